@@ -1,0 +1,1 @@
+"""Forecast US banks' loan charge-off rates with dynamic panel Tobit models."""

@@ -1,0 +1,1 @@
+"""The `ffiec-tobit` command: parse, call the API, print."""

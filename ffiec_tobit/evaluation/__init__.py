@@ -1,0 +1,1 @@
+"""Scores, set forecasts and diagnostics for any model's predictive distribution."""

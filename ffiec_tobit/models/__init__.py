@@ -1,0 +1,1 @@
+"""Model families: a panel goes in, a predictive distribution comes out."""

@@ -1,0 +1,60 @@
+"""numba's `njit` with this package's options, and a disk cache that notices every edit."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No flag that assumes finite values: NaN marks missing data and rejects a proposal.
+_MATH = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    It may call compiled functions from its own folder and from `numerics` only, as those are
+    the sources that its cache is keyed on.
+    """
+    dispatcher = numba.njit(nogil=True, **_MATH)(function)
+    # numba raises where no folder is writable; then each process compiles for itself.
+    with suppress(RuntimeError):
+        dispatcher._cache = _FolderCache(function)
+    return cast(Function, dispatcher)
+
+
+def subroutine(function: Function) -> Function:
+    """Mark a function that kernels call. It compiles faster than one that Python can call too."""
+    return cast(Function, register_jitable(**_MATH)(function))
+
+
+def inline(function: Function) -> Function:
+    """Mark a small subroutine of a hot loop, to be copied into its callers."""
+    return cast(Function, register_jitable(forceinline=True, **_MATH)(function))
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = sorted(folder.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _FolderCache(FunctionCache):
+    """numba's own cache looks at one file's date, so it misses an edit to a callee."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        folders = (Path(inspect.getfile(function)).parent, Path(__file__).parent)
+        self._cache_file = IndexDataCacheFile(
+            cache_path=self._cache_path,
+            filename_base=self._impl.filename_base,
+            source_stamp=tuple(map(_digest, folders)),
+        )

@@ -1,0 +1,38 @@
+"""A panel together with what is kept from the model: labels and the outcomes to score."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.panels.panel import Panel
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One window of one loan category, a user's panel, or a simulated one.
+
+    Attributes:
+        category: The loan category, or a name for the data.
+        periods: Labels of the T + 1 + H periods; the first is the window's start.
+        units: One row for each row of the panel. `unit` is the id. Banks also have `name`,
+            `state`, `county`, `market_source` and `loans` at the origin, and their
+            characteristics at the start.
+        observed: (N, H) outcomes of the forecast periods, NaN where unknown.
+        steps: The name of each selection step, and how many units it left.
+    """
+
+    category: str
+    periods: tuple[str, ...]
+    units: pl.DataFrame
+    panel: Panel
+    observed: Floats
+    steps: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def start(self) -> str:
+        return self.periods[0]
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return self.periods[self.panel.n_periods + 1 :]

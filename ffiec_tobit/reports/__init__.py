@@ -1,0 +1,1 @@
+"""Results for people: the console and the HTML report."""

@@ -1,0 +1,1 @@
+"""One module per agency product: recognise a file, read it, download it."""

@@ -1,0 +1,1 @@
+"""Simulated panels, and simulated files in the agencies' formats."""
