@@ -1,0 +1,198 @@
+"""Plain files and archive members behind one interface, unpacked within limits.
+
+Archives are found by content and unpacked in memory. No member's name is ever used as a path.
+"""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources.encoding import to_utf8
+
+MIB = 1 << 20
+MAX_FILE_BYTES = 1024 * MIB
+MAX_LINE_BYTES = MIB
+MAX_MEMBERS = 20_000
+MAX_NESTING = 3
+
+ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+PARQUET_MAGIC = b"PAR1"
+_BINARY_MAGIC = (*ZIP_MAGIC, *WORKBOOK_MAGIC, PARQUET_MAGIC, b"HEADER RECORD*")
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeDecodeError)
+_OPENING_BYTES = 32 * 1024
+
+
+@dataclass(frozen=True, eq=False)
+class SourceFile:
+    """A file on disk, or one inside it. Nothing is read until it is asked for."""
+
+    name: str
+    """The last part of its name, without a compression suffix."""
+    label: str
+    """What messages call it: `RC.txt in call.zip`."""
+    path: Path
+    """The file on disk that holds it."""
+    opener: Callable[[], AbstractContextManager[IO[bytes]]]
+    size: int | None = None
+    """Unpacked bytes, where that is known before unpacking."""
+
+    def head(self, n: int) -> bytes:
+        """The first `n` bytes, or all of a shorter file."""
+        with _reading(self.label), self.opener() as stream:
+            return stream.read(n)
+
+    @cached_property
+    def opening(self) -> str:
+        """The start of the file as text, to recognise it by. The last line may be cut."""
+        return to_utf8(self.head(_OPENING_BYTES)).decode()
+
+    def read(self) -> bytes:
+        """All of its bytes."""
+        _check_size(self.label, self.size or 0)
+        chunks: list[bytes] = []
+        size = open_line = 0
+        with _reading(self.label), self.opener() as stream:
+            # With chunks of this size, only a line that spans chunks can be too long.
+            while chunk := stream.read(MAX_LINE_BYTES):
+                chunks.append(chunk)
+                size += len(chunk)
+                _check_size(self.label, size)
+                if not chunks[0].startswith(_BINARY_MAGIC):
+                    open_line = _check_line_length(self.label, open_line, chunk)
+        return b"".join(chunks)
+
+    def read_utf8(self) -> bytes:
+        """All of a text file, as UTF-8 with no byte-order mark. Line ends stay as they are."""
+        return to_utf8(self.read())
+
+
+def expand(path: Path) -> Iterator[SourceFile]:
+    """The files that `path` holds: itself, or what zip, gzip, xz and bzip2 unpack it to.
+
+    A workbook is one file, although it is stored as a zip.
+    """
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    if not path.is_file():
+        cause = "is not an ordinary file" if path.exists() else "does not exist"
+        raise InputError(f"{path} {cause}. Check the path.")
+    file = SourceFile(path.name, str(path), path, partial(path.open, "rb"), path.stat().st_size)
+    yield from _unpack(file, depth=0)
+
+
+def only_file(path: Path) -> SourceFile:
+    """The one file that `path` holds, compressed or not."""
+    files = list(expand(path))
+    if len(files) != 1:
+        raise InputError(f"{path} holds {len(files)} files. Unpack it and name the one to read.")
+    return files[0]
+
+
+def _unpack(file: SourceFile, depth: int) -> Iterator[SourceFile]:
+    if depth > MAX_NESTING:
+        raise InputError(
+            f"{file.label} lies more than {MAX_NESTING} archives deep. Unpack it and try again."
+        )
+    magic = file.head(10)
+    decompressor = next((d for m, d in _DECOMPRESSORS.items() if magic.startswith(m)), None)
+    if decompressor is not None:
+        yield from _unpack(_decompressed(file, decompressor), depth + 1)
+    elif magic.startswith(ZIP_MAGIC):
+        yield from _unzip(file, depth)
+    else:
+        yield file
+
+
+def _decompressed(file: SourceFile, decompressor: Callable[[IO[bytes]], Any]) -> SourceFile:
+    @contextmanager
+    def opener() -> Iterator[IO[bytes]]:
+        with file.opener() as packed, decompressor(packed) as unpacked:
+            yield unpacked
+
+    stem, _, suffix = file.name.rpartition(".")
+    name = stem if suffix.lower() in {"gz", "xz", "bz2"} else file.name
+    return SourceFile(name, file.label, file.path, opener)
+
+
+def _unzip(file: SourceFile, depth: int) -> Iterator[SourceFile]:
+    source = file.path if depth == 0 else io.BytesIO(file.read())
+    with _reading(file.label):
+        # Stays open for as long as one of its members is referred to.
+        archive = zipfile.ZipFile(source)
+    members = [member for member in archive.infolist() if _holds_data(member)]
+    if len(members) > MAX_MEMBERS:
+        raise InputError(
+            f"{file.label} holds more than {MAX_MEMBERS:,} files, which is the limit. "
+            "Unpack the ones that you need."
+        )
+    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        _check_size(file.label, sum(member.file_size for member in members))
+        yield file
+        return
+    for member in members:
+        name = PurePosixPath(member.filename.replace("\\", "/")).name
+        label = f"{member.filename} in {file.label}"
+        if member.flag_bits & 1:
+            raise InputError(f"{label} is protected by a password. Unpack it and try again.")
+        opener = partial(archive.open, member)
+        yield from _unpack(SourceFile(name, label, file.path, opener, member.file_size), depth + 1)
+
+
+def _holds_data(member: zipfile.ZipInfo) -> bool:
+    return not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
+
+
+def _check_size(label: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{label} unpacks to more than {MAX_FILE_BYTES // MIB:,} MiB, which is the limit for "
+            "one file and far more than any agency file. Check that it is the file you meant."
+        )
+
+
+def _check_line_length(label: str, open_line: int, chunk: bytes) -> int:
+    """Given the length of the unfinished line before `chunk`, return that after it."""
+    first = min((at for at in map(chunk.find, (b"\n", b"\r")) if at >= 0), default=len(chunk))
+    if open_line + first > MAX_LINE_BYTES:
+        raise InputError(
+            f"{label} has a line longer than {MAX_LINE_BYTES // MIB} MiB, which is the limit and "
+            "far more than in any agency file. Check that it is the file you meant."
+        )
+    last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
+    return open_line + len(chunk) if last < 0 else len(chunk) - last - 1
+
+
+@contextmanager
+def _reading(label: str) -> Iterator[None]:
+    try:
+        yield
+    except NotImplementedError as error:
+        raise InputError(
+            f"{label} is packed in a way that cannot be read here ({error}). "
+            "Unpack it with another tool and try again."
+        ) from error
+    except (*_DAMAGE, OSError) as error:
+        # gzip and bzip2 report damage as an OSError that has no error number.
+        if isinstance(error, OSError) and error.errno:
+            raise InputError(
+                f"{label} cannot be read: {error.strerror}. Check the file and its permissions."
+            ) from error
+        raise InputError(
+            f"{label} is truncated or damaged ({error}). Download or copy it again."
+        ) from error
