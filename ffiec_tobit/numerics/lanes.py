@@ -1,0 +1,229 @@
+"""A SIMD type for numba: `WIDTH` float32 values that arithmetic treats as one number.
+
+A kernel written for one unit then runs for a block of units at once, on whatever vector
+instructions the processor has, and never depends on the compiler choosing to vectorise a loop.
+Lanes take `+ - * /`, `abs` and comparisons, with scalars too. Comparisons give a mask, which
+takes `& | ~`. All of this exists in compiled code only, and no index is checked.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ffiec_tobit.arrays import Floats
+
+# Several registers wide, so that the processor has independent work while a result is pending.
+WIDTH = 64
+
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+
+FLOAT_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+INT_VECTOR = ir.VectorType(ir.IntType(32), WIDTH)
+# No reassociation: the polynomials and range reductions depend on their order.
+_FLAGS = ("contract",)
+
+
+def to_blocks(values: Floats, fill: float = 0.0) -> Floats:
+    """Rearrange (N, ...) into float32 (blocks, ..., WIDTH), padding the last block."""
+    padded = np.full((-(-len(values) // WIDTH) * WIDTH, *values.shape[1:]), fill, np.float32)
+    padded[: len(values)] = values
+    grouped = padded.reshape(len(padded) // WIDTH, WIDTH, *values.shape[1:])
+    return np.ascontiguousarray(np.moveaxis(grouped, 1, -1))
+
+
+def from_blocks(blocks: Floats, n_units: int) -> Floats:
+    """The inverse of `to_blocks`."""
+    return np.moveaxis(blocks, -1, 1).reshape(len(blocks) * WIDTH, *blocks.shape[1:-1])[:n_units]
+
+
+class _VectorType(types.Type):
+    def __init__(self, name: str, layout: ir.VectorType) -> None:
+        super().__init__(f"{name}{WIDTH}")
+        self.layout = layout
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector_type: _VectorType) -> None:
+        super().__init__(manager, vector_type, vector_type.layout)
+
+
+LANES = _VectorType("lanes", FLOAT_VECTOR)
+_MASK = _VectorType("mask", ir.VectorType(ir.IntType(1), WIDTH))
+
+
+def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Turn `emit(builder, *values)` into a function that compiled code can call.
+
+    Numbers reach `emit` as lanes. An array and the indices after it reach it as one pointer.
+    """
+
+    def register(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def compiled_only(*arguments: Any) -> Any:
+            raise TypeError(f"{emit.__name__} works in compiled code only")
+
+        compiled_only.__name__, compiled_only.__doc__ = emit.__name__, emit.__doc__
+        type_callable(compiled_only)(lambda context: _variadic_typer(result))
+        lower_builtin(compiled_only, types.VarArg(types.Any))(partial(_lower, emit))
+        return compiled_only
+
+    return register
+
+
+def _variadic_typer(result: Any) -> Callable[..., Any]:
+    def typer(a: Any, b: Any = None, c: Any = None, d: Any = None, e: Any = None) -> Any:
+        arrays = [kind for kind in (a, b) if isinstance(kind, types.Array)]
+        usable = all(kind.layout == "C" and kind.dtype.bitwidth == 32 for kind in arrays)
+        return result if usable else None
+
+    return typer
+
+
+def _lower(emit: Callable[..., Any], context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    values = []
+    for position, (kind, value) in enumerate(zip(sig.args, args, strict=False)):
+        if isinstance(kind, types.Array):
+            index = zip(sig.args[position + 1 :], args[position + 1 :], strict=False)
+            values.append(_pointer(context, builder, kind, value, list(index)))
+            break
+        if not isinstance(kind, _VectorType):
+            value = _splat(builder, context.cast(builder, value, kind, types.float32))
+        values.append(value)
+    result = emit(builder, *values)
+    return context.get_dummy_value() if result is None else result
+
+
+def _pointer(context: Any, builder: Any, kind: Any, value: Any, index: list[Any]) -> Any:
+    offsets = [context.cast(builder, at, at_kind, types.intp) for at_kind, at in index]
+    offsets += [context.get_constant(types.intp, 0)] * (kind.ndim - len(offsets))
+    array = context.make_array(kind)(context, builder, value)
+    return cgutils.get_item_pointer(context, builder, kind, array, offsets)
+
+
+def _splat(builder: Any, scalar: Any) -> Any:
+    single = builder.insert_element(FLOAT_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(single, single, INT_VECTOR(None))
+
+
+def _call(name: str, builder: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(FLOAT_VECTOR, [FLOAT_VECTOR] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32")
+    return builder.call(function, values)
+
+
+def _define(symbol: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
+    def typer(a: Any, b: Any = None) -> Any:
+        kinds = [kind for kind in (a, b) if kind is not None]
+        fits = all(kind == operand or isinstance(kind, types.Number) for kind in kinds)
+        return result if fits and operand in kinds else None
+
+    type_callable(symbol)(lambda context: typer)
+    for kinds in ((), (_VectorType,), (types.Number,)):
+        lower_builtin(symbol, _VectorType, *kinds)(partial(_lower, emit))
+    lower_builtin(symbol, types.Number, _VectorType)(partial(_lower, emit))
+
+
+def _define_operators() -> None:
+    def arithmetic(name: str, builder: Any, *values: Any) -> Any:
+        return getattr(builder, name)(*values, flags=_FLAGS)
+
+    def compare(sign: str, builder: Any, a: Any, b: Any) -> Any:
+        return (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, a, b)
+
+    for name, instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
+        for prefix in ("", "i"):
+            _define(
+                getattr(operator, prefix + name), LANES, LANES, partial(arithmetic, instruction)
+            )
+    for name, sign in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="!=").items():
+        _define(getattr(operator, name), LANES, _MASK, partial(compare, sign))
+    for symbol in (operator.and_, operator.iand):
+        _define(symbol, _MASK, _MASK, ir.IRBuilder.and_)
+    for symbol in (operator.or_, operator.ior):
+        _define(symbol, _MASK, _MASK, ir.IRBuilder.or_)
+    _define(operator.invert, _MASK, _MASK, ir.IRBuilder.not_)
+    _define(operator.neg, LANES, LANES, partial(arithmetic, "fneg"))
+    _define(abs, LANES, LANES, partial(_call, "fabs"))
+
+
+_define_operators()
+
+
+@primitive(LANES)
+def load(builder: Any, pointer: Any) -> Any:
+    """`load(array, *index)`: the WIDTH values from that element on; omitted indices are 0."""
+    return builder.load(builder.bitcast(pointer, FLOAT_VECTOR.as_pointer()), align=4)
+
+
+@primitive(types.none)
+def store(builder: Any, value: Any, pointer: Any) -> None:
+    """`store(value, array, *index)`: the inverse of `load`."""
+    builder.store(value, builder.bitcast(pointer, FLOAT_VECTOR.as_pointer()), align=4)
+
+
+@primitive(LANES)
+def gather(builder: Any, positions: Any, pointer: Any) -> Any:
+    """`gather(positions, array, *index)`: for each lane, the value that many elements on."""
+    offsets, result = builder.fptosi(positions, INT_VECTOR), FLOAT_VECTOR(ir.Undefined)
+    for lane in map(ir.IntType(32), range(WIDTH)):
+        address = builder.gep(pointer, [builder.extract_element(offsets, lane)])
+        result = builder.insert_element(result, builder.load(address), lane)
+    return result
+
+
+@primitive(LANES)
+def splat(builder: Any, value: Any) -> Any:
+    """`splat(number)`: the number in every lane."""
+    return value
+
+
+@primitive(LANES)
+def where(builder: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`where(mask, a, b)`, as in NumPy. A NaN in the lane that is not taken does no harm."""
+    return builder.select(mask, a, b)
+
+
+@primitive(LANES)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    """The larger of a and b; a if either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
+
+
+@primitive(LANES)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    """The smaller of a and b; a if either is NaN."""
+    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
+
+
+@primitive(LANES)
+def sqrt(builder: Any, value: Any) -> Any:
+    return _call("sqrt", builder, value)
+
+
+@primitive(types.boolean)
+def any_lane(builder: Any, mask: Any) -> Any:
+    bits = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+
+@primitive(types.float64)
+def total(builder: Any, value: Any) -> Any:
+    """The sum of the lanes, added pairwise in float32 and returned as a float64."""
+    width = WIDTH
+    while width > 1:
+        width //= 2
+        positions = ir.VectorType(ir.IntType(32), width)
+        low, high = (
+            builder.shuffle_vector(value, value, positions(list(range(first, first + width))))
+            for first in (0, width)
+        )
+        value = builder.fadd(low, high, flags=_FLAGS)
+    return builder.fpext(builder.extract_element(value, ir.IntType(32)(0)), ir.DoubleType())
