@@ -1,0 +1,314 @@
+# Every source, call report item, loan category and stored table. To add an item or a category,
+# or to follow a URL that has moved, edit a copy and pass it as --catalog.
+
+sources:
+  cdr:
+    title: Call reports, FFIEC Central Data Repository
+    url: https://cdr.ffiec.gov/public/pws/downloadbulkdata.aspx
+    layout: One zip a quarter, with a tab-separated file for each schedule
+    cadence: quarterly
+  chicago_fed:
+    title: Call reports to 2010, Federal Reserve Bank of Chicago
+    url: https://www.chicagofed.org/-/media/others/banking/financial-institution-reports/commercial-bank-data/call{yymm}-zip.zip
+    layout: One SAS transport file a quarter
+    cadence: closed
+  fhfa:
+    title: All-transactions house price index by state, FHFA
+    url: https://www.fhfa.gov/hpi/download/quarterly_datasets/hpi_at_state.csv
+    layout: State, year, quarter and index, with no header
+    cadence: quarterly
+  bls:
+    title: Seasonally adjusted unemployment rate by state, BLS
+    url: https://download.bls.gov/pub/time.series/la/la.data.3.AllStatesS
+    layout: Tab-separated series, year, month and value
+    cadence: monthly
+  sod:
+    title: Summary of Deposits, FDIC
+    url: https://api.fdic.gov/banks/sod
+    layout: One row a branch, as of 30 June
+    cadence: annual
+  bea:
+    title: Personal income and population by state, BEA
+    url: https://apps.bea.gov/regional/zip/SQINC.zip
+    layout: Table SQINC1, with a column for each quarter
+    cadence: quarterly
+  fred:
+    title: Annual state population and the PCE price index, FRED
+    url: https://fred.stlouisfed.org/graph/fredgraph.csv?id={series}
+    layout: One series a file, as date and value
+    cadence: monthly
+
+# An item is read from the schedule named here, from `first` (default 2001Q1) to `last` (default
+# open). Amounts are in $ thousands. RIAD items are year-to-date.
+items:
+  RCON2170: {schedule: RC, about: Domestic total assets}
+  RCFD2170: {schedule: RC, about: Consolidated total assets}
+  RCON3210: {schedule: RC, about: Domestic equity capital}
+  RCFD3210: {schedule: RC, about: Consolidated equity capital}
+  RCON3123: {schedule: RC, about: Domestic loan loss allowance}
+  RCFD3123: {schedule: RC, about: Consolidated loan loss allowance}
+  RCON3360: {schedule: RCK, about: Average total loans}
+  RIAD4079: {schedule: RI, about: Noninterest income}
+  RIAD4107: {schedule: RI, about: Interest income}
+  RIAD4340: {schedule: RI, about: Net income}
+  RIAD4093: {schedule: RI, about: Noninterest expense}
+
+  RIAD5413: {schedule: RIBI, last: 2001Q4, about: Charge-offs on closed-end home loans}
+  RCON5401: {schedule: RCN, last: 2001Q4, about: Closed-end home loans 30-89 days past due}
+  RCON5402: {schedule: RCN, last: 2001Q4, about: Closed-end home loans 90+ days past due}
+  RCON5403: {schedule: RCN, last: 2001Q4, about: Closed-end home loans on nonaccrual}
+
+  RIADC234: {schedule: RIBI, first: 2002Q1, about: Charge-offs on first liens}
+  RCON5367: {schedule: RCCI, about: Outstanding first liens}
+  RCONC236: {schedule: RCN, first: 2002Q1, about: First liens 30-89 days past due}
+  RCONC237: {schedule: RCN, first: 2002Q1, about: First liens 90+ days past due}
+  RCONC229: {schedule: RCN, first: 2002Q1, about: First liens on nonaccrual}
+
+  RIADC235: {schedule: RIBI, first: 2002Q1, about: Charge-offs on junior liens}
+  RCON5368: {schedule: RCCI, about: Outstanding junior liens}
+  RCONC238: {schedule: RCN, first: 2002Q1, about: Junior liens 30-89 days past due}
+  RCONC239: {schedule: RCN, first: 2002Q1, about: Junior liens 90+ days past due}
+  RCONC230: {schedule: RCN, first: 2002Q1, about: Junior liens on nonaccrual}
+
+  RIADB514: {schedule: RIBI, about: Charge-offs on credit cards}
+  RCONB561: {schedule: RCK, about: Average credit cards}
+  RCONB575: {schedule: RCN, about: Credit cards 30-89 days past due}
+  RCONB576: {schedule: RCN, about: Credit cards 90+ days past due}
+  RCONB577: {schedule: RCN, about: Credit cards on nonaccrual}
+  RCFDB575: {schedule: RCN, about: Consolidated credit cards 30-89 days past due}
+  RCFDB576: {schedule: RCN, about: Consolidated credit cards 90+ days past due}
+  RCFDB577: {schedule: RCN, about: Consolidated credit cards on nonaccrual}
+
+  RIADB516: {schedule: RIBI, last: 2010Q4, about: Charge-offs on consumer loans}
+  RCONB562: {schedule: RCK, about: Average consumer loans}
+  RCONB578: {schedule: RCN, last: 2010Q4, about: Consumer loans 30-89 days past due}
+  RCONB579: {schedule: RCN, last: 2010Q4, about: Consumer loans 90+ days past due}
+  RCONB580: {schedule: RCN, last: 2010Q4, about: Consumer loans on nonaccrual}
+  RCFDB578: {schedule: RCN, last: 2010Q4, about: Consolidated consumer loans 30-89 days past due}
+  RCFDB579: {schedule: RCN, last: 2010Q4, about: Consolidated consumer loans 90+ days past due}
+  RCFDB580: {schedule: RCN, last: 2010Q4, about: Consolidated consumer loans on nonaccrual}
+
+  RIADK129: {schedule: RIBI, first: 2011Q1, about: Charge-offs on car loans}
+  RCONK213: {schedule: RCN, first: 2011Q1, about: Car loans 30-89 days past due}
+  RCONK214: {schedule: RCN, first: 2011Q1, about: Car loans 90+ days past due}
+  RCONK215: {schedule: RCN, first: 2011Q1, about: Car loans on nonaccrual}
+  RCFDK213: {schedule: RCN, first: 2011Q1, about: Consolidated car loans 30-89 days past due}
+  RCFDK214: {schedule: RCN, first: 2011Q1, about: Consolidated car loans 90+ days past due}
+  RCFDK215: {schedule: RCN, first: 2011Q1, about: Consolidated car loans on nonaccrual}
+
+  RIADK205: {schedule: RIBI, first: 2011Q1, about: Charge-offs on other consumer loans}
+  RCONK216: {schedule: RCN, first: 2011Q1, about: Other consumer loans 30-89 days past due}
+  RCONK217: {schedule: RCN, first: 2011Q1, about: Other consumer loans 90+ days past due}
+  RCONK218: {schedule: RCN, first: 2011Q1, about: Other consumer loans on nonaccrual}
+  RCFDK216: {schedule: RCN, first: 2011Q1, about: Consolidated other consumer loans 30-89 days past due}
+  RCFDK217: {schedule: RCN, first: 2011Q1, about: Consolidated other consumer loans 90+ days past due}
+  RCFDK218: {schedule: RCN, first: 2011Q1, about: Consolidated other consumer loans on nonaccrual}
+
+  RIAD4638: {schedule: RIBI, about: Charge-offs on business loans}
+  RCON3387: {schedule: RCK, about: Average business loans}
+  RCON1606: {schedule: RCN, about: Business loans 30-89 days past due}
+  RCON1607: {schedule: RCN, about: Business loans 90+ days past due}
+  RCON1608: {schedule: RCN, about: Business loans on nonaccrual}
+
+  RIAD4645: {schedule: RIBI, about: Charge-offs on loans to US businesses}
+  RCFD1251: {schedule: RCN, about: Consolidated loans to US businesses 30-89 days past due}
+  RCFD1252: {schedule: RCN, about: Consolidated loans to US businesses 90+ days past due}
+  RCFD1253: {schedule: RCN, about: Consolidated loans to US businesses on nonaccrual}
+
+  RIAD3582: {schedule: RIBI, last: 2007Q4, about: Charge-offs on construction loans}
+  RCON1415: {schedule: RCCI, last: 2007Q4, about: Outstanding construction loans}
+  RCON2759: {schedule: RCN, last: 2007Q4, about: Construction loans 30-89 days past due}
+  RCON2769: {schedule: RCN, last: 2007Q4, about: Construction loans 90+ days past due}
+  RCON3492: {schedule: RCN, last: 2007Q4, about: Construction loans on nonaccrual}
+
+  RIADC891: {schedule: RIBI, first: 2007Q1, about: Charge-offs on home construction loans}
+  RCONF158: {schedule: RCCI, first: 2007Q1, about: Outstanding home construction loans}
+  RCONF172: {schedule: RCN, first: 2007Q1, about: Home construction loans 30-89 days past due}
+  RCONF174: {schedule: RCN, first: 2007Q1, about: Home construction loans 90+ days past due}
+  RCONF176: {schedule: RCN, first: 2007Q1, about: Home construction loans on nonaccrual}
+
+  RIADC893: {schedule: RIBI, first: 2007Q1, about: Charge-offs on other construction loans}
+  RCONF159: {schedule: RCCI, first: 2007Q1, about: Outstanding other construction loans}
+  RCONF173: {schedule: RCN, first: 2007Q1, about: Other construction loans 30-89 days past due}
+  RCONF175: {schedule: RCN, first: 2007Q1, about: Other construction loans 90+ days past due}
+  RCONF177: {schedule: RCN, first: 2007Q1, about: Other construction loans on nonaccrual}
+
+  RIAD3590: {schedule: RIBI, last: 2007Q4, about: Charge-offs on commercial property loans}
+  RCON1480: {schedule: RCCI, last: 2007Q4, about: Outstanding commercial property loans}
+  RCON3502: {schedule: RCN, last: 2007Q4, about: Commercial property loans 30-89 days past due}
+  RCON3503: {schedule: RCN, last: 2007Q4, about: Commercial property loans 90+ days past due}
+  RCON3504: {schedule: RCN, last: 2007Q4, about: Commercial property loans on nonaccrual}
+
+  RIADC895: {schedule: RIBI, first: 2007Q1, about: Charge-offs on owner-occupied property loans}
+  RCONF160: {schedule: RCCI, first: 2007Q1, about: Outstanding owner-occupied property loans}
+  RCONF178: {schedule: RCN, first: 2007Q1, about: Owner-occupied property loans 30-89 days past due}
+  RCONF180: {schedule: RCN, first: 2007Q1, about: Owner-occupied property loans 90+ days past due}
+  RCONF182: {schedule: RCN, first: 2007Q1, about: Owner-occupied property loans on nonaccrual}
+
+  RIADC897: {schedule: RIBI, first: 2007Q1, about: Charge-offs on other property loans}
+  RCONF161: {schedule: RCCI, first: 2007Q1, about: Outstanding other property loans}
+  RCONF179: {schedule: RCN, first: 2007Q1, about: Other property loans 30-89 days past due}
+  RCONF181: {schedule: RCN, first: 2007Q1, about: Other property loans 90+ days past due}
+  RCONF183: {schedule: RCN, first: 2007Q1, about: Other property loans on nonaccrual}
+
+  RIAD3588: {schedule: RIBI, about: Charge-offs on multifamily loans}
+  RCON1460: {schedule: RCCI, about: Outstanding multifamily loans}
+  RCON3499: {schedule: RCN, about: Multifamily loans 30-89 days past due}
+  RCON3500: {schedule: RCN, about: Multifamily loans 90+ days past due}
+  RCON3501: {schedule: RCN, about: Multifamily loans on nonaccrual}
+
+  RIAD5411: {schedule: RIBI, about: Charge-offs on home equity lines}
+  RCON1797: {schedule: RCCI, about: Outstanding home equity lines}
+  RCON5398: {schedule: RCN, about: Home equity lines 30-89 days past due}
+  RCON5399: {schedule: RCN, about: Home equity lines 90+ days past due}
+  RCON5400: {schedule: RCN, about: Home equity lines on nonaccrual}
+
+# An amount is a list of alternatives, and a bank's value is the first that it reported in full.
+# That one rule follows the code changes, prefers the totals in 2007, when totals and splits
+# coexist, and falls back to consolidated (RCFD) items for banks with foreign offices.
+bank:
+  assets: [RCON2170, RCFD2170]
+  domestic_assets: [RCON2170]
+  equity: [RCON3210, RCFD3210]
+  allowance: [RCON3123, RCFD3123]
+  total_loans: [RCON3360]
+  noninterest_income: [RIAD4079]
+  interest_income: [RIAD4107]
+  net_income: [RIAD4340]
+  noninterest_expense: [RIAD4093]
+
+categories:
+  RRE:
+    title: Residential real estate, without home equity lines
+    charge_offs: [RIAD5413, RIADC234 + RIADC235]
+    loans: [RCON5367 + RCON5368]
+    past_due_30: [RCON5401, RCONC236 + RCONC238]
+    past_due_90: [RCON5402, RCONC237 + RCONC239]
+    nonaccrual: [RCON5403, RCONC229 + RCONC230]
+  CC:
+    title: Credit cards
+    charge_offs: [RIADB514]
+    loans: [RCONB561]
+    past_due_30: [RCONB575, RCFDB575]
+    past_due_90: [RCONB576, RCFDB576]
+    nonaccrual: [RCONB577, RCFDB577]
+  CON:
+    title: Consumer loans, without credit cards
+    charge_offs: [RIADB516, RIADK129 + RIADK205]
+    loans: [RCONB562]
+    past_due_30: [RCONB578, RCFDB578, RCONK213 + RCONK216, RCFDK213 + RCFDK216]
+    past_due_90: [RCONB579, RCFDB579, RCONK214 + RCONK217, RCFDK214 + RCFDK217]
+    nonaccrual: [RCONB580, RCFDB580, RCONK215 + RCONK218, RCFDK215 + RCFDK218]
+  CI:
+    title: Commercial and industrial loans
+    charge_offs: [RIAD4645 on form 031, RIAD4638]
+    loans: [RCON3387]
+    past_due_30: [RCFD1251 on form 031, RCON1606]
+    past_due_90: [RCFD1252 on form 031, RCON1607]
+    nonaccrual: [RCFD1253 on form 031, RCON1608]
+  CLD:
+    title: Construction and land development
+    charge_offs: [RIAD3582, RIADC891 + RIADC893]
+    loans: [RCON1415, RCONF158 + RCONF159]
+    past_due_30: [RCON2759, RCONF172 + RCONF173]
+    past_due_90: [RCON2769, RCONF174 + RCONF175]
+    nonaccrual: [RCON3492, RCONF176 + RCONF177]
+  CRE:
+    title: Nonfarm nonresidential real estate
+    charge_offs: [RIAD3590, RIADC895 + RIADC897]
+    loans: [RCON1480, RCONF160 + RCONF161]
+    past_due_30: [RCON3502, RCONF178 + RCONF179]
+    past_due_90: [RCON3503, RCONF180 + RCONF181]
+    nonaccrual: [RCON3504, RCONF182 + RCONF183]
+  MF:
+    title: Multifamily real estate
+    charge_offs: [RIAD3588]
+    loans: [RCON1460]
+    past_due_30: [RCON3499]
+    past_due_90: [RCON3500]
+    nonaccrual: [RCON3501]
+  HLC:
+    title: Home equity lines of credit
+    charge_offs: [RIAD5411]
+    loans: [RCON1797]
+    past_due_30: [RCON5398]
+    past_due_90: [RCON5399]
+    nonaccrual: [RCON5400]
+
+# What a store holds in STORE/tables/<name>/. This section describes; editing it changes nothing.
+tables:
+  call_reports:
+    about: The items above as filed, with one more integer column for each item code
+    partition: quarter
+    key: [unit, quarter]
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      cert: {type: integer, about: FDIC certificate number}
+      name: {type: text, about: The bank's name}
+      state: {type: text, about: Postal code of the head office's state}
+      form: {type: text, about: "The form filed: 031, 041 or 051"}
+  rates:
+    about: Charge-off rates
+    partition: quarter
+    key: [category, unit, quarter]
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      category: {type: text, about: Loan category}
+      rate: {type: real, about: "400 x charge_offs / previous_loans, or null unless status is valid"}
+      status: {type: text, about: "valid, missing, negative, no_loans (a loss on none) or above_400"}
+      charge_offs: {type: integer, about: "In this quarter alone, $ thousands"}
+      loans: {type: integer, about: "In this quarter, $ thousands"}
+      previous_loans: {type: integer, about: "In the quarter before, $ thousands"}
+  delinquency:
+    about: Past-due and nonaccrual loans at the end of the quarter
+    partition: quarter
+    key: [category, unit, quarter]
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      category: {type: text, about: Loan category}
+      past_due_30: {type: integer, about: "30 to 89 days past due, $ thousands"}
+      past_due_90: {type: integer, about: "90 or more days past due and accruing, $ thousands"}
+      nonaccrual: {type: integer, about: "On nonaccrual, $ thousands"}
+  banks:
+    about: Each bank's name, size and home market
+    partition: quarter
+    key: [unit, quarter]
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      name: {type: text, about: The bank's name}
+      state: {type: text, about: Postal code of the home state}
+      county: {type: text, about: "Five-digit FIPS code of the head office, from the Summary of Deposits"}
+      market_source: {type: text, about: "Where state comes from: deposits or head_office"}
+      assets: {type: integer, about: "Domestic total assets, or else consolidated, $ thousands"}
+      domestic_assets: {type: integer, about: "Domestic total assets alone, $ thousands"}
+  characteristics:
+    about: The paper's eight bank characteristics. Flows are this quarter's, stocks the last one's
+    partition: quarter
+    key: [unit, quarter]
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      log_assets: {type: real, about: Log of assets in $ thousands}
+      loan_fraction: {type: by_category, about: Each category's share of the loans in all categories}
+      capital_to_assets: {type: real, about: Equity over assets}
+      loans_to_assets: {type: real, about: Total loans over assets}
+      allowance_to_loans: {type: real, about: Loan loss allowance over total loans}
+      diversification: {type: real, about: Noninterest income over all income}
+      return_on_assets: {type: real, about: Net income over assets}
+      overhead_to_assets: {type: real, about: Noninterest expense over assets}
+  regressors:
+    about: Local conditions in the 50 states and DC. Changes are from the quarter before
+    key: [state, quarter]
+    columns:
+      state: {type: text, about: Postal code}
+      quarter: {type: text, about: Like 2013Q1}
+      hpi: {type: real, about: House price index}
+      ur: {type: real, about: "Mean unemployment rate of the quarter's months, percent"}
+      income: {type: real, about: "Real personal income per head, dollars of the price index's base year"}
+      dlog_hpi: {type: real, about: Change in log hpi}
+      d_ur: {type: real, about: "Change in ur, percentage points"}
+      dlog_income: {type: real, about: Change in log income}
