@@ -1,0 +1,131 @@
+"""The terminal: results go to stdout, progress to stderr, and users' text stays text."""
+
+import json
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+SECONDS_BETWEEN_LINES = 5.0
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+# With markup off, `beta[d_ur]` and a file named `[red].csv` print as they are.
+stdout = Console(markup=False, emoji=False, highlight=False)
+stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def text(value: object, style: str = "") -> Text:
+    """A value as it reads, with no markup and no terminal escapes."""
+    return Text(_CONTROL_CHARACTERS.sub("?", str(value)), style=style)
+
+
+def say(message: object, style: str = "") -> None:
+    """Print a result on stdout. Lines are not broken, so that paths can be copied."""
+    stdout.print(text(message, style), soft_wrap=True)
+
+
+def note(message: object, style: str = "") -> None:
+    """Print progress, a warning or an error on stderr."""
+    stderr.print(text(message, style), soft_wrap=True)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, default=str, allow_nan=False))
+
+
+def frame_table(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> Table:
+    """A frame as a table: numbers on the right, and a dash where a value is missing."""
+    table = Table(
+        title=text(title, "bold") if title else None,
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    for name, dtype in frame.schema.items():
+        table.add_column(
+            text(name), justify="right" if dtype.is_numeric() else "left", overflow="fold"
+        )
+    for row in frame.iter_rows():
+        table.add_row(*_cells(row, decimals))
+    return table
+
+
+def print_table(table: Table) -> None:
+    """Print on stdout. A redirected table keeps each row on one line, however wide."""
+    console = stdout if stdout.is_terminal else Console(markup=False, emoji=False, width=10_000)
+    console.print(table)
+
+
+def print_frame(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> None:
+    print_table(frame_table(frame, title, decimals))
+
+
+def _cells(row: Sequence[object], decimals: int) -> Iterable[Text]:
+    for value in row:
+        if value is None or value != value:
+            yield text("-")
+        elif isinstance(value, float):
+            yield text(f"{value:,.{decimals}f}")
+        elif isinstance(value, int) and not isinstance(value, bool):
+            yield text(f"{value:,}")
+        else:
+            yield text(value)
+
+
+def duration(seconds: float) -> str:
+    """`42 s`, `3 min 05 s` or `2 h 07 min`."""
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minute:02} min"
+    return f"{minute} min {second:02} s" if minute else f"{second} s"
+
+
+class Throttle:
+    """Lets a log line through now and then, and always the first."""
+
+    def __init__(self) -> None:
+        self._last = -float("inf")
+
+    def ready(self) -> bool:
+        if time.monotonic() - self._last < SECONDS_BETWEEN_LINES:
+            return False
+        self._last = time.monotonic()
+        return True
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[int, int, str], None]]:
+    """Yield a callback `(done, total, detail)` that draws a bar, or logs lines if redirected."""
+    if not stderr.is_terminal:
+        throttle = Throttle()
+
+        def log(done: int, total: int, detail: str) -> None:
+            if throttle.ready() or done == total:
+                note(f"{title}: {done}/{total} {detail}".rstrip())
+
+        yield log
+        return
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.fields[detail]}", markup=False),
+    )
+    with Progress(*columns, console=stderr, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=None, detail="")
+        yield lambda done, total, detail: bar.update(
+            task, completed=done, total=total, detail=text(detail).plain
+        )
