@@ -21,6 +21,7 @@ sources:
     title: Seasonally adjusted unemployment rate by state, BLS
     url: https://download.bls.gov/pub/time.series/la/la.data.3.AllStatesS
     layout: Tab-separated series, year, month and value
+    series: {unemployment: "LASST{fips}0000000000003"}
     cadence: monthly
   sod:
     title: Summary of Deposits, FDIC
@@ -36,6 +37,7 @@ sources:
     title: Annual state population and the PCE price index, FRED
     url: https://fred.stlouisfed.org/graph/fredgraph.csv?id={series}
     layout: One series a file, as date and value
+    series: {unemployment: "{state}UR", population: "{state}POP", price_index: PCEPI}
     cadence: monthly
 
 # An item is read from the schedule named here, from `first` (default 2001Q1) to `last` (default
@@ -312,3 +314,51 @@ tables:
       dlog_hpi: {type: real, about: Change in log hpi}
       d_ur: {type: real, about: "Change in ur, percentage points"}
       dlog_income: {type: real, about: Change in log income}
+  house_prices:
+    about: FHFA's all-transactions index
+    key: [state, quarter]
+    columns:
+      state: {type: text, about: Postal code}
+      quarter: {type: text, about: Like 2013Q1}
+      hpi: {type: real, about: "The index, 100 in 1980Q1"}
+  unemployment:
+    about: Seasonally adjusted monthly unemployment
+    key: [state, year, month]
+    columns:
+      state: {type: text, about: Postal code}
+      year: {type: integer, about: Calendar year}
+      month: {type: integer, about: 1 to 12}
+      rate: {type: real, about: "Percent, or null where it was not published"}
+  income:
+    about: BEA's personal income and population
+    key: [state, quarter]
+    columns:
+      state: {type: text, about: Postal code}
+      quarter: {type: text, about: Like 2013Q1}
+      income: {type: real, about: "$ millions at a seasonally adjusted annual rate"}
+      population: {type: real, about: "Persons, from 2010Q1"}
+  population:
+    about: Annual population
+    key: [state, year]
+    columns:
+      state: {type: text, about: Postal code}
+      year: {type: integer, about: Calendar year}
+      population: {type: real, about: Persons on 1 July}
+  price_index:
+    about: The price index of personal consumption expenditure
+    key: [year, month]
+    columns:
+      year: {type: integer, about: Calendar year}
+      month: {type: integer, about: 1 to 12}
+      price_index: {type: real, about: 100 in the base year}
+  deposits:
+    about: Each bank's deposits by state on 30 June
+    partition: year
+    key: [year, rssd, cert, state, county]
+    columns:
+      year: {type: integer, about: Calendar year}
+      rssd: {type: integer, about: "RSSD id, null where the file has none"}
+      cert: {type: integer, about: FDIC certificate number}
+      state: {type: text, about: Postal code of the branches' state}
+      county: {type: text, about: Five-digit FIPS code of the head office}
+      deposits: {type: integer, about: $ thousands}

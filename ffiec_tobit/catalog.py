@@ -30,6 +30,9 @@ class Source(_Entry, frozen=True):
     url: str
     layout: str
     cadence: Literal["monthly", "quarterly", "annual", "closed"]
+    series: dict[str, str] = {}
+    page: str | None = None
+    """Where a person can save the file by hand."""
 
 
 class Item(_Entry, frozen=True):
