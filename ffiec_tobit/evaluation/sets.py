@@ -1,0 +1,102 @@
+"""Highest-density set forecasts (Liu, Moon and Schorfheide 2023, supplement, section B.2).
+
+A set is the mass at zero together with all outcomes whose density exceeds a threshold. Each unit
+has its own threshold for pointwise coverage; all share one for average coverage, which gives the
+shortest sets on average. The threshold is found on the tabulated density, so no draws are needed.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.models.interface import Tabulation
+from ffiec_tobit.models.tabulation import cells
+
+_BISECTIONS = 26
+# Stands in for a density that is infinite at zero.
+_HIGHEST_DENSITY = 1e30
+
+
+class Sets(NamedTuple):
+    """N sets. `has_zero` is (N,); the rest list all intervals, ordered by unit and position."""
+
+    has_zero: Bools
+    unit: Ints
+    lower: Floats
+    upper: Floats
+
+
+def pointwise_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> Sets:
+    """For each unit, the shortest set that has probability `level` or more."""
+
+    def covers(threshold: Floats) -> Bools:
+        return p_zero + _mass_above(table, threshold) >= level
+
+    widths = table.grid[:, -1] - table.grid[:, 0]
+    threshold = _highest_threshold(covers, widths, table.density.max(axis=1), level)
+    threshold[p_zero >= level] = np.inf
+    return _sets_above(table, threshold, np.full(len(p_zero), censored))
+
+
+def average_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> Sets:
+    """The sets of least total length whose probabilities average `level` over the units."""
+    n_units = len(p_zero)
+    if p_zero.mean() >= level:
+        return _sets_above(table, np.full(n_units, np.inf), _likeliest_zeros(p_zero, level))
+
+    def covers(threshold: Floats) -> Bools:
+        return np.asarray(p_zero.mean() + _mass_above(table, threshold).mean() >= level)
+
+    width = np.mean(table.grid[:, -1] - table.grid[:, 0], keepdims=True)
+    threshold = _highest_threshold(covers, width, table.density.max(), level)
+    return _sets_above(table, threshold, np.full(n_units, censored))
+
+
+def _likeliest_zeros(p_zero: Floats, level: float) -> Bools:
+    order = np.argsort(-p_zero, kind="stable")
+    chosen = np.zeros(len(p_zero), bool)
+    chosen[order[: np.searchsorted(np.cumsum(p_zero[order]), level * len(p_zero)) + 1]] = True
+    return chosen
+
+
+def _highest_threshold(
+    covers: Callable[[Floats], Bools], width: Floats, peak: Floats, level: float
+) -> Floats:
+    # A threshold leaves out a mass of at most itself times the grid's width, so `low` covers.
+    low = 0.5 * (1 - level) / np.maximum(width, 1 / _HIGHEST_DENSITY)
+    high = np.clip(peak, low, _HIGHEST_DENSITY)
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(low * high)
+        enough = covers(middle)
+        low, high = np.where(enough, middle, low), np.where(enough, high, middle)
+    return low
+
+
+def _mass_above(table: Tabulation, threshold: Floats) -> Floats:
+    unit, _, cdf = _interval_ends(table, threshold)
+    return np.bincount(unit[::2], cdf[1::2] - cdf[::2], minlength=len(table.grid)).astype(float)
+
+
+def _sets_above(table: Tabulation, threshold: Floats, has_zero: Bools) -> Sets:
+    unit, point, _ = _interval_ends(table, threshold)
+    proper = point[1::2] > point[::2]
+    return Sets(has_zero, unit[::2][proper], point[::2][proper], point[1::2][proper])
+
+
+def _interval_ends(table: Tabulation, threshold: Floats) -> tuple[Ints, Floats, Floats]:
+    """The unit, place and CDF of each crossing of the threshold: a lower end, then its upper."""
+    n_units, n_points = table.grid.shape
+    threshold = np.broadcast_to(threshold, n_units)
+    inside = np.zeros((n_units, n_points + 2), bool)
+    np.greater(table.density, threshold[:, None], out=inside[:, 1:-1])
+    unit, gap = np.divmod(np.flatnonzero(inside[:, 1:] != inside[:, :-1]), n_points + 1)
+    cell = np.clip(gap - 1, 0, n_points - 2)
+    left = np.minimum(table.density[unit, cell], _HIGHEST_DENSITY)
+    right = np.minimum(table.density[unit, cell + 1], _HIGHEST_DENSITY)
+    # An interval that reaches an end of the grid stops there.
+    position = (gap == n_points).astype(float)
+    np.divide(threshold[unit] - left, right - left, out=position, where=cell == gap - 1)
+    around = cells(table, unit, cell)
+    return unit, around.point(position), around.cdf(position)

@@ -1,0 +1,110 @@
+"""A fit and its forecasts as the `forecasts`, `scores` and `parameters` tables."""
+
+import math
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.evaluation.diagnostics import bulk_ess, split_rhat
+from ffiec_tobit.evaluation.scores import crps, randomised_pit, root_mean_square
+from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length, set_column
+from ffiec_tobit.evaluation.sets import average_sets, pointwise_sets
+from ffiec_tobit.models.interface import Estimate, Fit, Predictive
+from ffiec_tobit.models.tabulation import quantiles
+
+_QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
+_SET_KINDS = ("average", "pointwise")
+_SCORE_GROUPS = ("model", "category", "start", "horizon")
+_SCORES = (
+    *("lps", "crps", "rmse", "rmse_zero"),
+    *(f"{measure}_{kind}" for kind in _SET_KINDS for measure in ("coverage", "length")),
+    *(f"share_{name}_{kind}" for kind in _SET_KINDS for name in SET_FORMS),
+)
+_PARAMETER_SUMMARIES = ("mean", "sd", "q05", "q95", "ess_bulk", "rhat")
+
+
+def forecast_table(
+    predictive: Predictive, observed: Floats, rng: np.random.Generator, level: float = 0.9
+) -> pl.DataFrame:
+    """One row per unit: its forecast, its two sets, and its scores unless `observed` is NaN."""
+    if not 0 < level < 1:
+        raise InputError(f"The level is {level}. Use a probability between 0 and 1, such as 0.9.")
+    observed = np.asarray(observed, dtype=float)
+    table, p_zero, censored = predictive.tabulate(), predictive.p_zero(), predictive.censored
+    if broken := np.count_nonzero(~np.isfinite(table.grid + table.cdf).all(axis=1)):
+        raise FloatingPointError(f"The predictive distribution of {broken} units is not finite.")
+    columns = {
+        "observed": observed,
+        "mean": predictive.mean(),
+        "p_zero": p_zero,
+        **dict(zip(_QUANTILES, quantiles(table, list(_QUANTILES.values())).T, strict=True)),
+        "log_score": predictive.log_density(observed),
+        "crps": crps(table, observed),
+        "pit": randomised_pit(predictive, observed, rng),
+    }
+    scored = pl.col("observed", "log_score", "crps", "pit")
+    return (
+        pl.DataFrame(columns)
+        .cast(pl.Float64)
+        .with_columns(
+            pl.when(pl.col("observed").is_not_nan()).then(scored).name.keep(),
+            set_average=set_column(average_sets(table, p_zero, level, censored=censored)),
+            set_pointwise=set_column(pointwise_sets(table, p_zero, level, censored=censored)),
+        )
+    )
+
+
+def score_table(forecasts: pl.DataFrame) -> pl.DataFrame:
+    """Mean scores of the forecasts whose outcome is known; null scores if there are none.
+
+    There is a row for each model, category, start and horizon, as far as these are columns.
+    """
+    keys = [name for name in _SCORE_GROUPS if name in forecasts.columns]
+    groups = forecasts.partition_by(keys, as_dict=True) if keys else {(): forecasts}
+    schema = {key: forecasts.schema[key] for key in keys}
+    return pl.DataFrame(
+        [dict(zip(keys, key, strict=True)) | _mean_scores(group) for key, group in groups.items()],
+        schema=schema | {"n": pl.Int64()} | dict.fromkeys(_SCORES, pl.Float64()),
+    )
+
+
+def parameter_table(fit: Fit) -> pl.DataFrame:
+    """One row per common parameter. An estimate has Normal quantiles and no chain diagnostics."""
+    return pl.DataFrame(
+        [(name, *_summaries(value)) for name, value in fit.parameters.items()],
+        schema={"name": pl.String()} | dict.fromkeys(_PARAMETER_SUMMARIES, pl.Float64()),
+        orient="row",
+    ).with_columns(pl.exclude("name", "mean").fill_nan(None))
+
+
+def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
+    scored = forecasts.filter(pl.col("observed").is_not_null())
+    if scored.is_empty():
+        return {"n": 0}
+    terms = {"lps": pl.col("log_score"), "crps": pl.col("crps")}
+    for kind in _SET_KINDS:
+        sets = pl.col(f"set_{kind}")
+        terms[f"coverage_{kind}"] = covers(sets, pl.col("observed"))
+        terms[f"length_{kind}"] = length(sets)
+        terms |= {f"share_{name}_{kind}": form(sets) == name for name in SET_FORMS}
+    observed = scored["observed"].to_numpy()
+    return {
+        "n": scored.height,
+        "rmse": root_mean_square(observed - scored["mean"].to_numpy()),
+        "rmse_zero": root_mean_square(observed),
+        # NumPy adds in a fixed order, which keeps the last bit the same from run to run.
+        **{column.name: float(column.to_numpy().mean()) for column in scored.select(**terms)},
+    }
+
+
+def _summaries(value: Floats | Estimate) -> tuple[float, ...]:
+    if isinstance(value, Estimate):
+        centre, error = float(value.value), float(value.standard_error)
+        margin = float(special.ndtri(0.95)) * error
+        return centre, error, centre - margin, centre + margin, math.nan, math.nan
+    draws = np.asarray(value, dtype=float)
+    moments = draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.05, 0.95])
+    return *map(float, moments), bulk_ess(draws), split_rhat(draws)

@@ -1,0 +1,116 @@
+"""Building and reading a `Tabulation`, whatever model it comes from.
+
+Between two grid points the CDF is the monotone cubic that matches its values and slopes at both.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.models.interface import Tabulation
+
+Evaluate = Callable[[Floats], tuple[Floats, Floats]]
+
+_REFINEMENTS = 4
+_POINTS_PER_REFINEMENT = 12
+_BISECTIONS = 40
+
+
+class Cells(NamedTuple):
+    """The CDF between neighbouring grid points. A position runs from 0 to 1 across a cell."""
+
+    left: Floats
+    width: Floats
+    below: Floats
+    mass: Floats
+    left_slope: Floats
+    right_slope: Floats
+
+    def point(self, position: Floats) -> Floats:
+        return self.left + position * self.width
+
+    def position(self, point: Floats) -> Floats:
+        """The inverse of `point`, held inside the cell."""
+        return np.clip((point - self.left) / np.where(self.width > 0, self.width, 1.0), 0.0, 1.0)
+
+    def cdf(self, position: Floats | float) -> Floats:
+        rest = 1 - position
+        bend = rest * (self.left_slope * rest - self.right_slope * position)
+        return self.below + position * (self.mass * position * (1 + 2 * rest) + bend)
+
+
+def cells(table: Tabulation, unit: Ints | slice, cell: Ints) -> Cells:
+    """The cells that start at `table.grid[unit, cell]`."""
+    left, below = table.grid[unit, cell], table.cdf[unit, cell]
+    width = table.grid[unit, cell + 1] - left
+    mass = np.maximum(table.cdf[unit, cell + 1] - below, 0.0)
+    # Slopes of at most three times the average keep a cubic monotone.
+    left_slope = np.fmin(table.density[unit, cell] * width, 3 * mass)
+    right_slope = np.fmin(table.density[unit, cell + 1] * width, 3 * mass)
+    return Cells(left, width, below, mass, left_slope, right_slope)
+
+
+def cdf_at(table: Tabulation, y: Floats) -> Floats:
+    """(N,) CDF at y, constant beyond the ends of the grid."""
+    around = _cells_reaching(table, table.grid, y)
+    return around.cdf(around.position(y))
+
+
+def quantiles(table: Tabulation, levels: Sequence[float]) -> Floats:
+    """(N, len(levels)) quantiles: exactly zero where the mass at zero reaches the level."""
+    result = np.empty((len(table.grid), len(levels)))
+    for column, level in enumerate(levels):
+        around = _cells_reaching(table, table.cdf, np.full(len(result), level))
+        position = np.zeros(len(result))
+        for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
+            position += step * (around.cdf(position + step) < level)
+        result[:, column] = around.point(position)
+    return result
+
+
+def tabulate(evaluate: Evaluate, grid: Floats) -> Tabulation:
+    """Tabulate on an increasing (N, G) grid, and add 48 points where interpolation is poorest.
+
+    `evaluate` turns (N, P) points into their density and CDF.
+    """
+    table = Tabulation(grid, *evaluate(grid))
+    for _ in range(_REFINEMENTS):
+        cell, points = _refining_points(table)
+        table = _inserted(table, cell, Tabulation(points, *evaluate(points)))
+    # Rounding can make a flat stretch of the CDF dip.
+    return table._replace(cdf=np.maximum.accumulate(np.clip(table.cdf, 0.0, 1.0), axis=1))
+
+
+def _cells_reaching(table: Tabulation, increasing: Floats, value: Floats) -> Cells:
+    cell = (increasing[:, 1:-1] < value[:, None]).sum(axis=1)
+    return cells(table, np.arange(len(cell)), cell)
+
+
+def _refining_points(table: Tabulation) -> tuple[Ints, Floats]:
+    """New points, and the cell of each, shared out among cells by their error."""
+    width, mass = np.diff(table.grid), np.diff(table.cdf)
+    trapezoid = width * (table.density[:, 1:] + table.density[:, :-1]) / 2
+    # The first term finds spikes between grid points. The second covers inflections, where the
+    # trapezoid rule is right by luck; both shrink with the cube of the width.
+    error = np.fmin(np.abs(mass - trapezoid), 1.0) + np.abs(mass * mass * mass)
+    need = np.cumsum(np.cbrt(error) ** 2 + 1e-12, axis=1)
+    given = np.rint(need * (_POINTS_PER_REFINEMENT / need[:, -1:])).astype(np.intp)
+    counts = np.diff(given, prepend=0)
+    unit = np.arange(len(width))[:, None]
+    every_cell = np.tile(np.arange(width.shape[1]), len(width))
+    cell = np.repeat(every_cell, counts.ravel()).reshape(len(width), _POINTS_PER_REFINEMENT)
+    from_right = given[unit, cell] - np.arange(_POINTS_PER_REFINEMENT)
+    position = 1 - from_right / (counts[unit, cell] + 1)
+    return cell, table.grid[unit, cell] + position * width[unit, cell]
+
+
+def _inserted(table: Tabulation, cell: Ints, extra: Tabulation) -> Tabulation:
+    n_units, n_extra = cell.shape
+    is_extra = np.zeros((n_units, table.grid.shape[1] + n_extra), bool)
+    np.put_along_axis(is_extra, cell + 1 + np.arange(n_extra), True, axis=1)
+    merged = np.empty((3, *is_extra.shape))
+    for target, old, new in zip(merged, table, extra, strict=True):
+        target[~is_extra], target[is_extra] = old.ravel(), new.ravel()
+    return Tabulation(*merged)
