@@ -1,0 +1,71 @@
+"""BEA's quarterly personal income and population by state (table SQINC1)."""
+
+import re
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources import series
+from ffiec_tobit.sources.files import SourceFile
+from ffiec_tobit.sources.table import Table
+from ffiec_tobit.sources.tabular import find_header, read_table
+
+_COLUMNS = ("GeoName", "LineCode", "Description")
+_QUARTER = re.compile(r"x?(\d{4})\W?q([1-4])", re.IGNORECASE)
+# SQINC.zip also holds other tables, and a copy of each table for every state.
+_COMPANION = re.compile(r"sqinc(?!1__)\w*?_\w+_\d{4}_\d{4}\.csv", re.IGNORECASE)
+
+
+def recognises(file: SourceFile) -> bool:
+    return find_header(file, _COLUMNS) is not None
+
+
+def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+    """`income`, or nothing for the files that come with SQINC1 in BEA's zip."""
+    if _COMPANION.fullmatch(file.name):
+        return {}
+    advice = f"Use the quarterly table SQINC1 for all areas, from {catalog.sources['bea'].url}."
+    table = read_table(file, _COLUMNS)
+    quarters = {
+        name: 4 * int(match[1]) + int(match[2]) - 1
+        for name in table.columns
+        if (match := _QUARTER.fullmatch(name))
+    }
+    if not quarters:
+        raise InputError(f"{file.label} is an annual table of BEA's. {advice}")
+    table = table.filter(series.states_by_name(table.text("GeoName")).is_not_null())
+    income = _line(table, 1, "personal income.*millions|personal income[^(]*$", quarters)
+    if income is None:
+        raise InputError(
+            f"{file.label} is another of BEA's tables: its line 1 is not the states' personal "
+            f"income in millions of dollars. {advice}"
+        )
+    population = _line(table, 2, "population", quarters)
+    if population is None:
+        population = income.clear()
+    series.check_complete(file.label, income["state"], income["quarter"])
+    both = income.rename({"value": "income"}).join(
+        population.rename({"value": "population"}), on=["state", "quarter"], how="left"
+    )
+    return {"income": both.lazy().sort("state", "quarter")}
+
+
+def _line(
+    table: Table, code: int, description: str, quarters: dict[str, int]
+) -> pl.DataFrame | None:
+    """One line of the wide table as state, quarter and value, if it is what we take it for."""
+    described = table.text("Description").str.contains(f"(?i)^({description})")
+    rows = table.filter((table.integers("LineCode", required=True) == code) & described)
+    if rows.cells.is_empty():
+        return None
+    long = rows.stack(list(quarters), "a quarter's value")
+    values = series.levels(long, "a quarter's value")
+    if values.is_null().all():
+        return None
+    states = series.states_by_name(rows.text("GeoName"))
+    keys = {
+        "state": pl.concat([states] * len(quarters)),
+        "quarter": pl.Series([q for q in quarters.values() for _ in states], dtype=pl.Int32),
+    }
+    return series.tidy(table.label, keys, value=values)

@@ -1,0 +1,75 @@
+"""Checks that every economic series passes on its way to becoming a tidy table."""
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.sources.table import Table
+
+_POSTAL_BY_NAME = {state.name.lower(): postal for postal, state in STATES.items()}
+_FEWEST_STATES_OF_A_CUT_FILE = 10
+
+
+def states_by_name(names: pl.Series) -> pl.Series:
+    """Postal codes, and null for any other area. Stars that point to footnotes do not count."""
+    plain = names.str.strip_chars(" *").str.to_lowercase()
+    return plain.replace_strict(_POSTAL_BY_NAME, default=None, return_dtype=pl.String)
+
+
+def integers_between(table: Table, name: str, low: int, high: int) -> pl.Series:
+    values = table.integers(name, required=True)
+    table.refuse(~values.is_between(low, high), name, f"not from {low} to {high}. Correct it")
+    return values.cast(pl.Int32)
+
+
+def years(table: Table, name: str) -> pl.Series:
+    return integers_between(table, name, 1900, 2200)
+
+
+def levels(table: Table, name: str) -> pl.Series:
+    """Values whose logarithm will be taken."""
+    values = table.numbers(name)
+    table.refuse(values <= 0, name, "but must be positive. Correct it or leave the cell empty,")
+    return values
+
+
+def percentages(table: Table, name: str) -> pl.Series:
+    values = table.numbers(name)
+    table.refuse(~values.is_between(0, 100), name, "which is not a percentage. Correct it")
+    return values
+
+
+def tidy(label: str, keys: dict[str, pl.Series], **values: pl.Series) -> pl.DataFrame:
+    """One row for each key, sorted. A row may be repeated, but not contradicted."""
+    frame = pl.DataFrame({**keys, **values}).unique().sort(*keys)
+    if frame.is_empty() or frame[next(iter(values))].is_null().all():
+        raise InputError(f"{label} holds no values for any state. Download it again.")
+    clashes = frame.filter(frame.select(*keys).is_duplicated())
+    if clashes.height:
+        clash = clashes.row(0, named=True)
+        if "quarter" in clash:
+            clash["quarter"] = quarter_label(clash["quarter"])
+        where = ", ".join(f"{key} {clash[key]}" for key in keys)
+        raise InputError(
+            f"{label} has two different values for {where}. Each release revises the whole "
+            "history, so use the latest one alone."
+        )
+    return frame
+
+
+def check_complete(label: str, states: pl.Series, periods: pl.Series) -> None:
+    """Refuse a file of many states that was cut at the end of a line."""
+    ends = pl.DataFrame({"state": states, "end": periods}).group_by("state").max()
+    early = sorted(ends.filter(pl.col("end") < pl.col("end").max())["state"])
+    if early:
+        raise InputError(
+            f"{label} seems truncated: the rows for {early[0]} end before those for other "
+            "states. Download it again."
+        )
+    for order in (list(STATES), sorted(STATES)):
+        n = ends.height
+        if _FEWEST_STATES_OF_A_CUT_FILE <= n < len(order) and set(ends["state"]) == set(order[:n]):
+            raise InputError(
+                f"{label} seems truncated: it has no state after {order[n - 1]}. Download it again."
+            )

@@ -1,0 +1,72 @@
+"""Workbooks and Parquet files as grids of text, so that they are read like any CSV."""
+
+import io
+from weakref import WeakKeyDictionary
+
+import fastexcel
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources.files import PARQUET_MAGIC, WORKBOOK_MAGIC, SourceFile
+
+# Each reader looks at a file in turn, and a workbook has to be parsed whole.
+_parsed: WeakKeyDictionary[SourceFile, list[pl.DataFrame]] = WeakKeyDictionary()
+
+
+def is_text(file: SourceFile) -> bool:
+    return not file.head(4).startswith((*WORKBOOK_MAGIC, PARQUET_MAGIC))
+
+
+def sheets(file: SourceFile) -> list[pl.DataFrame]:
+    """Every sheet, header rows included. A document that is no workbook has none."""
+    if file not in _parsed:
+        data = file.read()
+        is_parquet = data.startswith(PARQUET_MAGIC)
+        _parsed[file] = [_parquet_grid(data, file.label)] if is_parquet else _workbook_grids(data)
+    return _parsed[file]
+
+
+def as_text(frame: pl.DataFrame) -> pl.DataFrame:
+    """The columns that hold one plain value a cell, as text that loses no digit."""
+    plain = (
+        column.cast(pl.Int8) if column.dtype == pl.Boolean else column
+        for column in frame
+        if not column.dtype.is_nested() and column.dtype not in (pl.Binary, pl.Object, pl.Duration)
+    )
+    return pl.DataFrame([column.cast(pl.String) for column in plain])
+
+
+def _parquet_grid(data: bytes, label: str) -> pl.DataFrame:
+    try:
+        body = as_text(pl.read_parquet(io.BytesIO(data)))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(
+            f"{label} is a truncated or damaged Parquet file. Write or copy it again."
+        ) from error
+    return pl.concat([pl.DataFrame({name: [name] for name in body.columns}), body])
+
+
+def _workbook_grids(data: bytes) -> list[pl.DataFrame]:
+    try:
+        workbook = fastexcel.read_excel(data)
+        return [_sheet_grid(workbook, name) for name in workbook.sheet_names]
+    except fastexcel.FastExcelError:
+        return []
+
+
+def _sheet_grid(workbook: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
+    def load(dtype: fastexcel.DType) -> pl.DataFrame:
+        return workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
+
+    grid = load("string")
+    if not any(column.str.contains(r"^-?\d+\.\d{7}").any() for column in grid):
+        return grid
+    # fastexcel rounds a number to nine decimals when it makes text of it.
+    exact = load("float")
+    return grid.with_columns(
+        pl.when(text.str.contains(r"^-?\d+\.\d{4}|^-?0$") & number.is_not_null() & (number != 0))
+        .then(number.cast(pl.String))
+        .otherwise(text)
+        .alias(text.name)
+        for text, number in zip(grid, exact, strict=True)
+    )

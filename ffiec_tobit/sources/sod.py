@@ -1,0 +1,72 @@
+"""FDIC's Summary of Deposits, summed from branches to banks and states."""
+
+import re
+from collections.abc import Sequence
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources import series
+from ffiec_tobit.sources.files import SourceFile
+from ffiec_tobit.sources.table import Table
+from ffiec_tobit.sources.tabular import find_row, read_table
+
+REQUIRED_FIELDS = ("YEAR", "STALPBR", "DEPSUMBR")
+OPTIONAL_FIELDS = ("RSSDID", "CERT", "STCNTY", "BRNUM")
+_KEYS = ("year", "rssd", "cert", "state", "county")
+_PART = re.compile(r"(all_\d{4})_\d+\.csv")
+
+
+def recognises(file: SourceFile) -> bool:
+    return find_row(file, lambda names: "depsumbr" in names or "stalpbr" in names) is not None
+
+
+def without_repeats(files: Sequence[SourceFile]) -> list[SourceFile]:
+    """Leave out `ALL_2018_1.csv` where `ALL_2018.csv`, whose rows it repeats, is at hand."""
+    names = {file.name.lower() for file in files}
+    parts = [_PART.fullmatch(file.name.lower()) for file in files]
+    return [
+        file
+        for file, part in zip(files, parts, strict=True)
+        if not (part and f"{part[1]}.csv" in names)
+    ]
+
+
+def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+    """`deposits`. The state is that of the branches, and the county that of the head office."""
+    table = read_table(file, REQUIRED_FIELDS, OPTIONAL_FIELDS)
+    if not (table.has("RSSDID") or table.has("CERT")):
+        raise InputError(
+            f"{file.label} has neither RSSDID nor CERT, so its branches cannot be linked to banks. "
+            f"Export it again with those columns, or use {catalog.sources['sod'].url}."
+        )
+    amounts = table.integers("DEPSUMBR")
+    table.refuse(amounts < 0, "DEPSUMBR", "but deposits cannot be negative. Correct it")
+    states = table.text("STALPBR").str.to_uppercase()
+    table.refuse(~states.str.contains("^[A-Z]{2}$"), "STALPBR", "not a postal code. Correct it")
+    branches = pl.DataFrame(
+        {
+            "year": series.years(table, "YEAR"),
+            "rssd": _identifiers(table, "RSSDID"),
+            "cert": _identifiers(table, "CERT"),
+            "state": states,
+            "county": _identifiers(table, "STCNTY").cast(pl.String).str.zfill(5),
+            "deposits": amounts,
+        }
+    )
+    if table.has("BRNUM"):
+        branches = branches.with_columns(branch=table.text("BRNUM"))
+        branches = branches.filter(
+            pl.struct(pl.all()).is_first_distinct() | pl.col.branch.is_null()
+        )
+    total = pl.when(pl.col.deposits.count() > 0).then(pl.col.deposits.sum())
+    placed = pl.col.state.is_not_null() & pl.coalesce("rssd", "cert").is_not_null()
+    return {"deposits": branches.lazy().filter(placed).group_by(_KEYS).agg(total).sort(_KEYS)}
+
+
+def _identifiers(table: Table, name: str) -> pl.Series:
+    """FDIC writes 0 for a code that it does not know."""
+    if not table.has(name):
+        return pl.repeat(None, table.cells.height, dtype=pl.Int64, eager=True)
+    return table.integers(name).replace(0, None)
