@@ -14,7 +14,7 @@ from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.interface import Tabulation
 from ffiec_tobit.models.tabulation import cells
 
-_BISECTIONS = 26
+_BISECTIONS = 20
 # Stands in for a density that is infinite at zero.
 _HIGHEST_DENSITY = 1e30
 

@@ -23,7 +23,25 @@ _SCORES = (
     *(f"{measure}_{kind}" for kind in _SET_KINDS for measure in ("coverage", "length")),
     *(f"share_{name}_{kind}" for kind in _SET_KINDS for name in SET_FORMS),
 )
-_PARAMETER_SUMMARIES = ("mean", "sd", "q05", "q95", "ess_bulk", "rhat")
+
+_NUMBER = pl.Float64()
+_SET = pl.Struct(
+    {"has_zero": pl.Boolean, "intervals": pl.List(pl.Struct({"lower": _NUMBER, "upper": _NUMBER}))}
+)
+FORECAST_SCHEMA = pl.Schema(
+    [
+        *((name, _NUMBER) for name in ("observed", "mean", "p_zero", *_QUANTILES)),
+        *((name, _NUMBER) for name in ("log_score", "crps", "pit")),
+        *((f"set_{kind}", _SET) for kind in _SET_KINDS),
+    ]
+)
+SCORE_SCHEMA = pl.Schema([("n", pl.Int64()), *((name, _NUMBER) for name in _SCORES)])
+PARAMETER_SCHEMA = pl.Schema(
+    [
+        ("name", pl.String()),
+        *((name, _NUMBER) for name in ("mean", "sd", "q05", "q95", "ess_bulk", "rhat")),
+    ]
+)
 
 
 def forecast_table(
@@ -35,7 +53,7 @@ def forecast_table(
     observed = np.asarray(observed, dtype=float)
     table, p_zero, censored = predictive.tabulate(), predictive.p_zero(), predictive.censored
     if broken := np.count_nonzero(~np.isfinite(table.grid + table.cdf).all(axis=1)):
-        raise FloatingPointError(f"The predictive distribution of {broken} units is not finite.")
+        raise FloatingPointError(f"The forecast is not finite for {broken} of {len(p_zero)} units.")
     columns = {
         "observed": observed,
         "mean": predictive.mean(),
@@ -67,7 +85,7 @@ def score_table(forecasts: pl.DataFrame) -> pl.DataFrame:
     schema = {key: forecasts.schema[key] for key in keys}
     return pl.DataFrame(
         [dict(zip(keys, key, strict=True)) | _mean_scores(group) for key, group in groups.items()],
-        schema=schema | {"n": pl.Int64()} | dict.fromkeys(_SCORES, pl.Float64()),
+        schema=schema | SCORE_SCHEMA,
     )
 
 
@@ -75,7 +93,7 @@ def parameter_table(fit: Fit) -> pl.DataFrame:
     """One row per common parameter. An estimate has Normal quantiles and no chain diagnostics."""
     return pl.DataFrame(
         [(name, *_summaries(value)) for name, value in fit.parameters.items()],
-        schema={"name": pl.String()} | dict.fromkeys(_PARAMETER_SUMMARIES, pl.Float64()),
+        schema=PARAMETER_SCHEMA,
         orient="row",
     ).with_columns(pl.exclude("name", "mean").fill_nan(None))
 

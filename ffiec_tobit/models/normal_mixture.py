@@ -8,20 +8,23 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models import tabulation
 from ffiec_tobit.models.interface import Tabulation
-from ffiec_tobit.numerics.jit import kernel
-from ffiec_tobit.numerics.lane_math import exp, normal_cdf, scaled_normal_tail
-from ffiec_tobit.numerics.lanes import WIDTH, from_blocks, load, store, to_blocks, where
+from ffiec_tobit.numerics.jit import inline, kernel
+from ffiec_tobit.numerics.lane_math import normal_cdf
+from ffiec_tobit.numerics.lanes import WIDTH, Lanes, load, minimum, splat, store, where
 
 _PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
 _COMPONENTS_AT_ONCE = 2**18
 _MOST_UNITS_AT_ONCE = 2048
-_FIRST_GRID_POINTS = 32
+_ROWS_IN_CACHE = 24
+_FIRST_GRID_POINTS = 28
 _REACH_IN_SCALES = 6.0
 # Below this, exp gives subnormal float32 numbers, which are slow.
 _LEAST_EXPONENT = -80.0
+_D1, _D2, _D3 = 0.0498673470, 0.0211410061, 0.0032776263
+_D4, _D5, _D6 = 0.0000380036, 0.0000488906, 0.0000053830
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class NormalMixture:
     def mean(self) -> Floats:
         if not self.censored:
             return self.means.mean(axis=0, dtype=np.float64)
-        return self._average(_mean_positive_part, np.zeros(self._n_units, self.means.dtype))
+        return self._average(_mean_positive_part, np.zeros(self._n_units))
 
     def log_density(self, y: Floats) -> Floats:
         result = np.full(self._n_units, np.nan)
@@ -83,9 +86,9 @@ class NormalMixture:
     def _p_zero(self) -> Floats:
         if not self.censored:
             return np.zeros(self._n_units)
-        return self._average(_probability_below, np.zeros(self._n_units, self.means.dtype))
+        return self._average(_probability_below, np.zeros(self._n_units))
 
-    def _log_p_zero(self, units: np.ndarray) -> Floats:
+    def _log_p_zero(self, units: Ints) -> Floats:
         probability = self._p_zero[units]
         result = np.log(np.maximum(probability, 1e-25))
         for position in np.flatnonzero(probability < 1e-25):
@@ -105,7 +108,8 @@ class NormalMixture:
         result = np.empty(self._n_units)
         for units in self._chunks():
             scales = self.scales[:, units]
-            z = ((y[units] - self.means[:, units]) / scales).astype(self.means.dtype, copy=False)
+            z = y[units].astype(self.means.dtype) - self.means[:, units]
+            z /= scales
             result[units] = term(z, scales).mean(axis=0, dtype=np.float64)
         return result
 
@@ -113,10 +117,10 @@ class NormalMixture:
 def _probability_below(z: Floats, scales: Floats) -> Floats:
     if z.dtype != np.float32:
         return special.ndtr(z)
-    padded = np.zeros(z.size + WIDTH, np.float32)
-    padded[: z.size] = z.ravel()
-    _apply_normal_cdf(padded)
-    return padded[: z.size].reshape(z.shape)
+    padded = _padded(z)
+    probability = np.empty_like(padded)
+    _normal_cdf(padded, probability)
+    return probability[:, : z.shape[1]]
 
 
 def _mean_positive_part(z: Floats, scales: Floats) -> Floats:
@@ -125,64 +129,92 @@ def _mean_positive_part(z: Floats, scales: Floats) -> Floats:
 
 
 def _log_density(means: Floats, scales: Floats, y: Floats) -> Floats:
-    terms = np.subtract(y, means, dtype=np.float64)
+    terms = y.astype(means.dtype) - means
     terms /= scales
     terms *= -0.5 * terms
     terms -= np.log(scales)
     largest = terms.max(axis=0)
     terms -= largest
     np.exp(np.maximum(terms, _LEAST_EXPONENT, out=terms), out=terms)
-    return largest + np.log(_PEAK_DENSITY * terms.mean(axis=0))
+    return largest + np.log(_PEAK_DENSITY * terms.mean(axis=0, dtype=np.float64))
 
 
 def _tabulate(means: Floats, scales: Floats, censored: bool) -> Tabulation:
-    # The grid starts dense around the narrow components and widens geometrically from there.
-    sharpness = 1 / scales
-    finest = 1 / sharpness.mean(axis=0, dtype=np.float64)
-    centre = (means * sharpness).mean(axis=0, dtype=np.float64) * finest
+    n_components, n_units = means.shape
+    precisions = _padded(1 / scales)
+    sharpness = precisions[:, :n_units]
+    finest = 1 / sharpness.mean(axis=0).astype(float)
+    centre = np.einsum("mn,mn->n", means, sharpness) * finest / n_components
     reach = _REACH_IN_SCALES * scales
     lowest, highest = (means - reach).min(axis=0), (means + reach).max(axis=0)
     if censored:
-        lowest, highest = np.zeros_like(lowest), np.maximum(highest, finest)
-        centre = np.maximum(centre, 0.0)
-    ends = np.arcsinh((np.stack([lowest, highest]) - centre) / finest)
+        lowest, centre = np.maximum(lowest, 0.0), np.maximum(centre, 0.0)
+    # The grid starts dense around the narrow components, and widens geometrically from there.
+    ends = np.arcsinh((np.stack([lowest, np.maximum(highest, centre + finest)]) - centre) / finest)
     steps = np.linspace(ends[0], ends[1], _FIRST_GRID_POINTS, axis=1)
     grid = centre[:, None] + finest[:, None] * np.sinh(steps)
-    grid[:, 0] = lowest
+    if censored:
+        grid[:, 0] = 0.0
 
     # Measured from the centre, float32 resolves a narrow distribution far from zero.
     origin = centre.astype(means.dtype)
-    offsets, precisions = to_blocks((means - origin).T), to_blocks(sharpness.T, fill=1.0)
+    offsets = _padded(means - origin)
 
     def evaluate(points: Floats) -> tuple[Floats, Floats]:
-        blocks = to_blocks(points - origin[:, None])
-        sums = np.zeros((2, *blocks.shape), np.float32)
-        _add_components(offsets, precisions, blocks, sums[0], sums[1])
-        height, above = (from_blocks(part, len(points)).astype(float) / len(means) for part in sums)
-        return _PEAK_DENSITY * height, 1 - above
+        lanes = _padded(points.T - origin)
+        sums = np.zeros((2, *lanes.shape), np.float32)
+        _add_components(offsets, precisions, lanes, sums[0], sums[1])
+        density, above = sums[..., :n_units].mT.astype(float, order="C") / n_components
+        return density, 1 - above
 
     return tabulation.tabulate(evaluate, grid)
 
 
+def _padded(values: Floats) -> Floats:
+    """A 2-D array as contiguous float32, widened to a whole number of lanes."""
+    if missing := -values.shape[1] % WIDTH:
+        values = np.pad(values, ((0, 0), (0, missing)))
+    return np.ascontiguousarray(values, np.float32)
+
+
 @kernel
-def _apply_normal_cdf(values: Floats) -> None:
-    for first in range(0, len(values) - WIDTH + 1, WIDTH):
-        store(normal_cdf(load(values, first)), values, first)
+def _normal_cdf(z: Floats, probability: Floats) -> None:
+    for row in range(len(z)):
+        for first in range(0, z.shape[1], WIDTH):
+            store(normal_cdf(load(z, row, first)), probability, row, first)
 
 
 @kernel
 def _add_components(
-    means: Floats, precisions: Floats, points: Floats, height: Floats, above: Floats
+    means: Floats, precisions: Floats, points: Floats, density: Floats, above: Floats
 ) -> None:
-    """At each point, sum exp(-z^2 / 2) / scale into `height` and P(Z > z) into `above`."""
-    for block in range(len(means)):
-        for component in range(means.shape[1]):
-            mean, precision = load(means, block, component), load(precisions, block, component)
-            for point in range(points.shape[1]):
-                z = (load(points, block, point) - mean) * precision
-                # Cut off early, so that no product below is subnormal.
-                bell = where(abs(z) > 9.0, 0.0, exp(-0.5 * z * z))
-                tail = bell * scaled_normal_tail(abs(z))
-                survival = where(z > 0.0, tail, 1.0 - tail)
-                store(load(height, block, point) + bell * precision, height, block, point)
-                store(load(above, block, point) + survival, above, block, point)
+    """At each point, add up the components' densities and their mass above it."""
+    for top in range(0, len(means), _ROWS_IN_CACHE):
+        for first in range(0, means.shape[1], WIDTH):
+            for point in range(len(points)):
+                place, height, mass = load(points, point, first), splat(0.0), splat(0.0)
+                for row in range(top, min(top + _ROWS_IN_CACHE, len(means))):
+                    precision = load(precisions, row, first)
+                    z = (place - load(means, row, first)) * precision
+                    tail, bell = _normal_tail_and_density(abs(z))
+                    height += bell * precision
+                    mass += where(z > 0.0, tail, 1.0 - tail)
+                store(load(density, point, first) + height, density, point, first)
+                store(load(above, point, first) + mass, above, point, first)
+
+
+@inline
+def _normal_tail_and_density(distance: Lanes) -> tuple[Lanes, Lanes]:
+    """Abramowitz and Stegun 26.2.19 and its derivative, which need no exponential."""
+    x = minimum(distance, 12.0)
+    value, slope = _D6 * x + _D5, 6 * _D6 * x + 5 * _D5
+    value, slope = value * x + _D4, slope * x + 4 * _D4
+    value, slope = value * x + _D3, slope * x + 3 * _D3
+    value, slope = value * x + _D2, slope * x + 2 * _D2
+    value, slope = value * x + _D1, slope * x + _D1
+    inverse = 1.0 / (value * x + 1.0)
+    square = inverse * inverse
+    fourth = square * square
+    eighth = fourth * fourth
+    tail = 0.5 * eighth * eighth
+    return tail, 16.0 * tail * inverse * slope

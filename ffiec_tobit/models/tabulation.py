@@ -13,9 +13,9 @@ from ffiec_tobit.models.interface import Tabulation
 
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 
-_REFINEMENTS = 4
-_POINTS_PER_REFINEMENT = 12
-_BISECTIONS = 40
+_REFINEMENTS = 3
+_POINTS_PER_REFINEMENT = 14
+_BISECTIONS = 30
 
 
 class Cells(NamedTuple):
@@ -71,7 +71,7 @@ def quantiles(table: Tabulation, levels: Sequence[float]) -> Floats:
 
 
 def tabulate(evaluate: Evaluate, grid: Floats) -> Tabulation:
-    """Tabulate on an increasing (N, G) grid, and add 48 points where interpolation is poorest.
+    """Tabulate on an increasing (N, G) grid, and add 42 points where interpolation is poorest.
 
     `evaluate` turns (N, P) points into their density and CDF.
     """
@@ -90,12 +90,12 @@ def _cells_reaching(table: Tabulation, increasing: Floats, value: Floats) -> Cel
 
 def _refining_points(table: Tabulation) -> tuple[Ints, Floats]:
     """New points, and the cell of each, shared out among cells by their error."""
-    width, mass = np.diff(table.grid), np.diff(table.cdf)
+    width, mass = np.diff(table.grid), np.abs(np.diff(table.cdf))
     trapezoid = width * (table.density[:, 1:] + table.density[:, :-1]) / 2
     # The first term finds spikes between grid points. The second covers inflections, where the
     # trapezoid rule is right by luck; both shrink with the cube of the width.
-    error = np.fmin(np.abs(mass - trapezoid), 1.0) + np.abs(mass * mass * mass)
-    need = np.cumsum(np.cbrt(error) ** 2 + 1e-12, axis=1)
+    error = np.fmin(np.abs(mass - trapezoid), 4 * mass) + mass * mass * mass
+    need = np.cumsum(np.fmax(np.sqrt(error), 1e-12), axis=1)
     given = np.rint(need * (_POINTS_PER_REFINEMENT / need[:, -1:])).astype(np.intp)
     counts = np.diff(given, prepend=0)
     unit = np.arange(len(width))[:, None]
