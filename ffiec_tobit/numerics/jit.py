@@ -24,7 +24,16 @@ def kernel(function: Function) -> Function:
     It may call compiled functions from its own folder and from `numerics` only, as those are
     the sources that its cache is keyed on.
     """
-    dispatcher = numba.njit(nogil=True, **_MATH)(function)
+    return _dispatcher(function)
+
+
+def kernel_in_place(function: Function) -> Function:
+    """A `kernel` that cannot allocate, and so counts no references to the arrays it passes on."""
+    return _dispatcher(function, _nrt=False)
+
+
+def _dispatcher(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(nogil=True, **_MATH, **options)(function)
     # numba raises where no folder is writable; then each process compiles for itself.
     with suppress(RuntimeError):
         dispatcher._cache = _FolderCache(function)

@@ -54,7 +54,9 @@ _tail_over_t = _polynomial(
     0.0816472822, 0.0934627863, 0.0997365398, 0.0997355662,
 )
 # The rational approximation of Odeh and Evans (1974), algorithm AS 70.
-_quantile_above = _polynomial(0.453642210148e-4, 0.0204231210245, 0.342242088547, 1.0, 0.322232431088)
+_quantile_above = _polynomial(
+    0.453642210148e-4, 0.0204231210245, 0.342242088547, 1.0, 0.322232431088
+)
 _quantile_below = _polynomial(
     0.0038560700634, 0.10353775285, 0.531103462366, 0.588581570495, 0.099348462606
 )

@@ -138,12 +138,14 @@ def _define_operators() -> None:
     def compare(sign: str, builder: Any, a: Any, b: Any) -> Any:
         return (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, a, b)
 
-    for name, instruction in dict(add="fadd", sub="fsub", mul="fmul", truediv="fdiv").items():
+    instructions = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+    signs = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
+    for name, instruction in instructions.items():
         for prefix in ("", "i"):
             _define(
                 getattr(operator, prefix + name), LANES, LANES, partial(arithmetic, instruction)
             )
-    for name, sign in dict(lt="<", le="<=", gt=">", ge=">=", eq="==", ne="!=").items():
+    for name, sign in signs.items():
         _define(getattr(operator, name), LANES, _MASK, partial(compare, sign))
     for symbol in (operator.and_, operator.iand):
         _define(symbol, _MASK, _MASK, ir.IRBuilder.and_)

@@ -1,0 +1,121 @@
+"""Lay a panel and a starting point out as the sampler's `Chain`."""
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.models.tobit.specification import MixturePrior, Specification
+from ffiec_tobit.models.tobit.start import Start, cluster
+from ffiec_tobit.models.tobit.state import (
+    CENSORED,
+    INITIAL,
+    MISSING,
+    OBSERVED,
+    Chain,
+    Data,
+    Design,
+    Mixture,
+    Tuning,
+    Units,
+    Workspace,
+)
+from ffiec_tobit.numerics.lane_random import seed_streams
+from ffiec_tobit.numerics.lanes import WIDTH, to_blocks
+
+
+def assemble(
+    spec: Specification, y: Floats, x: Floats, start: Start, rng: np.random.Generator
+) -> Chain:
+    """y is (N, T + 1) in units of the panel's scale, and x is from `Specification.regressors`."""
+    kind = np.where(np.isnan(y), MISSING, OBSERVED)
+    if not spec.ignore_censoring:
+        kind[y == 0] = CENSORED
+    n_observed = (kind == OBSERVED).sum(axis=1)
+    # A block does the work that any of its units needs, so like units go together.
+    order = np.argsort(n_observed, kind="stable")
+    data = Data(
+        to_blocks(kind[order], fill=OBSERVED),
+        to_blocks(x[order]),
+        to_blocks(np.ones(len(y))),
+        to_blocks(n_observed[order], fill=y.shape[1]),
+    )
+    variance = spec.typical_variance(y)
+    design = Design(
+        not spec.pooled,
+        spec.heteroskedastic,
+        spec.observed_lag,
+        np.array([spec.scaled_prior and spec.correlated, spec.scaled_prior]),
+        float(spec.tau_theta),
+        variance,
+    )
+    effects = np.column_stack([start.z[:, 0], start.intercept, start.log_variance])[order]
+    initial, intercepts, variances = (
+        _mixture(prior, x[order, 0], effects, rng)
+        for prior in spec.mixture_priors(x.shape[2], variance)
+    )
+    n_blocks, size = len(data.kind), len(start.theta)
+    return Chain(
+        data,
+        design,
+        start.theta.copy(),
+        _units(spec, start, order),
+        (initial, intercepts, variances),
+        Tuning(np.array([0.5]), _lanes(n_blocks, size)),
+        _workspace(n_blocks, y.shape[1], size),
+        seed_streams(rng),
+        rng,
+        order,
+    )
+
+
+def _lanes(*shape: int) -> Floats:
+    return np.zeros((*shape, WIDTH), np.float32)
+
+
+def _units(spec: Specification, start: Start, order: Ints) -> Units:
+    z = to_blocks(start.z[order])
+    prior_mean, prior_sd = _lanes(len(z), 3), _lanes(len(z), 3) + 1
+    if spec.initial:
+        prior_mean[:, INITIAL], prior_sd[:, INITIAL] = spec.initial
+    intercept, log_variance = (
+        to_blocks(start.intercept[order]),
+        to_blocks(start.log_variance[order]),
+    )
+    return Units(z, intercept, log_variance, prior_mean, prior_sd, _lanes(len(z)))
+
+
+def _mixture(prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Generator) -> Mixture:
+    components, n_effects, n_columns = prior.components, len(prior.degrees), len(prior.gram)
+    regressors = np.column_stack([np.ones(len(x)), x])[:, : prior.n_regressors]
+    own_effects = effects[:, prior.first_effect : prior.first_effect + n_effects]
+    return Mixture(
+        prior.first_effect,
+        prior.scaled,
+        to_blocks(regressors),
+        prior.gram,
+        prior.degrees,
+        labels=to_blocks(cluster(own_effects, components, rng).astype(float)),
+        coefficients=np.zeros((n_effects, n_columns, components)),
+        sds=np.ones((n_effects, components)),
+        log_weights=np.zeros(components),
+        concentration=np.ones(1),
+        counts=np.zeros(components),
+        gram=np.zeros((components, n_columns, n_columns)),
+        columns=_lanes(n_columns),
+        densities=_lanes(components),
+    )
+
+
+def _workspace(n_blocks: int, length: int, size: int) -> Workspace:
+    return Workspace(
+        drift=_lanes(length),
+        path=_lanes(length),
+        shocks=_lanes(n_blocks, length),
+        log_targets=_lanes(n_blocks),
+        proposed_z=_lanes(n_blocks, length),
+        carry=_lanes(length),
+        weight=_lanes(length),
+        terms=_lanes(size + 2, length),
+        lane_sums=_lanes(size + 1, size + 1),
+        newton=np.zeros((2, size + 1, size + 1)),
+        proposed_theta=np.zeros(size),
+    )

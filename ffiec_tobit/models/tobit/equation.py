@@ -1,0 +1,63 @@
+"""The model's equation (1) and the random effects' prior, for one block of units."""
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE, Chain
+from ffiec_tobit.numerics.jit import inline
+from ffiec_tobit.numerics.lane_math import exp
+from ffiec_tobit.numerics.lanes import Lanes, load, maximum, splat, store
+
+
+@inline
+def set_drift(chain: Chain, theta: Floats, block: int) -> None:
+    """Put beta' x_it in the workspace, for `conditional_mean`."""
+    x = chain.data.x
+    for t in range(1, x.shape[1]):
+        drift = splat(0.0)
+        for regressor in range(x.shape[2]):
+            drift += theta[regressor + 1] * load(x, block, t, regressor)
+        store(drift, chain.work.drift, t)
+
+
+@inline
+def lagged(chain: Chain, z: Lanes) -> Lanes:
+    """What z passes on to the next period."""
+    return maximum(z, 0.0) if chain.design.observed_lag else z
+
+
+@inline
+def conditional_mean(chain: Chain, rho: float, intercept: Lanes, before: Lanes, t: int) -> Lanes:
+    return intercept + load(chain.work.drift, t) + rho * lagged(chain, before)
+
+
+@inline
+def shock_sd(chain: Chain, block: int) -> Lanes:
+    return exp(0.5 * load(chain.units.log_variance, block))
+
+
+@inline
+def initial_prior(chain: Chain, block: int, sd: Lanes) -> tuple[Lanes, Lanes]:
+    """Mean and standard deviation of z_i0, given sigma_i."""
+    spread = load(chain.units.prior_sd, block, INITIAL)
+    mean = load(chain.units.prior_mean, block, INITIAL)
+    return mean, spread * sd if chain.design.scaled[INITIAL] else spread
+
+
+@inline
+def intercept_prior(chain: Chain, block: int, sd: Lanes, initial: Lanes) -> tuple[Lanes, Lanes]:
+    """Mean and standard deviation of lambda_i, given sigma_i and z_i0."""
+    units = chain.units
+    spread = load(units.prior_sd, block, INTERCEPT)
+    mean = load(units.prior_mean, block, INTERCEPT) + load(units.prior_slope, block) * initial
+    return mean, spread * sd if chain.design.scaled[INTERCEPT] else spread
+
+
+@inline
+def log_variance_prior(chain: Chain, block: int) -> tuple[Lanes, Lanes]:
+    units = chain.units
+    return load(units.prior_mean, block, LOG_VARIANCE), load(units.prior_sd, block, LOG_VARIANCE)
+
+
+@inline
+def squared_score(value: Lanes, prior: tuple[Lanes, Lanes]) -> Lanes:
+    score = (value - prior[0]) / prior[1]
+    return score * score

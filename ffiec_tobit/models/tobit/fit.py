@@ -1,0 +1,62 @@
+"""A fitted member of the family: its parameters, its forecasts, and draws for checking it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.models.tobit.sampler import Posterior
+from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.panels.panel import Panel
+
+
+@dataclass(frozen=True, eq=False)
+class TobitFit:
+    spec: Specification
+    panel: Panel
+    posterior: Posterior
+    seed: int  # Of the paths that several steps under the observed lag must simulate.
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, Floats]:
+        """A beta is the change in y* for one standard deviation of its regressor."""
+        rho, *slopes, log_variance = np.moveaxis(self.posterior.trace, 2, 0)
+        names = [f"beta[{name}]" for name in self.panel.x_names] + ["lambda"] * self.spec.pooled
+        in_units_of_y = dict(zip(names, slopes, strict=True))
+        if not self.spec.heteroskedastic:
+            in_units_of_y["sigma"] = np.exp(log_variance / 2)
+        return {"rho": rho} | {name: self.panel.scale * v for name, v in in_units_of_y.items()}
+
+    def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
+        x = self.panel.x_future if x_future is None else x_future
+        if not 1 <= horizon <= x.shape[1]:
+            raise InputError(
+                f"The regressors reach {x.shape[1]} periods ahead, so horizon {horizon} cannot be "
+                "forecast. Build the panel with a longer horizon."
+            )
+        x = self.spec.regressors(self.panel, x[:, :horizon])
+        posterior, rng = self.posterior, np.random.default_rng(self.seed)
+        means, scales = np.empty_like(posterior.sds), np.empty_like(posterior.sds)
+        # One draw at a time, so that no temporary is the size of all of them.
+        for draw, theta in enumerate(posterior.theta):
+            levels = posterior.intercepts[draw, :, None] + x @ theta[1:]
+            means[draw], scales[draw] = self._ahead(draw, theta[0], levels, rng)
+        means *= self.panel.scale
+        scales *= self.panel.scale
+        return NormalMixture(means, scales, self.panel.censored)
+
+    def _ahead(
+        self, draw: int, rho: float, levels: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Mean and standard deviation of z in the last period of `levels`, given one draw."""
+        z, sd, variance = self.posterior.last_z[draw], self.posterior.sds[draw], 0.0
+        for level in levels.T:
+            if self.spec.observed_lag:
+                # The bound breaks the Normal recursion, so the periods between are simulated.
+                z = np.maximum(z + sd * rng.standard_normal(len(z)) if variance else z, 0)
+                variance = 0.0
+            z, variance = level + rho * z, 1 + rho * rho * variance
+        return z, sd * np.sqrt(variance)

@@ -1,0 +1,159 @@
+"""Steps 1 to 3: each unit's latent path, intercept and variance from their full conditionals."""
+
+import math
+
+from ffiec_tobit.models.tobit.equation import (
+    conditional_mean,
+    initial_prior,
+    intercept_prior,
+    log_variance_prior,
+    shock_sd,
+    squared_score,
+)
+from ffiec_tobit.models.tobit.state import (
+    CENSORED,
+    INITIAL,
+    INTERCEPT,
+    MISSING,
+    OBSERVED,
+    Chain,
+)
+from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.lane_math import exp, log
+from ffiec_tobit.numerics.lane_random import depth_below, exponential, normal, uniform
+from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, splat, sqrt, store, total, where
+
+# A truncation this many standard deviations away is none.
+_NO_BOUND = 7.0
+
+
+@subroutine
+def draw_latent_path(chain: Chain, block: int) -> None:
+    """Each censored or missing z_it given its neighbours, in place of (24)."""
+    z, rho = chain.units.z, chain.theta[0]
+    sd, intercept = shock_sd(chain, block), load(chain.units.intercept, block)
+    last, precision = z.shape[1] - 1, 1.0 / (sd * sd)
+    # Under the observed lag the next period is no longer Normal in z_it: `_next_period_allows`.
+    pull = 0.0 if chain.design.observed_lag else rho
+    inner_sd, inner_gain = sd * (1.0 / math.sqrt(1.0 + pull * pull)), pull / (1.0 + pull * pull)
+    # Even periods first: their draws do not wait for one another.
+    for parity in range(2):
+        for t in range(parity, last + 1, 2):
+            kind = load(chain.data.kind, block, t)
+            if not any_lane(kind != OBSERVED):
+                continue
+            if t == 0:
+                mean, variance = _initial_given_intercept(chain, block, sd, intercept)
+                variance = 1.0 / (1.0 / variance + pull * pull * precision)
+                spread, gain = sqrt(variance), pull * precision * variance
+            else:
+                mean = conditional_mean(chain, rho, intercept, load(z, block, t - 1), t)
+                spread, gain = inner_sd if t < last else sd, splat(inner_gain)
+            if t < last:
+                expected = conditional_mean(chain, rho, intercept, mean, t + 1)
+                mean += gain * (load(z, block, t + 1) - expected)
+            bound = where(kind == CENSORED, -mean / spread, _NO_BOUND)
+            depth = depth_below(chain.streams, bound)
+            drawn = where(kind == CENSORED, -spread * depth, mean + spread * (bound - depth))
+            if chain.design.observed_lag and t < last and any_lane(kind == MISSING):
+                drawn = _next_period_allows(chain, block, t, drawn, precision)
+            store(where(kind == OBSERVED, load(z, block, t), drawn), z, block, t)
+
+
+@inline
+def _initial_given_intercept(
+    chain: Chain, block: int, sd: Lanes, intercept: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Mean and variance of z_i0 given lambda_i, as in (25)."""
+    mean, spread = initial_prior(chain, block, sd)
+    expected, intercept_spread = intercept_prior(chain, block, sd, mean)
+    slope = load(chain.units.prior_slope, block) / intercept_spread
+    variance = 1.0 / (1.0 / (spread * spread) + slope * slope)
+    return mean + variance * slope * (intercept - expected) / intercept_spread, variance
+
+
+@subroutine
+def _next_period_allows(chain: Chain, block: int, t: int, drawn: Lanes, precision: Lanes) -> Lanes:
+    """A Metropolis step for a z_it that was drawn without looking at the period after it."""
+    z, rho, intercept = chain.units.z, chain.theta[0], load(chain.units.intercept, block)
+    current, following = load(z, block, t), load(z, block, t + 1)
+    old = following - conditional_mean(chain, rho, intercept, current, t + 1)
+    new = following - conditional_mean(chain, rho, intercept, drawn, t + 1)
+    loss = 0.5 * precision * (new * new - old * old)
+    return where(loss < exponential(chain.streams), drawn, current)
+
+
+@inline
+def _shock_sums(chain: Chain, block: int) -> tuple[Lanes, Lanes]:
+    """The sum over time of u_it, and of its square."""
+    z, intercept = chain.units.z, load(chain.units.intercept, block)
+    shocks, squares = splat(0.0), splat(0.0)
+    for t in range(1, z.shape[1]):
+        mean = conditional_mean(chain, chain.theta[0], intercept, load(z, block, t - 1), t)
+        shock = load(z, block, t) - mean
+        shocks += shock
+        squares += shock * shock
+    return shocks, squares
+
+
+@subroutine
+def draw_intercept(chain: Chain, block: int) -> None:
+    """(27)."""
+    units, sd = chain.units, shock_sd(chain, block)
+    intercept = load(units.intercept, block)
+    mean, spread = intercept_prior(chain, block, sd, load(units.z, block, 0))
+    prior_precision, precision = 1.0 / (spread * spread), 1.0 / (sd * sd)
+    variance = 1.0 / (prior_precision + (units.z.shape[1] - 1) * precision)
+    pull = _shock_sums(chain, block)[0] * precision + (mean - intercept) * prior_precision
+    intercept += variance * pull + sqrt(variance) * normal(chain.streams)
+    store(intercept, units.intercept, block)
+
+
+@subroutine
+def draw_unit_variance(chain: Chain, block: int) -> None:
+    """(28), by Metropolis with a logistic proposal at the mode, which needs no tuning."""
+    units, unscaled = chain.units, splat(1.0)
+    squares, count = _shock_sums(chain, block)[1], units.z.shape[1] - 1
+    initial = load(units.z, block, 0)
+    if chain.design.scaled[INITIAL]:
+        squares += squared_score(initial, initial_prior(chain, block, unscaled))
+        count += 1
+    if chain.design.scaled[INTERCEPT]:
+        intercept = load(units.intercept, block)
+        squares += squared_score(intercept, intercept_prior(chain, block, unscaled, initial))
+        count += 1
+    mean, spread = log_variance_prior(chain, block)
+    precision, half = 1.0 / (spread * spread), 0.5 * count
+    mode = (half * log(squares * (1.0 / count)) + precision * mean) / (half + precision)
+    curvature = 0.5 * squares * exp(-mode)
+    mode += (curvature - half - precision * (mode - mean)) / (curvature + precision)
+    width = 0.6 / sqrt(0.5 * squares * exp(-mode) + precision)
+
+    share, old = uniform(chain.streams), load(units.log_variance, block)
+    new = mode + width * log(share / (1.0 - share))
+    distance = abs(old - mode) / width
+    rest = 1.0 + exp(-distance)
+    log_ratio = (
+        half * (old - new)
+        + 0.5 * squares * (exp(-old) - exp(-new))
+        + 0.5 * precision * (old - new) * (old + new - 2.0 * mean)
+        - distance
+        - log(rest * rest * share * (1.0 - share))
+    )
+    store(where(-log_ratio < exponential(chain.streams), new, old), units.log_variance, block)
+
+
+@subroutine
+def squared_shocks(chain: Chain, block: int) -> float:
+    return total(where(load(chain.data.present, block) > 0.0, _shock_sums(chain, block)[1], 0.0))
+
+
+@subroutine
+def draw_common_variance(chain: Chain, squares: float) -> None:
+    """From the inverse-Gamma posterior of (18), given the sum of all squared shocks."""
+    units = chain.units
+    shape = 3.0 + 0.5 * len(chain.order) * (units.z.shape[1] - 1)
+    scale = 2.0 * chain.design.typical_variance + 0.5 * squares
+    log_variance = math.log(scale / chain.rng.standard_gamma(shape))
+    for block in range(len(units.z)):
+        store(log_variance, units.log_variance, block)

@@ -1,0 +1,173 @@
+"""Steps 5 and 6: the mixtures that the random effects come from."""
+
+import math
+
+import numpy as np
+
+from ffiec_tobit.models.tobit.linalg import back_substitute, factorise
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, Chain, Mixture, Units
+from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.lane_math import exp
+from ffiec_tobit.numerics.lane_random import uniform
+from ffiec_tobit.numerics.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    splat,
+    store,
+    where,
+)
+
+# Alpha's prior is Gamma with this shape and rate.
+CONCENTRATION_PRIOR = 2.0
+
+
+@subroutine
+def update_mixture(chain: Chain, mixture: Mixture) -> None:
+    n_components = len(mixture.log_weights)
+    if n_components == 0:
+        return
+    _tally(chain, mixture)
+    for k in range(n_components):
+        _draw_component(chain.rng, mixture, k)
+    if n_components > 1:
+        _draw_weights(chain.rng, mixture)
+    for block in range(len(mixture.labels)):
+        if n_components > 1:
+            _draw_labels(chain, mixture, block)
+        assign_priors(mixture, chain.units, block)
+
+
+@inline
+def _load_columns(units: Units, mixture: Mixture, block: int) -> None:
+    """Fill `mixture.columns`. Under (41), dividing a unit's row by sigma_i removes the scaling."""
+    n_regressors = mixture.regressors.shape[1]
+    factor = exp(-0.5 * load(units.log_variance, block)) if mixture.scaled else splat(1.0)
+    for column in range(len(mixture.columns)):
+        effect = mixture.first_effect + column - n_regressors
+        if column < n_regressors:
+            value = load(mixture.regressors, block, column)
+        elif effect == INITIAL:
+            value = load(units.z, block, 0)
+        else:
+            value = load(units.intercept if effect == INTERCEPT else units.log_variance, block)
+        store(value * factor, mixture.columns, column)
+
+
+@subroutine
+def _tally(chain: Chain, mixture: Mixture) -> None:
+    """Each component's count, and its cross products with the prior's added."""
+    columns, gram = mixture.columns, mixture.gram
+    for k in range(len(gram)):
+        mixture.counts[k] = 0.0
+        for row in range(len(columns)):
+            for column in range(row + 1):
+                gram[k, row, column] = mixture.prior_gram[row, column]
+    for block in range(len(mixture.labels)):
+        _load_columns(chain.units, mixture, block)
+        for lane in range(min(WIDTH, len(chain.order) - block * WIDTH)):
+            k = np.uint32(mixture.labels[block, lane])
+            mixture.counts[k] += 1.0
+            for row in range(len(columns)):
+                value = np.float64(columns[row, lane])
+                for column in range(row + 1):
+                    gram[k, row, column] += value * columns[column, lane]
+
+
+@subroutine
+def _draw_component(rng: np.random.Generator, mixture: Mixture, k: int) -> None:
+    """(34). An effect's row of the Cholesky factor holds its whole least-squares fit."""
+    factor = mixture.gram[k]
+    factorise(factor)
+    # Last effect first: its row is overwritten, and only later effects would need it.
+    for effect in range(len(mixture.sds) - 1, -1, -1):
+        row = mixture.regressors.shape[1] + effect
+        degrees = mixture.prior_degrees[effect] + mixture.counts[k]
+        sd = factor[row, row] / math.sqrt(2.0 * rng.standard_gamma(0.5 * degrees))
+        for column in range(row):
+            factor[row, column] += sd * rng.standard_normal()
+        back_substitute(factor, factor[row], row)
+        mixture.sds[effect, k] = sd
+        for column in range(row):
+            mixture.coefficients[effect, column, k] = factor[row, column]
+
+
+@subroutine
+def _log_gamma_draw(rng: np.random.Generator, shape: float) -> float:
+    """The log of a Gamma draw, which for a small shape is itself too small for a float."""
+    return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
+
+
+@subroutine
+def _draw_weights(rng: np.random.Generator, mixture: Mixture) -> None:
+    """The stick-breaking weights (32), then their concentration (33)."""
+    last, later, log_left = len(mixture.counts) - 1, mixture.counts.sum(), 0.0
+    for k in range(last):
+        later -= mixture.counts[k]
+        taken = math.log(rng.standard_gamma(1.0 + mixture.counts[k]))
+        left = _log_gamma_draw(rng, mixture.concentration[0] + later)
+        both = max(taken, left) + math.log1p(math.exp(-abs(taken - left)))
+        mixture.log_weights[k] = log_left + taken - both
+        log_left += left - both
+    mixture.log_weights[last] = log_left
+    shape, rate = CONCENTRATION_PRIOR + last, CONCENTRATION_PRIOR - log_left
+    mixture.concentration[0] = rng.standard_gamma(shape) / rate
+
+
+@subroutine
+def _draw_labels(chain: Chain, mixture: Mixture, block: int) -> None:
+    """(30), with the joint density of all the mixture's effects."""
+    _load_columns(chain.units, mixture, block)
+    densities = mixture.densities
+    highest = splat(-np.inf)
+    for k in range(len(densities)):
+        log_density = _log_density(mixture, k)
+        store(log_density, densities, k)
+        highest = maximum(highest, log_density)
+    cumulative = splat(0.0)
+    for k in range(len(densities)):
+        cumulative += exp(load(densities, k) - highest)
+        store(cumulative, densities, k)
+    threshold, labels = uniform(chain.streams) * cumulative, splat(0.0)
+    for k in range(len(densities) - 1):
+        labels = where(load(densities, k) < threshold, k + 1, labels)
+    store(labels, mixture.labels, block)
+
+
+@inline
+def _log_density(mixture: Mixture, k: int) -> Lanes:
+    squares, spread = splat(0.0), 1.0
+    for effect in range(len(mixture.sds)):
+        row = mixture.regressors.shape[1] + effect
+        residual = load(mixture.columns, row)
+        for column in range(row):
+            residual -= mixture.coefficients[effect, column, k] * load(mixture.columns, column)
+        residual *= 1.0 / mixture.sds[effect, k]
+        squares += residual * residual
+        spread *= mixture.sds[effect, k]
+    return mixture.log_weights[k] - math.log(spread) - 0.5 * squares
+
+
+@subroutine
+def assign_priors(mixture: Mixture, units: Units, block: int) -> None:
+    """Give each unit the prior of the component that its label names."""
+    labels, n_regressors = load(mixture.labels, block), mixture.regressors.shape[1]
+    for effect in range(len(mixture.sds)):
+        means, sds, slopes = splat(0.0), splat(1.0), splat(0.0)
+        for k in range(len(mixture.log_weights)):
+            members = labels == k
+            if not any_lane(members):
+                continue
+            mean = splat(0.0)
+            for column in range(n_regressors):
+                regressor = load(mixture.regressors, block, column)
+                mean += mixture.coefficients[effect, column, k] * regressor
+            means = where(members, mean, means)
+            sds = where(members, mixture.sds[effect, k], sds)
+            slopes = where(members, mixture.coefficients[effect, n_regressors, k], slopes)
+        store(means, units.prior_mean, block, mixture.first_effect + effect)
+        store(sds, units.prior_sd, block, mixture.first_effect + effect)
+        if effect > 0:
+            store(slopes, units.prior_slope, block)

@@ -1,0 +1,97 @@
+"""The family's two sets of settings: models with random effects, and pooled ones."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.tobit.fit import TobitFit
+from ffiec_tobit.models.tobit.sampler import sample
+from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.panels.panel import Panel
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Settings:
+    sampling: Sampling = field(default_factory=Sampling)
+    initial: tuple[float, float] | None = None
+    observed_lag: bool = False
+    tau_theta: float = 5.0
+    tau_phi: float = 5.0
+    tau_nu: float = 1.0
+    tau_sigma_y: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name.startswith("tau_") and not 0 < value < math.inf:
+                raise InputError(f"{name} is {value}. Give a positive number.")
+        if self.initial and not (math.isfinite(sum(self.initial)) and self.initial[1] > 0):
+            raise InputError("initial is the mean and the positive standard deviation of y*_0.")
+
+    def _fit(self, panel: Panel, rng: np.random.Generator, **fixed: Any) -> TobitFit:
+        settings = {name: value for name, value in vars(self).items() if name != "sampling"}
+        spec = Specification(**settings, **fixed)
+        if not panel.censored:
+            spec = dataclasses.replace(spec, ignore_censoring=True, observed_lag=False)
+        if spec.initial:
+            mean, sd = spec.initial
+            spec = dataclasses.replace(spec, initial=(mean / panel.scale, sd / panel.scale))
+        x = spec.regressors(panel, panel.x[:, : panel.n_periods + 1])
+        posterior = sample(spec, panel.y / panel.scale, x, self.sampling, rng)
+        return TobitFit(spec, panel, posterior, int(rng.integers(2**63)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelTobit(_Settings):
+    """The dynamic panel Tobit model. The defaults are the paper's benchmark.
+
+    Attributes:
+        components: K, the number of Normals in each mixture. 1 gives the Normal models.
+        correlated: Whether lambda_i may depend on y*_i0 and the initial regressors (CRE).
+        heteroskedastic: Whether each unit has its own sigma_i.
+        initial: The mean and standard deviation of y*_i0, if they are known. Not with CRE.
+        scaled_prior: Whether sigma_i^2 scales the random effects' variance, as in (41).
+        observed_lag: Whether y_i,t-1 takes the place of y*_i,t-1 in the equation.
+        tau_theta: Prior variance of rho and beta.
+        tau_phi: Prior variance of a component's coefficients, over its own variance.
+        tau_nu: Factor on V*, the centre of the prior of sigma_i^2.
+        tau_sigma_lambda: Factor on the prior scale of a component's variance of lambda_i.
+        tau_sigma_y: The same for y*_i0.
+    """
+
+    components: int = 20
+    correlated: bool = True
+    heteroskedastic: bool = True
+    scaled_prior: bool = False
+    tau_sigma_lambda: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.components < 1:
+            raise InputError(f"components is {self.components}. Use 1 or more.")
+        if self.initial and self.correlated:
+            raise InputError("A CRE model estimates y*_0 with lambda. Give initial to an RE model.")
+        if self.scaled_prior and not self.heteroskedastic:
+            raise InputError("scaled_prior needs each unit's own sigma. Use a hetero model.")
+
+    def fit(self, panel: Panel, rng: np.random.Generator) -> TobitFit:
+        return self._fit(panel, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PooledTobit(_Settings):
+    """One intercept and one variance for all units. Other settings are as in `PanelTobit`.
+
+    Attributes:
+        ignore_censoring: Estimate as if zeros were exact values, which is the pooled linear
+            model. Its forecasts are still censored.
+    """
+
+    ignore_censoring: bool = False
+
+    def fit(self, panel: Panel, rng: np.random.Generator) -> TobitFit:
+        return self._fit(panel, rng, pooled=True, correlated=False, heteroskedastic=False)

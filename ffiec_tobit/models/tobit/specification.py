@@ -1,0 +1,91 @@
+"""One member of the family with its priors, (14) to (20), in terms that the sampler takes."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
+from ffiec_tobit.panels.panel import Panel
+
+
+class MixturePrior(NamedTuple):
+    """The prior of each component of a `Mixture`, whose fields these are."""
+
+    components: int
+    first_effect: int
+    scaled: bool
+    gram: Floats
+    degrees: Floats
+
+    @property
+    def n_regressors(self) -> int:
+        return len(self.gram) - len(self.degrees)
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The fields are those of `PanelTobit`, and two that make a pooled model of it."""
+
+    components: int = 20
+    correlated: bool = True
+    heteroskedastic: bool = True
+    initial: tuple[float, float] | None = None
+    scaled_prior: bool = False
+    observed_lag: bool = False
+    tau_theta: float = 5.0
+    tau_phi: float = 5.0
+    tau_nu: float = 1.0
+    tau_sigma_lambda: float = 1.0
+    tau_sigma_y: float = 1.0
+    pooled: bool = False
+    ignore_censoring: bool = False
+
+    def regressors(self, panel: Panel, x: Floats) -> Floats:
+        """x as the equation takes it. A pooled model's intercept is a last, constant regressor."""
+        standardised = panel.standardise(x)
+        if not self.pooled:
+            return standardised
+        return np.concatenate([standardised, np.ones((*x.shape[:2], 1))], axis=2)
+
+    def typical_variance(self, y: Floats) -> float:
+        """V*, the mean of the units' variances over time, times tau_nu."""
+        varied = y[np.isfinite(y).sum(axis=1) > 1]
+        variance = np.nanvar(varied, axis=1, ddof=1).mean() if len(varied) else 0.0
+        return self.tau_nu * (float(variance) or 1.0)
+
+    def mixture_priors(self, n_regressors: int, variance: float) -> tuple[MixturePrior, ...]:
+        """Of z_i0 alone, of lambda_i, and of ln sigma_i^2. One that is not used has no components."""
+        ridge, for_initial = 1 / self.tau_phi, 4 * self.tau_sigma_y
+        for_intercept = 4 * self.tau_sigma_lambda
+        if self.correlated:
+            first, degrees = INITIAL, [6.0, 7.0]
+            diagonal = [ridge] * (n_regressors + 1) + [for_initial, for_intercept]
+        else:
+            first, degrees, diagonal = INTERCEPT, [6.0], [ridge, for_intercept]
+        centre = math.log(variance) - math.log(2) / 2
+        return (
+            MixturePrior(
+                0 if self.correlated or self.initial else 1,
+                INITIAL,
+                False,
+                np.diag([ridge, for_initial]),
+                np.array([6.0]),
+            ),
+            MixturePrior(
+                0 if self.pooled else self.components,
+                first,
+                self.scaled_prior,
+                np.diag(diagonal),
+                np.array(degrees),
+            ),
+            MixturePrior(
+                self.components if self.heteroskedastic else 0,
+                LOG_VARIANCE,
+                False,
+                np.array([[1.0, centre], [centre, centre**2 + 4 * math.log(2)]]),
+                np.array([6.0]),
+            ),
+        )

@@ -1,0 +1,74 @@
+"""Where a chain starts: Appendix B.1 of the supplement, or a point scattered around that."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.models.tobit.specification import Specification
+
+_CLUSTERS = 10
+
+
+class Start(NamedTuple):
+    theta: Floats
+    z: Floats
+    intercept: Floats
+    log_variance: Floats
+
+
+def starting_values(
+    spec: Specification, y: Floats, x: Floats, rng: np.random.Generator, *, dispersed: bool
+) -> Start:
+    """`dispersed` moves theta by tens of posterior standard deviations, and the effects with it."""
+    z, variance = _filled(y), spec.typical_variance(y)
+    right_side = np.concatenate([z[:, :-1, None], x[:, 1:]], axis=2)
+    theta = np.zeros(right_side.shape[2])
+    if spec.pooled:
+        theta = np.linalg.lstsq(right_side.reshape(-1, len(theta)), z[:, 1:].ravel())[0]
+    else:
+        theta[0] = _gmm_rho(z)
+    if dispersed:
+        theta[0] = np.clip(theta[0] + rng.uniform(-0.5, 0.5), -0.95, 0.95)
+        theta[1:] += 0.2 * np.sqrt(variance) * rng.standard_normal(len(theta) - 1)
+    residuals = z[:, 1:] - right_side @ theta
+    intercept = np.zeros(len(z)) if spec.pooled else residuals.mean(axis=1)
+    # The floor is for units that are all zeros, whose residuals do not vary.
+    variances = np.mean((residuals - intercept[:, None]) ** 2, axis=1) + 0.01 * variance
+    if not spec.heteroskedastic:
+        variances[:] = variances.mean()
+    return Start(theta, z, intercept, np.log(variances) + dispersed * rng.uniform(-1, 1))
+
+
+def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
+    """k-means labels, the largest cluster first as stick-breaking expects."""
+    distinct = np.unique(effects, axis=0)
+    count = min(_CLUSTERS, components, len(distinct))
+    if count <= 1:
+        return np.zeros(len(effects), int)
+    with warnings.catch_warnings(action="ignore"):  # An empty cluster does no harm.
+        labels = kmeans2(effects, rng.choice(distinct, count, replace=False), minit="matrix")[1]
+    sizes = np.bincount(labels, minlength=count)
+    return np.argsort(np.argsort(-sizes, kind="stable"))[labels]
+
+
+def _filled(y: Floats) -> Floats:
+    """y with each gap set to the unit's mean."""
+    known = np.isfinite(y)
+    means = np.nansum(y, axis=1) / np.maximum(known.sum(axis=1), 1)
+    return np.where(known, y, means[:, None])
+
+
+def _gmm_rho(z: Floats) -> float:
+    """Arellano and Bover's forward orthogonal deviations, with the latest lag as instrument."""
+    last, numerator, denominator = z.shape[1] - 1, 0.0, 0.0
+    for t in range(1, last):
+        instrument, weight = z[:, t - 1], (last - t) / (last - t + 1)
+        if instrument.any():
+            current = instrument @ (z[:, t] - z[:, t + 1 :].mean(axis=1))
+            lag = instrument @ (z[:, t - 1] - z[:, t:last].mean(axis=1))
+            numerator += weight * lag * current / (instrument @ instrument)
+            denominator += weight * lag * lag / (instrument @ instrument)
+    return float(np.clip(numerator / denominator, -0.95, 0.95)) if denominator else 0.0

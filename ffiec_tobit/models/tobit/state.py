@@ -1,0 +1,103 @@
+"""What the sampler reads and writes. Units lie in B blocks of W lanes, as float32."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.numerics.lane_random import Streams
+
+# What is known of one unit's z in one period.
+OBSERVED, CENSORED, MISSING = 0.0, 1.0, 2.0
+
+# A unit's random effects: z_i0, lambda_i and ln sigma_i^2.
+INITIAL, INTERCEPT, LOG_VARIANCE = range(3)
+
+
+class Data(NamedTuple):
+    kind: Floats  # (B, T + 1, W) OBSERVED, CENSORED or MISSING
+    x: Floats  # (B, T + 1, k, W) standardised regressors
+    present: Floats  # (B, W) 1 for a unit, 0 for padding
+    n_observed: Floats  # (B, W) how many of the unit's periods are OBSERVED
+
+
+class Design(NamedTuple):
+    """The member of the family, as far as the mixtures do not express it."""
+
+    has_intercepts: bool
+    heteroskedastic: bool
+    observed_lag: bool
+    scaled: Bools  # (2,) whether sigma_i scales the prior of INITIAL and of INTERCEPT (41)
+    theta_variance: float
+    typical_variance: float  # V*, which scales the prior of a common variance (18)
+
+
+class Mixture(NamedTuple):
+    """A stick-breaking mixture of Normal regressions for d consecutive random effects.
+
+    Its C columns are p regressors and then the d effects. Each effect is regressed on all the
+    columns before it, which is the Normal-inverse-Wishart model (12) in triangular form.
+    """
+
+    first_effect: int
+    scaled: bool
+    regressors: Floats  # (B, p, W)
+    prior_gram: Floats  # (C, C) the prior, as the cross products of imaginary units
+    prior_degrees: Floats  # (d,) chi-square degrees of freedom of each residual variance
+    labels: Floats  # (B, W)
+    coefficients: Floats  # (d, C, K)
+    sds: Floats  # (d, K)
+    log_weights: Floats  # (K,) with K = 0 where the model has no such mixture
+    concentration: Floats  # (1,) alpha
+    # Workspace.
+    counts: Floats  # (K,)
+    gram: Floats  # (K, C, C)
+    columns: Floats  # (C, W)
+    densities: Floats  # (K, W)
+
+
+class Units(NamedTuple):
+    """Each unit's unknowns, and their prior given its mixture labels."""
+
+    z: Floats  # (B, T + 1, W)
+    intercept: Floats  # (B, W)
+    log_variance: Floats  # (B, W)
+    prior_mean: Floats  # (B, 3, W) by effect; INTERCEPT's lacks the term in z_i0
+    prior_sd: Floats  # (B, 3, W)
+    prior_slope: Floats  # (B, W) of lambda_i on z_i0
+
+
+class Tuning(NamedTuple):
+    """Learnt during burn-in and then fixed. Any values leave the posterior unchanged."""
+
+    step: Floats  # (1,) share of a Newton step that theta's proposal takes
+    offsets: Floats  # (B, k + 1, W) how far lambda_i falls as each element of theta rises
+
+
+class Workspace(NamedTuple):
+    """Allocated once, so that a sweep allocates nothing."""
+
+    drift: Floats  # (T + 1, W) beta' x_it
+    path: Floats  # (T + 1, W) a proposed z
+    shocks: Floats  # (B, T + 1, W) non-centred coordinates
+    log_targets: Floats  # (B, W)
+    proposed_z: Floats  # (B, T + 1, W)
+    carry: Floats  # (T + 1, W) derivative of the next period's mean by this period's
+    weight: Floats  # (T + 1, W)
+    terms: Floats  # (k + 3, T + 1, W)
+    lane_sums: Floats  # (k + 2, k + 2, W)
+    newton: Floats  # (2, k + 2, k + 2) at the current and the proposed theta
+    proposed_theta: Floats  # (k + 1,)
+
+
+class Chain(NamedTuple):
+    data: Data
+    design: Design
+    theta: Floats
+    units: Units
+    mixtures: tuple[Mixture, Mixture, Mixture]
+    tuning: Tuning
+    work: Workspace
+    streams: Streams
+    rng: np.random.Generator
+    order: Ints  # (N,) the panel's row in each lane
