@@ -92,7 +92,7 @@ def expand(path: Path) -> Iterator[SourceFile]:
     if not path.is_file():
         cause = "is not an ordinary file" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Check the path.")
-    file = SourceFile(path.name, str(path), path, partial(path.open, "rb"), path.stat().st_size)
+    file = SourceFile(path.name, str(path), path, lambda: path.open("rb"), path.stat().st_size)
     yield from _unpack(file, depth=0)
 
 

@@ -1,0 +1,63 @@
+"""A simulated banking history, written in the formats that the agencies publish."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.synthetic.banks import LOAN_TYPES, simulate_banks, simulate_filings
+from ffiec_tobit.synthetic.call_files import write_call_reports
+from ffiec_tobit.synthetic.deposit_files import write_deposits
+from ffiec_tobit.synthetic.economy import LAST_YEAR, simulate_economy
+from ffiec_tobit.synthetic.economy_files import write_economy
+
+
+def write_agency_files(
+    folder: str | os.PathLike[str],
+    *,
+    first: str = "2015Q1",
+    last: str = "2018Q4",
+    n_banks: int = 600,
+    seed: int = 0,
+) -> pl.DataFrame:
+    """Write simulated files into the subfolders call, fhfa, bls, fdic, bea and fred.
+
+    Returns the true rates: `unit`, `quarter`, `category` and `rate` for every filing. A rate is
+    null where the files do not determine it: the bank did not file or held no such loans in the
+    quarter before, or it amended its year to date downwards.
+
+    The same arguments give the same bytes, and a later `last` only adds to the history.
+    """
+    quarters = range(parse_quarter(first), parse_quarter(last) + 1)
+    if not quarters or quarters[0] // 4 < 2001 or quarters[-1] // 4 > LAST_YEAR or n_banks < 5:
+        raise InputError(
+            f"Cannot simulate {n_banks} banks from {first} to {last}. Choose at least 5 banks, "
+            f"and quarters in order from 2001Q1 to {LAST_YEAR}Q4."
+        )
+    rng = np.random.default_rng(seed)
+    economy = simulate_economy(rng)
+    filings = simulate_filings(simulate_banks(n_banks, rng), economy, quarters, rng)
+    write_call_reports(Path(folder) / "call", filings)
+    write_deposits(Path(folder) / "fdic", filings, quarters)
+    write_economy(Path(folder), economy, quarters)
+    return _true_rates(filings, quarters)
+
+
+def _true_rates(filings: pl.DataFrame, quarters: range) -> pl.DataFrame:
+    filed_before = pl.col.quarter.diff().over("unit") == 1
+    labels = {quarter: quarter_label(quarter) for quarter in quarters}
+    rates = {}
+    for category in LOAN_TYPES:
+        loans = pl.col(f"{category}.loans").shift().over("unit")
+        charge_offs = pl.col(f"{category}.charge_offs")
+        is_known = filed_before & (loans > 0) & (charge_offs >= 0)
+        rates[category] = pl.when(is_known).then(400 * charge_offs / loans)
+    return (
+        filings.sort("unit", "quarter")
+        .select("unit", pl.col.quarter.replace_strict(labels, return_dtype=pl.String), **rates)
+        .unpivot(index=["unit", "quarter"], variable_name="category", value_name="rate")
+        .sort("category", "unit", "quarter")
+    )

@@ -1,0 +1,161 @@
+"""Simulated filings as the CDR's bulk files, quirks included.
+
+The item codes are written down here apart from the catalog, so that each is a check on the other.
+"""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.synthetic.archives import write_zip
+
+
+class Codes(NamedTuple):
+    """A category's items for some years. Two codes joined by + share one amount."""
+
+    category: str
+    first_year: int
+    last_year: int
+    year_to_date: str
+    loans: str
+    past_due_30: str
+    past_due_90: str
+    nonaccrual: str
+
+
+_OPEN = 9999
+CODES = (
+    Codes("RRE", 2001, 2001, "5413", "5367+5368", "5401", "5402", "5403"),
+    Codes("RRE", 2002, _OPEN, "C234+C235", "5367+5368", "C236+C238", "C237+C239", "C229+C230"),
+    Codes("CC", 2001, _OPEN, "B514", "B561", "B575", "B576", "B577"),
+    Codes("CON", 2001, 2010, "B516", "B562", "B578", "B579", "B580"),
+    Codes("CON", 2011, _OPEN, "K129+K205", "B562", "K213+K216", "K214+K217", "K215+K218"),
+    Codes("CI", 2001, _OPEN, "4638", "3387", "1606", "1607", "1608"),
+    Codes("CLD", 2001, 2007, "3582", "1415", "2759", "2769", "3492"),
+    Codes("CLD", 2007, _OPEN, "C891+C893", "F158+F159", "F172+F173", "F174+F175", "F176+F177"),
+    Codes("CRE", 2001, 2007, "3590", "1480", "3502", "3503", "3504"),
+    Codes("CRE", 2007, _OPEN, "C895+C897", "F160+F161", "F178+F179", "F180+F181", "F182+F183"),
+    Codes("MF", 2001, _OPEN, "3588", "1460", "3499", "3500", "3501"),
+    Codes("HLC", 2001, _OPEN, "5411", "1797", "5398", "5399", "5400"),
+)
+_AVERAGED_AND_CONSOLIDATED = ("CC", "CON", "CI")
+_CI_ON_FORM_031 = {"4638": "4645", "1606": "1251", "1607": "1252", "1608": "1253"}
+_FORM_031 = pl.col.foreign_offices
+
+Schedules = dict[str, dict[str, pl.Expr]]
+
+
+def write_call_reports(folder: Path, filings: pl.DataFrame) -> None:
+    """One zip for each quarter."""
+    for (year,), in_year in filings.group_by(pl.col.quarter // 4):
+        schedules = _bank_items(year)
+        for codes in CODES:
+            if codes.first_year <= year <= codes.last_year:
+                _add_category_items(schedules, codes, year)
+        tables = {name: in_year.select(**items) for name, items in schedules.items()}
+        for quarter in in_year["quarter"].unique():
+            date = f"{('0331', '0630', '0930', '1231')[quarter % 4]}{year}"
+            rows = in_year["quarter"] == quarter
+            members = {"Readme.txt": b"Simulated call reports. No bank in them exists.\r\n"}
+            for name, table in tables.items():
+                members |= _schedule_files(name, date, table.filter(rows))
+            write_zip(folder / f"FFIEC CDR Call Bulk All Schedules {date}.zip", members)
+
+
+def _bank_items(year: int) -> Schedules:
+    number = pl.col.unit % 1_000_000
+    small = (pl.col.assets < 1_000_000) & (pl.col.quarter >= parse_quarter("2017Q1"))
+    form = pl.when(_FORM_031).then(31).when(small).then(51).otherwise(41)
+    assets, loans = pl.col.assets, pl.col.loans
+    equity, allowance = assets * (8 + number % 7) // 100, loans * (10 + number % 9) // 1000
+    earning = assets * (pl.col.quarter % 4 + 1) * (90 + number % 21) // 100
+    schedules: Schedules = defaultdict(lambda: {"IDRSSD": pl.col.unit})
+    schedules["POR"] |= {
+        "FDIC Certificate Number": pl.col.cert,
+        "Financial Institution Name": pl.col.name + _text_for(number == 3, ' "THE THIRD', ""),
+        "Financial Institution City": pl.lit("SIMULATED CITY"),
+        "Financial Institution State": pl.when(number == 11).then(pl.lit("0 ")).otherwise("state"),
+        "Financial Institution Filing Type": form.cast(pl.String).str.zfill(3),
+    }
+    schedules["RC"] |= {
+        "RCFD2170": pl.when(_FORM_031).then(assets),
+        "RCFD3123": pl.when(_FORM_031).then(allowance),
+        "RCFD3210": pl.when(_FORM_031).then(equity),
+        "RCON2170": pl.when(~_FORM_031 | (year < 2012)).then(assets),
+        "RCON3123": pl.when(~_FORM_031).then(allowance),
+        "RCON3210": pl.when(~_FORM_031).then(equity),
+    }
+    schedules["RCK"] |= {"RCON3360": loans}
+    schedules["RI"] |= {
+        "RIAD4079": earning * (1 + number % 4) // 1500,
+        "RIAD4093": earning // 140,
+        "RIAD4107": earning // 100,
+        "RIAD4340": earning // 400 - pl.sum_horizontal(pl.col(r"^.*\.year_to_date$")),
+        "TEXTFT29": _text_for(number == 2, "A simulated note\nover two lines", None),
+    }
+    # Neither of these may be read: one repeats a code of RC, and one's name begins like RIBI.
+    schedules["RCR"] |= {
+        "RCON2170": assets // 2,
+        "RCON7204": pl.lit("24.5178%"),
+        "RCONK663": _text_for(number % 2 == 0, "CONF", "true"),
+    }
+    schedules["RIBII"] |= {"RIAD3123": allowance}
+    return schedules
+
+
+def _text_for(banks: pl.Expr, theirs: str, others: str | None) -> pl.Expr:
+    return pl.when(banks).then(pl.lit(theirs)).otherwise(pl.lit(others))
+
+
+def _add_category_items(schedules: Schedules, codes: Codes, year: int) -> None:
+    special = codes.category in _AVERAGED_AND_CONSOLIDATED
+    for name in ("year_to_date", "loans", "past_due_30", "past_due_90", "nonaccrual"):
+        amount = pl.col(f"{codes.category}.{name}")
+        if year == codes.first_year == 2007:
+            # The new splits stood beside the old totals, and many banks left them blank.
+            amount = pl.when(pl.col.unit % 2 == 0).then(amount)
+        items = getattr(codes, name).split("+")
+        parts = [amount] if len(items) == 1 else [amount - amount // 3, amount // 3]
+        for item, part in zip(items, parts, strict=True):
+            item_031 = _CI_ON_FORM_031.get(item, item)
+            if name == "loans":
+                schedules["RCK" if special else "RCCI"][f"RCON{item}"] = part
+            elif name == "year_to_date" and item_031 == item:
+                schedules["RIBI"][f"RIAD{item}"] = part
+            elif name == "year_to_date":
+                schedules["RIBI"][f"RIAD{item}"] = pl.when(~_FORM_031).then(part)
+                # On the other forms that item is a part of the total, which large banks give.
+                memo = pl.when(pl.col.assets > 300_000).then(part // 2)
+                schedules["RIBI"][f"RIAD{item_031}"] = pl.when(_FORM_031).then(part).otherwise(memo)
+            elif special:
+                schedules["RCN"][f"RCON{item}"] = pl.when(~_FORM_031).then(part)
+                schedules["RCN"][f"RCFD{item_031}"] = pl.when(_FORM_031).then(part)
+            else:
+                schedules["RCN"][f"RCON{item}"] = part
+
+
+def _schedule_files(name: str, date: str, table: pl.DataFrame) -> dict[str, bytes]:
+    if name == "POR":
+        return {f"FFIEC CDR Call Bulk POR {date}.txt": _text(table, is_schedule=False)}
+    stem, items = f"FFIEC CDR Call Schedule {name} {date}", sorted(table.columns[1:])
+    if name != "RCN" or int(date[4:]) < 2011:
+        return {f"{stem}.txt": _text(table[["IDRSSD", *items]])}
+    return {
+        f"{stem}({part} of 2).txt": _text(table[["IDRSSD", *some]])
+        for part, some in enumerate([items[:40], items[40:]], start=1)
+    }
+
+
+def _text(table: pl.DataFrame, *, is_schedule: bool = True) -> bytes:
+    items = table.columns[1:]
+    end = "\t\r\n" if is_schedule else "\r\n"
+    text = "\t".join(['"IDRSSD"', *items]) + end
+    if is_schedule:
+        text += "".join(f"\tSIMULATED ITEM {item[4:]}" for item in items) + end
+    body = table.write_csv(
+        separator="\t", line_terminator=end, include_header=False, quote_style="never"
+    )
+    return (text + body).encode()

@@ -1,0 +1,67 @@
+"""Simulated local conditions: a national cycle that each state feels in its own way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.sources.states import STATES
+
+FIRST_YEAR, LAST_YEAR = 1998, 2040
+FIRST_QUARTER = 4 * FIRST_YEAR
+# Each slump's worst moment, its length in years, and its cost in points of unemployment.
+_SLUMPS = ((2002.8, 1.0, 1.6), (2010.2, 2.0, 5.0), (2020.5, 0.4, 4.0))
+
+
+@dataclass(frozen=True)
+class Economy:
+    """Rows are months or quarters from FIRST_YEAR on. Columns are the states, in FIPS order."""
+
+    monthly_unemployment: Floats
+    monthly_price_index: Floats
+    house_prices: Floats
+    income: Floats
+    population: Floats
+
+    def stress(self, quarter: int) -> Floats:
+        """How much the conditions of the quarter before raise the log of each state's defaults."""
+        at = quarter - 1 - FIRST_QUARTER
+        now, before = (self.monthly_unemployment[3 * q : 3 * q + 3].mean(0) for q in (at, at - 1))
+        growth = np.log(self.house_prices[at] / self.house_prices[at - 1])
+        return 0.1 * (now - 6) + 0.4 * (now - before) - 12 * (growth - 0.008)
+
+
+def simulate_economy(rng: np.random.Generator) -> Economy:
+    years = np.arange(12 * FIRST_YEAR, 12 * (LAST_YEAR + 1))[:, None] / 12
+    n_months, n_states = len(years), len(STATES)
+    n_quarters = n_months // 3
+    slump = sum(cost * np.exp(-0.5 * ((years - at) / span) ** 2) for at, span, cost in _SLUMPS)
+    exposure = rng.uniform(0.5, 1.4, n_states)
+    local = _persistent_noise(rng, (n_months, n_states), 0.98, 0.1)
+    unemployment = np.maximum(rng.uniform(3.2, 5.5, n_states) + exposure * slump + local, 1.5)
+
+    bust = np.exp(-0.5 * ((years[::3] - 2009.3) / 1.5) ** 2)
+    growth = 0.011 - 0.028 * exposure * bust + _persistent_noise(rng, (n_quarters, n_states))
+    prices = 75 * np.exp(np.cumsum(rng.normal(0.0018, 0.001, n_months)))
+    elapsed = np.arange(n_quarters)[:, None]
+    population = (
+        rng.lognormal(15.1, 0.9, n_states) * (1 + rng.uniform(0, 0.003, n_states)) ** elapsed
+    )
+    real_growth = rng.normal(0.004, 0.007, (n_quarters, n_states))
+    per_head = 370 * prices[::3, None] * np.exp(real_growth.cumsum(0) - 0.01 * unemployment[::3])
+    return Economy(
+        monthly_unemployment=unemployment.round(1),
+        monthly_price_index=prices.round(3),
+        house_prices=(rng.uniform(150, 280, n_states) * np.exp(growth.cumsum(0))).round(2),
+        income=(per_head * population / 1e6).round(1),
+        population=population.round(),
+    )
+
+
+def _persistent_noise(
+    rng: np.random.Generator, shape: tuple[int, ...], persistence: float = 0.6, sd: float = 0.007
+) -> Floats:
+    noise = rng.normal(0, sd, shape)
+    for t in range(1, len(noise)):
+        noise[t] += persistence * noise[t - 1]
+    return noise
