@@ -1,0 +1,137 @@
+"""Predictive distributions of censored values: one a row, each a mixture over simulated paths."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.score_tobit import laws, mixture
+from ffiec_tobit.models.score_tobit.laws import ABOVE, BELOW, EGB2, INSIDE
+from ffiec_tobit.models.score_tobit.specification import Specification
+
+_BISECTIONS = 50
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+class CensoredForecast:
+    """One distribution for each row: a period, a step ahead or a bank.
+
+    Attributes:
+        location, scale: (rows, paths) values for the latent variable, or for its log under a
+            distribution for positive data. One step ahead they are known, so there is one path.
+    """
+
+    def __init__(
+        self, specification: Specification, theta: Floats, location: Floats, scale: Floats
+    ) -> None:
+        self.location, self.scale = np.ascontiguousarray(location), np.ascontiguousarray(scale)
+        self._family, self._law = specification.family, specification.law(theta)
+        self._bounds = specification.lower, specification.upper
+        self._lower, self._upper = specification.bounds
+
+    def p_lower(self) -> Floats:
+        """The probability of censoring at the lower bound."""
+        return self._mass(self._lower, BELOW)
+
+    def p_upper(self) -> Floats:
+        """The probability of censoring at the upper bound."""
+        return self._mass(self._upper, ABOVE)
+
+    def cdf(self, y: ArrayLike) -> Floats:
+        """The probability of a value at or below y, for one y or one a row."""
+        values = self._per_row(y)
+        below = self._mass(self._family.to_working(values), BELOW)
+        return np.select([values < self._bounds[0], values >= self._bounds[1]], [0.0, 1.0], below)
+
+    def log_density(self, y: ArrayLike) -> Floats:
+        """Equation (2): the log density, or on a bound the log probability of censoring."""
+        values = self._per_row(y)
+        z = self._family.to_working(values)
+        sides = np.select([z <= self._lower, z >= self._upper], [BELOW, ABOVE], INSIDE)
+        impossible = (values < self._bounds[0]) | (values > self._bounds[1]) | np.isinf(z)
+        z = np.where(impossible, 0.0, z)
+        jacobian = -z * (sides == INSIDE) if self._family.positive else 0.0
+        return np.where(impossible, -np.inf, self._log_mixture(z, sides) + jacobian)
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """(rows, len(levels)) quantiles. Those inside a censored mass equal its bound."""
+        if not all(0 < level < 1 for level in levels):
+            raise InputError(f"The levels are {list(levels)}. Use numbers between 0 and 1.")
+        low, high = self._bracket(levels)
+        for _ in range(_BISECTIONS if self.location.shape[1] > 1 else 0):
+            middle = (low + high) / 2
+            short = self._look_up(middle)[1] < levels
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return self._censor(high)
+
+    def mean(self) -> Floats:
+        """The mean of the censored value; infinite where a GB2's tail index is 1 or less."""
+        centre, spread, ends = self._span(1e-12)
+        mean = self._family.from_working(centre)
+        # E y = y(centre) + the area above the CDF to its right - the area under it to its left.
+        for end, limit in zip(ends, (0, 1), strict=True):
+            angle = end * (_NODES + 1) / 2
+            z = centre + spread * np.sinh(angle)
+            width = spread * np.cosh(angle) * np.abs(end) * _WEIGHTS / 2
+            if self._family.positive:
+                width *= self._family.from_working(z)
+            mean = mean + ((limit - self._look_up(z)[1]) * width).sum(axis=1, keepdims=True)
+        mean = np.clip(mean[:, 0], *self._bounds)
+        if self._family.positive and self._law.kind == EGB2 and self._upper == math.inf:
+            mean[self.scale.max(axis=1) >= self._law.b] = np.inf
+        return mean
+
+    def draws(self, rng: np.random.Generator, size: int) -> Floats:
+        """(size, rows) values, independent from row to row."""
+        rows, paths = self.location.shape
+        chosen = np.arange(rows), rng.integers(paths, size=(size, rows))
+        errors = laws.sample(self._law, rng, (size, rows))
+        return self._censor(self.location[chosen] + self.scale[chosen] * errors)
+
+    @cached_property
+    def _table(self) -> mixture.LawTable:
+        return mixture.tabulate_law(self._law)
+
+    def _look_up(self, z: Floats) -> tuple[Floats, Floats]:
+        points = np.ascontiguousarray(z)
+        density, cdf = mixture.look_up(self._table, self.location, self.scale, points)
+        return density, np.clip(cdf, 0, 1)
+
+    def _bracket(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
+        """The least and the greatest of the paths' own quantiles."""
+        errors = laws.quantile(self._law, np.asarray(levels, dtype=float))
+        own = self.location[:, None] + self.scale[:, None] * errors[:, None]
+        return own.min(axis=2), own.max(axis=2)
+
+    def _span(self, tail: float) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+        """Columns such that centre + spread * sinh(angle), for angles between the two ends,
+        covers all of the uncensored mass but `tail` on each side.
+        """
+        middles = self.location + self.scale * self._table.median
+        centre = np.clip(np.median(middles, axis=1, keepdims=True), self._lower, self._upper)
+        spread = np.median(self.scale, axis=1, keepdims=True) * self._table.spread / 2
+        low, high = self._bracket([tail, 1 - tail])
+        first = np.maximum(np.minimum(low[:, :1], centre - spread), self._lower)
+        last = np.minimum(np.maximum(high[:, 1:], centre + spread), self._upper)
+        ends = np.arcsinh((first - centre) / spread), np.arcsinh((last - centre) / spread)
+        return centre, spread, ends
+
+    def _per_row(self, values: ArrayLike) -> Floats:
+        return np.full(len(self.location), values, dtype=float)
+
+    def _censor(self, z: Floats) -> Floats:
+        return np.clip(self._family.from_working(z), *self._bounds)
+
+    def _mass(self, edge: ArrayLike, side: int) -> Floats:
+        z = self._per_row(edge)
+        log_mass = self._log_mixture(np.where(np.isinf(z), 0.0, z), np.full(len(z), side))
+        return np.where(np.isinf(z), side * z < 0, np.minimum(np.exp(log_mass), 1))
+
+    def _log_mixture(self, z: Floats, sides: Ints) -> Floats:
+        terms = mixture.log_terms(self._law, self.location, self.scale, z, sides)
+        return np.where(np.isnan(z), np.nan, logsumexp(terms, axis=1) - math.log(terms.shape[1]))

@@ -1,0 +1,139 @@
+"""The laws of the standardised error e, and one observation's censored log-likelihood in e.
+
+Four laws serve every distribution, as the log of a GB2 variable is EGB2 and the log of a
+generalized gamma variable is log-gamma.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.score_tobit.special import (
+    LOG_SQRT_TWO_PI,
+    log_incomplete_beta,
+    log_incomplete_gamma,
+    log_normal_cdf,
+)
+from ffiec_tobit.numerics.jit import subroutine
+
+NORMAL, GENERALIZED_T, EGB2, LOG_GAMMA = range(4)
+
+# Where an observation lies: on the lower bound, between the bounds, or on the upper one.
+BELOW, INSIDE, ABOVE = -1, 0, 1
+
+
+class Law(NamedTuple):
+    """In the paper's letters (a, b) is (v, eta) for the generalized t and (xi, varsigma) for the
+    EGB2; a is gamma for the log-gamma.
+    """
+
+    kind: int
+    a: float
+    b: float
+    log_norm: float  # The log of the beta or gamma function in the density.
+    log_constant: float  # The log of the density's whole constant factor.
+    p_negative: float
+
+
+def make_law(kind: int, a: float, b: float) -> Law:
+    if kind == NORMAL:
+        return Law(kind, a, b, 0.0, -LOG_SQRT_TWO_PI, 0.5)
+    if kind == LOG_GAMMA:
+        return Law(kind, a, b, math.lgamma(a), -math.lgamma(a), float(special.gammainc(a, 1)))
+    if kind == EGB2:
+        log_norm = float(special.betaln(a, b))
+        return Law(kind, a, b, log_norm, -log_norm, float(special.betainc(a, b, 0.5)))
+    log_norm = float(special.betaln(1 / a, b / a))
+    return Law(kind, a, b, log_norm, math.log(a / 2) - math.log(b) / a - log_norm, 0.5)
+
+
+def sample(law: Law, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
+    """Independent errors, made from gamma variates."""
+    if law.kind == NORMAL:
+        return rng.standard_normal(size)
+    if law.kind == LOG_GAMMA:
+        return np.log(rng.standard_gamma(law.a, size))
+    if law.kind == EGB2:
+        return np.log(rng.standard_gamma(law.a, size) / rng.standard_gamma(law.b, size))
+    odds = rng.standard_gamma(1 / law.a, size) / rng.standard_gamma(law.b / law.a, size)
+    return rng.choice([-1.0, 1.0], size) * (law.b * odds) ** (1 / law.a)
+
+
+def quantile(law: Law, levels: Floats) -> Floats:
+    """The inverse of the law's distribution function."""
+    if law.kind == NORMAL:
+        return special.ndtri(levels)
+    if law.kind == LOG_GAMMA:
+        return np.log(special.gammaincinv(law.a, levels))
+    if law.kind == EGB2:
+        return _beta_log_odds(law.a, law.b, levels)
+    log_odds = _beta_log_odds(law.b / law.a, 1 / law.a, 2 * np.minimum(levels, 1 - levels))
+    return np.sign(levels - 0.5) * np.exp((math.log(law.b) - log_odds) / law.a)
+
+
+def _beta_log_odds(a: float, b: float, levels: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(special.betaincinv(a, b, levels)) - np.log(special.betainccinv(b, a, levels))
+
+
+@subroutine
+def log_density(law: Law, e: float) -> tuple[float, float, float]:
+    """ln f(e), and its first and second derivatives."""
+    a, b = law.a, law.b
+    if law.kind == NORMAL:
+        return law.log_constant - 0.5 * e * e, -e, -1.0
+    if law.kind == LOG_GAMMA:
+        growth = math.exp(min(e, 700.0))
+        return law.log_constant + a * e - growth, a - growth, -growth
+    if law.kind == EGB2:
+        odds = math.exp(-abs(e))
+        share = (1.0 if e > 0 else odds) / (1 + odds)
+        value = law.log_constant + a * e - (a + b) * (max(e, 0.0) + math.log1p(odds))
+        return value, a - (a + b) * share, -(a + b) * odds / (1 + odds) ** 2
+    size = max(abs(e), 1e-12)  # Below a power of 2 the curvature has a pole at zero.
+    power = size * size if a == 2 else size**a
+    weight = (b + 1) * power / (size * size * (b + power))
+    value = law.log_constant - (b + 1) / a * math.log1p(power / b)
+    return value, -weight * e, -weight * ((a - 1) * b - power) / (b + power)
+
+
+@subroutine
+def log_tail(law: Law, e: float, above: bool) -> float:
+    """ln F(e), or ln(1 - F(e)) if `above`."""
+    a, b = law.a, law.b
+    if law.kind == LOG_GAMMA:
+        return log_incomplete_gamma(a, law.log_norm, e, above)
+    if above:
+        e = -e
+    if law.kind == NORMAL:
+        return log_normal_cdf(e)
+    if law.kind == EGB2:
+        if a == 1 and b == 1:
+            return min(e, 0.0) - math.log1p(math.exp(-abs(e)))
+        return log_incomplete_beta(b if above else a, a if above else b, law.log_norm, e)
+    log_odds = math.log(b) - a * math.log(max(abs(e), 1e-300))
+    log_beyond = log_incomplete_beta(b / a, 1 / a, law.log_norm, log_odds) - math.log(2)
+    return log_beyond if e < 0 else math.log1p(-math.exp(log_beyond))
+
+
+@subroutine
+def side_of(value: float, lower: float, upper: float) -> int:
+    return BELOW if value <= lower else ABOVE if value >= upper else INSIDE
+
+
+@subroutine
+def censored_term(law: Law, e: float, side: int) -> tuple[float, float, float]:
+    """Equation (2) at unit scale, and its first and second derivatives in e.
+
+    Every score follows from the first derivative, so none assumes that the location lies
+    between the bounds, as (7) and (8) do.
+    """
+    value, slope, curvature = log_density(law, e)
+    if side == INSIDE:
+        return value, slope, curvature
+    log_mass = log_tail(law, e, side == ABOVE)
+    hazard = -side * math.exp(value - log_mass)
+    return log_mass, hazard, hazard * (slope - hazard)

@@ -1,0 +1,86 @@
+"""Equal mixtures of one law over M locations and scales a row, on the working scale."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.models.score_tobit.laws import (
+    INSIDE,
+    Law,
+    censored_term,
+    log_density,
+    log_tail,
+    quantile,
+)
+from ffiec_tobit.numerics.jit import kernel
+
+_CELLS = 2048
+
+
+class LawTable(NamedTuple):
+    """A law's CDF as a cubic spline in u = d / (spread + |d|), where d = e - median.
+
+    A mixture on a grid takes millions of evaluations, and an incomplete beta function costs
+    some fifty times a look-up.
+    """
+
+    median: float
+    spread: float
+    cubics: Floats  # (cells, 4): coefficients of powers of the position in the cell.
+
+
+def tabulate_law(law: Law) -> LawTable:
+    first, median, third = quantile(law, np.array([0.25, 0.5, 0.75]))
+    spread = third - first
+    u = np.linspace(-1, 1, _CELLS + 1)[1:-1]
+    density, cdf = _density_and_cdf(law, median + spread * u / (1 - np.abs(u)))
+    slope = np.pad(density * spread / (1 - np.abs(u)) ** 2 * 2 / _CELLS, 1)
+    cdf = np.concatenate([[0], cdf, [1]])
+    rise, left, right = np.diff(cdf), slope[:-1], slope[1:]
+    cubics = [cdf[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
+    return LawTable(float(median), float(spread), np.stack(cubics, axis=1))
+
+
+@kernel
+def _density_and_cdf(law: Law, e: Floats) -> tuple[Floats, Floats]:
+    density, cdf = np.empty(len(e)), np.empty(len(e))
+    for i in range(len(e)):
+        density[i] = math.exp(log_density(law, e[i])[0])
+        cdf[i] = math.exp(log_tail(law, e[i], np.bool_(False)))
+    return density, cdf
+
+
+@kernel
+def look_up(table: LawTable, location: Floats, scale: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """The mixtures' densities and CDFs at (rows, G) finite points."""
+    density, cdf = np.zeros(z.shape), np.zeros(z.shape)
+    cubics, share = table.cubics, 1 / location.shape[1]
+    for n in range(z.shape[0]):
+        for m in range(location.shape[1]):
+            centre = location[n, m] + scale[n, m] * table.median
+            spread = scale[n, m] * table.spread
+            for g in range(z.shape[1]):
+                distance = z[n, g] - centre
+                shrink = 1 / (spread + abs(distance))
+                position = (1 + distance * shrink) * (_CELLS / 2)
+                cell = min(max(int(position), 0), _CELLS - 1)
+                r = position - cell
+                c0, c1, c2, c3 = cubics[cell, 0], cubics[cell, 1], cubics[cell, 2], cubics[cell, 3]
+                slope = max(c1 + r * (2 * c2 + 3 * r * c3), 0.0)
+                density[n, g] += share * slope * (_CELLS / 2) * spread * shrink * shrink
+                cdf[n, g] += share * (c0 + r * (c1 + r * (c2 + r * c3)))
+    return density, cdf
+
+
+@kernel
+def log_terms(law: Law, location: Floats, scale: Floats, z: Floats, sides: Ints) -> Floats:
+    """(rows, M) exact log densities at one z a row, or log tail masses on that row's side."""
+    terms = np.empty(location.shape)
+    for n in range(location.shape[0]):
+        for m in range(location.shape[1]):
+            terms[n, m] = censored_term(law, (z[n] - location[n, m]) / scale[n, m], sides[n])[0]
+            if sides[n] == INSIDE:
+                terms[n, m] -= math.log(scale[n, m])
+    return terms

@@ -1,0 +1,117 @@
+"""The score-driven Tobit on a short panel: pooled parameters, and one filter for each bank."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import qmc
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models import tabulation
+from ffiec_tobit.models.interface import Estimate, Tabulation
+from ffiec_tobit.models.score_tobit import laws
+from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
+from ffiec_tobit.models.score_tobit.forecast import CensoredForecast
+from ffiec_tobit.models.score_tobit.specification import Specification
+from ffiec_tobit.panels.panel import Panel
+
+_PATHS = 128
+_GRID_POINTS = 64
+_UNTABULATED_MASS = 1e-7
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelScoreTobit:
+    """The settings are those of `ScoreTobit`. The bound is zero if the panel is censored."""
+
+    distribution: RealDistribution = "student-t"
+    dynamic_location: bool = True
+    scale_components: int = 1
+    leverage: bool = False
+
+    def __post_init__(self) -> None:
+        if self._specification(0.0).family.positive:
+            raise InputError(
+                f"A panel cannot use the distribution {self.distribution!r}, which has no zeros. "
+                "Choose one on the whole line."
+            )
+
+    def fit(self, panel: Panel, rng: np.random.Generator) -> "PanelScoreFit":
+        """Maximise the pooled likelihood of periods 1 to T. Period 0 only updates the filters."""
+        specification = self._specification(0.0 if panel.censored else -math.inf)
+        y = np.asarray(panel.y, dtype=float)
+        x = panel.standardise(panel.x[:, : y.shape[1]]).astype(float)
+        optimum = specification.estimate(y, x, panel.x_names, warm_up=1)
+        return PanelScoreFit(
+            parameters=optimum.estimates,
+            warnings=optimum.warnings,
+            panel=panel,
+            specification=specification,
+            theta=optimum.theta,
+            states=specification.filter(optimum.theta, y, x).states,
+            seed=int(rng.integers(2**63)),
+        )
+
+    def _specification(self, lower: float) -> Specification:
+        return Specification(
+            family_named(self.distribution),
+            lower,
+            math.inf,
+            self.dynamic_location,
+            self.scale_components,
+            self.leverage,
+        )
+
+
+class PanelForecast(CensoredForecast):
+    """The banks' distributions for one period, as the scorer wants them."""
+
+    @property
+    def censored(self) -> bool:
+        return self._lower == 0
+
+    def p_zero(self) -> Floats:
+        return self.p_lower()
+
+    def tabulate(self) -> Tabulation:
+        centre, spread, (first, last) = self._span(_UNTABULATED_MASS)
+        grid = centre + spread * np.sinh(first + (last - first) * np.linspace(0, 1, _GRID_POINTS))
+        if self.censored:
+            grid[:, 0] = 0
+        return tabulation.tabulate(self._look_up, grid)
+
+
+@dataclass(frozen=True, eq=False)
+class PanelScoreFit:
+    parameters: Mapping[str, Estimate]
+    warnings: tuple[str, ...]
+    panel: Panel
+    specification: Specification
+    theta: Floats
+    states: Floats
+    seed: int
+
+    def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> PanelForecast:
+        """Exact at horizon 1. Beyond it, a mixture over paths of the periods between."""
+        future = self.panel.x_future if x_future is None else x_future
+        if not 1 <= horizon <= future.shape[1]:
+            raise InputError(
+                f"The horizon is {horizon}, but the panel covers {future.shape[1]} future "
+                "periods. Choose a horizon within them."
+            )
+        x = self.panel.standardise(future[:, :horizon])
+        location, scale = self.specification.paths(
+            self.theta, self.states, x, self._errors(horizon)
+        )
+        return PanelForecast(self.specification, self.theta, location[:, -1], scale[:, -1])
+
+    def _errors(self, horizon: int) -> Floats:
+        """(paths, horizon) errors. Sobol' points cover the paths far more evenly than draws."""
+        if horizon == 1:
+            return np.zeros((1, 1))
+        points = qmc.Sobol(horizon, seed=self.seed).random(_PATHS)
+        # One point falls in each of the equal slices of a step's probability: take its middle.
+        levels = (np.floor(points * _PATHS) + 0.5) / _PATHS
+        return laws.quantile(self.specification.law(self.theta), levels)

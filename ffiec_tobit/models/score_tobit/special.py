@@ -1,0 +1,85 @@
+"""Logs of distribution functions, accurate far into the tails.
+
+scipy's versions underflow there, and a kernel that calls them cannot be cached.
+"""
+
+import math
+
+from ffiec_tobit.numerics.jit import subroutine
+
+LOG_SQRT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+_TOLERANCE = 1e-15
+_MAX_TERMS = 500
+
+
+@subroutine
+def log_normal_cdf(x: float) -> float:
+    if x > -35:
+        return math.log(0.5 * math.erfc(-x * math.sqrt(0.5)))
+    r = 1 / (x * x)
+    series = 1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r)))
+    return -0.5 * x * x - LOG_SQRT_TWO_PI + math.log(series / -x)
+
+
+@subroutine
+def log_incomplete_beta(a: float, b: float, log_beta: float, log_odds: float) -> float:
+    """ln I_x(a, b), given ln B(a, b) and ln(x / (1 - x)), which keeps both ends of x exact."""
+    shared = math.log1p(math.exp(-abs(log_odds)))
+    log_x, log_rest = min(log_odds, 0.0) - shared, min(-log_odds, 0.0) - shared
+    front = a * log_x + b * log_rest - log_beta
+    x = math.exp(log_x)
+    if x < (a + 1) / (a + b + 2):
+        return front + math.log(_beta_fraction(a, b, x) / a)
+    return math.log1p(-math.exp(front) * _beta_fraction(b, a, math.exp(log_rest)) / b)
+
+
+@subroutine
+def _beta_fraction(a: float, b: float, x: float) -> float:
+    """The continued fraction of I_x(a, b), by Lentz's method."""
+    c, d = 1.0, 1 / (1 - (a + b) * x / (a + 1))
+    value = d
+    for m in range(1, _MAX_TERMS):
+        even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))
+        c, d = 1 + even / c, 1 / (1 + even * d)
+        value *= c * d
+        odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
+        c, d = 1 + odd / c, 1 / (1 + odd * d)
+        value *= c * d
+        if not abs(c * d - 1) > _TOLERANCE:
+            break
+    return value
+
+
+@subroutine
+def log_incomplete_gamma(a: float, log_gamma: float, log_x: float, above: bool) -> float:
+    """ln P(a, x), or ln(1 - P(a, x)) if `above`, given ln Gamma(a) and ln x."""
+    x = math.exp(min(log_x, 700.0))
+    from_above = x > a + 1
+    factor = _gamma_fraction(a, x) if from_above else _gamma_series(a, x)
+    log_tail = a * log_x - x - log_gamma + math.log(factor)
+    return log_tail if above == from_above else math.log1p(-math.exp(log_tail))
+
+
+@subroutine
+def _gamma_series(a: float, x: float) -> float:
+    term = total = 1 / a
+    for n in range(1, _MAX_TERMS):
+        term *= x / (a + n)
+        total += term
+        if not term > _TOLERANCE * total:
+            break
+    return total
+
+
+@subroutine
+def _gamma_fraction(a: float, x: float) -> float:
+    c, d = math.inf, 1 / (x + 1 - a)
+    value = d
+    for n in range(1, _MAX_TERMS):
+        numerator, denominator = n * (a - n), x + 2 * n + 1 - a
+        c, d = denominator + numerator / c, 1 / (denominator + numerator * d)
+        value *= c * d
+        if not abs(c * d - 1) > _TOLERANCE:
+            break
+    return value

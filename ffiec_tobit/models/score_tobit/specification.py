@@ -1,0 +1,194 @@
+"""Which parameters a model frees, and how it is filtered and estimated on N series at once."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.interface import Estimate
+from ffiec_tobit.models.score_tobit import recursion
+from ffiec_tobit.models.score_tobit.families import Family, Shape
+from ffiec_tobit.models.score_tobit.laws import Law, make_law
+from ffiec_tobit.models.score_tobit.optimiser import Optimum, Parameter, climb, maximise
+from ffiec_tobit.models.score_tobit.recursion import (
+    BETA,
+    KAPPA,
+    LOG_A,
+    LOG_B,
+    LOG_SIGMA,
+    N_STATES,
+    OMEGA,
+    PHI,
+    SHAPE_STEP,
+    Trace,
+)
+
+Values = Mapping[str, float | Estimate]
+
+_MOST_PERSISTENT = 0.9999
+_HELD_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
+
+# Starting (phi, kappa) for the location, and for each scale component.
+_LOCATION_STARTS = ((0.9, 0.1), (0.9, 0.5), (0.5, 0.4), (-0.5, -0.2))
+_SCALE_STARTS = (((0.97, 0.03), (0.7, 0.03)), ((0.97, 0.001), (0.7, 0.001)))
+
+
+@dataclass(frozen=True)
+class Specification:
+    family: Family
+    lower: float
+    upper: float
+    dynamic_location: bool
+    scale_components: int
+    leverage: bool
+
+    def __post_init__(self) -> None:
+        if not self.bounds[0] < self.bounds[1]:
+            raise InputError(
+                f"The bounds {self.lower} and {self.upper} leave no values between them. "
+                "Put lower below upper."
+            )
+        if self.scale_components not in (0, 1, 2):
+            raise InputError(f"scale_components is {self.scale_components}. Use 0, 1 or 2.")
+        if self.leverage and not self.scale_components:
+            raise InputError("Leverage acts on a dynamic scale. Set scale_components to 1 or 2.")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The bounds on the working scale."""
+        return float(self.family.to_working(self.lower)), float(self.family.to_working(self.upper))
+
+    def parameters(self, x_names: Sequence[str]) -> list[Parameter]:
+        """The parameter vector, in the recursion's order."""
+        suffixes = ("", "_scale", "_scale_2")
+        moving = (self.dynamic_location, self.scale_components > 0, self.scale_components > 1)
+        leveraged = (False, self.leverage, self.leverage and moving[2])
+
+        def per_state(name: str, free: Sequence[bool], limit: float = math.inf) -> list[Parameter]:
+            return [
+                Parameter(name + suffix, 0.0, -limit, limit) if is_free else _HELD_AT_ZERO
+                for suffix, is_free in zip(suffixes, free, strict=True)
+            ]
+
+        return [
+            Parameter("omega", 0.0),
+            _HELD_AT_ZERO if self.family.unit_scale else Parameter("sigma", 0.0, logged=True),
+            shape_parameter(self.family.a),
+            shape_parameter(self.family.b),
+            *per_state("phi", moving, _MOST_PERSISTENT),
+            *per_state("kappa", moving),
+            *per_state("leverage", leveraged),
+            *(Parameter(f"beta[{name}]", 0.0) for name in x_names),
+        ]
+
+    def law(self, theta: Floats, nudge_a: float = 0.0, nudge_b: float = 0.0) -> Law:
+        a, b = math.exp(theta[LOG_A] + nudge_a), math.exp(theta[LOG_B] + nudge_b)
+        return make_law(self.family.kind, a, b)
+
+    def log_jacobian(self, z: Floats) -> float:
+        """What turns the log-likelihood of the working values into that of y."""
+        lower, upper = self.bounds
+        return -float(z[(z > lower) & (z < upper)].sum()) if self.family.positive else 0.0
+
+    def filter(self, theta: Floats, z: Floats, x: Floats) -> Trace:
+        """Filter (N, T) working values that lie within the bounds, with (N, T, k) regressors."""
+        shapes = (z.shape,) * 3 + ((*z.shape, 2), (*z.shape, len(theta)), (len(z), N_STATES))
+        trace = Trace(*map(np.zeros, shapes))
+        nudged = (
+            self.law(theta, nudge_a=SHAPE_STEP * bool(self.family.a.name)),
+            self.law(theta, nudge_b=SHAPE_STEP * bool(self.family.b.name)),
+        )
+        z, x = np.ascontiguousarray(z), np.ascontiguousarray(x)
+        recursion.run_filter(z, x, self.bounds, theta, self.law(theta), nudged, trace)
+        return trace
+
+    def paths(
+        self, theta: Floats, states: Floats, x: Floats, errors: Floats
+    ) -> tuple[Floats, Floats]:
+        """(N, H, M) locations and scales, given (N, H, k) regressors and (M, H) errors."""
+        level = theta[OMEGA] + x @ theta[BETA:]
+        errors = np.ascontiguousarray(errors)
+        return recursion.run_paths(states, level, errors, self.bounds, theta, self.law(theta))
+
+    def estimate(self, z: Floats, x: Floats, x_names: Sequence[str], warm_up: int = 0) -> Optimum:
+        """Maximise the likelihood of all but the first `warm_up` periods, which only filter."""
+
+        def likelihood(theta: Floats) -> tuple[float, Floats]:
+            trace = self.filter(theta, z, x)
+            trace.gradients[:, :warm_up] = 0
+            return trace.terms[:, warm_up:].sum(), trace.gradients.reshape(-1, len(theta))
+
+        parameters = self.parameters(x_names)
+        require_variation(z[:, warm_up:], self.bounds, parameters)
+        static = replace(self, dynamic_location=False, scale_components=0, leverage=False)
+        first = static.parameters(x_names)
+        theta = np.array([parameter.start for parameter in first])
+        theta[OMEGA], theta[LOG_SIGMA] = np.nanmean(z), np.log(np.nanstd(z))
+        if static != self:
+            theta = climb(likelihood, _starting_at(theta, first))
+            starts = self._dynamic_starts(theta)
+            theta = max(starts, key=lambda start: np.nan_to_num(likelihood(start)[0], nan=-np.inf))
+        return maximise(likelihood, _starting_at(theta, parameters))
+
+    def _dynamic_starts(self, static: Floats) -> list[Floats]:
+        locations = _LOCATION_STARTS if self.dynamic_location else [(0.0, 0.0)]
+        scales = {start[: self.scale_components] for start in _SCALE_STARTS}
+        starts = []
+        for location, scale in product(locations, sorted(scales)):
+            theta = static.copy()
+            for state, (phi, kappa) in enumerate((location, *scale)):
+                theta[PHI + state], theta[KAPPA + state] = phi, kappa
+            starts.append(theta)
+        return starts
+
+
+def shape_parameter(shape: Shape) -> Parameter:
+    return Parameter(
+        shape.name, math.log(shape.start), math.log(shape.least), math.log(shape.most), logged=True
+    )
+
+
+def require_variation(z: Floats, bounds: tuple[float, float], parameters: list[Parameter]) -> None:
+    """Refuse data whose likelihood has no maximum."""
+    inside = z[(z > bounds[0]) & (z < bounds[1])]
+    needed = sum(parameter.is_free for parameter in parameters)
+    if len(inside) <= needed or np.ptp(inside) == 0:
+        raise InputError(
+            f"y has {len(inside)} uncensored values ({len(np.unique(inside))} distinct), too few "
+            f"to estimate {needed} parameters. Use more data or a simpler model."
+        )
+
+
+def to_theta(values: Values, parameters: list[Parameter]) -> Floats:
+    """The vector that holds the user's named values."""
+    names = [parameter.name for parameter in parameters if parameter.is_free]
+    if set(values) != set(names):
+        raise InputError(
+            f"The parameters given are {', '.join(values) or 'none'}. "
+            f"Give exactly these: {', '.join(names)}."
+        )
+    return np.array([_encode(values[p.name], p) if p.is_free else p.start for p in parameters])
+
+
+def _encode(given: float | Estimate, parameter: Parameter) -> float:
+    value = given.value if isinstance(given, Estimate) else float(given)
+    with np.errstate(all="ignore"):
+        encoded = float(np.log(value)) if parameter.logged else value
+    if not (math.isfinite(encoded) and parameter.least - 1e-9 <= encoded <= parameter.most + 1e-9):
+        limits = np.array([parameter.least, parameter.most])
+        least, most = np.exp(limits) if parameter.logged else limits
+        raise InputError(
+            f"{parameter.name} is {value}. Use a value between {least:g} and {most:g}."
+        )
+    return encoded
+
+
+def _starting_at(theta: Floats, parameters: list[Parameter]) -> list[Parameter]:
+    return [
+        parameter._replace(start=start) if parameter.is_free else parameter
+        for parameter, start in zip(parameters, theta, strict=True)
+    ]
