@@ -112,7 +112,7 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
     return {
         "n": scored.height,
         "rmse": root_mean_square(observed - scored["mean"].to_numpy()),
-        "rmse_zero": root_mean_square(observed),
+        "rmse_zero": root_mean_square((observed == 0) - scored["p_zero"].to_numpy()),
         # NumPy adds in a fixed order, which keeps the last bit the same from run to run.
         **{column.name: float(column.to_numpy().mean()) for column in scored.select(**terms)},
     }

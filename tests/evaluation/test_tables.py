@@ -56,7 +56,8 @@ def test_scores_of_the_true_distribution(censored):
     assert scores["n"] == 5000
     assert scores["lps"] == pytest.approx(table["log_score"].mean())
     assert scores["rmse"] ** 2 == pytest.approx(((table["observed"] - table["mean"]) ** 2).mean())
-    assert scores["rmse_zero"] ** 2 == pytest.approx((table["observed"] ** 2).mean())
+    brier = (table["p_zero"] * (1 - table["p_zero"])).mean()
+    assert scores["rmse_zero"] ** 2 == pytest.approx(brier, abs=0.015)
     assert scores["coverage_average"] == pytest.approx(0.9, abs=0.02)
     expected = table["p_zero"].clip(0.9).mean()
     assert scores["coverage_pointwise"] == pytest.approx(expected, abs=0.02)

@@ -1,0 +1,216 @@
+"""A user's long table, one row per unit and period, as a `Sample`."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.user_periods import read_periods
+from ffiec_tobit.sources.files import only_file
+from ffiec_tobit.sources.table import Table, fold
+from ffiec_tobit.sources.tabular import frame_table, read_table
+
+LEAST_PERIODS = 3
+MOST_HORIZONS = 100
+_SIZES_THAT_SUIT_THE_PRIORS = (0.1, 10.0)
+
+
+def user_sample(
+    data: pl.DataFrame | pl.LazyFrame | str | PathLike[str],
+    *,
+    unit: str = "unit",
+    period: str = "period",
+    y: str = "y",
+    x: Sequence[str] | None = None,
+    holdout: int = 1,
+    horizon: int | None = None,
+    censored: bool = True,
+    scale: float | None = None,
+    notify: Callable[[str], None] = warnings.warn,
+) -> Sample:
+    """Read a frame, or a CSV, Parquet or xlsx file. The panel need not be balanced.
+
+    Args:
+        unit, period, y, x: Column names. A row's regressors enter that row's equation.
+        holdout: How many of the last periods with outcomes are kept from the model and scored.
+        horizon: Periods to forecast. By default those that the table has left, and at least one.
+        censored: Whether y is censored at zero. If not, it may be negative.
+        scale: The size of y that priors treat as 1. By default that is the median size of its
+            nonzero values, or 1 if this lies between 0.1 and 10.
+        notify: Is told of outcomes that were left out and of regressors that were carried on.
+    """
+    x_names = (x,) if isinstance(x, str) else tuple(x or ())
+    _check_options((unit, period, y, *x_names), holdout, horizon, scale)
+    name, table = _read(data, (unit, period, y, *x_names))
+    ids, outcomes = _unit_ids(table, unit), table.numbers(y).to_numpy()
+    periods = read_periods(table, period, ids)
+    if censored:
+        problem = "but censored data cannot be negative. Correct it, or say that y is uncensored,"
+        table.refuse(pl.Series(outcomes < 0), y, problem)
+    unit_at, period_at = ids.rank("dense").cast(pl.Int64).to_numpy() - 1, periods.positions
+    _check_keys(table, unit, period, unit_at, period_at)
+
+    n_past = _count_past_periods(table.label, y, period_at[~np.isnan(outcomes)], holdout)
+    n_periods = n_past + (horizon or max(int(period_at.max()) + 1 - n_past, 1))
+    shape = unit_at.max() + 1, max(n_periods, period_at.max() + 1), 1 + len(x_names)
+    wide = np.full(shape, np.nan)
+    wide[unit_at, period_at] = np.column_stack([outcomes, *map(table.numbers, x_names)])
+    all_y, all_x = wide[:, :n_periods, 0], wide[:, :n_periods, 1:]
+
+    past_y = _usable_outcomes(table.label, all_y[:, :n_past], all_x[:, :n_past], x_names, notify)
+    kept = ~np.isnan(past_y).all(axis=1)
+    _check_outcomes(table.label, y, past_y)
+    _check_regressors(table.label, x_names, all_x[:, 1:n_past][~np.isnan(past_y[:, 1:])])
+    if not kept.all():
+        notify(f"Units left out, with no outcome to estimate from: {(~kept).sum()} of {len(kept)}.")
+    if carried := np.isnan(all_x[kept, n_past:]).any(axis=(1, 2)).sum():
+        notify(f"Units that lack future regressors, and keep their last ones: {carried}.")
+    panel = Panel(
+        y=past_y[kept],
+        x=_filled(all_x[kept], n_past),
+        x_names=x_names,
+        seasons=periods.seasons(n_periods),
+        censored=censored,
+        scale=scale or _natural_scale(past_y),
+    )
+    return Sample(
+        category=name,
+        periods=periods.labels(n_periods),
+        units=ids.unique().sort().filter(kept).to_frame("unit"),
+        panel=panel,
+        observed=all_y[kept, n_past:],
+        steps=(("in the table", len(kept)), ("with an outcome to estimate from", panel.n_units)),
+    )
+
+
+def _check_options(
+    names: Sequence[str], holdout: int, horizon: int | None, scale: float | None
+) -> None:
+    folded = list(map(fold, names))
+    if repeated := [name for name in names if folded.count(fold(name)) > 1]:
+        raise InputError(f"The column {repeated[0]!r} is given two roles. Name each column once.")
+    if holdout < 0:
+        raise InputError(f"The holdout is {holdout}. Use 0 or more periods.")
+    if horizon is not None and not 1 <= horizon <= MOST_HORIZONS:
+        raise InputError(f"The horizon is {horizon}. Use 1 to {MOST_HORIZONS} periods.")
+    if scale is not None and not 0 < scale < math.inf:
+        raise InputError(f"The scale is {scale}. Use a positive number, the typical size of y.")
+
+
+def _read(
+    data: pl.DataFrame | pl.LazyFrame | str | PathLike[str], columns: Sequence[str]
+) -> tuple[str, Table]:
+    """A name for the data, and its table."""
+    if isinstance(data, str | PathLike):
+        path = Path(data)
+        return path.stem, read_table(only_file(path), columns, optional=())
+    if not isinstance(data, pl.DataFrame | pl.LazyFrame):
+        raise InputError(
+            f"A {type(data).__module__}.{type(data).__name__} is not a panel. Pass a path or a "
+            "Polars frame; polars.from_pandas converts one from pandas."
+        )
+    frame = data.lazy().collect()
+    if frame.is_empty():
+        raise InputError("The frame has no rows. Pass one with a row for each unit and period.")
+    return "panel", frame_table(frame, "The frame")
+
+
+def _unit_ids(table: Table, name: str) -> pl.Series:
+    """Integers if that loses nothing, as it would of `007`; otherwise text."""
+    text = table.text(name, required=True)
+    if text.str.contains(r"^(0|-?[1-9][0-9]{0,17})(\.0)?$").all():
+        return text.str.strip_suffix(".0").cast(pl.Int64)
+    return text
+
+
+def _check_keys(table: Table, unit: str, period: str, unit_at: Ints, period_at: Ints) -> None:
+    keys = pl.Series(unit_at * (period_at.max() + 2) + period_at)
+    if len(repeats := (~keys.is_first_distinct()).arg_true()):
+        first = (keys == keys[repeats[0]]).arg_true()[0]
+        problem = (
+            f"which duplicates row {table.lines[first]} for {unit} {table.text(unit)[first]!r}. "
+            "Keep one row for each unit and period"
+        )
+        table.refuse(~keys.is_first_distinct(), period, problem)
+    if not (keys.sort().diff() == 1).any():
+        raise InputError(
+            f"{table.label} has too few periods: no {unit} has rows for two consecutive values of "
+            f"{period}. Check that these are the right columns, and that units share their periods."
+        )
+
+
+def _count_past_periods(label: str, y: str, with_outcome: Ints, holdout: int) -> int:
+    if not len(with_outcome):
+        raise InputError(f"{label} has no value in its column {y}. Check that it is the outcome.")
+    n_past = int(with_outcome.max()) + 1 - holdout
+    if (usable := len(np.unique(with_outcome[with_outcome < n_past]))) < LEAST_PERIODS:
+        raise InputError(
+            f"{label} has too few periods: a holdout of {holdout} leaves {usable} to estimate "
+            f"from, and at least {LEAST_PERIODS} are needed. Add periods or lower the holdout."
+        )
+    return n_past
+
+
+def _usable_outcomes(
+    label: str, y: Floats, x: Floats, x_names: Sequence[str], notify: Callable[[str], None]
+) -> Floats:
+    """Outcomes whose regressors are known. The first period has no equation, so it needs none."""
+    lacking: Bools = np.isnan(x) & ~np.isnan(y)[..., None]
+    lacking[:, 0] = False
+    if not lacking.any():
+        return y
+    usable = np.where(lacking.any(axis=2), np.nan, y)
+    names = " or ".join(np.array(x_names)[lacking.any(axis=(0, 1))])
+    if np.isnan(usable[:, 1:]).all():
+        raise InputError(f"{label}: every row lacks {names}. Fill in or leave out that regressor.")
+    notify(f"Rows that lack {names}, whose outcomes count as missing: {lacking.any(axis=2).sum()}.")
+    return usable
+
+
+def _check_outcomes(label: str, name: str, y: Floats) -> None:
+    if (value := np.nanmin(y)) == np.nanmax(y):
+        values = "only zeros" if value == 0 else f"only the value {value:g}"
+        raise InputError(
+            f"{label}: {name} holds {values} in the periods to estimate from, so there is nothing "
+            "to fit. Check that it is the outcome, or lower the holdout."
+        )
+
+
+def _check_regressors(label: str, names: Sequence[str], rows: Floats) -> None:
+    for count, name in enumerate(names, start=1):
+        if np.ptp(rows[:, count - 1]) == 0:
+            raise InputError(
+                f"{label}: the regressor {name} is constant in the periods to estimate from. "
+                "Leave it out, as every model has its own intercept."
+            )
+        centred = rows[:, :count] - rows[:, :count].mean(axis=0)
+        if np.linalg.matrix_rank(centred / np.linalg.norm(centred, axis=0), tol=1e-7) < count:
+            raise InputError(
+                f"{label}: the regressor {name} is a linear combination of "
+                f"{', '.join(names[: count - 1])} and a constant. Leave one of them out."
+            )
+
+
+def _filled(x: Floats, n_past: int) -> Floats:
+    """Gaps take the unit's last value; failing that its first in the past, or the past's mean."""
+    filled = x.copy()
+    for period in range(1, x.shape[1]):
+        np.copyto(filled[:, period], filled[:, period - 1], where=np.isnan(filled[:, period]))
+    for period in reversed(range(n_past - 1)):
+        np.copyto(filled[:, period], filled[:, period + 1], where=np.isnan(filled[:, period]))
+    return np.where(np.isnan(filled), np.nanmean(x[:, :n_past], axis=(0, 1)), filled)
+
+
+def _natural_scale(y: Floats) -> float:
+    sizes = np.abs(y)
+    typical = float(np.median(sizes[sizes > 0]))
+    smallest, largest = _SIZES_THAT_SUIT_THE_PRIORS
+    return 1.0 if smallest <= typical <= largest else typical
