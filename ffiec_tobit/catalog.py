@@ -135,17 +135,21 @@ class Catalog(_Entry, frozen=True):
 
 
 def load_catalog(path: str | os.PathLike[str] | None = None) -> Catalog:
-    """The shipped catalog, or a user's copy of it.
+    """The shipped catalog, or a user's copy of it."""
+    return _shipped_catalog() if path is None else catalog_from(_read_sections(Path(path)), path)
 
-    A copy takes the sections and sources that it lacks from the shipped catalog, so that it
-    outlives an upgrade. The stored tables are always the shipped ones.
+
+def catalog_from(sections: dict[str, Any], path: str | os.PathLike[str]) -> Catalog:
+    """A user's catalog, from the sections found at `path`.
+
+    It takes the sections and sources that it lacks from the shipped catalog, so that it outlives
+    an upgrade. The stored tables are always the shipped ones.
     """
-    if path is None:
-        return _shipped_catalog()
-    shipped, sections = _shipped_catalog(), _read_sections(Path(path))
-    if isinstance(sections.get("sources"), dict):
-        sections["sources"] = shipped.sources | sections["sources"]
-    return _validate(dict(shipped) | sections | {"tables": shipped.tables}, path)
+    shipped = _shipped_catalog()
+    merged = dict(shipped) | sections | {"tables": shipped.tables}
+    if isinstance(merged["sources"], dict):
+        merged["sources"] = shipped.sources | merged["sources"]
+    return _validate(merged, path)
 
 
 @functools.cache

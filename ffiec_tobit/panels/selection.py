@@ -1,0 +1,95 @@
+"""Which banks enter a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.panels.sample import Sample
+
+SELECTIONS = ("realtime", "paper")
+Step = tuple[str, Bools]
+"""A name, and the banks that pass."""
+
+_PAPER_MIN_BANKS = 400
+_PAPER_MAX_ZEROS = 0.8
+_OUTLIER_SPREADS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Every bank that filed in a window, by quarter. NaN is not reported."""
+
+    rates: Floats
+    """NaN also where invalid."""
+    invalid: Bools
+    loans: Floats
+    assets: Floats
+    domestic_assets: Floats
+
+
+def check_selection(selection: str) -> None:
+    if selection not in SELECTIONS:
+        raise InputError(f"{selection!r} is not a selection. Choose {' or '.join(SELECTIONS)}.")
+
+
+def realtime_steps(past: History, size_limit: float) -> list[Step]:
+    """Every small bank that holds such loans. `past` ends at the forecast origin."""
+    return [
+        ("holds such loans at the origin", past.loans[:, -1] > 0),
+        ("under the size limit", _mean_reported(past.assets) <= size_limit),
+    ]
+
+
+def paper_steps(window: History, size_limit: float, has_regressors: Bools) -> list[Step]:
+    """Steps 1 to 5 of the supplement's Appendix D. `window` includes the quarter to forecast."""
+    mean_assets = _mean_reported(window.domestic_assets)
+    return [
+        ("1. reports domestic assets", np.isfinite(mean_assets)),
+        ("2. under the size limit", mean_assets <= size_limit),
+        ("3. no rate is missing", (np.isfinite(window.rates) | window.invalid).all(axis=1)),
+        ("4. no rate is invalid", ~window.invalid.any(axis=1)),
+        ("5. no outlier", ~_has_outlier(window.rates)),
+        ("has state regressors", has_regressors),
+    ]
+
+
+def apply_steps(steps: list[Step]) -> tuple[Ints, tuple[tuple[str, int], ...]]:
+    """The rows that pass every step, and how many banks there are at first and after each."""
+    left = np.logical_and.accumulate([passes for _, passes in steps])
+    counts = [(name, int(passes.sum())) for (name, _), passes in zip(steps, left, strict=True)]
+    return np.flatnonzero(left[-1]), (("filed in the window", left.shape[1]), *counts)
+
+
+def qualifies(sample: Sample, selection: str) -> bool:
+    return why_not_qualified(sample, selection) is None
+
+
+def why_not_qualified(sample: Sample, selection: str) -> str | None:
+    """The paper wants over 400 banks and under 80% zeros. Otherwise, a fit must be possible."""
+    check_selection(selection)
+    n_banks, y = sample.panel.n_units, sample.panel.y
+    if selection == "paper":
+        if n_banks <= _PAPER_MIN_BANKS:
+            return f"{n_banks} banks, where the paper wants more than {_PAPER_MIN_BANKS}"
+        zeros = np.mean(np.column_stack([y, sample.observed[:, 0]]) == 0)
+        if zeros >= _PAPER_MAX_ZEROS:
+            return f"{zeros:.1%} zeros, where the paper wants under {_PAPER_MAX_ZEROS:.0%}"
+    elif n_banks < 2:
+        return "fewer than two banks"
+    elif (y[:, 1:] > 0).sum() < 2:
+        return "fewer than two charge-offs"
+    return None
+
+
+def _mean_reported(values: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1)
+
+
+def _has_outlier(rates: Floats) -> Bools:
+    """A jump into and out of a quarter of over ten times the spread without the top two rates."""
+    spread = np.sort(rates, axis=1)[:, :-2].std(axis=1, ddof=1, keepdims=True)
+    jumps = np.abs(np.diff(rates, axis=1, prepend=rates[:, :1], append=rates[:, -1:]))
+    return (jumps[:, :-1] + jumps[:, 1:] > _OUTLIER_SPREADS * spread).any(axis=1)

@@ -1,0 +1,44 @@
+"""One quarter of call reports, in the form that both of their publishers are read into."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.quarters import quarter_label
+
+
+@dataclass(frozen=True, eq=False)
+class CallReport:
+    banks: pl.LazyFrame
+    """One row a bank, as the catalog's `call_reports` table describes."""
+    repairs: Counter[str]
+    """How often each named repair was made."""
+    absent_schedules: tuple[str, ...] = ()
+
+
+def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFrame:
+    """Give a quarter the same columns as every other: what was not filed is null."""
+    present = set(filed.collect_schema().names())
+    in_force = catalog.items_in(quarter).keys() & present
+
+    def text(name: str) -> pl.Expr:
+        cells = pl.col(name) if name in present else pl.lit(None)
+        return cells.cast(pl.String).str.strip_chars().replace("", None).alias(name)
+
+    state = text("state").str.to_uppercase()
+    return filed.select(
+        "unit",
+        pl.lit(quarter_label(quarter)).alias("quarter"),
+        (pl.col("cert") if "cert" in present else pl.lit(None, pl.Int64))
+        .replace(0, None)
+        .alias("cert"),
+        text("name"),
+        pl.when(state.str.contains("^[A-Z]{2}$")).then(state),
+        text("form").str.extract(r"(\d+)").str.zfill(3),
+        *(
+            code if code in in_force else pl.lit(None, pl.Int64).alias(code)
+            for code in catalog.items
+        ),
+    ).sort("unit")

@@ -1,0 +1,192 @@
+"""Call reports from the FFIEC Central Data Repository: a text file for each schedule."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.sources.call_report import CallReport, tidy_banks
+from ffiec_tobit.sources.cdr_text import ID, Columns, find_header, read_columns
+from ffiec_tobit.sources.files import SourceFile
+
+PRODUCT = '"Call Reports -- Single Period", tab-delimited'
+_READING_THREADS = 2
+_AGENCY_NAME = re.compile(r"FFIEC.CDR.Call.(Schedule.\w+|Bulk.POR).\d{8}.*\.(txt|csv|tsv)$", re.I)
+_SCHEDULE = re.compile(
+    r"(?:Schedule|Bulk)[\W_]+([A-Z]+)[\W_]+\d{8}|^(POR|R[CI][A-Z]*)(?![A-Z])", re.I
+)
+_DATE = re.compile(r"(?<!\d)(0331|0630|0930|1231)((?:19|20)\d\d)(?!\d)")
+_PART = re.compile(r"(\d+)[\W_]*of[\W_]*(\d+)", re.I)
+_ITEM_CODE = re.compile(r"(RCON|RCFD|RIAD)\w{4}")
+_DATED_ROWS = "REPORTING PERIOD END DATE"
+_POR_NAMES = {
+    "FDIC CERTIFICATE NUMBER": "cert",
+    "FINANCIAL INSTITUTION NAME": "name",
+    "FINANCIAL INSTITUTION STATE": "state",
+    "FINANCIAL INSTITUTION FILING TYPE": "form",
+}
+
+
+@dataclass(frozen=True)
+class Member:
+    """One file of a quarter. The agency puts its date and schedule in the name alone."""
+
+    file: SourceFile
+    quarter: int
+    schedule: str
+    part: int
+    n_parts: int
+
+
+def recognises(file: SourceFile) -> bool:
+    if _AGENCY_NAME.search(file.name):
+        return True
+    header = find_header(file.opening)
+    return header is not None and any(
+        _ITEM_CODE.fullmatch(name) or name == "FINANCIAL INSTITUTION FILING TYPE"
+        for name in header.names
+    )
+
+
+def identify(file: SourceFile) -> Member:
+    schedule = _SCHEDULE.search(file.name)
+    date = _DATE.search(file.name) or _DATE.search(file.label)
+    if schedule and date:
+        quarter = 4 * int(date[2]) + int(date[1][:2]) // 3 - 1
+        part = _PART.search(file.name)
+        numbers = (int(part[1]), int(part[2])) if part else (1, 1)
+        return Member(file, quarter, (schedule[1] or schedule[2]).upper(), *numbers)
+    header = find_header(file.opening)
+    if header is not None and _DATED_ROWS in header.names:
+        raise InputError(
+            f"{file.label} is the CDR's Subset of Schedules product, which has no charge-off "
+            f"items. Download {PRODUCT} instead."
+        )
+    raise InputError(
+        f"{file.label} looks like a call report schedule, but only its name can say which, and of "
+        "what date. Give it back the agency's name, like 'FFIEC CDR Call Schedule RIBI "
+        "03312013.txt'."
+    )
+
+
+def is_needed(member: Member, catalog: Catalog) -> bool:
+    return bool(_wanted_columns(member.schedule, member.quarter, catalog))
+
+
+def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
+    """Join the needed files of one quarter."""
+    quarter = members[0].quarter
+    _check_complete(members, catalog)
+    with ThreadPoolExecutor(_READING_THREADS) as pool:
+        results = list(pool.map(partial(_read_member, catalog=catalog), members))
+
+    frames: dict[tuple[str, int], tuple[SourceFile, pl.DataFrame]] = {}
+    repairs: Counter[str] = Counter()
+    for member, (frame, made) in zip(members, results, strict=True):
+        first_file, first = frames.setdefault((member.schedule, member.part), (member.file, frame))
+        if first is frame:
+            repairs += made
+        elif not first.equals(frame):
+            raise InputError(
+                f"{first_file.label} and {member.file.label} are different versions of one "
+                "schedule. Pass only the newer."
+            )
+    filed = _join(list(frames.values()), repairs).rename(_POR_NAMES | {ID: "unit"}, strict=False)
+    _check_contents(filed, members, catalog)
+    schedules = {item.schedule for item in catalog.items_in(quarter).values()}
+    absent = tuple(sorted(schedules - {member.schedule for member in members}))
+    return CallReport(tidy_banks(filed.lazy(), quarter, catalog), +repairs, absent)
+
+
+def _wanted_columns(schedule: str, quarter: int, catalog: Catalog) -> Columns:
+    if schedule == "POR":
+        return {
+            name: pl.Int64 if short == "cert" else pl.String for name, short in _POR_NAMES.items()
+        }
+    listed = (code for code, item in catalog.items.items() if item.schedule == schedule)
+    return {code: pl.Int64 for code in listed if catalog.items[code].covers(quarter)}
+
+
+def _read_member(member: Member, catalog: Catalog) -> tuple[pl.DataFrame, Counter[str]]:
+    header = find_header(member.file.opening)
+    if header is None:
+        raise InputError(
+            f"{member.file.label} has no header with {ID}, so it is empty, damaged or no call "
+            "report. Download it again."
+        )
+    wanted = _wanted_columns(member.schedule, member.quarter, catalog)
+    frame, repairs = read_columns(member.file, header, wanted)
+    return frame.sort(ID), repairs
+
+
+def _essential_schedules(quarter: int, catalog: Catalog) -> set[str]:
+    """Those without which no rate can be computed, or no bank placed."""
+    amounts = [catalog.bank.assets]
+    for category in catalog.categories.values():
+        amounts += [category.charge_offs, category.loans]
+    items = (catalog.items[code] for amount in amounts for total in amount for code in total.codes)
+    return {"POR"} | {item.schedule for item in items if item.covers(quarter)}
+
+
+def _check_complete(members: Sequence[Member], catalog: Catalog) -> None:
+    quarter = members[0].quarter
+    parts = defaultdict(set)
+    for member in members:
+        parts[member.schedule].add(member.part)
+    lacking = sorted(_essential_schedules(quarter, catalog) - parts.keys())
+    lacking += sorted(
+        {
+            f"part of {member.schedule}"
+            for member in members
+            if len(parts[member.schedule]) < member.n_parts
+        }
+    )
+    if lacking:
+        raise InputError(
+            f"The call reports for {quarter_label(quarter)} that come with {members[0].file.label} "
+            f"lack {', '.join(lacking)}. Pass the quarter's whole zip, or all of its files at once."
+        )
+
+
+def _check_contents(filed: pl.DataFrame, members: Sequence[Member], catalog: Catalog) -> None:
+    essential = _essential_schedules(members[0].quarter, catalog)
+    for member in members:
+        wanted = _wanted_columns(member.schedule, member.quarter, catalog)
+        found = {_POR_NAMES.get(name, name) for name in wanted} & set(filed.columns)
+        if member.schedule in essential and not found:
+            raise InputError(
+                f"{member.file.label} has none of the columns of schedule {member.schedule}, such "
+                f"as {next(iter(wanted))}. Check its name, or download {PRODUCT} again."
+            )
+
+
+def _join(files: list[tuple[SourceFile, pl.DataFrame]], repairs: Counter[str]) -> pl.DataFrame:
+    """Side by side. Nearly always, every file lists the same banks."""
+    ids = files[0][1][ID]
+    if not all(frame[ID].equals(ids) for _, frame in files):
+        ids = pl.concat(frame[ID] for _, frame in files).unique().sort()
+    columns = {ID: ids}
+    for file, frame in files:
+        if frame.height < len(ids):
+            _check_not_cut(file, frame[ID], ids)
+            repairs["bank absent from a schedule read as missing"] += len(ids) - frame.height
+            frame = ids.to_frame().join(frame, on=ID, how="left", maintain_order="left")
+        columns |= frame.to_dict()
+    return pl.DataFrame(columns)
+
+
+def _check_not_cut(file: SourceFile, ids: pl.Series, all_ids: pl.Series) -> None:
+    """A file cut at the end of a line is well formed, but lacks the last banks."""
+    n_lost = int((all_ids > ids[-1]).sum())
+    if n_lost > 1:
+        raise InputError(
+            f"{file.label} stops {n_lost:,} banks before the other files of its quarter, so it is "
+            "truncated. Download or unpack it again."
+        )

@@ -1,0 +1,212 @@
+"""Chosen columns of one CDR text file.
+
+A file as the agency wrote it goes straight to Polars. Any other is taken apart row by row, so
+that each departure is either repaired and counted, or refused with its place.
+"""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources.files import SourceFile
+
+ID = "IDRSSD"
+Columns = Mapping[str, type[pl.Int64] | type[pl.String]]
+
+_SEPARATORS = "\t;,|"
+_MAX_TITLE_LINES = 20
+_FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)")
+_NOT_REPORTED = ["", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE"]
+_GROUPED = r"^-?[1-9]\d{0,2}([,.'\u2019\s]\d{3})+$"
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    """How many lines stand above it."""
+    separator: str
+    names: tuple[str, ...]
+    """In capitals, without quotes or padding."""
+
+
+def find_header(opening: str) -> Header | None:
+    """The first line that has an IDRSSD cell."""
+    for number, line in enumerate(re.split(r"\r*\n|\r", opening)[:_MAX_TITLE_LINES]):
+        separator = max(_SEPARATORS, key=line.count)
+        names = tuple(" ".join(c.strip().strip('"').upper().split()) for c in line.split(separator))
+        if ID in names and any(name and name != ID for name in names):
+            return Header(number, separator, names)
+    return None
+
+
+def read_columns(
+    file: SourceFile, header: Header, wanted: Columns
+) -> tuple[pl.DataFrame, Counter[str]]:
+    """IDRSSD and those of the wanted columns that the file has, and the repairs made."""
+    columns = {ID: pl.Int64} | {name: kind for name, kind in wanted.items() if name in header.names}
+    for name in columns:
+        if header.names.count(name) > 1:
+            raise InputError(f"{file.label} has two columns named {name}. Remove one of them.")
+    data = file.read_utf8()
+    repairs: Counter[str] = Counter()
+    frame = _read_as_published(data, header, columns)
+    if frame is None:
+        frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs)
+    return _one_row_a_bank(frame, file.label, repairs), +repairs
+
+
+def _read_as_published(data: bytes, header: Header, columns: Columns) -> pl.DataFrame | None:
+    """The fast path, or None if anything at all is out of place."""
+    if header.line or header.separator != "\t" or not _is_rectangular(data, len(header.names)):
+        return None
+    has_captions = data.startswith(b"\t", data.index(b"\n") + 1) and header.names[0] == ID
+    schema = {
+        name if name in columns else f"_{place}": columns.get(name, pl.String)
+        for place, name in enumerate(header.names)
+    }
+    rows = pl.scan_csv(
+        data,
+        separator="\t",
+        quote_char=None,
+        has_header=False,
+        skip_lines=1 + has_captions,
+        schema=schema,
+    )
+    try:
+        frame = rows.select(*columns).collect()
+    except pl.exceptions.PolarsError:
+        return None
+    return None if frame[ID].has_nulls() else frame.with_columns(_unquoted(pl.col(pl.String)))
+
+
+def _is_rectangular(data: bytes, width: int) -> bool:
+    """Polars does not count the fields that it skips, and would return shifted values."""
+    if not data.endswith(b"\n"):
+        return False
+    characters = np.frombuffer(data, np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(characters == ord("\n"))[:-1] + 1])
+    tabs = np.add.reduceat((characters == ord("\t")).view(np.uint8), starts, dtype=np.uint32)
+    return bool((tabs == width - 1).all())
+
+
+def _read_with_repairs(
+    text: str, header: Header, columns: Columns, label: str, repairs: Counter[str]
+) -> pl.DataFrame:
+    places = [header.names.index(name) for name in columns]
+    rows = [[row[place] for place in places] for row in _full_rows(text, header, label, repairs)]
+    cells = pl.DataFrame(rows, schema=dict.fromkeys(columns, pl.String), orient="row")
+    cells = cells.select(_unquoted(pl.all()).str.strip_chars())
+    if not cells.is_empty() and cells[ID][0] == "" and not _holds_numbers(cells.row(0)):
+        cells = cells.slice(1)  # the captions
+    amounts = [name for name, kind in columns.items() if kind == pl.Int64]
+    return cells.with_columns(_integers(cells, name, label, repairs) for name in amounts)
+
+
+def _full_rows(text: str, header: Header, label: str, repairs: Counter[str]) -> Iterator[list[str]]:
+    """The rows under the header, each with a cell for every named column."""
+    width = len(header.names)
+    named = max(place for place, name in enumerate(header.names) if name) + 1
+    free_text = [place for place, name in enumerate(header.names) if _FREE_TEXT.fullmatch(name)]
+    lines = _split_lines(text, header, label)
+    for number, row in lines:
+        if not "".join(row).strip():
+            continue
+        while len(row) < width and len(row) - 1 in free_text:
+            _, rest = next(lines, (0, None))
+            if rest is None or len(row) + len(rest) - 1 > width:
+                break
+            row = [*row[:-1], f"{row[-1]} {rest[0]}", *rest[1:]]
+            repairs["line break in a text cell"] += 1
+        if len(row) > width and (joined := _without_tabs_in_text(row, width, free_text)):
+            row = joined
+            repairs["tab in a text cell"] += 1
+        if len(row) != width:
+            raise InputError(
+                f"{label} has {len(row)} fields on line {number}, where its header has {width}, so "
+                "it is truncated or its columns are shifted. Download it again."
+            )
+        yield row[:named]
+
+
+def _split_lines(text: str, header: Header, label: str) -> Iterator[tuple[int, list[str]]]:
+    lines = re.split(r"\r*\n|\r", text)[header.line :]
+    # The agency's quote marks are literal, but a spreadsheet's enclose a cell.
+    all_quoted = lines[0].count('"') > 6
+    quoting = csv.QUOTE_NONE if header.separator == "\t" and not all_quoted else csv.QUOTE_MINIMAL
+    rows = csv.reader(
+        io.StringIO("\n".join(lines[1:])), delimiter=header.separator, quoting=quoting
+    )
+    try:
+        yield from ((header.line + 1 + rows.line_num, row or [""]) for row in rows)
+    except csv.Error as error:
+        raise InputError(
+            f"{label} cannot be split into cells: {error}. Download it again."
+        ) from error
+
+
+def _without_tabs_in_text(row: list[str], width: int, free_text: list[int]) -> list[str] | None:
+    """Fold surplus cells into the free text, if it is in one place and they are no numbers."""
+    if not free_text or free_text[-1] - free_text[0] >= len(free_text):
+        return None
+    last, end = free_text[-1], free_text[-1] + 1 + len(row) - width
+    pieces = row[free_text[0] : end]
+    if not "".join(pieces).strip() or _holds_numbers((pieces[0], pieces[-1])):
+        return None
+    return [*row[:last], " ".join(row[last:end]), *row[end:]]
+
+
+def _holds_numbers(cells: tuple[str, ...]) -> bool:
+    return any(cell.strip().lstrip("-").isdigit() for cell in cells)
+
+
+def _unquoted(cells: pl.Expr) -> pl.Expr:
+    inside = cells.str.extract(r'^"((?:[^"]|"")*)"$').str.replace_all('""', '"')
+    return inside.fill_null(cells)
+
+
+def _integers(cells: pl.DataFrame, name: str, label: str, repairs: Counter[str]) -> pl.Series:
+    """Whole numbers, however they were saved: `1,234`, `1234.0` or `(12)`."""
+    text = cells[name].str.to_uppercase()
+    confidential = text == "CONF"
+    repairs["confidential amount read as missing"] += int(confidential.sum())
+    plain = (
+        pl.col(name).str.replace(r"^\((.*)\)$|^\u2212(.*)$", "-$1$2").str.replace(r"[.,]00?$", "")
+    )
+    digits = pl.when(plain.str.contains(_GROUPED)).then(plain.str.replace_all(r"[^\d-]", ""))
+    numbers = (
+        text.to_frame().select(digits.otherwise(plain).cast(pl.Int64, strict=False)).to_series()
+    )
+    unreadable = numbers.is_null()
+    if name != ID:
+        unreadable &= ~(confidential | text.is_in(_NOT_REPORTED))
+    if unreadable.any():
+        bank = cells.filter(unreadable).row(0, named=True)
+        whose = "" if name == ID else f" for bank {bank[ID]}"
+        raise InputError(
+            f"{label} has {bank[name][:40]!r} in column {name}{whose}, where a whole number "
+            "belongs. Correct it, or download the file again."
+        )
+    return numbers
+
+
+def _one_row_a_bank(frame: pl.DataFrame, label: str, repairs: Counter[str]) -> pl.DataFrame:
+    if frame.is_empty():
+        raise InputError(f"{label} has no banks under its header. Download it again.")
+    if frame[ID].n_unique() == frame.height:
+        return frame
+    distinct = frame.unique(maintain_order=True)
+    repairs["repeated row dropped"] += frame.height - distinct.height
+    conflicts = distinct.filter(pl.col(ID).is_duplicated())
+    if not conflicts.is_empty():
+        raise InputError(
+            f"{label} has two different rows for bank {conflicts[ID][0]}. Remove one of them, or "
+            "download the file again."
+        )
+    return distinct

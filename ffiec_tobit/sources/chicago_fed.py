@@ -1,0 +1,121 @@
+"""Call reports from the Federal Reserve Bank of Chicago: a SAS transport file for each quarter."""
+
+import io
+from collections import Counter
+from collections.abc import Collection
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources.call_report import CallReport, tidy_banks
+from ffiec_tobit.sources.files import SourceFile
+
+_MAGIC = b"HEADER RECORD*******LIB"
+_RECORD_BYTES = 80
+_HEADER_BYTES = 4 << 20
+"""Enough for the descriptions of 10,000 columns and a first row."""
+
+ID, DATE, ENTITY_TYPE = "RSSD9001", "RSSD9999", "RSSD9331"
+CERT, LEGAL_NAME, SHORT_NAME, STATE = "RSSD9050", "RSSD9017", "RSSD9010", "RSSD9200"
+REPORTING_LEVEL = "CALL8786"
+_COMMERCIAL_BANK = 1
+_FOREIGN_BRANCHES_AND_EDGE_CORPORATIONS = [10, 11, 13, 17]
+_FORM_OF_LEVEL = {1: "031", 2: "041"}
+
+
+def recognises(file: SourceFile) -> bool:
+    return file.head(len(_MAGIC)) == _MAGIC
+
+
+def quarter_of(file: SourceFile) -> int:
+    """The date of the first row, which costs little to read."""
+    head = file.head(_HEADER_BYTES)
+    first = _read_columns(head, file.label, [], row_limit=1)
+    year, day = divmod(first[DATE][0] or 0, 10_000)
+    if not 1900 < year < 2100 or day not in (331, 630, 930, 1231):
+        raise InputError(
+            f"{file.label} is dated {first[DATE][0]} in {DATE}, which is not the end of a quarter "
+            "as YYYYMMDD. Download it again."
+        )
+    return 4 * year + day // 300 - 1
+
+
+def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
+    data = file.read()
+    items = catalog.items_in(quarter)
+    details = [ENTITY_TYPE, CERT, LEGAL_NAME, SHORT_NAME, STATE, REPORTING_LEVEL]
+    filers = _read_columns(data, file.label, [*details, *items])
+    if filers[DATE].n_unique() > 1:
+        raise InputError(f"{file.label} holds several dates. Pass one file for each quarter.")
+    banks = filers.filter(_is_bank(filers, file.label, catalog))
+    repairs = Counter({"filer that is no bank dropped": filers.height - banks.height})
+    if banks.is_empty() or banks[ID].has_nulls() or banks[ID].is_duplicated().any():
+        raise InputError(
+            f"{file.label} does not have exactly one row for each bank in {ID}. Download it again."
+        )
+    if REPORTING_LEVEL in banks.columns:
+        form = pl.col(REPORTING_LEVEL).replace_strict(_FORM_OF_LEVEL, default=None)
+        banks = banks.with_columns(form=form)
+    name = LEGAL_NAME if LEGAL_NAME in banks.columns else SHORT_NAME
+    banks = banks.rename({ID: "unit", CERT: "cert", name: "name", STATE: "state"}, strict=False)
+    return CallReport(tidy_banks(banks.lazy(), quarter, catalog), +repairs)
+
+
+def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
+    """Commercial banks, and the savings banks and others that file the same charge-off items."""
+    totals = (total for category in catalog.categories.values() for total in category.charge_offs)
+    codes = {code for total in totals for code in total.codes} & set(filers.columns)
+    if not codes:
+        raise InputError(
+            f"{label} has none of the catalog's charge-off items. Download the Chicago Fed's "
+            "complete commercial bank file for that quarter."
+        )
+    files_charge_offs = pl.any_horizontal(pl.col(codes).is_not_null())
+    if ENTITY_TYPE not in filers.columns:
+        return files_charge_offs
+    kind = pl.col(ENTITY_TYPE).fill_null(0)
+    is_foreign = kind.is_in(_FOREIGN_BRANCHES_AND_EDGE_CORPORATIONS)
+    return (kind == _COMMERCIAL_BANK) | (files_charge_offs & ~is_foreign)
+
+
+def _read_columns(
+    data: bytes, label: str, wanted: Collection[str], row_limit: int = 0
+) -> pl.DataFrame:
+    """The id, the date and the wanted columns that exist, named in capitals. Numbers are whole."""
+    import pyreadstat  # slow to import, and most stores never need it
+
+    try:
+        _, about = pyreadstat.read_xport(
+            io.BytesIO(data), metadataonly=True, encoding="latin1", output_format="dict"
+        )
+        names = [name for name in about.column_names if name.upper() in {ID, DATE, *wanted}]
+        if not {ID, DATE} <= {name.upper() for name in names}:
+            raise InputError(
+                f"{label} is a SAS transport file without {ID} and {DATE}, so it holds no Chicago "
+                "Fed call reports. Leave it out."
+            )
+        columns, _ = pyreadstat.read_xport(
+            io.BytesIO(data),
+            usecols=names,
+            row_limit=row_limit,
+            encoding="latin1",
+            disable_datetime_conversion=True,
+            output_format="dict",
+        )
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        raise InputError(
+            f"{label} is truncated or damaged ({error}). Download it again."
+        ) from error
+    frame = pl.DataFrame({name.upper(): cells for name, cells in columns.items()}, strict=False)
+    row_bytes = sum(about.variable_storage_width.values())
+    if frame.is_empty() or (not row_limit and _ends_inside_a_row(data, frame.height * row_bytes)):
+        raise InputError(f"{label} is truncated. Download it again.")
+    numbers = pl.exclude(LEGAL_NAME, SHORT_NAME, STATE).cast(pl.Float64, strict=False)
+    return frame.with_columns(numbers.fill_nan(None).round().cast(pl.Int64, strict=False))
+
+
+def _ends_inside_a_row(data: bytes, table_bytes: int) -> bool:
+    """The format has no row count. After the last row, only blanks fill the last record."""
+    table_start = data.find(b"HEADER RECORD*******OBS") + _RECORD_BYTES
+    return bool(len(data) % _RECORD_BYTES or data[table_start + table_bytes :].strip(b" \0"))

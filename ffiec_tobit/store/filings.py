@@ -1,0 +1,138 @@
+"""Stores call reports and deposits. These files are large, so unchanged ones are not read."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.sources import cdr, chicago_fed, sod
+from ffiec_tobit.sources.call_report import CallReport
+from ffiec_tobit.sources.files import SourceFile
+from ffiec_tobit.sources.recognition import Skipped
+from ffiec_tobit.store.draft import Draft, digest
+from ffiec_tobit.store.schemas import conform, table_schema
+
+READERS_VERSION = 1
+"""Raise it when a reader's output changes, and the next ingest reads every file again."""
+
+FIRST_QUARTER = "2001Q1"
+"""Earlier call reports use other item codes."""
+
+
+class Filings:
+    """The call reports and deposits of one ingest."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.skipped: list[Skipped] = []
+        self._draft = draft
+        self._items = draft.catalog.model_dump_json(include={"items"})
+        self._hashes: dict[Path, str] = {}
+        self._deposit_files: dict[str, SourceFile] = {}
+
+    def add_cdr(self, quarter: int, members: Sequence[cdr.Member]) -> None:
+        files = [member.file for member in members]
+        built_from = self._fingerprint(files, self._items)
+        if not self._draft.is_current("call_reports", quarter_label(quarter), built_from):
+            report = cdr.read(members, self._draft.catalog)
+            self._add_report(quarter_label(quarter), report, "cdr", files, built_from)
+
+    def add_chicago_fed(self, quarter: int, files: Sequence[SourceFile]) -> None:
+        label = quarter_label(quarter)
+        stored = self._draft.tables["call_reports"].get(label)
+        if label < FIRST_QUARTER:
+            raise InputError(
+                f"{files[0].label} is for {label}, but the item codes hold only from "
+                f"{FIRST_QUARTER}. Leave out the earlier files."
+            )
+        if stored is not None and stored.source == "cdr":
+            reason = f"the CDR's own file for {label} is in use"
+            self.skipped += [Skipped(file.label, reason) for file in files]
+            return
+        built_from = self._fingerprint(files, self._items)
+        if self._draft.is_current("call_reports", label, built_from):
+            return
+        report, *copies = (chicago_fed.read(file, quarter, self._draft.catalog) for file in files)
+        for file, copy in zip(files[1:], copies, strict=True):
+            if not copy.banks.collect().equals(report.banks.collect()):
+                raise _two_versions(files[0], file, label)
+        self._add_report(label, report, "chicago_fed", files, built_from)
+
+    def add_deposits(self, file: SourceFile) -> None:
+        draft, built_from = self._draft, self._fingerprint([file])
+        years = [
+            year
+            for year in draft.tables["deposits"]
+            if draft.is_current("deposits", year, built_from)
+        ]
+        if years and self._deposit_files.keys().isdisjoint(years):
+            self._deposit_files |= dict.fromkeys(years, file)
+            return
+        rows = conform(sod.read(file, draft.catalog)["deposits"], "deposits", draft.catalog)
+        for (number,), survey in rows.collect().partition_by("year", as_dict=True).items():
+            year = str(number)
+            first = self._deposit_files.setdefault(year, file)
+            if first is file:
+                provenance = {"built_from": built_from, "source": "sod", "files": (file.name,)}
+                draft.write("deposits", year, survey.lazy(), **provenance)
+            elif not survey.equals(draft.read("deposits", year)):
+                raise _two_versions(first, file, f"the {year} Summary of Deposits")
+
+    def align_columns(self) -> None:
+        """Give quarters that were read under another catalog this one's columns."""
+        draft = self._draft
+        schema = table_schema("call_reports", draft.catalog)
+        for quarter, entry in draft.tables["call_reports"].items():
+            if (
+                pl.scan_parquet(draft.path("call_reports", quarter), glob=False)
+                .collect_schema()
+                .names()
+                != schema.names()
+            ):
+                provenance = entry.model_dump(exclude={"sha256", "size", "rows", "built_from"})
+                rows = draft.read("call_reports", quarter).lazy()
+                draft.write("call_reports", quarter, rows, **provenance)
+
+    def _add_report(
+        self,
+        quarter: str,
+        report: CallReport,
+        source: str,
+        files: Sequence[SourceFile],
+        built_from: str,
+    ) -> None:
+        stored = self._draft.tables["call_reports"].get(quarter)
+        if stored and (lost := set(report.absent_schedules) - set(stored.absent_schedules)):
+            raise InputError(
+                f"The call reports for {quarter} that come with {files[0].label} lack "
+                f"{', '.join(sorted(lost))}, which the store has. Pass the quarter's whole zip, or "
+                "all of its files at once."
+            )
+        self._draft.write(
+            "call_reports",
+            quarter,
+            report.banks,
+            built_from=built_from,
+            source=source,
+            files=sorted({file.path.name for file in files}),
+            repairs=report.repairs,
+            absent_schedules=report.absent_schedules,
+        )
+
+    def _fingerprint(self, files: Iterable[SourceFile], settings: str = "") -> str:
+        contents = sorted({(self._hash(file.path), file.name) for file in files})
+        return digest(READERS_VERSION, settings, *contents)
+
+    def _hash(self, path: Path) -> str:
+        if path not in self._hashes:
+            with path.open("rb") as stream:
+                self._hashes[path] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return self._hashes[path]
+
+
+def _two_versions(first: SourceFile, second: SourceFile, subject: str) -> InputError:
+    return InputError(
+        f"{first.label} and {second.label} are different versions of {subject}. Pass only the newer."
+    )

@@ -1,0 +1,111 @@
+"""Agency files in, and the store brought up to date in one atomic step."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ffiec_tobit.catalog import Catalog, load_catalog
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.sources.recognition import Inputs, Skipped, sort_inputs
+from ffiec_tobit.store import derivation
+from ffiec_tobit.store.draft import Draft, open_draft
+from ffiec_tobit.store.filings import Filings
+from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Change
+from ffiec_tobit.store.reader import Store, is_store
+from ffiec_tobit.store.releases import Release, store_releases, tidy_release
+
+PathLike = str | os.PathLike[str]
+Progress = Callable[[int, int, str], None]
+"""Called with the steps done, the steps in all, and what the last step was about."""
+
+
+@dataclass(frozen=True)
+class IngestReport:
+    changes: dict[str, Change]
+    """By table. Empty if the store was up to date."""
+    skipped: tuple[Skipped, ...]
+
+
+def ingest(
+    paths: PathLike | Iterable[PathLike],
+    store: PathLike,
+    *,
+    catalog: Catalog | PathLike | None = None,
+    progress: Progress | None = None,
+) -> IngestReport:
+    """Add agency files to a store, which is created if need be, and rebuild what depends on them.
+
+    Args:
+        paths: Files or folders, compressed or not. Each file is recognised by its content.
+        catalog: A catalog or its path. The store remembers it for later calls.
+
+    Raises:
+        InputError: For a bad file, a full disk or a second writer. The store is then unchanged.
+    """
+    store = Path(store)
+    catalog = catalog_for(store, catalog)
+    listed = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    if not listed:
+        raise InputError("There is nothing to ingest. Name at least one file or folder.")
+    own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
+    inputs = sort_inputs(listed, catalog, ignore=own_files)
+    with open_draft(store, catalog) as draft:
+        skipped = _read(inputs, draft, progress)
+        _derive(draft, progress)
+        return IngestReport(draft.commit(), (*inputs.skipped, *skipped))
+
+
+def catalog_for(store: Path, catalog: Catalog | PathLike | None) -> Catalog:
+    """The catalog given, or else the one that the store remembers, or else the shipped one."""
+    if isinstance(catalog, Catalog):
+        return catalog
+    return Store(store).catalog if catalog is None and is_store(store) else load_catalog(catalog)
+
+
+def _read(inputs: Inputs, draft: Draft, progress: Progress | None) -> list[Skipped]:
+    """Small files first, so that a fault in one of them shows at once."""
+    skipped = _read_series(inputs, draft)
+    filings = Filings(draft)
+    steps = [(file.name, partial(filings.add_deposits, file)) for file in inputs.deposits]
+    for quarter, members in sorted(inputs.cdr_quarters.items()):
+        steps.append((quarter_label(quarter), partial(filings.add_cdr, quarter, members)))
+    for quarter, files in sorted(inputs.chicago_fed_quarters.items()):
+        steps.append((quarter_label(quarter), partial(filings.add_chicago_fed, quarter, files)))
+    _run("reading", steps, progress)
+    filings.align_columns()
+    return skipped + filings.skipped
+
+
+def _read_series(inputs: Inputs, draft: Draft) -> list[Skipped]:
+    releases: dict[str, list[Release]] = defaultdict(list)
+    skipped = []
+    for reader, file in inputs.series:
+        tables = reader.read(file, draft.catalog)
+        if not tables:
+            skipped.append(Skipped(file.label, "it holds no series that is used"))
+        for table, rows in tables.items():
+            releases[table].append(tidy_release(file.label, rows, table, draft))
+    for table, rivals in releases.items():
+        skipped += store_releases(draft, table, rivals)
+    return skipped
+
+
+def _derive(draft: Draft, progress: Progress | None) -> None:
+    derivation.derive_regressors(draft)
+    derivation.drop_orphans(draft)
+    steps = [
+        (quarter, partial(derivation.derive_quarter, draft, quarter, stale))
+        for quarter, stale in derivation.stale_quarters(draft).items()
+    ]
+    _run("deriving", steps, progress)
+
+
+def _run(stage: str, steps: list[tuple[str, partial[None]]], progress: Progress | None) -> None:
+    for done, (subject, step) in enumerate(steps, start=1):
+        step()
+        if progress is not None:
+            progress(done, len(steps), f"{stage} {subject}")

@@ -1,0 +1,96 @@
+"""The layout of a store, and the manifest that describes one state of it.
+
+    STORE/tables -> snapshots/000007        the current state, swapped by one rename
+    STORE/tables/manifest.json
+    STORE/tables/<table>/<partition>.parquet
+
+Snapshots share their unchanged files through hard links.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from ffiec_tobit.errors import InputError
+
+FORMAT = 1
+TABLES = "tables"
+SNAPSHOTS = "snapshots"
+MANIFEST = "manifest.json"
+WHOLE = "all"
+"""The one partition of a table that is not split."""
+
+
+class Partition(pydantic.BaseModel, frozen=True):
+    sha256: str
+    size: int
+    rows: int
+    built_from: str = ""
+    """A digest of everything that went into it. While that stays the same, so does the file."""
+    source: str = ""
+    """The catalog's name for the publisher."""
+    files: tuple[str, ...] = ()
+    repairs: dict[str, int] = {}
+    absent_schedules: tuple[str, ...] = ()
+
+
+class Change(pydantic.BaseModel, frozen=True):
+    """The partitions of one table that an update touched."""
+
+    added: tuple[str, ...] = ()
+    revised: tuple[str, ...] = ()
+    removed: tuple[str, ...] = ()
+
+
+class Manifest(pydantic.BaseModel, frozen=True):
+    format: int = FORMAT
+    snapshot: int = 0
+    changed_at: str | None = None
+    changes: dict[str, Change] = {}
+    """What the last update that changed any data did."""
+    catalog: dict[str, Any] | None = None
+    """The user's own catalog, or None for the shipped one."""
+    tables: dict[str, dict[str, Partition]] = {}
+
+
+def partition_path(snapshot: Path, table: str, partition: str) -> Path:
+    return snapshot / table / f"{partition}.parquet"
+
+
+def snapshot_path(store: Path, number: int) -> Path:
+    return store / SNAPSHOTS / f"{number:06}"
+
+
+def numbered_snapshots(store: Path) -> list[Path]:
+    return sorted((store / SNAPSHOTS).glob("[0-9]" * 6))
+
+
+def current_snapshot(store: Path) -> Path | None:
+    """The folder of the current state, or None if there is no store.
+
+    Where the link has been lost, the newest snapshot that was written to its end stands in.
+    """
+    for folder in [store / TABLES, *reversed(numbered_snapshots(store))]:
+        if (folder / MANIFEST).is_file():
+            return folder.resolve()
+    return None
+
+
+def read_manifest(snapshot: Path) -> Manifest:
+    path = snapshot / MANIFEST
+    try:
+        content = json.loads(path.read_bytes())
+        version = int(content["format"])
+        if version <= FORMAT:
+            return Manifest.model_validate(content)
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged. Restore the store from a copy, or ingest the agency files into a "
+            "new one."
+        ) from error
+    raise InputError(
+        f"{path} belongs to a store of format {version}, which is newer than this ffiec-tobit's "
+        f"format {FORMAT}. Upgrade ffiec-tobit, or ingest the agency files into a new store."
+    )

@@ -1,0 +1,67 @@
+"""Quarterly state regressors from the agencies' monthly, quarterly and annual series."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from ffiec_tobit.store.schemas import quarter_number, quarter_text
+
+INPUTS = ("house_prices", "unemployment", "income", "population", "price_index")
+_KEY = ["state", "quarter"]
+
+
+def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
+    """Levels, and changes from the calendar quarter before. A table may have no rows."""
+    prices = tables["house_prices"].lazy().with_columns(quarter_number(pl.col("quarter")))
+    unemployment = _quarterly_mean(tables["unemployment"].lazy(), "rate", ["state"])
+    levels = (
+        prices.join(unemployment.rename({"rate": "ur"}), on=_KEY, how="full", coalesce=True)
+        .join(_real_income_per_head(tables), on=_KEY, how="full", coalesce=True)
+        .filter(pl.any_horizontal(pl.col("hpi", "ur", "income").is_not_null()))
+    )
+    before = levels.with_columns(pl.col("quarter") + 1)
+    return levels.join(before, on=_KEY, how="left", suffix="_before").with_columns(
+        quarter_text(pl.col("quarter")),
+        dlog_hpi=(pl.col("hpi") / pl.col("hpi_before")).log(),
+        d_ur=pl.col("ur") - pl.col("ur_before"),
+        dlog_income=(pl.col("income") / pl.col("income_before")).log(),
+    )
+
+
+def _quarterly_mean(monthly: pl.LazyFrame, column: str, by: list[str]) -> pl.LazyFrame:
+    """The mean of a quarter's months, once its last is out. One of the others may be missing."""
+    month = (pl.col("month") - 1) % 3
+    first, second, last = (pl.col(column).filter(month == m).first() for m in range(3))
+    # One column a month keeps the order of addition, and so the last bit, the same in every run.
+    months = monthly.group_by(*by, quarter=4 * pl.col("year") + (pl.col("month") - 1) // 3).agg(
+        first=first, second=second, last=last
+    )
+    a, b, c = pl.col("first"), pl.col("second"), pl.col("last")
+    mean = pl.coalesce((a + b + c) / 3, (b + c) / 2, (a + c) / 2)
+    return months.select(*by, "quarter", mean.alias(column))
+
+
+def _real_income_per_head(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
+    income = tables["income"].lazy().with_columns(quarter_number(pl.col("quarter")))
+    deflator = _quarterly_mean(tables["price_index"].lazy(), "price_index", [])
+    people = pl.coalesce("population", "interpolated")
+    return (
+        income.join(_quarterly_population(tables["population"].lazy()), on=_KEY, how="left")
+        .join(deflator, on="quarter", how="left")
+        .select(*_KEY, income=1e6 * pl.col("income") / people / (pl.col("price_index") / 100))
+    )
+
+
+def _quarterly_population(annual: pl.LazyFrame) -> pl.LazyFrame:
+    """In the middle of each quarter, at constant growth from one 1 July to the next."""
+    following = annual.select("state", pl.col("year") - 1, following="population")
+    growth = pl.col("following") / pl.col("population")
+    years = annual.join(following, on=["state", "year"])
+    return pl.concat(
+        years.select(
+            "state",
+            quarter=4 * pl.col("year") + 2 + step,
+            interpolated=pl.col("population") * growth ** ((step + 0.5) / 4),
+        )
+        for step in range(4)
+    )

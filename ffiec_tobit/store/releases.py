@@ -1,0 +1,84 @@
+"""Chooses among releases of a series. Each revises the whole history, so none is ever spliced."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources.recognition import Skipped
+from ffiec_tobit.store.draft import Draft
+from ffiec_tobit.store.manifest import WHOLE
+from ffiec_tobit.store.schemas import conform, quarter_text
+
+_RELEASED_BY_STATE = ("unemployment", "population")
+"""FRED has a file for each state, so each state is a series of its own."""
+_FIRST_YEAR_NEEDED = "2000"
+
+
+@dataclass(frozen=True, eq=False)
+class Release:
+    label: str
+    rows: pl.DataFrame
+
+
+def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Release:
+    if "quarter" in rows.collect_schema():
+        rows = rows.with_columns(quarter_text(pl.col("quarter")))
+    return Release(label, conform(rows, table, draft.catalog).collect())
+
+
+def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> list[Skipped]:
+    """Keep the release of each series that runs latest. A tie goes to the longer, then the new."""
+    key = draft.catalog.tables[table].key
+    stored = _split(draft.read(table, WHOLE), table)
+    rivals = defaultdict(list)
+    for release in releases:
+        for series, rows in _split(release.rows, table).items():
+            rivals[series].append(Release(release.label, rows))
+
+    kept, used = dict(stored), set()
+    for series, candidates in rivals.items():
+        best = max(reversed(candidates), key=lambda c: (_end(c.rows, key), c.rows.height))
+        if series in stored:
+            if _end(best.rows, key) < _end(stored[series], key):
+                continue
+            _check_nothing_lost(best, stored[series], table, key)
+        kept[series] = best.rows
+        used |= {rival.label for rival in candidates if rival.rows.equals(best.rows)}
+    if kept:
+        draft.write(table, WHOLE, pl.concat(kept.values()).lazy())
+    return [
+        Skipped(release.label, f"a release of {table} that runs at least as late is in use")
+        for release in releases
+        if release.label not in used
+    ]
+
+
+def _split(rows: pl.DataFrame, table: str) -> dict[tuple[object, ...], pl.DataFrame]:
+    if table in _RELEASED_BY_STATE:
+        return rows.partition_by("state", as_dict=True)
+    return {} if rows.is_empty() else {(): rows}
+
+
+def _end(rows: pl.DataFrame, key: Sequence[str]) -> tuple[object, ...]:
+    """The last period that has a value."""
+    published = rows.filter(pl.any_horizontal(pl.exclude(key).is_not_null()))
+    return max(
+        published.select(name for name in key if name != "state").unique().rows(), default=()
+    )
+
+
+def _check_nothing_lost(new: Release, old: pl.DataFrame, table: str, key: Sequence[str]) -> None:
+    period = pl.col("quarter" if "quarter" in key else "year").cast(pl.String)
+    needed = old.filter(
+        period >= _FIRST_YEAR_NEEDED, pl.any_horizontal(pl.exclude(key).is_not_null())
+    )
+    lost = needed.join(new.rows, on=key, how="anti").sort(key)
+    if not lost.is_empty():
+        example = " ".join(map(str, lost.select(key).row(0)))
+        raise InputError(
+            f"{new.label} lacks {lost.height:,} values of {table} that the store has, such as "
+            f"{example}. A release replaces the whole history, so download the complete file."
+        )

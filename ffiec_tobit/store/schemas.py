@@ -1,0 +1,39 @@
+"""The catalog's descriptions of tables, as Polars schemas."""
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+
+
+def table_schema(table: str, catalog: Catalog) -> pl.Schema:
+    types = {
+        "integer": pl.Int64(),
+        "real": pl.Float64(),
+        "text": pl.String(),
+        "by_category": pl.Struct(dict.fromkeys(catalog.categories, pl.Float64())),
+    }
+    columns = {name: types[column.type] for name, column in catalog.tables[table].columns.items()}
+    if table == "call_reports":
+        columns |= dict.fromkeys(catalog.items, pl.Int64())
+    return pl.Schema(columns)
+
+
+def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
+    """The table's columns and types, in the order of its key. An absent column is null."""
+    present = rows.collect_schema()
+    columns = (
+        (pl.col(name) if name in present else pl.lit(None).alias(name)).cast(kind)
+        if present.get(name) != kind
+        else name
+        for name, kind in table_schema(table, catalog).items()
+    )
+    return rows.select(columns).sort(catalog.tables[table].key, nulls_last=True)
+
+
+def quarter_text(number: pl.Expr) -> pl.Expr:
+    """As `quarters.quarter_label`. Stored tables hold quarters as text."""
+    return (number // 4).cast(pl.String) + "Q" + (number % 4 + 1).cast(pl.String)
+
+
+def quarter_number(text: pl.Expr) -> pl.Expr:
+    return text.str.slice(0, 4).cast(pl.Int64) * 4 + text.str.slice(5).cast(pl.Int64) - 1
