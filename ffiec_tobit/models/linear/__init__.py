@@ -1,0 +1,1 @@
+"""Linear panel forecasts (Pesaran, Pick and Timmermann, 2022)."""

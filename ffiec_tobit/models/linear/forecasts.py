@@ -1,0 +1,90 @@
+"""Point forecasts from any panel regression, the poolability test, and the evaluation table."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.linear.methods import METHODS, Method, estimate
+from ffiec_tobit.models.linear.poolability import Poolability, measure_poolability
+from ffiec_tobit.models.linear.regressions import Regressions, with_constant
+
+__all__ = ["METHODS", "Poolability", "evaluation_table", "point_forecasts", "poolability_test"]
+
+
+def point_forecasts(
+    y: Floats, x: Floats, x_next: Floats, *, methods: Sequence[Method] = METHODS
+) -> dict[str, Floats]:
+    """Each method's (N,) forecasts from y_it = a_i + b_i'x_it + e_it.
+
+    Args:
+        y: (N, T) outcomes. A period with a NaN in y or x is left out of its unit's regression.
+        x: (N, T, k) regressors, lags included. The constant is added here.
+        x_next: (N, k) regressors of the period to forecast. A NaN gives a NaN forecast.
+    """
+    data, design = _prepare(y, x, x_next)
+    return {
+        method: np.sum(estimate(method, data, design).units * design, axis=1) for method in methods
+    }
+
+
+def poolability_test(y: Floats, x: Floats, x_next: Floats) -> Poolability:
+    """Test whether pooled forecasts at `x_next` are as accurate as individual ones.
+
+    PF = sum_i (w_i^2 - 1) / sqrt(2N), where w_i^2 is the squared gap between the forecasts from
+    unit i's coefficients and from the mean ones, over twice its sampling variance. The arguments
+    are those of `point_forecasts`.
+    """
+    return measure_poolability(*_prepare(y, x, x_next))
+
+
+def evaluation_table(
+    errors: Mapping[str, Floats], *, benchmark: str = "individual"
+) -> pl.DataFrame:
+    """Compare methods unit by unit on their mean squared forecast errors (MSFE).
+
+    Args:
+        errors: By method, (origins, N) forecast errors. Only those that every method has count.
+        benchmark: The method that the others are measured against.
+
+    Returns:
+        One row a `method`: `median_msfe` over units, `median_ratio` to the benchmark's MSFE, and
+        the shares of units on which it is `beating` the benchmark, `best` and `worst`. Methods
+        that tie for best or worst share that unit. A ratio of 0 to 0 counts as 1.
+    """
+    if benchmark not in errors:
+        raise InputError(f"The benchmark {benchmark!r} has no errors. Choose from {list(errors)}.")
+    if len({np.shape(e) for e in errors.values()}) > 1 or np.ndim(errors[benchmark]) != 2:
+        raise InputError("Every method's errors must have the same shape, (origins, units).")
+    squares = np.array(list(errors.values()), dtype=float) ** 2
+    shared = ~np.isnan(squares).any(axis=0)
+    units = shared.any(axis=0)
+    if not units.any():
+        raise InputError("No forecast has an error under every method. Leave out the empty ones.")
+    msfe = np.sum(squares, axis=1, where=shared)[:, units] / shared.sum(axis=0)[units]
+    reference = msfe[list(errors).index(benchmark)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.where(msfe == reference, 1.0, msfe / reference)
+    best, worst = msfe == msfe.min(axis=0), msfe == msfe.max(axis=0)
+    return pl.DataFrame(
+        {
+            "method": list(errors),
+            "median_msfe": np.median(msfe, axis=1),
+            "median_ratio": np.median(ratios, axis=1),
+            "beating": np.mean(msfe < reference, axis=1),
+            "best": np.mean(best / best.sum(axis=0), axis=1),
+            "worst": np.mean(worst / worst.sum(axis=0), axis=1),
+        }
+    )
+
+
+def _prepare(y: Floats, x: Floats, x_next: Floats) -> tuple[Regressions, Floats]:
+    y, x, x_next = (np.asarray(values, dtype=float) for values in (y, x, x_next))
+    if x.ndim != 3 or y.shape != x.shape[:2] or x_next.shape != x.shape[::2]:
+        raise InputError(
+            f"y, x and x_next have the shapes {y.shape}, {x.shape} and {x_next.shape}. "
+            "Give them as (N, T), (N, T, k) and (N, k)."
+        )
+    return Regressions(y, x), with_constant(x_next)

@@ -1,0 +1,113 @@
+"""The ten ways to give each unit its coefficients."""
+
+from typing import Literal, get_args
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.linear.poolability import measure_poolability
+from ffiec_tobit.models.linear.regressions import (
+    Coefficients,
+    Regressions,
+    pooled_least_squares,
+    quadratic_form,
+)
+from ffiec_tobit.models.linear.shrinkage import shrink
+
+Method = Literal[
+    "individual",
+    "pooled",
+    "random-effects",
+    "median-group",
+    "naive-combination",
+    "adjusted-combination",
+    "pretest",
+    "prior-likelihood",
+    "bayes",
+    "empirical-bayes",
+]
+METHODS: tuple[Method, ...] = get_args(Method)
+
+_PRETEST_LEVEL = 0.05
+
+
+def estimate(method: Method, data: Regressions, x_next: Floats) -> Coefficients:
+    """`x_next` (N, k), with its constant, is where combinations and the pre-test are judged."""
+    match method:
+        case "individual":
+            return _individual(data)
+        case "pooled":
+            return _common(data, data.pooled, data.pooled_error)
+        case "random-effects":
+            return _random_effects(data)
+        case "median-group":
+            return _median_group(data)
+        case "naive-combination" | "adjusted-combination":
+            return _combination(data, x_next, adjusted=method == "adjusted-combination")
+        case "pretest":
+            rejected = measure_poolability(data, x_next).p_value < _PRETEST_LEVEL
+            return estimate("individual" if rejected else "pooled", data, x_next)
+        case "prior-likelihood" | "bayes" | "empirical-bayes":
+            return shrink(data, method)
+    raise InputError(f"There is no linear method {method!r}. Choose from {', '.join(METHODS)}.")
+
+
+def _common(data: Regressions, centre: Floats, error: Floats) -> Coefficients:
+    return Coefficients(np.tile(centre, (len(data.y), 1)), np.zeros_like(data.gram), centre, error)
+
+
+def _individual(data: Regressions) -> Coefficients:
+    own = data.individual[data.rank > 0]
+    if not len(own):
+        raise InputError(
+            f"No unit has more than {data.k} usable periods, as a regression of its own needs. "
+            "Give a longer panel or fewer regressors, or use the pooled method."
+        )
+    error = own.std(axis=0) / np.sqrt(len(own))
+    return Coefficients(data.individual, data.inverse, own.mean(axis=0), error)
+
+
+def _median_group(data: Regressions) -> Coefficients:
+    own = data.individual[data.require_regular()]
+    # The order statistics one binomial standard deviation either side of the median.
+    reach = 0.5 / np.sqrt(len(own))
+    low, median, high = np.quantile(own, [0.5 - reach, 0.5, 0.5 + reach], axis=0)
+    return _common(data, median, (high - low) / 2)
+
+
+def _combination(data: Regressions, x_next: Floats, *, adjusted: bool) -> Coefficients:
+    """Weigh each unit's own forecast against the pooled one (Proposition 2)."""
+    sampling = data.variance[:, None, None] * data.inverse
+    scatter = np.atleast_2d(np.cov(data.individual[data.require_regular()].T))
+    if adjusted:
+        scatter = scatter - sampling[data.regular].mean(axis=0)
+    heterogeneity = np.maximum(quadratic_form(scatter, x_next), 0.0)
+    total = heterogeneity + quadratic_form(sampling, x_next)
+    weight = np.divide(heterogeneity, total, out=np.ones_like(total), where=total > 0)
+    units = data.pooled + weight[:, None] * (data.individual - data.pooled)
+    return Coefficients(units, weight[:, None, None] * data.inverse, data.pooled, data.pooled_error)
+
+
+def _random_effects(data: Regressions) -> Coefficients:
+    """Feasible GLS, and Goldberger's best linear unbiased predictor of each intercept."""
+    used, counts, seen = data.x[..., 0], np.maximum(data.counts, 1), data.counts > 0
+    y_mean, x_mean = data.y.sum(axis=1) / counts, data.x.sum(axis=1) / counts[:, None]
+
+    def demeaned(share: Floats) -> tuple[Floats, Floats]:
+        taken = share[:, None] * used
+        return data.y - taken * y_mean[:, None], data.x - taken[..., None] * x_mean[:, None]
+
+    y_within, x_within = demeaned(np.ones(len(counts)))
+    # Of a regressor that is constant within units only rounding is left, which must not be fitted.
+    varies = np.sum(x_within**2, axis=(0, 1)) > 1e-20 * np.sum(data.x**2, axis=(0, 1))
+    slopes, _ = pooled_least_squares(y_within, x_within * varies)
+    freedom = max(data.counts.sum() - seen.sum() - varies.sum(), 1)
+    noise = np.sum((y_within - x_within @ slopes) ** 2) / freedom
+    effects = np.var((y_mean - x_mean @ slopes)[seen]) - noise * np.mean(1 / counts[seen])
+    ratio = max(effects, 0.0) / noise if noise > 0 else 0.0
+
+    fit = _common(data, *pooled_least_squares(*demeaned(1 - (1 + counts * ratio) ** -0.5)))
+    fit.gain[:, 0, 0] = ratio / (1 + data.counts * ratio)
+    fit.units[:, 0] += fit.gain[:, 0, 0] * data.residuals(fit.centre).sum(axis=1)
+    return fit

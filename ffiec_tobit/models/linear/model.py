@@ -1,0 +1,117 @@
+"""The linear methods as models of a panel: y_it = a_i + rho_i y_i,t-1 + b_i'x_it + e_it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.interface import Estimate
+from ffiec_tobit.models.linear.methods import Method, estimate
+from ffiec_tobit.models.linear.regressions import (
+    Coefficients,
+    Regressions,
+    quadratic_form,
+    with_constant,
+)
+from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.panels.panel import Panel
+
+__all__ = ["LinearFit", "LinearPanel"]
+
+# In units of the panel's scale, squared. It matters only where every unit is fitted perfectly.
+_LEAST_VARIANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class LinearPanel:
+    """A dynamic linear regression for each unit, estimated as if nothing were censored."""
+
+    method: Method = "adjusted-combination"
+
+    def fit(self, panel: Panel, rng: np.random.Generator | None = None) -> "LinearFit":
+        """Nothing is drawn, so `rng` is not used."""
+        y, x, end = panel.y / panel.scale, panel.standardise(panel.x), panel.n_periods + 1
+        data = Regressions(y[:, 1:], np.concatenate([y[:, :-1, None], x[:, 1:end]], axis=2))
+        x_next = x[:, min(end, x.shape[1] - 1)]
+        coefficients = estimate(self.method, data, _design(_latest(y), x_next))
+        return LinearFit(panel, coefficients, _error_variance(data, coefficients))
+
+
+class LinearFit:
+    """Each unit's coefficients, and Normal forecasts from them."""
+
+    def __init__(self, panel: Panel, coefficients: Coefficients, variance: Floats) -> None:
+        self._panel, self._coefficients, self._variance = panel, coefficients, variance
+        self._to_own_units = np.full(coefficients.centre.shape, panel.scale, dtype=float)
+        self._to_own_units[1] = 1.0
+
+    @property
+    def coefficients(self) -> Floats:
+        """(N, 2 + k) each unit's intercept, rho and slopes on the standardised regressors."""
+        return self._coefficients.units * self._to_own_units
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        names = ("intercept", "rho", *(f"beta[{name}]" for name in self._panel.x_names))
+        values = self._coefficients.centre * self._to_own_units
+        errors = self._coefficients.centre_error * self._to_own_units
+        return {
+            name: Estimate(float(value), float(error))
+            for name, value, error in zip(names, values, errors, strict=True)
+        }
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return () if self._coefficients.converged else ("The shrinkage iteration did not settle.",)
+
+    def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
+        """Iterate each unit's equation from its latest observation to period T + horizon."""
+        panel, (units, gain, *_) = self._panel, self._coefficients
+        end = panel.n_periods + 1
+        future = panel.x_future if x_future is None else x_future
+        x = panel.standardise(np.concatenate([panel.x[:, :end], future], axis=1))
+        y = np.pad(panel.y / panel.scale, ((0, 0), (0, horizon)), constant_values=np.nan)
+        # Ten periods can give a rho in the thousands, which must not compound.
+        tamed = units.copy()
+        tamed[:, 1] = units[:, 1].clip(-1, 1)
+
+        mean, variance = np.full(len(y), np.nanmean(y)), np.full(len(y), np.nanvar(y))
+        for t in range(1, end + horizon):
+            known = np.isfinite(y[:, t - 1])
+            lag = np.where(known, y[:, t - 1], mean)
+            design = _design(lag, x[:, t])
+            mean = np.sum(np.where(known[:, None], units, tamed) * design, axis=1)
+            inherited = np.where(known, 0.0, tamed[:, 1] ** 2 * variance)
+            # Only a known lag adds uncertainty about rho, or that would compound too.
+            design[~known, 1] = _mean_lag(y[~known])
+            variance = inherited + self._variance * (1 + quadratic_form(gain, design))
+        return NormalMixture(
+            np.clip(mean * panel.scale, -panel.upper, panel.upper)[None],
+            np.minimum(np.sqrt(variance) * panel.scale, panel.upper)[None],
+            panel.censored,
+        )
+
+
+def _design(lag: Floats, x: Floats) -> Floats:
+    return with_constant(np.column_stack([lag, x]))
+
+
+def _mean_lag(y: Floats) -> Floats:
+    return np.nansum(y, axis=1) / np.maximum(np.isfinite(y).sum(axis=1), 1)
+
+
+def _latest(y: Floats) -> Floats:
+    """Each unit's last observation, or the panel's mean if it has none."""
+    latest = y[np.arange(len(y)), -1 - np.isfinite(y[:, ::-1]).argmax(axis=1)]
+    return np.where(np.isfinite(latest), latest, np.nanmean(y))
+
+
+def _error_variance(data: Regressions, coefficients: Coefficients) -> Floats:
+    """Each unit's residual variance, with one more residual that is the panel's average.
+
+    So an all-zero unit does not get a variance of zero, and a unit with no history gets one.
+    """
+    ssr = data.ssr(coefficients.units)
+    freedom = data.counts - np.einsum("ijk,ikj->i", coefficients.gain, data.gram)
+    average = max(ssr.sum() / max(freedom.sum(), 1), _LEAST_VARIANCE)
+    return (ssr + average) / (freedom + 1)

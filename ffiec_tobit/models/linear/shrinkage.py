@@ -1,0 +1,60 @@
+"""The three iterated shrinkage estimators of Maddala, Trost, Li and Joutz (1997)."""
+
+from typing import Literal
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.linear.regressions import (
+    Coefficients,
+    Regressions,
+    apply,
+    generalised_inverse,
+)
+
+_RIDGE = 1e-3
+_MAX_ITERATIONS = 200
+_TOLERANCE = 1e-4
+
+
+def shrink(
+    data: Regressions, rule: Literal["prior-likelihood", "bayes", "empirical-bayes"]
+) -> Coefficients:
+    """Iterate b_i = (X_i'X_i / s_i + W^-1)^-1 (X_i'y_i / s_i + W^-1 mean(b)) from least squares.
+
+    W often collapses. So the update is written without its inverse, and mean(b) is found by
+    generalised least squares, which has the same fixed point and does not stall on the way.
+    """
+    regular, k = data.require_regular(), data.k
+    n = regular.sum()
+    rows, units, ridge = {
+        "prior-likelihood": (data.counts, n, 0.0),
+        "bayes": (data.counts + 2, n - k - 1, _RIDGE),
+        "empirical-bayes": (data.counts - k, n - 1, _RIDGE),
+    }[rule]
+    typical_variance = np.median(data.variance[regular])
+    typical_gram = data.gram[regular].sum(axis=0) / data.counts[regular].sum()
+    moments = data.moments(np.zeros(k))
+
+    own, converged = data.individual, False
+    for _ in range(_MAX_ITERATIONS):
+        # The floor keeps a unit that is fitted perfectly, such as an all-zero one, solvable.
+        variance = np.maximum(data.ssr(own) / np.maximum(rows, 1), 1e-6 * typical_variance)
+        deviations = own[regular] - own[regular].mean(axis=0)
+        root = _square_root((ridge * np.eye(k) + deviations.T @ deviations) / units)
+        core = root @ data.gram @ root + variance[:, None, None] * np.eye(k)
+        gain = root @ np.linalg.inv(core) @ root
+        weights = ((np.eye(k) - data.gram @ gain) / variance[:, None, None])[regular]
+        covariance, _ = generalised_inverse(np.sum(weights @ data.gram[regular], axis=0))
+        centre = covariance @ apply(weights, moments[regular]).sum(axis=0)
+        previous, own = own, centre + apply(gain, moments - data.gram @ centre)
+        step = (own - previous)[regular]
+        if np.sum(step @ typical_gram * step) / n < _TOLERANCE**2 * typical_variance:
+            converged = True
+            break
+    return Coefficients(own, gain, centre, np.sqrt(np.diag(covariance)), converged)
+
+
+def _square_root(covariance: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(values.clip(0)) @ vectors.T
