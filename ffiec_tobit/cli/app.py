@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ffiec_tobit.cli import backtest
 from ffiec_tobit.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(backtest.backtest)
+app.command()(backtest.fit)
 
 
 def _print_version(asked: bool) -> None:

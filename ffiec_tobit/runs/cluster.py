@@ -1,0 +1,112 @@
+"""Find or start a Dask cluster."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+
+import dask.config
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.runs.settings import Settings
+from ffiec_tobit.runs.worker import THREAD_CAPS
+
+_LOCAL_CONFIG = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+def existing_scheduler(settings: Settings) -> Client | str | Path | None:
+    """The scheduler that the settings name, or else Dask's own configuration."""
+    if settings.workers is not None or settings.scheduler is not None:
+        return settings.scheduler
+    if address := dask.config.get("scheduler-address", None):
+        return address
+    file = dask.config.get("scheduler-file", None)
+    return Path(file) if file else None
+
+
+def default_workers(settings: Settings) -> int:
+    return settings.workers or CPU_COUNT
+
+
+@contextmanager
+def connect(scheduler: Client | str | Path) -> Iterator[Client]:
+    """A client of an existing cluster. One that the user made is left open."""
+    if isinstance(scheduler, Client):
+        yield scheduler
+        return
+    if not isinstance(scheduler, str | Path):
+        raise InputError(
+            f"A scheduler is an address, a scheduler file or a distributed.Client, not a "
+            f"{type(scheduler).__name__}. For a cluster object, pass Client(cluster)."
+        )
+    is_file = isinstance(scheduler, Path) or ":" not in scheduler or Path(scheduler).is_file()
+    address = _address_in(Path(scheduler)) if is_file else scheduler
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({str(error).rstrip('.')}). Check the "
+            "address, that the scheduler is running and, for tls://, the certificates in Dask's "
+            "configuration."
+        ) from None
+    try:
+        yield client
+    finally:
+        with suppress(TimeoutError):
+            client.close(timeout=2)
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[Client]:
+    """Single-threaded worker processes on this machine, reachable from nowhere else."""
+    with (
+        dask.config.set(_LOCAL_CONFIG),
+        _script_hidden_from_workers(),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            # Dask cannot spill a fit's memory, so a limit would only pause the worker for ever.
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+            env=THREAD_CAPS,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def _script_hidden_from_workers() -> Iterator[None]:
+    """Spare scripts the `if __name__ == "__main__"` guard.
+
+    A spawned process runs its parent's main module again, unless that is named `__main__`.
+    """
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+def _address_in(file: Path) -> str:
+    """Dask would wait for ever for a scheduler file that is not there."""
+    try:
+        return json.loads(file.read_bytes())["address"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{file} is neither an address like tcp://host:8786 nor a file written by "
+            "`dask scheduler --scheduler-file`. Start the scheduler first, and check the name."
+        ) from None

@@ -1,0 +1,161 @@
+"""Keep a cluster's workers fed, a few fits at a time, and survive the loss of any of them."""
+
+import asyncio
+import concurrent.futures
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import cloudpickle
+import dask.config
+from dask.utils import parse_timedelta
+from distributed import Client, Future, KilledWorker
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.runs import worker
+from ffiec_tobit.runs.fitting import Job, Outcome, Recipe, failure
+from ffiec_tobit.runs.spool import Spool
+
+SECONDS_BETWEEN_ROLL_CALLS = 1.0
+
+
+class Dispatcher:
+    """Runs jobs on one client's workers, once their code is known to be the same as ours."""
+
+    def __init__(self, client: Client, recipes: Iterable[Recipe]) -> None:
+        if client.asynchronous or client.status != "running":
+            raise InputError("The Dask client is closed or asynchronous. Pass an open, plain one.")
+        self.client = client
+        self._address = client.scheduler.address
+        self._modules = tuple(sorted({name for recipe in recipes for name in recipe.modules}))
+        self._code = worker.installed_code(self._modules)
+        self._threads: dict[str, int] = {}
+        self._last_roll_call = 0.0
+
+    def check_workers(self) -> None:
+        answers = self._ask(
+            self.client.run, worker.inspect_worker, self._modules, on_error="return"
+        )
+        for address, answer in answers.items():
+            # A worker that is leaving cannot answer, and will take no fit either.
+            if answer != self._code and not isinstance(answer, OSError):
+                found = answer if isinstance(answer, Exception) else f"it has ffiec-tobit {answer}"
+                raise self._other_code(f"The worker {address}", found)
+
+    def outcomes(
+        self, jobs: Iterable[Job], spool: Spool, on_roll_call: Callable[[Mapping[str, int]], None]
+    ) -> Iterator[tuple[Job, Outcome]]:
+        """Submit the jobs in their order, and yield each one's outcome as it arrives."""
+        suspects = []
+        for job, outcome in self._stream(jobs, spool, on_roll_call, alone=False):
+            if outcome is None:
+                suspects.append(job)
+            else:
+                yield job, outcome
+        # Dask blames every task that a dying worker held. Run alone, only the guilty one fails.
+        for job, outcome in self._stream(suspects, spool, on_roll_call, alone=True):
+            cause = "Each worker that tried this fit died, perhaps for lack of memory."
+            yield job, outcome or failure(job, cause)
+
+    def _stream(
+        self,
+        jobs: Iterable[Job],
+        spool: Spool,
+        on_roll_call: Callable[[Mapping[str, int]], None],
+        alone: bool,
+    ) -> Iterator[tuple[Job, Outcome | None]]:
+        waiting = deque(jobs)
+        in_flight: dict[concurrent.futures.Future[Outcome], tuple[Job, Future]] = {}
+        try:
+            while waiting or in_flight:
+                if time.monotonic() - self._last_roll_call >= SECONDS_BETWEEN_ROLL_CALLS:
+                    self._threads = self._ask(self.client.nthreads)
+                    self._last_roll_call = time.monotonic()
+                    on_roll_call(self._threads)
+                # Each thread has a fit at work and one at hand. Two more wake an idle cluster.
+                limit = 1 if alone else 2 * sum(self._threads.values()) + 2
+                while waiting and len(in_flight) < limit:
+                    job = waiting.popleft()
+                    task = self._submit(job, spool, priority=len(waiting))
+                    in_flight[self._fetch(task)] = job, task
+                arrived, _ = concurrent.futures.wait(
+                    in_flight, SECONDS_BETWEEN_ROLL_CALLS, concurrent.futures.FIRST_COMPLETED
+                )
+                for result in arrived:
+                    job, task = in_flight.pop(result)
+                    task.release()
+                    yield job, self._outcome(job, result)
+        finally:
+            for result, (_, task) in in_flight.items():
+                result.cancel()
+                task.release()
+
+    def _submit(self, job: Job, spool: Spool, priority: int) -> Future:
+        if self.client.status != "running":
+            raise self._lost()
+        # The sample travels inside the task: data that is scattered dies with its worker.
+        return self.client.submit(
+            worker.fit,
+            cloudpickle.dumps(job),
+            spool.packed(job.sample_key),
+            self._modules,
+            self._code,
+            key=f"fit-{uuid.uuid4().hex}",
+            priority=priority,
+        )
+
+    def _fetch(self, task: Future) -> concurrent.futures.Future[Outcome]:
+        """Download a result in the background, so that no wait of ours is without a limit."""
+
+        async def result() -> Outcome:
+            return await task
+
+        return asyncio.run_coroutine_threadsafe(result(), self.client.loop.asyncio_loop)
+
+    def _outcome(self, job: Job, result: concurrent.futures.Future[Outcome]) -> Outcome | None:
+        """None if the job's workers died."""
+        try:
+            return result.result()
+        except KilledWorker:
+            return None
+        except (concurrent.futures.CancelledError, OSError):
+            raise self._lost() from None
+        except ImportError as error:
+            raise self._other_code("A worker", error) from None
+        except Exception as error:
+            return failure(job, f"{type(error).__name__}: {error}")
+
+    def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """Call a method of the client, and give up on a scheduler that has gone silent."""
+        if self.client.status != "running":
+            raise self._lost()
+
+        async def call() -> Any:
+            return await method(*arguments, **keywords)
+
+        patience = 4 * parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        answer = asyncio.run_coroutine_threadsafe(call(), self.client.loop.asyncio_loop)
+        deadline = time.monotonic() + patience
+        while not concurrent.futures.wait([answer], SECONDS_BETWEEN_ROLL_CALLS).done:
+            if self.client.status != "running" or time.monotonic() > deadline:
+                answer.cancel()
+                raise self._lost()
+        try:
+            return answer.result()
+        except (concurrent.futures.CancelledError, OSError):
+            raise self._lost() from None
+
+    def _lost(self) -> InputError:
+        return InputError(
+            f"The Dask scheduler at {self._address} was lost. The finished fits are kept: start "
+            "the cluster again and repeat the command to do the rest."
+        )
+
+    def _other_code(self, who: str, found: object) -> InputError:
+        return InputError(
+            f"{who} cannot take these fits: {found}, and this machine has ffiec-tobit "
+            f"{self._code}. Install the same on the scheduler and on every worker, restart them "
+            "and repeat the command. Finished fits are kept."
+        )

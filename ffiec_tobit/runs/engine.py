@@ -1,0 +1,110 @@
+"""Run a grid: plan its fits, keep those that are finished, and send the rest to a cluster."""
+
+import platform
+import tempfile
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Unpack
+
+from ffiec_tobit.runs.cluster import connect, default_workers, existing_scheduler, local_cluster
+from ffiec_tobit.runs.dispatch import Dispatcher
+from ffiec_tobit.runs.fitting import Recipe, failure
+from ffiec_tobit.runs.folder import RunFolder, SchemaConflict
+from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.runs.identity import code_digest
+from ffiec_tobit.runs.planning import Plan, make_plan, make_recipes
+from ffiec_tobit.runs.progress import Progress
+from ffiec_tobit.runs.results import Run
+from ffiec_tobit.runs.settings import Settings, SettingsKeywords, check_settings
+from ffiec_tobit.runs.spool import Spool
+
+_PACKAGES = ("ffiec-tobit", "numpy", "scipy", "numba", "polars", "distributed")
+
+
+def plan_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) -> Plan:
+    """What `run_grid` would do. Nothing is written and no cluster is started."""
+    settings = check_settings(keywords)
+    folder = RunFolder(out, grid.command, grid.simulated)
+    progress = Progress(settings.progress, grid.size)
+    plan = make_plan(grid, make_recipes(grid, settings), settings.keep_draws, progress, None)
+    plan.finished = folder.finished_keys(plan.jobs)
+    return plan
+
+
+def run_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) -> Run:
+    """Fit every model to every sample, but for the fits that `out` already holds."""
+    settings = check_settings(keywords)
+    recipes = make_recipes(grid, settings)
+    folder = RunFolder(out, grid.command, grid.simulated)
+    progress = Progress(settings.progress, grid.size)
+    with ExitStack() as stack:
+        # All that can be refused comes before the first change to the folder.
+        stack.callback(folder.release)
+        if folder.exists:
+            folder.claim()
+        dispatcher = None
+        if (scheduler := existing_scheduler(settings)) is not None:
+            progress.enter("connecting", str(scheduler))
+            dispatcher = Dispatcher(stack.enter_context(connect(scheduler)), recipes)
+            dispatcher.check_workers()
+        spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
+        plan = make_plan(grid, recipes, settings.keep_draws, progress, spool)
+
+        folder.claim()
+        plan.finished = folder.finished_keys(plan.jobs)
+        set_aside = folder.reconcile(plan.jobs, plan.finished)
+        record = _describe(grid, settings, recipes, plan, set_aside)
+        folder.write_record({"status": "running"} | record)
+        for job in plan.jobs:
+            estimate = plan.seconds[job.key]
+            progress.expect(job.category, job.recipe.name, estimate, job.key in plan.finished)
+
+        status = "stopped"
+        try:
+            if plan.missing:
+                if dispatcher is None:
+                    progress.enter("starting")
+                    workers = min(default_workers(settings), len(plan.missing))
+                    dispatcher = Dispatcher(stack.enter_context(local_cluster(workers)), recipes)
+                _fit_missing(plan, spool, dispatcher, folder, progress)
+            status = "finished"
+        finally:
+            record["counts"]["fitted"] = progress.done - len(plan.finished)
+            folder.write_record({"status": status, "seconds": progress.seconds_elapsed} | record)
+    progress.enter("finished")
+    return Run(folder.path)
+
+
+def _fit_missing(
+    plan: Plan, spool: Spool, dispatcher: Dispatcher, folder: RunFolder, progress: Progress
+) -> None:
+    progress.dashboard = dispatcher.client.dashboard_link
+    for job, outcome in dispatcher.outcomes(plan.missing, spool, progress.count_workers):
+        try:
+            folder.commit(outcome.parts)
+        except SchemaConflict as conflict:
+            outcome = failure(job, str(conflict), outcome.row["worker"])
+            folder.commit(outcome.parts)
+        progress.record(outcome.row, outcome.scores, plan.seconds[job.key])
+
+
+def _describe(
+    grid: Grid, settings: Settings, recipes: list[Recipe], plan: Plan, set_aside: int
+) -> dict[str, Any]:
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "settings": dict(grid.settings)
+        | settings.model_dump(exclude={"models"})
+        | {"models": [recipe.name for recipe in recipes]},
+        "models": {
+            recipe.name: {"settings": repr(recipe.model), "code": code_digest(*recipe.modules)}
+            for recipe in recipes
+        },
+        "counts": {"fits": len(plan.jobs), "reused": len(plan.finished), "set_aside": set_aside},
+        "skipped": [window._asdict() for window in plan.skipped],
+        "inputs": dict(grid.inputs),
+        "versions": {"python": platform.python_version()}
+        | {name: version(name) for name in _PACKAGES},
+    }

@@ -1,0 +1,200 @@
+"""One fit, as a worker does it: a sample and a model go in, small finished files come out."""
+
+import time
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.evaluation.diagnostics import verdict
+from ffiec_tobit.evaluation.tables import (
+    FORECAST_SCHEMA,
+    PARAMETER_SCHEMA,
+    SCORE_SCHEMA,
+    forecast_table,
+    parameter_table,
+    score_table,
+)
+from ffiec_tobit.models.interface import Fit, Model
+from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.runs.draws import TRACE_SCHEMA, netcdf_bytes, posterior_draws, trace_table
+from ffiec_tobit.runs.identity import generator
+from ffiec_tobit.runs.layout import DRAWS, Part, part_stem, table_part
+
+_LABELS = pl.Schema({"model": pl.String, "category": pl.String, "start": pl.String})
+_FORECAST_KEYS = pl.Schema({"unit": pl.Int64, "target": pl.String, "horizon": pl.Int64})
+_FIT_COLUMNS = {
+    "status": pl.String,
+    "message": pl.String,
+    "n_units": pl.Int64,
+    "seconds_sampling": pl.Float64,
+    "seconds_scoring": pl.Float64,
+    "worker": pl.String,
+    "key": pl.String,
+}
+# The tables that every fit has. A user's panel may have another type of `unit`.
+FIT_TABLES = {
+    "fits": pl.Schema({**_LABELS, **_FIT_COLUMNS}),
+    "forecasts": pl.Schema({**_LABELS, **_FORECAST_KEYS, **FORECAST_SCHEMA}),
+    "scores": pl.Schema({**_LABELS, "horizon": pl.Int64(), **SCORE_SCHEMA}),
+    "parameters": pl.Schema({**_LABELS, **PARAMETER_SCHEMA}),
+    "traces": pl.Schema({**_LABELS, **TRACE_SCHEMA}),
+}
+SAMPLE_TABLES = ("units", "selection")
+
+
+class Extra(Protocol):
+    """A frozen dataclass that makes more tables from a fit, on the worker.
+
+    Its fields and its code are part of the fit's key. Each table must have the same columns and
+    types for every fit; `model`, `category` and `start` are added to it.
+    """
+
+    def __call__(
+        self, sample: Sample, fit: Fit, rng: np.random.Generator
+    ) -> Mapping[str, pl.DataFrame]: ...
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All but the data that decides a fit's results."""
+
+    name: str
+    model: Model
+    seed: int
+    level: float
+    extras: tuple[Extra, ...]
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """Where its numerical code starts."""
+        return (__name__, *(type(part).__module__ for part in (self.model, *self.extras)))
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """One recipe for one sample."""
+
+    recipe: Recipe
+    category: str
+    start: str
+    n_units: int
+    sample_key: str
+    key: str
+    keep_draws: bool
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {"model": self.recipe.name, "category": self.category, "start": self.start}
+
+    @property
+    def stem(self) -> str:
+        return part_stem(self.key, self.category, self.start, self.recipe.name)
+
+    @property
+    def sample_stem(self) -> str:
+        return part_stem(self.sample_key, self.category, self.start)
+
+
+class Outcome(NamedTuple):
+    """A fit's files, its row of `fits`, and its scores for the nearest horizon."""
+
+    parts: list[Part]
+    row: dict[str, Any]
+    scores: dict[str, Any]
+
+
+def fit_sample(job: Job, sample: Sample, worker: str) -> Outcome:
+    """Fit, forecast and score. An error is an outcome too, so that the other fits go on."""
+    try:
+        return _fit_and_score(job, sample, worker)
+    except Exception as error:
+        return failure(job, _cause(error), worker)
+
+
+def failure(job: Job, message: str, worker: str | None = None) -> Outcome:
+    return _outcome(job, [], {}, status="failed", message=message, worker=worker)
+
+
+def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
+    recipe, identity = job.recipe, job.labels.values()
+    began = time.perf_counter()
+    fit = recipe.model.fit(sample.panel, generator(recipe.seed, *identity))
+    sampled = time.perf_counter()
+
+    forecasts = _forecasts(job, sample, fit)
+    posterior = posterior_draws(fit)
+    tables = {
+        "forecasts": forecasts,
+        "scores": score_table(forecasts),
+        "parameters": parameter_table(fit),
+        "traces": trace_table(posterior),
+    }
+    for extra in recipe.extras:
+        tables |= extra(sample, fit, generator(recipe.seed, *identity, type(extra).__name__))
+    converged, message = verdict(tables["parameters"], fit.warnings)
+    scored = time.perf_counter()
+
+    parts = [table_part(name, job.stem, _label(rows, job.labels)) for name, rows in tables.items()]
+    parts += _sample_parts(job, sample)
+    if job.keep_draws and posterior:
+        parts.append(Part(DRAWS, f"{job.stem}.nc", netcdf_bytes(posterior)))
+    return _outcome(
+        job,
+        parts,
+        tables["scores"].row(0, named=True),
+        status="ok" if converged else "unconverged",
+        message=message,
+        seconds_sampling=sampled - began,
+        seconds_scoring=scored - sampled,
+        worker=worker,
+    )
+
+
+def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:
+    rng = generator(job.recipe.seed, *job.labels.values(), "scores")
+    horizons = []
+    for horizon, target in enumerate(sample.targets, start=1):
+        observed = sample.observed[:, horizon - 1]
+        table = forecast_table(fit.predictive(horizon), observed, rng, job.recipe.level)
+        keys = sample.units.select("unit", target=pl.lit(target), horizon=pl.lit(horizon, pl.Int64))
+        horizons.append(keys.hstack(table))
+    return pl.concat(horizons)
+
+
+def _sample_parts(job: Job, sample: Sample) -> list[Part]:
+    labels = {"category": job.category, "start": job.start}
+    steps = pl.DataFrame(
+        [(order, *step) for order, step in enumerate(sample.steps, start=1)],
+        schema={"order": pl.Int64, "step": pl.String, "n": pl.Int64},
+        orient="row",
+    )
+    return [
+        table_part("units", job.sample_stem, _label(sample.units, labels)),
+        table_part("selection", job.sample_stem, _label(steps, labels)),
+    ]
+
+
+def _label(rows: pl.DataFrame, labels: Mapping[str, str]) -> pl.DataFrame:
+    columns = {name: pl.lit(label, pl.String) for name, label in labels.items()}
+    return rows.with_columns(**columns).select(*labels, pl.exclude(*labels))
+
+
+def _outcome(job: Job, parts: list[Part], scores: dict[str, Any], **cells: Any) -> Outcome:
+    schema = FIT_TABLES["fits"]
+    row = dict.fromkeys(schema) | job.labels | cells | {"n_units": job.n_units, "key": job.key}
+    # The row of `fits` goes last: once it is on disk, the whole fit is.
+    last = table_part("fits", job.stem, pl.DataFrame([row], schema=schema))
+    return Outcome([*parts, last], row, scores)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"

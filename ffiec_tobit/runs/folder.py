@@ -1,0 +1,186 @@
+"""Write a run folder so that, whenever the process dies, its tables are readable and current."""
+
+import json
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.runs import layout
+from ffiec_tobit.runs.fitting import FIT_TABLES, SAMPLE_TABLES, Job
+from ffiec_tobit.runs.layout import Part
+
+_LOCK = ".lock"
+_SCRATCH = ".writing"
+_IGNORED = {_LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
+
+
+class SchemaConflict(Exception):
+    """A fit's table cannot be read together with those of the other fits."""
+
+
+class RunFolder:
+    """The `--out` of a run. Nothing is written before `claim`."""
+
+    def __init__(self, path: str | Path, command: str, simulated: bool) -> None:
+        self.path = Path(path).expanduser()
+        self._kind = {"command": command, "simulated": simulated}
+        self._lock = FileLock(self.path / _LOCK, timeout=0)
+        self._schemas: dict[str, pl.Schema] = {}
+        self._refuse_if_foreign()
+
+    @property
+    def exists(self) -> bool:
+        return (self.path / layout.RECORD).exists()
+
+    def claim(self) -> None:
+        """Become the folder's only writer, and make it a run folder if it is new."""
+        if self._lock.is_locked:
+            return
+        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"Another run is writing to {self.path}. Wait for it to end, or use another --out."
+            ) from None
+        self._refuse_if_foreign()
+        shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
+        (self.path / _SCRATCH).mkdir()
+        if not self.exists:
+            self.write_record({"status": "running"})
+        for table, schema in FIT_TABLES.items():
+            if not (self.path / table).exists():
+                self._write_schema(table, schema)
+
+    def release(self) -> None:
+        if self._lock.is_locked:
+            shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
+            self._lock.release()
+
+    def write_record(self, record: Mapping[str, Any]) -> None:
+        heading = {"format": layout.FORMAT, "format_version": layout.FORMAT_VERSION} | self._kind
+        content = json.dumps(heading | dict(record), indent=2, default=str) + "\n"
+        self._write(self.path / layout.RECORD, content.encode())
+
+    def finished_keys(self, jobs: Iterable[Job]) -> set[str]:
+        """The jobs whose files are all here, in the tables or set aside. A failed fit has one."""
+        held = {(file.parent.name, file.stem) for file in self._parts() if file.stat().st_size}
+        return {job.key for job in jobs if held.issuperset(_needed_files(job))}
+
+    def reconcile(self, jobs: list[Job], finished: set[str]) -> int:
+        """Leave in the tables the finished fits of these jobs, and nothing else.
+
+        What a job will replace is deleted. Fits that the grid does not ask for are set aside,
+        and come back when it does. Returns how many were set aside.
+        """
+        kept = {job.stem for job in jobs if job.key in finished} | {job.sample_stem for job in jobs}
+        subjects = {
+            layout.part_subject(stem) for job in jobs for stem in (job.stem, job.sample_stem)
+        }
+        if len(finished) < len(jobs):
+            self._drop_report()
+        returning, set_aside = [], 0
+        for file in list(self._parts()):
+            in_tables = file.parent.parent == self.path
+            if file.stem in kept:
+                returning += [] if in_tables else [file]
+            elif layout.part_subject(file.stem) in subjects:
+                file.unlink()
+            elif in_tables:
+                self._drop_report()
+                shelf = self.path / layout.SET_ASIDE / file.parent.name
+                shelf.mkdir(parents=True, exist_ok=True)
+                file.replace(shelf / file.name)
+                set_aside += file.parent.name == "fits"
+        for file in reversed(returning):
+            self._drop_report()
+            schema = pl.scan_parquet(file, glob=False).collect_schema() if _is_table(file) else None
+            self._admit(file.parent.name, schema)
+            file.replace(self.path / file.parent.name / file.name)
+        return set_aside
+
+    def commit(self, parts: list[Part]) -> None:
+        """Add one fit's files, in their order."""
+        for part in parts:
+            self._admit(part.table, part.schema)
+        for part in parts:
+            self._write(self.path / part.table / part.file_name, part.content)
+
+    def _parts(self) -> Iterator[Path]:
+        """Every file of ours, those of `fits` first: they vouch for the others."""
+        tables = {*FIT_TABLES, *layout.table_names(self.path), layout.DRAWS}
+        for table in sorted(tables, key=lambda table: table != "fits"):
+            for root in (self.path, self.path / layout.SET_ASIDE):
+                yield from _parts_in(root / table)
+
+    def _admit(self, table: str, schema: pl.Schema | None) -> None:
+        """Prepare a table's folder for a file with this schema."""
+        if schema is None:
+            (self.path / table).mkdir(exist_ok=True)
+            return
+        if table not in self._schemas:
+            first = next(_parts_in(self.path / table), None)
+            known = pl.scan_parquet(first, glob=False).collect_schema() if first else schema
+            self._write_schema(table, known)
+            self._schemas[table] = known
+        if schema != self._schemas[table]:
+            differing = sorted({name for name, _ in schema.items() ^ self._schemas[table].items()})
+            raise SchemaConflict(
+                f"Its table {table} differs from that of the other fits in "
+                f"{', '.join(differing) or 'the order of the columns'}."
+            )
+
+    def _write_schema(self, table: str, schema: pl.Schema) -> None:
+        content = layout.schema_file_content(table, schema)
+        if (self.path / table).exists():
+            self._write(self.path / table / layout.SCHEMA_FILE, content)
+            return
+        staged = self.path / _SCRATCH / table
+        staged.mkdir()
+        (staged / layout.SCHEMA_FILE).write_bytes(content)
+        staged.replace(self.path / table)
+
+    def _write(self, target: Path, content: bytes) -> None:
+        staged = self.path / _SCRATCH / "file"
+        staged.write_bytes(content)
+        staged.replace(target)
+
+    def _drop_report(self) -> None:
+        (self.path / layout.REPORT).unlink(missing_ok=True)
+
+    def _refuse_if_foreign(self) -> None:
+        if self.exists:
+            record = layout.read_record(self.path)
+            if any(record.get(name) != value for name, value in self._kind.items()):
+                data = " on simulated data" if record.get("simulated") else ""
+                raise InputError(
+                    f"{self.path} holds the results of a {record.get('command')} run{data}, which "
+                    "is another kind of run. Use another --out."
+                )
+        elif self.path.is_file():
+            raise InputError(f"{self.path} is a file. Give a new or empty folder as --out.")
+        elif self.path.exists() and {file.name for file in self.path.iterdir()} - _IGNORED:
+            raise InputError(
+                f"{self.path} holds other files and is not a run folder, so nothing was written. "
+                "Give a new or empty folder as --out."
+            )
+
+
+def _needed_files(job: Job) -> Iterator[tuple[str, str]]:
+    yield from ((table, job.stem) for table in FIT_TABLES)
+    yield from ((table, job.sample_stem) for table in SAMPLE_TABLES)
+    if job.keep_draws:
+        yield layout.DRAWS, job.stem
+
+
+def _is_table(file: Path) -> bool:
+    return file.suffix == ".parquet"
+
+
+def _parts_in(folder: Path) -> Iterator[Path]:
+    return (file for file in folder.glob("*") if layout.part_subject(file.stem))

@@ -1,0 +1,73 @@
+"""Digests of data, settings and code: they name a fit's results and seed its randomness."""
+
+import dataclasses
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+KEY_LENGTH = 20
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^\s*from (ffiec_tobit[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def digest(*values: object) -> str:
+    """A hash of content that is the same in every process and on every machine."""
+    hashed = hashlib.sha256()
+    for chunk in _chunks(values):
+        hashed.update(len(chunk).to_bytes(8, "little") + chunk)
+    return hashed.hexdigest()[:KEY_LENGTH]
+
+
+def generator(seed: int, *identity: str) -> np.random.Generator:
+    """Random numbers that depend on the run's seed and on these names, and on nothing else."""
+    return np.random.default_rng([seed, int(digest(*identity), 16)])
+
+
+@cache
+def code_digest(*modules: str) -> str:
+    """A hash of these modules' source and of all that they import from this package.
+
+    An edit to one model family so leaves the results of the others valid.
+    """
+    sources: dict[str, str] = {}
+    pending = [name for name in modules if name.startswith("ffiec_tobit.")]
+    while pending:
+        name = pending.pop()
+        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        if name not in sources and path.is_file():
+            sources[name] = path.read_text(encoding="utf-8")
+            pending += _imported_names(sources[name])
+    return digest(sources)
+
+
+def _imported_names(source: str) -> Iterable[str]:
+    for module, members in _IMPORT.findall(source):
+        yield module
+        yield from (f"{module}.{member}" for member in re.findall(r"\w+", members))
+
+
+def _chunks(value: object) -> Iterator[bytes]:
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}".encode()
+        # NaN has many bit patterns, and they all mean the same.
+        plain = np.where(np.isnan(value), np.nan, value) if value.dtype.kind == "f" else value
+        yield plain.tobytes()
+    elif isinstance(value, pl.DataFrame):
+        yield f"{value.schema}{value.write_ndjson()}".encode()
+    elif dataclasses.is_dataclass(value):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        yield from _chunks((type(value).__qualname__, fields))
+    elif isinstance(value, Mapping):
+        yield from _chunks(sorted(value.items(), key=lambda item: str(item[0])))
+    elif isinstance(value, list | tuple):
+        yield f"[{len(value)}]".encode()
+        for item in value:
+            yield from _chunks(item)
+    else:
+        yield repr(value).encode()

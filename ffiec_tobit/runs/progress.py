@@ -1,0 +1,108 @@
+"""The state of a run, handed to the `progress` callback each time that it changes."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Stage = Literal["connecting", "planning", "starting", "fitting", "finished"]
+
+
+@dataclass
+class Tally:
+    """One category's fits. The scores are sums over those that this run has made."""
+
+    total: int = 0
+    done: int = 0
+    statuses: Counter[str] = field(default_factory=Counter)
+    forecasts: Counter[str] = field(default_factory=Counter)
+    log_score: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+    def best_model(self) -> tuple[str, float] | None:
+        """The model with the highest mean log score so far, and that score."""
+        means = {model: self.log_score[model] / n for model, n in self.forecasts.items()}
+        return max(means.items(), key=lambda item: item[1], default=None)
+
+
+@dataclass
+class _Pace:
+    """How one model's real times compare with their estimates."""
+
+    waiting: float = 0.0
+    estimated: float = 0.0
+    taken: float = 0.0
+
+
+class Progress:
+    """Where a run stands. `stage`, `done` and `total` are for any callback to read."""
+
+    def __init__(self, callback: Callable[["Progress"], None] | None, windows: int) -> None:
+        self.stage: Stage = "connecting"
+        self.windows_done, self.windows_total = 0, windows
+        self.detail = ""
+        self.categories: dict[str, Tally] = defaultdict(Tally)
+        self.workers = self.threads = 0
+        self.dashboard: str | None = None
+        self.troubled: list[Mapping[str, Any]] = []
+        self._paces: dict[str, _Pace] = defaultdict(_Pace)
+        self._began = time.monotonic()
+        self._callback = callback
+
+    @property
+    def done(self) -> int:
+        """Fits that are finished, those of an earlier run included."""
+        return sum(tally.done for tally in self.categories.values())
+
+    @property
+    def total(self) -> int:
+        return sum(tally.total for tally in self.categories.values())
+
+    @property
+    def seconds_elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def seconds_remaining(self) -> float | None:
+        """None while there is no worker."""
+        if not self.threads:
+            return None
+        work = sum(
+            pace.waiting * (pace.taken / pace.estimated if pace.estimated else 1.0)
+            for pace in self._paces.values()
+        )
+        return max(work, 0.0) / max(1, min(self.threads, self.total - self.done))
+
+    def enter(self, stage: Stage, detail: str = "") -> None:
+        self.stage, self.detail = stage, detail
+        if self._callback is not None:
+            self._callback(self)
+
+    def planned(self, window: str) -> None:
+        self.windows_done += 1
+        self.enter("planning", window)
+
+    def expect(self, category: str, model: str, estimate: float, finished: bool) -> None:
+        self.categories[category].total += 1
+        self.categories[category].done += finished
+        self._paces[model].waiting += 0.0 if finished else estimate
+
+    def count_workers(self, threads: Mapping[str, int]) -> None:
+        self.workers, self.threads = len(threads), sum(threads.values())
+        self.enter("fitting")
+
+    def record(self, row: Mapping[str, Any], scores: Mapping[str, Any], estimate: float) -> None:
+        """Count a fit, from its rows of `fits` and `scores`."""
+        tally, pace = self.categories[row["category"]], self._paces[row["model"]]
+        tally.done += 1
+        tally.statuses[row["status"]] += 1
+        pace.waiting -= estimate
+        if row["status"] != "failed":
+            pace.estimated += estimate
+            pace.taken += row["seconds_sampling"] + row["seconds_scoring"]
+        if row["status"] != "ok":
+            self.troubled = [*self.troubled[-2:], row]
+        if scores.get("lps") is not None:
+            tally.forecasts[row["model"]] += scores["n"]
+            tally.log_score[row["model"]] += scores["n"] * scores["lps"]
+        self.enter("fitting")

@@ -1,0 +1,54 @@
+"""The two functions that Dask calls on a worker.
+
+Their imports are late: the scheduler loads this module too, and the thread pools must be capped
+before Polars and numba start them.
+"""
+
+import os
+from functools import cache
+from importlib.metadata import version
+
+THREAD_CAPS = {
+    "POLARS_MAX_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+}
+
+
+@cache
+def installed_code(modules: tuple[str, ...]) -> str:
+    """The package's version here, and the digest of the code that a run needs."""
+    from ffiec_tobit.runs.identity import code_digest
+
+    return f"{version('ffiec-tobit')} (code {code_digest(*modules)[:8]})"
+
+
+def inspect_worker(modules: tuple[str, ...]) -> str:
+    _cap_threads()
+    return installed_code(modules)
+
+
+def fit(pickled_job: bytes, packed_sample: bytes, modules: tuple[str, ...], code: str) -> object:
+    """The `Outcome` of a job. A worker that joined unchecked refuses it if its code differs."""
+    if (installed := inspect_worker(modules)) != code:
+        raise ImportError(f"it has ffiec-tobit {installed}")
+
+    import pickle
+
+    from distributed import get_worker
+
+    from ffiec_tobit.runs.fitting import fit_sample
+    from ffiec_tobit.runs.spool import unpack
+
+    return fit_sample(pickle.loads(pickled_job), unpack(packed_sample), get_worker().address)
+
+
+@cache
+def _cap_threads() -> None:
+    """One thread for each fit: more would oversubscribe the cores and change the rounding."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(THREAD_CAPS)  # for the libraries that are yet to be loaded
+    threadpool_limits(1)

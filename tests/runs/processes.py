@@ -1,0 +1,53 @@
+"""Real `dask scheduler` and `dask worker` processes on loopback."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+
+from tests.runs.toy import wait_for
+
+LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
+
+
+class Cluster:
+    def __init__(self, folder, environment):
+        self.folder = folder
+        self.environment = os.environ | environment
+        self.file = folder / "scheduler.json"
+        self.processes = []
+
+    def start_scheduler(self, *flags):
+        self.scheduler = self._dask("scheduler", "--port", "0", *flags)
+        wait_for(lambda: self.file.exists() and self.file.read_text().rstrip().endswith("}"))
+        self.address = json.loads(self.file.read_text())["address"]
+
+    def start_worker(self, *flags):
+        return self._dask("worker", "--nthreads", "1", "--no-nanny", *flags)
+
+    def _dask(self, *arguments):
+        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+        with (self.folder / f"{len(self.processes)}.log").open("w") as log:
+            process = subprocess.Popen(
+                [*command, "--scheduler-file", self.file],
+                cwd=self.folder,
+                env=self.environment,
+                stdout=log,
+                stderr=log,
+            )
+        self.processes.append(process)
+        return process
+
+
+@contextmanager
+def running_cluster(folder, *scheduler_flags, environment=None):
+    folder.mkdir(exist_ok=True)
+    cluster = Cluster(folder, environment or {})
+    try:
+        cluster.start_scheduler(*scheduler_flags)
+        yield cluster
+    finally:
+        for process in cluster.processes:
+            process.kill()
+            process.wait()

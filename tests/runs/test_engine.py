@@ -1,0 +1,269 @@
+import json
+from dataclasses import replace
+
+import h5netcdf
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.runs.engine import plan_grid, run_grid
+from ffiec_tobit.runs.folder import RunFolder
+from ffiec_tobit.runs.grid import Grid, Skipped
+from ffiec_tobit.runs.results import Run
+from tests.runs.toy import RESULT_TABLES, TallestUnit, Toy, fits_begun, toy_grid, toy_sample
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "run [1]"
+
+
+@pytest.fixture
+def run(out, client, control):
+    def run(grid=None, **settings):
+        settings.setdefault("models", {"toy": Toy(str(control))})
+        return run_grid(grid or toy_grid(), out, scheduler=client, **settings)
+
+    return run
+
+
+def counts(run):
+    return run.record["counts"]["fitted"], run.record["counts"]["reused"]
+
+
+def test_polars_reads_the_tables_as_they_are(tmp_path, client):
+    run_grid(toy_grid(), tmp_path, models={"a": Toy(), "b": Toy(spread=2)}, scheduler=client)
+    rows = {"forecasts": 2 * 63, "scores": 6, "parameters": 18, "fits": 6, "units": 63}
+    tables = {name: pl.read_parquet(tmp_path / name) for name in rows}
+    assert {name: table.height for name, table in tables.items()} == rows
+    assert tables["forecasts"].columns[:7] == [
+        *("model", "category", "start", "unit", "target", "horizon", "observed")
+    ]
+    observed = tables["forecasts"].filter(model="a", start="21")["observed"]
+    assert observed.to_list() == toy_sample(21).observed[:, 0].tolist()
+    assert tables["fits"]["status"].to_list() == ["ok"] * 6
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert (record["status"], record["settings"]["models"]) == ("finished", ["a", "b"])
+
+
+def test_the_summary_pools_the_forecasts_of_all_windows(run):
+    result = run(toy_grid((20, 90)), models={"wide": Toy(spread=9), "narrow": Toy()})
+    summary = result.summary()
+    assert summary["model"].to_list() == ["narrow", "wide"]
+    forecasts = result.forecasts.filter(model="narrow")
+    best = summary.row(0, named=True)
+    assert (best["windows"], best["n"]) == (2, 110)
+    assert best["lps"] == pytest.approx(forecasts["log_score"].mean())
+    errors = forecasts["observed"] - forecasts["mean"]
+    assert best["rmse"] == pytest.approx((errors**2).mean() ** 0.5)
+
+
+def test_longest_fits_go_first_and_few_are_in_flight(run, control, client):
+    held = []
+    sizes = np.random.default_rng(0).permutation(np.arange(20, 40)).tolist()
+    run(toy_grid(sizes), progress=lambda _: held.append(len(client.futures)))
+    assert [size for size, _ in fits_begun(control)] == sorted(sizes, reverse=True)
+    assert max(held) <= 4
+
+
+def test_a_rerun_fits_nothing(run, control):
+    first = run().fits
+    again = run()
+    assert counts(again) == (0, 3)
+    assert len(fits_begun(control)) == 3
+    assert_frame_equal(again.fits, first)
+
+
+def test_only_a_window_whose_data_changed_is_refitted(run, control):
+    run()
+    revised = toy_sample(21)
+    revised.observed[3] = 7.5
+    result = run(Grid("toy", [toy_sample(20), revised, toy_sample(22)]))
+    assert [size for size, _ in fits_begun(control)[3:]] == [21]
+    assert result.forecasts.filter(start="21", unit=3)["observed"].to_list() == [7.5]
+    assert result.table("units").height == 63
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 1}, {"level": 0.8}, {"models": {"toy": Toy(spread=2)}}]
+)
+def test_other_settings_replace_the_results(run, out, change):
+    before = run().forecasts
+    (out / "report.html").write_text("old")
+    after = run(**change)
+    assert counts(after) == (3, 0)
+    assert after.forecasts.height == before.height
+    assert not after.forecasts.equals(before)
+    assert not (out / "report.html").exists()
+
+
+def test_results_depend_on_neither_order_nor_company(run, tmp_path, client):
+    together = run(toy_grid((22, 21, 20)), models={"other": Toy(), "toy": Toy()})
+    alone = run_grid(toy_grid((21,)), tmp_path / "alone", models={"toy": Toy()}, scheduler=client)
+    for name in RESULT_TABLES:
+        assert together.table(name).filter(model="toy", start="21").equals(alone.table(name))
+    assert together.parameters["mean"].n_unique() == together.parameters.height
+
+
+def test_fits_outside_the_grid_are_set_aside_and_come_back(run, control):
+    whole = run().forecasts
+    narrow = run(toy_grid((21,)))
+    assert narrow.record["counts"]["set_aside"] == 2
+    assert {start for name in narrow.tables for start in narrow.table(name)["start"]} == {"21"}
+    assert_frame_equal(run().forecasts, whole)
+    assert len(fits_begun(control)) == 3
+
+
+def test_a_fit_that_raises_is_recorded_and_tried_again_next_time(run, control):
+    (control / "raise-21").touch()
+    result = run()
+    assert result.fits["status"].to_list() == ["ok", "failed", "ok"]
+    assert result.fits["message"][1].startswith("ZeroDivisionError: planted (")
+    assert result.scores["start"].to_list() == ["20", "22"]
+    (control / "raise-21").unlink()
+    result = run()
+    assert counts(result) == (1, 2)
+    assert result.fits["status"].to_list() == ["ok"] * 3
+
+
+def test_tables_are_readable_when_every_fit_failed(run, control, out):
+    (control / "raise-20").touch()
+    columns = {name: run(toy_grid((20,))).table(name).schema for name in RESULT_TABLES}
+    assert run(toy_grid((20,))).summary().is_empty()
+    result = run(toy_grid((21,)))
+    assert {name: result.table(name).schema for name in RESULT_TABLES} == columns
+
+
+def test_a_short_chain_is_marked_unconverged(run):
+    fits = run(models={"toy": Toy(sampling=Sampling(draws=12))}).fits
+    assert set(fits["status"]) == {"unconverged"}
+    assert fits["message"].str.len_chars().min() > 0
+
+
+@pytest.mark.parametrize("writes", range(1, 14, 3))
+def test_dying_between_any_two_writes_leaves_current_tables(run, out, monkeypatch, writes):
+    old = set(run().forecasts["pit"])
+    write, allowed = RunFolder._write, iter(range(writes))
+
+    def write_or_die(*arguments):
+        if next(allowed, None) is None:
+            raise KeyboardInterrupt
+        write(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(RunFolder, "_write", write_or_die)
+        run(seed=1)
+    stopped = Run(out)
+    assert not old & set(stopped.forecasts["pit"])
+    assert set(stopped.fits["start"]) <= set(stopped.scores["start"])
+    assert run(seed=1).forecasts.height == 63
+
+
+def test_a_deleted_file_is_made_again_and_a_users_files_are_left(run, out):
+    before = run().scores
+    (out / "scores").rename(out / "scores_old")
+    (out / "notes.txt").write_text("mine")
+    assert_frame_equal(run().scores, before)
+    assert "scores_old" not in run(seed=1).tables
+    assert_frame_equal(pl.read_parquet(out / "scores_old", glob=False), before)
+    assert (out / "notes.txt").read_text() == "mine"
+
+
+def test_extras_add_tables_and_are_part_of_the_key(run):
+    assert run(toy_grid(extras=(TallestUnit(0),))).table("tallest").columns == [
+        *("model", "category", "start", "y")
+    ]
+    result = run(toy_grid(extras=(TallestUnit(1),)))
+    assert counts(result) == (3, 0)
+    assert result.table("tallest")["y"][0] == toy_sample(20).panel.y[:, 1].max()
+    assert run().table("tallest").is_empty()
+
+
+def test_a_fit_whose_table_does_not_match_the_others_fails(run):
+    named = toy_sample(20)
+    named = replace(named, units=named.units.cast(pl.String))
+    result = run(Grid("toy", [named, toy_sample(21)]))
+    assert result.fits["status"].to_list() == ["failed", "ok"]
+    assert "forecasts differs from that of the other fits in unit" in result.fits["message"][0]
+    assert run(Grid("toy", [named])).forecasts.schema["unit"] == pl.String
+
+
+def test_kept_draws_are_a_posterior_group(run):
+    with pytest.raises(InputError, match="--keep-draws"):
+        run().draws_file("toy", "toy", "20")
+    result = run(keep_draws=True)
+    means = dict(result.parameters.filter(start="20").select("name", "mean").iter_rows())
+    with h5netcdf.File(result.draws_file("toy", "toy", "20")) as file:
+        posterior = file["posterior"]
+        assert posterior["beta"].dimensions == ("chain", "draw", "beta_dim")
+        assert posterior["beta_dim"][:].tolist() == [b"a", b"b/c"]
+        assert posterior["beta"][:, :, 1].mean() == pytest.approx(means["beta[b/c]"])
+        rho = posterior["rho"][:]
+    trace = result.table("traces").filter(start="20", name="rho")
+    assert trace.height == 2 * 250
+    assert np.allclose(trace["value"], rho[trace["chain"], trace["draw"]])
+
+
+def test_labels_cannot_reach_outside_the_folder(run, out):
+    result = run(Grid("toy", [toy_sample(20, "../../x*[a]")]))
+    assert result.scores["category"].to_list() == ["../../x*[a]"]
+    assert {path.name for path in out.parent.iterdir()} == {out.name, "control"}
+
+
+def test_a_plan_changes_nothing(run, out, control):
+    models = {"toy": Toy(str(control))}
+    assert len(plan_grid(toy_grid(), out, models=models).missing) == 3
+    assert not out.exists()
+    run(toy_grid((20,)))
+    assert plan_grid(toy_grid(), out, models=models).frame()["finished"].to_list() == [
+        *(False, False, True)
+    ]
+
+
+def test_a_second_writer_is_refused(run, out):
+    refusals = []
+
+    def intrude(progress):
+        if progress.stage == "fitting" and not refusals:
+            with pytest.raises(InputError, match="Another run is writing") as refusal:
+                run()
+            refusals.append(refusal)
+
+    assert run(progress=intrude).fits.height == 3
+    assert refusals
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("thesis.tex", "mine", "is not a run folder"),
+        ("run.json", "{}", "not written by ffiec-tobit"),
+        ("run.json", '{"format": "ffiec-tobit run", "format_version": 99}', "format version 99"),
+    ],
+)
+def test_another_folder_is_left_untouched(run, out, name, content, cause):
+    out.mkdir()
+    (out / name).write_text(content)
+    for use in (run, lambda: Run(out)):
+        with pytest.raises(InputError, match=cause):
+            use()
+    assert [(file.name, file.read_text()) for file in out.iterdir()] == [(name, content)]
+
+
+@pytest.mark.parametrize(
+    ("grid", "cause"),
+    [
+        (Grid("other", [toy_sample(20)]), "another kind of run"),
+        (Grid("toy", [toy_sample(20), toy_sample(20)]), "twice"),
+        (Grid("toy", [Skipped("CC", "2013Q1", "too few banks")]), "too few banks"),
+    ],
+)
+def test_a_refused_grid_leaves_the_results(run, out, grid, cause):
+    before = run()
+    with pytest.raises(InputError, match=cause):
+        run(grid, seed=1)
+    assert Run(out).record == before.record
+    assert before.fits.height == 3

@@ -1,0 +1,95 @@
+"""A model that costs nothing and misbehaves on request, and small grids for it."""
+
+import os
+import sys
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.synthetic.panels import monte_carlo_sample
+
+# The tests' workers cannot import the tests.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+RESULT_TABLES = ("forecasts", "scores", "parameters")
+
+
+@dataclass(frozen=True)
+class Toy:
+    """Obeys files in `control`: `hold-22`, `raise-22` or `die-22` for the panel of 22 units."""
+
+    control: str = ""
+    spread: float = 1.0
+    sampling: Sampling = Sampling(draws=1000, burn=0, chains=2)  # noqa: RUF009
+
+    def fit(self, panel, rng):
+        if self.control:
+            self._obey(Path(self.control), panel.n_units)
+        shape = (self.sampling.chains, self.sampling.draws)
+        names = ("rho", "beta[a]", "beta[b/c]")
+        means = panel.y[:, -1] + 0.1 * rng.standard_normal((8, panel.n_units))
+        return ToyFit({name: rng.standard_normal(shape) for name in names}, means, self.spread)
+
+    def _obey(self, control, size):
+        with (control / "log").open("a") as log:
+            log.write(f"{size} {os.getpid()}\n")
+        if (control / f"raise-{size}").exists():
+            raise ZeroDivisionError("planted")
+        if (control / f"die-{size}").exists():
+            os._exit(1)
+        while (control / f"hold-{size}").exists():
+            time.sleep(0.02)
+
+
+@dataclass(frozen=True)
+class ToyFit:
+    parameters: dict
+    means: np.ndarray
+    spread: float
+    warnings: tuple = ()
+
+    def predictive(self, horizon=1, x_future=None):
+        means = self.means.astype(np.float32)
+        return NormalMixture(means, np.full_like(means, self.spread), True)
+
+
+@dataclass(frozen=True)
+class TallestUnit:
+    """An extra table."""
+
+    period: int
+
+    def __call__(self, sample, fit, rng):
+        return {"tallest": pl.DataFrame({"y": [sample.panel.y[:, self.period].max()]})}
+
+
+def toy_sample(size, category="toy"):
+    sample = monte_carlo_sample(45, np.random.default_rng(size), size, n_periods=4)
+    return replace(sample, category=category, periods=(str(size), *sample.periods[1:]))
+
+
+def toy_grid(sizes=(20, 21, 22), **fields):
+    """One window for each size, which is also its start."""
+    return Grid("toy", map(toy_sample, sizes), len(sizes), **fields)
+
+
+def fits_begun(control):
+    """(size, process id) of each fit that a `Toy` has begun."""
+    log = Path(control, "log")
+    lines = log.read_text().splitlines() if log.exists() else []
+    return [tuple(map(int, line.split())) for line in lines]
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
