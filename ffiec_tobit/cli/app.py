@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ffiec_tobit.cli import backtest
+from ffiec_tobit.cli import backtest, forecast
 from ffiec_tobit.errors import InputError
 
 app = typer.Typer(
@@ -19,7 +19,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(backtest.backtest)
+app.command()(forecast.forecast)
 app.command()(backtest.fit)
+app.command()(forecast.compare)
+app.command()(forecast.export)
 
 
 def _print_version(asked: bool) -> None:

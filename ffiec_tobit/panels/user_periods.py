@@ -22,6 +22,7 @@ _MONTH_SPELLINGS = (
     rf"(?i)^{_YEAR}(?:[-/]|-?M)(?<part>0?[1-9]|1[0-2])$",
     rf"^{_YEAR}(?<part>0[1-9]|1[0-2])$",
 )
+_LIKE_A_DATE = r"\w\W+\w+\W+\d"
 _NUMBER = r"^[+-]?\d[\d,]*(\.\d+)?([eE]\+?\d+)?$"
 _DIGITS_OF_A_DATE = rf"^{_YEAR}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
 
@@ -71,6 +72,16 @@ def read_periods(table: Table, name: str, units: pl.Series) -> Periods:
     return periods
 
 
+def read_quarters(table: Table, name: str) -> pl.Series:
+    """A column of quarters, or of dates in them, numbered as in `quarters.py`."""
+    text = table.text(name, required=True)
+    quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, 4)
+    if quarters.count() or not text.str.contains(_LIKE_A_DATE).any():
+        table.refuse(quarters.is_null(), name, "which is not a quarter. Write it like 2013Q1")
+        return quarters
+    return _months(table.dates(name, first_of_month=True)) // 3
+
+
 def _read(table: Table, name: str, units: pl.Series) -> Periods:
     text = table.text(name, required=True)
     quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, 4)
@@ -91,7 +102,7 @@ def _read(table: Table, name: str, units: pl.Series) -> Periods:
         table.refuse(quarters.is_null(), name, "unlike the other quarters. Write it like 2013Q1")
     elif months.count():
         table.refuse(months.is_null(), name, "unlike the other months. Write it like 2013-01")
-    elif not text.str.contains(r"\d\W+\w+\W+\d").any():
+    elif not text.str.contains(_LIKE_A_DATE).any():
         table.refuse(text.is_not_null(), name, "which is no integer, quarter or date. Correct it")
     return _dated(table.dates(name, first_of_month=True), units)
 
@@ -107,11 +118,15 @@ def _in_parts_of_a_year(text: pl.Series, spellings: tuple[str, ...], parts: int)
 
 def _dated(dates: pl.Series, units: pl.Series) -> Periods:
     """Months or longer periods, unless some unit has two dates in one month."""
-    months = 12 * dates.dt.year().cast(pl.Int64) + dates.dt.month() - 1
+    months = _months(dates)
     rows = pl.DataFrame({"unit": units, "month": months, "date": dates})
     if rows.n_unique(["unit", "month"]) == rows.n_unique(["unit", "date"]):
         return _monthly(months.to_numpy())
     return Periods(dates.cast(pl.Int64).to_numpy(), _day_label)
+
+
+def _months(dates: pl.Series) -> pl.Series:
+    return 12 * dates.dt.year().cast(pl.Int64) + dates.dt.month() - 1
 
 
 def _monthly(months: Ints) -> Periods:

@@ -1,0 +1,88 @@
+"""Differences in score between models, on the same units in the same periods."""
+
+import math
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.errors import InputError
+
+KEYS = ("category", "horizon", "target", "unit")
+COLUMNS = ("model", *KEYS, "observed", "log_score", "crps")
+_SCORES = {"lps": "log_score", "crps": "crps"}
+_SCHEMA = pl.Schema(
+    [
+        ("category", pl.String()),
+        ("horizon", pl.Int64()),
+        *((name, pl.String()) for name in ("model", "baseline")),
+        *((name, pl.Int64()) for name in ("n", "n_targets")),
+        *(
+            (f"{name}_{part}", pl.Float64())
+            for name in _SCORES
+            for part in ("difference", "se", "p")
+        ),
+    ]
+)
+
+
+def compare_scores(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
+    """Each other model's mean scores less the baseline's, by category and horizon.
+
+    A pair is compared on the forecasts that both scored. With one target period, nothing shows
+    the size of the common shock, so standard errors and p-values are null.
+    """
+    scored = forecasts.select(COLUMNS).drop_nulls()
+    pairs = (
+        scored.filter(pl.col("model") != baseline)
+        .join(scored.filter(model=baseline).drop("model"), on=KEYS, suffix="_baseline")
+        .sort("category", "horizon", "model", "target", "unit")
+    )
+    if (pairs["observed"] != pairs["observed_baseline"]).any():
+        raise InputError(
+            "The models were scored on different outcomes for one unit, so their data differs. "
+            "Run them again on one store or file."
+        )
+    groups = pairs.partition_by("category", "horizon", "model", as_dict=True)
+    return pl.DataFrame(
+        [(*key, baseline, *_differences(group)) for key, group in groups.items()],
+        schema=_SCHEMA,
+        orient="row",
+    ).fill_nan(None)
+
+
+def clustered_se(values: Floats, period: Ints, unit: Ints, overlap: int = 0) -> float:
+    """The standard error of a mean whose terms share shocks within a period, and within a unit.
+
+    Clusters are two-way (Cameron, Gelbach and Miller 2011), but never give less than those of
+    periods alone. Periods up to `overlap` apart may be correlated too, with Bartlett's weights.
+    `period` and `unit` count from 0.
+    """
+    n_periods = int(period.max()) + 1
+    if n_periods < 2 or not np.isfinite(values).all():
+        return math.nan
+    residuals = values - values.mean()
+    by_period, by_unit = np.bincount(period, residuals), np.bincount(unit, residuals)
+    variance = np.sum(by_period**2)
+    for lag in range(1, overlap + 1):
+        variance += 2 * (1 - lag / (overlap + 1)) * np.sum(by_period[lag:] * by_period[:-lag])
+    within_units = max(np.sum(by_unit**2) - np.sum(residuals**2), 0.0)
+    return math.sqrt(n_periods / (n_periods - 1) * (max(variance, 0.0) + within_units)) / len(
+        values
+    )
+
+
+def _differences(pairs: pl.DataFrame) -> tuple[float, ...]:
+    period, unit = (
+        pairs[name].rank("dense").cast(pl.Int64).to_numpy() - 1 for name in ("target", "unit")
+    )
+    n_targets = int(period.max()) + 1
+    row: list[float] = [pairs.height, n_targets]
+    for score in _SCORES.values():
+        values = (pairs[score] - pairs[f"{score}_baseline"]).to_numpy()
+        mean = float(values.mean())
+        error = clustered_se(values, period, unit, overlap=pairs["horizon"][0] - 1)
+        p_value = 2 * special.stdtr(n_targets - 1, -abs(mean) / error) if error > 0 else math.nan
+        row += [mean, error, float(p_value)]
+    return tuple(row)

@@ -1,0 +1,67 @@
+"""Compare the models of one run, or of several."""
+
+from collections import Counter
+from pathlib import Path
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
+from ffiec_tobit.runs.results import Run
+
+_BENCHMARK = "tobit"
+
+
+def compare(*runs: Run | str | Path, baseline: str | None = None) -> pl.DataFrame:
+    """Each model's mean log score and CRPS less the baseline's, on the units that both scored.
+
+    Args:
+        runs: Run folders. A model that is in several is named `FOLDER:MODEL`.
+        baseline: By default `tobit`, or else the first model of the first run.
+
+    Returns:
+        A row for each category, horizon and model: `n` forecasts of `n_targets` periods, and for
+        `lps` and `crps` the `_difference`, its standard error `_se` and its two-sided `_p`.
+        Standard errors allow for shocks common to a period, and for units that recur.
+    """
+    forecasts = _scored_forecasts([run if isinstance(run, Run) else Run(run) for run in runs])
+    models = forecasts["model"].unique(maintain_order=True).to_list()
+    if len(models) < 2:
+        raise InputError(
+            f"A comparison needs two models with scored forecasts, and there is "
+            f"{f'only {models[0]}' if models else 'none'}. Backtest with --model tobit,hurdle, or "
+            "name a second run."
+        )
+    if baseline is None:
+        baseline = _BENCHMARK if _BENCHMARK in models else models[0]
+    if baseline not in models:
+        raise InputError(
+            f"The baseline {baseline!r} has no scored forecasts. Choose from {', '.join(models)}."
+        )
+    differences = compare_scores(forecasts, baseline)
+    if differences.is_empty():
+        raise InputError(
+            f"No other model has a scored forecast in common with {baseline}. Run the models on "
+            "the same categories and windows."
+        )
+    return differences
+
+
+def _scored_forecasts(runs: list[Run]) -> pl.DataFrame:
+    distinct = {run.path.resolve(): run for run in runs}.values()
+    tables = {
+        run.path: run.scan("forecasts").select(COLUMNS).drop_nulls().collect() for run in distinct
+    }
+    if not tables:
+        raise InputError("There is no run to compare. Name at least one run folder.")
+    counts = Counter(model for table in tables.values() for model in table["model"].unique())
+    shared = pl.col("model").is_in([model for model, count in counts.items() if count > 1])
+    return pl.concat(
+        (
+            table.with_columns(
+                model=pl.when(shared).then(pl.lit(f"{path}:") + pl.col("model")).otherwise("model")
+            )
+            for path, table in tables.items()
+        ),
+        how="vertical_relaxed",
+    )

@@ -1,0 +1,99 @@
+"""What `forecast` adds to a fit: chances of large losses, dollars, and totals over banks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.evaluation.extrapolation import far_outside
+from ffiec_tobit.models.interface import Fit, Predictive
+from ffiec_tobit.panels.sample import Sample
+
+ALL_STATES = "all"
+_NO_STATE = "unknown"
+_DOLLARS_PER_ITEM = 1000
+# A rate is in percent a year, so one of 400 loses the whole loan book in a quarter.
+_RATE_OF_TOTAL_LOSS = 400
+_BATCHES, _DRAWS_PER_BATCH = 16, 250
+_QUANTILES = {"q05_dollars": 0.05, "q50_dollars": 0.5, "q95_dollars": 0.95}
+_SUMMED = ("loan_dollars", "expected_dollars", "expected_dollars_change")
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """More columns of `forecasts`, and the table `totals`. Loans stay as at the origin."""
+
+    threshold: float
+
+    def __call__(
+        self, sample: Sample, fit: Fit, rng: np.random.Generator
+    ) -> dict[str, pl.DataFrame]:
+        banks, totals = [], []
+        for horizon, target in enumerate(sample.targets, start=1):
+            predictive = fit.predictive(horizon)
+            banks.append(self._banks(sample, fit, predictive, horizon))
+            keys = pl.lit(target).alias("target"), pl.lit(horizon, pl.Int64).alias("horizon")
+            totals.append(_totals(banks[-1], predictive, rng).select(*keys, pl.all()))
+        return {"forecasts": pl.concat(banks), "totals": pl.concat(totals)}
+
+    def _banks(
+        self, sample: Sample, fit: Fit, predictive: Predictive, horizon: int
+    ) -> pl.DataFrame:
+        panel = sample.panel
+        loans, assets = (
+            _DOLLARS_PER_ITEM * panel.items[name][:, -1] for name in ("loans", "assets")
+        )
+        mean, p_exceed = self._mean_and_p_exceed(predictive)
+        # The baseline is no change in local conditions after the origin.
+        x_baseline = panel.x_future.copy()
+        x_baseline[:, 1:] = 0.0
+        baseline_mean, baseline_p_exceed = (
+            (mean, p_exceed)
+            if np.array_equal(x_baseline[:, :horizon], panel.x_future[:, :horizon])
+            else self._mean_and_p_exceed(fit.predictive(horizon, x_baseline))
+        )
+        return sample.units.select("name", "state").with_columns(
+            asset_dollars=pl.Series(assets, nan_to_null=True),
+            loan_dollars=loans,
+            p_exceed=p_exceed,
+            expected_dollars=mean * loans / _RATE_OF_TOTAL_LOSS,
+            mean_change=mean - baseline_mean,
+            p_exceed_change=p_exceed - baseline_p_exceed,
+            expected_dollars_change=(mean - baseline_mean) * loans / _RATE_OF_TOTAL_LOSS,
+            extrapolated=far_outside(panel)[:, :horizon].any(axis=(1, 2)),
+        )
+
+    def _mean_and_p_exceed(self, predictive: Predictive) -> tuple[Floats, Floats]:
+        mean = predictive.mean().astype(float)
+        below = predictive.cdf(np.full(len(mean), self.threshold)).astype(float)
+        return mean, np.clip(1 - below, 0.0, 1.0)
+
+
+def _totals(banks: pl.DataFrame, predictive: Predictive, rng: np.random.Generator) -> pl.DataFrame:
+    """A row for all banks, then one for each state. Quantiles come from joint draws."""
+    states = banks["state"].fill_null(_NO_STATE).to_numpy()
+    order = np.argsort(states, kind="stable")
+    names, firsts = np.unique(states[order], return_index=True)
+
+    def add_up(values: Floats) -> Floats:
+        by_state = np.add.reduceat(values[..., order], firsts, axis=-1)
+        return np.concatenate([by_state.sum(axis=-1, keepdims=True), by_state], axis=-1)
+
+    dollars_per_point = banks["loan_dollars"].to_numpy() / _RATE_OF_TOTAL_LOSS
+    losses = np.concatenate(
+        [
+            add_up(predictive.draws(rng, _DRAWS_PER_BATCH) * dollars_per_point)
+            for _ in range(_BATCHES)
+        ]
+    )
+    sums = {name: add_up(banks[name].to_numpy()) for name in _SUMMED}
+    return pl.DataFrame(
+        {
+            "state": [ALL_STATES, *names],
+            "n_banks": add_up(np.ones(banks.height)).astype(np.int64),
+            "mean": _RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / sums["loan_dollars"],
+            **sums,
+            **{name: np.quantile(losses, level, axis=0) for name, level in _QUANTILES.items()},
+        }
+    )
