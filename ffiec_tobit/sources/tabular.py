@@ -10,9 +10,11 @@ import io
 import re
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from operator import itemgetter
-from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import polars as pl
 
@@ -29,7 +31,8 @@ _NOTE = re.compile(r"[^\W\d].*\s\S|^```|^#")
 NumberedRow = tuple[int, Sequence[str]]
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True)
+class Row:
     """A row near the top of a file, and how the file must be split to see it."""
 
     cells: list[str]
@@ -37,12 +40,16 @@ class Row(NamedTuple):
     separator: str | None
     sheet: int = 0
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [fold(cell) for cell in self.cells]
 
     def is_split_like(self, other: "Row") -> bool:
         return (self.separator, self.sheet) == (other.separator, other.sheet)
+
+
+# Each reader looks at a file in turn.
+_top_rows: WeakKeyDictionary[SourceFile, list[Row]] = WeakKeyDictionary()
 
 
 def read_table(
@@ -84,8 +91,14 @@ def find_row(file: SourceFile, matches: Callable[[list[str]], bool]) -> Row | No
     return found[0] if found else None
 
 
-def top_rows(file: SourceFile) -> Iterator[Row]:
+def top_rows(file: SourceFile) -> list[Row]:
     """The first rows of each sheet, or of a text file as each separator would split it."""
+    if file not in _top_rows:
+        _top_rows[file] = list(_split_top(file))
+    return _top_rows[file]
+
+
+def _split_top(file: SourceFile) -> Iterator[Row]:
     if is_text(file):
         lines = re.split(r"\r\n|\r|\n", file.opening, maxsplit=MAX_TITLE_ROWS)[:MAX_TITLE_ROWS]
         for separator in SEPARATORS:

@@ -1,0 +1,1 @@
+"""Fetches the agencies' files. What to keep and where is decided in store/refresh.py."""

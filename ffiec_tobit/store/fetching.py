@@ -1,0 +1,116 @@
+"""Downloads what a store lacks into a waiting folder, one source after another."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ffiec_tobit.sources.downloads.client import Client, DownloadError, Unwelcome
+from ffiec_tobit.sources.downloads.offers import OFFERS, Offer, Order
+from ffiec_tobit.store.ingest import Progress
+from ffiec_tobit.store.raw import RAW, RawFolder, describe
+from ffiec_tobit.store.reader import Store, is_store
+
+WAITING = ".waiting"
+_FAILURES_IN_A_ROW = 3
+_WHERE_FROM = {"url", "validators"}
+_BY_HAND = {
+    "cdr": 'each quarter of "Call Reports -- Single Period", tab-delimited,',
+    "sod": "each year's Summary of Deposits for all institutions",
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    source: str
+    file: str | None
+    """None if the source could not even be asked which files it has."""
+    message: str
+
+
+@dataclass
+class Fetcher:
+    store: Path
+    order: Order
+    timeout: float
+    retries: int
+    progress: Progress | None
+    failures: list[Failure] = field(default_factory=list)
+    unchanged: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.kept = RawFolder(self.store / RAW)
+        self.waiting = RawFolder(self.store / RAW / WAITING)
+        self._stored = Store(self.store).manifest.tables if is_store(self.store) else {}
+        self._step = (0, 1, "")
+
+    def fetch(self, source: str) -> None:
+        """Record each failure and go on, unless the server is down or wants no more requests."""
+        client = Client(timeout=self.timeout, retries=self.retries, on_event=self._report)
+        with closing(client):
+            self._step = (0, 1, f"asking {source}")
+            self._report()
+            try:
+                offers = OFFERS[source](client, self.order)
+            except DownloadError as error:
+                self.fail(source, None, f"{error}.")
+                return
+            due = [offer for offer in offers if self._is_due(f"{source}/{offer.name}", offer)]
+            in_a_row = 0
+            for done, offer in enumerate(due):
+                self._step = (done, len(due), f"{source}/{offer.name}")
+                self._report()
+                try:
+                    self._download(f"{source}/{offer.name}", offer)
+                    in_a_row = 0
+                except DownloadError as error:
+                    in_a_row += 1
+                    gives_up = isinstance(error, Unwelcome) or in_a_row == _FAILURES_IN_A_ROW
+                    n_left = (len(due) - done - 1) * gives_up
+                    rest = f" {n_left} more of its files were not tried." if n_left else ""
+                    self.fail(source, offer.name, f"{error}.{rest}", offer.url)
+                    if gives_up:
+                        return
+            self._step = (len(due), len(due), f"checked {source}")
+            self._report()
+
+    def fail(self, source: str, file: str | None, cause: str, url: str | None = None) -> None:
+        entry = self.order.catalog.sources[source.removesuffix("_unemployment")]
+        what = file if file and source != "sod" else _BY_HAND[source]
+        advice = (
+            f"To go on by hand, save {what} from {entry.page or url or entry.url} and run "
+            f"`ffiec-tobit ingest FILE --store {self.store}`."
+        )
+        if source == "bls":
+            advice += " FRED has the same rates: use --source fred_unemployment."
+        subject = f"{file} from {source}" if file else f"anything from {source}"
+        self.failures.append(Failure(source, file, f"Could not use {subject}: {cause} {advice}"))
+
+    def _is_due(self, key: str, offer: Offer) -> bool:
+        if offer.fills is None:
+            return True
+        if self.waiting.intact(key) or self.kept.intact(key):
+            return False
+        # A damaged copy is replaced. One that the user deleted or never downloaded is not needed.
+        table, partition = offer.fills
+        return (self.kept.path / key).exists() or partition not in self._stored.get(table, {})
+
+    def _download(self, key: str, offer: Offer) -> None:
+        old = self.kept.intact(key)
+        validators: Mapping[str, str] = old.validators if old and old.url == offer.url else {}
+        reply = offer.fetch(validators)
+        if not reply.is_modified and not validators:
+            raise DownloadError("the server answered 304 without being asked")
+        new = describe(reply.body, offer.url, reply.validators)
+        if old is None or (reply.is_modified and new.content != old.content):
+            self.waiting.put(key, reply.body, new)
+            return
+        self.unchanged.append(key)
+        self.waiting.discard(key)
+        if reply.is_modified and (new.url, new.validators) != (old.url, old.validators):
+            self.kept.update({key: old.model_copy(update=new.model_dump(include=_WHERE_FROM))})
+
+    def _report(self, event: str = "") -> None:
+        if self.progress is not None:
+            done, total, subject = self._step
+            self.progress(done, total, f"{subject}: {event}" if event else subject)

@@ -1,0 +1,129 @@
+"""Downloaded files and their checksums, from which a store can be rebuilt offline."""
+
+import hashlib
+import io
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import pydantic
+
+from ffiec_tobit.errors import InputError
+
+RAW = "raw"
+INDEX = "index.json"
+FORMAT = 1
+
+Key = Annotated[str, pydantic.Field(pattern=r"^\w+/\w[\w .-]*$")]
+"""A file's place in the folder: its source, a slash and its name."""
+
+
+class Record(pydantic.BaseModel, frozen=True):
+    sha256: str
+    size: int
+    content: str
+    """A digest that stays the same when an agency zips the same files again."""
+    url: str
+    fetched: str
+    validators: dict[str, str] = {}
+
+
+class _Index(pydantic.BaseModel):
+    format: int = FORMAT
+    files: dict[Key, Record] = {}
+
+
+def describe(data: bytes, url: str, validators: Mapping[str, str]) -> Record:
+    sha256 = hashlib.sha256(data).hexdigest()
+    return Record(
+        sha256=sha256,
+        size=len(data),
+        content=_members_digest(data) or sha256,
+        url=url,
+        fetched=datetime.now(UTC).isoformat(timespec="seconds"),
+        validators=dict(validators),
+    )
+
+
+class RawFolder:
+    """A file is written before its record, so a crash leaves at worst a file to fetch again."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.records = _read_index(path / INDEX).files
+
+    def intact(self, key: str) -> Record | None:
+        """The file's record, if the file is there and has the recorded checksum."""
+        record = self.records.get(key)
+        if record is None or not (self.path / key).is_file():
+            return None
+        with (self.path / key).open("rb") as stream:
+            sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+        return record if sha256 == record.sha256 else None
+
+    def put(self, key: str, data: bytes, record: Record) -> None:
+        _write_atomically(self.path / key, data)
+        self.update({key: record})
+
+    def update(self, records: Mapping[str, Record]) -> None:
+        self.records |= records
+        index = _Index(files=dict(sorted(self.records.items())))
+        _write_atomically(self.path / INDEX, index.model_dump_json(indent=1).encode())
+
+    def discard(self, key: str) -> None:
+        (self.path / key).unlink(missing_ok=True)
+        if self.records.pop(key, None):
+            self.update({})
+
+    def take(self, other: "RawFolder", keys: list[str]) -> None:
+        """Move files here from a folder on the same disk."""
+        for key in keys:
+            (self.path / key).parent.mkdir(parents=True, exist_ok=True)
+            (other.path / key).replace(self.path / key)
+        self.update({key: other.records[key] for key in keys})
+
+
+def _members_digest(data: bytes) -> str | None:
+    """The CDR's readme carries the time of the download, so it does not count."""
+    try:
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    except zipfile.BadZipFile:
+        return None
+    facts = [(m.filename, m.file_size, m.CRC) for m in members if m.filename != "Readme.txt"]
+    return hashlib.sha256(repr(sorted(facts)).encode()).hexdigest()
+
+
+def _read_index(path: Path) -> _Index:
+    if not path.exists():
+        return _Index()
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format"] <= FORMAT:
+            return _Index.model_validate(content)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path}, which lists the downloads and their checksums, is damaged. Restore it, or "
+            "delete it and refresh again. The tables do not depend on it."
+        ) from error
+    raise InputError(f"{path} was written by a newer ffiec-tobit. Upgrade to refresh this store.")
+
+
+def _write_atomically(path: Path, data: bytes) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Check the free space and the permissions, "
+            "then refresh again. The store is unchanged, and finished downloads are kept."
+        ) from error
