@@ -21,6 +21,7 @@ from ffiec_tobit.numerics.lanes import (
     primitive,
     sqrt,
     where,
+    zero_lanes,
 )
 
 Streams: TypeAlias = NDArray[np.uint32]
@@ -33,7 +34,9 @@ _LEAST_DEPTH = 1e-7
 
 def seed_streams(rng: np.random.Generator) -> Streams:
     """The state that the functions below advance."""
-    return rng.integers(1, 2**32, (4, WIDTH), dtype=np.uint32)
+    streams = zero_lanes(4).view(np.uint32)
+    streams[:] = rng.integers(1, 2**32, (4, WIDTH), dtype=np.uint32)
+    return streams
 
 
 @primitive(LANES)

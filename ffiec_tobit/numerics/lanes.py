@@ -6,6 +6,7 @@ Lanes take `+ - * /`, `abs` and comparisons, with scalars too. Comparisons give 
 takes `& | ~`. All of this exists in compiled code only, and no index is checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -31,12 +32,22 @@ INT_VECTOR = ir.VectorType(ir.IntType(32), WIDTH)
 _FLAGS = ("contract",)
 
 
+def zero_lanes(*shape: int) -> Floats:
+    """float32 zeros of shape (*shape, WIDTH), aligned so that no load straddles cache lines."""
+    size = math.prod(shape) * WIDTH
+    buffer = np.zeros(size + 16, np.float32)
+    first = -buffer.ctypes.data % 64 // 4
+    return buffer[first : first + size].reshape(*shape, WIDTH)
+
+
 def to_blocks(values: Floats, fill: float = 0.0) -> Floats:
     """Rearrange (N, ...) into float32 (blocks, ..., WIDTH), padding the last block."""
     padded = np.full((-(-len(values) // WIDTH) * WIDTH, *values.shape[1:]), fill, np.float32)
     padded[: len(values)] = values
     grouped = padded.reshape(len(padded) // WIDTH, WIDTH, *values.shape[1:])
-    return np.ascontiguousarray(np.moveaxis(grouped, 1, -1))
+    blocks = zero_lanes(len(grouped), *values.shape[1:])
+    blocks[:] = np.moveaxis(grouped, 1, -1)
+    return blocks
 
 
 def from_blocks(blocks: Floats, n_units: int) -> Floats:
@@ -214,6 +225,12 @@ def sqrt(builder: Any, value: Any) -> Any:
 def any_lane(builder: Any, mask: Any) -> Any:
     bits = ir.IntType(WIDTH)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+
+@primitive(types.int64)
+def count(builder: Any, mask: Any) -> Any:
+    """How many lanes are true."""
+    return builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH)))
 
 
 @primitive(types.float64)

@@ -14,12 +14,13 @@ from ffiec_tobit.models.tobit.state import (
     Data,
     Design,
     Mixture,
+    Mixtures,
     Tuning,
     Units,
     Workspace,
 )
 from ffiec_tobit.numerics.lane_random import seed_streams
-from ffiec_tobit.numerics.lanes import WIDTH, to_blocks
+from ffiec_tobit.numerics.lanes import WIDTH, to_blocks, zero_lanes
 
 
 def assemble(
@@ -32,12 +33,10 @@ def assemble(
     n_observed = (kind == OBSERVED).sum(axis=1)
     # A block does the work that any of its units needs, so like units go together.
     order = np.argsort(n_observed, kind="stable")
-    data = Data(
-        to_blocks(kind[order], fill=OBSERVED),
-        to_blocks(x[order]),
-        to_blocks(np.ones(len(y))),
-        to_blocks(n_observed[order], fill=y.shape[1]),
-    )
+    # Spare lanes repeat a unit, so that they hold ordinary numbers; `present` keeps them out.
+    rows = np.pad(order, (0, -len(order) % WIDTH), mode="edge")
+    present = to_blocks(np.ones(len(y)))
+    data = Data(to_blocks(kind[rows]), to_blocks(x[rows]), present, to_blocks(n_observed[rows]))
     variance = spec.typical_variance(y)
     design = Design(
         not spec.pooled,
@@ -47,9 +46,9 @@ def assemble(
         float(spec.tau_theta),
         variance,
     )
-    effects = np.column_stack([start.z[:, 0], start.intercept, start.log_variance])[order]
-    initial, intercepts, variances = (
-        _mixture(prior, x[order, 0], effects, rng)
+    effects = np.column_stack([start.z[:, 0], start.intercept, start.log_variance])[rows]
+    mixtures = (
+        _mixture(prior, x[rows, 0], effects, rng)
         for prior in spec.mixture_priors(x.shape[2], variance)
     )
     n_blocks, size = len(data.kind), len(start.theta)
@@ -57,9 +56,9 @@ def assemble(
         data,
         design,
         start.theta.copy(),
-        _units(spec, start, order),
-        (initial, intercepts, variances),
-        Tuning(np.array([0.5]), _lanes(n_blocks, size)),
+        _units(spec, start, rows),
+        Mixtures(*mixtures),
+        Tuning(np.array([0.5]), zero_lanes(n_blocks, size)),
         _workspace(n_blocks, y.shape[1], size),
         seed_streams(rng),
         rng,
@@ -67,20 +66,17 @@ def assemble(
     )
 
 
-def _lanes(*shape: int) -> Floats:
-    return np.zeros((*shape, WIDTH), np.float32)
-
-
-def _units(spec: Specification, start: Start, order: Ints) -> Units:
-    z = to_blocks(start.z[order])
-    prior_mean, prior_sd = _lanes(len(z), 3), _lanes(len(z), 3) + 1
+def _units(spec: Specification, start: Start, rows: Ints) -> Units:
+    z = to_blocks(start.z[rows])
+    prior_mean, prior_sd = zero_lanes(len(z), 3), zero_lanes(len(z), 3)
+    prior_sd += 1
     if spec.initial:
         prior_mean[:, INITIAL], prior_sd[:, INITIAL] = spec.initial
     intercept, log_variance = (
-        to_blocks(start.intercept[order]),
-        to_blocks(start.log_variance[order]),
+        to_blocks(start.intercept[rows]),
+        to_blocks(start.log_variance[rows]),
     )
-    return Units(z, intercept, log_variance, prior_mean, prior_sd, _lanes(len(z)))
+    return Units(z, intercept, log_variance, prior_mean, prior_sd, zero_lanes(len(z)))
 
 
 def _mixture(prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Generator) -> Mixture:
@@ -100,22 +96,24 @@ def _mixture(prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Gen
         concentration=np.ones(1),
         counts=np.zeros(components),
         gram=np.zeros((components, n_columns, n_columns)),
-        columns=_lanes(n_columns),
-        densities=_lanes(components),
+        lane_gram=zero_lanes(components, n_columns * (n_columns + 1) // 2),
+        log_peaks=np.zeros(components),
+        columns=zero_lanes(n_columns),
+        densities=zero_lanes(components),
     )
 
 
 def _workspace(n_blocks: int, length: int, size: int) -> Workspace:
     return Workspace(
-        drift=_lanes(length),
-        path=_lanes(length),
-        shocks=_lanes(n_blocks, length),
-        log_targets=_lanes(n_blocks),
-        proposed_z=_lanes(n_blocks, length),
-        carry=_lanes(length),
-        weight=_lanes(length),
-        terms=_lanes(size + 2, length),
-        lane_sums=_lanes(size + 1, size + 1),
+        drift=zero_lanes(length),
+        path=zero_lanes(length),
+        shocks=zero_lanes(n_blocks, length),
+        log_targets=zero_lanes(n_blocks),
+        proposed_z=zero_lanes(n_blocks, length),
+        carry=zero_lanes(length),
+        weight=zero_lanes(length),
+        terms=zero_lanes(size + 2, length),
+        lane_sums=zero_lanes(size + 1, size + 1),
         newton=np.zeros((2, size + 1, size + 1)),
         proposed_theta=np.zeros(size),
     )

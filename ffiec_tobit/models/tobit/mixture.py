@@ -8,15 +8,16 @@ from ffiec_tobit.models.tobit.linalg import back_substitute, factorise
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, Chain, Mixture, Units
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp
-from ffiec_tobit.numerics.lane_random import uniform
+from ffiec_tobit.numerics.lane_random import Streams, uniform
 from ffiec_tobit.numerics.lanes import (
-    WIDTH,
     Lanes,
     any_lane,
+    count,
     load,
     maximum,
     splat,
     store,
+    total,
     where,
 )
 
@@ -34,9 +35,8 @@ def update_mixture(chain: Chain, mixture: Mixture) -> None:
         _draw_component(chain.rng, mixture, k)
     if n_components > 1:
         _draw_weights(chain.rng, mixture)
+        _draw_labels(chain, mixture)
     for block in range(len(mixture.labels)):
-        if n_components > 1:
-            _draw_labels(chain, mixture, block)
         assign_priors(mixture, chain.units, block)
 
 
@@ -59,21 +59,31 @@ def _load_columns(units: Units, mixture: Mixture, block: int) -> None:
 @subroutine
 def _tally(chain: Chain, mixture: Mixture) -> None:
     """Each component's count, and its cross products with the prior's added."""
-    columns, gram = mixture.columns, mixture.gram
-    for k in range(len(gram)):
-        mixture.counts[k] = 0.0
-        for row in range(len(columns)):
-            for column in range(row + 1):
-                gram[k, row, column] = mixture.prior_gram[row, column]
+    columns, counts, sums = mixture.columns, mixture.counts, mixture.lane_gram
+    for k in range(len(counts)):
+        counts[k] = 0.0
     for block in range(len(mixture.labels)):
         _load_columns(chain.units, mixture, block)
-        for lane in range(min(WIDTH, len(chain.order) - block * WIDTH)):
-            k = np.uint32(mixture.labels[block, lane])
-            mixture.counts[k] += 1.0
+        labels = where(load(chain.data.present, block) > 0.0, load(mixture.labels, block), -1.0)
+        for k in range(len(counts)):
+            members, entry = labels == k, 0
+            if not any_lane(members):
+                continue
+            counts[k] += count(members)
             for row in range(len(columns)):
-                value = np.float64(columns[row, lane])
+                value = where(members, load(columns, row), 0.0)
                 for column in range(row + 1):
-                    gram[k, row, column] += value * columns[column, lane]
+                    store(load(sums, k, entry) + value * load(columns, column), sums, k, entry)
+                    entry += 1
+    for k in range(len(counts)):
+        entry = 0
+        for row in range(len(columns)):
+            for column in range(row + 1):
+                mixture.gram[k, row, column] = mixture.prior_gram[row, column]
+                if counts[k] > 0.0:
+                    mixture.gram[k, row, column] += total(load(sums, k, entry))
+                    store(0.0, sums, k, entry)
+                entry += 1
 
 
 @subroutine
@@ -117,37 +127,70 @@ def _draw_weights(rng: np.random.Generator, mixture: Mixture) -> None:
 
 
 @subroutine
-def _draw_labels(chain: Chain, mixture: Mixture, block: int) -> None:
+def _draw_labels(chain: Chain, mixture: Mixture) -> None:
     """(30), with the joint density of all the mixture's effects."""
-    _load_columns(chain.units, mixture, block)
-    densities = mixture.densities
-    highest = splat(-np.inf)
-    for k in range(len(densities)):
-        log_density = _log_density(mixture, k)
-        store(log_density, densities, k)
-        highest = maximum(highest, log_density)
-    cumulative = splat(0.0)
-    for k in range(len(densities)):
-        cumulative += exp(load(densities, k) - highest)
-        store(cumulative, densities, k)
-    threshold, labels = uniform(chain.streams) * cumulative, splat(0.0)
-    for k in range(len(densities) - 1):
-        labels = where(load(densities, k) < threshold, k + 1, labels)
-    store(labels, mixture.labels, block)
+    n_components, n_used, bound = len(mixture.counts), 0, 0.0
+    for k in range(n_components):
+        spread = 1.0
+        for effect in range(len(mixture.sds)):
+            spread *= mixture.sds[effect, k]
+        mixture.log_peaks[k] = mixture.log_weights[k] - math.log(spread)
+        bound += math.exp(mixture.log_peaks[k])
+        if mixture.counts[k] > 0.0:
+            n_used, bound = k + 1, 0.0
+    log_bound = math.log(bound)
+    for block in range(len(mixture.labels)):
+        _load_columns(chain.units, mixture, block)
+        store(_pick(chain.streams, mixture, n_used, log_bound), mixture.labels, block)
 
 
 @inline
-def _log_density(mixture: Mixture, k: int) -> Lanes:
-    squares, spread = splat(0.0), 1.0
-    for effect in range(len(mixture.sds)):
-        row = mixture.regressors.shape[1] + effect
-        residual = load(mixture.columns, row)
-        for column in range(row):
-            residual -= mixture.coefficients[effect, column, k] * load(mixture.columns, column)
-        residual *= 1.0 / mixture.sds[effect, k]
-        squares += residual * residual
-        spread *= mixture.sds[effect, k]
-    return mixture.log_weights[k] - math.log(spread) - 0.5 * squares
+def _pick(streams: Streams, mixture: Mixture, n_used: int, log_bound: float) -> Lanes:
+    """Draw labels exactly, mostly without evaluating the empty components after `n_used`.
+
+    A bound stands in for the sum of their densities. Only a draw that lands within the bound
+    needs the true sum, and if it lands beyond that it is repeated.
+    """
+    log_unit = _cumulate(mixture, n_used)
+    used = load(mixture.densities, n_used - 1)
+    threshold = uniform(streams) * (used + exp(log_bound - log_unit))
+    labels, undecided = _search(mixture, n_used, threshold), threshold > used
+    if any_lane(undecided):
+        n_components = len(mixture.counts)
+        log_unit = _cumulate(mixture, n_components)
+        used, whole = load(mixture.densities, n_used - 1), load(mixture.densities, n_components - 1)
+        threshold = used + uniform(streams) * exp(log_bound - log_unit)
+        threshold = where(threshold < whole, threshold, uniform(streams) * whole)
+        labels = where(undecided, _search(mixture, n_components, threshold), labels)
+    return labels
+
+
+@subroutine
+def _cumulate(mixture: Mixture, n_components: int) -> Lanes:
+    """Put running sums of weighted densities in the workspace; return the log of their unit."""
+    highest, running = splat(-np.inf), splat(0.0)
+    for k in range(n_components):
+        log_density = splat(mixture.log_peaks[k])
+        for effect in range(len(mixture.sds)):
+            row = mixture.regressors.shape[1] + effect
+            residual = load(mixture.columns, row)
+            for column in range(row):
+                residual -= mixture.coefficients[effect, column, k] * load(mixture.columns, column)
+            log_density -= 0.5 / mixture.sds[effect, k] ** 2 * residual * residual
+        store(log_density, mixture.densities, k)
+        highest = maximum(highest, log_density)
+    for k in range(n_components):
+        running += exp(load(mixture.densities, k) - highest)
+        store(running, mixture.densities, k)
+    return highest
+
+
+@inline
+def _search(mixture: Mixture, n_components: int, threshold: Lanes) -> Lanes:
+    labels = splat(0.0)
+    for k in range(n_components - 1):
+        labels = where(load(mixture.densities, k) < threshold, k + 1, labels)
+    return labels
 
 
 @subroutine

@@ -52,8 +52,16 @@ class Mixture(NamedTuple):
     # Workspace.
     counts: Floats  # (K,)
     gram: Floats  # (K, C, C)
+    lane_gram: Floats  # (K, C (C + 1) / 2, W)
+    log_peaks: Floats  # (K,) the highest that each weighted log density gets
     columns: Floats  # (C, W)
     densities: Floats  # (K, W)
+
+
+class Mixtures(NamedTuple):
+    initial: Mixture  # Of z_i0, where it is not part of the next.
+    intercept: Mixture
+    variance: Mixture
 
 
 class Units(NamedTuple):
@@ -95,7 +103,7 @@ class Chain(NamedTuple):
     design: Design
     theta: Floats
     units: Units
-    mixtures: tuple[Mixture, Mixture, Mixture]
+    mixtures: Mixtures
     tuning: Tuning
     work: Workspace
     streams: Streams

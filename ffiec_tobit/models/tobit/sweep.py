@@ -15,20 +15,23 @@ from ffiec_tobit.models.tobit.theta import draw_theta
 from ffiec_tobit.models.tobit.unit_moves import redraw_silent_units, rescale_units
 from ffiec_tobit.numerics.jit import kernel_in_place, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load
+from ffiec_tobit.numerics.reference import by_reference
 
 
 @kernel_in_place
 def run_sweeps(
-    chain: Chain, learning_rates: Floats, trace: Floats, slots: Ints, kept: Floats
+    state: Chain, learning_rates: Floats, trace: Floats, slots: Ints, kept: Floats
 ) -> None:
     """Run one sweep for each learning rate.
 
     A sweep's row of `trace` gets theta, then the first unit's ln sigma^2. If its slot is not
     negative, `kept[:, slot]` gets every unit's z_iT, lambda_i and ln sigma_i^2.
     """
+    chain = by_reference(state)
     for sweep in range(len(learning_rates)):
-        for mixture in chain.mixtures:
-            update_mixture(chain, mixture)
+        update_mixture(chain, chain.mixtures.initial)
+        update_mixture(chain, chain.mixtures.intercept)
+        update_mixture(chain, chain.mixtures.variance)
         _update_units(chain)
         draw_theta(chain, learning_rates[sweep])
         for j in range(len(chain.theta)):

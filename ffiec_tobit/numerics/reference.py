@@ -1,0 +1,65 @@
+"""Pass a named tuple to subroutines as one pointer.
+
+numba passes a tuple as all of its fields, and an array as seven or more words. For a sampler's
+state that makes hundreds of arguments to every call, which is slow to compile and to run.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, imputils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        super().__init__(f"&{target}")
+        self.target = target
+
+    def field(self, name: str) -> tuple[int, Any]:
+        """A field's position and type. A nested named tuple stays a reference."""
+        position = self.target.fields.index(name)
+        kind = self.target[position]
+        return position, _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return f"ref{self.target.instance_class.__name__}", ()
+
+
+register_model(_Reference)(models.OpaqueModel)
+
+
+@intrinsic
+def by_reference(typing_context: Any, fields: Any) -> Any:
+    """`by_reference(fields)` has the same attributes. It lives until the calling kernel returns."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
+        # Fields are read as constants. This empty barrier keeps those reads after the write above.
+        identity = ir.FunctionType(pointer.type, [pointer.type])
+        return builder.asm(identity, "", "=r,0,~{memory}", [pointer], side_effect=True)
+
+    return _Reference(fields)(fields), emit
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.field(name)[1] if name in reference.target.fields else None
+
+
+@lower_getattr_generic(_Reference)
+def _read_field(context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
+    position, kind = reference.field(name)
+    fields = builder.bitcast(value, context.get_value_type(reference.target).as_pointer())
+    field = builder.gep(fields, [ir.IntType(32)(0), ir.IntType(32)(position)], inbounds=True)
+    if isinstance(kind, _Reference):
+        return builder.bitcast(field, cgutils.voidptr_t)
+    content = builder.load(field)
+    content.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return imputils.impl_ret_borrowed(context, builder, kind, content)
