@@ -3,13 +3,15 @@
 import hashlib
 import inspect
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,6 +39,7 @@ def _dispatcher(function: Function, **options: bool) -> Function:
     # numba raises where no folder is writable; then each process compiles for itself.
     with suppress(RuntimeError):
         dispatcher._cache = _FolderCache(function)
+        dispatcher.compile = partial(_compile_once, dispatcher.compile, dispatcher._cache.lock)
     return cast(Function, dispatcher)
 
 
@@ -48,6 +51,15 @@ def subroutine(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Mark a small subroutine of a hot loop, to be copied into its callers."""
     return cast(Function, register_jitable(forceinline=True, **_MATH)(function))
+
+
+def _compile_once(compile_: Callable[[Any], Any], lock: FileLock, signature: Any) -> Any:
+    """Let one process on the machine compile, while the others wait and then read its cache."""
+    # numba's lock comes first, as a kernel that calls another already holds it.
+    with global_compiler_lock, ExitStack() as stack:
+        with suppress(OSError):  # Without file locks, or after the wait, compile anyway.
+            stack.enter_context(lock)
+        return compile_(signature)
 
 
 @cache
@@ -66,4 +78,7 @@ class _FolderCache(FunctionCache):
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base,
             source_stamp=tuple(map(_digest, folders)),
+        )
+        self.lock = FileLock(
+            Path(self._cache_path, f"{self._impl.filename_base}.lock"), timeout=300
         )

@@ -37,7 +37,9 @@ def by_reference(typing_context: Any, fields: Any) -> Any:
     """`by_reference(fields)` has the same attributes. It lives until the calling kernel returns."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
+        pointer = builder.bitcast(
+            cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t
+        )
         # Fields are read as constants. This empty barrier keeps those reads after the write above.
         identity = ir.FunctionType(pointer.type, [pointer.type])
         return builder.asm(identity, "", "=r,0,~{memory}", [pointer], side_effect=True)
