@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ffiec_tobit.cli import backtest, forecast
+from ffiec_tobit.cli import backtest, data, forecast, pipeline, refresh
 from ffiec_tobit.errors import InputError
 
 app = typer.Typer(
@@ -18,9 +18,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(pipeline.demo)
+app.command()(data.ingest)
+app.command()(refresh.refresh)
+app.command()(data.status)
+app.command()(data.panel)
 app.command()(backtest.backtest)
 app.command()(forecast.forecast)
 app.command()(backtest.fit)
+app.command()(pipeline.run)
 app.command()(forecast.compare)
 app.command()(forecast.export)
 

@@ -1,7 +1,9 @@
 """Backtests: every model on every window of every loan category that a store allows."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 from typing import Any, Unpack
@@ -17,6 +19,8 @@ from ffiec_tobit.runs.results import Run
 from ffiec_tobit.runs.settings import SettingsKeywords, split_names
 from ffiec_tobit.store.coverage import DEFAULT_REGRESSORS, Coverage
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
+
+_WINDOWS_AHEAD = 3
 
 
 def backtest(
@@ -79,16 +83,15 @@ def backtest_grid(
         "regressors": x_names,
     }
 
-    def samples() -> Iterator[Sample | Skipped]:
-        for category, start in product(names, quarters):
-            sample = build_sample(source, category, start, **window)
-            # The realtime rule asks only that a fit be possible.
-            reason = why_not_qualified(sample, "realtime" if named else selection)
-            yield Skipped(category, start, reason) if reason else sample
+    def build(category: str, start: str) -> Sample | Skipped:
+        sample = build_sample(source, category, start, **window)
+        # The realtime rule asks only that a fit be possible.
+        reason = why_not_qualified(sample, "realtime" if named else selection)
+        return Skipped(category, start, reason) if reason else sample
 
     return Grid(
         "backtest",
-        samples(),
+        _build_ahead(build, product(names, quarters)),
         size=len(names) * len(quarters),
         settings={"store": str(source.path), "categories": names, "starts": quarters, **window},
         inputs=store_hashes(source),
@@ -109,6 +112,19 @@ def store_hashes(store: Store) -> dict[str, str]:
         for table, partitions in store.manifest.tables.items()
         for name, partition in partitions.items()
     }
+
+
+def _build_ahead(
+    build: Callable[[str, str], Sample | Skipped], windows: Iterable[tuple[str, str]]
+) -> Iterator[Sample | Skipped]:
+    """Build a few windows at a time: one alone is too small to keep Polars' threads busy."""
+    with ThreadPoolExecutor(_WINDOWS_AHEAD) as pool:
+        building: deque[Future[Sample | Skipped]] = deque()
+        for window in windows:
+            building.append(pool.submit(build, *window))
+            if len(building) > _WINDOWS_AHEAD:
+                yield building.popleft().result()
+        yield from (future.result() for future in building)
 
 
 def _choose_starts(

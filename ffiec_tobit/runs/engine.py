@@ -39,9 +39,8 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) 
     recipes = make_recipes(grid, settings)
     folder = RunFolder(out, grid.command, grid.simulated)
     progress = Progress(settings.progress, grid.size)
-    with ExitStack() as stack:
+    with folder, ExitStack() as stack:
         # All that can be refused comes before the first change to the folder.
-        stack.callback(folder.release)
         if folder.exists:
             folder.claim()
         dispatcher = None

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.tables import (
     FORECAST_SCHEMA,
@@ -27,7 +28,9 @@ from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.runs.layout import DRAWS, Part, part_stem, table_part
 
 _LABELS = pl.Schema({"model": pl.String, "category": pl.String, "start": pl.String})
-_FORECAST_KEYS = pl.Schema({"unit": pl.Int64, "target": pl.String, "horizon": pl.Int64})
+_FORECAST_KEYS = pl.Schema(
+    {"unit": pl.Int64, "origin": pl.String, "target": pl.String, "horizon": pl.Int64}
+)
 _FIT_COLUMNS = {
     "status": pl.String,
     "message": pl.String,
@@ -52,7 +55,8 @@ class Extra(Protocol):
     """A frozen dataclass that makes more tables from a fit, on the worker.
 
     Its fields and its code are part of the fit's key. Each table must have the same columns and
-    types for every fit; `model`, `category` and `start` are added to it.
+    types for every fit; `model`, `category` and `start` are added to it. One that is named like
+    a table that the fit has already, such as `forecasts`, adds columns to its rows.
     """
 
     def __call__(
@@ -136,7 +140,9 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
         "traces": trace_table(posterior),
     }
     for extra in recipe.extras:
-        tables |= extra(sample, fit, generator(recipe.seed, *identity, type(extra).__name__))
+        rng = generator(recipe.seed, *identity, type(extra).__name__)
+        for name, rows in extra(sample, fit, rng).items():
+            tables[name] = tables[name].hstack(rows) if name in tables else rows
     converged, message = verdict(tables["parameters"], fit.warnings)
     scored = time.perf_counter()
 
@@ -149,7 +155,7 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
         parts,
         tables["scores"].row(0, named=True),
         status="ok" if converged else "unconverged",
-        message=message,
+        message=f"{message} {extrapolation.describe(sample.panel)}".strip(),
         seconds_sampling=sampled - began,
         seconds_scoring=scored - sampled,
         worker=worker,
@@ -158,11 +164,14 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
 
 def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:
     rng = generator(job.recipe.seed, *job.labels.values(), "scores")
+    origin = sample.periods[sample.panel.n_periods]
     horizons = []
     for horizon, target in enumerate(sample.targets, start=1):
         observed = sample.observed[:, horizon - 1]
         table = forecast_table(fit.predictive(horizon), observed, rng, job.recipe.level)
-        keys = sample.units.select("unit", target=pl.lit(target), horizon=pl.lit(horizon, pl.Int64))
+        keys = sample.units.select(
+            "unit", origin=pl.lit(origin), target=pl.lit(target), horizon=pl.lit(horizon, pl.Int64)
+        )
         horizons.append(keys.hstack(table))
     return pl.concat(horizons)
 

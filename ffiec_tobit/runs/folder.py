@@ -4,7 +4,7 @@ import json
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 from filelock import FileLock, Timeout
@@ -24,7 +24,7 @@ class SchemaConflict(Exception):
 
 
 class RunFolder:
-    """The `--out` of a run. Nothing is written before `claim`."""
+    """The `--out` of a run. Nothing is written before `claim`, which lasts until the exit."""
 
     def __init__(self, path: str | Path, command: str, simulated: bool) -> None:
         self.path = Path(path).expanduser()
@@ -32,6 +32,14 @@ class RunFolder:
         self._lock = FileLock(self.path / _LOCK, timeout=0)
         self._schemas: dict[str, pl.Schema] = {}
         self._refuse_if_foreign()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._lock.is_locked:
+            shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
+            self._lock.release()
 
     @property
     def exists(self) -> bool:
@@ -56,11 +64,6 @@ class RunFolder:
         for table, schema in FIT_TABLES.items():
             if not (self.path / table).exists():
                 self._write_schema(table, schema)
-
-    def release(self) -> None:
-        if self._lock.is_locked:
-            shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
-            self._lock.release()
 
     def write_record(self, record: Mapping[str, Any]) -> None:
         heading = {"format": layout.FORMAT, "format_version": layout.FORMAT_VERSION} | self._kind

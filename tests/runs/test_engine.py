@@ -40,7 +40,7 @@ def test_polars_reads_the_tables_as_they_are(tmp_path, client):
     tables = {name: pl.read_parquet(tmp_path / name) for name in rows}
     assert {name: table.height for name, table in tables.items()} == rows
     assert tables["forecasts"].columns[:7] == [
-        *("model", "category", "start", "unit", "target", "horizon", "observed")
+        *("model", "category", "start", "unit", "origin", "target", "horizon")
     ]
     observed = tables["forecasts"].filter(model="a", start="21")["observed"]
     assert observed.to_list() == toy_sample(21).observed[:, 0].tolist()

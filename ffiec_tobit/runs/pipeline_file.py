@@ -1,0 +1,199 @@
+"""A pipeline file: a run written as YAML, and checked before anything is done."""
+
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+import yaml
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.runs.settings import Names, Settings
+from ffiec_tobit.shipped import shipped_path
+
+_RUNS = ("backtest", "forecast", "monte_carlo")
+
+UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
+
+
+class _Section(BaseModel):
+    """Only the keys that are set are passed on, so their defaults are those of the API."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def keywords(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+
+class Simulate(_Section):
+    first: str | None = None
+    last: str | None = None
+    n_banks: int | None = None
+    seed: int | None = Field(None, ge=0)
+
+
+class Refresh(_Section):
+    sources: Names | None = None
+    since: str | None = None
+    recheck: int | None = None
+    email: str | None = None
+    offline: bool | None = None
+    timeout: float | None = None
+    retries: int | None = None
+
+
+class _Windows(_Section):
+    categories: Names | None = None
+    periods: int | None = None
+    horizon: int | None = None
+    size_limit: float | None = None
+    regressors: Names | None = None
+
+
+class Backtest(_Windows):
+    starts: Names | None = None
+    selection: Literal["realtime", "paper"] | None = None
+
+
+class Forecast(_Windows):
+    origin: str | None = None
+    threshold: float | None = None
+    scenario: UserPath | None = None
+
+
+class MonteCarlo(_Section):
+    zeros: list[Literal[45, 60, 75]] = Field([45, 60, 75], min_length=1)
+    repetitions: int = Field(100, ge=1)
+    units: int = Field(1000, ge=10)
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class Pipeline(Settings):
+    """Steps that fill a store, then one run. The other keys are the run's settings."""
+
+    description: str = ""
+    store: UserPath | None = None
+    out: UserPath
+    catalog: UserPath | None = None
+    simulate: Simulate | None = None
+    ingest: Annotated[list[UserPath], BeforeValidator(_as_list)] | None = None
+    refresh: Refresh | None = None
+    backtest: Backtest | None = None
+    forecast: Forecast | None = None
+    monte_carlo: MonteCarlo | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_sections_take_defaults(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        sections = {"simulate", "refresh", *_RUNS}
+        return {key: {} if key in sections and not value else value for key, value in keys.items()}
+
+    @model_validator(mode="after")
+    def _steps_fit_together(self) -> Self:
+        if sum(getattr(self, name) is not None for name in _RUNS) != 1:
+            raise ValueError(f"it must have exactly one of the keys {', '.join(_RUNS)}")
+        if self.simulate and (self.store or self.ingest or self.refresh):
+            raise ValueError("simulate makes a store of its own, so drop store, ingest and refresh")
+        if self.monte_carlo and (self.store or self.simulate or self.ingest or self.refresh):
+            raise ValueError("monte_carlo reads no store, so drop the keys for one")
+        if not (self.store or self.simulate or self.monte_carlo):
+            raise ValueError("it names no store")
+        return self
+
+    def settings(self) -> dict[str, Any]:
+        """The keywords of the run."""
+        return {name: getattr(self, name) for name in Settings.model_fields if name != "progress"}
+
+
+def shipped_pipelines() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(shipped_path("pipelines").glob("*.yaml"))}
+
+
+def load_pipeline(name: str | Path, **overrides: Any) -> Pipeline:
+    """A shipped pipeline by name, or a file. `overrides` replace its top-level keys."""
+    shipped = shipped_pipelines()
+    file = shipped.get(name, Path(name)) if isinstance(name, str) else name
+    if not file.is_file():
+        raise InputError(
+            f"There is no pipeline {name}. Give a YAML file, or one of {', '.join(shipped)}."
+        )
+    root, keys = _read(file)
+    if overrides.keys() & {"workers", "scheduler"}:
+        overrides = {"workers": None, "scheduler": None} | overrides
+    if "options" in overrides and isinstance(keys.get("options"), dict):
+        overrides["options"] = keys["options"] | dict(overrides["options"])
+    try:
+        return Pipeline.model_validate(keys | overrides)
+    except ValidationError as error:
+        # A misspelt key is often the cause of the other faults.
+        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        path, cause = problem["loc"], problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            cause = _unknown_key(path)
+        elif path:
+            cause = f"{'.'.join(map(str, _known_part(path)))}: {cause}"
+        line = None if path and path[0] in overrides else _line_of(root, path)
+        place = f"{file}, line {line}" if line else str(file)
+        raise InputError(f"The pipeline {place}: {cause}. Correct it and try again.") from None
+
+
+def _read(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
+    try:
+        root, keys = yaml.compose(file.read_bytes()), yaml.safe_load(file.read_bytes())
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{file}, line {mark.line + 1}," if mark else file
+        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise InputError(f"The pipeline {place} is not valid YAML: {cause}. Correct it.") from None
+    if not isinstance(keys, dict):
+        raise InputError(f"The pipeline {file} holds no keys. Start from a shipped one.")
+    for key in _repeated_keys(root):
+        raise InputError(
+            f"The pipeline {file}, line {key.start_mark.line + 1}: the key {key.value} comes "
+            "twice. Keep one."
+        )
+    return root, keys
+
+
+def _repeated_keys(root: yaml.Node) -> Iterator[yaml.Node]:
+    """YAML readers let the last of two equal keys win in silence."""
+    for mapping in (root, *(value for _, value in root.value)):
+        if isinstance(mapping, yaml.MappingNode):
+            names = [key.value for key, _ in mapping.value]
+            yield from (key for at, (key, _) in enumerate(mapping.value) if key.value in names[:at])
+
+
+def _line_of(node: yaml.Node, path: Sequence[str | int]) -> int | None:
+    line = None
+    for name in path:
+        pairs = node.value if isinstance(node, yaml.MappingNode) else []
+        for key, value in pairs:
+            if key.value == str(name):
+                line, node = key.start_mark.line + 1, value
+    return line
+
+
+def _known_part(path: Sequence[str | int]) -> Sequence[str | int]:
+    """pydantic adds the names of its own validators to a path."""
+    return [name for name in path if str(name).isidentifier()]
+
+
+def _unknown_key(path: Sequence[str | int]) -> str:
+    *section, key = map(str, path)
+    owner = get_args(Pipeline.model_fields[section[0]].annotation)[0] if section else Pipeline
+    known = [name for name in owner.model_fields if name != "progress"]
+    close = get_close_matches(key, known, n=1)
+    hint = f"Perhaps you mean {close[0]}" if close else f"The keys there are {', '.join(known)}"
+    return f"there is no key {'.'.join([*section, key])}. {hint}"

@@ -1,0 +1,13 @@
+description: Simulated banks, from files in the agencies' formats to scored forecasts.
+out: ffiec-tobit-demo
+
+simulate:
+  first: 2015Q1
+  last: 2018Q4
+  n_banks: 800
+
+backtest:
+  categories: [RRE, CC, CON]
+  starts: 2015Q4:2016Q1
+
+models: [tobit, pooled-tobit, linear-pooled]

@@ -1,0 +1,97 @@
+import datetime
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+from ffiec_tobit.cli.app import main
+from ffiec_tobit.runs.comparison import compare
+from ffiec_tobit.runs.export import export
+from ffiec_tobit.runs.user_fit import fit
+
+POOLED, INDIVIDUAL = "linear-pooled", "linear-individual"
+QUARTERS = [f"{year}Q{quarter}" for year in (2016, 2017, 2018) for quarter in (1, 2, 3, 4)]
+
+
+def fitted(out, client, models, periods=QUARTERS):
+    units = [f"=shop {number}" for number in range(12) for _ in periods]
+    y = np.random.default_rng(0).normal(1, 1, len(units)).clip(0)
+    panel = pl.DataFrame({"unit": units, "period": list(periods) * 12, "y": y})
+    return fit(panel, out, holdout=2, models=models, scheduler=client)
+
+
+@pytest.fixture(scope="module")
+def run(client, tmp_path_factory):
+    return fitted(tmp_path_factory.mktemp("run"), client, [POOLED, INDIVIDUAL])
+
+
+def test_compare_gives_the_difference_of_the_runs_own_scores(run, tmp_path, capsys):
+    flags = "--baseline", POOLED, "--out", str(tmp_path / "compared.csv"), "--json"
+    assert main(["compare", str(run.path), *flags]) == 0
+    scores = run.scores.sort("horizon")
+    expected = scores.filter(model=INDIVIDUAL)["lps"] - scores.filter(model=POOLED)["lps"]
+    printed = [row["lps_difference"] for row in json.loads(capsys.readouterr().out)]
+    assert printed == pytest.approx(expected.to_list())
+    assert pl.read_csv(tmp_path / "compared.csv")["lps_difference"].to_list() == printed
+    assert main(["compare", str(run.path)]) == 0
+    assert "needs two target periods" in capsys.readouterr().out
+
+
+def test_a_model_in_two_runs_is_named_by_its_folder(run, client, tmp_path, capsys):
+    again = fitted(tmp_path, client, POOLED)
+    differences = compare(again, run).filter(horizon=1)
+    assert differences["baseline"].unique().to_list() == [f"{again.path}:{POOLED}"]
+    assert differences.filter(model=f"{run.path}:{POOLED}")["lps_difference"].item() == 0
+    assert main(["compare", str(again.path)]) == 2
+    assert f"only {POOLED}" in capsys.readouterr().err
+
+
+def test_every_table_exports_to_csv_with_ids_that_stay_text(run, tmp_path):
+    for table in run.tables:
+        assert (
+            main(["export", str(run.path), "--table", table, "--out", str(tmp_path / table)]) == 0
+        )
+        assert pl.read_csv(tmp_path / table).height == run.table(table).height
+    written = pl.read_csv(tmp_path / "forecasts")
+    assert written["unit"].str.starts_with("'=shop").all()
+    for row, original in zip(
+        written.iter_rows(named=True), run.forecasts["set_average"], strict=True
+    ):
+        ends = [[part["lower"], part["upper"]] for part in original["intervals"]]
+        assert json.loads(row["set_average_intervals"]) == ends
+        assert row["set_average_upper"] == (ends[-1][1] if ends else None)
+
+
+def test_the_statsforecast_layout(run):
+    wide = export(run, layout="statsforecast")
+    columns = [model + end for model in (INDIVIDUAL, POOLED) for end in ("", "-lo-90", "-hi-90")]
+    assert wide.columns == ["unique_id", "ds", "cutoff", "y", *columns]
+    assert wide.height == 12 * 2
+    ours = run.forecasts.filter(model=POOLED, unit="=shop 0", horizon=2)
+    assert wide.row(1)[:3] == ("=shop 0", datetime.date(2018, 10, 1), datetime.date(2018, 4, 1))
+    assert wide.select("y", *columns[3:]).row(1) == ours.select(
+        "observed", "mean", "q05", "q95"
+    ).row(0)
+
+
+def test_numbered_periods_stay_numbers_for_statsforecast(client, tmp_path):
+    wide = export(fitted(tmp_path, client, POOLED, range(11)), layout="statsforecast")
+    assert wide.select("ds", "cutoff").head(2).rows() == [(9, 8), (10, 8)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("compare --baseline tobit", "'tobit' has no scored forecasts"),
+        ("export --out a.csv --table totals", "no table 'totals'"),
+        ("export --out a.csv --layout wide", "not a layout"),
+        ("export --out a.csv --layout statsforecast --table scores", "Only forecasts"),
+        ("export --out a.xlsx", "End the name with .csv"),
+    ],
+)
+def test_bad_usage_exits_with_2(arguments, cause, run, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main([*arguments.split(), str(run.path)]) == 2
+    assert cause in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
