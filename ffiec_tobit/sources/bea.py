@@ -11,8 +11,9 @@ from ffiec_tobit.sources.files import SourceFile
 from ffiec_tobit.sources.table import Table
 from ffiec_tobit.sources.tabular import find_header, read_table
 
-_COLUMNS = ("GeoName", "LineCode", "Description")
+_COLUMNS = ("GeoFIPS", "GeoName", "LineCode", "Description")
 _QUARTER = re.compile(r"x?(\d{4})\W?q([1-4])", re.IGNORECASE)
+_INCOME = r"personal\sincome(.*millions|[^(]*$)"
 # SQINC.zip also holds other tables, and a copy of each table for every state.
 _COMPANION = re.compile(r"sqinc(?!1__)\w*?_\w+_\d{4}_\d{4}\.csv", re.IGNORECASE)
 
@@ -34,8 +35,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     }
     if not quarters:
         raise InputError(f"{file.label} is an annual table of BEA's. {advice}")
-    table = table.filter(series.states_by_name(table.text("GeoName")).is_not_null())
-    income = _line(table, 1, "personal income.*millions|personal income[^(]*$", quarters)
+    income = _line(table, 1, _INCOME, quarters)
     if income is None:
         raise InputError(
             f"{file.label} is another of BEA's tables: its line 1 is not the states' personal "
@@ -55,15 +55,18 @@ def _line(
     table: Table, code: int, description: str, quarters: dict[str, int]
 ) -> pl.DataFrame | None:
     """One line of the wide table as state, quarter and value, if it is what we take it for."""
-    described = table.text("Description").str.contains(f"(?i)^({description})")
-    rows = table.filter((table.integers("LineCode", required=True) == code) & described)
-    if rows.cells.is_empty():
+    rows = table.filter((table.integers("LineCode") == code).fill_null(False))
+    rows, states = series.state_rows(
+        rows, "GeoName", series.is_state_code(rows.text("GeoFIPS"), suffix="000")
+    )
+    described = rows.text("Description").str.contains(f"(?i)^({description})").fill_null(False)
+    if not described.any():
         return None
+    rows.refuse(~described, "Description", f"unlike the others of line {code}. Correct it")
     long = rows.stack(list(quarters), "a quarter's value")
     values = series.levels(long, "a quarter's value")
     if values.is_null().all():
         return None
-    states = series.states_by_name(rows.text("GeoName"))
     keys = {
         "state": pl.concat([states] * len(quarters)),
         "quarter": pl.Series([q for q in quarters.values() for _ in states], dtype=pl.Int32),

@@ -11,7 +11,7 @@ from ffiec_tobit.sources.tabular import Row, find_header, read_rows, top_rows
 
 _FLAT_COLUMNS = ("series_id", "year", "period", "value")
 _WORKBOOK_HEADER = ("FIPS Code", "State and area")
-_WORKBOOK_COLUMNS = ("state and area", "year", "month", "rate")
+_WORKBOOK_COLUMNS = ("fips code", "state and area", "year", "month", "rate")
 _ANNUAL_MEAN = "M13"
 
 
@@ -38,6 +38,7 @@ def _read_flat_file(file: SourceFile, header: Row, series_id: str, advice: str) 
     table = read_rows(file, header, columns, widths=widths if header.separator == "\t" else None)
     state_of = {series_id.format(fips=state.fips): postal for postal, state in STATES.items()}
     ids = table.text("series_id", required=True).str.to_uppercase()
+    table.refuse(~ids.str.contains("^[A-Z0-9]+$"), "series_id", "not a BLS series. Correct it")
     if not ids.is_in(list(state_of)).any():
         raise InputError(
             f"{file.label} holds other BLS series, such as {ids[0][:30]}, and no seasonally "
@@ -73,11 +74,12 @@ def _read_workbook(file: SourceFile, advice: str) -> pl.DataFrame:
     if first is None:
         raise InputError(f"{file.label} has a header but no rows. Download it again.")
     table = read_rows(file, first, columns, is_header=False)
-    # By name, because Los Angeles County's code 037 is North Carolina's once saved as a number.
-    states = series.states_by_name(table.text("state and area", required=True))
-    table = table.filter(states.is_not_null())
+    # Los Angeles County's code, 037, is North Carolina's once it has been saved as a number.
+    is_county = table.text("state and area").str.contains("(?i)county")
+    coded_as_state = series.is_state_code(table.text("fips code")) & ~is_county
+    table, states = series.state_rows(table, "state and area", coded_as_state)
     keys = {
-        "state": states.drop_nulls(),
+        "state": states,
         "year": series.years(table, "year"),
         "month": series.integers_between(table, "month", 1, 12),
     }

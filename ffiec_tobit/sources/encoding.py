@@ -1,6 +1,7 @@
 """Text in whatever encoding it was saved, as UTF-8."""
 
 import codecs
+import re
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -9,27 +10,26 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    chr(0xDC00 + byte): bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+    for byte in range(0x80, 0x100)
+}
 
 
 def to_utf8(data: bytes) -> bytes:
     """Valid UTF-8 with no byte-order mark. ASCII, the usual case, is returned without a copy.
 
-    Text that is no form of Unicode is taken as Windows-1252. A wrong guess of code page can
-    change only accented letters in names, never a digit, a code or a separator.
+    Bytes that are no form of Unicode are taken as Windows-1252. A wrong guess of code page can
+    garble a name, but not a number.
     """
     if wide := _wide_encoding(data):
         return data.decode(wide, errors="replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8)
     if data.isascii():
         return data
-    try:
-        # Not final, so that the start of a file may end in the middle of a character.
-        _, n_valid = codecs.utf_8_decode(data, "strict", False)
-    except UnicodeDecodeError:
-        n_valid = 0
-    if n_valid and not data[:n_valid].isascii():
-        return data[:n_valid]
-    return data.decode("cp1252", errors="replace").encode()
+    text = data.decode(errors="surrogateescape")
+    return _STRAY_BYTE.sub(lambda stray: _WINDOWS_1252[stray[0]], text).encode()
 
 
 def _wide_encoding(data: bytes) -> str | None:

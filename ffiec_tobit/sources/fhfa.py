@@ -68,9 +68,14 @@ def _first_row(file: SourceFile) -> tuple[Row, int] | None:
     if typical is None:
         return None
     at = 0 if typical.cells[0].upper() in STATES else 1
-    # An earlier row with a mistyped year must be reported, not taken for a title.
-    first = find_row(file, lambda cells: len(cells) > at + 1 and cells[at].upper() in STATES)
-    return first or typical, at
+
+    def is_data(row: Row) -> bool:
+        """An earlier row with a mistyped state or year must be reported, not taken for a title."""
+        state, *rest = row.cells[at:] or [""]
+        has_date = re.match(_YEAR_AND_QUARTER, "|" + "|".join(rest), re.IGNORECASE)
+        return row.is_split_like(typical) and bool(rest and (state.upper() in STATES or has_date))
+
+    return next(filter(is_data, top_rows(file)), typical), at
 
 
 def _state_rows(file: SourceFile, advice: str) -> Table:

@@ -11,10 +11,23 @@ _POSTAL_BY_NAME = {state.name.lower(): postal for postal, state in STATES.items(
 _FEWEST_STATES_OF_A_CUT_FILE = 10
 
 
-def states_by_name(names: pl.Series) -> pl.Series:
-    """Postal codes, and null for any other area. Stars that point to footnotes do not count."""
-    plain = names.str.strip_chars(" *").str.to_lowercase()
-    return plain.replace_strict(_POSTAL_BY_NAME, default=None, return_dtype=pl.String)
+def state_rows(table: Table, name: str, coded_as_state: pl.Series) -> tuple[Table, pl.Series]:
+    """The rows of the states, found by name, and their postal codes.
+
+    Other areas are left out. A row that only its code marks as a state's has a mistyped name.
+    """
+    names = table.text(name, required=True).str.replace_all(r"[\s*]+", " ").str.strip_chars()
+    states = names.str.to_lowercase().replace_strict(
+        _POSTAL_BY_NAME, default=None, return_dtype=pl.String
+    )
+    table.refuse(states.is_null() & coded_as_state, name, "which is no state's name. Correct it")
+    return table.filter(states.is_not_null()), states.drop_nulls()
+
+
+def is_state_code(codes: pl.Series, suffix: str = "") -> pl.Series:
+    """Whether each is a state's FIPS code, with or without leading zeros."""
+    digits = codes.str.extract(r"([1-9]\d*)")
+    return digits.is_in([state.fips.lstrip("0") + suffix for state in STATES.values()])
 
 
 def integers_between(table: Table, name: str, low: int, high: int) -> pl.Series:
@@ -30,7 +43,7 @@ def years(table: Table, name: str) -> pl.Series:
 def levels(table: Table, name: str) -> pl.Series:
     """Values whose logarithm will be taken."""
     values = table.numbers(name)
-    table.refuse(values <= 0, name, "but must be positive. Correct it or leave the cell empty,")
+    table.refuse(values <= 0, name, "but must be positive. Correct it or leave the cell empty")
     return values
 
 
@@ -44,7 +57,7 @@ def tidy(label: str, keys: dict[str, pl.Series], **values: pl.Series) -> pl.Data
     """One row for each key, sorted. A row may be repeated, but not contradicted."""
     frame = pl.DataFrame({**keys, **values}).unique().sort(*keys)
     if frame.is_empty() or frame[next(iter(values))].is_null().all():
-        raise InputError(f"{label} holds no values for any state. Download it again.")
+        raise InputError(f"{label} holds none of the values that are needed. Download it again.")
     clashes = frame.filter(frame.select(*keys).is_duplicated())
     if clashes.height:
         clash = clashes.row(0, named=True)

@@ -102,7 +102,7 @@ class Table:
         value = self.text(name)[row]
         shown = "empty" if value is None else repr(value[:60])
         place = f"{'line' if self.separator else 'row'} {self.lines[row]}"
-        raise InputError(f"{self.label}, {place}: {name} is {shown}, {problem} and try again.")
+        raise InputError(f"{self.label}, {place}: {name} is {shown}, {problem}, then try again.")
 
     def _numbers(self, name: str, *, whole: bool) -> pl.Series:
         text = self.text(name)
@@ -114,7 +114,7 @@ class Table:
         readings = [values for values in (point, comma) if values.null_count() == text.null_count()]
         if not readings:
             best = min(point, comma, key=pl.Series.null_count)
-            problem = "which is not a number like the others. Correct it or leave the cell empty,"
+            problem = "which is not a number like the others. Correct it or leave the cell empty"
             self._fail((best.is_null() & text.is_not_null()).arg_true()[0], name, problem)
         if whole:
             readings = [values for values in readings if (values % 1 == 0).all()] or readings
@@ -126,7 +126,7 @@ class Table:
         if mark is None:
             problem = (
                 "and nothing in the file shows whether that mark separates thousands or decimals. "
-                "Save it with commas between fields, a decimal point and no thousands separators,"
+                "Save it with commas between fields, a decimal point and no thousands separators"
             )
             self._fail((point != comma).arg_true()[0], name, problem)
         return point if mark == "." else comma
@@ -145,10 +145,11 @@ class Table:
 
 def _parse(text: pl.Series, *, decimal: str) -> pl.Series:
     """Floats under one convention, and null for text that does not follow it."""
-    group = "[,'\\s]" if decimal == "." else "[.'\\s]"
-    number = rf"^[+-]?([1-9]\d{{0,2}}({group}\d{{3}})+|\d*)([{decimal}]\d*)?([eE][+-]?\d+)?$"
+    marks = ("," if decimal == "." else r"\.", "'", r"\s")
+    grouped = "|".join(rf"[1-9]\d{{0,2}}({mark}\d{{3}})+" for mark in marks)
+    number = rf"^[+-]?({grouped}|\d*)([{decimal}]\d*)?([eE][+-]?\d+)?$"
     cell = pl.first().str.replace("\N{MINUS SIGN}", "-", literal=True)
-    plain = cell.str.replace_all(group, "").str.replace(decimal, ".", literal=True)
+    plain = cell.str.replace_all("|".join(marks), "").str.replace(decimal, ".", literal=True)
     value = plain.cast(pl.Float64, strict=False)
     valid = cell.str.contains(number) & value.is_finite()
     return text.to_frame().select(pl.when(valid).then(value)).to_series()

@@ -171,16 +171,15 @@ def _data_rows(rows: Iterator[NumberedRow], header: Row | None) -> Iterator[Numb
     """Without empty rows, headers, and the notes that follow the last row."""
     notes: list[NumberedRow] = []
     for line, cells in rows:
-        opening = cells[0].strip(_PADDING) if cells else ""
-        if header and opening == header.cells[0] and _trim(cells) == header.cells:
+        opening = _trim(cells[:2])
+        if header and opening == header.cells[:2] and _trim(cells) == header.cells:
             continue
-        if any(cell.strip(_PADDING) for cell in islice(cells, 1, None)):
+        filled = opening if all(opening) else list(filter(None, _trim(cells)))
+        if len(filled) == 1 and _NOTE.match(filled[0]):
+            notes.append((line, cells))
+        elif filled:
             yield from notes
             notes.clear()
-            yield line, cells
-        elif _NOTE.search(opening):
-            notes.append((line, cells))
-        elif opening:
             yield line, cells
 
 
