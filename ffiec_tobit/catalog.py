@@ -11,7 +11,7 @@ import pydantic
 import yaml
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.shipped import shipped_path
 
 _SUM = re.compile(r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+on form (?P<form>\d{3}))?")
@@ -42,8 +42,8 @@ class Item(_Entry, frozen=True):
     about: str = ""
 
     def covers(self, quarter: int) -> bool:
-        ended = self.last is not None and quarter > parse_quarter(self.last)
-        return quarter >= parse_quarter(self.first) and not ended
+        label = quarter_label(quarter)
+        return self.first <= label <= (self.last or label)
 
 
 class Sum(_Entry, frozen=True):

@@ -48,8 +48,8 @@ def paper_steps(window: History, size_limit: float, has_regressors: Bools) -> li
     return [
         ("1. reports domestic assets", np.isfinite(mean_assets)),
         ("2. under the size limit", mean_assets <= size_limit),
-        ("3. no rate is missing", (np.isfinite(window.rates) | window.invalid).all(axis=1)),
-        ("4. no rate is invalid", ~window.invalid.any(axis=1)),
+        ("3. no rate is missing", ~_ever(np.isnan(window.rates) & ~window.invalid)),
+        ("4. no rate is invalid", ~_ever(window.invalid)),
         ("5. no outlier", ~_has_outlier(window.rates)),
         ("has state regressors", has_regressors),
     ]
@@ -83,6 +83,10 @@ def why_not_qualified(sample: Sample, selection: str) -> str | None:
     return None
 
 
+def _ever(happened: Bools) -> Bools:
+    return np.asarray(happened.any(axis=1))
+
+
 def _mean_reported(values: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1)
@@ -92,4 +96,4 @@ def _has_outlier(rates: Floats) -> Bools:
     """A jump into and out of a quarter of over ten times the spread without the top two rates."""
     spread = np.sort(rates, axis=1)[:, :-2].std(axis=1, ddof=1, keepdims=True)
     jumps = np.abs(np.diff(rates, axis=1, prepend=rates[:, :1], append=rates[:, -1:]))
-    return (jumps[:, :-1] + jumps[:, 1:] > _OUTLIER_SPREADS * spread).any(axis=1)
+    return _ever(jumps[:, :-1] + jumps[:, 1:] > _OUTLIER_SPREADS * spread)

@@ -3,9 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 
 import polars as pl
 
@@ -17,7 +15,6 @@ from ffiec_tobit.sources.cdr_text import ID, Columns, find_header, read_columns
 from ffiec_tobit.sources.files import SourceFile
 
 PRODUCT = '"Call Reports -- Single Period", tab-delimited'
-_READING_THREADS = 2
 _AGENCY_NAME = re.compile(r"FFIEC.CDR.Call.(Schedule.\w+|Bulk.POR).\d{8}.*\.(txt|csv|tsv)$", re.I)
 _SCHEDULE = re.compile(
     r"(?:Schedule|Bulk)[\W_]+([A-Z]+)[\W_]+\d{8}|^(POR|R[CI][A-Z]*)(?![A-Z])", re.I
@@ -81,15 +78,13 @@ def is_needed(member: Member, catalog: Catalog) -> bool:
 
 
 def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
-    """Join the needed files of one quarter."""
+    """Join the needed files of one quarter. Only one file's text is in memory at a time."""
     quarter = members[0].quarter
     _check_complete(members, catalog)
-    with ThreadPoolExecutor(_READING_THREADS) as pool:
-        results = list(pool.map(partial(_read_member, catalog=catalog), members))
-
     frames: dict[tuple[str, int], tuple[SourceFile, pl.DataFrame]] = {}
     repairs: Counter[str] = Counter()
-    for member, (frame, made) in zip(members, results, strict=True):
+    for member in members:
+        frame, made = _read_member(member, catalog)
         first_file, first = frames.setdefault((member.schedule, member.part), (member.file, frame))
         if first is frame:
             repairs += made

@@ -38,7 +38,9 @@ class Header:
 
 def find_header(opening: str) -> Header | None:
     """The first line that has an IDRSSD cell."""
-    for number, line in enumerate(re.split(r"\r*\n|\r", opening)[:_MAX_TITLE_LINES]):
+    for number, line in enumerate(
+        re.split(r"\r*\n|\r", opening, maxsplit=_MAX_TITLE_LINES)[:_MAX_TITLE_LINES]
+    ):
         separator = max(_SEPARATORS, key=line.count)
         names = tuple(" ".join(c.strip().strip('"').upper().split()) for c in line.split(separator))
         if ID in names and any(name and name != ID for name in names):
@@ -80,10 +82,11 @@ def _read_as_published(data: bytes, header: Header, columns: Columns) -> pl.Data
         schema=schema,
     )
     try:
-        frame = rows.select(*columns).collect()
+        frame = rows.select(*columns).collect(engine="in-memory")
     except pl.exceptions.PolarsError:
         return None
-    return None if frame[ID].has_nulls() else frame.with_columns(_unquoted(pl.col(pl.String)))
+    is_quoted = any(c.str.starts_with('"').any() for c in frame if c.dtype == pl.String)
+    return None if is_quoted or frame[ID].has_nulls() else frame
 
 
 def _is_rectangular(data: bytes, width: int) -> bool:
@@ -92,7 +95,7 @@ def _is_rectangular(data: bytes, width: int) -> bool:
         return False
     characters = np.frombuffer(data, np.uint8)
     starts = np.concatenate([[0], np.flatnonzero(characters == ord("\n"))[:-1] + 1])
-    tabs = np.add.reduceat((characters == ord("\t")).view(np.uint8), starts, dtype=np.uint32)
+    tabs = np.add.reduceat((characters == ord("\t")).view(np.uint8), starts, dtype=np.uint16)
     return bool((tabs == width - 1).all())
 
 
@@ -138,10 +141,11 @@ def _full_rows(text: str, header: Header, label: str, repairs: Counter[str]) -> 
 def _split_lines(text: str, header: Header, label: str) -> Iterator[tuple[int, list[str]]]:
     lines = re.split(r"\r*\n|\r", text)[header.line :]
     # The agency's quote marks are literal, but a spreadsheet's enclose a cell.
-    all_quoted = lines[0].count('"') > 6
-    quoting = csv.QUOTE_NONE if header.separator == "\t" and not all_quoted else csv.QUOTE_MINIMAL
+    are_literal = header.separator == "\t" and '\t"' not in lines[0]
     rows = csv.reader(
-        io.StringIO("\n".join(lines[1:])), delimiter=header.separator, quoting=quoting
+        io.StringIO("\n".join(lines[1:])),
+        delimiter=header.separator,
+        quoting=csv.QUOTE_NONE if are_literal else csv.QUOTE_MINIMAL,
     )
     try:
         yield from ((header.line + 1 + rows.line_num, row or [""]) for row in rows)

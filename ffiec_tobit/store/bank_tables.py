@@ -9,6 +9,8 @@ from ffiec_tobit.catalog import Amount, Catalog, Category
 MAX_RATE = 400.0
 """A bank that loses all of its loans in one quarter has this annualised rate, in percent."""
 
+RATE_STATUSES = ("valid", "missing", "negative", "no_loans", "above_400")
+
 _BEFORE = "_before"
 
 
@@ -80,7 +82,8 @@ def characteristics(paired: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.
 
 def banks(reports: pl.LazyFrame, deposits: pl.LazyFrame, catalog: Catalog) -> pl.LazyFrame:
     """The home state is the one with most deposits, or else that of the head office."""
-    return reports.join(_deposit_markets(reports, deposits), on="unit", how="left").select(
+    markets = _deposit_markets(reports, deposits)
+    return reports.join(markets, on="unit", how="left", maintain_order="left").select(
         "unit",
         "quarter",
         "name",

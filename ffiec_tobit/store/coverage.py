@@ -1,6 +1,6 @@
 """Which windows a store has the data for, and which source is in the way of the others."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
 
@@ -86,13 +86,9 @@ def _quarters_of_most_states(regressors: pl.DataFrame, name: str) -> set[int]:
     )
 
 
-def gaps_in(numbers: Collection[int]) -> Iterable[int]:
-    return sorted(set(range(min(numbers), max(numbers))) - set(numbers)) if numbers else []
-
-
-def spans(quarters: Collection[int]) -> str:
-    """Like `2011Q2-2013Q4, 2014Q2`."""
-    held = set(quarters)
-    firsts = [quarter_label(quarter) for quarter in sorted(held) if quarter - 1 not in held]
-    lasts = [quarter_label(quarter) for quarter in sorted(held) if quarter + 1 not in held]
-    return ", ".join(a if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
+def spans(periods: Iterable[int], label: Callable[[int], str] = quarter_label) -> str:
+    """Like `2011Q2 to 2013Q4, 2014Q2`."""
+    held = set(periods)
+    firsts = [label(period) for period in sorted(held) if period - 1 not in held]
+    lasts = [label(period) for period in sorted(held) if period + 1 not in held]
+    return ", ".join(a if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))

@@ -1,9 +1,5 @@
 """Rebuilds the derived partitions whose inputs have changed, and no others."""
 
-from collections.abc import Callable, Iterable
-
-import polars as pl
-
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.store import bank_tables, regressors
 from ffiec_tobit.store.draft import Draft, digest
@@ -40,18 +36,17 @@ def stale_quarters(draft: Draft) -> dict[str, dict[str, str]]:
 
 def derive_quarter(draft: Draft, quarter: str, stale: dict[str, str]) -> None:
     number, catalog = parse_quarter(quarter), draft.catalog
-    reports = draft.read("call_reports", quarter)
-    paired = bank_tables.with_previous(reports, draft.read("call_reports", _before(quarter))).lazy()
-    formulas: dict[str, Callable[[], pl.LazyFrame]] = {
-        "rates": lambda: bank_tables.rates(paired, number, catalog),
-        "delinquency": lambda: bank_tables.delinquency(reports.lazy(), catalog),
-        "characteristics": lambda: bank_tables.characteristics(paired, number, catalog),
-        "banks": lambda: bank_tables.banks(
-            reports.lazy(), draft.read("deposits", _survey(draft, quarter)).lazy(), catalog
-        ),
+    reports, previous = (draft.read("call_reports", q) for q in (quarter, _before(quarter)))
+    paired = bank_tables.with_previous(reports, previous).lazy()
+    deposits = draft.read("deposits", _survey(draft, quarter)).lazy()
+    rows = {
+        "rates": bank_tables.rates(paired, number, catalog),
+        "delinquency": bank_tables.delinquency(reports.lazy(), catalog),
+        "characteristics": bank_tables.characteristics(paired, number, catalog),
+        "banks": bank_tables.banks(reports.lazy(), deposits, catalog),
     }
     for table, built_from in stale.items():
-        draft.write(table, quarter, formulas[table](), built_from=built_from)
+        draft.write(table, quarter, rows[table], built_from=built_from)
 
 
 def drop_orphans(draft: Draft) -> None:
@@ -73,7 +68,7 @@ def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:
 
 def _survey(draft: Draft, quarter: str) -> str:
     """The latest Summary of Deposits whose 30 June is not after the quarter's end, if any."""
-    years: Iterable[str] = draft.tables["deposits"]
+    years = draft.tables["deposits"]
     return max((year for year in years if f"{year}Q2" <= quarter), default="")
 
 

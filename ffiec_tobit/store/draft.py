@@ -51,10 +51,9 @@ class Draft:
         self._folder = snapshot_path(store, self._old.snapshot + 1)
         self._written: set[tuple[str, str]] = set()
         # A file that has been lost or cut counts as absent, and so is built again.
-        self.tables = {
-            table: {name: entry for name, entry in entries.items() if self._is_whole(table, name)}
-            for table, entries in ({t: {} for t in catalog.tables} | self._old.tables).items()
-        }
+        self.tables: dict[str, dict[str, Partition]] = {table: {} for table in catalog.tables}
+        for table, entries in self._old.tables.items():
+            self.tables[table] = {p: entries[p] for p in entries if self._is_whole(table, p)}
 
     def is_current(self, table: str, partition: str, built_from: str) -> bool:
         entry = self.tables[table].get(partition)
@@ -71,14 +70,14 @@ class Draft:
         return pl.read_parquet(self.path(table, partition), glob=False)
 
     def write(self, table: str, partition: str, rows: pl.LazyFrame, **provenance: Any) -> None:
-        """Add or replace a partition. A file that already holds these rows is left alone."""
-        frame = conform(rows, table, self.catalog).collect().rechunk()
+        """Add or replace a partition, sorted by its key. A file of the same rows is left alone."""
+        frame = conform(rows, table, self.catalog).collect(engine="in-memory").rechunk()
         entry = self.tables[table].get(partition)
         if entry is not None and frame.equals(self.read(table, partition)):
             sha256, size = entry.sha256, entry.size
         else:
             content = io.BytesIO()
-            frame.write_parquet(content, compression_level=1, row_group_size=_ROW_GROUP)
+            frame.write_parquet(content, compression="snappy", row_group_size=_ROW_GROUP)
             _write_durably(partition_path(self._folder, table, partition), content.getvalue())
             self._written.add((table, partition))
             sha256, size = (
@@ -93,7 +92,8 @@ class Draft:
         """Make the draft the current state, unless it is the same. Returns what it changed."""
         tables = {table: dict(sorted(rows.items())) for table, rows in self.tables.items() if rows}
         own = self.catalog.model_dump(mode="json", exclude={"tables"}, exclude_defaults=True)
-        update = {"tables": tables, "catalog": None if self.catalog == load_catalog() else own}
+        is_shipped = self.catalog == load_catalog()
+        update: dict[str, Any] = {"tables": tables, "catalog": None if is_shipped else own}
         if self._old.model_copy(update=update) == self._old and not self._written:
             return {}
         changes = self._changes()

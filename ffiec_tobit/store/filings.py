@@ -134,5 +134,6 @@ class Filings:
 
 def _two_versions(first: SourceFile, second: SourceFile, subject: str) -> InputError:
     return InputError(
-        f"{first.label} and {second.label} are different versions of {subject}. Pass only the newer."
+        f"{first.label} and {second.label} are different versions of {subject}. "
+        "Pass only the newer."
     )

@@ -2,10 +2,12 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
@@ -21,6 +23,11 @@ from ffiec_tobit.store.releases import Release, store_releases, tidy_release
 PathLike = str | os.PathLike[str]
 Progress = Callable[[int, int, str], None]
 """Called with the steps done, the steps in all, and what the last step was about."""
+
+T = TypeVar("T")
+_Step = tuple[str, Callable[[], None]]
+_THREADS = 2
+"""For steps that need little memory. Deposits and Chicago Fed files go one by one."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,7 @@ def ingest(
     Raises:
         InputError: For a bad file, a full disk or a second writer. The store is then unchanged.
     """
-    store = Path(store)
+    store, progress = Path(store), progress or (lambda *_: None)
     catalog = catalog_for(store, catalog)
     listed = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     if not listed:
@@ -66,18 +73,21 @@ def catalog_for(store: Path, catalog: Catalog | PathLike | None) -> Catalog:
     return Store(store).catalog if catalog is None and is_store(store) else load_catalog(catalog)
 
 
-def _read(inputs: Inputs, draft: Draft, progress: Progress | None) -> list[Skipped]:
+def _read(inputs: Inputs, draft: Draft, progress: Progress) -> list[Skipped]:
     """Small files first, so that a fault in one of them shows at once."""
     skipped = _read_series(inputs, draft)
     filings = Filings(draft)
-    steps = [(file.name, partial(filings.add_deposits, file)) for file in inputs.deposits]
-    for quarter, members in sorted(inputs.cdr_quarters.items()):
-        steps.append((quarter_label(quarter), partial(filings.add_cdr, quarter, members)))
-    for quarter, files in sorted(inputs.chicago_fed_quarters.items()):
-        steps.append((quarter_label(quarter), partial(filings.add_chicago_fed, quarter, files)))
-    _run("reading", steps, progress)
+    surveys = [(file.name, partial(filings.add_deposits, file)) for file in inputs.deposits]
+    _run("read", surveys, progress, threads=1)
+    _run("read", _by_quarter(filings.add_cdr, inputs.cdr_quarters), progress, _THREADS)
+    older = _by_quarter(filings.add_chicago_fed, inputs.chicago_fed_quarters)
+    _run("read", older, progress, threads=1)
     filings.align_columns()
     return skipped + filings.skipped
+
+
+def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_Step]:
+    return [(quarter_label(q), partial(add, q, files[q])) for q in sorted(files)]
 
 
 def _read_series(inputs: Inputs, draft: Draft) -> list[Skipped]:
@@ -94,18 +104,21 @@ def _read_series(inputs: Inputs, draft: Draft) -> list[Skipped]:
     return skipped
 
 
-def _derive(draft: Draft, progress: Progress | None) -> None:
+def _derive(draft: Draft, progress: Progress) -> None:
     derivation.derive_regressors(draft)
     derivation.drop_orphans(draft)
-    steps = [
-        (quarter, partial(derivation.derive_quarter, draft, quarter, stale))
-        for quarter, stale in derivation.stale_quarters(draft).items()
-    ]
-    _run("deriving", steps, progress)
+    stale = derivation.stale_quarters(draft)
+    steps = [(q, partial(derivation.derive_quarter, draft, q, stale[q])) for q in stale]
+    _run("derived", steps, progress, _THREADS)
 
 
-def _run(stage: str, steps: list[tuple[str, partial[None]]], progress: Progress | None) -> None:
-    for done, (subject, step) in enumerate(steps, start=1):
-        step()
-        if progress is not None:
-            progress(done, len(steps), f"{stage} {subject}")
+def _run(verb: str, steps: Sequence[_Step], progress: Progress, threads: int) -> None:
+    """The first step to fail, in their order, cancels those that have not begun."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        running = [(subject, pool.submit(step)) for subject, step in steps]
+        for done, (subject, future) in enumerate(running, start=1):
+            future.result()
+            progress(done, len(steps), f"{verb} {subject}")
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -20,11 +20,15 @@ def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
         .filter(pl.any_horizontal(pl.col("hpi", "ur", "income").is_not_null()))
     )
     before = levels.with_columns(pl.col("quarter") + 1)
-    return levels.join(before, on=_KEY, how="left", suffix="_before").with_columns(
-        quarter_text(pl.col("quarter")),
-        dlog_hpi=(pl.col("hpi") / pl.col("hpi_before")).log(),
-        d_ur=pl.col("ur") - pl.col("ur_before"),
-        dlog_income=(pl.col("income") / pl.col("income_before")).log(),
+    return (
+        levels.join(before, on=_KEY, how="left", suffix="_before")
+        .with_columns(
+            quarter_text(pl.col("quarter")),
+            dlog_hpi=(pl.col("hpi") / pl.col("hpi_before")).log(),
+            d_ur=pl.col("ur") - pl.col("ur_before"),
+            dlog_income=(pl.col("income") / pl.col("income_before")).log(),
+        )
+        .sort(_KEY)
     )
 
 

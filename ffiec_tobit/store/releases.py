@@ -26,7 +26,8 @@ class Release:
 def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Release:
     if "quarter" in rows.collect_schema():
         rows = rows.with_columns(quarter_text(pl.col("quarter")))
-    return Release(label, conform(rows, table, draft.catalog).collect())
+    rows = conform(rows, table, draft.catalog).sort(draft.catalog.tables[table].key)
+    return Release(label, rows.collect())
 
 
 def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> list[Skipped]:
@@ -48,7 +49,7 @@ def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> lis
         kept[series] = best.rows
         used |= {rival.label for rival in candidates if rival.rows.equals(best.rows)}
     if kept:
-        draft.write(table, WHOLE, pl.concat(kept.values()).lazy())
+        draft.write(table, WHOLE, pl.concat(kept.values()).lazy().sort(key))
     return [
         Skipped(release.label, f"a release of {table} that runs at least as late is in use")
         for release in releases

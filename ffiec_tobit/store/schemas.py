@@ -19,7 +19,7 @@ def table_schema(table: str, catalog: Catalog) -> pl.Schema:
 
 
 def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
-    """The table's columns and types, in the order of its key. An absent column is null."""
+    """The table's columns and types. An absent column is null."""
     present = rows.collect_schema()
     columns = (
         (pl.col(name) if name in present else pl.lit(None).alias(name)).cast(kind)
@@ -27,7 +27,7 @@ def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
         else name
         for name, kind in table_schema(table, catalog).items()
     )
-    return rows.select(columns).sort(catalog.tables[table].key, nulls_last=True)
+    return rows.select(columns)
 
 
 def quarter_text(number: pl.Expr) -> pl.Expr:

@@ -1,0 +1,103 @@
+"""The console's view of a store: an update, the quality report and a window's selection."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.reports.console import print_frame, say
+from ffiec_tobit.store.coverage import spans
+from ffiec_tobit.store.ingest import IngestReport
+from ffiec_tobit.store.manifest import WHOLE, Change
+from ffiec_tobit.store.status import SourceCoverage, Status
+
+_MAX_LISTED = 8
+
+
+def print_ingest(report: IngestReport) -> None:
+    for skipped in report.skipped:
+        say(f"Skipped {skipped.label}: {skipped.reason}.", "yellow")
+    if report.changes:
+        _print_changes(report.changes)
+    else:
+        say("The store is up to date: no data changed.")
+
+
+def print_status(status: Status) -> None:
+    own = ", with a catalog of its own" if status.own_catalog else ""
+    say(f"Store {status.store}, format {status.format}{own}\n")
+    rows = [_coverage_row(name, coverage) for name, coverage in status.sources.items()]
+    print_frame(pl.DataFrame(rows), "Coverage")
+    say("")
+    _print_windows(status)
+    if status.markets is not None:
+        say("")
+        rates = [{"category": category, **counts} for category, counts in status.rates.items()]
+        print_frame(pl.DataFrame(rates), "Rates (negative: the year-to-date amount fell)")
+        markets = status.markets
+        say(
+            f"\nHome states in {markets.quarter}: {markets.from_deposits:,} from deposits, "
+            f"{markets.from_head_office:,} from the head office."
+        )
+        say(f"Banks with no market: {_some(markets.no_market) or 'none'}.")
+        repairs = [f"{name} ({count:,})" for name, count in status.repairs.items()]
+        say(f"Repairs: {', '.join(repairs) or 'none'}.")
+        empty = [f"{code} ({quarters})" for code, quarters in status.empty_items.items()]
+        say(f"Items that turned up empty: {_some(empty) or 'none'}.", "yellow" if empty else "")
+    say("")
+    say(f"Data last changed at {status.changed_at}.")
+    _print_changes(status.changes)
+
+
+def print_selection(sample: Sample) -> None:
+    steps = pl.DataFrame(sample.steps, schema=["step", "banks"], orient="row")
+    origin = sample.periods[sample.panel.n_periods]
+    print_frame(steps, f"{sample.category}, {sample.start} to {origin}")
+
+
+def _print_windows(status: Status) -> None:
+    window = status.newest_window
+    if window is None:
+        say(f"Nothing can be forecast. {status.no_window_because}", "yellow")
+        return
+    say(
+        f"The newest window starts in {window.start} and forecasts {window.target}. "
+        f"The next one waits for {' and '.join(window.limited_by)}."
+    )
+    starts = spans(map(parse_quarter, status.backtest_starts))
+    say(f"Windows to backtest start in {starts}." if starts else "No window can be backtested.")
+
+
+def _coverage_row(name: str, coverage: SourceCoverage) -> dict[str, str]:
+    return {
+        "source": name,
+        "first": coverage.first or "-",
+        "last": coverage.last or "-",
+        "gaps": _some(coverage.gaps),
+        "states behind": _some(coverage.states_behind),
+    }
+
+
+def _print_changes(changes: Mapping[str, Change]) -> None:
+    rows = [
+        {"table": table, **{kind: _partitions(names) for kind, names in change}}
+        for table, change in changes.items()
+    ]
+    frame = pl.DataFrame(rows)
+    print_frame(frame.select(column for column in frame if (column != "").any()))
+
+
+def _partitions(names: Sequence[str]) -> str:
+    if WHOLE in names:
+        return WHOLE
+    if all(name.isdigit() for name in names):
+        return spans(map(int, names), str)
+    return spans(map(parse_quarter, names))
+
+
+def _some(values: Sequence[object]) -> str:
+    """The first few. The JSON report has them all."""
+    listed = ", ".join(map(str, values[:_MAX_LISTED]))
+    n_more = len(values) - _MAX_LISTED
+    return f"{listed} and {n_more:,} more" if n_more > 0 else listed

@@ -1,0 +1,184 @@
+"""What a store holds, what it lacks, and what looked wrong on the way in."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+
+import polars as pl
+import pydantic
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.store.bank_tables import RATE_STATUSES
+from ffiec_tobit.store.coverage import Coverage, spans
+from ffiec_tobit.store.manifest import Change
+from ffiec_tobit.store.reader import Store, StoreLike, open_store
+from ffiec_tobit.store.schemas import quarter_number
+
+_VALUE_COLUMN = {
+    "call_reports": "unit",
+    "house_prices": "hpi",
+    "unemployment": "rate",
+    "deposits": "deposits",
+    "income": "income",
+    "population": "population",
+    "price_index": "price_index",
+}
+
+
+class SourceCoverage(pydantic.BaseModel, frozen=True):
+    first: str | None = None
+    last: str | None = None
+    gaps: tuple[str, ...] = ()
+    """Periods between the first and the last for which there is no value at all."""
+    states_behind: tuple[str, ...] = ()
+    """Those of the 50 states and DC that have no value in the last period."""
+
+
+class Window(pydantic.BaseModel, frozen=True):
+    start: str
+    origin: str
+    target: str
+    limited_by: tuple[str, ...]
+    """The sources that must move on before the next window can be forecast."""
+
+
+class Markets(pydantic.BaseModel, frozen=True):
+    """Where the home states of the newest quarter's banks come from."""
+
+    quarter: str
+    from_deposits: int
+    from_head_office: int
+    no_market: tuple[int, ...]
+    """Ids of the banks outside the 50 states and DC, or with no state."""
+
+
+class Status(pydantic.BaseModel, frozen=True):
+    store: str
+    format: int
+    own_catalog: bool
+    sources: dict[str, SourceCoverage]
+    newest_window: Window | None
+    no_window_because: str | None
+    backtest_starts: tuple[str, ...]
+    rates: dict[str, dict[str, int]]
+    """For each category, how many rates have each status."""
+    markets: Markets | None
+    repairs: dict[str, int]
+    empty_items: dict[str, str]
+    """Item codes that no bank reported, and the quarters in which some should have."""
+    changed_at: str | None
+    changes: dict[str, Change]
+    """What the last update that changed any data did."""
+
+
+def status(store: StoreLike, *, periods: int = 10) -> Status:
+    """The quality report. `periods` is the length of the windows that it speaks of."""
+    store = open_store(store)
+    coverage = Coverage(store)
+    try:
+        window, obstacle = _newest_window(coverage, periods), None
+    except InputError as error:
+        window, obstacle = None, str(error)
+    reports = store.manifest.tables.get("call_reports", {}).values()
+    return Status(
+        store=str(store.path),
+        format=store.manifest.format,
+        own_catalog=store.manifest.catalog is not None,
+        sources={table: _source_coverage(store, table) for table in _VALUE_COLUMN},
+        newest_window=window,
+        no_window_because=obstacle,
+        backtest_starts=tuple(map(quarter_label, coverage.starts(periods, n_targets=1))),
+        rates=_rate_counts(store),
+        markets=_markets(store),
+        repairs=sum((Counter(report.repairs) for report in reports), Counter()),
+        empty_items=_empty_items(store),
+        changed_at=store.manifest.changed_at,
+        changes=store.manifest.changes,
+    )
+
+
+def _newest_window(coverage: Coverage, periods: int) -> Window:
+    start = coverage.newest_start(periods, n_targets=0)
+    return Window(
+        start=quarter_label(start),
+        origin=quarter_label(start + periods),
+        target=quarter_label(start + periods + 1),
+        limited_by=tuple(coverage.limiting_sources(start, periods)),
+    )
+
+
+def _source_coverage(store: Store, table: str) -> SourceCoverage:
+    description = store.catalog.tables[table]
+    period, label = _period_of(description.key)
+    rows = store.scan(table).drop_nulls(_VALUE_COLUMN[table]).with_columns(period=period)
+    held = set(rows.select("period").unique().collect()["period"])
+    if not held:
+        return SourceCoverage()
+    behind: set[str] = set()
+    if "state" in description.key:
+        newest = rows.filter(pl.col("period") == max(held)).select("state").unique().collect()
+        behind = STATES.keys() - set(newest["state"])
+    return SourceCoverage(
+        first=label(min(held)),
+        last=label(max(held)),
+        gaps=tuple(label(gap) for gap in range(min(held), max(held)) if gap not in held),
+        states_behind=tuple(sorted(behind)),
+    )
+
+
+def _period_of(key: tuple[str, ...]) -> tuple[pl.Expr, Callable[[int], str]]:
+    """A table's periods as consecutive numbers, and the label of a number."""
+    if "quarter" in key:
+        return quarter_number(pl.col("quarter")), quarter_label
+    if "month" in key:
+        return 12 * pl.col("year") + pl.col("month") - 1, lambda n: f"{n // 12}-{n % 12 + 1:02}"
+    return pl.col("year"), str
+
+
+def _rate_counts(store: Store) -> dict[str, dict[str, int]]:
+    counts = {name: dict.fromkeys(RATE_STATUSES, 0) for name in store.catalog.categories}
+    found = store.scan("rates").group_by("category", "status").len().collect()
+    for category, kind, n in found.rows():
+        counts[category][kind] = n
+    return counts
+
+
+def _markets(store: Store) -> Markets | None:
+    quarters = store.partitions("banks")
+    if not quarters:
+        return None
+    banks = store.scan("banks", quarters[-1:]).collect()
+    sources = Counter(banks["market_source"])
+    has_market = pl.col("state").is_in(list(STATES)).fill_null(False)
+    return Markets(
+        quarter=quarters[-1],
+        from_deposits=sources["deposits"],
+        from_head_office=sources["head_office"],
+        no_market=tuple(banks.filter(~has_market)["unit"]),
+    )
+
+
+def _empty_items(store: Store) -> dict[str, str]:
+    catalog = store.catalog
+    counts = store.scan("call_reports").group_by("quarter").agg(pl.col(list(catalog.items)).count())
+    empty = defaultdict(list)
+    for row in counts.collect().iter_rows(named=True):
+        quarter = parse_quarter(row["quarter"])
+        blank = {code for code in catalog.items if not row[code]}
+        for code in (blank & catalog.items_in(quarter).keys()) - _spare_items(catalog, blank):
+            empty[code].append(quarter)
+    return {code: spans(quarters) for code, quarters in sorted(empty.items())}
+
+
+def _spare_items(catalog: Catalog, blank: set[str]) -> set[str]:
+    """Items that nobody misses, because another alternative gives their amount."""
+    spare, missed = set(), set()
+    for _, amount in catalog.amounts():
+        codes = {code for total in amount for code in total.codes}
+        if any(total.form is None and blank.isdisjoint(total.codes) for total in amount):
+            spare |= codes
+        else:
+            missed |= codes
+    return spare - missed
