@@ -206,8 +206,9 @@ def _remove_spare_snapshots(store: Path) -> None:
     """Keep the current state, and the one before for readers that are still at work on it."""
     current = current_snapshot(store)
     number = 0 if current is None else read_manifest(current).snapshot
+    kept = (snapshot_path(store, number - 1), snapshot_path(store, number))
     for snapshot in numbered_snapshots(store):
-        if current is None or int(snapshot.name) not in (number - 1, number):
+        if snapshot not in kept:
             (snapshot / MANIFEST).unlink(missing_ok=True)
             shutil.rmtree(snapshot, ignore_errors=True)
 

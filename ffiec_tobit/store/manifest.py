@@ -1,6 +1,6 @@
 """The layout of a store, and the manifest that describes one state of it.
 
-    STORE/tables -> snapshots/000007        the current state, swapped by one rename
+    STORE/tables -> snapshots/tables-000007     the current state, swapped by one rename
     STORE/tables/manifest.json
     STORE/tables/<table>/<partition>.parquet
 
@@ -60,11 +60,11 @@ def partition_path(snapshot: Path, table: str, partition: str) -> Path:
 
 
 def snapshot_path(store: Path, number: int) -> Path:
-    return store / SNAPSHOTS / f"{number:06}"
+    return store / SNAPSHOTS / f"tables-{number:06}"
 
 
 def numbered_snapshots(store: Path) -> list[Path]:
-    return sorted((store / SNAPSHOTS).glob("[0-9]" * 6))
+    return sorted((store / SNAPSHOTS).glob("tables-" + "[0-9]" * 6))
 
 
 def current_snapshot(store: Path) -> Path | None:

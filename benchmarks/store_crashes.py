@@ -1,0 +1,125 @@
+"""Kill an ingest at random moments, fill its disk, and see what state the store is left in.
+
+    python benchmarks/store_crashes.py [../shared] [--kills 20] [--small-disk FOLDER]
+
+The store holds two real quarters. The update adds two more and a release of house prices.
+`--small-disk` is an empty folder on a file system of 30 to 100 MB, such as a tmpfs.
+"""
+
+import argparse
+import errno
+import hashlib
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.store.ingest import ingest
+from ffiec_tobit.store.reader import Store
+
+# It says when its imports are over, so that every kill lands in the ingest itself.
+WRITER = """
+import sys
+from ffiec_tobit.store.ingest import ingest
+print(flush=True)
+ingest(sys.argv[2:], sys.argv[1])
+print(flush=True)
+"""
+
+
+def contents(store: Path) -> dict[str, str]:
+    """What a plain reader finds, checked against what the manifest promises."""
+    found = {
+        f"{path.parent.name}/{path.stem}": hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in (store / "tables").glob("*/*")
+    }
+    tables = Store(store).manifest.tables
+    promised = {f"{t}/{name}": entry.sha256 for t in tables for name, entry in tables[t].items()}
+    return found if found == promised else {}
+
+
+def start_writer(store: Path, files: list[Path]) -> subprocess.Popen:
+    writer = subprocess.Popen([sys.executable, "-c", WRITER, store, *files], stdout=subprocess.PIPE)
+    writer.stdout.readline()
+    return writer
+
+
+class Trial:
+    def __init__(self, raw: Path, scratch: Path) -> None:
+        quarters = sorted((raw / "call").glob("*2013.zip"))
+        self.update = [*quarters[2:], *(raw / "fhfa").iterdir()]
+        self.before = scratch / "before"
+        ingest(quarters[:2], self.before)
+        after = self.copy_to(scratch / "after")
+        with start_writer(after, self.update) as writer:
+            began = time.monotonic()
+            writer.stdout.readline()
+            self.seconds = time.monotonic() - began
+        self.states = {"old": contents(self.before), "new": contents(after)}
+
+    def copy_to(self, store: Path) -> Path:
+        shutil.rmtree(store, ignore_errors=True)
+        return shutil.copytree(self.before, store, symlinks=True)
+
+    def state(self, store: Path) -> str:
+        found = contents(store)
+        return next((name for name, state in self.states.items() if state == found), "BROKEN")
+
+    def rerun(self, store: Path) -> str:
+        ingest(self.update, store)
+        return self.state(store)
+
+    def kill(self, store: Path, share: float) -> tuple[str, str]:
+        with start_writer(self.copy_to(store), self.update) as writer:
+            time.sleep(share * self.seconds)
+            writer.kill()
+        return self.state(store), self.rerun(store)
+
+    def fill_disk(self, folder: Path, free_bytes: int) -> tuple[str, str]:
+        store, ballast = self.copy_to(folder / "store"), folder / "ballast"
+        ballast.write_bytes(bytes(shutil.disk_usage(folder).free - free_bytes))
+        try:
+            ingest(self.update, store)
+        except InputError as error:
+            if error.__cause__.errno != errno.ENOSPC:
+                raise
+        state = self.state(store)
+        ballast.unlink()
+        outcome = state, self.rerun(store)
+        shutil.rmtree(store)
+        return outcome
+
+
+def report(title: str, outcomes: list[tuple[str, str]]) -> bool:
+    for (state, rerun), count in sorted(Counter(outcomes).items()):
+        print(f"{title}: {count} left the {state} state, and a rerun gave the {rerun} one")
+    return all(state != "BROKEN" and rerun == "new" for state, rerun in outcomes)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", nargs="?", type=Path, default=Path("../shared"))
+    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--small-disk", type=Path)
+    arguments = parser.parse_args()
+    if arguments.small_disk and shutil.disk_usage(arguments.small_disk).total > 200e6:
+        parser.error("--small-disk would be filled, so it must be on a file system under 200 MB")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        trial = Trial(arguments.shared / "data" / "raw", Path(scratch))
+        rng = random.Random(0)
+        shares = [rng.uniform(0, 1.1) for _ in range(arguments.kills)]
+        passed = report("SIGKILL", [trial.kill(Path(scratch, "killed"), s) for s in shares])
+        if arguments.small_disk:
+            sizes = range(0, 7_000_000, 1_000_000)
+            passed &= report("Full disk", [trial.fill_disk(arguments.small_disk, n) for n in sizes])
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,170 @@
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.store import ingest as ingest_module
+from ffiec_tobit.store.ingest import ingest
+from ffiec_tobit.store.locking import writer_lock
+from ffiec_tobit.store.reader import Store
+from tests.store.small_files import every_byte, tables_of, write_banks
+
+KILLED_WRITER = """
+import os, signal, sys
+from ffiec_tobit.store.ingest import ingest
+
+def kill(done, total, detail):
+    if detail.startswith(sys.argv[3]):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+ingest(sys.argv[1], sys.argv[2], progress=kill)
+"""
+
+
+def state(store):
+    """Every table, as our own reader sees it."""
+    opened = Store(store)
+    return {table: opened.scan(table).collect().rows() for table in opened.manifest.tables}
+
+
+@pytest.fixture
+def update(store, tmp_path):
+    """A new quarter's file, and the store's state before and after it."""
+    path = write_banks(tmp_path / "new", "2014Q1", {1: {"RIADB514": 9}})
+    ingest(path, shutil.copytree(store, tmp_path / "finished", symlinks=True))
+    return path, state(store), state(tmp_path / "finished")
+
+
+def without_links(monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(Path, "symlink_to", refuse)
+    monkeypatch.setattr(Path, "hardlink_to", refuse)
+
+
+@pytest.mark.parametrize("stage", ["read", "derived"])
+def test_a_killed_writer_leaves_the_old_state_and_no_lock(store, update, stage):
+    path, old, new = update
+    killed = subprocess.run([sys.executable, "-c", KILLED_WRITER, path, store, stage], check=False)
+    assert killed.returncode == -9
+    assert tables_of(store) == old
+    ingest(path, store)
+    assert tables_of(store) == new
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_every_moment_around_a_rename_is_the_old_state_or_the_new(
+    store, update, tmp_path, monkeypatch, has_links
+):
+    path, old, new = update
+    if not has_links:
+        store = shutil.copytree(store, tmp_path / "plain copy")
+        without_links(monkeypatch)
+    moments = []
+
+    def photograph():
+        moments.append(shutil.copytree(store, tmp_path / f"moment{len(moments)}", symlinks=True))
+
+    def watched(rename):
+        return lambda *paths: (photograph(), rename(*paths), photograph())
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", watched(Path.replace))
+        patch.setattr(Path, "rename", watched(Path.rename))
+        ingest(path, store)
+
+    states = [state(moment) for moment in moments]
+    n_old = states.index(new)
+    assert n_old > 0
+    assert states == [old] * n_old + [new] * (len(states) - n_old)
+    for moment in moments:
+        ingest(path, moment)
+        assert tables_of(moment) == new
+
+
+@pytest.mark.parametrize("n_files_that_fit", [0, 3, 5])
+def test_a_full_disk_loses_nothing(store, update, monkeypatch, n_files_that_fit):
+    path, _, new = update
+    before, room = every_byte(store), iter(range(n_files_that_fit))
+
+    def fsync(_):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="Free some space"):
+        patch.setattr(os, "fsync", fsync)
+        ingest(path, store)
+    assert every_byte(store) == before
+    ingest(path, store)
+    assert tables_of(store) == new
+
+
+def test_an_interrupt_leaves_nothing_behind(store, update, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    before = every_byte(store)
+    monkeypatch.setattr(ingest_module.derivation, "derive_quarter", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        ingest(update[0], store)
+    assert every_byte(store) == before
+
+
+def test_a_second_writer_is_refused_but_the_holder_may_write(store, update):
+    path, old, new = update
+    with writer_lock(store), ThreadPoolExecutor(1) as other:
+        with pytest.raises(InputError, match="Another process is updating"):
+            other.submit(ingest, path, store).result()
+        assert state(store) == old
+        ingest(path, store)
+    assert state(store) == new
+
+
+def test_a_reader_keeps_its_state_through_an_update(store, update, tmp_path):
+    path, old, _ = update
+    reader = Store(store)
+    ingest(path, store)
+    assert reader.scan("rates").collect().rows() == old["rates"]
+    ingest(write_banks(tmp_path, "2014Q2", {1: {}}), store)
+    assert len(list((store / "snapshots").iterdir())) == 2
+    with pytest.raises(InputError, match="updated twice"):
+        reader.scan("rates")
+
+
+def test_a_newer_format_is_refused_and_left_alone(store, update):
+    (store / "tables" / "manifest.json").write_text(json.dumps({"format": 2, "tables": "other"}))
+    before = every_byte(store)
+    with pytest.raises(InputError, match="format 2, which is newer"):
+        Store(store)
+    with pytest.raises(InputError, match="format 2, which is newer"):
+        ingest(update[0], store, catalog=ingest_module.load_catalog())
+    assert every_byte(store) == before
+
+
+def test_lost_files_are_reported_and_mended(store, tmp_path):
+    whole = tables_of(store)
+    (store / "tables" / "rates" / "2013Q2.parquet").write_bytes(b"PAR1")
+    (store / "tables" / "call_reports" / "2013Q4.parquet").unlink()
+    with pytest.raises(InputError, match=r"2013Q2\.parquet is missing or damaged"):
+        Store(store).scan("rates")
+    ingest(tmp_path / "raw", store)
+    assert tables_of(store) == whole
+
+
+def test_someone_elses_folders_are_left_alone(tmp_path):
+    work, path = tmp_path / "work", write_banks(tmp_path, "2013Q1", {1: {}})
+    for name in ("tables", "snapshots/202401"):
+        (work / name).mkdir(parents=True)
+    with pytest.raises(InputError, match="no part of a store"):
+        ingest(path, work)
+    (work / "tables").rmdir()
+    ingest(path, work)
+    assert (work / "snapshots" / "202401").is_dir()
