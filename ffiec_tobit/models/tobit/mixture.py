@@ -31,6 +31,7 @@ def update_mixture(chain: Chain, mixture: Mixture) -> None:
     if n_components == 0:
         return
     _tally(chain, mixture)
+    _reorder(chain.rng, mixture)
     for k in range(n_components):
         _draw_component(chain.rng, mixture, k)
     if n_components > 1:
@@ -84,6 +85,35 @@ def _tally(chain: Chain, mixture: Mixture) -> None:
                     mixture.gram[k, row, column] += total(load(sums, k, entry))
                     store(0.0, sums, k, entry)
                 entry += 1
+
+
+@subroutine
+def _reorder(rng: np.random.Generator, mixture: Mixture) -> None:
+    """Metropolis swaps of neighbouring components, with the weights integrated out.
+
+    Stick-breaking favours large components first, but one label at a time cannot reorder them.
+    The labels need no change, as they are drawn again before they are next read.
+    """
+    counts, gram, alpha = mixture.counts, mixture.gram, mixture.concentration[0]
+    later = 0.0
+    for k in range(len(counts) - 2, -1, -1):
+        first, second = counts[k], counts[k + 1]
+        ratio = (alpha + second + later) / (alpha + first + later)
+        if k == len(counts) - 2:  # The last component takes what is left of the stick.
+            ratio = math.exp(
+                math.lgamma(alpha + first)
+                - math.lgamma(1.0 + first)
+                - math.lgamma(alpha + second)
+                + math.lgamma(1.0 + second)
+            )
+        if first != second and rng.random() < ratio:
+            counts[k], counts[k + 1] = second, first
+            for row in range(gram.shape[1]):
+                for column in range(row + 1):
+                    entry = gram[k, row, column]
+                    gram[k, row, column] = gram[k + 1, row, column]
+                    gram[k + 1, row, column] = entry
+        later += counts[k + 1]
 
 
 @subroutine
