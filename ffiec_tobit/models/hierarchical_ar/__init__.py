@@ -1,0 +1,1 @@
+"""Hierarchical autoregression (Nandram and Petruccelli, 1995). Equation numbers are theirs."""

@@ -1,0 +1,214 @@
+"""The Gibbs blocks that all series share: the time effects, and the population of coefficients."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.hierarchical_ar.matrices import (
+    add_product,
+    cholesky,
+    cross,
+    inverse,
+    whitener,
+)
+from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, log_probability
+from ffiec_tobit.models.hierarchical_ar.state import Series, State
+from ffiec_tobit.numerics.jit import subroutine
+from ffiec_tobit.numerics.lanes import WIDTH, load, splat, total
+
+_WALK_STEPS = 5
+
+
+class _Summary(NamedTuple):
+    """All that theta and Delta learn from the series' coefficients."""
+
+    n: int
+    mean: Floats
+    scatter: Floats  # about that mean, plus the prior's
+
+
+@subroutine
+def draw_time_effects(series: Series, state: State, prior: Prior, rng: Generator) -> None:
+    """alpha by (16), a shift of its level, and psi^2 by (13)."""
+    alpha, p = state.alpha, len(state.phi) - 1
+    for t in range(p, len(alpha)):
+        weights, weighted = splat(0.0), splat(0.0)
+        for at in range(0, series.n, WIDTH):
+            weights += load(state.tau, at) * load(series.has_equation, t, at)
+            weighted += load(state.tau, at) * load(state.residuals, t, at)
+        precision = 1 / state.psi_squared[0] + total(weights)
+        alpha[t] = draw_normal(total(weighted) + alpha[t] * total(weights), precision, rng)
+    _shift_level(state, prior, rng)
+    squares = prior.beta
+    for t in range(p, len(alpha)):
+        squares += alpha[t] * alpha[t]
+    state.psi_squared[0] = squares / _chi_square(prior.alpha + len(alpha) - p, rng)
+
+
+@subroutine
+def _shift_level(state: State, prior: Prior, rng: Generator) -> None:
+    """Move a constant from the time effects to the intercepts, which the data cannot tell apart."""
+    alpha, p = state.alpha, len(state.phi) - 1
+    precision = prior.theta_precision[0]
+    pull = precision * (prior.theta_mean[0] - state.theta[0])
+    for t in range(p, len(alpha)):
+        precision += 1 / state.psi_squared[0]
+        pull += alpha[t] / state.psi_squared[0]
+    shift = draw_normal(pull, precision, rng)
+    for t in range(p, len(alpha)):
+        alpha[t] -= shift
+    for i in range(state.phi.shape[1]):
+        state.phi[0, i] += shift
+    state.theta[0] += shift
+
+
+@subroutine
+def draw_population(n: int, state: State, prior: Prior, region: int, rng: Generator) -> None:
+    """theta by (14) and Delta by (15). Under a restriction these are proposals (section 3.2)."""
+    summary = _summarise(state.phi, n, prior)
+    theta = _draw_theta(summary, state.inverse_delta, prior, rng)
+    if _accepts(region, n, state, theta, state.inverse_delta, rng):
+        _move(state, theta, state.inverse_delta)
+    inverse_delta = _draw_inverse_delta(summary, state.theta, prior, rng)
+    if _accepts(region, n, state, state.theta, inverse_delta, rng):
+        _move(state, state.theta, inverse_delta)
+    if region != ANYWHERE:
+        _walk(summary, state, prior, region, rng)
+
+
+@subroutine
+def _summarise(phi: Floats, n: int, prior: Prior) -> _Summary:
+    mean, scatter = np.zeros(len(phi)), np.zeros(prior.scatter.shape)
+    for i in range(len(phi)):
+        added = 0.0
+        for unit in range(n):
+            added += phi[i, unit]
+        mean[i] = added / n
+        for j in range(i + 1):
+            added = prior.scatter[i, j]
+            for unit in range(n):
+                added += (phi[i, unit] - mean[i]) * (phi[j, unit] - mean[j])
+            scatter[i, j] = scatter[j, i] = added
+    return _Summary(n, mean, scatter)
+
+
+@subroutine
+def _draw_theta(summary: _Summary, inverse_delta: Floats, prior: Prior, rng: Generator) -> Floats:
+    k = len(summary.mean)
+    precision, pull, theta = np.zeros((k, k)), np.zeros(k), np.zeros(k)
+    for i in range(k):
+        for j in range(k):
+            precision[i, j] = summary.n * inverse_delta[i, j]
+            pull[i] += precision[i, j] * summary.mean[j]
+        precision[i, i] += prior.theta_precision[i]
+        pull[i] += prior.theta_precision[i] * prior.theta_mean[i]
+    add_product(theta, inverse(precision), pull)
+    add_product(theta, whitener(precision), _noise(k, 1.0, rng))
+    return theta
+
+
+@subroutine
+def _draw_inverse_delta(summary: _Summary, theta: Floats, prior: Prior, rng: Generator) -> Floats:
+    k = len(theta)
+    bartlett = np.zeros((k, k))
+    for i in range(k):
+        bartlett[i, i] = math.sqrt(_chi_square(summary.n + prior.nu - i, rng))
+        for j in range(i):
+            bartlett[i, j] = rng.standard_normal()
+    root = cross(bartlett, whitener(_scatter_about(summary, theta)))
+    return cross(root, root)
+
+
+@subroutine
+def _scatter_about(summary: _Summary, theta: Floats) -> Floats:
+    scatter = np.zeros(summary.scatter.shape)
+    for i in range(len(theta)):
+        for j in range(len(theta)):
+            offset = (summary.mean[i] - theta[i]) * (summary.mean[j] - theta[j])
+            scatter[i, j] = summary.scatter[i, j] + summary.n * offset
+    return scatter
+
+
+@subroutine
+def _accepts(
+    region: int, n: int, state: State, theta: Floats, inverse_delta: Floats, rng: Generator
+) -> bool:
+    if region == ANYWHERE:
+        return True
+    current = log_probability(region, state.theta, inverse(state.inverse_delta))
+    proposed = log_probability(region, theta, inverse(inverse_delta))
+    return math.log(rng.random()) < n * (current - proposed)
+
+
+@subroutine
+def _walk(summary: _Summary, state: State, prior: Prior, region: int, rng: Generator) -> None:
+    """Random-walk Metropolis, as with many series the paper's proposals are never accepted.
+
+    It moves the natural parameters Delta^-1 and Delta^-1 (theta - mean). Their posterior has about
+    the shape that the coefficients' own scatter gives it, however deep the region cuts.
+    """
+    k, root = len(state.theta), whitener(summary.scatter)
+    current = _log_target(summary, state.theta, state.inverse_delta, prior, region)
+    for _ in range(_WALK_STEPS):
+        size, noise = 1.2 * rng.random(), np.zeros((k, k))
+        natural, theta, inverse_delta = np.zeros(k), np.zeros(k), np.zeros((k, k))
+        for i in range(k):
+            for j in range(k):
+                noise[i, j] = size * math.sqrt(summary.n / 2) * rng.standard_normal()
+        change = cross(root, cross(noise, root))
+        for i in range(k):
+            theta[i] = summary.mean[i]
+            for j in range(k):
+                natural[i] += state.inverse_delta[i, j] * (state.theta[j] - summary.mean[j])
+                inverse_delta[i, j] = state.inverse_delta[i, j] + (change[i, j] + change[j, i])
+        add_product(natural, root, _noise(k, size, rng))
+        add_product(theta, inverse(inverse_delta), natural)
+        proposed = _log_target(summary, theta, inverse_delta, prior, region)
+        if math.log(rng.random()) < proposed - current:
+            _move(state, theta, inverse_delta)
+            current = proposed
+
+
+@subroutine
+def _log_target(
+    summary: _Summary, theta: Floats, inverse_delta: Floats, prior: Prior, region: int
+) -> float:
+    """Of the natural parameters, whose Jacobian is |Delta|. NaN unless Delta is a covariance."""
+    k, root, scatter = len(theta), cholesky(inverse_delta), _scatter_about(summary, theta)
+    value = -summary.n * log_probability(region, theta, inverse(inverse_delta))
+    for i in range(k):
+        value += (summary.n + prior.nu - k - 3) * math.log(root[i, i])
+        value -= prior.theta_precision[i] * (theta[i] - prior.theta_mean[i]) ** 2 / 2
+        for j in range(k):
+            value -= inverse_delta[i, j] * scatter[i, j] / 2
+    return value
+
+
+@subroutine
+def _move(state: State, theta: Floats, inverse_delta: Floats) -> None:
+    for i in range(len(theta)):
+        state.theta[i] = theta[i]
+        for j in range(len(theta)):
+            state.inverse_delta[i, j] = inverse_delta[i, j]
+
+
+@subroutine
+def draw_normal(pull: float, precision: float, rng: Generator) -> float:
+    return (pull + math.sqrt(precision) * rng.standard_normal()) / precision
+
+
+@subroutine
+def _noise(k: int, sd: float, rng: Generator) -> Floats:
+    noise = np.zeros(k)
+    for i in range(k):
+        noise[i] = sd * rng.standard_normal()
+    return noise
+
+
+@subroutine
+def _chi_square(freedom: float, rng: Generator) -> float:
+    return 2 * rng.standard_gamma(freedom / 2)

@@ -1,0 +1,131 @@
+"""What a fitted hierarchical autoregression can tell, in the outcome's own units."""
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.hierarchical_ar.forecast import forecast_moments, predictive_mixture
+from ffiec_tobit.models.hierarchical_ar.prior import autoregressions
+from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, STATIONARY, is_stationary
+from ffiec_tobit.models.hierarchical_ar.sampler import Posterior
+from ffiec_tobit.models.linear.regressions import quadratic_form, with_constant
+from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.panels.panel import Panel
+
+
+class HierarchicalFit:
+    """The posterior of N series. Their own parameters are kept for M draws, about 500."""
+
+    warnings: tuple[str, ...] = ()
+
+    def __init__(self, panel: Panel, posterior: Posterior) -> None:
+        self._panel, self._posterior, self._prior = panel, posterior, posterior.prior
+        self._order = posterior.theta.shape[-1] - 1
+        self._names = ("intercept", "rho", *(f"rho{lag + 1}" for lag in range(1, self._order)))
+        # Coefficients in the outcome's units are _offset + _rescale @ the standardised ones.
+        self._offset = np.r_[self._prior.centre, np.zeros(self._order)]
+        self._rescale = np.eye(self._order + 1)
+        self._rescale[0] = np.r_[self._prior.spread, np.full(self._order, -self._prior.centre)]
+
+    @property
+    def parameters(self) -> dict[str, Floats]:
+        """The coefficients' means (theta) and standard deviations across series, and psi."""
+        theta = self._offset + self._posterior.theta @ self._rescale.T
+        delta = self._rescale @ np.linalg.inv(self._posterior.inverse_delta) @ self._rescale.T
+        return {
+            **{name: theta[..., i] for i, name in enumerate(self._names)},
+            **{f"sd[{name}]": np.sqrt(delta[..., i, i]) for i, name in enumerate(self._names)},
+            "psi": self._prior.spread * np.sqrt(self._posterior.psi_squared),
+        }
+
+    @property
+    def coefficients(self) -> Floats:
+        """(M, N, 1 + p) draws of each series' intercept and lag coefficients."""
+        return self._offset + self._posterior.snapshots.phi.mT @ self._rescale.T
+
+    @property
+    def precisions(self) -> Floats:
+        """(M, N) draws of tau, one over the variance of a series' own shock."""
+        return self._posterior.snapshots.tau.astype(float) / self._prior.spread**2
+
+    def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
+        """The model has no regressors, so `x_future` changes nothing."""
+        return predictive_mixture(
+            self._posterior, horizon, censored=self._panel.censored, upper=self._panel.upper
+        )
+
+    def stationary_probability(self) -> Floats:
+        """(N,) posterior probability that each series is stationary."""
+        if self._posterior.region != ANYWHERE:
+            return np.full(self._panel.n_units, float(self._posterior.region == STATIONARY))
+        return is_stationary(self._posterior.snapshots.phi[:, 1:].swapaxes(0, 1)).mean(axis=0)
+
+    def correlations(self) -> Floats:
+        """(N, N) posterior means of the contemporaneous correlations (22)."""
+        draws = self._posterior.snapshots
+        loadings = (1 + 1 / (draws.tau * draws.psi_squared[:, None])) ** -0.5
+        correlations = loadings.T @ loadings / len(loadings)
+        np.fill_diagonal(correlations, 1.0)
+        return correlations
+
+    def pooling_ratios(self, observed: Floats | None = None) -> pl.DataFrame:
+        """Each series' results on its own, over those from the pooled model (section 4.1.2).
+
+        One row for each `series` (its position) and `quantity`: the coefficients, `tau` and the
+        uncensored one-step `forecast`. `mean_ratio` is R_E and `sd_ratio` is R_S. With the (N,)
+        `observed` outcomes of period T + 1, the quantity `error` has R_PE as its `mean_ratio`.
+        Values that a series cannot give on its own are null.
+        """
+        n = self._panel.n_units
+        alone, pooled = self._individual_moments(), self._pooled_moments()
+        if observed is not None:
+            if np.shape(observed) != (n,):
+                raise InputError(f"observed has the shape {np.shape(observed)}. Give {n} values.")
+            for moments in (alone, pooled):
+                moments["error"] = abs(observed - moments["forecast"][0]), np.full(n, np.nan)
+        columns = ("individual_mean", "individual_sd", "pooled_mean", "pooled_sd")
+        table = pl.concat(
+            pl.DataFrame(
+                {"series": np.arange(n), "quantity": name}
+                | dict(zip(columns, alone[name] + pooled[name], strict=True))
+            )
+            for name in alone
+        )
+        return table.with_columns(
+            mean_ratio=pl.col("individual_mean") / pl.col("pooled_mean"),
+            sd_ratio=pl.col("individual_sd") / pl.col("pooled_sd"),
+        ).fill_nan(None)
+
+    def _pooled_moments(self) -> dict[str, tuple[Floats, Floats]]:
+        draws = [*np.moveaxis(self.coefficients, 2, 0), self.precisions]
+        moments = {
+            name: (values.mean(axis=0), values.std(axis=0))
+            for name, values in zip((*self._names, "tau"), draws, strict=True)
+        }
+        mean, own, common = forecast_moments(self._posterior, 1)
+        moments["forecast"] = (
+            self._prior.centre + self._prior.spread * mean.mean(axis=0, dtype=float),
+            self._prior.spread * np.sqrt(mean.var(axis=0, dtype=float) + np.mean(own + common, 0)),
+        )
+        return moments
+
+    def _individual_moments(self) -> dict[str, tuple[Floats, Floats]]:
+        """Exact, under the prior 1 / tau and given each series' first p observations."""
+        y = self._panel.y
+        fits = autoregressions(y, self._order)
+        usable = np.where(fits.regular & (fits.freedom > 2), 1.0, np.nan)
+        freedom, ssr = fits.freedom * usable, fits.individual_ssr * usable
+        variance, own = ssr / (freedom - 2), fits.individual * usable[:, None]
+        design = with_constant(y[:, : -self._order - 1 : -1])
+        return {
+            **{
+                name: (own[:, i], np.sqrt(variance * fits.inverse[:, i, i]))
+                for i, name in enumerate(self._names)
+            },
+            "tau": (freedom / ssr, np.sqrt(2 * freedom) / ssr),
+            "forecast": (
+                np.sum(own * design, axis=1),
+                np.sqrt(variance * (1 + quadratic_form(fits.inverse, design))),
+            ),
+        }

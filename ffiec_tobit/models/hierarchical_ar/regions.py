@@ -1,0 +1,117 @@
+"""The region in which a series is stationary: an interval for p = 1, a triangle for p = 2."""
+
+import math
+
+import numpy as np
+
+from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.lane_math import exp, log_normal_cdf
+from ffiec_tobit.numerics.lane_random import Streams, depth_below, uniform
+from ffiec_tobit.numerics.lanes import Lanes, maximum, minimum, splat, where
+
+ANYWHERE, STATIONARY, NONSTATIONARY = range(3)
+
+_CORNERS = np.array([[-2.0, -1.0], [2.0, -1.0], [0.0, 1.0], [-2.0, -1.0]])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_LEAST_PROBABILITY = 1e-290
+
+
+def is_stationary(lags: Floats) -> Bools:
+    """For (p, ...) lag coefficients: whether every partial autocorrelation is inside (-1, 1)."""
+    inside = np.ones(lags.shape[1:], bool)
+    while len(lags):
+        inside &= abs(lags[-1]) < 1
+        partial = np.where(inside, lags[-1], 0)
+        lags = inside * (lags[:-1] + partial * lags[-2::-1][: len(lags) - 1]) / (1 - partial**2)
+    return inside
+
+
+@subroutine
+def log_probability(region: int, theta: Floats, delta: Floats) -> float:
+    """Of the region under N(theta, delta), accurate however small. NaN once it underflows."""
+    if len(theta) == 2:
+        inside, outside = _interval_mass(theta[1], delta[1, 1])
+    else:
+        inside, outside = _triangle_mass(theta, delta)
+    probability = inside if region == STATIONARY else outside
+    return math.log(probability) if probability > _LEAST_PROBABILITY else math.nan
+
+
+@subroutine
+def _interval_mass(mean: float, variance: float) -> tuple[float, float]:
+    unit = math.sqrt(2 * variance)
+    near, far = (1 - abs(mean)) / unit, (1 + abs(mean)) / unit
+    return (math.erfc(-near) - math.erfc(far)) / 2, (math.erfc(near) + math.erfc(far)) / 2
+
+
+@subroutine
+def _triangle_mass(theta: Floats, delta: Floats) -> tuple[float, float]:
+    """Make the Normal standard, then add up the shadows that the edges cast from its mean."""
+    slope = delta[1, 2] / delta[1, 1]
+    x_unit, y_unit = math.sqrt(delta[1, 1]), math.sqrt(delta[2, 2] - slope * delta[1, 2])
+    shadows, surrounded, x, y = 0.0, True, 0.0, 0.0
+    for corner in range(4):
+        first, second = _CORNERS[corner, 0] - theta[1], _CORNERS[corner, 1] - theta[2]
+        x_from, y_from, x, y = x, y, first / x_unit, (second - slope * first) / y_unit
+        if corner > 0:
+            length = math.hypot(x - x_from, y - y_from)
+            distance = (x_from * y - y_from * x) / length
+            end = (x * (x - x_from) + y * (y - y_from)) / length
+            shadow = _shadow(distance, end - length, end) + _shadow(distance, -end, length - end)
+            shadows += shadow if distance > 0 else -shadow
+            surrounded &= distance > 0
+    return (1 - shadows, shadows) if surrounded else (-shadows, 1 + shadows)
+
+
+@subroutine
+def _shadow(distance: float, start: float, end: float) -> float:
+    """The standard Normal mass behind a segment, from its line's nearest point onwards.
+
+    It is a difference of Owen's T functions, integrated directly so that nothing cancels.
+    """
+    if end <= 0:
+        return 0.0
+    distance, start = max(abs(distance), 1e-12), max(start, 0.0)
+    end = min(end, math.sqrt(start * start + 50))
+    low, high = math.asinh(start / distance), math.asinh(end / distance)
+    mass = 0.0
+    for node in range(len(_NODES)):
+        secant = math.cosh(low + (high - low) * (1 + _NODES[node]) / 2)
+        mass += _WEIGHTS[node] * math.exp(-0.5 * (distance * secant) ** 2) / secant
+    return mass * (high - low) / (4 * math.pi)
+
+
+@inline
+def stationary_stretch(
+    first: Lanes, second: Lanes, first_slope: Lanes, second_slope: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The range of steps along a line that leave (phi_1, phi_2) stationary; reversed if none do."""
+    low, high = splat(-1e15), splat(1e15)
+    low, high = _cut(low, high, 1.0 - first - second, first_slope + second_slope)
+    low, high = _cut(low, high, 1.0 + first - second, second_slope - first_slope)
+    return _cut(low, high, 1.0 + second, -second_slope)
+
+
+@inline
+def _cut(low: Lanes, high: Lanes, slack: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
+    """Keep the steps with slope * step < slack."""
+    low = where(slope < 0.0, maximum(low, slack / slope), low)
+    high = where(slope > 0.0, minimum(high, slack / slope), high)
+    return where((slope == 0.0) & (slack < 0.0), 1e15, low), high
+
+
+@inline
+def draw_step(streams: Streams, region: int, z: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """A step for a standard Normal z that keeps the step within (low, high), or out of it."""
+    if region == STATIONARY:
+        # Propose from beyond the end nearer the mean, and stay put if that overshoots the other.
+        upwards = 2.0 * z + low + high > 0.0
+        depth = depth_below(streams, where(upwards, -z - low, z + high))
+        return where(depth < high - low, where(upwards, low + depth, high - depth), 0.0)
+    misses = low > high
+    low, high = where(misses, -z, low), where(misses, -z, high)
+    odds = exp(log_normal_cdf(z + low) - log_normal_cdf(-z - high))
+    upwards = uniform(streams) * (1.0 + odds) < 1.0
+    depth = depth_below(streams, where(upwards, -z - high, z + low))
+    return where(upwards, high + depth, low - depth)

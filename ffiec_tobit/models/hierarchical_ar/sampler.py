@@ -1,0 +1,119 @@
+"""The Gibbs sampler of section 3, unrestricted or restricted."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_population, draw_time_effects
+from ffiec_tobit.models.hierarchical_ar.interweaving import interweave
+from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE
+from ffiec_tobit.models.hierarchical_ar.series_blocks import (
+    draw_latent,
+    draw_phi,
+    draw_tau,
+    update_residuals,
+)
+from ffiec_tobit.models.hierarchical_ar.state import Series, State, arrange, initial_state
+from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.numerics.jit import kernel
+from ffiec_tobit.numerics.lane_random import Streams, seed_streams
+
+# How many draws of the series' own parameters are kept, evenly spaced over all chains.
+_SERIES_DRAWS = 500
+
+
+class Snapshots(NamedTuple):
+    """M draws of the whole state; `recent` is each series' last p values, the latest first."""
+
+    phi: Floats  # (M, 1 + p, N)
+    tau: Floats  # (M, N)
+    tau_rate: Floats  # (M, N)
+    recent: Floats  # (M, p, N)
+    alpha: Floats  # (M, T + 1)
+    theta: Floats  # (M, 1 + p)
+    psi_squared: Floats  # (M,)
+
+
+class Posterior(NamedTuple):
+    """Draws for the outcome as `prior` standardises it."""
+
+    prior: Prior
+    region: int
+    tau_shape: Floats  # (N,)
+    last_period: Ints  # (N,) the date of the latest of `recent`
+    snapshots: Snapshots
+    theta: Floats  # (chains, draws, 1 + p)
+    inverse_delta: Floats  # (chains, draws, 1 + p, 1 + p)
+    psi_squared: Floats  # (chains, draws)
+
+
+def sample(
+    y: Floats, prior: Prior, sampling: Sampling, rng: Generator, *, region: int, backcast: bool
+) -> Posterior:
+    y, k = (y - prior.centre) / prior.spread, len(prior.theta_mean)
+    series = arrange(y, k - 1, backcast=backcast)
+    spacing = min(-(-sampling.draws * sampling.chains // _SERIES_DRAWS), sampling.draws)
+    traces = np.empty((sampling.chains, sampling.draws, k + k * k + 1))
+    snapshots = []
+    for trace, chain_rng in zip(traces, rng.spawn(sampling.chains), strict=True):
+        state, streams = initial_state(y, prior), seed_streams(chain_rng)
+        burnt = np.empty((sampling.burn, trace.shape[1]))
+        sweep(series, state, prior, region, streams, chain_rng, burnt)
+        for first in range(0, sampling.draws, spacing):
+            sweep(series, state, prior, region, streams, chain_rng, trace[first : first + spacing])
+            snapshots.append(_snapshot(series, state))
+    return Posterior(
+        prior=prior,
+        region=region,
+        tau_shape=(series.n_equations[: series.n].astype(float) + prior.eta) / 2,
+        last_period=series.last_row[: series.n] - (k - 1),
+        snapshots=Snapshots(*map(np.array, zip(*snapshots, strict=True))),
+        theta=traces[..., :k],
+        inverse_delta=traces[..., k:-1].reshape(*traces.shape[:2], k, k),
+        psi_squared=traces[..., -1],
+    )
+
+
+@kernel
+def sweep(
+    series: Series,
+    state: State,
+    prior: Prior,
+    region: int,
+    streams: Streams,
+    rng: Generator,
+    trace: Floats,
+) -> None:
+    """One sweep for each row of `trace`, which receives theta, Delta^-1 and psi^2."""
+    k = len(state.theta)
+    for row in range(len(trace)):
+        draw_phi(series, state, region, streams)
+        update_residuals(series, state)
+        draw_latent(series, state, prior, streams)
+        if region == ANYWHERE:
+            interweave(series, state, prior, rng)
+        draw_time_effects(series, state, prior, rng)
+        draw_population(series.n, state, prior, region, rng)
+        update_residuals(series, state)
+        draw_tau(series, state, prior, streams)
+        for i in range(k):
+            trace[row, i] = state.theta[i]
+            for j in range(k):
+                trace[row, k + i * k + j] = state.inverse_delta[i, j]
+        trace[row, k + k * k] = state.psi_squared[0]
+
+
+def _snapshot(series: Series, state: State) -> Snapshots:
+    n, p = series.n, len(state.phi) - 1
+    return Snapshots(
+        phi=state.phi[:, :n].copy(),
+        tau=state.tau[:n].copy(),
+        tau_rate=state.tau_rate[:n].copy(),
+        recent=state.path[series.last_row[:n] - np.arange(p)[:, None], np.arange(n)],
+        alpha=state.alpha[p:].copy(),
+        theta=state.theta.copy(),
+        psi_squared=state.psi_squared[0],
+    )

@@ -1,0 +1,172 @@
+"""The Gibbs blocks that belong to one series, drawn for WIDTH series at once."""
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.hierarchical_ar.matrices import cholesky
+from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, draw_step, stationary_stretch
+from ffiec_tobit.models.hierarchical_ar.state import Series, State
+from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.lane_math import log
+from ffiec_tobit.numerics.lane_random import Streams, normal, uniform
+from ffiec_tobit.numerics.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+
+
+@subroutine
+def draw_phi(series: Series, state: State, region: int, streams: Streams) -> None:
+    """(11), from a factor that is updated by rotations: X'X would not survive float32.
+
+    `factor` says that phi_i + sum over j > i of factor[i, j] phi_j is Normal, with mean
+    factor[i, k] and precision factor[i, i], independently for each i.
+    """
+    k, phi, path = len(state.phi), state.phi, state.path
+    prior = _prior_factor(state.theta, state.inverse_delta)
+    factor, row = np.empty((k, k + 1, WIDTH), np.float32), np.empty((k + 1, WIDTH), np.float32)
+    for at in range(0, series.n, WIDTH):
+        for i in range(k):
+            for j in range(i, k + 1):
+                store(splat(prior[i, j]), factor, i, j)
+        for t in range(k - 1, len(path)):
+            store(splat(1.0), row, 0)
+            for lag in range(1, k):
+                store(load(path, t - lag, at), row, lag)
+            store(load(path, t, at) - state.alpha[t], row, k)
+            _absorb(factor, row, load(state.tau, at) * load(series.has_equation, t, at))
+        for i in range(k - 1, -1, -1):
+            mean, sd = load(factor, i, k), 1.0 / sqrt(load(factor, i, i))
+            for j in range(i + 1, k):
+                mean -= load(factor, i, j) * load(phi, j, at)
+            if i == 0 or region == ANYWHERE:
+                store(mean + sd * normal(streams), phi, i, at)
+            else:
+                first, second = load(phi, 1, at), load(phi, 2, at) if k == 3 else splat(0.0)
+                # phi_2 moves with its part of phi_1, so the two directions are independent.
+                first_slope = sd if i == 1 else -sd * load(factor, 1, 2)
+                second_slope = splat(0.0) if i == 1 else sd
+                low, high = stationary_stretch(first, second, first_slope, second_slope)
+                step = draw_step(streams, region, (load(phi, i, at) - mean) / sd, low, high)
+                store(first + step * first_slope, phi, 1, at)
+                if i == 2:
+                    store(second + step * second_slope, phi, 2, at)
+
+
+@subroutine
+def _prior_factor(theta: Floats, inverse_delta: Floats) -> Floats:
+    k, root = len(theta), cholesky(inverse_delta)
+    factor = np.zeros((k, k + 1))
+    for i in range(k):
+        for j in range(i, k):
+            factor[i, j] = root[j, i] / root[i, i]
+            factor[i, k] += factor[i, j] * theta[j]
+        factor[i, i] = root[i, i] * root[i, i]
+    return factor
+
+
+@inline
+def _absorb(factor: Floats, row: Floats, weight: Lanes) -> None:
+    """Add one weighted row by Gentleman's (1973) Givens rotations, which need no square root."""
+    for i in range(len(factor)):
+        entry, before = load(row, i), load(factor, i, i)
+        after = before + weight * entry * entry
+        inverse = 1.0 / after
+        cosine, sine = before * inverse, weight * entry * inverse
+        weight *= cosine
+        store(after, factor, i, i)
+        for j in range(i + 1, len(row)):
+            held, new = load(factor, i, j), load(row, j)
+            store(new - entry * held, row, j)
+            store(cosine * held + sine * new, factor, i, j)
+
+
+@subroutine
+def update_residuals(series: Series, state: State) -> None:
+    k, phi, path = len(state.phi), state.phi, state.path
+    for t in range(k - 1, len(path)):
+        for at in range(0, series.n, WIDTH):
+            residual = load(path, t, at) - load(phi, 0, at) - state.alpha[t]
+            for lag in range(1, k):
+                residual -= load(phi, lag, at) * load(path, t - lag, at)
+            store(residual * load(series.has_equation, t, at), state.residuals, t, at)
+
+
+@subroutine
+def draw_tau(series: Series, state: State, prior: Prior, streams: Streams) -> None:
+    """(12), with one degree of freedom for each equation."""
+    for at in range(0, series.n, WIDTH):
+        squares = splat(prior.delta)
+        for t in range(len(state.path)):
+            squares += load(state.residuals, t, at) * load(state.residuals, t, at)
+        shape = maximum(0.5 * (load(series.n_equations, at) + prior.eta), 1.0)
+        store(0.5 * squares, state.tau_rate, at)
+        store(2.0 * _gamma(streams, shape) / squares, state.tau, at)
+
+
+@inline
+def _gamma(streams: Streams, shape: Lanes) -> Lanes:
+    """Marsaglia and Tsang (2000), for a shape of 1 or more."""
+    mode = shape - 1 / 3
+    spread = 1.0 / sqrt(9.0 * mode)
+    value = splat(0.0)
+    while any_lane(value <= 0.0):
+        z = normal(streams)
+        root = 1.0 + spread * z
+        cube = root * root * root
+        accepted = log(uniform(streams)) < 0.5 * z * z + mode * (1.0 - cube + log(cube))
+        value = where((value <= 0.0) & (cube > 0.0) & accepted, mode * cube, value)
+    return value
+
+
+@subroutine
+def draw_latent(series: Series, state: State, prior: Prior, streams: Streams) -> None:
+    """(17) one value at a time, for initial values and for gaps alike."""
+    p, phi, path, residuals = len(state.phi) - 1, state.phi, state.path, state.residuals
+    for at in range(0, series.n, WIDTH):
+        tau = load(state.tau, at)
+        for t in range(len(path)):
+            latent = load(series.is_latent, t, at) > 0.0
+            if not any_lane(latent):
+                continue
+            precision, pull = _initial_prior(prior, path, load(series.first_row, at), t, at)
+            reach = min(p + 1, len(path) - t)
+            for lag in range(reach):
+                effect = _effect(series.has_equation, phi, t, lag, at)
+                precision += tau * effect * effect
+                pull -= tau * effect * load(residuals, t + lag, at)
+            step = where(latent, (pull + sqrt(precision) * normal(streams)) / precision, 0.0)
+            store(load(path, t, at) + step, path, t, at)
+            for lag in range(reach):
+                change = step * _effect(series.has_equation, phi, t, lag, at)
+                store(load(residuals, t + lag, at) + change, residuals, t + lag, at)
+
+
+@inline
+def _effect(has_equation: Floats, phi: Floats, t: int, lag: int, at: int) -> Lanes:
+    """The derivative of the residual in row t + lag by the value in row t."""
+    return load(has_equation, t + lag, at) * (-load(phi, lag, at) if lag else splat(1.0))
+
+
+@inline
+def _initial_prior(
+    prior: Prior, path: Floats, first_row: Lanes, t: int, at: int
+) -> tuple[Lanes, Lanes]:
+    """The precision and the log density's slope that (8) gives row t, if it is an initial value."""
+    p = len(prior.initial_mean)
+    precision, pull = splat(0.0), splat(0.0)
+    for first in range(max(t - p + 1, 0), min(t, len(path) - p) + 1):
+        here = first_row == first
+        precision = where(here, prior.initial_precision[t - first, t - first], precision)
+        for j in range(p):
+            deviation = load(path, first + j, at) - prior.initial_mean[j]
+            pull -= where(here, prior.initial_precision[t - first, j] * deviation, 0.0)
+    return precision, pull

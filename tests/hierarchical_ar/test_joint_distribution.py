@@ -1,0 +1,128 @@
+"""Each sampler leaves the joint distribution of parameters and data unchanged."""
+
+import numpy as np
+import pytest
+
+from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
+from ffiec_tobit.models.hierarchical_ar.sampler import sweep
+from ffiec_tobit.models.hierarchical_ar.state import arrange, initial_state
+from ffiec_tobit.numerics.lane_random import seed_streams
+from tests.joint_distribution import Z_LIMIT, largest_z
+
+# A full series, a late start, gaps, an early end, and no history.
+PATTERN = np.array([[1, 1, 1, 1], [0, 0, 1, 1], [1, 0, 0, 1], [1, 1, 0, 0], [0, 0, 0, 0]])
+N = len(PATTERN)
+
+
+def in_region(phi, region):
+    if region == ANYWHERE:
+        return np.ones(len(phi), bool)
+    first, second = phi[:, 1], phi[:, 2:].sum(axis=1)
+    return ((abs(first) < 1 - second) & (abs(second) < 1)) == (region == STATIONARY)
+
+
+class World:
+    def __init__(self, order, region, backcast=True):
+        k, self.order, self.region = order + 1, order, region
+        self.prior = Prior(
+            centre=0.0,
+            spread=1.0,
+            theta_mean=np.array([0.3, 0.7, -0.1, 0.1][:k]),
+            theta_precision=np.array([3.0, 20.0, 15.0, 30.0][:k]),
+            scatter=2 * np.eye(k) + 0.6,
+            nu=k + 9.0,
+            eta=5.0,
+            delta=4.0,
+            alpha=6.0,
+            beta=3.0,
+            initial_mean=np.array([0.5, -0.3, 0.0][:order]),
+            initial_precision=1.5 * np.eye(order) - 0.4,
+        )
+        self.y = np.where(PATTERN, 0.0, np.nan)
+        self.series = self.sampled_series = arrange(self.y, order, backcast=backcast)
+        self.blank = initial_state(self.y, self.prior)
+        self.initial_root = np.linalg.cholesky(np.linalg.inv(self.prior.initial_precision))
+        self.wishart_root = np.linalg.cholesky(np.linalg.inv(self.prior.scatter))
+        first_rows = self.series.first_row[:N].astype(int)
+        self.initial = first_rows + np.arange(order)[:, None], np.arange(N)
+
+    def draw_prior(self, rng):
+        prior, k = self.prior, self.order + 1
+        state = self.blank._make(array.copy() for array in self.blank)
+        state.theta[:] = rng.normal(prior.theta_mean, prior.theta_precision**-0.5)
+        rows = self.wishart_root @ rng.normal(size=(k, int(prior.nu)))
+        state.inverse_delta[:] = rows @ rows.T
+        root, kept, size = np.linalg.cholesky(np.linalg.inv(state.inverse_delta)), [], 32
+        while len(kept) < N:
+            phi = state.theta + rng.normal(size=(size, k)) @ root.T
+            kept, size = [*kept, *phi[in_region(phi, self.region)]], min(4 * size, 10**5)
+        state.phi[:, :N] = np.transpose(kept[:N])
+        state.tau[:N] = rng.chisquare(prior.eta, N) / prior.delta
+        state.psi_squared[0] = prior.beta / rng.chisquare(prior.alpha)
+        state.alpha[self.order :] = rng.normal(0, state.psi_squared[0] ** 0.5, PATTERN.shape[1])
+        return self.draw_data(state, rng)
+
+    def draw_data(self, state, rng):
+        p, path, phi = self.order, state.path[:, :N], state.phi[:, :N]
+        noise = self.initial_root @ rng.normal(size=(p, N))
+        path[self.initial] = self.prior.initial_mean[:, None] + noise
+        shocks = rng.normal(size=path.shape) / np.sqrt(state.tau[:N]) + state.alpha[:, None]
+        for t in range(p, len(path)):
+            value = phi[0] + (phi[:0:-1] * path[t - p : t]).sum(axis=0) + shocks[t]
+            np.copyto(path[t], value, where=self.series.has_equation[t, :N] > 0)
+        return state
+
+    def advance(self, state, rng):
+        state, trace = self.draw_data(state, rng), np.empty((5, 32))
+        sweep(self.sampled_series, state, self.prior, self.region, self.streams, rng, trace)
+        return state
+
+    def statistics(self, state):
+        phi, path = state.phi[:, :N], state.path[:, :N]
+        latent = path[self.series.is_latent[:, :N] > 0]
+        fitted = phi[0, 0] + phi[:0:-1, 0] @ path[-len(phi) : -1, 0]
+        centred = np.concatenate(
+            [
+                state.theta - self.prior.theta_mean,
+                state.inverse_delta.ravel() / 8,
+                np.log(state.tau[:N]),
+                np.log(state.psi_squared),
+                state.alpha[self.order :],
+                phi.ravel(),
+                (phi - state.theta[:, None]).mean(axis=1),
+                latent / 2,
+                path[-1, :1] - fitted - state.alpha[-1],
+            ]
+        )
+        bounded = np.tanh(centred)
+        return np.concatenate([bounded, bounded**2, [in_region(phi.T, self.region).mean()]])
+
+    def largest_z(self, chains=120):
+        rng = np.random.default_rng(0)
+        self.streams = seed_streams(rng)
+        steps = (self.draw_prior, self.advance, self.statistics)
+        return largest_z(*steps, rng, chains=chains, steps=15, prior_draws=10 * chains)[0]
+
+
+@pytest.mark.parametrize(
+    ("order", "region", "backcast"),
+    [
+        (1, ANYWHERE, True),
+        (3, ANYWHERE, True),
+        (1, STATIONARY, True),
+        (2, STATIONARY, False),
+        (1, NONSTATIONARY, True),
+        (2, NONSTATIONARY, True),
+    ],
+)
+def test_the_sampler_keeps_the_joint_distribution(order, region, backcast):
+    assert World(order, region, backcast).largest_z() < Z_LIMIT
+
+
+@pytest.mark.parametrize("region", [ANYWHERE, STATIONARY, NONSTATIONARY])
+def test_a_planted_error_is_caught(region):
+    """Equation (12) as printed takes p from the number of equations."""
+    world = World(1, region)
+    world.sampled_series = world.series._replace(n_equations=world.series.n_equations - 1)
+    assert world.largest_z(chains=50) > Z_LIMIT
