@@ -1,13 +1,19 @@
 """Workbooks and Parquet files as grids of text, so that they are read like any CSV."""
 
 import io
+import re
+import zipfile
+import zlib
 from weakref import WeakKeyDictionary
 
 import fastexcel
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources.files import PARQUET_MAGIC, WORKBOOK_MAGIC, SourceFile
+from ffiec_tobit.sources.files import PARQUET_MAGIC, WORKBOOK_MAGIC, ZIP_MAGIC, SourceFile
+
+MAX_CELLS = 50_000_000
+_LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 
 # Each reader looks at a file in turn, and a workbook has to be parsed whole.
 _parsed: WeakKeyDictionary[SourceFile, list[pl.DataFrame]] = WeakKeyDictionary()
@@ -21,8 +27,8 @@ def sheets(file: SourceFile) -> list[pl.DataFrame]:
     """Every sheet, header rows included. A document that is no workbook has none."""
     if file not in _parsed:
         data = file.read()
-        is_parquet = data.startswith(PARQUET_MAGIC)
-        _parsed[file] = [_parquet_grid(data, file.label)] if is_parquet else _workbook_grids(data)
+        read = _parquet_grids if data.startswith(PARQUET_MAGIC) else _workbook_grids
+        _parsed[file] = read(data, file.label)
     return _parsed[file]
 
 
@@ -36,22 +42,42 @@ def as_text(frame: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([column.cast(pl.String) for column in plain])
 
 
-def _parquet_grid(data: bytes, label: str) -> pl.DataFrame:
+def _parquet_grids(data: bytes, label: str) -> list[pl.DataFrame]:
     try:
         body = as_text(pl.read_parquet(io.BytesIO(data)))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(
             f"{label} is a truncated or damaged Parquet file. Write or copy it again."
         ) from error
-    return pl.concat([pl.DataFrame({name: [name] for name in body.columns}), body])
+    return [pl.concat([pl.DataFrame({name: [name] for name in body.columns}), body])]
 
 
-def _workbook_grids(data: bytes) -> list[pl.DataFrame]:
+def _workbook_grids(data: bytes, label: str) -> list[pl.DataFrame]:
     try:
+        if data.startswith(ZIP_MAGIC):
+            _check_extent(data, label)
         workbook = fastexcel.read_excel(data)
         return [_sheet_grid(workbook, name) for name in workbook.sheet_names]
+    except (zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{label} is a damaged workbook. Download or copy it again.") from error
     except fastexcel.FastExcelError:
         return []
+
+
+def _check_extent(data: bytes, label: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            with archive.open(name) as sheet:
+                last = _LAST_CELL.search(sheet.read(4096))
+            if last is None:
+                continue
+            n_columns = sum(26**at * (letter - 64) for at, letter in enumerate(last[1][::-1]))
+            if n_columns * int(last[2]) > MAX_CELLS:
+                raise InputError(
+                    f"{label} has a sheet that reaches to cell {(last[1] + last[2]).decode()}, "
+                    f"past the limit of {MAX_CELLS:,} cells. Copy the table to a new workbook."
+                )
 
 
 def _sheet_grid(workbook: fastexcel.ExcelReader, name: str) -> pl.DataFrame:

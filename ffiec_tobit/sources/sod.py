@@ -35,6 +35,10 @@ def without_repeats(files: Sequence[SourceFile]) -> list[SourceFile]:
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     """`deposits`. The state is that of the branches, and the county that of the head office."""
+    if part := _PART.fullmatch(file.name.lower()):
+        raise InputError(
+            f"{file.label} holds only a part of the survey. Use {part[1].upper()}.csv, or its zip."
+        )
     table = read_table(file, REQUIRED_FIELDS, OPTIONAL_FIELDS)
     if not (table.has("RSSDID") or table.has("CERT")):
         raise InputError(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.synthetic.economy import Economy
 
@@ -100,11 +100,11 @@ def _quarterly_books(
     shock = np.zeros(shape)
     late, later, nonaccrual, year_to_date = np.zeros((4, *shape), dtype=np.int64)
 
-    def dollars(n_loans: Floats, each: Floats, at_most: Floats) -> Floats:
+    def dollars(n_loans: Ints, each: Floats, at_most: Ints) -> Ints:
         amount = np.ceil(rng.gamma(1.2 * n_loans, each / 1.2))
         return np.minimum(amount, at_most).astype(np.int64)
 
-    loans = np.zeros(shape, dtype=np.int64)
+    loans: Ints = np.zeros(shape, dtype=np.int64)
     for quarter in range(quarters.start - _WARM_UP_QUARTERS, quarters.stop):
         shock = 0.85 * shock + rng.normal(0, 0.25, shape)
         risk = np.exp(bank_effect + shock + economy.stress(quarter)[home, None])

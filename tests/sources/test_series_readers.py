@@ -106,6 +106,8 @@ def test_deposits_are_summed_by_bank_and_state():
 def test_a_part_that_repeats_the_whole_survey_is_left_out():
     whole, part, alone = (in_memory("", f"ALL_{name}.csv") for name in ("2018", "2018_1", "2017_1"))
     assert sod.without_repeats([whole, part, alone]) == [whole, alone]
+    with pytest.raises(InputError, match="only a part of the survey"):
+        sod.read(alone, load_catalog())
 
 
 @pytest.mark.parametrize(

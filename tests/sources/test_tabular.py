@@ -69,6 +69,16 @@ def test_workbooks_parquet_and_frames_lose_no_digit():
     assert from_book.lines.to_list() == [4, 5, 6]
 
 
+def test_a_workbook_with_a_stray_cell_far_away_is_refused():
+    book = io.BytesIO()
+    with xlsxwriter.Workbook(book) as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row(0, 0, ["unit", "y"])
+        sheet.write("AZ1048576", "x")
+    with pytest.raises(InputError, match="reaches to cell AZ1048576"):
+        table_of(book.getvalue())
+
+
 @pytest.mark.parametrize(
     ("cells", "expected"),
     [
