@@ -26,6 +26,7 @@ sources:
   sod:
     title: Summary of Deposits, FDIC
     url: https://api.fdic.gov/banks/sod
+    page: https://banks.data.fdic.gov/bankfind-suite/SOD
     layout: One row a branch, as of 30 June
     cadence: annual
   bea:

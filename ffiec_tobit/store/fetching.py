@@ -84,7 +84,9 @@ class Fetcher:
         if source == "bls":
             advice += " FRED has the same rates: use --source fred_unemployment."
         subject = f"{file} from {source}" if file else f"anything from {source}"
-        self.failures.append(Failure(source, file, f"Could not use {subject}: {cause} {advice}"))
+        self.failures.append(
+            Failure(source, file, f"Could not refresh {subject}: {cause} {advice}")
+        )
 
     def _is_due(self, key: str, offer: Offer) -> bool:
         if offer.fills is None:

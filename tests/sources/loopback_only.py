@@ -16,3 +16,5 @@ def loopback_only(monkeypatch):
         return send(self, request, **options | {"proxies": {}})
 
     monkeypatch.setattr(HTTPAdapter, "send", guarded_send)
+    # For child processes: given a proxy with no host, requests fails before it connects.
+    monkeypatch.setenv("https_proxy", "http://")

@@ -31,7 +31,6 @@ from tests.sources.agencies import (
     cut_short_unannounced,
     status,
 )
-from tests.sources.loopback_only import loopback_only  # noqa: F401
 
 EMAIL, KEY = "ana@example.org", "key-3141592"
 simulate = partial(write_agency_files, first="2018Q2", n_banks=12)

@@ -36,7 +36,7 @@ class _Form:
 
     def __init__(self, client: Client, url: str) -> None:
         self._client, self._url = client, url
-        self._fields: dict[str, str] = {}
+        self._fields = {"__EVENTARGUMENT": ""}
         self._take_state(client.request(url, "page"))
         self.dates = self._choose(_PRODUCT, "ReportingSeriesSinglePeriod").dates
         if not self.dates:
