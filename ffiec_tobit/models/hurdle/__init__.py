@@ -1,0 +1,1 @@
+"""The hurdle model: one equation for whether a unit has a loss, and one for how much."""

@@ -1,0 +1,132 @@
+"""From signals to an equation's terms, cells and prior."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.models.hurdle import specification as settings
+from ffiec_tobit.models.hurdle.history import Signals
+from ffiec_tobit.models.hurdle.likelihood import Cells
+from ffiec_tobit.models.hurdle.packed import pack
+from ffiec_tobit.models.hurdle.posterior import Prior
+from ffiec_tobit.models.hurdle.specification import Specification
+from ffiec_tobit.numerics.lanes import WIDTH
+
+# The signals that a term multiplies together. The intercept has none.
+Term = tuple[str, ...]
+
+# In standard deviations: how far a signal may leave its estimation range, and a factor its mean.
+_MARGIN = 0.5
+_FACTOR_LIMIT = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """An equation's terms, without those whose signals do not vary in its cells.
+
+    Attributes:
+        moments: Each signal's mean, standard deviation, least and greatest value.
+        terms: The terms of each linear predictor.
+    """
+
+    specification: Specification
+    regressors: tuple[str, ...]
+    moments: dict[str, tuple[float, ...]]
+    terms: tuple[tuple[Term, ...], ...]
+
+    @property
+    def first(self) -> Ints:
+        """The position of each predictor's first coefficient, and of the first shock."""
+        return np.cumsum([0, *map(len, self.terms)])
+
+    def columns(self, signals: Signals) -> dict[Term, Floats]:
+        standard = {}
+        for name, (mean, sd, least, greatest) in self.moments.items():
+            signal = signals[name]
+            if name not in self.regressors:
+                signal = np.clip(signal, least - _MARGIN * sd, greatest + _MARGIN * sd)
+            standard[name] = (signal - mean) / sd
+        return {term: _column(term, standard) for terms in self.terms for term in terms}
+
+    def predictors(self, signals: Signals, coefficients: Floats) -> list[Floats]:
+        """The (M, N) linear predictors for M rows of coefficients, without effects and shocks."""
+        columns, by_term = self.columns(signals), iter(coefficients.T.astype(np.float32))
+        return [
+            sum((next(by_term)[:, None] * columns[term] for term in terms), np.zeros(1, np.float32))
+            for terms in self.terms
+        ]
+
+    def cells(self, signals: Signals, outcome: Floats, write_off: Floats, least: Floats) -> Cells:
+        """Pack (T, N) arrays into blocks, leaving out the cells whose outcome is NaN."""
+        period, unit, present = _blocks(~np.isnan(outcome))
+        rank = np.cumsum(~np.isnan(outcome).all(axis=0)) - 1
+
+        def blocked(values: Floats) -> Floats:
+            return np.broadcast_to(values, outcome.shape)[period[:, None], unit].astype(np.float32)
+
+        columns = self.columns(signals)
+        position = {term: index for index, term in enumerate(columns)}
+        return Cells(
+            design=pack(np.stack([blocked(column) for column in columns.values()], axis=1)),
+            outcome=np.where(present, blocked(outcome), np.float32(np.nan)),
+            write_off=blocked(write_off),
+            least_scale=blocked(least),
+            unit=np.where(present, rank[unit], 0).astype(np.uint32),
+            period=period.astype(np.uint32),
+            term=np.array([position[term] for terms in self.terms for term in terms], np.uint32),
+            first=self.first.astype(np.uint32),
+        )
+
+    def prior(self, n_periods: int) -> Prior:
+        moments = []
+        for predictor, terms in zip(self.specification.predictors, self.terms, strict=True):
+            moments.append((predictor.intercept, predictor.intercept_sd))
+            for term in terms[1:]:
+                sd = predictor.term_sd * settings.PRODUCT_SHRINKAGE ** (len(term) - 1)
+                is_regressor = term[0] in self.regressors
+                moments.append((0.0, self.specification.regressor_sd if is_regressor else sd))
+        moments += [(0.0, math.inf)] * n_periods
+        moments.append((math.log(self.specification.typical_effect_sd), settings.LOG_EFFECT_SD_SD))
+        means, sds = np.array(moments).T
+        shock_rate = settings.SHOCK_SHAPE * self.specification.typical_shock_sd**2
+        return Prior(
+            means.copy(), sds**-2, settings.SHOCK_PERSISTENCE, settings.SHOCK_SHAPE, shock_rate
+        )
+
+
+def choose_design(
+    specification: Specification, signals: Signals, regressors: tuple[str, ...], used: Bools
+) -> Design:
+    """The design for (T, N) signals, standardised over the `used` cells."""
+    wanted = [[tuple(t.split("*")) for t in p.terms.split()] for p in specification.predictors]
+    wanted[0] += [(name,) for name in regressors]
+    moments: dict[str, tuple[float, ...]] = {}
+    for name in dict.fromkeys(name for terms in wanted for term in terms for name in term):
+        values = signals[name][used].astype(float)
+        if name in regressors:
+            moments[name] = (0.0, 1.0, -math.inf, math.inf)
+        elif len(values) and np.ptp(values) > 1e-4:
+            summaries = values.mean(), values.std(), values.min(), values.max()
+            moments[name] = tuple(map(float, summaries))
+    terms = tuple(((), *(t for t in terms if moments.keys() >= set(t))) for terms in wanted)
+    return Design(specification, regressors, moments, terms)
+
+
+def _column(term: Term, standard: Signals) -> Floats:
+    if len(term) == 1:
+        return standard[term[0]]
+    factors = (np.clip(standard[name], -_FACTOR_LIMIT, _FACTOR_LIMIT) for name in term)
+    return math.prod(factors, start=np.ones(1, np.float32))
+
+
+def _blocks(used: Bools) -> tuple[Ints, Ints, Bools]:
+    """Each block's period, its (blocks, WIDTH) units, and which of those are not padding."""
+    counts = used.sum(axis=1)
+    blocks = -(-counts // WIDTH)
+    present = np.arange(blocks.max(initial=0) * WIDTH) < counts[:, None]
+    present = present[np.arange(present.shape[1]) < blocks[:, None] * WIDTH].reshape(-1, WIDTH)
+    unit = np.zeros(present.shape, np.intp)
+    unit[present] = np.nonzero(used)[1]
+    return np.repeat(np.arange(len(used)), blocks), unit, present

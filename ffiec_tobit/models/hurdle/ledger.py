@@ -1,0 +1,126 @@
+"""A panel as amounts: what was lost in each period, and what was on the books before it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.panels.panel import Panel
+
+# A rate is in per cent a year of the loans at the start of the quarter.
+_RATE_PER_SHARE = 400.0
+# Without loans to go by, amounts are counted in a unit that gives the median loss this size.
+_MEDIAN_AMOUNT = 10.0
+_BEND_OVER_LARGEST = 10.0
+
+
+class Books(NamedTuple):
+    """Bank items at the end of a period, with no gaps. An item that nobody reports is constant."""
+
+    loans: Floats
+    assets: Floats
+    past_due_30: Floats
+    past_due_90: Floats
+    nonaccrual: Floats
+
+    @property
+    def seriously_late(self) -> Floats:
+        return self.past_due_90 + self.nonaccrual
+
+    def at(self, period: int | slice) -> "Books":
+        return Books(*(item[period] for item in self))
+
+
+@dataclass(frozen=True, eq=False)
+class AmountScale:
+    """The map between an outcome y and the log amount that the amount equation describes.
+
+    Attributes:
+        exposure: The amount that y = 1 stands for.
+        floor: The least amount that is reported as positive: 1/2 if amounts are rounded, else 0.
+        bend: Beyond this y the map turns from logarithmic to linear, so every moment is finite.
+    """
+
+    exposure: Floats
+    floor: float
+    bend: float
+
+    @property
+    def least(self) -> Floats:
+        """The floor as an outcome."""
+        return self.floor / self.exposure
+
+    def log_amount(self, y: Floats | float) -> Floats:
+        """Minus infinity at or below the floor."""
+        excess = np.maximum(y - self.least, 0.0) / self.bend
+        with np.errstate(divide="ignore"):
+            return excess + np.log(-np.expm1(-excess) * self.bend * self.exposure)
+
+    def slope(self, y: Floats) -> Floats:
+        """The derivative of `log_amount`, and 0 at or below the floor."""
+        excess = (y - self.least) / self.bend
+        return np.where(excess > 0, -1 / np.expm1(-np.maximum(excess, 1e-300)) / self.bend, 0.0)
+
+    def outcome(self, log_amount: Floats) -> Floats:
+        """The inverse of `log_amount`."""
+        shifted = log_amount - np.log(self.bend * self.exposure)
+        return self.least + self.bend * np.logaddexp(0.0, shifted)
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Arrays are (T + 1, N). `exposure[t]` is that of period t + 1."""
+
+    amounts: Floats
+    books: Books
+    exposure: Floats
+    floor: float
+    bend: float
+
+    def scale(self, periods: int | slice) -> AmountScale:
+        """The scale of the periods that follow these."""
+        return AmountScale(self.exposure[periods], self.floor, self.bend)
+
+
+def read_ledger(panel: Panel) -> Ledger:
+    y = np.where((panel.y >= 0) & (panel.y <= panel.upper) & np.isfinite(panel.y), panel.y, np.nan)
+    y = y.T
+    losses = y[y > 0] if (y > 0).any() else np.array([panel.scale])
+    items = {name: _reported(panel, name) for name in Books._fields}
+    has_loans = bool((items["loans"] > 0).any())
+    loans = _filled(np.where(items["loans"] > 0, items["loans"], np.nan), np.ones_like(y), 1.0)
+    books = Books(loans, *(_filled(items[name], loans, 0.0) for name in Books._fields[1:]))
+    if has_loans:
+        exposure = loans / _RATE_PER_SHARE
+    else:
+        exposure = np.full_like(y, _MEDIAN_AMOUNT / np.median(losses))
+
+    # The loans before period 0 are not in the panel; those at its end stand in.
+    amounts = y * np.r_[exposure[:1], exposure[:-1]]
+    exact = amounts[1:][(y[1:] > 0) & (items["loans"][:-1] > 0)]
+    rounded = len(exact) > 0 and np.allclose(exact, np.maximum(np.rint(exact), 1), rtol=1e-5)
+    if rounded:
+        amounts = np.where(amounts > 0, np.maximum(amounts, 1.0), amounts)
+        # Keeps the floor well below the largest valid rate.
+        exposure = np.maximum(exposure, 1 / panel.upper)
+    bend = panel.upper if math.isfinite(panel.upper) else _BEND_OVER_LARGEST * losses.max()
+    return Ledger(amounts, books, exposure, 0.5 if rounded else 0.0, float(bend))
+
+
+def _reported(panel: Panel, name: str) -> Floats:
+    values = np.asarray(panel.items.get(name, np.full(panel.y.shape, np.nan)), dtype=float).T
+    return np.where(np.isfinite(values) & (values >= 0), values, np.nan)
+
+
+def _filled(values: Floats, size: Floats, default: float) -> Floats:
+    """Fill gaps from the unit's last report, else its next, else the median for its size."""
+    if np.isnan(values).all():
+        return np.full_like(values, default)
+    typical = np.nanmedian(values / size) * size
+    values = values.copy()
+    for ordered in (values, values[::-1]):
+        for t in range(1, len(ordered)):
+            ordered[t] = np.where(np.isnan(ordered[t]), ordered[t - 1], ordered[t])
+    return np.where(np.isnan(values), typical, values)
