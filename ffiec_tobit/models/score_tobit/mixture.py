@@ -6,14 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.score_tobit.laws import (
-    INSIDE,
-    Law,
-    censored_term,
-    log_density,
-    log_tail,
-    quantile,
-)
+from ffiec_tobit.models.score_tobit.laws import BELOW, INSIDE, Law, censored_term, quantile
 from ffiec_tobit.numerics.jit import kernel
 
 _CELLS = 2048
@@ -35,21 +28,16 @@ def tabulate_law(law: Law) -> LawTable:
     first, median, third = quantile(law, np.array([0.25, 0.5, 0.75]))
     spread = third - first
     u = np.linspace(-1, 1, _CELLS + 1)[1:-1]
-    density, cdf = _density_and_cdf(law, median + spread * u / (1 - np.abs(u)))
+    e, ones = median + spread * u / (1 - np.abs(u)), np.ones((len(u), 1))
+    density, cdf = (
+        np.exp(log_terms(law, 0 * ones, ones, e, np.full(len(e), side))[:, 0])
+        for side in (INSIDE, BELOW)
+    )
     slope = np.pad(density * spread / (1 - np.abs(u)) ** 2 * 2 / _CELLS, 1)
     cdf = np.concatenate([[0], cdf, [1]])
     rise, left, right = np.diff(cdf), slope[:-1], slope[1:]
     cubics = [cdf[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
     return LawTable(float(median), float(spread), np.stack(cubics, axis=1))
-
-
-@kernel
-def _density_and_cdf(law: Law, e: Floats) -> tuple[Floats, Floats]:
-    density, cdf = np.empty(len(e)), np.empty(len(e))
-    for i in range(len(e)):
-        density[i] = math.exp(log_density(law, e[i])[0])
-        cdf[i] = math.exp(log_tail(law, e[i], np.bool_(False)))
-    return density, cdf
 
 
 @kernel

@@ -95,12 +95,11 @@ class ScoreTobitFit:
         """
         if score not in ("location", "scale"):
             raise InputError(f"score is {score!r}. Use 'location' or 'scale'.")
-        specification = self.filtered._specification
+        filtered, specification = self.filtered, self.filtered._specification
+        u, fitted = filtered.scale_scores, 2 * specification.scale_components
         if score == "location":
-            u = self.filtered.location_scores * self.filtered.one_step.scale[:, 0]
+            u = filtered.location_scores * filtered.one_step.scale[:, 0]
             fitted = 2 * specification.dynamic_location
-        else:
-            u, fitted = self.filtered.scale_scores, 2 * specification.scale_components
         if not fitted < lags < len(u):
             raise InputError(f"lags is {lags}. Use {fitted + 1} to {len(u) - 1} for this fit.")
         products = (u[lag:] * u[:-lag] for lag in range(1, lags + 1))

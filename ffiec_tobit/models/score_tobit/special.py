@@ -9,7 +9,7 @@ from ffiec_tobit.numerics.jit import subroutine
 
 LOG_SQRT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
-_TOLERANCE = 1e-15
+_TOLERANCE = 1e-14
 _MAX_TERMS = 500
 
 
@@ -36,17 +36,20 @@ def log_incomplete_beta(a: float, b: float, log_beta: float, log_odds: float) ->
 
 @subroutine
 def _beta_fraction(a: float, b: float, x: float) -> float:
-    """The continued fraction of I_x(a, b), by Lentz's method."""
-    c, d = 1.0, 1 / (1 - (a + b) * x / (a + 1))
-    value = d
+    """The continued fraction of I_x(a, b), two terms at a time.
+
+    Its convergents are rescaled to a denominator of 1, so that each step waits on one division.
+    """
+    top_before, bottom_before = 1.0, 1.0
+    value, bottom = 1.0, 1 - (a + b) * x / (a + 1)
     for m in range(1, _MAX_TERMS):
         even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))
-        c, d = 1 + even / c, 1 / (1 + even * d)
-        value *= c * d
         odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
-        c, d = 1 + odd / c, 1 / (1 + odd * d)
-        value *= c * d
-        if not abs(c * d - 1) > _TOLERANCE:
+        top_between, bottom_between = value + even * top_before, bottom + even * bottom_before
+        rescale = 1 / (bottom_between + odd * bottom)
+        previous, value, bottom = value, (top_between + odd * value) * rescale, 1.0
+        top_before, bottom_before = top_between * rescale, bottom_between * rescale
+        if m > 1 and not abs(value - previous) > _TOLERANCE * value:
             break
     return value
 
@@ -74,6 +77,7 @@ def _gamma_series(a: float, x: float) -> float:
 
 @subroutine
 def _gamma_fraction(a: float, x: float) -> float:
+    """The continued fraction of the upper tail, by Lentz's method."""
     c, d = math.inf, 1 / (x + 1 - a)
     value = d
     for n in range(1, _MAX_TERMS):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -116,22 +116,26 @@ class Specification:
 
     def estimate(self, z: Floats, x: Floats, x_names: Sequence[str], warm_up: int = 0) -> Optimum:
         """Maximise the likelihood of all but the first `warm_up` periods, which only filter."""
-
-        def likelihood(theta: Floats) -> tuple[float, Floats]:
-            trace = self.filter(theta, z, x)
-            trace.gradients[:, :warm_up] = 0
-            return trace.terms[:, warm_up:].sum(), trace.gradients.reshape(-1, len(theta))
-
         parameters = self.parameters(x_names)
         require_variation(z[:, warm_up:], self.bounds, parameters)
-        static = replace(self, dynamic_location=False, scale_components=0, leverage=False)
-        first = static.parameters(x_names)
-        theta = np.array([parameter.start for parameter in first])
+        # Banks in one state with no losses have the same data, and are often the majority.
+        rows = np.hstack([z, x.reshape(len(z), -1)])
+        as_bytes = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}")
+        _, first, copy_of = np.unique(as_bytes.ravel(), return_index=True, return_inverse=True)
+        distinct = z[first], x[first]
+
+        def likelihood(theta: Floats) -> tuple[float, Floats]:
+            trace = self.filter(theta, *distinct)
+            gradients = trace.gradients[copy_of, warm_up:].reshape(-1, len(theta))
+            return trace.terms[copy_of, warm_up:].sum(), gradients
+
+        # Omitted dynamics would distort the shapes, so the first, static fit holds them too.
+        theta = np.array([parameter.start for parameter in parameters])
         theta[OMEGA], theta[LOG_SIGMA] = np.nanmean(z), np.log(np.nanstd(z))
-        if static != self:
-            theta = climb(likelihood, _starting_at(theta, first))
-            starts = self._dynamic_starts(theta)
-            theta = max(starts, key=lambda start: np.nan_to_num(likelihood(start)[0], nan=-np.inf))
+        static = _starting_at(theta, parameters)
+        static[LOG_A:BETA] = [p._replace(least=p.start, most=p.start) for p in static[LOG_A:BETA]]
+        starts = self._dynamic_starts(climb(likelihood, static))
+        theta = max(starts, key=lambda start: np.nan_to_num(likelihood(start)[0], nan=-np.inf))
         return maximise(likelihood, _starting_at(theta, parameters))
 
     def _dynamic_starts(self, static: Floats) -> list[Floats]:

@@ -1,0 +1,59 @@
+"""Score the panel score-driven Tobit's settings on early windows of a real store."""
+
+import argparse
+import time
+
+import numpy as np
+
+from ffiec_tobit.evaluation.tables import forecast_table
+from ffiec_tobit.models.registry import make_model
+from ffiec_tobit.panels.windows import build_sample
+from ffiec_tobit.store.reader import Store
+
+CATEGORIES = ("RRE", "CC", "CON")
+STARTS = ("2012Q1", "2013Q3")
+SETTINGS = (
+    {"distribution": "normal", "scale_components": 0},
+    {"distribution": "normal"},
+    {"distribution": "logistic", "scale_components": 0},
+    {"distribution": "logistic"},
+    {"distribution": "egb2"},
+    {"distribution": "generalized-t"},
+    {"scale_components": 0},
+    {"dynamic_location": False},
+    {},
+    {"leverage": True},
+    {"scale_components": 2},
+)
+
+
+def scores(options, sample):
+    """LPS, CRPS, whether the fit stalled, and its CPU seconds."""
+    rng, began = np.random.default_rng(0), time.process_time()
+    fit = make_model("score-tobit", **options).fit(sample.panel, rng)
+    seconds = time.process_time() - began
+    table = forecast_table(fit.predictive(), sample.observed[:, 0], rng)
+    return table["log_score"].mean(), table["crps"].mean(), bool(fit.warnings), seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("store")
+    store = Store(parser.parse_args().store)
+    samples = [
+        [build_sample(store, category, start, selection="realtime") for start in STARTS]
+        for category in CATEGORIES
+    ]
+    scores({}, samples[1][0])  # Compile before timing.
+
+    print("| Options | " + " | ".join(CATEGORIES) + " | Stalled | CPU seconds |")
+    print("|---" * (3 + len(CATEGORIES)) + "|")
+    for options in SETTINGS:
+        results = np.array([[scores(options, sample) for sample in row] for row in samples])
+        name = ", ".join(f"{key}={value}" for key, value in options.items()) or "default"
+        cells = " | ".join(f"{lps:.3f}, {crps:.3f}" for lps, crps, *_ in results.mean(axis=1))
+        print(f"| {name} | {cells} | {results[..., 2].sum():.0f} | {results[..., 3].sum():.1f} |")
+
+
+if __name__ == "__main__":
+    main()
