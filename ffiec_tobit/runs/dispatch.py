@@ -6,6 +6,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from importlib.metadata import version
 from typing import Any
 
 import cloudpickle
@@ -34,7 +35,14 @@ class Dispatcher:
         self._threads: dict[str, int] = {}
         self._last_roll_call = 0.0
 
-    def check_workers(self) -> None:
+    def check_installations(self) -> None:
+        """The scheduler needs the package to unpack a task; a worker needs our very code."""
+        try:
+            self._ask(self.client.run_on_scheduler, version, "ffiec-tobit")
+        except ImportError:
+            raise self._other_code(
+                f"The scheduler {self._address}", "it lacks ffiec-tobit"
+            ) from None
         answers = self._ask(
             self.client.run, worker.inspect_worker, self._modules, on_error="return"
         )

@@ -47,7 +47,7 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) 
         if (scheduler := existing_scheduler(settings)) is not None:
             progress.enter("connecting", str(scheduler))
             dispatcher = Dispatcher(stack.enter_context(connect(scheduler)), recipes)
-            dispatcher.check_workers()
+            dispatcher.check_installations()
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
         plan = make_plan(grid, recipes, settings.keep_draws, progress, spool)
 

@@ -98,7 +98,9 @@ class Pipeline(Settings):
     @classmethod
     def _bare_sections_take_defaults(cls, keys: dict[str, Any]) -> dict[str, Any]:
         sections = {"simulate", "refresh", *_RUNS}
-        return {key: {} if key in sections and not value else value for key, value in keys.items()}
+        return {
+            key: {} if key in sections and value is None else value for key, value in keys.items()
+        }
 
     @model_validator(mode="after")
     def _steps_fit_together(self) -> Self:
@@ -130,6 +132,8 @@ def load_pipeline(name: str | Path, **overrides: Any) -> Pipeline:
             f"There is no pipeline {name}. Give a YAML file, or one of {', '.join(shipped)}."
         )
     root, keys = _read(file)
+    if isinstance(keys.get("models"), dict):  # only Python can give model objects by name
+        raise _fault(file, _line_of(root, ["models"]), "models must be a list of names")
     if overrides.keys() & {"workers", "scheduler"}:
         overrides = {"workers": None, "scheduler": None} | overrides
     if "options" in overrides and isinstance(keys.get("options"), dict):
@@ -145,8 +149,12 @@ def load_pipeline(name: str | Path, **overrides: Any) -> Pipeline:
         elif path:
             cause = f"{'.'.join(map(str, _known_part(path)))}: {cause}"
         line = None if path and path[0] in overrides else _line_of(root, path)
-        place = f"{file}, line {line}" if line else str(file)
-        raise InputError(f"The pipeline {place}: {cause}. Correct it and try again.") from None
+        raise _fault(file, line, cause) from None
+
+
+def _fault(file: Path, line: int | None, cause: str) -> InputError:
+    place = f"{file}, line {line}" if line else file
+    return InputError(f"The pipeline {place}: {cause}. Correct it and try again.")
 
 
 def _read(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
@@ -154,16 +162,12 @@ def _read(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
         root, keys = yaml.compose(file.read_bytes()), yaml.safe_load(file.read_bytes())
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
-        place = f"{file}, line {mark.line + 1}," if mark else file
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(f"The pipeline {place} is not valid YAML: {cause}. Correct it.") from None
+        raise _fault(file, mark and mark.line + 1, f"it is not valid YAML ({cause})") from None
     if not isinstance(keys, dict):
-        raise InputError(f"The pipeline {file} holds no keys. Start from a shipped one.")
+        raise _fault(file, None, "it holds no keys")
     for key in _repeated_keys(root):
-        raise InputError(
-            f"The pipeline {file}, line {key.start_mark.line + 1}: the key {key.value} comes "
-            "twice. Keep one."
-        )
+        raise _fault(file, key.start_mark.line + 1, f"the key {key.value} comes twice")
     return root, keys
 
 

@@ -4,11 +4,18 @@ import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
-from tests.runs.toy import wait_for
-
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
 
 
 class Cluster:

@@ -12,6 +12,7 @@ import polars as pl
 
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 
@@ -70,6 +71,11 @@ class TallestUnit:
         return {"tallest": pl.DataFrame({"y": [sample.panel.y[:, self.period].max()]})}
 
 
+def two_models(control):
+    """A toy to steer the run with, and the real sampler."""
+    return {"toy": Toy(str(control)), "tobit": make_model("tobit", Sampling(draws=50, burn=10))}
+
+
 def toy_sample(size, category="toy"):
     sample = monte_carlo_sample(45, np.random.default_rng(size), size, n_periods=4)
     return replace(sample, category=category, periods=(str(size), *sample.periods[1:]))
@@ -85,11 +91,3 @@ def fits_begun(control):
     log = Path(control, "log")
     lines = log.read_text().splitlines() if log.exists() else []
     return [tuple(map(int, line.split())) for line in lines]
-
-
-def wait_for(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
-    return value

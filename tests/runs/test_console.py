@@ -1,0 +1,113 @@
+import csv
+import io
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+from rich.console import Console
+
+import ffiec_tobit
+from ffiec_tobit.cli.app import main
+from ffiec_tobit.cli.fitting import Fitting
+from ffiec_tobit.reports import console, run_summary, run_view
+from ffiec_tobit.reports.csv_export import write_csv
+from ffiec_tobit.runs.progress import Progress
+
+
+def terminal(width=100):
+    return Console(file=io.StringIO(), force_terminal=True, width=width, color_system=None)
+
+
+def fit_row(status, seconds, message=""):
+    labels = {"model": "tobit", "category": "[red]CC", "start": "2013Q1"}
+    times = {"seconds_sampling": seconds, "seconds_scoring": 0.0}
+    return labels | times | {"status": status, "message": message}
+
+
+def test_help_imports_neither_numba_nor_dask():
+    program = (
+        "import sys; from ffiec_tobit.cli.app import main; main(['backtest', '--help']); "
+        "sys.exit(bool({'numba', 'dask', 'distributed', 'polars'} & sys.modules.keys()))"
+    )
+    assert b"--scheduler" in subprocess.check_output([sys.executable, "-c", program])
+
+
+def test_every_public_name_exists_and_is_documented():
+    assert all(getattr(ffiec_tobit, name).__doc__ for name in ffiec_tobit.__all__)
+    assert not hasattr(ffiec_tobit, "run_grid")
+
+
+def test_a_file_system_error_is_a_paragraph(small_store, tmp_path, capsys):
+    (tmp_path / "file").touch()
+    flags = ["--store", str(small_store), "--category", "CON", "--model", "linear-pooled"]
+    assert main(["backtest", *flags, "--out", str(tmp_path / "file" / "run")]) == 2
+    assert f"Error: Cannot use {tmp_path / 'file' / 'run'}: " in capsys.readouterr().err
+
+
+def test_options_are_split_into_names_and_values():
+    fitting = Fitting(option=["a=1", "tobit-*.b = [0, 1]", "c=0,1", "d=None"], model=["x,y", "z"])
+    assert fitting.keywords() == {
+        "models": "x,y,z",
+        "options": {"a": "1", "tobit-*.b": ["0", "1"], "c": ["0", "1"], "d": None},
+    }
+
+
+def test_users_text_is_printed_as_it_is(capsys):
+    console.print_frame(pl.DataFrame({"[b]name": ["[red]x :smile: \x1b[2J", None], "n": [1234, 2]}))
+    console.say("[/bold]")
+    printed = capsys.readouterr().out
+    assert all(part in printed for part in ("[b]name", "[red]x :smile: ?[2J", "1,234", "[/bold]"))
+
+
+def test_redirected_progress_is_a_few_plain_lines(capsys, monkeypatch):
+    monkeypatch.setattr(console, "SECONDS_BETWEEN_LINES", 1e9)
+    with console.progress("Ingest") as step:
+        for done in range(1, 101):
+            step(done, 100, "quarters")
+    assert capsys.readouterr().err == "Ingest: 1/100 quarters\nIngest: 100/100 quarters\n"
+
+
+def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
+    screen = terminal()
+    monkeypatch.setattr(run_view, "stderr", screen)
+    monkeypatch.setattr(run_view, "_SECONDS_BETWEEN_FRAMES", 0)
+    with run_view.live_view() as draw:
+        progress = Progress(draw, windows=6)
+        for _ in range(6):
+            progress.expect("[red]CC", "tobit", estimate=10, finished=False)
+        progress.dashboard = "http://scheduler:8787/status"
+        progress.count_workers({})
+        assert "waiting for workers" in screen.file.getvalue()
+        progress.count_workers({"a": 1, "b": 1})
+        progress.record(fit_row("ok", 20), {"n": 100, "lps": -1.0}, estimate=10)
+        progress.record(fit_row("unconverged", 20, "rho is slow"), {"n": 300, "lps": -2.0}, 10)
+    # Four fits are left for two workers, and fits take twice their estimate.
+    expected = ("2/6, 1 unconverged", "about 40 s left, 2 workers", "-1.750 tobit")
+    expected += ("tobit [red]CC 2013Q1 unconverged: rho is slow", "http://scheduler:8787/status")
+    assert all(part in screen.file.getvalue() for part in expected)
+
+
+@pytest.mark.parametrize(("width", "has_pointwise"), [(70, False), (140, True)])
+def test_a_narrow_terminal_gets_fewer_columns(monkeypatch, width, has_pointwise):
+    monkeypatch.setattr(run_summary, "stdout", terminal(width))
+    scores = dict.fromkeys(["lps", "crps", "rmse", *run_summary._HEADERS], -1.0)
+    table = run_summary._compact(pl.DataFrame({"model": "tobit-flexible-re-hetero", **scores}))
+    assert ("cover\npoint" in table.columns) == has_pointwise
+    assert "lps" in table.columns
+
+
+def test_csv_cells_cannot_be_formulas(tmp_path):
+    names = ["=1+1", " @SUM(A1)", "-2+3", "+x", "-3", "First, Bank", None]
+    write_csv(pl.DataFrame({"=name": names, "y": -1.5}), tmp_path / "new" / "banks.csv")
+    with (tmp_path / "new" / "banks.csv").open() as file:
+        first, second = zip(*csv.reader(file), strict=True)
+    assert first == ("'=name", "'=1+1", "' @SUM(A1)", "'-2+3", "'+x", "-3", "First, Bank", "")
+    assert set(second) == {"y", "-1.5"}
+
+
+def test_a_failed_write_leaves_the_older_csv(tmp_path):
+    (tmp_path / "banks.csv").write_text("older")
+    with pytest.raises(pl.exceptions.PolarsError):
+        write_csv(pl.DataFrame({"nested": [[1, 2]]}), tmp_path / "banks.csv")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["older"]

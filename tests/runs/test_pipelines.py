@@ -1,0 +1,142 @@
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+import pytest
+
+import ffiec_tobit
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.runs.monte_carlo import PREDICTORS, monte_carlo_grid
+from ffiec_tobit.runs.pipeline_file import load_pipeline, shipped_pipelines
+from ffiec_tobit.runs.planning import make_recipes
+
+VALID = "store: s\nout: r\nbacktest:\n  selection: paper\n"
+
+
+def test_the_shipped_pipelines_are_valid():
+    assert list(shipped_pipelines()) == ["demo", "monte_carlo", "paper", "quarterly"]
+    pipelines = {name: load_pipeline(name) for name in shipped_pipelines()}
+    for pipeline in pipelines.values():
+        pipeline.make_models(["tobit"], {})
+    assert len(pipelines["paper"].models) == 10
+    assert tuple(pipelines["monte_carlo"].models) == PREDICTORS
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (VALID + "drawz: 10\n", "line 5: there is no key drawz. Perhaps you mean draws"),
+        (VALID + "  colour: red\n", "line 5: there is no key backtest.colour. The keys there are"),
+        (VALID + "  periods: ten\n", "line 5: backtest.periods: .*integer"),
+        (VALID + "draws: 3\n", "line 5: draws: .*10"),
+        (VALID + "models: {tobit: 1}\n", "line 5: models"),
+        (VALID + "  selection: realtime\n", "line 5: the key selection comes twice"),
+        (VALID + "forecast:\n", "exactly one of"),
+        (VALID + "refresh: false\n", "line 5: refresh"),
+        (VALID + "simulate:\n", "store of its own"),
+        (VALID.replace("backtest", "backtests"), "line 3: there is no key backtests"),
+        (VALID.replace("store: s\n", ""), "no store"),
+        (VALID.replace("out: r\n", ""), "out: Field required"),
+        (VALID + "\tdraws: 10\n", "line 5: it is not valid YAML"),
+        ("", "holds no keys"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(tmp_path, content, cause):
+    (tmp_path / "p.yaml").write_text(content)
+    with pytest.raises(InputError, match=cause):
+        load_pipeline(tmp_path / "p.yaml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_is_the_same_pipeline(tmp_path, encoding):
+    (tmp_path / "plain.yaml").write_text(VALID)
+    (tmp_path / "windows.yaml").write_text(VALID, encoding=encoding, newline="\r\n")
+    assert load_pipeline(tmp_path / "windows.yaml") == load_pipeline(tmp_path / "plain.yaml")
+
+
+def test_flags_replace_a_pipelines_settings(tmp_path):
+    (tmp_path / "p.yaml").write_text(VALID + "workers: 4\ndraws: 50\noptions: {a: 1, b: 1}\n")
+    pipeline = load_pipeline(tmp_path / "p.yaml", scheduler="s.json", options={"b": 2})
+    assert (pipeline.workers, pipeline.draws, pipeline.options) == (None, 50, {"a": 1, "b": 2})
+
+
+def test_an_unknown_pipeline_is_refused(command):
+    code, _, stderr = command("run", "papre")
+    assert code == 2
+    assert "demo, monte_carlo, paper, quarterly" in stderr
+
+
+def test_the_demo_goes_from_agency_files_to_scores(command, tmp_path):
+    code, stdout, _ = command("demo", "--out", tmp_path, "--model", "linear-pooled")
+    assert code == 0
+    assert "simulated data" in stdout
+    assert set(pl.read_parquet(tmp_path / "scores")["category"]) == {"RRE", "CC", "CON"}
+    assert list((tmp_path / "agency_files" / "call").glob("*.zip"))
+    assert len(ffiec_tobit.Store(tmp_path / "store").partitions("call_reports")) == 16
+
+
+def test_the_demo_writes_nothing_into_a_folder_in_use(command, tmp_path):
+    (tmp_path / "thesis.tex").touch()
+    assert command("demo", "--out", tmp_path)[0] == 2
+    assert [file.name for file in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_a_quarterly_pipeline_fills_its_store_and_forecasts(agency_files, client, tmp_path):
+    steps = {
+        "store": str(tmp_path / "store"),
+        "out": "unused",
+        "ingest": str(agency_files),
+        "forecast": {"categories": "CON", "horizon": 2},
+        "models": "linear-pooled",
+    }
+    (tmp_path / "p.yaml").write_text(json.dumps(steps))
+    run = ffiec_tobit.run_pipeline(tmp_path / "p.yaml", out=tmp_path / "run", scheduler=client)
+    assert set(run.forecasts["target"]) == {"2019Q1", "2019Q2"}
+
+
+def test_a_failed_refresh_still_forecasts_but_exits_with_1(
+    command, small_store, tmp_path, monkeypatch
+):
+    failures = [SimpleNamespace(message="BLS refused the download.")]
+    monkeypatch.setattr(
+        "ffiec_tobit.pipeline.refresh", lambda *_, **__: SimpleNamespace(failures=failures)
+    )
+    folders = ("--store", small_store, "--out", tmp_path)
+    code, _, stderr = command("run", "quarterly", *folders, "--model", "linear-pooled")
+    assert code == 1
+    assert "BLS refused the download." in stderr
+    assert ffiec_tobit.Run(tmp_path).forecasts["horizon"].max() == 4
+
+
+def test_the_study_knows_the_initial_distribution_and_its_panels_follow_the_seed():
+    def panels(repetitions, seed):
+        grid = monte_carlo_grid(zeros=[45], repetitions=repetitions, units=20, seed=seed)
+        return [sample.panel.y for sample in grid.samples]
+
+    first, second = panels(2, seed=0)
+    assert np.array_equal(first, panels(1, seed=0)[0])
+    assert not np.array_equal(first, second)
+    assert not np.array_equal(first, panels(1, seed=1)[0])
+    grid = monte_carlo_grid(zeros=[45], repetitions=1, units=20, seed=0)
+    recipes = make_recipes(grid, load_pipeline("monte_carlo"))
+    assert [recipe.model.initial for recipe in recipes[:4]] == [(0, 1)] * 4
+
+
+def test_the_study_averages_each_repetitions_statistics(command, tmp_path):
+    study = "monte_carlo: {zeros: [60], repetitions: 3, units: 50}"
+    (tmp_path / "p.yaml").write_text(f"out: x\n{study}\nmodels: linear-pooled\n")
+    code, stdout, _ = command("run", tmp_path / "p.yaml", "--out", tmp_path / "run", "--json")
+    assert code == 0
+    (row,) = json.loads(stdout)["point_forecasts"]
+    run = ffiec_tobit.Run(tmp_path / "run")
+    errors = (run.forecasts["observed"] - run.forecasts["mean"]).to_numpy().reshape(3, 50)
+    rho = run.parameters.filter(name="rho")["mean"].to_numpy()
+    expected = {
+        "rmse": np.sqrt((errors**2).mean(axis=1)).mean(),
+        "bias": errors.mean(),
+        "sd": errors.std(axis=1).mean(),
+        "rho_bias": rho.mean() - 0.8,
+        "rho_sd": rho.std(ddof=1),
+    }
+    assert {name: row[name] for name in expected} == pytest.approx(expected)
