@@ -52,9 +52,10 @@ def forecast(
         notify=lambda warning: note(f"WARNING {warning}", "bold red"),
     )
     future = "follow the scenario" if scenario else "stay as they are"
+    note(f"Forecasting from {grid.settings['origin']}. After it, local conditions {future}.")
     note(
-        f"Forecasting from {grid.settings['origin']}. After it, local conditions {future}. "
-        f"p_exceed is the chance of a rate above {threshold:g}% a year."
+        f"Rates are in percent a year, and p_exceed is the chance of one above {threshold:g}. The "
+        "watch list ranks next quarter's expected losses in basis points of assets (bp)."
     )
     fitting.execute(grid, out)
 

@@ -64,10 +64,10 @@ def clustered_se(values: Floats, period: Ints, unit: Ints, overlap: int = 0) -> 
         return math.nan
     residuals = values - values.mean()
     by_period, by_unit = np.bincount(period, residuals), np.bincount(unit, residuals)
-    variance = np.sum(by_period**2)
+    variance = float(np.sum(by_period**2))
     for lag in range(1, overlap + 1):
         variance += 2 * (1 - lag / (overlap + 1)) * np.sum(by_period[lag:] * by_period[:-lag])
-    within_units = max(np.sum(by_unit**2) - np.sum(residuals**2), 0.0)
+    within_units = max(float(np.sum(by_unit**2) - np.sum(residuals**2)), 0.0)
     return math.sqrt(n_periods / (n_periods - 1) * (max(variance, 0.0) + within_units)) / len(
         values
     )

@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from ffiec_tobit.evaluation.sets import Sets
 
@@ -11,10 +10,14 @@ SET_FORMS = ("empty", "zero", "from_zero", "zero_and_interval", "interval", "sev
 
 def set_column(sets: Sets) -> pl.Series:
     """A struct of `has_zero` and `intervals`, a list of `lower` and `upper` ends."""
-    starts = np.searchsorted(sets.unit, np.arange(len(sets.has_zero) + 1))
-    ends = pa.StructArray.from_arrays([sets.lower, sets.upper], names=["lower", "upper"])
-    intervals = pl.Series(pa.LargeListArray.from_arrays(starts, ends))
-    return pl.DataFrame({"has_zero": sets.has_zero, "intervals": intervals}).to_struct()
+    ends = pl.DataFrame({"unit": sets.unit, "lower": sets.lower, "upper": sets.upper})
+    intervals = ends.group_by("unit").agg(intervals=pl.struct("lower", "upper").sort_by("lower"))
+    return (
+        pl.DataFrame({"unit": np.arange(len(sets.has_zero)), "has_zero": sets.has_zero})
+        .join(intervals, on="unit", how="left", maintain_order="left")
+        .select("has_zero", pl.col("intervals").fill_null([]))
+        .to_struct()
+    )
 
 
 def covers(sets: pl.Expr, y: pl.Expr) -> pl.Expr:

@@ -115,7 +115,7 @@ def _choose_columns(table: Table, regressors: Sequence[str]) -> dict[str, str]:
 def _places(table: Table) -> pl.Series:
     if not table.has("state"):
         return pl.repeat(NATIONAL, table.cells.height, eager=True)
-    places = pl.Series([_PLACES.get(fold(cell or "")) for cell in table.text("state")], dtype=str)
+    places = pl.Series([_PLACES.get(fold(cell or "")) for cell in table.text("state")])
     problem = "which is no state. Write a postal code like CA, or US for the nation,"
     table.refuse(places.is_null(), "state", problem)
     return places

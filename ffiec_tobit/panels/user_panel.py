@@ -45,12 +45,12 @@ def user_sample(
         censored: Whether y is censored at zero. If not, it may be negative.
         scale: The size of y that priors treat as 1. By default that is the median size of its
             nonzero values, or 1 if this lies between 0.1 and 10.
-        notify: Is told of outcomes that were left out and of regressors that were carried on.
+        notify: Is told of outcomes left out, regressors carried on, and ids that look alike.
     """
     x_names = (x,) if isinstance(x, str) else tuple(x or ())
     _check_options((unit, period, y, *x_names), holdout, horizon, scale)
     name, table = _read(data, (unit, period, y, *x_names))
-    ids, outcomes = _unit_ids(table, unit), table.numbers(y).to_numpy()
+    ids, outcomes = _unit_ids(table, unit, notify), table.numbers(y).to_numpy()
     periods = read_periods(table, period, ids)
     if censored:
         problem = "but censored data cannot be negative. Correct it, or say that y is uncensored,"
@@ -66,7 +66,7 @@ def user_sample(
     all_y, all_x = wide[:, :n_periods, 0], wide[:, :n_periods, 1:]
 
     past_y = _usable_outcomes(table.label, all_y[:, :n_past], all_x[:, :n_past], x_names, notify)
-    kept = ~np.isnan(past_y).all(axis=1)
+    kept = np.isfinite(past_y).sum(axis=1) > 0
     _check_outcomes(table.label, y, past_y)
     _check_regressors(table.label, x_names, all_x[:, 1:n_past][~np.isnan(past_y[:, 1:])])
     if not kept.all():
@@ -123,12 +123,20 @@ def _read(
     return "panel", frame_table(frame, "The frame")
 
 
-def _unit_ids(table: Table, name: str) -> pl.Series:
+def _unit_ids(table: Table, name: str, notify: Callable[[str], None]) -> pl.Series:
     """Integers if that loses nothing, as it would of `007`; otherwise text."""
     text = table.text(name, required=True)
     if text.str.contains(r"^(0|-?[1-9][0-9]{0,17})(\.0)?$").all():
         return text.str.strip_suffix(".0").cast(pl.Int64)
-    return text
+    ids = text.str.normalize("NFC")
+    spellings = ids.unique().sort()
+    loosely = spellings.str.normalize("NFKC").str.to_lowercase().str.strip_chars(".")
+    if len(repeated := loosely.filter(loosely.is_duplicated())):
+        first, second, *_ = spellings.filter(loosely == repeated[0])
+        notify(
+            f"{first!r} and {second!r} count as different units. If they are one, spell it alike."
+        )
+    return ids
 
 
 def _check_keys(table: Table, unit: str, period: str, unit_at: Ints, period_at: Ints) -> None:

@@ -22,7 +22,7 @@ from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.outlook_summary import summarise_outlook
 from ffiec_tobit.runs.results import Run
 from ffiec_tobit.runs.settings import SettingsKeywords, split_names
-from ffiec_tobit.store.coverage import CALL_REPORTS, DEFAULT_REGRESSORS, Coverage
+from ffiec_tobit.store.coverage import CALL_REPORTS, DEFAULT_REGRESSORS, Coverage, spans
 from ffiec_tobit.store.reader import StoreLike, open_store
 
 DEFAULT_MODEL = "hurdle"
@@ -83,7 +83,7 @@ def forecast_grid(
     names = choose_categories(source, categories)
     x_names = [name for name in split_names(regressors) if name != "none"]
     coverage = Coverage(source, x_names)
-    start = coverage.newest_start(periods, 0) if origin is None else parse_quarter(origin) - periods
+    start = _choose_start(coverage, origin, periods)
     window: dict[str, Any] = {
         "periods": periods,
         "horizon": horizon,
@@ -124,6 +124,18 @@ def _check_options(horizon: int, threshold: float) -> None:
         raise InputError(
             f"The threshold is {threshold}. Use a charge-off rate in percent a year, such as 1."
         )
+
+
+def _choose_start(coverage: Coverage, origin: str | None, periods: int) -> int:
+    newest = coverage.newest_start(periods, n_targets=0)
+    start = newest if origin is None else parse_quarter(origin) - periods
+    if start not in (starts := coverage.starts(periods, n_targets=0)):
+        raise InputError(
+            f"The store cannot forecast from {origin}, which needs every source for that quarter "
+            f"and the {periods + 1} before. Ingest them, or choose an origin in "
+            f"{spans([first + periods for first in starts])}."
+        )
+    return start
 
 
 def _admit(sample: Sample) -> Sample | Skipped:

@@ -15,7 +15,7 @@ _NO_STATE = "unknown"
 _DOLLARS_PER_ITEM = 1000
 # A rate is in percent a year, so one of 400 loses the whole loan book in a quarter.
 _RATE_OF_TOTAL_LOSS = 400
-_BATCHES, _DRAWS_PER_BATCH = 16, 250
+_BATCHES, _DRAWS_PER_BATCH = 8, 250
 _QUANTILES = {"q05_dollars": 0.05, "q50_dollars": 0.5, "q95_dollars": 0.95}
 _SUMMED = ("loan_dollars", "expected_dollars", "expected_dollars_change")
 
@@ -61,7 +61,7 @@ class Outlook:
             mean_change=mean - baseline_mean,
             p_exceed_change=p_exceed - baseline_p_exceed,
             expected_dollars_change=(mean - baseline_mean) * loans / _RATE_OF_TOTAL_LOSS,
-            extrapolated=far_outside(panel)[:, :horizon].any(axis=(1, 2)),
+            extrapolated=pl.Series(far_outside(panel)[:, :horizon].any(axis=(1, 2))),
         )
 
     def _mean_and_p_exceed(self, predictive: Predictive) -> tuple[Floats, Floats]:

@@ -26,12 +26,14 @@ def _watch_list(forecasts: pl.DataFrame) -> pl.DataFrame:
     share = _BASIS_POINTS * pl.col("expected_dollars") / pl.col("asset_dollars")
     return (
         forecasts.filter(pl.col("horizon") == 1, pl.col("asset_dollars") > 0)
-        .with_columns(bp_of_assets=share)
-        .sort("model", -pl.col("bp_of_assets"), "unit", "category")
+        .with_columns(bp=share)
+        .sort("model", -pl.col("bp"), "unit", "category")
         .filter(pl.int_range(pl.len()).over("model") < _WATCHED_BANKS)
+        .cast({"unit": pl.String})  # an id takes no thousands separators
         .select(
-            *("model", "unit", "name", "state", "category", "target", "mean", "q95", "p_exceed"),
-            *("expected_dollars", "bp_of_assets"),
+            *("model", "unit", "name", "state", "category", "mean", "p_exceed"),
+            dollars=pl.col("expected_dollars").round().cast(pl.Int64, strict=False),
+            bp="bp",
         )
     )
 

@@ -16,6 +16,7 @@ from ffiec_tobit.evaluation.tables import (
     score_table,
 )
 from ffiec_tobit.models.interface import Estimate
+from ffiec_tobit.models.normal_mixture import NormalMixture
 from tests.evaluation.mixtures import random_mixture
 
 
@@ -42,6 +43,14 @@ def test_unknown_outcomes_are_forecast_but_not_scored():
     assert nulls == dict.fromkeys(["observed", "log_score", "crps", "pit"], 20)
     assert score_table(table).equals(score_table(table[20:]))
     assert score_table(table[:20]).row(0) == (0, *[None] * (len(SCORE_SCHEMA) - 1))
+
+
+def test_a_panel_whose_sets_have_no_interval_keeps_the_columns_types():
+    mixture = NormalMixture(np.full((1, 3), -5.0), np.ones((1, 3)))
+    table = forecast_table(mixture, np.zeros(3), np.random.default_rng(0))
+    assert table.schema == FORECAST_SCHEMA
+    assert table["set_pointwise"].to_list() == [{"has_zero": True, "intervals": []}] * 3
+    assert score_table(table)["length_average"].item() == 0
 
 
 def test_tables_are_reproducible_to_the_last_bit():

@@ -80,6 +80,12 @@ def test_ids_that_are_not_plain_integers_stay_text():
     assert sample.units["unit"].to_list() == ["007", "7", "=1+1"]
 
 
+def test_ids_that_look_alike_are_pointed_out():
+    frame = long_frame(units=["Caf\u00e9", "North", "north"])
+    with pytest.warns(UserWarning, match="'North' and 'north' count as different units"):
+        assert user_sample(with_cell(frame, "unit", 0, "Cafe\u0301")).panel.n_units == 3
+
+
 def test_absent_rows_are_missing_and_a_unit_without_a_past_is_left_out():
     frame = long_frame().filter(
         pl.col("period") != 2, (pl.col("unit") != 20) | (pl.col("period") > 3)

@@ -1,0 +1,56 @@
+"""Summaries of random effects: their moments, and how they relate to the units' own traits."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Floats
+
+_GROUP_SCHEMA = pl.Schema(
+    {
+        "characteristic": pl.String,
+        "n_units": pl.Int64,
+        **dict.fromkeys(("mean_low", "sd_low", "mean_high", "sd_high"), pl.Float64),
+        "rank_correlation": pl.Float64,
+    }
+)
+
+
+def moment_table(values: Floats, initial: Floats) -> pl.DataFrame:
+    """The moments of each row of `values`, and its correlation with that row of `initial`."""
+    z = _standardised(values)
+    squares = z * z
+    return pl.DataFrame(
+        {
+            "draw": np.arange(len(values)),
+            "mean": values.mean(axis=1),
+            "sd": values.std(axis=1),
+            "skewness": (squares * z).mean(axis=1),
+            "kurtosis": (squares * squares).mean(axis=1),
+            "correlation": (z * _standardised(initial)).mean(axis=1),
+        }
+    )
+
+
+def group_table(characteristics: pl.DataFrame, ranking: Floats) -> pl.DataFrame:
+    """Each characteristic among the units below and above the median of `ranking`."""
+    high, rows = pl.col("ranking") > np.median(ranking), []
+    for column in characteristics:
+        value = pl.col("value")
+        known = pl.DataFrame({"value": column, "ranking": ranking}).filter(value.is_finite())
+        summary = known.select(
+            n_units=pl.len(),
+            mean_low=value.filter(~high).mean(),
+            sd_low=value.filter(~high).std(),
+            mean_high=value.filter(high).mean(),
+            sd_high=value.filter(high).std(),
+            rank_correlation=pl.corr("value", "ranking", method="spearman"),
+        )
+        rows.append((column.name, *summary.row(0)))
+    return pl.DataFrame(rows, schema=_GROUP_SCHEMA, orient="row").fill_nan(None)
+
+
+def _standardised(values: Floats) -> Floats:
+    spread = values.std(axis=1, keepdims=True)
+    return (values - values.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, math.nan)

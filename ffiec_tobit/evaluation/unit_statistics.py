@@ -1,0 +1,77 @@
+"""What the predictive checks measure. Each takes (N, T) outcomes, NaN where missing, to one value
+for each unit that has one.
+
+All but `largest_deviation` are those of Figures 4 and A-8 in Liu, Moon and Schorfheide.
+"""
+
+import numpy as np
+from scipy import stats
+
+from ffiec_tobit.arrays import Bools, Floats
+
+LEAST_VALUES = 5
+
+
+def last_value(y: Floats) -> Floats:
+    """The outcome of the last period, unless it is zero."""
+    return y[_is_nonzero(y[:, -1]), -1]
+
+
+def zero_count(y: Floats) -> Floats:
+    return (y == 0).sum(axis=1, dtype=float)[~np.isnan(y).all(axis=1)]
+
+
+def mean_after_zero(y: Floats) -> Floats:
+    """The mean of the nonzero outcomes that come later than a zero."""
+    chosen = _is_nonzero(y) & np.logical_or.accumulate(y == 0, axis=1)
+    return _mean(y, chosen)[chosen.any(axis=1), 0]
+
+
+def mean_before_zero(y: Floats) -> Floats:
+    return mean_after_zero(y[:, ::-1])
+
+
+def autocorrelation(y: Floats) -> Floats:
+    """The correlation of neighbouring outcomes, over the pairs in which neither is zero."""
+    return _neighbour_correlation(y, _is_nonzero(y))
+
+
+def rank_autocorrelation(y: Floats) -> Floats:
+    """The correlation of neighbouring ranks, zeros included, for units that are often nonzero."""
+    y = y[_is_nonzero(y).sum(axis=1) >= LEAST_VALUES]
+    known = ~np.isnan(y)
+    return _neighbour_correlation(stats.rankdata(np.where(known, y, np.inf), axis=1), known)
+
+
+def largest_deviation(y: Floats) -> Floats:
+    """How far the most extreme nonzero outcome lies from their mean, in standard deviations."""
+    y = y[_is_nonzero(y).sum(axis=1) >= LEAST_VALUES]
+    chosen = _is_nonzero(y)
+    squares = _deviations(y, chosen) ** 2
+    return np.sqrt(_ratio(squares.max(axis=1), _mean(squares, chosen)[:, 0]))
+
+
+def _neighbour_correlation(y: Floats, usable: Bools) -> Floats:
+    pairs = usable[:, 1:] & usable[:, :-1]
+    enough = pairs.sum(axis=1) >= LEAST_VALUES - 1
+    later, earlier = (_deviations(part, pairs[enough]) for part in (y[enough, 1:], y[enough, :-1]))
+    spread = np.sqrt((later**2).sum(axis=1) * (earlier**2).sum(axis=1))
+    return _ratio((later * earlier).sum(axis=1), spread)
+
+
+def _is_nonzero(y: Floats) -> Bools:
+    return np.abs(y) > 0
+
+
+def _mean(y: Floats, chosen: Bools) -> Floats:
+    total = np.where(chosen, y, 0).sum(axis=1, keepdims=True)
+    return total / np.maximum(chosen.sum(axis=1, keepdims=True), 1)
+
+
+def _deviations(y: Floats, chosen: Bools) -> Floats:
+    return np.where(chosen, y - _mean(y, chosen), 0)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    """A unit that never varies has no value."""
+    return top[bottom > 0] / bottom[bottom > 0]

@@ -1,0 +1,78 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.scenario import read_scenario
+from ffiec_tobit.quarters import parse_quarter
+
+REGRESSORS = ("dlog_hpi", "d_ur")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, horizon=3):
+        (tmp_path / "paths.csv").write_text(text.replace(" | ", "\n"))
+        return read_scenario(tmp_path / "paths.csv", parse_quarter("2018Q4"), horizon, REGRESSORS)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "quarter,d_ur,dlog_hpi | 2019Q1,1,-0.1053605 | 2019Q2,0.5,0",
+        "Quarter;UR;HPI | 2018Q4;4;200 | 2019Q1;5;180 | 2019Q2;5,5;180 | 2019Q3;9;1",
+        "quarter,state,ur,hpi | 2019-06-30,,5.5,90 | 2019-03-31,us,5,90 | 2018-12-31,All,4,100",
+    ],
+)
+def test_levels_and_changes_give_the_same_paths(text, read):
+    assert read(text).as_lists() == {
+        "dlog_hpi": {"US": pytest.approx([np.log(0.9), 0])},
+        "d_ur": {"US": [1, 0.5]},
+    }
+
+
+def test_a_states_path_replaces_the_national_one_and_enters_with_a_lag(read):
+    scenario = read(
+        "state,quarter,d_ur,dlog_hpi | Alaska,2019Q1,3, | AK,2019Q2,4, | US,2019Q1,1,"
+        " | US,2019Q2,2, | NY,2019Q1,,0.1 | NY,2019Q2,,0.2"
+    )
+    x = np.full((3, 5, 2), 9.0)
+    panel = Panel(np.ones((3, 2)), x, REGRESSORS)
+    units = pl.DataFrame({"state": ["AK", "NY", None]})
+    future = scenario.apply(Sample("RRE", (), units, panel, np.ones((3, 3)))).panel.x_future
+    assert future[..., 1].tolist() == [[9, 3, 4], [9, 1, 2], [9, 1, 2]]
+    assert future[..., 0].tolist() == [[9, 9, 9], [9, 0.1, 0.2], [9, 9, 9]]
+    assert (x == 9).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("quarter,d_ur | 2019Q1,1", "no d_ur for US in 2019Q2.*from 2019Q1 to 2019Q2"),
+        ("quarter,ur | 2019Q1,5 | 2019Q2,6", "no ur for US in 2018Q4"),
+        ("quarter,d_ur | 2019Q1,1 | 2019Q2,NA", "no d_ur for US in 2019Q2"),
+        ("quarter,d_ur | 2019Q1,1 | 2019Q1,2", "line 3.*an earlier row"),
+        ("quarter,d_ur | 2019Q1,1 | soon,2", "line 3.*not a quarter"),
+        ("quarter,jobless | 2019Q1,1", "'jobless', which is no regressor"),
+        ("quarter,income | 2019Q1,1", "'income', which is no regressor"),
+        ("quarter,ur,d_ur | 2019Q1,1,1", "both ur and d_ur"),
+        ("quarter,state | 2019Q1,NY", "no path"),
+        ("quarter,state,d_ur | 2019Q1,XX,1", "'XX', which is no state"),
+        ("quarter,dlog_hpi | 2019Q1,-3 | 2019Q2,-2", "looks like a percentage"),
+        ("quarter,hpi | 2018Q4,0", "must be positive"),
+        ("quarter,d_ur,hpi | 2019Q1,1, | 2019Q2,1,", "no value of hpi"),
+        ("when,d_ur | 2019Q1,1", "no column 'quarter'"),
+    ],
+)
+def test_errors_name_their_cause(text, cause, read):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_a_scenario_for_one_quarter_ahead_is_refused_as_it_would_change_nothing(read):
+    with pytest.raises(InputError, match="horizon of 2 or more"):
+        read("quarter,d_ur | 2019Q1,1", horizon=1)
