@@ -113,10 +113,10 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         trial = Trial(arguments.shared / "data" / "raw", Path(scratch))
         rng = random.Random(0)
-        shares = [rng.uniform(0, 1.1) for _ in range(arguments.kills)]
+        shares = [rng.uniform(0, 1.3) for _ in range(arguments.kills)]
         passed = report("SIGKILL", [trial.kill(Path(scratch, "killed"), s) for s in shares])
         if arguments.small_disk:
-            sizes = range(0, 7_000_000, 1_000_000)
+            sizes = range(0, 13_000_000, 1_500_000)
             passed &= report("Full disk", [trial.fill_disk(arguments.small_disk, n) for n in sizes])
     return 0 if passed else 1
 

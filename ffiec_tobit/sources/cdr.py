@@ -74,7 +74,7 @@ def identify(file: SourceFile) -> Member:
 
 
 def is_needed(member: Member, catalog: Catalog) -> bool:
-    return bool(_wanted_columns(member.schedule, member.quarter, catalog))
+    return bool(_wanted_columns(member, catalog))
 
 
 def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
@@ -84,7 +84,7 @@ def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
     frames: dict[tuple[str, int], tuple[SourceFile, pl.DataFrame]] = {}
     repairs: Counter[str] = Counter()
     for member in members:
-        frame, made = _read_member(member, catalog)
+        frame, made = read_columns(member.file, _wanted_columns(member, catalog))
         first_file, first = frames.setdefault((member.schedule, member.part), (member.file, frame))
         if first is frame:
             repairs += made
@@ -100,25 +100,13 @@ def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
     return CallReport(tidy_banks(filed.lazy(), quarter, catalog), +repairs, absent)
 
 
-def _wanted_columns(schedule: str, quarter: int, catalog: Catalog) -> Columns:
-    if schedule == "POR":
+def _wanted_columns(member: Member, catalog: Catalog) -> Columns:
+    if member.schedule == "POR":
         return {
             name: pl.Int64 if short == "cert" else pl.String for name, short in _POR_NAMES.items()
         }
-    listed = (code for code, item in catalog.items.items() if item.schedule == schedule)
-    return {code: pl.Int64 for code in listed if catalog.items[code].covers(quarter)}
-
-
-def _read_member(member: Member, catalog: Catalog) -> tuple[pl.DataFrame, Counter[str]]:
-    header = find_header(member.file.opening)
-    if header is None:
-        raise InputError(
-            f"{member.file.label} has no header with {ID}, so it is empty, damaged or no call "
-            "report. Download it again."
-        )
-    wanted = _wanted_columns(member.schedule, member.quarter, catalog)
-    frame, repairs = read_columns(member.file, header, wanted)
-    return frame.sort(ID), repairs
+    listed = (code for code, item in catalog.items.items() if item.schedule == member.schedule)
+    return {code: pl.Int64 for code in listed if catalog.items[code].covers(member.quarter)}
 
 
 def _essential_schedules(quarter: int, catalog: Catalog) -> set[str]:
@@ -153,7 +141,7 @@ def _check_complete(members: Sequence[Member], catalog: Catalog) -> None:
 def _check_contents(filed: pl.DataFrame, members: Sequence[Member], catalog: Catalog) -> None:
     essential = _essential_schedules(members[0].quarter, catalog)
     for member in members:
-        wanted = _wanted_columns(member.schedule, member.quarter, catalog)
+        wanted = _wanted_columns(member, catalog)
         found = {_POR_NAMES.get(name, name) for name in wanted} & set(filed.columns)
         if member.schedule in essential and not found:
             raise InputError(

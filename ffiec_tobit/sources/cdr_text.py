@@ -6,9 +6,10 @@ that each departure is either repaired and counted, or refused with its place.
 
 import csv
 import io
+import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ Columns = Mapping[str, type[pl.Int64] | type[pl.String]]
 
 _SEPARATORS = "\t;,|"
 _MAX_TITLE_LINES = 20
+_HEADER_BYTES = 64 * 1024
 _FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)")
 _NOT_REPORTED = ["", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE"]
 _GROUPED = r"^-?[1-9]\d{0,2}([,.'\u2019\s]\d{3})+$"
@@ -38,9 +40,7 @@ class Header:
 
 def find_header(opening: str) -> Header | None:
     """The first line that has an IDRSSD cell."""
-    for number, line in enumerate(
-        re.split(r"\r*\n|\r", opening, maxsplit=_MAX_TITLE_LINES)[:_MAX_TITLE_LINES]
-    ):
+    for number, line in enumerate(itertools.islice(_lines(opening), _MAX_TITLE_LINES)):
         separator = max(_SEPARATORS, key=line.count)
         names = tuple(" ".join(c.strip().strip('"').upper().split()) for c in line.split(separator))
         if ID in names and any(name and name != ID for name in names):
@@ -48,27 +48,38 @@ def find_header(opening: str) -> Header | None:
     return None
 
 
-def read_columns(
-    file: SourceFile, header: Header, wanted: Columns
-) -> tuple[pl.DataFrame, Counter[str]]:
-    """IDRSSD and those of the wanted columns that the file has, and the repairs made."""
+def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Counter[str]]:
+    """IDRSSD and those of the wanted columns that the file has, by bank, and the repairs made."""
+    data = file.read_utf8()
+    header = find_header(data[:_HEADER_BYTES].decode(errors="ignore"))
+    if header is None:
+        raise InputError(
+            f"{file.label} has no header with {ID}, so it is empty, damaged or no call report. "
+            "Download it again."
+        )
     columns = {ID: pl.Int64} | {name: kind for name, kind in wanted.items() if name in header.names}
     for name in columns:
         if header.names.count(name) > 1:
             raise InputError(f"{file.label} has two columns named {name}. Remove one of them.")
-    data = file.read_utf8()
     repairs: Counter[str] = Counter()
     frame = _read_as_published(data, header, columns)
     if frame is None:
         frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs)
-    return _one_row_a_bank(frame, file.label, repairs), +repairs
+    return _one_row_a_bank(frame, file.label, repairs).sort(ID), +repairs
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Whatever their ends are."""
+    return io.StringIO(text.replace("\r\r\n", "\n"), newline=None)
 
 
 def _read_as_published(data: bytes, header: Header, columns: Columns) -> pl.DataFrame | None:
     """The fast path, or None if anything at all is out of place."""
     if header.line or header.separator != "\t" or not _is_rectangular(data, len(header.names)):
         return None
-    has_captions = data.startswith(b"\t", data.index(b"\n") + 1) and header.names[0] == ID
+    lines = io.BytesIO(data)
+    lines.readline()
+    has_captions = _are_captions(lines.readline().decode().split("\t"), header)
     schema = {
         name if name in columns else f"_{place}": columns.get(name, pl.String)
         for place, name in enumerate(header.names)
@@ -106,8 +117,6 @@ def _read_with_repairs(
     rows = [[row[place] for place in places] for row in _full_rows(text, header, label, repairs)]
     cells = pl.DataFrame(rows, schema=dict.fromkeys(columns, pl.String), orient="row")
     cells = cells.select(_unquoted(pl.all()).str.strip_chars())
-    if not cells.is_empty() and cells[ID][0] == "" and not _holds_numbers(cells.row(0)):
-        cells = cells.slice(1)  # the captions
     amounts = [name for name, kind in columns.items() if kind == pl.Int64]
     return cells.with_columns(_integers(cells, name, label, repairs) for name in amounts)
 
@@ -119,7 +128,7 @@ def _full_rows(text: str, header: Header, label: str, repairs: Counter[str]) -> 
     free_text = [place for place, name in enumerate(header.names) if _FREE_TEXT.fullmatch(name)]
     lines = _split_lines(text, header, label)
     for number, row in lines:
-        if not "".join(row).strip():
+        if not "".join(row).strip() or _are_captions(row, header):
             continue
         while len(row) < width and len(row) - 1 in free_text:
             _, rest = next(lines, (0, None))
@@ -139,11 +148,12 @@ def _full_rows(text: str, header: Header, label: str, repairs: Counter[str]) -> 
 
 
 def _split_lines(text: str, header: Header, label: str) -> Iterator[tuple[int, list[str]]]:
-    lines = re.split(r"\r*\n|\r", text)[header.line :]
+    lines = itertools.islice(_lines(text), header.line, None)
+    header_line = next(lines)
     # The agency's quote marks are literal, but a spreadsheet's enclose a cell.
-    are_literal = header.separator == "\t" and '\t"' not in lines[0]
+    are_literal = header.separator == "\t" and '\t"' not in header_line
     rows = csv.reader(
-        io.StringIO("\n".join(lines[1:])),
+        lines,
         delimiter=header.separator,
         quoting=csv.QUOTE_NONE if are_literal else csv.QUOTE_MINIMAL,
     )
@@ -166,7 +176,13 @@ def _without_tabs_in_text(row: list[str], width: int, free_text: list[int]) -> l
     return [*row[:last], " ".join(row[last:end]), *row[end:]]
 
 
-def _holds_numbers(cells: tuple[str, ...]) -> bool:
+def _are_captions(row: list[str], header: Header) -> bool:
+    """No id and no amounts. The row's first cell may be a number that pandas gave it."""
+    place = header.names.index(ID)
+    return place < len(row) and not row[place].strip() and not _holds_numbers(row[place:])
+
+
+def _holds_numbers(cells: Sequence[str]) -> bool:
     return any(cell.strip().lstrip("-").isdigit() for cell in cells)
 
 

@@ -2,6 +2,7 @@ import csv
 import io
 import zipfile
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -72,6 +73,9 @@ VARIANTS = {
     "padded": lambda text: text.replace("\t", " \t "),
     "thousands": lambda text: text.replace("1234567", "1,234,567").replace("-2500", "(2,500)"),
     "floats": lambda text: text.replace("1234567", "1234567.0").replace("\t1000\t", "\t1000.0\t"),
+    "pandas": lambda text: (
+        pd.read_csv(io.StringIO(text.replace('"IDRSSD"', "IDRSSD")), sep="\t", quoting=3).to_csv()
+    ),
     "commas": saved_again(","),
     "semicolons": saved_again(";"),
     "tabs from a spreadsheet": saved_again("\t"),
@@ -135,6 +139,11 @@ def test_a_bank_absent_from_one_schedule_is_missing_there(tmp_path):
 def test_a_damaged_schedule_is_refused_with_its_cause(tmp_path, edit, cause):
     with pytest.raises(InputError, match=f"RIBI 06302013.txt.*{cause}"):
         read_edited(tmp_path, "RIBI", edit)
+
+
+def test_a_first_bank_without_an_id_is_not_taken_for_the_captions(tmp_path):
+    with pytest.raises(InputError, match="'' in column IDRSSD"):
+        read_edited(tmp_path, "POR", lambda text: text.replace("\n11\t", "\n\t"))
 
 
 def test_an_item_comes_from_the_schedule_that_the_catalog_names(tmp_path, clean):
