@@ -25,7 +25,11 @@ def describe_run(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any]
     """The summary that `--json` prints."""
     fits = run.fits
     statuses = {name: fits.filter(status=name).height for name in ("ok", "unconverged", "failed")}
-    troubled = fits.filter(pl.col("status") != "ok").sort("status", maintain_order=True)
+    status = pl.col("status")
+    # A run with its own table of warnings would show them twice.
+    warned = (pl.col("message") != "") & ("warnings" not in tables)
+    troubled = fits.filter((status != "ok") | warned)
+    troubled = troubled.sort(status == "ok", status, maintain_order=True)
     return {
         "out": str(run.path),
         "simulated": run.record["simulated"],

@@ -49,9 +49,10 @@ def render(progress: Progress) -> RenderableType:
 
 
 def describe_trouble(fit: Mapping[str, Any]) -> str:
-    """One line for a row of `fits` that failed or did not converge."""
+    """One line for a row of `fits` that failed, did not converge or carries a warning."""
+    status = "warning" if fit["status"] == "ok" else fit["status"]
     message = " ".join(fit["message"].split())
-    return f"{fit['model']} {fit['category']} {fit['start']} {fit['status']}: {message}"
+    return f"{fit['model']} {fit['category']} {fit['start']} {status}: {message}"
 
 
 class _PlainLines:
@@ -85,12 +86,10 @@ def _headline(progress: Progress) -> str:
     if progress.stage == "fitting":
         remaining = progress.seconds_remaining
         workers = f"{progress.workers} worker{'s' * (progress.workers != 1)}"
-        waiting = remaining is None
-        parts.append(
-            "waiting for workers"
-            if waiting
-            else f"about {duration(remaining or 0)} left, {workers}"
-        )
+        if remaining is None:
+            parts.append("waiting for workers")
+        else:
+            parts += [f"about {duration(remaining)} left", workers]
     return ", ".join(parts)
 
 

@@ -2,10 +2,13 @@
 
 import json
 import logging
+import os
+import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from pathlib import Path
 
 import dask.config
@@ -67,23 +70,52 @@ def connect(scheduler: Client | str | Path) -> Iterator[Client]:
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Client]:
     """Single-threaded worker processes on this machine, reachable from nowhere else."""
-    with (
-        dask.config.set(_LOCAL_CONFIG),
-        _script_hidden_from_workers(),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            # Dask cannot spill a fit's memory, so a limit would only pause the worker for ever.
-            memory_limit=None,
-            silence_logs=logging.CRITICAL,
-            env=THREAD_CAPS,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with dask.config.set(_LOCAL_CONFIG), _script_hidden_from_workers(), ExitStack() as stack:
+        with _ctrl_c_hidden_from_workers():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                # Dask cannot spill a fit's memory, so a limit would only pause a worker for ever.
+                memory_limit=None,
+                silence_logs=logging.CRITICAL,
+                env=THREAD_CAPS,
+            )
+            stack.enter_context(cluster)
+        with Client(cluster, set_as_default=False) as client:
+            try:
+                yield client
+            except BaseException:
+                _kill_workers(cluster)
+                raise
+
+
+def _kill_workers(cluster: LocalCluster) -> None:
+    """Closing would wait for the running fits, whose results nobody will collect."""
+    for nanny in cluster.workers.values():
+        nanny.close_gracefully()  # or it would start the worker again
+        if nanny.pid:
+            with suppress(OSError):
+                os.kill(nanny.pid, signal.SIGTERM)
+
+
+@contextmanager
+def _ctrl_c_hidden_from_workers() -> Iterator[None]:
+    """A terminal interrupts the workers too, and each would print a traceback.
+
+    Threads and processes that are started here inherit the blocked signal.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the block
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 @contextmanager

@@ -11,7 +11,9 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.interface import Fit
 
 TRACE_LENGTH = 250
-TRACE_SCHEMA = {"name": pl.String, "chain": pl.Int32, "draw": pl.Int32, "value": pl.Float32}
+TRACE_SCHEMA = pl.Schema(
+    {"name": pl.String, "chain": pl.Int32, "draw": pl.Int32, "value": pl.Float32}
+)
 
 _ELEMENT = re.compile(r"(\w+)\[(.*)\]", re.DOTALL)
 

@@ -31,15 +31,17 @@ _LABELS = pl.Schema({"model": pl.String, "category": pl.String, "start": pl.Stri
 _FORECAST_KEYS = pl.Schema(
     {"unit": pl.Int64, "origin": pl.String, "target": pl.String, "horizon": pl.Int64}
 )
-_FIT_COLUMNS = {
-    "status": pl.String,
-    "message": pl.String,
-    "n_units": pl.Int64,
-    "seconds_sampling": pl.Float64,
-    "seconds_scoring": pl.Float64,
-    "worker": pl.String,
-    "key": pl.String,
-}
+_FIT_COLUMNS = pl.Schema(
+    {
+        "status": pl.String,
+        "message": pl.String,
+        "n_units": pl.Int64,
+        "seconds_sampling": pl.Float64,
+        "seconds_scoring": pl.Float64,
+        "worker": pl.String,
+        "key": pl.String,
+    }
+)
 # The tables that every fit has. A user's panel may have another type of `unit`.
 FIT_TABLES = {
     "fits": pl.Schema({**_LABELS, **_FIT_COLUMNS}),

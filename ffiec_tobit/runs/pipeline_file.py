@@ -164,7 +164,7 @@ def _read(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise _fault(file, mark and mark.line + 1, f"it is not valid YAML ({cause})") from None
-    if not isinstance(keys, dict):
+    if root is None or not isinstance(keys, dict):
         raise _fault(file, None, "it holds no keys")
     for key in _repeated_keys(root):
         raise _fault(file, key.start_mark.line + 1, f"the key {key.value} comes twice")

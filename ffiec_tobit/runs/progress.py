@@ -32,6 +32,7 @@ class _Pace:
     waiting: float = 0.0
     estimated: float = 0.0
     taken: float = 0.0
+    warm_workers: set[str] = field(default_factory=set)
 
 
 class Progress:
@@ -97,9 +98,11 @@ class Progress:
         tally.done += 1
         tally.statuses[row["status"]] += 1
         pace.waiting -= estimate
-        if row["status"] != "failed":
+        # A worker's first fit of a model may include compilation, so it does not set the pace.
+        if row["status"] != "failed" and row["worker"] in pace.warm_workers:
             pace.estimated += estimate
             pace.taken += row["seconds_sampling"] + row["seconds_scoring"]
+        pace.warm_workers.add(row["worker"])
         if row["status"] != "ok":
             self.troubled = [*self.troubled[-2:], row]
         if scores.get("lps") is not None:

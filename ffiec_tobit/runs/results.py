@@ -53,7 +53,7 @@ class Run:
         except pl.exceptions.PolarsError as error:
             raise InputError(
                 f"The table in {self.path / name} is damaged ({str(error).splitlines()[0]}). "
-                "Delete that folder and repeat the run's command."
+                "Delete the damaged file and its namesake in `fits`, then repeat the run's command."
             ) from None
 
     @property

@@ -22,7 +22,7 @@ def terminal(width=100):
 def fit_row(status, seconds, message=""):
     labels = {"model": "tobit", "category": "[red]CC", "start": "2013Q1"}
     times = {"seconds_sampling": seconds, "seconds_scoring": 0.0}
-    return labels | times | {"status": status, "message": message}
+    return labels | times | {"worker": "a", "status": status, "message": message}
 
 
 def test_help_imports_neither_numba_nor_dask():
@@ -80,9 +80,9 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
         progress.count_workers({})
         assert "waiting for workers" in screen.file.getvalue()
         progress.count_workers({"a": 1, "b": 1})
-        progress.record(fit_row("ok", 20), {"n": 100, "lps": -1.0}, estimate=10)
+        progress.record(fit_row("ok", 500), {"n": 100, "lps": -1.0}, estimate=10)
         progress.record(fit_row("unconverged", 20, "rho is slow"), {"n": 300, "lps": -2.0}, 10)
-    # Four fits are left for two workers, and fits take twice their estimate.
+    # Four fits are left for two workers, and once compiled a fit takes twice its estimate.
     expected = ("2/6, 1 unconverged", "about 40 s left, 2 workers", "-1.750 tobit")
     expected += ("tobit [red]CC 2013Q1 unconverged: rho is slow", "http://scheduler:8787/status")
     assert all(part in screen.file.getvalue() for part in expected)
