@@ -27,7 +27,6 @@ def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFr
         cells = pl.col(name) if name in present else pl.lit(None)
         return cells.cast(pl.String).str.strip_chars().replace("", None).alias(name)
 
-    state = text("state").str.to_uppercase()
     return filed.select(
         "unit",
         pl.lit(quarter_label(quarter)).alias("quarter"),
@@ -35,7 +34,7 @@ def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFr
         .replace(0, None)
         .alias("cert"),
         text("name"),
-        pl.when(state.str.contains("^[A-Z]{2}$")).then(state),
+        text("state").str.to_uppercase().str.extract(r"^([A-Z]{2})\.?$"),
         text("form").str.extract(r"(\d+)").str.zfill(3),
         *(
             code if code in in_force else pl.lit(None, pl.Int64).alias(code)

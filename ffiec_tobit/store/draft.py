@@ -91,9 +91,12 @@ class Draft:
     def commit(self) -> dict[str, Change]:
         """Make the draft the current state, unless it is the same. Returns what it changed."""
         tables = {table: dict(sorted(rows.items())) for table, rows in self.tables.items() if rows}
-        own = self.catalog.model_dump(mode="json", exclude={"tables"}, exclude_defaults=True)
-        is_shipped = self.catalog == load_catalog()
-        update: dict[str, Any] = {"tables": tables, "catalog": None if is_shipped else own}
+        sections = self.catalog.model_dump(mode="json", exclude={"tables"}, exclude_defaults=True)
+        update: dict[str, Any] = {
+            "own_catalog": self.catalog != load_catalog(),
+            "catalog_sections": sections,
+            "tables": tables,
+        }
         if self._old.model_copy(update=update) == self._old and not self._written:
             return {}
         changes = self._changes()

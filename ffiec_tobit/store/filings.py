@@ -21,6 +21,9 @@ READERS_VERSION = 1
 FIRST_QUARTER = "2001Q1"
 """Earlier call reports use other item codes."""
 
+_SMALLEST_REVISION = 0.9
+"""The share of a stored survey's rows that a file must have to replace it."""
+
 
 class Filings:
     """The call reports and deposits of one ingest."""
@@ -62,11 +65,8 @@ class Filings:
 
     def add_deposits(self, file: SourceFile) -> None:
         draft, built_from = self._draft, self._fingerprint([file])
-        years = [
-            year
-            for year in draft.tables["deposits"]
-            if draft.is_current("deposits", year, built_from)
-        ]
+        stored = draft.tables["deposits"]
+        years = [year for year in stored if stored[year].built_from == built_from]
         if years and self._deposit_files.keys().isdisjoint(years):
             self._deposit_files |= dict.fromkeys(years, file)
             return
@@ -75,6 +75,11 @@ class Filings:
             year = str(number)
             first = self._deposit_files.setdefault(year, file)
             if first is file:
+                if year in stored and survey.height < _SMALLEST_REVISION * stored[year].rows:
+                    raise InputError(
+                        f"{file.label} has far fewer banks than the {year} Summary of Deposits in "
+                        "the store, so it is truncated or an extract. Download the whole survey."
+                    )
                 provenance = {"built_from": built_from, "source": "sod", "files": (file.name,)}
                 draft.write("deposits", year, survey.lazy(), **provenance)
             elif not survey.equals(draft.read("deposits", year)):
@@ -85,14 +90,9 @@ class Filings:
         draft = self._draft
         schema = table_schema("call_reports", draft.catalog)
         for quarter, entry in draft.tables["call_reports"].items():
-            if (
-                pl.scan_parquet(draft.path("call_reports", quarter), glob=False)
-                .collect_schema()
-                .names()
-                != schema.names()
-            ):
+            rows = pl.scan_parquet(draft.path("call_reports", quarter), glob=False)
+            if rows.collect_schema().names() != schema.names():
                 provenance = entry.model_dump(exclude={"sha256", "size", "rows", "built_from"})
-                rows = draft.read("call_reports", quarter).lazy()
                 draft.write("call_reports", quarter, rows, **provenance)
 
     def _add_report(

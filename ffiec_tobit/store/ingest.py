@@ -67,10 +67,12 @@ def ingest(
 
 
 def catalog_for(store: Path, catalog: Catalog | PathLike | None) -> Catalog:
-    """The catalog given, or else the one that the store remembers, or else the shipped one."""
+    """The catalog given, or else the user's that the store remembers, or else the shipped one."""
     if isinstance(catalog, Catalog):
         return catalog
-    return Store(store).catalog if catalog is None and is_store(store) else load_catalog(catalog)
+    if catalog is None and is_store(store) and (opened := Store(store)).manifest.own_catalog:
+        return opened.catalog
+    return load_catalog(catalog)
 
 
 def _read(inputs: Inputs, draft: Draft, progress: Progress) -> list[Skipped]:

@@ -50,8 +50,10 @@ class Manifest(pydantic.BaseModel, frozen=True):
     changed_at: str | None = None
     changes: dict[str, Change] = {}
     """What the last update that changed any data did."""
-    catalog: dict[str, Any] | None = None
-    """The user's own catalog, or None for the shipped one."""
+    own_catalog: bool = False
+    """Whether the catalog is the user's. If not, the next update takes the shipped one."""
+    catalog_sections: dict[str, Any] = {}
+    """The catalog that the tables were built with, which an upgrade must not change."""
     tables: dict[str, dict[str, Partition]] = {}
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog, catalog_from, load_catalog
+from ffiec_tobit.catalog import Catalog, catalog_from
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.store.manifest import current_snapshot, partition_path, read_manifest
@@ -34,8 +34,7 @@ class Store:
     @functools.cached_property
     def catalog(self) -> Catalog:
         """The catalog that the store was last built with."""
-        own = self.manifest.catalog
-        return load_catalog() if own is None else catalog_from(own, self.path)
+        return catalog_from(self.manifest.catalog_sections, self.path)
 
     def partitions(self, table: str) -> tuple[str, ...]:
         """Quarters, years or `all`, in order. None at all for a table that has no data yet."""

@@ -65,17 +65,17 @@ def _split(rows: pl.DataFrame, table: str) -> dict[tuple[object, ...], pl.DataFr
 
 def _end(rows: pl.DataFrame, key: Sequence[str]) -> tuple[object, ...]:
     """The last period that has a value."""
-    published = rows.filter(pl.any_horizontal(pl.exclude(key).is_not_null()))
-    return max(
-        published.select(name for name in key if name != "state").unique().rows(), default=()
-    )
+    periods = _published(rows, key).select(name for name in key if name != "state")
+    return max(periods.unique().rows(), default=())
+
+
+def _published(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    return rows.filter(pl.any_horizontal(pl.exclude(key).is_not_null()))
 
 
 def _check_nothing_lost(new: Release, old: pl.DataFrame, table: str, key: Sequence[str]) -> None:
     period = pl.col("quarter" if "quarter" in key else "year").cast(pl.String)
-    needed = old.filter(
-        period >= _FIRST_YEAR_NEEDED, pl.any_horizontal(pl.exclude(key).is_not_null())
-    )
+    needed = _published(old, key).filter(period >= _FIRST_YEAR_NEEDED)
     lost = needed.join(new.rows, on=key, how="anti").sort(key)
     if not lost.is_empty():
         example = " ".join(map(str, lost.select(key).row(0)))

@@ -85,7 +85,7 @@ def status(store: StoreLike, *, periods: int = 10) -> Status:
     return Status(
         store=str(store.path),
         format=store.manifest.format,
-        own_catalog=store.manifest.catalog is not None,
+        own_catalog=store.manifest.own_catalog,
         sources={table: _source_coverage(store, table) for table in _VALUE_COLUMN},
         newest_window=window,
         no_window_because=obstacle,

@@ -73,9 +73,9 @@ VARIANTS = {
     "padded": lambda text: text.replace("\t", " \t "),
     "thousands": lambda text: text.replace("1234567", "1,234,567").replace("-2500", "(2,500)"),
     "floats": lambda text: text.replace("1234567", "1234567.0").replace("\t1000\t", "\t1000.0\t"),
-    "pandas": lambda text: (
-        pd.read_csv(io.StringIO(text.replace('"IDRSSD"', "IDRSSD")), sep="\t", quoting=3).to_csv()
-    ),
+    "pandas": lambda text: pd.read_csv(
+        io.StringIO(text.replace('"IDRSSD"', "IDRSSD")), sep="\t", quoting=3
+    ).to_csv(),
     "commas": saved_again(","),
     "semicolons": saved_again(";"),
     "tabs from a spreadsheet": saved_again("\t"),

@@ -5,6 +5,7 @@ import zipfile
 import polars as pl
 import pytest
 
+from ffiec_tobit import catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.shipped import shipped_path
 from ffiec_tobit.sources.states import STATES
@@ -136,6 +137,17 @@ def test_a_catalog_adds_an_item_and_a_category_and_is_remembered(store, tmp_path
     assert rates["rate"].to_list() == [None, *[400 * 5 / 7] * 3]
 
 
+def test_a_store_outlives_an_upgrade_that_adds_an_item(store, tmp_path, monkeypatch):
+    shipped = catalog.load_catalog()
+    items = shipped.items | {"RCON0000": catalog.Item(schedule="RCCI")}
+    upgraded = shipped.model_copy(update={"items": items})
+    monkeypatch.setattr(catalog, "_shipped_catalog", lambda: upgraded)
+    assert status(store).empty_items == {}
+    ingest(tmp_path / "raw", store)
+    assert set(Store(store).scan("call_reports").collect()["RCON0000"]) == {7}
+    assert not status(store).own_catalog
+
+
 def write_prices(path, last_year, level, first_year=2010):
     rows = (
         f"{state},{year},{quarter},{level}.5\n"
@@ -175,3 +187,10 @@ def test_two_versions_of_a_survey_are_refused(tmp_path):
     for order in (files, files[::-1]):
         with pytest.raises(InputError, match="different versions of the 2013 Summary"):
             ingest(order, tmp_path / "store")
+
+
+def test_an_extract_does_not_replace_a_whole_survey(tmp_path):
+    branches = [(2013, unit, 100 + unit, "IL", 17001, 5) for unit in (1, 2, 3)]
+    ingest(write_deposits(tmp_path / "whole.csv", branches), tmp_path / "store")
+    with pytest.raises(InputError, match=r"extract\.csv has far fewer banks"):
+        ingest(write_deposits(tmp_path / "extract.csv", branches[:1]), tmp_path / "store")
