@@ -9,6 +9,7 @@ from ffiec_tobit.evaluation.tables import forecast_table, parameter_table
 from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
 from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.panels.windows import build_sample
 
 SERIES = ScoreTobit(distribution="student-t", lower=0, scale_components=1)
 TRUTH = {"omega": 0.1, "sigma": 0.5, "df": 4, "phi": 0.95, "kappa": 0.5, "beta[z]": 0.2}
@@ -110,6 +111,19 @@ def test_awkward_panels_give_finite_forecasts(simulated, case):
         assert np.isfinite(table.select("mean", "q95", "log_score", "crps").to_numpy()).all()
         assert predictive.censored == panel.censored
         assert predictive.tabulate().cdf[:, 0] == pytest.approx(predictive.p_zero(), abs=1e-6)
+
+
+@pytest.mark.parametrize("category", ["CC", "MF"])
+def test_dynamics_beat_the_static_tobit_on_real_banks(real_store, category):
+    sample = build_sample(real_store, category, "2013Q1", selection="realtime")
+    dynamic = fit(sample.panel)
+    static = fit(sample.panel, dynamic_location=False, scale_components=0)
+    better, worse = (
+        np.nanmean(result.predictive().log_density(sample.observed[:, 0]))
+        for result in (dynamic, static)
+    )
+    assert not dynamic.warnings
+    assert better > worse
 
 
 def test_bad_settings_and_empty_panels_are_explained(simulated):

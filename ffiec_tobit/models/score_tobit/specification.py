@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit import recursion
@@ -39,6 +39,10 @@ _SCALE_STARTS = (((0.97, 0.03), (0.7, 0.03)), ((0.97, 0.001), (0.7, 0.001)))
 
 @dataclass(frozen=True)
 class Specification:
+    """A model's settings. Its methods take the parameter vector `theta`, and values `z` on the
+    working scale: y itself, or ln y for a positive family.
+    """
+
     family: Family
     lower: float
     upper: float
@@ -119,9 +123,7 @@ class Specification:
         parameters = self.parameters(x_names)
         require_variation(z[:, warm_up:], self.bounds, parameters)
         # Banks in one state with no losses have the same data, and are often the majority.
-        rows = np.hstack([z, x.reshape(len(z), -1)])
-        as_bytes = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}")
-        _, first, copy_of = np.unique(as_bytes.ravel(), return_index=True, return_inverse=True)
+        first, copy_of = _distinct_rows(np.hstack([z, x.reshape(len(z), -1)]))
         distinct = z[first], x[first]
 
         def likelihood(theta: Floats) -> tuple[float, Floats]:
@@ -189,6 +191,12 @@ def _encode(given: float | Estimate, parameter: Parameter) -> float:
             f"{parameter.name} is {value}. Use a value between {least:g} and {most:g}."
         )
     return encoded
+
+
+def _distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, and which of them each row is. NaN matches NaN."""
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
+    return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
 
 def _starting_at(theta: Floats, parameters: list[Parameter]) -> list[Parameter]:
