@@ -30,25 +30,27 @@ _LEVELS = np.linspace(0.01, 0.99, 50)
 
 
 class Check(NamedTuple):
+    """`label` says what the values of `statistic` are."""
+
     title: str
+    label: str
     statistic: Callable[[Floats], Floats]
     axis: Axis
 
 
 CHECKS = {
-    "last_value": Check("Nonzero outcomes of the last period", statistics.last_value, "log"),
-    "zero_count": Check("Number of zeros", statistics.zero_count, "count"),
-    "autocorrelation": Check(
-        "Autocorrelation of nonzero outcomes", statistics.autocorrelation, "linear"
-    ),
-    "mean_after_zero": Check("Mean after a zero", statistics.mean_after_zero, "log"),
-    "mean_before_zero": Check("Mean before a zero", statistics.mean_before_zero, "log"),
-    "rank_autocorrelation": Check(
-        "Rank autocorrelation", statistics.rank_autocorrelation, "linear"
-    ),
-    "largest_deviation": Check(
-        "Largest deviation, in standard deviations", statistics.largest_deviation, "linear"
-    ),
+    check.statistic.__name__: check
+    for check in (
+        Check("Size of outcomes", "Last outcome, if not zero", statistics.last_value, "log"),
+        Check("Zeros", "Periods with a zero", statistics.zero_count, "count"),
+        Check("Persistence", "Autocorrelation, zeros aside", statistics.autocorrelation, "linear"),
+        Check("After a zero", "Mean nonzero outcome", statistics.mean_after_zero, "log"),
+        Check("Before a zero", "Mean nonzero outcome", statistics.mean_before_zero, "log"),
+        Check(
+            "Robust persistence", "Rank autocorrelation", statistics.rank_autocorrelation, "linear"
+        ),
+        Check("Outliers", "Largest deviation, in SDs", statistics.largest_deviation, "linear"),
+    )
 }
 _ABOUT_ZEROS = ("zero_count", "mean_after_zero", "mean_before_zero")
 
@@ -78,30 +80,30 @@ def named_curves(name: str, data: Floats, replicates: Sequence[Floats], axis: Ax
     return density_curves(data, replicates, axis).select(pl.lit(name).alias("check"), pl.all())
 
 
-def p_value(data: Floats, replicates: Sequence[Floats]) -> float:
-    """The share of all these sets whose distribution is at least as unusual as the data's.
+def _judge(data: Floats, replicates: Sequence[Floats]) -> tuple[float | None, bool | None, str]:
+    """The p-value is the share of all these sets that are at least as unusual as the data.
 
     A set's distance is the mean square of its empirical CDF less the mean one, with Anderson and
     Darling's weights, which favour the tails. The data counts as one of the sets, so the p-value
     is uniform if it was drawn like the others.
     """
+    if len(data) < LEAST_UNITS:
+        return None, None, f"Not judged: it takes {LEAST_UNITS} units, and has {len(data)}."
     sets = [data, *replicates]
     points = np.quantile(np.concatenate(sets), _LEVELS, method="lower")
-    counts = np.array([np.searchsorted(np.sort(values), points, "right") for values in sets])
-    cdfs = counts / np.array([[max(len(values), 1)] for values in sets])
-    centre = cdfs.mean(axis=0)
-    distances = ((cdfs - centre) ** 2 / (centre * (1 - centre) + 1e-9)).sum(axis=1)
-    return float(np.mean(distances >= distances[0]))
-
-
-def _judge(data: Floats, replicates: Sequence[Floats]) -> tuple[float | None, bool | None, str]:
-    if len(data) < LEAST_UNITS:
-        return None, None, f"Not judged: {len(data)} units have it, and it takes {LEAST_UNITS}."
-    p = p_value(data, replicates)
-    if p >= LEAST_P_VALUE:
-        return p, True, f"Passes: {p:.0%} of simulated panels are at least as unusual as the data."
-    return (
-        p,
-        False,
-        f"Fails: under {LEAST_P_VALUE:.0%} of simulated panels are as unusual as the data.",
+    above = np.array([_share_above(values, points) for values in sets])
+    usual = above.mean(axis=0)
+    gaps = (above - usual) ** 2 / (usual * (1 - usual) + 1e-9)
+    p_value = float(np.mean(gaps.sum(axis=1) >= gaps[0].sum()))
+    if p_value >= LEAST_P_VALUE:
+        return p_value, True, f"Passes: {p_value:.0%} of simulated panels are as unusual."
+    worst = gaps[0].argmax()
+    summary = (
+        f"Fails: {above[0, worst]:.0%} of the data's values are over {points[worst]:.3g}, against "
+        f"{above[1:, worst].mean():.0%} in simulated panels."
     )
+    return p_value, False, summary
+
+
+def _share_above(values: Floats, points: Floats) -> Floats:
+    return 1 - np.searchsorted(np.sort(values), points, "right") / max(len(values), 1)

@@ -102,20 +102,24 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
     scored = forecasts.filter(pl.col("observed").is_not_null())
     if scored.is_empty():
         return {"n": 0}
-    terms = {"lps": pl.col("log_score"), "crps": pl.col("crps")}
-    for kind in _SET_KINDS:
-        sets = pl.col(f"set_{kind}")
-        terms[f"coverage_{kind}"] = covers(sets, pl.col("observed"))
-        terms[f"length_{kind}"] = length(sets)
-        terms |= {f"share_{name}_{kind}": form(sets) == name for name in SET_FORMS}
     observed = scored["observed"].to_numpy()
-    return {
+    # NumPy adds in a fixed order, which keeps the last bit the same from run to run.
+    scores = {
         "n": scored.height,
+        "lps": scored["log_score"].to_numpy().mean(),
+        "crps": scored["crps"].to_numpy().mean(),
         "rmse": root_mean_square(observed - scored["mean"].to_numpy()),
         "rmse_zero": root_mean_square((observed == 0) - scored["p_zero"].to_numpy()),
-        # NumPy adds in a fixed order, which keeps the last bit the same from run to run.
-        **{column.name: float(column.to_numpy().mean()) for column in scored.select(**terms)},
     }
+    for kind in _SET_KINDS:
+        sets = pl.col(f"set_{kind}")
+        covered, lengths, forms = scored.select(
+            covered=covers(sets, pl.col("observed")), length=length(sets), form=form(sets)
+        )
+        scores[f"coverage_{kind}"] = covered.to_numpy().mean()
+        scores[f"length_{kind}"] = lengths.to_numpy().mean()
+        scores |= {f"share_{name}_{kind}": (forms == name).to_numpy().mean() for name in SET_FORMS}
+    return scores
 
 
 def _summaries(value: Floats | Estimate) -> tuple[float, ...]:
