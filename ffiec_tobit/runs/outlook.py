@@ -61,7 +61,7 @@ class Outlook:
             mean_change=mean - baseline_mean,
             p_exceed_change=p_exceed - baseline_p_exceed,
             expected_dollars_change=(mean - baseline_mean) * loans / _RATE_OF_TOTAL_LOSS,
-            extrapolated=pl.Series(far_outside(panel)[:, :horizon].any(axis=(1, 2))),
+            extrapolated=far_outside(panel)[:, :horizon].sum(axis=(1, 2)) > 0,
         )
 
     def _mean_and_p_exceed(self, predictive: Predictive) -> tuple[Floats, Floats]:

@@ -19,28 +19,20 @@ from ffiec_tobit.runs.results import Run
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
-SOURCES = ("call", "fdic", "fhfa", "bls")
 OUTCOME_COLUMNS = ("observed", "log_score", "crps", "pit")
 
 
 def make_store(files, path):
-    ingest([files / source for source in SOURCES], path)
+    ingest(files, path)
     return path
 
 
 @pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("files")
-    write_agency_files(folder, first="2015Q1", last="2018Q4", n_banks=80)
-    return folder
+def store(small_store):
+    return small_store
 
 
-@pytest.fixture(scope="module")
-def store(files, tmp_path_factory):
-    return make_store(files, tmp_path_factory.mktemp("store"))
-
-
-def command(store, out, cluster, *flags):
+def forecast_command(store, out, cluster, *flags):
     quick = ["--model", "linear-pooled", "--scheduler", cluster.address]
     return main(["forecast", "--store", str(store), "--out", str(out), *quick, *flags])
 
@@ -48,7 +40,7 @@ def command(store, out, cluster, *flags):
 def test_every_bank_of_every_category_is_forecast_from_the_newest_quarter(
     store, cluster, tmp_path, capsys
 ):
-    assert command(store, tmp_path, cluster, "--horizon", "2") == 0
+    assert forecast_command(store, tmp_path, cluster, "--horizon", "2") == 0
     run, printed = Run(tmp_path), capsys.readouterr().out
     forecasts = run.forecasts
     assert forecasts["category"].n_unique() == 8
@@ -108,7 +100,7 @@ def test_a_regressor_far_out_of_range_is_announced_and_recorded(store, cluster, 
     scenario = tmp_path / "pandemic.csv"
     scenario.write_text("quarter,ur\n2018Q4,4\n2019Q1,13\n")
     flags = "--category", "CON", "--horizon", "2", "--scenario", str(scenario), "--json"
-    assert command(store, tmp_path / "run", cluster, *flags) == 0
+    assert forecast_command(store, tmp_path / "run", cluster, *flags) == 0
     printed, run = capsys.readouterr(), Run(tmp_path / "run")
     [warning] = run.record["settings"]["warnings"]
     assert re.match("CON: Extrapolation .* from horizon 2: d_ur reaches 9,", warning)
@@ -117,8 +109,8 @@ def test_a_regressor_far_out_of_range_is_announced_and_recorded(store, cluster, 
     assert run.forecasts["extrapolated"].equals(run.forecasts["horizon"] == 2)
 
 
-def test_a_source_that_holds_the_origin_back_is_named(files, tmp_path):
-    shutil.copytree(files, tmp_path / "files")
+def test_a_source_that_holds_the_origin_back_is_named(agency_files, tmp_path):
+    shutil.copytree(agency_files, tmp_path / "files")
     prices = tmp_path / "files/fhfa/hpi_at_state.csv"
     prices.write_text(re.sub(r".*,2018,4,.*\n", "", prices.read_text()))
     with pytest.warns(UserWarning, match="from 2018Q3: a later origin lacks FHFA house prices"):
@@ -139,9 +131,9 @@ def rewrite_after_2018q1(files, other):
 
 
 @pytest.fixture(scope="module")
-def store_with_another_future(files, tmp_path_factory):
+def store_with_another_future(agency_files, tmp_path_factory):
     folder = tmp_path_factory.mktemp("future")
-    shutil.copytree(files, folder / "files")
+    shutil.copytree(agency_files, folder / "files")
     write_agency_files(folder / "other", first="2015Q1", last="2018Q4", n_banks=70, seed=1)
     rewrite_after_2018q1(folder / "files", folder / "other")
     return make_store(folder / "files", folder / "store")
