@@ -6,10 +6,10 @@ from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.panel import Panel
 
 # Seconds on one core for each unit and period; for a sampler, in each sweep. The first match holds.
-_SAMPLING_SECONDS = {"pooled-*": 3e-9, "*": 1.5e-8}
-_ESTIMATING_SECONDS = {"linear-*": 1e-6, "*": 1e-4}
+_SAMPLING_SECONDS = {"hierarchical-ar": 5e-9, "pooled-*": 8e-9, "*-homo": 1.2e-8, "*": 1.6e-8}
+_ESTIMATING_SECONDS = {"linear-*": 3e-6, "*": 1e-5}
 _SCORING_SECONDS_PER_FORECAST = 1e-4
-_SECONDS_PER_FIT = 0.02
+_SECONDS_PER_FIT = 0.05
 
 
 def estimate_seconds(name: str, model: Model, panel: Panel) -> float:

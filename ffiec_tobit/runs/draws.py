@@ -38,7 +38,7 @@ def trace_table(posterior: Mapping[str, Floats]) -> pl.DataFrame:
 def netcdf_bytes(posterior: Mapping[str, Floats]) -> bytes:
     """A file for `arviz.from_netcdf`, in which `beta[a]` and `beta[b]` are one variable."""
     import h5netcdf
-    import h5py
+    import h5py  # type: ignore[import-untyped]
 
     variables: dict[str, dict[str | None, Floats]] = {}
     for name, draws in posterior.items():

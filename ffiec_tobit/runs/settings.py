@@ -28,7 +28,7 @@ Names = Annotated[list[str], BeforeValidator(split_names)]
 
 
 class SettingsKeywords(TypedDict, total=False):
-    """The keywords of every function that starts a run. docs/cluster.md describes them."""
+    """The keywords of every function that starts a run. docs/runs.md describes them."""
 
     models: str | Sequence[str] | Mapping[str, Model]
     options: Mapping[str, Any]
