@@ -45,9 +45,9 @@ def print_status(status: Status) -> None:
         say(f"Repairs: {', '.join(repairs) or 'none'}.")
         empty = [f"{code} ({quarters})" for code, quarters in status.empty_items.items()]
         say(f"Items that turned up empty: {_some(empty) or 'none'}.", "yellow" if empty else "")
-    say("")
-    say(f"Data last changed at {status.changed_at}.")
-    _print_changes(status.changes)
+    if status.changes:
+        say(f"\nData last changed at {status.changed_at}.")
+        _print_changes(status.changes)
 
 
 def print_selection(sample: Sample) -> None:

@@ -73,14 +73,11 @@ def identify(file: SourceFile) -> Member:
     )
 
 
-def is_needed(member: Member, catalog: Catalog) -> bool:
-    return bool(_wanted_columns(member, catalog))
-
-
 def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
     """Join the needed files of one quarter. Only one file's text is in memory at a time."""
     quarter = members[0].quarter
     _check_complete(members, catalog)
+    members = [member for member in members if _wanted_columns(member, catalog)]
     frames: dict[tuple[str, int], tuple[SourceFile, pl.DataFrame]] = {}
     repairs: Counter[str] = Counter()
     for member in members:
@@ -124,13 +121,8 @@ def _check_complete(members: Sequence[Member], catalog: Catalog) -> None:
     for member in members:
         parts[member.schedule].add(member.part)
     lacking = sorted(_essential_schedules(quarter, catalog) - parts.keys())
-    lacking += sorted(
-        {
-            f"part of {member.schedule}"
-            for member in members
-            if len(parts[member.schedule]) < member.n_parts
-        }
-    )
+    split = (m for m in members if len(parts[m.schedule]) < m.n_parts)
+    lacking += sorted({f"part of {m.schedule}" for m in split if _wanted_columns(m, catalog)})
     if lacking:
         raise InputError(
             f"The call reports for {quarter_label(quarter)} that come with {members[0].file.label} "

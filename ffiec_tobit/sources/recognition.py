@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 
-from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import bea, bls, cdr, chicago_fed, fhfa, fred, sod
 from ffiec_tobit.sources.files import SourceFile, expand
@@ -35,7 +34,7 @@ class Inputs:
     skipped: list[Skipped] = field(default_factory=list)
 
 
-def sort_inputs(paths: Iterable[Path], catalog: Catalog, ignore: Collection[Path] = ()) -> Inputs:
+def sort_inputs(paths: Iterable[Path], ignore: Collection[Path] = ()) -> Inputs:
     """An unknown file is skipped if it lies in a folder, and an error if it was named.
 
     Args:
@@ -47,7 +46,7 @@ def sort_inputs(paths: Iterable[Path], catalog: Catalog, ignore: Collection[Path
         found = list(_files_under(path, ignore)) if path.is_dir() else [path]
         for file in found:
             if file.resolve() not in known:
-                known[file.resolve()] = _sort_file(file, catalog, inputs)
+                known[file.resolve()] = _sort_file(file, inputs)
         if not any(known[file.resolve()] for file in found):
             verb = "holds no" if path.is_dir() else "is not"
             raise InputError(f"{path} {verb} {_KNOWN} in a known layout. Check the path.")
@@ -74,7 +73,7 @@ def _files_under(folder: Path, ignore: Collection[Path]) -> Iterator[Path]:
                 yield Path(parent, name)
 
 
-def _sort_file(path: Path, catalog: Catalog, inputs: Inputs) -> bool:
+def _sort_file(path: Path, inputs: Inputs) -> bool:
     """Add what `path` holds. A readme beside known files in an archive is not worth a mention."""
     is_known = False
     for file in expand(path):
@@ -82,8 +81,7 @@ def _sort_file(path: Path, catalog: Catalog, inputs: Inputs) -> bool:
         is_known |= reader is not None
         if reader is cdr:
             member = cdr.identify(file)
-            if cdr.is_needed(member, catalog):
-                inputs.cdr_quarters[member.quarter].append(member)
+            inputs.cdr_quarters[member.quarter].append(member)
         elif reader is chicago_fed:
             inputs.chicago_fed_quarters[chicago_fed.quarter_of(file)].append(file)
         elif reader is sod:

@@ -59,7 +59,7 @@ def ingest(
     if not listed:
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
     own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
-    inputs = sort_inputs(listed, catalog, ignore=own_files)
+    inputs = sort_inputs(listed, ignore=own_files)
     with open_draft(store, catalog) as draft:
         skipped = _read(inputs, draft, progress)
         _derive(draft, progress)

@@ -23,7 +23,7 @@ BANKS = {
 
 
 def read(path):
-    (members,) = sort_inputs([path], load_catalog()).cdr_quarters.values()
+    (members,) = sort_inputs([path]).cdr_quarters.values()
     report = cdr.read(members, load_catalog())
     return report.banks.collect(), report.repairs
 
@@ -168,6 +168,11 @@ def test_a_quarter_without_charge_offs_is_refused(tmp_path):
     del texts["RIBI"]
     with pytest.raises(InputError, match=r"2013Q2.*lack RIBI"):
         read(write_quarter(tmp_path, QUARTER, texts))
+
+
+def test_a_schedule_that_is_not_used_is_no_quarter_by_itself(tmp_path):
+    with pytest.raises(InputError, match="lack POR, RC, RCCI, RCK, RIBI"):
+        read(write_quarter(tmp_path, QUARTER, {"RCB(1 of 2)": "anything"}))
 
 
 def test_a_zip_beside_its_own_files_is_one_quarter_unless_they_differ(tmp_path, clean):
