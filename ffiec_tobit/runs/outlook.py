@@ -34,7 +34,8 @@ class Outlook:
             predictive = fit.predictive(horizon)
             banks.append(self._banks(sample, fit, predictive, horizon))
             keys = pl.lit(target).alias("target"), pl.lit(horizon, pl.Int64).alias("horizon")
-            totals.append(_totals(banks[-1], predictive, rng).select(*keys, pl.all()))
+            observed = sample.observed[:, horizon - 1]
+            totals.append(_totals(banks[-1], observed, predictive, rng).select(*keys, pl.all()))
         return {"forecasts": pl.concat(banks), "totals": pl.concat(totals)}
 
     def _banks(
@@ -70,7 +71,9 @@ class Outlook:
         return mean, np.clip(1 - below, 0.0, 1.0)
 
 
-def _totals(banks: pl.DataFrame, predictive: Predictive, rng: np.random.Generator) -> pl.DataFrame:
+def _totals(
+    banks: pl.DataFrame, observed: Floats, predictive: Predictive, rng: np.random.Generator
+) -> pl.DataFrame:
     """A row for all banks, then one for each state. Quantiles come from joint draws."""
     states = banks["state"].fill_null(_NO_STATE).to_numpy()
     order = np.argsort(states, kind="stable")
@@ -88,6 +91,8 @@ def _totals(banks: pl.DataFrame, predictive: Predictive, rng: np.random.Generato
         ]
     )
     sums = {name: add_up(banks[name].to_numpy()) for name in _SUMMED}
+    realised = add_up(np.nan_to_num(observed) * dollars_per_point)
+    realised[add_up(np.isfinite(observed).astype(float)) == 0] = np.nan
     return pl.DataFrame(
         {
             "state": [ALL_STATES, *names],
@@ -95,5 +100,6 @@ def _totals(banks: pl.DataFrame, predictive: Predictive, rng: np.random.Generato
             "mean": _RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / sums["loan_dollars"],
             **sums,
             **{name: np.quantile(losses, level, axis=0) for name, level in _QUANTILES.items()},
+            "observed_dollars": pl.Series(realised, nan_to_null=True),
         }
     )

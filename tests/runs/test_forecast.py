@@ -51,6 +51,7 @@ def test_every_bank_of_every_category_is_forecast_from_the_newest_quarter(
     unknown = {name for name in forecasts.columns if forecasts[name].has_nulls()}
     assert unknown == set(OUTCOME_COLUMNS)
     assert (forecasts["mean_change"] == 0).all()
+    assert run.table("totals")["observed_dollars"].is_null().all()
 
     worst = forecasts.filter(horizon=1).sort(pl.col("expected_dollars") / pl.col("asset_dollars"))
     first_watched = printed.partition("Watch list")[2].partition("linear-pooled")[2].splitlines()[0]
@@ -60,7 +61,7 @@ def test_every_bank_of_every_category_is_forecast_from_the_newest_quarter(
 
 def test_dollars_chances_and_totals_of_a_known_distribution(store):
     """All banks share one shock, so the spread of a total is that of a sum of equal terms."""
-    sample = build_sample(store, "CON")
+    sample = build_sample(store, "CON", "2016Q1")
     common = stats.norm(5, 1).ppf((np.arange(1000) + 0.5) / 1000)
     means = np.repeat(common[:, None], sample.panel.n_units, axis=1)
     fit = SimpleNamespace(predictive=lambda _: NormalMixture(means, np.full_like(means, 0.02)))
@@ -69,6 +70,8 @@ def test_dollars_chances_and_totals_of_a_known_distribution(store):
     loans = 1000 * sample.units["loans"].to_numpy()
     assert tables["forecasts"]["expected_dollars"].to_numpy() == pytest.approx(0.05 / 4 * loans)
     assert tables["forecasts"]["p_exceed"].to_numpy() == pytest.approx(stats.norm.sf(1), abs=1e-3)
+    charged_off = np.nansum(sample.observed[:, 0] / 400 * loans)
+    assert tables["totals"]["observed_dollars"][0] == pytest.approx(charged_off)
     by_state = sample.units.group_by("state").agg(pl.len(), 1000 * pl.col("loans").sum()).rows()
     assert tables["totals"].height == len(by_state) + 1
     for state, n_banks, amount in [("all", len(loans), loans.sum()), *by_state]:
@@ -153,7 +156,8 @@ def test_no_forecast_depends_on_data_after_its_origin(
     assert not first.forecasts["observed"].equals(second.forecasts["observed"])
     for table in ("forecasts", "totals", "parameters"):
         ours, theirs = (
-            run.table(table).drop(OUTCOME_COLUMNS, strict=False) for run in (first, second)
+            run.table(table).drop(*OUTCOME_COLUMNS, "observed_dollars", strict=False)
+            for run in (first, second)
         )
         assert_frame_equal(ours, theirs, check_exact=True)
 
