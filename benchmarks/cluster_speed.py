@@ -1,6 +1,6 @@
 """The real grid on one worker and on two: speed-up, and where the workers' time goes.
 
-python -m benchmarks.cluster_speed [--shared ../shared] [--selection paper]
+python -m benchmarks.cluster_speed [--shared ../shared] [--selection realtime]
 """
 
 import argparse
@@ -34,8 +34,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--store", type=Path, help="a store to use in place of the shared files")
-    parser.add_argument("--selection", default="realtime")
-    parser.add_argument("--categories", default="RRE,CC,CON")
+    parser.add_argument("--selection", default="paper")
+    parser.add_argument("--categories", help="by default all")
     parser.add_argument("--draws", type=int, default=9000)
     arguments = parser.parse_args()
     grid = {name: getattr(arguments, name) for name in ("selection", "categories", "draws")}

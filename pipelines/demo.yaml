@@ -1,4 +1,4 @@
-description: Simulated banks, from files in the agencies' formats to scored forecasts.
+description: Simulated banks, from files in the agencies' formats to a report.
 out: ffiec-tobit-demo
 
 simulate:
@@ -10,4 +10,9 @@ backtest:
   categories: [RRE, CC, CON]
   starts: 2015Q4:2016Q1
 
-models: [tobit, pooled-tobit, linear-pooled]
+forecast:
+  categories: [RRE, CC, CON]
+
+models: [tobit, hurdle, pooled-tobit]
+checks: true
+report: true

@@ -8,6 +8,8 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.runs import layout
 
+# An open file costs Polars far more memory than the one row that it may hold.
+_FILES_AT_ONCE = 200
 _MEAN_SCORES = (
     "lps",
     "crps",
@@ -41,19 +43,18 @@ class Run:
 
     def scan(self, name: str) -> pl.LazyFrame:
         """A table, lazily: the forecasts of a whole study may not fit in memory."""
-        if name not in self.tables:
-            raise InputError(
-                f"The run in {self.path} has no table {name!r}. It has {', '.join(self.tables)}."
-            )
-        return pl.scan_parquet(sorted((self.path / name).glob("*.parquet")), glob=False)
+        return pl.scan_parquet(self._files(name), glob=False)
 
     def table(self, name: str) -> pl.DataFrame:
+        files = self._files(name)
+        batches = (files[at : at + _FILES_AT_ONCE] for at in range(0, len(files), _FILES_AT_ONCE))
         try:
-            return self.scan(name).collect()
+            return pl.concat(pl.read_parquet(batch, glob=False).rechunk() for batch in batches)
         except pl.exceptions.PolarsError as error:
+            place = next(filter(_is_unreadable, files), self.path / name)
             raise InputError(
-                f"The table in {self.path / name} is damaged ({str(error).splitlines()[0]}). "
-                "Delete the damaged file and its namesake in `fits`, then repeat the run's command."
+                f"{place} is damaged ({str(error).splitlines()[0]}). Delete it and its namesake "
+                "in the folder `fits`, then repeat the run's command."
             ) from None
 
     @property
@@ -99,3 +100,18 @@ class Run:
             .with_columns(pl.col("rmse").sqrt())
             .sort("category", "horizon", -pl.col("lps"), "model")
         )
+
+    def _files(self, name: str) -> list[Path]:
+        if name not in self.tables:
+            raise InputError(
+                f"The run in {self.path} has no table {name!r}. It has {', '.join(self.tables)}."
+            )
+        return sorted((self.path / name).glob("*.parquet"))
+
+
+def _is_unreadable(file: Path) -> bool:
+    try:
+        pl.read_parquet(file, glob=False)
+    except pl.exceptions.PolarsError:
+        return True
+    return False
