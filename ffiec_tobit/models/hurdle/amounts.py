@@ -1,13 +1,15 @@
-"""The amount equation's outcome, and the way back from its predictors to a distribution."""
+"""The amount equation's outcome, and the way back from the predictors to a distribution."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.hurdle.design import Observations
 from ffiec_tobit.models.hurdle.ledger import AmountScale, Books, Ledger
-from ffiec_tobit.models.hurdle.predictive import HurdlePredictive
+from ffiec_tobit.models.hurdle.predictive import Mixture
 
 # In rounding units. At this scale a component's peak is no higher than if it were spread evenly
 # over the amounts that round to the same figure.
@@ -15,70 +17,79 @@ _LEAST_WRITE_OFF_SCALE = 0.3
 _LARGEST_LOG_ODDS = 15.0
 
 
-@dataclass(frozen=True)
-class Standardisation:
+class Standardisation(NamedTuple):
     """The amount equation describes (log amount - centre) / spread."""
 
     centre: float
     spread: float
 
 
-def log_amounts(ledger: Ledger, rng: np.random.Generator) -> Floats:
-    """(T, N) for periods 1 to T, NaN where there is no loss.
+class Prospect(NamedTuple):
+    """All that a period's distribution depends on. The arrays broadcast to (paths, units)."""
 
-    Rounded amounts are spread over their rounding interval, so the lattice cannot be learned.
-    """
-    amounts, scale = ledger.amounts[1:], ledger.scale(slice(-1))
-    spread = amounts + ledger.floor * rng.uniform(-0.999, 1, amounts.shape)
-    return np.where(amounts > 0, scale.log_amount(spread / scale.exposure), np.nan)
+    log_odds: Floats
+    amount_predictors: list[Floats]
+    write_off_amount: Floats
 
 
-def standardisation(log_amount: Floats) -> Standardisation:
-    """One more loss, at a distance of 1, keeps the spread positive however few there are."""
-    values = log_amount[~np.isnan(log_amount)]
-    centre = float(values.mean()) if len(values) else 2.0
-    return Standardisation(
-        centre, float(np.sqrt((((values - centre) ** 2).sum() + 1) / (len(values) + 1)))
-    )
+def amount_observations(
+    ledger: Ledger, rng: np.random.Generator
+) -> tuple[Observations, Standardisation]:
+    """Rounded amounts are spread over their rounding interval, so no lattice can be learned."""
+    amounts, scale = ledger.amounts[1:], ledger.scale.of(slice(-1))
+    unrounded = amounts + scale.floor * rng.uniform(-0.999, 1, amounts.shape)
+    log_amount = np.where(amounts > 0, scale.log_amount(unrounded / scale.exposure), np.nan)
+    centre, spread = standard = _standardisation(log_amount[amounts > 0])
+    mode, least_scale = _write_off(write_off_amount(ledger.books.at(slice(-1))), scale)
+    observations = (log_amount - centre) / spread, (mode - centre) / spread, least_scale / spread
+    return Observations(*observations), standard
 
 
-def write_off(books: Books, scale: AmountScale) -> tuple[Floats, Floats]:
-    """The log amount of all seriously late loans, NaN if none, and its least scale."""
-    late = np.maximum(books.seriously_late, 1.0)
-    log_amount = scale.log_amount(late / scale.exposure)
-    least_scale = _LEAST_WRITE_OFF_SCALE * scale.slope(late / scale.exposure) / scale.exposure
-    return np.where(books.seriously_late > 0, log_amount, np.nan), least_scale
+def write_off_amount(books: Books) -> Floats:
+    """The loans that are next in line to be charged off: the seriously late, else the late."""
+    return np.where(books.seriously_late > 0, books.seriously_late, books.past_due_30)
 
 
-def distribution(
-    log_odds: Floats,
-    amount_predictors: list[Floats],
-    standard: Standardisation,
-    books: Books,
-    scale: AmountScale,
-    upper: float,
-) -> HurdlePredictive:
-    """Next period's distribution, given the predictors and the books at the end of this one."""
+def mixture(prospect: Prospect, standard: Standardisation, scale: AmountScale) -> Mixture:
     location, log_scale, minor_odds, gap, minor_log_scale, write_off_odds, write_off_log_scale = (
-        amount_predictors
+        prospect.amount_predictors
     )
-    written_off, least_scale = write_off(books, scale)
-    possible = ~np.isnan(written_off)
+    write_off, least_scale = _write_off(prospect.write_off_amount, scale)
+    possible = ~np.isnan(write_off)
     ordinary = standard.centre + standard.spread * location
 
     def stacked(*components: Floats | float) -> Floats:
         return np.array([np.broadcast_to(part, location.shape) for part in components], np.float32)
 
-    odds = np.exp(np.clip(stacked(0.0, minor_odds, write_off_odds), -12, 12))
+    odds = np.exp(_bounded(stacked(0.0, minor_odds, write_off_odds)))
     odds[2] *= possible
-    modes = stacked(ordinary, ordinary + standard.spread * gap, np.nan_to_num(written_off))
+    modes = stacked(
+        ordinary, ordinary + standard.spread * gap, np.where(possible, write_off, ordinary)
+    )
     scales = standard.spread * np.exp(stacked(log_scale, minor_log_scale, write_off_log_scale))
     scales[2] += least_scale
-    return HurdlePredictive(
-        chance=special.expit(np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)),
+    return Mixture(
+        chance=special.expit(_bounded(prospect.log_odds)),
         weights=odds / odds.sum(axis=0),
-        modes=np.minimum(modes, scale.log_amount(upper).astype(np.float32)),
+        modes=np.minimum(modes, scale.log_amount(scale.upper).astype(np.float32)),
         scales=scales,
-        amount_scale=scale,
-        upper=upper,
     )
+
+
+def _standardisation(values: Floats) -> Standardisation:
+    """As if one more loss lay at a distance of 1, which keeps the spread positive."""
+    centre = float(values.mean()) if len(values) else 2.0
+    return Standardisation(
+        centre, math.sqrt((((values - centre) ** 2).sum() + 1) / (len(values) + 1))
+    )
+
+
+def _write_off(amount: Floats, scale: AmountScale) -> tuple[Floats, Floats]:
+    """A write-off's log amount, NaN if there is nothing to write off, and its least scale."""
+    y = np.maximum(amount, 1.0) / scale.exposure
+    least_scale = _LEAST_WRITE_OFF_SCALE * scale.slope(y) / scale.exposure
+    return np.where(amount > 0, scale.log_amount(y), np.nan), least_scale
+
+
+def _bounded(log_odds: Floats) -> Floats:
+    return np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +23,37 @@ _MARGIN = 0.5
 _FACTOR_LIMIT = 3.0
 
 
+class Observations(NamedTuple):
+    """(T, N) arrays of what `Cells` holds. The outcome is NaN where the equation has none."""
+
+    outcome: Floats
+    write_off: Floats | float = math.nan
+    least_scale: Floats | float = 0.0
+
+    @property
+    def used(self) -> Bools:
+        return ~np.isnan(self.outcome)
+
+
+class Moments(NamedTuple):
+    mean: float
+    sd: float
+    least: float
+    greatest: float
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """An equation's terms, without those whose signals do not vary in its cells.
 
     Attributes:
-        moments: Each signal's mean, standard deviation, least and greatest value.
+        moments: Those of each signal, over the cells. Regressors come standardised.
         terms: The terms of each linear predictor.
     """
 
     specification: Specification
     regressors: tuple[str, ...]
-    moments: dict[str, tuple[float, ...]]
+    moments: dict[str, Moments]
     terms: tuple[tuple[Term, ...], ...]
 
     @property
@@ -44,9 +64,7 @@ class Design:
     def columns(self, signals: Signals) -> dict[Term, Floats]:
         standard = {}
         for name, (mean, sd, least, greatest) in self.moments.items():
-            signal = signals[name]
-            if name not in self.regressors:
-                signal = np.clip(signal, least - _MARGIN * sd, greatest + _MARGIN * sd)
+            signal = np.clip(signals[name], least - _MARGIN * sd, greatest + _MARGIN * sd)
             standard[name] = (signal - mean) / sd
         return {term: _column(term, standard) for terms in self.terms for term in terms}
 
@@ -58,12 +76,13 @@ class Design:
             for terms in self.terms
         ]
 
-    def cells(self, signals: Signals, outcome: Floats, write_off: Floats, least: Floats) -> Cells:
-        """Pack (T, N) arrays into blocks, leaving out the cells whose outcome is NaN."""
-        period, unit, present = _blocks(~np.isnan(outcome))
-        rank = np.cumsum(~np.isnan(outcome).all(axis=0)) - 1
+    def cells(self, signals: Signals, observations: Observations) -> Cells:
+        """Arrange the (T, N) cells that have an outcome in blocks."""
+        outcome, write_off, least_scale = observations
+        period, unit, present = _blocks(observations.used)
+        rank = np.cumsum(observations.used.any(axis=0)) - 1
 
-        def blocked(values: Floats) -> Floats:
+        def blocked(values: Floats | float) -> Floats:
             return np.broadcast_to(values, outcome.shape)[period[:, None], unit].astype(np.float32)
 
         columns = self.columns(signals)
@@ -72,7 +91,7 @@ class Design:
             design=pack(np.stack([blocked(column) for column in columns.values()], axis=1)),
             outcome=np.where(present, blocked(outcome), np.float32(np.nan)),
             write_off=blocked(write_off),
-            least_scale=blocked(least),
+            least_scale=blocked(least_scale),
             unit=np.where(present, rank[unit], 0).astype(np.uint32),
             period=period.astype(np.uint32),
             term=np.array([position[term] for terms in self.terms for term in terms], np.uint32),
@@ -102,14 +121,14 @@ def choose_design(
     """The design for (T, N) signals, standardised over the `used` cells."""
     wanted = [[tuple(t.split("*")) for t in p.terms.split()] for p in specification.predictors]
     wanted[0] += [(name,) for name in regressors]
-    moments: dict[str, tuple[float, ...]] = {}
+    moments: dict[str, Moments] = {}
     for name in dict.fromkeys(name for terms in wanted for term in terms for name in term):
         values = signals[name][used].astype(float)
         if name in regressors:
-            moments[name] = (0.0, 1.0, -math.inf, math.inf)
+            moments[name] = Moments(0.0, 1.0, -math.inf, math.inf)
         elif len(values) and np.ptp(values) > 1e-4:
             summaries = values.mean(), values.std(), values.min(), values.max()
-            moments[name] = tuple(map(float, summaries))
+            moments[name] = Moments(*map(float, summaries))
     terms = tuple(((), *(t for t in terms if moments.keys() >= set(t))) for terms in wanted)
     return Design(specification, regressors, moments, terms)
 

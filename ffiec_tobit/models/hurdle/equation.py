@@ -1,23 +1,24 @@
 """Sample one equation, and keep what forecasts and reports need of it."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.approximation import approximate
-from ffiec_tobit.models.hurdle.design import Design, Term
+from ffiec_tobit.models.hurdle.design import Design, Observations, Term
 from ffiec_tobit.models.hurdle.history import Signals
-from ffiec_tobit.models.hurdle.likelihood import LOCATION, Cells
+from ffiec_tobit.models.hurdle.likelihood import LOCATION
 from ffiec_tobit.models.hurdle.posterior import draw_shock_sd
-from ffiec_tobit.models.hurdle.sampler import Chain
+from ffiec_tobit.models.hurdle.sampler import Chain, Point
 from ffiec_tobit.models.hurdle.specification import SHOCK_PERSISTENCE
 from ffiec_tobit.models.interface import Sampling
 
 # Forecasts average over this many evenly spaced states of the chains.
-N_PATHS = 200
+N_PATHS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,8 @@ class Equation:
     """An equation's posterior.
 
     Attributes:
-        trace: (chains, steps, common parameters) every state after the burn-in.
-        shock_sd_trace: (chains, steps).
+        trace: (chains, turns, common parameters) the state after each turn that is kept.
+        shock_sd_trace: (chains, turns).
         common: (N_PATHS, common parameters) the states that forecasts use.
         effects: (N_PATHS, N) their unit effects.
         shock_sd: (N_PATHS,).
@@ -39,58 +40,54 @@ class Equation:
     effects: Floats
     shock_sd: Floats
 
-    @property
-    def last_shock(self) -> Floats:
-        return self.common[:, -2]
-
     def coefficient(self, predictor: int, term: Term) -> Floats:
-        """(chains, steps) draws."""
+        """(chains, turns) draws."""
         position = self.design.first[predictor] + self.design.terms[predictor].index(term)
         return self.trace[..., position]
 
-    def next_shock(self, shock: Floats, rng: np.random.Generator) -> Floats:
-        """Each path's shock a period later. The innovations are stratified over the paths."""
-        news = rng.permutation(special.ndtri((np.arange(N_PATHS) + 0.5) / N_PATHS))
-        return SHOCK_PERSISTENCE * shock + np.sqrt(1 - SHOCK_PERSISTENCE**2) * self.shock_sd * news
+    def future_shocks(self, horizon: int, rng: np.random.Generator) -> Floats:
+        """(horizon, N_PATHS). Each period's innovations are stratified over the paths."""
+        strata = special.ndtri((np.arange(N_PATHS) + 0.5) / N_PATHS)
+        news_sd = math.sqrt(1 - SHOCK_PERSISTENCE**2) * self.shock_sd
+        shocks = [self.common[:, -2]]
+        for _ in range(horizon):
+            shocks.append(SHOCK_PERSISTENCE * shocks[-1] + news_sd * rng.permutation(strata))
+        return np.array(shocks[1:], np.float32)
 
-    def predictors(self, signals: Signals, shock: Floats) -> list[Floats]:
-        """The linear predictors, each of which broadcasts to (N_PATHS, N)."""
+    def predictors(self, signals: Signals, units: slice, shock: Floats) -> list[Floats]:
+        """These units' linear predictors, each of which broadcasts to (N_PATHS, units)."""
         predictors = self.design.predictors(signals, self.common)
-        predictors[LOCATION] = predictors[LOCATION] + self.effects + np.float32(shock[:, None])
+        predictors[LOCATION] = predictors[LOCATION] + self.effects[:, units] + shock[:, None]
         return predictors
 
 
 def fit_equation(
     design: Design,
-    cells: Cells,
-    used: Bools,
-    steps_per_turn: int,
+    signals: Signals,
+    observations: Observations,
     sampling: Sampling,
+    steps_per_turn: int,
     rng: np.random.Generator,
 ) -> Equation:
-    """The two equations take turns, so each makes one step for every two sweeps."""
-    n_periods, n_units = used.shape
-    prior = design.prior(n_periods)
+    """The two equations take turns, so each has one turn in every two sweeps."""
+    n_periods, n_units = observations.outcome.shape
+    cells, prior = design.cells(signals, observations), design.prior(n_periods)
     approximation = approximate(cells, prior, rng)
     dimension = approximation.guide.slope.size + len(approximation.centre)
-    steps, paths_per_chain = -(-sampling.draws // 2), -(-N_PATHS // sampling.chains)
-    stops = np.ceil(np.linspace(0, steps, paths_per_chain + 1)).astype(int)
-
-    traces, kept = [], []
+    traces, points = [], []
     for stream in rng.spawn(sampling.chains):
         chain = Chain(cells, prior, approximation, stream.standard_normal(dimension), stream)
         chain.burn_in(sampling.burn // 2 * steps_per_turn)
-        for start, stop in pairwise(stops):
-            visited, _ = chain.advance((stop - start) * steps_per_turn)
-            traces.append(visited[steps_per_turn - 1 :: steps_per_turn])
-            kept.append(chain.point)
-    trace = np.concatenate(traces).reshape(sampling.chains, steps, -1)
-    kept = [kept[index] for index in np.linspace(0, len(kept) - 1, N_PATHS).astype(int)]
-    common = np.array([point.common for point in kept])
+        trace, visited = _run(chain, math.ceil(sampling.draws / 2), steps_per_turn)
+        traces.append(trace)
+        points += visited
+
+    points = points[sampling.chains - 1 :: sampling.chains]
+    trace, common = np.array(traces), np.array([point.common for point in points])
     # A unit with no observation in this equation keeps the prior.
     effects = np.exp(common[:, -1:]) * rng.standard_normal((N_PATHS, n_units))
-    observed = np.flatnonzero(used.any(axis=0))
-    effects[:, observed] = [point.effects[: len(observed)] for point in kept]
+    observed = np.flatnonzero(observations.used.any(axis=0))
+    effects[:, observed] = [point.effects[: len(observed)] for point in points]
     shocks = slice(len(cells.term), -1)
     return Equation(
         design,
@@ -100,3 +97,13 @@ def fit_equation(
         effects.astype(np.float32),
         draw_shock_sd(prior, common[:, shocks], rng),
     )
+
+
+def _run(chain: Chain, turns: int, steps_per_turn: int) -> tuple[Floats, list[Point]]:
+    """The common parameters after each turn, and N_PATHS evenly spaced states."""
+    stretches, points = [], []
+    for start, stop in pairwise(np.ceil(np.linspace(0, turns, N_PATHS + 1)).astype(int)):
+        visited, _ = chain.advance((stop - start) * steps_per_turn)
+        stretches.append(visited[steps_per_turn - 1 :: steps_per_turn])
+        points.append(chain.point)
+    return np.concatenate(stretches), points

@@ -41,6 +41,15 @@ class History:
     averages: dict[str, _Average]
     signals: Signals
 
+    def of(self, units: slice) -> "History":
+        """Part of the record of N units."""
+        averages = {
+            name: _Average(*(part[units] for part in np.broadcast_arrays(*average)))
+            for name, average in self.averages.items()
+        }
+        signals = {name: values[units] for name, values in self.signals.items()}
+        return History(self.norms, self.books.at(units), averages, signals)
+
     def after(self, amount: Floats, books: Books) -> "History":
         """The record one period on. `amount` is that period's loss, or NaN if it is unknown."""
         seen, lost = ~np.isnan(amount), amount > 0

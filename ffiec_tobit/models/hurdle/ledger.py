@@ -1,12 +1,12 @@
 """A panel as amounts: what was lost in each period, and what was on the books before it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.panels.panel import Panel
 
 # A rate is in per cent a year of the loans at the start of the quarter.
@@ -29,8 +29,8 @@ class Books(NamedTuple):
     def seriously_late(self) -> Floats:
         return self.past_due_90 + self.nonaccrual
 
-    def at(self, period: int | slice) -> "Books":
-        return Books(*(item[period] for item in self))
+    def at(self, index: int | slice) -> "Books":
+        return Books(*(item[index] for item in self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,16 @@ class AmountScale:
         exposure: The amount that y = 1 stands for.
         floor: The least amount that is reported as positive: 1/2 if amounts are rounded, else 0.
         bend: Beyond this y the map turns from logarithmic to linear, so every moment is finite.
+        upper: The largest valid y.
     """
 
     exposure: Floats
     floor: float
     bend: float
+    upper: float
+
+    def of(self, index: int | slice | Ints) -> "AmountScale":
+        return replace(self, exposure=self.exposure[index])
 
     @property
     def least(self) -> Floats:
@@ -71,17 +76,11 @@ class AmountScale:
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Arrays are (T + 1, N). `exposure[t]` is that of period t + 1."""
+    """Arrays are (T + 1, N). Row t of the scale is that of period t + 1."""
 
     amounts: Floats
     books: Books
-    exposure: Floats
-    floor: float
-    bend: float
-
-    def scale(self, periods: int | slice) -> AmountScale:
-        """The scale of the periods that follow these."""
-        return AmountScale(self.exposure[periods], self.floor, self.bend)
+    scale: AmountScale
 
 
 def read_ledger(panel: Panel) -> Ledger:
@@ -106,7 +105,8 @@ def read_ledger(panel: Panel) -> Ledger:
         # Keeps the floor well below the largest valid rate.
         exposure = np.maximum(exposure, 1 / panel.upper)
     bend = panel.upper if math.isfinite(panel.upper) else _BEND_OVER_LARGEST * losses.max()
-    return Ledger(amounts, books, exposure, 0.5 if rounded else 0.0, float(bend))
+    scale = AmountScale(exposure, 0.5 if rounded else 0.0, float(bend), panel.upper)
+    return Ledger(amounts, books, scale)
 
 
 def _reported(panel: Panel, name: str) -> Floats:

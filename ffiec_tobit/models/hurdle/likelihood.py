@@ -2,7 +2,7 @@
 
 Occurrence is a logit. The log amount is a mixture of three skewed logistic densities, each
 f(r) = e^r / (1 + e^r / 2)^3 around its mode: ordinary losses, minor ones, and a write-off of just
-the loans that were seriously late.
+the loans that were next in line.
 """
 
 from typing import NamedTuple

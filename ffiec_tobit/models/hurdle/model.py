@@ -1,20 +1,25 @@
 """The `hurdle` model. docs/models/hurdle.md describes it."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.hurdle import amounts
+from ffiec_tobit.models.hurdle.amounts import amount_observations
 from ffiec_tobit.models.hurdle.conditions import conditions, regressor_signals
-from ffiec_tobit.models.hurdle.design import choose_design
-from ffiec_tobit.models.hurdle.equation import fit_equation
-from ffiec_tobit.models.hurdle.forecast import HurdleFit
-from ffiec_tobit.models.hurdle.history import observed_histories
+from ffiec_tobit.models.hurdle.design import Observations, choose_design
+from ffiec_tobit.models.hurdle.equation import Equation, fit_equation
+from ffiec_tobit.models.hurdle.fit import HurdleFit
+from ffiec_tobit.models.hurdle.history import History, Signals, observed_histories
 from ffiec_tobit.models.hurdle.ledger import read_ledger
-from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE
+from ffiec_tobit.models.hurdle.paths import Simulator
+from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE, Specification
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.panels.panel import Panel
+
+_MOST_STEPS_PER_TURN = 8
+_LOSSES_PER_TURN = 12_000
 
 
 @dataclass(frozen=True)
@@ -36,47 +41,35 @@ class Hurdle:
                 "Give it a panel with two or more periods."
             )
         *histories, latest = observed_histories(ledger)
-        by_period = [
-            history.signals | conditions(panel, panel.x[:, t], t)
-            for t, history in enumerate(histories, start=1)
-        ]
-        signals = {name: np.array([known[name] for known in by_period]) for name in by_period[0]}
+        signals = _signals(panel, histories)
 
-        lost = np.sign(ledger.amounts[1:])
-        log_amount = amounts.log_amounts(ledger, rng)
-        standard = amounts.standardisation(log_amount)
-        write_off, least_scale = amounts.write_off(
-            ledger.books.at(slice(-1)), ledger.scale(slice(-1))
-        )
-        equations = []
-        for specification, outcome in (
-            (OCCURRENCE, lost),
-            (AMOUNT, (log_amount - standard.centre) / standard.spread),
-        ):
+        def fitted(
+            specification: Specification, observations: Observations, steps: int
+        ) -> Equation:
             design = choose_design(
-                specification, signals, regressor_signals(panel), ~np.isnan(outcome)
+                specification, signals, regressor_signals(panel), observations.used
             )
-            cells = design.cells(
-                signals,
-                outcome,
-                (write_off - standard.centre) / standard.spread,
-                least_scale / standard.spread,
-            )
-            equations.append(
-                fit_equation(
-                    design,
-                    cells,
-                    ~np.isnan(outcome),
-                    max(
-                        1,
-                        min(6, int(np.isfinite(lost).sum() / (2 * np.isfinite(outcome).sum() + 1))),
-                    ),
-                    self.sampling,
-                    rng,
-                )
-            )
-        occurrence, amount = equations
+            return fit_equation(design, signals, observations, self.sampling, steps, rng)
+
+        occurrences = Observations(np.sign(ledger.amounts[1:]))
+        losses, standard = amount_observations(ledger, rng)
+        occurrence = fitted(OCCURRENCE, occurrences, 1)
+        amount = fitted(AMOUNT, losses, _steps_per_turn(losses.used.sum(), occurrences.used.sum()))
         seed = int(rng.integers(2**63))
-        return HurdleFit(
-            panel, ledger, latest, standard, occurrence, amount, self.sampling.draws, seed
-        )
+        simulator = Simulator(panel, ledger, latest, standard, occurrence, amount, seed)
+        return HurdleFit(simulator, self.sampling.draws)
+
+
+def _signals(panel: Panel, histories: list[History]) -> Signals:
+    """(T, N) what was known before each of periods 1 to T."""
+    by_period = [
+        history.signals | conditions(panel, panel.x[:, period], period)
+        for period, history in enumerate(histories, start=1)
+    ]
+    return {name: np.array([known[name] for known in by_period]) for name in by_period[0]}
+
+
+def _steps_per_turn(n_losses: int, n_observations: int) -> int:
+    """Few losses make the amount equation slower to mix and cheaper to step, so it steps more."""
+    affordable = min(0.9 * n_observations, _LOSSES_PER_TURN) / max(n_losses, 1)
+    return min(math.ceil(affordable), _MOST_STEPS_PER_TURN)

@@ -1,8 +1,8 @@
 """The hurdle model's distribution for one period: an equal-weight mixture over M paths."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,22 +20,24 @@ _BELOW_FLOOR = 1e-4
 _FIRST_GRID_POINTS = 48
 # In scales from a component's mode: under 1e-5 of it lies further down, and 1e-9 further up.
 _REACH = 12.0
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE = 8
 
 
-@dataclass(frozen=True, eq=False)
-class HurdlePredictive:
-    """On each path, a chance of a loss and a mixture for its log amount, cut off at `upper`.
-
-    `chance` is (M, N). `weights`, `modes` and `scales` are (components, M, N).
-    """
+class Mixture(NamedTuple):
+    """On M paths: the (M, N) chance of a loss, and the (3, M, N) components of its log amount."""
 
     chance: Floats
     weights: Floats
     modes: Floats
     scales: Floats
-    amount_scale: AmountScale
-    upper: float
+
+
+class HurdlePredictive:
+    """Each path's distribution is cut off at the largest valid outcome, and rescaled."""
+
+    def __init__(self, mixture: Mixture, amount_scale: AmountScale) -> None:
+        self.chance, self.weights, self.modes, self.scales = mixture
+        self.amount_scale, self.upper = amount_scale, amount_scale.upper
 
     @property
     def censored(self) -> bool:
@@ -86,17 +88,22 @@ class HurdlePredictive:
 
     def draw_on(self, paths: Ints, rng: np.random.Generator) -> Floats:
         """One outcome for each unit on each of these paths."""
-        occurs, pick, level = rng.random((3, len(paths), self.chance.shape[1]), dtype=np.float32)
-        shares = np.cumsum(self.weights[:, paths] * self._within[:, paths], axis=0)
-        component = (pick * shares[-1] > shares[:-1]).sum(axis=0)
-        chosen = component, paths[:, None], np.arange(self.chance.shape[1])
-        level = (level + np.float64(2**-25)) * self._within[chosen]
-        residual = np.log(2 * np.expm1(-0.5 * np.log1p(-level)))
-        y = self.amount_scale.outcome(self.modes[chosen] + self.scales[chosen] * residual)
         chance = self.chance[paths]
-        if self.amount_scale.floor:
-            y = np.where(occurs < _BELOW_FLOOR * chance, level * self.amount_scale.least, y)
-        return np.where(occurs < chance, np.minimum(y, self.upper), 0.0)
+        occurs, picks, levels = rng.random((3, chance.size), dtype=np.float32)
+        cell = np.flatnonzero(occurs < chance.ravel())
+        row, unit = np.divmod(cell, chance.shape[1])
+        # Positions in an (M, N) array, and then in a (components, M, N) one.
+        at = paths[row] * chance.shape[1] + unit
+        at += self.chance.size * (picks[cell] > self._shares_so_far.take(at, axis=1)).sum(axis=0)
+        level = (levels[cell] + np.float64(2**-25)) * self._within.take(at)
+        residual = np.log(2 / np.sqrt(1 - level) - 2)
+        scale = self.amount_scale.of(unit)
+        y = scale.outcome(self.modes.take(at) + self.scales.take(at) * residual)
+        if scale.floor:
+            y = np.where(occurs[cell] < _BELOW_FLOOR * chance.take(cell), level * scale.least, y)
+        outcomes = np.zeros(chance.shape)
+        outcomes.put(cell, np.minimum(y, self.upper))
+        return outcomes
 
     def tabulate(self) -> Tabulation:
         return self._table
@@ -112,6 +119,12 @@ class HurdlePredictive:
         half = np.exp(np.clip((top - self.modes) / self.scales, -FARTHEST, FARTHEST)) / 2
         share = half / (1 + half)
         return np.minimum(share * (2 - share), 1)
+
+    @cached_property
+    def _shares_so_far(self) -> Floats:
+        """(components - 1, M * N) the cumulative probabilities of the components."""
+        shares = np.cumsum(self.weights * self._within, axis=0).reshape(len(self.weights), -1)
+        return shares[:-1] / shares[-1]
 
     @cached_property
     def _masses(self) -> Floats:

@@ -24,7 +24,7 @@ class Specification(NamedTuple):
 
 PRODUCT_SHRINKAGE = 0.3
 LOG_EFFECT_SD_SD = 0.5
-SHOCK_PERSISTENCE = 0.5
+SHOCK_PERSISTENCE = 0.7
 SHOCK_SHAPE = 5.0
 
 _LOG_ODDS = """
@@ -62,12 +62,12 @@ OCCURRENCE = Specification(
 # In standard deviations of the log amount, and in the order of the predictors in `likelihood`.
 AMOUNT = Specification(
     predictors=(
-        Predictor(0.0, 1.0, _LOCATION, 0.2),
-        Predictor(math.log(0.35), 1.0, _SHAPE, 0.15),
-        Predictor(-1.7, 0.5, _SHAPE, 0.3),
-        Predictor(-0.9, 0.3, "loans level flow_forecast", 0.15),
+        Predictor(0.0, 1.0, _LOCATION, 0.12),
+        Predictor(math.log(0.35), 1.0, _SHAPE, 0.07),
+        Predictor(-1.7, 0.5, _SHAPE, 0.2),
+        Predictor(-0.9, 0.3, "loans level flow_forecast", 0.1),
         Predictor(math.log(0.55), 0.3),
-        Predictor(-3.0, 1.0, _SHAPE + "write_off_habit late_mismatch", 0.3),
+        Predictor(-3.0, 1.0, _SHAPE + "write_off_habit late_mismatch any_late past_due_30", 0.3),
         Predictor(math.log(0.05), 0.5),
     ),
     regressor_sd=0.2,
