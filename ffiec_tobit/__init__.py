@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from ffiec_tobit.panels.windows import build_sample as build_sample
     from ffiec_tobit.panels.windows import panel_frame as panel_frame
     from ffiec_tobit.pipeline import run_pipeline as run_pipeline
+    from ffiec_tobit.reports.html.page import report as report
     from ffiec_tobit.reports.run_view import live_view as live_view
     from ffiec_tobit.runs.backtest import backtest as backtest
+    from ffiec_tobit.runs.checks import check_fit as check_fit
     from ffiec_tobit.runs.comparison import compare as compare
     from ffiec_tobit.runs.export import export as export
     from ffiec_tobit.runs.forecast import forecast as forecast
@@ -33,6 +35,7 @@ _MODULES = {
     "Store": "store.reader",
     "backtest": "runs.backtest",
     "build_sample": "panels.windows",
+    "check_fit": "runs.checks",
     "compare": "runs.comparison",
     "export": "runs.export",
     "fit": "runs.user_fit",
@@ -42,6 +45,7 @@ _MODULES = {
     "make_model": "models.registry",
     "panel_frame": "panels.windows",
     "refresh": "store.refresh",
+    "report": "reports.html.page",
     "run_pipeline": "pipeline",
     "status": "store.status",
     "user_sample": "panels.user_panel",

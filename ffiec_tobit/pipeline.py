@@ -1,12 +1,15 @@
-"""Carry out a pipeline: fill its store, then make its run."""
+"""Carry out a pipeline: fill its store, then make its run and its report."""
 
 import os
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Unpack
 
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.runs.backtest import backtest_grid
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.folder import RunFolder
@@ -36,7 +39,12 @@ def run_pipeline(
     steps = load_pipeline(pipeline, **folders, **settings)
     for failure in fill_store(steps):
         warnings.warn(failure, stacklevel=2)
-    return run_grid(pipeline_grid(steps), steps.out, progress=steps.progress, **steps.settings())
+    run = run_grid(pipeline_grid(steps), steps.out, progress=steps.progress, **steps.settings())
+    if steps.report:
+        from ffiec_tobit.reports.html.page import report  # matplotlib loads slowly
+
+        report(run)
+    return run
 
 
 def fill_store(
@@ -74,11 +82,35 @@ def fill_store(
 def pipeline_grid(steps: Pipeline, notify: Callable[[str], None] = warnings.warn) -> Grid:
     if steps.monte_carlo:
         return monte_carlo_grid(**steps.monte_carlo.keywords(), seed=steps.seed)
+    grids = []
+    if steps.backtest:
+        grids.append(backtest_grid(_store_path(steps), **steps.backtest.keywords()))
     if steps.forecast:
-        grid = forecast_grid(_store_path(steps), **steps.forecast.keywords(), notify=notify)
-    elif steps.backtest:
-        grid = backtest_grid(_store_path(steps), **steps.backtest.keywords())
+        grids.append(forecast_grid(_store_path(steps), **steps.forecast.keywords(), notify=notify))
+    grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
     return replace(grid, simulated=bool(steps.simulate))
+
+
+def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
+    """One run, in which the forecast is the newest window and the others are its track record."""
+    past, ahead = backtest.settings, forecast.settings
+    for name in ("periods", "size_limit", "regressors"):
+        if past[name] != ahead[name]:
+            raise InputError(
+                f"The pipeline's backtest and forecast differ in {name}. Give both the same."
+            )
+    if parse_quarter(past["starts"][-1]) + past["periods"] >= parse_quarter(ahead["origin"]):
+        raise InputError(
+            f"The pipeline's backtest has windows that end at or after {ahead['origin']}, the "
+            "origin of its forecast. Give it earlier starts."
+        )
+    return replace(
+        forecast,
+        command=backtest.command,
+        samples=chain(backtest.samples, forecast.samples),
+        size=backtest.size + forecast.size,
+        settings={**past, **ahead},
+    )
 
 
 def _store_path(steps: Pipeline) -> Path:

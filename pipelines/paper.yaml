@@ -17,3 +17,5 @@ models:
   - tobit-normal-re-homo
   - pooled-tobit
   - pooled-linear
+
+report: true

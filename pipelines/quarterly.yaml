@@ -8,3 +8,5 @@ refresh:
 
 forecast:
   horizon: 4
+
+report: true

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ffiec_tobit.cli import backtest, data, forecast, pipeline, refresh
+from ffiec_tobit.cli import backtest, data, forecast, pipeline, refresh, report
 from ffiec_tobit.errors import InputError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ app.command()(backtest.backtest)
 app.command()(forecast.forecast)
 app.command()(backtest.fit)
 app.command()(pipeline.run)
+app.command()(report.report)
 app.command()(forecast.compare)
 app.command()(forecast.export)
 

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
+from ffiec_tobit.cli.report import report as report_command
+from ffiec_tobit.cli.report import write_report
 from ffiec_tobit.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,6 +48,9 @@ class Fitting:
     keep_draws: Annotated[
         bool, Option("--keep-draws", help="Write each fit's draws as netCDF, for ArviZ.")
     ] = False
+    checks: Annotated[
+        bool, Option("--checks", help="Check each Tobit fit against its data, for the report.")
+    ] = False
     workers: Annotated[
         int | None, Option(help="Worker processes on this machine (usually one per core).")
     ] = None
@@ -73,11 +78,19 @@ class Fitting:
             seed=self.seed,
             level=self.level,
             keep_draws=self.keep_draws or None,
+            checks=self.checks or None,
             workers=self.workers,
             scheduler=self.scheduler_file or self.scheduler,
         )
 
-    def execute(self, grid: "Grid", out: Path, keywords: Mapping[str, Any] | None = None) -> None:
+    def execute(
+        self,
+        grid: "Grid",
+        out: Path,
+        keywords: Mapping[str, Any] | None = None,
+        *,
+        report: bool = False,
+    ) -> None:
         """Run a grid, print its summary, and exit with 1 if a fit failed."""
         from ffiec_tobit.reports import run_summary
         from ffiec_tobit.reports.console import note, print_json
@@ -103,9 +116,11 @@ class Fitting:
         tables = grid.summarise(run)
         summary = run_summary.describe_run(run, tables)
         if self.json:
-            print_json(summary)
+            print_json(summary | ({"report": write_report(run.path)} if report else {}))
         else:
             run_summary.print_run(summary, tables)
+            if report:
+                report_command(run.path)
         if summary["failed"]:
             raise typer.Exit(1)
 

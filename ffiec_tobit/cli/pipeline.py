@@ -18,7 +18,7 @@ def demo(
     *,
     fitting: Fitting,
 ) -> None:
-    """Try it on simulated banks: from agency files to scores."""
+    """Try it on simulated banks: from agency files to a report."""
     _carry_out("demo", None, out, fitting)
 
 
@@ -60,7 +60,7 @@ def _carry_out(pipeline: str, store: Path | None, out: Path | None, fitting: Fit
         for failure in failures:
             note(failure, "red")
         grid = pipeline_grid(source, lambda warning: note(f"WARNING {warning}", "bold red"))
-        fitting.execute(grid, steps.out, steps.settings())
+        fitting.execute(grid, steps.out, steps.settings(), report=steps.report)
     if failures:
         note("Some sources were not refreshed, so the run used the store's older data.", "red")
         raise typer.Exit(1)

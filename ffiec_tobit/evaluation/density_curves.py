@@ -23,7 +23,7 @@ def density_curves(data: Floats, replicates: Sequence[Floats], axis: Axis) -> pl
     """
     sets = [np.log10(values) if axis == "log" else values for values in (data, *replicates)]
     if axis == "count":
-        edges = np.arange(np.concatenate(sets).max() + 2) - 0.5
+        edges: Floats = np.arange(np.concatenate(sets).max() + 2) - 0.5
     else:
         edges = _edges(sets[0], np.concatenate(sets))
     curves = np.array([np.histogram(values, edges)[0] / max(len(values), 1) for values in sets])

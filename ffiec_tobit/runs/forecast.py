@@ -18,6 +18,7 @@ from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.runs.backtest import choose_categories, store_hashes
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid, Skipped
+from ffiec_tobit.runs.history import History
 from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.outlook_summary import summarise_outlook
 from ffiec_tobit.runs.results import Run
@@ -111,7 +112,7 @@ def forecast_grid(
         size=len(admitted),
         settings=settings | window,
         inputs=store_hashes(source),
-        extras=(Outlook(float(threshold)),),
+        extras=(Outlook(float(threshold)), History()),
         default_models=(DEFAULT_MODEL,),
         summarise=summarise_outlook,
     )

@@ -13,15 +13,24 @@ def summarise_outlook(run: Run) -> dict[str, pl.DataFrame]:
     """Scores where the outcomes are known, totals, the watch list and any warnings."""
     if "totals" not in run.tables:  # every fit failed
         return {}
+    scores, shown = run.summary(), pl.col("start") == max(run.fits["start"])
+    if run.record["command"] == "backtest" and scores.height:
+        # The forecast comes with a track record, which says whose to show.
+        shown &= pl.col("model") == _best_model(scores)
     return {
-        "scores": run.summary().drop("windows"),
-        "losses_of_all_banks_in_millions": _totals_in_millions(run),
-        "watch_list": _watch_list(run.forecasts),
+        "scores": scores.drop("windows"),
+        "losses_of_all_banks_in_millions": _totals_in_millions(run, shown),
+        "watch_list": _watch_list(run.scan("forecasts").filter(shown).collect()),
         "warnings": pl.DataFrame({"warning": run.record["settings"]["warnings"]}),
     }
 
 
-def _watch_list(forecasts: pl.DataFrame) -> pl.DataFrame:
+def _best_model(scores: pl.DataFrame) -> str:
+    totals = scores.filter(horizon=1).group_by("model").agg(pl.sum("n"), pl.col("lps").dot("n"))
+    return totals.sort("n", "lps")["model"][-1]
+
+
+def watched(forecasts: pl.DataFrame) -> pl.DataFrame:
     """For each model, the loan books whose expected loss next quarter is largest against assets."""
     share = _BASIS_POINTS * pl.col("expected_dollars") / pl.col("asset_dollars")
     return (
@@ -29,6 +38,12 @@ def _watch_list(forecasts: pl.DataFrame) -> pl.DataFrame:
         .with_columns(bp=share)
         .sort("model", -pl.col("bp"), "unit", "category")
         .filter(pl.int_range(pl.len()).over("model") < _WATCHED_BANKS)
+    )
+
+
+def _watch_list(forecasts: pl.DataFrame) -> pl.DataFrame:
+    return (
+        watched(forecasts)
         .cast({"unit": pl.String})  # an id takes no thousands separators
         .select(
             *("model", "unit", "name", "state", "category", "mean", "p_exceed"),
@@ -38,13 +53,13 @@ def _watch_list(forecasts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _totals_in_millions(run: Run) -> pl.DataFrame:
+def _totals_in_millions(run: Run, shown: pl.Expr) -> pl.DataFrame:
     amounts = ["expected_dollars", "q05_dollars", "q95_dollars"]
     if run.record["settings"]["scenario"]:
         amounts.append("expected_dollars_change")
     return (
         run.table("totals")
-        .filter(state=ALL_STATES)
+        .filter(shown, state=ALL_STATES)
         .sort("model", "category", "horizon")
         .select(
             *("model", "category", "target", "n_banks", "mean"),

@@ -93,6 +93,7 @@ class Pipeline(Settings):
     backtest: Backtest | None = None
     forecast: Forecast | None = None
     monte_carlo: MonteCarlo | None = None
+    report: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -104,8 +105,8 @@ class Pipeline(Settings):
 
     @model_validator(mode="after")
     def _steps_fit_together(self) -> Self:
-        if sum(getattr(self, name) is not None for name in _RUNS) != 1:
-            raise ValueError(f"it must have exactly one of the keys {', '.join(_RUNS)}")
+        if bool(self.monte_carlo) == bool(self.backtest or self.forecast):
+            raise ValueError("it must have the key backtest, forecast or both, or else monte_carlo")
         if self.simulate and (self.store or self.ingest or self.refresh):
             raise ValueError("simulate makes a store of its own, so drop store, ingest and refresh")
         if self.monte_carlo and (self.store or self.simulate or self.ingest or self.refresh):

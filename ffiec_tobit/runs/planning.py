@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.interface import Model
 from ffiec_tobit.runs.costs import estimate_seconds
-from ffiec_tobit.runs.fitting import Job, Recipe
+from ffiec_tobit.runs.fitting import Extra, Job, Recipe
 from ffiec_tobit.runs.grid import Grid, Skipped
 from ffiec_tobit.runs.identity import code_digest, digest
 from ffiec_tobit.runs.progress import Progress
@@ -48,9 +49,18 @@ class Plan:
 def make_recipes(grid: Grid, settings: Settings) -> list[Recipe]:
     models = settings.make_models(grid.default_models, grid.default_options)
     return [
-        Recipe(name, model, settings.seed, settings.level, grid.extras)
+        Recipe(name, model, settings.seed, settings.level, _extras(grid, settings, model))
         for name, model in models.items()
     ]
+
+
+def _extras(grid: Grid, settings: Settings, model: Model) -> tuple[Extra, ...]:
+    """A model that offers no checks keeps its key, so asking for them does not refit it."""
+    if not settings.checks:
+        return grid.extras
+    from ffiec_tobit.runs.checks import Checks  # it loads the Tobit family
+
+    return (*grid.extras, Checks()) if Checks.apply_to(model) else grid.extras
 
 
 def make_plan(

@@ -38,6 +38,7 @@ class SettingsKeywords(TypedDict, total=False):
     seed: int
     level: float
     keep_draws: bool
+    checks: bool
     workers: int | None
     scheduler: "str | Path | Client | None"
     progress: "Callable[[Progress], None] | None"
@@ -56,6 +57,7 @@ class Settings(BaseModel):
     seed: int = Field(0, ge=0)
     level: float = Field(0.9, gt=0, lt=1)
     keep_draws: bool = False
+    checks: bool = False
     workers: int | None = Field(None, ge=1, exclude=True)
     scheduler: Any = Field(None, exclude=True)
     progress: Callable[..., None] | None = Field(None, exclude=True)

@@ -11,6 +11,7 @@ import polars as pl
 from ffiec_tobit.panels.user_panel import user_sample
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.runs.history import History
 from ffiec_tobit.runs.results import Run
 from ffiec_tobit.runs.settings import SettingsKeywords, split_names
 
@@ -65,7 +66,9 @@ def panel_grid(
         with Path(panel).open("rb") as file:
             inputs[Path(panel).name] = hashlib.file_digest(file, "sha256").hexdigest()
     recorded = reading | {"x": list(sample.panel.x_names), "scale": sample.panel.scale}
-    return Grid("fit", [sample], settings=recorded, inputs=inputs, summarise=_summarise)
+    return Grid(
+        "fit", [sample], settings=recorded, inputs=inputs, extras=(History(),), summarise=_summarise
+    )
 
 
 def _summarise(run: Run) -> dict[str, pl.DataFrame]:

@@ -32,7 +32,7 @@ def test_the_shipped_pipelines_are_valid():
         (VALID + "draws: 3\n", "line 5: draws: .*10"),
         (VALID + "models: {tobit: 1}\n", "line 5: models"),
         (VALID + "  selection: realtime\n", "line 5: the key selection comes twice"),
-        (VALID + "forecast:\n", "exactly one of"),
+        (VALID + "monte_carlo:\n", "or else monte_carlo"),
         (VALID + "refresh: false\n", "line 5: refresh"),
         (VALID + "simulate:\n", "store of its own"),
         (VALID.replace("backtest", "backtests"), "line 3: there is no key backtests"),

@@ -1,0 +1,94 @@
+"""What a fit implies, for checking it: new panels, new units, and responses to a regressor.
+
+Everything comes back in the units of y.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.tobit.fit import TobitFit
+from ffiec_tobit.models.tobit.population import Population
+from ffiec_tobit.models.tobit.state import LOG_VARIANCE
+
+_UNITS_OF_A_POPULATION = 4000
+_RESPONSE_DRAWS = 300
+
+
+class Response(NamedTuple):
+    """The rise in next period's expected y when one regressor moves by `change`.
+
+    Attributes:
+        direct: (M, N) draws of the part from outcomes that were above zero anyway (term I).
+        crossing: (M, N) draws of the part from outcomes that cross zero (term II).
+    """
+
+    change: float
+    direct: Floats
+    crossing: Floats
+
+
+def replicate(
+    fit: TobitFit, periods: int, count: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """(N, periods) panels of new units, which have the regressors of the real ones."""
+    panel, populations = fit.panel, fit.posterior.populations
+    x = fit.spec.regressors(panel, panel.x[:, :periods])
+    for index in range(count):
+        y = panel.scale * populations[index % len(populations)].simulate(fit.spec, x, rng)
+        y[y > panel.upper] = np.nan
+        yield np.maximum(y, 0) if panel.censored else y
+
+
+def prior_populations(fit: TobitFit, count: int, rng: np.random.Generator) -> list[Population]:
+    variance = fit.spec.typical_variance(fit.panel.y / fit.panel.scale)
+    n_regressors = fit.posterior.theta.shape[1] - 1
+    return [Population.from_prior(fit.spec, n_regressors, variance, rng) for _ in range(count)]
+
+
+def new_effects(
+    fit: TobitFit, populations: Sequence[Population], rng: np.random.Generator
+) -> Floats:
+    """(populations, units, 3) y*_i0, lambda_i and ln sigma_i of new units."""
+    initial = fit.spec.regressors(fit.panel, fit.panel.x[:, :1])[:, 0]
+    x = initial[rng.integers(len(initial), size=_UNITS_OF_A_POPULATION)]
+    effects = np.array([population.draw_effects(fit.spec, x, rng) for population in populations])
+    effects[..., :LOG_VARIANCE] *= fit.panel.scale
+    effects[..., LOG_VARIANCE] = effects[..., LOG_VARIANCE] / 2 + np.log(fit.panel.scale)
+    return effects
+
+
+def unit_effects(fit: TobitFit) -> dict[str, Floats]:
+    """Each unit's posterior means of lambda_i, of sigma_i and of their ratio."""
+    intercepts, sds = fit.posterior.intercepts, fit.posterior.sds
+    return {
+        "lambda": fit.panel.scale * intercepts.mean(axis=0, dtype=float),
+        "sigma": fit.panel.scale * sds.mean(axis=0, dtype=float),
+        "lambda_over_sigma": (intercepts / sds).mean(axis=0, dtype=float),
+    }
+
+
+def responses(fit: TobitFit) -> Iterator[tuple[str, Response]]:
+    """Each regressor moves by one standard deviation, in the direction that raises y."""
+    panel, forecast = fit.panel, fit.predictive()
+    kept = slice(None, None, -(-len(forecast.means) // _RESPONSE_DRAWS))
+    sds = forecast.scales[kept].astype(float)
+    before = forecast.means[kept] / sds
+    spreads = panel.x[:, : panel.n_periods + 1].std(axis=(0, 1))
+    for index, name in enumerate(panel.x_names):
+        slopes = panel.scale * fit.posterior.theta[kept, 1 + index, None]
+        sign = np.copysign(1.0, slopes.mean()) * (spreads[index] > 0)
+        shift = sign * slopes * np.ones_like(sds)
+        direct = total = shift
+        if panel.censored:
+            direct = shift * special.ndtr(before)
+            total = sds * (_mean_above_zero(before + shift / sds) - _mean_above_zero(before))
+        yield name, Response(float(sign * spreads[index]), direct, total - direct)
+
+
+def _mean_above_zero(mean: Floats) -> Floats:
+    """E max(z, 0) for a Normal z of variance one."""
+    return mean * special.ndtr(mean) + np.exp(-(mean**2) / 2) / np.sqrt(2 * np.pi)

@@ -1,0 +1,122 @@
+"""What the page is made of. All text in these is plain: the template escapes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from markupsafe import Markup
+
+Tone = Literal["plain", "good", "doubt"]
+
+MISSING = "\N{EN DASH}"
+
+_MOST_ROWS_UNPAGED = 40
+
+
+class Finding(NamedTuple):
+    """A part of the opening answer, which links to the section with the id `section`."""
+
+    claim: str
+    detail: str
+    section: str
+    tone: Tone = "plain"
+
+
+class Key(NamedTuple):
+    """An entry of a legend."""
+
+    label: str
+    colour: str
+    mark: Literal["line", "dot", "ring", "area"] = "line"
+
+
+class Chart(NamedTuple):
+    title: str
+    picture: Markup
+    note: str = ""
+    tone: Tone = "plain"
+
+
+class Column(NamedTuple):
+    header: str
+    cells: list[str]
+    numeric: bool = True
+
+    def packed(self) -> dict[str, Any]:
+        """For the page's script: each distinct cell once, and each row's index into them."""
+        indices: dict[str, int] = {}
+        rows = [indices.setdefault(cell, len(indices)) for cell in self.cells]
+        return {"numeric": self.numeric, "cells": list(indices), "rows": rows}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Small charts of one kind, which the page lays out to suit its width."""
+
+    title: str
+    reading: str
+    charts: Sequence[Chart]
+    legend: Sequence[Key] = ()
+    wide: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.charts)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`grouped` shows a value of the first column only where it changes."""
+
+    title: str
+    reading: str
+    all_columns: Sequence[Column]
+    grouped: bool = False
+    searchable: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.columns)
+
+    @property
+    def columns(self) -> list[Column]:
+        """Those that have a value."""
+        return [each for each in self.all_columns if any(cell != MISSING for cell in each.cells)]
+
+    @property
+    def paged(self) -> bool:
+        return self.searchable or len(self.columns[0].cells) > _MOST_ROWS_UNPAGED
+
+    @property
+    def packed(self) -> list[dict[str, Any]]:
+        return [column.packed() for column in self.columns]
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+@dataclass(frozen=True)
+class Tabs:
+    """Panes of which the reader sees one at a time. Those with nothing in them are left out."""
+
+    panes: Mapping[str, Sequence["Block"]]
+
+    def __bool__(self) -> bool:
+        return bool(self.filled)
+
+    @property
+    def filled(self) -> dict[str, Sequence["Block"]]:
+        return {label: blocks for label, blocks in self.panes.items() if any(blocks)}
+
+
+Block = Figure | Table | Tabs
+
+
+@dataclass(frozen=True)
+class Section:
+    id: str
+    title: str
+    blocks: Sequence[Block] = ()
+    findings: Sequence[Finding] = field(default=(), kw_only=True)
+
+    def __bool__(self) -> bool:
+        return any(self.blocks)

@@ -1,0 +1,39 @@
+"""Outlines of US counties and states, on a plane of 975 by 610 whose y runs down.
+
+They are the Census Bureau's: assets/outlines.txt has the credit, and says how they were made.
+"""
+
+import json
+import lzma
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.path import Path
+
+
+class Outlines(NamedTuple):
+    """Each by its FIPS code."""
+
+    counties: dict[str, Path]
+    states: dict[str, Path]
+
+
+@cache
+def load_outlines() -> Outlines:
+    packed = files(__package__).joinpath("assets", "outlines.json.xz").read_bytes()
+    atlas = json.loads(lzma.decompress(packed))
+    arcs = [np.reshape(steps, (-1, 2)).cumsum(axis=0) * atlas["step"] for steps in atlas["arcs"]]
+
+    def ring(indices: list[int]) -> Path:
+        """As in TopoJSON, the index ~i stands for arc i backwards."""
+        points = np.concatenate([arcs[i] if i >= 0 else arcs[~i][::-1] for i in indices])
+        return Path(np.vstack([points, points[:1]]), closed=True)
+
+    def shapes(kind: str) -> dict[str, Path]:
+        return {
+            code: Path.make_compound_path(*map(ring, rings)) for code, rings in atlas[kind].items()
+        }
+
+    return Outlines(shapes("counties"), shapes("states"))

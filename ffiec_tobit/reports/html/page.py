@@ -1,0 +1,107 @@
+"""Put the sections together, and write the page."""
+
+import base64
+import hashlib
+import os
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import polars as pl
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.reports.html.plotting import house_style
+from ffiec_tobit.reports.html.sections import (
+    calibration,
+    checks,
+    county_map,
+    fits,
+    outlook,
+    parameters,
+    scores,
+    units,
+)
+from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.wording import count, listed
+from ffiec_tobit.runs import layout
+from ffiec_tobit.runs.results import Run
+
+_SECTIONS = (outlook, scores, calibration, county_map, units, parameters, checks, fits)
+_ASSETS = Path(__file__).with_name("assets")
+
+
+def report(
+    run: Run | str | Path, *, progress: Callable[[int, int, str], None] | None = None
+) -> Path:
+    """Write `report.html` into a run folder, and return its path.
+
+    `progress` is told the sections done, their total, and the title of the last.
+    """
+    run = Run(run.path if isinstance(run, Run) else run)
+    try:
+        page = _render(Study(run), progress)
+    except pl.exceptions.ComputeError as error:
+        raise InputError(
+            f"A table in {run.path} is damaged ({str(error).splitlines()[0]}). Delete the damaged "
+            "table's folder and repeat the run's command."
+        ) from None
+    target = run.path / layout.REPORT
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+    return target
+
+
+def _render(study: Study, progress: Callable[[int, int, str], None] | None) -> str:
+    sections = []
+    with house_style():
+        for module in _SECTIONS:
+            sections.append(module.section(study))
+            if progress:
+                progress(len(sections), len(_SECTIONS), sections[-1].title)
+    environment = Environment(
+        loader=PackageLoader(str(__package__), "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    style, script = ((_ASSETS / name).read_text("utf-8") for name in ("page.css", "page.js"))
+    return environment.get_template("page.html").render(
+        title=_title(study),
+        facts=_facts(study),
+        simulated=study.run.record["simulated"],
+        from_agencies=study.of_banks and not study.run.record["simulated"],
+        findings=[finding for section in sections for finding in section.findings],
+        sections=[section for section in sections if section],
+        version=version("ffiec-tobit"),
+        style=Markup(style),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _title(study: Study) -> str:
+    if "origin" in study.settings:
+        return f"Charge-off forecast from {study.settings['origin']}"
+    if study.command == "fit":
+        return f"Forecasts for {listed(study.categories) or 'a panel'}"
+    return "Charge-off backtest" if study.of_banks else "Monte Carlo study"
+
+
+def _facts(study: Study) -> list[str]:
+    facts = [listed(study.models) or "no fits yet"]
+    if study.command != "fit" and study.categories:
+        facts.append(listed(study.categories, 8))
+    if len(starts := list(study.positions)) > 1:
+        span = f" that start from {starts[0]} to {starts[-1]}" * study.of_banks
+        facts.append(count(len(starts), study.window_noun) + span)
+    if started := study.run.record.get("started"):
+        facts.append(f"run on {started[:10]}")
+    return facts

@@ -1,0 +1,159 @@
+"""Small matplotlib charts, as markup. Titles and legends are left to the page, where they wrap."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count, cycle
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+INK, GUIDE, BLUE, ORANGE, PALE_BLUE = "#1d2733", "#8a94a0", "#2463a6", "#d9730d", "#c5d9ee"
+_PALETTE = (
+    *(BLUE, ORANGE, "#2a9172", "#b8456f", "#7b61b8", "#8c6d46"),
+    *("#3fb0d3", "#a3a324", "#5d6773", "#e58fb1", "#173f5f", "#c0392b"),
+)
+
+# In points, which are about pixels where the page shows a chart.
+_WIDTH, _HEIGHT = 340, 220
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 22, 10, 40
+_LONGEST_TICK = 10
+_STYLE = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "axes.edgecolor": "#b9c0c8",
+    "axes.labelcolor": "#56616e",
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "grid.color": "#e7eaee",
+    "xtick.color": "#b9c0c8",
+    "xtick.labelcolor": "#56616e",
+    "ytick.labelcolor": "#56616e",
+    "ytick.left": False,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4.5,
+    "savefig.transparent": True,
+}
+# The page sets these once, and would hold each group's id many times.
+_NEEDLESS = re.compile(
+    r'<metadata>.*?</metadata>|<style.*?</style>|(?<=<g) id="[^"]*"|font-family: [^;"]*;?'
+    r'| xmlns(?::xlink)?="[^"]*"|(?<=>)\s+(?=<)',
+    re.DOTALL,
+)
+_COORDINATES = re.compile(r' [dxy]="[^"]*"(?=[^<>]*>)')
+_EXTRA_DECIMALS = re.compile(r"(?<=\.\d\d)\d+|\s(?=\s)")
+_chart_numbers = count()
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw inside this, whatever the user's own matplotlib settings are."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
+        yield
+
+
+def colours(names: Iterable[str]) -> dict[str, str]:
+    return dict(zip(names, cycle(_PALETTE)))
+
+
+def new_axes(x_label: str = "", y_label: str = "") -> Axes:
+    """Every chart has the same margins, so that neighbours line up."""
+    figure = Figure((_WIDTH / 72, _HEIGHT / 72))
+    width, height = _WIDTH - _LEFT - _RIGHT, _HEIGHT - _TOP - _BOTTOM
+    axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / _HEIGHT, width / _WIDTH, height / _HEIGHT))
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.xaxis.set_label_coords(0.5, (16 - _BOTTOM) / height)
+    axes.yaxis.set_label_coords((13 - _LEFT) / width, 0.5)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(_short))
+    return axes
+
+
+def use_log(axes: Axes, name: str) -> None:
+    """Put the axis `x` or `y` on a log scale."""
+    axes.set(**{f"{name}scale": "log"})
+    axis = getattr(axes, f"{name}axis")
+    low, high = axis.get_view_interval()
+    subdivisions = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else None
+    axis.set_major_locator(
+        LogLocator(subs=subdivisions, numticks=7) if subdivisions else MaxNLocator(4)
+    )
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(_short))
+
+
+def use_percent(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
+
+
+def label_periods(axes: Axes, labels: Mapping[int, str]) -> None:
+    """Name up to four of the positions on the x axis, the last among them."""
+    shown = sorted(labels, reverse=True)[:: -(-len(labels) // 4)]
+    axes.set_xticks(shown, [labels[at][-_LONGEST_TICK:] for at in shown])
+    margin = max(0.04 * (max(labels) - min(labels)), 0.3)
+    axes.set_xlim(min(labels) - margin, max(labels) + margin)
+
+
+def bulk_range(values: ArrayLike) -> tuple[float, float]:
+    """Limits that hold all the values but those so far out that they would flatten the rest."""
+    finite = np.asarray(values, dtype=float)
+    finite = finite[np.isfinite(finite)]
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = np.quantile(finite, [0.1, 0.9], method="nearest")
+    if high > low:
+        finite = finite[abs(finite - (low + high) / 2) <= 2.5 * (high - low)]
+    margin = 0.07 * (np.ptp(finite) or abs(finite[0]) or 1.0)
+    return float(finite.min() - margin), float(finite.max() + margin)
+
+
+def guide(axes: Axes, y: float) -> None:
+    axes.axhline(y, color=GUIDE, linewidth=1, linestyle="--", zorder=1)
+
+
+def svg(axes: Axes) -> Markup:
+    content = io.StringIO()
+    # Each chart has ids of its own, as one in a hidden pane cannot lend its clip path.
+    with matplotlib.rc_context({"svg.hashsalt": str(next(_chart_numbers))}):
+        Figure.savefig(axes.figure, content, format="svg", dpi=160)  # type: ignore[arg-type]
+    markup = content.getvalue()
+    markup = _NEEDLESS.sub("", markup[markup.index("<svg") :])
+    return Markup(_COORDINATES.sub(lambda found: _EXTRA_DECIMALS.sub("", found[0]), markup))
+
+
+def bitmap(figure: Figure) -> Markup:
+    """For a picture with too many shapes to keep as SVG."""
+    content = io.BytesIO()
+    figure.savefig(
+        content, format="webp", transparent=False, pil_kwargs={"quality": 80, "method": 2}
+    )
+    encoded = base64.b64encode(content.getvalue()).decode()
+    return Markup('<img alt="" src="data:image/webp;base64,{}">').format(encoded)
+
+
+def _short(value: float, _position: int | None = None) -> str:
+    """A tick label that fits the margin."""
+    size = abs(value)
+    if size >= 1e12 or 0 < size < 1e-4:
+        return re.sub(r"(\.0)?e\+?(-?)0?", r"e\2", f"{value:.1e}")
+    for unit, letter in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if size >= unit:
+            return f"{value / unit:.4g}{letter}"
+    return f"{value:z.4g}"

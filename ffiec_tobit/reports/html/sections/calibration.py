@@ -1,0 +1,124 @@
+"""Whether the forecasts meant what they said: coverage of the sets, and PIT histograms."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.reports.html import plotting
+from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
+from ffiec_tobit.reports.html.study import Study, pooled
+from ffiec_tobit.reports.html.wording import numbers, percents, plural, text
+
+_ID = "calibration"
+_PIT_BINS = 10
+_TOLERANCE = 0.02
+_FORMS = {
+    "empty": "Empty",
+    "zero": "{0}",
+    "from_zero": "[0, b]",
+    "zero_and_interval": "{0} and [a, b]",
+    "interval": "[a, b]",
+    "several": "Several intervals",
+}
+
+
+def section(study: Study) -> Section:
+    if study.ranking.is_empty():
+        return Section(_ID, "Calibration")
+    means = pooled(study.shared_scores.filter(horizon=1), "category", "model")
+    means = study.in_order(means, -pl.col("lps"))
+    tables = {
+        f"{kind.capitalize()} sets": [_forms(study, means, kind)]
+        for kind in ("average", "pointwise")
+    }
+    blocks = [_coverage_and_length(study), Tabs(tables), _pit_histograms(study)]
+    return Section(_ID, "Calibration", blocks, findings=[_coverage(study, means)])
+
+
+def _coverage(study: Study, means: pl.DataFrame) -> Finding:
+    level, best = study.settings["level"], study.ranking.row(0, named=True)
+    sets, gap = f"Its {100 * level:g}% sets", best["coverage_average"] - level
+    detail = (
+        f"They held {best['coverage_average']:.1%} of the outcomes where they aim at that level on "
+        f"average, and {best['coverage_pointwise']:.1%} where they aim at it for each {study.noun}."
+    )
+    own = means.filter(model=best["model"]).sort("coverage_average")["category", "coverage_average"]
+    if own.height > 1:
+        (lowest, low), (highest, high) = own.row(0), own.row(-1)
+        detail += f" The first figure runs from {low:.1%} in {lowest} to {high:.1%} in {highest}."
+    if abs(gap) <= max(_TOLERANCE, 2 * math.sqrt(level * (1 - level) / best["n"])):
+        return Finding(f"{sets} covered as they should.", detail, _ID, "good")
+    return Finding(
+        f"{sets} covered {'too seldom' if gap < 0 else 'more than asked'}.", detail, _ID, "doubt"
+    )
+
+
+def _coverage_and_length(study: Study) -> Figure:
+    scores, charts = study.scores.filter(horizon=1), []
+    for category, windows in study.by_category(scores).items():
+        axes = plotting.new_axes("Mean length of the sets", "Coverage")
+        size = 6 if windows.height < 20 else 4
+        for model, rows in study.by_model(windows).items():
+            x, y = (
+                rows[f"{name}_average", f"{name}_pointwise"].with_columns(gap=math.nan).to_numpy()
+                for name in ("length", "coverage")
+            )
+            colour = study.model_colours[model]
+            axes.plot(x.ravel(), y.ravel(), color=colour, linewidth=0.6, alpha=0.4)
+            axes.plot(x[:, 1], y[:, 1], "o", color=colour, markersize=size, mfc="white", mew=0.9)
+            axes.plot(x[:, 0], y[:, 0], "o", color=colour, markersize=size, mew=0, zorder=3)
+        plotting.guide(axes, study.settings["level"])
+        plotting.use_percent(axes.yaxis)
+        axes.set_xlim(plotting.bulk_range(windows["length_average", "length_pointwise"]))
+        charts.append(Chart(study.title(category), plotting.svg(axes)))
+    reading = (
+        f"Each pair of marks is one {study.window_noun}. The best sets lie on the dashed line, so "
+        "that they cover as often as asked, and far to the left, so that they are short."
+    )
+    kinds = [Key("average sets", plotting.INK, "dot"), Key("pointwise sets", plotting.INK, "ring")]
+    return Figure("Coverage against length", reading, charts, study.model_legend(scores) + kinds)
+
+
+def _forms(study: Study, means: pl.DataFrame, kind: str) -> Table:
+    aim = f"over all {plural(study.noun)}" if kind == "average" else f"for each {study.noun}"
+    reading = (
+        f"These sets aim at {100 * study.settings['level']:g}% coverage {aim}. The last columns "
+        "give the share of each form: {0} forecasts exactly zero, and [0, b] anything up to b."
+    )
+    shares = {label: means[f"share_{form}_{kind}"] for form, label in _FORMS.items()}
+    columns = [
+        text(study.category_noun.capitalize(), means["category"]),
+        text("Model", means["model"]),
+        percents("Coverage", means[f"coverage_{kind}"]),
+        numbers("Length", means[f"length_{kind}"]),
+        *(percents(label, share) for label, share in shares.items() if (share > 0).any()),
+    ]
+    return Table("Forms of set", reading, columns, grouped=True)
+
+
+def _pit_histograms(study: Study) -> Figure:
+    bin_of_pit = (pl.col("pit") * _PIT_BINS).cast(pl.Int64).clip(0, _PIT_BINS - 1).alias("bin")
+    counts = (
+        study.run.scan("forecasts")
+        .filter(pl.col("pit").is_finite(), horizon=1)
+        .group_by("category", "model", bin_of_pit)
+        .len()
+        .collect()
+    )
+    charts = []
+    for category, models in study.by_category(counts).items():
+        axes = plotting.new_axes("Place of the outcome in its forecast (PIT)", "Share of outcomes")
+        for model, rows in study.by_model(models).items():
+            heights = np.bincount(rows["bin"], rows["len"], _PIT_BINS)
+            edges, colour = np.linspace(0, 1, _PIT_BINS + 1), study.model_colours[model]
+            axes.stairs(heights / heights.sum(), edges, baseline=None, color=colour, linewidth=1.6)
+        plotting.guide(axes, 1 / _PIT_BINS)
+        plotting.use_percent(axes.yaxis)
+        axes.set(xlim=(0, 1), ylim=(0, max(axes.get_ylim()[1], 2 / _PIT_BINS)))
+        charts.append(Chart(study.title(category), plotting.svg(axes)))
+    reading = (
+        "A calibrated model is flat along the dashed line. A hump means forecasts that are too "
+        "wide, high ends mean too narrow, and a rise to the right means too low."
+    )
+    return Figure("PIT histograms", reading, charts, study.model_legend(counts))

@@ -1,0 +1,99 @@
+"""Predictive checks, for a run that was made with `checks`."""
+
+import polars as pl
+
+from ffiec_tobit.evaluation.predictive_checks import CHECKS
+from ffiec_tobit.reports.html import plotting
+from ffiec_tobit.reports.html.blocks import (
+    MISSING,
+    Chart,
+    Column,
+    Figure,
+    Finding,
+    Key,
+    Section,
+    Table,
+    Tabs,
+)
+from ffiec_tobit.reports.html.sections.effects import density_axes, effect_blocks
+from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.wording import count, listed, plural, text
+
+_ID = "checks"
+_FIT = ("model", "category", "start")
+_MOST_FITS = 8
+
+
+def section(study: Study) -> Section:
+    verdicts = study.rows("checks")
+    if verdicts.is_empty():
+        return Section(_ID, "Model checks")
+    panes = {}
+    for fit in _shown_fits(study, verdicts):
+        label = fit["model"] if study.command == "fit" else " ".join(fit.values())
+        panes[label] = [_checks(study, verdicts.filter(**fit), fit), *effect_blocks(study, fit)]
+    judged = study.by_model(verdicts.drop_nulls("passed"))
+    blocks = [_tally(judged), Tabs(panes)]
+    return Section(_ID, "Model checks", blocks, findings=_findings(study, judged))
+
+
+def _shown_fits(study: Study, verdicts: pl.DataFrame) -> list[dict[str, str]]:
+    """The newest fit of each model and category, as far as there is room."""
+    newest = verdicts.group_by("model", "category").agg(pl.col("start").max())
+    ordered = pl.concat(study.by_model(study.in_order(newest)).values())
+    return ordered.select(_FIT).head(_MOST_FITS).to_dicts()
+
+
+def _findings(study: Study, judged: dict[str, pl.DataFrame]) -> list[Finding]:
+    if not judged:
+        return []
+    model = study.lead_model if study.lead_model in judged else next(iter(judged))
+    own = judged[model]
+    failed = own.filter(~pl.col("passed"))["check"].value_counts().sort("count", "check", descending=True)
+    total = count(own.height, "predictive check")
+    if failed.is_empty():
+        detail = "The panels that it simulates look like the data."
+        return [Finding(f"{model} passes all {total}.", detail, _ID, "good")]
+    titles = [
+        f"\N{LEFT DOUBLE QUOTATION MARK}{CHECKS[name].title}\N{RIGHT DOUBLE QUOTATION MARK}"
+        for name in failed["check"]
+    ]
+    detail = f"The panels that it simulates differ from the data in {listed(titles, 3)}."
+    return [Finding(f"{model} fails {failed['count'].sum():,} of {total}.", detail, _ID, "doubt")]
+
+
+def _tally(judged: dict[str, pl.DataFrame]) -> Table:
+    def passes(verdicts: pl.DataFrame, name: str) -> str:
+        passed = verdicts.filter(check=name)["passed"]
+        return f"{passed.sum():,} of {len(passed):,}" if len(passed) else MISSING
+
+    names = [name for name in CHECKS if any(name in rows["check"] for rows in judged.values())]
+    columns = [
+        text("Check", (CHECKS[name].title for name in names)),
+        *(Column(model, [passes(rows, name) for name in names]) for model, rows in judged.items()),
+    ]
+    reading = (
+        "A check compares the data with panels that the fitted model simulates. With thousands of "
+        "units even a small misfit fails, so judge its size by the charts below."
+    )
+    return Table("Fits that pass each check", reading, columns)
+
+
+def _checks(study: Study, verdicts: pl.DataFrame, fit: dict[str, str]) -> Figure:
+    curves, charts = study.rows("check_curves", **fit), []
+    for name, passed, summary in verdicts.drop_nulls("passed")["check", "passed", "summary"].rows():
+        own, check = curves.filter(check=name), CHECKS[name]
+        y_label = f"Share of {plural(study.noun)}" if check.axis == "count" else "Density"
+        axes = density_axes(own, check.label, y_label)
+        axes.plot(own["x"], own["data"], color=plotting.INK, marker="o" * (check.axis == "count"))
+        if check.axis == "log" and study.settings.get("censored", True):
+            plotting.use_log(axes, "x")
+        charts.append(
+            Chart(check.title, plotting.svg(axes), summary, "good" if passed else "doubt")
+        )
+    reading = (
+        f"The dark line shows how a statistic is spread over the {plural(study.noun)} in the data. "
+        "If the model fits, it stays mostly inside the band of the simulated panels."
+    )
+    legend = [Key("data", plotting.INK), Key("90% of simulated panels", plotting.PALE_BLUE, "area")]
+    return Figure("Posterior predictive checks", reading, charts, legend)

@@ -1,0 +1,77 @@
+"""Tail probabilities by county, as in the supplement's Figure A-5."""
+
+import numpy as np
+import polars as pl
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure as Canvas
+
+from ffiec_tobit.reports.html import plotting
+from ffiec_tobit.reports.html.blocks import Chart, Figure, Key, Section, Tabs
+from ffiec_tobit.reports.html.outlines import load_outlines
+from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.wording import count
+
+CREDIT = (
+    "County outlines: US Census Bureau cartographic boundaries, 2017, through us-atlas "
+    "(\N{COPYRIGHT SIGN} Michael Bostock, ISC licence)."
+)
+
+_SHADES = ("#fbe8c8", "#f6c277", "#ea8f3b", "#c4551a", "#7d2a0c")
+_NO_BANK = "#eceff2"
+
+
+def section(study: Study) -> Section:
+    forecasts = study.newest_forecasts.filter(horizon=1)
+    if "county" not in forecasts.columns:
+        return Section("map", "Map")
+    if "p_exceed" in forecasts.columns:
+        event, chance = f"a rate over {study.settings['threshold']:g}% a year", pl.col("p_exceed")
+    else:
+        event, chance = "any charge-off", 1 - pl.col("p_zero")
+    categories = study.by_category(forecasts.with_columns(chance=chance))
+    maps = {name: [_figure(study, event, banks)] for name, banks in categories.items()}
+    return Section("map", "Map", [Tabs(maps)])
+
+
+def _figure(study: Study, event: str, banks: pl.DataFrame) -> Figure:
+    title = f"Chance of {event} in {banks['target'][0]}"
+    placed = banks.filter(pl.col("county").is_in(list(load_outlines().counties)))
+    if placed.is_empty():
+        return Figure(title, "", [])
+    codes, chances = placed.group_by("county").agg(pl.col("chance").mean()).sort("county")
+    breaks = _round_breaks(chances.to_numpy())
+    shades = [_SHADES[round(at)] for at in np.linspace(0, len(_SHADES) - 1, len(breaks) + 1)]
+    fills = {code: shades[at] for code, at in zip(codes, np.digitize(chances, breaks), strict=True)}
+    ends = [f"{100 * end:g}" for end in (0, *breaks, 1)]
+    legend = [
+        Key(f"{ends[at]} to {ends[at + 1]}%", shade, "area") for at, shade in enumerate(shades)
+    ]
+    note = CREDIT
+    if unplaced := banks.height - placed.height:
+        note = f"Not shown: {count(unplaced, 'bank')} in no county of this map. {note}"
+    reading = (
+        f"A darker county has a higher chance under {study.lead_model}, averaged over the banks "
+        "whose head office is there. Most counties have only one or two."
+    )
+    chart = Chart(study.title(banks["category"][0]), plotting.bitmap(_draw(fills)), note)
+    return Figure(title, reading, [chart], [*legend, Key("no bank", _NO_BANK, "area")], wide=True)
+
+
+def _round_breaks(chances: np.ndarray) -> list[float]:
+    """Quantiles to two digits, closer together at the top, where the interest lies."""
+    rounded = {float(f"{value:.2g}") for value in np.quantile(chances, [0.3, 0.6, 0.8, 0.95])}
+    return sorted(value for value in rounded if 1e-4 <= value < 1)
+
+
+def _draw(fills: dict[str, str]) -> Canvas:
+    counties, states = load_outlines()
+    canvas = Canvas((9.75, 6.1), dpi=150)
+    axes = canvas.add_axes((0, 0, 1, 1), xlim=(0, 975), ylim=(610, 0))
+    axes.set_axis_off()
+    colours = [fills.get(code, _NO_BANK) for code in counties]
+    for shapes, style in (
+        (counties, {"facecolors": colours, "edgecolors": "white", "linewidths": 0.2}),
+        (states, {"facecolors": "none", "edgecolors": plotting.GUIDE, "linewidths": 0.5}),
+    ):
+        axes.add_collection(PathCollection(list(shapes.values()), **style), autolim=False)
+    return canvas

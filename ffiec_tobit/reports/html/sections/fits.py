@@ -1,0 +1,106 @@
+"""Which fits not to trust, which units went in, and how the run was made."""
+
+import polars as pl
+
+from ffiec_tobit.reports.html.blocks import Finding, Section, Table
+from ffiec_tobit.reports.html.study import WINDOW, Study
+from ffiec_tobit.reports.html.wording import count, listed, numbers, plural, text
+
+_ID = "fits"
+_HIDDEN_SETTINGS = ("starts", "warnings", "store")
+
+
+def section(study: Study) -> Section:
+    doubtful = study.fits.filter((pl.col("status") != "ok") | (pl.col("message") != ""))
+    doubtful = study.in_order(doubtful, "start", "model").sort(
+        pl.col("status").cast(pl.Enum(["failed", "unconverged", "ok"])), maintain_order=True
+    )
+    blocks = [_doubts(study, doubtful), _selection(study), _skipped(study), _settings(study)]
+    return Section(_ID, "Fits and data", blocks, findings=_findings(study, doubtful))
+
+
+def _findings(study: Study, doubtful: pl.DataFrame) -> list[Finding]:
+    findings = [_trust(study, doubtful)] if study.fits.height else []
+    if study.run.record["status"] != "finished":
+        planned = study.run.record.get("counts", {}).get("fits")
+        made = f"It holds {study.fits.height:,} of its {count(planned, 'fit')}. " if planned else ""
+        detail = f"{made}If it has stopped, repeat its command to make the rest."
+        findings.insert(0, Finding("This run is not finished.", detail, _ID, "doubt"))
+    if warnings := study.settings.get("warnings"):
+        findings.append(
+            Finding("The forecast comes with a warning.", " ".join(warnings), _ID, "doubt")
+        )
+    return findings
+
+
+def _trust(study: Study, doubtful: pl.DataFrame) -> Finding:
+    total = count(study.fits.height, "fit")
+    sentences = []
+    for status, verb in (
+        ("failed", "failed"),
+        ("unconverged", "did not converge"),
+        ("ok", "converged, but with a warning"),
+    ):
+        if (rows := doubtful.filter(status=status)).height:
+            labels = rows.select("model", *(WINDOW if study.command != "fit" else ()))
+            sentences.append(
+                f"{rows.height:,} {verb}: {listed([' '.join(row) for row in labels.rows()])}."
+            )
+    if not sentences:
+        return Finding("No fit is in doubt.", f"{total} ran to the end and converged.", _ID, "good")
+    untrusted = doubtful.filter(pl.col("status") != "ok").height
+    claim = f"Do not trust {untrusted:,}" if untrusted else f"Take care with {doubtful.height:,}"
+    return Finding(f"{claim} of {total}.", " ".join(sentences), _ID, "doubt")
+
+
+def _doubts(study: Study, fits: pl.DataFrame) -> Table:
+    reading = (
+        "A failed fit has no results. Those of the others are counted everywhere on this page."
+    )
+    columns = [
+        text("Model", fits["model"]),
+        text(study.category_noun.capitalize(), fits["category"]),
+        text("Start", fits["start"]),
+        text("Status", fits["status"]),
+        text("Why", fits["message"]),
+    ]
+    return Table("Fits in doubt", reading, columns)
+
+
+def _selection(study: Study) -> Table:
+    title, steps = "Sample selection", study.rows("selection")
+    if steps.is_empty():
+        return Table(title, "", [])
+    windows = study.in_order(steps.sort("order").pivot("step", index=WINDOW, values="n"), "start")
+    columns = [
+        text(study.category_noun.capitalize(), windows["category"]),
+        text("Start", windows["start"]),
+        *(numbers(left.name[:1].upper() + left.name[1:], left, 0) for left in windows.drop(WINDOW)),
+    ]
+    reading = f"How many {plural(study.noun)} each step left. Those of the last step were fitted."
+    return Table(title, reading, columns, grouped=True)
+
+
+def _skipped(study: Study) -> Table:
+    windows = study.run.record.get("skipped", [])
+    columns = [
+        text(header, (window[name] for window in windows))
+        for name, header in (("category", "Category"), ("start", "Start"), ("reason", "Why"))
+    ]
+    return Table("Skipped windows", "These were not fitted.", columns, grouped=True)
+
+
+def _settings(study: Study) -> Table:
+    shown = {name: value for name, value in study.settings.items() if name not in _HIDDEN_SETTINGS}
+    values = {name: _plain(value) for name, value in shown.items() if value not in (None, {}, [])}
+    values["versions"] = _plain(study.run.record.get("versions", {}))
+    columns = [text("Setting", values), text("Value", values.values())]
+    return Table("Settings", "The run's run.json has these, and the hash of each input.", columns)
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name} {_plain(item)}" for name, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_plain, value))
+    return f"{value:,.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,161 @@
+"""What a forecast says: the banks to watch, the losses of all banks, and where they lie."""
+
+from typing import Any
+
+import polars as pl
+
+from ffiec_tobit.reports.html import plotting
+from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table
+from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.wording import count, listed, money, numbers, percents, text
+from ffiec_tobit.runs.outlook import ALL_STATES
+from ffiec_tobit.runs.outlook_summary import watched
+
+_ID = "outlook"
+_FANS = 9
+_NAMED = 3
+_FORECAST_KEYS = (
+    Key("expected", plotting.BLUE),
+    Key("5% to 95% of the forecast", plotting.PALE_BLUE, "area"),
+)
+
+
+def section(study: Study) -> Section:
+    forecasts = study.newest_forecasts
+    labels = {"model": study.lead_model or "", "start": study.newest_start or ""}
+    history = study.rows("history", **labels)
+    if forecasts.is_empty() or history.is_empty():
+        return Section(_ID, "Outlook")
+    if not study.of_banks:
+        highest = forecasts.filter(horizon=1).sort(-pl.col("mean"), "unit")
+        title = "The units with the highest forecasts"
+        return Section(_ID, "Outlook", [_fans(study, title, highest, history)])
+    watch_list = watched(forecasts)
+    totals = study.rows("totals", state=ALL_STATES, **labels).sort("horizon")
+    blocks = [
+        _watch_table(study, watch_list),
+        _fans(study, "The top of the watch list", watch_list, history),
+        _total_charts(study, totals),
+    ]
+    findings = [_expected_losses(study, forecasts), *_banks_to_watch(watch_list)]
+    return Section(_ID, "Outlook", blocks, findings=findings)
+
+
+def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
+    nearest = forecasts.filter(horizon=1)
+    amounts = nearest.group_by("category").agg(pl.col("expected_dollars").sum())
+    category, most = amounts.sort("expected_dollars").row(-1)
+    claim = (
+        f"Expect {money(nearest['expected_dollars'].sum())} of charge-offs in "
+        f"{nearest['target'][0]}."
+    )
+    detail = (
+        f"That is {study.lead_model}'s forecast for {count(nearest['unit'].n_unique(), 'bank')}"
+    )
+    detail += (
+        f", with the most in {category} ({money(most)})."
+        if amounts.height > 1
+        else f" in {category}."
+    )
+    if (quarters := forecasts["horizon"].n_unique()) > 1:
+        detail += f" Over {quarters} quarters it is {money(forecasts['expected_dollars'].sum())}."
+    if study.settings.get("scenario"):
+        change = forecasts["expected_dollars_change"].sum()
+        verb = "takes away" if change < 0 else "adds"
+        detail += f" The scenario {verb} {money(abs(change))}, against no change in conditions."
+    asked = set(study.fits.filter(start=study.newest_start)["category"])
+    if lacking := sorted(asked - set(amounts["category"])):
+        detail += f" It leaves out {listed(lacking)}, where the model has no forecast."
+    return Finding(claim, detail, _ID, "doubt" if lacking else "plain")
+
+
+def _banks_to_watch(watch_list: pl.DataFrame) -> list[Finding]:
+    top = watch_list.unique("unit", keep="first", maintain_order=True).head(_NAMED)
+    if top.is_empty():
+        return []
+    names = [_name(bank) for bank in top.iter_rows(named=True)]
+    shares = [f"{bp:,.0f} in {category}" for bp, category in top["bp", "category"].rows()]
+    detail = (
+        "Their expected losses are the largest for their size. In basis points of assets they are "
+        f"{listed(shares)}."
+    )
+    return [Finding(f"Watch {listed(names)}.", detail, _ID)]
+
+
+def _name(unit: dict[str, Any]) -> str:
+    name = unit.get("name") or str(unit["unit"])
+    return f"{name} ({unit['state']})" if unit.get("state") else name
+
+
+def _watch_table(study: Study, banks: pl.DataFrame) -> Table:
+    reading = (
+        f"The loan books whose expected loss in {study.newest_forecasts['target'][0]} is largest "
+        "against the bank's assets. Rates are in percent a year."
+    )
+    columns = [
+        text("Bank", banks["name"]),
+        text("RSSD id", banks["unit"]),
+        text("State", banks["state"]),
+        text("Loans", banks["category"]),
+        numbers("Loss, bp of assets", banks["bp"], 1),
+        numbers("Expected loss, $", banks["expected_dollars"], 0),
+        numbers("Expected rate", banks["mean"], 2),
+        numbers("95% quantile", banks["q95"], 2),
+        percents(f"Chance over {study.settings['threshold']:g}", banks["p_exceed"]),
+    ]
+    return Table("Watch list", reading, columns)
+
+
+def _fans(study: Study, title: str, units: pl.DataFrame, history: pl.DataFrame) -> Figure:
+    charts = []
+    for unit in units.head(_FANS).iter_rows(named=True):
+        own = {"unit": unit["unit"], "category": unit["category"]}
+        past = history.filter(**own).sort("horizon")
+        ahead = study.newest_forecasts.filter(**own).sort("horizon")
+        axes = plotting.new_axes("", study.y_label)
+        axes.plot(past["horizon"], past["y"], "o-", color=plotting.INK, markersize=3.5)
+        _draw_forecast(axes, ahead["horizon", "q05", "mean", "q95"])
+        axes.plot(ahead["horizon"], ahead["observed"], "o", color=plotting.INK, mfc="white")
+        periods = past["horizon", "period"].rows() + ahead["horizon", "target"].rows()
+        plotting.label_periods(axes, dict(periods))
+        name = _name(unit) + f", {unit['category']}" * study.of_banks
+        charts.append(Chart(name, plotting.svg(axes)))
+    reading = (
+        "The dark line is the past. Each later outcome should lie in the band nine times in ten. "
+        "Where large outcomes are rare, the expected value can lie above the band."
+    )
+    legend = [Key("past", plotting.INK), *_FORECAST_KEYS]
+    if study.newest_forecasts["observed"].is_not_null().any():
+        legend.append(Key("what came", plotting.INK, "ring"))
+    return Figure(title, reading, charts, legend)
+
+
+def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
+    charts = []
+    for category, rows in study.by_category(totals).items():
+        axes = plotting.new_axes("", "Charge-offs, $")
+        _draw_forecast(axes, rows["horizon", "q05_dollars", "expected_dollars", "q95_dollars"])
+        plotting.label_periods(axes, dict(rows["horizon", "target"].rows()))
+        axes.set_xlim(0.5, rows.height + 0.5)
+        axes.set_ylim(bottom=0)
+        first = rows.row(0, named=True)
+        note = (
+            f"{money(first['expected_dollars'])} in {first['target']}, on "
+            f"{money(first['loan_dollars'])} of loans at {count(first['n_banks'], 'bank')}."
+        )
+        charts.append(Chart(study.title(category), plotting.svg(axes), note))
+    reading = (
+        "The sum over all banks in each quarter, if their loans stay as they are. The band allows "
+        "for what the model's banks share, and for no shock that the model lacks."
+    )
+    return Figure("Losses of all banks", reading, charts, _FORECAST_KEYS)
+
+
+def _draw_forecast(axes: plotting.Axes, path: pl.DataFrame) -> None:
+    """The columns are the horizon, the low end, the mean and the high end."""
+    horizon, low, mean, high = path.to_numpy().T
+    # The band runs a little past its ends, so that one period has a width too.
+    widened = [horizon[0] - 0.35, *horizon, horizon[-1] + 0.35]
+    ends = [0, *range(len(horizon)), -1]
+    axes.fill_between(widened, low[ends], high[ends], color=plotting.PALE_BLUE, linewidth=0)
+    axes.plot(horizon, mean, "o-", color=plotting.BLUE, markersize=3.5)

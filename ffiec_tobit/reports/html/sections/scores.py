@@ -1,0 +1,169 @@
+"""Which model did best: over all windows, through time, and window by window in pairs."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
+from ffiec_tobit.reports.html import plotting
+from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
+from ffiec_tobit.reports.html.study import WINDOW, Study, pooled
+from ffiec_tobit.reports.html.wording import count, listed, numbers, plural, text
+
+_ID = "scores"
+_REFERENCE = "pooled-tobit"
+_CLEAR_P_VALUE = 0.05
+
+
+class _Score(NamedTuple):
+    column: str
+    label: str
+    better: str
+
+
+_SCORES = (
+    _Score("lps", "Log score", "higher"),
+    _Score("crps", "CRPS", "lower"),
+    _Score("rmse", "RMSE", "lower"),
+)
+
+
+def section(study: Study) -> Section:
+    if study.ranking.is_empty():
+        return Section(_ID, "Scores")
+    means = pooled(study.shared_scores, "category", "horizon", "model")
+    means = study.in_order(means, "horizon", -pl.col("lps")).join(
+        _differences(study), on=["category", "horizon", "model"], how="left", maintain_order="left"
+    )
+    horizons = means.sort("horizon", maintain_order=True).partition_by("horizon")
+    tables = {f"{rows['horizon'][0]} ahead": [_table(study, rows)] for rows in horizons}
+    charts = {score.label: [_through_time(study, score), _pairs(study, score)] for score in _SCORES}
+    findings = [_winner(study, means.filter(horizon=1))]
+    return Section(_ID, "Scores", [Tabs(tables), Tabs(charts)], findings=findings)
+
+
+def _differences(study: Study) -> pl.DataFrame:
+    """Each model's log score less the lead model's. One category is in memory at a time."""
+    # A repetition stands for a period of its own, with units of its own.
+    renamed = {"target": "start", "unit": pl.format("{} {}", "start", "unit")}
+    parts = []
+    for category, scores in study.by_category(study.shared_scores).items():
+        starts = scores["start"].unique().to_list() if len(study.models) > 1 else []
+        forecasts = study.run.scan("forecasts").filter(
+            pl.col("start").is_in(starts), category=category
+        )
+        if study.command == "monte_carlo":
+            forecasts = forecasts.with_columns(**renamed)
+        parts.append(compare_scores(forecasts.select(COLUMNS).collect(), str(study.lead_model)))
+    return pl.concat(parts).select("category", "horizon", "model", pl.col("^lps_.*$"))
+
+
+def _winner(study: Study, means: pl.DataFrame) -> Finding:
+    best, *others = study.ranking.iter_rows(named=True)
+    name = best["model"]
+    detail = f"Its mean log score is {best['lps']:.3f} over {count(best['n'], 'forecast')}"
+    if not others:
+        return Finding(f"{name} is the only model scored.", f"{detail}.", _ID)
+    rival = others[0]
+    if rival["n"] < best["n"]:
+        lacking = f"The others, such as {rival['model']}, lack some of them."
+        return Finding(f"{name} alone has all the scores.", f"{detail}. {lacking}", _ID)
+    detail += f", {best['lps'] - rival['lps']:.3f} above that of {rival['model']}."
+    firsts = means.unique("category", keep="first", maintain_order=True)
+    lost = firsts.filter(pl.col("model") != name)
+    if lost.height:
+        winners = [f"{model} in {category}" for model, category in lost["model", "category"].rows()]
+        detail += f" Another leads in places: {listed(winners)}."
+    elif firsts.height > 1:
+        detail += f" It leads in all {count(firsts.height, study.category_noun)}."
+    return Finding(f"{name} did best.", f"{detail} {_certainty(study, means, rival['model'])}", _ID)
+
+
+def _certainty(study: Study, means: pl.DataFrame, rival: str) -> str:
+    tested = means.filter(pl.col("lps_p").is_not_null(), model=rival)
+    if tested.is_empty():
+        return "One period cannot show whether that is chance."
+    clear = tested.filter(pl.col("lps_p") < _CLEAR_P_VALUE, pl.col("lps_difference") < 0).height
+    if not clear:
+        return f"Its lead over {rival} may be chance."
+    where = f" in {clear} of {count(tested.height, study.category_noun)}" * (tested.height > 1)
+    return f"Its lead over {rival} is beyond chance{where}."
+
+
+def _table(study: Study, means: pl.DataFrame) -> Table:
+    reading = (
+        "A higher log score is better, and so is a lower CRPS or RMSE. The best model comes first. "
+        "RMSE of zero judges the chance of a zero."
+    )
+    if study.shared_scores.height < study.scores.height:
+        reading += f" Only the {plural(study.window_noun)} that every model scored are counted."
+    columns = [
+        text(study.category_noun.capitalize(), means["category"]),
+        text("Model", means["model"]),
+        numbers("Log score", means["lps"], 3),
+        numbers(f"Less {study.lead_model}", means["lps_difference"], 3),
+        numbers("Standard error", means["lps_se"], 3),
+        numbers("CRPS", means["crps"]),
+        numbers("RMSE", means["rmse"]),
+        numbers("RMSE of zero", means["rmse_zero"], 3),
+        numbers(plural(study.window_noun).capitalize(), means["windows"], 0),
+        numbers("Forecasts", means["n"], 0),
+    ]
+    return Table("Mean scores", reading, columns, grouped=True)
+
+
+def _through_time(study: Study, score: _Score) -> Figure:
+    scores, charts = study.scores.filter(horizon=1), []
+    for category, windows in study.by_category(scores).items():
+        if windows["start"].n_unique() < 2:
+            continue
+        axes = plotting.new_axes(study.time_label, score.label)
+        for model, rows in study.by_model(windows).items():
+            x = [study.positions[start] for start in rows["start"]]
+            marker = "o" if len(x) < 10 else ""
+            axes.plot(x, rows[score.column], marker=marker, color=study.model_colours[model])
+        plotting.label_periods(axes, study.time_labels(windows["start"]))
+        axes.set_ylim(plotting.bulk_range(windows[score.column]))
+        charts.append(Chart(study.title(category), plotting.svg(axes)))
+    reading = (
+        f"Each line follows one model's score one period ahead, and {score.better} is better. "
+        "A score far from all the others runs off its chart."
+    )
+    title = f"{score.label} of each {study.window_noun}"
+    return Figure(title, reading, charts, study.model_legend(scores))
+
+
+def _pairs(study: Study, score: _Score) -> Figure:
+    scores = study.scores.filter(horizon=1).select(*WINDOW, "model", value=score.column)
+    models, less = study.by_model(scores), ""
+    if _REFERENCE in models and len(models) > 2 and study.lead_model != _REFERENCE:
+        # As in the paper: this takes out what makes a window hard for every model.
+        scores = scores.join(models[_REFERENCE].select(*WINDOW, reference="value"), on=WINDOW)
+        models = study.by_model(scores.with_columns(pl.col("value") - pl.col("reference")))
+        less = f" Scores are less those of {_REFERENCE}, which therefore lies at zero."
+    lead = models.pop(str(study.lead_model), scores.clear()).select(*WINDOW, lead="value")
+    charts = []
+    for model, rows in models.items():
+        if (pairs := rows.join(lead, on=WINDOW)).height > 1:
+            charts.append(_pair_chart(study, score, model, pairs))
+    side = "above" if score.better == "higher" else "below"
+    reading = (
+        f"Each dot is one {study.window_noun}. {study.lead_model} did better where the dot lies "
+        f"{side} the dashed line.{less}"
+    )
+    legend = [Key(name, study.category_colours[name], "dot") for name in study.by_category(scores)]
+    return Figure(f"{score.label}, model against model", reading, charts, legend)
+
+
+def _pair_chart(study: Study, score: _Score, model: str, pairs: pl.DataFrame) -> Chart:
+    axes = plotting.new_axes(model, str(study.lead_model))
+    for category, rows in study.by_category(pairs).items():
+        colour = study.category_colours[category]
+        axes.plot(rows["value"], rows["lead"], "o", color=colour, alpha=0.75, markeredgewidth=0)
+    limits = plotting.bulk_range(pl.concat([pairs["value"], pairs["lead"]]))
+    axes.plot(limits, limits, "--", color=plotting.GUIDE, linewidth=1, zorder=1)
+    axes.set(xlim=limits, ylim=limits)
+    lead = pairs["lead"] - pairs["value"]
+    wins = int((lead > 0 if score.better == "higher" else lead < 0).sum())
+    note = f"{study.lead_model} is better in {wins} of {count(pairs.height, study.window_noun)}."
+    return Chart(f"{study.lead_model} against {model}", plotting.svg(axes), note)

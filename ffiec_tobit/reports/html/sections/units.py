@@ -1,0 +1,60 @@
+"""Every unit's newest forecast, in a table that can be searched and sorted."""
+
+import polars as pl
+
+from ffiec_tobit.reports.html.blocks import Column, Section, Table
+from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.wording import numbers, percents, plural, text
+
+_MOST_ROWS = 50_000
+
+
+def section(study: Study) -> Section:
+    title = plural(study.noun).capitalize()
+    forecasts = study.newest_forecasts.filter(horizon=1)
+    if forecasts.is_empty() or study.command == "monte_carlo":
+        return Section("units", title)
+    size = "expected_dollars" if "expected_dollars" in forecasts.columns else "mean"
+    rows = forecasts.sort(-pl.col(size), "unit", "category", nulls_last=True).head(_MOST_ROWS)
+    reading = f"The forecasts of {study.lead_model}. Search by any words, and sort by any heading."
+    if study.of_banks:
+        reading += " Rates are in percent a year."
+    if rows.height < forecasts.height:
+        reading += f" These are the largest {rows.height:,}; the table `forecasts` has them all."
+    columns = [*_identities(study, rows), *_forecasts(study, rows)]
+    heading = f"Every {study.noun} in {rows['target'][0]}"
+    return Section("units", title, [Table(heading, reading, columns, searchable=True)])
+
+
+def _identities(study: Study, rows: pl.DataFrame) -> list[Column]:
+    if not study.of_banks:
+        return [text("Unit", rows["unit"])]
+    headers = {"name": "Bank", "unit": "RSSD id", "state": "State", "category": "Loans"}
+    return [text(header, rows[name]) for name, header in headers.items()]
+
+
+def _forecasts(study: Study, rows: pl.DataFrame) -> list[Column]:
+    decimals = 2 if study.of_banks else None
+    columns = [
+        numbers("Expected rate" if study.of_banks else "Expected", rows["mean"], decimals),
+        numbers("Median", rows["q50"], decimals),
+        numbers("95% quantile", rows["q95"], decimals),
+    ]
+    if (rows["p_zero"] > 0).any():
+        columns.append(percents("Chance of zero", rows["p_zero"]))
+    if "p_exceed" in rows.columns:
+        columns += [
+            percents(f"Chance over {study.settings['threshold']:g}", rows["p_exceed"]),
+            numbers("Expected loss, $", rows["expected_dollars"], 0),
+        ]
+    if study.settings.get("scenario"):
+        change = study.newest_forecasts.group_by("category", "unit").agg(
+            total=pl.col("expected_dollars_change").sum()
+        )
+        joined = rows.join(change, on=["category", "unit"], how="left", maintain_order="left")
+        columns.append(numbers("Scenario adds, $, all quarters", joined["total"], 0))
+    return [
+        *columns,
+        numbers("Observed", rows["observed"], decimals),
+        numbers("Log score", rows["log_score"], 2),
+    ]

@@ -1,0 +1,150 @@
+"""A run as the sections see it: its tables, the order of its models, and its words."""
+
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from ffiec_tobit.catalog import load_catalog
+from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.reports.html.blocks import Key
+from ffiec_tobit.reports.html.plotting import colours
+from ffiec_tobit.runs.results import Run
+
+WINDOW = ["category", "start"]
+
+
+class Study:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.command: str = run.record["command"]
+        self.settings: dict[str, Any] = run.record.get("settings", {})
+        self.fits = run.fits
+        self.models = self._in_order("model", "models")
+        self.categories = self._in_order("category", "categories")
+        self.model_colours, self.category_colours = colours(self.models), colours(self.categories)
+        self.of_banks = self.command in ("backtest", "forecast")
+        self.noun = "bank" if self.of_banks else "unit"
+        self.category_noun = {"fit": "panel", "monte_carlo": "design"}.get(self.command, "category")
+        self.window_noun = "repetition" if self.command == "monte_carlo" else "window"
+        self.y_label = "Rate, % a year" if self.of_banks else "Outcome"
+        self._tables = run.tables
+
+    def rows(self, table: str, **labels: str) -> pl.DataFrame:
+        """The rows with these labels; none, and no columns, if the run lacks the table."""
+        if table not in self._tables:
+            return pl.DataFrame()
+        return self.run.scan(table).filter(**labels).collect() if labels else self.run.table(table)
+
+    @cached_property
+    def scores(self) -> pl.DataFrame:
+        return self.run.scores.filter(pl.col("n") > 0).sort("start")
+
+    @cached_property
+    def shared_scores(self) -> pl.DataFrame:
+        """Those of the windows that all of a category's models scored, if it has such windows."""
+        models = pl.col("model").n_unique()
+        complete = models.over(*WINDOW, "horizon") == models.over("category")
+        marked = self.scores.with_columns(complete=complete)
+        return marked.filter(pl.col("complete") | ~pl.col("complete").any().over("category"))
+
+    @cached_property
+    def ranking(self) -> pl.DataFrame:
+        """Each model's scores one period ahead, the best first. Those that lack some come last."""
+        overall = pooled(self.shared_scores.filter(horizon=1), "model")
+        return overall.sort("n", "lps", descending=True, maintain_order=True)
+
+    @cached_property
+    def lead_model(self) -> str | None:
+        """The model whose forecasts the page shows: the best, or else the first that ran."""
+        fitted = set(self.fits.filter(pl.col("status") != "failed")["model"])
+        return next(
+            (name for name in (*self.ranking["model"], *self.models) if name in fitted), None
+        )
+
+    @cached_property
+    def newest_start(self) -> str | None:
+        return max(self.fits["start"], default=None)
+
+    @cached_property
+    def newest_forecasts(self) -> pl.DataFrame:
+        """The lead model's forecasts from the newest window, with each bank's county."""
+        forecasts = (
+            self.run.scan("forecasts")
+            .filter(model=self.lead_model or "", start=self.newest_start or "")
+            .drop("set_average", "set_pointwise")
+            .collect()
+        )
+        if forecasts.is_empty() or not self.of_banks:
+            return forecasts
+        units = self.rows("units", start=self.newest_start or "")
+        known = units.select("category", "unit", "name", "state", "county")
+        return forecasts.drop("name", "state", strict=False).join(
+            known, on=["category", "unit"], how="left", maintain_order="left"
+        )
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Where each window lies on a time axis."""
+        starts = sorted(set(self.fits["start"]))
+        return {
+            start: parse_quarter(start) if self.of_banks else at for at, start in enumerate(starts)
+        }
+
+    def time_labels(self, starts: pl.Series) -> dict[int, str]:
+        """The labels of a time axis: for banks, the first quarter that a window forecasts."""
+        if not self.of_banks:
+            return {self.positions[start]: start for start in starts}
+        positions = [self.positions[start] for start in starts]
+        ahead = self.settings["periods"] + 1
+        return {at: quarter_label(at + ahead) for at in range(min(positions), max(positions) + 1)}
+
+    @property
+    def time_label(self) -> str:
+        return "Quarter forecast" if self.of_banks else self.window_noun.capitalize()
+
+    def title(self, category: str) -> str:
+        """`CC: Credit cards`, if the shipped catalog knows the category."""
+        return f"{category}: {self._titles[category]}" if category in self._titles else category
+
+    def by_category(self, rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+        return _split(rows, "category", self.categories)
+
+    def by_model(self, rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+        return _split(rows, "model", self.models)
+
+    def in_order(self, rows: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:
+        """Sorted by category as the run lists them."""
+        return rows.sort(pl.col("category").cast(pl.Enum(self.categories)), *then)
+
+    def model_legend(self, rows: pl.DataFrame) -> list[Key]:
+        return [Key(name, self.model_colours[name]) for name in self.by_model(rows)]
+
+    @cached_property
+    def _titles(self) -> dict[str, str]:
+        categories = load_catalog().categories if self.of_banks else {}
+        return {name: category.title for name, category in categories.items()}
+
+    def _in_order(self, column: str, setting: str) -> list[str]:
+        present = set(self.fits[column])
+        return [
+            name
+            for name in dict.fromkeys([*self.settings.get(setting, ()), *sorted(present)])
+            if name in present
+        ]
+
+
+def pooled(scores: pl.DataFrame, *by: str) -> pl.DataFrame:
+    """Scores over all the forecasts of each group's windows."""
+    n, means = pl.col("n"), pl.col(pl.Float64).exclude("rmse", "rmse_zero")
+    return scores.group_by(by, maintain_order=True).agg(
+        n.sum(),
+        (means * n).sum() / n.sum(),
+        ((pl.col("rmse", "rmse_zero") ** 2 * n).sum() / n.sum()).sqrt(),
+        windows=pl.len(),
+    )
+
+
+def _split(rows: pl.DataFrame, column: str, order: list[str]) -> dict[str, pl.DataFrame]:
+    parts = {} if rows.is_empty() else rows.partition_by(column, as_dict=True)
+    return {name: parts[(name,)] for name in order if (name,) in parts}

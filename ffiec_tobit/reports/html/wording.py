@@ -1,0 +1,54 @@
+"""Numbers and lists as the page writes them."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import polars as pl
+
+from ffiec_tobit.reports.html.blocks import MISSING, Column
+
+_MOST_DECIMALS = 8
+_LARGE_AMOUNTS = ((1e9, " billion"), (1e6, " million"))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun if number == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    return f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """`a, b and c`, or `a, b and 5 more`."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def money(dollars: float) -> str:
+    for size, word in _LARGE_AMOUNTS:
+        if abs(dollars) >= size:
+            return f"${dollars / size:,.1f}{word}"
+    return f"${dollars:,.0f}"
+
+
+def text(header: str, values: Iterable[object]) -> Column:
+    return Column(header, [MISSING if value is None else str(value) for value in values], False)
+
+
+def numbers(header: str, values: pl.Series, decimals: int | None = None) -> Column:
+    """By default with the decimals that give a typical value three digits."""
+    if decimals is None:
+        sizes = values.abs().filter(values.is_finite() & (values != 0))
+        typical = sizes.quantile(0.75) or 1.0
+        decimals = min(max(2 - math.floor(math.log10(typical)), 0), _MOST_DECIMALS)
+    return _column(header, values, lambda v: f"{v:z,.{decimals}f}" if abs(v) < 1e13 else f"{v:.2e}")
+
+
+def percents(header: str, values: pl.Series) -> Column:
+    return _column(header, values, "{:z.1%}".format)
+
+
+def _column(header: str, values: pl.Series, write: Callable[[float], str]) -> Column:
+    cells = [MISSING if v is None or math.isnan(v) else write(v) for v in values.to_list()]
+    return Column(header, cells)
