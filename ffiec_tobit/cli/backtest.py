@@ -6,26 +6,29 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ffiec_tobit.cli.fitting import Fitting, OutFlag, given, with_fitting_flags
+from ffiec_tobit.cli.window_flags import (
+    CategoryFlag,
+    PeriodsFlag,
+    RegressorsFlag,
+    SizeLimitFlag,
+    StoreFlag,
+)
 
 
 @with_fitting_flags
 def backtest(
-    store: Annotated[Path, Option(metavar="FOLDER", help="The store to read.")],
+    store: StoreFlag,
     out: OutFlag,
-    category: Annotated[
-        list[str] | None, Option(metavar="NAMES", help="Loan categories, such as RRE,CC.")
-    ] = None,
+    category: CategoryFlag = None,
     start: Annotated[
         list[str] | None,
         Option(metavar="QUARTERS", help="Windows by first quarter: 2013Q1 or 2013Q1:2014Q1."),
     ] = None,
     selection: Annotated[str, Option(help="Which banks: realtime or paper.")] = "realtime",
-    periods: Annotated[int, Option(help="Quarters to estimate on.")] = 10,
+    periods: PeriodsFlag = 10,
     horizon: Annotated[int, Option(help="Quarters to forecast.")] = 1,
-    size_limit: Annotated[float, Option(help="Largest assets, in $ thousands.")] = 1_000_000,
-    regressors: Annotated[
-        str, Option(metavar="NAMES", help="Of dlog_hpi, d_ur and dlog_income; or none.")
-    ] = "dlog_hpi,d_ur",
+    size_limit: SizeLimitFlag = 1_000_000,
+    regressors: RegressorsFlag = "dlog_hpi,d_ur",
     *,
     fitting: Fitting,
 ) -> None:

@@ -6,16 +6,21 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ffiec_tobit.cli.fitting import Fitting, OutFlag, with_fitting_flags
+from ffiec_tobit.cli.window_flags import (
+    CategoryFlag,
+    PeriodsFlag,
+    RegressorsFlag,
+    SizeLimitFlag,
+    StoreFlag,
+)
 from ffiec_tobit.errors import InputError
 
 
 @with_fitting_flags
 def forecast(
-    store: Annotated[Path, Option(metavar="FOLDER", help="The store to read.")],
+    store: StoreFlag,
     out: OutFlag,
-    category: Annotated[
-        list[str] | None, Option(metavar="NAMES", help="Loan categories, such as RRE,CC.")
-    ] = None,
+    category: CategoryFlag = None,
     origin: Annotated[
         str | None, Option(metavar="QUARTER", help="The last quarter to use (usually the newest).")
     ] = None,
@@ -31,11 +36,9 @@ def forecast(
             "and ur or d_ur. Without it, house prices and unemployment stay as they are.",
         ),
     ] = None,
-    periods: Annotated[int, Option(help="Quarters to estimate on.")] = 10,
-    size_limit: Annotated[float, Option(help="Largest assets, in $ thousands.")] = 1_000_000,
-    regressors: Annotated[
-        str, Option(metavar="NAMES", help="Of dlog_hpi, d_ur and dlog_income; or none.")
-    ] = "dlog_hpi,d_ur",
+    periods: PeriodsFlag = 10,
+    size_limit: SizeLimitFlag = 1_000_000,
+    regressors: RegressorsFlag = "dlog_hpi,d_ur",
     *,
     fitting: Fitting,
 ) -> None:

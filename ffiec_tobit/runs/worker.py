@@ -4,7 +4,9 @@ Their imports are late: the scheduler loads this module too, and the thread pool
 before Polars and numba start them.
 """
 
+import ctypes
 import os
+import platform
 from functools import cache
 from importlib.metadata import version
 
@@ -15,6 +17,7 @@ THREAD_CAPS = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
 }
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 @cache
@@ -27,6 +30,7 @@ def installed_code(modules: tuple[str, ...]) -> str:
 
 def inspect_worker(modules: tuple[str, ...]) -> str:
     _cap_threads()
+    _keep_freed_memory()
     return installed_code(modules)
 
 
@@ -52,3 +56,12 @@ def _cap_threads() -> None:
 
     os.environ.update(THREAD_CAPS)  # for the libraries that are yet to be loaded
     threadpool_limits(1)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Dask has glibc hand back every freed array, and the page faults double the scoring time."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
