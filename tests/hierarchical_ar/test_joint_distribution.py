@@ -86,6 +86,8 @@ class World:
             [
                 state.theta - self.prior.theta_mean,
                 state.inverse_delta.ravel() / 8,
+                [np.linalg.slogdet(state.inverse_delta / 4)[1] / len(phi)],
+                np.log(np.diag(state.inverse_delta) / 4),
                 np.log(state.tau[:N]),
                 np.log(state.psi_squared),
                 state.alpha[self.order :],

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.linear.forecasts import METHODS
 from ffiec_tobit.models.linear.model import LinearPanel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
@@ -60,6 +61,12 @@ def test_results_follow_the_panels_scale(method):
     small, large = (LinearPanel(method).fit(awkward_panel(scale=s)).predictive(2) for s in (1, 1e4))
     np.testing.assert_allclose(large.means / 1e4, small.means, atol=1e-5)
     np.testing.assert_allclose(large.scales / 1e4, small.scales, rtol=1e-5)
+
+
+@pytest.mark.parametrize("horizon", [0, 9])
+def test_a_horizon_without_regressors_is_refused(horizon):
+    with pytest.raises(InputError, match="reach 8 periods"):
+        LinearPanel().fit(awkward_panel()).predictive(horizon)
 
 
 def test_an_all_zero_bank_is_forecast_at_zero_by_its_own_regression():

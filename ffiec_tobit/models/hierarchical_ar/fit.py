@@ -51,6 +51,8 @@ class HierarchicalFit:
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
         """The model has no regressors, so `x_future` changes nothing."""
+        if horizon < 1:
+            raise InputError(f"horizon is {horizon}. Use 1 or more.")
         return predictive_mixture(
             self._posterior, horizon, censored=self._panel.censored, upper=self._panel.upper
         )

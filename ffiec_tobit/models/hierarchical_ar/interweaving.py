@@ -1,4 +1,4 @@
-"""Moves that keep the posterior and speed up the unrestricted sampler (Yu and Meng, 2011).
+"""Moves that keep the posterior and speed up the unrestricted sampler.
 
 A short series says little about its lag coefficients, which then pin theta and Delta where they
 are. These moves shift and stretch a coefficient in all series together with its population.

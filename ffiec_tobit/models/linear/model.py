@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.linear.methods import Method, estimate
 from ffiec_tobit.models.linear.regressions import (
@@ -69,12 +70,18 @@ class LinearFit:
         panel, (units, gain, *_) = self._panel, self._coefficients
         end = panel.n_periods + 1
         future = panel.x_future if x_future is None else x_future
+        if not 1 <= horizon <= future.shape[1]:
+            raise InputError(
+                f"horizon is {horizon}, and the regressors reach {future.shape[1]} periods ahead. "
+                "Choose from 1 to that, or build the panel with a longer horizon."
+            )
         x = panel.standardise(np.concatenate([panel.x[:, :end], future], axis=1))
         y = np.pad(panel.y / panel.scale, ((0, 0), (0, horizon)), constant_values=np.nan)
         # Ten periods can give a rho in the thousands, which must not compound.
         tamed = units.copy()
         tamed[:, 1] = units[:, 1].clip(-1, 1)
 
+        usual_lag = np.nansum(y, axis=1) / np.maximum(np.isfinite(y).sum(axis=1), 1)
         mean, variance = np.full(len(y), np.nanmean(y)), np.full(len(y), np.nanvar(y))
         for t in range(1, end + horizon):
             known = np.isfinite(y[:, t - 1])
@@ -82,8 +89,8 @@ class LinearFit:
             design = _design(lag, x[:, t])
             mean = np.sum(np.where(known[:, None], units, tamed) * design, axis=1)
             inherited = np.where(known, 0.0, tamed[:, 1] ** 2 * variance)
-            # Only a known lag adds uncertainty about rho, or that would compound too.
-            design[~known, 1] = _mean_lag(y[~known])
+            # Nor may the coefficients' uncertainty feed on a forecast lag.
+            design[:, 1] = np.where(known, lag, usual_lag)
             variance = inherited + self._variance * (1 + quadratic_form(gain, design))
         return NormalMixture(
             np.clip(mean * panel.scale, -panel.upper, panel.upper)[None],
@@ -94,10 +101,6 @@ class LinearFit:
 
 def _design(lag: Floats, x: Floats) -> Floats:
     return with_constant(np.column_stack([lag, x]))
-
-
-def _mean_lag(y: Floats) -> Floats:
-    return np.nansum(y, axis=1) / np.maximum(np.isfinite(y).sum(axis=1), 1)
 
 
 def _latest(y: Floats) -> Floats:
