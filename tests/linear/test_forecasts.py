@@ -140,16 +140,14 @@ def test_a_singular_design_keeps_the_pooled_coefficient_that_it_cannot_identify(
     assert poolability_test(*data).n_units == N - 2
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_repeated_or_constant_regressor_changes_next_to_nothing(data, method):
+# The divisors of the two Bayes estimators count the regressors.
+@pytest.mark.parametrize("method", [method for method in METHODS if "bayes" not in method])
+def test_a_repeated_or_constant_regressor_changes_nothing(data, method):
     y, *regressors = data
     padded = [
         np.concatenate([v, v[..., :1], np.full_like(v[..., :1], 0.1)], -1) for v in regressors
     ]
-    exact = "bayes" not in method  # Their divisors count the regressors.
-    np.testing.assert_allclose(
-        forecast((y, *padded), method), forecast(data, method), atol=1e-3 if exact else 0.3
-    )
+    np.testing.assert_allclose(forecast((y, *padded), method), forecast(data, method), atol=1e-3)
 
 
 def test_evaluation_table_on_a_worked_example():

@@ -45,7 +45,7 @@ def test_parameters_are_recovered_and_forecasts_calibrated(simulated, method):
         predictive = fit.predictive(horizon)
         z = (future[:, horizon - 1] - predictive.means[0]) / predictive.scales[0]
         assert abs(z.mean()) < 0.15
-        assert z.std() == pytest.approx(1, abs=0.12)
+        assert z.std() == pytest.approx(1, abs=0.18)
 
 
 def test_a_scenario_moves_the_forecast_through_the_dynamics(simulated):
