@@ -1,10 +1,9 @@
 """numba's `njit` with this package's options, and a disk cache that notices every edit."""
 
-import hashlib
 import inspect
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,6 +13,8 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
+from ffiec_tobit.source_digest import source_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No flag that assumes finite values: NaN marks missing data and rejects a proposal.
@@ -21,11 +22,7 @@ _MATH = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arc
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk.
-
-    It may call compiled functions from its own folder and from `numerics` only, as those are
-    the sources that its cache is keyed on.
-    """
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     return _dispatcher(function)
 
 
@@ -38,7 +35,7 @@ def _dispatcher(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(nogil=True, **_MATH, **options)(function)
     # numba raises where no folder is writable; then each process compiles for itself.
     with suppress(RuntimeError):
-        dispatcher._cache = _FolderCache(function)
+        dispatcher._cache = _SourceCache(function)
         dispatcher.compile = partial(_compile_once, dispatcher.compile, dispatcher._cache.lock)
     return cast(Function, dispatcher)
 
@@ -62,22 +59,15 @@ def _compile_once(compile_: Callable[[Any], Any], lock: FileLock, signature: Any
         return compile_(signature)
 
 
-@cache
-def _digest(folder: Path) -> str:
-    sources = sorted(folder.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-class _FolderCache(FunctionCache):
+class _SourceCache(FunctionCache):
     """numba's own cache looks at one file's date, so it misses an edit to a callee."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        folders = (Path(inspect.getfile(function)).parent, Path(__file__).parent)
         self._cache_file = IndexDataCacheFile(
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base,
-            source_stamp=tuple(map(_digest, folders)),
+            source_stamp=source_digest(Path(inspect.getfile(function))),
         )
         self.lock = FileLock(
             Path(self._cache_path, f"{self._impl.filename_base}.lock"), timeout=300

@@ -2,18 +2,14 @@
 
 import dataclasses
 import hashlib
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
-KEY_LENGTH = 20
+from ffiec_tobit.source_digest import module_path, source_digest
 
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^\s*from (ffiec_tobit[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+KEY_LENGTH = 20
 
 
 def digest(*values: object) -> str:
@@ -29,27 +25,10 @@ def generator(seed: int, *identity: str) -> np.random.Generator:
     return np.random.default_rng([seed, int(digest(*identity), 16)])
 
 
-@cache
 def code_digest(*modules: str) -> str:
-    """A hash of these modules' source and of all that they import from this package.
-
-    An edit to one model family so leaves the results of the others valid.
-    """
-    sources: dict[str, str] = {}
-    pending = [name for name in modules if name.startswith("ffiec_tobit.")]
-    while pending:
-        name = pending.pop()
-        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
-        if name not in sources and path.is_file():
-            sources[name] = path.read_text(encoding="utf-8")
-            pending += _imported_names(sources[name])
-    return digest(sources)
-
-
-def _imported_names(source: str) -> Iterable[str]:
-    for module, members in _IMPORT.findall(source):
-        yield module
-        yield from (f"{module}.{member}" for member in re.findall(r"\w+", members))
+    """A hash of these modules' code, so an edit to one family leaves the others' results valid."""
+    own = (module_path(name) for name in modules if name.startswith("ffiec_tobit."))
+    return source_digest(*own)[:KEY_LENGTH]
 
 
 def _chunks(value: object) -> Iterator[bytes]:
