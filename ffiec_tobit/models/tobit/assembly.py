@@ -39,27 +39,21 @@ def assemble(
     data = Data(to_blocks(kind[rows]), to_blocks(x[rows]), present, to_blocks(n_observed[rows]))
     variance = spec.typical_variance(y)
     design = Design(
-        not spec.pooled,
-        spec.heteroskedastic,
-        spec.observed_lag,
-        np.array([spec.scaled_prior and spec.correlated, spec.scaled_prior]),
-        float(spec.tau_theta),
-        variance,
+        not spec.pooled, spec.heteroskedastic, spec.observed_lag, float(spec.tau_theta), variance
     )
     effects = np.column_stack([start.z[:, 0], start.intercept, start.log_variance])[rows]
-    mixtures = (
-        _mixture(prior, x[rows, 0], effects, rng)
-        for prior in spec.mixture_priors(x.shape[2], variance)
-    )
+    priors = spec.mixture_priors(x.shape[2], variance)
+    mixtures = (_mixture(prior, x[rows, 0], effects, rng) for prior in (*priors, priors[1]))
     n_blocks, size = len(data.kind), len(start.theta)
     return Chain(
         data,
         design,
         start.theta.copy(),
         _units(spec, start, rows),
+        _units(spec, start, rows),
         Mixtures(*mixtures),
         Tuning(np.array([0.5]), zero_lanes(n_blocks, size)),
-        _workspace(n_blocks, y.shape[1], size),
+        _workspace(n_blocks, y.shape[1], size, spec.components),
         seed_streams(rng),
         rng,
         order,
@@ -76,7 +70,8 @@ def _units(spec: Specification, start: Start, rows: Ints) -> Units:
         to_blocks(start.intercept[rows]),
         to_blocks(start.log_variance[rows]),
     )
-    return Units(z, intercept, log_variance, prior_mean, prior_sd, zero_lanes(len(z)))
+    scaled = np.array([spec.scaled_prior and spec.correlated, spec.scaled_prior])
+    return Units(z, intercept, log_variance, prior_mean, prior_sd, zero_lanes(len(z)), scaled)
 
 
 def _mixture(prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Generator) -> Mixture:
@@ -103,17 +98,16 @@ def _mixture(prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Gen
     )
 
 
-def _workspace(n_blocks: int, length: int, size: int) -> Workspace:
+def _workspace(n_blocks: int, length: int, size: int, components: int) -> Workspace:
     return Workspace(
         drift=zero_lanes(length),
-        path=zero_lanes(length),
         shocks=zero_lanes(n_blocks, length),
         log_targets=zero_lanes(n_blocks),
-        proposed_z=zero_lanes(n_blocks, length),
         carry=zero_lanes(length),
         weight=zero_lanes(length),
         terms=zero_lanes(size + 2, length),
         lane_sums=zero_lanes(size + 1, size + 1),
         newton=np.zeros((2, size + 1, size + 1)),
         proposed_theta=np.zeros(size),
+        log_ratios=np.zeros(components),
     )

@@ -1,7 +1,7 @@
 """The model's equation (1) and the random effects' prior, for one block of units."""
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE, Chain
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE, Chain, Units
 from ffiec_tobit.numerics.jit import inline
 from ffiec_tobit.numerics.lane_math import exp
 from ffiec_tobit.numerics.lanes import Lanes, load, maximum, splat, store
@@ -30,30 +30,28 @@ def conditional_mean(chain: Chain, rho: float, intercept: Lanes, before: Lanes, 
 
 
 @inline
-def shock_sd(chain: Chain, block: int) -> Lanes:
-    return exp(0.5 * load(chain.units.log_variance, block))
+def shock_sd(units: Units, block: int) -> Lanes:
+    return exp(0.5 * load(units.log_variance, block))
 
 
 @inline
-def initial_prior(chain: Chain, block: int, sd: Lanes) -> tuple[Lanes, Lanes]:
+def initial_prior(units: Units, block: int, sd: Lanes) -> tuple[Lanes, Lanes]:
     """Mean and standard deviation of z_i0, given sigma_i."""
-    spread = load(chain.units.prior_sd, block, INITIAL)
-    mean = load(chain.units.prior_mean, block, INITIAL)
-    return mean, spread * sd if chain.design.scaled[INITIAL] else spread
+    spread = load(units.prior_sd, block, INITIAL)
+    mean = load(units.prior_mean, block, INITIAL)
+    return mean, spread * sd if units.scaled[INITIAL] else spread
 
 
 @inline
-def intercept_prior(chain: Chain, block: int, sd: Lanes, initial: Lanes) -> tuple[Lanes, Lanes]:
+def intercept_prior(units: Units, block: int, sd: Lanes, initial: Lanes) -> tuple[Lanes, Lanes]:
     """Mean and standard deviation of lambda_i, given sigma_i and z_i0."""
-    units = chain.units
     spread = load(units.prior_sd, block, INTERCEPT)
     mean = load(units.prior_mean, block, INTERCEPT) + load(units.prior_slope, block) * initial
-    return mean, spread * sd if chain.design.scaled[INTERCEPT] else spread
+    return mean, spread * sd if units.scaled[INTERCEPT] else spread
 
 
 @inline
-def log_variance_prior(chain: Chain, block: int) -> tuple[Lanes, Lanes]:
-    units = chain.units
+def log_variance_prior(units: Units, block: int) -> tuple[Lanes, Lanes]:
     return load(units.prior_mean, block, LOG_VARIANCE), load(units.prior_sd, block, LOG_VARIANCE)
 
 

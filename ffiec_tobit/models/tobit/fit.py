@@ -11,6 +11,9 @@ from ffiec_tobit.models.tobit.sampler import Posterior
 from ffiec_tobit.models.tobit.specification import Specification
 from ffiec_tobit.panels.panel import Panel
 
+# Keeps temporary arrays small however large the panel.
+_VALUES_AT_ONCE = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class TobitFit:
@@ -37,26 +40,28 @@ class TobitFit:
                 f"The regressors reach {x.shape[1]} periods ahead, so horizon {horizon} cannot be "
                 "forecast. Build the panel with a longer horizon."
             )
-        x = self.spec.regressors(self.panel, x[:, :horizon])
-        posterior, rng = self.posterior, np.random.default_rng(self.seed)
-        means, scales = np.empty_like(posterior.sds), np.empty_like(posterior.sds)
-        # One draw at a time, so that no temporary is the size of all of them.
-        for draw, theta in enumerate(posterior.theta):
-            levels = posterior.intercepts[draw, :, None] + x @ theta[1:]
-            means[draw], scales[draw] = self._ahead(draw, theta[0], levels, rng)
+        x = self.spec.regressors(self.panel, x[:, :horizon]).astype(np.float32)
+        rng = np.random.default_rng(self.seed)
+        means, scales = np.empty_like(self.posterior.sds), np.empty_like(self.posterior.sds)
+        at_once = max(_VALUES_AT_ONCE // len(x), 1)
+        for first in range(0, len(means), at_once):
+            draws = slice(first, first + at_once)
+            means[draws], scales[draws] = self._ahead(draws, x, rng)
         means *= self.panel.scale
         scales *= self.panel.scale
         return NormalMixture(means, scales, self.panel.censored)
 
-    def _ahead(
-        self, draw: int, rho: float, levels: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """Mean and standard deviation of z in the last period of `levels`, given one draw."""
-        z, sd, variance = self.posterior.last_z[draw], self.posterior.sds[draw], 0.0
-        for level in levels.T:
+    def _ahead(self, draws: slice, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Mean and standard deviation of z in the last period of x, given each of these draws."""
+        posterior = self.posterior
+        theta = posterior.theta[draws].astype(np.float32)
+        rho, z, sd = theta[:, :1], posterior.last_z[draws], posterior.sds[draws]
+        variance = np.zeros_like(rho)
+        for t in range(x.shape[1]):
             if self.spec.observed_lag:
                 # The bound breaks the Normal recursion, so the periods between are simulated.
-                z = np.maximum(z + sd * rng.standard_normal(len(z)) if variance else z, 0)
-                variance = 0.0
-            z, variance = level + rho * z, 1 + rho * rho * variance
+                z = np.maximum(z + sd * rng.standard_normal(z.shape) if t else z, 0)
+                variance[:] = 0
+            drift = np.einsum("mk,nk->mn", theta[:, 1:], x[:, t])
+            z, variance = posterior.intercepts[draws] + rho * z + drift, 1 + rho * rho * variance
         return z, sd * np.sqrt(variance)

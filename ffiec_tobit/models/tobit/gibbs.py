@@ -31,7 +31,7 @@ _NO_BOUND = 7.0
 def draw_latent_path(chain: Chain, block: int) -> None:
     """Each censored or missing z_it given its neighbours, in place of (24)."""
     z, rho = chain.units.z, chain.theta[0]
-    sd, intercept = shock_sd(chain, block), load(chain.units.intercept, block)
+    sd, intercept = shock_sd(chain.units, block), load(chain.units.intercept, block)
     last, precision = z.shape[1] - 1, 1.0 / (sd * sd)
     # Under the observed lag the next period is no longer Normal in z_it: `_next_period_allows`.
     pull = 0.0 if chain.design.observed_lag else rho
@@ -65,8 +65,8 @@ def _initial_given_intercept(
     chain: Chain, block: int, sd: Lanes, intercept: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Mean and variance of z_i0 given lambda_i, as in (25)."""
-    mean, spread = initial_prior(chain, block, sd)
-    expected, intercept_spread = intercept_prior(chain, block, sd, mean)
+    mean, spread = initial_prior(chain.units, block, sd)
+    expected, intercept_spread = intercept_prior(chain.units, block, sd, mean)
     slope = load(chain.units.prior_slope, block) / intercept_spread
     variance = 1.0 / (1.0 / (spread * spread) + slope * slope)
     return mean + variance * slope * (intercept - expected) / intercept_spread, variance
@@ -99,9 +99,9 @@ def _shock_sums(chain: Chain, block: int) -> tuple[Lanes, Lanes]:
 @subroutine
 def draw_intercept(chain: Chain, block: int) -> None:
     """(27)."""
-    units, sd = chain.units, shock_sd(chain, block)
+    units, sd = chain.units, shock_sd(chain.units, block)
     intercept = load(units.intercept, block)
-    mean, spread = intercept_prior(chain, block, sd, load(units.z, block, 0))
+    mean, spread = intercept_prior(chain.units, block, sd, load(units.z, block, 0))
     prior_precision, precision = 1.0 / (spread * spread), 1.0 / (sd * sd)
     variance = 1.0 / (prior_precision + (units.z.shape[1] - 1) * precision)
     pull = _shock_sums(chain, block)[0] * precision + (mean - intercept) * prior_precision
@@ -115,14 +115,14 @@ def draw_unit_variance(chain: Chain, block: int) -> None:
     units, unscaled = chain.units, splat(1.0)
     squares, count = _shock_sums(chain, block)[1], units.z.shape[1] - 1
     initial = load(units.z, block, 0)
-    if chain.design.scaled[INITIAL]:
-        squares += squared_score(initial, initial_prior(chain, block, unscaled))
+    if units.scaled[INITIAL]:
+        squares += squared_score(initial, initial_prior(chain.units, block, unscaled))
         count += 1
-    if chain.design.scaled[INTERCEPT]:
+    if units.scaled[INTERCEPT]:
         intercept = load(units.intercept, block)
-        squares += squared_score(intercept, intercept_prior(chain, block, unscaled, initial))
+        squares += squared_score(intercept, intercept_prior(chain.units, block, unscaled, initial))
         count += 1
-    mean, spread = log_variance_prior(chain, block)
+    mean, spread = log_variance_prior(chain.units, block)
     precision, half = 1.0 / (spread * spread), 0.5 * count
     mode = (half * log(squares * (1.0 / count)) + precision * mean) / (half + precision)
     curvature = 0.5 * squares * exp(-mode)

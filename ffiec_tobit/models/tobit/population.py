@@ -59,7 +59,7 @@ class Population(NamedTuple):
             Components(
                 m.first_effect, m.scaled, m.coefficients.copy(), m.sds.copy(), m.log_weights.copy()
             )
-            for m in chain.mixtures
+            for m in (chain.mixtures.initial, chain.mixtures.intercept, chain.mixtures.variance)
             if len(m.log_weights)
         )
         return cls(chain.theta.copy(), mixtures, float(chain.units.log_variance[0, 0]))
@@ -91,7 +91,7 @@ class Population(NamedTuple):
         z = np.empty(x.shape[:2])
         z[:, 0], intercept, log_variance = self.draw_effects(spec, x[:, 0], rng).T
         shocks = np.exp(log_variance / 2)[:, None] * rng.standard_normal(z.shape)
-        for t in range(1, z.shape[1]):
+        for t in range(1, x.shape[1]):
             lag = np.maximum(z[:, t - 1], 0) if spec.observed_lag else z[:, t - 1]
             z[:, t] = intercept + self.theta[0] * lag + x[:, t] @ self.theta[1:] + shocks[:, t]
         return z

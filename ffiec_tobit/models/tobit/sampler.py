@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.population import Population
@@ -54,7 +54,7 @@ def sample(
     return Posterior(traces[:, burn:], theta, last_z, intercepts, sds, tuple(populations))
 
 
-def _spread(total: int, sampling: Sampling) -> np.ndarray:
+def _spread(total: int, sampling: Sampling) -> Ints:
     """Evenly spaced counts of sweeps after burn-in, for one chain's share of `total` draws."""
     count = min(max(total // sampling.chains, 1), sampling.draws)
     return sampling.burn + np.arange(1, count + 1) * sampling.draws // count

@@ -57,7 +57,7 @@ class Specification:
         return self.tau_nu * (float(variance) or 1.0)
 
     def mixture_priors(self, n_regressors: int, variance: float) -> tuple[MixturePrior, ...]:
-        """Of z_i0 alone, of lambda_i, and of ln sigma_i^2. One that is not used has no components."""
+        """Of z_i0 alone, of lambda_i, and of ln sigma_i^2. An unused one has no components."""
         ridge, for_initial = 1 / self.tau_phi, 4 * self.tau_sigma_y
         for_intercept = 4 * self.tau_sigma_lambda
         if self.correlated:

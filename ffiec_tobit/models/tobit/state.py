@@ -27,7 +27,6 @@ class Design(NamedTuple):
     has_intercepts: bool
     heteroskedastic: bool
     observed_lag: bool
-    scaled: Bools  # (2,) whether sigma_i scales the prior of INITIAL and of INTERCEPT (41)
     theta_variance: float
     typical_variance: float  # V*, which scales the prior of a common variance (18)
 
@@ -62,6 +61,7 @@ class Mixtures(NamedTuple):
     initial: Mixture  # Of z_i0, where it is not part of the next.
     intercept: Mixture
     variance: Mixture
+    proposed: Mixture  # Workspace for proposals of `intercept`.
 
 
 class Units(NamedTuple):
@@ -73,6 +73,7 @@ class Units(NamedTuple):
     prior_mean: Floats  # (B, 3, W) by effect; INTERCEPT's lacks the term in z_i0
     prior_sd: Floats  # (B, 3, W)
     prior_slope: Floats  # (B, W) of lambda_i on z_i0
+    scaled: Bools  # (2,) whether sigma_i scales `prior_sd` of INITIAL and of INTERCEPT (41)
 
 
 class Tuning(NamedTuple):
@@ -86,16 +87,15 @@ class Workspace(NamedTuple):
     """Allocated once, so that a sweep allocates nothing."""
 
     drift: Floats  # (T + 1, W) beta' x_it
-    path: Floats  # (T + 1, W) a proposed z
     shocks: Floats  # (B, T + 1, W) non-centred coordinates
     log_targets: Floats  # (B, W)
-    proposed_z: Floats  # (B, T + 1, W)
     carry: Floats  # (T + 1, W) derivative of the next period's mean by this period's
     weight: Floats  # (T + 1, W)
     terms: Floats  # (k + 3, T + 1, W)
     lane_sums: Floats  # (k + 2, k + 2, W)
     newton: Floats  # (2, k + 2, k + 2) at the current and the proposed theta
     proposed_theta: Floats  # (k + 1,)
+    log_ratios: Floats  # (K,)
 
 
 class Chain(NamedTuple):
@@ -103,6 +103,7 @@ class Chain(NamedTuple):
     design: Design
     theta: Floats
     units: Units
+    proposed: Units  # Workspace for proposals of `units`.
     mixtures: Mixtures
     tuning: Tuning
     work: Workspace

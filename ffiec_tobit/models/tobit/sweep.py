@@ -10,6 +10,7 @@ from ffiec_tobit.models.tobit.gibbs import (
     squared_shocks,
 )
 from ffiec_tobit.models.tobit.mixture import update_mixture
+from ffiec_tobit.models.tobit.mixture_moves import move_components, relabel_units
 from ffiec_tobit.models.tobit.state import Chain
 from ffiec_tobit.models.tobit.theta import draw_theta
 from ffiec_tobit.models.tobit.unit_moves import redraw_silent_units, rescale_units
@@ -32,7 +33,11 @@ def run_sweeps(
         update_mixture(chain, chain.mixtures.initial)
         update_mixture(chain, chain.mixtures.intercept)
         update_mixture(chain, chain.mixtures.variance)
-        _update_units(chain)
+        # The costlier moves take turns: doing all of them every time mixes little better.
+        odd, flexible = sweep % 2 == 1, len(chain.mixtures.intercept.counts) > 1
+        _update_units(chain, flexible and not odd)
+        if flexible and odd:
+            move_components(chain)
         draw_theta(chain, learning_rates[sweep])
         for j in range(len(chain.theta)):
             trace[sweep, j] = chain.theta[j]
@@ -42,7 +47,7 @@ def run_sweeps(
 
 
 @subroutine
-def _update_units(chain: Chain) -> None:
+def _update_units(chain: Chain, relabel: bool) -> None:
     design, squares = chain.design, 0.0
     for block in range(len(chain.units.z)):
         set_drift(chain, chain.theta, block)
@@ -52,7 +57,10 @@ def _update_units(chain: Chain) -> None:
         draw_latent_path(chain, block)
         if design.has_intercepts:
             draw_intercept(chain, block)
-            if any_lane((n_observed > 0.0) & (n_observed < 0.5 * chain.units.z.shape[1])):
+            mostly_unobserved = n_observed < 0.5 * chain.units.z.shape[1]
+            if relabel and any_lane(mostly_unobserved):
+                relabel_units(chain, block)
+            elif any_lane(mostly_unobserved & (n_observed > 0.0)):
                 rescale_units(chain, block)
         if design.heteroskedastic:
             draw_unit_variance(chain, block)

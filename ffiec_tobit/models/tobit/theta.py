@@ -81,7 +81,7 @@ def _evaluate(chain: Chain, at_proposal: bool, newton: Floats, learning_rate: fl
         else:
             store(log_target, work.log_targets, block)
         for j in range(size):
-            _differentiate(chain, work.proposed_z if at_proposal else chain.units.z, block, j)
+            _differentiate(chain, chain.proposed.z if at_proposal else chain.units.z, block, j)
         if learning_rate > 0.0 and chain.design.has_intercepts:
             _learn_offsets(chain, block, learning_rate)
         for row in range(size + 1):
@@ -116,12 +116,12 @@ def _follow_paths(chain: Chain, at_proposal: bool, theta: Floats, block: int) ->
     work, units, scores = chain.work, chain.units, len(theta)
     set_drift(chain, theta, block)
     intercept = _proposed_intercept(chain, block) if at_proposal else load(units.intercept, block)
-    sd, z = shock_sd(chain, block), load(units.z, block, 0)
+    sd, z = shock_sd(chain.units, block), load(units.z, block, 0)
     inverse_sd = 1.0 / sd
-    mean, spread = intercept_prior(chain, block, sd, z)
+    mean, spread = intercept_prior(chain.units, block, sd, z)
     deviation = (mean - intercept) / spread
     log_target = -0.5 * deviation * deviation
-    store(z, work.proposed_z, block, 0)
+    store(z, chain.proposed.z, block, 0)
     store(1.0 / spread, work.weight, 0)
     store(deviation, work.terms, scores, 0)
     for t in range(1, units.z.shape[1]):
@@ -131,7 +131,7 @@ def _follow_paths(chain: Chain, at_proposal: bool, theta: Floats, block: int) ->
         if at_proposal:
             period = to_latent(kind, z, load(work.shocks, block, t), mean, sd, inverse_sd)
             z = period.z
-            store(z, work.proposed_z, block, t)
+            store(z, chain.proposed.z, block, t)
         else:
             period = from_latent(kind, z, mean, inverse_sd)
             store(period.w, work.shocks, block, t)
@@ -187,6 +187,6 @@ def _accept(chain: Chain) -> None:
     for block in range(len(units.z)):
         store(_proposed_intercept(chain, block), units.intercept, block)
         for t in range(1, units.z.shape[1]):
-            store(load(chain.work.proposed_z, block, t), units.z, block, t)
+            store(load(chain.proposed.z, block, t), units.z, block, t)
     for j in range(len(chain.theta)):
         chain.theta[j] = chain.work.proposed_theta[j]

@@ -8,12 +8,12 @@ from ffiec_tobit.models.tobit.equation import (
     initial_prior,
     intercept_prior,
     log_variance_prior,
+    shock_sd,
     squared_score,
 )
 from ffiec_tobit.models.tobit.noncentred import from_latent, log_density, to_latent
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, MISSING, OBSERVED, Chain
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, MISSING, OBSERVED, Chain, Units
 from ffiec_tobit.numerics.jit import inline, subroutine
-from ffiec_tobit.numerics.lane_math import exp
 from ffiec_tobit.numerics.lane_random import exponential, normal
 from ffiec_tobit.numerics.lanes import Lanes, Mask, load, splat, store, where
 
@@ -24,52 +24,83 @@ _RATIO_STEP, _LOG_VARIANCE_STEP = 0.5, 1.0
 @subroutine
 def redraw_silent_units(chain: Chain, block: int) -> None:
     """Propose a unit with no positive value afresh from its prior; accept if it still has none."""
-    units, streams, path = chain.units, chain.streams, chain.work.path
+    units, proposed, streams = chain.units, chain.proposed, chain.streams
     log_variance, intercept = load(units.log_variance, block), load(units.intercept, block)
     if chain.design.heteroskedastic:
-        log_variance = _draw(chain, log_variance_prior(chain, block))
-    sd = exp(0.5 * log_variance)
-    z = _draw(chain, initial_prior(chain, block, sd))
+        log_variance = _draw(chain, log_variance_prior(units, block))
+    store(log_variance, proposed.log_variance, block)
+    sd = shock_sd(proposed, block)
+    z = _draw(chain, initial_prior(units, block, sd))
     if chain.design.has_intercepts:
-        intercept = _draw(chain, intercept_prior(chain, block, sd, z))
+        intercept = _draw(chain, intercept_prior(units, block, sd, z))
+    store(intercept, proposed.intercept, block)
     accepted = load(chain.data.n_observed, block) == 0.0
-    for t in range(len(path)):
+    for t in range(units.z.shape[1]):
         if t > 0:
             z = conditional_mean(chain, chain.theta[0], intercept, z, t) + sd * normal(streams)
         accepted &= (z < 0.0) | (load(chain.data.kind, block, t) == MISSING)
-        store(z, path, t)
-    _accept(chain, block, accepted, intercept, log_variance)
+        store(z, proposed.z, block, t)
+    accept_units(chain, block, accepted)
 
 
 @subroutine
 def rescale_units(chain: Chain, block: int) -> None:
     """A random walk in lambda_i / sigma_i and ln sigma_i^2, with the path non-centred."""
-    units, rho = chain.units, chain.theta[0]
-    log_variance, intercept = load(units.log_variance, block), load(units.intercept, block)
-    change = splat(0.0)
+    units, proposed = chain.units, chain.proposed
+    log_ratio = propose_variance(chain, block)
+    ratio = load(units.intercept, block) / shock_sd(units, block)
+    ratio += _RATIO_STEP * normal(chain.streams)
+    store(ratio * shock_sd(proposed, block), proposed.intercept, block)
+    store(load(units.z, block, 0), proposed.z, block, 0)
+    log_ratio += _log_prior(units, proposed, block) - _log_prior(units, units, block)
+    accept_units(chain, block, -log_ratio - carry_path(chain, block) < exponential(chain.streams))
+
+
+@subroutine
+def propose_variance(chain: Chain, block: int) -> Lanes:
+    """Propose a random step of ln sigma_i^2, and return the log ratio of its prior."""
+    old = new = load(chain.units.log_variance, block)
     if chain.design.heteroskedastic:
-        change = _LOG_VARIANCE_STEP * normal(chain.streams)
-    sd, new_sd = exp(0.5 * log_variance), exp(0.5 * (log_variance + change))
-    inverse_sd, new_inverse_sd = 1.0 / sd, 1.0 / new_sd
-    new_intercept = new_sd * (intercept * inverse_sd + _RATIO_STEP * normal(chain.streams))
-    log_ratio = (
-        _log_prior(chain, block, new_intercept, log_variance + change, new_sd)
-        - _log_prior(chain, block, intercept, log_variance, sd)
-        + 0.5 * change  # The Jacobian of walking in lambda_i / sigma_i.
-    )
-    old_z = new_z = load(units.z, block, 0)
-    store(new_z, chain.work.path, 0)
+        new = old + _LOG_VARIANCE_STEP * normal(chain.streams)
+    store(new, chain.proposed.log_variance, block)
+    prior = log_variance_prior(chain.units, block)
+    return 0.5 * (squared_score(old, prior) - squared_score(new, prior))
+
+
+@subroutine
+def carry_path(chain: Chain, block: int) -> Lanes:
+    """Propose the path that has the proposed effects and the current non-centred coordinates.
+
+    Returns the log ratio of the two paths' densities in those coordinates.
+    """
+    units, proposed, rho = chain.units, chain.proposed, chain.theta[0]
+    intercept, new_intercept = load(units.intercept, block), load(proposed.intercept, block)
+    inverse_sd, new_sd = 1.0 / shock_sd(units, block), shock_sd(proposed, block)
+    log_sd_ratio = 0.5 * (load(proposed.log_variance, block) - load(units.log_variance, block))
+    new_inverse_sd, log_ratio = 1.0 / new_sd, splat(0.0)
     for t in range(1, units.z.shape[1]):
         kind, z = load(chain.data.kind, block, t), load(units.z, block, t)
-        old = from_latent(kind, z, conditional_mean(chain, rho, intercept, old_z, t), inverse_sd)
-        mean = conditional_mean(chain, rho, new_intercept, new_z, t)
+        mean = conditional_mean(chain, rho, intercept, load(units.z, block, t - 1), t)
+        old = from_latent(kind, z, mean, inverse_sd)
+        mean = conditional_mean(chain, rho, new_intercept, load(proposed.z, block, t - 1), t)
         new = to_latent(kind, z, old.w, mean, new_sd, new_inverse_sd)
+        store(new.z, proposed.z, block, t)
         log_ratio += log_density(kind, new) - log_density(kind, old)
-        log_ratio -= where(kind == OBSERVED, 0.5 * change, 0.0)
-        old_z, new_z = z, new.z
-        store(new_z, chain.work.path, t)
-    accepted = -log_ratio < exponential(chain.streams)
-    _accept(chain, block, accepted, new_intercept, log_variance + change)
+        log_ratio -= where(kind == OBSERVED, log_sd_ratio, 0.0)
+    return log_ratio
+
+
+@subroutine
+def accept_units(chain: Chain, block: int, accepted: Mask) -> None:
+    units, proposed = chain.units, chain.proposed
+    for new, old in (
+        (proposed.intercept, units.intercept),
+        (proposed.log_variance, units.log_variance),
+    ):
+        store(where(accepted, load(new, block), load(old, block)), old, block)
+    for t in range(units.z.shape[1]):
+        z = where(accepted, load(proposed.z, block, t), load(units.z, block, t))
+        store(z, units.z, block, t)
 
 
 @inline
@@ -77,23 +108,13 @@ def _draw(chain: Chain, prior: tuple[Lanes, Lanes]) -> Lanes:
     return prior[0] + prior[1] * normal(chain.streams)
 
 
-@inline
-def _log_prior(chain: Chain, block: int, intercept: Lanes, log_variance: Lanes, sd: Lanes) -> Lanes:
-    initial, scaled = load(chain.units.z, block, 0), chain.design.scaled
+@subroutine
+def _log_prior(priors: Units, values: Units, block: int) -> Lanes:
+    """The density of z_i0 and lambda_i / sigma_i given sigma_i, up to a constant."""
+    initial, intercept = load(values.z, block, 0), load(values.intercept, block)
+    sd, powers = shock_sd(values, block), priors.scaled[INITIAL] + priors.scaled[INTERCEPT] - 1
     return -0.5 * (
-        squared_score(initial, initial_prior(chain, block, sd))
-        + squared_score(intercept, intercept_prior(chain, block, sd, initial))
-        + squared_score(log_variance, log_variance_prior(chain, block))
-        + (int(scaled[INITIAL]) + int(scaled[INTERCEPT])) * log_variance
+        squared_score(initial, initial_prior(priors, block, sd))
+        + squared_score(intercept, intercept_prior(priors, block, sd, initial))
+        + powers * load(values.log_variance, block)
     )
-
-
-@inline
-def _accept(
-    chain: Chain, block: int, accepted: Mask, intercept: Lanes, log_variance: Lanes
-) -> None:
-    units = chain.units
-    store(where(accepted, intercept, load(units.intercept, block)), units.intercept, block)
-    store(where(accepted, log_variance, load(units.log_variance, block)), units.log_variance, block)
-    for t in range(units.z.shape[1]):
-        store(where(accepted, load(chain.work.path, t), load(units.z, block, t)), units.z, block, t)

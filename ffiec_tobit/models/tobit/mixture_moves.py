@@ -1,0 +1,119 @@
+"""Moves of the intercepts' mixture that take the units' effects and paths along.
+
+The data say little about a component whose units are mostly zeros, yet under Gibbs steps the
+component and its units hold each other in place. Here a unit keeps its standard scores within its
+component, and its path is non-centred.
+"""
+
+import math
+
+from ffiec_tobit.models.tobit.equation import initial_prior, intercept_prior, set_drift, shock_sd
+from ffiec_tobit.models.tobit.mixture import assign_priors
+from ffiec_tobit.models.tobit.state import CENSORED, OBSERVED, Chain, Mixture
+from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path, propose_variance
+from ffiec_tobit.numerics.jit import subroutine
+from ffiec_tobit.numerics.lane_math import log
+from ffiec_tobit.numerics.lane_random import exponential, uniform
+from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, splat, store, total, where
+
+# A step is log-uniform between these shares of the prior's spread, so that one suits any component.
+_LEAST_STEP, _GREATEST_STEP = 0.02, 0.7
+
+
+@subroutine
+def relabel_units(chain: Chain, block: int) -> None:
+    """Propose a label from the weights alone, with a step in sigma_i."""
+    mixture, proposed = chain.mixtures.intercept, chain.mixtures.proposed
+    share, labels, below = uniform(chain.streams), splat(0.0), 0.0
+    for k in range(len(mixture.counts)):
+        _copy_component(mixture, proposed, k)
+        labels = where(share > below, k, labels)
+        below += math.exp(mixture.log_weights[k])
+    store(labels, proposed.labels, block)
+    log_ratio = propose_variance(chain, block)
+    accepted = -log_ratio - _transplant(chain, block) < exponential(chain.streams)
+    accept_units(chain, block, accepted)
+    store(where(accepted, labels, load(mixture.labels, block)), mixture.labels, block)
+    assign_priors(mixture, chain.units, block)
+
+
+@subroutine
+def move_components(chain: Chain) -> None:
+    """A random walk of each component's parameters, accepted or rejected with all its units."""
+    mixture, proposed = chain.mixtures.intercept, chain.mixtures.proposed
+    log_ratios = chain.work.log_ratios
+    for k in range(len(log_ratios)):
+        log_ratios[k] = _propose_component(chain, k) + chain.rng.standard_exponential()
+    for block in range(len(mixture.labels)):
+        labels, present = load(mixture.labels, block), load(chain.data.present, block) > 0.0
+        store(labels, proposed.labels, block)
+        store(load(chain.units.log_variance, block), chain.proposed.log_variance, block)
+        set_drift(chain, chain.theta, block)
+        log_ratio = _transplant(chain, block)
+        for k in range(len(log_ratios)):
+            if any_lane(labels == k):
+                log_ratios[k] += total(where(present & (labels == k), log_ratio, 0.0))
+    for k in range(len(log_ratios)):
+        if log_ratios[k] > 0.0:
+            _copy_component(proposed, mixture, k)
+    for block in range(len(mixture.labels)):
+        labels = load(mixture.labels, block)
+        accepted = labels < 0.0
+        for k in range(len(log_ratios)):
+            if log_ratios[k] > 0.0:
+                accepted |= labels == k
+        if any_lane(accepted):
+            accept_units(chain, block, accepted & (load(chain.data.present, block) > 0.0))
+            assign_priors(mixture, chain.units, block)
+
+
+@subroutine
+def _propose_component(chain: Chain, k: int) -> float:
+    """Returns the prior's log ratio. The coefficients' autoregressive step preserves theirs."""
+    mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
+    step, log_ratio = _LEAST_STEP * (_GREATEST_STEP / _LEAST_STEP) ** rng.random(), 0.0
+    for effect in range(len(mixture.sds)):
+        row, sd = mixture.regressors.shape[1] + effect, mixture.sds[effect, k]
+        log_growth = 0.5 * step * rng.standard_normal()
+        new_sd = proposed.sds[effect, k] = sd * math.exp(log_growth)
+        log_ratio += 0.5 * mixture.prior_gram[row, row] * (1.0 / sd**2 - 1.0 / new_sd**2)
+        log_ratio -= mixture.prior_degrees[effect] * log_growth
+        for column in range(row):
+            kept = math.sqrt(1.0 - step * step) * mixture.coefficients[effect, column, k] / sd
+            fresh = step * rng.standard_normal() / math.sqrt(mixture.prior_gram[column, column])
+            proposed.coefficients[effect, column, k] = new_sd * (kept + fresh)
+    return log_ratio
+
+
+@subroutine
+def _transplant(chain: Chain, block: int) -> Lanes:
+    """Propose the same standard scores under the proposed mixture; return the log ratio."""
+    units, proposed = chain.units, chain.proposed
+    kind, initial = load(chain.data.kind, block, 0), load(units.z, block, 0)
+    sd, new_sd = shock_sd(units, block), shock_sd(proposed, block)
+    assign_priors(chain.mixtures.proposed, proposed, block)
+
+    new_initial, log_ratio = initial, splat(0.0)
+    if len(chain.mixtures.intercept.sds) == 2:  # CRE: z_i0 belongs to this mixture too.
+        mean, spread = initial_prior(units, block, sd)
+        new_mean, new_spread = initial_prior(proposed, block, new_sd)
+        score, new_score = (initial - mean) / spread, (initial - new_mean) / new_spread
+        new_initial = where(kind == OBSERVED, initial, new_mean + new_spread * score)
+        log_ratio = 0.5 * (score * score - new_score * new_score) + log(spread / new_spread)
+        log_ratio = where(kind == OBSERVED, log_ratio, 0.0)
+        log_ratio = where((kind == CENSORED) & (new_initial >= 0.0), -math.inf, log_ratio)
+    store(new_initial, proposed.z, block, 0)
+
+    mean, spread = intercept_prior(units, block, sd, initial)
+    new_mean, new_spread = intercept_prior(proposed, block, new_sd, new_initial)
+    score = (load(units.intercept, block) - mean) / spread
+    store(new_mean + new_spread * score, proposed.intercept, block)
+    return log_ratio + carry_path(chain, block)
+
+
+@subroutine
+def _copy_component(source: Mixture, target: Mixture, k: int) -> None:
+    for effect in range(len(source.sds)):
+        target.sds[effect, k] = source.sds[effect, k]
+        for column in range(source.coefficients.shape[1]):
+            target.coefficients[effect, column, k] = source.coefficients[effect, column, k]

@@ -1,0 +1,185 @@
+"""Every specification, with every move on, must leave the model's joint distribution unchanged."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from ffiec_tobit.models.tobit.assembly import assemble
+from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.models.tobit.start import Start
+from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED
+from ffiec_tobit.models.tobit.sweep import run_sweeps
+from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
+from tests.joint_distribution import Z_LIMIT, largest_z
+from tests.tobit.generative import V_STAR, Mixture, World, conditional_means, draw_paths, draw_world
+
+N_UNITS, LENGTH, SWEEPS = 10, 5, 8
+# A narrow prior for theta keeps paths from exploding. The other constants differ from one another.
+PRIOR = {
+    "tau_theta": 0.2,
+    "tau_phi": 0.8,
+    "tau_nu": 1.3,
+    "tau_sigma_lambda": 0.6,
+    "tau_sigma_y": 1.5,
+}
+POOLED = {"pooled": True, "correlated": False, "heteroskedastic": False}
+SPECIFICATIONS = {
+    **{
+        f"K={k}-{'cre' if cre else 're'}-{'hetero' if hetero else 'homo'}": {
+            "components": k,
+            "correlated": cre,
+            "heteroskedastic": hetero,
+        }
+        for k, cre, hetero in product((4, 1), (True, False), (True, False))
+    },
+    "pooled-tobit": POOLED,
+    "pooled-linear": POOLED | {"ignore_censoring": True},
+    "scaled-cre": {"components": 3, "scaled_prior": True},
+    "scaled-re-known-initial": {
+        "components": 3,
+        "correlated": False,
+        "scaled_prior": True,
+        "initial": (0.3, 1.2),
+    },
+    "observed-lag": {"components": 2, "observed_lag": True},
+}
+
+
+class FixedPrior(Specification):
+    def typical_variance(self, y):
+        return self.tau_nu * V_STAR
+
+
+class Experiment:
+    def __init__(self, settings, plant=lambda chain: None, seed=0):
+        self.spec, self.plant = FixedPrior(**PRIOR, **settings), plant
+        self.rng = np.random.default_rng(seed)
+        self.x = self.rng.standard_normal((N_UNITS, LENGTH, 2))
+        self.missing = self.rng.random((N_UNITS, LENGTH)) < 0.2
+        self.offsets = 0 if self.spec.pooled else to_blocks(self.rng.normal(0, 0.5, (N_UNITS, 3)))
+
+    def largest_z(self, chains=200, steps=6, prior_draws=1000):
+        return largest_z(
+            lambda rng: draw_world(self.spec, self.x, rng),
+            self.advance,
+            self.statistics,
+            self.rng,
+            chains=chains,
+            steps=steps,
+            prior_draws=prior_draws,
+        )
+
+    def advance(self, world, rng):
+        chain = world.chain or self.start(world, rng)
+        z = draw_paths(self.spec, world.theta, world.effects, self.x, rng)
+        censored = (z <= 0) & (not self.spec.ignore_censoring)
+        kind = np.where(self.missing, MISSING, np.where(censored, CENSORED, OBSERVED))
+        chain.units.z[0, :, :N_UNITS] = z.T
+        chain.data.kind[0, :, :N_UNITS] = kind.T
+        chain.data.n_observed[0, :N_UNITS] = (kind == OBSERVED).sum(axis=1)
+        self.plant(chain)
+        nothing_kept = np.full(SWEEPS, -1), np.empty((3, 0, 0), np.float32)
+        run_sweeps(chain, np.zeros(SWEEPS), np.empty((SWEEPS, 4)), *nothing_kept)
+        return self.read(chain, world)
+
+    def start(self, world, rng):
+        start = Start(world.theta, world.z, world.effects[:, 1], world.effects[:, 2])
+        # With every period missing the units keep their order, and spare lanes their freedom.
+        chain = assemble(self.spec, np.full_like(world.z, np.nan), self.x, start, rng)
+        chain.tuning.offsets[:] = self.offsets
+        chain.tuning.step[0] = 0.7
+        for name, mixture in world.mixtures.items():
+            getattr(chain.mixtures, name).labels[0, :N_UNITS] = mixture.labels
+            getattr(chain.mixtures, name).concentration[0] = mixture.alpha
+        return chain
+
+    def read(self, chain, before):
+        z, intercept, log_variance = (
+            from_blocks(v, N_UNITS).astype(float) for v in chain.units[:3]
+        )
+        mixtures = {
+            name: in_papers_terms(getattr(chain.mixtures, name), old)
+            for name, old in before.mixtures.items()
+        }
+        effects = np.column_stack([z[:, 0], intercept, log_variance])
+        return World(chain.theta.copy(), mixtures, effects, z, chain)
+
+    def statistics(self, world):
+        """Mostly standard scores, whose distribution any wrong conditional disturbs."""
+        z, effects, x = world.z, world.effects, self.x
+        means = conditional_means(self.spec, world.theta, effects, x[:, 1:], z[:, :-1])
+        shocks = (z[:, 1:] - means) / np.exp(effects[:, 2:] / 2)
+        scores, common = [shocks], [world.theta, world.theta**2]
+        for mixture in world.mixtures.values():
+            mean, root = mixture.moments(effects, x)
+            deviation = effects[:, mixture.columns] - mean
+            scores.append(np.linalg.solve(root, deviation[..., None])[..., 0])
+            own = mixture.labels
+            common += [
+                np.tanh(mixture.phi[own]).mean(axis=0).ravel(),
+                (np.tanh(mixture.phi[own]) ** 2).mean(axis=0).ravel(),
+                np.tanh(mixture.sigma[own]).mean(axis=0).ravel(),
+                np.log(mixture.sigma[own, -1, -1]).mean(keepdims=True),
+                mixture.weights,
+                [np.log(mixture.alpha), mixture.weights[own].mean(), len(set(own)), own.mean()],
+            ]
+        scores = np.column_stack(scores)
+        silent = ((z <= 0) | self.missing).all(axis=1, keepdims=True)
+        by_unit = [
+            scores,
+            np.minimum(scores**2, 9),
+            np.tanh(effects),
+            silent * scores,
+            np.tanh(z),
+            shocks[:, 1:] * shocks[:, :-1],
+            shocks * np.tanh(z[:, :-1]),
+            shocks * x[:, 1:, 0],
+            (shocks**2).mean(axis=1) * scores[:, -1],
+            np.minimum(shocks**2, 9).mean(axis=1),
+            (np.minimum(shocks**2, 9) * self.missing[:, :-1]).mean(axis=1),
+        ]
+        return np.concatenate([*common, np.column_stack(by_unit).mean(axis=0)])
+
+
+def in_papers_terms(mixture, like):
+    """Undo the triangular form: effects = B effects + coefficients' w + sds * noise."""
+    d, p = len(mixture.sds), mixture.regressors.shape[1]
+    rows = mixture.coefficients.transpose(2, 0, 1)
+    solve = np.linalg.inv(np.eye(d) - rows[:, :, p:])
+    root = solve * mixture.sds.T[:, None, :]
+    return Mixture(
+        like.columns,
+        like.scaled,
+        (solve @ rows[:, :, :p]).transpose(0, 2, 1),
+        root @ root.transpose(0, 2, 1),
+        np.exp(mixture.log_weights),
+        mixture.concentration[0],
+        from_blocks(mixture.labels, N_UNITS).astype(int),
+    )
+
+
+@pytest.mark.parametrize("settings", SPECIFICATIONS.values(), ids=SPECIFICATIONS)
+def test_sampler_keeps_the_joint_distribution(settings):
+    z, statistic = Experiment(settings).largest_z()
+    assert z < Z_LIMIT, f"statistic {statistic} is {z:.1f} standard errors off"
+
+
+def wrong_degrees_of_freedom(chain):
+    chain.mixtures.intercept.prior_degrees[:] = 8, 9
+
+
+def one_period_not_truncated(chain):
+    last = chain.data.kind[0, -1]
+    last[last == CENSORED] = MISSING
+
+
+def redraws_units_with_one_positive(chain):
+    chain.data.n_observed[chain.data.n_observed == 1] = 0
+
+
+@pytest.mark.parametrize(
+    "plant", [wrong_degrees_of_freedom, one_period_not_truncated, redraws_units_with_one_positive]
+)
+def test_a_planted_error_is_caught(plant):
+    assert Experiment({"components": 4}, plant).largest_z()[0] > Z_LIMIT
