@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from ffiec_tobit import source_digest
 from ffiec_tobit.runs import identity
 from ffiec_tobit.runs.identity import code_digest, digest, generator
 
@@ -52,14 +53,15 @@ def test_code_counts_if_the_model_imports_it(tmp_path, monkeypatch, edited, matt
     (tmp_path / "ffiec_tobit").mkdir()
     for name, source in sources.items():
         (tmp_path / "ffiec_tobit" / f"{name}.py").write_text(source)
-    monkeypatch.setattr(identity, "_ROOT", tmp_path)
-    before = code_digest.__wrapped__("ffiec_tobit.model")
+    monkeypatch.setattr(source_digest, "_ROOT", tmp_path)
+    monkeypatch.setattr(identity, "source_digest", source_digest.source_digest.__wrapped__)
+    before = code_digest("ffiec_tobit.model")
     (tmp_path / "ffiec_tobit" / f"{edited}.py").write_text(sources[edited] + "edit = 1\n")
-    assert (code_digest.__wrapped__("ffiec_tobit.model") != before) == matters
+    assert (code_digest("ffiec_tobit.model") != before) == matters
 
 
 def test_the_package_imports_itself_only_in_the_way_that_the_digest_follows():
-    sources = list((identity._ROOT / "ffiec_tobit").rglob("*.py"))
+    sources = list((source_digest._ROOT / "ffiec_tobit").rglob("*.py"))
     other_forms = re.compile(r"^\s*(from \.|import ffiec_tobit)", re.MULTILINE)
     assert sources
     assert [path.name for path in sources if other_forms.search(path.read_text())] == []

@@ -1,0 +1,49 @@
+"""What the sampler benchmarks share: one core, and effective draws per second."""
+
+import os
+import time
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.registry import make_model
+
+HEADER = (
+    "| Sampler | Seconds | ms per sweep | rho (sd) | ESS of rho "
+    "| rho per second | beta per second | Predictive mean per second |\n" + "|---" * 8 + "|"
+)
+
+
+def use_one_core():
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+
+def ess(draws):
+    """Bulk effective sample size of each column of one chain."""
+    return np.array([array_stats.ess(column[None], method="bulk") for column in draws.T])
+
+
+def print_row(name, seconds, sweeps, theta, means):
+    """beta is its worst element, and the mean of y*_T+1 that of the median unit."""
+    rho, *beta = ess(theta)
+    units = np.random.default_rng(0).choice(means.shape[1], 200, replace=False)
+    print(
+        f"| {name} | {seconds:.2f} | {1e3 * seconds / sweeps:.3f} "
+        f"| {theta[:, 0].mean():.3f} ({theta[:, 0].std():.3f}) | {rho:.0f} | {rho / seconds:.3g} "
+        f"| {f'{min(beta) / seconds:.3g}' if beta else ''} "
+        f"| {np.median(ess(means[:, units])) / seconds:.3g} |",
+        flush=True,
+    )
+    return rho / seconds
+
+
+def time_fit(name, panel, **options):
+    """Print a row for one of the package's models. Returns seconds, rho per second, and the fit."""
+    make_model(name, Sampling(10, 0), **options).fit(panel, np.random.default_rng(0))
+    started = time.perf_counter()
+    fit = make_model(name, **options).fit(panel, np.random.default_rng(0))
+    seconds = time.perf_counter() - started
+    theta, means = fit.posterior.trace[0, :, :-1], fit.predictive().means
+    return seconds, print_row(f"`{name}`", seconds, 10_000, theta, means), fit
