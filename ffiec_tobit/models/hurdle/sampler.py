@@ -19,7 +19,7 @@ from ffiec_tobit.numerics.lane_random import Streams, normal, seed_streams, unif
 from ffiec_tobit.numerics.lanes import WIDTH, store
 
 _FIRST_STEP_SIZE = 0.2
-_LONGEST_STEP = 1.0
+_LONGEST_STEP = 0.8
 _ACCEPTANCE = 0.8
 _STEPS_PER_ROUND = 2
 _LEAST_ROUNDS_TO_REFIT = 50
