@@ -13,6 +13,6 @@ backtest:
 forecast:
   categories: [RRE, CC, CON]
 
-models: [tobit, hurdle, pooled-tobit]
+models: [tobit, hurdle, linear-pooled]
 checks: true
 report: true

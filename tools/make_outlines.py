@@ -31,7 +31,7 @@ def rings(geometry: dict[str, Any]) -> list[list[int]]:
 
 def main(source: str) -> None:
     topology = json.loads(Path(source).read_bytes())
-    atlas = {
+    atlas: dict[str, Any] = {
         "step": STEP,
         "arcs": [rounded(arc, topology["transform"]) for arc in topology["arcs"]],
     }

@@ -16,7 +16,7 @@ _TRIMMED = 0.002
 
 
 def density_curves(data: Floats, replicates: Sequence[Floats], axis: Axis) -> pl.DataFrame:
-    """Columns `x`, `data`, and `q05`, `q50` and `q95` of the replicates' curves.
+    """Columns `x`, `data`, and `mean`, `q05` and `q95` of the replicates' curves.
 
     A curve is a smoothed histogram. On a log axis it is the density of log10 x, and on a count
     axis it is the share of each count.
@@ -31,9 +31,9 @@ def density_curves(data: Floats, replicates: Sequence[Floats], axis: Axis) -> pl
     if axis != "count":
         bandwidth = 0.7 * np.std(sets[0]) * len(data) ** -0.2
         curves = ndimage.gaussian_filter1d(curves / width, np.clip(bandwidth / width, 0.6, 4))
-    low, middle, high = np.quantile(curves[1:], [0.05, 0.5, 0.95], axis=0)
+    mean, (low, high) = curves[1:].mean(axis=0), np.quantile(curves[1:], [0.05, 0.95], axis=0)
     x = 10**x if axis == "log" else x
-    return pl.DataFrame({"x": x, "data": curves[0], "q05": low, "q50": middle, "q95": high})
+    return pl.DataFrame({"x": x, "data": curves[0], "mean": mean, "q05": low, "q95": high})
 
 
 def _edges(data: Floats, pooled: Floats) -> Floats:

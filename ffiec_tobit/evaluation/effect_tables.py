@@ -7,14 +7,14 @@ import polars as pl
 
 from ffiec_tobit.arrays import Floats
 
-_GROUP_SCHEMA = pl.Schema(
-    {
-        "characteristic": pl.String,
-        "n_units": pl.Int64,
-        **dict.fromkeys(("mean_low", "sd_low", "mean_high", "sd_high"), pl.Float64),
-        "rank_correlation": pl.Float64,
-    }
-)
+# As in the supplement's Table A-3 for RRE. Below it, a unit nearly always has a zero.
+LOW_RATIO = -2.0
+
+_GROUP_SCHEMA = {
+    "characteristic": pl.String,
+    **dict.fromkeys(("n_low", "n_high"), pl.Int64),
+    **dict.fromkeys(("mean_low", "sd_low", "mean_high", "sd_high", "rank_correlation"), pl.Float64),
+}
 
 
 def moment_table(values: Floats, initial: Floats) -> pl.DataFrame:
@@ -33,19 +33,20 @@ def moment_table(values: Floats, initial: Floats) -> pl.DataFrame:
     )
 
 
-def group_table(characteristics: pl.DataFrame, ranking: Floats) -> pl.DataFrame:
-    """Each characteristic among the units below and above the median of `ranking`."""
-    high, rows = pl.col("ranking") > np.median(ranking), []
+def group_table(characteristics: pl.DataFrame, ratio: Floats) -> pl.DataFrame:
+    """Each characteristic among the units whose lambda_i / sigma_i is low, and among the rest."""
+    high, rows = pl.col("ratio") > LOW_RATIO, []
     for column in characteristics:
         value = pl.col("value")
-        known = pl.DataFrame({"value": column, "ranking": ranking}).filter(value.is_finite())
+        known = pl.DataFrame({"value": column, "ratio": ratio}).filter(value.is_finite())
         summary = known.select(
-            n_units=pl.len(),
+            n_low=(~high).sum(),
+            n_high=high.sum(),
             mean_low=value.filter(~high).mean(),
             sd_low=value.filter(~high).std(),
             mean_high=value.filter(high).mean(),
             sd_high=value.filter(high).std(),
-            rank_correlation=pl.corr("value", "ranking", method="spearman"),
+            rank_correlation=pl.corr("value", "ratio", method="spearman"),
         )
         rows.append((column.name, *summary.row(0)))
     return pl.DataFrame(rows, schema=_GROUP_SCHEMA, orient="row").fill_nan(None)

@@ -23,7 +23,7 @@ CHECK_SCHEMA = pl.Schema(
     }
 )
 CURVE_SCHEMA = pl.Schema(
-    {"check": pl.String, **dict.fromkeys(("x", "data", "q05", "q50", "q95"), pl.Float64)}
+    {"check": pl.String, **dict.fromkeys(("x", "data", "mean", "q05", "q95"), pl.Float64)}
 )
 
 _LEVELS = np.linspace(0.01, 0.99, 50)

@@ -15,7 +15,7 @@ from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.model import PanelTobit, PooledTobit
 from ffiec_tobit.panels.sample import Sample
 
-_REPLICATES = 300
+_REPLICATES = 200
 _PRIOR_DRAWS = 100
 
 
@@ -85,7 +85,7 @@ def _effect_tables(
 
 
 def _response_rows(sample: Sample, regressor: str, response: checking.Response) -> pl.DataFrame:
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, draws in (("direct", response.direct), ("crossing", response.crossing)):
         low, high = np.quantile(draws, [0.05, 0.95], axis=0)
         columns |= {name: draws.mean(axis=0), f"{name}_q05": low, f"{name}_q95": high}

@@ -71,6 +71,7 @@ def test_the_demo_goes_from_agency_files_to_scores(command, tmp_path):
     code, stdout, _ = command("demo", "--out", tmp_path, "--model", "linear-pooled")
     assert code == 0
     assert "simulated data" in stdout
+    assert stdout.endswith(f"The report is {tmp_path / 'report.html'}\n")
     assert set(pl.read_parquet(tmp_path / "scores")["category"]) == {"RRE", "CC", "CON"}
     assert list((tmp_path / "agency_files" / "call").glob("*.zip"))
     assert len(ffiec_tobit.Store(tmp_path / "store").partitions("call_reports")) == 16

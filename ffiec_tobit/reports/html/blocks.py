@@ -1,7 +1,7 @@
 """What the page is made of. All text in these is plain: the template escapes it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from markupsafe import Markup
@@ -116,7 +116,7 @@ class Section:
     id: str
     title: str
     blocks: Sequence[Block] = ()
-    findings: Sequence[Finding] = field(default=(), kw_only=True)
+    findings: Sequence[Finding] = ()
 
     def __bool__(self) -> bool:
         return any(self.blocks)

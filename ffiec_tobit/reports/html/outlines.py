@@ -1,4 +1,4 @@
-"""Outlines of US counties and states, on a plane of 975 by 610 whose y runs down.
+"""Outlines of US counties and states, on a plane about 1,000 wide whose y runs down.
 
 They are the Census Bureau's: assets/outlines.txt has the credit, and says how they were made.
 """

@@ -76,6 +76,7 @@ def _render(study: Study, progress: Callable[[int, int, str], None] | None) -> s
     return environment.get_template("page.html").render(
         title=_title(study),
         facts=_facts(study),
+        finished=study.run.record["status"] == "finished",
         simulated=study.run.record["simulated"],
         from_agencies=study.of_banks and not study.run.record["simulated"],
         findings=[finding for section in sections for finding in section.findings],

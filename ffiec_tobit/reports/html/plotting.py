@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count, cycle
+from typing import cast
 
 import matplotlib
 import matplotlib.style
@@ -27,7 +28,8 @@ _PALETTE = (
 # In points, which are about pixels where the page shows a chart.
 _WIDTH, _HEIGHT = 340, 220
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 22, 10, 40
-_LONGEST_TICK = 10
+_LONGEST_TICK, _LONGEST_X_LABEL, _LONGEST_Y_LABEL = 10, 44, 28
+_MOST_VECTOR_DOTS = 400
 _STYLE = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -49,10 +51,10 @@ _STYLE = {
     "lines.markersize": 4.5,
     "savefig.transparent": True,
 }
-# The page sets these once, and would hold each group's id many times.
+# What the page sets once, ids that it would hold many times, and what does nothing.
 _NEEDLESS = re.compile(
     r'<metadata>.*?</metadata>|<style.*?</style>|(?<=<g) id="[^"]*"|font-family: [^;"]*;?'
-    r'| xmlns(?::xlink)?="[^"]*"|(?<=>)\s+(?=<)',
+    r'| transform="rotate\(-0 [^"]*"| xmlns(?::xlink)?="[^"]*"|(?<=>)\s+(?=<)',
     re.DOTALL,
 )
 _COORDINATES = re.compile(r' [dxy]="[^"]*"(?=[^<>]*>)')
@@ -77,7 +79,7 @@ def new_axes(x_label: str = "", y_label: str = "") -> Axes:
     figure = Figure((_WIDTH / 72, _HEIGHT / 72))
     width, height = _WIDTH - _LEFT - _RIGHT, _HEIGHT - _TOP - _BOTTOM
     axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / _HEIGHT, width / _WIDTH, height / _HEIGHT))
-    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.set(xlabel=_cut(x_label, _LONGEST_X_LABEL), ylabel=_cut(y_label, _LONGEST_Y_LABEL))
     axes.xaxis.set_label_coords(0.5, (16 - _BOTTOM) / height)
     axes.yaxis.set_label_coords((13 - _LEFT) / width, 0.5)
     for axis in (axes.xaxis, axes.yaxis):
@@ -104,8 +106,11 @@ def use_percent(axis: Axis) -> None:
 
 
 def label_periods(axes: Axes, labels: Mapping[int, str]) -> None:
-    """Name up to four of the positions on the x axis, the last among them."""
-    shown = sorted(labels, reverse=True)[:: -(-len(labels) // 4)]
+    """Name a few of the positions on the x axis. A long label keeps its end."""
+    positions, longest = sorted(labels, reverse=True), max(map(len, labels.values()))
+    if longest > 6 and len(positions) > 2:
+        positions = positions[-(-len(positions) // 10) :]  # at the very end it would not fit
+    shown = positions[:: -(-len(positions) // (3 if longest > 6 else 4))]
     axes.set_xticks(shown, [labels[at][-_LONGEST_TICK:] for at in shown])
     margin = max(0.04 * (max(labels) - min(labels)), 0.3)
     axes.set_xlim(min(labels) - margin, max(labels) + margin)
@@ -124,15 +129,23 @@ def bulk_range(values: ArrayLike) -> tuple[float, float]:
     return float(finite.min() - margin), float(finite.max() + margin)
 
 
+def dot_size(dots: int) -> float:
+    return 6.5 if dots < 40 else 4.5 if dots < 400 else 3
+
+
 def guide(axes: Axes, y: float) -> None:
     axes.axhline(y, color=GUIDE, linewidth=1, linestyle="--", zorder=1)
 
 
 def svg(axes: Axes) -> Markup:
+    dotted = [line for line in axes.lines if line.get_marker() == "o"]
+    if sum(np.size(line.get_xdata()) for line in dotted) > _MOST_VECTOR_DOTS:
+        for line in axes.lines:
+            line.set_rasterized(True)
     content = io.StringIO()
     # Each chart has ids of its own, as one in a hidden pane cannot lend its clip path.
     with matplotlib.rc_context({"svg.hashsalt": str(next(_chart_numbers))}):
-        Figure.savefig(axes.figure, content, format="svg", dpi=160)  # type: ignore[arg-type]
+        cast(Figure, axes.figure).savefig(content, format="svg", dpi=144)
     markup = content.getvalue()
     markup = _NEEDLESS.sub("", markup[markup.index("<svg") :])
     return Markup(_COORDINATES.sub(lambda found: _EXTRA_DECIMALS.sub("", found[0]), markup))
@@ -146,6 +159,10 @@ def bitmap(figure: Figure) -> Markup:
     )
     encoded = base64.b64encode(content.getvalue()).decode()
     return Markup('<img alt="" src="data:image/webp;base64,{}">').format(encoded)
+
+
+def _cut(label: str, longest: int) -> str:
+    return label if len(label) <= longest else f"{label[: longest - 1]}…"
 
 
 def _short(value: float, _position: int | None = None) -> str:

@@ -1,5 +1,6 @@
 """A run as the sections see it: its tables, the order of its models, and its words."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,8 @@ from ffiec_tobit.reports.html.plotting import colours
 from ffiec_tobit.runs.results import Run
 
 WINDOW = ["category", "start"]
+
+_MOST_CHARTED_MODELS = 10
 
 
 class Study:
@@ -28,6 +31,7 @@ class Study:
         self.category_noun = {"fit": "panel", "monte_carlo": "design"}.get(self.command, "category")
         self.window_noun = "repetition" if self.command == "monte_carlo" else "window"
         self.y_label = "Rate, % a year" if self.of_banks else "Outcome"
+        self.censored: bool = self.settings.get("censored", True)
         self._tables = run.tables
 
     def rows(self, table: str, **labels: str) -> pl.DataFrame:
@@ -52,7 +56,9 @@ class Study:
     def ranking(self) -> pl.DataFrame:
         """Each model's scores one period ahead, the best first. Those that lack some come last."""
         overall = pooled(self.shared_scores.filter(horizon=1), "model")
-        return overall.sort("n", "lps", descending=True, maintain_order=True)
+        return overall.sort(
+            "n", pl.col("lps").fill_nan(-math.inf), descending=True, maintain_order=True
+        )
 
     @cached_property
     def lead_model(self) -> str | None:
@@ -61,6 +67,11 @@ class Study:
         return next(
             (name for name in (*self.ranking["model"], *self.models) if name in fitted), None
         )
+
+    @cached_property
+    def charted_models(self) -> list[str]:
+        """The models that get charts of their own, the best first. They bound the page's size."""
+        return list(dict.fromkeys([*self.ranking["model"], *self.models]))[:_MOST_CHARTED_MODELS]
 
     @cached_property
     def newest_start(self) -> str | None:

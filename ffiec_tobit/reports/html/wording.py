@@ -8,7 +8,7 @@ import polars as pl
 from ffiec_tobit.reports.html.blocks import MISSING, Column
 
 _MOST_DECIMALS = 8
-_LARGE_AMOUNTS = ((1e9, " billion"), (1e6, " million"))
+_LARGE_AMOUNTS = ((1e9, "\xa0billion"), (1e6, "\xa0million"))
 
 
 def count(number: int, noun: str) -> str:

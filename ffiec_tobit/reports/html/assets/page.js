@@ -1,7 +1,8 @@
 "use strict";
 
 const PAGE_ROWS = 15;
-const LONG_CELL = 48;
+const LONG_NAME = 16;
+const LONG_TEXT = 48;
 const collator = new Intl.Collator("en", { numeric: true, sensitivity: "base" });
 
 function setUpTabs(choices) {
@@ -35,8 +36,8 @@ function sorted(rows, column, direction) {
   return [...rows].sort((a, b) => isNaN(key(a)) - isNaN(key(b)) || direction * (key(a) - key(b)) || 0);
 }
 
-// Every word must match. One that is a whole cell, like a state's code, matches only such cells
-// if it is short, so that "tx" does not find "MTX BANK".
+// Every word must match. A short one that is a whole cell, like "ci" or "tx", is a code, and does
+// not find "CITIZENS BANK".
 function matching(rows, columns, query) {
   const texts = columns.filter((column) => !column.numeric);
   for (const word of query.toLowerCase().split(/\s+/).filter(Boolean)) {
@@ -49,8 +50,10 @@ function matching(rows, columns, query) {
   return rows;
 }
 
+// The style sheet lets such cells wrap.
 function markIfLong(cell) {
-  cell.classList.toggle("long", cell.textContent.length > LONG_CELL);
+  cell.classList.toggle("name", cell.textContent.length > LONG_NAME);
+  cell.classList.toggle("long", cell.textContent.length > LONG_TEXT);
 }
 
 function setUpTable(block) {

@@ -1,1 +1,1 @@
-"""One module for each section of the page: `section(study)`, and `findings` for its answer."""
+"""One module for each section of the page: `section(study)` gives its blocks and findings."""

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
+from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.study import Study, pooled
 from ffiec_tobit.reports.html.wording import numbers, percents, plural, text
 
 _ID = "calibration"
 _PIT_BINS = 10
+_MOST_PAIRS = 80
 _TOLERANCE = 0.02
 _FORMS = {
     "empty": "Empty",
@@ -32,21 +33,19 @@ def section(study: Study) -> Section:
         f"{kind.capitalize()} sets": [_forms(study, means, kind)]
         for kind in ("average", "pointwise")
     }
-    blocks = [_coverage_and_length(study), Tabs(tables), _pit_histograms(study)]
+    blocks: list[Block] = [_coverage_and_length(study), Tabs(tables), _pit_histograms(study)]
     return Section(_ID, "Calibration", blocks, findings=[_coverage(study, means)])
 
 
 def _coverage(study: Study, means: pl.DataFrame) -> Finding:
     level, best = study.settings["level"], study.ranking.row(0, named=True)
     sets, gap = f"Its {100 * level:g}% sets", best["coverage_average"] - level
-    detail = (
-        f"They held {best['coverage_average']:.1%} of the outcomes where they aim at that level on "
-        f"average, and {best['coverage_pointwise']:.1%} where they aim at it for each {study.noun}."
-    )
+    detail = f"The sets that aim at this on average held {best['coverage_average']:.1%} of outcomes"
     own = means.filter(model=best["model"]).sort("coverage_average")["category", "coverage_average"]
     if own.height > 1:
         (lowest, low), (highest, high) = own.row(0), own.row(-1)
-        detail += f" The first figure runs from {low:.1%} in {lowest} to {high:.1%} in {highest}."
+        detail += f", from {low:.1%} in {lowest} to {high:.1%} in {highest}"
+    detail += f". Those that aim at it for each {study.noun} held {best['coverage_pointwise']:.1%}."
     if abs(gap) <= max(_TOLERANCE, 2 * math.sqrt(level * (1 - level) / best["n"])):
         return Finding(f"{sets} covered as they should.", detail, _ID, "good")
     return Finding(
@@ -56,9 +55,13 @@ def _coverage(study: Study, means: pl.DataFrame) -> Finding:
 
 def _coverage_and_length(study: Study) -> Figure:
     scores, charts = study.scores.filter(horizon=1), []
+    subject = f"one {study.window_noun}"
+    if max(map(len, study.by_category(scores).values())) > _MOST_PAIRS:
+        scores = pooled(study.shared_scores.filter(horizon=1), "category", "model")
+        subject = f"one model over all {plural(study.window_noun)}"
     for category, windows in study.by_category(scores).items():
         axes = plotting.new_axes("Mean length of the sets", "Coverage")
-        size = 6 if windows.height < 20 else 4
+        size = plotting.dot_size(2 * windows.height)
         for model, rows in study.by_model(windows).items():
             x, y = (
                 rows[f"{name}_average", f"{name}_pointwise"].with_columns(gap=math.nan).to_numpy()
@@ -73,7 +76,7 @@ def _coverage_and_length(study: Study) -> Figure:
         axes.set_xlim(plotting.bulk_range(windows["length_average", "length_pointwise"]))
         charts.append(Chart(study.title(category), plotting.svg(axes)))
     reading = (
-        f"Each pair of marks is one {study.window_noun}. The best sets lie on the dashed line, so "
+        f"Each pair of marks is {subject}. The best sets lie on the dashed line, so "
         "that they cover as often as asked, and far to the left, so that they are short."
     )
     kinds = [Key("average sets", plotting.INK, "dot"), Key("pointwise sets", plotting.INK, "ring")]
@@ -92,7 +95,7 @@ def _forms(study: Study, means: pl.DataFrame, kind: str) -> Table:
         text("Model", means["model"]),
         percents("Coverage", means[f"coverage_{kind}"]),
         numbers("Length", means[f"length_{kind}"]),
-        *(percents(label, share) for label, share in shares.items() if (share > 0).any()),
+        *(percents(label, share) for label, share in shares.items() if (share >= 0.0005).any()),
     ]
     return Table("Forms of set", reading, columns, grouped=True)
 

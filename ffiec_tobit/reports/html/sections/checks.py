@@ -6,6 +6,7 @@ from ffiec_tobit.evaluation.predictive_checks import CHECKS
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import (
     MISSING,
+    Block,
     Chart,
     Column,
     Figure,
@@ -33,7 +34,7 @@ def section(study: Study) -> Section:
         label = fit["model"] if study.command == "fit" else " ".join(fit.values())
         panes[label] = [_checks(study, verdicts.filter(**fit), fit), *effect_blocks(study, fit)]
     judged = study.by_model(verdicts.drop_nulls("passed"))
-    blocks = [_tally(judged), Tabs(panes)]
+    blocks: list[Block] = [_tally(judged), Tabs(panes)]
     return Section(_ID, "Model checks", blocks, findings=_findings(study, judged))
 
 
@@ -49,17 +50,22 @@ def _findings(study: Study, judged: dict[str, pl.DataFrame]) -> list[Finding]:
         return []
     model = study.lead_model if study.lead_model in judged else next(iter(judged))
     own = judged[model]
-    failed = own.filter(~pl.col("passed"))["check"].value_counts().sort("count", "check", descending=True)
+    failed = (
+        own.filter(~pl.col("passed"))["check"]
+        .value_counts()
+        .sort("count", "check", descending=True)
+    )
     total = count(own.height, "predictive check")
     if failed.is_empty():
         detail = "The panels that it simulates look like the data."
-        return [Finding(f"{model} passes all {total}.", detail, _ID, "good")]
-    titles = [
-        f"\N{LEFT DOUBLE QUOTATION MARK}{CHECKS[name].title}\N{RIGHT DOUBLE QUOTATION MARK}"
-        for name in failed["check"]
-    ]
+        return [Finding(f"The model {model} passes all {total}.", detail, _ID, "good")]
+    titles = [f"“{CHECKS[name].title}”" for name in failed["check"]]
     detail = f"The panels that it simulates differ from the data in {listed(titles, 3)}."
-    return [Finding(f"{model} fails {failed['count'].sum():,} of {total}.", detail, _ID, "doubt")]
+    return [
+        Finding(
+            f"The model {model} fails {failed['count'].sum():,} of {total}.", detail, _ID, "doubt"
+        )
+    ]
 
 
 def _tally(judged: dict[str, pl.DataFrame]) -> Table:
@@ -86,7 +92,7 @@ def _checks(study: Study, verdicts: pl.DataFrame, fit: dict[str, str]) -> Figure
         y_label = f"Share of {plural(study.noun)}" if check.axis == "count" else "Density"
         axes = density_axes(own, check.label, y_label)
         axes.plot(own["x"], own["data"], color=plotting.INK, marker="o" * (check.axis == "count"))
-        if check.axis == "log" and study.settings.get("censored", True):
+        if check.axis == "log" and study.censored:
             plotting.use_log(axes, "x")
         charts.append(
             Chart(check.title, plotting.svg(axes), summary, "good" if passed else "doubt")

@@ -65,13 +65,15 @@ def _round_breaks(chances: np.ndarray) -> list[float]:
 
 def _draw(fills: dict[str, str]) -> Canvas:
     counties, states = load_outlines()
-    canvas = Canvas((9.75, 6.1), dpi=150)
-    axes = canvas.add_axes((0, 0, 1, 1), xlim=(0, 975), ylim=(610, 0))
+    canvas = Canvas((10.3, 6.1), dpi=150)
+    axes = canvas.add_axes((0, 0, 1, 1), xlim=(-62, 968), ylim=(614, 4))
     axes.set_axis_off()
     colours = [fills.get(code, _NO_BANK) for code in counties]
-    for shapes, style in (
-        (counties, {"facecolors": colours, "edgecolors": "white", "linewidths": 0.2}),
-        (states, {"facecolors": "none", "edgecolors": plotting.GUIDE, "linewidths": 0.5}),
+    for shapes, faces, edges, width in (
+        (counties, colours, "white", 0.2),
+        (states, ["none"], plotting.GUIDE, 0.5),
     ):
-        axes.add_collection(PathCollection(list(shapes.values()), **style), autolim=False)
+        paths = list(shapes.values())
+        layer = PathCollection(paths, facecolors=faces, edgecolors=edges, linewidths=width)
+        axes.add_collection(layer, autolim=False)
     return canvas

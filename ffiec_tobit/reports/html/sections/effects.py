@@ -3,6 +3,7 @@
 import polars as pl
 from matplotlib.axes import Axes
 
+from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Table, Tabs
 from ffiec_tobit.reports.html.study import Study
@@ -35,7 +36,7 @@ def density_axes(curves: pl.DataFrame, x_label: str, y_label: str = "Density") -
     """Axes that show the band of the simulated curves, ready for those of the data."""
     axes = plotting.new_axes(x_label, y_label)
     axes.fill_between(curves["x"], curves["q05"], curves["q95"], color=plotting.PALE_BLUE, lw=0)
-    axes.plot(curves["x"], curves["q50"], color=plotting.BLUE, linewidth=1)
+    axes.plot(curves["x"], curves["mean"], color=plotting.BLUE, linewidth=1)
     axes.set_ylim(0, 1.06 * curves["data", "q95"].to_numpy().max() or 1)
     return axes
 
@@ -54,8 +55,7 @@ def _spread(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure
             charts.append(Chart(f"{title}, {symbol}", plotting.svg(axes)))
     if "sigma" in curves["check"]:
         axes = plotting.new_axes(_LAMBDA, _SIGMA)
-        dots = {"markersize": 3, "markeredgewidth": 0, "alpha": 0.35, "rasterized": True}
-        axes.plot(effects["lambda"], effects["sigma"], "o", color=plotting.INK, **dots)
+        axes.plot(*effects["lambda", "sigma"], "o", color=plotting.INK, ms=3, mew=0, alpha=0.35)
         axes.set_xlim(plotting.bulk_range(effects["lambda"]))
         plotting.use_log(axes, "y")
         charts.append(Chart(f"Both, for each {study.noun}", plotting.svg(axes)))
@@ -75,7 +75,7 @@ def _spread(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure
 def _moments(moments: pl.DataFrame) -> Tabs:
     reading = (
         "Each dot is one draw of the effect's distribution. The prior should be wider than the "
-        "posterior and surround it. If it does not, raise the model's tau options."
+        "posterior and surround it. If it does not, change the model's tau options."
     )
     legend = [Key(source, colour, "dot") for source, colour in _SOURCES.items()]
     panes = {}
@@ -100,7 +100,7 @@ def _moment_chart(moments: pl.DataFrame, x: tuple[str, str], y: tuple[str, str])
         rows = moments.filter(source=source)
         axes.plot(rows[x[0]], rows[y[0]], "o", color=colour, markersize=4, alpha=0.55, mew=0)
     plotting.use_log(axes, "y")
-    return Chart(f"{x[1]} and {y[1].lower()}", plotting.svg(axes))
+    return Chart(f"{x[0].capitalize()} and {y[1].lower()}", plotting.svg(axes))
 
 
 def _responses(study: Study, responses: pl.DataFrame, effects: pl.DataFrame) -> Figure:
@@ -130,7 +130,8 @@ def _responses(study: Study, responses: pl.DataFrame, effects: pl.DataFrame) -> 
             axes.plot(groups["place"], groups[term], color=colour)
         plotting.use_percent(axes.xaxis)
         direct, crossing = rows["direct", "crossing"].mean().row(0)
-        note = f"On average {direct + crossing:.2g}, of which {crossing:.2g} from crossing zero."
+        total = direct + crossing
+        note = f"On average {total:.2g}; {crossing / (total or 1):.1%} is from crossing zero."
         charts.append(
             Chart(_shock(study, *rows["regressor", "change"].row(0)), plotting.svg(axes), note)
         )
@@ -153,8 +154,8 @@ def _shock(study: Study, regressor: str, change: float) -> str:
 
 def _groups(study: Study, groups: pl.DataFrame) -> Table:
     reading = (
-        f"A high {_RATIO} marks a {study.noun} that often has a loss. Low and high are the halves "
-        "on either side of its median, and the characteristics are those at the window's start."
+        f"The low group has a {_RATIO} under {LOW_RATIO:g}, and so nearly always a zero; the high "
+        "group is the rest. The characteristics are those at the window's start."
     )
     columns = [
         text(
@@ -162,11 +163,14 @@ def _groups(study: Study, groups: pl.DataFrame) -> Table:
             (name.replace("_", " ").capitalize() for name in groups["characteristic"]),
         ),
         *(
-            numbers(f"{half.capitalize()}: {label}", groups[f"{moment}_{half}"], 3)
-            for half in ("low", "high")
+            numbers(f"{group.capitalize()}: {label}", groups[f"{moment}_{group}"], 4)
+            for group in ("low", "high")
             for moment, label in (("mean", "mean"), ("sd", "SD"))
         ),
         numbers("Rank correlation", groups["rank_correlation"], 2),
-        numbers(plural(study.noun).capitalize(), groups["n_units"], 0),
+        *(
+            numbers(f"{group.capitalize()}: {plural(study.noun)}", groups[f"n_{group}"], 0)
+            for group in ("low", "high")
+        ),
     ]
     return Table(f"Characteristics and {_RATIO}", reading, columns)

@@ -7,6 +7,7 @@ from ffiec_tobit.reports.html.study import WINDOW, Study
 from ffiec_tobit.reports.html.wording import count, listed, numbers, plural, text
 
 _ID = "fits"
+_MOST_NAMED = 4
 _HIDDEN_SETTINGS = ("starts", "warnings", "store")
 
 
@@ -42,15 +43,27 @@ def _trust(study: Study, doubtful: pl.DataFrame) -> Finding:
         ("ok", "converged, but with a warning"),
     ):
         if (rows := doubtful.filter(status=status)).height:
-            labels = rows.select("model", *(WINDOW if study.command != "fit" else ()))
-            sentences.append(
-                f"{rows.height:,} {verb}: {listed([' '.join(row) for row in labels.rows()])}."
-            )
+            sentences.append(f"{rows.height:,} {verb}: {_which(study, rows)}.")
     if not sentences:
-        return Finding("No fit is in doubt.", f"{total} ran to the end and converged.", _ID, "good")
+        return Finding(
+            "Every fit converged.", f"Of {total}, none failed or gave a warning.", _ID, "good"
+        )
     untrusted = doubtful.filter(pl.col("status") != "ok").height
     claim = f"Do not trust {untrusted:,}" if untrusted else f"Take care with {doubtful.height:,}"
     return Finding(f"{claim} of {total}.", " ".join(sentences), _ID, "doubt")
+
+
+def _which(study: Study, fits: pl.DataFrame) -> str:
+    if study.command == "fit":
+        return listed(fits["model"].to_list())
+    if fits.height <= _MOST_NAMED:
+        return listed([" ".join(labels) for labels in fits.select("model", *WINDOW).rows()])
+    models = study.by_model(fits)
+    if len(models) > _MOST_NAMED:
+        return f"fits of {listed(list(models))}"
+    return "; ".join(
+        f"{model} in {listed(list(study.by_category(rows)))}" for model, rows in models.items()
+    )
 
 
 def _doubts(study: Study, fits: pl.DataFrame) -> Table:
@@ -103,4 +116,4 @@ def _plain(value: object) -> str:
         return "; ".join(f"{name} {_plain(item)}" for name, item in value.items())
     if isinstance(value, list):
         return ", ".join(map(_plain, value))
-    return f"{value:,.10g}" if isinstance(value, float) else str(value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

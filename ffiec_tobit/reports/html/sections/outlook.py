@@ -3,16 +3,17 @@
 from typing import Any
 
 import polars as pl
+from matplotlib.axes import Axes
 
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table
+from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.reports.html.wording import count, listed, money, numbers, percents, text
 from ffiec_tobit.runs.outlook import ALL_STATES
 from ffiec_tobit.runs.outlook_summary import watched
 
 _ID = "outlook"
-_FANS = 9
+_FANS = 6
 _NAMED = 3
 _FORECAST_KEYS = (
     Key("expected", plotting.BLUE),
@@ -32,9 +33,9 @@ def section(study: Study) -> Section:
         return Section(_ID, "Outlook", [_fans(study, title, highest, history)])
     watch_list = watched(forecasts)
     totals = study.rows("totals", state=ALL_STATES, **labels).sort("horizon")
-    blocks = [
-        _watch_table(study, watch_list),
+    blocks: list[Block] = [
         _fans(study, "The top of the watch list", watch_list, history),
+        _watch_table(study, watch_list),
         _total_charts(study, totals),
     ]
     findings = [_expected_losses(study, forecasts), *_banks_to_watch(watch_list)]
@@ -45,10 +46,7 @@ def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
     nearest = forecasts.filter(horizon=1)
     amounts = nearest.group_by("category").agg(pl.col("expected_dollars").sum())
     category, most = amounts.sort("expected_dollars").row(-1)
-    claim = (
-        f"Expect {money(nearest['expected_dollars'].sum())} of charge-offs in "
-        f"{nearest['target'][0]}."
-    )
+    claim = f"Expect {money(_total(nearest))} of charge-offs in {nearest['target'][0]}."
     detail = (
         f"That is {study.lead_model}'s forecast for {count(nearest['unit'].n_unique(), 'bank')}"
     )
@@ -58,9 +56,9 @@ def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
         else f" in {category}."
     )
     if (quarters := forecasts["horizon"].n_unique()) > 1:
-        detail += f" Over {quarters} quarters it is {money(forecasts['expected_dollars'].sum())}."
+        detail += f" Over {quarters} quarters it is {money(_total(forecasts))}."
     if study.settings.get("scenario"):
-        change = forecasts["expected_dollars_change"].sum()
+        change = _total(forecasts, "expected_dollars_change")
         verb = "takes away" if change < 0 else "adds"
         detail += f" The scenario {verb} {money(abs(change))}, against no change in conditions."
     asked = set(study.fits.filter(start=study.newest_start)["category"])
@@ -69,15 +67,18 @@ def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
     return Finding(claim, detail, _ID, "doubt" if lacking else "plain")
 
 
+def _total(forecasts: pl.DataFrame, column: str = "expected_dollars") -> float:
+    return float(forecasts[column].sum())
+
+
 def _banks_to_watch(watch_list: pl.DataFrame) -> list[Finding]:
     top = watch_list.unique("unit", keep="first", maintain_order=True).head(_NAMED)
     if top.is_empty():
         return []
     names = [_name(bank) for bank in top.iter_rows(named=True)]
-    shares = [f"{bp:,.0f} in {category}" for bp, category in top["bp", "category"].rows()]
     detail = (
-        "Their expected losses are the largest for their size. In basis points of assets they are "
-        f"{listed(shares)}."
+        "Their expected losses are the largest for their size: up to "
+        f"{top['bp'][0]:,.0f} basis points of assets in one quarter, on {top['category'][0]} loans."
     )
     return [Finding(f"Watch {listed(names)}.", detail, _ID)]
 
@@ -94,14 +95,14 @@ def _watch_table(study: Study, banks: pl.DataFrame) -> Table:
     )
     columns = [
         text("Bank", banks["name"]),
-        text("RSSD id", banks["unit"]),
         text("State", banks["state"]),
         text("Loans", banks["category"]),
-        numbers("Loss, bp of assets", banks["bp"], 1),
-        numbers("Expected loss, $", banks["expected_dollars"], 0),
+        numbers("Basis points of assets", banks["bp"], 1),
+        numbers("Expected dollars", banks["expected_dollars"], 0),
         numbers("Expected rate", banks["mean"], 2),
         numbers("95% quantile", banks["q95"], 2),
-        percents(f"Chance over {study.settings['threshold']:g}", banks["p_exceed"]),
+        percents(f"Chance of over {study.settings['threshold']:g}%", banks["p_exceed"]),
+        text("RSSD id", banks["unit"]),
     ]
     return Table("Watch list", reading, columns)
 
@@ -116,12 +117,14 @@ def _fans(study: Study, title: str, units: pl.DataFrame, history: pl.DataFrame) 
         axes.plot(past["horizon"], past["y"], "o-", color=plotting.INK, markersize=3.5)
         _draw_forecast(axes, ahead["horizon", "q05", "mean", "q95"])
         axes.plot(ahead["horizon"], ahead["observed"], "o", color=plotting.INK, mfc="white")
+        if study.censored:
+            axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1])
         periods = past["horizon", "period"].rows() + ahead["horizon", "target"].rows()
         plotting.label_periods(axes, dict(periods))
         name = _name(unit) + f", {unit['category']}" * study.of_banks
         charts.append(Chart(name, plotting.svg(axes)))
     reading = (
-        "The dark line is the past. Each later outcome should lie in the band nine times in ten. "
+        "The dark line is the past. A later outcome should lie in the band nine times in ten. "
         "Where large outcomes are rare, the expected value can lie above the band."
     )
     legend = [Key("past", plotting.INK), *_FORECAST_KEYS]
@@ -145,13 +148,13 @@ def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
         )
         charts.append(Chart(study.title(category), plotting.svg(axes), note))
     reading = (
-        "The sum over all banks in each quarter, if their loans stay as they are. The band allows "
-        "for what the model's banks share, and for no shock that the model lacks."
+        "The sum over all banks in each quarter, if their loans stay as they are. The band leaves "
+        "out any shock that the model lacks, such as a recession."
     )
     return Figure("Losses of all banks", reading, charts, _FORECAST_KEYS)
 
 
-def _draw_forecast(axes: plotting.Axes, path: pl.DataFrame) -> None:
+def _draw_forecast(axes: Axes, path: pl.DataFrame) -> None:
     """The columns are the horizon, the low end, the mean and the high end."""
     horizon, low, mean, high = path.to_numpy().T
     # The band runs a little past its ends, so that one period has a width too.

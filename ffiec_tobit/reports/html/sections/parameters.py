@@ -2,11 +2,12 @@
 
 import numpy as np
 import polars as pl
+from markupsafe import Markup
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.evaluation.diagnostics import LEAST_ESS, MOST_RHAT
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Chart, Figure, Key, Section, Table, Tabs
+from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.reports.html.wording import numbers, text
 
@@ -16,11 +17,13 @@ _LAGS = 25
 
 
 def section(study: Study) -> Section:
-    panes = {
-        model: [_through_time(study, rows), _newest(study, rows), *_chains(study, rows)]
-        for model, rows in study.by_model(study.run.parameters).items()
-    }
-    return Section("parameters", "Parameters", [Tabs(panes)])
+    panes: dict[str, list[Block]] = {}
+    for model, rows in study.by_model(study.run.parameters).items():
+        panes[model] = [_newest(study, rows)]
+        if model in study.charted_models:
+            panes[model] = [_through_time(study, rows), *panes[model], *_chains(study, rows)]
+    lead_first = sorted(panes.items(), key=lambda pane: pane[0] != study.lead_model)
+    return Section("parameters", "Parameters", [Tabs(dict(lead_first))])
 
 
 def _through_time(study: Study, parameters: pl.DataFrame) -> Figure:
@@ -66,7 +69,7 @@ def _newest(study: Study, parameters: pl.DataFrame) -> Table:
         numbers("Effective size", rows["ess_bulk"], 0),
         numbers("R-hat", rows["rhat"], 3),
     ]
-    which = f" of the {study.window_noun} {rows['start'][0]}" * (study.command != "fit")
+    which = f" from the {study.window_noun} {rows['start'][0]}" * (study.command != "fit")
     return Table(f"Estimates{which}", reading, columns, grouped=True)
 
 
@@ -98,7 +101,7 @@ def _chains(study: Study, parameters: pl.DataFrame) -> list[Figure]:
     ]
 
 
-def _trace(chains: list[pl.DataFrame]) -> plotting.Markup:
+def _trace(chains: list[pl.DataFrame]) -> Markup:
     axes = plotting.new_axes("Draw")
     colours = plotting.colours(map(str, range(len(chains))))
     for chain, colour in zip(chains, colours.values(), strict=True):
@@ -106,7 +109,7 @@ def _trace(chains: list[pl.DataFrame]) -> plotting.Markup:
     return plotting.svg(axes)
 
 
-def _correlogram(chains: list[pl.DataFrame]) -> plotting.Markup:
+def _correlogram(chains: list[pl.DataFrame]) -> Markup:
     correlations = np.mean(
         [_autocorrelation(chain["value"].to_numpy()) for chain in chains], axis=0
     )

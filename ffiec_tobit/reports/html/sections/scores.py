@@ -1,5 +1,6 @@
 """Which model did best: over all windows, through time, and window by window in pairs."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import polars as pl
@@ -44,8 +45,6 @@ def section(study: Study) -> Section:
 
 def _differences(study: Study) -> pl.DataFrame:
     """Each model's log score less the lead model's. One category is in memory at a time."""
-    # A repetition stands for a period of its own, with units of its own.
-    renamed = {"target": "start", "unit": pl.format("{} {}", "start", "unit")}
     parts = []
     for category, scores in study.by_category(study.shared_scores).items():
         starts = scores["start"].unique().to_list() if len(study.models) > 1 else []
@@ -53,7 +52,10 @@ def _differences(study: Study) -> pl.DataFrame:
             pl.col("start").is_in(starts), category=category
         )
         if study.command == "monte_carlo":
-            forecasts = forecasts.with_columns(**renamed)
+            # A repetition stands for a period of its own, with units of its own.
+            forecasts = forecasts.with_columns(
+                target="start", unit=pl.format("{} {}", "start", "unit")
+            )
         parts.append(compare_scores(forecasts.select(COLUMNS).collect(), str(study.lead_model)))
     return pl.concat(parts).select("category", "horizon", "model", pl.col("^lps_.*$"))
 
@@ -61,22 +63,30 @@ def _differences(study: Study) -> pl.DataFrame:
 def _winner(study: Study, means: pl.DataFrame) -> Finding:
     best, *others = study.ranking.iter_rows(named=True)
     name = best["model"]
-    detail = f"Its mean log score is {best['lps']:.3f} over {count(best['n'], 'forecast')}"
+    score = f"Its mean log score is {best['lps']:.3f} over {count(best['n'], 'forecast')}"
     if not others:
-        return Finding(f"{name} is the only model scored.", f"{detail}.", _ID)
+        return Finding(f"The only model scored is {name}.", f"{score}.", _ID)
     rival = others[0]
     if rival["n"] < best["n"]:
-        lacking = f"The others, such as {rival['model']}, lack some of them."
-        return Finding(f"{name} alone has all the scores.", f"{detail}. {lacking}", _ID)
-    detail += f", {best['lps'] - rival['lps']:.3f} above that of {rival['model']}."
+        detail = f"{score}. The others lack some of those, so compare them in the table."
+        return Finding(f"No model was scored as often as {name}.", detail, _ID)
+    sentences = [
+        f"{score}, which is {best['lps'] - rival['lps']:.3f} above that of {rival['model']}.",
+        _certainty(study, means, rival["model"]),
+        *_dissent(study, means),
+    ]
+    return Finding(f"The best model is {name}.", " ".join(sentences), _ID)
+
+
+def _dissent(study: Study, means: pl.DataFrame) -> Iterator[str]:
+    """Where another model wins: in a category, or by a score that outliers move less."""
     firsts = means.unique("category", keep="first", maintain_order=True)
-    lost = firsts.filter(pl.col("model") != name)
-    if lost.height:
-        winners = [f"{model} in {category}" for model, category in lost["model", "category"].rows()]
-        detail += f" Another leads in places: {listed(winners)}."
-    elif firsts.height > 1:
-        detail += f" It leads in all {count(firsts.height, study.category_noun)}."
-    return Finding(f"{name} did best.", f"{detail} {_certainty(study, means, rival['model'])}", _ID)
+    lost = study.by_model(firsts.filter(pl.col("model") != study.lead_model))
+    if places := [f"{name} in {listed(rows['category'].to_list())}" for name, rows in lost.items()]:
+        yield f"It is beaten by {', and by '.join(places)}."
+    peers = study.ranking.filter(pl.col("n") == pl.col("n").max())
+    if (by_crps := peers.sort("crps", maintain_order=True)["model"][0]) != study.lead_model:
+        yield f"By CRPS, which outliers move less, the best is {by_crps}."
 
 
 def _certainty(study: Study, means: pl.DataFrame, rival: str) -> str:
@@ -85,16 +95,17 @@ def _certainty(study: Study, means: pl.DataFrame, rival: str) -> str:
         return "One period cannot show whether that is chance."
     clear = tested.filter(pl.col("lps_p") < _CLEAR_P_VALUE, pl.col("lps_difference") < 0).height
     if not clear:
-        return f"Its lead over {rival} may be chance."
+        return "That lead may be chance."
     where = f" in {clear} of {count(tested.height, study.category_noun)}" * (tested.height > 1)
-    return f"Its lead over {rival} is beyond chance{where}."
+    return f"That lead is beyond chance{where}."
 
 
 def _table(study: Study, means: pl.DataFrame) -> Table:
     reading = (
-        "A higher log score is better, and so is a lower CRPS or RMSE. The best model comes first. "
-        "RMSE of zero judges the chance of a zero."
+        "A higher log score is better, and so is a lower CRPS or RMSE. The best model comes first."
     )
+    if study.censored:
+        reading += " “RMSE of zero” scores the chance of a zero."
     if study.shared_scores.height < study.scores.height:
         reading += f" Only the {plural(study.window_noun)} that every model scored are counted."
     columns = [
@@ -105,7 +116,7 @@ def _table(study: Study, means: pl.DataFrame) -> Table:
         numbers("Standard error", means["lps_se"], 3),
         numbers("CRPS", means["crps"]),
         numbers("RMSE", means["rmse"]),
-        numbers("RMSE of zero", means["rmse_zero"], 3),
+        *[numbers("RMSE of zero", means["rmse_zero"], 3)] * study.censored,
         numbers(plural(study.window_noun).capitalize(), means["windows"], 0),
         numbers("Forecasts", means["n"], 0),
     ]
@@ -140,16 +151,17 @@ def _pairs(study: Study, score: _Score) -> Figure:
         # As in the paper: this takes out what makes a window hard for every model.
         scores = scores.join(models[_REFERENCE].select(*WINDOW, reference="value"), on=WINDOW)
         models = study.by_model(scores.with_columns(pl.col("value") - pl.col("reference")))
-        less = f" Scores are less those of {_REFERENCE}, which therefore lies at zero."
+        models.pop(_REFERENCE)
+        less = f" Both scores are less that of {_REFERENCE}."
     lead = models.pop(str(study.lead_model), scores.clear()).select(*WINDOW, lead="value")
     charts = []
     for model, rows in models.items():
-        if (pairs := rows.join(lead, on=WINDOW)).height > 1:
+        if model in study.charted_models and (pairs := rows.join(lead, on=WINDOW)).height > 1:
             charts.append(_pair_chart(study, score, model, pairs))
     side = "above" if score.better == "higher" else "below"
     reading = (
-        f"Each dot is one {study.window_noun}. {study.lead_model} did better where the dot lies "
-        f"{side} the dashed line.{less}"
+        f"Each dot is one {study.window_noun}. Where it lies {side} the dashed line, "
+        f"{study.lead_model} did better.{less}"
     )
     legend = [Key(name, study.category_colours[name], "dot") for name in study.by_category(scores)]
     return Figure(f"{score.label}, model against model", reading, charts, legend)
@@ -157,13 +169,14 @@ def _pairs(study: Study, score: _Score) -> Figure:
 
 def _pair_chart(study: Study, score: _Score, model: str, pairs: pl.DataFrame) -> Chart:
     axes = plotting.new_axes(model, str(study.lead_model))
+    size = plotting.dot_size(pairs.height)
     for category, rows in study.by_category(pairs).items():
         colour = study.category_colours[category]
-        axes.plot(rows["value"], rows["lead"], "o", color=colour, alpha=0.75, markeredgewidth=0)
+        axes.plot(rows["value"], rows["lead"], "o", color=colour, markersize=size, mew=0, alpha=0.8)
     limits = plotting.bulk_range(pl.concat([pairs["value"], pairs["lead"]]))
     axes.plot(limits, limits, "--", color=plotting.GUIDE, linewidth=1, zorder=1)
     axes.set(xlim=limits, ylim=limits)
     lead = pairs["lead"] - pairs["value"]
     wins = int((lead > 0 if score.better == "higher" else lead < 0).sum())
     note = f"{study.lead_model} is better in {wins} of {count(pairs.height, study.window_noun)}."
-    return Chart(f"{study.lead_model} against {model}", plotting.svg(axes), note)
+    return Chart(f"Against {model}", plotting.svg(axes), note)

@@ -20,8 +20,10 @@ def section(study: Study) -> Section:
     if study.of_banks:
         reading += " Rates are in percent a year."
     if rows.height < forecasts.height:
-        reading += f" These are the largest {rows.height:,}; the table `forecasts` has them all."
+        reading += f" These are the largest {rows.height:,}; the run's forecasts have them all."
     columns = [*_identities(study, rows), *_forecasts(study, rows)]
+    if study.of_banks:
+        columns.append(text("RSSD id", rows["unit"]))
     heading = f"Every {study.noun} in {rows['target'][0]}"
     return Section("units", title, [Table(heading, reading, columns, searchable=True)])
 
@@ -29,7 +31,7 @@ def section(study: Study) -> Section:
 def _identities(study: Study, rows: pl.DataFrame) -> list[Column]:
     if not study.of_banks:
         return [text("Unit", rows["unit"])]
-    headers = {"name": "Bank", "unit": "RSSD id", "state": "State", "category": "Loans"}
+    headers = {"name": "Bank", "state": "State", "category": "Loans"}
     return [text(header, rows[name]) for name, header in headers.items()]
 
 
@@ -40,19 +42,19 @@ def _forecasts(study: Study, rows: pl.DataFrame) -> list[Column]:
         numbers("Median", rows["q50"], decimals),
         numbers("95% quantile", rows["q95"], decimals),
     ]
-    if (rows["p_zero"] > 0).any():
+    if study.censored:
         columns.append(percents("Chance of zero", rows["p_zero"]))
     if "p_exceed" in rows.columns:
-        columns += [
-            percents(f"Chance over {study.settings['threshold']:g}", rows["p_exceed"]),
-            numbers("Expected loss, $", rows["expected_dollars"], 0),
-        ]
+        columns.insert(0, numbers("Expected dollars", rows["expected_dollars"], 0))
+        columns.append(
+            percents(f"Chance of over {study.settings['threshold']:g}%", rows["p_exceed"])
+        )
     if study.settings.get("scenario"):
         change = study.newest_forecasts.group_by("category", "unit").agg(
             total=pl.col("expected_dollars_change").sum()
         )
         joined = rows.join(change, on=["category", "unit"], how="left", maintain_order="left")
-        columns.append(numbers("Scenario adds, $, all quarters", joined["total"], 0))
+        columns.append(numbers("Dollars from the scenario, all quarters", joined["total"], 0))
     return [
         *columns,
         numbers("Observed", rows["observed"], decimals),
