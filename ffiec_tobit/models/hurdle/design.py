@@ -107,7 +107,7 @@ class Design:
                 is_regressor = term[0] in self.regressors
                 moments.append((0.0, self.specification.regressor_sd if is_regressor else sd))
         moments += [(0.0, math.inf)] * n_periods
-        moments.append((math.log(self.specification.typical_effect_sd), settings.LOG_EFFECT_SD_SD))
+        moments.append((math.log(self.specification.typical_effect_sd), settings.EFFECT_SD_SPREAD))
         means, sds = np.array(moments).T
         shock_rate = settings.SHOCK_SHAPE * self.specification.typical_shock_sd**2
         return Prior(

@@ -19,7 +19,9 @@ from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.panels.panel import Panel
 
 _MOST_STEPS_PER_TURN = 8
+# The amount equation steps until it has read this many losses, or this many for each observation.
 _LOSSES_PER_TURN = 12_000
+_LOSSES_PER_OBSERVATION = 0.7
 
 
 @dataclass(frozen=True)
@@ -71,5 +73,5 @@ def _signals(panel: Panel, histories: list[History]) -> Signals:
 
 def _steps_per_turn(n_losses: int, n_observations: int) -> int:
     """Few losses make the amount equation slower to mix and cheaper to step, so it steps more."""
-    affordable = min(0.9 * n_observations, _LOSSES_PER_TURN) / max(n_losses, 1)
+    affordable = min(_LOSSES_PER_OBSERVATION * n_observations, _LOSSES_PER_TURN) / max(n_losses, 1)
     return min(math.ceil(affordable), _MOST_STEPS_PER_TURN)

@@ -23,7 +23,9 @@ _LONGEST_STEP = 0.8
 _ACCEPTANCE = 0.8
 _STEPS_PER_ROUND = 2
 _LEAST_ROUNDS_TO_REFIT = 50
+# Keeps the old coordinates in directions that the burn-in did not explore.
 _RIDGE = 0.15
+# The momentum is forgotten at this rate, per unit of step length.
 _FRICTION = 0.3
 
 
@@ -74,12 +76,13 @@ class Chain:
 
     def burn_in(self, steps: int) -> None:
         """Advance while tuning the coordinates and the step size, which stay fixed afterwards."""
-        rounds = steps // _STEPS_PER_ROUND
-        self.advance(steps % _STEPS_PER_ROUND)
-        visited = self._tune_step_size(rounds * 6 // 10)[rounds // 10 :]
+        rounds, rest = divmod(steps, _STEPS_PER_ROUND)
+        self.advance(rest)
+        settling, watching = rounds // 10, rounds // 2
+        visited = self._tune_step_size(settling + watching)[settling:]
         if len(visited) >= _LEAST_ROUNDS_TO_REFIT:
             self._refit_coordinates(visited)
-        self._tune_step_size(rounds - rounds * 6 // 10)
+        self._tune_step_size(rounds - settling - watching)
 
     def _tune_step_size(self, rounds: int) -> list[Point]:
         """Robbins-Monro steps towards the wanted acceptance. Returns each round's last point."""

@@ -22,9 +22,12 @@ class Specification(NamedTuple):
     typical_shock_sd: float
 
 
+# A product's prior sd over that of a single signal.
 PRODUCT_SHRINKAGE = 0.3
-LOG_EFFECT_SD_SD = 0.5
+# The prior sd of the log of the unit effects' sd.
+EFFECT_SD_SPREAD = 0.5
 SHOCK_PERSISTENCE = 0.7
+# Of the inverse Gamma prior on the shocks' variance.
 SHOCK_SHAPE = 5.0
 
 _LOG_ODDS = """
@@ -65,7 +68,8 @@ AMOUNT = Specification(
         Predictor(0.0, 1.0, _LOCATION, 0.12),
         Predictor(math.log(0.35), 1.0, _SHAPE, 0.07),
         Predictor(-1.7, 0.5, _SHAPE, 0.2),
-        Predictor(-0.9, 0.3, "loans level flow_forecast", 0.1),
+        # Left free, the gap trades off against the minor odds, and the posterior has two modes.
+        Predictor(-0.8, 0.05, "loans level flow_forecast", 0.1),
         Predictor(math.log(0.55), 0.3),
         Predictor(-3.0, 1.0, _SHAPE + "write_off_habit late_mismatch any_late past_due_30", 0.3),
         Predictor(math.log(0.05), 0.5),
