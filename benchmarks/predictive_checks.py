@@ -1,6 +1,6 @@
 """How often each predictive check fails, on panels from the model and with heavy-tailed shocks.
 
-python -m benchmarks.predictive_checks [--panels 20]
+python -m benchmarks.predictive_checks [--panels 10]
 """
 
 import argparse
@@ -23,7 +23,7 @@ def failures(degrees: int | None, seed: int) -> pl.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--panels", type=int, default=20)
+    parser.add_argument("--panels", type=int, default=10)
     panels = range(parser.parse_args().panels)
     results = pl.concat(
         failures(degrees, seed).with_columns(shocks=pl.lit(name))

@@ -120,6 +120,15 @@ def test_only_the_models_that_offer_checks_have_them(banks):
     assert banks.table("effect_groups")["characteristic"].n_unique() == 8
 
 
+def test_checks_change_no_forecast(client, tmp_path):
+    frame, settings = tobit_frame(0, 30), {"draws": 20, "burn": 0, "scheduler": client}
+    settings["models"] = "pooled-tobit,linear-pooled"
+    plain = ffiec_tobit.fit(frame, tmp_path, **settings).forecasts
+    checked = ffiec_tobit.fit(frame, tmp_path, checks=True, **settings)
+    assert checked.forecasts.equals(plain)
+    assert checked.record["counts"]["reused"] == 1
+
+
 def test_history_is_the_panel_up_to_the_origin(banks):
     sample = ffiec_tobit.build_sample(banks.path / "store", "CON")
     history = banks.table("history").filter(model="tobit", start=sample.start)
@@ -150,7 +159,7 @@ class Broken:
 def test_a_run_whose_fits_all_failed_says_so(client, tmp_path):
     run = ffiec_tobit.fit(tobit_frame(0, 20), tmp_path, models={"bad": Broken()}, scheduler=client)
     assert ffiec_tobit.report(tmp_path) == tmp_path / "report.html"
-    assert "Do not trust 1 of 1 fit. 1 failed: bad." in answer(run)
+    assert "Do not trust the fit. 1 failed: bad." in answer(run)
     assert sections(run) == ["fits"]
 
 

@@ -21,7 +21,7 @@ from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.reports.html.wording import count, listed, plural, text
 
 _ID = "checks"
-_FIT = ("model", "category", "start")
+_FIT = ["model", "category", "start"]
 _MOST_FITS = 8
 
 
@@ -34,7 +34,9 @@ def section(study: Study) -> Section:
         label = fit["model"] if study.command == "fit" else " ".join(fit.values())
         panes[label] = [_checks(study, verdicts.filter(**fit), fit), *effect_blocks(study, fit)]
     judged = study.by_model(verdicts.drop_nulls("passed"))
-    blocks: list[Block] = [_tally(judged), Tabs(panes)]
+    blocks: list[Block] = [Tabs(panes)]
+    if verdicts.n_unique(_FIT) > 1:
+        blocks.insert(0, _tally(judged))
     return Section(_ID, "Model checks", blocks, findings=_findings(study, judged))
 
 
@@ -99,7 +101,7 @@ def _checks(study: Study, verdicts: pl.DataFrame, fit: dict[str, str]) -> Figure
         )
     reading = (
         f"The dark line shows how a statistic is spread over the {plural(study.noun)} in the data. "
-        "If the model fits, it stays mostly inside the band of the simulated panels."
+        "If the model fits, it stays mostly inside the band of the panels that the model simulates."
     )
     legend = [Key("data", plotting.INK), Key("90% of simulated panels", plotting.PALE_BLUE, "area")]
     return Figure("Posterior predictive checks", reading, charts, legend)

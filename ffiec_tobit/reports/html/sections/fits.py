@@ -49,8 +49,9 @@ def _trust(study: Study, doubtful: pl.DataFrame) -> Finding:
             "Every fit converged.", f"Of {total}, none failed or gave a warning.", _ID, "good"
         )
     untrusted = doubtful.filter(pl.col("status") != "ok").height
-    claim = f"Do not trust {untrusted:,}" if untrusted else f"Take care with {doubtful.height:,}"
-    return Finding(f"{claim} of {total}.", " ".join(sentences), _ID, "doubt")
+    verb, number = ("Do not trust", untrusted) if untrusted else ("Take care with", doubtful.height)
+    which = "the fit" if study.fits.height == 1 else f"{number:,} of {total}"
+    return Finding(f"{verb} {which}.", " ".join(sentences), _ID, "doubt")
 
 
 def _which(study: Study, fits: pl.DataFrame) -> str:

@@ -34,7 +34,7 @@ def section(study: Study) -> Section:
     watch_list = watched(forecasts)
     totals = study.rows("totals", state=ALL_STATES, **labels).sort("horizon")
     blocks: list[Block] = [
-        _fans(study, "The top of the watch list", watch_list, history),
+        _fans(study, "Banks to watch", watch_list, history),
         _watch_table(study, watch_list),
         _total_charts(study, totals),
     ]
@@ -118,7 +118,7 @@ def _fans(study: Study, title: str, units: pl.DataFrame, history: pl.DataFrame) 
         _draw_forecast(axes, ahead["horizon", "q05", "mean", "q95"])
         axes.plot(ahead["horizon"], ahead["observed"], "o", color=plotting.INK, mfc="white")
         if study.censored:
-            axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1])
+            _start_at_zero(axes)
         periods = past["horizon", "period"].rows() + ahead["horizon", "target"].rows()
         plotting.label_periods(axes, dict(periods))
         name = _name(unit) + f", {unit['category']}" * study.of_banks
@@ -140,7 +140,7 @@ def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
         _draw_forecast(axes, rows["horizon", "q05_dollars", "expected_dollars", "q95_dollars"])
         plotting.label_periods(axes, dict(rows["horizon", "target"].rows()))
         axes.set_xlim(0.5, rows.height + 0.5)
-        axes.set_ylim(bottom=0)
+        _start_at_zero(axes)
         first = rows.row(0, named=True)
         note = (
             f"{money(first['expected_dollars'])} in {first['target']}, on "
@@ -152,6 +152,11 @@ def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
         "out any shock that the model lacks, such as a recession."
     )
     return Figure("Losses of all banks", reading, charts, _FORECAST_KEYS)
+
+
+def _start_at_zero(axes: Axes) -> None:
+    top = max(axes.get_ylim()[1], 0) or 1
+    axes.set_ylim(-0.04 * top, 1.05 * top)
 
 
 def _draw_forecast(axes: Axes, path: pl.DataFrame) -> None:
