@@ -4,7 +4,7 @@ out: ffiec-tobit-demo
 simulate:
   first: 2015Q1
   last: 2018Q4
-  n_banks: 800
+  n_banks: 400
 
 backtest:
   categories: [RRE, CC, CON]
@@ -14,5 +14,6 @@ forecast:
   categories: [RRE, CC, CON]
 
 models: [tobit, hurdle, linear-pooled]
+draws: 5000
 checks: true
 report: true

@@ -149,7 +149,7 @@ def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
         charts.append(Chart(study.title(category), plotting.svg(axes), note))
     reading = (
         "The sum over all banks in each quarter, if their loans stay as they are. The band leaves "
-        "out any shock that the model lacks, such as a recession."
+        "out what the model lacks, such as a trend or a recession."
     )
     return Figure("Losses of all banks", reading, charts, _FORECAST_KEYS)
 
