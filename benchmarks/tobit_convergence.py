@@ -1,6 +1,8 @@
 """Convergence of `tobit` on real panels: across seeds, from dispersed starts, and on all banks."""
 
 import argparse
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -39,7 +41,11 @@ def seeds(arguments):
 
 def chains(arguments):
     samples = pl.read_csv(arguments.published).select("category", "start").rows()
-    fits = pl.concat(fit_one(arguments.store, *row, "paper", chains=4) for row in samples)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        fits = pl.concat(
+            pool.map(lambda s: fit_one(arguments.store, *s, "paper", chains=4), samples)
+        )
+    print(fits.top_k(5, by="rhat").select("sample", "name", "rhat", "ess_bulk"))
     return fits.group_by("name", maintain_order=True).agg(pl.len(), *extremes("rhat", "ess_bulk"))
 
 

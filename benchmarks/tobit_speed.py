@@ -16,6 +16,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("store")
     parser.add_argument("--yardsticks", default="../shared/yardsticks")
+    parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     use_one_core()
     sys.path.append(arguments.yardsticks)
@@ -24,13 +25,16 @@ def main():
     panel, x = sample.panel, sample.panel.standardise(sample.panel.x)
 
     print(HEADER)
-    seconds, _, fit = time_fit("tobit", panel)
     plain_gibbs.fit(panel.y, x, draws=20, burn=10)
-    started = time.perf_counter()
-    theta, means, _ = plain_gibbs.fit(panel.y, x, thin=5)
-    plain_seconds = time.perf_counter() - started
-    print_row("Plain Gibbs", plain_seconds, 10_000, theta, means)
-    print(f"\nA sweep is {plain_seconds / seconds:.1f} times as fast.")
+    ours, plain = [], []
+    for _ in range(arguments.repeats):  # In turns, as a shared machine's speed drifts.
+        seconds, _, fit = time_fit("tobit", panel)
+        started = time.perf_counter()
+        theta, means, _ = plain_gibbs.fit(panel.y, x, thin=5)
+        ours.append(seconds)
+        plain.append(time.perf_counter() - started)
+        print_row("Plain Gibbs", plain[-1], 10_000, theta, means)
+    print(f"\nA sweep is {np.median(plain) / np.median(ours):.1f} times as fast, by the medians.")
 
     for _ in range(2):  # The first call loads kernels.
         started = time.perf_counter()

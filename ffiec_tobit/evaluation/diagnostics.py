@@ -22,8 +22,11 @@ class Verdict(NamedTuple):
 
 
 def bulk_ess(draws: Floats) -> float:
-    """The bulk effective sample size of (chains, draws); NaN for a parameter that is fixed."""
-    return float(array_stats.ess(draws, method="bulk")) if _varies(draws) else math.nan
+    """The bulk effective sample size of (chains, draws); NaN for a term that is fixed at zero."""
+    if _varies(draws):
+        return float(array_stats.ess(draws, method="bulk"))
+    is_frozen = np.isfinite(draws).all() and draws.any()
+    return 1.0 if is_frozen else math.nan
 
 
 def split_rhat(draws: Floats) -> float:

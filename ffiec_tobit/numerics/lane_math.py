@@ -104,6 +104,21 @@ def log(x: Lanes) -> Lanes:
 
 
 @inline
+def multiply(product: tuple[Lanes, Lanes], factor: Lanes) -> tuple[Lanes, Lanes]:
+    """Extend a product of positive numbers, held as mantissa and exponent so it cannot underflow.
+
+    With `log_of_product` at the end, this is a cheap sum of logs.
+    """
+    value = product[0] * factor
+    return _mantissa(value), product[1] + _exponent(value)
+
+
+@inline
+def log_of_product(product: tuple[Lanes, Lanes]) -> Lanes:
+    return log(product[0]) + product[1] * _LOG_2
+
+
+@inline
 def scaled_normal_tail(x: Lanes) -> Lanes:
     """P(Z > x) * exp(x^2 / 2) for x >= 0, which never underflows."""
     t = 1.0 / (1.0 + 0.25 * x)

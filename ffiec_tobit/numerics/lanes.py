@@ -236,13 +236,23 @@ def count(builder: Any, mask: Any) -> Any:
 @primitive(types.float64)
 def total(builder: Any, value: Any) -> Any:
     """The sum of the lanes, added pairwise in float32 and returned as a float64."""
+    return _fold(builder, value, partial(builder.fadd, flags=_FLAGS))
+
+
+@primitive(types.float64)
+def largest(builder: Any, value: Any) -> Any:
+    """The largest lane, where none is NaN."""
+    return _fold(builder, value, lambda a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+
+
+def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
     width = WIDTH
     while width > 1:
         width //= 2
         positions = ir.VectorType(ir.IntType(32), width)
-        low, high = (
+        halves = (
             builder.shuffle_vector(value, value, positions(list(range(first, first + width))))
             for first in (0, width)
         )
-        value = builder.fadd(low, high, flags=_FLAGS)
+        value = combine(*halves)
     return builder.fpext(builder.extract_element(value, ir.IntType(32)(0)), ir.DoubleType())

@@ -57,5 +57,6 @@ class Panel:
     def standardise(self, x: Floats) -> Floats:
         """Centre and scale regressors by their moments over periods 0 to T."""
         past = self.x[:, : self.y.shape[1]]
-        spread = past.std(axis=(0, 1))
-        return (x - past.mean(axis=(0, 1))) / np.where(spread > 0, spread, 1.0)
+        # Rounding can leave a constant with a tiny standard deviation, but not with a range.
+        spread = np.where(np.ptp(past, axis=(0, 1)) > 0, past.std(axis=(0, 1)), 1.0)
+        return (x - past.mean(axis=(0, 1))) / spread

@@ -62,10 +62,6 @@ def apply_steps(steps: list[Step]) -> tuple[Ints, tuple[tuple[str, int], ...]]:
     return np.flatnonzero(left[-1]), (("filed in the window", left.shape[1]), *counts)
 
 
-def qualifies(sample: Sample, selection: str) -> bool:
-    return why_not_qualified(sample, selection) is None
-
-
 def why_not_qualified(sample: Sample, selection: str) -> str | None:
     """The paper wants over 400 banks and under 80% zeros. Otherwise, a fit must be possible."""
     check_selection(selection)

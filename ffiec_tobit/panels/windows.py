@@ -14,15 +14,12 @@ from ffiec_tobit.panels.selection import (
     apply_steps,
     check_selection,
     paper_steps,
-    qualifies,
     realtime_steps,
 )
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.store.bank_tables import MAX_RATE
 from ffiec_tobit.store.coverage import DEFAULT_REGRESSORS, Coverage
 from ffiec_tobit.store.reader import StoreLike, open_store
-
-__all__ = ["build_sample", "panel_frame", "qualifies", "window_starts"]
 
 MIN_PERIODS = 2
 MAX_QUARTERS = 200

@@ -124,8 +124,12 @@ def test_the_verdict_names_a_chain_that_drifts():
     assert "rho has an R-hat" in message
 
 
+def test_a_chain_that_never_moves_has_not_converged():
+    assert not verdict(summary(rho=np.full((1, 500), 0.3))).converged
+
+
 def test_estimates_and_fixed_parameters_are_judged_by_warnings_alone():
-    table = summary(beta=Estimate(1.0, 2.0), fixed=np.ones((1, 50)))
+    table = summary(beta=Estimate(1.0, 2.0), fixed=np.zeros((1, 50)))
     assert table.row(0)[1:5] == pytest.approx((1.0, 2.0, -2.2897, 4.2897), abs=1e-4)
     assert table["ess_bulk"].null_count() == table["rhat"].null_count() == 2
     assert verdict(table).converged

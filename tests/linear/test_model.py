@@ -59,8 +59,9 @@ def test_a_scenario_moves_the_forecast_through_the_dynamics(simulated):
 @pytest.mark.parametrize("method", ["adjusted-combination", "bayes"])
 def test_results_follow_the_panels_scale(method):
     small, large = (LinearPanel(method).fit(awkward_panel(scale=s)).predictive(2) for s in (1, 1e4))
-    np.testing.assert_allclose(large.means / 1e4, small.means, atol=1e-5)
-    np.testing.assert_allclose(large.scales / 1e4, small.scales, rtol=1e-5)
+    # Shrinkage stops iterating at a relative change of 1e-4.
+    np.testing.assert_allclose(large.means / 1e4, small.means, atol=1e-4)
+    np.testing.assert_allclose(large.scales / 1e4, small.scales, rtol=1e-4)
 
 
 @pytest.mark.parametrize("horizon", [0, 9])

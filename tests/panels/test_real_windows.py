@@ -2,7 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ffiec_tobit.panels.windows import build_sample, qualifies, window_starts
+from ffiec_tobit.panels.selection import why_not_qualified
+from ffiec_tobit.panels.windows import build_sample, window_starts
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.status import status
 
@@ -16,7 +17,7 @@ def test_all_40_published_samples(real_store, shared_data):
         assert dict(sample.steps)["5. no outlier"] == row["cdr_step5"], row
         rates = np.hstack([sample.panel.y, sample.observed])
         assert 100 * np.mean(rates == 0) == pytest.approx(row["cdr_pct_zero"], abs=0.3), row
-        assert qualifies(sample, "paper"), row
+        assert why_not_qualified(sample, "paper") is None, row
 
 
 @pytest.mark.parametrize("category", ["RRE", "CC", "CON"])

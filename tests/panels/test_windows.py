@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.panels.windows import build_sample, panel_frame, qualifies, window_starts
+from ffiec_tobit.panels.selection import why_not_qualified
+from ffiec_tobit.panels.windows import build_sample, panel_frame, window_starts
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.draft import open_draft
@@ -64,7 +65,7 @@ def test_realtime_keeps_every_small_bank_with_loans_at_the_origin(small_store):
 def test_the_papers_steps_each_drop_their_bank(small_store):
     sample = small_sample(small_store, selection="paper")
     assert [count for _, count in sample.steps] == [8, 7, 6, 4, 2, 2, 1]
-    assert not qualifies(sample, "paper")
+    assert why_not_qualified(sample, "paper")
 
 
 def test_regressors_are_last_quarters_changes_and_then_no_change(small_store):
@@ -86,7 +87,7 @@ def test_a_window_with_no_banks_is_empty_and_does_not_qualify(small_store):
     sample = build_sample(small_store, "MF", periods=3, regressors=["dlog_hpi"])
     assert sample.panel.x.shape == (0, 5, 1)
     assert panel_frame(sample).is_empty()
-    assert not qualifies(sample, "realtime")
+    assert why_not_qualified(sample, "realtime")
 
 
 @pytest.mark.parametrize(

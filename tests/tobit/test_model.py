@@ -71,10 +71,18 @@ def test_pooled_linear_is_least_squares():
 def test_every_member_copes_with_awkward_units(name):
     panel, _ = simulate(70)
     y = panel.y[:, :3].copy()
-    y[0], y[1], y[2], y[3, :2], y[4, 1] = np.nan, 0, 1.5, np.nan, 400
+    y[0], y[1], y[2], y[3, :2], y[4, 1] = np.nan, 0, (1.5, 1.5, 1.6), np.nan, 400
     fitted = fit(Panel(y, np.empty((70, 5, 0))), name, Sampling(100, 50, chains=2))
     assert fitted.parameters["rho"].shape == (2, 100)
     assert np.isfinite(fitted.predictive(2).log_density(np.resize([0.0, 300.0], 70))).all()
+
+
+def test_a_constant_unit_is_refused_where_it_would_have_its_own_variance():
+    panel, _ = simulate(70)
+    panel.y[5] = 2.5
+    with pytest.raises(InputError, match=r"such as 2\.5, for 1 of the units"):
+        fit(panel)
+    assert np.isfinite(fit(panel, "tobit-flexible-cre-homo").parameters["rho"]).all()
 
 
 def test_the_unit_of_measurement_does_not_matter():

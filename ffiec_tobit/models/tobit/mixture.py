@@ -13,6 +13,7 @@ from ffiec_tobit.numerics.lanes import (
     Lanes,
     any_lane,
     count,
+    largest,
     load,
     maximum,
     splat,
@@ -66,7 +67,7 @@ def _tally(chain: Chain, mixture: Mixture) -> None:
     for block in range(len(mixture.labels)):
         _load_columns(chain.units, mixture, block)
         labels = where(load(chain.data.present, block) > 0.0, load(mixture.labels, block), -1.0)
-        for k in range(len(counts)):
+        for k in range(int(largest(labels)) + 1):
             members, entry = labels == k, 0
             if not any_lane(members):
                 continue
@@ -229,7 +230,7 @@ def assign_priors(mixture: Mixture, units: Units, block: int) -> None:
     labels, n_regressors = load(mixture.labels, block), mixture.regressors.shape[1]
     for effect in range(len(mixture.sds)):
         means, sds, slopes = splat(0.0), splat(1.0), splat(0.0)
-        for k in range(len(mixture.log_weights)):
+        for k in range(int(largest(labels)) + 1):
             members = labels == k
             if not any_lane(members):
                 continue

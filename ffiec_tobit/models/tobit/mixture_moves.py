@@ -14,7 +14,7 @@ from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path, propos
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import log
 from ffiec_tobit.numerics.lane_random import exponential, uniform
-from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, splat, store, total, where
+from ffiec_tobit.numerics.lanes import Lanes, any_lane, largest, load, splat, store, total, where
 
 # A step is log-uniform between these shares of the prior's spread, so that one suits any component.
 _LEAST_STEP, _GREATEST_STEP = 0.02, 0.7
@@ -26,8 +26,11 @@ def relabel_units(chain: Chain, block: int) -> None:
     mixture, proposed = chain.mixtures.intercept, chain.mixtures.proposed
     share, labels, below = uniform(chain.streams), splat(0.0), 0.0
     for k in range(len(mixture.counts)):
+        drawn = share > below
+        if not any_lane(drawn):
+            break
         _copy_component(mixture, proposed, k)
-        labels = where(share > below, k, labels)
+        labels = where(drawn, k, labels)
         below += math.exp(mixture.log_weights[k])
     store(labels, proposed.labels, block)
     log_ratio = propose_variance(chain, block)
@@ -50,7 +53,7 @@ def move_components(chain: Chain) -> None:
         store(load(chain.units.log_variance, block), chain.proposed.log_variance, block)
         set_drift(chain, chain.theta, block)
         log_ratio = _transplant(chain, block)
-        for k in range(len(log_ratios)):
+        for k in range(int(largest(labels)) + 1):
             if any_lane(labels == k):
                 log_ratios[k] += total(where(present & (labels == k), log_ratio, 0.0))
     for k in range(len(log_ratios)):
@@ -59,7 +62,7 @@ def move_components(chain: Chain) -> None:
     for block in range(len(mixture.labels)):
         labels = load(mixture.labels, block)
         accepted = labels < 0.0
-        for k in range(len(log_ratios)):
+        for k in range(int(largest(labels)) + 1):
             if log_ratios[k] > 0.0:
                 accepted |= labels == k
         if any_lane(accepted):

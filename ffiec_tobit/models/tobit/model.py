@@ -7,12 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.sampler import sample
 from ffiec_tobit.models.tobit.specification import Specification
 from ffiec_tobit.panels.panel import Panel
+
+
+def _refuse_constant_units(y: Floats) -> None:
+    """A repeated exact value drives its unit's sigma to zero, where the posterior is improper."""
+    level = np.fmax.reduce(y, axis=1)
+    constant = (level == np.fmin.reduce(y, axis=1)) & (level != 0) & (np.isfinite(y).sum(1) >= 3)
+    if constant.any():
+        raise InputError(
+            f"The outcome never changes from a value other than zero, such as "
+            f"{level[constant][0]:g}, for {constant.sum()} of the units, so their own variances "
+            "cannot be estimated. Drop them, or use a -homo model."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +50,8 @@ class _Settings:
         spec = Specification(**settings, **fixed)
         if not panel.censored:
             spec = dataclasses.replace(spec, ignore_censoring=True, observed_lag=False)
+        if spec.heteroskedastic:
+            _refuse_constant_units(panel.y)
         if spec.initial:
             mean, sd = spec.initial
             spec = dataclasses.replace(spec, initial=(mean / panel.scale, sd / panel.scale))

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED
 from ffiec_tobit.numerics.jit import inline
-from ffiec_tobit.numerics.lane_math import log
 from ffiec_tobit.numerics.lanes import Lanes, maximum, sqrt, where
 
 
@@ -30,9 +29,9 @@ class Period(NamedTuple):
 @inline
 def from_latent(kind: Lanes, z: Lanes, mean: Lanes, inverse_sd: Lanes) -> Period:
     shock, depth = (z - mean) * inverse_sd, maximum(-z * inverse_sd, 1e-12)
-    root = depth + 1.0 / depth
-    w = where(kind == CENSORED, shock + 1.0 / depth, shock)
-    return _period(kind, z, w, shock, depth, 1.0 / root)
+    inverse_depth = 1.0 / depth
+    w = where(kind == CENSORED, shock + inverse_depth, shock)
+    return _period(kind, z, w, shock, depth, 1.0 / (depth + inverse_depth))
 
 
 @inline
@@ -61,12 +60,12 @@ def _period(
 
 
 @inline
-def log_density(kind: Lanes, period: Period) -> Lanes:
-    """Of w, or of an observed z but for the factor 1 / sigma; up to a constant."""
-    return log(where(kind == CENSORED, period.follows, 1.0)) - 0.5 * period.shock * period.shock
+def jacobian(kind: Lanes, period: Period) -> Lanes:
+    """The density of w is this times the shock's."""
+    return where(kind == CENSORED, period.follows, 1.0)
 
 
 @inline
 def score(period: Period) -> Lanes:
-    """The derivative of `log_density` by the mean, over (1 - follows) / sigma."""
+    """The derivative of w's log density by the mean, over (1 - follows) / sigma."""
     return period.shock - 2.0 * period.inverse_root

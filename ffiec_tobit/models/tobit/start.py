@@ -1,4 +1,4 @@
-"""Where a chain starts: Appendix B.1 of the supplement, or a point scattered around that."""
+"""Where a chain starts: after Appendix B.1 of the supplement, or scattered around that."""
 
 import warnings
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.tobit.specification import Specification
 
 _CLUSTERS = 10
+# Where an all-zero unit that is set apart starts, in units of the panel's scale.
+_FAR_BELOW_ZERO = (-7.0, -3.0)
 
 
 class Start(NamedTuple):
@@ -39,7 +41,25 @@ def starting_values(
     variances = np.mean((residuals - intercept[:, None]) ** 2, axis=1) + 0.01 * variance
     if not spec.heteroskedastic:
         variances[:] = variances.mean()
-    return Start(theta, z, intercept, np.log(variances) + dispersed * rng.uniform(-1, 1))
+    start = Start(theta, z, intercept, np.log(variances) + dispersed * rng.uniform(-1, 1))
+    if spec.components > 1 and not (spec.pooled or spec.ignore_censoring):
+        _set_silent_units_apart(start, rng.uniform(0.2, 0.8) if dispersed else 0.5, rng)
+    return start
+
+
+def _set_silent_units_apart(start: Start, share: float, rng: np.random.Generator) -> None:
+    """Start some all-zero units far below zero, and leave the others at it.
+
+    The posterior may want a component for such units. One that exists soon grows or empties, but
+    a chain that starts without one can take thousands of sweeps to make it.
+    """
+    silent = np.count_nonzero(start.z, axis=1) == 0
+    if silent.all():
+        return
+    apart = np.flatnonzero(silent & (rng.random(len(silent)) < share))
+    start.z[apart] = rng.uniform(*_FAR_BELOW_ZERO, (len(apart), start.z.shape[1]))
+    start.intercept[apart] = rng.uniform(*_FAR_BELOW_ZERO, len(apart))
+    start.log_variance[apart] = rng.choice(start.log_variance[~silent], len(apart))
 
 
 def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:

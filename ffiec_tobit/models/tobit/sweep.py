@@ -35,7 +35,7 @@ def run_sweeps(
         update_mixture(chain, chain.mixtures.variance)
         # The costlier moves take turns: doing all of them every time mixes little better.
         odd, flexible = sweep % 2 == 1, len(chain.mixtures.intercept.counts) > 1
-        _update_units(chain, flexible and not odd)
+        _update_units(chain, flexible and not odd, odd)
         if flexible and odd:
             move_components(chain)
         draw_theta(chain, learning_rates[sweep])
@@ -47,14 +47,17 @@ def run_sweeps(
 
 
 @subroutine
-def _update_units(chain: Chain, relabel: bool) -> None:
+def _update_units(chain: Chain, relabel: bool, odd: bool) -> None:
     design, squares = chain.design, 0.0
     for block in range(len(chain.units.z)):
         set_drift(chain, chain.theta, block)
         n_observed = load(chain.data.n_observed, block)
+        # Most all-zero units get a new path from the redraw, so their Gibbs step can take turns.
+        all_silent = not any_lane(n_observed > 0.0)
         if any_lane(n_observed == 0.0):
             redraw_silent_units(chain, block)
-        draw_latent_path(chain, block)
+        if odd or not all_silent:
+            draw_latent_path(chain, block)
         if design.has_intercepts:
             draw_intercept(chain, block)
             mostly_unobserved = n_observed < 0.5 * chain.units.z.shape[1]

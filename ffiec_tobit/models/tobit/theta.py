@@ -16,9 +16,10 @@ from ffiec_tobit.models.tobit.equation import (
     shock_sd,
 )
 from ffiec_tobit.models.tobit.linalg import back_substitute, factorise
-from ffiec_tobit.models.tobit.noncentred import from_latent, log_density, score, to_latent
+from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, score, to_latent
 from ffiec_tobit.models.tobit.state import Chain
 from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lanes import Lanes, load, splat, store, total, where
 
 _TARGET_ACCEPTANCE = 0.6
@@ -120,7 +121,7 @@ def _follow_paths(chain: Chain, at_proposal: bool, theta: Floats, block: int) ->
     inverse_sd = 1.0 / sd
     mean, spread = intercept_prior(chain.units, block, sd, z)
     deviation = (mean - intercept) / spread
-    log_target = -0.5 * deviation * deviation
+    squares, jacobians = deviation * deviation, (splat(1.0), splat(0.0))
     store(z, chain.proposed.z, block, 0)
     store(1.0 / spread, work.weight, 0)
     store(deviation, work.terms, scores, 0)
@@ -135,12 +136,13 @@ def _follow_paths(chain: Chain, at_proposal: bool, theta: Floats, block: int) ->
         else:
             period = from_latent(kind, z, mean, inverse_sd)
             store(period.w, work.shocks, block, t)
-        log_target += log_density(kind, period)
+        squares += period.shock * period.shock
+        jacobians = multiply(jacobians, jacobian(kind, period))
         carry = theta[0] * period.follows
-        store(where(lagged(chain, z) == z, carry, 0.0), work.carry, t)
+        store(where(z < 0.0, 0.0, carry) if chain.design.observed_lag else carry, work.carry, t)
         store((1.0 - period.follows) * inverse_sd, work.weight, t)
         store(score(period), work.terms, scores, t)
-    return log_target
+    return log_of_product(jacobians) - 0.5 * squares
 
 
 @inline

@@ -11,11 +11,12 @@ from ffiec_tobit.models.tobit.equation import (
     shock_sd,
     squared_score,
 )
-from ffiec_tobit.models.tobit.noncentred import from_latent, log_density, to_latent
+from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, MISSING, OBSERVED, Chain, Units
 from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lane_random import exponential, normal
-from ffiec_tobit.numerics.lanes import Lanes, Mask, load, splat, store, where
+from ffiec_tobit.numerics.lanes import Lanes, Mask, load, maximum, splat, store, where
 
 # Random-walk steps of lambda_i / sigma_i and ln sigma_i^2, for a unit with one or two positives.
 _RATIO_STEP, _LOG_VARIANCE_STEP = 0.5, 1.0
@@ -34,13 +35,13 @@ def redraw_silent_units(chain: Chain, block: int) -> None:
     if chain.design.has_intercepts:
         intercept = _draw(chain, intercept_prior(units, block, sd, z))
     store(intercept, proposed.intercept, block)
-    accepted = load(chain.data.n_observed, block) == 0.0
+    highest = splat(-1.0)
     for t in range(units.z.shape[1]):
         if t > 0:
             z = conditional_mean(chain, chain.theta[0], intercept, z, t) + sd * normal(streams)
-        accepted &= (z < 0.0) | (load(chain.data.kind, block, t) == MISSING)
+        highest = maximum(highest, where(load(chain.data.kind, block, t) == MISSING, -1.0, z))
         store(z, proposed.z, block, t)
-    accept_units(chain, block, accepted)
+    accept_units(chain, block, (highest < 0.0) & (load(chain.data.n_observed, block) == 0.0))
 
 
 @subroutine
@@ -77,7 +78,7 @@ def carry_path(chain: Chain, block: int) -> Lanes:
     intercept, new_intercept = load(units.intercept, block), load(proposed.intercept, block)
     inverse_sd, new_sd = 1.0 / shock_sd(units, block), shock_sd(proposed, block)
     log_sd_ratio = 0.5 * (load(proposed.log_variance, block) - load(units.log_variance, block))
-    new_inverse_sd, log_ratio = 1.0 / new_sd, splat(0.0)
+    new_inverse_sd, squares, jacobians = 1.0 / new_sd, splat(0.0), (splat(1.0), splat(0.0))
     for t in range(1, units.z.shape[1]):
         kind, z = load(chain.data.kind, block, t), load(units.z, block, t)
         mean = conditional_mean(chain, rho, intercept, load(units.z, block, t - 1), t)
@@ -85,12 +86,14 @@ def carry_path(chain: Chain, block: int) -> Lanes:
         mean = conditional_mean(chain, rho, new_intercept, load(proposed.z, block, t - 1), t)
         new = to_latent(kind, z, old.w, mean, new_sd, new_inverse_sd)
         store(new.z, proposed.z, block, t)
-        log_ratio += log_density(kind, new) - log_density(kind, old)
-        log_ratio -= where(kind == OBSERVED, log_sd_ratio, 0.0)
-    return log_ratio
+        squares += (new.shock - old.shock) * (new.shock + old.shock)
+        jacobians = multiply(jacobians, jacobian(kind, new) / jacobian(kind, old))
+    n_observed = load(chain.data.n_observed, block)
+    n_observed -= where(load(chain.data.kind, block, 0) == OBSERVED, 1.0, 0.0)
+    return log_of_product(jacobians) - 0.5 * squares - n_observed * log_sd_ratio
 
 
-@subroutine
+@inline
 def accept_units(chain: Chain, block: int, accepted: Mask) -> None:
     units, proposed = chain.units, chain.proposed
     for new, old in (
