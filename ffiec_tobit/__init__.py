@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ffiec_tobit.errors import InputError as InputError
     from ffiec_tobit.models.interface import Sampling as Sampling
     from ffiec_tobit.models.registry import make_model as make_model
+    from ffiec_tobit.panels.panel import Panel as Panel
     from ffiec_tobit.panels.user_panel import user_sample as user_sample
     from ffiec_tobit.panels.windows import build_sample as build_sample
     from ffiec_tobit.panels.windows import panel_frame as panel_frame
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "InputError": "errors",
+    "Panel": "panels.panel",
     "Run": "runs.results",
     "Sampling": "models.interface",
     "Store": "store.reader",

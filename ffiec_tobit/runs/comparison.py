@@ -47,10 +47,19 @@ def compare(*runs: Run | str | Path, baseline: str | None = None) -> pl.DataFram
     return differences
 
 
+def paired_forecasts(run: Run) -> pl.LazyFrame:
+    """The forecasts, with a `target` and `unit` that name one outcome."""
+    forecasts = run.scan("forecasts")
+    if run.record["command"] != "monte_carlo":
+        return forecasts
+    # A repetition stands for a period of its own, with units of its own.
+    return forecasts.with_columns(target="start", unit=pl.format("{} {}", "start", "unit"))
+
+
 def _scored_forecasts(runs: list[Run]) -> pl.DataFrame:
     distinct = {run.path.resolve(): run for run in runs}.values()
     tables = {
-        run.path: run.scan("forecasts").select(COLUMNS).drop_nulls().collect() for run in distinct
+        run.path: paired_forecasts(run).select(COLUMNS).drop_nulls().collect() for run in distinct
     }
     if not tables:
         raise InputError("There is no run to compare. Name at least one run folder.")

@@ -124,6 +124,13 @@ def test_the_study_knows_the_initial_distribution_and_its_panels_follow_the_seed
     assert [recipe.model.initial for recipe in recipes[:4]] == [(0, 1)] * 4
 
 
+def test_a_comparison_pairs_the_studys_forecasts_within_each_repetition(command, tmp_path):
+    study = "monte_carlo: {zeros: [60], repetitions: 3, units: 50}"
+    (tmp_path / "p.yaml").write_text(f"out: x\n{study}\nmodels: linear-pooled,linear-bayes\n")
+    assert command("run", tmp_path / "p.yaml", "--out", tmp_path / "run")[0] == 0
+    assert ffiec_tobit.compare(tmp_path / "run").select("n", "n_targets").rows() == [(150, 3)]
+
+
 def test_the_study_averages_each_repetitions_statistics(command, tmp_path):
     study = "monte_carlo: {zeros: [60], repetitions: 3, units: 50}"
     (tmp_path / "p.yaml").write_text(f"out: x\n{study}\nmodels: linear-pooled\n")

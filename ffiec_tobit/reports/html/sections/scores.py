@@ -10,6 +10,7 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.study import WINDOW, Study, pooled
 from ffiec_tobit.reports.html.wording import count, listed, numbers, plural, text
+from ffiec_tobit.runs.comparison import paired_forecasts
 
 _ID = "scores"
 _REFERENCE = "pooled-tobit"
@@ -48,14 +49,9 @@ def _differences(study: Study) -> pl.DataFrame:
     parts = []
     for category, scores in study.by_category(study.shared_scores).items():
         starts = scores["start"].unique().to_list() if len(study.models) > 1 else []
-        forecasts = study.run.scan("forecasts").filter(
+        forecasts = paired_forecasts(study.run).filter(
             pl.col("start").is_in(starts), category=category
         )
-        if study.command == "monte_carlo":
-            # A repetition stands for a period of its own, with units of its own.
-            forecasts = forecasts.with_columns(
-                target="start", unit=pl.format("{} {}", "start", "unit")
-            )
         parts.append(compare_scores(forecasts.select(COLUMNS).collect(), str(study.lead_model)))
     return pl.concat(parts).select("category", "horizon", "model", pl.col("^lps_.*$"))
 

@@ -1,0 +1,76 @@
+"""The manual's examples run, on simulated files, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from contextlib import nullcontext
+from pathlib import Path
+
+import pytest
+
+import ffiec_tobit
+from ffiec_tobit.cli.app import main
+from ffiec_tobit.synthetic.agency_files import write_agency_files
+
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    str(page.relative_to(ROOT)): page for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))
+}
+BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```(sh|python)\n(.*?)^```", re.M | re.S)
+FITTING = {"backtest", "forecast", "fit"}
+
+
+def examples(page):
+    """Python blocks and commands, in order. Benchmarks, and the demo with its own test, are not."""
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            yield code
+        else:
+            lines = (shlex.split(line, comments=True) for line in code.splitlines())
+            yield from (line[1:] for line in lines if line[:1] == ["ffiec-tobit"])
+
+
+# The results pages describe long studies of the real data.
+WITH_EXAMPLES = sorted(
+    name for name, page in PAGES.items() if "results" not in name and any(examples(page))
+)
+
+
+@pytest.fixture(scope="module")
+def readers_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reader")
+    write_agency_files(folder / "downloads", first="2015Q4", last="2018Q4", n_banks=120)
+    ffiec_tobit.ingest(folder / "downloads", folder / "store")
+    return folder
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_the_examples_run(name, readers_files, client, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(readers_files, tmp_path / "reader", symlinks=True))
+    monkeypatch.setattr("ffiec_tobit.runs.engine.local_cluster", lambda _: nullcontext(client))
+    monkeypatch.setattr("ffiec_tobit.panels.selection._PAPER_MIN_BANKS", 20)
+    namespace = {}
+    for example in examples(PAGES[name]):
+        if isinstance(example, str):
+            exec(compile(example, name, "exec"), namespace)
+        else:
+            short = ["--draws=40", "--burn=40"] if example[0] in FITTING else []
+            assert main(example + short) == 0, example
+    for run in (value for value in namespace.values() if isinstance(value, ffiec_tobit.Run)):
+        assert "failed" not in run.fits["status"]
+
+
+@pytest.mark.parametrize("name", sorted(PAGES))
+def test_links_lead_somewhere(name):
+    page = PAGES[name]
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.is_file(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in {re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings}
+
+
+def test_the_api_page_lists_every_public_name():
+    page = PAGES["docs/python.md"].read_text()
+    assert [name for name in ffiec_tobit.__all__ if not re.search(rf"`{name}\b", page)] == []
