@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy import stats
 
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.registry import make_model
@@ -20,20 +21,24 @@ def use_one_core():
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
-def ess(draws):
-    """Bulk effective sample size of each column of one chain."""
-    return np.array([array_stats.ess(column[None], method="bulk") for column in draws.T])
+def ess(draws, method="bulk"):
+    """Effective sample size of each column of one chain."""
+    return np.array([array_stats.ess(column[None], method=method) for column in draws.T])
 
 
-def print_row(name, seconds, sweeps, theta, means):
-    """beta is its worst element, and the mean of y*_T+1 that of the median unit."""
+def print_row(name, seconds, sweeps, theta, means, sds):
+    """beta is its worst element, and the predictive mean of y_T+1 that of the median unit."""
     rho, *beta = ess(theta)
     units = np.random.default_rng(0).choice(means.shape[1], 200, replace=False)
+    means, sds = means[:, units].astype(float), sds[:, units].astype(float)
+    expected = means * stats.norm.cdf(means / sds) + sds * stats.norm.pdf(means / sds)
+    # A unit whose forecast is zero in every draw says nothing about mixing.
+    expected = expected[:, np.ptp(expected, axis=0) > 1e-6]
     print(
         f"| {name} | {seconds:.2f} | {1e3 * seconds / sweeps:.3f} "
         f"| {theta[:, 0].mean():.3f} ({theta[:, 0].std():.3f}) | {rho:.0f} | {rho / seconds:.3g} "
         f"| {f'{min(beta) / seconds:.3g}' if beta else ''} "
-        f"| {np.median(ess(means[:, units])) / seconds:.3g} |",
+        f"| {np.median(ess(expected, 'mean')) / seconds:.3g} |",
         flush=True,
     )
     return rho / seconds
@@ -45,5 +50,5 @@ def time_fit(name, panel, **options):
     started = time.perf_counter()
     fit = make_model(name, **options).fit(panel, np.random.default_rng(0))
     seconds = time.perf_counter() - started
-    theta, means = fit.posterior.trace[0, :, :-1], fit.predictive().means
-    return seconds, print_row(f"`{name}`", seconds, 10_000, theta, means), fit
+    theta, ahead = fit.posterior.trace[0, :, :-1], fit.predictive()
+    return seconds, print_row(f"`{name}`", seconds, 10_000, theta, ahead.means, ahead.scales), fit

@@ -48,6 +48,7 @@ def model_of(y, x):
         initial = dist.Normal().log_prob(z[:, 0]).sum()
         numpyro.factor("paths", initial + shocks.log_prob(z[:, 1:]).sum())
         numpyro.deterministic("mean", means[:, -1])
+        numpyro.deterministic("sd", jnp.exp(log_variance / 2))
 
     return model
 
@@ -56,12 +57,12 @@ def time_nuts(name, model):
     def run(key):
         sampler = MCMC(NUTS(model), num_warmup=WARM_UP, num_samples=DRAWS, progress_bar=False)
         sampler.run(key)
-        return sampler.get_samples()["theta"], sampler.get_samples()["mean"]
+        return [sampler.get_samples()[site] for site in ("theta", "mean", "sd")]
 
     compiled = jax.jit(run).lower(jax.random.key(0)).compile()
     started = time.perf_counter()
-    theta, means = map(np.asarray, compiled(jax.random.key(0)))
-    return print_row(name, time.perf_counter() - started, WARM_UP + DRAWS, theta, means)
+    draws = list(map(np.asarray, compiled(jax.random.key(0))))
+    return print_row(name, time.perf_counter() - started, WARM_UP + DRAWS, *draws)
 
 
 def main():

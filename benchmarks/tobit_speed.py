@@ -30,10 +30,10 @@ def main():
     for _ in range(arguments.repeats):  # In turns, as a shared machine's speed drifts.
         seconds, _, fit = time_fit("tobit", panel)
         started = time.perf_counter()
-        theta, means, _ = plain_gibbs.fit(panel.y, x, thin=5)
+        draws = plain_gibbs.fit(panel.y, x, thin=5)
         ours.append(seconds)
         plain.append(time.perf_counter() - started)
-        print_row("Plain Gibbs", plain[-1], 10_000, theta, means)
+        print_row("Plain Gibbs", plain[-1], 10_000, *draws)
     print(f"\nA sweep is {np.median(plain) / np.median(ours):.1f} times as fast, by the medians.")
 
     for _ in range(2):  # The first call loads kernels.

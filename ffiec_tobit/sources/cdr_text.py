@@ -51,7 +51,8 @@ def find_header(opening: str) -> Header | None:
 def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Counter[str]]:
     """IDRSSD and those of the wanted columns that the file has, by bank, and the repairs made."""
     data = file.read_utf8()
-    header = find_header(data[:_HEADER_BYTES].decode(errors="ignore"))
+    opening = data[:_HEADER_BYTES].decode(errors="ignore")
+    header = find_header(opening.partition("\n")[0]) or find_header(opening)
     if header is None:
         raise InputError(
             f"{file.label} has no header with {ID}, so it is empty, damaged or no call report. "
@@ -65,7 +66,7 @@ def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Count
     frame = _read_as_published(data, header, columns)
     if frame is None:
         frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs)
-    return _one_row_a_bank(frame, file.label, repairs).sort(ID), +repairs
+    return _one_row_a_bank(frame, file.label, repairs), +repairs
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -96,7 +97,8 @@ def _read_as_published(data: bytes, header: Header, columns: Columns) -> pl.Data
         frame = rows.select(*columns).collect(engine="in-memory")
     except pl.exceptions.PolarsError:
         return None
-    is_quoted = any(c.str.starts_with('"').any() for c in frame if c.dtype == pl.String)
+    texts = (frame[name] for name, kind in columns.items() if kind is pl.String)
+    is_quoted = any(text.str.starts_with('"').any() for text in texts)
     return None if is_quoted or frame[ID].has_nulls() else frame
 
 
@@ -219,7 +221,7 @@ def _integers(cells: pl.DataFrame, name: str, label: str, repairs: Counter[str])
 def _one_row_a_bank(frame: pl.DataFrame, label: str, repairs: Counter[str]) -> pl.DataFrame:
     if frame.is_empty():
         raise InputError(f"{label} has no banks under its header. Download it again.")
-    if frame[ID].n_unique() == frame.height:
+    if (np.diff(frame[ID].to_numpy()) > 0).all():
         return frame
     distinct = frame.unique(maintain_order=True)
     repairs["repeated row dropped"] += frame.height - distinct.height
@@ -229,4 +231,4 @@ def _one_row_a_bank(frame: pl.DataFrame, label: str, repairs: Counter[str]) -> p
             f"{label} has two different rows for bank {conflicts[ID][0]}. Remove one of them, or "
             "download the file again."
         )
-    return distinct
+    return distinct.sort(ID)

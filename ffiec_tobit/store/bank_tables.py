@@ -1,6 +1,7 @@
 """The formulas of the tables that are derived from one quarter's call reports."""
 
 from collections.abc import Callable
+from functools import cache
 
 import polars as pl
 
@@ -130,6 +131,7 @@ def _by_category(
     )
 
 
+@cache
 def _amount(amount: Amount, suffix: str = "") -> pl.Expr:
     """The first alternative that is reported in full. A blank item leaves its sum blank."""
     alternatives = []

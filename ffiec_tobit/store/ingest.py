@@ -26,8 +26,9 @@ Progress = Callable[[int, int, str], None]
 
 T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
-_THREADS = 2
-"""For steps that need little memory. Deposits and Chicago Fed files go one by one."""
+# One thread holds Python's lock or waits for the disk too often to fill even two cores. Deposits
+# and Chicago Fed files need more memory, and go one by one.
+_READING_THREADS, _DERIVING_THREADS = 2, 4
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _read(inputs: Inputs, draft: Draft, progress: Progress) -> list[Skipped]:
     filings = Filings(draft)
     surveys = [(file.name, partial(filings.add_deposits, file)) for file in inputs.deposits]
     _run("read", surveys, progress, threads=1)
-    _run("read", _by_quarter(filings.add_cdr, inputs.cdr_quarters), progress, _THREADS)
+    _run("read", _by_quarter(filings.add_cdr, inputs.cdr_quarters), progress, _READING_THREADS)
     older = _by_quarter(filings.add_chicago_fed, inputs.chicago_fed_quarters)
     _run("read", older, progress, threads=1)
     filings.align_columns()
@@ -111,7 +112,7 @@ def _derive(draft: Draft, progress: Progress) -> None:
     derivation.drop_orphans(draft)
     stale = derivation.stale_quarters(draft)
     steps = [(q, partial(derivation.derive_quarter, draft, q, stale[q])) for q in stale]
-    _run("derived", steps, progress, _THREADS)
+    _run("derived", steps, progress, _DERIVING_THREADS)
 
 
 def _run(verb: str, steps: Sequence[_Step], progress: Progress, threads: int) -> None:

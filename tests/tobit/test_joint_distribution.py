@@ -14,7 +14,7 @@ from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
 from tests.joint_distribution import Z_LIMIT, largest_z
 from tests.tobit.generative import V_STAR, Mixture, World, conditional_means, draw_paths, draw_world
 
-N_UNITS, LENGTH, SWEEPS = 10, 5, 8
+N_UNITS, LENGTH, SWEEPS = 10, 5, 12
 # A narrow prior for theta keeps paths from exploding. The other constants differ from one another.
 PRIOR = {
     "tau_theta": 0.2,
@@ -59,7 +59,7 @@ class Experiment:
         self.missing = self.rng.random((N_UNITS, LENGTH)) < 0.2
         self.offsets = 0 if self.spec.pooled else to_blocks(self.rng.normal(0, 0.5, (N_UNITS, 3)))
 
-    def largest_z(self, chains=200, steps=6, prior_draws=1000):
+    def largest_z(self, chains=200, steps=4, prior_draws=1000):
         return largest_z(
             lambda rng: draw_world(self.spec, self.x, rng),
             self.advance,
