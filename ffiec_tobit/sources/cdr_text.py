@@ -107,9 +107,13 @@ def _is_rectangular(data: bytes, width: int) -> bool:
     if not data.endswith(b"\n"):
         return False
     characters = np.frombuffer(data, np.uint8)
-    starts = np.concatenate([[0], np.flatnonzero(characters == ord("\n"))[:-1] + 1])
-    tabs = np.add.reduceat((characters == ord("\t")).view(np.uint8), starts, dtype=np.uint16)
-    return bool((tabs == width - 1).all())
+    word, bit = np.divmod(np.flatnonzero(characters == ord("\n")), 64)
+    # Tabs are counted 64 characters at a time, as the bits of a word.
+    is_tab = np.packbits(characters == ord("\t"), bitorder="little")
+    words = np.pad(is_tab, (0, -len(is_tab) % 8)).view("<u8")
+    after_line_end = np.bitwise_count(words[word] >> bit.astype(np.uint64))
+    tabs_so_far = np.cumsum(np.bitwise_count(words), dtype=np.int64)[word] - after_line_end
+    return bool((np.diff(tabs_so_far, prepend=0) == width - 1).all())
 
 
 def _read_with_repairs(

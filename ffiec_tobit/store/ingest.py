@@ -28,7 +28,7 @@ T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
 # One thread holds Python's lock or waits for the disk too often to fill even two cores. Deposits
 # and Chicago Fed files need more memory, and go one by one.
-_READING_THREADS, _DERIVING_THREADS = 2, 4
+_THREADS = 3
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _read(inputs: Inputs, draft: Draft, progress: Progress) -> list[Skipped]:
     filings = Filings(draft)
     surveys = [(file.name, partial(filings.add_deposits, file)) for file in inputs.deposits]
     _run("read", surveys, progress, threads=1)
-    _run("read", _by_quarter(filings.add_cdr, inputs.cdr_quarters), progress, _READING_THREADS)
+    _run("read", _by_quarter(filings.add_cdr, inputs.cdr_quarters), progress, _THREADS)
     older = _by_quarter(filings.add_chicago_fed, inputs.chicago_fed_quarters)
     _run("read", older, progress, threads=1)
     filings.align_columns()
@@ -112,7 +112,7 @@ def _derive(draft: Draft, progress: Progress) -> None:
     derivation.drop_orphans(draft)
     stale = derivation.stale_quarters(draft)
     steps = [(q, partial(derivation.derive_quarter, draft, q, stale[q])) for q in stale]
-    _run("derived", steps, progress, _DERIVING_THREADS)
+    _run("derived", steps, progress, _THREADS)
 
 
 def _run(verb: str, steps: Sequence[_Step], progress: Progress, threads: int) -> None:
