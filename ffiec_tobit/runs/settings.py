@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Model, Sampling
-from ffiec_tobit.models.registry import make_model
+from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -73,7 +73,7 @@ class Settings(BaseModel):
             if self.options:
                 raise InputError("Options go with model names. Set them on your model objects.")
             return names
-        options: dict[str, dict[str, Any]] = {name: {} for name in names}
+        options: dict[str, dict[str, Any]] = {name: {} for name in _expanded(names)}
         for key, value in [*default_options.items(), *self.options.items()]:
             pattern, _, option = key.rpartition(".")
             matches = [name for name in options if fnmatchcase(name, pattern or "*")]
@@ -86,6 +86,15 @@ class Settings(BaseModel):
                 options[name][option.replace("-", "_")] = value
         sampling = Sampling(self.draws, self.burn, self.chains)
         return {name: make_model(name, sampling, **own) for name, own in options.items()}
+
+
+def _expanded(patterns: Sequence[str]) -> list[str]:
+    """The names that the patterns match. One that matches none stays, to be refused by name."""
+    return [
+        name
+        for pattern in patterns
+        for name in [known for known in MODEL_NAMES if fnmatchcase(known, pattern)] or [pattern]
+    ]
 
 
 def check_settings(keywords: Mapping[str, Any]) -> Settings:

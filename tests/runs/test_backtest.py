@@ -61,6 +61,12 @@ def test_a_dry_run_lists_the_fits_and_writes_nothing(backtest, tmp_path):
     assert not (tmp_path / "r").exists()
 
 
+def test_a_pattern_names_every_model_that_matches_once(backtest):
+    flags = "--category CON --start 2016Q1 --model linear-bayes,linear-*bayes --dry-run --json"
+    plan = json.loads(backtest(*flags.split())[1])["plan"]
+    assert sorted(fit["model"] for fit in plan) == ["linear-bayes", "linear-empirical-bayes"]
+
+
 def test_a_window_that_does_not_qualify_is_fitted_only_if_named(small_store):
     unnamed = list(backtest_grid(small_store, "CON", selection="paper").samples)
     assert [(type(window), window.start) for window in unnamed] == [(Skipped, s) for s in STARTS]
@@ -80,6 +86,7 @@ def test_a_window_that_does_not_qualify_is_fitted_only_if_named(small_store):
         ("--selection best", "best"),
         ("--selection paper --category CC", "nothing to fit"),
         ("--model probit", "no model named 'probit'"),
+        ("--model probit-*", "no model named 'probit-*'"),
         ("--model ,", "empty"),
         ("--option colour=red", "no option 'colour'"),
         ("--option hurdle.knots=3", "none of this run's models"),
