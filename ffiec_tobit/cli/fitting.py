@@ -32,7 +32,8 @@ class Fitting:
     """The shared flags. None stands for a flag that was not given."""
 
     model: Annotated[
-        list[str] | None, Option(metavar="NAMES", help="Models, such as tobit,hurdle or 'linear-*'.")
+        list[str] | None,
+        Option(metavar="NAMES", help="Models, such as tobit,hurdle or 'linear-*'."),
     ] = None
     option: Annotated[
         list[str] | None,
