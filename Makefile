@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Without cached bytecode, each worker that a test starts would compile every library again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test lint
 
