@@ -3,6 +3,7 @@
 import argparse
 import os
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -13,11 +14,9 @@ from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.panels.windows import build_sample
 
 
-def fit_one(store, category, start, selection, seed=0, chains=1):
+def fit_one(store, category, start, selection, seed=0, **sampling):
     sample = build_sample(store, category, start, selection=selection)
-    fit = make_model("tobit", Sampling(chains=chains)).fit(
-        sample.panel, np.random.default_rng(seed)
-    )
+    fit = make_model("tobit", Sampling(**sampling)).fit(sample.panel, np.random.default_rng(seed))
     lps = np.nanmean(fit.predictive().log_density(sample.observed[:, 0]))
     return parameter_table(fit).with_columns(
         sample=pl.lit(f"{category} {start}"), n=sample.panel.n_units, lps=lps
@@ -50,9 +49,16 @@ def chains(arguments):
 
 
 def realtime(arguments):
-    categories = ("RRE", "CC", "CON")
-    fits = pl.concat(fit_one(arguments.store, name, "2016Q1", "realtime") for name in categories)
-    return fits.filter(name="rho").select("sample", "n", "mean", "sd", "ess_bulk", "rhat")
+    def rho(job):
+        category, burn, seed = job
+        fit = fit_one(arguments.store, category, "2016Q1", "realtime", seed, burn=burn)
+        return fit.filter(name="rho").with_columns(burn=burn)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        fits = pl.concat(pool.map(rho, product(("RRE", "CC", "CON"), (1000, 5000), range(6))))
+    return fits.group_by("sample", "n", "burn", maintain_order=True).agg(
+        *extremes("mean", "ess_bulk"), pl.mean("sd"), over_200=(pl.col("ess_bulk") > 200).sum()
+    )
 
 
 if __name__ == "__main__":
