@@ -50,13 +50,12 @@ def chains(arguments):
 
 def realtime(arguments):
     def rho(job):
-        category, burn, seed = job
-        fit = fit_one(arguments.store, category, "2016Q1", "realtime", seed, burn=burn)
-        return fit.filter(name="rho").with_columns(burn=burn)
+        category, seed = job
+        return fit_one(arguments.store, category, "2016Q1", "realtime", seed).filter(name="rho")
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        fits = pl.concat(pool.map(rho, product(("RRE", "CC", "CON"), (1000, 5000), range(6))))
-    return fits.group_by("sample", "n", "burn", maintain_order=True).agg(
+        fits = pl.concat(pool.map(rho, product(("RRE", "CC", "CON"), range(20))))
+    return fits.group_by("sample", "n", maintain_order=True).agg(
         *extremes("mean", "ess_bulk"), pl.mean("sd"), over_200=(pl.col("ess_bulk") > 200).sum()
     )
 

@@ -9,7 +9,8 @@ import math
 
 from ffiec_tobit.models.tobit.equation import initial_prior, intercept_prior, set_drift, shock_sd
 from ffiec_tobit.models.tobit.mixture import assign_priors
-from ffiec_tobit.models.tobit.state import CENSORED, OBSERVED, Chain, Mixture
+from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
+from ffiec_tobit.models.tobit.state import OBSERVED, Chain, Mixture
 from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path, propose_variance
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import log
@@ -72,20 +73,53 @@ def move_components(chain: Chain) -> None:
 
 @subroutine
 def _propose_component(chain: Chain, k: int) -> float:
+    """Step the parameters of one effect, and return the prior's log ratio.
+
+    z_i0's are far less well determined than lambda_i's, which would hold back a step of both.
+    """
+    mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
+    _copy_component(mixture, proposed, k)
+    if len(mixture.sds) == 1 or rng.random() < 0.5:
+        return _step_effect(chain, len(mixture.sds) - 1, k, False)
+    log_ratio = _step_effect(chain, 0, k, rng.random() < 0.5)
+    return log_ratio + _hold_intercepts(mixture, proposed, k)
+
+
+@subroutine
+def _step_effect(chain: Chain, effect: int, k: int, only_scale: bool) -> float:
     """Returns the prior's log ratio. The coefficients' autoregressive step preserves theirs."""
     mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
-    step, log_ratio = _LEAST_STEP * (_GREATEST_STEP / _LEAST_STEP) ** rng.random(), 0.0
-    for effect in range(len(mixture.sds)):
-        row, sd = mixture.regressors.shape[1] + effect, mixture.sds[effect, k]
-        log_growth = 0.5 * step * rng.standard_normal()
-        new_sd = proposed.sds[effect, k] = sd * math.exp(log_growth)
-        log_ratio += 0.5 * mixture.prior_gram[row, row] * (1.0 / sd**2 - 1.0 / new_sd**2)
-        log_ratio -= mixture.prior_degrees[effect] * log_growth
-        for column in range(row):
-            kept = math.sqrt(1.0 - step * step) * mixture.coefficients[effect, column, k] / sd
-            fresh = step * rng.standard_normal() / math.sqrt(mixture.prior_gram[column, column])
-            proposed.coefficients[effect, column, k] = new_sd * (kept + fresh)
-    return log_ratio
+    row, sd = mixture.regressors.shape[1] + effect, mixture.sds[effect, k]
+    step = _LEAST_STEP * (_GREATEST_STEP / _LEAST_STEP) ** rng.random()
+    log_growth = 0.5 * step * rng.standard_normal()
+    new_sd = proposed.sds[effect, k] = sd * math.exp(log_growth)
+    if only_scale:
+        step = 0.0
+    for column in range(row):
+        kept = math.sqrt(1.0 - step * step) * mixture.coefficients[effect, column, k] / sd
+        fresh = step * rng.standard_normal() / math.sqrt(mixture.prior_gram[column, column])
+        proposed.coefficients[effect, column, k] = new_sd * (kept + fresh)
+    log_ratio = 0.5 * mixture.prior_gram[row, row] * (1.0 / sd**2 - 1.0 / new_sd**2)
+    return log_ratio - mixture.prior_degrees[effect] * log_growth
+
+
+@subroutine
+def _hold_intercepts(mixture: Mixture, proposed: Mixture, k: int) -> float:
+    """Offset a step in z_i0's parameters, so that no lambda_i moves.
+
+    Returns the log of the offset's Jacobian, plus the log ratio of its prior.
+    """
+    old, new, last = mixture.coefficients, proposed.coefficients, mixture.regressors.shape[1]
+    shrinkage = mixture.sds[0, k] / proposed.sds[0, k]
+    new[1, last, k] = shrinkage * old[1, last, k]
+    for column in range(last):
+        through_initial = old[1, last, k] * old[0, column, k] - new[1, last, k] * new[0, column, k]
+        new[1, column, k] = old[1, column, k] + through_initial
+    squares = 0.0
+    for column in range(last + 1):
+        growth = new[1, column, k] ** 2 - old[1, column, k] ** 2
+        squares += mixture.prior_gram[column, column] * growth
+    return math.log(shrinkage) - 0.5 * squares / mixture.sds[1, k] ** 2
 
 
 @subroutine
@@ -100,11 +134,12 @@ def _transplant(chain: Chain, block: int) -> Lanes:
     if len(chain.mixtures.intercept.sds) == 2:  # CRE: z_i0 belongs to this mixture too.
         mean, spread = initial_prior(units, block, sd)
         new_mean, new_spread = initial_prior(proposed, block, new_sd)
-        score, new_score = (initial - mean) / spread, (initial - new_mean) / new_spread
-        new_initial = where(kind == OBSERVED, initial, new_mean + new_spread * score)
-        log_ratio = 0.5 * (score * score - new_score * new_score) + log(spread / new_spread)
-        log_ratio = where(kind == OBSERVED, log_ratio, 0.0)
-        log_ratio = where((kind == CENSORED) & (new_initial >= 0.0), -math.inf, log_ratio)
+        old = from_latent(kind, initial, mean, 1.0 / spread)
+        new = to_latent(kind, initial, old.w, new_mean, new_spread, 1.0 / new_spread)
+        growth = jacobian(kind, new) / jacobian(kind, old)
+        log_ratio = log(where(kind == OBSERVED, spread / new_spread, growth))
+        log_ratio -= 0.5 * (new.shock - old.shock) * (new.shock + old.shock)
+        new_initial = new.z
     store(new_initial, proposed.z, block, 0)
 
     mean, spread = intercept_prior(units, block, sd, initial)
