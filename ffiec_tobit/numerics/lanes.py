@@ -30,13 +30,14 @@ FLOAT_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 INT_VECTOR = ir.VectorType(ir.IntType(32), WIDTH)
 # No reassociation: the polynomials and range reductions depend on their order.
 _FLAGS = ("contract",)
+_CACHE_LINE = 64  # bytes
 
 
 def zero_lanes(*shape: int) -> Floats:
     """float32 zeros of shape (*shape, WIDTH), aligned so that no load straddles cache lines."""
     size = math.prod(shape) * WIDTH
-    buffer = np.zeros(size + 16, np.float32)
-    first = -buffer.ctypes.data % 64 // 4
+    buffer = np.zeros(size + _CACHE_LINE // 4, np.float32)
+    first = -buffer.ctypes.data % _CACHE_LINE // 4
     return buffer[first : first + size].reshape(*shape, WIDTH)
 
 
@@ -180,6 +181,17 @@ def load(builder: Any, pointer: Any) -> Any:
 def store(builder: Any, value: Any, pointer: Any) -> None:
     """`store(value, array, *index)`: the inverse of `load`."""
     builder.store(value, builder.bitcast(pointer, FLOAT_VECTOR.as_pointer()), align=4)
+
+
+@primitive(types.none)
+def prefetch(builder: Any, pointer: Any) -> None:
+    """`prefetch(array, *index)`: start caching what `load` would read. Any index is harmless."""
+    address, word = builder.bitcast(pointer, cgutils.voidptr_t), ir.IntType(32)
+    signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    reading, second_level, data = word(0), word(2), word(1)
+    for offset in range(0, 4 * WIDTH, _CACHE_LINE):
+        builder.call(function, [builder.gep(address, [word(offset)]), reading, second_level, data])
 
 
 @primitive(LANES)

@@ -11,6 +11,7 @@ from ffiec_tobit.numerics.lanes import (
     from_blocks,
     gather,
     load,
+    prefetch,
     store,
     to_blocks,
     total,
@@ -95,3 +96,13 @@ def test_truncated_draws_match_scipy_far_into_the_tail():
     assert depths.min() > 0
     for bound, depth in zip(bounds, depths.T, strict=True):
         assert stats.kstest(bound - depth, stats.truncnorm(-np.inf, bound).cdf).pvalue > 1e-4
+
+
+def test_prefetching_far_beyond_an_array_is_harmless():
+    @kernel
+    def add_up(x, ahead):
+        prefetch(x, ahead)
+        return total(load(x, 0))
+
+    x = to_blocks(np.arange(WIDTH, dtype=float))
+    assert [add_up(x, ahead) for ahead in (0, 1, 2**32)] == [x.sum()] * 3

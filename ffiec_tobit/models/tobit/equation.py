@@ -4,7 +4,10 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE, Chain, Units
 from ffiec_tobit.numerics.jit import inline
 from ffiec_tobit.numerics.lane_math import exp
-from ffiec_tobit.numerics.lanes import Lanes, load, maximum, splat, store
+from ffiec_tobit.numerics.lanes import Lanes, load, maximum, prefetch, splat, store
+
+# A unit takes about 400 bytes. Up to here a chain stays cached, and prefetching only costs time.
+_UNITS_IN_CACHE = 20_000
 
 
 @inline
@@ -16,6 +19,27 @@ def set_drift(chain: Chain, theta: Floats, block: int) -> None:
         for regressor in range(x.shape[2]):
             drift += theta[regressor + 1] * load(x, block, t, regressor)
         store(drift, chain.work.drift, t)
+
+
+@inline
+def prefetch_period(chain: Chain, block: int, t: int) -> None:
+    """Ask for the next block's period t while this one is worked on."""
+    if len(chain.order) <= _UNITS_IN_CACHE:
+        return
+    prefetch(chain.data.kind, block + 1, t)
+    prefetch(chain.units.z, block + 1, t)
+    prefetch(chain.proposed.z, block + 1, t)
+    for regressor in range(chain.data.x.shape[2]):
+        prefetch(chain.data.x, block + 1, t, regressor)
+    # What has no periods is spread over the first few, as a burst of requests would stall.
+    if t == 1:
+        prefetch(chain.units.intercept, block + 1)
+        prefetch(chain.units.log_variance, block + 1)
+        prefetch(chain.units.prior_slope, block + 1)
+        prefetch(chain.data.present, block + 1)
+    elif 2 <= t < 5:
+        prefetch(chain.units.prior_mean, block + 1, t - 2)
+        prefetch(chain.units.prior_sd, block + 1, t - 2)
 
 
 @inline

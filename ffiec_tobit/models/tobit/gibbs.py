@@ -7,6 +7,7 @@ from ffiec_tobit.models.tobit.equation import (
     initial_prior,
     intercept_prior,
     log_variance_prior,
+    prefetch_period,
     shock_sd,
     squared_score,
 )
@@ -39,6 +40,7 @@ def draw_latent_path(chain: Chain, block: int) -> None:
     # Even periods first: their draws do not wait for one another.
     for parity in range(2):
         for t in range(parity, last + 1, 2):
+            prefetch_period(chain, block, t)
             kind = load(chain.data.kind, block, t)
             if not any_lane(kind != OBSERVED):
                 continue

@@ -12,6 +12,7 @@ from ffiec_tobit.models.tobit.equation import (
     conditional_mean,
     intercept_prior,
     lagged,
+    prefetch_period,
     set_drift,
     shock_sd,
 )
@@ -20,7 +21,7 @@ from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, score, to
 from ffiec_tobit.models.tobit.state import Chain
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
-from ffiec_tobit.numerics.lanes import Lanes, load, splat, store, total, where
+from ffiec_tobit.numerics.lanes import Lanes, load, prefetch, splat, store, total, where
 
 _TARGET_ACCEPTANCE = 0.6
 
@@ -126,6 +127,8 @@ def _follow_paths(chain: Chain, at_proposal: bool, theta: Floats, block: int) ->
     store(1.0 / spread, work.weight, 0)
     store(deviation, work.terms, scores, 0)
     for t in range(1, units.z.shape[1]):
+        prefetch_period(chain, block, t)
+        prefetch(work.shocks, block + 1, t)
         kind = load(chain.data.kind, block, t)
         mean = conditional_mean(chain, theta[0], intercept, z, t)
         z = load(units.z, block, t)

@@ -8,6 +8,7 @@ from ffiec_tobit.models.tobit.equation import (
     initial_prior,
     intercept_prior,
     log_variance_prior,
+    prefetch_period,
     shock_sd,
     squared_score,
 )
@@ -80,6 +81,7 @@ def carry_path(chain: Chain, block: int) -> Lanes:
     log_sd_ratio = 0.5 * (load(proposed.log_variance, block) - load(units.log_variance, block))
     new_inverse_sd, squares, jacobians = 1.0 / new_sd, splat(0.0), (splat(1.0), splat(0.0))
     for t in range(1, units.z.shape[1]):
+        prefetch_period(chain, block, t)
         kind, z = load(chain.data.kind, block, t), load(units.z, block, t)
         mean = conditional_mean(chain, rho, intercept, load(units.z, block, t - 1), t)
         old = from_latent(kind, z, mean, inverse_sd)
