@@ -1,0 +1,1 @@
+from tests.runs.conftest import client, cluster  # noqa: F401

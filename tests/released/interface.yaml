@@ -1,0 +1,65 @@
+InputError: []
+Panel: [0 y, 1 x, 2 x_names, 3 items, 4 seasons, 5 censored, 6 upper, 7 scale, .x_names, .censored,
+  .upper, .scale, .n_units, .horizon]
+Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary]
+Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains]
+Store: [0 path, .catalog, .partitions, .scan]
+backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
+  models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress]
+build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors]
+check_fit: [0 sample, 1 fit, seed]
+compare: [baseline]
+export: [0 run, 1 table, layout]
+ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
+  --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
+  --workers, --scheduler, --scheduler-file, --dry-run, --json]
+ffiec-tobit compare: [--baseline, --out, --json]
+ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
+ffiec-tobit export: [--out, --table, --layout]
+ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --censored, --uncensored,
+  --scale, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
+  --workers, --scheduler, --scheduler-file, --dry-run, --json]
+ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
+  --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
+ffiec-tobit ingest: [--store, --catalog]
+ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
+  --regressors]
+ffiec-tobit refresh: [--store, --source, --since, --recheck, --email, --fdic-key, --offline, --timeout,
+  --retries, --catalog]
+ffiec-tobit report: []
+ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
+ffiec-tobit status: [--store, --periods, --json]
+fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
+  burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress]
+forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
+  regressors, models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler,
+  progress]
+ingest: [0 paths, 1 store, catalog, progress]
+live_view: []
+make_model: [0 name, 1 sampling]
+models: [tobit, tobit-flexible-cre-hetero, tobit-flexible-cre-homo, tobit-flexible-re-hetero, tobit-flexible-re-homo,
+  tobit-normal-cre-hetero, tobit-normal-cre-homo, tobit-normal-re-hetero, tobit-normal-re-homo, pooled-tobit,
+  pooled-linear, hurdle, score-tobit, hierarchical-ar, linear-individual, linear-pooled, linear-random-effects,
+  linear-median-group, linear-naive-combination, linear-adjusted-combination, linear-pretest, linear-prior-likelihood,
+  linear-bayes, linear-empirical-bayes]
+models.hierarchical_ar.model.HierarchicalAR: [0 order, 1 region, 2 backcast, 3 sampling, .order, .region,
+  .backcast, .fit, .diagnostic]
+models.linear.forecasts.evaluation_table: [0 errors, benchmark]
+models.linear.forecasts.point_forecasts: [0 y, 1 x, 2 x_next, methods]
+models.linear.forecasts.poolability_test: [0 y, 1 x, 2 x_next]
+models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_location, scale_components,
+  leverage, .distribution, .lower, .upper, .dynamic_location, .scale_components, .leverage, .fit,
+  .filter, .simulate]
+models.score_tobit.state_space.StateSpaceTobit: [distribution, lower, upper, .distribution, .lower,
+  .upper, .fit, .filter]
+panel_frame: [0 sample]
+refresh: [0 store, sources, since, recheck, email, fdic_key, offline, timeout, retries, catalog, progress]
+report: [0 run, progress]
+run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, seed, level, keep_draws,
+  checks, workers, scheduler, progress]
+status: [0 store, periods]
+synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
+user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify]
