@@ -90,7 +90,7 @@ def files_of(folder):
 
 
 def test_from_nothing_to_a_full_store_that_can_be_rebuilt_offline(
-    refresh, agencies, store, catalog, tmp_path
+    refresh, agencies, store, tmp_path
 ):
     report = refresh()
     assert report.failures == ()
@@ -110,7 +110,7 @@ def test_from_nothing_to_a_full_store_that_can_be_rebuilt_offline(
 
     agencies.requests.clear()
     shutil.copytree(store / "raw", tmp_path / "rebuilt" / "raw")
-    refresh_module.refresh(tmp_path / "rebuilt", offline=True, catalog=catalog)
+    assert main(["refresh", "--store", str(tmp_path / "rebuilt"), "--offline"]) == 0
     assert_same_tables(store, tmp_path / "rebuilt")
     assert agencies.requests == []
 
