@@ -150,3 +150,12 @@ def test_monte_carlo_designs_have_the_published_shares_of_zeros(zeros, all_zero)
 def test_bad_settings_are_refused_with_their_cause(name, options, cause):
     with pytest.raises(InputError, match=cause):
         make_model(name, **options)
+
+
+def test_a_forecast_without_regressors_reads_none():
+    panel = monte_carlo_sample(45, np.random.default_rng(0), 25).panel
+    fitted = fit(panel, sampling=Sampling(draws=20, burn=10))
+    # Laid out as a new empty array is, but with NaN in the memory behind it.
+    x = np.lib.stride_tricks.as_strided(np.float32([np.nan]), (25, 1, 0), (0, 0, 0))
+    means, _ = fitted._ahead(slice(None), x, np.random.default_rng(0))
+    np.testing.assert_array_equal(means * panel.scale, fitted.predictive().means)

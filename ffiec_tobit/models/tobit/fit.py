@@ -62,6 +62,7 @@ class TobitFit:
                 # The bound breaks the Normal recursion, so the periods between are simulated.
                 z = np.maximum(z + sd * rng.standard_normal(z.shape) if t else z, 0)
                 variance[:] = 0
-            drift = np.einsum("mk,nk->mn", theta[:, 1:], x[:, t])
+            # Over an empty axis einsum gives 0 times whatever is in memory, which may be NaN.
+            drift = np.einsum("mk,nk->mn", theta[:, 1:], x[:, t]) if x.shape[2] else 0.0
             z, variance = posterior.intercepts[draws] + rho * z + drift, 1 + rho * rho * variance
         return z, sd * np.sqrt(variance)
