@@ -50,7 +50,7 @@ def average_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: b
         return np.asarray(p_zero.mean() + _mass_above(table, threshold).mean() >= level)
 
     width = np.mean(table.grid[:, -1] - table.grid[:, 0], keepdims=True)
-    threshold = _highest_threshold(covers, width, table.density.max(), level)
+    threshold = _highest_threshold(covers, width, np.asarray(table.density.max()), level)
     return _sets_above(table, threshold, np.full(n_units, censored))
 
 

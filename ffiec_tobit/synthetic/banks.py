@@ -64,7 +64,7 @@ def simulate_banks(n_banks: int, rng: np.random.Generator) -> pl.DataFrame:
             "cert": 900_000 + numbers,
             "name": [f"SIMULATED BANK {number}" for number in numbers],
             "state": [state for state, *_ in homes],
-            "county": [STATES[state].fips + rng.choice(codes) for state, _, *codes in homes],
+            "county": [STATES[state].fips + str(rng.choice(codes)) for state, _, *codes in homes],
             "foreign_offices": foreign_offices,
             "first_assets": rng.lognormal(12.1 + 2 * foreign_offices, 0.95),
             "opens": np.where(rng.random(n_banks) < 0.15, rng.integers(1, 100, n_banks), 0),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.errors import InputError
 
 # An eigenvalue of a design's correlation matrix that is this small counts as zero.
@@ -93,7 +93,7 @@ def pooled_least_squares(y: Floats, x: Floats) -> tuple[Floats, Floats]:
     return coefficients, np.sqrt(np.sum(influence**2, axis=0))
 
 
-def generalised_inverse(gram: Floats) -> tuple[Floats, Floats]:
+def generalised_inverse(gram: Floats) -> tuple[Floats, Ints]:
     """Inverses and ranks of (..., k, k) Gram matrices, whatever units their columns are in."""
     norms = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
     norms = np.where(norms > 0, norms, 1.0)

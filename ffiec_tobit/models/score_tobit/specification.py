@@ -129,7 +129,7 @@ class Specification:
         def likelihood(theta: Floats) -> tuple[float, Floats]:
             trace = self.filter(theta, *distinct)
             gradients = trace.gradients[copy_of, warm_up:].reshape(-1, len(theta))
-            return trace.terms[copy_of, warm_up:].sum(), gradients
+            return float(trace.terms[copy_of, warm_up:].sum()), gradients
 
         # Omitted dynamics would distort the shapes, so the first, static fit holds them too.
         theta = np.array([parameter.start for parameter in parameters])

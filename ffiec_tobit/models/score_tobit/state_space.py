@@ -85,7 +85,7 @@ class StateSpaceTobit:
             for i, moved in enumerate(theta + np.diag(steps)):
                 if parameters[i].is_free:
                     gradients[:, i] = (self._run(moved, z)[0] - terms) / steps[i]
-            return terms.sum(), gradients
+            return float(terms.sum()), gradients
 
         optimum = maximise(likelihood, parameters)
         return StateSpaceFit(
