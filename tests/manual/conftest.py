@@ -1,1 +1,0 @@
-from tests.runs.conftest import client, cluster  # noqa: F401
