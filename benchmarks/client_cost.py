@@ -10,9 +10,9 @@ from pathlib import Path
 
 import psutil
 
+from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.runs.engine import run_grid
-from ffiec_tobit.runs.monte_carlo import monte_carlo_grid
 from tests.runs.processes import running_cluster
 
 MODELS_PER_PANEL = 10

@@ -15,7 +15,7 @@ from ffiec_tobit.models.hierarchical_ar.prior import estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE
 from ffiec_tobit.models.hierarchical_ar.sampler import sample
 from ffiec_tobit.models.interface import Sampling
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 SERIES, BURN, ERROR_SD = 10, 20, 0.1
 DELTA = [[0.01, 0.005], [0.005, 0.01]]

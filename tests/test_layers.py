@@ -10,8 +10,8 @@ import ffiec_tobit
 PACKAGE = Path(ffiec_tobit.__file__).parent
 LAYERS = (
     *("errors", "arrays", "shipped", "source_digest", "quarters", "catalog", "numerics"),
-    *("sources", "store", "panels", "synthetic", "models", "evaluation", "runs", "reports"),
-    *("pipeline", "cli"),
+    *("models", "evaluation", "tables", "storage", "sources", "store", "panels", "synthetic"),
+    *("results", "cluster", "runs", "reports", "api", "cli"),
 )
 
 

@@ -36,7 +36,7 @@ def backtest(
 
     By default the model is tobit, on every category and every window that the store allows.
     """
-    from ffiec_tobit.runs.backtest import backtest_grid
+    from ffiec_tobit.api.backtest import backtest_grid
 
     categories, starts = (",".join(names) if names else None for names in (category, start))
     grid = backtest_grid(
@@ -65,8 +65,8 @@ def fit(
     fitting: Fitting,
 ) -> None:
     """Fit models to your own panel, and forecast it."""
+    from ffiec_tobit.api.fit import panel_grid
     from ffiec_tobit.reports.console import note
-    from ffiec_tobit.runs.user_fit import panel_grid
 
     columns = given(unit=unit, period=period, y=y, x=x)
     reading = given(holdout=holdout, horizon=horizon, censored=censored, scale=scale)

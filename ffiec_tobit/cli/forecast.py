@@ -46,8 +46,8 @@ def forecast(
 
     By default the model is hurdle, on every category, from the store's newest quarter.
     """
+    from ffiec_tobit.api.forecast import forecast_grid
     from ffiec_tobit.reports.console import note
-    from ffiec_tobit.runs.forecast import forecast_grid
 
     grid = forecast_grid(
         *(store, ",".join(category) if category else None, origin, horizon, threshold, scenario),
@@ -74,7 +74,7 @@ def compare(
     """Compare models' scores on the same banks and quarters."""
     from ffiec_tobit.reports.comparison import print_comparison
     from ffiec_tobit.reports.csv_export import write_csv
-    from ffiec_tobit.runs import comparison
+    from ffiec_tobit.results import comparison
 
     differences = comparison.compare(*runs, baseline=baseline)
     if out is not None:
@@ -91,7 +91,7 @@ def export(
     """Write one of a run's tables as CSV."""
     from ffiec_tobit.reports.console import note
     from ffiec_tobit.reports.csv_export import write_csv
-    from ffiec_tobit.runs.export import export as exported
+    from ffiec_tobit.results.export import export as exported
 
     rows = exported(run, table, layout=layout)
     write_csv(rows, _csv_path(out))

@@ -41,9 +41,9 @@ def run(
 
 
 def _carry_out(pipeline: str, store: Path | None, out: Path | None, fitting: Fitting) -> None:
-    from ffiec_tobit.pipeline import fill_store, pipeline_grid
+    from ffiec_tobit.api.pipeline import fill_store, pipeline_grid
+    from ffiec_tobit.api.pipeline_file import load_pipeline
     from ffiec_tobit.reports.console import note, progress
-    from ffiec_tobit.runs.pipeline_file import load_pipeline
 
     steps = load_pipeline(pipeline, **given(store=store, out=out), **fitting.keywords())
     if steps.description:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ffiec_tobit.arrays import Bools
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 MARGIN_IN_SDS = 1.0
 

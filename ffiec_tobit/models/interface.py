@@ -8,7 +8,7 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ import polars as pl
 
 from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.panels.user_periods import read_periods
-from ffiec_tobit.sources.files import only_file
-from ffiec_tobit.sources.table import Table, fold
-from ffiec_tobit.sources.tabular import frame_table, read_table
+from ffiec_tobit.tables.cells import Table, fold
+from ffiec_tobit.tables.files import only_file
+from ffiec_tobit.tables.periods import read_periods
+from ffiec_tobit.tables.reading import frame_table, read_table
 
 LEAST_PERIODS = 3
 MOST_HORIZONS = 100

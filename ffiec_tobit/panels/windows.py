@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.bank_window import BankWindow
 from ffiec_tobit.panels.local_conditions import LocalConditions
-from ffiec_tobit.panels.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.selection import (
     apply_steps,

@@ -7,8 +7,8 @@ import polars as pl
 
 from ffiec_tobit.reports.console import duration, frame_table, print_frame, say, stdout
 from ffiec_tobit.reports.run_view import describe_trouble
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.planning import Plan
-from ffiec_tobit.runs.results import Run
 
 _MOST_TROUBLES_SHOWN = 5
 # On a narrow terminal, fewer columns read better than folded ones.

@@ -1,1 +1,1 @@
-"""The grid of categories, windows and models on Dask, and its result tables."""
+"""A grid of fits: its plan, its keys and its engine, and what one fit computes."""

@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 # Seconds on one core for each unit and period; for a sampler, in each sweep. The first match holds.
 _SAMPLING_SECONDS = {"hierarchical-ar": 5e-9, "pooled-*": 8e-9, "*-homo": 1.2e-8, "*": 1.6e-8}

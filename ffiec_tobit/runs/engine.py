@@ -8,15 +8,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Unpack
 
-from ffiec_tobit.runs.cluster import connect, default_workers, existing_scheduler, local_cluster
-from ffiec_tobit.runs.dispatch import Dispatcher
+from ffiec_tobit.cluster.connection import (
+    connect,
+    default_workers,
+    existing_scheduler,
+    local_cluster,
+)
+from ffiec_tobit.cluster.dispatch import Dispatcher
+from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.writer import RunFolder, SchemaConflict
 from ffiec_tobit.runs.fitting import Recipe, failure
-from ffiec_tobit.runs.folder import RunFolder, SchemaConflict
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.identity import code_digest
 from ffiec_tobit.runs.planning import Plan, make_plan, make_recipes
 from ffiec_tobit.runs.progress import Progress
-from ffiec_tobit.runs.results import Run
 from ffiec_tobit.runs.settings import Settings, SettingsKeywords, check_settings
 from ffiec_tobit.runs.spool import Spool
 

@@ -23,9 +23,9 @@ from ffiec_tobit.evaluation.tables import (
 )
 from ffiec_tobit.models.interface import Fit, Model
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.runs.draws import TRACE_SCHEMA, netcdf_bytes, posterior_draws, trace_table
+from ffiec_tobit.results.draws import TRACE_SCHEMA, netcdf_bytes, posterior_draws, trace_table
+from ffiec_tobit.results.layout import DRAWS, Part, part_stem, table_part
 from ffiec_tobit.runs.identity import generator
-from ffiec_tobit.runs.layout import DRAWS, Part, part_stem, table_part
 
 _LABELS = pl.Schema({"model": pl.String, "category": pl.String, "start": pl.String})
 _FORECAST_KEYS = pl.Schema(

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.fitting import Extra
-from ffiec_tobit.runs.results import Run
 
 
 class Skipped(NamedTuple):

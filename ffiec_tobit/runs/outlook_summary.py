@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.outlook import ALL_STATES
-from ffiec_tobit.runs.results import Run
 
 _WATCHED_BANKS = 15
 _BASIS_POINTS = 1e4

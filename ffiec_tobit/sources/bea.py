@@ -7,9 +7,9 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.files import SourceFile
-from ffiec_tobit.sources.table import Table
-from ffiec_tobit.sources.tabular import find_header, read_table
+from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import find_header, read_table
 
 _COLUMNS = ("GeoFIPS", "GeoName", "LineCode", "Description")
 _QUARTER = re.compile(r"x?(\d{4})\W?q([1-4])", re.IGNORECASE)

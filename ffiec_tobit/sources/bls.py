@@ -5,9 +5,9 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.files import SourceFile
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.sources.tabular import Row, find_header, read_rows, top_rows
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import Row, find_header, read_rows, top_rows
 
 _FLAT_COLUMNS = ("series_id", "year", "period", "value")
 _WORKBOOK_HEADER = ("FIPS Code", "State and area")

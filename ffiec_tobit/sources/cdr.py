@@ -12,7 +12,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.cdr_text import ID, Columns, find_header, read_columns
-from ffiec_tobit.sources.files import SourceFile
+from ffiec_tobit.tables.files import SourceFile
 
 PRODUCT = '"Call Reports -- Single Period", tab-delimited'
 _AGENCY_NAME = re.compile(r"FFIEC.CDR.Call.(Schedule.\w+|Bulk.POR).\d{8}.*\.(txt|csv|tsv)$", re.I)

@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources.files import SourceFile
+from ffiec_tobit.tables.files import SourceFile
 
 ID = "IDRSSD"
 Columns = Mapping[str, type[pl.Int64] | type[pl.String]]

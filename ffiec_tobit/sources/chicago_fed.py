@@ -9,7 +9,7 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
-from ffiec_tobit.sources.files import SourceFile
+from ffiec_tobit.tables.files import SourceFile
 
 _MAGIC = b"HEADER RECORD*******LIB"
 _RECORD_BYTES = 80

@@ -7,10 +7,10 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.files import SourceFile
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.sources.table import Table
-from ffiec_tobit.sources.tabular import Row, find_header, find_row, read_rows, read_table, top_rows
+from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import Row, find_header, find_row, read_rows, read_table, top_rows
 
 _MASTER_SERIES = {
     "hpi_type": "traditional",

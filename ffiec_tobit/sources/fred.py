@@ -8,10 +8,10 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.files import SourceFile
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.sources.table import Table, fold
-from ffiec_tobit.sources.tabular import Row, find_row, read_table
+from ffiec_tobit.tables.cells import Table, fold
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import Row, find_row, read_table
 
 _DATE_COLUMNS = ("observation_date", "date")
 # Unadjusted (CAURN), core (PCEPILFE), transformed or of one vintage (CAUR_PCH, CAUR_20200101).

@@ -9,7 +9,7 @@ from types import ModuleType
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import bea, bls, cdr, chicago_fed, fhfa, fred, sod
-from ffiec_tobit.sources.files import SourceFile, expand
+from ffiec_tobit.tables.files import SourceFile, expand
 
 _READERS = (cdr, chicago_fed, sod, fhfa, bls, bea, fred)
 _KNOWN = "call reports, or an FHFA, BLS, BEA, FRED or Summary of Deposits file"

@@ -5,7 +5,7 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.sources.table import Table
+from ffiec_tobit.tables.cells import Table
 
 _POSTAL_BY_NAME = {state.name.lower(): postal for postal, state in STATES.items()}
 _FEWEST_STATES_OF_A_CUT_FILE = 10

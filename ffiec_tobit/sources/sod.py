@@ -8,9 +8,9 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.files import SourceFile
-from ffiec_tobit.sources.table import Table
-from ffiec_tobit.sources.tabular import find_row, read_table
+from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import find_row, read_table
 
 REQUIRED_FIELDS = ("YEAR", "STALPBR", "DEPSUMBR")
 OPTIONAL_FIELDS = ("RSSDID", "CERT", "STCNTY", "BRNUM")

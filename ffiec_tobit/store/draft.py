@@ -15,7 +15,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.store.locking import LOCK, writer_lock
+from ffiec_tobit.storage.locking import LOCK, writer_lock
 from ffiec_tobit.store.manifest import (
     MANIFEST,
     SNAPSHOTS,

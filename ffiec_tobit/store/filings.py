@@ -10,10 +10,10 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
-from ffiec_tobit.sources.files import SourceFile
 from ffiec_tobit.sources.recognition import Skipped
 from ffiec_tobit.store.draft import Draft, digest
 from ffiec_tobit.store.schemas import conform, table_schema
+from ffiec_tobit.tables.files import SourceFile
 
 READERS_VERSION = 1
 """Raise it when a reader's output changes, and the next ingest reads every file again."""

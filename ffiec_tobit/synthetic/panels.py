@@ -5,7 +5,7 @@ import polars as pl
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 
 RHO = 0.8

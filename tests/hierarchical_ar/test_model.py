@@ -8,8 +8,8 @@ from ffiec_tobit.models.hierarchical_ar.mixture import HierarchicalMixture
 from ffiec_tobit.models.hierarchical_ar.model import HierarchicalAR
 from ffiec_tobit.models.hierarchical_ar.regions import is_stationary
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import make_model
-from ffiec_tobit.panels.panel import Panel
 from tests.linear.awkward import assert_usable, awkward_panel
 
 QUICK = Sampling(draws=300, burn=200)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 ALPHA, BETA, Q4_LOG_ODDS = 0.5, 0.3, 0.8
 

@@ -9,8 +9,8 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.scores import randomised_pit
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import make_model
-from ffiec_tobit.panels.panel import Panel
 from ffiec_tobit.panels.windows import build_sample
 from tests.hurdle.simulated_banks import ALPHA, BETA, Q4_LOG_ODDS, simulated_banks
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 
 def awkward_panel(k=2, scale=1.0, censored=True):

@@ -4,8 +4,8 @@ import pytest
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.linear.forecasts import METHODS
 from ffiec_tobit.models.linear.model import LinearPanel
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
-from ffiec_tobit.panels.panel import Panel
 from tests.linear.awkward import assert_usable, awkward_panel
 
 

@@ -2,15 +2,12 @@
 
 import re
 import shlex
-import shutil
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 import ffiec_tobit
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.synthetic.agency_files import write_agency_files
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -36,19 +33,8 @@ WITH_EXAMPLES = sorted(
 )
 
 
-@pytest.fixture(scope="module")
-def readers_files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("reader")
-    write_agency_files(folder / "downloads", first="2015Q4", last="2018Q4", n_banks=120)
-    ffiec_tobit.ingest(folder / "downloads", folder / "store")
-    return folder
-
-
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
-def test_the_examples_run(name, readers_files, client, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(readers_files, tmp_path / "reader", symlinks=True))
-    monkeypatch.setattr("ffiec_tobit.runs.engine.local_cluster", lambda _: nullcontext(client))
-    monkeypatch.setattr("ffiec_tobit.panels.selection._PAPER_MIN_BANKS", 20)
+def test_the_examples_run(name, readers_folder):
     namespace = {}
     for example in examples(PAGES[name]):
         if isinstance(example, str):

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import read_scenario
 from ffiec_tobit.quarters import parse_quarter

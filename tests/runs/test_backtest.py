@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import ffiec_tobit
-from ffiec_tobit.runs.backtest import backtest_grid
+from ffiec_tobit.api.backtest import backtest_grid
 from ffiec_tobit.runs.grid import Skipped
 
 STARTS = ["2015Q2", "2015Q3", "2015Q4", "2016Q1"]

@@ -14,11 +14,11 @@ import dask.config
 import psutil
 import pytest
 
+from ffiec_tobit.cluster import worker
+from ffiec_tobit.cluster.dispatch import Dispatcher
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs import worker
-from ffiec_tobit.runs.dispatch import Dispatcher
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
-from ffiec_tobit.runs.results import Run
 from tests.runs.certificates import tls_config
 from tests.runs.processes import running_cluster, wait_for
 from tests.runs.toy import RESULT_TABLES, Toy, fits_begun, toy_grid, two_models

@@ -5,10 +5,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from ffiec_tobit.api.fit import fit
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.runs.comparison import compare
-from ffiec_tobit.runs.export import export
-from ffiec_tobit.runs.user_fit import fit
+from ffiec_tobit.results.comparison import compare
+from ffiec_tobit.results.export import export
 
 POOLED, INDIVIDUAL = "linear-pooled", "linear-individual"
 QUARTERS = [f"{year}Q{quarter}" for year in (2016, 2017, 2018) for quarter in (1, 2, 3, 4)]

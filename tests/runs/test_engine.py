@@ -9,10 +9,10 @@ from polars.testing import assert_frame_equal
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.engine import plan_grid, run_grid
-from ffiec_tobit.runs.folder import RunFolder
 from ffiec_tobit.runs.grid import Grid, Skipped
-from ffiec_tobit.runs.results import Run
 from tests.runs.toy import RESULT_TABLES, TallestUnit, Toy, fits_begun, toy_grid, toy_sample
 
 

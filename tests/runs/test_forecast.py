@@ -9,13 +9,13 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy import stats
 
+from ffiec_tobit.api.forecast import forecast, forecast_grid
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.panels.windows import build_sample
-from ffiec_tobit.runs.forecast import forecast, forecast_grid
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.outlook import Outlook
-from ffiec_tobit.runs.results import Run
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 

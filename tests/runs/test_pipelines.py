@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 import ffiec_tobit
+from ffiec_tobit.api.monte_carlo import PREDICTORS, monte_carlo_grid
+from ffiec_tobit.api.pipeline_file import load_pipeline, shipped_pipelines
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs.monte_carlo import PREDICTORS, monte_carlo_grid
-from ffiec_tobit.runs.pipeline_file import load_pipeline, shipped_pipelines
 from ffiec_tobit.runs.planning import make_recipes
 
 VALID = "store: s\nout: r\nbacktest:\n  selection: paper\n"
@@ -101,7 +101,7 @@ def test_a_failed_refresh_still_forecasts_but_exits_with_1(
 ):
     failures = [SimpleNamespace(message="BLS refused the download.")]
     monkeypatch.setattr(
-        "ffiec_tobit.pipeline.refresh", lambda *_, **__: SimpleNamespace(failures=failures)
+        "ffiec_tobit.api.pipeline.refresh", lambda *_, **__: SimpleNamespace(failures=failures)
     )
     folders = ("--store", small_store, "--out", tmp_path)
     code, _, stderr = command("run", "quarterly", *folders, "--model", "linear-pooled")

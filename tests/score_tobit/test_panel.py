@@ -6,9 +6,9 @@ from scipy import integrate, stats
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
-from ffiec_tobit.panels.panel import Panel
 from ffiec_tobit.panels.windows import build_sample
 
 SERIES = ScoreTobit(distribution="student-t", lower=0, scale_components=1)

@@ -17,9 +17,9 @@ from ffiec_tobit.catalog import load_catalog
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources.downloads import client
+from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store import refresh as refresh_module
 from ffiec_tobit.store.ingest import ingest
-from ffiec_tobit.store.locking import writer_lock
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from ffiec_tobit.synthetic.archives import write_zip

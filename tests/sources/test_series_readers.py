@@ -9,8 +9,8 @@ from ffiec_tobit.catalog import load_catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.sources import bea, bls, fhfa, fred, sod
-from ffiec_tobit.sources.files import SourceFile, only_file
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.tables.files import SourceFile, only_file
 
 Q1 = parse_quarter("2013Q1")
 FLAT = "series_id    \tyear\tperiod\t  value\tfootnote_codes\n"

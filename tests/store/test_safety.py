@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store import ingest as ingest_module
 from ffiec_tobit.store.ingest import ingest
-from ffiec_tobit.store.locking import writer_lock
 from ffiec_tobit.store.reader import Store
 from tests.store.small_files import every_byte, tables_of, write_banks
 

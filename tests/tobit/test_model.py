@@ -6,10 +6,10 @@ from scipy import stats
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit.population import Population
 from ffiec_tobit.models.tobit.specification import Specification
-from ffiec_tobit.panels.panel import Panel
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 from tests.tobit.generative import V_STAR, draw_world
 

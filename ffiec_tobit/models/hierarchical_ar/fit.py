@@ -11,7 +11,7 @@ from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, STATIONARY, is_
 from ffiec_tobit.models.hierarchical_ar.sampler import Posterior
 from ffiec_tobit.models.linear.regressions import quadratic_form, with_constant
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 
 class HierarchicalFit:

@@ -13,7 +13,7 @@ from ffiec_tobit.models.hierarchical_ar.prior import Prior, estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
 from ffiec_tobit.models.hierarchical_ar.sampler import Posterior, sample
 from ffiec_tobit.models.interface import Sampling
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 __all__ = ["HierarchicalAR", "HierarchicalFit"]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.history import Signals
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 
 def regressor_signals(panel: Panel) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 # A rate is in per cent a year of the loans at the start of the quarter.
 _RATE_PER_SHARE = 400.0

@@ -16,7 +16,7 @@ from ffiec_tobit.models.hurdle.ledger import read_ledger
 from ffiec_tobit.models.hurdle.paths import Simulator
 from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE, Specification
 from ffiec_tobit.models.interface import Sampling
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 _MOST_STEPS_PER_TURN = 8
 # The amount equation steps until it has read this many losses, or this many for each observation.

@@ -13,7 +13,7 @@ from ffiec_tobit.models.hurdle.history import History, Signals
 from ffiec_tobit.models.hurdle.ledger import Books, Ledger
 from ffiec_tobit.models.hurdle.likelihood import LOCATION
 from ffiec_tobit.models.hurdle.predictive import HurdlePredictive, Mixture
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 # Each period, a path's late loans stay as they are with this chance. Otherwise they return to
 # those of one of the unit's own periods, each less likely than the next by the discount.

@@ -15,7 +15,7 @@ from ffiec_tobit.models.linear.regressions import (
     with_constant,
 )
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.panels.panel import Panel
+from ffiec_tobit.models.panel import Panel
 
 __all__ = ["LinearFit", "LinearPanel"]
 

@@ -11,11 +11,11 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models import tabulation
 from ffiec_tobit.models.interface import Estimate, Tabulation
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
 from ffiec_tobit.models.score_tobit.forecast import CensoredForecast
 from ffiec_tobit.models.score_tobit.specification import Specification
-from ffiec_tobit.panels.panel import Panel
 
 _PATHS = 128
 _GRID_POINTS = 64

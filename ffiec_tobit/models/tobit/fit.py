@@ -7,9 +7,9 @@ import numpy as np
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.sampler import Posterior
 from ffiec_tobit.models.tobit.specification import Specification
-from ffiec_tobit.panels.panel import Panel
 
 # Keeps temporary arrays small however large the panel.
 _VALUES_AT_ONCE = 2**16

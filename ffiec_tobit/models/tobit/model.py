@@ -10,10 +10,10 @@ import numpy as np
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.sampler import sample
 from ffiec_tobit.models.tobit.specification import Specification
-from ffiec_tobit.panels.panel import Panel
 
 
 def _refuse_constant_units(y: Floats) -> None:

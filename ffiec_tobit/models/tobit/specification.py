@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
-from ffiec_tobit.panels.panel import Panel
 
 
 class MixturePrior(NamedTuple):

@@ -25,8 +25,8 @@ from ffiec_tobit.reports.html.sections import (
 )
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.reports.html.wording import count, listed
-from ffiec_tobit.runs import layout
-from ffiec_tobit.runs.results import Run
+from ffiec_tobit.results import layout
+from ffiec_tobit.results.reader import Run
 
 _SECTIONS = (outlook, scores, calibration, county_map, units, parameters, checks, fits)
 _ASSETS = Path(__file__).with_name("assets")

@@ -10,7 +10,7 @@ from ffiec_tobit.catalog import load_catalog
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.reports.html.blocks import Key
 from ffiec_tobit.reports.html.plotting import colours
-from ffiec_tobit.runs.results import Run
+from ffiec_tobit.results.reader import Run
 
 WINDOW = ["category", "start"]
 

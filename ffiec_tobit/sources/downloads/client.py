@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
-from ffiec_tobit.sources.files import MAX_FILE_BYTES, MIB
+from ffiec_tobit.tables.files import MAX_FILE_BYTES, MIB
 
 USER_AGENT = f"ffiec-tobit/{version('ffiec-tobit')}"
 SECONDS_BETWEEN_REQUESTS = 0.1

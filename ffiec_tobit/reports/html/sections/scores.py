@@ -10,7 +10,7 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.study import WINDOW, Study, pooled
 from ffiec_tobit.reports.html.wording import count, listed, numbers, plural, text
-from ffiec_tobit.runs.comparison import paired_forecasts
+from ffiec_tobit.results.comparison import paired_forecasts
 
 _ID = "scores"
 _REFERENCE = "pooled-tobit"

@@ -7,9 +7,9 @@ from itertools import product
 import polars as pl
 
 from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.identity import generator
-from ffiec_tobit.runs.results import Run
 from ffiec_tobit.synthetic.panels import RHO, monte_carlo_sample
 
 PREDICTORS = (

@@ -13,9 +13,9 @@ from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.selection import check_selection, why_not_qualified
 from ffiec_tobit.panels.windows import build_sample, window_starts
 from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid, Skipped
-from ffiec_tobit.runs.results import Run
 from ffiec_tobit.runs.settings import SettingsKeywords, split_names
 from ffiec_tobit.store.coverage import DEFAULT_REGRESSORS, Coverage
 from ffiec_tobit.store.reader import Store, StoreLike, open_store

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs import layout
+from ffiec_tobit.results import layout
 
 # An open file costs Polars far more memory than the one row that it may hold.
 _FILES_AT_ONCE = 200

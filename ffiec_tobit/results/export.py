@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs.results import Run
+from ffiec_tobit.results.reader import Run
 
 _STATSFORECAST = "statsforecast"
 # Our columns, and what statsforecast puts after a model's name for each.

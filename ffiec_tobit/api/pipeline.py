@@ -8,16 +8,16 @@ from itertools import chain
 from pathlib import Path
 from typing import Unpack
 
+from ffiec_tobit.api.backtest import backtest_grid
+from ffiec_tobit.api.forecast import DEFAULT_MODEL, forecast_grid
+from ffiec_tobit.api.monte_carlo import monte_carlo_grid
+from ffiec_tobit.api.pipeline_file import Pipeline, load_pipeline
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter
-from ffiec_tobit.runs.backtest import backtest_grid
+from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.engine import run_grid
-from ffiec_tobit.runs.folder import RunFolder
-from ffiec_tobit.runs.forecast import DEFAULT_MODEL, forecast_grid
 from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.monte_carlo import monte_carlo_grid
-from ffiec_tobit.runs.pipeline_file import Pipeline, load_pipeline
-from ffiec_tobit.runs.results import Run
 from ffiec_tobit.runs.settings import SettingsKeywords, check_settings
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.refresh import refresh

@@ -15,9 +15,9 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from ffiec_tobit.cluster.worker import THREAD_CAPS
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.runs.settings import Settings
-from ffiec_tobit.runs.worker import THREAD_CAPS
 
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,

@@ -7,7 +7,7 @@ import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
-from ffiec_tobit.runs.results import Run
+from ffiec_tobit.results.reader import Run
 
 _BENCHMARK = "tobit"
 

@@ -19,9 +19,9 @@ from weakref import WeakKeyDictionary
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources.files import SourceFile
-from ffiec_tobit.sources.sheets import as_text, is_text, sheets
-from ffiec_tobit.sources.table import Table, fold
+from ffiec_tobit.tables.cells import Table, fold
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.sheets import as_text, is_text, sheets
 
 SEPARATORS = (",", "\t", ";", "|")
 MAX_TITLE_ROWS = 40

@@ -10,7 +10,7 @@ import polars as pl
 from ffiec_tobit.arrays import Ints
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
-from ffiec_tobit.sources.table import Table
+from ffiec_tobit.tables.cells import Table
 
 _YEAR = r"(?<year>(?:1[89]|2[01])\d\d)"
 _QUARTER_SPELLINGS = (

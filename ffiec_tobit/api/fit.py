@@ -9,10 +9,10 @@ from typing import Any, Unpack
 import polars as pl
 
 from ffiec_tobit.panels.user_panel import user_sample
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.history import History
-from ffiec_tobit.runs.results import Run
 from ffiec_tobit.runs.settings import SettingsKeywords, split_names
 
 

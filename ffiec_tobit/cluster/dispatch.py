@@ -14,8 +14,8 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker
 
+from ffiec_tobit.cluster import worker
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs import worker
 from ffiec_tobit.runs.fitting import Job, Outcome, Recipe, failure
 from ffiec_tobit.runs.spool import Spool
 

@@ -7,6 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.errors import InputError
+
+
+def check_horizon(horizon: int, most: float = math.inf, periods: str = "periods") -> int:
+    """The horizon, if it is from 1 to `most`. `periods` says what is counted."""
+    if not 1 <= horizon <= most:
+        allowed = f"1 to {most}" if most < math.inf else "1 or more"
+        raise InputError(f"The horizon is {horizon}. Use {allowed} {periods}.")
+    return horizon
 
 
 @dataclass(frozen=True, eq=False)

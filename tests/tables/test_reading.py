@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources.files import SourceFile
-from ffiec_tobit.sources.tabular import frame_table, read_table
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import frame_table, read_table
 
 
 def table_of(content, required=("unit", "y")):

@@ -10,7 +10,7 @@ import fastexcel
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources.files import PARQUET_MAGIC, WORKBOOK_MAGIC, ZIP_MAGIC, SourceFile
+from ffiec_tobit.tables.files import PARQUET_MAGIC, WORKBOOK_MAGIC, ZIP_MAGIC, SourceFile
 
 MAX_CELLS = 50_000_000
 _LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources import files
-from ffiec_tobit.sources.encoding import to_utf8
-from ffiec_tobit.sources.files import expand, only_file
+from ffiec_tobit.tables import files
+from ffiec_tobit.tables.encoding import to_utf8
+from ffiec_tobit.tables.files import expand, only_file
 
 TEXT = b"".join(b"%d,%d\n" % (n, n * n) for n in range(2000))
 

@@ -10,9 +10,9 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs import layout
+from ffiec_tobit.results import layout
+from ffiec_tobit.results.layout import Part
 from ffiec_tobit.runs.fitting import FIT_TABLES, SAMPLE_TABLES, Job
-from ffiec_tobit.runs.layout import Part
 
 _LOCK = ".lock"
 _SCRATCH = ".writing"

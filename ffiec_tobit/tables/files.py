@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources.encoding import to_utf8
+from ffiec_tobit.tables.encoding import to_utf8
 
 MIB = 1 << 20
 MAX_FILE_BYTES = 1024 * MIB

@@ -1,0 +1,1 @@
+"""All that knows Dask: find or start a cluster, and keep its workers fed."""

@@ -1,0 +1,90 @@
+"""Where things are in a run folder. Each table is a folder with one Parquet file per fit."""
+
+import io
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+
+FORMAT = "ffiec-tobit run"
+FORMAT_VERSION = 1
+
+RECORD = "run.json"
+REPORT = "report.html"
+DRAWS = "draws"
+SET_ASIDE = "set_aside"
+# A file without rows keeps a table readable while it holds no fit.
+SCHEMA_FILE = "schema.parquet"
+
+_PART = re.compile(r"(?P<subject>.+)\.(?P<key>[0-9a-f]{20})")
+
+
+class Part(NamedTuple):
+    """One file of a table, ready to be written."""
+
+    table: str
+    file_name: str
+    content: bytes
+    schema: pl.Schema | None = None
+
+
+def table_part(table: str, stem: str, frame: pl.DataFrame) -> Part:
+    content = io.BytesIO()
+    frame.write_parquet(content)
+    return Part(table, f"{stem}.parquet", content.getvalue(), frame.schema)
+
+
+def schema_file_content(table: str, schema: pl.Schema) -> bytes:
+    content = io.BytesIO()
+    pl.DataFrame(schema=schema).write_parquet(content, metadata={"table": table})
+    return content.getvalue()
+
+
+def table_names(run: Path) -> list[str]:
+    """A run's tables. A user's own copy of one, such as `scores_old`, is not among them."""
+    names = []
+    for file in sorted(run.glob(f"*/{SCHEMA_FILE}")):
+        with suppress(pl.exceptions.PolarsError), file.open("rb") as stream:
+            if pl.read_parquet_metadata(stream).get("table") == file.parent.name:
+                names.append(file.parent.name)
+    return names
+
+
+def part_stem(key: str, *labels: str) -> str:
+    """`RRE.2013Q1.tobit.<key>`: what the file is about, then the digest of how it was made."""
+    safe = (re.sub(r"[^A-Za-z0-9-]+", "-", label).strip("-")[:48] or "x" for label in labels)
+    return ".".join([*safe, key])
+
+
+def part_subject(stem: str) -> str | None:
+    """A stem without its key, or None if it does not name a part."""
+    match = _PART.fullmatch(stem)
+    return match["subject"] if match else None
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The content of `run.json`, if this version can read the folder."""
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{folder} is not a run folder: it has no {RECORD}. "
+            "Give the folder that was the --out of a run."
+        ) from None
+    except ValueError:
+        record = None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(
+            f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."
+        )
+    if record.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"The run in {folder} has format version {record.get('format_version')}, and this "
+            f"ffiec-tobit knows version {FORMAT_VERSION}. Upgrade it, or use another folder."
+        )
+    return record

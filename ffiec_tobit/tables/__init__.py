@@ -1,0 +1,1 @@
+"""Any table from any file: archives, encodings, sheets, headers, numbers and periods."""
