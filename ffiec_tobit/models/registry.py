@@ -11,67 +11,122 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Model, Sampling
 
 
-class _Entry(NamedTuple):
-    family: str
-    class_name: str
+class _NamedModel(NamedTuple):
+    """What a name stands for: a class, with some of its fields fixed."""
+
+    path: str  # Of the class, within this package.
     fixed: dict[str, Any]
+    description: str
 
 
-_LINEAR_METHODS = (
-    "individual",
-    "pooled",
-    "random-effects",
-    "median-group",
-    "naive-combination",
-    "adjusted-combination",
-    "pretest",
-    "prior-likelihood",
-    "bayes",
-    "empirical-bayes",
-)
+def _tobit_variant(shape: str, effects: str, variance: str) -> _NamedModel:
+    fixed: dict[str, Any] = {"components": 1} if shape == "normal" else {}
+    fixed |= {"correlated": effects == "cre", "heteroskedastic": variance == "hetero"}
+    description = (
+        f"panel Tobit with {'flexible' if shape == 'flexible' else 'Normal'}, "
+        f"{'correlated' if effects == 'cre' else 'independent'} effects and "
+        + ("each unit's own variance" if variance == "hetero" else "one variance")
+    )
+    return _NamedModel("tobit.model.PanelTobit", fixed, description)
+
+
+_LINEAR_METHODS = {
+    "individual": "least squares on each unit alone",
+    "pooled": "least squares on all units; forecasts with each unit's own variance",
+    "random-effects": "least squares with common slopes and a random intercept",
+    "median-group": "the median of the units' least-squares coefficients",
+    "naive-combination": "individual and pooled least squares, combined",
+    "adjusted-combination": "individual and pooled least squares, with bias-adjusted weights",
+    "pretest": "individual or pooled least squares, as a test decides",
+    "prior-likelihood": "least squares shrunk to the units' mean, by prior likelihood",
+    "bayes": "least squares shrunk to the units' mean, by iterated Bayes",
+    "empirical-bayes": "least squares shrunk to the units' mean, by empirical Bayes",
+}
 
 _MODELS = {
-    "tobit": _Entry("tobit", "PanelTobit", {}),
+    "tobit": _NamedModel(
+        "tobit.model.PanelTobit", {}, "the panel Tobit benchmark of Liu, Moon and Schorfheide"
+    ),
     **{
-        f"tobit-{shape}-{effects}-{variance}": _Entry(
-            "tobit",
-            "PanelTobit",
-            {
-                **({"components": 1} if shape == "normal" else {}),
-                "correlated": effects == "cre",
-                "heteroskedastic": variance == "hetero",
-            },
-        )
-        for shape, effects, variance in product(
-            ("flexible", "normal"), ("cre", "re"), ("hetero", "homo")
-        )
+        f"tobit-{'-'.join(parts)}": _tobit_variant(*parts)
+        for parts in product(("flexible", "normal"), ("cre", "re"), ("hetero", "homo"))
     },
-    "pooled-tobit": _Entry("tobit", "PooledTobit", {"ignore_censoring": False}),
-    "pooled-linear": _Entry("tobit", "PooledTobit", {"ignore_censoring": True}),
-    "hurdle": _Entry("hurdle", "Hurdle", {}),
-    "score-tobit": _Entry("score_tobit", "PanelScoreTobit", {}),
-    "hierarchical-ar": _Entry("hierarchical_ar", "HierarchicalAR", {}),
+    "pooled-tobit": _NamedModel(
+        "tobit.model.PooledTobit",
+        {"ignore_censoring": False},
+        "Bayesian Tobit with one intercept and one variance for all units",
+    ),
+    "pooled-linear": _NamedModel(
+        "tobit.model.PooledTobit",
+        {"ignore_censoring": True},
+        "Bayesian pooled Tobit that takes zeros as exact; one variance for all units",
+    ),
+    "hurdle": _NamedModel(
+        "hurdle.model.Hurdle", {}, "whether a bank charges off, and then how much"
+    ),
+    "score-tobit": _NamedModel(
+        "score_tobit.model.PanelScoreTobit", {}, "the score-driven Tobit of Harvey and Liao"
+    ),
+    "hierarchical-ar": _NamedModel(
+        "hierarchical_ar.model.HierarchicalAR",
+        {},
+        "Bayesian autoregression with each unit's own coefficients",
+    ),
     **{
-        f"linear-{method}": _Entry("linear", "LinearPanel", {"method": method})
-        for method in _LINEAR_METHODS
+        f"linear-{method}": _NamedModel("linear.model.LinearPanel", {"method": method}, description)
+        for method, description in _LINEAR_METHODS.items()
     },
 }
 
 MODEL_NAMES = tuple(_MODELS)
+MODEL_DESCRIPTIONS: dict[str, str] = {name: model.description for name, model in _MODELS.items()}
+# Different models whose names are easily mixed up. Show a description with either name.
+LOOK_ALIKES = ("pooled-linear", "linear-pooled")
 
 
 def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> Model:
-    """The model that a name stands for. Options are checked and may be given as text."""
+    """The model that a name stands for, ready to be fitted to a `Panel`.
+
+    `pooled-linear` and `linear-pooled` are different models. Both fit one regression to all units,
+    take zeros as exact values, and censor their forecasts. `pooled-linear` is of the Tobit family:
+    it is Bayesian and sampled, and its forecasts have one variance for all units.
+    `linear-pooled` is least squares, and forecasts each unit with that unit's own variance.
+
+    Args:
+        name: Such as "hurdle", "tobit" or "linear-bayes". `MODEL_DESCRIPTIONS` in this module
+            has them all.
+        sampling: How long to sample; by default `Sampling()`. A model that does not sample
+            ignores it.
+        **options: The family's own options, which its page in docs/models lists. They are checked,
+            and may be given as text.
+
+    Returns:
+        A frozen dataclass of the model's settings. Its `fit(panel, rng)` returns a `Fit`.
+
+    Raises:
+        InputError: If there is no such model, or it cannot use an option.
+
+    Example:
+        >>> from ffiec_tobit import Sampling, make_model
+        >>> model = make_model("tobit", Sampling(draws=2000), components=5)
+        >>> model.components, model.sampling.draws
+        (5, 2000)
+    """
     if name not in _MODELS:
-        raise InputError(f"There is no model named {name!r}. Choose from {', '.join(_MODELS)}.")
-    family, class_name, fixed = _MODELS[name]
-    model_class = getattr(importlib.import_module(f"{__package__}.{family}.model"), class_name)
+        raise InputError(
+            f"There is no model named {name!r}. Choose from {', '.join(_MODELS)}."
+            + (_look_alikes_note() if "pooled" in name.lower() else "")
+        )
+    path, fixed, _ = _MODELS[name]
+    module, class_name = f"{__package__}.{path}".rsplit(".", 1)
+    model_class = getattr(importlib.import_module(module), class_name)
     fields = {field.name for field in dataclasses.fields(model_class)}
     allowed = sorted(fields - fixed.keys() - {"sampling"})
     if unknown := sorted(options.keys() - set(allowed)):
         raise InputError(
             f"The model {name} has no option {unknown[0]!r}. "
             f"Its options are: {', '.join(allowed) or 'none'}."
+            + (_look_alikes_note() if name in LOOK_ALIKES else "")
         )
     if sampling is not None and "sampling" in fields:
         options["sampling"] = sampling
@@ -82,3 +137,8 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
         where = ".".join(map(str, problem["loc"])) or "settings"
         cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
         raise InputError(f"The model {name} cannot use its {where}: {cause}.") from None
+
+
+def _look_alikes_note() -> str:
+    first, second = (f"{name} ({MODEL_DESCRIPTIONS[name]})" for name in LOOK_ALIKES)
+    return f" Note that {first} is not {second}."
