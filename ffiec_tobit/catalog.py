@@ -11,12 +11,12 @@ import pydantic
 import yaml
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.quarters import LABEL_PATTERN, quarter_label
 from ffiec_tobit.shipped import shipped_path
 
 _SUM = re.compile(r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+on form (?P<form>\d{3}))?")
 
-QuarterText = Annotated[str, pydantic.Field(pattern=r"^\d{4}Q[1-4]$")]
+QuarterText = Annotated[str, pydantic.Field(pattern=LABEL_PATTERN)]
 ItemCode = Annotated[str, pydantic.Field(pattern=r"^[A-Z]{4}[A-Z0-9]{4}$")]
 CategoryName = Annotated[str, pydantic.Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 

@@ -15,7 +15,7 @@ from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import read_scenario
 from ffiec_tobit.panels.selection import why_not_qualified
 from ffiec_tobit.panels.windows import build_sample
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid, Skipped
@@ -23,7 +23,7 @@ from ffiec_tobit.runs.history import History
 from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.outlook_summary import summarise_outlook
 from ffiec_tobit.runs.settings import SettingsKeywords, split_names
-from ffiec_tobit.store.coverage import CALL_REPORTS, DEFAULT_REGRESSORS, Coverage, spans
+from ffiec_tobit.store.coverage import CALL_REPORTS, DEFAULT_REGRESSORS, Coverage
 from ffiec_tobit.store.reader import StoreLike, open_store
 
 DEFAULT_MODEL = "hurdle"

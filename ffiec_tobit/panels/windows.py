@@ -16,7 +16,7 @@ from ffiec_tobit.panels.selection import (
     paper_steps,
     realtime_steps,
 )
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.quarters import parse_quarter, quarter_label, season_of
 from ffiec_tobit.store.bank_tables import MAX_RATE
 from ffiec_tobit.store.coverage import DEFAULT_REGRESSORS, Coverage
 from ffiec_tobit.store.reader import StoreLike, open_store
@@ -91,7 +91,7 @@ def build_sample(
         x=conditions.paths(banks["state"].gather(kept), n_unknown=horizon - 1),
         x_names=tuple(regressors),
         items={name: values[kept, :n_past] for name, values in items.items()},
-        seasons=np.arange(first, first + len(labels)) % 4,
+        seasons=season_of(np.arange(first, first + len(labels))),
         upper=MAX_RATE,
     )
     return Sample(

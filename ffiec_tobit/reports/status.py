@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.quarters import parse_quarter, spans
 from ffiec_tobit.reports.console import print_frame, say
-from ffiec_tobit.store.coverage import spans
 from ffiec_tobit.store.ingest import IngestReport
 from ffiec_tobit.store.manifest import WHOLE, Change
 from ffiec_tobit.store.status import SourceCoverage, Status

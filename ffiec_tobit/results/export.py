@@ -5,12 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import LABEL_PATTERN, first_day, parse_quarter
 from ffiec_tobit.results.reader import Run
 
 _STATSFORECAST = "statsforecast"
 # Our columns, and what statsforecast puts after a model's name for each.
 _STATSFORECAST_SUFFIXES = {"mean": "", "q05": "-lo-90", "q95": "-hi-90"}
-_MONTH_OF_QUARTER = {"Q1": "-01", "Q2": "-04", "Q3": "-07", "Q4": "-10"}
 
 
 def export(
@@ -71,5 +71,7 @@ def _as_time(periods: pl.Series) -> pl.Series:
     """Numbered periods as integers, and the others as their first day."""
     if periods.str.contains(r"^-?\d+$").all():
         return periods.cast(pl.Int64)
-    months_or_days = periods.str.replace_many(_MONTH_OF_QUARTER)
-    return (months_or_days + "-01").str.slice(0, len("2013-01-01")).str.to_date("%Y-%m-%d")
+    if periods.str.contains(LABEL_PATTERN).all():
+        days = {label: first_day(parse_quarter(label)) for label in periods.unique()}
+        return periods.replace_strict(days, return_dtype=pl.Date)
+    return (periods + "-01").str.slice(0, len("2013-01-01")).str.to_date("%Y-%m-%d")

@@ -6,6 +6,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.tables.cells import Table
 from ffiec_tobit.tables.files import SourceFile
@@ -29,7 +30,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     advice = f"Use the quarterly table SQINC1 for all areas, from {catalog.sources['bea'].url}."
     table = read_table(file, _COLUMNS)
     quarters = {
-        name: 4 * int(match[1]) + int(match[2]) - 1
+        name: quarter_of(int(match[1]), int(match[2]))
         for name in table.columns
         if (match := _QUARTER.fullmatch(name))
     }

@@ -4,6 +4,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import month_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.files import SourceFile
@@ -27,7 +28,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
         rates = _read_flat_file(file, header, source.series["unemployment"], advice)
     else:
         rates = _read_workbook(file, advice)
-    series.check_complete(file.label, rates["state"], 12 * rates["year"] + rates["month"])
+    series.check_complete(file.label, rates["state"], month_of(rates["year"], rates["month"]))
     return {"unemployment": rates.lazy()}
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.quarters import month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.cdr_text import ID, Columns, find_header, read_columns
 from ffiec_tobit.tables.files import SourceFile
@@ -56,7 +56,7 @@ def identify(file: SourceFile) -> Member:
     schedule = _SCHEDULE.search(file.name)
     date = _DATE.search(file.name) or _DATE.search(file.label)
     if schedule and date:
-        quarter = 4 * int(date[2]) + int(date[1][:2]) // 3 - 1
+        quarter = quarter_of_month(month_of(int(date[2]), int(date[1][:2])))
         part = _PART.search(file.name)
         numbers = (int(part[1]), int(part[2])) if part else (1, 1)
         return Member(file, quarter, (schedule[1] or schedule[2]).upper(), *numbers)

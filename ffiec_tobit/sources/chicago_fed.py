@@ -8,6 +8,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import last_day, month_of, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.tables.files import SourceFile
 
@@ -28,17 +29,19 @@ def recognises(file: SourceFile) -> bool:
     return file.head(len(_MAGIC)) == _MAGIC
 
 
-def quarter_of(file: SourceFile) -> int:
+def read_quarter(file: SourceFile) -> int:
     """The date of the first row, which costs little to read."""
     head = file.head(_HEADER_BYTES)
     first = _read_columns(head, file.label, [], row_limit=1)
-    year, day = divmod(first[DATE][0] or 0, 10_000)
-    if not 1900 < year < 2100 or day not in (331, 630, 930, 1231):
+    date: int = first[DATE][0] or 0
+    year, month = date // 10_000, date // 100 % 100
+    quarter = quarter_of_month(month_of(year, month))
+    if not 1900 < year < 2100 or f"{last_day(quarter):%Y%m%d}" != str(date):
         raise InputError(
             f"{file.label} is dated {first[DATE][0]} in {DATE}, which is not the end of a quarter "
             "as YYYYMMDD. Download it again."
         )
-    return 4 * year + day // 300 - 1
+    return quarter
 
 
 def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:

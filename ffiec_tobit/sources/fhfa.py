@@ -6,6 +6,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import Table
@@ -47,7 +48,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     codes = table.text(state, required=True).str.to_uppercase()
     table.refuse(~codes.str.contains("^[A-Z]{2}$"), state, "which is not a postal code. Correct it")
     table = table.filter(codes.is_in(list(STATES)))
-    quarters = 4 * series.years(table, year) + series.integers_between(table, quarter, 1, 4) - 1
+    quarters = quarter_of(series.years(table, year), series.integers_between(table, quarter, 1, 4))
     keys = {"state": table.text(state).str.to_uppercase(), "quarter": quarters}
     prices = series.tidy(file.label, keys, hpi=series.levels(table, index))
     series.check_complete(file.label, prices["state"], prices["quarter"])

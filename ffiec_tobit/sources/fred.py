@@ -7,6 +7,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import month_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import Table, fold
@@ -89,7 +90,7 @@ def _tidy(table: Table, date_column: str, name: str, what: Series) -> pl.DataFra
         thousands = series.levels(table, name)
         return series.tidy(table.label, keys, population=(1000 * thousands).round())
     keys["month"] = dates.dt.month().cast(pl.Int32)
-    months = (12 * keys["year"] + keys["month"]).unique().sort()
+    months = month_of(keys["year"], keys["month"]).unique().sort()
     if len(months) > 1 and not (months.diff() == 1).any():
         raise InputError(f"{table.label} is not monthly. Download {name} at its own frequency.")
     if what.table == "unemployment":

@@ -83,7 +83,7 @@ def _sort_file(path: Path, inputs: Inputs) -> bool:
             member = cdr.identify(file)
             inputs.cdr_quarters[member.quarter].append(member)
         elif reader is chicago_fed:
-            inputs.chicago_fed_quarters[chicago_fed.quarter_of(file)].append(file)
+            inputs.chicago_fed_quarters[chicago_fed.read_quarter(file)].append(file)
         elif reader is sod:
             inputs.deposits.append(file)
         elif reader is not None:

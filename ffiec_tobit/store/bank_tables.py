@@ -6,6 +6,7 @@ from functools import cache
 import polars as pl
 
 from ffiec_tobit.catalog import Amount, Catalog, Category
+from ffiec_tobit.quarters import season_of
 
 MAX_RATE = 400.0
 """A bank that loses all of its loans in one quarter has this annualised rate, in percent."""
@@ -145,7 +146,7 @@ def _amount(amount: Amount, suffix: str = "") -> pl.Expr:
 
 
 def _flow(year_to_date: Amount, quarter: int) -> pl.Expr:
-    if quarter % 4 == 0:
+    if season_of(quarter) == 0:
         return _amount(year_to_date)
     return _amount(year_to_date) - _amount(year_to_date, _BEFORE)
 

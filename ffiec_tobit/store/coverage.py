@@ -1,11 +1,11 @@
 """Which windows a store has the data for, and which source is in the way of the others."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.store.reader import Store
 
 DEFAULT_REGRESSORS = ("dlog_hpi", "d_ur")
@@ -84,11 +84,3 @@ def _quarters_of_most_states(regressors: pl.DataFrame, name: str) -> set[int]:
     return set(
         map(parse_quarter, counts.filter(2 * pl.col("len") > pl.col("len").max())["quarter"])
     )
-
-
-def spans(periods: Iterable[int], label: Callable[[int], str] = quarter_label) -> str:
-    """Like `2011Q2 to 2013Q4, 2014Q2`."""
-    held = set(periods)
-    firsts = [label(period) for period in sorted(held) if period - 1 not in held]
-    lasts = [label(period) for period in sorted(held) if period + 1 not in held]
-    return ", ".join(a if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))

@@ -1,6 +1,6 @@
 """Rebuilds the derived partitions whose inputs have changed, and no others."""
 
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.store import bank_tables, regressors
 from ffiec_tobit.store.draft import Draft, digest
 from ffiec_tobit.store.manifest import WHOLE
@@ -68,8 +68,8 @@ def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:
 
 def _survey(draft: Draft, quarter: str) -> str:
     """The latest Summary of Deposits whose 30 June is not after the quarter's end, if any."""
-    years = draft.tables["deposits"]
-    return max((year for year in years if f"{year}Q2" <= quarter), default="")
+    years, number = draft.tables["deposits"], parse_quarter(quarter)
+    return max((year for year in years if quarter_of(int(year), 2) <= number), default="")
 
 
 def _before(quarter: str) -> str:

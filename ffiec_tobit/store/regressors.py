@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ffiec_tobit.store.schemas import quarter_number, quarter_text
+from ffiec_tobit.quarters import label_column, month_of, parse_column, quarter_of, quarter_of_month
 
 INPUTS = ("house_prices", "unemployment", "income", "population", "price_index")
 _KEY = ["state", "quarter"]
@@ -12,7 +12,7 @@ _KEY = ["state", "quarter"]
 
 def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
     """Levels, and changes from the calendar quarter before. A table may have no rows."""
-    prices = tables["house_prices"].lazy().with_columns(quarter_number(pl.col("quarter")))
+    prices = tables["house_prices"].lazy().with_columns(parse_column(pl.col("quarter")))
     unemployment = _quarterly_mean(tables["unemployment"].lazy(), "rate", ["state"])
     levels = (
         prices.join(unemployment.rename({"rate": "ur"}), on=_KEY, how="full", coalesce=True)
@@ -23,7 +23,7 @@ def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
     return (
         levels.join(before, on=_KEY, how="left", suffix="_before")
         .with_columns(
-            quarter_text(pl.col("quarter")),
+            label_column(pl.col("quarter")),
             dlog_hpi=(pl.col("hpi") / pl.col("hpi_before")).log(),
             d_ur=pl.col("ur") - pl.col("ur_before"),
             dlog_income=(pl.col("income") / pl.col("income_before")).log(),
@@ -34,19 +34,18 @@ def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
 
 def _quarterly_mean(monthly: pl.LazyFrame, column: str, by: list[str]) -> pl.LazyFrame:
     """The mean of a quarter's months, once its last is out. One of the others may be missing."""
+    quarter = quarter_of_month(month_of(pl.col("year"), pl.col("month")))
     month = (pl.col("month") - 1) % 3
     first, second, last = (pl.col(column).filter(month == m).first() for m in range(3))
     # One column a month keeps the order of addition, and so the last bit, the same in every run.
-    months = monthly.group_by(*by, quarter=4 * pl.col("year") + (pl.col("month") - 1) // 3).agg(
-        first=first, second=second, last=last
-    )
+    months = monthly.group_by(*by, quarter=quarter).agg(first=first, second=second, last=last)
     a, b, c = pl.col("first"), pl.col("second"), pl.col("last")
     mean = pl.coalesce((a + b + c) / 3, (b + c) / 2, (a + c) / 2)
     return months.select(*by, "quarter", mean.alias(column))
 
 
 def _real_income_per_head(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
-    income = tables["income"].lazy().with_columns(quarter_number(pl.col("quarter")))
+    income = tables["income"].lazy().with_columns(parse_column(pl.col("quarter")))
     deflator = _quarterly_mean(tables["price_index"].lazy(), "price_index", [])
     people = pl.coalesce("population", "interpolated")
     return (
@@ -64,7 +63,7 @@ def _quarterly_population(annual: pl.LazyFrame) -> pl.LazyFrame:
     return pl.concat(
         years.select(
             "state",
-            quarter=4 * pl.col("year") + 2 + step,
+            quarter=quarter_of(pl.col("year"), 3) + step,
             interpolated=pl.col("population") * growth ** ((step + 0.5) / 4),
         )
         for step in range(4)

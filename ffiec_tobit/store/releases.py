@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import label_column
 from ffiec_tobit.sources.recognition import Skipped
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
-from ffiec_tobit.store.schemas import conform, quarter_text
+from ffiec_tobit.store.schemas import conform
 
 _RELEASED_BY_STATE = ("unemployment", "population")
 """FRED has a file for each state, so each state is a series of its own."""
@@ -25,7 +26,7 @@ class Release:
 
 def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Release:
     if "quarter" in rows.collect_schema():
-        rows = rows.with_columns(quarter_text(pl.col("quarter")))
+        rows = rows.with_columns(label_column(pl.col("quarter")))
     rows = conform(rows, table, draft.catalog).sort(draft.catalog.tables[table].key)
     return Release(label, rows.collect())
 

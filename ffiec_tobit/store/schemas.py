@@ -28,12 +28,3 @@ def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
         for name, kind in table_schema(table, catalog).items()
     )
     return rows.select(columns)
-
-
-def quarter_text(number: pl.Expr) -> pl.Expr:
-    """As `quarters.quarter_label`. Stored tables hold quarters as text."""
-    return (number // 4).cast(pl.String) + "Q" + (number % 4 + 1).cast(pl.String)
-
-
-def quarter_number(text: pl.Expr) -> pl.Expr:
-    return text.str.slice(0, 4).cast(pl.Int64) * 4 + text.str.slice(5).cast(pl.Int64) - 1

@@ -8,13 +8,19 @@ import pydantic
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.quarters import (
+    month_label,
+    month_of,
+    parse_column,
+    parse_quarter,
+    quarter_label,
+    spans,
+)
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.bank_tables import RATE_STATUSES
-from ffiec_tobit.store.coverage import Coverage, spans
+from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.manifest import Change
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
-from ffiec_tobit.store.schemas import quarter_number
 
 _VALUE_COLUMN = {
     "call_reports": "unit",
@@ -131,9 +137,9 @@ def _source_coverage(store: Store, table: str) -> SourceCoverage:
 def _period_of(key: tuple[str, ...]) -> tuple[pl.Expr, Callable[[int], str]]:
     """A table's periods as consecutive numbers, and the label of a number."""
     if "quarter" in key:
-        return quarter_number(pl.col("quarter")), quarter_label
+        return parse_column(pl.col("quarter")), quarter_label
     if "month" in key:
-        return 12 * pl.col("year") + pl.col("month") - 1, lambda n: f"{n // 12}-{n % 12 + 1:02}"
+        return month_of(pl.col("year"), pl.col("month")), month_label
     return pl.col("year"), str
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.quarters import parse_quarter, quarter_label, year_of
 from ffiec_tobit.synthetic.banks import LOAN_TYPES, simulate_banks, simulate_filings
 from ffiec_tobit.synthetic.call_files import write_call_reports
 from ffiec_tobit.synthetic.deposit_files import write_deposits
@@ -32,7 +32,12 @@ def write_agency_files(
     The same arguments give the same bytes, and a later `last` only adds to the history.
     """
     quarters = range(parse_quarter(first), parse_quarter(last) + 1)
-    if not quarters or quarters[0] // 4 < 2001 or quarters[-1] // 4 > LAST_YEAR or n_banks < 5:
+    if (
+        not quarters
+        or year_of(quarters[0]) < 2001
+        or year_of(quarters[-1]) > LAST_YEAR
+        or n_banks < 5
+    ):
         raise InputError(
             f"Cannot simulate {n_banks} banks from {first} to {last}. Choose at least 5 banks, "
             f"and quarters in order from 2001Q1 to {LAST_YEAR}Q4."

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.quarters import season_of
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.synthetic.economy import Economy
 
@@ -115,7 +116,7 @@ def _quarterly_books(
         later, late = rng.binomial(late, 0.3), rng.poisson(5.5 * expected)
 
         charge_offs = dollars(defaults, size * severity, loans // 5)
-        year_to_date = year_to_date * (quarter % 4 > 0)
+        year_to_date = year_to_date * (season_of(quarter) > 0)
         # Now and then a bank amends its year to date downwards.
         charge_offs = np.where(rng.random(shape) < 0.003, -(year_to_date // 2), charge_offs)
         year_to_date = year_to_date + charge_offs

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.quarters import last_day, parse_quarter, season_of, year_of
 from ffiec_tobit.synthetic.archives import write_zip
 
 
@@ -50,14 +50,14 @@ Schedules = dict[str, dict[str, pl.Expr]]
 
 def write_call_reports(folder: Path, filings: pl.DataFrame) -> None:
     """One zip for each quarter."""
-    for (year,), in_year in filings.group_by(pl.col.quarter // 4):
+    for (year,), in_year in filings.group_by(year_of(pl.col.quarter)):
         schedules = _bank_items(year)
         for codes in CODES:
             if codes.first_year <= year <= codes.last_year:
                 _add_category_items(schedules, codes, year)
         tables = {name: in_year.select(**items) for name, items in schedules.items()}
         for quarter in in_year["quarter"].unique():
-            date = f"{('0331', '0630', '0930', '1231')[quarter % 4]}{year}"
+            date = f"{last_day(quarter):%m%d%Y}"
             rows = in_year["quarter"] == quarter
             members = {"Readme.txt": b"Simulated call reports. No bank in them exists.\r\n"}
             for name, table in tables.items():
@@ -71,7 +71,7 @@ def _bank_items(year: int) -> Schedules:
     form = pl.when(_FORM_031).then(31).when(small).then(51).otherwise(41)
     assets, loans = pl.col.assets, pl.col.loans
     equity, allowance = assets * (8 + number % 7) // 100, loans * (10 + number % 9) // 1000
-    earning = assets * (pl.col.quarter % 4 + 1) * (90 + number % 21) // 100
+    earning = assets * (season_of(pl.col.quarter) + 1) * (90 + number % 21) // 100
     schedules: Schedules = defaultdict(lambda: {"IDRSSD": pl.col.unit})
     schedules["POR"] |= {
         "FDIC Certificate Number": pl.col.cert,

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ffiec_tobit.quarters import quarter_of, year_of
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.synthetic.archives import write_zip
 
@@ -12,8 +13,8 @@ _HARTFORD_COUNTY, _CAPITOL_PLANNING_REGION = "09003", "09110"
 
 def write_deposits(folder: Path, filings: pl.DataFrame, quarters: range) -> None:
     """One zip for each 30 June, from the last one at or before the first quarter."""
-    for june in range(quarters.start - (quarters.start - 1) % 4, quarters.stop, 4):
-        year = june // 4
+    for year in range(year_of(quarters[0] - 1), year_of(quarters[-1] - 1) + 1):
+        june = quarter_of(year, 2)
         branches = _branches(filings.filter(quarter=max(june, quarters.start)), year)
         members = {
             f"ALL_{year}.csv": branches,

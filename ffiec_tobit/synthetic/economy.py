@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
+from ffiec_tobit.quarters import months_of, quarter_of
 from ffiec_tobit.sources.states import STATES
 
 FIRST_YEAR, LAST_YEAR = 1998, 2040
-FIRST_QUARTER = 4 * FIRST_YEAR
+FIRST_QUARTER = quarter_of(FIRST_YEAR, 1)
 # Each slump's worst moment, its length in years, and its cost in points of unemployment.
 _SLUMPS = ((2002.8, 1.0, 1.6), (2010.2, 2.0, 5.0), (2020.5, 0.4, 4.0))
 
@@ -26,7 +27,7 @@ class Economy:
     def stress(self, quarter: int) -> Floats:
         """How much the conditions of the quarter before raise the log of each state's defaults."""
         at = quarter - 1 - FIRST_QUARTER
-        now, before = (self.monthly_unemployment[3 * q : 3 * q + 3].mean(0) for q in (at, at - 1))
+        now, before = (self.monthly_unemployment[months_of(q)].mean(0) for q in (at, at - 1))
         growth = np.log(self.house_prices[at] / self.house_prices[at - 1])
         return 0.1 * (now - 6) + 0.4 * (now - before) - 12 * (growth - 0.008)
 
@@ -34,7 +35,7 @@ class Economy:
 def simulate_economy(rng: np.random.Generator) -> Economy:
     years = np.arange(12 * FIRST_YEAR, 12 * (LAST_YEAR + 1))[:, None] / 12
     n_months, n_states = len(years), len(STATES)
-    n_quarters = n_months // 3
+    n_quarters = quarter_of(LAST_YEAR + 1, 1) - FIRST_QUARTER
     slump = sum(cost * np.exp(-0.5 * ((years - at) / span) ** 2) for at, span, cost in _SLUMPS)
     exposure = rng.uniform(0.5, 1.4, n_states)
     local = _persistent_noise(rng, (n_months, n_states), 0.98, 0.1)

@@ -1,22 +1,24 @@
 """The simulated economy as the files of FHFA, BLS, BEA and FRED."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
+from ffiec_tobit.quarters import month_of, months_of, quarter_of, season_of, year_of
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.synthetic.archives import write_zip
 from ffiec_tobit.synthetic.economy import FIRST_QUARTER, FIRST_YEAR, Economy
 
 _UNPUBLISHED_MONTH = (2025, 10)
-_FIRST_QUARTER_OF_BEA_POPULATION = 4 * 2010
+_FIRST_QUARTER_OF_BEA_POPULATION = quarter_of(2010, 1)
 
 
 def write_economy(folder: Path, economy: Economy, quarters: range) -> None:
     """Series from the start of the year before last, so that every lag exists."""
-    quarters = range(4 * (quarters.start // 4 - 2), quarters.stop)
+    quarters = range(quarter_of(year_of(quarters.start) - 2, 1), quarters.stop)
     _write(folder / "fhfa" / "hpi_at_state.csv", _house_prices(economy, quarters))
     _write(folder / "bls" / "la.data.3.AllStatesS", _unemployment(economy, quarters))
-    member = f"SQINC1__ALL_AREAS_{quarters[0] // 4}_{quarters[-1] // 4}.csv"
+    member = f"SQINC1__ALL_AREAS_{year_of(quarters[0])}_{year_of(quarters[-1])}.csv"
     write_zip(folder / "bea" / "SQINC.zip", {member: _joined(_income(economy, quarters))})
     prices = (
         f"{year}-{month:02}-01,{economy.monthly_price_index[at]:.3f}"
@@ -25,7 +27,7 @@ def write_economy(folder: Path, economy: Economy, quarters: range) -> None:
     _write(folder / "fred" / "PCEPI.csv", ["observation_date,PCEPI", *prices])
     for column, state in enumerate(STATES):
         people = (
-            f"{july // 4}-01-01,{economy.population[july - FIRST_QUARTER, column] / 1000:.3f}"
+            f"{year_of(july)}-01-01,{economy.population[july - FIRST_QUARTER, column] / 1000:.3f}"
             for july in quarters[2::4]
         )
         _write(folder / "fred" / f"{state}POP.csv", [f"observation_date,{state}POP", *people])
@@ -35,7 +37,7 @@ def _house_prices(economy: Economy, quarters: range) -> Iterator[str]:
     for state, column in sorted((state, column) for column, state in enumerate(STATES)):
         for quarter in quarters:
             index = economy.house_prices[quarter - FIRST_QUARTER, column]
-            yield f"{state},{quarter // 4},{quarter % 4 + 1},{index:.2f}"
+            yield f"{state},{year_of(quarter)},{season_of(quarter) + 1},{index:.2f}"
 
 
 def _unemployment(economy: Economy, quarters: range) -> Iterator[str]:
@@ -57,7 +59,7 @@ def _unemployment(economy: Economy, quarters: range) -> Iterator[str]:
 
 def _income(economy: Economy, quarters: range) -> Iterator[str]:
     yield "GeoFIPS,GeoName,Region,TableName,LineCode,IndustryClassification,Description,Unit," + (
-        ",".join(f"{quarter // 4}:Q{quarter % 4 + 1}" for quarter in quarters)
+        ",".join(f"{year_of(quarter)}:Q{season_of(quarter) + 1}" for quarter in quarters)
     )
     rows = [quarter - FIRST_QUARTER for quarter in quarters]
     income, population = economy.income[rows], economy.population[rows]
@@ -85,8 +87,8 @@ def _income(economy: Economy, quarters: range) -> Iterator[str]:
 
 def _months(quarters: range) -> Iterator[tuple[int, int, int]]:
     """Each month's row in the economy, its year and its number."""
-    for month in range(3 * quarters.start, 3 * quarters.stop):
-        yield month - 12 * FIRST_YEAR, month // 12, month % 12 + 1
+    for month in chain.from_iterable(map(months_of, quarters)):
+        yield month - month_of(FIRST_YEAR, 1), month // 12, month % 12 + 1
 
 
 def _joined(lines: Iterable[str]) -> bytes:

@@ -9,7 +9,14 @@ import polars as pl
 
 from ffiec_tobit.arrays import Ints
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.quarters import (
+    month_label,
+    month_of,
+    quarter_label,
+    quarter_of,
+    quarter_of_month,
+    season_of,
+)
 from ffiec_tobit.tables.cells import Table
 
 _YEAR = r"(?<year>(?:1[89]|2[01])\d\d)"
@@ -55,7 +62,7 @@ class Periods:
     def seasons(self, count: int) -> Ints | None:
         """The quarter of the year of the first `count` periods, if they are quarterly."""
         if self.write is quarter_label and self.step == 1:
-            return (self.times.min() + np.arange(count)) % 4
+            return season_of(self.times.min() + np.arange(count))
         return None
 
 
@@ -75,17 +82,17 @@ def read_periods(table: Table, name: str, units: pl.Series) -> Periods:
 def read_quarters(table: Table, name: str) -> pl.Series:
     """A column of quarters, or of dates in them, numbered as in `quarters.py`."""
     text = table.text(name, required=True)
-    quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, 4)
+    quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, quarter_of)
     if quarters.count() or not text.str.contains(_LIKE_A_DATE).any():
         table.refuse(quarters.is_null(), name, "which is not a quarter. Write it like 2013Q1")
         return quarters
-    return _months(table.dates(name, first_of_month=True)) // 3
+    return quarter_of_month(_months(table.dates(name, first_of_month=True)))
 
 
 def _read(table: Table, name: str, units: pl.Series) -> Periods:
     text = table.text(name, required=True)
-    quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, 4)
-    months = _in_parts_of_a_year(text, _MONTH_SPELLINGS, 12)
+    quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, quarter_of)
+    months = _in_parts_of_a_year(text, _MONTH_SPELLINGS, month_of)
     if not quarters.has_nulls():
         return Periods(quarters.to_numpy(), quarter_label)
     if not months.has_nulls():
@@ -107,11 +114,12 @@ def _read(table: Table, name: str, units: pl.Series) -> Periods:
     return _dated(table.dates(name, first_of_month=True), units)
 
 
-def _in_parts_of_a_year(text: pl.Series, spellings: tuple[str, ...], parts: int) -> pl.Series:
+def _in_parts_of_a_year(
+    text: pl.Series, spellings: tuple[str, ...], count: Callable[[pl.Expr, pl.Expr], pl.Expr]
+) -> pl.Series:
     readings = (pl.first().str.extract_groups(spelling).struct for spelling in spellings)
     counts = (
-        parts * found["year"].cast(pl.Int64) + found["part"].cast(pl.Int64) - 1
-        for found in readings
+        count(found["year"].cast(pl.Int64), found["part"].cast(pl.Int64)) for found in readings
     )
     return text.to_frame().select(pl.coalesce(counts)).to_series()
 
@@ -126,14 +134,14 @@ def _dated(dates: pl.Series, units: pl.Series) -> Periods:
 
 
 def _months(dates: pl.Series) -> pl.Series:
-    return 12 * dates.dt.year().cast(pl.Int64) + dates.dt.month() - 1
+    return month_of(dates.dt.year().cast(pl.Int64), dates.dt.month())
 
 
 def _monthly(months: Ints) -> Periods:
-    periods = Periods(months, lambda month: f"{month // 12}-{month % 12 + 1:02}")
+    periods = Periods(months, month_label)
     if periods.step % 12 == 0:
         return Periods(months // 12, str)
-    return Periods(months // 3, quarter_label) if periods.step % 3 == 0 else periods
+    return Periods(quarter_of_month(months), quarter_label) if periods.step % 3 == 0 else periods
 
 
 def _day_label(day: int) -> str:

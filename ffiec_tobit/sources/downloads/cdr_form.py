@@ -5,12 +5,11 @@ import re
 import zipfile
 from html.parser import HTMLParser
 
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.quarters import last_day, month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.downloads.client import Client, DownloadError, Reply
 
 _PREFIX = "ctl00$MainContentHolder$"
 _PRODUCT, _DATES = f"{_PREFIX}ListBox1", f"{_PREFIX}DatesDropDownList"
-_QUARTER_ENDS = ("0331", "0630", "0930", "1231")
 _DATE = re.compile(r"(0?3|0?6|0?9|12)/3[01]/(\d{4})")
 
 
@@ -28,7 +27,7 @@ def fetch_quarter(client: Client, url: str, quarter: int) -> Reply:
 
 
 def _date(quarter: int) -> str:
-    return f"{_QUARTER_ENDS[quarter % 4]}{quarter // 4}"
+    return f"{last_day(quarter):%m%d%Y}"
 
 
 class _Form:
@@ -91,4 +90,4 @@ class _Page(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         if self._list == _DATES and self._option and (date := _DATE.fullmatch(data.strip())):
-            self.dates[4 * int(date[2]) + int(date[1]) // 3 - 1] = self._option
+            self.dates[quarter_of_month(month_of(int(date[2]), int(date[1])))] = self._option

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal
 
 from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.quarters import last_day, parse_quarter, quarter_label, year_of
 from ffiec_tobit.sources import fred
 from ffiec_tobit.sources.downloads import cdr_form
 from ffiec_tobit.sources.downloads.client import USER_AGENT, Client, DownloadError, Reply
@@ -60,7 +60,7 @@ def _call_reports(client: Client, order: Order) -> list[Offer]:
 def _chicago_fed(client: Client, order: Order) -> list[Offer]:
     offers = []
     for quarter in range(_LAST_CHICAGO_FED_QUARTER, order.since - 1, -1):
-        yymm = f"{quarter // 4 % 100:02}{3 * (quarter % 4 + 1):02}"
+        yymm = f"{last_day(quarter):%y%m}"
         url = order.catalog.sources["chicago_fed"].url.replace("{yymm}", yymm)
         fills = ("call_reports", quarter_label(quarter))
         offers.append(Offer(f"call{yymm}-zip.zip", url, _getter(client, url, "zip"), fills))
@@ -76,7 +76,7 @@ def _deposits(client: Client, order: Order) -> list[Offer]:
 
     latest = api.latest_year()
     # The survey in force in a first quarter is that of the June before.
-    first = min((order.since - 1) // 4, latest)
+    first = min(year_of(order.since - 1), latest)
     return [
         Offer(
             f"sod_{year}.csv",
