@@ -21,11 +21,11 @@ ItemCode = Annotated[str, pydantic.Field(pattern=r"^[A-Z]{4}[A-Z0-9]{4}$")]
 CategoryName = Annotated[str, pydantic.Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 
 
-class _Entry(pydantic.BaseModel, frozen=True, extra="forbid"):
+class _CatalogPart(pydantic.BaseModel, frozen=True, extra="forbid"):
     pass
 
 
-class Source(_Entry, frozen=True):
+class Source(_CatalogPart, frozen=True):
     title: str
     url: str
     layout: str
@@ -35,7 +35,7 @@ class Source(_Entry, frozen=True):
     """Where a person can save the file by hand."""
 
 
-class Item(_Entry, frozen=True):
+class Item(_CatalogPart, frozen=True):
     schedule: Annotated[str, pydantic.AfterValidator(str.upper)]
     first: QuarterText = "2001Q1"
     last: QuarterText | None = None
@@ -46,7 +46,7 @@ class Item(_Entry, frozen=True):
         return self.first <= label <= (self.last or label)
 
 
-class Sum(_Entry, frozen=True):
+class Sum(_CatalogPart, frozen=True):
     """Items to add, written `RIADC234 + RIADC235` or `RIAD4645 on form 031`."""
 
     codes: tuple[str, ...]
@@ -67,7 +67,7 @@ Amount = tuple[Sum, ...]
 """Alternatives: a bank's value is the first that it reported in full."""
 
 
-class BankAmounts(_Entry, frozen=True):
+class BankAmounts(_CatalogPart, frozen=True):
     assets: Amount
     domestic_assets: Amount
     equity: Amount
@@ -79,7 +79,7 @@ class BankAmounts(_Entry, frozen=True):
     noninterest_expense: Amount
 
 
-class Category(_Entry, frozen=True):
+class Category(_CatalogPart, frozen=True):
     title: str = ""
     charge_offs: Amount
     loans: Amount
@@ -88,24 +88,24 @@ class Category(_Entry, frozen=True):
     nonaccrual: Amount = ()
 
 
-class Column(_Entry, frozen=True):
+class StoredColumn(_CatalogPart, frozen=True):
     type: Literal["integer", "real", "text", "by_category"]
     about: str
 
 
-class Table(_Entry, frozen=True):
+class StoredTable(_CatalogPart, frozen=True):
     about: str
     partition: Literal["quarter", "year"] | None = None
     key: tuple[str, ...]
-    columns: dict[str, Column]
+    columns: dict[str, StoredColumn]
 
 
-class Catalog(_Entry, frozen=True):
+class Catalog(_CatalogPart, frozen=True):
     sources: dict[str, Source]
     items: dict[ItemCode, Item]
     bank: BankAmounts
     categories: Annotated[dict[CategoryName, Category], pydantic.Field(min_length=1)]
-    tables: dict[str, Table]
+    tables: dict[str, StoredTable]
 
     @pydantic.model_validator(mode="after")
     def _check_codes(self) -> Self:

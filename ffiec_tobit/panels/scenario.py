@@ -13,7 +13,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import Table, fold
+from ffiec_tobit.tables.cells import TextTable, fold
 from ffiec_tobit.tables.files import only_file
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import frame_table, read_table
@@ -89,7 +89,7 @@ def read_scenario(
     return Scenario({name: _paths(table, keys, name, at, quarters) for name, at in columns.items()})
 
 
-def _choose_columns(table: Table, regressors: Sequence[str]) -> dict[str, str]:
+def _choose_columns(table: TextTable, regressors: Sequence[str]) -> dict[str, str]:
     """For each regressor that the table has, its column of changes or of levels."""
     meanings = {column: name for name in regressors for column in (name, _SERIES[name].level)}
     choice = ", ".join(f"{name} or {_SERIES[name].level}" for name in regressors) or "none"
@@ -112,7 +112,7 @@ def _choose_columns(table: Table, regressors: Sequence[str]) -> dict[str, str]:
     return columns
 
 
-def _places(table: Table) -> pl.Series:
+def _places(table: TextTable) -> pl.Series:
     if not table.has("state"):
         return pl.repeat(NATIONAL, table.cells.height, eager=True)
     places = pl.Series([_PLACES.get(fold(cell or "")) for cell in table.text("state")])
@@ -122,7 +122,7 @@ def _places(table: Table) -> pl.Series:
 
 
 def _paths(
-    table: Table, keys: pl.DataFrame, name: str, column: str, quarters: range
+    table: TextTable, keys: pl.DataFrame, name: str, column: str, quarters: range
 ) -> dict[str, Floats]:
     values, is_level, in_logs = table.numbers(column), column != name, _SERIES[name].in_logs
     if in_logs and is_level:

@@ -13,7 +13,7 @@ from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.tables.cells import Table, fold
+from ffiec_tobit.tables.cells import TextTable, fold
 from ffiec_tobit.tables.files import only_file
 from ffiec_tobit.tables.periods import read_periods
 from ffiec_tobit.tables.reading import frame_table, read_table
@@ -107,7 +107,7 @@ def _check_options(
 
 def _read(
     data: pl.DataFrame | pl.LazyFrame | str | PathLike[str], columns: Sequence[str]
-) -> tuple[str, Table]:
+) -> tuple[str, TextTable]:
     """A name for the data, and its table."""
     if isinstance(data, str | PathLike):
         path = Path(data)
@@ -123,7 +123,7 @@ def _read(
     return "panel", frame_table(frame, "The frame")
 
 
-def _unit_ids(table: Table, name: str, notify: Callable[[str], None]) -> pl.Series:
+def _unit_ids(table: TextTable, name: str, notify: Callable[[str], None]) -> pl.Series:
     """Integers if that loses nothing, as it would of `007`; otherwise text."""
     text = table.text(name, required=True)
     if text.str.contains(r"^(0|-?[1-9][0-9]{0,17})(\.0)?$").all():
@@ -139,7 +139,7 @@ def _unit_ids(table: Table, name: str, notify: Callable[[str], None]) -> pl.Seri
     return ids
 
 
-def _check_keys(table: Table, unit: str, period: str, unit_at: Ints, period_at: Ints) -> None:
+def _check_keys(table: TextTable, unit: str, period: str, unit_at: Ints, period_at: Ints) -> None:
     keys = pl.Series(unit_at * (period_at.max() + 2) + period_at)
     if len(repeats := (~keys.is_first_distinct()).arg_true()):
         first = (keys == keys[repeats[0]]).arg_true()[0]

@@ -8,7 +8,7 @@ from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_of
 from ffiec_tobit.sources import series
-from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.cells import TextTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_header, read_table
 
@@ -53,7 +53,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
 
 
 def _line(
-    table: Table, code: int, description: str, quarters: dict[str, int]
+    table: TextTable, code: int, description: str, quarters: dict[str, int]
 ) -> pl.DataFrame | None:
     """One line of the wide table as state, quarter and value, if it is what we take it for."""
     rows = table.filter((table.integers("LineCode") == code).fill_null(False))

@@ -11,7 +11,7 @@ from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
-from ffiec_tobit.sources.cdr_text import ID, Columns, find_header, read_columns
+from ffiec_tobit.sources.cdr_text import ID, Columns, read_columns, schedule_header
 from ffiec_tobit.tables.files import SourceFile
 
 PRODUCT = '"Call Reports -- Single Period", tab-delimited'
@@ -21,8 +21,8 @@ _SCHEDULE = re.compile(
 )
 _DATE = re.compile(r"(?<!\d)(0331|0630|0930|1231)((?:19|20)\d\d)(?!\d)")
 _PART = re.compile(r"(\d+)[\W_]*of[\W_]*(\d+)", re.I)
-_ITEM_CODE = re.compile(r"(RCON|RCFD|RIAD)\w{4}")
-_DATED_ROWS = "REPORTING PERIOD END DATE"
+_ITEM_CODE = re.compile(r"(rcon|rcfd|riad)\w{4}")
+_DATED_ROWS = "reporting period end date"
 _POR_NAMES = {
     "FDIC CERTIFICATE NUMBER": "cert",
     "FINANCIAL INSTITUTION NAME": "name",
@@ -45,9 +45,9 @@ class Member:
 def recognises(file: SourceFile) -> bool:
     if _AGENCY_NAME.search(file.name):
         return True
-    header = find_header(file.opening)
+    header = schedule_header(file.opening)
     return header is not None and any(
-        _ITEM_CODE.fullmatch(name) or name == "FINANCIAL INSTITUTION FILING TYPE"
+        _ITEM_CODE.fullmatch(name) or name == "financial institution filing type"
         for name in header.names
     )
 
@@ -60,7 +60,7 @@ def identify(file: SourceFile) -> Member:
         part = _PART.search(file.name)
         numbers = (int(part[1]), int(part[2])) if part else (1, 1)
         return Member(file, quarter, (schedule[1] or schedule[2]).upper(), *numbers)
-    header = find_header(file.opening)
+    header = schedule_header(file.opening)
     if header is not None and _DATED_ROWS in header.names:
         raise InputError(
             f"{file.label} is the CDR's Subset of Schedules product, which has no charge-off "

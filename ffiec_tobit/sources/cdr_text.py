@@ -10,57 +10,44 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.tables.cells import fold
 from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import Row, split_opening
 
 ID = "IDRSSD"
+_ID = fold(ID)
 Columns = Mapping[str, type[pl.Int64] | type[pl.String]]
 
-_SEPARATORS = "\t;,|"
-_MAX_TITLE_LINES = 20
 _HEADER_BYTES = 64 * 1024
-_FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)")
+_FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)", re.I)
 _NOT_REPORTED = ["", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE"]
 _GROUPED = r"^-?[1-9]\d{0,2}([,.'\u2019\s]\d{3})+$"
 
 
-@dataclass(frozen=True)
-class Header:
-    line: int
-    """How many lines stand above it."""
-    separator: str
-    names: tuple[str, ...]
-    """In capitals, without quotes or padding."""
-
-
-def find_header(opening: str) -> Header | None:
-    """The first line that has an IDRSSD cell."""
-    for number, line in enumerate(itertools.islice(_lines(opening), _MAX_TITLE_LINES)):
-        separator = max(_SEPARATORS, key=line.count)
-        names = tuple(" ".join(c.strip().strip('"').upper().split()) for c in line.split(separator))
-        if ID in names and any(name and name != ID for name in names):
-            return Header(number, separator, names)
-    return None
+def schedule_header(opening: str) -> Row | None:
+    """The first line that names IDRSSD and something else."""
+    rows = split_opening(_single_line_ends(opening), literal_quotes=True)
+    return next((row for row in rows if _ID in row.names and set(row.names) - {_ID, ""}), None)
 
 
 def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Counter[str]]:
     """IDRSSD and those of the wanted columns that the file has, by bank, and the repairs made."""
     data = file.read_utf8()
-    opening = data[:_HEADER_BYTES].decode(errors="ignore")
-    header = find_header(opening.partition("\n")[0]) or find_header(opening)
+    header = schedule_header(data[:_HEADER_BYTES].decode(errors="ignore"))
     if header is None:
         raise InputError(
             f"{file.label} has no header with {ID}, so it is empty, damaged or no call report. "
             "Download it again."
         )
-    columns = {ID: pl.Int64} | {name: kind for name, kind in wanted.items() if name in header.names}
+    present = {name: kind for name, kind in wanted.items() if fold(name) in header.names}
+    columns = {ID: pl.Int64} | present
     for name in columns:
-        if header.names.count(name) > 1:
+        if header.names.count(fold(name)) > 1:
             raise InputError(f"{file.label} has two columns named {name}. Remove one of them.")
     repairs: Counter[str] = Counter()
     frame = _read_as_published(data, header, columns)
@@ -69,22 +56,21 @@ def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Count
     return _one_row_a_bank(frame, file.label, repairs), +repairs
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Whatever their ends are."""
-    return io.StringIO(text.replace("\r\r\n", "\n"), newline=None)
+def _single_line_ends(text: str) -> str:
+    """A CRLF that went through Windows' text mode has two CRs, and is still one line end."""
+    return text.replace("\r\r\n", "\n")
 
 
-def _read_as_published(data: bytes, header: Header, columns: Columns) -> pl.DataFrame | None:
+def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFrame | None:
     """The fast path, or None if anything at all is out of place."""
-    if header.line or header.separator != "\t" or not _is_rectangular(data, len(header.names)):
+    if header.line > 1 or header.separator != "\t" or not _is_rectangular(data, len(header.names)):
         return None
     lines = io.BytesIO(data)
     lines.readline()
     has_captions = _are_captions(lines.readline().decode().split("\t"), header)
-    schema = {
-        name if name in columns else f"_{place}": columns.get(name, pl.String)
-        for place, name in enumerate(header.names)
-    }
+    wanted = {fold(name): name for name in columns}
+    names = (wanted.get(name, f"_{place}") for place, name in enumerate(header.names))
+    schema = {name: columns.get(name, pl.String) for name in names}
     rows = pl.scan_csv(
         data,
         separator="\t",
@@ -117,9 +103,9 @@ def _is_rectangular(data: bytes, width: int) -> bool:
 
 
 def _read_with_repairs(
-    text: str, header: Header, columns: Columns, label: str, repairs: Counter[str]
+    text: str, header: Row, columns: Columns, label: str, repairs: Counter[str]
 ) -> pl.DataFrame:
-    places = [header.names.index(name) for name in columns]
+    places = [header.names.index(fold(name)) for name in columns]
     rows = [[row[place] for place in places] for row in _full_rows(text, header, label, repairs)]
     cells = pl.DataFrame(rows, schema=dict.fromkeys(columns, pl.String), orient="row")
     cells = cells.select(_unquoted(pl.all()).str.strip_chars())
@@ -127,7 +113,7 @@ def _read_with_repairs(
     return cells.with_columns(_integers(cells, name, label, repairs) for name in amounts)
 
 
-def _full_rows(text: str, header: Header, label: str, repairs: Counter[str]) -> Iterator[list[str]]:
+def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Iterator[list[str]]:
     """The rows under the header, each with a cell for every named column."""
     width = len(header.names)
     named = max(place for place, name in enumerate(header.names) if name) + 1
@@ -153,18 +139,20 @@ def _full_rows(text: str, header: Header, label: str, repairs: Counter[str]) -> 
         yield row[:named]
 
 
-def _split_lines(text: str, header: Header, label: str) -> Iterator[tuple[int, list[str]]]:
-    lines = itertools.islice(_lines(text), header.line, None)
+def _split_lines(text: str, header: Row, label: str) -> Iterator[tuple[int, list[str]]]:
+    lines = itertools.islice(
+        io.StringIO(_single_line_ends(text), newline=None), header.line - 1, None
+    )
     header_line = next(lines)
     # The agency's quote marks are literal, but a spreadsheet's enclose a cell.
     are_literal = header.separator == "\t" and '\t"' not in header_line
     rows = csv.reader(
         lines,
-        delimiter=header.separator,
+        delimiter=header.separator or "\t",
         quoting=csv.QUOTE_NONE if are_literal else csv.QUOTE_MINIMAL,
     )
     try:
-        yield from ((header.line + 1 + rows.line_num, row or [""]) for row in rows)
+        yield from ((header.line + rows.line_num, row or [""]) for row in rows)
     except csv.Error as error:
         raise InputError(
             f"{label} cannot be split into cells: {error}. Download it again."
@@ -182,9 +170,9 @@ def _without_tabs_in_text(row: list[str], width: int, free_text: list[int]) -> l
     return [*row[:last], " ".join(row[last:end]), *row[end:]]
 
 
-def _are_captions(row: list[str], header: Header) -> bool:
+def _are_captions(row: list[str], header: Row) -> bool:
     """No id and no amounts. The row's first cell may be a number that pandas gave it."""
-    place = header.names.index(ID)
+    place = header.names.index(_ID)
     return place < len(row) and not row[place].strip() and not _holds_numbers(row[place:])
 
 

@@ -9,7 +9,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.cells import TextTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import Row, find_header, find_row, read_rows, read_table, top_rows
 
@@ -79,7 +79,7 @@ def _first_row(file: SourceFile) -> tuple[Row, int] | None:
     return next(filter(is_data, top_rows(file)), typical), at
 
 
-def _state_rows(file: SourceFile, advice: str) -> Table:
+def _state_rows(file: SourceFile, advice: str) -> TextTable:
     found = _first_row(file)
     if found is None:
         raise InputError(f"{file.label} has no rows of state, year, quarter and index. {advice}")
@@ -96,7 +96,7 @@ def _state_rows(file: SourceFile, advice: str) -> Table:
     return table
 
 
-def _master_rows(file: SourceFile, advice: str) -> Table:
+def _master_rows(file: SourceFile, advice: str) -> TextTable:
     table = read_table(file, [*_MASTER_COLUMNS, *_MASTER_SERIES], optional=())
     for name, wanted in _MASTER_SERIES.items():
         table = table.filter(table.text(name).str.to_lowercase() == wanted)

@@ -10,7 +10,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import month_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import Table, fold
+from ffiec_tobit.tables.cells import TextTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import Row, find_row, read_table
 
@@ -19,17 +19,17 @@ _DATE_COLUMNS = ("observation_date", "date")
 _VARIANT_SUFFIX = re.compile(r"(N|LFE|_\w+)$")
 
 
-class Series(NamedTuple):
+class FredSeries(NamedTuple):
     table: str
     state: str | None
 
 
-def series_ids(catalog: Catalog) -> dict[str, Series]:
+def series_ids(catalog: Catalog) -> dict[str, FredSeries]:
     """Every FRED id that the catalog describes."""
     return {
-        pattern.format(state=state).upper(): Series(table, state if "{state}" in pattern else None)
+        pattern.format(state=state).upper(): FredSeries(table, state)
         for table, pattern in catalog.sources["fred"].series.items()
-        for state in STATES
+        for state in (STATES if "{state}" in pattern else [None])
     }
 
 
@@ -77,11 +77,11 @@ def _series_id(file: SourceFile, column: str) -> str:
     return (re.split(r"[ .(]", file.name)[0] if fold(column) == "value" else column).upper()
 
 
-def _is_related(series_id: str, known: dict[str, Series]) -> bool:
+def _is_related(series_id: str, known: dict[str, FredSeries]) -> bool:
     return series_id in known or _VARIANT_SUFFIX.sub("", series_id) in known
 
 
-def _tidy(table: Table, date_column: str, name: str, what: Series) -> pl.DataFrame:
+def _tidy(table: TextTable, date_column: str, name: str, what: FredSeries) -> pl.DataFrame:
     dates = table.dates(date_column, first_of_month=True)
     keys = {"year": dates.dt.year()}
     if what.state:

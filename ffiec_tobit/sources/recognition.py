@@ -16,7 +16,7 @@ _KNOWN = "call reports, or an FHFA, BLS, BEA, FRED or Summary of Deposits file"
 
 
 @dataclass(frozen=True)
-class Skipped:
+class SkippedFile:
     label: str
     reason: str
 
@@ -31,7 +31,7 @@ class Inputs:
     )
     deposits: list[SourceFile] = field(default_factory=list)
     series: list[tuple[ModuleType, SourceFile]] = field(default_factory=list)
-    skipped: list[Skipped] = field(default_factory=list)
+    skipped: list[SkippedFile] = field(default_factory=list)
 
 
 def sort_inputs(paths: Iterable[Path], ignore: Collection[Path] = ()) -> Inputs:
@@ -89,5 +89,5 @@ def _sort_file(path: Path, inputs: Inputs) -> bool:
         elif reader is not None:
             inputs.series.append((reader, file))
     if not is_known:
-        inputs.skipped.append(Skipped(str(path), "no reader knows it"))
+        inputs.skipped.append(SkippedFile(str(path), "no reader knows it"))
     return is_known

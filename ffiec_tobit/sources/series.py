@@ -5,13 +5,15 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.cells import TextTable
 
 _POSTAL_BY_NAME = {state.name.lower(): postal for postal, state in STATES.items()}
 _FEWEST_STATES_OF_A_CUT_FILE = 10
 
 
-def state_rows(table: Table, name: str, coded_as_state: pl.Series) -> tuple[Table, pl.Series]:
+def state_rows(
+    table: TextTable, name: str, coded_as_state: pl.Series
+) -> tuple[TextTable, pl.Series]:
     """The rows of the states, found by name, and their postal codes.
 
     Other areas are left out. A row that only its code marks as a state's has a mistyped name.
@@ -30,24 +32,24 @@ def is_state_code(codes: pl.Series, suffix: str = "") -> pl.Series:
     return digits.is_in([state.fips.lstrip("0") + suffix for state in STATES.values()])
 
 
-def integers_between(table: Table, name: str, low: int, high: int) -> pl.Series:
+def integers_between(table: TextTable, name: str, low: int, high: int) -> pl.Series:
     values = table.integers(name, required=True)
     table.refuse(~values.is_between(low, high), name, f"not from {low} to {high}. Correct it")
     return values.cast(pl.Int32)
 
 
-def years(table: Table, name: str) -> pl.Series:
+def years(table: TextTable, name: str) -> pl.Series:
     return integers_between(table, name, 1900, 2200)
 
 
-def levels(table: Table, name: str) -> pl.Series:
+def levels(table: TextTable, name: str) -> pl.Series:
     """Values whose logarithm will be taken."""
     values = table.numbers(name)
     table.refuse(values <= 0, name, "but must be positive. Correct it or leave the cell empty")
     return values
 
 
-def percentages(table: Table, name: str) -> pl.Series:
+def percentages(table: TextTable, name: str) -> pl.Series:
     values = table.numbers(name)
     table.refuse(~values.is_between(0, 100), name, "which is not a percentage. Correct it")
     return values

@@ -8,7 +8,7 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources import series
-from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.cells import TextTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_row, read_table
 
@@ -69,7 +69,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     return {"deposits": branches.lazy().filter(placed).group_by(_KEYS).agg(total).sort(_KEYS)}
 
 
-def _identifiers(table: Table, name: str) -> pl.Series:
+def _identifiers(table: TextTable, name: str) -> pl.Series:
     """FDIC writes 0 for a code that it does not know."""
     if not table.has(name):
         return pl.repeat(None, table.cells.height, dtype=pl.Int64, eager=True)

@@ -2,7 +2,7 @@
 
 from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.store import bank_tables, regressors
-from ffiec_tobit.store.draft import Draft, digest
+from ffiec_tobit.store.draft import Draft, provenance_hash
 from ffiec_tobit.store.manifest import WHOLE
 
 FORMULAS_VERSION = 1
@@ -14,22 +14,22 @@ BANK_TABLES = ("rates", "delinquency", "characteristics", "banks")
 def derive_regressors(draft: Draft) -> None:
     if not any(draft.tables[table] for table in regressors.INPUTS):
         return
-    built_from = _digest_of(draft, *((table, WHOLE) for table in regressors.INPUTS))
+    built_from = _hash_of_inputs(draft, *((table, WHOLE) for table in regressors.INPUTS))
     if not draft.is_current("regressors", WHOLE, built_from):
         tables = {table: draft.read(table, WHOLE) for table in regressors.INPUTS}
         draft.write("regressors", WHOLE, regressors.regressors(tables), built_from=built_from)
 
 
 def stale_quarters(draft: Draft) -> dict[str, dict[str, str]]:
-    """For each quarter with work to do, its stale tables and their new `built_from` digests."""
+    """For each quarter with work to do, its stale tables and their new `built_from` hashes."""
     definitions = draft.catalog.model_dump_json(include={"bank", "categories"})
     stale = {}
     for quarter in sorted(draft.tables["call_reports"]):
-        digests = {
-            table: digest(definitions, _digest_of(draft, *inputs))
+        hashes = {
+            table: provenance_hash(definitions, _hash_of_inputs(draft, *inputs))
             for table, inputs in _inputs(draft, quarter).items()
         }
-        if tables := {t: d for t, d in digests.items() if not draft.is_current(t, quarter, d)}:
+        if tables := {t: h for t, h in hashes.items() if not draft.is_current(t, quarter, h)}:
             stale[quarter] = tables
     return stale
 
@@ -76,6 +76,6 @@ def _before(quarter: str) -> str:
     return quarter_label(parse_quarter(quarter) - 1)
 
 
-def _digest_of(draft: Draft, *inputs: tuple[str, str]) -> str:
+def _hash_of_inputs(draft: Draft, *inputs: tuple[str, str]) -> str:
     entries = (draft.tables[table].get(partition) for table, partition in inputs)
-    return digest(FORMULAS_VERSION, *(entry and entry.sha256 for entry in entries))
+    return provenance_hash(FORMULAS_VERSION, *(entry and entry.sha256 for entry in entries))

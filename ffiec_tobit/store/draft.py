@@ -3,7 +3,6 @@
 import errno
 import hashlib
 import io
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +14,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.atomic import sync_folder, write_atomically, write_durably
 from ffiec_tobit.storage.locking import LOCK, writer_lock
 from ffiec_tobit.store.manifest import (
     MANIFEST,
@@ -36,7 +36,8 @@ _ROW_GROUP = 8192
 """About one loan category, so that a reader of one can pass over the others."""
 
 
-def digest(*parts: object) -> str:
+def provenance_hash(*parts: object) -> str:
+    """A partition's `built_from`. Released manifests hold these values, so they must not change."""
     return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()
 
 
@@ -78,7 +79,7 @@ class Draft:
         else:
             content = io.BytesIO()
             frame.write_parquet(content, compression="snappy", row_group_size=_ROW_GROUP)
-            _write_durably(partition_path(self._folder, table, partition), content.getvalue())
+            write_durably(partition_path(self._folder, table, partition), content.getvalue())
             self._written.add((table, partition))
             sha256, size = (
                 hashlib.sha256(content.getvalue()).hexdigest(),
@@ -136,7 +137,7 @@ class Draft:
             try:
                 new.hardlink_to(old)
             except OSError:  # not every file system has hard links
-                _write_durably(new, old.read_bytes())
+                write_durably(new, old.read_bytes())
 
 
 @contextmanager
@@ -178,13 +179,11 @@ def _recover(store: Path) -> None:
 
 def _seal(snapshot: Path, manifest: Manifest) -> None:
     """The manifest comes last, so a snapshot that has one is complete."""
-    partial = snapshot / f"{MANIFEST}.partial"
-    _write_durably(partial, manifest.model_dump_json(indent=1).encode())
-    for folder in snapshot.iterdir():
-        _sync(folder)
-    partial.replace(snapshot / MANIFEST)
-    _sync(snapshot)
-    _sync(snapshot.parent)
+    for folder in snapshot.glob("*"):
+        sync_folder(folder)
+    write_atomically(snapshot / MANIFEST, manifest.model_dump_json(indent=1).encode())
+    sync_folder(snapshot)
+    sync_folder(snapshot.parent)
 
 
 def _publish(store: Path, snapshot: Path) -> None:
@@ -202,7 +201,7 @@ def _publish(store: Path, snapshot: Path) -> None:
         shutil.rmtree(previous, ignore_errors=True)
         link.rename(previous)
     incoming.replace(link)
-    _sync(store)
+    sync_folder(store)
 
 
 def _remove_spare_snapshots(store: Path) -> None:
@@ -222,20 +221,3 @@ def _remove_if_unused(store: Path) -> None:
             (store / SNAPSHOTS).rmdir()
         if {path.name for path in store.iterdir()} <= {LOCK}:
             shutil.rmtree(store)
-
-
-def _write_durably(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
-
-
-def _sync(folder: Path) -> None:
-    with suppress(OSError):  # Windows and some network file systems cannot sync a folder
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -5,9 +5,9 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.sources.downloads.client import Client, DownloadError, Unwelcome
 from ffiec_tobit.sources.downloads.offers import OFFERS, Offer, Order
-from ffiec_tobit.store.ingest import Progress
 from ffiec_tobit.store.raw import RAW, RawFolder, describe
 from ffiec_tobit.store.reader import Store, is_store
 
@@ -34,7 +34,7 @@ class Fetcher:
     order: Order
     timeout: float
     retries: int
-    progress: Progress | None
+    progress: StepCallback | None
     failures: list[Failure] = field(default_factory=list)
     unchanged: list[str] = field(default_factory=list)
 

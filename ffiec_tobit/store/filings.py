@@ -10,8 +10,8 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
-from ffiec_tobit.sources.recognition import Skipped
-from ffiec_tobit.store.draft import Draft, digest
+from ffiec_tobit.sources.recognition import SkippedFile
+from ffiec_tobit.store.draft import Draft, provenance_hash
 from ffiec_tobit.store.schemas import conform, table_schema
 from ffiec_tobit.tables.files import SourceFile
 
@@ -29,7 +29,7 @@ class Filings:
     """The call reports and deposits of one ingest."""
 
     def __init__(self, draft: Draft) -> None:
-        self.skipped: list[Skipped] = []
+        self.skipped: list[SkippedFile] = []
         self._draft = draft
         self._items = draft.catalog.model_dump_json(include={"items"})
         self._hashes: dict[Path, str] = {}
@@ -52,7 +52,7 @@ class Filings:
             )
         if stored is not None and stored.source == "cdr":
             reason = f"the CDR's own file for {label} is in use"
-            self.skipped += [Skipped(file.label, reason) for file in files]
+            self.skipped += [SkippedFile(file.label, reason) for file in files]
             return
         built_from = self._fingerprint(files, self._items)
         if self._draft.is_current("call_reports", label, built_from):
@@ -123,7 +123,7 @@ class Filings:
 
     def _fingerprint(self, files: Iterable[SourceFile], settings: str = "") -> str:
         contents = sorted({(self._hash(file.path), file.name) for file in files})
-        return digest(READERS_VERSION, settings, *contents)
+        return provenance_hash(READERS_VERSION, settings, *contents)
 
     def _hash(self, path: Path) -> str:
         if path not in self._hashes:

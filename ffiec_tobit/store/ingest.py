@@ -11,8 +11,9 @@ from typing import TypeVar
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import quarter_label
-from ffiec_tobit.sources.recognition import Inputs, Skipped, sort_inputs
+from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.draft import Draft, open_draft
 from ffiec_tobit.store.filings import Filings
@@ -21,8 +22,6 @@ from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.releases import Release, store_releases, tidy_release
 
 PathLike = str | os.PathLike[str]
-Progress = Callable[[int, int, str], None]
-"""Called with the steps done, the steps in all, and what the last step was about."""
 
 T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
@@ -35,7 +34,7 @@ _THREADS = 3
 class IngestReport:
     changes: dict[str, Change]
     """By table. Empty if the store was up to date."""
-    skipped: tuple[Skipped, ...]
+    skipped: tuple[SkippedFile, ...]
 
 
 def ingest(
@@ -43,7 +42,7 @@ def ingest(
     store: PathLike,
     *,
     catalog: Catalog | PathLike | None = None,
-    progress: Progress | None = None,
+    progress: StepCallback | None = None,
 ) -> IngestReport:
     """Add agency files to a store, which is created if need be, and rebuild what depends on them.
 
@@ -76,7 +75,7 @@ def catalog_for(store: Path, catalog: Catalog | PathLike | None) -> Catalog:
     return load_catalog(catalog)
 
 
-def _read(inputs: Inputs, draft: Draft, progress: Progress) -> list[Skipped]:
+def _read(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[SkippedFile]:
     """Small files first, so that a fault in one of them shows at once."""
     skipped = _read_series(inputs, draft)
     filings = Filings(draft)
@@ -93,13 +92,13 @@ def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_
     return [(quarter_label(q), partial(add, q, files[q])) for q in sorted(files)]
 
 
-def _read_series(inputs: Inputs, draft: Draft) -> list[Skipped]:
+def _read_series(inputs: Inputs, draft: Draft) -> list[SkippedFile]:
     releases: dict[str, list[Release]] = defaultdict(list)
     skipped = []
     for reader, file in inputs.series:
         tables = reader.read(file, draft.catalog)
         if not tables:
-            skipped.append(Skipped(file.label, "it holds no series that is used"))
+            skipped.append(SkippedFile(file.label, "it holds no series that is used"))
         for table, rows in tables.items():
             releases[table].append(tidy_release(file.label, rows, table, draft))
     for table, rivals in releases.items():
@@ -107,7 +106,7 @@ def _read_series(inputs: Inputs, draft: Draft) -> list[Skipped]:
     return skipped
 
 
-def _derive(draft: Draft, progress: Progress) -> None:
+def _derive(draft: Draft, progress: StepCallback) -> None:
     derivation.derive_regressors(draft)
     derivation.drop_orphans(draft)
     stale = derivation.stale_quarters(draft)
@@ -115,7 +114,7 @@ def _derive(draft: Draft, progress: Progress) -> None:
     _run("derived", steps, progress, _THREADS)
 
 
-def _run(verb: str, steps: Sequence[_Step], progress: Progress, threads: int) -> None:
+def _run(verb: str, steps: Sequence[_Step], progress: StepCallback, threads: int) -> None:
     """The first step to fail, in their order, cancels those that have not begun."""
     pool = ThreadPoolExecutor(threads)
     try:

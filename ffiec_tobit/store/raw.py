@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import os
 import zipfile
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -13,6 +12,7 @@ from typing import Annotated
 import pydantic
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.atomic import write_atomically
 
 RAW = "raw"
 INDEX = "index.json"
@@ -66,13 +66,13 @@ class RawFolder:
         return record if sha256 == record.sha256 else None
 
     def put(self, key: str, data: bytes, record: Record) -> None:
-        _write_atomically(self.path / key, data)
+        _save(self.path / key, data)
         self.update({key: record})
 
     def update(self, records: Mapping[str, Record]) -> None:
         self.records |= records
         index = _Index(files=dict(sorted(self.records.items())))
-        _write_atomically(self.path / INDEX, index.model_dump_json(indent=1).encode())
+        _save(self.path / INDEX, index.model_dump_json(indent=1).encode())
 
     def discard(self, key: str) -> None:
         (self.path / key).unlink(missing_ok=True)
@@ -112,17 +112,10 @@ def _read_index(path: Path) -> _Index:
     raise InputError(f"{path} was written by a newer ffiec-tobit. Upgrade to refresh this store.")
 
 
-def _write_atomically(path: Path, data: bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
+def _save(path: Path, data: bytes) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
+        write_atomically(path, data)
     except OSError as error:
-        partial.unlink(missing_ok=True)
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Check the free space and the permissions, "
             "then refresh again. The store is unchanged, and finished downloads are kept."

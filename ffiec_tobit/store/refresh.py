@@ -8,12 +8,13 @@ from pathlib import Path
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.sources.downloads.offers import OFFERS, ON_REQUEST, Order
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.fetching import Failure, Fetcher
 from ffiec_tobit.store.filings import FIRST_QUARTER
-from ffiec_tobit.store.ingest import IngestReport, PathLike, Progress, catalog_for, ingest
+from ffiec_tobit.store.ingest import IngestReport, PathLike, catalog_for, ingest
 from ffiec_tobit.store.raw import INDEX, RAW
 from ffiec_tobit.store.reader import Store, is_store
 
@@ -42,7 +43,7 @@ def refresh(
     timeout: float = 120,
     retries: int = 4,
     catalog: Catalog | PathLike | None = None,
-    progress: Progress | None = None,
+    progress: StepCallback | None = None,
 ) -> RefreshReport:
     """Bring a store up to date from the agencies' servers, creating it if need be.
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import label_column
-from ffiec_tobit.sources.recognition import Skipped
+from ffiec_tobit.sources.recognition import SkippedFile
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
@@ -31,7 +31,7 @@ def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Re
     return Release(label, rows.collect())
 
 
-def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> list[Skipped]:
+def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> list[SkippedFile]:
     """Keep the release of each series that runs latest. A tie goes to the longer, then the new."""
     key = draft.catalog.tables[table].key
     stored = _split(draft.read(table, WHOLE), table)
@@ -52,7 +52,7 @@ def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> lis
     if kept:
         draft.write(table, WHOLE, pl.concat(kept.values()).lazy().sort(key))
     return [
-        Skipped(release.label, f"a release of {table} that runs at least as late is in use")
+        SkippedFile(release.label, f"a release of {table} that runs at least as late is in use")
         for release in releases
         if release.label not in used
     ]

@@ -32,12 +32,8 @@ def write_agency_files(
     The same arguments give the same bytes, and a later `last` only adds to the history.
     """
     quarters = range(parse_quarter(first), parse_quarter(last) + 1)
-    if (
-        not quarters
-        or year_of(quarters[0]) < 2001
-        or year_of(quarters[-1]) > LAST_YEAR
-        or n_banks < 5
-    ):
+    in_range = quarters and year_of(quarters[0]) >= 2001 and year_of(quarters[-1]) <= LAST_YEAR
+    if not in_range or n_banks < 5:
         raise InputError(
             f"Cannot simulate {n_banks} banks from {first} to {last}. Choose at least 5 banks, "
             f"and quarters in order from 2001Q1 to {LAST_YEAR}Q4."

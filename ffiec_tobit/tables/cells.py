@@ -26,7 +26,7 @@ def fold(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Trimmed text, with null for an empty cell. Columns are found in any letter case."""
 
     label: str
@@ -43,13 +43,13 @@ class Table:
     def has(self, name: str) -> bool:
         return fold(name) in map(fold, self.columns)
 
-    def filter(self, keep: pl.Series) -> "Table":
+    def filter(self, keep: pl.Series) -> "TextTable":
         return replace(self, cells=self.cells.filter(keep), lines=self.lines.filter(keep))
 
-    def select(self, names: Sequence[str]) -> "Table":
+    def select(self, names: Sequence[str]) -> "TextTable":
         return replace(self, cells=pl.DataFrame([self.text(name) for name in names]))
 
-    def stack(self, names: Sequence[str], into: str) -> "Table":
+    def stack(self, names: Sequence[str], into: str) -> "TextTable":
         """The named columns, one below the other."""
         cells = self.cells.unpivot(on=names, value_name=into).select(into)
         return replace(self, cells=cells, lines=pl.concat([self.lines] * len(names)))

@@ -17,7 +17,7 @@ from ffiec_tobit.quarters import (
     quarter_of_month,
     season_of,
 )
-from ffiec_tobit.tables.cells import Table
+from ffiec_tobit.tables.cells import TextTable
 
 _YEAR = r"(?<year>(?:1[89]|2[01])\d\d)"
 _QUARTER_SPELLINGS = (
@@ -66,7 +66,7 @@ class Periods:
         return None
 
 
-def read_periods(table: Table, name: str, units: pl.Series) -> Periods:
+def read_periods(table: TextTable, name: str, units: pl.Series) -> Periods:
     periods = _read(table, name, units)
     if periods.is_sparse:
         times = np.unique(periods.times)
@@ -79,7 +79,7 @@ def read_periods(table: Table, name: str, units: pl.Series) -> Periods:
     return periods
 
 
-def read_quarters(table: Table, name: str) -> pl.Series:
+def read_quarters(table: TextTable, name: str) -> pl.Series:
     """A column of quarters, or of dates in them, numbered as in `quarters.py`."""
     text = table.text(name, required=True)
     quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, quarter_of)
@@ -89,7 +89,7 @@ def read_quarters(table: Table, name: str) -> pl.Series:
     return quarter_of_month(_months(table.dates(name, first_of_month=True)))
 
 
-def _read(table: Table, name: str, units: pl.Series) -> Periods:
+def _read(table: TextTable, name: str, units: pl.Series) -> Periods:
     text = table.text(name, required=True)
     quarters = _in_parts_of_a_year(text, _QUARTER_SPELLINGS, quarter_of)
     months = _in_parts_of_a_year(text, _MONTH_SPELLINGS, month_of)

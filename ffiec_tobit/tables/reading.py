@@ -19,7 +19,7 @@ from weakref import WeakKeyDictionary
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.tables.cells import Table, fold
+from ffiec_tobit.tables.cells import TextTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.sheets import as_text, is_text, sheets
 
@@ -54,7 +54,7 @@ _top_rows: WeakKeyDictionary[SourceFile, list[Row]] = WeakKeyDictionary()
 
 def read_table(
     file: SourceFile, required: Sequence[str], optional: Sequence[str] | None = None
-) -> Table:
+) -> TextTable:
     """The table under the first row that names every required column.
 
     It has the required columns and those of `optional` that exist: by default, all named ones.
@@ -68,10 +68,10 @@ def read_table(
     return read_rows(file, header, columns)
 
 
-def frame_table(frame: pl.DataFrame, label: str) -> Table:
+def frame_table(frame: pl.DataFrame, label: str) -> TextTable:
     """A frame that is already in memory, to be checked and converted like a file."""
     _check_distinct(label, [fold(name) for name in frame.columns])
-    return Table(label, _trimmed(as_text(frame)), pl.int_range(1, frame.height + 1, eager=True))
+    return TextTable(label, _trimmed(as_text(frame)), pl.int_range(1, frame.height + 1, eager=True))
 
 
 def find_header(file: SourceFile, names: Iterable[str]) -> Row | None:
@@ -98,14 +98,27 @@ def top_rows(file: SourceFile) -> list[Row]:
     return _top_rows[file]
 
 
+def split_opening(text: str, *, literal_quotes: bool = False) -> Iterator[Row]:
+    """The lines that can be a header, each as every separator would split it.
+
+    It splits no further than it is read. With `literal_quotes`, a quote mark hides no separator,
+    and those around a cell are dropped.
+    """
+    quote = None if literal_quotes else '"'
+    padding = _PADDING + '"' * literal_quotes
+    lines = islice(io.StringIO(text, newline=None), MAX_TITLE_ROWS)
+    for number, line in enumerate(lines, start=1):
+        for separator in SEPARATORS:
+            with suppress(csv.Error):
+                cells = next(
+                    csv.reader([line], delimiter=separator, quotechar=quote, skipinitialspace=True)
+                )
+                yield Row(_trim(cells, padding), number, separator)
+
+
 def _split_top(file: SourceFile) -> Iterator[Row]:
     if is_text(file):
-        lines = re.split(r"\r\n|\r|\n", file.opening, maxsplit=MAX_TITLE_ROWS)[:MAX_TITLE_ROWS]
-        for separator in SEPARATORS:
-            for line, text in enumerate(lines, start=1):
-                with suppress(csv.Error):
-                    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-                    yield Row(_trim(cells), line, separator)
+        yield from sorted(split_opening(file.opening), key=lambda r: SEPARATORS.index(r.separator))
     else:
         for sheet, grid in enumerate(sheets(file)):
             for line, values in enumerate(grid.head(MAX_TITLE_ROWS).fill_null("").rows(), start=1):
@@ -119,7 +132,7 @@ def read_rows(
     *,
     is_header: bool = True,
     widths: Container[int] | None = None,
-) -> Table:
+) -> TextTable:
     """The named positions of the rows from `first` on.
 
     All rows must have the same number of fields, unless `widths` lists the numbers allowed.
@@ -144,7 +157,9 @@ def read_rows(
     if not picked:
         raise InputError(f"{file.label} has a header but no rows. Export or download it again.")
     by_column = dict(zip(columns, zip(*picked, strict=True), strict=False))
-    return Table(file.label, _trimmed(pl.DataFrame(by_column)), pl.Series(lines), first.separator)
+    return TextTable(
+        file.label, _trimmed(pl.DataFrame(by_column)), pl.Series(lines), first.separator
+    )
 
 
 def _numbered_rows(file: SourceFile, first: Row) -> Iterator[NumberedRow]:
@@ -183,8 +198,8 @@ def _data_rows(rows: Iterator[NumberedRow], header: Row | None) -> Iterator[Numb
             yield line, cells
 
 
-def _trim(cells: Iterable[str]) -> list[str]:
-    return [cell.strip(_PADDING) for cell in cells]
+def _trim(cells: Iterable[str], padding: str = _PADDING) -> list[str]:
+    return [cell.strip(padding) for cell in cells]
 
 
 def _trimmed(cells: pl.DataFrame) -> pl.DataFrame:

@@ -57,13 +57,13 @@ class _Form:
             raise DownloadError(f"the zip that came holds no file for {label}", passing=True)
         return Reply(body)
 
-    def _choose(self, control: str, value: str, target: str | None = None) -> "_Page":
+    def _choose(self, control: str, value: str, target: str | None = None) -> "_FormPage":
         self._fields[control] = value
         form = self._fields | {"__EVENTTARGET": target or control}
         return self._take_state(self._client.request(self._url, "page", form=form))
 
-    def _take_state(self, reply: Reply) -> "_Page":
-        page = _Page()
+    def _take_state(self, reply: Reply) -> "_FormPage":
+        page = _FormPage()
         page.feed(reply.body.decode(errors="replace"))
         if "__VIEWSTATE" not in page.hidden:
             raise DownloadError("the server sent a page that is not the form", passing=True)
@@ -71,7 +71,7 @@ class _Form:
         return page
 
 
-class _Page(HTMLParser):
+class _FormPage(HTMLParser):
     """Collects the hidden fields, and the opaque value that stands for each quarter."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ _FIELDS = (*REQUIRED_FIELDS, *OPTIONAL_FIELDS)
 _ORDERS = (("UNINUMBR", "ASC"), ("UNINUMBR", "DESC"), ("CERT", "ASC"), ("CERT", "DESC"))
 
 
-class _Page(NamedTuple):
+class _ApiPage(NamedTuple):
     total: int
     rows: list[dict[str, Any]]
 
@@ -57,13 +57,13 @@ class DepositsApi:
             else f"the API has no branches in {year}"
         )
 
-    def _page(self, **query: str) -> _Page:
-        def attempt() -> _Page:
+    def _page(self, **query: str) -> _ApiPage:
+        def attempt() -> _ApiPage:
             reply = self._client.request(self._url, "text", query=query | self._key)
             try:
                 content = json.loads(reply.body)
                 rows = [{**entry["data"], "ID": entry["data"]["ID"]} for entry in content["data"]]
-                return _Page(int(content["meta"]["total"]), rows)
+                return _ApiPage(int(content["meta"]["total"]), rows)
             except (LookupError, TypeError, ValueError):
                 raise DownloadError("the reply was not a page of the API", passing=True) from None
 
