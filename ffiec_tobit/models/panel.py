@@ -34,6 +34,15 @@ class Panel:
         censored: Whether y is censored at zero. If not, it may be negative.
         upper: The largest valid y: 400 for charge-off rates.
         scale: The size of y that priors treat as 1. Results come back in y's own units.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit import Panel
+        >>> panel = Panel(y=np.ones((100, 11)), x=np.zeros((100, 15, 1)), x_names=("d_ur",))
+        >>> panel.n_units, panel.n_periods, panel.horizon
+        (100, 10, 4)
+        >>> panel.x_future.shape, panel.regressors_ahead(2).shape
+        ((100, 4, 1), (100, 2, 1))
     """
 
     y: Floats
@@ -47,6 +56,7 @@ class Panel:
 
     @property
     def n_units(self) -> int:
+        """N: how many units there are."""
         return self.y.shape[0]
 
     @property
@@ -56,6 +66,7 @@ class Panel:
 
     @property
     def horizon(self) -> int:
+        """H: how many periods after T have regressors, and so can be forecast."""
         return self.x.shape[1] - self.y.shape[1]
 
     @property
@@ -63,8 +74,35 @@ class Panel:
         """(N, H, k) regressors of the periods to forecast."""
         return self.x[:, self.y.shape[1] :]
 
+    def regressors_ahead(self, horizon: int, x_future: Floats | None = None) -> Floats:
+        """The regressors that a forecast of period T + horizon needs.
+
+        Args:
+            horizon: How many periods ahead, from 1 to as far as the regressors reach.
+            x_future: (N, H, k) regressors to use in place of the panel's own, as in a scenario.
+
+        Returns:
+            (N, horizon, k) regressors of periods T + 1 to T + horizon, not standardised.
+
+        Raises:
+            InputError: If they do not reach that period.
+        """
+        x = self.x_future if x_future is None else x_future
+        if not x.shape[1]:
+            raise InputError("No period lies ahead. Build the panel with a longer horizon.")
+        limit = "periods, as far as the regressors reach, or build the panel with a longer horizon"
+        return x[:, : check_horizon(horizon, x.shape[1], limit)]
+
     def standardise(self, x: Floats) -> Floats:
-        """Centre and scale regressors by their moments over periods 0 to T."""
+        """Centre and scale regressors by their moments over all units and periods 0 to T.
+
+        Args:
+            x: (..., k) regressors of any periods, in the units of `self.x`.
+
+        Returns:
+            An array of the same shape, in standard deviations. A constant regressor is only
+            centred.
+        """
         past = self.x[:, : self.y.shape[1]]
         # Rounding can leave a constant with a tiny standard deviation, but not with a range.
         spread = np.where(np.ptp(past, axis=(0, 1)) > 0, past.std(axis=(0, 1)), 1.0)

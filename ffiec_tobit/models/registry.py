@@ -98,7 +98,7 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
         sampling: How long to sample; by default `Sampling()`. A model that does not sample
             ignores it.
         **options: The family's own options, which its page in docs/models lists. They are checked,
-            and may be given as text.
+            and a number or a flag may be given as text.
 
     Returns:
         A frozen dataclass of the model's settings. Its `fit(panel, rng)` returns a `Fit`.

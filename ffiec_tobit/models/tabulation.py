@@ -18,7 +18,7 @@ _POINTS_PER_REFINEMENT = 14
 _BISECTIONS = 30
 
 
-class Cells(NamedTuple):
+class GridCells(NamedTuple):
     """The CDF between neighbouring grid points. A position runs from 0 to 1 across a cell."""
 
     left: Floats
@@ -41,15 +41,15 @@ class Cells(NamedTuple):
         return self.below + position * (self.mass * position * (1 + 2 * rest) + bend)
 
 
-def cells(table: Tabulation, unit: Ints | slice, cell: Ints) -> Cells:
-    """The cells that start at `table.grid[unit, cell]`."""
+def cells(table: Tabulation, unit: Ints | slice, cell: Ints) -> GridCells:
+    """The cells that start at these units' grid points number `cell`."""
     left, below = table.grid[unit, cell], table.cdf[unit, cell]
     width = table.grid[unit, cell + 1] - left
     mass = np.maximum(table.cdf[unit, cell + 1] - below, 0.0)
     # Slopes of at most three times the average keep a cubic monotone.
     left_slope = np.fmin(table.density[unit, cell] * width, 3 * mass)
     right_slope = np.fmin(table.density[unit, cell + 1] * width, 3 * mass)
-    return Cells(left, width, below, mass, left_slope, right_slope)
+    return GridCells(left, width, below, mass, left_slope, right_slope)
 
 
 def cdf_at(table: Tabulation, y: Floats) -> Floats:
@@ -83,7 +83,7 @@ def tabulate(evaluate: Evaluate, grid: Floats) -> Tabulation:
     return table._replace(cdf=np.maximum.accumulate(np.clip(table.cdf, 0.0, 1.0), axis=1))
 
 
-def _cells_reaching(table: Tabulation, increasing: Floats, value: Floats) -> Cells:
+def _cells_reaching(table: Tabulation, increasing: Floats, value: Floats) -> GridCells:
     cell = (increasing[:, 1:-1] < value[:, None]).sum(axis=1)
     return cells(table, np.arange(len(cell)), cell)
 

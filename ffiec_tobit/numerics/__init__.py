@@ -1,1 +1,11 @@
-"""Building blocks that every numba kernel may call."""
+"""Building blocks that every numba kernel may call.
+
+Read in this order:
+
+    jit           how a function is compiled and cached
+    lanes         a type of 64 numbers, so that code for one unit runs for 64
+    lane_math     exp, log and the Normal distribution on lanes
+    lane_random   random lanes
+    linalg        algebra on tiny matrices
+    by_reference  a cheap way to pass a sampler's whole state
+"""

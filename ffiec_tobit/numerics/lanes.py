@@ -186,12 +186,17 @@ def store(builder: Any, value: Any, pointer: Any) -> None:
 @primitive(types.none)
 def prefetch(builder: Any, pointer: Any) -> None:
     """`prefetch(array, *index)`: start caching what `load` would read. Any index is harmless."""
+    emit_prefetch(builder, pointer, n_bytes=4 * WIDTH, locality=2)
+
+
+def emit_prefetch(builder: Any, pointer: Any, *, n_bytes: int, locality: int) -> None:
+    """Locality 3 fetches into every level of the processor's cache, and 2 spares the first."""
     address, word = builder.bitcast(pointer, cgutils.voidptr_t), ir.IntType(32)
     signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    reading, second_level, data = word(0), word(2), word(1)
-    for offset in range(0, 4 * WIDTH, _CACHE_LINE):
-        builder.call(function, [builder.gep(address, [word(offset)]), reading, second_level, data])
+    reading, level, data = word(0), word(locality), word(1)
+    for offset in range(0, n_bytes, _CACHE_LINE):
+        builder.call(function, [builder.gep(address, [word(offset)]), reading, level, data])
 
 
 @primitive(LANES)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
 from ffiec_tobit.models.hierarchical_ar.sampler import sweep
 from ffiec_tobit.models.hierarchical_ar.state import arrange, initial_state
@@ -25,7 +25,7 @@ def in_region(phi, region):
 class World:
     def __init__(self, order, region, backcast=True):
         k, self.order, self.region = order + 1, order, region
-        self.prior = Prior(
+        self.prior = HierarchicalPrior(
             centre=0.0,
             spread=1.0,
             theta_mean=np.array([0.3, 0.7, -0.1, 0.1][:k]),

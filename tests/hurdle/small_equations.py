@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special, stats
 
 from ffiec_tobit.models.hurdle.design import Observations, choose_design
-from ffiec_tobit.models.hurdle.specification import Predictor, Specification
+from ffiec_tobit.models.hurdle.specification import EquationSpecification, Predictor
 
 N_PERIODS, N_UNITS = 3, 8
-OCCURRENCE = Specification((Predictor(0.2, 0.7, "a a*b", 0.6),), 0.5, 0.8, 0.5)
-AMOUNT = Specification(
+OCCURRENCE = EquationSpecification((Predictor(0.2, 0.7, "a a*b", 0.6),), 0.5, 0.8, 0.5)
+AMOUNT = EquationSpecification(
     (
         Predictor(0.0, 0.5, "a b", 0.3),
         Predictor(-0.5, 0.3, "b", 0.2),
@@ -30,7 +30,7 @@ GROWTH = stats.lomax(2, scale=2)
 
 @dataclass
 class SmallEquation:
-    specification: Specification
+    specification: EquationSpecification
 
     def __post_init__(self):
         rng, shape = np.random.default_rng(5), (N_PERIODS, N_UNITS)

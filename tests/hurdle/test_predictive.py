@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from ffiec_tobit.models.hurdle.ledger import AmountScale
-from ffiec_tobit.models.hurdle.predictive import HurdlePredictive, Mixture
+from ffiec_tobit.models.hurdle.predictive import HurdlePredictive, LossMixture
 
 EXPOSURE = np.array([0.02, 1.0, 50.0])
 SCALES = {
@@ -22,7 +22,7 @@ def predictive(request):
     modes = rng.normal([[[1.5]], [[0.0]], [[1.0]]], 0.2, shape)
     scales = rng.uniform(0.9, 1.1, shape) * [[[0.7]], [[1.2]], [[0.1]]]
     parts = rng.uniform(0.2, 0.8, shape[1:]), weights, modes, scales
-    mixture = Mixture(*(part.astype(np.float32, order="C") for part in parts))
+    mixture = LossMixture(*(part.astype(np.float32, order="C") for part in parts))
     return HurdlePredictive(mixture, SCALES[request.param])
 
 

@@ -66,7 +66,7 @@ def test_results_follow_the_panels_scale(method):
 
 @pytest.mark.parametrize("horizon", [0, 9])
 def test_a_horizon_without_regressors_is_refused(horizon):
-    with pytest.raises(InputError, match="reach 8 periods"):
+    with pytest.raises(InputError, match=f"horizon is {horizon}. Use 1 to 8 periods"):
         LinearPanel().fit(awkward_panel()).predictive(horizon)
 
 

@@ -73,7 +73,7 @@ def test_scenarios_move_forecasts_and_calls_repeat(simulated, fitted):
     baseline = fitted.predictive(3).mean()
     assert np.array_equal(baseline, fitted.predictive(3).mean())
     assert (fitted.predictive(3, simulated[0].x_future + 10).mean() > baseline).all()
-    with pytest.raises(InputError, match="covers 8 future periods"):
+    with pytest.raises(InputError, match=r"horizon is 9\. Use 1 to 8 periods"):
         fitted.predictive(9)
 
 

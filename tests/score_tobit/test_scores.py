@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 from ffiec_tobit.models.score_tobit import special as logs
 from ffiec_tobit.models.score_tobit.families import family_named
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
-from ffiec_tobit.models.score_tobit.specification import Specification
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 from tests.score_tobit.references import (
     SHAPES,
     UNIT_SCALE,
@@ -43,7 +43,7 @@ def test_scores_are_derivatives_of_the_censored_likelihood(name, omega):
 @pytest.mark.parametrize("name", SHAPES)
 def test_gradient_of_the_fullest_model(name):
     rng = np.random.default_rng(1)
-    specification = Specification(family_named(name), LOWER, UPPER, True, 2, True)
+    specification = ScoreSpecification(family_named(name), LOWER, UPPER, True, 2, True)
     y = np.clip(rng.normal(1.2, 0.6, (3, 25)), LOWER, UPPER)
     y[rng.random(y.shape) < 0.1] = np.nan
     z, x = specification.family.to_working(y), rng.normal(size=(3, 25, 2))

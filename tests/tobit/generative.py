@@ -9,7 +9,7 @@ V_STAR = 0.7
 
 
 @dataclass
-class Mixture:
+class EffectMixture:
     """Effects `columns` of unit i are Normal(w_i' Phi_k, Sigma_k), where k is its label."""
 
     columns: list
@@ -46,7 +46,7 @@ def draw_mixture(columns, scaled, components, n_units, mean, tau, scale, degrees
     breaks = np.r_[rng.beta(1, alpha, components - 1), 1]
     weights = breaks * np.r_[1, np.cumprod(1 - breaks[:-1])]
     labels = rng.choice(components, n_units, p=weights)
-    return Mixture(columns, scaled, phi, sigma, weights, alpha, labels)
+    return EffectMixture(columns, scaled, phi, sigma, weights, alpha, labels)
 
 
 def draw_world(spec, x, rng):

@@ -6,13 +6,20 @@ import numpy as np
 import pytest
 
 from ffiec_tobit.models.tobit.assembly import assemble
-from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.tobit.start import Start
 from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED
 from ffiec_tobit.models.tobit.sweep import run_sweeps
 from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
 from tests.joint_distribution import Z_LIMIT, largest_z
-from tests.tobit.generative import V_STAR, Mixture, World, conditional_means, draw_paths, draw_world
+from tests.tobit.generative import (
+    V_STAR,
+    EffectMixture,
+    World,
+    conditional_means,
+    draw_paths,
+    draw_world,
+)
 
 N_UNITS, LENGTH, SWEEPS = 10, 5, 12
 # A narrow prior for theta keeps paths from exploding. The other constants differ from one another.
@@ -46,7 +53,7 @@ SPECIFICATIONS = {
 }
 
 
-class FixedPrior(Specification):
+class FixedPrior(TobitSpecification):
     def typical_variance(self, y):
         return self.tau_nu * V_STAR
 
@@ -148,7 +155,7 @@ def in_papers_terms(mixture, like):
     rows = mixture.coefficients.transpose(2, 0, 1)
     solve = np.linalg.inv(np.eye(d) - rows[:, :, p:])
     root = solve * mixture.sds.T[:, None, :]
-    return Mixture(
+    return EffectMixture(
         like.columns,
         like.scaled,
         (solve @ rows[:, :, :p]).transpose(0, 2, 1),

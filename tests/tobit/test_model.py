@@ -9,7 +9,7 @@ from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 from tests.tobit.generative import V_STAR, draw_world
 
@@ -115,12 +115,12 @@ def test_a_scenario_moves_the_forecast_by_beta():
     change = fitted.predictive(2, raised).means - fitted.predictive(2).means
     rho, beta = fitted.posterior.theta[:, :2].T
     np.testing.assert_allclose(change.mean(axis=1), beta * (1 + rho), rtol=1e-3)
-    with pytest.raises(InputError, match="horizon 4"):
+    with pytest.raises(InputError, match=r"horizon is 4\. Use 1 to 3 periods"):
         fitted.predictive(4)
 
 
 def test_populations_follow_the_papers_prior():
-    spec, rng = Specification(components=3, scaled_prior=True), np.random.default_rng(0)
+    spec, rng = TobitSpecification(components=3, scaled_prior=True), np.random.default_rng(0)
     x = rng.standard_normal((1, 2, 1))
     ours = [Population.from_prior(spec, 1, V_STAR, rng) for _ in range(800)]
     effects = np.concatenate([p.draw_effects(spec, x[:, 0], rng) for p in ours])

@@ -7,18 +7,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.hierarchical_ar.matrices import (
-    add_product,
-    cholesky,
-    cross,
-    inverse,
-    whitener,
-)
-from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, log_probability
-from ffiec_tobit.models.hierarchical_ar.state import Series, State
+from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, load, splat, total
+from ffiec_tobit.numerics.linalg import add_product, cholesky, cross, inverse, whitener
 
 _WALK_STEPS = 5
 
@@ -32,8 +26,15 @@ class _Summary(NamedTuple):
 
 
 @subroutine
-def draw_time_effects(series: Series, state: State, prior: Prior, rng: Generator) -> None:
-    """alpha by (16), a shift of its level, and psi^2 by (13)."""
+def draw_time_effects(
+    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, rng: Generator
+) -> None:
+    """Draw the time effects given the series' parameters, and then their variance given them.
+
+    A period's effect is Normal: the precision-weighted mean of what the series leave unexplained
+    there, shrunk towards zero (16). The variance psi^2 is inverse Gamma (13). Between the two
+    draws, the effects' common level is redrawn.
+    """
     alpha, p = state.alpha, len(state.phi) - 1
     for t in range(p, len(alpha)):
         weights, weighted = splat(0.0), splat(0.0)
@@ -50,8 +51,11 @@ def draw_time_effects(series: Series, state: State, prior: Prior, rng: Generator
 
 
 @subroutine
-def _shift_level(state: State, prior: Prior, rng: Generator) -> None:
-    """Move a constant from the time effects to the intercepts, which the data cannot tell apart."""
+def _shift_level(state: SweepState, prior: HierarchicalPrior, rng: Generator) -> None:
+    """Draw a constant to move from every time effect to every intercept, given all else.
+
+    The data cannot tell the two apart, so the constant is Normal and follows from the priors alone.
+    """
     alpha, p = state.alpha, len(state.phi) - 1
     precision = prior.theta_precision[0]
     pull = precision * (prior.theta_mean[0] - state.theta[0])
@@ -67,8 +71,14 @@ def _shift_level(state: State, prior: Prior, rng: Generator) -> None:
 
 
 @subroutine
-def draw_population(n: int, state: State, prior: Prior, region: int, rng: Generator) -> None:
-    """theta by (14) and Delta by (15). Under a restriction these are proposals (section 3.2)."""
+def draw_population(
+    n: int, state: SweepState, prior: HierarchicalPrior, region: int, rng: Generator
+) -> None:
+    """Draw the population's mean theta and covariance Delta, given every series' coefficients.
+
+    Each is drawn given the other. Under a restriction those draws are only proposals (section
+    3.2), and random-walk steps follow them.
+    """
     summary = _summarise(state.phi, n, prior)
     theta = _draw_theta(summary, state.inverse_delta, prior, rng)
     if _accepts(region, n, state, theta, state.inverse_delta, rng):
@@ -81,7 +91,7 @@ def draw_population(n: int, state: State, prior: Prior, region: int, rng: Genera
 
 
 @subroutine
-def _summarise(phi: Floats, n: int, prior: Prior) -> _Summary:
+def _summarise(phi: Floats, n: int, prior: HierarchicalPrior) -> _Summary:
     mean, scatter = np.zeros(len(phi)), np.zeros(prior.scatter.shape)
     for i in range(len(phi)):
         added = 0.0
@@ -97,7 +107,13 @@ def _summarise(phi: Floats, n: int, prior: Prior) -> _Summary:
 
 
 @subroutine
-def _draw_theta(summary: _Summary, inverse_delta: Floats, prior: Prior, rng: Generator) -> Floats:
+def _draw_theta(
+    summary: _Summary, inverse_delta: Floats, prior: HierarchicalPrior, rng: Generator
+) -> Floats:
+    """Draw the population's mean, given its covariance and the series' coefficients.
+
+    It is Normal: their average, shrunk towards the prior's mean (14).
+    """
     k = len(summary.mean)
     precision, pull, theta = np.zeros((k, k)), np.zeros(k), np.zeros(k)
     for i in range(k):
@@ -112,7 +128,13 @@ def _draw_theta(summary: _Summary, inverse_delta: Floats, prior: Prior, rng: Gen
 
 
 @subroutine
-def _draw_inverse_delta(summary: _Summary, theta: Floats, prior: Prior, rng: Generator) -> Floats:
+def _draw_inverse_delta(
+    summary: _Summary, theta: Floats, prior: HierarchicalPrior, rng: Generator
+) -> Floats:
+    """Draw the inverse of the population's covariance, given the coefficients' scatter about theta.
+
+    It is Wishart (15), and is built from Bartlett's triangular factor.
+    """
     k = len(theta)
     bartlett = np.zeros((k, k))
     for i in range(k):
@@ -135,8 +157,13 @@ def _scatter_about(summary: _Summary, theta: Floats) -> Floats:
 
 @subroutine
 def _accepts(
-    region: int, n: int, state: State, theta: Floats, inverse_delta: Floats, rng: Generator
+    region: int, n: int, state: SweepState, theta: Floats, inverse_delta: Floats, rng: Generator
 ) -> bool:
+    """Whether to take a proposed population: always, unless the coefficients are held in a region.
+
+    There each series' prior is divided by the region's probability, which the proposal ignores.
+    So the Metropolis ratio is the old probability over the new one, to the power n.
+    """
     if region == ANYWHERE:
         return True
     current = log_probability(region, state.theta, inverse(state.inverse_delta))
@@ -145,11 +172,14 @@ def _accepts(
 
 
 @subroutine
-def _walk(summary: _Summary, state: State, prior: Prior, region: int, rng: Generator) -> None:
-    """Random-walk Metropolis, as with many series the paper's proposals are never accepted.
+def _walk(
+    summary: _Summary, state: SweepState, prior: HierarchicalPrior, region: int, rng: Generator
+) -> None:
+    """Draw a restricted population's mean and covariance together, given the series' coefficients.
 
-    It moves the natural parameters Delta^-1 and Delta^-1 (theta - mean). Their posterior has about
-    the shape that the coefficients' own scatter gives it, however deep the region cuts.
+    These are random-walk Metropolis steps, as with many series the paper's proposals are never
+    accepted. They move the natural parameters Delta^-1 and Delta^-1 (theta - mean), whose posterior
+    has about the shape that the coefficients' own scatter gives it, however deep the region cuts.
     """
     k, root = len(state.theta), whitener(summary.scatter)
     current = _log_target(summary, state.theta, state.inverse_delta, prior, region)
@@ -175,9 +205,12 @@ def _walk(summary: _Summary, state: State, prior: Prior, region: int, rng: Gener
 
 @subroutine
 def _log_target(
-    summary: _Summary, theta: Floats, inverse_delta: Floats, prior: Prior, region: int
+    summary: _Summary, theta: Floats, inverse_delta: Floats, prior: HierarchicalPrior, region: int
 ) -> float:
-    """Of the natural parameters, whose Jacobian is |Delta|. NaN unless Delta is a covariance."""
+    """The log posterior of the natural parameters, whose Jacobian is |Delta|.
+
+    It is NaN unless Delta is a covariance.
+    """
     k, root, scatter = len(theta), cholesky(inverse_delta), _scatter_about(summary, theta)
     value = -summary.n * log_probability(region, theta, inverse(inverse_delta))
     for i in range(k):
@@ -189,7 +222,7 @@ def _log_target(
 
 
 @subroutine
-def _move(state: State, theta: Floats, inverse_delta: Floats) -> None:
+def _move(state: SweepState, theta: Floats, inverse_delta: Floats) -> None:
     for i in range(len(theta)):
         state.theta[i] = theta[i]
         for j in range(len(theta)):
@@ -198,6 +231,7 @@ def _move(state: State, theta: Floats, inverse_delta: Floats) -> None:
 
 @subroutine
 def draw_normal(pull: float, precision: float, rng: Generator) -> float:
+    """A Normal draw with this precision, whose mean is `pull` over the precision."""
     return (pull + math.sqrt(precision) * rng.standard_normal()) / precision
 
 

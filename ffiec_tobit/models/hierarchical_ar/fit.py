@@ -8,18 +8,36 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.hierarchical_ar.forecast import forecast_moments, predictive_mixture
 from ffiec_tobit.models.hierarchical_ar.prior import autoregressions
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, STATIONARY, is_stationary
-from ffiec_tobit.models.hierarchical_ar.sampler import Posterior
+from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
 from ffiec_tobit.models.linear.regressions import quadratic_form, with_constant
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.panel import Panel, check_horizon
 
 
 class HierarchicalFit:
-    """The posterior of N series. Their own parameters are kept for M draws, about 500."""
+    """The posterior of N series, from `HierarchicalAR.fit`. It is a `Fit`.
+
+    The series' own parameters are kept for M draws, about 500.
+
+    Attributes:
+        warnings: Always empty, as the draws themselves show whether a chain has mixed.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit import Panel, Sampling
+        >>> from ffiec_tobit.models.hierarchical_ar.model import HierarchicalAR
+        >>> rng = np.random.default_rng(0)
+        >>> panel = Panel(rng.normal(size=(8, 6)), np.empty((8, 7, 0)), censored=False)
+        >>> fit = HierarchicalAR(sampling=Sampling(draws=50, burn=50)).fit(panel, rng)
+        >>> fit.coefficients.shape, fit.correlations().shape, fit.predictive(3).mean().shape
+        ((50, 8, 2), (8, 8), (8,))
+        >>> fit.pooling_ratios()["quantity"].unique(maintain_order=True).to_list()
+        ['intercept', 'rho', 'tau', 'forecast']
+    """
 
     warnings: tuple[str, ...] = ()
 
-    def __init__(self, panel: Panel, posterior: Posterior) -> None:
+    def __init__(self, panel: Panel, posterior: HierarchicalPosterior) -> None:
         self._panel, self._posterior, self._prior = panel, posterior, posterior.prior
         self._order = posterior.theta.shape[-1] - 1
         self._names = ("intercept", "rho", *(f"rho{lag + 1}" for lag in range(1, self._order)))
@@ -30,7 +48,11 @@ class HierarchicalFit:
 
     @property
     def parameters(self) -> dict[str, Floats]:
-        """The coefficients' means (theta) and standard deviations across series, and psi."""
+        """(chains, draws) draws of the common parameters, by name.
+
+        `intercept`, `rho`, `rho2`, ... are the coefficients' means across series, and `sd[...]`
+        their standard deviations. `psi` is the standard deviation of the time effects.
+        """
         theta = self._offset + self._posterior.theta @ self._rescale.T
         delta = self._rescale @ np.linalg.inv(self._posterior.inverse_delta) @ self._rescale.T
         return {
@@ -50,21 +72,36 @@ class HierarchicalFit:
         return self._posterior.snapshots.tau.astype(float) / self._prior.spread**2
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
-        """The model has no regressors, so `x_future` changes nothing."""
-        if horizon < 1:
-            raise InputError(f"horizon is {horizon}. Use 1 or more.")
+        """Forecast every series.
+
+        Args:
+            horizon: How many periods after T: 1 or more, whatever the panel's own horizon.
+            x_future: Ignored, as the model has no regressors.
+
+        Returns:
+            The N series' distributions, as a `Predictive`. They are censored if the panel is.
+        """
+        check_horizon(horizon)
         return predictive_mixture(
             self._posterior, horizon, censored=self._panel.censored, upper=self._panel.upper
         )
 
     def stationary_probability(self) -> Floats:
-        """(N,) posterior probability that each series is stationary."""
+        """How likely each series is to be stationary.
+
+        Returns:
+            (N,) posterior probabilities. Under a restriction they are all 1 or all 0.
+        """
         if self._posterior.region != ANYWHERE:
             return np.full(self._panel.n_units, float(self._posterior.region == STATIONARY))
         return is_stationary(self._posterior.snapshots.phi[:, 1:].swapaxes(0, 1)).mean(axis=0)
 
     def correlations(self) -> Floats:
-        """(N, N) posterior means of the contemporaneous correlations (22)."""
+        """How closely the time effects tie the series' shocks within a period (22).
+
+        Returns:
+            (N, N) posterior means of the correlations.
+        """
         draws = self._posterior.snapshots
         loadings = (1 + 1 / (draws.tau * draws.psi_squared[:, None])) ** -0.5
         correlations = loadings.T @ loadings / len(loadings)
@@ -72,12 +109,17 @@ class HierarchicalFit:
         return correlations
 
     def pooling_ratios(self, observed: Floats | None = None) -> pl.DataFrame:
-        """Each series' results on its own, over those from the pooled model (section 4.1.2).
+        """Compare each series' results on its own with those from the pooled model (section 4.1.2).
 
-        One row for each `series` (its position) and `quantity`: the coefficients, `tau` and the
-        uncensored one-step `forecast`. `mean_ratio` is R_E and `sd_ratio` is R_S. With the (N,)
-        `observed` outcomes of period T + 1, the quantity `error` has R_PE as its `mean_ratio`.
-        Values that a series cannot give on its own are null.
+        Args:
+            observed: The (N,) outcomes of period T + 1, to compare forecast errors too.
+
+        Returns:
+            One row for each `series` (its position) and `quantity`: the coefficients, `tau`, the
+            uncensored one-step `forecast` and, with `observed`, its absolute `error`. The columns
+            are `individual_mean`, `individual_sd`, `pooled_mean`, `pooled_sd`, and individual over
+            pooled as `mean_ratio` (the paper's R_E, or R_PE for `error`) and `sd_ratio` (R_S).
+            Values that a series cannot give on its own are null.
         """
         n = self._panel.n_units
         alone, pooled = self._individual_moments(), self._pooled_moments()

@@ -6,13 +6,13 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hierarchical_ar.mixture import HierarchicalMixture
-from ffiec_tobit.models.hierarchical_ar.sampler import Posterior
+from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
 
 # In typical errors. An explosive draw is held here, where its square still fits in float32.
 _LARGEST = 1e12
 
 
-class Moments(NamedTuple):
+class ForecastMoments(NamedTuple):
     """(M, N) mean of the standardised outcome in each draw, and the two parts of its variance."""
 
     mean: Floats
@@ -20,7 +20,7 @@ class Moments(NamedTuple):
     common_variance: Floats
 
 
-def forecast_moments(posterior: Posterior, horizon: int) -> Moments:
+def forecast_moments(posterior: HierarchicalPosterior, horizon: int) -> ForecastMoments:
     """Run each series on from its last observation. Time effects are known up to period T."""
     draws, last = posterior.snapshots, posterior.last_period
     end = draws.alpha.shape[1]
@@ -37,7 +37,9 @@ def forecast_moments(posterior: Posterior, horizon: int) -> Moments:
         phi = draws.phi[..., units]
         values[..., units] = _advance(values[..., units], phi[:, 1:], phi[:, 0] + effect)
         responses[..., units] = _advance(responses[..., units], phi[:, 1:], 0.0)
-    return Moments(values[:, 0], own / draws.tau.astype(float), common * draws.psi_squared[:, None])
+    return ForecastMoments(
+        values[:, 0], own / draws.tau.astype(float), common * draws.psi_squared[:, None]
+    )
 
 
 def _advance(recent: Floats, lags: Floats, constant: Floats | float) -> Floats:
@@ -46,8 +48,9 @@ def _advance(recent: Floats, lags: Floats, constant: Floats | float) -> Floats:
 
 
 def predictive_mixture(
-    posterior: Posterior, horizon: int, *, censored: bool, upper: float
+    posterior: HierarchicalPosterior, horizon: int, *, censored: bool, upper: float
 ) -> HierarchicalMixture:
+    """A Normal for each kept draw, in the outcome's own units."""
     mean, own, common = forecast_moments(posterior, horizon)
     centre, spread = posterior.prior.centre, posterior.prior.spread
     means = np.clip(centre + spread * mean.astype(float), -upper, upper)
@@ -64,11 +67,12 @@ def predictive_mixture(
     )
 
 
-def whitened_errors(posterior: Posterior, outcome: Floats) -> Floats:
-    """(18): V^-1/2 (y - u) for the period after the posterior's data; NaN where y is.
+def whitened_errors(posterior: HierarchicalPosterior, outcome: Floats) -> Floats:
+    """The next period's forecast errors, rescaled to be uncorrelated with variance one (18).
 
-    V is diagonal but for the time effect and the shared uncertainty about theta and the level of
-    alpha. A full covariance of M draws would be mostly noise with as many series as draws.
+    They are NaN where the outcome is. Their covariance is taken as diagonal but for the time effect
+    and the shared uncertainty about theta and the level of alpha. A full covariance of M draws
+    would be mostly noise with as many series as draws.
     """
     draws, seen = posterior.snapshots, np.isfinite(outcome)
     mean, own, common = (part[:, seen].astype(float) for part in forecast_moments(posterior, 1))

@@ -9,14 +9,21 @@ import math
 from numpy.random import Generator
 
 from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_normal
-from ffiec_tobit.models.hierarchical_ar.prior import Prior
-from ffiec_tobit.models.hierarchical_ar.state import Series, State
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
+from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, load, splat, store, total
 
 
 @subroutine
-def interweave(series: Series, state: State, prior: Prior, rng: Generator) -> None:
+def interweave(
+    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, rng: Generator
+) -> None:
+    """For each lag, draw a shift and a stretch of its coefficient in all series, given all else.
+
+    The population's mean and spread move with them, so each series keeps its standard score. The
+    shift is Normal, and the stretch is a Metropolis step.
+    """
     for lag in range(1, len(state.phi)):
         xx, xe, xxd, xed, xxdd = _weighted_sums(series, state, lag)
         prior_pull = prior.theta_precision[lag] * (prior.theta_mean[lag] - state.theta[lag])
@@ -29,7 +36,7 @@ def interweave(series: Series, state: State, prior: Prior, rng: Generator) -> No
 
 
 @subroutine
-def _weighted_sums(series: Series, state: State, lag: int) -> tuple[float, ...]:
+def _weighted_sums(series: SeriesLayout, state: SweepState, lag: int) -> tuple[float, ...]:
     """Products of the lag x, the residual e and d = phi - theta, weighted by tau."""
     xx = xe = xxd = xed = xxdd = splat(0.0)
     for at in range(0, series.n, WIDTH):
@@ -46,8 +53,13 @@ def _weighted_sums(series: Series, state: State, lag: int) -> tuple[float, ...]:
 
 
 @subroutine
-def _log_prior_ratio(state: State, prior: Prior, lag: int, stretch: float) -> float:
-    """Of (5), with its Jacobian, when one sd of Delta is stretched. NaN for a negative stretch."""
+def _log_prior_ratio(
+    state: SweepState, prior: HierarchicalPrior, lag: int, stretch: float
+) -> float:
+    """The log ratio of Delta's prior (5), with the Jacobian, when one sd is stretched.
+
+    It is NaN for a negative stretch.
+    """
     ratio = -(prior.nu + 1) * math.log(stretch)
     for j in range(len(state.theta)):
         change = (1 / (stretch * stretch) - 1) / 2 if j == lag else 1 / stretch - 1
@@ -56,7 +68,7 @@ def _log_prior_ratio(state: State, prior: Prior, lag: int, stretch: float) -> fl
 
 
 @subroutine
-def _apply(series: Series, state: State, lag: int, shift: float, stretch: float) -> None:
+def _apply(series: SeriesLayout, state: SweepState, lag: int, shift: float, stretch: float) -> None:
     for at in range(0, series.n, WIDTH):
         phi = load(state.phi, lag, at)
         change = shift + (stretch - 1) * (phi - state.theta[lag])

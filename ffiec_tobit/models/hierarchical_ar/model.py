@@ -9,10 +9,10 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.hierarchical_ar.fit import HierarchicalFit
 from ffiec_tobit.models.hierarchical_ar.forecast import whitened_errors
-from ffiec_tobit.models.hierarchical_ar.prior import Prior, estimate_prior
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior, estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
-from ffiec_tobit.models.hierarchical_ar.sampler import Posterior, sample
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior, sample
+from ffiec_tobit.models.interface import Sampling, require_count
 from ffiec_tobit.models.panel import Panel
 
 __all__ = ["HierarchicalAR", "HierarchicalFit"]
@@ -22,13 +22,26 @@ _REGIONS = {"unrestricted": ANYWHERE, "stationary": STATIONARY, "nonstationary":
 
 @dataclass(frozen=True)
 class HierarchicalAR:
-    """y_it = phi_i0 + phi_i1 y_i,t-1 + ... + phi_ip y_i,t-p + alpha_t + e_it.
+    """An autoregression for each series, whose coefficients come from one estimated population.
+
+        y_it = phi_i0 + phi_i1 y_i,t-1 + ... + phi_ip y_i,t-p + alpha_t + e_it
+
+    Each series has its own shock variance, and all share the time effects alpha_t. This is the
+    model of Nandram and Petruccelli (1995). It takes no regressors, and estimates as if nothing
+    were censored.
 
     Attributes:
         order: p, the number of lags.
-        region: Where every series' coefficients must lie. A restriction needs p = 1 or 2.
+        region: Where every series' coefficients must lie: "unrestricted", "stationary" or
+            "nonstationary". A restriction needs p = 1 or 2.
         backcast: Whether the p values before a series' start are latent, so that every
             observation has an equation. If not, its first p periods are taken as given.
+        sampling: How long to sample.
+
+    Example:
+        >>> from ffiec_tobit.models.hierarchical_ar.model import HierarchicalAR
+        >>> HierarchicalAR(order=2, region="stationary").backcast
+        True
     """
 
     order: int = 1
@@ -37,8 +50,7 @@ class HierarchicalAR:
     sampling: Sampling = field(default_factory=Sampling)
 
     def __post_init__(self) -> None:
-        if self.order < 1:
-            raise InputError(f"order is {self.order}. Use 1 or more.")
+        require_count("order", self.order)
         if self.region not in _REGIONS:
             raise InputError(f"region is {self.region!r}. Choose from {', '.join(_REGIONS)}.")
         if self.region != "unrestricted" and self.order > 2:
@@ -48,13 +60,50 @@ class HierarchicalAR:
             )
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> HierarchicalFit:
+        """Sample the posterior.
+
+        Args:
+            panel: Its `y` is (N, T + 1), with NaN before a series starts, after it ends and in
+                gaps. Its regressors are ignored.
+            rng: The source of all randomness.
+
+        Returns:
+            The posterior, with its parameters and forecasts in the units of y.
+
+        Example:
+            >>> import numpy as np
+            >>> from ffiec_tobit import Panel, Sampling
+            >>> from ffiec_tobit.models.hierarchical_ar.model import HierarchicalAR
+            >>> rng = np.random.default_rng(0)
+            >>> panel = Panel(rng.normal(size=(8, 6)), np.empty((8, 7, 0)), censored=False)
+            >>> fit = HierarchicalAR(sampling=Sampling(draws=50, burn=50)).fit(panel, rng)
+            >>> list(fit.parameters)
+            ['intercept', 'rho', 'sd[intercept]', 'sd[rho]', 'psi']
+        """
         return HierarchicalFit(panel, self._sample(panel.y, self._prior(panel), rng))
 
     def diagnostic(self, panel: Panel, rng: np.random.Generator) -> Floats:
-        """(N, T + 1) one-step errors d_it of (18): independent N(0, 1) if the model is right.
+        """Check the model by its standardised one-step forecast errors, the d_it of (18).
 
-        Each period costs one fit to the periods before it. The result is NaN where y is, and until
-        a series has p + 1 earlier observations.
+        Each period costs one fit to the periods before it.
+
+        Args:
+            panel: As for `fit`.
+            rng: The source of all randomness.
+
+        Returns:
+            (N, T + 1) errors, which are independent and standard Normal if the model is right. They
+            are NaN where y is, and until a series has p + 1 earlier observations.
+
+        Example:
+            >>> import numpy as np
+            >>> from ffiec_tobit import Panel, Sampling
+            >>> from ffiec_tobit.models.hierarchical_ar.model import HierarchicalAR
+            >>> rng = np.random.default_rng(0)
+            >>> panel = Panel(rng.normal(size=(8, 6)), np.empty((8, 7, 0)), censored=False)
+            >>> errors = HierarchicalAR(sampling=Sampling(draws=50, burn=50)).diagnostic(panel, rng)
+            >>> np.isfinite(errors[0]).tolist()
+            [False, False, True, True, True, True]
         """
         y, prior = panel.y, self._prior(panel)
         errors = np.full(y.shape, np.nan)
@@ -64,9 +113,11 @@ class HierarchicalAR:
                 errors[:, t] = whitened_errors(self._sample(y[:, :t], prior, rng), outcome)
         return errors
 
-    def _prior(self, panel: Panel) -> Prior:
+    def _prior(self, panel: Panel) -> HierarchicalPrior:
         return estimate_prior(panel.y, self.order, panel.scale)
 
-    def _sample(self, y: Floats, prior: Prior, rng: np.random.Generator) -> Posterior:
+    def _sample(
+        self, y: Floats, prior: HierarchicalPrior, rng: np.random.Generator
+    ) -> HierarchicalPosterior:
         region = _REGIONS[self.region]
         return sample(y, prior, self.sampling, rng, region=region, backcast=self.backcast)

@@ -1,4 +1,4 @@
-"""The priors (4) to (8), whose constants come from the data, as in section 3."""
+"""The priors, whose constants are estimated from the data: (4) to (8), and section 3."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _ETA_RANGE = (2.0, 30.0)
 _FARTHEST_ESTIMATE = 6.0
 
 
-class Prior(NamedTuple):
+class HierarchicalPrior(NamedTuple):
     """For the standardised outcome (y - centre) / spread, whose typical error variance is 1.
 
     theta ~ N(theta_mean, diag(1 / theta_precision)), Delta^-1 ~ Wishart(scatter^-1, nu),
@@ -43,14 +43,17 @@ def autoregressions(y: Floats, order: int, time_effects: Floats | float = 0.0) -
     return Regressions(y - time_effects, lags)
 
 
-def estimate_prior(y: Floats, order: int, scale: float) -> Prior:
-    """`scale` is the size of y, which matters only if no series has a variance of its own."""
+def estimate_prior(y: Floats, order: int, scale: float) -> HierarchicalPrior:
+    """The prior for (N, T + 1) outcomes and `order` lags.
+
+    `scale` is the size of y, which matters only if no series has a variance of its own.
+    """
     centre = float(np.nanmedian(y))
     spread, eta = _error_spread(y - centre, order, scale)
     y = (y - centre) / spread
     theta_mean, scatter = _coefficient_moments(autoregressions(y, order))
     initial_mean, initial_covariance = _backcast_moments(y, order)
-    return Prior(
+    return HierarchicalPrior(
         centre=centre,
         spread=spread,
         theta_mean=theta_mean,
@@ -68,9 +71,10 @@ def estimate_prior(y: Floats, order: int, scale: float) -> Prior:
 
 
 def _error_spread(y: Floats, order: int, scale: float) -> tuple[float, float]:
-    """sqrt(delta / eta) and eta, from the mean and variance of the log residual variances.
+    """The typical shock's size, and the degrees of freedom eta of the precisions' prior.
 
-    Series that are fitted perfectly stay out, so that the prior holds up their variance.
+    Both follow from the mean and variance of the log residual variances. Series that are fitted
+    perfectly stay out, so that the prior holds up their variance.
     """
     fits = autoregressions(y, order)
     if fits.regular.sum() < 2:
@@ -111,7 +115,10 @@ def _coefficient_moments(fits: Regressions) -> tuple[Floats, Floats]:
 
 
 def _backcast_moments(y: Floats, order: int) -> tuple[Floats, Floats]:
-    """b_0 and B_0, by running a pooled autoregression backwards from each series' start."""
+    """The prior mean and covariance of a series' initial values: b_0 and B_0 in (8).
+
+    They come from running a pooled autoregression backwards from each series' start.
+    """
     backwards = autoregressions(y[:, ::-1], order)
     y = y[np.isfinite(y).any(axis=1)]
     first = np.isfinite(y).argmax(axis=1)[:, None]

@@ -29,7 +29,10 @@ def is_stationary(lags: Floats) -> Bools:
 
 @subroutine
 def log_probability(region: int, theta: Floats, delta: Floats) -> float:
-    """Of the region under N(theta, delta), accurate however small. NaN once it underflows."""
+    """The log of the probability that a Normal population gives the region.
+
+    It is accurate however small, and NaN once it underflows.
+    """
     if len(theta) == 2:
         inside, outside = _interval_mass(theta[1], delta[1, 1])
     else:

@@ -1,4 +1,4 @@
-"""The Gibbs sampler of section 3, unrestricted or restricted."""
+"""Run the Gibbs sampler's chains, and keep their draws (section 3)."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from numpy.random import Generator
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_population, draw_time_effects
 from ffiec_tobit.models.hierarchical_ar.interweaving import interweave
-from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE
 from ffiec_tobit.models.hierarchical_ar.series_blocks import (
     draw_latent,
@@ -16,7 +16,12 @@ from ffiec_tobit.models.hierarchical_ar.series_blocks import (
     draw_tau,
     update_residuals,
 )
-from ffiec_tobit.models.hierarchical_ar.state import Series, State, arrange, initial_state
+from ffiec_tobit.models.hierarchical_ar.state import (
+    SeriesLayout,
+    SweepState,
+    arrange,
+    initial_state,
+)
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.numerics.jit import kernel
 from ffiec_tobit.numerics.lane_random import Streams, seed_streams
@@ -37,10 +42,10 @@ class Snapshots(NamedTuple):
     psi_squared: Floats  # (M,)
 
 
-class Posterior(NamedTuple):
+class HierarchicalPosterior(NamedTuple):
     """Draws for the outcome as `prior` standardises it."""
 
-    prior: Prior
+    prior: HierarchicalPrior
     region: int
     tau_shape: Floats  # (N,)
     last_period: Ints  # (N,) the date of the latest of `recent`
@@ -51,8 +56,15 @@ class Posterior(NamedTuple):
 
 
 def sample(
-    y: Floats, prior: Prior, sampling: Sampling, rng: Generator, *, region: int, backcast: bool
-) -> Posterior:
+    y: Floats,
+    prior: HierarchicalPrior,
+    sampling: Sampling,
+    rng: Generator,
+    *,
+    region: int,
+    backcast: bool,
+) -> HierarchicalPosterior:
+    """The posterior of (N, T + 1) outcomes, with every series' coefficients held in `region`."""
     y, k = (y - prior.centre) / prior.spread, len(prior.theta_mean)
     series = arrange(y, k - 1, backcast=backcast)
     spacing = min(-(-sampling.draws * sampling.chains // _SERIES_DRAWS), sampling.draws)
@@ -65,7 +77,7 @@ def sample(
         for first in range(0, sampling.draws, spacing):
             sweep(series, state, prior, region, streams, chain_rng, trace[first : first + spacing])
             snapshots.append(_snapshot(series, state))
-    return Posterior(
+    return HierarchicalPosterior(
         prior=prior,
         region=region,
         tau_shape=(series.n_equations[: series.n].astype(float) + prior.eta) / 2,
@@ -79,15 +91,15 @@ def sample(
 
 @kernel
 def sweep(
-    series: Series,
-    state: State,
-    prior: Prior,
+    series: SeriesLayout,
+    state: SweepState,
+    prior: HierarchicalPrior,
     region: int,
     streams: Streams,
     rng: Generator,
     trace: Floats,
 ) -> None:
-    """One sweep for each row of `trace`, which receives theta, Delta^-1 and psi^2."""
+    """Draw every block once for each row of `trace`, which gets theta, Delta^-1 and psi^2."""
     k = len(state.theta)
     for row in range(len(trace)):
         draw_phi(series, state, region, streams)
@@ -106,7 +118,7 @@ def sweep(
         trace[row, k + k * k] = state.psi_squared[0]
 
 
-def _snapshot(series: Series, state: State) -> Snapshots:
+def _snapshot(series: SeriesLayout, state: SweepState) -> Snapshots:
     n, p = series.n, len(state.phi) - 1
     return Snapshots(
         phi=state.phi[:, :n].copy(),

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.hierarchical_ar.matrices import cholesky
-from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, draw_step, stationary_stretch
-from ffiec_tobit.models.hierarchical_ar.state import Series, State
+from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log
 from ffiec_tobit.numerics.lane_random import Streams, normal, uniform
@@ -21,12 +20,18 @@ from ffiec_tobit.numerics.lanes import (
     store,
     where,
 )
+from ffiec_tobit.numerics.linalg import cholesky
 
 
 @subroutine
-def draw_phi(series: Series, state: State, region: int, streams: Streams) -> None:
-    """(11), from a factor that is updated by rotations: X'X would not survive float32.
+def draw_phi(series: SeriesLayout, state: SweepState, region: int, streams: Streams) -> None:
+    """Draw each series' coefficients, given its path, its precision and all that series share.
 
+    They are Normal: the series' own regression, net of the time effects, shrunk towards the
+    population's mean (11). Under a restriction the lag coefficients move along lines, by
+    truncated Normal steps that stay in the region.
+
+    The regression is a factor that is updated by rotations, as X'X would not survive float32.
     `factor` says that phi_i + sum over j > i of factor[i, j] phi_j is Normal, with mean
     factor[i, k] and precision factor[i, i], independently for each i.
     """
@@ -63,6 +68,7 @@ def draw_phi(series: Series, state: State, region: int, streams: Streams) -> Non
 
 @subroutine
 def _prior_factor(theta: Floats, inverse_delta: Floats) -> Floats:
+    """The population's distribution, as the factor that `draw_phi` starts from."""
     k, root = len(theta), cholesky(inverse_delta)
     factor = np.zeros((k, k + 1))
     for i in range(k):
@@ -90,7 +96,8 @@ def _absorb(factor: Floats, row: Floats, weight: Lanes) -> None:
 
 
 @subroutine
-def update_residuals(series: Series, state: State) -> None:
+def update_residuals(series: SeriesLayout, state: SweepState) -> None:
+    """Recompute every shock, after a block has moved the coefficients or the time effects."""
     k, phi, path = len(state.phi), state.phi, state.path
     for t in range(k - 1, len(path)):
         for at in range(0, series.n, WIDTH):
@@ -101,8 +108,13 @@ def update_residuals(series: Series, state: State) -> None:
 
 
 @subroutine
-def draw_tau(series: Series, state: State, prior: Prior, streams: Streams) -> None:
-    """(12), with one degree of freedom for each equation."""
+def draw_tau(
+    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, streams: Streams
+) -> None:
+    """Draw each series' precision, one over its shocks' variance, given those shocks.
+
+    It is Gamma, with one degree of freedom for each equation added to the prior's (12).
+    """
     for at in range(0, series.n, WIDTH):
         squares = splat(prior.delta)
         for t in range(len(state.path)):
@@ -114,7 +126,7 @@ def draw_tau(series: Series, state: State, prior: Prior, streams: Streams) -> No
 
 @inline
 def _gamma(streams: Streams, shape: Lanes) -> Lanes:
-    """Marsaglia and Tsang (2000), for a shape of 1 or more."""
+    """Standard Gamma draws for a shape of 1 or more, by Marsaglia and Tsang's (2000) method."""
     mode = shape - 1 / 3
     spread = 1.0 / sqrt(9.0 * mode)
     value = splat(0.0)
@@ -128,8 +140,14 @@ def _gamma(streams: Streams, shape: Lanes) -> Lanes:
 
 
 @subroutine
-def draw_latent(series: Series, state: State, prior: Prior, streams: Streams) -> None:
-    """(17) one value at a time, for initial values and for gaps alike."""
+def draw_latent(
+    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, streams: Streams
+) -> None:
+    """Draw each unobserved value, given the rest of its series and all parameters.
+
+    These are the values before a series' start (17), and its gaps. One at a time, each is Normal:
+    it appears in up to p + 1 equations, and an initial value also has a prior.
+    """
     p, phi, path, residuals = len(state.phi) - 1, state.phi, state.path, state.residuals
     for at in range(0, series.n, WIDTH):
         tau = load(state.tau, at)
@@ -158,9 +176,9 @@ def _effect(has_equation: Floats, phi: Floats, t: int, lag: int, at: int) -> Lan
 
 @inline
 def _initial_prior(
-    prior: Prior, path: Floats, first_row: Lanes, t: int, at: int
+    prior: HierarchicalPrior, path: Floats, first_row: Lanes, t: int, at: int
 ) -> tuple[Lanes, Lanes]:
-    """The precision and the log density's slope that (8) gives row t, if it is an initial value."""
+    """The precision and the log density's slope that an initial value in row t gets from (8)."""
     p = len(prior.initial_mean)
     precision, pull = splat(0.0), splat(0.0)
     for first in range(max(t - p + 1, 0), min(t, len(path) - p) + 1):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.hierarchical_ar.prior import Prior
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.numerics.lanes import WIDTH
 
 
-class Series(NamedTuple):
+class SeriesLayout(NamedTuple):
     """Where each series lies. Equations run from after its initial values to its last row."""
 
     n: int
@@ -23,7 +23,9 @@ class Series(NamedTuple):
     n_equations: Floats
 
 
-class State(NamedTuple):
+class SweepState(NamedTuple):
+    """The unknowns, which a sweep changes in place."""
+
     path: Floats  # (rows, series) the outcome, observed or latent
     residuals: Floats  # (rows, series) e_it of (12); 0 where there is no equation
     phi: Floats  # (1 + p, series)
@@ -35,7 +37,7 @@ class State(NamedTuple):
     psi_squared: Floats  # (1,)
 
 
-def arrange(y: Floats, order: int, *, backcast: bool) -> Series:
+def arrange(y: Floats, order: int, *, backcast: bool) -> SeriesLayout:
     """Without backcasting, a series' first p periods are its initial values."""
     seen = np.isfinite(_in_rows(y, order))
     rows, anything = np.arange(len(seen))[:, None], seen.any(axis=0)
@@ -44,7 +46,7 @@ def arrange(y: Floats, order: int, *, backcast: bool) -> Series:
     last = np.maximum((seen * rows).max(axis=0), first + order - 1)
     has_equation = (first + order <= rows) & (rows <= last)
     is_latent = (first <= rows) & (rows <= last) & ~seen
-    return Series(
+    return SeriesLayout(
         n=len(y),
         first_row=first.astype(np.float32),
         last_row=last,
@@ -54,14 +56,14 @@ def arrange(y: Floats, order: int, *, backcast: bool) -> Series:
     )
 
 
-def initial_state(y: Floats, prior: Prior) -> State:
+def initial_state(y: Floats, prior: HierarchicalPrior) -> SweepState:
     """Each series starts as white noise, with a wide Delta so that its data can speak."""
     k = len(prior.theta_mean)
     path = _in_rows(y, k - 1)
     counts = np.maximum(np.isfinite(path).sum(axis=0), 1)
     means = np.nansum(path, axis=0) / counts
     tau = (counts + 1) / (np.nansum((path - means) ** 2, axis=0) + 1)
-    return State(
+    return SweepState(
         path=np.where(np.isfinite(path), path, means).astype(np.float32),
         residuals=np.zeros(path.shape, np.float32),
         phi=np.zeros((k, len(means)), np.float32),

@@ -9,7 +9,7 @@ from scipy import special
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.design import Observations
 from ffiec_tobit.models.hurdle.ledger import AmountScale, Books, Ledger
-from ffiec_tobit.models.hurdle.predictive import Mixture
+from ffiec_tobit.models.hurdle.predictive import LossMixture
 
 # In rounding units. At this scale a component's peak is no higher than if it were spread evenly
 # over the amounts that round to the same figure.
@@ -50,7 +50,7 @@ def write_off_amount(books: Books) -> Floats:
     return np.where(books.seriously_late > 0, books.seriously_late, books.past_due_30)
 
 
-def mixture(prospect: Prospect, standard: Standardisation, scale: AmountScale) -> Mixture:
+def mixture(prospect: Prospect, standard: Standardisation, scale: AmountScale) -> LossMixture:
     location, log_scale, minor_odds, gap, minor_log_scale, write_off_odds, write_off_log_scale = (
         prospect.amount_predictors
     )
@@ -68,7 +68,7 @@ def mixture(prospect: Prospect, standard: Standardisation, scale: AmountScale) -
     )
     scales = standard.spread * np.exp(stacked(log_scale, minor_log_scale, write_off_log_scale))
     scales[2] += least_scale
-    return Mixture(
+    return LossMixture(
         chance=special.expit(_bounded(prospect.log_odds)),
         weights=odds / odds.sum(axis=0),
         modes=np.minimum(modes, scale.log_amount(scale.upper).astype(np.float32)),

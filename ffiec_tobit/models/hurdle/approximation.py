@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.hurdle.likelihood import Cells, log_likelihood
+from ffiec_tobit.models.hurdle.likelihood import EquationCells, log_likelihood
 from ffiec_tobit.models.hurdle.packed import Packed, pack, unpacked
 from ffiec_tobit.models.hurdle.posterior import (
     EffectGuide,
+    EquationPrior,
     Evaluation,
-    Prior,
     log_posterior,
     shock_precision,
 )
@@ -35,7 +35,9 @@ class Approximation(NamedTuple):
     guide: EffectGuide
 
 
-def approximate(cells: Cells, prior: Prior, rng: np.random.Generator) -> Approximation:
+def approximate(
+    cells: EquationCells, prior: EquationPrior, rng: np.random.Generator
+) -> Approximation:
     """Newton's method, with the guide and the curvature taken afresh in each round.
 
     The effects are held at one random draw around their conditional mean. At the mean itself they
@@ -54,14 +56,14 @@ def approximate(cells: Cells, prior: Prior, rng: np.random.Generator) -> Approxi
     return Approximation(common, root, _improved_guide(cells, guide, common))
 
 
-def _blank_guide(cells: Cells, n_coefficients: int) -> EffectGuide:
+def _blank_guide(cells: EquationCells, n_coefficients: int) -> EffectGuide:
     """A guide that leaves the effects at their prior."""
     mean_terms, positions = _mean_terms(cells, n_coefficients)
     slope, information = np.zeros((2, len(mean_terms.words), WIDTH), np.float32)
     return EffectGuide(slope, information, mean_terms, positions)
 
 
-def _mean_terms(cells: Cells, n_coefficients: int) -> tuple[Packed, Ints]:
+def _mean_terms(cells: EquationCells, n_coefficients: int) -> tuple[Packed, Ints]:
     """Each unit's mean of what the location's coefficients and the shocks multiply."""
     n_terms, n_periods = cells.first[1], n_coefficients - len(cells.term)
     block, lane = np.nonzero(~np.isnan(cells.outcome))
@@ -75,7 +77,7 @@ def _mean_terms(cells: Cells, n_coefficients: int) -> tuple[Packed, Ints]:
     return pack(to_blocks(means)), positions
 
 
-def _improved_guide(cells: Cells, guide: EffectGuide, common: Floats) -> EffectGuide:
+def _improved_guide(cells: EquationCells, guide: EffectGuide, common: Floats) -> EffectGuide:
     """Fit each unit's slope by three-point quadrature over its effect's current approximation."""
     coefficients, prior_precision = common[:-1].astype(np.float32), math.exp(-2 * common[-1])
     shift = (coefficients[guide.positions] @ unpacked(guide.mean_terms)).ravel()
@@ -97,7 +99,7 @@ def _improved_guide(cells: Cells, guide: EffectGuide, common: Floats) -> EffectG
     )
 
 
-def _prior_precision(prior: Prior, common: Floats, first_shock: int) -> Floats:
+def _prior_precision(prior: EquationPrior, common: Floats, first_shock: int) -> Floats:
     precision, shocks = np.diag(prior.precision), slice(first_shock, -1)
     pattern = shock_precision(prior, len(common[shocks]))
     rate = prior.shock_rate + common[shocks] @ pattern @ common[shocks] / 2

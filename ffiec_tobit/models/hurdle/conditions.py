@@ -3,7 +3,7 @@
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.hurdle.history import Signals
+from ffiec_tobit.models.hurdle.track_record import Signals
 from ffiec_tobit.models.panel import Panel
 
 

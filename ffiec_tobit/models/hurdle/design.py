@@ -8,11 +8,11 @@ import numpy as np
 
 from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.hurdle import specification as settings
-from ffiec_tobit.models.hurdle.history import Signals
-from ffiec_tobit.models.hurdle.likelihood import Cells
+from ffiec_tobit.models.hurdle.likelihood import EquationCells
 from ffiec_tobit.models.hurdle.packed import pack
-from ffiec_tobit.models.hurdle.posterior import Prior
-from ffiec_tobit.models.hurdle.specification import Specification
+from ffiec_tobit.models.hurdle.posterior import EquationPrior
+from ffiec_tobit.models.hurdle.specification import EquationSpecification
+from ffiec_tobit.models.hurdle.track_record import Signals
 from ffiec_tobit.numerics.lanes import WIDTH
 
 # The signals that a term multiplies together. The intercept has none.
@@ -24,7 +24,7 @@ _FACTOR_LIMIT = 3.0
 
 
 class Observations(NamedTuple):
-    """(T, N) arrays of what `Cells` holds. The outcome is NaN where the equation has none."""
+    """(T, N) arrays of what `EquationCells` holds. A cell without an outcome has NaN."""
 
     outcome: Floats
     write_off: Floats | float = math.nan
@@ -35,7 +35,9 @@ class Observations(NamedTuple):
         return ~np.isnan(self.outcome)
 
 
-class Moments(NamedTuple):
+class SignalMoments(NamedTuple):
+    """A signal's mean, standard deviation and range over an equation's cells."""
+
     mean: float
     sd: float
     least: float
@@ -43,7 +45,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class EquationDesign:
     """An equation's terms, without those whose signals do not vary in its cells.
 
     Attributes:
@@ -51,9 +53,9 @@ class Design:
         terms: The terms of each linear predictor.
     """
 
-    specification: Specification
+    specification: EquationSpecification
     regressors: tuple[str, ...]
-    moments: dict[str, Moments]
+    moments: dict[str, SignalMoments]
     terms: tuple[tuple[Term, ...], ...]
 
     @property
@@ -76,7 +78,7 @@ class Design:
             for terms in self.terms
         ]
 
-    def cells(self, signals: Signals, observations: Observations) -> Cells:
+    def cells(self, signals: Signals, observations: Observations) -> EquationCells:
         """Arrange the (T, N) cells that have an outcome in blocks."""
         outcome, write_off, least_scale = observations
         period, unit, present = _blocks(observations.used)
@@ -87,7 +89,7 @@ class Design:
 
         columns = self.columns(signals)
         position = {term: index for index, term in enumerate(columns)}
-        return Cells(
+        return EquationCells(
             design=pack(np.stack([blocked(column) for column in columns.values()], axis=1)),
             outcome=np.where(present, blocked(outcome), np.float32(np.nan)),
             write_off=blocked(write_off),
@@ -98,7 +100,7 @@ class Design:
             first=self.first.astype(np.uint32),
         )
 
-    def prior(self, n_periods: int) -> Prior:
+    def prior(self, n_periods: int) -> EquationPrior:
         moments = []
         for predictor, terms in zip(self.specification.predictors, self.terms, strict=True):
             moments.append((predictor.intercept, predictor.intercept_sd))
@@ -110,27 +112,27 @@ class Design:
         moments.append((math.log(self.specification.typical_effect_sd), settings.EFFECT_SD_SPREAD))
         means, sds = np.array(moments).T
         shock_rate = settings.SHOCK_SHAPE * self.specification.typical_shock_sd**2
-        return Prior(
+        return EquationPrior(
             means.copy(), sds**-2, settings.SHOCK_PERSISTENCE, settings.SHOCK_SHAPE, shock_rate
         )
 
 
 def choose_design(
-    specification: Specification, signals: Signals, regressors: tuple[str, ...], used: Bools
-) -> Design:
+    specification: EquationSpecification, signals: Signals, regressors: tuple[str, ...], used: Bools
+) -> EquationDesign:
     """The design for (T, N) signals, standardised over the `used` cells."""
     wanted = [[tuple(t.split("*")) for t in p.terms.split()] for p in specification.predictors]
     wanted[0] += [(name,) for name in regressors]
-    moments: dict[str, Moments] = {}
+    moments: dict[str, SignalMoments] = {}
     for name in dict.fromkeys(name for terms in wanted for term in terms for name in term):
         values = signals[name][used].astype(float)
         if name in regressors:
-            moments[name] = Moments(0.0, 1.0, -math.inf, math.inf)
+            moments[name] = SignalMoments(0.0, 1.0, -math.inf, math.inf)
         elif len(values) and np.ptp(values) > 1e-4:
             summaries = values.mean(), values.std(), values.min(), values.max()
-            moments[name] = Moments(*map(float, summaries))
+            moments[name] = SignalMoments(*map(float, summaries))
     terms = tuple(((), *(t for t in terms if moments.keys() >= set(t))) for terms in wanted)
-    return Design(specification, regressors, moments, terms)
+    return EquationDesign(specification, regressors, moments, terms)
 
 
 def _column(term: Term, standard: Signals) -> Floats:

@@ -9,12 +9,12 @@ from scipy import special
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.approximation import approximate
-from ffiec_tobit.models.hurdle.design import Design, Observations, Term
-from ffiec_tobit.models.hurdle.history import Signals
+from ffiec_tobit.models.hurdle.design import EquationDesign, Observations, Term
 from ffiec_tobit.models.hurdle.likelihood import LOCATION
 from ffiec_tobit.models.hurdle.posterior import draw_shock_sd
-from ffiec_tobit.models.hurdle.sampler import Chain, Point
+from ffiec_tobit.models.hurdle.sampler import HamiltonianChain, Point
 from ffiec_tobit.models.hurdle.specification import SHOCK_PERSISTENCE
+from ffiec_tobit.models.hurdle.track_record import Signals
 from ffiec_tobit.models.interface import Sampling
 
 # Forecasts average over this many evenly spaced states of the chains.
@@ -33,7 +33,7 @@ class Equation:
         shock_sd: (N_PATHS,).
     """
 
-    design: Design
+    design: EquationDesign
     trace: Floats
     shock_sd_trace: Floats
     common: Floats
@@ -41,12 +41,15 @@ class Equation:
     shock_sd: Floats
 
     def coefficient(self, predictor: int, term: Term) -> Floats:
-        """(chains, turns) draws."""
+        """(chains, turns) draws of one term's coefficient in one linear predictor."""
         position = self.design.first[predictor] + self.design.terms[predictor].index(term)
         return self.trace[..., position]
 
     def future_shocks(self, horizon: int, rng: np.random.Generator) -> Floats:
-        """(horizon, N_PATHS). Each period's innovations are stratified over the paths."""
+        """Draw (horizon, N_PATHS) shocks of the periods ahead, given each path's last and their sd.
+
+        Each period's innovations are stratified over the paths.
+        """
         strata = special.ndtri((np.arange(N_PATHS) + 0.5) / N_PATHS)
         news_sd = math.sqrt(1 - SHOCK_PERSISTENCE**2) * self.shock_sd
         shocks = [self.common[:, -2]]
@@ -62,21 +65,26 @@ class Equation:
 
 
 def fit_equation(
-    design: Design,
+    design: EquationDesign,
     signals: Signals,
     observations: Observations,
     sampling: Sampling,
     steps_per_turn: int,
     rng: np.random.Generator,
 ) -> Equation:
-    """The two equations take turns, so each has one turn in every two sweeps."""
+    """Draw one equation's coefficients, shocks and unit effects, given its observations.
+
+    The two equations take turns, so each has one turn in every two sweeps.
+    """
     n_periods, n_units = observations.outcome.shape
     cells, prior = design.cells(signals, observations), design.prior(n_periods)
     approximation = approximate(cells, prior, rng)
     dimension = approximation.guide.slope.size + len(approximation.centre)
     traces, points = [], []
     for stream in rng.spawn(sampling.chains):
-        chain = Chain(cells, prior, approximation, stream.standard_normal(dimension), stream)
+        chain = HamiltonianChain(
+            cells, prior, approximation, stream.standard_normal(dimension), stream
+        )
         chain.burn_in(sampling.burn // 2 * steps_per_turn)
         trace, visited = _run(chain, math.ceil(sampling.draws / 2), steps_per_turn)
         traces.append(trace)
@@ -99,7 +107,7 @@ def fit_equation(
     )
 
 
-def _run(chain: Chain, turns: int, steps_per_turn: int) -> tuple[Floats, list[Point]]:
+def _run(chain: HamiltonianChain, turns: int, steps_per_turn: int) -> tuple[Floats, list[Point]]:
     """The common parameters after each turn, and N_PATHS evenly spaced states."""
     stretches, points = [], []
     for start, stop in pairwise(np.ceil(np.linspace(0, turns, N_PATHS + 1)).astype(int)):

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.hurdle.amounts import Prospect
 from ffiec_tobit.models.hurdle.conditions import regressor_signals
 from ffiec_tobit.models.hurdle.likelihood import LOCATION
@@ -20,6 +19,8 @@ _REMEMBERED_SCENARIOS = 2
 
 @dataclass(frozen=True, eq=False)
 class HurdleFit:
+    """The posterior of both equations. It is a `Fit`."""
+
     simulator: Simulator
     draws: int
     _simulated: dict[bytes, list[list[Prospect]]] = field(default_factory=dict, repr=False)
@@ -52,14 +53,11 @@ class HurdleFit:
         return ("No outcome is positive, so the size of a loss comes from the prior alone.",)
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> HurdlePredictive:
+        """A mixture over simulated paths, up to the panel's horizon. See `Fit.predictive`."""
         panel = self.simulator.panel
         x = np.asarray(panel.x_future if x_future is None else x_future, float)[:, : panel.horizon]
-        if not 1 <= horizon <= x.shape[1]:
-            raise InputError(
-                f"The horizon is {horizon}, but there are regressors for {x.shape[1]} periods "
-                "ahead. Build the panel with a longer horizon."
-            )
-        prospects = self.simulator.prospects(x[:, :1]) if horizon == 1 else self._prospects(x)
+        needed = panel.regressors_ahead(horizon, x)
+        prospects = self.simulator.prospects(needed) if horizon == 1 else self._prospects(x)
         return self.simulator.predictive([run[horizon - 1] for run in prospects])
 
     def _prospects(self, x: Floats) -> list[list[Prospect]]:

@@ -76,7 +76,10 @@ class AmountScale:
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Arrays are (T + 1, N). Row t of the scale is that of period t + 1."""
+    """A panel's losses as amounts, its books, and the map between amounts and rates.
+
+    Arrays are (T + 1, N). Row t of the scale is that of period t + 1.
+    """
 
     amounts: Floats
     books: Books
@@ -84,6 +87,7 @@ class Ledger:
 
 
 def read_ledger(panel: Panel) -> Ledger:
+    """The panel's ledger. An outcome that is not valid counts as missing."""
     y = np.where((panel.y >= 0) & (panel.y <= panel.upper) & np.isfinite(panel.y), panel.y, np.nan)
     y = y.T
     losses = y[y > 0] if (y > 0).any() else np.array([panel.scale])

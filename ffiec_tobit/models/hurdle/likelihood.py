@@ -33,7 +33,7 @@ LOCATION, LOG_SCALE, MINOR_ODDS, MINOR_GAP, MINOR_LOG_SCALE, WRITE_OFF_ODDS, WRI
 FARTHEST = 25.0
 
 
-class Cells(NamedTuple):
+class EquationCells(NamedTuple):
     """An equation's observations, in blocks of WIDTH that each lie in one period.
 
     The coefficients are those of each predictor in turn, and then each period's shock.
@@ -61,7 +61,7 @@ class Cells(NamedTuple):
 
 @kernel
 def log_likelihood(
-    cells: Cells, coefficients: Floats, effects: Floats
+    cells: EquationCells, coefficients: Floats, effects: Floats
 ) -> tuple[float, Floats, Floats]:
     """The value, and its gradients in the coefficients and in the unit effects."""
     (design, step), term, first, unit = cells.design, cells.term, cells.first, cells.unit

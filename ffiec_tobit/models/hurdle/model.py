@@ -1,4 +1,4 @@
-"""The `hurdle` model. docs/models/hurdle.md describes it."""
+"""Fit the `hurdle` model: build the signals, then sample its two equations."""
 
 import math
 from dataclasses import dataclass, field
@@ -11,10 +11,10 @@ from ffiec_tobit.models.hurdle.conditions import conditions, regressor_signals
 from ffiec_tobit.models.hurdle.design import Observations, choose_design
 from ffiec_tobit.models.hurdle.equation import Equation, fit_equation
 from ffiec_tobit.models.hurdle.fit import HurdleFit
-from ffiec_tobit.models.hurdle.history import History, Signals, observed_histories
 from ffiec_tobit.models.hurdle.ledger import read_ledger
 from ffiec_tobit.models.hurdle.paths import Simulator
-from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE, Specification
+from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE, EquationSpecification
+from ffiec_tobit.models.hurdle.track_record import Signals, TrackRecord, observed_records
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.panel import Panel
 
@@ -26,7 +26,11 @@ _LOSSES_PER_OBSERVATION = 0.7
 
 @dataclass(frozen=True)
 class Hurdle:
-    """Whether a unit has a loss, and how large it is, each with unit effects and common shocks."""
+    """Whether a unit has a loss, and how large it is, each with unit effects and common shocks.
+
+    Attributes:
+        sampling: How long to sample.
+    """
 
     sampling: Sampling = field(default_factory=Sampling)
 
@@ -42,11 +46,11 @@ class Hurdle:
                 "The hurdle model has no outcome to learn from after the first period. "
                 "Give it a panel with two or more periods."
             )
-        *histories, latest = observed_histories(ledger)
-        signals = _signals(panel, histories)
+        *records, latest = observed_records(ledger)
+        signals = _signals(panel, records)
 
         def fitted(
-            specification: Specification, observations: Observations, steps: int
+            specification: EquationSpecification, observations: Observations, steps: int
         ) -> Equation:
             design = choose_design(
                 specification, signals, regressor_signals(panel), observations.used
@@ -63,11 +67,11 @@ class Hurdle:
         return HurdleFit(simulator, self.sampling.draws)
 
 
-def _signals(panel: Panel, histories: list[History]) -> Signals:
+def _signals(panel: Panel, records: list[TrackRecord]) -> Signals:
     """(T, N) what was known before each of periods 1 to T."""
     by_period = [
-        history.signals | conditions(panel, panel.x[:, period], period)
-        for period, history in enumerate(histories, start=1)
+        record.signals | conditions(panel, panel.x[:, period], period)
+        for period, record in enumerate(records, start=1)
     ]
     return {name: np.array([known[name] for known in by_period]) for name in by_period[0]}
 

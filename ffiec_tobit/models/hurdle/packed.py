@@ -5,13 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.numerics.lanes import FLOAT_VECTOR, LANES, WIDTH, primitive, zero_lanes
+from ffiec_tobit.numerics.lanes import (
+    FLOAT_VECTOR,
+    LANES,
+    WIDTH,
+    emit_prefetch,
+    primitive,
+    zero_lanes,
+)
 
 _LARGEST = 2**15 - 1
-_CACHE_LINE = 64
 
 
 class Packed(NamedTuple):
@@ -44,10 +49,4 @@ def steps(builder: Any, pointer: Any) -> Any:
 @primitive(types.none)
 def prefetch(builder: Any, pointer: Any) -> None:
     """`prefetch(words, block, column)`: start to fetch these values. Any index is harmless."""
-    integer, address = ir.IntType(32), builder.bitcast(pointer, cgutils.voidptr_t)
-    signature = ir.FunctionType(ir.VoidType(), [address.type, integer, integer, integer])
-    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    for offset in range(0, 2 * WIDTH, _CACHE_LINE):
-        # To read, into every level of cache, as data.
-        line = builder.gep(address, [integer(offset)])
-        builder.call(function, [line, integer(0), integer(3), integer(1)])
+    emit_prefetch(builder, pointer, n_bytes=2 * WIDTH, locality=3)

@@ -9,10 +9,10 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.amounts import Prospect, Standardisation, mixture, write_off_amount
 from ffiec_tobit.models.hurdle.conditions import conditions
 from ffiec_tobit.models.hurdle.equation import N_PATHS, Equation
-from ffiec_tobit.models.hurdle.history import History, Signals
 from ffiec_tobit.models.hurdle.ledger import Books, Ledger
 from ffiec_tobit.models.hurdle.likelihood import LOCATION
-from ffiec_tobit.models.hurdle.predictive import HurdlePredictive, Mixture
+from ffiec_tobit.models.hurdle.predictive import HurdlePredictive, LossMixture
+from ffiec_tobit.models.hurdle.track_record import Signals, TrackRecord
 from ffiec_tobit.models.panel import Panel
 
 # Each period, a path's late loans stay as they are with this chance. Otherwise they return to
@@ -29,7 +29,7 @@ class Simulator:
 
     panel: Panel
     ledger: Ledger
-    history: History
+    record: TrackRecord
     standard: Standardisation
     occurrence: Equation
     amount: Equation
@@ -53,7 +53,7 @@ class Simulator:
             for prospect, units in zip(prospects, self._runs(), strict=True)
         ]
         joined = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
-        return HurdlePredictive(Mixture(*joined), scale)
+        return HurdlePredictive(LossMixture(*joined), scale)
 
     def _runs(self) -> list[slice]:
         starts = range(0, self.panel.n_units, _UNITS_AT_ONCE)
@@ -63,20 +63,20 @@ class Simulator:
         self, units: slice, known: list[Signals], occurrence_shocks: Floats, amount_shocks: Floats
     ) -> Iterator[Prospect]:
         rng = np.random.default_rng([self.seed, 1, units.start])
-        history, scale = self.history.of(units), self.ledger.scale.of(-1).of(units)
+        record, scale = self.record.of(units), self.ledger.scale.of(-1).of(units)
         for step, outside in enumerate(known):
-            signals = history.signals | {name: values[units] for name, values in outside.items()}
+            signals = record.signals | {name: values[units] for name, values in outside.items()}
             prospect = Prospect(
                 self.occurrence.predictors(signals, units, occurrence_shocks[step])[LOCATION],
                 self.amount.predictors(signals, units, amount_shocks[step]),
-                write_off_amount(history.books),
+                write_off_amount(record.books),
             )
             yield prospect
             if step + 1 < len(known):
                 predictive = HurdlePredictive(mixture(prospect, self.standard, scale), scale)
                 amount = predictive.draw_on(np.arange(N_PATHS), rng) * scale.exposure
-                books = self._next_books(history.books, units, rng)
-                history = history.after(np.rint(amount) if scale.floor else amount, books)
+                books = self._next_books(record.books, units, rng)
+                record = record.after(np.rint(amount) if scale.floor else amount, books)
 
     def _next_books(self, books: Books, units: slice, rng: np.random.Generator) -> Books:
         past = Books(*(item[:, units].astype(np.float32) for item in self.ledger.books))

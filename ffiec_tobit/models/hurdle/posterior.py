@@ -1,9 +1,9 @@
 """One equation's log posterior, in coordinates in which it is close to a standard Normal.
 
-The common parameters are the coefficients of `Cells` and, last, the log of tau, the standard
-deviation of the unit effects. A unit's effect is written as its approximate conditional mean plus
-a `deviate` times its approximate conditional standard deviation. This is an exact change of
-variables whatever the approximation: a poor one only slows the sampler down.
+The common parameters are the coefficients of `EquationCells` and, last, the log of tau, the
+standard deviation of the unit effects. A unit's effect is written as its approximate conditional
+mean plus a `deviate` times its approximate conditional standard deviation. This is an exact change
+of variables whatever the approximation: a poor one only slows the sampler down.
 """
 
 import math
@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.hurdle.likelihood import Cells, log_likelihood
+from ffiec_tobit.models.hurdle.likelihood import EquationCells, log_likelihood
 from ffiec_tobit.models.hurdle.packed import Packed, prefetch, steps
 from ffiec_tobit.numerics.jit import inline, kernel, subroutine
 from ffiec_tobit.numerics.lane_math import log
 from ffiec_tobit.numerics.lanes import WIDTH, Lanes, load, splat, sqrt, store, total
 
 
-class Prior(NamedTuple):
+class EquationPrior(NamedTuple):
     """Normal priors on the common parameters, but for the shocks, whose precision here is 0.
 
     The shocks are a stationary AR(1). The inverse of their variance is Gamma(shock_shape,
@@ -56,8 +56,9 @@ class Evaluation(NamedTuple):
 
 @kernel
 def log_posterior(
-    cells: Cells, prior: Prior, guide: EffectGuide, common: Floats, deviates: Floats
+    cells: EquationCells, prior: EquationPrior, guide: EffectGuide, common: Floats, deviates: Floats
 ) -> Evaluation:
+    """The log posterior and its gradients, at these common parameters and units' deviates."""
     n_coefficients, tau = len(common) - 1, math.exp(common[-1])
     coefficients = np.empty(n_coefficients, np.float32)
     for j in range(n_coefficients):
@@ -106,7 +107,7 @@ def _pooling(guide: EffectGuide, block: int, tau: float) -> Lanes:
 
 
 @subroutine
-def _log_prior(prior: Prior, common: Floats, first_shock: int, gradient: Floats) -> float:
+def _log_prior(prior: EquationPrior, common: Floats, first_shock: int, gradient: Floats) -> float:
     """The common parameters' log prior. Its gradient is added to `gradient`."""
     value = 0.0
     for j in range(len(common)):
@@ -129,14 +130,17 @@ def _log_prior(prior: Prior, common: Floats, first_shock: int, gradient: Floats)
     return value - shape * math.log(rate)
 
 
-def shock_precision(prior: Prior, n_periods: int) -> Floats:
+def shock_precision(prior: EquationPrior, n_periods: int) -> Floats:
     """The inverse of the shocks' correlation matrix."""
     lags = np.abs(np.subtract.outer(np.arange(n_periods), np.arange(n_periods)))
     return np.linalg.inv(prior.shock_persistence**lags)
 
 
-def draw_shock_sd(prior: Prior, shocks: Floats, rng: np.random.Generator) -> Floats:
-    """The shocks' standard deviation given (..., T) shocks."""
+def draw_shock_sd(prior: EquationPrior, shocks: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the standard deviation of the periods' common shocks, given those (..., T) shocks.
+
+    Their variance is inverse Gamma. The chain integrates it out, so it is drawn afterwards.
+    """
     n_periods = shocks.shape[-1]
     squares = (shocks @ shock_precision(prior, n_periods) * shocks).sum(axis=-1)
     gamma = rng.gamma(prior.shock_shape + n_periods / 2, size=squares.shape)

@@ -23,7 +23,7 @@ _REACH = 12.0
 _ROWS_AT_ONCE = 8
 
 
-class Mixture(NamedTuple):
+class LossMixture(NamedTuple):
     """On M paths: the (M, N) chance of a loss, and the (3, M, N) components of its log amount."""
 
     chance: Floats
@@ -33,9 +33,12 @@ class Mixture(NamedTuple):
 
 
 class HurdlePredictive:
-    """Each path's distribution is cut off at the largest valid outcome, and rescaled."""
+    """The units' distributions for one period. It is a `Predictive`.
 
-    def __init__(self, mixture: Mixture, amount_scale: AmountScale) -> None:
+    Each path's distribution is cut off at the largest valid outcome, and rescaled.
+    """
+
+    def __init__(self, mixture: LossMixture, amount_scale: AmountScale) -> None:
         self.chance, self.weights, self.modes, self.scales = mixture
         self.amount_scale, self.upper = amount_scale, amount_scale.upper
 
@@ -47,7 +50,7 @@ class HurdlePredictive:
         return 1 - self._p_loss
 
     def mean(self) -> Floats:
-        """The integral of 1 - CDF."""
+        """The expected outcome, as the area above the CDF."""
         table = self._table
         cell = tabulation.cells(table, slice(None), np.arange(table.grid.shape[1] - 1))
         above = table.cdf[:, -1:] - cell.below - cell.mass / 2

@@ -12,11 +12,12 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.approximation import Approximation
-from ffiec_tobit.models.hurdle.likelihood import Cells
-from ffiec_tobit.models.hurdle.posterior import Prior, log_posterior
+from ffiec_tobit.models.hurdle.likelihood import EquationCells
+from ffiec_tobit.models.hurdle.posterior import EquationPrior, log_posterior
 from ffiec_tobit.numerics.jit import kernel, subroutine
 from ffiec_tobit.numerics.lane_random import Streams, normal, seed_streams, uniform
 from ffiec_tobit.numerics.lanes import WIDTH, store
+from ffiec_tobit.numerics.linalg import symmetric_power
 
 _FIRST_STEP_SIZE = 0.2
 _LONGEST_STEP = 0.8
@@ -42,13 +43,13 @@ class Point(NamedTuple):
     effects: Floats
 
 
-class Chain:
+class HamiltonianChain:
     """A Markov chain on one equation's posterior."""
 
     def __init__(
         self,
-        cells: Cells,
-        prior: Prior,
+        cells: EquationCells,
+        prior: EquationPrior,
         approximation: Approximation,
         position: Floats,
         rng: np.random.Generator,
@@ -60,7 +61,10 @@ class Chain:
         self._momentum = rng.standard_normal(len(position), dtype=np.float32)
 
     def advance(self, steps: int) -> tuple[Floats, float]:
-        """The (steps, common parameters) visited, and the mean chance of acceptance."""
+        """Take `steps` steps.
+
+        Returns the (steps, common parameters) visited, and the mean chance of acceptance.
+        """
         trace = np.empty((steps, len(self.point.common)))
         self.point, acceptance = _advance(
             self.cells,
@@ -108,9 +112,9 @@ class Chain:
         positions = np.array([point.position[-size:] for point in visited], float)
         gradients = np.array([point.force[-size:] for point in visited]) - positions
         spread, steepness = (np.cov(a.T) + _RIDGE * np.eye(size) for a in (positions, gradients))
-        half = _power(spread, 0.5)
-        covariance = half @ _power(half @ steepness @ half, -0.5) @ half
-        shift, stretch = positions.mean(axis=0), _power(covariance, 0.5)
+        half = symmetric_power(spread, 0.5)
+        covariance = half @ symmetric_power(half @ steepness @ half, -0.5) @ half
+        shift, stretch = positions.mean(axis=0), symmetric_power(covariance, 0.5)
         shift += covariance @ gradients.mean(axis=0)
         self.approximation = Approximation(centre + root @ shift, root @ stretch, guide)
         position = self.point.position.copy()
@@ -118,15 +122,10 @@ class Chain:
         self.point = _evaluate(self.cells, self.prior, self.approximation, position)
 
 
-def _power(matrix: Floats, exponent: float) -> Floats:
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * values**exponent @ vectors.T
-
-
 @kernel
 def _advance(
-    cells: Cells,
-    prior: Prior,
+    cells: EquationCells,
+    prior: EquationPrior,
     approximation: Approximation,
     point: Point,
     momentum: Floats,
@@ -134,6 +133,12 @@ def _advance(
     streams: Streams,
     trace: Floats,
 ) -> tuple[Point, float]:
+    """Draw all of an equation's unknowns together, given its data, once for each row of `trace`.
+
+    The unknowns are the coefficients, the periods' shocks, the unit effects and their spread. A
+    step refreshes part of the momentum, moves along it with a kick from the gradient at each end,
+    and is accepted by the Metropolis rule. Returns the last point and the mean chance of that.
+    """
     size = len(momentum)
     moved, uniforms = np.empty(size, np.float32), np.empty(WIDTH, np.float32)
     acceptance = 0.0
@@ -173,6 +178,7 @@ def _advance(
 
 @subroutine
 def _refresh(momentum: Floats, kept: float, streams: Streams) -> None:
+    """Draw a new momentum, given the old: `kept` times it, plus noise that keeps it N(0, 1)."""
     noise, fresh = np.empty(len(momentum) + WIDTH, np.float32), math.sqrt(1 - kept * kept)
     for first in range(0, len(momentum), WIDTH):
         store(normal(streams), noise, first)
@@ -181,7 +187,10 @@ def _refresh(momentum: Floats, kept: float, streams: Streams) -> None:
 
 
 @kernel
-def _evaluate(cells: Cells, prior: Prior, approximation: Approximation, position: Floats) -> Point:
+def _evaluate(
+    cells: EquationCells, prior: EquationPrior, approximation: Approximation, position: Floats
+) -> Point:
+    """The point at a position: its parameters, its excess and its force."""
     centre, root, guide = approximation
     n_deviates = len(position) - len(centre)
     whitened, common = position[n_deviates:], np.empty(len(centre))

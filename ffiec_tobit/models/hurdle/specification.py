@@ -13,7 +13,7 @@ class Predictor(NamedTuple):
     term_sd: float = 0.0
 
 
-class Specification(NamedTuple):
+class EquationSpecification(NamedTuple):
     """An equation. The regressors, unit effects and shocks enter its first predictor."""
 
     predictors: tuple[Predictor, ...]
@@ -55,7 +55,7 @@ _SHAPE = """
     level severity losses_seen dispersion volatility conversion
 """
 
-OCCURRENCE = Specification(
+OCCURRENCE = EquationSpecification(
     predictors=(Predictor(0.0, 3.0, _LOG_ODDS, 0.3),),
     regressor_sd=0.3,
     typical_effect_sd=0.25,
@@ -63,7 +63,7 @@ OCCURRENCE = Specification(
 )
 
 # In standard deviations of the log amount, and in the order of the predictors in `likelihood`.
-AMOUNT = Specification(
+AMOUNT = EquationSpecification(
     predictors=(
         Predictor(0.0, 1.0, _LOCATION, 0.12),
         Predictor(math.log(0.35), 1.0, _SHAPE, 0.07),

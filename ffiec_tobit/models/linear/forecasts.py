@@ -17,12 +17,29 @@ __all__ = ["METHODS", "Poolability", "evaluation_table", "point_forecasts", "poo
 def point_forecasts(
     y: Floats, x: Floats, x_next: Floats, *, methods: Sequence[Method] = METHODS
 ) -> dict[str, Floats]:
-    """Each method's (N,) forecasts from y_it = a_i + b_i'x_it + e_it.
+    """Forecast each unit's next outcome from y_it = a_i + b_i'x_it + e_it, by several methods.
 
     Args:
         y: (N, T) outcomes. A period with a NaN in y or x is left out of its unit's regression.
         x: (N, T, k) regressors, lags included. The constant is added here.
         x_next: (N, k) regressors of the period to forecast. A NaN gives a NaN forecast.
+        methods: Names from `METHODS`, such as "individual" or "pooled". The default is all ten.
+
+    Returns:
+        Each method's (N,) forecasts, in the units of y.
+
+    Raises:
+        InputError: If the shapes disagree, or a method needs more units or periods.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.linear.forecasts import point_forecasts
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.normal(size=(50, 21, 1))
+        >>> y = rng.normal(1, 2, size=(50, 1)) * x[..., 0] + rng.normal(size=(50, 21))
+        >>> made = point_forecasts(y[:, :20], x[:, :20], x[:, 20], methods=["pooled", "bayes"])
+        >>> list(made), made["bayes"].shape
+        (['pooled', 'bayes'], (50,))
     """
     data, design = _prepare(y, x, x_next)
     return {
@@ -34,8 +51,28 @@ def poolability_test(y: Floats, x: Floats, x_next: Floats) -> Poolability:
     """Test whether pooled forecasts at `x_next` are as accurate as individual ones.
 
     PF = sum_i (w_i^2 - 1) / sqrt(2N), where w_i^2 is the squared gap between the forecasts from
-    unit i's coefficients and from the mean ones, over twice its sampling variance. The arguments
-    are those of `point_forecasts`.
+    unit i's coefficients and from the mean ones, over twice its sampling variance. With a lagged
+    outcome among the regressors and few periods, the test rejects too often.
+
+    Args:
+        y: (N, T) outcomes. A period with a NaN in y or x is left out of its unit's regression.
+        x: (N, T, k) regressors, lags included. The constant is added here.
+        x_next: (N, k) regressors of the period to forecast. A unit with a NaN here is left out.
+
+    Returns:
+        The `statistic`, its `p_value` and `n_units`. A small p-value favours individual forecasts.
+
+    Raises:
+        InputError: If the shapes disagree, or there are too few units or periods.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.linear.forecasts import poolability_test
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.normal(size=(50, 21, 1))
+        >>> y = rng.normal(1, 2, size=(50, 1)) * x[..., 0] + rng.normal(size=(50, 21))
+        >>> poolability_test(y[:, :20], x[:, :20], x[:, 20]).p_value < 0.01  # The slopes differ.
+        True
     """
     return measure_poolability(*_prepare(y, x, x_next))
 
@@ -53,6 +90,13 @@ def evaluation_table(
         One row a `method`: `median_msfe` over units, `median_ratio` to the benchmark's MSFE, and
         the shares of units on which it is `beating` the benchmark, `best` and `worst`. Methods
         that tie for best or worst share that unit. A ratio of 0 to 0 counts as 1.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.linear.forecasts import evaluation_table
+        >>> errors = {"individual": np.full((4, 3), 2.0), "pooled": np.ones((4, 3))}
+        >>> evaluation_table(errors).select("method", "median_ratio", "beating").rows()
+        [('individual', 1.0, 0.0), ('pooled', 0.25, 1.0)]
     """
     if benchmark not in errors:
         raise InputError(f"The benchmark {benchmark!r} has no errors. Choose from {list(errors)}.")

@@ -33,7 +33,10 @@ _PRETEST_LEVEL = 0.05
 
 
 def estimate(method: Method, data: Regressions, x_next: Floats) -> Coefficients:
-    """`x_next` (N, k), with its constant, is where combinations and the pre-test are judged."""
+    """Each unit's coefficients by one method.
+
+    `x_next` (N, k), with its constant, is where combinations and the pre-test are judged.
+    """
     match method:
         case "individual":
             return _individual(data)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.linear.methods import Method, estimate
 from ffiec_tobit.models.linear.regressions import (
@@ -25,12 +24,33 @@ _LEAST_VARIANCE = 1e-8
 
 @dataclass(frozen=True)
 class LinearPanel:
-    """A dynamic linear regression for each unit, estimated as if nothing were censored."""
+    """A dynamic linear regression for each unit, estimated as if nothing were censored.
+
+    Attributes:
+        method: How the units' coefficients are estimated: one of `methods.METHODS`.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit import Panel
+        >>> from ffiec_tobit.models.linear.model import LinearPanel
+        >>> rng = np.random.default_rng(0)
+        >>> panel = Panel(rng.normal(size=(30, 11)).clip(0), np.empty((30, 13, 0)))
+        >>> list(LinearPanel("random-effects").fit(panel).parameters)
+        ['intercept', 'rho']
+    """
 
     method: Method = "adjusted-combination"
 
     def fit(self, panel: Panel, rng: np.random.Generator | None = None) -> "LinearFit":
-        """Nothing is drawn, so `rng` is not used."""
+        """Regress each period's outcome on its lag and the standardised regressors.
+
+        Args:
+            panel: A period whose outcome or lag is missing is left out.
+            rng: Not used, as nothing is drawn.
+
+        Returns:
+            Each unit's coefficients, and forecasts from them.
+        """
         y, x, end = panel.y / panel.scale, panel.standardise(panel.x), panel.n_periods + 1
         data = Regressions(y[:, 1:], np.concatenate([y[:, :-1, None], x[:, 1:end]], axis=2))
         x_next = x[:, min(end, x.shape[1] - 1)]
@@ -39,7 +59,18 @@ class LinearPanel:
 
 
 class LinearFit:
-    """Each unit's coefficients, and Normal forecasts from them."""
+    """Each unit's coefficients, and Normal forecasts from them. It is a `Fit`.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit import Panel
+        >>> from ffiec_tobit.models.linear.model import LinearPanel
+        >>> rng = np.random.default_rng(0)
+        >>> panel = Panel(rng.normal(size=(30, 11)).clip(0), np.empty((30, 13, 0)))
+        >>> fit = LinearPanel().fit(panel)
+        >>> fit.coefficients.shape, fit.predictive(2).mean().shape
+        ((30, 2), (30,))
+    """
 
     def __init__(self, panel: Panel, coefficients: Coefficients, variance: Floats) -> None:
         self._panel, self._coefficients, self._variance = panel, coefficients, variance
@@ -53,6 +84,7 @@ class LinearFit:
 
     @property
     def parameters(self) -> dict[str, Estimate]:
+        """The common or the average coefficients, as the method has them, by name."""
         names = ("intercept", "rho", *(f"beta[{name}]" for name in self._panel.x_names))
         values = self._coefficients.centre * self._to_own_units
         errors = self._coefficients.centre_error * self._to_own_units
@@ -63,18 +95,22 @@ class LinearFit:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """One warning if a shrinkage method ran out of iterations, else none."""
         return () if self._coefficients.converged else ("The shrinkage iteration did not settle.",)
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
-        """Iterate each unit's equation from its latest observation to period T + horizon."""
+        """Iterate each unit's equation from its latest observation to period T + horizon.
+
+        Args:
+            horizon: From 1 to as far as the regressors reach.
+            x_future: (N, H, k) regressors in place of `Panel.x_future`.
+
+        Returns:
+            One Normal for each unit, censored if the panel is.
+        """
         panel, (units, gain, *_) = self._panel, self._coefficients
         end = panel.n_periods + 1
-        future = panel.x_future if x_future is None else x_future
-        if not 1 <= horizon <= future.shape[1]:
-            raise InputError(
-                f"horizon is {horizon}, and the regressors reach {future.shape[1]} periods ahead. "
-                "Choose from 1 to that, or build the panel with a longer horizon."
-            )
+        future = panel.regressors_ahead(horizon, x_future)
         x = panel.standardise(np.concatenate([panel.x[:, :end], future], axis=1))
         y = np.pad(panel.y / panel.scale, ((0, 0), (0, horizon)), constant_values=np.nan)
         # Ten periods can give a rho in the thousands, which must not compound.

@@ -11,9 +11,21 @@ from ffiec_tobit.models.linear.regressions import Regressions, quadratic_form
 
 
 class Poolability(NamedTuple):
-    """The statistic PF is standard Normal under equal accuracy, and large if pooling loses.
+    """The result of `poolability_test`.
 
-    `p_value` is one-sided, against more accurate individual forecasts. `n_units` entered the test.
+    Attributes:
+        statistic: PF, which is standard Normal under equal accuracy, and large if pooling loses.
+        p_value: One-sided, against more accurate individual forecasts.
+        n_units: How many units entered the test.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.linear.forecasts import poolability_test
+        >>> rng = np.random.default_rng(0)
+        >>> x = rng.normal(size=(50, 21, 1))
+        >>> y = rng.normal(1, 2, size=(50, 1)) * x[..., 0] + rng.normal(size=(50, 21))
+        >>> poolability_test(y[:, :20], x[:, :20], x[:, 20])
+        Poolability(statistic=..., p_value=..., n_units=50)
     """
 
     statistic: float
@@ -22,6 +34,7 @@ class Poolability(NamedTuple):
 
 
 def measure_poolability(data: Regressions, x_next: Floats) -> Poolability:
+    """Test the units that have enough periods. `x_next` (N, k) includes the constant."""
     units = data.require_regular() & (data.freedom > 2) & np.isfinite(x_next).all(axis=1)
     if not units.any():
         raise InputError(

@@ -80,7 +80,7 @@ class Regressions:
         return np.sum(self.residuals(coefficients) ** 2, axis=1)
 
     def moments(self, coefficients: Floats) -> Floats:
-        """(N, k) X'(y - Xb)."""
+        """(N, k) each unit's regressors times its residuals, summed over time."""
         return apply(self.x.mT, self.residuals(coefficients))
 
 

@@ -1,16 +1,20 @@
-"""The three iterated shrinkage estimators of Maddala, Trost, Li and Joutz (1997)."""
+"""Three iterated shrinkage estimators, which pull each unit's coefficients towards their mean.
+
+Pesaran, Pick and Timmermann credit them to Maddala, Trost, Li and Joutz (1997) and give no
+formulas. The ones here have not been checked against that article.
+"""
 
 from typing import Literal
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.linear.regressions import (
     Coefficients,
     Regressions,
     apply,
     generalised_inverse,
 )
+from ffiec_tobit.numerics.linalg import symmetric_power
 
 _RIDGE = 1e-3
 _MAX_ITERATIONS = 200
@@ -20,7 +24,11 @@ _TOLERANCE = 1e-4
 def shrink(
     data: Regressions, rule: Literal["prior-likelihood", "bayes", "empirical-bayes"]
 ) -> Coefficients:
-    """Iterate b_i = (X_i'X_i / s_i + W^-1)^-1 (X_i'y_i / s_i + W^-1 mean(b)) from least squares.
+    """Weigh each unit's least squares against the units' mean, until the weights settle.
+
+    With s_i a unit's error variance and W the coefficients' covariance across units, iterate
+    b_i = (X_i'X_i / s_i + W^-1)^-1 (X_i'y_i / s_i + W^-1 mean(b)). The rules differ in how they
+    estimate s_i and W.
 
     W often collapses. So the update is written without its inverse, and mean(b) is found by
     generalised least squares, which has the same fixed point and does not stall on the way.
@@ -41,7 +49,7 @@ def shrink(
         # The floor keeps a unit that is fitted perfectly, such as an all-zero one, solvable.
         variance = np.maximum(data.ssr(own) / np.maximum(rows, 1), 1e-6 * typical_variance)
         deviations = own[regular] - own[regular].mean(axis=0)
-        root = _square_root((ridge * np.eye(k) + deviations.T @ deviations) / units)
+        root = symmetric_power((ridge * np.eye(k) + deviations.T @ deviations) / units, 0.5)
         core = root @ data.gram @ root + variance[:, None, None] * np.eye(k)
         gain = root @ np.linalg.inv(core) @ root
         weights = ((np.eye(k) - data.gram @ gain) / variance[:, None, None])[regular]
@@ -53,8 +61,3 @@ def shrink(
             converged = True
             break
     return Coefficients(own, gain, centre, np.sqrt(np.diag(covariance)), converged)
-
-
-def _square_root(covariance: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors * np.sqrt(values.clip(0)) @ vectors.T

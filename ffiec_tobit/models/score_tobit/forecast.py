@@ -12,22 +12,33 @@ from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.score_tobit import laws, mixture
 from ffiec_tobit.models.score_tobit.laws import ABOVE, BELOW, EGB2, INSIDE
-from ffiec_tobit.models.score_tobit.specification import Specification
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 
 _BISECTIONS = 50
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
 class CensoredForecast:
-    """One distribution for each row: a period, a step ahead or a bank.
+    """One distribution for each row: a period, a step ahead or a bank. Values are in y's units.
 
     Attributes:
-        location, scale: (rows, paths) values for the latent variable, or for its log under a
-            distribution for positive data. One step ahead they are known, so there is one path.
+        location: (rows, paths) locations of the latent variable, or of its log under a
+            distribution for positive data. One step ahead it is known, so there is one path.
+        scale: (rows, paths) its scales.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+        >>> given = {"omega": 0.0, "sigma": 1.0, "phi": 0.5, "kappa": 0.5}
+        >>> filtered = ScoreTobit(lower=0).filter(given, [2.0, np.nan, 0.0])
+        >>> filtered.one_step.p_lower().round(2).tolist()
+        [0.5, 0.16, 0.31]
+        >>> filtered.one_step.quantiles([0.5])[:, 0].round(2).tolist()
+        [0.0, 1.0, 0.5]
     """
 
     def __init__(
-        self, specification: Specification, theta: Floats, location: Floats, scale: Floats
+        self, specification: ScoreSpecification, theta: Floats, location: Floats, scale: Floats
     ) -> None:
         self.location, self.scale = np.ascontiguousarray(location), np.ascontiguousarray(scale)
         self._family, self._law = specification.family, specification.law(theta)
@@ -35,21 +46,43 @@ class CensoredForecast:
         self._lower, self._upper = specification.bounds
 
     def p_lower(self) -> Floats:
-        """The probability of censoring at the lower bound."""
+        """The chance of censoring at the lower bound.
+
+        Returns:
+            (rows,) probabilities; 0 if there is no such bound.
+        """
         return self._mass(self._lower, BELOW)
 
     def p_upper(self) -> Floats:
-        """The probability of censoring at the upper bound."""
+        """The chance of censoring at the upper bound.
+
+        Returns:
+            (rows,) probabilities; 0 if there is no such bound.
+        """
         return self._mass(self._upper, ABOVE)
 
     def cdf(self, y: ArrayLike) -> Floats:
-        """The probability of a value at or below y, for one y or one a row."""
+        """The distribution function.
+
+        Args:
+            y: One value, or one for each row.
+
+        Returns:
+            (rows,) probabilities of a value at or below y.
+        """
         values = self._per_row(y)
         below = self._mass(self._family.to_working(values), BELOW)
         return np.select([values < self._bounds[0], values >= self._bounds[1]], [0.0, 1.0], below)
 
     def log_density(self, y: ArrayLike) -> Floats:
-        """Equation (2): the log density, or on a bound the log probability of censoring."""
+        """The log-likelihood of a value (2).
+
+        Args:
+            y: One value, or one for each row.
+
+        Returns:
+            (rows,) log densities; on a bound, the log probability of censoring there.
+        """
         values = self._per_row(y)
         z = self._family.to_working(values)
         sides = np.select([z <= self._lower, z >= self._upper], [BELOW, ABOVE], INSIDE)
@@ -59,7 +92,14 @@ class CensoredForecast:
         return np.where(impossible, -np.inf, self._log_mixture(z, sides) + jacobian)
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
-        """(rows, len(levels)) quantiles. Those inside a censored mass equal its bound."""
+        """The inverse of `cdf`.
+
+        Args:
+            levels: Probabilities strictly between 0 and 1.
+
+        Returns:
+            (rows, len(levels)) quantiles. Those inside a censored mass equal its bound.
+        """
         if not all(0 < level < 1 for level in levels):
             raise InputError(f"The levels are {list(levels)}. Use numbers between 0 and 1.")
         low, high = self._bracket(levels)
@@ -70,7 +110,11 @@ class CensoredForecast:
         return self._censor(high)
 
     def mean(self) -> Floats:
-        """The mean of the censored value; infinite where a GB2's tail index is 1 or less."""
+        """The expected value, with the censoring.
+
+        Returns:
+            (rows,) means; infinite where a GB2's tail index is 1 or less.
+        """
         centre, spread, ends = self._span(1e-12)
         mean = self._family.from_working(centre)
         # E y = y(centre) + the area above the CDF to its right - the area under it to its left.
@@ -87,7 +131,15 @@ class CensoredForecast:
         return mean
 
     def draws(self, rng: np.random.Generator, size: int) -> Floats:
-        """(size, rows) values, independent from row to row."""
+        """Simulate each row's value.
+
+        Args:
+            rng: The source of randomness.
+            size: How many for each row.
+
+        Returns:
+            (size, rows) values. They are independent from row to row, so are not paths in time.
+        """
         rows, paths = self.location.shape
         chosen = np.arange(rows), rng.integers(paths, size=(size, rows))
         errors = laws.sample(self._law, rng, (size, rows))

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.score_tobit.specification import Specification
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 
 Regressors = Mapping[str, ArrayLike]
 
 
-def working_series(y: ArrayLike, specification: Specification) -> Floats:
+def working_series(y: ArrayLike, specification: ScoreSpecification) -> Floats:
     """y on the working scale, NaN where missing."""
     values = _numbers("y", y)
     lower, upper = specification.lower, specification.upper
@@ -62,11 +62,6 @@ def regressor_names(x: Regressors | None) -> tuple[str, ...]:
             "such as a Polars frame's to_dict()."
         )
     return tuple(x or ())
-
-
-def require_count(name: str, value: int) -> None:
-    if value < 1:
-        raise InputError(f"{name} is {value}. Use 1 or more.")
 
 
 def _numbers(label: str, values: ArrayLike) -> Floats:

@@ -26,7 +26,9 @@ BELOW, INSIDE, ABOVE = -1, 0, 1
 
 
 class Law(NamedTuple):
-    """In the paper's letters (a, b) is (v, eta) for the generalized t and (xi, varsigma) for the
+    """One of the four laws, with its two shapes and the constants that follow from them.
+
+    In the paper's letters (a, b) is (v, eta) for the generalized t and (xi, varsigma) for the
     EGB2; a is gamma for the log-gamma.
     """
 
@@ -81,7 +83,7 @@ def _beta_log_odds(a: float, b: float, levels: Floats) -> Floats:
 
 @subroutine
 def log_density(law: Law, e: float) -> tuple[float, float, float]:
-    """ln f(e), and its first and second derivatives."""
+    """The log density at e, and its first and second derivatives."""
     a, b = law.a, law.b
     if law.kind == NORMAL:
         return law.log_constant - 0.5 * e * e, -e, -1.0
@@ -102,7 +104,7 @@ def log_density(law: Law, e: float) -> tuple[float, float, float]:
 
 @subroutine
 def log_tail(law: Law, e: float, above: bool) -> float:
-    """ln F(e), or ln(1 - F(e)) if `above`."""
+    """The log probability of an error below e, or above it if `above`."""
     a, b = law.a, law.b
     if law.kind == LOG_GAMMA:
         return log_incomplete_gamma(a, law.log_norm, e, above)
@@ -126,8 +128,9 @@ def side_of(value: float, lower: float, upper: float) -> int:
 
 @subroutine
 def censored_term(law: Law, e: float, side: int) -> tuple[float, float, float]:
-    """Equation (2) at unit scale, and its first and second derivatives in e.
+    """One observation's log-likelihood at unit scale, and its first and second derivatives in e.
 
+    It is the log density between the bounds, and on a bound the log of the mass beyond it (2).
     Every score follows from the first derivative, so none assumes that the location lies
     between the bounds, as (7) and (8) do.
     """

@@ -15,7 +15,7 @@ from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
 from ffiec_tobit.models.score_tobit.forecast import CensoredForecast
-from ffiec_tobit.models.score_tobit.specification import Specification
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 
 _PATHS = 128
 _GRID_POINTS = 64
@@ -54,8 +54,8 @@ class PanelScoreTobit:
             seed=int(rng.integers(2**63)),
         )
 
-    def _specification(self, lower: float) -> Specification:
-        return Specification(
+    def _specification(self, lower: float) -> ScoreSpecification:
+        return ScoreSpecification(
             family_named(self.distribution),
             lower,
             math.inf,
@@ -85,23 +85,19 @@ class PanelForecast(CensoredForecast):
 
 @dataclass(frozen=True, eq=False)
 class PanelScoreFit:
+    """The pooled estimates, and each bank's filter at the origin. It is a `Fit`."""
+
     parameters: Mapping[str, Estimate]
     warnings: tuple[str, ...]
     panel: Panel
-    specification: Specification
+    specification: ScoreSpecification
     theta: Floats
     states: Floats
     seed: int
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> PanelForecast:
         """Exact at horizon 1. Beyond it, a mixture over paths of the periods between."""
-        future = self.panel.x_future if x_future is None else x_future
-        if not 1 <= horizon <= future.shape[1]:
-            raise InputError(
-                f"The horizon is {horizon}, but the panel covers {future.shape[1]} future "
-                "periods. Choose a horizon within them."
-            )
-        x = self.panel.standardise(future[:, :horizon])
+        x = self.panel.standardise(self.panel.regressors_ahead(horizon, x_future))
         location, scale = self.specification.paths(
             self.theta, self.states, x, self._errors(horizon)
         )

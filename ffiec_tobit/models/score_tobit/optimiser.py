@@ -73,6 +73,11 @@ def climb(likelihood: Likelihood, parameters: list[Parameter]) -> Floats:
     return search.theta
 
 
+def bic(log_likelihood: float, n_parameters: int, series: Floats) -> float:
+    """The Bayesian information criterion of a fit to a series whose gaps are NaN."""
+    return n_parameters * math.log(np.isfinite(series).sum()) - 2 * log_likelihood
+
+
 class _Search:
     """The best point visited so far, with its log-likelihood and gradients."""
 

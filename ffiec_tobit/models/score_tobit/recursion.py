@@ -1,7 +1,8 @@
 """The score-driven recursions, run over data or over simulated errors.
 
 Location is omega + x'beta + state[0], and log scale is ln sigma + state[1] + state[2]. Each
-state starts at zero and follows (5), (17) or the two-component form of section 6.2.
+state starts at zero, decays by its phi, and is pushed by its kappa times a score: see (5), (17) and
+the two-component form of section 6.2.
 """
 
 import math

@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Estimate
+from ffiec_tobit.models.interface import Estimate, require_count
 from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.families import Distribution, family_named
 from ffiec_tobit.models.score_tobit.forecast import CensoredForecast
@@ -19,16 +19,33 @@ from ffiec_tobit.models.score_tobit.inputs import (
     Regressors,
     regressor_matrix,
     regressor_names,
-    require_count,
     working_series,
 )
+from ffiec_tobit.models.score_tobit.optimiser import bic
 from ffiec_tobit.models.score_tobit.recursion import N_STATES
-from ffiec_tobit.models.score_tobit.specification import Specification, Values, to_theta
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification, Values, to_theta
 
 __all__ = ["CensoredForecast", "Filtered", "LMTest", "ScoreTobit", "ScoreTobitFit"]
 
 
 class LMTest(NamedTuple):
+    """The result of `ScoreTobitFit.serial_correlation`.
+
+    Attributes:
+        statistic: Chi-squared if no dynamics are left out; only roughly so after a dynamic fit.
+        degrees_of_freedom: The lags, less the parameters that were fitted to this score.
+        p_value: Small if the scores are serially correlated.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+        >>> model, rng = ScoreTobit(lower=0), np.random.default_rng(0)
+        >>> truth = {"omega": 1.0, "sigma": 1.0, "phi": 0.9, "kappa": 0.3}
+        >>> y = model.simulate(truth, 500, rng)
+        >>> model.fit(y).serial_correlation(lags=8)
+        LMTest(statistic=..., degrees_of_freedom=6, p_value=...)
+    """
+
     statistic: float
     degrees_of_freedom: int
     p_value: float
@@ -36,19 +53,31 @@ class LMTest(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """A series seen through a model with given parameters.
+    """A series of T periods, seen through a model with given parameters.
 
     Attributes:
-        one_step: Each period's distribution given the periods before it.
-        location_scores, scale_scores: Derivatives of each period's log-likelihood in its location
-            and in its log scale; zero where y is missing.
+        one_step: Each period's distribution given the periods before it, in T rows.
+        location_scores: (T,) derivatives of each period's log-likelihood in its location; zero
+            where y is missing.
+        scale_scores: (T,) the same in its log scale.
+        log_likelihood: That of the whole series, in y's units.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+        >>> given = {"omega": 0.0, "sigma": 1.0, "phi": 0.5, "kappa": 0.5}
+        >>> filtered = ScoreTobit(lower=0).filter(given, [2.0, np.nan, 0.0])
+        >>> filtered.location_scores[:2].round(3).tolist()
+        [2.0, 0.0]
+        >>> filtered.forecast(4, np.random.default_rng(0), paths=100).mean().shape
+        (4,)
     """
 
     one_step: CensoredForecast
     location_scores: Floats
     scale_scores: Floats
     log_likelihood: float
-    _specification: Specification = field(repr=False)
+    _specification: ScoreSpecification = field(repr=False)
     _theta: Floats = field(repr=False)
     _states: Floats = field(repr=False)
     _x_names: tuple[str, ...] = field(repr=False)
@@ -61,9 +90,18 @@ class Filtered:
         *,
         paths: int = 10_000,
     ) -> CensoredForecast:
-        """The distributions of the next `steps` periods, whose regressors are `x`.
+        """Forecast the periods after the series.
 
         The first is exact. Later ones mix the exact one-step distributions of simulated paths.
+
+        Args:
+            steps: How many periods.
+            rng: The source of the paths' errors.
+            x: The model's regressors by name, each with `steps` values.
+            paths: How many paths to simulate.
+
+        Returns:
+            The distributions, with a row for each step.
         """
         require_count("steps", steps)
         require_count("paths", paths)
@@ -76,7 +114,25 @@ class Filtered:
 
 @dataclass(frozen=True, eq=False)
 class ScoreTobitFit:
-    """Maximum likelihood estimates, and the series filtered with them."""
+    """Maximum likelihood estimates, and the series filtered with them.
+
+    Attributes:
+        parameters: By name, each with a `value` and a `standard_error`.
+        log_likelihood: Its maximum, in y's units.
+        bic: The Bayesian information criterion. Lower is better.
+        warnings: One if the optimiser stalled, else none.
+        filtered: The series under these estimates. Its `forecast` looks ahead.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+        >>> model, rng = ScoreTobit(lower=0), np.random.default_rng(0)
+        >>> truth = {"omega": 1.0, "sigma": 1.0, "phi": 0.9, "kappa": 0.3}
+        >>> y = model.simulate(truth, 500, rng)
+        >>> static = ScoreTobit(lower=0, dynamic_location=False).fit(y)
+        >>> model.fit(y).bic < static.bic, static.serial_correlation(lags=8).p_value < 0.01
+        (True, True)
+    """
 
     parameters: Mapping[str, Estimate]
     log_likelihood: float
@@ -87,11 +143,18 @@ class ScoreTobitFit:
     def serial_correlation(
         self, lags: int, score: Literal["location", "scale"] = "location"
     ) -> LMTest:
-        """The Lagrange multiplier test of section 4 for dynamics that the model leaves out.
+        """Test for dynamics that the model leaves out, by the Lagrange multiplier of section 4.
 
         The statistic is the sum over lags j of (sum u_t u_{t-j})^2 / sum (u_t u_{t-j})^2 for the
         scores u, a portmanteau that allows for the unequal variances that censoring gives them.
-        Each phi and kappa that was fitted to this score costs a degree of freedom.
+
+        Args:
+            lags: How many lags to test. Each phi and kappa that was fitted to this score costs a
+                degree of freedom, and one must be left.
+            score: Whose dynamics to test: "location" or "scale".
+
+        Returns:
+            The statistic, its degrees of freedom and its p-value.
         """
         if score not in ("location", "scale"):
             raise InputError(f"score is {score!r}. Use 'location' or 'scale'.")
@@ -109,16 +172,29 @@ class ScoreTobitFit:
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreTobit:
-    """y is location + scale * error, censored at known bounds (Harvey and Liao, 2019).
+    """A model of one series: location + scale * error, censored at known bounds.
 
-    Location and log scale move with the scores of the censored likelihood. With
-    `dynamic_location=False` and no scale components this is the static Tobit.
+    Location and log scale move with the scores of the censored likelihood (Harvey and Liao, 2019).
+    With `dynamic_location=False` and no scale components this is the static Tobit.
+
+    The parameters are the level `omega`, the scale `sigma`, the distribution's shapes, a
+    `beta[name]` for each regressor, and for each moving part its persistence `phi` and its
+    response to the score `kappa`. Those of the scale end in `_scale` and `_scale_2`, as do the
+    `leverage` terms.
 
     Attributes:
-        distribution: The error's. One for positive data applies the model to ln y.
-        lower, upper: The bounds; infinite where there is no censoring.
+        distribution: The error's, such as "normal", "student-t" or "gb2"; all are listed in
+            docs/models/score-tobit.md. One for positive data applies the model to ln y.
+        lower: The lower bound, in y's units; minus infinity for none.
+        upper: The upper bound; infinity for none.
+        dynamic_location: Whether the location moves.
         scale_components: 0 for a constant scale, or 1 or 2 autoregressive parts of log scale.
         leverage: Whether those parts also respond to the error's sign.
+
+    Example:
+        >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+        >>> ScoreTobit(distribution="student-t", lower=0, scale_components=1).upper
+        inf
     """
 
     distribution: Distribution = "normal"
@@ -132,22 +208,58 @@ class ScoreTobit:
         self._specification()
 
     def fit(self, y: ArrayLike, x: Regressors | None = None) -> ScoreTobitFit:
-        """Estimate by maximum likelihood. y may hold NaN; x maps names to columns."""
+        """Estimate by maximum likelihood.
+
+        Args:
+            y: (T,) values: a bound where censored, and NaN where missing.
+            x: Regressors by name, each with a finite value for every period.
+
+        Returns:
+            The estimates, and the series filtered with them.
+
+        Raises:
+            InputError: If y leaves the bounds, or has too few values between them.
+
+        Example:
+            >>> import numpy as np
+            >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+            >>> model, rng = ScoreTobit(lower=0), np.random.default_rng(0)
+            >>> truth = {"omega": 1.0, "sigma": 1.0, "phi": 0.9, "kappa": 0.3}
+            >>> y = model.simulate(truth, 500, rng)
+            >>> list(model.fit(y).parameters)
+            ['omega', 'sigma', 'phi', 'kappa']
+        """
         specification, names = self._specification(), regressor_names(x)
         z = working_series(y, specification)
         optimum = specification.estimate(z[None], regressor_matrix(x, names, len(z))[None], names)
         filtered = self.filter(optimum.estimates, y, x)
-        penalty = len(optimum.estimates) * math.log(np.isfinite(z).sum())
         return ScoreTobitFit(
             parameters=optimum.estimates,
             log_likelihood=filtered.log_likelihood,
-            bic=penalty - 2 * filtered.log_likelihood,
+            bic=bic(filtered.log_likelihood, len(optimum.estimates), z),
             warnings=optimum.warnings,
             filtered=filtered,
         )
 
     def filter(self, parameters: Values, y: ArrayLike, x: Regressors | None = None) -> Filtered:
-        """Run the filter with given parameters, such as those fitted to an earlier part of y."""
+        """Run the filter with given parameters, such as those fitted to an earlier part of y.
+
+        Args:
+            parameters: All of the model's, by name: numbers, or a fit's `parameters`.
+            y: (T,) values: a bound where censored, and NaN where missing.
+            x: Regressors by name, each with a finite value for every period.
+
+        Returns:
+            Each period's one-step distribution and scores, and the log-likelihood.
+
+        Example:
+            >>> import numpy as np
+            >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+            >>> given = {"omega": 0.0, "sigma": 1.0, "phi": 0.5, "kappa": 0.5}
+            >>> filtered = ScoreTobit(lower=0).filter(given, [2.0, np.nan, 0.0])
+            >>> filtered.one_step.location[:, 0].round(3).tolist()
+            [0.0, 1.0, 0.5]
+        """
         specification, names = self._specification(), regressor_names(x)
         theta = to_theta(parameters, specification.parameters(names))
         z = working_series(y, specification)
@@ -171,7 +283,26 @@ class ScoreTobit:
         rng: np.random.Generator,
         x: Regressors | None = None,
     ) -> Floats:
-        """A censored series from the model, with the filter started at its mean."""
+        """Simulate a series from the model, with the filter started at its mean.
+
+        Args:
+            parameters: All of the model's, by name: numbers, or a fit's `parameters`.
+            periods: The series' length.
+            rng: The source of the errors.
+            x: Regressors by name, each with a finite value for every period.
+
+        Returns:
+            (periods,) values, censored at the bounds.
+
+        Example:
+            >>> import numpy as np
+            >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
+            >>> model, rng = ScoreTobit(lower=0), np.random.default_rng(0)
+            >>> truth = {"omega": 1.0, "sigma": 1.0, "phi": 0.9, "kappa": 0.3}
+            >>> y = model.simulate(truth, 500, rng)
+            >>> y.shape, float(y.min())
+            ((500,), 0.0)
+        """
         require_count("periods", periods)
         specification, names = self._specification(), regressor_names(x)
         theta = to_theta(parameters, specification.parameters(names))
@@ -181,8 +312,8 @@ class ScoreTobit:
         latent = specification.family.from_working(location.ravel() + scale.ravel() * errors[0])
         return np.clip(latent, self.lower, self.upper)
 
-    def _specification(self) -> Specification:
-        return Specification(
+    def _specification(self) -> ScoreSpecification:
+        return ScoreSpecification(
             family_named(self.distribution),
             float(self.lower),
             float(self.upper),

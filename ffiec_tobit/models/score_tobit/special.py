@@ -24,7 +24,10 @@ def log_normal_cdf(x: float) -> float:
 
 @subroutine
 def log_incomplete_beta(a: float, b: float, log_beta: float, log_odds: float) -> float:
-    """ln I_x(a, b), given ln B(a, b) and ln(x / (1 - x)), which keeps both ends of x exact."""
+    """The log of the Beta(a, b) distribution function at x.
+
+    It takes the log of the beta function, and x as log odds, which keeps both of its ends exact.
+    """
     shared = math.log1p(math.exp(-abs(log_odds)))
     log_x, log_rest = min(log_odds, 0.0) - shared, min(-log_odds, 0.0) - shared
     front = a * log_x + b * log_rest - log_beta
@@ -56,7 +59,10 @@ def _beta_fraction(a: float, b: float, x: float) -> float:
 
 @subroutine
 def log_incomplete_gamma(a: float, log_gamma: float, log_x: float, above: bool) -> float:
-    """ln P(a, x), or ln(1 - P(a, x)) if `above`, given ln Gamma(a) and ln x."""
+    """The log probability that a Gamma(a) variate is below x, or above it if `above`.
+
+    It takes the logs of the gamma function at a, and of x.
+    """
     x = math.exp(min(log_x, 700.0))
     from_above = x > a + 1
     factor = _gamma_fraction(a, x) if from_above else _gamma_series(a, x)

@@ -38,9 +38,11 @@ _SCALE_STARTS = (((0.97, 0.03), (0.7, 0.03)), ((0.97, 0.001), (0.7, 0.001)))
 
 
 @dataclass(frozen=True)
-class Specification:
-    """A model's settings. Its methods take the parameter vector `theta`, and values `z` on the
-    working scale: y itself, or ln y for a positive family.
+class ScoreSpecification:
+    """A model's settings.
+
+    Its methods take the parameter vector `theta`, and values `z` on the working scale: y itself, or
+    ln y for a positive family.
     """
 
     family: Family

@@ -1,4 +1,4 @@
-"""The censored state-space model (19) and (20): the parameter-driven comparator.
+"""The comparator: a censored model whose location has its own shocks, as in (19) and (20).
 
 The state is one number, so its filter is exact up to quadrature: the distribution is carried on
 an even grid, on which the trapezoidal rule converges geometrically.
@@ -18,9 +18,9 @@ from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
 from ffiec_tobit.models.score_tobit.inputs import working_series
 from ffiec_tobit.models.score_tobit.laws import INSIDE, Law, censored_term, make_law, side_of
-from ffiec_tobit.models.score_tobit.optimiser import Parameter, maximise
+from ffiec_tobit.models.score_tobit.optimiser import Parameter, bic, maximise
 from ffiec_tobit.models.score_tobit.specification import (
-    Specification,
+    ScoreSpecification,
     Values,
     require_variation,
     shape_parameter,
@@ -36,7 +36,20 @@ _GRADIENT_STEP = 1e-6
 
 
 class StateSpaceFiltered(NamedTuple):
-    """The state's mean in each period given the periods before it, and in the one after y."""
+    """A series of T periods, seen through a state-space model with given parameters.
+
+    Attributes:
+        location: (T,) the state's mean in each period given the periods before it, in y's units.
+        next_location: Its mean in the period after the series.
+        log_likelihood: That of the whole series.
+
+    Example:
+        >>> from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
+        >>> given = {"omega": 1.0, "phi": 0.5, "sigma": 1.0, "signal_to_noise": 0.75}
+        >>> filtered = StateSpaceTobit(lower=0).filter(given, [3.0])
+        >>> filtered.location.round(3).tolist()
+        [1.0]
+    """
 
     location: Floats
     next_location: float
@@ -45,6 +58,23 @@ class StateSpaceFiltered(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StateSpaceFit:
+    """Maximum likelihood estimates, and the series filtered with them.
+
+    Attributes:
+        parameters: By name, each with a `value` and a `standard_error`.
+        log_likelihood: Its maximum.
+        bic: The Bayesian information criterion, comparable with a `ScoreTobitFit`'s.
+        warnings: One if the optimiser stalled, else none.
+        filtered: The state's one-step means under these estimates.
+
+    Example:
+        >>> import numpy as np
+        >>> from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
+        >>> y = np.random.default_rng(0).normal(np.sin(np.arange(100) / 5)).clip(0)
+        >>> StateSpaceTobit(lower=0).fit(y).filtered.location.shape
+        (100,)
+    """
+
     parameters: Mapping[str, Estimate]
     log_likelihood: float
     bic: float
@@ -54,10 +84,20 @@ class StateSpaceFit:
 
 @dataclass(frozen=True, kw_only=True)
 class StateSpaceTobit:
-    """y is a Gaussian AR(1) state plus sigma * error, censored at known bounds.
+    """A model of one series: a Gaussian AR(1) state plus sigma * error, censored at known bounds.
 
     The state has mean `omega` and coefficient `phi`. Its shocks have variance
-    `signal_to_noise` * sigma^2.
+    `signal_to_noise` * `sigma`^2. The other parameters are the distribution's shapes.
+
+    Attributes:
+        distribution: The error's: "normal", "logistic", "student-t", "generalized-t" or "egb2".
+        lower: The lower bound, in y's units; minus infinity for none.
+        upper: The upper bound; infinity for none.
+
+    Example:
+        >>> from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
+        >>> StateSpaceTobit(distribution="student-t", lower=0)
+        StateSpaceTobit(distribution='student-t', lower=0, upper=inf)
     """
 
     distribution: RealDistribution = "normal"
@@ -72,7 +112,24 @@ class StateSpaceTobit:
             )
 
     def fit(self, y: ArrayLike) -> StateSpaceFit:
-        """Estimate by maximum likelihood. y may hold NaN."""
+        """Estimate by maximum likelihood.
+
+        Args:
+            y: (T,) values: a bound where censored, and NaN where missing.
+
+        Returns:
+            The estimates, and the series filtered with them.
+
+        Raises:
+            InputError: If y leaves the bounds, or has too few values between them.
+
+        Example:
+            >>> import numpy as np
+            >>> from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
+            >>> y = np.random.default_rng(0).normal(np.sin(np.arange(100) / 5)).clip(0)
+            >>> list(StateSpaceTobit(lower=0).fit(y).parameters)
+            ['omega', 'phi', 'sigma', 'signal_to_noise']
+        """
         z = working_series(y, self._measurement())
         require_variation(z, (self.lower, self.upper), self._parameters())
         spread = float(np.nanstd(z))
@@ -91,21 +148,35 @@ class StateSpaceTobit:
         return StateSpaceFit(
             parameters=optimum.estimates,
             log_likelihood=float(optimum.log_likelihood),
-            bic=len(optimum.estimates) * math.log(np.isfinite(z).sum())
-            - 2 * optimum.log_likelihood,
+            bic=bic(optimum.log_likelihood, len(optimum.estimates), z),
             warnings=optimum.warnings,
             filtered=self.filter(optimum.estimates, y),
         )
 
     def filter(self, parameters: Values, y: ArrayLike) -> StateSpaceFiltered:
-        """Run the filter with given parameters, from the stationary distribution."""
+        """Run the filter with given parameters, from the stationary distribution.
+
+        Args:
+            parameters: All of the model's, by name: numbers, or a fit's `parameters`.
+            y: (T,) values: a bound where censored, and NaN where missing.
+
+        Returns:
+            The state's one-step means, and the log-likelihood.
+
+        Example:
+            >>> from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
+            >>> given = {"omega": 1.0, "phi": 0.5, "sigma": 1.0, "signal_to_noise": 0.75}
+            >>> filtered = StateSpaceTobit(lower=0).filter(given, [3.0])
+            >>> round(filtered.next_location, 3)
+            1.5
+        """
         theta = to_theta(parameters, self._parameters())
         terms, means = self._run(theta, working_series(y, self._measurement()))
         return StateSpaceFiltered(means[:-1], float(means[-1]), float(terms.sum()))
 
-    def _measurement(self) -> Specification:
+    def _measurement(self) -> ScoreSpecification:
         family = family_named(self.distribution)
-        return Specification(family, float(self.lower), float(self.upper), False, 0, False)
+        return ScoreSpecification(family, float(self.lower), float(self.upper), False, 0, False)
 
     def _parameters(self, omega: float = 0.0, sigma: float = 1.0) -> list[Parameter]:
         family = family_named(self.distribution)

@@ -1,20 +1,20 @@
-"""Lay a panel and a starting point out as the sampler's `Chain`."""
+"""Lay a panel and a starting point out as the sampler's `TobitChain`."""
 
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.tobit.specification import MixturePrior, Specification
+from ffiec_tobit.models.tobit.specification import MixturePrior, TobitSpecification
 from ffiec_tobit.models.tobit.start import Start, cluster
 from ffiec_tobit.models.tobit.state import (
     CENSORED,
     INITIAL,
     MISSING,
     OBSERVED,
-    Chain,
     Data,
-    Design,
-    Mixture,
-    Mixtures,
+    EffectMixture,
+    EffectMixtures,
+    TobitChain,
+    TobitDesign,
     Tuning,
     Units,
     Workspace,
@@ -24,9 +24,12 @@ from ffiec_tobit.numerics.lanes import WIDTH, to_blocks, zero_lanes
 
 
 def assemble(
-    spec: Specification, y: Floats, x: Floats, start: Start, rng: np.random.Generator
-) -> Chain:
-    """y is (N, T + 1) in units of the panel's scale, and x is from `Specification.regressors`."""
+    spec: TobitSpecification, y: Floats, x: Floats, start: Start, rng: np.random.Generator
+) -> TobitChain:
+    """A chain that stands at `start`.
+
+    y is (N, T + 1) in units of the panel's scale, and x is from `spec.regressors`.
+    """
     kind = np.where(np.isnan(y), MISSING, OBSERVED)
     if not spec.ignore_censoring:
         kind[y == 0] = CENSORED
@@ -38,20 +41,20 @@ def assemble(
     present = to_blocks(np.ones(len(y)))
     data = Data(to_blocks(kind[rows]), to_blocks(x[rows]), present, to_blocks(n_observed[rows]))
     variance = spec.typical_variance(y)
-    design = Design(
+    design = TobitDesign(
         not spec.pooled, spec.heteroskedastic, spec.observed_lag, float(spec.tau_theta), variance
     )
     effects = np.column_stack([start.z[:, 0], start.intercept, start.log_variance])[rows]
     priors = spec.mixture_priors(x.shape[2], variance)
     mixtures = (_mixture(prior, x[rows, 0], effects, rng) for prior in (*priors, priors[1]))
     n_blocks, size = len(data.kind), len(start.theta)
-    return Chain(
+    return TobitChain(
         data,
         design,
         start.theta.copy(),
         _units(spec, start, rows),
         _units(spec, start, rows),
-        Mixtures(*mixtures),
+        EffectMixtures(*mixtures),
         Tuning(np.array([0.5]), zero_lanes(n_blocks, size)),
         _workspace(n_blocks, y.shape[1], size, spec.components),
         seed_streams(rng),
@@ -60,7 +63,7 @@ def assemble(
     )
 
 
-def _units(spec: Specification, start: Start, rows: Ints) -> Units:
+def _units(spec: TobitSpecification, start: Start, rows: Ints) -> Units:
     z = to_blocks(start.z[rows])
     prior_mean, prior_sd = zero_lanes(len(z), 3), zero_lanes(len(z), 3)
     prior_sd += 1
@@ -74,11 +77,13 @@ def _units(spec: Specification, start: Start, rows: Ints) -> Units:
     return Units(z, intercept, log_variance, prior_mean, prior_sd, zero_lanes(len(z)), scaled)
 
 
-def _mixture(prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Generator) -> Mixture:
+def _mixture(
+    prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Generator
+) -> EffectMixture:
     components, n_effects, n_columns = prior.components, len(prior.degrees), len(prior.gram)
     regressors = np.column_stack([np.ones(len(x)), x])[:, : prior.n_regressors]
     own_effects = effects[:, prior.first_effect : prior.first_effect + n_effects]
-    return Mixture(
+    return EffectMixture(
         prior.first_effect,
         prior.scaled,
         to_blocks(regressors),

@@ -1,7 +1,7 @@
-"""The model's equation (1) and the random effects' prior, for one block of units."""
+"""The terms that all blocks share, for one block of units: a period's mean (1), and the priors."""
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE, Chain, Units
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE, TobitChain, Units
 from ffiec_tobit.numerics.jit import inline
 from ffiec_tobit.numerics.lane_math import exp
 from ffiec_tobit.numerics.lanes import Lanes, load, maximum, prefetch, splat, store
@@ -11,7 +11,7 @@ _UNITS_IN_CACHE = 20_000
 
 
 @inline
-def set_drift(chain: Chain, theta: Floats, block: int) -> None:
+def set_drift(chain: TobitChain, theta: Floats, block: int) -> None:
     """Put beta' x_it in the workspace, for `conditional_mean`."""
     x = chain.data.x
     for t in range(1, x.shape[1]):
@@ -22,7 +22,7 @@ def set_drift(chain: Chain, theta: Floats, block: int) -> None:
 
 
 @inline
-def prefetch_period(chain: Chain, block: int, t: int) -> None:
+def prefetch_period(chain: TobitChain, block: int, t: int) -> None:
     """Ask for the next block's period t while this one is worked on."""
     if len(chain.order) <= _UNITS_IN_CACHE:
         return
@@ -43,13 +43,16 @@ def prefetch_period(chain: Chain, block: int, t: int) -> None:
 
 
 @inline
-def lagged(chain: Chain, z: Lanes) -> Lanes:
+def lagged(chain: TobitChain, z: Lanes) -> Lanes:
     """What z passes on to the next period."""
     return maximum(z, 0.0) if chain.design.observed_lag else z
 
 
 @inline
-def conditional_mean(chain: Chain, rho: float, intercept: Lanes, before: Lanes, t: int) -> Lanes:
+def conditional_mean(
+    chain: TobitChain, rho: float, intercept: Lanes, before: Lanes, t: int
+) -> Lanes:
+    """The mean of z_it, given the value `before` it. `set_drift` must have run for this block."""
     return intercept + load(chain.work.drift, t) + rho * lagged(chain, before)
 
 
@@ -76,6 +79,7 @@ def intercept_prior(units: Units, block: int, sd: Lanes, initial: Lanes) -> tupl
 
 @inline
 def log_variance_prior(units: Units, block: int) -> tuple[Lanes, Lanes]:
+    """Mean and standard deviation of ln sigma_i^2, given the unit's label."""
     return load(units.prior_mean, block, LOG_VARIANCE), load(units.prior_sd, block, LOG_VARIANCE)
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.models.tobit.sampler import Posterior
-from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.models.tobit.sampler import TobitPosterior
+from ffiec_tobit.models.tobit.specification import TobitSpecification
 
 # Keeps temporary arrays small however large the panel.
 _VALUES_AT_ONCE = 2**16
@@ -17,9 +16,11 @@ _VALUES_AT_ONCE = 2**16
 
 @dataclass(frozen=True, eq=False)
 class TobitFit:
-    spec: Specification
+    """The posterior of one panel. It is a `Fit`."""
+
+    spec: TobitSpecification
     panel: Panel
-    posterior: Posterior
+    posterior: TobitPosterior
     seed: int  # Of the paths that several steps under the observed lag must simulate.
     warnings: tuple[str, ...] = ()
 
@@ -34,13 +35,9 @@ class TobitFit:
         return {"rho": rho} | {name: self.panel.scale * v for name, v in in_units_of_y.items()}
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
-        x = self.panel.x_future if x_future is None else x_future
-        if not 1 <= horizon <= x.shape[1]:
-            raise InputError(
-                f"The regressors reach {x.shape[1]} periods ahead, so horizon {horizon} cannot be "
-                "forecast. Build the panel with a longer horizon."
-            )
-        x = self.spec.regressors(self.panel, x[:, :horizon]).astype(np.float32)
+        """A Normal for each kept draw, censored if the panel is. See `Fit.predictive`."""
+        ahead = self.panel.regressors_ahead(horizon, x_future)
+        x = self.spec.regressors(self.panel, ahead).astype(np.float32)
         rng = np.random.default_rng(self.seed)
         means, scales = np.empty_like(self.posterior.sds), np.empty_like(self.posterior.sds)
         at_once = max(_VALUES_AT_ONCE // len(x), 1)

@@ -1,4 +1,4 @@
-"""Steps 1 to 3: each unit's latent path, intercept and variance from their full conditionals."""
+"""Draw each unit's latent path, intercept and variance given all else: the paper's steps 1-3."""
 
 import math
 
@@ -17,7 +17,7 @@ from ffiec_tobit.models.tobit.state import (
     INTERCEPT,
     MISSING,
     OBSERVED,
-    Chain,
+    TobitChain,
 )
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp, log
@@ -29,8 +29,12 @@ _NO_BOUND = 7.0
 
 
 @subroutine
-def draw_latent_path(chain: Chain, block: int) -> None:
-    """Each censored or missing z_it given its neighbours, in place of (24)."""
+def draw_latent_path(chain: TobitChain, block: int) -> None:
+    """Draw the latent value of each censored or missing period, given the periods on either side.
+
+    With the unit's effects and theta held, it is Normal, and cut off at zero if it is censored.
+    The paper draws a whole run of zeros at once (24); one at a time has the same posterior.
+    """
     z, rho = chain.units.z, chain.theta[0]
     sd, intercept = shock_sd(chain.units, block), load(chain.units.intercept, block)
     last, precision = z.shape[1] - 1, 1.0 / (sd * sd)
@@ -64,9 +68,9 @@ def draw_latent_path(chain: Chain, block: int) -> None:
 
 @inline
 def _initial_given_intercept(
-    chain: Chain, block: int, sd: Lanes, intercept: Lanes
+    chain: TobitChain, block: int, sd: Lanes, intercept: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Mean and variance of z_i0 given lambda_i, as in (25)."""
+    """Mean and variance of z_i0 under the prior, once lambda_i is known, as in (25)."""
     mean, spread = initial_prior(chain.units, block, sd)
     expected, intercept_spread = intercept_prior(chain.units, block, sd, mean)
     slope = load(chain.units.prior_slope, block) / intercept_spread
@@ -75,8 +79,13 @@ def _initial_given_intercept(
 
 
 @subroutine
-def _next_period_allows(chain: Chain, block: int, t: int, drawn: Lanes, precision: Lanes) -> Lanes:
-    """A Metropolis step for a z_it that was drawn without looking at the period after it."""
+def _next_period_allows(
+    chain: TobitChain, block: int, t: int, drawn: Lanes, precision: Lanes
+) -> Lanes:
+    """Accept or refuse a z_it that was drawn without looking at the period after it.
+
+    This is a Metropolis step, judged by how well each value explains that next period.
+    """
     z, rho, intercept = chain.units.z, chain.theta[0], load(chain.units.intercept, block)
     current, following = load(z, block, t), load(z, block, t + 1)
     old = following - conditional_mean(chain, rho, intercept, current, t + 1)
@@ -86,8 +95,8 @@ def _next_period_allows(chain: Chain, block: int, t: int, drawn: Lanes, precisio
 
 
 @inline
-def _shock_sums(chain: Chain, block: int) -> tuple[Lanes, Lanes]:
-    """The sum over time of u_it, and of its square."""
+def _shock_sums(chain: TobitChain, block: int) -> tuple[Lanes, Lanes]:
+    """The sum over time of each unit's shocks, and that of their squares."""
     z, intercept = chain.units.z, load(chain.units.intercept, block)
     shocks, squares = splat(0.0), splat(0.0)
     for t in range(1, z.shape[1]):
@@ -99,8 +108,12 @@ def _shock_sums(chain: Chain, block: int) -> tuple[Lanes, Lanes]:
 
 
 @subroutine
-def draw_intercept(chain: Chain, block: int) -> None:
-    """(27)."""
+def draw_intercept(chain: TobitChain, block: int) -> None:
+    """Draw each unit's intercept lambda_i, given its latent path, its variance and theta.
+
+    It is Normal: the mean of what the lag and the regressors leave unexplained, shrunk towards
+    the mean of the unit's mixture component (27).
+    """
     units, sd = chain.units, shock_sd(chain.units, block)
     intercept = load(units.intercept, block)
     mean, spread = intercept_prior(chain.units, block, sd, load(units.z, block, 0))
@@ -112,8 +125,12 @@ def draw_intercept(chain: Chain, block: int) -> None:
 
 
 @subroutine
-def draw_unit_variance(chain: Chain, block: int) -> None:
-    """(28), by Metropolis with a logistic proposal at the mode, which needs no tuning."""
+def draw_unit_variance(chain: TobitChain, block: int) -> None:
+    """Draw each unit's shock variance sigma_i^2, given its latent path, its intercept and theta.
+
+    The squared shocks (28) meet a lognormal prior, which gives no standard distribution. So this is
+    a Metropolis step in ln sigma_i^2, with a logistic proposal at the mode, which needs no tuning.
+    """
     units, unscaled = chain.units, splat(1.0)
     squares, count = _shock_sums(chain, block)[1], units.z.shape[1] - 1
     initial = load(units.z, block, 0)
@@ -146,13 +163,17 @@ def draw_unit_variance(chain: Chain, block: int) -> None:
 
 
 @subroutine
-def squared_shocks(chain: Chain, block: int) -> float:
+def squared_shocks(chain: TobitChain, block: int) -> float:
+    """The sum of squared shocks over a block's units and periods."""
     return total(where(load(chain.data.present, block) > 0.0, _shock_sums(chain, block)[1], 0.0))
 
 
 @subroutine
-def draw_common_variance(chain: Chain, squares: float) -> None:
-    """From the inverse-Gamma posterior of (18), given the sum of all squared shocks."""
+def draw_common_variance(chain: TobitChain, squares: float) -> None:
+    """Draw the one shock variance of a homoskedastic model, given the sum of all squared shocks.
+
+    It is inverse Gamma, as is its prior (18).
+    """
     units = chain.units
     shape = 3.0 + 0.5 * len(chain.order) * (units.z.shape[1] - 1)
     scale = 2.0 * chain.design.typical_variance + 0.5 * squares

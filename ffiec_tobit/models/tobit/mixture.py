@@ -1,11 +1,10 @@
-"""Steps 5 and 6: the mixtures that the random effects come from."""
+"""Draw the mixtures that the effects come from, given the effects: the paper's steps 5 and 6."""
 
 import math
 
 import numpy as np
 
-from ffiec_tobit.models.tobit.linalg import back_substitute, factorise
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, Chain, Mixture, Units
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, EffectMixture, TobitChain, Units
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp
 from ffiec_tobit.numerics.lane_random import Streams, uniform
@@ -21,13 +20,18 @@ from ffiec_tobit.numerics.lanes import (
     total,
     where,
 )
+from ffiec_tobit.numerics.linalg import back_substitute, factorise
 
 # Alpha's prior is Gamma with this shape and rate.
 CONCENTRATION_PRIOR = 2.0
 
 
 @subroutine
-def update_mixture(chain: Chain, mixture: Mixture) -> None:
+def update_mixture(chain: TobitChain, mixture: EffectMixture) -> None:
+    """Draw one mixture's components, weights and labels, given every unit's effects.
+
+    Each unit then gets its new component as its prior.
+    """
     n_components = len(mixture.log_weights)
     if n_components == 0:
         return
@@ -43,7 +47,7 @@ def update_mixture(chain: Chain, mixture: Mixture) -> None:
 
 
 @inline
-def _load_columns(units: Units, mixture: Mixture, block: int) -> None:
+def _load_columns(units: Units, mixture: EffectMixture, block: int) -> None:
     """Fill `mixture.columns`. Under (41), dividing a unit's row by sigma_i removes the scaling."""
     n_regressors = mixture.regressors.shape[1]
     factor = exp(-0.5 * load(units.log_variance, block)) if mixture.scaled else splat(1.0)
@@ -59,7 +63,7 @@ def _load_columns(units: Units, mixture: Mixture, block: int) -> None:
 
 
 @subroutine
-def _tally(chain: Chain, mixture: Mixture) -> None:
+def _tally(chain: TobitChain, mixture: EffectMixture) -> None:
     """Each component's count, and its cross products with the prior's added."""
     columns, counts, sums = mixture.columns, mixture.counts, mixture.lane_gram
     for k in range(len(counts)):
@@ -89,11 +93,12 @@ def _tally(chain: Chain, mixture: Mixture) -> None:
 
 
 @subroutine
-def _reorder(rng: np.random.Generator, mixture: Mixture) -> None:
-    """Metropolis swaps of neighbouring components, with the weights integrated out.
+def _reorder(rng: np.random.Generator, mixture: EffectMixture) -> None:
+    """Draw the components' order, given how many units each holds.
 
-    Stick-breaking favours large components first, but one label at a time cannot reorder them.
-    The labels need no change, as they are drawn again before they are next read.
+    Neighbours swap by Metropolis steps, with the weights integrated out. Stick-breaking favours
+    large components first, but one label at a time cannot reorder them. The labels need no change,
+    as they are drawn again before they are next read.
     """
     counts, gram, alpha = mixture.counts, mixture.gram, mixture.concentration[0]
     later = 0.0
@@ -118,10 +123,14 @@ def _reorder(rng: np.random.Generator, mixture: Mixture) -> None:
 
 
 @subroutine
-def _draw_component(rng: np.random.Generator, mixture: Mixture, k: int) -> None:
-    """(34). An effect's row of the Cholesky factor holds its whole least-squares fit."""
+def _draw_component(rng: np.random.Generator, mixture: EffectMixture, k: int) -> None:
+    """Draw component k's coefficients and standard deviations, given the effects of its units.
+
+    This is a Bayesian regression with a conjugate prior (34), so an empty component is drawn from
+    that prior. An effect's row of the Cholesky factor holds its whole least-squares fit.
+    """
     factor = mixture.gram[k]
-    factorise(factor)
+    factorise(factor, floored=True)
     # Last effect first: its row is overwritten, and only later effects would need it.
     for effect in range(len(mixture.sds) - 1, -1, -1):
         row = mixture.regressors.shape[1] + effect
@@ -142,8 +151,12 @@ def _log_gamma_draw(rng: np.random.Generator, shape: float) -> float:
 
 
 @subroutine
-def _draw_weights(rng: np.random.Generator, mixture: Mixture) -> None:
-    """The stick-breaking weights (32), then their concentration (33)."""
+def _draw_weights(rng: np.random.Generator, mixture: EffectMixture) -> None:
+    """Draw the components' weights given their counts, then the concentration given the weights.
+
+    Each component breaks a Beta share off the weight that is left (32). The concentration, which
+    sets how many components get much weight, is Gamma (33).
+    """
     last, later, log_left = len(mixture.counts) - 1, mixture.counts.sum(), 0.0
     for k in range(last):
         later -= mixture.counts[k]
@@ -158,8 +171,11 @@ def _draw_weights(rng: np.random.Generator, mixture: Mixture) -> None:
 
 
 @subroutine
-def _draw_labels(chain: Chain, mixture: Mixture) -> None:
-    """(30), with the joint density of all the mixture's effects."""
+def _draw_labels(chain: TobitChain, mixture: EffectMixture) -> None:
+    """Draw each unit's component, given its effects and the components' parameters.
+
+    A component's chance is its weight times the joint density that it gives those effects (30).
+    """
     n_components, n_used, bound = len(mixture.counts), 0, 0.0
     for k in range(n_components):
         spread = 1.0
@@ -176,7 +192,7 @@ def _draw_labels(chain: Chain, mixture: Mixture) -> None:
 
 
 @inline
-def _pick(streams: Streams, mixture: Mixture, n_used: int, log_bound: float) -> Lanes:
+def _pick(streams: Streams, mixture: EffectMixture, n_used: int, log_bound: float) -> Lanes:
     """Draw labels exactly, mostly without evaluating the empty components after `n_used`.
 
     A bound stands in for the sum of their densities. Only a draw that lands within the bound
@@ -197,7 +213,7 @@ def _pick(streams: Streams, mixture: Mixture, n_used: int, log_bound: float) -> 
 
 
 @subroutine
-def _cumulate(mixture: Mixture, n_components: int) -> Lanes:
+def _cumulate(mixture: EffectMixture, n_components: int) -> Lanes:
     """Put running sums of weighted densities in the workspace; return the log of their unit."""
     highest, running = splat(-np.inf), splat(0.0)
     for k in range(n_components):
@@ -217,7 +233,7 @@ def _cumulate(mixture: Mixture, n_components: int) -> Lanes:
 
 
 @inline
-def _search(mixture: Mixture, n_components: int, threshold: Lanes) -> Lanes:
+def _search(mixture: EffectMixture, n_components: int, threshold: Lanes) -> Lanes:
     labels = splat(0.0)
     for k in range(n_components - 1):
         labels = where(load(mixture.densities, k) < threshold, k + 1, labels)
@@ -225,7 +241,7 @@ def _search(mixture: Mixture, n_components: int, threshold: Lanes) -> Lanes:
 
 
 @subroutine
-def assign_priors(mixture: Mixture, units: Units, block: int) -> None:
+def assign_priors(mixture: EffectMixture, units: Units, block: int) -> None:
     """Give each unit the prior of the component that its label names."""
     labels, n_regressors = load(mixture.labels, block), mixture.regressors.shape[1]
     for effect in range(len(mixture.sds)):

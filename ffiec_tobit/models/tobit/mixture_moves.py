@@ -10,7 +10,7 @@ import math
 from ffiec_tobit.models.tobit.equation import initial_prior, intercept_prior, set_drift, shock_sd
 from ffiec_tobit.models.tobit.mixture import assign_priors
 from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
-from ffiec_tobit.models.tobit.state import OBSERVED, Chain, Mixture
+from ffiec_tobit.models.tobit.state import OBSERVED, EffectMixture, TobitChain
 from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path, propose_variance
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import log
@@ -22,8 +22,12 @@ _LEAST_STEP, _GREATEST_STEP = 0.02, 0.7
 
 
 @subroutine
-def relabel_units(chain: Chain, block: int) -> None:
-    """Propose a label from the weights alone, with a step in sigma_i."""
+def relabel_units(chain: TobitChain, block: int) -> None:
+    """Draw each unit's component with its effects and path following, given theta and the mixtures.
+
+    This is a Metropolis step. The label is proposed from the weights alone, along with a random
+    step in sigma_i.
+    """
     mixture, proposed = chain.mixtures.intercept, chain.mixtures.proposed
     share, labels, below = uniform(chain.streams), splat(0.0), 0.0
     for k in range(len(mixture.counts)):
@@ -42,8 +46,12 @@ def relabel_units(chain: Chain, block: int) -> None:
 
 
 @subroutine
-def move_components(chain: Chain) -> None:
-    """A random walk of each component's parameters, accepted or rejected with all its units."""
+def move_components(chain: TobitChain) -> None:
+    """Draw each component's parameters with its units following, given theta, labels and variances.
+
+    This is a Metropolis random walk. Each component is accepted or rejected on its own, together
+    with the new effects and paths of all its units.
+    """
     mixture, proposed = chain.mixtures.intercept, chain.mixtures.proposed
     log_ratios = chain.work.log_ratios
     for k in range(len(log_ratios)):
@@ -72,7 +80,7 @@ def move_components(chain: Chain) -> None:
 
 
 @subroutine
-def _propose_component(chain: Chain, k: int) -> float:
+def _propose_component(chain: TobitChain, k: int) -> float:
     """Step the parameters of one effect, and return the prior's log ratio.
 
     z_i0's are far less well determined than lambda_i's, which would hold back a step of both.
@@ -86,8 +94,11 @@ def _propose_component(chain: Chain, k: int) -> float:
 
 
 @subroutine
-def _step_effect(chain: Chain, effect: int, k: int, only_scale: bool) -> float:
-    """Returns the prior's log ratio. The coefficients' autoregressive step preserves theirs."""
+def _step_effect(chain: TobitChain, effect: int, k: int, only_scale: bool) -> float:
+    """Propose a random step in one effect's scale and coefficients; return the prior's log ratio.
+
+    The coefficients' step is autoregressive and preserves their prior, so only the scale's counts.
+    """
     mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
     row, sd = mixture.regressors.shape[1] + effect, mixture.sds[effect, k]
     step = _LEAST_STEP * (_GREATEST_STEP / _LEAST_STEP) ** rng.random()
@@ -104,7 +115,7 @@ def _step_effect(chain: Chain, effect: int, k: int, only_scale: bool) -> float:
 
 
 @subroutine
-def _hold_intercepts(mixture: Mixture, proposed: Mixture, k: int) -> float:
+def _hold_intercepts(mixture: EffectMixture, proposed: EffectMixture, k: int) -> float:
     """Offset a step in z_i0's parameters, so that no lambda_i moves.
 
     Returns the log of the offset's Jacobian, plus the log ratio of its prior.
@@ -123,7 +134,7 @@ def _hold_intercepts(mixture: Mixture, proposed: Mixture, k: int) -> float:
 
 
 @subroutine
-def _transplant(chain: Chain, block: int) -> Lanes:
+def _transplant(chain: TobitChain, block: int) -> Lanes:
     """Propose the same standard scores under the proposed mixture; return the log ratio."""
     units, proposed = chain.units, chain.proposed
     kind, initial = load(chain.data.kind, block, 0), load(units.z, block, 0)
@@ -150,7 +161,7 @@ def _transplant(chain: Chain, block: int) -> Lanes:
 
 
 @subroutine
-def _copy_component(source: Mixture, target: Mixture, k: int) -> None:
+def _copy_component(source: EffectMixture, target: EffectMixture, k: int) -> None:
     for effect in range(len(source.sds)):
         target.sds[effect, k] = source.sds[effect, k]
         for column in range(source.coefficients.shape[1]):

@@ -9,11 +9,11 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.interface import Sampling, require_count
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.sampler import sample
-from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.models.tobit.specification import TobitSpecification
 
 
 def _refuse_constant_units(y: Floats) -> None:
@@ -29,14 +29,16 @@ def _refuse_constant_units(y: Floats) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Settings:
+class _SharedOptions:
+    """What both kinds of model take, and how they are fitted. `PanelTobit` explains the fields."""
+
     sampling: Sampling = field(default_factory=Sampling)
-    initial: tuple[float, float] | None = None
-    observed_lag: bool = False
-    tau_theta: float = 5.0
-    tau_phi: float = 5.0
-    tau_nu: float = 1.0
-    tau_sigma_y: float = 1.0
+    initial: tuple[float, float] | None = TobitSpecification.initial
+    observed_lag: bool = TobitSpecification.observed_lag
+    tau_theta: float = TobitSpecification.tau_theta
+    tau_phi: float = TobitSpecification.tau_phi
+    tau_nu: float = TobitSpecification.tau_nu
+    tau_sigma_y: float = TobitSpecification.tau_sigma_y
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -47,7 +49,7 @@ class _Settings:
 
     def _fit(self, panel: Panel, rng: np.random.Generator, **fixed: Any) -> TobitFit:
         settings = {name: value for name, value in vars(self).items() if name != "sampling"}
-        spec = Specification(**settings, **fixed)
+        spec = TobitSpecification(**settings, **fixed)
         if not panel.censored:
             spec = dataclasses.replace(spec, ignore_censoring=True, observed_lag=False)
         if spec.heteroskedastic:
@@ -61,10 +63,11 @@ class _Settings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PanelTobit(_Settings):
+class PanelTobit(_SharedOptions):
     """The dynamic panel Tobit model. The defaults are the paper's benchmark.
 
     Attributes:
+        sampling: How long to sample.
         components: K, the number of Normals in each mixture. 1 gives the Normal models.
         correlated: Whether lambda_i may depend on y*_i0 and the initial regressors (CRE).
         heteroskedastic: Whether each unit has its own sigma_i.
@@ -78,16 +81,15 @@ class PanelTobit(_Settings):
         tau_sigma_y: The same for y*_i0.
     """
 
-    components: int = 20
-    correlated: bool = True
-    heteroskedastic: bool = True
-    scaled_prior: bool = False
-    tau_sigma_lambda: float = 1.0
+    components: int = TobitSpecification.components
+    correlated: bool = TobitSpecification.correlated
+    heteroskedastic: bool = TobitSpecification.heteroskedastic
+    scaled_prior: bool = TobitSpecification.scaled_prior
+    tau_sigma_lambda: float = TobitSpecification.tau_sigma_lambda
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.components < 1:
-            raise InputError(f"components is {self.components}. Use 1 or more.")
+        require_count("components", self.components)
         if self.initial and self.correlated:
             raise InputError("A CRE model estimates y*_0 with lambda. Give initial to an RE model.")
         if self.scaled_prior and not self.heteroskedastic:
@@ -98,7 +100,7 @@ class PanelTobit(_Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PooledTobit(_Settings):
+class PooledTobit(_SharedOptions):
     """One intercept and one variance for all units. Other settings are as in `PanelTobit`.
 
     Attributes:

@@ -19,6 +19,8 @@ from ffiec_tobit.numerics.lanes import Lanes, maximum, sqrt, where
 
 
 class Period(NamedTuple):
+    """One period of a block's paths, in both coordinates."""
+
     z: Lanes
     w: Lanes
     shock: Lanes
@@ -28,6 +30,7 @@ class Period(NamedTuple):
 
 @inline
 def from_latent(kind: Lanes, z: Lanes, mean: Lanes, inverse_sd: Lanes) -> Period:
+    """The period whose latent value is z."""
     shock, depth = (z - mean) * inverse_sd, maximum(-z * inverse_sd, 1e-12)
     inverse_depth = 1.0 / depth
     w = where(kind == CENSORED, shock + inverse_depth, shock)
@@ -36,7 +39,7 @@ def from_latent(kind: Lanes, z: Lanes, mean: Lanes, inverse_sd: Lanes) -> Period
 
 @inline
 def to_latent(kind: Lanes, z: Lanes, w: Lanes, mean: Lanes, sd: Lanes, inverse_sd: Lanes) -> Period:
-    """`z` is used only where it is observed."""
+    """The period whose non-centred coordinate is w. `z` is used only where it is observed."""
     bound = -mean * inverse_sd
     gap = bound - w
     root = sqrt(gap * gap + 4.0)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.tobit.specification import MixturePrior, Specification
-from ffiec_tobit.models.tobit.state import INITIAL, LOG_VARIANCE, Chain
+from ffiec_tobit.models.tobit.specification import MixturePrior, TobitSpecification
+from ffiec_tobit.models.tobit.state import INITIAL, LOG_VARIANCE, TobitChain
 
 
 class Components(NamedTuple):
-    """The parameters of a `Mixture`, whose fields these are."""
+    """The parameters of an `EffectMixture`, whose fields these are."""
 
     first_effect: int
     scaled: bool
@@ -54,7 +54,7 @@ class Population(NamedTuple):
     log_variance: float  # The common one, where no mixture draws it.
 
     @classmethod
-    def of(cls, chain: Chain) -> "Population":
+    def of(cls, chain: TobitChain) -> "Population":
         mixtures = tuple(
             Components(
                 m.first_effect, m.scaled, m.coefficients.copy(), m.sds.copy(), m.log_weights.copy()
@@ -66,7 +66,7 @@ class Population(NamedTuple):
 
     @classmethod
     def from_prior(
-        cls, spec: Specification, n_regressors: int, variance: float, rng: np.random.Generator
+        cls, spec: TobitSpecification, n_regressors: int, variance: float, rng: np.random.Generator
     ) -> "Population":
         priors = spec.mixture_priors(n_regressors, variance)
         return cls(
@@ -75,7 +75,7 @@ class Population(NamedTuple):
             float(np.log(2 * variance / rng.gamma(3.0))),
         )
 
-    def draw_effects(self, spec: Specification, x: Floats, rng: np.random.Generator) -> Floats:
+    def draw_effects(self, spec: TobitSpecification, x: Floats, rng: np.random.Generator) -> Floats:
         """(N, 3) z_i0, lambda_i and ln sigma_i^2 of new units with initial regressors x."""
         effects = np.zeros((len(x), 3))
         effects[:, LOG_VARIANCE] = self.log_variance
@@ -86,7 +86,7 @@ class Population(NamedTuple):
             mixture.draw_into(effects, x, rng)
         return effects
 
-    def simulate(self, spec: Specification, x: Floats, rng: np.random.Generator) -> Floats:
+    def simulate(self, spec: TobitSpecification, x: Floats, rng: np.random.Generator) -> Floats:
         """The latent paths of new units, for as many periods as x has."""
         z = np.empty(x.shape[:2])
         z[:, 0], intercept, log_variance = self.draw_effects(spec, x[:, 0], rng).T

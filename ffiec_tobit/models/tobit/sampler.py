@@ -8,7 +8,7 @@ from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.tobit.start import starting_values
 from ffiec_tobit.models.tobit.sweep import run_sweeps
 
@@ -17,7 +17,7 @@ UNIT_DRAWS = 1800
 POPULATION_DRAWS = 100
 
 
-class Posterior(NamedTuple):
+class TobitPosterior(NamedTuple):
     """Draws in units of the panel's scale. M of them are kept for each unit."""
 
     trace: Floats  # (chains, draws, k + 2) theta, then the common ln sigma^2 if there is one
@@ -29,8 +29,8 @@ class Posterior(NamedTuple):
 
 
 def sample(
-    spec: Specification, y: Floats, x: Floats, sampling: Sampling, rng: np.random.Generator
-) -> Posterior:
+    spec: TobitSpecification, y: Floats, x: Floats, sampling: Sampling, rng: np.random.Generator
+) -> TobitPosterior:
     """The first chain starts where the paper's does, and the others far from it."""
     burn, length = sampling.burn, sampling.burn + sampling.draws
     kept_sweeps = _spread(UNIT_DRAWS, sampling) - 1
@@ -51,7 +51,7 @@ def sample(
     sds *= 0.5
     np.exp(sds, out=sds)
     theta = traces[:, kept_sweeps, :-1].reshape(len(sds), -1)
-    return Posterior(traces[:, burn:], theta, last_z, intercepts, sds, tuple(populations))
+    return TobitPosterior(traces[:, burn:], theta, last_z, intercepts, sds, tuple(populations))
 
 
 def _spread(total: int, sampling: Sampling) -> Ints:

@@ -1,4 +1,4 @@
-"""One member of the family with its priors, (14) to (20), in terms that the sampler takes."""
+"""One member of the family and its priors, in terms that the sampler takes: (14) to (20)."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
 
 
 class MixturePrior(NamedTuple):
-    """The prior of each component of a `Mixture`, whose fields these are."""
+    """The prior of each component of an `EffectMixture`, whose fields these are."""
 
     components: int
     first_effect: int
@@ -26,8 +26,8 @@ class MixturePrior(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Specification:
-    """The fields are those of `PanelTobit`, and two that make a pooled model of it."""
+class TobitSpecification:
+    """The fields of `PanelTobit` with their defaults, and two that make a pooled model of it."""
 
     components: int = 20
     correlated: bool = True
@@ -57,7 +57,10 @@ class Specification:
         return self.tau_nu * (float(variance) or 1.0)
 
     def mixture_priors(self, n_regressors: int, variance: float) -> tuple[MixturePrior, ...]:
-        """Of z_i0 alone, of lambda_i, and of ln sigma_i^2. An unused one has no components."""
+        """The priors of three mixtures: of z_i0 alone, of lambda_i, and of ln sigma_i^2.
+
+        One that the model does not use has no components.
+        """
         ridge, for_initial = 1 / self.tau_phi, 4 * self.tau_sigma_y
         for_intercept = 4 * self.tau_sigma_lambda
         if self.correlated:

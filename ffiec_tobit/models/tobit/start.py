@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.tobit.specification import Specification
+from ffiec_tobit.models.tobit.specification import TobitSpecification
 
 _CLUSTERS = 10
 # Where an all-zero unit that is set apart starts, in units of the panel's scale.
@@ -22,7 +22,7 @@ class Start(NamedTuple):
 
 
 def starting_values(
-    spec: Specification, y: Floats, x: Floats, rng: np.random.Generator, *, dispersed: bool
+    spec: TobitSpecification, y: Floats, x: Floats, rng: np.random.Generator, *, dispersed: bool
 ) -> Start:
     """`dispersed` moves theta by tens of posterior standard deviations, and the effects with it."""
     z, variance = _filled(y), spec.typical_variance(y)

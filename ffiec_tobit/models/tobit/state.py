@@ -15,13 +15,15 @@ INITIAL, INTERCEPT, LOG_VARIANCE = range(3)
 
 
 class Data(NamedTuple):
+    """The panel, which no sweep changes."""
+
     kind: Floats  # (B, T + 1, W) OBSERVED, CENSORED or MISSING
     x: Floats  # (B, T + 1, k, W) standardised regressors
     present: Floats  # (B, W) 1 for a unit, 0 for padding
     n_observed: Floats  # (B, W) how many of the unit's periods are OBSERVED
 
 
-class Design(NamedTuple):
+class TobitDesign(NamedTuple):
     """The member of the family, as far as the mixtures do not express it."""
 
     has_intercepts: bool
@@ -31,7 +33,7 @@ class Design(NamedTuple):
     typical_variance: float  # V*, which scales the prior of a common variance (18)
 
 
-class Mixture(NamedTuple):
+class EffectMixture(NamedTuple):
     """A stick-breaking mixture of Normal regressions for d consecutive random effects.
 
     Its C columns are p regressors and then the d effects. Each effect is regressed on all the
@@ -57,11 +59,13 @@ class Mixture(NamedTuple):
     densities: Floats  # (K, W)
 
 
-class Mixtures(NamedTuple):
-    initial: Mixture  # Of z_i0, where it is not part of the next.
-    intercept: Mixture
-    variance: Mixture
-    proposed: Mixture  # Workspace for proposals of `intercept`.
+class EffectMixtures(NamedTuple):
+    """The distributions of the effects across units."""
+
+    initial: EffectMixture  # Of z_i0, where it is not part of the next.
+    intercept: EffectMixture
+    variance: EffectMixture
+    proposed: EffectMixture  # Workspace for proposals of `intercept`.
 
 
 class Units(NamedTuple):
@@ -98,13 +102,15 @@ class Workspace(NamedTuple):
     log_ratios: Floats  # (K,)
 
 
-class Chain(NamedTuple):
+class TobitChain(NamedTuple):
+    """Everything that a sweep reads or writes."""
+
     data: Data
-    design: Design
+    design: TobitDesign
     theta: Floats
     units: Units
     proposed: Units  # Workspace for proposals of `units`.
-    mixtures: Mixtures
+    mixtures: EffectMixtures
     tuning: Tuning
     work: Workspace
     streams: Streams

@@ -11,17 +11,17 @@ from ffiec_tobit.models.tobit.gibbs import (
 )
 from ffiec_tobit.models.tobit.mixture import update_mixture
 from ffiec_tobit.models.tobit.mixture_moves import move_components, relabel_units
-from ffiec_tobit.models.tobit.state import Chain
+from ffiec_tobit.models.tobit.state import TobitChain
 from ffiec_tobit.models.tobit.theta import draw_theta
 from ffiec_tobit.models.tobit.unit_moves import redraw_silent_units, rescale_units
+from ffiec_tobit.numerics.by_reference import by_reference
 from ffiec_tobit.numerics.jit import kernel_in_place, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load
-from ffiec_tobit.numerics.reference import by_reference
 
 
 @kernel_in_place
 def run_sweeps(
-    state: Chain, learning_rates: Floats, trace: Floats, slots: Ints, kept: Floats
+    state: TobitChain, learning_rates: Floats, trace: Floats, slots: Ints, kept: Floats
 ) -> None:
     """Run one sweep for each learning rate.
 
@@ -47,7 +47,8 @@ def run_sweeps(
 
 
 @subroutine
-def _update_units(chain: Chain, relabel: bool, odd: bool) -> None:
+def _update_units(chain: TobitChain, relabel: bool, odd: bool) -> None:
+    """Draw every unit's path, intercept and variance, given theta and the mixtures."""
     design, squares = chain.design, 0.0
     for block in range(len(chain.units.z)):
         set_drift(chain, chain.theta, block)
@@ -74,7 +75,7 @@ def _update_units(chain: Chain, relabel: bool, odd: bool) -> None:
 
 
 @subroutine
-def _keep_units(chain: Chain, kept: Floats, slot: int) -> None:
+def _keep_units(chain: TobitChain, kept: Floats, slot: int) -> None:
     units = chain.units
     for position, unit in enumerate(chain.order):
         block, lane = position // WIDTH, position % WIDTH

@@ -1,8 +1,8 @@
-"""Step 4: theta, with every latent path non-centred and every lambda_i moving along.
+"""Draw rho and beta, with every latent path and every intercept moving along: the paper's step 4.
 
-The target is smooth in these coordinates and close to Normal, so the proposal is a noisy Newton
-step with the Gauss-Newton curvature, corrected by Metropolis-Hastings. Where nothing is censored
-a full step is exactly the Gibbs draw (29).
+In the coordinates of `noncentred` the target is smooth and close to Normal, so the proposal is a
+noisy Newton step with the Gauss-Newton curvature, corrected by Metropolis-Hastings. Where nothing
+is censored, a full step is exactly the Gibbs draw of a regression's coefficients (29).
 """
 
 import math
@@ -16,19 +16,23 @@ from ffiec_tobit.models.tobit.equation import (
     set_drift,
     shock_sd,
 )
-from ffiec_tobit.models.tobit.linalg import back_substitute, factorise
 from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, score, to_latent
-from ffiec_tobit.models.tobit.state import Chain
+from ffiec_tobit.models.tobit.state import TobitChain
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lanes import Lanes, load, prefetch, splat, store, total, where
+from ffiec_tobit.numerics.linalg import back_substitute, factorise
 
 _TARGET_ACCEPTANCE = 0.6
 
 
 @subroutine
-def draw_theta(chain: Chain, learning_rate: float) -> None:
-    """One Metropolis-Hastings step. A positive `learning_rate` also tunes later ones."""
+def draw_theta(chain: TobitChain, learning_rate: float) -> None:
+    """Draw rho and beta by one Metropolis-Hastings step, given the variances and the mixtures.
+
+    Each path keeps its non-centred coordinates, and each lambda_i shifts by its offsets times the
+    change, so both move with theta. A positive `learning_rate` also tunes later steps.
+    """
     theta, proposed, step = chain.theta, chain.work.proposed_theta, chain.tuning.step[0]
     here, there, size = chain.work.newton[0], chain.work.newton[1], len(theta)
     _evaluate(chain, False, here, learning_rate)
@@ -55,6 +59,7 @@ def draw_theta(chain: Chain, learning_rate: float) -> None:
 
 @subroutine
 def _log_proposal(newton: Floats, start: Floats, end: Floats, step: float) -> float:
+    """The log density, less a constant, of proposing `end` from `start`."""
     size, log_density = len(start), 0.0
     for j in range(size):
         noise = -step * newton[size, j]
@@ -65,7 +70,7 @@ def _log_proposal(newton: Floats, start: Floats, end: Floats, step: float) -> fl
 
 
 @subroutine
-def _evaluate(chain: Chain, at_proposal: bool, newton: Floats, learning_rate: float) -> float:
+def _evaluate(chain: TobitChain, at_proposal: bool, newton: Floats, learning_rate: float) -> float:
     """The units' log target at the proposal, less that at the current theta.
 
     `newton` gets the curvature's Cholesky factor L, with L^-1 times the gradient as its last row.
@@ -96,12 +101,12 @@ def _evaluate(chain: Chain, at_proposal: bool, newton: Floats, learning_rate: fl
     for j in range(size):
         newton[j, j] += 1.0 / chain.design.theta_variance
         newton[size, j] -= theta[j] / chain.design.theta_variance
-    factorise(newton)
+    factorise(newton, floored=True)
     return change
 
 
 @inline
-def _proposed_intercept(chain: Chain, block: int) -> Lanes:
+def _proposed_intercept(chain: TobitChain, block: int) -> Lanes:
     intercept = load(chain.units.intercept, block)
     for j in range(len(chain.theta)):
         change = chain.work.proposed_theta[j] - chain.theta[j]
@@ -110,7 +115,7 @@ def _proposed_intercept(chain: Chain, block: int) -> Lanes:
 
 
 @subroutine
-def _follow_paths(chain: Chain, at_proposal: bool, theta: Floats, block: int) -> Lanes:
+def _follow_paths(chain: TobitChain, at_proposal: bool, theta: Floats, block: int) -> Lanes:
     """Each unit's log target. Leaves the weights and scores that the derivatives are made of.
 
     Lambda_i's prior takes the place of period 0 in those.
@@ -149,7 +154,7 @@ def _follow_paths(chain: Chain, at_proposal: bool, theta: Floats, block: int) ->
 
 
 @inline
-def _differentiate(chain: Chain, z: Floats, block: int, j: int) -> None:
+def _differentiate(chain: TobitChain, z: Floats, block: int, j: int) -> None:
     """Row j of `terms`: the weighted derivative of each period's mean by theta[j]."""
     work, offset = chain.work, load(chain.tuning.offsets, block, j)
     store(-offset * load(work.weight, 0), work.terms, j, 0)
@@ -173,7 +178,7 @@ def _dot(terms: Floats, row: int, column: int) -> Lanes:
 
 
 @subroutine
-def _learn_offsets(chain: Chain, block: int, learning_rate: float) -> None:
+def _learn_offsets(chain: TobitChain, block: int, learning_rate: float) -> None:
     """Move the offsets towards those that leave theta and lambda_i uncorrelated."""
     work, offsets = chain.work, chain.tuning.offsets
     row, carried = len(work.terms) - 1, splat(0.0)
@@ -187,7 +192,8 @@ def _learn_offsets(chain: Chain, block: int, learning_rate: float) -> None:
 
 
 @subroutine
-def _accept(chain: Chain) -> None:
+def _accept(chain: TobitChain) -> None:
+    """Move theta, the intercepts and the paths to the proposal."""
     units = chain.units
     for block in range(len(units.z)):
         store(_proposed_intercept(chain, block), units.intercept, block)

@@ -13,7 +13,7 @@ from ffiec_tobit.models.tobit.equation import (
     squared_score,
 )
 from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, MISSING, OBSERVED, Chain, Units
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, MISSING, OBSERVED, TobitChain, Units
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lane_random import exponential, normal
@@ -24,8 +24,12 @@ _RATIO_STEP, _LOG_VARIANCE_STEP = 0.5, 1.0
 
 
 @subroutine
-def redraw_silent_units(chain: Chain, block: int) -> None:
-    """Propose a unit with no positive value afresh from its prior; accept if it still has none."""
+def redraw_silent_units(chain: TobitChain, block: int) -> None:
+    """Draw the effects and path of each unit with no positive value, given theta and its labels.
+
+    All are proposed afresh from the prior, and accepted if the new path too stays below zero
+    wherever a zero was seen.
+    """
     units, proposed, streams = chain.units, chain.proposed, chain.streams
     log_variance, intercept = load(units.log_variance, block), load(units.intercept, block)
     if chain.design.heteroskedastic:
@@ -46,8 +50,12 @@ def redraw_silent_units(chain: Chain, block: int) -> None:
 
 
 @subroutine
-def rescale_units(chain: Chain, block: int) -> None:
-    """A random walk in lambda_i / sigma_i and ln sigma_i^2, with the path non-centred."""
+def rescale_units(chain: TobitChain, block: int) -> None:
+    """Draw each unit's intercept and variance with its path following, given theta and its labels.
+
+    This is a Metropolis random walk in lambda_i / sigma_i, which sets how often the unit is zero,
+    and in ln sigma_i^2. The path keeps its non-centred coordinates.
+    """
     units, proposed = chain.units, chain.proposed
     log_ratio = propose_variance(chain, block)
     ratio = load(units.intercept, block) / shock_sd(units, block)
@@ -59,7 +67,7 @@ def rescale_units(chain: Chain, block: int) -> None:
 
 
 @subroutine
-def propose_variance(chain: Chain, block: int) -> Lanes:
+def propose_variance(chain: TobitChain, block: int) -> Lanes:
     """Propose a random step of ln sigma_i^2, and return the log ratio of its prior."""
     old = new = load(chain.units.log_variance, block)
     if chain.design.heteroskedastic:
@@ -70,7 +78,7 @@ def propose_variance(chain: Chain, block: int) -> Lanes:
 
 
 @subroutine
-def carry_path(chain: Chain, block: int) -> Lanes:
+def carry_path(chain: TobitChain, block: int) -> Lanes:
     """Propose the path that has the proposed effects and the current non-centred coordinates.
 
     Returns the log ratio of the two paths' densities in those coordinates.
@@ -96,7 +104,8 @@ def carry_path(chain: Chain, block: int) -> Lanes:
 
 
 @inline
-def accept_units(chain: Chain, block: int, accepted: Mask) -> None:
+def accept_units(chain: TobitChain, block: int, accepted: Mask) -> None:
+    """Move the accepted units' effects and paths to the proposal."""
     units, proposed = chain.units, chain.proposed
     for new, old in (
         (proposed.intercept, units.intercept),
@@ -109,7 +118,7 @@ def accept_units(chain: Chain, block: int, accepted: Mask) -> None:
 
 
 @inline
-def _draw(chain: Chain, prior: tuple[Lanes, Lanes]) -> Lanes:
+def _draw(chain: TobitChain, prior: tuple[Lanes, Lanes]) -> Lanes:
     return prior[0] + prior[1] * normal(chain.streams)
 
 

@@ -33,7 +33,7 @@ _EMPTY = _Average(np.zeros(1, np.float32), np.zeros(1, np.float32))
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class TrackRecord:
     """A unit's record up to the end of some period."""
 
     norms: Norms
@@ -41,16 +41,16 @@ class History:
     averages: dict[str, _Average]
     signals: Signals
 
-    def of(self, units: slice) -> "History":
+    def of(self, units: slice) -> "TrackRecord":
         """Part of the record of N units."""
         averages = {
             name: _Average(*(part[units] for part in np.broadcast_arrays(*average)))
             for name, average in self.averages.items()
         }
         signals = {name: values[units] for name, values in self.signals.items()}
-        return History(self.norms, self.books.at(units), averages, signals)
+        return TrackRecord(self.norms, self.books.at(units), averages, signals)
 
-    def after(self, amount: Floats, books: Books) -> "History":
+    def after(self, amount: Floats, books: Books) -> "TrackRecord":
         """The record one period on. `amount` is that period's loss, or NaN if it is unknown."""
         seen, lost = ~np.isnan(amount), amount > 0
         amount = np.where(seen, amount, 0).astype(np.float32)
@@ -121,16 +121,16 @@ class History:
         stock = 0.1 * books.past_due_30 + 0.5 * books.past_due_90 + 0.15 * books.nonaccrual
         now["stock_forecast"] = np.log1p(mean_loss + stock)
         now["flow_forecast"] = np.log1p(mean_loss + 0.5 * new_late + 0.001 * books.loans)
-        return History(self.norms, books, averages, now)
+        return TrackRecord(self.norms, books, averages, now)
 
 
-def observed_histories(ledger: Ledger) -> list[History]:
+def observed_records(ledger: Ledger) -> list[TrackRecord]:
     """The record at the end of each period from 0 to T."""
     books = Books(*(item.astype(np.float32) for item in ledger.books))
-    histories = [History(_norms(ledger), books.at(0), {}, {})]
+    records = [TrackRecord(_norms(ledger), books.at(0), {}, {})]
     for t, amount in enumerate(ledger.amounts):
-        histories.append(histories[-1].after(amount, books.at(t)))
-    return histories[1:]
+        records.append(records[-1].after(amount, books.at(t)))
+    return records[1:]
 
 
 def _at_risk(books: Books) -> Floats:
