@@ -238,12 +238,15 @@ categories:
     past_due_90: [RCON5399]
     nonaccrual: [RCON5400]
 
-# What a store holds in STORE/tables/<name>/. This section describes; editing it changes nothing.
+# What a store holds in STORE/tables/<name>/. This section is ignored in a copy of the catalog.
+# `status` counts a period of a source's table as held where its `value` is filled. A table that
+# is `released_by_state` may come as a file for each state, as from FRED.
 tables:
   call_reports:
     about: The items above as filed, with one more integer column for each item code
     partition: quarter
     key: [unit, quarter]
+    value: unit
     columns:
       unit: {type: integer, about: RSSD id}
       quarter: {type: text, about: Like 2013Q1}
@@ -318,6 +321,7 @@ tables:
   house_prices:
     about: FHFA's all-transactions index
     key: [state, quarter]
+    value: hpi
     columns:
       state: {type: text, about: Postal code}
       quarter: {type: text, about: Like 2013Q1}
@@ -325,6 +329,8 @@ tables:
   unemployment:
     about: Seasonally adjusted monthly unemployment
     key: [state, year, month]
+    value: rate
+    released_by_state: true
     columns:
       state: {type: text, about: Postal code}
       year: {type: integer, about: Calendar year}
@@ -333,6 +339,7 @@ tables:
   income:
     about: BEA's personal income and population
     key: [state, quarter]
+    value: income
     columns:
       state: {type: text, about: Postal code}
       quarter: {type: text, about: Like 2013Q1}
@@ -341,6 +348,8 @@ tables:
   population:
     about: Annual population
     key: [state, year]
+    value: population
+    released_by_state: true
     columns:
       state: {type: text, about: Postal code}
       year: {type: integer, about: Calendar year}
@@ -348,6 +357,7 @@ tables:
   price_index:
     about: The price index of personal consumption expenditure
     key: [year, month]
+    value: price_index
     columns:
       year: {type: integer, about: Calendar year}
       month: {type: integer, about: 1 to 12}
@@ -356,6 +366,7 @@ tables:
     about: Each bank's deposits by state on 30 June
     partition: year
     key: [year, rssd, cert, state, county]
+    value: deposits
     columns:
       year: {type: integer, about: Calendar year}
       rssd: {type: integer, about: "RSSD id, null where the file has none"}

@@ -98,6 +98,13 @@ class StoredTable(_CatalogPart, frozen=True):
     partition: Literal["quarter", "year"] | None = None
     key: tuple[str, ...]
     columns: dict[str, StoredColumn]
+    value: str | None = None
+    """In a source's table, the column that must be filled for a period to count as held.
+
+    By default, all must be.
+    """
+    released_by_state: bool = False
+    """Whether a file may hold one state alone, so that each state is a series of its own."""
 
 
 class Catalog(_CatalogPart, frozen=True):

@@ -8,6 +8,8 @@ from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_of
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.downloads.offers import one_file
+from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import TextTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_header, read_table
@@ -73,3 +75,11 @@ def _line(
         "quarter": pl.Series([q for q in quarters.values() for _ in states], dtype=pl.Int32),
     }
     return series.tidy(table.label, keys, value=values)
+
+
+PRODUCT = Product(
+    tables=("income",),
+    recognises=recognises,
+    read_series=read,
+    downloads={"bea": one_file("SQINC.zip", "zip")},
+)

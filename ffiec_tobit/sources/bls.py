@@ -1,11 +1,15 @@
 """Seasonally adjusted state unemployment from BLS: the flat file and the workbook."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import month_of
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.downloads.offers import Download, DownloadError, Offer, Reply, Visit
+from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import Row, find_header, read_rows, top_rows
@@ -85,3 +89,24 @@ def _read_workbook(file: SourceFile, advice: str) -> pl.DataFrame:
         "month": series.integers_between(table, "month", 1, 12),
     }
     return series.tidy(file.label, keys, rate=series.percentages(table, "rate"))
+
+
+def _offers(visit: Visit) -> list[Offer]:
+    def fetch(validators: Mapping[str, str]) -> Reply:
+        if not visit.order.email:
+            raise DownloadError("BLS serves only those who give an e-mail address (see --email)")
+        return visit.getter(visit.url)({**validators, **visit.client.signed(visit.order.email)})
+
+    return [Offer("la.data.3.AllStatesS", visit.url, fetch)]
+
+
+PRODUCT = Product(
+    tables=("unemployment",),
+    recognises=recognises,
+    read_series=read,
+    downloads={
+        "bls": Download(
+            _offers, alternative="FRED has the same rates: use --source fred_unemployment."
+        )
+    },
+)

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import polars as pl
 
@@ -12,9 +13,12 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.cdr_text import ID, Columns, read_columns, schedule_header
+from ffiec_tobit.sources.downloads import cdr_form
+from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
+from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
 
-PRODUCT = '"Call Reports -- Single Period", tab-delimited'
+_BULK_PRODUCT = '"Call Reports -- Single Period", tab-delimited'
 _AGENCY_NAME = re.compile(r"FFIEC.CDR.Call.(Schedule.\w+|Bulk.POR).\d{8}.*\.(txt|csv|tsv)$", re.I)
 _SCHEDULE = re.compile(
     r"(?:Schedule|Bulk)[\W_]+([A-Z]+)[\W_]+\d{8}|^(POR|R[CI][A-Z]*)(?![A-Z])", re.I
@@ -52,7 +56,14 @@ def recognises(file: SourceFile) -> bool:
     )
 
 
-def identify(file: SourceFile) -> Member:
+def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[Member]]:
+    quarters = defaultdict(list)
+    for member in map(_identify, files):
+        quarters[member.quarter].append(member)
+    return quarters
+
+
+def _identify(file: SourceFile) -> Member:
     schedule = _SCHEDULE.search(file.name)
     date = _DATE.search(file.name) or _DATE.search(file.label)
     if schedule and date:
@@ -64,7 +75,7 @@ def identify(file: SourceFile) -> Member:
     if header is not None and _DATED_ROWS in header.names:
         raise InputError(
             f"{file.label} is the CDR's Subset of Schedules product, which has no charge-off "
-            f"items. Download {PRODUCT} instead."
+            f"items. Download {_BULK_PRODUCT} instead."
         )
     raise InputError(
         f"{file.label} looks like a call report schedule, but only its name can say which, and of "
@@ -138,7 +149,7 @@ def _check_contents(filed: pl.DataFrame, members: Sequence[Member], catalog: Cat
         if member.schedule in essential and not found:
             raise InputError(
                 f"{member.file.label} has none of the columns of schedule {member.schedule}, such "
-                f"as {next(iter(wanted))}. Check its name, or download {PRODUCT} again."
+                f"as {next(iter(wanted))}. Check its name, or download {_BULK_PRODUCT} again."
             )
 
 
@@ -165,3 +176,28 @@ def _check_not_cut(file: SourceFile, ids: pl.Series, all_ids: pl.Series) -> None
             f"{file.label} stops {n_lost:,} banks before the other files of its quarter, so it is "
             "truncated. Download or unpack it again."
         )
+
+
+def _offers(visit: Visit) -> list[Offer]:
+    def fetch(quarter: int, _: Mapping[str, str]) -> Reply:
+        return cdr_form.fetch_quarter(visit.client, visit.url, quarter)
+
+    newest_first = enumerate(reversed(cdr_form.list_quarters(visit.client, visit.url)))
+    return [
+        Offer(
+            cdr_form.file_name(quarter),
+            visit.url,
+            partial(fetch, quarter),
+            fills=("call_reports", quarter_label(quarter)) if age >= visit.order.recheck else None,
+        )
+        for age, quarter in newest_first
+        if quarter >= visit.order.since
+    ]
+
+
+PRODUCT = Product(
+    tables=("call_reports",),
+    recognises=recognises,
+    read_series=None,
+    downloads={"cdr": Download(_offers, by_hand=f"each quarter of {_BULK_PRODUCT},")},
+)

@@ -1,22 +1,26 @@
 """Call reports from the Federal Reserve Bank of Chicago: a SAS transport file for each quarter."""
 
 import io
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import last_day, month_of, quarter_of_month
+from ffiec_tobit.quarters import last_day, month_of, parse_quarter, quarter_label, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
+from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
+from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
 
 _MAGIC = b"HEADER RECORD*******LIB"
+_LAST_QUARTER = parse_quarter("2010Q4")
 _RECORD_BYTES = 80
 _HEADER_BYTES = 4 << 20
 """Enough for the descriptions of 10,000 columns and a first row."""
 
+# These columns say who filed and when. The amounts to read are listed in the catalog.
 ID, DATE, ENTITY_TYPE = "RSSD9001", "RSSD9999", "RSSD9331"
 CERT, LEGAL_NAME, SHORT_NAME, STATE = "RSSD9050", "RSSD9017", "RSSD9010", "RSSD9200"
 REPORTING_LEVEL = "CALL8786"
@@ -29,7 +33,14 @@ def recognises(file: SourceFile) -> bool:
     return file.head(len(_MAGIC)) == _MAGIC
 
 
-def read_quarter(file: SourceFile) -> int:
+def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[SourceFile]]:
+    quarters = defaultdict(list)
+    for file in files:
+        quarters[_read_quarter(file)].append(file)
+    return quarters
+
+
+def _read_quarter(file: SourceFile) -> int:
     """The date of the first row, which costs little to read."""
     head = file.head(_HEADER_BYTES)
     first = _read_columns(head, file.label, [], row_limit=1)
@@ -122,3 +133,21 @@ def _ends_inside_a_row(data: bytes, table_bytes: int) -> bool:
     """The format has no row count. After the last row, only blanks fill the last record."""
     table_start = data.find(b"HEADER RECORD*******OBS") + _RECORD_BYTES
     return bool(len(data) % _RECORD_BYTES or data[table_start + table_bytes :].strip(b" \0"))
+
+
+def _offers(visit: Visit) -> list[Offer]:
+    offers = []
+    for quarter in range(_LAST_QUARTER, visit.order.since - 1, -1):
+        yymm = f"{last_day(quarter):%y%m}"
+        url = visit.url.replace("{yymm}", yymm)
+        fills = ("call_reports", quarter_label(quarter))
+        offers.append(Offer(f"call{yymm}-zip.zip", url, visit.getter(url, "zip"), fills))
+    return offers
+
+
+PRODUCT = Product(
+    tables=("call_reports",),
+    recognises=recognises,
+    read_series=None,
+    downloads={"chicago_fed": Download(_offers, on_request=True)},
+)

@@ -8,6 +8,8 @@ from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_of
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.downloads.offers import one_file
+from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import TextTable
 from ffiec_tobit.tables.files import SourceFile
@@ -103,3 +105,11 @@ def _master_rows(file: SourceFile, advice: str) -> TextTable:
     if table.cells.is_empty():
         raise InputError(f"{file.label} has no {', '.join(_MASTER_SERIES.values())} rows. {advice}")
     return table.select(_MASTER_COLUMNS)
+
+
+PRODUCT = Product(
+    tables=("house_prices",),
+    recognises=recognises,
+    read_series=read,
+    downloads={"fhfa": one_file("hpi_at_state.csv")},
+)

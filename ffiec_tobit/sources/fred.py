@@ -1,6 +1,7 @@
 """Series saved from FRED: state unemployment, state population and the PCE price index."""
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 import polars as pl
@@ -9,6 +10,8 @@ from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import month_of
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
+from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import TextTable, fold
 from ffiec_tobit.tables.files import SourceFile
@@ -96,3 +99,20 @@ def _tidy(table: TextTable, date_column: str, name: str, what: FredSeries) -> pl
     if what.table == "unemployment":
         return series.tidy(table.label, keys, rate=series.percentages(table, name))
     return series.tidy(table.label, keys, price_index=series.levels(table, name))
+
+
+def _offers(tables: tuple[str, ...], visit: Visit) -> list[Offer]:
+    ids = [id_ for id_, what in series_ids(visit.order.catalog).items() if what.table in tables]
+    urls = {id_: visit.url.replace("{series}", id_) for id_ in ids}
+    return [Offer(f"{id_}.csv", url, visit.getter(url)) for id_, url in urls.items()]
+
+
+PRODUCT = Product(
+    tables=("unemployment", "population", "price_index"),
+    recognises=recognises,
+    read_series=read,
+    downloads={
+        "fred": Download(partial(_offers, ("price_index", "population"))),
+        "fred_unemployment": Download(partial(_offers, ("unemployment",)), on_request=True),
+    },
+)

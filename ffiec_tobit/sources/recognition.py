@@ -1,22 +1,30 @@
-"""Sorts a user's files and folders among the readers."""
+"""Sorts a user's files and folders among the products."""
 
 import os
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.sources import bea, bls, cdr, chicago_fed, fhfa, fred, sod
+from ffiec_tobit.sources.product import Product
+from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.tables.files import SourceFile, expand
 
-_READERS = (cdr, chicago_fed, sod, fhfa, bls, bea, fred)
-_KNOWN = "call reports, or an FHFA, BLS, BEA, FRED or Summary of Deposits file"
+# Filings are asked first, as a row of branches can look like one of a series with no header.
+_IN_TURN = sorted(PRODUCTS.values(), key=lambda product: product.read_series is not None)
+_SERIES = ", ".join(name.upper() for name, product in PRODUCTS.items() if product.read_series)
+_KNOWN = f"call reports, or an {_SERIES} or Summary of Deposits file"
 
 
 @dataclass(frozen=True)
 class SkippedFile:
+    """A file that an ingest left out.
+
+    Attributes:
+        label: Its path, or its name within an archive.
+        reason: Why, as a clause.
+    """
+
     label: str
     reason: str
 
@@ -25,13 +33,12 @@ class SkippedFile:
 class Inputs:
     """Recognised files, still unread."""
 
-    cdr_quarters: dict[int, list[cdr.Member]] = field(default_factory=lambda: defaultdict(list))
-    chicago_fed_quarters: dict[int, list[SourceFile]] = field(
-        default_factory=lambda: defaultdict(list)
-    )
-    deposits: list[SourceFile] = field(default_factory=list)
-    series: list[tuple[ModuleType, SourceFile]] = field(default_factory=list)
+    files: list[tuple[Product, SourceFile]] = field(default_factory=list)
+    """In the order in which they were named or found."""
     skipped: list[SkippedFile] = field(default_factory=list)
+
+    def of(self, product: Product) -> list[SourceFile]:
+        return [file for owner, file in self.files if owner is product]
 
 
 def sort_inputs(paths: Iterable[Path], ignore: Collection[Path] = ()) -> Inputs:
@@ -50,7 +57,6 @@ def sort_inputs(paths: Iterable[Path], ignore: Collection[Path] = ()) -> Inputs:
         if not any(known[file.resolve()] for file in found):
             verb = "holds no" if path.is_dir() else "is not"
             raise InputError(f"{path} {verb} {_KNOWN} in a known layout. Check the path.")
-    inputs.deposits = sod.without_repeats(inputs.deposits)
     return inputs
 
 
@@ -77,17 +83,9 @@ def _sort_file(path: Path, inputs: Inputs) -> bool:
     """Add what `path` holds. A readme beside known files in an archive is not worth a mention."""
     is_known = False
     for file in expand(path):
-        reader = next((reader for reader in _READERS if reader.recognises(file)), None)
-        is_known |= reader is not None
-        if reader is cdr:
-            member = cdr.identify(file)
-            inputs.cdr_quarters[member.quarter].append(member)
-        elif reader is chicago_fed:
-            inputs.chicago_fed_quarters[chicago_fed.read_quarter(file)].append(file)
-        elif reader is sod:
-            inputs.deposits.append(file)
-        elif reader is not None:
-            inputs.series.append((reader, file))
+        if product := next((each for each in _IN_TURN if each.recognises(file)), None):
+            inputs.files.append((product, file))
+            is_known = True
     if not is_known:
         inputs.skipped.append(SkippedFile(str(path), "no reader knows it"))
     return is_known

@@ -1,19 +1,24 @@
 """FDIC's Summary of Deposits, summed from branches to banks and states."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import year_of
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.downloads.fdic_api import DepositsApi
+from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
+from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import TextTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_row, read_table
 
-REQUIRED_FIELDS = ("YEAR", "STALPBR", "DEPSUMBR")
-OPTIONAL_FIELDS = ("RSSDID", "CERT", "STCNTY", "BRNUM")
+_REQUIRED_FIELDS = ("YEAR", "STALPBR", "DEPSUMBR")
+_OPTIONAL_FIELDS = ("RSSDID", "CERT", "STCNTY", "BRNUM")
 _KEYS = ("year", "rssd", "cert", "state", "county")
 _PART = re.compile(r"(all_\d{4})_\d+\.csv")
 
@@ -39,7 +44,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
         raise InputError(
             f"{file.label} holds only a part of the survey. Use {part[1].upper()}.csv, or its zip."
         )
-    table = read_table(file, REQUIRED_FIELDS, OPTIONAL_FIELDS)
+    table = read_table(file, _REQUIRED_FIELDS, _OPTIONAL_FIELDS)
     if not (table.has("RSSDID") or table.has("CERT")):
         raise InputError(
             f"{file.label} has neither RSSDID nor CERT, so its branches cannot be linked to banks. "
@@ -74,3 +79,37 @@ def _identifiers(table: TextTable, name: str) -> pl.Series:
     if not table.has(name):
         return pl.repeat(None, table.cells.height, dtype=pl.Int64, eager=True)
     return table.integers(name).replace(0, None)
+
+
+def _offers(visit: Visit) -> list[Offer]:
+    api = DepositsApi(visit.client, visit.url, visit.order.fdic_key)
+
+    def fetch(year: int, _: Mapping[str, str]) -> Reply:
+        return api.fetch_year(year, (*_REQUIRED_FIELDS, *_OPTIONAL_FIELDS))
+
+    latest = api.latest_year()
+    # The survey in force in a first quarter is that of the June before.
+    first = min(year_of(visit.order.since - 1), latest)
+    return [
+        Offer(
+            f"sod_{year}.csv",
+            visit.url,
+            partial(fetch, year),
+            fills=None if year == latest and visit.order.recheck else ("deposits", str(year)),
+        )
+        for year in range(latest, first - 1, -1)
+    ]
+
+
+PRODUCT = Product(
+    tables=("deposits",),
+    recognises=recognises,
+    read_series=None,
+    downloads={
+        "sod": Download(
+            _offers,
+            by_hand="each year's Summary of Deposits for all institutions",
+            agency_names_files=False,
+        )
+    },
+)

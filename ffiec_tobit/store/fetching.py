@@ -5,19 +5,17 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ffiec_tobit.catalog import Source
 from ffiec_tobit.progress import StepCallback
-from ffiec_tobit.sources.downloads.client import Client, DownloadError, Unwelcome
-from ffiec_tobit.sources.downloads.offers import OFFERS, Offer, Order
+from ffiec_tobit.sources.downloads.client import Client
+from ffiec_tobit.sources.downloads.offers import DownloadError, Offer, Order, Unwelcome, Visit
+from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
 from ffiec_tobit.store.raw import RAW, RawFolder, describe
 from ffiec_tobit.store.reader import Store, is_store
 
 WAITING = ".waiting"
 _FAILURES_IN_A_ROW = 3
 _WHERE_FROM = {"url", "validators"}
-_BY_HAND = {
-    "cdr": 'each quarter of "Call Reports -- Single Period", tab-delimited,',
-    "sod": "each year's Summary of Deposits for all institutions",
-}
 
 
 @dataclass(frozen=True)
@@ -47,11 +45,12 @@ class Fetcher:
     def fetch(self, source: str) -> None:
         """Record each failure and go on, unless the server is down or wants no more requests."""
         client = Client(timeout=self.timeout, retries=self.retries, on_event=self._report)
+        visit = Visit(self.order, client, self._entry(source).url)
         with closing(client):
             self._step = (0, 1, f"asking {source}")
             self._report()
             try:
-                offers = OFFERS[source](client, self.order)
+                offers = DOWNLOADS[source].offers(visit)
             except DownloadError as error:
                 self.fail(source, None, f"{error}.")
                 return
@@ -75,18 +74,21 @@ class Fetcher:
             self._report()
 
     def fail(self, source: str, file: str | None, cause: str, url: str | None = None) -> None:
-        entry = self.order.catalog.sources[source.removesuffix("_unemployment")]
-        what = file if file and source != "sod" else _BY_HAND[source]
+        download, entry = DOWNLOADS[source], self._entry(source)
+        what = file if file and download.agency_names_files else download.by_hand
         advice = (
             f"To go on by hand, save {what} from {entry.page or url or entry.url} and run "
             f"`ffiec-tobit ingest FILE --store {self.store}`."
         )
-        if source == "bls":
-            advice += " FRED has the same rates: use --source fred_unemployment."
+        if download.alternative:
+            advice += f" {download.alternative}"
         subject = f"{file} from {source}" if file else f"anything from {source}"
         self.failures.append(
             Failure(source, file, f"Could not refresh {subject}: {cause} {advice}")
         )
+
+    def _entry(self, source: str) -> Source:
+        return self.order.catalog.sources[PRODUCT_OF_DOWNLOAD[source]]
 
     def _is_due(self, key: str, offer: Offer) -> bool:
         if offer.fills is None:

@@ -13,6 +13,7 @@ from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.draft import Draft, open_draft
@@ -32,8 +33,23 @@ _THREADS = 3
 
 @dataclass(frozen=True)
 class IngestReport:
+    """What an ingest did.
+
+    Attributes:
+        changes: For each table that changed, the partitions `added`, `revised` and `removed`. A
+            partition is a quarter, a year or `all`. Empty if the store was up to date.
+        skipped: The files that were left out, each with its `label` and the `reason`.
+
+    Example:
+        >>> import ffiec_tobit
+        >>> report = ffiec_tobit.ingest("downloads/fdic", "deposits")
+        >>> report.changes["deposits"].added
+        ('2015', '2016', '2017', '2018')
+        >>> report.skipped
+        ()
+    """
+
     changes: dict[str, Change]
-    """By table. Empty if the store was up to date."""
     skipped: tuple[SkippedFile, ...]
 
 
@@ -47,11 +63,27 @@ def ingest(
     """Add agency files to a store, which is created if need be, and rebuild what depends on them.
 
     Args:
-        paths: Files or folders, compressed or not. Each file is recognised by its content.
-        catalog: A catalog or its path. The store remembers it for later calls.
+        paths: Files or folders, compressed or not, in any order. Each file is recognised by its
+            content. An unknown file in a folder is skipped.
+        store: The store's folder.
+        catalog: An edited copy of `data_catalog.yaml`, as a path or loaded. The store remembers
+            it for later calls. By default the one that it remembers, or else the shipped one.
+        progress: Called after each step with the steps done, the steps in all, and what the step
+            was about. The count starts again with each stage.
+
+    Returns:
+        The partitions that changed, by table, and the files that were skipped.
 
     Raises:
         InputError: For a bad file, a full disk or a second writer. The store is then unchanged.
+
+    Example:
+        >>> import ffiec_tobit
+        >>> report = ffiec_tobit.ingest(["downloads/fhfa", "downloads/bls"], "economy")
+        >>> sorted(report.changes)
+        ['house_prices', 'regressors', 'unemployment']
+        >>> ffiec_tobit.ingest("downloads/fhfa", "economy").changes  # nothing is new
+        {}
     """
     store, progress = Path(store), progress or (lambda *_: None)
     catalog = catalog_for(store, catalog)
@@ -77,12 +109,16 @@ def catalog_for(store: Path, catalog: Catalog | PathLike | None) -> Catalog:
 
 def _read(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[SkippedFile]:
     """Small files first, so that a fault in one of them shows at once."""
-    skipped = _read_series(inputs, draft)
     filings = Filings(draft)
-    surveys = [(file.name, partial(filings.add_deposits, file)) for file in inputs.deposits]
+    newer = _by_quarter(filings.add_cdr, cdr.by_quarter(inputs.of(cdr.PRODUCT)))
+    older = _by_quarter(
+        filings.add_chicago_fed, chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))
+    )
+    deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
+    surveys = [(file.name, partial(filings.add_deposits, file)) for file in deposits]
+    skipped = _read_series(inputs, draft)
     _run("read", surveys, progress, threads=1)
-    _run("read", _by_quarter(filings.add_cdr, inputs.cdr_quarters), progress, _THREADS)
-    older = _by_quarter(filings.add_chicago_fed, inputs.chicago_fed_quarters)
+    _run("read", newer, progress, _THREADS)
     _run("read", older, progress, threads=1)
     filings.align_columns()
     return skipped + filings.skipped
@@ -95,8 +131,10 @@ def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_
 def _read_series(inputs: Inputs, draft: Draft) -> list[SkippedFile]:
     releases: dict[str, list[Release]] = defaultdict(list)
     skipped = []
-    for reader, file in inputs.series:
-        tables = reader.read(file, draft.catalog)
+    for product, file in inputs.files:
+        if product.read_series is None:
+            continue
+        tables = product.read_series(file, draft.catalog)
         if not tables:
             skipped.append(SkippedFile(file.label, "it holds no series that is used"))
         for table, rows in tables.items():

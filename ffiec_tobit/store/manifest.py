@@ -37,7 +37,13 @@ class Partition(pydantic.BaseModel, frozen=True):
 
 
 class Change(pydantic.BaseModel, frozen=True):
-    """The partitions of one table that an update touched."""
+    """The partitions of one table that an update touched: quarters, years or `all`.
+
+    Attributes:
+        added: Those that are new.
+        revised: Those whose rows have changed.
+        removed: Those that are gone, because a file of the store had been lost.
+    """
 
     added: tuple[str, ...] = ()
     revised: tuple[str, ...] = ()

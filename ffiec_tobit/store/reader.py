@@ -15,7 +15,26 @@ from ffiec_tobit.store.schemas import table_schema
 
 
 class Store:
-    """The state of a store when it was opened. An update meanwhile does not show through."""
+    """The state of a store when it was opened. An update meanwhile does not show through.
+
+    Args:
+        path: The store's folder.
+
+    Attributes:
+        path: That folder.
+        snapshot: The folder of the state that was opened.
+        manifest: The format version, and each file's SHA-256, rows and origin.
+
+    Raises:
+        InputError: If there is no store there, or one of a newer format.
+
+    Example:
+        >>> import ffiec_tobit
+        >>> store = ffiec_tobit.Store("store")
+        >>> newest = store.partitions("banks")[-1]
+        >>> store.scan("banks", [newest]).collect().row(0, named=True)["quarter"]
+        '2018Q4'
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -33,11 +52,37 @@ class Store:
 
     @functools.cached_property
     def catalog(self) -> Catalog:
-        """The catalog that the store was last built with."""
+        """The catalog that the store was last built with.
+
+        Returns:
+            The sections of `data_catalog.yaml` as attributes: `sources`, `items`, `bank`,
+            `categories` and `tables`.
+
+        Example:
+            >>> import ffiec_tobit
+            >>> catalog = ffiec_tobit.Store("store").catalog
+            >>> catalog.categories["CC"].title
+            'Credit cards'
+            >>> catalog.tables["rates"].columns["loans"].about
+            'In this quarter, $ thousands'
+        """
         return catalog_from(self.manifest.catalog_sections, self.path)
 
     def partitions(self, table: str) -> tuple[str, ...]:
-        """Quarters, years or `all`, in order. None at all for a table that has no data yet."""
+        """The parts in which a table is stored, one file each.
+
+        Args:
+            table: One of `catalog.tables`, such as `rates` or `banks`.
+
+        Returns:
+            Quarters, years or `all`, in order. Empty for a table that has no data yet.
+
+        Example:
+            >>> import ffiec_tobit
+            >>> store = ffiec_tobit.Store("store")
+            >>> store.partitions("rates")[:2], store.partitions("regressors")
+            (('2015Q4', '2016Q1'), ('all',))
+        """
         if table not in self.catalog.tables:
             raise InputError(
                 f"{table!r} is not a table. Choose from {', '.join(self.catalog.tables)}."
@@ -45,7 +90,27 @@ class Store:
         return tuple(sorted(self.manifest.tables.get(table, ())))
 
     def scan(self, table: str, quarters: Iterable[str] | None = None) -> pl.LazyFrame:
-        """A table, or its rows of some quarters. Other quarters' partitions are not opened."""
+        """A table, or its rows of some quarters. Other quarters' partitions are not opened.
+
+        Args:
+            table: One of `catalog.tables`, such as `rates` or `banks`.
+            quarters: Like `["2013Q1", "2013Q2"]`. By default all. One that the store lacks gives
+                no rows.
+
+        Returns:
+            The rows, still unread, with the columns that the catalog describes. Banks' amounts
+            are in $ thousands, and charge-off rates in percent a year.
+
+        Raises:
+            InputError: For an unknown table, quarters of a table that has none, a damaged file,
+                or a store that has been updated twice since it was opened.
+
+        Example:
+            >>> import ffiec_tobit
+            >>> rates = ffiec_tobit.Store("store").scan("rates", ["2018Q4"])
+            >>> rates.filter(category="CC", status="valid").collect().columns[:5]
+            ['unit', 'quarter', 'category', 'rate', 'status']
+        """
         partitions = self.partitions(table)
         if quarters is None:
             return self._scan_partitions(table, partitions)

@@ -10,7 +10,8 @@ from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import parse_quarter
-from ffiec_tobit.sources.downloads.offers import OFFERS, ON_REQUEST, Order
+from ffiec_tobit.sources.downloads.offers import Order
+from ffiec_tobit.sources.registry import DOWNLOADS
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.fetching import Failure, Fetcher
 from ffiec_tobit.store.filings import FIRST_QUARTER
@@ -84,12 +85,12 @@ def refresh(
 
 def _source_names(sources: str | Iterable[str] | None) -> list[str]:
     if sources is None:
-        return [name for name in OFFERS if name not in ON_REQUEST]
+        return [name for name, download in DOWNLOADS.items() if not download.on_request]
     listed = [sources] if isinstance(sources, str) else sources
     names = [name.strip().lower().replace("-", "_") for text in listed for name in text.split(",")]
     for name in names or [""]:
-        if name not in OFFERS:
-            raise InputError(f"{name!r} is not a source. Choose from {', '.join(OFFERS)}.")
+        if name not in DOWNLOADS:
+            raise InputError(f"{name!r} is not a source. Choose from {', '.join(DOWNLOADS)}.")
     return list(dict.fromkeys(names))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ffiec_tobit.catalog import StoredTable
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import label_column
 from ffiec_tobit.sources.recognition import SkippedFile
@@ -13,8 +14,6 @@ from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
 
-_RELEASED_BY_STATE = ("unemployment", "population")
-"""FRED has a file for each state, so each state is a series of its own."""
 _FIRST_YEAR_NEEDED = "2000"
 
 
@@ -33,11 +32,12 @@ def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Re
 
 def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> list[SkippedFile]:
     """Keep the release of each series that runs latest. A tie goes to the longer, then the new."""
-    key = draft.catalog.tables[table].key
-    stored = _split(draft.read(table, WHOLE), table)
+    description = draft.catalog.tables[table]
+    key = description.key
+    stored = _split(draft.read(table, WHOLE), description)
     rivals = defaultdict(list)
     for release in releases:
-        for series, rows in _split(release.rows, table).items():
+        for series, rows in _split(release.rows, description).items():
             rivals[series].append(Release(release.label, rows))
 
     kept, used = dict(stored), set()
@@ -58,8 +58,8 @@ def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> lis
     ]
 
 
-def _split(rows: pl.DataFrame, table: str) -> dict[tuple[object, ...], pl.DataFrame]:
-    if table in _RELEASED_BY_STATE:
+def _split(rows: pl.DataFrame, table: StoredTable) -> dict[tuple[object, ...], pl.DataFrame]:
+    if table.released_by_state:
         return rows.partition_by("state", as_dict=True)
     return {} if rows.is_empty() else {(): rows}
 

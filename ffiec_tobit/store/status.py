@@ -16,21 +16,14 @@ from ffiec_tobit.quarters import (
     quarter_label,
     spans,
 )
+from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.bank_tables import RATE_STATUSES
 from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.manifest import Change
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
 
-_VALUE_COLUMN = {
-    "call_reports": "unit",
-    "house_prices": "hpi",
-    "unemployment": "rate",
-    "deposits": "deposits",
-    "income": "income",
-    "population": "population",
-    "price_index": "price_index",
-}
+_SOURCE_TABLES = dict.fromkeys(table for product in PRODUCTS.values() for table in product.tables)
 
 
 class SourceCoverage(pydantic.BaseModel, frozen=True):
@@ -92,7 +85,7 @@ def status(store: StoreLike, *, periods: int = 10) -> Status:
         store=str(store.path),
         format=store.manifest.format,
         own_catalog=store.manifest.own_catalog,
-        sources={table: _source_coverage(store, table) for table in _VALUE_COLUMN},
+        sources={table: _source_coverage(store, table) for table in _SOURCE_TABLES},
         newest_window=window,
         no_window_because=obstacle,
         backtest_starts=tuple(map(quarter_label, coverage.starts(periods, n_targets=1))),
@@ -118,7 +111,7 @@ def _newest_window(coverage: Coverage, periods: int) -> Window:
 def _source_coverage(store: Store, table: str) -> SourceCoverage:
     description = store.catalog.tables[table]
     period, label = _period_of(description.key)
-    rows = store.scan(table).drop_nulls(_VALUE_COLUMN[table]).with_columns(period=period)
+    rows = store.scan(table).drop_nulls(description.value).with_columns(period=period)
     held = set(rows.select("period").unique().collect()["period"])
     if not held:
         return SourceCoverage()

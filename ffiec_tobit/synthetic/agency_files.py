@@ -25,11 +25,32 @@ def write_agency_files(
 ) -> pl.DataFrame:
     """Write simulated files into the subfolders call, fhfa, bls, fdic, bea and fred.
 
-    Returns the true rates: `unit`, `quarter`, `category` and `rate` for every filing. A rate is
-    null where the files do not determine it: the bank did not file or held no such loans in the
-    quarter before, or it amended its year to date downwards.
-
     The same arguments give the same bytes, and a later `last` only adds to the history.
+
+    Args:
+        folder: Where to write. It is created if need be.
+        first: The first quarter of call reports, from 2001Q1 on. The economic series start with
+            the year before last.
+        last: The last quarter, up to 2040Q4.
+        n_banks: How many banks to simulate, at least 5. Some open late or close early.
+        seed: Of the random numbers.
+
+    Returns:
+        The true rates: `unit`, `quarter`, `category` and `rate`, in percent a year, with a row for
+        each filing and category. A rate is null where the files do not determine it: the bank did
+        not file or held no such loans in the quarter before, or it amended its year to date
+        downwards.
+
+    Raises:
+        InputError: For too few banks, or quarters out of order or of range.
+
+    Example:
+        >>> import os
+        >>> from ffiec_tobit.synthetic.agency_files import write_agency_files
+        >>> write_agency_files("simulated", first="2018Q3", last="2018Q4", n_banks=10).columns
+        ['unit', 'quarter', 'category', 'rate']
+        >>> sorted(os.listdir("simulated"))
+        ['bea', 'bls', 'call', 'fdic', 'fhfa', 'fred']
     """
     quarters = range(parse_quarter(first), parse_quarter(last) + 1)
     in_range = quarters and year_of(quarters[0]) >= 2001 and year_of(quarters[-1]) <= LAST_YEAR

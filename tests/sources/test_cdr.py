@@ -23,7 +23,7 @@ BANKS = {
 
 
 def read(path):
-    (members,) = sort_inputs([path]).cdr_quarters.values()
+    (members,) = cdr.by_quarter(sort_inputs([path]).of(cdr.PRODUCT)).values()
     report = cdr.read(members, load_catalog())
     return report.banks.collect(), report.repairs
 

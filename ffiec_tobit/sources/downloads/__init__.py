@@ -1,1 +1,1 @@
-"""Fetches the agencies' files. What to keep and where is decided in store/refresh.py."""
+"""HTTP, and the agencies' protocols. What to keep and where is decided in store/fetching.py."""

@@ -4,9 +4,13 @@ import io
 import re
 import zipfile
 from html.parser import HTMLParser
+from typing import TYPE_CHECKING
 
 from ffiec_tobit.quarters import last_day, month_of, quarter_label, quarter_of_month
-from ffiec_tobit.sources.downloads.client import Client, DownloadError, Reply
+from ffiec_tobit.sources.downloads.offers import DownloadError, Reply
+
+if TYPE_CHECKING:
+    from ffiec_tobit.sources.downloads.client import Client
 
 _PREFIX = "ctl00$MainContentHolder$"
 _PRODUCT, _DATES = f"{_PREFIX}ListBox1", f"{_PREFIX}DatesDropDownList"
@@ -17,11 +21,11 @@ def file_name(quarter: int) -> str:
     return f"FFIEC CDR Call Bulk All Schedules {_date(quarter)}.zip"
 
 
-def list_quarters(client: Client, url: str) -> list[int]:
+def list_quarters(client: "Client", url: str) -> list[int]:
     return sorted(client.retrying(lambda: _Form(client, url).dates))
 
 
-def fetch_quarter(client: Client, url: str, quarter: int) -> Reply:
+def fetch_quarter(client: "Client", url: str, quarter: int) -> Reply:
     """A fault at any step starts the form afresh, as its state may have expired."""
     return client.retrying(lambda: _Form(client, url).download(quarter))
 
@@ -33,7 +37,7 @@ def _date(quarter: int) -> str:
 class _Form:
     """The form with the single-period product chosen."""
 
-    def __init__(self, client: Client, url: str) -> None:
+    def __init__(self, client: "Client", url: str) -> None:
         self._client, self._url = client, url
         self._fields = {"__EVENTARGUMENT": ""}
         self._take_state(client.request(url, "page"))

@@ -5,12 +5,13 @@ import zipfile
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from time import monotonic, sleep
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, TypeVar
 from urllib.parse import urlsplit
 
 import requests
 import urllib3
 
+from ffiec_tobit.sources.downloads.offers import DownloadError, Reply, Unwelcome
 from ffiec_tobit.tables.files import MAX_FILE_BYTES, MIB
 
 USER_AGENT = f"ffiec-tobit/{version('ffiec-tobit')}"
@@ -21,27 +22,6 @@ LONGEST_TRANSFER_SECONDS = 3600.0
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 
 T = TypeVar("T")
-
-
-class DownloadError(Exception):
-    """Why a file could not be had, as a clause: `the server answered 404`."""
-
-    def __init__(self, cause: str, *, passing: bool = False, wait: float = 0) -> None:
-        super().__init__(cause)
-        self.passing = passing
-        """Whether another try may succeed."""
-        self.wait = wait
-
-
-class Unwelcome(DownloadError):
-    """The server does not want our requests for now, so it gets no more."""
-
-
-class Reply(NamedTuple):
-    body: bytes
-    validators: Mapping[str, str] = {}
-    """Request headers that ask for this file only if it has changed."""
-    is_modified: bool = True
 
 
 class _Session(requests.Session):
@@ -65,6 +45,10 @@ class Client:
 
     def close(self) -> None:
         self._session.close()
+
+    def signed(self, email: str) -> dict[str, str]:
+        """The header that tells a server who is asking."""
+        return {"User-Agent": f"{USER_AGENT} ({email})"}
 
     def retrying(self, attempt: Callable[[], T]) -> T:
         """Repeat after a passing fault, twice as late each time and never before Retry-After."""

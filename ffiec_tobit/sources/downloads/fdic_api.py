@@ -3,13 +3,15 @@
 import csv
 import io
 import json
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ffiec_tobit.sources.downloads.client import Client, DownloadError, Reply
-from ffiec_tobit.sources.sod import OPTIONAL_FIELDS, REQUIRED_FIELDS
+from ffiec_tobit.sources.downloads.offers import DownloadError, Reply
+
+if TYPE_CHECKING:
+    from ffiec_tobit.sources.downloads.client import Client
 
 PAGE_ROWS = 10_000
-_FIELDS = (*REQUIRED_FIELDS, *OPTIONAL_FIELDS)
 # No sort key is known to be unique, and rows that tie can be lost or repeated between pages.
 # Another order puts the page breaks elsewhere.
 _ORDERS = (("UNINUMBR", "ASC"), ("UNINUMBR", "DESC"), ("CERT", "ASC"), ("CERT", "DESC"))
@@ -21,7 +23,7 @@ class _ApiPage(NamedTuple):
 
 
 class DepositsApi:
-    def __init__(self, client: Client, url: str, api_key: str | None) -> None:
+    def __init__(self, client: "Client", url: str, api_key: str | None) -> None:
         self._client, self._url = client, url
         self._key = {"api_key": api_key} if api_key else {}
 
@@ -32,14 +34,14 @@ class DepositsApi:
         except (LookupError, TypeError, ValueError):
             raise DownloadError("the API names no latest year") from None
 
-    def fetch_year(self, year: int) -> Reply:
+    def fetch_year(self, year: int, fields: Sequence[str]) -> Reply:
         branches: dict[str, dict[str, Any]] = {}
         for sort_by, sort_order in _ORDERS:
             offset, total = 0, 1
             while offset < total:
                 total, rows = self._page(
                     filters=f"YEAR:{year}",
-                    fields=",".join(_FIELDS),
+                    fields=",".join(fields),
                     sort_by=sort_by,
                     sort_order=sort_order,
                     limit=str(PAGE_ROWS),
@@ -47,7 +49,7 @@ class DepositsApi:
                 )
                 branches |= {str(row["ID"]): row for row in rows}
                 if total and len(branches) == total:
-                    return Reply(_as_csv(branches))
+                    return Reply(_as_csv(branches, fields))
                 if not rows:
                     break
                 offset += len(rows)
@@ -70,10 +72,10 @@ class DepositsApi:
         return self._client.retrying(attempt)
 
 
-def _as_csv(branches: dict[str, dict[str, Any]]) -> bytes:
+def _as_csv(branches: dict[str, dict[str, Any]], fields: Sequence[str]) -> bytes:
     """Sorted, so that the same survey gives the same bytes. The API omits empty fields."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, ["ID", *_FIELDS], extrasaction="ignore")
+    writer = csv.DictWriter(text, ["ID", *fields], extrasaction="ignore")
     writer.writeheader()
     writer.writerows(branches[key] for key in sorted(branches))
     return text.getvalue().encode()

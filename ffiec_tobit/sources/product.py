@@ -1,0 +1,29 @@
+"""What the module of an agency's product tells the rest of the package about it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.sources.downloads.offers import Download
+from ffiec_tobit.tables.files import SourceFile
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """One kind of file from one agency. Its module holds it as `PRODUCT`.
+
+    Attributes:
+        tables: The catalog's tables that it fills. `status` shows how far each reaches.
+        recognises: Whether a file is of this kind, or is a near miss that reading will explain.
+        read_series: A file's rows by table, with a `quarter` counted as in `quarters.py`. Each
+            file is a release of the whole history. None for call reports and deposits, which come
+            one period at a time and are stored by `store/filings.py`.
+        downloads: The ways to fetch it, by the names that `refresh --source` takes.
+    """
+
+    tables: tuple[str, ...]
+    recognises: Callable[[SourceFile], bool]
+    read_series: Callable[[SourceFile, Catalog], dict[str, pl.LazyFrame]] | None
+    downloads: Mapping[str, Download] = field(default_factory=dict)
