@@ -2,4 +2,16 @@
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the file or value, the cause and the next step."""
+    """Bad input or usage. The commands print it as one paragraph, and exit with 2.
+
+    Args:
+        message: Names the file or value, the cause and the next step.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> try:
+        ...     ft.Store("nowhere")
+        ... except ft.InputError as error:
+        ...     print(error)
+        There is no store at nowhere. Check the path, ...
+    """

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -6,11 +7,13 @@ from tests.real_store import real_store  # noqa: F401
 from tests.shared_cluster import client, cluster  # noqa: F401
 from tests.sources.loopback_only import loopback_only  # noqa: F401
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+# The one setting that says where the real files are.
+DATA_VARIABLE = "FFIEC_TOBIT_TEST_DATA"
+SHARED_DATA = Path(os.environ.get(DATA_VARIABLE) or Path(__file__).parents[2] / "shared" / "data")
 
 
 @pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():
-        pytest.skip("the real agency files in ../shared/data are absent")
-    return SHARED_DATA
+        pytest.skip(f"there are no real agency files in {SHARED_DATA}; {DATA_VARIABLE} names them")
+    return SHARED_DATA.absolute()

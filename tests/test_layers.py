@@ -1,6 +1,7 @@
 """Imports run one way, as docs/architecture.md says."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -8,10 +9,11 @@ import pytest
 import ffiec_tobit
 
 PACKAGE = Path(ffiec_tobit.__file__).parent
+DASK = ("dask", "distributed")
 LAYERS = (
-    *("errors", "arrays", "shipped", "source_digest", "quarters", "catalog", "numerics"),
-    *("models", "evaluation", "tables", "storage", "sources", "store", "panels", "synthetic"),
-    *("results", "cluster", "runs", "reports", "api", "cli"),
+    *("errors", "arrays", "progress", "shipped", "source_digest", "quarters", "keywords"),
+    *("numerics", "models", "evaluation", "settings", "catalog", "tables", "storage", "sources"),
+    *("store", "panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),
 )
 
 
@@ -32,10 +34,26 @@ def test_every_part_of_the_package_has_a_layer():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_those_below_it(layer):
     used = {name[1] for name in imports(layer) if name[0] == "ffiec_tobit"}
-    assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
+    public = ffiec_tobit.__all__ if layer == "cli" else []
+    assert used <= {*LAYERS[: LAYERS.index(layer) + 1], *public}
 
 
 @pytest.mark.parametrize("layer", ["models", "evaluation"])
 def test_the_statistics_know_no_cluster_console_or_file(layer):
     used = {name[name[0] == "ffiec_tobit"] for name in imports(layer)}
     assert used.isdisjoint({"dask", "distributed", "rich", "pathlib", "sources", "store"})
+
+
+def test_only_the_cluster_knows_dask():
+    users = {layer for layer in LAYERS for name in imports(layer) if name[0] in DASK}
+    assert users == {"cluster"}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name.lstrip("_")
+        for file in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -1,78 +1,53 @@
 """Fit models to a user's own panel."""
 
 import hashlib
-import warnings
-from collections.abc import Callable, Sequence
+from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.panels.user_panel import user_sample
+from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.panels.user_panel import PanelLike, read_panel
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.history import History
-from ffiec_tobit.runs.settings import SettingsKeywords, split_names
+from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
+from ffiec_tobit.settings import Controls, PanelSettings
 
 
-def fit(
-    panel: pl.DataFrame | str | Path,
-    out: str | Path,
-    *,
-    unit: str = "unit",
-    period: str = "period",
-    y: str = "y",
-    x: str | Sequence[str] | None = None,
-    holdout: int = 1,
-    horizon: int | None = None,
-    censored: bool = True,
-    scale: float | None = None,
-    **settings: Unpack[SettingsKeywords],
-) -> Run:
+@starts_a_run(PanelSettings)
+def fit(panel: PanelLike, out: str | Path, **settings: Any) -> Run | pl.DataFrame:
     """Fit models to a long panel, forecast, and write the results to `out`.
+
+    Several names are a list, or one text with commas.
 
     Args:
         panel: A frame, or a CSV, Parquet or xlsx file, with a row for each unit and period.
-        out: The run folder.
-        unit, period, y, x: The names of the columns.
-        holdout: How many last periods are kept from the models and scored. 0 forecasts ahead.
-        horizon: How many periods to forecast.
-        censored: Whether y is censored at zero.
-        scale: The size of y that priors treat as 1. By default it is taken from the data.
-        settings: `models`, `draws`, `workers` and the other keywords of every run.
+        out: The run folder. The fits that it already holds are not made again.
+        **settings
+
+    Returns:
+        The `Run`, in the units of y. A dry run gives a frame instead, with a row for each fit.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> table = ft.panel_frame(ft.build_sample("store", "CON", "2016Q1"))
+        >>> run = ft.fit(table, "runs/own", x="d_ur", models="linear-pooled")
+        >>> "beta[d_ur]" in run.parameters["name"]
+        True
     """
-    columns = {"unit": unit, "period": period, "y": y, "x": x}
-    grid = panel_grid(
-        panel,
-        warnings.warn,
-        **columns,
-        holdout=holdout,
-        horizon=horizon,
-        censored=censored,
-        scale=scale,
-    )
-    return run_grid(grid, out, **settings)
-
-
-def panel_grid(
-    panel: pl.DataFrame | str | Path, notify: Callable[[str], None], **reading: Any
-) -> Grid:
-    """The grid of one panel. `reading` holds keywords of `user_sample`."""
-    reading["x"] = split_names(reading.get("x"))
-    sample = user_sample(panel, notify=notify, **reading)
+    reading = PanelSettings.among(settings)
+    sample = read_panel(panel, reading, Controls.among(settings).notify)
     inputs = {}
-    if isinstance(panel, str | Path):
+    if isinstance(panel, str | PathLike):
         with Path(panel).open("rb") as file:
             inputs[Path(panel).name] = hashlib.file_digest(file, "sha256").hexdigest()
-    recorded = reading | {"x": list(sample.panel.x_names), "scale": sample.panel.scale}
-    return Grid(
-        "fit", [sample], settings=recorded, inputs=inputs, extras=(History(),), summarise=_summarise
+    as_read = {"x": list(sample.panel.x_names), "scale": sample.panel.scale}
+    grid = Grid(
+        "fit",
+        [sample],
+        settings=reading.model_dump() | as_read,
+        inputs=inputs,
+        extras=(RecentOutcomes(),),
     )
-
-
-def _summarise(run: Run) -> dict[str, pl.DataFrame]:
-    return {
-        "parameters": run.parameters.drop("category", "start"),
-        "scores": run.summary().drop("category", "windows"),
-    }
+    return start(grid, out, settings)

@@ -4,13 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
-import polars as pl
-
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.identity import generator
-from ffiec_tobit.synthetic.panels import RHO, monte_carlo_sample
+from ffiec_tobit.synthetic.panels import monte_carlo_sample
 
 PREDICTORS = (
     "tobit-flexible-re-hetero",
@@ -20,7 +17,6 @@ PREDICTORS = (
     "pooled-tobit",
     "pooled-linear",
 )
-_FIT = ["category", "model", "start"]
 
 
 def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed: int) -> Grid:
@@ -41,30 +37,4 @@ def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed
         default_models=PREDICTORS,
         # As in the paper, the forecaster knows the distribution of y*_0.
         default_options={"tobit-*-re-*.initial": (0.0, 1.0)},
-        summarise=summarise_study,
     )
-
-
-def summarise_study(run: Run) -> dict[str, pl.DataFrame]:
-    """The paper's Tables 3 and 4: each repetition's statistics, averaged over the repetitions."""
-    error = pl.col("observed") - pl.col("mean")
-    errors = run.scan("forecasts").group_by(_FIT).agg(bias=error.mean(), sd=error.std(ddof=0))
-    rho = run.parameters.filter(name="rho").select(*_FIT, rho="mean")
-    point = ["rmse", "bias", "sd", "rmse_zero"]
-    density = ["lps", "crps", "coverage_average", "length_average"]
-    density += ["coverage_pointwise", "length_pointwise"]
-    study = (
-        run.scores.join(errors.collect(), on=_FIT)
-        .join(rho, on=_FIT, how="left")
-        .group_by("category", "model")
-        .agg(
-            pl.col(point + density).mean(),
-            rho_bias=pl.col("rho").mean() - RHO,
-            rho_sd=pl.col("rho").std(),
-        )
-        .sort("category", pl.col("model").cast(pl.Enum(run.record["settings"]["models"])))
-    )
-    return {
-        "point_forecasts": study.select("category", "model", *point, "rho_bias", "rho_sd"),
-        "density_and_set_forecasts": study.select("category", "model", *density),
-    }

@@ -1,61 +1,100 @@
 """Carry out a pipeline: fill its store, then make its run and its report."""
 
 import os
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Unpack
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import polars as pl
 
 from ffiec_tobit.api.backtest import backtest_grid
 from ffiec_tobit.api.forecast import DEFAULT_MODEL, forecast_grid
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.api.pipeline_file import Pipeline, load_pipeline
+from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.progress import Notify, StepCallback
 from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
-from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.settings import SettingsKeywords, check_settings
+from ffiec_tobit.runs.progress import RunProgress
+from ffiec_tobit.runs.recipes import make_models
+from ffiec_tobit.settings import (
+    EMAIL_VARIABLE,
+    FDIC_KEY_VARIABLE,
+    Controls,
+    RunSettings,
+    WindowSettings,
+)
+from ffiec_tobit.store.fetching import Failure
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.refresh import refresh
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
 
+@starts_a_run()
 def run_pipeline(
     pipeline: str | Path,
     *,
     store: str | Path | None = None,
     out: str | Path | None = None,
-    **settings: Unpack[SettingsKeywords],
-) -> Run:
-    """Run a YAML file, or `demo`, `paper`, `quarterly` or `monte_carlo`.
+    **settings: Any,
+) -> Run | pl.DataFrame:
+    """Fill a store, make a run and write its report, as a pipeline says.
 
-    The keywords replace the pipeline's own. A source that could not be refreshed gives a warning.
+    A keyword that is given replaces the pipeline's own. A source that could not be refreshed
+    gives a warning, and the run goes on with what the store has.
+
+    Args:
+        pipeline: A YAML file, or one of `demo`, `paper`, `quarterly` and `monte_carlo`.
+        store: The store's folder.
+        out: The run folder.
+        **settings
+
+    Returns:
+        The `Run`. A dry run neither ingests nor refreshes, and gives a frame instead, with a row
+        for each fit and each `skipped` window.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import ffiec_tobit as ft
+        >>> steps = "{store: store, out: runs/cards, backtest: {categories: CC}}"
+        >>> _ = Path("mine.yaml").write_text(steps)
+        >>> ft.run_pipeline("mine.yaml", models="linear-pooled").fits["category"].unique().item()
+        'CC'
     """
+    controls = Controls.among(settings)
     folders = {name: path for name, path in (("store", store), ("out", out)) if path is not None}
-    steps = load_pipeline(pipeline, **folders, **settings)
-    for failure in fill_store(steps):
-        warnings.warn(failure, stacklevel=2)
-    run = run_grid(pipeline_grid(steps), steps.out, progress=steps.progress, **steps.settings())
-    if steps.report:
-        from ffiec_tobit.reports.html.page import report  # matplotlib loads slowly
+    steps = load_pipeline(pipeline, **folders, **RunSettings.share_of(settings))
+    heading = steps.description.strip()
+    on_step = partial(RunProgress(controls.progress, heading).step, "storing")
 
-        report(run)
-    return run
+    with TemporaryDirectory() as scratch:
+        # A dry run takes a real store as it is, and simulates one out of the way.
+        source = steps.model_copy(update={"out": Path(scratch)}) if controls.dry_run else steps
+        failures = _fill_store(source, on_step) if steps.simulate or not controls.dry_run else ()
+        for failure in failures:
+            controls.notify(failure.message)
+        unrefreshed = sorted({failure.source for failure in failures})
+        grid = replace(
+            _grid(source, controls.notify),
+            heading=heading,
+            more_record={"pipeline": {"report": steps.report, "unrefreshed": unrefreshed}},
+            finish=_write_report if steps.report else None,
+        )
+        return start(grid, steps.out, settings | RunSettings.share_of(dict(steps)))
 
 
-def fill_store(
-    steps: Pipeline, progress: Callable[[int, int, str], None] | None = None
-) -> list[str]:
-    """Simulate, ingest and refresh. Returns a message for each source that failed."""
+def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
+    """Simulate, ingest and refresh. Returns the downloads that failed."""
     if steps.monte_carlo:
-        return []
+        return ()
     # A fault in the run's settings should show now, not after an hour of downloads.
-    default_models = (DEFAULT_MODEL,) if steps.forecast else Grid.default_models
-    check_settings(steps.settings()).make_models(default_models, {})
+    make_models(steps, (DEFAULT_MODEL,) if steps.forecast else Grid.default_models, {})
     folder = RunFolder(
         steps.out, "backtest" if steps.backtest else "forecast", bool(steps.simulate)
     )
@@ -64,29 +103,27 @@ def fill_store(
         files = steps.out / "agency_files"
         with folder:
             folder.claim()
-            write_agency_files(files, **steps.simulate.keywords())
+            write_agency_files(files, **steps.simulate.model_dump(exclude_none=True))
             ingest(files, store, catalog=steps.catalog, progress=progress)
     if steps.ingest:
         ingest(steps.ingest, store, catalog=steps.catalog, progress=progress)
     if not steps.refresh:
-        return []
-    keywords = {
-        "email": os.environ.get("FFIEC_TOBIT_EMAIL"),
-        "fdic_key": os.environ.get("FFIEC_TOBIT_FDIC_KEY"),
-        **steps.refresh.keywords(),
+        return ()
+    keywords = dict(steps.refresh) | {
+        "email": steps.refresh.email or os.environ.get(EMAIL_VARIABLE),
+        "fdic_key": os.environ.get(FDIC_KEY_VARIABLE),
     }
-    report = refresh(store, catalog=steps.catalog, progress=progress, **keywords)
-    return [failure.message for failure in report.failures]
+    return refresh(store, catalog=steps.catalog, progress=progress, **keywords).failures
 
 
-def pipeline_grid(steps: Pipeline, notify: Callable[[str], None] = warnings.warn) -> Grid:
+def _grid(steps: Pipeline, notify: Notify) -> Grid:
     if steps.monte_carlo:
-        return monte_carlo_grid(**steps.monte_carlo.keywords(), seed=steps.seed)
+        return monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed)
     grids = []
     if steps.backtest:
-        grids.append(backtest_grid(_store_path(steps), **steps.backtest.keywords()))
+        grids.append(backtest_grid(_store_path(steps), steps.backtest))
     if steps.forecast:
-        grids.append(forecast_grid(_store_path(steps), **steps.forecast.keywords(), notify=notify))
+        grids.append(forecast_grid(_store_path(steps), steps.forecast, notify))
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
     return replace(grid, simulated=bool(steps.simulate))
 
@@ -94,8 +131,8 @@ def pipeline_grid(steps: Pipeline, notify: Callable[[str], None] = warnings.warn
 def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
     """One run, in which the forecast is the newest window and the others are its track record."""
     past, ahead = backtest.settings, forecast.settings
-    for name in ("periods", "size_limit", "regressors"):
-        if past[name] != ahead[name]:
+    for name in WindowSettings.model_fields:
+        if name != "horizon" and past[name] != ahead[name]:
             raise InputError(
                 f"The pipeline's backtest and forecast differ in {name}. Give both the same."
             )
@@ -111,6 +148,12 @@ def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
         size=backtest.size + forecast.size,
         settings={**past, **ahead},
     )
+
+
+def _write_report(run: Run, progress: RunProgress) -> None:
+    from ffiec_tobit.reports.html.page import report  # matplotlib loads slowly
+
+    report(run, progress=partial(progress.step, "reporting"))
 
 
 def _store_path(steps: Pipeline) -> Path:

@@ -6,71 +6,30 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 import yaml
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs.settings import Names, Settings
+from ffiec_tobit.keywords import SettingGroup, cause_of
+from ffiec_tobit.settings import BacktestSettings, DownloadSettings, ForecastSettings, RunSettings
 from ffiec_tobit.shipped import shipped_path
 
-_RUNS = ("backtest", "forecast", "monte_carlo")
+_SECTIONS = ("simulate", "refresh", "backtest", "forecast", "monte_carlo")
 
 UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
 
 
-class _Section(BaseModel):
-    """Only the keys that are set are passed on, so their defaults are those of the API."""
+class Simulation(SettingGroup):
+    """Arguments of `write_agency_files`, whose defaults stand for those that are not set."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    def keywords(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
-
-
-class Simulate(_Section):
     first: str | None = None
     last: str | None = None
     n_banks: int | None = None
     seed: int | None = Field(None, ge=0)
 
 
-class Refresh(_Section):
-    sources: Names | None = None
-    since: str | None = None
-    recheck: int | None = None
-    email: str | None = None
-    offline: bool | None = None
-    timeout: float | None = None
-    retries: int | None = None
+class MonteCarlo(SettingGroup):
+    """The designs of the Monte Carlo study, and its size."""
 
-
-class _Windows(_Section):
-    categories: Names | None = None
-    periods: int | None = None
-    horizon: int | None = None
-    size_limit: float | None = None
-    regressors: Names | None = None
-
-
-class Backtest(_Windows):
-    starts: Names | None = None
-    selection: Literal["realtime", "paper"] | None = None
-
-
-class Forecast(_Windows):
-    origin: str | None = None
-    threshold: float | None = None
-    scenario: UserPath | None = None
-
-
-class MonteCarlo(_Section):
     zeros: list[Literal[45, 60, 75]] = Field([45, 60, 75], min_length=1)
     repetitions: int = Field(100, ge=1)
     units: int = Field(1000, ge=10)
@@ -80,28 +39,31 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-class Pipeline(Settings):
+def _set_keys(section: Any) -> Any:
+    if not isinstance(section, dict):
+        return {} if section is None else section
+    return {key: value for key, value in section.items() if value is not None}
+
+
+class Pipeline(RunSettings):
     """Steps that fill a store, then one run. The other keys are the run's settings."""
 
     description: str = ""
     store: UserPath | None = None
     out: UserPath
     catalog: UserPath | None = None
-    simulate: Simulate | None = None
+    simulate: Simulation | None = None
     ingest: Annotated[list[UserPath], BeforeValidator(_as_list)] | None = None
-    refresh: Refresh | None = None
-    backtest: Backtest | None = None
-    forecast: Forecast | None = None
+    refresh: DownloadSettings | None = None
+    backtest: BacktestSettings | None = None
+    forecast: ForecastSettings | None = None
     monte_carlo: MonteCarlo | None = None
     report: bool = False
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_sections_take_defaults(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        sections = {"simulate", "refresh", *_RUNS}
-        return {
-            key: {} if key in sections and value is None else value for key, value in keys.items()
-        }
+    def _bare_keys_take_defaults(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return {key: _set_keys(value) if key in _SECTIONS else value for key, value in keys.items()}
 
     @model_validator(mode="after")
     def _steps_fit_together(self) -> Self:
@@ -114,10 +76,6 @@ class Pipeline(Settings):
         if not (self.store or self.simulate or self.monte_carlo):
             raise ValueError("it names no store")
         return self
-
-    def settings(self) -> dict[str, Any]:
-        """The keywords of the run."""
-        return {name: getattr(self, name) for name in Settings.model_fields if name != "progress"}
 
 
 def shipped_pipelines() -> dict[str, Path]:
@@ -144,7 +102,7 @@ def load_pipeline(name: str | Path, **overrides: Any) -> Pipeline:
     except ValidationError as error:
         # A misspelt key is often the cause of the other faults.
         problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        path, cause = problem["loc"], problem["msg"].removeprefix("Value error, ")
+        path, cause = problem["loc"], cause_of(problem)
         if problem["type"] == "extra_forbidden":
             cause = _unknown_key(path)
         elif path:
@@ -198,7 +156,7 @@ def _known_part(path: Sequence[str | int]) -> Sequence[str | int]:
 def _unknown_key(path: Sequence[str | int]) -> str:
     *section, key = map(str, path)
     owner = get_args(Pipeline.model_fields[section[0]].annotation)[0] if section else Pipeline
-    known = [name for name in owner.model_fields if name != "progress"]
+    known = list(owner.model_fields)
     close = get_close_matches(key, known, n=1)
     hint = f"Perhaps you mean {close[0]}" if close else f"The keys there are {', '.join(known)}"
     return f"there is no key {'.'.join([*section, key])}. {hint}"

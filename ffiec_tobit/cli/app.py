@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ffiec_tobit.cli import backtest, data, forecast, pipeline, refresh, report
+from ffiec_tobit.cli import data, fitting, results
 from ffiec_tobit.errors import InputError
 
 app = typer.Typer(
@@ -18,18 +18,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(pipeline.demo)
+app.command()(fitting.demo)
 app.command()(data.ingest)
-app.command()(refresh.refresh)
+app.command()(data.refresh)
 app.command()(data.status)
 app.command()(data.panel)
-app.command()(backtest.backtest)
-app.command()(forecast.forecast)
-app.command()(backtest.fit)
-app.command()(pipeline.run)
-app.command()(report.report)
-app.command()(forecast.compare)
-app.command()(forecast.export)
+app.command()(fitting.backtest)
+app.command()(fitting.forecast)
+app.command()(fitting.fit)
+app.command()(fitting.run)
+app.command()(results.report)
+app.command()(results.compare)
+app.command()(results.export)
 
 
 def _print_version(asked: bool) -> None:

@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 
 from ffiec_tobit.cluster.worker import THREAD_CAPS
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs.settings import Settings
+from ffiec_tobit.settings import RunSettings
 
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
@@ -25,7 +25,7 @@ _LOCAL_CONFIG = {
 }
 
 
-def existing_scheduler(settings: Settings) -> Client | str | Path | None:
+def existing_scheduler(settings: RunSettings) -> Client | str | Path | None:
     """The scheduler that the settings name, or else Dask's own configuration."""
     if settings.workers is not None or settings.scheduler is not None:
         return settings.scheduler
@@ -35,7 +35,7 @@ def existing_scheduler(settings: Settings) -> Client | str | Path | None:
     return Path(file) if file else None
 
 
-def default_workers(settings: Settings) -> int:
+def default_workers(settings: RunSettings) -> int:
     return settings.workers or CPU_COUNT
 
 

@@ -7,7 +7,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 import dask.config
@@ -16,21 +16,34 @@ from distributed import Client, Future, KilledWorker
 
 from ffiec_tobit.cluster import worker
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs.fitting import Job, Outcome, Recipe, failure
-from ffiec_tobit.runs.spool import Spool
 
 SECONDS_BETWEEN_ROLL_CALLS = 1.0
 
 
-class Dispatcher:
-    """Runs jobs on one client's workers, once their code is known to be the same as ours."""
+class Task(Protocol):
+    """Work that is pickled and sent to a worker, together with its data."""
 
-    def __init__(self, client: Client, recipes: Iterable[Recipe]) -> None:
+    def run(self, data: bytes, worker: str) -> Any:
+        """Its outcome, computed on the worker of this address."""
+
+    def failure(self, cause: str) -> Any:
+        """Its outcome if no worker could compute one."""
+
+
+SomeTask = TypeVar("SomeTask", bound=Task)
+RollCall = Callable[[Mapping[str, int]], None]
+"""Called about once a second with the threads of each worker."""
+
+
+class Dispatcher:
+    """Runs tasks on one client's workers, once their code of `modules` is known to be ours."""
+
+    def __init__(self, client: Client, modules: Iterable[str]) -> None:
         if client.asynchronous or client.status != "running":
             raise InputError("The Dask client is closed or asynchronous. Pass an open, plain one.")
         self.client = client
         self._address = client.scheduler.address
-        self._modules = tuple(sorted({name for recipe in recipes for name in recipe.modules}))
+        self._modules = tuple(sorted(set(modules)))
         self._code = worker.installed_code(self._modules)
         self._threads: dict[str, int] = {}
         self._last_roll_call = 0.0
@@ -53,29 +66,32 @@ class Dispatcher:
                 raise self._other_code(f"The worker {address}", found)
 
     def outcomes(
-        self, jobs: Iterable[Job], spool: Spool, on_roll_call: Callable[[Mapping[str, int]], None]
-    ) -> Iterator[tuple[Job, Outcome]]:
-        """Submit the jobs in their order, and yield each one's outcome as it arrives."""
+        self,
+        tasks: Iterable[SomeTask],
+        data_of: Callable[[SomeTask], bytes],
+        on_roll_call: RollCall,
+    ) -> Iterator[tuple[SomeTask, Any]]:
+        """Submit the tasks in their order, and yield each one's outcome as it arrives."""
         suspects = []
-        for job, outcome in self._stream(jobs, spool, on_roll_call, alone=False):
+        for task, outcome in self._stream(tasks, data_of, on_roll_call, alone=False):
             if outcome is None:
-                suspects.append(job)
+                suspects.append(task)
             else:
-                yield job, outcome
+                yield task, outcome
         # Dask blames every task that a dying worker held. Run alone, only the guilty one fails.
-        for job, outcome in self._stream(suspects, spool, on_roll_call, alone=True):
+        for task, outcome in self._stream(suspects, data_of, on_roll_call, alone=True):
             cause = "Each worker that tried this fit died, perhaps for lack of memory."
-            yield job, outcome or failure(job, cause)
+            yield task, outcome or task.failure(cause)
 
     def _stream(
         self,
-        jobs: Iterable[Job],
-        spool: Spool,
-        on_roll_call: Callable[[Mapping[str, int]], None],
+        tasks: Iterable[SomeTask],
+        data_of: Callable[[SomeTask], bytes],
+        on_roll_call: RollCall,
         alone: bool,
-    ) -> Iterator[tuple[Job, Outcome | None]]:
-        waiting = deque(jobs)
-        in_flight: dict[concurrent.futures.Future[Outcome], tuple[Job, Future]] = {}
+    ) -> Iterator[tuple[SomeTask, Any]]:
+        waiting = deque(tasks)
+        in_flight: dict[concurrent.futures.Future[Any], tuple[SomeTask, Future]] = {}
         try:
             while waiting or in_flight:
                 if time.monotonic() - self._last_roll_call >= SECONDS_BETWEEN_ROLL_CALLS:
@@ -85,45 +101,45 @@ class Dispatcher:
                 # Each thread has a fit at work and one at hand. Two more wake an idle cluster.
                 limit = 1 if alone else 2 * sum(self._threads.values()) + 2
                 while waiting and len(in_flight) < limit:
-                    job = waiting.popleft()
-                    task = self._submit(job, spool, priority=len(waiting))
-                    in_flight[self._fetch(task)] = job, task
+                    task = waiting.popleft()
+                    future = self._submit(task, data_of(task), priority=len(waiting))
+                    in_flight[self._fetch(future)] = task, future
                 arrived, _ = concurrent.futures.wait(
                     in_flight, SECONDS_BETWEEN_ROLL_CALLS, concurrent.futures.FIRST_COMPLETED
                 )
                 for result in arrived:
-                    job, task = in_flight.pop(result)
-                    task.release()
-                    yield job, self._outcome(job, result)
+                    task, future = in_flight.pop(result)
+                    future.release()
+                    yield task, self._outcome(task, result)
         finally:
-            for result, (_, task) in in_flight.items():
+            for result, (_, future) in in_flight.items():
                 result.cancel()
-                task.release()
+                future.release()
 
-    def _submit(self, job: Job, spool: Spool, priority: int) -> Future:
+    def _submit(self, task: Task, data: bytes, priority: int) -> Future:
         if self.client.status != "running":
             raise self._lost()
-        # The sample travels inside the task: data that is scattered dies with its worker.
+        # The data travels inside the task: data that is scattered dies with its worker.
         return self.client.submit(
-            worker.fit,
-            cloudpickle.dumps(job),
-            spool.packed(job.sample_key),
+            worker.run_task,
+            cloudpickle.dumps(task),
+            data,
             self._modules,
             self._code,
             key=f"fit-{uuid.uuid4().hex}",
             priority=priority,
         )
 
-    def _fetch(self, task: Future) -> concurrent.futures.Future[Outcome]:
+    def _fetch(self, future: Future) -> concurrent.futures.Future[Any]:
         """Download a result in the background, so that no wait of ours is without a limit."""
 
-        async def result() -> Outcome:
-            return await task
+        async def result() -> Any:
+            return await future
 
         return asyncio.run_coroutine_threadsafe(result(), self.client.loop.asyncio_loop)
 
-    def _outcome(self, job: Job, result: concurrent.futures.Future[Outcome]) -> Outcome | None:
-        """None if the job's workers died."""
+    def _outcome(self, task: Task, result: concurrent.futures.Future[Any]) -> Any:
+        """None if the task's workers died."""
         try:
             return result.result()
         except KilledWorker:
@@ -133,7 +149,7 @@ class Dispatcher:
         except ImportError as error:
             raise self._other_code("A worker", error) from None
         except Exception as error:
-            return failure(job, f"{type(error).__name__}: {error}")
+            return task.failure(f"{type(error).__name__}: {error}")
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Call a method of the client, and give up on a scheduler that has gone silent."""

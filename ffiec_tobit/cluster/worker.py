@@ -23,7 +23,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 @cache
 def installed_code(modules: tuple[str, ...]) -> str:
     """The package's version here, and the digest of the code that a run needs."""
-    from ffiec_tobit.runs.identity import code_digest
+    from ffiec_tobit.source_digest import code_digest
 
     return f"{version('ffiec-tobit')} (code {code_digest(*modules)[:8]})"
 
@@ -34,8 +34,8 @@ def inspect_worker(modules: tuple[str, ...]) -> str:
     return installed_code(modules)
 
 
-def fit(pickled_job: bytes, packed_sample: bytes, modules: tuple[str, ...], code: str) -> object:
-    """The `Outcome` of a job. A worker that joined unchecked refuses it if its code differs."""
+def run_task(pickled_task: bytes, data: bytes, modules: tuple[str, ...], code: str) -> object:
+    """A task's result. A worker that joined unchecked refuses it if its code differs."""
     if (installed := inspect_worker(modules)) != code:
         raise ImportError(f"it has ffiec-tobit {installed}")
 
@@ -43,10 +43,7 @@ def fit(pickled_job: bytes, packed_sample: bytes, modules: tuple[str, ...], code
 
     from distributed import get_worker
 
-    from ffiec_tobit.runs.fitting import fit_sample
-    from ffiec_tobit.runs.spool import unpack
-
-    return fit_sample(pickle.loads(pickled_job), unpack(packed_sample), get_worker().address)
+    return pickle.loads(pickled_task).run(data, get_worker().address)
 
 
 @cache

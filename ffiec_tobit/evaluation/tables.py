@@ -7,7 +7,6 @@ import polars as pl
 from scipy import special
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.diagnostics import bulk_ess, split_rhat
 from ffiec_tobit.evaluation.scores import crps, randomised_pit, root_mean_square
 from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length, set_column
@@ -45,11 +44,9 @@ PARAMETER_SCHEMA = pl.Schema(
 
 
 def forecast_table(
-    predictive: Predictive, observed: Floats, rng: np.random.Generator, level: float = 0.9
+    predictive: Predictive, observed: Floats, rng: np.random.Generator, level: float
 ) -> pl.DataFrame:
     """One row per unit: its forecast, its two sets, and its scores unless `observed` is NaN."""
-    if not 0 < level < 1:
-        raise InputError(f"The level is {level}. Use a probability between 0 and 1, such as 0.9.")
     observed = np.asarray(observed, dtype=float)
     table, p_zero, censored = predictive.tabulate(), predictive.p_zero(), predictive.censored
     if broken := np.count_nonzero(~np.isfinite(table.grid + table.cdf).all(axis=1)):

@@ -10,6 +10,8 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.panel import Panel
 
+LEAST_SAMPLING = {"draws": 10, "burn": 0, "chains": 1}
+
 
 def require_count(name: str, value: int, least: int = 1) -> None:
     """Refuse a setting that counts something and is too small."""
@@ -37,7 +39,7 @@ class Sampling:
     chains: int = 1
 
     def __post_init__(self) -> None:
-        for name, least in (("draws", 10), ("burn", 0), ("chains", 1)):
+        for name, least in LEAST_SAMPLING.items():
             require_count(name, getattr(self, name), least)
 
 

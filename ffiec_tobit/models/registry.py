@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+from collections.abc import Iterable
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -115,7 +116,7 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
     if name not in _MODELS:
         raise InputError(
             f"There is no model named {name!r}. Choose from {', '.join(_MODELS)}."
-            + (_look_alikes_note() if "pooled" in name.lower() else "")
+            + (f" {look_alikes_note(LOOK_ALIKES)}" if "pooled" in name.lower() else "")
         )
     path, fixed, _ = _MODELS[name]
     module, class_name = f"{__package__}.{path}".rsplit(".", 1)
@@ -125,8 +126,7 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
     if unknown := sorted(options.keys() - set(allowed)):
         raise InputError(
             f"The model {name} has no option {unknown[0]!r}. "
-            f"Its options are: {', '.join(allowed) or 'none'}."
-            + (_look_alikes_note() if name in LOOK_ALIKES else "")
+            f"Its options are: {', '.join(allowed) or 'none'}. {look_alikes_note([name])}".strip()
         )
     if sampling is not None and "sampling" in fields:
         options["sampling"] = sampling
@@ -139,6 +139,9 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
         raise InputError(f"The model {name} cannot use its {where}: {cause}.") from None
 
 
-def _look_alikes_note() -> str:
+def look_alikes_note(names: Iterable[str]) -> str:
+    """A sentence that tells the two apart if either is among these names, or else nothing."""
+    if set(names).isdisjoint(LOOK_ALIKES):
+        return ""
     first, second = (f"{name} ({MODEL_DESCRIPTIONS[name]})" for name in LOOK_ALIKES)
-    return f" Note that {first} is not {second}."
+    return f"Note that {first} is not {second}."

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.panels.selection import History
+from ffiec_tobit.panels.selection import WindowFilings
 from ffiec_tobit.store.reader import Store
 
 
@@ -18,12 +18,12 @@ class BankWindow:
         self._sizes = self._rows("banks", quarters, "assets", "domestic_assets")
         self.units = self._sizes["unit"].unique().sort()
 
-    def history(self) -> History:
+    def filings(self) -> WindowFilings:
         invalid = ~pl.col("status").is_in(["valid", "missing"])
         rows = self._rows("rates", self._quarters, "rate", "loans", invalid)
         rates, loans, is_invalid = self._arrays(rows, len(self._quarters))
         assets, domestic_assets = self._arrays(self._sizes, len(self._quarters))
-        return History(rates, is_invalid == 1, loans, assets, domestic_assets)
+        return WindowFilings(rates, is_invalid == 1, loans, assets, domestic_assets)
 
     def outcomes(self, quarters: Sequence[str]) -> Floats:
         return self._arrays(self._rows("rates", quarters, "rate"), len(quarters))[0]

@@ -25,15 +25,17 @@ _PLACES = {
 }
 
 
-class _Series(NamedTuple):
+class _Regressor(NamedTuple):
+    """The column of which it is the change, and whether it is that of the log."""
+
     level: str
     in_logs: bool
 
 
-_SERIES = {
-    "dlog_hpi": _Series("hpi", in_logs=True),
-    "d_ur": _Series("ur", in_logs=False),
-    "dlog_income": _Series("income", in_logs=True),
+_REGRESSORS = {
+    "dlog_hpi": _Regressor("hpi", in_logs=True),
+    "d_ur": _Regressor("ur", in_logs=False),
+    "dlog_income": _Regressor("income", in_logs=True),
 }
 _LARGEST_LOG_CHANGE = 0.5
 
@@ -91,8 +93,8 @@ def read_scenario(
 
 def _choose_columns(table: TextTable, regressors: Sequence[str]) -> dict[str, str]:
     """For each regressor that the table has, its column of changes or of levels."""
-    meanings = {column: name for name in regressors for column in (name, _SERIES[name].level)}
-    choice = ", ".join(f"{name} or {_SERIES[name].level}" for name in regressors) or "none"
+    meanings = {column: name for name in regressors for column in (name, _REGRESSORS[name].level)}
+    choice = ", ".join(f"{name} or {_REGRESSORS[name].level}" for name in regressors) or "none"
     columns: dict[str, str] = {}
     for column in map(fold, table.columns):
         if column in ("quarter", "state"):
@@ -124,7 +126,7 @@ def _places(table: TextTable) -> pl.Series:
 def _paths(
     table: TextTable, keys: pl.DataFrame, name: str, column: str, quarters: range
 ) -> dict[str, Floats]:
-    values, is_level, in_logs = table.numbers(column), column != name, _SERIES[name].in_logs
+    values, is_level, in_logs = table.numbers(column), column != name, _REGRESSORS[name].in_logs
     if in_logs and is_level:
         table.refuse(values <= 0, column, "but a level must be positive. Correct it")
         values = values.log()

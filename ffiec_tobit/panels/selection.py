@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.errors import InputError
 from ffiec_tobit.panels.sample import Sample
 
-SELECTIONS = ("realtime", "paper")
 Step = tuple[str, Bools]
 """A name, and the banks that pass."""
 
@@ -18,7 +16,7 @@ _OUTLIER_SPREADS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class WindowFilings:
     """Every bank that filed in a window, by quarter. NaN is not reported."""
 
     rates: Floats
@@ -29,12 +27,7 @@ class History:
     domestic_assets: Floats
 
 
-def check_selection(selection: str) -> None:
-    if selection not in SELECTIONS:
-        raise InputError(f"{selection!r} is not a selection. Choose {' or '.join(SELECTIONS)}.")
-
-
-def realtime_steps(past: History, size_limit: float) -> list[Step]:
+def realtime_steps(past: WindowFilings, size_limit: float) -> list[Step]:
     """Every small bank that holds such loans. `past` ends at the forecast origin."""
     return [
         ("holds such loans at the origin", past.loans[:, -1] > 0),
@@ -42,7 +35,7 @@ def realtime_steps(past: History, size_limit: float) -> list[Step]:
     ]
 
 
-def paper_steps(window: History, size_limit: float, has_regressors: Bools) -> list[Step]:
+def paper_steps(window: WindowFilings, size_limit: float, has_regressors: Bools) -> list[Step]:
     """Steps 1 to 5 of the supplement's Appendix D. `window` includes the quarter to forecast."""
     mean_assets = _mean_reported(window.domestic_assets)
     return [
@@ -64,7 +57,6 @@ def apply_steps(steps: list[Step]) -> tuple[Ints, tuple[tuple[str, int], ...]]:
 
 def why_not_qualified(sample: Sample, selection: str) -> str | None:
     """The paper wants over 400 banks and under 80% zeros. Otherwise, a fit must be possible."""
-    check_selection(selection)
     n_banks, y = sample.panel.n_units, sample.panel.y
     if selection == "paper":
         if n_banks <= _PAPER_MIN_BANKS:

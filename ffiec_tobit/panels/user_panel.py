@@ -1,65 +1,74 @@
 """A user's long table, one row per unit and period, as a `Sample`."""
 
-import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.progress import Notify
+from ffiec_tobit.settings import PanelSettings
 from ffiec_tobit.tables.cells import TextTable, fold
 from ffiec_tobit.tables.files import only_file
 from ffiec_tobit.tables.periods import read_periods
 from ffiec_tobit.tables.reading import frame_table, read_table
 
 LEAST_PERIODS = 3
-MOST_HORIZONS = 100
 _SIZES_THAT_SUIT_THE_PRIORS = (0.1, 10.0)
 
+PanelLike = pl.DataFrame | pl.LazyFrame | str | PathLike[str]
 
-def user_sample(
-    data: pl.DataFrame | pl.LazyFrame | str | PathLike[str],
-    *,
-    unit: str = "unit",
-    period: str = "period",
-    y: str = "y",
-    x: Sequence[str] | None = None,
-    holdout: int = 1,
-    horizon: int | None = None,
-    censored: bool = True,
-    scale: float | None = None,
-    notify: Callable[[str], None] = warnings.warn,
-) -> Sample:
-    """Read a frame, or a CSV, Parquet or xlsx file. The panel need not be balanced.
+
+@takes_settings(PanelSettings)
+def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: Any) -> Sample:
+    """Read a long table as arrays. The panel need not be balanced or sorted.
 
     Args:
-        unit, period, y, x: Column names. A row's regressors enter that row's equation.
-        holdout: How many of the last periods with outcomes are kept from the model and scored.
-        horizon: Periods to forecast. By default those that the table has left, and at least one.
-        censored: Whether y is censored at zero. If not, it may be negative.
-        scale: The size of y that priors treat as 1. By default that is the median size of its
-            nonzero values, or 1 if this lies between 0.1 and 10.
+        data: A frame, or a CSV, Parquet or xlsx file, with a row for each unit and period.
         notify: Is told of outcomes left out, regressors carried on, and ids that look alike.
+        **settings
+
+    Returns:
+        The `panel` for a model, with y of shape (N, T + 1) in its own units, and the (N, H)
+        outcomes `observed` after it.
+
+    Example:
+        >>> import polars as pl
+        >>> import ffiec_tobit as ft
+        >>> shop, year = [1] * 4 + [2] * 4, [2021, 2022, 2023, 2024] * 2
+        >>> claims = pl.DataFrame({"shop": shop, "year": year, "y": [0, 3, 1, 2, 4, 0, 0, 5]})
+        >>> sample = ft.user_sample(claims, unit="shop", period="year")
+        >>> sample.panel.y.tolist(), sample.observed.tolist()
+        ([[0.0, 3.0, 1.0], [4.0, 0.0, 0.0]], [[2.0], [5.0]])
     """
-    x_names = (x,) if isinstance(x, str) else tuple(x or ())
-    _check_options((unit, period, y, *x_names), holdout, horizon, scale)
+    if isinstance(settings.get("x"), str):  # here text is one column, whose name may hold a comma
+        settings["x"] = [settings["x"]]
+    return read_panel(data, PanelSettings.among(settings), notify)
+
+
+def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Sample:
+    """`user_sample`, for settings that have been checked."""
+    unit, period, y, x_names = settings.unit, settings.period, settings.y, tuple(settings.x or ())
+    _check_roles((unit, period, y, *x_names))
     name, table = _read(data, (unit, period, y, *x_names))
     ids, outcomes = _unit_ids(table, unit, notify), table.numbers(y).to_numpy()
     periods = read_periods(table, period, ids)
-    if censored:
+    if settings.censored:
         problem = "but censored data cannot be negative. Correct it, or say that y is uncensored,"
         table.refuse(pl.Series(outcomes < 0), y, problem)
     unit_at, period_at = ids.rank("dense").cast(pl.Int64).to_numpy() - 1, periods.positions
     _check_keys(table, unit, period, unit_at, period_at)
 
-    n_past = _count_past_periods(table.label, y, period_at[~np.isnan(outcomes)], holdout)
-    n_periods = n_past + (horizon or max(int(period_at.max()) + 1 - n_past, 1))
+    n_past = _count_past_periods(table.label, y, period_at[~np.isnan(outcomes)], settings.holdout)
+    n_periods = n_past + (settings.horizon or max(int(period_at.max()) + 1 - n_past, 1))
     shape = unit_at.max() + 1, max(n_periods, period_at.max() + 1), 1 + len(x_names)
     wide = np.full(shape, np.nan)
     wide[unit_at, period_at] = np.column_stack([outcomes, *map(table.numbers, x_names)])
@@ -78,8 +87,8 @@ def user_sample(
         x=_filled(all_x[kept], n_past),
         x_names=x_names,
         seasons=periods.seasons(n_periods),
-        censored=censored,
-        scale=scale or _natural_scale(past_y),
+        censored=settings.censored,
+        scale=settings.scale or _natural_scale(past_y),
     )
     return Sample(
         category=name,
@@ -91,23 +100,13 @@ def user_sample(
     )
 
 
-def _check_options(
-    names: Sequence[str], holdout: int, horizon: int | None, scale: float | None
-) -> None:
+def _check_roles(names: Sequence[str]) -> None:
     folded = list(map(fold, names))
     if repeated := [name for name in names if folded.count(fold(name)) > 1]:
         raise InputError(f"The column {repeated[0]!r} is given two roles. Name each column once.")
-    if holdout < 0:
-        raise InputError(f"The holdout is {holdout}. Use 0 or more periods.")
-    if horizon is not None and not 1 <= horizon <= MOST_HORIZONS:
-        raise InputError(f"The horizon is {horizon}. Use 1 to {MOST_HORIZONS} periods.")
-    if scale is not None and not 0 < scale < math.inf:
-        raise InputError(f"The scale is {scale}. Use a positive number, the typical size of y.")
 
 
-def _read(
-    data: pl.DataFrame | pl.LazyFrame | str | PathLike[str], columns: Sequence[str]
-) -> tuple[str, TextTable]:
+def _read(data: PanelLike, columns: Sequence[str]) -> tuple[str, TextTable]:
     """A name for the data, and its table."""
     if isinstance(data, str | PathLike):
         path = Path(data)
@@ -123,7 +122,7 @@ def _read(
     return "panel", frame_table(frame, "The frame")
 
 
-def _unit_ids(table: TextTable, name: str, notify: Callable[[str], None]) -> pl.Series:
+def _unit_ids(table: TextTable, name: str, notify: Notify) -> pl.Series:
     """Integers if that loses nothing, as it would of `007`; otherwise text."""
     text = table.text(name, required=True)
     if text.str.contains(r"^(0|-?[1-9][0-9]{0,17})(\.0)?$").all():
@@ -168,7 +167,7 @@ def _count_past_periods(label: str, y: str, with_outcome: Ints, holdout: int) ->
 
 
 def _usable_outcomes(
-    label: str, y: Floats, x: Floats, x_names: Sequence[str], notify: Callable[[str], None]
+    label: str, y: Floats, x: Floats, x_names: Sequence[str], notify: Notify
 ) -> Floats:
     """Outcomes whose regressors are known. The first period has no equation, so it needs none."""
     lacking: Bools = np.isnan(x) & ~np.isnan(y)[..., None]

@@ -3,7 +3,7 @@
 import json
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
+
+from ffiec_tobit.progress import StepCallback
 
 SECONDS_BETWEEN_LINES = 5.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -39,6 +41,12 @@ def note(message: object, style: str = "") -> None:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, default=str, allow_nan=False))
+
+
+def json_rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
+    """A frame's rows, with null for the NaN and infinity that JSON lacks."""
+    numbers = pl.col(pl.Float32, pl.Float64)
+    return frame.with_columns(pl.when(numbers.is_finite()).then(numbers).name.keep()).to_dicts()
 
 
 def frame_table(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> Table:
@@ -105,7 +113,7 @@ class Throttle:
 
 
 @contextmanager
-def progress(title: str) -> Iterator[Callable[[int, int, str], None]]:
+def progress(title: str) -> Iterator[StepCallback]:
     """Yield a callback `(done, total, detail)` that draws a bar, or logs lines if redirected."""
     if not stderr.is_terminal:
         throttle = Throttle()

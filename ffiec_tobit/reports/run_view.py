@@ -12,21 +12,46 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from ffiec_tobit.reports.console import Throttle, duration, note, stderr, text
-from ffiec_tobit.runs.progress import Progress, Tally
+from ffiec_tobit.runs.progress import RunProgress, Tally
 
 _SECONDS_BETWEEN_FRAMES = 0.2
+_STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
 
 
 @contextmanager
-def live_view() -> Iterator[Callable[[Progress], None]]:
-    """Yield a callback for the `progress` keyword of any run."""
+def live_view() -> Iterator[Callable[[RunProgress], None]]:
+    """The commands' progress display, for a script or a notebook. It writes to stderr.
+
+    Returns:
+        A context manager that gives a callback for the `progress` keyword of any run.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> with ft.live_view() as progress:
+        ...     run = ft.backtest("store", "runs/seen", models="linear-pooled", progress=progress)
+    """
+    heading = ""
+
+    def show(progress: RunProgress) -> None:
+        nonlocal heading
+        if progress.heading not in ("", heading):
+            heading = progress.heading
+            note(heading, "bold")
+        draw(progress)
+
+    with _display() as draw:
+        yield show
+
+
+@contextmanager
+def _display() -> Iterator[Callable[[RunProgress], None]]:
     if not stderr.is_terminal and not stderr.is_jupyter:
         yield _PlainLines()
         return
     with Live(console=stderr, auto_refresh=False, transient=True, redirect_stdout=False) as live:
         drawn = (0.0, "")
 
-        def draw(progress: Progress) -> None:
+        def draw(progress: RunProgress) -> None:
             nonlocal drawn
             when, stage = drawn
             if progress.stage != stage or time.monotonic() - when >= _SECONDS_BETWEEN_FRAMES:
@@ -36,10 +61,10 @@ def live_view() -> Iterator[Callable[[Progress], None]]:
         yield draw
 
 
-def render(progress: Progress) -> RenderableType:
+def render(progress: RunProgress) -> RenderableType:
     lines: list[RenderableType] = [text(_headline(progress), "bold")]
-    if progress.stage == "planning":
-        lines.append(ProgressBar(progress.windows_total, progress.windows_done, width=40))
+    if progress.stage in _STEP_TITLES:
+        lines.append(ProgressBar(progress.steps_total, progress.steps_done, width=40))
     if progress.stage == "fitting":
         lines.append(_categories(progress.categories))
         lines += [text(describe_trouble(row), "yellow") for row in progress.troubled]
@@ -62,7 +87,7 @@ class _PlainLines:
         self._stage = ""
         self._throttle = Throttle()
 
-    def __call__(self, progress: Progress) -> None:
+    def __call__(self, progress: RunProgress) -> None:
         is_new, self._stage = progress.stage != self._stage, progress.stage
         if is_new and progress.stage == "fitting" and (dashboard := _dashboard(progress)):
             note(dashboard)
@@ -70,14 +95,13 @@ class _PlainLines:
             note(_headline(progress))
 
 
-def _headline(progress: Progress) -> str:
-    match progress.stage:
-        case "connecting":
-            return f"Connecting to {progress.detail}"
-        case "planning":
-            return f"Building panels: {progress.windows_done}/{progress.windows_total}"
-        case "starting":
-            return "Starting workers on this machine"
+def _headline(progress: RunProgress) -> str:
+    if title := _STEP_TITLES.get(progress.stage):
+        return f"{title}: {progress.steps_done}/{progress.steps_total} {progress.detail}"
+    if progress.stage == "connecting":
+        return f"Connecting to {progress.detail}"
+    if progress.stage == "starting":
+        return "Starting workers on this machine"
     parts = [f"Fits: {progress.done}/{progress.total}"]
     for status in ("unconverged", "failed"):
         if count := sum(tally.statuses[status] for tally in progress.categories.values()):
@@ -98,7 +122,7 @@ def _categories(categories: Mapping[str, Tally]) -> Table:
     for column in table.columns[2:5]:
         column.justify = "right"
     for name, tally in sorted(categories.items()):
-        best = tally.best_model()
+        best = tally.leader()
         table.add_row(
             text(name),
             ProgressBar(tally.total, tally.done, width=16),
@@ -110,7 +134,7 @@ def _categories(categories: Mapping[str, Tally]) -> Table:
     return table
 
 
-def _dashboard(progress: Progress) -> str | None:
+def _dashboard(progress: RunProgress) -> str | None:
     """A local cluster serves its dashboard only if bokeh is installed."""
     if not progress.dashboard or ("127.0.0.1" in progress.dashboard and not find_spec("bokeh")):
         return None

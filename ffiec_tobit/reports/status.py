@@ -1,15 +1,19 @@
 """The console's view of a store: an update, the quality report and a window's selection."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import parse_quarter, spans
-from ffiec_tobit.reports.console import print_frame, say
+from ffiec_tobit.reports.console import note, print_frame, say
 from ffiec_tobit.store.ingest import IngestReport
 from ffiec_tobit.store.manifest import WHOLE, Change
 from ffiec_tobit.store.status import SourceCoverage, Status
+
+if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
+    from ffiec_tobit.store.refresh import RefreshReport
 
 _MAX_LISTED = 8
 
@@ -21,6 +25,17 @@ def print_ingest(report: IngestReport) -> None:
         _print_changes(report.changes)
     else:
         say("The store is up to date: no data changed.")
+
+
+def print_refresh(report: "RefreshReport") -> None:
+    say(
+        f"Files: {len(report.downloaded)} new or revised, {len(report.unchanged)} unchanged, "
+        f"{len(report.failures)} failed."
+    )
+    if report.ingested.changes or not report.failures:
+        print_ingest(report.ingested)
+    for failure in report.failures:
+        note(failure.message, "red")
 
 
 def print_status(status: Status) -> None:

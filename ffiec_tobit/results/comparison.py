@@ -1,30 +1,36 @@
 """Compare the models of one run, or of several."""
 
 from collections import Counter
-from pathlib import Path
 
 import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
-from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.reader import Run, RunLike, open_run
 
 _BENCHMARK = "tobit"
 
 
-def compare(*runs: Run | str | Path, baseline: str | None = None) -> pl.DataFrame:
+def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
     """Each model's mean log score and CRPS less the baseline's, on the units that both scored.
 
     Args:
-        runs: Run folders. A model that is in several is named `FOLDER:MODEL`.
+        *runs: Runs, or their folders. A model that is in several is named `FOLDER:MODEL`.
         baseline: By default `tobit`, or else the first model of the first run.
 
     Returns:
         A row for each category, horizon and model: `n` forecasts of `n_targets` periods, and for
         `lps` and `crps` the `_difference`, its standard error `_se` and its two-sided `_p`.
         Standard errors allow for shocks common to a period, and for units that recur.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> models = "linear-pooled,linear-bayes"
+        >>> run = ft.backtest("store", "runs/two", categories="CON", models=models)
+        >>> ft.compare(run, baseline="linear-pooled").select("model", "baseline").rows()
+        [('linear-bayes', 'linear-pooled')]
     """
-    forecasts = _scored_forecasts([run if isinstance(run, Run) else Run(run) for run in runs])
+    forecasts = _scored_forecasts([open_run(run) for run in runs])
     models = forecasts["model"].unique(maintain_order=True).to_list()
     if len(models) < 2:
         raise InputError(

@@ -1,33 +1,40 @@
 """A run's tables as flat frames, for CSV files and for other forecasting tools."""
 
-from pathlib import Path
-
 import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import LABEL_PATTERN, first_day, parse_quarter
-from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.reader import RunLike, open_run
 
 _STATSFORECAST = "statsforecast"
 # Our columns, and what statsforecast puts after a model's name for each.
 _STATSFORECAST_SUFFIXES = {"mean": "", "q05": "-lo-90", "q95": "-hi-90"}
 
 
-def export(
-    run: Run | str | Path, table: str = "forecasts", *, layout: str = "flat"
-) -> pl.DataFrame:
+def export(run: RunLike, table: str = "forecasts", *, layout: str = "flat") -> pl.DataFrame:
     """One of a run's tables, with a plain value in every cell.
 
     Args:
+        run: A run, or its folder.
+        table: One of the run's `tables`.
         layout: `flat` keeps the table's columns, and spreads each set over four. `statsforecast`
             gives the forecasts as `unique_id`, `ds`, `cutoff`, `y`, and for each model its mean
             and the central 90% interval, such as `tobit`, `tobit-lo-90` and `tobit-hi-90`.
+
+    Returns:
+        A frame that CSV can hold, in the table's own units.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> run = ft.backtest("store", "runs/first", categories="CON", models="linear-bayes")
+        >>> ft.export(run, layout="statsforecast").columns[:5]
+        ['unique_id', 'ds', 'cutoff', 'y', 'linear-bayes']
     """
     if layout not in ("flat", _STATSFORECAST):
         raise InputError(f"{layout!r} is not a layout. Choose flat or {_STATSFORECAST}.")
     if layout == _STATSFORECAST and table != "forecasts":
         raise InputError(f"Only forecasts have a {_STATSFORECAST} layout. Export {table} flat.")
-    run = run if isinstance(run, Run) else Run(run)
+    run = open_run(run)
     rows = run.table(table)
     if layout == _STATSFORECAST:
         return _as_statsforecast(rows, one_panel=run.record["command"] == "fit")

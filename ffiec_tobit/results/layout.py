@@ -33,6 +33,14 @@ class Part(NamedTuple):
     schema: pl.Schema | None = None
 
 
+class FitFiles(NamedTuple):
+    """The names, without a suffix, of one fit's files and of its window's."""
+
+    stem: str
+    sample_stem: str
+    keeps_draws: bool
+
+
 def table_part(table: str, stem: str, frame: pl.DataFrame) -> Part:
     content = io.BytesIO()
     frame.write_parquet(content)

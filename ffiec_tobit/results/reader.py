@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
 
 # An open file costs Polars far more memory than the one row that it may hold.
@@ -22,11 +23,23 @@ _MEAN_SCORES = (
 
 
 class Run:
-    """The results in a run folder. docs/tables.md describes each table.
+    """The results in a run folder. docs/tables.md describes each table and column.
+
+    Args:
+        path: The folder that was the `out` of a run.
 
     Attributes:
-        path: The folder.
+        path: That folder.
         record: The content of `run.json`: settings, input hashes and versions.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> _ = ft.backtest("store", "runs/first", categories="CON", models="linear-pooled")
+        >>> run = ft.Run("runs/first")
+        >>> run.tables
+        ['fits', 'forecasts', 'parameters', 'scores', 'selection', 'traces', 'units']
+        >>> run.summary().select("category", "model").rows()
+        [('CON', 'linear-pooled')]
     """
 
     def __init__(self, path: str | Path) -> None:
@@ -42,10 +55,25 @@ class Run:
         return layout.table_names(self.path)
 
     def scan(self, name: str) -> pl.LazyFrame:
-        """A table, lazily: the forecasts of a whole study may not fit in memory."""
+        """A table, lazily: the forecasts of a whole study may not fit in memory.
+
+        Args:
+            name: One of `tables`.
+
+        Returns:
+            The rows of all its fits.
+        """
         return pl.scan_parquet(self._files(name), glob=False)
 
     def table(self, name: str) -> pl.DataFrame:
+        """A whole table.
+
+        Args:
+            name: One of `tables`.
+
+        Returns:
+            The rows of all its fits, in the order of category, start and model.
+        """
         files = self._files(name)
         batches = (files[at : at + _FILES_AT_ONCE] for at in range(0, len(files), _FILES_AT_ONCE))
         try:
@@ -59,22 +87,35 @@ class Run:
 
     @property
     def forecasts(self) -> pl.DataFrame:
+        """A row for each fit, unit and horizon, in the units of y: for banks, percent a year."""
         return self.table("forecasts")
 
     @property
     def scores(self) -> pl.DataFrame:
+        """A row for each fit and horizon: its mean scores, and its sets' coverage and length."""
         return self.table("scores")
 
     @property
     def parameters(self) -> pl.DataFrame:
+        """A row for each fit and common parameter: its estimate and its convergence."""
         return self.table("parameters")
 
     @property
     def fits(self) -> pl.DataFrame:
+        """A row for each fit: its status, message and seconds."""
         return self.table("fits")
 
     def draws_file(self, model: str, category: str, start: str) -> Path:
-        """The file for `arviz.from_netcdf` that a run with `keep_draws` wrote for one fit."""
+        """Where a run with `keep_draws` wrote one fit's draws.
+
+        Args:
+            model: The fit's model, as in `fits`.
+            category: Its category.
+            start: Its window's start.
+
+        Returns:
+            A file for `arviz.from_netcdf`.
+        """
         for key in self.fits.filter(model=model, category=category, start=start)["key"]:
             file = self.path / layout.DRAWS / f"{layout.part_stem(key, category, start, model)}.nc"
             if file.exists():
@@ -85,20 +126,19 @@ class Run:
         )
 
     def summary(self) -> pl.DataFrame:
-        """Scores by category, horizon and model, over all windows' forecasts; the best first."""
-        n = pl.col("n")
-        groups = ["category", "horizon", "model"]
-        windows = self.scores.filter(n > 0).with_columns(pl.col("rmse") ** 2)
-        # Lists keep the order of the sums, and with it their last digits, the same in every run.
-        totals = (
-            windows.sort("start")
-            .group_by(groups)
-            .agg(pl.len().alias("windows"), n.sum(), pl.col(_MEAN_SCORES) * n)
-        )
+        """The table that closes a backtest.
+
+        Returns:
+            A row for each category, horizon and model, with scores over the `n` forecasts of all
+            its `windows`. The best comes first, judged on the windows that all models scored.
+        """
+        groups, scores = ["category", "horizon", "model"], self.scores
+        places = rank_models(scores, "category", "horizon").select(groups).with_row_index("place")
         return (
-            totals.with_columns(pl.col(_MEAN_SCORES).list.sum() / n)
-            .with_columns(pl.col("rmse").sqrt())
-            .sort("category", "horizon", -pl.col("lps"), "model")
+            pool_scores(scores, *groups)
+            .join(places, on=groups, how="left")
+            .sort("category", "horizon", "place", "model")
+            .select(*groups, "windows", "n", *_MEAN_SCORES)
         )
 
     def _files(self, name: str) -> list[Path]:
@@ -107,6 +147,14 @@ class Run:
                 f"The run in {self.path} has no table {name!r}. It has {', '.join(self.tables)}."
             )
         return sorted((self.path / name).glob("*.parquet"))
+
+
+RunLike = Run | str | Path
+
+
+def open_run(run: RunLike) -> Run:
+    """A run as its folder is now. A `Run` that was made earlier may have an older record."""
+    return Run(run.path if isinstance(run, Run) else run)
 
 
 def _is_unreadable(file: Path) -> bool:

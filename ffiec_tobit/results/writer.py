@@ -3,20 +3,21 @@
 import json
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
-from filelock import FileLock, Timeout
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.layout import Part
-from ffiec_tobit.runs.fitting import FIT_TABLES, SAMPLE_TABLES, Job
+from ffiec_tobit.results.layout import FitFiles, Part
+from ffiec_tobit.results.schema import FIT_TABLES, SAMPLE_TABLES
+from ffiec_tobit.storage.atomic import write_atomically, write_durably
+from ffiec_tobit.storage.locking import LOCK, hold_folder
 
-_LOCK = ".lock"
 _SCRATCH = ".writing"
-_IGNORED = {_LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
+_IGNORED = {LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
 
 
 class SchemaConflict(Exception):
@@ -29,7 +30,7 @@ class RunFolder:
     def __init__(self, path: str | Path, command: str, simulated: bool) -> None:
         self.path = Path(path).expanduser()
         self._kind = {"command": command, "simulated": simulated}
-        self._lock = FileLock(self.path / _LOCK, timeout=0)
+        self._claim: ExitStack | None = None
         self._schemas: dict[str, pl.Schema] = {}
         self._refuse_if_foreign()
 
@@ -37,9 +38,10 @@ class RunFolder:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._lock.is_locked:
+        if self._claim is not None:
             shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
-            self._lock.release()
+            self._claim.close()
+            self._claim = None
 
     @property
     def exists(self) -> bool:
@@ -47,15 +49,14 @@ class RunFolder:
 
     def claim(self) -> None:
         """Become the folder's only writer, and make it a run folder if it is new."""
-        if self._lock.is_locked:
+        if self._claim is not None:
             return
-        self.path.mkdir(parents=True, exist_ok=True)
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"Another run is writing to {self.path}. Wait for it to end, or use another --out."
-            ) from None
+        claim = ExitStack()
+        if_taken = (
+            f"Another run is writing to {self.path}. Wait for it to end, or use another --out."
+        )
+        claim.enter_context(hold_folder(self.path, if_taken))
+        self._claim = claim
         self._refuse_if_foreign()
         shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
         (self.path / _SCRATCH).mkdir()
@@ -70,22 +71,23 @@ class RunFolder:
         content = json.dumps(heading | dict(record), indent=2, default=str) + "\n"
         self._write(self.path / layout.RECORD, content.encode())
 
-    def finished_keys(self, jobs: Iterable[Job]) -> set[str]:
-        """The jobs whose files are all here, in the tables or set aside. A failed fit has one."""
+    def finished(self, fits: Iterable[FitFiles]) -> set[FitFiles]:
+        """The fits whose files are all here, in the tables or set aside. A failed fit has one."""
         held = {(file.parent.name, file.stem) for file in self._parts() if file.stat().st_size}
-        return {job.key for job in jobs if held.issuperset(_needed_files(job))}
+        return {fit for fit in fits if held.issuperset(_needed_files(fit))}
 
-    def reconcile(self, jobs: list[Job], finished: set[str]) -> int:
-        """Leave in the tables the finished fits of these jobs, and nothing else.
+    def reconcile(self, finished: list[FitFiles], missing: list[FitFiles]) -> int:
+        """Leave in the tables the finished fits of a grid, and nothing else.
 
-        What a job will replace is deleted. Fits that the grid does not ask for are set aside,
-        and come back when it does. Returns how many were set aside.
+        What a missing fit will replace is deleted. Fits that the grid does not ask for are set
+        aside, and come back when it does. Returns how many were set aside.
         """
-        kept = {job.stem for job in jobs if job.key in finished} | {job.sample_stem for job in jobs}
+        fits = finished + missing
+        kept = {fit.stem for fit in finished} | {fit.sample_stem for fit in fits}
         subjects = {
-            layout.part_subject(stem) for job in jobs for stem in (job.stem, job.sample_stem)
+            layout.part_subject(stem) for fit in fits for stem in (fit.stem, fit.sample_stem)
         }
-        if len(finished) < len(jobs):
+        if missing:
             self._drop_report()
         returning, set_aside = [], 0
         for file in list(self._parts()):
@@ -144,14 +146,11 @@ class RunFolder:
             self._write(self.path / table / layout.SCHEMA_FILE, content)
             return
         staged = self.path / _SCRATCH / table
-        staged.mkdir()
-        (staged / layout.SCHEMA_FILE).write_bytes(content)
+        write_durably(staged / layout.SCHEMA_FILE, content)
         staged.replace(self.path / table)
 
     def _write(self, target: Path, content: bytes) -> None:
-        staged = self.path / _SCRATCH / "file"
-        staged.write_bytes(content)
-        staged.replace(target)
+        write_atomically(target, content, scratch=self.path / _SCRATCH)
 
     def _drop_report(self) -> None:
         (self.path / layout.REPORT).unlink(missing_ok=True)
@@ -174,11 +173,11 @@ class RunFolder:
             )
 
 
-def _needed_files(job: Job) -> Iterator[tuple[str, str]]:
-    yield from ((table, job.stem) for table in FIT_TABLES)
-    yield from ((table, job.sample_stem) for table in SAMPLE_TABLES)
-    if job.keep_draws:
-        yield layout.DRAWS, job.stem
+def _needed_files(fit: FitFiles) -> Iterator[tuple[str, str]]:
+    yield from ((table, fit.stem) for table in FIT_TABLES)
+    yield from ((table, fit.sample_stem) for table in SAMPLE_TABLES)
+    if fit.keeps_draws:
+        yield layout.DRAWS, fit.stem
 
 
 def _is_table(file: Path) -> bool:

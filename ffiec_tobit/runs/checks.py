@@ -1,6 +1,7 @@
 """Model checks, made on the worker while it holds the draws. docs/report.md lists the tables."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -20,13 +21,34 @@ _PRIOR_DRAWS = 100
 
 
 def check_fit(sample: Sample, fit: Fit, *, seed: int = 0) -> dict[str, pl.DataFrame]:
-    """Check a panel Tobit fit against its sample. The tables are those of a run with `checks`."""
+    """Check a panel Tobit fit against its sample, by simulating panels from it.
+
+    Args:
+        sample: From `build_sample` or `user_sample`.
+        fit: A fit of `sample.panel` by a model of the Tobit family.
+        seed: Of the simulations.
+
+    Returns:
+        By name, the tables of a run with `checks`, in the units of y. `checks` has a row with the
+        verdict of each check; docs/report.md describes the others.
+
+    Example:
+        >>> import numpy as np
+        >>> import ffiec_tobit as ft
+        >>> sample = ft.build_sample("store", "CON", "2016Q1")
+        >>> model = ft.make_model("tobit", ft.Sampling(draws=100, burn=100))
+        >>> tables = ft.check_fit(sample, model.fit(sample.panel, np.random.default_rng(0)))
+        >>> tables["checks"]["check"][:2].to_list()
+        ['last_value', 'zero_count']
+    """
     return Checks()(sample, fit, np.random.default_rng(seed))
 
 
 @dataclass(frozen=True)
 class Checks:
     """The extra tables of a run with `checks`."""
+
+    stream: ClassVar[str] = "Checks"
 
     @staticmethod
     def apply_to(model: Model) -> bool:

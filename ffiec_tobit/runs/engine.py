@@ -6,7 +6,9 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
+
+import polars as pl
 
 from ffiec_tobit.cluster.connection import (
     connect,
@@ -17,33 +19,38 @@ from ffiec_tobit.cluster.connection import (
 from ffiec_tobit.cluster.dispatch import Dispatcher
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder, SchemaConflict
-from ffiec_tobit.runs.fitting import Recipe, failure
+from ffiec_tobit.runs.fitting import Recipe
 from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.identity import code_digest
-from ffiec_tobit.runs.planning import Plan, make_plan, make_recipes
-from ffiec_tobit.runs.progress import Progress
-from ffiec_tobit.runs.settings import Settings, SettingsKeywords, check_settings
+from ffiec_tobit.runs.planning import Plan, make_plan
+from ffiec_tobit.runs.progress import RunProgress
+from ffiec_tobit.runs.recipes import make_recipes
 from ffiec_tobit.runs.spool import Spool
+from ffiec_tobit.settings import Controls, RunSettings
+from ffiec_tobit.source_digest import code_digest
 
 _PACKAGES = ("ffiec-tobit", "numpy", "scipy", "numba", "polars", "distributed")
 
 
-def plan_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) -> Plan:
+def plan_grid(grid: Grid, out: str | Path, **keywords: Any) -> pl.DataFrame:
     """What `run_grid` would do. Nothing is written and no cluster is started."""
-    settings = check_settings(keywords)
+    settings = RunSettings.among(keywords)
     folder = RunFolder(out, grid.command, grid.simulated)
-    progress = Progress(settings.progress, grid.size)
+    progress = RunProgress(Controls.among(keywords).progress, grid.heading)
     plan = make_plan(grid, make_recipes(grid, settings), settings.keep_draws, progress, None)
-    plan.finished = folder.finished_keys(plan.jobs)
-    return plan
+    plan.find_finished(folder)
+    return plan.frame()
 
 
-def run_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) -> Run:
-    """Fit every model to every sample, but for the fits that `out` already holds."""
-    settings = check_settings(keywords)
+def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
+    """Fit every model to every sample, but for the fits that `out` already holds.
+
+    Of the keywords it reads those of `RunSettings`, and `progress`.
+    """
+    settings = RunSettings.among(keywords)
     recipes = make_recipes(grid, settings)
+    modules = [name for recipe in recipes for name in recipe.modules]
     folder = RunFolder(out, grid.command, grid.simulated)
-    progress = Progress(settings.progress, grid.size)
+    progress = RunProgress(Controls.among(keywords).progress, grid.heading)
     with folder, ExitStack() as stack:
         # All that can be refused comes before the first change to the folder.
         if folder.exists:
@@ -51,14 +58,15 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) 
         dispatcher = None
         if (scheduler := existing_scheduler(settings)) is not None:
             progress.enter("connecting", str(scheduler))
-            dispatcher = Dispatcher(stack.enter_context(connect(scheduler)), recipes)
+            dispatcher = Dispatcher(stack.enter_context(connect(scheduler)), modules)
             dispatcher.check_installations()
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
         plan = make_plan(grid, recipes, settings.keep_draws, progress, spool)
 
         folder.claim()
-        plan.finished = folder.finished_keys(plan.jobs)
-        set_aside = folder.reconcile(plan.jobs, plan.finished)
+        plan.find_finished(folder)
+        finished = [job.files for job in plan.jobs if job.key in plan.finished]
+        set_aside = folder.reconcile(finished, [job.files for job in plan.missing])
         record = _describe(grid, settings, recipes, plan, set_aside)
         folder.write_record({"status": "running"} | record)
         for job in plan.jobs:
@@ -71,31 +79,37 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Unpack[SettingsKeywords]) 
                 if dispatcher is None:
                     progress.enter("starting")
                     workers = min(default_workers(settings), len(plan.missing))
-                    dispatcher = Dispatcher(stack.enter_context(local_cluster(workers)), recipes)
+                    dispatcher = Dispatcher(stack.enter_context(local_cluster(workers)), modules)
                 _fit_missing(plan, spool, dispatcher, folder, progress)
             status = "finished"
         finally:
             record["counts"]["fitted"] = progress.done - len(plan.finished)
             folder.write_record({"status": status, "seconds": progress.seconds_elapsed} | record)
+    run = Run(folder.path)
+    if grid.finish is not None:
+        grid.finish(run, progress)
     progress.enter("finished")
-    return Run(folder.path)
+    return run
 
 
 def _fit_missing(
-    plan: Plan, spool: Spool, dispatcher: Dispatcher, folder: RunFolder, progress: Progress
+    plan: Plan, spool: Spool, dispatcher: Dispatcher, folder: RunFolder, progress: RunProgress
 ) -> None:
     progress.dashboard = dispatcher.client.dashboard_link
-    for job, outcome in dispatcher.outcomes(plan.missing, spool, progress.count_workers):
+    outcomes = dispatcher.outcomes(
+        plan.missing, lambda job: spool.packed(job.sample_key), progress.count_workers
+    )
+    for job, outcome in outcomes:
         try:
             folder.commit(outcome.parts)
         except SchemaConflict as conflict:
-            outcome = failure(job, str(conflict), outcome.row["worker"])
+            outcome = job.failure(str(conflict), outcome.row["worker"])
             folder.commit(outcome.parts)
         progress.record(outcome.row, outcome.scores, plan.seconds[job.key])
 
 
 def _describe(
-    grid: Grid, settings: Settings, recipes: list[Recipe], plan: Plan, set_aside: int
+    grid: Grid, settings: RunSettings, recipes: list[Recipe], plan: Plan, set_aside: int
 ) -> dict[str, Any]:
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -108,6 +122,7 @@ def _describe(
         },
         "counts": {"fits": len(plan.jobs), "reused": len(plan.finished), "set_aside": set_aside},
         "skipped": [window._asdict() for window in plan.skipped],
+        **grid.more_record,
         "inputs": dict(grid.inputs),
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},

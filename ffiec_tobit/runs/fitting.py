@@ -5,7 +5,7 @@ import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
@@ -13,44 +13,14 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
-from ffiec_tobit.evaluation.tables import (
-    FORECAST_SCHEMA,
-    PARAMETER_SCHEMA,
-    SCORE_SCHEMA,
-    forecast_table,
-    parameter_table,
-    score_table,
-)
+from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table
 from ffiec_tobit.models.interface import Fit, Model
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.results.draws import TRACE_SCHEMA, netcdf_bytes, posterior_draws, trace_table
-from ffiec_tobit.results.layout import DRAWS, Part, part_stem, table_part
+from ffiec_tobit.results.draws import netcdf_bytes, posterior_draws, trace_table
+from ffiec_tobit.results.layout import DRAWS, FitFiles, Part, part_stem, table_part
+from ffiec_tobit.results.schema import FIT_TABLES
 from ffiec_tobit.runs.identity import generator
-
-_LABELS = pl.Schema({"model": pl.String, "category": pl.String, "start": pl.String})
-_FORECAST_KEYS = pl.Schema(
-    {"unit": pl.Int64, "origin": pl.String, "target": pl.String, "horizon": pl.Int64}
-)
-_FIT_COLUMNS = pl.Schema(
-    {
-        "status": pl.String,
-        "message": pl.String,
-        "n_units": pl.Int64,
-        "seconds_sampling": pl.Float64,
-        "seconds_scoring": pl.Float64,
-        "worker": pl.String,
-        "key": pl.String,
-    }
-)
-# The tables that every fit has. A user's panel may have another type of `unit`.
-FIT_TABLES = {
-    "fits": pl.Schema({**_LABELS, **_FIT_COLUMNS}),
-    "forecasts": pl.Schema({**_LABELS, **_FORECAST_KEYS, **FORECAST_SCHEMA}),
-    "scores": pl.Schema({**_LABELS, "horizon": pl.Int64(), **SCORE_SCHEMA}),
-    "parameters": pl.Schema({**_LABELS, **PARAMETER_SCHEMA}),
-    "traces": pl.Schema({**_LABELS, **TRACE_SCHEMA}),
-}
-SAMPLE_TABLES = ("units", "selection")
+from ffiec_tobit.runs.spool import unpack
 
 
 class Extra(Protocol):
@@ -60,6 +30,9 @@ class Extra(Protocol):
     types for every fit; `model`, `category` and `start` are added to it. One that is named like
     a table that the fit has already, such as `forecasts`, adds columns to its rows.
     """
+
+    stream: ClassVar[str]
+    """The name of its random numbers. Another name gives other draws, so it never changes."""
 
     def __call__(
         self, sample: Sample, fit: Fit, rng: np.random.Generator
@@ -82,9 +55,17 @@ class Recipe:
         return (__name__, *(type(part).__module__ for part in (self.model, *self.extras)))
 
 
+class Outcome(NamedTuple):
+    """A fit's files, its row of `fits`, and its scores for the nearest horizon."""
+
+    parts: list[Part]
+    row: dict[str, Any]
+    scores: dict[str, Any]
+
+
 @dataclass(frozen=True, slots=True)
 class Job:
-    """One recipe for one sample."""
+    """One recipe for one sample. It is the task that a cluster runs."""
 
     recipe: Recipe
     category: str
@@ -99,32 +80,22 @@ class Job:
         return {"model": self.recipe.name, "category": self.category, "start": self.start}
 
     @property
-    def stem(self) -> str:
-        return part_stem(self.key, self.category, self.start, self.recipe.name)
+    def files(self) -> FitFiles:
+        return FitFiles(
+            part_stem(self.key, self.category, self.start, self.recipe.name),
+            part_stem(self.sample_key, self.category, self.start),
+            self.keep_draws,
+        )
 
-    @property
-    def sample_stem(self) -> str:
-        return part_stem(self.sample_key, self.category, self.start)
+    def run(self, data: bytes, worker: str) -> Outcome:
+        """Fit, forecast and score. An error is an outcome too, so that the other fits go on."""
+        try:
+            return _fit_and_score(self, unpack(data), worker)
+        except Exception as error:
+            return self.failure(_cause(error), worker)
 
-
-class Outcome(NamedTuple):
-    """A fit's files, its row of `fits`, and its scores for the nearest horizon."""
-
-    parts: list[Part]
-    row: dict[str, Any]
-    scores: dict[str, Any]
-
-
-def fit_sample(job: Job, sample: Sample, worker: str) -> Outcome:
-    """Fit, forecast and score. An error is an outcome too, so that the other fits go on."""
-    try:
-        return _fit_and_score(job, sample, worker)
-    except Exception as error:
-        return failure(job, _cause(error), worker)
-
-
-def failure(job: Job, message: str, worker: str | None = None) -> Outcome:
-    return _outcome(job, [], {}, status="failed", message=message, worker=worker)
+    def failure(self, cause: str, worker: str | None = None) -> Outcome:
+        return _outcome(self, [], {}, status="failed", message=cause, worker=worker)
 
 
 def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
@@ -142,16 +113,17 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
         "traces": trace_table(posterior),
     }
     for extra in recipe.extras:
-        rng = generator(recipe.seed, *identity, type(extra).__name__)
+        rng = generator(recipe.seed, *identity, extra.stream)
         for name, rows in extra(sample, fit, rng).items():
             tables[name] = tables[name].hstack(rows) if name in tables else rows
     converged, message = verdict(tables["parameters"], fit.warnings)
     scored = time.perf_counter()
 
-    parts = [table_part(name, job.stem, _label(rows, job.labels)) for name, rows in tables.items()]
+    stem = job.files.stem
+    parts = [table_part(name, stem, _label(rows, job.labels)) for name, rows in tables.items()]
     parts += _sample_parts(job, sample)
     if job.keep_draws and posterior:
-        parts.append(Part(DRAWS, f"{job.stem}.nc", netcdf_bytes(posterior)))
+        parts.append(Part(DRAWS, f"{stem}.nc", netcdf_bytes(posterior)))
     return _outcome(
         job,
         parts,
@@ -186,8 +158,8 @@ def _sample_parts(job: Job, sample: Sample) -> list[Part]:
         orient="row",
     )
     return [
-        table_part("units", job.sample_stem, _label(sample.units, labels)),
-        table_part("selection", job.sample_stem, _label(steps, labels)),
+        table_part("units", job.files.sample_stem, _label(sample.units, labels)),
+        table_part("selection", job.files.sample_stem, _label(steps, labels)),
     ]
 
 
@@ -200,7 +172,7 @@ def _outcome(job: Job, parts: list[Part], scores: dict[str, Any], **cells: Any) 
     schema = FIT_TABLES["fits"]
     row = dict.fromkeys(schema) | job.labels | cells | {"n_units": job.n_units, "key": job.key}
     # The row of `fits` goes last: once it is on disk, the whole fit is.
-    last = table_part("fits", job.stem, pl.DataFrame([row], schema=schema))
+    last = table_part("fits", job.files.stem, pl.DataFrame([row], schema=schema))
     return Outcome([*parts, last], row, scores)
 
 

@@ -4,23 +4,18 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import polars as pl
-
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.fitting import Extra
+from ffiec_tobit.runs.progress import RunProgress
 
 
-class Skipped(NamedTuple):
+class SkippedWindow(NamedTuple):
     """A window that is left out of the grid."""
 
     category: str
     start: str
     reason: str
-
-
-def summarise_scores(run: Run) -> dict[str, pl.DataFrame]:
-    return {"scores": run.summary()}
 
 
 @dataclass(frozen=True)
@@ -37,11 +32,13 @@ class Grid:
         extras: More tables to make from each fit.
         default_models: What to fit if the user names no model.
         default_options: Model options by `pattern.name`, which the user's own override.
-        summarise: The closing tables of the finished run, by name.
+        heading: A few words for the progress display to open with.
+        more_record: More keys of `run.json`.
+        finish: A last step once the tables are complete, such as the report.
     """
 
     command: str
-    samples: Iterable[Sample | Skipped]
+    samples: Iterable[Sample | SkippedWindow]
     size: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, str] = field(default_factory=dict)
@@ -49,4 +46,6 @@ class Grid:
     extras: tuple[Extra, ...] = ()
     default_models: tuple[str, ...] = ("tobit",)
     default_options: Mapping[str, Any] = field(default_factory=dict)
-    summarise: Callable[[Run], Mapping[str, pl.DataFrame]] = summarise_scores
+    heading: str = ""
+    more_record: Mapping[str, Any] = field(default_factory=dict)
+    finish: Callable[[Run, RunProgress], object] | None = None

@@ -1,4 +1,4 @@
-"""Digests of data, settings and code: they name a fit's results and seed its randomness."""
+"""Digests of data and settings: they name a fit's results and seed its randomness."""
 
 import dataclasses
 import hashlib
@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
-
-from ffiec_tobit.source_digest import module_path, source_digest
 
 KEY_LENGTH = 20
 
@@ -23,12 +21,6 @@ def digest(*values: object) -> str:
 def generator(seed: int, *identity: str) -> np.random.Generator:
     """Random numbers that depend on the run's seed and on these names, and on nothing else."""
     return np.random.default_rng([seed, int(digest(*identity), 16)])
-
-
-def code_digest(*modules: str) -> str:
-    """A hash of these modules' code, so an edit to one family leaves the others' results valid."""
-    own = (module_path(name) for name in modules if name.startswith("ffiec_tobit."))
-    return source_digest(*own)[:KEY_LENGTH]
 
 
 def _chunks(value: object) -> Iterator[bytes]:

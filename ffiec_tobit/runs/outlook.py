@@ -1,6 +1,7 @@
 """What `forecast` adds to a fit: chances of large losses, dollars, and totals over banks."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -9,8 +10,8 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.evaluation.extrapolation import far_outside
 from ffiec_tobit.models.interface import Fit, Predictive
 from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.results.schema import ALL_STATES
 
-ALL_STATES = "all"
 _NO_STATE = "unknown"
 _DOLLARS_PER_ITEM = 1000
 # A rate is in percent a year, so one of 400 loses the whole loan book in a quarter.
@@ -24,6 +25,7 @@ _SUMMED = ("loan_dollars", "expected_dollars", "expected_dollars_change")
 class Outlook:
     """More columns of `forecasts`, and the table `totals`. Loans stay as at the origin."""
 
+    stream: ClassVar[str] = "Outlook"
     threshold: float
 
     def __call__(

@@ -5,14 +5,25 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Model
+from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.costs import estimate_seconds
-from ffiec_tobit.runs.fitting import Extra, Job, Recipe
-from ffiec_tobit.runs.grid import Grid, Skipped
-from ffiec_tobit.runs.identity import code_digest, digest
-from ffiec_tobit.runs.progress import Progress
-from ffiec_tobit.runs.settings import Settings
+from ffiec_tobit.runs.fitting import Job, Recipe
+from ffiec_tobit.runs.grid import Grid, SkippedWindow
+from ffiec_tobit.runs.identity import digest
+from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.spool import Spool
+from ffiec_tobit.source_digest import code_digest
+
+_PLAN_SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(("model", "category", "start"), pl.String),
+        "n_units": pl.Int64,
+        "estimated_seconds": pl.Float64,
+        "finished": pl.Boolean,
+        "key": pl.String,
+        "skipped": pl.String,
+    }
+)
 
 
 @dataclass
@@ -26,15 +37,20 @@ class Plan:
 
     jobs: list[Job] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
-    skipped: list[Skipped] = field(default_factory=list)
+    skipped: list[SkippedWindow] = field(default_factory=list)
     finished: set[str] = field(default_factory=set)
 
     @property
     def missing(self) -> list[Job]:
         return [job for job in self.jobs if job.key not in self.finished]
 
+    def find_finished(self, folder: RunFolder) -> None:
+        held = folder.finished(job.files for job in self.jobs)
+        self.finished = {job.key for job in self.jobs if job.files in held}
+
     def frame(self) -> pl.DataFrame:
-        return pl.DataFrame(
+        """A row for each fit, then one for each window that is left out, with why in `skipped`."""
+        fits = [
             job.labels
             | {
                 "n_units": job.n_units,
@@ -43,28 +59,16 @@ class Plan:
                 "key": job.key,
             }
             for job in self.jobs
-        )
-
-
-def make_recipes(grid: Grid, settings: Settings) -> list[Recipe]:
-    models = settings.make_models(grid.default_models, grid.default_options)
-    return [
-        Recipe(name, model, settings.seed, settings.level, _extras(grid, settings, model))
-        for name, model in models.items()
-    ]
-
-
-def _extras(grid: Grid, settings: Settings, model: Model) -> tuple[Extra, ...]:
-    """A model that offers no checks keeps its key, so asking for them does not refit it."""
-    if not settings.checks:
-        return grid.extras
-    from ffiec_tobit.runs.checks import Checks  # it loads the Tobit family
-
-    return (*grid.extras, Checks()) if Checks.apply_to(model) else grid.extras
+        ]
+        skipped = [
+            {"category": category, "start": start, "skipped": reason}
+            for category, start, reason in self.skipped
+        ]
+        return pl.DataFrame(fits + skipped, schema=_PLAN_SCHEMA)
 
 
 def make_plan(
-    grid: Grid, recipes: list[Recipe], keep_draws: bool, progress: Progress, spool: Spool | None
+    grid: Grid, recipes: list[Recipe], keep_draws: bool, progress: RunProgress, spool: Spool | None
 ) -> Plan:
     plan = Plan()
     recipe_keys = [digest(recipe, code_digest(*recipe.modules)) for recipe in recipes]
@@ -74,8 +78,8 @@ def make_plan(
         if window in windows:
             raise InputError(f"The grid holds {' '.join(window)} twice. Name each window once.")
         windows.add(window)
-        progress.planned(" ".join(window))
-        if isinstance(sample, Skipped):
+        progress.step("planning", len(windows), grid.size, " ".join(window))
+        if isinstance(sample, SkippedWindow):
             plan.skipped.append(sample)
             continue
         sample_key = digest(sample)
@@ -92,7 +96,7 @@ def make_plan(
     return plan
 
 
-def _nothing_to_fit(skipped: list[Skipped]) -> str:
+def _nothing_to_fit(skipped: list[SkippedWindow]) -> str:
     if not skipped:
         return "There is nothing to fit: the grid holds no sample."
     category, start, reason = skipped[0]

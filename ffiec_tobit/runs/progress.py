@@ -6,23 +6,29 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Stage = Literal["connecting", "planning", "starting", "fitting", "finished"]
+import polars as pl
+
+from ffiec_tobit.evaluation.ranking import rank_models
+
+Stage = Literal["storing", "connecting", "planning", "starting", "fitting", "reporting", "finished"]
+_RANKED_BY = ("model", "category", "start", "horizon", "n", "lps")
 
 
 @dataclass
 class Tally:
-    """One category's fits. The scores are sums over those that this run has made."""
+    """One category's fits. The scores are of those that this run has made."""
 
     total: int = 0
     done: int = 0
     statuses: Counter[str] = field(default_factory=Counter)
-    forecasts: Counter[str] = field(default_factory=Counter)
-    log_score: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    scores: list[tuple[Any, ...]] = field(default_factory=list)
 
-    def best_model(self) -> tuple[str, float] | None:
-        """The model with the highest mean log score so far, and that score."""
-        means = {model: self.log_score[model] / n for model, n in self.forecasts.items()}
-        return max(means.items(), key=lambda item: item[1], default=None)
+    def leader(self) -> tuple[str, float] | None:
+        """The best model so far, and its mean log score."""
+        if not self.scores:
+            return None
+        ranking = rank_models(pl.DataFrame(self.scores, schema=_RANKED_BY, orient="row"))
+        return ranking["model"][0], ranking["lps"][0]
 
 
 @dataclass
@@ -35,12 +41,13 @@ class _Pace:
     warm_workers: set[str] = field(default_factory=set)
 
 
-class Progress:
-    """Where a run stands. `stage`, `done` and `total` are for any callback to read."""
+class RunProgress:
+    """Where a run stands. `stage`, and the fits `done` and in `total`, are for any callback."""
 
-    def __init__(self, callback: Callable[["Progress"], None] | None, windows: int) -> None:
+    def __init__(self, callback: Callable[["RunProgress"], None] | None, heading: str = "") -> None:
         self.stage: Stage = "connecting"
-        self.windows_done, self.windows_total = 0, windows
+        self.heading = heading
+        self.steps_done = self.steps_total = 0
         self.detail = ""
         self.categories: dict[str, Tally] = defaultdict(Tally)
         self.workers = self.threads = 0
@@ -79,9 +86,10 @@ class Progress:
         if self._callback is not None:
             self._callback(self)
 
-    def planned(self, window: str) -> None:
-        self.windows_done += 1
-        self.enter("planning", window)
+    def step(self, stage: Stage, done: int, total: int, detail: str) -> None:
+        """For the stages that count something other than fits."""
+        self.steps_done, self.steps_total = done, total
+        self.enter(stage, detail)
 
     def expect(self, category: str, model: str, estimate: float, finished: bool) -> None:
         self.categories[category].total += 1
@@ -106,6 +114,5 @@ class Progress:
         if row["status"] != "ok":
             self.troubled = [*self.troubled[-2:], row]
         if scores.get("lps") is not None:
-            tally.forecasts[row["model"]] += scores["n"]
-            tally.log_score[row["model"]] += scores["n"] * scores["lps"]
+            tally.scores.append(tuple({**row, **scores}[name] for name in _RANKED_BY))
         self.enter("fitting")

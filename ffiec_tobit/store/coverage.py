@@ -8,7 +8,6 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.store.reader import Store
 
-DEFAULT_REGRESSORS = ("dlog_hpi", "d_ur")
 CALL_REPORTS = "call reports"
 _SOURCE_OF = {
     "dlog_hpi": "FHFA house prices",
@@ -20,7 +19,7 @@ _SOURCE_OF = {
 class Coverage:
     """A window needs every source from the quarter before its start to its origin."""
 
-    def __init__(self, store: Store, regressors: Sequence[str] = DEFAULT_REGRESSORS) -> None:
+    def __init__(self, store: Store, regressors: Sequence[str]) -> None:
         for name in regressors:
             if name not in _SOURCE_OF or list(regressors).count(name) > 1:
                 raise InputError(

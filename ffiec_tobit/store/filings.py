@@ -8,6 +8,7 @@ import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.settings import FIRST_QUARTER
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
 from ffiec_tobit.sources.recognition import SkippedFile
@@ -18,7 +19,6 @@ from ffiec_tobit.tables.files import SourceFile
 READERS_VERSION = 1
 """Raise it when a reader's output changes, and the next ingest reads every file again."""
 
-FIRST_QUARTER = "2001Q1"
 """Earlier call reports use other item codes."""
 
 _SMALLEST_REVISION = 0.9

@@ -1,29 +1,30 @@
 """The quarterly job: download what is new or revised, then ingest it in one atomic step."""
 
-import re
 import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.settings import FIRST_QUARTER, DownloadSettings
 from ffiec_tobit.sources.downloads.offers import Order
 from ffiec_tobit.sources.registry import DOWNLOADS
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.fetching import Failure, Fetcher
-from ffiec_tobit.store.filings import FIRST_QUARTER
 from ffiec_tobit.store.ingest import IngestReport, PathLike, catalog_for, ingest
 from ffiec_tobit.store.raw import INDEX, RAW
 from ffiec_tobit.store.reader import Store, is_store
 
-_EMAIL = re.compile(r"[\w.+'-]+@[\w-]+(\.[\w-]+)+", re.ASCII)
-
 
 @dataclass(frozen=True)
 class RefreshReport:
+    """What a refresh fetched, what it could not, and what that changed in the store."""
+
     downloaded: tuple[str, ...]
     """The new and revised files, as paths below STORE/raw."""
     unchanged: tuple[str, ...]
@@ -32,46 +33,45 @@ class RefreshReport:
     ingested: IngestReport
 
 
+@takes_settings(DownloadSettings)
 def refresh(
     store: PathLike,
     *,
-    sources: str | Iterable[str] | None = None,
-    since: str = FIRST_QUARTER,
-    recheck: int = 4,
-    email: str | None = None,
     fdic_key: str | None = None,
-    offline: bool = False,
-    timeout: float = 120,
-    retries: int = 4,
     catalog: Catalog | PathLike | None = None,
     progress: StepCallback | None = None,
+    **settings: Any,
 ) -> RefreshReport:
     """Bring a store up to date from the agencies' servers, creating it if need be.
 
-    A source that fails is listed in the report's `failures` and does not stop the others.
-
     Args:
-        sources: By default cdr, fhfa, bls, sod, bea and fred. On request also chicago_fed and
-            fred_unemployment.
-        since: The first quarter of call reports to download.
-        recheck: How many of the newest quarters to download again, in case of amendments.
-        email: Goes to BLS alone, which demands it.
+        store: The store's folder.
         fdic_key: Goes to FDIC alone, which works without one.
-        offline: Contact nobody, and ingest the files in STORE/raw after checking their checksums.
-        timeout: Seconds for which a server may stay silent.
-        retries: Further tries after a fault that may pass.
+        catalog: A catalog or its path. The store remembers it for later calls.
+        progress: Is told the steps done, their total, and what the last was about.
+        **settings
+
+    Returns:
+        The files `downloaded` and `unchanged`, and what was `ingested`. A source that fails is
+        among the `failures`, and does not stop the others.
 
     Raises:
         InputError: For a bad argument, a full disk or a second writer.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> report = ft.refresh("store", sources="fhfa")
+        >>> report.downloaded, report.failures
+        (('fhfa/hpi_at_state.csv',), ())
     """
-    store, names = Path(store), _source_names(sources)
-    _check_settings(recheck, email, timeout, retries)
-    first = max(parse_quarter(since), parse_quarter(FIRST_QUARTER))
-    order = Order(catalog_for(store, catalog), first, recheck, email, fdic_key)
+    asked = DownloadSettings.among(settings)
+    store, names, offline = Path(store), _source_names(asked.sources), asked.offline
+    first = max(parse_quarter(asked.since), parse_quarter(FIRST_QUARTER))
+    order = Order(catalog_for(store, catalog), first, asked.recheck, asked.email, fdic_key)
     if offline and not (store / RAW / INDEX).is_file():
         raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
     with writer_lock(store):
-        fetcher = Fetcher(store, order, timeout, retries, progress)
+        fetcher = Fetcher(store, order, asked.timeout, asked.retries, progress)
         for source in () if offline else names:
             fetcher.fetch(source)
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
@@ -83,24 +83,14 @@ def refresh(
     return RefreshReport(tuple(new), tuple(fetcher.unchanged), tuple(fetcher.failures), ingested)
 
 
-def _source_names(sources: str | Iterable[str] | None) -> list[str]:
+def _source_names(sources: Iterable[str] | None) -> list[str]:
     if sources is None:
         return [name for name, download in DOWNLOADS.items() if not download.on_request]
-    listed = [sources] if isinstance(sources, str) else sources
-    names = [name.strip().lower().replace("-", "_") for text in listed for name in text.split(",")]
+    names = [name.strip().lower().replace("-", "_") for text in sources for name in text.split(",")]
     for name in names or [""]:
         if name not in DOWNLOADS:
             raise InputError(f"{name!r} is not a source. Choose from {', '.join(DOWNLOADS)}.")
     return list(dict.fromkeys(names))
-
-
-def _check_settings(recheck: int, email: str | None, timeout: float, retries: int) -> None:
-    if email and not _EMAIL.fullmatch(email):
-        raise InputError("The e-mail address for BLS is not valid. Write it like name@example.org.")
-    if min(recheck, retries) < 0:
-        raise InputError("recheck and retries cannot be negative. Use 0 for none.")
-    if not 0 < timeout <= 86_400:
-        raise InputError(f"A timeout of {timeout:g} s cannot be used. Try 120.")
 
 
 def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:

@@ -2,12 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from typing import Any
 
 import polars as pl
 import pydantic
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.quarters import (
     month_label,
     month_of,
@@ -16,6 +18,7 @@ from ffiec_tobit.quarters import (
     quarter_label,
     spans,
 )
+from ffiec_tobit.settings import WindowLength, WindowSettings
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.bank_tables import RATE_STATUSES
@@ -27,6 +30,8 @@ _SOURCE_TABLES = dict.fromkeys(table for product in PRODUCTS.values() for table 
 
 
 class SourceCoverage(pydantic.BaseModel, frozen=True):
+    """The periods that one table has, as labels like `2013Q1`, `2013-01` or `2013`."""
+
     first: str | None = None
     last: str | None = None
     gaps: tuple[str, ...] = ()
@@ -36,6 +41,8 @@ class SourceCoverage(pydantic.BaseModel, frozen=True):
 
 
 class Window(pydantic.BaseModel, frozen=True):
+    """A window's first quarter, the last that a model sees, and the first that it forecasts."""
+
     start: str
     origin: str
     target: str
@@ -54,6 +61,8 @@ class Markets(pydantic.BaseModel, frozen=True):
 
 
 class Status(pydantic.BaseModel, frozen=True):
+    """The result of `status`. `model_dump()` gives what `status --json` prints."""
+
     store: str
     format: int
     own_catalog: bool
@@ -72,10 +81,25 @@ class Status(pydantic.BaseModel, frozen=True):
     """What the last update that changed any data did."""
 
 
-def status(store: StoreLike, *, periods: int = 10) -> Status:
-    """The quality report. `periods` is the length of the windows that it speaks of."""
-    store = open_store(store)
-    coverage = Coverage(store)
+@takes_settings(WindowLength)
+def status(store: StoreLike, **settings: Any) -> Status:
+    """What a store holds, what it lacks, and what looked wrong on the way in.
+
+    Args:
+        store: A store, or its folder.
+        **settings
+
+    Returns:
+        The quality report. It speaks of windows with the default regressors.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> report = ft.status("store")
+        >>> report.sources["call_reports"].last, report.newest_window.target
+        ('2018Q4', '2019Q1')
+    """
+    store, windows = open_store(store), WindowSettings.among(settings)
+    coverage, periods = Coverage(store, windows.regressors), windows.periods
     try:
         window, obstacle = _newest_window(coverage, periods), None
     except InputError as error:

@@ -36,6 +36,14 @@ def test_the_panel_file(simulated, tmp_path, capsys):
     assert both["y"].to_list() == pytest.approx(both["rate"].to_list())
 
 
+def test_a_panel_takes_the_settings_of_a_backtest(simulated, tmp_path):
+    out = tmp_path / "new" / "panel.parquet"
+    flags = ("--category", "CON", "--regressors", "none", "--periods", 4, "--out", out)
+    assert run("panel", "--store", simulated[0], *flags) == 0
+    panel = pl.read_parquet(out)
+    assert (panel.columns, panel["period"].n_unique()) == (["unit", "period", "y", "state"], 6)
+
+
 def test_status_as_text_and_as_json(simulated, capsys):
     assert run("status", "--store", simulated[0]) == 0
     assert "starts in 2016Q2 and forecasts 2019Q1" in capsys.readouterr().out

@@ -5,7 +5,6 @@ import polars as pl
 import pytest
 from scipy import signal
 
-from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length
 from ffiec_tobit.evaluation.tables import (
@@ -47,7 +46,7 @@ def test_unknown_outcomes_are_forecast_but_not_scored():
 
 def test_a_panel_whose_sets_have_no_interval_keeps_the_columns_types():
     mixture = NormalMixture(np.full((1, 3), -5.0), np.ones((1, 3)))
-    table = forecast_table(mixture, np.zeros(3), np.random.default_rng(0))
+    table = forecast_table(mixture, np.zeros(3), np.random.default_rng(0), level=0.9)
     assert table.schema == FORECAST_SCHEMA
     assert table["set_pointwise"].to_list() == [{"has_zero": True, "intervals": []}] * 3
     assert score_table(table)["length_average"].item() == 0
@@ -97,13 +96,11 @@ def test_the_form_length_and_members_of_a_set(has_zero, intervals, expected, cov
     assert frame.filter(covers(pl.col("set"), pl.col("y")))["y"].to_list() == covered
 
 
-def test_a_broken_predictive_and_a_bad_level_are_errors():
+def test_a_broken_predictive_is_an_error():
     mixture, rng = random_mixture(0, units=3), np.random.default_rng(0)
-    with pytest.raises(InputError, match="level is 90"):
-        forecast_table(mixture, np.zeros(3), rng, 90)
     mixture.means[5, 1] = np.nan
     with pytest.raises(FloatingPointError, match="1 of 3 units"):
-        forecast_table(mixture, np.zeros(3), rng)
+        forecast_table(mixture, np.zeros(3), rng, level=0.9)
 
 
 @pytest.mark.parametrize("chains", [1, 4])

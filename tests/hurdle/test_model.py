@@ -33,7 +33,9 @@ def sparse_losses(shape, share=0.4):
 def assert_usable(fit, n_units):
     rng = np.random.default_rng(0)
     for horizon in (1, 2):
-        table = forecast_table(fit.predictive(horizon), np.arange(n_units) % 2 * 0.7, rng)
+        table = forecast_table(
+            fit.predictive(horizon), np.arange(n_units) % 2 * 0.7, rng, level=0.9
+        )
         assert table.height == n_units
         assert np.isfinite(table.select(pl.col(pl.Float64)).to_numpy()).all()
     assert all(np.isfinite(draws).all() for draws in fit.parameters.values())
@@ -180,7 +182,7 @@ def test_unusable_requests_are_refused(fit):
 def test_it_beats_the_boosted_yardstick_on_real_credit_cards(real_store, shared_data):
     sample = build_sample(real_store, "CC", "2015Q1", selection="realtime")
     predictive = fitted(sample.panel).predictive()
-    ours = forecast_table(predictive, sample.observed[:, 0], np.random.default_rng(0))
+    ours = forecast_table(predictive, sample.observed[:, 0], np.random.default_rng(0), level=0.9)
     theirs = pl.read_parquet(shared_data / "expected/boosted_hurdle_scores.parquet")
     both = theirs.filter(category="CC", start="2015Q1").join(
         ours.with_columns(sample.units["unit"]), on="unit", suffix="_ours"

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from ffiec_tobit.panels.selection import why_not_qualified
-from ffiec_tobit.panels.windows import build_sample, window_starts
+from ffiec_tobit.panels.windows import build_sample
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.status import status
 
@@ -55,6 +55,6 @@ def test_the_quality_report(real_store):
     assert report.sources["unemployment"].gaps == ("2025-10",)
     assert report.newest_window.target == "2019Q1"
     assert report.newest_window.limited_by == ("call reports",)
-    assert list(report.backtest_starts) == window_starts(real_store)
+    assert len(report.backtest_starts) == 19
     assert (report.backtest_starts[0], report.backtest_starts[-1]) == ("2011Q3", "2016Q1")
     assert report.empty_items == {}

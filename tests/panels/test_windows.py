@@ -6,9 +6,10 @@ import pytest
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.panels.selection import why_not_qualified
-from ffiec_tobit.panels.windows import build_sample, panel_frame, window_starts
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.panels.windows import build_sample, panel_frame
+from ffiec_tobit.quarters import quarter_label, spans
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.draft import open_draft
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.reader import Store
@@ -79,7 +80,8 @@ def test_regressors_are_last_quarters_changes_and_then_no_change(small_store):
 
 def test_the_newest_window_is_set_by_the_source_that_ends_first(small_store):
     assert small_sample(small_store, None).start == "2013Q2"
-    assert window_starts(small_store, periods=2, regressors=["dlog_hpi"]) == ["2013Q2", "2013Q3"]
+    starts = Coverage(Store(small_store), ["dlog_hpi"]).starts(periods=2, n_targets=1)
+    assert spans(starts) == "2013Q2 to 2013Q3"
     assert small_sample(small_store, None, regressors=[]).start == "2013Q3"
 
 
@@ -100,7 +102,7 @@ def test_a_window_with_no_banks_is_empty_and_does_not_qualify(small_store):
         ({"regressors": ["d_ur"]}, "has no BLS unemployment"),
         ({"regressors": ["gdp"]}, "not a regressor"),
         ({"selection": "best"}, "not a selection"),
-        ({"horizon": 0}, "horizon cannot be 0"),
+        ({"horizon": 0}, "horizon is 0. Use 1 to 200"),
         ({"size_limit": float("nan")}, "must be positive"),
     ],
 )

@@ -15,8 +15,8 @@ import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.reports.html import plotting
+from ffiec_tobit.reports.html.cells import money
 from ffiec_tobit.reports.html.outlines import load_outlines
-from ffiec_tobit.reports.html.wording import money
 from ffiec_tobit.runs.engine import run_grid
 from tests.report import browser
 from tests.report.panels import tobit_frame

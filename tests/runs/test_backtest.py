@@ -7,7 +7,8 @@ import pytest
 
 import ffiec_tobit
 from ffiec_tobit.api.backtest import backtest_grid
-from ffiec_tobit.runs.grid import Skipped
+from ffiec_tobit.runs.grid import SkippedWindow
+from ffiec_tobit.settings import BacktestSettings
 
 STARTS = ["2015Q2", "2015Q3", "2015Q4", "2016Q1"]
 
@@ -31,6 +32,7 @@ def test_the_closing_table_goes_to_stdout_and_progress_to_stderr(backtest):
         for category in ("CON", "RRE")
         for model in ("linear-bayes", "linear-pooled")
     ]
+    assert "pooled-linear (Bayesian" in stdout
     assert "Fits: 8/8" in stderr
     assert "Fits:" not in stdout
     assert "\x1b" not in stdout + stderr
@@ -67,11 +69,16 @@ def test_a_pattern_names_every_model_that_matches_once(backtest):
     assert sorted(fit["model"] for fit in plan) == ["linear-bayes", "linear-empirical-bayes"]
 
 
-def test_a_window_that_does_not_qualify_is_fitted_only_if_named(small_store):
-    unnamed = list(backtest_grid(small_store, "CON", selection="paper").samples)
-    assert [(type(window), window.start) for window in unnamed] == [(Skipped, s) for s in STARTS]
-    (named,) = backtest_grid(small_store, "CON", "2015:Q4", selection="paper").samples
-    assert 0 < named.panel.n_units < 400
+def test_a_window_that_does_not_qualify_is_fitted_only_if_named(small_store, tmp_path):
+    def plan(**starts):
+        windows = {"categories": "CON", "selection": "paper"} | starts
+        return ffiec_tobit.backtest(small_store, tmp_path, dry_run=True, **windows)
+
+    unnamed = backtest_grid(small_store, BacktestSettings(categories="CON", selection="paper"))
+    assert [(type(each), each.start) for each in unnamed.samples] == [
+        (SkippedWindow, start) for start in STARTS
+    ]
+    assert 0 < plan(starts="2015:Q4")["n_units"].item() < 400
 
 
 @pytest.mark.parametrize(

@@ -29,8 +29,10 @@ ROOT = Path(__file__).parents[2]
 # No `if __name__ == "__main__"`: a plain script must work too.
 SCRIPT = """
 import sys
+from functools import partial
 import typer
-from ffiec_tobit.cli.fitting import Fitting
+from ffiec_tobit.cli.fitting import execute
+from ffiec_tobit.runs.engine import run_grid
 from tests.runs.toy import Toy, toy_grid, two_models
 
 out, control, *address = sys.argv[1:]
@@ -39,7 +41,7 @@ if address:
 else:
     settings = {"workers": 1, "models": {"toy": Toy(control)}}
 try:
-    Fitting().execute(toy_grid(range(20, 26)), out, settings)
+    execute(partial(run_grid, toy_grid(range(20, 26)), out), settings)
 except typer.Exit as stop:
     sys.exit(stop.exit_code)
 """

@@ -7,12 +7,10 @@ import polars as pl
 import pytest
 from rich.console import Console
 
-import ffiec_tobit
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.cli.fitting import Fitting
 from ffiec_tobit.reports import console, run_summary, run_view
-from ffiec_tobit.reports.csv_export import write_csv
-from ffiec_tobit.runs.progress import Progress
+from ffiec_tobit.reports.table_files import write_csv
+from ffiec_tobit.runs.progress import RunProgress
 
 
 def terminal(width=100):
@@ -20,7 +18,7 @@ def terminal(width=100):
 
 
 def fit_row(status, seconds, message=""):
-    labels = {"model": "tobit", "category": "[red]CC", "start": "2013Q1"}
+    labels = {"model": "tobit", "category": "[red]CC", "start": "2013Q1", "horizon": 1}
     times = {"seconds_sampling": seconds, "seconds_scoring": 0.0}
     return labels | times | {"worker": "a", "status": status, "message": message}
 
@@ -33,24 +31,11 @@ def test_help_imports_neither_numba_nor_dask():
     assert b"--scheduler" in subprocess.check_output([sys.executable, "-c", program])
 
 
-def test_every_public_name_exists_and_is_documented():
-    assert all(getattr(ffiec_tobit, name).__doc__ for name in ffiec_tobit.__all__)
-    assert not hasattr(ffiec_tobit, "run_grid")
-
-
 def test_a_file_system_error_is_a_paragraph(small_store, tmp_path, capsys):
     (tmp_path / "file").touch()
     flags = ["--store", str(small_store), "--category", "CON", "--model", "linear-pooled"]
     assert main(["backtest", *flags, "--out", str(tmp_path / "file" / "run")]) == 2
     assert f"Error: Cannot use {tmp_path / 'file' / 'run'}: " in capsys.readouterr().err
-
-
-def test_options_are_split_into_names_and_values():
-    fitting = Fitting(option=["a=1", "tobit-*.b = [0, 1]", "c=0,1", "d=None"], model=["x,y", "z"])
-    assert fitting.keywords() == {
-        "models": "x,y,z",
-        "options": {"a": "1", "tobit-*.b": ["0", "1"], "c": ["0", "1"], "d": None},
-    }
 
 
 def test_users_text_is_printed_as_it_is(capsys):
@@ -73,7 +58,7 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
     monkeypatch.setattr(run_view, "stderr", screen)
     monkeypatch.setattr(run_view, "_SECONDS_BETWEEN_FRAMES", 0)
     with run_view.live_view() as draw:
-        progress = Progress(draw, windows=6)
+        progress = RunProgress(draw)
         for _ in range(6):
             progress.expect("[red]CC", "tobit", estimate=10, finished=False)
         progress.dashboard = "http://scheduler:8787/status"

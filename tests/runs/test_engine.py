@@ -9,10 +9,11 @@ from polars.testing import assert_frame_equal
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.engine import plan_grid, run_grid
-from ffiec_tobit.runs.grid import Grid, Skipped
+from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from tests.runs.toy import RESULT_TABLES, TallestUnit, Toy, fits_begun, toy_grid, toy_sample
 
 
@@ -59,6 +60,19 @@ def test_the_summary_pools_the_forecasts_of_all_windows(run):
     assert best["lps"] == pytest.approx(forecasts["log_score"].mean())
     errors = forecasts["observed"] - forecasts["mean"]
     assert best["rmse"] == pytest.approx((errors**2).mean() ** 0.5)
+
+
+def test_the_summary_the_live_view_and_the_page_agree_on_the_best_model(run, control):
+    """`wide` is worse on the window that both have, and fails on one that is hard for all."""
+    hard = toy_sample(21)
+    hard.observed[:] += 12
+    (control / "raise-21").touch()
+    states, models = [], {"narrow": Toy(), "wide": Toy(str(control), spread=3)}
+    result = run(Grid("toy", [toy_sample(20), hard]), models=models, progress=states.append)
+    summary = result.summary()
+    assert summary.sort("lps")["model"].to_list() == ["narrow", "wide"]
+    assert summary["model"][0] == states[-1].categories["toy"].leader()[0] == "narrow"
+    assert Study(result).lead_model == "narrow"
 
 
 def test_longest_fits_go_first_and_few_are_in_flight(run, control, client):
@@ -227,10 +241,10 @@ def test_labels_cannot_reach_outside_the_folder(run, out):
 
 def test_a_plan_changes_nothing(run, out, control):
     models = {"toy": Toy(str(control))}
-    assert len(plan_grid(toy_grid(), out, models=models).missing) == 3
+    assert plan_grid(toy_grid(), out, models=models)["finished"].to_list() == [False] * 3
     assert not out.exists()
     run(toy_grid((20,)))
-    assert plan_grid(toy_grid(), out, models=models).frame()["finished"].to_list() == [
+    assert plan_grid(toy_grid(), out, models=models)["finished"].to_list() == [
         *(False, False, True)
     ]
 
@@ -270,7 +284,7 @@ def test_another_folder_is_left_untouched(run, out, name, content, cause):
     [
         (Grid("other", [toy_sample(20)]), "another kind of run"),
         (Grid("toy", [toy_sample(20), toy_sample(20)]), "twice"),
-        (Grid("toy", [Skipped("CC", "2013Q1", "too few banks")]), "too few banks"),
+        (Grid("toy", [SkippedWindow("CC", "2013Q1", "too few banks")]), "too few banks"),
     ],
 )
 def test_a_refused_grid_leaves_the_results(run, out, grid, cause):

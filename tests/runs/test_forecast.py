@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy import stats
 
-from ffiec_tobit.api.forecast import forecast, forecast_grid
+from ffiec_tobit.api.forecast import forecast
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.normal_mixture import NormalMixture
@@ -117,7 +117,8 @@ def test_a_source_that_holds_the_origin_back_is_named(agency_files, tmp_path):
     prices = tmp_path / "files/fhfa/hpi_at_state.csv"
     prices.write_text(re.sub(r".*,2018,4,.*\n", "", prices.read_text()))
     with pytest.warns(UserWarning, match="from 2018Q3: a later origin lacks FHFA house prices"):
-        forecast_grid(make_store(tmp_path / "files", tmp_path / "store"), "CON")
+        store = make_store(tmp_path / "files", tmp_path / "store")
+        forecast(store, tmp_path / "run", categories="CON", dry_run=True)
 
 
 def rewrite_after_2018q1(files, other):

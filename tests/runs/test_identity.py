@@ -1,15 +1,24 @@
+import ast
+import json
 import os
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 
+import ffiec_tobit
 from ffiec_tobit import source_digest
 from ffiec_tobit.runs import identity
-from ffiec_tobit.runs.identity import code_digest, digest, generator
+from ffiec_tobit.runs.engine import run_grid
+from ffiec_tobit.runs.identity import digest, generator
+from ffiec_tobit.shipped import shipped_path
+from ffiec_tobit.source_digest import code_digest
+from tests.runs.toy import TallestUnit, Toy, toy_grid
 
 
 def test_a_digest_follows_content_and_not_layout():
@@ -54,10 +63,68 @@ def test_code_counts_if_the_model_imports_it(tmp_path, monkeypatch, edited, matt
     for name, source in sources.items():
         (tmp_path / "ffiec_tobit" / f"{name}.py").write_text(source)
     monkeypatch.setattr(source_digest, "_ROOT", tmp_path)
-    monkeypatch.setattr(identity, "source_digest", source_digest.source_digest.__wrapped__)
+    monkeypatch.setattr(source_digest, "_parse", source_digest._parse.__wrapped__)
     before = code_digest("ffiec_tobit.model")
     (tmp_path / "ffiec_tobit" / f"{edited}.py").write_text(sources[edited] + "edit = 1\n")
     assert (code_digest("ffiec_tobit.model") != before) == matters
+
+
+def reworded(source):
+    """The same code with other docstrings, other comments and another layout."""
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(getattr(node.value, "value", None), str):
+            node.value.value = "Other words."
+    return f"# A new comment.\n{ast.unparse(tree)}\n'A new docstring.'\n"
+
+
+def test_new_words_refit_nothing_and_an_edited_callee_refits_its_family(
+    small_store, client, tmp_path
+):
+    windows = {"categories": "CON", "starts": "2016Q1", "draws": 10, "burn": 0}
+    settings = windows | {"models": "tobit,linear-pooled"}
+    ffiec_tobit.backtest(small_store, tmp_path / "run", scheduler=client, **settings)
+    package = tmp_path / "ffiec_tobit"
+    original = Path(ffiec_tobit.__file__).parent
+    shutil.copytree(original, package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(shipped_path("data_catalog.yaml"), package)
+
+    def models_to_refit():
+        program = (
+            f"import ffiec_tobit as ft; assert ft.__file__.startswith({str(package)!r}); "
+            f"plan = ft.backtest({str(small_store)!r}, 'run', dry_run=True, **{settings}); "
+            "print(plan.write_json())"
+        )
+        plan = json.loads(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path))
+        assert len(plan) == 2
+        return [fit["model"] for fit in plan if not fit["finished"]]
+
+    for file in package.rglob("*.py"):
+        file.write_text(reworded(file.read_text()))
+    assert models_to_refit() == []
+
+    callee = package / "numerics" / "lane_random.py"
+    callee.write_text(callee.read_text() + "EDITED = True\n")
+    assert models_to_refit() == ["tobit"]
+
+
+def test_an_extras_random_numbers_do_not_follow_its_class_name(client, tmp_path):
+    class Noise(TallestUnit):
+        def __call__(self, sample, fit, rng):
+            return {"noise": pl.DataFrame({"value": rng.random(3)})}
+
+    class Renamed(Noise):
+        pass
+
+    class OtherStream(Noise):
+        stream = "other"
+
+    def noise(extra):
+        grid = toy_grid((20,), extras=(extra(0),))
+        return run_grid(grid, tmp_path, models={"toy": Toy()}, scheduler=client).table("noise")
+
+    assert noise(Noise).equals(noise(Renamed))
+    assert not noise(Noise).equals(noise(OtherStream))
 
 
 def test_the_package_imports_itself_only_in_the_way_that_the_digest_follows():

@@ -9,7 +9,7 @@ import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import PREDICTORS, monte_carlo_grid
 from ffiec_tobit.api.pipeline_file import load_pipeline, shipped_pipelines
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.runs.planning import make_recipes
+from ffiec_tobit.runs.recipes import make_models, make_recipes
 
 VALID = "store: s\nout: r\nbacktest:\n  selection: paper\n"
 
@@ -18,7 +18,7 @@ def test_the_shipped_pipelines_are_valid():
     assert list(shipped_pipelines()) == ["demo", "monte_carlo", "paper", "quarterly"]
     pipelines = {name: load_pipeline(name) for name in shipped_pipelines()}
     for pipeline in pipelines.values():
-        pipeline.make_models(["tobit"], {})
+        make_models(pipeline, ["tobit"], {})
     assert len(pipelines["paper"].models) == 10
     assert tuple(pipelines["monte_carlo"].models) == PREDICTORS
 
@@ -29,6 +29,9 @@ def test_the_shipped_pipelines_are_valid():
         (VALID + "drawz: 10\n", "line 5: there is no key drawz. Perhaps you mean draws"),
         (VALID + "  colour: red\n", "line 5: there is no key backtest.colour. The keys there are"),
         (VALID + "  periods: ten\n", "line 5: backtest.periods: .*integer"),
+        (VALID + "  periods: 1\n", "line 5: backtest.periods: .*Choose 2 to 200. Correct"),
+        (VALID + "dry_run: true\n", "line 5: there is no key dry_run"),
+        (VALID + "forecast: {scenario: 3}\n", "line 5: forecast.scenario: .*path"),
         (VALID + "draws: 3\n", "line 5: draws: .*10"),
         (VALID + "models: {tobit: 1}\n", "line 5: models"),
         (VALID + "  selection: realtime\n", "line 5: the key selection comes twice"),
@@ -59,6 +62,19 @@ def test_flags_replace_a_pipelines_settings(tmp_path):
     (tmp_path / "p.yaml").write_text(VALID + "workers: 4\ndraws: 50\noptions: {a: 1, b: 1}\n")
     pipeline = load_pipeline(tmp_path / "p.yaml", scheduler="s.json", options={"b": 2})
     assert (pipeline.workers, pipeline.draws, pipeline.options) == (None, 50, {"a": 1, "b": 2})
+
+
+def test_a_key_without_a_value_takes_its_default(tmp_path):
+    (tmp_path / "bare.yaml").write_text(VALID + "  periods:\n")
+    (tmp_path / "plain.yaml").write_text(VALID)
+    assert load_pipeline(tmp_path / "bare.yaml") == load_pipeline(tmp_path / "plain.yaml")
+
+
+def test_a_dry_run_of_the_demo_simulates_out_of_the_way(command, tmp_path):
+    code, stdout, stderr = command("demo", "--out", tmp_path / "demo", "--dry-run", "--json")
+    assert (code, json.loads(stdout)["to_fit"]) == (0, 27)
+    assert stderr.count("Simulated banks, from files") == 1
+    assert not (tmp_path / "demo").exists()
 
 
 def test_an_unknown_pipeline_is_refused(command):
@@ -99,7 +115,7 @@ def test_a_quarterly_pipeline_fills_its_store_and_forecasts(agency_files, client
 def test_a_failed_refresh_still_forecasts_but_exits_with_1(
     command, small_store, tmp_path, monkeypatch
 ):
-    failures = [SimpleNamespace(message="BLS refused the download.")]
+    failures = [SimpleNamespace(source="bls", message="BLS refused the download.")]
     monkeypatch.setattr(
         "ffiec_tobit.api.pipeline.refresh", lambda *_, **__: SimpleNamespace(failures=failures)
     )

@@ -65,6 +65,7 @@ class ToyFit:
 class TallestUnit:
     """An extra table."""
 
+    stream = "tallest"
     period: int
 
     def __call__(self, sample, fit, rng):

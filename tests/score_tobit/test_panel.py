@@ -44,7 +44,9 @@ def test_pooled_parameters_are_recovered(fitted):
 @pytest.mark.parametrize("horizon", [1, 2, 8])
 def test_forecasts_are_calibrated(simulated, fitted, horizon):
     observed = simulated[1][:, horizon - 1]
-    table = forecast_table(fitted.predictive(horizon), observed, np.random.default_rng(1))
+    table = forecast_table(
+        fitted.predictive(horizon), observed, np.random.default_rng(1), level=0.9
+    )
     assert np.histogram(table["pit"], 5, (0, 1))[0] / 1000 == pytest.approx(0.2, abs=0.06)
     assert table["p_zero"].mean() == pytest.approx((observed == 0).mean(), abs=0.07)
 
@@ -61,7 +63,9 @@ def test_a_bank_is_forecast_as_its_own_series_would_be(simulated, fitted, horizo
 
 def test_tabulated_crps_matches_its_definition(simulated, fitted):
     observed, predictive = simulated[1][:, 2], fitted.predictive(3)
-    crps = forecast_table(predictive, observed, np.random.default_rng(1))["crps"].to_numpy()
+    crps = forecast_table(predictive, observed, np.random.default_rng(1), level=0.9)[
+        "crps"
+    ].to_numpy()
     paths = stats.t(fitted.parameters["df"].value, predictive.location[:6], predictive.scale[:6])
     y, u = observed[:6, None], (np.arange(300) + 0.5) / 300
     below = [y[:, 0] * paths.cdf(y * v).mean(axis=1) ** 2 for v in u]
@@ -107,7 +111,9 @@ def test_awkward_panels_give_finite_forecasts(simulated, case):
     result = fit(panel)
     for horizon in (1, 8):
         predictive = result.predictive(horizon)
-        table = forecast_table(predictive, future[:200, horizon - 1], np.random.default_rng(1))
+        table = forecast_table(
+            predictive, future[:200, horizon - 1], np.random.default_rng(1), level=0.9
+        )
         assert np.isfinite(table.select("mean", "q95", "log_score", "crps").to_numpy()).all()
         assert predictive.censored == panel.censored
         assert predictive.tabulate().cdf[:, 0] == pytest.approx(predictive.p_zero(), abs=1e-6)

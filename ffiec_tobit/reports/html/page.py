@@ -2,8 +2,6 @@
 
 import base64
 import hashlib
-import os
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.reports.html.plotting import house_style
 from ffiec_tobit.reports.html.sections import (
     calibration,
@@ -24,22 +23,32 @@ from ffiec_tobit.reports.html.sections import (
     units,
 )
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.html.wording import count, listed
+from ffiec_tobit.reports.wording import count, listed
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.reader import RunLike, open_run
+from ffiec_tobit.storage.atomic import write_atomically
 
 _SECTIONS = (outlook, scores, calibration, county_map, units, parameters, checks, fits)
 _ASSETS = Path(__file__).with_name("assets")
 
 
-def report(
-    run: Run | str | Path, *, progress: Callable[[int, int, str], None] | None = None
-) -> Path:
-    """Write `report.html` into a run folder, and return its path.
+def report(run: RunLike, *, progress: StepCallback | None = None) -> Path:
+    """Write `report.html` into a run folder: one page that works offline.
 
-    `progress` is told the sections done, their total, and the title of the last.
+    Args:
+        run: A run of any kind, finished or not, or its folder.
+        progress: Is told the sections done, their total, and the title of the last.
+
+    Returns:
+        The page's path.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> run = ft.backtest("store", "runs/first", categories="CON", models="linear-pooled")
+        >>> ft.report(run).as_posix()
+        'runs/first/report.html'
     """
-    run = Run(run.path if isinstance(run, Run) else run)
+    run = open_run(run)
     try:
         page = _render(Study(run), progress)
     except pl.exceptions.ComputeError as error:
@@ -48,16 +57,11 @@ def report(
             "table's folder and repeat the run's command."
         ) from None
     target = run.path / layout.REPORT
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-    try:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_atomically(target, page.encode(errors="replace"))
     return target
 
 
-def _render(study: Study, progress: Callable[[int, int, str], None] | None) -> str:
+def _render(study: Study, progress: StepCallback | None) -> str:
     sections = []
     with house_style():
         for module in _SECTIONS:

@@ -1,12 +1,12 @@
 """A run as the sections see it: its tables, the order of its models, and its words."""
 
-import math
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from ffiec_tobit.catalog import load_catalog
+from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.reports.html.blocks import Key
 from ffiec_tobit.reports.html.plotting import colours
@@ -18,6 +18,8 @@ _MOST_CHARTED_MODELS = 10
 
 
 class Study:
+    """Tables are read when a section first asks for them."""
+
     def __init__(self, run: Run) -> None:
         self.run = run
         self.command: str = run.record["command"]
@@ -47,18 +49,12 @@ class Study:
     @cached_property
     def shared_scores(self) -> pl.DataFrame:
         """Those of the windows that all of a category's models scored, if it has such windows."""
-        models = pl.col("model").n_unique()
-        complete = models.over(*WINDOW, "horizon") == models.over("category")
-        marked = self.scores.with_columns(complete=complete)
-        return marked.filter(pl.col("complete") | ~pl.col("complete").any().over("category"))
+        return comparable_scores(self.scores)
 
     @cached_property
     def ranking(self) -> pl.DataFrame:
         """Each model's scores one period ahead, the best first. Those that lack some come last."""
-        overall = pooled(self.shared_scores.filter(horizon=1), "model")
-        return overall.sort(
-            "n", pl.col("lps").fill_nan(-math.inf), descending=True, maintain_order=True
-        )
+        return rank_models(self.scores)
 
     @cached_property
     def lead_model(self) -> str | None:
@@ -126,7 +122,8 @@ class Study:
 
     def in_order(self, rows: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:
         """Sorted by category as the run lists them."""
-        return rows.sort(pl.col("category").cast(pl.Enum(self.categories)), *then)
+        category = pl.col("category").cast(pl.Enum(self.categories))
+        return rows.sort(category, *then, maintain_order=True)
 
     def model_legend(self, rows: pl.DataFrame) -> list[Key]:
         return [Key(name, self.model_colours[name]) for name in self.by_model(rows)]
@@ -143,17 +140,6 @@ class Study:
             for name in dict.fromkeys([*self.settings.get(setting, ()), *sorted(present)])
             if name in present
         ]
-
-
-def pooled(scores: pl.DataFrame, *by: str) -> pl.DataFrame:
-    """Scores over all the forecasts of each group's windows."""
-    n, means = pl.col("n"), pl.col(pl.Float64).exclude("rmse", "rmse_zero")
-    return scores.group_by(by, maintain_order=True).agg(
-        n.sum(),
-        (means * n).sum() / n.sum(),
-        ((pl.col("rmse", "rmse_zero") ** 2 * n).sum() / n.sum()).sqrt(),
-        windows=pl.len(),
-    )
 
 
 def _split(rows: pl.DataFrame, column: str, order: list[str]) -> dict[str, pl.DataFrame]:

@@ -5,10 +5,12 @@ import math
 import numpy as np
 import polars as pl
 
+from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table, Tabs
-from ffiec_tobit.reports.html.study import Study, pooled
-from ffiec_tobit.reports.html.wording import numbers, percents, plural, text
+from ffiec_tobit.reports.html.cells import numbers, percents, text
+from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.wording import plural
 
 _ID = "calibration"
 _PIT_BINS = 10
@@ -27,8 +29,7 @@ _FORMS = {
 def section(study: Study) -> Section:
     if study.ranking.is_empty():
         return Section(_ID, "Calibration")
-    means = pooled(study.shared_scores.filter(horizon=1), "category", "model")
-    means = study.in_order(means, -pl.col("lps"))
+    means = study.in_order(rank_models(study.scores, "category"))
     tables = {
         f"{kind.capitalize()} sets": [_forms(study, means, kind)]
         for kind in ("average", "pointwise")
@@ -57,7 +58,7 @@ def _coverage_and_length(study: Study) -> Figure:
     scores, charts = study.scores.filter(horizon=1), []
     subject = f"one {study.window_noun}"
     if max(map(len, study.by_category(scores).values())) > _MOST_PAIRS:
-        scores = pooled(study.shared_scores.filter(horizon=1), "category", "model")
+        scores = rank_models(study.scores, "category")
         subject = f"one model over all {plural(study.window_noun)}"
     for category, windows in study.by_category(scores).items():
         axes = plotting.new_axes("Mean length of the sets", "Coverage")

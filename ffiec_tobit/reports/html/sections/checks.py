@@ -16,9 +16,10 @@ from ffiec_tobit.reports.html.blocks import (
     Table,
     Tabs,
 )
+from ffiec_tobit.reports.html.cells import text
 from ffiec_tobit.reports.html.sections.effects import density_axes, effect_blocks
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.html.wording import count, listed, plural, text
+from ffiec_tobit.reports.wording import count, listed, plural
 
 _ID = "checks"
 _FIT = ["model", "category", "start"]

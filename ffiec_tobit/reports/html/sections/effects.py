@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Table, Tabs
+from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.html.wording import numbers, plural, text
+from ffiec_tobit.reports.wording import plural
 
 _LAMBDA, _SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
 _RATIO = f"{_LAMBDA}/{_SIGMA}"

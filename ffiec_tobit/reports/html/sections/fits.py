@@ -2,9 +2,11 @@
 
 import polars as pl
 
+from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS, look_alikes_note
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
+from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
-from ffiec_tobit.reports.html.wording import count, listed, numbers, plural, text
+from ffiec_tobit.reports.wording import count, listed, plural
 
 _ID = "fits"
 _MOST_NAMED = 4
@@ -16,7 +18,8 @@ def section(study: Study) -> Section:
     doubtful = study.in_order(doubtful, "start", "model").sort(
         pl.col("status").cast(pl.Enum(["failed", "unconverged", "ok"])), maintain_order=True
     )
-    blocks = [_doubts(study, doubtful), _selection(study), _skipped(study), _settings(study)]
+    blocks = [_doubts(study, doubtful), _selection(study), _skipped(study)]
+    blocks += [_models(study), _settings(study)]
     return Section(_ID, "Fits and data", blocks, findings=_findings(study, doubtful))
 
 
@@ -102,6 +105,13 @@ def _skipped(study: Study) -> Table:
         for name, header in (("category", "Category"), ("start", "Start"), ("reason", "Why"))
     ]
     return Table("Skipped windows", "These were not fitted.", columns, grouped=True)
+
+
+def _models(study: Study) -> Table:
+    """A user's own model has no description."""
+    names = [name for name in study.models if name in MODEL_DESCRIPTIONS]
+    columns = [text("Model", names), text("What it is", map(MODEL_DESCRIPTIONS.get, names))]
+    return Table("Models", look_alikes_note(names) or "What each name stands for.", columns)
 
 
 def _settings(study: Study) -> Table:

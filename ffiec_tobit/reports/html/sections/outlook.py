@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table
+from ffiec_tobit.reports.html.cells import money, numbers, percents, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.html.wording import count, listed, money, numbers, percents, text
-from ffiec_tobit.runs.outlook import ALL_STATES
-from ffiec_tobit.runs.outlook_summary import watched
+from ffiec_tobit.reports.wording import count, listed
+from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.results.summaries import watched
 
 _ID = "outlook"
 _FANS = 6

@@ -8,8 +8,8 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.evaluation.diagnostics import LEAST_ESS, MOST_RHAT
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Section, Table, Tabs
+from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.html.wording import numbers, text
 
 _MOST_PARAMETERS = 15
 _TRACED = 3

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import polars as pl
 
 from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
+from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
-from ffiec_tobit.reports.html.study import WINDOW, Study, pooled
-from ffiec_tobit.reports.html.wording import count, listed, numbers, plural, text
+from ffiec_tobit.reports.html.cells import numbers, text
+from ffiec_tobit.reports.html.study import WINDOW, Study
+from ffiec_tobit.reports.wording import count, listed, plural
 from ffiec_tobit.results.comparison import paired_forecasts
 
 _ID = "scores"
@@ -33,8 +35,7 @@ _SCORES = (
 def section(study: Study) -> Section:
     if study.ranking.is_empty():
         return Section(_ID, "Scores")
-    means = pooled(study.shared_scores, "category", "horizon", "model")
-    means = study.in_order(means, "horizon", -pl.col("lps")).join(
+    means = study.in_order(rank_models(study.scores, "category", "horizon")).join(
         _differences(study), on=["category", "horizon", "model"], how="left", maintain_order="left"
     )
     horizons = means.sort("horizon", maintain_order=True).partition_by("horizon")

@@ -1,33 +1,70 @@
-"""The closing tables of a forecast."""
+"""The tables that close each kind of run, made from its folder alone."""
 
 import polars as pl
 
+from ffiec_tobit.evaluation.ranking import best_model
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.runs.outlook import ALL_STATES
+from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.synthetic.panels import RHO
 
+_FIT = ["category", "model", "start"]
 _WATCHED_BANKS = 15
 _BASIS_POINTS = 1e4
 
 
-def summarise_outlook(run: Run) -> dict[str, pl.DataFrame]:
+def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
+    """By name, in the order to show them. A table may have no rows."""
+    if "origin" in run.record["settings"]:
+        return _of_forecast(run)
+    if run.record["command"] == "monte_carlo":
+        return _of_study(run)
+    if run.record["command"] == "fit":
+        return {
+            "parameters": run.parameters.drop("category", "start"),
+            "scores": run.summary().drop("category", "windows"),
+        }
+    return {"scores": run.summary()}
+
+
+def _of_study(run: Run) -> dict[str, pl.DataFrame]:
+    """The paper's Tables 3 and 4: each repetition's statistics, averaged over the repetitions."""
+    error = pl.col("observed") - pl.col("mean")
+    errors = run.scan("forecasts").group_by(_FIT).agg(bias=error.mean(), sd=error.std(ddof=0))
+    rho = run.parameters.filter(name="rho").select(*_FIT, rho="mean")
+    point = ["rmse", "bias", "sd", "rmse_zero"]
+    density = ["lps", "crps", "coverage_average", "length_average"]
+    density += ["coverage_pointwise", "length_pointwise"]
+    study = (
+        run.scores.join(errors.collect(), on=_FIT)
+        .join(rho, on=_FIT, how="left")
+        .group_by("category", "model")
+        .agg(
+            pl.col(point + density).mean(),
+            rho_bias=pl.col("rho").mean() - RHO,
+            rho_sd=pl.col("rho").std(),
+        )
+        .sort("category", pl.col("model").cast(pl.Enum(run.record["settings"]["models"])))
+    )
+    return {
+        "point_forecasts": study.select("category", "model", *point, "rho_bias", "rho_sd"),
+        "density_and_set_forecasts": study.select("category", "model", *density),
+    }
+
+
+def _of_forecast(run: Run) -> dict[str, pl.DataFrame]:
     """Scores where the outcomes are known, totals, the watch list and any warnings."""
     if "totals" not in run.tables:  # every fit failed
         return {}
     scores, shown = run.summary(), pl.col("start") == max(run.fits["start"])
     if run.record["command"] == "backtest" and scores.height:
         # The forecast comes with a track record, which says whose to show.
-        shown &= pl.col("model") == _best_model(scores)
+        shown &= pl.col("model") == best_model(run.scores)
     return {
         "scores": scores.drop("windows"),
         "losses_of_all_banks_in_millions": _totals_in_millions(run, shown),
         "watch_list": _watch_list(run.scan("forecasts").filter(shown).collect()),
         "warnings": pl.DataFrame({"warning": run.record["settings"]["warnings"]}),
     }
-
-
-def _best_model(scores: pl.DataFrame) -> str:
-    totals = scores.filter(horizon=1).group_by("model").agg(pl.sum("n"), pl.col("lps").dot("n"))
-    return totals.sort("n", "lps")["model"][-1]
 
 
 def watched(forecasts: pl.DataFrame) -> pl.DataFrame:

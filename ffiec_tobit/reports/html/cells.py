@@ -1,7 +1,7 @@
-"""Numbers and lists as the page writes them."""
+"""Amounts and columns of cells, as the page writes them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import polars as pl
 
@@ -9,20 +9,6 @@ from ffiec_tobit.reports.html.blocks import MISSING, Column
 
 _MOST_DECIMALS = 8
 _LARGE_AMOUNTS = ((1e9, "\xa0billion"), (1e6, "\xa0million"))
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun if number == 1 else plural(noun)}"
-
-
-def plural(noun: str) -> str:
-    return f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"
-
-
-def listed(names: Sequence[str], most: int = 4) -> str:
-    """`a, b and c`, or `a, b and 5 more`."""
-    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
-    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def money(dollars: float) -> str:

@@ -1,9 +1,11 @@
-"""CSV that a spreadsheet can open without running anyone's text as a formula."""
+"""A frame as a file for the user. CSV opens in a spreadsheet without running anyone's text."""
 
-import os
+import io
 from pathlib import Path
 
 import polars as pl
+
+from ffiec_tobit.storage.atomic import write_atomically
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+-]?\d+(\.\d+)?$"
@@ -20,21 +22,23 @@ def spreadsheet_safe(frame: pl.DataFrame) -> pl.DataFrame:
 
 def write_csv(frame: pl.DataFrame, path: str | Path) -> None:
     """Write a flat frame. An older file stays whole if the write fails."""
-    path = Path(path)
-    safe = spreadsheet_safe(frame)
+    content = io.BytesIO()
+    spreadsheet_safe(frame).write_csv(content)
+    _write(Path(path), content.getvalue())
+
+
+def write_parquet(frame: pl.DataFrame, path: str | Path) -> None:
+    """Likewise, as Parquet."""
+    content = io.BytesIO()
+    frame.write_parquet(content)
+    _write(Path(path), content.getvalue())
+
+
+def _write(path: Path, content: bytes) -> None:
     if path.exists() and not path.is_file():  # a pipe or /dev/stdout cannot be replaced
-        with path.open("wb") as stream:
-            safe.write_csv(stream)
-        return
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as stream:
-            safe.write_csv(stream)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        path.write_bytes(content)
+    else:
+        write_atomically(path.resolve(), content)
 
 
 def _defused(cells: pl.Expr) -> pl.Expr:

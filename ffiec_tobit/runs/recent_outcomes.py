@@ -1,6 +1,7 @@
 """The outcomes that lead up to a forecast, which its fan charts start with."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -12,8 +13,10 @@ _PERIODS = 12
 
 
 @dataclass(frozen=True)
-class History:
+class RecentOutcomes:
     """The table `history`. `horizon` is 0 at the origin, and negative before it."""
+
+    stream: ClassVar[str] = "History"
 
     def __call__(
         self, sample: Sample, fit: Fit, rng: np.random.Generator

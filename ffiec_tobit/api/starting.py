@@ -1,0 +1,38 @@
+"""What the functions that start a run have in common."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal, Protocol, cast, overload
+
+import polars as pl
+
+from ffiec_tobit.keywords import Arguments, SettingGroup, takes_settings
+from ffiec_tobit.results.reader import Run
+from ffiec_tobit.runs.engine import plan_grid, run_grid
+from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.settings import Controls, RunSettings
+
+
+class RunFunction(Protocol[Arguments]):
+    """Tells a type checker that only a dry run gives a frame."""
+
+    @overload
+    def __call__(  # type: ignore[overload-overlap]
+        self, *given: Any, dry_run: Literal[True], **settings: Any
+    ) -> pl.DataFrame: ...
+
+    @overload
+    def __call__(self, *given: Arguments.args, **settings: Arguments.kwargs) -> Run: ...
+
+
+def starts_a_run(
+    *groups: type[SettingGroup],
+) -> Callable[[Callable[Arguments, Run | pl.DataFrame]], RunFunction[Arguments]]:
+    """Give a function these settings, and those of every run."""
+    return cast(Any, takes_settings(*groups, RunSettings, Controls))
+
+
+def start(grid: Grid, out: str | Path, settings: Mapping[str, Any]) -> Run | pl.DataFrame:
+    """Run a grid, or plan it if this is a dry run."""
+    carry_out = plan_grid if Controls.among(settings).dry_run else run_grid
+    return carry_out(grid, out, **settings)

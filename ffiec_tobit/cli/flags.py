@@ -1,0 +1,85 @@
+"""Turn the definitions in `settings.py` into a command's flags."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+from typer import Option
+
+from ffiec_tobit.keywords import Flag, SettingGroup, fields_of, help_of
+
+Command = Callable[..., None]
+
+StoreFlag = Annotated[Path, Option(metavar="FOLDER", help="The store's folder.")]
+JsonFlag = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+
+
+def with_flags(*groups: type[SettingGroup]) -> Callable[[Command], Command]:
+    """Give a command a flag for each setting. Its `**settings` are those that the user typed."""
+    fields = {name: field for name, field in fields_of(*groups).items() if not _is_callback(field)}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_settings(**values: Any) -> None:
+            for name, field in fields.items():
+                value = values.pop(name)
+                if value not in (_unset(field), []):
+                    values[name] = _flag(field).parse(value) if isinstance(value, list) else value
+            command(**values)
+
+        own = inspect.signature(command).parameters.values()
+        parameters = [
+            *(each for each in own if each.kind is each.POSITIONAL_OR_KEYWORD),
+            *(_parameter(name, field) for name, field in fields.items()),
+            *(each for each in own if each.kind is each.KEYWORD_ONLY),
+        ]
+        with_settings.__annotations__ = {each.name: each.annotation for each in parameters}
+        vars(with_settings)["__signature__"] = inspect.Signature(parameters)
+        return with_settings
+
+    return decorate
+
+
+def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+    flag = _flag(field)
+    option = Option(
+        flag.name or f"--{name.replace('_', '-')}",
+        metavar=flag.metavar,
+        envvar=flag.variable,
+        help=help_of(field) + _default_note(field.default),
+    )
+    annotation = Annotated[(flag.takes or _plain_type(field)) | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=_unset(field), annotation=annotation
+    )
+
+
+def _flag(field: FieldInfo) -> Flag:
+    return next((mark for mark in field.metadata if isinstance(mark, Flag)), Flag())
+
+
+def _unset(field: FieldInfo) -> bool | None:
+    """What a flag holds if it was not typed, so that a pipeline's own setting can stand."""
+    return field.default if isinstance(field.default, bool) else None
+
+
+def _types(field: FieldInfo) -> tuple[Any, ...]:
+    return (field.annotation, *get_args(field.annotation))
+
+
+def _plain_type(field: FieldInfo) -> type:
+    """Anything else is read as text, for the setting itself to convert."""
+    return next((kind for kind in (bool, int, float) if kind in _types(field)), str)
+
+
+def _is_callback(field: FieldInfo) -> bool:
+    return any(get_origin(kind) is Callable for kind in _types(field))
+
+
+def _default_note(default: object) -> str:
+    if default in (None, {}) or isinstance(default, bool):
+        return ""
+    return f"  [default: {','.join(default) if isinstance(default, tuple) else default}]"
