@@ -59,12 +59,22 @@ def _compile_once(compile_: Callable[[Any], Any], lock: FileLock, signature: Any
         return compile_(signature)
 
 
+class _CacheIndex(IndexDataCacheFile):
+    """numba unpickles an index before it looks at its stamp, so a renamed class would stop it."""
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            return super()._load_index()
+        except (AttributeError, ImportError):
+            return {}
+
+
 class _SourceCache(FunctionCache):
     """numba's own cache looks at one file's date, so it misses an edit to a callee."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = IndexDataCacheFile(
+        self._cache_file = _CacheIndex(
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base,
             source_stamp=source_digest(Path(inspect.getfile(function))),
