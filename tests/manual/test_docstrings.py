@@ -30,7 +30,7 @@ def public_callables():
                 yield pytest.param(method, id=name + member)
 
 
-@pytest.mark.parametrize("value", public_callables())
+@pytest.mark.parametrize("value", list(public_callables()))
 def test_a_public_name_gives_its_arguments_and_its_result(value):
     text = inspect.getdoc(value)
     described = set(re.findall(r"\w+", " ".join(re.findall(r"^    \**([\w, ]+):", text, re.M))))
@@ -39,7 +39,7 @@ def test_a_public_name_gives_its_arguments_and_its_result(value):
     assert inspect.isclass(value) or "\nReturns:\n" in text
 
 
-@pytest.mark.parametrize(("name", "value"), dict(public_objects()).items())
+@pytest.mark.parametrize(("name", "value"), list(public_objects()))
 def test_a_public_name_has_an_example_and_hides_no_keyword(name, value):
     assert ">>> " in value.__doc__
     # The options of `make_model` depend on the model.

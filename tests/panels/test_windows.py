@@ -80,7 +80,7 @@ def test_regressors_are_last_quarters_changes_and_then_no_change(small_store):
 
 def test_the_newest_window_is_set_by_the_source_that_ends_first(small_store):
     assert small_sample(small_store, None).start == "2013Q2"
-    starts = Coverage(Store(small_store), ["dlog_hpi"]).starts(periods=2, n_targets=1)
+    starts = Coverage(small_store, ["dlog_hpi"]).starts(periods=2, n_targets=1)
     assert spans(starts) == "2013Q2 to 2013Q3"
     assert small_sample(small_store, None, regressors=[]).start == "2013Q3"
 
