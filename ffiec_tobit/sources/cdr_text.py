@@ -38,7 +38,8 @@ def schedule_header(opening: str) -> Row | None:
 def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Counter[str]]:
     """IDRSSD and those of the wanted columns that the file has, by bank, and the repairs made."""
     data = file.read_utf8()
-    header = schedule_header(data[:_HEADER_BYTES].decode(errors="ignore"))
+    opening = data[:_HEADER_BYTES].decode(errors="ignore")
+    header = schedule_header(opening.partition("\n")[0]) or schedule_header(opening)
     if header is None:
         raise InputError(
             f"{file.label} has no header with {ID}, so it is empty, damaged or no call report. "
