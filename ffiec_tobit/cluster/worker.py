@@ -29,6 +29,7 @@ def installed_code(modules: tuple[str, ...]) -> str:
 
 
 def inspect_worker(modules: tuple[str, ...]) -> str:
+    """Set this process up for fits, and say which code it has."""
     _cap_threads()
     _keep_freed_memory()
     return installed_code(modules)

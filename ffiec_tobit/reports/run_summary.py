@@ -34,6 +34,7 @@ _HEADERS = {
 
 
 def print_run(run: Run, *, as_json: bool) -> None:
+    """The closing tables, the fits in trouble, and where the results are."""
     tables = closing_tables(run)
     summary = _describe_run(run, tables)
     if as_json:

@@ -13,6 +13,7 @@ _SECONDS_PER_FIT = 0.05
 
 
 def estimate_seconds(name: str, model: Model, panel: Panel) -> float:
+    """For fitting and scoring on one core, once the kernels are compiled."""
     sampling = getattr(model, "sampling", None)
     rates = _SAMPLING_SECONDS if sampling else _ESTIMATING_SECONDS
     rate = next(rate for pattern, rate in rates.items() if fnmatchcase(name, pattern))

@@ -70,6 +70,7 @@ class Plan:
 def make_plan(
     grid: Grid, recipes: list[Recipe], keep_draws: bool, progress: RunProgress, spool: Spool | None
 ) -> Plan:
+    """Build each sample, key its jobs, and park it in the spool if there is one."""
     plan = Plan()
     recipe_keys = [digest(recipe, code_digest(*recipe.modules)) for recipe in recipes]
     windows: set[tuple[str, str]] = set()

@@ -14,6 +14,7 @@ from ffiec_tobit.settings import RunSettings
 
 
 def make_recipes(grid: Grid, settings: RunSettings) -> list[Recipe]:
+    """One for each model. Every window of the grid meets each."""
     models = make_models(settings, grid.default_models, grid.default_options)
     return [
         Recipe(name, model, settings.seed, settings.level, _extras(grid, settings, model))

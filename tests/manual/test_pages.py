@@ -8,6 +8,7 @@ import pytest
 
 import ffiec_tobit
 from ffiec_tobit.cli.app import main
+from tests.released.interface import current
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -55,6 +56,12 @@ def test_links_lead_somewhere(name):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
             assert anchor in {re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings}
+
+
+def test_the_manual_has_every_flag():
+    manual = "".join(page.read_text() for page in PAGES.values())
+    flags = {flag for name, own in current().items() if " " in name for flag in own}
+    assert {flag for flag in flags if flag not in manual} <= {"--censored"}
 
 
 def test_the_api_page_lists_every_public_name():
