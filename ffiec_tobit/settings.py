@@ -84,7 +84,7 @@ def _sampling(name: str) -> Any:
     return Field(getattr(Sampling, name), ge=LEAST_SAMPLING[name])
 
 
-Names = Annotated[list[str], BeforeValidator(_split_names)]
+_COMMAS = BeforeValidator(_split_names)
 
 
 class WindowLength(SettingGroup):
@@ -135,14 +135,14 @@ class SampleSettings(WindowSettings):
 
 
 class _Categories(SettingGroup):
-    categories: Annotated[Names | None, Flag("--category", "NAMES", list[str])] = None
+    categories: Annotated[list[str] | None, _COMMAS, Flag("--category", "NAMES", list[str])] = None
     """Loan categories, such as RRE,CC. By default all."""
 
 
 class BacktestSettings(SampleSettings, _Categories):
     """The windows of a backtest."""
 
-    starts: Annotated[Names | None, Flag("--start", "QUARTERS", list[str])] = None
+    starts: Annotated[list[str] | None, _COMMAS, Flag("--start", "QUARTERS", list[str])] = None
     """Windows by their first quarter, as 2013Q1 or 2013Q1:2014Q1. By default all that the store
     covers."""
 
@@ -183,7 +183,7 @@ class PanelSettings(SettingGroup):
     y: str = "y"
     """The column of outcomes."""
 
-    x: Annotated[Names | None, Flag(metavar="NAMES")] = None
+    x: Annotated[list[str] | None, _COMMAS, Flag(metavar="NAMES")] = None
     """The columns of regressors. A row's values enter that row's equation."""
 
     holdout: Annotated[
@@ -212,7 +212,9 @@ class PanelSettings(SettingGroup):
 class RunSettings(SettingGroup):
     """What every run takes: which models, how to sample, and where. `run.json` omits the where."""
 
-    models: Annotated[Names | dict[str, Any] | None, Flag("--model", "NAMES", list[str])] = None
+    models: Annotated[
+        list[str] | dict[str, Any] | None, _COMMAS, Flag("--model", "NAMES", list[str])
+    ] = None
     """Model names or patterns, such as tobit,hurdle or 'linear-*'; in Python also model objects by
     label. By default hurdle for a forecast, and otherwise tobit. Mind that pooled-linear (Bayesian,
     with one variance) is not linear-pooled (least squares, with each unit's own)."""
@@ -276,9 +278,9 @@ class Controls(SettingGroup):
 class DownloadSettings(SettingGroup):
     """What a refresh asks of the agencies."""
 
-    sources: Annotated[Names | None, Flag("--source", "NAMES", list[str])] = None
-    """Only these sources, such as cdr,fhfa,bls. By default all but chicago_fed and
-    fred_unemployment."""
+    sources: Annotated[list[str] | None, _COMMAS, Flag("--source", "NAMES", list[str])] = None
+    """Only these sources, such as cdr,fhfa,bls. By default all but those that are fetched on
+    request, like chicago_fed."""
 
     since: Annotated[str, Flag(metavar="QUARTER")] = FIRST_QUARTER
     """The first quarter of call reports to download."""

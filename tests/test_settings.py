@@ -115,6 +115,12 @@ def test_a_new_field_is_a_keyword_and_a_flag(capsys):
         paint("north", colour="red")
 
 
+def test_a_signature_shows_plain_types():
+    signature = str(inspect.signature(ffiec_tobit.backtest))
+    assert "categories: list[str] | None = None" in signature
+    assert "Annotated" not in signature
+
+
 def test_a_pipelines_sections_are_the_functions_settings(tmp_path):
     steps = "{store: s, out: o, backtest: {regressors: none}, forecast: {size_limit: 5}}"
     (tmp_path / "p.yaml").write_text(steps)
