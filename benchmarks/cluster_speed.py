@@ -1,9 +1,8 @@
 """The real grid on one worker and on two: speed-up, and where the workers' time goes.
 
-python -m benchmarks.cluster_speed [--shared ../shared] [--selection realtime]
+python -m benchmarks.cluster_speed DATA [--selection realtime]
 """
 
-import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -12,6 +11,7 @@ import polars as pl
 from distributed import Client
 
 import ffiec_tobit
+from benchmarks.arguments import data_parser, open_store
 from tests.runs.processes import running_cluster
 
 
@@ -31,20 +31,14 @@ def timed_run(store, out, client, **grid):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--store", type=Path, help="a store to use in place of the shared files")
+    parser = data_parser(__doc__, draws=True)
     parser.add_argument("--selection", default="paper")
-    parser.add_argument("--categories", help="by default all")
-    parser.add_argument("--draws", type=int, default=9000)
-    arguments = parser.parse_args()
-    grid = {name: getattr(arguments, name) for name in ("selection", "categories", "draws")}
+    parser.add_argument("--starts", default="2011Q3:2016Q1")
+    parser.add_argument("--categories", help="by default all. Those named skip no window")
+    grid = vars(parser.parse_args())
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with open_store(grid.pop("data")) as store, tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        store = arguments.store or folder / "store"
-        if arguments.store is None:
-            ffiec_tobit.ingest(arguments.shared / "data" / "raw", store)
         walls, runs = [], []
         with running_cluster(folder / "cluster") as cluster, Client(cluster.address) as client:
             for workers in (1, 2):

@@ -1,12 +1,11 @@
 """The hurdle model on real call reports: the tables and figure of docs/results/hurdle.md.
 
-`scores` sets it against the boosted yardstick and `tobit`, `horizons` runs all eight categories up
-to eight quarters ahead, and `times` prints the fit times of both models.
+`scores` sets it against gradient boosting and `tobit`, and `horizons` runs all eight categories up
+to eight quarters ahead.
 """
 
-import argparse
-import time
 import zlib
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,25 +13,24 @@ import polars as pl
 from matplotlib.figure import Figure
 from scipy import optimize
 
+from benchmarks.arguments import data_parser, open_store
+from benchmarks.baselines import boosted_hurdle
+from ffiec_tobit import Sampling, build_sample, make_model
 from ffiec_tobit.evaluation.comparison import compare_scores
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table
-from ffiec_tobit.models.interface import Sampling
-from ffiec_tobit.models.registry import make_model
-from ffiec_tobit.panels.windows import build_sample
-from ffiec_tobit.quarters import parse_quarter, quarter_label
-from ffiec_tobit.store.reader import Store
 
 CATEGORIES = ("RRE", "CC", "CON")
 MODELS = ("hurdle", "tobit")
-# The first window only gives the pool its first weights.
-STARTS = [quarter_label(q) for q in range(parse_quarter("2014Q1"), parse_quarter("2016Q1") + 1)]
+SCORED_STARTS = ("2014Q2", "2014Q3", "2014Q4", "2015Q1", "2015Q2", "2015Q3", "2015Q4", "2016Q1")
+# The window before them is fitted only to give the pool its first weights.
+FITTED_STARTS = ("2014Q1", *SCORED_STARTS)
 KEYS = ["category", "start", "unit"]
 
 
-def fitted(model, sample):
+def fitted(model, sampling, sample):
     rng = np.random.default_rng(zlib.crc32(f"{model} {sample.category} {sample.start}".encode()))
-    fit = make_model(model).fit(sample.panel, rng)
+    fit = make_model(model, sampling).fit(sample.panel, rng)
     parameters = parameter_table(fit)
     return fit, rng, verdict(parameters, fit.warnings).converged, parameters["ess_bulk"].min()
 
@@ -45,9 +43,9 @@ def rounded_log_score(predictive, sample):
     return np.log(np.mean([np.exp(predictive.log_density(point)) for point in points], axis=0))
 
 
-def window_forecasts(store, model, category, start):
+def window_forecasts(store, sampling, model, category, start):
     sample = build_sample(store, category, start, selection="realtime")
-    fit, rng, converged, least_ess = fitted(model, sample)
+    fit, rng, converged, least_ess = fitted(model, sampling, sample)
     predictive = fit.predictive()
     table = forecast_table(predictive, sample.observed[:, 0], rng)
     rounded = rounded_log_score(predictive, sample) if model == "hurdle" else np.nan
@@ -56,17 +54,6 @@ def window_forecasts(store, model, category, start):
     return table.with_columns(
         sample.units["unit"], rounded=rounded, **{k: pl.lit(v) for k, v in labels.items()}
     )
-
-
-def all_forecasts(store, folder):
-    """Each fit's forecasts are kept in the folder, so an interrupted study goes on."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for model in MODELS:
-        for category in CATEGORIES:
-            for start in STARTS:
-                if not (path := folder / f"{model}-{category}-{start}.parquet").exists():
-                    window_forecasts(store, model, category, start).write_parquet(path)
-    return pl.read_parquet(folder / "*.parquet")
 
 
 def pooled(forecasts):
@@ -79,7 +66,7 @@ def pooled(forecasts):
 
     parts = []
     for category in CATEGORIES:
-        for start in STARTS[1:]:
+        for start in SCORED_STARTS:
             past = wide.filter(pl.col("start") < start, category=category)
             weight = optimize.minimize_scalar(
                 lambda weight, past=past: -pool(weight, past).mean(), bounds=(1e-6, 1 - 1e-6)
@@ -100,14 +87,19 @@ def draw_pits(hurdle, path):
     figure.savefig(path, dpi=100)
 
 
-def scores(store, arguments):
-    boosted = pl.read_parquet(arguments.shared / "data/expected/boosted_hurdle_scores.parquet")
-    every_bank = all_forecasts(store, arguments.out)
+def scores(store, sampling, out):
+    boosted = pl.concat(
+        boosted_hurdle.score(store, *window) for window in product(CATEGORIES, SCORED_STARTS)
+    )
+    every_bank = pl.concat(
+        window_forecasts(store, sampling, *fit)
+        for fit in product(MODELS, CATEGORIES, FITTED_STARTS)
+    )
     ours = every_bank.join(boosted, on=KEYS, how="semi")
     hurdle = ours.filter(model="hurdle")
-    theirs = boosted.join(hurdle.select(*KEYS, "target", "horizon", exact="observed"), on=KEYS)
-    assert theirs.height == boosted.height and np.allclose(theirs["observed"], theirs["exact"])
-    theirs = theirs.with_columns(model=pl.lit("boosted"), observed="exact")
+    theirs = boosted.join(hurdle.select(*KEYS, "target", "horizon"), on=KEYS)
+    assert theirs.height == boosted.height, "hurdle must forecast every bank that boosting does"
+    theirs = theirs.with_columns(model=pl.lit("boosted"))
     both = pl.concat([ours, theirs], how="diagonal_relaxed")
 
     by_model = "category", "model"
@@ -126,16 +118,17 @@ def scores(store, arguments):
             hurdle_weight=pl.mean("weight"),
         )
     )
-    fits = every_bank.unique(["model", "category", "start"]).group_by("model")
+    fits = ours.unique(["model", "category", "start"]).group_by("model")
     print(fits.agg(pl.len(), pl.sum("converged"), pl.min("least_ess")))
-    draw_pits(hurdle, arguments.out / "hurdle-pit.png")
+    out.mkdir(parents=True, exist_ok=True)
+    draw_pits(hurdle, out / "hurdle-pit.png")
 
 
-def horizons(store, arguments):
+def horizons(store, sampling):
     rows = []
     for category in store.catalog.categories:
         sample = build_sample(store, category, "2014Q2", selection="realtime", horizon=8)
-        fit, rng, _, least_ess = fitted("hurdle", sample)
+        fit, rng, _, least_ess = fitted("hurdle", sampling, sample)
         row = {"category": category, "banks": sample.panel.n_units, "least_ess": round(least_ess)}
         for horizon in (1, 4, 8):
             table = forecast_table(fit.predictive(horizon), sample.observed[:, horizon - 1], rng)
@@ -148,30 +141,20 @@ def horizons(store, arguments):
     print(pl.DataFrame(rows))
 
 
-def times(store, arguments):
-    rows = []
-    for category in CATEGORIES:
-        panel = build_sample(store, category, STARTS[-1], selection="realtime").panel
-        rows.append({"category": category, "banks": panel.n_units})
-        for model in MODELS:
-            rng = np.random.default_rng(0)
-            make_model(model, Sampling(draws=10, burn=0)).fit(panel, rng)  # Compile first.
-            began = time.process_time()
-            make_model(model).fit(panel, rng)
-            rows[-1][f"{model}_cpu_seconds"] = time.process_time() - began
-    print(pl.DataFrame(rows))
-
-
 def main():
-    parts = {part.__name__: part for part in (scores, horizons, times)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("store", help="a store of the call reports from 2011Q2 to 2018Q4")
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--out", type=Path, default=Path("hurdle-study"))
+    parser = data_parser(__doc__, draws=True)
+    parser.add_argument("part", choices=("scores", "horizons"))
+    parser.add_argument("--out", type=Path, default=Path("hurdle-study"), help="for the figure")
     arguments = parser.parse_args()
-    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=4):
-        parts[arguments.part](Store(arguments.store), arguments)
+    sampling = Sampling(arguments.draws, arguments.burn)
+    with (
+        open_store(arguments.data) as store,
+        pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=4),
+    ):
+        if arguments.part == "scores":
+            scores(store, sampling, arguments.out)
+        else:
+            horizons(store, sampling)
 
 
 if __name__ == "__main__":

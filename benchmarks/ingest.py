@@ -1,11 +1,10 @@
 """Time and memory of ingesting the call reports, beside pandas.read_csv on the same schedules.
 
-    python benchmarks/ingest.py [../shared] [--repeats 3] [--copies 10]
+    python -m benchmarks.ingest DATA [--repeats 3] [--copies 10]
 
 Every measurement runs in a process of its own, and leaves imports out of the time.
 """
 
-import argparse
 import csv
 import json
 import re
@@ -18,14 +17,18 @@ import time
 import zipfile
 from pathlib import Path
 
+from benchmarks.arguments import call_report_zips, data_parser
+
 SCHEDULE = re.compile(r" (POR|RC|RCCI|RCK|RCN|RI|RIBI) \d{8}")
 
 
 def with_pandas(folder: Path, _: Path):
     import pandas as pd
 
+    zips = call_report_zips(folder)
+
     def work() -> None:
-        for path in sorted(folder.glob("*.zip")):
+        for path in zips:
             with zipfile.ZipFile(path) as archive:
                 for name in filter(SCHEDULE.search, archive.namelist()):
                     # Without the caption row, pandas parses numbers, which is its faster way.
@@ -41,9 +44,10 @@ def with_pandas(folder: Path, _: Path):
 
 
 def with_ingest(folder: Path, store: Path):
-    from ffiec_tobit.store.ingest import ingest
+    from ffiec_tobit import ingest
 
-    return lambda: ingest(folder, store)
+    zips = call_report_zips(folder)
+    return lambda: ingest(zips, store)
 
 
 def measure_here(task: str, folder: Path, store: Path) -> None:
@@ -57,18 +61,29 @@ def measure_here(task: str, folder: Path, store: Path) -> None:
 
 
 def measure(task: str, folder: Path, store: Path) -> dict[str, float]:
-    command = [sys.executable, "-W", "ignore", __file__, "--measure", task, folder, store]
+    command = [
+        sys.executable,
+        "-W",
+        "ignore",
+        "-m",
+        __spec__.name,
+        "--measure",
+        task,
+        folder,
+        store,
+    ]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
-def repeat_quarters(source: Path, target: Path, copies: int) -> None:
-    """The same files again and again, each copy dated eight years after the last."""
+def repeat_quarters(zips: list[Path], target: Path, copies: int) -> None:
+    """The same files again and again, each copy dated in the years after the last."""
     target.mkdir()
-    for path in source.glob("*.zip"):
+    years = int(zips[-1].stem[-4:]) - int(zips[0].stem[-4:]) + 1
+    for path in zips:
         year = path.stem[-4:]
         with zipfile.ZipFile(path) as old:
             members = {name: old.read(name) for name in filter(SCHEDULE.search, old.namelist())}
-        for later in (str(int(year) + 8 * copy) for copy in range(copies)):
+        for later in (str(int(year) + years * copy) for copy in range(copies)):
             copy = target / path.name.replace(year, later)
             with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new:
                 for name, content in members.items():
@@ -80,12 +95,11 @@ def show(title: str, result: dict[str, float]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", nargs="?", type=Path, default=Path("../shared"))
+    parser = data_parser(__doc__)
     parser.add_argument("--repeats", type=int, default=3, help="the fastest counts")
     parser.add_argument("--copies", type=int, default=10, help="1 leaves out the long history")
     arguments = parser.parse_args()
-    calls = arguments.shared / "data" / "raw" / "call"
+    zips = call_report_zips(arguments.data)
 
     with tempfile.TemporaryDirectory() as scratch:
         store = Path(scratch, "store")
@@ -93,15 +107,15 @@ def main() -> None:
         for _ in range(arguments.repeats):
             shutil.rmtree(store, ignore_errors=True)
             for task, results in runs.items():
-                results.append(measure(task, calls, store))
+                results.append(measure(task, arguments.data, store))
         baseline, ours = (min(results, key=lambda r: r["wall"]) for results in runs.values())
         show("pandas.read_csv", baseline)
         show("ingest", ours)
-        show("ingest again", measure("ingest", calls, store))
+        show("ingest again", measure("ingest", arguments.data, store))
         print(f"ingest is {baseline['wall'] / ours['wall']:.2f} times as fast")
 
         if arguments.copies > 1:
-            repeat_quarters(calls, Path(scratch, "long"), arguments.copies)
+            repeat_quarters(zips, Path(scratch, "long"), arguments.copies)
             long = measure("ingest", Path(scratch, "long"), Path(scratch, "long_store"))
             show(f"{arguments.copies} times the quarters", long)
             print(f"and needs {long['peak'] / ours['peak']:.2f} times the memory")

@@ -23,7 +23,8 @@ BEA_REGIONS = (
     "AK CA HI NV OR WA",
 )
 COLUMNS = ("median_ratio", "beating", "best", "worst")
-# In the order of METHODS. The first entry is the individual forecasts' median MSFE.
+# The slides' table of house price results, in the order of METHODS.
+# The first entry is the individual forecasts' median MSFE.
 SLIDES = {
     "SAR": [
         "2.536 .971 .952 .952 .980 .974 .984 .970 .960 .956",
@@ -44,10 +45,10 @@ def quarter_number(year, quarter):
     return 4 * (year - FIRST_YEAR) + quarter - 1
 
 
-def real_inflation(data):
+def real_inflation(metro_file: Path, prices_file: Path):
     """(areas, quarters) changes over four quarters in percent, and each area's first state."""
     index = pl.read_csv(
-        data / "other" / "hpi_at_metro.csv",
+        metro_file,
         has_header=False,
         new_columns=["name", "code", "year", "quarter", "hpi", "error"],
         null_values="-",
@@ -56,7 +57,7 @@ def real_inflation(data):
     names, area = np.unique(index["name"].to_numpy(), return_inverse=True)
     levels = np.full((len(names), index["t"].max() + 1), np.nan)
     levels[area, index["t"].to_numpy()] = index["hpi"].to_numpy()
-    monthly = pl.read_csv(data / "raw" / "fred" / "PCEPI.csv", try_parse_dates=True)
+    monthly = pl.read_csv(prices_file, new_columns=["date", "value"], try_parse_dates=True)
     prices = monthly.filter(pl.col("date").dt.year() >= FIRST_YEAR)["value"].to_numpy()
     logs = 100 * np.log(levels / prices[: 3 * levels.shape[1]].reshape(-1, 3).mean(axis=1))
     inflation = np.pad(logs[:, 4:] - logs[:, :-4], ((0, 0), (4, 0)), constant_values=np.nan)
@@ -92,8 +93,10 @@ def study(y, x, targets):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", nargs="?", type=Path, default=Path("../shared"))
-    y, states = real_inflation(parser.parse_args().shared / "data")
+    parser.add_argument("metro", type=Path, help="FHFA's hpi_at_metro.csv")
+    parser.add_argument("prices", type=Path, help="FRED's monthly PCEPI, as CSV")
+    arguments = parser.parse_args()
+    y, states = real_inflation(arguments.metro, arguments.prices)
     x = regressors(y, states)
     samples = {
         "1995Q1-2014Q4, unbalanced": range(quarter_number(1995, 1), quarter_number(2015, 1)),

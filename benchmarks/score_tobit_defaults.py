@@ -1,14 +1,12 @@
 """Score the panel score-driven Tobit's settings on early windows of a real store."""
 
-import argparse
 import time
 
 import numpy as np
 
+from benchmarks.arguments import data_parser, open_store
+from ffiec_tobit import build_sample, make_model
 from ffiec_tobit.evaluation.tables import forecast_table
-from ffiec_tobit.models.registry import make_model
-from ffiec_tobit.panels.windows import build_sample
-from ffiec_tobit.store.reader import Store
 
 CATEGORIES = ("RRE", "CC", "CON")
 STARTS = ("2012Q1", "2013Q3")
@@ -37,13 +35,11 @@ def scores(options, sample):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("store")
-    store = Store(parser.parse_args().store)
-    samples = [
-        [build_sample(store, category, start, selection="realtime") for start in STARTS]
-        for category in CATEGORIES
-    ]
+    with open_store(data_parser(__doc__).parse_args().data) as store:
+        samples = [
+            [build_sample(store, category, start, selection="realtime") for start in STARTS]
+            for category in CATEGORIES
+        ]
     scores({}, samples[1][0])  # Compile before timing.
 
     print("| Options | " + " | ".join(CATEGORIES) + " | Stalled | CPU seconds |")

@@ -1,13 +1,9 @@
-"""How far the tabulated CRPS, quantiles and sets are from exact ones, for a Tobit on real data.
-
-Usage: python benchmarks/scoring_accuracy.py STORE
-"""
-
-import sys
+"""How far the tabulated CRPS, quantiles and sets are from exact ones, on real data."""
 
 import numpy as np
 from scipy import integrate, special
 
+from benchmarks.arguments import data_parser, open_store
 from ffiec_tobit import build_sample, make_model
 from ffiec_tobit.evaluation.tables import forecast_table
 
@@ -32,7 +28,8 @@ def errors(row: dict, means: np.ndarray, scales: np.ndarray) -> tuple[float, flo
 
 if __name__ == "__main__":
     rng = np.random.default_rng(0)
-    sample = build_sample(sys.argv[1], "RRE", "2013Q1", selection="paper")
+    with open_store(data_parser(__doc__).parse_args().data) as store:
+        sample = build_sample(store, "RRE", "2013Q1", selection="paper")
     mixture = make_model("tobit").fit(sample.panel, rng).predictive()
     table = forecast_table(mixture, sample.observed[:, 0], rng)
     found = [

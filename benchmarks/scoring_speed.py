@@ -1,6 +1,6 @@
 """CPU time per unit of all scores, quantiles and sets, for a mixture the size of the Tobit's.
 
-Usage: python benchmarks/scoring_speed.py [UNITS]
+python -m benchmarks.scoring_speed [UNITS]
 """
 
 import sys

@@ -1,12 +1,11 @@
 """Kill an ingest at random moments, fill its disk, and see what state the store is left in.
 
-    python benchmarks/store_crashes.py [../shared] [--kills 20] [--small-disk FOLDER]
+    python -m benchmarks.store_crashes DATA [--kills 20] [--small-disk FOLDER]
 
-The store holds two real quarters. The update adds two more and a release of house prices.
+The store holds the first two quarters of 2013. The update adds the other two, and house prices.
 `--small-disk` is an empty folder on a file system of 30 to 100 MB, such as a tmpfs.
 """
 
-import argparse
 import errno
 import hashlib
 import random
@@ -18,14 +17,13 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.store.ingest import ingest
-from ffiec_tobit.store.reader import Store
+from benchmarks.arguments import agency_files, call_report_zips, data_parser
+from ffiec_tobit import InputError, Store, ingest
 
 # It says when its imports are over, so that every kill lands in the ingest itself.
 WRITER = """
 import sys
-from ffiec_tobit.store.ingest import ingest
+from ffiec_tobit import ingest
 print(flush=True)
 ingest(sys.argv[2:], sys.argv[1])
 print(flush=True)
@@ -50,9 +48,9 @@ def start_writer(store: Path, files: list[Path]) -> subprocess.Popen:
 
 
 class Trial:
-    def __init__(self, raw: Path, scratch: Path) -> None:
-        quarters = sorted((raw / "call").glob("*2013.zip"))
-        self.update = [*quarters[2:], *(raw / "fhfa").iterdir()]
+    def __init__(self, data: Path, scratch: Path) -> None:
+        quarters = call_report_zips(data, year="2013", least=4)
+        self.update = [*quarters[2:], agency_files(data, "hpi_at_state.csv")[0]]
         self.before = scratch / "before"
         ingest(quarters[:2], self.before)
         after = self.copy_to(scratch / "after")
@@ -102,8 +100,7 @@ def report(title: str, outcomes: list[tuple[str, str]]) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", nargs="?", type=Path, default=Path("../shared"))
+    parser = data_parser(__doc__)
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--small-disk", type=Path)
     arguments = parser.parse_args()
@@ -111,7 +108,7 @@ def main() -> int:
         parser.error("--small-disk would be filled, so it must be on a file system under 200 MB")
 
     with tempfile.TemporaryDirectory() as scratch:
-        trial = Trial(arguments.shared / "data" / "raw", Path(scratch))
+        trial = Trial(arguments.data, Path(scratch))
         rng = random.Random(0)
         shares = [rng.uniform(0, 1.3) for _ in range(arguments.kills)]
         passed = report("SIGKILL", [trial.kill(Path(scratch, "killed"), s) for s in shares])

@@ -9,9 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ffiec_tobit import Sampling, make_model
 from ffiec_tobit.evaluation.tables import forecast_table
-from ffiec_tobit.models.interface import Sampling
-from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 
 # Fewer sweeps than the default, but as many kept draws of each unit, which set the memory.

@@ -1,0 +1,1 @@
+"""What the package is measured against. These share no model code with it."""
