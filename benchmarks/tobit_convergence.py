@@ -38,7 +38,7 @@ def seeds(store, sampling):
     jobs = [(c, start, "paper", seed) for c, start, count in samples for seed in range(count)]
     rho = fit_all(store, sampling, jobs).filter(name="rho")
     return rho.group_by("sample", maintain_order=True).agg(
-        pl.len(), *extremes("mean", "lps", "ess_bulk"), pl.mean("sd")
+        pl.len(), *extremes("mean", "lps", "ess_bulk")
     )
 
 
