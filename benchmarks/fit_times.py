@@ -30,7 +30,7 @@ def seconds(model, sample, horizons=()) -> np.ndarray:
     fit = model.fit(sample.panel, rng)
     clock.append(time.process_time())
     for horizon in horizons:
-        forecast_table(fit.predictive(horizon), sample.observed[:, horizon - 1], rng)
+        forecast_table(fit.predictive(horizon), sample.observed[:, horizon - 1], rng, level=0.9)
         clock.append(time.process_time())
     return np.diff(clock)
 

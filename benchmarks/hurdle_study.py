@@ -47,7 +47,7 @@ def window_forecasts(store, sampling, model, category, start):
     sample = build_sample(store, category, start, selection="realtime")
     fit, rng, converged, least_ess = fitted(model, sampling, sample)
     predictive = fit.predictive()
-    table = forecast_table(predictive, sample.observed[:, 0], rng)
+    table = forecast_table(predictive, sample.observed[:, 0], rng, level=0.9)
     rounded = rounded_log_score(predictive, sample) if model == "hurdle" else np.nan
     labels = {"model": model, "category": category, "start": start, "target": sample.targets[0]}
     labels |= {"horizon": 1, "converged": converged, "least_ess": least_ess}
@@ -131,7 +131,9 @@ def horizons(store, sampling):
         fit, rng, _, least_ess = fitted("hurdle", sampling, sample)
         row = {"category": category, "banks": sample.panel.n_units, "least_ess": round(least_ess)}
         for horizon in (1, 4, 8):
-            table = forecast_table(fit.predictive(horizon), sample.observed[:, horizon - 1], rng)
+            table = forecast_table(
+                fit.predictive(horizon), sample.observed[:, horizon - 1], rng, level=0.9
+            )
             assert np.isfinite(table.select("mean", "q95", "log_score").fill_null(0)).all()
             scored = table.with_columns(loans=sample.panel.items["loans"][:, -1]).drop_nulls()
             expected, lost = (scored[name].dot(scored["loans"]) for name in ("mean", "observed"))

@@ -30,7 +30,7 @@ def scores(options, sample):
     rng, began = np.random.default_rng(0), time.process_time()
     fit = make_model("score-tobit", **options).fit(sample.panel, rng)
     seconds = time.process_time() - began
-    table = forecast_table(fit.predictive(), sample.observed[:, 0], rng)
+    table = forecast_table(fit.predictive(), sample.observed[:, 0], rng, level=0.9)
     return table["log_score"].mean(), table["crps"].mean(), bool(fit.warnings), seconds
 
 

@@ -31,7 +31,7 @@ if __name__ == "__main__":
     with open_store(data_parser(__doc__).parse_args().data) as store:
         sample = build_sample(store, "RRE", "2013Q1", selection="paper")
     mixture = make_model("tobit").fit(sample.panel, rng).predictive()
-    table = forecast_table(mixture, sample.observed[:, 0], rng)
+    table = forecast_table(mixture, sample.observed[:, 0], rng, level=0.9)
     found = [
         errors(table.row(i, named=True), mixture.means[:, i].astype(float), mixture.scales[:, i])
         for i in rng.choice(table.height, UNITS, replace=False).tolist()

@@ -22,7 +22,7 @@ def seconds_to_score(n_units: int) -> float:
     predictive = NormalMixture(means, scales, censored=True)
     observed = predictive.draws(rng, 1)[0]
     started = time.process_time()
-    score_table(forecast_table(predictive, observed, rng))
+    score_table(forecast_table(predictive, observed, rng, level=0.9))
     return time.process_time() - started
 
 

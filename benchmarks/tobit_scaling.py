@@ -25,7 +25,7 @@ def measure(n_units):
     started = time.perf_counter()
     fit = make_model("tobit", SAMPLING).fit(panel, rng)
     nanoseconds = 1e9 * (time.perf_counter() - started) / n_units / (SAMPLING.draws + SAMPLING.burn)
-    forecast_table(fit.predictive(), sample.observed[:, 0], rng)
+    forecast_table(fit.predictive(), sample.observed[:, 0], rng, level=0.9)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return nanoseconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 

@@ -35,7 +35,7 @@ def main():
 
     for _ in range(2):  # The first call loads kernels.
         started = time.perf_counter()
-        forecast_table(fit.predictive(), sample.observed[:, 0], np.random.default_rng(0))
+        forecast_table(fit.predictive(), sample.observed[:, 0], np.random.default_rng(0), level=0.9)
     print(f"Scores and sets take {(time.perf_counter() - started) / seconds:.0%} of sampling.")
 
 
