@@ -346,13 +346,15 @@ def draw_labels(rng, labels, effects, regressors, coefficients, precisions, log_
     for i in range(len(labels)):
         for k in range(components):
             for b in range(d):
-                gap[b] = effects[i, b]
+                fitted = 0.0
                 for a in range(p):
-                    gap[b] -= regressors[i, a] * coefficients[k, a, b]
-            weights[k] = log_heights[k]
+                    fitted += regressors[i, a] * coefficients[k, a, b]
+                gap[b] = effects[i, b] - fitted
+            distance = 0.0
             for a in range(d):
                 for b in range(d):
-                    weights[k] -= 0.5 * gap[a] * precisions[k, a, b] * gap[b]
+                    distance += gap[a] * precisions[k, a, b] * gap[b]
+            weights[k] = log_heights[k] - 0.5 * distance
         top, total = weights.max(), 0.0
         for k in range(components):  # From log weights to cumulative ones.
             if weights[k] - top > NEGLIGIBLE:
