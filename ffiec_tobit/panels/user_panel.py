@@ -14,6 +14,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.scale import with_scale
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.settings import PanelSettings
 from ffiec_tobit.tables.cells import TextTable, fold
@@ -22,7 +23,6 @@ from ffiec_tobit.tables.periods import read_periods
 from ffiec_tobit.tables.reading import frame_table, read_table
 
 LEAST_PERIODS = 3
-_SIZES_THAT_SUIT_THE_PRIORS = (0.1, 10.0)
 
 PanelLike = pl.DataFrame | pl.LazyFrame | str | PathLike[str]
 
@@ -88,13 +88,12 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
         x_names=x_names,
         seasons=periods.seasons(n_periods),
         censored=settings.censored,
-        scale=settings.scale or _natural_scale(past_y),
     )
     return Sample(
         category=name,
         periods=periods.labels(n_periods),
         units=ids.unique().sort().filter(kept).to_frame("unit"),
-        panel=panel,
+        panel=with_scale(panel, settings.scale),
         observed=all_y[kept, n_past:],
         steps=(("in the table", len(kept)), ("with an outcome to estimate from", panel.n_units)),
     )
@@ -214,10 +213,3 @@ def _filled(x: Floats, n_past: int) -> Floats:
     for period in reversed(range(n_past - 1)):
         np.copyto(filled[:, period], filled[:, period + 1], where=np.isnan(filled[:, period]))
     return np.where(np.isnan(filled), np.nanmean(x[:, :n_past], axis=(0, 1)), filled)
-
-
-def _natural_scale(y: Floats) -> float:
-    sizes = np.abs(y)
-    typical = float(np.median(sizes[sizes > 0]))
-    smallest, largest = _SIZES_THAT_SUIT_THE_PRIORS
-    return 1.0 if smallest <= typical <= largest else typical
