@@ -11,7 +11,8 @@ import ffiec_tobit
 PACKAGE = Path(ffiec_tobit.__file__).parent
 DASK = ("dask", "distributed")
 LAYERS = (
-    *("errors", "arrays", "progress", "shipped", "source_digest", "quarters", "keywords"),
+    *("errors", "memory", "arrays", "progress", "shipped", "source_digest", "quarters"),
+    "keywords",
     *("numerics", "models", "evaluation", "settings", "catalog", "tables", "storage", "sources"),
     *("store", "panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),
 )
