@@ -205,8 +205,8 @@ class PanelSettings(SettingGroup):
             "The scale is {}. Use a positive number, the typical size of y.",
         ),
     ] = None
-    """The size of y that priors treat as 1. By default the median size of its nonzero values, or 1
-    if that lies between 0.1 and 10."""
+    """The size of y that priors treat as 1. By default a typical unit's standard deviation over
+    time."""
 
 
 class RunSettings(SettingGroup):

@@ -34,6 +34,9 @@ class Panel:
         censored: Whether y is censored at zero. If not, it may be negative.
         upper: The largest valid y: 400 for charge-off rates.
         scale: The size of y that priors treat as 1. Results come back in y's own units.
+        centre: The level of y that priors treat as 0. It must be 0 if any outcome is censored.
+        steps: (N,) the distance between each unit's possible outcomes, such as 1 for counts, or
+            None if y is continuous. A run then scores outcomes by their probabilities.
 
     Example:
         >>> import numpy as np
@@ -53,6 +56,12 @@ class Panel:
     censored: bool = True
     upper: float = math.inf
     scale: float = 1.0
+    centre: float = 0.0
+    steps: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if self.centre and self.censored and (self.y == 0).any():
+            raise InputError("A censored panel with zeros is measured from zero. Use centre=0.")
 
     @property
     def n_units(self) -> int:
@@ -73,6 +82,11 @@ class Panel:
     def x_future(self) -> Floats:
         """(N, H, k) regressors of the periods to forecast."""
         return self.x[:, self.y.shape[1] :]
+
+    @property
+    def y_standard(self) -> Floats:
+        """(N, T + 1) outcomes as priors take them: from the centre, in units of the scale."""
+        return (self.y - self.centre) / self.scale
 
     def regressors_ahead(self, horizon: int, x_future: Floats | None = None) -> Floats:
         """The regressors that a forecast of period T + horizon needs.

@@ -1,17 +1,25 @@
-"""The size of a user's outcomes, which the priors take as their unit."""
+"""How a user's outcomes are measured, so that neither their unit nor their level matters."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.variation import typical_spread
+from ffiec_tobit.panels.lattice import find_steps
+from ffiec_tobit.progress import Notify
 
-_SIZES_THAT_SUIT_THE_PRIORS = (0.1, 10.0)
 
-
-def with_scale(panel: Panel, scale: float | None) -> Panel:
-    """The panel with the scale that the user gave, or else with one from its outcomes."""
-    sizes = np.abs(panel.y)
-    typical = float(np.median(sizes[sizes > 0]))
-    smallest, largest = _SIZES_THAT_SUIT_THE_PRIORS
-    return replace(panel, scale=scale or (1.0 if smallest <= typical <= largest else typical))
+def with_scale(panel: Panel, scale: float | None, notify: Notify | None = None) -> Panel:
+    """The panel with its centre and steps, and the scale that the user gave or else its spread."""
+    spread = typical_spread(panel.y, censored=panel.censored)
+    # Where an outcome is censored, zero means something, and stays the origin.
+    centre = 0.0 if panel.censored and (panel.y == 0).any() else float(np.nanmedian(panel.y))
+    steps = find_steps(panel.y, spread)
+    if steps is not None and notify is not None:
+        if np.ptp(steps) > 0:
+            kind = "multiples of a step of each unit's own, like counts per head"
+        else:
+            kind = "whole numbers" if steps[0] == 1 else f"in steps of {steps[0]:g}"
+        notify(f"The outcomes are {kind}, so log scores are of probabilities, not densities.")
+    return replace(panel, scale=scale or spread, centre=centre, steps=steps)

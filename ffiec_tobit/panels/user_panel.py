@@ -93,7 +93,7 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
         category=name,
         periods=periods.labels(n_periods),
         units=ids.unique().sort().filter(kept).to_frame("unit"),
-        panel=with_scale(panel, settings.scale),
+        panel=with_scale(panel, settings.scale, notify),
         observed=all_y[kept, n_past:],
         steps=(("in the table", len(kept)), ("with an outcome to estimate from", panel.n_units)),
     )

@@ -121,13 +121,6 @@ def test_held_out_rows_do_not_reach_the_past():
     assert first.scale == second.scale
 
 
-@pytest.mark.parametrize(("factor", "scale"), [(1, 1), (5, 1), (1000, 1750), (0.01, 0.0175)])
-def test_the_scale_is_one_unless_the_data_is_far_from_it(factor, scale):
-    frame = long_frame().with_columns(pl.col("y") * factor)
-    assert user_sample(frame).panel.scale == pytest.approx(scale)
-    assert user_sample(frame, scale=3.0).panel.scale == 3
-
-
 def test_uncensored_data_may_be_negative():
     panel = user_sample(long_frame().with_columns(-pl.col("y")), censored=False).panel
     assert not panel.censored

@@ -1,0 +1,66 @@
+"""How a panel's outcomes vary: their usual spread, and the ties that a density could pile up on."""
+
+import numpy as np
+
+from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.models.panel import Panel
+
+# Relative to y. A smaller difference is float64's rounding.
+ROUNDING = 1e-14
+# A value that this share of a unit's uncensored outcomes repeat, or of the panel's, is a tie.
+_TIED_SHARE_OF_UNIT, _TIED_SHARE_OF_PANEL = 0.5, 0.05
+_LEAST_TIES = 3
+# In typical spreads. Steps this wide account for ties by themselves.
+_COARSE_STEP = 0.1
+# In the unit's standard deviations: the width that a tie off any lattice is taken to have.
+_TIE_WIDTH = 0.5
+
+
+def unit_spreads(y: Floats, *, censored: bool) -> Floats:
+    """(N,) standard deviations over time, and 0 for a unit that does not vary.
+
+    Censored zeros add nothing to the divisor, so rare outcomes do not make their size look small.
+    """
+    known = np.isfinite(y)
+    excess = y - np.fmin.reduce(y, axis=1)[:, None]
+    means = np.nansum(excess, axis=1) / np.maximum(known.sum(axis=1), 1)
+    counts = (known & ~(censored & (y == 0))).sum(axis=1)
+    spreads = np.sqrt(np.nansum((excess - means[:, None]) ** 2, axis=1) / np.maximum(counts, 1))
+    return np.where(spreads > ROUNDING * np.fmax.reduce(abs(y), axis=1), spreads, 0.0)
+
+
+def typical_spread(y: Floats, *, censored: bool) -> float:
+    """The median spread of the units that vary, or else the spread between units."""
+    spreads = unit_spreads(y, censored=censored)
+    return float(np.median(spreads[spreads > 0]) if spreads.any() else np.nanstd(y) or 1.0)
+
+
+def tie_widths(panel: Panel) -> Floats:
+    """(N, T + 1) the width of the range that each outcome stands for; 0 if it is exact.
+
+    A density that narrows onto a repeated value has an unbounded likelihood, so none may be much
+    narrower than this. Banks' rates are left as they are: their loans move them apart.
+    """
+    steps = np.zeros(panel.y.shape) + (0.0 if panel.steps is None else panel.steps[:, None])
+    typical = typical_spread(panel.y, censored=panel.censored)
+    if panel.items or np.median(steps) >= _COARSE_STEP * typical:
+        return steps
+    y = np.where(panel.censored & (panel.y == 0), np.nan, panel.y)
+    tied = _repeated(y, _TIED_SHARE_OF_UNIT)
+    tied |= _repeated(y.reshape(1, -1), _TIED_SHARE_OF_PANEL).reshape(y.shape)
+    spreads = unit_spreads(panel.y, censored=panel.censored)
+    spreads[spreads == 0] = typical
+    return np.maximum(steps, _TIE_WIDTH * spreads[:, None] * tied)
+
+
+def _repeated(y: Floats, share: float) -> Bools:
+    """Whether each value makes up this share of the known ones in its row."""
+    known = np.isfinite(y)
+    rows = np.nonzero(known)[0]
+    distinct, value = np.unique(y[known], return_inverse=True)
+    _, pair, counts = np.unique(
+        rows * len(distinct) + value, return_inverse=True, return_counts=True
+    )
+    repeated = np.zeros(y.shape, bool)
+    repeated[known] = counts[pair] >= np.maximum(share * known.sum(axis=1)[rows], _LEAST_TIES)
+    return repeated
