@@ -2,7 +2,9 @@
 
 Read in this order:
 
-    jit           how a function is compiled and cached
+    jit           how a function is compiled
+    linking       why a kernel gives the same bits, compiled or cached
+    kernel_cache  how it is cached
     lanes         a type of 64 numbers, so that code for one unit runs for 64
     lane_math     exp, log and the Normal distribution on lanes
     lane_random   random lanes
