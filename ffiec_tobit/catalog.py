@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 import yaml
 
+from ffiec_tobit.documents import YAML_LOADER, bounded_yaml
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import LABEL_PATTERN, quarter_label
 from ffiec_tobit.shipped import shipped_path
@@ -166,14 +167,13 @@ def _shipped_catalog() -> Catalog:
 
 
 def _read_sections(path: Path) -> dict[str, Any]:
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
-        sections = yaml.load(path.read_bytes(), loader)
+        sections = yaml.load(bounded_yaml(path), YAML_LOADER)
     except OSError as error:
         raise InputError(
             f"Cannot read the catalog {path}: {error.strerror}. Check the path."
         ) from error
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, ValueError) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"The catalog {path} is not valid YAML: {cause}. Correct it.") from error
     if not isinstance(sections, dict):

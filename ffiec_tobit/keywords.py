@@ -6,6 +6,7 @@ The same definitions give the flags, in `cli/flags.py`, and the keys of `api/pip
 import functools
 import inspect
 import re
+import reprlib
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ class SettingGroup(BaseModel):
             problem = error.errors()[0]
             if not _is_our_own(problem):
                 name = str(problem["loc"][0])
-                message = f"{name} cannot be {keywords[name]!r}. {cause_of(problem)}."
+                message = f"{name} cannot be {_abridged(keywords[name])}. {cause_of(problem)}."
                 raise InputError(message) from None
             raise InputError(f"{cause_of(problem)}.") from None
 
@@ -123,6 +124,13 @@ def _spelt_out(signature: inspect.Signature, fields: Mapping[str, FieldInfo]) ->
 def _docstring_entry(name: str, field: FieldInfo) -> str:
     entry = f"{name}: {help_of(field)}"
     return textwrap.fill(entry, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
+
+
+def _abridged(value: object) -> str:
+    """`repr`, even of a value that is huge or nested without end."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 200
+    return short.repr(value)
 
 
 def _is_our_own(problem: ErrorDetails) -> bool:

@@ -12,7 +12,7 @@ PACKAGE = Path(ffiec_tobit.__file__).parent
 DASK = ("dask", "distributed")
 LAYERS = (
     *("errors", "memory", "arrays", "progress", "shipped", "source_digest", "quarters"),
-    "keywords",
+    *("keywords", "documents", "interrupts"),
     *("numerics", "models", "evaluation", "settings", "catalog", "tables", "storage", "sources"),
     *("store", "panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),
 )

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from ffiec_tobit.documents import YAML_LOADER, bounded_yaml
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import SettingGroup, cause_of
 from ffiec_tobit.settings import BacktestSettings, DownloadSettings, ForecastSettings, RunSettings
@@ -118,7 +119,8 @@ def _fault(file: Path, line: int | None, cause: str) -> InputError:
 
 def _read(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
     try:
-        root, keys = yaml.compose(file.read_bytes()), yaml.safe_load(file.read_bytes())
+        content = bounded_yaml(file)
+        root, keys = yaml.compose(content, YAML_LOADER), yaml.load(content, YAML_LOADER)
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
@@ -134,8 +136,8 @@ def _repeated_keys(root: yaml.Node) -> Iterator[yaml.Node]:
     """YAML readers let the last of two equal keys win in silence."""
     for mapping in (root, *(value for _, value in root.value)):
         if isinstance(mapping, yaml.MappingNode):
-            names = [key.value for key, _ in mapping.value]
-            yield from (key for at, (key, _) in enumerate(mapping.value) if key.value in names[:at])
+            first = {key.value: key for key, _ in reversed(mapping.value)}
+            yield from (key for key, _ in mapping.value if first[key.value] is not key)
 
 
 def _line_of(node: yaml.Node, path: Sequence[str | int]) -> int | None:

@@ -1,14 +1,16 @@
-"""The commands by name, and the exit codes: 0 done, 1 some fits failed, 2 bad input."""
+"""The commands by name. Exit codes: 0 done, 1 some fits failed, 2 bad input, 130 stopped."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ffiec_tobit.cli import data, fitting, results
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.interrupts import sigterm_as_ctrl_c
 
 app = typer.Typer(
     name="ffiec-tobit",
@@ -18,18 +20,28 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(fitting.demo)
-app.command()(data.ingest)
-app.command()(data.refresh)
-app.command()(data.status)
-app.command()(data.panel)
-app.command()(fitting.backtest)
-app.command()(fitting.forecast)
-app.command()(fitting.fit)
-app.command()(fitting.run)
-app.command()(results.report)
-app.command()(results.compare)
-app.command()(results.export)
+
+
+def _add_commands(*commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command()(_saying_when_stopped(command))
+
+
+def _saying_when_stopped(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def stoppable(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt:
+            print("Stopped. Nothing is half written: repeat the command.", file=sys.stderr)
+            raise typer.Exit(130) from None
+
+    return stoppable
+
+
+_add_commands(fitting.demo, data.ingest, data.refresh, data.status, data.panel)
+_add_commands(fitting.backtest, fitting.forecast, fitting.fit, fitting.run)
+_add_commands(results.report, results.compare, results.export)
 
 
 def _print_version(asked: bool) -> None:
@@ -51,7 +63,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     try:
-        app(arguments, prog_name="ffiec-tobit")
+        with sigterm_as_ctrl_c():
+            app(arguments, prog_name="ffiec-tobit")
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:

@@ -1,7 +1,6 @@
 """Where things are in a run folder. Each table is a folder with one Parquet file per fit."""
 
 import io
-import json
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from ffiec_tobit.documents import read_json
 from ffiec_tobit.errors import InputError
 
 FORMAT = "ffiec-tobit run"
@@ -22,6 +22,8 @@ SET_ASIDE = "set_aside"
 SCHEMA_FILE = "schema.parquet"
 
 _PART = re.compile(r"(?P<subject>.+)\.(?P<key>[0-9a-f]{20})")
+# Windows takes a file for a device if its name, up to the first dot, is one of these.
+_DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|COM\d|LPT\d)(?=\.)", re.IGNORECASE)
 
 
 class Part(NamedTuple):
@@ -66,7 +68,12 @@ def table_names(run: Path) -> list[str]:
 def part_stem(key: str, *labels: str) -> str:
     """`RRE.2013Q1.tobit.<key>`: what the file is about, then the digest of how it was made."""
     safe = (re.sub(r"[^A-Za-z0-9-]+", "-", label).strip("-")[:48] or "x" for label in labels)
-    return ".".join([*safe, key])
+    return portable_name(".".join([*safe, key]))
+
+
+def portable_name(name: str) -> str:
+    """`CON-.2013Q1` for `CON.2013Q1`, which Windows reserves and the first release wrote."""
+    return _DEVICE.sub(r"\1-", name)
 
 
 def part_subject(stem: str) -> str | None:
@@ -78,7 +85,7 @@ def part_subject(stem: str) -> str | None:
 def read_record(folder: Path) -> dict[str, Any]:
     """The content of `run.json`, if this version can read the folder."""
     try:
-        record = json.loads((folder / RECORD).read_bytes())
+        record = read_json(folder / RECORD)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
             f"{folder} is not a run folder: it has no {RECORD}. "

@@ -117,9 +117,10 @@ class Run:
             A file for `arviz.from_netcdf`.
         """
         for key in self.fits.filter(model=model, category=category, start=start)["key"]:
-            file = self.path / layout.DRAWS / f"{layout.part_stem(key, category, start, model)}.nc"
-            if file.exists():
-                return file
+            stem = layout.part_stem(key, category, start, model)
+            for file in (self.path / layout.DRAWS).glob(f"*.{key}.nc"):
+                if layout.portable_name(file.stem) == stem:
+                    return file
         raise InputError(
             f"The run in {self.path} holds no draws of {model} for {category} {start}. Check the "
             "names against its fits, and repeat the run with --keep-draws."

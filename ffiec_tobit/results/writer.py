@@ -73,7 +73,8 @@ class RunFolder:
 
     def finished(self, fits: Iterable[FitFiles]) -> set[FitFiles]:
         """The fits whose files are all here, in the tables or set aside. A failed fit has one."""
-        held = {(file.parent.name, file.stem) for file in self._parts() if file.stat().st_size}
+        whole = (file for file in self._parts() if file.stat().st_size)
+        held = {(file.parent.name, layout.portable_name(file.stem)) for file in whole}
         return {fit for fit in fits if held.issuperset(_needed_files(fit))}
 
     def reconcile(self, finished: list[FitFiles], missing: list[FitFiles]) -> int:
@@ -90,6 +91,9 @@ class RunFolder:
         if missing:
             self._drop_report()
         returning, set_aside = [], 0
+        for file in list(self._parts()):
+            if (name := layout.portable_name(file.name)) != file.name:
+                file.replace(file.with_name(name))
         for file in list(self._parts()):
             in_tables = file.parent.parent == self.path
             if file.stem in kept:

@@ -21,6 +21,28 @@ def write_atomically(path: Path, content: bytes, *, scratch: Path | None = None)
         raise
 
 
+def remove_partial_files(folder: Path) -> None:
+    """Delete what killed writers left, at any depth. The caller must be the only writer."""
+    for partial in folder.rglob(".*.[0-9]*.partial"):
+        with suppress(OSError):
+            partial.unlink()
+
+
+def replace_link(incoming: Path, link: Path) -> None:
+    """Put a link or a folder in the place of `link`, in one step where the system can.
+
+    Windows cannot rename over a link to a folder, and no system can rename a folder over a link.
+    Then the name is absent for a moment.
+    """
+    try:
+        incoming.replace(link)
+    except (PermissionError, FileExistsError, IsADirectoryError, NotADirectoryError):
+        if not link.is_symlink():
+            raise
+        link.unlink()
+        incoming.replace(link)
+
+
 def write_durably(path: Path, content: bytes) -> None:
     """Write a file that nobody reads yet, and its folder if need be, through to the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)

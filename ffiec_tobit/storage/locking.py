@@ -7,6 +7,7 @@ from pathlib import Path
 import filelock
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.interrupts import sigterm_as_ctrl_c
 
 LOCK = ".lock"
 
@@ -16,7 +17,8 @@ def hold_folder(folder: Path, if_taken: str, *, reentrant: bool = False) -> Iter
     """Create the folder if need be, and be its only writer, or refuse with the message `if_taken`.
 
     The operating system holds the lock, so a writer that is killed leaves none behind. If it is
-    `reentrant`, the thread that holds it may take it again.
+    `reentrant`, the thread that holds it may take it again. Meanwhile SIGTERM acts as Ctrl-C, so
+    that the writer can clean up.
     """
     folder.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(folder.resolve() / LOCK, timeout=0, is_singleton=reentrant)
@@ -25,7 +27,8 @@ def hold_folder(folder: Path, if_taken: str, *, reentrant: bool = False) -> Iter
     except filelock.Timeout:
         raise InputError(if_taken) from None
     try:
-        yield
+        with sigterm_as_ctrl_c():
+            yield
     finally:
         lock.release()
 

@@ -14,7 +14,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.storage.atomic import sync_folder, write_atomically, write_durably
+from ffiec_tobit.storage.atomic import replace_link, sync_folder, write_atomically, write_durably
 from ffiec_tobit.storage.locking import LOCK, writer_lock
 from ffiec_tobit.store.manifest import (
     MANIFEST,
@@ -195,12 +195,12 @@ def _publish(store: Path, snapshot: Path) -> None:
         if error.errno in _NO_SPACE:
             raise
         incoming = snapshot  # without symbolic links, the folder itself moves
+    # Where for a moment there is no `tables`, readers fall back on the newest snapshot.
     if link.is_dir() and not link.is_symlink():
-        # For a moment there is no `tables`, and readers fall back on the newest snapshot.
         previous = snapshot_path(store, read_manifest(link).snapshot)
         shutil.rmtree(previous, ignore_errors=True)
         link.rename(previous)
-    incoming.replace(link)
+    replace_link(incoming, link)
     sync_folder(store)
 
 

@@ -7,12 +7,12 @@
 Snapshots share their unchanged files through hard links.
 """
 
-import json
 from pathlib import Path
 from typing import Any
 
 import pydantic
 
+from ffiec_tobit.documents import read_json
 from ffiec_tobit.errors import InputError
 
 FORMAT = 1
@@ -89,7 +89,7 @@ def current_snapshot(store: Path) -> Path | None:
 def read_manifest(snapshot: Path) -> Manifest:
     path = snapshot / MANIFEST
     try:
-        content = json.loads(path.read_bytes())
+        content = read_json(path)
         version = int(content["format"])
         if version <= FORMAT:
             return Manifest.model_validate(content)

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import json
 import zipfile
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -11,8 +10,9 @@ from typing import Annotated
 
 import pydantic
 
+from ffiec_tobit.documents import read_json
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.storage.atomic import write_atomically
+from ffiec_tobit.storage.atomic import remove_partial_files, write_atomically
 
 RAW = "raw"
 INDEX = "index.json"
@@ -50,11 +50,15 @@ def describe(data: bytes, url: str, validators: Mapping[str, str]) -> Record:
 
 
 class RawFolder:
-    """A file is written before its record, so a crash leaves at worst a file to fetch again."""
+    """A file is written before its record, so a crash leaves at worst a file to fetch again.
+
+    Only the holder of the store's lock may open it.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.records = _read_index(path / INDEX).files
+        remove_partial_files(path)
 
     def intact(self, key: str) -> Record | None:
         """The file's record, if the file is there and has the recorded checksum."""
@@ -101,7 +105,7 @@ def _read_index(path: Path) -> _Index:
     if not path.exists():
         return _Index()
     try:
-        content = json.loads(path.read_bytes())
+        content = read_json(path)
         if content["format"] <= FORMAT:
             return _Index.model_validate(content)
     except (LookupError, TypeError, ValueError) as error:

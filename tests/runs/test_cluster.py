@@ -139,7 +139,8 @@ def test_a_killed_client_resumes_to_the_same_bits(tmp_path, control, cluster, cl
     assert_same_bits(run, one_worker)
 
 
-def test_ctrl_c_stops_a_local_cluster_and_keeps_what_is_finished(tmp_path, control):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_a_local_cluster_and_keeps_what_is_finished(tmp_path, control, stop):
     out = tmp_path / "run"
     (control / "hold-23").touch()
     with script(tmp_path, out, control) as process:
@@ -149,7 +150,7 @@ def test_ctrl_c_stops_a_local_cluster_and_keeps_what_is_finished(tmp_path, contr
         sockets = [each for member in family for each in member.net_connections()]
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, stop)
         # The fit is held for ever, so this would time out if the run waited for it.
         messages = process.communicate(timeout=60)[1]
         assert process.returncode == 130

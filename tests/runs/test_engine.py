@@ -266,6 +266,7 @@ def test_a_second_writer_is_refused(run, out):
     ("name", "content", "cause"),
     [
         ("thesis.tex", "mine", "is not a run folder"),
+        pytest.param("run.json", "[" * 9999 + "]" * 9999, "is damaged", id="deep"),
         ("run.json", "{}", "not written by ffiec-tobit"),
         ("run.json", '{"format": "ffiec-tobit run", "format_version": 99}', "format version 99"),
     ],
@@ -293,3 +294,26 @@ def test_a_refused_grid_leaves_the_results(run, out, grid, cause):
         run(grid, seed=1)
     assert Run(out).record == before.record
     assert before.fits.height == 3
+
+
+def test_no_file_has_a_name_that_windows_reserves(run, out):
+    reserved = {"CON", "prn", "Aux", "NUL", "com1", "LPT9"}
+    result = run(Grid("toy", [toy_sample(20, name) for name in reserved]), keep_draws=True)
+    assert set(result.scores["category"]) == reserved
+    assert reserved.isdisjoint(file.name.split(".")[0] for file in out.rglob("*"))
+
+
+@pytest.mark.parametrize(("seed", "fitted"), [(0, 0), (1, 1)])
+def test_files_with_a_reserved_name_are_read_and_resumed(run, out, seed, fitted):
+    def again(**settings):
+        return run(Grid("toy", [toy_sample(20, "CON")]), keep_draws=True, **settings)
+
+    first = again()
+    heights = {name: first.table(name).height for name in first.tables}
+    for file in list(out.rglob("CON-.*")):
+        file.rename(file.with_name(file.name.replace("CON-.", "CON.")))
+    assert Run(out).draws_file("toy", "CON", "20").name.startswith("CON.")
+    result = again(seed=seed)
+    assert counts(result) == (fitted, 1 - fitted)
+    assert {name: result.table(name).height for name in result.tables} == heights
+    assert not list(out.rglob("CON.*"))

@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from ffiec_tobit.cli.app import main
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store import ingest as ingest_module
@@ -50,6 +52,17 @@ def without_links(monkeypatch):
     monkeypatch.setattr(Path, "hardlink_to", refuse)
 
 
+def without_replacing_folders(monkeypatch):
+    replace = Path.replace
+
+    def refuse(source, target):
+        if Path(target).is_dir():
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+
+
 @pytest.mark.parametrize("stage", ["read", "derived"])
 def test_a_killed_writer_leaves_the_old_state_and_no_lock(store, update, stage):
     path, old, new = update
@@ -60,12 +73,14 @@ def test_a_killed_writer_leaves_the_old_state_and_no_lock(store, update, stage):
     assert tables_of(store) == new
 
 
-@pytest.mark.parametrize("has_links", [True, False])
+@pytest.mark.parametrize("links", ["replaceable", "as on Windows", "none"])
 def test_every_moment_around_a_rename_is_the_old_state_or_the_new(
-    store, update, tmp_path, monkeypatch, has_links
+    store, update, tmp_path, monkeypatch, links
 ):
     path, old, new = update
-    if not has_links:
+    if links == "as on Windows":
+        without_replacing_folders(monkeypatch)
+    if links == "none":
         store = shutil.copytree(store, tmp_path / "plain copy")
         without_links(monkeypatch)
     moments = []
@@ -168,3 +183,26 @@ def test_someone_elses_folders_are_left_alone(tmp_path):
     (work / "tables").rmdir()
     ingest(path, work)
     assert (work / "snapshots" / "202401").is_dir()
+
+
+def test_a_store_whose_links_are_refused_later_is_updated(store, update, monkeypatch):
+    path, _, new = update
+    without_links(monkeypatch)
+    ingest(path, store)
+    assert not (store / "tables").is_symlink()
+    assert tables_of(store) == new
+
+
+def test_sigterm_leaves_nothing_behind_and_says_so(store, update, monkeypatch, capsys):
+    def terminate(*_):
+        assert callable(signal.getsignal(signal.SIGTERM))  # or the signal would end the tests
+        signal.raise_signal(signal.SIGTERM)
+
+    before = every_byte(store)
+    monkeypatch.setattr(ingest_module.derivation, "derive_quarter", terminate)
+    assert main(["ingest", str(update[0]), "--store", str(store)]) == 130
+    assert "Stopped." in capsys.readouterr().err
+    with pytest.raises(KeyboardInterrupt):
+        ingest(update[0], store)
+    assert every_byte(store) == before
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
