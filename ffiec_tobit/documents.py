@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import yaml
 
@@ -67,5 +67,5 @@ def bounded_yaml(path: Path) -> bytes:
         deepest[-1] = max(deepest[-1], len(opened) + levels)
         if deepest[-1] > _MOST_LEVELS or size > _MOST_CHARACTERS:
             problem = _TOO_DEEP if size <= _MOST_CHARACTERS else f"with its aliases {_TOO_LARGE}"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=cast(Any, event.start_mark))
     return content

@@ -51,7 +51,8 @@ class _SourceCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        del self._cache_file  # raises if numba keeps its index elsewhere, and so would ignore ours
+        # This raises if numba keeps its index elsewhere, and so would ignore ours.
+        delattr(self, "_cache_file")
         self._cache_file = _CacheIndex(
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base,
