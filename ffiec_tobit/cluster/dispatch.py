@@ -5,16 +5,16 @@ import concurrent.futures
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any, Protocol, TypeVar
 
-import cloudpickle
 import dask.config
 from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker
 
 from ffiec_tobit.cluster import worker
+from ffiec_tobit.cluster.shipping import OwnCode, pack_task
 from ffiec_tobit.errors import InputError
 
 SECONDS_BETWEEN_ROLL_CALLS = 1.0
@@ -36,14 +36,18 @@ RollCall = Callable[[Mapping[str, int]], None]
 
 
 class Dispatcher:
-    """Runs tasks on one client's workers, once their code of `modules` is known to be ours."""
+    """Runs tasks on one client's workers, once their code of `modules` is known to be ours.
 
-    def __init__(self, client: Client, modules: Iterable[str]) -> None:
+    The user's `own` code is sent with each task.
+    """
+
+    def __init__(self, client: Client, modules: Iterable[str], own: Sequence[OwnCode] = ()) -> None:
         if client.asynchronous or client.status != "running":
             raise InputError("The Dask client is closed or asynchronous. Pass an open, plain one.")
         self.client = client
         self._address = client.scheduler.address
         self._modules = tuple(sorted(set(modules)))
+        self._own = own
         self._code = worker.installed_code(self._modules)
         self._threads: dict[str, int] = {}
         self._last_roll_call = 0.0
@@ -122,7 +126,7 @@ class Dispatcher:
         # The data travels inside the task: data that is scattered dies with its worker.
         return self.client.submit(
             worker.run_task,
-            cloudpickle.dumps(task),
+            pack_task(task, self._own),
             data,
             self._modules,
             self._code,

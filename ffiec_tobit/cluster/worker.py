@@ -40,11 +40,11 @@ def run_task(pickled_task: bytes, data: bytes, modules: tuple[str, ...], code: s
     if (installed := inspect_worker(modules)) != code:
         raise ImportError(f"it has ffiec-tobit {installed}")
 
-    import pickle
-
     from distributed import get_worker
 
-    return pickle.loads(pickled_task).run(data, get_worker().address)
+    from ffiec_tobit.cluster.shipping import unpack_task
+
+    return unpack_task(pickled_task).run(data, get_worker().address)
 
 
 @cache

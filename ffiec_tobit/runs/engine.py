@@ -4,6 +4,7 @@ import platform
 import tempfile
 from contextlib import ExitStack
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from ffiec_tobit.runs.fitting import Recipe
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.planning import Plan, make_plan
 from ffiec_tobit.runs.progress import RunProgress
-from ffiec_tobit.runs.recipes import make_recipes
+from ffiec_tobit.runs.recipes import make_recipes, own_codes
 from ffiec_tobit.runs.spool import Spool
 from ffiec_tobit.settings import Controls, RunSettings
 from ffiec_tobit.source_digest import code_digest
@@ -36,7 +37,8 @@ def plan_grid(grid: Grid, out: str | Path, **keywords: Any) -> pl.DataFrame:
     settings = RunSettings.among(keywords)
     folder = RunFolder(out, grid.command, grid.simulated)
     progress = RunProgress(Controls.among(keywords).progress, grid.heading)
-    plan = make_plan(grid, make_recipes(grid, settings), settings.keep_draws, progress, None)
+    recipes = make_recipes(grid, settings)
+    plan = make_plan(grid, recipes, own_codes(recipes), settings.keep_draws, progress, None)
     plan.find_finished(folder)
     return plan.frame()
 
@@ -48,7 +50,9 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
     """
     settings = RunSettings.among(keywords)
     recipes = make_recipes(grid, settings)
+    own = own_codes(recipes)
     modules = [name for recipe in recipes for name in recipe.modules]
+    dispatch_to = partial(Dispatcher, modules=modules, own=list(own.values()))
     folder = RunFolder(out, grid.command, grid.simulated)
     progress = RunProgress(Controls.among(keywords).progress, grid.heading)
     with folder, ExitStack() as stack:
@@ -58,10 +62,10 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
         dispatcher = None
         if (scheduler := existing_scheduler(settings)) is not None:
             progress.enter("connecting", str(scheduler))
-            dispatcher = Dispatcher(stack.enter_context(connect(scheduler)), modules)
+            dispatcher = dispatch_to(stack.enter_context(connect(scheduler)))
             dispatcher.check_installations()
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
-        plan = make_plan(grid, recipes, settings.keep_draws, progress, spool)
+        plan = make_plan(grid, recipes, own, settings.keep_draws, progress, spool)
 
         folder.claim()
         plan.find_finished(folder)
@@ -79,7 +83,7 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
                 if dispatcher is None:
                     progress.enter("starting")
                     workers = min(default_workers(settings), len(plan.missing))
-                    dispatcher = Dispatcher(stack.enter_context(local_cluster(workers)), modules)
+                    dispatcher = dispatch_to(stack.enter_context(local_cluster(workers)))
                 _fit_missing(plan, spool, dispatcher, folder, progress)
             status = "finished"
         finally:

@@ -1,9 +1,11 @@
 """From a grid to its list of fits. Each sample is built once, whatever the number of models."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import polars as pl
 
+from ffiec_tobit.cluster.shipping import OwnCode
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.costs import estimate_seconds
@@ -68,11 +70,19 @@ class Plan:
 
 
 def make_plan(
-    grid: Grid, recipes: list[Recipe], keep_draws: bool, progress: RunProgress, spool: Spool | None
+    grid: Grid,
+    recipes: list[Recipe],
+    own: Mapping[str, OwnCode],
+    keep_draws: bool,
+    progress: RunProgress,
+    spool: Spool | None,
 ) -> Plan:
     """Build each sample, key its jobs, and park it in the spool if there is one."""
     plan = Plan()
-    recipe_keys = [digest(recipe, code_digest(*recipe.modules)) for recipe in recipes]
+    recipe_keys = [
+        digest(own[each.name].digest if each.name in own else each, code_digest(*each.modules))
+        for each in recipes
+    ]
     windows: set[tuple[str, str]] = set()
     for sample in grid.samples:
         window = (sample.category, sample.start)

@@ -5,11 +5,13 @@ from dataclasses import fields
 from fnmatch import fnmatchcase
 from typing import Any
 
+from ffiec_tobit.cluster.shipping import OwnCode, pack_task
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Model, Sampling
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.runs.fitting import Extra, Recipe
 from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.runs.own_code import own_code
 from ffiec_tobit.settings import RunSettings
 
 
@@ -20,6 +22,20 @@ def make_recipes(grid: Grid, settings: RunSettings) -> list[Recipe]:
         Recipe(name, model, settings.seed, settings.level, _extras(grid, settings, model))
         for name, model in models.items()
     ]
+
+
+def own_codes(recipes: Sequence[Recipe]) -> dict[str, OwnCode]:
+    """The user's code in each recipe that has any, by the recipe's name."""
+    found = {recipe.name: code for recipe in recipes if (code := own_code(recipe))}
+    for recipe in recipes:
+        try:
+            pack_task(recipe, list(found.values()))
+        except Exception as error:
+            raise InputError(
+                f"The model {recipe.name} cannot be sent to a worker ({error}). Create what cannot "
+                "be pickled inside its fit."
+            ) from None
+    return found
 
 
 def make_models(

@@ -1,0 +1,189 @@
+"""A user's own model is fitted again when it has been edited, and only then."""
+
+import importlib
+import os
+import subprocess
+import sys
+from types import ModuleType
+
+import pytest
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.registry import make_model
+from ffiec_tobit.runs.engine import run_grid
+from ffiec_tobit.runs.fitting import Recipe
+from ffiec_tobit.runs.own_code import own_code
+from tests.runs.toy import toy_grid
+
+# Its forecast is the sum of the numbers from 101 on, each of which reaches it in another way.
+MODEL = '''
+import abc, contextlib, dataclasses, enum, functools, logging, re, threading, typing
+import numba
+import numpy as np
+import ffiec_tobit
+from ffiec_tobit.models.normal_mixture import NormalMixture
+import my_parts.early
+from my_parts.early import imported
+
+CONSTANT, ARRAY, UNUSED = 101, np.array([102.0]), 999
+NAMES, PATTERN, LOG = {"a", "b", "c", "d"}, re.compile("a"), logging.getLogger("mine")
+
+class Kind(enum.Enum):
+    ONE = 103
+
+class Pair(typing.NamedTuple):
+    first: int = 104
+
+def helper(default=105):
+    """A docstring."""
+    LOG.debug("%s", [name for name in NAMES if PATTERN.match(name) or name in {"x", "y"}])
+    return default + 106 + CONSTANT + ARRAY[0] + Kind.ONE.value + Pair().first
+
+def closure(value):
+    return lambda: value
+
+@contextlib.contextmanager
+def decorated():
+    yield 107
+
+@numba.njit
+def compiled():
+    return 108
+
+class Base(abc.ABC):
+    attribute = 109
+
+    @property
+    def inherited(self):
+        return self.attribute + 110
+
+class MyFit:
+    parameters, warnings = {}, ()
+
+    def __init__(self, means):
+        self.means = means
+
+    def predictive(self, horizon=1, x_future=None):
+        return NormalMixture(self.means + 111, np.ones_like(self.means), False)
+
+@dataclasses.dataclass(frozen=True)
+class Mine(Base):
+    extra: typing.Callable
+
+    def fit(self, panel, rng):
+        from my_parts import late
+
+        with decorated() as more:
+            level = helper() + self.inherited + self.extra() + more + compiled.py_func()
+        level += imported() + my_parts.early.OTHER + late.value()
+        return MyFit(np.full((1, panel.n_units), level))
+
+model = Mine(closure(112))
+'''
+FILES = {
+    "my_model.py": MODEL,
+    "my_parts/__init__.py": "",
+    "my_parts/early.py": "OTHER = 113\ndef imported():\n    return 114\n",
+    "my_parts/late.py": "from .later import VALUE\ndef value():\n    return VALUE + 115\n",
+    "my_parts/later.py": "VALUE = 116\n",
+}
+NUMBERS = range(101, 117)
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Writes the user's files with one replacement, and gives their model."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "my_parts").mkdir()
+
+    def forget():
+        for name in [name for name in sys.modules if name.startswith(("my_model", "my_parts"))]:
+            del sys.modules[name]
+
+    def load(old="", new="", *, notebook=False):
+        for name, source in FILES.items():
+            (tmp_path / name).write_text(source.replace(old, new))
+        forget()
+        importlib.invalidate_caches()
+        if not notebook:
+            return importlib.import_module("my_model").model
+        monkeypatch.setitem(sys.modules, "__main__", main := ModuleType("__main__"))
+        exec(MODEL.replace(old, new), cells := vars(main))
+        return cells["model"]
+
+    yield load
+    forget()
+
+
+def fingerprint(model):
+    return own_code(Recipe("mine", model, 0, 0.9, ())).digest
+
+
+@pytest.mark.parametrize("notebook", [False, True])
+def test_every_edit_that_a_model_can_reach_changes_its_fingerprint(load, notebook):
+    first = fingerprint(load(notebook=notebook))
+    for old, new in [("", ""), ("999", "0"), ("A docstring.", "Other"), ("\nclass", "\n#\nclass")]:
+        assert fingerprint(load(old, new, notebook=notebook)) == first, new
+    for number in NUMBERS:
+        assert fingerprint(load(str(number), "7", notebook=notebook)) != first, number
+
+
+def test_a_script_has_the_fingerprint_that_its_text_has_in_another_process(load, tmp_path):
+    here = fingerprint(load(notebook=True))
+    ending = (
+        "from ffiec_tobit.runs.own_code import Recipe, own_code\n"
+        "print(own_code(Recipe('mine', model, 0, 0.9, ())).digest)"
+    )
+    (tmp_path / "script.py").write_text(MODEL + ending)
+    command, environment = [sys.executable, tmp_path / "script.py"], {"PYTHONHASHSEED": "7"}
+    assert subprocess.check_output(command, env=os.environ | environment, text=True).strip() == here
+
+
+def test_a_class_without_a_module_counts():
+    def made(number):
+        exec(f"class Mine:\n  def fit(self, panel, rng): return {number}", names := {})
+        return fingerprint(names["Mine"]())
+
+    assert made(1) == made(1) != made(2)
+
+
+def test_the_packages_models_have_no_code_of_a_user():
+    assert own_code(Recipe("tobit", make_model("tobit"), 0, 0.9, ())) is None
+
+
+@pytest.fixture
+def run(tmp_path, client):
+    """Gives the number of fits made and the forecast, from a worker that outlives the edits."""
+    client.run(lambda folder: sys.path.append(folder), str(tmp_path))
+    client.run(lambda: setattr(sys, "dont_write_bytecode", True))
+
+    def run(model):
+        result = run_grid(toy_grid((20,)), tmp_path / "r", models={"m": model}, scheduler=client)
+        assert result.fits["status"].to_list() == ["ok"], result.fits["message"][0]
+        return result.record["counts"]["fitted"], result.forecasts["mean"][0]
+
+    yield run
+    client.run(lambda folder: sys.path.remove(folder), str(tmp_path))
+    client.run(lambda: setattr(sys, "dont_write_bytecode", False))
+
+
+@pytest.mark.parametrize("notebook", [False, True])
+def test_a_worker_runs_the_edited_code(load, run, notebook):
+    assert run(load(notebook=notebook)) == (1, sum(NUMBERS))
+    assert run(load(notebook=notebook)) == (0, sum(NUMBERS))
+    for number in (106, 114, 116):
+        assert run(load(str(number), "0", notebook=notebook)) == (1, sum(NUMBERS) - number)
+
+
+def test_a_model_that_cannot_be_fingerprinted_is_always_fitted(load, run):
+    for number in (5, 5, 6):
+        model = load("101, np.array([102.0])", f"{number}, [102.0, threading.Lock()]")
+        assert run(model) == (1, sum(NUMBERS) - 101 + number)
+    assert len({fingerprint(load("106", "eval('106')")) for _ in range(2)}) == 2
+
+
+def test_a_model_that_cannot_be_sent_is_refused_before_anything_is_written(load, run, tmp_path):
+    with pytest.raises(InputError, match=r"model m cannot be sent to a worker .*lock"):
+        run(load("closure(112)", "threading.Lock()"))
+    assert not (tmp_path / "r").exists()
