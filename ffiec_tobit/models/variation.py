@@ -12,7 +12,7 @@ _TIED_SHARE_OF_UNIT, _TIED_SHARE_OF_PANEL = 0.5, 0.05
 _LEAST_TIES = 3
 # In typical spreads. Steps this wide account for ties by themselves.
 _COARSE_STEP = 0.1
-# In the unit's standard deviations: the width that a tie off any lattice is taken to have.
+# In spreads: the width that a tie off any lattice is taken to have.
 _TIE_WIDTH = 0.5
 
 
@@ -45,12 +45,12 @@ def tie_widths(panel: Panel) -> Floats:
     typical = typical_spread(panel.y, censored=panel.censored)
     if panel.items or np.median(steps) >= _COARSE_STEP * typical:
         return steps
-    y = np.where(panel.censored & (panel.y == 0), np.nan, panel.y)
-    tied = _repeated(y, _TIED_SHARE_OF_UNIT)
-    tied |= _repeated(y.reshape(1, -1), _TIED_SHARE_OF_PANEL).reshape(y.shape)
+    y = np.where((panel.censored & (panel.y == 0)) | (panel.y == panel.upper), np.nan, panel.y)
     spreads = unit_spreads(panel.y, censored=panel.censored)
     spreads[spreads == 0] = typical
-    return np.maximum(steps, _TIE_WIDTH * spreads[:, None] * tied)
+    own = spreads[:, None] * _repeated(y, _TIED_SHARE_OF_UNIT)
+    shared = typical * _repeated(y.reshape(1, -1), _TIED_SHARE_OF_PANEL).reshape(y.shape)
+    return np.maximum(steps, _TIE_WIDTH * np.maximum(own, shared))
 
 
 def _repeated(y: Floats, share: float) -> Bools:

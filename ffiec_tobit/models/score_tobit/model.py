@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from ffiec_tobit.arrays import Floats
@@ -16,15 +17,18 @@ from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
 from ffiec_tobit.models.score_tobit.forecast import CensoredForecast
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
+from ffiec_tobit.models.variation import tie_widths
 
 _PATHS = 128
 _GRID_POINTS = 64
 _UNTABULATED_MASS = 1e-7
+# In widths of a tie: the standard deviation of values spread evenly over one.
+_LEAST_SCALE = 12**-0.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class PanelScoreTobit:
-    """The settings are those of `ScoreTobit`. The bound is zero if the panel is censored."""
+    """The settings are those of `ScoreTobit`. The bounds are the panel's: zero, and its `upper`."""
 
     distribution: RealDistribution = "student-t"
     dynamic_location: bool = True
@@ -32,7 +36,7 @@ class PanelScoreTobit:
     leverage: bool = False
 
     def __post_init__(self) -> None:
-        if self._specification(0.0).family.positive:
+        if self._specification(0.0, math.inf).family.positive:
             raise InputError(
                 f"A panel cannot use the distribution {self.distribution!r}, which has no zeros. "
                 "Choose one on the whole line."
@@ -40,25 +44,27 @@ class PanelScoreTobit:
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> "PanelScoreFit":
         """Maximise the pooled likelihood of periods 1 to T. Period 0 only updates the filters."""
-        specification = self._specification(0.0 if panel.censored else -math.inf)
+        specification = self._specification(0.0 if panel.censored else -math.inf, panel.upper)
         y = np.asarray(panel.y, dtype=float)
         x = panel.standardise(panel.x[:, : y.shape[1]]).astype(float)
-        optimum = specification.estimate(y, x, panel.x_names, warm_up=1)
+        least_scales = _LEAST_SCALE * tie_widths(panel).max(axis=1)
+        optimum = specification.estimate(y, x, panel.x_names, 1, least_scales)
         return PanelScoreFit(
             parameters=optimum.estimates,
             warnings=optimum.warnings,
             panel=panel,
             specification=specification,
             theta=optimum.theta,
-            states=specification.filter(optimum.theta, y, x).states,
+            states=specification.filter(optimum.theta, y, x, least_scales).states,
+            least_scales=least_scales,
             seed=int(rng.integers(2**63)),
         )
 
-    def _specification(self, lower: float) -> ScoreSpecification:
+    def _specification(self, lower: float, upper: float) -> ScoreSpecification:
         return ScoreSpecification(
             family_named(self.distribution),
             lower,
-            math.inf,
+            float(upper),
             self.dynamic_location,
             self.scale_components,
             self.leverage,
@@ -74,6 +80,11 @@ class PanelForecast(CensoredForecast):
 
     def p_zero(self) -> Floats:
         return self.p_lower()
+
+    def log_density(self, y: ArrayLike) -> Floats:
+        """At the upper bound too it is a density, to be comparable with every other model's."""
+        at_bound = np.equal(y, self._upper)
+        return super().log_density(np.where(at_bound, np.nextafter(self._upper, 0), y))
 
     def tabulate(self) -> Tabulation:
         centre, spread, (first, last) = self._span(_UNTABULATED_MASS)
@@ -93,13 +104,14 @@ class PanelScoreFit:
     specification: ScoreSpecification
     theta: Floats
     states: Floats
+    least_scales: Floats
     seed: int
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> PanelForecast:
         """Exact at horizon 1. Beyond it, a mixture over paths of the periods between."""
         x = self.panel.standardise(self.panel.regressors_ahead(horizon, x_future))
         location, scale = self.specification.paths(
-            self.theta, self.states, x, self._errors(horizon)
+            self.theta, self.states, x, self._errors(horizon), self.least_scales
         )
         return PanelForecast(self.specification, self.theta, location[:, -1], scale[:, -1])
 

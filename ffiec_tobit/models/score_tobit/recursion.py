@@ -2,7 +2,8 @@
 
 Location is omega + x'beta + state[0], and log scale is ln sigma + state[1] + state[2]. Each
 state starts at zero, decays by its phi, and is pushed by its kappa times a score: see (5), (17) and
-the two-component form of section 6.2.
+the two-component form of section 6.2. A series with ties has a least scale, which is added in
+quadrature.
 """
 
 import math
@@ -44,6 +45,12 @@ def _log_scale_shift(state: Floats) -> float:
 
 
 @inline
+def _widening(log_scale: float, least: float) -> float:
+    """What turns a log scale into the log of hypot(scale, least)."""
+    return 0.5 * math.log1p((least * math.exp(-log_scale)) ** 2) if least > 0 else 0.0
+
+
+@inline
 def _leverage_excess(law: Law, e: float, side: int, term: float) -> float:
     """What a censored value adds to sgn(-e)(u + 1) when the location lies beyond its bound.
 
@@ -80,6 +87,7 @@ def _advance(state: Floats, theta: Floats, drivers: tuple[float, float, float]) 
 def run_filter(
     z: Floats,
     x: Floats,
+    least_scales: Floats,
     bounds: tuple[float, float],
     theta: Floats,
     law: Law,
@@ -99,11 +107,15 @@ def run_filter(
         d_state[:] = 0.0
         for t in range(z.shape[1]):
             location, shift = theta[OMEGA] + state[0], _log_scale_shift(state)
+            widening = _widening(theta[LOG_SIGMA] + shift, least_scales[n])
+            free_share = math.exp(-2 * widening) if widening else 1.0
+            moving_share = free_share * (abs(shift) < _SCALE_REACH)
+            shift += widening
             for p in range(size):
                 d_location[p] = d_state[0, p]
-                d_log_scale[p] = (d_state[1, p] + d_state[2, p]) * (abs(shift) < _SCALE_REACH)
+                d_log_scale[p] = (d_state[1, p] + d_state[2, p]) * moving_share
             d_location[OMEGA] += 1
-            d_log_scale[LOG_SIGMA] += 1
+            d_log_scale[LOG_SIGMA] += free_share
             for j in range(x.shape[2]):
                 location += theta[BETA + j] * x[n, t, j]
                 d_location[BETA + j] += x[n, t, j]
@@ -157,6 +169,7 @@ def run_paths(
     states: Floats,
     level: Floats,
     errors: Floats,
+    least_scales: Floats,
     bounds: tuple[float, float],
     theta: Floats,
     law: Law,
@@ -174,7 +187,8 @@ def run_paths(
                 state[i] = states[n, i]
             for h in range(shape[1]):
                 location = level[n, h] + state[0]
-                scale = math.exp(theta[LOG_SIGMA] + _log_scale_shift(state))
+                log_scale = theta[LOG_SIGMA] + _log_scale_shift(state)
+                scale = math.exp(log_scale + _widening(log_scale, least_scales[n]))
                 locations[n, h, m], scales[n, h, m] = location, scale
                 z = min(max(location + scale * errors[m, h], bounds[0]), bounds[1])
                 e, side = (z - location) / scale, side_of(z, bounds[0], bounds[1])

@@ -31,6 +31,7 @@ Values = Mapping[str, float | Estimate]
 
 _MOST_PERSISTENT = 0.9999
 _HELD_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
+_SCALE_DYNAMICS = (PHI + 1, PHI + 2, KAPPA + 1, KAPPA + 2)
 
 # Starting (phi, kappa) for the location, and for each scale component.
 _LOCATION_STARTS = ((0.9, 0.1), (0.9, 0.5), (0.5, 0.4), (-0.5, -0.2))
@@ -100,7 +101,9 @@ class ScoreSpecification:
         lower, upper = self.bounds
         return -float(z[(z > lower) & (z < upper)].sum()) if self.family.positive else 0.0
 
-    def filter(self, theta: Floats, z: Floats, x: Floats) -> Trace:
+    def filter(
+        self, theta: Floats, z: Floats, x: Floats, least_scales: Floats | float = 0.0
+    ) -> Trace:
         """Filter (N, T) working values that lie within the bounds, with (N, T, k) regressors."""
         shapes = (z.shape,) * 3 + ((*z.shape, 2), (*z.shape, len(theta)), (len(z), N_STATES))
         trace = Trace(*map(np.zeros, shapes))
@@ -109,24 +112,44 @@ class ScoreSpecification:
             self.law(theta, nudge_b=SHAPE_STEP * bool(self.family.b.name)),
         )
         z, x = np.ascontiguousarray(z), np.ascontiguousarray(x)
-        recursion.run_filter(z, x, self.bounds, theta, self.law(theta), nudged, trace)
+        least = np.full(len(z), least_scales)
+        recursion.run_filter(z, x, least, self.bounds, theta, self.law(theta), nudged, trace)
         return trace
 
     def paths(
-        self, theta: Floats, states: Floats, x: Floats, errors: Floats
+        self,
+        theta: Floats,
+        states: Floats,
+        x: Floats,
+        errors: Floats,
+        least_scales: Floats | float = 0.0,
     ) -> tuple[Floats, Floats]:
         """(N, H, M) locations and scales, given (N, H, k) regressors and (M, H) errors."""
         level = theta[OMEGA] + x @ theta[BETA:]
-        errors = np.ascontiguousarray(errors)
-        return recursion.run_paths(states, level, errors, self.bounds, theta, self.law(theta))
+        errors, least = np.ascontiguousarray(errors), np.full(len(states), least_scales)
+        return recursion.run_paths(
+            states, level, errors, least, self.bounds, theta, self.law(theta)
+        )
 
-    def estimate(self, z: Floats, x: Floats, x_names: Sequence[str], warm_up: int = 0) -> Optimum:
+    def estimate(
+        self,
+        z: Floats,
+        x: Floats,
+        x_names: Sequence[str],
+        warm_up: int = 0,
+        least_scales: Floats | float = 0.0,
+    ) -> Optimum:
         """Maximise the likelihood of all but the first `warm_up` periods, which only filter."""
-        parameters = self.parameters(x_names)
+        parameters = _stable(self.parameters(x_names), _SCALE_DYNAMICS)
         require_variation(z[:, warm_up:], self.bounds, parameters)
+        least = np.full(len(z), least_scales)
+        if least.all():
+            # Far under the least scale, sigma has no effect, and the search would never end.
+            floor = math.log(least.min() / 2)
+            parameters[LOG_SIGMA] = parameters[LOG_SIGMA]._replace(least=floor)
         # Banks in one state with no losses have the same data, and are often the majority.
-        first, copy_of = _distinct_rows(np.hstack([z, x.reshape(len(z), -1)]))
-        distinct = z[first], x[first]
+        first, copy_of = _distinct_rows(np.column_stack([z, x.reshape(len(z), -1), least]))
+        distinct = z[first], x[first], least[first]
 
         def likelihood(theta: Floats) -> tuple[float, Floats]:
             trace = self.filter(theta, *distinct)
@@ -139,8 +162,13 @@ class ScoreSpecification:
         static = _starting_at(theta, parameters)
         static[LOG_A:BETA] = [p._replace(least=p.start, most=p.start) for p in static[LOG_A:BETA]]
         starts = self._dynamic_starts(climb(likelihood, static))
-        theta = max(starts, key=lambda start: np.nan_to_num(likelihood(start)[0], nan=-np.inf))
-        return maximise(likelihood, _starting_at(theta, parameters))
+        starts.sort(key=lambda start: -np.nan_to_num(likelihood(start)[0], nan=-np.inf))
+        optimum = maximise(likelihood, _starting_at(starts[0], parameters))
+        # A location may well be negatively autocorrelated, so it is bounded only if it must be.
+        if _location_forgets(optimum.theta, self.filter(optimum.theta, z, x, least), z):
+            return optimum
+        theta = next(start for start in starts if start[KAPPA] > 0)
+        return maximise(likelihood, _starting_at(theta, _stable(parameters, (PHI, KAPPA))))
 
     def _dynamic_starts(self, static: Floats) -> list[Floats]:
         locations = _LOCATION_STARTS if self.dynamic_location else [(0.0, 0.0)]
@@ -199,6 +227,26 @@ def _distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     """Where each distinct row first stands, and which of them each row is. NaN matches NaN."""
     as_bytes = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
     return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
+
+
+def _stable(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
+    """Keep these phis and kappas from going negative.
+
+    A filter that moves against its score, or overshoots, amplifies its own errors. It can fit one
+    stretch of data by luck, and then runs away on the next.
+    """
+    return [p._replace(least=0.0) if at in positions else p for at, p in enumerate(parameters)]
+
+
+def _location_forgets(theta: Floats, trace: Trace, z: Floats) -> bool:
+    """Whether an error in the location fades, where phi and kappa are not both positive.
+
+    It is multiplied by phi less kappa times the score's slope, whose mean is the score's variance.
+    """
+    if min(theta[PHI], theta[KAPPA]) >= 0:
+        return True
+    slope = np.mean((trace.scores[..., 0] * trace.scale)[np.isfinite(z)] ** 2)
+    return bool(abs(theta[PHI] - theta[KAPPA] * slope) < 1)
 
 
 def _starting_at(theta: Floats, parameters: list[Parameter]) -> list[Parameter]:
