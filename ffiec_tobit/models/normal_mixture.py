@@ -143,7 +143,7 @@ def _tabulate(means: Floats, scales: Floats, censored: bool) -> Tabulation:
     n_components, n_units = means.shape
     precisions = _padded(1 / scales)
     sharpness = precisions[:, :n_units]
-    finest = 1 / sharpness.mean(axis=0).astype(float)
+    finest = 1 / sharpness.mean(axis=0, dtype=means.dtype).astype(float)
     centre = np.einsum("mn,mn->n", means, sharpness) * finest / n_components
     reach = _REACH_IN_SCALES * scales
     lowest, highest = (means - reach).min(axis=0), (means + reach).max(axis=0)

@@ -77,14 +77,6 @@ def test_every_member_copes_with_awkward_units(name):
     assert np.isfinite(fitted.predictive(2).log_density(np.resize([0.0, 300.0], 70))).all()
 
 
-def test_a_constant_unit_is_refused_where_it_would_have_its_own_variance():
-    panel, _ = simulate(70)
-    panel.y[5] = 2.5
-    with pytest.raises(InputError, match=r"such as 2\.5, for 1 of the units"):
-        fit(panel)
-    assert np.isfinite(fit(panel, "tobit-flexible-cre-homo").parameters["rho"]).all()
-
-
 def test_the_unit_of_measurement_does_not_matter():
     panel, _ = simulate(100)
     plain, dollars = fit(panel), fit(replace(panel, y=panel.y * 2**20, scale=2.0**20))

@@ -156,20 +156,24 @@ class HierarchicalFit:
 
     def _individual_moments(self) -> dict[str, tuple[Floats, Floats]]:
         """Exact, under the prior 1 / tau and given each series' first p observations."""
-        y = self._panel.y
+        # Far from zero, the lags would be collinear with the constant.
+        centre = self._prior.centre
+        y, shift = self._panel.y - centre, np.eye(self._order + 1)
+        shift[0, 1:] = -centre
         fits = autoregressions(y, self._order)
         usable = np.where(fits.regular & (fits.freedom > 2), 1.0, np.nan)
         freedom, ssr = fits.freedom * usable, fits.individual_ssr * usable
         variance, own = ssr / (freedom - 2), fits.individual * usable[:, None]
         design = with_constant(y[:, : -self._order - 1 : -1])
+        coefficients, inverse = self._offset + own @ shift.T, shift @ fits.inverse @ shift.T
         return {
             **{
-                name: (own[:, i], np.sqrt(variance * fits.inverse[:, i, i]))
+                name: (coefficients[:, i], np.sqrt(variance * inverse[:, i, i]))
                 for i, name in enumerate(self._names)
             },
             "tau": (freedom / ssr, np.sqrt(2 * freedom) / ssr),
             "forecast": (
-                np.sum(own * design, axis=1),
+                centre + np.sum(own * design, axis=1),
                 np.sqrt(variance * (1 + quadratic_form(fits.inverse, design))),
             ),
         }

@@ -35,9 +35,11 @@ class Prospect(NamedTuple):
 def amount_observations(
     ledger: Ledger, rng: np.random.Generator
 ) -> tuple[Observations, Standardisation]:
-    """Rounded amounts are spread over their rounding interval, so no lattice can be learned."""
+    """Rounded or tied amounts are spread over their interval, so no component can sink onto one."""
     amounts, scale = ledger.amounts[1:], ledger.scale.of(slice(-1))
-    unrounded = amounts + scale.floor * rng.uniform(-0.999, 1, amounts.shape)
+    unrounded = amounts + (scale.floor + ledger.ties[1:] / 2) * rng.uniform(
+        -0.999, 1, amounts.shape
+    )
     log_amount = np.where(amounts > 0, scale.log_amount(unrounded / scale.exposure), np.nan)
     centre, spread = standard = _standardisation(log_amount[amounts > 0])
     mode, least_scale = _write_off(write_off_amount(ledger.books.at(slice(-1))), scale)

@@ -11,7 +11,8 @@ from ffiec_tobit.models.hurdle.amounts import Prospect
 from ffiec_tobit.models.hurdle.conditions import regressor_signals
 from ffiec_tobit.models.hurdle.likelihood import LOCATION
 from ffiec_tobit.models.hurdle.paths import Simulator
-from ffiec_tobit.models.hurdle.predictive import HurdlePredictive
+from ffiec_tobit.models.hurdle.raised import Base, RaisedPredictive
+from ffiec_tobit.models.interface import Predictive
 
 # A scenario and its baseline.
 _REMEMBERED_SCENARIOS = 2
@@ -23,6 +24,7 @@ class HurdleFit:
 
     simulator: Simulator
     draws: int
+    base: Base | None = None
     _simulated: dict[bytes, list[list[Prospect]]] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -52,13 +54,14 @@ class HurdleFit:
             return ()
         return ("No outcome is positive, so the size of a loss comes from the prior alone.",)
 
-    def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> HurdlePredictive:
+    def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> Predictive:
         """A mixture over simulated paths, up to the panel's horizon. See `Fit.predictive`."""
         panel = self.simulator.panel
         x = np.asarray(panel.x_future if x_future is None else x_future, float)[:, : panel.horizon]
         needed = panel.regressors_ahead(horizon, x)
         prospects = self.simulator.prospects(needed) if horizon == 1 else self._prospects(x)
-        return self.simulator.predictive([run[horizon - 1] for run in prospects])
+        amounts = self.simulator.predictive([run[horizon - 1] for run in prospects])
+        return RaisedPredictive(amounts, self.base) if self.base else amounts
 
     def _prospects(self, x: Floats) -> list[list[Prospect]]:
         """Callers ask for one horizon after another, so all are simulated at once and kept."""

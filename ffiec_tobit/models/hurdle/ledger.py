@@ -8,6 +8,7 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.variation import tie_widths
 
 # A rate is in per cent a year of the loans at the start of the quarter.
 _RATE_PER_SHARE = 400.0
@@ -39,7 +40,8 @@ class AmountScale:
 
     Attributes:
         exposure: The amount that y = 1 stands for.
-        floor: The least amount that is reported as positive: 1/2 if amounts are rounded, else 0.
+        floor: The least amount that is reported as positive: half the step that amounts are
+            rounded to, or 0 if they are not.
         bend: Beyond this y the map turns from logarithmic to linear, so every moment is finite.
         upper: The largest valid y.
     """
@@ -57,6 +59,10 @@ class AmountScale:
         """The floor as an outcome."""
         return self.floor / self.exposure
 
+    def rounded(self, amount: Floats) -> Floats:
+        step = 2 * self.floor
+        return step * np.rint(amount / step) if step else amount
+
     def log_amount(self, y: Floats | float) -> Floats:
         """Minus infinity at or below the floor."""
         excess = np.maximum(y - self.least, 0.0) / self.bend
@@ -66,7 +72,7 @@ class AmountScale:
     def slope(self, y: Floats) -> Floats:
         """The derivative of `log_amount`, and 0 at or below the floor."""
         excess = (y - self.least) / self.bend
-        return np.where(excess > 0, -1 / np.expm1(-np.maximum(excess, 1e-300)) / self.bend, 0.0)
+        return np.where(excess > 0, -1 / np.expm1(-np.maximum(excess, 1e-300)), 0.0) / self.bend
 
     def outcome(self, log_amount: Floats) -> Floats:
         """The inverse of `log_amount`."""
@@ -78,12 +84,14 @@ class AmountScale:
 class Ledger:
     """A panel's losses as amounts, its books, and the map between amounts and rates.
 
-    Arrays are (T + 1, N). Row t of the scale is that of period t + 1.
+    Arrays are (T + 1, N). Row t of the scale is that of period t + 1. `ties` is the width that a
+    repeated amount stands for, where rounding does not explain it, and otherwise 0.
     """
 
     amounts: Floats
     books: Books
     scale: AmountScale
+    ties: Floats
 
 
 def read_ledger(panel: Panel) -> Ledger:
@@ -95,22 +103,32 @@ def read_ledger(panel: Panel) -> Ledger:
     has_loans = bool((items["loans"] > 0).any())
     loans = _filled(np.where(items["loans"] > 0, items["loans"], np.nan), np.ones_like(y), 1.0)
     books = Books(loans, *(_filled(items[name], loans, 0.0) for name in Books._fields[1:]))
+    step = 0.0
     if has_loans:
         exposure = loans / _RATE_PER_SHARE
+    elif panel.steps is not None and (y > 0).any():
+        # Amounts are then counts, times one step for all units.
+        steps = np.fmin(panel.steps, np.fmin.reduce(np.where(y > 0, y, np.nan), axis=0))
+        step = _MEDIAN_AMOUNT / float(np.median((y / steps)[y > 0]))
+        exposure = np.full_like(y, step) / steps
     else:
         exposure = np.full_like(y, _MEDIAN_AMOUNT / np.median(losses))
 
     # The loans before period 0 are not in the panel; those at its end stand in.
     amounts = y * np.r_[exposure[:1], exposure[:-1]]
     exact = amounts[1:][(y[1:] > 0) & (items["loans"][:-1] > 0)]
-    rounded = len(exact) > 0 and np.allclose(exact, np.maximum(np.rint(exact), 1), rtol=1e-5)
-    if rounded:
+    if len(exact) > 0 and np.allclose(exact, np.maximum(np.rint(exact), 1), rtol=1e-5):
+        step = 1.0
         amounts = np.where(amounts > 0, np.maximum(amounts, 1.0), amounts)
         # Keeps the floor well below the largest valid rate.
         exposure = np.maximum(exposure, 1 / panel.upper)
     bend = panel.upper if math.isfinite(panel.upper) else _BEND_OVER_LARGEST * losses.max()
-    scale = AmountScale(exposure, 0.5 if rounded else 0.0, float(bend), panel.upper)
-    return Ledger(amounts, books, scale)
+    scale = AmountScale(exposure, step / 2, float(bend), panel.upper)
+    widths = tie_widths(panel)
+    tied = widths > (0.0 if panel.steps is None else panel.steps[:, None])
+    # Half of a width must leave an amount above the floor.
+    ties = np.where(tied.T, np.minimum(widths.T * exposure, amounts - step), 0.0)
+    return Ledger(amounts, books, scale, ties)
 
 
 def _reported(panel: Panel, name: str) -> Floats:

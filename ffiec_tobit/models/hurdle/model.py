@@ -13,6 +13,7 @@ from ffiec_tobit.models.hurdle.equation import Equation, fit_equation
 from ffiec_tobit.models.hurdle.fit import HurdleFit
 from ffiec_tobit.models.hurdle.ledger import read_ledger
 from ffiec_tobit.models.hurdle.paths import Simulator
+from ffiec_tobit.models.hurdle.raised import find_base
 from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE, EquationSpecification
 from ffiec_tobit.models.hurdle.track_record import Signals, TrackRecord, observed_records
 from ffiec_tobit.models.interface import Sampling
@@ -40,6 +41,8 @@ class Hurdle:
                 "The hurdle model needs outcomes that are zero or positive, and this panel is not "
                 "censored at zero. Use a linear model or hierarchical-ar."
             )
+        if base := find_base(panel):
+            panel = base.lowered(panel)
         ledger = read_ledger(panel)
         if np.isnan(ledger.amounts[1:]).all():
             raise InputError(
@@ -64,7 +67,7 @@ class Hurdle:
         amount = fitted(AMOUNT, losses, steps)
         seed = int(rng.integers(2**63))
         simulator = Simulator(panel, ledger, latest, standard, occurrence, amount, seed)
-        return HurdleFit(simulator, self.sampling.draws)
+        return HurdleFit(simulator, self.sampling.draws, base)
 
 
 def _signals(panel: Panel, records: list[TrackRecord]) -> Signals:

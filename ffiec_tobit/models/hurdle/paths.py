@@ -76,7 +76,7 @@ class Simulator:
                 predictive = HurdlePredictive(mixture(prospect, self.standard, scale), scale)
                 amount = predictive.draw_on(np.arange(N_PATHS), rng) * scale.exposure
                 books = self._next_books(record.books, units, rng)
-                record = record.after(np.rint(amount) if scale.floor else amount, books)
+                record = record.after(scale.rounded(amount), books)
 
     def _next_books(self, books: Books, units: slice, rng: np.random.Generator) -> Books:
         past = Books(*(item[:, units].astype(np.float32) for item in self.ledger.books))

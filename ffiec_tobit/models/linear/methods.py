@@ -41,7 +41,7 @@ def estimate(method: Method, data: Regressions, x_next: Floats) -> Coefficients:
         case "individual":
             return _individual(data)
         case "pooled":
-            return _common(data, data.pooled, data.pooled_error)
+            return _common(data, data.pooled, data.pooled_covariance)
         case "random-effects":
             return _random_effects(data)
         case "median-group":
@@ -56,8 +56,9 @@ def estimate(method: Method, data: Regressions, x_next: Floats) -> Coefficients:
     raise InputError(f"There is no linear method {method!r}. Choose from {', '.join(METHODS)}.")
 
 
-def _common(data: Regressions, centre: Floats, error: Floats) -> Coefficients:
-    return Coefficients(np.tile(centre, (len(data.y), 1)), np.zeros_like(data.gram), centre, error)
+def _common(data: Regressions, centre: Floats, covariance: Floats) -> Coefficients:
+    units = np.tile(centre, (len(data.y), 1))
+    return Coefficients(units, np.zeros_like(data.gram), centre, covariance)
 
 
 def _individual(data: Regressions) -> Coefficients:
@@ -67,8 +68,8 @@ def _individual(data: Regressions) -> Coefficients:
             f"No unit has more than {data.k} usable periods, as a regression of its own needs. "
             "Give a longer panel or fewer regressors, or use the pooled method."
         )
-    error = own.std(axis=0) / np.sqrt(len(own))
-    return Coefficients(data.individual, data.inverse, own.mean(axis=0), error)
+    covariance = np.atleast_2d(np.cov(own.T, ddof=0)) / len(own)
+    return Coefficients(data.individual, data.inverse, own.mean(axis=0), covariance)
 
 
 def _median_group(data: Regressions) -> Coefficients:
@@ -76,7 +77,9 @@ def _median_group(data: Regressions) -> Coefficients:
     # The order statistics one binomial standard deviation either side of the median.
     reach = 0.5 / np.sqrt(len(own))
     low, median, high = np.quantile(own, [0.5 - reach, 0.5, 0.5 + reach], axis=0)
-    return _common(data, median, (high - low) / 2)
+    # Medians are correlated as the signs of the deviations from them are.
+    errors = np.where(own > median, 0.5, -0.5) * (high - low)
+    return _common(data, median, errors.T @ errors / len(own))
 
 
 def _combination(data: Regressions, x_next: Floats, *, adjusted: bool) -> Coefficients:
@@ -89,7 +92,9 @@ def _combination(data: Regressions, x_next: Floats, *, adjusted: bool) -> Coeffi
     total = heterogeneity + quadratic_form(sampling, x_next)
     weight = np.divide(heterogeneity, total, out=np.ones_like(total), where=total > 0)
     units = data.pooled + weight[:, None] * (data.individual - data.pooled)
-    return Coefficients(units, weight[:, None, None] * data.inverse, data.pooled, data.pooled_error)
+    return Coefficients(
+        units, weight[:, None, None] * data.inverse, data.pooled, data.pooled_covariance
+    )
 
 
 def _random_effects(data: Regressions) -> Coefficients:

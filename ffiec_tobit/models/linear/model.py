@@ -51,7 +51,7 @@ class LinearPanel:
         Returns:
             Each unit's coefficients, and forecasts from them.
         """
-        y, x, end = panel.y / panel.scale, panel.standardise(panel.x), panel.n_periods + 1
+        y, x, end = panel.y_standard, panel.standardise(panel.x), panel.n_periods + 1
         data = Regressions(y[:, 1:], np.concatenate([y[:, :-1, None], x[:, 1:end]], axis=2))
         x_next = x[:, min(end, x.shape[1] - 1)]
         coefficients = estimate(self.method, data, _design(_latest(y), x_next))
@@ -74,20 +74,22 @@ class LinearFit:
 
     def __init__(self, panel: Panel, coefficients: Coefficients, variance: Floats) -> None:
         self._panel, self._coefficients, self._variance = panel, coefficients, variance
-        self._to_own_units = np.full(coefficients.centre.shape, panel.scale, dtype=float)
-        self._to_own_units[1] = 1.0
+        # Coefficients in y's units are _offset + _rescale @ the standard ones.
+        self._offset = np.r_[panel.centre, np.zeros(len(coefficients.centre) - 1)]
+        self._rescale = panel.scale * np.eye(len(self._offset))
+        self._rescale[:2, 1] = -panel.centre, 1.0
 
     @property
     def coefficients(self) -> Floats:
         """(N, 2 + k) each unit's intercept, rho and slopes on the standardised regressors."""
-        return self._coefficients.units * self._to_own_units
+        return self._offset + self._coefficients.units @ self._rescale.T
 
     @property
     def parameters(self) -> dict[str, Estimate]:
         """The common or the average coefficients, as the method has them, by name."""
         names = ("intercept", "rho", *(f"beta[{name}]" for name in self._panel.x_names))
-        values = self._coefficients.centre * self._to_own_units
-        errors = self._coefficients.centre_error * self._to_own_units
+        values = self._offset + self._rescale @ self._coefficients.centre
+        errors = np.sqrt(abs(quadratic_form(self._coefficients.centre_covariance, self._rescale)))
         return {
             name: Estimate(float(value), float(error))
             for name, value, error in zip(names, values, errors, strict=True)
@@ -112,7 +114,7 @@ class LinearFit:
         end = panel.n_periods + 1
         future = panel.regressors_ahead(horizon, x_future)
         x = panel.standardise(np.concatenate([panel.x[:, :end], future], axis=1))
-        y = np.pad(panel.y / panel.scale, ((0, 0), (0, horizon)), constant_values=np.nan)
+        y = np.pad(panel.y_standard, ((0, 0), (0, horizon)), constant_values=np.nan)
         # Ten periods can give a rho in the thousands, which must not compound.
         tamed = units.copy()
         tamed[:, 1] = units[:, 1].clip(-1, 1)
@@ -129,7 +131,7 @@ class LinearFit:
             design[:, 1] = np.where(known, lag, usual_lag)
             variance = inherited + self._variance * (1 + quadratic_form(gain, design))
         return NormalMixture(
-            np.clip(mean * panel.scale, -panel.upper, panel.upper)[None],
+            np.clip(panel.centre + mean * panel.scale, -panel.upper, panel.upper)[None],
             np.minimum(np.sqrt(variance) * panel.scale, panel.upper)[None],
             panel.censored,
         )

@@ -19,14 +19,14 @@ class Coefficients(NamedTuple):
         gain: (N, k, k) how they respond to the unit's own X'y. Times the unit's error variance,
             this is their uncertainty.
         centre: (k,) the common coefficients, or the average ones.
-        centre_error: (k,) their standard errors.
+        centre_covariance: (k, k) their sampling covariance.
         converged: False if an iteration was cut short.
     """
 
     units: Floats
     gain: Floats
     centre: Floats
-    centre_error: Floats
+    centre_covariance: Floats
     converged: bool = True
 
 
@@ -49,7 +49,7 @@ class Regressions:
         self.counts = used.sum(axis=1)
         self.k = self.x.shape[2]
         self.gram = self.x.mT @ self.x
-        self.pooled, self.pooled_error = pooled_least_squares(self.y, self.x)
+        self.pooled, self.pooled_covariance = pooled_least_squares(self.y, self.x)
 
         inverse, rank = generalised_inverse(self.gram)
         long_enough = self.counts > self.k
@@ -85,12 +85,12 @@ class Regressions:
 
 
 def pooled_least_squares(y: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """Common coefficients, and their standard errors clustered by unit."""
+    """Common coefficients, and their covariance clustered by unit."""
     rows = x.reshape(y.size, -1)
     inverse, _ = generalised_inverse(rows.T @ rows)
     coefficients = inverse @ (rows.T @ y.ravel())
     influence = apply(x.mT, y - x @ coefficients) @ inverse
-    return coefficients, np.sqrt(np.sum(influence**2, axis=0))
+    return coefficients, influence.T @ influence
 
 
 def generalised_inverse(gram: Floats) -> tuple[Floats, Ints]:

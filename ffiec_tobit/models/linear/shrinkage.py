@@ -60,4 +60,4 @@ def shrink(
         if np.sum(step @ typical_gram * step) / n < _TOLERANCE**2 * typical_variance:
             converged = True
             break
-    return Coefficients(own, gain, centre, np.sqrt(np.diag(covariance)), converged)
+    return Coefficients(own, gain, centre, covariance, converged)

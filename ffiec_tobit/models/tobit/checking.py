@@ -12,7 +12,7 @@ from scipy import special
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.state import LOG_VARIANCE
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
 
 _UNITS_OF_A_POPULATION = 4000
 _RESPONSE_DRAWS = 300
@@ -39,12 +39,13 @@ def replicate(
     x = fit.spec.regressors(panel, panel.x[:, :periods])
     for index in range(count):
         y = panel.scale * populations[index % len(populations)].simulate(fit.spec, x, rng)
+        y += panel.centre
         y[y > panel.upper] = np.nan
         yield np.maximum(y, 0) if panel.censored else y
 
 
 def prior_populations(fit: TobitFit, count: int, rng: np.random.Generator) -> list[Population]:
-    variance = fit.spec.typical_variance(fit.panel.y / fit.panel.scale)
+    variance = fit.spec.typical_variance(fit.panel.y_standard)
     n_regressors = fit.posterior.theta.shape[1] - 1
     return [Population.from_prior(fit.spec, n_regressors, variance, rng) for _ in range(count)]
 
@@ -57,6 +58,8 @@ def new_effects(
     x = initial[rng.integers(len(initial), size=_UNITS_OF_A_POPULATION)]
     effects = np.array([population.draw_effects(fit.spec, x, rng) for population in populations])
     effects[..., :LOG_VARIANCE] *= fit.panel.scale
+    effects[..., INITIAL] += fit.panel.centre
+    effects[..., INTERCEPT] += fit.panel.centre * (1 - np.array([p.theta[:1] for p in populations]))
     effects[..., LOG_VARIANCE] = effects[..., LOG_VARIANCE] / 2 + np.log(fit.panel.scale)
     return effects
 
@@ -64,6 +67,10 @@ def new_effects(
 def unit_effects(fit: TobitFit) -> dict[str, Floats]:
     """Each unit's posterior means of lambda_i, of sigma_i and of their ratio."""
     intercepts, sds = fit.posterior.intercepts, fit.posterior.sds
+    if fit.panel.centre:
+        intercepts = intercepts + fit.panel.centre / fit.panel.scale * (
+            1 - fit.posterior.theta[:, :1]
+        )
     return {
         "lambda": fit.panel.scale * intercepts.mean(axis=0, dtype=float),
         "sigma": fit.panel.scale * sds.mean(axis=0, dtype=float),

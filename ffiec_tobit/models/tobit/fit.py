@@ -1,17 +1,20 @@
 """A fitted member of the family: its parameters, its forecasts, and draws for checking it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.sampler import TobitPosterior
 from ffiec_tobit.models.tobit.specification import TobitSpecification
+from ffiec_tobit.models.tobit.steady_units import SteadyUnits
 
 # Keeps temporary arrays small however large the panel.
 _VALUES_AT_ONCE = 2**16
+# In units of the scale. Further from zero, float32 cannot place a forecast.
+_FARTHEST_IN_FLOAT32 = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,12 @@ class TobitFit:
     posterior: TobitPosterior
     seed: int  # Of the paths that several steps under the observed lag must simulate.
     warnings: tuple[str, ...] = ()
+    steady: SteadyUnits = field(default_factory=SteadyUnits)
+
+    @property
+    def unit_notes(self) -> dict[str, Ints]:
+        """What was done with some units, and their positions in the panel."""
+        return self.steady.notes
 
     @property
     def parameters(self) -> dict[str, Floats]:
@@ -32,7 +41,10 @@ class TobitFit:
         in_units_of_y = dict(zip(names, slopes, strict=True))
         if not self.spec.heteroskedastic:
             in_units_of_y["sigma"] = np.exp(log_variance / 2)
-        return {"rho": rho} | {name: self.panel.scale * v for name, v in in_units_of_y.items()}
+        named = {"rho": rho} | {name: self.panel.scale * v for name, v in in_units_of_y.items()}
+        if self.spec.pooled:
+            named["lambda"] += self.panel.centre * (1 - rho)
+        return named
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
         """A Normal for each kept draw, censored if the panel is. See `Fit.predictive`."""
@@ -44,7 +56,11 @@ class TobitFit:
         for first in range(0, len(means), at_once):
             draws = slice(first, first + at_once)
             means[draws], scales[draws] = self._ahead(draws, x, rng)
+        means[:, self.steady.aside] = self.steady.levels + horizon * self.steady.slopes
+        if abs(self.panel.centre) > _FARTHEST_IN_FLOAT32 * self.panel.scale:
+            means, scales = means.astype(float), scales.astype(float)
         means *= self.panel.scale
+        means += self.panel.centre
         scales *= self.panel.scale
         return NormalMixture(means, scales, self.panel.censored)
 

@@ -7,25 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling, require_count
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.sampler import sample
 from ffiec_tobit.models.tobit.specification import TobitSpecification
-
-
-def _refuse_constant_units(y: Floats) -> None:
-    """A repeated exact value drives its unit's sigma to zero, where the posterior is improper."""
-    level = np.fmax.reduce(y, axis=1)
-    constant = (level == np.fmin.reduce(y, axis=1)) & (level != 0) & (np.isfinite(y).sum(1) >= 3)
-    if constant.any():
-        raise InputError(
-            f"The outcome never changes from a value other than zero, such as "
-            f"{level[constant][0]:g}, for {constant.sum()} of the units, so their own variances "
-            "cannot be estimated. Drop them, or use a -homo model."
-        )
+from ffiec_tobit.models.tobit.steady_units import SteadyUnits, find_steady_units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,16 +38,17 @@ class _SharedOptions:
     def _fit(self, panel: Panel, rng: np.random.Generator, **fixed: Any) -> TobitFit:
         settings = {name: value for name, value in vars(self).items() if name != "sampling"}
         spec = TobitSpecification(**settings, **fixed)
-        if not panel.censored:
+        if not panel.censored or panel.centre:
             spec = dataclasses.replace(spec, ignore_censoring=True, observed_lag=False)
-        if spec.heteroskedastic:
-            _refuse_constant_units(panel.y)
+        steady = find_steady_units(panel) if spec.heteroskedastic else SteadyUnits()
         if spec.initial:
             mean, sd = spec.initial
-            spec = dataclasses.replace(spec, initial=(mean / panel.scale, sd / panel.scale))
-        x = spec.regressors(panel, panel.x[:, : panel.n_periods + 1])
-        posterior = sample(spec, panel.y / panel.scale, x, self.sampling, rng)
-        return TobitFit(spec, panel, posterior, int(rng.integers(2**63)))
+            initial = (mean - panel.centre) / panel.scale, sd / panel.scale
+            spec = dataclasses.replace(spec, initial=initial)
+        x = spec.regressors(panel, panel.x[:, : panel.n_periods + 1])[steady.fitted(panel.n_units)]
+        posterior = sample(spec, steady.outcomes(panel, rng), x, self.sampling, rng)
+        posterior = steady.restore(posterior, panel)
+        return TobitFit(spec, panel, posterior, int(rng.integers(2**63)), steady=steady)
 
 
 @dataclass(frozen=True, kw_only=True)
