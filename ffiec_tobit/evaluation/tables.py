@@ -11,6 +11,7 @@ from ffiec_tobit.evaluation.diagnostics import bulk_ess, split_rhat
 from ffiec_tobit.evaluation.scores import crps, randomised_pit, root_mean_square
 from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length, set_column
 from ffiec_tobit.evaluation.sets import average_sets, pointwise_sets
+from ffiec_tobit.evaluation.steps import Lattice
 from ffiec_tobit.models.interface import Estimate, Fit, Predictive
 from ffiec_tobit.models.tabulation import quantiles
 
@@ -44,21 +45,29 @@ PARAMETER_SCHEMA = pl.Schema(
 
 
 def forecast_table(
-    predictive: Predictive, observed: Floats, rng: np.random.Generator, level: float
+    predictive: Predictive,
+    observed: Floats,
+    rng: np.random.Generator,
+    level: float,
+    lattice: Lattice | None = None,
 ) -> pl.DataFrame:
     """One row per unit: its forecast, its two sets, and its scores unless `observed` is NaN."""
     observed = np.asarray(observed, dtype=float)
     table, p_zero, censored = predictive.tabulate(), predictive.p_zero(), predictive.censored
     if broken := np.count_nonzero(~np.isfinite(table.grid + table.cdf).all(axis=1)):
         raise FloatingPointError(f"The forecast is not finite for {broken} of {len(p_zero)} units.")
+    if lattice is None:
+        log_score, pit = predictive.log_density(observed), randomised_pit(predictive, observed, rng)
+    else:
+        log_score, pit = lattice.scores(predictive, observed, rng)
     columns = {
         "observed": observed,
         "mean": predictive.mean(),
         "p_zero": p_zero,
         **dict(zip(_QUANTILES, quantiles(table, list(_QUANTILES.values())).T, strict=True)),
-        "log_score": predictive.log_density(observed),
+        "log_score": log_score,
         "crps": crps(table, observed),
-        "pit": randomised_pit(predictive, observed, rng),
+        "pit": pit,
     }
     scored = pl.col("observed", "log_score", "crps", "pit")
     return (

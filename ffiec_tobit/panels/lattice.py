@@ -14,6 +14,8 @@ _TOLERANCE = 0.02
 # The closest two values may be this many steps apart.
 _MOST_STEPS_APART = 4
 _LEAST_UNITS, _LEAST_SHARE_OF_UNITS = 10, 0.9
+# How many times more values lie near a multiple of a drifting step than between two.
+_CROWDING = 5
 
 
 def find_steps(y: Floats, spread: float) -> Floats | None:
@@ -43,10 +45,26 @@ def _own_steps(y: Floats) -> Floats | None:
     # A constant fits any step, and so do too few values.
     telling = (y > 0).sum(axis=1) >= np.where((y == 0).any(axis=1), 2, 4)
     telling &= np.fmin.reduce(y, axis=1) < np.fmax.reduce(y, axis=1)
-    found = np.isfinite(steps)
-    if telling.sum() < _LEAST_UNITS or found[telling].mean() < _LEAST_SHARE_OF_UNITS:
+    if telling.sum() < _LEAST_UNITS:
         return None
-    return np.where(found, steps, np.median(steps[found]))
+    if np.isfinite(steps[telling]).mean() < _LEAST_SHARE_OF_UNITS:
+        steps = _drifting_steps(y)
+    found = np.isfinite(steps)
+    return np.where(found, steps, np.median(steps[found])) if found.any() else None
+
+
+def _drifting_steps(y: Floats) -> Floats:
+    """Each unit's mean step where the heads change slowly, or else NaN.
+
+    Values then crowd near a unit's smallest and near twice that, and leave a gap between.
+    """
+    positive = np.where(y > 0, y, np.nan)
+    ratios = positive / np.fmin.reduce(positive, axis=1)[:, None]
+    single, between, double = np.histogram(ratios[ratios > 1], [1, 1.3, 1.7, 2.6])[0]
+    if min(single, double) < max(_LEAST_UNITS, _CROWDING * between):
+        return np.full(len(y), np.nan)
+    multiples = np.nansum(np.rint(ratios), axis=1)
+    return np.nansum(positive, axis=1) / np.where(multiples > 0, multiples, np.nan)
 
 
 def _steps_from(y: Floats, origin: float) -> Floats:

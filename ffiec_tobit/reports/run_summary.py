@@ -17,7 +17,7 @@ from ffiec_tobit.reports.console import (
     stdout,
 )
 from ffiec_tobit.reports.run_view import describe_trouble
-from ffiec_tobit.reports.wording import count
+from ffiec_tobit.reports.wording import STEPPED_SCORES, count, unconverged
 from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.summaries import closing_tables
@@ -116,11 +116,16 @@ def _print_tables(run: Run, tables: Mapping[str, pl.DataFrame]) -> None:
     for name, table in tables.items():
         if not table.is_empty():
             title = name.replace("_", " ").capitalize()
-            print_frame(_compact(table), title + " (simulated data)" * run.record["simulated"])
+            title += " (simulated data)" * run.record["simulated"]
+            if doubt := unconverged(_fits_behind(run, name, table)):
+                title += f", but {doubt}"
+            print_frame(_compact(table), title)
             say("")
     if any(_HEADERS.keys() & table.columns and table.height for table in tables.values()):
         say("Higher lps is better; lower crps, rmse and length are.", "dim")
         say("The sets aim at coverage on average (avg) or for each unit (point).", "dim")
+        if "step" in run.scan("units").collect_schema():
+            say(STEPPED_SCORES, "dim")
     if "watch_list" in tables:
         say(
             "Rates are in percent a year, and p_exceed is the chance of one above "
@@ -129,6 +134,14 @@ def _print_tables(run: Run, tables: Mapping[str, pl.DataFrame]) -> None:
             "dim",
         )
     _tell_look_alikes_apart(run.record["settings"]["models"])
+
+
+def _fits_behind(run: Run, name: str, table: pl.DataFrame) -> pl.DataFrame:
+    if "model" not in table.columns:
+        return run.fits.clear()
+    fits = run.fits.join(table.select(pl.col("model").cast(pl.String)), on="model", how="semi")
+    is_outlook = "origin" in run.record["settings"] and name != "scores"
+    return fits.filter(start=run.fits["start"].max()) if is_outlook else fits
 
 
 def _tell_look_alikes_apart(models: Iterable[str]) -> None:

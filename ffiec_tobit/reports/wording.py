@@ -2,6 +2,13 @@
 
 from collections.abc import Sequence
 
+import polars as pl
+
+STEPPED_SCORES = (
+    "The outcomes come in steps, as whole numbers do, so a log score is the log probability of "
+    "the values that round to the outcome."
+)
+
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun if number == 1 else plural(noun)}"
@@ -15,3 +22,16 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     """`a, b and c`, or `a, b and 5 more`."""
     shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def unconverged(fits: pl.DataFrame) -> str:
+    """A clause on these rows of `fits`, for a headline that rests on them; empty if all is well."""
+    doubtful = fits.filter(status="unconverged")
+    if doubtful.is_empty():
+        return ""
+    models = doubtful["model"].unique().sort().to_list()
+    total = fits.filter(pl.col("model").is_in(models)).height
+    which = "the fit" if total == 1 else "the fits"
+    if doubtful.height < total:
+        which = f"{doubtful.height:,} of {count(total, 'fit')}"
+    return f"{which} of {listed(models)} did not converge"

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -13,6 +13,7 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
+from ffiec_tobit.evaluation.steps import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table
 from ffiec_tobit.models.interface import Fit, Model
 from ffiec_tobit.panels.sample import Sample
@@ -21,6 +22,8 @@ from ffiec_tobit.results.layout import DRAWS, FitFiles, Part, part_stem, table_p
 from ffiec_tobit.results.schema import FIT_TABLES
 from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.runs.spool import unpack
+
+_MOST_UNITS_NAMED = 20
 
 
 class Extra(Protocol):
@@ -117,6 +120,7 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
         for name, rows in extra(sample, fit, rng).items():
             tables[name] = tables[name].hstack(rows) if name in tables else rows
     converged, message = verdict(tables["parameters"], fit.warnings)
+    remarks = [message, *_unit_notes(sample, fit), extrapolation.describe(sample.panel)]
     scored = time.perf_counter()
 
     stem = job.files.stem
@@ -129,7 +133,7 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
         parts,
         tables["scores"].row(0, named=True),
         status="ok" if converged else "unconverged",
-        message=f"{message} {extrapolation.describe(sample.panel)}".strip(),
+        message=" ".join(filter(None, remarks)),
         seconds_sampling=sampled - began,
         seconds_scoring=scored - sampled,
         worker=worker,
@@ -139,10 +143,10 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
 def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:
     rng = generator(job.recipe.seed, *job.labels.values(), "scores")
     origin = sample.periods[sample.panel.n_periods]
-    horizons = []
+    horizons, lattice = [], lattice_of(sample.panel)
     for horizon, target in enumerate(sample.targets, start=1):
         observed = sample.observed[:, horizon - 1]
-        table = forecast_table(fit.predictive(horizon), observed, rng, job.recipe.level)
+        table = forecast_table(fit.predictive(horizon), observed, rng, job.recipe.level, lattice)
         keys = sample.units.select(
             "unit", origin=pl.lit(origin), target=pl.lit(target), horizon=pl.lit(horizon, pl.Int64)
         )
@@ -150,7 +154,18 @@ def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:
     return pl.concat(horizons)
 
 
+def _unit_notes(sample: Sample, fit: Fit) -> Iterator[str]:
+    """A fit knows its units by position. One with no `unit_notes` treats them all alike."""
+    for note, positions in getattr(fit, "unit_notes", {}).items():
+        ids = ", ".join(map(str, sample.units["unit"].gather(positions[:_MOST_UNITS_NAMED])))
+        rest = len(positions) - _MOST_UNITS_NAMED
+        yield f"{note}: unit{'s' * (len(positions) > 1)} {ids}{f' and {rest:,} more' * (rest > 0)}."
+
+
 def _sample_parts(job: Job, sample: Sample) -> list[Part]:
+    units = sample.units
+    if sample.panel.steps is not None:
+        units = units.with_columns(step=sample.panel.steps)
     labels = {"category": job.category, "start": job.start}
     steps = pl.DataFrame(
         [(order, *step) for order, step in enumerate(sample.steps, start=1)],
@@ -158,7 +173,7 @@ def _sample_parts(job: Job, sample: Sample) -> list[Part]:
         orient="row",
     )
     return [
-        table_part("units", job.files.sample_stem, _label(sample.units, labels)),
+        table_part("units", job.files.sample_stem, _label(units, labels)),
         table_part("selection", job.files.sample_stem, _label(steps, labels)),
     ]
 

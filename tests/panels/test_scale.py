@@ -61,8 +61,23 @@ def test_counts_per_head_have_each_units_own_step(digits):
     assert "per head" in note
 
 
+def test_a_slowly_growing_population_keeps_its_steps():
+    heads = HEADS * 1.015 ** np.arange(SHAPE[1])
+    shown = (COUNTS == 1).any(axis=1)
+    steps = measured(COUNTS / heads)[0].steps
+    np.testing.assert_allclose(steps[shown], 1 / heads[shown].mean(axis=1), rtol=0.08)
+
+
 @pytest.mark.parametrize(
-    "y", [NOISE.clip(0).round(2), (NOISE - 1.3).clip(0), NOISE[:, :3] + 1e6, NOISE.clip(0, 1)]
+    "y",
+    [
+        np.exp(NOISE),
+        np.exp(NOISE / 30) * (COUNTS > 0),
+        NOISE.clip(0).round(2),
+        (NOISE - 1.3).clip(0),
+        NOISE[:, :3] + 1e6,
+        NOISE.clip(0, 1),
+    ],
 )
 def test_continuous_outcomes_have_no_steps(y):
     assert measured(y)[0].steps is None

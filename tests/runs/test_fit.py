@@ -71,3 +71,20 @@ def test_a_failed_fit_gives_exit_code_1_and_the_others_go_on(command, hours, tmp
     assert code == 1
     assert "linear-bayes two 2001 failed: " in stdout
     assert pl.read_parquet(tmp_path / "run" / "scores")["model"].to_list() == ["linear-pooled"]
+
+
+def test_steps_a_constant_unit_and_an_unconverged_fit_are_all_told(command, hours, tmp_path):
+    y = pl.when(worker="w07").then(40).otherwise(pl.col("hours").round())
+    hours.select(unit="worker", period="year", y=y).write_csv(tmp_path / "whole.csv")
+    flags = ("--out", tmp_path / "run", "--draws", "20", "--burn", "5")
+    code, stdout, stderr = command("fit", tmp_path / "whole.csv", *flags)
+    assert code == 0
+    assert "whole numbers" in stderr
+    assert "Scores, but the fit of tobit did not converge" in stdout
+    page = ffiec_tobit.report(tmp_path / "run").read_text()
+    assert "is tobit, but the fit of tobit did not converge.</a>" in page
+    for shown in (stdout, page):
+        assert "left out of the estimation and forecast to go on so: unit w07." in shown
+        assert "log probability" in shown
+    forecasts = ffiec_tobit.Run(tmp_path / "run").forecasts
+    assert forecasts.filter(unit="w07")["q50"].item() == pytest.approx(40, abs=1)

@@ -8,8 +8,9 @@ import polars as pl
 from ffiec_tobit.catalog import load_catalog
 from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.quarters import parse_quarter, quarter_label
-from ffiec_tobit.reports.html.blocks import Key
+from ffiec_tobit.reports.html.blocks import Finding, Key
 from ffiec_tobit.reports.html.plotting import colours
+from ffiec_tobit.reports.wording import unconverged
 from ffiec_tobit.results.reader import Run
 
 WINDOW = ["category", "start"]
@@ -63,6 +64,14 @@ class Study:
         return next(
             (name for name in (*self.ranking["model"], *self.models) if name in fitted), None
         )
+
+    def qualified(self, finding: Finding, *models: str | None, **labels: str | None) -> Finding:
+        """The finding, whose claim itself says if a fit behind it did not converge."""
+        doubt = unconverged(self.fits.filter(pl.col("model").is_in(models), **labels))
+        if not doubt:
+            return finding
+        claim = f"{finding.claim.removesuffix('.')}, but {doubt}."
+        return finding._replace(claim=claim, tone="doubt")
 
     @cached_property
     def charted_models(self) -> list[str]:

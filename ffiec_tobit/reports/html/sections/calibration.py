@@ -35,7 +35,8 @@ def section(study: Study) -> Section:
         for kind in ("average", "pointwise")
     }
     blocks: list[Block] = [_coverage_and_length(study), Tabs(tables), _pit_histograms(study)]
-    return Section(_ID, "Calibration", blocks, findings=[_coverage(study, means)])
+    finding = study.qualified(_coverage(study, means), study.ranking["model"][0])
+    return Section(_ID, "Calibration", blocks, findings=[finding])
 
 
 def _coverage(study: Study, means: pl.DataFrame) -> Finding:

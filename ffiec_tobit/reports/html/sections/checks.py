@@ -61,14 +61,12 @@ def _findings(study: Study, judged: dict[str, pl.DataFrame]) -> list[Finding]:
     total = count(own.height, "predictive check")
     if failed.is_empty():
         detail = "The panels that it simulates look like the data."
-        return [Finding(f"The model {model} passes all {total}.", detail, _ID, "good")]
+        finding = Finding(f"The model {model} passes all {total}.", detail, _ID, "good")
+        return [study.qualified(finding, model)]
     titles = [f"“{CHECKS[name].title}”" for name in failed["check"]]
     detail = f"The panels that it simulates differ from the data in {listed(titles, 3)}."
-    return [
-        Finding(
-            f"The model {model} fails {failed['count'].sum():,} of {total}.", detail, _ID, "doubt"
-        )
-    ]
+    claim = f"The model {model} fails {failed['count'].sum():,} of {total}."
+    return [study.qualified(Finding(claim, detail, _ID, "doubt"), model)]
 
 
 def _tally(judged: dict[str, pl.DataFrame]) -> Table:

@@ -40,6 +40,7 @@ def section(study: Study) -> Section:
         _total_charts(study, totals),
     ]
     findings = [_expected_losses(study, forecasts), *_banks_to_watch(watch_list)]
+    findings = [study.qualified(each, study.lead_model, start=labels["start"]) for each in findings]
     return Section(_ID, "Outlook", blocks, findings=findings)
 
 

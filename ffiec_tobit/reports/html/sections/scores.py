@@ -11,7 +11,7 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
-from ffiec_tobit.reports.wording import count, listed, plural
+from ffiec_tobit.reports.wording import STEPPED_SCORES, count, listed, plural
 from ffiec_tobit.results.comparison import paired_forecasts
 
 _ID = "scores"
@@ -41,7 +41,10 @@ def section(study: Study) -> Section:
     horizons = means.sort("horizon", maintain_order=True).partition_by("horizon")
     tables = {f"{rows['horizon'][0]} ahead": [_table(study, rows)] for rows in horizons}
     charts = {score.label: [_through_time(study, score), _pairs(study, score)] for score in _SCORES}
-    findings = [_winner(study, means.filter(horizon=1))]
+    # A lead rests on the runner-up's fits too.
+    findings = [
+        study.qualified(_winner(study, means.filter(horizon=1)), *study.ranking["model"][:2])
+    ]
     return Section(_ID, "Scores", [Tabs(tables), Tabs(charts)], findings=findings)
 
 
@@ -103,6 +106,8 @@ def _table(study: Study, means: pl.DataFrame) -> Table:
     )
     if study.censored:
         reading += " “RMSE of zero” scores the chance of a zero."
+    if study.command == "fit" and "step" in study.rows("units").columns:
+        reading += f" {STEPPED_SCORES}"
     if study.shared_scores.height < study.scores.height:
         reading += f" Only the {plural(study.window_noun)} that every model scored are counted."
     columns = [

@@ -1,0 +1,62 @@
+"""Probabilities of outcomes that come in steps, such as counts.
+
+A density can be raised without limit by narrowing it onto the steps. A probability cannot.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.models.interface import Predictive
+from ffiec_tobit.models.panel import Panel
+
+# Under this, a difference of two float32 CDFs has lost too many digits.
+_LEAST_DIFFERENCE = 1e-3
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+class Lattice(NamedTuple):
+    """Each of N units' possible outcomes: `origins` plus any multiple of `steps`."""
+
+    origins: Floats
+    steps: Floats
+
+    def scores(
+        self, predictive: Predictive, y: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The log probability of the values that round to y's step, and a PIT spread over them."""
+        middle = self.origins + self.steps * np.rint((y - self.origins) / self.steps)
+        lower, upper = middle - self.steps / 2, middle + self.steps / 2
+        below = predictive.cdf(lower)
+        mass = np.maximum(predictive.cdf(upper) - below, 0.0)
+        log_score = np.log(np.maximum(mass, _LEAST_DIFFERENCE))
+        if (small := mass < _LEAST_DIFFERENCE).any():
+            log_score[small] = _log_integral(predictive, lower, upper, small)
+        return log_score, below + rng.random(len(y)) * mass
+
+
+def lattice_of(panel: Panel) -> Lattice | None:
+    if panel.steps is None:
+        return None
+    # Steps of each unit's own start from zero.
+    origin = 0.0 if np.ptp(panel.steps) > 0 else np.nanmin(panel.y)
+    return Lattice(np.full(panel.n_units, origin), panel.steps)
+
+
+def _log_integral(predictive: Predictive, lower: Floats, upper: Floats, units: Bools) -> Floats:
+    """These units' log P(lower < Y <= upper), from the density and any mass at zero."""
+    start = np.maximum(lower, 0.0) if predictive.censored else lower
+    start = np.where(units, start, np.nan)
+    half = np.maximum(upper - start, 0.0) / 2
+    with np.errstate(divide="ignore"):
+        terms = [
+            predictive.log_density(start + half * (1 + node)) + np.log(half * weight)
+            for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+        ]
+    if predictive.censored:
+        at_zero = units & (lower < 0) & (upper >= 0)
+        atom = predictive.log_density(np.where(at_zero, 0.0, np.nan))
+        terms.append(np.where(at_zero, atom, -np.inf))
+    return special.logsumexp(np.array(terms)[:, units], axis=0)
