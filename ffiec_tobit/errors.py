@@ -1,4 +1,4 @@
-"""The one exception that users are meant to see."""
+"""The exceptions that users are meant to see."""
 
 
 class InputError(ValueError):
@@ -15,3 +15,7 @@ class InputError(ValueError):
         ...     print(error)
         There is no store at nowhere. Check the path, ...
     """
+
+
+class WrongTableError(InputError):
+    """A file resembles an agency's product, but is another table. In a folder it is skipped."""

@@ -178,7 +178,7 @@ class PanelSettings(SettingGroup):
     """The column of units."""
 
     period: str = "period"
-    """The column of integers, quarters, months or dates."""
+    """The column of integers, quarters, months or dates, or two such as year,quarter."""
 
     y: str = "y"
     """The column of outcomes."""

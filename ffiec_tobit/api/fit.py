@@ -22,7 +22,7 @@ def fit(panel: PanelLike, out: str | Path, **settings: Any) -> Run | pl.DataFram
     Several names are a list, or one text with commas.
 
     Args:
-        panel: A frame, or a CSV, Parquet or xlsx file, with a row for each unit and period.
+        panel: A frame, or a file as for `user_sample`, with a row for each unit and period.
         out: The run folder. The fits that it already holds are not made again.
         **settings
 
@@ -37,17 +37,22 @@ def fit(panel: PanelLike, out: str | Path, **settings: Any) -> Run | pl.DataFram
         True
     """
     reading = PanelSettings.among(settings)
-    sample = read_panel(panel, reading, Controls.among(settings).notify)
+    doubts: list[str] = []
+    sample = read_panel(panel, reading, doubts.append)
+    for doubt in doubts:
+        Controls.among(settings).notify(doubt)
     inputs = {}
     if isinstance(panel, str | PathLike):
         with Path(panel).open("rb") as file:
             inputs[Path(panel).name] = hashlib.file_digest(file, "sha256").hexdigest()
     as_read = {"x": list(sample.panel.x_names), "scale": sample.panel.scale}
+    as_read |= {"read": sample.summary, "warnings": doubts}
     grid = Grid(
         "fit",
         [sample],
         settings=reading.model_dump() | as_read,
         inputs=inputs,
         extras=(RecentOutcomes(),),
+        heading=sample.summary,
     )
     return start(grid, out, settings)

@@ -68,7 +68,7 @@ def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> 
         samples = [paths.apply(sample) for sample in samples]
     admitted = [admit(sample, "realtime") for sample in samples]
 
-    doubts = _extrapolations(admitted)
+    doubts = (paths.doubts() if paths else []) + _extrapolations(admitted)
     if not asked.origin:
         doubts += _staleness(coverage, first, asked.periods)
     for doubt in doubts:
@@ -80,7 +80,7 @@ def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> 
         "scenario": paths and paths.as_lists(),
         "warnings": doubts,
     }
-    future = "follow the scenario" if paths else "stay as they are"
+    future = f"follow the scenario. {paths.describe()}" if paths else "stay as they are."
     return Grid(
         "forecast",
         admitted,
@@ -89,7 +89,7 @@ def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> 
         inputs=store_hashes(source),
         extras=(Outlook(asked.threshold), RecentOutcomes()),
         default_models=(DEFAULT_MODEL,),
-        heading=f"Forecasting from {chosen['origin']}. After it, local conditions {future}.",
+        heading=f"Forecasting from {chosen['origin']}. After it, local conditions {future}",
     )
 
 

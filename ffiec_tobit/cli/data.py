@@ -19,6 +19,12 @@ def ingest(
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="Agency files or folders.")],
     store: StoreFlag,
     catalog: CatalogFlag = None,
+    replace_series: Annotated[
+        bool,
+        Option(
+            "--replace-series", help="Replace stored series, even by files that contradict them."
+        ),
+    ] = False,
 ) -> None:
     """Add agency files to a store, and rebuild what depends on them."""
     from ffiec_tobit import ingest
@@ -26,7 +32,7 @@ def ingest(
     from ffiec_tobit.reports.status import print_ingest
 
     with progress("Ingest") as step:
-        report = ingest(paths, store, catalog=catalog, progress=step)
+        report = ingest(paths, store, catalog=catalog, progress=step, replace_series=replace_series)
     print_ingest(report)
 
 

@@ -58,7 +58,7 @@ def forecast(
 
 @with_flags(PanelSettings, RunSettings, Controls)
 def fit(
-    file: Annotated[Path, Argument(help="CSV, Parquet or xlsx: a row per unit and period.")],
+    file: Annotated[Path, Argument(help="A table with a row for each unit and period.")],
     out: OutFlag,
     *,
     scheduler_file: SchedulerFileFlag = None,

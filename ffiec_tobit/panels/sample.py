@@ -20,6 +20,7 @@ class Sample:
             characteristics at the start.
         observed: (N, H) outcomes of the forecast periods, NaN where unknown.
         steps: The name of each selection step, and how many units it left.
+        summary: What was read from a user's table, in two or three lines.
     """
 
     category: str
@@ -28,6 +29,7 @@ class Sample:
     panel: Panel
     observed: Floats
     steps: tuple[tuple[str, int], ...] = ()
+    summary: str = ""
 
     @property
     def start(self) -> str:

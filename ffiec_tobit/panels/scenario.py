@@ -13,7 +13,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import TextTable, fold
+from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import only_file
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import frame_table, read_table
@@ -22,6 +22,11 @@ NATIONAL = "US"
 _PLACES = {
     **dict.fromkeys(("", "us", "usa", "all", "national", "united states"), NATIONAL),
     **{fold(name): code for code, state in STATES.items() for name in (code, state.name)},
+    **{
+        fips: code
+        for code, state in STATES.items()
+        for fips in (state.fips, state.fips.lstrip("0"))
+    },
 }
 
 
@@ -38,6 +43,8 @@ _REGRESSORS = {
     "dlog_income": _Regressor("income", in_logs=True),
 }
 _LARGEST_LOG_CHANGE = 0.5
+_LARGEST_RISE = 25  # points in a quarter; Nevada rose by 20 in 2020
+_SMALLEST_LIKELY_RISE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,29 @@ class Scenario:
             for place in sorted(by_place, key=lambda place: place != NATIONAL):
                 beyond_first_step[(states == place) | (place == NATIONAL)] = by_place[place]
         return replace(sample, panel=replace(panel, x=x))
+
+    def describe(self) -> str:
+        """What was read, as the whole change of each path."""
+        changes = []
+        for name, by_place in self.paths.items():
+            level, in_logs = _REGRESSORS[name]
+            sums = [path.sum() for path in by_place.values()]
+            ends = (
+                f"{np.expm1(end):+.1%}" if in_logs else f"{end:+.2f} points"
+                for end in sorted({min(sums), max(sums)})
+            )
+            places = ", ".join(by_place) if len(by_place) < 4 else f"{len(by_place)} places"
+            changes.append(f"{level} by {' to '.join(ends)} ({places})")
+        return f"The scenario changes {' and '.join(changes)}."
+
+    def doubts(self) -> list[str]:
+        rises = np.abs(np.concatenate([[0], *self.paths.get("d_ur", {}).values()]))
+        if not 0 < rises.max() < _SMALLEST_LIKELY_RISE:
+            return []
+        return [
+            f"The scenario moves unemployment by at most {rises.max():.2g} points in a quarter. "
+            "If d_ur holds fractions, multiply it by 100."
+        ]
 
     def as_lists(self) -> dict[str, dict[str, list[float]]]:
         return {
@@ -91,7 +121,7 @@ def read_scenario(
     return Scenario({name: _paths(table, keys, name, at, quarters) for name, at in columns.items()})
 
 
-def _choose_columns(table: TextTable, regressors: Sequence[str]) -> dict[str, str]:
+def _choose_columns(table: RawTable, regressors: Sequence[str]) -> dict[str, str]:
     """For each regressor that the table has, its column of changes or of levels."""
     meanings = {column: name for name in regressors for column in (name, _REGRESSORS[name].level)}
     choice = ", ".join(f"{name} or {_REGRESSORS[name].level}" for name in regressors) or "none"
@@ -114,25 +144,20 @@ def _choose_columns(table: TextTable, regressors: Sequence[str]) -> dict[str, st
     return columns
 
 
-def _places(table: TextTable) -> pl.Series:
+def _places(table: RawTable) -> pl.Series:
     if not table.has("state"):
         return pl.repeat(NATIONAL, table.cells.height, eager=True)
     places = pl.Series([_PLACES.get(fold(cell or "")) for cell in table.text("state")])
-    problem = "which is no state. Write a postal code like CA, or US for the nation,"
+    problem = "which is no state. Write a postal code like CA, or US for the nation"
     table.refuse(places.is_null(), "state", problem)
     return places
 
 
 def _paths(
-    table: TextTable, keys: pl.DataFrame, name: str, column: str, quarters: range
+    table: RawTable, keys: pl.DataFrame, name: str, column: str, quarters: range
 ) -> dict[str, Floats]:
-    values, is_level, in_logs = table.numbers(column), column != name, _REGRESSORS[name].in_logs
-    if in_logs and is_level:
-        table.refuse(values <= 0, column, "but a level must be positive. Correct it")
-        values = values.log()
-    elif in_logs:
-        problem = "which looks like a percentage. Write a fall of 2% in a quarter as -0.02"
-        table.refuse(values.abs() > _LARGEST_LOG_CHANGE, column, problem)
+    is_level = column != name
+    values = _values(table, column, is_level=is_level, in_logs=_REGRESSORS[name].in_logs)
     known = {
         key: value for key, value in zip(keys.rows(), values, strict=True) if value is not None
     }
@@ -150,4 +175,31 @@ def _paths(
             )
         path = np.array([known[place, quarter] for quarter in needed])
         paths[place] = np.diff(path) if is_level else path
+        if _REGRESSORS[name].in_logs and np.abs(paths[place]).max() > _LARGEST_LOG_CHANGE:
+            raise InputError(
+                f"{table.label}: {column} for {place} moves by over 40% in one quarter. Give the "
+                f"index's level in every row, or its change as {name}."
+            )
     return paths
+
+
+def _values(table: RawTable, column: str, *, is_level: bool, in_logs: bool) -> pl.Series:
+    """Logs and their changes, or percentage points. Whatever looks like the other is refused."""
+    table.refuse_dashes(column)
+    values = table.numbers(column)
+    if in_logs and is_level:
+        problem = f"but a level must be positive, and no percentage. Give changes as dlog_{column}"
+        table.refuse((values <= 0) | table.is_percent(column), column, problem)
+        return values.log()
+    if in_logs:
+        values = values / 100 if table.is_percent(column) else values
+        problem = "which looks like a percentage. Write a fall of 2% in a quarter as -0.02"
+        table.refuse(values.abs() > _LARGEST_LOG_CHANGE, column, problem)
+    elif is_level:
+        problem = "which looks like a fraction or a change. Write a rate of 5.6% as 5.6"
+        table.refuse(values < 1, column, problem)
+        table.refuse(values > 50, column, "which is no rate in percent. Write 5.6% as 5.6")
+    else:
+        problem = "which is no change in percentage points. Write a rise from 4% to 5.5% as 1.5"
+        table.refuse(values.abs() > _LARGEST_RISE, column, problem)
+    return values

@@ -1,5 +1,6 @@
 """A user's long table, one row per unit and period, as a `Sample`."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from os import PathLike
@@ -12,17 +13,22 @@ import polars as pl
 from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import takes_settings
+from ffiec_tobit.memory import check_memory
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scale import with_scale
+from ffiec_tobit.panels.user_keys import YEAR, read_keys
+from ffiec_tobit.panels.user_values import read_censored, read_values
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.settings import PanelSettings
-from ffiec_tobit.tables.cells import TextTable, fold
-from ffiec_tobit.tables.files import only_file
-from ffiec_tobit.tables.periods import read_periods
-from ffiec_tobit.tables.reading import frame_table, read_table
+from ffiec_tobit.tables.cells import RawTable, fold
+from ffiec_tobit.tables.files import SourceFile, only_file
+from ffiec_tobit.tables.periods import is_period, names_a_part
+from ffiec_tobit.tables.reading import find_header, frame_table, likeliest_header, read_table
+from ffiec_tobit.tables.timeline import Periods
 
 LEAST_PERIODS = 3
+_BYTES_A_CELL = 40  # the array, and the copies that checking and filling it make
 
 PanelLike = pl.DataFrame | pl.LazyFrame | str | PathLike[str]
 
@@ -32,13 +38,14 @@ def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: 
     """Read a long table as arrays. The panel need not be balanced or sorted.
 
     Args:
-        data: A frame, or a CSV, Parquet or xlsx file, with a row for each unit and period.
-        notify: Is told of outcomes left out, regressors carried on, and ids that look alike.
+        data: A frame, or a file of text, Excel, Parquet, Feather, Stata, SPSS or SAS, with
+            a row for each unit and period.
+        notify: Is told of each guess, and of all that looks misread or is left out.
         **settings
 
     Returns:
         The `panel` for a model, with y of shape (N, T + 1) in its own units, and the (N, H)
-        outcomes `observed` after it.
+        outcomes `observed` after it. Its `summary` says what was read.
 
     Example:
         >>> import polars as pl
@@ -48,6 +55,9 @@ def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: 
         >>> sample = ft.user_sample(claims, unit="shop", period="year")
         >>> sample.panel.y.tolist(), sample.observed.tolist()
         ([[0.0, 3.0, 1.0], [4.0, 0.0, 0.0]], [[2.0], [5.0]])
+        >>> print(sample.summary)
+        Read 8 rows: 2 units over 4 years, 2021 to 2024.
+        y runs from 0 to 5, with 3 zeros (38%) and none missing.
     """
     if isinstance(settings.get("x"), str):  # here text is one column, whose name may hold a comma
         settings["x"] = [settings["x"]]
@@ -56,22 +66,19 @@ def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: 
 
 def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Sample:
     """`user_sample`, for settings that have been checked."""
-    unit, period, y, x_names = settings.unit, settings.period, settings.y, tuple(settings.x or ())
-    _check_roles((unit, period, y, *x_names))
-    name, table = _read(data, (unit, period, y, *x_names))
-    ids, outcomes = _unit_ids(table, unit, notify), table.numbers(y).to_numpy()
-    periods = read_periods(table, period, ids)
-    if settings.censored:
-        problem = "but censored data cannot be negative. Correct it, or say that y is uncensored,"
-        table.refuse(pl.Series(outcomes < 0), y, problem)
-    unit_at, period_at = ids.rank("dense").cast(pl.Int64).to_numpy() - 1, periods.positions
-    _check_keys(table, unit, period, unit_at, period_at)
+    y, x_names = settings.y, tuple(settings.x or ())
+    name, table, period = _read(data, settings)
+    ids, unit_at, periods = read_keys(table, settings.unit, period, notify)
+    outcomes = (read_censored if settings.censored else read_values)(table, y, notify)
+    regressors = [read_values(table, each, notify) for each in x_names]
 
+    period_at = periods.positions
     n_past = _count_past_periods(table.label, y, period_at[~np.isnan(outcomes)], settings.holdout)
-    n_periods = n_past + (settings.horizon or max(int(period_at.max()) + 1 - n_past, 1))
-    shape = unit_at.max() + 1, max(n_periods, period_at.max() + 1), 1 + len(x_names)
+    n_periods = n_past + (settings.horizon or max(periods.count - n_past, 1))
+    shape = len(ids), max(n_periods, periods.count), 1 + len(x_names)
+    _check_fits(table, shape)
     wide = np.full(shape, np.nan)
-    wide[unit_at, period_at] = np.column_stack([outcomes, *map(table.numbers, x_names)])
+    wide[unit_at, period_at] = np.column_stack([outcomes, *regressors])
     all_y, all_x = wide[:, :n_periods, 0], wide[:, :n_periods, 1:]
 
     past_y = _usable_outcomes(table.label, all_y[:, :n_past], all_x[:, :n_past], x_names, notify)
@@ -92,10 +99,11 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
     return Sample(
         category=name,
         periods=periods.labels(n_periods),
-        units=ids.unique().sort().filter(kept).to_frame("unit"),
+        units=ids.filter(kept).to_frame("unit"),
         panel=with_scale(panel, settings.scale, notify),
         observed=all_y[kept, n_past:],
         steps=(("in the table", len(kept)), ("with an outcome to estimate from", panel.n_units)),
+        summary=_summary(table, y, x_names, periods, wide[..., 0], n_past),
     )
 
 
@@ -105,52 +113,82 @@ def _check_roles(names: Sequence[str]) -> None:
         raise InputError(f"The column {repeated[0]!r} is given two roles. Name each column once.")
 
 
-def _read(data: PanelLike, columns: Sequence[str]) -> tuple[str, TextTable]:
-    """A name for the data, and its table."""
+def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tuple[str, ...]]:
+    """A name for the data, its table, and the one or two columns that give the period."""
+    values = (settings.y, *(settings.x or ()))
+    _check_roles((settings.unit, settings.period, *values))
     if isinstance(data, str | PathLike):
-        path = Path(data)
-        return path.stem, read_table(only_file(path), columns, optional=())
+        file = only_file(Path(data))
+        period = _period_columns(settings.period, bool(find_header(file, [settings.period])))
+        required = (settings.unit, *period, *values)
+        if not find_header(file, required):
+            _explain_layout(file, required, period)
+        return Path(data).stem, read_table(file, required, optional=[YEAR]), period
     if not isinstance(data, pl.DataFrame | pl.LazyFrame):
         raise InputError(
             f"A {type(data).__module__}.{type(data).__name__} is not a panel. Pass a path or a "
             "Polars frame; polars.from_pandas converts one from pandas."
         )
-    frame = data.lazy().collect()
-    if frame.is_empty():
+    names = data.collect_schema().names()
+    period = _period_columns(settings.period, fold(settings.period) in map(fold, names))
+    table = frame_table(data, "The frame", (settings.unit, *period, *values), optional=[YEAR])
+    if table.cells.is_empty():
         raise InputError("The frame has no rows. Pass one with a row for each unit and period.")
-    return "panel", frame_table(frame, "The frame")
+    return "panel", table, period
 
 
-def _unit_ids(table: TextTable, name: str, notify: Notify) -> pl.Series:
-    """Integers if that loses nothing, as it would of `007`; otherwise text."""
-    text = table.text(name, required=True)
-    if text.str.contains(r"^(0|-?[1-9][0-9]{0,17})(\.0)?$").all():
-        return text.str.strip_suffix(".0").cast(pl.Int64)
-    ids = text.str.normalize("NFC")
-    spellings = ids.unique().sort()
-    loosely = spellings.str.normalize("NFKC").str.to_lowercase().str.strip_chars(".")
-    if len(repeated := loosely.filter(loosely.is_duplicated())):
-        first, second, *_ = spellings.filter(loosely == repeated[0])
-        notify(
-            f"{first!r} and {second!r} count as different units. If they are one, spell it alike."
-        )
-    return ids
+def _period_columns(period: str, is_a_column: bool) -> tuple[str, ...]:
+    names = [name.strip() for name in period.split(",")]
+    return (period,) if is_a_column or len(names) != 2 else tuple(sorted(names, key=names_a_part))
 
 
-def _check_keys(table: TextTable, unit: str, period: str, unit_at: Ints, period_at: Ints) -> None:
-    keys = pl.Series(unit_at * (period_at.max() + 2) + period_at)
-    if len(repeats := (~keys.is_first_distinct()).arg_true()):
-        first = (keys == keys[repeats[0]]).arg_true()[0]
-        problem = (
-            f"which duplicates row {table.lines[first]} for {unit} {table.text(unit)[first]!r}. "
-            "Keep one row for each unit and period"
-        )
-        table.refuse(~keys.is_first_distinct(), period, problem)
-    if not (keys.sort().diff() == 1).any():
+def _explain_layout(file: SourceFile, required: Sequence[str], period: Sequence[str]) -> None:
+    """Say what to do about the two common layouts that have no column of periods."""
+    header = likeliest_header(file, required)
+    if header is None or set(map(fold, period)) <= set(header.names):
+        return
+    if len(wide := list(filter(is_period, header.cells))) >= LEAST_PERIODS:
         raise InputError(
-            f"{table.label} has too few periods: no {unit} has rows for two consecutive values of "
-            f"{period}. Check that these are the right columns, and that units share their periods."
+            f"{file.label} is a wide table, with a column for each period from {wide[0]} to "
+            f"{wide[-1]}. Reshape it to a long one, with a row for each unit and period: unpivot "
+            "in Polars or Excel, melt in pandas, pivot_longer in R, or reshape long in Stata."
         )
+    if YEAR in header.names and (parts := list(filter(names_a_part, header.cells))):
+        raise InputError(
+            f"{file.label} has no column {','.join(period)!r}. If its year and {parts[0]} give "
+            f"the period, say --period year,{parts[0]}."
+        )
+
+
+def _check_fits(table: RawTable, shape: tuple[int, int, int]) -> None:
+    n_units, n_periods, _ = shape
+    advice = "Keep fewer units, periods or regressors."
+    if n_units * n_periods > 10 * table.cells.height:
+        advice = (
+            f"Only {table.cells.height:,} of those cells have a row. If the units need not share "
+            "a calendar, number each unit's periods from 1."
+        )
+    what = f"{table.label}, as a panel of {n_units:,} units by {n_periods:,} periods,"
+    check_memory(_BYTES_A_CELL * math.prod(shape), what, advice)
+
+
+def _summary(
+    table: RawTable, name: str, x_names: Sequence[str], periods: Periods, y: Floats, n_past: int
+) -> str:
+    """Rows after the last outcome only give regressors, so their y is not counted as missing."""
+    has_outcome = ~np.isnan(y)
+    values = y[has_outcome]
+    n_missing = len(y) * max(n_past, has_outcome.nonzero()[1].max() + 1) - len(values)
+    n_zeros = (values == 0).sum()
+    zeros = f"{n_zeros:,} zeros ({n_zeros / len(values):.0%})" if n_zeros else "no zeros"
+    lines = [
+        f"Read {table.cells.height:,} rows: {len(y):,} units over {periods.describe()}.",
+        f"{name} runs from {values.min():.4g} to {values.max():.4g}, with {zeros} and "
+        f"{f'{n_missing:,}' if n_missing else 'none'} missing.",
+    ]
+    if percents := [each for each in (name, *x_names) if table.is_percent(each)]:
+        lines.append(f"In percent, as shown, so that 1% is 1: {', '.join(percents)}.")
+    return "\n".join(lines)
 
 
 def _count_past_periods(label: str, y: str, with_outcome: Ints, holdout: int) -> int:
@@ -191,18 +229,22 @@ def _check_outcomes(label: str, name: str, y: Floats) -> None:
 
 
 def _check_regressors(label: str, names: Sequence[str], rows: Floats) -> None:
-    for count, name in enumerate(names, start=1):
-        if np.ptp(rows[:, count - 1]) == 0:
-            raise InputError(
-                f"{label}: the regressor {name} is constant in the periods to estimate from. "
-                "Leave it out, as every model has its own intercept."
-            )
-        centred = rows[:, :count] - rows[:, :count].mean(axis=0)
-        if np.linalg.matrix_rank(centred / np.linalg.norm(centred, axis=0), tol=1e-7) < count:
-            raise InputError(
-                f"{label}: the regressor {name} is a linear combination of "
-                f"{', '.join(names[: count - 1])} and a constant. Leave one of them out."
-            )
+    for name in np.array(names)[np.ptp(rows, axis=0) == 0]:
+        raise InputError(
+            f"{label}: the regressor {name} is constant in the periods to estimate from. "
+            "Leave it out, as every model has its own intercept."
+        )
+    centred = rows - rows.mean(axis=0)
+    # The diagonal holds the length of what the earlier regressors leave unexplained of each.
+    unexplained = np.zeros(len(names))
+    diagonal = np.diag(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
+    unexplained[: len(diagonal)] = np.abs(diagonal)
+    for at in np.flatnonzero(unexplained < 1e-7).tolist():
+        earlier = ", ".join(names[:at]) if at <= 5 else f"the {at} before it"
+        raise InputError(
+            f"{label}: the regressor {names[at]} is a linear combination of {earlier} and a "
+            "constant. Leave one of them out."
+        )
 
 
 def _filled(x: Floats, n_past: int) -> Floats:

@@ -87,28 +87,30 @@ def cut_window(
 
 
 def panel_frame(sample: Sample) -> pl.DataFrame:
-    """A window as a long table, which the command `panel` writes and `fit` reads.
+    """A sample as a long table, which the command `panel` writes and `fit` reads.
 
     Args:
-        sample: From `build_sample`.
+        sample: From `build_sample` or `user_sample`.
 
     Returns:
-        A row for each bank and quarter, those to forecast included: `unit`, `period`, the rate `y`
-        in percent a year (null where missing), each regressor, and `state`.
+        A row for each unit and period, those to forecast included: `unit`, `period`, `y` (null
+        where missing) and each regressor. Banks have y in percent a year, and their `state`.
 
     Example:
         >>> import ffiec_tobit as ft
         >>> ft.panel_frame(ft.build_sample("store", "CON", "2016Q1")).columns
         ['unit', 'period', 'y', 'dlog_hpi', 'd_ur', 'state']
     """
-    panel, n_quarters = sample.panel, len(sample.periods)
-    banks = sample.units[np.repeat(np.arange(panel.n_units), n_quarters)]
+    panel = sample.panel
+    units = sample.units[np.repeat(np.arange(panel.n_units), len(sample.periods))]
+    # A user's regressor may be called what a key is called here.
+    x_names = [f"x_{x}" if x in ("unit", "period", "y") else x for x in panel.x_names]
     return pl.DataFrame(
         {
-            "unit": banks["unit"],
+            "unit": units["unit"],
             "period": pl.Series(sample.periods * panel.n_units, dtype=pl.String),
             "y": pl.Series(np.hstack([panel.y, sample.observed]).ravel(), nan_to_null=True),
-            **{name: panel.x[:, :, k].ravel() for k, name in enumerate(panel.x_names)},
-            "state": banks["state"],
+            **{name: panel.x[:, :, k].ravel() for k, name in enumerate(x_names)},
+            **units.select(pl.col("^state$")).to_dict(),
         }
     )

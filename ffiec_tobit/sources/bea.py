@@ -5,17 +5,17 @@ import re
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import WrongTableError
 from ffiec_tobit.quarters import quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.downloads.offers import one_file
 from ffiec_tobit.sources.product import Product
-from ffiec_tobit.tables.cells import TextTable
+from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_header, read_table
+from ffiec_tobit.tables.spellings import part_of_year
 
 _COLUMNS = ("GeoFIPS", "GeoName", "LineCode", "Description")
-_QUARTER = re.compile(r"x?(\d{4})\W?q([1-4])", re.IGNORECASE)
 _INCOME = r"personal\sincome(.*millions|[^(]*$)"
 # SQINC.zip also holds other tables, and a copy of each table for every state.
 _COMPANION = re.compile(r"sqinc(?!1__)\w*?_\w+_\d{4}_\d{4}\.csv", re.IGNORECASE)
@@ -32,18 +32,19 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     advice = f"Use the quarterly table SQINC1 for all areas, from {catalog.sources['bea'].url}."
     table = read_table(file, _COLUMNS)
     quarters = {
-        name: quarter_of(int(match[1]), int(match[2]))
+        name: quarter_of(found.year, found.part)
         for name in table.columns
-        if (match := _QUARTER.fullmatch(name))
+        if (found := part_of_year(name)) and found.per_year == 4
     }
     if not quarters:
-        raise InputError(f"{file.label} is an annual table of BEA's. {advice}")
+        raise WrongTableError(f"{file.label} is an annual table of BEA's. {advice}")
     income = _line(table, 1, _INCOME, quarters)
     if income is None:
-        raise InputError(
+        raise WrongTableError(
             f"{file.label} is another of BEA's tables: its line 1 is not the states' personal "
             f"income in millions of dollars. {advice}"
         )
+    series.check_plausible(file.label, "income", income["value"])
     population = _line(table, 2, "population", quarters)
     if population is None:
         population = income.clear()
@@ -55,7 +56,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
 
 
 def _line(
-    table: TextTable, code: int, description: str, quarters: dict[str, int]
+    table: RawTable, code: int, description: str, quarters: dict[str, int]
 ) -> pl.DataFrame | None:
     """One line of the wide table as state, quarter and value, if it is what we take it for."""
     rows = table.filter((table.integers("LineCode") == code).fill_null(False))

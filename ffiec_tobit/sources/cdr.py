@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, WrongTableError
 from ffiec_tobit.quarters import month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.cdr_text import ID, Columns, read_columns, schedule_header
@@ -50,10 +50,11 @@ def recognises(file: SourceFile) -> bool:
     if _AGENCY_NAME.search(file.name):
         return True
     header = schedule_header(file.opening)
-    return header is not None and any(
-        _ITEM_CODE.fullmatch(name) or name == "financial institution filing type"
-        for name in header.names
-    )
+    names = () if header is None else header.names
+    if any(_ITEM_CODE.fullmatch(n) or n == "financial institution filing type" for n in names):
+        _identify(file)
+        return True
+    return False
 
 
 def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[Member]]:
@@ -73,11 +74,11 @@ def _identify(file: SourceFile) -> Member:
         return Member(file, quarter, (schedule[1] or schedule[2]).upper(), *numbers)
     header = schedule_header(file.opening)
     if header is not None and _DATED_ROWS in header.names:
-        raise InputError(
+        raise WrongTableError(
             f"{file.label} is the CDR's Subset of Schedules product, which has no charge-off "
             f"items. Download {_BULK_PRODUCT} instead."
         )
-    raise InputError(
+    raise WrongTableError(
         f"{file.label} looks like a call report schedule, but only its name can say which, and of "
         "what date. Give it back the agency's name, like 'FFIEC CDR Call Schedule RIBI "
         "03312013.txt'."

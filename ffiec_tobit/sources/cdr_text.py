@@ -15,18 +15,20 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.tables.cells import fold
+from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
-from ffiec_tobit.tables.reading import Row, split_opening
+from ffiec_tobit.tables.reading import split_opening
+from ffiec_tobit.tables.rows import NumberedRow, Row, check_text_fits, trimmed
 
 ID = "IDRSSD"
 _ID = fold(ID)
 Columns = Mapping[str, type[pl.Int64] | type[pl.String]]
 
 _HEADER_BYTES = 64 * 1024
+_MORE_THAN_ANY_SCHEDULE = (
+    32 << 20
+)  # bytes; counting the lines of smaller files would only cost time
 _FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)", re.I)
-_NOT_REPORTED = ["", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE"]
-_GROUPED = r"^-?[1-9]\d{0,2}([,.'\u2019\s]\d{3})+$"
 
 
 def schedule_header(opening: str) -> Row | None:
@@ -51,8 +53,11 @@ def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Count
         if header.names.count(fold(name)) > 1:
             raise InputError(f"{file.label} has two columns named {name}. Remove one of them.")
     repairs: Counter[str] = Counter()
+    if len(data) > _MORE_THAN_ANY_SCHEDULE:
+        check_text_fits(file.label, data, len(columns))
     frame = _read_as_published(data, header, columns)
     if frame is None:
+        check_text_fits(file.label, data, 3 * len(columns))
         frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs)
     return _one_row_a_bank(frame, file.label, repairs), +repairs
 
@@ -107,14 +112,18 @@ def _read_with_repairs(
     text: str, header: Row, columns: Columns, label: str, repairs: Counter[str]
 ) -> pl.DataFrame:
     places = [header.names.index(fold(name)) for name in columns]
-    rows = [[row[place] for place in places] for row in _full_rows(text, header, label, repairs)]
+    lines, rows = [], []
+    for line, row in _full_rows(text, header, label, repairs):
+        lines.append(line)
+        rows.append([row[place] for place in places])
     cells = pl.DataFrame(rows, schema=dict.fromkeys(columns, pl.String), orient="row")
-    cells = cells.select(_unquoted(pl.all()).str.strip_chars())
+    cells = trimmed(cells.select(_unquoted(pl.all())))
+    table = RawTable(label, cells, pl.Series(lines), header.separator)
     amounts = [name for name, kind in columns.items() if kind == pl.Int64]
-    return cells.with_columns(_integers(cells, name, label, repairs) for name in amounts)
+    return cells.with_columns(_integers(table, name, repairs) for name in amounts)
 
 
-def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Iterator[list[str]]:
+def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Iterator[NumberedRow]:
     """The rows under the header, each with a cell for every named column."""
     width = len(header.names)
     named = max(place for place, name in enumerate(header.names) if name) + 1
@@ -137,7 +146,7 @@ def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Ite
                 f"{label} has {len(row)} fields on line {number}, where its header has {width}, so "
                 "it is truncated or its columns are shifted. Download it again."
             )
-        yield row[:named]
+        yield number, row[:named]
 
 
 def _split_lines(text: str, header: Row, label: str) -> Iterator[tuple[int, list[str]]]:
@@ -186,29 +195,14 @@ def _unquoted(cells: pl.Expr) -> pl.Expr:
     return inside.fill_null(cells)
 
 
-def _integers(cells: pl.DataFrame, name: str, label: str, repairs: Counter[str]) -> pl.Series:
-    """Whole numbers, however they were saved: `1,234`, `1234.0` or `(12)`."""
-    text = cells[name].str.to_uppercase()
-    confidential = text == "CONF"
+def _integers(table: RawTable, name: str, repairs: Counter[str]) -> pl.Series:
+    confidential = (table.text(name).str.to_uppercase() == "CONF").fill_null(False)
     repairs["confidential amount read as missing"] += int(confidential.sum())
-    plain = (
-        pl.col(name).str.replace(r"^\((.*)\)$|^\u2212(.*)$", "-$1$2").str.replace(r"[.,]00?$", "")
-    )
-    digits = pl.when(plain.str.contains(_GROUPED)).then(plain.str.replace_all(r"[^\d-]", ""))
-    numbers = (
-        text.to_frame().select(digits.otherwise(plain).cast(pl.Int64, strict=False)).to_series()
-    )
-    unreadable = numbers.is_null()
-    if name != ID:
-        unreadable &= ~(confidential | text.is_in(_NOT_REPORTED))
-    if unreadable.any():
-        bank = cells.filter(unreadable).row(0, named=True)
-        whose = "" if name == ID else f" for bank {bank[ID]}"
-        raise InputError(
-            f"{label} has {bank[name][:40]!r} in column {name}{whose}, where a whole number "
-            "belongs. Correct it, or download the file again."
-        )
-    return numbers
+    table = table.with_column(name, table.text(name).set(confidential, None))
+    table.refuse_dashes(name)
+    problem = "which a spreadsheet may have rounded. Download the file again"
+    table.refuse(table.text(name).str.contains(r"^-?\d[.,]\d{1,5}E\+"), name, problem)
+    return table.integers(name, required=name == ID)
 
 
 def _one_row_a_bank(frame: pl.DataFrame, label: str, repairs: Counter[str]) -> pl.DataFrame:

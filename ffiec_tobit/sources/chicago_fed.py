@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, WrongTableError
 from ffiec_tobit.quarters import last_day, month_of, parse_quarter, quarter_label, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
@@ -30,7 +30,15 @@ _FORM_OF_LEVEL = {1: "031", 2: "041"}
 
 
 def recognises(file: SourceFile) -> bool:
-    return file.head(len(_MAGIC)) == _MAGIC
+    if file.head(len(_MAGIC)) != _MAGIC:
+        return False
+    head = file.head(_HEADER_BYTES).upper()
+    if b"HEADER RECORD*******OBS" in head and not all(name.encode() in head for name in (ID, DATE)):
+        raise WrongTableError(
+            f"{file.label} is a SAS transport file without {ID} and {DATE}, so it holds no Chicago "
+            "Fed call reports. Leave it out."
+        )
+    return True
 
 
 def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[SourceFile]]:
@@ -82,8 +90,8 @@ def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
     codes = {code for total in totals for code in total.codes} & set(filers.columns)
     if not codes:
         raise InputError(
-            f"{label} has none of the catalog's charge-off items. Download the Chicago Fed's "
-            "complete commercial bank file for that quarter."
+            f"{label} has none of the catalog's charge-off items. The Chicago Fed's files have "
+            "them to 2010: download the complete one, or for a later quarter the CDR's."
         )
     files_charge_offs = pl.any_horizontal(pl.col(codes).is_not_null())
     if ENTITY_TYPE not in filers.columns:
@@ -105,10 +113,7 @@ def _read_columns(
         )
         names = [name for name in about.column_names if name.upper() in {ID, DATE, *wanted}]
         if not {ID, DATE} <= {name.upper() for name in names}:
-            raise InputError(
-                f"{label} is a SAS transport file without {ID} and {DATE}, so it holds no Chicago "
-                "Fed call reports. Leave it out."
-            )
+            raise InputError(f"{label} lacks {ID} or {DATE}. Download it again.")
         columns, _ = pyreadstat.read_xport(
             io.BytesIO(data),
             usecols=names,

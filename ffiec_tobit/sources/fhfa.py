@@ -2,18 +2,27 @@
 
 import re
 
+import numpy as np
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import quarter_of
+from ffiec_tobit.errors import InputError, WrongTableError
+from ffiec_tobit.quarters import quarter_label, quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.downloads.offers import one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import TextTable
+from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
-from ffiec_tobit.tables.reading import Row, find_header, find_row, read_rows, read_table, top_rows
+from ffiec_tobit.tables.reading import (
+    Row,
+    find_header,
+    find_row,
+    find_rows,
+    read_rows,
+    read_table,
+    top_rows,
+)
 
 _MASTER_SERIES = {
     "hpi_type": "traditional",
@@ -25,16 +34,31 @@ _MASTER_COLUMNS = ("place_id", "yr", "period", "index_nsa")
 _YEAR_AND_QUARTER = r"\|[12][.,\s]?\d{3}[.,\de+]*\|[1-4]([.,][0e+]+)?\|"
 # Patterns for a row's cells, joined by bars. A leading number is the index that pandas adds.
 _STATE_ROW = re.compile(rf"(\d*\|)?({'|'.join(STATES)}){_YEAR_AND_QUARTER}", re.IGNORECASE)
+_KEY_NAMES = {
+    "state": r"st|state([ _]?(abbr\w*|code|id|name))?|place_id|abbr\w*",
+    "year": "yr|year",
+    "quarter": "q|qtr|quarter|period",
+}
+_WORDS_OF_THE_INDEX = {
+    *("hpi", "index", "house", "home", "housing", "price", "prices", "fhfa", "state"),
+    *("at", "all", "transactions", "nsa", "value", "level", "q"),
+}
+_NO_NAME = r"(v|x|col|column|field|var|unnamed:)?[ _]?\d+"
+_FROM_1991 = "purchase-only or expanded-data index"
+_BASE, _OTHER_BASE = quarter_of(1980, 1), quarter_of(1991, 1)
+_LARGEST_USUAL_CHANGE, _LARGEST_CHANGE = 0.1, 0.5  # of the log; since 1990 the largest is 0.13
 _OTHER_PRODUCTS = {
     r"\|annual change \(%\)\|hpi\b": "annual index",
-    r"\|index_sa\b": "purchase-only or expanded-data index",
+    r"\|index_sa\b": _FROM_1991,
     rf"^[^|]+, [a-z]{{2}}[^|]*\|\d{{5}}{_YEAR_AND_QUARTER}": "index for metropolitan areas",
     rf"^(usa|dv_[a-z]+){_YEAR_AND_QUARTER}": "index for the nation and census divisions",
 }
 
 
 def recognises(file: SourceFile) -> bool:
-    return bool(find_header(file, _MASTER_SERIES) or _other_product(file) or _first_row(file))
+    if find_header(file, _MASTER_SERIES) or _other_product(file):
+        return True
+    return bool(find_rows(file, _is_header) or find_rows(file, _is_state_row))
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
@@ -43,18 +67,87 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     if find_header(file, _MASTER_SERIES):
         table = _master_rows(file, advice)
     elif product := _other_product(file):
-        raise InputError(f"{file.label} is FHFA's {product}. {advice}")
+        raise WrongTableError(f"{file.label} is FHFA's {product}. {advice}")
+    elif header := find_row(file, _is_header):
+        table = _headed_rows(file, header, advice)
     else:
         table = _state_rows(file, advice)
     state, year, quarter, index = table.columns[:4]
+    series.check_plausible(file.label, "house_prices", table.numbers(index))
     codes = table.text(state, required=True).str.to_uppercase()
+    codes = codes.replace({each.name.upper(): postal for postal, each in STATES.items()})
     table.refuse(~codes.str.contains("^[A-Z]{2}$"), state, "which is not a postal code. Correct it")
-    table = table.filter(codes.is_in(list(STATES)))
+    table = table.with_column(state, codes).filter(codes.is_in(list(STATES)))
+    table = table.with_column(quarter, table.text(quarter).str.strip_chars_start("qQ"))
     quarters = quarter_of(series.years(table, year), series.integers_between(table, quarter, 1, 4))
-    keys = {"state": table.text(state).str.to_uppercase(), "quarter": quarters}
+    keys = {"state": table.text(state), "quarter": quarters}
     prices = series.tidy(file.label, keys, hpi=series.levels(table, index))
     series.check_complete(file.label, prices["state"], prices["quarter"])
+    _check_is_the_index(file.label, prices, advice)
     return {"house_prices": prices.lazy()}
+
+
+def _check_is_the_index(label: str, prices: pl.DataFrame, advice: str) -> None:
+    """It is 100 in 1980Q1, where FHFA's others are in 1991Q1, and it moves slowly."""
+    known = prices.drop_nulls()
+    base = known.filter(quarter=_BASE)["hpi"]
+    other_base = known.filter(quarter=_OTHER_BASE)["hpi"]
+    if len(other_base) and (other_base == 100).all():
+        raise WrongTableError(f"{label} is FHFA's {_FROM_1991}, as it is 100 in 1991Q1. {advice}")
+    if len(base) and (base - 100).abs().gt(1).all():
+        raise WrongTableError(f"{label} is another index, as it is not 100 in 1980Q1. {advice}")
+    steps = known.with_columns(change=pl.col.hpi.log().diff().abs().over("state"))
+    steps = steps.filter(pl.col.quarter.diff().over("state") == 1)
+    if steps.height >= 8 and np.median(steps["change"]) > _LARGEST_USUAL_CHANGE:
+        raise WrongTableError(f"{label} moves too fast for a house price index. {advice}")
+    # The first years rest on few sales, and do jump.
+    jumps = steps.filter(pl.col.change > _LARGEST_CHANGE, pl.col.quarter > _OTHER_BASE)
+    for state, quarter, index, _ in jumps.rows():
+        raise InputError(
+            f"{label}: the index for {state} jumps to {index:g} in {quarter_label(quarter)}, as "
+            "no real one has. Correct it, or download the file again."
+        )
+
+
+def _is_header(names: list[str]) -> bool:
+    return len(set(_key_places(names).values())) == len(_KEY_NAMES) < len(names)
+
+
+def _key_places(names: list[str]) -> dict[str, int]:
+    return {
+        key: at
+        for key, pattern in _KEY_NAMES.items()
+        for at, name in reversed(list(enumerate(names)))
+        if re.fullmatch(pattern, name)
+    }
+
+
+def _names_the_index(name: str) -> bool:
+    words = set(re.findall("[a-z]+", name))
+    return bool(words & {"hpi", "index"}) and words <= _WORDS_OF_THE_INDEX
+
+
+def _headed_rows(file: SourceFile, header: Row, advice: str) -> RawTable:
+    """FHFA's file has no header, so one that was added must say that this is the index."""
+    places = _key_places(header.names)
+    if {"yr", "qtr", "index_nsa"} <= set(header.names):
+        raise WrongTableError(f"{file.label} has the header of FHFA's {_FROM_1991}. {advice}")
+    indices = [at for at, name in enumerate(header.names) if _names_the_index(name)]
+    # pandas calls a saved row number `index`.
+    indices = [at for at in indices if header.names[at] != "index"] or indices[-1:]
+    if len(indices) != 1:
+        others = (
+            cell for at, cell in enumerate(header.cells) if cell and at not in places.values()
+        )
+        raise WrongTableError(
+            f"{file.label} is a table by state and quarter of {', '.join(others)[:60]}, and not "
+            f"of one house price index. {advice}"
+        )
+    return read_rows(file, header, places | {"index": indices[0]})
+
+
+def _is_state_row(cells: list[str]) -> bool:
+    return bool(_STATE_ROW.match("|".join(cells)))
 
 
 def _other_product(file: SourceFile) -> str | None:
@@ -67,7 +160,7 @@ def _other_product(file: SourceFile) -> str | None:
 
 def _first_row(file: SourceFile) -> tuple[Row, int] | None:
     """The first row of the state file, which has no header, and the position of the state."""
-    typical = find_row(file, lambda cells: bool(_STATE_ROW.match("|".join(cells))))
+    typical = find_row(file, _is_state_row)
     if typical is None:
         return None
     at = 0 if typical.cells[0].upper() in STATES else 1
@@ -81,29 +174,40 @@ def _first_row(file: SourceFile) -> tuple[Row, int] | None:
     return next(filter(is_data, top_rows(file)), typical), at
 
 
-def _state_rows(file: SourceFile, advice: str) -> TextTable:
+def _state_rows(file: SourceFile, advice: str) -> RawTable:
     found = _first_row(file)
     if found is None:
-        raise InputError(f"{file.label} has no rows of state, year, quarter and index. {advice}")
+        raise WrongTableError(
+            f"{file.label} has no rows of state, year, quarter and index. {advice}"
+        )
     first, at = found
+    above = (row for row in top_rows(file) if row.is_split_like(first) and row.line < first.line)
+    for row in above:
+        name = "".join(row.names[at + 3 : at + 4])
+        is_header = all(row.names[at : at + 4]) and len(row.names) == len(first.cells)
+        if is_header and not (_names_the_index(name) or re.fullmatch(_NO_NAME, name)):
+            raise WrongTableError(f"{file.label} is a table of {name[:60]}. {advice}")
     names = ("state", "year", "quarter", "index", "the field after the index")
     columns = {name: at + offset for offset, name in enumerate(names)}
     # Old vintages have extra fields on the rows whose index is missing.
     table = read_rows(file, first, columns, is_header=False, widths=range(at + 4, at + 20))
-    table.refuse(
-        table.text(names[4]).str.contains(r"^[\d(]") & table.numbers("index").is_not_null(),
-        names[4],
-        "so this is another of FHFA's indices or has unquoted decimal commas. Use hpi_at_state.csv",
-    )
+    is_followed = table.text(names[4]).str.contains(r"^\(?[\d.,]+\)?$")
+    if len(lines := table.lines.filter(is_followed & table.text("index").str.contains(r"\d"))):
+        raise WrongTableError(
+            f"{file.label} has a second number on line {lines[0]}, so it is another table, or has "
+            f"unquoted decimal commas. {advice}"
+        )
     return table
 
 
-def _master_rows(file: SourceFile, advice: str) -> TextTable:
+def _master_rows(file: SourceFile, advice: str) -> RawTable:
     table = read_table(file, [*_MASTER_COLUMNS, *_MASTER_SERIES], optional=())
     for name, wanted in _MASTER_SERIES.items():
         table = table.filter(table.text(name).str.to_lowercase() == wanted)
     if table.cells.is_empty():
-        raise InputError(f"{file.label} has no {', '.join(_MASTER_SERIES.values())} rows. {advice}")
+        raise WrongTableError(
+            f"{file.label} has no {', '.join(_MASTER_SERIES.values())} rows. {advice}"
+        )
     return table.select(_MASTER_COLUMNS)
 
 

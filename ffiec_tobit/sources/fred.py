@@ -1,23 +1,25 @@
 """Series saved from FRED: state unemployment, state population and the PCE price index."""
 
 import re
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog, load_catalog
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import month_of
+from ffiec_tobit.errors import WrongTableError
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import TextTable, fold
+from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
-from ffiec_tobit.tables.reading import Row, find_row, read_table
+from ffiec_tobit.tables.periods import read_months
+from ffiec_tobit.tables.reading import Row, find_rows, read_under
 
 _DATE_COLUMNS = ("observation_date", "date")
+_ID_COLUMNS = ("series_id", "series", "symbol", "variable")
 # Unadjusted (CAURN), core (PCEPILFE), transformed or of one vintage (CAUR_PCH, CAUR_20200101).
 _VARIANT_SUFFIX = re.compile(r"(N|LFE|_\w+)$")
 
@@ -37,42 +39,62 @@ def series_ids(catalog: Catalog) -> dict[str, FredSeries]:
 
 
 def recognises(file: SourceFile) -> bool:
-    header = _header(file)
-    if header is None:
-        return False
     known = series_ids(load_catalog())
-    ids = [_series_id(file, name) for name in header.cells]
-    return "observation_date" in header.names or any(_is_related(id_, known) for id_ in ids)
+    for header in find_rows(file, _is_header):
+        ids = [_series_id(file, name) for name in header.cells]
+        if "observation_date" in header.names or _id_column(header):
+            return True
+        if any(_is_related(id_, known) for id_ in ids):
+            return True
+    return False
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     """The tables that the file's series belong to, and nothing for unrelated series."""
-    header, known = _header(file), series_ids(catalog)
-    if header is None:
-        return {}
-    ids = {name: _series_id(file, name) for name in header.cells}
-    wanted = {name: known[id_] for name, id_ in ids.items() if id_ in known}
-    if not wanted:
-        for id_ in filter(lambda id_: _is_related(id_, known), ids.values()):
-            plain = _VARIANT_SUFFIX.sub("", id_)
-            raise InputError(
-                f"{file.label} holds FRED's {id_}, an unadjusted or altered form of {plain}. "
-                f"Use {catalog.sources['fred'].url.format(series=plain)}."
-            )
-        return {}
-    date_column = next(name for name in _DATE_COLUMNS if name in header.names)
-    table = read_table(file, [date_column], optional=list(wanted))
+    known = series_ids(catalog)
     parts: dict[str, list[pl.DataFrame]] = {}
-    for name, what in wanted.items():
-        parts.setdefault(what.table, []).append(_tidy(table, date_column, name, what))
-    return {name: pl.concat(frames).lazy().sort(pl.all()) for name, frames in parts.items()}
+    altered = []
+    for header in find_rows(file, _is_header):
+        for id_, table, name in _series_under(file, header, known):
+            if id_ in known:
+                parts.setdefault(known[id_].table, []).append(_tidy(table, name, known[id_]))
+            else:
+                altered.append(id_)
+    if altered and not parts:
+        plain = _VARIANT_SUFFIX.sub("", altered[0])
+        raise WrongTableError(
+            f"{file.label} holds FRED's {altered[0]}, an unadjusted or altered form of {plain}. "
+            f"Use {catalog.sources['fred'].url.format(series=plain)}."
+        )
+    return {name: _joined(file.label, frames) for name, frames in parts.items()}
 
 
-def _header(file: SourceFile) -> Row | None:
-    def is_header(names: list[str]) -> bool:
-        return len(names) > 1 and any(name in names for name in _DATE_COLUMNS)
+def _is_header(names: list[str]) -> bool:
+    return len(names) > 1 and any(name in names for name in _DATE_COLUMNS)
 
-    return find_row(file, is_header)
+
+def _id_column(header: Row) -> str | None:
+    """Of the long layout, with a row for each series and date, that FRED's clients write."""
+    return next((name for name in _ID_COLUMNS if {name, "value"} <= set(header.names)), None)
+
+
+def _series_under(
+    file: SourceFile, header: Row, known: dict[str, FredSeries]
+) -> Iterator[tuple[str, RawTable, str]]:
+    """The id of each series that is or resembles a known one, its rows and its column."""
+    date = next(name for name in _DATE_COLUMNS if name in header.names)
+    if id_column := _id_column(header):
+        table = read_under(file, header, [date, id_column, "value"], optional=())
+        ids = table.text(id_column).str.to_uppercase().fill_null("")
+        for id_ in ids.unique(maintain_order=True):
+            if _is_related(id_, known):
+                yield id_, table.filter(ids == id_).select([date, "value"]), "value"
+        return
+    related = [name for name in header.cells if _is_related(_series_id(file, name), known)]
+    if related:
+        table = read_under(file, header, [date], optional=related)
+        for name in related:
+            yield _series_id(file, name), table.select([date, *related]), name
 
 
 def _series_id(file: SourceFile, column: str) -> str:
@@ -84,21 +106,35 @@ def _is_related(series_id: str, known: dict[str, FredSeries]) -> bool:
     return series_id in known or _VARIANT_SUFFIX.sub("", series_id) in known
 
 
-def _tidy(table: TextTable, date_column: str, name: str, what: FredSeries) -> pl.DataFrame:
-    dates = table.dates(date_column, first_of_month=True)
-    keys = {"year": dates.dt.year()}
-    if what.state:
-        keys = {"state": pl.repeat(what.state, len(dates), eager=True), **keys}
+def _tidy(table: RawTable, name: str, what: FredSeries) -> pl.DataFrame:
+    """One series. Beside one that is more frequent or longer, most of its cells are empty."""
+    values = (series.percentages if what.table == "unemployment" else series.levels)(table, name)
+    series.check_plausible(table.label, what.table, values)
+    rows = pl.DataFrame({"month": read_months(table, table.columns[0]), "value": values})
+    held = rows.drop_nulls()["month"].unique().sort()
     if what.table == "population":
-        thousands = series.levels(table, name)
-        return series.tidy(table.label, keys, population=(1000 * thousands).round())
-    keys["month"] = dates.dt.month().cast(pl.Int32)
-    months = month_of(keys["year"], keys["month"]).unique().sort()
-    if len(months) > 1 and not (months.diff() == 1).any():
-        raise InputError(f"{table.label} is not monthly. Download {name} at its own frequency.")
-    if what.table == "unemployment":
-        return series.tidy(table.label, keys, rate=series.percentages(table, name))
-    return series.tidy(table.label, keys, price_index=series.levels(table, name))
+        rows = rows.drop_nulls()
+    elif len(held) > 1 and not (held.diff() == 1).any():
+        raise WrongTableError(
+            f"{table.label} is not monthly. Download {name} at its own frequency."
+        )
+    elif len(held):
+        is_gap = ~pl.col.month.is_in(held.implode()) & (pl.col.month > held[0])
+        rows = rows.filter(pl.col.value.is_not_null() | is_gap)
+    months, values = rows["month"].cast(pl.Int32), rows["value"]
+    keys = {"state": pl.repeat(what.state, len(rows), eager=True)} if what.state else {}
+    keys["year"] = months // 12
+    if what.table == "population":
+        return series.tidy(table.label, keys, population=(1000 * values).round())
+    keys["month"] = months % 12 + 1
+    column = "rate" if what.table == "unemployment" else "price_index"
+    return series.tidy(table.label, keys, **{column: values})
+
+
+def _joined(label: str, frames: list[pl.DataFrame]) -> pl.LazyFrame:
+    """A workbook may have one series on two sheets."""
+    *keys, values = pl.concat(frames)
+    return series.tidy(label, {key.name: key for key in keys}, **{values.name: values}).lazy()
 
 
 def _offers(tables: tuple[str, ...], visit: Visit) -> list[Offer]:

@@ -16,7 +16,8 @@ class Product:
 
     Attributes:
         tables: The catalog's tables that it fills. `status` shows how far each reaches.
-        recognises: Whether a file is of this kind, or is a near miss that reading will explain.
+        recognises: Whether a file is of this kind. This or `read_series` raises `WrongTableError`
+            for a near miss, which is skipped if it lies beside files that can be used.
         read_series: A file's rows by table, with a `quarter` counted as in `quarters.py`. Each
             file is a release of the whole history. None for call reports and deposits, which come
             one period at a time and are stored by `store/filings.py`.

@@ -5,7 +5,10 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ffiec_tobit.errors import InputError
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog, load_catalog
+from ffiec_tobit.errors import InputError, WrongTableError
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.tables.files import SourceFile, expand
@@ -31,32 +34,38 @@ class SkippedFile:
 
 @dataclass
 class Inputs:
-    """Recognised files, still unread."""
+    """Recognised files. The series have been read, as only their values show what they are."""
 
     files: list[tuple[Product, SourceFile]] = field(default_factory=list)
-    """In the order in which they were named or found."""
+    """Call reports and deposits, in the order in which they were named or found."""
+    series: list[tuple[str, dict[str, pl.LazyFrame]]] = field(default_factory=list)
+    """Each file's label, and its rows by table."""
     skipped: list[SkippedFile] = field(default_factory=list)
 
     def of(self, product: Product) -> list[SourceFile]:
         return [file for owner, file in self.files if owner is product]
 
 
-def sort_inputs(paths: Iterable[Path], ignore: Collection[Path] = ()) -> Inputs:
-    """An unknown file is skipped if it lies in a folder, and an error if it was named.
+def sort_inputs(
+    paths: Iterable[Path], catalog: Catalog | None = None, ignore: Collection[Path] = ()
+) -> Inputs:
+    """Each path must hold an agency's file. Other files in a folder or an archive are skipped.
 
     Args:
         ignore: Resolved paths that a search of a folder passes over.
     """
-    inputs = Inputs()
-    known: dict[Path, bool] = {}
+    inputs, catalog = Inputs(), catalog or load_catalog()
+    outcomes: dict[Path, bool | WrongTableError] = {}
     for path in paths:
         found = list(_files_under(path, ignore)) if path.is_dir() else [path]
         for file in found:
-            if file.resolve() not in known:
-                known[file.resolve()] = _sort_file(file, inputs)
-        if not any(known[file.resolve()] for file in found):
+            if file.resolve() not in outcomes:
+                outcomes[file.resolve()] = _sort_file(file, catalog, inputs)
+        own = [outcomes[file.resolve()] for file in found]
+        if True not in own:
             verb = "holds no" if path.is_dir() else "is not"
-            raise InputError(f"{path} {verb} {_KNOWN} in a known layout. Check the path.")
+            unknown = InputError(f"{path} {verb} {_KNOWN} in a known layout. Check the path.")
+            raise next((each for each in own if isinstance(each, WrongTableError)), unknown)
     return inputs
 
 
@@ -79,13 +88,30 @@ def _files_under(folder: Path, ignore: Collection[Path]) -> Iterator[Path]:
                 yield Path(parent, name)
 
 
-def _sort_file(path: Path, inputs: Inputs) -> bool:
-    """Add what `path` holds. A readme beside known files in an archive is not worth a mention."""
-    is_known = False
+def _sort_file(path: Path, catalog: Catalog, inputs: Inputs) -> bool | WrongTableError:
+    """Add what `path` holds, and say whether any of it is an agency's, or else why not."""
+    is_known, near_misses = False, []
     for file in expand(path):
-        if product := next((each for each in _IN_TURN if each.recognises(file)), None):
-            inputs.files.append((product, file))
-            is_known = True
-    if not is_known:
+        try:
+            is_known |= _add(file, catalog, inputs)
+        except WrongTableError as error:
+            near_misses.append(error)
+            reason = "it" + str(error).removeprefix(file.label).removesuffix(".")
+            inputs.skipped.append(SkippedFile(file.label, reason))
+    # A readme beside known files in an archive is not worth a mention.
+    if not is_known and not near_misses:
         inputs.skipped.append(SkippedFile(str(path), "no reader knows it"))
-    return is_known
+    return is_known or (near_misses[0] if near_misses else False)
+
+
+def _add(file: SourceFile, catalog: Catalog, inputs: Inputs) -> bool:
+    product = next((each for each in _IN_TURN if each.recognises(file)), None)
+    if product is None:
+        return False
+    if product.read_series is None:
+        inputs.files.append((product, file))
+    elif tables := product.read_series(file, catalog):
+        inputs.series.append((file.label, tables))
+    else:
+        inputs.skipped.append(SkippedFile(file.label, "it holds no series that is used"))
+    return True

@@ -1,19 +1,25 @@
 """Checks that every economic series passes on its way to becoming a tidy table."""
 
+import numpy as np
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, WrongTableError
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.tables.cells import TextTable
+from ffiec_tobit.tables.cells import RawTable
 
 _POSTAL_BY_NAME = {state.name.lower(): postal for postal, state in STATES.items()}
 _FEWEST_STATES_OF_A_CUT_FILE = 10
+_USUAL = {
+    "house_prices": ("FHFA's index", 30, 5_000),
+    "unemployment": ("an unemployment rate in percent", 1, 35),
+    "population": ("a state's population in thousands", 30, 100_000),
+    "price_index": ("the PCE price index", 10, 1_000),
+    "income": ("a state's income in millions of dollars", 10, 20_000_000),
+}
 
 
-def state_rows(
-    table: TextTable, name: str, coded_as_state: pl.Series
-) -> tuple[TextTable, pl.Series]:
+def state_rows(table: RawTable, name: str, coded_as_state: pl.Series) -> tuple[RawTable, pl.Series]:
     """The rows of the states, found by name, and their postal codes.
 
     Other areas are left out. A row that only its code marks as a state's has a mistyped name.
@@ -32,27 +38,37 @@ def is_state_code(codes: pl.Series, suffix: str = "") -> pl.Series:
     return digits.is_in([state.fips.lstrip("0") + suffix for state in STATES.values()])
 
 
-def integers_between(table: TextTable, name: str, low: int, high: int) -> pl.Series:
+def integers_between(table: RawTable, name: str, low: int, high: int) -> pl.Series:
     values = table.integers(name, required=True)
     table.refuse(~values.is_between(low, high), name, f"not from {low} to {high}. Correct it")
     return values.cast(pl.Int32)
 
 
-def years(table: TextTable, name: str) -> pl.Series:
+def years(table: RawTable, name: str) -> pl.Series:
     return integers_between(table, name, 1900, 2200)
 
 
-def levels(table: TextTable, name: str) -> pl.Series:
+def levels(table: RawTable, name: str) -> pl.Series:
     """Values whose logarithm will be taken."""
     values = table.numbers(name)
     table.refuse(values <= 0, name, "but must be positive. Correct it or leave the cell empty")
     return values
 
 
-def percentages(table: TextTable, name: str) -> pl.Series:
+def percentages(table: RawTable, name: str) -> pl.Series:
     values = table.numbers(name)
     table.refuse(~values.is_between(0, 100), name, "which is not a percentage. Correct it")
     return values
+
+
+def check_plausible(label: str, table: str, values: pl.Series) -> None:
+    """A table of the right shape may hold another measure, or the right one in another unit."""
+    measure, low, high = _USUAL[table]
+    if values.count() and not low <= (usual := np.median(values.drop_nulls())) <= high:
+        raise WrongTableError(
+            f"{label} has values around {usual:.4g}, and {measure} lies between {low:,} and "
+            f"{high:,}. It holds another measure or unit: use the agency's own file."
+        )
 
 
 def tidy(label: str, keys: dict[str, pl.Series], **values: pl.Series) -> pl.DataFrame:

@@ -7,13 +7,13 @@ from functools import partial
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, WrongTableError
 from ffiec_tobit.quarters import year_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.downloads.fdic_api import DepositsApi
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
 from ffiec_tobit.sources.product import Product
-from ffiec_tobit.tables.cells import TextTable
+from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_row, read_table
 
@@ -24,7 +24,20 @@ _PART = re.compile(r"(all_\d{4})_\d+\.csv")
 
 
 def recognises(file: SourceFile) -> bool:
-    return find_row(file, lambda names: "depsumbr" in names or "stalpbr" in names) is not None
+    header = find_row(file, lambda names: "depsumbr" in names or "stalpbr" in names)
+    if header is None:
+        return False
+    absent = [
+        f"no column {name!r}" for name in _REQUIRED_FIELDS if name.lower() not in header.names
+    ]
+    if not {"rssdid", "cert"} & set(header.names):
+        absent.append("neither RSSDID nor CERT")
+    if absent:
+        raise WrongTableError(
+            f"{file.label} is like a Summary of Deposits, but has {absent[0]}. Export it again "
+            f"with {', '.join((*_REQUIRED_FIELDS, *_OPTIONAL_FIELDS))}."
+        )
+    return True
 
 
 def without_repeats(files: Sequence[SourceFile]) -> list[SourceFile]:
@@ -45,11 +58,6 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
             f"{file.label} holds only a part of the survey. Use {part[1].upper()}.csv, or its zip."
         )
     table = read_table(file, _REQUIRED_FIELDS, _OPTIONAL_FIELDS)
-    if not (table.has("RSSDID") or table.has("CERT")):
-        raise InputError(
-            f"{file.label} has neither RSSDID nor CERT, so its branches cannot be linked to banks. "
-            f"Export it again with those columns, or use {catalog.sources['sod'].url}."
-        )
     amounts = table.integers("DEPSUMBR")
     table.refuse(amounts < 0, "DEPSUMBR", "but deposits cannot be negative. Correct it")
     states = table.text("STALPBR").str.to_uppercase()
@@ -74,7 +82,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     return {"deposits": branches.lazy().filter(placed).group_by(_KEYS).agg(total).sort(_KEYS)}
 
 
-def _identifiers(table: TextTable, name: str) -> pl.Series:
+def _identifiers(table: RawTable, name: str) -> pl.Series:
     """FDIC writes 0 for a code that it does not know."""
     if not table.has(name):
         return pl.repeat(None, table.cells.height, dtype=pl.Int64, eager=True)

@@ -59,17 +59,20 @@ def ingest(
     *,
     catalog: Catalog | PathLike | None = None,
     progress: StepCallback | None = None,
+    replace_series: bool = False,
 ) -> IngestReport:
     """Add agency files to a store, which is created if need be, and rebuild what depends on them.
 
     Args:
         paths: Files or folders, compressed or not, in any order. Each file is recognised by its
-            content. An unknown file in a folder is skipped.
+            content. Any other file in a folder is skipped.
         store: The store's folder.
         catalog: An edited copy of `data_catalog.yaml`, as a path or loaded. The store remembers
             it for later calls. By default the one that it remembers, or else the shipped one.
         progress: Called after each step with the steps done, the steps in all, and what the step
             was about. The count starts again with each stage.
+        replace_series: Let the economic series in these files replace the stored ones, even if
+            they end earlier, lack values or contradict them.
 
     Returns:
         The partitions that changed, by table, and the files that were skipped.
@@ -91,9 +94,11 @@ def ingest(
     if not listed:
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
     own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
-    inputs = sort_inputs(listed, ignore=own_files)
+    inputs = sort_inputs(listed, catalog, ignore=own_files)
     with open_draft(store, catalog) as draft:
-        skipped = _read(inputs, draft, progress)
+        # Small files first, so that a fault in one of them shows at once.
+        skipped = _read_series(inputs, draft, replace=replace_series)
+        skipped += _read_filings(inputs, draft, progress)
         _derive(draft, progress)
         return IngestReport(draft.commit(), (*inputs.skipped, *skipped))
 
@@ -107,8 +112,7 @@ def catalog_for(store: Path, catalog: Catalog | PathLike | None) -> Catalog:
     return load_catalog(catalog)
 
 
-def _read(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[SkippedFile]:
-    """Small files first, so that a fault in one of them shows at once."""
+def _read_filings(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[SkippedFile]:
     filings = Filings(draft)
     newer = _by_quarter(filings.add_cdr, cdr.by_quarter(inputs.of(cdr.PRODUCT)))
     older = _by_quarter(
@@ -116,31 +120,25 @@ def _read(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[SkippedF
     )
     deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
     surveys = [(file.name, partial(filings.add_deposits, file)) for file in deposits]
-    skipped = _read_series(inputs, draft)
     _run("read", surveys, progress, threads=1)
     _run("read", newer, progress, _THREADS)
     _run("read", older, progress, threads=1)
     filings.align_columns()
-    return skipped + filings.skipped
+    return filings.skipped
 
 
 def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_Step]:
     return [(quarter_label(q), partial(add, q, files[q])) for q in sorted(files)]
 
 
-def _read_series(inputs: Inputs, draft: Draft) -> list[SkippedFile]:
+def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[SkippedFile]:
     releases: dict[str, list[Release]] = defaultdict(list)
     skipped = []
-    for product, file in inputs.files:
-        if product.read_series is None:
-            continue
-        tables = product.read_series(file, draft.catalog)
-        if not tables:
-            skipped.append(SkippedFile(file.label, "it holds no series that is used"))
+    for label, tables in inputs.series:
         for table, rows in tables.items():
-            releases[table].append(tidy_release(file.label, rows, table, draft))
+            releases[table].append(tidy_release(label, rows, table, draft))
     for table, rivals in releases.items():
-        skipped += store_releases(draft, table, rivals)
+        skipped += store_releases(draft, table, rivals, replace=replace)
     return skipped
 
 

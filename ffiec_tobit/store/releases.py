@@ -15,6 +15,12 @@ from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
 
 _FIRST_YEAR_NEEDED = "2000"
+# How far a revision may move most values, as a change of the log. A new base year moves prices.
+_REVISION = {"price_index": 0.4}
+_OTHER_REVISION = 0.2
+# Another index can be as high as the right one, but does not move with it from quarter to quarter.
+_GROWTH_REVISION = {"house_prices": 0.005}
+_FEWEST_COMPARED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +36,9 @@ def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Re
     return Release(label, rows.collect())
 
 
-def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> list[SkippedFile]:
+def store_releases(
+    draft: Draft, table: str, releases: Sequence[Release], *, replace: bool
+) -> list[SkippedFile]:
     """Keep the release of each series that runs latest. A tie goes to the longer, then the new."""
     description = draft.catalog.tables[table]
     key = description.key
@@ -43,9 +51,13 @@ def store_releases(draft: Draft, table: str, releases: Sequence[Release]) -> lis
     kept, used = dict(stored), set()
     for series, candidates in rivals.items():
         best = max(reversed(candidates), key=lambda c: (_end(c.rows, key), c.rows.height))
-        if series in stored:
+        for rival in candidates:
+            _check_agrees(best, rival.rows, table, key, rival.label, "Leave out the wrong one.")
+        if series in stored and not replace:
             if _end(best.rows, key) < _end(stored[series], key):
                 continue
+            advice = "Check the file. If the store is wrong, repeat with --replace-series."
+            _check_agrees(best, stored[series], table, key, "the store", advice)
             _check_nothing_lost(best, stored[series], table, key)
         kept[series] = best.rows
         used |= {rival.label for rival in candidates if rival.rows.equals(best.rows)}
@@ -72,6 +84,26 @@ def _end(rows: pl.DataFrame, key: Sequence[str]) -> tuple[object, ...]:
 
 def _published(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     return rows.filter(pl.any_horizontal(pl.exclude(key).is_not_null()))
+
+
+def _check_agrees(
+    new: Release, old: pl.DataFrame, table: str, key: Sequence[str], whose: str, advice: str
+) -> None:
+    """Releases differ a little everywhere. One that differs much in most places is no release."""
+    value = next(name for name in old.columns if name not in key)
+    both = new.rows.join(old, on=key, suffix="_old").drop_nulls([value, f"{value}_old"]).sort(key)
+    change = (pl.col(value) / pl.col(f"{value}_old")).log().fill_nan(0)
+    is_far = change.abs() > _REVISION.get(table, _OTHER_REVISION)
+    if table in _GROWTH_REVISION:
+        is_far |= change.diff().over("state").abs() > _GROWTH_REVISION[table]
+    far = both.filter(is_far)
+    if both.height >= _FEWEST_COMPARED and 2 * far.height > both.height:
+        *where, ours, theirs = far.select(*key, value, f"{value}_old").row(-1)
+        raise InputError(
+            f"{new.label} contradicts {whose} in {far.height:,} of {both.height:,} values of "
+            f"{table}, such as {' '.join(map(str, where))}: {ours:g} against {theirs:g}. No "
+            f"revision does that. {advice}"
+        )
 
 
 def _check_nothing_lost(new: Release, old: pl.DataFrame, table: str, key: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""A table of text cells, and their conversion to numbers and dates without guessing."""
+"""A table's cells as its file gave them, and their conversion to text and numbers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,16 +7,10 @@ from typing import NoReturn
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.tables import numbers
 
-MISSING_MARKS = (
-    *(".", "-", "\N{EN DASH}", "\N{EM DASH}"),
-    *("na", "n/a", "#n/a", "(na)", "<na>", "nan", "null", "none"),
-)
-_DATE_FORMATS = (
-    *("%Y-%m-%d", "%Y/%m/%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y"),
-    *("%d %b %Y", "%d-%b-%Y", "%b %d, %Y"),
-)
-_SPREADSHEET_DAY_OF_1970 = 25_569
+UNSAVED_FORMULA = "=formula"
+"""Stands for a workbook's formula whose value was never calculated."""
 _LARGEST_EXACT_INTEGER = 2**53
 
 
@@ -26,15 +20,18 @@ def fold(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class TextTable:
-    """Trimmed text, with null for an empty cell. Columns are found in any letter case."""
+class RawTable:
+    """Trimmed text, with null for an empty cell, or a typed file's own numbers and dates.
+
+    Columns are found in any letter case.
+    """
 
     label: str
     cells: pl.DataFrame
     lines: pl.Series
     """Where each row stands in its file, from 1."""
     separator: str | None = None
-    """None for a workbook, a Parquet file or a frame."""
+    """None for a workbook, a typed file or a frame."""
 
     @property
     def columns(self) -> list[str]:
@@ -43,26 +40,33 @@ class TextTable:
     def has(self, name: str) -> bool:
         return fold(name) in map(fold, self.columns)
 
-    def filter(self, keep: pl.Series) -> "TextTable":
+    def filter(self, keep: pl.Series) -> "RawTable":
         return replace(self, cells=self.cells.filter(keep), lines=self.lines.filter(keep))
 
-    def select(self, names: Sequence[str]) -> "TextTable":
-        return replace(self, cells=pl.DataFrame([self.text(name) for name in names]))
+    def select(self, names: Sequence[str]) -> "RawTable":
+        return replace(self, cells=pl.DataFrame([self.column(name) for name in names]))
 
-    def stack(self, names: Sequence[str], into: str) -> "TextTable":
+    def with_column(self, name: str, cells: pl.Series) -> "RawTable":
+        own = self.column(name).name if self.has(name) else name
+        return replace(self, cells=self.cells.with_columns(cells.alias(own)))
+
+    def stack(self, names: Sequence[str], into: str) -> "RawTable":
         """The named columns, one below the other."""
-        cells = self.cells.unpivot(on=names, value_name=into).select(into)
+        cells = pl.concat([self.text(name) for name in names]).to_frame(into)
         return replace(self, cells=cells, lines=pl.concat([self.lines] * len(names)))
 
-    def text(self, name: str, *, required: bool = False) -> pl.Series:
+    def column(self, name: str) -> pl.Series:
         if not self.has(name):
             raise InputError(
                 f"{self.label} has no column {name!r}. Its columns are {', '.join(self.columns)}."
             )
-        column = self.cells.to_series(list(map(fold, self.columns)).index(fold(name)))
+        return self.cells.to_series(list(map(fold, self.columns)).index(fold(name)))
+
+    def text(self, name: str, *, required: bool = False) -> pl.Series:
+        text = self.column(name).cast(pl.String)
         if required:
-            self.refuse(column.is_null(), name, "but every row needs one. Fill it in")
-        return column
+            self.refuse(text.is_null(), name, "but every row needs one. Fill it in")
+        return text
 
     def numbers(self, name: str) -> pl.Series:
         """Finite floats, with null for the usual marks of a missing value."""
@@ -77,21 +81,25 @@ class TextTable:
             self.refuse(values.is_null(), name, "but every row needs one. Fill it in")
         return values.cast(pl.Int64)
 
-    def dates(self, name: str, *, first_of_month: bool = False) -> pl.Series:
-        """Dates in one of the usual spellings. `first_of_month` settles what 1/4/2013 means."""
-        text = self.text(name, required=True).str.replace(r"[ T]\d\d?:\d\d.*$", "")
-        readings = _date_readings(text)
-        best = min(readings, key=pl.Series.null_count)
-        self.refuse(best.is_null(), name, "which is not a date. Write dates like 2013-03-31")
-        readings = [dates for dates in readings if not dates.has_nulls()]
-        if first_of_month:
-            readings = [dates for dates in readings if (dates.dt.day() == 1).all()] or readings
-        self.refuse(
-            readings[0] != readings[-1],
-            name,
-            "which can be read with the day or the month first. Write dates like 2013-03-31",
+    def is_percent(self, name: str) -> bool:
+        """Whether its numbers carry a percent sign. They are read as shown: `3.9%` is 3.9."""
+        column = self.column(name)
+        return column.dtype == pl.String and column.str.contains("%", literal=True).any()
+
+    def dashes(self, name: str) -> pl.Series:
+        """The cells that hold only a dash: missing to an agency, but zero to an accountant."""
+        column = self.column(name)
+        if column.dtype != pl.String:
+            return pl.repeat(False, len(column), eager=True)
+        return column.is_in(numbers.DASHES).fill_null(False)
+
+    def refuse_dashes(self, name: str) -> None:
+        dashes = self.dashes(name)
+        problem = (
+            f"as in {dashes.sum():,} of its cells. A spreadsheet's accounting format writes 0 so, "
+            "but a dash can also mean missing. Write 0, or leave the cells empty"
         )
-        return readings[0]
+        self.refuse(dashes, name, problem)
 
     def refuse(self, faulty: pl.Series, name: str, problem: str) -> None:
         """Raise for the first faulty row, if there is one, naming its line and value."""
@@ -101,67 +109,55 @@ class TextTable:
     def _fail(self, row: int, name: str, problem: str) -> NoReturn:
         value = self.text(name)[row]
         shown = "empty" if value is None else repr(value[:60])
+        if value == UNSAVED_FORMULA:
+            shown = "a formula"
+            problem = "whose value was never saved. Open the workbook in a spreadsheet and save it"
         place = f"{'line' if self.separator else 'row'} {self.lines[row]}"
         raise InputError(f"{self.label}, {place}: {name} is {shown}, {problem}, then try again.")
 
     def _numbers(self, name: str, *, whole: bool) -> pl.Series:
+        problem = "which is not a number like the others. Correct it or leave the cell empty"
+        if (column := self.column(name)).dtype.is_numeric():
+            values = column.cast(pl.Float64).fill_nan(None)
+            self.refuse(values.is_infinite(), name, problem)
+            return values
         text = self.text(name)
-        text = text.set(text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(False), None)
-        point = _parse(text, decimal=".")
-        if point.null_count() == text.null_count() and not text.str.contains("[.,]").any():
-            return point
-        comma = _parse(text, decimal=",")
+        if (plain := numbers.plain_numbers(text)) is not None:
+            return plain
+        text = text.set(numbers.is_missing(text), None)
+        if (truths := numbers.truths(text)) is not None:
+            return truths
+        point, comma = (numbers.parse(text, decimal=mark) for mark in ".,")
+        best = min(point, comma, key=pl.Series.null_count)
+        self.refuse(best.is_null() & text.is_not_null(), name, problem)
+        self._check_one_unit(name, text, best)
         readings = [values for values in (point, comma) if values.null_count() == text.null_count()]
-        if not readings:
-            best = min(point, comma, key=pl.Series.null_count)
-            problem = "which is not a number like the others. Correct it or leave the cell empty"
-            self._fail((best.is_null() & text.is_not_null()).arg_true()[0], name, problem)
         if whole:
             readings = [values for values in readings if (values % 1 == 0).all()] or readings
         if len(readings) == 1 or point.equals(comma):
             return readings[0]
-        mark = self._decimal_mark()
-        if mark is None and self.separator != ";" and not text.str.contains(",").any():
-            mark = "."
+        if whole and not text.str.contains("[.,]").all():
+            # Three decimals, were they meant, would stand on every number.
+            return max(readings, key=lambda values: values.abs().sum())
+        return point if self._decimal_mark(name, point != comma) == "." else comma
+
+    def _check_one_unit(self, name: str, text: pl.Series, values: pl.Series) -> None:
+        """Beside `5%`, a bare 0.04 may be 4% or 0.04%. Beside `$5`, a bare 4 is dollars."""
+        signs = numbers.unit_signs(text)
+        counts = (values != 0) & ((signs != "") | (signs == "%").any())
+        if counts.any():
+            problem = "which is not in the unit of the numbers above it. Write them all alike"
+            self.refuse(counts & (signs != signs.filter(counts)[0]), name, problem)
+
+    def _decimal_mark(self, name: str, in_doubt: pl.Series) -> str | None:
+        """The mark that the rest of the table uses, for numbers that read both ways."""
+        mark = numbers.decimal_mark([each for each in self.cells if each.dtype == pl.String])
+        if mark is None and self.separator != ";" and not self.text(name).str.contains(",").any():
+            return "."
         if mark is None:
             problem = (
                 "and nothing in the file shows whether that mark separates thousands or decimals. "
                 "Save it with commas between fields, a decimal point and no thousands separators"
             )
-            self._fail((point != comma).arg_true()[0], name, problem)
-        return point if mark == "." else comma
-
-    def _decimal_mark(self) -> str | None:
-        """The decimal mark, if the table's unambiguous numbers agree on one."""
-        marks = set()
-        for column in self.cells:
-            point, comma = _parse(column, decimal="."), _parse(column, decimal=",")
-            if (point.is_not_null() & comma.is_null()).any():
-                marks.add(".")
-            if (comma.is_not_null() & point.is_null()).any():
-                marks.add(",")
-        return marks.pop() if len(marks) == 1 else None
-
-
-def _parse(text: pl.Series, *, decimal: str) -> pl.Series:
-    """Floats under one convention, and null for text that does not follow it."""
-    marks = ("," if decimal == "." else r"\.", "'", r"\s")
-    grouped = "|".join(rf"[1-9]\d{{0,2}}({mark}\d{{3}})+" for mark in marks)
-    number = rf"^[+-]?({grouped}|\d*)([{decimal}]\d*)?([eE][+-]?\d+)?$"
-    cell = pl.first().str.replace("\N{MINUS SIGN}", "-", literal=True)
-    plain = cell.str.replace_all("|".join(marks), "").str.replace(decimal, ".", literal=True)
-    value = plain.cast(pl.Float64, strict=False)
-    valid = cell.str.contains(number) & value.is_finite()
-    return text.to_frame().select(pl.when(valid).then(value)).to_series()
-
-
-def _date_readings(text: pl.Series) -> list[pl.Series]:
-    cell = pl.first()
-    serial = cell.str.extract(r"^(\d{5})(\.0+)?$").cast(pl.Int32, strict=False)
-    readings = [
-        *(cell.str.to_date(spelling, strict=False) for spelling in _DATE_FORMATS),
-        (serial - _SPREADSHEET_DAY_OF_1970).cast(pl.Date),
-    ]
-    # A year of two digits would be read as one in the first century.
-    plausible = (pl.when(dates.dt.year() >= 1800).then(dates) for dates in readings)
-    return [text.to_frame().select(dates).to_series() for dates in plausible]
+            self.refuse(in_doubt, name, problem)
+        return mark

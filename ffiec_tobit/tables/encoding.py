@@ -1,6 +1,7 @@
 """Text in whatever encoding it was saved, as UTF-8."""
 
 import codecs
+import io
 import re
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -10,6 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CHUNK_BYTES = 1 << 20  # Python can need four bytes a character, so text is never held whole
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     chr(0xDC00 + byte): bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
@@ -23,13 +25,15 @@ def to_utf8(data: bytes) -> bytes:
     Bytes that are no form of Unicode are taken as Windows-1252. A wrong guess of code page can
     garble a name, but not a number.
     """
-    if wide := _wide_encoding(data):
-        return data.decode(wide, errors="replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if data.isascii():
+    wide = _wide_encoding(data)
+    if not wide and data.isascii():
         return data
-    text = data.decode(errors="surrogateescape")
-    return _STRAY_BYTE.sub(lambda stray: _WINDOWS_1252[stray[0]], text).encode()
+    decoder = codecs.getincrementaldecoder(wide or "utf-8-sig")
+    decode, converted = decoder("replace" if wide else "surrogateescape").decode, io.BytesIO()
+    for start in range(0, len(data), _CHUNK_BYTES):
+        text = decode(data[start : start + _CHUNK_BYTES], start + _CHUNK_BYTES >= len(data))
+        converted.write(_STRAY_BYTE.sub(lambda stray: _WINDOWS_1252[stray[0]], text).encode())
+    return converted.getvalue()
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -7,6 +7,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -24,11 +25,20 @@ MAX_FILE_BYTES = 1024 * MIB
 MAX_LINE_BYTES = MIB
 MAX_MEMBERS = 20_000
 MAX_NESTING = 3
+MAX_EXPANSION = 200
+"""How many times its size on disk a large file may unpack to. Agency files reach 50."""
+_ANY_EXPANSION_BYTES = 256 * MIB
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-PARQUET_MAGIC = b"PAR1"
-_BINARY_MAGIC = (*ZIP_MAGIC, *WORKBOOK_MAGIC, PARQUET_MAGIC, b"HEADER RECORD*")
+_TYPED_FORMATS = {
+    "Parquet": rb"PAR1",
+    "Feather": rb"ARROW1|FEA1",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]@",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*",
+}
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -64,22 +74,43 @@ class SourceFile:
 
     def read(self) -> bytes:
         """All of its bytes."""
-        _check_size(self.label, self.size or 0)
-        chunks: list[bytes] = []
-        size = open_line = 0
+        self.check_size(self.size or 0)
+        head, data, open_line = self.head(64), io.BytesIO(), 0
+        is_text = not (head.startswith((*ZIP_MAGIC, *WORKBOOK_MAGIC)) or typed_format(head))
         with _reading(self.label), self.opener() as stream:
             # With chunks of this size, only a line that spans chunks can be too long.
             while chunk := stream.read(MAX_LINE_BYTES):
-                chunks.append(chunk)
-                size += len(chunk)
-                _check_size(self.label, size)
-                if not chunks[0].startswith(_BINARY_MAGIC):
+                data.write(chunk)
+                self.check_size(data.tell())
+                if is_text:
                     open_line = _check_line_length(self.label, open_line, chunk)
-        return b"".join(chunks)
+        return data.getvalue()
 
     def read_utf8(self) -> bytes:
         """All of a text file, as UTF-8 with no byte-order mark. Line ends stay as they are."""
         return to_utf8(self.read())
+
+    def check_size(self, unpacked: int) -> None:
+        if unpacked > MAX_FILE_BYTES:
+            raise InputError(
+                f"{self.label} unpacks to more than {MAX_FILE_BYTES // MIB:,} MiB, which is the "
+                "limit for one file and far more than any agency file. Check that it is the file "
+                "you meant."
+            )
+        self.check_expansion(unpacked)
+
+    def check_expansion(self, unpacked: int) -> None:
+        if unpacked > _ANY_EXPANSION_BYTES and unpacked > MAX_EXPANSION * self.path.stat().st_size:
+            raise InputError(
+                f"{self.label} unpacks to over {MAX_EXPANSION} times its size, which is the limit "
+                "and far more than real data does. Check that it is the file you meant, and if "
+                "so, unpack it first."
+            )
+
+
+def typed_format(head: bytes) -> str | None:
+    """The name of the format, if a file that begins so holds one table of typed columns."""
+    return next((name for name, magic in _TYPED_FORMATS.items() if re.match(magic, head)), None)
 
 
 def expand(path: Path) -> Iterator[SourceFile]:
@@ -141,8 +172,10 @@ def _unzip(file: SourceFile, depth: int) -> Iterator[SourceFile]:
             f"{file.label} holds more than {MAX_MEMBERS:,} files, which is the limit. "
             "Unpack the ones that you need."
         )
+    unpacked = sum(member.file_size for member in members)
+    file.check_expansion(unpacked)
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        _check_size(file.label, sum(member.file_size for member in members))
+        file.check_size(unpacked)
         yield file
         return
     for member in members:
@@ -156,14 +189,6 @@ def _unzip(file: SourceFile, depth: int) -> Iterator[SourceFile]:
 
 def _holds_data(member: zipfile.ZipInfo) -> bool:
     return not member.filename.endswith("/") and not member.filename.startswith("__MACOSX/")
-
-
-def _check_size(label: str, size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{label} unpacks to more than {MAX_FILE_BYTES // MIB:,} MiB, which is the limit for "
-            "one file and far more than any agency file. Check that it is the file you meant."
-        )
 
 
 def _check_line_length(label: str, open_line: int, chunk: bytes) -> int:

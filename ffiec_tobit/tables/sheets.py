@@ -1,98 +1,188 @@
-"""Workbooks and Parquet files as grids of text, so that they are read like any CSV."""
+"""A workbook's sheets as grids of text that say what a person sees in them."""
 
 import io
+import posixpath
 import re
 import zipfile
 import zlib
-from weakref import WeakKeyDictionary
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from xml.etree import ElementTree
 
 import fastexcel
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.tables.files import PARQUET_MAGIC, WORKBOOK_MAGIC, ZIP_MAGIC, SourceFile
+from ffiec_tobit.errors import InputError, WrongTableError
+from ffiec_tobit.memory import check_memory
+from ffiec_tobit.tables.cells import UNSAVED_FORMULA
+from ffiec_tobit.tables.files import ZIP_MAGIC, SourceFile
 
 MAX_CELLS = 50_000_000
-_LAST_CELL = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
+_BYTES_A_CELL = 80
+_ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
+_BUILT_IN_PERCENTS = ("9", "10")
 
-# Each reader looks at a file in turn, and a workbook has to be parsed whole.
-_parsed: WeakKeyDictionary[SourceFile, list[pl.DataFrame]] = WeakKeyDictionary()
+_LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3}\d{1,7})"')
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+):([A-Z]+\d+)"')
+_CELL = rb'<(?:\w+:)?c (?=[^>]*\br="([A-Z]+\d+)")'
+_FORMULA = re.compile(
+    _CELL + rb"([^>]*)>\s*<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
 
-
-def is_text(file: SourceFile) -> bool:
-    return not file.head(4).startswith((*WORKBOOK_MAGIC, PARQUET_MAGIC))
-
-
-def sheets(file: SourceFile) -> list[pl.DataFrame]:
-    """Every sheet, header rows included. A document that is no workbook has none."""
-    if file not in _parsed:
-        data = file.read()
-        read = _parquet_grids if data.startswith(PARQUET_MAGIC) else _workbook_grids
-        _parsed[file] = read(data, file.label)
-    return _parsed[file]
+Place = tuple[int, int]
+"""A row and a column, from 0."""
 
 
-def as_text(frame: pl.DataFrame) -> pl.DataFrame:
-    """The columns that hold one plain value a cell, as text that loses no digit."""
-    plain = (
-        column.cast(pl.Int8) if column.dtype == pl.Boolean else column
-        for column in frame
-        if not column.dtype.is_nested() and column.dtype not in (pl.Binary, pl.Object, pl.Duration)
-    )
-    return pl.DataFrame([column.cast(pl.String) for column in plain])
+@dataclass(frozen=True)
+class Sheet:
+    grid: pl.DataFrame
+    """Every row from the first, headers included."""
+    merged: tuple[tuple[int, int, int], ...] = ()
+    """The column, the first row and the last of each cell that spans rows."""
+
+    def rows_from(self, first: int, merges_from: int) -> pl.DataFrame:
+        """A merged cell, such as an id that pandas wrote once, is repeated in each of its rows."""
+        changes = {
+            (row, column): self.grid[top, column]
+            for column, top, bottom in self.merged
+            if top >= merges_from and top < self.grid.height and 0 <= column < self.grid.width
+            for row in range(top + 1, min(bottom + 1, self.grid.height))
+        }
+        return _changed(self.grid, changes).slice(first)
 
 
-def _parquet_grids(data: bytes, label: str) -> list[pl.DataFrame]:
+def read_sheets(file: SourceFile) -> list[Sheet]:
+    """Every sheet. A document that is no workbook has none."""
+    data = file.read()
     try:
-        body = as_text(pl.read_parquet(io.BytesIO(data)))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(
-            f"{label} is a truncated or damaged Parquet file. Write or copy it again."
-        ) from error
-    return [pl.concat([pl.DataFrame({name: [name] for name in body.columns}), body])]
-
-
-def _workbook_grids(data: bytes, label: str) -> list[pl.DataFrame]:
-    try:
-        if data.startswith(ZIP_MAGIC):
-            _check_extent(data, label)
+        markup = _Markup(data, file.label) if data.startswith(ZIP_MAGIC) else None
         workbook = fastexcel.read_excel(data)
-        return [_sheet_grid(workbook, name) for name in workbook.sheet_names]
-    except (zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{label} is a damaged workbook. Download or copy it again.") from error
+        return [_sheet(workbook, name, markup) for name in workbook.sheet_names]
+    except (zipfile.BadZipFile, zlib.error, ElementTree.ParseError) as error:
+        raise InputError(
+            f"{file.label} is a damaged workbook. Download or copy it again."
+        ) from error
     except fastexcel.FastExcelError:
         return []
 
 
-def _check_extent(data: bytes, label: str) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell far away could exhaust memory."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
-            with archive.open(name) as sheet:
-                last = _LAST_CELL.search(sheet.read(4096))
-            if last is None:
-                continue
-            n_columns = sum(26**at * (letter - 64) for at, letter in enumerate(last[1][::-1]))
-            if n_columns * int(last[2]) > MAX_CELLS:
-                raise InputError(
-                    f"{label} has a sheet that reaches to cell {(last[1] + last[2]).decode()}, "
-                    f"past the limit of {MAX_CELLS:,} cells. Copy the table to a new workbook."
-                )
+def _sheet(workbook: fastexcel.ExcelReader, name: str, markup: "_Markup | None") -> Sheet:
+    def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
+        return workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
 
-
-def _sheet_grid(workbook: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
-    def load(dtype: fastexcel.DType) -> pl.DataFrame:
-        return workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
-
-    grid = load("string")
-    if not any(column.str.contains(r"^-?\d+\.\d{7}").any() for column in grid):
-        return grid
+    sheet = load("string")
+    if not sheet.width:
+        return Sheet(pl.DataFrame())
+    cells, errors = sheet.to_arrow_with_errors()
+    grid = pl.DataFrame(cells)
     # fastexcel rounds a number to nine decimals when it makes text of it.
-    exact = load("float")
+    rounded = r"^-?\d+\.\d{4}|^-?0$"
+    if any(column.str.contains(rounded).any() for column in grid):
+        grid = grid.with_columns(
+            pl.when(text.str.contains(rounded) & number.is_not_null() & (number != 0))
+            .then(number.cast(pl.String))
+            .otherwise(text)
+            .alias(text.name)
+            for text, number in zip(grid, load("float").to_polars(), strict=True)
+        )
+    changes = {}
+    for error in errors.errors if errors else ():
+        if kind := re.search(r"Error\((\w+)\)", error.detail):
+            changes[error.offset_position] = _ERRORS.get(kind[1], f"#{kind[1].upper()}!")
+    if markup is None:
+        return Sheet(_changed(grid, changes))
+    xml, left = markup.sheet(name), sheet.selected_columns[0].absolute_index
+    shown = {**dict(markup.percents(xml)), **dict.fromkeys(markup.unsaved(xml), UNSAVED_FORMULA)}
+    changes |= {(row, column - left): text for (row, column), text in shown.items()}
+    spans = (map(_place, ends) for ends in _MERGED.findall(xml))
+    merged = ((column - left, top, bottom) for (top, column), (bottom, _) in spans)
+    return Sheet(_changed(grid, changes), tuple(merged))
+
+
+class _Markup:
+    """What an xlsx file says of its cells beyond their values, which fastexcel leaves out."""
+
+    def __init__(self, data: bytes, label: str) -> None:
+        self._archive = zipfile.ZipFile(io.BytesIO(data))
+        self._check_extent(label)
+        book, links = self._tree("xl/workbook.xml"), self._tree("xl/_rels/workbook.xml.rels")
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
+        self._paths = {
+            sheet.get("name"): posixpath.join("/xl", targets.get(value, ""))[1:]
+            for sheet in book.iterfind(".//{*}sheet")
+            for key, value in sheet.items()
+            if key.endswith("}id")
+        }
+        self._awaits_calculation = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
+        styles = self._tree("xl/styles.xml")
+        percent_formats = [*_BUILT_IN_PERCENTS] + [
+            each.get("numFmtId", "")
+            for each in styles.iterfind("{*}numFmts/{*}numFmt")
+            if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", each.get("formatCode", ""))
+        ]
+        self._percent_styles = [
+            b"%d" % at
+            for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+            if style.get("numFmtId") in percent_formats
+        ]
+
+    def sheet(self, name: str) -> bytes:
+        return self._member(self._paths.get(name, ""))
+
+    def percents(self, xml: bytes) -> Iterator[tuple[Place, str]]:
+        """Cells that hold 0.039 and show 3.9%."""
+        if not self._percent_styles:
+            return
+        styled = rb'(?=[^>]*\bs="(?:%b)")(?![^>]*\bt="[^n])' % b"|".join(self._percent_styles)
+        value = rb"[^>]*[^/]>\s*(?:<[\w:]*f\b[^>]*(?:/>|>[^<]*<[^>]*>))?\s*<[\w:]*v>([-+.\deE]+)<"
+        for cell, number in re.findall(_CELL + styled + value, xml):
+            yield _place(cell), f"{Decimal(repr(float(number))).scaleb(2):f}%"
+
+    def unsaved(self, xml: bytes) -> Iterator[Place]:
+        """Formulas that a program wrote and nothing calculated. They hold no value, or all 0."""
+        formulas = _FORMULA.findall(xml) if b"f>" in xml or b"<f " in xml else []
+        are_blank = self._awaits_calculation and all(value == b"0" for *_, value in formulas)
+        for cell, attributes, value in formulas:
+            if are_blank or not (value or b't="str"' in attributes):
+                yield _place(cell)
+
+    def _member(self, path: str) -> bytes:
+        return self._archive.read(path) if path in self._archive.namelist() else b""
+
+    def _tree(self, path: str) -> ElementTree.Element:
+        return ElementTree.fromstring(self._member(path) or b"<none/>")
+
+    def _check_extent(self, label: str) -> None:
+        """A sheet is loaded as a full rectangle, so one stray cell far away can exhaust memory."""
+        members = self._archive.infolist()
+        advice = "Save the table as CSV or Parquet."
+        check_memory(4 * sum(member.file_size for member in members), label, advice)
+        for member in (each for each in members if each.filename.startswith("xl/worksheets/")):
+            with self._archive.open(member) as sheet:
+                last = _LAST_CELL.search(sheet.read(4096))
+            row, column = _place(last[1]) if last else (0, 0)
+            if last and (row + 1) * (column + 1) > MAX_CELLS:
+                raise WrongTableError(
+                    f"{label} has a sheet that reaches to cell {last[1].decode()}, past the limit "
+                    f"of {MAX_CELLS:,} cells. Copy the table to a new workbook."
+                )
+            check_memory(_BYTES_A_CELL * (row + 1) * (column + 1), label, advice)
+
+
+def _place(reference: bytes) -> Place:
+    letters = reference.rstrip(b"0123456789")
+    column = sum(26**at * (letter - 64) for at, letter in enumerate(reversed(letters)))
+    return int(reference[len(letters) :]) - 1, column - 1
+
+
+def _changed(grid: pl.DataFrame, changes: dict[Place, str]) -> pl.DataFrame:
+    by_column: dict[int, dict[int, str]] = defaultdict(dict)
+    for (row, column), text in changes.items():
+        if row < grid.height and 0 <= column < grid.width:
+            by_column[column][row] = text
     return grid.with_columns(
-        pl.when(text.str.contains(r"^-?\d+\.\d{4}|^-?0$") & number.is_not_null() & (number != 0))
-        .then(number.cast(pl.String))
-        .otherwise(text)
-        .alias(text.name)
-        for text, number in zip(grid, exact, strict=True)
+        grid.to_series(column).scatter(list(cells), pl.Series([*cells.values()], dtype=pl.String))
+        for column, cells in by_column.items()
     )

@@ -26,6 +26,8 @@ def read(tmp_path):
         "quarter,d_ur,dlog_hpi | 2019Q1,1,-0.1053605 | 2019Q2,0.5,0",
         "Quarter;UR;HPI | 2018Q4;4;200 | 2019Q1;5;180 | 2019Q2;5,5;180 | 2019Q3;9;1",
         "quarter,state,ur,hpi | 2019-06-30,,5.5,90 | 2019-03-31,us,5,90 | 2018-12-31,All,4,100",
+        "quarter,ur,dlog_hpi | 20181231,4%, | 20190331,5%,-10.53605% | 20190630,5.5%,0",
+        "quarter,d_ur,dlog_hpi | Mar 2019,1,(0.1053605) | Jun 2019,0.5,0",
     ],
 )
 def test_levels_and_changes_give_the_same_paths(text, read):
@@ -63,6 +65,11 @@ def test_a_states_path_replaces_the_national_one_and_enters_with_a_lag(read):
         ("quarter,state | 2019Q1,NY", "no path"),
         ("quarter,state,d_ur | 2019Q1,XX,1", "'XX', which is no state"),
         ("quarter,dlog_hpi | 2019Q1,-3 | 2019Q2,-2", "looks like a percentage"),
+        ("quarter,ur | 2018Q4,0.039 | 2019Q1,0.056 | 2019Q2,0.068", "looks like a fraction"),
+        ("quarter,d_ur | 2019Q1,150 | 2019Q2,50", "no change in percentage points"),
+        ("quarter,d_ur | 2019Q1,1 | 2019Q2,-", "accounting format"),
+        ("quarter,hpi | 2018Q4,2% | 2019Q1,1% | 2019Q2,1%", "no percentage"),
+        ("quarter,hpi | 2018Q4,300 | 2019Q1,0.95 | 2019Q2,0.9", "over 40% in one quarter"),
         ("quarter,hpi | 2018Q4,0", "must be positive"),
         ("quarter,d_ur,hpi | 2019Q1,1, | 2019Q2,1,", "no value of hpi"),
         ("when,d_ur | 2019Q1,1", "no column 'quarter'"),
@@ -71,6 +78,16 @@ def test_a_states_path_replaces_the_national_one_and_enters_with_a_lag(read):
 def test_errors_name_their_cause(text, cause, read):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_scenario_says_what_it_read_and_doubts_fractions(read):
+    scenario = read("quarter,d_ur,dlog_hpi | 2019Q1,1,-0.1053605 | 2019Q2,0.5,0")
+    assert (
+        scenario.describe()
+        == "The scenario changes ur by +1.50 points (US) and hpi by -10.0% (US)."
+    )
+    assert scenario.doubts() == []
+    assert "fractions" in read("quarter,d_ur | 2019Q1,0.017 | 2019Q2,0.012").doubts()[0]
 
 
 def test_a_scenario_for_one_quarter_ahead_is_refused_as_it_would_change_nothing(read):

@@ -6,6 +6,7 @@ import pytest
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.panels.user_panel import user_sample
+from ffiec_tobit.panels.windows import panel_frame
 
 Y = np.array([[0, 1.5, 0, 2, 1], [3, 0, 0.5, 1, 0], [0, 0, 4, 0, 2.5]])
 X = np.random.default_rng(0).normal(size=Y.shape).round(3)
@@ -53,7 +54,7 @@ QUARTER_ENDS = ["2012-09-30", "2012-12-31", "2013-03-31", "2013-06-30", "2013-09
     ],
 )
 def test_spellings_of_quarters(periods):
-    sample = user_sample(long_frame(periods))
+    sample = user_sample(long_frame(periods), notify=len)
     assert sample.periods == ("2012Q3", "2012Q4", "2013Q1", "2013Q2", "2013Q3")
     assert sample.panel.seasons.tolist() == [2, 3, 0, 1, 2]
 
@@ -76,7 +77,8 @@ def test_other_periods_continue_at_their_own_step(periods, following):
 
 
 def test_ids_that_are_not_plain_integers_stay_text():
-    sample = user_sample(long_frame(units=["007", "7", "=1+1"]))
+    with pytest.warns(UserWarning, match="'007' and '7' count as different units"):
+        sample = user_sample(long_frame(units=["007", "7", "=1+1"]))
     assert sample.units["unit"].to_list() == ["007", "7", "=1+1"]
 
 
@@ -121,6 +123,76 @@ def test_held_out_rows_do_not_reach_the_past():
     assert first.scale == second.scale
 
 
+def notes_on(frame, **settings):
+    notes = []
+    user_sample(frame, notify=notes.append, **settings)
+    return " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("frame", "note"),
+    [
+        (long_frame().with_columns(pl.col.y + 5), "7 of its 15 values are at its minimum, 5"),
+        (long_frame().with_columns(pl.col.y.replace(0, 5.4e-79)), "7 values like 5.4e-79"),
+        (long_frame().with_columns(pl.col.y.replace(0, -1e-17)), "They count as zeros"),
+        (with_cell(long_frame(), "x", [1, 7], -999), "x is -999 in 2 rows"),
+        (with_cell(long_frame().cast({"x": str}), "x", 1, "-"), "no zero, but a dash in 1 of"),
+        (long_frame(units=["North", "South", "Total"]), "'Total' counts as a unit"),
+        (long_frame(units=["DE", "FR", "NA"]), "'NA' counts as a unit"),
+        (long_frame([1, 2, 3, 5, 6]), "1 of 6 periods have no row for any unit, first 4"),
+    ],
+)
+def test_what_looks_misread_is_pointed_out(frame, note):
+    assert note in notes_on(frame, x="x")
+    assert notes_on(long_frame(), x="x") == ""
+
+
+def test_the_summary_says_what_was_read():
+    frame = long_frame(QUARTER_ENDS).with_columns(pl.col.y.cast(str) + "%").slice(1)
+    assert user_sample(frame).summary.splitlines() == [
+        "Read 14 rows: 3 units over 5 quarters, 2012Q3 to 2013Q3.",
+        "y runs from 0 to 4, with 6 zeros (43%) and 1 missing.",
+        "In percent, as shown, so that 1% is 1: y.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "parts", "period"),
+    [
+        ("qtr", [3, 4, 1, 2, 3], "year,qtr"),
+        ("Quarter", ["Q3", "Q4", "Q1", "Q2", "Q3"], "quarter, year"),
+        ("month", ["Sep", "Dec", "March", "Jun", "Sep"], "year,month"),
+        ("period", [3.0, 4.0, 1.0, 2.0, 3.0], "period"),
+    ],
+)
+def test_the_year_and_its_part_may_stand_in_two_columns(name, parts, period):
+    frame = long_frame(parts).rename({"period": name})
+    frame = frame.with_columns(year=pl.Series([2012, 2012, 2013, 2013, 2013] * 3))
+    assert user_sample(frame, period=period, notify=len).targets == ("2013Q3",)
+
+
+@pytest.mark.parametrize(
+    ("header", "advice"),
+    [("unit,2011,2012,2013", "wide table.*unpivot"), ("unit,year,qtr,y", "--period year,qtr")],
+)
+def test_another_layout_is_named(header, advice, tmp_path):
+    (tmp_path / "t.csv").write_text(f"{header}\n1,2,3,4\n")
+    with pytest.raises(InputError, match=advice):
+        user_sample(tmp_path / "t.csv")
+
+
+def test_a_sample_goes_back_to_its_table():
+    frame = long_frame(["2012Q3", "2012Q4", "2013Q1", "2013Q2", "2013Q3"])
+    assert panel_frame(user_sample(frame, x="x")).equals(frame.drop("state"))
+
+
+def test_a_panel_too_sparse_to_hold_is_refused_before_it_is_laid_out():
+    unit, step = np.indices((30_000, 4)).reshape(2, -1)
+    frame = pl.DataFrame({"unit": unit, "period": unit + step, "y": step / 2})
+    with pytest.raises(InputError, match=r"30,000 units by 30,003 periods.*Only 120,000"):
+        user_sample(frame)
+
+
 def test_uncensored_data_may_be_negative():
     panel = user_sample(long_frame().with_columns(-pl.col("y")), censored=False).panel
     assert not panel.censored
@@ -148,6 +220,15 @@ def test_uncensored_data_may_be_negative():
             {},
             "row 5.*other quarters",
         ),
+        (long_frame(units=["7", "NA", "20"]), {}, "row 6: unit is 'NA', which marks a missing"),
+        (long_frame(units=["a", "#REF!", "b"]), {}, "'#REF!', which marks a missing"),
+        (long_frame(units=["7", "1.23457E+11", "8"]), {}, "a spreadsheet has rounded"),
+        (
+            long_frame().with_columns(pl.col.y.cast(str).replace("0.0", "-")),
+            {},
+            "in 7 of its cells",
+        ),
+        (long_frame().with_columns(y=pl.concat_list("y")), {}, "'y' is of type List"),
         (long_frame("abcde"), {}, "no integer, quarter or date"),
         (long_frame().with_columns(x=2), {"x": ["x"]}, "regressor x is constant"),
         (long_frame().with_columns(z=1 - 2 * pl.col("x")), {"x": ["x", "z"]}, "z is a linear comb"),

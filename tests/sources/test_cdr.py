@@ -133,9 +133,10 @@ def test_a_bank_absent_from_one_schedule_is_missing_there(tmp_path):
         (lambda text: text[: text.index("\r\n33") + 2], "stops 2 banks before"),
         (lambda text: text[: text.index("\r\n11") + 2], "no banks"),
         (lambda text: "", "no header"),
-        (lambda text: text.replace("1234567", "12.5"), "'12.5' in column RIADB514 for bank 11"),
-        (lambda text: text.replace("1234567", "1.23E+06"), "'1.23E.06' in column RIADB514"),
-        (lambda text: text.replace("\r\n33\t", "\r\n\t"), "'' in column IDRSSD"),
+        (lambda text: text.replace("1234567", "12.5"), "line 3: RIADB514 is '12.5'"),
+        (lambda text: text.replace("1234567", "1.23E+06"), "'1.23E.06', which a spreadsheet"),
+        (lambda text: text.replace("1234567", " - "), "accounting format writes 0"),
+        (lambda text: text.replace("\r\n33\t", "\r\n\t"), "IDRSSD is empty"),
         (lambda text: text.replace("\r\n33\t", "\r\n11\t"), "two different rows for bank 11"),
         (lambda text: text.replace("RCON0000", "RIADB514"), "two columns named RIADB514"),
         (lambda text: text.replace("RIAD", "RIAX"), "none of the columns of schedule RIBI"),
@@ -147,7 +148,7 @@ def test_a_damaged_schedule_is_refused_with_its_cause(tmp_path, edit, cause):
 
 
 def test_a_first_bank_without_an_id_is_not_taken_for_the_captions(tmp_path):
-    with pytest.raises(InputError, match="'' in column IDRSSD"):
+    with pytest.raises(InputError, match="IDRSSD is empty"):
         read_edited(tmp_path, "POR", lambda text: text.replace("\n11\t", "\n\t"))
 
 

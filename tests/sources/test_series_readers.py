@@ -13,6 +13,7 @@ from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.files import SourceFile, only_file
 
 Q1 = parse_quarter("2013Q1")
+NC = "LASST370000000000003"
 FLAT = "series_id    \tyear\tperiod\t  value\tfootnote_codes\n"
 WORKBOOK = """States and selected areas,,,,,
 "January 1976 to date, seasonally adjusted",,,,,
@@ -59,6 +60,9 @@ def rows(text, name="file.csv"):
         "AK\t2013\t1\t280.5\r\nAK\t2013\t2\t.\t.\t.\r\n",
         "State;Year;Quarter;Index\nak;2013;1;280,5\nak;2013;2;\n",
         ",0,1,2,3\n0,AK,2013.0,1.0,280.5\n1,AK,2013.0,2.0,\n",
+        "yr,qtr,state,hpi,date\n2013,1,AK,280.5,2013-03-01\n2013,2,AK,,2013-06-01\n",
+        "index,State,Year,Quarter,House price index\n0,Alaska,2013,Q1,280.5\n1,Alaska,2013,Q2,\n",
+        "V1,V2,V3,V4\nAK,2013,1,280.5\nAK,2013,2,NA\n",
         MASTER,
     ],
 )
@@ -75,6 +79,13 @@ def test_house_prices(text):
         + "LASST370000000000003\t2025\tM13\t3.6\nLASST370000000000004\t2025\tM09\t190000\t\n",
         "observation_date,NCUR\n2025-09-01,3.7\n2025-10-01,\n",
         "DATE,NCUR,GDP\n9/1/2025,3.7,1\n10/1/2025,.,2\n",
+        "date,series_id,value\n2025-09-01,NCUR,3.7\n2025-10-01,NCUR,NA\n2025-10-01,GDP,1\n",
+        "DATE,NCUR,DFF\n2025-08-29,,4\n2025-09-01,3.7,4\n2025-09-02,,4\n2025-10-01,,4\n",
+        "date,NCUR\nSep 2025,3.7%\nOct 2025,.\n",
+        f"Series ID,Year,Period,Label,Value\n{NC},2025,M09,,3.7(P)\n{NC},2025,M10,,-(X)\n",
+        f"Series Id:,{NC}\n\nYear,Sep,Oct,Annual\n2025,3.7,-,3.6\n",
+        f"Series ID,Sep 2025,Oct 2025\n{NC},3.7,\n",
+        f"Series Id:,{NC}\nYear,Period,labor force,unemployment rate\n2025,Sep,9,3.7\n2025,Oct,,\n",
     ],
 )
 def test_unemployment(text):
@@ -115,13 +126,26 @@ def test_a_part_that_repeats_the_whole_survey_is_left_out():
     [
         ("state,yr,qtr,index_nsa,index_sa\nAK,2013,1,220.1,221.2\n", "purchase-only"),
         ('"Abilene, TX",10180,1975,1,-,-\n', "metropolitan"),
+        ("state,yr,qtr,index_nsa\nAK,2013,1,220.1\n", "header of FHFA's purchase-only"),
+        ("AK,1991,1,100\nAK,1991,2,101\n", "100 in 1991Q1"),
+        ("AK,1980,1,78\nAK,1980,2,79\n", "not 100 in 1980Q1"),
+        ("state,year,quarter,cpi\nAK,2013,1,220.1\n", "of cpi, and not of one house price index"),
+        ("geo,fy,part,rent\nAK,2013,1,920\n", "a table of rent"),
+        ("AK,2013,1,280500\n", "another measure or unit"),
+        (
+            "".join(f"AK,{2000 + n // 4},{n % 4 + 1},{100 + n % 2 * 30}\n" for n in range(12)),
+            "fast",
+        ),
+        ("AK,2013,1,280.5\nAK,2013,2,2815\nAK,2013,3,282\n", "AK jumps to 2815 in 2013Q2"),
+        ("observation_date,CAUR\n2025-09-01,0.055\n", "another measure or unit"),
+        ("observation_date,CAPOP\n2025-01-01,39337785\n", "population in thousands"),
         ("AK,2013,1,280,5\n", "unquoted decimal commas"),
         ("AK.,2013,1,280.5\nAK,2013,2,281.5\n", "line 1: state is 'AK.'"),
         ("AK,2O13,1,280.5\nAK,2013,2,281.5\n", "line 1: year is '2O13'"),
         ("AK,2013,1,280.5\nAK,2013,1,281.5\n", "two different values for state AK, quarter 2013Q1"),
-        ("AK,2013,1,0\n", "must be positive"),
-        ("AK,2013,1,2\nAK,2013,2,3\nAL,2013,1,4\n", "truncated: the rows for AL"),
-        ("".join(f"{state},2013,1,2\n" for state in sorted(STATES)[:20]), "no state after MA"),
+        ("AK,2013,1,0\nAK,2013,2,280\n", "must be positive"),
+        ("AK,2013,1,200\nAK,2013,2,201\nAL,2013,1,300\n", "truncated: the rows for AL"),
+        ("".join(f"{state},2013,1,200\n" for state in sorted(STATES)[:20]), "no state after MA"),
         (WORKBOOK.replace("seasonally", "not seasonally"), "not seasonally adjusted"),
         (WORKBOOK.replace("Month", ""), "no month column"),
         (WORKBOOK.replace("North", "Nort", 1), "line 6: state and area is 'Nort Carolina'"),

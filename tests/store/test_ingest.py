@@ -163,18 +163,60 @@ def test_a_release_replaces_the_whole_history_unless_it_is_older(tmp_path):
     store = tmp_path / "store"
     old, new = (
         write_prices(tmp_path / "a.csv", 2012, 100),
-        write_prices(tmp_path / "b.csv", 2013, 200),
+        write_prices(tmp_path / "b.csv", 2013, 102),
     )
     ingest(old, store)
     ingest(new, store)
     report = ingest(old, store)
-    assert {row[2] for row in tables_of(store)["house_prices"]} == {200.5}
+    assert {row[2] for row in tables_of(store)["house_prices"]} == {102.5}
     assert (report.changes, [skipped.label for skipped in report.skipped]) == ({}, [str(old)])
 
-    ingest(write_prices(tmp_path / "corrected.csv", 2013, 300), store)
-    assert {row[2] for row in tables_of(store)["house_prices"]} == {300.5}
+    ingest(write_prices(tmp_path / "corrected.csv", 2013, 103), store)
+    assert {row[2] for row in tables_of(store)["house_prices"]} == {103.5}
     with pytest.raises(InputError, match=r"short\.csv lacks 612 values"):
-        ingest(write_prices(tmp_path / "short.csv", 2014, 400, first_year=2013), store)
+        ingest(write_prices(tmp_path / "short.csv", 2014, 104, first_year=2013), store)
+
+
+def test_a_release_that_contradicts_another_wholesale_is_refused(tmp_path):
+    store, right = tmp_path / "store", write_prices(tmp_path / "right.csv", 2012, 100)
+    wrong = write_prices(tmp_path / "wrong.csv", 2013, 200)
+    with pytest.raises(InputError, match=r"wrong\.csv contradicts .*right\.csv in 612 of 612"):
+        ingest([right, wrong], store)
+    ingest(right, store)
+    before = every_byte(store)
+    with pytest.raises(InputError, match=r"contradicts the store.*--replace-series"):
+        ingest(wrong, store)
+    zigzag = tmp_path / "zigzag.csv"
+    zigzag.write_text(right.read_text().replace(",2,100", ",2,103").replace(",4,100", ",4,103"))
+    with pytest.raises(InputError, match="contradicts the store"):
+        ingest(zigzag, store)
+    assert every_byte(store) == before
+    ingest(wrong, store, replace_series=True)
+    assert {row[2] for row in tables_of(store)["house_prices"]} == {200.5}
+
+
+@pytest.mark.parametrize(
+    ("stranger", "cause"),
+    [
+        ("state,year,quarter,unemployment_rate\nCA,2016,1,4.9\n", "of unemployment_rate"),
+        ("CA,2016,1,4.9\nCA,2016,2,4.8\n", "values around 4.85"),
+        ("IDRSSD,RCON2170,mine\n37,1000,2\n", "only its name can say"),
+        ("STALPBR,branches\nAL,5\n", "no column 'YEAR'"),
+        ("series_id,year,period,value\nCUUR0000SA0,2016,M01,236.9\n", "other BLS series"),
+        ("DATE,CAURN\n2016-01-01,5.5\n", "unadjusted"),
+    ],
+)
+def test_a_near_miss_is_skipped_in_a_folder_and_refused_by_name(tmp_path, stranger, cause):
+    folder = tmp_path / "downloads"
+    folder.mkdir()
+    (folder / "mine.csv").write_text(stranger)
+    for alone in (folder, folder / "mine.csv"):
+        with pytest.raises(InputError, match=cause):
+            ingest(alone, tmp_path / "store")
+    write_prices(folder / "hpi.csv", 2012, 100)
+    (skipped,) = ingest(folder, tmp_path / "store").skipped
+    assert skipped.label.endswith("mine.csv") and cause in skipped.reason
+    assert len(tables_of(tmp_path / "store")["house_prices"]) == 612
 
 
 def test_two_versions_of_a_survey_are_refused(tmp_path):

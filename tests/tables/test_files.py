@@ -65,6 +65,14 @@ def test_the_limit_on_unpacked_size(save, pack, monkeypatch):
         only_file(save(pack(TEXT + b"1"))).read()
 
 
+@pytest.mark.parametrize("pack", [zipped, gzip.compress])
+def test_the_limit_on_expansion(save, pack, monkeypatch):
+    monkeypatch.setattr(files, "_ANY_EXPANSION_BYTES", 1000)
+    assert only_file(save(pack(TEXT))).read() == TEXT
+    with pytest.raises(InputError, match="unpacks to over 200 times its size"):
+        only_file(save(pack(b"1,1\n" * 100_000))).read()
+
+
 @pytest.mark.parametrize("end", [b"\n", b"\r"])
 def test_the_limit_on_line_length(save, end):
     line = b"x" * files.MAX_LINE_BYTES

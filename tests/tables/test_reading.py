@@ -1,6 +1,6 @@
 import csv
 import io
-from datetime import date
+import re
 
 import polars as pl
 import pytest
@@ -69,6 +69,63 @@ def test_workbooks_parquet_and_frames_lose_no_digit():
     assert from_book.lines.to_list() == [4, 5, 6]
 
 
+def workbook_table(fill):
+    book = io.BytesIO()
+    with xlsxwriter.Workbook(book) as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row(1, 1, ["unit", "y"])
+        sheet.write_column(2, 1, ["a", "b"])
+        fill(sheet, workbook.add_format)
+    return table_of(book.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        ((0.039, {"num_format": "0.0%"}), 3.9),
+        ((0.07, {"num_format": 9}), 7),
+        ((3.9, {"num_format": '0.0"%"'}), 3.9),
+        ((0, {"num_format": 43}), 0),
+        ((1.5e-11, {}), 1.5e-11),
+        (("=1/2", {}, 0.5), 0.5),
+        (("=1/2", {"num_format": "0%"}, 0.5), 50),
+        (("=NA()", {}, "#N/A"), None),
+    ],
+)
+def test_a_workbooks_cell_is_read_as_it_is_shown(cell, expected):
+    value, style, *saved = cell
+    table = workbook_table(lambda sheet, styled: sheet.write("C4", value, styled(style), *saved))
+    assert table.numbers("y").to_list() == [None, expected]
+
+
+@pytest.mark.parametrize(
+    ("saved", "cause"), [("#DIV/0!", "'#DIV/0!'"), ("", "a formula"), (0, "a formula")]
+)
+def test_a_formula_without_a_value_is_refused(saved, cause):
+    table = workbook_table(lambda sheet, _: sheet.write_formula("C4", "=1/B1", None, saved))
+    with pytest.raises(InputError, match=f"row 4: y is {cause}"):
+        table.numbers("y")
+
+
+def test_a_merged_cell_stands_in_each_of_its_rows():
+    def fill(sheet, _):
+        sheet.merge_range("B5:B6", "c")
+        sheet.write_column("C3", [1, 2, 3, 4])
+
+    assert workbook_table(fill).text("unit").to_list() == ["a", "b", "c", "c"]
+
+
+def test_the_row_names_that_r_writes_are_left_out():
+    table = table_of('"unit"\t"y"\n"1"\t7\t0.5\n"2"\t7\t1\n"4"\t8\t2\n')
+    assert table.cells.rows() == [("7", "0.5"), ("7", "1"), ("8", "2")]
+
+
+def test_too_many_rows_are_refused_before_they_are_split(monkeypatch):
+    monkeypatch.setenv("FFIEC_TOBIT_MEMORY_GB", "0.6")
+    with pytest.raises(InputError, match=r"with 1,000,001 lines, would need about 0.7 GB"):
+        table_of("unit,y\n" + "1,1\n" * 1_000_000)
+
+
 def test_a_workbook_with_a_stray_cell_far_away_is_refused():
     book = io.BytesIO()
     with xlsxwriter.Workbook(book) as workbook:
@@ -87,6 +144,11 @@ def test_a_workbook_with_a_stray_cell_far_away_is_refused():
         (["1\N{NO-BREAK SPACE}234,567", "0,125"], [1234.567, 0.125]),
         (["1'234", "\N{MINUS SIGN}1E3"], [1234, -1000]),
         ([".", "\N{EN DASH}", "NaN", "0"], [None, None, None, 0]),
+        (["$1,320.00", "($5.50)", "-$2", " $-   ", "7"], [1320, -5.5, -2, 0, 7]),
+        (["1.320,50 €", "3,5-"], [1320.5, -3.5]),
+        (["3.9%", "(0.5%)", "0", "-1 %"], [3.9, -0.5, 0, -1]),
+        (["TRUE", "false", "NA"], [1, 0, None]),
+        (["\N{FULLWIDTH DIGIT ONE}.5"], [1.5]),
     ],
 )
 def test_numbers(cells, expected):
@@ -100,32 +162,20 @@ def test_an_ambiguous_number_is_settled_by_the_rest_of_the_file():
     assert table_of("unit;y;x\na;1,234;0,5").numbers("y").to_list() == [1.234]
 
 
-@pytest.mark.parametrize("cell", ["1,234", "1.234", "inf", "1e999", "12 kg", "1,23,4", "5%"])
+@pytest.mark.parametrize(
+    "cell",
+    ["1,234", "1.234", "inf", "1e999", "12 kg", "1,23,4", "5%", "(-5)", "5²", "TRUE", "#REF!"],
+)
 def test_an_ambiguous_or_bad_number_is_refused_with_its_line(cell):
-    with pytest.raises(InputError, match=f"t.csv, line 3: y is '{cell}'"):
+    with pytest.raises(InputError, match=f"t.csv, line 3: y is '{re.escape(cell)}'"):
         column("7", cell).numbers("y")
 
 
 def test_integers_are_not_rounded():
     assert column("12.0", "1.2E+03").integers("y").to_list() == [12, 1200]
+    assert column("12.000", "5").integers("y").to_list() == [12000, 5]
     with pytest.raises(InputError, match="not a whole number"):
         column("12.5").integers("y")
-
-
-@pytest.mark.parametrize(
-    "cell",
-    ["2013-03-31", "2013-03-31 00:00:00", "3/31/2013", "31/03/2013", "31.03.2013", "41364"],
-)
-def test_dates(cell):
-    assert column(cell).dates("y").to_list() == [date(2013, 3, 31)]
-
-
-def test_ambiguous_dates():
-    assert column("1/4/2013").dates("y", first_of_month=True).to_list() == [date(2013, 4, 1)]
-    with pytest.raises(InputError, match="day or the month first"):
-        column("1/4/2013").dates("y")
-    with pytest.raises(InputError, match="not a date"):
-        column("3/31/13").dates("y")
 
 
 @pytest.mark.parametrize(
@@ -140,6 +190,9 @@ def test_ambiguous_dates():
         ("unit,y\n", "no rows"),
         ("", "empty"),
         ("PAR1 and no more", "damaged Parquet"),
+        ("ARROW1 and no more", "damaged Feather"),
+        ("<stata_dta><header>", "damaged Stata"),
+        ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "no table in a format that is read"),
     ],
 )
 def test_a_broken_table_is_refused_by_cause(text, cause):

@@ -1,0 +1,134 @@
+"""The rows of delimited text or of a sheet, without those that hold no data.
+
+A row with too many or too few fields is an error, because its values may stand in the wrong
+columns.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from operator import itemgetter
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.memory import check_memory
+from ffiec_tobit.tables.cells import RawTable, fold
+
+PADDING = " \t\r\n\x00\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
+_NOTE = re.compile(r"[^\W\d].*\s\S|^```|^#")
+_BATCH_ROWS = 20_000
+_BYTES_A_CELL = 60  # with the copies that converting it makes
+
+NumberedRow = tuple[int, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row near the top of a file, and how the file must be split to see it."""
+
+    cells: list[str]
+    line: int
+    separator: str | None
+    sheet: int = 0
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [fold(cell) for cell in self.cells]
+
+    def is_split_like(self, other: "Row") -> bool:
+        return (self.separator, self.sheet) == (other.separator, other.sheet)
+
+
+def collect_rows(
+    label: str,
+    rows: Iterator[NumberedRow],
+    first: Row,
+    columns: Mapping[str, int],
+    *,
+    is_header: bool,
+    widths: Container[int] | None,
+) -> RawTable:
+    """The named positions of `rows`, which begin with `first`."""
+    rows = _data_rows(rows, first if is_header else None)
+    opening = list(islice(rows, _BATCH_ROWS))
+    if not opening:
+        raise InputError(f"{label} has a header but no rows. Export or download it again.")
+    if widths is None and is_header and _has_row_names(opening, first):
+        columns, widths = {name: at + 1 for name, at in columns.items()}, [len(first.cells) + 1]
+    elif widths is None:
+        # A separator may end the header's line and not the others, or the other way round.
+        cells, n_named = opening[0][1], max(at for at, cell in enumerate(first.cells, 1) if cell)
+        ends_empty = len(cells) >= n_named and not any(trim(cells[n_named:]))
+        widths = [len(cells) if ends_empty else len(first.cells)]
+    pick, padding = itemgetter(*columns.values(), 0), [""] * (max(columns.values()) + 1)
+    frames, numbers = [], []
+    for batch in chain([opening], iter(lambda: list(islice(rows, _BATCH_ROWS)), [])):
+        for line, cells in batch:
+            if len(cells) not in widths:
+                raise InputError(
+                    f"{label}, line {line}: there are {len(cells)} fields, but line {first.line} "
+                    f"has {len(first.cells)}. The file may be truncated, or a value may hold an "
+                    f"unquoted {first.separator!r}. Correct the line or fetch the file again."
+                )
+        picked = (pick(row if len(row) >= len(padding) else [*row, *padding]) for _, row in batch)
+        frames.append(pl.DataFrame(dict(zip(columns, zip(*picked, strict=True), strict=False))))
+        numbers.append(pl.Series([line for line, _ in batch]))
+    return RawTable(label, trimmed(pl.concat(frames)), pl.concat(numbers), first.separator)
+
+
+def check_text_fits(label: str, data: bytes, n_columns: int) -> None:
+    n_lines = max(data.count(b"\n"), data.count(b"\r"))
+    n_bytes = 2 * len(data) + n_lines * (n_columns + 1) * _BYTES_A_CELL
+    check_memory(n_bytes, f"{label}, with {n_lines:,} lines,", "Keep fewer rows.")
+
+
+def split_text(label: str, data: bytes, first: Row) -> Iterator[NumberedRow]:
+    text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    lines = islice(text, first.line - 1, None)
+    reader = csv.reader(lines, delimiter=first.separator or ",", skipinitialspace=True, strict=True)
+    line = first.line
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first.line + reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{label}, line {line}: a quoted value does not end as it should ({error}). The "
+            "file may be truncated. Correct the quotation marks or fetch the file again."
+        ) from error
+
+
+def trim(cells: Iterable[str], padding: str = PADDING) -> list[str]:
+    return [cell.strip(padding) for cell in cells]
+
+
+def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.with_columns(pl.col(pl.String).str.strip_chars(PADDING).replace("", None))
+
+
+def _has_row_names(rows: Sequence[NumberedRow], header: Row) -> bool:
+    """R numbers the rows in a first column, for which it writes no heading."""
+    names = {cells[0] for _, cells in rows if len(cells) == len(header.cells) + 1}
+    is_used = any(any(trim(cells[-1:])) for _, cells in rows)
+    return is_used and len(names) == len(rows) > 2 and all(map(str.isdigit, names))
+
+
+def _data_rows(rows: Iterator[NumberedRow], header: Row | None) -> Iterator[NumberedRow]:
+    """Without empty rows, headers, and the notes that follow the last row."""
+    notes: list[NumberedRow] = []
+    for line, cells in rows:
+        opening = trim(cells[:2])
+        if header and opening == header.cells[:2] and trim(cells) == header.cells:
+            continue
+        filled = opening if all(opening) else list(filter(None, trim(cells)))
+        if len(filled) == 1 and _NOTE.match(filled[0]):
+            notes.append((line, cells))
+        elif filled:
+            yield from notes
+            notes.clear()
+            yield line, cells
