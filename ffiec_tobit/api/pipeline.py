@@ -20,7 +20,9 @@ from ffiec_tobit.progress import Notify, StepCallback
 from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
+from ffiec_tobit.runs.costs import FitSize
 from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.recipes import make_models
 from ffiec_tobit.settings import (
@@ -94,7 +96,9 @@ def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
     if steps.monte_carlo:
         return ()
     # A fault in the run's settings should show now, not after an hour of downloads.
-    make_models(steps, (DEFAULT_MODEL,) if steps.forecast else Grid.default_models, {})
+    models = make_models(steps, (DEFAULT_MODEL,) if steps.forecast else Grid.default_models, {})
+    for name, model in models.items():
+        check_size(name, model, FitSize.of(model))
     folder = RunFolder(
         steps.out, "backtest" if steps.backtest else "forecast", bool(steps.simulate)
     )

@@ -24,7 +24,7 @@ class Simulation(SettingGroup):
 
     first: str | None = None
     last: str | None = None
-    n_banks: int | None = None
+    n_banks: int | None = Field(None, le=20_000)
     seed: int | None = Field(None, ge=0)
 
 
@@ -32,8 +32,8 @@ class MonteCarlo(SettingGroup):
     """The designs of the Monte Carlo study, and its size."""
 
     zeros: list[Literal[45, 60, 75]] = Field([45, 60, 75], min_length=1)
-    repetitions: int = Field(100, ge=1)
-    units: int = Field(1000, ge=10)
+    repetitions: int = Field(100, ge=1, le=10_000)
+    units: int = Field(1000, ge=10, le=1_000_000)
 
 
 def _as_list(value: Any) -> Any:

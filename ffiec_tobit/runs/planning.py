@@ -8,10 +8,11 @@ import polars as pl
 from ffiec_tobit.cluster.shipping import OwnCode
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.results.writer import RunFolder
-from ffiec_tobit.runs.costs import estimate_seconds
+from ffiec_tobit.runs.costs import FitSize, estimate_seconds
 from ffiec_tobit.runs.fitting import Job, Recipe
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.identity import digest
+from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.spool import Spool
 from ffiec_tobit.source_digest import code_digest
@@ -93,6 +94,9 @@ def make_plan(
         if isinstance(sample, SkippedWindow):
             plan.skipped.append(sample)
             continue
+        sizes = {recipe.name: FitSize.of(recipe.model, sample.panel) for recipe in recipes}
+        for recipe in recipes:
+            check_size(recipe.name, recipe.model, sizes[recipe.name])
         sample_key = digest(sample)
         if spool is not None:
             spool.add(sample_key, sample)
@@ -100,7 +104,7 @@ def make_plan(
             key = digest(sample_key, recipe_key)
             keeps = keep_draws and hasattr(recipe.model, "sampling")
             plan.jobs.append(Job(recipe, *window, sample.panel.n_units, sample_key, key, keeps))
-            plan.seconds[key] = estimate_seconds(recipe.name, recipe.model, sample.panel)
+            plan.seconds[key] = estimate_seconds(recipe.name, recipe.model, sizes[recipe.name])
     if not plan.jobs:
         raise InputError(_nothing_to_fit(plan.skipped))
     plan.jobs.sort(key=lambda job: -plan.seconds[job.key])

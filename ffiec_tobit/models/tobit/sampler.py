@@ -14,6 +14,7 @@ from ffiec_tobit.models.tobit.sweep import run_sweeps
 
 # Over all chains. Unit draws are what takes memory: 12 bytes for each unit and draw.
 UNIT_DRAWS = 1800
+_LEAST_UNIT_DRAWS, _MOST_UNIT_VALUES = 200, 50_000_000
 POPULATION_DRAWS = 100
 
 
@@ -33,7 +34,7 @@ def sample(
 ) -> TobitPosterior:
     """The first chain starts where the paper's does, and the others far from it."""
     burn, length = sampling.burn, sampling.burn + sampling.draws
-    kept_sweeps = _spread(UNIT_DRAWS, sampling) - 1
+    kept_sweeps = _spread(unit_draws(len(y)), sampling) - 1
     kept = np.empty((3, sampling.chains * len(kept_sweeps), len(y)), np.float32)
     traces = np.empty((sampling.chains, length, x.shape[2] + 2))
     learning_rates = np.r_[np.arange(2, burn + 2) ** -0.7, np.zeros(sampling.draws)]
@@ -52,6 +53,11 @@ def sample(
     np.exp(sds, out=sds)
     theta = traces[:, kept_sweeps, :-1].reshape(len(sds), -1)
     return TobitPosterior(traces[:, burn:], theta, last_z, intercepts, sds, tuple(populations))
+
+
+def unit_draws(n_units: int) -> int:
+    """Fewer in a very large panel, so that they and their forecasts take about a gigabyte."""
+    return max(min(UNIT_DRAWS, _MOST_UNIT_VALUES // n_units), _LEAST_UNIT_DRAWS)
 
 
 def _spread(total: int, sampling: Sampling) -> Ints:

@@ -1,0 +1,115 @@
+"""Fits that are too large are refused in advance, and large but sound ones are not."""
+
+import tracemalloc
+
+import numpy as np
+import polars as pl
+import pytest
+
+from ffiec_tobit.cli.app import main
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.memory import MEMORY_VARIABLE
+from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.registry import MODEL_NAMES, make_model
+from ffiec_tobit.models.tobit import sampler
+from ffiec_tobit.runs.costs import FitSize, estimate_bytes
+from ffiec_tobit.runs.fitting import Job, Recipe
+from ffiec_tobit.runs.limits import HOURS_VARIABLE, check_size
+from ffiec_tobit.runs.spool import pack
+from tests.numerics.fresh_fits import FAMILIES
+from tests.runs.toy import toy_sample
+
+SAMPLERS = ("tobit", "pooled-tobit", "hurdle", "hierarchical-ar")
+
+
+@pytest.fixture(autouse=True)
+def default_limits(monkeypatch):
+    for variable in (MEMORY_VARIABLE, HOURS_VARIABLE):
+        monkeypatch.delenv(variable, raising=False)
+
+
+def check(name, units=500, periods=10, regressors=2, horizon=1, options=(), **sampling):
+    model = make_model(name, Sampling(**sampling), **dict(options))
+    panel = {"units": units, "periods": periods, "regressors": regressors, "horizon": horizon}
+    check_size(name, model, FitSize.of(model)._replace(**panel))
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+@pytest.mark.parametrize("setting", ["draws", "burn", "chains"])
+@pytest.mark.parametrize("count", [10**9, 10**400], ids=["huge", "beyond floats"])
+def test_absurd_sampling_is_refused_by_the_flag_to_lower(name, setting, count):
+    with pytest.raises(InputError, match=f"Lower --{setting}"):
+        check(name, **{setting: count})
+
+
+@pytest.mark.parametrize("name", MODEL_NAMES)
+def test_every_model_takes_the_largest_bank_window_and_refuses_absurd_panels(name):
+    check(name, units=9000, periods=40, regressors=3, horizon=8, chains=4)
+    for size, advice in [
+        ({"regressors": 500}, "fewer regressors"),
+        ({"horizon": 4000, "units": 3}, "--holdout"),
+        ({"horizon": 900, "units": 20_000}, "--holdout"),
+        ({"units": 2_000_000}, "fewer units"),
+        ({"units": 2000, "periods": 30_000}, "fewer periods"),
+    ]:
+        with pytest.raises(InputError, match=advice):
+            check(name, **size)
+
+
+@pytest.mark.parametrize("option", [("tobit", "components"), ("hierarchical-ar", "order")])
+def test_an_absurd_option_is_refused(option):
+    with pytest.raises(InputError, match=r"GB of memory"):
+        check(option[0], options={option[1]: 10**7})
+
+
+@pytest.mark.parametrize("periods", [4, 6, 10, 12, 20, 100, 1000])
+def test_the_default_tobit_takes_600_000_rows_of_any_shape(periods):
+    units = 600_000 // periods
+    check("tobit", units=units, periods=periods - 2)
+    with pytest.raises(InputError, match="fewer"):
+        check("tobit", units=100 * units, periods=periods - 2)
+
+
+def test_both_limits_can_be_raised(monkeypatch):
+    for variable in (MEMORY_VARIABLE, HOURS_VARIABLE):
+        with pytest.raises(InputError, match=variable):
+            check("tobit", draws=10**9)
+        monkeypatch.setenv(variable, "inf")
+    check("tobit", draws=10**9)
+
+
+def test_a_very_large_panel_keeps_fewer_draws_of_each_unit(monkeypatch):
+    monkeypatch.setattr(sampler, "_MOST_UNIT_VALUES", 20 * 250)
+    model = make_model("tobit", Sampling(draws=400, burn=0))
+    fit = model.fit(toy_sample(20).panel, np.random.default_rng(0))
+    assert (fit.posterior.sds.shape, fit.parameters["rho"].shape) == ((250, 20), (1, 400))
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_estimate_is_near_the_memory_that_more_units_take(name):
+    model = make_model(name, Sampling(draws=500, burn=20))
+
+    def peak_and_estimate(units):
+        sample = toy_sample(units)
+        job = Job(Recipe(name, model, 0, 0.9, ()), "toy", "0", units, "0", "0", False)
+        tracemalloc.start()
+        try:
+            assert job.run(pack(sample), "here").row["status"] != "failed"
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        return np.array([peak, estimate_bytes(model, FitSize.of(model, sample.panel))])
+
+    model.fit(toy_sample(30).panel, np.random.default_rng(0)).predictive().tabulate()  # compiles
+    peak, estimate = peak_and_estimate(2000) - peak_and_estimate(1000)
+    assert estimate / 4 < peak < 1.25 * estimate
+
+
+@pytest.mark.parametrize("command", ["fit", "demo"])
+def test_a_refusal_exits_with_2_and_writes_nothing(command, tmp_path, capsys):
+    rows = {"unit": np.repeat([1, 2], 6), "period": np.tile(range(6), 2), "y": np.arange(12) % 5}
+    pl.DataFrame(rows).write_csv(tmp_path / "panel.csv")
+    file = [str(tmp_path / "panel.csv")] * (command == "fit")
+    assert main([command, *file, "--out", str(tmp_path / "run"), "--draws", "1000000000"]) == 2
+    assert "with 1,000,000,000 draws would need about" in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
