@@ -1,11 +1,15 @@
-"""On simulated panels: whether y's unit and level matter, and whether counts are scored fairly."""
+"""On simulated panels: whether y's unit and level matter, counts' scores, and reading time."""
 
 import argparse
+import tempfile
+import time
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 from scipy import stats
 
-from ffiec_tobit import InputError, Panel, Sampling, make_model
+from ffiec_tobit import InputError, Panel, Sampling, make_model, user_sample
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.steps import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table
@@ -76,14 +80,44 @@ def counts(names, sampling):
         print(f"| `{name}` | {' | '.join(cells)} |")
 
 
+def reading(names, sampling):
+    rng, units = np.random.default_rng(0), 50_000
+    unit, period = np.indices((units, PERIODS)).reshape(2, -1)
+    frame = pl.DataFrame(
+        {
+            "unit": [f"shop {each}" for each in unit],
+            "period": [f"{2010 + each // 4}Q{each % 4 + 1}" for each in period],
+            "y": autoregression(rng, units).clip(0).ravel(),
+            "price": rng.normal(size=len(unit)),
+        }
+    )
+    writers = {
+        "panel.csv": frame.write_csv,
+        "commas.csv": lambda path: frame.write_csv(path, separator=";", decimal_comma=True),
+        "panel.parquet": frame.write_parquet,
+        "panel.dta": lambda path: frame.to_pandas().to_stata(path, write_index=False),
+        "panel.xlsx": frame.write_excel,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, write in writers.items():
+            write(Path(folder, name))
+            began = time.perf_counter()
+            sample = user_sample(Path(folder, name), x=["price"])
+            print(f"{name}: {len(frame):,} rows in {time.perf_counter() - began:.1f} s", flush=True)
+    for name in names:
+        began = time.perf_counter()
+        make_model(name, sampling).fit(sample.panel, rng)
+        print(f"{name}: fitted in {time.perf_counter() - began:.0f} s")
+
+
 def main():
+    studies = {study.__name__: study for study in (invariance, counts, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["invariance", "counts"])
+    parser.add_argument("study", choices=studies)
     parser.add_argument("models", nargs="*", default=MODEL_NAMES)
     parser.add_argument("--draws", type=int, default=Sampling().draws)
     arguments = parser.parse_args()
-    study = invariance if arguments.study == "invariance" else counts
-    study(arguments.models, Sampling(draws=arguments.draws))
+    studies[arguments.study](arguments.models, Sampling(draws=arguments.draws))
 
 
 if __name__ == "__main__":

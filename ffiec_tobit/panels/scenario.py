@@ -15,6 +15,7 @@ from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import only_file
+from ffiec_tobit.tables.numbers import parse
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import frame_table, read_table
 
@@ -129,6 +130,8 @@ def _choose_columns(table: RawTable, regressors: Sequence[str]) -> dict[str, str
     for column in map(fold, table.columns):
         if column in ("quarter", "state"):
             continue
+        if column not in meanings and not _may_matter(table, column):
+            continue
         if column not in meanings:
             raise InputError(
                 f"{table.label} has a column {column!r}, which is no regressor of this forecast. "
@@ -141,7 +144,14 @@ def _choose_columns(table: RawTable, regressors: Sequence[str]) -> dict[str, str
             )
     if not columns:
         raise InputError(f"{table.label} has no path. Add a column; the choices are: {choice}.")
-    return columns
+    return {name: columns[name] for name in regressors if name in columns}
+
+
+def _may_matter(table: RawTable, column: str) -> bool:
+    """A column of remarks does no harm. One of places under another heading does."""
+    cells = table.text(column).drop_nulls()
+    is_places = len(cells) > 0 and all(fold(cell) in _PLACES for cell in cells)
+    return is_places or parse(cells, decimal=".").count() + parse(cells, decimal=",").count() > 0
 
 
 def _places(table: RawTable) -> pl.Series:

@@ -73,14 +73,17 @@ def _unit_ids(table: RawTable, name: str, notify: Notify) -> pl.Series:
     table.refuse(text.str.contains(r"^\d[.,]\d{1,5}E\+(1[1-9]|[2-9]\d)$"), name, problem)
     if len(sums := spellings.filter(spellings.str.contains(_SUMS))):
         notify(f"{sums[0]!r} counts as a unit. If it sums up the others, remove its rows.")
-    ids = text.str.normalize("NFC")
+    ids = text.str.normalize("NFC").str.replace_all("\N{NO-BREAK SPACE}", " ")
     _point_out_lookalikes(ids.unique().sort(), notify)
     return ids
 
 
 def _point_out_lookalikes(spellings: pl.Series, notify: Notify) -> None:
-    loosely = spellings.str.normalize("NFKC").str.to_lowercase().str.strip_chars(".'")
-    loosely = loosely.str.replace_all(r"[\s,]|\.0+$", "").str.replace(r"^(\D*)0+(\d)", "$1$2")
+    loosely = spellings.str.normalize("NFKC").str.to_lowercase().str.strip_chars(".")
+    loosely = loosely.str.replace_all(r"[\s,'\"\p{Pi}\p{Pf}]|\.0+$", "").str.replace_all(
+        r"\p{Pd}", "-"
+    )
+    loosely = loosely.str.replace(r"^(\D*)0+(\d)", "$1$2")
     if len(repeated := loosely.filter(loosely.is_duplicated())):
         first, second, *_ = spellings.filter(loosely == repeated[0])
         more = repeated.n_unique() - 1

@@ -183,7 +183,7 @@ def _summary(
     zeros = f"{n_zeros:,} zeros ({n_zeros / len(values):.0%})" if n_zeros else "no zeros"
     lines = [
         f"Read {table.cells.height:,} rows: {len(y):,} units over {periods.describe()}.",
-        f"{name} runs from {values.min():.4g} to {values.max():.4g}, with {zeros} and "
+        f"{name} runs from {values.min():.6g} to {values.max():.6g}, with {zeros} and "
         f"{f'{n_missing:,}' if n_missing else 'none'} missing.",
     ]
     if percents := [each for each in (name, *x_names) if table.is_percent(each)]:

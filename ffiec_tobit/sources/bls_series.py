@@ -61,9 +61,10 @@ def _names_a_series(file: SourceFile, header: Row) -> bool:
 def _id_above(file: SourceFile, header: Row) -> str | None:
     """A report of one series names it among the title rows."""
     for row in top_rows(file):
-        found = re.fullmatch(rf"{_ID.pattern}\s*(\w+)", " ".join(row.names).strip())
+        text = " ".join(row.names)
+        found = _ID.search(text) and re.search(r"\b[a-z]{2,}\d\w{5,}", text)
         if found and row.is_split_like(header) and row.line < header.line:
-            return found[1]
+            return found[0]
     return None
 
 

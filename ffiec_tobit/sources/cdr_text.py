@@ -200,8 +200,12 @@ def _integers(table: RawTable, name: str, repairs: Counter[str]) -> pl.Series:
     repairs["confidential amount read as missing"] += int(confidential.sum())
     table = table.with_column(name, table.text(name).set(confidential, None))
     table.refuse_dashes(name)
-    problem = "which a spreadsheet may have rounded. Download the file again"
-    table.refuse(table.text(name).str.contains(r"^-?\d[.,]\d{1,5}E\+"), name, problem)
+    # A program writes as many digits as the number needs, and a spreadsheet a fixed few.
+    written = table.text(name).str.extract_groups(r"[.,](\d+)[eE]\+?(\d{1,3})$").struct
+    n_digits, exponent = written["1"].str.len_chars(), written["2"].cast(pl.UInt32)
+    if n_digits.drop_nulls().n_unique() == 1:
+        problem = "which a spreadsheet may have rounded. Download the file again"
+        table.refuse(n_digits < exponent, name, problem)
     return table.integers(name, required=name == ID)
 
 

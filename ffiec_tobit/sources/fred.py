@@ -85,7 +85,9 @@ def _series_under(
     date = next(name for name in _DATE_COLUMNS if name in header.names)
     if id_column := _id_column(header):
         table = read_under(file, header, [date, id_column, "value"], optional=())
-        ids = table.text(id_column).str.to_uppercase().fill_null("")
+        ids = table.text(id_column, required=True).str.normalize("NFKC").str.to_uppercase()
+        is_mistyped = ids.str.replace_all(r"\W", "").is_in(list(known)) & ~ids.is_in(list(known))
+        table.refuse(is_mistyped, id_column, "which is not the id of a series. Correct it")
         for id_ in ids.unique(maintain_order=True):
             if _is_related(id_, known):
                 yield id_, table.filter(ids == id_).select([date, "value"]), "value"

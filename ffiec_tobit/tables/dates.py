@@ -57,9 +57,9 @@ def read_dates(column: DistinctCells) -> Dates:
     dates, guess = _in_one_order(column, [spellings.dates_by_order(cell) for cell in cells])
     days = np.array([(date - EPOCH).days for date in dates])
     _check_century(column, cells, dates)
-    if _are_local_midnights(clocks, dates):
-        days += [clock.hours >= 10 for clock in clocks]
-        guess = "times of day such as 23:00 were taken for local midnights written in UTC"
+    if (moves := _to_midnight(clocks, dates)).any():
+        days += moves
+        guess = f"times like {column.cells[moves.argmax()]} were taken for midnight in another zone"
     return Dates(column.by_row(days), guess)
 
 
@@ -126,11 +126,13 @@ def _check_century(
     column.refuse(short, f"whose century is in doubt. {_ADVICE}")
 
 
-def _are_local_midnights(clocks: Sequence[spellings.Clock], dates: Sequence[datetime.date]) -> bool:
-    """East of Greenwich, a day's first moment is on the day before in UTC."""
-    early = np.array([-clock.hours % 24 for clock in clocks])
-    if not early.any() or (early * 4 % 1).any() or np.ptp(early) > 1 or early.max() > 14:
-        return False
-    if early.max() <= 2:
-        return True
-    return all(clock.is_utc for clock in clocks) and all(map(spellings.is_month_end, dates))
+def _to_midnight(clocks: Sequence[spellings.Clock], dates: Sequence[datetime.date]) -> Ints:
+    """The days to add where a day's first moment was written in a zone further west."""
+    hours = np.array([clock.hours for clock in clocks])
+    in_utc = hours - [clock.offset or 0 for clock in clocks]
+    early = -in_utc % 24
+    ends_months = all(map(spellings.is_month_end, dates)) and clocks[0].offset == 0
+    is_regular = not (early * 4 % 1).any() and np.ptp(early) <= 1  # but for summer time
+    if hours.any() and is_regular and early.max() <= (14 if ends_months else 2):
+        return ((in_utc + early) // 24).astype(np.int64)
+    return np.zeros(len(clocks), dtype=np.int64)

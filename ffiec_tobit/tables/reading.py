@@ -150,6 +150,9 @@ def read_rows(
     if content is None:
         data = file.read_utf8()
         rows.check_text_fits(file.label, data, len(columns))
+        is_plain = is_header and widths is None
+        if is_plain and (table := rows.read_regular(file.label, data, first, columns)):
+            return table
         numbered = rows.split_text(file.label, data, first)
     else:
         sheet = Sheet(_as_grid(content)) if isinstance(content, TypedFile) else content[first.sheet]

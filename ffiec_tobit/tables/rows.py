@@ -21,7 +21,7 @@ from ffiec_tobit.tables.cells import RawTable, fold
 
 PADDING = " \t\r\n\x00\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 _NOTE = re.compile(r"[^\W\d].*\s\S|^```|^#")
-_BATCH_ROWS = 20_000
+_BATCH_CELLS = 200_000
 _BYTES_A_CELL = 60  # with the copies that converting it makes
 
 NumberedRow = tuple[int, Sequence[str]]
@@ -54,8 +54,8 @@ def collect_rows(
     widths: Container[int] | None,
 ) -> RawTable:
     """The named positions of `rows`, which begin with `first`."""
-    rows = _data_rows(rows, first if is_header else None)
-    opening = list(islice(rows, _BATCH_ROWS))
+    batches = _batches(_data_rows(rows, first if is_header else None))
+    opening = next(batches, [])
     if not opening:
         raise InputError(f"{label} has a header but no rows. Export or download it again.")
     if widths is None and is_header and _has_row_names(opening, first):
@@ -67,7 +67,7 @@ def collect_rows(
         widths = [len(cells) if ends_empty else len(first.cells)]
     pick, padding = itemgetter(*columns.values(), 0), [""] * (max(columns.values()) + 1)
     frames, numbers = [], []
-    for batch in chain([opening], iter(lambda: list(islice(rows, _BATCH_ROWS)), [])):
+    for batch in chain([opening], batches):
         for line, cells in batch:
             if len(cells) not in widths:
                 raise InputError(
@@ -85,6 +85,32 @@ def check_text_fits(label: str, data: bytes, n_columns: int) -> None:
     n_lines = max(data.count(b"\n"), data.count(b"\r"))
     n_bytes = 2 * len(data) + n_lines * (n_columns + 1) * _BYTES_A_CELL
     check_memory(n_bytes, f"{label}, with {n_lines:,} lines,", "Keep fewer rows.")
+
+
+def read_regular(
+    label: str, data: bytes, header: Row, columns: Mapping[str, int]
+) -> RawTable | None:
+    """What `collect_rows` would give, far faster, if every line under the header is a plain row."""
+    separator, width = header.separator or ",", len(header.cells)
+    if b'"' in data or b"\0" in data or data.count(b"\r") != data.count(b"\r\n") or width < 2:
+        return None
+    lines = pl.read_lines(data).to_series()[header.line :]
+    if lines.is_empty() or (lines.str.count_matches(separator, literal=True) != width - 1).any():
+        return None
+    places = sorted({0, 1, *columns.values()})
+    cells = pl.read_csv(
+        data,
+        separator=separator,
+        skip_lines=header.line,
+        has_header=False,
+        infer_schema=False,
+        columns=places,
+    )
+    cells = trimmed(cells.rename(dict(zip(cells.columns, map(str, places), strict=True))))
+    if cells["0"].has_nulls() or cells["1"].has_nulls() or (cells["0"] == header.cells[0]).any():
+        return None
+    named = pl.DataFrame({name: cells[str(at)] for name, at in columns.items()})
+    return RawTable(label, named, pl.int_range(len(lines), eager=True) + header.line + 1, separator)
 
 
 def split_text(label: str, data: bytes, first: Row) -> Iterator[NumberedRow]:
@@ -109,6 +135,17 @@ def trim(cells: Iterable[str], padding: str = PADDING) -> list[str]:
 
 def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.with_columns(pl.col(pl.String).str.strip_chars(PADDING).replace("", None))
+
+
+def _batches(rows: Iterator[NumberedRow]) -> Iterator[list[NumberedRow]]:
+    batch, n_cells = [], 0
+    for row in rows:
+        batch.append(row)
+        if (n_cells := n_cells + len(row[1])) >= _BATCH_CELLS:
+            yield batch
+            batch, n_cells = [], 0
+    if batch:
+        yield batch
 
 
 def _has_row_names(rows: Sequence[NumberedRow], header: Row) -> bool:

@@ -57,7 +57,7 @@ _CLOCK = re.compile(
     r"[ t:_](?P<hour>\d\d?):(?P<minute>\d\d)(?P<seconds>:\d\d([.,]\d+)?)? ?(?P<half>[ap]m)?"
     r" ?(?P<zone>z|[a-z]{3,4}|[+-]\d\d(:?\d\d)?)?$"
 )
-_UTC = ("z", "utc", "gmt", "+00", "+0000", "+00:00")
+_UTC = ("z", "utc", "gmt")
 
 YEAR_FIRST, MONTH_FIRST, DAY_FIRST = ORDERS = ("year", "month", "day")
 
@@ -72,7 +72,8 @@ class PartOfYear(NamedTuple):
 
 class Clock(NamedTuple):
     hours: float
-    is_utc: bool
+    offset: float | None = None
+    """Hours ahead of UTC, if the cell says."""
 
 
 def part_of_year(cell: str) -> PartOfYear | None:
@@ -103,13 +104,18 @@ def split_clock(cell: str) -> tuple[str, Clock]:
     cell = " ".join(cell.lower().split())
     match = _CLOCK.search(cell)
     if match is None:
-        return cell, Clock(0.0, is_utc=False)
+        return cell, Clock(0.0)
     hour = int(match["hour"])
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "pm")
     seconds = float((match["seconds"] or ":0")[1:].replace(",", "."))
     hours = hour + int(match["minute"]) / 60 + seconds / 3600
-    return cell[: match.start()].rstrip(" ,"), Clock(hours, match["zone"] in _UTC)
+    zone, offset = match["zone"] or "", None
+    if zone in _UTC:
+        offset = 0.0
+    elif zone.startswith(("+", "-")):
+        offset = int(zone[:3]) + int(zone[0] + (zone[3:].lstrip(":") or "0")) / 60
+    return cell[: match.start()].rstrip(" ,"), Clock(hours, offset)
 
 
 def dates_by_order(cell: str) -> dict[str, datetime.date]:

@@ -48,6 +48,7 @@ def cold_fit_folder(request, tmp_path_factory):
 def _fit(model, uncached):
     import numpy as np
     from numba.core import event
+    from threadpoolctl import threadpool_limits
 
     from ffiec_tobit import Panel, Sampling, make_model
     from ffiec_tobit.evaluation.tables import forecast_table
@@ -63,7 +64,9 @@ def _fit(model, uncached):
     load = _SourceCache.load_overload
     with pytest.MonkeyPatch.context() as patch, event.install_recorder("numba:compile") as record:
         patch.setattr(_SourceCache, "load_overload", load_unless_uncached)
-        fit = make_model(model, Sampling(draws=200, burn=200)).fit(panel, rng)
+        made = make_model(model, Sampling(draws=200, burn=200))
+        threadpool_limits(1)  # as on a worker: the linear algebra's sums follow its threads
+        fit = made.fit(panel, rng)
         tables = [forecast_table(fit.predictive(h), y[:, -1], rng, 0.9) for h in (1, 2)]
     compiled = {each.data["dispatcher"] for _, each in record.buffer}
     kernels = [each for each in compiled if isinstance(each._cache, _SourceCache)]

@@ -27,7 +27,7 @@ def read(tmp_path):
         "Quarter;UR;HPI | 2018Q4;4;200 | 2019Q1;5;180 | 2019Q2;5,5;180 | 2019Q3;9;1",
         "quarter,state,ur,hpi | 2019-06-30,,5.5,90 | 2019-03-31,us,5,90 | 2018-12-31,All,4,100",
         "quarter,ur,dlog_hpi | 20181231,4%, | 20190331,5%,-10.53605% | 20190630,5.5%,0",
-        "quarter,d_ur,dlog_hpi | Mar 2019,1,(0.1053605) | Jun 2019,0.5,0",
+        "quarter,d_ur,dlog_hpi,why | Mar 2019,1,(0.1053605),a bust | Jun 2019,0.5,0,",
     ],
 )
 def test_levels_and_changes_give_the_same_paths(text, read):
@@ -60,6 +60,7 @@ def test_a_states_path_replaces_the_national_one_and_enters_with_a_lag(read):
         ("quarter,d_ur | 2019Q1,1 | 2019Q1,2", "line 3.*an earlier row"),
         ("quarter,d_ur | 2019Q1,1 | soon,2", "line 3.*not a quarter"),
         ("quarter,jobless | 2019Q1,1", "'jobless', which is no regressor"),
+        ("quarter,region,d_ur | 2019Q1,NV,1", "'region', which is no regressor"),
         ("quarter,income | 2019Q1,1", "'income', which is no regressor"),
         ("quarter,ur,d_ur | 2019Q1,1,1", "both ur and d_ur"),
         ("quarter,state | 2019Q1,NY", "no path"),
@@ -84,7 +85,7 @@ def test_a_scenario_says_what_it_read_and_doubts_fractions(read):
     scenario = read("quarter,d_ur,dlog_hpi | 2019Q1,1,-0.1053605 | 2019Q2,0.5,0")
     assert (
         scenario.describe()
-        == "The scenario changes ur by +1.50 points (US) and hpi by -10.0% (US)."
+        == "The scenario changes hpi by -10.0% (US) and ur by +1.50 points (US)."
     )
     assert scenario.doubts() == []
     assert "fractions" in read("quarter,d_ur | 2019Q1,0.017 | 2019Q2,0.012").doubts()[0]

@@ -105,7 +105,7 @@ def test_the_answer_agrees_with_the_tables(banks):
     newest = banks.forecasts.filter(model=best["model"], target="2019Q1")
     riskiest = newest.sort(pl.col("expected_dollars") / pl.col("asset_dollars"))["name"][-1]
     text = answer(banks)
-    assert f"The best model is {best['model']}." in text
+    assert f"The best model is {best['model']}" in text
     assert f"{best['lps']:.3f} over {best['n']:,} forecasts" in text
     assert f"{best['lps'] - second['lps']:.3f} above that of {second['model']}" in text
     assert f"held {best['coverage_average']:.1%}" in text

@@ -126,12 +126,17 @@ def rewrite_after_2018q1(files, other):
     for pattern in ("call/*0[69]302018.zip", "call/*12312018.zip", "fdic/ALL_2018.zip"):
         for file in other.glob(pattern):
             shutil.copy(file, files / file.relative_to(other))
-    later = re.compile(r",2018,[234],|\t2018\tM(0[4-9]|1)").search
-    for name in ("fhfa/hpi_at_state.csv", "bls/la.data.3.AllStatesS"):
-        ours, theirs = ((folder / name).read_text().splitlines() for folder in (files, other))
-        lines = [line for line in ours if not later(line)] + list(filter(later, theirs))
-        assert sorted(lines) != sorted(ours)
-        (files / name).write_text("\n".join(lines))
+    later, name = re.compile(r"\t2018\tM(0[4-9]|1)").search, "bls/la.data.3.AllStatesS"
+    ours, theirs = ((folder / name).read_text().splitlines() for folder in (files, other))
+    lines = [line for line in ours if not later(line)] + list(filter(later, theirs))
+    assert sorted(lines) != sorted(ours)
+    (files / name).write_text("\n".join(lines))
+    prices = files / "fhfa/hpi_at_state.csv"  # another world's would jump as no real index does
+    fallen, n = re.subn(
+        r"(,2018,[234],)([\d.]+)", lambda m: f"{m[1]}{0.9 * float(m[2]):.2f}", prices.read_text()
+    )
+    assert n
+    prices.write_text(fallen)
 
 
 @pytest.fixture(scope="module")

@@ -47,6 +47,7 @@ SPELLINGS_OF_QUARTERS = [
     lambda quarter: quarter.start_time.tz_localize("Europe/Berlin").tz_convert("UTC").isoformat(),
     lambda quarter: quarter.start_time.tz_localize("Asia/Tokyo").tz_convert("UTC").isoformat(),
     lambda quarter: quarter.start_time.tz_localize("US/Eastern").tz_convert("UTC").isoformat(),
+    lambda quarter: quarter.start_time.tz_localize("UTC").tz_convert("US/Eastern").isoformat(),
     lambda quarter: quarter.start_time.tz_localize("Asia/Tokyo").to_pydatetime(),
 ]
 
