@@ -10,7 +10,9 @@ import polars as pl
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.panels.user_panel import PanelLike, read_panel
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.runs.costs import FitSize
 from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.runs.limits import check_counts
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.settings import Controls, PanelSettings
 
@@ -37,6 +39,7 @@ def fit(panel: PanelLike, out: str | Path, **settings: Any) -> Run | pl.DataFram
         True
     """
     reading = PanelSettings.among(settings)
+    check_counts(FitSize(1, 1, len(reading.x or ()), reading.horizon or reading.holdout))
     doubts: list[str] = []
     sample = read_panel(panel, reading, doubts.append)
     for doubt in doubts:

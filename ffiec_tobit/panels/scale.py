@@ -12,10 +12,12 @@ from ffiec_tobit.progress import Notify
 
 def with_scale(panel: Panel, scale: float | None, notify: Notify | None = None) -> Panel:
     """The panel with its centre and steps, and the scale that the user gave or else its spread."""
-    spread = typical_spread(panel.y, censored=panel.censored)
+    # Nothing here depends on order, and a staggered panel is nearly all gaps.
+    y = np.sort(panel.y, axis=1)[:, : np.isfinite(panel.y).sum(axis=1).max()]
+    spread = typical_spread(y, censored=panel.censored)
     # Where an outcome is censored, zero means something, and stays the origin.
-    centre = 0.0 if panel.censored and (panel.y == 0).any() else float(np.nanmedian(panel.y))
-    steps = find_steps(panel.y, spread)
+    centre = 0.0 if panel.censored and (y == 0).any() else float(np.nanmedian(y))
+    steps = find_steps(y, spread)
     if steps is not None and notify is not None:
         if np.ptp(steps) > 0:
             kind = "multiples of a step of each unit's own, like counts per head"

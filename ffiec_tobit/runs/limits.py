@@ -28,11 +28,7 @@ _ADVICE = {
 
 def check_size(name: str, model: Model, size: FitSize) -> None:
     """Raise `InputError` with the count that is most to blame, unless the fit is within limits."""
-    for count, most in (("regressors", MOST_REGRESSORS), ("horizon", MOST_HORIZON)):
-        if getattr(size, count) > most:
-            raise InputError(
-                f"A fit {_with(count, size)} is too large: the limit is {most:,}. {_ADVICE[count]}"
-            )
+    check_counts(size)
     memory = partial(estimate_bytes, model)
     check_memory(memory(size), *_blame(name, size, memory))
     seconds = partial(estimate_seconds, name, model)
@@ -42,6 +38,15 @@ def check_size(name: str, model: Model, size: FitSize) -> None:
             f"{what} would take about {hours:,.3g} hours, and the limit is {limit:g}. {advice} "
             f"If you mean to wait, raise the limit with {HOURS_VARIABLE}."
         )
+
+
+def check_counts(size: FitSize) -> None:
+    """The limits that hold for every model."""
+    for count, most in (("regressors", MOST_REGRESSORS), ("horizon", MOST_HORIZON)):
+        if getattr(size, count) > most:
+            raise InputError(
+                f"A fit {_with(count, size)} is too large: the limit is {most:,}. {_ADVICE[count]}"
+            )
 
 
 def _blame(name: str, size: FitSize, cost: Callable[[FitSize], float]) -> tuple[str, str]:
