@@ -12,6 +12,18 @@ sources:
     url: https://www.chicagofed.org/-/media/others/banking/financial-institution-reports/commercial-bank-data/call{yymm}-zip.zip
     layout: One SAS transport file a quarter
     cadence: closed
+  financials:
+    title: Quarterly financials of every insured bank and thrift, FDIC
+    url: https://api.fdic.gov/banks/financials
+    page: https://banks.data.fdic.gov/bankfind-suite/financialreporting
+    layout: One row a bank and quarter, with the fields that `financials` lists below
+    cadence: quarterly
+  nic:
+    title: Mergers and other transformations, FFIEC National Information Center
+    url: https://www.ffiec.gov/npw/FinancialReport/ReturnTransformationZipFileCSV
+    page: https://www.ffiec.gov/npw/FinancialReport/DataDownload
+    layout: One row an event, with its predecessor and successor
+    cadence: monthly
   fhfa:
     title: All-transactions house price index by state, FHFA
     url: https://www.fhfa.gov/hpi/download/quarterly_datasets/hpi_at_state.csv
@@ -57,23 +69,27 @@ items:
   RIAD4093: {schedule: RI, about: Noninterest expense}
 
   RIAD5413: {schedule: RIBI, last: 2001Q4, about: Charge-offs on closed-end home loans}
+  RIAD5414: {schedule: RIBI, last: 2001Q4, about: Recoveries on closed-end home loans}
   RCON5401: {schedule: RCN, last: 2001Q4, about: Closed-end home loans 30-89 days past due}
   RCON5402: {schedule: RCN, last: 2001Q4, about: Closed-end home loans 90+ days past due}
   RCON5403: {schedule: RCN, last: 2001Q4, about: Closed-end home loans on nonaccrual}
 
   RIADC234: {schedule: RIBI, first: 2002Q1, about: Charge-offs on first liens}
+  RIADC217: {schedule: RIBI, first: 2002Q1, about: Recoveries on first liens}
   RCON5367: {schedule: RCCI, about: Outstanding first liens}
   RCONC236: {schedule: RCN, first: 2002Q1, about: First liens 30-89 days past due}
   RCONC237: {schedule: RCN, first: 2002Q1, about: First liens 90+ days past due}
   RCONC229: {schedule: RCN, first: 2002Q1, about: First liens on nonaccrual}
 
   RIADC235: {schedule: RIBI, first: 2002Q1, about: Charge-offs on junior liens}
+  RIADC218: {schedule: RIBI, first: 2002Q1, about: Recoveries on junior liens}
   RCON5368: {schedule: RCCI, about: Outstanding junior liens}
   RCONC238: {schedule: RCN, first: 2002Q1, about: Junior liens 30-89 days past due}
   RCONC239: {schedule: RCN, first: 2002Q1, about: Junior liens 90+ days past due}
   RCONC230: {schedule: RCN, first: 2002Q1, about: Junior liens on nonaccrual}
 
   RIADB514: {schedule: RIBI, about: Charge-offs on credit cards}
+  RIADB515: {schedule: RIBI, about: Recoveries on credit cards}
   RCONB561: {schedule: RCK, about: Average credit cards}
   RCONB575: {schedule: RCN, about: Credit cards 30-89 days past due}
   RCONB576: {schedule: RCN, about: Credit cards 90+ days past due}
@@ -83,6 +99,7 @@ items:
   RCFDB577: {schedule: RCN, about: Consolidated credit cards on nonaccrual}
 
   RIADB516: {schedule: RIBI, last: 2010Q4, about: Charge-offs on consumer loans}
+  RIADB517: {schedule: RIBI, last: 2010Q4, about: Recoveries on consumer loans}
   RCONB562: {schedule: RCK, about: Average consumer loans}
   RCONB578: {schedule: RCN, last: 2010Q4, about: Consumer loans 30-89 days past due}
   RCONB579: {schedule: RCN, last: 2010Q4, about: Consumer loans 90+ days past due}
@@ -92,6 +109,7 @@ items:
   RCFDB580: {schedule: RCN, last: 2010Q4, about: Consolidated consumer loans on nonaccrual}
 
   RIADK129: {schedule: RIBI, first: 2011Q1, about: Charge-offs on car loans}
+  RIADK133: {schedule: RIBI, first: 2011Q1, about: Recoveries on car loans}
   RCONK213: {schedule: RCN, first: 2011Q1, about: Car loans 30-89 days past due}
   RCONK214: {schedule: RCN, first: 2011Q1, about: Car loans 90+ days past due}
   RCONK215: {schedule: RCN, first: 2011Q1, about: Car loans on nonaccrual}
@@ -100,6 +118,7 @@ items:
   RCFDK215: {schedule: RCN, first: 2011Q1, about: Consolidated car loans on nonaccrual}
 
   RIADK205: {schedule: RIBI, first: 2011Q1, about: Charge-offs on other consumer loans}
+  RIADK206: {schedule: RIBI, first: 2011Q1, about: Recoveries on other consumer loans}
   RCONK216: {schedule: RCN, first: 2011Q1, about: Other consumer loans 30-89 days past due}
   RCONK217: {schedule: RCN, first: 2011Q1, about: Other consumer loans 90+ days past due}
   RCONK218: {schedule: RCN, first: 2011Q1, about: Other consumer loans on nonaccrual}
@@ -108,63 +127,161 @@ items:
   RCFDK218: {schedule: RCN, first: 2011Q1, about: Consolidated other consumer loans on nonaccrual}
 
   RIAD4638: {schedule: RIBI, about: Charge-offs on business loans}
+  RIAD4608: {schedule: RIBI, about: Recoveries on business loans}
   RCON3387: {schedule: RCK, about: Average business loans}
   RCON1606: {schedule: RCN, about: Business loans 30-89 days past due}
   RCON1607: {schedule: RCN, about: Business loans 90+ days past due}
   RCON1608: {schedule: RCN, about: Business loans on nonaccrual}
 
   RIAD4645: {schedule: RIBI, about: Charge-offs on loans to US businesses}
+  RIAD4617: {schedule: RIBI, about: Recoveries on loans to US businesses}
   RCFD1251: {schedule: RCN, about: Consolidated loans to US businesses 30-89 days past due}
   RCFD1252: {schedule: RCN, about: Consolidated loans to US businesses 90+ days past due}
   RCFD1253: {schedule: RCN, about: Consolidated loans to US businesses on nonaccrual}
 
   RIAD3582: {schedule: RIBI, last: 2007Q4, about: Charge-offs on construction loans}
+  RIAD3583: {schedule: RIBI, last: 2007Q4, about: Recoveries on construction loans}
   RCON1415: {schedule: RCCI, last: 2007Q4, about: Outstanding construction loans}
   RCON2759: {schedule: RCN, last: 2007Q4, about: Construction loans 30-89 days past due}
   RCON2769: {schedule: RCN, last: 2007Q4, about: Construction loans 90+ days past due}
   RCON3492: {schedule: RCN, last: 2007Q4, about: Construction loans on nonaccrual}
 
   RIADC891: {schedule: RIBI, first: 2007Q1, about: Charge-offs on home construction loans}
+  RIADC892: {schedule: RIBI, first: 2007Q1, about: Recoveries on home construction loans}
   RCONF158: {schedule: RCCI, first: 2007Q1, about: Outstanding home construction loans}
   RCONF172: {schedule: RCN, first: 2007Q1, about: Home construction loans 30-89 days past due}
   RCONF174: {schedule: RCN, first: 2007Q1, about: Home construction loans 90+ days past due}
   RCONF176: {schedule: RCN, first: 2007Q1, about: Home construction loans on nonaccrual}
 
   RIADC893: {schedule: RIBI, first: 2007Q1, about: Charge-offs on other construction loans}
+  RIADC894: {schedule: RIBI, first: 2007Q1, about: Recoveries on other construction loans}
   RCONF159: {schedule: RCCI, first: 2007Q1, about: Outstanding other construction loans}
   RCONF173: {schedule: RCN, first: 2007Q1, about: Other construction loans 30-89 days past due}
   RCONF175: {schedule: RCN, first: 2007Q1, about: Other construction loans 90+ days past due}
   RCONF177: {schedule: RCN, first: 2007Q1, about: Other construction loans on nonaccrual}
 
   RIAD3590: {schedule: RIBI, last: 2007Q4, about: Charge-offs on commercial property loans}
+  RIAD3591: {schedule: RIBI, last: 2007Q4, about: Recoveries on commercial property loans}
   RCON1480: {schedule: RCCI, last: 2007Q4, about: Outstanding commercial property loans}
   RCON3502: {schedule: RCN, last: 2007Q4, about: Commercial property loans 30-89 days past due}
   RCON3503: {schedule: RCN, last: 2007Q4, about: Commercial property loans 90+ days past due}
   RCON3504: {schedule: RCN, last: 2007Q4, about: Commercial property loans on nonaccrual}
 
   RIADC895: {schedule: RIBI, first: 2007Q1, about: Charge-offs on owner-occupied property loans}
+  RIADC896: {schedule: RIBI, first: 2007Q1, about: Recoveries on owner-occupied property loans}
   RCONF160: {schedule: RCCI, first: 2007Q1, about: Outstanding owner-occupied property loans}
   RCONF178: {schedule: RCN, first: 2007Q1, about: Owner-occupied property loans 30-89 days past due}
   RCONF180: {schedule: RCN, first: 2007Q1, about: Owner-occupied property loans 90+ days past due}
   RCONF182: {schedule: RCN, first: 2007Q1, about: Owner-occupied property loans on nonaccrual}
 
   RIADC897: {schedule: RIBI, first: 2007Q1, about: Charge-offs on other property loans}
+  RIADC898: {schedule: RIBI, first: 2007Q1, about: Recoveries on other property loans}
   RCONF161: {schedule: RCCI, first: 2007Q1, about: Outstanding other property loans}
   RCONF179: {schedule: RCN, first: 2007Q1, about: Other property loans 30-89 days past due}
   RCONF181: {schedule: RCN, first: 2007Q1, about: Other property loans 90+ days past due}
   RCONF183: {schedule: RCN, first: 2007Q1, about: Other property loans on nonaccrual}
 
   RIAD3588: {schedule: RIBI, about: Charge-offs on multifamily loans}
+  RIAD3589: {schedule: RIBI, about: Recoveries on multifamily loans}
   RCON1460: {schedule: RCCI, about: Outstanding multifamily loans}
   RCON3499: {schedule: RCN, about: Multifamily loans 30-89 days past due}
   RCON3500: {schedule: RCN, about: Multifamily loans 90+ days past due}
   RCON3501: {schedule: RCN, about: Multifamily loans on nonaccrual}
 
   RIAD5411: {schedule: RIBI, about: Charge-offs on home equity lines}
+  RIAD5412: {schedule: RIBI, about: Recoveries on home equity lines}
   RCON1797: {schedule: RCCI, about: Outstanding home equity lines}
   RCON5398: {schedule: RCN, about: Home equity lines 30-89 days past due}
   RCON5399: {schedule: RCN, about: Home equity lines 90+ days past due}
   RCON5400: {schedule: RCN, about: Home equity lines on nonaccrual}
+
+  RIAD3584: {schedule: RIBI, about: Charge-offs on farmland loans}
+  RIAD3585: {schedule: RIBI, about: Recoveries on farmland loans}
+  RCON1420: {schedule: RCCI, about: Outstanding farmland loans}
+  RCON3493: {schedule: RCN, about: Farmland loans 30-89 days past due}
+  RCON3494: {schedule: RCN, about: Farmland loans 90+ days past due}
+  RCON3495: {schedule: RCN, about: Farmland loans on nonaccrual}
+
+  RIAD4655: {schedule: RIBI, about: Charge-offs on farm production loans}
+  RIAD4665: {schedule: RIBI, about: Recoveries on farm production loans}
+  RCON1590: {schedule: RCCI, about: Outstanding farm production loans}
+  RCON1594: {schedule: RCN, about: Farm production loans 30-89 days past due}
+  RCON1597: {schedule: RCN, about: Farm production loans 90+ days past due}
+  RCON1583: {schedule: RCN, about: Farm production loans on nonaccrual}
+  RCFD1594: {schedule: RCN, about: Consolidated farm production loans 30-89 days past due}
+  RCFD1597: {schedule: RCN, about: Consolidated farm production loans 90+ days past due}
+  RCFD1583: {schedule: RCN, about: Consolidated farm production loans on nonaccrual}
+
+  RIAD4635: {schedule: RIBI, about: Charge-offs on all loans}
+  RIAD4605: {schedule: RIBI, about: Recoveries on all loans}
+  RCON2122: {schedule: RCCI, about: Domestic total loans}
+  RCFD2122: {schedule: RCCI, about: Consolidated total loans}
+  RCON2150: {schedule: RC, about: Domestic foreclosed property}
+  RCFD2150: {schedule: RC, about: Consolidated foreclosed property}
+  RIAD9106: {schedule: RI, about: "The date of an acquisition that restarted the year, or 0"}
+  RCON1766: {schedule: RCCI, about: Outstanding business loans}
+  RCFD1763: {schedule: RCCI, about: Consolidated loans to US businesses}
+  RCFD1764: {schedule: RCCI, about: Consolidated loans to foreign businesses}
+  RCONB538: {schedule: RCCI, about: Outstanding credit cards}
+  RCONB539: {schedule: RCCI, about: Outstanding other revolving consumer credit}
+  RCON2011: {schedule: RCCI, last: 2010Q4, about: Outstanding other consumer loans}
+  RCONK137: {schedule: RCCI, first: 2011Q1, about: Outstanding car loans}
+  RCONK207: {schedule: RCCI, first: 2011Q1, about: Outstanding consumer loans of other kinds}
+  RCON1406: {schedule: RCN, first: 2017Q1, about: All loans 30-89 days past due}
+  RCON1407: {schedule: RCN, first: 2017Q1, about: All loans 90+ days past due}
+  RCON1403: {schedule: RCN, first: 2017Q1, about: All loans on nonaccrual}
+  RCFD1406: {schedule: RCN, first: 2017Q1, about: All consolidated loans 30-89 days past due}
+  RCFD1407: {schedule: RCN, first: 2017Q1, about: All consolidated loans 90+ days past due}
+  RCFD1403: {schedule: RCN, first: 2017Q1, about: All consolidated loans on nonaccrual}
+
+  # Before 2017 these stand in for the totals of late loans, with those of the categories.
+  RCONB834: {schedule: RCN, last: 2016Q4, about: Loans to banks 30-89 days past due}
+  RCONB835: {schedule: RCN, last: 2016Q4, about: Loans to banks 90+ days past due}
+  RCONB836: {schedule: RCN, last: 2016Q4, about: Loans to banks on nonaccrual}
+  RCON5389: {schedule: RCN, last: 2016Q4, about: Loans to foreign governments 30-89 days past due}
+  RCON5390: {schedule: RCN, last: 2016Q4, about: Loans to foreign governments 90+ days past due}
+  RCON5391: {schedule: RCN, last: 2016Q4, about: Loans to foreign governments on nonaccrual}
+  RCON5459: {schedule: RCN, last: 2016Q4, about: Other loans 30-89 days past due}
+  RCON5460: {schedule: RCN, last: 2016Q4, about: Other loans 90+ days past due}
+  RCON5461: {schedule: RCN, last: 2016Q4, about: Other loans on nonaccrual}
+  RCON1226: {schedule: RCN, last: 2016Q4, about: Leases 30-89 days past due}
+  RCON1227: {schedule: RCN, last: 2016Q4, about: Leases 90+ days past due}
+  RCON1228: {schedule: RCN, last: 2016Q4, about: Leases on nonaccrual}
+  RCFNB572: {schedule: RCN, last: 2016Q4, about: Property loans abroad 30-89 days past due}
+  RCFNB573: {schedule: RCN, last: 2016Q4, about: Property loans abroad 90+ days past due}
+  RCFNB574: {schedule: RCN, last: 2016Q4, about: Property loans abroad on nonaccrual}
+  RCFD5377: {schedule: RCN, last: 2016Q4, about: Loans to US banks 30-89 days past due}
+  RCFD5378: {schedule: RCN, last: 2016Q4, about: Loans to US banks 90+ days past due}
+  RCFD5379: {schedule: RCN, last: 2016Q4, about: Loans to US banks on nonaccrual}
+  RCFD5380: {schedule: RCN, last: 2016Q4, about: Loans to foreign banks 30-89 days past due}
+  RCFD5381: {schedule: RCN, last: 2016Q4, about: Loans to foreign banks 90+ days past due}
+  RCFD5382: {schedule: RCN, last: 2016Q4, about: Loans to foreign banks on nonaccrual}
+  RCFD1254: {schedule: RCN, last: 2016Q4, about: Loans to foreign businesses 30-89 days past due}
+  RCFD1255: {schedule: RCN, last: 2016Q4, about: Loans to foreign businesses 90+ days past due}
+  RCFD1256: {schedule: RCN, last: 2016Q4, about: Loans to foreign businesses on nonaccrual}
+  RCFD5389: {schedule: RCN, last: 2016Q4, about: Loans to foreign governments 30-89 days past due}
+  RCFD5390: {schedule: RCN, last: 2016Q4, about: Loans to foreign governments 90+ days past due}
+  RCFD5391: {schedule: RCN, last: 2016Q4, about: Loans to foreign governments on nonaccrual}
+  RCFD5459: {schedule: RCN, last: 2016Q4, about: Other loans 30-89 days past due}
+  RCFD5460: {schedule: RCN, last: 2016Q4, about: Other loans 90+ days past due}
+  RCFD5461: {schedule: RCN, last: 2016Q4, about: Other loans on nonaccrual}
+  RCFD1257: {schedule: RCN, last: 2006Q4, about: US leases 30-89 days past due}
+  RCFD1258: {schedule: RCN, last: 2006Q4, about: US leases 90+ days past due}
+  RCFD1259: {schedule: RCN, last: 2006Q4, about: US leases on nonaccrual}
+  RCFD1271: {schedule: RCN, last: 2006Q4, about: Foreign leases 30-89 days past due}
+  RCFD1272: {schedule: RCN, last: 2006Q4, about: Foreign leases 90+ days past due}
+  RCFD1791: {schedule: RCN, last: 2006Q4, about: Foreign leases on nonaccrual}
+  RCFDF166: {schedule: RCN, first: 2007Q1, last: 2016Q4, about: Consumer leases 30-89 days past due}
+  RCFDF167: {schedule: RCN, first: 2007Q1, last: 2016Q4, about: Consumer leases 90+ days past due}
+  RCFDF168: {schedule: RCN, first: 2007Q1, last: 2016Q4, about: Consumer leases on nonaccrual}
+  RCFDF169: {schedule: RCN, first: 2007Q1, last: 2016Q4, about: Other leases 30-89 days past due}
+  RCFDF170: {schedule: RCN, first: 2007Q1, last: 2016Q4, about: Other leases 90+ days past due}
+  RCFDF171: {schedule: RCN, first: 2007Q1, last: 2016Q4, about: Other leases on nonaccrual}
+
+# RIAD items that are balances, counts, dates or answers, and so are never taken by the quarter.
+not_year_to_date: [
+  RIAD3123, RIAD3210, RIAD3217, RIAD4150, RIAD4769, RIAD9106, RIADA530, RIADB508, RIADB522,
+  RIADC389, RIADC390, RIADC435, RIADC781, RIADJH88, RIADJH93, RIADJH94, RIADJH99]
 
 # An amount is a list of alternatives, and a bank's value is the first that it reported in full.
 # That one rule follows the code changes, prefers the totals in 2007, when totals and splits
@@ -184,6 +301,7 @@ categories:
   RRE:
     title: Residential real estate, without home equity lines
     charge_offs: [RIAD5413, RIADC234 + RIADC235]
+    recoveries: [RIAD5414, RIADC217 + RIADC218]
     loans: [RCON5367 + RCON5368]
     past_due_30: [RCON5401, RCONC236 + RCONC238]
     past_due_90: [RCON5402, RCONC237 + RCONC239]
@@ -191,6 +309,7 @@ categories:
   CC:
     title: Credit cards
     charge_offs: [RIADB514]
+    recoveries: [RIADB515]
     loans: [RCONB561]
     past_due_30: [RCONB575, RCFDB575]
     past_due_90: [RCONB576, RCFDB576]
@@ -198,6 +317,7 @@ categories:
   CON:
     title: Consumer loans, without credit cards
     charge_offs: [RIADB516, RIADK129 + RIADK205]
+    recoveries: [RIADB517, RIADK133 + RIADK206]
     loans: [RCONB562]
     past_due_30: [RCONB578, RCFDB578, RCONK213 + RCONK216, RCFDK213 + RCFDK216]
     past_due_90: [RCONB579, RCFDB579, RCONK214 + RCONK217, RCFDK214 + RCFDK217]
@@ -205,6 +325,7 @@ categories:
   CI:
     title: Commercial and industrial loans
     charge_offs: [RIAD4645 on form 031, RIAD4638]
+    recoveries: [RIAD4617 on form 031, RIAD4608]
     loans: [RCON3387]
     past_due_30: [RCFD1251 on form 031, RCON1606]
     past_due_90: [RCFD1252 on form 031, RCON1607]
@@ -212,6 +333,7 @@ categories:
   CLD:
     title: Construction and land development
     charge_offs: [RIAD3582, RIADC891 + RIADC893]
+    recoveries: [RIAD3583, RIADC892 + RIADC894]
     loans: [RCON1415, RCONF158 + RCONF159]
     past_due_30: [RCON2759, RCONF172 + RCONF173]
     past_due_90: [RCON2769, RCONF174 + RCONF175]
@@ -219,6 +341,7 @@ categories:
   CRE:
     title: Nonfarm nonresidential real estate
     charge_offs: [RIAD3590, RIADC895 + RIADC897]
+    recoveries: [RIAD3591, RIADC896 + RIADC898]
     loans: [RCON1480, RCONF160 + RCONF161]
     past_due_30: [RCON3502, RCONF178 + RCONF179]
     past_due_90: [RCON3503, RCONF180 + RCONF181]
@@ -226,6 +349,7 @@ categories:
   MF:
     title: Multifamily real estate
     charge_offs: [RIAD3588]
+    recoveries: [RIAD3589]
     loans: [RCON1460]
     past_due_30: [RCON3499]
     past_due_90: [RCON3500]
@@ -233,10 +357,105 @@ categories:
   HLC:
     title: Home equity lines of credit
     charge_offs: [RIAD5411]
+    recoveries: [RIAD5412]
     loans: [RCON1797]
     past_due_30: [RCON5398]
     past_due_90: [RCON5399]
     nonaccrual: [RCON5400]
+  FARM:
+    title: Loans secured by farmland
+    in_loan_fraction: false
+    charge_offs: [RIAD3584]
+    recoveries: [RIAD3585]
+    loans: [RCON1420]
+    past_due_30: [RCON3493]
+    past_due_90: [RCON3494]
+    nonaccrual: [RCON3495]
+  AG:
+    title: Farm production loans
+    in_loan_fraction: false
+    charge_offs: [RIAD4655]
+    recoveries: [RIAD4665]
+    loans: [RCON1590]
+    past_due_30: [RCON1594, RCFD1594]
+    past_due_90: [RCON1597, RCFD1597]
+    nonaccrual: [RCON1583, RCFD1583]
+
+# The category ALL. It has a table of its own, so that no sum over categories counts a loan twice.
+whole_book:
+  title: All loans and leases
+  charge_offs: [RIAD4635]
+  recoveries: [RIAD4605]
+  loans: [RCFD2122 on form 031, RCON2122]
+  past_due_30: [RCFD1406 on form 031, RCON1406]
+  past_due_90: [RCFD1407 on form 031, RCON1407]
+  nonaccrual: [RCFD1403 on form 031, RCON1403]
+  # Where a total of late loans is not reported, it is that of these categories and the rest.
+  late_loans_by_parts:
+    categories: [RRE, CC, CON, CI, CLD, CRE, MF, HLC]
+    past_due_30:
+      - RCON3493 + RCONB834 + RCON5389 + RCON5459 + RCON1226
+      - RCON3493 + RCFNB572 + RCFD5377 + RCFD5380 + RCFD1594 +
+        RCFD1254 + RCFD5389 + RCFD5459 + RCFDF166 + RCFDF169
+      - RCON3493 + RCFNB572 + RCFD5377 + RCFD5380 + RCFD1594 +
+        RCFD1254 + RCFD5389 + RCFD5459 + RCFD1257 + RCFD1271
+    past_due_90:
+      - RCON3494 + RCONB835 + RCON5390 + RCON5460 + RCON1227
+      - RCON3494 + RCFNB573 + RCFD5378 + RCFD5381 + RCFD1597 +
+        RCFD1255 + RCFD5390 + RCFD5460 + RCFDF167 + RCFDF170
+      - RCON3494 + RCFNB573 + RCFD5378 + RCFD5381 + RCFD1597 +
+        RCFD1255 + RCFD5390 + RCFD5460 + RCFD1258 + RCFD1272
+    nonaccrual:
+      - RCON3495 + RCONB836 + RCON5391 + RCON5461 + RCON1228
+      - RCON3495 + RCFNB574 + RCFD5379 + RCFD5382 + RCFD1583 +
+        RCFD1256 + RCFD5391 + RCFD5461 + RCFDF168 + RCFDF171
+      - RCON3495 + RCFNB574 + RCFD5379 + RCFD5382 + RCFD1583 +
+        RCFD1256 + RCFD5391 + RCFD5461 + RCFD1259 + RCFD1791
+  foreclosed: [RCFD2150 on form 031, RCON2150]
+  restart_date: [RIAD9106]
+  construction_loans: [RCON1415, RCONF158 + RCONF159]
+  commercial_property_loans: [RCON1480, RCONF160 + RCONF161]
+  multifamily_loans: [RCON1460]
+  home_loans: [RCON5367 + RCON5368 + RCON1797]
+  business_loans: [RCFD1763 + RCFD1764 on form 031, RCON1766]
+  consumer_loans: [RCONB538 + RCONB539 + RCON2011, RCONB538 + RCONB539 + RCONK137 + RCONK207]
+  card_loans: [RCONB538]
+  farm_loans: [RCON1420 + RCON1590]
+
+# For each column of the table `financials`, FDIC's fields. The first that is filled counts.
+financials:
+  unit: [RSSDID, FED_RSSD]
+  quarter: [REPDTE]
+  cert: [CERT]
+  name: [NAMEFULL, NAME]
+  city: [CITY]
+  state: [STALP]
+  assets: [ASSET]
+  equity: [EQ]
+  allowance: [LNATRES]
+  foreclosed: [ORE]
+  loans: [LNLSGR]
+  past_due_30: [P3LNLS, P3ASSET]
+  past_due_90: [P9LNLS, P9ASSET]
+  nonaccrual: [NALNLS]
+  noncurrent: [NCLNLS]
+  construction_loans: [LNRECONS]
+  commercial_property_loans: [LNRENRES]
+  multifamily_loans: [LNREMULT]
+  home_loans: [LNRERES]
+  business_loans: [LNCI]
+  consumer_loans: [LNCON]
+  card_loans: [LNCRCD]
+  farmland_loans: [LNREAG]
+  farm_production_loans: [LNAG]
+  charge_offs: [DRLNLSQ]
+  recoveries: [CRLNLSQ]
+  net_charge_offs: [NTLNLSQ]
+  charge_offs_to_date: [DRLNLS]
+  recoveries_to_date: [CRLNLS]
+  net_charge_offs_to_date: [NTLNLS]
+  interest_income_to_date: [INTINC]
+  net_income_to_date: [NETINC]
 
 # What a store holds in STORE/tables/<name>/. This section is ignored in a copy of the catalog.
 # `status` counts a period of a source's table as held where its `value` is filled. A table that
@@ -254,6 +473,68 @@ tables:
       name: {type: text, about: The bank's name}
       state: {type: text, about: Postal code of the head office's state}
       form: {type: text, about: "The form filed: 031, 041 or 051"}
+      city: {type: text, about: The head office's city}
+  item_dictionary:
+    about: With all items, the columns of the tables schedule_RC, schedule_RI and so on
+    partition: quarter
+    key: [code, schedule, quarter]
+    columns:
+      code: {type: text, about: Like RCON2170}
+      schedule: {type: text, about: Like RC}
+      quarter: {type: text, about: Like 2013Q1}
+      caption: {type: text, about: The agency's}
+      type: {type: text, about: "integer, real, percent, boolean or text"}
+      filled: {type: integer, about: How many banks have a value that is not confidential}
+  financials:
+    about: FDIC's figures for the whole bank, in $ thousands
+    partition: quarter
+    key: [unit, quarter]
+    value: unit
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      cert: {type: integer, about: FDIC certificate number}
+      name: {type: text, about: The bank's name}
+      city: {type: text, about: The head office's city}
+      state: {type: text, about: Postal code of the head office's state}
+      assets: {type: integer, about: Consolidated total assets}
+      loans: {type: integer, about: All loans and leases}
+      past_due_30: &past_due_30 {type: integer, about: Loans 30 to 89 days past due}
+      past_due_90: &past_due_90 {type: integer, about: Loans 90 or more days past due and accruing}
+      nonaccrual: &nonaccrual {type: integer, about: Loans on nonaccrual}
+      noncurrent: &noncurrent {type: integer, about: The last two together}
+      foreclosed: &foreclosed {type: integer, about: Other real estate owned}
+      allowance: &allowance {type: integer, about: The allowance for loan losses}
+      equity: &equity {type: integer, about: Equity capital}
+      construction_loans: &construction_loans {type: integer, about: Construction and land development}
+      commercial_property_loans: &commercial_property_loans {type: integer, about: Nonfarm nonresidential real estate}
+      multifamily_loans: &multifamily_loans {type: integer, about: Multifamily real estate}
+      home_loans: &home_loans {type: integer, about: "Residential real estate, with home equity lines"}
+      business_loans: &business_loans {type: integer, about: Commercial and industrial loans}
+      consumer_loans: &consumer_loans {type: integer, about: "Consumer loans, with credit cards"}
+      card_loans: &card_loans {type: integer, about: Credit cards}
+      farmland_loans: {type: integer, about: Loans secured by farmland}
+      farm_production_loans: {type: integer, about: Farm production loans}
+      charge_offs: {type: integer, about: In this quarter alone}
+      recoveries: {type: integer, about: In this quarter alone}
+      net_charge_offs: {type: integer, about: In this quarter alone}
+      charge_offs_to_date: {type: integer, about: Since 1 January}
+      recoveries_to_date: {type: integer, about: Since 1 January}
+      net_charge_offs_to_date: {type: integer, about: Since 1 January}
+      interest_income_to_date: {type: integer, about: Since 1 January}
+      net_income_to_date: {type: integer, about: Since 1 January}
+  transformations:
+    about: The National Information Center's mergers, failures, splits and sales
+    key: [year, month, day, predecessor, successor]
+    value: successor
+    lists_events: true
+    columns:
+      year: {type: integer, about: Calendar year}
+      month: {type: integer, about: 1 to 12}
+      day: {type: integer, about: 1 to 31}
+      predecessor: {type: integer, about: RSSD id}
+      successor: {type: integer, about: RSSD id}
+      kind: {type: integer, about: "1 and 9 merger, 5 split, 7 sale of assets, 50 failure"}
   rates:
     about: Charge-off rates
     partition: quarter
@@ -262,11 +543,56 @@ tables:
       unit: {type: integer, about: RSSD id}
       quarter: {type: text, about: Like 2013Q1}
       category: {type: text, about: Loan category}
-      rate: {type: real, about: "400 x charge_offs / previous_loans, or null unless status is valid"}
-      status: {type: text, about: "valid, missing, negative, no_loans (a loss on none) or above_400"}
-      charge_offs: {type: integer, about: "In this quarter alone, $ thousands"}
-      loans: {type: integer, about: "In this quarter, $ thousands"}
-      previous_loans: {type: integer, about: "In the quarter before, $ thousands"}
+      rate: &rate {type: real, about: "400 x charge_offs / previous_loans, or null unless status is valid"}
+      status: &status {type: text, about: "valid, missing, negative, no_loans (a loss on none), above_400, restated or restarted"}
+      charge_offs: &flow {type: integer, about: "In this quarter alone, $ thousands"}
+      loans: &loans {type: integer, about: "In this quarter, $ thousands"}
+      previous_loans: &previous {type: integer, about: "In the quarter before, $ thousands"}
+      net_rate: &net_rate {type: real, about: "The same of net_charge_offs, signed, or null unless net_status is valid"}
+      net_status: *status
+      recoveries: *flow
+      net_charge_offs: &net {type: integer, about: "charge_offs less recoveries, signed, $ thousands"}
+      merger: &merger {type: text, about: "restated, restarted, combined (on both banks' books), acquired, or null"}
+      absorbed_charge_offs: &taken_off {type: integer, about: "If combined: the other banks' earlier quarters, taken off the filed amount"}
+      absorbed_recoveries: *taken_off
+      absorbed_loans: &added {type: integer, about: "If combined: the other banks' part of previous_loans"}
+  whole_book:
+    about: The category ALL, and the bank's condition. Amounts are in $ thousands
+    partition: quarter
+    key: [unit, quarter]
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      source: {type: text, about: "call_report, or financials where the bank's loans come from FDIC"}
+      rate: *rate
+      status: *status
+      charge_offs: *flow
+      loans: *loans
+      previous_loans: *previous
+      net_rate: *net_rate
+      net_status: *status
+      recoveries: *flow
+      net_charge_offs: *net
+      merger: *merger
+      absorbed_charge_offs: *taken_off
+      absorbed_recoveries: *taken_off
+      absorbed_loans: *added
+      net_income: {type: integer, about: "In this quarter alone, or null where a merger broke the year"}
+      farm_loans: {type: integer, about: Farmland and farm production loans}
+      past_due_30: *past_due_30
+      past_due_90: *past_due_90
+      nonaccrual: *nonaccrual
+      noncurrent: *noncurrent
+      foreclosed: *foreclosed
+      allowance: *allowance
+      equity: *equity
+      construction_loans: *construction_loans
+      commercial_property_loans: *commercial_property_loans
+      multifamily_loans: *multifamily_loans
+      home_loans: *home_loans
+      business_loans: *business_loans
+      consumer_loans: *consumer_loans
+      card_loans: *card_loans
   delinquency:
     about: Past-due and nonaccrual loans at the end of the quarter
     partition: quarter
@@ -291,6 +617,7 @@ tables:
       market_source: {type: text, about: "Where state comes from: deposits or head_office"}
       assets: {type: integer, about: "Domestic total assets, or else consolidated, $ thousands"}
       domestic_assets: {type: integer, about: "Domestic total assets alone, $ thousands"}
+      city: {type: text, about: The head office's city}
   characteristics:
     about: The paper's eight bank characteristics. Flows are this quarter's, stocks the last one's
     partition: quarter
@@ -299,7 +626,7 @@ tables:
       unit: {type: integer, about: RSSD id}
       quarter: {type: text, about: Like 2013Q1}
       log_assets: {type: real, about: Log of assets in $ thousands}
-      loan_fraction: {type: by_category, about: Each category's share of the loans in all categories}
+      loan_fraction: {type: by_category, about: "Each category's loans over those of the paper's eight, which have in_loan_fraction"}
       capital_to_assets: {type: real, about: Equity over assets}
       loans_to_assets: {type: real, about: Total loans over assets}
       allowance_to_loans: {type: real, about: Loan loss allowance over total loans}

@@ -15,6 +15,9 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import LABEL_PATTERN, quarter_label
 from ffiec_tobit.shipped import shipped_path
 
+WHOLE_BOOK = "ALL"
+LATE_LOANS = ("past_due_30", "past_due_90", "nonaccrual")
+
 _SUM = re.compile(r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+on form (?P<form>\d{3}))?")
 
 QuarterText = Annotated[str, pydantic.Field(pattern=LABEL_PATTERN)]
@@ -42,8 +45,8 @@ class Item(_CatalogPart, frozen=True):
     last: QuarterText | None = None
     about: str = ""
 
-    def covers(self, quarter: int) -> bool:
-        label = quarter_label(quarter)
+    def covers(self, quarter: int | str) -> bool:
+        label = quarter if isinstance(quarter, str) else quarter_label(quarter)
         return self.first <= label <= (self.last or label)
 
 
@@ -82,11 +85,37 @@ class BankAmounts(_CatalogPart, frozen=True):
 
 class Category(_CatalogPart, frozen=True):
     title: str = ""
+    in_loan_fraction: bool = True
+    """Whether its loans count in the denominator of the characteristic `loan_fraction`."""
     charge_offs: Amount
+    recoveries: Amount = ()
     loans: Amount
     past_due_30: Amount = ()
     past_due_90: Amount = ()
     nonaccrual: Amount = ()
+
+
+class LateLoanParts(_CatalogPart, frozen=True):
+    """Categories, and the late loans outside them."""
+
+    categories: tuple[str, ...] = ()
+    past_due_30: Amount = ()
+    past_due_90: Amount = ()
+    nonaccrual: Amount = ()
+
+
+class WholeBook(Category, frozen=True):
+    late_loans_by_parts: LateLoanParts = LateLoanParts()
+    foreclosed: Amount = ()
+    restart_date: Amount = ()
+    construction_loans: Amount = ()
+    commercial_property_loans: Amount = ()
+    multifamily_loans: Amount = ()
+    home_loans: Amount = ()
+    business_loans: Amount = ()
+    consumer_loans: Amount = ()
+    card_loans: Amount = ()
+    farm_loans: Amount = ()
 
 
 class StoredColumn(_CatalogPart, frozen=True):
@@ -104,6 +133,8 @@ class StoredTable(_CatalogPart, frozen=True):
 
     By default, all must be.
     """
+    lists_events: bool = False
+    """Whether its rows are events, so that a period may have none and a release withdraw a few."""
     released_by_state: bool = False
     """Whether a file may hold one state alone, so that each state is a series of its own."""
 
@@ -111,35 +142,57 @@ class StoredTable(_CatalogPart, frozen=True):
 class Catalog(_CatalogPart, frozen=True):
     sources: dict[str, Source]
     items: dict[ItemCode, Item]
+    not_year_to_date: tuple[ItemCode, ...]
     bank: BankAmounts
     categories: Annotated[dict[CategoryName, Category], pydantic.Field(min_length=1)]
+    whole_book: WholeBook
+    financials: dict[str, tuple[str, ...]]
+    """FDIC's fields for each column of the table of that name."""
     tables: dict[str, StoredTable]
 
     @pydantic.model_validator(mode="after")
     def _check_codes(self) -> Self:
         for owner, amount in self.amounts():
-            for code in (code for total in amount for code in total.codes):
-                if code not in self.items:
-                    raise ValueError(f"{owner} uses {code}, which is not listed under items")
+            for code in sorted(codes_of(amount) - self.items.keys()):
+                raise ValueError(f"{owner} uses {code}, which is not listed under items")
+        for column in sorted(self.financials.keys() - self.tables["financials"].columns.keys()):
+            raise ValueError(f"financials has {column}, which is no column of that table")
         return self
 
     def amounts(self) -> Iterator[tuple[str, Amount]]:
         """Every amount with its name, such as `RRE.loans` or `bank.assets`."""
-        for owner, entry in [("bank", self.bank), *self.categories.items()]:
-            yield from ((f"{owner}.{name}", amount) for name, amount in entry if name != "title")
+        book = self.whole_book
+        entries = [("bank", self.bank), *self.categories.items(), ("whole_book", book)]
+        for owner, entry in [*entries, ("late_loans_by_parts", book.late_loans_by_parts)]:
+            for name, value in entry:
+                if isinstance(value, tuple) and name != "categories":
+                    yield f"{owner}.{name}", value
+
+    def is_whole_book(self, category: str) -> bool:
+        """A category of the user's own may have that name, and then keeps it."""
+        return category == WHOLE_BOOK and category not in self.categories
+
+    def category(self, name: str) -> Category:
+        return self.whole_book if self.is_whole_book(name) else self.categories[name]
 
     def items_in(self, quarter: int) -> dict[str, Item]:
-        return {code: item for code, item in self.items.items() if item.covers(quarter)}
+        label = quarter_label(quarter)
+        return {code: item for code, item in self.items.items() if item.covers(label)}
 
     def category_name(self, text: str) -> str:
         """The catalog's spelling of a loan category."""
-        for name in self.categories:
+        names = dict.fromkeys([*self.categories, WHOLE_BOOK])
+        for name in names:
             if name.casefold() == text.strip().casefold():
                 return name
         raise InputError(
-            f"{text!r} is not a loan category. Choose from {', '.join(self.categories)}, or add "
+            f"{text!r} is not a loan category. Choose from {', '.join(names)}, or add "
             "it to a copy of the catalog and ingest with --catalog."
         )
+
+
+def codes_of(*amounts: Amount) -> set[str]:
+    return {code for amount in amounts for total in amount for code in total.codes}
 
 
 def load_catalog(path: str | os.PathLike[str] | None = None) -> Catalog:
@@ -150,14 +203,35 @@ def load_catalog(path: str | os.PathLike[str] | None = None) -> Catalog:
 def catalog_from(sections: dict[str, Any], path: str | os.PathLike[str]) -> Catalog:
     """A user's catalog, from the sections found at `path`.
 
-    It takes the sections and sources that it lacks from the shipped catalog, so that it outlives
-    an upgrade. The stored tables are always the shipped ones.
+    So that it outlives an upgrade, it takes from the shipped catalog the sections, sources and
+    FDIC fields that it lacks, the recoveries of a category whose charge-offs it has left alone,
+    and the items that these use. The stored tables are always the shipped ones.
     """
     shipped = _shipped_catalog()
     merged = dict(shipped) | sections | {"tables": shipped.tables}
-    if isinstance(merged["sources"], dict):
-        merged["sources"] = shipped.sources | merged["sources"]
-    return _validate(merged, path)
+    for name in ("sources", "financials"):
+        if isinstance(merged[name], dict):
+            merged[name] = getattr(shipped, name) | merged[name]
+    items = merged["items"]
+    if not isinstance(items, dict):
+        return _validate(merged, path)
+    # With every shipped item at first, as only the parsed amounts show which are needed.
+    spare = {code: item for code, item in shipped.items.items() if code not in items}
+    catalog = _validate(merged | {"items": items | spare}, path)
+    categories = {name: _with_recoveries(name, own) for name, own in catalog.categories.items()}
+    needed = codes_of(*(category.recoveries for category in categories.values()))
+    if "whole_book" not in sections:
+        amounts = shipped.amounts()
+        needed |= codes_of(*(a for name, a in amounts if name.startswith(("whole_", "late_"))))
+    items = items | {code: item for code, item in spare.items() if code in needed}
+    return _validate(merged | {"items": items, "categories": categories}, path)
+
+
+def _with_recoveries(name: str, category: Category) -> Category:
+    shipped = _shipped_catalog().categories.get(name)
+    if category.recoveries or shipped is None or shipped.charge_offs != category.charge_offs:
+        return category
+    return category.model_copy(update={"recoveries": shipped.recoveries})
 
 
 @functools.cache

@@ -22,6 +22,7 @@ from ffiec_tobit.models.panel import check_horizon
 
 FIRST_QUARTER = "2001Q1"
 """The catalog's item codes hold from here on."""
+FIRST_FDIC_QUARTER = "1984Q1"
 EMAIL_VARIABLE, FDIC_KEY_VARIABLE = "FFIEC_TOBIT_EMAIL", "FFIEC_TOBIT_FDIC_KEY"
 
 _MOST_QUARTERS = 200
@@ -106,6 +107,13 @@ class WindowSettings(WindowLength):
     horizon: Annotated[int, _horizon(_MOST_QUARTERS, "quarters")] = 1
     """How many quarters to forecast."""
 
+    measure: Annotated[
+        str,
+        _must(lambda name: name in ("gross", "net"), "{!r} is not a measure. Choose gross or net."),
+        Flag(metavar="gross|net"),
+    ] = "gross"
+    """Charge-offs before recoveries, or after them. A quarter's net amount is floored at zero."""
+
     size_limit: Annotated[
         float,
         _must(
@@ -136,7 +144,7 @@ class SampleSettings(WindowSettings):
 
 class _Categories(SettingGroup):
     categories: Annotated[list[str] | None, _COMMAS, Flag("--category", "NAMES", list[str])] = None
-    """Loan categories, such as RRE,CC. By default all."""
+    """Loan categories, such as RRE,CC. By default each one. ALL is a bank's whole book."""
 
 
 class BacktestSettings(SampleSettings, _Categories):
@@ -282,11 +290,20 @@ class DownloadSettings(SettingGroup):
     """Only these sources, such as cdr,fhfa,bls. By default all but those that are fetched on
     request, like chicago_fed."""
 
-    since: Annotated[str, Flag(metavar="QUARTER")] = FIRST_QUARTER
-    """The first quarter of call reports to download."""
+    since: Annotated[str, Flag(metavar="QUARTER")] = FIRST_FDIC_QUARTER
+    """The first quarter to download. Call reports begin in 2001Q1, and FDIC's financials stand in
+    for the quarters that have none."""
 
     recheck: int = Field(4, ge=0)
     """How many of the newest quarters to download again, in case of amendments."""
+
+    recheck_old: Annotated[
+        list[str] | None, _COMMAS, Flag("--recheck-old", "QUARTERS", list[str])
+    ] = None
+    """Older quarters to download again, as 2013Q1, 2013Q1:2014Q4 or all. Banks amend for years."""
+
+    all_items: bool = False
+    """Keep every item of every schedule, and not just the catalog's. The store remembers it."""
 
     email: Annotated[
         str | None,

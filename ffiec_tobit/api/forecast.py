@@ -6,13 +6,13 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.api.backtest import admit, choose_categories, store_hashes
+from ffiec_tobit.api.backtest import admit
+from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.extrapolation import describe
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import read_scenario
-from ffiec_tobit.panels.windows import cut_window
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.results.reader import Run
@@ -20,7 +20,6 @@ from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.settings import Controls, ForecastSettings
-from ffiec_tobit.store.coverage import CALL_REPORTS, Coverage
 from ffiec_tobit.store.reader import StoreLike, open_store
 
 DEFAULT_MODEL = "hurdle"
@@ -54,28 +53,23 @@ def forecast(store: StoreLike, out: str | Path, **settings: Any) -> Run | pl.Dat
 def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> Grid:
     """The grid of `forecast`. `notify` is given each warning, which the run also records."""
     source = open_store(store)
-    categories = choose_categories(source, asked.categories)
-    coverage = Coverage(source, asked.regressors)
-    first = _choose_start(coverage, asked.origin, asked.periods)
+    books = LoanBooks(source, asked.categories, asked, "realtime", n_targets=0)
+    first = _choose_start(books, asked.origin, asked.periods)
     origin = first + asked.periods
-    samples = [
-        cut_window(source, category, quarter_label(first), asked, "realtime")
-        for category in categories
-    ]
+    admitted = [admit(books.cut(category, first), "realtime") for category in books.names]
     paths = None
     if asked.scenario is not None:
         paths = read_scenario(asked.scenario, origin, asked.horizon, asked.regressors)
-        samples = [paths.apply(sample) for sample in samples]
-    admitted = [admit(sample, "realtime") for sample in samples]
+        admitted = [paths.apply(each) if isinstance(each, Sample) else each for each in admitted]
 
-    doubts = (paths.doubts() if paths else []) + _extrapolations(admitted)
+    doubts = (paths.doubts() if paths else []) + _extrapolations(admitted) + books.warnings([first])
     if not asked.origin:
-        doubts += _staleness(coverage, first, asked.periods)
+        doubts += _staleness(books, first, asked.periods)
     for doubt in doubts:
         notify(doubt)
     chosen = {
         "store": str(source.path),
-        "categories": categories,
+        "categories": books.names,
         "origin": quarter_label(origin),
         "scenario": paths and paths.as_lists(),
         "warnings": doubts,
@@ -86,17 +80,17 @@ def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> 
         admitted,
         size=len(admitted),
         settings=chosen | asked.model_dump(exclude=set(chosen)),
-        inputs=store_hashes(source),
+        inputs=books.inputs(),
         extras=(Outlook(asked.threshold), RecentOutcomes()),
         default_models=(DEFAULT_MODEL,),
         heading=f"Forecasting from {chosen['origin']}. After it, local conditions {future}",
     )
 
 
-def _choose_start(coverage: Coverage, origin: str | None, periods: int) -> int:
-    newest = coverage.newest_start(periods, n_targets=0)
-    first = newest if origin is None else parse_quarter(origin) - periods
-    if first not in (starts := coverage.starts(periods, n_targets=0)):
+def _choose_start(books: LoanBooks, origin: str | None, periods: int) -> int:
+    starts = books.starts(of_each=True)
+    first = starts[-1] if origin is None else parse_quarter(origin) - periods
+    if first not in starts:
         raise InputError(
             f"The store cannot forecast from {origin}, which needs every source for that quarter "
             f"and the {periods + 1} before. Ingest them, or choose an origin in "
@@ -110,12 +104,16 @@ def _extrapolations(samples: Sequence[Sample | SkippedWindow]) -> list[str]:
     return [f"{category}: {warning}" for category, warning in found.items() if warning]
 
 
-def _staleness(coverage: Coverage, first: int, periods: int) -> list[str]:
-    newest = max(coverage.quarters[CALL_REPORTS])
+def _staleness(books: LoanBooks, first: int, periods: int) -> list[str]:
+    covered = [each for each in books.coverage.values() if first + periods in each.filed]
+    newest = max(max(each.filed) for each in covered)
     if newest == first + periods:
         return []
+    lacking = dict.fromkeys(
+        name for each in covered for name in each.limiting_sources(first, periods)
+    )
     return [
         f"The store has call reports for {quarter_label(newest)}, but the forecast is from "
         f"{quarter_label(first + periods)}: a later origin lacks "
-        f"{' and '.join(coverage.limiting_sources(first, periods))}. Refresh the store."
+        f"{' and '.join(lacking)}. Refresh the store."
     ]

@@ -125,7 +125,7 @@ def _grid(steps: Pipeline, notify: Notify) -> Grid:
         return monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed)
     grids = []
     if steps.backtest:
-        grids.append(backtest_grid(_store_path(steps), steps.backtest))
+        grids.append(backtest_grid(_store_path(steps), steps.backtest, notify))
     if steps.forecast:
         grids.append(forecast_grid(_store_path(steps), steps.forecast, notify))
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
@@ -150,7 +150,11 @@ def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
         command=backtest.command,
         samples=chain(backtest.samples, forecast.samples),
         size=backtest.size + forecast.size,
-        settings={**past, **ahead},
+        settings={
+            **past,
+            **ahead,
+            "warnings": list(dict.fromkeys(past["warnings"] + ahead["warnings"])),
+        },
     )
 
 

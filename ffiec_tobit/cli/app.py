@@ -39,7 +39,7 @@ def _saying_when_stopped(command: Callable[..., None]) -> Callable[..., None]:
     return stoppable
 
 
-_add_commands(fitting.demo, data.ingest, data.refresh, data.status, data.panel)
+_add_commands(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel)
 _add_commands(fitting.backtest, fitting.forecast, fitting.fit, fitting.run)
 _add_commands(results.report, results.compare, results.export)
 

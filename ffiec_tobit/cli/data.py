@@ -1,5 +1,6 @@
 """The commands that fill a store and look into it."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,14 +17,19 @@ CatalogFlag = Annotated[
 
 
 def ingest(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Agency files or folders.")],
     store: StoreFlag,
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="PATH...", help="Agency files or folders.")
+    ] = None,
     catalog: CatalogFlag = None,
     replace_series: Annotated[
         bool,
         Option(
             "--replace-series", help="Replace stored series, even by files that contradict them."
         ),
+    ] = False,
+    all_items: Annotated[
+        bool, Option("--all-items", help=DownloadSettings.model_fields["all_items"].description)
     ] = False,
 ) -> None:
     """Add agency files to a store, and rebuild what depends on them."""
@@ -32,7 +38,14 @@ def ingest(
     from ffiec_tobit.reports.status import print_ingest
 
     with progress("Ingest") as step:
-        report = ingest(paths, store, catalog=catalog, progress=step, replace_series=replace_series)
+        report = ingest(
+            paths or (),
+            store,
+            catalog=catalog,
+            progress=step,
+            replace_series=replace_series,
+            all_items=all_items,
+        )
     print_ingest(report)
 
 
@@ -72,6 +85,27 @@ def status(store: StoreFlag, *, json: JsonFlag = False, **settings: Any) -> None
         print_status(report)
 
 
+def items(
+    store: StoreFlag,
+    words: Annotated[
+        list[str] | None,
+        Argument(metavar="[TEXT]", help="Words of a code, a schedule or a caption."),
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Search the call report items that a store holds."""
+    from ffiec_tobit import Store
+    from ffiec_tobit.reports.console import json_rows, print_json
+    from ffiec_tobit.reports.status import print_items
+
+    opened = Store(store)
+    found = opened.dictionary(" ".join(words or ()))
+    if json:
+        print_json(json_rows(found))
+    else:
+        print_items(found, has_all_items=opened.manifest.all_items)
+
+
 @with_flags(SampleSettings)
 def panel(
     store: StoreFlag,
@@ -84,11 +118,11 @@ def panel(
 ) -> None:
     """Write one window's panel, and show how many banks each selection step left."""
     from ffiec_tobit import build_sample, panel_frame
-    from ffiec_tobit.reports.console import say
+    from ffiec_tobit.reports.console import note, say
     from ffiec_tobit.reports.status import print_selection
     from ffiec_tobit.reports.table_files import write_csv, write_parquet
 
-    sample = build_sample(store, category, start, **settings)
+    sample = build_sample(store, category, start, notify=partial(note, style="yellow"), **settings)
     frame = panel_frame(sample)
     (write_parquet if out.suffix.lower() == ".parquet" else write_csv)(frame, out)
     print_selection(sample)

@@ -6,49 +6,77 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.arrays import Floats
+from ffiec_tobit.catalog import LATE_LOANS
 from ffiec_tobit.panels.selection import WindowFilings
+from ffiec_tobit.store.rates import MEASURES, as_filed
 from ffiec_tobit.store.reader import Store
 
 
 class BankWindow:
-    """The banks that filed in any of `quarters`, in the order of their ids."""
+    """The banks that filed in any of `quarters`, in the order of their ids.
 
-    def __init__(self, store: Store, category: str, quarters: Sequence[str]) -> None:
+    Args:
+        ignore_mergers: Whether rates are taken as filed, as the paper took them.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        category: str,
+        quarters: Sequence[str],
+        measure: str = "gross",
+        *,
+        ignore_mergers: bool = False,
+    ) -> None:
         self._store, self._category, self._quarters = store, category, quarters
-        self._sizes = self._rows("banks", quarters, "assets", "domestic_assets")
-        self.units = self._sizes["unit"].unique().sort()
+        self._is_whole_book, self._as_filed = store.catalog.is_whole_book(category), ignore_mergers
+        rate, status = map(pl.col, MEASURES[measure])
+        self._rate = rate.clip(lower_bound=0)
+        invalid = ~status.is_in(["valid", "missing"])
+        self._rates = self._rows("rates", quarters, self._rate, "loans", invalid)
+        self.units = self._rates["unit"].unique().sort()
 
     def filings(self) -> WindowFilings:
-        invalid = ~pl.col("status").is_in(["valid", "missing"])
-        rows = self._rows("rates", self._quarters, "rate", "loans", invalid)
-        rates, loans, is_invalid = self._arrays(rows, len(self._quarters))
-        assets, domestic_assets = self._arrays(self._sizes, len(self._quarters))
+        n_quarters = len(self._quarters)
+        rates, loans, is_invalid = self._arrays(self._rates, n_quarters)
+        sizes = self._rows("banks", self._quarters, "assets", "domestic_assets")
+        assets, domestic_assets = self._arrays(sizes, n_quarters)
+        if self._is_whole_book:  # which includes the loans of foreign offices
+            domestic_assets = assets
         return WindowFilings(rates, is_invalid == 1, loans, assets, domestic_assets)
 
     def outcomes(self, quarters: Sequence[str]) -> Floats:
-        return self._arrays(self._rows("rates", quarters, "rate"), len(quarters))[0]
+        return self._arrays(self._rows("rates", quarters, self._rate), len(quarters))[0]
 
     def delinquency(self, quarters: Sequence[str]) -> dict[str, Floats]:
-        names = ("past_due_30", "past_due_90", "nonaccrual")
-        arrays = self._arrays(self._rows("delinquency", quarters, *names), len(quarters))
-        return dict(zip(names, arrays, strict=True))
+        arrays = self._arrays(self._rows("delinquency", quarters, *LATE_LOANS), len(quarters))
+        return dict(zip(LATE_LOANS, arrays, strict=True))
 
     def descriptions(self, start: str, origin: str) -> pl.DataFrame:
         """Names and markets at the origin, and characteristics at the start."""
         markets = self._store.scan("banks", [origin]).select(
-            "unit", "name", "state", "county", "market_source"
+            "unit", "name", "state", "county", "market_source", "city"
         )
         loans = self._scan("rates", [origin]).select("unit", "loans")
         characteristics = self._store.scan("characteristics", [start]).drop("quarter")
-        share = pl.col("loan_fraction").struct.field(self._category)
+        share = (
+            pl.lit(None, pl.Float64)
+            if self._is_whole_book
+            else pl.col("loan_fraction").struct.field(self._category)
+        )
         described = self.units.to_frame().lazy()
         for rows in (markets, loans, characteristics.with_columns(loan_fraction=share)):
             described = described.join(rows, on="unit", how="left")
-        return described.sort("unit").collect()
+        return described.select(pl.exclude("city"), "city").sort("unit").collect()
 
     def _scan(self, table: str, quarters: Sequence[str]) -> pl.LazyFrame:
-        rows = self._store.scan(table, quarters)
-        return rows if table == "banks" else rows.filter(pl.col("category") == self._category)
+        if table == "banks":
+            return self._store.scan(table, quarters)
+        if self._is_whole_book:
+            rows = self._store.scan("whole_book", quarters)
+        else:
+            rows = self._store.scan(table, quarters).filter(pl.col("category") == self._category)
+        return as_filed(rows) if self._as_filed and table == "rates" else rows
 
     def _rows(self, table: str, quarters: Sequence[str], *columns: str | pl.Expr) -> pl.DataFrame:
         period = pl.col("quarter").cast(pl.Enum(quarters)).to_physical().alias("period")

@@ -1,5 +1,6 @@
 """Rolling windows of one loan category, from a store."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,30 @@ from ffiec_tobit.panels.selection import (
     paper_steps,
     realtime_steps,
 )
+from ffiec_tobit.progress import Notify
 from ffiec_tobit.quarters import parse_quarter, quarter_label, season_of
 from ffiec_tobit.settings import SampleSettings, WindowSettings
-from ffiec_tobit.store.bank_tables import MAX_RATE
-from ffiec_tobit.store.coverage import Coverage
+from ffiec_tobit.store.coverage import Coverage, gap_warnings
+from ffiec_tobit.store.rates import MAX_RATE
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
 
 
 @takes_settings(SampleSettings)
 def build_sample(
-    store: StoreLike, category: str, start: str | None = None, **settings: Any
+    store: StoreLike,
+    category: str,
+    start: str | None = None,
+    *,
+    notify: Notify = warnings.warn,
+    **settings: Any,
 ) -> Sample:
     """One window: the quarter `start`, `periods` more to estimate on, and `horizon` to forecast.
 
     Args:
         store: A store, or its folder.
-        category: A loan category, such as `RRE`.
+        category: A loan category, such as `RRE`, or `ALL` for the whole book.
         start: Like `2013Q1`. None is the newest window that can be forecast.
+        notify: Called with a warning if the window passes over a missing quarter.
         **settings
 
     Returns:
@@ -45,28 +53,39 @@ def build_sample(
         >>> sample.panel.y.shape[1], sample.targets
         (9, ('2018Q2', '2018Q3'))
     """
-    window = SampleSettings.among(settings)
-    return cut_window(open_store(store), category, start, window, window.selection)
+    source, window = open_store(store), SampleSettings.among(settings)
+    category = source.catalog.category_name(category)
+    coverage = window_coverage(source, category, window, window.selection)
+    lengths = window.periods, int(window.selection == "paper")
+    first = coverage.newest_start(*lengths) if start is None else parse_quarter(start)
+    coverage.require(first, *lengths)
+    for warning in gap_warnings(coverage.gaps([first], *lengths)):
+        notify(warning)
+    return cut_window(coverage, first, window, window.selection)
 
 
-def cut_window(
-    store: Store, category: str, start: str | None, window: WindowSettings, selection: str
-) -> Sample:
-    """`build_sample`, for settings that have been checked."""
-    periods, horizon = window.periods, window.horizon
-    category = store.catalog.category_name(category)
-    coverage = Coverage(store, window.regressors)
-    n_past, n_seen_ahead = periods + 1, int(selection == "paper")
-    first = coverage.newest_start(periods, n_seen_ahead) if start is None else parse_quarter(start)
-    coverage.require(first, periods, n_seen_ahead)
+def window_coverage(
+    store: Store, category: str, window: WindowSettings, selection: str
+) -> Coverage:
+    """The paper's selection wants every quarter."""
+    strict = selection == "paper"
+    return Coverage(store, window.regressors, category, window.measure, strict=strict)
+
+
+def cut_window(coverage: Coverage, first: int, window: WindowSettings, selection: str) -> Sample:
+    """`build_sample`, for a start that is covered and settings that have been checked."""
+    store, category, horizon = coverage.store, str(coverage.category), window.horizon
+    is_paper = selection == "paper"
+    n_past = window.periods + 1
     before, *labels = map(quarter_label, range(first - 1, first + n_past + horizon))
     past, targets = labels[:n_past], labels[n_past:]
 
-    stored = BankWindow(store, category, past + targets[:n_seen_ahead])
+    seen = past + targets[:is_paper]
+    stored = BankWindow(store, category, seen, window.measure, ignore_mergers=is_paper)
     filings, banks = stored.filings(), stored.descriptions(past[0], past[-1])
     conditions = LocalConditions(coverage.regressors, [before, *past])
     conditions.check_enough(banks["state"], store.path)
-    if selection == "paper":
+    if is_paper:
         steps = paper_steps(filings, window.size_limit, conditions.has_series(banks["state"]))
     else:
         steps = realtime_steps(filings, window.size_limit)

@@ -116,6 +116,7 @@ def _print_tables(run: Run, tables: Mapping[str, pl.DataFrame]) -> None:
     for name, table in tables.items():
         if not table.is_empty():
             title = name.replace("_", " ").capitalize()
+            title += ", net of recoveries" * (run.record["settings"].get("measure") == "net")
             title += " (simulated data)" * run.record["simulated"]
             if doubt := unconverged(_fits_behind(run, name, table)):
                 title += f", but {doubt}"

@@ -9,7 +9,7 @@ from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import parse_quarter, spans
 from ffiec_tobit.reports.console import note, print_frame, say
 from ffiec_tobit.store.ingest import IngestReport
-from ffiec_tobit.store.manifest import WHOLE, Change
+from ffiec_tobit.store.manifest import SCHEDULE, WHOLE, Change
 from ffiec_tobit.store.status import SourceCoverage, Status
 
 if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
@@ -48,20 +48,43 @@ def print_status(status: Status) -> None:
     if status.markets is not None:
         say("")
         rates = [{"category": category, **counts} for category, counts in status.rates.items()]
-        print_frame(pl.DataFrame(rates), "Rates (negative: the year-to-date amount fell)")
+        rates += [{"category": f"ALL {name}", **each} for name, each in status.whole_book.items()]
+        counted = pl.DataFrame(rates).filter(pl.sum_horizontal(pl.exclude("category")) > 0)
+        print_frame(counted, "Rates (negative: the year-to-date amount fell)")
         markets = status.markets
         say(
             f"\nHome states in {markets.quarter}: {markets.from_deposits:,} from deposits, "
             f"{markets.from_head_office:,} from the head office."
         )
         say(f"Banks with no market: {_some(markets.no_market) or 'none'}.")
+        mergers = [f"{count:,} {kind}" for kind, count in status.mergers.items() if count]
+        none = "none found" if any(status.whole_book["net"].values()) else "not looked for"
+        say(f"Banks' quarters with a merger: {', '.join(mergers) or none}.")
         repairs = [f"{name} ({count:,})" for name, count in status.repairs.items()]
         say(f"Repairs: {', '.join(repairs) or 'none'}.")
         empty = [f"{code} ({quarters})" for code, quarters in status.empty_items.items()]
         say(f"Items that turned up empty: {_some(empty) or 'none'}.", "yellow" if empty else "")
+    if status.all_items:
+        say(f"Every item is kept for {status.all_items}.")
+    if status.unread:
+        say(
+            f"{len(status.unread):,} columns were never read ({_some(list(status.unread))}), in "
+            f"{status.to_read_again}. They and what needs them, such as net rates and the whole book, are "
+            "null until you ingest those call reports again.",
+            "yellow",
+        )
     if status.changes:
         say(f"\nData last changed at {status.changed_at}.")
         _print_changes(status.changes)
+
+
+def print_items(items: pl.DataFrame, *, has_all_items: bool) -> None:
+    if items.is_empty():
+        say("No item fits. Try fewer words, or a part of one: captions are abbreviated.")
+    else:
+        print_frame(items.drop("first", "last"))
+    if not has_all_items:
+        note("These are the catalog's items. To keep every one, ingest with --all-items.")
 
 
 def print_selection(sample: Sample) -> None:
@@ -97,7 +120,11 @@ def _print_changes(changes: Mapping[str, Change]) -> None:
     rows = [
         {"table": table, **{kind: _partitions(names) for kind, names in change}}
         for table, change in changes.items()
+        if not table.startswith(SCHEDULE)  # their dictionary stands for them
     ]
+    if not rows:
+        say(f"Changed {_some(list(changes))}.")
+        return
     frame = pl.DataFrame(rows)
     print_frame(frame.select(column for column in frame if (column != "").any()))
 

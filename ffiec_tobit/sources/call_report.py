@@ -25,7 +25,8 @@ def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFr
 
     def text(name: str) -> pl.Expr:
         cells = pl.col(name) if name in present else pl.lit(None)
-        return cells.cast(pl.String).str.strip_chars().replace("", None).alias(name)
+        line = cells.cast(pl.String).str.replace_all(r"[\t\n]", " ")
+        return line.str.strip_chars().replace("", None).alias(name)
 
     return filed.select(
         "unit",
@@ -36,6 +37,7 @@ def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFr
         text("name"),
         text("state").str.to_uppercase().str.extract(r"^([A-Z]{2})\.?$"),
         text("form").str.extract(r"(\d+)").str.zfill(3),
+        text("city"),
         *(
             code if code in in_force else pl.lit(None, pl.Int64).alias(code)
             for code in catalog.items

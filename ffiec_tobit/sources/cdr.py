@@ -30,6 +30,7 @@ _DATED_ROWS = "reporting period end date"
 _POR_NAMES = {
     "FDIC CERTIFICATE NUMBER": "cert",
     "FINANCIAL INSTITUTION NAME": "name",
+    "FINANCIAL INSTITUTION CITY": "city",
     "FINANCIAL INSTITUTION STATE": "state",
     "FINANCIAL INSTITUTION FILING TYPE": "form",
 }
@@ -102,7 +103,9 @@ def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
                 f"{first_file.label} and {member.file.label} are different versions of one "
                 "schedule. Pass only the newer."
             )
-    filed = _join(list(frames.values()), repairs).rename(_POR_NAMES | {ID: "unit"}, strict=False)
+    filed = side_by_side(list(frames.values()), repairs).rename(
+        _POR_NAMES | {ID: "unit"}, strict=False
+    )
     _check_contents(filed, members, catalog)
     schedules = {item.schedule for item in catalog.items_in(quarter).values()}
     absent = tuple(sorted(schedules - {member.schedule for member in members}))
@@ -154,8 +157,10 @@ def _check_contents(filed: pl.DataFrame, members: Sequence[Member], catalog: Cat
             )
 
 
-def _join(files: list[tuple[SourceFile, pl.DataFrame]], repairs: Counter[str]) -> pl.DataFrame:
-    """Side by side. Nearly always, every file lists the same banks."""
+def side_by_side(
+    files: list[tuple[SourceFile, pl.DataFrame]], repairs: Counter[str]
+) -> pl.DataFrame:
+    """Files' columns as one table. Nearly always, every file lists the same banks."""
     ids = files[0][1][ID]
     if not all(frame[ID].equals(ids) for _, frame in files):
         ids = pl.concat(frame[ID] for _, frame in files).unique().sort()
@@ -189,7 +194,8 @@ def _offers(visit: Visit) -> list[Offer]:
             cdr_form.file_name(quarter),
             visit.url,
             partial(fetch, quarter),
-            fills=("call_reports", quarter_label(quarter)) if age >= visit.order.recheck else None,
+            fills=("call_reports", quarter_label(quarter)),
+            recheck=visit.order.rechecks(quarter, age),
         )
         for age, quarter in newest_first
         if quarter >= visit.order.since
@@ -200,5 +206,6 @@ PRODUCT = Product(
     tables=("call_reports",),
     recognises=recognises,
     read_series=None,
+    lists_banks=True,
     downloads={"cdr": Download(_offers, by_hand=f"each quarter of {_BULK_PRODUCT},")},
 )

@@ -1,4 +1,4 @@
-"""Chosen columns of one CDR text file.
+"""The columns of one CDR text file.
 
 A file as the agency wrote it goes straight to Polars. Any other is taken apart row by row, so
 that each departure is either repaired and counted, or refused with its place.
@@ -28,7 +28,9 @@ _HEADER_BYTES = 64 * 1024
 _MORE_THAN_ANY_SCHEDULE = (
     32 << 20
 )  # bytes; counting the lines of smaller files would only cost time
-_FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)", re.I)
+_ADDED = re.compile(r"unnamed: \d+|index")
+"""Columns of row numbers or blanks, from a program that saved the file again."""
+FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)", re.I)
 
 
 def schedule_header(opening: str) -> Row | None:
@@ -40,6 +42,26 @@ def schedule_header(opening: str) -> Row | None:
 def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Counter[str]]:
     """IDRSSD and those of the wanted columns that the file has, by bank, and the repairs made."""
     data = file.read_utf8()
+    return _read(file, data, _header(file, data), wanted)
+
+
+def read_text(file: SourceFile) -> tuple[pl.DataFrame, dict[str, str]]:
+    """IDRSSD and every other column as text, by bank, and each column's caption."""
+    data = file.read_utf8()
+    header = _header(file, data)
+    places = {
+        name.upper(): place
+        for place, name in enumerate(header.names)
+        if name != _ID and name and not _ADDED.fullmatch(name)
+    }
+    opening = data[:_HEADER_BYTES].decode(errors="ignore")
+    _, second = next(_split_lines(opening, header, file.label), (0, []))
+    cells = second if _are_captions(second, header) else header.cells
+    captions = {name: "".join(cells[at : at + 1]).strip() for name, at in places.items()}
+    return _read(file, data, header, dict.fromkeys(places, pl.String))[0], captions
+
+
+def _header(file: SourceFile, data: bytes) -> Row:
     opening = data[:_HEADER_BYTES].decode(errors="ignore")
     header = schedule_header(opening.partition("\n")[0]) or schedule_header(opening)
     if header is None:
@@ -47,10 +69,17 @@ def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Count
             f"{file.label} has no header with {ID}, so it is empty, damaged or no call report. "
             "Download it again."
         )
-    present = {name: kind for name, kind in wanted.items() if fold(name) in header.names}
+    return header
+
+
+def _read(
+    file: SourceFile, data: bytes, header: Row, wanted: Columns
+) -> tuple[pl.DataFrame, Counter[str]]:
+    counts = Counter(header.names)
+    present = {name: kind for name, kind in wanted.items() if counts[fold(name)]}
     columns = {ID: pl.Int64} | present
     for name in columns:
-        if header.names.count(fold(name)) > 1:
+        if counts[fold(name)] > 1:
             raise InputError(f"{file.label} has two columns named {name}. Remove one of them.")
     repairs: Counter[str] = Counter()
     if len(data) > _MORE_THAN_ANY_SCHEDULE:
@@ -127,7 +156,7 @@ def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Ite
     """The rows under the header, each with a cell for every named column."""
     width = len(header.names)
     named = max(place for place, name in enumerate(header.names) if name) + 1
-    free_text = [place for place, name in enumerate(header.names) if _FREE_TEXT.fullmatch(name)]
+    free_text = [place for place, name in enumerate(header.names) if FREE_TEXT.fullmatch(name)]
     lines = _split_lines(text, header, label)
     for number, row in lines:
         if not "".join(row).strip() or _are_captions(row, header):
@@ -136,7 +165,7 @@ def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Ite
             _, rest = next(lines, (0, None))
             if rest is None or len(row) + len(rest) - 1 > width:
                 break
-            row = [*row[:-1], f"{row[-1]} {rest[0]}", *rest[1:]]
+            row = [*row[:-1], f"{row[-1]}\n{rest[0]}", *rest[1:]]
             repairs["line break in a text cell"] += 1
         if len(row) > width and (joined := _without_tabs_in_text(row, width, free_text)):
             row = joined
@@ -177,7 +206,7 @@ def _without_tabs_in_text(row: list[str], width: int, free_text: list[int]) -> l
     pieces = row[free_text[0] : end]
     if not "".join(pieces).strip() or _holds_numbers((pieces[0], pieces[-1])):
         return None
-    return [*row[:last], " ".join(row[last:end]), *row[end:]]
+    return [*row[:last], "\t".join(row[last:end]), *row[end:]]
 
 
 def _are_captions(row: list[str], header: Row) -> bool:

@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterable
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.catalog import Catalog, codes_of
 from ffiec_tobit.errors import InputError, WrongTableError
 from ffiec_tobit.quarters import last_day, month_of, parse_quarter, quarter_label, quarter_of_month
+from ffiec_tobit.settings import FIRST_QUARTER
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
 from ffiec_tobit.sources.product import Product
@@ -23,9 +24,8 @@ _HEADER_BYTES = 4 << 20
 # These columns say who filed and when. The amounts to read are listed in the catalog.
 ID, DATE, ENTITY_TYPE = "RSSD9001", "RSSD9999", "RSSD9331"
 CERT, LEGAL_NAME, SHORT_NAME, STATE = "RSSD9050", "RSSD9017", "RSSD9010", "RSSD9200"
-REPORTING_LEVEL = "CALL8786"
-_COMMERCIAL_BANK = 1
-_FOREIGN_BRANCHES_AND_EDGE_CORPORATIONS = [10, 11, 13, 17]
+CITY, REPORTING_LEVEL = "RSSD9130", "CALL8786"
+_COMMERCIAL_SAVINGS_AND_COOPERATIVE_BANKS = [1, 10, 17]
 _FORM_OF_LEVEL = {1: "031", 2: "041"}
 
 
@@ -66,7 +66,7 @@ def _read_quarter(file: SourceFile) -> int:
 def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
     data = file.read()
     items = catalog.items_in(quarter)
-    details = [ENTITY_TYPE, CERT, LEGAL_NAME, SHORT_NAME, STATE, REPORTING_LEVEL]
+    details = [ENTITY_TYPE, CERT, LEGAL_NAME, SHORT_NAME, CITY, STATE, REPORTING_LEVEL]
     filers = _read_columns(data, file.label, [*details, *items])
     if filers[DATE].n_unique() > 1:
         raise InputError(f"{file.label} holds several dates. Pass one file for each quarter.")
@@ -80,25 +80,27 @@ def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
         form = pl.col(REPORTING_LEVEL).replace_strict(_FORM_OF_LEVEL, default=None)
         banks = banks.with_columns(form=form)
     name = LEGAL_NAME if LEGAL_NAME in banks.columns else SHORT_NAME
-    banks = banks.rename({ID: "unit", CERT: "cert", name: "name", STATE: "state"}, strict=False)
+    names = {ID: "unit", CERT: "cert", name: "name", CITY: "city", STATE: "state"}
+    banks = banks.rename(names, strict=False)
     return CallReport(tidy_banks(banks.lazy(), quarter, catalog), +repairs)
 
 
 def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
-    """Commercial banks, and the savings banks and others that file the same charge-off items."""
-    totals = (total for category in catalog.categories.values() for total in category.charge_offs)
-    codes = {code for total in totals for code in total.codes} & set(filers.columns)
+    """Whoever reports charge-offs on a bank's form, as foreign branches and Edge firms do not."""
+    amounts = (category.charge_offs for category in catalog.categories.values())
+    codes = codes_of(*amounts) & set(filers.columns)
     if not codes:
         raise InputError(
             f"{label} has none of the catalog's charge-off items. The Chicago Fed's files have "
             "them to 2010: download the complete one, or for a later quarter the CDR's."
         )
-    files_charge_offs = pl.any_horizontal(pl.col(codes).is_not_null())
-    if ENTITY_TYPE not in filers.columns:
-        return files_charge_offs
-    kind = pl.col(ENTITY_TYPE).fill_null(0)
-    is_foreign = kind.is_in(_FOREIGN_BRANCHES_AND_EDGE_CORPORATIONS)
-    return (kind == _COMMERCIAL_BANK) | (files_charge_offs & ~is_foreign)
+    codes |= codes_of(catalog.whole_book.charge_offs) & set(filers.columns)
+    is_bank = pl.any_horizontal(pl.col(codes).is_not_null())
+    if REPORTING_LEVEL in filers.columns:
+        return is_bank & pl.col(REPORTING_LEVEL).is_in(list(_FORM_OF_LEVEL)).fill_null(False)
+    if ENTITY_TYPE in filers.columns:
+        return is_bank & pl.col(ENTITY_TYPE).is_in(_COMMERCIAL_SAVINGS_AND_COOPERATIVE_BANKS)
+    return is_bank
 
 
 def _read_columns(
@@ -130,7 +132,7 @@ def _read_columns(
     row_bytes = sum(about.variable_storage_width.values())
     if frame.is_empty() or (not row_limit and _ends_inside_a_row(data, frame.height * row_bytes)):
         raise InputError(f"{label} is truncated. Download it again.")
-    numbers = pl.exclude(LEGAL_NAME, SHORT_NAME, STATE).cast(pl.Float64, strict=False)
+    numbers = pl.exclude(LEGAL_NAME, SHORT_NAME, CITY, STATE).cast(pl.Float64, strict=False)
     return frame.with_columns(numbers.fill_nan(None).round().cast(pl.Int64, strict=False))
 
 
@@ -142,7 +144,9 @@ def _ends_inside_a_row(data: bytes, table_bytes: int) -> bool:
 
 def _offers(visit: Visit) -> list[Offer]:
     offers = []
-    for quarter in range(_LAST_QUARTER, visit.order.since - 1, -1):
+    for quarter in range(
+        _LAST_QUARTER, max(visit.order.since, parse_quarter(FIRST_QUARTER)) - 1, -1
+    ):
         yymm = f"{last_day(quarter):%y%m}"
         url = visit.url.replace("{yymm}", yymm)
         fills = ("call_reports", quarter_label(quarter))
@@ -154,5 +158,6 @@ PRODUCT = Product(
     tables=("call_reports",),
     recognises=recognises,
     read_series=None,
+    lists_banks=True,
     downloads={"chicago_fed": Download(_offers, on_request=True)},
 )

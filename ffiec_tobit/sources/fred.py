@@ -150,7 +150,9 @@ PRODUCT = Product(
     recognises=recognises,
     read_series=read,
     downloads={
-        "fred": Download(partial(_offers, ("price_index", "population"))),
-        "fred_unemployment": Download(partial(_offers, ("unemployment",)), on_request=True),
+        "fred": Download(partial(_offers, ("price_index", "population")), knows_us=False),
+        "fred_unemployment": Download(
+            partial(_offers, ("unemployment",)), on_request=True, knows_us=False
+        ),
     },
 )

@@ -19,12 +19,15 @@ class Product:
         recognises: Whether a file is of this kind. This or `read_series` raises `WrongTableError`
             for a near miss, which is skipped if it lies beside files that can be used.
         read_series: A file's rows by table, with a `quarter` counted as in `quarters.py`. Each
-            file is a release of the whole history. None for call reports and deposits, which come
+            file is a release of the whole history, or for a table that is split by quarter, an
+            extract of any banks and quarters. None for call reports and deposits, which come
             one period at a time and are stored by `store/filings.py`.
         downloads: The ways to fetch it, by the names that `refresh --source` takes.
+        lists_banks: Whether its rows are of banks, and not of the economy.
     """
 
     tables: tuple[str, ...]
     recognises: Callable[[SourceFile], bool]
     read_series: Callable[[SourceFile, Catalog], dict[str, pl.LazyFrame]] | None
     downloads: Mapping[str, Download] = field(default_factory=dict)
+    lists_banks: bool = False

@@ -13,10 +13,9 @@ from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.tables.files import SourceFile, expand
 
-# Filings are asked first, as a row of branches can look like one of a series with no header.
-_IN_TURN = sorted(PRODUCTS.values(), key=lambda product: product.read_series is not None)
-_SERIES = ", ".join(name.upper() for name, product in PRODUCTS.items() if product.read_series)
-_KNOWN = f"call reports, or an {_SERIES} or Summary of Deposits file"
+# Tables of banks are asked first, as one of their rows can look like that of a headless series.
+_IN_TURN = sorted(PRODUCTS.values(), key=lambda product: not product.lists_banks)
+_KNOWN = "call reports, or a file of FHFA, BLS, FDIC, BEA, FRED or the NIC"
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import year_of
+from ffiec_tobit.quarters import parse_quarter, year_of
+from ffiec_tobit.settings import FIRST_QUARTER
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.downloads.fdic_api import DepositsApi
+from ffiec_tobit.sources.downloads.fdic_api import FdicApi
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable
@@ -90,20 +91,23 @@ def _identifiers(table: RawTable, name: str) -> pl.Series:
 
 
 def _offers(visit: Visit) -> list[Offer]:
-    api = DepositsApi(visit.client, visit.url, visit.order.fdic_key)
+    api = FdicApi(visit.client, visit.url, visit.order.fdic_key, "branches")
 
     def fetch(year: int, _: Mapping[str, str]) -> Reply:
-        return api.fetch_year(year, (*_REQUIRED_FIELDS, *_OPTIONAL_FIELDS))
+        return api.fetch_all(
+            "YEAR", str(year), (*_REQUIRED_FIELDS, *_OPTIONAL_FIELDS), ("UNINUMBR", "CERT")
+        )
 
-    latest = api.latest_year()
+    latest = api.latest("YEAR")
     # The survey in force in a first quarter is that of the June before.
-    first = min(year_of(visit.order.since - 1), latest)
+    first = min(year_of(max(visit.order.since, parse_quarter(FIRST_QUARTER)) - 1), latest)
     return [
         Offer(
             f"sod_{year}.csv",
             visit.url,
             partial(fetch, year),
-            fills=None if year == latest and visit.order.recheck else ("deposits", str(year)),
+            fills=("deposits", str(year)),
+            recheck=year == latest and visit.order.recheck > 0,
         )
         for year in range(latest, first - 1, -1)
     ]
@@ -113,6 +117,7 @@ PRODUCT = Product(
     tables=("deposits",),
     recognises=recognises,
     read_series=None,
+    lists_banks=True,
     downloads={
         "sod": Download(
             _offers,

@@ -1,107 +1,165 @@
-"""The formulas of the tables that are derived from one quarter's call reports."""
+"""The formulas of the tables that are derived from a quarter's figures and those before it."""
 
-from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
 
 import polars as pl
 
-from ffiec_tobit.catalog import Amount, Catalog, Category
-from ffiec_tobit.quarters import season_of
-
-MAX_RATE = 400.0
-"""A bank that loses all of its loans in one quarter has this annualised rate, in percent."""
-
-RATE_STATUSES = ("valid", "missing", "negative", "no_loans", "above_400")
-
-_BEFORE = "_before"
+from ffiec_tobit.catalog import LATE_LOANS, Catalog
+from ffiec_tobit.quarters import quarter_label, season_of
+from ffiec_tobit.store.figures import LOSSES, TO_DATE, column
+from ffiec_tobit.store.mergers import BROKEN, COMBINED, Mergers
+from ffiec_tobit.store.rates import with_rates
 
 
-def with_previous(reports: pl.DataFrame, previous: pl.DataFrame) -> pl.DataFrame:
-    """Each bank's report beside its report of the calendar quarter before, if it filed one."""
-    return reports.join(previous, on="unit", how="left", suffix=_BEFORE, maintain_order="left")
+@dataclass(frozen=True, eq=False)
+class BankQuarter:
+    """Each bank's figures, row for row beside those of the calendar quarter before."""
+
+    quarter: int
+    now: pl.DataFrame
+    before: pl.DataFrame
+    mergers: Mergers
+    catalog: Catalog
+
+    def rates(self) -> pl.LazyFrame:
+        by_category = {name: self._losses(name) for name in self.catalog.categories}
+        return with_rates(_with_net(self._stacked(by_category)))
+
+    def whole_book(self) -> pl.LazyFrame:
+        losses = _with_net(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
+        net = self._flow("net_charge_offs") - (
+            losses["absorbed_charge_offs"] - losses["absorbed_recoveries"]
+        ).fill_null(0)
+        flows = losses.with_columns(
+            net_charge_offs=net, net_income=self._own_flow("net_income"), quarter=self._label
+        )
+        # FDIC's own quarterly amounts stand in where the year to date is not at hand twice.
+        flows = flows.with_columns(
+            pl.col(name).fill_null(self.now[name]) for name in (*LOSSES, "net_charge_offs")
+        )
+        return with_rates(self.now.with_columns(flows).lazy())
+
+    def delinquency(self) -> pl.LazyFrame:
+        return self._stacked(
+            {
+                category: {name: self.now[column(category, name)] for name in LATE_LOANS}
+                for category in self.catalog.categories
+            }
+        )
+
+    def characteristics(self) -> pl.LazyFrame:
+        """Appendix D of the supplement to Liu, Moon and Schorfheide (2023)."""
+        categories = self.catalog.categories
+        assets, total_loans = pl.col("assets"), pl.col("total_loans")
+        fees, interest, profit, costs = (
+            pl.lit(self._own_flow(name))
+            for name in (
+                "noninterest_income",
+                "interest_income",
+                "net_income",
+                "noninterest_expense",
+            )
+        )
+        loans = {name: pl.col(column(name, "loans")) for name in categories}
+        counted = [loans[name] for name in categories if categories[name].in_loan_fraction]
+        rows = self.before.with_columns(
+            self.now["unit"], all_loans=pl.sum_horizontal(counted or [0], ignore_nulls=False)
+        )
+        ratios = rows.lazy().select(
+            "unit",
+            quarter=self._label,
+            log_assets=pl.when(assets > 0).then(assets.log()),
+            loan_fraction=pl.struct(
+                _ratio(held, pl.col("all_loans")).alias(name) for name, held in loans.items()
+            ),
+            capital_to_assets=_ratio(pl.col("equity"), assets),
+            loans_to_assets=_ratio(total_loans, assets),
+            allowance_to_loans=_ratio(pl.col("allowance"), total_loans),
+            diversification=_ratio(fees, fees + interest),
+            return_on_assets=_ratio(profit, assets),
+            overhead_to_assets=_ratio(costs, assets),
+        )
+        return ratios.filter(self.now["has_report"]) if self._has_thrifts else ratios
+
+    def banks(self, deposits: pl.LazyFrame) -> pl.LazyFrame:
+        """The home state is the one with most deposits, or else that of the head office."""
+        banks = self.now.lazy()
+        markets = _deposit_markets(banks, deposits)
+        return banks.join(markets, on="unit", how="left", maintain_order="left").with_columns(
+            quarter=self._label,
+            state=pl.coalesce("market", "state"),
+            market_source=pl.when(pl.col("market").is_not_null())
+            .then(pl.lit("deposits"))
+            .when(pl.col("state").is_not_null())
+            .then(pl.lit("head_office")),
+        )
+
+    @property
+    def _label(self) -> pl.Expr:
+        return pl.lit(quarter_label(self.quarter))
+
+    @property
+    def _has_thrifts(self) -> bool:
+        return self.now["has_report"].has_nulls()
+
+    def _flow(self, name: str) -> pl.Series:
+        """As filed."""
+        to_date = self.now[name + TO_DATE]
+        return to_date - self.before[name + TO_DATE] if season_of(self.quarter) else to_date
+
+    def _own_flow(self, name: str) -> pl.Series:
+        """Null where it would span a restart, or hold another bank's earlier quarters."""
+        is_broken = self.mergers.kinds.is_in([*BROKEN, COMBINED]).fill_null(False)
+        return self._flow(name).set(is_broken, None)
+
+    def _losses(self, category: str) -> dict[str, pl.Series]:
+        loans, absorbed = column(category, "loans"), self.mergers.absorbed
+        columns = {
+            "loans": self.now[loans],
+            "previous_loans": self.before[loans],
+            "merger": self.mergers.kinds,
+            "absorbed_loans": absorbed[loans],
+        }
+        for name in LOSSES:
+            columns[name] = self._flow(column(category, name))
+            earlier = absorbed[column(category, name) + TO_DATE]
+            columns[f"absorbed_{name}"] = earlier if season_of(self.quarter) else 0 * earlier
+        return columns
+
+    def _stacked(self, by_category: dict[str, dict[str, pl.Series]]) -> pl.LazyFrame:
+        """A row for each category and each bank that filed a call report."""
+        units, names = self.now["unit"], sorted(by_category)
+        frames = [pl.DataFrame({"unit": units, **by_category[name]}) for name in names]
+        if self._has_thrifts:
+            frames = [frame.filter(self.now["has_report"]) for frame in frames]
+        category = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) // frames[0].height)
+        rows = pl.concat(frames, rechunk=True).lazy()
+        return rows.with_columns(quarter=self._label, category=category)
 
 
-def rates(paired: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFrame:
-    rows = _by_category(
-        paired,
-        catalog,
-        lambda category: {
-            "charge_offs": _flow(category.charge_offs, quarter),
-            "loans": _amount(category.loans),
-            "previous_loans": _amount(category.loans, _BEFORE),
-        },
+def _with_net(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Put combined banks on both books. Where the other's amounts are blank, that cannot be."""
+    theirs = [pl.col(f"absorbed_{name}") for name in (*LOSSES, "loans")]
+    is_combined = pl.col("merger") == COMBINED
+    is_blank = (theirs[0] + theirs[2]).is_null() | (
+        theirs[1].is_null() & pl.col("recoveries").is_not_null()
     )
-    lost, held = pl.col("charge_offs"), pl.col("previous_loans")
-    status = (
-        pl.when(lost.is_null() | held.is_null() | ((lost == 0) & (held == 0)))
-        .then(pl.lit("missing"))
-        .when((lost < 0) | (held < 0))
-        .then(pl.lit("negative"))
-        .when(held == 0)
-        .then(pl.lit("no_loans"))
-        .when(lost > held)
-        .then(pl.lit("above_400"))
-        .otherwise(pl.lit("valid"))
+    cannot = (is_combined & is_blank).fill_null(False)
+    rows = rows.with_columns(
+        *(pl.when(~cannot).then(each) for each in theirs),
+        merger=pl.when(cannot).then(pl.lit("restated")).otherwise("merger"),
     )
-    rate = pl.when(pl.col("status") == "valid").then(MAX_RATE * lost / held)
-    return rows.with_columns(status=status).with_columns(rate=rate)
-
-
-def delinquency(reports: pl.LazyFrame, catalog: Catalog) -> pl.LazyFrame:
-    return _by_category(
-        reports,
-        catalog,
-        lambda category: {
-            "past_due_30": _amount(category.past_due_30),
-            "past_due_90": _amount(category.past_due_90),
-            "nonaccrual": _amount(category.nonaccrual),
-        },
+    lost, recovered = (pl.col(name) - pl.col(f"absorbed_{name}").fill_null(0) for name in LOSSES)
+    return rows.with_columns(
+        lost,
+        recovered,
+        pl.col("previous_loans") + theirs[2].fill_null(0),
+        net_charge_offs=lost - recovered,
     )
 
 
-def characteristics(paired: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFrame:
-    """Appendix D of the supplement to Liu, Moon and Schorfheide (2023)."""
-    bank = catalog.bank
-    assets, total_loans = _amount(bank.assets, _BEFORE), _amount(bank.total_loans, _BEFORE)
-    fees = _flow(bank.noninterest_income, quarter)
-    loans = {name: _amount(entry.loans, _BEFORE) for name, entry in catalog.categories.items()}
-    all_loans = pl.sum_horizontal(loans.values(), ignore_nulls=False)
-    return paired.with_columns(all_loans=all_loans).select(
-        "unit",
-        "quarter",
-        log_assets=pl.when(assets > 0).then(assets.log()),
-        loan_fraction=pl.struct(
-            _ratio(held, pl.col("all_loans")).alias(name) for name, held in loans.items()
-        ),
-        capital_to_assets=_ratio(_amount(bank.equity, _BEFORE), assets),
-        loans_to_assets=_ratio(total_loans, assets),
-        allowance_to_loans=_ratio(_amount(bank.allowance, _BEFORE), total_loans),
-        diversification=_ratio(fees, fees + _flow(bank.interest_income, quarter)),
-        return_on_assets=_ratio(_flow(bank.net_income, quarter), assets),
-        overhead_to_assets=_ratio(_flow(bank.noninterest_expense, quarter), assets),
-    )
-
-
-def banks(reports: pl.LazyFrame, deposits: pl.LazyFrame, catalog: Catalog) -> pl.LazyFrame:
-    """The home state is the one with most deposits, or else that of the head office."""
-    markets = _deposit_markets(reports, deposits)
-    return reports.join(markets, on="unit", how="left", maintain_order="left").select(
-        "unit",
-        "quarter",
-        "name",
-        "county",
-        state=pl.coalesce("market", "state"),
-        market_source=pl.when(pl.col("market").is_not_null())
-        .then(pl.lit("deposits"))
-        .when(pl.col("state").is_not_null())
-        .then(pl.lit("head_office")),
-        assets=_amount(catalog.bank.assets),
-        domestic_assets=_amount(catalog.bank.domestic_assets),
-    )
-
-
-def _deposit_markets(reports: pl.LazyFrame, deposits: pl.LazyFrame) -> pl.LazyFrame:
-    owners = reports.group_by("cert").agg(owner=pl.col("unit").min())
+def _deposit_markets(banks: pl.LazyFrame, deposits: pl.LazyFrame) -> pl.LazyFrame:
+    owners = banks.group_by("cert").agg(owner=pl.col("unit").min())
     held = (
         deposits.join(owners, on="cert", how="left")
         .with_columns(unit=pl.coalesce("rssd", "owner"))
@@ -121,34 +179,6 @@ def _deposit_markets(reports: pl.LazyFrame, deposits: pl.LazyFrame) -> pl.LazyFr
             market=pl.when(pl.col("deposits").first() > 0).then(pl.col("state").first()),
         )
     )
-
-
-def _by_category(
-    reports: pl.LazyFrame, catalog: Catalog, columns: Callable[[Category], dict[str, pl.Expr]]
-) -> pl.LazyFrame:
-    return pl.concat(
-        reports.select("unit", "quarter", category=pl.lit(name), **columns(category))
-        for name, category in sorted(catalog.categories.items())
-    )
-
-
-@cache
-def _amount(amount: Amount, suffix: str = "") -> pl.Expr:
-    """The first alternative that is reported in full. A blank item leaves its sum blank."""
-    alternatives = []
-    for total in amount:
-        first, *others = (pl.col(code + suffix) for code in total.codes)
-        value = sum(others, first)
-        if total.form is not None:
-            value = pl.when(pl.col("form" + suffix) == total.form).then(value)
-        alternatives.append(value)
-    return pl.coalesce(alternatives or [pl.lit(None, pl.Int64)])
-
-
-def _flow(year_to_date: Amount, quarter: int) -> pl.Expr:
-    if season_of(quarter) == 0:
-        return _amount(year_to_date)
-    return _amount(year_to_date) - _amount(year_to_date, _BEFORE)
 
 
 def _ratio(top: pl.Expr, bottom: pl.Expr) -> pl.Expr:

@@ -1,14 +1,22 @@
 """Rebuilds the derived partitions whose inputs have changed, and no others."""
 
-from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of
-from ffiec_tobit.store import bank_tables, regressors
-from ffiec_tobit.store.draft import Draft, provenance_hash
-from ffiec_tobit.store.manifest import WHOLE
+from functools import lru_cache
 
-FORMULAS_VERSION = 1
+from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of
+from ffiec_tobit.store import regressors
+from ffiec_tobit.store.bank_tables import BankQuarter
+from ffiec_tobit.store.draft import Draft, provenance_hash
+from ffiec_tobit.store.figures import Figures, aligned
+from ffiec_tobit.store.manifest import WHOLE
+from ffiec_tobit.store.mergers import find_mergers
+
+FORMULAS_VERSION = 2
 """Raise it when a formula changes, and the next ingest rebuilds every derived partition."""
 
-BANK_TABLES = ("rates", "delinquency", "characteristics", "banks")
+_FILINGS = ("call_reports", "financials")
+_NEED_CALL_REPORTS = ("rates", "delinquency", "characteristics")
+_BANK_TABLES = (*_NEED_CALL_REPORTS, "whole_book", "banks")
+_QUARTERS_AT_HAND = 6
 
 
 def derive_regressors(draft: Draft) -> None:
@@ -22,9 +30,9 @@ def derive_regressors(draft: Draft) -> None:
 
 def stale_quarters(draft: Draft) -> dict[str, dict[str, str]]:
     """For each quarter with work to do, its stale tables and their new `built_from` hashes."""
-    definitions = draft.catalog.model_dump_json(include={"bank", "categories"})
+    definitions = draft.catalog.model_dump_json(include={"bank", "categories", "whole_book"})
     stale = {}
-    for quarter in sorted(draft.tables["call_reports"]):
+    for quarter in sorted(set().union(*(draft.tables[table] for table in _FILINGS))):
         hashes = {
             table: provenance_hash(definitions, _hash_of_inputs(draft, *inputs))
             for table, inputs in _inputs(draft, quarter).items()
@@ -34,46 +42,59 @@ def stale_quarters(draft: Draft) -> dict[str, dict[str, str]]:
     return stale
 
 
-def derive_quarter(draft: Draft, quarter: str, stale: dict[str, str]) -> None:
-    number, catalog = parse_quarter(quarter), draft.catalog
-    reports, previous = (draft.read("call_reports", q) for q in (quarter, _before(quarter)))
-    paired = bank_tables.with_previous(reports, previous).lazy()
-    deposits = draft.read("deposits", _survey(draft, quarter)).lazy()
-    rows = {
-        "rates": bank_tables.rates(paired, number, catalog),
-        "delinquency": bank_tables.delinquency(reports.lazy(), catalog),
-        "characteristics": bank_tables.characteristics(paired, number, catalog),
-        "banks": bank_tables.banks(reports.lazy(), deposits, catalog),
-    }
-    for table, built_from in stale.items():
-        draft.write(table, quarter, rows[table], built_from=built_from)
+class Derivation:
+    """Quarters should come roughly in order, as each needs the figures of the two before."""
+
+    def __init__(self, draft: Draft) -> None:
+        figures = Figures(draft.catalog)
+        self._draft = draft
+        self._transformations = draft.read("transformations", WHOLE)
+        self._figures = lru_cache(_QUARTERS_AT_HAND)(
+            lambda number: figures(*(draft.read(each, quarter_label(number)) for each in _FILINGS))
+        )
+
+    def derive(self, quarter: str, stale: dict[str, str]) -> None:
+        draft, number = self._draft, parse_quarter(quarter)
+        now, last, last_but_one = (self._figures(number - back) for back in range(3))
+        units = now["unit"]
+        before, leavers = aligned(last, units), last.filter(~last["unit"].is_in(units.implode()))
+        two_before = aligned(
+            last_but_one.select("unit", "assets", "interest_income_to_date"), units
+        )
+        mergers = find_mergers(number, now, before, two_before, leavers, self._transformations)
+        banks = BankQuarter(number, now, before, mergers, draft.catalog)
+        for table, built_from in stale.items():
+            if table == "banks":
+                rows = banks.banks(draft.read("deposits", _survey(draft, quarter)).lazy())
+            else:
+                rows = getattr(banks, table)()
+            draft.write(table, quarter, rows, built_from=built_from)
 
 
 def drop_orphans(draft: Draft) -> None:
-    """Remove what was derived from call reports whose file has been lost."""
-    for table in BANK_TABLES:
-        for quarter in draft.tables[table].keys() - draft.tables["call_reports"].keys():
+    """Remove what was derived from filings whose file has been lost."""
+    for table in _BANK_TABLES:
+        for quarter in [each for each in draft.tables[table] if table not in _inputs(draft, each)]:
             del draft.tables[table][quarter]
 
 
 def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:
-    reports, previous = ("call_reports", quarter), ("call_reports", _before(quarter))
-    return {
-        "rates": [reports, previous],
-        "delinquency": [reports],
-        "characteristics": [reports, previous],
-        "banks": [reports, ("deposits", _survey(draft, quarter))],
-    }
+    """The tables that a quarter has, and the partitions that each is built from."""
+    if not any(quarter in draft.tables[table] for table in _FILINGS):
+        return {}
+    recent = (quarter_label(parse_quarter(quarter) - back) for back in range(3))
+    filings = [(table, each) for each in recent for table in _FILINGS]
+    own = filings[: len(_FILINGS)]
+    inputs = {table: [*filings, ("transformations", WHOLE)] for table in _BANK_TABLES}
+    inputs |= {"delinquency": own, "banks": [*own, ("deposits", _survey(draft, quarter))]}
+    has_reports = quarter in draft.tables["call_reports"]
+    return {t: each for t, each in inputs.items() if has_reports or t not in _NEED_CALL_REPORTS}
 
 
 def _survey(draft: Draft, quarter: str) -> str:
     """The latest Summary of Deposits whose 30 June is not after the quarter's end, if any."""
     years, number = draft.tables["deposits"], parse_quarter(quarter)
     return max((year for year in years if quarter_of(int(year), 2) <= number), default="")
-
-
-def _before(quarter: str) -> str:
-    return quarter_label(parse_quarter(quarter) - 1)
 
 
 def _hash_of_inputs(draft: Draft, *inputs: tuple[str, str]) -> str:

@@ -17,6 +17,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.storage.atomic import replace_link, sync_folder, write_atomically, write_durably
 from ffiec_tobit.storage.locking import LOCK, writer_lock
 from ffiec_tobit.store.manifest import (
+    FORMAT,
     MANIFEST,
     SNAPSHOTS,
     TABLES,
@@ -48,12 +49,13 @@ class Draft:
         self.catalog = catalog
         self._store = store
         self._current = store / TABLES
-        self._old = read_manifest(self._current) if self._current.exists() else Manifest()
-        self._folder = snapshot_path(store, self._old.snapshot + 1)
+        self.before = read_manifest(self._current) if self._current.exists() else Manifest()
+        self._folder = snapshot_path(store, self.before.snapshot + 1)
+        self.all_items = self.before.all_items
         self._written: set[tuple[str, str]] = set()
         # A file that has been lost or cut counts as absent, and so is built again.
         self.tables: dict[str, dict[str, Partition]] = {table: {} for table in catalog.tables}
-        for table, entries in self._old.tables.items():
+        for table, entries in self.before.tables.items():
             self.tables[table] = {p: entries[p] for p in entries if self._is_whole(table, p)}
 
     def is_current(self, table: str, partition: str, built_from: str) -> bool:
@@ -65,16 +67,18 @@ class Draft:
         return partition_path(folder, table, partition)
 
     def read(self, table: str, partition: str) -> pl.DataFrame:
-        """A partition, or no rows if there is none."""
+        """A partition as it was written, or no rows if there is none."""
         if partition not in self.tables[table]:
             return table_schema(table, self.catalog).to_frame()
         return pl.read_parquet(self.path(table, partition), glob=False)
 
     def write(self, table: str, partition: str, rows: pl.LazyFrame, **provenance: Any) -> None:
         """Add or replace a partition, sorted by its key. A file of the same rows is left alone."""
-        frame = conform(rows, table, self.catalog).collect(engine="in-memory").rechunk()
-        entry = self.tables[table].get(partition)
-        if entry is not None and frame.equals(self.read(table, partition)):
+        if table in self.catalog.tables:
+            rows = conform(rows, table, self.catalog)
+        frame = rows.collect(engine="in-memory").rechunk()
+        entry = self.tables.setdefault(table, {}).get(partition)
+        if entry is not None and _is_same(frame, self.read(table, partition)):
             sha256, size = entry.sha256, entry.size
         else:
             content = io.BytesIO()
@@ -94,17 +98,19 @@ class Draft:
         tables = {table: dict(sorted(rows.items())) for table, rows in self.tables.items() if rows}
         sections = self.catalog.model_dump(mode="json", exclude={"tables"}, exclude_defaults=True)
         update: dict[str, Any] = {
+            "format": FORMAT,
+            "all_items": self.all_items,
             "own_catalog": self.catalog != load_catalog(),
             "catalog_sections": sections,
             "tables": tables,
         }
-        if self._old.model_copy(update=update) == self._old and not self._written:
+        if self.before.model_copy(update=update) == self.before and not self._written:
             return {}
         changes = self._changes()
         if changes:
             now = datetime.now(UTC).isoformat(timespec="seconds")
             update |= {"changes": changes, "changed_at": now}
-        manifest = self._old.model_copy(update=update | {"snapshot": self._old.snapshot + 1})
+        manifest = self.before.model_copy(update=update | {"snapshot": self.before.snapshot + 1})
         self._share_unchanged_files()
         _seal(self._folder, manifest)
         _publish(self._store, self._folder)
@@ -112,12 +118,12 @@ class Draft:
 
     def _is_whole(self, table: str, partition: str) -> bool:
         path = partition_path(self._current, table, partition)
-        return path.is_file() and path.stat().st_size == self._old.tables[table][partition].size
+        return path.is_file() and path.stat().st_size == self.before.tables[table][partition].size
 
     def _changes(self) -> dict[str, Change]:
         changes = {}
         for table, entries in self.tables.items():
-            old = self._old.tables.get(table, {}).keys()
+            old = self.before.tables.get(table, {}).keys()
             written = {partition for name, partition in self._written if name == table}
             change = Change(
                 added=tuple(sorted(written - old)),
@@ -138,6 +144,10 @@ class Draft:
                 new.hardlink_to(old)
             except OSError:  # not every file system has hard links
                 write_durably(new, old.read_bytes())
+
+
+def _is_same(first: pl.DataFrame, second: pl.DataFrame) -> bool:
+    return first.schema == second.schema and first.equals(second)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.sources.downloads.client import Client
 from ffiec_tobit.sources.downloads.offers import DownloadError, Offer, Order, Unwelcome, Visit
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
+from ffiec_tobit.store.manifest import DICTIONARY
 from ffiec_tobit.store.raw import RAW, RawFolder, describe
 from ffiec_tobit.store.reader import Store, is_store
 
@@ -40,17 +41,24 @@ class Fetcher:
         self.kept = RawFolder(self.store / RAW)
         self.waiting = RawFolder(self.store / RAW / WAITING)
         self._stored = Store(self.store).manifest.tables if is_store(self.store) else {}
+        self._offers: dict[str, list[Offer]] = {}
         self._step = (0, 1, "")
 
     def fetch(self, source: str) -> None:
         """Record each failure and go on, unless the server is down or wants no more requests."""
-        client = Client(timeout=self.timeout, retries=self.retries, on_event=self._report)
-        visit = Visit(self.order, client, self._entry(source).url)
+        download = DOWNLOADS[source]
+        client = Client(
+            timeout=self.timeout,
+            retries=self.retries,
+            on_event=self._report,
+            named=download.knows_us,
+        )
+        visit = Visit(self.order, client, self._entry(source).url, self._held)
         with closing(client):
             self._step = (0, 1, f"asking {source}")
             self._report()
             try:
-                offers = DOWNLOADS[source].offers(visit)
+                offers = self._offers[source] = download.offers(visit)
             except DownloadError as error:
                 self.fail(source, None, f"{error}.")
                 return
@@ -90,13 +98,25 @@ class Fetcher:
     def _entry(self, source: str) -> Source:
         return self.order.catalog.sources[PRODUCT_OF_DOWNLOAD[source]]
 
+    def _held(self, table: str) -> set[str]:
+        waiting = (
+            offer.fills[1]
+            for source, offers in self._offers.items()
+            for offer in offers
+            if offer.fills and offer.fills[0] == table
+            if f"{source}/{offer.name}" in self.waiting.records
+        )
+        return {*self._stored.get(table, ()), *waiting}
+
     def _is_due(self, key: str, offer: Offer) -> bool:
-        if offer.fills is None:
+        if offer.fills is None or offer.recheck:
             return True
         if self.waiting.intact(key) or self.kept.intact(key):
             return False
         # A damaged copy is replaced. One that the user deleted or never downloaded is not needed.
         table, partition = offer.fills
+        if self.order.all_items and key.startswith("cdr/"):
+            table = DICTIONARY
         return (self.kept.path / key).exists() or partition not in self._stored.get(table, {})
 
     def _download(self, key: str, offer: Offer) -> None:

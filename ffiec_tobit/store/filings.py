@@ -4,22 +4,20 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import polars as pl
-
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.settings import FIRST_QUARTER
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
 from ffiec_tobit.sources.recognition import SkippedFile
 from ffiec_tobit.store.draft import Draft, provenance_hash
-from ffiec_tobit.store.schemas import conform, table_schema
+from ffiec_tobit.store.manifest import FORMAT
+from ffiec_tobit.store.schedules import from_schedules, has_schedules, store_schedules
+from ffiec_tobit.store.schemas import conform
 from ffiec_tobit.tables.files import SourceFile
 
-READERS_VERSION = 1
+READERS_VERSION = 2
 """Raise it when a reader's output changes, and the next ingest reads every file again."""
-
-"""Earlier call reports use other item codes."""
 
 _SMALLEST_REVISION = 0.9
 """The share of a stored survey's rows that a file must have to replace it."""
@@ -32,15 +30,18 @@ class Filings:
         self.skipped: list[SkippedFile] = []
         self._draft = draft
         self._items = draft.catalog.model_dump_json(include={"items"})
+        self._read: set[str] = set()
         self._hashes: dict[Path, str] = {}
         self._deposit_files: dict[str, SourceFile] = {}
 
     def add_cdr(self, quarter: int, members: Sequence[cdr.Member]) -> None:
+        draft, label = self._draft, quarter_label(quarter)
         files = [member.file for member in members]
         built_from = self._fingerprint(files, self._items)
-        if not self._draft.is_current("call_reports", quarter_label(quarter), built_from):
-            report = cdr.read(members, self._draft.catalog)
-            self._add_report(quarter_label(quarter), report, "cdr", files, built_from)
+        if not draft.is_current("call_reports", label, built_from):
+            self._add_report(label, cdr.read(members, draft.catalog), "cdr", files, built_from)
+        if draft.all_items and not has_schedules(draft, label, self._fingerprint(files)):
+            store_schedules(draft, label, members, self._fingerprint(files))
 
     def add_chicago_fed(self, quarter: int, files: Sequence[SourceFile]) -> None:
         label = quarter_label(quarter)
@@ -86,14 +87,24 @@ class Filings:
                 raise _two_versions(first, file, f"the {year} Summary of Deposits")
 
     def align_columns(self) -> None:
-        """Give quarters that were read under another catalog this one's columns."""
+        """Give the quarters that were read under another catalog this one's columns.
+
+        An item that they were not read for comes from their schedules, or else is null.
+        """
         draft = self._draft
-        schema = table_schema("call_reports", draft.catalog)
+        if draft.before.format == FORMAT and draft.before.items == draft.catalog.items:
+            return
         for quarter, entry in draft.tables["call_reports"].items():
-            rows = pl.scan_parquet(draft.path("call_reports", quarter), glob=False)
-            if rows.collect_schema().names() != schema.names():
-                provenance = entry.model_dump(exclude={"sha256", "size", "rows", "built_from"})
-                draft.write("call_reports", quarter, rows, **provenance)
+            if quarter in self._read:
+                continue
+            unread = draft.before.unread(quarter, draft.catalog)
+            rows = draft.read("call_reports", quarter)
+            found = from_schedules(draft, quarter, unread, rows["unit"])
+            unused = draft.catalog.items.keys() - draft.catalog.items_in(parse_quarter(quarter))
+            rows = rows.drop(*unread, *unused, strict=False).with_columns(**found)
+            provenance = entry.model_dump(exclude={"sha256", "size", "rows", "built_from"})
+            provenance["unread"] = [name for name in unread if name not in found]
+            draft.write("call_reports", quarter, rows.lazy(), **provenance)
 
     def _add_report(
         self,
@@ -110,6 +121,7 @@ class Filings:
                 f"{', '.join(sorted(lost))}, which the store has. Pass the quarter's whole zip, or "
                 "all of its files at once."
             )
+        self._read.add(quarter)
         self._draft.write(
             "call_reports",
             quarter,

@@ -17,6 +17,7 @@ from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.draft import Draft, open_draft
+from ffiec_tobit.store.extracts import store_extracts
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Change
 from ffiec_tobit.store.reader import Store, is_store
@@ -28,7 +29,7 @@ T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
 # One thread holds Python's lock or waits for the disk too often to fill even two cores. Deposits
 # and Chicago Fed files need more memory, and go one by one.
-_THREADS = 3
+_THREADS, _THREADS_FOR_ALL_ITEMS = 3, 2
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,13 @@ def ingest(
     catalog: Catalog | PathLike | None = None,
     progress: StepCallback | None = None,
     replace_series: bool = False,
+    all_items: bool = False,
 ) -> IngestReport:
     """Add agency files to a store, which is created if need be, and rebuild what depends on them.
 
     Args:
         paths: Files or folders, compressed or not, in any order. Each file is recognised by its
-            content. Any other file in a folder is skipped.
+            content. Any other file in a folder is skipped. With a `catalog` there may be none.
         store: The store's folder.
         catalog: An edited copy of `data_catalog.yaml`, as a path or loaded. The store remembers
             it for later calls. By default the one that it remembers, or else the shipped one.
@@ -73,6 +75,8 @@ def ingest(
             was about. The count starts again with each stage.
         replace_series: Let the economic series in these files replace the stored ones, even if
             they end earlier, lack values or contradict them.
+        all_items: Keep every item of the CDR's files, for `Store.items`, and not just those of
+            the catalog. The store remembers it for later calls.
 
     Returns:
         The partitions that changed, by table, and the files that were skipped.
@@ -89,13 +93,14 @@ def ingest(
         {}
     """
     store, progress = Path(store), progress or (lambda *_: None)
-    catalog = catalog_for(store, catalog)
     listed = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    if not listed:
+    if not listed and (catalog is None or not is_store(store)):
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
+    catalog = catalog_for(store, catalog)
     own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
     inputs = sort_inputs(listed, catalog, ignore=own_files)
     with open_draft(store, catalog) as draft:
+        draft.all_items |= all_items
         # Small files first, so that a fault in one of them shows at once.
         skipped = _read_series(inputs, draft, replace=replace_series)
         skipped += _read_filings(inputs, draft, progress)
@@ -121,7 +126,7 @@ def _read_filings(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[
     deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
     surveys = [(file.name, partial(filings.add_deposits, file)) for file in deposits]
     _run("read", surveys, progress, threads=1)
-    _run("read", newer, progress, _THREADS)
+    _run("read", newer, progress, _THREADS_FOR_ALL_ITEMS if draft.all_items else _THREADS)
     _run("read", older, progress, threads=1)
     filings.align_columns()
     return filings.skipped
@@ -133,12 +138,18 @@ def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_
 
 def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[SkippedFile]:
     releases: dict[str, list[Release]] = defaultdict(list)
+    extracts: dict[str, list[Release]] = defaultdict(list)
     skipped = []
     for label, tables in inputs.series:
         for table, rows in tables.items():
-            releases[table].append(tidy_release(label, rows, table, draft))
+            if draft.catalog.tables[table].partition:
+                extracts[table].append(Release(label, rows.collect()))
+            else:
+                releases[table].append(tidy_release(label, rows, table, draft))
     for table, rivals in releases.items():
         skipped += store_releases(draft, table, rivals, replace=replace)
+    for table, parts in extracts.items():
+        store_extracts(draft, table, parts)
     return skipped
 
 
@@ -146,7 +157,8 @@ def _derive(draft: Draft, progress: StepCallback) -> None:
     derivation.derive_regressors(draft)
     derivation.drop_orphans(draft)
     stale = derivation.stale_quarters(draft)
-    steps = [(q, partial(derivation.derive_quarter, draft, q, stale[q])) for q in stale]
+    derive = derivation.Derivation(draft).derive
+    steps = [(quarter, partial(derive, quarter, stale[quarter])) for quarter in stale]
     _run("derived", steps, progress, _THREADS)
 
 

@@ -7,20 +7,26 @@
 Snapshots share their unchanged files through hard links.
 """
 
+import functools
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pydantic
 
+from ffiec_tobit.catalog import Catalog, Item
 from ffiec_tobit.documents import read_json
 from ffiec_tobit.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 TABLES = "tables"
 SNAPSHOTS = "snapshots"
 MANIFEST = "manifest.json"
 WHOLE = "all"
 """The one partition of a table that is not split."""
+DICTIONARY = "item_dictionary"
+SCHEDULE = "schedule_"
+"""With all items, each schedule is a table whose name begins so."""
 
 
 class Partition(pydantic.BaseModel, frozen=True):
@@ -34,6 +40,8 @@ class Partition(pydantic.BaseModel, frozen=True):
     files: tuple[str, ...] = ()
     repairs: dict[str, int] = {}
     absent_schedules: tuple[str, ...] = ()
+    unread: tuple[str, ...] = ()
+    """Columns that are null because no file was read for them, and not because nobody filed."""
 
 
 class Change(pydantic.BaseModel, frozen=True):
@@ -58,9 +66,33 @@ class Manifest(pydantic.BaseModel, frozen=True):
     """What the last update that changed any data did."""
     own_catalog: bool = False
     """Whether the catalog is the user's. If not, the next update takes the shipped one."""
+    all_items: bool = False
+    """Whether every schedule is kept. It stays so, or a revised quarter would be kept in part."""
     catalog_sections: dict[str, Any] = {}
     """The catalog that the tables were built with, which an upgrade must not change."""
     tables: dict[str, dict[str, Partition]] = {}
+
+    @functools.cached_property
+    def items(self) -> dict[str, Item]:
+        """Those that the call reports were read for."""
+        listed = self.catalog_sections.get("items", {})
+        return {code: Item.model_validate(item) for code, item in listed.items()}
+
+    def unread(self, quarter: str, catalog: Catalog, among: Iterable[str] = ()) -> list[str]:
+        """The columns that a catalog wants of a quarter's call reports, but that were not read.
+
+        By default it looks among all items and `city`.
+        """
+        unread = self.tables["call_reports"][quarter].unread
+
+        def lacks(name: str) -> bool:
+            if name == "city":
+                return self.format == 1 or name in unread
+            wanted, read = catalog.items[name], self.items.get(name)
+            is_read = read and read.schedule == wanted.schedule and read.covers(quarter)
+            return wanted.covers(quarter) and (name in unread or not is_read)
+
+        return [name for name in among or ("city", *catalog.items) if lacks(name)]
 
 
 def partition_path(snapshot: Path, table: str, partition: str) -> Path:

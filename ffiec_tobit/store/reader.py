@@ -10,7 +10,8 @@ import polars as pl
 from ffiec_tobit.catalog import Catalog, catalog_from
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter, quarter_label
-from ffiec_tobit.store.manifest import current_snapshot, partition_path, read_manifest
+from ffiec_tobit.store.items import read_items, search_items
+from ffiec_tobit.store.manifest import SCHEDULE, current_snapshot, partition_path, read_manifest
 from ffiec_tobit.store.schemas import table_schema
 
 
@@ -122,15 +123,74 @@ class Store:
             return self._scan_partitions(table, [name for name in partitions if name in wanted])
         return self._scan_partitions(table, partitions).filter(pl.col("quarter").is_in(wanted))
 
+    def items(
+        self,
+        codes: str | Iterable[str],
+        first: str | None = None,
+        last: str | None = None,
+        *,
+        by_quarter: bool = False,
+    ) -> pl.LazyFrame:
+        """Some call report items of every bank. Only their columns are read.
+
+        Args:
+            codes: Like `["RCON2170", "RIAD4340"]`. Those outside the catalog need a store that
+                was filled with `all_items`.
+            first: The first quarter, like `2013Q1`. By default the store's.
+            last: The last quarter. By default the store's.
+            by_quarter: Give year-to-date amounts for the quarter alone. They are then null where
+                the quarter before is lacking, or a merger has broken the year.
+
+        Returns:
+            `unit`, `quarter` and a column for each code, still unread, in the order of quarters
+            and banks. Amounts are in $ thousands. What is blank or confidential is null.
+
+        Raises:
+            InputError: For a code that no stored quarter has.
+
+        Example:
+            >>> import ffiec_tobit
+            >>> store = ffiec_tobit.Store("store")
+            >>> store.items(["RCON2170", "RIAD4340"], "2018Q1", by_quarter=True).collect().columns
+            ['unit', 'quarter', 'RCON2170', 'RIAD4340']
+        """
+        return read_items(self, self._scan_schedule, codes, first, last, by_quarter=by_quarter)
+
+    def dictionary(self, text: str = "") -> pl.DataFrame:
+        """The items that `items` can read.
+
+        Args:
+            text: Words that must all occur in an item's code, schedule or caption, in any case.
+
+        Returns:
+            A row for each `code` and `schedule`, with its newest `caption`, its `type`, the
+            `first` and `last` quarter that has it, and all those `quarters` as text.
+
+        Example:
+            >>> import ffiec_tobit
+            >>> ffiec_tobit.Store("store").dictionary("rcon2170").select("code", "schedule").row(0)
+            ('RCON2170', 'RC')
+        """
+        return search_items(self, text)
+
+    def _scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame:
+        path = self._checked_path(SCHEDULE + name, quarter)
+        return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
     def _scan_partitions(self, table: str, partitions: Iterable[str]) -> pl.LazyFrame:
         paths = [self._checked_path(table, partition) for partition in partitions]
+        schema = table_schema(table, self.catalog)
         if not paths:
-            return pl.LazyFrame(schema=table_schema(table, self.catalog))
-        return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+            return pl.LazyFrame(schema=schema)
+        # A store of an older format lacks the newer columns.
+        return pl.scan_parquet(
+            paths, glob=False, hive_partitioning=False, schema=schema, missing_columns="insert"
+        )
 
     def _checked_path(self, table: str, partition: str) -> Path:
         path = partition_path(self.snapshot, table, partition)
-        if path.is_file() and path.stat().st_size == self.manifest.tables[table][partition].size:
+        entry = self.manifest.tables.get(table, {}).get(partition)
+        if entry and path.is_file() and path.stat().st_size == entry.size:
             return path
         if not self.snapshot.is_dir():
             raise InputError(

@@ -1,7 +1,8 @@
 """The quarterly job: download what is new or revised, then ingest it in one atomic step."""
 
 import shutil
-from collections.abc import Iterable
+import sys
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,14 @@ from ffiec_tobit.catalog import Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.progress import StepCallback
-from ffiec_tobit.quarters import parse_quarter
-from ffiec_tobit.settings import FIRST_QUARTER, DownloadSettings
+from ffiec_tobit.quarters import parse_quarter, parse_span
+from ffiec_tobit.settings import FIRST_FDIC_QUARTER, DownloadSettings
 from ffiec_tobit.sources.downloads.offers import Order
 from ffiec_tobit.sources.registry import DOWNLOADS
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.fetching import Failure, Fetcher
 from ffiec_tobit.store.ingest import IngestReport, PathLike, catalog_for, ingest
+from ffiec_tobit.store.manifest import FORMAT
 from ffiec_tobit.store.raw import INDEX, RAW
 from ffiec_tobit.store.reader import Store, is_store
 
@@ -66,8 +68,15 @@ def refresh(
     """
     asked = DownloadSettings.among(settings)
     store, names, offline = Path(store), _source_names(asked.sources), asked.offline
-    first = max(parse_quarter(asked.since), parse_quarter(FIRST_QUARTER))
-    order = Order(catalog_for(store, catalog), first, asked.recheck, asked.email, fdic_key)
+    order = Order(
+        catalog_for(store, catalog),
+        max(parse_quarter(asked.since), parse_quarter(FIRST_FDIC_QUARTER)),
+        asked.recheck,
+        asked.email,
+        fdic_key,
+        _old_quarters(asked.recheck_old or ()),
+        asked.all_items,
+    )
     if offline and not (store / RAW / INDEX).is_file():
         raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
     with writer_lock(store):
@@ -93,10 +102,23 @@ def _source_names(sources: Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _old_quarters(asked: Sequence[str]) -> Container[int]:
+    if any(text.lower() == "all" for text in asked):
+        return range(sys.maxsize)
+    spans = (parse_span(part) for text in asked for part in text.split(","))
+    return {quarter for first, last in spans for quarter in range(first, last + 1)}
+
+
+def _lacks_nothing(store: Store, order: Order) -> bool:
+    """Whether its call reports were read for all that is now asked of them."""
+    has_all_items = store.manifest.all_items or not order.all_items
+    return store.manifest.format == FORMAT and store.catalog == order.catalog and has_all_items
+
+
 def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
     """Normally none, so that an old download does not undo a newer file ingested by hand."""
     store, kept = fetcher.store, fetcher.kept
-    if not offline and is_store(store) and Store(store).catalog == fetcher.order.catalog:
+    if not offline and is_store(store) and _lacks_nothing(Store(store), fetcher.order):
         return []
     keys = []
     for key, record in kept.records.items():
@@ -114,11 +136,15 @@ def _ingest_what_is_sound(
     """Ingest is all or nothing, and its error names the file. Leave that out, and try again."""
     paths = {key: fetcher.kept.path / key for key in old}
     paths |= {key: fetcher.waiting.path / key for key in new}
-    catalog = fetcher.order.catalog
+    order = fetcher.order
     while paths:
         try:
             report = ingest(
-                paths.values(), fetcher.store, catalog=catalog, progress=fetcher.progress
+                paths.values(),
+                fetcher.store,
+                catalog=order.catalog,
+                progress=fetcher.progress,
+                all_items=order.all_items,
             )
         except InputError as error:
             key = next((key for key, path in paths.items() if str(path) in str(error)), None)

@@ -21,6 +21,7 @@ _OTHER_REVISION = 0.2
 # Another index can be as high as the right one, but does not move with it from quarter to quarter.
 _GROWTH_REVISION = {"house_prices": 0.005}
 _FEWEST_COMPARED = 8
+_WITHDRAWN_EVENTS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,8 @@ def store_releases(
                 continue
             advice = "Check the file. If the store is wrong, repeat with --replace-series."
             _check_agrees(best, stored[series], table, key, "the store", advice)
-            _check_nothing_lost(best, stored[series], table, key)
+            allowed = _WITHDRAWN_EVENTS * stored[series].height * description.lists_events
+            _check_nothing_lost(best, stored[series], table, key, allowed)
         kept[series] = best.rows
         used |= {rival.label for rival in candidates if rival.rows.equals(best.rows)}
     if kept:
@@ -106,11 +108,13 @@ def _check_agrees(
         )
 
 
-def _check_nothing_lost(new: Release, old: pl.DataFrame, table: str, key: Sequence[str]) -> None:
+def _check_nothing_lost(
+    new: Release, old: pl.DataFrame, table: str, key: Sequence[str], allowed: float
+) -> None:
     period = pl.col("quarter" if "quarter" in key else "year").cast(pl.String)
     needed = _published(old, key).filter(period >= _FIRST_YEAR_NEEDED)
     lost = needed.join(new.rows, on=key, how="anti").sort(key)
-    if not lost.is_empty():
+    if lost.height > allowed:
         example = " ".join(map(str, lost.select(key).row(0)))
         raise InputError(
             f"{new.label} lacks {lost.height:,} values of {table} that the store has, such as "

@@ -1,13 +1,13 @@
 """What a store holds, what it lacks, and what looked wrong on the way in."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import polars as pl
 import pydantic
 
-from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.catalog import WHOLE_BOOK, Catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.quarters import (
@@ -21,9 +21,10 @@ from ffiec_tobit.quarters import (
 from ffiec_tobit.settings import WindowLength, WindowSettings
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.store.bank_tables import RATE_STATUSES
 from ffiec_tobit.store.coverage import Coverage
-from ffiec_tobit.store.manifest import Change
+from ffiec_tobit.store.manifest import DICTIONARY, Change
+from ffiec_tobit.store.mergers import MERGERS
+from ffiec_tobit.store.rates import MEASURES, RATE_STATUSES
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
 
 _SOURCE_TABLES = dict.fromkeys(table for product in PRODUCTS.values() for table in product.tables)
@@ -72,6 +73,17 @@ class Status(pydantic.BaseModel, frozen=True):
     backtest_starts: tuple[str, ...]
     rates: dict[str, dict[str, int]]
     """For each category, how many rates have each status."""
+    whole_book: dict[str, dict[str, int]]
+    """The same for the category ALL, gross and net."""
+    mergers: dict[str, int]
+    """How many of the banks' quarters have each kind of merger."""
+    all_items: str
+    """The quarters of which every schedule is kept."""
+    unread: dict[str, str]
+    """Columns of call reports that are null until the files are ingested again, and in which
+    quarters."""
+    to_read_again: str
+    """All of those quarters."""
     markets: Markets | None
     repairs: dict[str, int]
     empty_items: dict[str, str]
@@ -99,12 +111,15 @@ def status(store: StoreLike, **settings: Any) -> Status:
         ('2018Q4', '2019Q1')
     """
     store, windows = open_store(store), WindowSettings.among(settings)
-    coverage, periods = Coverage(store, windows.regressors), windows.periods
+    is_fdic_alone = store.partitions("financials") and not store.partitions("call_reports")
+    category = WHOLE_BOOK if is_fdic_alone else None
+    coverage, periods = Coverage(store, windows.regressors, category, "net"), windows.periods
     try:
         window, obstacle = _newest_window(coverage, periods), None
     except InputError as error:
         window, obstacle = None, str(error)
     reports = store.manifest.tables.get("call_reports", {}).values()
+    unread = _unread(store)
     return Status(
         store=str(store.path),
         format=store.manifest.format,
@@ -114,6 +129,14 @@ def status(store: StoreLike, **settings: Any) -> Status:
         no_window_because=obstacle,
         backtest_starts=tuple(map(quarter_label, coverage.starts(periods, n_targets=1))),
         rates=_rate_counts(store),
+        whole_book={
+            measure: _counts(store, status, RATE_STATUSES)
+            for measure, (_, status) in MEASURES.items()
+        },
+        mergers=_counts(store, "merger", MERGERS),
+        all_items=spans(map(parse_quarter, store.partitions(DICTIONARY))),
+        unread={name: spans(quarters) for name, quarters in sorted(unread.items())},
+        to_read_again=spans(set().union(*unread.values())),
         markets=_markets(store),
         repairs=sum((Counter(report.repairs) for report in reports), Counter()),
         empty_items=_empty_items(store),
@@ -143,10 +166,11 @@ def _source_coverage(store: Store, table: str) -> SourceCoverage:
     if "state" in description.key:
         newest = rows.filter(pl.col("period") == max(held)).select("state").unique().collect()
         behind = STATES.keys() - set(newest["state"])
+    gaps = (period for period in range(min(held), max(held)) if period not in held)
     return SourceCoverage(
         first=label(min(held)),
         last=label(max(held)),
-        gaps=tuple(label(gap) for gap in range(min(held), max(held)) if gap not in held),
+        gaps=() if description.lists_events else tuple(map(label, gaps)),
         states_behind=tuple(sorted(behind)),
     )
 
@@ -166,6 +190,19 @@ def _rate_counts(store: Store) -> dict[str, dict[str, int]]:
     for category, kind, n in found.rows():
         counts[category][kind] = n
     return counts
+
+
+def _counts(store: Store, column: str, kinds: Sequence[str]) -> dict[str, int]:
+    found = dict(store.scan("whole_book").group_by(column).len().collect().rows())
+    return {kind: found.get(kind, 0) for kind in kinds}
+
+
+def _unread(store: Store) -> dict[str, list[int]]:
+    quarters = defaultdict(list)
+    for quarter in store.partitions("call_reports"):
+        for name in store.manifest.unread(quarter, store.catalog):
+            quarters[name].append(parse_quarter(quarter))
+    return quarters
 
 
 def _markets(store: Store) -> Markets | None:
@@ -190,7 +227,8 @@ def _empty_items(store: Store) -> dict[str, str]:
     for row in counts.collect().iter_rows(named=True):
         quarter = parse_quarter(row["quarter"])
         blank = {code for code in catalog.items if not row[code]}
-        for code in (blank & catalog.items_in(quarter).keys()) - _spare_items(catalog, blank):
+        read = catalog.items_in(quarter).keys() - store.manifest.unread(row["quarter"], catalog)
+        for code in (blank & read) - _spare_items(catalog, blank):
             empty[code].append(quarter)
     return {code: spans(quarters) for code, quarters in sorted(empty.items())}
 

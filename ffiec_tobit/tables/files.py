@@ -72,17 +72,22 @@ class SourceFile:
         """The start of the file as text, to recognise it by. The last line may be cut."""
         return to_utf8(self.head(_OPENING_BYTES)).decode()
 
+    @property
+    def is_json(self) -> bool:
+        return re.match(r'\s*(\[\s*)?\{\s*"', self.opening) is not None
+
     def read(self) -> bytes:
         """All of its bytes."""
         self.check_size(self.size or 0)
         head, data, open_line = self.head(64), io.BytesIO(), 0
         is_text = not (head.startswith((*ZIP_MAGIC, *WORKBOOK_MAGIC)) or typed_format(head))
+        has_lines = is_text and not self.is_json
         with _reading(self.label), self.opener() as stream:
             # With chunks of this size, only a line that spans chunks can be too long.
             while chunk := stream.read(MAX_LINE_BYTES):
                 data.write(chunk)
                 self.check_size(data.tell())
-                if is_text:
+                if has_lines:
                     open_line = _check_line_length(self.label, open_line, chunk)
         return data.getvalue()
 

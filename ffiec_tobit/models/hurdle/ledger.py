@@ -15,6 +15,8 @@ _RATE_PER_SHARE = 400.0
 # Without loans to go by, amounts are counted in a unit that gives the median loss this size.
 _MEDIAN_AMOUNT = 10.0
 _BEND_OVER_LARGEST = 10.0
+# Not all, as a merged bank's rate is on more loans than it had itself.
+_SHARE_OF_WHOLE_AMOUNTS = 0.9
 
 
 class Books(NamedTuple):
@@ -117,7 +119,8 @@ def read_ledger(panel: Panel) -> Ledger:
     # The loans before period 0 are not in the panel; those at its end stand in.
     amounts = y * np.r_[exposure[:1], exposure[:-1]]
     exact = amounts[1:][(y[1:] > 0) & (items["loans"][:-1] > 0)]
-    if len(exact) > 0 and np.allclose(exact, np.maximum(np.rint(exact), 1), rtol=1e-5):
+    is_whole = np.isclose(exact, np.maximum(np.rint(exact), 1), rtol=1e-5)
+    if len(exact) > 0 and np.mean(is_whole) > _SHARE_OF_WHOLE_AMOUNTS:
         step = 1.0
         amounts = np.where(amounts > 0, np.maximum(amounts, 1.0), amounts)
         # Keeps the floor well below the largest valid rate.

@@ -104,6 +104,8 @@ def _facts(study: Study) -> list[str]:
     facts = [listed(study.models) or "no fits yet"]
     if study.command != "fit" and study.categories:
         facts.append(listed(study.categories, 8))
+    if study.settings.get("measure") == "net":
+        facts.append("net of recoveries")
     if len(starts := list(study.positions)) > 1:
         span = f" that start from {starts[0]} to {starts[-1]}" * study.of_banks
         facts.append(count(len(starts), study.window_noun) + span)

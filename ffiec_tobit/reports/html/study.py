@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.catalog import load_catalog
+from ffiec_tobit.catalog import WHOLE_BOOK, load_catalog
 from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.reports.html.blocks import Finding, Key
@@ -33,6 +33,7 @@ class Study:
         self.noun = "bank" if self.of_banks else "unit"
         self.category_noun = {"fit": "panel", "monte_carlo": "design"}.get(self.command, "category")
         self.window_noun = "repetition" if self.command == "monte_carlo" else "window"
+        self.losses = "net charge-offs" if self.settings.get("measure") == "net" else "charge-offs"
         self.y_label = "Rate, % a year" if self.of_banks else "Outcome"
         self.censored: bool = self.settings.get("censored", True)
         self._tables = run.tables
@@ -139,7 +140,8 @@ class Study:
 
     @cached_property
     def _titles(self) -> dict[str, str]:
-        categories = load_catalog().categories if self.of_banks else {}
+        catalog = load_catalog()
+        categories = catalog.categories | {WHOLE_BOOK: catalog.whole_book} if self.of_banks else {}
         return {name: category.title for name, category in categories.items()}
 
     def _in_order(self, column: str, setting: str) -> list[str]:

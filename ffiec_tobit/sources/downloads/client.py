@@ -31,16 +31,19 @@ class _Session(requests.Session):
         """An e-mail address that is meant for one server does not follow a redirect to another."""
         super().rebuild_auth(prepared_request, response)
         if self.should_strip_auth(response.url, prepared_request.url or ""):
-            prepared_request.headers["User-Agent"] = USER_AGENT
+            prepared_request.headers["User-Agent"] = str(self.headers["User-Agent"])
 
 
 class Client:
     """One cookie jar and its connections. Each source gets its own."""
 
-    def __init__(self, *, timeout: float, retries: int, on_event: Callable[[str], None]) -> None:
+    def __init__(
+        self, *, timeout: float, retries: int, on_event: Callable[[str], None], named: bool = True
+    ) -> None:
         self._timeout, self._retries, self._on_event = timeout, retries, on_event
         self._session = _Session()
-        self._session.headers["User-Agent"] = USER_AGENT
+        if named:
+            self._session.headers["User-Agent"] = USER_AGENT
         self._last_request = -float("inf")
 
     def close(self) -> None:
@@ -120,7 +123,7 @@ class Client:
         if isinstance(error, faults.TooManyRedirects):
             return DownloadError(f"{host} redirects in a circle")
         if isinstance(error, faults.Timeout) or "timed out" in str(error):
-            return DownloadError(f"{host} was silent for {self._timeout:g} s", passing=True)
+            return Unwelcome(f"{host} was silent for {self._timeout:g} s", passing=True)
         if isinstance(error, faults.SSLError):
             return DownloadError(f"no secure connection to {host} could be made", passing=True)
         if isinstance(error, faults.ConnectionError):

@@ -1,7 +1,8 @@
-"""The Summary of Deposits from FDIC's paged API, saved as one CSV a year."""
+"""FDIC's paged API, whose rows of one period are saved as one CSV."""
 
 import csv
 import io
+import itertools
 import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,9 +13,6 @@ if TYPE_CHECKING:
     from ffiec_tobit.sources.downloads.client import Client
 
 PAGE_ROWS = 10_000
-# No sort key is known to be unique, and rows that tie can be lost or repeated between pages.
-# Another order puts the page breaks elsewhere.
-_ORDERS = (("UNINUMBR", "ASC"), ("UNINUMBR", "DESC"), ("CERT", "ASC"), ("CERT", "DESC"))
 
 
 class _ApiPage(NamedTuple):
@@ -22,41 +20,49 @@ class _ApiPage(NamedTuple):
     rows: list[dict[str, Any]]
 
 
-class DepositsApi:
-    def __init__(self, client: "Client", url: str, api_key: str | None) -> None:
-        self._client, self._url = client, url
+class FdicApi:
+    """One endpoint. `noun` says what its rows are."""
+
+    def __init__(self, client: "Client", url: str, api_key: str | None, noun: str) -> None:
+        self._client, self._url, self._noun = client, url, noun
         self._key = {"api_key": api_key} if api_key else {}
 
-    def latest_year(self) -> int:
-        page = self._page(fields="YEAR", sort_by="YEAR", sort_order="DESC", limit="1")
+    def latest(self, period: str) -> int:
+        """The largest value of a field of years, or of dates as yyyymmdd."""
+        page = self._page(fields=period, sort_by=period, sort_order="DESC", limit="1")
         try:
-            return int(page.rows[0]["YEAR"])
-        except (LookupError, TypeError, ValueError):
-            raise DownloadError("the API names no latest year") from None
+            return int(str(page.rows[0][period])[:10].replace("-", ""))
+        except (LookupError, ValueError):
+            raise DownloadError(f"the API names no latest {period.lower()}") from None
 
-    def fetch_year(self, year: int, fields: Sequence[str]) -> Reply:
-        branches: dict[str, dict[str, Any]] = {}
-        for sort_by, sort_order in _ORDERS:
+    def fetch_all(
+        self, period: str, value: str, fields: Sequence[str], sort_keys: Sequence[str]
+    ) -> Reply:
+        """The rows in which the field `period` has this value."""
+        found: dict[str, dict[str, Any]] = {}
+        # No sort key is known to be unique, and rows that tie can be lost or repeated between
+        # pages. Another order puts the page breaks elsewhere.
+        for sort_by, sort_order in itertools.product(sort_keys, ("ASC", "DESC")):
             offset, total = 0, 1
             while offset < total:
                 total, rows = self._page(
-                    filters=f"YEAR:{year}",
+                    filters=f"{period}:{value}",
                     fields=",".join(fields),
                     sort_by=sort_by,
                     sort_order=sort_order,
                     limit=str(PAGE_ROWS),
                     offset=str(offset),
                 )
-                branches |= {str(row["ID"]): row for row in rows}
-                if total and len(branches) == total:
-                    return Reply(_as_csv(branches, fields))
+                found |= {str(row["ID"]): row for row in rows}
+                if total and len(found) == total:
+                    return Reply(_as_csv(found, fields))
                 if not rows:
                     break
                 offset += len(rows)
         raise DownloadError(
-            f"the API counts {total:,} branches in {year}, but its pages held {len(branches):,}"
+            f"the API counts {total:,} {self._noun} in {value}, but its pages held {len(found):,}"
             if total
-            else f"the API has no branches in {year}"
+            else f"the API has no {self._noun} in {value}"
         )
 
     def _page(self, **query: str) -> _ApiPage:
@@ -72,10 +78,10 @@ class DepositsApi:
         return self._client.retrying(attempt)
 
 
-def _as_csv(branches: dict[str, dict[str, Any]], fields: Sequence[str]) -> bytes:
-    """Sorted, so that the same survey gives the same bytes. The API omits empty fields."""
+def _as_csv(rows: dict[str, dict[str, Any]], fields: Sequence[str]) -> bytes:
+    """Sorted, so that the same rows give the same bytes. The API omits empty fields."""
     text = io.StringIO()
     writer = csv.DictWriter(text, ["ID", *fields], extrasaction="ignore")
     writer.writeheader()
-    writer.writerows(branches[key] for key in sorted(branches))
+    writer.writerows(rows[key] for key in sorted(rows))
     return text.getvalue().encode()

@@ -3,7 +3,7 @@
 Every ingest loads this module, so it leaves the slow import of `requests` to `client.py`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -24,7 +24,7 @@ class DownloadError(Exception):
 
 
 class Unwelcome(DownloadError):
-    """The server does not want our requests for now, so it gets no more."""
+    """The server is silent, or does not want our requests for now. Its other files are left."""
 
 
 class Reply(NamedTuple):
@@ -47,6 +47,12 @@ class Order:
     recheck: int
     email: str | None = field(repr=False)
     fdic_key: str | None = field(repr=False)
+    recheck_old: Container[int] = ()
+    all_items: bool = False
+
+    def rechecks(self, quarter: int, age: int) -> bool:
+        """Whether a quarter, `age` quarters before the newest, is fetched even if it is held."""
+        return age < self.recheck or quarter in self.recheck_old
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,9 @@ class Offer:
     url: str
     fetch: Fetch
     fills: tuple[str, str] | None = None
-    """The table and partition of a file that is settled. Other files are checked on every run."""
+    """The table and partition of a file of one period. Other files are checked on every run."""
+    recheck: bool = False
+    """Whether it is checked although that period is held."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,8 @@ class Visit:
     client: "Client"
     url: str
     """The product's, from the catalog."""
+    held: Callable[[str], Collection[str]]
+    """A table's partitions that are stored, or have just been downloaded."""
 
     def getter(self, url: str, expect: Literal["text", "zip"] = "text") -> Fetch:
         client = self.client
@@ -82,6 +92,7 @@ class Download:
         by_hand: What a user should save from the agency's site, where no file can be named.
         agency_names_files: False if the files' names are ours, and so are no help on that site.
         alternative: A sentence on another way to get the same data.
+        knows_us: False if the server is said to answer only the HTTP library's own User-Agent.
     """
 
     offers: Callable[[Visit], list[Offer]]
@@ -89,6 +100,7 @@ class Download:
     by_hand: str = "the files"
     agency_names_files: bool = True
     alternative: str = ""
+    knows_us: bool = True
 
 
 def one_file(name: str, expect: Literal["text", "zip"] = "text") -> Download:

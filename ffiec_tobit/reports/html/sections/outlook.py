@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 from matplotlib.axes import Axes
 
+from ffiec_tobit.catalog import WHOLE_BOOK
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table
 from ffiec_tobit.reports.html.cells import money, numbers, percents, text
@@ -45,10 +46,13 @@ def section(study: Study) -> Section:
 
 
 def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
+    asked = set(study.fits.filter(start=study.newest_start)["category"])
+    if WHOLE_BOOK in forecasts["category"]:  # which holds every other
+        forecasts, asked = forecasts.filter(category=WHOLE_BOOK), {WHOLE_BOOK}
     nearest = forecasts.filter(horizon=1)
     amounts = nearest.group_by("category").agg(pl.col("expected_dollars").sum())
     category, most = amounts.sort("expected_dollars").row(-1)
-    claim = f"Expect {money(_total(nearest))} of charge-offs in {nearest['target'][0]}."
+    claim = f"Expect {money(_total(nearest))} of {study.losses} in {nearest['target'][0]}."
     detail = (
         f"That is {study.lead_model}'s forecast for {count(nearest['unit'].n_unique(), 'bank')}"
     )
@@ -63,7 +67,6 @@ def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
         change = _total(forecasts, "expected_dollars_change")
         verb = "takes away" if change < 0 else "adds"
         detail += f" The scenario {verb} {money(abs(change))}, against no change in conditions."
-    asked = set(study.fits.filter(start=study.newest_start)["category"])
     if lacking := sorted(asked - set(amounts["category"])):
         detail += f" It leaves out {listed(lacking)}, where the model has no forecast."
     return Finding(claim, detail, _ID, "doubt" if lacking else "plain")
@@ -138,7 +141,7 @@ def _fans(study: Study, title: str, units: pl.DataFrame, history: pl.DataFrame) 
 def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
     charts = []
     for category, rows in study.by_category(totals).items():
-        axes = plotting.new_axes("", "Charge-offs, $")
+        axes = plotting.new_axes("", f"{study.losses.capitalize()}, $")
         _draw_forecast(axes, rows["horizon", "q05_dollars", "expected_dollars", "q95_dollars"])
         plotting.label_periods(axes, dict(rows["horizon", "target"].rows()))
         axes.set_xlim(0.5, rows.height + 0.5)

@@ -1,0 +1,154 @@
+"""FDIC's financials: the whole book and the condition of every insured bank and thrift."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog, load_catalog
+from ffiec_tobit.errors import InputError, WrongTableError
+from ffiec_tobit.quarters import last_day, month_of, quarter_label, quarter_of_month
+from ffiec_tobit.sources.downloads.fdic_api import FdicApi
+from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
+from ffiec_tobit.sources.product import Product
+from ffiec_tobit.tables.cells import RawTable, fold
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.json_rows import read_json_table
+from ffiec_tobit.tables.periods import read_quarters
+from ffiec_tobit.tables.reading import find_row, read_table
+
+TABLE = "financials"
+_REQUIRED = ("unit", "quarter", "assets", "loans")
+_LOSSES = ("net_charge_offs", "charge_offs", "net_charge_offs_to_date", "charge_offs_to_date")
+_TEXT = ("name", "city", "state")
+# In $ thousands. Among this many banks, a larger median means that the amounts are in dollars.
+_MANY_BANKS, _LARGEST_MEDIAN_ASSETS = 300, 20_000_000
+
+
+def recognises(file: SourceFile) -> bool:
+    fields = load_catalog().financials
+    if file.is_json:
+        names = (name for column in _REQUIRED for name in fields[column])
+        return any(f'"{name}"' in file.opening.upper() for name in names)
+    dates = set(map(fold, fields["quarter"]))
+    return find_row(file, lambda names: not dates.isdisjoint(names)) is not None
+
+
+def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+    """The columns whose fields the extract has, for the rows that have an RSSD id."""
+    fields, names = catalog.financials, _field_names(catalog)
+    table = read_json_table(file, names) if file.is_json else read_table(file, (), names)
+    present = {column: list(filter(table.has, each)) for column, each in fields.items()}
+    _check_fields(file.label, present, fields)
+    rows = pl.DataFrame(
+        {
+            column: _first_filled(_values(table, column, name) for name in each)
+            for column, each in present.items()
+            if each
+        }
+    ).filter(pl.col("unit") > 0)  # FDIC writes 0 for an id that it does not know
+    _check_values(file.label, rows)
+    return {TABLE: _one_row_a_bank(file.label, rows).lazy()}
+
+
+def _field_names(catalog: Catalog) -> list[str]:
+    return list(dict.fromkeys(name for each in catalog.financials.values() for name in each))
+
+
+def _check_fields(
+    label: str, present: Mapping[str, list[str]], fields: Mapping[str, tuple[str, ...]]
+) -> None:
+    absent = [fields[column][0] for column in _REQUIRED if not present[column]]
+    if not any(present[column] for column in _LOSSES):
+        absent.append(fields[_LOSSES[0]][0])
+    if absent:
+        raise WrongTableError(
+            f"{label} is like FDIC's financials, but lacks {', '.join(absent)}. Export it again "
+            "with the fields that data_catalog.yaml lists under financials."
+        )
+
+
+def _values(table: RawTable, column: str, field: str) -> pl.Series:
+    if column == "quarter":
+        if table.column(field).dtype.is_float():
+            table = table.with_column(field, table.integers(field, required=True))
+        return read_quarters(table, field)
+    if column == "state":
+        return table.text(field).str.to_uppercase().str.extract(r"^([A-Z]{2})\.?$")
+    if column in _TEXT:
+        return table.text(field)
+    table.refuse_dashes(field)
+    return table.integers(field)
+
+
+def _first_filled(alternatives: Iterable[pl.Series]) -> pl.Series:
+    return pl.select(pl.coalesce(list(alternatives))).to_series()
+
+
+def _check_values(label: str, rows: pl.DataFrame) -> None:
+    if rows.is_empty():
+        raise InputError(f"{label} has no row with an RSSD id. Export it again with RSSDID.")
+    assets = rows["assets"].drop_nulls()
+    is_many = rows["unit"].n_unique() >= _MANY_BANKS and len(assets)
+    if is_many and np.median(assets) > _LARGEST_MEDIAN_ASSETS:
+        raise InputError(
+            f"{label} has assets around {np.median(assets):,.0f}, so they seem to be in dollars. "
+            "Use FDIC's own amounts, which are in thousands."
+        )
+
+
+def _one_row_a_bank(label: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """Of two certificates with one RSSD id, the larger bank's is kept."""
+    is_repeated = rows.select("unit", "quarter").is_duplicated()
+    repeated = rows.filter(is_repeated).unique()
+    key = [name for name in ("unit", "quarter", "cert") if name in rows.columns]
+    for unit, quarter, *_ in (
+        repeated.filter(repeated.select(key).is_duplicated()).select(key).rows()
+    ):
+        raise InputError(
+            f"{label} has two different rows for bank {unit} in {quarter_label(quarter)}. Remove "
+            "one of them, or download the file again."
+        )
+    ordered = repeated.sort("assets", *key, descending=True, nulls_last=True)
+    return rows.filter(~is_repeated).vstack(ordered.unique(["unit", "quarter"], keep="first"))
+
+
+def _offers(visit: Visit) -> list[Offer]:
+    """The quarters that no call report covers."""
+    order, api = visit.order, FdicApi(visit.client, visit.url, visit.order.fdic_key, "banks")
+    date = order.catalog.financials["quarter"][0]
+
+    def fetch(quarter: int, _: Mapping[str, str]) -> Reply:
+        chosen = f"{last_day(quarter):%Y%m%d}"
+        return api.fetch_all(date, chosen, _field_names(order.catalog), ("CERT", "RSSDID"))
+
+    latest = api.latest(date)
+    newest = quarter_of_month(month_of(latest // 10_000, latest // 100 % 100))
+    covered = visit.held("call_reports")
+    return [
+        Offer(
+            f"financials_{quarter_label(quarter)}.csv",
+            visit.url,
+            partial(fetch, quarter),
+            fills=(TABLE, quarter_label(quarter)),
+            recheck=order.rechecks(quarter, age=newest - quarter),
+        )
+        for quarter in range(newest, order.since - 1, -1)
+        if quarter_label(quarter) not in covered
+    ]
+
+
+PRODUCT = Product(
+    tables=(TABLE,),
+    recognises=recognises,
+    read_series=read,
+    lists_banks=True,
+    downloads={
+        "financials": Download(
+            _offers,
+            by_hand="the fields that data_catalog.yaml lists under financials",
+            agency_names_files=False,
+        )
+    },
+)

@@ -1,0 +1,58 @@
+"""The National Information Center's transformations: which bank took over which, and when."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.errors import WrongTableError
+from ffiec_tobit.sources.downloads.offers import one_file
+from ffiec_tobit.sources.product import Product
+from ffiec_tobit.tables.cells import RawTable
+from ffiec_tobit.tables.dates import DistinctCells, read_dates
+from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.reading import find_row, read_table
+
+# The agency's header begins with #, which a copy may have lost.
+_PREDECESSOR = ("#ID_RSSD_PREDECESSOR", "ID_RSSD_PREDECESSOR")
+_SUCCESSOR, _KIND = "ID_RSSD_SUCCESSOR", "TRNSFM_CD"
+_DATE = ("DT_TRANS", "D_DT_TRANS")
+
+
+def recognises(file: SourceFile) -> bool:
+    return find_row(file, lambda names: _SUCCESSOR.lower() in names) is not None
+
+
+def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+    table = read_table(file, [_SUCCESSOR], [*_PREDECESSOR, _KIND, *_DATE])
+    predecessor, kind, date = (_column(table, names) for names in (_PREDECESSOR, (_KIND,), _DATE))
+    events = pl.DataFrame(
+        {
+            "date": pl.Series(read_dates(DistinctCells.of(table, date)).days).cast(pl.Date),
+            "predecessor": table.integers(predecessor, required=True),
+            "successor": table.integers(_SUCCESSOR, required=True),
+            "kind": table.integers(kind, required=True),
+        }
+    )
+    day = pl.col("date").dt
+    events = events.group_by("date", "predecessor", "successor").agg(pl.col("kind").min())
+    dated = events.lazy().with_columns(year=day.year(), month=day.month(), day=day.day())
+    return {"transformations": dated}
+
+
+def _column(table: RawTable, names: tuple[str, ...]) -> str:
+    for name in filter(table.has, names):
+        return name
+    raise WrongTableError(
+        f"{table.label} is like the National Information Center's transformations, but lacks "
+        f"{names[0]}. Download CSV_TRANSFORMATIONS again."
+    )
+
+
+PRODUCT = Product(
+    tables=("transformations",),
+    recognises=recognises,
+    read_series=read,
+    lists_banks=True,
+    downloads={"nic": replace(one_file("CSV_TRANSFORMATIONS.ZIP", "zip"), on_request=True)},
+)

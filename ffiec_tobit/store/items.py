@@ -1,0 +1,193 @@
+"""Any call report item across quarters, and the dictionary in which to look one up."""
+
+import difflib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import parse_column, parse_quarter, quarter_label, season_of, spans
+from ffiec_tobit.store.manifest import DICTIONARY
+from ffiec_tobit.store.mergers import BROKEN, COMBINED
+
+if TYPE_CHECKING:
+    from ffiec_tobit.store.reader import Store
+
+_KEY = ["unit", "quarter"]
+# Where an item's type differs between quarters, the last of these holds them all.
+_TYPES = {
+    "integer": pl.Int64(),
+    "real": pl.Float64(),
+    "percent": pl.Float64(),
+    "boolean": pl.Boolean(),
+    "text": pl.String(),
+}
+_YEAR_TO_DATE = "RIAD"
+
+ScanSchedule = Callable[[str, str], pl.LazyFrame]
+
+
+def search_items(store: "Store", text: str) -> pl.DataFrame:
+    entries = pl.concat([_catalog_entries(store), store.scan(DICTIONARY).collect()], how="diagonal")
+    searched = pl.concat_str("code", "schedule", "caption", separator=" ").str.to_lowercase()
+    # The catalog's words find an item too, though the agency's caption is shown.
+    fits = [searched.str.contains(word, literal=True) for word in text.lower().split()]
+    found = entries.filter(pl.all_horizontal(*fits, pl.lit(True)).any().over("code", "schedule"))
+    items = (
+        found.sort(pl.col("filled").is_not_null(), "quarter")
+        .group_by("code", "schedule")
+        .agg(
+            pl.col("caption").last(),
+            type=_types_in_use(),
+            first=pl.col("quarter").min(),
+            last=pl.col("quarter").max(),
+            quarters=parse_column(pl.col("quarter")).unique(),
+        )
+    )
+    return items.with_columns(
+        type=pl.Series(list(map(_common_type, items["type"].to_list())), dtype=pl.String),
+        quarters=pl.Series(list(map(spans, items["quarters"].to_list())), dtype=pl.String),
+    ).sort("code", "schedule")
+
+
+def read_items(
+    store: "Store",
+    scan: ScanSchedule,
+    codes: str | Iterable[str],
+    first: str | None,
+    last: str | None,
+    *,
+    by_quarter: bool,
+) -> pl.LazyFrame:
+    listed = codes.split(",") if isinstance(codes, str) else codes
+    wanted = list(dict.fromkeys(code.strip().upper() for code in listed))
+    entries = store.scan(DICTIONARY).filter(pl.col("code").is_in(wanted)).collect()
+    _check_known(store, wanted, entries)
+    in_use = entries.group_by("code").agg(_types_in_use()).rows()
+    types = dict.fromkeys(wanted, "integer") | {code: _common_type(each) for code, each in in_use}
+
+    earliest = parse_quarter(first) if first else 0
+    latest = quarter_label(parse_quarter(last)) if last else "9999"
+    if quarter_label(earliest) > latest and first:
+        raise InputError(f"{first} is after {last}. Give the first quarter first.")
+    held = [each for each in store.partitions("call_reports") if each <= latest]
+    quarters = [each for each in held if parse_quarter(each) >= earliest - by_quarter]
+    rows = _columns(store, scan, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
+    if by_quarter:
+        rows = _by_quarter(store, rows, types, quarters)
+        rows = rows.filter(parse_column(pl.col("quarter")) >= earliest)
+    return rows.select(*_KEY, *wanted)
+
+
+def _catalog_entries(store: "Store") -> pl.DataFrame:
+    catalog, rows = store.catalog, []
+    for quarter in store.partitions("call_reports"):
+        unread = store.manifest.unread(quarter, catalog)
+        for code, item in catalog.items_in(parse_quarter(quarter)).items():
+            if code not in unread:
+                rows.append((code, item.schedule, quarter, item.about, "integer"))
+    names = ("code", "schedule", "quarter", "caption", "type")
+    return pl.DataFrame(rows, dict.fromkeys(names, pl.String), orient="row")
+
+
+def _check_known(store: "Store", codes: Sequence[str], entries: pl.DataFrame) -> None:
+    if not codes:
+        raise InputError("No item is named. Give codes like RCON2170.")
+    for code in codes:
+        if code in store.catalog.items or code in entries["code"]:
+            continue
+        advice = "Ingest the call reports with --all-items, which keeps every one."
+        if store.partitions(DICTIONARY):
+            known = store.scan(DICTIONARY).select("code").unique().collect()["code"].sort()
+            near = "".join(f"Is it {c}? " for c in difflib.get_close_matches(code, known, 1, 0.8))
+            advice = f"{near}Search with `ffiec-tobit items`."
+        raise InputError(f"The store {store.path} has no item {code}. {advice}")
+
+
+def _types_in_use() -> pl.Expr:
+    """An empty column says nothing of its item's type."""
+    return pl.col("type").filter((pl.col("filled") > 0) | (pl.col("type") == "text")).unique()
+
+
+def _common_type(types: Sequence[str]) -> str:
+    if "boolean" in types and len(types) > 1:
+        return "text"
+    return max(types, key=list(_TYPES).index, default="integer")
+
+
+def _columns(
+    store: "Store",
+    scan: ScanSchedule,
+    entries: pl.DataFrame,
+    types: dict[str, str],
+    quarters: Sequence[str],
+) -> pl.LazyFrame:
+    """A code can stand in several schedules. The catalog's counts, or else the fullest."""
+    items = store.catalog.items
+    named = {code: items[code].schedule for code in types if code in items}
+    is_named = pl.col("schedule") == pl.col("code").replace_strict(named, default="")
+    chosen = entries.filter(is_named | ~pl.col("code").is_in(list(named)))
+    sources = {
+        code: [pl.col(code).cast(_TYPES[types[code]])] if code in named else [] for code in types
+    }
+    rows = store.scan("call_reports", quarters).select(*_KEY, *named)
+    fullest = chosen.sort(-pl.col("filled").sum().over("code", "schedule"), "schedule", "code")
+    for code, schedule in fullest.select("code", "schedule").unique(maintain_order=True).rows():
+        sources[code].append(pl.col(f"{schedule}.{code}"))
+    for (schedule,), part in fullest.partition_by("schedule", as_dict=True).items():
+        values = _schedule_columns(scan, str(schedule), part, types)
+        rows = rows.join(values, on=_KEY, how="left", maintain_order="left")
+    return rows.select(
+        *_KEY,
+        *(
+            pl.coalesce(each or [pl.lit(None, _TYPES[types[code]])]).alias(code)
+            for code, each in sources.items()
+        ),
+    )
+
+
+def _schedule_columns(
+    scan: ScanSchedule, schedule: str, entries: pl.DataFrame, types: dict[str, str]
+) -> pl.LazyFrame:
+    columns = defaultdict(list)
+    for code, quarter, kind in entries.select("code", "quarter", "type").sort("quarter").rows():
+        values = pl.col(code).cast(_TYPES[types[code]])
+        # An item that is a percentage elsewhere is here the same ratio as a fraction.
+        is_fraction = types[code] == "percent" and kind != "percent"
+        columns[quarter].append(
+            (100 * values if is_fraction else values).alias(f"{schedule}.{code}")
+        )
+    parts = (scan(schedule, quarter).select(*_KEY, *each) for quarter, each in columns.items())
+    return pl.concat(parts, how="diagonal")
+
+
+def _by_quarter(
+    store: "Store", rows: pl.LazyFrame, types: dict[str, str], quarters: Sequence[str]
+) -> pl.LazyFrame:
+    flows = [
+        code
+        for code, kind in types.items()
+        if code.startswith(_YEAR_TO_DATE) and code not in store.catalog.not_year_to_date
+        if kind == "integer"
+    ]
+    if not flows:
+        return rows
+    if store.manifest.format == 1:
+        raise InputError(
+            f"The store {store.path} does not know its mergers, so no quarter's own amount can be "
+            "trusted. Ingest its call reports again."
+        )
+    number = parse_column(pl.col("quarter"))
+    rows = rows.with_columns(number=number)
+    before = rows.select("unit", pl.col("number") + 1, *flows)
+    mergers = store.scan("whole_book", quarters).select(*_KEY, "merger")
+    rows = rows.join(before, on=["unit", "number"], how="left", maintain_order="left")
+    rows = rows.join(mergers, on=_KEY, how="left", maintain_order="left")
+    is_whole = ~pl.col("merger").is_in([*BROKEN, COMBINED]).fill_null(False)
+    is_first = season_of(pl.col("number")) == 0
+    earlier = {code: pl.when(is_first).then(0).otherwise(f"{code}_right") for code in flows}
+    return rows.with_columns(
+        pl.when(is_whole).then(pl.col(code) - earlier[code]).alias(code) for code in flows
+    )

@@ -1,0 +1,182 @@
+"""Finds the quarters in which a merger has broken a bank's year-to-date amounts.
+
+Interest income is the witness. It is large, and a steady share of assets, so a quarter's flow
+that is far off that share has more, or less, than one quarter in it.
+"""
+
+import datetime
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.quarters import first_day, last_day, season_of, year_of
+
+RESTATED, RESTARTED, COMBINED, ACQUIRED = MERGERS = "restated", "restarted", "combined", "acquired"
+BROKEN = (RESTATED, RESTARTED)
+"""The kinds that leave a quarter's flows unknown."""
+
+_INTEREST = "interest_income_to_date"
+_TAKEOVERS = (1, 9, 50)
+_LONGEST_CHAIN = 4
+# Growth in one quarter that may be a merger, and in a first quarter, where less else shows it.
+_GROWTH, _FIRST_QUARTER_GROWTH = 0.08, 0.25
+# In quarters of the bank's usual interest: less is within its ordinary swings.
+_LEAST_EXCESS, _LEAST_KNOWN_EXCESS, _MOST_AFTER_RESTART = 0.2, 0.1, 0.3
+_YOUNG_GROWTH = 0.1
+# A lower quarterly yield than this share of the median bank's is that of a trust company or a shell.
+_LEAST_YIELD = 0.2
+# The other bank brings its equity too: at least this share of the growth in assets.
+_LEAST_EQUITY_GROWTH = 0.2
+
+
+class Mergers(NamedTuple):
+    kinds: pl.Series
+    """For each bank, one of `MERGERS` or null."""
+    absorbed: pl.DataFrame
+    """For each bank, the sum of last quarter's amounts of those it is combined with, or null."""
+
+
+class _Interest(NamedTuple):
+    """A quarter's interest income, as filed and as the bank's past would have it."""
+
+    flow: Floats
+    low: Floats
+    high: Floats
+    earlier: Floats
+    """In the year's earlier quarters."""
+
+
+def find_mergers(
+    quarter: int,
+    now: pl.DataFrame,
+    before: pl.DataFrame,
+    two_before: pl.DataFrame,
+    leavers: pl.DataFrame,
+    transformations: pl.DataFrame,
+) -> Mergers:
+    """From the same banks' figures of three quarters, and the last of those that stopped filing."""
+    with np.errstate(all="ignore"):
+        interest = _interest(quarter, now, before, two_before)
+        growth = _growth(now, before, "assets")
+        restarted = _names_a_restart(quarter, now, before)
+        if season_of(quarter):
+            restarted |= interest.flow < _MOST_AFTER_RESTART * interest.low * np.fmin(1, 1 + growth)
+        restated = _looks_restated(quarter, interest, now, before, two_before)
+        takeovers = _takeovers(quarter, transformations, leavers["unit"], now["unit"])
+        absorbed = _sums(takeovers, leavers, now["unit"])
+        combined = _adds_up(quarter, interest, absorbed) & ~restarted
+    acquired = now["unit"].is_in(takeovers["successor"].implode()).to_numpy()
+    kinds = np.select(
+        [restarted, combined, restated, acquired], [RESTARTED, COMBINED, RESTATED, ACQUIRED], ""
+    )
+    return Mergers(
+        pl.Series("merger", kinds).replace("", None),
+        absorbed.select(pl.when(pl.Series(combined)).then(pl.all()).name.keep())
+        if combined.any()
+        else absorbed.clear(len(kinds)),
+    )
+
+
+def _interest(
+    quarter: int, now: pl.DataFrame, before: pl.DataFrame, two_before: pl.DataFrame
+) -> _Interest:
+    season, n_before = season_of(quarter), season_of(quarter - 1) + 1
+    to_date, previous = _values(now, _INTEREST), _values(before, _INTEREST)
+    # Either of these is off if the last quarter was itself broken, or the bank is young.
+    average = previous / n_before
+    latest = previous - (_values(two_before, _INTEREST) if n_before > 1 else 0)
+    low, high = np.fmin(average, np.where(latest > 0, latest, np.nan)), np.fmax(average, latest)
+    earlier = previous if season else np.zeros_like(previous)
+    return _Interest(to_date - earlier, np.where(low > 0, low, np.nan), high, earlier)
+
+
+def _names_a_restart(quarter: int, now: pl.DataFrame, before: pl.DataFrame) -> Bools:
+    """The date of push-down accounting, as yyyymmdd, has appeared, changed or been withdrawn."""
+    new_year = 10_000 * year_of(quarter) + 101
+    date, previous = (_values(figures, "restart_date") for figures in (now, before))
+    # A year that restarts on its first day is whole.
+    date, previous = (np.where(each <= new_year, 0, each) for each in (date, previous))
+    in_quarter = date >= int(f"{first_day(quarter):%Y%m%d}")
+    return in_quarter | ((abs(date - previous) > 0) & (season_of(quarter) > 0))
+
+
+def _looks_restated(
+    quarter: int,
+    interest: _Interest,
+    now: pl.DataFrame,
+    before: pl.DataFrame,
+    two_before: pl.DataFrame,
+) -> Bools:
+    """The bank has grown, and its income is as if it had been that large since 1 January."""
+    assets, growth = _values(before, "assets"), _growth(now, before, "assets")
+    # A young bank's income lags behind its size, so it is held against that of other banks.
+    yields = (interest.high / assets)[np.isfinite(interest.high / assets)]
+    peers = assets * (np.median(yields) if len(yields) else np.nan)
+    is_settled = _growth(before, two_before, "assets") < _YOUNG_GROWTH
+    usual = np.where(is_settled, interest.high, np.maximum(interest.high, peers))
+    gained_equity = ~(_growth(now, before, "equity") < _LEAST_EQUITY_GROWTH * np.fmin(growth, 1))
+    usual[usual < _LEAST_YIELD * peers] = np.nan
+    if season_of(quarter) == 0:
+        for_whole_quarter = interest.flow > usual * (1 + 0.8 * growth)
+        return gained_equity & (growth > _FIRST_QUARTER_GROWTH) & for_whole_quarter
+    excess = interest.flow - usual * (1 + growth)
+    is_large = excess > np.maximum(0.5 * growth * interest.earlier, _LEAST_EXCESS * usual)
+    return (growth > _GROWTH) & is_large & (gained_equity | (excess > usual))
+
+
+def _takeovers(
+    quarter: int, transformations: pl.DataFrame, leavers: pl.Series, filers: pl.Series
+) -> pl.DataFrame:
+    """The quarter's `successor`s, and each `predecessor` that has left no other heir."""
+    # A merger at a quarter's last midnight is dated on either side of it.
+    day = datetime.timedelta(days=1)
+    date = pl.date("year", "month", "day")
+    events = transformations.filter(
+        pl.col("year").is_between(year_of(quarter - 1), year_of(quarter + 1)),
+        pl.col("kind").is_in(_TAKEOVERS),
+    ).filter(
+        date.is_between(first_day(quarter), last_day(quarter))
+        & ~pl.col("predecessor").is_in(filers.implode())
+        | date.is_between(first_day(quarter) - day, last_day(quarter) + day)
+        & pl.col("predecessor").is_in(leavers.implode())
+    )
+    heirs = events.select("predecessor", "successor").unique()
+    heirs = heirs.filter(pl.col("predecessor").is_unique())
+    next_heir = dict(heirs.rows())
+    for _ in range(_LONGEST_CHAIN * bool(next_heir)):
+        heirs = heirs.with_columns(pl.col("successor").replace(next_heir))
+    return heirs
+
+
+def _sums(takeovers: pl.DataFrame, leavers: pl.DataFrame, units: pl.Series) -> pl.DataFrame:
+    """For each bank, its predecessors' last amounts. One that is unknown leaves the sum so."""
+    amounts = leavers.select(pl.col(pl.Int64))
+    if takeovers.is_empty():
+        return amounts.drop("unit").clear(len(units))
+    taken = takeovers.join(amounts, left_on="predecessor", right_on="unit", how="left")
+    whole = pl.exclude("predecessor", "successor")
+    sums = taken.group_by("successor").agg(pl.when(~whole.has_nulls()).then(whole.sum()))
+    places = units.to_frame("successor")
+    return places.join(sums, on="successor", how="left", maintain_order="left").drop("successor")
+
+
+def _adds_up(quarter: int, interest: _Interest, absorbed: pl.DataFrame) -> Bools:
+    """The bank's income is its own, and all that its predecessors have earned this year."""
+    theirs = _values(absorbed, _INTEREST)
+    their_quarter = theirs / (season_of(quarter - 1) + 1)
+    gain = interest.flow - interest.high
+    if season_of(quarter) == 0:
+        is_telling = their_quarter > 2 * _LEAST_KNOWN_EXCESS * interest.high
+        return is_telling & (gain > 0.75 * their_quarter) & (gain < 1.5 * their_quarter)
+    share = (gain - their_quarter) / theirs
+    return (theirs > _LEAST_KNOWN_EXCESS * interest.high) & (share > 0.6) & (share < 1.5)
+
+
+def _growth(now: pl.DataFrame, before: pl.DataFrame, name: str) -> Floats:
+    return _values(now, name) / _values(before, name) - 1
+
+
+def _values(figures: pl.DataFrame, name: str) -> Floats:
+    return figures[name].cast(pl.Float64).to_numpy()
