@@ -1,6 +1,6 @@
 """Time and memory of ingesting the call reports, beside pandas.read_csv on the same schedules.
 
-    python -m benchmarks.ingest DATA [--repeats 3] [--copies 10]
+    python -m benchmarks.ingest DATA [--repeats 3] [--copies 10] [--against CHECKOUT]
 
 Every measurement runs in a process of its own, and leaves imports out of the time.
 """
@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 import zipfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks.arguments import call_report_zips, data_parser
@@ -43,15 +44,20 @@ def with_pandas(folder: Path, _: Path):
     return work
 
 
-def with_ingest(folder: Path, store: Path):
+def with_ingest(folder: Path, store: Path, **options: bool):
     from ffiec_tobit import ingest
 
     zips = call_report_zips(folder)
-    return lambda: ingest(zips, store)
+    return lambda: ingest(zips, store, **options)
 
 
 def measure_here(task: str, folder: Path, store: Path) -> None:
-    work = {"pandas": with_pandas, "ingest": with_ingest}[task](folder, store)
+    if Path(task).is_absolute():  # another checkout, whose package is to be found first
+        sys.path.insert(0, task)
+        for name in [name for name in sys.modules if name.startswith("ffiec_tobit")]:
+            del sys.modules[name]
+    tasks = {"pandas": with_pandas, "all-items": partial(with_ingest, all_items=True)}
+    work = tasks.get(task, with_ingest)(folder, store)
     wall, cpu = time.perf_counter(), time.process_time()
     work()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
@@ -98,21 +104,29 @@ def main() -> None:
     parser = data_parser(__doc__)
     parser.add_argument("--repeats", type=int, default=3, help="the fastest counts")
     parser.add_argument("--copies", type=int, default=10, help="1 leaves out the long history")
+    parser.add_argument("--against", type=Path, help="a checkout of another version to time too")
     arguments = parser.parse_args()
     zips = call_report_zips(arguments.data)
 
     with tempfile.TemporaryDirectory() as scratch:
         store = Path(scratch, "store")
         runs = {"pandas": [], "ingest": []}
+        if arguments.against:
+            runs = {str(arguments.against.absolute()): [], **runs}
         for _ in range(arguments.repeats):
-            shutil.rmtree(store, ignore_errors=True)
             for task, results in runs.items():
+                shutil.rmtree(store, ignore_errors=True)
                 results.append(measure(task, arguments.data, store))
-        baseline, ours = (min(results, key=lambda r: r["wall"]) for results in runs.values())
+        *others, baseline, ours = (
+            min(results, key=lambda r: r["wall"]) for results in runs.values()
+        )
         show("pandas.read_csv", baseline)
         show("ingest", ours)
         show("ingest again", measure("ingest", arguments.data, store))
         print(f"ingest is {baseline['wall'] / ours['wall']:.2f} times as fast")
+        for other in others:
+            show("the other version", other)
+            print(f"ingest takes {ours['wall'] / other['wall']:.2f} times as long as that")
 
         if arguments.copies > 1:
             repeat_quarters(zips, Path(scratch, "long"), arguments.copies)

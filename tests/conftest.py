@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from tests.numerics.fresh_fits import cold_fit_folder  # noqa: F401
-from tests.real_store import real_store  # noqa: F401
+from tests.real_store import long_store, real_store  # noqa: F401
 from tests.shared_cluster import client, cluster  # noqa: F401
 from tests.sources.loopback_only import loopback_only  # noqa: F401
 

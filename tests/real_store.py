@@ -12,11 +12,22 @@ from ffiec_tobit.store.reader import is_store
 @pytest.fixture(scope="session")
 def real_store(shared_data, tmp_path_factory):
     """Its path. Tests share it, so they must not write to it."""
+    return _built_once(tmp_path_factory, "real_store", shared_data / "raw")
+
+
+@pytest.fixture(scope="session")
+def long_store(shared_data, tmp_path_factory):
+    """Likewise, with FDIC's history from 1995, the mergers, and call reports to 2020."""
+    folders = (shared_data / name for name in ("history", "raw", "later"))
+    return _built_once(tmp_path_factory, "long_store", *folders)
+
+
+def _built_once(tmp_path_factory, name, *paths):
     folder = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
         folder = folder.parent
-    store = folder / "real_store"
-    with FileLock(folder / "real_store.lock"):
+    store = folder / name
+    with FileLock(folder / f"{name}.lock"):
         if not is_store(store):
-            ingest(shared_data / "raw", store)
+            ingest(paths, store)
     return store

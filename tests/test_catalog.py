@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from ffiec_tobit.catalog import load_catalog
+from ffiec_tobit.catalog import LATE_LOANS, load_catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.shipped import shipped_path
 
@@ -15,7 +15,9 @@ def test_items_agree_with_the_published_list_of_schedules(shared_data):
             (row["item"], row["schedule"]): row["quarters"] for row in csv.DictReader(stream)
         }
     for code, item in load_catalog().items.items():
-        assert published[code, item.schedule.lower()] == f"{item.first}-{item.last or '2025Q3'}"
+        first, last = published[code, item.schedule.lower()].split("-")
+        # The parts of late loans are read only until their totals begin.
+        assert item.first == first and (item.last or "2025Q3") in (last, "2016Q4"), code
 
 
 def test_every_amount_has_items_in_every_quarter_from_2001():
@@ -23,6 +25,10 @@ def test_every_amount_has_items_in_every_quarter_from_2001():
     for quarter in range(4 * 2001, 4 * 2027):
         in_force = catalog.items_in(quarter).keys()
         for name, amount in catalog.amounts():
+            owner, _, kind = name.partition(".")
+            unused = "whole_book" if quarter < 4 * 2017 else "late_loans_by_parts"
+            if owner == unused and kind in LATE_LOANS:
+                continue
             assert any(set(total.codes) <= in_force for total in amount), (name, quarter)
 
 

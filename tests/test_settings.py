@@ -26,6 +26,7 @@ COMMANDS = {
     "fit": ("f --out o", "fit"),
     "forecast": ("--store s --out o", "forecast"),
     "ingest": ("f --store s", "ingest"),
+    "items": ("--store s", "Store"),
     "panel": ("--store s --category CC --out o", "build_sample"),
     "refresh": ("--store s", "refresh"),
     "report": ("r", "report"),

@@ -69,8 +69,8 @@ def print_status(status: Status) -> None:
     if status.unread:
         say(
             f"{len(status.unread):,} columns were never read ({_some(list(status.unread))}), in "
-            f"{status.to_read_again}. They and what needs them, such as net rates and the whole book, are "
-            "null until you ingest those call reports again.",
+            f"{status.to_read_again}. They and what needs them, such as net rates and the whole "
+            "book, are null until you ingest those call reports again.",
             "yellow",
         )
     if status.changes:

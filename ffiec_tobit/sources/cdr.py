@@ -117,8 +117,9 @@ def _wanted_columns(member: Member, catalog: Catalog) -> Columns:
         return {
             name: pl.Int64 if short == "cert" else pl.String for name, short in _POR_NAMES.items()
         }
-    listed = (code for code, item in catalog.items.items() if item.schedule == member.schedule)
-    return {code: pl.Int64 for code in listed if catalog.items[code].covers(member.quarter)}
+    label = quarter_label(member.quarter)
+    listed = (each for each in catalog.items.items() if each[1].schedule == member.schedule)
+    return {code: pl.Int64 for code, item in listed if item.covers(label)}
 
 
 def _essential_schedules(quarter: int, catalog: Catalog) -> set[str]:

@@ -9,7 +9,7 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.cdr import Member, side_by_side
-from ffiec_tobit.sources.cdr_text import FREE_TEXT, ID, read_text
+from ffiec_tobit.sources.cdr_text import FREE_TEXT, ID, lists_only_banks, read_text
 from ffiec_tobit.tables.files import SourceFile
 
 # Codes of digits whose leading zeros count, and that a quarter may happen to have none of.
@@ -31,7 +31,8 @@ def read_schedules(members: Sequence[Member]) -> Iterator[Schedule]:
     """Those of one quarter, one at a time. POR comes first, to show a file that is cut short."""
     by_name = defaultdict(list)
     for member in sorted(members, key=lambda each: (each.schedule != "POR", each.schedule)):
-        by_name[member.schedule].append(member)
+        if not lists_only_banks(member.file):
+            by_name[member.schedule].append(member)
     filers: list[tuple[SourceFile, pl.DataFrame]] = []
     for name, files in by_name.items():
         parts, described = _read_parts(files)

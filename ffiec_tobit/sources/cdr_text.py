@@ -1,6 +1,6 @@
 """The columns of one CDR text file.
 
-A file as the agency wrote it goes straight to Polars. Any other is taken apart row by row, so
+A file as the agency wrote it is read in bulk. Any other is taken apart row by row, so
 that each departure is either repaired and counted, or refused with its place.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.sources.cdr_integers import read_integers
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import split_opening
@@ -37,6 +38,11 @@ def schedule_header(opening: str) -> Row | None:
     """The first line that names IDRSSD and something else."""
     rows = split_opening(_single_line_ends(opening), literal_quotes=True)
     return next((row for row in rows if _ID in row.names and set(row.names) - {_ID, ""}), None)
+
+
+def lists_only_banks(file: SourceFile) -> bool:
+    """The agency also publishes the schedules that have no public item."""
+    return fold(file.opening.partition("\n")[0].strip('\r\t,;|"')) == _ID
 
 
 def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Counter[str]]:
@@ -98,11 +104,19 @@ def _single_line_ends(text: str) -> str:
 
 def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFrame | None:
     """The fast path, or None if anything at all is out of place."""
-    if header.line > 1 or header.separator != "\t" or not _is_rectangular(data, len(header.names)):
+    if header.line > 1 or header.separator != "\t":
         return None
     lines = io.BytesIO(data)
     lines.readline()
+    after_header = lines.tell()
     has_captions = _are_captions(lines.readline().decode().split("\t"), header)
+    if pl.String not in columns.values():
+        places = {name: header.names.index(fold(name)) for name in columns}
+        start = lines.tell() if has_captions else after_header
+        frame = read_integers(data, len(header.names), places, start)
+        return None if frame is None or frame[ID].has_nulls() else frame
+    if not _is_rectangular(data, len(header.names)):
+        return None
     wanted = {fold(name): name for name in columns}
     names = (wanted.get(name, f"_{place}") for place, name in enumerate(header.names))
     schema = {name: columns.get(name, pl.String) for name in names}
@@ -202,11 +216,13 @@ def _without_tabs_in_text(row: list[str], width: int, free_text: list[int]) -> l
     """Fold surplus cells into the free text, if it is in one place and they are no numbers."""
     if not free_text or free_text[-1] - free_text[0] >= len(free_text):
         return None
-    last, end = free_text[-1], free_text[-1] + 1 + len(row) - width
-    pieces = row[free_text[0] : end]
+    surplus = len(row) - width
+    pieces = row[free_text[0] : free_text[-1] + 1 + surplus]
     if not "".join(pieces).strip() or _holds_numbers((pieces[0], pieces[-1])):
         return None
-    return [*row[:last], "\t".join(row[last:end]), *row[end:]]
+    # Of a bank's name, address and city, the address is the likeliest to hold one.
+    at = free_text[len(free_text) // 2]
+    return [*row[:at], "\t".join(row[at : at + 1 + surplus]), *row[at + 1 + surplus :]]
 
 
 def _are_captions(row: list[str], header: Row) -> bool:

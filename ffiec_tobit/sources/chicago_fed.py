@@ -86,7 +86,7 @@ def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
 
 
 def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
-    """Whoever reports charge-offs on a bank's form, as foreign branches and Edge firms do not."""
+    """A bank by its type, or whoever reports charge-offs on a bank's form."""
     amounts = (category.charge_offs for category in catalog.categories.values())
     codes = codes_of(*amounts) & set(filers.columns)
     if not codes:
@@ -95,12 +95,13 @@ def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
             "them to 2010: download the complete one, or for a later quarter the CDR's."
         )
     codes |= codes_of(catalog.whole_book.charge_offs) & set(filers.columns)
-    is_bank = pl.any_horizontal(pl.col(codes).is_not_null())
+    reports = pl.any_horizontal(pl.col(codes).is_not_null())
     if REPORTING_LEVEL in filers.columns:
-        return is_bank & pl.col(REPORTING_LEVEL).is_in(list(_FORM_OF_LEVEL)).fill_null(False)
-    if ENTITY_TYPE in filers.columns:
-        return is_bank & pl.col(ENTITY_TYPE).is_in(_COMMERCIAL_SAVINGS_AND_COOPERATIVE_BANKS)
-    return is_bank
+        reports &= pl.col(REPORTING_LEVEL).is_in(list(_FORM_OF_LEVEL)).fill_null(False)
+    if ENTITY_TYPE not in filers.columns:
+        return reports
+    is_bank = pl.col(ENTITY_TYPE).is_in(_COMMERCIAL_SAVINGS_AND_COOPERATIVE_BANKS).fill_null(False)
+    return is_bank | reports if REPORTING_LEVEL in filers.columns else is_bank
 
 
 def _read_columns(

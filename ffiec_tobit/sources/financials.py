@@ -16,7 +16,8 @@ from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.json_rows import read_json_table
 from ffiec_tobit.tables.periods import read_quarters
-from ffiec_tobit.tables.reading import find_row, read_table
+from ffiec_tobit.tables.reading import find_row, read_under
+from ffiec_tobit.tables.rows import Row
 
 TABLE = "financials"
 _REQUIRED = ("unit", "quarter", "assets", "loans")
@@ -31,14 +32,23 @@ def recognises(file: SourceFile) -> bool:
     if file.is_json:
         names = (name for column in _REQUIRED for name in fields[column])
         return any(f'"{name}"' in file.opening.upper() for name in names)
+    return _header(file, fields) is not None
+
+
+def _header(file: SourceFile, fields: Mapping[str, tuple[str, ...]]) -> Row | None:
     dates = set(map(fold, fields["quarter"]))
-    return find_row(file, lambda names: not dates.isdisjoint(names)) is not None
+    return find_row(file, lambda names: not dates.isdisjoint(names))
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     """The columns whose fields the extract has, for the rows that have an RSSD id."""
     fields, names = catalog.financials, _field_names(catalog)
-    table = read_json_table(file, names) if file.is_json else read_table(file, (), names)
+    if file.is_json:
+        table = read_json_table(file, names)
+    else:
+        header = _header(file, fields) or _header(file, load_catalog().financials)
+        assert header is not None  # as the file has been recognised
+        table = read_under(file, header, (), names)
     present = {column: list(filter(table.has, each)) for column, each in fields.items()}
     _check_fields(file.label, present, fields)
     rows = pl.DataFrame(

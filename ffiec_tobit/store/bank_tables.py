@@ -1,6 +1,7 @@
 """The formulas of the tables that are derived from a quarter's figures and those before it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -102,6 +103,14 @@ class BankQuarter:
     def _has_thrifts(self) -> bool:
         return self.now["has_report"].has_nulls()
 
+    @cached_property
+    def _nothing(self) -> pl.Series:
+        return self.now["unit"].clear(self.now.height)
+
+    @cached_property
+    def _is_broken(self) -> pl.Series:
+        return self.mergers.kinds.is_in([*BROKEN, COMBINED]).fill_null(False)
+
     def _flow(self, name: str) -> pl.Series:
         """As filed."""
         to_date = self.now[name + TO_DATE]
@@ -109,22 +118,25 @@ class BankQuarter:
 
     def _own_flow(self, name: str) -> pl.Series:
         """Null where it would span a restart, or hold another bank's earlier quarters."""
-        is_broken = self.mergers.kinds.is_in([*BROKEN, COMBINED]).fill_null(False)
-        return self._flow(name).set(is_broken, None)
+        return self._nothing.zip_with(self._is_broken, self._flow(name)).alias(name)
 
     def _losses(self, category: str) -> dict[str, pl.Series]:
-        loans, absorbed = column(category, "loans"), self.mergers.absorbed
+        loans = column(category, "loans")
         columns = {
             "loans": self.now[loans],
             "previous_loans": self.before[loans],
             "merger": self.mergers.kinds,
-            "absorbed_loans": absorbed[loans],
+            "absorbed_loans": self._absorbed(loans),
         }
         for name in LOSSES:
             columns[name] = self._flow(column(category, name))
-            earlier = absorbed[column(category, name) + TO_DATE]
+            earlier = self._absorbed(column(category, name) + TO_DATE)
             columns[f"absorbed_{name}"] = earlier if season_of(self.quarter) else 0 * earlier
         return columns
+
+    def _absorbed(self, name: str) -> pl.Series:
+        absorbed = self.mergers.absorbed
+        return self._nothing if absorbed is None else absorbed[name]
 
     def _stacked(self, by_category: dict[str, dict[str, pl.Series]]) -> pl.LazyFrame:
         """A row for each category and each bank that filed a call report."""

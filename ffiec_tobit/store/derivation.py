@@ -57,11 +57,11 @@ class Derivation:
         draft, number = self._draft, parse_quarter(quarter)
         now, last, last_but_one = (self._figures(number - back) for back in range(3))
         units = now["unit"]
-        before, leavers = aligned(last, units), last.filter(~last["unit"].is_in(units.implode()))
+        before = aligned(last, units)
         two_before = aligned(
             last_but_one.select("unit", "assets", "interest_income_to_date"), units
         )
-        mergers = find_mergers(number, now, before, two_before, leavers, self._transformations)
+        mergers = find_mergers(number, now, before, two_before, last, self._transformations)
         banks = BankQuarter(number, now, before, mergers, draft.catalog)
         for table, built_from in stale.items():
             if table == "banks":

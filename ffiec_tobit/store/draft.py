@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+import pyarrow.parquet as pq
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
@@ -81,14 +82,10 @@ class Draft:
         if entry is not None and _is_same(frame, self.read(table, partition)):
             sha256, size = entry.sha256, entry.size
         else:
-            content = io.BytesIO()
-            frame.write_parquet(content, compression="snappy", row_group_size=_ROW_GROUP)
-            write_durably(partition_path(self._folder, table, partition), content.getvalue())
+            content = _as_parquet(frame)
+            write_durably(partition_path(self._folder, table, partition), content)
             self._written.add((table, partition))
-            sha256, size = (
-                hashlib.sha256(content.getvalue()).hexdigest(),
-                content.getbuffer().nbytes,
-            )
+            sha256, size = hashlib.sha256(content).hexdigest(), len(content)
         self.tables[table][partition] = Partition(
             sha256=sha256, size=size, rows=frame.height, **provenance
         )
@@ -144,6 +141,23 @@ class Draft:
                 new.hardlink_to(old)
             except OSError:  # not every file system has hard links
                 write_durably(new, old.read_bytes())
+
+
+def _as_parquet(frame: pl.DataFrame) -> bytes:
+    """Polars' own writer tries a dictionary on every column, and takes twice as long."""
+    content = io.BytesIO()
+    integers = [name for name, kind in frame.schema.items() if kind == pl.Int64]
+    pq.write_table(
+        frame.to_arrow(compat_level=pl.CompatLevel.newest()),
+        content,
+        row_group_size=_ROW_GROUP if "category" in frame.columns else None,
+        compression="none",
+        use_dictionary=[name for name, kind in frame.schema.items() if kind == pl.String],
+        column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
+        write_statistics=["quarter", "category"],
+        store_schema=False,
+    )
+    return content.getvalue()
 
 
 def _is_same(first: pl.DataFrame, second: pl.DataFrame) -> bool:

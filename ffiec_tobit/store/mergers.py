@@ -25,7 +25,7 @@ _GROWTH, _FIRST_QUARTER_GROWTH = 0.08, 0.25
 # In quarters of the bank's usual interest: less is within its ordinary swings.
 _LEAST_EXCESS, _LEAST_KNOWN_EXCESS, _MOST_AFTER_RESTART = 0.2, 0.1, 0.3
 _YOUNG_GROWTH = 0.1
-# A lower quarterly yield than this share of the median bank's is that of a trust company or a shell.
+# A yield under this share of the median bank's is that of a trust company or a shell.
 _LEAST_YIELD = 0.2
 # The other bank brings its equity too: at least this share of the growth in assets.
 _LEAST_EQUITY_GROWTH = 0.2
@@ -34,7 +34,7 @@ _LEAST_EQUITY_GROWTH = 0.2
 class Mergers(NamedTuple):
     kinds: pl.Series
     """For each bank, one of `MERGERS` or null."""
-    absorbed: pl.DataFrame
+    absorbed: pl.DataFrame | None = None
     """For each bank, the sum of last quarter's amounts of those it is combined with, or null."""
 
 
@@ -53,30 +53,30 @@ def find_mergers(
     now: pl.DataFrame,
     before: pl.DataFrame,
     two_before: pl.DataFrame,
-    leavers: pl.DataFrame,
+    last_filings: pl.DataFrame,
     transformations: pl.DataFrame,
 ) -> Mergers:
-    """From the same banks' figures of three quarters, and the last of those that stopped filing."""
+    """From the same banks' figures of three quarters, and all banks' of the quarter before."""
+    units, absorbed = now["unit"], None
+    combined = acquired = np.zeros(len(units), bool)
     with np.errstate(all="ignore"):
         interest = _interest(quarter, now, before, two_before)
-        growth = _growth(now, before, "assets")
         restarted = _names_a_restart(quarter, now, before)
         if season_of(quarter):
-            restarted |= interest.flow < _MOST_AFTER_RESTART * interest.low * np.fmin(1, 1 + growth)
+            kept = np.fmin(1, 1 + _growth(now, before, "assets"))
+            restarted |= interest.flow < _MOST_AFTER_RESTART * interest.low * kept
         restated = _looks_restated(quarter, interest, now, before, two_before)
-        takeovers = _takeovers(quarter, transformations, leavers["unit"], now["unit"])
-        absorbed = _sums(takeovers, leavers, now["unit"])
-        combined = _adds_up(quarter, interest, absorbed) & ~restarted
-    acquired = now["unit"].is_in(takeovers["successor"].implode()).to_numpy()
-    kinds = np.select(
-        [restarted, combined, restated, acquired], [RESTARTED, COMBINED, RESTATED, ACQUIRED], ""
-    )
-    return Mergers(
-        pl.Series("merger", kinds).replace("", None),
-        absorbed.select(pl.when(pl.Series(combined)).then(pl.all()).name.keep())
-        if combined.any()
-        else absorbed.clear(len(kinds)),
-    )
+        if transformations.height:
+            takeovers = _takeovers(quarter, transformations, last_filings["unit"], units)
+            acquired = units.is_in(takeovers["successor"].implode()).to_numpy()
+            theirs = _sums(takeovers, last_filings.select("unit", _INTEREST), units)
+            combined = _adds_up(quarter, interest, theirs) & ~restarted
+    if combined.any():
+        chosen = takeovers.filter(pl.col("successor").is_in(units.filter(combined).implode()))
+        absorbed = _sums(chosen, last_filings.select(pl.col(pl.Int64)), units)
+    places = np.select([restarted, combined, restated, acquired], [1, 2, 3, 4])
+    kinds = pl.Series("merger", [None, RESTARTED, COMBINED, RESTATED, ACQUIRED]).gather(places)
+    return Mergers(kinds, absorbed)
 
 
 def _interest(
@@ -127,9 +127,10 @@ def _looks_restated(
 
 
 def _takeovers(
-    quarter: int, transformations: pl.DataFrame, leavers: pl.Series, filers: pl.Series
+    quarter: int, transformations: pl.DataFrame, last_filers: pl.Series, filers: pl.Series
 ) -> pl.DataFrame:
     """The quarter's `successor`s, and each `predecessor` that has left no other heir."""
+    leavers = last_filers.filter(~last_filers.is_in(filers.implode()))
     # A merger at a quarter's last midnight is dated on either side of it.
     day = datetime.timedelta(days=1)
     date = pl.date("year", "month", "day")
@@ -150,11 +151,8 @@ def _takeovers(
     return heirs
 
 
-def _sums(takeovers: pl.DataFrame, leavers: pl.DataFrame, units: pl.Series) -> pl.DataFrame:
+def _sums(takeovers: pl.DataFrame, amounts: pl.DataFrame, units: pl.Series) -> pl.DataFrame:
     """For each bank, its predecessors' last amounts. One that is unknown leaves the sum so."""
-    amounts = leavers.select(pl.col(pl.Int64))
-    if takeovers.is_empty():
-        return amounts.drop("unit").clear(len(units))
     taken = takeovers.join(amounts, left_on="predecessor", right_on="unit", how="left")
     whole = pl.exclude("predecessor", "successor")
     sums = taken.group_by("successor").agg(pl.when(~whole.has_nulls()).then(whole.sum()))

@@ -15,16 +15,18 @@ def table_schema(table: str, catalog: Catalog) -> pl.Schema:
     columns = {name: types[column.type] for name, column in catalog.tables[table].columns.items()}
     if table == "call_reports":
         columns |= dict.fromkeys(catalog.items, pl.Int64())
-    return pl.Schema(columns)
+    return pl.Schema(columns, check_dtypes=False)
 
 
 def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
     """The table's columns and types. An absent column is null."""
-    present = rows.collect_schema()
+    present, schema = rows.collect_schema(), table_schema(table, catalog)
+    if present == schema:
+        return rows
     columns = (
         (pl.col(name) if name in present else pl.lit(None).alias(name)).cast(kind)
         if present.get(name) != kind
         else name
-        for name, kind in table_schema(table, catalog).items()
+        for name, kind in schema.items()
     )
     return rows.select(columns)

@@ -35,6 +35,8 @@ LOAN_TYPES = {
     "CRE": LoanType(0.97, 0.16, 400, 0.003, 0.25),
     "MF": LoanType(0.8, 0.025, 400, 0.003, 0.25),
     "HLC": LoanType(0.72, 0.025, 45, 0.002, 0.6),
+    "FARM": LoanType(0.8, 0.04, 200, 0.0012, 0.2),
+    "AG": LoanType(0.6, 0.03, 60, 0.002, 0.4),
 }
 # For each state: its weight among head offices, then the FIPS codes of some of its counties.
 _MARKETS = """
@@ -80,7 +82,7 @@ def simulate_filings(
     """One row for each bank and quarter in which it filed, in $ thousands.
 
     A category's columns are named like `RRE.loans`. `RRE.charge_offs` is the quarter's own amount
-    and `RRE.year_to_date` what the bank reports.
+    and `RRE.year_to_date` what the bank reports, as is `RRE.recovered`.
     """
     history = pl.concat(_quarterly_books(banks, economy, quarters, rng))
     age = pl.col.quarter - quarters.start
@@ -99,7 +101,7 @@ def _quarterly_books(
     share *= np.minimum(1, 0.85 / share.sum(1, keepdims=True).clip(0.01))
     bank_effect = rng.normal(0, 0.6, (banks.height, 1)) + rng.normal(-0.3, 0.5, shape)
     shock = np.zeros(shape)
-    late, later, nonaccrual, year_to_date = np.zeros((4, *shape), dtype=np.int64)
+    late, later, nonaccrual, year_to_date, written_off, recovered = np.zeros((6, *shape), np.int64)
 
     def dollars(n_loans: Ints, each: Floats, at_most: Ints) -> Ints:
         amount = np.ceil(rng.gamma(1.2 * n_loans, each / 1.2))
@@ -120,6 +122,9 @@ def _quarterly_books(
         # Now and then a bank amends its year to date downwards.
         charge_offs = np.where(rng.random(shape) < 0.003, -(year_to_date // 2), charge_offs)
         year_to_date = year_to_date + charge_offs
+        recoveries = rng.binomial(written_off, 0.3) * (rng.random(shape) < 0.15)
+        written_off = (written_off - recoveries) * 4 // 5 + charge_offs.clip(0)
+        recovered = recovered * (season_of(quarter) > 0) + recoveries
         assets = assets * rng.lognormal(0.006, 0.015, banks.height)
         share = share * rng.lognormal(0, 0.015, shape)
         loans = (assets[:, None] * share).astype(np.int64)
@@ -127,6 +132,7 @@ def _quarterly_books(
             "loans": loans,
             "charge_offs": charge_offs,
             "year_to_date": year_to_date,
+            "recovered": recovered,
             "past_due_30": dollars(late, size, loans // 4),
             "past_due_90": dollars(later, size, loans // 4),
             "nonaccrual": dollars(nonaccrual, size, loans // 4),

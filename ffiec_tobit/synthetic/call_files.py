@@ -20,29 +20,44 @@ class Codes(NamedTuple):
     first_year: int
     last_year: int
     year_to_date: str
+    recovered: str
     loans: str
     past_due_30: str
     past_due_90: str
     nonaccrual: str
 
 
-_OPEN = 9999
-CODES = (
-    Codes("RRE", 2001, 2001, "5413", "5367+5368", "5401", "5402", "5403"),
-    Codes("RRE", 2002, _OPEN, "C234+C235", "5367+5368", "C236+C238", "C237+C239", "C229+C230"),
-    Codes("CC", 2001, _OPEN, "B514", "B561", "B575", "B576", "B577"),
-    Codes("CON", 2001, 2010, "B516", "B562", "B578", "B579", "B580"),
-    Codes("CON", 2011, _OPEN, "K129+K205", "B562", "K213+K216", "K214+K217", "K215+K218"),
-    Codes("CI", 2001, _OPEN, "4638", "3387", "1606", "1607", "1608"),
-    Codes("CLD", 2001, 2007, "3582", "1415", "2759", "2769", "3492"),
-    Codes("CLD", 2007, _OPEN, "C891+C893", "F158+F159", "F172+F173", "F174+F175", "F176+F177"),
-    Codes("CRE", 2001, 2007, "3590", "1480", "3502", "3503", "3504"),
-    Codes("CRE", 2007, _OPEN, "C895+C897", "F160+F161", "F178+F179", "F180+F181", "F182+F183"),
-    Codes("MF", 2001, _OPEN, "3588", "1460", "3499", "3500", "3501"),
-    Codes("HLC", 2001, _OPEN, "5411", "1797", "5398", "5399", "5400"),
+# Each line: category, years, charge-offs, recoveries, loans and the three kinds of late loans.
+_TABLE = """
+    RRE  2001 2001 5413      5414      5367+5368 5401      5402      5403
+    RRE  2002 9999 C234+C235 C217+C218 5367+5368 C236+C238 C237+C239 C229+C230
+    CC   2001 9999 B514      B515      B561      B575      B576      B577
+    CON  2001 2010 B516      B517      B562      B578      B579      B580
+    CON  2011 9999 K129+K205 K133+K206 B562      K213+K216 K214+K217 K215+K218
+    CI   2001 9999 4638      4608      3387      1606      1607      1608
+    CLD  2001 2007 3582      3583      1415      2759      2769      3492
+    CLD  2007 9999 C891+C893 C892+C894 F158+F159 F172+F173 F174+F175 F176+F177
+    CRE  2001 2007 3590      3591      1480      3502      3503      3504
+    CRE  2007 9999 C895+C897 C896+C898 F160+F161 F178+F179 F180+F181 F182+F183
+    MF   2001 9999 3588      3589      1460      3499      3500      3501
+    HLC  2001 9999 5411      5412      1797      5398      5399      5400
+    FARM 2001 9999 3584      3585      1420      3493      3494      3495
+    AG   2001 9999 4655      4665      1590      1594      1597      1583
+"""
+CODES = tuple(
+    Codes(category, int(first), int(last), *items)
+    for category, first, last, *items in map(str.split, _TABLE.strip().splitlines())
 )
-_AVERAGED_AND_CONSOLIDATED = ("CC", "CON", "CI")
-_CI_ON_FORM_031 = {"4638": "4645", "1606": "1251", "1607": "1252", "1608": "1253"}
+# By kind of late loan: the total, the item of the short form that holds farm production loans,
+# and the loans that no simulated bank makes, on the short form and on form 031.
+_OTHER_LATE_LOANS = {
+    "past_due_30": "1406, 5459, B834 5389 1226, B572 5377 5380 1254 5389 5459 1257 1271 F166 F169",
+    "past_due_90": "1407, 5460, B835 5390 1227, B573 5378 5381 1255 5390 5460 1258 1272 F167 F170",
+    "nonaccrual": "1403, 5461, B836 5391 1228, B574 5379 5382 1256 5391 5461 1259 1791 F168 F171",
+}
+_AVERAGED = ("CC", "CON", "CI")
+_CONSOLIDATED = (*_AVERAGED, "AG")
+_CI_ON_FORM_031 = {"4638": "4645", "4608": "4617", "1606": "1251", "1607": "1252", "1608": "1253"}
 _FORM_031 = pl.col.foreign_offices
 
 Schedules = dict[str, dict[str, pl.Expr]]
@@ -52,6 +67,7 @@ def write_call_reports(folder: Path, filings: pl.DataFrame) -> None:
     """One zip for each quarter."""
     for (year,), in_year in filings.group_by(year_of(pl.col.quarter)):
         schedules = _bank_items(year)
+        _add_whole_book(schedules, year)
         for codes in CODES:
             if codes.first_year <= year <= codes.last_year:
                 _add_category_items(schedules, codes, year)
@@ -82,18 +98,17 @@ def _bank_items(year: int) -> Schedules:
     }
     schedules["RC"] |= {
         "RCFD2170": pl.when(_FORM_031).then(assets),
-        "RCFD3123": pl.when(_FORM_031).then(allowance),
-        "RCFD3210": pl.when(_FORM_031).then(equity),
         "RCON2170": pl.when(~_FORM_031 | (year < 2012)).then(assets),
-        "RCON3123": pl.when(~_FORM_031).then(allowance),
-        "RCON3210": pl.when(~_FORM_031).then(equity),
+        **_by_form("3123", allowance),
+        **_by_form("3210", equity),
     }
     schedules["RCK"] |= {"RCON3360": loans}
     schedules["RI"] |= {
         "RIAD4079": earning * (1 + number % 4) // 1500,
         "RIAD4093": earning // 140,
         "RIAD4107": earning // 100,
-        "RIAD4340": earning // 400 - pl.sum_horizontal(pl.col(r"^.*\.year_to_date$")),
+        "RIAD4340": earning // 400 - _total("year_to_date"),
+        "RIAD9106": pl.lit(0),
         "TEXTFT29": _text_for(number == 2, "A simulated note\nover two lines", None),
     }
     # Neither of these may be read: one repeats a code of RC, and one's name begins like RIBI.
@@ -106,13 +121,49 @@ def _bank_items(year: int) -> Schedules:
     return schedules
 
 
+def _total(name: str) -> pl.Expr:
+    return pl.sum_horizontal(pl.col(rf"^.*\.{name}$"))
+
+
+def _by_form(item: str, amount: pl.Expr) -> dict[str, pl.Expr]:
+    return {
+        f"RCFD{item}": pl.when(_FORM_031).then(amount),
+        f"RCON{item}": pl.when(~_FORM_031).then(amount),
+    }
+
+
+def _add_whole_book(schedules: Schedules, year: int) -> None:
+    business, consumer, none = pl.col("CI.loans"), pl.col("CON.loans"), pl.lit(0)
+    schedules["RIBI"] |= {"RIAD4635": _total("year_to_date"), "RIAD4605": _total("recovered")}
+    schedules["RC"] |= _by_form("2150", (pl.col("CLD.nonaccrual") + pl.col("CRE.nonaccrual")) // 2)
+    schedules["RCCI"] |= _by_form("2122", pl.col.loans) | {
+        "RCON1766": business,
+        "RCFD1763": pl.when(_FORM_031).then(business),
+        "RCFD1764": pl.when(_FORM_031).then(none),
+        "RCONB538": pl.col("CC.loans"),
+        "RCONB539": none,
+        **({"RCON2011": consumer} if year < 2011 else {"RCONK137": none, "RCONK207": consumer}),
+    }
+    for name, items in _OTHER_LATE_LOANS.items():
+        total, other, short_form, long_form = items.split(", ")
+        if year >= 2017:
+            schedules["RCN"] |= _by_form(total, _total(name))
+        foreign, *consolidated = long_form.split()
+        schedules["RCN"] |= {
+            f"RCON{other}": pl.when(~_FORM_031).then(pl.col(f"AG.{name}")),
+            f"RCFN{foreign}": pl.when(_FORM_031).then(none),
+            **{f"RCON{item}": pl.when(~_FORM_031).then(none) for item in short_form.split()},
+            **{f"RCFD{item}": pl.when(_FORM_031).then(none) for item in consolidated},
+        }
+
+
 def _text_for(banks: pl.Expr, theirs: str, others: str | None) -> pl.Expr:
     return pl.when(banks).then(pl.lit(theirs)).otherwise(pl.lit(others))
 
 
 def _add_category_items(schedules: Schedules, codes: Codes, year: int) -> None:
-    special = codes.category in _AVERAGED_AND_CONSOLIDATED
-    for name in ("year_to_date", "loans", "past_due_30", "past_due_90", "nonaccrual"):
+    for name in Codes._fields[3:]:
+        is_flow = name in ("year_to_date", "recovered")
         amount = pl.col(f"{codes.category}.{name}")
         if year == codes.first_year == 2007:
             # The new splits stood beside the old totals, and many banks left them blank.
@@ -122,15 +173,15 @@ def _add_category_items(schedules: Schedules, codes: Codes, year: int) -> None:
         for item, part in zip(items, parts, strict=True):
             item_031 = _CI_ON_FORM_031.get(item, item)
             if name == "loans":
-                schedules["RCK" if special else "RCCI"][f"RCON{item}"] = part
-            elif name == "year_to_date" and item_031 == item:
+                schedules["RCK" if codes.category in _AVERAGED else "RCCI"][f"RCON{item}"] = part
+            elif is_flow and item_031 == item:
                 schedules["RIBI"][f"RIAD{item}"] = part
-            elif name == "year_to_date":
+            elif is_flow:
                 schedules["RIBI"][f"RIAD{item}"] = pl.when(~_FORM_031).then(part)
                 # On the other forms that item is a part of the total, which large banks give.
                 memo = pl.when(pl.col.assets > 300_000).then(part // 2)
                 schedules["RIBI"][f"RIAD{item_031}"] = pl.when(_FORM_031).then(part).otherwise(memo)
-            elif special:
+            elif codes.category in _CONSOLIDATED:
                 schedules["RCN"][f"RCON{item}"] = pl.when(~_FORM_031).then(part)
                 schedules["RCN"][f"RCFD{item_031}"] = pl.when(_FORM_031).then(part)
             else:

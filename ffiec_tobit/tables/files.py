@@ -17,6 +17,8 @@ from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from isal import isal_zlib
+
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.tables.encoding import to_utf8
 
@@ -44,7 +46,14 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeDecodeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    UnicodeDecodeError,
+)
 _OPENING_BYTES = 32 * 1024
 
 
@@ -81,7 +90,7 @@ class SourceFile:
         self.check_size(self.size or 0)
         head, data, open_line = self.head(64), io.BytesIO(), 0
         is_text = not (head.startswith((*ZIP_MAGIC, *WORKBOOK_MAGIC)) or typed_format(head))
-        has_lines = is_text and not self.is_json
+        has_lines = is_text and not (b"{" in head and self.is_json)
         with _reading(self.label), self.opener() as stream:
             # With chunks of this size, only a line that spans chunks can be too long.
             while chunk := stream.read(MAX_LINE_BYTES):
@@ -188,8 +197,16 @@ def _unzip(file: SourceFile, depth: int) -> Iterator[SourceFile]:
         label = f"{member.filename} in {file.label}"
         if member.flag_bits & 1:
             raise InputError(f"{label} is protected by a password. Unpack it and try again.")
-        opener = partial(archive.open, member)
+        opener = partial(_open_member, archive, member)
         yield from _unpack(SourceFile(name, label, file.path, opener, member.file_size), depth + 1)
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    stream = archive.open(member)
+    # ISA-L inflates over twice as fast as zlib. Were the attribute renamed, zlib would do.
+    if member.compress_type == zipfile.ZIP_DEFLATED and hasattr(stream, "_decompressor"):
+        stream._decompressor = isal_zlib.decompressobj(-zlib.MAX_WBITS)
+    return stream
 
 
 def _holds_data(member: zipfile.ZipInfo) -> bool:

@@ -30,6 +30,10 @@ def test_realtime_has_the_banks_and_outcomes_of_an_independent_reader(
         sample = build_sample(real_store, category, start)
         ours = dict(zip(sample.units["unit"], sample.observed[:, 0], strict=True))
         assert theirs.height > 600
+        # That reader takes mergers as filed.
+        merged = Store(real_store).scan("whole_book", sample.targets).drop_nulls("merger").collect()
+        assert 0 < merged.height < 60
+        theirs = theirs.join(merged, on="unit", how="anti")
         np.testing.assert_array_equal([ours[unit] for unit in theirs["unit"]], theirs["observed"])
 
 

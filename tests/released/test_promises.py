@@ -26,9 +26,15 @@ def as_written(request, tmp_path, monkeypatch):
         tar.extractall(filter="data")
     folders = {"store": Path("store/tables")} | {name: Path(name) for name in RUNS}
     return {
-        name: {table.name: pl.read_parquet(table) for table in folder.iterdir() if table.is_dir()}
+        name: {table.name: read_plainly(table) for table in folder.iterdir() if table.is_dir()}
         for name, folder in folders.items()
     }
+
+
+def read_plainly(table):
+    if table.name.startswith("schedule_"):  # whose columns come and go
+        return pl.concat(map(pl.read_parquet, sorted(table.iterdir())), how="diagonal")
+    return pl.read_parquet(table)
 
 
 def assert_holds(table, written):
@@ -39,13 +45,36 @@ def test_a_store_opens_whole_and_takes_a_new_quarter(as_written):
     store = ffiec_tobit.Store("store")
     assert as_written["store"]["rates"].height > 1000
     for name, written in as_written["store"].items():
-        assert_holds(store.scan(name).collect(), written)
+        if name.startswith("schedule_"):
+            own = store.dictionary().group_by("code").agg("schedule")
+            codes = own.filter(pl.col("schedule") == [name.removeprefix("schedule_")])["code"]
+            assert_holds(store.items(codes).collect(), written.select("unit", "quarter", *codes))
+        else:
+            assert_holds(store.scan(name).collect(), written)
 
     write_agency_files("files", first="2018Q4", last="2019Q1", n_banks=30)
     ffiec_tobit.ingest(next(Path("files/call").glob("*03312019*")), "store")
     filings = ffiec_tobit.Store("store").scan("call_reports").collect()
     assert filings["quarter"].max() == "2019Q1"
     assert_holds(filings.filter(pl.col("quarter") < "2019Q1"), as_written["store"]["call_reports"])
+
+
+def test_what_a_store_of_format_1_lacks_is_null_until_its_files_come_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with tarfile.open(Path(__file__).parent / "format-1.tar.xz") as tar:
+        tar.extractall(filter="data")
+    write_agency_files("files", first="2016Q4", last="2019Q1", n_banks=30)
+    for _ in ("as released", "with a new quarter"):
+        assert ffiec_tobit.status("store").to_read_again == "2016Q4 to 2018Q4"
+        assert ffiec_tobit.Store("store").scan("rates", "2018Q1").collect()["net_rate"].count() == 0
+        with pytest.raises(ffiec_tobit.InputError, match="Ingest the call reports again"):
+            ffiec_tobit.build_sample("store", "ALL", periods=6)
+        ffiec_tobit.ingest(next(Path("files/call").glob("*03312019*")), "store")
+    ffiec_tobit.ingest("files/call", "store")
+    assert ffiec_tobit.status("store").unread == {}
+    assert ffiec_tobit.build_sample(
+        "store", "ALL", "2017Q1", periods=6, measure="net"
+    ).panel.n_units
 
 
 @pytest.mark.parametrize("name", RUNS)

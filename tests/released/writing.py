@@ -13,6 +13,8 @@ import ffiec_tobit
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
 RUNS = ("backtest", "forecast", "fit")
+FINANCIALS = "RSSDID,REPDTE,ASSET,LNLSGR,NTLNLSQ\n9000001,20160930,900,400,3\n"
+TRANSFORMATIONS = "ID_RSSD_PREDECESSOR,ID_RSSD_SUCCESSOR,TRNSFM_CD,DT_TRANS\n1,9000001,1,20170501\n"
 WINDOW = {"categories": "CON", "periods": 6}
 
 
@@ -31,7 +33,9 @@ def pack(archive):
     with tempfile.TemporaryDirectory() as folder, tarfile.open(archive, "x:xz") as tar:
         with chdir(folder):
             write_agency_files("files", first="2016Q4", last="2018Q4", n_banks=30)
-            ffiec_tobit.ingest("files", "store")
+            Path("files/financials.csv").write_text(FINANCIALS)
+            Path("files/transformations.csv").write_text(TRANSFORMATIONS)
+            ffiec_tobit.ingest("files", "store", all_items=True)
             write_runs(workers=1)
         for name in ("store", *RUNS):
             tar.add(Path(folder) / name, name)

@@ -23,6 +23,8 @@ PATHS = {
     "sod": "/sod",
     "bea": "/bea/SQINC.zip",
     "fred": "/fred?id={series}",
+    "financials": "/financials",
+    "nic": "/nic/transformations.zip",
 }
 ERROR_PAGE = b"<!DOCTYPE html><html><body>Something went wrong</body></html>"
 
@@ -69,6 +71,7 @@ class Agencies:
         self.folder = folder
         self.requests = []
         self.faults = defaultdict(list)
+        self.financials = [{"CERT": 1, "REPDTE": "20181231"}]
         self.page_rows = 10_000
         self.unstable_orders = set()
         self._forms, self._serial = {}, count()
@@ -94,8 +97,8 @@ class Agencies:
 
     def answer(self, request):
         self.requests.append(request)
-        protocol = {"cdr": self._cdr, "sod": self._sod}.get(request.source, self._file)
-        answer = protocol(request)
+        protocols = {"cdr": self._cdr, "sod": self._sod, "financials": self._financials}
+        answer = protocols.get(request.source, self._file)(request)
         is_page = request.source == "cdr" and f"{P}TabStrip1$Download_0" not in request.form
         faults = self.faults["cdr form" if is_page else request.source]
         return faults.pop(0)(answer) if faults else answer
@@ -153,19 +156,28 @@ class Agencies:
         return Answer(page.encode(), headers={"Set-Cookie": session})
 
     def _sod(self, request):
-        query = request.query
+        rows = [row for path in sorted(self.folder.glob("fdic/*.zip")) for row in _branches(path)]
+        return self._fdic_page(request.query, rows, "YEAR")
+
+    def _financials(self, request):
+        rows = [row | {"ID": f"{row['CERT']}_{row['REPDTE']}"} for row in self.financials]
+        return self._fdic_page(request.query, rows, "REPDTE")
+
+    def _fdic_page(self, query, rows, period):
         limit, offset = int(query.get("limit", 10)), int(query.get("offset", 0))
         if limit > 10_000 or ("sort_by" in query) != ("sort_order" in query):
             return Answer(b"{}", 400)
-        rows = [row for path in sorted(self.folder.glob("fdic/*.zip")) for row in _branches(path)]
         if "filters" in query:
-            rows = [row for row in rows if f"YEAR:{row['YEAR']}" == query["filters"]]
+            rows = [row for row in rows if f"{period}:{row[period]}" == query["filters"]]
         rows.sort(key=lambda row: row[query["sort_by"]], reverse=query["sort_order"] == "DESC")
         page = rows[offset : offset + min(limit, self.page_rows)]
         if offset and page and (query["sort_by"], query["sort_order"]) in self.unstable_orders:
             page[0] = rows[offset - 1]
         fields = ["ID", *query["fields"].split(",")]
-        data = [{"data": {name: row[name] for name in fields if row.get(name)}} for row in page]
+        data = [
+            {"data": {name: row[name] for name in fields if row.get(name) not in (None, "")}}
+            for row in page
+        ]
         return Answer(json.dumps({"meta": {"total": len(rows)}, "data": data}).encode())
 
 

@@ -8,12 +8,12 @@ from ffiec_tobit.store.reader import Store
 from tests.store.small_files import tables_of, write_banks
 
 FILERS = {
-    "RSSD9001": [1.0, 2.0, 3.0, 4.0, 5.0],
-    "RSSD9331": [1.0, 1.0, 10.0, 13.0, 6.0],
-    "CALL8786": [2.0, 1.0, 2.0, 2.0, 2.0],
-    "RSSD9200": ["IL", "NY", "NY", "FL", "MA"],
-    "RSSD9017": ["FIRST", "SECOND", "BRANCH", "EDGE", "SAVINGS"],
-    "RIADB514": [0.0, None, 3.0, None, 12.0],
+    "RSSD9001": [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0],
+    "RSSD9331": [1.0, 1.0, 9.0, 13.0, 6.0, 10.0, 17.0],
+    "CALL8786": [2.0, 1.0, 0.0, 2.0, 2.0, 2.0, 2.0],
+    "RSSD9200": ["IL", "NY", "NY", "FL", "MA", "MA", "MA"],
+    "RSSD9017": ["FIRST", "SECOND", "BRANCH", "EDGE", "OTHER", "SAVINGS", "CO-OPERATIVE"],
+    "RIADB514": [0.0, None, 3.0, None, 12.0, 1.0, 2.0],
 }
 
 
@@ -31,7 +31,9 @@ def test_banks_are_kept_with_exact_zeros_and_blanks(tmp_path):
     ).collect().rows() == [
         (1, "2010Q2", "FIRST", "IL", "041", 0),
         (2, "2010Q2", "SECOND", "NY", "031", None),
-        (5, "2010Q2", "SAVINGS", "MA", "041", 12),
+        (5, "2010Q2", "OTHER", "MA", "041", 12),
+        (6, "2010Q2", "SAVINGS", "MA", "041", 1),
+        (7, "2010Q2", "CO-OPERATIVE", "MA", "041", 2),
     ]
 
 

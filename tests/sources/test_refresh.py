@@ -104,7 +104,7 @@ def test_from_nothing_to_a_full_store_that_can_be_rebuilt_offline(
 
     for request in agencies.requests:
         assert (EMAIL in str(request)) == (request.source == "bls")
-        assert (KEY in str(request)) == (request.source == "sod")
+        assert (KEY in str(request)) == (request.source in ("sod", "financials"))
     for content in files_of(store).values():
         assert EMAIL.encode() not in content and KEY.encode() not in content
 
@@ -229,6 +229,51 @@ def test_a_silent_server_times_out(refresh, agencies):
     (failure,) = refresh(sources="fhfa", timeout=0.2, retries=0).failures
     finished.set()
     assert "silent for 0.2 s" in failure.message
+
+
+def test_fred_gets_the_librarys_user_agent_and_is_left_if_silent(refresh, agencies):
+    finished = threading.Event()
+    agencies.faults["fred"] = [lambda _: finished.wait() and None] * 99
+    (failure,) = refresh(sources="fred,fhfa", timeout=0.2, retries=1).failures
+    finished.set()
+    assert "51 more of its files were not tried" in failure.message
+    agents = [request.headers["User-Agent"].split("/")[0] for request in agencies.requests]
+    assert agents == ["python-requests", "python-requests", "ffiec-tobit"]
+
+
+def test_fdic_fills_the_quarters_that_no_call_report_covers(refresh, agencies, store):
+    agencies.page_rows = 2
+    agencies.financials = [
+        {"CERT": n, "RSSDID": n, "REPDTE": date, "ASSET": 900, "LNLSGR": 400, "NTLNLSQ": n}
+        for date in ("20171231", "20180331", "20180630", "20180930", "20181231")
+        for n in range(1, 6)
+    ]
+    report = refresh(sources="cdr,financials", since="2017Q4")
+    assert report.failures == ()
+    assert Store(store).partitions("financials") == ("2017Q4", "2018Q1")
+    rates = Store(store).scan("whole_book", ["2018Q1"]).collect()["net_rate"]
+    assert rates.to_list() == [1, 2, 3, 4, 5]
+    assert refresh(sources="financials", since="2017Q4", recheck=0).downloaded == ()
+
+
+def test_old_quarters_are_rechecked_on_request(refresh, agencies, store, tmp_path):
+    refresh = partial(refresh, sources="cdr", recheck=0)
+    refresh()
+    simulate(tmp_path / "amended", last="2018Q2", seed=1)
+    shutil.copy(tmp_path / "amended" / "call" / call_zip("06302018"), agencies.folder / "call")
+    assert refresh().downloaded == ()
+    report = refresh(recheck_old="2018Q1:2018Q3")
+    assert report.ingested.changes["call_reports"].revised == ("2018Q2",)
+    assert len(report.unchanged) == 1
+    assert len(refresh(recheck_old="all").unchanged) == 3
+
+
+def test_all_items_come_from_the_kept_files_or_else_a_download(refresh, agencies, store):
+    ingest(agencies.folder / "call" / call_zip("06302018"), store)
+    refresh(sources="cdr", recheck=0)
+    report = refresh(sources="cdr", recheck=0, all_items=True)
+    assert report.downloaded == (f"cdr/{call_zip('06302018')}",)
+    assert Store(store).partitions("item_dictionary") == ("2018Q2", "2018Q3", "2018Q4")
 
 
 def test_an_oversized_reply_is_refused(refresh, monkeypatch):

@@ -52,11 +52,18 @@ def test_any_order_gives_the_same_tables(simulated, tmp_path):
 
 def test_every_table_is_as_the_catalog_describes_it(simulated):
     store = Store(simulated[1])
-    for name, table in store.catalog.tables.items():
+    assert store.catalog.tables.keys() - store.manifest.tables.keys() == {
+        "item_dictionary",
+        "financials",
+        "transformations",
+    }
+    for name in store.manifest.tables:
+        table = store.catalog.tables[name]
         frame = pl.read_parquet(store.path / "tables" / name)
         assert frame.columns[: len(table.columns)] == list(table.columns)
         assert not frame.select(table.key).is_duplicated().any()
-        assert all(frame[column].null_count() < frame.height for column in table.columns), name
+        always = (c for c in table.columns if not c.startswith(("merger", "absorbed")))
+        assert all(frame[column].null_count() < frame.height for column in always), name
 
 
 def test_a_revised_quarter_rebuilds_what_depends_on_it_alone(store, tmp_path):
@@ -126,14 +133,15 @@ def test_a_store_may_have_any_name(tmp_path):
 def test_a_catalog_adds_an_item_and_a_category_and_is_remembered(store, tmp_path):
     text = shipped_path("data_catalog.yaml").read_text()
     text = text.replace("\nitems:\n", "\nitems:\n  RCON0000: {schedule: RCCI}\n")
-    farm = "  FARM: {charge_offs: [RIADB514], loans: [RCON0000]}\n"
-    (tmp_path / "mine.yaml").write_text(text.replace("\ncategories:\n", f"\ncategories:\n{farm}"))
+    mine = "  MINE: {charge_offs: [RIADB514], loans: [RCON0000]}\n"
+    (tmp_path / "mine.yaml").write_text(text.replace("\ncategories:\n", f"\ncategories:\n{mine}"))
     first, *others = sorted((tmp_path / "raw").iterdir())
 
     ingest(first, store, catalog=tmp_path / "mine.yaml")
-    assert status(store).empty_items == {"RCON0000": "2013Q2 to 2013Q4"}
+    assert status(store).unread == {"RCON0000": "2013Q2 to 2013Q4"}
     ingest(others, store)
-    rates = pl.read_parquet(store / "tables" / "rates").filter(category="FARM", unit=1)
+    assert status(store).unread == {}
+    rates = pl.read_parquet(store / "tables" / "rates").filter(category="MINE", unit=1)
     assert rates["rate"].to_list() == [None, *[400 * 5 / 7] * 3]
 
 

@@ -127,7 +127,7 @@ def test_an_interrupt_leaves_nothing_behind(store, update, monkeypatch):
         raise KeyboardInterrupt
 
     before = every_byte(store)
-    monkeypatch.setattr(ingest_module.derivation, "derive_quarter", interrupt)
+    monkeypatch.setattr(ingest_module.derivation.Derivation, "derive", interrupt)
     with pytest.raises(KeyboardInterrupt):
         ingest(update[0], store)
     assert every_byte(store) == before
@@ -155,11 +155,11 @@ def test_a_reader_keeps_its_state_through_an_update(store, update, tmp_path):
 
 
 def test_a_newer_format_is_refused_and_left_alone(store, update):
-    (store / "tables" / "manifest.json").write_text(json.dumps({"format": 2, "tables": "other"}))
+    (store / "tables" / "manifest.json").write_text(json.dumps({"format": 99, "tables": "other"}))
     before = every_byte(store)
-    with pytest.raises(InputError, match="format 2, which is newer"):
+    with pytest.raises(InputError, match="format 99, which is newer"):
         Store(store)
-    with pytest.raises(InputError, match="format 2, which is newer"):
+    with pytest.raises(InputError, match="format 99, which is newer"):
         ingest(update[0], store, catalog=ingest_module.load_catalog())
     assert every_byte(store) == before
 
@@ -199,7 +199,7 @@ def test_sigterm_leaves_nothing_behind_and_says_so(store, update, monkeypatch, c
         signal.raise_signal(signal.SIGTERM)
 
     before = every_byte(store)
-    monkeypatch.setattr(ingest_module.derivation, "derive_quarter", terminate)
+    monkeypatch.setattr(ingest_module.derivation.Derivation, "derive", terminate)
     assert main(["ingest", str(update[0]), "--store", str(store)]) == 130
     assert "Stopped." in capsys.readouterr().err
     with pytest.raises(KeyboardInterrupt):

@@ -23,13 +23,21 @@ def test_a_history_from_2001_to_2026_gives_its_known_rates_exactly(tmp_path):
 
     # The history must be rich enough for that to mean something.
     losses = truth.filter(pl.col("rate") > 0).select("category", pl.col("quarter").str.head(4))
-    assert losses.n_unique() == 8 * 26
+    assert losses.n_unique() == 10 * 26
     assert {"valid", "missing", "negative"} <= set(rates["status"])
     assert set(store.scan("call_reports").collect()["form"]) == {"031", "041", "051"}
 
     delinquency = store.scan("delinquency").collect()
     assert delinquency.height == truth.height
     assert delinquency.null_count().sum_horizontal().item() == 0
+
+    # The whole book is simulated as the sum of the categories, by items of its own.
+    summed = ("charge_offs", "recoveries", "loans", "past_due_30", "past_due_90", "nonaccrual")
+    parts = rates.join(delinquency, on=KEYS).group_by("unit", "quarter")
+    sums = parts.agg(pl.when(~pl.col(summed).has_nulls()).then(pl.col(summed).sum()))
+    whole = store.scan("whole_book").collect()
+    assert_frame_equal(whole.select(sums.columns), sums, check_row_order=False)
+    assert whole["recoveries"].sum() > 0 and whole["merger"].count() == 0
 
     unpublished = store.scan("unemployment").filter(pl.col("rate").is_null()).collect()
     assert unpublished.select("year", "month").rows() == [(2025, 10)] * 51

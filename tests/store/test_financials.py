@@ -1,0 +1,127 @@
+import json
+
+import polars as pl
+import pytest
+
+from ffiec_tobit import InputError, Store, backtest, build_sample, ingest, status
+from tests.store.small_files import tables_of, write_banks
+
+HISTORY = "history/fdic_financials_1995_2020.parquet"
+EXTRACT = pl.DataFrame(
+    {
+        "RSSDID": [1, 1, 1, 7, 7, 7],
+        "REPDTE": ["20121231", "20130331", "20130630"] * 2,
+        "NAMEFULL": ["A BANK"] * 3 + ["A THRIFT, F.S.B."] * 3,
+        "STALP": "IL",
+        "ASSET": 5000,
+        "EQ": 500,
+        "LNLSGR": [1000, 2000, 2000, 400, 400, 400],
+        "NTLNLSQ": [9, 5, -10, 1, None, 2],
+    }
+)
+
+
+def write_reply(frame, path):
+    rows = [{k: v for k, v in row.items() if v is not None} for row in frame.to_dicts()]
+    path.write_text(json.dumps({"meta": {"total": len(rows)}, "data": [{"data": r} for r in rows]}))
+
+
+def net_rates(store):
+    return Store(store).scan("whole_book").sort("unit", "quarter").collect()["net_rate"].to_list()
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        write_reply,
+        pl.DataFrame.write_json,
+        pl.DataFrame.write_ndjson,
+        pl.DataFrame.write_csv,
+        lambda frame, path: frame.reverse().rename(str.lower).write_csv(path, separator=";"),
+        lambda frame, path: frame.with_columns(
+            pl.col("REPDTE").str.to_date("%Y%m%d"), pl.col(pl.Int64).cast(pl.Float64)
+        ).write_parquet(path),
+    ],
+)
+def test_every_kind_of_extract_gives_the_same_signed_rates(tmp_path, write):
+    write(EXTRACT, tmp_path / "extract")
+    ingest(tmp_path / "extract", tmp_path / "store")
+    assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
+
+
+def test_year_to_date_fields_serve_too(tmp_path):
+    to_date = EXTRACT.drop("NTLNLSQ").with_columns(
+        DRLNLS=pl.Series([9, 6, 6, 1, 1, 3]), CRLNLS=pl.Series([0, 1, 11, 0, 0, 0])
+    )
+    to_date.write_csv(tmp_path / "extract.csv")
+    ingest(tmp_path / "extract.csv", tmp_path / "store")
+    assert net_rates(tmp_path / "store") == [None, 2, -2, None, 1, 2]
+
+
+def test_a_call_report_wins_in_either_order_and_thrifts_stay(tmp_path):
+    EXTRACT.write_csv(tmp_path / "extract.csv")
+    report = {1: {"RCON2122": 2000, "RIAD4635": 30, "RIAD4605": 10}}
+    files = [tmp_path / "extract.csv", write_banks(tmp_path, "2013Q1", report)]
+    for name, order in {"a": files, "b": files[::-1]}.items():
+        for file in order:
+            ingest(file, tmp_path / name)
+    assert tables_of(tmp_path / "a") == tables_of(tmp_path / "b")
+    assert net_rates(tmp_path / "a") == [None, 8, -2, None, None, 2]
+    assert Store(tmp_path / "a").scan("rates").collect()["unit"].unique().to_list() == [1]
+
+
+def test_extracts_of_other_banks_add_up_and_two_versions_are_refused(tmp_path):
+    for unit in (1, 7):
+        EXTRACT.filter(RSSDID=unit).write_csv(tmp_path / f"{unit}.csv")
+        ingest(tmp_path / f"{unit}.csv", tmp_path / "store")
+    assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
+    EXTRACT.with_columns(EQ=1).write_csv(tmp_path / "other.csv")
+    with pytest.raises(InputError, match="different versions of bank 1"):
+        ingest([tmp_path / "1.csv", tmp_path / "other.csv"], tmp_path / "store")
+
+
+def test_the_net_measure_is_floored_and_a_gross_one_is_not_made_up(tmp_path):
+    later = EXTRACT.filter(REPDTE="20130630").with_columns(REPDTE=pl.lit("20130930"))
+    pl.concat([EXTRACT, later]).write_csv(tmp_path / "extract.csv")
+    store, window = tmp_path / "store", {"periods": 2, "regressors": "none"}
+    ingest(tmp_path / "extract.csv", store)
+    assert build_sample(store, "all", measure="net", **window).panel.y[0].tolist() == [2, 0, 0]
+    assert status(store).whole_book["gross"]["valid"] == 0
+    with pytest.raises(InputError, match="--category ALL --measure net"):
+        build_sample(store, "ALL", **window)
+
+
+def test_a_real_reply_with_other_fields_is_refused_by_what_it_lacks(shared_data, tmp_path):
+    with pytest.raises(InputError, match=r"reply\.json is like FDIC's financials, but lacks"):
+        ingest(shared_data / "other" / "fdic_financials_reply.json", tmp_path / "store")
+
+
+def test_the_two_real_sources_agree(shared_data, real_store):
+    def rows(store):
+        return Store(store).scan("whole_book").drop_nulls("net_rate")
+
+    fdic = pl.scan_parquet(shared_data / HISTORY).select(
+        "NTLNLSQ",
+        "NCLNLS",
+        "ASSET",
+        unit="RSSDID",
+        quarter=pl.col("REPDTE")
+        .str.to_date("%Y%m%d")
+        .pipe(lambda date: pl.format("{}Q{}", date.dt.year(), date.dt.quarter())),
+    )
+    both = rows(real_store).join(fdic, on=["unit", "quarter"]).filter(pl.col("ASSET") <= 1e6)
+    both = both.drop_nulls("NTLNLSQ").collect()
+    assert both.height > 100_000
+    assert ((both["net_charge_offs"] - both["NTLNLSQ"]).abs() <= 2).mean() > 0.98
+    assert (both["noncurrent"] == both["NCLNLS"]).mean() > 0.99
+
+
+def test_the_papers_crisis_window_on_real_banks(long_store, client, tmp_path):
+    quarters = Store(long_store).partitions("whole_book")
+    assert (quarters[0], quarters[-1], len(quarters)) == ("1995Q3", "2020Q3", 101)
+    window = {"categories": "ALL", "measure": "net", "starts": "2007Q2", "size_limit": 40_000}
+    run = backtest(
+        long_store, tmp_path, models="tobit,hurdle", draws=100, burn=100, scheduler=client, **window
+    )
+    assert run.scores["n"].min() > 400
+    assert run.scores["coverage_average"].is_between(0.8, 0.97).all()
