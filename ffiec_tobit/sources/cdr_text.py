@@ -133,7 +133,7 @@ def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFra
     except pl.exceptions.PolarsError:
         return None
     texts = (frame[name] for name, kind in columns.items() if kind is pl.String)
-    is_quoted = any(text.str.starts_with('"').any() for text in texts)
+    is_quoted = data.find(b'"', after_header) > 0 and any(text.str.starts_with('"').any() for text in texts)
     return None if is_quoted or frame[ID].has_nulls() else frame
 
 

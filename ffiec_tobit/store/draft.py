@@ -82,7 +82,7 @@ class Draft:
         if entry is not None and _is_same(frame, self.read(table, partition)):
             sha256, size = entry.sha256, entry.size
         else:
-            content = _as_parquet(frame)
+            content = _as_parquet(frame, "none" if table in self.catalog.tables else "zstd")
             write_durably(partition_path(self._folder, table, partition), content)
             self._written.add((table, partition))
             sha256, size = hashlib.sha256(content).hexdigest(), len(content)
@@ -143,7 +143,7 @@ class Draft:
                 write_durably(new, old.read_bytes())
 
 
-def _as_parquet(frame: pl.DataFrame) -> bytes:
+def _as_parquet(frame: pl.DataFrame, compression: str) -> bytes:
     """Polars' own writer tries a dictionary on every column, and takes twice as long."""
     content = io.BytesIO()
     integers = [name for name, kind in frame.schema.items() if kind == pl.Int64]
@@ -151,7 +151,7 @@ def _as_parquet(frame: pl.DataFrame) -> bytes:
         frame.to_arrow(compat_level=pl.CompatLevel.newest()),
         content,
         row_group_size=_ROW_GROUP if "category" in frame.columns else None,
-        compression="none",
+        compression=compression,
         use_dictionary=[name for name, kind in frame.schema.items() if kind == pl.String],
         column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         write_statistics=["quarter", "category"],

@@ -1,18 +1,20 @@
 InputError: []
 Panel: [0 y, 1 x, 2 x_names, 3 items, 4 seasons, 5 censored, 6 upper, 7 scale, .x_names, .censored,
-  .upper, .scale, .n_units, .horizon]
+  .upper, .scale, .n_units, .horizon, 8 centre, 9 steps, .steps]
 Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary]
 Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains]
-Store: [0 path, .catalog, .partitions, .scan]
+Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary]
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
-  models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress]
-build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors]
+  models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
+  measure, dry_run, notify]
+build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors,
+  notify, measure]
 check_fit: [0 sample, 1 fit, seed]
 compare: [baseline]
 export: [0 run, 1 table, layout]
 ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
-  --workers, --scheduler, --scheduler-file, --dry-run, --json]
+  --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure]
 ffiec-tobit compare: [--baseline, --out, --json]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
@@ -22,22 +24,23 @@ ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --cen
   --workers, --scheduler, --scheduler-file, --dry-run, --json]
 ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
   --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
-ffiec-tobit ingest: [--store, --catalog]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure]
+ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items]
+ffiec-tobit items: [--store, --json]
 ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
-  --regressors]
+  --regressors, --measure]
 ffiec-tobit refresh: [--store, --source, --since, --recheck, --email, --fdic-key, --offline, --timeout,
-  --retries, --catalog]
+  --retries, --catalog, --recheck-old, --all-items]
 ffiec-tobit report: []
 ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
 ffiec-tobit status: [--store, --periods, --json]
 fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
-  burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress]
+  burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify]
 forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
   regressors, models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler,
-  progress]
-ingest: [0 paths, 1 store, catalog, progress]
+  progress, measure, dry_run, notify]
+ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items]
 live_view: []
 make_model: [0 name, 1 sampling]
 models: [tobit, tobit-flexible-cre-hetero, tobit-flexible-cre-homo, tobit-flexible-re-hetero, tobit-flexible-re-homo,
@@ -56,10 +59,11 @@ models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_locat
 models.score_tobit.state_space.StateSpaceTobit: [distribution, lower, upper, .distribution, .lower,
   .upper, .fit, .filter]
 panel_frame: [0 sample]
-refresh: [0 store, sources, since, recheck, email, fdic_key, offline, timeout, retries, catalog, progress]
+refresh: [0 store, sources, since, recheck, email, fdic_key, offline, timeout, retries, catalog, progress,
+  recheck_old, all_items]
 report: [0 run, progress]
 run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, seed, level, keep_draws,
-  checks, workers, scheduler, progress]
+  checks, workers, scheduler, progress, dry_run, notify]
 status: [0 store, periods]
 synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
 user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify]
