@@ -64,7 +64,10 @@ def read_text(file: SourceFile) -> tuple[pl.DataFrame, dict[str, str]]:
     _, second = next(_split_lines(opening, header, file.label), (0, []))
     cells = second if _are_captions(second, header) else header.cells
     captions = {name: "".join(cells[at : at + 1]).strip() for name, at in places.items()}
-    return _read(file, data, header, dict.fromkeys(places, pl.String))[0], captions
+    # A program that saves the file again quotes no name in the header, or all of them.
+    is_literal = opening.startswith(f'"{ID}"\t') and opening.partition("\n")[0].count('"') == 2
+    columns = dict.fromkeys(places, pl.String)
+    return _read(file, data, header, columns, keep_quotes=is_literal)[0], captions
 
 
 def _header(file: SourceFile, data: bytes) -> Row:
@@ -79,7 +82,7 @@ def _header(file: SourceFile, data: bytes) -> Row:
 
 
 def _read(
-    file: SourceFile, data: bytes, header: Row, wanted: Columns
+    file: SourceFile, data: bytes, header: Row, wanted: Columns, *, keep_quotes: bool = False
 ) -> tuple[pl.DataFrame, Counter[str]]:
     counts = Counter(header.names)
     present = {name: kind for name, kind in wanted.items() if counts[fold(name)]}
@@ -91,9 +94,9 @@ def _read(
     if len(data) > _MORE_THAN_ANY_SCHEDULE:
         check_text_fits(file.label, data, len(columns))
     frame = _read_as_published(data, header, columns)
-    if frame is None:
+    if frame is None or (not keep_quotes and _has_quoted_cells(frame)):
         check_text_fits(file.label, data, 3 * len(columns))
-        frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs)
+        frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs, keep_quotes)
     return _one_row_a_bank(frame, file.label, repairs), +repairs
 
 
@@ -132,9 +135,11 @@ def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFra
         frame = rows.select(*columns).collect(engine="in-memory")
     except pl.exceptions.PolarsError:
         return None
-    texts = (frame[name] for name, kind in columns.items() if kind is pl.String)
-    is_quoted = data.find(b'"', after_header) > 0 and any(text.str.starts_with('"').any() for text in texts)
-    return None if is_quoted or frame[ID].has_nulls() else frame
+    return None if frame[ID].has_nulls() else frame
+
+
+def _has_quoted_cells(frame: pl.DataFrame) -> bool:
+    return any(cells.dtype == pl.String and cells.str.starts_with('"').any() for cells in frame)
 
 
 def _is_rectangular(data: bytes, width: int) -> bool:
@@ -152,7 +157,7 @@ def _is_rectangular(data: bytes, width: int) -> bool:
 
 
 def _read_with_repairs(
-    text: str, header: Row, columns: Columns, label: str, repairs: Counter[str]
+    text: str, header: Row, columns: Columns, label: str, repairs: Counter[str], keep_quotes: bool
 ) -> pl.DataFrame:
     places = [header.names.index(fold(name)) for name in columns]
     lines, rows = [], []
@@ -160,7 +165,7 @@ def _read_with_repairs(
         lines.append(line)
         rows.append([row[place] for place in places])
     cells = pl.DataFrame(rows, schema=dict.fromkeys(columns, pl.String), orient="row")
-    cells = trimmed(cells.select(_unquoted(pl.all())))
+    cells = trimmed(cells if keep_quotes else cells.select(_unquoted(pl.all())))
     table = RawTable(label, cells, pl.Series(lines), header.separator)
     amounts = [name for name, kind in columns.items() if kind == pl.Int64]
     return cells.with_columns(_integers(table, name, repairs) for name in amounts)

@@ -41,7 +41,7 @@ def _header(file: SourceFile, fields: Mapping[str, tuple[str, ...]]) -> Row | No
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
-    """The columns whose fields the extract has, for the rows that have an RSSD id."""
+    """The columns whose fields the extract has. `unit` is null where a row has no RSSD id."""
     fields, names = catalog.financials, _field_names(catalog)
     if file.is_json:
         table = read_json_table(file, names)
@@ -57,9 +57,11 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
             for column, each in present.items()
             if each
         }
-    ).filter(pl.col("unit") > 0)  # FDIC writes 0 for an id that it does not know
-    _check_values(file.label, rows)
-    return {TABLE: _one_row_a_bank(file.label, rows).lazy()}
+    )
+    known = rows.filter(pl.col("unit") > 0)  # FDIC writes 0 for an id that it does not know
+    _check_values(file.label, known)
+    unknown = rows.remove(pl.col("unit") > 0).with_columns(unit=pl.lit(None, pl.Int64))
+    return {TABLE: _one_row_a_bank(file.label, known).vstack(unknown).lazy()}
 
 
 def _field_names(catalog: Catalog) -> list[str]:

@@ -1,6 +1,6 @@
 """Merges extracts into a table that is split by quarter. Each may hold any banks and columns."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import PurePath
 
@@ -16,10 +16,12 @@ from ffiec_tobit.store.schemas import table_schema
 def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> None:
     """An extract's values replace the stored ones. Whatever it does not hold stays."""
     by_quarter = defaultdict(list)
+    n_dropped: Counter[str] = Counter()
     for extract in extracts:
         rows = extract.rows.with_columns(label_column(pl.col("quarter")))
         for (quarter,), part in rows.partition_by("quarter", as_dict=True).items():
-            by_quarter[str(quarter)].append(Release(extract.label, part))
+            by_quarter[str(quarter)].append(Release(extract.label, part.drop_nulls("unit")))
+            n_dropped[str(quarter)] += part["unit"].null_count()
     for quarter, parts in by_quarter.items():
         rows, entry = draft.read(table, quarter), draft.tables[table].get(quarter)
         new = _together(parts, quarter)
@@ -31,6 +33,7 @@ def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> Non
             rows.update(new, on="unit", how="full").lazy().sort("unit"),
             source=table,
             files=sorted(names.union(entry.files if entry else ())),
+            repairs=+Counter({"row of FDIC's without an RSSD id dropped": n_dropped[quarter]}),
             unread=[name for name in unread if name not in new.columns],
         )
 

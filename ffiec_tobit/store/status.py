@@ -118,7 +118,7 @@ def status(store: StoreLike, **settings: Any) -> Status:
         window, obstacle = _newest_window(coverage, periods), None
     except InputError as error:
         window, obstacle = None, str(error)
-    reports = store.manifest.tables.get("call_reports", {}).values()
+    reports = (each for table in store.manifest.tables.values() for each in table.values())
     unread = _unread(store)
     return Status(
         store=str(store.path),

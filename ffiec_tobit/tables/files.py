@@ -46,7 +46,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
-_DAMAGE = (
+_DAMAGE: tuple[Any, ...] = (
     zipfile.BadZipFile,
     zlib.error,
     isal_zlib.error,

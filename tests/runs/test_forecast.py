@@ -43,7 +43,7 @@ def test_every_bank_of_every_category_is_forecast_from_the_newest_quarter(
     assert forecast_command(store, tmp_path, cluster, "--horizon", "2") == 0
     run, printed = Run(tmp_path), capsys.readouterr().out
     forecasts = run.forecasts
-    assert forecasts["category"].n_unique() == 8
+    assert forecasts["category"].n_unique() == 10
     assert forecasts["target"].unique().sort().to_list() == ["2019Q1", "2019Q2"]
     assert (
         forecasts.filter(category="CC", horizon=1).height == build_sample(store, "CC").panel.n_units

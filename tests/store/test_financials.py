@@ -49,6 +49,12 @@ def test_every_kind_of_extract_gives_the_same_signed_rates(tmp_path, write):
     assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
 
 
+def test_rows_without_an_id_are_dropped_and_counted(tmp_path):
+    EXTRACT.with_columns(RSSDID=pl.Series([1, 1, 1, 0, None, 7])).write_csv(tmp_path / "x.csv")
+    ingest(tmp_path / "x.csv", tmp_path / "store")
+    assert list(status(tmp_path / "store").repairs.values()) == [2]
+
+
 def test_year_to_date_fields_serve_too(tmp_path):
     to_date = EXTRACT.drop("NTLNLSQ").with_columns(
         DRLNLS=pl.Series([9, 6, 6, 1, 1, 3]), CRLNLS=pl.Series([0, 1, 11, 0, 0, 0])

@@ -126,7 +126,8 @@ def test_a_real_quarter_agrees_cell_for_cell_with_a_plain_reading(shared_data, t
     ingest(path, tmp_path, all_items=True)
     n_columns = 0
     with zipfile.ZipFile(path) as archive:
-        for name in filter(lambda name: "CDR" in name, archive.namelist()):
+        # GI and GL list the banks, and no item.
+        for name in filter(re.compile(r"CDR(?!.* G[IL] )").search, archive.namelist()):
             schedule = re.search(r"(\w+) \d{8}", name)[1]
             stored = pl.read_parquet(tmp_path / "tables" / f"schedule_{schedule}")
             units = stored["unit"].to_list()
