@@ -47,6 +47,10 @@ class Member:
     n_parts: int
 
 
+Parts = dict[tuple[str, int], tuple[SourceFile, pl.DataFrame]]
+"""What has been read, by schedule and part."""
+
+
 def recognises(file: SourceFile) -> bool:
     if _AGENCY_NAME.search(file.name):
         return True
@@ -91,18 +95,12 @@ def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
     quarter = members[0].quarter
     _check_complete(members, catalog)
     members = [member for member in members if _wanted_columns(member, catalog)]
-    frames: dict[tuple[str, int], tuple[SourceFile, pl.DataFrame]] = {}
+    frames: Parts = {}
     repairs: Counter[str] = Counter()
     for member in members:
         frame, made = read_columns(member.file, _wanted_columns(member, catalog))
-        first_file, first = frames.setdefault((member.schedule, member.part), (member.file, frame))
-        if first is frame:
+        if add_once(frames, member, frame):
             repairs += made
-        elif not first.equals(frame):
-            raise InputError(
-                f"{first_file.label} and {member.file.label} are different versions of one "
-                "schedule. Pass only the newer."
-            )
     filed = side_by_side(list(frames.values()), repairs).rename(
         _POR_NAMES | {ID: "unit"}, strict=False
     )
@@ -110,6 +108,24 @@ def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
     schedules = {item.schedule for item in catalog.items_in(quarter).values()}
     absent = tuple(sorted(schedules - {member.schedule for member in members}))
     return CallReport(tidy_banks(filed.lazy(), quarter, catalog), +repairs, absent)
+
+
+def add_once(parts: Parts, member: Member, frame: pl.DataFrame) -> bool:
+    """Whether the part is new. A second copy must be the same as the first."""
+    first_file, first = parts.setdefault((member.schedule, member.part), (member.file, frame))
+    if first is not frame and not first.equals(frame):
+        raise InputError(
+            f"{first_file.label} and {member.file.label} are different versions of one "
+            "schedule. Pass only the newer."
+        )
+    return first is frame
+
+
+def incomplete(member: Member, lacking: Sequence[str]) -> InputError:
+    return InputError(
+        f"The call reports for {quarter_label(member.quarter)} that come with {member.file.label} "
+        f"lack {', '.join(lacking)}. Pass the quarter's whole zip, or all of its files at once."
+    )
 
 
 def _wanted_columns(member: Member, catalog: Catalog) -> Columns:
@@ -140,10 +156,7 @@ def _check_complete(members: Sequence[Member], catalog: Catalog) -> None:
     split = (m for m in members if len(parts[m.schedule]) < m.n_parts)
     lacking += sorted({f"part of {m.schedule}" for m in split if _wanted_columns(m, catalog)})
     if lacking:
-        raise InputError(
-            f"The call reports for {quarter_label(quarter)} that come with {members[0].file.label} "
-            f"lack {', '.join(lacking)}. Pass the quarter's whole zip, or all of its files at once."
-        )
+        raise incomplete(members[0], lacking)
 
 
 def _check_contents(filed: pl.DataFrame, members: Sequence[Member], catalog: Catalog) -> None:
@@ -196,6 +209,7 @@ def _offers(visit: Visit) -> list[Offer]:
             visit.url,
             partial(fetch, quarter),
             fills=("call_reports", quarter_label(quarter)),
+            has_schedules=True,
             recheck=visit.order.rechecks(quarter, age),
         )
         for age, quarter in newest_first

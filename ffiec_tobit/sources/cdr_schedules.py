@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import quarter_label
-from ffiec_tobit.sources.cdr import Member, side_by_side
+from ffiec_tobit.sources.cdr import Member, Parts, add_once, incomplete, side_by_side
 from ffiec_tobit.sources.cdr_text import FREE_TEXT, ID, lists_only_banks, read_text
 from ffiec_tobit.tables.files import SourceFile
 
@@ -49,24 +47,15 @@ def read_schedules(members: Sequence[Member]) -> Iterator[Schedule]:
 def _read_parts(
     members: Sequence[Member],
 ) -> tuple[list[tuple[SourceFile, pl.DataFrame]], dict[str, tuple[str, str]]]:
-    parts: dict[int, tuple[SourceFile, pl.DataFrame]] = {}
+    parts: Parts = {}
     described: dict[str, tuple[str, str]] = {}
     for member in sorted(members, key=lambda each: each.part):
         text, captions = read_text(member.file)
         frame, types = _typed(text)
-        first_file, first = parts.setdefault(member.part, (member.file, frame))
-        if first is not frame and not first.equals(frame):
-            raise InputError(
-                f"{first_file.label} and {member.file.label} are different versions of one "
-                "schedule. Pass only the newer."
-            )
+        add_once(parts, member, frame)
         described |= {code: (caption, types[code]) for code, caption in captions.items()}
     if len(parts) < member.n_parts:
-        raise InputError(
-            f"The call reports for {quarter_label(member.quarter)} that come with "
-            f"{member.file.label} lack part of {member.schedule}. Pass the quarter's whole zip, "
-            "or all of its files at once."
-        )
+        raise incomplete(member, [f"part of {member.schedule}"])
     return list(parts.values()), described
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from ffiec_tobit.catalog import LATE_LOANS, Catalog
 from ffiec_tobit.quarters import quarter_label, season_of
 from ffiec_tobit.store.figures import LOSSES, TO_DATE, column
-from ffiec_tobit.store.mergers import BROKEN, COMBINED, Mergers
+from ffiec_tobit.store.mergers import COMBINED, NOT_ITS_OWN, Mergers
 from ffiec_tobit.store.rates import with_rates
 
 
@@ -109,7 +109,7 @@ class BankQuarter:
 
     @cached_property
     def _is_broken(self) -> pl.Series:
-        return self.mergers.kinds.is_in([*BROKEN, COMBINED]).fill_null(False)
+        return self.mergers.kinds.is_in(NOT_ITS_OWN).fill_null(False)
 
     def _flow(self, name: str) -> pl.Series:
         """As filed."""

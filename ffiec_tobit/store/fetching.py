@@ -115,7 +115,7 @@ class Fetcher:
             return False
         # A damaged copy is replaced. One that the user deleted or never downloaded is not needed.
         table, partition = offer.fills
-        if self.order.all_items and key.startswith("cdr/"):
+        if self.order.all_items and offer.has_schedules:
             table = DICTIONARY
         return (self.kept.path / key).exists() or partition not in self._stored.get(table, {})
 

@@ -10,7 +10,7 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_column, parse_quarter, quarter_label, season_of, spans
 from ffiec_tobit.store.manifest import DICTIONARY
-from ffiec_tobit.store.mergers import BROKEN, COMBINED
+from ffiec_tobit.store.mergers import NOT_ITS_OWN
 
 if TYPE_CHECKING:
     from ffiec_tobit.store.reader import Store
@@ -185,7 +185,7 @@ def _by_quarter(
     mergers = store.scan("whole_book", quarters).select(*_KEY, "merger")
     rows = rows.join(before, on=["unit", "number"], how="left", maintain_order="left")
     rows = rows.join(mergers, on=_KEY, how="left", maintain_order="left")
-    is_whole = ~pl.col("merger").is_in([*BROKEN, COMBINED]).fill_null(False)
+    is_whole = ~pl.col("merger").is_in(NOT_ITS_OWN).fill_null(False)
     is_first = season_of(pl.col("number")) == 0
     earlier = {code: pl.when(is_first).then(0).otherwise(f"{code}_right") for code in flows}
     return rows.with_columns(

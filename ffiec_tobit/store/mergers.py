@@ -16,6 +16,8 @@ from ffiec_tobit.quarters import first_day, last_day, season_of, year_of
 RESTATED, RESTARTED, COMBINED, ACQUIRED = MERGERS = "restated", "restarted", "combined", "acquired"
 BROKEN = (RESTATED, RESTARTED)
 """The kinds that leave a quarter's flows unknown."""
+NOT_ITS_OWN = (*BROKEN, COMBINED)
+"""Those in which the flows as filed are not one quarter of the bank's own."""
 
 _INTEREST = "interest_income_to_date"
 _TAKEOVERS = (1, 9, 50)

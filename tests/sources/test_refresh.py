@@ -256,6 +256,13 @@ def test_fdic_fills_the_quarters_that_no_call_report_covers(refresh, agencies, s
     assert refresh(sources="financials", since="2017Q4", recheck=0).downloaded == ()
 
 
+def test_the_list_of_mergers_is_fetched_on_request(refresh, agencies, store):
+    events = b"#ID_RSSD_PREDECESSOR,ID_RSSD_SUCCESSOR,TRNSFM_CD,DT_TRANS\n2,1,50,20131201\n"
+    write_zip(agencies.folder / "nic" / "transformations.zip", {"CSV_TRANSFORMATIONS.CSV": events})
+    assert refresh(sources="nic").failures == ()
+    assert Store(store).scan("transformations").collect().rows() == [(2013, 12, 1, 2, 1, 50)]
+
+
 def test_old_quarters_are_rechecked_on_request(refresh, agencies, store, tmp_path):
     refresh = partial(refresh, sources="cdr", recheck=0)
     refresh()

@@ -64,6 +64,8 @@ class Offer:
     """The table and partition of a file of one period. Other files are checked on every run."""
     recheck: bool = False
     """Whether it is checked although that period is held."""
+    has_schedules: bool = False
+    """Whether it holds all items, and so is wanted for a quarter that is held without them."""
 
 
 @dataclass(frozen=True)
