@@ -56,12 +56,14 @@ def _parse_options(options: list[str]) -> dict[str, Any]:
     return parsed
 
 
-def _file_or_frame(table: Any) -> Any:
-    if isinstance(table, str | PathLike):
-        return Path(table).expanduser()
-    if table is not None and not type(table).__module__.startswith("polars.dataframe"):
-        raise ValueError("Give a file's path, or a Polars DataFrame")
-    return table
+def _tables(tables: Any) -> list[Any] | None:
+    """Each is a file, a frame, or lists by column."""
+    listed = list(tables) if isinstance(tables, list | tuple) else [tables] * (tables is not None)
+    for table in listed:
+        is_frame = type(table).__module__.startswith("polars.dataframe")
+        if not is_frame and not isinstance(table, str | PathLike | dict):
+            raise ValueError("Give a file's path, or a Polars DataFrame")
+    return [Path(t).expanduser() if isinstance(t, str | PathLike) else t for t in listed] or None
 
 
 def _must(holds: Callable[[Any], object], refusal: str) -> AfterValidator:
@@ -154,12 +156,19 @@ class BacktestSettings(SampleSettings, _Categories):
     """Windows by their first quarter, as 2013Q1 or 2013Q1:2014Q1. By default all that the store
     covers."""
 
+    scenario: Annotated[
+        str | None,
+        _must(lambda name: name == "realised", "A backtest has no scenario {!r}. Choose realised."),
+        Flag(metavar="realised"),
+    ] = None
+    """With realised, the models are told the path that the regressors really took."""
+
 
 class ForecastSettings(WindowSettings, _Categories):
     """The window of a forecast, and what is asked of it."""
 
-    horizon: Annotated[int, _horizon(8, "quarters")] = 4
-    """How many quarters to forecast, 1 to 8."""
+    horizon: Annotated[int, _horizon(12, "quarters")] = 4
+    """How many quarters to forecast, 1 to 12."""
 
     origin: Annotated[str | None, Flag(metavar="QUARTER")] = None
     """The last quarter that the forecast may see. By default the newest in the store."""
@@ -173,10 +182,10 @@ class ForecastSettings(WindowSettings, _Categories):
     ] = 1.0
     """The rate, in percent a year, whose chance of being exceeded is p_exceed."""
 
-    scenario: Annotated[Any, AfterValidator(_file_or_frame), Flag(metavar="FILE")] = None
+    scenario: Annotated[Any, AfterValidator(_tables), Flag(None, "FILE", list[str], list)] = None
     """A file (in Python also a frame) of paths after the origin, with the columns quarter, state
-    (optional), hpi or dlog_hpi, and ur or d_ur. Without it, house prices and unemployment stay as
-    they are."""
+    (optional), hpi or dlog_hpi, and ur or d_ur. Or give two: a Federal Reserve scenario table and
+    its historic table."""
 
 
 class PanelSettings(SettingGroup):
@@ -224,8 +233,9 @@ class RunSettings(SettingGroup):
         list[str] | dict[str, Any] | None, _COMMAS, Flag("--model", "NAMES", list[str])
     ] = None
     """Model names or patterns, such as tobit,hurdle or 'linear-*'; in Python also model objects by
-    label. By default hurdle for a forecast, and otherwise tobit. Mind that pooled-linear (Bayesian,
-    with one variance) is not linear-pooled (least squares, with each unit's own)."""
+    label. By default cycle under a scenario, hurdle for any other forecast, and otherwise tobit.
+    Mind that pooled-linear (Bayesian, with one variance) is not linear-pooled (least squares, with
+    each unit's own)."""
 
     options: Annotated[
         dict[str, Any], Flag("--option", "[MODEL.]NAME=VALUE", list[str], _parse_options)

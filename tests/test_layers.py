@@ -11,7 +11,7 @@ import ffiec_tobit
 PACKAGE = Path(ffiec_tobit.__file__).parent
 DASK = ("dask", "distributed")
 LAYERS = (
-    *("errors", "memory", "arrays", "progress", "shipped", "source_digest", "quarters"),
+    *("errors", "memory", "arrays", "progress", "shipped", "source_digest", "quarters", "wording"),
     *("keywords", "documents", "interrupts"),
     *("numerics", "models", "evaluation", "settings", "catalog", "tables", "storage", "sources"),
     *("store", "panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),

@@ -12,13 +12,17 @@ import polars as pl
 
 from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.scenario import require_second_step
 from ffiec_tobit.panels.selection import why_not_qualified
+from ffiec_tobit.panels.windows import on_true_path
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.quarters import parse_span, quarter_label
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
-from ffiec_tobit.settings import BacktestSettings, Controls
+from ffiec_tobit.runs.outlook import Outlook
+from ffiec_tobit.settings import BacktestSettings, Controls, ForecastSettings
 from ffiec_tobit.store.reader import StoreLike, open_store
 
 _WINDOWS_AHEAD = 3
@@ -56,6 +60,8 @@ def backtest_grid(
     store: StoreLike, windows: BacktestSettings, notify: Notify = warnings.warn
 ) -> Grid:
     """The grid of `backtest`. Its samples are built as they are read."""
+    if windows.scenario:
+        require_second_step(windows.horizon)
     source = open_store(store)
     books = LoanBooks(source, windows.categories, windows, windows.selection, windows.horizon)
     starts = _choose_starts(books, windows.starts)
@@ -63,7 +69,10 @@ def backtest_grid(
 
     def build(category: str, first: int) -> Sample | SkippedWindow:
         # The realtime rule asks only that a fit be possible.
-        return admit(books.cut(category, first), "realtime" if named else windows.selection)
+        sample = admit(books.cut(category, first), "realtime" if named else windows.selection)
+        if windows.scenario and isinstance(sample, Sample):
+            return on_true_path(sample, books.coverage[category])
+        return sample
 
     doubts = books.warnings(starts)
     for doubt in doubts:
@@ -80,7 +89,16 @@ def backtest_grid(
         size=len(books.names) * len(starts),
         settings=chosen | windows.model_dump(exclude=set(chosen)),
         inputs=books.inputs(),
+        extras=(Outlook(),) * (windows.horizon > 1),
+        history=books.history(max(starts, default=0)),
+        default_models=default_models(windows),
     )
+
+
+def default_models(settings: BacktestSettings | ForecastSettings) -> tuple[str, ...]:
+    if settings.scenario:
+        return (SCENARIO_MODEL,)
+    return ("hurdle",) if isinstance(settings, ForecastSettings) else Grid.default_models
 
 
 def admit(sample: Sample | SkippedWindow, selection: str) -> Sample | SkippedWindow:

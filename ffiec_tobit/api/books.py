@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.history import History
+from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.windows import cut_window, window_coverage
 from ffiec_tobit.quarters import quarter_label
@@ -62,6 +64,10 @@ class LoanBooks:
             return cut_window(coverage, first, self._window, self._selection)
         reason = f"the store lacks its {self._window.measure} charge-offs for these quarters"
         return SkippedWindow(category, quarter_label(first), reason)
+
+    def history(self, last_start: int) -> Callable[[str], History]:
+        """Reads a category's past, up to the origin of that window."""
+        return HistoryReader(self._store, self._window, last_start + self._window.periods).read
 
     def warnings(self, starts: Iterable[int]) -> list[str]:
         chosen, gaps = set(starts), set()

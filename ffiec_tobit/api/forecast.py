@@ -1,28 +1,32 @@
 """Forecasts of every small bank's charge-offs, from the newest quarter that a store allows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.api.backtest import admit
+from ffiec_tobit.api.backtest import admit, default_models
 from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.evaluation.extrapolation import describe
+from ffiec_tobit.evaluation.extrapolation import describe, unseen_swings
+from ffiec_tobit.models.history import History
+from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.panels.scenario import read_scenario
+from ffiec_tobit.panels.scenario import REGRESSORS, read_scenario
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
+from ffiec_tobit.results.cautions import unseen_caution
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
+from ffiec_tobit.runs.histories import reads_history
 from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
-from ffiec_tobit.settings import Controls, ForecastSettings
+from ffiec_tobit.runs.recipes import make_models
+from ffiec_tobit.settings import Controls, ForecastSettings, RunSettings
 from ffiec_tobit.store.reader import StoreLike, open_store
-
-DEFAULT_MODEL = "hurdle"
 
 
 @starts_a_run(ForecastSettings)
@@ -46,11 +50,14 @@ def forecast(store: StoreLike, out: str | Path, **settings: Any) -> Run | pl.Dat
         >>> run.table("totals").filter(state="all").select("model", "target").rows()
         [('hurdle', '2019Q1'), ('hurdle', '2019Q2')]
     """
-    grid = forecast_grid(store, ForecastSettings.among(settings), Controls.among(settings).notify)
+    asked, run = ForecastSettings.among(settings), RunSettings.among(settings)
+    grid = forecast_grid(store, asked, run, Controls.among(settings).notify)
     return start(grid, out, settings)
 
 
-def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> Grid:
+def forecast_grid(
+    store: StoreLike, asked: ForecastSettings, run: RunSettings, notify: Notify
+) -> Grid:
     """The grid of `forecast`. `notify` is given each warning, which the run also records."""
     source = open_store(store)
     books = LoanBooks(source, asked.categories, asked, "realtime", n_targets=0)
@@ -62,19 +69,28 @@ def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> 
         paths = read_scenario(asked.scenario, origin, asked.horizon, asked.regressors)
         admitted = [paths.apply(each) if isinstance(each, Sample) else each for each in admitted]
 
-    doubts = (paths.doubts() if paths else []) + _extrapolations(admitted) + books.warnings([first])
+    history, models = books.history(first), make_models(run, default_models(asked), {})
+    cautions, extrapolations = _beyond_the_data(admitted, models, history)
+    doubts = (paths.doubts() if paths else []) + extrapolations + books.warnings([first])
     if not asked.origin:
         doubts += _staleness(books, first, asked.periods)
-    for doubt in doubts:
+    for doubt in cautions + doubts:
         notify(doubt)
     chosen = {
         "store": str(source.path),
         "categories": books.names,
         "origin": quarter_label(origin),
         "scenario": paths and paths.as_lists(),
+        "scenario_direction": paths and paths.direction,
+        "cautions": cautions,
         "warnings": doubts,
     }
-    future = f"follow the scenario. {paths.describe()}" if paths else "stay as they are."
+    future = (
+        "follow each model's baseline"
+        if any(map(reads_history, models.values()))
+        else "stay as they are"
+    )
+    future = f"follow the scenario. {paths.describe()}" if paths else f"{future}."
     return Grid(
         "forecast",
         admitted,
@@ -82,7 +98,8 @@ def forecast_grid(store: StoreLike, asked: ForecastSettings, notify: Notify) -> 
         settings=chosen | asked.model_dump(exclude=set(chosen)),
         inputs=books.inputs(),
         extras=(Outlook(asked.threshold), RecentOutcomes()),
-        default_models=(DEFAULT_MODEL,),
+        history=history,
+        default_models=default_models(asked),
         heading=f"Forecasting from {chosen['origin']}. After it, local conditions {future}",
     )
 
@@ -99,9 +116,28 @@ def _choose_start(books: LoanBooks, origin: str | None, periods: int) -> int:
     return first
 
 
-def _extrapolations(samples: Sequence[Sample | SkippedWindow]) -> list[str]:
-    found = {item.category: describe(item.panel) for item in samples if isinstance(item, Sample)}
-    return [f"{category}: {warning}" for category, warning in found.items() if warning]
+def _beyond_the_data(
+    windows: Sequence[Sample | SkippedWindow],
+    models: Mapping[str, Model],
+    read_history: Callable[[str], History],
+) -> tuple[list[str], list[str]]:
+    """Which models have seen nothing like the scenario, and which regressors are out of range."""
+    samples = [each for each in windows if isinstance(each, Sample)]
+    notable = {name: abs(each.notable) for name, each in REGRESSORS.items()}
+    cautions, warnings = [], {}
+    for is_long in (True, False):
+        names = [name for name, model in models.items() if reads_history(model) == is_long]
+        if not names or not samples:
+            continue
+        history = read_history(samples[0].category) if is_long else None
+        panels = {each.category: replace(each.panel, history=history) for each in samples}
+        largest = max(panels.values(), key=lambda panel: panel.n_units)
+        if swings := list(unseen_swings(largest, notable)):
+            cautions.append(unseen_caution(names, swings, has_cycle=is_long))
+        # The caution says it once for all categories.
+        shown = {name: panel for name, panel in panels.items() if not swings or panel is largest}
+        warnings |= {name: text for name, panel in shown.items() if (text := describe(panel))}
+    return cautions, [f"{category}: {warning}" for category, warning in warnings.items()]
 
 
 def _staleness(books: LoanBooks, first: int, periods: int) -> list[str]:

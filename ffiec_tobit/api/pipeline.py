@@ -10,8 +10,8 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.api.backtest import backtest_grid
-from ffiec_tobit.api.forecast import DEFAULT_MODEL, forecast_grid
+from ffiec_tobit.api.backtest import backtest_grid, default_models
+from ffiec_tobit.api.forecast import forecast_grid
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.api.pipeline_file import Pipeline, load_pipeline
 from ffiec_tobit.api.starting import start, starts_a_run
@@ -96,7 +96,8 @@ def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
     if steps.monte_carlo:
         return ()
     # A fault in the run's settings should show now, not after an hour of downloads.
-    models = make_models(steps, (DEFAULT_MODEL,) if steps.forecast else Grid.default_models, {})
+    windows = steps.forecast or steps.backtest
+    models = make_models(steps, default_models(windows) if windows else (), {})
     for name, model in models.items():
         check_size(name, model, FitSize.of(model))
     folder = RunFolder(
@@ -127,7 +128,7 @@ def _grid(steps: Pipeline, notify: Notify) -> Grid:
     if steps.backtest:
         grids.append(backtest_grid(_store_path(steps), steps.backtest, notify))
     if steps.forecast:
-        grids.append(forecast_grid(_store_path(steps), steps.forecast, notify))
+        grids.append(forecast_grid(_store_path(steps), steps.forecast, steps, notify))
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
     return replace(grid, simulated=bool(steps.simulate))
 

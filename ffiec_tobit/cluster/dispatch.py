@@ -23,7 +23,15 @@ SECONDS_BETWEEN_ROLL_CALLS = 1.0
 class Task(Protocol):
     """Work that is pickled and sent to a worker, together with its data."""
 
-    def run(self, data: bytes, worker: str) -> Any:
+    @property
+    def sample_key(self) -> str:
+        """The key of the data that travel with it."""
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The keys of data that many tasks need, and that are sent to the cluster once."""
+
+    def run(self, data: bytes, worker: str, shared: Sequence[bytes]) -> Any:
         """Its outcome, computed on the worker of this address."""
 
     def failure(self, cause: str) -> Any:
@@ -51,6 +59,7 @@ class Dispatcher:
         self._code = worker.installed_code(self._modules)
         self._threads: dict[str, int] = {}
         self._last_roll_call = 0.0
+        self._shared: dict[str, Future] = {}
 
     def check_installations(self) -> None:
         """The scheduler needs the package to unpack a task; a worker needs our very code."""
@@ -71,11 +80,24 @@ class Dispatcher:
 
     def outcomes(
         self,
-        tasks: Iterable[SomeTask],
-        data_of: Callable[[SomeTask], bytes],
+        tasks: Sequence[SomeTask],
+        data_of: Callable[[str], bytes],
         on_roll_call: RollCall,
     ) -> Iterator[tuple[SomeTask, Any]]:
         """Submit the tasks in their order, and yield each one's outcome as it arrives."""
+        try:
+            for key in dict.fromkeys(key for task in tasks for key in task.shared):
+                # As a task's result they can be made again, while scattered data die with a worker.
+                name = f"shared-{uuid.uuid4().hex}"
+                self._shared[key] = self._send(bytes, data_of(key), key=name, priority=len(tasks))
+            yield from self._outcomes(tasks, data_of, on_roll_call)
+        finally:
+            while self._shared:
+                self._shared.popitem()[1].release()
+
+    def _outcomes(
+        self, tasks: Sequence[SomeTask], data_of: Callable[[str], bytes], on_roll_call: RollCall
+    ) -> Iterator[tuple[SomeTask, Any]]:
         suspects = []
         for task, outcome in self._stream(tasks, data_of, on_roll_call, alone=False):
             if outcome is None:
@@ -90,7 +112,7 @@ class Dispatcher:
     def _stream(
         self,
         tasks: Iterable[SomeTask],
-        data_of: Callable[[SomeTask], bytes],
+        data_of: Callable[[str], bytes],
         on_roll_call: RollCall,
         alone: bool,
     ) -> Iterator[tuple[SomeTask, Any]]:
@@ -106,7 +128,7 @@ class Dispatcher:
                 limit = 1 if alone else 2 * sum(self._threads.values()) + 2
                 while waiting and len(in_flight) < limit:
                     task = waiting.popleft()
-                    future = self._submit(task, data_of(task), priority=len(waiting))
+                    future = self._submit(task, data_of(task.sample_key), priority=len(waiting))
                     in_flight[self._fetch(future)] = task, future
                 arrived, _ = concurrent.futures.wait(
                     in_flight, SECONDS_BETWEEN_ROLL_CALLS, concurrent.futures.FIRST_COMPLETED
@@ -121,18 +143,21 @@ class Dispatcher:
                 future.release()
 
     def _submit(self, task: Task, data: bytes, priority: int) -> Future:
-        if self.client.status != "running":
-            raise self._lost()
-        # The data travels inside the task: data that is scattered dies with its worker.
-        return self.client.submit(
+        return self._send(
             worker.run_task,
             pack_task(task, self._own),
             data,
             self._modules,
             self._code,
+            *(self._shared[key] for key in task.shared),
             key=f"fit-{uuid.uuid4().hex}",
             priority=priority,
         )
+
+    def _send(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Future:
+        if self.client.status != "running":
+            raise self._lost()
+        return self.client.submit(function, *arguments, **keywords)
 
     def _fetch(self, future: Future) -> concurrent.futures.Future[Any]:
         """Download a result in the background, so that no wait of ours is without a limit."""

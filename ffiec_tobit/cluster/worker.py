@@ -35,7 +35,9 @@ def inspect_worker(modules: tuple[str, ...]) -> str:
     return installed_code(modules)
 
 
-def run_task(pickled_task: bytes, data: bytes, modules: tuple[str, ...], code: str) -> object:
+def run_task(
+    pickled_task: bytes, data: bytes, modules: tuple[str, ...], code: str, *shared: bytes
+) -> object:
     """A task's result. A worker that joined unchecked refuses it if its code differs."""
     if (installed := inspect_worker(modules)) != code:
         raise ImportError(f"it has ffiec-tobit {installed}")
@@ -44,7 +46,7 @@ def run_task(pickled_task: bytes, data: bytes, modules: tuple[str, ...], code: s
 
     from ffiec_tobit.cluster.shipping import unpack_task
 
-    return unpack_task(pickled_task).run(data, get_worker().address)
+    return unpack_task(pickled_task).run(data, get_worker().address, shared)
 
 
 @cache

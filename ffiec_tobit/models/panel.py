@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.models.history import History
 
 
 def check_horizon(horizon: int, most: float = math.inf, periods: str = "periods") -> int:
@@ -37,6 +38,10 @@ class Panel:
         centre: The level of y that priors treat as 0. It must be 0 if any outcome is censored.
         steps: (N,) the distance between each unit's possible outcomes, such as 1 for counts, or
             None if y is continuous. A run then scores outcomes by their probabilities.
+        unknown_ahead: (N, k) where nobody has given a regressor's path beyond the first period
+            to forecast, so that its zeros only stand in. None if all of x is given.
+        ids: (N,) the banks' ids, by which the history knows them.
+        history: All banks' quarters up to T, for a model that learns from more than the window.
 
     Example:
         >>> import numpy as np
@@ -58,6 +63,9 @@ class Panel:
     scale: float = 1.0
     centre: float = 0.0
     steps: Floats | None = None
+    unknown_ahead: Bools | None = None
+    ids: Ints | None = None
+    history: History | None = None
 
     def __post_init__(self) -> None:
         if self.centre and self.censored and (self.y == 0).any():
@@ -82,6 +90,13 @@ class Panel:
     def x_future(self) -> Floats:
         """(N, H, k) regressors of the periods to forecast."""
         return self.x[:, self.y.shape[1] :]
+
+    @property
+    def is_given(self) -> Bools:
+        """(N, k) where a regressor's path beyond the first period to forecast is given."""
+        return (
+            np.ones(self.x.shape[::2], bool) if self.unknown_ahead is None else ~self.unknown_ahead
+        )
 
     @property
     def y_standard(self) -> Floats:

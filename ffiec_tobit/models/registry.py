@@ -65,6 +65,9 @@ _MODELS = {
     "hurdle": _NamedModel(
         "hurdle.model.Hurdle", {}, "whether a bank charges off, and then how much"
     ),
+    "cycle": _NamedModel(
+        "cycle.model.Cycle", {}, "losses through booms and recessions, from all of a store's past"
+    ),
     "score-tobit": _NamedModel(
         "score_tobit.model.PanelScoreTobit", {}, "the score-driven Tobit of Harvey and Liao"
     ),
@@ -81,6 +84,8 @@ _MODELS = {
 
 MODEL_NAMES = tuple(_MODELS)
 MODEL_DESCRIPTIONS: dict[str, str] = {name: model.description for name, model in _MODELS.items()}
+SCENARIO_MODEL = "cycle"
+"""The one that has seen recessions, and so is fitted and shown under a scenario."""
 # Different models whose names are easily mixed up. Show a description with either name.
 LOOK_ALIKES = ("pooled-linear", "linear-pooled")
 

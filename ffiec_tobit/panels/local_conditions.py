@@ -9,6 +9,9 @@ from ffiec_tobit.arrays import Bools, Floats, Ints
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.sources.states import STATES
 
+ELSEWHERE = len(STATES)
+"""The number of every place outside the 50 states and DC."""
+
 
 class LocalConditions:
     """The columns of `table` after `state` and `quarter`, in some quarters."""
@@ -16,19 +19,18 @@ class LocalConditions:
     def __init__(self, table: pl.DataFrame, quarters: Sequence[str]) -> None:
         self._names = table.columns[2:]
         rows = table.filter(pl.col("quarter").is_in(quarters), pl.col("state").is_in(list(STATES)))
-        # The extra last row stands for every place outside the 50 states and DC.
-        self._values = np.full((len(STATES) + 1, len(quarters), len(self._names)), np.nan)
+        self._values = np.full((ELSEWHERE + 1, len(quarters), len(self._names)), np.nan)
         periods = rows["quarter"].cast(pl.Enum(quarters)).to_physical().to_numpy()
         for k, name in enumerate(self._names):
-            self._values[_places(rows["state"]), periods, k] = rows[name].to_numpy()
+            self._values[place_numbers(rows["state"]), periods, k] = rows[name].to_numpy()
 
     def has_series(self, states: pl.Series) -> Bools:
-        return np.isfinite(self._values).all(axis=(1, 2))[_places(states)]
+        return np.isfinite(self._values).all(axis=(1, 2))[place_numbers(states)]
 
     def check_enough(self, states: pl.Series, store: object) -> None:
         """The mean across states may stand in for a few banks, but not for most."""
-        places = _places(states)
-        lacking = np.isnan(self._values).any(axis=1)[places[places < len(STATES)]]
+        places = place_numbers(states)
+        lacking = np.isnan(self._values).any(axis=1)[places[places < ELSEWHERE]]
         for name, n_lacking in zip(self._names, lacking.sum(axis=0), strict=True):
             if 2 * n_lacking > len(lacking):
                 raise InputError(
@@ -36,12 +38,18 @@ class LocalConditions:
                     "that series for every state, or run `ffiec-tobit refresh`."
                 )
 
+    def by_place(self) -> Floats:
+        """(places, quarters, k). A gap is the mean across states, and NaN if they all have it."""
+        is_known = np.isfinite(self._values)
+        with np.errstate(invalid="ignore"):
+            means = np.nansum(self._values, axis=0) / is_known.sum(axis=0)
+        return np.where(is_known, self._values, means)
+
     def paths(self, states: pl.Series, n_unknown: int) -> Floats:
-        """(banks, quarters + n_unknown, k). A gap is the mean across states; the unknown is 0."""
-        filled = np.where(np.isnan(self._values), np.nanmean(self._values, axis=0), self._values)
-        return np.pad(filled, ((0, 0), (0, n_unknown), (0, 0)))[_places(states)]
+        """(banks, quarters + n_unknown, k), where the unknown is 0."""
+        return np.pad(self.by_place(), ((0, 0), (0, n_unknown), (0, 0)))[place_numbers(states)]
 
 
-def _places(states: pl.Series) -> Ints:
+def place_numbers(states: pl.Series) -> Ints:
     numbers = states.cast(pl.Enum(list(STATES)), strict=False).to_physical()
-    return numbers.fill_null(len(STATES)).to_numpy()
+    return numbers.fill_null(ELSEWHERE).to_numpy()

@@ -1,11 +1,13 @@
 """A panel together with what is kept from the model: labels and the outcomes to score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.history import History
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.quarters import parse_quarter
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,5 +38,15 @@ class Sample:
         return self.periods[0]
 
     @property
+    def origin(self) -> str:
+        return self.periods[self.panel.n_periods]
+
+    @property
     def targets(self) -> tuple[str, ...]:
         return self.periods[self.panel.n_periods + 1 :]
+
+
+def with_history(sample: Sample, history: History) -> Sample:
+    """The sample, whose panel now also holds the history up to its origin."""
+    past = history.until(parse_quarter(sample.origin))
+    return replace(sample, panel=replace(sample.panel, history=past))

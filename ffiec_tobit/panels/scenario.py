@@ -1,15 +1,16 @@
 """Paths of local conditions after the forecast origin, national or by state."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.panels.fed_tables import fed_path, is_fed_header
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
@@ -17,7 +18,9 @@ from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import only_file
 from ffiec_tobit.tables.numbers import parse
 from ffiec_tobit.tables.periods import read_quarters
-from ffiec_tobit.tables.reading import frame_table, read_table
+from ffiec_tobit.tables.reading import find_row, frame_table, read_table, read_under
+
+Source = pl.DataFrame | Mapping[str, Any] | str | Path
 
 NATIONAL = "US"
 _PLACES = {
@@ -31,21 +34,31 @@ _PLACES = {
 }
 
 
-class _Regressor(NamedTuple):
-    """The column of which it is the change, and whether it is that of the log."""
+class Regressor(NamedTuple):
+    """The column of which it is the change, and whether it is that of the log.
+
+    Attributes:
+        notable: The least change of its level that matters, with the sign that harms banks.
+    """
 
     level: str
     in_logs: bool
+    noun: str
+    notable: float
+
+    def write(self, change: float) -> str:
+        return f"{np.expm1(change):+.0%}" if self.in_logs else f"{change:+.1f} points"
 
 
-_REGRESSORS = {
-    "dlog_hpi": _Regressor("hpi", in_logs=True),
-    "d_ur": _Regressor("ur", in_logs=False),
-    "dlog_income": _Regressor("income", in_logs=True),
+REGRESSORS = {
+    "dlog_hpi": Regressor("hpi", True, "house prices", -0.05),
+    "d_ur": Regressor("ur", False, "unemployment", 1.0),
+    "dlog_income": Regressor("income", True, "income", -0.05),
 }
 _LARGEST_LOG_CHANGE = 0.5
 _LARGEST_RISE = 25  # points in a quarter; Nevada rose by 20 in 2020
 _SMALLEST_LIKELY_RISE = 0.05
+_LEAST_HARM = 0.1  # in notable changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,24 +68,38 @@ class Scenario:
     Attributes:
         paths: By regressor and then by place, H - 1 changes. A state's path replaces the
             national one; what has neither keeps the baseline.
+        notes: What was done to the tables to make them fit.
     """
 
     paths: dict[str, dict[str, Floats]]
+    notes: tuple[str, ...] = ()
 
     def apply(self, sample: Sample) -> Sample:
         panel, states = sample.panel, sample.units["state"].fill_null("").to_numpy()
-        x = panel.x.copy()
+        x, is_given = panel.x.copy(), panel.is_given
         for name, by_place in self.paths.items():
-            beyond_first_step = x[:, panel.n_periods + 2 :, panel.x_names.index(name)]
+            k = panel.x_names.index(name)
             for place in sorted(by_place, key=lambda place: place != NATIONAL):
-                beyond_first_step[(states == place) | (place == NATIONAL)] = by_place[place]
-        return replace(sample, panel=replace(panel, x=x))
+                banks = (states == place) | (place == NATIONAL)
+                x[banks, panel.n_periods + 2 :, k], is_given[banks, k] = by_place[place], True
+        return replace(sample, panel=replace(panel, x=x, unknown_ahead=~is_given))
+
+    @property
+    def direction(self) -> int:
+        """1 if every path that moves is worse than standing still, -1 if better, or else 0."""
+        harms = [
+            path.cumsum().mean() / REGRESSORS[name].notable
+            for name, by_place in self.paths.items()
+            for path in by_place.values()
+        ]
+        signs = {int(np.sign(harm)) for harm in harms if abs(harm) > _LEAST_HARM}
+        return signs.pop() if len(signs) == 1 else 0
 
     def describe(self) -> str:
         """What was read, as the whole change of each path."""
         changes = []
         for name, by_place in self.paths.items():
-            level, in_logs = _REGRESSORS[name]
+            level, in_logs, *_ = REGRESSORS[name]
             sums = [path.sum() for path in by_place.values()]
             ends = (
                 f"{np.expm1(end):+.1%}" if in_logs else f"{end:+.2f} points"
@@ -85,10 +112,11 @@ class Scenario:
     def doubts(self) -> list[str]:
         rises = np.abs(np.concatenate([[0], *self.paths.get("d_ur", {}).values()]))
         if not 0 < rises.max() < _SMALLEST_LIKELY_RISE:
-            return []
+            return [*self.notes]
         return [
+            *self.notes,
             f"The scenario moves unemployment by at most {rises.max():.2g} points in a quarter. "
-            "If d_ur holds fractions, multiply it by 100."
+            "If d_ur holds fractions, multiply it by 100.",
         ]
 
     def as_lists(self) -> dict[str, dict[str, list[float]]]:
@@ -99,18 +127,56 @@ class Scenario:
 
 
 def read_scenario(
-    source: pl.DataFrame | str | Path, origin: int, horizon: int, regressors: Sequence[str]
+    sources: Source | list[Source], origin: int, horizon: int, regressors: Sequence[str]
 ) -> Scenario:
-    """Read a table of `quarter`, perhaps `state`, and levels or changes of the regressors."""
+    """Read the Federal Reserve's tables, or some of `quarter`, perhaps `state`, and the paths."""
+    require_second_step(horizon)
+    tables, feds, notes = [], [], []
+    for table in map(_open, sources if isinstance(sources, list) else [sources]):
+        (feds if is_fed_header([*map(fold, table.columns)]) else tables).append(table)
+    if feds:
+        label, levels, notes = fed_path(feds, origin, horizon - 1)
+        unused = [each.level for name, each in REGRESSORS.items() if name not in regressors]
+        tables.append(frame_table(levels.drop(unused, strict=False), label))
+    paths: dict[str, dict[str, Floats]] = {}
+    for table in tables:
+        for name, by_place in _read_paths(table, range(origin + 1, origin + horizon), regressors):
+            if twice := sorted(paths.setdefault(name, {}).keys() & by_place.keys()):
+                raise InputError(
+                    f"{table.label} gives {REGRESSORS[name].noun} for {twice[0]}, and so does "
+                    "another table of the scenario. Keep one of them."
+                )
+            paths[name] |= by_place
+    return Scenario({name: paths[name] for name in regressors if name in paths}, tuple(notes))
+
+
+def require_second_step(horizon: int) -> None:
     if horizon < 2:
         raise InputError(
             "A scenario cannot change a forecast one quarter ahead, because regressors enter with "
             "a lag and those of the origin are known. Use a horizon of 2 or more."
         )
+
+
+def _open(source: Source) -> RawTable:
+    if isinstance(source, Mapping):
+        try:
+            source = pl.DataFrame(dict(source), strict=False)
+        except (pl.exceptions.PolarsError, TypeError, ValueError):
+            raise InputError(
+                "The scenario's columns are not lists of one length. Give each a value for every "
+                "quarter."
+            ) from None
     if isinstance(source, pl.DataFrame):
-        table = frame_table(source, "The scenario")
-    else:
-        table = read_table(only_file(Path(source)), ["quarter"])
+        return frame_table(source, "The scenario")
+    file = only_file(Path(source))
+    header = find_row(file, is_fed_header)
+    return read_under(file, header, []) if header else read_table(file, ["quarter"])
+
+
+def _read_paths(
+    table: RawTable, quarters: range, regressors: Sequence[str]
+) -> list[tuple[str, dict[str, Floats]]]:
     columns = _choose_columns(table, regressors)
     keys = pl.DataFrame({"place": _places(table), "quarter": read_quarters(table, "quarter")})
     table.refuse(
@@ -118,14 +184,13 @@ def read_scenario(
         "quarter",
         "which an earlier row has for the same place. Keep one of them",
     )
-    quarters = range(origin + 1, origin + horizon)
-    return Scenario({name: _paths(table, keys, name, at, quarters) for name, at in columns.items()})
+    return [(name, _paths(table, keys, name, at, quarters)) for name, at in columns.items()]
 
 
 def _choose_columns(table: RawTable, regressors: Sequence[str]) -> dict[str, str]:
     """For each regressor that the table has, its column of changes or of levels."""
-    meanings = {column: name for name in regressors for column in (name, _REGRESSORS[name].level)}
-    choice = ", ".join(f"{name} or {_REGRESSORS[name].level}" for name in regressors) or "none"
+    meanings = {column: name for name in regressors for column in (name, REGRESSORS[name].level)}
+    choice = ", ".join(f"{name} or {REGRESSORS[name].level}" for name in regressors) or "none"
     columns: dict[str, str] = {}
     for column in map(fold, table.columns):
         if column in ("quarter", "state"):
@@ -167,7 +232,7 @@ def _paths(
     table: RawTable, keys: pl.DataFrame, name: str, column: str, quarters: range
 ) -> dict[str, Floats]:
     is_level = column != name
-    values = _values(table, column, is_level=is_level, in_logs=_REGRESSORS[name].in_logs)
+    values = _values(table, column, is_level=is_level, in_logs=REGRESSORS[name].in_logs)
     known = {
         key: value for key, value in zip(keys.rows(), values, strict=True) if value is not None
     }
@@ -185,7 +250,7 @@ def _paths(
             )
         path = np.array([known[place, quarter] for quarter in needed])
         paths[place] = np.diff(path) if is_level else path
-        if _REGRESSORS[name].in_logs and np.abs(paths[place]).max() > _LARGEST_LOG_CHANGE:
+        if REGRESSORS[name].in_logs and np.abs(paths[place]).max() > _LARGEST_LOG_CHANGE:
             raise InputError(
                 f"{table.label}: {column} for {place} moves by over 40% in one quarter. Give the "
                 f"index's level in every row, or its change as {name}."

@@ -1,16 +1,19 @@
 """Rolling windows of one loan category, from a store."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.bank_window import BankWindow
+from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.local_conditions import LocalConditions
-from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.panels.selection import (
     apply_steps,
     paper_steps,
@@ -30,6 +33,7 @@ def build_sample(
     category: str,
     start: str | None = None,
     *,
+    history: bool = False,
     notify: Notify = warnings.warn,
     **settings: Any,
 ) -> Sample:
@@ -39,6 +43,7 @@ def build_sample(
         store: A store, or its folder.
         category: A loan category, such as `RRE`, or `ALL` for the whole book.
         start: Like `2013Q1`. None is the newest window that can be forecast.
+        history: Whether the panel also holds the store's earlier quarters, which `cycle` needs.
         notify: Called with a warning if the window passes over a missing quarter.
         **settings
 
@@ -61,7 +66,12 @@ def build_sample(
     coverage.require(first, *lengths)
     for warning in gap_warnings(coverage.gaps([first], *lengths)):
         notify(warning)
-    return cut_window(coverage, first, window, window.selection)
+    sample = cut_window(coverage, first, window, window.selection)
+    if not history:
+        return sample
+    return with_history(
+        sample, HistoryReader(source, window, first + window.periods).read(category)
+    )
 
 
 def window_coverage(
@@ -99,10 +109,25 @@ def cut_window(coverage: Coverage, first: int, window: WindowSettings, selection
         items={name: values[kept, :n_past] for name, values in items.items()},
         seasons=season_of(np.arange(first, first + len(labels))),
         upper=MAX_RATE,
+        unknown_ahead=np.ones((len(kept), len(window.regressors)), bool),
+        ids=stored.units.to_numpy()[kept],
     )
     return Sample(
         category, tuple(labels), banks[kept], panel, stored.outcomes(targets)[kept], counts
     )
+
+
+def on_true_path(sample: Sample, coverage: Coverage) -> Sample:
+    """The window, with the regressors that really followed its origin."""
+    panel, quarters = sample.panel, sample.targets[:-1]
+    path = LocalConditions(coverage.regressors, quarters).paths(sample.units["state"], 0)
+    if (lacking := np.isnan(path).any(axis=(0, 2))).any():
+        raise InputError(
+            f"The store {coverage.store.path} lacks a regressor for {quarters[lacking.argmax()]}, "
+            "and so the realised path. Refresh it, or choose earlier starts."
+        )
+    x = np.concatenate([panel.x[:, : panel.n_periods + 2], path], axis=1)
+    return replace(sample, panel=replace(panel, x=x, unknown_ahead=None))
 
 
 def panel_frame(sample: Sample) -> pl.DataFrame:

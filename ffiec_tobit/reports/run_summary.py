@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.models.registry import look_alikes_note
+from ffiec_tobit.models.registry import SCENARIO_MODEL, look_alikes_note
 from ffiec_tobit.reports.console import (
     duration,
     frame_table,
@@ -17,10 +17,11 @@ from ffiec_tobit.reports.console import (
     stdout,
 )
 from ffiec_tobit.reports.run_view import describe_trouble
-from ffiec_tobit.reports.wording import STEPPED_SCORES, count, unconverged
+from ffiec_tobit.results.cautions import assumptions, cautions
 from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.summaries import closing_tables
+from ffiec_tobit.wording import STEPPED_SCORES, count, unconverged
 
 _MOST_TROUBLES_SHOWN = 5
 # On a narrow terminal, fewer columns read better than folded ones.
@@ -40,7 +41,11 @@ def print_run(run: Run, *, as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
+    for sentence in summary["cautions"]:
+        say(f"{sentence}\n", "bold red")
     _print_tables(run, tables)
+    for sentence in summary["assumptions"]:
+        say(sentence)
     _print_counts(summary)
     if "report" in summary:
         print_report_path(summary["report"])
@@ -100,6 +105,8 @@ def _describe_run(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any
     troubled = troubled.sort(status == "ok", status, maintain_order=True)
     has_report = run.record.get("pipeline", {}).get("report")
     return {
+        "cautions": cautions(run),
+        "assumptions": assumptions(run, SCENARIO_MODEL) if "watch_list" in tables else [],
         "out": str(run.path),
         "simulated": run.record["simulated"],
         "seconds": run.record["seconds"],

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from ffiec_tobit.evaluation.ranking import best_model
+from ffiec_tobit.evaluation.ranking import rank_models
+from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES
 from ffiec_tobit.synthetic.panels import RHO
@@ -24,6 +25,18 @@ def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
             "scores": run.summary().drop("category", "windows"),
         }
     return {"scores": run.summary()}
+
+
+def lead_model(run: Run) -> str | None:
+    """Whose forecasts to show: under a scenario the model made for it, or the best, or the first."""
+    settings, fitted = run.record.get("settings", {}), run.fits.filter(pl.col("status") != "failed")
+    candidates = [
+        *[SCENARIO_MODEL] * bool(settings.get("scenario")),
+        *rank_models(run.scores)["model"],
+        *settings.get("models", ()),
+        *fitted["model"].sort(),
+    ]
+    return next((name for name in candidates if name in fitted["model"]), None)
 
 
 def _of_study(run: Run) -> dict[str, pl.DataFrame]:
@@ -58,7 +71,7 @@ def _of_forecast(run: Run) -> dict[str, pl.DataFrame]:
     scores, shown = run.summary(), pl.col("start") == max(run.fits["start"])
     if run.record["command"] == "backtest" and scores.height:
         # The forecast comes with a track record, which says whose to show.
-        shown &= pl.col("model") == best_model(run.scores)
+        shown &= pl.col("model") == lead_model(run)
     return {
         "scores": scores.drop("windows"),
         "losses_of_all_banks_in_millions": _totals_in_millions(run, shown),

@@ -19,6 +19,7 @@ _SECONDS_PER_CHAIN = 5e-3
 # Counts above this are refused anyway, and their products must fit in a float.
 _HUGE = 10**30
 _LANES = 64
+_HISTORY_OVER_WINDOW = 8
 
 
 class FitSize(NamedTuple):
@@ -66,6 +67,8 @@ def estimate_seconds(name: str, model: Model, size: FitSize) -> float:
         case "hurdle":  # its first approximation differences the gradient in each period's shock
             rate *= 1 + regressors / 50
             start = 2e-7 * cells * (periods + regressors)
+        case "cycle":  # its networks take a bounded number of steps
+            start = (1 + (horizon > 1)) * min(0.4 + 0.02 * _cycle_cases(size) ** 0.5, 8)
         case "linear":
             start = 1e-8 * units * regressors**3
     sampling = size.sweeps * _SECONDS_PER_SWEEP + size.chains * _SECONDS_PER_CHAIN
@@ -102,6 +105,15 @@ def _hurdle_bytes(model: Model, size: FitSize) -> float:
     return max(sampling, forecasting) + 12 * common * size.chains * size.draws
 
 
+def _cycle_cases(size: FitSize) -> int:
+    """The window stands for the history, whose size is not known here."""
+    return min(size.cells * _HISTORY_OVER_WINDOW, 400_000)
+
+
+def _cycle_bytes(model: Model, size: FitSize) -> float:
+    return 2000 * _cycle_cases(size) + 700 * size.cells + size.units * (40_000 + 500 * size.horizon)
+
+
 def _hierarchical_bytes(model: Model, size: FitSize) -> float:
     width = 1 + _option(model, "order")
     kept = max(min(500, size.chains * size.draws), size.chains)
@@ -121,6 +133,7 @@ def _linear_bytes(model: Model, size: FitSize) -> float:
 _FAMILY_BYTES = {
     "tobit": _tobit_bytes,
     "hurdle": _hurdle_bytes,
+    "cycle": _cycle_bytes,
     "hierarchical_ar": _hierarchical_bytes,
     "score_tobit": _score_tobit_bytes,
     "linear": _linear_bytes,

@@ -100,10 +100,7 @@ def _fit_missing(
     plan: Plan, spool: Spool, dispatcher: Dispatcher, folder: RunFolder, progress: RunProgress
 ) -> None:
     progress.dashboard = dispatcher.client.dashboard_link
-    outcomes = dispatcher.outcomes(
-        plan.missing, lambda job: spool.packed(job.sample_key), progress.count_workers
-    )
-    for job, outcome in outcomes:
+    for job, outcome in dispatcher.outcomes(plan.missing, spool.packed, progress.count_workers):
         try:
             folder.commit(outcome.parts)
         except SchemaConflict as conflict:

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -16,10 +16,11 @@ from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.steps import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table
 from ffiec_tobit.models.interface import Fit, Model
-from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.draws import netcdf_bytes, posterior_draws, trace_table
 from ffiec_tobit.results.layout import DRAWS, FitFiles, Part, part_stem, table_part
 from ffiec_tobit.results.schema import FIT_TABLES
+from ffiec_tobit.runs.histories import assemble
 from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.runs.spool import unpack
 
@@ -68,7 +69,11 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """One recipe for one sample. It is the task that a cluster runs."""
+    """One recipe for one sample. It is the task that a cluster runs.
+
+    Attributes:
+        shared: The keys of the pieces of its history, if its model reads one.
+    """
 
     recipe: Recipe
     category: str
@@ -77,6 +82,7 @@ class Job:
     sample_key: str
     key: str
     keep_draws: bool
+    shared: tuple[str, ...] = ()
 
     @property
     def labels(self) -> dict[str, str]:
@@ -90,10 +96,11 @@ class Job:
             self.keep_draws,
         )
 
-    def run(self, data: bytes, worker: str) -> Outcome:
+    def run(self, data: bytes, worker: str, shared: Sequence[bytes] = ()) -> Outcome:
         """Fit, forecast and score. An error is an outcome too, so that the other fits go on."""
         try:
-            return _fit_and_score(self, unpack(data), worker)
+            sample = with_history(unpack(data), assemble(shared)) if shared else unpack(data)
+            return _fit_and_score(self, sample, worker)
         except Exception as error:
             return self.failure(_cause(error), worker)
 
@@ -120,7 +127,8 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
         for name, rows in extra(sample, fit, rng).items():
             tables[name] = tables[name].hstack(rows) if name in tables else rows
     converged, message = verdict(tables["parameters"], fit.warnings)
-    remarks = [message, *_unit_notes(sample, fit), extrapolation.describe(sample.panel)]
+    notes = *getattr(fit, "notes", ()), *_unit_notes(sample, fit)
+    remarks = [message, *notes, extrapolation.describe(sample.panel)]
     scored = time.perf_counter()
 
     stem = job.files.stem
@@ -142,13 +150,15 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
 
 def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:
     rng = generator(job.recipe.seed, *job.labels.values(), "scores")
-    origin = sample.periods[sample.panel.n_periods]
     horizons, lattice = [], lattice_of(sample.panel)
     for horizon, target in enumerate(sample.targets, start=1):
         observed = sample.observed[:, horizon - 1]
         table = forecast_table(fit.predictive(horizon), observed, rng, job.recipe.level, lattice)
         keys = sample.units.select(
-            "unit", origin=pl.lit(origin), target=pl.lit(target), horizon=pl.lit(horizon, pl.Int64)
+            "unit",
+            origin=pl.lit(sample.origin),
+            target=pl.lit(target),
+            horizon=pl.lit(horizon, pl.Int64),
         )
         horizons.append(keys.hstack(table))
     return pl.concat(horizons)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ffiec_tobit.models.history import History
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.fitting import Extra
@@ -30,6 +31,7 @@ class Grid:
         inputs: The hash of each file that they were made from.
         simulated: Whether the data are simulated.
         extras: More tables to make from each fit.
+        history: Reads a category's whole past, for the models that learn from it.
         default_models: What to fit if the user names no model.
         default_options: Model options by `pattern.name`, which the user's own override.
         heading: A few words for the progress display to open with.
@@ -44,6 +46,7 @@ class Grid:
     inputs: Mapping[str, str] = field(default_factory=dict)
     simulated: bool = False
     extras: tuple[Extra, ...] = ()
+    history: Callable[[str], History] | None = None
     default_models: tuple[str, ...] = ("tobit",)
     default_options: Mapping[str, Any] = field(default_factory=dict)
     heading: str = ""

@@ -9,6 +9,7 @@ import polars as pl
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.evaluation.extrapolation import far_outside
 from ffiec_tobit.models.interface import Fit, Predictive
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.schema import ALL_STATES
 
@@ -18,15 +19,20 @@ _DOLLARS_PER_ITEM = 1000
 _RATE_OF_TOTAL_LOSS = 400
 _BATCHES, _DRAWS_PER_BATCH = 8, 250
 _QUANTILES = {"q05_dollars": 0.05, "q50_dollars": 0.5, "q95_dollars": 0.95}
+_CONDITIONS = pl.Schema(
+    {"regressor": pl.String, "quarter": pl.String}
+    | dict.fromkeys(("mean", "q05", "q95"), pl.Float64)
+    | {"borrowed": pl.Boolean}
+)
 _SUMMED = ("loan_dollars", "expected_dollars", "expected_dollars_change")
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """More columns of `forecasts`, and the table `totals`. Loans stay as at the origin."""
+    """More columns of `forecasts`, and `totals` and `conditions`. Loans stay as at the origin."""
 
     stream: ClassVar[str] = "Outlook"
-    threshold: float
+    threshold: float = 1.0
 
     def __call__(
         self, sample: Sample, fit: Fit, rng: np.random.Generator
@@ -38,7 +44,11 @@ class Outlook:
             keys = pl.lit(target).alias("target"), pl.lit(horizon, pl.Int64).alias("horizon")
             observed = sample.observed[:, horizon - 1]
             totals.append(_totals(banks[-1], observed, predictive, rng).select(*keys, pl.all()))
-        return {"forecasts": pl.concat(banks), "totals": pl.concat(totals)}
+        return {
+            "forecasts": pl.concat(banks),
+            "totals": pl.concat(totals),
+            "conditions": _conditions(sample, fit),
+        }
 
     def _banks(
         self, sample: Sample, fit: Fit, predictive: Predictive, horizon: int
@@ -48,13 +58,9 @@ class Outlook:
             _DOLLARS_PER_ITEM * panel.items[name][:, -1] for name in ("loans", "assets")
         )
         mean, p_exceed = self._mean_and_p_exceed(predictive)
-        # The baseline is no change in local conditions after the origin.
-        x_baseline = panel.x_future.copy()
-        x_baseline[:, 1:] = 0.0
+        baseline = _baseline(panel, fit, horizon)
         baseline_mean, baseline_p_exceed = (
-            (mean, p_exceed)
-            if np.array_equal(x_baseline[:, :horizon], panel.x_future[:, :horizon])
-            else self._mean_and_p_exceed(fit.predictive(horizon, x_baseline))
+            (mean, p_exceed) if baseline is None else self._mean_and_p_exceed(baseline)
         )
         return sample.units.select("name", "state").with_columns(
             asset_dollars=pl.Series(assets, nan_to_null=True),
@@ -73,6 +79,28 @@ class Outlook:
         return mean, np.clip(1 - below, 0.0, 1.0)
 
 
+def _baseline(panel: Panel, fit: Fit, horizon: int) -> Predictive | None:
+    """The forecast without the scenario, if that differs: the fit's own, or else of no change."""
+    if horizon == 1 or not panel.is_given.any():
+        return None
+    if hasattr(fit, "baseline"):
+        return fit.baseline(horizon)
+    x = panel.x_future.copy()
+    x[:, 1:] = 0.0
+    return fit.predictive(horizon, x)
+
+
+def _conditions(sample: Sample, fit: Fit) -> pl.DataFrame:
+    """The baseline's whole change of each regressor, for the average bank."""
+    changes = getattr(fit, "baseline_changes", {})
+    quarter, is_borrowed = sample.periods[-2], getattr(fit, "is_borrowed", False)
+    rows = []
+    for name in sample.panel.x_names:
+        paths = changes[name].mean(axis=1) if name in changes else np.zeros(1)
+        rows.append((name, quarter, paths.mean(), *np.quantile(paths, [0.05, 0.95]), is_borrowed))
+    return pl.DataFrame(rows, _CONDITIONS, orient="row")
+
+
 def _totals(
     banks: pl.DataFrame, observed: Floats, predictive: Predictive, rng: np.random.Generator
 ) -> pl.DataFrame:
@@ -86,15 +114,21 @@ def _totals(
         return np.concatenate([by_state.sum(axis=-1, keepdims=True), by_state], axis=-1)
 
     dollars_per_point = banks["loan_dollars"].to_numpy() / _RATE_OF_TOTAL_LOSS
-    losses = np.concatenate(
-        [
-            add_up(predictive.draws(rng, _DRAWS_PER_BATCH) * dollars_per_point)
-            for _ in range(_BATCHES)
-        ]
+    is_known = np.isfinite(observed)
+    batches = (predictive.draws(rng, _DRAWS_PER_BATCH) * dollars_per_point for _ in range(_BATCHES))
+    losses, matched = np.concatenate(
+        [[add_up(each), add_up(each * is_known)] for each in batches], 1
     )
     sums = {name: add_up(banks[name].to_numpy()) for name in _SUMMED}
-    realised = add_up(np.nan_to_num(observed) * dollars_per_point)
-    realised[add_up(np.isfinite(observed).astype(float)) == 0] = np.nan
+    n_known = add_up(is_known.astype(float)).astype(np.int64)
+    of_known = {
+        "observed_dollars": add_up(np.nan_to_num(observed) * dollars_per_point),
+        **{f"matched_{name}": add_up(banks[name].to_numpy() * is_known) for name in _SUMMED[:2]},
+        **{
+            f"matched_{name}": np.quantile(matched, level, axis=0)
+            for name, level in _QUANTILES.items()
+        },
+    }
     return pl.DataFrame(
         {
             "state": [ALL_STATES, *names],
@@ -102,6 +136,10 @@ def _totals(
             "mean": _RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / sums["loan_dollars"],
             **sums,
             **{name: np.quantile(losses, level, axis=0) for name, level in _QUANTILES.items()},
-            "observed_dollars": pl.Series(realised, nan_to_null=True),
+            **{
+                name: pl.Series(np.where(n_known > 0, values, np.nan), nan_to_null=True)
+                for name, values in of_known.items()
+            },
+            "n_matched": n_known,
         }
     )

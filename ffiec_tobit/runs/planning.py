@@ -7,14 +7,16 @@ import polars as pl
 
 from ffiec_tobit.cluster.shipping import OwnCode
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.costs import FitSize, estimate_seconds
 from ffiec_tobit.runs.fitting import Job, Recipe
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
+from ffiec_tobit.runs.histories import reads_history, shipments
 from ffiec_tobit.runs.identity import digest
 from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.runs.progress import RunProgress
-from ffiec_tobit.runs.spool import Spool
+from ffiec_tobit.runs.spool import Spool, pack
 from ffiec_tobit.source_digest import code_digest
 
 _PLAN_SCHEMA = pl.Schema(
@@ -84,6 +86,7 @@ def make_plan(
         digest(own[each.name].digest if each.name in own else each, code_digest(*each.modules))
         for each in recipes
     ]
+    shipment_of = grid.history and shipments(grid.history, spool)
     windows: set[tuple[str, str]] = set()
     for sample in grid.samples:
         window = (sample.category, sample.start)
@@ -99,11 +102,16 @@ def make_plan(
             check_size(recipe.name, recipe.model, sizes[recipe.name])
         sample_key = digest(sample)
         if spool is not None:
-            spool.add(sample_key, sample)
+            spool.add(sample_key, pack(sample))
         for recipe, recipe_key in zip(recipes, recipe_keys, strict=True):
-            key = digest(sample_key, recipe_key)
+            keys, pieces = [sample_key, recipe_key], tuple[str, ...]()
+            if shipment_of and reads_history(recipe.model):
+                shipment = shipment_of(sample.category)
+                keys.append(shipment.key_until(parse_quarter(sample.origin)))
+                pieces = shipment.pieces
+            key, n_units = digest(*keys), sample.panel.n_units
             keeps = keep_draws and hasattr(recipe.model, "sampling")
-            plan.jobs.append(Job(recipe, *window, sample.panel.n_units, sample_key, key, keeps))
+            plan.jobs.append(Job(recipe, *window, n_units, sample_key, key, keeps, pieces))
             plan.seconds[key] = estimate_seconds(recipe.name, recipe.model, sizes[recipe.name])
     if not plan.jobs:
         raise InputError(_nothing_to_fit(plan.skipped))

@@ -41,8 +41,8 @@ def amount_observations(
         -0.999, 1, amounts.shape
     )
     log_amount = np.where(amounts > 0, scale.log_amount(unrounded / scale.exposure), np.nan)
-    centre, spread = standard = _standardisation(log_amount[amounts > 0])
-    mode, least_scale = _write_off(write_off_amount(ledger.books.at(slice(-1))), scale)
+    centre, spread = standard = standardisation(log_amount[amounts > 0])
+    mode, least_scale = write_off_component(write_off_amount(ledger.books.at(slice(-1))), scale)
     observations = (log_amount - centre) / spread, (mode - centre) / spread, least_scale / spread
     return Observations(*observations), standard
 
@@ -56,14 +56,14 @@ def mixture(prospect: Prospect, standard: Standardisation, scale: AmountScale) -
     location, log_scale, minor_odds, gap, minor_log_scale, write_off_odds, write_off_log_scale = (
         prospect.amount_predictors
     )
-    write_off, least_scale = _write_off(prospect.write_off_amount, scale)
+    write_off, least_scale = write_off_component(prospect.write_off_amount, scale)
     possible = ~np.isnan(write_off)
     ordinary = standard.centre + standard.spread * location
 
     def stacked(*components: Floats | float) -> Floats:
         return np.array([np.broadcast_to(part, location.shape) for part in components], np.float32)
 
-    odds = np.exp(_bounded(stacked(0.0, minor_odds, write_off_odds)))
+    odds = np.exp(bounded(stacked(0.0, minor_odds, write_off_odds)))
     odds[2] *= possible
     modes = stacked(
         ordinary, ordinary + standard.spread * gap, np.where(possible, write_off, ordinary)
@@ -71,14 +71,14 @@ def mixture(prospect: Prospect, standard: Standardisation, scale: AmountScale) -
     scales = standard.spread * np.exp(stacked(log_scale, minor_log_scale, write_off_log_scale))
     scales[2] += least_scale
     return LossMixture(
-        chance=special.expit(_bounded(prospect.log_odds)),
+        chance=special.expit(bounded(prospect.log_odds)),
         weights=odds / odds.sum(axis=0),
         modes=np.minimum(modes, scale.log_amount(scale.upper).astype(np.float32)),
         scales=scales,
     )
 
 
-def _standardisation(values: Floats) -> Standardisation:
+def standardisation(values: Floats) -> Standardisation:
     """As if one more loss lay at a distance of 1, which keeps the spread positive."""
     centre = float(values.mean()) if len(values) else 2.0
     return Standardisation(
@@ -86,12 +86,12 @@ def _standardisation(values: Floats) -> Standardisation:
     )
 
 
-def _write_off(amount: Floats, scale: AmountScale) -> tuple[Floats, Floats]:
+def write_off_component(amount: Floats, scale: AmountScale) -> tuple[Floats, Floats]:
     """A write-off's log amount, NaN if there is nothing to write off, and its least scale."""
     y = np.maximum(amount, 1.0) / scale.exposure
     least_scale = _LEAST_WRITE_OFF_SCALE * scale.slope(y) / scale.exposure
     return np.where(amount > 0, scale.log_amount(y), np.nan), least_scale
 
 
-def _bounded(log_odds: Floats) -> Floats:
+def bounded(log_odds: Floats) -> Floats:
     return np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)

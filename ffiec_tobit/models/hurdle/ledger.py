@@ -53,7 +53,7 @@ class AmountScale:
     bend: float
     upper: float
 
-    def of(self, index: int | slice | Ints) -> "AmountScale":
+    def of(self, index: int | slice | Ints | tuple[Ints, Ints]) -> "AmountScale":
         return replace(self, exposure=self.exposure[index])
 
     @property

@@ -31,6 +31,11 @@ class Base(NamedTuple):
             panel, y=panel.y - level, centre=panel.centre - level, upper=panel.upper - level
         )
 
+    def raised(self, amounts: Floats, rng: np.random.Generator) -> Floats:
+        """Outcomes from draws of the amounts, which it overwrites."""
+        amounts[amounts == 0] = -rng.exponential(self.spread, np.count_nonzero(amounts == 0))
+        return np.maximum(self.level + amounts, 0.0)
+
 
 def find_base(panel: Panel) -> Base | None:
     """None where amounts are measured from zero."""
@@ -75,9 +80,7 @@ class RaisedPredictive:
         return tabulation.quantiles(self.tabulate(), levels)
 
     def draws(self, rng: np.random.Generator, size: int) -> Floats:
-        amounts = self.amounts.draws(rng, size)
-        amounts[amounts == 0] = -rng.exponential(self.base.spread, np.count_nonzero(amounts == 0))
-        return np.maximum(self.base.level + amounts, 0.0)
+        return self.base.raised(self.amounts.draws(rng, size), rng)
 
     def tabulate(self) -> Tabulation:
         (level, spread), table = self.base, self.amounts.tabulate()

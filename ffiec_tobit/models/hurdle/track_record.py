@@ -3,6 +3,7 @@
 Everything is elementwise, so the same code serves N observed histories and M x N simulated ones.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -124,13 +125,13 @@ class TrackRecord:
         return TrackRecord(self.norms, books, averages, now)
 
 
-def observed_records(ledger: Ledger) -> list[TrackRecord]:
+def observed_records(ledger: Ledger) -> Iterator[TrackRecord]:
     """The record at the end of each period from 0 to T."""
     books = Books(*(item.astype(np.float32) for item in ledger.books))
-    records = [TrackRecord(_norms(ledger), books.at(0), {}, {})]
+    record = TrackRecord(_norms(ledger), books.at(0), {}, {})
     for t, amount in enumerate(ledger.amounts):
-        records.append(records[-1].after(amount, books.at(t)))
-    return records[1:]
+        record = record.after(amount, books.at(t))
+        yield record
 
 
 def _at_risk(books: Books) -> Floats:

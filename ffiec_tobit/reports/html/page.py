@@ -23,10 +23,10 @@ from ffiec_tobit.reports.html.sections import (
     units,
 )
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.wording import count, listed
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.reader import RunLike, open_run
 from ffiec_tobit.storage.atomic import write_atomically
+from ffiec_tobit.wording import count, listed
 
 _SECTIONS = (outlook, scores, calibration, county_map, units, parameters, checks, fits)
 _ASSETS = Path(__file__).with_name("assets")

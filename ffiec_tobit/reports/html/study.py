@@ -10,8 +10,9 @@ from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.reports.html.blocks import Finding, Key
 from ffiec_tobit.reports.html.plotting import colours
-from ffiec_tobit.reports.wording import unconverged
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.summaries import lead_model
+from ffiec_tobit.wording import unconverged
 
 WINDOW = ["category", "start"]
 
@@ -60,11 +61,7 @@ class Study:
 
     @cached_property
     def lead_model(self) -> str | None:
-        """The model whose forecasts the page shows: the best, or else the first that ran."""
-        fitted = set(self.fits.filter(pl.col("status") != "failed")["model"])
-        return next(
-            (name for name in (*self.ranking["model"], *self.models) if name in fitted), None
-        )
+        return lead_model(self.run)
 
     def qualified(self, finding: Finding, *models: str | None, **labels: str | None) -> Finding:
         """The finding, whose claim itself says if a fit behind it did not converge."""

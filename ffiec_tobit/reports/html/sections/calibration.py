@@ -10,7 +10,7 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, percents, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.wording import plural
+from ffiec_tobit.wording import plural
 
 _ID = "calibration"
 _PIT_BINS = 10

@@ -19,7 +19,7 @@ from ffiec_tobit.reports.html.blocks import (
 from ffiec_tobit.reports.html.cells import text
 from ffiec_tobit.reports.html.sections.effects import density_axes, effect_blocks
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.wording import count, listed, plural
+from ffiec_tobit.wording import count, listed, plural
 
 _ID = "checks"
 _FIT = ["model", "category", "start"]

@@ -8,7 +8,7 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.wording import plural
+from ffiec_tobit.wording import plural
 
 _LAMBDA, _SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
 _RATIO = f"{_LAMBDA}/{_SIGMA}"

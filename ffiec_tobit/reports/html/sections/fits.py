@@ -6,11 +6,11 @@ from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS, look_alikes_note
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
-from ffiec_tobit.reports.wording import count, listed, plural
+from ffiec_tobit.wording import count, listed, plural
 
 _ID = "fits"
 _MOST_NAMED = 4
-_HIDDEN_SETTINGS = ("starts", "warnings", "store")
+_HIDDEN_SETTINGS = ("starts", "warnings", "cautions", "scenario_direction", "store")
 
 
 def section(study: Study) -> Section:

@@ -10,9 +10,10 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table
 from ffiec_tobit.reports.html.cells import money, numbers, percents, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.wording import count, listed
+from ffiec_tobit.results.cautions import assumptions, cautions
 from ffiec_tobit.results.schema import ALL_STATES
 from ffiec_tobit.results.summaries import watched
+from ffiec_tobit.wording import count, listed
 
 _ID = "outlook"
 _FANS = 6
@@ -42,7 +43,8 @@ def section(study: Study) -> Section:
     ]
     findings = [_expected_losses(study, forecasts), *_banks_to_watch(watch_list)]
     findings = [study.qualified(each, study.lead_model, start=labels["start"]) for each in findings]
-    return Section(_ID, "Outlook", blocks, findings=findings)
+    first = [Finding(sentence, "", _ID, "doubt") for sentence in cautions(study.run)]
+    return Section(_ID, "Outlook", blocks, findings=first + findings)
 
 
 def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
@@ -66,7 +68,8 @@ def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
     if study.settings.get("scenario"):
         change = _total(forecasts, "expected_dollars_change")
         verb = "takes away" if change < 0 else "adds"
-        detail += f" The scenario {verb} {money(abs(change))}, against no change in conditions."
+        detail += f" The scenario {verb} {money(abs(change))}, against the baseline."
+    detail = " ".join([detail, *assumptions(study.run, study.lead_model or "")])
     if lacking := sorted(asked - set(amounts["category"])):
         detail += f" It leaves out {listed(lacking)}, where the model has no forecast."
     return Finding(claim, detail, _ID, "doubt" if lacking else "plain")
@@ -154,7 +157,7 @@ def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
         charts.append(Chart(study.title(category), plotting.svg(axes), note))
     reading = (
         "The sum over all banks in each quarter, if their loans stay as they are. The band leaves "
-        "out what the model lacks, such as a trend or a recession."
+        "out what the model lacks: only cycle allows for a recession."
     )
     return Figure("Losses of all banks", reading, charts, _FORECAST_KEYS)
 

@@ -11,8 +11,8 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
-from ffiec_tobit.reports.wording import STEPPED_SCORES, count, listed, plural
 from ffiec_tobit.results.comparison import paired_forecasts
+from ffiec_tobit.wording import STEPPED_SCORES, count, listed, plural
 
 _ID = "scores"
 _REFERENCE = "pooled-tobit"

@@ -5,7 +5,7 @@ import polars as pl
 from ffiec_tobit.reports.html.blocks import Column, Section, Table
 from ffiec_tobit.reports.html.cells import numbers, percents, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.reports.wording import plural
+from ffiec_tobit.wording import plural
 
 _MOST_ROWS = 50_000
 

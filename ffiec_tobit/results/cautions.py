@@ -1,0 +1,84 @@
+"""What a reader must know of the economy behind a run's forecasts."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from ffiec_tobit.evaluation.extrapolation import Swing
+from ffiec_tobit.panels.scenario import REGRESSORS
+from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.wording import listed
+
+_INGEST = "ingest a recession, such as FDIC's financials from 2007 on"
+
+
+def unseen_caution(models: Sequence[str], swings: Sequence[Swing], *, has_cycle: bool) -> str:
+    """`has_cycle` says that these models read the whole store already."""
+    changes = "; ".join(
+        f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against "
+        f"{REGRESSORS[name].write(seen)}"
+        for name, ahead, seen in swings
+    )
+    return (
+        f"Do not rely on {listed(models)} under this scenario, as the data hold nothing like it "
+        f"({changes}): {_INGEST}{'' if has_cycle else ', and use --model cycle'}."
+    )
+
+
+def cautions(run: Run) -> list[str]:
+    """Why not to rely on some models under the scenario. They come before any figure."""
+    settings = run.record.get("settings", {})
+    unseen, direction = settings.get("cautions", []), settings.get("scenario_direction")
+    if not direction or "conditions" not in run.tables:
+        return unseen
+    # Against a baseline that moves, even a mild recession can be good news.
+    is_flat = (pl.col("q05") == 0).all() & (pl.col("q95") == 0).all()
+    baselines = _newest(run, "conditions").group_by("model").agg(is_flat=is_flat)
+    change = direction * pl.col("expected_dollars_change")
+    wrong = (
+        _newest(run, "totals")
+        .filter(state=ALL_STATES)
+        .group_by("model", "category")
+        .agg(pl.col("expected_dollars_change").sum())
+        .join(baselines, on="model")
+        .filter((change == 0) | (pl.col("is_flat") & (change < 0)))
+        .sort("model", "category")
+    )
+    if wrong.is_empty():
+        return unseen
+    models, categories = (wrong[name].unique().sort().to_list() for name in ("model", "category"))
+    moves = "rise in a worse" if direction > 0 else "fall in a better"
+    return [
+        *unseen,
+        f"The response of {listed(models)} has the wrong sign, as losses in {listed(categories)} "
+        f"do not {moves} economy: {_INGEST}, and use --model cycle.",
+    ]
+
+
+def assumptions(run: Run, model: str) -> list[str]:
+    """The baseline of a model that has its own, and where it borrowed its response."""
+    if "conditions" not in run.tables:
+        return []
+    rows = _newest(run, "conditions").filter(
+        pl.col("model") == model, pl.col("q05") < pl.col("q95")
+    )
+    if rows.is_empty():
+        return []
+    means = rows.group_by("regressor", maintain_order=True).agg(pl.col("mean", "q05", "q95").mean())
+    changes = [
+        f"{each.noun} {each.write(mean)} ({each.write(low)} to {each.write(high)})"
+        for name, mean, low, high in means.rows()
+        for each in [REGRESSORS[name]]
+    ]
+    sentences = [f"The baseline of {model} is {listed(changes)} by {rows['quarter'][0]}."]
+    if borrowers := rows.filter("borrowed")["category"].unique().sort().to_list():
+        sentences.append(
+            f"The response of {listed(borrowers, 12)} to the economy is borrowed from the whole "
+            "book, for want of a downturn in the category's own history."
+        )
+    return sentences
+
+
+def _newest(run: Run, table: str) -> pl.DataFrame:
+    return run.scan(table).filter(start=run.fits["start"].max()).collect()
