@@ -89,7 +89,8 @@ def sums_covered(fit, realised, rng):
 def record(store, arguments):
     first, last = map(int, arguments.years.split(":"))
     sampling = ft.Sampling(arguments.draws, arguments.burn)
-    jobs = [(store.path, m, year, sampling) for m in COLOURS for year in range(first, last + 1)]
+    models, years = arguments.models.split(","), range(first, last + 1)
+    jobs = [(store.path, model, year, sampling) for model in models for year in years]
     with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
         parts = pool.map(year_end, *zip(*jobs, strict=True))
         rows = pl.concat(parts, how="diagonal_relaxed")
@@ -168,7 +169,7 @@ def next_quarter(store, arguments):
             models="cycle,hurdle",
             **{name: getattr(arguments, name) for name in ("draws", "burn", "workers")},
         )
-        differences = ft.compare(run, "hurdle")
+        differences = ft.compare(run, baseline="hurdle")
     print(differences)
 
 
@@ -213,6 +214,7 @@ def main():
     parser = data_parser(__doc__, draws=True)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--years", default="2000:2019", help="record: the origins' years")
+    parser.add_argument("--models", default=",".join(COLOURS), help="record: cycle and others")
     parser.add_argument("--figure", type=Path, help="record: where to save the chart")
     parser.add_argument("--targets", default="2019Q1:2020Q3", help="next-quarter: its targets")
     parser.add_argument("--origin", default="2018Q4", help="severe and cost: their origin")

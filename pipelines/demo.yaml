@@ -1,8 +1,8 @@
-description: Simulated banks, from files in the agencies' formats to a report.
+description: Simulated banks, from files in the agencies' formats to a stress test and its report.
 out: ffiec-tobit-demo
 
 simulate:
-  first: 2015Q1
+  first: 2007Q1  # so that it holds a recession
   last: 2018Q4
   n_banks: 400
 
@@ -12,8 +12,13 @@ backtest:
 
 forecast:
   categories: [RRE, CC, CON]
+  horizon: 6
+  scenario:
+    quarter: [2018Q4, 2019Q1, 2019Q2, 2019Q3, 2019Q4, 2020Q1]
+    ur: [4.0, 4.4, 4.9, 5.5, 6.1, 6.7]
+    hpi: [100, 99, 97.5, 96, 94, 92]
 
-models: [tobit, hurdle, linear-pooled]
+models: [cycle, hurdle, tobit]
 draws: 5000
 checks: true
 report: true

@@ -9,4 +9,5 @@ refresh:
 forecast:
   horizon: 4
 
+models: [cycle]
 report: true

@@ -21,11 +21,6 @@ def rank_models(scores: pl.DataFrame, *within: str) -> pl.DataFrame:
     return pool_scores(comparable, *within, "model").sort(*within, -pl.col("n"), worse, "model")
 
 
-def best_model(scores: pl.DataFrame) -> str | None:
-    """The first of `rank_models`, or None if nothing was scored."""
-    return next(iter(rank_models(scores)["model"]), None)
-
-
 def comparable_scores(scores: pl.DataFrame) -> pl.DataFrame:
     """The rows of the windows that all of a category's models scored, if it has such windows."""
     models = pl.col("model").n_unique()

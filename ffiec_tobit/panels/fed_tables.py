@@ -76,13 +76,13 @@ def fed_path(tables: Sequence[RawTable], origin: int, n_quarters: int) -> FedPat
 
 
 def _rows(table: RawTable) -> pl.DataFrame:
-    # The published files end in empty rows or in a note.
     columns = {
         level: column
         for level, heading in _LEVELS.items()
         for column in table.columns
         if fold(column).startswith(heading)
     }
+    # A note under the table has no figures.
     table = table.filter(table.text(next(iter(columns.values()))).is_not_null())
     names = [fold(name or "") for name in table.text(_NAME)] if table.has(_NAME) else None
     levels = {level: table.numbers(column) for level, column in columns.items()}

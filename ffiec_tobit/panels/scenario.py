@@ -46,8 +46,8 @@ class Regressor(NamedTuple):
     noun: str
     notable: float
 
-    def write(self, change: float) -> str:
-        return f"{np.expm1(change):+.0%}" if self.in_logs else f"{change:+.1f} points"
+    def write(self, change: float, unit: str = " points") -> str:
+        return f"{np.expm1(change):+.0%}" if self.in_logs else f"{change:+.1f}{unit}"
 
 
 REGRESSORS = {

@@ -16,8 +16,8 @@ _INGEST = "ingest a recession, such as FDIC's financials from 2007 on"
 def unseen_caution(models: Sequence[str], swings: Sequence[Swing], *, has_cycle: bool) -> str:
     """`has_cycle` says that these models read the whole store already."""
     changes = "; ".join(
-        f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against "
-        f"{REGRESSORS[name].write(seen)}"
+        f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against at most "
+        f"{REGRESSORS[name].write(seen, '')}"
         for name, ahead, seen in swings
     )
     return (
@@ -67,7 +67,7 @@ def assumptions(run: Run, model: str) -> list[str]:
         return []
     means = rows.group_by("regressor", maintain_order=True).agg(pl.col("mean", "q05", "q95").mean())
     changes = [
-        f"{each.noun} {each.write(mean)} ({each.write(low)} to {each.write(high)})"
+        f"{each.noun} {each.write(mean)} ({each.write(low, '')} to {each.write(high, '')})"
         for name, mean, low, high in means.rows()
         for each in [REGRESSORS[name]]
     ]

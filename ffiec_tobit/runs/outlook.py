@@ -29,7 +29,7 @@ _SUMMED = ("loan_dollars", "expected_dollars", "expected_dollars_change")
 
 @dataclass(frozen=True)
 class Outlook:
-    """More columns of `forecasts`, and `totals` and `conditions`. Loans stay as at the origin."""
+    """More columns of `forecasts`, the totals and the baseline. Loans stay as at the origin."""
 
     stream: ClassVar[str] = "Outlook"
     threshold: float = 1.0
@@ -37,16 +37,18 @@ class Outlook:
     def __call__(
         self, sample: Sample, fit: Fit, rng: np.random.Generator
     ) -> dict[str, pl.DataFrame]:
-        banks, totals = [], []
+        banks, totals, scored = [], [], []
         for horizon, target in enumerate(sample.targets, start=1):
             predictive = fit.predictive(horizon)
             banks.append(self._banks(sample, fit, predictive, horizon))
             keys = pl.lit(target).alias("target"), pl.lit(horizon, pl.Int64).alias("horizon")
-            observed = sample.observed[:, horizon - 1]
-            totals.append(_totals(banks[-1], observed, predictive, rng).select(*keys, pl.all()))
+            of_all, of_known = _totals(banks[-1], sample.observed[:, horizon - 1], predictive, rng)
+            totals.append(of_all.select(*keys, pl.all()))
+            scored.append(of_known.select(*keys, pl.all()).drop_nulls("observed_dollars"))
         return {
             "forecasts": pl.concat(banks),
             "totals": pl.concat(totals),
+            "scored_totals": pl.concat(scored),
             "conditions": _conditions(sample, fit),
         }
 
@@ -103,8 +105,8 @@ def _conditions(sample: Sample, fit: Fit) -> pl.DataFrame:
 
 def _totals(
     banks: pl.DataFrame, observed: Floats, predictive: Predictive, rng: np.random.Generator
-) -> pl.DataFrame:
-    """A row for all banks, then one for each state. Quantiles come from joint draws."""
+) -> list[pl.DataFrame]:
+    """Of all banks, and of those whose outcome is known: a row in all, then one for each state."""
     states = banks["state"].fill_null(_NO_STATE).to_numpy()
     order = np.argsort(states, kind="stable")
     names, firsts = np.unique(states[order], return_index=True)
@@ -114,32 +116,24 @@ def _totals(
         return np.concatenate([by_state.sum(axis=-1, keepdims=True), by_state], axis=-1)
 
     dollars_per_point = banks["loan_dollars"].to_numpy() / _RATE_OF_TOTAL_LOSS
-    is_known = np.isfinite(observed)
+    counted = np.ones(banks.height), np.isfinite(observed).astype(float)
     batches = (predictive.draws(rng, _DRAWS_PER_BATCH) * dollars_per_point for _ in range(_BATCHES))
-    losses, matched = np.concatenate(
-        [[add_up(each), add_up(each * is_known)] for each in batches], 1
-    )
-    sums = {name: add_up(banks[name].to_numpy()) for name in _SUMMED}
-    n_known = add_up(is_known.astype(float)).astype(np.int64)
-    of_known = {
-        "observed_dollars": add_up(np.nan_to_num(observed) * dollars_per_point),
-        **{f"matched_{name}": add_up(banks[name].to_numpy() * is_known) for name in _SUMMED[:2]},
-        **{
-            f"matched_{name}": np.quantile(matched, level, axis=0)
-            for name, level in _QUANTILES.items()
-        },
-    }
-    return pl.DataFrame(
-        {
-            "state": [ALL_STATES, *names],
-            "n_banks": add_up(np.ones(banks.height)).astype(np.int64),
-            "mean": _RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / sums["loan_dollars"],
-            **sums,
-            **{name: np.quantile(losses, level, axis=0) for name, level in _QUANTILES.items()},
-            **{
-                name: pl.Series(np.where(n_known > 0, values, np.nan), nan_to_null=True)
-                for name, values in of_known.items()
-            },
-            "n_matched": n_known,
-        }
-    )
+    draws = np.concatenate([[add_up(batch * each) for each in counted] for batch in batches], 1)
+    realised = add_up(np.nan_to_num(observed) * dollars_per_point)
+    realised[add_up(counted[1]) == 0] = np.nan
+
+    def table(counts: Floats, losses: Floats) -> pl.DataFrame:
+        sums = {name: add_up(banks[name].to_numpy() * counts) for name in _SUMMED}
+        loans = np.maximum(sums["loan_dollars"], 1)
+        return pl.DataFrame(
+            {
+                "state": [ALL_STATES, *names],
+                "n_banks": add_up(counts).astype(np.int64),
+                "mean": _RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / loans,
+                **sums,
+                **{name: np.quantile(losses, level, axis=0) for name, level in _QUANTILES.items()},
+                "observed_dollars": pl.Series(realised, nan_to_null=True),
+            }
+        )
+
+    return list(map(table, counted, draws))

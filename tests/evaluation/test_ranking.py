@@ -3,7 +3,11 @@ import math
 import polars as pl
 import pytest
 
-from ffiec_tobit.evaluation.ranking import best_model, pool_scores, rank_models
+from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
+
+
+def best_model(scores):
+    return next(iter(rank_models(scores)["model"]), None)
 
 
 def scores(*rows):

@@ -62,6 +62,7 @@ def test_every_bank_of_every_category_is_forecast_from_the_newest_quarter(
 def test_dollars_chances_and_totals_of_a_known_distribution(store):
     """All banks share one shock, so the spread of a total is that of a sum of equal terms."""
     sample = build_sample(store, "CON", "2016Q1")
+    sample.observed[::5] = np.nan
     common = stats.norm(5, 1).ppf((np.arange(1000) + 0.5) / 1000)
     means = np.repeat(common[:, None], sample.panel.n_units, axis=1)
     fit = SimpleNamespace(predictive=lambda _: NormalMixture(means, np.full_like(means, 0.02)))
@@ -72,6 +73,9 @@ def test_dollars_chances_and_totals_of_a_known_distribution(store):
     assert tables["forecasts"]["p_exceed"].to_numpy() == pytest.approx(stats.norm.sf(1), abs=1e-3)
     charged_off = np.nansum(sample.observed[:, 0] / 400 * loans)
     assert tables["totals"]["observed_dollars"][0] == pytest.approx(charged_off)
+    known, scored = np.isfinite(sample.observed[:, 0]), tables["scored_totals"].row(0, named=True)
+    assert not known.all() and scored["n_banks"] == known.sum()
+    assert scored["expected_dollars"] == pytest.approx(0.05 / 4 * loans[known].sum())
     by_state = sample.units.group_by("state").agg(pl.len(), 1000 * pl.col("loans").sum()).rows()
     assert tables["totals"].height == len(by_state) + 1
     for state, n_banks, amount in [("all", len(loans), loans.sum()), *by_state]:
@@ -149,7 +153,7 @@ def store_with_another_future(agency_files, tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:.*Extrapolation")
-@pytest.mark.parametrize("model", ["hurdle", "tobit"])
+@pytest.mark.parametrize("model", ["cycle", "hurdle", "tobit"])
 def test_no_forecast_depends_on_data_after_its_origin(
     model, store, store_with_another_future, client, tmp_path
 ):
@@ -171,7 +175,7 @@ def test_no_forecast_depends_on_data_after_its_origin(
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"horizon": 9}, "horizon is 9. Use 1 to 8"),
+        ({"horizon": 13}, "horizon is 13. Use 1 to 12"),
         ({"threshold": float("nan")}, "threshold is nan"),
         ({"origin": "2019Q1"}, "cannot forecast from 2019Q1.*2017Q4 to 2018Q4"),
         ({"categories": "boats"}, "boats"),

@@ -86,11 +86,12 @@ def test_an_unknown_pipeline_is_refused(command):
 def test_the_demo_goes_from_agency_files_to_scores(command, tmp_path):
     code, stdout, _ = command("demo", "--out", tmp_path, "--model", "linear-pooled")
     assert code == 0
+    assert stdout.startswith("Do not rely on linear-pooled under this scenario")
     assert "simulated data" in stdout
     assert stdout.endswith(f"The report is {tmp_path / 'report.html'}\n")
     assert set(pl.read_parquet(tmp_path / "scores")["category"]) == {"RRE", "CC", "CON"}
     assert list((tmp_path / "agency_files" / "call").glob("*.zip"))
-    assert len(ffiec_tobit.Store(tmp_path / "store").partitions("call_reports")) == 16
+    assert len(ffiec_tobit.Store(tmp_path / "store").partitions("call_reports")) == 48
 
 
 def test_the_demo_writes_nothing_into_a_folder_in_use(command, tmp_path):

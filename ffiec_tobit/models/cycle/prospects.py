@@ -42,13 +42,14 @@ def prospects_of(
 ) -> Prospects:
     """`now` are the cases to forecast."""
     book, signals, ahead = shapes.past.book, shapes.past.signals, shapes.tide.at(horizon)
-    slopes = signals.exposures[now] @ ahead.response
+    slopes = signals.exposures[now] @ ahead.response.slopes
     strains = [strain.mean(axis=0) for strain in futures.strains(horizon, {})]
     effect = np.einsum("ns,sn->n", slopes, np.reshape(strains, slopes.shape[::-1]))
+    whole_effect = effect + shapes.past.strains_borne(now) @ ahead.response.recoil
     seasons = book.season_flags(np.full(len(now), book.n_quarters - 1 + horizon))
-    log_rates = shapes.tide.log_rates(signals.ratios[now], seasons, horizon) + effect
+    log_rates = shapes.tide.log_rates(signals.ratios[now], seasons, horizon) + whole_effect
     regression = book.unit * np.exp(np.clip(log_rates, *LOG_BOUNDS))
-    mixture, scale = shapes.mixture(committee, now, horizon, effect), shapes.scale(now)
+    mixture, scale = shapes.mixture(committee, now, horizon, whole_effect), shapes.scale(now)
 
     def moved(shift: Floats | float) -> LossMixture:
         return shifted(mixture, np.broadcast_to(shift, mixture.chance.shape), scale)

@@ -136,7 +136,7 @@ class Shapes:
         # By this the networks can tell how things stand now from how they stood on average.
         recency = _FADING ** np.maximum(book.n_quarters - 1 - targets, 0)
         columns = [2 * book.season_flags(targets) - 0.5, 2 * recency]
-        if horizon > 1:
+        if min(horizon, self.reach) > 1:
             distance = np.full(len(rows), min(horizon, self.reach))
             columns += [2 * np.log(distance / 6), 8 / distance - 1.5, 3 * effect]
         return np.column_stack(columns).astype(np.float32)

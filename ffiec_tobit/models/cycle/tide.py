@@ -21,15 +21,23 @@ _OUT_OF_SAMPLE = 1.25
 _LARGEST_SD = 0.6
 
 
-class Ahead(NamedTuple):
-    """One horizon's regression.
+class Response(NamedTuple):
+    """Coefficients of log expected losses on the economy.
 
     Attributes:
-        response: (exposures, strains), all 0 or more. See `effect`.
-        coefficients: Of a constant and the ratios.
+        slopes: (exposures, strains), all 0 or more.
+        recoil: On the strains borne up to the origin, which a bank's late loans and losses
+            show already. No scenario changes those, so either sign will do.
     """
 
-    response: Floats
+    slopes: Floats
+    recoil: Floats
+
+
+class Ahead(NamedTuple):
+    """One horizon's regression. The `coefficients` are of a constant and the ratios."""
+
+    response: Response
     coefficients: Floats
     national_sd: float
     state_sd: float
@@ -70,14 +78,20 @@ class Experience:
     economy: Economy
 
     def strains(self, rows: Ints, horizon: int) -> Floats:
-        cases = self.cases.at(rows)
-        ages = self.book.n_quarters - 1 - cases.quarters
-        return self.economy.past_strains(self.book.places[cases], ages, horizon)
+        return self.economy.past_strains(*self._places_and_ages(rows), horizon)
 
-    def effect(self, rows: Ints, horizon: int, response: Floats) -> Floats:
+    def strains_borne(self, rows: Ints) -> Floats:
+        return self.economy.strains_borne(*self._places_and_ages(rows))
+
+    def effect(self, rows: Ints, horizon: int, response: Response) -> Floats:
         """What the true path added to these cases' log expected losses."""
-        slopes = self.signals.exposures[rows] @ response.astype(np.float32)
-        return np.einsum("cs,cs->c", slopes, self.strains(rows, horizon))
+        slopes = self.signals.exposures[rows] @ response.slopes.astype(np.float32)
+        ahead = np.einsum("cs,cs->c", slopes, self.strains(rows, horizon))
+        return ahead + self.strains_borne(rows) @ response.recoil
+
+    def _places_and_ages(self, rows: Ints) -> tuple[Ints, Ints]:
+        cases = self.cases.at(rows)
+        return self.book.places[cases], self.book.n_quarters - 1 - cases.quarters
 
 
 class _Misses(NamedTuple):
@@ -98,7 +112,7 @@ def fit_tide(
     for horizon in range(1, n_horizons + 1):
         rows = book.with_outcome(past.cases, horizon)
         rows = rows[is_small[rows]] if is_small[rows].any() else rows
-        response = borrowed and borrowed.at(horizon).response
+        response = borrowed.at(horizon).response if borrowed else None
         coefficients, seasons, response = _regress(past, rows, horizon, seasons, response, rng)
 
         cases = past.cases.at(rows)
@@ -122,43 +136,44 @@ def _regress(
     rows: Ints,
     horizon: int,
     seasons: Floats,
-    response: Floats | None,
+    response: Response | None,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Response]:
     """The coefficients, the seasons and the response. The first horizon sets the seasons."""
-    book, cases = past.book, past.cases.at(rows)
-    y = np.minimum(book.rate[cases.ahead(horizon)], LARGEST_RATE)
-    weights = np.sqrt(book.loans[cases])
-    weights /= weights.mean()
-    # Large losses say the most, so they are the likeliest to be among the cases that are read.
-    importance = weights * (y + y.mean() + 1e-6)
-    chance = np.minimum(importance * (_CASES_PER_REGRESSION / importance.sum()), 1)
-    read = (
-        np.flatnonzero(rng.random(len(rows)) < chance)
-        if len(rows) > _CASES_PER_REGRESSION
-        else slice(None)
-    )
-    weights = weights[read] / chance[read] if len(rows) > _CASES_PER_REGRESSION else weights
-    rows, quarters = rows[read], cases.quarters[read]
-
-    flags, ratios = book.season_flags(quarters + horizon), past.signals.ratios[rows]
-    offset, columns = (
-        flags @ seasons,
-        [np.ones((len(rows), 1)), ratios, flags[:, : 4 * (horizon == 1)]],
-    )
-    n_free = sum(part.shape[1] for part in columns)
+    rows, y, weights = _thinned(past, rows, horizon, rng)
+    quarters, is_first = past.cases.quarters[rows], horizon == 1
+    flags = past.book.season_flags(quarters + horizon)
+    own = np.c_[np.ones(len(rows), np.float32), past.signals.ratios[rows]]
+    offset, columns = flags @ seasons, [own, flags[:, : 4 * is_first]]
     if response is None:
         exposures, strains = past.signals.exposures[rows], past.strains(rows, horizon)
-        columns.append((exposures[:, :, None] * strains[:, None, :]).reshape(len(rows), -1))
+        products = (exposures[:, :, None] * strains[:, None, :]).reshape(len(rows), -1)
+        columns += [past.strains_borne(rows), products]
     else:
         offset += past.effect(rows, horizon, response)
-    x = np.concatenate(columns, axis=1, dtype=np.float32)
-    single = (part.astype(np.float32) for part in (y[read], weights, offset))
-    beta = fit_poisson(x, *single, quarters, x.shape[1] - n_free)
+    x, n_signed = np.hstack(columns), 0 if response else products.shape[1]
+    beta = fit_poisson(x, y, weights, offset.astype(np.float32), quarters, n_signed)
+    parts = np.split(beta, np.cumsum([part.shape[1] for part in columns])[:-1])
     if response is None:
-        response = beta[n_free:].reshape(exposures.shape[1], strains.shape[1])
-    n_own = 1 + ratios.shape[1]
-    return beta[:n_own], beta[n_own:n_free] if horizon == 1 else seasons, response
+        response = Response(parts[3].reshape(exposures.shape[1], strains.shape[1]), parts[2])
+    return parts[0], parts[1] if is_first else seasons, response
+
+
+def _thinned(
+    past: Experience, rows: Ints, horizon: int, rng: np.random.Generator
+) -> tuple[Ints, Floats, Floats]:
+    """The cases that a regression reads, their outcomes, and weights that make up for the rest."""
+    book, cases = past.book, past.cases.at(rows)
+    y = np.minimum(book.rate[cases.ahead(horizon)], LARGEST_RATE).astype(np.float32)
+    weights = np.sqrt(book.loans[cases]).astype(np.float32)
+    weights /= weights.mean()
+    if len(rows) <= _CASES_PER_REGRESSION:
+        return rows, y, weights
+    # Large losses say the most, so they are the likeliest to be read.
+    importance = weights * (y + y.mean() + 1e-6)
+    chance = np.minimum(importance * (_CASES_PER_REGRESSION / importance.sum()), 1)
+    is_read = rng.random(len(rows)) < chance
+    return rows[is_read], y[is_read], (weights / chance)[is_read]
 
 
 def _add_up(

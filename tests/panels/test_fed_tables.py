@@ -1,0 +1,75 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from ffiec_tobit import InputError
+from ffiec_tobit.panels.scenario import read_scenario
+from ffiec_tobit.quarters import parse_quarter
+
+HEADER = "Scenario Name,Date,Real GDP growth,Unemployment rate,House Price Index (Level)\n"
+TABLES = {
+    "past": HEADER + "Actual,2030 Q3,1,4.2,190\nActual,2030 Q4,1,4.0,200\n",
+    "severe": HEADER + "Severe,2031 Q1,-5,5.5,180\nSevere,2031 Q2,-4,7.0,171\n",
+    "mild": HEADER + "Baseline,2031 Q1,2,4.1,202\nBaseline,2031 Q2,2,4.2,204\n",
+    "old": HEADER + "Actual,2029 Q4,1,4.0,200\n",
+    "nevada": "quarter,state,d_ur\n2019Q1,NV,2\n2019Q2,NV,2\n",
+    "nation": "quarter,d_ur\n2019Q1,2\n2019Q2,2\n",
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(*names, origin="2018Q4", horizon=3, regressors=("dlog_hpi", "d_ur"), edit=str):
+        files = [tmp_path / f"{name}.csv" for name in names]
+        for file in files:
+            file.write_text(edit(TABLES[file.stem]))
+        return read_scenario(files, parse_quarter(origin), horizon, regressors)
+
+    return read
+
+
+def without_names(text):
+    return "".join(line.partition(",")[2] for line in text.splitlines(keepends=True))
+
+
+@pytest.mark.parametrize("names", [("past", "severe"), ("severe", "past")])
+@pytest.mark.parametrize("edit", [str, str.upper, without_names, lambda t: t.replace(",", ";")])
+def test_the_first_step_is_from_the_historic_tables_last_row(read, names, edit):
+    scenario = read(*names, origin="2030Q4", edit=edit)
+    assert scenario.paths["d_ur"]["US"] == pytest.approx([1.5, 1.5])
+    assert scenario.paths["dlog_hpi"]["US"] == pytest.approx(np.log([0.9, 0.95]))
+    assert (scenario.doubts(), scenario.direction) == ([], 1)
+
+
+def test_a_table_of_another_year_is_moved_with_a_note_and_a_state_may_differ(read):
+    scenario = read("severe", "past", "nevada", regressors=["d_ur"])
+    assert scenario.as_lists() == {"d_ur": {"NV": [2, 2], "US": [1.5, 1.5]}}
+    [note] = scenario.doubts()
+    assert "begins in 2031Q1" in note and "moved to begin in 2019Q1" in note
+
+
+@pytest.mark.parametrize(
+    ("names", "horizon", "cause"),
+    [
+        (["severe"], 3, r"severe.csv .* lacks the levels of 2030Q4 .* Add the historic"),
+        (["severe", "old"], 3, "lacks the levels of 2030Q4"),
+        (["past"], 3, "past.csv is the Federal Reserve's historic table. Add a scenario"),
+        (["past", "severe", "mild"], 3, "more than one scenario in .*severe.csv and .*mild.csv"),
+        (["past", "severe"], 4, r"severe.csv lacks .* for 2031Q3"),
+        (["past", "severe", "nation"], 3, "gives unemployment for US, and so does another"),
+    ],
+)
+def test_what_is_missing_or_twice_is_named(read, names, horizon, cause):
+    with pytest.raises(InputError, match=cause):
+        read(*names, horizon=horizon)
+
+
+@pytest.mark.parametrize("year", [2019, 2025, 2026])
+def test_the_published_tables_reach_twelve_quarters(shared_data, year):
+    folder = shared_data / "scenarios"
+    [historic], table = folder.glob("*Historic*"), max(folder.glob(f"{year}*Supervisory*"))
+    scenario = read_scenario([table, historic], parse_quarter("2018Q4"), 12, ["dlog_hpi", "d_ur"])
+    start = pl.read_csv(historic).filter(Date=f"{year - 1} Q4")["Unemployment rate"].item()
+    published = pl.read_csv(table)["Unemployment rate"][:11]
+    assert start + scenario.paths["d_ur"]["US"].cumsum() == pytest.approx(published.to_numpy())
+    assert any("newer than the scenario" in note for note in scenario.notes) == (year < 2026)
