@@ -136,7 +136,7 @@ def print_record(rows):
 
 
 def draw(rows):
-    """Each calendar year's mean rate, as forecast from the end of the year before and of two before."""
+    """Each calendar year's mean rate, as forecast one and two years' ends before."""
     figure = Figure(figsize=(9, 8), layout="constrained")
     panels = [
         ("The next year, told the true economy", True, 1),

@@ -124,7 +124,7 @@ def _beyond_the_data(
     """Which models have seen nothing like the scenario, and which regressors are out of range."""
     samples = [each for each in windows if isinstance(each, Sample)]
     notable = {name: abs(each.notable) for name, each in REGRESSORS.items()}
-    cautions, warnings = [], {}
+    cautions, warnings = [], dict[str, str]()
     for is_long in (True, False):
         names = [name for name, model in models.items() if reads_history(model) == is_long]
         if not names or not samples:

@@ -24,6 +24,7 @@ class FedPath(NamedTuple):
 
 
 def is_fed_header(names: Sequence[str]) -> bool:
+    names = [*map(fold, names)]
     return DATE in names and any(name.startswith(tuple(_LEVELS.values())) for name in names)
 
 

@@ -131,10 +131,10 @@ def read_scenario(
 ) -> Scenario:
     """Read the Federal Reserve's tables, or some of `quarter`, perhaps `state`, and the paths."""
     require_second_step(horizon)
-    tables, feds, notes = [], [], []
-    for table in map(_open, sources if isinstance(sources, list) else [sources]):
-        (feds if is_fed_header([*map(fold, table.columns)]) else tables).append(table)
-    if feds:
+    tables = [_open(source) for source in (sources if isinstance(sources, list) else [sources])]
+    notes: list[str] = []
+    if feds := [table for table in tables if is_fed_header(table.columns)]:
+        tables = [table for table in tables if not is_fed_header(table.columns)]
         label, levels, notes = fed_path(feds, origin, horizon - 1)
         unused = [each.level for name, each in REGRESSORS.items() if name not in regressors]
         tables.append(frame_table(levels.drop(unused, strict=False), label))

@@ -28,7 +28,7 @@ def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
 
 
 def lead_model(run: Run) -> str | None:
-    """Whose forecasts to show: under a scenario the model made for it, or the best, or the first."""
+    """Whose forecasts to show: those of the model for scenarios, the best, or the first."""
     settings, fitted = run.record.get("settings", {}), run.fits.filter(pl.col("status") != "failed")
     candidates = [
         *[SCENARIO_MODEL] * bool(settings.get("scenario")),

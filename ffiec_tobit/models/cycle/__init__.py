@@ -7,5 +7,6 @@ docs/models/cycle.md describes it. Read in this order:
     economy               the strain of a path of house prices and unemployment; the baseline
     poisson, tide         expected losses by horizon: their response, level and common shocks
     network, shapes       each bank's distribution, and how its quarters hang together
+    futures, prospects    paths of the economy and the shocks; one horizon's distributions
     fit                   forecasts, and draws that are joint over banks and quarters
 """

@@ -91,7 +91,7 @@ class Book:
     def reach(self, cases: Cases) -> int:
         """The longest horizon that a few origins have seen, as they have all shorter ones."""
         has_case = np.bincount(cases.quarters, minlength=self.n_quarters) > 0
-        has_rate = (np.isfinite(self.rate[1:]) & self.is_within(1)[:-1]).any(axis=1)
+        has_rate = (np.isfinite(self.rate[1:]) & self.is_within(1)[:-1]).sum(axis=1) > 0
         for horizon in range(2, MOST_HORIZONS + 1):
             if (has_case[:-horizon] & has_rate[horizon - 1 :]).sum() < _LEAST_ORIGINS:
                 return horizon - 1

@@ -38,7 +38,7 @@ class CycleFit:
 
     @cached_property
     def parameters(self) -> Mapping[str, Estimate]:
-        """Those of the last horizon. A response is the mean bank's, to all of a driver's strains."""
+        """Of the last horizon. A response is the mean bank's, to all of a driver's strains."""
         last, names = self.prospects[-1], self.futures.economy.strain_names
         slopes = last.slopes.mean(axis=0)
         values = {f"response[{name}]": slopes[np.isin(names, name)].sum() for name in names}

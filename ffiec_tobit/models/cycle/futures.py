@@ -26,7 +26,9 @@ class Futures:
         self.changes = economy.simulate(N_PATHS, horizon - 1, np.random.default_rng([seed, 0]))
         rng = np.random.default_rng([seed, 1])
         self.factor = np.exp(_RESPONSE_SD * _stratified(rng.random(N_PATHS)) - _RESPONSE_SD**2 / 2)
-        shock, self.shocks = rng.standard_normal((N_PATHS, places.max() + 2)), []
+        # A column for each state, and the last for the nation.
+        shock: Floats = rng.standard_normal((N_PATHS, int(places.max()) + 2))
+        self.shocks = []
         for _ in range(horizon):
             self.shocks.append(_stratified(shock))
             shock = correlated(shock, _SHOCK_PERSISTENCE, rng)

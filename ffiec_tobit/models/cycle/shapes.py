@@ -67,7 +67,7 @@ class Shapes:
             chosen.append(rows)
             circumstances.append(self._circumstances(rows, horizon, self._effect(rows, horizon)))
             amounts.append(self._log_amounts(rows, horizon, rng))
-        rows, more, outcome = map(np.concatenate, (chosen, circumstances, amounts))
+        rows, more, outcome = np.hstack(chosen), np.vstack(circumstances), np.hstack(amounts)
         standard = standardisation(outcome[np.isfinite(outcome)])
         parts = (outcome - standard.centre) / standard.spread, *self._write_offs(rows, standard)
         losses = Losses(*(part.astype(np.float32) for part in parts))
@@ -99,7 +99,7 @@ class Shapes:
         return self.ledger.scale.of(self.past.cases.at(rows))
 
     def persistence(self, committees: Sequence[Committee], rng: np.random.Generator) -> Persistence:
-        """From the Normal scores of what followed some cases. The first committee is for one step."""
+        """From the Normal scores of what followed some cases, given the two committees."""
         book, cases = self.past.book, self.past.cases
         n_horizons = min(self.reach, _HORIZONS_FOR_PERSISTENCE)
         rows = book.with_outcome(cases, n_horizons)
@@ -142,7 +142,7 @@ class Shapes:
         return np.column_stack(columns).astype(np.float32)
 
     def _log_amounts(self, rows: Ints, horizon: int, rng: np.random.Generator) -> Floats:
-        """Rounded or tied amounts are spread over their interval, so no component can sink onto one."""
+        """Rounded or tied amounts are spread out, so that no component can sink onto one."""
         targets, scale = self.past.cases.at(rows).ahead(horizon), self.scale(rows)
         rates = self.past.book.own["rate"][targets]
         amounts = np.maximum(rates * scale.exposure, 2 * scale.floor)

@@ -154,7 +154,7 @@ def _lag(values: Floats, quarters: int = 1) -> Floats:
 
 
 def _recent(values: Floats, discount: float) -> Floats:
-    """The mean of each bank's known values so far, in which each quarter counts less than the next."""
+    """The mean of each bank's known values so far, with older quarters discounted."""
     means = np.empty_like(values)
     total, weight = np.zeros((2, values.shape[1]), values.dtype)
     for quarter, row in enumerate(values):

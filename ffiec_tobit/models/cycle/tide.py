@@ -106,7 +106,8 @@ def fit_tide(
     past: Experience, n_horizons: int, borrowed: Tide | None, rng: np.random.Generator
 ) -> Tide:
     """With `borrowed`, its response is taken as it is."""
-    book, seasons = past.book, np.zeros(4)
+    book = past.book
+    seasons: Floats = np.zeros(4)
     is_small = book.is_within(1)[past.cases]
     horizons = []
     for horizon in range(1, n_horizons + 1):
@@ -184,11 +185,11 @@ def _add_up(
     cells = quarters * n_places + places
     parts = expected, realised, (realised - expected) ** 2
     sums = (np.bincount(cells, part, n_quarters * n_places) for part in parts)
-    return _Misses(*(part.reshape(n_quarters, n_places) for part in sums))
+    return _Misses(*(part.reshape(n_quarters, n_places).astype(float) for part in sums))
 
 
 def _levels(one_step: _Misses) -> Floats:
-    """(Q,) at each origin, the log of the latest losses over those expected, as far as it is sure."""
+    """(Q,) at each origin, the log of recent losses over those expected, as far as it is sure."""
     window = np.r_[0, np.ones(_QUARTERS_OF_LEVEL)]
     expected, realised, noise = (np.convolve(part, window)[: len(part)] for part in one_step)
     spread = (_LEVEL_SD * expected) ** 2
