@@ -22,12 +22,12 @@ class Driver(NamedTuple):
 
 
 DRIVERS = {
-    "dlog_hpi": Driver({4: -10.0, 12: -5.0}, largest_change=0.06),
+    "dlog_hpi": Driver({2: -40.0, 4: -20.0, 12: -5.0}, largest_change=0.06),
     "d_ur": Driver({4: 1.0, 8: 1.0}, largest_change=1.5),
 }
 _QUARTERS_FOR_BASELINE = 120
 _MEMORY = 20
-_FADING = 0.8
+_FADING = 0.5
 # A downturn is so many quarters of falling house prices, with unemployment up by a point.
 _DOWNTURN_QUARTERS = 4
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.cycle.futures import N_PATHS, Futures, Given, correlated
-from ffiec_tobit.models.cycle.prospects import Prospects, shifted
+from ffiec_tobit.models.cycle.prospects import Prospects
 from ffiec_tobit.models.cycle.shapes import Persistence
-from ffiec_tobit.models.hurdle.ledger import AmountScale
 from ffiec_tobit.models.hurdle.predictive import HurdlePredictive
 from ffiec_tobit.models.hurdle.raised import Base, RaisedPredictive
 from ffiec_tobit.models.interface import Estimate, Predictive
@@ -28,7 +27,6 @@ class CycleFit:
 
     panel: Panel
     prospects: Sequence[Prospects]
-    scale: AmountScale
     futures: Futures
     persistence: Persistence
     level: float
@@ -95,9 +93,8 @@ class CycleFit:
         if horizon > 1:
             strains = zip(ahead.slopes.T, futures.strains(horizon, given), strict=True)
             effect = sum((slope * strain for slope, strain in strains), np.zeros(1))
-            rise += futures.factor[:, None] * effect - ahead.effect
-        mixture = shifted(ahead.mixture, rise / ahead.elasticity, self.scale)
-        return HurdlePredictive(mixture, self.scale)
+            rise += futures.in_doubt(effect) - ahead.effect
+        return ahead.networks.raised(ahead.rise + rise)
 
     def _raised(self, amounts: Predictive) -> Predictive:
         return RaisedPredictive(amounts, self.base) if self.base else amounts

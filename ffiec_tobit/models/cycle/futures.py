@@ -25,7 +25,8 @@ class Futures:
         self.economy, self.places = economy, places
         self.changes = economy.simulate(N_PATHS, horizon - 1, np.random.default_rng([seed, 0]))
         rng = np.random.default_rng([seed, 1])
-        self.factor = np.exp(_RESPONSE_SD * _stratified(rng.random(N_PATHS)) - _RESPONSE_SD**2 / 2)
+        self._factors = np.exp(_RESPONSE_SD * _stratified(rng.random(N_PATHS)))
+        self._factors /= self._factors.mean()
         # A column for each state, and the last for the nation.
         shock: Floats = rng.standard_normal((N_PATHS, int(places.max()) + 2))
         self.shocks = []
@@ -45,6 +46,12 @@ class Futures:
                 parts = [np.where(has_path, *both) for both in zip(own, parts, strict=True)]
             found += parts
         return found
+
+    def in_doubt(self, effect: Floats) -> Floats:
+        """(paths, N) effects, each times its path's factor. That leaves the mean as it is."""
+        grid = np.linspace(effect.min(), effect.max() + 1e-9, 64)
+        gains = special.logsumexp(np.outer(self._factors - 1, grid), axis=0, b=1 / N_PATHS)
+        return self._factors[:, None] * effect - np.interp(effect, grid, gains)
 
     def common_shocks(self, horizon: int, national_sd: float, state_sd: float) -> Floats:
         """(paths, N) in log expected losses. They leave the mean as it is."""

@@ -86,7 +86,6 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
     return CycleFit(
         panel,
         prospects,
-        shapes.scale(now),
         futures,
         persistence,
         tide.level,

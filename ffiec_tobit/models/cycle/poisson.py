@@ -9,9 +9,9 @@ from ffiec_tobit.arrays import Floats, Ints
 LOG_BOUNDS = (-10.0, 4.0)
 _RIDGE = 5.0
 # The share of a quarter's own information that its effect's prior has, and the effect beyond which
-# that fades. So the response is learnt as much from differences between states as over time, and a
+# that fades. So the response is learnt from differences between states as well as over time, and a
 # quarter unlike all others is set aside.
-_QUARTER_SHRINKAGE, _USUAL_QUARTER_EFFECT = 1.0, 0.4
+_QUARTER_SHRINKAGE, _USUAL_QUARTER_EFFECT = 2.0, 0.4
 _MOST_STEPS, _TOLERANCE = 25, 5e-3
 
 

@@ -68,8 +68,18 @@ def _ratios(book: Book) -> Iterator[Floats]:
     slow, fast = (np.log(_recent(rate, discount) + 0.05) for discount in (0.9, 0.6))
     log_late = np.log(late + 0.2)
     yield from (slow, fast, slow**2, log_late, log_late**2, fast * log_late, _lag(log_late, 2))
-    yield np.log(_recent(rate, 0.8) + 0.3 * late + 0.05)
-    yield np.log(100 * _share(own, "past_due_30", loans) + 0.2)
+    yield from (np.log(_recent(rate, 0.97) + 0.05), np.log(_recent(rate, 0.8) + 0.3 * late + 0.05))
+    # Loans that have long been late have been written down already.
+    usual_late = np.log(_recent(late, 0.88) + 0.2)
+    yield from (
+        _lag(log_late, 4),
+        _lag(log_late, 8),
+        usual_late,
+        log_late * (usual_late - log_late),
+    )
+    yield np.log(_recent(np.clip(4 * (late - _lag(late)) + rate, 0, LARGEST_RATE), 0.6) + 0.1)
+    past_due = np.log(100 * _share(own, "past_due_30", loans) + 0.2)
+    yield from (past_due, _recent(past_due, 0.7))
     yield np.log(100 * _share(own, "nonaccrual", loans) + 0.1)
     yield np.log(loans)
     yield np.clip(np.log(loans / _lag(loans, 4)), -0.3, 0.6)
@@ -83,7 +93,9 @@ def _ratios(book: Book) -> Iterator[Floats]:
     yield from (construction, construction * log_late)
     yield np.log(100 * _share(bank, "allowance", all_loans) + 0.2)
     yield np.log(100 * _share(bank, "foreclosed", all_loans) + 0.2)
-    yield np.arcsinh(200 * (bank["allowance"] - _lag(bank["allowance"])) / all_loans)
+    set_aside = 400 * (bank["allowance"] - _lag(bank["allowance"])) / all_loans
+    provisions = np.clip(set_aside + bank["rate"], -10, LARGEST_RATE)
+    yield from (np.arcsinh(set_aside / 2), np.arcsinh(5 * _recent(provisions, 0.6)))
     yield np.arcsinh(_recent(400 * bank["net_income"] / bank["assets"], 0.6))
     if own is not bank:
         yield np.log(_recent(np.minimum(bank["rate"], LARGEST_RATE), 0.75) + 0.05)

@@ -13,7 +13,7 @@ from ffiec_tobit.models.cycle.poisson import LOG_BOUNDS, fit_poisson
 from ffiec_tobit.models.cycle.signals import LARGEST_RATE, Signals
 
 _CASES_PER_REGRESSION = 30_000
-_QUARTERS_OF_LEVEL, _LEVEL_SD, _LEVEL_PERSISTENCE = 4, 0.3, 0.95
+_QUARTERS_OF_LEVEL, _LEVEL_SD = 4, 0.3
 # The sd of the shocks where the past says nothing, and the quarters that this guess counts for.
 _USUAL_NATIONAL_SD, _USUAL_STATE_SD, _QUARTERS_OF_GUESS = 0.08, 0.1, 8
 # Errors after the origin are larger than those that a regression leaves in its own data.
@@ -49,7 +49,7 @@ class Tide:
 
     Attributes:
         seasons: (4,) added to log expected losses.
-        level: Added too, and fading: how far losses have lately run above the first regression.
+        level: Added too: how far losses have lately run above the first regression.
         tail: The log of all losses over those within `LARGEST_RATE`.
     """
 
@@ -63,9 +63,10 @@ class Tide:
 
     def log_rates(self, ratios: Floats, seasons: Floats, horizon: int) -> Floats:
         """Log expected rates under no strain."""
-        level = self.level * _LEVEL_PERSISTENCE ** (horizon - 1)
         constant, *slopes = self.at(horizon).coefficients
-        return constant + ratios @ np.array(slopes) + seasons @ self.seasons + level + self.tail
+        return (
+            constant + ratios @ np.array(slopes) + seasons @ self.seasons + self.level + self.tail
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +200,7 @@ def _levels(one_step: _Misses) -> Floats:
 
 def _national_sd(misses: _Misses, levels: Floats, horizon: int) -> float:
     seen = misses.expected > 0
-    expected = misses.expected[seen] * np.exp(levels[seen] * _LEVEL_PERSISTENCE ** (horizon - 1))
+    expected = misses.expected[seen] * np.exp(levels[seen])
     errors = np.log(np.maximum(misses.realised[seen] / expected, 0.25))
     guess = _USUAL_NATIONAL_SD * np.sqrt(horizon)
     return _shock_sd(errors, misses.noise[seen] / expected**2, guess, seen.sum() / horizon)
