@@ -27,7 +27,6 @@ DRIVERS = {
 }
 _QUARTERS_FOR_BASELINE = 120
 _MEMORY = 20
-_FADING = 0.5
 # A downturn is so many quarters of falling house prices, with unemployment up by a point.
 _DOWNTURN_QUARTERS = 4
 
@@ -58,16 +57,6 @@ class Economy:
             origins = levels.shape[1] - 1 - np.arange(youngest, ages.max(initial=youngest) + 1)
             by_age = strains(name, levels, origins, horizon)
             columns += [each[places, ages - youngest] for each in by_age]
-        return np.array(columns, np.float32).reshape(len(columns), len(places)).T
-
-    def strains_borne(self, places: Ints, ages: Ints) -> Floats:
-        """(cases, drivers) up to such origins: a fading mean of each driver's longest strain."""
-        columns = []
-        for name, levels in self.levels.items():
-            longest = strains(name, levels, np.arange(_MEMORY, levels.shape[1]), 1)[-1]
-            for quarter in range(1, longest.shape[1]):
-                longest[:, quarter] += _FADING * (longest[:, quarter - 1] - longest[:, quarter])
-            columns.append(longest[places, -1 - ages])
         return np.array(columns, np.float32).reshape(len(columns), len(places)).T
 
     def had_downturn(self, places: Ints, n_quarters: int) -> bool:

@@ -79,14 +79,13 @@ def prospects_of(
 ) -> Prospects:
     """`now` are the cases to forecast."""
     book, signals, ahead = shapes.past.book, shapes.past.signals, shapes.tide.at(horizon)
-    slopes = signals.exposures[now] @ ahead.response.slopes
+    slopes = signals.exposures[now] @ ahead.response
     strains = [strain.mean(axis=0) for strain in futures.strains(horizon, {})]
     effect = np.einsum("ns,sn->n", slopes, np.reshape(strains, slopes.shape[::-1]))
-    whole_effect = effect + shapes.past.strains_borne(now) @ ahead.response.recoil
     seasons = book.season_flags(np.full(len(now), book.n_quarters - 1 + horizon))
-    log_rates = shapes.tide.log_rates(signals.ratios[now], seasons, horizon) + whole_effect
+    log_rates = shapes.tide.log_rates(signals.ratios[now], seasons, horizon) + effect
     regression = book.unit * np.exp(np.clip(log_rates, *LOG_BOUNDS))
-    networks = Movable(shapes.mixture(committee, now, horizon, whole_effect), shapes.scale(now))
+    networks = Movable(shapes.mixture(committee, now, horizon, effect), shapes.scale(now))
     loans = np.nan_to_num(book.loans[shapes.past.cases.at(now)], nan=1e-6)
     dollars, shares = loans * networks.means, np.ones(len(now))
     if horizon == 1:

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.cycle.book import Book, Cases
+from ffiec_tobit.models.cycle.book import MOST_HORIZONS, Book, Cases
 from ffiec_tobit.models.cycle.economy import Economy
 from ffiec_tobit.models.cycle.poisson import LOG_BOUNDS, fit_poisson
 from ffiec_tobit.models.cycle.signals import LARGEST_RATE, Signals
 
-_CASES_PER_REGRESSION = 30_000
+_CASES_PER_REGRESSION = 60_000
 _QUARTERS_OF_LEVEL, _LEVEL_SD = 4, 0.3
+# A miss that lasts feeds on itself, so each further quarter adds this share of the level.
+_LEVEL_GROWTH = 0.08
 # The sd of the shocks where the past says nothing, and the quarters that this guess counts for.
 _USUAL_NATIONAL_SD, _USUAL_STATE_SD, _QUARTERS_OF_GUESS = 0.08, 0.1, 8
 # Errors after the origin are larger than those that a regression leaves in its own data.
@@ -21,23 +23,15 @@ _OUT_OF_SAMPLE = 1.25
 _LARGEST_SD = 0.6
 
 
-class Response(NamedTuple):
-    """Coefficients of log expected losses on the economy.
+class Ahead(NamedTuple):
+    """One horizon's regression.
 
     Attributes:
-        slopes: (exposures, strains), all 0 or more.
-        recoil: On the strains borne up to the origin, which a bank's late loans and losses
-            show already. No scenario changes those, so either sign will do.
+        response: (exposures, strains), all 0 or more.
+        coefficients: Of a constant and the ratios.
     """
 
-    slopes: Floats
-    recoil: Floats
-
-
-class Ahead(NamedTuple):
-    """One horizon's regression. The `coefficients` are of a constant and the ratios."""
-
-    response: Response
+    response: Floats
     coefficients: Floats
     national_sd: float
     state_sd: float
@@ -63,10 +57,9 @@ class Tide:
 
     def log_rates(self, ratios: Floats, seasons: Floats, horizon: int) -> Floats:
         """Log expected rates under no strain."""
+        level = self.level * _growth(horizon)
         constant, *slopes = self.at(horizon).coefficients
-        return (
-            constant + ratios @ np.array(slopes) + seasons @ self.seasons + self.level + self.tail
-        )
+        return constant + ratios @ np.array(slopes) + seasons @ self.seasons + level + self.tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,20 +72,14 @@ class Experience:
     economy: Economy
 
     def strains(self, rows: Ints, horizon: int) -> Floats:
-        return self.economy.past_strains(*self._places_and_ages(rows), horizon)
-
-    def strains_borne(self, rows: Ints) -> Floats:
-        return self.economy.strains_borne(*self._places_and_ages(rows))
-
-    def effect(self, rows: Ints, horizon: int, response: Response) -> Floats:
-        """What the true path added to these cases' log expected losses."""
-        slopes = self.signals.exposures[rows] @ response.slopes.astype(np.float32)
-        ahead = np.einsum("cs,cs->c", slopes, self.strains(rows, horizon))
-        return ahead + self.strains_borne(rows) @ response.recoil
-
-    def _places_and_ages(self, rows: Ints) -> tuple[Ints, Ints]:
         cases = self.cases.at(rows)
-        return self.book.places[cases], self.book.n_quarters - 1 - cases.quarters
+        ages = self.book.n_quarters - 1 - cases.quarters
+        return self.economy.past_strains(self.book.places[cases], ages, horizon)
+
+    def effect(self, rows: Ints, horizon: int, response: Floats) -> Floats:
+        """What the true path added to these cases' log expected losses."""
+        slopes = self.signals.exposures[rows] @ response.astype(np.float32)
+        return np.einsum("cs,cs->c", slopes, self.strains(rows, horizon))
 
 
 class _Misses(NamedTuple):
@@ -138,9 +125,9 @@ def _regress(
     rows: Ints,
     horizon: int,
     seasons: Floats,
-    response: Response | None,
+    response: Floats | None,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats, Response]:
+) -> tuple[Floats, Floats, Floats]:
     """The coefficients, the seasons and the response. The first horizon sets the seasons."""
     rows, y, weights = _thinned(past, rows, horizon, rng)
     quarters, is_first = past.cases.quarters[rows], horizon == 1
@@ -150,14 +137,14 @@ def _regress(
     if response is None:
         exposures, strains = past.signals.exposures[rows], past.strains(rows, horizon)
         products = (exposures[:, :, None] * strains[:, None, :]).reshape(len(rows), -1)
-        columns += [past.strains_borne(rows), products]
+        columns.append(products)
     else:
         offset += past.effect(rows, horizon, response)
-    x, n_signed = np.hstack(columns), 0 if response else products.shape[1]
+    x, n_signed = np.hstack(columns), products.shape[1] if response is None else 0
     beta = fit_poisson(x, y, weights, offset.astype(np.float32), quarters, n_signed)
     parts = np.split(beta, np.cumsum([part.shape[1] for part in columns])[:-1])
     if response is None:
-        response = Response(parts[3].reshape(exposures.shape[1], strains.shape[1]), parts[2])
+        response = parts[2].reshape(exposures.shape[1], strains.shape[1])
     return parts[0], parts[1] if is_first else seasons, response
 
 
@@ -198,9 +185,13 @@ def _levels(one_step: _Misses) -> Floats:
     return np.log(np.maximum(1 + trust * (realised / (expected + 1e-30) - 1), 0.25))
 
 
+def _growth(horizon: int) -> float:
+    return 1 + _LEVEL_GROWTH * (min(horizon, MOST_HORIZONS) - 1)
+
+
 def _national_sd(misses: _Misses, levels: Floats, horizon: int) -> float:
     seen = misses.expected > 0
-    expected = misses.expected[seen] * np.exp(levels[seen])
+    expected = misses.expected[seen] * np.exp(levels[seen] * _growth(horizon))
     errors = np.log(np.maximum(misses.realised[seen] / expected, 0.25))
     guess = _USUAL_NATIONAL_SD * np.sqrt(horizon)
     return _shock_sd(errors, misses.noise[seen] / expected**2, guess, seen.sum() / horizon)
