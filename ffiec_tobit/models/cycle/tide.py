@@ -20,7 +20,8 @@ _LEVEL_GROWTH = 0.08
 _USUAL_NATIONAL_SD, _USUAL_STATE_SD, _QUARTERS_OF_GUESS = 0.08, 0.1, 8
 # Errors after the origin are larger than those that a regression leaves in its own data.
 _OUT_OF_SAMPLE = 1.25
-_LARGEST_SD = 0.6
+# Even the next quarter's total is this uncertain, as seasons and levels drift.
+_LEAST_NATIONAL_SD, _LARGEST_SD = 0.15, 0.6
 
 
 class Ahead(NamedTuple):
@@ -194,7 +195,8 @@ def _national_sd(misses: _Misses, levels: Floats, horizon: int) -> float:
     expected = misses.expected[seen] * np.exp(levels[seen] * _growth(horizon))
     errors = np.log(np.maximum(misses.realised[seen] / expected, 0.25))
     guess = _USUAL_NATIONAL_SD * np.sqrt(horizon)
-    return _shock_sd(errors, misses.noise[seen] / expected**2, guess, seen.sum() / horizon)
+    sd = _shock_sd(errors, misses.noise[seen] / expected**2, guess, seen.sum() / horizon)
+    return max(sd, _LEAST_NATIONAL_SD)
 
 
 def _state_sd(by_state: _Misses, national: _Misses) -> float:
