@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+from ffiec_tobit.catalog import WHOLE_BOOK
+from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.history import History
 from ffiec_tobit.panels.history import HistoryReader
@@ -66,8 +68,10 @@ class LoanBooks:
         return SkippedWindow(category, quarter_label(first), reason)
 
     def history(self, last_start: int) -> Callable[[str], History]:
-        """Reads a category's past, up to the origin of that window."""
-        return HistoryReader(self._store, self._window, last_start + self._window.periods).read
+        """Reads the past of a category or of whole banks, up to the origin of that window."""
+        reader = HistoryReader(self._store, self._window, last_start + self._window.periods)
+        whole, measure = (WHOLE_BOOK, "net"), self._window.measure
+        return lambda name: reader.read(*whole) if name == BANKS else reader.read(name, measure)
 
     def warnings(self, starts: Iterable[int]) -> list[str]:
         chosen, gaps = set(starts), set()

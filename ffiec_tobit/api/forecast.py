@@ -2,6 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from ffiec_tobit.catalog import WHOLE_BOOK
+from ffiec_tobit.panels.bank_window import known_outcomes
+from ffiec_tobit.panels.condition import with_condition
+from ffiec_tobit.runs.bank_outlook import BankOutlook
+from ffiec_tobit.wording import listed
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +17,7 @@ from ffiec_tobit.api.backtest import admit, default_models
 from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.evaluation.extrapolation import describe, unseen_swings
+from ffiec_tobit.evaluation.extrapolation import describe, far_outside, unseen_swings
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.sample import Sample
@@ -26,7 +32,7 @@ from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.runs.recipes import make_models
 from ffiec_tobit.settings import Controls, ForecastSettings, RunSettings
-from ffiec_tobit.store.reader import StoreLike, open_store
+from ffiec_tobit.store.reader import Store, StoreLike, open_store
 
 
 @starts_a_run(ForecastSettings)
@@ -41,7 +47,8 @@ def forecast(store: StoreLike, out: str | Path, **settings: Any) -> Run | pl.Dat
         **settings
 
     Returns:
-        The `Run`, with rates in percent a year, amounts in dollars, and the table `totals`. A dry
+        The `Run`, with rates in percent a year, amounts in dollars, and the tables `totals` and
+        `banks`. A dry
         run gives a frame instead, with a row for each fit and each `skipped` window.
 
     Example:
@@ -60,18 +67,24 @@ def forecast_grid(
 ) -> Grid:
     """The grid of `forecast`. `notify` is given each warning, which the run also records."""
     source = open_store(store)
-    books = LoanBooks(source, asked.categories, asked, "realtime", n_targets=0)
-    first = _choose_start(books, asked.origin, asked.periods)
+    asked, books, first, notes = _choose_window(source, asked)
     origin = first + asked.periods
     admitted = [admit(books.cut(category, first), "realtime") for category in books.names]
+    banks = None
+    if asked.categories is None or WHOLE_BOOK in books.names:
+        try:
+            banks = _whole_banks(source, asked, first)
+        except InputError as error:
+            notes.append(f"There is no table of banks, which needs net losses of ALL. {error}")
     paths = None
     if asked.scenario is not None:
         paths = read_scenario(asked.scenario, origin, asked.horizon, asked.regressors)
         admitted = [paths.apply(each) if isinstance(each, Sample) else each for each in admitted]
+        banks = banks and paths.apply(banks)
 
     history, models = books.history(first), make_models(run, default_models(asked), {})
     cautions, extrapolations = _beyond_the_data(admitted, models, history)
-    doubts = (paths.doubts() if paths else []) + extrapolations + books.warnings([first])
+    doubts = notes + (paths.doubts() if paths else []) + extrapolations + books.warnings([first])
     if not asked.origin:
         doubts += _staleness(books, first, asked.periods)
     for doubt in cautions + doubts:
@@ -99,9 +112,41 @@ def forecast_grid(
         inputs=books.inputs(),
         extras=(Outlook(asked.threshold), RecentOutcomes()),
         history=history,
+        banks=banks and (banks, BankOutlook(asked.threshold)),
+        outcomes=partial(known_outcomes, source),
         default_models=default_models(asked),
         heading=f"Forecasting from {chosen['origin']}. After it, local conditions {future}",
     )
+
+
+def _choose_window(
+    store: Store, asked: ForecastSettings
+) -> tuple[ForecastSettings, LoanBooks, int, list[str]]:
+    """If the user names no category and the store has only whole books, those will do."""
+    books = LoanBooks(store, asked.categories, asked, "realtime", n_targets=0)
+    try:
+        return asked, books, _choose_start(books, asked.origin, asked.periods), []
+    except InputError as error:
+        names_gross = "measure" in asked.model_fields_set and asked.measure == "gross"
+        if asked.categories not in (None, [WHOLE_BOOK]) or names_gross:
+            raise
+        asked = asked.model_copy(update={"categories": [WHOLE_BOOK], "measure": "net"})
+        books = LoanBooks(store, asked.categories, asked, "realtime", n_targets=0)
+        try:
+            first = _choose_start(books, asked.origin, asked.periods)
+        except InputError:
+            raise error from None
+    note = "For this origin the store has only whole banks' net losses, so those are forecast."
+    return asked, books, first, [note]
+
+
+def _whole_banks(store: Store, asked: ForecastSettings, first: int) -> Sample:
+    books = LoanBooks(store, [WHOLE_BOOK], asked.model_copy(update={"measure": "net"}), "realtime", 0)
+    books.require(first)
+    sample = admit(books.cut(WHOLE_BOOK, first), "realtime")
+    if isinstance(sample, SkippedWindow):
+        raise InputError(f"The store has {sample.reason}. Ingest more banks or quarters.")
+    return with_condition(sample, store)
 
 
 def _choose_start(books: LoanBooks, origin: str | None, periods: int) -> int:
@@ -124,7 +169,7 @@ def _beyond_the_data(
     """Which models have seen nothing like the scenario, and which regressors are out of range."""
     samples = [each for each in windows if isinstance(each, Sample)]
     notable = {name: abs(each.notable) for name, each in REGRESSORS.items()}
-    cautions, warnings = [], dict[str, str]()
+    cautions, warnings = [], []
     for is_long in (True, False):
         names = [name for name, model in models.items() if reads_history(model) == is_long]
         if not names or not samples:
@@ -134,10 +179,10 @@ def _beyond_the_data(
         largest = max(panels.values(), key=lambda panel: panel.n_units)
         if swings := list(unseen_swings(largest, notable)):
             cautions.append(unseen_caution(names, swings, has_cycle=is_long))
-        # The caution says it once for all categories.
-        shown = {name: panel for name, panel in panels.items() if not swings or panel is largest}
-        warnings |= {name: text for name, panel in shown.items() if (text := describe(panel))}
-    return cautions, [f"{category}: {warning}" for category, warning in warnings.items()]
+        if affected := [name for name, panel in panels.items() if far_outside(panel).any()]:
+            widest = max(affected, key=lambda name: panels[name].n_units)
+            warnings = [f"{listed([widest, *(n for n in affected if n != widest)])}: {describe(panels[widest])}"]
+    return cautions, warnings
 
 
 def _staleness(books: LoanBooks, first: int, periods: int) -> list[str]:

@@ -142,5 +142,5 @@ def execute(
     unrefreshed = result.record.get("pipeline", {}).get("unrefreshed")
     if unrefreshed:
         note("Some sources were not refreshed, so the run used the store's older data.", "red")
-    if unrefreshed or "failed" in result.fits["status"]:
+    if unrefreshed or "failed" in result.all_fits["status"]:
         raise typer.Exit(1)

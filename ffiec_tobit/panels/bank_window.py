@@ -91,3 +91,13 @@ class BankWindow:
             arrays.append(np.full((len(self.units), n_quarters), np.nan))
             arrays[-1][banks, rows["period"].to_numpy()] = column.to_numpy()
         return arrays
+
+
+def known_outcomes(store: Store, category: str, measure: str, quarters: Sequence[str]) -> pl.DataFrame:
+    """The valid rates of these quarters, as `unit`, `target` and `observed`."""
+    if store.catalog.is_whole_book(category):
+        rows = store.scan("whole_book", quarters)
+    else:
+        rows = store.scan("rates", quarters).filter(pl.col("category") == category)
+    observed = pl.col(MEASURES[measure][0]).clip(lower_bound=0)
+    return rows.select("unit", target="quarter", observed=observed).drop_nulls().collect()

@@ -26,8 +26,7 @@ class HistoryReader:
         self._first = min(map(parse_quarter, store.partitions("banks")))
         self._quarters = [quarter_label(each) for each in range(self._first, last + 1)]
 
-    def read(self, category: str) -> History:
-        measure = self._window.measure
+    def read(self, category: str, measure: str) -> History:
         if not self._store.catalog.is_whole_book(category):
             flows = self._scan("rates").filter(category=category)
             late = self._scan("delinquency").filter(category=category)

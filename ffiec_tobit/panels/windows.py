@@ -70,7 +70,7 @@ def build_sample(
     if not history:
         return sample
     return with_history(
-        sample, HistoryReader(source, window, first + window.periods).read(category)
+        sample, HistoryReader(source, window, first + window.periods).read(category, window.measure)
     )
 
 

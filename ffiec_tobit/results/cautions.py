@@ -58,9 +58,10 @@ def cautions(run: Run) -> list[str]:
 
 def assumptions(run: Run, model: str) -> list[str]:
     """The baseline of a model that has its own, and where it borrowed its response."""
-    if "conditions" not in run.tables:
+    tables = [_newest(run, name) for name in ("conditions", "bank_conditions") if name in run.tables]
+    if not tables:
         return []
-    rows = _newest(run, "conditions").filter(
+    rows = pl.concat(tables).filter(
         pl.col("model") == model, pl.col("q05") < pl.col("q95")
     )
     if rows.is_empty():

@@ -18,6 +18,7 @@ RECORD = "run.json"
 REPORT = "report.html"
 DRAWS = "draws"
 SET_ASIDE = "set_aside"
+ISSUED = "issued"
 # A file without rows keeps a table readable while it holds no fit.
 SCHEMA_FILE = "schema.parquet"
 
@@ -41,6 +42,7 @@ class FitFiles(NamedTuple):
     stem: str
     sample_stem: str
     keeps_draws: bool
+    of_banks: bool = False
 
 
 def table_part(table: str, stem: str, frame: pl.DataFrame) -> Part:

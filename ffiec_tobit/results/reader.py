@@ -8,6 +8,7 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
+from ffiec_tobit.results.schema import BANK_FITS, BANKS
 
 # An open file costs Polars far more memory than the one row that it may hold.
 _FILES_AT_ONCE = 200
@@ -104,6 +105,19 @@ class Run:
     def fits(self) -> pl.DataFrame:
         """A row for each fit: its status, message and seconds."""
         return self.table("fits")
+
+    @property
+    def all_fits(self) -> pl.DataFrame:
+        """`fits`, and then those of a forecast's whole banks, with the category `banks`."""
+        if BANK_FITS not in self.tables:
+            return self.fits
+        return pl.concat([self.fits, self.table(BANK_FITS).with_columns(category=pl.lit(BANKS))])
+
+    @property
+    def issued(self) -> dict[str, "Run"]:
+        """By origin, the oldest first: each forecast that was made here, as it was issued."""
+        records = sorted((self.path / layout.ISSUED).glob(f"*/{layout.RECORD}"))
+        return {record.parent.name: Run(record.parent) for record in records}
 
     def draws_file(self, model: str, category: str, start: str) -> Path:
         """Where a run with `keep_draws` wrote one fit's draws.

@@ -8,6 +8,13 @@ from ffiec_tobit.results.draws import TRACE_SCHEMA
 ALL_STATES = "all"
 """The `state` of a total over all banks."""
 
+DOLLARS_PER_ITEM = 1000
+RATE_OF_TOTAL_LOSS = 400
+"""A rate is in percent a year, so one of 400 loses the whole loan book in a quarter."""
+
+BANKS, BANK_FITS = "banks", "bank_fits"
+"""Whole banks have fits and tables of their own, so no sum over categories counts a loan twice."""
+
 _LABELS = pl.Schema({"model": pl.String, "category": pl.String, "start": pl.String})
 _FORECAST_KEYS = pl.Schema(
     {"unit": pl.Int64, "origin": pl.String, "target": pl.String, "horizon": pl.Int64}

@@ -4,13 +4,12 @@ import polars as pl
 
 from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.models.registry import SCENARIO_MODEL
+from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES
 from ffiec_tobit.synthetic.panels import RHO
 
 _FIT = ["category", "model", "start"]
-_WATCHED_BANKS = 15
-_BASIS_POINTS = 1e4
 
 
 def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
@@ -25,18 +24,6 @@ def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
             "scores": run.summary().drop("category", "windows"),
         }
     return {"scores": run.summary()}
-
-
-def lead_model(run: Run) -> str | None:
-    """Whose forecasts to show: those of the model for scenarios, the best, or the first."""
-    settings, fitted = run.record.get("settings", {}), run.fits.filter(pl.col("status") != "failed")
-    candidates = [
-        *[SCENARIO_MODEL] * bool(settings.get("scenario")),
-        *rank_models(run.scores)["model"],
-        *settings.get("models", ()),
-        *fitted["model"].sort(),
-    ]
-    return next((name for name in candidates if name in fitted["model"]), None)
 
 
 def _of_study(run: Run) -> dict[str, pl.DataFrame]:
@@ -68,38 +55,28 @@ def _of_forecast(run: Run) -> dict[str, pl.DataFrame]:
     """Scores where the outcomes are known, totals, the watch list and any warnings."""
     if "totals" not in run.tables:  # every fit failed
         return {}
-    scores, shown = run.summary(), pl.col("start") == max(run.fits["start"])
+    briefing, scores = Briefing(run), run.summary()
+    shown = pl.col("start") == briefing.start
     if run.record["command"] == "backtest" and scores.height:
-        # The forecast comes with a track record, which says whose to show.
-        shown &= pl.col("model") == lead_model(run)
+        # The forecast comes with a backtest, which says whose to show.
+        shown &= pl.col("model") == briefing.model
     return {
+        "track_record": briefing.record,
         "scores": scores.drop("windows"),
+        "bank_totals": briefing.rows("bank_totals"),
         "losses_of_all_banks_in_millions": _totals_in_millions(run, shown),
-        "watch_list": _watch_list(run.scan("forecasts").filter(shown).collect()),
+        "watch_list": _watch_list(briefing.watch_list),
         "warnings": pl.DataFrame({"warning": run.record["settings"]["warnings"]}),
     }
 
 
-def watched(forecasts: pl.DataFrame) -> pl.DataFrame:
-    """For each model, the loan books whose expected loss next quarter is largest against assets."""
-    share = _BASIS_POINTS * pl.col("expected_dollars") / pl.col("asset_dollars")
-    return (
-        forecasts.filter(pl.col("horizon") == 1, pl.col("asset_dollars") > 0)
-        .with_columns(bp=share)
-        .sort("model", -pl.col("bp"), "unit", "category")
-        .filter(pl.int_range(pl.len()).over("model") < _WATCHED_BANKS)
-    )
-
-
-def _watch_list(forecasts: pl.DataFrame) -> pl.DataFrame:
-    return (
-        watched(forecasts)
-        .cast({"unit": pl.String})  # an id takes no thousands separators
-        .select(
-            *("model", "unit", "name", "state", "category", "mean", "p_exceed"),
-            dollars=pl.col("expected_dollars").round().cast(pl.Int64, strict=False),
-            bp="bp",
-        )
+def _watch_list(rows: pl.DataFrame) -> pl.DataFrame:
+    if rows.is_empty():
+        return rows
+    first = ("model", "unit", "name", "state", "category", "mean", "p_exceed", "dollars", "bp")
+    more = ("rank", "threat", "expected_dollars", "q95_dollars", "reasons", "merged", "is_new")
+    return rows.select(*first, *more * ("rank" in rows)).cast({"unit": pl.String}).with_columns(
+        pl.col("dollars").round().cast(pl.Int64, strict=False)
     )
 
 

@@ -12,11 +12,12 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.layout import FitFiles, Part
-from ffiec_tobit.results.schema import FIT_TABLES, SAMPLE_TABLES
-from ffiec_tobit.storage.atomic import write_atomically, write_durably
+from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES, SAMPLE_TABLES
+from ffiec_tobit.storage.atomic import sync_folder, write_atomically, write_durably
 from ffiec_tobit.storage.locking import LOCK, hold_folder
 
 _SCRATCH = ".writing"
+_VOUCHERS = ("fits", BANK_FITS)
 _IGNORED = {LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
 
 
@@ -105,7 +106,7 @@ class RunFolder:
                 shelf = self.path / layout.SET_ASIDE / file.parent.name
                 shelf.mkdir(parents=True, exist_ok=True)
                 file.replace(shelf / file.name)
-                set_aside += file.parent.name == "fits"
+                set_aside += file.parent.name in _VOUCHERS
         for file in reversed(returning):
             self._drop_report()
             schema = pl.scan_parquet(file, glob=False).collect_schema() if _is_table(file) else None
@@ -120,10 +121,33 @@ class RunFolder:
         for part in parts:
             self._write(self.path / part.table / part.file_name, part.content)
 
+    def write_table(self, table: str, frames: Mapping[str, pl.DataFrame]) -> None:
+        """A table that belongs to no fit, as a file for each name. The frames have one schema."""
+        for name, frame in frames.items():
+            part = layout.table_part(table, name, frame)
+            if not (self.path / table).exists():
+                self._write_schema(table, frame.schema)
+            target = self.path / table / part.file_name
+            if not target.exists() or target.read_bytes() != part.content:
+                self._drop_report()
+                self._write(target, part.content)
+
+    def copy_into(self, place: Path, files: Iterable[Path]) -> None:
+        """Make `place` a folder of just these files of ours, in one step."""
+        staged, old = (self.path / _SCRATCH / name for name in ("copy", "old"))
+        for file in files:
+            write_durably(staged / file.relative_to(self.path), file.read_bytes())
+        place.parent.mkdir(exist_ok=True)
+        if place.exists():
+            place.replace(old)
+        staged.replace(place)
+        sync_folder(place.parent)
+        shutil.rmtree(old, ignore_errors=True)
+
     def _parts(self) -> Iterator[Path]:
         """Every file of ours, those of `fits` first: they vouch for the others."""
         tables = {*FIT_TABLES, *layout.table_names(self.path), layout.DRAWS}
-        for table in sorted(tables, key=lambda table: table != "fits"):
+        for table in sorted(tables, key=lambda table: table not in _VOUCHERS):
             for root in (self.path, self.path / layout.SET_ASIDE):
                 yield from _parts_in(root / table)
 
@@ -178,6 +202,9 @@ class RunFolder:
 
 
 def _needed_files(fit: FitFiles) -> Iterator[tuple[str, str]]:
+    if fit.of_banks:
+        yield from ((table, fit.stem) for table in (BANK_FITS, BANKS))
+        return
     yield from ((table, fit.stem) for table in FIT_TABLES)
     yield from ((table, fit.sample_stem) for table in SAMPLE_TABLES)
     if fit.keeps_draws:

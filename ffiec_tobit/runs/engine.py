@@ -18,6 +18,8 @@ from ffiec_tobit.cluster.connection import (
     local_cluster,
 )
 from ffiec_tobit.cluster.dispatch import Dispatcher
+from ffiec_tobit.results.issuing import keep_issued
+from ffiec_tobit.results.track_record import score_issued
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder, SchemaConflict
 from ffiec_tobit.runs.fitting import Recipe
@@ -68,6 +70,7 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
         plan = make_plan(grid, recipes, own, settings.keep_draws, progress, spool)
 
         folder.claim()
+        keep_issued(folder, is_new=False)
         plan.find_finished(folder)
         finished = [job.files for job in plan.jobs if job.key in plan.finished]
         set_aside = folder.reconcile(finished, [job.files for job in plan.missing])
@@ -75,7 +78,7 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
         folder.write_record({"status": "running"} | record)
         for job in plan.jobs:
             estimate = plan.seconds[job.key]
-            progress.expect(job.category, job.recipe.name, estimate, job.key in plan.finished)
+            progress.expect(job.subject, job.recipe.name, estimate, job.key in plan.finished)
 
         status = "stopped"
         try:
@@ -89,6 +92,9 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
         finally:
             record["counts"]["fitted"] = progress.done - len(plan.finished)
             folder.write_record({"status": status, "seconds": progress.seconds_elapsed} | record)
+        if grid.outcomes is not None:
+            keep_issued(folder, is_new=True)
+            score_issued(folder, grid.outcomes)
     run = Run(folder.path)
     if grid.finish is not None:
         grid.finish(run, progress)
@@ -116,9 +122,9 @@ def _describe(
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": dict(grid.settings)
         | settings.model_dump(exclude={"models"})
-        | {"models": [recipe.name for recipe in recipes]},
+        | {"models": [recipe.name for recipe in recipes if not recipe.of_banks]},
         "models": {
-            recipe.name: {"settings": repr(recipe.model), "code": code_digest(*recipe.modules)}
+            recipe.label: {"settings": repr(recipe.model), "code": code_digest(*recipe.modules)}
             for recipe in recipes
         },
         "counts": {"fits": len(plan.jobs), "reused": len(plan.finished), "set_aside": set_aside},

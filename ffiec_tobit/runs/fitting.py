@@ -19,7 +19,7 @@ from ffiec_tobit.models.interface import Fit, Model
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.draws import netcdf_bytes, posterior_draws, trace_table
 from ffiec_tobit.results.layout import DRAWS, FitFiles, Part, part_stem, table_part
-from ffiec_tobit.results.schema import FIT_TABLES
+from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES
 from ffiec_tobit.runs.histories import assemble
 from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.runs.spool import unpack
@@ -45,13 +45,22 @@ class Extra(Protocol):
 
 @dataclass(frozen=True)
 class Recipe:
-    """All but the data that decides a fit's results."""
+    """All but the data that decides a fit's results.
+
+    Attributes:
+        of_banks: It is for the table `banks`, and writes only what its extras make.
+    """
 
     name: str
     model: Model
     seed: int
     level: float
     extras: tuple[Extra, ...]
+    of_banks: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} of {BANKS}" if self.of_banks else self.name
 
     @property
     def modules(self) -> tuple[str, ...]:
@@ -89,11 +98,17 @@ class Job:
         return {"model": self.recipe.name, "category": self.category, "start": self.start}
 
     @property
+    def subject(self) -> str:
+        """Its category, unless it is of whole banks."""
+        return BANKS if self.recipe.of_banks else self.category
+
+    @property
     def files(self) -> FitFiles:
         return FitFiles(
-            part_stem(self.key, self.category, self.start, self.recipe.name),
-            part_stem(self.sample_key, self.category, self.start),
+            part_stem(self.key, self.subject, self.start, self.recipe.name),
+            part_stem(self.sample_key, self.subject, self.start),
             self.keep_draws,
+            self.recipe.of_banks,
         )
 
     def run(self, data: bytes, worker: str, shared: Sequence[bytes] = ()) -> Outcome:
@@ -114,32 +129,29 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
     fit = recipe.model.fit(sample.panel, generator(recipe.seed, *identity))
     sampled = time.perf_counter()
 
-    forecasts = _forecasts(job, sample, fit)
-    posterior = posterior_draws(fit)
-    tables = {
-        "forecasts": forecasts,
-        "scores": score_table(forecasts),
-        "parameters": parameter_table(fit),
-        "traces": trace_table(posterior),
-    }
+    posterior, parameters, tables = posterior_draws(fit), parameter_table(fit), {}
+    if not recipe.of_banks:
+        tables["forecasts"] = _forecasts(job, sample, fit)
+        tables["scores"] = score_table(tables["forecasts"])
+        tables |= {"parameters": parameters, "traces": trace_table(posterior)}
     for extra in recipe.extras:
         rng = generator(recipe.seed, *identity, extra.stream)
         for name, rows in extra(sample, fit, rng).items():
             tables[name] = tables[name].hstack(rows) if name in tables else rows
-    converged, message = verdict(tables["parameters"], fit.warnings)
+    converged, message = verdict(parameters, fit.warnings)
     notes = *getattr(fit, "notes", ()), *_unit_notes(sample, fit)
     remarks = [message, *notes, extrapolation.describe(sample.panel)]
     scored = time.perf_counter()
 
     stem = job.files.stem
     parts = [table_part(name, stem, _label(rows, job.labels)) for name, rows in tables.items()]
-    parts += _sample_parts(job, sample)
+    parts += [] if recipe.of_banks else _sample_parts(job, sample)
     if job.keep_draws and posterior:
         parts.append(Part(DRAWS, f"{stem}.nc", netcdf_bytes(posterior)))
     return _outcome(
         job,
         parts,
-        tables["scores"].row(0, named=True),
+        {} if recipe.of_banks else tables["scores"].row(0, named=True),
         status="ok" if converged else "unconverged",
         message=" ".join(filter(None, remarks)),
         seconds_sampling=sampled - began,
@@ -197,8 +209,9 @@ def _outcome(job: Job, parts: list[Part], scores: dict[str, Any], **cells: Any) 
     schema = FIT_TABLES["fits"]
     row = dict.fromkeys(schema) | job.labels | cells | {"n_units": job.n_units, "key": job.key}
     # The row of `fits` goes last: once it is on disk, the whole fit is.
-    last = table_part("fits", job.files.stem, pl.DataFrame([row], schema=schema))
-    return Outcome([*parts, last], row, scores)
+    table = BANK_FITS if job.recipe.of_banks else "fits"
+    last = table_part(table, job.files.stem, pl.DataFrame([row], schema=schema))
+    return Outcome([*parts, last], row | {"category": job.subject}, scores)
 
 
 def _cause(error: Exception) -> str:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ffiec_tobit.models.history import History
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.track_record import Outcomes
 from ffiec_tobit.runs.fitting import Extra
 from ffiec_tobit.runs.progress import RunProgress
 
@@ -31,7 +32,9 @@ class Grid:
         inputs: The hash of each file that they were made from.
         simulated: Whether the data are simulated.
         extras: More tables to make from each fit.
-        history: Reads a category's whole past, for the models that learn from it.
+        history: Reads the whole past of a category or of `banks`, for the models that learn from it.
+        banks: The whole book's sample for the table `banks`, and what makes that table.
+        outcomes: Of a forecast, whose folder then keeps and scores what it has issued.
         default_models: What to fit if the user names no model.
         default_options: Model options by `pattern.name`, which the user's own override.
         heading: A few words for the progress display to open with.
@@ -47,6 +50,8 @@ class Grid:
     simulated: bool = False
     extras: tuple[Extra, ...] = ()
     history: Callable[[str], History] | None = None
+    banks: tuple[Sample, Extra] | None = None
+    outcomes: Outcomes | None = None
     default_models: tuple[str, ...] = ("tobit",)
     default_options: Mapping[str, Any] = field(default_factory=dict)
     heading: str = ""

@@ -11,12 +11,9 @@ from ffiec_tobit.evaluation.extrapolation import far_outside
 from ffiec_tobit.models.interface import Fit, Predictive
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.results.schema import ALL_STATES, DOLLARS_PER_ITEM, RATE_OF_TOTAL_LOSS
 
 _NO_STATE = "unknown"
-_DOLLARS_PER_ITEM = 1000
-# A rate is in percent a year, so one of 400 loses the whole loan book in a quarter.
-_RATE_OF_TOTAL_LOSS = 400
 _BATCHES, _DRAWS_PER_BATCH = 8, 250
 _QUANTILES = {"q05_dollars": 0.05, "q50_dollars": 0.5, "q95_dollars": 0.95}
 _CONDITIONS = pl.Schema(
@@ -49,7 +46,7 @@ class Outlook:
             "forecasts": pl.concat(banks),
             "totals": pl.concat(totals),
             "scored_totals": pl.concat(scored),
-            "conditions": _conditions(sample, fit),
+            "conditions": conditions_table(sample, fit),
         }
 
     def _banks(
@@ -57,10 +54,10 @@ class Outlook:
     ) -> pl.DataFrame:
         panel = sample.panel
         loans, assets = (
-            _DOLLARS_PER_ITEM * panel.items[name][:, -1] for name in ("loans", "assets")
+            DOLLARS_PER_ITEM * panel.items[name][:, -1] for name in ("loans", "assets")
         )
         mean, p_exceed = self._mean_and_p_exceed(predictive)
-        baseline = _baseline(panel, fit, horizon)
+        baseline = baseline_of(panel, fit, horizon)
         baseline_mean, baseline_p_exceed = (
             (mean, p_exceed) if baseline is None else self._mean_and_p_exceed(baseline)
         )
@@ -68,10 +65,10 @@ class Outlook:
             asset_dollars=pl.Series(assets, nan_to_null=True),
             loan_dollars=loans,
             p_exceed=p_exceed,
-            expected_dollars=mean * loans / _RATE_OF_TOTAL_LOSS,
+            expected_dollars=mean * loans / RATE_OF_TOTAL_LOSS,
             mean_change=mean - baseline_mean,
             p_exceed_change=p_exceed - baseline_p_exceed,
-            expected_dollars_change=(mean - baseline_mean) * loans / _RATE_OF_TOTAL_LOSS,
+            expected_dollars_change=(mean - baseline_mean) * loans / RATE_OF_TOTAL_LOSS,
             extrapolated=far_outside(panel)[:, :horizon].sum(axis=(1, 2)) > 0,
         )
 
@@ -81,7 +78,7 @@ class Outlook:
         return mean, np.clip(1 - below, 0.0, 1.0)
 
 
-def _baseline(panel: Panel, fit: Fit, horizon: int) -> Predictive | None:
+def baseline_of(panel: Panel, fit: Fit, horizon: int) -> Predictive | None:
     """The forecast without the scenario, if that differs: the fit's own, or else of no change."""
     if horizon == 1 or not panel.is_given.any():
         return None
@@ -92,7 +89,7 @@ def _baseline(panel: Panel, fit: Fit, horizon: int) -> Predictive | None:
     return fit.predictive(horizon, x)
 
 
-def _conditions(sample: Sample, fit: Fit) -> pl.DataFrame:
+def conditions_table(sample: Sample, fit: Fit) -> pl.DataFrame:
     """The baseline's whole change of each regressor, for the average bank."""
     changes = getattr(fit, "baseline_changes", {})
     quarter, is_borrowed = sample.periods[-2], getattr(fit, "is_borrowed", False)
@@ -115,7 +112,7 @@ def _totals(
         by_state = np.add.reduceat(values[..., order], firsts, axis=-1)
         return np.concatenate([by_state.sum(axis=-1, keepdims=True), by_state], axis=-1)
 
-    dollars_per_point = banks["loan_dollars"].to_numpy() / _RATE_OF_TOTAL_LOSS
+    dollars_per_point = banks["loan_dollars"].to_numpy() / RATE_OF_TOTAL_LOSS
     counted = np.ones(banks.height), np.isfinite(observed).astype(float)
     batches = (predictive.draws(rng, _DRAWS_PER_BATCH) * dollars_per_point for _ in range(_BATCHES))
     draws = np.concatenate([[add_up(batch * each) for each in counted] for batch in batches], 1)
@@ -129,7 +126,7 @@ def _totals(
             {
                 "state": [ALL_STATES, *names],
                 "n_banks": add_up(counts).astype(np.int64),
-                "mean": _RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / loans,
+                "mean": RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / loans,
                 **sums,
                 **{name: np.quantile(losses, level, axis=0) for name, level in _QUANTILES.items()},
                 "observed_dollars": pl.Series(realised, nan_to_null=True),

@@ -8,6 +8,7 @@ import polars as pl
 from ffiec_tobit.cluster.shipping import OwnCode
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.costs import FitSize, estimate_seconds
 from ffiec_tobit.runs.fitting import Job, Recipe
@@ -58,6 +59,7 @@ class Plan:
         fits = [
             job.labels
             | {
+                "category": job.subject,
                 "n_units": job.n_units,
                 "estimated_seconds": self.seconds[job.key],
                 "finished": job.key in self.finished,
@@ -82,11 +84,30 @@ def make_plan(
 ) -> Plan:
     """Build each sample, key its jobs, and park it in the spool if there is one."""
     plan = Plan()
-    recipe_keys = [
-        digest(own[each.name].digest if each.name in own else each, code_digest(*each.modules))
+    recipe_keys = {
+        each.label: digest(
+            own[each.label].digest if each.label in own else each, code_digest(*each.modules)
+        )
         for each in recipes
-    ]
+    }
     shipment_of = grid.history and shipments(grid.history, spool)
+
+    def add_jobs(sample: Sample, of_banks: bool) -> None:
+        sample_key, window = digest(sample), (sample.category, sample.start, sample.panel.n_units)
+        for recipe in (each for each in recipes if each.of_banks == of_banks):
+            size = FitSize.of(recipe.model, sample.panel)
+            check_size(recipe.name, recipe.model, size)
+            keys, pieces = [sample_key, recipe_keys[recipe.label]], tuple[str, ...]()
+            if shipment_of and reads_history(recipe.model):
+                shipment = shipment_of(BANKS if of_banks else sample.category)
+                keys.append(shipment.key_until(parse_quarter(sample.origin)))
+                pieces = shipment.pieces
+            keeps = keep_draws and hasattr(recipe.model, "sampling") and not of_banks
+            plan.jobs.append(Job(recipe, *window, sample_key, digest(*keys), keeps, pieces))
+            plan.seconds[digest(*keys)] = estimate_seconds(recipe.name, recipe.model, size)
+        if spool is not None:
+            spool.add(sample_key, pack(sample))
+
     windows: set[tuple[str, str]] = set()
     for sample in grid.samples:
         window = (sample.category, sample.start)
@@ -96,23 +117,10 @@ def make_plan(
         progress.step("planning", len(windows), grid.size, " ".join(window))
         if isinstance(sample, SkippedWindow):
             plan.skipped.append(sample)
-            continue
-        sizes = {recipe.name: FitSize.of(recipe.model, sample.panel) for recipe in recipes}
-        for recipe in recipes:
-            check_size(recipe.name, recipe.model, sizes[recipe.name])
-        sample_key = digest(sample)
-        if spool is not None:
-            spool.add(sample_key, pack(sample))
-        for recipe, recipe_key in zip(recipes, recipe_keys, strict=True):
-            keys, pieces = [sample_key, recipe_key], tuple[str, ...]()
-            if shipment_of and reads_history(recipe.model):
-                shipment = shipment_of(sample.category)
-                keys.append(shipment.key_until(parse_quarter(sample.origin)))
-                pieces = shipment.pieces
-            key, n_units = digest(*keys), sample.panel.n_units
-            keeps = keep_draws and hasattr(recipe.model, "sampling")
-            plan.jobs.append(Job(recipe, *window, n_units, sample_key, key, keeps, pieces))
-            plan.seconds[key] = estimate_seconds(recipe.name, recipe.model, sizes[recipe.name])
+        else:
+            add_jobs(sample, of_banks=False)
+    if grid.banks and plan.jobs:
+        add_jobs(grid.banks[0], of_banks=True)
     if not plan.jobs:
         raise InputError(_nothing_to_fit(plan.skipped))
     plan.jobs.sort(key=lambda job: -plan.seconds[job.key])

@@ -8,7 +8,7 @@ from typing import Any
 from ffiec_tobit.cluster.shipping import OwnCode, pack_task
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Model, Sampling
-from ffiec_tobit.models.registry import MODEL_NAMES, make_model
+from ffiec_tobit.models.registry import MODEL_NAMES, SCENARIO_MODEL, make_model
 from ffiec_tobit.runs.fitting import Extra, Recipe
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.own_code import own_code
@@ -16,17 +16,25 @@ from ffiec_tobit.settings import RunSettings
 
 
 def make_recipes(grid: Grid, settings: RunSettings) -> list[Recipe]:
-    """One for each model. Every window of the grid meets each."""
+    """One for each model, which meets every window; and then those of whole banks."""
     models = make_models(settings, grid.default_models, grid.default_options)
-    return [
+    recipes = [
         Recipe(name, model, settings.seed, settings.level, _extras(grid, settings, model))
+        for name, model in models.items()
+    ]
+    if grid.banks is None:
+        return recipes
+    if settings.models is None:
+        models = {SCENARIO_MODEL: make_model(SCENARIO_MODEL)}
+    return recipes + [
+        Recipe(name, model, settings.seed, settings.level, grid.banks[1:], of_banks=True)
         for name, model in models.items()
     ]
 
 
 def own_codes(recipes: Sequence[Recipe]) -> dict[str, OwnCode]:
-    """The user's code in each recipe that has any, by the recipe's name."""
-    found = {recipe.name: code for recipe in recipes if (code := own_code(recipe))}
+    """The user's code in each recipe that has any, by the recipe's label."""
+    found = {recipe.label: code for recipe in recipes if (code := own_code(recipe))}
     for recipe in recipes:
         try:
             pack_task(recipe, list(found.values()))

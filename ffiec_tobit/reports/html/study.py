@@ -11,7 +11,7 @@ from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.reports.html.blocks import Finding, Key
 from ffiec_tobit.reports.html.plotting import colours
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.summaries import lead_model
+from ffiec_tobit.results.briefing import Briefing, lead_model
 from ffiec_tobit.wording import unconverged
 
 WINDOW = ["category", "start"]
