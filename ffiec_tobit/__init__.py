@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ffiec_tobit.panels.windows import panel_frame as panel_frame
     from ffiec_tobit.reports.html.page import report as report
     from ffiec_tobit.reports.run_view import live_view as live_view
+    from ffiec_tobit.reports.workbook import workbook as workbook
+    from ffiec_tobit.results.bank_view import bank as bank
     from ffiec_tobit.results.comparison import compare as compare
     from ffiec_tobit.results.export import export as export
     from ffiec_tobit.results.reader import Run as Run
@@ -36,6 +38,7 @@ _MODULES = {
     "Sampling": "models.interface",
     "Store": "store.reader",
     "backtest": "api.backtest",
+    "bank": "results.bank_view",
     "build_sample": "panels.windows",
     "check_fit": "runs.checks",
     "compare": "results.comparison",
@@ -51,6 +54,7 @@ _MODULES = {
     "run_pipeline": "api.pipeline",
     "status": "store.status",
     "user_sample": "panels.user_panel",
+    "workbook": "reports.workbook",
 }
 
 if not TYPE_CHECKING:  # so that a type checker still reports a name that does not exist

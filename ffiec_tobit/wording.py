@@ -1,6 +1,7 @@
 """Phrases that the console and the page share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -22,6 +23,26 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     """`a, b and c`, or `a, b and 5 more`."""
     shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def money(dollars: float) -> str:
+    for size, word in ((1e9, "\xa0billion"), (1e6, "\xa0million")):
+        if abs(dollars) >= size:
+            return f"${dollars / size:,.1f}{word}"
+    return f"${dollars:,.0f}"
+
+
+def short_money(dollars: float) -> str:
+    """Three digits at most: `$950`, `$12.3k`, `$1.05B`."""
+    rounded = float(f"{abs(dollars):.3g}")
+    size, letter = next(
+        (s, k) for s, k in ((1e9, "B"), (1e6, "M"), (1e3, "k"), (0, "")) if rounded >= s
+    )
+    return f"{'-' * (dollars <= -0.5)}${rounded / size if size else round(rounded):g}{letter}"
+
+
+def place_of(bank: Mapping[str, Any]) -> str:
+    return ", ".join(filter(None, (bank.get("city"), bank.get("state")))) or "place unknown"
 
 
 def unconverged(fits: pl.DataFrame) -> str:

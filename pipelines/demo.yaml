@@ -11,7 +11,7 @@ backtest:
   starts: 2015Q4:2016Q1
 
 forecast:
-  categories: [RRE, CC, CON]
+  categories: [ALL, RRE, CC, CON]  # ALL also gives the table of banks
   horizon: 6
   scenario:
     quarter: [2018Q4, 2019Q1, 2019Q2, 2019Q3, 2019Q4, 2020Q1]

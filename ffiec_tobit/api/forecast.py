@@ -3,11 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from ffiec_tobit.catalog import WHOLE_BOOK
-from ffiec_tobit.panels.bank_window import known_outcomes
-from ffiec_tobit.panels.condition import with_condition
-from ffiec_tobit.runs.bank_outlook import BankOutlook
-from ffiec_tobit.wording import listed
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +11,20 @@ import polars as pl
 from ffiec_tobit.api.backtest import admit, default_models
 from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.catalog import WHOLE_BOOK
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.extrapolation import describe, far_outside, unseen_swings
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.interface import Model
+from ffiec_tobit.panels.bank_window import known_outcomes
+from ffiec_tobit.panels.condition import with_condition
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import REGRESSORS, read_scenario
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.results.cautions import unseen_caution
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.runs.bank_outlook import BankOutlook
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.histories import reads_history
 from ffiec_tobit.runs.outlook import Outlook
@@ -33,6 +32,7 @@ from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.runs.recipes import make_models
 from ffiec_tobit.settings import Controls, ForecastSettings, RunSettings
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
+from ffiec_tobit.wording import listed
 
 
 @starts_a_run(ForecastSettings)
@@ -112,7 +112,7 @@ def forecast_grid(
         inputs=books.inputs(),
         extras=(Outlook(asked.threshold), RecentOutcomes()),
         history=history,
-        banks=banks and (banks, BankOutlook(asked.threshold)),
+        banks=(banks, BankOutlook(asked.threshold)) if banks else None,
         outcomes=partial(known_outcomes, source),
         default_models=default_models(asked),
         heading=f"Forecasting from {chosen['origin']}. After it, local conditions {future}",
@@ -141,7 +141,9 @@ def _choose_window(
 
 
 def _whole_banks(store: Store, asked: ForecastSettings, first: int) -> Sample:
-    books = LoanBooks(store, [WHOLE_BOOK], asked.model_copy(update={"measure": "net"}), "realtime", 0)
+    books = LoanBooks(
+        store, [WHOLE_BOOK], asked.model_copy(update={"measure": "net"}), "realtime", 0
+    )
     books.require(first)
     sample = admit(books.cut(WHOLE_BOOK, first), "realtime")
     if isinstance(sample, SkippedWindow):
@@ -180,8 +182,8 @@ def _beyond_the_data(
         if swings := list(unseen_swings(largest, notable)):
             cautions.append(unseen_caution(names, swings, has_cycle=is_long))
         if affected := [name for name, panel in panels.items() if far_outside(panel).any()]:
-            widest = max(affected, key=lambda name: panels[name].n_units)
-            warnings = [f"{listed([widest, *(n for n in affected if n != widest)])}: {describe(panels[widest])}"]
+            affected.sort(key=lambda name: -panels[name].n_units)
+            warnings = [f"{listed(affected)}: {describe(panels[affected[0]])}"]
     return cautions, warnings
 
 

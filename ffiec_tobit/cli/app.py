@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ffiec_tobit.cli import data, fitting, results
 from ffiec_tobit.errors import InputError
@@ -22,9 +23,26 @@ app = typer.Typer(
 )
 
 
+class _WithChoices(TyperCommand):
+    """Its help ends in the models and the loan categories, which are read only then."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from ffiec_tobit.catalog import WHOLE_BOOK, load_catalog
+        from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS
+
+        options, catalog = {each.name for each in self.params}, load_catalog()
+        if "models" in options:
+            with formatter.section("Models"):
+                formatter.write_dl(list(MODEL_DESCRIPTIONS.items()))
+        if options & {"categories", "category"}:
+            books = catalog.categories | {WHOLE_BOOK: catalog.whole_book}
+            with formatter.section("Categories"):
+                formatter.write_dl([(name, book.title) for name, book in books.items()])
+
+
 def _add_commands(*commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command()(_saying_when_stopped(command))
+        app.command(cls=_WithChoices)(_saying_when_stopped(command))
 
 
 def _saying_when_stopped(command: Callable[..., None]) -> Callable[..., None]:
@@ -41,7 +59,7 @@ def _saying_when_stopped(command: Callable[..., None]) -> Callable[..., None]:
 
 _add_commands(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel)
 _add_commands(fitting.backtest, fitting.forecast, fitting.fit, fitting.run)
-_add_commands(results.report, results.compare, results.export)
+_add_commands(results.bank, results.report, results.compare, results.export)
 
 
 def _print_version(asked: bool) -> None:

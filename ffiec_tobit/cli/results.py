@@ -22,6 +22,36 @@ def report(run: RunArgument) -> None:
     print_report_path(page)
 
 
+def bank(
+    run: RunArgument,
+    rssd_or_name: Annotated[
+        list[str], Argument(metavar="RSSD_OR_NAME", help="Its id, or words of its name and place.")
+    ],
+    json: JsonFlag = False,
+) -> None:
+    """Show one bank of a forecast: its losses, its cushion and its peers."""
+    import polars as pl
+
+    from ffiec_tobit import bank
+    from ffiec_tobit.reports.console import json_rows, print_frame, print_json
+    from ffiec_tobit.reports.forecast_screen import print_bank
+    from ffiec_tobit.results.bank_view import SeveralBanks, briefing_of
+
+    try:
+        view = bank(run, " ".join(rssd_or_name))
+    except SeveralBanks as several:
+        if json:
+            print_json({"matches": json_rows(several.banks)})
+        else:
+            print_frame(several.banks.cast({"unit": pl.String}))
+        raise
+    if not json:
+        print_bank(briefing_of(run), view)
+        return
+    frames = {name: json_rows(getattr(view, name)) for name in ("quarters", "categories", "record")}
+    print_json(json_rows(pl.DataFrame([view.summary]))[0] | frames)
+
+
 def compare(
     runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders of scored runs.")],
     baseline: Annotated[
@@ -43,15 +73,22 @@ def compare(
 
 def export(
     run: RunArgument,
-    out: Annotated[Path, Option(metavar="FILE.csv", help="The file to write.")],
+    out: Annotated[
+        Path, Option(metavar="FILE", help="A .csv file, or a forecast's .xlsx workbook.")
+    ],
     table: Annotated[str, Option(help="Such as forecasts, totals or scores.")] = "forecasts",
     layout: Annotated[str, Option(help="flat or statsforecast.")] = "flat",
 ) -> None:
-    """Write one of a run's tables as CSV."""
-    from ffiec_tobit import export
+    """Write one of a run's tables as CSV, or a forecast as an Excel workbook."""
+    from ffiec_tobit import export, workbook
     from ffiec_tobit.reports.console import note
     from ffiec_tobit.reports.table_files import write_csv
 
+    if out.suffix.lower() == ".xlsx":
+        if (table, layout) != ("forecasts", "flat"):
+            raise InputError(f"{out} is a workbook of fixed sheets. For one table, write a .csv.")
+        note(f"Wrote {workbook(run, out)}")
+        return
     rows = export(run, table, layout=layout)
     write_csv(rows, _csv_path(out))
     note(f"Wrote {rows.height:,} rows to {out}")

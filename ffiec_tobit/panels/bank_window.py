@@ -93,7 +93,9 @@ class BankWindow:
         return arrays
 
 
-def known_outcomes(store: Store, category: str, measure: str, quarters: Sequence[str]) -> pl.DataFrame:
+def known_outcomes(
+    store: Store, category: str, measure: str, quarters: Sequence[str]
+) -> pl.DataFrame:
     """The valid rates of these quarters, as `unit`, `target` and `observed`."""
     if store.catalog.is_whole_book(category):
         rows = store.scan("whole_book", quarters)

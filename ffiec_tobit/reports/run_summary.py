@@ -16,8 +16,10 @@ from ffiec_tobit.reports.console import (
     say,
     stdout,
 )
+from ffiec_tobit.reports.forecast_screen import Line, print_forecast
 from ffiec_tobit.reports.run_view import describe_trouble
-from ffiec_tobit.results.cautions import assumptions, cautions
+from ffiec_tobit.results.briefing import Briefing
+from ffiec_tobit.results.cautions import assumptions, cautions, doubtful_fits
 from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.summaries import closing_tables
@@ -41,14 +43,13 @@ def print_run(run: Run, *, as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
-    for sentence in summary["cautions"]:
-        say(f"{sentence}\n", "bold red")
+    closing = _closing_lines(run, summary)
+    if "watch_list" in tables:
+        print_forecast(Briefing(run), closing)
+        return
     _print_tables(run, tables)
-    for sentence in summary["assumptions"]:
-        say(sentence)
-    _print_counts(summary)
-    if "report" in summary:
-        print_report_path(summary["report"])
+    for line, style in closing:
+        say(line, style)
 
 
 def print_report_path(page: Path) -> None:
@@ -96,13 +97,10 @@ def print_comparison(differences: pl.DataFrame, *, as_json: bool) -> None:
 
 def _describe_run(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
     """The summary that `--json` prints."""
-    fits = run.fits
+    fits = run.all_fits
     statuses = {name: fits.filter(status=name).height for name in ("ok", "unconverged", "failed")}
     status = pl.col("status")
-    # A run with its own table of warnings would show them twice.
-    warned = (pl.col("message") != "") & ("warnings" not in tables)
-    troubled = fits.filter((status != "ok") | warned)
-    troubled = troubled.sort(status == "ok", status, maintain_order=True)
+    troubled = doubtful_fits(run).sort(status == "ok", status, maintain_order=True)
     has_report = run.record.get("pipeline", {}).get("report")
     return {
         "cautions": cautions(run),
@@ -125,7 +123,7 @@ def _print_tables(run: Run, tables: Mapping[str, pl.DataFrame]) -> None:
             title = name.replace("_", " ").capitalize()
             title += ", net of recoveries" * (run.record["settings"].get("measure") == "net")
             title += " (simulated data)" * run.record["simulated"]
-            if doubt := unconverged(_fits_behind(run, name, table)):
+            if doubt := unconverged(_fits_behind(run, table)):
                 title += f", but {doubt}"
             print_frame(_compact(table), title)
             say("")
@@ -134,22 +132,13 @@ def _print_tables(run: Run, tables: Mapping[str, pl.DataFrame]) -> None:
         say("The sets aim at coverage on average (avg) or for each unit (point).", "dim")
         if "step" in run.scan("units").collect_schema():
             say(STEPPED_SCORES, "dim")
-    if "watch_list" in tables:
-        say(
-            "Rates are in percent a year, and p_exceed is the chance of one above "
-            f"{run.record['settings']['threshold']:g}. The watch list ranks next quarter's "
-            "expected losses in basis points of assets (bp).",
-            "dim",
-        )
     _tell_look_alikes_apart(run.record["settings"]["models"])
 
 
-def _fits_behind(run: Run, name: str, table: pl.DataFrame) -> pl.DataFrame:
+def _fits_behind(run: Run, table: pl.DataFrame) -> pl.DataFrame:
     if "model" not in table.columns:
         return run.fits.clear()
-    fits = run.fits.join(table.select(pl.col("model").cast(pl.String)), on="model", how="semi")
-    is_outlook = "origin" in run.record["settings"] and name != "scores"
-    return fits.filter(start=run.fits["start"].max()) if is_outlook else fits
+    return run.fits.join(table.select(pl.col("model").cast(pl.String)), on="model", how="semi")
 
 
 def _tell_look_alikes_apart(models: Iterable[str]) -> None:
@@ -157,25 +146,41 @@ def _tell_look_alikes_apart(models: Iterable[str]) -> None:
         say(sentence, "dim")
 
 
-def _print_counts(summary: Mapping[str, Any]) -> None:
-    troubled = summary["troubled"]
-    for fit in troubled[:_MOST_TROUBLES_SHOWN]:
-        say(describe_trouble(fit), "red" if fit["status"] == "failed" else "yellow")
-    if (more := len(troubled) - _MOST_TROUBLES_SHOWN) > 0:
-        say(f"... and {more} more, in the table `fits`.")
+def _closing_lines(run: Run, summary: Mapping[str, Any]) -> list[Line]:
+    """The fits in trouble, the counts, and where the rest is."""
+    troubled, origin = summary["troubled"], run.record["settings"].get("origin")
+    # A forecast has one screen, and its headline says what did not converge.
+    shown = [fit for fit in troubled if fit["status"] == "failed"][:2] if origin else troubled
+    lines = [
+        (describe_trouble(fit), "red" if fit["status"] == "failed" else "yellow")
+        for fit in shown[:_MOST_TROUBLES_SHOWN]
+    ]
+    if not origin and (more := len(troubled) - _MOST_TROUBLES_SHOWN) > 0:
+        lines.append((f"... and {more} more, in the table `fits`.", ""))
     if summary["skipped"]:
-        say(f"Skipped {count(len(summary['skipped']), 'window')}; run.json says why.")
-    if summary["set_aside"]:
-        say(
-            f"Set aside {count(summary['set_aside'], 'earlier fit')} that this grid does not "
-            "hold. Name them again to have them back."
+        lines.append(
+            (f"Skipped {count(len(summary['skipped']), 'window')}; run.json says why.", "")
         )
-    say(
+    if summary["set_aside"] and not origin:
+        aside = (
+            f"Set aside {count(summary['set_aside'], 'earlier fit')} that this grid does not hold"
+        )
+        lines.append((f"{aside}. Name them again to have them back.", ""))
+    counts = (
         f"{count(summary['fits'], 'fit')}: {summary['fitted']:,} made in "
         f"{duration(summary['seconds'])}, {summary['reused']:,} reused; "
         f"{summary['unconverged']:,} unconverged, {summary['failed']:,} failed."
     )
-    say(f"Results are in {summary['out']}", "bold")
+    if warnings := summary.get("warnings"):
+        counts += f" {count(len(warnings), 'warning')}."
+    lines.append((counts, ""))
+    if origin:
+        lines.append(
+            (f"Results are in {summary['out']}: try `bank`, `report` or `export`.", "bold")
+        )
+    else:
+        lines.append((f"Results are in {summary['out']}", "bold"))
+    return lines + [(f"The report is {summary.get('report')}", "bold")] * ("report" in summary)
 
 
 def _compact(table: pl.DataFrame) -> pl.DataFrame:

@@ -24,17 +24,17 @@ def write_csv(frame: pl.DataFrame, path: str | Path) -> None:
     """Write a flat frame. An older file stays whole if the write fails."""
     content = io.BytesIO()
     spreadsheet_safe(frame).write_csv(content)
-    _write(Path(path), content.getvalue())
+    write_file(Path(path), content.getvalue())
 
 
 def write_parquet(frame: pl.DataFrame, path: str | Path) -> None:
     """Likewise, as Parquet."""
     content = io.BytesIO()
     frame.write_parquet(content)
-    _write(Path(path), content.getvalue())
+    write_file(Path(path), content.getvalue())
 
 
-def _write(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes) -> None:
     if path.exists() and not path.is_file():  # a pipe or /dev/stdout cannot be replaced
         path.write_bytes(content)
     else:

@@ -1,4 +1,4 @@
-"""What a reader must know of the economy behind a run's forecasts."""
+"""What a reader must know before relying on a run: its economy, and its doubtful fits."""
 
 from collections.abc import Sequence
 
@@ -58,12 +58,12 @@ def cautions(run: Run) -> list[str]:
 
 def assumptions(run: Run, model: str) -> list[str]:
     """The baseline of a model that has its own, and where it borrowed its response."""
-    tables = [_newest(run, name) for name in ("conditions", "bank_conditions") if name in run.tables]
+    tables = [
+        _newest(run, name) for name in ("conditions", "bank_conditions") if name in run.tables
+    ]
     if not tables:
         return []
-    rows = pl.concat(tables).filter(
-        pl.col("model") == model, pl.col("q05") < pl.col("q95")
-    )
+    rows = pl.concat(tables).filter(pl.col("model") == model, pl.col("q05") < pl.col("q95"))
     if rows.is_empty():
         return []
     means = rows.group_by("regressor", maintain_order=True).agg(pl.col("mean", "q05", "q95").mean())
@@ -79,6 +79,16 @@ def assumptions(run: Run, model: str) -> list[str]:
             "book, for want of a downturn in the category's own history."
         )
     return sentences
+
+
+def doubtful_fits(run: Run) -> pl.DataFrame:
+    """Those that failed, did not converge or have a warning that the run does not state itself."""
+    message, is_ok = pl.col("message"), pl.col("status") == "ok"
+    if "origin" in run.record.get("settings", {}):
+        stated = r"Extrapolation for .*? far off\.|The response to the economy is borrowed.*?\."
+        message = message.str.replace_all(stated, "").str.strip_chars()
+    fits = run.all_fits.with_columns(message)
+    return fits.filter(~is_ok | (pl.col("message") != ""))
 
 
 def _newest(run: Run, table: str) -> pl.DataFrame:

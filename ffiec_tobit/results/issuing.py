@@ -26,9 +26,12 @@ def keep_issued(folder: RunFolder, *, is_new: bool) -> None:
     place, parts = run.path / layout.ISSUED / settings["origin"], _parts(run.path, start)
     if not any(part.parent.name == "forecasts" for part in parts):
         return
-    if not place.exists() or (is_new and _parts(place, start) != parts and _may_replace(run, start)):
+    if not place.exists() or (
+        is_new and _parts(place, start) != parts and _may_replace(run, start)
+    ):
         schemas = {part.with_name(layout.SCHEMA_FILE) for part in parts}
-        folder.copy_into(place, (run.path / each for each in (layout.RECORD, *schemas, *parts)))
+        files = {Path(layout.RECORD)} | schemas | parts
+        folder.copy_into(place, (run.path / each for each in files))
     report, kept = run.path / layout.REPORT, place / layout.REPORT
     if report.exists() and not kept.exists() and _parts(place, start) == parts:
         write_atomically(kept, report.read_bytes())

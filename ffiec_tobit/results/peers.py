@@ -22,10 +22,10 @@ TRAITS = {
     "late_share": Trait("Late loans, of loans", "{:.1%} of loans late"),
     "recent_loss_share": Trait("Last year's losses, of loans", "lost {:.1%} last year"),
     "equity_share": Trait("Equity, of assets", "equity {:.1%} of assets", -1),
-    "earnings_share": Trait("Earnings before losses, of assets", "earns {:.1%} of assets", -1),
+    "earnings_share": Trait("Pre-provision earnings, of assets", "earns {:z.1%} of assets", -1),
     "foreclosed_share": Trait("Foreclosed property, of assets", "foreclosed {:.1%} of assets"),
     "construction_share": Trait("Construction loans, of loans", "{:.0%} in construction"),
-    "property_share": Trait("Commercial property with construction", "{:.0%} in commercial property"),
+    "property_share": Trait("Commercial property, of loans", "{:.0%} in commercial property"),
 }
 # A trait is a reason if it is worse than that of so many percent of a bank's peers.
 _NOTABLE = 80

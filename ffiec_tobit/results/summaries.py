@@ -2,8 +2,6 @@
 
 import polars as pl
 
-from ffiec_tobit.evaluation.ranking import rank_models
-from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES
@@ -75,8 +73,10 @@ def _watch_list(rows: pl.DataFrame) -> pl.DataFrame:
         return rows
     first = ("model", "unit", "name", "state", "category", "mean", "p_exceed", "dollars", "bp")
     more = ("rank", "threat", "expected_dollars", "q95_dollars", "reasons", "merged", "is_new")
-    return rows.select(*first, *more * ("rank" in rows)).cast({"unit": pl.String}).with_columns(
-        pl.col("dollars").round().cast(pl.Int64, strict=False)
+    return (
+        rows.select(*first, *more * ("rank" in rows))
+        .cast({"unit": pl.String})
+        .with_columns(pl.col("dollars").round().cast(pl.Int64, strict=False))
     )
 
 

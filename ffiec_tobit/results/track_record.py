@@ -1,4 +1,4 @@
-"""Issued forecasts against what came, and the newest against the one before. Nothing is refitted."""
+"""Issued forecasts against what came. Nothing is refitted."""
 
 from collections.abc import Callable, Sequence
 
@@ -22,7 +22,9 @@ def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
     for origin, issue in Run(folder.path).issued.items():
         rows = _stacked(issue, "forecasts", "bank_quarters", _AS_ISSUED)
         known = []
-        for (category, measure), own in rows.partition_by("category", "measure", as_dict=True).items():
+        for (category, measure), own in rows.partition_by(
+            "category", "measure", as_dict=True
+        ).items():
             book = WHOLE_BOOK if category == BANKS else str(category)
             came = outcomes(book, str(measure), own["target"].unique().to_list())
             known.append(own.join(came, on=["unit", "target"], maintain_order="left"))
@@ -40,9 +42,13 @@ def _stacked(issue: Run, of_books: str, of_banks: str, columns: list[str]) -> pl
     books = issue.scan(of_books).with_columns(measure=pl.lit(settings.get("measure", "gross")))
     parts = [books.filter(state=ALL_STATES) if of_books == "totals" else books]
     if of_banks in issue.tables:
-        parts.append(issue.scan(of_banks).with_columns(category=pl.lit(BANKS), measure=pl.lit("net")))
+        parts.append(
+            issue.scan(of_banks).with_columns(category=pl.lit(BANKS), measure=pl.lit("net"))
+        )
     origin = pl.lit(settings["origin"])
-    return pl.concat(part.with_columns(origin=origin).select(_KEYS + columns) for part in parts).collect()
+    return pl.concat(
+        part.with_columns(origin=origin).select(_KEYS + columns) for part in parts
+    ).collect()
 
 
 def _totals(issue: Run, scored: pl.DataFrame) -> pl.DataFrame:

@@ -101,10 +101,14 @@ def _total(quarter: pl.DataFrame, draws: Floats, so_far: Floats) -> pl.DataFrame
     amounts = "loan_dollars", "expected_dollars", "expected_dollars_change"
     names = "q05_dollars", "q95_dollars", "sum_q05_dollars", "sum_q95_dollars"
     ends = [*np.quantile(draws, _ENDS), *np.quantile(so_far, _ENDS)]
-    return quarter.select("origin", "target", "horizon").head(1).with_columns(
-        n_banks=pl.lit(quarter.height, pl.Int64),
-        **{name: pl.lit(float(quarter[name].to_numpy().sum())) for name in amounts},
-        **{name: pl.lit(float(end)) for name, end in zip(names, ends, strict=True)},
+    return (
+        quarter.select("origin", "target", "horizon")
+        .head(1)
+        .with_columns(
+            n_banks=pl.lit(quarter.height, pl.Int64),
+            **{name: pl.lit(float(quarter[name].to_numpy().sum())) for name in amounts},
+            **{name: pl.lit(float(end)) for name, end in zip(names, ends, strict=True)},
+        )
     )
 
 

@@ -19,8 +19,8 @@ from ffiec_tobit.cluster.connection import (
 )
 from ffiec_tobit.cluster.dispatch import Dispatcher
 from ffiec_tobit.results.issuing import keep_issued
-from ffiec_tobit.results.track_record import score_issued
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.track_record import score_issued
 from ffiec_tobit.results.writer import RunFolder, SchemaConflict
 from ffiec_tobit.runs.fitting import Recipe
 from ffiec_tobit.runs.grid import Grid

@@ -32,7 +32,7 @@ class Grid:
         inputs: The hash of each file that they were made from.
         simulated: Whether the data are simulated.
         extras: More tables to make from each fit.
-        history: Reads the whole past of a category or of `banks`, for the models that learn from it.
+        history: Reads the past of a category or of `banks`, for the models that learn from it.
         banks: The whole book's sample for the table `banks`, and what makes that table.
         outcomes: Of a forecast, whose folder then keeps and scores what it has issued.
         default_models: What to fit if the user names no model.

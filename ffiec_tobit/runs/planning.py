@@ -7,6 +7,7 @@ import polars as pl
 
 from ffiec_tobit.cluster.shipping import OwnCode
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.results.writer import RunFolder

@@ -35,6 +35,7 @@ class Chart(NamedTuple):
     picture: Markup
     note: str = ""
     tone: Tone = "plain"
+    bank: int | None = None
 
 
 class Column(NamedTuple):
@@ -65,13 +66,21 @@ class Figure:
 
 @dataclass(frozen=True)
 class Table:
-    """`grouped` shows a value of the first column only where it changes."""
+    """Rows under a title and a line on how to read them.
+
+    Attributes:
+        grouped: Shows a value of the first column only where it changes.
+        cards: On a phone, each row becomes a list of labelled cells.
+        banks: The id of the bank that each row's first cell opens.
+    """
 
     title: str
     reading: str
     all_columns: Sequence[Column]
     grouped: bool = False
     searchable: bool = False
+    cards: bool = False
+    banks: Sequence[int] = ()
 
     def __bool__(self) -> bool:
         return bool(self.columns)
@@ -87,7 +96,8 @@ class Table:
 
     @property
     def packed(self) -> list[dict[str, Any]]:
-        return [column.packed() for column in self.columns]
+        first, *rest = (column.packed() for column in self.columns)
+        return [first | {"banks": list(self.banks)}, *rest]
 
     @property
     def rows(self) -> list[tuple[str, ...]]:

@@ -1,4 +1,4 @@
-"""Amounts and columns of cells, as the page writes them."""
+"""Columns of cells, as the page writes them."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -8,14 +8,6 @@ import polars as pl
 from ffiec_tobit.reports.html.blocks import MISSING, Column
 
 _MOST_DECIMALS = 8
-_LARGE_AMOUNTS = ((1e9, "\xa0billion"), (1e6, "\xa0million"))
-
-
-def money(dollars: float) -> str:
-    for size, word in _LARGE_AMOUNTS:
-        if abs(dollars) >= size:
-            return f"${dollars / size:,.1f}{word}"
-    return f"${dollars:,.0f}"
 
 
 def text(header: str, values: Iterable[object]) -> Column:

@@ -11,6 +11,8 @@ from markupsafe import Markup
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.progress import StepCallback
+from ffiec_tobit.reports.html.bank_views import bank_views
+from ffiec_tobit.reports.html.blocks import Finding
 from ffiec_tobit.reports.html.plotting import house_style
 from ffiec_tobit.reports.html.sections import (
     calibration,
@@ -19,16 +21,19 @@ from ffiec_tobit.reports.html.sections import (
     fits,
     outlook,
     parameters,
+    record,
     scores,
     units,
 )
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results import layout
+from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.reader import RunLike, open_run
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.wording import count, listed
 
-_SECTIONS = (outlook, scores, calibration, county_map, units, parameters, checks, fits)
+_FILES = ("page.css", "page.js", "bank.js")
+_SECTIONS = (record, outlook, scores, calibration, county_map, units, parameters, checks, fits)
 _ASSETS = Path(__file__).with_name("assets")
 
 
@@ -76,14 +81,17 @@ def _render(study: Study, progress: StepCallback | None) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    style, script = ((_ASSETS / name).read_text("utf-8") for name in ("page.css", "page.js"))
+    style, *scripts = ((_ASSETS / name).read_text("utf-8") for name in _FILES)
+    script = "\n".join(scripts)
+    first = [Finding(sentence, "", "outlook", "doubt") for sentence in cautions(study.run)]
     return environment.get_template("page.html").render(
         title=_title(study),
         facts=_facts(study),
         finished=study.run.record["status"] == "finished",
         simulated=study.run.record["simulated"],
         from_agencies=study.of_banks and not study.run.record["simulated"],
-        findings=[finding for section in sections for finding in section.findings],
+        bank_views=study.briefing and bank_views(study.briefing),
+        findings=first + [finding for section in sections for finding in section.findings],
         sections=[section for section in sections if section],
         version=version("ffiec-tobit"),
         style=Markup(style),
@@ -107,7 +115,10 @@ def _facts(study: Study) -> list[str]:
     if study.settings.get("measure") == "net":
         facts.append("net of recoveries")
     if len(starts := list(study.positions)) > 1:
-        span = f" that start from {starts[0]} to {starts[-1]}" * study.of_banks
+        span = (
+            f" with origins from {study.label(starts[0])} to {study.label(starts[-1])}"
+            * study.of_banks
+        )
         facts.append(count(len(starts), study.window_noun) + span)
     if started := study.run.record.get("started"):
         facts.append(f"run on {started[:10]}")

@@ -1,5 +1,6 @@
 """A run as the sections see it: its tables, the order of its models, and its words."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,8 @@ from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.reports.html.blocks import Finding, Key
 from ffiec_tobit.reports.html.plotting import colours
-from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.briefing import Briefing, lead_model
+from ffiec_tobit.results.reader import Run
 from ffiec_tobit.wording import unconverged
 
 WINDOW = ["category", "start"]
@@ -38,6 +39,21 @@ class Study:
         self.y_label = "Rate, % a year" if self.of_banks else "Outcome"
         self.censored: bool = self.settings.get("censored", True)
         self._tables = run.tables
+        self.briefing = Briefing(run) if "origin" in self.settings else None
+        # A scenario changes nothing in the first quarter, and most in the last.
+        self.shown_horizon: int = self.settings["horizon"] if self.settings.get("scenario") else 1
+        self.window_heading = "Origin" if self.of_banks else "Start"
+
+    def label(self, start: str) -> str:
+        """What a window is called: for banks, its origin."""
+        if not self.of_banks:
+            return start
+        return quarter_label(parse_quarter(start) + self.settings["periods"])
+
+    def name_fit(self, fit: Mapping[str, str]) -> str:
+        return (
+            f"{fit['model']} {fit['category']} {'from ' * self.of_banks}{self.label(fit['start'])}"
+        )
 
     def rows(self, table: str, **labels: str) -> pl.DataFrame:
         """The rows with these labels; none, and no columns, if the run lacks the table."""
@@ -65,7 +81,7 @@ class Study:
 
     def qualified(self, finding: Finding, *models: str | None, **labels: str | None) -> Finding:
         """The finding, whose claim itself says if a fit behind it did not converge."""
-        doubt = unconverged(self.fits.filter(pl.col("model").is_in(models), **labels))
+        doubt = unconverged(self.run.all_fits.filter(pl.col("model").is_in(models), **labels))
         if not doubt:
             return finding
         claim = f"{finding.claim.removesuffix('.')}, but {doubt}."

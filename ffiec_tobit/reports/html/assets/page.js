@@ -50,8 +50,9 @@ function matching(rows, columns, query) {
   return rows;
 }
 
-// The style sheet lets such cells wrap.
-function markIfLong(cell) {
+// The style sheet lets long cells wrap, and on a phone shows a card's labels.
+function mark(cell) {
+  cell.dataset.label = cell.closest("table").rows[0].cells[cell.cellIndex].textContent.trim();
   cell.classList.toggle("name", cell.textContent.length > LONG_NAME);
   cell.classList.toggle("long", cell.textContent.length > LONG_TEXT);
 }
@@ -75,7 +76,13 @@ function setUpTable(block) {
         const cell = line.insertCell();
         cell.textContent = column.cells[column.rows[row]];
         cell.classList.toggle("number", column.numeric);
-        markIfLong(cell);
+        mark(cell);
+      }
+      if (columns[0].banks.length) {
+        const button = Object.assign(document.createElement("button"), { type: "button" });
+        button.dataset.bank = columns[0].banks[row];
+        button.append(...line.cells[0].childNodes);
+        line.cells[0].append(button);
       }
     }
     const [low, high, all] = [first + 1, first + page.length, found.length].map((n) => n.toLocaleString("en"));
@@ -105,6 +112,6 @@ function setUpTable(block) {
   search();
 }
 
-document.querySelectorAll("td").forEach(markIfLong);
+document.querySelectorAll("main td").forEach(mark);
 document.querySelectorAll(".choices").forEach(setUpTabs);
 document.querySelectorAll(".paged").forEach(setUpTable);

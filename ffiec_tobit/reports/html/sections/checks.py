@@ -32,7 +32,7 @@ def section(study: Study) -> Section:
         return Section(_ID, "Model checks")
     panes = {}
     for fit in _shown_fits(study, verdicts):
-        label = fit["model"] if study.command == "fit" else " ".join(fit.values())
+        label = fit["model"] if study.command == "fit" else study.name_fit(fit)
         panes[label] = [_checks(study, verdicts.filter(**fit), fit), *effect_blocks(study, fit)]
     judged = study.by_model(verdicts.drop_nulls("passed"))
     blocks: list[Block] = [Tabs(panes)]

@@ -21,7 +21,7 @@ _NO_BANK = "#eceff2"
 
 
 def section(study: Study) -> Section:
-    forecasts = study.newest_forecasts.filter(horizon=1)
+    forecasts = study.newest_forecasts.filter(horizon=study.shown_horizon)
     if "county" not in forecasts.columns:
         return Section("map", "Map")
     if "p_exceed" in forecasts.columns:

@@ -6,6 +6,7 @@ from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS, look_alikes_note
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
+from ffiec_tobit.results.cautions import doubtful_fits
 from ffiec_tobit.wording import count, listed, plural
 
 _ID = "fits"
@@ -14,8 +15,8 @@ _HIDDEN_SETTINGS = ("starts", "warnings", "cautions", "scenario_direction", "sto
 
 
 def section(study: Study) -> Section:
-    doubtful = study.fits.filter((pl.col("status") != "ok") | (pl.col("message") != ""))
-    doubtful = study.in_order(doubtful, "start", "model").sort(
+    doubtful = doubtful_fits(study.run).sort("category", "start", "model")
+    doubtful = doubtful.sort(
         pl.col("status").cast(pl.Enum(["failed", "unconverged", "ok"])), maintain_order=True
     )
     blocks = [_doubts(study, doubtful), _selection(study), _skipped(study)]
@@ -27,7 +28,11 @@ def _findings(study: Study, doubtful: pl.DataFrame) -> list[Finding]:
     findings = [_trust(study, doubtful)] if study.fits.height else []
     if study.run.record["status"] != "finished":
         planned = study.run.record.get("counts", {}).get("fits")
-        made = f"It holds {study.fits.height:,} of its {count(planned, 'fit')}. " if planned else ""
+        made = (
+            f"It holds {study.run.all_fits.height:,} of its {count(planned, 'fit')}. "
+            if planned
+            else ""
+        )
         detail = f"{made}If it has stopped, repeat its command to make the rest."
         findings.insert(0, Finding("This run is not finished.", detail, _ID, "doubt"))
     if warnings := study.settings.get("warnings"):
@@ -38,7 +43,7 @@ def _findings(study: Study, doubtful: pl.DataFrame) -> list[Finding]:
 
 
 def _trust(study: Study, doubtful: pl.DataFrame) -> Finding:
-    total = count(study.fits.height, "fit")
+    total = count(n_fits := study.run.all_fits.height, "fit")
     sentences = []
     for status, verb in (
         ("failed", "failed"),
@@ -53,7 +58,7 @@ def _trust(study: Study, doubtful: pl.DataFrame) -> Finding:
         )
     untrusted = doubtful.filter(pl.col("status") != "ok").height
     verb, number = ("Do not trust", untrusted) if untrusted else ("Take care with", doubtful.height)
-    which = "the fit" if study.fits.height == 1 else f"{number:,} of {total}"
+    which = "the fit" if n_fits == 1 else f"{number:,} of {total}"
     return Finding(f"{verb} {which}.", " ".join(sentences), _ID, "doubt")
 
 
@@ -61,12 +66,12 @@ def _which(study: Study, fits: pl.DataFrame) -> str:
     if study.command == "fit":
         return listed(fits["model"].to_list())
     if fits.height <= _MOST_NAMED:
-        return listed([" ".join(labels) for labels in fits.select("model", *WINDOW).rows()])
-    models = study.by_model(fits)
+        return listed([*map(study.name_fit, fits.to_dicts())])
+    models = {model: rows for (model,), rows in fits.partition_by("model", as_dict=True).items()}
     if len(models) > _MOST_NAMED:
-        return f"fits of {listed(list(models))}"
+        return f"fits of {listed([*map(str, models)])}"
     return "; ".join(
-        f"{model} in {listed(list(study.by_category(rows)))}" for model, rows in models.items()
+        f"{model} in {listed([*dict.fromkeys(rows['category'])])}" for model, rows in models.items()
     )
 
 
@@ -77,11 +82,11 @@ def _doubts(study: Study, fits: pl.DataFrame) -> Table:
     columns = [
         text("Model", fits["model"]),
         text(study.category_noun.capitalize(), fits["category"]),
-        text("Start", fits["start"]),
+        text(study.window_heading, map(study.label, fits["start"])),
         text("Status", fits["status"]),
         text("Why", fits["message"]),
     ]
-    return Table("Fits in doubt", reading, columns)
+    return Table("Fits in doubt", reading, columns, cards=True)
 
 
 def _selection(study: Study) -> Table:
@@ -91,7 +96,7 @@ def _selection(study: Study) -> Table:
     windows = study.in_order(steps.sort("order").pivot("step", index=WINDOW, values="n"), "start")
     columns = [
         text(study.category_noun.capitalize(), windows["category"]),
-        text("Start", windows["start"]),
+        text(study.window_heading, map(study.label, windows["start"])),
         *(numbers(left.name[:1].upper() + left.name[1:], left, 0) for left in windows.drop(WINDOW)),
     ]
     reading = f"How many {plural(study.noun)} each step left. Those of the last step were fitted."
@@ -101,8 +106,9 @@ def _selection(study: Study) -> Table:
 def _skipped(study: Study) -> Table:
     windows = study.run.record.get("skipped", [])
     columns = [
-        text(header, (window[name] for window in windows))
-        for name, header in (("category", "Category"), ("start", "Start"), ("reason", "Why"))
+        text("Category", (window["category"] for window in windows)),
+        text(study.window_heading, (study.label(window["start"]) for window in windows)),
+        text("Why", (window["reason"] for window in windows)),
     ]
     return Table("Skipped windows", "These were not fitted.", columns, grouped=True)
 

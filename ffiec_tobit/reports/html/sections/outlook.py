@@ -5,20 +5,30 @@ from typing import Any
 import polars as pl
 from matplotlib.axes import Axes
 
-from ffiec_tobit.catalog import WHOLE_BOOK
+from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table
-from ffiec_tobit.reports.html.cells import money, numbers, percents, text
+from ffiec_tobit.reports.html.blocks import (
+    Block,
+    Chart,
+    Column,
+    Figure,
+    Finding,
+    Key,
+    Section,
+    Table,
+)
+from ffiec_tobit.reports.html.cells import numbers, percents, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.results.cautions import assumptions, cautions
-from ffiec_tobit.results.schema import ALL_STATES
-from ffiec_tobit.results.summaries import watched
-from ffiec_tobit.wording import count, listed
+from ffiec_tobit.results.briefing import Briefing
+from ffiec_tobit.results.cautions import assumptions
+from ffiec_tobit.results.schema import ALL_STATES, RATE_OF_TOTAL_LOSS
+from ffiec_tobit.wording import count, listed, money
 
 _ID = "outlook"
 _FANS = 6
 _NAMED = 3
-_FORECAST_KEYS = (
+_KEYS = (
+    Key("past", plotting.INK),
     Key("expected", plotting.BLUE),
     Key("5% to 95% of the forecast", plotting.PALE_BLUE, "area"),
 )
@@ -26,69 +36,61 @@ _FORECAST_KEYS = (
 
 def section(study: Study) -> Section:
     forecasts = study.newest_forecasts
-    labels = {"model": study.lead_model or "", "start": study.newest_start or ""}
-    history = study.rows("history", **labels)
+    history = study.rows("history", model=study.lead_model or "", start=study.newest_start or "")
     if forecasts.is_empty() or history.is_empty():
         return Section(_ID, "Outlook")
-    if not study.of_banks:
+    if not (briefing := study.briefing):
         highest = forecasts.filter(horizon=1).sort(-pl.col("mean"), "unit")
         title = "The units with the highest forecasts"
-        return Section(_ID, "Outlook", [_fans(study, title, highest, history)])
-    watch_list = watched(forecasts)
-    totals = study.rows("totals", state=ALL_STATES, **labels).sort("horizon")
-    blocks: list[Block] = [
-        _fans(study, "Banks to watch", watch_list, history),
-        _watch_table(study, watch_list),
-        _total_charts(study, totals),
-    ]
-    findings = [_expected_losses(study, forecasts), *_banks_to_watch(watch_list)]
-    findings = [study.qualified(each, study.lead_model, start=labels["start"]) for each in findings]
-    first = [Finding(sentence, "", _ID, "doubt") for sentence in cautions(study.run)]
-    return Section(_ID, "Outlook", blocks, findings=first + findings)
+        return Section(_ID, "Outlook", [_fans(study, title, highest, history, forecasts)])
+    watched = briefing.watch_list
+    if briefing.banks.height:
+        table, paths = (
+            _watched_banks(briefing),
+            map(briefing.rows, ("bank_history", "bank_quarters")),
+        )
+        fans = _fans(study, "The first banks to watch", watched, *paths)
+    else:
+        table = _watched_books(study, watched)
+        fans = _fans(study, "The first loan books to watch", watched, history, forecasts)
+    blocks: list[Block] = [table, fans, _total_charts(study, briefing, history)]
+    findings = [*_expected_losses(study, briefing), *_to_watch(briefing)]
+    models = briefing.model, briefing.bank_model
+    findings[:1] = [study.qualified(each, *models, start=briefing.start) for each in findings[:1]]
+    return Section(_ID, "Outlook", blocks, findings=findings)
 
 
-def _expected_losses(study: Study, forecasts: pl.DataFrame) -> Finding:
-    asked = set(study.fits.filter(start=study.newest_start)["category"])
-    if WHOLE_BOOK in forecasts["category"]:  # which holds every other
-        forecasts, asked = forecasts.filter(category=WHOLE_BOOK), {WHOLE_BOOK}
-    nearest = forecasts.filter(horizon=1)
-    amounts = nearest.group_by("category").agg(pl.col("expected_dollars").sum())
-    category, most = amounts.sort("expected_dollars").row(-1)
-    claim = f"Expect {money(_total(nearest))} of {study.losses} in {nearest['target'][0]}."
-    detail = (
-        f"That is {study.lead_model}'s forecast for {count(nearest['unit'].n_unique(), 'bank')}"
-    )
-    detail += (
-        f", with the most in {category} ({money(most)})."
-        if amounts.height > 1
-        else f" in {category}."
-    )
-    if (quarters := forecasts["horizon"].n_unique()) > 1:
-        detail += f" Over {quarters} quarters it is {money(_total(forecasts))}."
-    if study.settings.get("scenario"):
-        change = _total(forecasts, "expected_dollars_change")
-        verb = "takes away" if change < 0 else "adds"
-        detail += f" The scenario {verb} {money(abs(change))}, against the baseline."
-    detail = " ".join([detail, *assumptions(study.run, study.lead_model or "")])
-    if lacking := sorted(asked - set(amounts["category"])):
-        detail += f" It leaves out {listed(lacking)}, where the model has no forecast."
-    return Finding(claim, detail, _ID, "doubt" if lacking else "plain")
+def loss_columns(briefing: Briefing, banks: pl.DataFrame) -> list[Column]:
+    """Of rows of `banks`, in dollars over the horizon."""
+    headers = {"expected_dollars": "Expected losses", "q95_dollars": "95% quantile"}
+    if briefing.has_scenario:
+        headers["baseline_dollars"] = "Without the scenario"
+    headers["equity_dollars"] = "Equity"
+    return [numbers(f"{header}, $", banks[name], 0) for name, header in headers.items()]
 
 
-def _total(forecasts: pl.DataFrame, column: str = "expected_dollars") -> float:
-    return float(forecasts[column].sum())
+def _expected_losses(study: Study, briefing: Briefing) -> list[Finding]:
+    if not (headline := sentences.headline(briefing)):
+        return []
+    details = [headline.detail, *assumptions(study.run, "cycle")]
+    asked = set(study.fits.filter(start=briefing.start)["category"])
+    if lacking := sorted(asked - set(briefing.categories["category"])):
+        details.append(f"It leaves out {listed(lacking)}, where the model has no forecast.")
+    return [Finding(headline.claim, " ".join(details), _ID, "doubt" if lacking else "plain")]
 
 
-def _banks_to_watch(watch_list: pl.DataFrame) -> list[Finding]:
-    top = watch_list.unique("unit", keep="first", maintain_order=True).head(_NAMED)
+def _to_watch(briefing: Briefing) -> list[Finding]:
+    top = briefing.watch_list.unique("unit", keep="first", maintain_order=True).head(_NAMED)
     if top.is_empty():
         return []
-    names = [_name(bank) for bank in top.iter_rows(named=True)]
-    detail = (
-        "Their expected losses are the largest for their size: up to "
-        f"{top['bp'][0]:,.0f} basis points of assets in one quarter, on {top['category'][0]} loans."
-    )
-    return [Finding(f"Watch {listed(names)}.", detail, _ID)]
+    if briefing.banks.height:
+        detail = f"Their capital is the most under threat. {sentences.SCREEN}"
+    else:
+        detail = (
+            f"Their expected losses are the largest for their size: up to {top['bp'][0]:,.0f} "
+            f"basis points of assets in one quarter, on {top['category'][0]} loans."
+        )
+    return [Finding(f"Watch {listed([*map(_name, top.to_dicts())])}.", detail, _ID)]
 
 
 def _name(unit: dict[str, Any]) -> str:
@@ -96,70 +98,109 @@ def _name(unit: dict[str, Any]) -> str:
     return f"{name} ({unit['state']})" if unit.get("state") else name
 
 
-def _watch_table(study: Study, banks: pl.DataFrame) -> Table:
+def _watched_banks(briefing: Briefing) -> Table:
+    banks, rows = briefing.watch_list, briefing.watch_list.to_dicts()
     reading = (
-        f"The loan books whose expected loss in {study.newest_forecasts['target'][0]} is largest "
-        "against the bank's assets. Rates are in percent a year."
+        f"The banks whose capital is the most under threat in {sentences.span(briefing.targets)}"
+        f"{', under the scenario' * briefing.has_scenario}. {sentences.THREAT} {sentences.SCREEN} "
+        "Click a bank to open it."
     )
     columns = [
-        text("Bank", banks["name"]),
-        text("State", banks["state"]),
-        text("Loans", banks["category"]),
-        numbers("Basis points of assets", banks["bp"], 1),
-        numbers("Expected dollars", banks["expected_dollars"], 0),
-        numbers("Expected rate", banks["mean"], 2),
-        numbers("95% quantile", banks["q95"], 2),
-        percents(f"Chance of over {study.settings['threshold']:g}%", banks["p_exceed"]),
-        text("RSSD id", banks["unit"]),
+        text("Bank", map(_name, rows)),
+        Column("Threat", [*map(sentences.threat, rows)]),
+        *loss_columns(briefing, banks),
+        text("Why", banks["reasons"].list.join(", ")),
+        text("Note", (", ".join(sentences.marks(bank)) or None for bank in rows)),
     ]
-    return Table("Watch list", reading, columns)
+    return Table("Watch list", reading, columns, cards=True, banks=banks["unit"].to_list())
 
 
-def _fans(study: Study, title: str, units: pl.DataFrame, history: pl.DataFrame) -> Figure:
+def _watched_books(study: Study, books: pl.DataFrame) -> Table:
+    reading = (
+        f"The loan books whose expected loss in {study.newest_forecasts['target'][0]} is largest "
+        "against the bank's assets. Rates are in percent a year. To rank whole banks by the threat "
+        "to their capital, forecast with no --category, or with ALL."
+    )
+    columns = [
+        text("Bank", books["name"]),
+        text("State", books["state"]),
+        text("Loans", books["category"]),
+        numbers("Basis points of assets", books["bp"], 1),
+        numbers("Expected dollars", books["expected_dollars"], 0),
+        numbers("Expected rate", books["mean"], 2),
+        numbers("95% quantile", books["q95"], 2),
+        percents(f"Chance of over {study.settings['threshold']:g}%", books["p_exceed"]),
+        text("RSSD id", books["unit"]),
+    ]
+    return Table("Watch list", reading, columns, cards=True, banks=books["unit"].to_list())
+
+
+def _fans(
+    study: Study, title: str, units: pl.DataFrame, history: pl.DataFrame, forecasts: pl.DataFrame
+) -> Figure:
     charts = []
     for unit in units.head(_FANS).iter_rows(named=True):
         own = {"unit": unit["unit"], "category": unit["category"]}
-        past = history.filter(**own).sort("horizon")
-        ahead = study.newest_forecasts.filter(**own).sort("horizon")
-        axes = plotting.new_axes("", study.y_label)
-        axes.plot(past["horizon"], past["y"], "o-", color=plotting.INK, markersize=3.5)
-        _draw_forecast(axes, ahead["horizon", "q05", "mean", "q95"])
+        past, ahead = (rows.filter(**own).sort("horizon") for rows in (history, forecasts))
+        axes = _fan(study.y_label, past, ahead, "q05", "mean", "q95")
         axes.plot(ahead["horizon"], ahead["observed"], "o", color=plotting.INK, mfc="white")
         if study.censored:
             _start_at_zero(axes)
-        periods = past["horizon", "period"].rows() + ahead["horizon", "target"].rows()
-        plotting.label_periods(axes, dict(periods))
-        name = _name(unit) + f", {unit['category']}" * study.of_banks
-        charts.append(Chart(name, plotting.svg(axes)))
+        name = _name(unit) + f", {unit['category']}" * (study.of_banks and "rank" not in unit)
+        charts.append(
+            Chart(name, plotting.svg(axes), bank=unit["unit"] if study.briefing else None)
+        )
     reading = (
         "The dark line is the past. A later outcome should lie in the band nine times in ten. "
         "Where large outcomes are rare, the expected value can lie above the band."
     )
-    legend = [Key("past", plotting.INK), *_FORECAST_KEYS]
-    if study.newest_forecasts["observed"].is_not_null().any():
-        legend.append(Key("what came", plotting.INK, "ring"))
-    return Figure(title, reading, charts, legend)
+    came = [Key("what came", plotting.INK, "ring")] * bool(forecasts["observed"].count())
+    return Figure(title, reading, charts, [*_KEYS, *came])
 
 
-def _total_charts(study: Study, totals: pl.DataFrame) -> Figure:
+def _total_charts(study: Study, briefing: Briefing, history: pl.DataFrame) -> Figure:
     charts = []
-    for category, rows in study.by_category(totals).items():
-        axes = plotting.new_axes("", f"{study.losses.capitalize()}, $")
-        _draw_forecast(axes, rows["horizon", "q05_dollars", "expected_dollars", "q95_dollars"])
-        plotting.label_periods(axes, dict(rows["horizon", "target"].rows()))
-        axes.set_xlim(0.5, rows.height + 0.5)
-        _start_at_zero(axes)
-        first = rows.row(0, named=True)
-        note = (
-            f"{money(first['expected_dollars'])} in {first['target']}, on "
-            f"{money(first['loan_dollars'])} of loans at {count(first['n_banks'], 'bank')}."
-        )
-        charts.append(Chart(study.title(category), plotting.svg(axes), note))
+    if briefing.banks.height:
+        tables = map(briefing.rows, ("bank_totals", "bank_history", "banks"))
+        charts.append(_total_chart("Whole banks", "net charge-offs", *tables))
+    totals, books = briefing.rows("totals"), study.newest_forecasts.filter(horizon=1)
+    for category, rows in study.by_category(totals.filter(state=ALL_STATES)).items():
+        own = (each.filter(category=category) for each in (history, books))
+        charts.append(_total_chart(study.title(category), study.losses, rows, *own))
     reading = (
-        "The sum over all banks in each quarter, if their loans stay as they are. The band leaves "
-        "out what the model lacks: only cycle allows for a recession."
+        "The sum over all banks in each quarter, if their loans stay as they are. The past is the "
+        "same banks' rates on today's loans. Fourth quarters are high. The band leaves out "
+        "what the model lacks: only cycle allows for a recession."
     )
-    return Figure("Losses of all banks", reading, charts, _FORECAST_KEYS)
+    return Figure("Losses of all banks", reading, charts, _KEYS)
+
+
+def _total_chart(
+    title: str, losses: str, totals: pl.DataFrame, history: pl.DataFrame, banks: pl.DataFrame
+) -> Chart:
+    first, loans = totals.row(0, named=True), pl.col("loan_dollars")
+    rates = history.drop_nulls("y").join(banks.select("unit", loans), on="unit")
+    rate = (pl.col("y") * loans).sum() / loans.sum()
+    past = rates.group_by("horizon", "period").agg(
+        y=rate * first["loan_dollars"] / RATE_OF_TOTAL_LOSS
+    )
+    columns = "q05_dollars", "expected_dollars", "q95_dollars"
+    axes = _fan(f"{losses.capitalize()}, $", past.sort("horizon"), totals.sort("horizon"), *columns)
+    _start_at_zero(axes)
+    note = (
+        f"{money(first['expected_dollars'])} in {first['target']}, on "
+        f"{money(first['loan_dollars'])} of loans at {count(first['n_banks'], 'bank')}."
+    )
+    return Chart(title, plotting.svg(axes), note)
+
+
+def _fan(y_label: str, past: pl.DataFrame, ahead: pl.DataFrame, *columns: str) -> Axes:
+    axes = plotting.new_axes("", y_label)
+    axes.plot(past["horizon"], past["y"], "o-", color=plotting.INK, markersize=3.5)
+    _draw_forecast(axes, ahead.select("horizon", *columns))
+    periods = past["horizon", "period"].rows() + ahead["horizon", "target"].rows()
+    plotting.label_periods(axes, dict(periods))
+    return axes
 
 
 def _start_at_zero(axes: Axes) -> None:

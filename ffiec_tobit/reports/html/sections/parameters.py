@@ -69,7 +69,8 @@ def _newest(study: Study, parameters: pl.DataFrame) -> Table:
         numbers("Effective size", rows["ess_bulk"], 0),
         numbers("R-hat", rows["rhat"], 3),
     ]
-    which = f" from the {study.window_noun} {rows['start'][0]}" * (study.command != "fit")
+    noun = "the origin" if study.of_banks else f"the {study.window_noun}"
+    which = f" from {noun} {study.label(rows['start'][0])}" * (study.command != "fit")
     return Table(f"Estimates{which}", reading, columns, grouped=True)
 
 
@@ -84,7 +85,7 @@ def _chains(study: Study, parameters: pl.DataFrame) -> list[Figure]:
         chains = traces.filter(name=name).sort("chain", "draw").partition_by("chain")
         paths.append(Chart(name, _trace(chains), f"Effective size {size:,.0f}."))
         correlations.append(Chart(name, _correlogram(chains)))
-    which = f" of the slowest fit, {fit['category']} {fit['start']}" * (study.command != "fit")
+    which = f" of the slowest fit, {study.name_fit(fit)}" * (study.command != "fit")
     return [
         Figure(
             f"Traces{which}",

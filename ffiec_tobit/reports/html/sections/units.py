@@ -2,9 +2,12 @@
 
 import polars as pl
 
-from ffiec_tobit.reports.html.blocks import Column, Section, Table
+from ffiec_tobit.reports.html.blocks import Column, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, percents, text
+from ffiec_tobit.reports.html.sections.outlook import loss_columns
 from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.sentences import span
+from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.wording import plural
 
 _MOST_ROWS = 50_000
@@ -12,7 +15,7 @@ _MOST_ROWS = 50_000
 
 def section(study: Study) -> Section:
     title = plural(study.noun).capitalize()
-    forecasts = study.newest_forecasts.filter(horizon=1)
+    forecasts = study.newest_forecasts.filter(horizon=study.shown_horizon)
     if forecasts.is_empty() or study.command == "monte_carlo":
         return Section("units", title)
     size = "expected_dollars" if "expected_dollars" in forecasts.columns else "mean"
@@ -25,8 +28,36 @@ def section(study: Study) -> Section:
     columns = [*_identities(study, rows), *_forecasts(study, rows)]
     if study.of_banks:
         columns.append(text("RSSD id", rows["unit"]))
-    heading = f"Every {study.noun} in {rows['target'][0]}"
-    return Section("units", title, [Table(heading, reading, columns, searchable=True)])
+    heading = f"Every {'loan book' if study.of_banks else study.noun} in {rows['target'][0]}"
+    banks = rows["unit"].to_list() if study.briefing else []
+    books = Table(heading, reading, columns, searchable=True, cards=True, banks=banks)
+    if study.briefing and study.briefing.banks.height:
+        panes = {"Whole banks": [_whole_banks(study.briefing)], "Loan books": [books]}
+        return Section("units", title, [Tabs(panes)])
+    return Section("units", title, [books])
+
+
+def _whole_banks(briefing: Briefing) -> Table:
+    banks = briefing.banks
+    columns = [
+        *(
+            text(header, banks[name])
+            for name, header in (("name", "Bank"), ("city", "City"), ("state", "State"))
+        ),
+        numbers("Rank", banks["rank"], 0),
+        *loss_columns(briefing, banks),
+        percents("Chance of over the allowance", banks["p_over_allowance"]),
+        numbers("Percentile among peers", banks["peer_percentile"], 0),
+        text("RSSD id", banks["unit"]),
+    ]
+    reading = (
+        f"Net losses by {briefing.bank_model}. Search by any words, sort by any heading, and click "
+        "a bank to open it."
+    )
+    title = f"Every bank in {span(briefing.targets)}"
+    return Table(
+        title, reading, columns, searchable=True, cards=True, banks=banks["unit"].to_list()
+    )
 
 
 def _identities(study: Study, rows: pl.DataFrame) -> list[Column]:

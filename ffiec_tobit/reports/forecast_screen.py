@@ -1,0 +1,164 @@
+"""A forecast, or one bank of it, on one screen of 80 by 24. No number or name is broken."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from ffiec_tobit.reports import sentences
+from ffiec_tobit.reports.console import say, stdout
+from ffiec_tobit.results.bank_view import BankView
+from ffiec_tobit.results.briefing import Briefing
+from ffiec_tobit.results.cautions import assumptions, cautions
+from ffiec_tobit.wording import place_of, short_money, unconverged
+
+Line = tuple[str, str]
+"""Text and its style."""
+
+# The shell's prompt takes the last line.
+_LINES, _WIDTH = 23, 80
+_LEAST_WATCHED, _MOST_WATCHED = 2, 6
+_BLANK: Line = ("", "")
+
+
+def print_forecast(briefing: Briefing, closing: Sequence[Line]) -> None:
+    """`closing` says how the run went, and where its results are."""
+    opening = [(sentence, "bold red") for sentence in cautions(briefing.run)]
+    if record := sentences.last_outcome(briefing):
+        opening.append((record.claim, ""))
+    if revision := sentences.revision(briefing):
+        opening.append((revision, ""))
+    if headline := sentences.headline(briefing):
+        fits = briefing.run.all_fits.filter(start=briefing.start)
+        doubt = unconverged(
+            fits.filter(pl.col("model").is_in([briefing.model, briefing.bank_model]))
+        )
+        claim = f"{headline.claim[:-1]}, but {doubt}." if doubt else headline.claim
+        simulated = " These are simulated data." * briefing.run.record["simulated"]
+        opening += [(claim, "bold"), (headline.detail + simulated, "")]
+    notes = [(sentence, "dim") for sentence in assumptions(briefing.run, "cycle")]
+    categories, watched = _categories(briefing), _watched(briefing)
+
+    def screen(n_watched: int, gap: list[Line]) -> list[Line]:
+        blocks = opening, categories, watched[: 1 + 2 * n_watched], [*notes, *closing]
+        return [line for block in blocks if block for line in (*gap, *block)][len(gap) :]
+
+    sizes = range(_MOST_WATCHED, _LEAST_WATCHED, -1)
+    choices = [screen(n, gap) for gap in ([_BLANK], []) for n in sizes] + [
+        screen(_LEAST_WATCHED, [])
+    ]
+    _print(next((each for each in choices if len(_wrapped(each)) <= _LINES), choices[-1]))
+
+
+def print_bank(briefing: Briefing, view: BankView) -> None:
+    bank, simulated = view.summary, ", simulated" * briefing.run.record["simulated"]
+    lines = [(sentence, "bold red") for sentence in cautions(briefing.run)]
+    lines.append((f"{bank['name']}, {place_of(bank)} (RSSD {bank['unit']}{simulated})", "bold"))
+    if "rank" in bank:
+        lines.append((sentences.standing(briefing, bank), ""))
+        lines.append((f"{'Percentile among banks of ' + bank['peers']:>{_WIDTH}}", "dim"))
+        facts = sentences.bank_facts(briefing, bank)
+        lines += [(f"{label:34}{value:43}{rank:>3}".rstrip(), "") for label, value, rank in facts]
+        lines += [(line, "") for line in _nearer(view)]
+    else:
+        lines.append(("Forecast with --category ALL for its whole book, capital and peers.", ""))
+    if view.categories.height:
+        title = f"Loan books by {briefing.model}: {briefing.losses} in % a year, and expected"
+        cells = [
+            f"{name:5}{short_money(loans):>8}{_rate(past):>8}{_rate(mean):>8}{short_money(lost):>9}"
+            for name, loans, past, mean, lost in view.categories.select(
+                "category", "loan_dollars", "past_rate", "mean", "expected_dollars"
+            ).rows()
+        ]
+        heading = f"{'':5}{'loans':>8}{'past':>8}{'ahead':>8}{'losses':>9}"
+        lines += [(title, "bold"), *_side_by_side(heading, cells, 2)]
+    _print(lines)
+
+
+def _nearer(view: BankView) -> Iterator[str]:
+    """The next year within a longer horizon, and how the last forecast did."""
+    year = view.quarters.filter(pl.col("horizon").is_between(1, 4))
+    if view.summary["horizon"] > 4:
+        low, high = map(short_money, year.select("^sum_q.*$").row(-1))
+        expected = short_money(float(year["expected_dollars"].sum()))
+        yield f"{'Net losses, the next year alone':34}{expected} (90%: {low} to {high})"
+    if view.record.height:
+        last = view.record.row(-1, named=True)
+        came, mean, low, high = (_rate(last[name]) for name in ("observed", "mean", "q05", "q95"))
+        label = f"Its rate in {last['target']}, % a year"
+        yield f"{label:34}{came}; expected {mean} (90%: {low} to {high})"
+
+
+def _categories(briefing: Briefing) -> list[Line]:
+    books = briefing.categories
+    if books.is_empty():
+        return []
+    cells = []
+    for book in books.iter_rows(named=True):
+        expected, change = book["expected_dollars"], book["expected_dollars_change"]
+        last = f"{expected / book['loan_dollars']:.2%}"
+        if briefing.has_scenario:
+            last = f"{change / (expected - change):+.0%}" if expected > change else "-"
+        cells.append(f"{book['category']:5}{short_money(expected):>6}{last:>7}")
+    second = "what the scenario adds" if briefing.has_scenario else "their share of loans"
+    title = f"{briefing.losses.capitalize()} by {briefing.model}, and {second}"
+    return [(title, "bold"), *_side_by_side("", cells, 4)]
+
+
+def _watched(briefing: Briefing) -> list[Line]:
+    """A title, and two lines for each bank."""
+    rows = briefing.watch_list.to_dicts()
+    if not rows:
+        return []
+    if not briefing.banks.height:
+        lines = [(f"Loan books to watch in {briefing.targets[0]}", "bold")]
+        for book in rows:
+            why = f"{short_money(book['dollars'])} on {book['category']}, {book['bp']:,.0f}"
+            lines += [(_name(book), ""), (f"    {why} basis points of assets", "dim")]
+        return lines
+    lines = [("Banks to watch, by the threat to their capital. No prediction of failure", "bold")]
+    for bank in rows:
+        ending = ", ".join([sentences.threat(bank), *sentences.marks(bank)])
+        name = f"{bank['rank']:>2}. {_name(bank)}"
+        reasons = list(bank["reasons"])
+        while len(reasons) > 1 and len(", ".join(reasons)) > _WIDTH - 4:
+            reasons.pop()
+        ending = ending.rjust(_WIDTH - len(name) - 2)
+        lines += [(f"{name}  {ending}", ""), (f"    {', '.join(reasons)}", "dim")]
+    return lines
+
+
+def _name(bank: dict[str, Any]) -> str:
+    name = textwrap.shorten(bank["name"] or "", 36, placeholder=" …")
+    return f"{name}, {bank['state'] or '?'} ({bank['unit']})"
+
+
+def _side_by_side(heading: str, cells: list[str], n_columns: int) -> list[Line]:
+    n_columns = min(n_columns, len(cells))
+    rows = ["  ".join(cells[at : at + n_columns]) for at in range(0, len(cells), n_columns)]
+    return [("  ".join([heading] * n_columns), "dim")] * bool(heading) + [(row, "") for row in rows]
+
+
+def _rate(rate: float | None) -> str:
+    return "-" if rate is None else f"{rate:.2f}"
+
+
+def _wrapped(lines: Sequence[Line]) -> list[Line]:
+    """Broken between words, so that a path stays whole, and so does `$3.1 million`."""
+    width = stdout.width if stdout.is_terminal else _WIDTH
+    return [
+        (part, style)
+        for line, style in lines
+        for part in textwrap.wrap(
+            re.sub(r"[\t\n]", " ", line), width, break_long_words=False, break_on_hyphens=False
+        )
+        or [""]
+    ]
+
+
+def _print(lines: Sequence[Line]) -> None:
+    """Redirected, each sentence stays on one line."""
+    for line, style in _wrapped(lines) if stdout.is_terminal else lines:
+        say(line.replace("\N{NO-BREAK SPACE}", " "), style)

@@ -1,0 +1,147 @@
+"""A forecast as an Excel workbook, formatted for reading. Text is never written as a formula."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from ffiec_tobit.reports import sentences
+from ffiec_tobit.reports.table_files import write_file
+from ffiec_tobit.results.bank_view import briefing_of
+from ffiec_tobit.results.briefing import WATCHED, Briefing
+from ffiec_tobit.results.cautions import assumptions, cautions
+from ffiec_tobit.results.peers import TRAITS
+from ffiec_tobit.results.reader import RunLike
+from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.wording import unconverged
+
+_DOLLARS, _SHARE, _WHOLE = "$#,##0", "0.0%", "0"
+_WIDEST = 70
+# Each column that a sheet may have: its heading, and its number format.
+_COLUMNS = {
+    "rank": ("Rank", _WHOLE),
+    "unit": ("RSSD id", _WHOLE),
+    **{name: (name.capitalize(), "") for name in ("name", "city", "state", "origin", "target")},
+    "category": ("Loans", ""),
+    "model": ("Model", ""),
+    "n_banks": ("Banks", "#,##0"),
+    "threat": ("Threat to capital", "0%"),
+    "reasons": ("Why", ""),
+    "is_new": ("New on the list", ""),
+    "merged": ("Recent merger", ""),
+    "expected_dollars": ("Expected losses", _DOLLARS),
+    "q05_dollars": ("5% quantile", _DOLLARS),
+    "q95_dollars": ("95% quantile", _DOLLARS),
+    "observed_dollars": ("Realised losses", _DOLLARS),
+    "baseline_dollars": ("Without the scenario", _DOLLARS),
+    "expected_dollars_change": ("From the scenario", _DOLLARS),
+    "loan_dollars": ("Loans held", _DOLLARS),
+    "allowance_dollars": ("Allowance", _DOLLARS),
+    "equity_dollars": ("Equity", _DOLLARS),
+    "p_over_allowance": ("Chance of losses over the allowance", _SHARE),
+    "peer_percentile": ("Percentile of the loss rate among peers", _WHOLE),
+    "peers": ("Peers' assets", ""),
+    **{name: (trait.label, _SHARE) for name, trait in TRAITS.items()},
+    "note": ("Note", ""),
+}
+
+
+def workbook(run: RunLike, path: str | Path) -> Path:
+    """Write a forecast's banks, watch list, totals, track record and notes as an Excel file.
+
+    Args:
+        run: A forecast, or its folder.
+        path: The file to write. An older one stays whole if that fails.
+
+    Returns:
+        Its path.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> run = ft.forecast("store", "banks", categories="ALL", models="linear-pooled")
+        >>> ft.workbook(run, "banks.xlsx").name
+        'banks.xlsx'
+    """
+    briefing, content = briefing_of(run), io.BytesIO()
+    unused = ["baseline_dollars", "expected_dollars_change"] * (not briefing.has_scenario)
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        for title, rows in _sheets(briefing).items():
+            kept = [name for name in _COLUMNS if name in rows and name not in unused]
+            if rows.height:
+                _write_sheet(book, title, rows.select(name for name in kept if rows[name].count()))
+    write_file(path := Path(path).expanduser(), content.getvalue())
+    return path
+
+
+def _sheets(briefing: Briefing) -> dict[str, pl.DataFrame]:
+    totals, watched = [], briefing.watch_list
+    if (of_banks := briefing.rows("bank_totals")).height:
+        totals.append(of_banks.with_columns(category=pl.lit("Whole banks, net")))
+    if (of_books := briefing.rows("totals")).height:
+        totals.append(of_books.filter(state=ALL_STATES).drop("state", "observed_dollars"))
+    same_for_all = ["model", "category", "origin"]
+    if briefing.banks.height:
+        watched = watched.drop(same_for_all).with_columns(pl.col("reasons").list.join("; "))
+    return {
+        "Banks": briefing.banks.drop(*same_for_all, "reasons", "is_new", strict=False),
+        "Watch list": watched,
+        "Totals": pl.concat([pl.DataFrame(), *totals], how="diagonal").drop("origin", strict=False),
+        "Track record": briefing.record,
+        "Notes": pl.DataFrame({"note": [each for each in _notes(briefing) if each]}),
+    }
+
+
+def _notes(briefing: Briefing) -> list[str]:
+    run, doubt = briefing.run, unconverged(briefing.run.all_fits)
+    statements = sentences.headline(briefing), sentences.last_outcome(briefing)
+    return [
+        *cautions(run),
+        "These are simulated data." * run.record["simulated"],
+        "This run is not finished." * (run.record["status"] != "finished"),
+        "Some fits failed, and their losses are left out." * ("failed" in run.all_fits["status"]),
+        f"Take care: {doubt}." * bool(doubt),
+        f"A forecast from {briefing.origin}, of {sentences.span(briefing.targets)}.",
+        *(" ".join(statement) for statement in statements if statement),
+        sentences.revision(briefing),
+        *assumptions(run, "cycle"),
+        *briefing.settings["warnings"],
+        "A bank's losses are those of its whole book, net of recoveries, summed over those "
+        f"quarters. The categories' totals are {briefing.losses}. Loans stay as at the origin.",
+        "Expected losses add up, but quantiles do not, and a whole bank holds every category.",
+        f"The watch list holds the first {WATCHED} banks. {sentences.THREAT} {sentences.SCREEN}",
+        "The figures come from public filings, by way of ffiec-tobit. No agency endorses them.",
+    ]
+
+
+def _write_sheet(book: Any, title: str, rows: pl.DataFrame) -> None:
+    sheet = book.add_worksheet(title)
+    heading = book.add_format({"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1})
+    sheet.set_row(0, 48 if rows.width > 1 else None)
+    for at, column in enumerate(rows):
+        name, number_format = _COLUMNS[column.name]
+        cells = [_cell(value) for value in column]
+        longest = max(len(cell) if isinstance(cell, str) else 14 for cell in cells)
+        style = {
+            "num_format": number_format or "@",
+            "text_wrap": longest > _WIDEST,
+            "valign": "top",
+        }
+        sheet.set_column(at, at, min(max(longest, 9), _WIDEST) + 2, book.add_format(style))
+        sheet.write_string(0, at, name, heading)
+        for row, cell in enumerate(cells, start=1):
+            if cell != "":
+                (sheet.write_string if isinstance(cell, str) else sheet.write_number)(row, at, cell)
+    if rows.width > 1:
+        sheet.freeze_panes(1, 3 * ("name" in rows))
+        sheet.autofilter(0, 0, rows.height, rows.width - 1)
+
+
+def _cell(value: Any) -> str | float:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float) and not math.isfinite(value):
+        return "no capital" if value == math.inf else ""
+    return "" if value is None else value

@@ -1,0 +1,150 @@
+"""One bank of a forecast, found by its id or its name."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.results.briefing import Briefing
+from ffiec_tobit.results.reader import RunLike, open_run
+from ffiec_tobit.results.schema import BANKS
+from ffiec_tobit.results.track_record import SCORED_FORECASTS
+from ffiec_tobit.wording import listed, place_of
+
+_PLACE = ("unit", "name", "city", "state")
+
+
+@dataclass(frozen=True)
+class BankView:
+    """What a forecast says of one bank. Rates are in percent a year, and amounts in dollars.
+
+    Attributes:
+        summary: Its row of `banks`, with its `reasons` and percentiles. A run without that table
+            gives just `unit`, `name`, `city` and `state`.
+        quarters: Its whole book by `period`: the `observed` rate, and ahead `mean`, `q05`, `q95`.
+        categories: Each loan book's `past_rate` of the last year, and its forecast.
+        record: Its earlier forecasts as they were issued, with what was `observed`.
+    """
+
+    summary: dict[str, Any]
+    quarters: pl.DataFrame
+    categories: pl.DataFrame
+    record: pl.DataFrame
+
+
+class SeveralBanks(InputError):
+    """`banks` has the `unit`, `name`, `city` and `state` of each that fits."""
+
+    def __init__(self, name: str, banks: pl.DataFrame) -> None:
+        places = [f"{bank['unit']} ({place_of(bank)})" for bank in banks.iter_rows(named=True)]
+        super().__init__(
+            f"{banks.height:,} banks fit {name!r}: {listed(places)}. Add the city or the state, or "
+            "give the RSSD id."
+        )
+        self.banks = banks
+
+
+def bank(run: RunLike, rssd_or_name: int | str) -> BankView:
+    """One bank's past and forecast losses, its cushion and its peers.
+
+    Args:
+        run: A forecast, or its folder.
+        rssd_or_name: Its RSSD id, or words of its name, to which its city or state may be added.
+
+    Returns:
+        Its `summary` as a dict, and the frames `quarters`, `categories` and `record`.
+
+    Raises:
+        InputError: If no bank fits, or several do. It then lists them, as its `banks`.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> run = ft.forecast("store", "banks", categories="ALL", models="linear-pooled")
+        >>> view = ft.bank(run, "simulated bank 12")
+        >>> view.summary["unit"], view.summary["q05_dollars"] < view.summary["q95_dollars"]
+        (9000012, True)
+    """
+    briefing = briefing_of(run)
+    found = _find(briefing, str(rssd_or_name).strip())
+    own = pl.col("unit") == found["unit"]
+
+    def rows(frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.filter(own) if frame.width else frame
+
+    record = pl.DataFrame()
+    if SCORED_FORECASTS in briefing.run.tables:
+        scored = briefing.run.scan(SCORED_FORECASTS).filter(own, category=BANKS).collect()
+        shown = briefing.record.select("origin", "model").unique()
+        record = scored.join(shown, on=["origin", "model"], how="semi").sort("target", "origin")
+    summary = next(rows(briefing.banks).iter_rows(named=True), found)
+    return BankView(summary, rows(bank_quarters(briefing)), rows(bank_categories(briefing)), record)
+
+
+def briefing_of(run: RunLike) -> Briefing:
+    opened = open_run(run)
+    if "origin" not in opened.record.get("settings", {}):
+        raise InputError(f"{opened.path} holds no forecast of banks. Run `ffiec-tobit forecast`.")
+    return Briefing(opened)
+
+
+def bank_quarters(briefing: Briefing) -> pl.DataFrame:
+    """Every bank's whole book, from the past into the forecast."""
+    if (ahead := briefing.rows("bank_quarters")).is_empty():
+        return ahead
+    past = briefing.rows("bank_history").select("unit", "period", "horizon", observed="y")
+    ahead = ahead.drop("model", "category", "start", "origin").rename({"target": "period"})
+    return pl.concat([past, ahead], how="diagonal").sort("unit", "horizon")
+
+
+def bank_categories(briefing: Briefing) -> pl.DataFrame:
+    """Every bank's loan books, the largest expected loss first."""
+    if (forecasts := briefing.rows("forecasts")).is_empty():
+        return forecasts
+    keys, history = ["unit", "category"], briefing.rows("history")
+    past = history.filter(pl.col("horizon") > -4).group_by(keys).agg(past_rate=pl.col("y").mean())
+    ahead = forecasts.group_by(keys).agg(
+        pl.col("loan_dollars").first(),
+        pl.col("mean").mean(),
+        pl.col("expected_dollars", "expected_dollars_change").sum(),
+    )
+    rows = past.join(ahead, on=keys, how="right")
+    return rows.select(*keys, pl.exclude(keys)).sort(
+        "unit", -pl.col("expected_dollars"), "category"
+    )
+
+
+def all_banks(briefing: Briefing) -> pl.DataFrame:
+    """The `unit`, `name`, `city` and `state` of each bank that has some forecast."""
+    parts = [briefing.banks] * bool(briefing.banks.height)
+    if "units" in briefing.run.tables:
+        parts.append(briefing.run.scan("units").filter(start=briefing.start).collect())
+    known = [part.select(name for name in _PLACE if name in part) for part in parts]
+    empty = pl.DataFrame(schema=dict.fromkeys(_PLACE, pl.String) | {"unit": pl.Int64})
+    return pl.concat([empty, *known], how="diagonal").unique("unit", keep="first").sort("unit")
+
+
+def _find(briefing: Briefing, asked: str) -> dict[str, Any]:
+    banks = all_banks(briefing)
+    if re.fullmatch(r"\d{1,18}", asked) and int(asked) in banks["unit"]:
+        return banks.row(by_predicate=pl.col("unit") == int(asked), named=True)
+    wanted, rows = _words(asked), banks.to_dicts()
+    tests = (
+        lambda bank: _words(bank["name"]) == wanted,
+        lambda bank: set(wanted) <= set(_words(bank["name"], bank["city"], bank["state"])),
+        lambda bank: "".join(wanted) in "".join(_words(bank["name"])) and not asked.isdigit(),
+    )
+    for fits in tests if wanted else ():
+        if len(found := list(filter(fits, rows))) > 1:
+            raise SeveralBanks(asked, pl.DataFrame(found, banks.schema).sort(_PLACE[::-1]))
+        if found:
+            return found[0]
+    raise InputError(
+        f"The forecast in {briefing.run.path} has no bank {asked!r}. It covers those within its "
+        f"--size-limit that filed for {briefing.origin}. Try fewer words, or the RSSD id."
+    )
+
+
+def _words(*texts: str | None) -> list[str]:
+    return re.findall(r"\w+", re.sub("[.']", "", " ".join(filter(None, texts)).casefold()))
