@@ -20,6 +20,7 @@ PACKAGE = Path(ffiec_tobit.__file__).parent
 # Each command's arguments, and the public function that it calls.
 COMMANDS = {
     "backtest": ("--store s --out o", "backtest"),
+    "bank": ("r 1", "bank"),
     "compare": ("r", "compare"),
     "demo": ("", "run_pipeline"),
     "export": ("r --out o.csv", "export"),

@@ -96,6 +96,12 @@ def test_repeating_a_run_keeps_its_fits_tables_and_columns(as_written, client):
             assert written.schema.items() <= run.table(table).schema.items()
 
 
+def test_a_released_forecast_is_kept_when_another_origin_follows(as_written, client):
+    asked = {"origin": "2018Q3", "periods": 6, "categories": "CON", "models": "linear-pooled"}
+    run = ffiec_tobit.forecast("store", "forecast", scheduler=client, **asked)
+    assert_holds(run.issued["2018Q4"].forecasts, as_written["forecast"]["forecasts"])
+
+
 def test_todays_formats_have_an_archive():
     def versions(archive):
         with tarfile.open(archive) as tar:

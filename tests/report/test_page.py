@@ -15,9 +15,9 @@ import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.cells import money
 from ffiec_tobit.reports.html.outlines import load_outlines
 from ffiec_tobit.runs.engine import run_grid
+from ffiec_tobit.wording import money, short_money
 from tests.report import browser
 from tests.report.panels import tobit_frame
 
@@ -109,9 +109,12 @@ def test_the_answer_agrees_with_the_tables(banks):
     assert f"{best['lps']:.3f} over {best['n']:,} forecasts" in text
     assert f"{best['lps'] - second['lps']:.3f} above that of {second['model']}" in text
     assert f"held {best['coverage_average']:.1%}" in text
-    assert f"{money(newest['expected_dollars'].sum())} of charge-offs in 2019Q1" in text
+    assert (
+        f"{money(newest['expected_dollars'].sum())} of charge-offs on CON loans in 2019Q1 (90%"
+        in text
+    )
     assert f"Watch {riskiest}" in text
-    assert "Do not trust 3 of 6 fits. 3 did not converge: tobit CON 2015Q4" in text
+    assert "Do not trust 3 of 6 fits. 3 did not converge: tobit CON from 2018Q2" in text
     assert len(sections(banks)) == 8
 
 
@@ -262,6 +265,25 @@ def test_the_bank_table_searches_sorts_and_pages(driver, banks):
     assert column(driver, 1) == [rows["name"][0]]
     search(driver, "no such bank")
     assert driver.find_element(By.CSS_SELECTOR, "#units output").text == "Nothing matches"
+    assert browser.faults(driver) == []
+
+
+@pytest.mark.parametrize("width", [browser.LAPTOP, browser.PHONE])
+def test_a_click_opens_a_bank(driver, banks, client, width):
+    asked = {"categories": "ALL,CON", "models": "linear-pooled", "scheduler": client}
+    run = ffiec_tobit.forecast(banks.path / "store", banks.path.with_name("whole"), **asked)
+    browser.open_page(driver, ffiec_tobit.report(run), width)
+    ranked = run.table("banks").sort("rank")
+    for place, row in (("#outlook td", 0), ("#units tr:nth-child(7)", 6)):
+        driver.find_element(By.CSS_SELECTOR, f"{place} [data-bank]").click()
+        view = driver.find_element(By.ID, "bank")
+        assert view.find_element(By.TAG_NAME, "h2").text == ranked["name"][row]
+        assert f"{short_money(ranked['expected_dollars'][row])} (90%" in view.text
+        assert "CON" in view.text and view.find_elements(By.CSS_SELECTOR, "svg .band")
+        assert view.get_property("scrollWidth") <= view.get_property("clientWidth")
+        view.find_element(By.TAG_NAME, "button").click()
+    for table in driver.find_elements(By.CSS_SELECTOR, ".cards .scroll"):
+        assert table.get_property("scrollWidth") <= table.get_property("clientWidth")
     assert browser.faults(driver) == []
 
 

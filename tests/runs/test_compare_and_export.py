@@ -87,7 +87,7 @@ def test_numbered_periods_stay_numbers_for_statsforecast(client, tmp_path):
         ("export --out a.csv --table totals", "no table 'totals'"),
         ("export --out a.csv --layout wide", "not a layout"),
         ("export --out a.csv --layout statsforecast --table scores", "Only forecasts"),
-        ("export --out a.xlsx", "End the name with .csv"),
+        ("export --out a.xls", "End the name with .csv"),
     ],
 )
 def test_bad_usage_exits_with_2(arguments, cause, run, tmp_path, monkeypatch, capsys):

@@ -53,10 +53,9 @@ def test_every_bank_of_every_category_is_forecast_from_the_newest_quarter(
     assert (forecasts["mean_change"] == 0).all()
     assert run.table("totals")["observed_dollars"].is_null().all()
 
-    worst = forecasts.filter(horizon=1).sort(pl.col("expected_dollars") / pl.col("asset_dollars"))
-    first_watched = printed.partition("Watch list")[2].partition("linear-pooled")[2].splitlines()[0]
-    assert first_watched.split()[0] == str(worst["unit"][-1])
-    assert worst["name"][-1] in first_watched
+    assert "ALL" not in {*run.fits["category"], *run.table("units")["category"]}
+    worst = run.table("banks").filter(rank=1).row(0, named=True)
+    assert f" 1. {worst['name']}, {worst['state']} ({worst['unit']})" in printed
 
 
 def test_dollars_chances_and_totals_of_a_known_distribution(store):

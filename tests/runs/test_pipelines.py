@@ -72,7 +72,7 @@ def test_a_key_without_a_value_takes_its_default(tmp_path):
 
 def test_a_dry_run_of_the_demo_simulates_out_of_the_way(command, tmp_path):
     code, stdout, stderr = command("demo", "--out", tmp_path / "demo", "--dry-run", "--json")
-    assert (code, json.loads(stdout)["to_fit"]) == (0, 27)
+    assert (code, json.loads(stdout)["to_fit"]) == (0, 33)
     assert stderr.count("Simulated banks, from files") == 1
     assert not (tmp_path / "demo").exists()
 
@@ -89,7 +89,7 @@ def test_the_demo_goes_from_agency_files_to_scores(command, tmp_path):
     assert stdout.startswith("Do not rely on linear-pooled under this scenario")
     assert "simulated data" in stdout
     assert stdout.endswith(f"The report is {tmp_path / 'report.html'}\n")
-    assert set(pl.read_parquet(tmp_path / "scores")["category"]) == {"RRE", "CC", "CON"}
+    assert set(pl.read_parquet(tmp_path / "scores")["category"]) == {"ALL", "RRE", "CC", "CON"}
     assert list((tmp_path / "agency_files" / "call").glob("*.zip"))
     assert len(ffiec_tobit.Store(tmp_path / "store").partitions("call_reports")) == 48
 
