@@ -47,7 +47,7 @@ class Regressor(NamedTuple):
     notable: float
 
     def write(self, change: float, unit: str = " points") -> str:
-        return f"{np.expm1(change):+.0%}" if self.in_logs else f"{change:+.1f}{unit}"
+        return f"{np.expm1(change):+z.0%}" if self.in_logs else f"{change:+z.1f}{unit}"
 
 
 REGRESSORS = {

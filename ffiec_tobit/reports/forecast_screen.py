@@ -121,7 +121,7 @@ def _watched(briefing: Briefing) -> list[Line]:
     lines = [("Banks to watch, by the threat to their capital. No prediction of failure", "bold")]
     for bank in rows:
         ending = ", ".join([sentences.threat(bank), *sentences.marks(bank)])
-        name = f"{bank['rank']:>2}. {_name(bank)}"
+        name = f"{bank['rank']:>2}. {_name(bank, _WIDTH - 22 - len(ending))}"
         reasons = list(bank["reasons"])
         while len(reasons) > 1 and len(", ".join(reasons)) > _WIDTH - 4:
             reasons.pop()
@@ -130,8 +130,8 @@ def _watched(briefing: Briefing) -> list[Line]:
     return lines
 
 
-def _name(bank: dict[str, Any]) -> str:
-    name = textwrap.shorten(bank["name"] or "", 36, placeholder=" …")
+def _name(bank: dict[str, Any], most: int = 60) -> str:
+    name = textwrap.shorten(bank["name"] or "", most, placeholder=" …")
     return f"{name}, {bank['state'] or '?'} ({bank['unit']})"
 
 

@@ -7,7 +7,7 @@ import polars as pl
 from ffiec_tobit.catalog import WHOLE_BOOK
 from ffiec_tobit.results.briefing import WATCHED, Briefing
 from ffiec_tobit.results.peers import TRAITS
-from ffiec_tobit.wording import count, listed, money, short_money
+from ffiec_tobit.wording import count, listed, short_money
 
 SCREEN = "It is a screen on public data, and no prediction of failure."
 THREAT = (
@@ -38,7 +38,7 @@ def headline(briefing: Briefing) -> Statement | None:
     if (totals := briefing.rows("bank_totals")).height:
         last, expected = totals.row(-1, named=True), float(totals["expected_dollars"].sum())
         claim = (
-            f"Expect net losses of {money(expected)} in {span(briefing.targets)} (90%: "
+            f"Expect net losses of {short_money(expected)} in {span(briefing.targets)} (90%: "
             f"{_between(last['sum_q05_dollars'], last['sum_q95_dollars'])})."
         )
         detail = (
@@ -54,12 +54,12 @@ def headline(briefing: Briefing) -> Statement | None:
     first = briefing.rows("totals").filter(state="all", category=largest, horizon=1)
     expected, low, high = first.select("expected_dollars", "q05_dollars", "q95_dollars").row(0)
     claim = (
-        f"Expect {money(expected)} of {briefing.losses} on {largest} loans in "
+        f"Expect {short_money(expected)} of {briefing.losses} on {largest} loans in "
         f"{briefing.targets[0]} (90%: {_between(low, high)})."
     )
     detail = (
         f"By {briefing.model}, {listed(books['category'].to_list())} loans lose "
-        f"{money(float(books['expected_dollars'].sum()))} in {span(briefing.targets)}."
+        f"{short_money(float(books['expected_dollars'].sum()))} in {span(briefing.targets)}."
     )
     return Statement(claim, detail + _from_scenario(briefing, books))
 
@@ -158,4 +158,4 @@ def _from_scenario(briefing: Briefing, rows: pl.DataFrame) -> str:
     if not briefing.has_scenario:
         return ""
     change = float(rows["expected_dollars_change"].sum())
-    return f" The scenario {'takes away' if change < 0 else 'adds'} {money(abs(change))}."
+    return f" The scenario {'takes away' if change < 0 else 'adds'} {short_money(abs(change))}."

@@ -75,8 +75,8 @@ def assumptions(run: Run, model: str) -> list[str]:
     sentences = [f"The baseline of {model} is {listed(changes)} by {rows['quarter'][0]}."]
     if borrowers := rows.filter("borrowed")["category"].unique().sort().to_list():
         sentences.append(
-            f"The response of {listed(borrowers, 12)} to the economy is borrowed from the whole "
-            "book, for want of a downturn in the category's own history."
+            f"For want of a downturn in their own history, {listed(borrowers, 12)} loans have a "
+            "response that is borrowed from the whole book's net losses."
         )
     return sentences
 

@@ -17,7 +17,7 @@ from ffiec_tobit.cli.app import main
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.outlines import load_outlines
 from ffiec_tobit.runs.engine import run_grid
-from ffiec_tobit.wording import money, short_money
+from ffiec_tobit.wording import short_money
 from tests.report import browser
 from tests.report.panels import tobit_frame
 
@@ -110,7 +110,7 @@ def test_the_answer_agrees_with_the_tables(banks):
     assert f"{best['lps'] - second['lps']:.3f} above that of {second['model']}" in text
     assert f"held {best['coverage_average']:.1%}" in text
     assert (
-        f"{money(newest['expected_dollars'].sum())} of charge-offs on CON loans in 2019Q1 (90%"
+        f"{short_money(newest['expected_dollars'].sum())} of charge-offs on CON loans in 2019Q1 (90%"
         in text
     )
     assert f"Watch {riskiest}" in text
