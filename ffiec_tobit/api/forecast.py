@@ -16,13 +16,14 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.extrapolation import describe, far_outside, unseen_swings
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.interface import Model
+from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.bank_window import known_outcomes
 from ffiec_tobit.panels.condition import with_condition
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import REGRESSORS, read_scenario
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
-from ffiec_tobit.results.cautions import unseen_caution
+from ffiec_tobit.results.cautions import INGEST, INGEST_FOR_CYCLE, unseen_caution
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.bank_outlook import BankOutlook
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
@@ -87,7 +88,7 @@ def forecast_grid(
     doubts = notes + (paths.doubts() if paths else []) + extrapolations + books.warnings([first])
     if not asked.origin:
         doubts += _staleness(books, first, asked.periods)
-    for doubt in cautions + doubts:
+    for doubt in [*dict.fromkeys(cautions.values()), *doubts]:
         notify(doubt)
     chosen = {
         "store": str(source.path),
@@ -167,11 +168,11 @@ def _beyond_the_data(
     windows: Sequence[Sample | SkippedWindow],
     models: Mapping[str, Model],
     read_history: Callable[[str], History],
-) -> tuple[list[str], list[str]]:
+) -> tuple[dict[str, str], list[str]]:
     """Which models have seen nothing like the scenario, and which regressors are out of range."""
     samples = [each for each in windows if isinstance(each, Sample)]
     notable = {name: abs(each.notable) for name, each in REGRESSORS.items()}
-    cautions, warnings = [], []
+    cautions, warnings = dict[str, str](), []
     for is_long in (True, False):
         names = [name for name, model in models.items() if reads_history(model) == is_long]
         if not names or not samples:
@@ -180,7 +181,10 @@ def _beyond_the_data(
         panels = {each.category: replace(each.panel, history=history) for each in samples}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
         if swings := list(unseen_swings(largest, notable)):
-            cautions.append(unseen_caution(names, swings, has_cycle=is_long))
+            advice = INGEST if is_long else INGEST_FOR_CYCLE
+            if not is_long and SCENARIO_MODEL in models.keys() - cautions.keys():
+                advice = f"the figures shown are those of {SCENARIO_MODEL}"
+            cautions |= dict.fromkeys(names, unseen_caution(names, swings, advice))
         if affected := [name for name, panel in panels.items() if far_outside(panel).any()]:
             affected.sort(key=lambda name: -panels[name].n_units)
             warnings = [f"{listed(affected)}: {describe(panels[affected[0]])}"]

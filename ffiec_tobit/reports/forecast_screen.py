@@ -12,6 +12,7 @@ from ffiec_tobit.reports.console import say, stdout
 from ffiec_tobit.results.bank_view import BankView
 from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.cautions import assumptions, cautions
+from ffiec_tobit.results.peers import TRAITS
 from ffiec_tobit.wording import place_of, short_money, unconverged
 
 Line = tuple[str, str]
@@ -54,14 +55,20 @@ def print_forecast(briefing: Briefing, closing: Sequence[Line]) -> None:
 
 def print_bank(briefing: Briefing, view: BankView) -> None:
     bank, simulated = view.summary, ", simulated" * briefing.run.record["simulated"]
-    lines = [(sentence, "bold red") for sentence in cautions(briefing.run)]
+    shown = briefing.model, briefing.bank_model
+    lines = [(sentence, "bold red") for sentence in cautions(briefing.run, shown)]
     lines.append((f"{bank['name']}, {place_of(bank)} (RSSD {bank['unit']}{simulated})", "bold"))
     if "rank" in bank:
         lines.append((sentences.standing(briefing, bank), ""))
-        lines.append((f"{'Percentile among banks of ' + bank['peers']:>{_WIDTH}}", "dim"))
-        facts = sentences.bank_facts(briefing, bank)
-        lines += [(f"{label:34}{value:43}{rank:>3}".rstrip(), "") for label, value, rank in facts]
-        lines += [(line, "") for line in _nearer(view)]
+        lines.append(
+            (f"{'On the right: its percentile among banks of ' + bank['peers']:>{_WIDTH}}", "dim")
+        )
+        facts, n_traits = sentences.bank_facts(briefing, bank), len(TRAITS)
+        amounts = [
+            f"{name:34}{value:43}{rank:>3}".rstrip() for name, value, rank in facts[:-n_traits]
+        ]
+        traits = [f"{name:29}{value:>7}{rank:>3}" for name, value, rank in facts[-n_traits:]]
+        lines += [(line, "") for line in (*amounts, *_nearer(view))] + _side_by_side("", traits, 2)
     else:
         lines.append(("Forecast with --category ALL for its whole book, capital and peers.", ""))
     if view.categories.height:

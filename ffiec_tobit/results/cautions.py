@@ -10,11 +10,11 @@ from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES
 from ffiec_tobit.wording import listed
 
-_INGEST = "ingest a recession, such as FDIC's financials from 2007 on"
+INGEST = "ingest a recession, such as FDIC's financials from 2007 on"
+INGEST_FOR_CYCLE = f"{INGEST}, and use --model cycle"
 
 
-def unseen_caution(models: Sequence[str], swings: Sequence[Swing], *, has_cycle: bool) -> str:
-    """`has_cycle` says that these models read the whole store already."""
+def unseen_caution(models: Sequence[str], swings: Sequence[Swing], advice: str) -> str:
     changes = "; ".join(
         f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against at most "
         f"{REGRESSORS[name].write(seen, '')}"
@@ -22,14 +22,15 @@ def unseen_caution(models: Sequence[str], swings: Sequence[Swing], *, has_cycle:
     )
     return (
         f"Do not rely on {listed(models)} under this scenario, as the data hold nothing like it "
-        f"({changes}): {_INGEST}{'' if has_cycle else ', and use --model cycle'}."
+        f"({changes}): {advice}."
     )
 
 
-def cautions(run: Run) -> list[str]:
-    """Why not to rely on some models under the scenario. They come before any figure."""
+def cautions(run: Run, among: Sequence[str | None] = ()) -> list[str]:
+    """Why not to rely on some models, or on these, under the scenario. It precedes any figure."""
     settings = run.record.get("settings", {})
-    unseen, direction = settings.get("cautions", []), settings.get("scenario_direction")
+    by_model, direction = settings.get("cautions", {}), settings.get("scenario_direction")
+    unseen = [*dict.fromkeys(by_model[name] for name in among or by_model if name in by_model)]
     if not direction or "conditions" not in run.tables:
         return unseen
     # Against a baseline that moves, even a mild recession can be good news.
@@ -38,11 +39,12 @@ def cautions(run: Run) -> list[str]:
     change = direction * pl.col("expected_dollars_change")
     wrong = (
         _newest(run, "totals")
-        .filter(state=ALL_STATES)
+        .filter(~pl.col("model").is_in(list(by_model)), state=ALL_STATES)
         .group_by("model", "category")
         .agg(pl.col("expected_dollars_change").sum())
         .join(baselines, on="model")
         .filter((change == 0) | (pl.col("is_flat") & (change < 0)))
+        .filter(pl.col("model").is_in(among) if among else True)
         .sort("model", "category")
     )
     if wrong.is_empty():
@@ -52,7 +54,7 @@ def cautions(run: Run) -> list[str]:
     return [
         *unseen,
         f"The response of {listed(models)} has the wrong sign, as losses in {listed(categories)} "
-        f"do not {moves} economy: {_INGEST}, and use --model cycle.",
+        f"do not {moves} economy: {INGEST_FOR_CYCLE}.",
     ]
 
 

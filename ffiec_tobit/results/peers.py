@@ -19,13 +19,13 @@ class Trait(NamedTuple):
 
 
 TRAITS = {
-    "late_share": Trait("Late loans, of loans", "{:.1%} of loans late"),
-    "recent_loss_share": Trait("Last year's losses, of loans", "lost {:.1%} last year"),
-    "equity_share": Trait("Equity, of assets", "equity {:.1%} of assets", -1),
-    "earnings_share": Trait("Pre-provision earnings, of assets", "earns {:z.1%} of assets", -1),
-    "foreclosed_share": Trait("Foreclosed property, of assets", "foreclosed {:.1%} of assets"),
-    "construction_share": Trait("Construction loans, of loans", "{:.0%} in construction"),
-    "property_share": Trait("Commercial property, of loans", "{:.0%} in commercial property"),
+    "late_share": Trait("Late / loans", "{:.1%} of loans late"),
+    "recent_loss_share": Trait("Last year's losses / loans", "lost {:.1%} last year"),
+    "equity_share": Trait("Equity / assets", "equity {:.1%} of assets", -1),
+    "earnings_share": Trait("Pre-provision income / assets", "earns {:z.1%} of assets", -1),
+    "foreclosed_share": Trait("Foreclosed / assets", "foreclosed {:.1%} of assets"),
+    "construction_share": Trait("Construction / loans", "{:.0%} in construction"),
+    "property_share": Trait("Commercial property / loans", "{:.0%} in commercial property"),
 }
 # A trait is a reason if it is worse than that of so many percent of a bank's peers.
 _NOTABLE = 80

@@ -109,10 +109,8 @@ def test_the_answer_agrees_with_the_tables(banks):
     assert f"{best['lps']:.3f} over {best['n']:,} forecasts" in text
     assert f"{best['lps'] - second['lps']:.3f} above that of {second['model']}" in text
     assert f"held {best['coverage_average']:.1%}" in text
-    assert (
-        f"{short_money(newest['expected_dollars'].sum())} of charge-offs on CON loans in 2019Q1 (90%"
-        in text
-    )
+    total = short_money(newest["expected_dollars"].sum())
+    assert f"{total} of charge-offs on CON loans in 2019Q1 (90%" in text
     assert f"Watch {riskiest}" in text
     assert "Do not trust 3 of 6 fits. 3 did not converge: tobit CON from 2018Q2" in text
     assert len(sections(banks)) == 8

@@ -17,6 +17,7 @@ from ffiec_tobit.cli.app import main
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.panels.condition import with_condition
 from ffiec_tobit.reports import console, forecast_screen
+from ffiec_tobit.reports.run_summary import print_run
 from ffiec_tobit.runs.bank_outlook import BankOutlook
 from ffiec_tobit.wording import short_money
 
@@ -113,8 +114,6 @@ def terminal(monkeypatch):
 
 
 def test_a_forecast_and_a_bank_each_fit_on_one_screen(run, terminal, monkeypatch):
-    from ffiec_tobit.reports.run_summary import print_run
-
     monkeypatch.chdir(run.path)
     print_run(ft.Run("."), as_json=False)
     forecast = terminal()

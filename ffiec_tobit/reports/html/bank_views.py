@@ -42,7 +42,10 @@ def bank_views(briefing: Briefing) -> dict[str, Any]:
         "periods": periods,
         "books": f"Loan books: {briefing.losses} by {briefing.model}, in % a year",
         "note": " ".join(
-            [*cautions(briefing.run), "The rank is a screen, and no prediction of failure."]
+            [
+                *cautions(briefing.run, (briefing.model, briefing.bank_model)),
+                "The rank is a screen, and no prediction of failure.",
+            ]
         ),
         "banks": banks,
     }

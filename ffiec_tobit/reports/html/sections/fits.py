@@ -35,7 +35,10 @@ def _findings(study: Study, doubtful: pl.DataFrame) -> list[Finding]:
         )
         detail = f"{made}If it has stopped, repeat its command to make the rest."
         findings.insert(0, Finding("This run is not finished.", detail, _ID, "doubt"))
-    if warnings := study.settings.get("warnings"):
+    warnings = study.settings.get("warnings", [])
+    if study.settings.get("cautions"):  # which has said so first
+        warnings = [each for each in warnings if ": Extrapolation for" not in each]
+    if warnings:
         findings.append(
             Finding("The forecast comes with a warning.", " ".join(warnings), _ID, "doubt")
         )
