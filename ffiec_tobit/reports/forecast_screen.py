@@ -60,9 +60,8 @@ def print_bank(briefing: Briefing, view: BankView) -> None:
     lines.append((f"{bank['name']}, {place_of(bank)} (RSSD {bank['unit']}{simulated})", "bold"))
     if "rank" in bank:
         lines.append((sentences.standing(briefing, bank), ""))
-        lines.append(
-            (f"{'On the right: its percentile among banks of ' + bank['peers']:>{_WIDTH}}", "dim")
-        )
+        peers = f"On the right: its percentile among banks of {bank['peers']}"
+        lines.append((peers.rjust(_WIDTH), "dim"))
         facts, n_traits = sentences.bank_facts(briefing, bank), len(TRAITS)
         amounts = [
             f"{name:34}{value:43}{rank:>3}".rstrip() for name, value, rank in facts[:-n_traits]

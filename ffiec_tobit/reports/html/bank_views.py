@@ -37,15 +37,11 @@ def bank_views(briefing: Briefing) -> dict[str, Any]:
         banks[book["unit"]]["books"].append(
             f"{book['category']}|{loans}|{past}|{book['mean']:.2f}|{lost}"
         )
+    doubts = cautions(briefing.run, (briefing.model, briefing.bank_model))
     return {
         "labels": labels,
         "periods": periods,
         "books": f"Loan books: {briefing.losses} by {briefing.model}, in % a year",
-        "note": " ".join(
-            [
-                *cautions(briefing.run, (briefing.model, briefing.bank_model)),
-                "The rank is a screen, and no prediction of failure.",
-            ]
-        ),
+        "note": " ".join([*doubts, "The rank is a screen, and no prediction of failure."]),
         "banks": banks,
     }
