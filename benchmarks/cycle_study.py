@@ -151,7 +151,7 @@ def draw(rows):
         for model, colour in COLOURS.items():
             own, width = means.filter(model=model), 2.4 if model == "cycle" else 1.2
             axes.plot(own["year"], own["expected"], ".-", color=colour, lw=width, label=model)
-        axes.set(ylabel="Net losses, % of loans a year", ylim=(0, 1.8), xticks=range(2001, 2021, 2))
+        axes.set(ylabel="Net losses, % of loans a year", ylim=(0, 2.1), xticks=range(2001, 2021, 2))
         axes.set_title(title, loc="left")
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].legend(frameon=False, ncols=2)

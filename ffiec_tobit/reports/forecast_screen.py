@@ -91,7 +91,7 @@ def _nearer(view: BankView) -> Iterator[str]:
         expected = short_money(float(year["expected_dollars"].sum()))
         yield f"{'Net losses, the next year alone':34}{expected} (90%: {low} to {high})"
     if view.record.height:
-        last = view.record.row(-1, named=True)
+        last = sentences.newest_outcome(view.record, view.summary["origin"])
         came, mean, low, high = (_rate(last[name]) for name in ("observed", "mean", "q05", "q95"))
         label = f"Its rate in {last['target']}, % a year"
         yield f"{label:34}{came}; expected {mean} (90%: {low} to {high})"

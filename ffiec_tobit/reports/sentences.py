@@ -64,13 +64,17 @@ def headline(briefing: Briefing) -> Statement | None:
     return Statement(claim, detail + _from_scenario(briefing, books))
 
 
+def newest_outcome(record: pl.DataFrame, origin: str) -> dict[str, Any]:
+    """The last row of the newest target, which is no later than the origin if that can be."""
+    is_past = pl.col("target") <= origin
+    return record.sort(is_past, "target", "origin", maintain_order=True).row(-1, named=True)
+
+
 def last_outcome(briefing: Briefing) -> Statement | None:
     """How the newest quarter with an outcome was forecast, from the nearest origin."""
     if (record := briefing.record).is_empty():
         return None
-    newest = record.filter(pl.col("target") == pl.col("target").max())
-    newest = newest.filter(pl.col("origin") == pl.col("origin").max())
-    row = newest.sort("expected_dollars").row(-1, named=True)
+    row = newest_outcome(record.sort("expected_dollars"), briefing.origin)
     loans = f" on {row['category']}" * (row["category"] not in ("banks", WHOLE_BOOK))
     claim = (
         f"Record: {short_money(row['observed_dollars'])} was lost{loans} in {row['target']}; "
@@ -78,12 +82,10 @@ def last_outcome(briefing: Briefing) -> Statement | None:
         f"{_between(row['q05_dollars'], row['q95_dollars'])})"
         f"{' under a scenario' * row['under_scenario']}."
     )
-    held = record.select(
-        pl.col("observed_dollars").is_between(pl.col("q05_dollars"), pl.col("q95_dollars")).sum()
-    )
-    return Statement(
-        claim, f"Intervals have held {held.item()} of {count(record.height, 'total')}."
-    )
+    plain, came = record.filter(~pl.col("under_scenario")), pl.col("observed_dollars")
+    held = plain.filter(came.is_between(pl.col("q05_dollars"), pl.col("q95_dollars"))).height
+    detail = f"Without a scenario, intervals have held {held} of {count(plain.height, 'total')}."
+    return Statement(claim, detail * bool(plain.height))
 
 
 def revision(briefing: Briefing) -> str:

@@ -1,20 +1,24 @@
 InputError: []
 Panel: [0 y, 1 x, 2 x_names, 3 items, 4 seasons, 5 censored, 6 upper, 7 scale, .x_names, .censored,
-  .upper, .scale, .n_units, .horizon, 8 centre, 9 steps, .steps]
-Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary]
+  .upper, .scale, .n_units, .horizon, 8 centre, 9 steps, .steps, 10 unknown_ahead, 11 ids, 12 history,
+  .history]
+Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary,
+  .all_fits, .issued]
 Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains]
 Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary]
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
   models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
-  measure, dry_run, notify]
+  measure, dry_run, notify, scenario]
+bank: [0 run, 1 rssd_or_name]
 build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors,
-  notify, measure]
+  notify, measure, history]
 check_fit: [0 sample, 1 fit, seed]
 compare: [baseline]
 export: [0 run, 1 table, layout]
 ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
-  --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure]
+  --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario]
+ffiec-tobit bank: [--json]
 ffiec-tobit compare: [--baseline, --out, --json]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
@@ -47,7 +51,7 @@ models: [tobit, tobit-flexible-cre-hetero, tobit-flexible-cre-homo, tobit-flexib
   tobit-normal-cre-hetero, tobit-normal-cre-homo, tobit-normal-re-hetero, tobit-normal-re-homo, pooled-tobit,
   pooled-linear, hurdle, score-tobit, hierarchical-ar, linear-individual, linear-pooled, linear-random-effects,
   linear-median-group, linear-naive-combination, linear-adjusted-combination, linear-pretest, linear-prior-likelihood,
-  linear-bayes, linear-empirical-bayes]
+  linear-bayes, linear-empirical-bayes, cycle]
 models.hierarchical_ar.model.HierarchicalAR: [0 order, 1 region, 2 backcast, 3 sampling, .order, .region,
   .backcast, .fit, .diagnostic]
 models.linear.forecasts.evaluation_table: [0 errors, benchmark]
@@ -67,3 +71,4 @@ run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, see
 status: [0 store, periods]
 synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
 user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify]
+workbook: [0 run, 1 path]

@@ -20,6 +20,7 @@ from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.wording import short_money
 from tests.report import browser
 from tests.report.panels import tobit_frame
+from tests.runs.processes import wait_for
 
 # The workers cannot import the tests.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
@@ -275,6 +276,7 @@ def test_a_click_opens_a_bank(driver, banks, client, width):
     for place, row in (("#outlook td", 0), ("#units tr:nth-child(7)", 6)):
         driver.find_element(By.CSS_SELECTOR, f"{place} [data-bank]").click()
         view = driver.find_element(By.ID, "bank")
+        wait_for(view.is_displayed, seconds=30)
         assert view.find_element(By.TAG_NAME, "h2").text == ranked["name"][row]
         assert f"{short_money(ranked['expected_dollars'][row])} (90%" in view.text
         assert "CON" in view.text and view.find_elements(By.CSS_SELECTOR, "svg .band")

@@ -1,5 +1,8 @@
 """What the page's script needs to open any bank: its facts, its fan chart and its loan books."""
 
+import base64
+import gzip
+import json
 from collections import defaultdict
 from typing import Any
 
@@ -12,7 +15,13 @@ from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.wording import place_of, short_money
 
 
-def bank_views(briefing: Briefing) -> dict[str, Any]:
+def bank_views(briefing: Briefing) -> str:
+    """As JSON, gzipped and in base 64, which takes a third of the room."""
+    text = json.dumps(_views(briefing), separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
+
+
+def _views(briefing: Briefing) -> dict[str, Any]:
     """The labels once, and under `banks` each bank's values by its id."""
     banks: dict[int, dict[str, Any]] = defaultdict(dict)
     for bank in all_banks(briefing).iter_rows(named=True):

@@ -1,7 +1,12 @@
 // One bank's view. Every text goes in as text.
-const viewData = document.getElementById("bank-views");
-const views = viewData && JSON.parse(viewData.textContent);
 const dialog = document.getElementById("bank");
+let views;
+
+function readViews() {
+  const packed = atob(document.getElementById("bank-views").textContent);
+  const bytes = new Blob([Uint8Array.from(packed, (byte) => byte.charCodeAt(0))]);
+  return new Response(bytes.stream().pipeThrough(new DecompressionStream("gzip"))).json();
+}
 
 function fillTable(table, rows) {
   table.hidden = !rows.length;
@@ -52,7 +57,8 @@ function drawFan(svg, [observed, mean, low, high]) {
   });
 }
 
-function openBank(unit) {
+async function openBank(unit) {
+  views ??= await readViews();
   const bank = views.banks[unit];
   const find = (selector) => dialog.querySelector(selector);
   const facts = bank.facts?.split("|");
