@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special
 
 from ffiec_tobit.models.cycle import network, poisson
-from ffiec_tobit.models.cycle.economy import Economy
+from ffiec_tobit.models.cycle.economy import StateEconomies
 from ffiec_tobit.models.cycle.network import Losses, Network, components
 
 
@@ -54,6 +54,6 @@ def test_the_regression_finds_scipys_optimum_within_its_bounds(monkeypatch):
 def test_simulated_economies_spread_like_the_process_that_made_the_past():
     rng = np.random.default_rng(0)
     shocks = 0.2 * rng.normal(size=(1, 120)) + 0.1 * rng.normal(size=(20, 120))
-    paths = Economy({"d_ur": shocks}).simulate(128, 4, rng)["d_ur"]
+    paths = StateEconomies({"d_ur": shocks}).simulate(128, 4, rng)["d_ur"]
     assert paths.sum(axis=-1).std(axis=0).mean() == pytest.approx(np.sqrt(4 * 0.05), rel=0.25)
     assert np.corrcoef(paths[:, 0, 0], paths[:, 1, 0])[0, 1] == pytest.approx(0.8, abs=0.12)

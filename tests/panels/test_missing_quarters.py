@@ -4,6 +4,7 @@ import pytest
 import ffiec_tobit as ft
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.synthetic.agency_files import write_agency_files
+from ffiec_tobit.wording import short_money
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +53,7 @@ def test_a_forecast_warns_once_and_counts_the_whole_book_once(stores, client, tm
     run = ft.forecast(stores[1], tmp_path, categories="ALL,CON", notify=said.append, **quick)
     assert sum("2017Q3" in each for each in said) == 1
     assert run.record["settings"]["warnings"] == said
-    assert "banks in ALL." in ft.report(run).read_text()
+    total = short_money(run.table("banks")["expected_dollars"].sum())
+    assert f"Expect net losses of {total} in" in ft.report(run).read_text()
     plan = ft.forecast(stores[0], tmp_path, dry_run=True)
     assert {"FARM", "AG"} < set(plan["category"]) and "ALL" not in plan["category"]

@@ -31,7 +31,7 @@ _MEMORY = 20
 _DOWNTURN_QUARTERS = 4
 
 
-class Economy:
+class StateEconomies:
     """The past of each driver that the panel has.
 
     Attributes:
@@ -127,7 +127,7 @@ def strains(name: str, levels: Floats, origins: Ints | int, horizon: int) -> lis
 
 
 def strains_ahead(name: str, continued: Floats, horizon: int) -> list[Floats]:
-    """`strains` of levels from `Economy.continued`."""
+    """`strains` of levels from `StateEconomies.continued`."""
     return strains(name, continued, _MEMORY, horizon)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.models.cycle.economy import Economy, strains_ahead
+from ffiec_tobit.models.cycle.economy import StateEconomies, strains_ahead
 
 N_PATHS = 128
 _SHOCK_PERSISTENCE = 0.8
@@ -21,7 +21,7 @@ Given = Mapping[str, tuple[Bools, Floats]]
 class Futures:
     """Paths of the economy, and the shocks on each. Every scenario gets the same."""
 
-    def __init__(self, economy: Economy, places: Ints, horizon: int, seed: int) -> None:
+    def __init__(self, economy: StateEconomies, places: Ints, horizon: int, seed: int) -> None:
         self.economy, self.places = economy, places
         self.changes = economy.simulate(N_PATHS, horizon - 1, np.random.default_rng([seed, 0]))
         rng = np.random.default_rng([seed, 1])

@@ -17,7 +17,7 @@ from ffiec_tobit.models.cycle.book import (
     own_book,
     whole_book,
 )
-from ffiec_tobit.models.cycle.economy import DRIVERS, Economy
+from ffiec_tobit.models.cycle.economy import DRIVERS, StateEconomies
 from ffiec_tobit.models.cycle.fit import CycleFit
 from ffiec_tobit.models.cycle.futures import Futures
 from ffiec_tobit.models.cycle.prospects import prospects_of
@@ -52,7 +52,7 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
     # Each part has its own random numbers, so that no forecast depends on the horizon asked for.
     for_cases, for_whole, for_tide, for_next, for_later, for_futures = rng.spawn(6)
     history = history_of(panel)
-    (book, columns), economy = own_book(panel, history), Economy(history.conditions)
+    (book, columns), economy = own_book(panel, history), StateEconomies(history.conditions)
     past = _experience(book, book.cases(for_cases), columns, economy)
     if not len(book.with_outcome(past.cases, 1)):
         raise InputError(
@@ -95,7 +95,7 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
     )
 
 
-def _experience(book: Book, cases: Cases, columns: Ints, economy: Economy) -> Experience:
+def _experience(book: Book, cases: Cases, columns: Ints, economy: StateEconomies) -> Experience:
     """The banks to forecast come last, as cases of the origin."""
     origin = np.full(len(columns), book.n_quarters - 1)
     cases = Cases(np.r_[cases.quarters, origin], np.r_[cases.banks, columns])
@@ -103,7 +103,7 @@ def _experience(book: Book, cases: Cases, columns: Ints, economy: Economy) -> Ex
 
 
 def _whole_tide(
-    history: History, economy: Economy, most: int, rng: np.random.Generator
+    history: History, economy: StateEconomies, most: int, rng: np.random.Generator
 ) -> Tide | None:
     if (book := whole_book(history)) is None:
         return None

@@ -43,7 +43,7 @@ class Losses(NamedTuple):
     least_scale: Floats
 
 
-class Components(NamedTuple):
+class LossComponents(NamedTuple):
     """(components, n) arrays."""
 
     weights: Floats
@@ -110,7 +110,7 @@ def train(inputs: Callable[[Ints], Floats], losses: Losses, rng: np.random.Gener
     return network
 
 
-def components(outputs: Floats, write_off: Floats, least_scale: Floats) -> Components:
+def components(outputs: Floats, write_off: Floats, least_scale: Floats) -> LossComponents:
     """Of the standardised log amount: the free ones, the write-off and the wide one."""
     is_late = np.isfinite(write_off)
     odds = np.exp(np.clip(outputs[_ODDS], -15, 15))
@@ -121,7 +121,7 @@ def components(outputs: Floats, write_off: Floats, least_scale: Floats) -> Compo
     scales[:-1], scales[-1] = _free_scales(outputs), 1
     scales[:_FREE] += _LEAST_SCALE
     scales[WRITE_OFF] += least_scale
-    return Components(weights, modes, scales)
+    return LossComponents(weights, modes, scales)
 
 
 def output_gradient(outputs: Floats, losses: Losses) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.cycle.book import MOST_HORIZONS, Book, Cases
-from ffiec_tobit.models.cycle.economy import Economy
+from ffiec_tobit.models.cycle.economy import StateEconomies
 from ffiec_tobit.models.cycle.poisson import LOG_BOUNDS, fit_poisson
 from ffiec_tobit.models.cycle.signals import LARGEST_RATE, Signals
 
@@ -70,7 +70,7 @@ class Experience:
     book: Book
     cases: Cases
     signals: Signals
-    economy: Economy
+    economy: StateEconomies
 
     def strains(self, rows: Ints, horizon: int) -> Floats:
         cases = self.cases.at(rows)
