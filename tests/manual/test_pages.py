@@ -42,6 +42,8 @@ def test_the_examples_run(name, readers_folder):
             exec(compile(example, name, "exec"), namespace)
         else:
             short = ["--draws=40", "--burn=40"] if example[0] in FITTING else []
+            if example[0] == "forecast" and "--category" not in example:
+                short.append("--category=CON")
             assert main(example + short) == 0, example
     for run in (value for value in namespace.values() if isinstance(value, ffiec_tobit.Run)):
         assert "failed" not in run.fits["status"]

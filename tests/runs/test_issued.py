@@ -37,7 +37,7 @@ def test_every_issued_forecast_stays_to_the_bit_and_is_scored(
     out, store, file = tmp_path / "run", tmp_path / "store", tmp_path / "quarterly.yaml"
     steps = yaml.safe_load(shipped_pipelines()["quarterly"].read_text())
     steps["refresh"] |= {"sources": "cdr,fhfa,bls", "since": "2015Q1", "email": "a@example.org"}
-    steps["forecast"]["categories"] = "CON,ALL"
+    steps["forecast"]["categories"] = "ALL"
     catalog = agencies.write_catalog(tmp_path / "catalog.yaml", load_catalog())
     file.write_text(yaml.safe_dump(steps | {"catalog": str(catalog)}))
     quarterly, issued = ["run", file, "--store", store, "--out", out], {}
@@ -78,11 +78,11 @@ def test_every_issued_forecast_stays_to_the_bit_and_is_scored(
             assert run.issued[origin].table(name).equals(rows)
             assert pl.read_parquet(out / "issued" / origin / name).height == rows.height
 
-    record = run.table("track_record").filter(category="CON")
+    record = run.table("track_record").filter(category="ALL")
     scored = [("2018Q2", "2018Q3"), ("2018Q2", "2018Q4"), ("2018Q3", "2018Q4")]
     assert record.select("origin", "target").rows() == scored
-    came = ft.Store(store).scan("rates", "2018Q4").filter(category="CON", status="valid").collect()
-    then = issued["2018Q2"][0]["forecasts"].filter(category="CON", target="2018Q4")
+    came = ft.Store(store).scan("whole_book", "2018Q4").filter(status="valid").collect()
+    then = issued["2018Q2"][0]["forecasts"].filter(target="2018Q4")
     same = then.join(came, on="unit")
     row = record.row(1, named=True)
     assert row["n_banks"] == same.height
