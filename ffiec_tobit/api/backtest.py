@@ -77,19 +77,22 @@ def backtest_grid(
     doubts = books.warnings(starts)
     for doubt in doubts:
         notify(doubt)
-    chosen = {
+    chosen: dict[str, Any] = {
         "store": str(source.path),
         "categories": books.names,
         "starts": list(map(quarter_label, starts)),
         "warnings": doubts,
     }
+    outlooks = (Outlook(),) * (windows.horizon > 1)
+    if outlooks:
+        chosen["threshold"] = outlooks[0].threshold
     return Grid(
         "backtest",
         _build_ahead(build, product(books.names, starts)),
         size=len(books.names) * len(starts),
         settings=chosen | windows.model_dump(exclude=set(chosen)),
         inputs=books.inputs(),
-        extras=(Outlook(),) * (windows.horizon > 1),
+        extras=outlooks,
         history=books.history(max(starts, default=0)),
         default_models=default_models(windows),
     )

@@ -106,6 +106,7 @@ def test_the_realised_scenario_is_the_path_that_came(store, client, tmp_path):
     third = run.forecasts.filter(target="2010Q3").join(came, on="state")
     assert third.height and (third["mean"] - 5).to_numpy() == pytest.approx(third["d_ur"], abs=1e-4)
     assert run.table("scored_totals").filter(state="all").height == 3
+    assert "Every loan book in 2010Q3" in ft.report(run).read_text()
     for wrong, cause in ({"horizon": 1}, "horizon of 2"), ({"scenario": "a.csv"}, "realised"):
         with pytest.raises(ft.InputError, match=cause):
             ft.backtest(store, tmp_path, **asked | {"scenario": "realised"} | wrong)
