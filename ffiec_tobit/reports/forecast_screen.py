@@ -39,7 +39,7 @@ def print_forecast(briefing: Briefing, closing: Sequence[Line]) -> None:
         claim = f"{headline.claim[:-1]}, but {doubt}." if doubt else headline.claim
         simulated = " These are simulated data." * briefing.run.record["simulated"]
         opening += [(claim, "bold"), (headline.detail + simulated, "")]
-    notes = [(sentence, "dim") for sentence in assumptions(briefing.run, "cycle")]
+    notes = [(sentence, "dim") for sentence in assumptions(briefing.run)]
     categories, watched = _categories(briefing), _watched(briefing)
 
     def screen(n_watched: int, gap: list[Line]) -> list[Line]:
@@ -87,9 +87,9 @@ def _nearer(view: BankView) -> Iterator[str]:
     """The next year within a longer horizon, and how the last forecast did."""
     year = view.quarters.filter(pl.col("horizon").is_between(1, 4))
     if view.summary["horizon"] > 4:
-        low, high = map(short_money, year.select("^sum_q.*$").row(-1))
+        interval = sentences.between(*year.select("^sum_q.*$").row(-1))
         expected = short_money(float(year["expected_dollars"].sum()))
-        yield f"{'Net losses, the next year alone':34}{expected} (90%: {low} to {high})"
+        yield f"{'Net losses, the next year alone':34}{expected} (90%: {interval})"
     if view.record.height:
         last = sentences.newest_outcome(view.record, view.summary["origin"])
         came, mean, low, high = (_rate(last[name]) for name in ("observed", "mean", "q05", "q95"))
@@ -152,7 +152,7 @@ def _rate(rate: float | None) -> str:
 
 
 def _wrapped(lines: Sequence[Line]) -> list[Line]:
-    """Broken between words, so that a path stays whole, and so does `$3.1 million`."""
+    """Broken between words, so that a path stays whole."""
     width = stdout.width if stdout.is_terminal else _WIDTH
     return [
         (part, style)
@@ -167,4 +167,4 @@ def _wrapped(lines: Sequence[Line]) -> list[Line]:
 def _print(lines: Sequence[Line]) -> None:
     """Redirected, each sentence stays on one line."""
     for line, style in _wrapped(lines) if stdout.is_terminal else lines:
-        say(line.replace("\N{NO-BREAK SPACE}", " "), style)
+        say(line, style)

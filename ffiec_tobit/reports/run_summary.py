@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.models.registry import SCENARIO_MODEL, look_alikes_note
+from ffiec_tobit.models.registry import look_alikes_note
 from ffiec_tobit.reports.console import (
     duration,
     frame_table,
@@ -104,7 +104,7 @@ def _describe_run(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any
     has_report = run.record.get("pipeline", {}).get("report")
     return {
         "cautions": cautions(run),
-        "assumptions": assumptions(run, SCENARIO_MODEL) if "watch_list" in tables else [],
+        "assumptions": assumptions(run) if "watch_list" in tables else [],
         "out": str(run.path),
         "simulated": run.record["simulated"],
         "seconds": run.record["seconds"],

@@ -7,6 +7,7 @@ import polars as pl
 from ffiec_tobit.catalog import WHOLE_BOOK
 from ffiec_tobit.results.briefing import WATCHED, Briefing
 from ffiec_tobit.results.peers import TRAITS
+from ffiec_tobit.results.schema import ALL_STATES, BANKS
 from ffiec_tobit.wording import count, listed, short_money
 
 SCREEN = "It is a screen on public data, and no prediction of failure."
@@ -39,7 +40,7 @@ def headline(briefing: Briefing) -> Statement | None:
         last, expected = totals.row(-1, named=True), float(totals["expected_dollars"].sum())
         claim = (
             f"Expect net losses of {short_money(expected)} in {span(briefing.targets)} (90%: "
-            f"{_between(last['sum_q05_dollars'], last['sum_q95_dollars'])})."
+            f"{between(last['sum_q05_dollars'], last['sum_q95_dollars'])})."
         )
         detail = (
             f"That is {expected / last['loan_dollars']:.2%} of {count(last['n_banks'], 'bank')}' "
@@ -51,11 +52,11 @@ def headline(briefing: Briefing) -> Statement | None:
     if WHOLE_BOOK in books["category"]:  # which holds every other
         books = books.filter(category=WHOLE_BOOK)
     largest = books["category"][0]
-    first = briefing.rows("totals").filter(state="all", category=largest, horizon=1)
+    first = briefing.rows("totals").filter(state=ALL_STATES, category=largest, horizon=1)
     expected, low, high = first.select("expected_dollars", "q05_dollars", "q95_dollars").row(0)
     claim = (
         f"Expect {short_money(expected)} of {briefing.losses} on {largest} loans in "
-        f"{briefing.targets[0]} (90%: {_between(low, high)})."
+        f"{briefing.targets[0]} (90%: {between(low, high)})."
     )
     detail = (
         f"By {briefing.model}, {listed(books['category'].to_list())} loans lose "
@@ -75,11 +76,11 @@ def last_outcome(briefing: Briefing) -> Statement | None:
     if (record := briefing.record).is_empty():
         return None
     row = newest_outcome(record.sort("expected_dollars"), briefing.origin)
-    loans = f" on {row['category']}" * (row["category"] not in ("banks", WHOLE_BOOK))
+    loans = f" on {row['category']}" * (row["category"] not in (BANKS, WHOLE_BOOK))
     claim = (
         f"Record: {short_money(row['observed_dollars'])} was lost{loans} in {row['target']}; "
         f"{short_money(row['expected_dollars'])} was expected (90%: "
-        f"{_between(row['q05_dollars'], row['q95_dollars'])})"
+        f"{between(row['q05_dollars'], row['q95_dollars'])})"
         f"{' under a scenario' * row['under_scenario']}."
     )
     plain, came = record.filter(~pl.col("under_scenario")), pl.col("observed_dollars")
@@ -125,7 +126,7 @@ def bank_facts(briefing: Briefing, bank: dict[str, Any]) -> list[Fact]:
     facts = [
         Fact(
             f"Net losses, {span(briefing.targets)}",
-            f"{short_money(expected)} (90%: {_between(bank['q05_dollars'], bank['q95_dollars'])})",
+            f"{short_money(expected)} (90%: {between(bank['q05_dollars'], bank['q95_dollars'])})",
         )
     ]
     if briefing.has_scenario:
@@ -152,7 +153,7 @@ def standing(briefing: Briefing, bank: dict[str, Any]) -> str:
     )
 
 
-def _between(low: float, high: float) -> str:
+def between(low: float, high: float) -> str:
     return f"{short_money(low)} to {short_money(high)}"
 
 

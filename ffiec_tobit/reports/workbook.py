@@ -106,7 +106,7 @@ def _notes(briefing: Briefing) -> list[str]:
         f"A forecast from {briefing.origin}, of {sentences.span(briefing.targets)}.",
         *(" ".join(statement) for statement in statements if statement),
         sentences.revision(briefing),
-        *assumptions(run, "cycle"),
+        *assumptions(run),
         *briefing.settings["warnings"],
         "A bank's losses are those of its whole book, net of recoveries, summed over those "
         f"quarters. The categories' totals are {briefing.losses}. Loans stay as at the origin.",

@@ -21,7 +21,6 @@ _BASIS_POINTS = 1e4
 class Revision(NamedTuple):
     """Expected dollars then and now, of the banks and quarters that two forecasts share."""
 
-    origin: str
     targets: list[str]
     before: float
     now: float
@@ -143,4 +142,4 @@ class Briefing:
         if both.is_empty():
             return None
         sums = (float(both[name].sum()) for name in ("expected_dollars_right", "expected_dollars"))
-        return Revision(then.origin, both["target"].unique().sort().to_list(), *sums)
+        return Revision(both["target"].unique().sort().to_list(), *sums)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ffiec_tobit.evaluation.extrapolation import Swing
+from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.scenario import REGRESSORS
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES
@@ -58,14 +59,14 @@ def cautions(run: Run, among: Sequence[str | None] = ()) -> list[str]:
     ]
 
 
-def assumptions(run: Run, model: str) -> list[str]:
-    """The baseline of a model that has its own, and where it borrowed its response."""
+def assumptions(run: Run) -> list[str]:
+    """The baseline of `cycle`, which has its own, and where it borrowed its response."""
     tables = [
         _newest(run, name) for name in ("conditions", "bank_conditions") if name in run.tables
     ]
     if not tables:
         return []
-    rows = pl.concat(tables).filter(pl.col("model") == model, pl.col("q05") < pl.col("q95"))
+    rows = pl.concat(tables).filter(pl.col("q05") < pl.col("q95"), model=SCENARIO_MODEL)
     if rows.is_empty():
         return []
     means = rows.group_by("regressor", maintain_order=True).agg(pl.col("mean", "q05", "q95").mean())
@@ -74,7 +75,7 @@ def assumptions(run: Run, model: str) -> list[str]:
         for name, mean, low, high in means.rows()
         for each in [REGRESSORS[name]]
     ]
-    sentences = [f"The baseline of {model} is {listed(changes)} by {rows['quarter'][0]}."]
+    sentences = [f"The baseline of {SCENARIO_MODEL} is {listed(changes)} by {rows['quarter'][0]}."]
     if borrowers := rows.filter("borrowed")["category"].unique().sort().to_list():
         sentences.append(
             f"For want of a downturn in their own history, {listed(borrowers, 12)} loans have a "

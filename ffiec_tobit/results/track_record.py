@@ -32,8 +32,8 @@ def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
             covered=pl.col("observed").is_between(pl.col("q05"), pl.col("q95"))
         )
         if scored.height:
-            folder.write_table(SCORED_FORECASTS, {origin: scored})
-            folder.write_table(TRACK_RECORD, {origin: _totals(issue, scored)})
+            folder.write_table(SCORED_FORECASTS, origin, scored)
+            folder.write_table(TRACK_RECORD, origin, _totals(issue, scored))
 
 
 def _stacked(issue: Run, of_books: str, of_banks: str, columns: list[str]) -> pl.DataFrame:

@@ -121,16 +121,15 @@ class RunFolder:
         for part in parts:
             self._write(self.path / part.table / part.file_name, part.content)
 
-    def write_table(self, table: str, frames: Mapping[str, pl.DataFrame]) -> None:
-        """A table that belongs to no fit, as a file for each name. The frames have one schema."""
-        for name, frame in frames.items():
-            part = layout.table_part(table, name, frame)
-            if not (self.path / table).exists():
-                self._write_schema(table, frame.schema)
-            target = self.path / table / part.file_name
-            if not target.exists() or target.read_bytes() != part.content:
-                self._drop_report()
-                self._write(target, part.content)
+    def write_table(self, table: str, stem: str, frame: pl.DataFrame) -> None:
+        """One file of a table that belongs to no fit."""
+        part = layout.table_part(table, stem, frame)
+        if not (self.path / table).exists():
+            self._write_schema(table, frame.schema)
+        target = self.path / table / part.file_name
+        if not target.exists() or target.read_bytes() != part.content:
+            self._drop_report()
+            self._write(target, part.content)
 
     def copy_into(self, place: Path, files: Iterable[Path]) -> None:
         """Make `place` a folder of just these files of ours, in one step."""

@@ -12,7 +12,7 @@ from ffiec_tobit.models.interface import Fit
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.peers import among_peers
 from ffiec_tobit.results.schema import DOLLARS_PER_ITEM, RATE_OF_TOTAL_LOSS
-from ffiec_tobit.runs.outlook import baseline_of, conditions_table
+from ffiec_tobit.runs.outlook import baseline_of, conditions_table, mean_and_p_exceed
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 
 # For a model whose quarters are not joint: about the correlations that `cycle` has.
@@ -37,7 +37,8 @@ class BankOutlook:
         per_point, quarters, totals = loans / RATE_OF_TOTAL_LOSS, [], []
         so_far: Floats = np.zeros(1)
         in_all: Floats = np.zeros(1)
-        for horizon, (dollars, total) in enumerate(_draws_by_quarter(sample, fit, rng), start=1):
+        draws = _draws_by_quarter(fit, per_point, sample.panel.horizon, rng)
+        for horizon, (dollars, total) in enumerate(draws, start=1):
             so_far, in_all = so_far + dollars, in_all + total
             quarters.append(self._quarter(sample, fit, horizon, per_point, so_far))
             totals.append(_total(quarters[-1], total, in_all))
@@ -54,8 +55,8 @@ class BankOutlook:
     ) -> pl.DataFrame:
         predictive = fit.predictive(horizon)
         baseline = baseline_of(sample.panel, fit, horizon) or predictive
-        mean, (low, high) = predictive.mean().astype(float), predictive.quantiles(_ENDS).T
-        below = predictive.cdf(np.full(len(mean), self.threshold)).astype(float)
+        mean, p_exceed = mean_and_p_exceed(predictive, self.threshold)
+        low, high = predictive.quantiles(_ENDS).T
         sum_low, sum_high = np.quantile(so_far, _ENDS, axis=0)
         return sample.units.select(
             "unit",
@@ -66,7 +67,7 @@ class BankOutlook:
             mean=mean,
             q05=low,
             q95=high,
-            p_exceed=np.clip(1 - below, 0.0, 1.0),
+            p_exceed=p_exceed,
             loan_dollars=RATE_OF_TOTAL_LOSS * per_point,
             expected_dollars=mean * per_point,
             expected_dollars_change=(mean - baseline.mean()) * per_point,
@@ -76,19 +77,18 @@ class BankOutlook:
 
 
 def _draws_by_quarter(
-    sample: Sample, fit: Fit, rng: np.random.Generator
+    fit: Fit, per_point: Floats, n_quarters: int, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """For each horizon, (draws, N) dollars of each bank, and (draws,) of all banks together.
 
     If the fit's quarters are not joint, each column's draws take the order of a luck that lasts.
     """
-    per_point = DOLLARS_PER_ITEM * sample.panel.items["loans"][:, -1] / RATE_OF_TOTAL_LOSS
     if hasattr(fit, "draws_by_quarter"):
         yield from ((rates * per_point, rates @ per_point) for rates in fit.draws_by_quarter(rng))
         return
     fortune = rng.standard_normal((_DRAWS, len(per_point) + 1))
     shares = np.r_[np.full(len(per_point), _BANK_CORRELATION), _TOTAL_CORRELATION]
-    for horizon in range(1, sample.panel.horizon + 1):
+    for horizon in range(1, n_quarters + 1):
         dollars = fit.predictive(horizon).draws(rng, _DRAWS) * per_point
         luck = np.sqrt(shares) * fortune + np.sqrt(1 - shares) * rng.standard_normal(fortune.shape)
         tied = np.empty_like(luck)

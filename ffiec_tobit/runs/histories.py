@@ -2,7 +2,8 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,30 +25,15 @@ class Shipment:
     """
 
     def __init__(self, history: History, spool: Spool | None) -> None:
-        self._first, self._size_limit = history.first, history.size_limit
-        self._conditions = {
-            quarter: digest(history.conditions_until(quarter))
-            for quarter in range(history.first, history.first + history.n_quarters)
-        }
+        self._outline = replace(history, book={}, bank={})
         self._quarters = [_quarter_digest(history, at) for at in range(history.n_quarters)]
         self.pieces = () if spool is None else tuple(_park(each, spool) for each in _split(history))
 
     def key_until(self, origin: int) -> str:
         """A digest of all that a fit may see. Later quarters leave it as it is."""
-        quarters = self._quarters[: origin + 1 - self._first]
-        return digest(self._first, self._size_limit, quarters, self._conditions[origin])
-
-
-def shipments(read: Callable[[str], History], spool: Spool | None) -> Callable[[str], Shipment]:
-    """A category's, made when it is first asked for."""
-    made: dict[str, Shipment] = {}
-
-    def shipment(category: str) -> Shipment:
-        if category not in made:
-            made[category] = Shipment(read(category), spool)
-        return made[category]
-
-    return shipment
+        quarters = self._quarters[: origin + 1 - self._outline.first]
+        conditions = digest(self._outline.conditions_until(origin))
+        return digest(self._outline.first, self._outline.size_limit, quarters, conditions)
 
 
 def assemble(pieces: Sequence[bytes]) -> History:

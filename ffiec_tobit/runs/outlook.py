@@ -56,10 +56,10 @@ class Outlook:
         loans, assets = (
             DOLLARS_PER_ITEM * panel.items[name][:, -1] for name in ("loans", "assets")
         )
-        mean, p_exceed = self._mean_and_p_exceed(predictive)
+        mean, p_exceed = mean_and_p_exceed(predictive, self.threshold)
         baseline = baseline_of(panel, fit, horizon)
         baseline_mean, baseline_p_exceed = (
-            (mean, p_exceed) if baseline is None else self._mean_and_p_exceed(baseline)
+            (mean, p_exceed) if baseline is None else mean_and_p_exceed(baseline, self.threshold)
         )
         return sample.units.select("name", "state").with_columns(
             asset_dollars=pl.Series(assets, nan_to_null=True),
@@ -72,10 +72,11 @@ class Outlook:
             extrapolated=far_outside(panel)[:, :horizon].sum(axis=(1, 2)) > 0,
         )
 
-    def _mean_and_p_exceed(self, predictive: Predictive) -> tuple[Floats, Floats]:
-        mean = predictive.mean().astype(float)
-        below = predictive.cdf(np.full(len(mean), self.threshold)).astype(float)
-        return mean, np.clip(1 - below, 0.0, 1.0)
+
+def mean_and_p_exceed(predictive: Predictive, threshold: float) -> tuple[Floats, Floats]:
+    mean = predictive.mean().astype(float)
+    below = predictive.cdf(np.full(len(mean), threshold)).astype(float)
+    return mean, np.clip(1 - below, 0.0, 1.0)
 
 
 def baseline_of(panel: Panel, fit: Fit, horizon: int) -> Predictive | None:

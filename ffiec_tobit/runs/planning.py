@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import polars as pl
 
@@ -14,7 +15,7 @@ from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.costs import FitSize, estimate_seconds
 from ffiec_tobit.runs.fitting import Job, Recipe
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
-from ffiec_tobit.runs.histories import reads_history, shipments
+from ffiec_tobit.runs.histories import Shipment, reads_history
 from ffiec_tobit.runs.identity import digest
 from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.runs.progress import RunProgress
@@ -91,7 +92,8 @@ def make_plan(
         )
         for each in recipes
     }
-    shipment_of = grid.history and shipments(grid.history, spool)
+    read = grid.history
+    shipment_of = cache(lambda category: Shipment(read(category), spool)) if read else None
 
     def add_jobs(sample: Sample, of_banks: bool) -> None:
         sample_key, window = digest(sample), (sample.category, sample.start, sample.panel.n_units)

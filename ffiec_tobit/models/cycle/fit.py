@@ -62,15 +62,13 @@ class CycleFit:
         changes, places = self.futures.changes, self.futures.places
         return {name: paths.sum(axis=-1)[:, places] for name, paths in changes.items()}
 
-    def draws_by_quarter(
-        self, rng: np.random.Generator, *, baseline: bool = False
-    ) -> Iterator[Floats]:
+    def draws_by_quarter(self, rng: np.random.Generator) -> Iterator[Floats]:
         """(draws, N) outcomes of each horizon in turn. A row is one future of all the banks."""
         shape = N_PATHS, self.panel.n_units, _DRAWS_PER_PATH
         share = min(self.persistence.share / _KEPT_BY_RANKS, 1.0)
         fortune = rng.standard_normal(shape, np.float32)
         for horizon in range(1, self.panel.horizon + 1):
-            predictive = self._predictive(horizon, {} if baseline else self._given(horizon, None))
+            predictive = self._predictive(horizon, self._given(horizon, None))
             draws = [predictive.draw_on(np.arange(N_PATHS), rng) for _ in range(_DRAWS_PER_PATH)]
             ordered, tied = np.sort(np.stack(draws, axis=-1, dtype=np.float32)), np.empty(shape)
             luck = correlated(fortune, math.sqrt(share), rng)

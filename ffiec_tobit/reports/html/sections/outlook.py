@@ -72,7 +72,7 @@ def loss_columns(briefing: Briefing, banks: pl.DataFrame) -> list[Column]:
 def _expected_losses(study: Study, briefing: Briefing) -> list[Finding]:
     if not (headline := sentences.headline(briefing)):
         return []
-    details = [headline.detail, *assumptions(study.run, "cycle")]
+    details = [headline.detail, *assumptions(study.run)]
     asked = set(study.fits.filter(start=briefing.start)["category"])
     if lacking := sorted(asked - set(briefing.categories["category"])):
         details.append(f"It leaves out {listed(lacking)}, where the model has no forecast.")
