@@ -1,19 +1,18 @@
 """The data catalog: sources, call report items, loan categories and stored tables."""
 
 import functools
-import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
 import yaml
 
 from ffiec_tobit.documents import YAML_LOADER, bounded_yaml
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, StorageError
 from ffiec_tobit.quarters import LABEL_PATTERN, quarter_label
 from ffiec_tobit.shipped import shipped_path
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 WHOLE_BOOK = "ALL"
 LATE_LOANS = ("past_due_30", "past_due_90", "nonaccrual")
@@ -195,12 +194,12 @@ def codes_of(*amounts: Amount) -> set[str]:
     return {code for amount in amounts for total in amount for code in total.codes}
 
 
-def load_catalog(path: str | os.PathLike[str] | None = None) -> Catalog:
+def load_catalog(path: LocationLike | None = None) -> Catalog:
     """The shipped catalog, or a user's copy of it."""
-    return _shipped_catalog() if path is None else catalog_from(_read_sections(Path(path)), path)
+    return _shipped_catalog() if path is None else catalog_from(_read_sections(locate(path)), path)
 
 
-def catalog_from(sections: dict[str, Any], path: str | os.PathLike[str]) -> Catalog:
+def catalog_from(sections: dict[str, Any], path: LocationLike) -> Catalog:
     """A user's catalog, from the sections found at `path`.
 
     So that it outlives an upgrade, it takes from the shipped catalog the sections, sources and
@@ -240,13 +239,15 @@ def _shipped_catalog() -> Catalog:
     return _validate(_read_sections(path), path)
 
 
-def _read_sections(path: Path) -> dict[str, Any]:
+def _read_sections(path: Location) -> dict[str, Any]:
     try:
         sections = yaml.load(bounded_yaml(path), YAML_LOADER)
     except OSError as error:
         raise InputError(
             f"Cannot read the catalog {path}: {error.strerror}. Check the path."
         ) from error
+    except StorageError:
+        raise
     except (yaml.YAMLError, ValueError) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"The catalog {path} is not valid YAML: {cause}. Correct it.") from error
@@ -257,7 +258,7 @@ def _read_sections(path: Path) -> dict[str, Any]:
     return sections
 
 
-def _validate(sections: dict[str, Any], path: str | os.PathLike[str]) -> Catalog:
+def _validate(sections: dict[str, Any], path: LocationLike) -> Catalog:
     try:
         return Catalog.model_validate(sections)
     except pydantic.ValidationError as error:

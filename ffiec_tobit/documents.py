@@ -1,10 +1,11 @@
 """Read YAML and JSON, unless they are so deep or so large that they would exhaust the process."""
 
 import json
-from pathlib import Path
 from typing import Any, cast
 
 import yaml
+
+from ffiec_tobit.storage.locations import Location
 
 _MOST_LEVELS = 32
 _MOST_CHARACTERS = 1_000_000
@@ -14,10 +15,10 @@ _TOO_LARGE = f"it has more than {_MOST_CHARACTERS:,} characters"
 YAML_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-def read_json(path: Path) -> Any:
-    """A JSON file's content. Raises `ValueError` if it is invalid or too deep."""
+def parse_json(text: bytes) -> Any:
+    """Raises `ValueError` if it is invalid or too deep."""
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(text)
     except RecursionError:
         raise ValueError(_TOO_DEEP) from None
     level = [content]
@@ -33,7 +34,7 @@ def _children(parent: dict[str, Any] | list[Any]) -> Any:
     return parent.values() if isinstance(parent, dict) else parent
 
 
-def bounded_yaml(path: Path) -> bytes:
+def bounded_yaml(path: Location) -> bytes:
     """A YAML file's bytes, which are safe to load. Raises `yaml.YAMLError` if they are not.
 
     Only the parser reads them here. Unlike the loader it neither recurses nor follows aliases, so

@@ -19,3 +19,11 @@ class InputError(ValueError):
 
 class WrongTableError(InputError):
     """A file resembles an agency's product, but is another table. In a folder it is skipped."""
+
+
+class StorageError(InputError):
+    """An object store failed or refused. It says nothing about the file that was being read."""
+
+
+class ConflictError(StorageError):
+    """Another writer has changed what was being read or written there."""

@@ -1,10 +1,14 @@
 """The memory that one process may plan to use, so that too large a job is refused in advance."""
 
+import ctypes
 import math
 import os
+import platform
+from functools import cache
 
 from ffiec_tobit.errors import InputError
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 MEMORY_VARIABLE = "FFIEC_TOBIT_MEMORY_GB"
 _DEFAULT_GB = 3.0
 _LIBRARIES_GB = 0.5  # what Python, numba, Polars and Dask take before any data
@@ -38,3 +42,12 @@ def limit_from(variable: str, default: float) -> float:
     if not limit > 0:
         raise InputError(f"{variable} is {text!r}. Set it to a positive number, or unset it.")
     return limit
+
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands back freed arrays, and under Dask the page faults double the time of scoring."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -19,6 +18,8 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import Flag, SettingGroup
 from ffiec_tobit.models.interface import LEAST_SAMPLING, Sampling
 from ffiec_tobit.models.panel import check_horizon
+from ffiec_tobit.storage.locations import locate
+from ffiec_tobit.storage.s3_path import S3Path
 
 FIRST_QUARTER = "2001Q1"
 """The catalog's item codes hold from here on."""
@@ -61,9 +62,9 @@ def _tables(tables: Any) -> list[Any] | None:
     listed = list(tables) if isinstance(tables, list | tuple) else [tables] * (tables is not None)
     for table in listed:
         is_frame = type(table).__module__.startswith("polars.dataframe")
-        if not is_frame and not isinstance(table, str | PathLike | dict):
+        if not is_frame and not isinstance(table, str | PathLike | S3Path | dict):
             raise ValueError("Give a file's path, or a Polars DataFrame")
-    return [Path(t).expanduser() if isinstance(t, str | PathLike) else t for t in listed] or None
+    return [locate(t) if isinstance(t, str | PathLike) else t for t in listed] or None
 
 
 def _must(holds: Callable[[Any], object], refusal: str) -> AfterValidator:

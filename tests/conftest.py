@@ -7,6 +7,7 @@ from tests.numerics.fresh_fits import cold_fit_folder  # noqa: F401
 from tests.real_store import long_store, real_store  # noqa: F401
 from tests.shared_cluster import client, cluster  # noqa: F401
 from tests.sources.loopback_only import loopback_only  # noqa: F401
+from tests.storage.s3_server import s3, s3_server  # noqa: F401
 
 # The one setting that says where the real files are.
 DATA_VARIABLE = "FFIEC_TOBIT_TEST_DATA"

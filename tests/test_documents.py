@@ -5,7 +5,7 @@ import yaml
 
 from ffiec_tobit.api.pipeline_file import load_pipeline
 from ffiec_tobit.catalog import load_catalog
-from ffiec_tobit.documents import bounded_yaml, read_json
+from ffiec_tobit.documents import bounded_yaml, parse_json
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.settings import RunSettings
 
@@ -48,7 +48,7 @@ def test_ordinary_aliases_are_read(tmp_path):
 def test_deep_json_is_invalid(tmp_path, depth):
     (tmp_path / "run.json").write_text('{"a":' * depth + "1" + "}" * depth)
     with pytest.raises(ValueError, match="levels deep"):
-        read_json(tmp_path / "run.json")
+        parse_json((tmp_path / "run.json").read_bytes())
 
 
 def test_a_deep_setting_is_refused_in_a_few_words():

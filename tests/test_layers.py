@@ -12,8 +12,8 @@ PACKAGE = Path(ffiec_tobit.__file__).parent
 DASK = ("dask", "distributed")
 LAYERS = (
     *("errors", "memory", "arrays", "progress", "shipped", "source_digest", "quarters", "wording"),
-    *("keywords", "documents", "interrupts"),
-    *("numerics", "models", "evaluation", "settings", "catalog", "tables", "storage", "sources"),
+    *("activity", "keywords", "interrupts", "storage", "documents"),
+    *("numerics", "models", "evaluation", "settings", "catalog", "tables", "sources"),
     *("store", "panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),
 )
 
@@ -42,7 +42,9 @@ def test_a_layer_imports_only_those_below_it(layer):
 @pytest.mark.parametrize("layer", ["models", "evaluation"])
 def test_the_statistics_know_no_cluster_console_or_file(layer):
     used = {name[name[0] == "ffiec_tobit"] for name in imports(layer)}
-    assert used.isdisjoint({"dask", "distributed", "rich", "pathlib", "sources", "store"})
+    assert used.isdisjoint(
+        {"dask", "distributed", "rich", "pathlib", "storage", "sources", "store"}
+    )
 
 
 def test_only_the_cluster_knows_dask():

@@ -1,11 +1,7 @@
 """Backtests: every model on every window of every loan category that a store allows."""
 
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import product
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
@@ -23,13 +19,12 @@ from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.settings import BacktestSettings, Controls, ForecastSettings
+from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.reader import StoreLike, open_store
-
-_WINDOWS_AHEAD = 3
 
 
 @starts_a_run(BacktestSettings)
-def backtest(store: StoreLike, out: str | Path, **settings: Any) -> Run | pl.DataFrame:
+def backtest(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.DataFrame:
     """Fit models to past windows, score their forecasts, and write the results to `out`.
 
     A window that does not qualify is skipped, unless both its category and its start are named.
@@ -88,7 +83,8 @@ def backtest_grid(
         chosen["threshold"] = outlooks[0].threshold
     return Grid(
         "backtest",
-        _build_ahead(build, product(books.names, starts)),
+        # By start, so that the quarters of one window serve the next.
+        (build(name, first) for first in starts for name in books.names),
         size=len(books.names) * len(starts),
         settings=chosen | windows.model_dump(exclude=set(chosen)),
         inputs=books.inputs(),
@@ -110,19 +106,6 @@ def admit(sample: Sample | SkippedWindow, selection: str) -> Sample | SkippedWin
         return sample
     reason = why_not_qualified(sample, selection)
     return SkippedWindow(sample.category, sample.start, reason) if reason else sample
-
-
-def _build_ahead(
-    build: Callable[[str, int], Sample | SkippedWindow], windows: Iterable[tuple[str, int]]
-) -> Iterator[Sample | SkippedWindow]:
-    """Build a few windows at a time: one alone is too small to keep Polars' threads busy."""
-    with ThreadPoolExecutor(_WINDOWS_AHEAD) as pool:
-        building: deque[Future[Sample | SkippedWindow]] = deque()
-        for window in windows:
-            building.append(pool.submit(build, *window))
-            if len(building) > _WINDOWS_AHEAD:
-                yield building.popleft().result()
-        yield from (future.result() for future in building)
 
 
 def _choose_starts(books: LoanBooks, asked: Sequence[str] | None) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from ffiec_tobit.catalog import WHOLE_BOOK
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.history import History
+from ffiec_tobit.panels.bank_window import StoredQuarters
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.windows import cut_window, window_coverage
@@ -38,6 +39,9 @@ class LoanBooks:
         self.names = list(store.catalog.categories if categories is None else dict.fromkeys(names))
         self._store, self._are_named = store, categories is not None
         self._window, self._selection = window, selection
+        self._quarters = StoredQuarters(
+            store, self.names, window, ignore_mergers=selection == "paper"
+        )
         self._lengths = window.periods, n_targets
         self.coverage = {
             name: window_coverage(store, name, window, selection) for name in self.names
@@ -63,7 +67,7 @@ class LoanBooks:
     def cut(self, category: str, first: int) -> Sample | SkippedWindow:
         coverage = self.coverage[category]
         if first in self._starts[category]:
-            return cut_window(coverage, first, self._window, self._selection)
+            return cut_window(self._quarters, coverage, first, self._window, self._selection)
         reason = f"the store lacks its {self._window.measure} charge-offs for these quarters"
         return SkippedWindow(category, quarter_label(first), reason)
 

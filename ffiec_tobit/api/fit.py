@@ -1,8 +1,6 @@
 """Fit models to a user's own panel."""
 
-import hashlib
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -15,10 +13,13 @@ from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_counts
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.settings import Controls, PanelSettings
+from ffiec_tobit.storage.locations import LocationLike, locate
+from ffiec_tobit.storage.reading import sha256_of
+from ffiec_tobit.storage.s3_path import S3Path
 
 
 @starts_a_run(PanelSettings)
-def fit(panel: PanelLike, out: str | Path, **settings: Any) -> Run | pl.DataFrame:
+def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFrame:
     """Fit models to a long panel, forecast, and write the results to `out`.
 
     Several names are a list, or one text with commas.
@@ -45,9 +46,8 @@ def fit(panel: PanelLike, out: str | Path, **settings: Any) -> Run | pl.DataFram
     for doubt in doubts:
         Controls.among(settings).notify(doubt)
     inputs = {}
-    if isinstance(panel, str | PathLike):
-        with Path(panel).open("rb") as file:
-            inputs[Path(panel).name] = hashlib.file_digest(file, "sha256").hexdigest()
+    if isinstance(panel, str | PathLike | S3Path):
+        inputs[locate(panel).name] = sha256_of(locate(panel))
     as_read = {"x": list(sample.panel.x_names), "scale": sample.panel.scale}
     as_read |= {"read": sample.summary, "warnings": doubts}
     grid = Grid(

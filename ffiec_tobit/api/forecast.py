@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -12,7 +11,7 @@ from ffiec_tobit.api.backtest import admit, default_models
 from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.catalog import WHOLE_BOOK
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, StorageError
 from ffiec_tobit.evaluation.extrapolation import describe, far_outside, unseen_swings
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.interface import Model
@@ -32,12 +31,13 @@ from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.runs.recipes import make_models
 from ffiec_tobit.settings import Controls, ForecastSettings, RunSettings
+from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
 from ffiec_tobit.wording import listed
 
 
 @starts_a_run(ForecastSettings)
-def forecast(store: StoreLike, out: str | Path, **settings: Any) -> Run | pl.DataFrame:
+def forecast(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.DataFrame:
     """Forecast every small bank's charge-offs, and write the results to `out`.
 
     Several names are a list, or one text with commas.
@@ -75,6 +75,8 @@ def forecast_grid(
     if asked.categories is None or WHOLE_BOOK in books.names:
         try:
             banks = _whole_banks(source, asked, first)
+        except StorageError:
+            raise
         except InputError as error:
             notes.append(f"There is no table of banks, which needs net losses of ALL. {error}")
     paths = None

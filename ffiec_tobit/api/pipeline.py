@@ -32,6 +32,7 @@ from ffiec_tobit.settings import (
     RunSettings,
     WindowSettings,
 )
+from ffiec_tobit.storage.locations import Location, LocationLike
 from ffiec_tobit.store.fetching import Failure
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.refresh import refresh
@@ -40,10 +41,10 @@ from ffiec_tobit.synthetic.agency_files import write_agency_files
 
 @starts_a_run()
 def run_pipeline(
-    pipeline: str | Path,
+    pipeline: LocationLike,
     *,
-    store: str | Path | None = None,
-    out: str | Path | None = None,
+    store: LocationLike | None = None,
+    out: LocationLike | None = None,
     **settings: Any,
 ) -> Run | pl.DataFrame:
     """Fill a store, make a run and write its report, as a pipeline says.
@@ -165,5 +166,5 @@ def _write_report(run: Run, progress: RunProgress) -> None:
     report(run, progress=partial(progress.step, "reporting"))
 
 
-def _store_path(steps: Pipeline) -> Path:
+def _store_path(steps: Pipeline) -> Location:
     return steps.store or steps.out / "store"

@@ -2,21 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 import yaml
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
 from ffiec_tobit.documents import YAML_LOADER, bounded_yaml
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, StorageError
 from ffiec_tobit.keywords import SettingGroup, cause_of
 from ffiec_tobit.settings import BacktestSettings, DownloadSettings, ForecastSettings, RunSettings
 from ffiec_tobit.shipped import shipped_path
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.s3_path import S3Path
 
 _SECTIONS = ("simulate", "refresh", "backtest", "forecast", "monte_carlo")
 
-UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
+
+def _located(given: Any) -> Location:
+    if not isinstance(given, str | PathLike | S3Path):
+        raise ValueError("it must be a path")
+    return locate(given)
+
+
+UserPath = Annotated[Location, PlainValidator(_located)]
 
 
 class Simulation(SettingGroup):
@@ -83,10 +93,10 @@ def shipped_pipelines() -> dict[str, Path]:
     return {file.stem: file for file in sorted(shipped_path("pipelines").glob("*.yaml"))}
 
 
-def load_pipeline(name: str | Path, **overrides: Any) -> Pipeline:
+def load_pipeline(name: LocationLike, **overrides: Any) -> Pipeline:
     """A shipped pipeline by name, or a file. `overrides` replace its top-level keys."""
     shipped = shipped_pipelines()
-    file = shipped.get(name, Path(name)) if isinstance(name, str) else name
+    file = shipped[name] if isinstance(name, str) and name in shipped else locate(name)
     if not file.is_file():
         raise InputError(
             f"There is no pipeline {name}. Give a YAML file, or one of {', '.join(shipped)}."
@@ -112,15 +122,17 @@ def load_pipeline(name: str | Path, **overrides: Any) -> Pipeline:
         raise _fault(file, line, cause) from None
 
 
-def _fault(file: Path, line: int | None, cause: str) -> InputError:
+def _fault(file: Location, line: int | None, cause: str) -> InputError:
     place = f"{file}, line {line}" if line else file
     return InputError(f"The pipeline {place}: {cause}. Correct it and try again.")
 
 
-def _read(file: Path) -> tuple[yaml.Node, dict[str, Any]]:
+def _read(file: Location) -> tuple[yaml.Node, dict[str, Any]]:
     try:
         content = bounded_yaml(file)
         root, keys = yaml.compose(content, YAML_LOADER), yaml.load(content, YAML_LOADER)
+    except StorageError:
+        raise
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]

@@ -1,16 +1,16 @@
 """What the functions that start a run have in common."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, Literal, Protocol, cast, overload
 
 import polars as pl
 
 from ffiec_tobit.keywords import Arguments, SettingGroup, takes_settings
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.runs.engine import plan_grid, run_grid
 from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.runs.planning import plan_grid
 from ffiec_tobit.settings import Controls, RunSettings
+from ffiec_tobit.storage.locations import LocationLike
 
 
 class RunFunction(Protocol[Arguments]):
@@ -32,7 +32,10 @@ def starts_a_run(
     return cast(Any, takes_settings(*groups, RunSettings, Controls))
 
 
-def start(grid: Grid, out: str | Path, settings: Mapping[str, Any]) -> Run | pl.DataFrame:
+def start(grid: Grid, out: LocationLike, settings: Mapping[str, Any]) -> Run | pl.DataFrame:
     """Run a grid, or plan it if this is a dry run."""
-    carry_out = plan_grid if Controls.among(settings).dry_run else run_grid
-    return carry_out(grid, out, **settings)
+    if Controls.among(settings).dry_run:
+        return plan_grid(grid, out, **settings)
+    from ffiec_tobit.runs.engine import run_grid  # Dask loads slowly
+
+    return run_grid(grid, out, **settings)

@@ -1,9 +1,15 @@
 """The commands by name. Exit codes: 0 done, 1 some fits failed, 2 bad input, 130 stopped."""
 
+import atexit
+import errno
+import gc
 import sys
 from collections.abc import Callable, Sequence
-from functools import wraps
+from contextlib import nullcontext
+from enum import StrEnum
+from functools import partial, wraps
 from importlib.metadata import version
+from inspect import Parameter, Signature, signature
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +18,8 @@ from typer.core import TyperCommand
 from ffiec_tobit.cli import data, fitting, results
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.interrupts import sigterm_as_ctrl_c
+from ffiec_tobit.memory import keep_freed_memory
+from ffiec_tobit.reports.log import Level, json_log, log_event, logs_json
 
 app = typer.Typer(
     name="ffiec-tobit",
@@ -21,6 +29,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+class _LogFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
+_LogFlag = Annotated[
+    _LogFormat,
+    typer.Option(envvar="FFIEC_TOBIT_LOG_FORMAT", help="json makes each line on stderr an object."),
+]
 
 
 class _WithChoices(TyperCommand):
@@ -42,19 +61,42 @@ class _WithChoices(TyperCommand):
 
 def _add_commands(*commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(cls=_WithChoices)(_saying_when_stopped(command))
+        app.command(cls=_WithChoices)(_reporting(command))
 
 
-def _saying_when_stopped(command: Callable[..., None]) -> Callable[..., None]:
+def _reporting(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `--log-format`, and turn what goes wrong into a message and an exit code."""
+
     @wraps(command)
-    def stoppable(**arguments: Any) -> None:
-        try:
-            command(**arguments)
-        except KeyboardInterrupt:
-            print("Stopped. Nothing is half written: repeat the command.", file=sys.stderr)
-            raise typer.Exit(130) from None
+    def reporting(*, log_format: _LogFormat, **arguments: Any) -> None:
+        with json_log(command.__name__) if log_format == "json" else nullcontext():
+            code = _exit_code(partial(command, **arguments))
+            if logs_json():
+                log_event("exit", f"Exit code {code}", "error" if code else "info", code=code)
+        raise typer.Exit(code)
 
-    return stoppable
+    flag = Parameter("log_format", Parameter.KEYWORD_ONLY, default="text", annotation=_LogFlag)
+    parameters = [*signature(command).parameters.values(), flag]
+    reporting.__annotations__ = {each.name: each.annotation for each in parameters}
+    vars(reporting)["__signature__"] = Signature(parameters)
+    return reporting
+
+
+def _exit_code(command: Callable[[], None]) -> int:
+    try:
+        command()
+    except typer.Exit as stop:
+        return stop.exit_code
+    except KeyboardInterrupt:
+        _tell("Stopped. Nothing is half written: repeat the command.", "", "warning")
+        return 130
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        if error.errno == errno.EPIPE:  # as into `head`, which typer ends quietly
+            raise
+        return _refuse_file(error)
+    return 0
 
 
 _add_commands(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel)
@@ -80,6 +122,11 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
+    if arguments is None:
+        # The process is ours. Searching the libraries' objects for cycles would cost half a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        keep_freed_memory()
     try:
         with sigterm_as_ctrl_c():
             app(arguments, prog_name="ffiec-tobit")
@@ -87,20 +134,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     except InputError as error:
         return _refuse(str(error))
-    except OSError as error:
-        place = f" {error.filename}" if error.filename else " a file"
-        return _refuse(
-            f"Cannot use{place}: {error.strerror or error}. "
-            "Check the path, its permissions and the free space, then try again."
-        )
     return 0
 
 
+def _refuse_file(error: OSError) -> int:
+    place = f" {error.filename}" if error.filename else " a file"
+    return _refuse(
+        f"Cannot use{place}: {error.strerror or error}. "
+        "Check the path, its permissions and the free space, then try again."
+    )
+
+
 def _refuse(message: str) -> int:
+    _tell(f"Error: {' '.join(message.splitlines())}", "red", "error")
+    return 2
+
+
+def _tell(message: str, style: str, level: Level) -> None:
     from ffiec_tobit.reports.console import note
 
-    note(f"Error: {' '.join(message.splitlines())}", "red")
-    return 2
+    note(message, style, level)
 
 
 if __name__ == "__main__":

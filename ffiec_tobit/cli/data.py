@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from ffiec_tobit.cli.flags import JsonFlag, StoreFlag, with_flags
 from ffiec_tobit.settings import FDIC_KEY_VARIABLE, DownloadSettings, SampleSettings, WindowLength
+from ffiec_tobit.storage.locations import locate
 
 CatalogFlag = Annotated[
     Path | None,
@@ -31,6 +32,7 @@ def ingest(
     all_items: Annotated[
         bool, Option("--all-items", help=DownloadSettings.model_fields["all_items"].description)
     ] = False,
+    json: JsonFlag = False,
 ) -> None:
     """Add agency files to a store, and rebuild what depends on them."""
     from ffiec_tobit import ingest
@@ -46,7 +48,7 @@ def ingest(
             replace_series=replace_series,
             all_items=all_items,
         )
-    print_ingest(report)
+    print_ingest(report, as_json=json)
 
 
 @with_flags(DownloadSettings)
@@ -57,6 +59,7 @@ def refresh(
         str | None, Option(envvar=FDIC_KEY_VARIABLE, help="An optional key for FDIC's API.")
     ] = None,
     catalog: CatalogFlag = None,
+    json: JsonFlag = False,
     **settings: Any,
 ) -> None:
     """Download what is new or revised, then ingest it. Exits with 1 if a source failed."""
@@ -66,7 +69,7 @@ def refresh(
 
     with progress("Refresh") as step:
         report = refresh(store, fdic_key=fdic_key, catalog=catalog, progress=step, **settings)
-    print_refresh(report)
+    print_refresh(report, as_json=json)
     if report.failures:
         raise typer.Exit(1)
 
@@ -122,8 +125,11 @@ def panel(
     from ffiec_tobit.reports.status import print_selection
     from ffiec_tobit.reports.table_files import write_csv, write_parquet
 
-    sample = build_sample(store, category, start, notify=partial(note, style="yellow"), **settings)
+    target = locate(out)
+    sample = build_sample(
+        store, category, start, notify=partial(note, style="yellow", level="warning"), **settings
+    )
     frame = panel_frame(sample)
-    (write_parquet if out.suffix.lower() == ".parquet" else write_csv)(frame, out)
+    (write_parquet if out.suffix.lower() == ".parquet" else write_csv)(frame, target)
     print_selection(sample)
-    say(f"Wrote {frame.height:,} rows to {out}.")
+    say(f"Wrote {frame.height:,} rows to {target}.")

@@ -19,7 +19,10 @@ from ffiec_tobit.settings import (
 )
 
 OutFlag = Annotated[
-    Path, Option(metavar="RUN", help="Folder for the results. An earlier run there is resumed.")
+    Path,
+    Option(
+        metavar="RUN", help="Folder or s3:// URL for the results. An earlier run there is resumed."
+    ),
 ]
 SchedulerFileFlag = Annotated[
     Path | None, Option(metavar="FILE", help="Use the Dask cluster that wrote this file.")
@@ -128,11 +131,14 @@ def execute(
         with live_view() as progress:
             result = start(
                 progress=progress,
-                notify=lambda warning: note(f"WARNING {warning}", "bold red"),
+                notify=lambda warning: note(f"WARNING {warning}", "bold red", "warning"),
                 **settings,
             )
     except KeyboardInterrupt:
-        note("Stopped. The finished fits are kept: repeat the command to do the rest.")
+        note(
+            "Stopped. The finished fits are kept: repeat the command to do the rest.",
+            level="warning",
+        )
         raise typer.Exit(130) from None
 
     if settings.get("dry_run"):
@@ -141,6 +147,10 @@ def execute(
     run_summary.print_run(result, as_json=json)
     unrefreshed = result.record.get("pipeline", {}).get("unrefreshed")
     if unrefreshed:
-        note("Some sources were not refreshed, so the run used the store's older data.", "red")
+        note(
+            "Some sources were not refreshed, so the run used the store's older data.",
+            "red",
+            "warning",
+        )
     if unrefreshed or "failed" in result.all_fits["status"]:
         raise typer.Exit(1)

@@ -13,7 +13,7 @@ from ffiec_tobit.keywords import Flag, SettingGroup, fields_of, help_of
 
 Command = Callable[..., None]
 
-StoreFlag = Annotated[Path, Option(metavar="FOLDER", help="The store's folder.")]
+StoreFlag = Annotated[Path, Option(metavar="FOLDER", help="The store's folder, or its s3:// URL.")]
 JsonFlag = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 

@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 from ffiec_tobit.cli.flags import JsonFlag
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.locations import Location, locate
 
-RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
+RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder or s3:// URL.")]
 
 
 def report(run: RunArgument) -> None:
@@ -67,7 +68,7 @@ def compare(
 
     differences = compare(*runs, baseline=baseline)
     if out is not None:
-        write_csv(differences, _csv_path(out))
+        write_csv(differences, _csv_path(locate(out)))
     print_comparison(differences, as_json=json)
 
 
@@ -84,17 +85,20 @@ def export(
     from ffiec_tobit.reports.console import note
     from ffiec_tobit.reports.table_files import write_csv
 
-    if out.suffix.lower() == ".xlsx":
+    target = locate(out)
+    if target.suffix.lower() == ".xlsx":
         if (table, layout) != ("forecasts", "flat"):
-            raise InputError(f"{out} is a workbook of fixed sheets. For one table, write a .csv.")
+            raise InputError(
+                f"{target} is a workbook of fixed sheets. For one table, write a .csv."
+            )
         note(f"Wrote {workbook(run, out)}")
         return
     rows = export(run, table, layout=layout)
-    write_csv(rows, _csv_path(out))
-    note(f"Wrote {rows.height:,} rows to {out}")
+    write_csv(rows, _csv_path(target))
+    note(f"Wrote {rows.height:,} rows to {target}")
 
 
-def _csv_path(path: Path) -> Path:
+def _csv_path(path: Location) -> Location:
     if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json"):
         raise InputError(f"{path} would hold CSV, which its name hides. End the name with .csv.")
     return path

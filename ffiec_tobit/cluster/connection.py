@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from ffiec_tobit.cluster.worker import THREAD_CAPS
-from ffiec_tobit.documents import read_json
+from ffiec_tobit.documents import parse_json
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.settings import RunSettings
 
@@ -136,7 +136,7 @@ def _script_hidden_from_workers() -> Iterator[None]:
 def _address_in(file: Path) -> str:
     """Dask would wait for ever for a scheduler file that is not there."""
     try:
-        return read_json(file)["address"]
+        return parse_json(file.read_bytes())["address"]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{file} is neither an address like tcp://host:8786 nor a file written by "

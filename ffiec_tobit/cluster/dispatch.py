@@ -1,13 +1,12 @@
-"""Keep a cluster's workers fed, a few fits at a time, and survive the loss of any of them."""
+"""Talk to a cluster: check its code, send tasks, and never wait for it without a limit."""
 
 import asyncio
 import concurrent.futures
 import time
 import uuid
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import dask.config
 from dask.utils import parse_timedelta
@@ -17,7 +16,7 @@ from ffiec_tobit.cluster import worker
 from ffiec_tobit.cluster.shipping import OwnCode, pack_task
 from ffiec_tobit.errors import InputError
 
-SECONDS_BETWEEN_ROLL_CALLS = 1.0
+_FIRST = 10**9
 
 
 class Task(Protocol):
@@ -38,11 +37,6 @@ class Task(Protocol):
         """Its outcome if no worker could compute one."""
 
 
-SomeTask = TypeVar("SomeTask", bound=Task)
-RollCall = Callable[[Mapping[str, int]], None]
-"""Called about once a second with the threads of each worker."""
-
-
 class Dispatcher:
     """Runs tasks on one client's workers, once their code of `modules` is known to be ours.
 
@@ -57,9 +51,6 @@ class Dispatcher:
         self._modules = tuple(sorted(set(modules)))
         self._own = own
         self._code = worker.installed_code(self._modules)
-        self._threads: dict[str, int] = {}
-        self._last_roll_call = 0.0
-        self._shared: dict[str, Future] = {}
 
     def check_installations(self) -> None:
         """The scheduler needs the package to unpack a task; a worker needs our very code."""
@@ -78,88 +69,26 @@ class Dispatcher:
                 found = answer if isinstance(answer, Exception) else f"it has ffiec-tobit {answer}"
                 raise self._other_code(f"The worker {address}", found)
 
-    def outcomes(
-        self,
-        tasks: Sequence[SomeTask],
-        data_of: Callable[[str], bytes],
-        on_roll_call: RollCall,
-    ) -> Iterator[tuple[SomeTask, Any]]:
-        """Submit the tasks in their order, and yield each one's outcome as it arrives."""
-        try:
-            for key in dict.fromkeys(key for task in tasks for key in task.shared):
-                # As a task's result they can be made again, while scattered data die with a worker.
-                name = f"shared-{uuid.uuid4().hex}"
-                self._shared[key] = self._send(bytes, data_of(key), key=name, priority=len(tasks))
-            yield from self._outcomes(tasks, data_of, on_roll_call)
-        finally:
-            while self._shared:
-                self._shared.popitem()[1].release()
+    def roll_call(self) -> tuple[dict[str, int], dict[str, Any]]:
+        """Each worker's threads, and the pulse of each task that is at work."""
+        return self._ask(self.client.run_on_scheduler, worker.last_heartbeats)
 
-    def _outcomes(
-        self, tasks: Sequence[SomeTask], data_of: Callable[[str], bytes], on_roll_call: RollCall
-    ) -> Iterator[tuple[SomeTask, Any]]:
-        suspects = []
-        for task, outcome in self._stream(tasks, data_of, on_roll_call, alone=False):
-            if outcome is None:
-                suspects.append(task)
-            else:
-                yield task, outcome
-        # Dask blames every task that a dying worker held. Run alone, only the guilty one fails.
-        for task, outcome in self._stream(suspects, data_of, on_roll_call, alone=True):
-            cause = "Each worker that tried this fit died, perhaps for lack of memory."
-            yield task, outcome or task.failure(cause)
+    def share(self, data: bytes) -> Future:
+        """As a task's result they can be made again, while scattered data die with a worker."""
+        return self._send(bytes, data, key=f"shared-{uuid.uuid4().hex}", priority=_FIRST)
 
-    def _stream(
-        self,
-        tasks: Iterable[SomeTask],
-        data_of: Callable[[str], bytes],
-        on_roll_call: RollCall,
-        alone: bool,
-    ) -> Iterator[tuple[SomeTask, Any]]:
-        waiting = deque(tasks)
-        in_flight: dict[concurrent.futures.Future[Any], tuple[SomeTask, Future]] = {}
-        try:
-            while waiting or in_flight:
-                if time.monotonic() - self._last_roll_call >= SECONDS_BETWEEN_ROLL_CALLS:
-                    self._threads = self._ask(self.client.nthreads)
-                    self._last_roll_call = time.monotonic()
-                    on_roll_call(self._threads)
-                # Each thread has a fit at work and one at hand. Two more wake an idle cluster.
-                limit = 1 if alone else 2 * sum(self._threads.values()) + 2
-                while waiting and len(in_flight) < limit:
-                    task = waiting.popleft()
-                    future = self._submit(task, data_of(task.sample_key), priority=len(waiting))
-                    in_flight[self._fetch(future)] = task, future
-                arrived, _ = concurrent.futures.wait(
-                    in_flight, SECONDS_BETWEEN_ROLL_CALLS, concurrent.futures.FIRST_COMPLETED
-                )
-                for result in arrived:
-                    task, future = in_flight.pop(result)
-                    future.release()
-                    yield task, self._outcome(task, result)
-        finally:
-            for result, (_, future) in in_flight.items():
-                result.cancel()
-                future.release()
-
-    def _submit(self, task: Task, data: bytes, priority: int) -> Future:
-        return self._send(
-            worker.run_task,
-            pack_task(task, self._own),
-            data,
-            self._modules,
-            self._code,
-            *(self._shared[key] for key in task.shared),
-            key=f"fit-{uuid.uuid4().hex}",
-            priority=priority,
-        )
+    def submit(
+        self, task: Task, name: str, data: bytes, shared: Sequence[Future], priority: float
+    ) -> Future:
+        arguments = name, pack_task(task, self._own), data, self._modules, self._code, *shared
+        return self._send(worker.run_task, *arguments, key=name, priority=priority)
 
     def _send(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Future:
         if self.client.status != "running":
             raise self._lost()
         return self.client.submit(function, *arguments, **keywords)
 
-    def _fetch(self, future: Future) -> concurrent.futures.Future[Any]:
+    def fetch(self, future: Future) -> concurrent.futures.Future[Any]:
         """Download a result in the background, so that no wait of ours is without a limit."""
 
         async def result() -> Any:
@@ -167,8 +96,10 @@ class Dispatcher:
 
         return asyncio.run_coroutine_threadsafe(result(), self.client.loop.asyncio_loop)
 
-    def _outcome(self, task: Task, result: concurrent.futures.Future[Any]) -> Any:
-        """None if the task's workers died."""
+    def outcome(
+        self, task: Task, result: concurrent.futures.Future[Any]
+    ) -> tuple[Any, float | None] | None:
+        """With the seconds that it took. None if the task's workers died."""
         try:
             return result.result()
         except KilledWorker:
@@ -178,7 +109,7 @@ class Dispatcher:
         except ImportError as error:
             raise self._other_code("A worker", error) from None
         except Exception as error:
-            return task.failure(f"{type(error).__name__}: {error}")
+            return task.failure(f"{type(error).__name__}: {error}"), None
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Call a method of the client, and give up on a scheduler that has gone silent."""
@@ -191,7 +122,7 @@ class Dispatcher:
         patience = 4 * parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
         answer = asyncio.run_coroutine_threadsafe(call(), self.client.loop.asyncio_loop)
         deadline = time.monotonic() + patience
-        while not concurrent.futures.wait([answer], SECONDS_BETWEEN_ROLL_CALLS).done:
+        while not concurrent.futures.wait([answer], timeout=1).done:
             if self.client.status != "running" or time.monotonic() > deadline:
                 answer.cancel()
                 raise self._lost()

@@ -1,14 +1,19 @@
-"""The two functions that Dask calls on a worker.
+"""The functions that Dask calls on a worker, and on the scheduler.
 
 Their imports are late: the scheduler loads this module too, and the thread pools must be capped
 before Polars and numba start them.
 """
 
-import ctypes
 import os
-import platform
 from functools import cache
 from importlib.metadata import version
+from typing import Any
+
+from ffiec_tobit.activity import (
+    Activity,
+    watched,
+)
+from ffiec_tobit.memory import keep_freed_memory
 
 THREAD_CAPS = {
     "POLARS_MAX_THREADS": "1",
@@ -17,7 +22,8 @@ THREAD_CAPS = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
 }
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_METRIC = "ffiec_tobit"
+_AT_WORK: dict[str, Activity] = {}
 
 
 @cache
@@ -31,14 +37,14 @@ def installed_code(modules: tuple[str, ...]) -> str:
 def inspect_worker(modules: tuple[str, ...]) -> str:
     """Set this process up for fits, and say which code it has."""
     _cap_threads()
-    _keep_freed_memory()
+    keep_freed_memory()
     return installed_code(modules)
 
 
 def run_task(
-    pickled_task: bytes, data: bytes, modules: tuple[str, ...], code: str, *shared: bytes
-) -> object:
-    """A task's result. A worker that joined unchecked refuses it if its code differs."""
+    name: str, pickled_task: bytes, data: bytes, modules: tuple[str, ...], code: str, *shared: bytes
+) -> tuple[object, float]:
+    """A task's result and seconds. A worker that joined unchecked refuses other code."""
     if (installed := inspect_worker(modules)) != code:
         raise ImportError(f"it has ffiec-tobit {installed}")
 
@@ -46,7 +52,26 @@ def run_task(
 
     from ffiec_tobit.cluster.shipping import unpack_task
 
-    return unpack_task(pickled_task).run(data, get_worker().address, shared)
+    worker, task = get_worker(), unpack_task(pickled_task)
+    # Heartbeats carry the progress, so that nobody has to ask a worker that may be gone.
+    worker.loop.add_callback(worker.metrics.setdefault, _METRIC, _pulses)
+    activity = _AT_WORK[name] = Activity()
+    try:
+        with watched(activity):
+            return task.run(data, worker.address, shared), activity.pulse().seconds
+    finally:
+        _AT_WORK.pop(name, None)
+
+
+def last_heartbeats(dask_scheduler: Any) -> tuple[dict[str, int], dict[str, Any]]:
+    workers, pulses = dask_scheduler.workers, dict[str, Any]()
+    for state in workers.values():
+        pulses |= state.metrics.get(_METRIC, {})
+    return {address: state.nthreads for address, state in workers.items()}, pulses
+
+
+def _pulses(_worker: object) -> dict[str, tuple[Any, ...]]:
+    return {name: tuple(activity.pulse()) for name, activity in _AT_WORK.copy().items()}
 
 
 @cache
@@ -56,12 +81,3 @@ def _cap_threads() -> None:
 
     os.environ.update(THREAD_CAPS)  # for the libraries that are yet to be loaded
     threadpool_limits(1)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Dask has glibc hand back every freed array, and the page faults double the scoring time."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
-        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from arviz_stats.base import array_stats
 
+from ffiec_tobit.activity import preparing
 from ffiec_tobit.arrays import Floats
 
 LEAST_ESS = 100
@@ -24,7 +24,7 @@ class Verdict(NamedTuple):
 def bulk_ess(draws: Floats) -> float:
     """The bulk effective sample size of (chains, draws); NaN for a term that is fixed at zero."""
     if _varies(draws):
-        return float(array_stats.ess(draws, method="bulk"))
+        return float(_statistics().ess(draws, method="bulk"))
     is_frozen = np.isfinite(draws).all() and draws.any()
     return 1.0 if is_frozen else math.nan
 
@@ -36,7 +36,7 @@ def split_rhat(draws: Floats) -> float:
     if len(draws) == 1:
         draws = draws[0, draws.shape[1] % 2 :].reshape(2, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return float(array_stats.rhat(draws, method="rank"))
+        return float(_statistics().rhat(draws, method="rank"))
 
 
 def verdict(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> Verdict:
@@ -53,6 +53,12 @@ def verdict(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> Verdict:
     sentences = [f"Not converged: {'; '.join(doubts)}. Try more draws."] if doubts else []
     sentences += [warning.rstrip(".") + "." for warning in warnings]
     return Verdict(not sentences, " ".join(sentences))
+
+
+def _statistics() -> Any:
+    with preparing():
+        from arviz_stats.base import array_stats  # it takes seconds to load
+    return array_stats
 
 
 def _varies(draws: Floats) -> bool:

@@ -10,11 +10,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 
+from ffiec_tobit.activity import (
+    note_compiling,
+    preparing,
+)
 from ffiec_tobit.source_digest import source_digest
+
+_SECONDS_TO_LOAD = 3
 
 
 def attach_cache(dispatcher: Any) -> None:
@@ -27,9 +33,13 @@ def attach_cache(dispatcher: Any) -> None:
 def _compile_once(compile_: Callable[[Any], Any], lock: FileLock, signature: Any) -> Any:
     """Let one process on the machine compile, while the others wait and then read its cache."""
     # numba's lock comes first, as a kernel that calls another already holds it.
-    with global_compiler_lock, ExitStack() as stack:
+    with preparing(), global_compiler_lock, ExitStack() as stack:
         with suppress(OSError):  # Without file locks, or after the wait, compile anyway.
-            stack.enter_context(lock)
+            try:
+                stack.enter_context(lock.acquire(timeout=_SECONDS_TO_LOAD))
+            except Timeout:
+                note_compiling()
+                stack.enter_context(lock)
         return compile_(signature)
 
 
@@ -64,7 +74,9 @@ class _SourceCache(FunctionCache):
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         with suppress(Exception):
-            return super().load_overload(*arguments, **keywords)
+            if (loaded := super().load_overload(*arguments, **keywords)) is not None:
+                return loaded
+        note_compiling()
         return None
 
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:

@@ -19,17 +19,17 @@ class LocalConditions:
     def __init__(self, table: pl.DataFrame, quarters: Sequence[str]) -> None:
         self._names = table.columns[2:]
         rows = table.filter(pl.col("quarter").is_in(quarters), pl.col("state").is_in(list(STATES)))
+        places = place_numbers(rows["state"])
         self._values = np.full((ELSEWHERE + 1, len(quarters), len(self._names)), np.nan)
         periods = rows["quarter"].cast(pl.Enum(quarters)).to_physical().to_numpy()
         for k, name in enumerate(self._names):
-            self._values[place_numbers(rows["state"]), periods, k] = rows[name].to_numpy()
+            self._values[places, periods, k] = rows[name].to_numpy()
 
-    def has_series(self, states: pl.Series) -> Bools:
-        return np.isfinite(self._values).all(axis=(1, 2))[place_numbers(states)]
+    def has_series(self, places: Ints) -> Bools:
+        return np.isfinite(self._values).all(axis=(1, 2))[places]
 
-    def check_enough(self, states: pl.Series, store: object) -> None:
+    def check_enough(self, places: Ints, store: object) -> None:
         """The mean across states may stand in for a few banks, but not for most."""
-        places = place_numbers(states)
         lacking = np.isnan(self._values).any(axis=1)[places[places < ELSEWHERE]]
         for name, n_lacking in zip(self._names, lacking.sum(axis=0), strict=True):
             if 2 * n_lacking > len(lacking):
@@ -45,9 +45,9 @@ class LocalConditions:
             means = np.nansum(self._values, axis=0) / is_known.sum(axis=0)
         return np.where(is_known, self._values, means)
 
-    def paths(self, states: pl.Series, n_unknown: int) -> Floats:
+    def paths(self, places: Ints, n_unknown: int) -> Floats:
         """(banks, quarters + n_unknown, k), where the unknown is 0."""
-        return np.pad(self.by_place(), ((0, 0), (0, n_unknown), (0, 0)))[place_numbers(states)]
+        return np.pad(self.by_place(), ((0, 0), (0, n_unknown), (0, 0)))[places]
 
 
 def place_numbers(states: pl.Series) -> Ints:

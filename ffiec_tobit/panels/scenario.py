@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +13,14 @@ from ffiec_tobit.panels.fed_tables import fed_path, is_fed_header
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import only_file
 from ffiec_tobit.tables.numbers import parse
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import find_row, frame_table, read_table, read_under
 
-Source = pl.DataFrame | Mapping[str, Any] | str | Path
+Source = pl.DataFrame | Mapping[str, Any] | LocationLike
 
 NATIONAL = "US"
 _PLACES = {
@@ -169,7 +169,7 @@ def _open(source: Source) -> RawTable:
             ) from None
     if isinstance(source, pl.DataFrame):
         return frame_table(source, "The scenario")
-    file = only_file(Path(source))
+    file = only_file(locate(source))
     header = find_row(file, is_fed_header)
     return read_under(file, header, []) if header else read_table(file, ["quarter"])
 

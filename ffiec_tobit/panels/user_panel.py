@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,8 @@ from ffiec_tobit.panels.user_keys import YEAR, read_keys
 from ffiec_tobit.panels.user_values import read_censored, read_values
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.settings import PanelSettings
+from ffiec_tobit.storage.locations import locate
+from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile, only_file
 from ffiec_tobit.tables.periods import is_period, names_a_part
@@ -117,13 +118,13 @@ def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tupl
     """A name for the data, its table, and the one or two columns that give the period."""
     values = (settings.y, *(settings.x or ()))
     _check_roles((settings.unit, settings.period, *values))
-    if isinstance(data, str | PathLike):
-        file = only_file(Path(data))
+    if isinstance(data, str | PathLike | S3Path):
+        file = only_file(locate(data))
         period = _period_columns(settings.period, bool(find_header(file, [settings.period])))
         required = (settings.unit, *period, *values)
         if not find_header(file, required):
             _explain_layout(file, required, period)
-        return Path(data).stem, read_table(file, required, optional=[YEAR]), period
+        return locate(data).stem, read_table(file, required, optional=[YEAR]), period
     if not isinstance(data, pl.DataFrame | pl.LazyFrame):
         raise InputError(
             f"A {type(data).__module__}.{type(data).__name__} is not a panel. Pass a path or a "

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ffiec_tobit.catalog import LATE_LOANS
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.panels.bank_window import BankWindow
+from ffiec_tobit.panels.bank_window import BankWindow, StoredQuarters
 from ffiec_tobit.panels.history import HistoryReader
-from ffiec_tobit.panels.local_conditions import LocalConditions
+from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.panels.selection import (
     apply_steps,
@@ -66,7 +67,8 @@ def build_sample(
     coverage.require(first, *lengths)
     for warning in gap_warnings(coverage.gaps([first], *lengths)):
         notify(warning)
-    sample = cut_window(coverage, first, window, window.selection)
+    stored = StoredQuarters(source, [category], window, ignore_mergers=window.selection == "paper")
+    sample = cut_window(stored, coverage, first, window, window.selection)
     if not history:
         return sample
     return with_history(
@@ -82,45 +84,50 @@ def window_coverage(
     return Coverage(store, window.regressors, category, window.measure, strict=strict)
 
 
-def cut_window(coverage: Coverage, first: int, window: WindowSettings, selection: str) -> Sample:
+def cut_window(
+    quarters: StoredQuarters, coverage: Coverage, first: int, window: WindowSettings, selection: str
+) -> Sample:
     """`build_sample`, for a start that is covered and settings that have been checked."""
     store, category, horizon = coverage.store, str(coverage.category), window.horizon
     is_paper = selection == "paper"
     n_past = window.periods + 1
     before, *labels = map(quarter_label, range(first - 1, first + n_past + horizon))
-    past, targets = labels[:n_past], labels[n_past:]
+    past = labels[:n_past]
 
-    seen = past + targets[:is_paper]
-    stored = BankWindow(store, category, seen, window.measure, ignore_mergers=is_paper)
-    filings, banks = stored.filings(), stored.descriptions(past[0], past[-1])
-    conditions = LocalConditions(coverage.regressors, [before, *past])
-    conditions.check_enough(banks["state"], store.path)
+    stored = BankWindow(quarters, category, labels, window.periods, n_seen=n_past + is_paper)
+    filings, conditions = stored.filings(), quarters.conditions((before, *past))
+    conditions.check_enough(stored.places, store.path)
     if is_paper:
-        steps = paper_steps(filings, window.size_limit, conditions.has_series(banks["state"]))
+        steps = paper_steps(filings, window.size_limit, conditions.has_series(stored.places))
     else:
         steps = realtime_steps(filings, window.size_limit)
     kept, counts = apply_steps(steps)
 
-    items = {"loans": filings.loans, "assets": filings.assets} | stored.delinquency(past)
+    items = {"loans": filings.loans[kept, :n_past], "assets": filings.assets[kept, :n_past]}
+    items |= stored.values(LATE_LOANS, kept, slice(n_past))
+    banks, observed = (
+        stored.descriptions(kept),
+        stored.values(["rate"], kept, slice(n_past, None))["rate"],
+    )
     panel = Panel(
         y=filings.rates[kept, :n_past],
-        x=conditions.paths(banks["state"].gather(kept), n_unknown=horizon - 1),
+        x=conditions.paths(stored.places[kept], n_unknown=horizon - 1),
         x_names=window.regressors,
-        items={name: values[kept, :n_past] for name, values in items.items()},
+        items=items,
         seasons=season_of(np.arange(first, first + len(labels))),
         upper=MAX_RATE,
         unknown_ahead=np.ones((len(kept), len(window.regressors)), bool),
-        ids=stored.units.to_numpy()[kept],
+        ids=banks["unit"].to_numpy(),
     )
-    return Sample(
-        category, tuple(labels), banks[kept], panel, stored.outcomes(targets)[kept], counts
-    )
+    return Sample(category, tuple(labels), banks, panel, observed, counts)
 
 
 def on_true_path(sample: Sample, coverage: Coverage) -> Sample:
     """The window, with the regressors that really followed its origin."""
     panel, quarters = sample.panel, sample.targets[:-1]
-    path = LocalConditions(coverage.regressors, quarters).paths(sample.units["state"], 0)
+    path = LocalConditions(coverage.regressors, quarters).paths(
+        place_numbers(sample.units["state"]), 0
+    )
     if (lacking := np.isnan(path).any(axis=(0, 2))).any():
         raise InputError(
             f"The store {coverage.store.path} lacks a regressor for {quarters[lacking.argmax()]}, "

@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ffiec_tobit.progress import StepCallback
+from ffiec_tobit.reports.log import Level, log_event, logs_json
 
 SECONDS_BETWEEN_LINES = 5.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -34,9 +35,12 @@ def say(message: object, style: str = "") -> None:
     stdout.print(text(message, style), soft_wrap=True)
 
 
-def note(message: object, style: str = "") -> None:
+def note(message: object, style: str = "", level: Level = "info") -> None:
     """Print progress, a warning or an error on stderr."""
-    stderr.print(text(message, style), soft_wrap=True)
+    if logs_json():
+        log_event("note" if level == "info" else level, str(message), level)
+    else:
+        stderr.print(text(message, style), soft_wrap=True)
 
 
 def print_json(value: Any) -> None:
@@ -115,12 +119,17 @@ class Throttle:
 @contextmanager
 def progress(title: str) -> Iterator[StepCallback]:
     """Yield a callback `(done, total, detail)` that draws a bar, or logs lines if redirected."""
-    if not stderr.is_terminal:
+    if logs_json() or not stderr.is_terminal:
         throttle = Throttle()
 
         def log(done: int, total: int, detail: str) -> None:
-            if throttle.ready() or done == total:
-                note(f"{title}: {done}/{total} {detail}".rstrip())
+            if not throttle.ready() and done != total:
+                return
+            line = f"{title}: {done}/{total} {detail}".rstrip()
+            if logs_json():
+                log_event("progress", line, stage=title.lower(), done=done, total=total)
+            else:
+                note(line)
 
         yield log
         return

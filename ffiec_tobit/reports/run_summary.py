@@ -1,7 +1,6 @@
 """What a command prints of a run: its summary, its plan with `--dry-run`, or a comparison."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -23,6 +22,7 @@ from ffiec_tobit.results.cautions import assumptions, cautions, doubtful_fits
 from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.summaries import closing_tables
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.wording import STEPPED_SCORES, count, unconverged
 
 _MOST_TROUBLES_SHOWN = 5
@@ -52,7 +52,7 @@ def print_run(run: Run, *, as_json: bool) -> None:
         say(line, style)
 
 
-def print_report_path(page: Path) -> None:
+def print_report_path(page: Location) -> None:
     say(f"The report is {page.absolute()}", "bold")
 
 

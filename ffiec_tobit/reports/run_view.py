@@ -12,9 +12,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from ffiec_tobit.reports.console import Throttle, duration, note, stderr, text
+from ffiec_tobit.reports.log import Level, log_event, logs_json
 from ffiec_tobit.runs.progress import RunProgress, Tally
+from ffiec_tobit.wording import count
 
 _SECONDS_BETWEEN_FRAMES = 0.2
+_MOST_FITS_SHOWN, _SECONDS_OF_A_LONG_FIT = 3, 3.0
+_LEVELS: dict[str, Level] = {"ok": "info", "unconverged": "warning", "failed": "error"}
+_BEST = "best log score so far"
 _STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
 
 
@@ -45,7 +50,7 @@ def live_view() -> Iterator[Callable[[RunProgress], None]]:
 
 @contextmanager
 def _display() -> Iterator[Callable[[RunProgress], None]]:
-    if not stderr.is_terminal and not stderr.is_jupyter:
+    if logs_json() or not (stderr.is_terminal or stderr.is_jupyter):
         yield _PlainLines()
         return
     with Live(console=stderr, auto_refresh=False, transient=True, redirect_stdout=False) as live:
@@ -65,8 +70,9 @@ def render(progress: RunProgress) -> RenderableType:
     lines: list[RenderableType] = [text(_headline(progress), "bold")]
     if progress.stage in _STEP_TITLES:
         lines.append(ProgressBar(progress.steps_total, progress.steps_done, width=40))
-    if progress.stage == "fitting":
+    if progress.stage in ("compiling", "fitting"):
         lines.append(_categories(progress.categories))
+        lines += [text(line, "dim") for line in _long_fits(progress)]
         lines += [text(describe_trouble(row), "yellow") for row in progress.troubled]
         if dashboard := _dashboard(progress):
             lines.append(text(dashboard, "dim"))
@@ -86,13 +92,51 @@ class _PlainLines:
     def __init__(self) -> None:
         self._stage = ""
         self._throttle = Throttle()
+        self._fit: Mapping[str, Any] | None = None
+        self._dashboard: str | None = None
 
     def __call__(self, progress: RunProgress) -> None:
         is_new, self._stage = progress.stage != self._stage, progress.stage
-        if is_new and progress.stage == "fitting" and (dashboard := _dashboard(progress)):
+        if (dashboard := _dashboard(progress)) and dashboard != self._dashboard:
             note(dashboard)
+            self._dashboard = dashboard
+        if logs_json() and progress.latest is not None and progress.latest is not self._fit:
+            self._fit = progress.latest
+            _log_fit(self._fit)
         if self._throttle.ready() or is_new:
-            note(_headline(progress))
+            line = "; ".join([_headline(progress), *_long_fits(progress)[:1]])
+            if logs_json():
+                log_event("progress", line, **_figures(progress))
+            else:
+                note(line)
+
+
+def _log_fit(fit: Mapping[str, Any]) -> None:
+    line = f"{fit['model']} {fit['category']} {fit['start']} {fit['status']}. {fit['message']}"
+    fields = {name: value for name, value in fit.items() if name != "message"}
+    log_event("fit", line.rstrip(), _LEVELS[fit["status"]], **fields)
+
+
+def _figures(progress: RunProgress) -> dict[str, Any]:
+    counts_steps, remaining = progress.stage in _STEP_TITLES, progress.seconds_remaining
+    return {
+        "stage": progress.stage,
+        "done": progress.steps_done if counts_steps else progress.done,
+        "total": progress.steps_total if counts_steps else progress.total,
+        "workers": progress.workers,
+        "seconds_elapsed": round(progress.seconds_elapsed, 2),
+        "seconds_remaining": None if remaining is None else round(remaining, 1),
+    }
+
+
+def _long_fits(progress: RunProgress) -> list[str]:
+    """A user's own model does not say how far it is."""
+    running = progress.running if progress.stage == "fitting" else ()
+    long = [fit for fit in running if fit.pulse.seconds >= _SECONDS_OF_A_LONG_FIT]
+    return [
+        f"{title}: {f'{share:.0%} in ' if share else ''}{duration(seconds)}"
+        for _, title, *_, (share, seconds, _) in sorted(long, key=lambda fit: -fit.pulse.seconds)
+    ][:_MOST_FITS_SHOWN]
 
 
 def _headline(progress: RunProgress) -> str:
@@ -104,33 +148,38 @@ def _headline(progress: RunProgress) -> str:
         return "Starting workers on this machine"
     parts = [f"Fits: {progress.done}/{progress.total}"]
     for status in ("unconverged", "failed"):
-        if count := sum(tally.statuses[status] for tally in progress.categories.values()):
-            parts.append(f"{count} {status}")
+        if n_fits := sum(tally.statuses[status] for tally in progress.categories.values()):
+            parts.append(f"{n_fits} {status}")
     parts.append(f"{duration(progress.seconds_elapsed)} elapsed")
+    if progress.stage == "compiling":
+        return f"Compiling kernels, once for this machine. {', '.join(parts)}"
     if progress.stage == "fitting":
-        remaining = progress.seconds_remaining
-        workers = f"{progress.workers} worker{'s' * (progress.workers != 1)}"
-        if remaining is None:
-            parts.append("waiting for workers")
-        else:
-            parts += [f"about {duration(remaining)} left", workers]
+        if (remaining := progress.seconds_remaining) is not None:
+            parts.append(f"about {duration(remaining)} left")
+        parts.append(
+            count(progress.workers, "worker") if progress.workers else "waiting for workers"
+        )
     return ", ".join(parts)
 
 
 def _categories(categories: Mapping[str, Tally]) -> Table:
-    table = Table("", "", "fits", "unconverged", "failed", "best log score so far", box=None)
-    for column in table.columns[2:5]:
-        column.justify = "right"
-    for name, tally in sorted(categories.items()):
-        best = tally.leader()
-        table.add_row(
-            text(name),
-            ProgressBar(tally.total, tally.done, width=16),
-            f"{tally.done}/{tally.total}",
-            text(tally.statuses["unconverged"] or "", "yellow"),
-            text(tally.statuses["failed"] or "", "red"),
-            text(f"{best[1]:.3f} {best[0]}" if best else ""),
-        )
+    """A column appears with its first entry: a forecast has no scores, for one."""
+    tallies = dict(sorted(categories.items()))
+    leaders = [tally.leader() for tally in tallies.values()]
+    columns = {
+        "fits": [text(f"{tally.done}/{tally.total}") for tally in tallies.values()],
+        **{
+            status: [text(tally.statuses[status] or "", colour) for tally in tallies.values()]
+            for status, colour in (("unconverged", "yellow"), ("failed", "red"))
+        },
+        _BEST: [text(f"{best[1]:.3f} {best[0]}" if best else "") for best in leaders],
+    }
+    filled = {title: cells for title, cells in columns.items() if any(cells)}
+    table = Table("", "", box=None)
+    for title in filled:
+        table.add_column(title, justify="left" if title == _BEST else "right")
+    for (name, tally), *cells in zip(tallies.items(), *filled.values(), strict=True):
+        table.add_row(text(name), ProgressBar(tally.total, tally.done, width=16), *cells)
     return table
 
 

@@ -1,13 +1,14 @@
 """The console's view of a store: an update, the quality report and a window's selection."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import parse_quarter, spans
-from ffiec_tobit.reports.console import note, print_frame, say
+from ffiec_tobit.reports.console import note, print_frame, print_json, say
 from ffiec_tobit.store.ingest import IngestReport
 from ffiec_tobit.store.manifest import SCHEDULE, WHOLE, Change
 from ffiec_tobit.store.status import SourceCoverage, Status
@@ -18,7 +19,10 @@ if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
 _MAX_LISTED = 8
 
 
-def print_ingest(report: IngestReport) -> None:
+def print_ingest(report: IngestReport, *, as_json: bool = False) -> None:
+    if as_json:
+        print_json(_ingest_figures(report))
+        return
     for skipped in report.skipped:
         say(f"Skipped {skipped.label}: {skipped.reason}.", "yellow")
     if report.changes:
@@ -27,15 +31,20 @@ def print_ingest(report: IngestReport) -> None:
         say("The store is up to date: no data changed.")
 
 
-def print_refresh(report: "RefreshReport") -> None:
-    say(
-        f"Files: {len(report.downloaded)} new or revised, {len(report.unchanged)} unchanged, "
-        f"{len(report.failures)} failed."
-    )
-    if report.ingested.changes or not report.failures:
-        print_ingest(report.ingested)
+def print_refresh(report: "RefreshReport", *, as_json: bool = False) -> None:
+    if as_json:
+        files = {"downloaded": report.downloaded, "unchanged": report.unchanged}
+        failures = list(map(asdict, report.failures))
+        print_json(files | {"failures": failures} | _ingest_figures(report.ingested))
+    else:
+        say(
+            f"Files: {len(report.downloaded)} new or revised, {len(report.unchanged)} unchanged, "
+            f"{len(report.failures)} failed."
+        )
+        if report.ingested.changes or not report.failures:
+            print_ingest(report.ingested)
     for failure in report.failures:
-        note(failure.message, "red")
+        note(failure.message, "red", "error")
 
 
 def print_status(status: Status) -> None:
@@ -91,6 +100,14 @@ def print_selection(sample: Sample) -> None:
     steps = pl.DataFrame(sample.steps, schema=["step", "banks"], orient="row")
     origin = sample.periods[sample.panel.n_periods]
     print_frame(steps, f"{sample.category}, {sample.start} to {origin}")
+
+
+def _ingest_figures(report: IngestReport) -> dict[str, Any]:
+    return {
+        "changed": bool(report.changes),
+        "changes": {table: change.model_dump() for table, change in report.changes.items()},
+        "skipped": list(map(asdict, report.skipped)),
+    }
 
 
 def _print_windows(status: Status) -> None:

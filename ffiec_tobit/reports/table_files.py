@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from ffiec_tobit.storage.atomic import write_atomically
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+-]?\d+(\.\d+)?$"
@@ -20,22 +21,23 @@ def spreadsheet_safe(frame: pl.DataFrame) -> pl.DataFrame:
     return safe
 
 
-def write_csv(frame: pl.DataFrame, path: str | Path) -> None:
+def write_csv(frame: pl.DataFrame, path: LocationLike) -> None:
     """Write a flat frame. An older file stays whole if the write fails."""
     content = io.BytesIO()
     spreadsheet_safe(frame).write_csv(content)
-    write_file(Path(path), content.getvalue())
+    write_file(locate(path), content.getvalue())
 
 
-def write_parquet(frame: pl.DataFrame, path: str | Path) -> None:
+def write_parquet(frame: pl.DataFrame, path: LocationLike) -> None:
     """Likewise, as Parquet."""
     content = io.BytesIO()
     frame.write_parquet(content)
-    write_file(Path(path), content.getvalue())
+    write_file(locate(path), content.getvalue())
 
 
-def write_file(path: Path, content: bytes) -> None:
-    if path.exists() and not path.is_file():  # a pipe or /dev/stdout cannot be replaced
+def write_file(path: Location, content: bytes) -> None:
+    # A pipe or /dev/stdout cannot be replaced.
+    if isinstance(path, Path) and path.exists() and not path.is_file():
         path.write_bytes(content)
     else:
         write_atomically(path.resolve(), content)

@@ -2,7 +2,6 @@
 
 import io
 import math
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -16,6 +15,7 @@ from ffiec_tobit.results.cautions import assumptions, cautions
 from ffiec_tobit.results.peers import TRAITS
 from ffiec_tobit.results.reader import RunLike
 from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.wording import unconverged
 
 _DOLLARS, _SHARE, _WHOLE = "$#,##0", "0.0%", "0"
@@ -49,7 +49,7 @@ _COLUMNS = {
 }
 
 
-def workbook(run: RunLike, path: str | Path) -> Path:
+def workbook(run: RunLike, path: LocationLike) -> Location:
     """Write a forecast's banks, watch list, totals, track record and notes as an Excel file.
 
     Args:
@@ -72,7 +72,7 @@ def workbook(run: RunLike, path: str | Path) -> Path:
             kept = [name for name in _COLUMNS if name in rows and name not in unused]
             if rows.height:
                 _write_sheet(book, title, rows.select(name for name in kept if rows[name].count()))
-    write_file(path := Path(path).expanduser(), content.getvalue())
+    write_file(path := locate(path), content.getvalue())
     return path
 
 

@@ -1,7 +1,5 @@
 """Keep each origin's forecast as it was issued: a run folder of its own, under `issued`."""
 
-from pathlib import Path
-
 import polars as pl
 
 from ffiec_tobit.quarters import parse_quarter, quarter_label
@@ -9,6 +7,7 @@ from ffiec_tobit.results import layout
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.storage.atomic import write_atomically
+from ffiec_tobit.storage.locations import Location
 
 
 def keep_issued(folder: RunFolder, *, is_new: bool) -> None:
@@ -24,23 +23,22 @@ def keep_issued(folder: RunFolder, *, is_new: bool) -> None:
         return
     start = quarter_label(parse_quarter(settings["origin"]) - settings["periods"])
     place, parts = run.path / layout.ISSUED / settings["origin"], _parts(run.path, start)
-    if not any(part.parent.name == "forecasts" for part in parts):
+    if not any(part.startswith("forecasts/") for part in parts):
         return
-    if not place.exists() or (
+    if not (place / layout.RECORD).exists() or (
         is_new and _parts(place, start) != parts and _may_replace(run, start)
     ):
-        schemas = {part.with_name(layout.SCHEMA_FILE) for part in parts}
-        files = {Path(layout.RECORD)} | schemas | parts
-        folder.copy_into(place, (run.path / each for each in files))
+        schemas = {f"{part.partition('/')[0]}/{layout.SCHEMA_FILE}" for part in parts}
+        folder.copy_into(place, schemas | parts)
     report, kept = run.path / layout.REPORT, place / layout.REPORT
     if report.exists() and not kept.exists() and _parts(place, start) == parts:
         write_atomically(kept, report.read_bytes())
 
 
-def _parts(run: Path, start: str) -> set[Path]:
+def _parts(run: Location, start: str) -> set[str]:
     """One window's files, within a run folder. Their names hold the fits' keys."""
     files = (file for name in layout.table_names(run) for file in (run / name).glob(f"*.{start}.*"))
-    return {file.relative_to(run) for file in files if layout.part_subject(file.stem)}
+    return {f"{file.parent.name}/{file.name}" for file in files if layout.part_subject(file.stem)}
 
 
 def _may_replace(run: Run, start: str) -> bool:

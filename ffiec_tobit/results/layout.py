@@ -3,13 +3,14 @@
 import io
 import re
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.documents import read_json
+from ffiec_tobit.documents import parse_json
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.reading import children, for_each
 
 FORMAT = "ffiec-tobit run"
 FORMAT_VERSION = 1
@@ -57,14 +58,24 @@ def schema_file_content(table: str, schema: pl.Schema) -> bytes:
     return content.getvalue()
 
 
-def table_names(run: Path) -> list[str]:
+def table_names(run: Location) -> list[str]:
     """A run's tables. A user's own copy of one, such as `scores_old`, is not among them."""
-    names = []
-    for file in sorted(run.glob(f"*/{SCHEMA_FILE}")):
-        with suppress(pl.exceptions.PolarsError), file.open("rb") as stream:
-            if pl.read_parquet_metadata(stream).get("table") == file.parent.name:
-                names.append(file.parent.name)
-    return names
+    folders = children(run)
+    names = for_each(_table_in, folders)
+    return [folder.name for folder, name in zip(folders, names, strict=True) if name == folder.name]
+
+
+def is_table(run: Location, name: str) -> bool:
+    return _table_in(run / name) == name
+
+
+def _table_in(folder: Location) -> str | None:
+    with suppress(
+        pl.exceptions.PolarsError, FileNotFoundError, NotADirectoryError, PermissionError
+    ):
+        content = io.BytesIO((folder / SCHEMA_FILE).read_bytes())
+        return pl.read_parquet_metadata(content).get("table")
+    return None
 
 
 def part_stem(key: str, *labels: str) -> str:
@@ -84,17 +95,18 @@ def part_subject(stem: str) -> str | None:
     return match["subject"] if match else None
 
 
-def read_record(folder: Path) -> dict[str, Any]:
+def read_record(folder: Location) -> dict[str, Any]:
     """The content of `run.json`, if this version can read the folder."""
     try:
-        record = read_json(folder / RECORD)
+        text = (folder / RECORD).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
             f"{folder} is not a run folder: it has no {RECORD}. "
             "Give the folder that was the --out of a run."
         ) from None
-    except ValueError:
-        record = None
+    record = None
+    with suppress(ValueError):
+        record = parse_json(text)
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError(
             f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."

@@ -1,6 +1,5 @@
 """Read a run folder."""
 
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -9,6 +8,8 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.schema import BANK_FITS, BANKS
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.reading import children, read_parquet, scan_parquet
 
 # An open file costs Polars far more memory than the one row that it may hold.
 _FILES_AT_ONCE = 200
@@ -27,7 +28,7 @@ class Run:
     """The results in a run folder. docs/tables.md describes each table and column.
 
     Args:
-        path: The folder that was the `out` of a run.
+        path: The folder that was the `out` of a run, or its `s3://` URL.
 
     Attributes:
         path: That folder.
@@ -43,8 +44,8 @@ class Run:
         [('CON', 'linear-pooled')]
     """
 
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(path).expanduser()
+    def __init__(self, path: LocationLike) -> None:
+        self.path = locate(path)
         self.record: dict[str, Any] = layout.read_record(self.path)
 
     def __repr__(self) -> str:
@@ -64,7 +65,7 @@ class Run:
         Returns:
             The rows of all its fits.
         """
-        return pl.scan_parquet(self._files(name), glob=False)
+        return scan_parquet(*self._files(name))
 
     def table(self, name: str) -> pl.DataFrame:
         """A whole table.
@@ -78,7 +79,7 @@ class Run:
         files = self._files(name)
         batches = (files[at : at + _FILES_AT_ONCE] for at in range(0, len(files), _FILES_AT_ONCE))
         try:
-            return pl.concat(pl.read_parquet(batch, glob=False).rechunk() for batch in batches)
+            return pl.concat(read_parquet(*batch).rechunk() for batch in batches)
         except pl.exceptions.PolarsError as error:
             place = next(filter(_is_unreadable, files), self.path / name)
             raise InputError(
@@ -116,10 +117,10 @@ class Run:
     @property
     def issued(self) -> dict[str, "Run"]:
         """By origin, the oldest first: each forecast that was made here, as it was issued."""
-        records = sorted((self.path / layout.ISSUED).glob(f"*/{layout.RECORD}"))
-        return {record.parent.name: Run(record.parent) for record in records}
+        folders = children(self.path / layout.ISSUED)
+        return {each.name: Run(each) for each in folders if (each / layout.RECORD).is_file()}
 
-    def draws_file(self, model: str, category: str, start: str) -> Path:
+    def draws_file(self, model: str, category: str, start: str) -> Location:
         """Where a run with `keep_draws` wrote one fit's draws.
 
         Args:
@@ -156,15 +157,15 @@ class Run:
             .select(*groups, "windows", "n", *_MEAN_SCORES)
         )
 
-    def _files(self, name: str) -> list[Path]:
-        if name not in self.tables:
+    def _files(self, name: str) -> list[Location]:
+        if not layout.is_table(self.path, name):
             raise InputError(
                 f"The run in {self.path} has no table {name!r}. It has {', '.join(self.tables)}."
             )
-        return sorted((self.path / name).glob("*.parquet"))
+        return children(self.path / name, "*.parquet")
 
 
-RunLike = Run | str | Path
+RunLike = Run | LocationLike
 
 
 def open_run(run: RunLike) -> Run:
@@ -172,9 +173,9 @@ def open_run(run: RunLike) -> Run:
     return Run(run.path if isinstance(run, Run) else run)
 
 
-def _is_unreadable(file: Path) -> bool:
+def _is_unreadable(file: Location) -> bool:
     try:
-        pl.read_parquet(file, glob=False)
+        read_parquet(file)
     except pl.exceptions.PolarsError:
         return True
     return False

@@ -1,8 +1,7 @@
 """Write a run folder so that, whenever the process dies, its tables are readable and current."""
 
 import json
-import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -13,12 +12,19 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.layout import FitFiles, Part
 from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES, SAMPLE_TABLES
-from ffiec_tobit.storage.atomic import sync_folder, write_atomically, write_durably
-from ffiec_tobit.storage.locking import LOCK, hold_folder
+from ffiec_tobit.storage.atomic import (
+    move_file,
+    remove_folder,
+    replace_folder,
+    write_atomically,
+)
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.locking import LEASE, LOCK, hold_folder
+from ffiec_tobit.storage.reading import for_each, scan_parquet
 
 _SCRATCH = ".writing"
 _VOUCHERS = ("fits", BANK_FITS)
-_IGNORED = {LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
+_IGNORED = {LEASE, LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
 
 
 class SchemaConflict(Exception):
@@ -28,21 +34,21 @@ class SchemaConflict(Exception):
 class RunFolder:
     """The `--out` of a run. Nothing is written before `claim`, which lasts until the exit."""
 
-    def __init__(self, path: str | Path, command: str, simulated: bool) -> None:
-        self.path = Path(path).expanduser()
+    def __init__(self, path: LocationLike, command: str, simulated: bool) -> None:
+        self.path = locate(path)
         self._kind = {"command": command, "simulated": simulated}
         self._claim: ExitStack | None = None
+        self._confirm: Callable[[], None] = lambda: None
         self._schemas: dict[str, pl.Schema] = {}
         self._refuse_if_foreign()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._claim is not None:
-            shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
-            self._claim.close()
-            self._claim = None
+    def __exit__(self, *error: Any) -> None:
+        claim, self._claim = self._claim, None
+        if claim is not None:
+            claim.__exit__(*error)
 
     @property
     def exists(self) -> bool:
@@ -56,11 +62,13 @@ class RunFolder:
         if_taken = (
             f"Another run is writing to {self.path}. Wait for it to end, or use another --out."
         )
-        claim.enter_context(hold_folder(self.path, if_taken))
+        self._confirm = claim.enter_context(hold_folder(self.path, if_taken))
         self._claim = claim
         self._refuse_if_foreign()
-        shutil.rmtree(self.path / _SCRATCH, ignore_errors=True)
-        (self.path / _SCRATCH).mkdir()
+        if isinstance(scratch := self.path / _SCRATCH, Path):
+            remove_folder(scratch)
+            scratch.mkdir()
+            claim.callback(remove_folder, scratch)
         if not self.exists:
             self.write_record({"status": "running"})
         for table, schema in FIT_TABLES.items():
@@ -72,11 +80,11 @@ class RunFolder:
         content = json.dumps(heading | dict(record), indent=2, default=str) + "\n"
         self._write(self.path / layout.RECORD, content.encode())
 
-    def finished(self, fits: Iterable[FitFiles]) -> set[FitFiles]:
-        """The fits whose files are all here, in the tables or set aside. A failed fit has one."""
-        whole = (file for file in self._parts() if file.stat().st_size)
+    def holdings(self) -> Callable[[FitFiles], bool]:
+        """Says if a fit's files are all here, in the tables or set aside. A failed fit has one."""
+        whole = (file for file in self._parts() if file.stat().st_size) if self.exists else ()
         held = {(file.parent.name, layout.portable_name(file.stem)) for file in whole}
-        return {fit for fit in fits if held.issuperset(_needed_files(fit))}
+        return lambda fit: held.issuperset(_needed_files(fit))
 
     def reconcile(self, finished: list[FitFiles], missing: list[FitFiles]) -> int:
         """Leave in the tables the finished fits of a grid, and nothing else.
@@ -89,12 +97,13 @@ class RunFolder:
         subjects = {
             layout.part_subject(stem) for fit in fits for stem in (fit.stem, fit.sample_stem)
         }
+        self._confirm()
         if missing:
             self._drop_report()
         returning, set_aside = [], 0
         for file in list(self._parts()):
             if (name := layout.portable_name(file.name)) != file.name:
-                file.replace(file.with_name(name))
+                move_file(file, file.with_name(name))
         for file in list(self._parts()):
             in_tables = file.parent.parent == self.path
             if file.stem in kept:
@@ -103,23 +112,23 @@ class RunFolder:
                 file.unlink()
             elif in_tables:
                 self._drop_report()
-                shelf = self.path / layout.SET_ASIDE / file.parent.name
-                shelf.mkdir(parents=True, exist_ok=True)
-                file.replace(shelf / file.name)
+                move_file(file, self.path / layout.SET_ASIDE / file.parent.name / file.name)
                 set_aside += file.parent.name in _VOUCHERS
         for file in reversed(returning):
             self._drop_report()
-            schema = pl.scan_parquet(file, glob=False).collect_schema() if _is_table(file) else None
+            schema = scan_parquet(file).collect_schema() if _is_table(file) else None
             self._admit(file.parent.name, schema)
-            file.replace(self.path / file.parent.name / file.name)
+            move_file(file, self.path / file.parent.name / file.name)
         return set_aside
 
     def commit(self, parts: list[Part]) -> None:
-        """Add one fit's files, in their order."""
+        """Add one fit's files. The last is written last."""
         for part in parts:
             self._admit(part.table, part.schema)
-        for part in parts:
-            self._write(self.path / part.table / part.file_name, part.content)
+        contents = {self.path / part.table / part.file_name: part.content for part in parts}
+        *others, last = contents
+        for_each(lambda file: self._write(file, contents[file]), others)
+        self._write(last, contents[last])
 
     def write_table(self, table: str, stem: str, frame: pl.DataFrame) -> None:
         """One file of a table that belongs to no fit."""
@@ -131,19 +140,14 @@ class RunFolder:
             self._drop_report()
             self._write(target, part.content)
 
-    def copy_into(self, place: Path, files: Iterable[Path]) -> None:
-        """Make `place` a folder of just these files of ours, in one step."""
-        staged, old = (self.path / _SCRATCH / name for name in ("copy", "old"))
-        for file in files:
-            write_durably(staged / file.relative_to(self.path), file.read_bytes())
-        place.parent.mkdir(exist_ok=True)
-        if place.exists():
-            place.replace(old)
-        staged.replace(place)
-        sync_folder(place.parent)
-        shutil.rmtree(old, ignore_errors=True)
+    def copy_into(self, place: Location, names: Iterable[str]) -> None:
+        """Make `place` a run folder of just these files of ours."""
+        names = [*names, layout.RECORD]
+        contents = for_each(lambda file: file.read_bytes(), (self.path / name for name in names))
+        self._confirm()
+        replace_folder(place, dict(zip(names, contents, strict=True)), self.path / _SCRATCH)
 
-    def _parts(self) -> Iterator[Path]:
+    def _parts(self) -> Iterator[Location]:
         """Every file of ours, those of `fits` first: they vouch for the others."""
         tables = {*FIT_TABLES, *layout.table_names(self.path), layout.DRAWS}
         for table in sorted(tables, key=lambda table: table not in _VOUCHERS):
@@ -157,7 +161,7 @@ class RunFolder:
             return
         if table not in self._schemas:
             first = next(_parts_in(self.path / table), None)
-            known = pl.scan_parquet(first, glob=False).collect_schema() if first else schema
+            known = scan_parquet(first).collect_schema() if first else schema
             self._write_schema(table, known)
             self._schemas[table] = known
         if schema != self._schemas[table]:
@@ -172,11 +176,10 @@ class RunFolder:
         if (self.path / table).exists():
             self._write(self.path / table / layout.SCHEMA_FILE, content)
             return
-        staged = self.path / _SCRATCH / table
-        write_durably(staged / layout.SCHEMA_FILE, content)
-        staged.replace(self.path / table)
+        replace_folder(self.path / table, {layout.SCHEMA_FILE: content}, self.path / _SCRATCH)
 
-    def _write(self, target: Path, content: bytes) -> None:
+    def _write(self, target: Location, content: bytes) -> None:
+        self._confirm()
         write_atomically(target, content, scratch=self.path / _SCRATCH)
 
     def _drop_report(self) -> None:
@@ -210,9 +213,9 @@ def _needed_files(fit: FitFiles) -> Iterator[tuple[str, str]]:
         yield layout.DRAWS, fit.stem
 
 
-def _is_table(file: Path) -> bool:
+def _is_table(file: Location) -> bool:
     return file.suffix == ".parquet"
 
 
-def _parts_in(folder: Path) -> Iterator[Path]:
+def _parts_in(folder: Location) -> Iterator[Location]:
     return (file for file in folder.glob("*") if layout.part_subject(file.stem))

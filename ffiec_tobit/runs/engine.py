@@ -6,18 +6,15 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from ffiec_tobit.cluster.connection import (
     connect,
     default_workers,
     existing_scheduler,
-    local_cluster,
 )
 from ffiec_tobit.cluster.dispatch import Dispatcher
+from ffiec_tobit.errors import StorageError
 from ffiec_tobit.results.issuing import keep_issued
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.track_record import score_issued
@@ -28,24 +25,15 @@ from ffiec_tobit.runs.planning import Plan, make_plan
 from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.recipes import make_recipes, own_codes
 from ffiec_tobit.runs.spool import Spool
+from ffiec_tobit.runs.workshop import Workshop
 from ffiec_tobit.settings import Controls, RunSettings
 from ffiec_tobit.source_digest import code_digest
+from ffiec_tobit.storage.locations import LocationLike
 
 _PACKAGES = ("ffiec-tobit", "numpy", "scipy", "numba", "polars", "distributed")
 
 
-def plan_grid(grid: Grid, out: str | Path, **keywords: Any) -> pl.DataFrame:
-    """What `run_grid` would do. Nothing is written and no cluster is started."""
-    settings = RunSettings.among(keywords)
-    folder = RunFolder(out, grid.command, grid.simulated)
-    progress = RunProgress(Controls.among(keywords).progress, grid.heading)
-    recipes = make_recipes(grid, settings)
-    plan = make_plan(grid, recipes, own_codes(recipes), settings.keep_draws, progress, None)
-    plan.find_finished(folder)
-    return plan.frame()
-
-
-def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
+def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
     """Fit every model to every sample, but for the fits that `out` already holds.
 
     Of the keywords it reads those of `RunSettings`, and `progress`.
@@ -61,17 +49,18 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
         # All that can be refused comes before the first change to the folder.
         if folder.exists:
             folder.claim()
-        dispatcher = None
+        spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
+        workshop = Workshop(dispatch_to, default_workers(settings), spool, progress, stack)
         if (scheduler := existing_scheduler(settings)) is not None:
             progress.enter("connecting", str(scheduler))
             dispatcher = dispatch_to(stack.enter_context(connect(scheduler)))
             dispatcher.check_installations()
-        spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
-        plan = make_plan(grid, recipes, own, settings.keep_draws, progress, spool)
+            workshop.use(dispatcher)
+        is_finished = folder.holdings()
+        plan = make_plan(grid, recipes, own, settings.keep_draws, is_finished, progress, workshop)
 
         folder.claim()
         keep_issued(folder, is_new=False)
-        plan.find_finished(folder)
         finished = [job.files for job in plan.jobs if job.key in plan.finished]
         set_aside = folder.reconcile(finished, [job.files for job in plan.missing])
         record = _describe(grid, settings, recipes, plan, set_aside)
@@ -80,18 +69,17 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
             estimate = plan.seconds[job.key]
             progress.expect(job.subject, job.recipe.name, estimate, job.key in plan.finished)
 
-        status = "stopped"
-        try:
-            if plan.missing:
-                if dispatcher is None:
-                    progress.enter("starting")
-                    workers = min(default_workers(settings), len(plan.missing))
-                    dispatcher = dispatch_to(stack.enter_context(local_cluster(workers)))
-                _fit_missing(plan, spool, dispatcher, folder, progress)
-            status = "finished"
-        finally:
+        def conclude(status: str) -> None:
             record["counts"]["fitted"] = progress.done - len(plan.finished)
             folder.write_record({"status": status, "seconds": progress.seconds_elapsed} | record)
+
+        try:
+            _write_arrivals(plan, workshop, folder, progress)
+        except BaseException as error:
+            if not isinstance(error, StorageError):
+                conclude("stopped")
+            raise
+        conclude("finished")
         if grid.outcomes is not None:
             keep_issued(folder, is_new=True)
             score_issued(folder, grid.outcomes)
@@ -102,17 +90,16 @@ def run_grid(grid: Grid, out: str | Path, **keywords: Any) -> Run:
     return run
 
 
-def _fit_missing(
-    plan: Plan, spool: Spool, dispatcher: Dispatcher, folder: RunFolder, progress: RunProgress
+def _write_arrivals(
+    plan: Plan, workshop: Workshop, folder: RunFolder, progress: RunProgress
 ) -> None:
-    progress.dashboard = dispatcher.client.dashboard_link
-    for job, outcome in dispatcher.outcomes(plan.missing, spool.packed, progress.count_workers):
+    for job, outcome, seconds in workshop.arrivals():
         try:
             folder.commit(outcome.parts)
         except SchemaConflict as conflict:
             outcome = job.failure(str(conflict), outcome.row["worker"])
             folder.commit(outcome.parts)
-        progress.record(outcome.row, outcome.scores, plan.seconds[job.key])
+        progress.record(outcome.row, outcome.scores, plan.seconds[job.key], seconds)
 
 
 def _describe(

@@ -10,6 +10,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 import polars as pl
 
+from ffiec_tobit.activity import (
+    portion,
+)
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
@@ -25,6 +28,7 @@ from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.runs.spool import unpack
 
 _MOST_UNITS_NAMED = 20
+_SHARE_OF_FITTING = 0.9
 
 
 class Extra(Protocol):
@@ -103,6 +107,10 @@ class Job:
         return BANKS if self.recipe.of_banks else self.category
 
     @property
+    def title(self) -> str:
+        return f"{self.recipe.name} {self.subject} {self.start}"
+
+    @property
     def files(self) -> FitFiles:
         return FitFiles(
             part_stem(self.key, self.subject, self.start, self.recipe.name),
@@ -126,7 +134,8 @@ class Job:
 def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
     recipe, identity = job.recipe, job.labels.values()
     began = time.perf_counter()
-    fit = recipe.model.fit(sample.panel, generator(recipe.seed, *identity))
+    with portion(0, _SHARE_OF_FITTING):
+        fit = recipe.model.fit(sample.panel, generator(recipe.seed, *identity))
     sampled = time.perf_counter()
 
     posterior, parameters, tables = posterior_draws(fit), parameter_table(fit), {}

@@ -2,10 +2,12 @@
 
 import dataclasses
 import hashlib
+import io
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
+from xxhash import xxh3_128_digest
 
 KEY_LENGTH = 20
 
@@ -26,11 +28,17 @@ def generator(seed: int, *identity: str) -> np.random.Generator:
 def _chunks(value: object) -> Iterator[bytes]:
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode()
-        # NaN has many bit patterns, and they all mean the same.
-        plain = np.where(np.isnan(value), np.nan, value) if value.dtype.kind == "f" else value
-        yield plain.tobytes()
+        yield xxh3_128_digest(
+            np.ascontiguousarray(_with_plain_nan(value)).reshape(-1).view(np.uint8).data
+        )
     elif isinstance(value, pl.DataFrame):
-        yield f"{value.schema}{value.write_ndjson()}".encode()
+        # Writing floats as text would take longer than all the rest.
+        floats = [column.name for column in value if column.dtype == pl.Float64]
+        yield f"{value.schema}{[column.null_count() for column in value]}".encode()
+        yield from _chunks([value[name].to_numpy() for name in floats])
+        text = io.BytesIO()
+        value[[name for name in value.columns if name not in floats]].write_ndjson(text)
+        yield xxh3_128_digest(text.getbuffer())
     elif dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         yield from _chunks((type(value).__qualname__, fields))
@@ -42,3 +50,12 @@ def _chunks(value: object) -> Iterator[bytes]:
             yield from _chunks(item)
     else:
         yield repr(value).encode()
+
+
+def _with_plain_nan(values: np.ndarray) -> np.ndarray:
+    """NaN has many bit patterns, and they all mean the same."""
+    if values.dtype.kind != "f":
+        return values
+    bits, is_nan = f"u{values.itemsize}", np.isnan(values)
+    is_plain = values.view(bits) == np.array(np.nan, values.dtype).view(bits)
+    return values if np.array_equal(is_nan, is_plain) else np.where(is_nan, np.nan, values)

@@ -1,8 +1,9 @@
 """From a grid to its list of fits. Each sample is built once, whatever the number of models."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from ffiec_tobit.cluster.shipping import OwnCode
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.results.layout import FitFiles
 from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.costs import FitSize, estimate_seconds
@@ -19,8 +21,14 @@ from ffiec_tobit.runs.histories import Shipment, reads_history
 from ffiec_tobit.runs.identity import digest
 from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.runs.progress import RunProgress
-from ffiec_tobit.runs.spool import Spool, pack
+from ffiec_tobit.runs.recipes import make_recipes, own_codes
+from ffiec_tobit.runs.spool import pack
+from ffiec_tobit.settings import Controls, RunSettings
 from ffiec_tobit.source_digest import code_digest
+from ffiec_tobit.storage.locations import LocationLike
+
+if TYPE_CHECKING:  # it loads Dask, which a dry run does not need
+    from ffiec_tobit.runs.workshop import Workshop
 
 _PLAN_SCHEMA = pl.Schema(
     {
@@ -52,10 +60,6 @@ class Plan:
     def missing(self) -> list[Job]:
         return [job for job in self.jobs if job.key not in self.finished]
 
-    def find_finished(self, folder: RunFolder) -> None:
-        held = folder.finished(job.files for job in self.jobs)
-        self.finished = {job.key for job in self.jobs if job.files in held}
-
     def frame(self) -> pl.DataFrame:
         """A row for each fit, then one for each window that is left out, with why in `skipped`."""
         fits = [
@@ -76,16 +80,27 @@ class Plan:
         return pl.DataFrame(fits + skipped, schema=_PLAN_SCHEMA)
 
 
+def plan_grid(grid: Grid, out: LocationLike, **keywords: Any) -> pl.DataFrame:
+    """What `run_grid` would do. Nothing is written and no cluster is started."""
+    settings = RunSettings.among(keywords)
+    folder = RunFolder(out, grid.command, grid.simulated)
+    progress = RunProgress(Controls.among(keywords).progress, grid.heading)
+    recipes = make_recipes(grid, settings)
+    own, is_finished = own_codes(recipes), folder.holdings()
+    return make_plan(grid, recipes, own, settings.keep_draws, is_finished, progress, None).frame()
+
+
 def make_plan(
     grid: Grid,
     recipes: list[Recipe],
     own: Mapping[str, OwnCode],
     keep_draws: bool,
+    is_finished: Callable[[FitFiles], bool],
     progress: RunProgress,
-    spool: Spool | None,
+    workshop: "Workshop | None",
 ) -> Plan:
-    """Build each sample, key its jobs, and park it in the spool if there is one."""
-    plan = Plan()
+    """Build each sample and key its jobs. Those that are not finished go to the workshop."""
+    plan, spool = Plan(), workshop.spool if workshop else None
     recipe_keys = {
         each.label: digest(
             own[each.label].digest if each.label in own else each, code_digest(*each.modules)
@@ -106,24 +121,34 @@ def make_plan(
                 keys.append(shipment.key_until(parse_quarter(sample.origin)))
                 pieces = shipment.pieces
             keeps = keep_draws and hasattr(recipe.model, "sampling") and not of_banks
-            plan.jobs.append(Job(recipe, *window, sample_key, digest(*keys), keeps, pieces))
-            plan.seconds[digest(*keys)] = estimate_seconds(recipe.name, recipe.model, size)
-        if spool is not None:
-            spool.add(sample_key, pack(sample))
+            job = Job(recipe, *window, sample_key, digest(*keys), keeps, pieces)
+            plan.jobs.append(job)
+            plan.seconds[job.key] = estimate_seconds(recipe.name, recipe.model, size)
+            if is_finished(job.files):
+                plan.finished.add(job.key)
+            elif workshop:
+                if sample_key not in workshop.spool:
+                    workshop.spool.add(sample_key, pack(sample))
+                workshop.add(job, plan.seconds[job.key])
 
     windows: set[tuple[str, str]] = set()
+    categories: dict[str, int] = {}
     for sample in grid.samples:
         window = (sample.category, sample.start)
         if window in windows:
             raise InputError(f"The grid holds {' '.join(window)} twice. Name each window once.")
         windows.add(window)
+        categories.setdefault(sample.category, len(categories))
         progress.step("planning", len(windows), grid.size, " ".join(window))
         if isinstance(sample, SkippedWindow):
             plan.skipped.append(sample)
         else:
             add_jobs(sample, of_banks=False)
+        if workshop and len(windows) < grid.size:
+            workshop.keep_busy()
     if grid.banks and plan.jobs:
         add_jobs(grid.banks[0], of_banks=True)
+    plan.skipped.sort(key=lambda window: categories[window.category])
     if not plan.jobs:
         raise InputError(_nothing_to_fit(plan.skipped))
     plan.jobs.sort(key=lambda job: -plan.seconds[job.key])

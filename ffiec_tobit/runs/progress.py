@@ -2,15 +2,18 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import polars as pl
 
 from ffiec_tobit.evaluation.ranking import rank_models
+from ffiec_tobit.runs.pace import Pace, RunningFit
 
-Stage = Literal["storing", "connecting", "planning", "starting", "fitting", "reporting", "finished"]
+Stage = Literal[
+    "storing", "connecting", "planning", "starting", "compiling", "fitting", "reporting", "finished"
+]
 _RANKED_BY = ("model", "category", "start", "horizon", "n", "lps")
 
 
@@ -31,16 +34,6 @@ class Tally:
         return ranking["model"][0], ranking["lps"][0]
 
 
-@dataclass
-class _Pace:
-    """How one model's real times compare with their estimates."""
-
-    waiting: float = 0.0
-    estimated: float = 0.0
-    taken: float = 0.0
-    warm_workers: set[str] = field(default_factory=set)
-
-
 class RunProgress:
     """Where a run stands. `stage`, and the fits `done` and in `total`, are for any callback."""
 
@@ -53,7 +46,9 @@ class RunProgress:
         self.workers = self.threads = 0
         self.dashboard: str | None = None
         self.troubled: list[Mapping[str, Any]] = []
-        self._paces: dict[str, _Pace] = defaultdict(_Pace)
+        self.latest: Mapping[str, Any] | None = None
+        self.running: Sequence[RunningFit] = ()
+        self._pace = Pace()
         self._began = time.monotonic()
         self._callback = callback
 
@@ -72,14 +67,11 @@ class RunProgress:
 
     @property
     def seconds_remaining(self) -> float | None:
-        """None while there is no worker."""
-        if not self.threads:
+        """None while there is no worker, kernels compile, or nothing has been timed."""
+        if not self.threads or self.stage != "fitting":
             return None
-        work = sum(
-            pace.waiting * (pace.taken / pace.estimated if pace.estimated else 1.0)
-            for pace in self._paces.values()
-        )
-        return max(work, 0.0) / max(1, min(self.threads, self.total - self.done))
+        threads = max(1, min(self.threads, self.total - self.done))
+        return self._pace.seconds_left(self.running, threads)
 
     def enter(self, stage: Stage, detail: str = "") -> None:
         self.stage, self.detail = stage, detail
@@ -94,25 +86,36 @@ class RunProgress:
     def expect(self, category: str, model: str, estimate: float, finished: bool) -> None:
         self.categories[category].total += 1
         self.categories[category].done += finished
-        self._paces[model].waiting += 0.0 if finished else estimate
+        if not finished:
+            self._pace.expect(model, estimate)
 
-    def count_workers(self, threads: Mapping[str, int]) -> None:
-        self.workers, self.threads = len(threads), sum(threads.values())
-        self.enter("fitting")
+    def note_workers(self, threads: Mapping[str, int], running: Sequence[RunningFit]) -> None:
+        """While the run is still being planned, that remains its stage."""
+        self.workers, self.threads, self.running = len(threads), sum(threads.values()), running
+        if self.total:
+            self._enter_fitting()
 
-    def record(self, row: Mapping[str, Any], scores: Mapping[str, Any], estimate: float) -> None:
+    def record(
+        self,
+        row: Mapping[str, Any],
+        scores: Mapping[str, Any],
+        estimate: float,
+        seconds: float | None,
+    ) -> None:
         """Count a fit, from its rows of `fits` and `scores`."""
-        tally, pace = self.categories[row["category"]], self._paces[row["model"]]
+        tally = self.categories[row["category"]]
         tally.done += 1
         tally.statuses[row["status"]] += 1
-        pace.waiting -= estimate
-        # A worker's first fit of a model may include compilation, so it does not set the pace.
-        if row["status"] != "failed" and row["worker"] in pace.warm_workers:
-            pace.estimated += estimate
-            pace.taken += row["seconds_sampling"] + row["seconds_scoring"]
-        pace.warm_workers.add(row["worker"])
+        self._pace.record(row["model"], estimate, None if row["status"] == "failed" else seconds)
+        self.running = [each for each in self.running if each.key != row["key"]]
+        self.latest = row
         if row["status"] != "ok":
             self.troubled = [*self.troubled[-2:], row]
         if scores.get("lps") is not None:
             tally.scores.append(tuple({**row, **scores}[name] for name in _RANKED_BY))
-        self.enter("fitting")
+        self._enter_fitting()
+
+    def _enter_fitting(self) -> None:
+        # One late worker among many does not hold the run up.
+        compiling = sum(each.pulse.is_compiling for each in self.running)
+        self.enter("compiling" if compiling and 2 * compiling >= len(self.running) else "fitting")

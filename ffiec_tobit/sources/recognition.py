@@ -1,7 +1,7 @@
 """Sorts a user's files and folders among the products."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,10 +11,12 @@ from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError, WrongTableError
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.registry import PRODUCTS
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.tables.files import SourceFile, expand
 
 # Tables of banks are asked first, as one of their rows can look like that of a headless series.
 _IN_TURN = sorted(PRODUCTS.values(), key=lambda product: not product.lists_banks)
+_HIDDEN = (".", "~$", "__MACOSX")
 _KNOWN = "call reports, or a file of FHFA, BLS, FDIC, BEA, FRED or the NIC"
 
 
@@ -46,7 +48,7 @@ class Inputs:
 
 
 def sort_inputs(
-    paths: Iterable[Path], catalog: Catalog | None = None, ignore: Collection[Path] = ()
+    paths: Iterable[Location], catalog: Catalog | None = None, ignore: Collection[Location] = ()
 ) -> Inputs:
     """Each path must hold an agency's file. Other files in a folder or an archive are skipped.
 
@@ -54,9 +56,9 @@ def sort_inputs(
         ignore: Resolved paths that a search of a folder passes over.
     """
     inputs, catalog = Inputs(), catalog or load_catalog()
-    outcomes: dict[Path, bool | WrongTableError] = {}
+    outcomes: dict[Location, bool | WrongTableError] = {}
     for path in paths:
-        found = list(_files_under(path, ignore)) if path.is_dir() else [path]
+        found = _files_of(path, ignore)
         for file in found:
             if file.resolve() not in outcomes:
                 outcomes[file.resolve()] = _sort_file(file, catalog, inputs)
@@ -68,7 +70,24 @@ def sort_inputs(
     return inputs
 
 
-def _files_under(folder: Path, ignore: Collection[Path]) -> Iterator[Path]:
+def _files_of(path: Location, ignore: Collection[Location]) -> Sequence[Location]:
+    if not path.is_dir():
+        return [path]
+    if isinstance(path, Path):
+        return list(_files_under(path, ignore))
+    files = path.files()
+    # Some tools store an empty object for each folder.
+    folders = {name.rpartition("/")[0] for name in files}
+    ignored = tuple(f"{folder}/" for folder in ignore)
+    return [
+        files[name]
+        for name in sorted(files.keys() - folders, key=lambda name: name.rpartition("/")[::2])
+        if not any(part.startswith(_HIDDEN) for part in name.split("/"))
+        and not str(files[name]).startswith(ignored)
+    ]
+
+
+def _files_under(folder: Path, ignore: Collection[Location]) -> Iterator[Path]:
     """Sorted, without hidden files or Office's lock files, and through each link only once."""
     visited = {folder.resolve(), *ignore}
 
@@ -79,15 +98,15 @@ def _files_under(folder: Path, ignore: Collection[Path]) -> Iterator[Path]:
         names, folders[:] = sorted(folders), []
         for name in names:
             target = Path(parent, name).resolve()
-            if not name.startswith((".", "__MACOSX")) and target not in visited:
+            if not name.startswith(_HIDDEN) and target not in visited:
                 visited.add(target)
                 folders.append(name)
         for name in sorted(files):
-            if not name.startswith((".", "~$")):
+            if not name.startswith(_HIDDEN):
                 yield Path(parent, name)
 
 
-def _sort_file(path: Path, catalog: Catalog, inputs: Inputs) -> bool | WrongTableError:
+def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> bool | WrongTableError:
     """Add what `path` holds, and say whether any of it is an agency's, or else why not."""
     is_known, near_misses = False, []
     for file in expand(path):

@@ -1,1 +1,1 @@
-"""Writes that are whole or absent, and the lock of a folder's one writer."""
+"""Folders on a disk or in S3: writes that are whole or absent, and a folder's one writer."""

@@ -1,17 +1,28 @@
 """Writes that survive a killed process or a power cut."""
 
 import os
+import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
+
+from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.reading import for_each
+from ffiec_tobit.storage.s3_path import S3Path
 
 
-def write_atomically(path: Path, content: bytes, *, scratch: Path | None = None) -> None:
+def write_atomically(path: Location, content: bytes, *, scratch: Location | None = None) -> None:
     """Replace a file in one step, so that a reader finds the old content or the new.
 
     The content waits in a hidden file beside it. Give `scratch`, a folder on the same disk, where
     even a killed writer must leave no stray file.
     """
-    partial = (scratch or path.parent) / f".{path.name}.{os.getpid()}.partial"
+    if isinstance(path, S3Path):
+        path.write_bytes(content)
+        return
+    folder = scratch if isinstance(scratch, Path) else path.parent
+    partial = folder / f".{path.name}.{os.getpid()}.partial"
     try:
         write_durably(partial, content)
         partial.replace(path)
@@ -21,9 +32,49 @@ def write_atomically(path: Path, content: bytes, *, scratch: Path | None = None)
         raise
 
 
-def remove_partial_files(folder: Path) -> None:
+def move_file(file: Location, target: Location) -> None:
+    """Within one disk or bucket. In a bucket, a kill can leave the file in both places."""
+    if isinstance(file, Path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        file.replace(cast(Path, target))
+    else:
+        file.bucket.move(file.key, cast(S3Path, target).key)
+
+
+def replace_folder(place: Location, contents: Mapping[str, bytes], scratch: Location) -> None:
+    """Make `place` a folder of just these files, of which the last vouches for the others.
+
+    On a disk that is one step, by way of `scratch`. In a bucket the last is absent meanwhile.
+    """
+    if isinstance(place, S3Path):
+        *others, voucher = contents
+        (place / voucher).unlink()
+        remove_folder(place)
+        files = {place / name: contents[name] for name in others}
+        for_each(lambda file: file.write_bytes(files[file]), files)
+        (place / voucher).write_bytes(contents[voucher])
+        return
+    staged, old = (cast(Path, scratch) / name for name in ("new", "old"))
+    for name, content in contents.items():
+        write_durably(staged / name, content)
+    place.parent.mkdir(exist_ok=True)
+    if place.exists():
+        place.replace(old)
+    staged.replace(place)
+    sync_folder(place.parent)
+    remove_folder(old)
+
+
+def remove_folder(folder: Location) -> None:
+    if isinstance(folder, S3Path):
+        for_each(S3Path.unlink, folder.files().values())
+    else:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_partial_files(folder: Location) -> None:
     """Delete what killed writers left, at any depth. The caller must be the only writer."""
-    for partial in folder.rglob(".*.[0-9]*.partial"):
+    for partial in folder.rglob(".*.[0-9]*.partial") if isinstance(folder, Path) else ():
         with suppress(OSError):
             partial.unlink()
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from ffiec_tobit.catalog import Source
 from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.sources.downloads.client import Client
 from ffiec_tobit.sources.downloads.offers import DownloadError, Offer, Order, Unwelcome, Visit
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.manifest import DICTIONARY
 from ffiec_tobit.store.raw import RAW, RawFolder, describe
 from ffiec_tobit.store.reader import Store, is_store
@@ -29,7 +29,7 @@ class Failure:
 
 @dataclass
 class Fetcher:
-    store: Path
+    store: Location
     order: Order
     timeout: float
     retries: int

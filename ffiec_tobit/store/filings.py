@@ -1,8 +1,6 @@
 """Stores call reports and deposits. These files are large, so unchanged ones are not read."""
 
-import hashlib
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter, quarter_label
@@ -10,6 +8,8 @@ from ffiec_tobit.settings import FIRST_QUARTER
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
 from ffiec_tobit.sources.recognition import SkippedFile
+from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.store.draft import Draft, provenance_hash
 from ffiec_tobit.store.manifest import FORMAT
 from ffiec_tobit.store.schedules import from_schedules, has_schedules, store_schedules
@@ -31,7 +31,7 @@ class Filings:
         self._draft = draft
         self._items = draft.catalog.model_dump_json(include={"items"})
         self._read: set[str] = set()
-        self._hashes: dict[Path, str] = {}
+        self._hashes: dict[Location, str] = {}
         self._deposit_files: dict[str, SourceFile] = {}
 
     def add_cdr(self, quarter: int, members: Sequence[cdr.Member]) -> None:
@@ -137,10 +137,9 @@ class Filings:
         contents = sorted({(self._hash(file.path), file.name) for file in files})
         return provenance_hash(READERS_VERSION, settings, *contents)
 
-    def _hash(self, path: Path) -> str:
+    def _hash(self, path: Location) -> str:
         if path not in self._hashes:
-            with path.open("rb") as stream:
-                self._hashes[path] = hashlib.file_digest(stream, "sha256").hexdigest()
+            self._hashes[path] = sha256_of(path)
         return self._hashes[path]
 
 

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
@@ -15,6 +14,8 @@ from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.draft import Draft, open_draft
 from ffiec_tobit.store.extracts import store_extracts
@@ -22,8 +23,6 @@ from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Change
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.releases import Release, store_releases, tidy_release
-
-PathLike = str | os.PathLike[str]
 
 T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
@@ -55,10 +54,10 @@ class IngestReport:
 
 
 def ingest(
-    paths: PathLike | Iterable[PathLike],
-    store: PathLike,
+    paths: LocationLike | Iterable[LocationLike],
+    store: LocationLike,
     *,
-    catalog: Catalog | PathLike | None = None,
+    catalog: Catalog | LocationLike | None = None,
     progress: StepCallback | None = None,
     replace_series: bool = False,
     all_items: bool = False,
@@ -68,7 +67,7 @@ def ingest(
     Args:
         paths: Files or folders, compressed or not, in any order. Each file is recognised by its
             content. Any other file in a folder is skipped. With a `catalog` there may be none.
-        store: The store's folder.
+        store: The store's folder. It and the paths may be `s3://` URLs.
         catalog: An edited copy of `data_catalog.yaml`, as a path or loaded. The store remembers
             it for later calls. By default the one that it remembers, or else the shipped one.
         progress: Called after each step with the steps done, the steps in all, and what the step
@@ -92,8 +91,9 @@ def ingest(
         >>> ffiec_tobit.ingest("downloads/fhfa", "economy").changes  # nothing is new
         {}
     """
-    store, progress = Path(store), progress or (lambda *_: None)
-    listed = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    store, progress = locate(store), progress or (lambda *_: None)
+    is_one = isinstance(paths, str | os.PathLike | S3Path)
+    listed = list(map(locate, cast(Iterable[LocationLike], [paths] if is_one else paths)))
     if not listed and (catalog is None or not is_store(store)):
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
     catalog = catalog_for(store, catalog)
@@ -108,7 +108,7 @@ def ingest(
         return IngestReport(draft.commit(), (*inputs.skipped, *skipped))
 
 
-def catalog_for(store: Path, catalog: Catalog | PathLike | None) -> Catalog:
+def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Catalog:
     """The catalog given, or else the user's that the store remembers, or else the shipped one."""
     if isinstance(catalog, Catalog):
         return catalog

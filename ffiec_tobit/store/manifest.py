@@ -4,29 +4,37 @@
     STORE/tables/manifest.json
     STORE/tables/<table>/<partition>.parquet
 
-Snapshots share their unchanged files through hard links.
+Snapshots share their unchanged files through hard links. S3 has neither links nor renames:
+
+    STORE/tables/manifest.json                  the current state, swapped by one conditional write
+    STORE/tables/objects/<table>/<partition>.<snapshot>-<writer>.parquet
 """
 
 import functools
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import pydantic
 
 from ffiec_tobit.catalog import Catalog, Item
-from ffiec_tobit.documents import read_json
+from ffiec_tobit.documents import parse_json
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.s3_path import S3Path
 
 FORMAT = 2
 TABLES = "tables"
 SNAPSHOTS = "snapshots"
+OBJECTS = "objects"
 MANIFEST = "manifest.json"
 WHOLE = "all"
 """The one partition of a table that is not split."""
 DICTIONARY = "item_dictionary"
 SCHEDULE = "schedule_"
 """With all items, each schedule is a table whose name begins so."""
+
+_FileName = Annotated[str, pydantic.Field(pattern=r"^([^./\\:][^/\\:]*/){1,2}[\w.-]+\.parquet$")]
 
 
 class Partition(pydantic.BaseModel, frozen=True):
@@ -71,6 +79,17 @@ class Manifest(pydantic.BaseModel, frozen=True):
     catalog_sections: dict[str, Any] = {}
     """The catalog that the tables were built with, which an upgrade must not change."""
     tables: dict[str, dict[str, Partition]] = {}
+    files: dict[str, dict[str, _FileName]] = {}
+    """In S3, each partition's key from the manifest's folder on."""
+
+    def file_name(self, table: str, partition: str) -> str:
+        return self.files.get(table, {}).get(partition) or plain_name(table, partition)
+
+    def file_names(self) -> set[str]:
+        return {self.file_name(table, each) for table in self.tables for each in self.tables[table]}
+
+    def as_json(self) -> bytes:
+        return self.model_dump_json(indent=1).encode()
 
     @functools.cached_property
     def items(self) -> dict[str, Item]:
@@ -95,8 +114,24 @@ class Manifest(pydantic.BaseModel, frozen=True):
         return [name for name in among or ("city", *catalog.items) if lacks(name)]
 
 
-def partition_path(snapshot: Path, table: str, partition: str) -> Path:
-    return snapshot / table / f"{partition}.parquet"
+class StateFiles:
+    """The files of one state. In S3 a single listing finds them all."""
+
+    def __init__(self, snapshot: Location, manifest: Manifest) -> None:
+        self._snapshot, self._manifest = snapshot, manifest
+        self._listing = snapshot.files() if isinstance(snapshot, S3Path) else None
+
+    def whole(self, table: str, partition: str) -> Location | None:
+        """None if the file has been lost or cut."""
+        name = self._manifest.file_name(table, partition)
+        file = self._snapshot / name if self._listing is None else self._listing.get(name)
+        entry = self._manifest.tables.get(table, {}).get(partition)
+        is_whole = entry and file and file.is_file() and file.stat().st_size == entry.size
+        return file if is_whole else None
+
+
+def plain_name(table: str, partition: str) -> str:
+    return f"{table}/{partition}.parquet"
 
 
 def snapshot_path(store: Path, number: int) -> Path:
@@ -107,21 +142,26 @@ def numbered_snapshots(store: Path) -> list[Path]:
     return sorted((store / SNAPSHOTS).glob("tables-" + "[0-9]" * 6))
 
 
-def current_snapshot(store: Path) -> Path | None:
+def current_snapshot(store: Location) -> Location | None:
     """The folder of the current state, or None if there is no store.
 
     Where the link has been lost, the newest snapshot that was written to its end stands in.
     """
-    for folder in [store / TABLES, *reversed(numbered_snapshots(store))]:
+    spare = numbered_snapshots(store) if isinstance(store, Path) else []
+    folders: list[Location] = [store / TABLES, *reversed(spare)]
+    for folder in folders:
         if (folder / MANIFEST).is_file():
             return folder.resolve()
     return None
 
 
-def read_manifest(snapshot: Path) -> Manifest:
-    path = snapshot / MANIFEST
+def read_manifest(snapshot: Location) -> Manifest:
+    return parse_manifest((snapshot / MANIFEST).read_bytes(), snapshot / MANIFEST)
+
+
+def parse_manifest(text: bytes, path: Location) -> Manifest:
     try:
-        content = read_json(path)
+        content = parse_json(text)
         version = int(content["format"])
         if version <= FORMAT:
             return Manifest.model_validate(content)

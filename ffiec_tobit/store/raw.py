@@ -5,14 +5,19 @@ import io
 import zipfile
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Annotated
 
 import pydantic
 
-from ffiec_tobit.documents import read_json
+from ffiec_tobit.documents import parse_json
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.storage.atomic import remove_partial_files, write_atomically
+from ffiec_tobit.storage.atomic import (
+    move_file,
+    remove_partial_files,
+    write_atomically,
+)
+from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.reading import sha256_of
 
 RAW = "raw"
 INDEX = "index.json"
@@ -55,7 +60,7 @@ class RawFolder:
     Only the holder of the store's lock may open it.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = path
         self.records = _read_index(path / INDEX).files
         remove_partial_files(path)
@@ -65,9 +70,7 @@ class RawFolder:
         record = self.records.get(key)
         if record is None or not (self.path / key).is_file():
             return None
-        with (self.path / key).open("rb") as stream:
-            sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
-        return record if sha256 == record.sha256 else None
+        return record if sha256_of(self.path / key) == record.sha256 else None
 
     def put(self, key: str, data: bytes, record: Record) -> None:
         _save(self.path / key, data)
@@ -84,10 +87,9 @@ class RawFolder:
             self.update({})
 
     def take(self, other: "RawFolder", keys: list[str]) -> None:
-        """Move files here from a folder on the same disk."""
+        """Move files here from a folder on the same disk or in the same bucket."""
         for key in keys:
-            (self.path / key).parent.mkdir(parents=True, exist_ok=True)
-            (other.path / key).replace(self.path / key)
+            move_file(other.path / key, self.path / key)
         self.update({key: other.records[key] for key in keys})
 
 
@@ -101,11 +103,12 @@ def _members_digest(data: bytes) -> str | None:
     return hashlib.sha256(repr(sorted(facts)).encode()).hexdigest()
 
 
-def _read_index(path: Path) -> _Index:
+def _read_index(path: Location) -> _Index:
     if not path.exists():
         return _Index()
+    text = path.read_bytes()
     try:
-        content = read_json(path)
+        content = parse_json(text)
         if content["format"] <= FORMAT:
             return _Index.model_validate(content)
     except (LookupError, TypeError, ValueError) as error:
@@ -116,7 +119,7 @@ def _read_index(path: Path) -> _Index:
     raise InputError(f"{path} was written by a newer ffiec-tobit. Upgrade to refresh this store.")
 
 
-def _save(path: Path, data: bytes) -> None:
+def _save(path: Location, data: bytes) -> None:
     try:
         write_atomically(path, data)
     except OSError as error:

@@ -1,17 +1,17 @@
 """Read-only access to a store."""
 
 import functools
-import os
 from collections.abc import Iterable
-from pathlib import Path
 
 import polars as pl
 
 from ffiec_tobit.catalog import Catalog, catalog_from
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.reading import scan_parquet
 from ffiec_tobit.store.items import read_items, search_items
-from ffiec_tobit.store.manifest import SCHEDULE, current_snapshot, partition_path, read_manifest
+from ffiec_tobit.store.manifest import SCHEDULE, StateFiles, current_snapshot, read_manifest
 from ffiec_tobit.store.schemas import table_schema
 
 
@@ -19,7 +19,7 @@ class Store:
     """The state of a store when it was opened. An update meanwhile does not show through.
 
     Args:
-        path: The store's folder.
+        path: The store's folder, or its `s3://` URL.
 
     Attributes:
         path: That folder.
@@ -37,8 +37,8 @@ class Store:
         '2018Q4'
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(self, path: LocationLike) -> None:
+        self.path = locate(path)
         snapshot = current_snapshot(self.path)
         if snapshot is None:
             raise InputError(
@@ -174,8 +174,7 @@ class Store:
         return search_items(self, text)
 
     def _scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame:
-        path = self._checked_path(SCHEDULE + name, quarter)
-        return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        return scan_parquet(self._checked_path(SCHEDULE + name, quarter))
 
     def _scan_partitions(self, table: str, partitions: Iterable[str]) -> pl.LazyFrame:
         paths = [self._checked_path(table, partition) for partition in partitions]
@@ -183,29 +182,32 @@ class Store:
         if not paths:
             return pl.LazyFrame(schema=schema)
         # A store of an older format lacks the newer columns.
-        return pl.scan_parquet(
-            paths, glob=False, hive_partitioning=False, schema=schema, missing_columns="insert"
-        )
+        return scan_parquet(*paths, schema=schema)
 
-    def _checked_path(self, table: str, partition: str) -> Path:
-        path = partition_path(self.snapshot, table, partition)
-        entry = self.manifest.tables.get(table, {}).get(partition)
-        if entry and path.is_file() and path.stat().st_size == entry.size:
-            return path
-        if not self.snapshot.is_dir():
+    @functools.cached_property
+    def _files(self) -> StateFiles:
+        return StateFiles(self.snapshot, self.manifest)
+
+    def _checked_path(self, table: str, partition: str) -> Location:
+        if file := self._files.whole(table, partition):
+            return file
+        now = current_snapshot(self.path)
+        is_outdated = now is None or read_manifest(now).snapshot > self.manifest.snapshot + 1
+        if is_outdated or not self.snapshot.is_dir():
             raise InputError(
                 f"The store {self.path} has been updated twice, or removed, since it was opened. "
                 "Run the command again."
             )
+        path = self.snapshot / self.manifest.file_name(table, partition)
         raise InputError(f"{path} is missing or damaged. Ingest the agency files again to mend it.")
 
 
-StoreLike = Store | str | os.PathLike[str]
+StoreLike = Store | LocationLike
 
 
 def open_store(store: StoreLike) -> Store:
     return store if isinstance(store, Store) else Store(store)
 
 
-def is_store(path: str | os.PathLike[str]) -> bool:
-    return current_snapshot(Path(path)) is not None
+def is_store(path: LocationLike) -> bool:
+    return current_snapshot(locate(path)) is not None

@@ -1,23 +1,23 @@
 """The quarterly job: download what is new or revised, then ingest it in one atomic step."""
 
-import shutil
 import sys
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import InputError, StorageError
 from ffiec_tobit.keywords import takes_settings
 from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import parse_quarter, parse_span
 from ffiec_tobit.settings import FIRST_FDIC_QUARTER, DownloadSettings
 from ffiec_tobit.sources.downloads.offers import Order
 from ffiec_tobit.sources.registry import DOWNLOADS
+from ffiec_tobit.storage.atomic import remove_folder
+from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.fetching import Failure, Fetcher
-from ffiec_tobit.store.ingest import IngestReport, PathLike, catalog_for, ingest
+from ffiec_tobit.store.ingest import IngestReport, catalog_for, ingest
 from ffiec_tobit.store.manifest import FORMAT
 from ffiec_tobit.store.raw import INDEX, RAW
 from ffiec_tobit.store.reader import Store, is_store
@@ -37,17 +37,17 @@ class RefreshReport:
 
 @takes_settings(DownloadSettings)
 def refresh(
-    store: PathLike,
+    store: LocationLike,
     *,
     fdic_key: str | None = None,
-    catalog: Catalog | PathLike | None = None,
+    catalog: Catalog | LocationLike | None = None,
     progress: StepCallback | None = None,
     **settings: Any,
 ) -> RefreshReport:
     """Bring a store up to date from the agencies' servers, creating it if need be.
 
     Args:
-        store: The store's folder.
+        store: The store's folder, or its `s3://` URL.
         fdic_key: Goes to FDIC alone, which works without one.
         catalog: A catalog or its path. The store remembers it for later calls.
         progress: Is told the steps done, their total, and what the last was about.
@@ -67,7 +67,7 @@ def refresh(
         (('fhfa/hpi_at_state.csv',), ())
     """
     asked = DownloadSettings.among(settings)
-    store, names, offline = Path(store), _source_names(asked.sources), asked.offline
+    store, names, offline = locate(store), _source_names(asked.sources), asked.offline
     order = Order(
         catalog_for(store, catalog),
         max(parse_quarter(asked.since), parse_quarter(FIRST_FDIC_QUARTER)),
@@ -79,16 +79,18 @@ def refresh(
     )
     if offline and not (store / RAW / INDEX).is_file():
         raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
-    with writer_lock(store):
+    with writer_lock(store) as confirm:
         fetcher = Fetcher(store, order, asked.timeout, asked.retries, progress)
         for source in () if offline else names:
             fetcher.fetch(source)
+            confirm()
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
         old = [key for key in _kept_files_to_read(fetcher, offline) if key not in new]
         new, ingested = _ingest_what_is_sound(fetcher, new, old)
+        confirm()
         if new:
             fetcher.kept.take(fetcher.waiting, new)
-        shutil.rmtree(fetcher.waiting.path, ignore_errors=True)
+        remove_folder(fetcher.waiting.path)
     return RefreshReport(tuple(new), tuple(fetcher.unchanged), tuple(fetcher.failures), ingested)
 
 
@@ -148,7 +150,7 @@ def _ingest_what_is_sound(
             )
         except InputError as error:
             key = next((key for key, path in paths.items() if str(path) in str(error)), None)
-            if key is None:
+            if key is None or isinstance(error, StorageError):
                 raise
             source, name = key.split("/")
             record = (fetcher.waiting if key in new else fetcher.kept).records[key]

@@ -1,13 +1,11 @@
 """A simulated banking history, written in the formats that the agencies publish."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter, quarter_label, year_of
+from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.synthetic.banks import LOAN_TYPES, simulate_banks, simulate_filings
 from ffiec_tobit.synthetic.call_files import write_call_reports
 from ffiec_tobit.synthetic.deposit_files import write_deposits
@@ -16,7 +14,7 @@ from ffiec_tobit.synthetic.economy_files import write_economy
 
 
 def write_agency_files(
-    folder: str | os.PathLike[str],
+    folder: LocationLike,
     *,
     first: str = "2015Q1",
     last: str = "2018Q4",
@@ -62,9 +60,9 @@ def write_agency_files(
     rng = np.random.default_rng(seed)
     economy = simulate_economy(rng)
     filings = simulate_filings(simulate_banks(n_banks, rng), economy, quarters, rng)
-    write_call_reports(Path(folder) / "call", filings)
-    write_deposits(Path(folder) / "fdic", filings, quarters)
-    write_economy(Path(folder), economy, quarters)
+    write_call_reports(locate(folder) / "call", filings)
+    write_deposits(locate(folder) / "fdic", filings, quarters)
+    write_economy(locate(folder), economy, quarters)
     return _true_rates(filings, quarters)
 
 

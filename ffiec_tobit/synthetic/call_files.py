@@ -4,12 +4,12 @@ The item codes are written down here apart from the catalog, so that each is a c
 """
 
 from collections import defaultdict
-from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.quarters import last_day, parse_quarter, season_of, year_of
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.synthetic.archives import write_zip
 
 
@@ -63,7 +63,7 @@ _FORM_031 = pl.col.foreign_offices
 Schedules = dict[str, dict[str, pl.Expr]]
 
 
-def write_call_reports(folder: Path, filings: pl.DataFrame) -> None:
+def write_call_reports(folder: Location, filings: pl.DataFrame) -> None:
     """One zip for each quarter."""
     for (year,), in_year in filings.group_by(year_of(pl.col.quarter)):
         schedules = _bank_items(year)

@@ -1,17 +1,16 @@
 """Simulated branches as FDIC's Summary of Deposits zips."""
 
-from pathlib import Path
-
 import polars as pl
 
 from ffiec_tobit.quarters import quarter_of, year_of
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.synthetic.archives import write_zip
 
 _HARTFORD_COUNTY, _CAPITOL_PLANNING_REGION = "09003", "09110"
 
 
-def write_deposits(folder: Path, filings: pl.DataFrame, quarters: range) -> None:
+def write_deposits(folder: Location, filings: pl.DataFrame, quarters: range) -> None:
     """One zip for each 30 June, from the last one at or before the first quarter."""
     for year in range(year_of(quarters[0] - 1), year_of(quarters[-1] - 1) + 1):
         june = quarter_of(year, 2)

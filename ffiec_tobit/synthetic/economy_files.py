@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from pathlib import Path
 
 from ffiec_tobit.quarters import month_of, months_of, quarter_of, season_of, year_of
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.synthetic.archives import write_zip
 from ffiec_tobit.synthetic.economy import FIRST_QUARTER, FIRST_YEAR, Economy
 
@@ -13,7 +13,7 @@ _UNPUBLISHED_MONTH = (2025, 10)
 _FIRST_QUARTER_OF_BEA_POPULATION = quarter_of(2010, 1)
 
 
-def write_economy(folder: Path, economy: Economy, quarters: range) -> None:
+def write_economy(folder: Location, economy: Economy, quarters: range) -> None:
     """Series from the start of the year before last, so that every lag exists."""
     quarters = range(quarter_of(year_of(quarters.start) - 2, 1), quarters.stop)
     _write(folder / "fhfa" / "hpi_at_state.csv", _house_prices(economy, quarters))
@@ -95,6 +95,6 @@ def _joined(lines: Iterable[str]) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
-def _write(path: Path, lines: Iterable[str]) -> None:
+def _write(path: Location, lines: Iterable[str]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(_joined(lines))

@@ -20,6 +20,8 @@ from typing import IO, Any
 from isal import isal_zlib
 
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.tables.encoding import to_utf8
 
 MIB = 1 << 20
@@ -65,8 +67,8 @@ class SourceFile:
     """The last part of its name, without a compression suffix."""
     label: str
     """What messages call it: `RC.txt in call.zip`."""
-    path: Path
-    """The file on disk that holds it."""
+    path: Location
+    """The stored file that holds it."""
     opener: Callable[[], AbstractContextManager[IO[bytes]]]
     size: int | None = None
     """Unpacked bytes, where that is known before unpacking."""
@@ -127,21 +129,23 @@ def typed_format(head: bytes) -> str | None:
     return next((name for name, magic in _TYPED_FORMATS.items() if re.match(magic, head)), None)
 
 
-def expand(path: Path) -> Iterator[SourceFile]:
+def expand(path: Location) -> Iterator[SourceFile]:
     """The files that `path` holds: itself, or what zip, gzip, xz and bzip2 unpack it to.
 
     A workbook is one file, although it is stored as a zip.
     """
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file in it.")
+    if isinstance(path, S3Path):
+        path = path.pinned()
     if not path.is_file():
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
         cause = "is not an ordinary file" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Check the path.")
     file = SourceFile(path.name, str(path), path, lambda: path.open("rb"), path.stat().st_size)
     yield from _unpack(file, depth=0)
 
 
-def only_file(path: Path) -> SourceFile:
+def only_file(path: Location) -> SourceFile:
     """The one file that `path` holds, compressed or not."""
     files = list(expand(path))
     if len(files) != 1:
@@ -176,8 +180,8 @@ def _decompressed(file: SourceFile, decompressor: Callable[[IO[bytes]], Any]) ->
 
 
 def _unzip(file: SourceFile, depth: int) -> Iterator[SourceFile]:
-    source = file.path if depth == 0 else io.BytesIO(file.read())
     with _reading(file.label):
+        source = _seekable(file.path) if depth == 0 else io.BytesIO(file.read())
         # Stays open for as long as one of its members is referred to.
         archive = zipfile.ZipFile(source)
     members = [member for member in archive.infolist() if _holds_data(member)]
@@ -199,6 +203,10 @@ def _unzip(file: SourceFile, depth: int) -> Iterator[SourceFile]:
             raise InputError(f"{label} is protected by a password. Unpack it and try again.")
         opener = partial(_open_member, archive, member)
         yield from _unpack(SourceFile(name, label, file.path, opener, member.file_size), depth + 1)
+
+
+def _seekable(path: Location) -> Path | IO[bytes]:
+    return path if isinstance(path, Path) else path.open("rb")
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:

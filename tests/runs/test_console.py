@@ -7,9 +7,11 @@ import polars as pl
 import pytest
 from rich.console import Console
 
+from ffiec_tobit.activity import Pulse
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.reports import console, run_summary, run_view
 from ffiec_tobit.reports.table_files import write_csv
+from ffiec_tobit.runs.pace import RunningFit
 from ffiec_tobit.runs.progress import RunProgress
 
 
@@ -53,6 +55,10 @@ def test_redirected_progress_is_a_few_plain_lines(capsys, monkeypatch):
     assert capsys.readouterr().err == "Ingest: 1/100 quarters\nIngest: 100/100 quarters\n"
 
 
+def at_work(share, seconds, is_compiling=False):
+    return RunningFit("k", "tobit CC 2013Q1", "tobit", 10, Pulse(share, seconds, is_compiling))
+
+
 def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
     screen = terminal()
     monkeypatch.setattr(run_view, "stderr", screen)
@@ -62,11 +68,19 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
         for _ in range(6):
             progress.expect("[red]CC", "tobit", estimate=10, finished=False)
         progress.dashboard = "http://scheduler:8787/status"
-        progress.count_workers({})
+        progress.note_workers({}, [])
         assert "waiting for workers" in screen.file.getvalue()
-        progress.count_workers({"a": 1, "b": 1})
-        progress.record(fit_row("ok", 500), {"n": 100, "lps": -1.0}, estimate=10)
-        progress.record(fit_row("unconverged", 20, "rho is slow"), {"n": 300, "lps": -2.0}, 10)
+        progress.note_workers({"a": 1, "b": 1}, [])
+        progress.note_workers({"a": 1, "b": 1}, [at_work(0.0, 0.0, is_compiling=True)])
+        shown = screen.file.getvalue()
+        assert "Compiling kernels" in shown
+        assert not any(word in shown for word in ("left", "failed", "log score"))
+        progress.note_workers({"a": 1, "b": 1}, [at_work(0.25, 10.0)])
+        # A quarter in 10 s makes six fits 240 s, of which 230 are left for two workers.
+        assert "about 1 min 55 s left" in screen.file.getvalue()
+        assert "tobit CC 2013Q1: 25% in 10 s" in screen.file.getvalue()
+        progress.record(fit_row("ok", 500), {"n": 100, "lps": -1.0}, 10, seconds=20)
+        progress.record(fit_row("unconverged", 20, "rho is slow"), {"n": 300, "lps": -2.0}, 10, 20)
     # Four fits are left for two workers, and once compiled a fit takes twice its estimate.
     expected = ("2/6, 1 unconverged", "about 40 s left, 2 workers", "-1.750 tobit")
     expected += ("tobit [red]CC 2013Q1 unconverged: rho is slow", "http://scheduler:8787/status")

@@ -12,8 +12,9 @@ from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
-from ffiec_tobit.runs.engine import plan_grid, run_grid
+from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
+from ffiec_tobit.runs.planning import plan_grid
 from tests.runs.toy import RESULT_TABLES, TallestUnit, Toy, fits_begun, toy_grid, toy_sample
 
 

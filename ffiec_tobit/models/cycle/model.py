@@ -7,6 +7,9 @@ from typing import ClassVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ffiec_tobit.activity import (
+    portion,
+)
 from ffiec_tobit.arrays import Ints
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.cycle.book import (
@@ -71,9 +74,11 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
     ledger = book.ledger(panel)
     signals = np.hstack([past.signals.ratios, read_habits(book, ledger, past.cases)])
     shapes = Shapes(past, tide, ledger, np.ascontiguousarray(signals), reach)
-    committees, persistence = [shapes.learn([1], for_next)], Persistence(0.0, 0.0)
+    with portion(0.3, 0.5 if panel.horizon > 1 else 0.9):
+        committees, persistence = [shapes.learn([1], for_next)], Persistence(0.0, 0.0)
     if panel.horizon > 1:
-        later = shapes.learn(range(2, reach + 1), for_later) if reach > 1 else committees[0]
+        with portion(0.5, 0.8):
+            later = shapes.learn(range(2, reach + 1), for_later) if reach > 1 else committees[0]
         committees.append(later)
         persistence = shapes.persistence(committees, for_later)
 

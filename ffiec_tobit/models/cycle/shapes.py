@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ffiec_tobit.activity import (
+    in_portions,
+)
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.cycle.network import Losses, Network, components, train
 from ffiec_tobit.models.cycle.tide import Experience, Tide
@@ -76,7 +79,8 @@ class Shapes:
             return np.concatenate([self.signals.take(rows[examples], 0), more.take(examples, 0)], 1)
 
         n_networks = _NETWORKS_FOR_NEXT if horizons[0] == 1 else _NETWORKS_FOR_LATER
-        return Committee([train(inputs, losses, rng) for _ in range(n_networks)], standard)
+        networks = [train(inputs, losses, rng) for _ in in_portions(range(n_networks))]
+        return Committee(networks, standard)
 
     def mixture(
         self, committee: Committee, rows: Ints, horizon: int, effect: Floats

@@ -5,6 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from ffiec_tobit.activity import (
+    in_portions,
+    portion,
+)
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_population, draw_time_effects
 from ffiec_tobit.models.hierarchical_ar.interweaving import interweave
@@ -70,13 +74,15 @@ def sample(
     spacing = min(-(-sampling.draws * sampling.chains // _SERIES_DRAWS), sampling.draws)
     traces = np.empty((sampling.chains, sampling.draws, k + k * k + 1))
     snapshots = []
-    for trace, chain_rng in zip(traces, rng.spawn(sampling.chains), strict=True):
+    for trace, chain_rng in zip(traces, in_portions(rng.spawn(sampling.chains)), strict=True):
         state, streams = initial_state(y, prior), seed_streams(chain_rng)
         burnt = np.empty((sampling.burn, trace.shape[1]))
         sweep(series, state, prior, region, streams, chain_rng, burnt)
-        for first in range(0, sampling.draws, spacing):
-            sweep(series, state, prior, region, streams, chain_rng, trace[first : first + spacing])
-            snapshots.append(_snapshot(series, state))
+        with portion(sampling.burn / (sampling.burn + sampling.draws), 1):
+            for first in in_portions(range(0, sampling.draws, spacing)):
+                rows = trace[first : first + spacing]
+                sweep(series, state, prior, region, streams, chain_rng, rows)
+                snapshots.append(_snapshot(series, state))
     return HierarchicalPosterior(
         prior=prior,
         region=region,

@@ -7,6 +7,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from ffiec_tobit.activity import (
+    in_portions,
+    portion,
+)
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.approximation import approximate
 from ffiec_tobit.models.hurdle.design import EquationDesign, Observations, Term
@@ -81,12 +85,13 @@ def fit_equation(
     approximation = approximate(cells, prior, rng)
     dimension = approximation.guide.slope.size + len(approximation.centre)
     traces, points = [], []
-    for stream in rng.spawn(sampling.chains):
+    for stream in in_portions(rng.spawn(sampling.chains)):
         chain = HamiltonianChain(
             cells, prior, approximation, stream.standard_normal(dimension), stream
         )
         chain.burn_in(sampling.burn // 2 * steps_per_turn)
-        trace, visited = _run(chain, math.ceil(sampling.draws / 2), steps_per_turn)
+        with portion(sampling.burn / (sampling.burn + sampling.draws), 1):
+            trace, visited = _run(chain, math.ceil(sampling.draws / 2), steps_per_turn)
         traces.append(trace)
         points += visited
 
@@ -110,7 +115,8 @@ def fit_equation(
 def _run(chain: HamiltonianChain, turns: int, steps_per_turn: int) -> tuple[Floats, list[Point]]:
     """The common parameters after each turn, and N_PATHS evenly spaced states."""
     stretches, points = [], []
-    for start, stop in pairwise(np.ceil(np.linspace(0, turns, N_PATHS + 1)).astype(int)):
+    ends = np.ceil(np.linspace(0, turns, N_PATHS + 1)).astype(int)
+    for start, stop in in_portions(list(pairwise(ends))):
         visited, _ = chain.advance((stop - start) * steps_per_turn)
         stretches.append(visited[steps_per_turn - 1 :: steps_per_turn])
         points.append(chain.point)

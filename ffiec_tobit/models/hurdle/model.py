@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ffiec_tobit.activity import (
+    portion,
+)
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.hurdle.amounts import amount_observations
 from ffiec_tobit.models.hurdle.conditions import conditions, regressor_signals
@@ -62,9 +65,11 @@ class Hurdle:
 
         occurrences = Observations(np.sign(ledger.amounts[1:]))
         losses, standard = amount_observations(ledger, rng)
-        occurrence = fitted(OCCURRENCE, occurrences, 1)
+        with portion(0, 0.5):
+            occurrence = fitted(OCCURRENCE, occurrences, 1)
         steps = _steps_per_turn(int(losses.used.sum()), int(occurrences.used.sum()))
-        amount = fitted(AMOUNT, losses, steps)
+        with portion(0.5, 1):
+            amount = fitted(AMOUNT, losses, steps)
         seed = int(rng.integers(2**63))
         simulator = Simulator(panel, ledger, latest, standard, occurrence, amount, seed)
         return HurdleFit(simulator, self.sampling.draws, base)

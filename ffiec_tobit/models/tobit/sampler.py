@@ -4,6 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ffiec_tobit.activity import (
+    in_portions,
+    portion,
+)
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.tobit.assembly import assemble
@@ -39,14 +43,17 @@ def sample(
     traces = np.empty((sampling.chains, length, x.shape[2] + 2))
     learning_rates = np.r_[np.arange(2, burn + 2) ** -0.7, np.zeros(sampling.draws)]
     populations = []
-    for index, (trace, stream) in enumerate(zip(traces, rng.spawn(len(traces)), strict=True)):
+    for index, (trace, stream) in enumerate(
+        zip(traces, in_portions(rng.spawn(len(traces))), strict=True)
+    ):
         start = starting_values(spec, y, x, stream, dispersed=index > 0)
         chain = assemble(spec, y, x, start, stream)
         slots = np.full(length, -1)
         slots[kept_sweeps] = index * len(kept_sweeps) + np.arange(len(kept_sweeps))
         ends = _spread(min(POPULATION_DRAWS, sampling.draws // 10), sampling)
         for part in map(slice, np.r_[0, ends[:-1]], ends):
-            run_sweeps(chain, learning_rates[part], trace[part], slots[part], kept)
+            with portion(part.start / length, part.stop / length):
+                run_sweeps(chain, learning_rates[part], trace[part], slots[part], kept)
             populations.append(Population.of(chain))
     last_z, intercepts, sds = kept
     sds *= 0.5

@@ -4,7 +4,6 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.tobit.specification import TobitSpecification
@@ -68,6 +67,8 @@ def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
     count = min(_CLUSTERS, components, len(distinct))
     if count <= 1:
         return np.zeros(len(effects), int)
+    from scipy.cluster.vq import kmeans2  # it loads slowly, and only a fit needs it
+
     with warnings.catch_warnings(action="ignore"):  # An empty cluster does no harm.
         labels = kmeans2(effects, rng.choice(distinct, count, replace=False), minit="matrix")[1]
     sizes = np.bincount(labels, minlength=count)

@@ -30,6 +30,7 @@ from ffiec_tobit.results import layout
 from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.reader import RunLike, open_run
 from ffiec_tobit.storage.atomic import write_atomically
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.wording import count, listed
 
 _FILES = ("page.css", "page.js", "bank.js")
@@ -37,7 +38,7 @@ _SECTIONS = (record, outlook, scores, calibration, county_map, units, parameters
 _ASSETS = Path(__file__).with_name("assets")
 
 
-def report(run: RunLike, *, progress: StepCallback | None = None) -> Path:
+def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
     """Write `report.html` into a run folder: one page that works offline.
 
     Args:

@@ -1,0 +1,136 @@
+"""A store's next state on a disk: written beside the current one, then published by one rename."""
+
+import errno
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import cast
+
+from ffiec_tobit.errors import InputError
+from ffiec_tobit.storage.atomic import replace_link, sync_folder, write_atomically, write_durably
+from ffiec_tobit.storage.locking import LOCK, writer_lock
+from ffiec_tobit.store.manifest import (
+    MANIFEST,
+    SNAPSHOTS,
+    TABLES,
+    Manifest,
+    current_snapshot,
+    numbered_snapshots,
+    plain_name,
+    read_manifest,
+    snapshot_path,
+)
+from ffiec_tobit.store.transactions import Files
+
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
+
+
+class SnapshotTransaction:
+    def __init__(self, store: Path) -> None:
+        self.current = store / TABLES
+        self.before = read_manifest(self.current) if self.current.exists() else Manifest()
+        self._store, self._folder = store, snapshot_path(store, self.before.snapshot + 1)
+
+    def put(self, table: str, partition: str, content: bytes) -> Path:
+        file = self._folder / plain_name(table, partition)
+        write_durably(file, content)
+        return file
+
+    def commit(self, manifest: Manifest, files: Files) -> None:
+        for (table, partition), file in files.items():
+            if (new := self._folder / plain_name(table, partition)) != file:
+                _share(cast(Path, file), new)
+        _seal(self._folder, manifest.model_copy(update={"files": {}}))
+        _publish(self._store, self._folder)
+
+
+def _share(old: Path, new: Path) -> None:
+    new.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        new.hardlink_to(old)
+    except OSError:  # not every file system has hard links
+        write_durably(new, old.read_bytes())
+
+
+@contextmanager
+def snapshot_transaction(store: Path) -> Iterator[SnapshotTransaction]:
+    """Hold the store for writing. Whatever has not been committed at the end is removed."""
+    is_new = not store.exists()
+    try:
+        with writer_lock(store):
+            _recover(store)
+            try:
+                yield SnapshotTransaction(store)
+            finally:
+                _remove_spare_snapshots(store)
+    except OSError as error:
+        remedy = "Free some space" if error.errno in _NO_SPACE else "Check its permissions"
+        raise InputError(
+            f"Cannot write to the store {store}: {error.strerror}. Nothing in it was lost. "
+            f"{remedy} and run the command again."
+        ) from error
+    finally:
+        if is_new:
+            _remove_if_unused(store)
+
+
+def _recover(store: Path) -> None:
+    """Finish or undo whatever a killed writer left."""
+    snapshot, link = current_snapshot(store), store / TABLES
+    if snapshot is not None:
+        read_manifest(snapshot)  # a newer format is refused before anything is touched
+    if link.exists() and snapshot != link.resolve():
+        raise InputError(
+            f"{link} exists but has no {MANIFEST}, so it is no part of a store. Move it away, or "
+            "name another folder for the store."
+        )
+    if isinstance(snapshot, Path) and not link.exists():
+        _publish(store, snapshot)
+    _remove_spare_snapshots(store)
+
+
+def _seal(snapshot: Path, manifest: Manifest) -> None:
+    """The manifest comes last, so a snapshot that has one is complete."""
+    for folder in snapshot.glob("*"):
+        sync_folder(folder)
+    write_atomically(snapshot / MANIFEST, manifest.as_json())
+    sync_folder(snapshot)
+    sync_folder(snapshot.parent)
+
+
+def _publish(store: Path, snapshot: Path) -> None:
+    link, incoming = store / TABLES, store / f".{TABLES}.next"
+    incoming.unlink(missing_ok=True)
+    try:
+        incoming.symlink_to(Path(SNAPSHOTS, snapshot.name), target_is_directory=True)
+    except OSError as error:
+        if error.errno in _NO_SPACE:
+            raise
+        incoming = snapshot  # without symbolic links, the folder itself moves
+    # Where for a moment there is no `tables`, readers fall back on the newest snapshot.
+    if link.is_dir() and not link.is_symlink():
+        previous = snapshot_path(store, read_manifest(link).snapshot)
+        shutil.rmtree(previous, ignore_errors=True)
+        link.rename(previous)
+    replace_link(incoming, link)
+    sync_folder(store)
+
+
+def _remove_spare_snapshots(store: Path) -> None:
+    """Keep the current state, and the one before for readers that are still at work on it."""
+    current = current_snapshot(store)
+    number = 0 if current is None else read_manifest(current).snapshot
+    kept = (snapshot_path(store, number - 1), snapshot_path(store, number))
+    for snapshot in numbered_snapshots(store):
+        if snapshot not in kept:
+            (snapshot / MANIFEST).unlink(missing_ok=True)
+            shutil.rmtree(snapshot, ignore_errors=True)
+
+
+def _remove_if_unused(store: Path) -> None:
+    with suppress(OSError, InputError), writer_lock(store):
+        with suppress(OSError):
+            (store / SNAPSHOTS).rmdir()
+        if {path.name for path in store.iterdir()} <= {LOCK}:
+            shutil.rmtree(store)
