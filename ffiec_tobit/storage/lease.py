@@ -86,8 +86,8 @@ def leased(file: S3Path, if_taken: str) -> Iterator[Lease]:
         raise
     finally:
         ended.set()
+        keeper.join(None if can_release else SECONDS_BETWEEN_RENEWALS)
         if can_release:
-            keeper.join()
             with suppress(StorageError):
                 lease.confirm()
                 file.unlink()

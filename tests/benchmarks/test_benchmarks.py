@@ -10,7 +10,7 @@ from benchmarks.arguments import call_report_zips, open_store
 from ffiec_tobit import ingest
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
-OPTIONAL = {"jax", "lightgbm", "numpyro", "pandas", "sklearn"}
+OPTIONAL = {"dask_jobqueue", "jax", "lightgbm", "numpyro", "pandas", "sklearn"}
 MODULES = [module.name for module in pkgutil.walk_packages(benchmarks.__path__, "benchmarks.")]
 
 

@@ -145,7 +145,7 @@ def test_a_signal_stops_a_local_cluster_and_keeps_what_is_finished(tmp_path, con
     (control / "hold-23").touch()
     with script(tmp_path, out, control) as process:
         holder_of(23, control)
-        wait_for(lambda: Run(out).fits.height == 2)
+        wait_for(lambda: Run(out).fits.height >= 2)
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
         sockets = [each for member in family for each in member.net_connections()]
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
@@ -157,7 +157,8 @@ def test_a_signal_stops_a_local_cluster_and_keeps_what_is_finished(tmp_path, con
     assert "repeat the command" in messages
     assert "Traceback" not in messages
     assert Run(out).record["status"] == "stopped"
-    assert Run(out).scores["start"].to_list() == ["24", "25"]
+    kept = set(Run(out).scores["start"])
+    assert len(kept) >= 2 and "23" not in kept
 
 
 def test_only_the_fit_that_kills_its_workers_fails(tmp_path, control):

@@ -95,3 +95,18 @@ def test_bad_usage_exits_with_2(arguments, cause, run, tmp_path, monkeypatch, ca
     assert main([*arguments.split(), str(run.path)]) == 2
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_utilsforecast_scores_the_export_as_we_do(run):
+    from utilsforecast.evaluation import evaluate
+    from utilsforecast.losses import coverage, mse
+
+    wide = export(run, layout="statsforecast")
+    for frame in (wide, wide.to_pandas()):
+        theirs = pl.DataFrame(evaluate(frame, [mse, coverage], level=[90], agg_fn="mean"))
+        for model in (INDIVIDUAL, POOLED):
+            ours = run.forecasts.filter(model=model).select(
+                mse=(pl.col("observed") - pl.col("mean")).pow(2).mean(),
+                coverage_level90=pl.col("observed").is_between(pl.col("q05"), pl.col("q95")).mean(),
+            )
+            assert dict(theirs["metric", model].rows()) == pytest.approx(ours.row(0, named=True))

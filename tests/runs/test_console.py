@@ -22,7 +22,7 @@ def terminal(width=100):
 def fit_row(status, seconds, message=""):
     labels = {"model": "tobit", "category": "[red]CC", "start": "2013Q1", "horizon": 1}
     times = {"seconds_sampling": seconds, "seconds_scoring": 0.0}
-    return labels | times | {"worker": "a", "status": status, "message": message}
+    return labels | times | {"key": "k", "status": status, "message": message}
 
 
 def test_help_imports_neither_numba_nor_dask():

@@ -1,4 +1,5 @@
 import json
+import time
 from dataclasses import replace
 
 import h5netcdf
@@ -15,6 +16,7 @@ from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.planning import plan_grid
+from tests.runs.processes import wait_for
 from tests.runs.toy import RESULT_TABLES, TallestUnit, Toy, fits_begun, toy_grid, toy_sample
 
 
@@ -78,10 +80,44 @@ def test_the_summary_the_live_view_and_the_page_agree_on_the_best_model(run, con
 
 def test_longest_fits_go_first_and_few_are_in_flight(run, control, client):
     held = []
-    sizes = np.random.default_rng(0).permutation(np.arange(20, 40)).tolist()
-    run(toy_grid(sizes), progress=lambda _: held.append(len(client.futures)))
-    assert [size for size, _ in fits_begun(control)] == sorted(sizes, reverse=True)
+    first, *others = sizes = np.random.default_rng(0).permutation(np.arange(20, 40)).tolist()
+    (control / f"hold-{first}").touch()
+
+    def watch(progress):
+        held.append(len(client.futures))
+        if progress.total:
+            (control / f"hold-{first}").unlink(missing_ok=True)
+
+    def samples():
+        yield toy_sample(first)
+        wait_for(lambda: fits_begun(control))  # before the second panel is built
+        yield from map(toy_sample, others)
+
+    run(Grid("toy", samples(), len(sizes)), progress=watch)
+    assert [size for size, _ in fits_begun(control)] == [first, *sorted(others, reverse=True)]
     assert max(held) <= 8  # four, and a few whose release is on its way
+
+
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_an_early_fit_reaches_the_folder_only_once_nothing_can_be_refused(run, control, is_refused):
+    folder = run(toy_grid([30])).path
+    before = {file: file.read_bytes() for file in folder.rglob("*.*") if file.is_file()}
+
+    def samples():
+        size = 40
+        while len(fits_begun(control)) < 3:  # so the first of these has arrived
+            yield toy_sample(size := size + 1)
+            time.sleep(0.1)
+        assert before == {file: file.read_bytes() for file in before}
+        yield toy_sample(41 if is_refused else 20)
+
+    if is_refused:
+        with pytest.raises(InputError, match="twice"):
+            run(Grid("toy", samples(), 10_000))
+        assert before == {file: file.read_bytes() for file in folder.rglob("*.*") if file.is_file()}
+    else:
+        assert "41" in run(Grid("toy", samples(), 10_000)).scores["start"]
+        assert [size for size, _ in fits_begun(control)].count(41) == 1
 
 
 def test_a_rerun_fits_nothing(run, control):

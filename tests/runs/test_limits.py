@@ -100,7 +100,9 @@ def test_the_estimate_is_near_the_memory_that_more_units_take(name):
             tracemalloc.stop()
         return np.array([peak, estimate_bytes(model, FitSize.of(model, sample.panel))])
 
-    model.fit(toy_sample(30).panel, np.random.default_rng(0)).predictive().tabulate()  # compiles
+    Job(Recipe(name, model, 0, 0.9, ()), "toy", "0", 30, "0", "0", False).run(
+        pack(toy_sample(30)), "here"
+    )  # compiles and imports
     peak, estimate = peak_and_estimate(2000) - peak_and_estimate(1000)
     assert estimate / 4 < peak < 1.25 * estimate
 
