@@ -98,7 +98,7 @@ def run_client(folder: Path, draws: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=100_000)
+    parser.add_argument("--draws", type=int, default=50_000)
     parser.add_argument("--client", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.client:

@@ -49,8 +49,8 @@ class S3Server:
             *("-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-dir=.", "-master.telemetry=false"),
             *("-s3", "-s3.config=users.json", "-s3.port.iceberg=0", "-volume.preStopSeconds=0"),
             *("-filer.localSocket=filer.sock", "-s3.localSocket=s3.sock", "-volume.max=40"),
-            *("-master.volumeSizeLimitMB=256", "-master.electionTimeout=200ms"),
-            *("-master.heartbeatInterval=50ms", "-volume.minFreeSpace=0"),
+            *("-master.volumeSizeLimitMB=256", "-master.peers=none"),
+            "-volume.minFreeSpace=0",
             *(f"{flag}={port}" for flag, port in self.ports.items()),
         ]
         with (self.folder / "weed.log").open("a") as log:
@@ -66,10 +66,13 @@ class S3Server:
     def _takes_files(self):
         assert self.process.poll() is None, (self.folder / "weed.log").read_text()[-2000:]
         url = f"http://127.0.0.1:{self.ports['-filer.port']}/buckets/{BUCKET}/ready"
+        # Left to itself, a new server waits 15 s before it makes room for a bucket.
+        room = f"http://127.0.0.1:{self.ports['-master.port']}/vol/grow?collection={BUCKET}&count=1"
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
             socket.create_connection(("127.0.0.1", self.ports["-s3.port"])).close()
             direct.open(urllib.request.Request(url, b"yes", method="PUT"), timeout=20).close()
+            direct.open(room, timeout=20).close()
         except OSError:
             return False
         return True
