@@ -1,4 +1,4 @@
-"""The real grid on one worker and on two: speed-up, and where the workers' time goes.
+"""The real grid on one worker and on two: speed-up, idle time and the time remaining.
 
 python -m benchmarks.cluster_speed DATA [--selection realtime]
 """
@@ -16,18 +16,26 @@ from tests.runs.processes import running_cluster
 
 
 def timed_run(store, out, client, **grid):
-    """The run, its wall time, and the client's clocks when fitting began and ended."""
-    clocks = {}
+    """The run, its wall time, the client's CPU time, and what its progress said when."""
+    said = []
 
-    def note_stage(progress):
-        clocks.setdefault(progress.stage, (time.perf_counter(), time.process_time()))
+    def note(progress):
+        said.append((time.perf_counter() - began, progress.stage, progress.seconds_remaining))
 
-    began = time.perf_counter()
-    run = ffiec_tobit.backtest(store, out, scheduler=client, progress=note_stage, **grid)
-    fitting, cpu = (
-        end - start for start, end in zip(clocks["fitting"], clocks["finished"], strict=True)
+    began, cpu = time.perf_counter(), time.process_time()
+    run = ffiec_tobit.backtest(store, out, scheduler=client, progress=note, **grid)
+    return run, time.perf_counter() - began, time.process_time() - cpu, said
+
+
+def describe_estimates(said, wall):
+    """In the last seconds a share of the truth is less than the display shows."""
+    later = [(left, wall - when) for when, _, left in said if when >= wall / 4 and left is not None]
+    errors = [left / truth - 1 for left, truth in later if truth >= 3]
+    at_the_end = max(abs(left - truth) for left, truth in later if truth < 3)
+    return (
+        f"time remaining, from a quarter of the way: off by {min(errors):+.0%} to "
+        f"{max(errors):+.0%}, and in the last 3 s by up to {at_the_end:.1f} s"
     )
-    return run, time.perf_counter() - began, fitting, cpu
 
 
 def main():
@@ -48,14 +56,17 @@ def main():
                 warm_up = {"categories": "CC", "draws": 10, "burn": 0, "scheduler": client}
                 ffiec_tobit.backtest(store, folder / f"warm-up-{workers}", **warm_up)
 
-                run, wall, fitting, cpu = timed_run(store, folder / str(workers), client, **grid)
-                fits = run.fits
+                run, wall, cpu, said = timed_run(store, folder / str(workers), client, **grid)
+                fits, planned = (
+                    run.fits,
+                    max(when for when, stage, _ in said if stage == "planning"),
+                )
                 busy = fits.select(pl.sum("seconds_sampling") + pl.sum("seconds_scoring")).item()
                 print(
                     f"{workers} worker(s), {fits.height} fits: {wall:.1f} s, of which "
-                    f"{wall - fitting:.1f} s to build the panels\n"
+                    f"{planned:.1f} s until all panels were built\n"
                     f"  worker time outside sampling and scoring: {1 - busy / (workers * wall):.1%}"
-                    f" of the whole run, {1 - busy / (workers * fitting):.1%} after that\n"
+                    f"\n  {describe_estimates(said, wall)}\n"
                     f"  per fit: {busy / fits.height:.2f} s on a worker, "
                     f"{1000 * cpu / fits.height:.0f} ms of the client's CPU"
                 )

@@ -32,18 +32,23 @@ print(flush=True)
 
 def contents(store: Path) -> dict[str, str]:
     """What a plain reader finds, checked against what the manifest promises."""
-    found = {
-        f"{path.parent.name}/{path.stem}": hashlib.sha256(path.read_bytes()).hexdigest()
-        for path in (store / "tables").glob("*/*")
-    }
-    tables = Store(store).manifest.tables
+    opened = Store(store)
+    tables, files = opened.manifest.tables, opened.snapshot
+    if isinstance(store, Path):
+        paths = {f"{path.parent.name}/{path.stem}": path for path in (store / "tables").glob("*/*")}
+    else:
+        name_of = opened.manifest.file_name
+        paths = {f"{t}/{name}": files / name_of(t, name) for t in tables for name in tables[t]}
+    found = {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in paths.items()}
     promised = {f"{t}/{name}": entry.sha256 for t in tables for name, entry in tables[t].items()}
     return found if found == promised else {}
 
 
-def start_writer(store: Path, files: list[Path]) -> subprocess.Popen:
-    writer = subprocess.Popen([sys.executable, "-c", WRITER, store, *files], stdout=subprocess.PIPE)
-    writer.stdout.readline()
+def start_writer(store: Path, files: list[Path], *, wait: bool = True) -> subprocess.Popen:
+    command = [sys.executable, "-c", WRITER, str(store), *files]
+    writer = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    if wait:
+        writer.stdout.readline()
     return writer
 
 
@@ -53,12 +58,14 @@ class Trial:
         self.update = [*quarters[2:], agency_files(data, "hpi_at_state.csv")[0]]
         self.before = scratch / "before"
         ingest(quarters[:2], self.before)
-        after = self.copy_to(scratch / "after")
-        with start_writer(after, self.update) as writer:
+        self.time_update(scratch / "after")
+        self.states = {"old": contents(self.before), "new": contents(scratch / "after")}
+
+    def time_update(self, store: Path) -> None:
+        with start_writer(self.copy_to(store), self.update) as writer:
             began = time.monotonic()
             writer.stdout.readline()
             self.seconds = time.monotonic() - began
-        self.states = {"old": contents(self.before), "new": contents(after)}
 
     def copy_to(self, store: Path) -> Path:
         shutil.rmtree(store, ignore_errors=True)

@@ -42,4 +42,4 @@ def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFr
             code if code in in_force else pl.lit(None, pl.Int64).alias(code)
             for code in catalog.items
         ),
-    ).sort("unit")
+    )

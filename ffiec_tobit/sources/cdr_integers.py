@@ -66,32 +66,27 @@ def _read_block(
     for last in np.flatnonzero(wanted == width - 1):
         ends[last] -= characters[ends[last] - 1] == _CR
     lengths = ends - before - 1
-    is_filled = lengths > 0
-    parsed = _parse(data, ends[is_filled] + (start - 1), lengths[is_filled])
-    if parsed is None:
-        return None
-    values = np.zeros(lengths.shape, np.int64)
-    values[is_filled] = parsed
-    return values, is_filled
+    values = _parse(data, (ends + (start - 1)).ravel(), lengths.ravel())
+    return None if values is None else (values.reshape(lengths.shape), lengths > 0)
 
 
 def _parse(data: bytes, ends: Ints, lengths: Ints) -> Ints | None:
-    """A cell's last eight bytes are taken as one word, whose digits merge in three steps."""
+    """A cell's last eight bytes are taken as one word, whose digits merge in three steps.
+
+    A blank cell gives 0.
+    """
     words = np.ndarray(len(data) - _WORD + 1, "<u8", data, strides=(1,))[ends - _WORD]
     words ^= ord("0") * _EACH_BYTE
     words &= _LAST_BYTES.take(lengths, mode="clip")
-    over_nine = ((words + (0x7F - 9) * _EACH_BYTE) | words) & 0x80 * _EACH_BYTE
-    for n_digits, kept in (
-        (1, 0x00FF_00FF_00FF_00FF),
-        (2, 0x0000_FFFF_0000_FFFF),
-        (4, 0xFFFF_FFFF),
-    ):
-        words *= 1 + (10**n_digits << 8 * n_digits)
-        words >>= 8 * n_digits
-        words &= kept
-    values = words.view(np.int64)
     # Negative amounts and those over $100 billion are few.
-    odd = np.flatnonzero((over_nine != 0) | (lengths > _WORD))
+    odd = np.union1d(
+        np.flatnonzero(words.view(np.uint8) > 9) // _WORD, np.flatnonzero(lengths > _WORD)
+    )
+    for n_digits in (1, 2, 4):
+        pairs = words.view(f"<u{2 * n_digits}")
+        pairs *= 1 + (10**n_digits << 8 * n_digits)
+        pairs >>= 8 * n_digits
+    values = words.view(np.int64)
     places = zip(ends[odd].tolist(), lengths[odd].tolist(), strict=True)
     cells = [data[end - length : end] for end, length in places]
     if not all(map(_INTEGER.fullmatch, cells)):

@@ -82,7 +82,7 @@ def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
     name = LEGAL_NAME if LEGAL_NAME in banks.columns else SHORT_NAME
     names = {ID: "unit", CERT: "cert", name: "name", CITY: "city", STATE: "state"}
     banks = banks.rename(names, strict=False)
-    return CallReport(tidy_banks(banks.lazy(), quarter, catalog), +repairs)
+    return CallReport(tidy_banks(banks.lazy().sort("unit"), quarter, catalog), +repairs)
 
 
 def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:

@@ -97,7 +97,7 @@ class BankQuarter:
 
     @property
     def _label(self) -> pl.Expr:
-        return pl.lit(quarter_label(self.quarter))
+        return pl.lit(label := quarter_label(self.quarter), pl.Enum([label]))
 
     @property
     def _has_thrifts(self) -> bool:
@@ -144,7 +144,9 @@ class BankQuarter:
         frames = [pl.DataFrame({"unit": units, **by_category[name]}) for name in names]
         if self._has_thrifts:
             frames = [frame.filter(self.now["has_report"]) for frame in frames]
-        category = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) // frames[0].height)
+        category = pl.lit(pl.Series(names, dtype=pl.Enum(names))).gather(
+            pl.int_range(pl.len()) // frames[0].height
+        )
         rows = pl.concat(frames, rechunk=True).lazy()
         return rows.with_columns(quarter=self._label, category=category)
 

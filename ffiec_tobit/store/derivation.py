@@ -1,6 +1,9 @@
 """Rebuilds the derived partitions whose inputs have changed, and no others."""
 
 from functools import lru_cache
+from threading import Lock
+
+import polars as pl
 
 from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.store import regressors
@@ -28,33 +31,32 @@ def derive_regressors(draft: Draft) -> None:
         draft.write("regressors", WHOLE, regressors.regressors(tables), built_from=built_from)
 
 
-def stale_quarters(draft: Draft) -> dict[str, dict[str, str]]:
-    """For each quarter with work to do, its stale tables and their new `built_from` hashes."""
-    definitions = draft.catalog.model_dump_json(include={"bank", "categories", "whole_book"})
-    stale = {}
-    for quarter in sorted(set().union(*(draft.tables[table] for table in _FILINGS))):
-        hashes = {
-            table: provenance_hash(definitions, _hash_of_inputs(draft, *inputs))
-            for table, inputs in _inputs(draft, quarter).items()
-        }
-        if tables := {t: h for t, h in hashes.items() if not draft.is_current(t, quarter, h)}:
-            stale[quarter] = tables
-    return stale
+def filed_quarters(draft: Draft) -> set[str]:
+    return set().union(*(draft.tables[table] for table in _FILINGS))
 
 
 class Derivation:
     """Quarters should come roughly in order, as each needs the figures of the two before."""
 
     def __init__(self, draft: Draft) -> None:
-        figures = Figures(draft.catalog)
-        self._draft = draft
-        self._transformations = draft.read("transformations", WHOLE)
-        self._figures = lru_cache(_QUARTERS_AT_HAND)(
-            lambda number: figures(*(draft.read(each, quarter_label(number)) for each in _FILINGS))
+        self._draft, self._figures_of = draft, Figures(draft.catalog)
+        self._definitions = draft.catalog.model_dump_json(
+            include={"bank", "categories", "whole_book"}
         )
+        self._transformations = draft.read("transformations", WHOLE)
+        self._at_hand = lru_cache(_QUARTERS_AT_HAND)(self._read_figures)
+        self._turns: dict[int, Lock] = {}
 
-    def derive(self, quarter: str, stale: dict[str, str]) -> None:
+    def derive(self, quarter: str) -> None:
+        """Rebuild those of its tables that are stale. Its filings and the two before are final."""
         draft, number = self._draft, parse_quarter(quarter)
+        hashes = {
+            table: provenance_hash(self._definitions, _hash_of_inputs(draft, *inputs))
+            for table, inputs in _inputs(draft, quarter).items()
+        }
+        stale = {t: each for t, each in hashes.items() if not draft.is_current(t, quarter, each)}
+        if not stale:
+            return
         now, last, last_but_one = (self._figures(number - back) for back in range(3))
         units = now["unit"]
         before = aligned(last, units)
@@ -69,6 +71,13 @@ class Derivation:
             else:
                 rows = getattr(banks, table)()
             draft.write(table, quarter, rows, built_from=built_from)
+
+    def _figures(self, number: int) -> pl.DataFrame:
+        with self._turns.setdefault(number, Lock()):
+            return self._at_hand(number)
+
+    def _read_figures(self, number: int) -> pl.DataFrame:
+        return self._figures_of(*(self._draft.read(t, quarter_label(number)) for t in _FILINGS))
 
 
 def drop_orphans(draft: Draft) -> None:

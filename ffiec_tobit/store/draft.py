@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ffiec_tobit.catalog import Catalog, load_catalog
@@ -43,6 +44,7 @@ class Draft:
         self._transaction = transaction
         self._files: dict[tuple[str, str], Location] = {}
         self._written: set[tuple[str, str]] = set()
+        self._awaited: dict[tuple[str, str], pl.DataFrame] = {}
         # A file that has been lost or cut counts as absent, and so is built again.
         stored = StateFiles(transaction.current, self.before)
         for table, entries in self.before.tables.items():
@@ -59,10 +61,23 @@ class Draft:
         """A partition as it was written, or no rows if there is none."""
         if partition not in self.tables[table]:
             return table_schema(table, self.catalog).to_frame()
+        if (frame := self._awaited.pop((table, partition), None)) is not None:
+            return frame
         return read_parquet(self._files[table, partition])
 
-    def write(self, table: str, partition: str, rows: pl.LazyFrame, **provenance: Any) -> None:
-        """Add or replace a partition, sorted by its key. A file of the same rows is left alone."""
+    def write(
+        self,
+        table: str,
+        partition: str,
+        rows: pl.LazyFrame,
+        *,
+        is_awaited: bool = False,
+        **provenance: Any,
+    ) -> None:
+        """Add or replace a partition, sorted by its key. A file of the same rows is left alone.
+
+        New rows that are awaited stay in memory until they are first read.
+        """
         if table in self.catalog.tables:
             rows = conform(rows, table, self.catalog)
         frame = rows.collect(engine="in-memory").rechunk()
@@ -73,6 +88,8 @@ class Draft:
             content = _as_parquet(frame, "none" if table in self.catalog.tables else "zstd")
             self._files[table, partition] = self._transaction.put(table, partition, content)
             self._written.add((table, partition))
+            if is_awaited:
+                self._awaited[table, partition] = frame
             sha256, size = hashlib.sha256(content).hexdigest(), len(content)
         self.tables[table][partition] = Partition(
             sha256=sha256, size=size, rows=frame.height, **provenance
@@ -119,12 +136,19 @@ def _as_parquet(frame: pl.DataFrame, compression: str) -> bytes:
     """Polars' own writer tries a dictionary on every column, and takes twice as long."""
     content = io.BytesIO()
     integers = [name for name, kind in frame.schema.items() if kind == pl.Int64]
+    # Text goes without a copy in Arrow's newest layout, in which pyarrow cannot write an enum.
+    newest = pl.CompatLevel.newest()
+    columns = {
+        c.name: c.to_arrow(compat_level=None if c.dtype == pl.Enum else newest) for c in frame
+    }
     pq.write_table(
-        frame.to_arrow(compat_level=pl.CompatLevel.newest()),
+        pa.table(columns),
         content,
         row_group_size=_ROW_GROUP if "category" in frame.columns else None,
         compression=compression,
-        use_dictionary=[name for name, kind in frame.schema.items() if kind == pl.String],
+        use_dictionary=[
+            name for name, kind in frame.schema.items() if kind in (pl.String, pl.Enum)
+        ],
         column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         write_statistics=["quarter", "category"],
         store_schema=False,
@@ -133,6 +157,7 @@ def _as_parquet(frame: pl.DataFrame, compression: str) -> bytes:
 
 
 def _is_same(first: pl.DataFrame, second: pl.DataFrame) -> bool:
+    first = first.cast({pl.Enum: pl.String})
     return first.schema == second.schema and first.equals(second)
 
 

@@ -26,7 +26,9 @@ _SMALLEST_REVISION = 0.9
 class Filings:
     """The call reports and deposits of one ingest."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, from_cdr: Iterable[str]) -> None:
+        """`from_cdr` are the quarters that `add_cdr` will be given, after all else."""
+        self._from_cdr = set(from_cdr)
         self.skipped: list[SkippedFile] = []
         self._draft = draft
         self._items = draft.catalog.model_dump_json(include={"items"})
@@ -51,7 +53,7 @@ class Filings:
                 f"{files[0].label} is for {label}, but the item codes hold only from "
                 f"{FIRST_QUARTER}. Leave out the earlier files."
             )
-        if stored is not None and stored.source == "cdr":
+        if label in self._from_cdr or (stored is not None and stored.source == "cdr"):
             reason = f"the CDR's own file for {label} is in use"
             self.skipped += [SkippedFile(file.label, reason) for file in files]
             return
@@ -95,7 +97,7 @@ class Filings:
         if draft.before.format == FORMAT and draft.before.items == draft.catalog.items:
             return
         for quarter, entry in draft.tables["call_reports"].items():
-            if quarter in self._read:
+            if quarter in self._read | self._from_cdr:
                 continue
             unread = draft.before.unread(quarter, draft.catalog)
             rows = draft.read("call_reports", quarter)
@@ -127,6 +129,7 @@ class Filings:
             quarter,
             report.banks,
             built_from=built_from,
+            is_awaited=source == "cdr",
             source=source,
             files=sorted({file.path.name for file in files}),
             repairs=report.repairs,

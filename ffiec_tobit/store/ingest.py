@@ -3,15 +3,16 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 from typing import TypeVar, cast
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.progress import StepCallback
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
@@ -29,6 +30,7 @@ _Step = tuple[str, Callable[[], None]]
 # One thread holds Python's lock or waits for the disk too often to fill even two cores. Deposits
 # and Chicago Fed files need more memory, and go one by one.
 _THREADS, _THREADS_FOR_ALL_ITEMS = 3, 2
+_READ_AHEAD = 2
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,8 @@ def ingest(
         draft.all_items |= all_items
         # Small files first, so that a fault in one of them shows at once.
         skipped = _read_series(inputs, draft, replace=replace_series)
+        derivation.derive_regressors(draft)
         skipped += _read_filings(inputs, draft, progress)
-        _derive(draft, progress)
         return IngestReport(draft.commit(), (*inputs.skipped, *skipped))
 
 
@@ -118,22 +120,19 @@ def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Cata
 
 
 def _read_filings(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[SkippedFile]:
-    filings = Filings(draft)
-    newer = _by_quarter(filings.add_cdr, cdr.by_quarter(inputs.of(cdr.PRODUCT)))
-    older = _by_quarter(
-        filings.add_chicago_fed, chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))
-    )
+    reports = cdr.by_quarter(inputs.of(cdr.PRODUCT))
+    older = chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))
+    filings = Filings(draft, map(quarter_label, reports))
     deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
-    surveys = [(file.name, partial(filings.add_deposits, file)) for file in deposits]
-    _run("read", surveys, progress, threads=1)
-    _run("read", newer, progress, _THREADS_FOR_ALL_ITEMS if draft.all_items else _THREADS)
-    _run("read", older, progress, threads=1)
+    _run([(f"read {f.name}", partial(filings.add_deposits, f)) for f in deposits], progress)
+    _run(list(_by_quarter(filings.add_chicago_fed, older).values()), progress)
     filings.align_columns()
+    _read_and_derive(_by_quarter(filings.add_cdr, reports), draft, progress)
     return filings.skipped
 
 
-def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_Step]:
-    return [(quarter_label(q), partial(add, q, files[q])) for q in sorted(files)]
+def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> dict[int, _Step]:
+    return {q: (f"read {quarter_label(q)}", partial(add, q, files[q])) for q in sorted(files)}
 
 
 def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[SkippedFile]:
@@ -153,22 +152,37 @@ def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[Skipped
     return skipped
 
 
-def _derive(draft: Draft, progress: StepCallback) -> None:
-    derivation.derive_regressors(draft)
-    derivation.drop_orphans(draft)
-    stale = derivation.stale_quarters(draft)
-    derive = derivation.Derivation(draft).derive
-    steps = [(quarter, partial(derive, quarter, stale[quarter])) for quarter in stale]
-    _run("derived", steps, progress, _THREADS)
+def _read_and_derive(reads: Mapping[int, _Step], draft: Draft, progress: StepCallback) -> None:
+    """A quarter is derived a few steps after it is read, while its rows are still in memory."""
+    tables = derivation.Derivation(draft)
+    quarters = sorted({*reads, *map(parse_quarter, derivation.filed_quarters(draft))})
+    threads = _THREADS_FOR_ALL_ITEMS if draft.all_items else _THREADS
+    running: list[tuple[str, Future[None]]] = []
+    read: dict[int, Future[None]] = {}
 
+    def derive(quarter: int) -> None:
+        for needed in filter(None, map(read.get, range(quarter - 2, quarter + 1))):
+            needed.result()
+        tables.derive(quarter_label(quarter))
 
-def _run(verb: str, steps: Sequence[_Step], progress: StepCallback, threads: int) -> None:
-    """The first step to fail, in their order, cancels those that have not begun."""
     pool = ThreadPoolExecutor(threads)
     try:
-        running = [(subject, pool.submit(step)) for subject, step in steps]
+        for ahead, quarter in zip_longest(quarters, [None] * _READ_AHEAD + quarters):
+            if ahead in reads:
+                subject, step = reads[ahead]
+                read[ahead] = pool.submit(step)
+                running.append((subject, read[ahead]))
+            if quarter is not None:
+                running.append((f"derived {quarter_label(quarter)}", pool.submit(derive, quarter)))
         for done, (subject, future) in enumerate(running, start=1):
             future.result()
-            progress(done, len(steps), f"{verb} {subject}")
+            progress(done, len(running), subject)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(cancel_futures=True)  # the first step to fail cancels those not yet begun
+    derivation.drop_orphans(draft)
+
+
+def _run(steps: Sequence[_Step], progress: StepCallback) -> None:
+    for done, (subject, step) in enumerate(steps, start=1):
+        step()
+        progress(done, len(steps), subject)

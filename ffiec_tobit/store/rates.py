@@ -11,6 +11,7 @@ RATE_STATUSES = ("valid", "missing", "negative", "no_loans", "above_400", *BROKE
 MEASURES = {"gross": ("rate", "status"), "net": ("net_rate", "net_status")}
 """Each measure's columns in `rates` and `whole_book`."""
 
+_STATUSES = pl.Series(RATE_STATUSES, dtype=pl.Enum(RATE_STATUSES))
 _NUMBERS = {status: pl.lit(number, pl.UInt8) for number, status in enumerate(RATE_STATUSES)}
 
 
@@ -22,8 +23,8 @@ def with_rates(rows: pl.LazyFrame) -> pl.LazyFrame:
     net = pl.col("net_charge_offs")
     rows = rows.with_columns(status=_status(lost, lost < 0), net_status=_status(net, pl.lit(False)))
     return rows.with_columns(
-        pl.lit(pl.Series(RATE_STATUSES)).gather(pl.col("status")).alias("status"),
-        pl.lit(pl.Series(RATE_STATUSES)).gather(pl.col("net_status")).alias("net_status"),
+        pl.lit(_STATUSES).gather(pl.col("status")).alias("status"),
+        pl.lit(_STATUSES).gather(pl.col("net_status")).alias("net_status"),
         rate=pl.when(pl.col("status") == 0).then(MAX_RATE * lost / held),
         net_rate=pl.when(pl.col("net_status") == 0).then(MAX_RATE * net / held),
     )

@@ -19,8 +19,18 @@ def table_schema(table: str, catalog: Catalog) -> pl.Schema:
 
 
 def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
-    """The table's columns and types. An absent column is null."""
+    """The table's columns and types. An absent column is null.
+
+    Text may be an enum, which is quicker to make and to write, and reads back as text.
+    """
     present, schema = rows.collect_schema(), table_schema(table, catalog)
+    schema.update(
+        {
+            name: kind
+            for name, kind in present.items()
+            if isinstance(kind, pl.Enum) and name in schema
+        }
+    )
     if present == schema:
         return rows
     columns = (
