@@ -6,7 +6,7 @@ A density can be raised without limit by narrowing it onto the steps. A probabil
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ffiec_tobit.arrays import Bools, Floats
 from ffiec_tobit.models.interface import Predictive
@@ -59,4 +59,4 @@ def _log_integral(predictive: Predictive, lower: Floats, upper: Floats, units: B
         at_zero = units & (lower < 0) & (upper >= 0)
         atom = predictive.log_density(np.where(at_zero, 0.0, np.nan))
         terms.append(np.where(at_zero, atom, -np.inf))
-    return special.logsumexp(np.array(terms)[:, units], axis=0)
+    return scipy.special.logsumexp(np.array(terms)[:, units], axis=0)

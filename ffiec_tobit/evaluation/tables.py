@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import polars as pl
-from scipy import special
+import scipy
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.evaluation.diagnostics import bulk_ess, split_rhat
@@ -131,7 +131,7 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
 def _summaries(value: Floats | Estimate) -> tuple[float, ...]:
     if isinstance(value, Estimate):
         centre, error = float(value.value), float(value.standard_error)
-        margin = float(special.ndtri(0.95)) * error
+        margin = float(scipy.special.ndtri(0.95)) * error
         return centre, error, centre - margin, centre + margin, math.nan, math.nan
     draws = np.asarray(value, dtype=float)
     moments = draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.05, 0.95])

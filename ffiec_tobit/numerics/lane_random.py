@@ -1,11 +1,11 @@
 """Random lanes: one xoshiro128++ generator (Blackman and Vigna) in each lane."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numpy.typing import NDArray
 
+from ffiec_tobit.arrays import Streams
 from ffiec_tobit.numerics.jit import inline
 from ffiec_tobit.numerics.lane_math import log, normal_cdf, normal_quantile, normal_tail_quantile
 from ffiec_tobit.numerics.lanes import (
@@ -23,8 +23,6 @@ from ffiec_tobit.numerics.lanes import (
     where,
     zero_lanes,
 )
-
-Streams: TypeAlias = NDArray[np.uint32]
 
 _BELOW_ONE = 1 - 2.0**-24
 # Beyond this bound the inverse CDF loses the small distance to the bound in rounding.

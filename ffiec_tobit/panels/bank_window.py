@@ -10,7 +10,6 @@ import polars as pl
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.catalog import LATE_LOANS
 from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
-from ffiec_tobit.panels.selection import WindowFilings
 from ffiec_tobit.settings import WindowSettings
 from ffiec_tobit.store.rates import MEASURES, as_filed
 from ffiec_tobit.store.reader import Store
@@ -71,7 +70,7 @@ class StoredQuarters:
         books = {name: dict(sizes) for name in self._categories}
         for rows in pl.collect_all(self._queries(quarter), engine="in-memory"):
             for (name,), own in rows.partition_by("category", as_dict=True).items():
-                books[str(name)] |= _spread(own.drop("category"), ids)
+                books[str(name)] |= _spread(own, ids)
         return _Filers(banks, books)
 
     def _queries(self, quarter: str) -> list[pl.LazyFrame]:
@@ -94,7 +93,9 @@ class StoredQuarters:
             filed = as_filed(rates) if self._as_filed else rates
             queries.append(filed.select("category", "unit", "loans", filed=True, **values))
             queries.append(late.select("category", "unit", *LATE_LOANS))
-        return queries
+        return [
+            each.with_columns(pl.exclude("category", "unit").cast(pl.Float64)) for each in queries
+        ]
 
     def _line_up(self, quarters: tuple[str, ...], origin: int) -> _LineUp:
         banks = [self.filers(quarter).banks for quarter in quarters]
@@ -118,7 +119,7 @@ class StoredQuarters:
 def _spread(rows: pl.DataFrame, ids: Ints) -> dict[str, Floats]:
     """Each column's values for these banks, and NaN where a bank has none."""
     units = rows["unit"].to_numpy()
-    columns = {each.name: each.cast(pl.Float64).to_numpy() for each in rows.drop("unit")}
+    columns = {each.name: each.to_numpy() for each in rows if each.name not in ("category", "unit")}
     if np.array_equal(units, ids):
         return columns
     _, places, found = np.intersect1d(ids, units, return_indices=True)
@@ -148,21 +149,18 @@ class BankWindow:
         self._books = [stored.filers(quarter).books[category] for quarter in quarters]
         self._described, places, cells = stored.line_up(tuple(quarters), origin)
         self._sizes = [stored.filers(quarter).banks.height for quarter in quarters]
-        self._rows = np.flatnonzero((self._take("filed", cells[:, :n_seen]) == 1).any(axis=1))
-        self._cells, self.places = cells[self._rows], places[self._rows]
+        self._rows = np.flatnonzero((self._take("filed", cells.T[:n_seen]) == 1).any(axis=0))
+        self._cells, self.places = cells.take(self._rows, axis=0), places[self._rows]
 
-    def filings(self) -> WindowFilings:
-        cells = np.ascontiguousarray(self._cells[:, : self._seen])
+    def filed(self, name: str) -> Floats:
+        """Of every bank, in the quarters seen."""
         # The whole book includes the loans of foreign offices.
-        domestic = "assets" if self._is_whole_book else "domestic_assets"
-        rates, invalid, *others = (
-            self._take(name, cells) for name in ("rate", "invalid", "loans", "assets", domestic)
-        )
-        return WindowFilings(rates, invalid == 1, *others)
+        name = "assets" if self._is_whole_book and name == "domestic_assets" else name
+        return self._take(name, self._cells)[:, : self._seen]
 
     def values(self, names: Sequence[str], banks: Ints, periods: slice) -> dict[str, Floats]:
         """Each is (banks, quarters), and NaN where a bank has none."""
-        cells = np.ascontiguousarray(self._cells[banks, periods])
+        cells = np.ascontiguousarray(self._cells.take(banks, axis=0)[:, periods])
         return {name: self._take(name, cells) for name in names}
 
     def descriptions(self, banks: Ints) -> pl.DataFrame:
@@ -173,9 +171,9 @@ class BankWindow:
             if self._is_whole_book
             else described["loan_fraction"].struct.field(self._category)
         )
-        columns = described.to_dict() | {"loan_fraction": share}
-        chosen = pl.DataFrame(columns)[self._rows[banks]]
-        return chosen.with_columns(loans=pl.Series(loans, nan_to_null=True).cast(pl.Int64))
+        chosen = pl.DataFrame(described.to_dict() | {"loan_fraction": share})[self._rows[banks]]
+        held = pl.Series("loans", loans, nan_to_null=True).cast(pl.Int64)
+        return chosen.replace_column(chosen.get_column_index("loans"), held)
 
     def _take(self, name: str, cells: Ints) -> Floats:
         quarters = (

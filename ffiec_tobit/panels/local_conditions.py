@@ -30,9 +30,10 @@ class LocalConditions:
 
     def check_enough(self, places: Ints, store: object) -> None:
         """The mean across states may stand in for a few banks, but not for most."""
-        lacking = np.isnan(self._values).any(axis=1)[places[places < ELSEWHERE]]
-        for name, n_lacking in zip(self._names, lacking.sum(axis=0), strict=True):
-            if 2 * n_lacking > len(lacking):
+        counts = np.bincount(places, minlength=ELSEWHERE)[:ELSEWHERE]
+        lacking = counts @ np.isnan(self._values[:ELSEWHERE]).any(axis=1)
+        for name, n_lacking in zip(self._names, lacking, strict=True):
+            if 2 * n_lacking > counts.sum():
                 raise InputError(
                     f"The store {store} has no {name} for the home states of most banks. Ingest "
                     "that series for every state, or run `ffiec-tobit refresh`."
@@ -47,7 +48,7 @@ class LocalConditions:
 
     def paths(self, places: Ints, n_unknown: int) -> Floats:
         """(banks, quarters + n_unknown, k), where the unknown is 0."""
-        return np.pad(self.by_place(), ((0, 0), (0, n_unknown), (0, 0)))[places]
+        return np.pad(self.by_place(), ((0, 0), (0, n_unknown), (0, 0))).take(places, axis=0)
 
 
 def place_numbers(states: pl.Series) -> Ints:

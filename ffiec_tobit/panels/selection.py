@@ -1,6 +1,6 @@
 """Which banks enter a window."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,35 +15,31 @@ _PAPER_MAX_ZEROS = 0.8
 _OUTLIER_SPREADS = 10
 
 
-@dataclass(frozen=True, eq=False)
-class WindowFilings:
-    """Every bank that filed in a window, by quarter. NaN is not reported."""
+Filed = Callable[[str], Floats]
+"""By name, an amount of every bank that filed in a window, by quarter. NaN is not reported.
 
-    rates: Floats
-    """NaN also where invalid."""
-    invalid: Bools
-    loans: Floats
-    assets: Floats
-    domestic_assets: Floats
+A `rate` is NaN also where `invalid` is 1.
+"""
 
 
-def realtime_steps(past: WindowFilings, size_limit: float) -> list[Step]:
+def realtime_steps(past: Filed, size_limit: float) -> list[Step]:
     """Every small bank that holds such loans. `past` ends at the forecast origin."""
     return [
-        ("holds such loans at the origin", past.loans[:, -1] > 0),
-        ("under the size limit", _mean_reported(past.assets) <= size_limit),
+        ("holds such loans at the origin", past("loans")[:, -1] > 0),
+        ("under the size limit", _mean_reported(past("assets")) <= size_limit),
     ]
 
 
-def paper_steps(window: WindowFilings, size_limit: float, has_regressors: Bools) -> list[Step]:
+def paper_steps(window: Filed, size_limit: float, has_regressors: Bools) -> list[Step]:
     """Steps 1 to 5 of the supplement's Appendix D. `window` includes the quarter to forecast."""
-    mean_assets = _mean_reported(window.domestic_assets)
+    mean_assets = _mean_reported(window("domestic_assets"))
+    rates, invalid = window("rate"), window("invalid") == 1
     return [
         ("1. reports domestic assets", np.isfinite(mean_assets)),
         ("2. under the size limit", mean_assets <= size_limit),
-        ("3. no rate is missing", ~_ever(np.isnan(window.rates) & ~window.invalid)),
-        ("4. no rate is invalid", ~_ever(window.invalid)),
-        ("5. no outlier", ~_has_outlier(window.rates)),
+        ("3. no rate is missing", ~_ever(np.isnan(rates) & ~invalid)),
+        ("4. no rate is invalid", ~_ever(invalid)),
+        ("5. no outlier", ~_has_outlier(rates)),
         ("has state regressors", has_regressors),
     ]
 
@@ -76,8 +72,9 @@ def _ever(happened: Bools) -> Bools:
 
 
 def _mean_reported(values: Floats) -> Floats:
+    by_quarter = values.T.copy()  # a few long sums are quicker than many short ones
     with np.errstate(invalid="ignore"):
-        return np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1)
+        return np.nansum(by_quarter, axis=0) / np.isfinite(by_quarter).sum(axis=0)
 
 
 def _has_outlier(rates: Floats) -> Bools:

@@ -95,22 +95,21 @@ def cut_window(
     past = labels[:n_past]
 
     stored = BankWindow(quarters, category, labels, window.periods, n_seen=n_past + is_paper)
-    filings, conditions = stored.filings(), quarters.conditions((before, *past))
+    conditions = quarters.conditions((before, *past))
     conditions.check_enough(stored.places, store.path)
     if is_paper:
-        steps = paper_steps(filings, window.size_limit, conditions.has_series(stored.places))
+        steps = paper_steps(stored.filed, window.size_limit, conditions.has_series(stored.places))
     else:
-        steps = realtime_steps(filings, window.size_limit)
+        steps = realtime_steps(stored.filed, window.size_limit)
     kept, counts = apply_steps(steps)
 
-    items = {"loans": filings.loans[kept, :n_past], "assets": filings.assets[kept, :n_past]}
-    items |= stored.values(LATE_LOANS, kept, slice(n_past))
+    items = stored.values(("rate", "loans", "assets", *LATE_LOANS), kept, slice(n_past))
     banks, observed = (
         stored.descriptions(kept),
         stored.values(["rate"], kept, slice(n_past, None))["rate"],
     )
     panel = Panel(
-        y=filings.rates[kept, :n_past],
+        y=items.pop("rate"),
         x=conditions.paths(stored.places[kept], n_unknown=horizon - 1),
         x_names=window.regressors,
         items=items,

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -16,7 +17,11 @@ _commands: list[str] = []
 def json_log(command: str) -> Iterator[None]:
     _commands.append(command)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: log_event(
+                "warning", str(message), "warning"
+            )
+            yield
     finally:
         _commands.pop()
 

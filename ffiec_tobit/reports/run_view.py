@@ -134,8 +134,8 @@ def _long_fits(progress: RunProgress) -> list[str]:
     running = progress.running if progress.stage == "fitting" else ()
     long = [fit for fit in running if fit.pulse.seconds >= _SECONDS_OF_A_LONG_FIT]
     return [
-        f"{title}: {f'{share:.0%} in ' if share else ''}{duration(seconds)}"
-        for _, title, *_, (share, seconds, _) in sorted(long, key=lambda fit: -fit.pulse.seconds)
+        f"{fit.title}: {f'{share:.0%} in ' if share else ''}{duration(seconds)}"
+        for fit, (share, seconds, _) in sorted(long, key=lambda fit: -fit.pulse.seconds)
     ][:_MOST_FITS_SHOWN]
 
 

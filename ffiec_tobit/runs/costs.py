@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ffiec_tobit.models.interface import Model, Sampling
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.tobit.specification import unit_draws
 
 # Seconds on one core for each unit and period; for a sampler, in each sweep. The first match holds.
 _SAMPLING_SECONDS = {"hierarchical-ar": 5e-9, "pooled-*": 8e-9, "*-homo": 1.2e-8, "*": 1.6e-8}
@@ -88,8 +89,6 @@ def estimate_bytes(model: Model, size: FitSize) -> float:
 
 
 def _tobit_bytes(model: Model, size: FitSize) -> float:
-    from ffiec_tobit.models.tobit.sampler import unit_draws  # numba loads slowly
-
     kept = max(min(unit_draws(size.units), size.chains * size.draws), size.chains)
     width, components = 3 + size.regressors, _option(model, "components")
     mixtures = components * (200 * width**2 + (100 + size.chains) * 50 * width + 8 * size.units)

@@ -25,7 +25,7 @@ from ffiec_tobit.runs.planning import Plan, make_plan
 from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.recipes import make_recipes, own_codes
 from ffiec_tobit.runs.spool import Spool
-from ffiec_tobit.runs.workshop import Workshop
+from ffiec_tobit.runs.workshop import Workshop, expected
 from ffiec_tobit.settings import Controls, RunSettings
 from ffiec_tobit.source_digest import code_digest
 from ffiec_tobit.storage.locations import LocationLike
@@ -66,8 +66,7 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
         record = _describe(grid, settings, recipes, plan, set_aside)
         folder.write_record({"status": "running"} | record)
         for job in plan.jobs:
-            estimate = plan.seconds[job.key]
-            progress.expect(job.subject, job.recipe.name, estimate, job.key in plan.finished)
+            progress.expect(expected(job, plan.seconds[job.key]), job.key in plan.finished)
 
         def conclude(status: str) -> None:
             record["counts"]["fitted"] = progress.done - len(plan.finished)
@@ -99,7 +98,7 @@ def _write_arrivals(
         except SchemaConflict as conflict:
             outcome = job.failure(str(conflict), outcome.row["worker"])
             folder.commit(outcome.parts)
-        progress.record(outcome.row, outcome.scores, plan.seconds[job.key], seconds)
+        progress.record(outcome.row, outcome.scores, seconds)
 
 
 def _describe(

@@ -107,10 +107,6 @@ class Job:
         return BANKS if self.recipe.of_banks else self.category
 
     @property
-    def title(self) -> str:
-        return f"{self.recipe.name} {self.subject} {self.start}"
-
-    @property
     def files(self) -> FitFiles:
         return FitFiles(
             part_stem(self.key, self.subject, self.start, self.recipe.name),

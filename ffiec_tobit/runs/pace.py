@@ -1,69 +1,79 @@
 """The time that a run's fits still need, from how those so far compare with their estimates."""
 
-from collections import defaultdict
+import heapq
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ffiec_tobit.activity import Pulse
 
 # Before that, a fit's set-up says more about its time than its sweeps do.
-_SECONDS_TO_JUDGE, _SHARE_TO_JUDGE = 3.0, 0.05
+_SECONDS_TO_JUDGE = 3.0
+# Fits go by size, so the latest are most like those to come. A machine's speed drifts too.
+_MEMORY = 0.8
+
+_Kind = tuple[str, ...]
 
 
-class RunningFit(NamedTuple):
+class ExpectedFit(NamedTuple):
     key: str
     title: str
     model: str
+    category: str
     estimate: float
+
+    @property
+    def kinds(self) -> list[_Kind]:
+        """The fits whose pace may stand for its own, the most alike first."""
+        return [(self.model, self.category), (self.model,), ()]
+
+
+class RunningFit(NamedTuple):
+    fit: ExpectedFit
     pulse: Pulse
 
     @property
-    def can_be_judged(self) -> bool:
-        return self.pulse.seconds >= _SECONDS_TO_JUDGE and self.pulse.share >= _SHARE_TO_JUDGE
-
-
-@dataclass
-class _Times:
-    """One model's estimated seconds: of the fits to come, and of those that took `taken`."""
-
-    waiting: float = 0.0
-    estimated: float = 0.0
-    taken: float = 0.0
+    def whole_seconds(self) -> float | None:
+        """If it has gone far enough to tell."""
+        share, seconds, _ = self.pulse
+        return seconds / share if seconds >= _SECONDS_TO_JUDGE and share > 0 else None
 
 
 class Pace:
     def __init__(self) -> None:
-        self._models: dict[str, _Times] = defaultdict(_Times)
+        self.unfinished: dict[str, ExpectedFit] = {}
+        self._times: dict[_Kind, tuple[float, float]] = {}
 
-    def expect(self, model: str, estimate: float) -> None:
-        self._models[model].waiting += estimate
-
-    def record(self, model: str, estimate: float, seconds: float | None) -> None:
+    def record(self, key: str, seconds: float | None) -> None:
         """A fit that failed has no `seconds`."""
-        times = self._models[model]
-        times.waiting -= estimate
+        fit = self.unfinished.pop(key)
         if seconds is not None:
-            times.estimated += estimate
-            times.taken += seconds
+            _learn(self._times, fit, seconds)
 
     def seconds_left(self, running: Sequence[RunningFit], threads: int) -> float | None:
-        """None until something has been timed."""
-        known = {name: (times.taken, times.estimated) for name, times in self._models.items()}
-        for fit in (fit for fit in running if fit.can_be_judged):
-            taken, estimated = known[fit.model]
-            known[fit.model] = taken + fit.pulse.seconds, estimated + fit.pulse.share * fit.estimate
-        all_taken, all_estimated = (sum(each[at] for each in known.values()) for at in (0, 1))
-        if not all_estimated:
+        """Deals the fits out to the threads, the longest first. None until something is timed."""
+        times = dict(self._times)
+        for each in running:
+            if each.whole_seconds is not None:
+                _learn(times, each.fit, each.whole_seconds)
+        if not times:
             return None
-        ratios = {
-            name: taken / estimated if estimated else all_taken / all_estimated
-            for name, (taken, estimated) in known.items()
-        }
-        work = sum(times.waiting * ratios[name] for name, times in self._models.items())
-        longest = 0.0
-        for fit in running:
-            expected, (share, seconds, _) = fit.estimate * ratios[fit.model], fit.pulse
-            left = seconds * (1 / share - 1) if fit.can_be_judged else max(expected - seconds, 0.0)
-            work, longest = work - expected + left, max(longest, left)
-        return max(work / threads, longest)
+
+        def expected(fit: ExpectedFit) -> float:
+            taken, estimated = next(times[kind] for kind in fit.kinds if kind in times)
+            return fit.estimate * taken / estimated
+
+        ends = [
+            max((each.whole_seconds or expected(each.fit)) - each.pulse.seconds, 0.0)
+            for each in running
+        ]
+        ends = sorted(ends + [0.0] * (threads - len(ends)))
+        waiting = self.unfinished.keys() - {each.fit.key for each in running}
+        for seconds in sorted((expected(self.unfinished[key]) for key in waiting), reverse=True):
+            heapq.heapreplace(ends, ends[0] + seconds)
+        return max(ends)
+
+
+def _learn(times: dict[_Kind, tuple[float, float]], fit: ExpectedFit, seconds: float) -> None:
+    for kind in fit.kinds:
+        taken, estimated = times.get(kind, (0.0, 0.0))
+        times[kind] = _MEMORY * taken + seconds, _MEMORY * estimated + fit.estimate

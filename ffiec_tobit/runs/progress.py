@@ -9,7 +9,7 @@ from typing import Any, Literal
 import polars as pl
 
 from ffiec_tobit.evaluation.ranking import rank_models
-from ffiec_tobit.runs.pace import Pace, RunningFit
+from ffiec_tobit.runs.pace import ExpectedFit, Pace, RunningFit
 
 Stage = Literal[
     "storing", "connecting", "planning", "starting", "compiling", "fitting", "reporting", "finished"
@@ -70,8 +70,7 @@ class RunProgress:
         """None while there is no worker, kernels compile, or nothing has been timed."""
         if not self.threads or self.stage != "fitting":
             return None
-        threads = max(1, min(self.threads, self.total - self.done))
-        return self._pace.seconds_left(self.running, threads)
+        return self._pace.seconds_left(self.running, self.threads)
 
     def enter(self, stage: Stage, detail: str = "") -> None:
         self.stage, self.detail = stage, detail
@@ -83,11 +82,11 @@ class RunProgress:
         self.steps_done, self.steps_total = done, total
         self.enter(stage, detail)
 
-    def expect(self, category: str, model: str, estimate: float, finished: bool) -> None:
-        self.categories[category].total += 1
-        self.categories[category].done += finished
+    def expect(self, fit: ExpectedFit, finished: bool) -> None:
+        self.categories[fit.category].total += 1
+        self.categories[fit.category].done += finished
         if not finished:
-            self._pace.expect(model, estimate)
+            self._pace.unfinished[fit.key] = fit
 
     def note_workers(self, threads: Mapping[str, int], running: Sequence[RunningFit]) -> None:
         """While the run is still being planned, that remains its stage."""
@@ -99,15 +98,14 @@ class RunProgress:
         self,
         row: Mapping[str, Any],
         scores: Mapping[str, Any],
-        estimate: float,
         seconds: float | None,
     ) -> None:
         """Count a fit, from its rows of `fits` and `scores`."""
         tally = self.categories[row["category"]]
         tally.done += 1
         tally.statuses[row["status"]] += 1
-        self._pace.record(row["model"], estimate, None if row["status"] == "failed" else seconds)
-        self.running = [each for each in self.running if each.key != row["key"]]
+        self._pace.record(row["key"], None if row["status"] == "failed" else seconds)
+        self.running = [each for each in self.running if each.fit.key != row["key"]]
         self.latest = row
         if row["status"] != "ok":
             self.troubled = [*self.troubled[-2:], row]

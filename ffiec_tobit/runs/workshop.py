@@ -8,9 +8,14 @@ from ffiec_tobit.cluster.connection import local_cluster
 from ffiec_tobit.cluster.dispatch import Dispatcher
 from ffiec_tobit.cluster.feed import Arrival, Feed, Roll
 from ffiec_tobit.runs.fitting import Job
-from ffiec_tobit.runs.pace import RunningFit
+from ffiec_tobit.runs.pace import ExpectedFit, RunningFit
 from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.spool import Spool
+
+
+def expected(job: Job, estimate: float) -> ExpectedFit:
+    title = f"{job.recipe.name} {job.subject} {job.start}"
+    return ExpectedFit(job.key, title, job.recipe.name, job.subject, estimate)
 
 
 class Workshop:
@@ -75,7 +80,7 @@ class Workshop:
 
     def _note_roll(self, roll: Roll[Job]) -> None:
         running = [
-            RunningFit(job.key, job.title, job.recipe.name, self._estimates[job.key], pulse)
+            RunningFit(expected(job, self._estimates[job.key]), pulse)
             for job, pulse in roll.at_work
         ]
         self._progress.note_workers(roll.threads, running)

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -48,6 +49,8 @@ class Bucket:
             "read_timeout": 3 * _PATIENCE,
             "timeout": timedelta(minutes=30),
         }
+        if parts.scheme == "https" and (authorities := os.environ.get("AWS_CA_BUNDLE")):
+            client["root_certificate"] = Path(authorities).read_bytes()
         self._store = self._ask(
             "", lambda: S3Store(name, client_options=client, retry_config=_RETRIES, **config)
         )

@@ -1,6 +1,6 @@
 """Downloads what a store lacks into a waiting folder, one source after another."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -34,6 +34,8 @@ class Fetcher:
     timeout: float
     retries: int
     progress: StepCallback | None
+    confirm_hold: Callable[[], None]
+    """Raises if another writer has taken the store over."""
     failures: list[Failure] = field(default_factory=list)
     unchanged: list[str] = field(default_factory=list)
 
@@ -123,6 +125,7 @@ class Fetcher:
         old = self.kept.intact(key)
         validators: Mapping[str, str] = old.validators if old and old.url == offer.url else {}
         reply = offer.fetch(validators)
+        self.confirm_hold()
         if not reply.is_modified and not validators:
             raise DownloadError("the server answered 304 without being asked")
         new = describe(reply.body, offer.url, reply.validators)

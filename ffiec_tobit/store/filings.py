@@ -83,8 +83,14 @@ class Filings:
                         f"{file.label} has far fewer banks than the {year} Summary of Deposits in "
                         "the store, so it is truncated or an extract. Download the whole survey."
                     )
-                provenance = {"built_from": built_from, "source": "sod", "files": (file.name,)}
-                draft.write("deposits", year, survey.lazy(), **provenance)
+                draft.write(
+                    "deposits",
+                    year,
+                    survey.lazy(),
+                    built_from=built_from,
+                    source="sod",
+                    files=(file.name,),
+                )
             elif not survey.equals(draft.read("deposits", year)):
                 raise _two_versions(first, file, f"the {year} Summary of Deposits")
 

@@ -80,10 +80,9 @@ def refresh(
     if offline and not (store / RAW / INDEX).is_file():
         raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
     with writer_lock(store) as confirm:
-        fetcher = Fetcher(store, order, asked.timeout, asked.retries, progress)
+        fetcher = Fetcher(store, order, asked.timeout, asked.retries, progress, confirm)
         for source in () if offline else names:
             fetcher.fetch(source)
-            confirm()
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
         old = [key for key in _kept_files_to_read(fetcher, offline) if key not in new]
         new, ingested = _ingest_what_is_sound(fetcher, new, old)

@@ -36,7 +36,14 @@ class {}(NamedTuple):
 def first(pair):
     return pair.value
 """
-REPORT = "from ffiec_tobit.caller import add; print(add(1), len(add.stats.cache_misses))"
+REPORT = """
+from ffiec_tobit.caller import add
+from ffiec_tobit.numerics import kernel_cache
+
+said = []
+kernel_cache.note_compiling = lambda: said.append("compiling")
+print(add(1), len(add.stats.cache_misses), *said)
+"""
 
 
 @pytest.fixture
@@ -60,7 +67,7 @@ def test_a_new_process_compiles_only_after_a_callee_changes(package):
         return printed(package, REPORT)
 
     runs = [run(1), run("1  # a comment"), run(2)]
-    assert runs == [["2", "1"], ["2", "0"], ["3", "1"]]
+    assert runs == [["2", "1", "compiling"], ["2", "0"], ["3", "1", "compiling"]]
 
 
 def test_the_cache_of_an_older_version_may_name_a_class_that_is_gone(package):

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import subprocess
 import sys
 
@@ -11,7 +12,7 @@ from ffiec_tobit.activity import Pulse
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.reports import console, run_summary, run_view
 from ffiec_tobit.reports.table_files import write_csv
-from ffiec_tobit.runs.pace import RunningFit
+from ffiec_tobit.runs.pace import ExpectedFit, RunningFit
 from ffiec_tobit.runs.progress import RunProgress
 
 
@@ -19,10 +20,9 @@ def terminal(width=100):
     return Console(file=io.StringIO(), force_terminal=True, width=width, color_system=None)
 
 
-def fit_row(status, seconds, message=""):
+def fit_row(key, status, message=""):
     labels = {"model": "tobit", "category": "[red]CC", "start": "2013Q1", "horizon": 1}
-    times = {"seconds_sampling": seconds, "seconds_scoring": 0.0}
-    return labels | times | {"key": "k", "status": status, "message": message}
+    return labels | {"key": key, "status": status, "message": message}
 
 
 def test_help_imports_neither_numba_nor_dask():
@@ -31,6 +31,13 @@ def test_help_imports_neither_numba_nor_dask():
         "sys.exit(bool({'numba', 'dask', 'distributed', 'polars'} & sys.modules.keys()))"
     )
     assert b"--scheduler" in subprocess.check_output([sys.executable, "-c", program])
+
+
+def test_json_log_lines_end_with_the_exit_code(tmp_path, capsys):
+    assert main(["status", "--store", str(tmp_path / "[red]"), "--log-format", "json"]) == 2
+    error, end = map(json.loads, capsys.readouterr().err.splitlines())
+    assert (error["level"], error["command"], end["code"]) == ("error", "status", 2)
+    assert str(tmp_path / "[red]") in error["message"]
 
 
 def test_a_file_system_error_is_a_paragraph(small_store, tmp_path, capsys):
@@ -55,8 +62,12 @@ def test_redirected_progress_is_a_few_plain_lines(capsys, monkeypatch):
     assert capsys.readouterr().err == "Ingest: 1/100 quarters\nIngest: 100/100 quarters\n"
 
 
+def expected_fit(key):
+    return ExpectedFit(key, "tobit CC 2013Q1", "tobit", "[red]CC", estimate=10)
+
+
 def at_work(share, seconds, is_compiling=False):
-    return RunningFit("k", "tobit CC 2013Q1", "tobit", 10, Pulse(share, seconds, is_compiling))
+    return RunningFit(expected_fit("a"), Pulse(share, seconds, is_compiling))
 
 
 def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
@@ -65,8 +76,8 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
     monkeypatch.setattr(run_view, "_SECONDS_BETWEEN_FRAMES", 0)
     with run_view.live_view() as draw:
         progress = RunProgress(draw)
-        for _ in range(6):
-            progress.expect("[red]CC", "tobit", estimate=10, finished=False)
+        for key in "abcdef":
+            progress.expect(expected_fit(key), finished=False)
         progress.dashboard = "http://scheduler:8787/status"
         progress.note_workers({}, [])
         assert "waiting for workers" in screen.file.getvalue()
@@ -76,11 +87,11 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
         assert "Compiling kernels" in shown
         assert not any(word in shown for word in ("left", "failed", "log score"))
         progress.note_workers({"a": 1, "b": 1}, [at_work(0.25, 10.0)])
-        # A quarter in 10 s makes six fits 240 s, of which 230 are left for two workers.
-        assert "about 1 min 55 s left" in screen.file.getvalue()
+        # A quarter in 10 s makes each fit 40 s, and the worker that is idle will take three.
+        assert "about 2 min 00 s left" in screen.file.getvalue()
         assert "tobit CC 2013Q1: 25% in 10 s" in screen.file.getvalue()
-        progress.record(fit_row("ok", 500), {"n": 100, "lps": -1.0}, 10, seconds=20)
-        progress.record(fit_row("unconverged", 20, "rho is slow"), {"n": 300, "lps": -2.0}, 10, 20)
+        progress.record(fit_row("a", "ok"), {"n": 100, "lps": -1.0}, seconds=20)
+        progress.record(fit_row("b", "unconverged", "rho is slow"), {"n": 300, "lps": -2.0}, 20)
     # Four fits are left for two workers, and once compiled a fit takes twice its estimate.
     expected = ("2/6, 1 unconverged", "about 40 s left, 2 workers", "-1.750 tobit")
     expected += ("tobit [red]CC 2013Q1 unconverged: rho is slow", "http://scheduler:8787/status")

@@ -120,6 +120,23 @@ def test_an_early_fit_reaches_the_folder_only_once_nothing_can_be_refused(run, c
         assert [size for size, _ in fits_begun(control)].count(41) == 1
 
 
+def test_the_client_learns_what_a_fit_is_doing(run, control):
+    orders, seen = [control / "compile-20", control / "hold-20"], []
+    for order in orders:
+        order.touch()
+
+    def watch(progress):
+        if progress.stage == "compiling":
+            seen.append(progress.seconds_remaining)
+            orders[0].unlink(missing_ok=True)
+        elif progress.running and progress.running[0].pulse.share > 0:
+            seen.append(progress.running[0].fit.title)
+            orders[1].unlink(missing_ok=True)
+
+    run(toy_grid([20]), progress=watch)
+    assert list(dict.fromkeys(seen)) == [None, "toy toy 20"]
+
+
 def test_a_rerun_fits_nothing(run, control):
     first = run().fits
     again = run()

@@ -11,7 +11,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.memory import MEMORY_VARIABLE
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
-from ffiec_tobit.models.tobit import sampler
+from ffiec_tobit.models.tobit import specification
 from ffiec_tobit.runs.costs import FitSize, estimate_bytes
 from ffiec_tobit.runs.fitting import Job, Recipe
 from ffiec_tobit.runs.limits import HOURS_VARIABLE, check_size
@@ -79,7 +79,7 @@ def test_both_limits_can_be_raised(monkeypatch):
 
 
 def test_a_very_large_panel_keeps_fewer_draws_of_each_unit(monkeypatch):
-    monkeypatch.setattr(sampler, "_MOST_UNIT_VALUES", 20 * 250)
+    monkeypatch.setattr(specification, "_MOST_UNIT_VALUES", 20 * 250)
     model = make_model("tobit", Sampling(draws=400, burn=0))
     fit = model.fit(toy_sample(20).panel, np.random.default_rng(0))
     assert (fit.posterior.sds.shape, fit.parameters["rho"].shape) == ((250, 20), (1, 400))

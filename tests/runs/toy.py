@@ -10,6 +10,7 @@ import cloudpickle
 import numpy as np
 import polars as pl
 
+from ffiec_tobit.activity import note_compiling, portion, preparing
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.registry import make_model
@@ -24,7 +25,7 @@ RESULT_TABLES = ("forecasts", "scores", "parameters")
 
 @dataclass(frozen=True)
 class Toy:
-    """Obeys files in `control`: `hold-22`, `raise-22` or `die-22` for the panel of 22 units."""
+    """Obeys files in `control`: `hold-22`, `compile-22`, `raise-22` or `die-22` for 22 units."""
 
     control: str = ""
     spread: float = 1.0
@@ -45,6 +46,12 @@ class Toy:
             raise ZeroDivisionError("planted")
         if (control / f"die-{size}").exists():
             os._exit(1)
+        with preparing():
+            while (control / f"compile-{size}").exists():
+                note_compiling()
+                time.sleep(0.02)
+        with portion(0, 0.5):
+            pass
         while (control / f"hold-{size}").exists():
             time.sleep(0.02)
 

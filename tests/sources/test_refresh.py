@@ -413,3 +413,12 @@ def test_the_command_exits_with_1_if_a_source_failed(agencies, store, catalog, c
     assert "1 new or revised, 0 unchanged, 1 failed" in out
     assert "save la.data.3.AllStatesS" in err and EMAIL not in out + err
     assert main(command) == 0
+
+
+def test_the_result_as_json(store, catalog, capsys):
+    flags = ["--store", str(store), "--catalog", str(catalog), "--source", "fhfa,bls", "--json"]
+    assert main(["refresh", *flags]) == 1
+    report = json.loads(capsys.readouterr().out)
+    assert report["downloaded"] == ["fhfa/hpi_at_state.csv"]
+    assert report["changes"]["house_prices"]["added"] == ["all"]
+    assert [failure["source"] for failure in report["failures"]] == ["bls"]

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.arrays import Bools, Floats, Streams
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp, log_normal_cdf
-from ffiec_tobit.numerics.lane_random import Streams, depth_below, uniform
+from ffiec_tobit.numerics.lane_random import depth_below, uniform
 from ffiec_tobit.numerics.lanes import Lanes, maximum, minimum, splat, where
 
 ANYWHERE, STATIONARY, NONSTATIONARY = range(3)

@@ -9,7 +9,7 @@ from ffiec_tobit.activity import (
     in_portions,
     portion,
 )
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.arrays import Floats, Ints, Streams
 from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_population, draw_time_effects
 from ffiec_tobit.models.hierarchical_ar.interweaving import interweave
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
@@ -28,7 +28,7 @@ from ffiec_tobit.models.hierarchical_ar.state import (
 )
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.numerics.jit import kernel
-from ffiec_tobit.numerics.lane_random import Streams, seed_streams
+from ffiec_tobit.numerics.lane_random import seed_streams
 
 # How many draws of the series' own parameters are kept, evenly spaced over all chains.
 _SERIES_DRAWS = 500

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Streams
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, draw_step, stationary_stretch
 from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log
-from ffiec_tobit.numerics.lane_random import Streams, normal, uniform
+from ffiec_tobit.numerics.lane_random import normal, uniform
 from ffiec_tobit.numerics.lanes import (
     WIDTH,
     Lanes,

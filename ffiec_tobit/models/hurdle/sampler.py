@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Streams
 from ffiec_tobit.models.hurdle.approximation import Approximation
 from ffiec_tobit.models.hurdle.likelihood import EquationCells
 from ffiec_tobit.models.hurdle.posterior import EquationPrior, log_posterior
 from ffiec_tobit.numerics.jit import kernel, subroutine
-from ffiec_tobit.numerics.lane_random import Streams, normal, seed_streams, uniform
+from ffiec_tobit.numerics.lane_random import normal, seed_streams, uniform
 from ffiec_tobit.numerics.lanes import WIDTH, store
 from ffiec_tobit.numerics.linalg import symmetric_power
 

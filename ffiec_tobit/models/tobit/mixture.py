@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from ffiec_tobit.arrays import Streams
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, EffectMixture, TobitChain, Units
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp
-from ffiec_tobit.numerics.lane_random import Streams, uniform
+from ffiec_tobit.numerics.lane_random import uniform
 from ffiec_tobit.numerics.lanes import (
     Lanes,
     any_lane,

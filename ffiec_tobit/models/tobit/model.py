@@ -3,17 +3,18 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ffiec_tobit.activity import preparing
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling, require_count
 from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.models.tobit.fit import TobitFit
-from ffiec_tobit.models.tobit.sampler import sample
 from ffiec_tobit.models.tobit.specification import TobitSpecification
-from ffiec_tobit.models.tobit.steady_units import SteadyUnits, find_steady_units
+
+if TYPE_CHECKING:
+    from ffiec_tobit.models.tobit.fit import TobitFit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +36,12 @@ class _SharedOptions:
         if self.initial and not (math.isfinite(sum(self.initial)) and self.initial[1] > 0):
             raise InputError("initial is the mean and the positive standard deviation of y*_0.")
 
-    def _fit(self, panel: Panel, rng: np.random.Generator, **fixed: Any) -> TobitFit:
+    def _fit(self, panel: Panel, rng: np.random.Generator, **fixed: Any) -> "TobitFit":
+        with preparing():  # numba loads slowly, and only a fit needs it
+            from ffiec_tobit.models.tobit.fit import TobitFit
+            from ffiec_tobit.models.tobit.sampler import sample
+            from ffiec_tobit.models.tobit.steady_units import SteadyUnits, find_steady_units
+
         settings = {name: value for name, value in vars(self).items() if name != "sampling"}
         spec = TobitSpecification(**settings, **fixed)
         if not panel.censored or panel.centre:
@@ -84,7 +90,7 @@ class PanelTobit(_SharedOptions):
         if self.scaled_prior and not self.heteroskedastic:
             raise InputError("scaled_prior needs each unit's own sigma. Use a hetero model.")
 
-    def fit(self, panel: Panel, rng: np.random.Generator) -> TobitFit:
+    def fit(self, panel: Panel, rng: np.random.Generator) -> "TobitFit":
         return self._fit(panel, rng)
 
 
@@ -99,5 +105,5 @@ class PooledTobit(_SharedOptions):
 
     ignore_censoring: bool = False
 
-    def fit(self, panel: Panel, rng: np.random.Generator) -> TobitFit:
+    def fit(self, panel: Panel, rng: np.random.Generator) -> "TobitFit":
         return self._fit(panel, rng, pooled=True, correlated=False, heteroskedastic=False)

@@ -12,13 +12,10 @@ from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.specification import TobitSpecification
+from ffiec_tobit.models.tobit.specification import TobitSpecification, unit_draws
 from ffiec_tobit.models.tobit.start import starting_values
 from ffiec_tobit.models.tobit.sweep import run_sweeps
 
-# Over all chains. Unit draws are what takes memory: 12 bytes for each unit and draw.
-UNIT_DRAWS = 1800
-_LEAST_UNIT_DRAWS, _MOST_UNIT_VALUES = 200, 50_000_000
 POPULATION_DRAWS = 100
 
 
@@ -60,11 +57,6 @@ def sample(
     np.exp(sds, out=sds)
     theta = traces[:, kept_sweeps, :-1].reshape(len(sds), -1)
     return TobitPosterior(traces[:, burn:], theta, last_z, intercepts, sds, tuple(populations))
-
-
-def unit_draws(n_units: int) -> int:
-    """Fewer in a very large panel, so that they and their forecasts take about a gigabyte."""
-    return max(min(UNIT_DRAWS, _MOST_UNIT_VALUES // n_units), _LEAST_UNIT_DRAWS)
 
 
 def _spread(total: int, sampling: Sampling) -> Ints:

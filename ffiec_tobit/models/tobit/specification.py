@@ -10,6 +10,15 @@ from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
 
+# Over all chains. Unit draws are what takes memory: 12 bytes for each unit and draw.
+UNIT_DRAWS = 1800
+_LEAST_UNIT_DRAWS, _MOST_UNIT_VALUES = 200, 50_000_000
+
+
+def unit_draws(n_units: int) -> int:
+    """Fewer in a very large panel, so that they and their forecasts take about a gigabyte."""
+    return max(min(UNIT_DRAWS, _MOST_UNIT_VALUES // n_units), _LEAST_UNIT_DRAWS)
+
 
 class MixturePrior(NamedTuple):
     """The prior of each component of an `EffectMixture`, whose fields these are."""
