@@ -127,7 +127,9 @@ class RunFolder:
             self._admit(part.table, part.schema)
         contents = {self.path / part.table / part.file_name: part.content for part in parts}
         *others, last = contents
-        for_each(lambda file: self._write(file, contents[file]), others)
+        self._confirm()
+        scratch = self.path / _SCRATCH
+        for_each(lambda file: write_atomically(file, contents[file], scratch=scratch), others)
         self._write(last, contents[last])
 
     def write_table(self, table: str, stem: str, frame: pl.DataFrame) -> None:

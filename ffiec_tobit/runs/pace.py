@@ -9,7 +9,7 @@ from ffiec_tobit.activity import Pulse
 # Before that, a fit's set-up says more about its time than its sweeps do.
 _SECONDS_TO_JUDGE = 3.0
 # Fits go by size, so the latest are most like those to come. A machine's speed drifts too.
-_MEMORY = 0.8
+_MEMORY = 0.9
 
 _Kind = tuple[str, ...]
 

@@ -192,6 +192,10 @@ class Bucket:
             return FileExistsError(errno.EEXIST, "It has changed meanwhile", url)
         elif "redirect" in said.lower() or code == "AuthorizationHeaderMalformed":
             cause = "its bucket is in another region. Set AWS_REGION to that one"
+        elif "InvalidCertificate" in said:
+            cause = (
+                f"the certificate of {self._server} is not trusted. Check it, or set AWS_CA_BUNDLE"
+            )
         elif status in ("401", "403"):
             cause = (
                 f"{self._server} refused access ({code or status}). Check the credentials, and "

@@ -17,28 +17,28 @@ compare: [baseline]
 export: [0 run, 1 table, layout]
 ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
-  --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario]
-ffiec-tobit bank: [--json]
-ffiec-tobit compare: [--baseline, --out, --json]
+  --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario, --log-format]
+ffiec-tobit bank: [--json, --log-format]
+ffiec-tobit compare: [--baseline, --out, --json, --log-format]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
-ffiec-tobit export: [--out, --table, --layout]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format]
+ffiec-tobit export: [--out, --table, --layout, --log-format]
 ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --censored, --uncensored,
   --scale, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
-  --workers, --scheduler, --scheduler-file, --dry-run, --json]
+  --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format]
 ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
   --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure]
-ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items]
-ffiec-tobit items: [--store, --json]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format]
+ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format]
+ffiec-tobit items: [--store, --json, --log-format]
 ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
-  --regressors, --measure]
+  --regressors, --measure, --log-format]
 ffiec-tobit refresh: [--store, --source, --since, --recheck, --email, --fdic-key, --offline, --timeout,
-  --retries, --catalog, --recheck-old, --all-items]
-ffiec-tobit report: []
+  --retries, --catalog, --recheck-old, --all-items, --json, --log-format]
+ffiec-tobit report: [--log-format]
 ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json]
-ffiec-tobit status: [--store, --periods, --json]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format]
+ffiec-tobit status: [--store, --periods, --json, --log-format]
 fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
   burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify]
 forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
