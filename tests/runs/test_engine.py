@@ -11,8 +11,8 @@ from polars.testing import assert_frame_equal
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.results import writer
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.planning import plan_grid
@@ -214,15 +214,15 @@ def test_a_short_chain_is_marked_unconverged(run):
 @pytest.mark.parametrize("writes", range(1, 14, 3))
 def test_dying_between_any_two_writes_leaves_current_tables(run, out, monkeypatch, writes):
     old = set(run().forecasts["pit"])
-    write, allowed = RunFolder._write, iter(range(writes))
+    write, allowed = writer.write_atomically, iter(range(writes))
 
-    def write_or_die(*arguments):
+    def write_or_die(*arguments, **keywords):
         if next(allowed, None) is None:
             raise KeyboardInterrupt
-        write(*arguments)
+        write(*arguments, **keywords)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(RunFolder, "_write", write_or_die)
+        patch.setattr(writer, "write_atomically", write_or_die)
         run(seed=1)
     stopped = Run(out)
     assert not old & set(stopped.forecasts["pit"])
