@@ -66,7 +66,7 @@ class S3Server:
     def _takes_files(self):
         assert self.process.poll() is None, (self.folder / "weed.log").read_text()[-2000:]
         url = f"http://127.0.0.1:{self.ports['-filer.port']}/buckets/{BUCKET}/ready"
-        # Left to itself, a new server waits 15 s before it makes room for a bucket.
+        # A new server takes 15 s to make room for a bucket, and that wait belongs here.
         room = f"http://127.0.0.1:{self.ports['-master.port']}/vol/grow?collection={BUCKET}&count=1"
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
