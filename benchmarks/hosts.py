@@ -1,5 +1,6 @@
 """Hosts in network namespaces of our own, which reach each other and nothing else. Needs root."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -75,6 +76,18 @@ def _remove(space: str) -> None:
 
 def grid(draws: int) -> dict:
     return {"categories": "RRE,CC,CON", "models": "tobit,hurdle,cycle", "draws": draws}
+
+
+def main(module: str, about: str, hosts: list[str], start_servers, run_client, draws: int) -> int:
+    """A script's entry, both as the user starts it and as it starts itself on the first host."""
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("--draws", type=int, default=draws)
+    parser.add_argument("--client", nargs=2, help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if not given.client:
+        return compare_with_local(module, hosts, start_servers, given.draws)
+    run_client(Path(given.client[0]), Network(given.client[1], hosts), given.draws)
+    return 0
 
 
 def compare_with_local(module: str, hosts: list[str], start_servers, draws: int) -> int:

@@ -5,7 +5,6 @@
 Needs root, iproute2, slurm-wlm, munge and dask-jobqueue. The banks are simulated.
 """
 
-import argparse
 import os
 import re
 import subprocess
@@ -18,7 +17,7 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client
 
 import ffiec_tobit
-from benchmarks.hosts import Network, compare_with_local, grid
+from benchmarks.hosts import Network, grid, main
 from tests.runs.processes import wait_for
 
 HOSTS = ["head", "node"]
@@ -68,7 +67,7 @@ def start_servers(network: Network, folder: Path) -> dict[str, str]:
     return environment
 
 
-def run_client(folder: Path, draws: int) -> None:
+def run_client(folder: Path, _: Network, draws: int) -> None:
     began = time.monotonic()
     cluster = SLURMCluster(
         cores=1,
@@ -97,11 +96,4 @@ def run_client(folder: Path, draws: int) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=50_000)
-    parser.add_argument("--client", nargs=2, help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.client:
-        run_client(Path(given.client[0]), given.draws)
-    else:
-        sys.exit(compare_with_local(__spec__.name, HOSTS, start_servers, given.draws))
+    sys.exit(main(__spec__.name, __doc__, HOSTS, start_servers, run_client, draws=50_000))

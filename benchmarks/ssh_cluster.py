@@ -5,7 +5,6 @@
 Needs root, iproute2, openssh-server and asyncssh. The banks are simulated.
 """
 
-import argparse
 import subprocess
 import sys
 import time
@@ -15,7 +14,7 @@ import dask.config
 from distributed import Client, SSHCluster
 
 import ffiec_tobit
-from benchmarks.hosts import Network, compare_with_local, grid
+from benchmarks.hosts import Network, grid, main
 from tests.runs.certificates import tls_config
 from tests.runs.processes import wait_for
 
@@ -75,11 +74,4 @@ def run_client(folder: Path, network: Network, draws: int) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=9000)
-    parser.add_argument("--client", nargs=2, help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.client:
-        run_client(Path(given.client[0]), Network(given.client[1], HOSTS), given.draws)
-    else:
-        sys.exit(compare_with_local(__spec__.name, HOSTS, start_servers, given.draws))
+    sys.exit(main(__spec__.name, __doc__, HOSTS, start_servers, run_client, draws=9000))

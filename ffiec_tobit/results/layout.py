@@ -3,6 +3,7 @@
 import io
 import re
 from contextlib import suppress
+from itertools import compress
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -61,21 +62,16 @@ def schema_file_content(table: str, schema: pl.Schema) -> bytes:
 def table_names(run: Location) -> list[str]:
     """A run's tables. A user's own copy of one, such as `scores_old`, is not among them."""
     folders = children(run)
-    names = for_each(_table_in, folders)
-    return [folder.name for folder, name in zip(folders, names, strict=True) if name == folder.name]
+    are_tables = for_each(is_table, folders)
+    return [folder.name for folder in compress(folders, are_tables)]
 
 
-def is_table(run: Location, name: str) -> bool:
-    return _table_in(run / name) == name
-
-
-def _table_in(folder: Location) -> str | None:
-    with suppress(
-        pl.exceptions.PolarsError, FileNotFoundError, NotADirectoryError, PermissionError
-    ):
+def is_table(folder: Location) -> bool:
+    absent = FileNotFoundError, NotADirectoryError, PermissionError
+    with suppress(pl.exceptions.PolarsError, *absent):
         content = io.BytesIO((folder / SCHEMA_FILE).read_bytes())
-        return pl.read_parquet_metadata(content).get("table")
-    return None
+        return pl.read_parquet_metadata(content).get("table") == folder.name
+    return False
 
 
 def part_stem(key: str, *labels: str) -> str:

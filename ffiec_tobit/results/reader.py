@@ -158,11 +158,11 @@ class Run:
         )
 
     def _files(self, name: str) -> list[Location]:
-        if not layout.is_table(self.path, name):
+        if (folder := self.path / name).name != name or not layout.is_table(folder):
             raise InputError(
                 f"The run in {self.path} has no table {name!r}. It has {', '.join(self.tables)}."
             )
-        return children(self.path / name, "*.parquet")
+        return children(folder, "*.parquet")
 
 
 RunLike = Run | LocationLike
