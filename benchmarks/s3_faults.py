@@ -16,6 +16,7 @@ from pathlib import Path
 import ffiec_tobit
 from benchmarks.arguments import data_parser
 from benchmarks.store_crashes import Trial, contents, report, start_writer
+from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import locate
 from tests.storage.s3_server import BUCKET, running_s3_server
 
@@ -65,6 +66,22 @@ def outage(server, data: Path, scratch: Path) -> bool:
     return same and remote.record["counts"]["reused"] == 5
 
 
+def same_forecast(scratch: Path) -> bool:
+    """A report states its run's times, so the remote run is copied down and drawn again."""
+    remote, local = (
+        ffiec_tobit.forecast(f"{root}/store", f"{root}/outlook", categories="CC,ALL", draws=500)
+        for root in (f"s3://{BUCKET}", scratch)
+    )
+    timed = {"fits", "bank_fits"}
+    tables = all(remote.table(t).equals(local.table(t)) for t in set(local.tables) - timed)
+    for name, file in remote.path.files().items():
+        write_atomically(scratch / "copy" / "outlook" / name, file.read_bytes())
+    runs = remote.path, scratch / "copy" / "outlook"
+    pages = {ffiec_tobit.report(run).read_text().replace(str(run), "RUN") for run in runs}
+    print(f"a forecast has the same bits: {tables}, and its report the same: {len(pages) == 1}")
+    return tables and len(pages) == 1
+
+
 def main() -> int:
     parser = data_parser(__doc__)
     parser.add_argument("--kills", type=int, default=20)
@@ -82,6 +99,7 @@ def main() -> int:
         print("races by commits and state:", dict(races))
         passed &= set(races) <= {(1, "new")}
         passed &= outage(server, given.data, Path(scratch))
+        passed &= same_forecast(Path(scratch))
     return 0 if passed else 1
 
 

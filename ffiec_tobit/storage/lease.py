@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from ffiec_tobit.errors import ConflictError, InputError, StorageError
-from ffiec_tobit.storage.s3_path import S3Path
+from ffiec_tobit.storage.s3_path import S3Path, StoredObject
 
 SECONDS_BETWEEN_RENEWALS = 2.0
 RENEWALS_MISSED = 5
@@ -26,12 +26,13 @@ class Lease:
         self._renewed = 0.0
 
     def take(self) -> bool:
-        first = self._bucket.find(self._file.key)
-        for _ in range(2 * RENEWALS_MISSED if first else 0):
-            time.sleep(SECONDS_BETWEEN_RENEWALS / 2)
-            if self._bucket.find(self._file.key) != first:
+        held = self._bucket.find(self._file.key)
+        if held and (later := self._watch(held)) != held:
+            # A renewal that was under way when its writer gave up may arrive late, but only one.
+            if later is None or self._watch(later) != later:
                 return False
-        self._tag = first.tag if first else None
+            held = later
+        self._tag = held.tag if held else None
         return self._write()
 
     def confirm(self) -> None:
@@ -55,6 +56,14 @@ class Lease:
                     self._tag = tag
                     return self._write()
             return False
+
+    def _watch(self, held: StoredObject) -> StoredObject | None:
+        """The lease as soon as it changes, or once it has stood still for long enough."""
+        for _ in range(2 * RENEWALS_MISSED):
+            time.sleep(SECONDS_BETWEEN_RENEWALS / 2)
+            if (now := self._bucket.find(self._file.key)) != held:
+                return now
+        return held
 
     def _write(self) -> bool:
         self._count += 1

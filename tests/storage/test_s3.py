@@ -217,6 +217,20 @@ def test_a_writer_that_slept_finds_its_folder_taken(s3, link):
         sleeper.confirm()
 
 
+def test_one_late_renewal_is_no_living_writer(s3, link):
+    dead = lease.Lease(locate(s3) / ".lease")
+    assert dead.take()
+    late = [None, dead]
+
+    def renew_during_the_second_look(method, _):
+        if method == "HEAD" and late and (writer := late.pop(0)):
+            writer.renew()
+
+    link.fault = renew_during_the_second_look
+    assert lease.Lease(locate(s3) / ".lease").take()
+    assert not late
+
+
 def test_credentials_come_from_a_profile_and_reach_no_message(files, s3, tmp_path, monkeypatch):
     ft.ingest(files / "fhfa", s3)
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "wrong-" + SECRET)
