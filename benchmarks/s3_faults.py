@@ -7,6 +7,7 @@ It starts its own server, so SeaweedFS's `weed` must be on the PATH. DATA must c
 
 import os
 import random
+import subprocess
 import sys
 import tempfile
 import time
@@ -77,7 +78,10 @@ def same_forecast(scratch: Path) -> bool:
     for name, file in remote.path.files().items():
         write_atomically(scratch / "copy" / "outlook" / name, file.read_bytes())
     runs = remote.path, scratch / "copy" / "outlook"
-    pages = {ffiec_tobit.report(run).read_text().replace(str(run), "RUN") for run in runs}
+    for run in runs:  # each in a process of its own, which numbers the charts from the start
+        command = [sys.executable, "-m", "ffiec_tobit.cli.app", "report", str(run)]
+        subprocess.run(command, check=True, capture_output=True)
+    pages = {(run / "report.html").read_bytes() for run in runs}
     print(f"a forecast has the same bits: {tables}, and its report the same: {len(pages) == 1}")
     return tables and len(pages) == 1
 
