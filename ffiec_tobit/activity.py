@@ -54,6 +54,13 @@ def portion(start: float, end: float) -> Iterator[None]:
         activity.span = low, high
 
 
+def fall_back(share: float) -> None:
+    """The surrounding work has grown, so that only this share of it is done."""
+    activity = _WATCHED.get(Activity())
+    low, high = activity.span
+    activity.share = low + (high - low) * share
+
+
 def in_portions(items: Sequence[T]) -> Iterator[T]:
     """The items, each of which is an equal part of the surrounding work."""
     for done, item in enumerate(items):

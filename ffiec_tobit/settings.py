@@ -85,7 +85,7 @@ def _horizon(most: int, periods: str) -> AfterValidator:
 
 def _sampling(name: str) -> Any:
     """A field of `Sampling`, which models take on its own and so has the default and the bound."""
-    return Field(getattr(Sampling, name), ge=LEAST_SAMPLING[name])
+    return Field(None if name == "draws" else getattr(Sampling, name), ge=LEAST_SAMPLING[name])
 
 
 _COMMAS = BeforeValidator(_split_names)
@@ -243,8 +243,12 @@ class RunSettings(SettingGroup):
     ] = Field({})
     """The models' own options, by NAME for all of them or by MODEL.NAME for those that match."""
 
-    draws: int = _sampling("draws")
-    """Draws kept in each chain."""
+    draws: int | None = _sampling("draws")
+    """Draws kept in each chain; with ess, the cap on them. By default 9,000, and up to 72,000 where
+    a fit has not converged by then."""
+
+    ess: int | None = _sampling("ess")
+    """Stop each fit once every parameter has this effective sample size and a good R-hat."""
 
     burn: int = _sampling("burn")
     """Sweeps dropped at the start of each chain."""

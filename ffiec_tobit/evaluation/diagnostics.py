@@ -1,17 +1,11 @@
-"""Whether a Markov chain can be trusted (Vehtari, Gelman, Simpson, Carpenter and Buerkner 2021)."""
+"""Whether a fit can be trusted."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from ffiec_tobit.activity import preparing
-from ffiec_tobit.arrays import Floats
-
-LEAST_ESS = 100
-MOST_RHAT = 1.05
+from ffiec_tobit.numerics.convergence import LEAST_ESS, MOST_RHAT
 
 
 class Verdict(NamedTuple):
@@ -19,24 +13,6 @@ class Verdict(NamedTuple):
 
     converged: bool
     message: str
-
-
-def bulk_ess(draws: Floats) -> float:
-    """The bulk effective sample size of (chains, draws); NaN for a term that is fixed at zero."""
-    if _varies(draws):
-        return float(_statistics().ess(draws, method="bulk"))
-    is_frozen = np.isfinite(draws).all() and draws.any()
-    return 1.0 if is_frozen else math.nan
-
-
-def split_rhat(draws: Floats) -> float:
-    """Rank-normalised split R-hat of (chains, draws). One chain's halves count as two chains."""
-    if not _varies(draws):
-        return math.nan
-    if len(draws) == 1:
-        draws = draws[0, draws.shape[1] % 2 :].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(_statistics().rhat(draws, method="rank"))
 
 
 def verdict(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> Verdict:
@@ -53,13 +29,3 @@ def verdict(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> Verdict:
     sentences = [f"Not converged: {'; '.join(doubts)}. Try more draws."] if doubts else []
     sentences += [warning.rstrip(".") + "." for warning in warnings]
     return Verdict(not sentences, " ".join(sentences))
-
-
-def _statistics() -> Any:
-    with preparing():
-        from arviz_stats.base import array_stats  # it takes seconds to load
-    return array_stats
-
-
-def _varies(draws: Floats) -> bool:
-    return bool(np.isfinite(draws).all() and draws.min() < draws.max())

@@ -7,13 +7,13 @@ import polars as pl
 import scipy
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.evaluation.diagnostics import bulk_ess, split_rhat
 from ffiec_tobit.evaluation.scores import crps, randomised_pit, root_mean_square
 from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length, set_column
 from ffiec_tobit.evaluation.sets import average_sets, pointwise_sets
 from ffiec_tobit.evaluation.steps import Lattice
 from ffiec_tobit.models.interface import Estimate, Fit, Predictive
 from ffiec_tobit.models.tabulation import quantiles
+from ffiec_tobit.numerics.convergence import bulk_ess, split_rhat
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _SET_KINDS = ("average", "pointwise")

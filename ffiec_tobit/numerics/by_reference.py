@@ -4,6 +4,7 @@ numba passes a tuple as all of its fields, and an array as seven or more words. 
 state that makes hundreds of arguments to every call, which is slow to compile and to run.
 """
 
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -55,13 +56,24 @@ class _Fields(AttributeTemplate):
         return reference.field(name)[1] if name in reference.target.fields else None
 
 
+@cache
+def _offsets(context: Any, fields: Any) -> list[int]:
+    offsets, end = [], 0
+    for layout in map(context.get_value_type, fields):
+        end += -end % context.get_abi_alignment(layout)
+        offsets.append(end)
+        end += context.get_abi_sizeof(layout)
+    return offsets
+
+
 @lower_getattr_generic(_Reference)
 def _read_field(context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
     position, kind = reference.field(name)
-    fields = builder.bitcast(value, context.get_value_type(reference.target).as_pointer())
-    field = builder.gep(fields, [ir.IntType(32)(0), ir.IntType(32)(position)], inbounds=True)
+    # By bytes, as an index would spell out the whole tuple's type in the code each time.
+    offset = _offsets(context, reference.target)[position]
+    field = builder.gep(value, [ir.IntType(32)(offset)], inbounds=True)
     if isinstance(kind, _Reference):
-        return builder.bitcast(field, cgutils.voidptr_t)
-    content = builder.load(field)
+        return field
+    content = builder.load(builder.bitcast(field, context.get_value_type(kind).as_pointer()))
     content.set_metadata("invariant.load", builder.module.add_metadata([]))
     return imputils.impl_ret_borrowed(context, builder, kind, content)

@@ -9,8 +9,13 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No flag that assumes finite values: NaN marks missing data and rejects a proposal.
-_MATH = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_OPTIONS = {
+    "error_model": "numpy",
+    # No flag that assumes finite values: NaN marks missing data and rejects a proposal.
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -23,15 +28,21 @@ def kernel_in_place(function: Function) -> Function:
     return _dispatcher(function, _nrt=False)
 
 
+def _linking(compiler: str) -> dict[str, Any]:
+    """The option that names one of our compilers, unless numba's insides have changed."""
+    try:
+        from ffiec_tobit.numerics import linking
+    except (ImportError, AttributeError):
+        return {}
+    return {"pipeline_class": getattr(linking, compiler)}
+
+
 def _dispatcher(function: Function, **options: Any) -> Function:
     """Where numba's insides have changed, or no folder is writable, each process compiles."""
-    try:
-        from ffiec_tobit.numerics.linking import SelfContainedCompiler
-    except (ImportError, AttributeError):
-        # No cache either, since only that way of linking makes its bits those of a compilation.
-        return cast(Function, numba.njit(nogil=True, **_MATH, **options)(function))
-    options["pipeline_class"] = SelfContainedCompiler
-    dispatcher = numba.njit(nogil=True, **_MATH, **options)(function)
+    linking = _linking("SelfContainedCompiler")
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options, **linking)(function)
+    if not linking:  # Only our way of linking makes a cached kernel's bits those of a compiled one.
+        return cast(Function, dispatcher)
     with suppress(Exception):
         from ffiec_tobit.numerics.kernel_cache import attach_cache
 
@@ -41,9 +52,20 @@ def _dispatcher(function: Function, **options: Any) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Mark a function that kernels call. It compiles faster than one that Python can call too."""
-    return cast(Function, register_jitable(**_MATH)(function))
+    return _jitable(function, "SubroutineCompiler")
 
 
 def inline(function: Function) -> Function:
     """Mark a small subroutine of a hot loop, to be copied into its callers."""
-    return cast(Function, register_jitable(forceinline=True, **_MATH)(function))
+    return _jitable(function, "SubroutineCompiler", forceinline=True)
+
+
+def outline(function: Function) -> Function:
+    """Mark a subroutine with many callers and long machine code, to be compiled only once."""
+    return _jitable(function, "OutlinedCompiler")
+
+
+def _jitable(function: Function, compiler: str, *, forceinline: bool = False) -> Function:
+    """Left unsaid, `forceinline` would be that of the first caller."""
+    options = _OPTIONS | _linking(compiler)
+    return cast(Function, register_jitable(forceinline=forceinline, **options)(function))

@@ -3,6 +3,7 @@
 This module uses numba's private classes. `jit` does without it if they have changed.
 """
 
+import gc
 import inspect
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -40,6 +41,9 @@ def _compile_once(compile_: Callable[[Any], Any], lock: FileLock, signature: Any
             except Timeout:
                 note_compiling()
                 stack.enter_context(lock)
+        if gc.isenabled():  # It would walk the compiler's millions of objects again and again.
+            gc.disable()
+            stack.callback(gc.enable)
         return compile_(signature)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from llvmlite import ir
 
 from ffiec_tobit.arrays import Streams
-from ffiec_tobit.numerics.jit import inline
+from ffiec_tobit.numerics.jit import inline, outline
 from ffiec_tobit.numerics.lane_math import log, normal_cdf, normal_quantile, normal_tail_quantile
 from ffiec_tobit.numerics.lanes import (
     FLOAT_VECTOR,
@@ -63,18 +63,18 @@ def _signed_uniform(builder: Any, state: Any) -> Any:
     return builder.fmul(odd, FLOAT_VECTOR(2.0**-31), flags=("contract",))
 
 
-@inline
+@outline
 def uniform(streams: Streams) -> Lanes:
     """Strictly between 0 and 1."""
     return minimum(abs(_signed_uniform(streams)), _BELOW_ONE)
 
 
-@inline
+@outline
 def exponential(streams: Streams) -> Lanes:
     return -log(uniform(streams))
 
 
-@inline
+@outline
 def normal(streams: Streams) -> Lanes:
     signed = _signed_uniform(streams)
     size = normal_tail_quantile(0.5 * abs(signed))
@@ -96,7 +96,7 @@ def depth_below(streams: Streams, bound: Lanes) -> Lanes:
     return maximum(depth, _LEAST_DEPTH)
 
 
-@inline
+@outline
 def _far_tail_depth(streams: Streams, distance: Lanes, pending: Mask, depth: Lanes) -> Lanes:
     """Marsaglia's (1964) rejection method, which accepts at least 96% here."""
     while any_lane(pending):

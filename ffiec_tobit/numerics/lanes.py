@@ -69,7 +69,8 @@ class _VectorModel(models.PrimitiveModel):
 
 
 LANES = _VectorType("lanes", FLOAT_VECTOR)
-_MASK = _VectorType("mask", ir.VectorType(ir.IntType(1), WIDTH))
+# All ones or all zeros in each lane. Without AVX-512, single bits cross a call one at a time.
+_MASK = _VectorType("mask", INT_VECTOR)
 
 
 def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -125,6 +126,10 @@ def _splat(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(single, single, INT_VECTOR(None))
 
 
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.icmp_signed("<", mask, INT_VECTOR(None))
+
+
 def _call(name: str, builder: Any, *values: Any) -> Any:
     signature = ir.FunctionType(FLOAT_VECTOR, [FLOAT_VECTOR] * len(values))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32")
@@ -148,7 +153,8 @@ def _define_operators() -> None:
         return getattr(builder, name)(*values, flags=_FLAGS)
 
     def compare(sign: str, builder: Any, a: Any, b: Any) -> Any:
-        return (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, a, b)
+        holds = (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, a, b)
+        return builder.sext(holds, INT_VECTOR)
 
     instructions = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
     signs = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
@@ -218,7 +224,7 @@ def splat(builder: Any, value: Any) -> Any:
 @primitive(LANES)
 def where(builder: Any, mask: Any, a: Any, b: Any) -> Any:
     """`where(mask, a, b)`, as in NumPy. A NaN in the lane that is not taken does no harm."""
-    return builder.select(mask, a, b)
+    return builder.select(_bits(builder, mask), a, b)
 
 
 @primitive(LANES)
@@ -241,13 +247,13 @@ def sqrt(builder: Any, value: Any) -> Any:
 @primitive(types.boolean)
 def any_lane(builder: Any, mask: Any) -> Any:
     bits = ir.IntType(WIDTH)
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+    return builder.icmp_unsigned("!=", builder.bitcast(_bits(builder, mask), bits), bits(0))
 
 
 @primitive(types.int64)
 def count(builder: Any, mask: Any) -> Any:
     """How many lanes are true."""
-    return builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH)))
+    return builder.ctpop(builder.bitcast(_bits(builder, mask), ir.IntType(WIDTH)))
 
 
 @primitive(types.float64)

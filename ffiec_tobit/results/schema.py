@@ -28,6 +28,7 @@ _FIT_COLUMNS = pl.Schema(
         "seconds_scoring": pl.Float64,
         "worker": pl.String,
         "key": pl.String,
+        "sweeps": pl.Int64,
     }
 )
 

@@ -42,7 +42,14 @@ class FitSize(NamedTuple):
             size = cls(panel.n_units, panel.n_periods, panel.x.shape[2], panel.horizon)
         if not isinstance(sampling := getattr(model, "sampling", None), Sampling):
             return size
-        return size._replace(**{name: min(count, _HUGE) for name, count in vars(sampling).items()})
+        return size.sampled(sampling)
+
+    def sampled(self, sampling: Sampling) -> "FitSize":
+        """A fit that runs by need is taken to need the default length."""
+        draws, burn, chains = (
+            min(int(count), _HUGE) for count in (sampling.draws, sampling.burn, sampling.chains)
+        )
+        return self._replace(draws=draws, burn=burn, chains=chains)
 
     @property
     def cells(self) -> int:
@@ -92,7 +99,7 @@ def _tobit_bytes(model: Model, size: FitSize) -> float:
     kept = max(min(unit_draws(size.units), size.chains * size.draws), size.chains)
     width, components = 3 + size.regressors, _option(model, "components")
     mixtures = components * (200 * width**2 + (100 + size.chains) * 50 * width + 8 * size.units)
-    return 20 * kept * size.units + 30 * size.cells + size.sweeps * (24 + 8 * width) + mixtures
+    return 24 * kept * size.units + 30 * size.cells + size.sweeps * (24 + 8 * width) + mixtures
 
 
 def _hurdle_bytes(model: Model, size: FitSize) -> float:

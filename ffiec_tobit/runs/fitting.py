@@ -13,12 +13,14 @@ import polars as pl
 from ffiec_tobit.activity import (
     portion,
 )
+from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.steps import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table
-from ffiec_tobit.models.interface import Fit, Model
+from ffiec_tobit.models.interface import Fit, Model, Sampling
+from ffiec_tobit.models.run_length import missed_aim
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.draws import netcdf_bytes, posterior_draws, trace_table
 from ffiec_tobit.results.layout import DRAWS, FitFiles, Part, part_stem, table_part
@@ -145,7 +147,8 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
             tables[name] = tables[name].hstack(rows) if name in tables else rows
     converged, message = verdict(parameters, fit.warnings)
     notes = *getattr(fit, "notes", ()), *_unit_notes(sample, fit)
-    remarks = [message, *notes, extrapolation.describe(sample.panel)]
+    sweeps, shortfall = _length(recipe.model, posterior)
+    remarks = [message, shortfall, *notes, extrapolation.describe(sample.panel)]
     scored = time.perf_counter()
 
     stem = job.files.stem
@@ -162,7 +165,16 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
         seconds_sampling=sampled - began,
         seconds_scoring=scored - sampled,
         worker=worker,
+        sweeps=sweeps,
     )
+
+
+def _length(model: Model, posterior: Mapping[str, Floats]) -> tuple[int | None, str]:
+    """The sweeps of all chains, and a remark if the cap stopped them short of their aim."""
+    if not (posterior and isinstance(sampling := getattr(model, "sampling", None), Sampling)):
+        return None, ""
+    chains, draws = next(iter(posterior.values())).shape
+    return chains * (sampling.burn + draws), missed_aim(sampling, posterior)
 
 
 def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:

@@ -14,7 +14,7 @@ _DEFAULT_HOURS = 2.0
 MOST_REGRESSORS = 200
 MOST_HORIZON = 1000
 
-_ORDINARY = FitSize(units=1000, periods=10, regressors=2, horizon=1, **vars(Sampling()))
+_ORDINARY = FitSize(units=1000, periods=10, regressors=2, horizon=1).sampled(Sampling())
 _ADVICE = {
     "units": "Fit fewer units at a time, or choose a lighter model such as linear-pooled.",
     "periods": "Use fewer periods, and check that the units share theirs.",

@@ -68,7 +68,8 @@ def make_models(
             )
         for name in matches:
             options[name][option.replace("-", "_")] = value
-    sampling = Sampling(**{each.name: getattr(settings, each.name) for each in fields(Sampling)})
+    given = settings.model_dump(include={each.name for each in fields(Sampling)}, exclude_none=True)
+    sampling = Sampling(**given)
     return {name: make_model(name, sampling, **own) for name, own in options.items()}
 
 

@@ -8,7 +8,7 @@ import pytest
 from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.tobit.start import Start
-from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED
+from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED, Kept, Schedule
 from ffiec_tobit.models.tobit.sweep import run_sweeps
 from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
 from tests.joint_distribution import Z_LIMIT, largest_z
@@ -21,7 +21,7 @@ from tests.tobit.generative import (
     draw_world,
 )
 
-N_UNITS, LENGTH, SWEEPS = 10, 5, 12
+LENGTH, SWEEPS = 5, 12
 # A narrow prior for theta keeps paths from exploding. The other constants differ from one another.
 PRIOR = {
     "tau_theta": 0.2,
@@ -30,6 +30,7 @@ PRIOR = {
     "tau_sigma_lambda": 0.6,
     "tau_sigma_y": 1.5,
 }
+EVERY_MOVE = Schedule(relabel=1, rescale=2, components=2, means=2, least_informed=1)
 POOLED = {"pooled": True, "correlated": False, "heteroskedastic": False}
 SPECIFICATIONS = {
     **{
@@ -59,12 +60,15 @@ class FixedPrior(TobitSpecification):
 
 
 class Experiment:
-    def __init__(self, settings, plant=lambda chain: None, seed=0):
+    def __init__(self, settings, plant=lambda chain: None, seed=0, n_units=10):
+        self.n_units = n_units
         self.spec, self.plant = FixedPrior(**PRIOR, **settings), plant
         self.rng = np.random.default_rng(seed)
-        self.x = self.rng.standard_normal((N_UNITS, LENGTH, 2))
-        self.missing = self.rng.random((N_UNITS, LENGTH)) < 0.2
-        self.offsets = 0 if self.spec.pooled else to_blocks(self.rng.normal(0, 0.5, (N_UNITS, 3)))
+        self.x = self.rng.standard_normal((self.n_units, LENGTH, 2))
+        self.missing = self.rng.random((self.n_units, LENGTH)) < 0.2
+        self.offsets = (
+            0 if self.spec.pooled else to_blocks(self.rng.normal(0, 0.5, (self.n_units, 3)))
+        )
 
     def largest_z(self, chains=200, steps=4, prior_draws=1000):
         return largest_z(
@@ -82,12 +86,12 @@ class Experiment:
         z = draw_paths(self.spec, world.theta, world.effects, self.x, rng)
         censored = (z <= 0) & (not self.spec.ignore_censoring)
         kind = np.where(self.missing, MISSING, np.where(censored, CENSORED, OBSERVED))
-        chain.units.z[0, :, :N_UNITS] = z.T
-        chain.data.kind[0, :, :N_UNITS] = kind.T
-        chain.data.n_observed[0, :N_UNITS] = (kind == OBSERVED).sum(axis=1)
+        chain.units.z[0, :, : self.n_units] = z.T
+        chain.data.kind[0, :, : self.n_units] = kind.T
+        chain.data.n_observed[0, : self.n_units] = (kind == OBSERVED).sum(axis=1)
         self.plant(chain)
-        nothing_kept = np.full(SWEEPS, -1), np.empty((3, 0, 0), np.float32)
-        run_sweeps(chain, np.zeros(SWEEPS), np.empty((SWEEPS, 4)), *nothing_kept)
+        nothing = Kept(np.empty((0, 0)), np.empty((0, 0, 0), np.float32), np.empty((0, 0, 0)))
+        run_sweeps(chain, np.zeros(SWEEPS), np.empty((SWEEPS, 4)), np.full(SWEEPS, -1), nothing)
         return self.read(chain, world)
 
     def start(self, world, rng):
@@ -95,15 +99,15 @@ class Experiment:
         # With every period missing the units keep their order, and spare lanes their freedom.
         chain = assemble(self.spec, np.full_like(world.z, np.nan), self.x, start, rng)
         chain.tuning.offsets[:] = self.offsets
-        chain.tuning.step[0] = 0.7
+        chain.tuning.steps[:], chain.tuning.stiffness[:] = (1.4, 0.8), (1.2, 1.5)
         for name, mixture in world.mixtures.items():
-            getattr(chain.mixtures, name).labels[0, :N_UNITS] = mixture.labels
+            getattr(chain.mixtures, name).labels[0, : self.n_units] = mixture.labels
             getattr(chain.mixtures, name).concentration[0] = mixture.alpha
-        return chain
+        return chain._replace(schedule=EVERY_MOVE)
 
     def read(self, chain, before):
         z, intercept, log_variance = (
-            from_blocks(v, N_UNITS).astype(float) for v in chain.units[:3]
+            from_blocks(v, self.n_units).astype(float) for v in chain.units[:3]
         )
         mixtures = {
             name: in_papers_terms(getattr(chain.mixtures, name), old)
@@ -162,13 +166,18 @@ def in_papers_terms(mixture, like):
         root @ root.transpose(0, 2, 1),
         np.exp(mixture.log_weights),
         mixture.concentration[0],
-        from_blocks(mixture.labels, N_UNITS).astype(int),
+        from_blocks(mixture.labels, len(like.labels)).astype(int),
     )
 
 
 @pytest.mark.parametrize("settings", SPECIFICATIONS.values(), ids=SPECIFICATIONS)
 def test_sampler_keeps_the_joint_distribution(settings):
     z, statistic = Experiment(settings).largest_z()
+    assert z < Z_LIMIT, f"statistic {statistic} is {z:.1f} standard errors off"
+
+
+def test_a_block_of_all_zero_units_may_rest():
+    z, statistic = Experiment({"components": 4}, n_units=2).largest_z(chains=400)
     assert z < Z_LIMIT, f"statistic {statistic} is {z:.1f} standard errors off"
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,7 @@ from ffiec_tobit.models.hurdle.sampler import HamiltonianChain, Point
 from ffiec_tobit.models.hurdle.specification import SHOCK_PERSISTENCE
 from ffiec_tobit.models.hurdle.track_record import Signals
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.run_length import take_snapshots
 
 # Forecasts average over this many evenly spaced states of the chains.
 N_PATHS = 128
@@ -68,56 +69,69 @@ class Equation:
         return predictors
 
 
-def fit_equation(
-    design: EquationDesign,
-    signals: Signals,
-    observations: Observations,
-    sampling: Sampling,
-    steps_per_turn: int,
-    rng: np.random.Generator,
-) -> Equation:
-    """Draw one equation's coefficients, shocks and unit effects, given its observations.
+class EquationSampler:
+    """Draws one equation's coefficients, shocks and unit effects, given its observations.
 
     The two equations take turns, so each has one turn in every two sweeps.
     """
-    n_periods, n_units = observations.outcome.shape
-    cells, prior = design.cells(signals, observations), design.prior(n_periods)
-    approximation = approximate(cells, prior, rng)
-    dimension = approximation.guide.slope.size + len(approximation.centre)
-    traces, points = [], []
-    for stream in in_portions(rng.spawn(sampling.chains)):
-        chain = HamiltonianChain(
-            cells, prior, approximation, stream.standard_normal(dimension), stream
+
+    def __init__(
+        self,
+        design: EquationDesign,
+        signals: Signals,
+        observations: Observations,
+        sampling: Sampling,
+        steps_per_turn: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._design, self._burn, self._steps, self._rng = (
+            design,
+            sampling.burn,
+            steps_per_turn,
+            rng,
         )
-        chain.burn_in(sampling.burn // 2 * steps_per_turn)
-        with portion(sampling.burn / (sampling.burn + sampling.draws), 1):
-            trace, visited = _run(chain, math.ceil(sampling.draws / 2), steps_per_turn)
-        traces.append(trace)
-        points += visited
+        self._cells, self._used = design.cells(signals, observations), observations.used
+        self._prior = design.prior(len(self._used))
+        guess = approximate(self._cells, self._prior, rng)
+        dimension = guess.guide.slope.size + len(guess.centre)
+        self._chains = [
+            HamiltonianChain(self._cells, self._prior, guess, own.standard_normal(dimension), own)
+            for own in rng.spawn(sampling.chains)
+        ]
+        self._traces: list[list[Floats]] = [[] for _ in self._chains]
+        self._points: list[list[Point]] = [[] for _ in self._chains]
 
-    points = points[sampling.chains - 1 :: sampling.chains]
-    trace, common = np.array(traces), np.array([point.common for point in points])
-    # A unit with no observation in this equation keeps the prior.
-    effects = np.exp(common[:, -1:]) * rng.standard_normal((N_PATHS, n_units))
-    observed = np.flatnonzero(observations.used.any(axis=0))
-    effects[:, observed] = [point.effects[: len(observed)] for point in points]
-    shocks = slice(len(cells.term), -1)
-    return Equation(
-        design,
-        trace,
-        draw_shock_sd(prior, trace[..., shocks], rng),
-        common,
-        effects.astype(np.float32),
-        draw_shock_sd(prior, common[:, shocks], rng),
-    )
+    def extend(self, stretch: range) -> Equation:
+        """Run every chain through these draws."""
+        turns = range(math.ceil(stretch.start / 2), math.ceil(stretch.stop / 2))
+        burn = 0 if stretch.start else self._burn
+        for index in in_portions(range(len(self._chains))):
+            if not stretch.start:
+                self._chains[index].burn_in(burn // 2 * self._steps)
+            with portion(burn / (burn + len(stretch)), 1):
+                take_snapshots(self._points[index], N_PATHS, turns, partial(self._advance, index))
+        return self._equation()
 
+    def _advance(self, index: int, turns: range) -> Point:
+        visited, _ = self._chains[index].advance(len(turns) * self._steps)
+        self._traces[index].append(visited[self._steps - 1 :: self._steps].copy())
+        return self._chains[index].point
 
-def _run(chain: HamiltonianChain, turns: int, steps_per_turn: int) -> tuple[Floats, list[Point]]:
-    """The common parameters after each turn, and N_PATHS evenly spaced states."""
-    stretches, points = [], []
-    ends = np.ceil(np.linspace(0, turns, N_PATHS + 1)).astype(int)
-    for start, stop in in_portions(list(pairwise(ends))):
-        visited, _ = chain.advance((stop - start) * steps_per_turn)
-        stretches.append(visited[steps_per_turn - 1 :: steps_per_turn])
-        points.append(chain.point)
-    return np.concatenate(stretches), points
+    def _equation(self) -> Equation:
+        n_chains, prior, rng = len(self._chains), self._prior, self._rng
+        points = [point for own in self._points for point in own][n_chains - 1 :: n_chains]
+        trace = np.array([np.concatenate(own) for own in self._traces])
+        common = np.array([point.common for point in points])
+        # A unit with no observation in this equation keeps the prior.
+        effects = np.exp(common[:, -1:]) * rng.standard_normal((N_PATHS, self._used.shape[1]))
+        observed = np.flatnonzero(self._used.any(axis=0))
+        effects[:, observed] = [point.effects[: len(observed)] for point in points]
+        shocks = slice(len(self._cells.term), -1)
+        return Equation(
+            self._design,
+            trace,
+            draw_shock_sd(prior, trace[..., shocks], rng),
+            common,
+            effects.astype(np.float32),
+            draw_shock_sd(prior, common[:, shocks], rng),
+        )

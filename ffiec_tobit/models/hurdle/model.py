@@ -5,22 +5,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffiec_tobit.activity import (
-    portion,
-)
+from ffiec_tobit.activity import in_portions
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.hurdle.amounts import amount_observations
 from ffiec_tobit.models.hurdle.conditions import conditions, regressor_signals
 from ffiec_tobit.models.hurdle.design import Observations, choose_design
-from ffiec_tobit.models.hurdle.equation import Equation, fit_equation
+from ffiec_tobit.models.hurdle.equation import EquationSampler
 from ffiec_tobit.models.hurdle.fit import HurdleFit
 from ffiec_tobit.models.hurdle.ledger import read_ledger
 from ffiec_tobit.models.hurdle.paths import Simulator
 from ffiec_tobit.models.hurdle.raised import find_base
-from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE, EquationSpecification
+from ffiec_tobit.models.hurdle.specification import AMOUNT, OCCURRENCE
 from ffiec_tobit.models.hurdle.track_record import Signals, TrackRecord, observed_records
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.run_length import run_until_enough
 
 _MOST_STEPS_PER_TURN = 8
 # The amount equation steps until it has read this many losses, or this many for each observation.
@@ -55,24 +54,22 @@ class Hurdle:
         *records, latest = observed_records(ledger)
         signals = _signals(panel, records)
 
-        def fitted(
-            specification: EquationSpecification, observations: Observations, steps: int
-        ) -> Equation:
-            design = choose_design(
-                specification, signals, regressor_signals(panel), observations.used
-            )
-            return fit_equation(design, signals, observations, self.sampling, steps, rng)
-
         occurrences = Observations(np.sign(ledger.amounts[1:]))
         losses, standard = amount_observations(ledger, rng)
-        with portion(0, 0.5):
-            occurrence = fitted(OCCURRENCE, occurrences, 1)
         steps = _steps_per_turn(int(losses.used.sum()), int(occurrences.used.sum()))
-        with portion(0.5, 1):
-            amount = fitted(AMOUNT, losses, steps)
+
+        equations = []
+        for specification, seen, pace in ((OCCURRENCE, occurrences, 1), (AMOUNT, losses, steps)):
+            design = choose_design(specification, signals, regressor_signals(panel), seen.used)
+            equations.append(EquationSampler(design, signals, seen, self.sampling, pace, rng))
         seed = int(rng.integers(2**63))
-        simulator = Simulator(panel, ledger, latest, standard, occurrence, amount, seed)
-        return HurdleFit(simulator, self.sampling.draws, base)
+
+        def extend(stretch: range) -> HurdleFit:
+            occurrence, amount = (each.extend(stretch) for each in in_portions(equations))
+            simulator = Simulator(panel, ledger, latest, standard, occurrence, amount, seed)
+            return HurdleFit(simulator, stretch.stop, base)
+
+        return run_until_enough(self.sampling, extend)
 
 
 def _signals(panel: Panel, records: list[TrackRecord]) -> Signals:

@@ -13,6 +13,7 @@ from ffiec_tobit.models.tobit.state import (
     Data,
     EffectMixture,
     EffectMixtures,
+    Schedule,
     TobitChain,
     TobitDesign,
     Tuning,
@@ -21,6 +22,9 @@ from ffiec_tobit.models.tobit.state import (
 )
 from ffiec_tobit.numerics.lane_random import seed_streams
 from ffiec_tobit.numerics.lanes import WIDTH, to_blocks, zero_lanes
+
+# How many components may have their means in the Newton step.
+_MOST_MEANS = 3
 
 
 def assemble(
@@ -51,16 +55,27 @@ def assemble(
     return TobitChain(
         data,
         design,
+        _schedule(spec, n_observed),
         start.theta.copy(),
         _units(spec, start, rows),
         _units(spec, start, rows),
         EffectMixtures(*mixtures),
-        Tuning(np.array([0.5]), zero_lanes(n_blocks, size)),
-        _workspace(n_blocks, y.shape[1], size, spec.components),
+        Tuning(np.full(2, 0.5), np.ones(2), np.array([variance]), zero_lanes(n_blocks, size)),
+        _workspace(spec, n_blocks, y.shape[1], size, len(priors[1].gram) - 1),
         seed_streams(rng),
         rng,
         order,
     )
+
+
+def _schedule(spec: TobitSpecification, n_observed: Ints) -> Schedule:
+    """Where most units with a loss have only one or two, the mixture is slowest to move."""
+    usual = Schedule(relabel=2, rescale=4, components=2, means=2, least_informed=30)
+    if spec.components == 1:
+        return usual._replace(means=8)
+    if np.sum(n_observed > 2) < np.sum(n_observed > 0) / 2:
+        return usual._replace(relabel=1, components=4, means=1)
+    return usual
 
 
 def _units(spec: TobitSpecification, start: Start, rows: Ints) -> Units:
@@ -95,24 +110,34 @@ def _mixture(
         log_weights=np.zeros(components),
         concentration=np.ones(1),
         counts=np.zeros(components),
+        origins=np.zeros(components, np.intp),
+        renumbering=np.zeros(components, np.float32),
         gram=np.zeros((components, n_columns, n_columns)),
         lane_gram=zero_lanes(components, n_columns * (n_columns + 1) // 2),
+        chances=np.zeros(components),
         log_peaks=np.zeros(components),
         columns=zero_lanes(n_columns),
         densities=zero_lanes(components),
     )
 
 
-def _workspace(n_blocks: int, length: int, size: int, components: int) -> Workspace:
+def _workspace(
+    spec: TobitSpecification, n_blocks: int, length: int, size: int, n_mean_coefficients: int
+) -> Workspace:
+    n_common, n_means = size + (not spec.heteroskedastic), min(spec.components, _MOST_MEANS)
+    longest = n_common + n_means * n_mean_coefficients
     return Workspace(
         drift=zero_lanes(length),
         shocks=zero_lanes(n_blocks, length),
         log_targets=zero_lanes(n_blocks),
         carry=zero_lanes(length),
         weight=zero_lanes(length),
-        terms=zero_lanes(size + 2, length),
-        lane_sums=zero_lanes(size + 1, size + 1),
-        newton=np.zeros((2, size + 1, size + 1)),
+        terms=zero_lanes(n_common + 2, length),
+        products=zero_lanes(n_common + 2),
+        lane_sums=zero_lanes(longest + 1, longest + 1),
+        newton=np.zeros((2, longest + 1, longest + 1)),
+        change=np.zeros(longest),
+        chosen=np.zeros(n_means, np.intp),
         proposed_theta=np.zeros(size),
-        log_ratios=np.zeros(components),
+        sums=np.zeros(spec.components),
     )

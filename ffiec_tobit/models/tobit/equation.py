@@ -1,10 +1,17 @@
 """The terms that all blocks share, for one block of units: a period's mean (1), and the priors."""
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE, TobitChain, Units
-from ffiec_tobit.numerics.jit import inline
+from ffiec_tobit.models.tobit.state import (
+    INITIAL,
+    INTERCEPT,
+    LOG_VARIANCE,
+    OBSERVED,
+    TobitChain,
+    Units,
+)
+from ffiec_tobit.numerics.jit import inline, outline
 from ffiec_tobit.numerics.lane_math import exp
-from ffiec_tobit.numerics.lanes import Lanes, load, maximum, prefetch, splat, store
+from ffiec_tobit.numerics.lanes import Lanes, load, maximum, prefetch, splat, store, where
 
 # A unit takes about 400 bytes. Up to here a chain stays cached, and prefetching only costs time.
 _UNITS_IN_CACHE = 20_000
@@ -57,6 +64,13 @@ def conditional_mean(
 
 
 @inline
+def n_observed_equations(chain: TobitChain, block: int) -> Lanes:
+    """How many of each unit's periods after the first are observed."""
+    initial = where(load(chain.data.kind, block, 0) == OBSERVED, 1.0, 0.0)
+    return load(chain.data.n_observed, block) - initial
+
+
+@outline
 def shock_sd(units: Units, block: int) -> Lanes:
     return exp(0.5 * load(units.log_variance, block))
 

@@ -7,6 +7,7 @@ import numpy as np
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.tobit.predictive import TobitMixture
 from ffiec_tobit.models.tobit.sampler import TobitPosterior
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.tobit.steady_units import SteadyUnits
@@ -62,7 +63,19 @@ class TobitFit:
         means *= self.panel.scale
         means += self.panel.centre
         scales *= self.panel.scale
-        return NormalMixture(means, scales, self.panel.censored)
+        spec, posterior = self.spec, self.posterior
+        # Simulated periods make the mean depend on sigma too.
+        if not spec.heteroskedastic or (spec.observed_lag and horizon > 1):
+            return NormalMixture(means, scales, self.panel.censored)
+        return TobitMixture(
+            means,
+            scales,
+            self.panel.censored,
+            sds=posterior.sds,
+            squares=posterior.squares,
+            n_squares=self.panel.n_periods + spec.scaled_prior * (1 + spec.correlated),
+            variance_priors=posterior.variance_priors,
+        )
 
     def _ahead(self, draws: slice, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Mean and standard deviation of z in the last period of x, given each of these draws."""

@@ -22,7 +22,7 @@ from ffiec_tobit.models.tobit.state import (
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp, log
 from ffiec_tobit.numerics.lane_random import depth_below, exponential, normal, uniform
-from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, splat, sqrt, store, total, where
+from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, splat, sqrt, store, where
 
 # A truncation this many standard deviations away is none.
 _NO_BOUND = 7.0
@@ -131,16 +131,8 @@ def draw_unit_variance(chain: TobitChain, block: int) -> None:
     The squared shocks (28) meet a lognormal prior, which gives no standard distribution. So this is
     a Metropolis step in ln sigma_i^2, with a logistic proposal at the mode, which needs no tuning.
     """
-    units, unscaled = chain.units, splat(1.0)
-    squares, count = _shock_sums(chain, block)[1], units.z.shape[1] - 1
-    initial = load(units.z, block, 0)
-    if units.scaled[INITIAL]:
-        squares += squared_score(initial, initial_prior(chain.units, block, unscaled))
-        count += 1
-    if units.scaled[INTERCEPT]:
-        intercept = load(units.intercept, block)
-        squares += squared_score(intercept, intercept_prior(chain.units, block, unscaled, initial))
-        count += 1
+    units, squares = chain.units, squared_shocks(chain, block)
+    count = units.z.shape[1] - 1 + units.scaled[INITIAL] + units.scaled[INTERCEPT]
     mean, spread = log_variance_prior(chain.units, block)
     precision, half = 1.0 / (spread * spread), 0.5 * count
     mode = (half * log(squares * (1.0 / count)) + precision * mean) / (half + precision)
@@ -163,9 +155,16 @@ def draw_unit_variance(chain: TobitChain, block: int) -> None:
 
 
 @subroutine
-def squared_shocks(chain: TobitChain, block: int) -> float:
-    """The sum of squared shocks over a block's units and periods."""
-    return total(where(load(chain.data.present, block) > 0.0, _shock_sums(chain, block)[1], 0.0))
+def squared_shocks(chain: TobitChain, block: int) -> Lanes:
+    """Each unit's sum of squares over all that sigma_i scales."""
+    units, unscaled = chain.units, splat(1.0)
+    squares, initial = _shock_sums(chain, block)[1], load(units.z, block, 0)
+    if units.scaled[INITIAL]:
+        squares += squared_score(initial, initial_prior(units, block, unscaled))
+    if units.scaled[INTERCEPT]:
+        intercept = load(units.intercept, block)
+        squares += squared_score(intercept, intercept_prior(units, block, unscaled, initial))
+    return squares
 
 
 @subroutine

@@ -8,41 +8,62 @@ component, and its path is non-centred.
 import math
 
 from ffiec_tobit.models.tobit.equation import initial_prior, intercept_prior, set_drift, shock_sd
-from ffiec_tobit.models.tobit.mixture import assign_priors
+from ffiec_tobit.models.tobit.labels import assign_priors, labels_by_weight, relabel, weigh_effects
 from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
 from ffiec_tobit.models.tobit.state import OBSERVED, EffectMixture, TobitChain
-from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path, propose_variance
+from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import log
-from ffiec_tobit.numerics.lane_random import exponential, uniform
-from ffiec_tobit.numerics.lanes import Lanes, any_lane, largest, load, splat, store, total, where
+from ffiec_tobit.numerics.lane_random import exponential, normal
+from ffiec_tobit.numerics.lanes import (
+    Lanes,
+    any_lane,
+    largest,
+    load,
+    maximum,
+    splat,
+    store,
+    total,
+    where,
+)
 
 # A step is log-uniform between these shares of the prior's spread, so that one suits any component.
 _LEAST_STEP, _GREATEST_STEP = 0.02, 0.7
+# Labels are proposed by this power of the weights, as units with losses favour the small ones.
+_FLATTENING = 0.5
 
 
 @subroutine
 def relabel_units(chain: TobitChain, block: int) -> None:
     """Draw each unit's component with its effects and path following, given theta and the mixtures.
 
-    This is a Metropolis step. The label is proposed from the weights alone, along with a random
-    step in sigma_i.
+    This is a Metropolis step. A rare loss may come from a small sigma just below zero or from a
+    large one far below, so sigma_i grows with a negative lambda_i, and keeps the chance of a zero.
     """
-    mixture, proposed = chain.mixtures.intercept, chain.mixtures.proposed
-    share, labels, below = uniform(chain.streams), splat(0.0), 0.0
-    for k in range(len(mixture.counts)):
-        drawn = share > below
-        if not any_lane(drawn):
-            break
-        _copy_component(mixture, proposed, k)
-        labels = where(drawn, k, labels)
-        below += math.exp(mixture.log_weights[k])
-    store(labels, proposed.labels, block)
-    log_ratio = propose_variance(chain, block)
-    accepted = -log_ratio - _transplant(chain, block) < exponential(chain.streams)
+    units, mixtures, streams = chain.units, chain.mixtures, chain.streams
+    mixture, labels = mixtures.intercept, labels_by_weight(streams, mixtures.intercept, _FLATTENING)
+    log_ratio = splat(0.0)
+    for k in range(int(largest(maximum(labels, load(mixture.labels, block)))) + 1):
+        _copy_component(mixture, mixtures.proposed, k)
+        neglected = (1.0 - _FLATTENING) * mixture.log_weights[k]
+        log_ratio += where(labels == k, neglected, 0.0)
+        log_ratio -= where(load(mixture.labels, block) == k, neglected, 0.0)
+    store(labels, mixtures.proposed.labels, block)
+    log_ratio += _transplant(chain, block, normal(streams))
+    variance_labels = load(mixtures.variance.labels, block)
+    if chain.design.heteroskedastic and not mixture.scaled:
+        old, new = load(units.intercept, block), load(chain.proposed.intercept, block)
+        growth = where(maximum(old, new) < 0.0, 2.0 * log(new / old), 0.0)
+        store(load(units.log_variance, block) + growth, chain.proposed.log_variance, block)
+        log_ratio -= weigh_effects(streams, units, mixtures.variance, block)[0]
+        log_density, variance_labels = weigh_effects(
+            streams, chain.proposed, mixtures.variance, block
+        )
+        log_ratio += log_density
+    accepted = -log_ratio - carry_path(chain, block) < exponential(streams)
     accept_units(chain, block, accepted)
-    store(where(accepted, labels, load(mixture.labels, block)), mixture.labels, block)
-    assign_priors(mixture, chain.units, block)
+    relabel(chain, mixture, block, accepted, labels)
+    relabel(chain, mixtures.variance, block, accepted, variance_labels)
 
 
 @subroutine
@@ -53,15 +74,17 @@ def move_components(chain: TobitChain) -> None:
     with the new effects and paths of all its units.
     """
     mixture, proposed = chain.mixtures.intercept, chain.mixtures.proposed
-    log_ratios = chain.work.log_ratios
+    log_ratios = chain.work.sums
     for k in range(len(log_ratios)):
         log_ratios[k] = _propose_component(chain, k) + chain.rng.standard_exponential()
     for block in range(len(mixture.labels)):
         labels, present = load(mixture.labels, block), load(chain.data.present, block) > 0.0
         store(labels, proposed.labels, block)
-        store(load(chain.units.log_variance, block), chain.proposed.log_variance, block)
         set_drift(chain, chain.theta, block)
-        log_ratio = _transplant(chain, block)
+        sd, initial = shock_sd(chain.units, block), load(chain.units.z, block, 0)
+        mean, spread = intercept_prior(chain.units, block, sd, initial)
+        log_ratio = _transplant(chain, block, (load(chain.units.intercept, block) - mean) / spread)
+        log_ratio += carry_path(chain, block)
         for k in range(int(largest(labels)) + 1):
             if any_lane(labels == k):
                 log_ratios[k] += total(where(present & (labels == k), log_ratio, 0.0))
@@ -87,10 +110,11 @@ def _propose_component(chain: TobitChain, k: int) -> float:
     """
     mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
     _copy_component(mixture, proposed, k)
-    if len(mixture.sds) == 1 or rng.random() < 0.5:
-        return _step_effect(chain, len(mixture.sds) - 1, k, False)
-    log_ratio = _step_effect(chain, 0, k, rng.random() < 0.5)
-    return log_ratio + _hold_intercepts(mixture, proposed, k)
+    effect = int(rng.random() * len(mixture.sds))
+    log_ratio = _step_effect(chain, effect, k, rng.random() < 0.4)
+    if effect < len(mixture.sds) - 1:
+        log_ratio += _hold_intercepts(mixture, proposed, k)
+    return log_ratio
 
 
 @subroutine
@@ -134,17 +158,21 @@ def _hold_intercepts(mixture: EffectMixture, proposed: EffectMixture, k: int) ->
 
 
 @subroutine
-def _transplant(chain: TobitChain, block: int) -> Lanes:
-    """Propose the same standard scores under the proposed mixture; return the log ratio."""
+def _transplant(chain: TobitChain, block: int, score: Lanes) -> Lanes:
+    """Propose effects under the proposed mixture, and return the log ratio of z_i0's density.
+
+    z_i0 keeps its non-centred coordinate, and lambda_i gets this standard score.
+    """
     units, proposed = chain.units, chain.proposed
     kind, initial = load(chain.data.kind, block, 0), load(units.z, block, 0)
-    sd, new_sd = shock_sd(units, block), shock_sd(proposed, block)
+    sd = shock_sd(units, block)
+    store(load(units.log_variance, block), proposed.log_variance, block)
     assign_priors(chain.mixtures.proposed, proposed, block)
 
     new_initial, log_ratio = initial, splat(0.0)
     if len(chain.mixtures.intercept.sds) == 2:  # CRE: z_i0 belongs to this mixture too.
         mean, spread = initial_prior(units, block, sd)
-        new_mean, new_spread = initial_prior(proposed, block, new_sd)
+        new_mean, new_spread = initial_prior(proposed, block, sd)
         old = from_latent(kind, initial, mean, 1.0 / spread)
         new = to_latent(kind, initial, old.w, new_mean, new_spread, 1.0 / new_spread)
         growth = jacobian(kind, new) / jacobian(kind, old)
@@ -153,11 +181,9 @@ def _transplant(chain: TobitChain, block: int) -> Lanes:
         new_initial = new.z
     store(new_initial, proposed.z, block, 0)
 
-    mean, spread = intercept_prior(units, block, sd, initial)
-    new_mean, new_spread = intercept_prior(proposed, block, new_sd, new_initial)
-    score = (load(units.intercept, block) - mean) / spread
+    new_mean, new_spread = intercept_prior(proposed, block, sd, new_initial)
     store(new_mean + new_spread * score, proposed.intercept, block)
-    return log_ratio + carry_path(chain, block)
+    return log_ratio
 
 
 @subroutine

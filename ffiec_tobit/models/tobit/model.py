@@ -11,6 +11,7 @@ from ffiec_tobit.activity import preparing
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling, require_count
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.run_length import run_until_enough
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class _SharedOptions:
     def _fit(self, panel: Panel, rng: np.random.Generator, **fixed: Any) -> "TobitFit":
         with preparing():  # numba loads slowly, and only a fit needs it
             from ffiec_tobit.models.tobit.fit import TobitFit
-            from ffiec_tobit.models.tobit.sampler import sample
+            from ffiec_tobit.models.tobit.sampler import TobitSampler
             from ffiec_tobit.models.tobit.steady_units import SteadyUnits, find_steady_units
 
         settings = {name: value for name, value in vars(self).items() if name != "sampling"}
@@ -52,9 +53,14 @@ class _SharedOptions:
             initial = (mean - panel.centre) / panel.scale, sd / panel.scale
             spec = dataclasses.replace(spec, initial=initial)
         x = spec.regressors(panel, panel.x[:, : panel.n_periods + 1])[steady.fitted(panel.n_units)]
-        posterior = sample(spec, steady.outcomes(panel, rng), x, self.sampling, rng)
-        posterior = steady.restore(posterior, panel)
-        return TobitFit(spec, panel, posterior, int(rng.integers(2**63)), steady=steady)
+        sampler = TobitSampler(spec, steady.outcomes(panel, rng), x, self.sampling, rng)
+        seed = int(rng.integers(2**63))
+
+        def extend(stretch: range) -> TobitFit:
+            posterior = steady.restore(sampler.extend(stretch), panel)
+            return TobitFit(spec, panel, posterior, seed, steady=steady)
+
+        return run_until_enough(self.sampling, extend)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,6 +32,16 @@ class TobitDesign(NamedTuple):
     typical_variance: float  # V*, which scales the prior of a common variance (18)
 
 
+class Schedule(NamedTuple):
+    """The costlier moves run once in so many sweeps, as more would mix little better."""
+
+    relabel: int
+    rescale: int
+    components: int
+    means: int  # The Newton step takes the components' means along,
+    least_informed: int  # but only of those with so many units that are not all zeros.
+
+
 class EffectMixture(NamedTuple):
     """A stick-breaking mixture of Normal regressions for d consecutive random effects.
 
@@ -51,8 +61,11 @@ class EffectMixture(NamedTuple):
     concentration: Floats  # (1,) alpha
     # Workspace.
     counts: Floats  # (K,)
+    origins: Ints  # (K,) where each component stood before they were reordered
+    renumbering: Floats  # (K,) the inverse of `origins`, as float32
     gram: Floats  # (K, C, C)
     lane_gram: Floats  # (K, C (C + 1) / 2, W)
+    chances: Floats  # (K,)
     log_peaks: Floats  # (K,) the highest that each weighted log density gets
     columns: Floats  # (C, W)
     densities: Floats  # (K, W)
@@ -82,23 +95,39 @@ class Units(NamedTuple):
 class Tuning(NamedTuple):
     """Learnt during burn-in and then fixed. Any values leave the posterior unchanged."""
 
-    step: Floats  # (1,) share of a Newton step that theta's proposal takes
+    steps: Floats  # (2,) lengths of the Newton step, without and with the components' means
+    stiffness: Floats  # (2,) the true curvature of each, over the Gauss-Newton one
+    common_variance: Floats  # (1,) about that of a homoskedastic model
     offsets: Floats  # (B, k + 1, W) how far lambda_i falls as each element of theta rises
 
 
 class Workspace(NamedTuple):
-    """Allocated once, so that a sweep allocates nothing."""
+    """Allocated once, so that a sweep allocates nothing.
+
+    The Newton step has up to G elements, of which C are common to all units.
+    """
 
     drift: Floats  # (T + 1, W) beta' x_it
     shocks: Floats  # (B, T + 1, W) non-centred coordinates
     log_targets: Floats  # (B, W)
     carry: Floats  # (T + 1, W) derivative of the next period's mean by this period's
     weight: Floats  # (T + 1, W)
-    terms: Floats  # (k + 3, T + 1, W)
-    lane_sums: Floats  # (k + 2, k + 2, W)
-    newton: Floats  # (2, k + 2, k + 2) at the current and the proposed theta
+    terms: Floats  # (C + 2, T + 1, W)
+    products: Floats  # (C + 2, W)
+    lane_sums: Floats  # (G + 1, G + 1, W)
+    newton: Floats  # (2, G + 1, G + 1) here and at the proposal
+    change: Floats  # (G,)
+    chosen: Ints  # the components whose means are in the step
     proposed_theta: Floats  # (k + 1,)
-    log_ratios: Floats  # (K,)
+    sums: Floats  # (K,) one for each component
+
+
+class Kept(NamedTuple):
+    """Where M sweeps leave what forecasts need."""
+
+    theta: Floats  # (M, k + 1)
+    units: Floats  # (M, 4, N) z_iT, lambda_i, sigma_i and the squared standard shocks
+    variance_priors: Floats  # (M, 3, K) log weights, means and sds of the mixture of ln sigma_i^2
 
 
 class TobitChain(NamedTuple):
@@ -106,6 +135,7 @@ class TobitChain(NamedTuple):
 
     data: Data
     design: TobitDesign
+    schedule: Schedule
     theta: Floats
     units: Units
     proposed: Units  # Workspace for proposals of `units`.

@@ -74,6 +74,7 @@ class SteadyUnits(NamedTuple):
             last_z=joined(posterior.last_z, self.levels),
             intercepts=joined(posterior.intercepts, (1 - rho) * self.levels + self.slopes),
             sds=joined(posterior.sds, usual * np.where(moves, 1.0, _NARROW)),
+            squares=joined(posterior.squares, np.array(np.nan)),
         )
 
 

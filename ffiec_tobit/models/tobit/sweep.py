@@ -1,7 +1,7 @@
 """The sampler's one entry point: sweeps over all blocks of unknowns."""
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.tobit.equation import set_drift
+from ffiec_tobit.models.tobit.equation import set_drift, shock_sd
 from ffiec_tobit.models.tobit.gibbs import (
     draw_common_variance,
     draw_intercept,
@@ -11,74 +11,103 @@ from ffiec_tobit.models.tobit.gibbs import (
 )
 from ffiec_tobit.models.tobit.mixture import update_mixture
 from ffiec_tobit.models.tobit.mixture_moves import move_components, relabel_units
-from ffiec_tobit.models.tobit.state import TobitChain
+from ffiec_tobit.models.tobit.state import Kept, TobitChain
 from ffiec_tobit.models.tobit.theta import draw_theta
 from ffiec_tobit.models.tobit.unit_moves import redraw_silent_units, rescale_units
 from ffiec_tobit.numerics.by_reference import by_reference
 from ffiec_tobit.numerics.jit import kernel_in_place, subroutine
-from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load
+from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load, store, total, where
+
+# A redraw of an all-zero unit is accepted about as often as units are all zeros. Where that is
+# often, their blocks rest from the Gibbs steps in all but one of `_REST` sweeps.
+_LEAST_SILENT_SHARE, _REST = 0.3, 4
 
 
 @kernel_in_place
 def run_sweeps(
-    state: TobitChain, learning_rates: Floats, trace: Floats, slots: Ints, kept: Floats
+    state: TobitChain, learning_rates: Floats, trace: Floats, slots: Ints, kept: Kept
 ) -> None:
     """Run one sweep for each learning rate.
 
     A sweep's row of `trace` gets theta, then the first unit's ln sigma^2. If its slot is not
-    negative, `kept[:, slot]` gets every unit's z_iT, lambda_i and ln sigma_i^2.
+    negative, that row of `kept` is filled.
     """
     chain = by_reference(state)
+    n_silent = _count_silent_blocks(chain)
     for sweep in range(len(learning_rates)):
-        update_mixture(chain, chain.mixtures.initial)
-        update_mixture(chain, chain.mixtures.intercept)
-        update_mixture(chain, chain.mixtures.variance)
-        # The costlier moves take turns: doing all of them every time mixes little better.
-        odd, flexible = sweep % 2 == 1, len(chain.mixtures.intercept.counts) > 1
-        _update_units(chain, flexible and not odd, odd)
-        if flexible and odd:
+        n_resting = 0 if sweep % _REST == 0 else n_silent
+        update_mixture(chain, chain.mixtures.initial, n_resting)
+        update_mixture(chain, chain.mixtures.intercept, n_resting)
+        update_mixture(chain, chain.mixtures.variance, n_resting)
+        _update_units(chain, n_resting, sweep)
+        if _is_flexible(chain) and (sweep + 1) % chain.schedule.components == 0:
             move_components(chain)
-        draw_theta(chain, learning_rates[sweep])
         for j in range(len(chain.theta)):
             trace[sweep, j] = chain.theta[j]
         trace[sweep, len(chain.theta)] = chain.units.log_variance[0, 0]
         if slots[sweep] >= 0:
-            _keep_units(chain, kept, slots[sweep])
+            _keep(chain, by_reference(kept), slots[sweep])
+        draw_theta(chain, sweep % chain.schedule.means == 0, learning_rates[sweep])
 
 
 @subroutine
-def _update_units(chain: TobitChain, relabel: bool, odd: bool) -> None:
+def _count_silent_blocks(chain: TobitChain) -> int:
+    """The leading blocks of all-zero units, if a redraw is accepted often enough to mix them."""
+    n_blocks, n_silent = len(chain.units.z), 0
+    while n_silent < n_blocks and not any_lane(load(chain.data.n_observed, n_silent) > 0.0):
+        n_silent += 1
+    return n_silent if n_silent >= _LEAST_SILENT_SHARE * n_blocks else 0
+
+
+@subroutine
+def _is_flexible(chain: TobitChain) -> bool:
+    return len(chain.mixtures.intercept.counts) > 1
+
+
+@subroutine
+def _update_units(chain: TobitChain, n_resting: int, sweep: int) -> None:
     """Draw every unit's path, intercept and variance, given theta and the mixtures."""
     design, squares = chain.design, 0.0
     for block in range(len(chain.units.z)):
         set_drift(chain, chain.theta, block)
         n_observed = load(chain.data.n_observed, block)
-        # Most all-zero units get a new path from the redraw, so their Gibbs step can take turns.
-        all_silent = not any_lane(n_observed > 0.0)
         if any_lane(n_observed == 0.0):
             redraw_silent_units(chain, block)
-        if odd or not all_silent:
+        if block >= n_resting:
             draw_latent_path(chain, block)
-        if design.has_intercepts:
-            draw_intercept(chain, block)
-            mostly_unobserved = n_observed < 0.5 * chain.units.z.shape[1]
-            if relabel and any_lane(mostly_unobserved):
-                relabel_units(chain, block)
-            elif any_lane(mostly_unobserved & (n_observed > 0.0)):
-                rescale_units(chain, block)
-        if design.heteroskedastic:
-            draw_unit_variance(chain, block)
-        else:
-            squares += squared_shocks(chain, block)
+            if design.has_intercepts:
+                draw_intercept(chain, block)
+                sparse = any_lane((n_observed > 0.0) & (n_observed < 0.5 * chain.units.z.shape[1]))
+                if sparse and _is_flexible(chain) and sweep % chain.schedule.relabel == 0:
+                    relabel_units(chain, block)
+                if sparse and (sweep + 1) % chain.schedule.rescale == 0:
+                    rescale_units(chain, block)
+            if design.heteroskedastic:
+                draw_unit_variance(chain, block)
+        if not design.heteroskedastic:
+            present = load(chain.data.present, block) > 0.0
+            squares += total(where(present, squared_shocks(chain, block), 0.0))
     if not design.heteroskedastic:
         draw_common_variance(chain, squares)
 
 
 @subroutine
-def _keep_units(chain: TobitChain, kept: Floats, slot: int) -> None:
-    units = chain.units
-    for position, unit in enumerate(chain.order):
-        block, lane = position // WIDTH, position % WIDTH
-        kept[0, slot, unit] = units.z[block, -1, lane]
-        kept[1, slot, unit] = units.intercept[block, lane]
-        kept[2, slot, unit] = units.log_variance[block, lane]
+def _keep(chain: TobitChain, kept: Kept, slot: int) -> None:
+    units, mixture, scratch = chain.units, chain.mixtures.variance, chain.work.products
+    for j in range(len(chain.theta)):
+        kept.theta[slot, j] = chain.theta[j]
+    for k in range(len(mixture.counts)):
+        kept.variance_priors[slot, 0, k] = mixture.log_weights[k]
+        kept.variance_priors[slot, 1, k] = mixture.coefficients[0, 0, k]
+        kept.variance_priors[slot, 2, k] = mixture.sds[0, k]
+    for block in range(len(units.z)):
+        set_drift(chain, chain.theta, block)
+        sd = shock_sd(units, block)
+        store(sd, scratch, 0)
+        store(squared_shocks(chain, block) / (sd * sd), scratch, 1)
+        for lane in range(min(WIDTH, len(chain.order) - block * WIDTH)):
+            unit = chain.order[block * WIDTH + lane]
+            kept.units[slot, 0, unit] = units.z[block, -1, lane]
+            kept.units[slot, 1, unit] = units.intercept[block, lane]
+            kept.units[slot, 2, unit] = scratch[0, lane]
+            kept.units[slot, 3, unit] = scratch[1, lane]

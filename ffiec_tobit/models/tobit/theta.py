@@ -1,203 +1,166 @@
 """Draw rho and beta, with every latent path and every intercept moving along: the paper's step 4.
 
 In the coordinates of `noncentred` the target is smooth and close to Normal, so the proposal is a
-noisy Newton step with the Gauss-Newton curvature, corrected by Metropolis-Hastings. Where nothing
-is censored, a full step is exactly the Gibbs draw of a regression's coefficients (29).
+noisy Newton step, corrected by Metropolis-Hastings. Where nothing is censored, a step of 1 is
+exactly the Gibbs draw of a regression's coefficients (29). A longer one overshoots the mode
+(Adler 1981), which undoes some of the pull of the unknowns that are held.
+
+The step takes along what the data can hardly tell from theta: a common sigma, and the mean of
+lambda in the largest components. `curvature` gives their order in the vector.
 """
 
 import math
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.models.tobit.equation import (
-    conditional_mean,
-    intercept_prior,
-    lagged,
-    prefetch_period,
-    set_drift,
-    shock_sd,
-)
-from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, score, to_latent
+from ffiec_tobit.models.tobit.curvature import evaluate, n_common, n_mean_coefficients
 from ffiec_tobit.models.tobit.state import TobitChain
-from ffiec_tobit.numerics.jit import inline, subroutine
-from ffiec_tobit.numerics.lane_math import log_of_product, multiply
-from ffiec_tobit.numerics.lanes import Lanes, load, prefetch, splat, store, total, where
+from ffiec_tobit.numerics.jit import subroutine
+from ffiec_tobit.numerics.lanes import count, largest, load, store
 from ffiec_tobit.numerics.linalg import back_substitute, factorise
 
-_TARGET_ACCEPTANCE = 0.6
+_TARGET_ACCEPTANCE = 0.7
+# At 2 the step would have no noise, and only mirror theta.
+_LONGEST_STEP = 1.85
 
 
 @subroutine
-def draw_theta(chain: TobitChain, learning_rate: float) -> None:
-    """Draw rho and beta by one Metropolis-Hastings step, given the variances and the mixtures.
+def draw_theta(chain: TobitChain, with_means: bool, learning_rate: float) -> None:
+    """Draw rho and beta by one Metropolis-Hastings step, given the labels and the units' variances.
 
     Each path keeps its non-centred coordinates, and each lambda_i shifts by its offsets times the
-    change, so both move with theta. A positive `learning_rate` also tunes later steps.
+    change, so both move with theta. A positive `learning_rate` also tunes later steps. The units'
+    priors are left stale.
     """
-    theta, proposed, step = chain.theta, chain.work.proposed_theta, chain.tuning.step[0]
-    here, there, size = chain.work.newton[0], chain.work.newton[1], len(theta)
-    _evaluate(chain, False, here, learning_rate)
+    work, tuning = chain.work, chain.tuning
+    step, stiffness = tuning.steps[int(with_means)], tuning.stiffness[int(with_means)]
+    n_means = _choose_components(chain) if with_means else 0
+    size = n_common(chain) + n_means * n_mean_coefficients(chain)
+    here, there, change = work.newton[0][: size + 1], work.newton[1][: size + 1], work.change
+    for j in range(size):
+        change[j] = 0.0
+    evaluate(chain, n_means, False, here, learning_rate)
+    log_ratio = -_add_prior(chain, here, stiffness)
     for j in range(size):
         noise = math.sqrt(step * (2.0 - step)) * chain.rng.standard_normal()
-        proposed[j] = step * here[size, j] + noise
-    back_substitute(here, proposed, size)
-    for j in range(size):
-        proposed[j] += theta[j]
-    log_ratio = (
-        _evaluate(chain, True, there, 0.0)
-        + _log_proposal(there, proposed, theta, step)
-        - _log_proposal(here, theta, proposed, step)
-    )
-    for j in range(size):
-        log_ratio += 0.5 * (theta[j] ** 2 - proposed[j] ** 2) / chain.design.theta_variance
+        change[j] = step * here[size, j] + noise
+    back_substitute(here, change, size)
+    log_ratio += evaluate(chain, n_means, True, there, 0.0)
+    log_ratio += _add_prior(chain, there, stiffness)
+    log_ratio += _log_proposal(there, change, -step) - _log_proposal(here, change, step)
     accepted = -log_ratio < chain.rng.standard_exponential()
     if accepted:
-        _accept(chain)
+        _accept(chain, n_means)
     if learning_rate > 0.0:
         step *= math.exp(2.0 * learning_rate * (accepted - _TARGET_ACCEPTANCE))
-        chain.tuning.step[0] = min(step, 1.0)
+        tuning.steps[int(with_means)] = min(step, _LONGEST_STEP)
+        excess = _bend(here, there, change) - 1.0
+        if abs(excess) < 1.0:
+            tuning.stiffness[int(with_means)] = max(stiffness * (1.0 + learning_rate * excess), 1.0)
+        tuning.common_variance[0] = math.exp(chain.units.log_variance[0, 0])
 
 
 @subroutine
-def _log_proposal(newton: Floats, start: Floats, end: Floats, step: float) -> float:
-    """The log density, less a constant, of proposing `end` from `start`."""
-    size, log_density = len(start), 0.0
+def _choose_components(chain: TobitChain) -> int:
+    """List the components with most units that are not all zeros; return how many are listed.
+
+    With few such units, the likelihood of a mean is a plateau and a cliff, not a Normal curve.
+    """
+    labels, chosen, informed = chain.mixtures.intercept.labels, chain.work.chosen, chain.work.sums
+    n_components = len(chain.mixtures.intercept.counts)
+    if n_components <= 1:
+        return n_components
+    for k in range(n_components):
+        informed[k] = 0.0
+    for block in range(len(labels)):
+        seen = load(chain.data.n_observed, block) * load(chain.data.present, block) > 0.0
+        for k in range(int(largest(load(labels, block))) + 1):
+            informed[k] += count(seen & (load(labels, block) == k))
+    for place in range(len(chosen)):
+        best = 0
+        for k in range(n_components):
+            if informed[k] > informed[best]:
+                best = k
+        if informed[best] < chain.schedule.least_informed:
+            return place
+        chosen[place], informed[best] = best, 0.0
+    return len(chosen)
+
+
+@subroutine
+def _add_prior(chain: TobitChain, newton: Floats, stiffness: float) -> float:
+    """Add the prior, `work.change` away, to the units' curvature; return its log density.
+
+    `newton` becomes the Cholesky factor L, with L^-1 times the gradient as its last row.
+    """
+    mixture, size, log_density = chain.mixtures.intercept, len(newton) - 1, 0.0
     for j in range(size):
-        noise = -step * newton[size, j]
-        for k in range(j, size):
-            noise += newton[k, j] * (end[k] - start[k])
-        log_density += math.log(newton[j, j]) - 0.5 * noise * noise / (step * (2.0 - step))
+        for k in range(j + 1):
+            newton[j, k] *= stiffness
+        value = chain.work.change[j]
+        if j < len(chain.theta):
+            value, precision = value + chain.theta[j], 1.0 / chain.design.theta_variance
+        elif j >= n_common(chain):
+            place, column = divmod(j - n_common(chain), n_mean_coefficients(chain))
+            k = chain.work.chosen[place]
+            value += mixture.coefficients[-1, column, k]
+            precision = mixture.prior_gram[column, column] / mixture.sds[-1, k] ** 2
+        else:  # The inverse Gamma prior (18), in ln sigma.
+            log_variance = 2.0 * value + chain.units.log_variance[0, 0]
+            rate = 2.0 * chain.design.typical_variance * math.exp(-log_variance)
+            newton[j, j] += 4.0 * rate
+            newton[size, j] += 2.0 * rate - 6.0
+            log_density -= 3.0 * log_variance + rate
+            continue
+        newton[j, j] += precision
+        newton[size, j] -= precision * value
+        log_density -= 0.5 * precision * value * value
+    factorise(newton, floored=True)
     return log_density
 
 
 @subroutine
-def _evaluate(chain: TobitChain, at_proposal: bool, newton: Floats, learning_rate: float) -> float:
-    """The units' log target at the proposal, less that at the current theta.
-
-    `newton` gets the curvature's Cholesky factor L, with L^-1 times the gradient as its last row.
-    """
-    work, size, change = chain.work, len(chain.theta), 0.0
-    theta = work.proposed_theta if at_proposal else chain.theta
-    for row in range(size + 1):
-        for column in range(row + 1):
-            store(0.0, work.lane_sums, row, column)
-    for block in range(len(chain.units.z)):
-        present = load(chain.data.present, block) > 0.0
-        log_target = _follow_paths(chain, at_proposal, theta, block)
-        if at_proposal:
-            change += total(where(present, log_target - load(work.log_targets, block), 0.0))
-        else:
-            store(log_target, work.log_targets, block)
-        for j in range(size):
-            _differentiate(chain, chain.proposed.z if at_proposal else chain.units.z, block, j)
-        if learning_rate > 0.0 and chain.design.has_intercepts:
-            _learn_offsets(chain, block, learning_rate)
-        for row in range(size + 1):
-            for column in range(min(row + 1, size)):
-                product = where(present, _dot(work.terms, row, column), 0.0)
-                store(load(work.lane_sums, row, column) + product, work.lane_sums, row, column)
-    for row in range(size + 1):
-        for column in range(row + 1):
-            newton[row, column] = total(load(work.lane_sums, row, column))
+def _log_proposal(newton: Floats, change: Floats, step: float) -> float:
+    """The log density, less a constant, of proposing `change`, or its reverse for a step below 0."""
+    size, log_density = len(newton) - 1, 0.0
     for j in range(size):
-        newton[j, j] += 1.0 / chain.design.theta_variance
-        newton[size, j] -= theta[j] / chain.design.theta_variance
-    factorise(newton, floored=True)
-    return change
-
-
-@inline
-def _proposed_intercept(chain: TobitChain, block: int) -> Lanes:
-    intercept = load(chain.units.intercept, block)
-    for j in range(len(chain.theta)):
-        change = chain.work.proposed_theta[j] - chain.theta[j]
-        intercept -= change * load(chain.tuning.offsets, block, j)
-    return intercept
+        noise = _whitened(newton, change, j) - step * newton[size, j]
+        log_density += math.log(newton[j, j]) - 0.5 * noise**2 / (abs(step) * (2.0 - abs(step)))
+    return log_density
 
 
 @subroutine
-def _follow_paths(chain: TobitChain, at_proposal: bool, theta: Floats, block: int) -> Lanes:
-    """Each unit's log target. Leaves the weights and scores that the derivatives are made of.
-
-    Lambda_i's prior takes the place of period 0 in those.
-    """
-    work, units, scores = chain.work, chain.units, len(theta)
-    set_drift(chain, theta, block)
-    intercept = _proposed_intercept(chain, block) if at_proposal else load(units.intercept, block)
-    sd, z = shock_sd(chain.units, block), load(units.z, block, 0)
-    inverse_sd = 1.0 / sd
-    mean, spread = intercept_prior(chain.units, block, sd, z)
-    deviation = (mean - intercept) / spread
-    squares, jacobians = deviation * deviation, (splat(1.0), splat(0.0))
-    store(z, chain.proposed.z, block, 0)
-    store(1.0 / spread, work.weight, 0)
-    store(deviation, work.terms, scores, 0)
-    for t in range(1, units.z.shape[1]):
-        prefetch_period(chain, block, t)
-        prefetch(work.shocks, block + 1, t)
-        kind = load(chain.data.kind, block, t)
-        mean = conditional_mean(chain, theta[0], intercept, z, t)
-        z = load(units.z, block, t)
-        if at_proposal:
-            period = to_latent(kind, z, load(work.shocks, block, t), mean, sd, inverse_sd)
-            z = period.z
-            store(z, chain.proposed.z, block, t)
-        else:
-            period = from_latent(kind, z, mean, inverse_sd)
-            store(period.w, work.shocks, block, t)
-        squares += period.shock * period.shock
-        jacobians = multiply(jacobians, jacobian(kind, period))
-        carry = theta[0] * period.follows
-        store(where(z < 0.0, 0.0, carry) if chain.design.observed_lag else carry, work.carry, t)
-        store((1.0 - period.follows) * inverse_sd, work.weight, t)
-        store(score(period), work.terms, scores, t)
-    return log_of_product(jacobians) - 0.5 * squares
-
-
-@inline
-def _differentiate(chain: TobitChain, z: Floats, block: int, j: int) -> None:
-    """Row j of `terms`: the weighted derivative of each period's mean by theta[j]."""
-    work, offset = chain.work, load(chain.tuning.offsets, block, j)
-    store(-offset * load(work.weight, 0), work.terms, j, 0)
-    carried = splat(0.0)
-    for t in range(1, z.shape[1]):
-        if j == 0:
-            regressor = lagged(chain, load(z, block, t - 1))
-        else:
-            regressor = load(chain.data.x, block, t, j - 1)
-        derivative = regressor - offset + carried
-        store(derivative * load(work.weight, t), work.terms, j, t)
-        carried = derivative * load(work.carry, t)
-
-
-@inline
-def _dot(terms: Floats, row: int, column: int) -> Lanes:
-    product = splat(0.0)
-    for t in range(terms.shape[1]):
-        product += load(terms, row, t) * load(terms, column, t)
-    return product
+def _bend(here: Floats, there: Floats, change: Floats) -> float:
+    """How much the gradient turned along `change`, over what the curvature here foretold."""
+    size, turn, foretold = len(here) - 1, 0.0, 0.0
+    for j in range(size):
+        move = _whitened(here, change, j)
+        turn += here[size, j] * move - there[size, j] * _whitened(there, change, j)
+        foretold += move * move
+    return turn / foretold
 
 
 @subroutine
-def _learn_offsets(chain: TobitChain, block: int, learning_rate: float) -> None:
-    """Move the offsets towards those that leave theta and lambda_i uncorrelated."""
-    work, offsets = chain.work, chain.tuning.offsets
-    row, carried = len(work.terms) - 1, splat(0.0)
-    store(load(work.weight, 0), work.terms, row, 0)
-    for t in range(1, len(work.weight)):
-        store((1.0 + carried) * load(work.weight, t), work.terms, row, t)
-        carried = (1.0 + carried) * load(work.carry, t)
-    rate = learning_rate / _dot(work.terms, row, row)
-    for j in range(len(chain.theta)):
-        store(load(offsets, block, j) + rate * _dot(work.terms, row, j), offsets, block, j)
+def _whitened(newton: Floats, change: Floats, j: int) -> float:
+    """Element j of L' times `change`."""
+    element = 0.0
+    for k in range(j, len(newton) - 1):
+        element += newton[k, j] * change[k]
+    return element
 
 
 @subroutine
-def _accept(chain: TobitChain) -> None:
-    """Move theta, the intercepts and the paths to the proposal."""
-    units = chain.units
+def _accept(chain: TobitChain, n_means: int) -> None:
+    """Move the parameters, the units' effects and the paths to the proposal."""
+    units, proposed, change = chain.units, chain.proposed, chain.work.change
     for block in range(len(units.z)):
-        store(_proposed_intercept(chain, block), units.intercept, block)
+        store(load(proposed.intercept, block), units.intercept, block)
+        store(load(proposed.log_variance, block), units.log_variance, block)
         for t in range(1, units.z.shape[1]):
-            store(load(chain.proposed.z, block, t), units.z, block, t)
+            store(load(proposed.z, block, t), units.z, block, t)
     for j in range(len(chain.theta)):
-        chain.theta[j] = chain.work.proposed_theta[j]
+        chain.theta[j] += change[j]
+    j = n_common(chain)
+    for place in range(n_means):
+        for column in range(n_mean_coefficients(chain)):
+            chain.mixtures.intercept.coefficients[-1, column, chain.work.chosen[place]] += change[j]
+            j += 1

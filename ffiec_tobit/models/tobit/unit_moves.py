@@ -8,12 +8,21 @@ from ffiec_tobit.models.tobit.equation import (
     initial_prior,
     intercept_prior,
     log_variance_prior,
+    n_observed_equations,
     prefetch_period,
     shock_sd,
     squared_score,
 )
+from ffiec_tobit.models.tobit.labels import labels_by_weight, relabel
 from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, MISSING, OBSERVED, TobitChain, Units
+from ffiec_tobit.models.tobit.state import (
+    INITIAL,
+    INTERCEPT,
+    MISSING,
+    EffectMixture,
+    TobitChain,
+    Units,
+)
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lane_random import exponential, normal
@@ -25,12 +34,14 @@ _RATIO_STEP, _LOG_VARIANCE_STEP = 0.5, 1.0
 
 @subroutine
 def redraw_silent_units(chain: TobitChain, block: int) -> None:
-    """Draw the effects and path of each unit with no positive value, given theta and its labels.
+    """Draw the effects and path of each unit with no positive value, given theta and the mixtures.
 
-    All are proposed afresh from the prior, and accepted if the new path too stays below zero
-    wherever a zero was seen.
+    All are proposed afresh from the prior, the labels too, and accepted if the new path also stays
+    below zero wherever a zero was seen.
     """
     units, proposed, streams = chain.units, chain.proposed, chain.streams
+    intercept_labels = _try_labels(chain, chain.mixtures.intercept, block)
+    variance_labels = _try_labels(chain, chain.mixtures.variance, block)
     log_variance, intercept = load(units.log_variance, block), load(units.intercept, block)
     if chain.design.heteroskedastic:
         log_variance = _draw(chain, log_variance_prior(units, block))
@@ -46,7 +57,20 @@ def redraw_silent_units(chain: TobitChain, block: int) -> None:
             z = conditional_mean(chain, chain.theta[0], intercept, z, t) + sd * normal(streams)
         highest = maximum(highest, where(load(chain.data.kind, block, t) == MISSING, -1.0, z))
         store(z, proposed.z, block, t)
-    accept_units(chain, block, (highest < 0.0) & (load(chain.data.n_observed, block) == 0.0))
+    accepted = (highest < 0.0) & (load(chain.data.n_observed, block) == 0.0)
+    accept_units(chain, block, accepted)
+    relabel(chain, chain.mixtures.intercept, block, ~accepted, intercept_labels)
+    relabel(chain, chain.mixtures.variance, block, ~accepted, variance_labels)
+
+
+@subroutine
+def _try_labels(chain: TobitChain, mixture: EffectMixture, block: int) -> Lanes:
+    """Give the units labels from the prior, and return those that they had."""
+    before = load(mixture.labels, block)
+    if len(mixture.counts) > 1:
+        labels = labels_by_weight(chain.streams, mixture, 1.0)
+        relabel(chain, mixture, block, labels >= 0.0, labels)
+    return before
 
 
 @subroutine
@@ -57,7 +81,7 @@ def rescale_units(chain: TobitChain, block: int) -> None:
     and in ln sigma_i^2. The path keeps its non-centred coordinates.
     """
     units, proposed = chain.units, chain.proposed
-    log_ratio = propose_variance(chain, block)
+    log_ratio = _propose_variance(chain, block)
     ratio = load(units.intercept, block) / shock_sd(units, block)
     ratio += _RATIO_STEP * normal(chain.streams)
     store(ratio * shock_sd(proposed, block), proposed.intercept, block)
@@ -67,7 +91,7 @@ def rescale_units(chain: TobitChain, block: int) -> None:
 
 
 @subroutine
-def propose_variance(chain: TobitChain, block: int) -> Lanes:
+def _propose_variance(chain: TobitChain, block: int) -> Lanes:
     """Propose a random step of ln sigma_i^2, and return the log ratio of its prior."""
     old = new = load(chain.units.log_variance, block)
     if chain.design.heteroskedastic:
@@ -98,12 +122,11 @@ def carry_path(chain: TobitChain, block: int) -> Lanes:
         store(new.z, proposed.z, block, t)
         squares += (new.shock - old.shock) * (new.shock + old.shock)
         jacobians = multiply(jacobians, jacobian(kind, new) / jacobian(kind, old))
-    n_observed = load(chain.data.n_observed, block)
-    n_observed -= where(load(chain.data.kind, block, 0) == OBSERVED, 1.0, 0.0)
+    n_observed = n_observed_equations(chain, block)
     return log_of_product(jacobians) - 0.5 * squares - n_observed * log_sd_ratio
 
 
-@inline
+@subroutine
 def accept_units(chain: TobitChain, block: int, accepted: Mask) -> None:
     """Move the accepted units' effects and paths to the proposal."""
     units, proposed = chain.units, chain.proposed

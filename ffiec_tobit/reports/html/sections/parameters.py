@@ -5,7 +5,7 @@ import polars as pl
 from markupsafe import Markup
 
 from ffiec_tobit.arrays import Floats
-from ffiec_tobit.evaluation.diagnostics import LEAST_ESS, MOST_RHAT
+from ffiec_tobit.numerics.convergence import LEAST_ESS, MOST_RHAT
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text

@@ -1,0 +1,107 @@
+"""How long chains run, and which of their draws are kept while that is not yet known."""
+
+import math
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ffiec_tobit.activity import fall_back, in_portions, portion
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.models.interface import Estimate, Fit, Sampling
+from ffiec_tobit.numerics.convergence import LEAST_ESS, MOST_RHAT, bulk_ess, split_rhat
+
+SomeFit = TypeVar("SomeFit", bound=Fit)
+Snapshot = TypeVar("Snapshot")
+
+# Fewer draws than this can miss a slow drift altogether.
+_PILOT_DRAWS = 1000
+# Few looks, far apart, leave luck few chances.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.0
+_MARGIN = 1.1
+_BEST_RHAT = 1.01
+
+
+def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> SomeFit:
+    """`extend` runs every chain through these further draws, and returns the fit so far.
+
+    To stop at the first good look would favour lucky diagnostics. So a look counts only at a
+    length that was planned before it: the default, or one that the last look said would do.
+    """
+    cap = sampling.most_draws
+    length = planned = int(sampling.draws)
+    if sampling.ess is not None:
+        length, planned = min(max(_PILOT_DRAWS, sampling.ess // sampling.chains), cap), cap
+    fit = extend(range(length))
+    while length < cap:
+        shortfall = _shortfall(sampling, fit.parameters)
+        if shortfall <= 1 and length >= planned:
+            break
+        planned = math.ceil(length * shortfall)
+        growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+        stretch = range(length, length := min(math.ceil(growth * length), cap))
+        done = (sampling.burn + stretch.start) / (sampling.burn + stretch.stop)
+        fall_back(done)
+        with portion(done, 1):
+            fit = extend(stretch)
+    return fit
+
+
+def missed_aim(sampling: Sampling, parameters: Mapping[str, Floats]) -> str:
+    """A sentence if `sampling.ess` was not reached."""
+    if sampling.ess is None or _shortfall(sampling, parameters) <= 1:
+        return ""
+    return (
+        f"The cap of {sampling.most_draws:,} draws came before an effective sample size of "
+        f"{sampling.ess:,} with an R-hat under {_most_rhat(sampling):.3g}. Raise --draws."
+    )
+
+
+def _most_rhat(sampling: Sampling) -> float:
+    """What a sound chain with the wanted effective size meets about nine times in ten."""
+    return MOST_RHAT if sampling.ess is None else max(1 + 4 / sampling.ess, _BEST_RHAT)
+
+
+def _shortfall(sampling: Sampling, parameters: Mapping[str, Floats | Estimate]) -> float:
+    """How many times as long the chains need to be, judging by their worst parameter.
+
+    One that is fixed at zero or not finite has no diagnostics, and more draws would give it none.
+    """
+    least_ess, excess = sampling.ess or LEAST_ESS, _most_rhat(sampling) - 1
+    factors = [
+        factor
+        for draws in map(np.asarray, parameters.values())
+        for factor in (least_ess / bulk_ess(draws), (split_rhat(draws) - 1) / excess)
+        if not math.isnan(factor)
+    ]
+    return min(max(factors, default=0.0), sampling.most_draws)
+
+
+class Spacing(NamedTuple):
+    """How a chain's kept draws stay evenly spaced when it runs on.
+
+    Attributes:
+        retained: The positions, among those kept so far, of the ones that stay.
+        ends: The counts of draws after which the new ones are taken.
+    """
+
+    retained: Ints
+    ends: Ints
+
+    @classmethod
+    def of(cls, stretch: range, n_held: int, n_wanted: int) -> "Spacing":
+        ends = -(-np.arange(1, n_wanted + 1) * stretch.stop // n_wanted)
+        n_retained = min(int(np.sum(ends <= stretch.start)), n_held)
+        retained = np.arange(1, n_retained + 1) * n_held // max(n_retained, 1) - 1
+        return cls(retained, ends[ends > stretch.start])
+
+
+def take_snapshots(
+    snapshots: list[Snapshot], count: int, stretch: range, advance: Callable[[range], Snapshot]
+) -> None:
+    """Run a chain through `stretch` in parts, and leave `count` snapshots of its whole length."""
+    retained, ends = Spacing.of(stretch, len(snapshots), count)
+    snapshots[:] = [snapshots[position] for position in retained]
+    for start, stop in in_portions(list(pairwise([stretch.start, *ends.tolist()]))):
+        snapshots.append(advance(range(start, stop)))

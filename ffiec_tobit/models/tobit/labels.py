@@ -1,0 +1,178 @@
+"""Which component of a mixture each unit belongs to, and the prior that this gives it."""
+
+import math
+
+import numpy as np
+
+from ffiec_tobit.arrays import Streams
+from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, EffectMixture, TobitChain, Units
+from ffiec_tobit.numerics.jit import subroutine
+from ffiec_tobit.numerics.lane_math import exp, log
+from ffiec_tobit.numerics.lane_random import uniform
+from ffiec_tobit.numerics.lanes import (
+    Lanes,
+    Mask,
+    any_lane,
+    largest,
+    load,
+    maximum,
+    splat,
+    store,
+    where,
+)
+
+
+@subroutine
+def load_columns(units: Units, mixture: EffectMixture, block: int) -> None:
+    """Fill `mixture.columns`. Under (41), dividing a unit's row by sigma_i removes the scaling."""
+    n_regressors = mixture.regressors.shape[1]
+    factor = exp(-0.5 * load(units.log_variance, block)) if mixture.scaled else splat(1.0)
+    for column in range(len(mixture.columns)):
+        effect = mixture.first_effect + column - n_regressors
+        if column < n_regressors:
+            value = load(mixture.regressors, block, column)
+        elif effect == INITIAL:
+            value = load(units.z, block, 0)
+        else:
+            value = load(units.intercept if effect == INTERCEPT else units.log_variance, block)
+        store(value * factor, mixture.columns, column)
+
+
+@subroutine
+def set_peaks(mixture: EffectMixture) -> tuple[int, float]:
+    """Prepare for new components and weights.
+
+    Returns where the empty components at the end begin, and a log bound on their summed density.
+    """
+    n_components, n_used, bound = len(mixture.counts), 0, 0.0
+    for k in range(n_components):
+        spread = 1.0
+        for effect in range(len(mixture.sds)):
+            spread *= mixture.sds[effect, k]
+        mixture.log_peaks[k] = mixture.log_weights[k] - math.log(spread)
+        bound += math.exp(mixture.log_peaks[k])
+        if mixture.counts[k] > 0.0:
+            n_used, bound = k + 1, 0.0
+    return n_used, math.log(bound)
+
+
+@subroutine
+def draw_labels(
+    chain: TobitChain, mixture: EffectMixture, block: int, n_used: int, log_bound: float
+) -> None:
+    """Draw each unit's component, given its effects and the components' parameters.
+
+    A component's chance is its weight times the joint density that it gives those effects (30).
+    """
+    load_columns(chain.units, mixture, block)
+    store(_pick(chain.streams, mixture, n_used, log_bound), mixture.labels, block)
+
+
+@subroutine
+def weigh_effects(
+    streams: Streams, units: Units, mixture: EffectMixture, block: int
+) -> tuple[Lanes, Lanes]:
+    """The log density of the units' effects under the whole mixture, and labels drawn for them."""
+    n_components = len(mixture.counts)
+    load_columns(units, mixture, block)
+    log_unit = _cumulate(mixture, n_components)
+    whole = load(mixture.densities, n_components - 1)
+    return log_unit + log(whole), _search(mixture, n_components, uniform(streams) * whole)
+
+
+@subroutine
+def labels_by_weight(streams: Streams, mixture: EffectMixture, power: float) -> Lanes:
+    """Labels whose chances are in proportion to this power of the weights."""
+    n_components, chances, whole = len(mixture.counts), mixture.chances, 0.0
+    for k in range(n_components):
+        chances[k] = math.exp(power * mixture.log_weights[k])
+        whole += chances[k]
+    threshold, labels, below = uniform(streams) * whole, splat(0.0), 0.0
+    for k in range(1, n_components):
+        below += chances[k - 1]
+        if not any_lane(threshold > below):
+            break
+        labels = where(threshold > below, k, labels)
+    return labels
+
+
+@subroutine
+def _pick(streams: Streams, mixture: EffectMixture, n_used: int, log_bound: float) -> Lanes:
+    """Draw labels exactly, mostly without evaluating the empty components after `n_used`.
+
+    A bound stands in for the sum of their densities. Only a draw that lands within the bound
+    needs the true sum, and if it lands beyond that it is repeated.
+    """
+    log_unit = _cumulate(mixture, n_used)
+    used = load(mixture.densities, n_used - 1)
+    threshold = uniform(streams) * (used + exp(log_bound - log_unit))
+    labels, undecided = _search(mixture, n_used, threshold), threshold > used
+    if any_lane(undecided):
+        n_components = len(mixture.counts)
+        log_unit = _cumulate(mixture, n_components)
+        used, whole = load(mixture.densities, n_used - 1), load(mixture.densities, n_components - 1)
+        threshold = used + uniform(streams) * exp(log_bound - log_unit)
+        threshold = where(threshold < whole, threshold, uniform(streams) * whole)
+        labels = where(undecided, _search(mixture, n_components, threshold), labels)
+    return labels
+
+
+@subroutine
+def _cumulate(mixture: EffectMixture, n_components: int) -> Lanes:
+    """Put running sums of weighted densities in the workspace; return the log of their unit."""
+    highest, running = splat(-np.inf), splat(0.0)
+    for k in range(n_components):
+        log_density = splat(mixture.log_peaks[k])
+        for effect in range(len(mixture.sds)):
+            row = mixture.regressors.shape[1] + effect
+            residual = load(mixture.columns, row)
+            for column in range(row):
+                residual -= mixture.coefficients[effect, column, k] * load(mixture.columns, column)
+            log_density -= 0.5 / mixture.sds[effect, k] ** 2 * residual * residual
+        store(log_density, mixture.densities, k)
+        highest = maximum(highest, log_density)
+    for k in range(n_components):
+        running += exp(load(mixture.densities, k) - highest)
+        store(running, mixture.densities, k)
+    return highest
+
+
+@subroutine
+def _search(mixture: EffectMixture, n_components: int, threshold: Lanes) -> Lanes:
+    labels = splat(0.0)
+    for k in range(n_components - 1):
+        labels = where(load(mixture.densities, k) < threshold, k + 1, labels)
+    return labels
+
+
+@subroutine
+def relabel(
+    chain: TobitChain, mixture: EffectMixture, block: int, which: Mask, labels: Lanes
+) -> None:
+    """Give some units new labels, and the priors that go with them."""
+    if len(mixture.counts) > 1 and any_lane(which):
+        store(where(which, labels, load(mixture.labels, block)), mixture.labels, block)
+        assign_priors(mixture, chain.units, block)
+
+
+@subroutine
+def assign_priors(mixture: EffectMixture, units: Units, block: int) -> None:
+    """Give each unit the prior of the component that its label names."""
+    labels, n_regressors = load(mixture.labels, block), mixture.regressors.shape[1]
+    for effect in range(len(mixture.sds)):
+        means, sds, slopes = splat(0.0), splat(1.0), splat(0.0)
+        for k in range(int(largest(labels)) + 1):
+            members = labels == k
+            if not any_lane(members):
+                continue
+            mean = splat(0.0)
+            for column in range(n_regressors):
+                regressor = load(mixture.regressors, block, column)
+                mean += mixture.coefficients[effect, column, k] * regressor
+            means = where(members, mean, means)
+            sds = where(members, mixture.sds[effect, k], sds)
+            slopes = where(members, mixture.coefficients[effect, n_regressors, k], slopes)
+        store(means, units.prior_mean, block, mixture.first_effect + effect)
+        store(sds, units.prior_sd, block, mixture.first_effect + effect)
+        if effect > 0:
+            store(slopes, units.prior_slope, block)

@@ -1,0 +1,98 @@
+"""The predictive distribution where each unit has its own sigma, with exact far tails."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from scipy import special
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.normal_mixture import NormalMixture
+
+# An outcome is far if fewer than this share of the draws are within `_NEAR` sds of it.
+_FEW, _NEAR = 0.02, 3.0
+# More draws than this add little, once sigma is integrated out.
+_MOST_DRAWS = 900
+# On a grid of ln sigma^2, in sds of its likelihood.
+_STEP, _REACH = 0.8, 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class TobitMixture(NormalMixture):
+    """A component's scale is in proportion to a draw of sigma, whose conditional is known.
+
+    Attributes:
+        sds: (M, N) those draws.
+        squares: (M, N) the sums of the squared standard shocks; NaN for a unit that has none.
+        n_squares: How many terms each sum has.
+        variance_priors: (M, 3, K) log weights, means and sds of the mixture of ln sigma^2.
+    """
+
+    _: KW_ONLY
+    sds: Floats
+    squares: Floats
+    n_squares: int
+    variance_priors: Floats
+
+    def log_density(self, y: Floats) -> Floats:
+        """An outlier's score would rest on the one draw with the largest sigma."""
+        result = super().log_density(y)
+        rows = slice(None, None, -(-len(self.means) // _MOST_DRAWS))
+        at_bound, far = self.censored & (y == 0), np.zeros(len(y), bool)
+        for units in self._chunks():
+            z = (y[units].astype(self.means.dtype) - self.means[rows, units]) / self.scales[
+                rows, units
+            ]
+            far[units] = np.mean(np.where(at_bound[units], -z, abs(z)) < _NEAR, axis=0) < _FEW
+        far &= np.isfinite(result) & np.isfinite(self.squares[0])
+        priors = _PriorOnGrid(self.variance_priors[rows], _STEP * math.sqrt(2 / self.n_squares))
+        for unit in np.flatnonzero(far).tolist():
+            result[unit] = self._integrate(rows, unit, y[unit], priors)
+        return result
+
+    def _integrate(self, rows: slice, unit: int, y: float, priors: "_PriorOnGrid") -> float:
+        """Average each component over ln sigma^2 given the rest of its draw, but not its label."""
+        mean, scale, sd, squares = (
+            part[rows, unit].astype(float)
+            for part in (self.means, self.scales, self.sds, self.squares)
+        )
+        # Both in the units of sigma.
+        error, squares = (y - mean) * sd / scale, squares * sd * sd
+        lowest = math.log(squares.min() / self.n_squares)
+        highest = math.log(np.max(squares + error**2) / self.n_squares)
+        logs, log_prior = priors.between(lowest, highest)
+        precisions = np.exp(-logs)
+        weights = log_prior - 0.5 * (self.n_squares * logs + precisions * squares)
+        if self.censored and y == 0:
+            terms = special.log_ndtr(error * np.sqrt(precisions))
+        else:
+            terms = np.log(sd / scale) - 0.5 * (
+                logs + precisions * error**2 + math.log(2 * math.pi)
+            )
+        by_draw = _log_sum(weights + terms) - _log_sum(weights)
+        return float(_log_sum(by_draw)) - math.log(len(by_draw))
+
+
+class _PriorOnGrid:
+    """Each draw's log prior of ln sigma^2, on points that all units share."""
+
+    def __init__(self, variance_priors: Floats, likelihood_step: float) -> None:
+        self._log_weights, self._means, self._sds = variance_priors.transpose(1, 2, 0)
+        self._reach = likelihood_step * _REACH / _STEP
+        self._step = min(likelihood_step, 0.4)  # A component's sd is seldom smaller.
+        self._known: dict[int, Floats] = {}
+
+    def between(self, lowest: float, highest: float) -> tuple[Floats, Floats]:
+        """(G, 1) points and the (G, M) prior there, with room for the prior to pull either way."""
+        first = math.floor((lowest - self._reach) / self._step)
+        points = range(first, math.ceil((highest + self._reach) / self._step) + 1)
+        for point in set(points) - self._known.keys():
+            scores = (point * self._step - self._means) / self._sds
+            self._known[point] = _log_sum(self._log_weights - np.log(self._sds) - 0.5 * scores**2)
+        return np.array(points)[:, None] * self._step, np.array([self._known[p] for p in points])
+
+
+def _log_sum(logs: Floats) -> Floats:
+    """Over the first axis; several times as fast as scipy's, which allows for infinities."""
+    largest = logs.max(axis=0)
+    return largest + np.log(np.exp(np.maximum(logs - largest, -700)).sum(axis=0))
