@@ -5,8 +5,8 @@ import pytest
 
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
-from ffiec_tobit.models.hierarchical_ar.sampler import sweep
 from ffiec_tobit.models.hierarchical_ar.state import arrange, initial_state
+from ffiec_tobit.models.hierarchical_ar.sweep import sweep
 from ffiec_tobit.numerics.lane_random import seed_streams
 from tests.joint_distribution import Z_LIMIT, largest_z
 

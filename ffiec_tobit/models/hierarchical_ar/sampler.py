@@ -9,25 +9,16 @@ from ffiec_tobit.activity import (
     in_portions,
     portion,
 )
-from ffiec_tobit.arrays import Floats, Ints, Streams
-from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_population, draw_time_effects
-from ffiec_tobit.models.hierarchical_ar.interweaving import interweave
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE
-from ffiec_tobit.models.hierarchical_ar.series_blocks import (
-    draw_latent,
-    draw_phi,
-    draw_tau,
-    update_residuals,
-)
 from ffiec_tobit.models.hierarchical_ar.state import (
     SeriesLayout,
     SweepState,
     arrange,
     initial_state,
 )
+from ffiec_tobit.models.hierarchical_ar.sweep import sweep
 from ffiec_tobit.models.interface import Sampling
-from ffiec_tobit.numerics.jit import kernel
 from ffiec_tobit.numerics.lane_random import seed_streams
 
 # How many draws of the series' own parameters are kept, evenly spaced over all chains.
@@ -93,35 +84,6 @@ def sample(
         inverse_delta=traces[..., k:-1].reshape(*traces.shape[:2], k, k),
         psi_squared=traces[..., -1],
     )
-
-
-@kernel
-def sweep(
-    series: SeriesLayout,
-    state: SweepState,
-    prior: HierarchicalPrior,
-    region: int,
-    streams: Streams,
-    rng: Generator,
-    trace: Floats,
-) -> None:
-    """Draw every block once for each row of `trace`, which gets theta, Delta^-1 and psi^2."""
-    k = len(state.theta)
-    for row in range(len(trace)):
-        draw_phi(series, state, region, streams)
-        update_residuals(series, state)
-        draw_latent(series, state, prior, streams)
-        if region == ANYWHERE:
-            interweave(series, state, prior, rng)
-        draw_time_effects(series, state, prior, rng)
-        draw_population(series.n, state, prior, region, rng)
-        update_residuals(series, state)
-        draw_tau(series, state, prior, streams)
-        for i in range(k):
-            trace[row, i] = state.theta[i]
-            for j in range(k):
-                trace[row, k + i * k + j] = state.inverse_delta[i, j]
-        trace[row, k + k * k] = state.psi_squared[0]
 
 
 def _snapshot(series: SeriesLayout, state: SweepState) -> Snapshots:
