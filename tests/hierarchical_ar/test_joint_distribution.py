@@ -67,7 +67,9 @@ class World:
         p, path, phi = self.order, state.path[:, :N], state.phi[:, :N]
         noise = self.initial_root @ rng.normal(size=(p, N))
         path[self.initial] = self.prior.initial_mean[:, None] + noise
-        shocks = rng.normal(size=path.shape) / np.sqrt(state.tau[:N]) + state.alpha[:, None]
+        own = rng.normal(size=path.shape) / np.sqrt(state.tau[:N])
+        state.residuals[:, :N] = own * self.series.has_equation[:, :N]
+        shocks = own + state.alpha[:, None]
         for t in range(p, len(path)):
             value = phi[0] + (phi[:0:-1] * path[t - p : t]).sum(axis=0) + shocks[t]
             np.copyto(path[t], value, where=self.series.has_equation[t, :N] > 0)

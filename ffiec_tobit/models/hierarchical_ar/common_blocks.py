@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.hierarchical_ar.factors import FLAT
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, log_probability
 from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
@@ -26,6 +27,48 @@ class _Summary(NamedTuple):
 
 
 @subroutine
+def shift_lag(
+    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, rng: Generator
+) -> None:
+    """Draw an amount to add to one lag's coefficient in all series, at the time effects' expense.
+
+    Where series move together, their lags and the time effects explain the same thing, and each
+    pins the other. The time effects and the intercepts give up the lag's weighted mean in each
+    period, so only its spread across series holds the amount back. It is Normal.
+
+    That leaves each period's weighted residual as it was, which is all that `draw_time_effects`
+    reads. The series' own coefficients are not moved here, as they are drawn afresh after it.
+    """
+    alpha, theta, p = state.alpha, state.theta, len(state.phi) - 1
+    path, tau, has_equation, residuals = state.path, state.tau, series.has_equation, state.residuals
+    lag, means, level = 1 + int(p * rng.random()), np.zeros(len(alpha)), 0.0
+    squares = products = splat(0.0)
+    for t in range(p, len(alpha)):
+        weights = weighted = splat(0.0)
+        for at in range(0, series.n, WIDTH):
+            weight = load(tau, at) * load(has_equation, t, at)
+            weights, weighted = weights + weight, weighted + weight * load(path, t - lag, at)
+        means[t] = total(weighted) / (total(weights) + FLAT)
+        level += means[t] / (len(alpha) - p)
+        mean = splat(means[t])
+        for at in range(0, series.n, WIDTH):
+            x = (load(path, t - lag, at) - mean) * load(has_equation, t, at)
+            squares += load(tau, at) * x * x
+            products += load(tau, at) * x * load(residuals, t, at)
+    precision = total(squares) + prior.theta_precision[lag] + prior.theta_precision[0] * level**2
+    pull = total(products) + prior.theta_precision[lag] * (prior.theta_mean[lag] - theta[lag])
+    pull -= level * prior.theta_precision[0] * (prior.theta_mean[0] - theta[0])
+    for t in range(p, len(alpha)):
+        precision += (means[t] - level) ** 2 / state.psi_squared[0]
+        pull += (means[t] - level) * alpha[t] / state.psi_squared[0]
+    shift = _draw_normal(pull, precision, rng)
+    theta[lag] += shift
+    theta[0] -= shift * level
+    for t in range(p, len(alpha)):
+        alpha[t] -= shift * (means[t] - level)
+
+
+@subroutine
 def draw_time_effects(
     series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, rng: Generator
 ) -> None:
@@ -42,7 +85,7 @@ def draw_time_effects(
             weights += load(state.tau, at) * load(series.has_equation, t, at)
             weighted += load(state.tau, at) * load(state.residuals, t, at)
         precision = 1 / state.psi_squared[0] + total(weights)
-        alpha[t] = draw_normal(total(weighted) + alpha[t] * total(weights), precision, rng)
+        alpha[t] = _draw_normal(total(weighted) + alpha[t] * total(weights), precision, rng)
     _shift_level(state, prior, rng)
     squares = prior.beta
     for t in range(p, len(alpha)):
@@ -62,7 +105,7 @@ def _shift_level(state: SweepState, prior: HierarchicalPrior, rng: Generator) ->
     for t in range(p, len(alpha)):
         precision += 1 / state.psi_squared[0]
         pull += alpha[t] / state.psi_squared[0]
-    shift = draw_normal(pull, precision, rng)
+    shift = _draw_normal(pull, precision, rng)
     for t in range(p, len(alpha)):
         alpha[t] -= shift
     for i in range(state.phi.shape[1]):
@@ -115,16 +158,14 @@ def _draw_theta(
     It is Normal: their average, shrunk towards the prior's mean (14).
     """
     k = len(summary.mean)
-    precision, pull, theta = np.zeros((k, k)), np.zeros(k), np.zeros(k)
+    precision, pull = np.zeros((k, k)), np.zeros(k)
     for i in range(k):
         for j in range(k):
             precision[i, j] = summary.n * inverse_delta[i, j]
             pull[i] += precision[i, j] * summary.mean[j]
         precision[i, i] += prior.theta_precision[i]
         pull[i] += prior.theta_precision[i] * prior.theta_mean[i]
-    add_product(theta, inverse(precision), pull)
-    add_product(theta, whitener(precision), _noise(k, 1.0, rng))
-    return theta
+    return draw_multinormal(pull, precision, rng)
 
 
 @subroutine
@@ -230,9 +271,18 @@ def _move(state: SweepState, theta: Floats, inverse_delta: Floats) -> None:
 
 
 @subroutine
-def draw_normal(pull: float, precision: float, rng: Generator) -> float:
+def _draw_normal(pull: float, precision: float, rng: Generator) -> float:
     """A Normal draw with this precision, whose mean is `pull` over the precision."""
     return (pull + math.sqrt(precision) * rng.standard_normal()) / precision
+
+
+@subroutine
+def draw_multinormal(pull: Floats, precision: Floats, rng: Generator) -> Floats:
+    """A Normal vector with this precision matrix, whose mean is its inverse times `pull`."""
+    draw, root = np.zeros(len(pull)), whitener(precision)
+    add_product(draw, cross(root, root), pull)
+    add_product(draw, root, _noise(len(pull), 1.0, rng))
+    return draw
 
 
 @subroutine

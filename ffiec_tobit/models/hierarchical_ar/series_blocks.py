@@ -3,6 +3,7 @@
 import numpy as np
 
 from ffiec_tobit.arrays import Floats, Streams
+from ffiec_tobit.models.hierarchical_ar.factors import combine
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, draw_step, stationary_stretch
 from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
@@ -30,24 +31,14 @@ def draw_phi(series: SeriesLayout, state: SweepState, region: int, streams: Stre
     They are Normal: the series' own regression, net of the time effects, shrunk towards the
     population's mean (11). Under a restriction the lag coefficients move along lines, by
     truncated Normal steps that stay in the region.
-
-    The regression is a factor that is updated by rotations, as X'X would not survive float32.
-    `factor` says that phi_i + sum over j > i of factor[i, j] phi_j is Normal, with mean
-    factor[i, k] and precision factor[i, i], independently for each i.
     """
-    k, phi, path = len(state.phi), state.phi, state.path
-    prior = _prior_factor(state.theta, state.inverse_delta)
-    factor, row = np.empty((k, k + 1, WIDTH), np.float32), np.empty((k + 1, WIDTH), np.float32)
+    k, phi, factor = len(state.phi), state.phi, state.factor
+    prior, origin = _prior_factor(state.theta, state.inverse_delta), np.zeros(k)
+    identity = np.zeros((k, k))
+    for i in range(k):
+        identity[i, i] = 1
     for at in range(0, series.n, WIDTH):
-        for i in range(k):
-            for j in range(i, k + 1):
-                store(splat(prior[i, j]), factor, i, j)
-        for t in range(k - 1, len(path)):
-            store(splat(1.0), row, 0)
-            for lag in range(1, k):
-                store(load(path, t - lag, at), row, lag)
-            store(load(path, t, at) - state.alpha[t], row, k)
-            _absorb(factor, row, load(state.tau, at) * load(series.has_equation, t, at))
+        combine(state, at // WIDTH, prior, origin, identity)
         for i in range(k - 1, -1, -1):
             mean, sd = load(factor, i, k), 1.0 / sqrt(load(factor, i, i))
             for j in range(i + 1, k):
@@ -77,22 +68,6 @@ def _prior_factor(theta: Floats, inverse_delta: Floats) -> Floats:
             factor[i, k] += factor[i, j] * theta[j]
         factor[i, i] = root[i, i] * root[i, i]
     return factor
-
-
-@inline
-def _absorb(factor: Floats, row: Floats, weight: Lanes) -> None:
-    """Add one weighted row by Gentleman's (1973) Givens rotations, which need no square root."""
-    for i in range(len(factor)):
-        entry, before = load(row, i), load(factor, i, i)
-        after = before + weight * entry * entry
-        inverse = 1.0 / after
-        cosine, sine = before * inverse, weight * entry * inverse
-        weight *= cosine
-        store(after, factor, i, i)
-        for j in range(i + 1, len(row)):
-            held, new = load(factor, i, j), load(row, j)
-            store(new - entry * held, row, j)
-            store(cosine * held + sine * new, factor, i, j)
 
 
 @subroutine

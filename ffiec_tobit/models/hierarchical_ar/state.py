@@ -9,7 +9,7 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
-from ffiec_tobit.numerics.lanes import WIDTH
+from ffiec_tobit.numerics.lanes import WIDTH, zero_lanes
 
 
 class SeriesLayout(NamedTuple):
@@ -35,6 +35,11 @@ class SweepState(NamedTuple):
     theta: Floats
     inverse_delta: Floats
     psi_squared: Floats  # (1,)
+    # The rest is room to work in, and carries nothing from one sweep to the next.
+    regressions: Floats  # (blocks, 1 + p, 2 + p, WIDTH) a factor for each series
+    pair_likelihood: Floats  # (blocks, 5, WIDTH) a factor for two of its coefficients
+    factor: Floats  # (1 + p, 2 + p, WIDTH)
+    row: Floats  # (2 + p, WIDTH)
 
 
 def arrange(y: Floats, order: int, *, backcast: bool) -> SeriesLayout:
@@ -50,8 +55,8 @@ def arrange(y: Floats, order: int, *, backcast: bool) -> SeriesLayout:
         n=len(y),
         first_row=first.astype(np.float32),
         last_row=last,
-        has_equation=has_equation.astype(np.float32),
-        is_latent=is_latent.astype(np.float32),
+        has_equation=_aligned(has_equation),
+        is_latent=_aligned(is_latent),
         n_equations=has_equation.sum(axis=0, dtype=np.float32),
     )
 
@@ -63,17 +68,28 @@ def initial_state(y: Floats, prior: HierarchicalPrior) -> SweepState:
     counts = np.maximum(np.isfinite(path).sum(axis=0), 1)
     means = np.nansum(path, axis=0) / counts
     tau = (counts + 1) / (np.nansum((path - means) ** 2, axis=0) + 1)
+    blocks = len(means) // WIDTH
     return SweepState(
-        path=np.where(np.isfinite(path), path, means).astype(np.float32),
-        residuals=np.zeros(path.shape, np.float32),
-        phi=np.zeros((k, len(means)), np.float32),
-        tau=tau.astype(np.float32),
+        path=_aligned(np.where(np.isfinite(path), path, means)),
+        residuals=_aligned(np.zeros(path.shape)),
+        phi=_aligned(np.zeros((k, len(means)))),
+        tau=_aligned(tau),
         tau_rate=np.ones(len(means), np.float32),
         alpha=np.zeros(len(path)),
         theta=prior.theta_mean.copy(),
         inverse_delta=np.diag(prior.theta_precision),
         psi_squared=np.ones(1),
+        regressions=zero_lanes(blocks, k, k + 1),
+        pair_likelihood=zero_lanes(blocks, 5),
+        factor=zero_lanes(k, k + 1),
+        row=zero_lanes(k + 1),
     )
+
+
+def _aligned(values: Floats) -> Floats:
+    copy = zero_lanes(values.size // WIDTH).reshape(values.shape)
+    copy[:] = values
+    return copy
 
 
 def _in_rows(y: Floats, order: int) -> Floats:

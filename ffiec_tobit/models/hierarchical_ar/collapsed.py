@@ -1,0 +1,181 @@
+"""Draw an unrestricted population with every series' coefficients integrated out.
+
+A short series says little about its coefficients, so their draws mostly repeat theta and Delta,
+and pin them where they are. Without those draws, only what the data know holds them back.
+
+Write phi = theta + root @ s, for a Cholesky factor of Delta in a random order. Each move redraws
+the mean and the covariance of the last two elements of s, which start as 0 and the identity. At
+any order, the likelihood of those is 2 by 2 algebra.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_multinormal
+from ffiec_tobit.models.hierarchical_ar.factors import FLAT, combine
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
+from ffiec_tobit.models.hierarchical_ar.state import SweepState
+from ffiec_tobit.numerics.jit import subroutine
+from ffiec_tobit.numerics.lane_math import log_of_product, multiply
+from ffiec_tobit.numerics.lanes import load, splat, store, total
+from ffiec_tobit.numerics.linalg import cholesky, cross, inverse, whitener
+
+# A series' likelihood: first + TILT * second, and second, have these means and precisions.
+_PRECISION_0, _PRECISION_1, _TILT, _MEAN_0, _MEAN_1 = range(5)
+# The pair's covariance: the first's log sd, and the second's slope on it and residual log sd.
+_LOG_SD_0, _SLOPE, _LOG_SD_1 = range(3)
+_SLICE_WIDTH = 2.0
+# Enough to shrink a slice to a point. It ends the search if the density is NaN.
+_MOST_SHRINKS = 100
+
+
+@subroutine
+def draw_collapsed_population(state: SweepState, prior: HierarchicalPrior, rng: Generator) -> None:
+    """Draw theta and Delta given the series' regressions and tau. `draw_phi` must come next."""
+    k = len(state.theta)
+    for _ in range(k - 1):
+        order, delta = _random_order(k, rng), inverse(state.inverse_delta)
+        ordered = np.zeros((k, k))
+        for i in range(k):
+            for j in range(k):
+                ordered[i, j] = delta[order[i], order[j]]
+        root, inverse_root = cholesky(ordered), whitener(ordered)
+        basis, scores = np.zeros((k, k)), np.zeros((k, k))
+        for i in range(k):
+            for j in range(k):
+                basis[order[i], j], scores[j, order[i]] = root[i, j], inverse_root[j, i]
+        _find_pair_likelihood(state, basis)
+        _draw_pair_mean(state, prior, basis, rng)
+        _draw_pair_covariance(state, prior, scores, rng)
+
+
+@subroutine
+def _random_order(k: int, rng: Generator) -> Ints:
+    order = np.empty(k, np.int64)
+    for i in range(k):
+        place = int((i + 1) * rng.random())
+        order[i] = order[place]
+        order[place] = i
+    return order
+
+
+@subroutine
+def _find_pair_likelihood(state: SweepState, basis: Floats) -> None:
+    """With a flat prior for the pair, it is the end of each series' factor."""
+    k, factor, likelihood = len(basis), state.factor, state.pair_likelihood
+    prior = np.zeros((k, k + 1))
+    for i in range(k):
+        prior[i, i] = 1.0 if i < k - 2 else FLAT
+    for block in range(len(likelihood)):
+        combine(state, block, prior, state.theta, basis)
+        store(load(factor, k - 2, k - 1), likelihood, block, _TILT)
+        for i in range(2):
+            store(load(factor, k - 2 + i, k - 2 + i), likelihood, block, _PRECISION_0 + i)
+            store(load(factor, k - 2 + i, k), likelihood, block, _MEAN_0 + i)
+
+
+@subroutine
+def _draw_pair_mean(
+    state: SweepState, prior: HierarchicalPrior, basis: Floats, rng: Generator
+) -> None:
+    """The mean is Normal. It goes into theta, and out of the likelihood.
+
+    A series whose likelihood has the precision G adds (G^-1 + I)^-1 = (G + |G| I) / |I + G|.
+    """
+    k, likelihood = len(basis), state.pair_likelihood
+    first = mixed = second = first_pull = second_pull = splat(0.0)
+    for block in range(len(likelihood)):
+        g0, g1 = load(likelihood, block, _PRECISION_0), load(likelihood, block, _PRECISION_1)
+        z0, z1 = load(likelihood, block, _MEAN_0), load(likelihood, block, _MEAN_1)
+        tilt = load(likelihood, block, _TILT)
+        share = 1.0 / ((1.0 + g0) * (1.0 + g1) + g0 * tilt * tilt)
+        first += share * g0 * (1.0 + g1)
+        mixed += share * g0 * tilt
+        second += share * (g0 * tilt * tilt + g1 * (1.0 + g0))
+        first_pull += share * g0 * (z0 + g1 * (z0 - tilt * z1))
+        second_pull += share * (g0 * tilt * z0 + g1 * (1.0 + g0) * z1)
+    precision, pull = np.zeros((2, 2)), np.zeros(2)
+    precision[0, 0], precision[1, 1] = total(first), total(second)
+    precision[0, 1] = precision[1, 0] = total(mixed)
+    pull[0], pull[1] = total(first_pull), total(second_pull)
+    for j in range(k):
+        for i in range(2):
+            weight = prior.theta_precision[j] * basis[j, k - 2 + i]
+            pull[i] += weight * (prior.theta_mean[j] - state.theta[j])
+            for other in range(2):
+                precision[i, other] += weight * basis[j, k - 2 + other]
+    mean = draw_multinormal(pull, precision, rng)
+    for j in range(k):
+        state.theta[j] += basis[j, k - 2] * mean[0] + basis[j, k - 1] * mean[1]
+    for block in range(len(likelihood)):
+        moved = mean[0] + load(likelihood, block, _TILT) * mean[1]
+        store(load(likelihood, block, _MEAN_0) - moved, likelihood, block, _MEAN_0)
+        store(load(likelihood, block, _MEAN_1) - mean[1], likelihood, block, _MEAN_1)
+
+
+@subroutine
+def _draw_pair_covariance(
+    state: SweepState, prior: HierarchicalPrior, scores: Floats, rng: Generator
+) -> None:
+    """Slice-sample its three coordinates in turn (Neal 2003), which needs no tuning.
+
+    `scores` maps phi - theta to s, before and after.
+    """
+    k, scatter, point = len(scores), np.zeros((2, 2)), np.zeros(3)
+    for i in range(2):
+        for j in range(2):
+            for a in range(k):
+                for b in range(k):
+                    weight = scores[k - 2 + i, a] * scores[k - 2 + j, b]
+                    scatter[i, j] += weight * prior.scatter[a, b]
+    likelihood, power = state.pair_likelihood, prior.nu + k + 1
+    density = _log_density(likelihood, scatter, power, point)
+    for axis in range(3):
+        unit = math.exp(point[_LOG_SD_1] - point[_LOG_SD_0]) if axis == _SLOPE else 1.0
+        level, low = density + math.log(rng.random()), -_SLICE_WIDTH * unit * rng.random()
+        high = low + _SLICE_WIDTH * unit
+        for _ in range(_MOST_SHRINKS):
+            point[axis] = low + (high - low) * rng.random()
+            density = _log_density(likelihood, scatter, power, point)
+            if density >= level:
+                break
+            low, high = (point[axis], high) if point[axis] < 0 else (low, point[axis])
+    for j in range(k):
+        scores[k - 1, j] -= point[_SLOPE] * scores[k - 2, j]
+        scores[k - 1, j] /= math.exp(point[_LOG_SD_1])
+        scores[k - 2, j] /= math.exp(point[_LOG_SD_0])
+    inverse_delta = cross(scores, scores)
+    for i in range(k):
+        for j in range(k):
+            state.inverse_delta[i, j] = inverse_delta[i, j]
+
+
+@subroutine
+def _log_density(likelihood: Floats, scatter: Floats, power: float, point: Floats) -> float:
+    """The log posterior of the pair's covariance C, at the coordinates `point`.
+
+    A series' estimate is Normal with the covariance G^-1 + C. Its density is written as sums of
+    squares, so that nothing cancels in float32 however large or small G is.
+    """
+    sd0, slope, sd1 = math.exp(point[_LOG_SD_0]), point[_SLOPE], math.exp(point[_LOG_SD_1])
+    variance0, variance1 = splat(sd0 * sd0), splat(sd1 * sd1)
+    squares, determinants = splat(0.0), (splat(1.0), splat(0.0))
+    for block in range(len(likelihood)):
+        g0, g1 = load(likelihood, block, _PRECISION_0), load(likelihood, block, _PRECISION_1)
+        z0, z1 = load(likelihood, block, _MEAN_0), load(likelihood, block, _MEAN_1)
+        tilt = load(likelihood, block, _TILT)
+        first, reach = z0 - tilt * z1, 1.0 + tilt * slope
+        rest = z1 - slope * first
+        determinant = 1.0 + g0 * (variance0 * reach * reach + variance1 * tilt * tilt)
+        determinant += g1 * (sd1 * sd1 + (slope * sd0) ** 2 + g0 * (sd0 * sd1) ** 2)
+        between = variance1 * first * first + variance0 * rest * rest
+        squares += (g0 * (z0 * z0 + g1 * between) + g1 * z1 * z1) / determinant
+        determinants = multiply(determinants, determinant)
+    # The inverse Wishart prior (5), and the Jacobian sd0^4 sd1^2 of the coordinates.
+    value = (4 - power) * point[_LOG_SD_0] + (2 - power) * point[_LOG_SD_1]
+    residual = scatter[1, 1] - 2 * slope * scatter[0, 1] + slope * slope * scatter[0, 0]
+    value -= (scatter[0, 0] / (sd0 * sd0) + residual / (sd1 * sd1)) / 2
+    return value - total(squares + log_of_product(determinants)) / 2

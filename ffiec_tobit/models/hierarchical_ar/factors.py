@@ -1,0 +1,71 @@
+"""What a series' data say about its coefficients, as a factor that is updated by rotations.
+
+X'X would not survive float32. A (k, k + 1, WIDTH) `factor` says that phi_i + sum over j > i of
+factor[i, j] phi_j is Normal, with mean factor[i, k] and precision factor[i, i], independently for
+each i.
+"""
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
+from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.lanes import WIDTH, Lanes, load, splat, store
+
+# A precision too small to matter, as a rotation cannot start from zero.
+FLAT = 1e-12
+
+
+@subroutine
+def regress(series: SeriesLayout, state: SweepState) -> None:
+    """Factor each series' own regression, net of the time effects, as if its tau were 1."""
+    k, path, row = len(state.phi), state.path, state.row
+    has_equation, alpha = series.has_equation, state.alpha
+    for block in range(len(state.regressions)):
+        factor, at = state.regressions[block], block * WIDTH
+        for i in range(k):
+            for j in range(i, k + 1):
+                store(splat(FLAT if i == j else 0.0), factor, i, j)
+        for t in range(k - 1, len(path)):
+            store(splat(1.0), row, 0)
+            for lag in range(1, k):
+                store(load(path, t - lag, at), row, lag)
+            store(load(path, t, at) - alpha[t], row, k)
+            _absorb(factor, row, load(has_equation, t, at))
+
+
+@subroutine
+def combine(state: SweepState, block: int, prior: Floats, origin: Floats, basis: Floats) -> None:
+    """Set `state.factor` to the posterior of s in one block, where phi = origin + basis @ s.
+
+    `prior` is the (k, k + 1) factor of s that all series share.
+    """
+    k, own, factor, row = len(origin), state.regressions[block], state.factor, state.row
+    for i in range(k):
+        for j in range(i, k + 1):
+            store(splat(prior[i, j]), factor, i, j)
+    for i in range(k):
+        for column in range(k):
+            entry = splat(basis[i, column])
+            for j in range(i + 1, k):
+                entry += load(own, i, j) * basis[j, column]
+            store(entry, row, column)
+        outcome = load(own, i, k) - origin[i]
+        for j in range(i + 1, k):
+            outcome -= load(own, i, j) * origin[j]
+        store(outcome, row, k)
+        _absorb(factor, row, load(state.tau, block * WIDTH) * load(own, i, i))
+
+
+@inline
+def _absorb(factor: Floats, row: Floats, weight: Lanes) -> None:
+    """Add one weighted row by Gentleman's (1973) Givens rotations, which need no square root."""
+    for i in range(len(factor)):
+        entry, before = load(row, i), load(factor, i, i)
+        after = before + weight * entry * entry
+        inverse = 1.0 / after
+        cosine, sine = before * inverse, weight * entry * inverse
+        weight *= cosine
+        store(after, factor, i, i)
+        for j in range(i + 1, len(row)):
+            held, new = load(factor, i, j), load(row, j)
+            store(new - entry * held, row, j)
+            store(cosine * held + sine * new, factor, i, j)
