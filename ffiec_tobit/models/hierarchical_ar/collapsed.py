@@ -34,19 +34,23 @@ _MOST_SHRINKS = 100
 
 @subroutine
 def draw_collapsed_population(state: SweepState, prior: HierarchicalPrior, rng: Generator) -> None:
-    """Draw theta and Delta given the series' regressions and tau. `draw_phi` must come next."""
+    """Draw theta and Delta given the series' regressions and tau. `draw_phi` must come next.
+
+    Each coefficient is once the first of a pair, and once the second.
+    """
     k = len(state.theta)
-    for _ in range(k - 1):
-        order, delta = _random_order(k, rng), inverse(state.inverse_delta)
-        ordered = np.zeros((k, k))
+    order = _random_order(k, rng)
+    for turn in range(k):
+        delta, ordered = inverse(state.inverse_delta), np.zeros((k, k))
         for i in range(k):
             for j in range(k):
-                ordered[i, j] = delta[order[i], order[j]]
+                ordered[i, j] = delta[order[i - turn], order[j - turn]]
         root, inverse_root = cholesky(ordered), whitener(ordered)
         basis, scores = np.zeros((k, k)), np.zeros((k, k))
         for i in range(k):
             for j in range(k):
-                basis[order[i], j], scores[j, order[i]] = root[i, j], inverse_root[j, i]
+                basis[order[i - turn], j] = root[i, j]
+                scores[j, order[i - turn]] = inverse_root[j, i]
         _find_pair_likelihood(state, basis)
         _draw_pair_mean(state, prior, basis, rng)
         _draw_pair_covariance(state, prior, scores, rng)
@@ -54,7 +58,7 @@ def draw_collapsed_population(state: SweepState, prior: HierarchicalPrior, rng: 
 
 @subroutine
 def _random_order(k: int, rng: Generator) -> Ints:
-    order = np.empty(k, np.int64)
+    order = np.zeros(k, np.int64)
     for i in range(k):
         place = int((i + 1) * rng.random())
         order[i] = order[place]
