@@ -3,9 +3,9 @@
 A short series says little about its coefficients, so their draws mostly repeat theta and Delta,
 and pin them where they are. Without those draws, only what the data know holds them back.
 
-Write phi = theta + root @ s, for a Cholesky factor of Delta in a random order. Each move redraws
-the mean and the covariance of the last two elements of s, which start as 0 and the identity. At
-any order, the likelihood of those is 2 by 2 algebra.
+Write phi = theta + basis @ s, for a Cholesky factor of Delta in a random order. Each move redraws
+the mean and the covariance C of two neighbours among the standard scores s, which start as 0 and
+the identity. However many lags there are, the likelihood of a pair is 2 by 2 algebra.
 """
 
 import math
@@ -23,7 +23,7 @@ from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lanes import load, splat, store, total
 from ffiec_tobit.numerics.linalg import cholesky, cross, inverse, whitener
 
-# A series' likelihood: first + TILT * second, and second, have these means and precisions.
+# A series' likelihood: first + TILT * second, and second, have these precisions and means.
 _PRECISION_0, _PRECISION_1, _TILT, _MEAN_0, _MEAN_1 = range(5)
 # The pair's covariance: the first's log sd, and the second's slope on it and residual log sd.
 _LOG_SD_0, _SLOPE, _LOG_SD_1 = range(3)
@@ -36,7 +36,7 @@ _MOST_SHRINKS = 100
 def draw_collapsed_population(state: SweepState, prior: HierarchicalPrior, rng: Generator) -> None:
     """Draw theta and Delta given the series' regressions and tau. `draw_phi` must come next.
 
-    Each coefficient is once the first of a pair, and once the second.
+    A pair early in the order stretches Delta's long axes, and a late one its short axes.
     """
     k = len(state.theta)
     order = _random_order(k, rng)
@@ -46,14 +46,16 @@ def draw_collapsed_population(state: SweepState, prior: HierarchicalPrior, rng: 
             for j in range(k):
                 ordered[i, j] = delta[order[i - turn], order[j - turn]]
         root, inverse_root = cholesky(ordered), whitener(ordered)
+        # The scores after the pair go round to the front of s, which leaves the pair last.
+        followers = int((k - 1) * rng.random())
         basis, scores = np.zeros((k, k)), np.zeros((k, k))
         for i in range(k):
             for j in range(k):
-                basis[order[i - turn], j] = root[i, j]
-                scores[j, order[i - turn]] = inverse_root[j, i]
+                basis[order[i - turn], j] = root[i, j - followers]
+                scores[j, order[i - turn]] = inverse_root[j - followers, i]
         _find_pair_likelihood(state, basis)
         _draw_pair_mean(state, prior, basis, rng)
-        _draw_pair_covariance(state, prior, scores, rng)
+        _draw_pair_covariance(state, prior, scores, followers, rng)
 
 
 @subroutine
@@ -122,9 +124,9 @@ def _draw_pair_mean(
 
 @subroutine
 def _draw_pair_covariance(
-    state: SweepState, prior: HierarchicalPrior, scores: Floats, rng: Generator
+    state: SweepState, prior: HierarchicalPrior, scores: Floats, followers: int, rng: Generator
 ) -> None:
-    """Slice-sample its three coordinates in turn (Neal 2003), which needs no tuning.
+    """Slice-sample the three coordinates of C in turn (Neal 2003), which needs no tuning.
 
     `scores` maps phi - theta to s, before and after.
     """
@@ -135,7 +137,8 @@ def _draw_pair_covariance(
                 for b in range(k):
                     weight = scores[k - 2 + i, a] * scores[k - 2 + j, b]
                     scatter[i, j] += weight * prior.scatter[a, b]
-    likelihood, power = state.pair_likelihood, prior.nu + k + 1
+    # Each follower keeps its regression on the pair, which puts |C| into the Jacobian.
+    likelihood, power = state.pair_likelihood, prior.nu + k + 1 - 2 * followers
     density = _log_density(likelihood, scatter, power, point)
     for axis in range(3):
         unit = math.exp(point[_LOG_SD_1] - point[_LOG_SD_0]) if axis == _SLOPE else 1.0
