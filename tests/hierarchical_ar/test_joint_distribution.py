@@ -12,7 +12,6 @@ from tests.joint_distribution import Z_LIMIT, largest_z
 
 # A full series, a late start, gaps, an early end, and no history.
 PATTERN = np.array([[1, 1, 1, 1], [0, 0, 1, 1], [1, 0, 0, 1], [1, 1, 0, 0], [0, 0, 0, 0]])
-N = len(PATTERN)
 
 
 def in_region(phi, region):
@@ -23,8 +22,11 @@ def in_region(phi, region):
 
 
 class World:
-    def __init__(self, order, region, backcast=True):
+    copies, sweeps, steps = 1, 5, 15
+
+    def __init__(self, order, region, backcast=True, **prior_changes):
         k, self.order, self.region = order + 1, order, region
+        self.n = n = self.copies * len(PATTERN)
         self.prior = HierarchicalPrior(
             centre=0.0,
             spread=1.0,
@@ -38,51 +40,53 @@ class World:
             beta=3.0,
             initial_mean=np.array([0.5, -0.3, 0.0][:order]),
             initial_precision=1.5 * np.eye(order) - 0.4,
-        )
-        self.y = np.where(PATTERN, 0.0, np.nan)
+        )._replace(**prior_changes)
+        self.y = np.where(np.tile(PATTERN, (self.copies, 1)), 0.0, np.nan)
         self.series = self.sampled_series = arrange(self.y, order, backcast=backcast)
         self.blank = initial_state(self.y, self.prior)
         self.initial_root = np.linalg.cholesky(np.linalg.inv(self.prior.initial_precision))
         self.wishart_root = np.linalg.cholesky(np.linalg.inv(self.prior.scatter))
-        first_rows = self.series.first_row[:N].astype(int)
-        self.initial = first_rows + np.arange(order)[:, None], np.arange(N)
+        first_rows = self.series.first_row[:n].astype(int)
+        self.initial = first_rows + np.arange(order)[:, None], np.arange(n)
 
     def draw_prior(self, rng):
-        prior, k = self.prior, self.order + 1
+        prior, k, n = self.prior, self.order + 1, self.n
         state = self.blank._make(array.copy() for array in self.blank)
         state.theta[:] = rng.normal(prior.theta_mean, prior.theta_precision**-0.5)
         rows = self.wishart_root @ rng.normal(size=(k, int(prior.nu)))
         state.inverse_delta[:] = rows @ rows.T
         root, kept, size = np.linalg.cholesky(np.linalg.inv(state.inverse_delta)), [], 32
-        while len(kept) < N:
+        while len(kept) < n:
             phi = state.theta + rng.normal(size=(size, k)) @ root.T
             kept, size = [*kept, *phi[in_region(phi, self.region)]], min(4 * size, 10**5)
-        state.phi[:, :N] = np.transpose(kept[:N])
-        state.tau[:N] = rng.chisquare(prior.eta, N) / prior.delta
+        state.phi[:, :n] = np.transpose(kept[:n])
+        state.tau[:n] = rng.chisquare(prior.eta, n) / prior.delta
         state.psi_squared[0] = prior.beta / rng.chisquare(prior.alpha)
         state.alpha[self.order :] = rng.normal(0, state.psi_squared[0] ** 0.5, PATTERN.shape[1])
         return self.draw_data(state, rng)
 
     def draw_data(self, state, rng):
-        p, path, phi = self.order, state.path[:, :N], state.phi[:, :N]
-        noise = self.initial_root @ rng.normal(size=(p, N))
+        p, n = self.order, self.n
+        path, phi = state.path[:, :n], state.phi[:, :n]
+        noise = self.initial_root @ rng.normal(size=(p, n))
         path[self.initial] = self.prior.initial_mean[:, None] + noise
-        own = rng.normal(size=path.shape) / np.sqrt(state.tau[:N])
-        state.residuals[:, :N] = own * self.series.has_equation[:, :N]
+        own = rng.normal(size=path.shape) / np.sqrt(state.tau[:n])
+        state.residuals[:, :n] = own * self.series.has_equation[:, :n]
         shocks = own + state.alpha[:, None]
         for t in range(p, len(path)):
             value = phi[0] + (phi[:0:-1] * path[t - p : t]).sum(axis=0) + shocks[t]
-            np.copyto(path[t], value, where=self.series.has_equation[t, :N] > 0)
+            np.copyto(path[t], value, where=self.series.has_equation[t, :n] > 0)
         return state
 
     def advance(self, state, rng):
-        state, trace = self.draw_data(state, rng), np.empty((5, 32))
+        state, trace = self.draw_data(state, rng), np.empty((self.sweeps, 32))
         sweep(self.sampled_series, state, self.prior, self.region, self.streams, rng, trace)
         return state
 
     def statistics(self, state):
-        phi, path = state.phi[:, :N], state.path[:, :N]
-        latent = path[self.series.is_latent[:, :N] > 0]
+        n = self.n
+        phi, path = state.phi[:, :n], state.path[:, :n]
+        latent = path[self.series.is_latent[:, :n] > 0]
         fitted = phi[0, 0] + phi[:0:-1, 0] @ path[-len(phi) : -1, 0]
         centred = np.concatenate(
             [
@@ -90,7 +94,7 @@ class World:
                 state.inverse_delta.ravel() / 8,
                 [np.linalg.slogdet(state.inverse_delta / 4)[1] / len(phi)],
                 np.log(np.diag(state.inverse_delta) / 4),
-                np.log(state.tau[:N]),
+                np.log(state.tau[:n]),
                 np.log(state.psi_squared),
                 state.alpha[self.order :],
                 phi.ravel(),
@@ -106,7 +110,32 @@ class World:
         rng = np.random.default_rng(0)
         self.streams = seed_streams(rng)
         steps = (self.draw_prior, self.advance, self.statistics)
-        return largest_z(*steps, rng, chains=chains, steps=15, prior_draws=10 * chains)[0]
+        return largest_z(*steps, rng, chains=chains, steps=self.steps, prior_draws=10 * chains)[0]
+
+
+class Crowd(World):
+    """Many series that say little each, so that no later Gibbs block can hide a move's error."""
+
+    copies, sweeps, steps = 12, 1, 50
+
+    def __init__(self, order, beta):
+        scatter, initial_mean = 0.1 * np.eye(order + 1) + 0.03, np.full(order, 2.0)
+        super().__init__(order, ANYWHERE, scatter=scatter, initial_mean=initial_mean, beta=beta)
+
+    def statistics(self, state):
+        prior, roots = self.prior, np.sqrt(np.diag(state.inverse_delta))
+        log_precisions = np.log(roots**2 * np.diag(prior.scatter) / prior.nu)
+        centred = np.concatenate(
+            [
+                (state.theta - prior.theta_mean) * np.sqrt(prior.theta_precision),
+                log_precisions,
+                [log_precisions.mean()],
+                state.inverse_delta[0, 1:] / (roots[0] * roots[1:]),
+                state.alpha[self.order :] / np.sqrt(state.psi_squared),
+                np.log(state.psi_squared * prior.alpha / prior.beta),
+            ]
+        )
+        return np.concatenate([np.tanh(centred), np.tanh(centred) ** 2])
 
 
 @pytest.mark.parametrize(
@@ -122,6 +151,11 @@ class World:
 )
 def test_the_sampler_keeps_the_joint_distribution(order, region, backcast):
     assert World(order, region, backcast).largest_z() < Z_LIMIT
+
+
+@pytest.mark.parametrize(("order", "beta"), [(1, 30.0), (2, 3.0)])
+def test_the_moves_of_a_large_population_keep_the_joint_distribution(order, beta):
+    assert Crowd(order, beta).largest_z(chains=100) < Z_LIMIT
 
 
 @pytest.mark.parametrize("region", [ANYWHERE, STATIONARY, NONSTATIONARY])
