@@ -8,14 +8,19 @@ import polars as pl
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.linear.methods import METHODS, Method, estimate
-from ffiec_tobit.models.linear.poolability import Poolability, measure_poolability
+from ffiec_tobit.models.linear.poolability import Poolability, PoolabilityForm, measure_poolability
 from ffiec_tobit.models.linear.regressions import Regressions, with_constant
 
 __all__ = ["METHODS", "Poolability", "evaluation_table", "point_forecasts", "poolability_test"]
 
 
 def point_forecasts(
-    y: Floats, x: Floats, x_next: Floats, *, methods: Sequence[Method] = METHODS
+    y: Floats,
+    x: Floats,
+    x_next: Floats,
+    *,
+    methods: Sequence[Method] = METHODS,
+    pretest_form: PoolabilityForm = "corrected",
 ) -> dict[str, Floats]:
     """Forecast each unit's next outcome from y_it = a_i + b_i'x_it + e_it, by several methods.
 
@@ -24,6 +29,7 @@ def point_forecasts(
         x: (N, T, k) regressors, lags included. The constant is added here.
         x_next: (N, k) regressors of the period to forecast. A NaN gives a NaN forecast.
         methods: Names from `METHODS`, such as "individual" or "pooled". The default is all ten.
+        pretest_form: The `form` of `poolability_test` that the method "pretest" decides by.
 
     Returns:
         Each method's (N,) forecasts, in the units of y.
@@ -43,21 +49,26 @@ def point_forecasts(
     """
     data, design = _prepare(y, x, x_next)
     return {
-        method: np.sum(estimate(method, data, design).units * design, axis=1) for method in methods
+        method: np.sum(estimate(method, data, design, pretest_form).units * design, axis=1)
+        for method in methods
     }
 
 
-def poolability_test(y: Floats, x: Floats, x_next: Floats) -> Poolability:
+def poolability_test(
+    y: Floats, x: Floats, x_next: Floats, *, form: PoolabilityForm = "corrected"
+) -> Poolability:
     """Test whether pooled forecasts at `x_next` are as accurate as individual ones.
 
-    PF = sum_i (w_i^2 - 1) / sqrt(2N), where w_i^2 is the squared gap between the forecasts from
-    unit i's coefficients and from the mean ones, over twice its sampling variance. With a lagged
-    outcome among the regressors and few periods, the test rejects too often.
+    PF = sum_i (w_i - 1) / sqrt(cN), where w_i is the squared gap between unit i's own forecast and
+    the pooled one, over twice its sampling variance. c is the variance of w_i / mean(w), or 2 if
+    that is more.
 
     Args:
         y: (N, T) outcomes. A period with a NaN in y or x is left out of its unit's regression.
         x: (N, T, k) regressors, lags included. The constant is added here.
         x_next: (N, k) regressors of the period to forecast. A unit with a NaN here is left out.
+        form: "corrected", or "slides" for the test as published: gaps from the units' mean
+            coefficients, and c = 2. That one rejects far too often if x holds a lagged outcome.
 
     Returns:
         The `statistic`, its `p_value` and `n_units`. A small p-value favours individual forecasts.
@@ -74,7 +85,7 @@ def poolability_test(y: Floats, x: Floats, x_next: Floats) -> Poolability:
         >>> poolability_test(y[:, :20], x[:, :20], x[:, 20]).p_value < 0.01  # The slopes differ.
         True
     """
-    return measure_poolability(*_prepare(y, x, x_next))
+    return measure_poolability(*_prepare(y, x, x_next), form)
 
 
 def evaluation_table(

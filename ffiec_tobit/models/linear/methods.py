@@ -6,7 +6,7 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.linear.poolability import measure_poolability
+from ffiec_tobit.models.linear.poolability import PoolabilityForm, measure_poolability
 from ffiec_tobit.models.linear.regressions import (
     Coefficients,
     Regressions,
@@ -32,7 +32,9 @@ METHODS: tuple[Method, ...] = get_args(Method)
 _PRETEST_LEVEL = 0.05
 
 
-def estimate(method: Method, data: Regressions, x_next: Floats) -> Coefficients:
+def estimate(
+    method: Method, data: Regressions, x_next: Floats, pretest_form: PoolabilityForm
+) -> Coefficients:
     """Each unit's coefficients by one method.
 
     `x_next` (N, k), with its constant, is where combinations and the pre-test are judged.
@@ -49,8 +51,8 @@ def estimate(method: Method, data: Regressions, x_next: Floats) -> Coefficients:
         case "naive-combination" | "adjusted-combination":
             return _combination(data, x_next, adjusted=method == "adjusted-combination")
         case "pretest":
-            rejected = measure_poolability(data, x_next).p_value < _PRETEST_LEVEL
-            return estimate("individual" if rejected else "pooled", data, x_next)
+            rejected = measure_poolability(data, x_next, pretest_form).p_value < _PRETEST_LEVEL
+            return estimate("individual" if rejected else "pooled", data, x_next, pretest_form)
         case "prior-likelihood" | "bayes" | "empirical-bayes":
             return shrink(data, method)
     raise InputError(f"There is no linear method {method!r}. Choose from {', '.join(METHODS)}.")

@@ -7,6 +7,7 @@ import numpy as np
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.linear.methods import Method, estimate
+from ffiec_tobit.models.linear.poolability import PoolabilityForm
 from ffiec_tobit.models.linear.regressions import (
     Coefficients,
     Regressions,
@@ -28,6 +29,7 @@ class LinearPanel:
 
     Attributes:
         method: How the units' coefficients are estimated: one of `methods.METHODS`.
+        pretest_form: The `form` of `poolability_test` that the method "pretest" decides by.
 
     Example:
         >>> import numpy as np
@@ -40,6 +42,7 @@ class LinearPanel:
     """
 
     method: Method = "adjusted-combination"
+    pretest_form: PoolabilityForm = "corrected"
 
     def fit(self, panel: Panel, rng: np.random.Generator | None = None) -> "LinearFit":
         """Regress each period's outcome on its lag and the standardised regressors.
@@ -54,7 +57,7 @@ class LinearPanel:
         y, x, end = panel.y_standard, panel.standardise(panel.x), panel.n_periods + 1
         data = Regressions(y[:, 1:], np.concatenate([y[:, :-1, None], x[:, 1:end]], axis=2))
         x_next = x[:, min(end, x.shape[1] - 1)]
-        coefficients = estimate(self.method, data, _design(_latest(y), x_next))
+        coefficients = estimate(self.method, data, _design(_latest(y), x_next), self.pretest_form)
         return LinearFit(panel, coefficients, _error_variance(data, coefficients))
 
 

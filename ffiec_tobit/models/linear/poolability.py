@@ -1,6 +1,6 @@
 """The test of whether pooled and individual forecasts are equally accurate (Proposition 3)."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,6 +8,8 @@ from scipy.special import ndtr
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.linear.regressions import Regressions, quadratic_form
+
+PoolabilityForm = Literal["corrected", "slides"]
 
 
 class Poolability(NamedTuple):
@@ -33,8 +35,10 @@ class Poolability(NamedTuple):
     n_units: int
 
 
-def measure_poolability(data: Regressions, x_next: Floats) -> Poolability:
+def measure_poolability(data: Regressions, x_next: Floats, form: PoolabilityForm) -> Poolability:
     """Test the units that have enough periods. `x_next` (N, k) includes the constant."""
+    if form not in ("corrected", "slides"):
+        raise InputError(f"The poolability test has no form {form!r}. Use corrected or slides.")
     units = data.require_regular() & (data.freedom > 2) & np.isfinite(x_next).all(axis=1)
     if not units.any():
         raise InputError(
@@ -42,9 +46,16 @@ def measure_poolability(data: Regressions, x_next: Floats) -> Poolability:
             "known regressors for the next. Give a longer panel or fewer regressors."
         )
     own, x_next = data.individual[units], x_next[units]
-    gaps = np.sum(x_next * (own - own.mean(axis=0)), axis=1)
+    # A lag biases the units' own estimates, and gaps from their mean overstate what pooling loses.
+    centre = own.mean(axis=0) if form == "slides" else data.pooled
+    gaps = np.sum(x_next * (own - centre), axis=1)
     # This divisor makes 1 / variance unbiased. With the usual one, PF drifts like sqrt(N) / T.
     variance = data.individual_ssr[units] / (data.freedom[units] - 2)
     ratios = gaps**2 / (2 * variance * quadratic_form(data.inverse[units], x_next))
-    statistic = float(np.sum(ratios - 1) / np.sqrt(2 * ratios.size))
+    spread = 2.0
+    if form == "corrected" and ratios.any():
+        # The variance is 2 if the null holds for each unit, and more if it holds on average.
+        # Taken relative to the mean, which is 1 under the null, it lets no outlier mask the rest.
+        spread = max(spread, float(np.var(ratios / ratios.mean())))
+    statistic = float(np.sum(ratios - 1) / np.sqrt(spread * ratios.size))
     return Poolability(statistic, float(ndtr(-statistic)), ratios.size)
