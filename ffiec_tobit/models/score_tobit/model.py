@@ -16,6 +16,7 @@ from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
 from ffiec_tobit.models.score_tobit.forecast import CensoredForecast
+from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 from ffiec_tobit.models.variation import tie_widths
 
@@ -28,12 +29,19 @@ _LEAST_SCALE = 12**-0.5
 
 @dataclass(frozen=True, kw_only=True)
 class PanelScoreTobit:
-    """The settings are those of `ScoreTobit`. The bounds are the panel's: zero, and its `upper`."""
+    """The settings are those of `ScoreTobit`. The bounds are the panel's: zero, and its `upper`.
+
+    Four seasons are the quarters of the year if the panel knows them. Others count from period 0.
+    """
 
     distribution: RealDistribution = "student-t"
     dynamic_location: bool = True
     scale_components: int = 1
     leverage: bool = False
+    location_lags: int = 1
+    score_lags: int = 1
+    seasons: int = 1
+    dynamic_seasons: bool = False
 
     def __post_init__(self) -> None:
         if self._specification(0.0, math.inf).family.positive:
@@ -44,7 +52,11 @@ class PanelScoreTobit:
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> "PanelScoreFit":
         """Maximise the pooled likelihood of periods 1 to T. Period 0 only updates the filters."""
-        specification = self._specification(0.0 if panel.censored else -math.inf, panel.upper)
+        first_season = (
+            int(panel.seasons[0]) if panel.seasons is not None and self.seasons == 4 else 0
+        )
+        lower = 0.0 if panel.censored else -math.inf
+        specification = self._specification(lower, panel.upper, first_season)
         y = np.asarray(panel.y, dtype=float)
         x = panel.standardise(panel.x[:, : y.shape[1]]).astype(float)
         least_scales = _LEAST_SCALE * tie_widths(panel).max(axis=1)
@@ -60,7 +72,9 @@ class PanelScoreTobit:
             seed=int(rng.integers(2**63)),
         )
 
-    def _specification(self, lower: float, upper: float) -> ScoreSpecification:
+    def _specification(
+        self, lower: float, upper: float, first_season: int = 0
+    ) -> ScoreSpecification:
         return ScoreSpecification(
             family_named(self.distribution),
             lower,
@@ -68,6 +82,13 @@ class PanelScoreTobit:
             self.dynamic_location,
             self.scale_components,
             self.leverage,
+            LocationTerms(
+                self.location_lags,
+                self.score_lags,
+                self.seasons,
+                self.dynamic_seasons,
+                first_season,
+            ),
         )
 
 

@@ -37,6 +37,9 @@ class Parameter(NamedTuple):
         return self.least < self.most
 
 
+HELD_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
+
+
 class Optimum(NamedTuple):
     theta: Floats
     log_likelihood: float

@@ -4,6 +4,9 @@ Location is omega + x'beta + state[0], and log scale is ln sigma + state[1] + st
 state starts at zero, decays by its phi, and is pushed by its kappa times a score: see (5), (17) and
 the two-component form of section 6.2. A series with ties has a least scale, which is added in
 quadrature.
+
+Any further states belong to the location. The first of them hold what its further lags will add in
+each coming period. The rest are the seasons' effects, from the current season on.
 """
 
 import math
@@ -13,12 +16,13 @@ import numpy as np
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.score_tobit.laws import BELOW, INSIDE, Law, censored_term, side_of
-from ffiec_tobit.numerics.jit import inline, kernel
+from ffiec_tobit.numerics.jit import inline, kernel, subroutine
 
 # Positions in the parameter vector. State i has its phi, kappa and leverage at PHI + i and so on;
-# the location's leverage is always zero. Sigma and the shapes are held as logs.
+# the location's leverage is always zero. Sigma and the shapes are held as logs. From LAGS on come
+# any further phis, as many further kappas, the seasons' kappa and effects, and last the betas.
 OMEGA, LOG_SIGMA, LOG_A, LOG_B = range(4)
-PHI, KAPPA, LEVERAGE, BETA = 4, 7, 10, 13
+PHI, KAPPA, LEVERAGE, LAGS = 4, 7, 10, 13
 N_STATES = 3
 
 # Incomplete beta and gamma functions have no closed derivative in their shapes.
@@ -36,7 +40,7 @@ class Trace(NamedTuple):
     terms: Floats  # Log-likelihood on the working scale.
     scores: Floats  # (N, T, 2): derivatives of the term in location and in log scale.
     gradients: Floats  # (N, T, P): derivatives of the term in the parameters.
-    states: Floats  # (N, 3) for period T + 1.
+    states: Floats  # (N, states) for period T + 1.
 
 
 @inline
@@ -76,8 +80,70 @@ def _drivers(
 
 
 @inline
-def _advance(state: Floats, theta: Floats, drivers: tuple[float, float, float]) -> None:
-    state[0] = theta[PHI] * state[0] + theta[KAPPA] * drivers[0]
+def _moving_location(state: Floats, sizes: tuple[int, int]) -> float:
+    return state[0] + state[N_STATES + sizes[0]] if sizes[1] else state[0]
+
+
+@subroutine
+def _advance_further(
+    state: Floats, theta: Floats, sizes: tuple[int, int], previous: float, score: float
+) -> None:
+    """Follow the first-order step, before which state[0] was `previous`.
+
+    It is linear in the state, `previous` and the score, so it advances their derivatives too.
+    """
+    lags, seasons = sizes
+    if lags:
+        state[0] += state[N_STATES]
+    for j in range(lags):
+        later = state[N_STATES + j + 1] if j + 1 < lags else 0.0
+        state[N_STATES + j] = later + theta[LAGS + j] * previous + theta[LAGS + lags + j] * score
+    if seasons:
+        first = N_STATES + lags
+        current = state[first]
+        for j in range(first, first + seasons - 1):
+            state[j] = state[j + 1]
+        state[first + seasons - 1] = current
+        _push_seasons(state, seasons, theta[LAGS + 2 * lags] * score)
+
+
+@subroutine
+def _push_seasons(state: Floats, seasons: int, push: float) -> None:
+    """The season just seen, now last, takes the push. The others keep the sum at zero."""
+    state[-1] += push
+    for j in range(len(state) - seasons, len(state) - 1):
+        state[j] -= push / (seasons - 1)
+
+
+@subroutine
+def _differentiate_further(
+    d_state: Floats,
+    theta: Floats,
+    sizes: tuple[int, int],
+    previous: float,
+    d_previous: Floats,
+    score: float,
+    d_score: Floats,
+) -> None:
+    """Do to the states' derivatives what `_advance_further` does to the states."""
+    lags, seasons = sizes
+    for p in range(len(theta)):
+        _advance_further(d_state[:, p], theta, sizes, d_previous[p], d_score[p])
+    for j in range(lags):
+        d_state[N_STATES + j, LAGS + j] += previous
+        d_state[N_STATES + j, LAGS + lags + j] += score
+    if seasons:
+        _push_seasons(d_state[:, LAGS + 2 * lags], seasons, score)
+
+
+@inline
+def _advance(
+    state: Floats, theta: Floats, sizes: tuple[int, int], drivers: tuple[float, float, float]
+) -> None:
+    previous = state[0]
+    state[0] = theta[PHI] * previous + theta[KAPPA] * drivers[0]
+    if len(state) > N_STATES:
+        _advance_further(state, theta, sizes, previous, drivers[0])
     for i in range(1, N_STATES):
         push = theta[KAPPA + i] * drivers[1] + theta[LEVERAGE + i] * drivers[2]
         state[i] = theta[PHI + i] * state[i] + push
@@ -90,23 +156,27 @@ def run_filter(
     least_scales: Floats,
     bounds: tuple[float, float],
     theta: Floats,
+    sizes: tuple[int, int],
+    start: Floats,
     law: Law,
     nudged: tuple[Law, Law],
     out: Trace,
 ) -> None:
-    """Fill a zeroed trace, carrying each state's derivatives forward with it.
+    """Fill a trace of zeros and first states, carrying each state's derivatives forward with it.
 
+    `sizes` counts the further lags and the seasons, and `start` has the first states' derivatives.
     `nudged` holds the law with ln a, and with ln b, raised by SHAPE_STEP where that is estimated.
     """
     size = len(theta)
-    d_state = np.empty((N_STATES, size))
+    first_beta, extended = size - x.shape[2], len(start) > N_STATES
+    d_previous, d_score = np.empty(size), np.empty(size)
     d_location, d_log_scale = np.empty(size), np.empty(size)
     shape_term, shape_slope, shape_excess = np.zeros(size), np.zeros(size), np.zeros(size)
     for n in range(z.shape[0]):
         state = out.states[n]
-        d_state[:] = 0.0
+        d_state = start.copy()
         for t in range(z.shape[1]):
-            location, shift = theta[OMEGA] + state[0], _log_scale_shift(state)
+            location, shift = theta[OMEGA] + _moving_location(state, sizes), _log_scale_shift(state)
             widening = _widening(theta[LOG_SIGMA] + shift, least_scales[n])
             free_share = math.exp(-2 * widening) if widening else 1.0
             moving_share = free_share * (abs(shift) < _SCALE_REACH)
@@ -114,11 +184,15 @@ def run_filter(
             for p in range(size):
                 d_location[p] = d_state[0, p]
                 d_log_scale[p] = (d_state[1, p] + d_state[2, p]) * moving_share
+            if extended:
+                for p in range(size):
+                    d_previous[p], d_score[p] = d_state[0, p], 0.0
+                    d_location[p] = _moving_location(d_state[:, p], sizes)
             d_location[OMEGA] += 1
             d_log_scale[LOG_SIGMA] += free_share
             for j in range(x.shape[2]):
-                location += theta[BETA + j] * x[n, t, j]
-                d_location[BETA + j] += x[n, t, j]
+                location += theta[first_beta + j] * x[n, t, j]
+                d_location[first_beta + j] += x[n, t, j]
             scale = math.exp(theta[LOG_SIGMA] + shift)
             out.location[n, t], out.scale[n, t] = location, scale
 
@@ -127,7 +201,11 @@ def run_filter(
                     d_state[i, p] *= theta[PHI + i]
                 d_state[i, PHI + i] += state[i]
             if math.isnan(z[n, t]):
-                _advance(state, theta, (0.0, 0.0, 0.0))
+                if extended:
+                    _differentiate_further(
+                        d_state, theta, sizes, state[0], d_previous, 0.0, d_score
+                    )
+                _advance(state, theta, sizes, (0.0, 0.0, 0.0))
                 continue
 
             e, side = (z[n, t] - location) / scale, side_of(z[n, t], bounds[0], bounds[1])
@@ -152,7 +230,8 @@ def run_filter(
                 out.gradients[n, t, p] = (
                     slope * d_e - (side == INSIDE) * d_log_scale[p] + shape_term[p]
                 )
-                d_state[0, p] += theta[KAPPA] * (drivers[0] * d_log_scale[p] - scale * d_slope)
+                d_score[p] = drivers[0] * d_log_scale[p] - scale * d_slope
+                d_state[0, p] += theta[KAPPA] * d_score[p]
                 for i in range(1, N_STATES):
                     d_state[i, p] += (
                         theta[KAPPA + i] * d_scale_score + theta[LEVERAGE + i] * d_leverage
@@ -161,7 +240,11 @@ def run_filter(
             for i in range(1, N_STATES):
                 d_state[i, KAPPA + i] += drivers[1]
                 d_state[i, LEVERAGE + i] += drivers[2]
-            _advance(state, theta, drivers)
+            if extended:
+                _differentiate_further(
+                    d_state, theta, sizes, state[0], d_previous, drivers[0], d_score
+                )
+            _advance(state, theta, sizes, drivers)
 
 
 @kernel
@@ -172,6 +255,7 @@ def run_paths(
     least_scales: Floats,
     bounds: tuple[float, float],
     theta: Floats,
+    sizes: tuple[int, int],
     law: Law,
 ) -> tuple[Floats, Floats]:
     """(N, H, M) locations and scales along M paths of (M, H) errors from each of N states.
@@ -180,13 +264,13 @@ def run_paths(
     """
     shape = (len(states), errors.shape[1], len(errors))
     locations, scales = np.empty(shape), np.empty(shape)
-    state = np.empty(N_STATES)
+    state = np.empty(states.shape[1])
     for n in range(shape[0]):
         for m in range(shape[2]):
-            for i in range(N_STATES):
+            for i in range(len(state)):
                 state[i] = states[n, i]
             for h in range(shape[1]):
-                location = level[n, h] + state[0]
+                location = level[n, h] + _moving_location(state, sizes)
                 log_scale = theta[LOG_SIGMA] + _log_scale_shift(state)
                 scale = math.exp(log_scale + _widening(log_scale, least_scales[n]))
                 locations[n, h, m], scales[n, h, m] = location, scale
@@ -194,5 +278,5 @@ def run_paths(
                 e, side = (z - location) / scale, side_of(z, bounds[0], bounds[1])
                 term, slope, _ = censored_term(law, e, side)
                 excess = _leverage_excess(law, e, side, term)
-                _advance(state, theta, _drivers(e, side, slope, scale, excess))
+                _advance(state, theta, sizes, _drivers(e, side, slope, scale, excess))
     return locations, scales

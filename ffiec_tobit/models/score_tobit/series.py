@@ -21,8 +21,8 @@ from ffiec_tobit.models.score_tobit.inputs import (
     regressor_names,
     working_series,
 )
+from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
 from ffiec_tobit.models.score_tobit.optimiser import bic
-from ffiec_tobit.models.score_tobit.recursion import N_STATES
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification, Values, to_theta
 
 __all__ = ["CensoredForecast", "Filtered", "LMTest", "ScoreTobit", "ScoreTobitFit"]
@@ -120,7 +120,7 @@ class ScoreTobitFit:
         parameters: By name, each with a `value` and a `standard_error`.
         log_likelihood: Its maximum, in y's units.
         bic: The Bayesian information criterion. Lower is better.
-        warnings: One if the optimiser stalled, else none.
+        warnings: One if the optimiser stalled, and one if the location is not stationary.
         filtered: The series under these estimates. Its `forecast` looks ahead.
 
     Example:
@@ -162,7 +162,9 @@ class ScoreTobitFit:
         u, fitted = filtered.scale_scores, 2 * specification.scale_components
         if score == "location":
             u = filtered.location_scores * filtered.one_step.scale[:, 0]
-            fitted = 2 * specification.dynamic_location
+            terms = specification.terms
+            fitted = (terms.location_lags + terms.score_lags) * specification.dynamic_location
+            fitted += terms.dynamic_seasons
         if not fitted < lags < len(u):
             raise InputError(f"lags is {lags}. Use {fitted + 1} to {len(u) - 1} for this fit.")
         products = (u[lag:] * u[:-lag] for lag in range(1, lags + 1))
@@ -180,7 +182,8 @@ class ScoreTobit:
     The parameters are the level `omega`, the scale `sigma`, the distribution's shapes, a
     `beta[name]` for each regressor, and for each moving part its persistence `phi` and its
     response to the score `kappa`. Those of the scale end in `_scale` and `_scale_2`, as do the
-    `leverage` terms.
+    `leverage` terms. Further lags add `phi[2]`, `kappa[2]` and so on. Seasons add `season[1]` to
+    the last but one, as the effects sum to zero, and `kappa_season` if they move.
 
     Attributes:
         distribution: The error's, such as "normal", "student-t" or "gb2"; all are listed in
@@ -190,6 +193,11 @@ class ScoreTobit:
         dynamic_location: Whether the location moves.
         scale_components: 0 for a constant scale, or 1 or 2 autoregressive parts of log scale.
         leverage: Whether those parts also respond to the error's sign.
+        location_lags: How many of its own lags move the location, from 1 to 12.
+        score_lags: How many lags of the score do.
+        seasons: The periods in a year, such as 4, each with its own effect on the location; 1 for
+            none. The series starts in season 1.
+        dynamic_seasons: Whether those effects move with the score.
 
     Example:
         >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
@@ -203,6 +211,10 @@ class ScoreTobit:
     dynamic_location: bool = True
     scale_components: int = 0
     leverage: bool = False
+    location_lags: int = 1
+    score_lags: int = 1
+    seasons: int = 1
+    dynamic_seasons: bool = False
 
     def __post_init__(self) -> None:
         self._specification()
@@ -306,9 +318,12 @@ class ScoreTobit:
         require_count("periods", periods)
         specification, names = self._specification(), regressor_names(x)
         theta = to_theta(parameters, specification.parameters(names))
+        if not specification.terms.fades(theta):
+            raise InputError("The location's phis are not stationary. Give smaller ones.")
         errors = laws.sample(specification.law(theta), rng, (1, periods))
         regressors = regressor_matrix(x, names, periods)[None]
-        location, scale = specification.paths(theta, np.zeros((1, N_STATES)), regressors, errors)
+        states = specification.first_states(theta, 1)
+        location, scale = specification.paths(theta, states, regressors, errors)
         latent = specification.family.from_working(location.ravel() + scale.ravel() * errors[0])
         return np.clip(latent, self.lower, self.upper)
 
@@ -320,4 +335,5 @@ class ScoreTobit:
             self.dynamic_location,
             self.scale_components,
             self.leverage,
+            LocationTerms(self.location_lags, self.score_lags, self.seasons, self.dynamic_seasons),
         )

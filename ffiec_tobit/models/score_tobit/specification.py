@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -13,14 +13,20 @@ from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit import recursion
 from ffiec_tobit.models.score_tobit.families import Family, Shape
 from ffiec_tobit.models.score_tobit.laws import Law, make_law
-from ffiec_tobit.models.score_tobit.optimiser import Optimum, Parameter, climb, maximise
+from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
+from ffiec_tobit.models.score_tobit.optimiser import (
+    HELD_AT_ZERO,
+    Optimum,
+    Parameter,
+    climb,
+    maximise,
+)
 from ffiec_tobit.models.score_tobit.recursion import (
-    BETA,
     KAPPA,
+    LAGS,
     LOG_A,
     LOG_B,
     LOG_SIGMA,
-    N_STATES,
     OMEGA,
     PHI,
     SHAPE_STEP,
@@ -30,8 +36,11 @@ from ffiec_tobit.models.score_tobit.recursion import (
 Values = Mapping[str, float | Estimate]
 
 _MOST_PERSISTENT = 0.9999
-_HELD_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
 _SCALE_DYNAMICS = (PHI + 1, PHI + 2, KAPPA + 1, KAPPA + 2)
+_NOT_STATIONARY = (
+    "The location's phis are not stationary, so distant forecasts may drift away. "
+    "Try fewer location_lags."
+)
 
 # Starting (phi, kappa) for the location, and for each scale component.
 _LOCATION_STARTS = ((0.9, 0.1), (0.9, 0.5), (0.5, 0.4), (-0.5, -0.2))
@@ -52,6 +61,7 @@ class ScoreSpecification:
     dynamic_location: bool
     scale_components: int
     leverage: bool
+    terms: LocationTerms = field(default_factory=LocationTerms)
 
     def __post_init__(self) -> None:
         if not self.bounds[0] < self.bounds[1]:
@@ -63,6 +73,10 @@ class ScoreSpecification:
             raise InputError(f"scale_components is {self.scale_components}. Use 0, 1 or 2.")
         if self.leverage and not self.scale_components:
             raise InputError("Leverage acts on a dynamic scale. Set scale_components to 1 or 2.")
+        if self.terms.further and not self.dynamic_location:
+            raise InputError(
+                "Further lags act on a dynamic location. Set dynamic_location to true."
+            )
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -77,18 +91,23 @@ class ScoreSpecification:
 
         def per_state(name: str, free: Sequence[bool], limit: float = math.inf) -> list[Parameter]:
             return [
-                Parameter(name + suffix, 0.0, -limit, limit) if is_free else _HELD_AT_ZERO
+                Parameter(name + suffix, 0.0, -limit, limit) if is_free else HELD_AT_ZERO
                 for suffix, is_free in zip(suffixes, free, strict=True)
             ]
 
+        phis = per_state("phi", moving, _MOST_PERSISTENT)
+        if self.terms.location_lags > 1:
+            # No bounds on each phi alone can keep several lags stationary.
+            phis[0] = Parameter("phi", 0.0)
         return [
             Parameter("omega", 0.0),
-            _HELD_AT_ZERO if self.family.unit_scale else Parameter("sigma", 0.0, logged=True),
+            HELD_AT_ZERO if self.family.unit_scale else Parameter("sigma", 0.0, logged=True),
             shape_parameter(self.family.a),
             shape_parameter(self.family.b),
-            *per_state("phi", moving, _MOST_PERSISTENT),
+            *phis,
             *per_state("kappa", moving),
             *per_state("leverage", leveraged),
+            *self.terms.parameters(),
             *(Parameter(f"beta[{name}]", 0.0) for name in x_names),
         ]
 
@@ -101,19 +120,25 @@ class ScoreSpecification:
         lower, upper = self.bounds
         return -float(z[(z > lower) & (z < upper)].sum()) if self.family.positive else 0.0
 
+    def first_states(self, theta: Floats, n_series: int) -> Floats:
+        return np.tile(self.terms.start(len(theta)) @ theta, (n_series, 1))
+
     def filter(
         self, theta: Floats, z: Floats, x: Floats, least_scales: Floats | float = 0.0
     ) -> Trace:
         """Filter (N, T) working values that lie within the bounds, with (N, T, k) regressors."""
-        shapes = (z.shape,) * 3 + ((*z.shape, 2), (*z.shape, len(theta)), (len(z), N_STATES))
-        trace = Trace(*map(np.zeros, shapes))
+        shapes = (z.shape,) * 3 + ((*z.shape, 2), (*z.shape, len(theta)))
+        trace = Trace._make([*map(np.zeros, shapes), self.first_states(theta, len(z))])
         nudged = (
             self.law(theta, nudge_a=SHAPE_STEP * bool(self.family.a.name)),
             self.law(theta, nudge_b=SHAPE_STEP * bool(self.family.b.name)),
         )
         z, x = np.ascontiguousarray(z), np.ascontiguousarray(x)
         least = np.full(len(z), least_scales)
-        recursion.run_filter(z, x, least, self.bounds, theta, self.law(theta), nudged, trace)
+        sizes, start = self.terms.sizes, self.terms.start(len(theta))
+        recursion.run_filter(
+            z, x, least, self.bounds, theta, sizes, start, self.law(theta), nudged, trace
+        )
         return trace
 
     def paths(
@@ -125,10 +150,10 @@ class ScoreSpecification:
         least_scales: Floats | float = 0.0,
     ) -> tuple[Floats, Floats]:
         """(N, H, M) locations and scales, given (N, H, k) regressors and (M, H) errors."""
-        level = theta[OMEGA] + x @ theta[BETA:]
+        level = theta[OMEGA] + x @ theta[len(theta) - x.shape[2] :]
         errors, least = np.ascontiguousarray(errors), np.full(len(states), least_scales)
         return recursion.run_paths(
-            states, level, errors, least, self.bounds, theta, self.law(theta)
+            states, level, errors, least, self.bounds, theta, self.terms.sizes, self.law(theta)
         )
 
     def estimate(
@@ -159,16 +184,34 @@ class ScoreSpecification:
         # Omitted dynamics would distort the shapes, so the first, static fit holds them too.
         theta = np.array([parameter.start for parameter in parameters])
         theta[OMEGA], theta[LOG_SIGMA] = np.nanmean(z), np.log(np.nanstd(z))
-        static = _starting_at(theta, parameters)
-        static[LOG_A:BETA] = [p._replace(least=p.start, most=p.start) for p in static[LOG_A:BETA]]
+        terms = self.terms
+        static = _held(_starting_at(theta, parameters), range(LOG_A, terms.first_effect))
         starts = self._dynamic_starts(climb(likelihood, static))
         starts.sort(key=lambda start: -np.nan_to_num(likelihood(start)[0], nan=-np.inf))
-        optimum = maximise(likelihood, _starting_at(starts[0], parameters))
+        theta = starts[0]
+        if terms.further or terms.dynamic_seasons:
+            # From the maximum without them, the further terms can only raise the likelihood.
+            further = range(LAGS, terms.first_effect)
+            theta = climb(likelihood, _held(_starting_at(theta, parameters), further))
+        optimum = maximise(likelihood, _starting_at(theta, parameters))
         # A location may well be negatively autocorrelated, so it is bounded only if it must be.
-        if _location_forgets(optimum.theta, self.filter(optimum.theta, z, x, least), z):
+        if not self._location_forgets(optimum.theta, self.filter(optimum.theta, z, x, least), z):
+            theta = next(start for start in starts if start[KAPPA] > 0)
+            bounded = _stable(parameters, terms.phis + terms.kappas)
+            optimum = maximise(likelihood, _starting_at(theta, bounded))
+        if terms.fades(optimum.theta):
             return optimum
-        theta = next(start for start in starts if start[KAPPA] > 0)
-        return maximise(likelihood, _starting_at(theta, _stable(parameters, (PHI, KAPPA))))
+        return optimum._replace(warnings=(*optimum.warnings, _NOT_STATIONARY))
+
+    def _location_forgets(self, theta: Floats, trace: Trace, z: Floats) -> bool:
+        """Whether an error in the location fades, where its phis and kappas are not all positive.
+
+        Each lag carries it by phi less kappa times the score's slope, whose mean is its variance.
+        """
+        if theta[self.terms.phis + self.terms.kappas].min() >= 0:
+            return True
+        slope = np.mean((trace.scores[..., 0] * trace.scale)[np.isfinite(z)] ** 2)
+        return self.terms.fades(theta, float(slope))
 
     def _dynamic_starts(self, static: Floats) -> list[Floats]:
         locations = _LOCATION_STARTS if self.dynamic_location else [(0.0, 0.0)]
@@ -238,15 +281,11 @@ def _stable(parameters: list[Parameter], positions: Sequence[int]) -> list[Param
     return [p._replace(least=0.0) if at in positions else p for at, p in enumerate(parameters)]
 
 
-def _location_forgets(theta: Floats, trace: Trace, z: Floats) -> bool:
-    """Whether an error in the location fades, where phi and kappa are not both positive.
-
-    It is multiplied by phi less kappa times the score's slope, whose mean is the score's variance.
-    """
-    if min(theta[PHI], theta[KAPPA]) >= 0:
-        return True
-    slope = np.mean((trace.scores[..., 0] * trace.scale)[np.isfinite(z)] ** 2)
-    return bool(abs(theta[PHI] - theta[KAPPA] * slope) < 1)
+def _held(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
+    return [
+        p._replace(least=p.start, most=p.start) if at in positions else p
+        for at, p in enumerate(parameters)
+    ]
 
 
 def _starting_at(theta: Floats, parameters: list[Parameter]) -> list[Parameter]:
