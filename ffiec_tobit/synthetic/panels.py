@@ -13,6 +13,7 @@ RHO = 0.8
 # Both effects are 1/9 N(high, 1/2) + 8/9 N(high - 2.25, 1/2). `high` sets the share of zeros.
 _HIGH_SHARE, _GAP, _VARIANCE = 1 / 9, 2.25, 0.5
 _HIGH_INTERCEPT = {45: 2.25, 60: 1.85, 75: 1.3}
+_CATEGORIES = {zeros: f"{zeros}% zeros" for zeros in _HIGH_INTERCEPT}
 # This makes the mean of sigma_i^2 one.
 _HIGH_LOG_VARIANCE = -_VARIANCE / 2 - np.log(_HIGH_SHARE + (1 - _HIGH_SHARE) * np.exp(-_GAP))
 
@@ -30,12 +31,20 @@ def monte_carlo_sample(
         z[:, t] = intercepts + RHO * z[:, t - 1] + sds * z[:, t]
     y = np.maximum(z, 0)
     return Sample(
-        category=f"{zeros}% zeros",
+        category=_CATEGORIES[zeros],
         periods=tuple(map(str, range(y.shape[1]))),
         units=pl.DataFrame({"unit": np.arange(n_units)}),
         panel=Panel(y[:, :-1], np.empty((*y.shape, 0))),
         observed=y[:, -1:],
     )
+
+
+def true_effects(category: str) -> dict[str, tuple[Floats, Floats, Floats]]:
+    """The weights, means and sds of the Normals that a sample's effects were drawn from."""
+    (zeros,) = (zeros for zeros, name in _CATEGORIES.items() if name == category)
+    weights, sds = np.array([_HIGH_SHARE, 1 - _HIGH_SHARE]), np.full(2, np.sqrt(_VARIANCE))
+    highs = {"lambda": _HIGH_INTERCEPT[zeros], "log_variance": _HIGH_LOG_VARIANCE}
+    return {name: (weights, np.array([high, high - _GAP]), sds) for name, high in highs.items()}
 
 
 def _skewed(high: float, size: int, rng: np.random.Generator) -> Floats:

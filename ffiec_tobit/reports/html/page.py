@@ -23,6 +23,7 @@ from ffiec_tobit.reports.html.sections import (
     parameters,
     record,
     scores,
+    true_effects,
     units,
 )
 from ffiec_tobit.reports.html.study import Study
@@ -34,7 +35,10 @@ from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.wording import count, listed
 
 _FILES = ("page.css", "page.js", "bank.js")
-_SECTIONS = (record, outlook, scores, calibration, county_map, units, parameters, checks, fits)
+_SECTIONS = (
+    *(record, outlook, scores, calibration, county_map, units),
+    *(parameters, true_effects, checks, fits),
+)
 _ASSETS = Path(__file__).with_name("assets")
 
 

@@ -10,9 +10,9 @@ from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.wording import plural
 
-_LAMBDA, _SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
-_RATIO = f"{_LAMBDA}/{_SIGMA}"
-_EFFECTS = {"y0": "Initial y*", "lambda": _LAMBDA, "log_sigma": f"ln {_SIGMA}"}
+LAMBDA, SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
+_RATIO = f"{LAMBDA}/{SIGMA}"
+_EFFECTS = {"y0": "Initial y*", "lambda": LAMBDA, "log_sigma": f"ln {SIGMA}"}
 _SOURCES = {"prior": plotting.GUIDE, "posterior": plotting.BLUE}
 _TERMS = {"direct": plotting.INK, "crossing": plotting.ORANGE}
 _RESPONSE_GROUPS = 50
@@ -45,8 +45,8 @@ def density_axes(curves: pl.DataFrame, x_label: str, y_label: str = "Density") -
 def _spread(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure:
     charts = []
     for name, symbol, title in (
-        ("lambda", _LAMBDA, "Intercepts"),
-        ("sigma", _SIGMA, "Shock sizes"),
+        ("lambda", LAMBDA, "Intercepts"),
+        ("sigma", SIGMA, "Shock sizes"),
     ):
         if (own := curves.filter(check=name)).height:
             axes = density_axes(own, symbol)
@@ -55,7 +55,7 @@ def _spread(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure
                 plotting.use_log(axes, "x")
             charts.append(Chart(f"{title}, {symbol}", plotting.svg(axes)))
     if "sigma" in curves["check"]:
-        axes = plotting.new_axes(_LAMBDA, _SIGMA)
+        axes = plotting.new_axes(LAMBDA, SIGMA)
         axes.plot(*effects["lambda", "sigma"], "o", color=plotting.INK, ms=3, mew=0, alpha=0.35)
         axes.set_xlim(plotting.bulk_range(effects["lambda"]))
         plotting.use_log(axes, "y")
@@ -91,7 +91,7 @@ def _moments(moments: pl.DataFrame) -> Tabs:
             charts.append(_moment_chart(rows, *pair))
         title = f"Prior against posterior: {_EFFECTS[effect]}"
         panes[_EFFECTS[effect]] = [Figure(title, reading, charts, legend)]
-    return Tabs({_LAMBDA: panes.pop(_LAMBDA)} | panes)
+    return Tabs({LAMBDA: panes.pop(LAMBDA)} | panes)
 
 
 def _moment_chart(moments: pl.DataFrame, x: tuple[str, str], y: tuple[str, str]) -> Chart:
