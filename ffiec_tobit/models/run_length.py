@@ -1,7 +1,7 @@
 """How long chains run, and which of their draws are kept while that is not yet known."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -76,6 +76,23 @@ def _shortfall(sampling: Sampling, parameters: Mapping[str, Floats | Estimate]) 
         if not math.isnan(factor)
     ]
     return min(max(factors, default=0.0), sampling.most_draws)
+
+
+def chains_in_turn(
+    sampling: Sampling, stretch: range, burn_in: Callable[[int], None]
+) -> Iterator[int]:
+    """Each chain's index, once `burn_in` has had it if this is the first stretch."""
+    burn = 0 if stretch.start else sampling.burn
+    for index in in_portions(range(sampling.chains)):
+        if not stretch.start:
+            burn_in(index)
+        with portion(burn / (burn + len(stretch)), 1):
+            yield index
+
+
+def share_of(total: int, sampling: Sampling, length: int) -> int:
+    """How many of `total` snapshots one chain of this length gives."""
+    return min(max(total // sampling.chains, 1), length)
 
 
 class Spacing(NamedTuple):

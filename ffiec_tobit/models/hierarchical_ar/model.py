@@ -11,9 +11,10 @@ from ffiec_tobit.models.hierarchical_ar.fit import HierarchicalFit
 from ffiec_tobit.models.hierarchical_ar.forecast import whitened_errors
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior, estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
-from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior, sample
+from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalSampler
 from ffiec_tobit.models.interface import Sampling, require_count
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.run_length import run_until_enough
 
 __all__ = ["HierarchicalAR", "HierarchicalFit"]
 
@@ -80,7 +81,7 @@ class HierarchicalAR:
             >>> list(fit.parameters)
             ['intercept', 'rho', 'sd[intercept]', 'sd[rho]', 'psi']
         """
-        return HierarchicalFit(panel, self._sample(panel.y, self._prior(panel), rng))
+        return self._fit(panel, panel.y, self._prior(panel), rng)
 
     def diagnostic(self, panel: Panel, rng: np.random.Generator) -> Floats:
         """Check the model by its standardised one-step forecast errors, the d_it of (18).
@@ -110,14 +111,20 @@ class HierarchicalAR:
         for t in range(self.order + 1, y.shape[1]):
             outcome = np.where(np.isfinite(y[:, :t]).sum(axis=1) > self.order, y[:, t], np.nan)
             if np.isfinite(outcome).any():
-                errors[:, t] = whitened_errors(self._sample(y[:, :t], prior, rng), outcome)
+                errors[:, t] = whitened_errors(
+                    self._fit(panel, y[:, :t], prior, rng)._posterior, outcome
+                )
         return errors
 
     def _prior(self, panel: Panel) -> HierarchicalPrior:
         return estimate_prior(panel.y, self.order, panel.scale)
 
-    def _sample(
-        self, y: Floats, prior: HierarchicalPrior, rng: np.random.Generator
-    ) -> HierarchicalPosterior:
-        region = _REGIONS[self.region]
-        return sample(y, prior, self.sampling, rng, region=region, backcast=self.backcast)
+    def _fit(
+        self, panel: Panel, y: Floats, prior: HierarchicalPrior, rng: np.random.Generator
+    ) -> HierarchicalFit:
+        sampler = HierarchicalSampler(
+            y, prior, self.sampling, rng, region=_REGIONS[self.region], backcast=self.backcast
+        )
+        return run_until_enough(
+            self.sampling, lambda stretch: HierarchicalFit(panel, sampler.extend(stretch))
+        )

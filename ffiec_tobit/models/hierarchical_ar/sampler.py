@@ -1,14 +1,11 @@
 """Run the Gibbs sampler's chains, and keep their draws (section 3)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from ffiec_tobit.activity import (
-    in_portions,
-    portion,
-)
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.state import (
@@ -19,6 +16,7 @@ from ffiec_tobit.models.hierarchical_ar.state import (
 )
 from ffiec_tobit.models.hierarchical_ar.sweep import sweep
 from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.models.run_length import chains_in_turn, share_of, take_snapshots
 from ffiec_tobit.numerics.lane_random import seed_streams
 
 # How many draws of the series' own parameters are kept, evenly spaced over all chains.
@@ -50,40 +48,57 @@ class HierarchicalPosterior(NamedTuple):
     psi_squared: Floats  # (chains, draws)
 
 
-def sample(
-    y: Floats,
-    prior: HierarchicalPrior,
-    sampling: Sampling,
-    rng: Generator,
-    *,
-    region: int,
-    backcast: bool,
-) -> HierarchicalPosterior:
-    """The posterior of (N, T + 1) outcomes, with every series' coefficients held in `region`."""
-    y, k = (y - prior.centre) / prior.spread, len(prior.theta_mean)
-    series = arrange(y, k - 1, backcast=backcast)
-    spacing = min(-(-sampling.draws * sampling.chains // _SERIES_DRAWS), sampling.draws)
-    traces = np.empty((sampling.chains, sampling.draws, k + k * k + 1))
-    snapshots = []
-    for trace, chain_rng in zip(traces, in_portions(rng.spawn(sampling.chains)), strict=True):
-        state, streams = initial_state(y, prior), seed_streams(chain_rng)
-        burnt = np.empty((sampling.burn, trace.shape[1]))
-        sweep(series, state, prior, region, streams, chain_rng, burnt)
-        with portion(sampling.burn / (sampling.burn + sampling.draws), 1):
-            for first in in_portions(range(0, sampling.draws, spacing)):
-                rows = trace[first : first + spacing]
-                sweep(series, state, prior, region, streams, chain_rng, rows)
-                snapshots.append(_snapshot(series, state))
-    return HierarchicalPosterior(
-        prior=prior,
-        region=region,
-        tau_shape=(series.n_equations[: series.n].astype(float) + prior.eta) / 2,
-        last_period=series.last_row[: series.n] - (k - 1),
-        snapshots=Snapshots(*map(np.array, zip(*snapshots, strict=True))),
-        theta=traces[..., :k],
-        inverse_delta=traces[..., k:-1].reshape(*traces.shape[:2], k, k),
-        psi_squared=traces[..., -1],
-    )
+class HierarchicalSampler:
+    """For (N, T + 1) outcomes, with every series' coefficients held in `region`."""
+
+    def __init__(
+        self,
+        y: Floats,
+        prior: HierarchicalPrior,
+        sampling: Sampling,
+        rng: Generator,
+        *,
+        region: int,
+        backcast: bool,
+    ) -> None:
+        y, k = (y - prior.centre) / prior.spread, len(prior.theta_mean)
+        self._prior, self._sampling, self._region = prior, sampling, region
+        self._series = arrange(y, k - 1, backcast=backcast)
+        self._chains = [
+            (initial_state(y, prior), seed_streams(own), own) for own in rng.spawn(sampling.chains)
+        ]
+        self._trace = np.empty((sampling.chains, 0, k + k * k + 1))
+        self._snapshots: list[list[Snapshots]] = [[] for _ in self._chains]
+
+    def extend(self, stretch: range) -> HierarchicalPosterior:
+        """Run every chain through these draws."""
+        series, prior, k = self._series, self._prior, len(self._prior.theta_mean)
+        self._trace = trace = np.pad(self._trace, ((0, 0), (0, len(stretch)), (0, 0)))
+        count = share_of(_SERIES_DRAWS, self._sampling, stretch.stop)
+        for index in chains_in_turn(self._sampling, stretch, self._burn_in):
+            take_snapshots(self._snapshots[index], count, stretch, partial(self._advance, index))
+        snapshots = [each for own in self._snapshots for each in own]
+        return HierarchicalPosterior(
+            prior=prior,
+            region=self._region,
+            tau_shape=(series.n_equations[: series.n].astype(float) + prior.eta) / 2,
+            last_period=series.last_row[: series.n] - (k - 1),
+            snapshots=Snapshots(*map(np.array, zip(*snapshots, strict=True))),
+            theta=trace[..., :k],
+            inverse_delta=trace[..., k:-1].reshape(*trace.shape[:2], k, k),
+            psi_squared=trace[..., -1],
+        )
+
+    def _burn_in(self, index: int) -> None:
+        self._sweep(index, np.empty((self._sampling.burn, self._trace.shape[2])))
+
+    def _advance(self, index: int, draws: range) -> Snapshots:
+        self._sweep(index, self._trace[index, draws.start : draws.stop])
+        return _snapshot(self._series, self._chains[index][0])
+
+    def _sweep(self, index: int, trace: Floats) -> None:
+        state, streams, rng = self._chains[index]
+        sweep(self._series, state, self._prior, self._region, streams, rng, trace)
 
 
 def _snapshot(series: SeriesLayout, state: SweepState) -> Snapshots:

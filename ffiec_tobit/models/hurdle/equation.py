@@ -7,10 +7,6 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.activity import (
-    in_portions,
-    portion,
-)
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.hurdle.approximation import approximate
 from ffiec_tobit.models.hurdle.design import EquationDesign, Observations, Term
@@ -20,7 +16,7 @@ from ffiec_tobit.models.hurdle.sampler import HamiltonianChain, Point
 from ffiec_tobit.models.hurdle.specification import SHOCK_PERSISTENCE
 from ffiec_tobit.models.hurdle.track_record import Signals
 from ffiec_tobit.models.interface import Sampling
-from ffiec_tobit.models.run_length import take_snapshots
+from ffiec_tobit.models.run_length import chains_in_turn, take_snapshots
 
 # Forecasts average over this many evenly spaced states of the chains.
 N_PATHS = 128
@@ -84,12 +80,8 @@ class EquationSampler:
         steps_per_turn: int,
         rng: np.random.Generator,
     ) -> None:
-        self._design, self._burn, self._steps, self._rng = (
-            design,
-            sampling.burn,
-            steps_per_turn,
-            rng,
-        )
+        self._design, self._sampling = design, sampling
+        self._steps, self._rng = steps_per_turn, rng
         self._cells, self._used = design.cells(signals, observations), observations.used
         self._prior = design.prior(len(self._used))
         guess = approximate(self._cells, self._prior, rng)
@@ -104,13 +96,12 @@ class EquationSampler:
     def extend(self, stretch: range) -> Equation:
         """Run every chain through these draws."""
         turns = range(math.ceil(stretch.start / 2), math.ceil(stretch.stop / 2))
-        burn = 0 if stretch.start else self._burn
-        for index in in_portions(range(len(self._chains))):
-            if not stretch.start:
-                self._chains[index].burn_in(burn // 2 * self._steps)
-            with portion(burn / (burn + len(stretch)), 1):
-                take_snapshots(self._points[index], N_PATHS, turns, partial(self._advance, index))
+        for index in chains_in_turn(self._sampling, stretch, self._burn_in):
+            take_snapshots(self._points[index], N_PATHS, turns, partial(self._advance, index))
         return self._equation()
+
+    def _burn_in(self, index: int) -> None:
+        self._chains[index].burn_in(self._sampling.burn // 2 * self._steps)
 
     def _advance(self, index: int, turns: range) -> Point:
         visited, _ = self._chains[index].advance(len(turns) * self._steps)

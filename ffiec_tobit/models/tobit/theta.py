@@ -120,7 +120,7 @@ def _add_prior(chain: TobitChain, newton: Floats, stiffness: float) -> float:
 
 @subroutine
 def _log_proposal(newton: Floats, change: Floats, step: float) -> float:
-    """The log density, less a constant, of proposing `change`, or its reverse for a step below 0."""
+    """The log density, less a constant, of `change`; of its reverse for a negative step."""
     size, log_density = len(newton) - 1, 0.0
     for j in range(size):
         noise = _whitened(newton, change, j) - step * newton[size, j]
