@@ -11,7 +11,7 @@ from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.specification import unit_draws
 
 # Seconds on one core for each unit and period; for a sampler, in each sweep. The first match holds.
-_SAMPLING_SECONDS = {"hierarchical-ar": 5e-9, "pooled-*": 8e-9, "*-homo": 1.2e-8, "*": 1.6e-8}
+_SAMPLING_SECONDS = {"hierarchical-ar": 7e-9, "pooled-*": 8e-9, "*-homo": 1.2e-8, "*": 1.6e-8}
 _ESTIMATING_SECONDS = {"linear-*": 3e-6, "*": 1e-5}
 _SCORING_SECONDS_PER_FORECAST = 1e-4
 _SECONDS_PER_FIT = 0.05
@@ -129,7 +129,9 @@ def _hierarchical_bytes(model: Model, size: FitSize) -> float:
 
 def _score_tobit_bytes(model: Model, size: FitSize) -> float:
     paths = 6000 * (size.horizon + 2) if size.horizon > 1 else 0
-    return size.cells * (400 + 24 * size.regressors) + size.units * (3000 + paths)
+    lags = max(_option(model, "location_lags"), _option(model, "score_lags"))
+    terms = size.regressors + 2 * (lags - 1) + _option(model, "seasons") - 1
+    return size.cells * (400 + 24 * terms) + size.units * (3000 + paths)
 
 
 def _linear_bytes(model: Model, size: FitSize) -> float:

@@ -30,7 +30,15 @@ PRIOR = {
     "tau_sigma_lambda": 0.6,
     "tau_sigma_y": 1.5,
 }
-EVERY_MOVE = Schedule(relabel=1, rescale=2, components=2, means=2, least_informed=1)
+EVERY_MOVE = Schedule(
+    relabel=1,
+    rescale=2,
+    components=2,
+    wide=2,
+    least_informed=3,
+    least_pinning=0.0,
+    always_means=False,
+)
 POOLED = {"pooled": True, "correlated": False, "heteroskedastic": False}
 SPECIFICATIONS = {
     **{
@@ -66,7 +74,7 @@ class Experiment:
         self.rng = np.random.default_rng(seed)
         self.x = self.rng.standard_normal((self.n_units, LENGTH, 2))
         self.missing = self.rng.random((self.n_units, LENGTH)) < 0.2
-        self.offsets = (
+        self.typical = (
             0 if self.spec.pooled else to_blocks(self.rng.normal(0, 0.5, (self.n_units, 3)))
         )
 
@@ -98,7 +106,7 @@ class Experiment:
         start = Start(world.theta, world.z, world.effects[:, 1], world.effects[:, 2])
         # With every period missing the units keep their order, and spare lanes their freedom.
         chain = assemble(self.spec, np.full_like(world.z, np.nan), self.x, start, rng)
-        chain.tuning.offsets[:] = self.offsets
+        chain.tuning.typical_regressors[:] = self.typical
         chain.tuning.steps[:], chain.tuning.stiffness[:] = (1.4, 0.8), (1.2, 1.5)
         for name, mixture in world.mixtures.items():
             getattr(chain.mixtures, name).labels[0, : self.n_units] = mixture.labels

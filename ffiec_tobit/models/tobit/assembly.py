@@ -24,7 +24,7 @@ from ffiec_tobit.numerics.lane_random import seed_streams
 from ffiec_tobit.numerics.lanes import WIDTH, to_blocks, zero_lanes
 
 # How many components may have their means in the Newton step.
-_MOST_MEANS = 3
+_MOST_MEANS = 6
 
 
 def assemble(
@@ -60,7 +60,13 @@ def assemble(
         _units(spec, start, rows),
         _units(spec, start, rows),
         EffectMixtures(*mixtures),
-        Tuning(np.full(2, 0.5), np.ones(2), np.array([variance]), zero_lanes(n_blocks, size)),
+        Tuning(
+            np.full(2, 0.5),
+            np.ones(2),
+            np.array([variance]),
+            zero_lanes(n_blocks, size),
+            zero_lanes(n_blocks),
+        ),
         _workspace(spec, n_blocks, y.shape[1], size, len(priors[1].gram) - 1),
         seed_streams(rng),
         rng,
@@ -70,12 +76,16 @@ def assemble(
 
 def _schedule(spec: TobitSpecification, n_observed: Ints) -> Schedule:
     """Where most units with a loss have only one or two, the mixture is slowest to move."""
-    usual = Schedule(relabel=2, rescale=4, components=2, means=2, least_informed=30)
-    if spec.components == 1:
-        return usual._replace(means=8)
-    if np.sum(n_observed > 2) < np.sum(n_observed > 0) / 2:
-        return usual._replace(relabel=1, components=4, means=1)
-    return usual
+    rare = spec.components > 1 and bool(np.sum(n_observed > 2) < np.sum(n_observed > 0) / 2)
+    return Schedule(
+        relabel=1 if rare else 2,
+        rescale=4,
+        components=4 if rare else 2,
+        wide=2 if spec.components > 1 else 8,
+        least_informed=30,
+        least_pinning=0.5,
+        always_means=rare,
+    )
 
 
 def _units(spec: TobitSpecification, start: Start, rows: Ints) -> Units:
@@ -139,5 +149,7 @@ def _workspace(
         change=np.zeros(longest),
         chosen=np.zeros(n_means, np.intp),
         proposed_theta=np.zeros(size),
+        offsets=zero_lanes(size),
+        pinning=np.zeros(spec.components),
         sums=np.zeros(spec.components),
     )

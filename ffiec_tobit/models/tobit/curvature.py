@@ -16,11 +16,22 @@ from ffiec_tobit.models.tobit.equation import (
     set_drift,
     shock_sd,
 )
+from ffiec_tobit.models.tobit.following import prior_share
 from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, score, to_latent
 from ffiec_tobit.models.tobit.state import OBSERVED, TobitChain, Units
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
-from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, prefetch, splat, store, total, where
+from ffiec_tobit.numerics.lanes import (
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    prefetch,
+    splat,
+    store,
+    total,
+    where,
+)
 
 
 @inline
@@ -47,9 +58,9 @@ def evaluate(
         work.proposed_theta[j] = chain.theta[j] + work.change[j]
     for block in range(len(units.z)):
         present = load(chain.data.present, block) > 0.0
-        share, shift = splat(0.0), splat(0.0)
-        if n_means > 0:
-            share = _following_share(chain, block)
+        share, shift = prior_share(chain, block), splat(0.0)
+        for j in range(len(chain.theta)):
+            store((1.0 - share) * load(chain.tuning.typical_regressors, block, j), work.offsets, j)
         if at_proposal:
             shift = _propose_effects(chain, n_means, share, block)
         log_target = _follow_paths(chain, at_proposal, units, shift, block)
@@ -76,7 +87,7 @@ def evaluate(
                     where(present, product, 0.0),
                 )
         if learning_rate > 0.0 and chain.design.has_intercepts:
-            _learn_offsets(chain, block, learning_rate)
+            _learn_typical_regressors(chain, block, learning_rate)
         if n_means > 0:
             _differentiate_by_intercept(chain, share, share - 1.0)
             _add_means(chain, n_means, size, block)
@@ -85,21 +96,6 @@ def evaluate(
             newton[row, column] = total(load(work.lane_sums, row, column))
             store(0.0, work.lane_sums, row, column)
     return gain
-
-
-@subroutine
-def _following_share(chain: TobitChain, block: int) -> Lanes:
-    """How much of a change in its prior mean each lambda_i follows: about what its posterior would.
-
-    It depends on nothing that the step changes.
-    """
-    variance = splat(chain.tuning.common_variance[0])
-    if chain.design.heteroskedastic:
-        variance = shock_sd(chain.units, block) * shock_sd(chain.units, block)
-    spread = intercept_prior(chain.units, block, shock_sd(chain.units, block), variance)[1]
-    # The zeros around a few positive values say about as much again.
-    seen, length = load(chain.data.n_observed, block), chain.units.z.shape[1]
-    return variance / (variance + 2.0 * length * seen / (length + seen) * spread * spread)
 
 
 @inline
@@ -123,7 +119,7 @@ def _propose_effects(chain: TobitChain, n_means: int, share: Lanes, block: int) 
             j += 1
     intercept = load(units.intercept, block) + share * shift
     for j in range(len(chain.theta)):
-        intercept -= change[j] * load(chain.tuning.offsets, block, j)
+        intercept -= change[j] * load(chain.work.offsets, j)
     store(intercept, proposed.intercept, block)
     store(load(units.log_variance, block) + growth, proposed.log_variance, block)
     store(load(units.z, block, 0), proposed.z, block, 0)
@@ -177,7 +173,7 @@ def _follow_paths(
 @inline
 def _differentiate(chain: TobitChain, z: Floats, block: int, j: int) -> None:
     """Row j of `terms`: the weighted derivative of each period's mean by theta[j]."""
-    work, offset = chain.work, load(chain.tuning.offsets, block, j)
+    work, offset = chain.work, load(chain.work.offsets, j)
     store(-offset * load(work.weight, 0), work.terms, j, 0)
     carried = splat(0.0)
     for t in range(1, z.shape[1]):
@@ -252,10 +248,15 @@ def _dot(terms: Floats, row: int, column: int) -> Lanes:
 
 
 @subroutine
-def _learn_offsets(chain: TobitChain, block: int, learning_rate: float) -> None:
-    """Move the offsets towards those that leave theta and lambda_i uncorrelated."""
-    work, offsets, row = chain.work, chain.tuning.offsets, n_common(chain)
-    _differentiate_by_intercept(chain, splat(1.0), splat(1.0))
-    rate = learning_rate / _dot(work.terms, row, row)
+def _learn_typical_regressors(chain: TobitChain, block: int, learning_rate: float) -> None:
+    """Update each unit's running mean of its regressors, by what each period says of lambda_i."""
+    work, tuning, row = chain.work, chain.tuning, n_common(chain)
+    _differentiate_by_intercept(chain, splat(1.0), splat(0.0))
+    weight, usual = _dot(work.terms, row, row), load(tuning.typical_weights, block)
+    usual += learning_rate * (weight - usual)
+    store(usual, tuning.typical_weights, block)
     for j in range(len(chain.theta)):
-        store(load(offsets, block, j) + rate * _dot(work.terms, row, j), offsets, block, j)
+        typical = load(tuning.typical_regressors, block, j)
+        excess = _dot(work.terms, row, j) + (load(work.offsets, j) - typical) * weight
+        typical += learning_rate * excess / maximum(usual, 1e-20)
+        store(typical, tuning.typical_regressors, block, j)

@@ -8,7 +8,7 @@ import numpy as np
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 
-_CLUSTERS = 10
+_CLUSTERS = 8
 # Where an all-zero unit that is set apart starts, in units of the panel's scale.
 _FAR_BELOW_ZERO = (-7.0, -3.0)
 
@@ -56,13 +56,20 @@ def _set_silent_units_apart(start: Start, share: float, rng: np.random.Generator
     if silent.all():
         return
     apart = np.flatnonzero(silent & (rng.random(len(silent)) < share))
-    start.z[apart] = rng.uniform(*_FAR_BELOW_ZERO, (len(apart), start.z.shape[1]))
-    start.intercept[apart] = rng.uniform(*_FAR_BELOW_ZERO, len(apart))
+    # At two depths, and so in two components: more would take long to empty.
+    typical_sd = np.exp(start.log_variance[~silent] / 2).mean()
+    levels = rng.uniform(*_FAR_BELOW_ZERO) * max(typical_sd, 1) * rng.choice([1, 2.5], len(apart))
+    start.z[apart], start.intercept[apart] = levels[:, None], levels
     start.log_variance[apart] = rng.choice(start.log_variance[~silent], len(apart))
 
 
 def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
-    """k-means labels, the largest cluster first as stick-breaking expects."""
+    """k-means labels, the largest cluster first as stick-breaking expects.
+
+    They are found on a log-like scale. A component that held both the usual and the huge values of
+    y*_0 would push its zeros ever deeper, and trap rho at zero.
+    """
+    effects = np.arcsinh(effects)
     distinct = np.unique(effects, axis=0)
     count = min(_CLUSTERS, components, len(distinct))
     if count <= 1:
@@ -70,7 +77,7 @@ def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
     from scipy.cluster.vq import kmeans2  # it loads slowly, and only a fit needs it
 
     with warnings.catch_warnings(action="ignore"):  # An empty cluster does no harm.
-        labels = kmeans2(effects, rng.choice(distinct, count, replace=False), minit="matrix")[1]
+        labels = kmeans2(effects, count, minit="++", seed=rng)[1]
     sizes = np.bincount(labels, minlength=count)
     return np.argsort(np.argsort(-sizes, kind="stable"))[labels]
 

@@ -38,8 +38,10 @@ class Schedule(NamedTuple):
     relabel: int
     rescale: int
     components: int
-    means: int  # The Newton step takes the components' means along,
-    least_informed: int  # but only of those with so many units that are not all zeros.
+    wide: int  # A wide Newton step takes some components' means along:
+    least_informed: int  # those with so many units that are not all zeros,
+    least_pinning: float  # and those that give rho this precision for each such unit in the panel.
+    always_means: bool  # Whether the other steps take the first kind along too.
 
 
 class EffectMixture(NamedTuple):
@@ -95,10 +97,11 @@ class Units(NamedTuple):
 class Tuning(NamedTuple):
     """Learnt during burn-in and then fixed. Any values leave the posterior unchanged."""
 
-    steps: Floats  # (2,) lengths of the Newton step, without and with the components' means
+    steps: Floats  # (2,) lengths of the Newton step, narrow and wide
     stiffness: Floats  # (2,) the true curvature of each, over the Gauss-Newton one
     common_variance: Floats  # (1,) about that of a homoskedastic model
-    offsets: Floats  # (B, k + 1, W) how far lambda_i falls as each element of theta rises
+    typical_regressors: Floats  # (B, k + 1, W) each unit's weighted mean of its lag and its x
+    typical_weights: Floats  # (B, W) the running mean of those weights
 
 
 class Workspace(NamedTuple):
@@ -119,6 +122,8 @@ class Workspace(NamedTuple):
     change: Floats  # (G,)
     chosen: Ints  # the components whose means are in the step
     proposed_theta: Floats  # (k + 1,)
+    offsets: Floats  # (k + 1, W) how far lambda_i falls as each element of theta rises
+    pinning: Floats  # (K,)
     sums: Floats  # (K,) one for each component
 
 

@@ -47,7 +47,7 @@ def run_sweeps(
         trace[sweep, len(chain.theta)] = chain.units.log_variance[0, 0]
         if slots[sweep] >= 0:
             _keep(chain, by_reference(kept), slots[sweep])
-        draw_theta(chain, sweep % chain.schedule.means == 0, learning_rates[sweep])
+        draw_theta(chain, sweep % chain.schedule.wide == 0, learning_rates[sweep])
 
 
 @subroutine

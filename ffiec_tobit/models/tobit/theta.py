@@ -6,16 +6,17 @@ exactly the Gibbs draw of a regression's coefficients (29). A longer one oversho
 (Adler 1981), which undoes some of the pull of the unknowns that are held.
 
 The step takes along what the data can hardly tell from theta: a common sigma, and the mean of
-lambda in the largest components. `curvature` gives their order in the vector.
+lambda in some components (`following`). `curvature` gives their order in the vector.
 """
 
 import math
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.models.tobit.curvature import evaluate, n_common, n_mean_coefficients
+from ffiec_tobit.models.tobit.following import choose_components
 from ffiec_tobit.models.tobit.state import TobitChain
 from ffiec_tobit.numerics.jit import subroutine
-from ffiec_tobit.numerics.lanes import count, largest, load, store
+from ffiec_tobit.numerics.lanes import load, store
 from ffiec_tobit.numerics.linalg import back_substitute, factorise
 
 _TARGET_ACCEPTANCE = 0.7
@@ -24,16 +25,16 @@ _LONGEST_STEP = 1.85
 
 
 @subroutine
-def draw_theta(chain: TobitChain, with_means: bool, learning_rate: float) -> None:
+def draw_theta(chain: TobitChain, wide: bool, learning_rate: float) -> None:
     """Draw rho and beta by one Metropolis-Hastings step, given the labels and the units' variances.
 
-    Each path keeps its non-centred coordinates, and each lambda_i shifts by its offsets times the
+    Each path keeps its non-centred coordinates, and each lambda_i makes up for some of the
     change, so both move with theta. A positive `learning_rate` also tunes later steps. The units'
     priors are left stale.
     """
     work, tuning = chain.work, chain.tuning
-    step, stiffness = tuning.steps[int(with_means)], tuning.stiffness[int(with_means)]
-    n_means = _choose_components(chain) if with_means else 0
+    step, stiffness = tuning.steps[int(wide)], tuning.stiffness[int(wide)]
+    n_means = choose_components(chain, wide)
     size = n_common(chain) + n_means * n_mean_coefficients(chain)
     here, there, change = work.newton[0][: size + 1], work.newton[1][: size + 1], work.change
     for j in range(size):
@@ -52,38 +53,11 @@ def draw_theta(chain: TobitChain, with_means: bool, learning_rate: float) -> Non
         _accept(chain, n_means)
     if learning_rate > 0.0:
         step *= math.exp(2.0 * learning_rate * (accepted - _TARGET_ACCEPTANCE))
-        tuning.steps[int(with_means)] = min(step, _LONGEST_STEP)
+        tuning.steps[int(wide)] = min(step, _LONGEST_STEP)
         excess = _bend(here, there, change) - 1.0
         if abs(excess) < 1.0:
-            tuning.stiffness[int(with_means)] = max(stiffness * (1.0 + learning_rate * excess), 1.0)
+            tuning.stiffness[int(wide)] = max(stiffness * (1.0 + learning_rate * excess), 1.0)
         tuning.common_variance[0] = math.exp(chain.units.log_variance[0, 0])
-
-
-@subroutine
-def _choose_components(chain: TobitChain) -> int:
-    """List the components with most units that are not all zeros; return how many are listed.
-
-    With few such units, the likelihood of a mean is a plateau and a cliff, not a Normal curve.
-    """
-    labels, chosen, informed = chain.mixtures.intercept.labels, chain.work.chosen, chain.work.sums
-    n_components = len(chain.mixtures.intercept.counts)
-    if n_components <= 1:
-        return n_components
-    for k in range(n_components):
-        informed[k] = 0.0
-    for block in range(len(labels)):
-        seen = load(chain.data.n_observed, block) * load(chain.data.present, block) > 0.0
-        for k in range(int(largest(load(labels, block))) + 1):
-            informed[k] += count(seen & (load(labels, block) == k))
-    for place in range(len(chosen)):
-        best = 0
-        for k in range(n_components):
-            if informed[k] > informed[best]:
-                best = k
-        if informed[best] < chain.schedule.least_informed:
-            return place
-        chosen[place], informed[best] = best, 0.0
-    return len(chosen)
 
 
 @subroutine
