@@ -25,6 +25,8 @@ from ffiec_tobit.numerics.lanes import WIDTH, to_blocks, zero_lanes
 
 # How many components may have their means in the Newton step.
 _MOST_MEANS = 6
+# With so many, a random walk of a whole component is seldom accepted.
+_MANY_UNITS = 1500
 
 
 def assemble(
@@ -75,16 +77,18 @@ def assemble(
 
 
 def _schedule(spec: TobitSpecification, n_observed: Ints) -> Schedule:
-    """Where most units with a loss have only one or two, the mixture is slowest to move."""
-    rare = spec.components > 1 and bool(np.sum(n_observed > 2) < np.sum(n_observed > 0) / 2)
+    """The more of the units with a loss have only one or two, the slower the mixture moves."""
+    share_rare = np.sum((n_observed > 0) & (n_observed <= 2)) / max(np.sum(n_observed > 0), 1)
+    rare, flexible = bool(share_rare > 0.5), spec.components > 1
     return Schedule(
-        relabel=1 if rare else 2,
+        redraw=1 if rare else 2,
+        relabel=1 if rare else 2 if share_rare > 0.1 else 4,
         rescale=4,
-        components=4 if rare else 2,
-        wide=2 if spec.components > 1 else 8,
+        components=2 if len(n_observed) < _MANY_UNITS else 4,
+        wide=2 if flexible else 8,
         least_informed=30,
         least_pinning=0.5,
-        always_means=rare,
+        always_means=rare and flexible,
     )
 
 

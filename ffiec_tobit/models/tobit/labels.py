@@ -158,6 +158,8 @@ def relabel(
 @subroutine
 def assign_priors(mixture: EffectMixture, units: Units, block: int) -> None:
     """Give each unit the prior of the component that its label names."""
+    if len(mixture.counts) == 0:
+        return
     labels, n_regressors = load(mixture.labels, block), mixture.regressors.shape[1]
     for effect in range(len(mixture.sds)):
         means, sds, slopes = splat(0.0), splat(1.0), splat(0.0)

@@ -19,7 +19,7 @@ def update_mixture(chain: TobitChain, mixture: EffectMixture, n_resting: int) ->
     """Draw one mixture's components, weights and labels, given every unit's effects.
 
     Each unit then gets its new component as its prior. The first `n_resting` blocks keep their
-    components, and are left for `redraw_silent_units` to give them their priors.
+    components, and get their priors with their own moves.
     """
     n_components = len(mixture.log_weights)
     if n_components == 0:

@@ -35,6 +35,7 @@ class TobitDesign(NamedTuple):
 class Schedule(NamedTuple):
     """The costlier moves run once in so many sweeps, as more would mix little better."""
 
+    redraw: int  # Of the blocks that rest.
     relabel: int
     rescale: int
     components: int

@@ -9,6 +9,7 @@ from ffiec_tobit.models.tobit.gibbs import (
     draw_unit_variance,
     squared_shocks,
 )
+from ffiec_tobit.models.tobit.labels import assign_priors
 from ffiec_tobit.models.tobit.mixture import update_mixture
 from ffiec_tobit.models.tobit.mixture_moves import move_components, relabel_units
 from ffiec_tobit.models.tobit.state import Kept, TobitChain
@@ -71,7 +72,10 @@ def _update_units(chain: TobitChain, n_resting: int, sweep: int) -> None:
     for block in range(len(chain.units.z)):
         set_drift(chain, chain.theta, block)
         n_observed = load(chain.data.n_observed, block)
-        if any_lane(n_observed == 0.0):
+        if block < n_resting and (sweep + 1) % chain.schedule.redraw != 0:
+            assign_priors(chain.mixtures.intercept, chain.units, block)
+            assign_priors(chain.mixtures.variance, chain.units, block)
+        elif any_lane(n_observed == 0.0):
             redraw_silent_units(chain, block)
         if block >= n_resting:
             draw_latent_path(chain, block)
