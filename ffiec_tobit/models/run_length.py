@@ -18,7 +18,7 @@ Snapshot = TypeVar("Snapshot")
 # Fewer draws than this can miss a slow drift altogether.
 _PILOT_DRAWS = 1000
 # Few looks, far apart, leave luck few chances.
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.0
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.5
 _MARGIN = 1.1
 _BEST_RHAT = 1.01
 
@@ -59,8 +59,8 @@ def missed_aim(sampling: Sampling, parameters: Mapping[str, Floats]) -> str:
 
 
 def _most_rhat(sampling: Sampling) -> float:
-    """What a sound chain with the wanted effective size meets about nine times in ten."""
-    return MOST_RHAT if sampling.ess is None else max(1 + 4 / sampling.ess, _BEST_RHAT)
+    """What four sound chains with the wanted effective size meet about 19 times in 20."""
+    return min(max(1 + 8 / (sampling.ess or LEAST_ESS), _BEST_RHAT), MOST_RHAT)
 
 
 def _shortfall(sampling: Sampling, parameters: Mapping[str, Floats | Estimate]) -> float:

@@ -31,7 +31,8 @@ PRIOR = {
     "tau_sigma_y": 1.5,
 }
 EVERY_MOVE = Schedule(
-    redraw=2, relabel=1,
+    redraw=2,
+    relabel=1,
     rescale=2,
     components=2,
     wide=2,

@@ -26,6 +26,8 @@ from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, splat, sqrt, store
 
 # A truncation this many standard deviations away is none.
 _NO_BOUND = 7.0
+# How far beyond its mean a draw of lambda_i lands, as a share of the way there (Adler 1981).
+_OVERSHOOT = 0.7
 
 
 @subroutine
@@ -120,16 +122,18 @@ def draw_intercept(chain: TobitChain, block: int) -> None:
     prior_precision, precision = 1.0 / (spread * spread), 1.0 / (sd * sd)
     variance = 1.0 / (prior_precision + (units.z.shape[1] - 1) * precision)
     pull = _shock_sums(chain, block)[0] * precision + (mean - intercept) * prior_precision
-    intercept += variance * pull + sqrt(variance) * normal(chain.streams)
+    noise = sqrt(variance * (1.0 - _OVERSHOOT**2)) * normal(chain.streams)
+    intercept += (1.0 + _OVERSHOOT) * variance * pull + noise
     store(intercept, units.intercept, block)
 
 
 @subroutine
-def draw_unit_variance(chain: TobitChain, block: int) -> None:
+def draw_unit_variance(chain: TobitChain, block: int, mirror: bool) -> None:
     """Draw each unit's shock variance sigma_i^2, given its latent path, its intercept and theta.
 
     The squared shocks (28) meet a lognormal prior, which gives no standard distribution. So this is
-    a Metropolis step in ln sigma_i^2, with a logistic proposal at the mode, which needs no tuning.
+    a Metropolis step in ln sigma_i^2, which needs no tuning. It proposes a logistic draw at the
+    mode, or with `mirror` the point opposite the old one, which undoes some of theta's pull.
     """
     units, squares = chain.units, squared_shocks(chain, block)
     count = units.z.shape[1] - 1 + units.scaled[INITIAL] + units.scaled[INTERCEPT]
@@ -138,18 +142,20 @@ def draw_unit_variance(chain: TobitChain, block: int) -> None:
     mode = (half * log(squares * (1.0 / count)) + precision * mean) / (half + precision)
     curvature = 0.5 * squares * exp(-mode)
     mode += (curvature - half - precision * (mode - mean)) / (curvature + precision)
-    width = 0.6 / sqrt(0.5 * squares * exp(-mode) + precision)
-
-    share, old = uniform(chain.streams), load(units.log_variance, block)
-    new = mode + width * log(share / (1.0 - share))
-    distance = abs(old - mode) / width
-    rest = 1.0 + exp(-distance)
-    log_ratio = (
+    curvature = 0.5 * squares * exp(-mode) + precision
+    old = load(units.log_variance, block)
+    if mirror:
+        # The skew puts the middle a little above the mode.
+        new, log_ratio = 2.0 * mode + 0.6 * half / (curvature * curvature) - old, splat(0.0)
+    else:
+        share, width = uniform(chain.streams), 0.6 / sqrt(curvature)
+        new, distance = mode + width * log(share / (1.0 - share)), abs(old - mode) / width
+        rest = 1.0 + exp(-distance)
+        log_ratio = -distance - log(rest * rest * share * (1.0 - share))
+    log_ratio += (
         half * (old - new)
         + 0.5 * squares * (exp(-old) - exp(-new))
         + 0.5 * precision * (old - new) * (old + new - 2.0 * mean)
-        - distance
-        - log(rest * rest * share * (1.0 - share))
     )
     store(where(-log_ratio < exponential(chain.streams), new, old), units.log_variance, block)
 

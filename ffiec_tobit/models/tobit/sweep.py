@@ -22,6 +22,8 @@ from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load, store, total, wher
 # A redraw of an all-zero unit is accepted about as often as units are all zeros. Where that is
 # often, their blocks rest from the Gibbs steps in all but one of `_REST` sweeps.
 _LEAST_SILENT_SHARE, _REST = 0.3, 4
+# A unit's variance is mirrored in all but one of so many sweeps.
+_MIRRORS = 4
 
 
 @kernel_in_place
@@ -87,7 +89,7 @@ def _update_units(chain: TobitChain, n_resting: int, sweep: int) -> None:
                 if sparse and (sweep + 1) % chain.schedule.rescale == 0:
                     rescale_units(chain, block)
             if design.heteroskedastic:
-                draw_unit_variance(chain, block)
+                draw_unit_variance(chain, block, sweep % _MIRRORS != 0)
         if not design.heteroskedastic:
             present = load(chain.data.present, block) > 0.0
             squares += total(where(present, squared_shocks(chain, block), 0.0))
