@@ -84,8 +84,8 @@ def _horizon(most: int, periods: str) -> AfterValidator:
 
 
 def _sampling(name: str) -> Any:
-    """A field of `Sampling`, which models take on its own and so has the default and the bound."""
-    return Field(None if name == "draws" else getattr(Sampling, name), ge=LEAST_SAMPLING[name])
+    """A field of `Sampling`, which models take on its own and so has the defaults and the bound."""
+    return Field(Sampling.chains if name == "chains" else None, ge=LEAST_SAMPLING[name])
 
 
 _COMMAS = BeforeValidator(_split_names)
@@ -250,8 +250,8 @@ class RunSettings(SettingGroup):
     ess: int | None = _sampling("ess")
     """Stop each fit once every parameter has this effective sample size and a good R-hat."""
 
-    burn: int = _sampling("burn")
-    """Sweeps dropped at the start of each chain."""
+    burn: int | None = _sampling("burn")
+    """Sweeps dropped at the start of each chain. By default 1,000, or 500 with ess."""
 
     chains: int = _sampling("chains")
     """Chains in each fit."""
@@ -273,6 +273,10 @@ class RunSettings(SettingGroup):
 
     scheduler: Annotated[Any, Flag(metavar="ADDRESS")] = Field(None, exclude=True)
     """The address of an existing Dask cluster; in Python also a scheduler file or a Client."""
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(**self.model_dump(include=set(LEAST_SAMPLING), exclude_none=True))
 
     @model_validator(mode="after")
     def _names_one_cluster(self) -> Self:

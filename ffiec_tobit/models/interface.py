@@ -21,8 +21,12 @@ def require_count(name: str, value: int, least: int = 1) -> None:
         raise InputError(f"{name} is {value}. Use {least} or more.")
 
 
-class _ByNeed(int):
-    """The default number of draws, told apart from the same number that a caller gave."""
+class _Default(int):
+    """A default, told apart from the same number that a caller gave."""
+
+
+class _ByNeed(_Default):
+    """The default number of draws. Its `repr` keeps it apart in a fit's key too."""
 
     __str__ = int.__repr__
 
@@ -37,7 +41,8 @@ class Sampling:
     Attributes:
         draws: The sweeps kept from each chain; 10 or more. By default 9,000, and up to 72,000
             where the fit has not converged by then.
-        burn: The sweeps dropped before those, while the chain settles; 0 or more.
+        burn: The sweeps dropped before those, while the chain settles; 0 or more. By default
+            1,000, or 500 with `ess`: a chain that is slower to settle then runs long anyway.
         chains: How many chains run, one after another; 1 or more.
         ess: Stop once every reported parameter has this bulk effective sample size and a good
             R-hat; 100 or more. `draws` is then the cap, by default 72,000.
@@ -51,11 +56,13 @@ class Sampling:
     """
 
     draws: int = _ByNeed(9000)
-    burn: int = 1000
+    burn: int = _Default(1000)
     chains: int = 1
     ess: int | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.burn, _Default):
+            object.__setattr__(self, "burn", Sampling.burn if self.ess is None else _Default(500))
         for name, least in LEAST_SAMPLING.items():
             if name != "ess" or self.ess is not None:
                 require_count(name, getattr(self, name), least)

@@ -28,6 +28,14 @@ def kernel_in_place(function: Function) -> Function:
     return _dispatcher(function, _nrt=False)
 
 
+def specialised(function: Function, *arguments: Any) -> Function:
+    """A kernel for arguments of exactly these types, which a call then does not check.
+
+    With a hundred arrays the check takes milliseconds.
+    """
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
 def _linking(compiler: str) -> dict[str, Any]:
     """The option that names one of our compilers, unless numba's insides have changed."""
     try:

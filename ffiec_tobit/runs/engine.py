@@ -108,6 +108,7 @@ def _describe(
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": dict(grid.settings)
         | settings.model_dump(exclude={"models"})
+        | {"burn": int(settings.sampling.burn)}
         | {"models": [recipe.name for recipe in recipes if not recipe.of_banks]},
         "models": {
             recipe.label: {"settings": repr(recipe.model), "code": code_digest(*recipe.modules)}

@@ -1,13 +1,12 @@
 """From a run's settings to its recipes: each model with its options, seed and extra tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from fnmatch import fnmatchcase
 from typing import Any
 
 from ffiec_tobit.cluster.shipping import OwnCode, pack_task
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Model, Sampling
+from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.registry import MODEL_NAMES, SCENARIO_MODEL, make_model
 from ffiec_tobit.runs.fitting import Extra, Recipe
 from ffiec_tobit.runs.grid import Grid
@@ -68,8 +67,7 @@ def make_models(
             )
         for name in matches:
             options[name][option.replace("-", "_")] = value
-    given = settings.model_dump(include={each.name for each in fields(Sampling)}, exclude_none=True)
-    sampling = Sampling(**given)
+    sampling = settings.sampling
     return {name: make_model(name, sampling, **own) for name, own in options.items()}
 
 

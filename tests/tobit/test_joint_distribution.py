@@ -31,6 +31,7 @@ PRIOR = {
     "tau_sigma_y": 1.5,
 }
 EVERY_MOVE = Schedule(
+    wake=4,
     redraw=2,
     relabel=1,
     rescale=2,

@@ -81,6 +81,7 @@ def _schedule(spec: TobitSpecification, n_observed: Ints) -> Schedule:
     share_rare = np.sum((n_observed > 0) & (n_observed <= 2)) / max(np.sum(n_observed > 0), 1)
     rare, flexible = bool(share_rare > 0.5), spec.components > 1
     return Schedule(
+        wake=4 if share_rare > 0.1 else 8,
         redraw=1 if rare else 2,
         relabel=1 if rare else 2 if share_rare > 0.1 else 4,
         rescale=4,

@@ -14,6 +14,7 @@ from ffiec_tobit.models.tobit.specification import TobitSpecification, unit_draw
 from ffiec_tobit.models.tobit.start import starting_values
 from ffiec_tobit.models.tobit.state import Kept
 from ffiec_tobit.models.tobit.sweep import run_sweeps
+from ffiec_tobit.numerics.jit import specialised
 
 POPULATION_DRAWS = 100
 
@@ -57,6 +58,8 @@ class TobitSampler:
             np.empty((rows, 4, len(y)), np.float32),
             np.empty((rows, 3, spec.components * spec.heteroskedastic)),
         )
+        no_sweeps = np.empty(0), self._trace[0], np.empty(0, np.int64)
+        self._run_sweeps = specialised(run_sweeps, self._chains[0], *no_sweeps, self._kept)
 
     def extend(self, stretch: range) -> TobitPosterior:
         """Run every chain through these draws. That overwrites the posterior returned before."""
@@ -92,13 +95,11 @@ class TobitSampler:
 
     def _burn_in(self, index: int) -> None:
         sweeps = self._sampling.burn
-        learning_rates, trace = (
-            np.arange(2, sweeps + 2) ** -0.7,
-            np.empty((sweeps, self._trace.shape[2])),
-        )
-        run_sweeps(self._chains[index], learning_rates, trace, np.full(sweeps, -1), self._kept)
+        rates, trace = np.arange(2, sweeps + 2) ** -0.7, np.empty((sweeps, self._trace.shape[2]))
+        self._run_sweeps(self._chains[index], rates, trace, np.full(sweeps, -1), self._kept)
 
     def _advance(self, index: int, slots: Ints, draws: range) -> Population:
         chain, part = self._chains[index], slice(draws.start, draws.stop)
-        run_sweeps(chain, np.zeros(len(draws)), self._trace[index, part], slots[part], self._kept)
+        rates = np.zeros(len(draws))
+        self._run_sweeps(chain, rates, self._trace[index, part], slots[part], self._kept)
         return Population.of(chain)

@@ -35,7 +35,8 @@ class TobitDesign(NamedTuple):
 class Schedule(NamedTuple):
     """The costlier moves run once in so many sweeps, as more would mix little better."""
 
-    redraw: int  # Of the blocks that rest.
+    wake: int  # Blocks that rest take the Gibbs steps,
+    redraw: int  # and are drawn afresh.
     relabel: int
     rescale: int
     components: int

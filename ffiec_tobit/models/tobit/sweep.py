@@ -20,8 +20,8 @@ from ffiec_tobit.numerics.jit import kernel_in_place, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load, store, total, where
 
 # A redraw of an all-zero unit is accepted about as often as units are all zeros. Where that is
-# often, their blocks rest from the Gibbs steps in all but one of `_REST` sweeps.
-_LEAST_SILENT_SHARE, _REST = 0.3, 4
+# often, their blocks rest from the Gibbs steps in most sweeps.
+_LEAST_SILENT_SHARE = 0.3
 # A unit's variance is mirrored in all but one of so many sweeps.
 _MIRRORS = 4
 
@@ -38,7 +38,7 @@ def run_sweeps(
     chain = by_reference(state)
     n_silent = _count_silent_blocks(chain)
     for sweep in range(len(learning_rates)):
-        n_resting = 0 if sweep % _REST == 0 else n_silent
+        n_resting = 0 if sweep % chain.schedule.wake == 0 else n_silent
         update_mixture(chain, chain.mixtures.initial, n_resting)
         update_mixture(chain, chain.mixtures.intercept, n_resting)
         update_mixture(chain, chain.mixtures.variance, n_resting)
