@@ -3,7 +3,8 @@
     python -m benchmarks.tobit_versions STORE CHECKOUT ranking|paper|RRE
 
 The two run at the same time with one worker each, so that a machine whose speed drifts treats them
-alike. Both must be able to open the store.
+alike. The faster goes on with further seeds until the slower has finished, and keeps its core as
+busy. Both must be able to open the store.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 from pathlib import Path
 
 import polars as pl
@@ -60,16 +62,31 @@ def main() -> None:
         given.store.absolute(),
     )
     shared, own = STUDIES[given.study]
+    finished = set()
+
+    def by_seed(checkout: Path, flags: str, folder: Path) -> list[ffiec_tobit.Run]:
+        runs = []
+        for seed in count():
+            runs.append(backtest(checkout, store, folder / str(seed), f"{flags} --seed {seed}"))
+            finished.add(checkout)
+            if len(finished) == 2:
+                return runs
+
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
-        for stage, flags in enumerate([(WARM_UP, WARM_UP), (f"{shared} {own}", shared)]):
-            outs = [Path(scratch, f"{side}-{stage}") for side in ("ours", "theirs")]
-            ours, theirs = pool.map(backtest, checkouts, [store] * 2, outs, flags)
-        ratio = describe("This version", ours) / describe("The other", theirs)
-        print(f"Sampling takes {ratio:.2f} times as long, or is {1 / ratio:.2f} times as fast.")
-        print(ours.fits.group_by("category").agg(pl.col("sweeps").sort()).sort("category").rows())
-        both = ours.scores.join(theirs.scores, on=["category", "start", "horizon"])
-        gaps = both.select("category", "start", "lps", gap=pl.col("lps") - pl.col("lps_right"))
-        print(gaps.top_k(5, by=pl.col("gap").abs()))
+        folders = [Path(scratch, side) for side in ("ours", "theirs")]
+        list(
+            pool.map(backtest, checkouts, [store] * 2, [f / "warm" for f in folders], [WARM_UP] * 2)
+        )
+        runs, (theirs, *_) = pool.map(by_seed, checkouts, (f"{shared} {own}", shared), folders)
+        their_seconds = describe("The other version", theirs)
+        for seed, ours in enumerate(runs):
+            ratio = describe(f"This version, seed {seed}", ours) / their_seconds
+            both = ours.scores.join(theirs.scores, on=["category", "start", "horizon"])
+            gap = (both["lps"] - both["lps_right"]).abs().max()
+            print(
+                f"  {ratio:.2f} times as long, {1 / ratio:.2f} as fast; log scores within {gap:.4f}"
+            )
+            print("  sweeps:", ours.fits["sweeps"].sort().to_list())
 
 
 if __name__ == "__main__":

@@ -31,6 +31,9 @@ PRIOR = {
     "tau_sigma_y": 1.5,
 }
 EVERY_MOVE = Schedule(
+    variances=2,
+    walk=4,
+    walk_steps=40,
     wake=4,
     redraw=2,
     relabel=1,

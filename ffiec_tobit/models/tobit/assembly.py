@@ -86,6 +86,9 @@ def _schedule(spec: TobitSpecification, n_observed: Ints) -> Schedule:
         relabel=1 if rare else 2 if share_rare > 0.1 else 4,
         rescale=4,
         components=2 if len(n_observed) < _MANY_UNITS else 4,
+        variances=2 if flexible and not rare else 1,
+        walk=4,
+        walk_steps=min(len(n_observed) // 6, 400),
         wide=2 if flexible else 8,
         least_informed=30,
         least_pinning=0.5,
@@ -155,6 +158,8 @@ def _workspace(
         chosen=np.zeros(n_means, np.intp),
         proposed_theta=np.zeros(size),
         offsets=zero_lanes(size),
+        histogram=zero_lanes(2 + spec.components),
+        walker=np.zeros((3, spec.components)),
         pinning=np.zeros(spec.components),
         sums=np.zeros(spec.components),
     )

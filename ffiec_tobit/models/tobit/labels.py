@@ -69,15 +69,18 @@ def draw_labels(
 
 
 @subroutine
-def weigh_effects(
-    streams: Streams, units: Units, mixture: EffectMixture, block: int
-) -> tuple[Lanes, Lanes]:
-    """The log density of the units' effects under the whole mixture, and labels drawn for them."""
-    n_components = len(mixture.counts)
+def log_mixture_density(units: Units, mixture: EffectMixture, block: int) -> Lanes:
+    """Of the units' effects, with their labels summed out."""
     load_columns(units, mixture, block)
-    log_unit = _cumulate(mixture, n_components)
-    whole = load(mixture.densities, n_components - 1)
-    return log_unit + log(whole), _search(mixture, n_components, uniform(streams) * whole)
+    log_unit = _cumulate(mixture, len(mixture.counts))
+    return log_unit + log(load(mixture.densities, len(mixture.counts) - 1))
+
+
+@subroutine
+def labels_by_density(streams: Streams, mixture: EffectMixture) -> Lanes:
+    """Labels for the effects that `log_mixture_density` has just had."""
+    whole = load(mixture.densities, len(mixture.counts) - 1)
+    return _search(mixture, len(mixture.counts), uniform(streams) * whole)
 
 
 @subroutine

@@ -15,12 +15,8 @@ CONCENTRATION_PRIOR = 2.0
 
 
 @subroutine
-def update_mixture(chain: TobitChain, mixture: EffectMixture, n_resting: int) -> None:
-    """Draw one mixture's components, weights and labels, given every unit's effects.
-
-    Each unit then gets its new component as its prior. The first `n_resting` blocks keep their
-    components, and get their priors with their own moves.
-    """
+def draw_components(chain: TobitChain, mixture: EffectMixture) -> None:
+    """Draw one mixture's components and weights, given every unit's effects and label."""
     n_components = len(mixture.log_weights)
     if n_components == 0:
         return
@@ -28,11 +24,20 @@ def update_mixture(chain: TobitChain, mixture: EffectMixture, n_resting: int) ->
     _reorder(chain.rng, mixture)
     for k in range(n_components):
         _draw_component(chain.rng, mixture, k)
-    if n_components == 1:
+    if n_components > 1:
+        _draw_weights(chain.rng, mixture, len(chain.order))
+
+
+@subroutine
+def update_labels(chain: TobitChain, mixture: EffectMixture, n_resting: int) -> None:
+    """After `draw_components`, draw each unit's label and give it that component as its prior.
+
+    The first `n_resting` blocks keep their components, and get their priors with their own moves.
+    """
+    if len(mixture.counts) <= 1:
         for block in range(len(mixture.labels)):
             assign_priors(mixture, chain.units, block)
         return
-    _draw_weights(chain.rng, mixture, len(chain.order))
     n_used, log_bound = set_peaks(mixture)
     for block in range(n_resting):
         store(gather(load(mixture.labels, block), mixture.renumbering, 0), mixture.labels, block)

@@ -8,7 +8,13 @@ component, and its path is non-centred.
 import math
 
 from ffiec_tobit.models.tobit.equation import initial_prior, intercept_prior, set_drift, shock_sd
-from ffiec_tobit.models.tobit.labels import assign_priors, labels_by_weight, relabel, weigh_effects
+from ffiec_tobit.models.tobit.labels import (
+    assign_priors,
+    labels_by_density,
+    labels_by_weight,
+    log_mixture_density,
+    relabel,
+)
 from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
 from ffiec_tobit.models.tobit.state import OBSERVED, EffectMixture, TobitChain
 from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path
@@ -55,11 +61,9 @@ def relabel_units(chain: TobitChain, block: int) -> None:
         old, new = load(units.intercept, block), load(chain.proposed.intercept, block)
         growth = where(maximum(old, new) < 0.0, 2.0 * log(new / old), 0.0)
         store(load(units.log_variance, block) + growth, chain.proposed.log_variance, block)
-        log_ratio -= weigh_effects(streams, units, mixtures.variance, block)[0]
-        log_density, variance_labels = weigh_effects(
-            streams, chain.proposed, mixtures.variance, block
-        )
-        log_ratio += log_density
+        log_ratio -= log_mixture_density(units, mixtures.variance, block)
+        log_ratio += log_mixture_density(chain.proposed, mixtures.variance, block)
+        variance_labels = labels_by_density(streams, mixtures.variance)
     accepted = -log_ratio - carry_path(chain, block) < exponential(streams)
     accept_units(chain, block, accepted)
     relabel(chain, mixture, block, accepted, labels)

@@ -40,6 +40,9 @@ class Schedule(NamedTuple):
     relabel: int
     rescale: int
     components: int
+    variances: int  # Their mixture takes the Gibbs steps,
+    walk: int  # and a walk
+    walk_steps: int  # of this length.
     wide: int  # A wide Newton step takes some components' means along:
     least_informed: int  # those with so many units that are not all zeros,
     least_pinning: float  # and those that give rho this precision for each such unit in the panel.
@@ -125,6 +128,8 @@ class Workspace(NamedTuple):
     chosen: Ints  # the components whose means are in the step
     proposed_theta: Floats  # (k + 1,)
     offsets: Floats  # (k + 1, W) how far lambda_i falls as each element of theta rises
+    histogram: Floats  # (2 + K, W)
+    walker: Floats  # (3, K)
     pinning: Floats  # (K,)
     sums: Floats  # (K,) one for each component
 

@@ -10,11 +10,12 @@ from ffiec_tobit.models.tobit.gibbs import (
     squared_shocks,
 )
 from ffiec_tobit.models.tobit.labels import assign_priors
-from ffiec_tobit.models.tobit.mixture import update_mixture
+from ffiec_tobit.models.tobit.mixture import draw_components, update_labels
 from ffiec_tobit.models.tobit.mixture_moves import move_components, relabel_units
 from ffiec_tobit.models.tobit.state import Kept, TobitChain
 from ffiec_tobit.models.tobit.theta import draw_theta
 from ffiec_tobit.models.tobit.unit_moves import redraw_silent_units, rescale_units
+from ffiec_tobit.models.tobit.variance_walk import walk_variance_mixture
 from ffiec_tobit.numerics.by_reference import by_reference
 from ffiec_tobit.numerics.jit import kernel_in_place, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load, store, total, where
@@ -39,9 +40,7 @@ def run_sweeps(
     n_silent = _count_silent_blocks(chain)
     for sweep in range(len(learning_rates)):
         n_resting = 0 if sweep % chain.schedule.wake == 0 else n_silent
-        update_mixture(chain, chain.mixtures.initial, n_resting)
-        update_mixture(chain, chain.mixtures.intercept, n_resting)
-        update_mixture(chain, chain.mixtures.variance, n_resting)
+        _update_mixtures(chain, n_resting, sweep)
         _update_units(chain, n_resting, sweep)
         if _is_flexible(chain) and (sweep + 1) % chain.schedule.components == 0:
             move_components(chain)
@@ -65,6 +64,21 @@ def _count_silent_blocks(chain: TobitChain) -> int:
 @subroutine
 def _is_flexible(chain: TobitChain) -> bool:
     return len(chain.mixtures.intercept.counts) > 1
+
+
+@subroutine
+def _update_mixtures(chain: TobitChain, n_resting: int, sweep: int) -> None:
+    mixtures, schedule = chain.mixtures, chain.schedule
+    draw_components(chain, mixtures.initial)
+    update_labels(chain, mixtures.initial, n_resting)
+    draw_components(chain, mixtures.intercept)
+    update_labels(chain, mixtures.intercept, n_resting)
+    if sweep % schedule.variances == 0:
+        draw_components(chain, mixtures.variance)
+        if len(mixtures.variance.counts) > 1 and sweep % schedule.walk == 0:
+            walk_variance_mixture(chain)
+            n_resting = 0
+        update_labels(chain, mixtures.variance, n_resting)
 
 
 @subroutine
