@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
 from pathlib import Path
 
 import polars as pl
@@ -66,11 +65,11 @@ def main() -> None:
 
     def by_seed(checkout: Path, flags: str, folder: Path) -> list[ffiec_tobit.Run]:
         runs = []
-        for seed in count():
+        while len(finished) < 2:
+            seed = len(runs)
             runs.append(backtest(checkout, store, folder / str(seed), f"{flags} --seed {seed}"))
             finished.add(checkout)
-            if len(finished) == 2:
-                return runs
+        return runs
 
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
         folders = [Path(scratch, side) for side in ("ours", "theirs")]

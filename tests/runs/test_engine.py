@@ -205,6 +205,14 @@ def test_tables_are_readable_when_every_fit_failed(run, control, out):
     assert {name: result.table(name).schema for name in RESULT_TABLES} == columns
 
 
+def test_fits_records_the_sweeps_and_a_cap_that_came_too_soon(run):
+    fits = run(models="pooled-linear,linear-pooled", ess=5000, draws=300, chains=2).fits
+    sampled = fits.filter(model="pooled-linear")
+    assert set(sampled["sweeps"]) == {2 * (500 + 300)}
+    assert sampled["message"].str.contains("The cap of 300 draws came before").all()
+    assert set(fits.filter(model="linear-pooled")["sweeps"]) == {None}
+
+
 def test_a_short_chain_is_marked_unconverged(run):
     fits = run(models={"toy": Toy(sampling=Sampling(draws=12))}).fits
     assert set(fits["status"]) == {"unconverged"}

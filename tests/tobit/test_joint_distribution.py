@@ -8,7 +8,7 @@ import pytest
 from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.tobit.start import Start
-from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED, Kept, Schedule
+from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED, Kept, Rota
 from ffiec_tobit.models.tobit.sweep import run_sweeps
 from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
 from tests.joint_distribution import Z_LIMIT, largest_z
@@ -30,7 +30,7 @@ PRIOR = {
     "tau_sigma_lambda": 0.6,
     "tau_sigma_y": 1.5,
 }
-EVERY_MOVE = Schedule(
+EVERY_MOVE = Rota(
     variances=2,
     walk=4,
     walk_steps=40,
@@ -116,7 +116,7 @@ class Experiment:
         for name, mixture in world.mixtures.items():
             getattr(chain.mixtures, name).labels[0, : self.n_units] = mixture.labels
             getattr(chain.mixtures, name).concentration[0] = mixture.alpha
-        return chain._replace(schedule=EVERY_MOVE)
+        return chain._replace(rota=EVERY_MOVE)
 
     def read(self, chain, before):
         z, intercept, log_variance = (

@@ -13,7 +13,7 @@ from ffiec_tobit.models.tobit.state import (
     Data,
     EffectMixture,
     EffectMixtures,
-    Schedule,
+    Rota,
     TobitChain,
     TobitDesign,
     Tuning,
@@ -57,7 +57,7 @@ def assemble(
     return TobitChain(
         data,
         design,
-        _schedule(spec, n_observed),
+        _rota(spec, n_observed),
         start.theta.copy(),
         _units(spec, start, rows),
         _units(spec, start, rows),
@@ -76,11 +76,12 @@ def assemble(
     )
 
 
-def _schedule(spec: TobitSpecification, n_observed: Ints) -> Schedule:
+def _rota(spec: TobitSpecification, n_observed: Ints) -> Rota:
     """The more of the units with a loss have only one or two, the slower the mixture moves."""
-    share_rare = np.sum((n_observed > 0) & (n_observed <= 2)) / max(np.sum(n_observed > 0), 1)
-    rare, flexible = bool(share_rare > 0.5), spec.components > 1
-    return Schedule(
+    counts = n_observed[n_observed > 0]
+    share_rare = float(np.mean(counts <= 2)) if len(counts) else 1.0
+    rare, flexible = share_rare > 0.5, spec.components > 1
+    return Rota(
         wake=4 if share_rare > 0.1 else 8,
         redraw=1 if rare else 2,
         relabel=1 if rare else 2 if share_rare > 0.1 else 4,

@@ -32,7 +32,7 @@ def choose_components(chain: TobitChain, wide: bool) -> int:
     Normal curve and not a plateau with a cliff. A wide step adds those that pin rho, as a few
     units with huge losses can.
     """
-    if not (wide or chain.schedule.always_means):
+    if not (wide or chain.rota.always_means):
         return 0
     labels, informed, pinning = chain.mixtures.intercept.labels, chain.work.sums, chain.work.pinning
     n_components = len(chain.mixtures.intercept.counts)
@@ -53,9 +53,9 @@ def choose_components(chain: TobitChain, wide: bool) -> int:
             members = seen & (load(labels, block) == k)
             informed[k] += count(members)
             pinning[k] += total(where(members, pull, 0.0))
-    most, schedule = len(chain.work.chosen), chain.schedule
-    n_large = _list_highest(chain, informed, float(schedule.least_informed), 0, (most + 1) // 2)
-    least_pinning = schedule.least_pinning * n_informed
+    most, rota = len(chain.work.chosen), chain.rota
+    n_large = _list_highest(chain, informed, float(rota.least_informed), 0, (most + 1) // 2)
+    least_pinning = rota.least_pinning * n_informed
     return _list_highest(chain, pinning, least_pinning, n_large, most) if wide else n_large
 
 

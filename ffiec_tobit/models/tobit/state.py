@@ -32,7 +32,7 @@ class TobitDesign(NamedTuple):
     typical_variance: float  # V*, which scales the prior of a common variance (18)
 
 
-class Schedule(NamedTuple):
+class Rota(NamedTuple):
     """The costlier moves run once in so many sweeps, as more would mix little better."""
 
     wake: int  # Blocks that rest take the Gibbs steps,
@@ -147,7 +147,7 @@ class TobitChain(NamedTuple):
 
     data: Data
     design: TobitDesign
-    schedule: Schedule
+    rota: Rota
     theta: Floats
     units: Units
     proposed: Units  # Workspace for proposals of `units`.

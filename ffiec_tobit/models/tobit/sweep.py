@@ -39,17 +39,17 @@ def run_sweeps(
     chain = by_reference(state)
     n_silent = _count_silent_blocks(chain)
     for sweep in range(len(learning_rates)):
-        n_resting = 0 if sweep % chain.schedule.wake == 0 else n_silent
+        n_resting = 0 if sweep % chain.rota.wake == 0 else n_silent
         _update_mixtures(chain, n_resting, sweep)
         _update_units(chain, n_resting, sweep)
-        if _is_flexible(chain) and (sweep + 1) % chain.schedule.components == 0:
+        if _is_flexible(chain) and (sweep + 1) % chain.rota.components == 0:
             move_components(chain)
         for j in range(len(chain.theta)):
             trace[sweep, j] = chain.theta[j]
         trace[sweep, len(chain.theta)] = chain.units.log_variance[0, 0]
         if slots[sweep] >= 0:
             _keep(chain, by_reference(kept), slots[sweep])
-        draw_theta(chain, sweep % chain.schedule.wide == 0, learning_rates[sweep])
+        draw_theta(chain, sweep % chain.rota.wide == 0, learning_rates[sweep])
 
 
 @subroutine
@@ -68,14 +68,14 @@ def _is_flexible(chain: TobitChain) -> bool:
 
 @subroutine
 def _update_mixtures(chain: TobitChain, n_resting: int, sweep: int) -> None:
-    mixtures, schedule = chain.mixtures, chain.schedule
+    mixtures, rota = chain.mixtures, chain.rota
     draw_components(chain, mixtures.initial)
     update_labels(chain, mixtures.initial, n_resting)
     draw_components(chain, mixtures.intercept)
     update_labels(chain, mixtures.intercept, n_resting)
-    if sweep % schedule.variances == 0:
+    if sweep % rota.variances == 0:
         draw_components(chain, mixtures.variance)
-        if len(mixtures.variance.counts) > 1 and sweep % schedule.walk == 0:
+        if len(mixtures.variance.counts) > 1 and sweep % rota.walk == 0:
             walk_variance_mixture(chain)
             n_resting = 0
         update_labels(chain, mixtures.variance, n_resting)
@@ -88,7 +88,7 @@ def _update_units(chain: TobitChain, n_resting: int, sweep: int) -> None:
     for block in range(len(chain.units.z)):
         set_drift(chain, chain.theta, block)
         n_observed = load(chain.data.n_observed, block)
-        if block < n_resting and (sweep + 1) % chain.schedule.redraw != 0:
+        if block < n_resting and (sweep + 1) % chain.rota.redraw != 0:
             assign_priors(chain.mixtures.intercept, chain.units, block)
             assign_priors(chain.mixtures.variance, chain.units, block)
         elif any_lane(n_observed == 0.0):
@@ -98,9 +98,9 @@ def _update_units(chain: TobitChain, n_resting: int, sweep: int) -> None:
             if design.has_intercepts:
                 draw_intercept(chain, block)
                 sparse = any_lane((n_observed > 0.0) & (n_observed < 0.5 * chain.units.z.shape[1]))
-                if sparse and _is_flexible(chain) and sweep % chain.schedule.relabel == 0:
+                if sparse and _is_flexible(chain) and sweep % chain.rota.relabel == 0:
                     relabel_units(chain, block)
-                if sparse and (sweep + 1) % chain.schedule.rescale == 0:
+                if sparse and (sweep + 1) % chain.rota.rescale == 0:
                     rescale_units(chain, block)
             if design.heteroskedastic:
                 draw_unit_variance(chain, block, sweep % _MIRRORS != 0)

@@ -44,7 +44,7 @@ def walk_variance_mixture(chain: TobitChain) -> None:
         return
     binned = _binned_log_likelihood(chain)
     log_ratio = binned - _log_likelihood(chain)
-    for _ in range(chain.schedule.walk_steps):
+    for _ in range(chain.rota.walk_steps):
         binned = _step(chain, n_moving, least_weight, binned)
     _exchange(mixture, walker, n_moving)
     if not binned - _log_likelihood(chain) - log_ratio < chain.rng.standard_exponential():
