@@ -55,6 +55,7 @@ def main() -> None:
     parser.add_argument("store", type=Path)
     parser.add_argument("checkout", type=Path)
     parser.add_argument("study", choices=STUDIES)
+    parser.add_argument("--out", type=Path, help="a new folder that keeps the runs")
     given = parser.parse_args()
     checkouts, store = (
         (Path(__file__).parents[1], given.checkout.absolute()),
@@ -72,7 +73,7 @@ def main() -> None:
         return runs
 
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
-        folders = [Path(scratch, side) for side in ("ours", "theirs")]
+        folders = [Path(given.out or scratch, side).absolute() for side in ("ours", "theirs")]
         list(
             pool.map(backtest, checkouts, [store] * 2, [f / "warm" for f in folders], [WARM_UP] * 2)
         )

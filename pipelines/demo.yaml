@@ -19,6 +19,6 @@ forecast:
     hpi: [100, 99, 97.5, 96, 94, 92]
 
 models: [cycle, hurdle, tobit]
-draws: 5000
+ess: 200
 checks: true
 report: true
