@@ -18,8 +18,9 @@ def data_parser(description: str, *, draws: bool = False) -> argparse.ArgumentPa
     )
     if draws:
         default = ffiec_tobit.Sampling()
-        parser.add_argument("--draws", type=int, default=default.draws, help="sweeps to keep")
-        parser.add_argument("--burn", type=int, default=default.burn, help="sweeps to drop first")
+        # Plain numbers, so that every fit has just this length.
+        parser.add_argument("--draws", type=int, default=int(default.draws), help="sweeps to keep")
+        parser.add_argument("--burn", type=int, default=int(default.burn), help="sweeps to drop")
     return parser
 
 

@@ -1,15 +1,14 @@
-"""Convergence of `tobit` on real panels: across seeds, from dispersed starts, and on all banks."""
+"""Convergence of `tobit` on real panels: across seeds, and from dispersed starts."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import polars as pl
 
 from benchmarks.arguments import data_parser, open_store
-from benchmarks.published_samples import PUBLISHED
+from benchmarks.dry_run import CATEGORIES
 from ffiec_tobit import Sampling, build_sample, make_model
 from ffiec_tobit.evaluation.tables import parameter_table
 
@@ -34,30 +33,24 @@ def extremes(*columns):
 
 
 def seeds(store, sampling):
-    samples = [("RRE", "2013Q1", 10), ("CC", "2011Q3", 50), ("CON", "2016Q1", 10)]
-    jobs = [(c, start, "paper", seed) for c, start, count in samples for seed in range(count)]
+    samples = [("RRE", "2013Q1", "paper"), ("CC", "2011Q3", "paper"), ("CON", "2016Q1", "paper")]
+    jobs = [(*s, seed) for s in [*samples, ("CC", "2016Q1", "realtime")] for seed in range(10)]
     rho = fit_all(store, sampling, jobs).filter(name="rho")
-    return rho.group_by("sample", maintain_order=True).agg(
-        pl.len(), *extremes("mean", "lps", "ess_bulk")
+    return rho.group_by("sample", "n", maintain_order=True).agg(
+        *extremes("mean", "lps", "ess_bulk"), sd_of_lps=pl.std("lps")
     )
 
 
 def chains(store, sampling):
-    fits = fit_all(store, replace(sampling, chains=4), [(*w, "paper") for w in PUBLISHED])
-    print(fits.top_k(5, by="rhat").select("sample", "name", "rhat", "ess_bulk"))
-    return fits.group_by("name", maintain_order=True).agg(pl.len(), *extremes("rhat", "ess_bulk"))
-
-
-def realtime(store, sampling):
-    jobs = product(("RRE", "CC", "CON"), ["2016Q1"], ["realtime"], range(20))
-    rho = fit_all(store, sampling, jobs).filter(name="rho")
-    return rho.group_by("sample", "n", maintain_order=True).agg(
-        *extremes("mean", "ess_bulk"), pl.mean("sd"), over_200=(pl.col("ess_bulk") > 200).sum()
+    jobs = [(category, "2016Q1", "realtime") for category in CATEGORIES.split(",")]
+    fits = fit_all(store, replace(sampling, chains=4), jobs)
+    return fits.group_by("sample", "n", maintain_order=True).agg(
+        pl.first("mean", "sd"), pl.max("rhat"), pl.min("ess_bulk")
     )
 
 
 def main():
-    studies = {study.__name__: study for study in (seeds, chains, realtime)}
+    studies = {study.__name__: study for study in (seeds, chains)}
     parser = data_parser(__doc__, draws=True)
     parser.add_argument("study", choices=studies)
     arguments = parser.parse_args()

@@ -34,7 +34,8 @@ def backtest(checkout: Path, store: Path, out: Path, flags: str) -> ffiec_tobit.
     subprocess.run(
         [*command, "--store", store, "--out", out],
         cwd=checkout,
-        env=os.environ | {"PYTHONPATH": str(checkout)},
+        env=os.environ
+        | {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": str(out.parent / "kernels")},
         capture_output=True,
     )
     return ffiec_tobit.Run(out)
@@ -74,9 +75,11 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
         folders = [Path(given.out or scratch, side).absolute() for side in ("ours", "theirs")]
-        list(
+        first = list(
             pool.map(backtest, checkouts, [store] * 2, [f / "warm" for f in folders], [WARM_UP] * 2)
         )
+        waits = (run.fits["seconds_sampling"] + run.fits["seconds_scoring"] for run in first)
+        print("A first fit compiles for {:.1f} s, against {:.1f} s".format(*map(sum, waits)))
         runs, (theirs, *_) = pool.map(by_seed, checkouts, (f"{shared} {own}", shared), folders)
         their_seconds = describe("The other version", theirs)
         for seed, ours in enumerate(runs):

@@ -13,10 +13,12 @@ Read in this order:
     start, state, assembly     a chain's starting values, and its arrays
     sweep                      the order of the blocks in one sweep
     equation                   the means and priors that the blocks share
-    gibbs, mixture             the paper's blocks, for the units and for the mixtures
+    gibbs, mixture, labels     the paper's blocks, for the units and for the mixtures
     noncentred                 the coordinates in which the further moves work
     theta                      the move of rho and beta
+    curvature, following       its target, and what moves along with it
     unit_moves, mixture_moves  the moves for units that are mostly zeros
-    fit                        parameters and forecasts
+    variance_walk              a long move of the mixture of variances
+    fit, predictive            parameters and forecasts
     population, checking       new units and panels, for predictive checks
 """
