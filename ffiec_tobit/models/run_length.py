@@ -68,14 +68,13 @@ def _shortfall(sampling: Sampling, parameters: Mapping[str, Floats | Estimate]) 
 
     One that is fixed at zero or not finite has no diagnostics, and more draws would give it none.
     """
-    least_ess, excess = sampling.ess or LEAST_ESS, _most_rhat(sampling) - 1
-    factors = [
-        factor
-        for draws in map(np.asarray, parameters.values())
-        for factor in (least_ess / bulk_ess(draws), (split_rhat(draws) - 1) / excess)
-        if not math.isnan(factor)
-    ]
-    return min(max(factors, default=0.0), sampling.most_draws)
+    factors = []
+    for draws in map(np.asarray, parameters.values()):
+        factors.append((sampling.ess or LEAST_ESS) / bulk_ess(draws))
+        factors.append((split_rhat(draws) - 1) / (_most_rhat(sampling) - 1))
+        if sampling.ess is not None:  # Over-relaxed draws find the mean sooner than the spread.
+            factors.append(0.5 * sampling.ess / bulk_ess(abs(draws - np.median(draws))))
+    return min(float(np.nanmax([0.0, *factors])), sampling.most_draws)
 
 
 def chains_in_turn(

@@ -75,6 +75,12 @@ def test_the_reported_effective_size_is_not_flattered():
     assert 200 < true.mean() < 350
 
 
+def test_draws_that_alternate_must_also_find_the_spread():
+    draws = stopped(Sampling(ess=2000), autoregression(-0.9))
+    assert bulk_ess(draws[:, :2400]) > 2000
+    assert draws.size > 7000
+
+
 def test_one_lucky_look_does_not_stop_a_chain():
     lengths = []
 

@@ -10,18 +10,25 @@ from ffiec_tobit.numerics.jit import outline, subroutine
 from ffiec_tobit.numerics.lanes import Lanes, any_lane, count, largest, load, splat, total, where
 
 
-@outline
+@subroutine
 def prior_share(chain: TobitChain, block: int) -> Lanes:
     """About how much of lambda_i's posterior precision comes from its prior.
 
     Lambda_i follows its prior mean by this share. By the rest it makes up for a change in theta.
     """
-    sd = shock_sd(chain.units, block)
-    variance = sd * sd if chain.design.heteroskedastic else splat(chain.tuning.common_variance[0])
-    spread = intercept_prior(chain.units, block, sd, sd)[1]
+    variance, prior_variance = _variances(chain, block)
     # The zeros around a few positive values say about as much again.
     seen, length = n_observed_equations(chain, block), chain.units.z.shape[1]
-    return variance / (variance + 2.0 * length * seen / (length + seen) * spread * spread)
+    return variance / (variance + 2.0 * length * seen / (length + seen) * prior_variance)
+
+
+@outline
+def _variances(chain: TobitChain, block: int) -> tuple[Lanes, Lanes]:
+    """Of the shocks, and of lambda_i's prior. A common sigma moves, so a fixed one stands in."""
+    sd = shock_sd(chain.units, block)
+    spread = intercept_prior(chain.units, block, sd, sd)[1]
+    variance = sd * sd if chain.design.heteroskedastic else splat(chain.tuning.common_variance[0])
+    return variance, spread * spread
 
 
 @subroutine
@@ -46,9 +53,9 @@ def choose_components(chain: TobitChain, wide: bool) -> int:
         if not any_lane(seen):
             continue
         n_informed += count(seen)
-        sd, lag = shock_sd(chain.units, block), load(chain.tuning.typical_regressors, block, 0)
-        spread = intercept_prior(chain.units, block, sd, sd)[1]
-        pull = lag * lag / (spread * spread + sd * sd)
+        variance, prior_variance = _variances(chain, block)
+        lag = load(chain.tuning.typical_regressors, block, 0)
+        pull = lag * lag / (variance + prior_variance)
         for k in range(int(largest(load(labels, block))) + 1):
             members = seen & (load(labels, block) == k)
             informed[k] += count(members)

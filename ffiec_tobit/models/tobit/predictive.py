@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.normal_mixture import NormalMixture
 
 # An outcome is far if fewer than this share of the draws are within `_NEAR` sds of it.
@@ -37,7 +37,8 @@ class TobitMixture(NormalMixture):
     def log_density(self, y: Floats) -> Floats:
         """An outlier's score would rest on the one draw with the largest sigma."""
         result = super().log_density(y)
-        rows = slice(None, None, -(-len(self.means) // _MOST_DRAWS))
+        # Not every second row, as the chains take turns.
+        rows = np.sort(np.random.default_rng(0).permutation(len(self.means))[:_MOST_DRAWS])
         at_bound, far = self.censored & (y == 0), np.zeros(len(y), bool)
         for units in self._chunks():
             z = (y[units].astype(self.means.dtype) - self.means[rows, units]) / self.scales[
@@ -50,7 +51,7 @@ class TobitMixture(NormalMixture):
             result[unit] = self._integrate(rows, unit, y[unit], priors)
         return result
 
-    def _integrate(self, rows: slice, unit: int, y: float, priors: "_PriorOnGrid") -> float:
+    def _integrate(self, rows: Ints, unit: int, y: float, priors: "_PriorOnGrid") -> float:
         """Average each component over ln sigma^2 given the rest of its draw, but not its label."""
         mean, scale, sd, squares = (
             part[rows, unit].astype(float)

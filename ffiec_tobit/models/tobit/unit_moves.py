@@ -30,6 +30,8 @@ from ffiec_tobit.numerics.lanes import Lanes, Mask, load, maximum, splat, store,
 
 # Random-walk steps of lambda_i / sigma_i and ln sigma_i^2, for a unit with one or two positives.
 _RATIO_STEP, _LOG_VARIANCE_STEP = 0.5, 1.0
+# Under an explosive rho a path may go so deep that its square is too much for float32.
+_OVERFLOWING = 1e15
 
 
 @subroutine
@@ -58,6 +60,7 @@ def redraw_silent_units(chain: TobitChain, block: int) -> None:
         highest = maximum(highest, where(load(chain.data.kind, block, t) == MISSING, -1.0, z))
         store(z, proposed.z, block, t)
     accepted = (highest < 0.0) & (load(chain.data.n_observed, block) == 0.0)
+    accepted &= abs(z) < _OVERFLOWING
     accept_units(chain, block, accepted)
     relabel(chain, chain.mixtures.intercept, block, ~accepted, intercept_labels)
     relabel(chain, chain.mixtures.variance, block, ~accepted, variance_labels)
