@@ -32,8 +32,8 @@ PRIOR = {
 }
 EVERY_MOVE = Rota(
     variances=2,
-    walk=4,
-    walk_steps=40,
+    walk=2,
+    walk_steps=200,
     wake=4,
     redraw=2,
     relabel=1,

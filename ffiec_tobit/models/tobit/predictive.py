@@ -41,9 +41,8 @@ class TobitMixture(NormalMixture):
         rows = np.sort(np.random.default_rng(0).permutation(len(self.means))[:_MOST_DRAWS])
         at_bound, far = self.censored & (y == 0), np.zeros(len(y), bool)
         for units in self._chunks():
-            z = (y[units].astype(self.means.dtype) - self.means[rows, units]) / self.scales[
-                rows, units
-            ]
+            z = y[units].astype(self.means.dtype) - self.means[rows, units]
+            z /= self.scales[rows, units]
             far[units] = np.mean(np.where(at_bound[units], -z, abs(z)) < _NEAR, axis=0) < _FEW
         far &= np.isfinite(result) & np.isfinite(self.squares[0])
         priors = _PriorOnGrid(self.variance_priors[rows], _STEP * math.sqrt(2 / self.n_squares))
