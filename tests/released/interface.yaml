@@ -1,14 +1,14 @@
 InputError: []
 Panel: [0 y, 1 x, 2 x_names, 3 items, 4 seasons, 5 censored, 6 upper, 7 scale, .x_names, .censored,
   .upper, .scale, .n_units, .horizon, 8 centre, 9 steps, .steps, 10 unknown_ahead, 11 ids, 12 history,
-  .history]
+  .history, .seasons]
 Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary,
   .all_fits, .issued]
-Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains]
+Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains, 3 ess, .ess]
 Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary]
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
   models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
-  measure, dry_run, notify, scenario]
+  measure, dry_run, notify, scenario, ess]
 bank: [0 run, 1 rssd_or_name]
 build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors,
   notify, measure, history]
@@ -17,18 +17,20 @@ compare: [baseline]
 export: [0 run, 1 table, layout]
 ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
-  --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario, --log-format]
+  --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario, --log-format,
+  --ess]
 ffiec-tobit bank: [--json, --log-format]
 ffiec-tobit compare: [--baseline, --out, --json, --log-format]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit export: [--out, --table, --layout, --log-format]
 ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --censored, --uncensored,
   --scale, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
-  --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format]
+  --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
   --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format,
+  --ess]
 ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format]
 ffiec-tobit items: [--store, --json, --log-format]
 ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
@@ -37,13 +39,13 @@ ffiec-tobit refresh: [--store, --source, --since, --recheck, --email, --fdic-key
   --retries, --catalog, --recheck-old, --all-items, --json, --log-format]
 ffiec-tobit report: [--log-format]
 ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit status: [--store, --periods, --json, --log-format]
 fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
-  burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify]
+  burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify, ess]
 forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
   regressors, models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler,
-  progress, measure, dry_run, notify]
+  progress, measure, dry_run, notify, ess]
 ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items]
 live_view: []
 make_model: [0 name, 1 sampling]
@@ -55,11 +57,12 @@ models: [tobit, tobit-flexible-cre-hetero, tobit-flexible-cre-homo, tobit-flexib
 models.hierarchical_ar.model.HierarchicalAR: [0 order, 1 region, 2 backcast, 3 sampling, .order, .region,
   .backcast, .fit, .diagnostic]
 models.linear.forecasts.evaluation_table: [0 errors, benchmark]
-models.linear.forecasts.point_forecasts: [0 y, 1 x, 2 x_next, methods]
-models.linear.forecasts.poolability_test: [0 y, 1 x, 2 x_next]
+models.linear.forecasts.point_forecasts: [0 y, 1 x, 2 x_next, methods, pretest_form]
+models.linear.forecasts.poolability_test: [0 y, 1 x, 2 x_next, form]
 models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_location, scale_components,
   leverage, .distribution, .lower, .upper, .dynamic_location, .scale_components, .leverage, .fit,
-  .filter, .simulate]
+  .filter, .simulate, location_lags, score_lags, seasons, dynamic_seasons, .location_lags, .score_lags,
+  .seasons, .dynamic_seasons]
 models.score_tobit.state_space.StateSpaceTobit: [distribution, lower, upper, .distribution, .lower,
   .upper, .fit, .filter]
 panel_frame: [0 sample]
@@ -67,7 +70,7 @@ refresh: [0 store, sources, since, recheck, email, fdic_key, offline, timeout, r
   recheck_old, all_items]
 report: [0 run, progress]
 run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, seed, level, keep_draws,
-  checks, workers, scheduler, progress, dry_run, notify]
+  checks, workers, scheduler, progress, dry_run, notify, ess]
 status: [0 store, periods]
 synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
 user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify]
