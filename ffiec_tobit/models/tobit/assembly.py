@@ -23,8 +23,8 @@ from ffiec_tobit.models.tobit.state import (
 from ffiec_tobit.numerics.lane_random import seed_streams
 from ffiec_tobit.numerics.lanes import WIDTH, to_blocks, zero_lanes
 
-# How many components may have their means in the Newton step.
-_MOST_MEANS = 6
+# How many components may have their means in the Newton step, and how many coefficients in all.
+_MOST_MEANS, _MOST_COEFFICIENTS = 6, 48
 # With so many, a random walk of a whole component is seldom accepted.
 _MANY_UNITS = 1500
 
@@ -143,7 +143,8 @@ def _mixture(
 def _workspace(
     spec: TobitSpecification, n_blocks: int, length: int, size: int, n_mean_coefficients: int
 ) -> Workspace:
-    n_common, n_means = size + (not spec.heteroskedastic), min(spec.components, _MOST_MEANS)
+    n_common = size + (not spec.heteroskedastic)
+    n_means = min(spec.components, _MOST_MEANS, _MOST_COEFFICIENTS // n_mean_coefficients)
     longest = n_common + n_means * n_mean_coefficients
     return Workspace(
         drift=zero_lanes(length),
@@ -161,6 +162,7 @@ def _workspace(
         offsets=zero_lanes(size),
         histogram=zero_lanes(2 + spec.components),
         walker=np.zeros((3, spec.components)),
+        moving=np.zeros(spec.components, np.intp),
         pinning=np.zeros(spec.components),
         sums=np.zeros(spec.components),
     )

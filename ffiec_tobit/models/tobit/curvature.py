@@ -53,7 +53,7 @@ def evaluate(
     `newton` gets the curvature's lower triangle, with the gradient as its last row.
     """
     work, size, common, gain = chain.work, len(newton) - 1, n_common(chain), 0.0
-    units = chain.proposed if at_proposal else chain.units
+    units, sums = chain.proposed if at_proposal else chain.units, work.lane_sums
     for j in range(len(chain.theta)):
         work.proposed_theta[j] = chain.theta[j] + work.change[j]
     for block in range(len(units.z)):
@@ -71,21 +71,16 @@ def evaluate(
             # Each observed period's density has a factor 1 / sigma.
             equations, j = where(present, n_observed_equations(chain, block), 0.0), common - 1
             log_target -= equations * work.change[j]
-            _add(work.lane_sums, j, j, equations)
-            _add(work.lane_sums, size, j, -equations)
+            _add(sums, j, j, equations)
+            _add(sums, size, j, -equations)
         if at_proposal:
             gain += total(where(present, log_target - load(work.log_targets, block), 0.0))
         else:
             store(log_target, work.log_targets, block)
         for column in range(common):
-            for row in range(column, common + 1):
-                product = _dot(work.terms, row + (row == common), column)
-                _add(
-                    work.lane_sums,
-                    row if row < common else size,
-                    column,
-                    where(present, product, 0.0),
-                )
+            for row in range(column, common):
+                _add(sums, row, column, where(present, _dot(work.terms, row, column), 0.0))
+            _add(sums, size, column, where(present, _dot(work.terms, common + 1, column), 0.0))
         if learning_rate > 0.0 and chain.design.has_intercepts:
             _learn_typical_regressors(chain, block, learning_rate)
         if n_means > 0:
@@ -93,8 +88,8 @@ def evaluate(
             _add_means(chain, n_means, size, block)
     for row in range(size + 1):
         for column in range(row + 1):
-            newton[row, column] = total(load(work.lane_sums, row, column))
-            store(0.0, work.lane_sums, row, column)
+            newton[row, column] = total(load(sums, row, column))
+            store(0.0, sums, row, column)
     return gain
 
 
@@ -214,7 +209,7 @@ def _differentiate_by_intercept(chain: TobitChain, rise: Lanes, above_mean: Lane
 def _add_means(chain: TobitChain, n_means: int, size: int, block: int) -> None:
     """Add the curvature and the gradient of the chosen components' coefficients."""
     work, common, width = chain.work, n_common(chain), n_mean_coefficients(chain)
-    labels = load(chain.mixtures.intercept.labels, block)
+    labels, sums = load(chain.mixtures.intercept.labels, block), work.lane_sums
     labels = where(load(chain.data.present, block) > 0.0, labels, -1.0)
     for row in range(common + 2):
         store(_dot(work.terms, common, row), work.products, row)
@@ -225,13 +220,11 @@ def _add_means(chain: TobitChain, n_means: int, size: int, block: int) -> None:
         for column in range(width):
             loading, j = where(members, _mean_regressor(chain, block, column), 0.0), first + column
             for row in range(common):
-                _add(work.lane_sums, j, row, loading * load(work.products, row))
-            _add(work.lane_sums, size, j, loading * load(work.products, common + 1))
+                _add(sums, j, row, loading * load(work.products, row))
+            _add(sums, size, j, loading * load(work.products, common + 1))
             loading *= load(work.products, common)
             for other in range(column + 1):
-                _add(
-                    work.lane_sums, j, first + other, loading * _mean_regressor(chain, block, other)
-                )
+                _add(sums, j, first + other, loading * _mean_regressor(chain, block, other))
 
 
 @inline

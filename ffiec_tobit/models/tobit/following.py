@@ -44,7 +44,7 @@ def choose_components(chain: TobitChain, wide: bool) -> int:
     labels, informed, pinning = chain.mixtures.intercept.labels, chain.work.sums, chain.work.pinning
     n_components = len(chain.mixtures.intercept.counts)
     if n_components <= 1:
-        return n_components
+        return min(n_components, len(chain.work.chosen))
     for k in range(n_components):
         informed[k] = pinning[k] = 0.0
     n_informed = 0

@@ -130,6 +130,7 @@ class Workspace(NamedTuple):
     offsets: Floats  # (k + 1, W) how far lambda_i falls as each element of theta rises
     histogram: Floats  # (2 + K, W)
     walker: Floats  # (3, K)
+    moving: Ints  # (K,) the components that walk
     pinning: Floats  # (K,)
     sums: Floats  # (K,) one for each component
 

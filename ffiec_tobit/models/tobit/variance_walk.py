@@ -3,7 +3,7 @@
 Its components overlap, so the labels pin them, and its tails take hundreds of Gibbs steps to
 change. Yet the tails decide how far the calmest and the wildest units are shrunk. The walk takes
 its steps on a histogram of WIDTH bins, which is cheap. One Metropolis step on the units themselves
-then judges the whole of it, and keeps the posterior exact (Liu 2001, section 9.4.3).
+then judges the whole of it, and keeps the posterior exact (Liu's surrogate transition, 2001).
 """
 
 import math
@@ -28,14 +28,12 @@ def walk_variance_mixture(chain: TobitChain) -> None:
     """Draw the components and weights, given every ln sigma_i^2. All labels are left stale."""
     mixture, walker = chain.mixtures.variance, chain.work.walker
     # Lighter components stay as they are, and no step makes one so light.
-    least_weight, moving, n_moving = 0.5 / len(chain.order), mixture.origins, 0
+    least_weight, moving, n_moving = 0.5 / len(chain.order), chain.work.moving, 0
     _fill_histogram(chain)
     for k in range(len(mixture.counts)):
         walker[_WEIGHT, k] = math.exp(mixture.log_weights[k])
-        walker[_MEAN, k], walker[_VARIANCE, k] = (
-            mixture.coefficients[0, 0, k],
-            mixture.sds[0, k] ** 2,
-        )
+        walker[_MEAN, k] = mixture.coefficients[0, 0, k]
+        walker[_VARIANCE, k] = mixture.sds[0, k] ** 2
         _set_density(chain, k)
         if walker[_WEIGHT, k] > least_weight:
             moving[n_moving] = k
@@ -46,9 +44,9 @@ def walk_variance_mixture(chain: TobitChain) -> None:
     log_ratio = binned - _log_likelihood(chain)
     for _ in range(chain.rota.walk_steps):
         binned = _step(chain, n_moving, least_weight, binned)
-    _exchange(mixture, walker, n_moving)
+    _exchange(chain, n_moving)
     if not binned - _log_likelihood(chain) - log_ratio < chain.rng.standard_exponential():
-        _exchange(mixture, walker, n_moving)
+        _exchange(chain, n_moving)
 
 
 @subroutine
@@ -58,12 +56,8 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
     The pair keeps its weight, mean and variance, so that the whole density changes little.
     """
     mixture, walker, rng = chain.mixtures.variance, chain.work.walker, chain.rng
-    weights, j, share, k = (
-        walker[_WEIGHT],
-        mixture.origins[int(rng.random() * n_moving)],
-        rng.random(),
-        0,
-    )
+    j, weights = chain.work.moving[int(rng.random() * n_moving)], walker[_WEIGHT]
+    k, share = 0, rng.random()
     while k < len(weights) - 1 and share > weights[k]:
         share -= weights[k]
         k += 1
@@ -85,10 +79,8 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
     _set_component(chain, j, w, m, v)
     _set_component(chain, k, other_w, other_m, other_v)
     proposed = _binned_log_likelihood(chain)
-    if (
-        binned - proposed - log_ratio - _log_prior(mixture, walker, j, k)
-        < rng.standard_exponential()
-    ):
+    log_ratio += proposed - binned + _log_prior(mixture, walker, j, k)
+    if -log_ratio < rng.standard_exponential():
         return proposed
     _set_component(chain, j, w_j, m_j, v_j)
     _set_component(chain, k, w_k, m_k, v_k)
@@ -98,14 +90,12 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
 @subroutine
 def _log_prior(mixture: EffectMixture, walker: Floats, j: int, k: int) -> float:
     """As far as it depends on components j and k, whose weights have a fixed sum."""
-    gram, last = mixture.prior_gram, walker.shape[1] - 1
+    gram, power, last = mixture.prior_gram, mixture.prior_degrees[0] + 3, walker.shape[1] - 1
     log_density, left, sticks = 0.0, 0.0, 1.0
     for one in (j, k):
         mean, variance = walker[_MEAN, one], walker[_VARIANCE, one]
         squares = gram[0, 0] * mean * mean - 2.0 * gram[1, 0] * mean + gram[1, 1]
-        log_density -= 0.5 * (
-            (mixture.prior_degrees[0] + 3) * math.log(variance) + squares / variance
-        )
+        log_density -= 0.5 * (power * math.log(variance) + squares / variance)
     # A weight is a share of the stick that is left, and the last one is what then remains.
     for place in range(last, min(j, k), -1):
         left += walker[_WEIGHT, place]
@@ -167,15 +157,14 @@ def _log_likelihood(chain: TobitChain) -> float:
 
 
 @subroutine
-def _exchange(mixture: EffectMixture, walker: Floats, n_moving: int) -> None:
+def _exchange(chain: TobitChain, n_moving: int) -> None:
     """Swap the walker's components with the mixture's."""
+    mixture, walker = chain.mixtures.variance, chain.work.walker
     for place in range(n_moving):
-        k = mixture.origins[place]
+        k = chain.work.moving[place]
         weight, mean, variance = walker[_WEIGHT, k], walker[_MEAN, k], walker[_VARIANCE, k]
         walker[_WEIGHT, k] = math.exp(mixture.log_weights[k])
-        walker[_MEAN, k], walker[_VARIANCE, k] = (
-            mixture.coefficients[0, 0, k],
-            mixture.sds[0, k] ** 2,
-        )
+        walker[_MEAN, k] = mixture.coefficients[0, 0, k]
+        walker[_VARIANCE, k] = mixture.sds[0, k] ** 2
         mixture.log_weights[k], mixture.coefficients[0, 0, k] = math.log(weight), mean
         mixture.sds[0, k] = math.sqrt(variance)
