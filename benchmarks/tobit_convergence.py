@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from benchmarks.arguments import data_parser, open_store
-from benchmarks.dry_run import CATEGORIES
 from ffiec_tobit import Sampling, build_sample, make_model
 from ffiec_tobit.evaluation.tables import parameter_table
 
@@ -33,8 +32,8 @@ def extremes(*columns):
 
 
 def seeds(store, sampling):
-    samples = [("RRE", "2013Q1", "paper"), ("CC", "2011Q3", "paper"), ("CON", "2016Q1", "paper")]
-    jobs = [(*s, seed) for s in [*samples, ("CC", "2016Q1", "realtime")] for seed in range(10)]
+    samples = [("CC", "2011Q3", "paper"), ("CC", "2016Q1", "realtime")]
+    jobs = [(*sample, seed) for sample in samples for seed in range(10)]
     rho = fit_all(store, sampling, jobs).filter(name="rho")
     return rho.group_by("sample", "n", maintain_order=True).agg(
         *extremes("mean", "lps", "ess_bulk"), sd_of_lps=pl.std("lps")
@@ -42,7 +41,7 @@ def seeds(store, sampling):
 
 
 def chains(store, sampling):
-    jobs = [(category, "2016Q1", "realtime") for category in CATEGORIES.split(",")]
+    jobs = [(category, "2016Q1", "realtime") for category in ("MF", "CLD", "HLC", "CC")]
     fits = fit_all(store, replace(sampling, chains=4), jobs)
     return fits.group_by("sample", "n", maintain_order=True).agg(
         pl.first("mean", "sd"), pl.max("rhat"), pl.min("ess_bulk")
