@@ -254,7 +254,7 @@ class Model(Protocol):
         >>> panel = Panel(rng.normal(size=(30, 11)).clip(0), np.empty((30, 13, 0)))
         >>> model = make_model("linear-pooled")
         >>> model
-        LinearPanel(method='pooled')
+        LinearPanel(method='pooled', pretest_form='corrected')
         >>> model.fit(panel, rng).predictive().censored
         True
     """

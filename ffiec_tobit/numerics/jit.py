@@ -39,15 +39,15 @@ def specialised(function: Function, *arguments: Any) -> Function:
 def _linking(compiler: str) -> dict[str, Any]:
     """The option that names one of our compilers, unless numba's insides have changed."""
     try:
-        from ffiec_tobit.numerics import linking
+        from ffiec_tobit.numerics.linking import COMPILERS
     except (ImportError, AttributeError):
         return {}
-    return {"pipeline_class": getattr(linking, compiler)}
+    return {"pipeline_class": COMPILERS[compiler]}
 
 
 def _dispatcher(function: Function, **options: Any) -> Function:
     """Where numba's insides have changed, or no folder is writable, each process compiles."""
-    linking = _linking("SelfContainedCompiler")
+    linking = _linking("kernel")
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **options, **linking)(function)
     if not linking:  # Only our way of linking makes a cached kernel's bits those of a compiled one.
         return cast(Function, dispatcher)
@@ -60,17 +60,17 @@ def _dispatcher(function: Function, **options: Any) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Mark a function that kernels call. It compiles faster than one that Python can call too."""
-    return _jitable(function, "SubroutineCompiler")
+    return _jitable(function, "subroutine")
 
 
 def inline(function: Function) -> Function:
     """Mark a small subroutine of a hot loop, to be copied into its callers."""
-    return _jitable(function, "SubroutineCompiler", forceinline=True)
+    return _jitable(function, "subroutine", forceinline=True)
 
 
 def outline(function: Function) -> Function:
     """Mark a subroutine with many callers and long machine code, to be compiled only once."""
-    return _jitable(function, "OutlinedCompiler")
+    return _jitable(function, "outline")
 
 
 def _jitable(function: Function, compiler: str, *, forceinline: bool = False) -> Function:

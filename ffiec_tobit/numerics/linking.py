@@ -95,3 +95,10 @@ class OutlinedCompiler(SelfContainedCompiler):
     """The same, for a subroutine that is never copied into its callers."""
 
     library_class = _OutlinedLibrary
+
+
+COMPILERS = {
+    "kernel": SelfContainedCompiler,
+    "subroutine": SubroutineCompiler,
+    "outline": OutlinedCompiler,
+}

@@ -8,6 +8,8 @@ from ffiec_tobit.evaluation import unit_statistics as statistics
 from ffiec_tobit.evaluation.density_curves import density_curves
 from ffiec_tobit.evaluation.effect_tables import group_table, moment_table
 from ffiec_tobit.evaluation.predictive_checks import CHECKS, predictive_checks
+from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.models.tobit.checking import _RESPONSE_DRAWS
 from tests.report.panels import tobit_frame
 
 NAN = np.nan
@@ -70,9 +72,14 @@ def test_a_response_is_the_change_in_the_forecast(true_model):
     responses = tables["responses"]
     assert responses["change"][0] == pytest.approx(-1, abs=0.05)  # x lowers y
     moved = fit.predictive(1, sample.panel.x_future + responses["change"][0])
-    change = moved.mean() - fit.predictive().mean()
-    np.testing.assert_allclose(responses["direct"] + responses["crossing"], change, atol=0.8)
-    above_zero = (1 - fit.predictive().p_zero()) * -fit.parameters["beta[x]"].mean()
+    # The table rests on some of the draws, and so must its rival.
+    kept = slice(None, None, -(-len(moved.means) // _RESPONSE_DRAWS))
+    after, before = (
+        NormalMixture(p.means[kept], p.scales[kept]) for p in (moved, fit.predictive())
+    )
+    change = after.mean() - before.mean()
+    np.testing.assert_allclose(responses["direct"] + responses["crossing"], change, atol=0.05)
+    above_zero = (1 - before.p_zero()) * -fit.parameters["beta[x]"].mean()
     np.testing.assert_allclose(responses["direct"], above_zero, atol=0.8)
     assert responses["crossing"].mean() > 0.5
 
