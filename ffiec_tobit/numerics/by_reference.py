@@ -66,6 +66,13 @@ def _offsets(context: Any, fields: Any) -> list[int]:
     return offsets
 
 
+def _constant_memory(module: Any) -> Any:
+    """The tag that lets a read leave a loop. `invariant.load` is lost when an array's is split."""
+    zero, is_constant = ir.IntType(64)(0), ir.IntType(64)(1)
+    kind = module.add_metadata(["field", module.add_metadata(["references"]), zero])
+    return module.add_metadata([kind, kind, zero, is_constant])
+
+
 @lower_getattr_generic(_Reference)
 def _read_field(context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
     position, kind = reference.field(name)
@@ -75,5 +82,5 @@ def _read_field(context: Any, builder: Any, reference: _Reference, value: Any, n
     if isinstance(kind, _Reference):
         return field
     content = builder.load(builder.bitcast(field, context.get_value_type(kind).as_pointer()))
-    content.set_metadata("invariant.load", builder.module.add_metadata([]))
+    content.set_metadata("tbaa", _constant_memory(builder.module))
     return imputils.impl_ret_borrowed(context, builder, kind, content)
