@@ -4,11 +4,15 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ffiec_tobit.arrays import Floats, Ints
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 
-_CLUSTERS = 8
+# By the number of effects that a mixture is for.
+_CLUSTERS = {1: 8, 2: 11}
+# A unit is sparse if at most this share of its values is positive.
+_SPARSE_SHARE = 0.2
 # Where an all-zero unit that is set apart starts, in units of the panel's scale.
 _FAR_BELOW_ZERO = (-7.0, -3.0)
 
@@ -42,17 +46,40 @@ def starting_values(
         variances[:] = variances.mean()
     start = Start(theta, z, intercept, np.log(variances) + dispersed * rng.uniform(-1, 1))
     if spec.components > 1 and not (spec.pooled or spec.ignore_censoring):
-        _set_silent_units_apart(start, rng.uniform(0.2, 0.8) if dispersed else 0.5, rng)
+        _lower_sparse_units(spec, start, y)
+        _set_silent_units_apart(start, y, rng.uniform(0.2, 0.8) if dispersed else 0.5, rng)
     return start
 
 
-def _set_silent_units_apart(start: Start, share: float, rng: np.random.Generator) -> None:
-    """Start some all-zero units far below zero, and leave the others at it.
+def _lower_sparse_units(spec: TobitSpecification, start: Start, y: Floats) -> None:
+    """Start each sparse unit as far below zero as its share of zeros suggests.
+
+    Without a component of their own they drift into the wide one of the huge initial values, and
+    may stay there for tens of thousands of sweeps.
+    """
+    positive, n_known = y > 0, np.isfinite(y).sum(axis=1)
+    n_positive = positive.sum(axis=1)
+    sparse = n_positive <= _SPARSE_SHARE * n_known
+    if not positive[sparse].any():
+        return
+    # A rare loss is about half a standard deviation.
+    sd = max(2 * np.median(y[sparse][positive[sparse]]), np.exp(start.log_variance.min() / 2))
+    levels = sd * ndtri((n_positive[sparse] + 0.5) / (n_known[sparse] + 1))
+    start.z[sparse] = np.where(positive[sparse], y[sparse], levels[:, None])
+    start.intercept[sparse] = levels
+    if spec.heteroskedastic:
+        start.log_variance[n_positive == 0] = 2 * np.log(sd)
+
+
+def _set_silent_units_apart(
+    start: Start, y: Floats, share: float, rng: np.random.Generator
+) -> None:
+    """Start some all-zero units far below zero.
 
     The posterior may want a component for such units. One that exists soon grows or empties, but
     a chain that starts without one can take thousands of sweeps to make it.
     """
-    silent = np.count_nonzero(start.z, axis=1) == 0
+    silent = ~(y > 0).any(axis=1)
     if silent.all():
         return
     apart = np.flatnonzero(silent & (rng.random(len(silent)) < share))
@@ -71,7 +98,7 @@ def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
     """
     effects = np.arcsinh(effects)
     distinct = np.unique(effects, axis=0)
-    count = min(_CLUSTERS, components, len(distinct))
+    count = min(_CLUSTERS[effects.shape[1]], components, len(distinct))
     if count <= 1:
         return np.zeros(len(effects), int)
     from scipy.cluster.vq import kmeans2  # it loads slowly, and only a fit needs it
