@@ -77,18 +77,19 @@ def assemble(
 
 
 def _rota(spec: TobitSpecification, n_observed: Ints) -> Rota:
-    """The more of the units with a loss have only one or two, the slower the mixture moves."""
+    """The fewer units have a loss, and the fewer losses each has, the slower the mixture moves."""
     counts = n_observed[n_observed > 0]
     share_rare = float(np.mean(counts <= 2)) if len(counts) else 1.0
     rare, flexible = share_rare > 0.5, spec.components > 1
+    relabel = 4 if not rare else 1 if 3 * len(counts) < len(n_observed) else 2
     return Rota(
         wake=4 if share_rare > 0.1 else 8,
         redraw=1 if rare else 2,
-        relabel=1 if rare else 2 if share_rare > 0.1 else 4,
+        relabel=relabel,
         rescale=4,
         components=2 if len(n_observed) < _MANY_UNITS else 4,
         variances=2 if flexible and not rare else 1,
-        walk=4 if rare else 8,
+        walk=4 * relabel,
         walk_steps=min(len(n_observed) // 6, 400) * (1 if rare else 2),
         wide=2 if flexible else 8,
         least_informed=30,
