@@ -22,12 +22,14 @@ from ffiec_tobit.models.tobit.state import (
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp, log
 from ffiec_tobit.numerics.lane_random import depth_below, exponential, normal, uniform
-from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, splat, sqrt, store, where
+from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, maximum, splat, sqrt, store, where
 
 # A truncation this many standard deviations away is none.
 _NO_BOUND = 7.0
 # How far beyond its mean a draw of lambda_i lands, as a share of the way there (Adler 1981).
 _OVERSHOOT = 0.7
+# Shocks smaller than this share of z are lost in float32, which would drag sigma_i down to zero.
+_LEAST_RELATIVE_SD = 1e-6
 
 
 @subroutine
@@ -152,12 +154,16 @@ def draw_unit_variance(chain: TobitChain, block: int, mirror: bool) -> None:
         new, distance = mode + width * log(share / (1.0 - share)), abs(old - mode) / width
         rest = 1.0 + exp(-distance)
         log_ratio = -distance - log(rest * rest * share * (1.0 - share))
+    old_precision, new_precision = exp(-old), exp(-new)
     log_ratio += (
         half * (old - new)
-        + 0.5 * squares * (exp(-old) - exp(-new))
+        + 0.5 * squares * (old_precision - new_precision)
         + 0.5 * precision * (old - new) * (old + new - 2.0 * mean)
     )
-    store(where(-log_ratio < exponential(chain.streams), new, old), units.log_variance, block)
+    level = _LEAST_RELATIVE_SD * load(units.z, block, units.z.shape[1] - 1)
+    resolved = level * level * maximum(old_precision, new_precision) < 1.0
+    accepted = resolved & (-log_ratio < exponential(chain.streams))
+    store(where(accepted, new, old), units.log_variance, block)
 
 
 @subroutine

@@ -13,6 +13,7 @@ from ffiec_tobit.models.tobit.specification import TobitSpecification
 _CLUSTERS = {1: 8, 2: 11}
 # A unit is sparse if at most this share of its values is positive.
 _SPARSE_SHARE = 0.2
+_GREAT_MAJORITY = 2 / 3
 # Where an all-zero unit that is set apart starts, in units of the panel's scale.
 _FAR_BELOW_ZERO = (-7.0, -3.0)
 
@@ -55,12 +56,13 @@ def _lower_sparse_units(spec: TobitSpecification, start: Start, y: Floats) -> No
     """Start each sparse unit as far below zero as its share of zeros suggests.
 
     Without a component of their own they drift into the wide one of the huge initial values, and
-    may stay there for tens of thousands of sweeps.
+    may stay there for tens of thousands of sweeps. Where all-zero units are the great majority,
+    the main component soon goes down to them, and a second one would only have to empty.
     """
     positive, n_known = y > 0, np.isfinite(y).sum(axis=1)
     n_positive = positive.sum(axis=1)
     sparse = n_positive <= _SPARSE_SHARE * n_known
-    if not positive[sparse].any():
+    if not positive[sparse].any() or np.mean(n_positive == 0) > _GREAT_MAJORITY:
         return
     # A rare loss is about half a standard deviation.
     sd = max(2 * np.median(y[sparse][positive[sparse]]), np.exp(start.log_variance.min() / 2))
