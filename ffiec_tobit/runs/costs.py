@@ -99,7 +99,7 @@ def _tobit_bytes(model: Model, size: FitSize) -> float:
     kept = max(min(unit_draws(size.units), size.chains * size.draws), size.chains)
     width, components = 3 + size.regressors, _option(model, "components")
     mixtures = components * (200 * width**2 + (100 + size.chains) * 50 * width + 8 * size.units)
-    return 24 * kept * size.units + 30 * size.cells + size.sweeps * (24 + 8 * width) + mixtures
+    return 28 * kept * size.units + 30 * size.cells + size.sweeps * (24 + 8 * width) + mixtures
 
 
 def _hurdle_bytes(model: Model, size: FitSize) -> float:

@@ -35,7 +35,11 @@ def test_a_far_outcome_is_scored_with_sigma_integrated_out(y, mean, count):
         factor * sd * one,
         sds=sd * one,
         squares=0.9 * count * one,
+        products=0.9 * count * one,
         n_squares=count,
+        n_stretched=np.zeros(1),
+        last_z=one,
+        persistence=np.ones(1),
         variance_priors=np.array([[np.log(WEIGHTS), MEANS, SDS]]),
     )
     expected = by_quadrature(y, mean, factor, 0.9 * count * sd**2, count)
@@ -53,3 +57,21 @@ def test_integrating_agrees_with_the_draws_where_they_still_reach(options, monke
     gaps = ahead.log_density(outcome) - NormalMixture.log_density(ahead, outcome)
     assert 0 < abs(gaps).max() < 0.25
     assert abs(gaps.mean()) < 0.015
+
+
+@pytest.mark.parametrize("options", [{}, {"scaled_prior": True}, {"observed_lag": True}])
+def test_stretching_a_path_of_zeros_agrees_with_the_draws(options, monkeypatch):
+    rng = np.random.default_rng(0)
+    z = np.exp(0.5 * rng.normal(size=(300, 1))) * rng.normal(size=(300, 7))
+    z[:, 1:] += rng.normal(-0.5, 0.4, size=(300, 1))
+    for t in range(1, 7):
+        z[:, t] += 0.7 * (z[:, t - 1].clip(0) if "observed_lag" in options else z[:, t - 1])
+    panel = Panel(z.clip(0), np.empty((300, 8, 0)), scale=0.5)
+    ahead = make_model("tobit", Sampling(3600, 300), **options).fit(panel, rng).predictive()
+    monkeypatch.setattr("ffiec_tobit.models.tobit.predictive._FEW", 2.0)
+    monkeypatch.setattr("ffiec_tobit.models.tobit.predictive._MOST_DRAWS", 1800)
+    outcome, zeros = np.full(300, 1.0), ~panel.y[:, 1:].any(axis=1)
+    integrated = np.exp(ahead.log_density(outcome))[zeros]
+    drawn = np.exp(NormalMixture.log_density(ahead, outcome))[zeros]
+    assert zeros.sum() > 20
+    assert integrated.mean() == pytest.approx(drawn.mean(), rel=0.02)

@@ -67,13 +67,19 @@ class TobitFit:
         # Simulated periods make the mean depend on sigma too.
         if not spec.heteroskedastic or (spec.observed_lag and horizon > 1):
             return NormalMixture(means, scales, self.panel.censored)
+        y = self.panel.y[:, 1:]
+        observed = np.isfinite(y) if spec.ignore_censoring else y > 0
         return TobitMixture(
             means,
             scales,
             self.panel.censored,
             sds=posterior.sds,
             squares=posterior.squares,
+            products=posterior.products,
             n_squares=self.panel.n_periods + spec.scaled_prior * (1 + spec.correlated),
+            n_stretched=self.panel.n_periods * ~observed.any(axis=1),
+            last_z=np.maximum(posterior.last_z, 0) if spec.observed_lag else posterior.last_z,
+            persistence=self.panel.scale * posterior.theta[:, 0] ** horizon,
             variance_priors=posterior.variance_priors,
         )
 

@@ -21,17 +21,28 @@ _STEP, _REACH = 0.8, 8.0
 class TobitMixture(NormalMixture):
     """A component's scale is in proportion to a draw of sigma, whose conditional is known.
 
+    A latent path would pin sigma. So where no period after the first is observed, their latent
+    values stretch with it. The held part of a standard shock is what such values leave of it.
+
     Attributes:
         sds: (M, N) those draws.
-        squares: (M, N) the sums of the squared standard shocks; NaN for a unit that has none.
+        squares: (M, N) the sums of the squared held parts; NaN for a unit that has none.
+        products: (M, N) the sums of each held part times its whole shock.
         n_squares: How many terms each sum has.
+        n_stretched: (N,) how many latent values stretch.
+        last_z: (M, N) what the last period passes on.
+        persistence: (M,) the factor on that in a component's mean.
         variance_priors: (M, 3, K) log weights, means and sds of the mixture of ln sigma^2.
     """
 
     _: KW_ONLY
     sds: Floats
     squares: Floats
+    products: Floats
     n_squares: int
+    n_stretched: Ints
+    last_z: Floats
+    persistence: Floats
     variance_priors: Floats
 
     def log_density(self, y: Floats) -> Floats:
@@ -52,23 +63,34 @@ class TobitMixture(NormalMixture):
 
     def _integrate(self, rows: Ints, unit: int, y: float, priors: "_PriorOnGrid") -> float:
         """Average each component over ln sigma^2 given the rest of its draw, but not its label."""
-        mean, scale, sd, squares = (
+        mean, scale, sd, squares, products, last_z = (
             part[rows, unit].astype(float)
-            for part in (self.means, self.scales, self.sds, self.squares)
-        )
-        # Both in the units of sigma.
-        error, squares = (y - mean) * sd / scale, squares * sd * sd
-        lowest = math.log(squares.min() / self.n_squares)
-        highest = math.log(np.max(squares + error**2) / self.n_squares)
-        logs, log_prior = priors.between(lowest, highest)
-        precisions = np.exp(-logs)
-        weights = log_prior - 0.5 * (self.n_squares * logs + precisions * squares)
-        if self.censored and y == 0:
-            terms = special.log_ndtr(error * np.sqrt(precisions))
-        else:
-            terms = np.log(sd / scale) - 0.5 * (
-                logs + precisions * error**2 + math.log(2 * math.pi)
+            for part in (
+                self.means,
+                self.scales,
+                self.sds,
+                self.squares,
+                self.products,
+                self.last_z,
             )
+        )
+        drawn, n_stretched = 2 * np.log(sd), self.n_stretched[unit]
+        # Where the held parts put ln sigma^2, without the outcome and with it.
+        usual = drawn + np.log(np.maximum(squares, 1e-3) / self.n_squares)
+        needed = drawn + np.log((squares + ((y - mean) / scale) ** 2) / self.n_squares)
+        logs, log_prior = priors.through(
+            drawn, min(drawn.min(), usual.min()), max(drawn.max(), needed.max())
+        )
+        shrinkage = np.exp(0.5 * (drawn - logs))
+        excess = shrinkage - 1
+        weights = log_prior - 0.5 * (self.n_squares - n_stretched) * logs
+        weights -= excess * (products + 0.5 * excess * squares)
+        carried = self.persistence[rows] * last_z if n_stretched else 0.0
+        score = ((y - mean) * shrinkage + excess * carried) / scale
+        if self.censored and y == 0:
+            terms = special.log_ndtr(score)
+        else:
+            terms = 0.5 * (drawn - logs - score**2 - math.log(2 * math.pi)) - np.log(scale)
         by_draw = _log_sum(weights + terms) - _log_sum(weights)
         return float(_log_sum(by_draw)) - math.log(len(by_draw))
 
@@ -82,14 +104,21 @@ class _PriorOnGrid:
         self._step = min(likelihood_step, 0.4)  # A component's sd is seldom smaller.
         self._known: dict[int, Floats] = {}
 
-    def between(self, lowest: float, highest: float) -> tuple[Floats, Floats]:
-        """(G, 1) points and the (G, M) prior there, with room for the prior to pull either way."""
+    def through(self, drawn: Floats, lowest: float, highest: float) -> tuple[Floats, Floats]:
+        """(G, M) points and the prior there, with room for the prior to pull either way.
+
+        Each draw's points include its own value, so a conditional narrower than a step is no error.
+        """
         first = math.floor((lowest - self._reach) / self._step)
-        points = range(first, math.ceil((highest + self._reach) / self._step) + 1)
+        points = range(first - 1, math.ceil((highest + self._reach) / self._step) + 2)
         for point in set(points) - self._known.keys():
             scores = (point * self._step - self._means) / self._sds
             self._known[point] = _log_sum(self._log_weights - np.log(self._sds) - 0.5 * scores**2)
-        return np.array(points)[:, None] * self._step, np.array([self._known[p] for p in points])
+        known = np.array([self._known[point] for point in points])
+        below, here, above = known[:-2], known[1:-1], known[2:]
+        offset = drawn / self._step - np.round(drawn / self._step)
+        parabola = here + 0.5 * offset * (above - below + offset * (above + below - 2 * here))
+        return (np.array(points[1:-1])[:, None] + offset) * self._step, parabola
 
 
 def _log_sum(logs: Floats) -> Floats:

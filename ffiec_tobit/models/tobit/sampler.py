@@ -27,7 +27,8 @@ class TobitPosterior(NamedTuple):
     last_z: Floats  # (M, N)
     intercepts: Floats  # (M, N)
     sds: Floats  # (M, N)
-    squares: Floats  # (M, N) of the standard shocks that sigma_i scales
+    squares: Floats  # (M, N) as in `TobitMixture`,
+    products: Floats  # (M, N) likewise
     variance_priors: Floats  # (M, 3, K) as in `Kept`
     populations: tuple[Population, ...]
 
@@ -55,7 +56,7 @@ class TobitSampler:
         rows = sampling.chains * share_of(unit_draws(len(y)), sampling, sampling.most_draws)
         self._kept = Kept(
             np.empty((rows, x.shape[2] + 1)),
-            np.empty((rows, 4, len(y)), np.float32),
+            np.empty((rows, 5, len(y)), np.float32),
             np.empty((rows, 3, spec.components * spec.heteroskedastic)),
         )
         no_sweeps = np.empty(0), self._trace[0], np.empty(0, np.int64)
@@ -73,10 +74,18 @@ class TobitSampler:
             )
             take_snapshots(self._populations[index], count, stretch, advance)
         theta, units, variance_priors = (part[: self._n_held * n_chains] for part in self._kept)
-        last_z, intercepts, sds, squares = units.swapaxes(0, 1)
+        last_z, intercepts, sds, squares, products = units.swapaxes(0, 1)
         populations = tuple(each for own in self._populations for each in own)
         return TobitPosterior(
-            self._trace, theta, last_z, intercepts, sds, squares, variance_priors, populations
+            self._trace,
+            theta,
+            last_z,
+            intercepts,
+            sds,
+            squares,
+            products,
+            variance_priors,
+            populations,
         )
 
     def _free_slots(self, stretch: range) -> Ints:

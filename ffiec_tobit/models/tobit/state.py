@@ -139,7 +139,7 @@ class Kept(NamedTuple):
     """Where M sweeps leave what forecasts need."""
 
     theta: Floats  # (M, k + 1)
-    units: Floats  # (M, 4, N) z_iT, lambda_i, sigma_i and the squared standard shocks
+    units: Floats  # (M, 5, N) z_iT, lambda_i, sigma_i and the two sums of `TobitMixture`
     variance_priors: Floats  # (M, 3, K) log weights, means and sds of the mixture of ln sigma_i^2
 
 

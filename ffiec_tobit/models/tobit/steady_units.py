@@ -75,6 +75,7 @@ class SteadyUnits(NamedTuple):
             intercepts=joined(posterior.intercepts, (1 - rho) * self.levels + self.slopes),
             sds=joined(posterior.sds, usual * np.where(moves, 1.0, _NARROW)),
             squares=joined(posterior.squares, np.array(np.nan)),
+            products=joined(posterior.products, np.array(np.nan)),
         )
 
 

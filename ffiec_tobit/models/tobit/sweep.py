@@ -1,7 +1,12 @@
 """The sampler's one entry point: sweeps over all blocks of unknowns."""
 
 from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.tobit.equation import set_drift, shock_sd
+from ffiec_tobit.models.tobit.equation import (
+    conditional_mean,
+    n_observed_equations,
+    set_drift,
+    shock_sd,
+)
 from ffiec_tobit.models.tobit.gibbs import (
     draw_common_variance,
     draw_intercept,
@@ -18,7 +23,7 @@ from ffiec_tobit.models.tobit.unit_moves import redraw_silent_units, rescale_uni
 from ffiec_tobit.models.tobit.variance_walk import walk_variance_mixture
 from ffiec_tobit.numerics.by_reference import by_reference
 from ffiec_tobit.numerics.jit import kernel_in_place, subroutine
-from ffiec_tobit.numerics.lanes import WIDTH, any_lane, load, store, total, where
+from ffiec_tobit.numerics.lanes import WIDTH, Lanes, any_lane, load, splat, store, total, where
 
 # A redraw of an all-zero unit is accepted about as often as units are all zeros. Where that is
 # often, their blocks rest from the Gibbs steps in most sweeps.
@@ -123,11 +128,28 @@ def _keep(chain: TobitChain, kept: Kept, slot: int) -> None:
     for block in range(len(units.z)):
         set_drift(chain, chain.theta, block)
         sd = shock_sd(units, block)
+        squares, products = _held_sums(chain, block)
         store(sd, scratch, 0)
-        store(squared_shocks(chain, block) / (sd * sd), scratch, 1)
+        store(squares / (sd * sd), scratch, 1)
+        store(products / (sd * sd), scratch, 2)
         for lane in range(min(WIDTH, len(chain.order) - block * WIDTH)):
             unit = chain.order[block * WIDTH + lane]
             kept.units[slot, 0, unit] = units.z[block, -1, lane]
             kept.units[slot, 1, unit] = units.intercept[block, lane]
-            kept.units[slot, 2, unit] = scratch[0, lane]
-            kept.units[slot, 3, unit] = scratch[1, lane]
+            for row in range(3):
+                kept.units[slot, 2 + row, unit] = scratch[row, lane]
+
+
+@subroutine
+def _held_sums(chain: TobitChain, block: int) -> tuple[Lanes, Lanes]:
+    """`TobitMixture`'s squares and products, times sigma_i^2."""
+    z, intercept, rho = chain.units.z, load(chain.units.intercept, block), chain.theta[0]
+    squares = products = squared_shocks(chain, block)
+    stretches = n_observed_equations(chain, block) == 0.0
+    for t in range(1, z.shape[1] * any_lane(stretches)):
+        before = load(z, block, t - 1)
+        shock = load(z, block, t) - conditional_mean(chain, rho, intercept, before, t)
+        held = -conditional_mean(chain, rho, intercept, before if t == 1 else splat(0.0), t)
+        squares += where(stretches, held * held - shock * shock, 0.0)
+        products += where(stretches, (held - shock) * shock, 0.0)
+    return squares, products
