@@ -9,6 +9,7 @@ from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit.population import Population
+from ffiec_tobit.models.tobit.sampler import TobitSampler
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 from tests.tobit.generative import V_STAR, draw_world
@@ -75,6 +76,16 @@ def test_every_member_copes_with_awkward_units(name):
     fitted = fit(Panel(y, np.empty((70, 5, 0))), name, Sampling(100, 50, chains=2))
     assert fitted.parameters["rho"].shape == (2, 100)
     assert np.isfinite(fitted.predictive(2).log_density(np.resize([0.0, 300.0], 70))).all()
+
+
+def test_a_sigma_does_not_sink_into_the_rounding_of_its_path():
+    y = simulate(70)[0].y.copy()
+    y[0] = 5.0  # The model would set this unit aside, so the sampler is called directly.
+    spec, x = TobitSpecification(), np.empty((*y.shape, 0))
+    sampler = TobitSampler(spec, y, x, Sampling(2000, 200), np.random.default_rng(0))
+    posterior = sampler.extend(range(2000))
+    assert np.isfinite(posterior.intercepts).all()
+    assert 4e-6 < posterior.sds[:, 0].min() < 1e-4
 
 
 def test_the_unit_of_measurement_does_not_matter():
