@@ -12,7 +12,7 @@ from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
 
 # Over all chains. Unit draws are what takes memory: 20 bytes for each unit and draw.
 UNIT_DRAWS = 1800
-_LEAST_UNIT_DRAWS, _MOST_UNIT_VALUES = 200, 50_000_000
+_LEAST_UNIT_DRAWS, _MOST_UNIT_VALUES = 200, 40_000_000
 
 
 def unit_draws(n_units: int) -> int:
