@@ -77,7 +77,7 @@ class TobitFit:
             squares=posterior.squares,
             products=posterior.products,
             n_squares=self.panel.n_periods + spec.scaled_prior * (1 + spec.correlated),
-            n_stretched=self.panel.n_periods * ~observed.any(axis=1),
+            n_stretched=np.where(observed.any(axis=1), 0, self.panel.n_periods),
             last_z=np.maximum(posterior.last_z, 0) if spec.observed_lag else posterior.last_z,
             persistence=self.panel.scale * posterior.theta[:, 0] ** horizon,
             variance_priors=posterior.variance_priors,

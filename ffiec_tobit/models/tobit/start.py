@@ -84,7 +84,7 @@ def _set_silent_units_apart(
     silent = ~(y > 0).any(axis=1)
     if silent.all():
         return
-    apart = np.flatnonzero(silent & (rng.random(len(silent)) < share))
+    apart = np.flatnonzero(silent & (rng.random(len(y)) < share))
     # At two depths, and so in two components: more would take long to empty.
     typical_sd = np.exp(start.log_variance[~silent] / 2).mean()
     levels = rng.uniform(*_FAR_BELOW_ZERO) * max(typical_sd, 1) * rng.choice([1, 2.5], len(apart))
