@@ -7,6 +7,9 @@ from contextlib import contextmanager
 
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.by import By
+
+from tests.runs.processes import wait_for
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
@@ -60,6 +63,8 @@ return faults;
 def chromium():
     options = webdriver.ChromeOptions()
     options.binary_location = CHROMIUM
+    # The driver waits for no page, so a test that reads one too early fails on any machine.
+    options.page_load_strategy = "none"
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     for flag in (*_FLAGS, *["--no-sandbox"] * is_root):
         options.add_argument(flag)
@@ -72,9 +77,24 @@ def chromium():
 def open_page(driver, report, width=LAPTOP, height=900):
     metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
     driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
-    driver.get("about:blank")
+    driver.execute_script("window.isOld = true")
     driver.get_log("performance")
     driver.get(report.as_uri())
+    is_loaded = "return !window.isOld && document.readyState === 'complete' && location.href"
+    wait_for(lambda: driver.execute_script(is_loaded) == report.as_uri())
+
+
+def texts(driver, selector):
+    """Read in one step, so that the page cannot change between two elements."""
+    script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.textContent)"
+    return driver.execute_script(script, selector)
+
+
+def wait_for_text(driver, selector, words):
+    """The element, once it shows these words."""
+    element = driver.find_element(By.CSS_SELECTOR, selector)
+    wait_for(lambda: words in element.text, seconds=60)
+    return element
 
 
 def faults(driver):

@@ -91,8 +91,11 @@ def driver():
 
 
 def column(driver, at):
-    cells = driver.find_elements(By.CSS_SELECTOR, f"#units td:nth-child({at})")
-    return [cell.get_attribute("textContent") for cell in cells]
+    return browser.texts(driver, f"#units td:nth-child({at})")
+
+
+def wait_for_column(driver, at, cells, order=list):
+    wait_for(lambda: order(column(driver, at)) == order(cells), seconds=60)
 
 
 def search(driver, words):
@@ -248,22 +251,22 @@ def test_the_bank_table_searches_sorts_and_pages(driver, banks):
     rows = banks.forecasts.filter(model=best, target="2019Q1").sort("expected_dollars")
     dollars = [f"{value:,.0f}" for value in rows["expected_dollars"]]
     browser.open_page(driver, banks.path / "report.html")
-    assert column(driver, 4) == dollars[::-1][:15]
+    wait_for_column(driver, 4, dollars[::-1][:15])
 
     heading = driver.find_element(By.XPATH, "//*[@id='units']//button[.='Expected dollars']")
     heading.click()
     heading.click()
-    assert column(driver, 4) == dollars[:15]
+    wait_for_column(driver, 4, dollars[:15])
     driver.find_element(By.CSS_SELECTOR, "#units .next").click()
-    assert column(driver, 4) == dollars[15:30]
+    wait_for_column(driver, 4, dollars[15:30])
 
     state = rows["state"].mode().min()
     search(driver, f"simul {state.lower()}")
-    assert sorted(column(driver, 1)) == sorted(rows.filter(state=state)["name"].head(15))
+    wait_for_column(driver, 1, rows.filter(state=state)["name"].head(15), sorted)
     search(driver, str(rows["unit"][0]))
-    assert column(driver, 1) == [rows["name"][0]]
+    wait_for_column(driver, 1, [rows["name"][0]])
     search(driver, "no such bank")
-    assert driver.find_element(By.CSS_SELECTOR, "#units output").text == "Nothing matches"
+    browser.wait_for_text(driver, "#units output", "Nothing matches")
     assert browser.faults(driver) == []
 
 
@@ -275,13 +278,13 @@ def test_a_click_opens_a_bank(driver, banks, client, width):
     ranked = run.table("banks").sort("rank")
     for place, row in (("#outlook td", 0), ("#units tr:nth-child(7)", 6)):
         driver.find_element(By.CSS_SELECTOR, f"{place} [data-bank]").click()
-        view = driver.find_element(By.ID, "bank")
-        wait_for(view.is_displayed, seconds=30)
+        view = browser.wait_for_text(driver, "#bank", f"RSSD {ranked['unit'][row]}")
         assert view.find_element(By.TAG_NAME, "h2").text == ranked["name"][row]
         assert f"{short_money(ranked['expected_dollars'][row])} (90%" in view.text
         assert "CON" in view.text and view.find_elements(By.CSS_SELECTOR, "svg .band")
         assert view.get_property("scrollWidth") <= view.get_property("clientWidth")
         view.find_element(By.TAG_NAME, "button").click()
+        wait_for(lambda view=view: not view.is_displayed(), seconds=60)
     for table in driver.find_elements(By.CSS_SELECTOR, ".cards .scroll"):
         assert table.get_property("scrollWidth") <= table.get_property("clientWidth")
     assert browser.faults(driver) == []
@@ -290,8 +293,7 @@ def test_a_click_opens_a_bank(driver, banks, client, width):
 def test_a_tab_shows_its_pane_alone(driver, banks):
     browser.open_page(driver, banks.path / "report.html")
     driver.find_element(By.XPATH, "//button[.='CRPS']").click()
-    shown = driver.find_element(By.ID, "scores").text
-    assert "CRPS of each window" in shown
+    shown = browser.wait_for_text(driver, "#scores", "CRPS of each window").text
     assert "Log score of each window" not in shown
 
 
@@ -306,4 +308,4 @@ def test_hostile_names_show_as_text(driver, hostile):
     assert not driver.find_elements(By.CSS_SELECTOR, "b")
     assert len(driver.find_elements(By.CSS_SELECTOR, "script:not([type])")) == 1
     search(driver, "<script>")
-    assert column(driver, 1) == [HOSTILE[0]]
+    wait_for_column(driver, 1, [HOSTILE[0]])
