@@ -14,6 +14,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
+import botocore.config
+import botocore.exceptions
+import botocore.session
 import cachetools
 from obstore import exceptions
 from obstore.store import S3Store
@@ -24,7 +27,6 @@ from ffiec_tobit.storage.s3_path import StoredObject
 T = TypeVar("T")
 
 _BLOCK_BYTES = 4 * 2**20
-_ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
 _PATIENCE = timedelta(seconds=20)
 _RETRIES: Any = {
     "max_retries": 8,
@@ -36,20 +38,23 @@ _CONDITION_FAILED = (exceptions.PreconditionError, exceptions.AlreadyExistsError
 
 class Bucket:
     def __init__(self, name: str) -> None:
-        self._name = name
-        self._endpoint = next(filter(None, map(os.environ.get, _ENDPOINT_VARIABLES)), "")
-        self._obeys_conditions = False
-        config: Any = self._identity() | ({"endpoint": self._endpoint} if self._endpoint else {})
-        parts = urlsplit(self._endpoint or "https://amazonaws.com")
-        if parts.scheme not in ("http", "https") or not parts.hostname:
-            raise StorageError("The S3 endpoint is no URL. Set AWS_ENDPOINT_URL to https://HOST.")
+        self._name, self._obeys_conditions = name, False
+        session = botocore.session.get_session()
+        config = _identity(session, name)
+        self._endpoint, region = _server(session)
+        parts = urlsplit(self._endpoint)
         self._server = parts.netloc.rpartition("@")[2]
+        config |= {
+            "endpoint": self._endpoint,
+            "region": region,
+            "virtual_hosted_style_request": False,
+        }
         client: Any = {
             "allow_http": parts.scheme == "http",
             "read_timeout": 3 * _PATIENCE,
             "timeout": timedelta(minutes=30),
         }
-        if parts.scheme == "https" and (authorities := os.environ.get("AWS_CA_BUNDLE")):
+        if parts.scheme == "https" and (authorities := session.get_config_variable("ca_bundle")):
             client["root_certificate"] = Path(authorities).read_bytes()
         self._store = self._ask(
             "", lambda: S3Store(name, client_options=client, retry_config=_RETRIES, **config)
@@ -140,38 +145,6 @@ class Bucket:
             "undo each other. Upgrade it to a version that honours If-Match."
         )
 
-    def _identity(self) -> dict[str, Any]:
-        """obstore reads keys from the environment. Profiles, SSO and roles are left to botocore."""
-        has_keys = os.environ.get("AWS_ACCESS_KEY_ID") and os.environ.get("AWS_SECRET_ACCESS_KEY")
-        if has_keys or os.environ.get("AWS_SKIP_SIGNATURE", "").lower() == "true":
-            return {}
-        import botocore.session
-
-        try:
-            session = botocore.session.get_session()
-            profile, credentials = session.get_scoped_config(), session.get_credentials()
-            credentials.get_frozen_credentials()
-        except Exception:  # none at all, or any of many faults of a profile or a login
-            raise StorageError(
-                f"There are no credentials for s3://{self._name}. Set AWS_ACCESS_KEY_ID and "
-                "AWS_SECRET_ACCESS_KEY, or AWS_PROFILE and log in, or AWS_SKIP_SIGNATURE=true for "
-                "a public bucket."
-            ) from None
-
-        def current() -> dict[str, Any]:
-            key, secret, token, *_ = credentials.get_frozen_credentials()
-            expiry = datetime.now(UTC) + timedelta(minutes=10)
-            return {
-                "access_key_id": key,
-                "secret_access_key": secret,
-                "token": token,
-                "expires_at": expiry,
-            }
-
-        self._endpoint = self._endpoint or profile.get("endpoint_url", "")
-        region = os.environ.get("AWS_REGION") or session.get_config_variable("region")
-        return {"credential_provider": current} | ({"region": region} if region else {})
-
     def _ask(self, key: str, request: Callable[[], T]) -> T:
         """Raises `FileNotFoundError`, `FileExistsError` if a condition fails, or `StorageError`."""
         try:
@@ -213,6 +186,54 @@ class Bucket:
 
     def _absent(self, key: str) -> FileNotFoundError:
         return FileNotFoundError(errno.ENOENT, "No such object", f"s3://{self._name}/{key}")
+
+
+def _identity(session: Any, bucket: str) -> dict[str, Any]:
+    """obstore's settings for the credentials that botocore finds."""
+    if os.environ.get("AWS_SKIP_SIGNATURE", "").lower() == "true":
+        return {}
+    try:
+        credentials = session.get_credentials()
+        credentials.get_frozen_credentials()
+    except Exception:  # none at all, or any of many faults of a profile or a login
+        raise StorageError(
+            f"There are no credentials for s3://{bucket}. Set AWS_ACCESS_KEY_ID and "
+            "AWS_SECRET_ACCESS_KEY, or AWS_PROFILE and log in, or AWS_SKIP_SIGNATURE=true for "
+            "a public bucket. If AWS_PROFILE is set, it must name a profile that exists."
+        ) from None
+
+    def current() -> dict[str, Any]:
+        key, secret, token, *_ = credentials.get_frozen_credentials()
+        expiry = datetime.now(UTC) + timedelta(minutes=10)
+        return {
+            "access_key_id": key,
+            "secret_access_key": secret,
+            "token": token,
+            "expires_at": expiry,
+        }
+
+    return {"credential_provider": current}
+
+
+def _server(session: Any) -> tuple[str, str]:
+    """The endpoint and the region that AWS's own tools would use. No request is sent."""
+    # botocore reads neither AWS_REGION nor AWS_ENDPOINT, which is obstore's own variable.
+    is_standard = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    try:
+        client = session.create_client(
+            "s3",
+            region_name=os.environ.get("AWS_REGION") or None,
+            endpoint_url=None if is_standard else os.environ.get("AWS_ENDPOINT") or None,
+            config=botocore.config.Config(signature_version=botocore.UNSIGNED),
+        )
+    except (ValueError, botocore.exceptions.BotoCoreError):
+        client = None
+    if client is None or urlsplit(client.meta.endpoint_url).scheme not in ("http", "https"):
+        raise StorageError(
+            "The S3 endpoint is no URL, or the region or the profile is not valid. Set "
+            "AWS_ENDPOINT_URL to https://HOST, and check AWS_REGION and ~/.aws/config."
+        )
+    return client.meta.endpoint_url, client.meta.region_name
 
 
 def open_bucket(name: str) -> Bucket:
