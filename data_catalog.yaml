@@ -425,7 +425,7 @@ whole_book:
 # For each column of the table `financials`, FDIC's fields. The first that is filled counts.
 financials:
   unit: [RSSDID, FED_RSSD]
-  quarter: [REPDTE]
+  quarter: [REPDTE, RISDATE]
   cert: [CERT]
   name: [NAMEFULL, NAME]
   city: [CITY]
@@ -456,6 +456,36 @@ financials:
   net_charge_offs_to_date: [NTLNLS]
   interest_income_to_date: [INTINC]
   net_income_to_date: [NETINC]
+
+# A new or revised quarter is compared with the stored version of it, and with its neighbours.
+# The shares and factors are for a neighbour one quarter away. For one that is n quarters away, each
+# is raised to the square root of n. docs/data.md sets them beside what real data does.
+checks:
+  reach: 12                   # quarters; one that is further away is no neighbour
+  fewest_banks: 50            # with fewer in common, a share or a median says too little
+  spare_banks: 5              # so many may always be missing
+  # The least share of another quarter's banks that must be there.
+  in_revision: 0.98           # of the stored version
+  filing_again: 0.9           # of a neighbour, leaving out the states that are absent
+  filing_again_in_state: 0.6  # of each state that has `fewest_banks` there
+  in_other_source: 0.75       # of another source: call reports lack the thrifts before 2012
+  least_coverage: 0.5         # counting the absent states too
+  absent_state: 0.15          # a state with no more than this share is absent: coverage has changed
+  # Of the banks with a positive amount in the other quarter, the least share with one in this.
+  still_positive: 0.15
+  # The factor by which the median bank's amount may rise or fall. There is one from each schedule.
+  amounts:
+    assets: 1.4
+    equity: 1.4
+    loans: 1.4
+    total_loans: 1.4
+    deposits: 1.4
+    interest_income: 2
+    noncurrent: 3
+    charge_offs: 4
+    recoveries: 4
+    net_charge_offs: 4
+  wrong_unit: 100             # the same for assets and loans, among fewer than `fewest_banks`
 
 # What a store holds in STORE/tables/<name>/. This section is ignored in a copy of the catalog.
 # `status` counts a period of a source's table as held where its `value` is filled. A table that

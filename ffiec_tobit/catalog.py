@@ -21,6 +21,8 @@ _SUM = re.compile(r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+on form (?P<form>\d{3}))
 
 QuarterText = Annotated[str, pydantic.Field(pattern=LABEL_PATTERN)]
 ItemCode = Annotated[str, pydantic.Field(pattern=r"^[A-Z]{4}[A-Z0-9]{4}$")]
+Share = Annotated[float, pydantic.Field(ge=0, le=1)]
+Factor = Annotated[float, pydantic.Field(ge=1, allow_inf_nan=False)]
 CategoryName = Annotated[str, pydantic.Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 
 
@@ -117,6 +119,23 @@ class WholeBook(Category, frozen=True):
     farm_loans: Amount = ()
 
 
+class CheckLimits(_CatalogPart, frozen=True):
+    """The limits that a new or revised quarter must keep. `data_catalog.yaml` explains each."""
+
+    reach: pydantic.NonNegativeInt
+    fewest_banks: pydantic.PositiveInt
+    spare_banks: pydantic.NonNegativeInt
+    in_revision: Share
+    filing_again: Share
+    filing_again_in_state: Share
+    in_other_source: Share
+    absent_state: Share
+    least_coverage: Share
+    still_positive: Share
+    wrong_unit: Factor
+    amounts: dict[str, Factor]
+
+
 class StoredColumn(_CatalogPart, frozen=True):
     type: Literal["integer", "real", "text", "by_category"]
     about: str
@@ -147,6 +166,7 @@ class Catalog(_CatalogPart, frozen=True):
     whole_book: WholeBook
     financials: dict[str, tuple[str, ...]]
     """FDIC's fields for each column of the table of that name."""
+    checks: CheckLimits
     tables: dict[str, StoredTable]
 
     @pydantic.model_validator(mode="after")
@@ -202,15 +222,15 @@ def load_catalog(path: LocationLike | None = None) -> Catalog:
 def catalog_from(sections: dict[str, Any], path: LocationLike) -> Catalog:
     """A user's catalog, from the sections found at `path`.
 
-    So that it outlives an upgrade, it takes from the shipped catalog the sections, sources and
-    FDIC fields that it lacks, the recoveries of a category whose charge-offs it has left alone,
-    and the items that these use. The stored tables are always the shipped ones.
+    So that it outlives an upgrade, it takes from the shipped catalog the sections, sources, FDIC
+    fields and limits that it lacks, the recoveries of a category whose charge-offs it has left
+    alone, and the items that these use. The stored tables are always the shipped ones.
     """
     shipped = _shipped_catalog()
     merged = dict(shipped) | sections | {"tables": shipped.tables}
-    for name in ("sources", "financials"):
+    for name in ("sources", "financials", "checks"):
         if isinstance(merged[name], dict):
-            merged[name] = getattr(shipped, name) | merged[name]
+            merged[name] = dict(getattr(shipped, name)) | merged[name]
     items = merged["items"]
     if not isinstance(items, dict):
         return _validate(merged, path)

@@ -234,7 +234,7 @@ class RunSettings(SettingGroup):
         list[str] | dict[str, Any] | None, _COMMAS, Flag("--model", "NAMES", list[str])
     ] = None
     """Model names or patterns, such as tobit,hurdle or 'linear-*'; in Python also model objects by
-    label. By default cycle under a scenario, hurdle for any other forecast, and otherwise tobit.
+    label. By default cycle for a forecast or under a scenario, and otherwise tobit.
     Mind that pooled-linear (Bayesian, with one variance) is not linear-pooled (least squares, with
     each unit's own)."""
 
@@ -310,8 +310,8 @@ class DownloadSettings(SettingGroup):
     request, like chicago_fed."""
 
     since: Annotated[str, Flag(metavar="QUARTER")] = FIRST_FDIC_QUARTER
-    """The first quarter to download. Call reports begin in 2001Q1, and FDIC's financials stand in
-    for the quarters that have none."""
+    """The first quarter to download. Call reports begin in 2001Q1, and FDIC's financials give the
+    quarters that have none, and the thrifts before 2012."""
 
     recheck: int = Field(4, ge=0)
     """How many of the newest quarters to download again, in case of amendments."""

@@ -1,10 +1,12 @@
 """Phrases that the console and the page share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
+_MOST_STATES_NAMED = 15
 STEPPED_SCORES = (
     "The outcomes come in steps, as whole numbers do, so a log score is the log probability of "
     "the values that round to the outcome."
@@ -25,6 +27,15 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
+def significant(value: float, decimals: int = 0) -> str:
+    """At least three significant digits, and at least so many decimals: `0.514`, `20,425`."""
+    if not math.isfinite(value) or value == 0:
+        return f"{value:z.{decimals}f}"
+    if not 1e-6 <= abs(value) < 1e13:
+        return f"{value:.2e}"
+    return f"{value:,.{max(decimals, 2 - math.floor(math.log10(abs(value))))}f}"
+
+
 def money(dollars: float) -> str:
     for size, word in ((1e9, "\xa0billion"), (1e6, "\xa0million")):
         if abs(dollars) >= size:
@@ -39,6 +50,14 @@ def short_money(dollars: float) -> str:
         (s, k) for s, k in ((1e9, "B"), (1e6, "M"), (1e3, "k"), (0, "")) if rounded >= s
     )
     return f"{'-' * (dollars <= -0.5)}${rounded / size if size else round(rounded):g}{letter}"
+
+
+def lacking_states(states: Sequence[str]) -> str:
+    """What a total leaves out, or nothing if the data have every state."""
+    if len(states) > _MOST_STATES_NAMED:
+        return f"The data lack the banks of {len(states)} states."
+    which = f"{count(len(states), 'state')}: {listed(states, _MOST_STATES_NAMED)}"
+    return f"The data lack the banks of {which}." if states else ""
 
 
 def place_of(bank: Mapping[str, Any]) -> str:

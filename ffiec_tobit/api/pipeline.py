@@ -115,7 +115,7 @@ def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
         ingest(steps.ingest, store, catalog=steps.catalog, progress=progress)
     if not steps.refresh:
         return ()
-    keywords = dict(steps.refresh) | {
+    keywords: dict[str, Any] = dict(steps.refresh) | {
         "email": steps.refresh.email or os.environ.get(EMAIL_VARIABLE),
         "fdic_key": os.environ.get(FDIC_KEY_VARIABLE),
     }

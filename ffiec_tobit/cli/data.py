@@ -8,12 +8,17 @@ import typer
 from typer import Argument, Option
 
 from ffiec_tobit.cli.flags import JsonFlag, StoreFlag, with_flags
+from ffiec_tobit.errors import InputError
 from ffiec_tobit.settings import FDIC_KEY_VARIABLE, DownloadSettings, SampleSettings, WindowLength
-from ffiec_tobit.storage.locations import locate
 
 CatalogFlag = Annotated[
     Path | None,
     Option(metavar="FILE", help="An edited copy of data_catalog.yaml. The store remembers it."),
+]
+ForceFlag = Annotated[bool, Option("--force", help="Store the files even if they fail a check.")]
+DryRunFlag = Annotated[
+    bool,
+    Option("--dry-run", help="Show what would change and what the checks find. Store nothing."),
 ]
 
 
@@ -32,9 +37,11 @@ def ingest(
     all_items: Annotated[
         bool, Option("--all-items", help=DownloadSettings.model_fields["all_items"].description)
     ] = False,
+    force: ForceFlag = False,
+    dry_run: DryRunFlag = False,
     json: JsonFlag = False,
 ) -> None:
-    """Add agency files to a store, and rebuild what depends on them."""
+    """Check agency files, add them to a store, and rebuild what depends on them."""
     from ffiec_tobit import ingest
     from ffiec_tobit.reports.console import progress
     from ffiec_tobit.reports.status import print_ingest
@@ -47,8 +54,14 @@ def ingest(
             progress=step,
             replace_series=replace_series,
             all_items=all_items,
+            force=force,
+            dry_run=dry_run,
         )
-    print_ingest(report, as_json=json)
+    print_ingest(report, as_json=json, dry_run=dry_run)
+    if report.failed_checks and not force:
+        raise InputError(
+            "An ingest would be refused for the failed checks. --force overrides them."
+        )
 
 
 @with_flags(DownloadSettings)
@@ -59,17 +72,20 @@ def refresh(
         str | None, Option(envvar=FDIC_KEY_VARIABLE, help="An optional key for FDIC's API.")
     ] = None,
     catalog: CatalogFlag = None,
+    force: ForceFlag = False,
+    dry_run: DryRunFlag = False,
     json: JsonFlag = False,
     **settings: Any,
 ) -> None:
-    """Download what is new or revised, then ingest it. Exits with 1 if a source failed."""
+    """Download what is new or revised, then ingest it. Exits with 1 if any of it failed."""
     from ffiec_tobit import refresh
     from ffiec_tobit.reports.console import progress
     from ffiec_tobit.reports.status import print_refresh
 
+    settings |= {"force": force, "dry_run": dry_run}
     with progress("Refresh") as step:
         report = refresh(store, fdic_key=fdic_key, catalog=catalog, progress=step, **settings)
-    print_refresh(report, as_json=json)
+    print_refresh(report, as_json=json, dry_run=dry_run)
     if report.failures:
         raise typer.Exit(1)
 
@@ -113,7 +129,7 @@ def items(
 def panel(
     store: StoreFlag,
     category: Annotated[str, Option(help="A loan category, such as RRE, CC or CON.")],
-    out: Annotated[Path, Option(help="The file to write: CSV, or Parquet if named so.")],
+    out: Annotated[Path, Option(help="The .csv or .parquet file to write.")],
     start: Annotated[
         str | None, Option(help="The window's first quarter, like 2013Q1. By default the newest.")
     ] = None,
@@ -123,9 +139,9 @@ def panel(
     from ffiec_tobit import build_sample, panel_frame
     from ffiec_tobit.reports.console import note, say
     from ffiec_tobit.reports.status import print_selection
-    from ffiec_tobit.reports.table_files import write_csv, write_parquet
+    from ffiec_tobit.reports.table_files import file_named, write_csv, write_parquet
 
-    target = locate(out)
+    target = file_named(out, ".csv", ".parquet")
     sample = build_sample(
         store, category, start, notify=partial(note, style="yellow", level="warning"), **settings
     )

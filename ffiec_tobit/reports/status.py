@@ -12,6 +12,7 @@ from ffiec_tobit.reports.console import note, print_frame, print_json, say
 from ffiec_tobit.store.ingest import IngestReport
 from ffiec_tobit.store.manifest import SCHEDULE, WHOLE, Change
 from ffiec_tobit.store.status import SourceCoverage, Status
+from ffiec_tobit.wording import count, lacking_states
 
 if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
     from ffiec_tobit.store.refresh import RefreshReport
@@ -19,9 +20,9 @@ if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
 _MAX_LISTED = 8
 
 
-def print_ingest(report: IngestReport, *, as_json: bool = False) -> None:
+def print_ingest(report: IngestReport, *, as_json: bool = False, dry_run: bool = False) -> None:
     if as_json:
-        print_json(_ingest_figures(report))
+        print_json(_ingest_figures(report, dry_run))
         return
     for skipped in report.skipped:
         say(f"Skipped {skipped.label}: {skipped.reason}.", "yellow")
@@ -29,20 +30,28 @@ def print_ingest(report: IngestReport, *, as_json: bool = False) -> None:
         _print_changes(report.changes)
     else:
         say("The store is up to date: no data changed.")
+    for sentence in report.coverage_changes:
+        say(sentence, "yellow")
+    for check in report.failed_checks:
+        say(f"Failed check: {check.message}", "red")
+    if report.checked and not report.failed_checks:
+        say(f"Checked {count(report.checked, 'new or revised period')}, and found no fault.")
+    if dry_run:
+        say("This was a dry run, so nothing was stored.", "bold")
 
 
-def print_refresh(report: "RefreshReport", *, as_json: bool = False) -> None:
+def print_refresh(report: "RefreshReport", *, as_json: bool = False, dry_run: bool = False) -> None:
     if as_json:
         files = {"downloaded": report.downloaded, "unchanged": report.unchanged}
         failures = list(map(asdict, report.failures))
-        print_json(files | {"failures": failures} | _ingest_figures(report.ingested))
+        print_json(files | {"failures": failures} | _ingest_figures(report.ingested, dry_run))
     else:
         say(
             f"Files: {len(report.downloaded)} new or revised, {len(report.unchanged)} unchanged, "
             f"{len(report.failures)} failed."
         )
         if report.ingested.changes or not report.failures:
-            print_ingest(report.ingested)
+            print_ingest(report.ingested, dry_run=dry_run)
     for failure in report.failures:
         note(failure.message, "red", "error")
 
@@ -66,10 +75,12 @@ def print_status(status: Status) -> None:
             f"{markets.from_head_office:,} from the head office."
         )
         say(f"Banks with no market: {_some(markets.no_market) or 'none'}.")
-        mergers = [f"{count:,} {kind}" for kind, count in status.mergers.items() if count]
+        if markets.states_lacking:
+            say(lacking_states(markets.states_lacking), "yellow")
+        mergers = [f"{n:,} {kind}" for kind, n in status.mergers.items() if n]
         none = "none found" if any(status.whole_book["net"].values()) else "not looked for"
         say(f"Banks' quarters with a merger: {', '.join(mergers) or none}.")
-        repairs = [f"{name} ({count:,})" for name, count in status.repairs.items()]
+        repairs = [f"{name} ({n:,})" for name, n in status.repairs.items()]
         say(f"Repairs: {', '.join(repairs) or 'none'}.")
         empty = [f"{code} ({quarters})" for code, quarters in status.empty_items.items()]
         say(f"Items that turned up empty: {_some(empty) or 'none'}.", "yellow" if empty else "")
@@ -102,15 +113,21 @@ def print_selection(sample: Sample) -> None:
     print_frame(steps, f"{sample.category}, {sample.start} to {origin}")
 
 
-def _ingest_figures(report: IngestReport) -> dict[str, Any]:
+def _ingest_figures(report: IngestReport, dry_run: bool) -> dict[str, Any]:
     return {
         "changed": bool(report.changes),
         "changes": {table: change.model_dump() for table, change in report.changes.items()},
         "skipped": list(map(asdict, report.skipped)),
+        "checked": report.checked,
+        "failed_checks": list(map(asdict, report.failed_checks)),
+        "coverage_changes": report.coverage_changes,
+        "dry_run": dry_run,
     }
 
 
 def _print_windows(status: Status) -> None:
+    for sentence in status.partial_quarters.values():
+        say(sentence, "yellow")
     window = status.newest_window
     if window is None:
         say(f"Nothing can be forecast. {status.no_window_because}", "yellow")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ffiec_tobit.errors import InputError
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
@@ -19,6 +20,17 @@ def spreadsheet_safe(frame: pl.DataFrame) -> pl.DataFrame:
     safe = frame.with_columns(_defused(cells).name.keep())
     safe.columns = headers.select(_defused(pl.col("name"))).to_series().to_list()
     return safe
+
+
+def file_named(path: LocationLike, *suffixes: str) -> Location:
+    """Refuse a name that would hide what the file holds. One with no suffix may be a pipe."""
+    file = locate(path)
+    if file.suffix.lower() not in (*suffixes, ""):
+        raise InputError(
+            f"{file} cannot be written, as {file.suffix} is no format of this output. End the name "
+            f"with {' or '.join(suffixes)}."
+        )
+    return file
 
 
 def write_csv(frame: pl.DataFrame, path: LocationLike) -> None:

@@ -1,6 +1,6 @@
 """FDIC's financials: the whole book and the condition of every insured bank and thrift."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -8,20 +8,26 @@ import polars as pl
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import last_day, month_of, quarter_label, quarter_of_month
+from ffiec_tobit.quarters import last_day, month_of, quarter_label, quarter_of, quarter_of_month
 from ffiec_tobit.sources.downloads.fdic_api import FdicApi
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
-from ffiec_tobit.tables.json_rows import read_json_table
+from ffiec_tobit.tables.json_rows import TOTAL, read_json_table
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import find_row, read_under
 from ffiec_tobit.tables.rows import Row
 
 TABLE = "financials"
-_REQUIRED = ("unit", "quarter", "assets", "loans")
+PAGES = "financials pages"
+"""No table of the store, but the rows of a reply of the API, with the `total` that it states."""
+_KEYS, _SIZES = ("unit", "quarter"), ("assets", "loans")
 _LOSSES = ("net_charge_offs", "charge_offs", "net_charge_offs_to_date", "charge_offs_to_date")
+# Thrifts filed no call reports until then.
+_FIRST_WITH_THRIFTS = quarter_of(2012, 1)
+# pandas' json_normalize puts this before the fields of a reply.
+_PREFIX = "data."
 _TEXT = ("name", "city", "state")
 # In $ thousands. Among this many banks, a larger median means that the amounts are in dollars.
 _MANY_BANKS, _LARGEST_MEDIAN_ASSETS = 300, 20_000_000
@@ -30,13 +36,13 @@ _MANY_BANKS, _LARGEST_MEDIAN_ASSETS = 300, 20_000_000
 def recognises(file: SourceFile) -> bool:
     fields = load_catalog().financials
     if file.is_json:
-        names = (name for column in _REQUIRED for name in fields[column])
+        names = (name for column in (*_KEYS, *_SIZES) for name in fields[column])
         return any(f'"{name}"' in file.opening.upper() for name in names)
     return _header(file, fields) is not None
 
 
 def _header(file: SourceFile, fields: Mapping[str, tuple[str, ...]]) -> Row | None:
-    dates = set(map(fold, fields["quarter"]))
+    dates = {fold(prefix + name) for name in fields["quarter"] for prefix in ("", _PREFIX)}
     return find_row(file, lambda names: not dates.isdisjoint(names))
 
 
@@ -48,9 +54,16 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     else:
         header = _header(file, fields) or _header(file, load_catalog().financials)
         assert header is not None  # as the file has been recognised
-        table = read_under(file, header, (), names)
-    present = {column: list(filter(table.has, each)) for column, each in fields.items()}
-    _check_fields(file.label, present, fields)
+        table = read_under(file, header, (), [*names, *(_PREFIX + name for name in names)])
+    present = {
+        column: [way for name in each for way in (name, _PREFIX + name) if table.has(way)]
+        for column, each in fields.items()
+    }
+    del present["quarter"][1:]  # every row has a date, so another field adds nothing
+    columns = {column for column, each in present.items() if each}
+    # Other files or the store may have the rest of what is required.
+    if not columns >= set(_KEYS) or columns.isdisjoint((*_SIZES, *_LOSSES)):
+        check_fields(file.label, columns, catalog)
     rows = pl.DataFrame(
         {
             column: _first_filled(_values(table, column, name) for name in each)
@@ -61,23 +74,27 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     known = rows.filter(pl.col("unit") > 0)  # FDIC writes 0 for an id that it does not know
     _check_values(file.label, known)
     unknown = rows.remove(pl.col("unit") > 0).with_columns(unit=pl.lit(None, pl.Int64))
-    return {TABLE: _one_row_a_bank(file.label, known).vstack(unknown).lazy()}
+    tables = {TABLE: _one_row_a_bank(file.label, known).vstack(unknown).lazy()}
+    if table.has(TOTAL):
+        tables[PAGES] = rows.lazy().with_columns(total=table.integers(TOTAL)).drop_nulls("total")
+    return tables
 
 
 def _field_names(catalog: Catalog) -> list[str]:
     return list(dict.fromkeys(name for each in catalog.financials.values() for name in each))
 
 
-def _check_fields(
-    label: str, present: Mapping[str, list[str]], fields: Mapping[str, tuple[str, ...]]
-) -> None:
-    absent = [fields[column][0] for column in _REQUIRED if not present[column]]
-    if not any(present[column] for column in _LOSSES):
-        absent.append(fields[_LOSSES[0]][0])
-    if absent:
+def check_fields(label: str, columns: Collection[str], catalog: Catalog) -> None:
+    """Raise unless these columns of the table hold all that is required."""
+    groups = [*([column] for column in (*_KEYS, *_SIZES)), _LOSSES]
+    needed = {
+        " or ".join(name for column in group for name in catalog.financials[column]): group
+        for group in groups
+    }
+    if absent := [names for names, group in needed.items() if set(group).isdisjoint(columns)]:
         raise WrongTableError(
-            f"{label} is like FDIC's financials, but lacks {', '.join(absent)}. Export it again "
-            "with the fields that data_catalog.yaml lists under financials."
+            f"{label} is like FDIC's financials, but lacks {'; '.join(absent)}. Export it again. "
+            f"A quarter needs these fields, in one file or in several: {'; '.join(needed)}."
         )
 
 
@@ -101,7 +118,7 @@ def _first_filled(alternatives: Iterable[pl.Series]) -> pl.Series:
 def _check_values(label: str, rows: pl.DataFrame) -> None:
     if rows.is_empty():
         raise InputError(f"{label} has no row with an RSSD id. Export it again with RSSDID.")
-    assets = rows["assets"].drop_nulls()
+    assets = rows.get_column("assets", default=pl.Series(dtype=pl.Int64)).drop_nulls()
     is_many = rows["unit"].n_unique() >= _MANY_BANKS and len(assets)
     if is_many and np.median(assets) > _LARGEST_MEDIAN_ASSETS:
         raise InputError(
@@ -122,12 +139,12 @@ def _one_row_a_bank(label: str, rows: pl.DataFrame) -> pl.DataFrame:
             f"{label} has two different rows for bank {unit} in {quarter_label(quarter)}. Remove "
             "one of them, or download the file again."
         )
-    ordered = repeated.sort("assets", *key, descending=True, nulls_last=True)
+    ordered = repeated.sort(pl.col("^assets$"), *key, descending=True, nulls_last=True)
     return rows.filter(~is_repeated).vstack(ordered.unique(["unit", "quarter"], keep="first"))
 
 
 def _offers(visit: Visit) -> list[Offer]:
-    """The quarters that no call report covers."""
+    """The quarters that no call report covers, and those in which only FDIC has the thrifts."""
     order, api = visit.order, FdicApi(visit.client, visit.url, visit.order.fdic_key, "banks")
     date = order.catalog.financials["quarter"][0]
 
@@ -145,9 +162,10 @@ def _offers(visit: Visit) -> list[Offer]:
             partial(fetch, quarter),
             fills=(TABLE, quarter_label(quarter)),
             recheck=order.rechecks(quarter, age=newest - quarter),
+            may_be_partial=True,
         )
         for quarter in range(newest, order.since - 1, -1)
-        if quarter_label(quarter) not in covered
+        if quarter < _FIRST_WITH_THRIFTS or quarter_label(quarter) not in covered
     ]
 
 

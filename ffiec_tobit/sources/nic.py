@@ -13,8 +13,8 @@ from ffiec_tobit.tables.dates import DistinctCells, read_dates
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_row, read_table
 
-# The agency's header begins with #, which a copy may have lost.
-_PREDECESSOR = ("#ID_RSSD_PREDECESSOR", "ID_RSSD_PREDECESSOR")
+# The agency's header begins with #, which a copy may have lost, or R and its janitor respelt.
+_PREDECESSOR = tuple(f"{start}ID_RSSD_PREDECESSOR" for start in ("#", "", "X.", "NUMBER_", "_"))
 _SUCCESSOR, _KIND = "ID_RSSD_SUCCESSOR", "TRNSFM_CD"
 _DATE = ("DT_TRANS", "D_DT_TRANS")
 

@@ -17,7 +17,13 @@ from ffiec_tobit.tables.files import SourceFile, expand
 # Tables of banks are asked first, as one of their rows can look like that of a headless series.
 _IN_TURN = sorted(PRODUCTS.values(), key=lambda product: not product.lists_banks)
 _HIDDEN = (".", "~$", "__MACOSX")
-_KNOWN = "call reports, or a file of FHFA, BLS, FDIC, BEA, FRED or the NIC"
+_KNOWN = (
+    "call reports of the CDR or the Chicago Fed, FDIC's financials and Summary of Deposits, the "
+    "NIC's transformations, and the series of FHFA, BLS, BEA and FRED"
+)
+
+Series = tuple[str, dict[str, pl.LazyFrame]]
+"""A file's label, and its rows by table."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +45,18 @@ class Inputs:
 
     files: list[tuple[Product, SourceFile]] = field(default_factory=list)
     """Call reports and deposits, in the order in which they were named or found."""
-    series: list[tuple[str, dict[str, pl.LazyFrame]]] = field(default_factory=list)
-    """Each file's label, and its rows by table."""
+    series: list[Series] = field(default_factory=list)
     skipped: list[SkippedFile] = field(default_factory=list)
+    labels: list[set[str]] = field(default_factory=list)
+    """For each path that the user named, the labels of the recognised files in it."""
+
+    def withdraw(self, label: str, error: WrongTableError) -> None:
+        """Skip a near miss, unless that leaves a path that the user named with no file."""
+        if {label} in self.labels:
+            raise error
+        self.labels = [each - {label} for each in self.labels]
+        reason = "it" + str(error).removeprefix(label).removesuffix(".")
+        self.skipped.append(SkippedFile(label, reason))
 
     def of(self, product: Product) -> list[SourceFile]:
         return [file for owner, file in self.files if owner is product]
@@ -56,17 +71,20 @@ def sort_inputs(
         ignore: Resolved paths that a search of a folder passes over.
     """
     inputs, catalog = Inputs(), catalog or load_catalog()
-    outcomes: dict[Location, bool | WrongTableError] = {}
+    outcomes: dict[Location, set[str] | WrongTableError] = {}
     for path in paths:
         found = _files_of(path, ignore)
         for file in found:
             if file.resolve() not in outcomes:
                 outcomes[file.resolve()] = _sort_file(file, catalog, inputs)
         own = [outcomes[file.resolve()] for file in found]
-        if True not in own:
-            verb = "holds no" if path.is_dir() else "is not"
-            unknown = InputError(f"{path} {verb} {_KNOWN} in a known layout. Check the path.")
+        if not (labels := {label for each in own if isinstance(each, set) for label in each}):
+            verb = "holds no file" if path.is_dir() else "is not"
+            unknown = InputError(
+                f"{path} {verb} in a known layout. It exists, but ingest reads only {_KNOWN}."
+            )
             raise next((each for each in own if isinstance(each, WrongTableError)), unknown)
+        inputs.labels.append(labels)
     return inputs
 
 
@@ -106,20 +124,20 @@ def _files_under(folder: Path, ignore: Collection[Location]) -> Iterator[Path]:
                 yield Path(parent, name)
 
 
-def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> bool | WrongTableError:
-    """Add what `path` holds, and say whether any of it is an agency's, or else why not."""
-    is_known, near_misses = False, []
+def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> set[str] | WrongTableError:
+    """Add what `path` holds. Gives the labels of the agencies' files in it, or why it has none."""
+    known, near_misses = set(), []
     for file in expand(path):
         try:
-            is_known |= _add(file, catalog, inputs)
+            if _add(file, catalog, inputs):
+                known.add(file.label)
         except WrongTableError as error:
             near_misses.append(error)
-            reason = "it" + str(error).removeprefix(file.label).removesuffix(".")
-            inputs.skipped.append(SkippedFile(file.label, reason))
+            inputs.withdraw(file.label, error)
     # A readme beside known files in an archive is not worth a mention.
-    if not is_known and not near_misses:
+    if not known and not near_misses:
         inputs.skipped.append(SkippedFile(str(path), "no reader knows it"))
-    return is_known or (near_misses[0] if near_misses else False)
+    return near_misses[0] if near_misses and not known else known
 
 
 def _add(file: SourceFile, catalog: Catalog, inputs: Inputs) -> bool:

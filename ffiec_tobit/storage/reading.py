@@ -44,7 +44,7 @@ def scan_parquet(*files: Location, schema: pl.Schema | None = None) -> pl.LazyFr
     """The files' rows, still unread. With a schema, a column that a file lacks is null."""
     options: dict[str, Any] = {"glob": False, "hive_partitioning": False}
     if schema is not None:
-        options |= {"schema": schema, "missing_columns": "insert"}
+        options |= {"schema": schema, "missing_columns": "insert", "extra_columns": "ignore"}
 
     def scan(batch: Sequence[Location]) -> pl.LazyFrame:
         return pl.scan_parquet(for_each(_source, batch), **options)

@@ -7,6 +7,7 @@ import polars as pl
 from ffiec_tobit.catalog import codes_of
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
+from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.store.figures import TO_DATE
 from ffiec_tobit.store.reader import Store
 
@@ -46,6 +47,7 @@ class Coverage:
                 )
         self.store, self.category, self._measure, self._strict = store, category, measure, strict
         self.regressors = store.scan("regressors").select("state", "quarter", *regressors).collect()
+        self._presence = StoredPresence(store)
         self.filed = _filed_quarters(store, category, measure)
         self.quarters = {CALL_REPORTS: self.filed}
         for name in regressors:
@@ -57,18 +59,27 @@ class Coverage:
         return [start for start in candidates if not self._lacking(start, periods, n_targets)]
 
     def newest_start(self, periods: int, n_targets: int) -> int:
+        """The newest whose origin has all of its banks, if there is such a one."""
         self.require_sources()
         if starts := self.starts(periods, n_targets):
-            return starts[-1]
+            whole = (start for start in reversed(starts) if not self.shortfall(start + periods))
+            return next(whole, starts[-1])
         held = "; ".join(f"{name} for {spans(have)}" for name, have in self.quarters.items())
         raise InputError(
             f"The store {self.store.path} covers no window: one needs {periods + 2 + n_targets} "
             f"quarters in a row, and it has {held}. {self._remedy() or 'Ingest more quarters.'}"
         )
 
+    def shortfall(self, quarter: int) -> str:
+        """A clause on the banks that a quarter lacks, if they are many."""
+        is_whole_book = self.category and self.store.catalog.is_whole_book(self.category)
+        sources = ("call_reports", "financials") if is_whole_book else ("call_reports",)
+        return self._presence.shortfall(quarter, *sources)
+
     def limiting_sources(self, start: int, periods: int) -> list[str]:
         """Those that keep the window after `start` from being forecast."""
-        return list(self._lacking(start + 1, periods, n_targets=0))
+        lacking = list(self._lacking(start + 1, periods, n_targets=0))
+        return lacking or ["a whole quarter of filings"]
 
     def gaps(self, starts: Iterable[int], periods: int, n_targets: int) -> set[int]:
         """The quarters without filings that these windows pass over."""

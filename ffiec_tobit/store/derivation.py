@@ -1,5 +1,6 @@
 """Rebuilds the derived partitions whose inputs have changed, and no others."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from threading import Lock
 
@@ -9,7 +10,7 @@ from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.store import regressors
 from ffiec_tobit.store.bank_tables import BankQuarter
 from ffiec_tobit.store.draft import Draft, provenance_hash
-from ffiec_tobit.store.figures import Figures, aligned
+from ffiec_tobit.store.figures import Figures, aligned, filled_in
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.mergers import find_mergers
 
@@ -19,10 +20,13 @@ FORMULAS_VERSION = 2
 _FILINGS = ("call_reports", "financials")
 _NEED_CALL_REPORTS = ("rates", "delinquency", "characteristics")
 _BANK_TABLES = (*_NEED_CALL_REPORTS, "whole_book", "banks")
+DERIVED = (*_BANK_TABLES, "regressors")
 _QUARTERS_AT_HAND = 6
 
 
 def derive_regressors(draft: Draft) -> None:
+    for table in ("regressors", *regressors.INPUTS):
+        draft.verify(table, WHOLE)
     if not any(draft.tables[table] for table in regressors.INPUTS):
         return
     built_from = _hash_of_inputs(draft, *((table, WHOLE) for table in regressors.INPUTS))
@@ -38,7 +42,9 @@ def filed_quarters(draft: Draft) -> set[str]:
 class Derivation:
     """Quarters should come roughly in order, as each needs the figures of the two before."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, on_read: Callable[[str, int, pl.DataFrame], None]) -> None:
+        """`on_read` is shown each source's table, quarter and figures, before they are joined."""
+        self._on_read = on_read
         self._draft, self._figures_of = draft, Figures(draft.catalog)
         self._definitions = draft.catalog.model_dump_json(
             include={"bank", "categories", "whole_book"}
@@ -50,6 +56,8 @@ class Derivation:
     def derive(self, quarter: str) -> None:
         """Rebuild those of its tables that are stale. Its filings and the two before are final."""
         draft, number = self._draft, parse_quarter(quarter)
+        for table in _BANK_TABLES if quarter in draft.given else ():
+            draft.verify(table, quarter)
         hashes = {
             table: provenance_hash(self._definitions, _hash_of_inputs(draft, *inputs))
             for table, inputs in _inputs(draft, quarter).items()
@@ -77,7 +85,11 @@ class Derivation:
             return self._at_hand(number)
 
     def _read_figures(self, number: int) -> pl.DataFrame:
-        return self._figures_of(*(self._draft.read(t, quarter_label(number)) for t in _FILINGS))
+        reports, financials = (self._draft.read(t, quarter_label(number)) for t in _FILINGS)
+        sources = self._figures_of(reports), financials
+        for table, figures in zip(_FILINGS, sources, strict=True):
+            self._on_read(table, number, figures)
+        return filled_in(*sources)
 
 
 def drop_orphans(draft: Draft) -> None:

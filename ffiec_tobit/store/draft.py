@@ -3,7 +3,7 @@
 import hashlib
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.storage.reading import read_parquet
+from ffiec_tobit.storage.reading import read_parquet, scan_parquet
 from ffiec_tobit.store.manifest import (
     FORMAT,
     Change,
@@ -23,7 +23,7 @@ from ffiec_tobit.store.manifest import (
 )
 from ffiec_tobit.store.schemas import conform, table_schema
 from ffiec_tobit.store.snapshots import snapshot_transaction
-from ffiec_tobit.store.transactions import Transaction, object_transaction
+from ffiec_tobit.store.transactions import Transaction, dry_run_transaction, object_transaction
 
 _ROW_GROUP = 8192
 """About one loan category, so that a reader of one can pass over the others."""
@@ -45,25 +45,59 @@ class Draft:
         self._files: dict[tuple[str, str], Location] = {}
         self._written: set[tuple[str, str]] = set()
         self._awaited: dict[tuple[str, str], pl.DataFrame] = {}
-        # A file that has been lost or cut counts as absent, and so is built again.
-        stored = StateFiles(transaction.current, self.before)
+        self.given: set[str] = set()
+        """The quarters that this update's files are for. What derives from them is verified."""
+        self.damaged: set[tuple[str, str]] = set()
+        """Stored partitions that were found lost or damaged. They count as absent."""
+        self._stored = StateFiles(transaction.current, self.before)
         for table, entries in self.before.tables.items():
             self.tables[table] = {}
             for partition, entry in entries.items():
-                if file := stored.whole(table, partition):
+                if file := self._stored.whole(table, partition):
                     self.tables[table][partition], self._files[table, partition] = entry, file
+                else:
+                    self.damaged.add((table, partition))
+
+    def verify(self, table: str, partition: str) -> bool:
+        """Whether the partition is held and intact. Hashing a whole store would take too long."""
+        if partition not in self.tables.get(table, ()):
+            return False
+        if (table, partition) in self._written or self._stored.intact(table, partition):
+            return True
+        self.damaged.add((table, partition))
+        self.tables[table].pop(partition, None)
+        return False
+
+    def verify_all(self) -> None:
+        for table, entries in self.before.tables.items():
+            for partition in entries:
+                self.verify(table, partition)
+
+    def describe_damage(self, table: str, partition: str) -> str:
+        return self.before.describe_damage(self._transaction.current, table, partition)
 
     def is_current(self, table: str, partition: str, built_from: str) -> bool:
         entry = self.tables[table].get(partition)
         return entry is not None and entry.built_from == built_from
 
+    def is_written(self, table: str, partition: str) -> bool:
+        return (table, partition) in self._written
+
     def read(self, table: str, partition: str) -> pl.DataFrame:
         """A partition as it was written, or no rows if there is none."""
-        if partition not in self.tables[table]:
-            return table_schema(table, self.catalog).to_frame()
         if (frame := self._awaited.pop((table, partition), None)) is not None:
             return frame
+        if not self.verify(table, partition):
+            return table_schema(table, self.catalog).to_frame()
         return read_parquet(self._files[table, partition])
+
+    def scan(self, table: str, partition: str, *, as_stored: bool = False) -> pl.LazyFrame | None:
+        """A partition of one of the catalog's tables, or the one that it replaces, if intact."""
+        if as_stored:
+            file = self._stored.intact(table, partition)
+        else:
+            file = self._files[table, partition] if self.verify(table, partition) else None
+        return scan_parquet(file, schema=table_schema(table, self.catalog)) if file else None
 
     def write(
         self,
@@ -81,9 +115,9 @@ class Draft:
         if table in self.catalog.tables:
             rows = conform(rows, table, self.catalog)
         frame = rows.collect(engine="in-memory").rechunk()
-        entry = self.tables.setdefault(table, {}).get(partition)
-        if entry is not None and _is_same(frame, self.read(table, partition)):
-            sha256, size = entry.sha256, entry.size
+        entries = self.tables.setdefault(table, {})
+        if self.verify(table, partition) and _is_same(frame, self.read(table, partition)):
+            sha256, size = entries[partition].sha256, entries[partition].size
         else:
             content = _as_parquet(frame, "none" if table in self.catalog.tables else "zstd")
             self._files[table, partition] = self._transaction.put(table, partition, content)
@@ -99,6 +133,8 @@ class Draft:
         """Make the draft the current state, unless it is the same. Returns what it changed."""
         tables = {table: dict(sorted(rows.items())) for table, rows in self.tables.items() if rows}
         sections = self.catalog.model_dump(mode="json", exclude={"tables"}, exclude_defaults=True)
+        if self.catalog.checks == load_catalog().checks:  # so that they follow an upgrade
+            del sections["checks"]
         update: dict[str, Any] = {
             "format": FORMAT,
             "all_items": self.all_items,
@@ -162,8 +198,14 @@ def _is_same(first: pl.DataFrame, second: pl.DataFrame) -> bool:
 
 
 @contextmanager
-def open_draft(store: Location, catalog: Catalog) -> Iterator[Draft]:
+def open_draft(store: Location, catalog: Catalog, *, dry_run: bool = False) -> Iterator[Draft]:
     """Begin to write to a store. Whatever has not been committed at the end is removed."""
-    begun = snapshot_transaction(store) if isinstance(store, Path) else object_transaction(store)
+    begun: AbstractContextManager[Transaction]
+    if dry_run:
+        begun = dry_run_transaction(store)
+    elif isinstance(store, Path):
+        begun = snapshot_transaction(store)
+    else:
+        begun = object_transaction(store)
     with begun as transaction:
         yield Draft(transaction, catalog)

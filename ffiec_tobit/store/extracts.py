@@ -1,16 +1,63 @@
 """Merges extracts into a table that is split by quarter. Each may hold any banks and columns."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from pathlib import PurePath
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import label_column
+from ffiec_tobit.errors import InputError, WrongTableError
+from ffiec_tobit.quarters import label_column, quarter_label
+from ffiec_tobit.sources import financials
+from ffiec_tobit.sources.recognition import Inputs, Series
+from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft
+from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
 from ffiec_tobit.store.schemas import table_schema
+from ffiec_tobit.wording import listed
+
+
+def without_incomplete(inputs: Inputs, draft: Draft) -> list[Series]:
+    """Skip FDIC's extracts that lack a required field, even with the others and the store."""
+    table, catalog = financials.TABLE, draft.catalog
+    extracts = {label: tables[table] for label, tables in inputs.series if table in tables}
+    quarters, held = {}, defaultdict[str, set[str]](set)
+    for label, rows in extracts.items():
+        numbers = rows.select(pl.col("quarter").unique()).collect()["quarter"]
+        quarters[label] = sorted(map(quarter_label, numbers))
+        for quarter in quarters[label]:
+            held[quarter].update(rows.collect_schema())
+    for quarter, columns in held.items():
+        if quarter in draft.tables["call_reports"]:
+            columns.update(catalog.financials)
+        elif entry := draft.tables[table].get(quarter):
+            columns.update(catalog.financials.keys() - set(entry.unread))
+    skipped = set()
+    for label in extracts:
+        try:
+            for quarter in quarters[label]:
+                financials.check_fields(label, held[quarter], catalog)
+        except WrongTableError as error:
+            inputs.withdraw(label, error)
+            skipped.add(label)
+    return [each for each in inputs.series if each[0] not in skipped]
+
+
+def missing_pages(replies: Sequence[Release]) -> Iterator[FailedCheck]:
+    """The pages of one reply of FDIC's API state the same total."""
+    if not replies:
+        return
+    rows = pl.concat(
+        (each.rows.with_columns(file=pl.lit(each.file_name)) for each in replies), how="diagonal"
+    )
+    for (total,), pages in rows.partition_by("total", as_dict=True).items():
+        if (n_rows := pages.drop("file").n_unique()) < total:
+            files = tuple(pages["file"].unique().sort())
+            message = (
+                f"{listed(files)}: FDIC's reply has {total:,} rows, and the pages given hold "
+                f"{n_rows:,}. Give its other pages too, or ask with a higher limit."
+            )
+            yield FailedCheck(financials.TABLE, WHOLE, files, message)
 
 
 def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> None:
@@ -23,10 +70,11 @@ def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> Non
             by_quarter[str(quarter)].append(Release(extract.label, part.drop_nulls("unit")))
             n_dropped[str(quarter)] += part["unit"].null_count()
     for quarter, parts in by_quarter.items():
+        draft.given.add(quarter)
         rows, entry = draft.read(table, quarter), draft.tables[table].get(quarter)
         new = _together(parts, quarter)
         unread = entry.unread if entry else table_schema(table, draft.catalog)
-        names = {PurePath(part.label.rpartition(" in ")[2]).name for part in parts}
+        names = {part.file_name for part in parts}
         draft.write(
             table,
             quarter,

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 
 from ffiec_tobit.catalog import Source
 from ffiec_tobit.progress import StepCallback
+from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.sources.downloads.client import Client
 from ffiec_tobit.sources.downloads.offers import DownloadError, Offer, Order, Unwelcome, Visit
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.store.manifest import DICTIONARY
+from ffiec_tobit.store.completeness import CALL_REPORTS, StoredPresence
+from ffiec_tobit.store.manifest import DICTIONARY, Partition
 from ffiec_tobit.store.raw import RAW, RawFolder, describe
 from ffiec_tobit.store.reader import Store, is_store
 
@@ -27,6 +29,17 @@ class Failure:
     message: str
 
 
+def _whole_partitions(store: Store) -> dict[str, dict[str, Partition]]:
+    """The manifest's tables, less the quarters of call reports that lack many of their banks."""
+    tables, presence = store.manifest.tables, StoredPresence(store)
+    reports = {
+        quarter: entry
+        for quarter, entry in tables.get(CALL_REPORTS, {}).items()
+        if not presence.shortfall(parse_quarter(quarter), CALL_REPORTS)
+    }
+    return tables | {CALL_REPORTS: reports}
+
+
 @dataclass
 class Fetcher:
     store: Location
@@ -36,13 +49,15 @@ class Fetcher:
     progress: StepCallback | None
     confirm_hold: Callable[[], None]
     """Raises if another writer has taken the store over."""
+    scratch: Location | None = None
+    """In a dry run, the folder that takes the downloads. The store is then only read."""
     failures: list[Failure] = field(default_factory=list)
     unchanged: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.kept = RawFolder(self.store / RAW)
-        self.waiting = RawFolder(self.store / RAW / WAITING)
-        self._stored = Store(self.store).manifest.tables if is_store(self.store) else {}
+        self._stored = _whole_partitions(Store(self.store)) if is_store(self.store) else {}
+        self.kept = RawFolder(self.store / RAW, read_only=self.scratch is not None)
+        self.waiting = RawFolder(self.scratch or self.store / RAW / WAITING)
         self._offers: dict[str, list[Offer]] = {}
         self._step = (0, 1, "")
 
@@ -119,7 +134,10 @@ class Fetcher:
         table, partition = offer.fills
         if self.order.all_items and offer.has_schedules:
             table = DICTIONARY
-        return (self.kept.path / key).exists() or partition not in self._stored.get(table, {})
+        entry = self._stored.get(table, {}).get(partition)
+        if entry is None or (self.kept.path / key).exists():
+            return True
+        return offer.may_be_partial and offer.name not in entry.files
 
     def _download(self, key: str, offer: Offer) -> None:
         old = self.kept.intact(key)
@@ -134,7 +152,8 @@ class Fetcher:
             return
         self.unchanged.append(key)
         self.waiting.discard(key)
-        if reply.is_modified and (new.url, new.validators) != (old.url, old.validators):
+        has_moved = (new.url, new.validators) != (old.url, old.validators)
+        if reply.is_modified and has_moved and self.scratch is None:
             self.kept.update({key: old.model_copy(update=new.model_dump(include=_WHERE_FROM))})
 
     def _report(self, event: str = "") -> None:

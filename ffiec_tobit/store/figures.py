@@ -19,17 +19,14 @@ def column(category: str, name: str) -> str:
 
 
 class Figures:
-    """Makes a table with a row for each bank, in the order of their ids.
-
-    A call report's value counts, and FDIC's fills in where it has none.
-    """
+    """Makes a table of call reports with a row for each bank, in the order of their ids."""
 
     def __init__(self, catalog: Catalog) -> None:
-        self._of_report = _report_columns(catalog)
+        self._of_report = report_columns(catalog)
 
-    def __call__(self, reports: pl.DataFrame, financials: pl.DataFrame) -> pl.DataFrame:
+    def __call__(self, reports: pl.DataFrame) -> pl.DataFrame:
         filed = reports.lazy().select("unit", *_DESCRIPTIONS, **self._of_report)
-        return _filled_in(filed.collect(engine="in-memory"), financials)
+        return filed.collect(engine="in-memory")
 
 
 def aligned(figures: pl.DataFrame, units: pl.Series) -> pl.DataFrame:
@@ -39,7 +36,8 @@ def aligned(figures: pl.DataFrame, units: pl.Series) -> pl.DataFrame:
     return figures[found["index"]] if figures.height else figures.clear(len(units))
 
 
-def _report_columns(catalog: Catalog) -> dict[str, pl.Expr]:
+def report_columns(catalog: Catalog) -> dict[str, pl.Expr]:
+    """Each figure, from the items of a call report."""
     columns = {}
     for category, entry in [*catalog.categories.items(), ("", catalog.whole_book)]:
         for name, value in entry:
@@ -62,7 +60,8 @@ def _report_columns(catalog: Catalog) -> dict[str, pl.Expr]:
     }
 
 
-def _filled_in(filed: pl.DataFrame, financials: pl.DataFrame) -> pl.DataFrame:
+def filled_in(filed: pl.DataFrame, financials: pl.DataFrame) -> pl.DataFrame:
+    """A call report's value counts, and FDIC's fills in where it has none."""
     if financials.is_empty():
         return filed
     late, net = pl.col("past_due_90"), "net_charge_offs"

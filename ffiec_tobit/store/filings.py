@@ -19,9 +19,6 @@ from ffiec_tobit.tables.files import SourceFile
 READERS_VERSION = 2
 """Raise it when a reader's output changes, and the next ingest reads every file again."""
 
-_SMALLEST_REVISION = 0.9
-"""The share of a stored survey's rows that a file must have to replace it."""
-
 
 class Filings:
     """The call reports and deposits of one ingest."""
@@ -40,7 +37,7 @@ class Filings:
         draft, label = self._draft, quarter_label(quarter)
         files = [member.file for member in members]
         built_from = self._fingerprint(files, self._items)
-        if not draft.is_current("call_reports", label, built_from):
+        if not self._is_current(label, built_from):
             self._add_report(label, cdr.read(members, draft.catalog), "cdr", files, built_from)
         if draft.all_items and not has_schedules(draft, label, self._fingerprint(files)):
             store_schedules(draft, label, members, self._fingerprint(files))
@@ -58,7 +55,7 @@ class Filings:
             self.skipped += [SkippedFile(file.label, reason) for file in files]
             return
         built_from = self._fingerprint(files, self._items)
-        if self._draft.is_current("call_reports", label, built_from):
+        if self._is_current(label, built_from):
             return
         report, *copies = (chicago_fed.read(file, quarter, self._draft.catalog) for file in files)
         for file, copy in zip(files[1:], copies, strict=True):
@@ -68,9 +65,10 @@ class Filings:
 
     def add_deposits(self, file: SourceFile) -> None:
         draft, built_from = self._draft, self._fingerprint([file])
-        stored = draft.tables["deposits"]
-        years = [year for year in stored if stored[year].built_from == built_from]
-        if years and self._deposit_files.keys().isdisjoint(years):
+        stored = draft.before.tables.get("deposits", {})
+        years = [year for year, entry in stored.items() if entry.built_from == built_from]
+        is_intact = all(draft.verify("deposits", year) for year in years)
+        if years and is_intact and self._deposit_files.keys().isdisjoint(years):
             self._deposit_files |= dict.fromkeys(years, file)
             return
         rows = conform(sod.read(file, draft.catalog)["deposits"], "deposits", draft.catalog)
@@ -78,11 +76,6 @@ class Filings:
             year = str(number)
             first = self._deposit_files.setdefault(year, file)
             if first is file:
-                if year in stored and survey.height < _SMALLEST_REVISION * stored[year].rows:
-                    raise InputError(
-                        f"{file.label} has far fewer banks than the {year} Summary of Deposits in "
-                        "the store, so it is truncated or an extract. Download the whole survey."
-                    )
                 draft.write(
                     "deposits",
                     year,
@@ -102,8 +95,8 @@ class Filings:
         draft = self._draft
         if draft.before.format == FORMAT and draft.before.items == draft.catalog.items:
             return
-        for quarter, entry in draft.tables["call_reports"].items():
-            if quarter in self._read | self._from_cdr:
+        for quarter, entry in list(draft.tables["call_reports"].items()):
+            if quarter in self._read | self._from_cdr or not draft.verify("call_reports", quarter):
                 continue
             unread = draft.before.unread(quarter, draft.catalog)
             rows = draft.read("call_reports", quarter)
@@ -113,6 +106,12 @@ class Filings:
             provenance = entry.model_dump(exclude={"sha256", "size", "rows", "built_from"})
             provenance["unread"] = [name for name in unread if name not in found]
             draft.write("call_reports", quarter, rows.lazy(), **provenance)
+
+    def _is_current(self, quarter: str, built_from: str) -> bool:
+        draft = self._draft
+        draft.given.add(quarter)
+        is_intact = draft.verify("call_reports", quarter)
+        return is_intact and draft.is_current("call_reports", quarter, built_from)
 
     def _add_report(
         self,

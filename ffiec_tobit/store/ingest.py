@@ -13,14 +13,16 @@ from ffiec_tobit.catalog import Catalog, load_catalog
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.quarters import parse_quarter, quarter_label
-from ffiec_tobit.sources import cdr, chicago_fed, sod
+from ffiec_tobit.sources import cdr, chicago_fed, financials, sod
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store import derivation
+from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, check_periods, unmended
 from ffiec_tobit.store.draft import Draft, open_draft
-from ffiec_tobit.store.extracts import store_extracts
+from ffiec_tobit.store.extracts import missing_pages, store_extracts, without_incomplete
 from ffiec_tobit.store.filings import Filings
+from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Change
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.releases import Release, store_releases, tidy_release
@@ -41,6 +43,10 @@ class IngestReport:
         changes: For each table that changed, the partitions `added`, `revised` and `removed`. A
             partition is a quarter, a year or `all`. Empty if the store was up to date.
         skipped: The files that were left out, each with its `label` and the `reason`.
+        checked: How many new or revised quarters and surveys were checked.
+        failed_checks: What `force` has overridden, or what a dry run has found. Each has a `table`,
+            a `partition`, its `files` and a `message`.
+        coverage_changes: A sentence on each quarter that lacks whole states of the one beside it.
 
     Example:
         >>> import ffiec_tobit
@@ -53,6 +59,9 @@ class IngestReport:
 
     changes: dict[str, Change]
     skipped: tuple[SkippedFile, ...]
+    checked: int = 0
+    failed_checks: tuple[FailedCheck, ...] = ()
+    coverage_changes: tuple[str, ...] = ()
 
 
 def ingest(
@@ -63,6 +72,8 @@ def ingest(
     progress: StepCallback | None = None,
     replace_series: bool = False,
     all_items: bool = False,
+    force: bool = False,
+    dry_run: bool = False,
 ) -> IngestReport:
     """Add agency files to a store, which is created if need be, and rebuild what depends on them.
 
@@ -78,12 +89,15 @@ def ingest(
             they end earlier, lack values or contradict them.
         all_items: Keep every item of the CDR's files, for `Store.items`, and not just those of
             the catalog. The store remembers it for later calls.
+        force: Store the files even if they fail a check.
+        dry_run: Report what would change and what the checks find, and change nothing.
 
     Returns:
         The partitions that changed, by table, and the files that were skipped.
 
     Raises:
-        InputError: For a bad file, a full disk or a second writer. The store is then unchanged.
+        InputError: For a bad file, a failed check, a full disk or a second writer. The store is
+            then unchanged.
 
     Example:
         >>> import ffiec_tobit
@@ -101,13 +115,26 @@ def ingest(
     catalog = catalog_for(store, catalog)
     own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
     inputs = sort_inputs(listed, catalog, ignore=own_files)
-    with open_draft(store, catalog) as draft:
+    with open_draft(store, catalog, dry_run=dry_run) as draft:
         draft.all_items |= all_items
+        if force:  # what is damaged will be dropped, so nothing may be derived from it
+            draft.verify_all()
         # Small files first, so that a fault in one of them shows at once.
-        skipped = _read_series(inputs, draft, replace=replace_series)
+        failed = _read_series(inputs, draft, replace=replace_series)
         derivation.derive_regressors(draft)
-        skipped += _read_filings(inputs, draft, progress)
-        return IngestReport(draft.commit(), (*inputs.skipped, *skipped))
+        figures = KeyFigures(draft)
+        skipped = _read_filings(inputs, draft, derivation.Derivation(draft, figures.take), progress)
+        findings = check_periods(draft, figures)
+        failed = [*unmended(draft), *failed, *findings.failed]
+        if failed and not (force or dry_run):
+            raise ChecksFailed(failed)
+        return IngestReport(
+            draft.commit(),
+            (*inputs.skipped, *skipped),
+            findings.checked,
+            tuple(failed),
+            tuple(findings.coverage_changes),
+        )
 
 
 def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Catalog:
@@ -119,7 +146,9 @@ def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Cata
     return load_catalog(catalog)
 
 
-def _read_filings(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[SkippedFile]:
+def _read_filings(
+    inputs: Inputs, draft: Draft, tables: derivation.Derivation, progress: StepCallback
+) -> list[SkippedFile]:
     reports = cdr.by_quarter(inputs.of(cdr.PRODUCT))
     older = chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))
     filings = Filings(draft, map(quarter_label, reports))
@@ -127,7 +156,7 @@ def _read_filings(inputs: Inputs, draft: Draft, progress: StepCallback) -> list[
     _run([(f"read {f.name}", partial(filings.add_deposits, f)) for f in deposits], progress)
     _run(list(_by_quarter(filings.add_chicago_fed, older).values()), progress)
     filings.align_columns()
-    _read_and_derive(_by_quarter(filings.add_cdr, reports), draft, progress)
+    _read_and_derive(_by_quarter(filings.add_cdr, reports), draft, tables, progress)
     return filings.skipped
 
 
@@ -135,26 +164,29 @@ def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> dict[i
     return {q: (f"read {quarter_label(q)}", partial(add, q, files[q])) for q in sorted(files)}
 
 
-def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[SkippedFile]:
+def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCheck]:
     releases: dict[str, list[Release]] = defaultdict(list)
     extracts: dict[str, list[Release]] = defaultdict(list)
-    skipped = []
-    for label, tables in inputs.series:
+    for label, tables in without_incomplete(inputs, draft):
         for table, rows in tables.items():
-            if draft.catalog.tables[table].partition:
+            if table == financials.PAGES or draft.catalog.tables[table].partition:
                 extracts[table].append(Release(label, rows.collect()))
             else:
                 releases[table].append(tidy_release(label, rows, table, draft))
+    failed = list(missing_pages(extracts.pop(financials.PAGES, [])))
     for table, rivals in releases.items():
-        skipped += store_releases(draft, table, rivals, replace=replace)
+        skipped, faults = store_releases(draft, table, rivals, replace=replace)
+        inputs.skipped += skipped
+        failed += faults
     for table, parts in extracts.items():
         store_extracts(draft, table, parts)
-    return skipped
+    return failed
 
 
-def _read_and_derive(reads: Mapping[int, _Step], draft: Draft, progress: StepCallback) -> None:
+def _read_and_derive(
+    reads: Mapping[int, _Step], draft: Draft, tables: derivation.Derivation, progress: StepCallback
+) -> None:
     """A quarter is derived a few steps after it is read, while its rows are still in memory."""
-    tables = derivation.Derivation(draft)
     quarters = sorted({*reads, *map(parse_quarter, derivation.filed_quarters(draft))})
     threads = _THREADS_FOR_ALL_ITEMS if draft.all_items else _THREADS
     running: list[tuple[str, Future[None]]] = []

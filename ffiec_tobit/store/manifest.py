@@ -21,13 +21,17 @@ from ffiec_tobit.catalog import Catalog, Item
 from ffiec_tobit.documents import parse_json
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
+from ffiec_tobit.wording import listed
 
 FORMAT = 2
 TABLES = "tables"
 SNAPSHOTS = "snapshots"
 OBJECTS = "objects"
 MANIFEST = "manifest.json"
+UNCOMMITTED = "uncommitted"
+"""Names the next snapshot while it is written, and in S3 marks a first update's files as such."""
 WHOLE = "all"
 """The one partition of a table that is not split."""
 DICTIONARY = "item_dictionary"
@@ -85,6 +89,17 @@ class Manifest(pydantic.BaseModel, frozen=True):
     def file_name(self, table: str, partition: str) -> str:
         return self.files.get(table, {}).get(partition) or plain_name(table, partition)
 
+    def describe_damage(self, snapshot: Location, table: str, partition: str) -> str:
+        """Names a file that is not as it was written, and the files that mend it."""
+        sources = [table] if self.tables[table][partition].files else ["call_reports", "financials"]
+        entries = (self.tables.get(each, {}).get(partition) for each in sources)
+        names = [name for entry in entries if entry for name in entry.files]
+        return (
+            f"{snapshot / self.file_name(table, partition)} is missing or damaged. To mend it, "
+            f"ingest {listed(names) or 'the agency files'} again, or use `refresh --offline` if "
+            "the store keeps the downloads."
+        )
+
     def file_names(self) -> set[str]:
         return {self.file_name(table, each) for table in self.tables for each in self.tables[table]}
 
@@ -120,6 +135,13 @@ class StateFiles:
     def __init__(self, snapshot: Location, manifest: Manifest) -> None:
         self._snapshot, self._manifest = snapshot, manifest
         self._listing = snapshot.files() if isinstance(snapshot, S3Path) else None
+        self._sha256_of = functools.cache(sha256_of)
+
+    def intact(self, table: str, partition: str) -> Location | None:
+        """None if the file is not the one that was written. The first call reads all of it."""
+        file = self.whole(table, partition)
+        is_same = file and self._sha256_of(file) == self._manifest.tables[table][partition].sha256
+        return file if is_same else None
 
     def whole(self, table: str, partition: str) -> Location | None:
         """None if the file has been lost or cut."""
@@ -145,14 +167,37 @@ def numbered_snapshots(store: Path) -> list[Path]:
 def current_snapshot(store: Location) -> Location | None:
     """The folder of the current state, or None if there is no store.
 
-    Where the link has been lost, the newest snapshot that was written to its end stands in.
+    Where the link has been lost, the newest snapshot stands in. A state that has lost its manifest
+    is an error, since taking it for no store, or for the state before, would lose its data.
     """
-    spare = numbered_snapshots(store) if isinstance(store, Path) else []
-    folders: list[Location] = [store / TABLES, *reversed(spare)]
-    for folder in folders:
-        if (folder / MANIFEST).is_file():
-            return folder.resolve()
-    return None
+    link = store / TABLES
+    if (link / MANIFEST).is_file():
+        return link.resolve()
+    if (folder := _committed_folder(store)) is None:
+        return None
+    for each in (folder, link):  # a writer may have published it meanwhile
+        if (each / MANIFEST).is_file():
+            return each.resolve()
+    raise lost_manifest(folder)
+
+
+def _committed_folder(store: Location) -> Location | None:
+    """Where the signs are that some state has been committed, apart from its manifest."""
+    if isinstance(store, S3Path):
+        names = [name for name in (store / TABLES).files() if name.endswith(".parquet")]
+        is_first_update = any(name.startswith(f"{OBJECTS}/{UNCOMMITTED}/") for name in names)
+        return store / TABLES if names and not is_first_update else None
+    if (link := store / TABLES).is_symlink() or any(link.glob("*/*.parquet")):
+        return link
+    return max(numbered_snapshots(store), default=None)
+
+
+def lost_manifest(snapshot: Location) -> InputError:
+    return InputError(
+        f"{snapshot / MANIFEST} is lost or belongs to another state, so the store cannot be used. "
+        "Its data files are untouched. Restore the manifest from a backup, or ingest the agency "
+        "files into a new store."
+    )
 
 
 def read_manifest(snapshot: Location) -> Manifest:

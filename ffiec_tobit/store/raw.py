@@ -11,11 +11,7 @@ import pydantic
 
 from ffiec_tobit.documents import parse_json
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.storage.atomic import (
-    move_file,
-    remove_partial_files,
-    write_atomically,
-)
+from ffiec_tobit.storage.atomic import move_file, remove_partial_files, write_atomically
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 
@@ -57,13 +53,14 @@ def describe(data: bytes, url: str, validators: Mapping[str, str]) -> Record:
 class RawFolder:
     """A file is written before its record, so a crash leaves at worst a file to fetch again.
 
-    Only the holder of the store's lock may open it.
+    Only the holder of the store's lock may write to it.
     """
 
-    def __init__(self, path: Location) -> None:
+    def __init__(self, path: Location, *, read_only: bool = False) -> None:
         self.path = path
         self.records = _read_index(path / INDEX).files
-        remove_partial_files(path)
+        if not read_only:
+            remove_partial_files(path)
 
     def intact(self, key: str) -> Record | None:
         """The file's record, if the file is there and has the recorded checksum."""

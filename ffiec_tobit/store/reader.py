@@ -189,7 +189,7 @@ class Store:
         return StateFiles(self.snapshot, self.manifest)
 
     def _checked_path(self, table: str, partition: str) -> Location:
-        if file := self._files.whole(table, partition):
+        if file := self._files.intact(table, partition):
             return file
         now = current_snapshot(self.path)
         is_outdated = now is None or read_manifest(now).snapshot > self.manifest.snapshot + 1
@@ -198,8 +198,7 @@ class Store:
                 f"The store {self.path} has been updated twice, or removed, since it was opened. "
                 "Run the command again."
             )
-        path = self.snapshot / self.manifest.file_name(table, partition)
-        raise InputError(f"{path} is missing or damaged. Ingest the agency files again to mend it.")
+        raise InputError(self.manifest.describe_damage(self.snapshot, table, partition))
 
 
 StoreLike = Store | LocationLike

@@ -1,8 +1,11 @@
 """The quarterly job: download what is new or revised, then ingest it in one atomic step."""
 
 import sys
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from ffiec_tobit.catalog import Catalog
@@ -14,8 +17,9 @@ from ffiec_tobit.settings import FIRST_FDIC_QUARTER, DownloadSettings
 from ffiec_tobit.sources.downloads.offers import Order
 from ffiec_tobit.sources.registry import DOWNLOADS
 from ffiec_tobit.storage.atomic import remove_folder
-from ffiec_tobit.storage.locations import LocationLike, locate
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.locking import writer_lock
+from ffiec_tobit.store.checks import ChecksFailed
 from ffiec_tobit.store.fetching import Failure, Fetcher
 from ffiec_tobit.store.ingest import IngestReport, catalog_for, ingest
 from ffiec_tobit.store.manifest import FORMAT
@@ -42,6 +46,8 @@ def refresh(
     fdic_key: str | None = None,
     catalog: Catalog | LocationLike | None = None,
     progress: StepCallback | None = None,
+    force: bool = False,
+    dry_run: bool = False,
     **settings: Any,
 ) -> RefreshReport:
     """Bring a store up to date from the agencies' servers, creating it if need be.
@@ -51,11 +57,13 @@ def refresh(
         fdic_key: Goes to FDIC alone, which works without one.
         catalog: A catalog or its path. The store remembers it for later calls.
         progress: Is told the steps done, their total, and what the last was about.
+        force: Store the downloads even if they fail a check.
+        dry_run: Download to a temporary folder, report what would change, and change nothing.
         **settings
 
     Returns:
-        The files `downloaded` and `unchanged`, and what was `ingested`. A source that fails is
-        among the `failures`, and does not stop the others.
+        The files `downloaded` and `unchanged`, and what was `ingested`. A source that fails, or a
+        file that fails a check, is among the `failures`, and does not stop the others.
 
     Raises:
         InputError: For a bad argument, a full disk or a second writer.
@@ -79,15 +87,17 @@ def refresh(
     )
     if offline and not (store / RAW / INDEX).is_file():
         raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
-    with writer_lock(store) as confirm:
-        fetcher = Fetcher(store, order, asked.timeout, asked.retries, progress, confirm)
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(TemporaryDirectory())) if dry_run else None
+        confirm = (lambda: None) if dry_run else stack.enter_context(writer_lock(store))
+        fetcher = Fetcher(store, order, asked.timeout, asked.retries, progress, confirm, scratch)
         for source in () if offline else names:
             fetcher.fetch(source)
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
         old = [key for key in _kept_files_to_read(fetcher, offline) if key not in new]
-        new, ingested = _ingest_what_is_sound(fetcher, new, old)
+        new, ingested = _ingest_what_is_sound(fetcher, new, old, force=force)
         confirm()
-        if new:
+        if new and not dry_run:
             fetcher.kept.take(fetcher.waiting, new)
         remove_folder(fetcher.waiting.path)
     return RefreshReport(tuple(new), tuple(fetcher.unchanged), tuple(fetcher.failures), ingested)
@@ -113,7 +123,8 @@ def _old_quarters(asked: Sequence[str]) -> Container[int]:
 def _lacks_nothing(store: Store, order: Order) -> bool:
     """Whether its call reports were read for all that is now asked of them."""
     has_all_items = store.manifest.all_items or not order.all_items
-    return store.manifest.format == FORMAT and store.catalog == order.catalog and has_all_items
+    is_same = store.catalog.model_copy(update={"checks": order.catalog.checks}) == order.catalog
+    return store.manifest.format == FORMAT and is_same and has_all_items
 
 
 def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
@@ -132,9 +143,9 @@ def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
 
 
 def _ingest_what_is_sound(
-    fetcher: Fetcher, new: list[str], old: list[str]
+    fetcher: Fetcher, new: list[str], old: list[str], *, force: bool
 ) -> tuple[list[str], IngestReport]:
-    """Ingest is all or nothing, and its error names the file. Leave that out, and try again."""
+    """Ingest is all or nothing, and its error names the files. Leave those out, and try again."""
     paths = {key: fetcher.kept.path / key for key in old}
     paths |= {key: fetcher.waiting.path / key for key in new}
     order = fetcher.order
@@ -146,15 +157,32 @@ def _ingest_what_is_sound(
                 catalog=order.catalog,
                 progress=fetcher.progress,
                 all_items=order.all_items,
+                force=force,
+                dry_run=fetcher.scratch is not None,
             )
+            if report.failed_checks and not force:  # as only a dry run can give
+                raise ChecksFailed(report.failed_checks)
         except InputError as error:
-            key = next((key for key, path in paths.items() if str(path) in str(error)), None)
-            if key is None or isinstance(error, StorageError):
+            if not (causes := _causes(error, paths)):
                 raise
-            source, name = key.split("/")
-            record = (fetcher.waiting if key in new else fetcher.kept).records[key]
-            fetcher.fail(source, name, str(error).replace(str(paths.pop(key)), name), record.url)
-            fetcher.waiting.discard(key)
+            for key, cause in causes.items():
+                source, name = key.split("/")
+                record = (fetcher.waiting if key in new else fetcher.kept).records[key]
+                fetcher.fail(source, name, cause.replace(str(paths.pop(key)), name), record.url)
+                fetcher.waiting.discard(key)
         else:
             return [key for key in new if key in paths], report
     return [], IngestReport({}, ())
+
+
+def _causes(error: InputError, paths: Mapping[str, Location]) -> dict[str, str]:
+    """What is wrong with each file that is to blame."""
+    if isinstance(error, ChecksFailed):
+        return {
+            key: f"{check.message} It was left out. If it is right, use `refresh --force`."
+            for check in error.failed
+            for key, path in paths.items()
+            if path.name in check.files
+        }
+    key = next((key for key, path in paths.items() if str(path) in str(error)), None)
+    return {} if key is None or isinstance(error, StorageError) else {key: str(error)}

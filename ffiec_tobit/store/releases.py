@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from ffiec_tobit.catalog import StoredTable
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import label_column
 from ffiec_tobit.sources.recognition import SkippedFile
+from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
@@ -29,6 +31,11 @@ class Release:
     label: str
     rows: pl.DataFrame
 
+    @property
+    def file_name(self) -> str:
+        """That of the stored file, which may be an archive."""
+        return PurePath(self.label.rpartition(" in ")[2]).name
+
 
 def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Release:
     if "quarter" in rows.collect_schema():
@@ -39,7 +46,7 @@ def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Re
 
 def store_releases(
     draft: Draft, table: str, releases: Sequence[Release], *, replace: bool
-) -> list[SkippedFile]:
+) -> tuple[list[SkippedFile], list[FailedCheck]]:
     """Keep the release of each series that runs latest. A tie goes to the longer, then the new."""
     description = draft.catalog.tables[table]
     key = description.key
@@ -49,27 +56,30 @@ def store_releases(
         for series, rows in _split(release.rows, description).items():
             rivals[series].append(Release(release.label, rows))
 
-    kept, used = dict(stored), set()
+    kept, used, failed = dict(stored), set(), []
     for series, candidates in rivals.items():
         best = max(reversed(candidates), key=lambda c: (_end(c.rows, key), c.rows.height))
         for rival in candidates:
-            _check_agrees(best, rival.rows, table, key, rival.label, "Leave out the wrong one.")
+            if fault := _contradiction(best, rival.rows, table, key, rival.label):
+                raise InputError(f"{fault} Leave out the wrong one.")
         if series in stored and not replace:
             if _end(best.rows, key) < _end(stored[series], key):
                 continue
-            advice = "Check the file. If the store is wrong, repeat with --replace-series."
-            _check_agrees(best, stored[series], table, key, "the store", advice)
+            if fault := _contradiction(best, stored[series], table, key, "the store"):
+                fault += " If the store is wrong, --replace-series replaces this series alone."
             allowed = _WITHDRAWN_EVENTS * stored[series].height * description.lists_events
-            _check_nothing_lost(best, stored[series], table, key, allowed)
+            if fault := fault or _lost_values(best, stored[series], table, key, allowed):
+                failed.append(FailedCheck(table, WHOLE, (best.file_name,), fault))
         kept[series] = best.rows
         used |= {rival.label for rival in candidates if rival.rows.equals(best.rows)}
     if kept:
         draft.write(table, WHOLE, pl.concat(kept.values()).lazy().sort(key))
-    return [
+    skipped = [
         SkippedFile(release.label, f"a release of {table} that runs at least as late is in use")
         for release in releases
         if release.label not in used
     ]
+    return skipped, failed
 
 
 def _split(rows: pl.DataFrame, table: StoredTable) -> dict[tuple[object, ...], pl.DataFrame]:
@@ -88,9 +98,9 @@ def _published(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     return rows.filter(pl.any_horizontal(pl.exclude(key).is_not_null()))
 
 
-def _check_agrees(
-    new: Release, old: pl.DataFrame, table: str, key: Sequence[str], whose: str, advice: str
-) -> None:
+def _contradiction(
+    new: Release, old: pl.DataFrame, table: str, key: Sequence[str], whose: str
+) -> str:
     """Releases differ a little everywhere. One that differs much in most places is no release."""
     value = next(name for name in old.columns if name not in key)
     both = new.rows.join(old, on=key, suffix="_old").drop_nulls([value, f"{value}_old"]).sort(key)
@@ -101,22 +111,24 @@ def _check_agrees(
     far = both.filter(is_far)
     if both.height >= _FEWEST_COMPARED and 2 * far.height > both.height:
         *where, ours, theirs = far.select(*key, value, f"{value}_old").row(-1)
-        raise InputError(
+        return (
             f"{new.label} contradicts {whose} in {far.height:,} of {both.height:,} values of "
             f"{table}, such as {' '.join(map(str, where))}: {ours:g} against {theirs:g}. No "
-            f"revision does that. {advice}"
+            "revision does that."
         )
+    return ""
 
 
-def _check_nothing_lost(
+def _lost_values(
     new: Release, old: pl.DataFrame, table: str, key: Sequence[str], allowed: float
-) -> None:
+) -> str:
     period = pl.col("quarter" if "quarter" in key else "year").cast(pl.String)
     needed = _published(old, key).filter(period >= _FIRST_YEAR_NEEDED)
     lost = needed.join(new.rows, on=key, how="anti").sort(key)
     if lost.height > allowed:
         example = " ".join(map(str, lost.select(key).row(0)))
-        raise InputError(
+        return (
             f"{new.label} lacks {lost.height:,} values of {table} that the store has, such as "
             f"{example}. A release replaces the whole history, so download the complete file."
         )
+    return ""

@@ -14,7 +14,9 @@ from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
 
 def has_schedules(draft: Draft, quarter: str, built_from: str) -> bool:
     """Whether they were read from the same files, and none has been lost."""
-    if not draft.is_current(DICTIONARY, quarter, built_from):
+    if not (
+        draft.verify(DICTIONARY, quarter) and draft.is_current(DICTIONARY, quarter, built_from)
+    ):
         return False
     names = draft.read(DICTIONARY, quarter)["schedule"].unique()
     return all(_is_held(draft, name, quarter) for name in names)
@@ -58,4 +60,4 @@ def from_schedules(
 
 
 def _is_held(draft: Draft, schedule: str, quarter: str) -> bool:
-    return quarter in draft.tables.get(SCHEDULE + schedule, ())
+    return draft.verify(SCHEDULE + schedule, quarter)

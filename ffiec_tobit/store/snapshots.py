@@ -14,8 +14,10 @@ from ffiec_tobit.store.manifest import (
     MANIFEST,
     SNAPSHOTS,
     TABLES,
+    UNCOMMITTED,
     Manifest,
     current_snapshot,
+    lost_manifest,
     numbered_snapshots,
     plain_name,
     read_manifest,
@@ -30,7 +32,7 @@ class SnapshotTransaction:
     def __init__(self, store: Path) -> None:
         self.current = store / TABLES
         self.before = read_manifest(self.current) if self.current.exists() else Manifest()
-        self._store, self._folder = store, snapshot_path(store, self.before.snapshot + 1)
+        self._store, self._folder = store, store / SNAPSHOTS / UNCOMMITTED
 
     def put(self, table: str, partition: str, content: bytes) -> Path:
         file = self._folder / plain_name(table, partition)
@@ -42,7 +44,11 @@ class SnapshotTransaction:
             if (new := self._folder / plain_name(table, partition)) != file:
                 _share(cast(Path, file), new)
         _seal(self._folder, manifest.model_copy(update={"files": {}}))
-        _publish(self._store, self._folder)
+        # Only a whole snapshot gets a number, so one without a manifest is known to be damaged.
+        sealed = snapshot_path(self._store, manifest.snapshot)
+        self._folder.rename(sealed)
+        sync_folder(sealed.parent)
+        _publish(self._store, sealed)
 
 
 def _share(old: Path, new: Path) -> None:
@@ -79,11 +85,14 @@ def _recover(store: Path) -> None:
     """Finish or undo whatever a killed writer left."""
     snapshot, link = current_snapshot(store), store / TABLES
     if snapshot is not None:
-        read_manifest(snapshot)  # a newer format is refused before anything is touched
+        # A newer format, or a manifest that was copied from another state, is refused untouched.
+        number = read_manifest(snapshot).snapshot
+        if snapshot.parent.name == SNAPSHOTS and snapshot.name != snapshot_path(store, number).name:
+            raise lost_manifest(snapshot)
     if link.exists() and snapshot != link.resolve():
         raise InputError(
-            f"{link} exists but has no {MANIFEST}, so it is no part of a store. Move it away, or "
-            "name another folder for the store."
+            f"{link} exists but has no {MANIFEST}, so it is no part of a store. Name another "
+            "folder for the store."
         )
     if isinstance(snapshot, Path) and not link.exists():
         _publish(store, snapshot)
@@ -91,12 +100,10 @@ def _recover(store: Path) -> None:
 
 
 def _seal(snapshot: Path, manifest: Manifest) -> None:
-    """The manifest comes last, so a snapshot that has one is complete."""
     for folder in snapshot.glob("*"):
         sync_folder(folder)
     write_atomically(snapshot / MANIFEST, manifest.as_json())
     sync_folder(snapshot)
-    sync_folder(snapshot.parent)
 
 
 def _publish(store: Path, snapshot: Path) -> None:
@@ -119,6 +126,7 @@ def _publish(store: Path, snapshot: Path) -> None:
 
 def _remove_spare_snapshots(store: Path) -> None:
     """Keep the current state, and the one before for readers that are still at work on it."""
+    shutil.rmtree(store / SNAPSHOTS / UNCOMMITTED, ignore_errors=True)
     current = current_snapshot(store)
     number = 0 if current is None else read_manifest(current).snapshot
     kept = (snapshot_path(store, number - 1), snapshot_path(store, number))

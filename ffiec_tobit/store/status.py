@@ -21,6 +21,7 @@ from ffiec_tobit.quarters import (
 from ffiec_tobit.settings import WindowLength, WindowSettings
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.manifest import DICTIONARY, Change
 from ffiec_tobit.store.mergers import MERGERS
@@ -59,6 +60,8 @@ class Markets(pydantic.BaseModel, frozen=True):
     from_head_office: int
     no_market: tuple[int, ...]
     """Ids of the banks outside the 50 states and DC, or with no state."""
+    states_lacking: tuple[str, ...]
+    """Those that have no bank in that quarter, or only a few that have moved there."""
 
 
 class Status(pydantic.BaseModel, frozen=True):
@@ -71,6 +74,8 @@ class Status(pydantic.BaseModel, frozen=True):
     newest_window: Window | None
     no_window_because: str | None
     backtest_starts: tuple[str, ...]
+    partial_quarters: dict[str, str]
+    """Those that lack many of their banks, each with a sentence that gives the figures."""
     rates: dict[str, dict[str, int]]
     """For each category, how many rates have each status."""
     whole_book: dict[str, dict[str, int]]
@@ -128,6 +133,11 @@ def status(store: StoreLike, **settings: Any) -> Status:
         newest_window=window,
         no_window_because=obstacle,
         backtest_starts=tuple(map(quarter_label, coverage.starts(periods, n_targets=1))),
+        partial_quarters={
+            quarter_label(quarter): f"{shortfall[0].upper()}{shortfall[1:]}."
+            for quarter in sorted(coverage.filed)
+            if (shortfall := coverage.shortfall(quarter))
+        },
         rates=_rate_counts(store),
         whole_book={
             measure: _counts(store, status, RATE_STATUSES)
@@ -217,6 +227,7 @@ def _markets(store: Store) -> Markets | None:
         from_deposits=sources["deposits"],
         from_head_office=sources["head_office"],
         no_market=tuple(banks.filter(~has_market)["unit"]),
+        states_lacking=tuple(StoredPresence(store).states_lacking(parse_quarter(quarters[-1]))),
     )
 
 

@@ -4,13 +4,25 @@ import re
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Protocol
 
 from ffiec_tobit.errors import ConflictError, InputError, StorageError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import for_each
 from ffiec_tobit.storage.s3_path import S3Path
-from ffiec_tobit.store.manifest import MANIFEST, OBJECTS, TABLES, Manifest, parse_manifest
+from ffiec_tobit.store.manifest import (
+    MANIFEST,
+    OBJECTS,
+    TABLES,
+    UNCOMMITTED,
+    Manifest,
+    current_snapshot,
+    parse_manifest,
+    plain_name,
+    read_manifest,
+)
 
 Files = Mapping[tuple[str, str], Location]
 """By table and partition."""
@@ -31,6 +43,30 @@ class Transaction(Protocol):
 
     def commit(self, manifest: Manifest, files: Files) -> None:
         """Make these files, new and old, the current state in one step."""
+
+
+class DryRunTransaction:
+    """Its files go to a temporary folder, and its commit does nothing."""
+
+    def __init__(self, store: Location, scratch: Path) -> None:
+        snapshot, self._scratch = current_snapshot(store), scratch
+        self.current = snapshot or store / TABLES
+        self.before = read_manifest(snapshot) if snapshot else Manifest()
+
+    def put(self, table: str, partition: str, content: bytes) -> Path:
+        file = self._scratch / plain_name(table, partition)
+        file.parent.mkdir(exist_ok=True)
+        file.write_bytes(content)
+        return file
+
+    def commit(self, manifest: Manifest, files: Files) -> None:
+        pass
+
+
+@contextmanager
+def dry_run_transaction(store: Location) -> Iterator[DryRunTransaction]:
+    with TemporaryDirectory() as scratch:
+        yield DryRunTransaction(store, Path(scratch))
 
 
 class ObjectTransaction:
@@ -97,6 +133,9 @@ def object_transaction(store: S3Path) -> Iterator[ObjectTransaction]:
         raise InputError(f"{store} is a file. Name a folder for the store.")
     transaction = ObjectTransaction(store)
     try:
+        # Files with no manifest are either marked as a first update's, or are a damaged store.
+        if current_snapshot(store) is None:
+            transaction.put(UNCOMMITTED, "mark", b"")
         yield transaction
     except BaseException as error:
         is_conflict = isinstance(error, ConflictError)

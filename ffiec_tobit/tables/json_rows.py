@@ -13,6 +13,8 @@ from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import frame_table
 
+TOTAL = "meta.total"
+"""The column that holds, for each row of an API's page, the count of rows in all of its pages."""
 _MEMORY_A_BYTE = 10
 _BLANK = re.compile(r"\s*")
 
@@ -33,6 +35,8 @@ def read_json_table(file: SourceFile, names: Collection[str]) -> RawTable:
     ]
     if not present:
         raise InputError(f"{file.label} holds no rows. Export or download it again.")
+    if any(TOTAL in row for row in rows):
+        present.append(TOTAL)
     return frame_table(pl.DataFrame([_column(key, rows) for key in present]), file.label)
 
 
@@ -49,8 +53,12 @@ def _rows(document: Any) -> Iterator[dict[str, Any]]:
             yield from (row for each in document for row in _rows(each))
         case {"columns": list(names), "data": list(rows)}:
             yield from (dict(zip(names, row, strict=True)) for row in rows)
+        case {"meta": {"total": int(total)}, "data": list(inner)}:
+            yield from (row | {TOTAL: total} for row in _rows(inner))
         case {"data": list() | dict() as inner}:
             yield from _rows(inner)
+        case dict() if lists := list(filter(_is_list_of_rows, document.values())):
+            yield from _rows(lists)
         case dict() if document and all(isinstance(each, list) for each in document.values()):
             yield from _rows(
                 {"columns": list(document), "data": list(zip(*document.values(), strict=True))}
@@ -63,6 +71,10 @@ def _rows(document: Any) -> Iterator[dict[str, Any]]:
             yield document
         case _:
             raise TypeError(document)
+
+
+def _is_list_of_rows(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
 
 
 def _column(name: str, rows: list[dict[str, Any]]) -> pl.Series:

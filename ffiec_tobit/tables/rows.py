@@ -115,18 +115,25 @@ def read_regular(
 
 def split_text(label: str, data: bytes, first: Row) -> Iterator[NumberedRow]:
     text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
-    lines = islice(text, first.line - 1, None)
-    reader = csv.reader(lines, delimiter=first.separator or ",", skipinitialspace=True, strict=True)
-    line = first.line
-    try:
-        for cells in reader:
-            yield line, cells
-            line = first.line + reader.line_num
-    except csv.Error as error:
-        raise InputError(
-            f"{label}, line {line}: a quoted value does not end as it should ({error}). The "
-            "file may be truncated. Correct the quotation marks or fetch the file again."
-        ) from error
+    separator, line, latest = first.separator or ",", first.line, ""
+    lines = (latest := each for each in islice(text, first.line - 1, None))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    while True:
+        try:
+            if (cells := next(reader, None)) is None:
+                return
+        except csv.Error as error:
+            # FDIC's SDI files quote every cell, and do not double a quote mark within one.
+            is_one_line = first.line + reader.line_num == line + 1
+            quoted = re.fullmatch(r'"(.*)"\s*', latest)
+            cells = quoted[1].split(f'"{separator}"') if quoted and is_one_line else []
+            if len(cells) != len(first.cells):
+                raise InputError(
+                    f"{label}, line {line}: a quoted value does not end as it should ({error}). "
+                    "The file may be truncated. Correct the quotation marks or fetch it again."
+                ) from error
+        yield line, cells
+        line = first.line + reader.line_num
 
 
 def trim(cells: Iterable[str], padding: str = PADDING) -> list[str]:

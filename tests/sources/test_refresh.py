@@ -31,6 +31,7 @@ from tests.sources.agencies import (
     cut_short_unannounced,
     status,
 )
+from tests.store.small_files import write_banks
 
 EMAIL, KEY = "ana@example.org", "key-3141592"
 simulate = partial(write_agency_files, first="2018Q2", n_banks=12)
@@ -254,6 +255,55 @@ def test_fdic_fills_the_quarters_that_no_call_report_covers(refresh, agencies, s
     rates = Store(store).scan("whole_book", ["2018Q1"]).collect()["net_rate"]
     assert rates.to_list() == [1, 2, 3, 4, 5]
     assert refresh(sources="financials", since="2017Q4", recheck=0).downloaded == ()
+
+
+def test_fdic_gives_the_thrifts_and_completes_a_quarter(refresh, agencies, store, tmp_path):
+    agencies.financials = [
+        {"CERT": n, "RSSDID": n, "REPDTE": date, "ASSET": 900, "LNLSGR": 400, "NTLNLSQ": n}
+        for date in ("20110930", "20111231", "20120331")
+        for n in range(1, 6)
+    ]
+    pl.DataFrame(agencies.financials[:2]).write_csv(tmp_path / "peers.csv")
+    reports = [write_banks(tmp_path, each, {1: {"RCON2122": 400}}) for each in ("2011Q4", "2012Q1")]
+    ingest([tmp_path / "peers.csv", *reports], store)
+    refresh = partial(refresh, sources="financials", since="2011Q3", recheck=0)
+    assert refresh().failures == ()
+    counts = Store(store).scan("banks").group_by("quarter").len().sort("quarter").collect()
+    assert counts.rows() == [("2011Q3", 5), ("2011Q4", 5), ("2012Q1", 1)]
+    shutil.rmtree(store / "raw")
+    assert refresh().downloaded == ()
+
+
+def test_a_short_download_is_left_out_and_the_rest_is_taken(
+    refresh, agencies, store, catalog, tmp_path
+):
+    simulate(agencies.folder, last="2018Q4", n_banks=60)
+    refresh = partial(refresh, sources="cdr")
+    refresh()
+    before, kept = files_of(store), files_of(store / "raw" / "cdr")
+    simulate(tmp_path / "short", last="2018Q4", n_banks=5)
+    shutil.copy(tmp_path / "short" / "call" / call_zip("09302018"), agencies.folder / "call")
+
+    planned = refresh(sources="cdr,fhfa", dry_run=True)
+    assert files_of(store) == before
+    report = refresh(sources="cdr,fhfa")
+    assert report == planned and report.downloaded == ("fhfa/hpi_at_state.csv",)
+    (failure,) = report.failures
+    assert failure.file == call_zip("09302018") and "banks in the stored version" in failure.message
+    assert files_of(store / "raw" / "cdr") == kept
+
+    command = ["refresh", "--store", str(store), "--source", "cdr", "--since", "2018Q2"]
+    assert main(command) == 1
+    assert main([*command, "--force"]) == 0
+    assert Store(store).scan("banks", "2018Q3").collect().height <= 5
+
+
+def test_call_reports_that_were_taken_early_are_fetched_again(refresh, agencies, store, tmp_path):
+    simulate(agencies.folder, last="2018Q4", n_banks=60)
+    ingest(agencies.folder / "call", store)
+    simulate(tmp_path / "short", last="2018Q4", n_banks=5)
+    ingest(tmp_path / "short" / "call" / call_zip("09302018"), store, force=True)
+    assert refresh(sources="cdr", recheck=0).downloaded == (f"cdr/{call_zip('09302018')}",)
 
 
 def test_the_list_of_mergers_is_fetched_on_request(refresh, agencies, store):

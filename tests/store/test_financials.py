@@ -131,3 +131,65 @@ def test_the_papers_crisis_window_on_real_banks(long_store, client, tmp_path):
     )
     assert run.scores["n"].min() > 400
     assert run.scores["coverage_average"].is_between(0.8, 0.97).all()
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda frame, path: frame.rename({"REPDTE": "RISDATE"}).write_csv(path),
+        lambda frame, path: frame.rename(lambda name: f"data.{name}").write_csv(path),
+        lambda frame, path: path.write_text(json.dumps({"on": "x", "records": frame.to_dicts()})),
+        lambda frame, path: path.write_text(
+            json.dumps({unit: frame.filter(RSSDID=unit).to_dicts() for unit in (1, 7)})
+        ),
+    ],
+    ids=["RISDATE", "flattened reply", "wrapped", "by bank"],
+)
+def test_an_extract_that_was_saved_again_gives_the_same_rates(tmp_path, write):
+    write(EXTRACT, tmp_path / "extract")
+    ingest(tmp_path / "extract", tmp_path / "store")
+    assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
+
+
+@pytest.mark.parametrize("field", ["RSSDID", "LNLSGR", "NTLNLSQ"])
+def test_a_refusal_lists_the_required_fields_and_their_alternatives(tmp_path, field):
+    EXTRACT.drop(field).with_columns(CERT=5).write_csv(tmp_path / "x.csv")
+    needed = "RSSDID or FED_RSSD; REPDTE or RISDATE; ASSET; LNLSGR; NTLNLSQ or DRLNLSQ or NTLNLS"
+    with pytest.raises(InputError, match=rf"x\.csv .* lacks {field}.*{needed}"):
+        ingest(tmp_path / "x.csv", tmp_path / "store")
+
+
+def test_a_reply_needs_all_of_its_pages(tmp_path):
+    pages = [tmp_path / "first.json", tmp_path / "second.json"]
+    for page, rows in zip(pages, (EXTRACT.head(4), EXTRACT.tail(2)), strict=True):
+        data = [{"data": row} for row in rows.to_dicts()]
+        page.write_text(json.dumps({"meta": {"total": 6}, "data": data}))
+    (tmp_path / "copy.json").write_text(pages[0].read_text())
+    with pytest.raises(InputError, match="has 6 rows, and the pages given hold 4"):
+        ingest([pages[0], tmp_path / "copy.json"], tmp_path / "store")
+    ingest(pages, tmp_path / "store")
+    assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
+
+
+def test_the_required_fields_may_be_spread_over_files_and_the_store(tmp_path):
+    for field in ("ASSET", "LNLSGR", "NTLNLSQ"):
+        (tmp_path / "sdi").mkdir(exist_ok=True)
+        EXTRACT.select("RSSDID", "REPDTE", field).write_csv(tmp_path / "sdi" / f"{field}.csv")
+    ingest(tmp_path / "sdi", tmp_path / "store")
+    assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
+    EXTRACT.select("RSSDID", "REPDTE", DRLNLSQ=10).write_csv(tmp_path / "gross.csv")
+    ingest(tmp_path / "gross.csv", tmp_path / "store")
+    assert status(tmp_path / "store").whole_book["gross"]["valid"] == 4
+    (tmp_path / "sdi" / "ASSET.csv").unlink()
+    with pytest.raises(InputError, match="lacks ASSET"):
+        ingest(tmp_path / "sdi", tmp_path / "other")
+
+
+def test_a_quote_mark_within_a_cell_of_an_sdi_file_is_text(tmp_path):
+    name = 'ALDER B.V., "THE GROUP, INC."'
+    rows = EXTRACT.with_columns(NAMEFULL=pl.lit(name)).cast(pl.String).fill_null("").rows()
+    lines = [",".join(EXTRACT.columns), *('"' + '","'.join(row) + '"' for row in rows)]
+    (tmp_path / "sdi.csv").write_text("\n".join(lines))
+    ingest(tmp_path / "sdi.csv", tmp_path / "store")
+    assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
+    assert set(Store(tmp_path / "store").scan("banks").collect()["name"]) == {name}

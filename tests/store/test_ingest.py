@@ -242,5 +242,30 @@ def test_two_versions_of_a_survey_are_refused(tmp_path):
 def test_an_extract_does_not_replace_a_whole_survey(tmp_path):
     branches = [(2013, unit, 100 + unit, "IL", 17001, 5) for unit in (1, 2, 3)]
     ingest(write_deposits(tmp_path / "whole.csv", branches), tmp_path / "store")
-    with pytest.raises(InputError, match=r"extract\.csv has far fewer banks"):
+    with pytest.raises(InputError, match=r"extract\.csv, the deposits of 2013 have 1 of the 3"):
         ingest(write_deposits(tmp_path / "extract.csv", branches[:1]), tmp_path / "store")
+
+
+def test_force_takes_a_series_that_contradicts_the_store_but_no_older_one(tmp_path):
+    store = tmp_path / "store"
+    ingest(write_prices(tmp_path / "right.csv", 2013, 100), store)
+    assert ingest(write_prices(tmp_path / "old.csv", 2012, 100), store, force=True).changes == {}
+    report = ingest(write_prices(tmp_path / "other.csv", 2013, 200), store, force=True)
+    assert "contradicts the store" in report.failed_checks[0].message
+    assert {row[2] for row in tables_of(store)["house_prices"]} == {200.5}
+
+
+def test_a_file_of_another_kind_is_told_what_ingest_reads(tmp_path):
+    (tmp_path / "BHCF1812.csv").write_text("RSSD9001,RSSD9999,BHCK2170\n900099,20181231,4100000\n")
+    with pytest.raises(InputError, match=r"It exists, but .* FDIC's financials") as refusal:
+        ingest(tmp_path / "BHCF1812.csv", tmp_path / "store")
+    assert "Check the path" not in str(refusal.value)
+
+
+def test_mergers_load_under_the_heading_that_r_gives_them(tmp_path):
+    text = (
+        '"","X.ID_RSSD_PREDECESSOR","ID_RSSD_SUCCESSOR","TRNSFM_CD","DT_TRANS"\n"1",2,1,50,20131201'
+    )
+    (tmp_path / "mergers.csv").write_text(text)
+    ingest(tmp_path / "mergers.csv", tmp_path / "store")
+    assert tables_of(tmp_path / "store")["transformations"] == [(2013, 12, 1, 2, 1, 50)]

@@ -64,6 +64,8 @@ class Offer:
     """The table and partition of a file of one period. Other files are checked on every run."""
     recheck: bool = False
     """Whether it is checked although that period is held."""
+    may_be_partial: bool = False
+    """Whether what was ingested by hand may be only some of the period's banks or fields."""
     has_schedules: bool = False
     """Whether it holds all items, and so is wanted for a quarter that is held without them."""
 
@@ -77,7 +79,7 @@ class Visit:
     url: str
     """The product's, from the catalog."""
     held: Callable[[str], Collection[str]]
-    """A table's partitions that are stored, or have just been downloaded."""
+    """A table's partitions that are stored whole, or have just been downloaded."""
 
     def getter(self, url: str, expect: Literal["text", "zip"] = "text") -> Fetch:
         client = self.client

@@ -1,0 +1,204 @@
+"""Whether a quarter has all of its banks, judged by the quarters around it."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.catalog import CheckLimits
+from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of, year_of
+from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.store.manifest import Partition
+from ffiec_tobit.store.reader import Store
+from ffiec_tobit.wording import listed
+
+CALL_REPORTS, FINANCIALS, DEPOSITS = "call_reports", "financials", "deposits"
+_NOUNS = {CALL_REPORTS: "call reports", FINANCIALS: "FDIC financials", DEPOSITS: "deposits"}
+_STATE_CODES = pl.Enum([*STATES, "no state"])
+# Even the smallest state has more banks than this, once the nation has so many thousands.
+_STRAY_BANKS = 2
+
+
+class SourcePeriod(NamedTuple):
+    """One source's partition. A Summary of Deposits stands for its second quarter."""
+
+    table: str
+    quarter: int
+
+    @classmethod
+    def of(cls, table: str, partition: str) -> "SourcePeriod":
+        is_year = table == DEPOSITS
+        return cls(table, quarter_of(int(partition), 2) if is_year else parse_quarter(partition))
+
+    @property
+    def partition(self) -> str:
+        return str(year_of(self.quarter)) if self.table == DEPOSITS else quarter_label(self.quarter)
+
+    def __str__(self) -> str:
+        return f"the {_NOUNS[self.table]} of {self.partition}"
+
+    def widened(self, limit: float, other: "SourcePeriod") -> float:
+        """A limit for one quarter's change, over the quarters between the two."""
+        return limit ** math.sqrt(max(abs(self.quarter - other.quarter), 1))
+
+
+class FilingBanks(NamedTuple):
+    """The banks of a period: their sorted ids, certificates (NaN where unknown) and states."""
+
+    period: SourcePeriod
+    source: str
+    ids: Ints
+    certs: Floats
+    states: Ints
+
+    @classmethod
+    def of(cls, period: SourcePeriod, source: str, banks: pl.DataFrame) -> "FilingBanks":
+        states = banks["state"].cast(_STATE_CODES, strict=False).to_physical().to_numpy()
+        numbers = np.nan_to_num(states, nan=len(STATES)).astype(np.int8)
+        return cls(period, source, banks["unit"].to_numpy(), banks["cert"].to_numpy(), numbers)
+
+    def find(self, ids: Ints) -> tuple[Ints, Bools]:
+        """The places of these banks, and whether each is really there."""
+        places = np.searchsorted(self.ids, ids).clip(max=len(self.ids) - 1)
+        return places, self.ids[places] == ids
+
+
+class Presence(NamedTuple):
+    """Which of another period's banks are in this one."""
+
+    fault: str
+    """A clause on what is missing, if that is too much."""
+    absent_states: tuple[str, ...] = ()
+
+
+def neighbours(
+    period: SourcePeriod, sizes: Mapping[SourcePeriod, int], limits: CheckLimits
+) -> list[SourcePeriod]:
+    """Of the other periods, those of the same quarter and the nearest on each side, nearest first.
+
+    If these are short of banks themselves, the largest within reach is added. A survey is compared
+    with filings too, but filings are never compared with a survey.
+    """
+    near = [
+        other
+        for other in sizes
+        if other != period and abs(other.quarter - period.quarter) <= limits.reach
+        if other.table != DEPOSITS or period.table == DEPOSITS
+    ]
+    found = []
+    for is_survey in (False, True):
+        alike = [other for other in near if (other.table == DEPOSITS) == is_survey]
+        quarters = [other.quarter for other in alike]
+        before = max((each for each in quarters if each < period.quarter), default=None)
+        after = min((each for each in quarters if each > period.quarter), default=None)
+        found += [other for other in alike if other.quarter in (before, period.quarter, after)]
+    if largest := max(near, key=sizes.__getitem__, default=None):
+        least = period.widened(limits.filing_again, largest) * sizes[largest]
+        if all(sizes[other] < least for other in found):
+            found.append(largest)
+    return sorted(
+        found, key=lambda other: (abs(other.quarter - period.quarter), other.table != period.table)
+    )
+
+
+def presence(new: FilingBanks, other: FilingBanks, limits: CheckLimits) -> Presence:
+    """Whole states may be absent from a neighbour, but not from a revision."""
+    is_kept, n_spare = new.find(other.ids)[1], limits.spare_banks
+    if new.period.table == DEPOSITS:
+        # A survey may have certificates alone, and no bank withdraws from one.
+        is_kept |= np.isin(other.certs, new.certs)
+        n_spare = 0
+    held, kept = (np.bincount(other.states, each, len(STATES) + 1) for each in (None, is_kept))
+    is_absent = (kept <= limits.absent_state * held) & (held - kept > limits.spare_banks)
+    is_absent[-1] = False
+    absent = tuple(np.array(_STATE_CODES.categories)[is_absent].tolist())
+    is_revision, is_alike = new.period == other.period, new.source == other.source
+    whose = "the stored version" if is_revision else str(other.period)
+
+    def is_short(n_kept: float, n_held: float, limit: float) -> bool:
+        least = new.period.widened(limit, other.period) * n_held
+        return n_kept < least and n_held - n_kept > n_spare
+
+    share = limits.filing_again if is_alike else limits.in_other_source
+    in_all = f"have {kept.sum():,.0f} of the {held.sum():,} banks in {whose}"
+    if is_revision:
+        if absent or is_short(kept.sum(), held.sum(), limits.in_revision if is_alike else share):
+            return Presence(in_all + (f", and lack {listed(absent, 15)}" if absent else ""))
+        return Presence("")
+    if held.sum() < limits.fewest_banks:
+        return Presence("")
+    if is_short(kept.sum(), held.sum(), limits.least_coverage) or is_short(
+        kept[~is_absent].sum(), held[~is_absent].sum(), share
+    ):
+        return Presence(in_all)
+    for state in np.flatnonzero((held >= limits.fewest_banks) & ~is_absent) if is_alike else ():
+        if is_short(kept[state], held[state], limits.filing_again_in_state):
+            banks = f"{held[state]:,} banks of {_STATE_CODES.categories[int(state)]}"
+            return Presence(f"have {kept[state]:,.0f} of the {banks} in {whose}")
+    return Presence("", absent)
+
+
+def periods_of(tables: Mapping[str, Mapping[str, Partition]]) -> dict[SourcePeriod, Partition]:
+    return {
+        SourcePeriod.of(table, partition): entry
+        for table in _NOUNS
+        for partition, entry in tables.get(table, {}).items()
+    }
+
+
+class StoredPresence:
+    """The same questions, of what a store holds, however it came there."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._limits = store, store.catalog.checks
+        self._entries = periods_of(store.manifest.tables)
+        self._sizes = {period: entry.rows for period, entry in self._entries.items()}
+
+    def shortfall(self, quarter: int, *tables: str) -> str:
+        """A clause on the banks that a quarter lacks, unless one of these sources has it whole."""
+        periods = [
+            each for table in tables if (each := SourcePeriod(table, quarter)) in self._entries
+        ]
+        faults = [self._fault(period) for period in periods]
+        return faults[0] if faults and all(faults) else ""
+
+    def states_lacking(self, quarter: int) -> list[str]:
+        """Those of the 50 states and DC that have no bank in the quarter, or only a few strays."""
+        counts = self._state_counts
+        totals = counts.group_by("quarter").agg(pl.col("len").sum())
+        most = dict(counts.group_by("state").agg(pl.col("len").max()).rows())
+        now = dict(counts.filter(quarter=quarter_label(quarter)).select("state", "len").rows())
+        total = sum(now.values())
+        # What a state would have if it had shrunk like the rest.
+        scale = total / max(totals["len"], default=1)
+        strays = min(_STRAY_BANKS, total // 1000)
+        return [
+            state
+            for state in sorted(STATES)
+            if now.get(state, 0)
+            <= max(strays, self._limits.absent_state * scale * most.get(state, 0))
+        ]
+
+    @cached_property
+    def _state_counts(self) -> pl.DataFrame:
+        return self._store.scan("banks").group_by("quarter", "state").len().collect()
+
+    def _fault(self, period: SourcePeriod) -> str:
+        if not self._sizes[period]:
+            return f"{period} have no bank"
+        for other in neighbours(period, self._sizes, self._limits):
+            # The counts alone clear nearly every quarter, and then no file is read.
+            least = period.widened(self._limits.filing_again, other) * self._sizes[other]
+            if self._sizes[period] < least:
+                fault = presence(self._filers(period), self._filers(other), self._limits).fault
+                if fault:
+                    return f"{period} {fault}"
+        return ""
+
+    def _filers(self, period: SourcePeriod) -> FilingBanks:
+        banks = self._store.scan(period.table, [period.partition]).select("unit", "cert", "state")
+        return FilingBanks.of(period, self._entries[period].source, banks.sort("unit").collect())
