@@ -21,6 +21,10 @@ class WrongTableError(InputError):
     """A file resembles an agency's product, but is another table. In a folder it is skipped."""
 
 
+class DamageError(InputError):
+    """A file of a run folder is lost, or is not as it was written."""
+
+
 class StorageError(InputError):
     """An object store failed or refused. It says nothing about the file that was being read."""
 

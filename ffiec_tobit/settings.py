@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, model_validator
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.keywords import Flag, SettingGroup
@@ -39,6 +39,16 @@ def _split_names(names: Any) -> Any:
 def _split_regressors(names: Any) -> Any:
     names = names.replace(",", " ").split() if isinstance(names, str) else names
     return [name for name in names if name != "none"] if isinstance(names, list | tuple) else names
+
+
+def _is_none(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "none"
+
+
+def _split_codes(codes: Any) -> Any:
+    if _is_none(codes):
+        return []
+    return [codes] if isinstance(codes, int | float) else _split_names(codes)
 
 
 def _parse_options(options: list[str]) -> dict[str, Any]:
@@ -214,7 +224,25 @@ class PanelSettings(SettingGroup):
     """How many periods to forecast. By default those that the table has left, and at least one."""
 
     censored: Annotated[bool, Flag("--censored/--uncensored")] = True
-    """Whether y is censored at zero. If not, it may be negative."""
+    """Whether y is censored at its lower limit. If not, it may be negative."""
+
+    lower: FiniteFloat | None = None
+    """Where y is censored from below. By default at 0, and outcomes that pile up at another
+    minimum are refused."""
+
+    upper: Annotated[
+        FiniteFloat | Literal["auto"] | None,
+        BeforeValidator(lambda limit: None if _is_none(limit) or limit == math.inf else limit),
+        Flag(metavar="LIMIT|none", takes=str),
+    ] = "auto"
+    """Where y is censored from above, or none. With auto it is not, and outcomes that pile up at
+    their maximum are refused."""
+
+    missing: Annotated[
+        list[float] | None, BeforeValidator(_split_codes), Flag(None, "CODE", list[str])
+    ] = None
+    """Numbers that stand for a missing value in y and the regressors, or none. By default a likely
+    code, such as -999, is refused."""
 
     scale: Annotated[
         float | None,
@@ -225,6 +253,18 @@ class PanelSettings(SettingGroup):
     ] = None
     """The size of y that priors treat as 1. By default a typical unit's standard deviation over
     time."""
+
+    @property
+    def upper_limit(self) -> float:
+        return self.upper if isinstance(self.upper, float) else math.inf
+
+    @model_validator(mode="after")
+    def _limits_fit_together(self) -> Self:
+        if not self.censored and self.lower is not None:
+            raise InputError("An uncensored y has no lower limit. Give --lower or --uncensored.")
+        if self.censored and self.upper_limit <= (self.lower or 0):
+            raise InputError(f"The upper limit {self.upper} is not above the lower one. Raise it.")
+        return self
 
 
 class RunSettings(SettingGroup):

@@ -81,6 +81,7 @@ def backtest_grid(
     outlooks = (Outlook(),) * (windows.horizon > 1)
     if outlooks:
         chosen["threshold"] = outlooks[0].threshold
+        chosen["states_lacking"] = books.states_lacking(starts)
     return Grid(
         "backtest",
         # By start, so that the quarters of one window serve the next.
@@ -95,9 +96,9 @@ def backtest_grid(
 
 
 def default_models(settings: BacktestSettings | ForecastSettings) -> tuple[str, ...]:
-    if settings.scenario:
+    if settings.scenario or isinstance(settings, ForecastSettings):
         return (SCENARIO_MODEL,)
-    return ("hurdle",) if isinstance(settings, ForecastSettings) else Grid.default_models
+    return Grid.default_models
 
 
 def admit(sample: Sample | SkippedWindow, selection: str) -> Sample | SkippedWindow:

@@ -13,6 +13,7 @@ from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.runs.grid import SkippedWindow
 from ffiec_tobit.settings import WindowSettings
+from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.store.coverage import gap_warnings
 from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
 from ffiec_tobit.store.reader import Store
@@ -82,6 +83,16 @@ class LoanBooks:
         for name, coverage in self.coverage.items():
             gaps |= coverage.gaps(chosen & self._starts[name], *self._lengths)
         return gap_warnings(gaps)
+
+    def shortfall(self, first: int) -> str:
+        """A clause on the banks that a window's origin lacks, if they are many."""
+        origin = first + self._window.periods
+        return next(filter(None, (each.shortfall(origin) for each in self.coverage.values())), "")
+
+    def states_lacking(self, starts: Iterable[int]) -> list[str]:
+        """Those that the origin of any of these windows lacks."""
+        presence, periods = StoredPresence(self._store), self._window.periods
+        return sorted({s for first in starts for s in presence.states_lacking(first + periods)})
 
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each partition that a window may read."""

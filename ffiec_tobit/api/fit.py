@@ -1,21 +1,25 @@
 """Fit models to a user's own panel."""
 
+import math
 from os import PathLike
 from typing import Any
 
 import polars as pl
 
 from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.models.registry import require_upper_limit
 from ffiec_tobit.panels.user_panel import PanelLike, read_panel
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.costs import FitSize
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_counts
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
-from ffiec_tobit.settings import Controls, PanelSettings
+from ffiec_tobit.runs.recipes import make_models
+from ffiec_tobit.settings import Controls, PanelSettings, RunSettings
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
+from ffiec_tobit.tables.parts import part_files
 
 
 @starts_a_run(PanelSettings)
@@ -41,13 +45,20 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
     """
     reading = PanelSettings.among(settings)
     check_counts(FitSize(1, 1, len(reading.x or ()), reading.horizon or reading.holdout))
+    if reading.upper_limit < math.inf:
+        for name, model in make_models(
+            RunSettings.among(settings), Grid.default_models, {}
+        ).items():
+            require_upper_limit(name, model)
     doubts: list[str] = []
     sample = read_panel(panel, reading, doubts.append)
     for doubt in doubts:
         Controls.among(settings).notify(doubt)
     inputs = {}
     if isinstance(panel, str | PathLike | S3Path):
-        inputs[locate(panel).name] = sha256_of(locate(panel))
+        place = locate(panel)
+        files = part_files(place) if place.is_dir() else {place.name: place}
+        inputs = {name: sha256_of(file) for name, file in files.items()}
     as_read = {"x": list(sample.panel.x_names), "scale": sample.panel.scale}
     as_read |= {"read": sample.summary, "warnings": doubts}
     grid = Grid(

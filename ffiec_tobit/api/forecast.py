@@ -19,10 +19,10 @@ from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.bank_window import known_outcomes
 from ffiec_tobit.panels.condition import with_condition
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.panels.scenario import REGRESSORS, read_scenario
+from ffiec_tobit.panels.scenario import REGRESSORS, Scenario, read_scenario
 from ffiec_tobit.progress import Notify
-from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
-from ffiec_tobit.results.cautions import INGEST, INGEST_FOR_CYCLE, unseen_caution
+from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of, spans
+from ffiec_tobit.results.cautions import USE_CYCLE, unseen_caution
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.bank_outlook import BankOutlook
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
@@ -34,6 +34,8 @@ from ffiec_tobit.settings import Controls, ForecastSettings, RunSettings
 from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
 from ffiec_tobit.wording import listed
+
+_RECESSION = range(quarter_of(2007, 1), quarter_of(2011, 1))
 
 
 @starts_a_run(ForecastSettings)
@@ -49,14 +51,13 @@ def forecast(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
 
     Returns:
         The `Run`, with rates in percent a year, amounts in dollars, and the tables `totals` and
-        `banks`. A dry
-        run gives a frame instead, with a row for each fit and each `skipped` window.
+        `banks`. A dry run gives a frame instead, with a row for each fit and each `skipped` window.
 
     Example:
         >>> import ffiec_tobit as ft
-        >>> run = ft.forecast("store", "outlook", categories="CON", horizon=2, draws=100, burn=100)
+        >>> run = ft.forecast("store", "outlook", categories="CON", horizon=2)
         >>> run.table("totals").filter(state="all").select("model", "target").rows()
-        [('hurdle', '2019Q1'), ('hurdle', '2019Q2')]
+        [('cycle', '2019Q1'), ('cycle', '2019Q2')]
     """
     asked, run = ForecastSettings.among(settings), RunSettings.among(settings)
     grid = forecast_grid(store, asked, run, Controls.among(settings).notify)
@@ -86,19 +87,28 @@ def forecast_grid(
         banks = banks and paths.apply(banks)
 
     history, models = books.history(first), make_models(run, default_models(asked), {})
-    cautions, extrapolations = _beyond_the_data(admitted, models, history)
-    doubts = notes + (paths.doubts() if paths else []) + extrapolations + books.warnings([first])
+    if paths:
+        _require_drivers(paths, models)
+    advice = _advice(source, origin, models)
+    cautions, extrapolations = _beyond_the_data(admitted, models, history, advice)
+    doubts = [*notes, *(paths.notes if paths else ()), *extrapolations, *books.warnings([first])]
     if not asked.origin:
         doubts += _staleness(books, first, asked.periods)
-    for doubt in [*dict.fromkeys(cautions.values()), *doubts]:
+    shortfall = books.shortfall(first)
+    partial_origin = shortfall and f"These totals are of only some of the banks, as {shortfall}."
+    for doubt in filter(None, [partial_origin, *dict.fromkeys(cautions.values()), *doubts]):
         notify(doubt)
     chosen = {
         "store": str(source.path),
         "categories": books.names,
         "origin": quarter_label(origin),
         "scenario": paths and paths.as_lists(),
+        "scenario_name": paths and paths.name,
         "scenario_direction": paths and paths.direction,
+        "states_lacking": books.states_lacking([first]),
+        "partial_origin": partial_origin or None,
         "cautions": cautions,
+        "advice": advice if paths else {},
         "warnings": doubts,
     }
     future = (
@@ -156,7 +166,9 @@ def _whole_banks(store: Store, asked: ForecastSettings, first: int) -> Sample:
 
 def _choose_start(books: LoanBooks, origin: str | None, periods: int) -> int:
     starts = books.starts(of_each=True)
-    first = starts[-1] if origin is None else parse_quarter(origin) - periods
+    if origin is None:
+        return next((first for first in reversed(starts) if not books.shortfall(first)), starts[-1])
+    first = parse_quarter(origin) - periods
     if first not in starts:
         raise InputError(
             f"The store cannot forecast from {origin}, which needs every source for that quarter "
@@ -166,10 +178,37 @@ def _choose_start(books: LoanBooks, origin: str | None, periods: int) -> int:
     return first
 
 
+def _require_drivers(paths: Scenario, models: Mapping[str, Model]) -> None:
+    from ffiec_tobit.models.cycle.economy import DRIVERS  # the family loads slowly
+
+    if SCENARIO_MODEL in models and (ignored := sorted(paths.paths.keys() - set(DRIVERS))):
+        raise InputError(
+            f"The scenario has a path of {REGRESSORS[ignored[0]].noun}, which {SCENARIO_MODEL} "
+            "does not respond to. Remove that column, or name another --model."
+        )
+
+
+def _advice(store: Store, origin: int, models: Mapping[str, Model]) -> dict[str, str]:
+    """For each model, what would help if it cannot be relied on under the scenario."""
+    lacking = set(_RECESSION) - set(map(parse_quarter, store.partitions("banks")))
+    # Only quarters up to the origin can help, and only those that the store lacks.
+    ingest = ""
+    if 2 * len(usable := [each for each in lacking if each <= origin]) > len(_RECESSION):
+        ingest = f"ingest a recession, such as FDIC's financials for {spans(usable)}"
+    for_others = f"{ingest}, and {USE_CYCLE}" if ingest else USE_CYCLE
+    if SCENARIO_MODEL in models and not ingest:
+        for_others = f"the figures shown are those of {SCENARIO_MODEL}"
+    return {
+        name: (ingest or "try a milder scenario") if reads_history(model) else for_others
+        for name, model in models.items()
+    }
+
+
 def _beyond_the_data(
     windows: Sequence[Sample | SkippedWindow],
     models: Mapping[str, Model],
     read_history: Callable[[str], History],
+    advice: Mapping[str, str],
 ) -> tuple[dict[str, str], list[str]]:
     """Which models have seen nothing like the scenario, and which regressors are out of range."""
     samples = [each for each in windows if isinstance(each, Sample)]
@@ -183,10 +222,7 @@ def _beyond_the_data(
         panels = {each.category: replace(each.panel, history=history) for each in samples}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
         if swings := list(unseen_swings(largest, notable)):
-            advice = INGEST if is_long else INGEST_FOR_CYCLE
-            if not is_long and SCENARIO_MODEL in models.keys() - cautions.keys():
-                advice = f"the figures shown are those of {SCENARIO_MODEL}"
-            cautions |= dict.fromkeys(names, unseen_caution(names, swings, advice))
+            cautions |= dict.fromkeys(names, unseen_caution(names, swings, advice[names[0]]))
         if affected := [name for name, panel in panels.items() if far_outside(panel).any()]:
             affected.sort(key=lambda name: -panels[name].n_units)
             warnings = [f"{listed(affected)}: {describe(panels[affected[0]])}"]
@@ -201,8 +237,8 @@ def _staleness(books: LoanBooks, first: int, periods: int) -> list[str]:
     lacking = dict.fromkeys(
         name for each in covered for name in each.limiting_sources(first, periods)
     )
+    cause = books.shortfall(newest - periods) or f"a later origin lacks {' and '.join(lacking)}"
     return [
-        f"The store has call reports for {quarter_label(newest)}, but the forecast is from "
-        f"{quarter_label(first + periods)}: a later origin lacks "
-        f"{' and '.join(lacking)}. Refresh the store."
+        f"The store has filings for {quarter_label(newest)}, but the forecast is from "
+        f"{quarter_label(first + periods)}: {cause}. Refresh the store."
     ]

@@ -72,7 +72,8 @@ def _types(field: FieldInfo) -> tuple[Any, ...]:
 
 def _plain_type(field: FieldInfo) -> type:
     """Anything else is read as text, for the setting itself to convert."""
-    return next((kind for kind in (bool, int, float) if kind in _types(field)), str)
+    kinds = [get_args(each)[0] if get_origin(each) is Annotated else each for each in _types(field)]
+    return next((kind for kind in (bool, int, float) if kind in kinds), str)
 
 
 def _is_callback(field: FieldInfo) -> bool:

@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from ffiec_tobit.cli.flags import JsonFlag
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.storage.locations import Location, locate
 
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder or s3:// URL.")]
 
@@ -64,11 +63,12 @@ def compare(
     """Compare models' scores on the same banks and quarters."""
     from ffiec_tobit import compare
     from ffiec_tobit.reports.run_summary import print_comparison
-    from ffiec_tobit.reports.table_files import write_csv
+    from ffiec_tobit.reports.table_files import file_named, write_csv
 
+    target = out and file_named(out, ".csv")
     differences = compare(*runs, baseline=baseline)
-    if out is not None:
-        write_csv(differences, _csv_path(locate(out)))
+    if target:
+        write_csv(differences, target)
     print_comparison(differences, as_json=json)
 
 
@@ -81,11 +81,12 @@ def export(
     layout: Annotated[str, Option(help="flat or statsforecast.")] = "flat",
 ) -> None:
     """Write one of a run's tables as CSV, or a forecast as an Excel workbook."""
-    from ffiec_tobit import export, workbook
+    from ffiec_tobit import Run, export, workbook
     from ffiec_tobit.reports.console import note
-    from ffiec_tobit.reports.table_files import write_csv
+    from ffiec_tobit.reports.table_files import file_named, write_csv
+    from ffiec_tobit.results.cautions import coverage
 
-    target = locate(out)
+    target = file_named(out, ".csv", ".xlsx")
     if target.suffix.lower() == ".xlsx":
         if (table, layout) != ("forecasts", "flat"):
             raise InputError(
@@ -94,11 +95,10 @@ def export(
         note(f"Wrote {workbook(run, out)}")
         return
     rows = export(run, table, layout=layout)
-    write_csv(rows, _csv_path(target))
+    write_csv(rows, target)
     note(f"Wrote {rows.height:,} rows to {target}")
-
-
-def _csv_path(path: Location) -> Location:
-    if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json"):
-        raise InputError(f"{path} would hold CSV, which its name hides. End the name with .csv.")
-    return path
+    opened = Run(run)
+    if n_failed := opened.all_fits.filter(status="failed").height:
+        note(f"The table lacks the results of {n_failed:,} failed fits.", "yellow", "warning")
+    if table.endswith("totals") and (sentence := coverage(opened)):
+        note(sentence, "yellow", "warning")

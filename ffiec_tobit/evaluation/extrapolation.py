@@ -82,4 +82,6 @@ def _past(panel: Panel) -> Floats:
     past = [
         history.conditions[name][places, -history.n_quarters - 1 : -1] for name in panel.x_names
     ]
-    return np.nan_to_num(np.stack(past, axis=-1))
+    # A model learns nothing from quarters for which the store has no filings.
+    is_filed = np.isfinite(history.bank["assets"]).sum(axis=1) > 0
+    return np.nan_to_num(np.stack(past, axis=-1)) * is_filed[:, None]

@@ -29,11 +29,16 @@ def crps(table: Tabulation, observed: Floats) -> Floats:
     return score
 
 
-def randomised_pit(predictive: Predictive, observed: Floats, rng: np.random.Generator) -> Floats:
-    """F(y), spread evenly over [0, P(zero)] at a censored zero. It is uniform if F is right."""
+def randomised_pit(
+    predictive: Predictive, observed: Floats, rng: np.random.Generator, top: float | None = None
+) -> Floats:
+    """F(y), spread evenly over the mass at a censored zero or top. It is uniform if F is right."""
     pit = predictive.cdf(observed)
     if predictive.censored:
         pit = np.where(observed == 0, rng.random(len(pit)) * pit, pit)
+    if top is not None:
+        below = predictive.cdf(np.full(len(pit), np.nextafter(top, -np.inf)))
+        pit = np.where(observed == top, below + rng.random(len(pit)) * (1 - below), pit)
     return np.where(np.isnan(observed), np.nan, pit)
 
 

@@ -50,14 +50,19 @@ def forecast_table(
     rng: np.random.Generator,
     level: float,
     lattice: Lattice | None = None,
+    top: float | None = None,
 ) -> pl.DataFrame:
-    """One row per unit: its forecast, its two sets, and its scores unless `observed` is NaN."""
+    """One row per unit: its forecast, its two sets, and its scores unless `observed` is NaN.
+
+    `top` is where outcomes are censored from above, if they are.
+    """
     observed = np.asarray(observed, dtype=float)
     table, p_zero, censored = predictive.tabulate(), predictive.p_zero(), predictive.censored
     if broken := np.count_nonzero(~np.isfinite(table.grid + table.cdf).all(axis=1)):
         raise FloatingPointError(f"The forecast is not finite for {broken} of {len(p_zero)} units.")
     if lattice is None:
-        log_score, pit = predictive.log_density(observed), randomised_pit(predictive, observed, rng)
+        log_score = predictive.log_density(observed)
+        pit = randomised_pit(predictive, observed, rng, top)
     else:
         log_score, pit = lattice.scores(predictive, observed, rng)
     columns = {
@@ -78,6 +83,18 @@ def forecast_table(
             set_average=set_column(average_sets(table, p_zero, level, censored=censored)),
             set_pointwise=set_column(pointwise_sets(table, p_zero, level, censored=censored)),
         )
+    )
+
+
+def shifted(forecasts: pl.DataFrame, lower: float) -> pl.DataFrame:
+    """Forecasts of y less its lower limit, as forecasts of y. Zero then stands for that limit."""
+    if not lower:
+        return forecasts
+    ends = pl.element().struct.with_fields(pl.field(["lower", "upper"]) + lower)
+    moved = pl.field("intervals").list.eval(ends)
+    return forecasts.with_columns(
+        pl.col("observed", "mean", *_QUANTILES) + lower,
+        *(pl.col(f"set_{kind}").struct.with_fields(moved) for kind in _SET_KINDS),
     )
 
 

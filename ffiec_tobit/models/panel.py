@@ -42,6 +42,7 @@ class Panel:
             to forecast, so that its zeros only stand in. None if all of x is given.
         ids: (N,) the banks' ids, by which the history knows them.
         history: All banks' quarters up to T, for a model that learns from more than the window.
+        censored_above: Whether outcomes beyond `upper` are recorded as `upper`.
 
     Example:
         >>> import numpy as np
@@ -66,6 +67,7 @@ class Panel:
     unknown_ahead: Bools | None = None
     ids: Ints | None = None
     history: History | None = None
+    censored_above: bool = False
 
     def __post_init__(self) -> None:
         if self.centre and self.censored and (self.y == 0).any():

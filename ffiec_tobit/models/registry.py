@@ -85,7 +85,7 @@ _MODELS = {
 MODEL_NAMES = tuple(_MODELS)
 MODEL_DESCRIPTIONS: dict[str, str] = {name: model.description for name, model in _MODELS.items()}
 SCENARIO_MODEL = "cycle"
-"""The one that has seen recessions, and so is fitted and shown under a scenario."""
+"""The one that has seen recessions, and so is the default of a forecast and of a scenario."""
 # Different models whose names are easily mixed up. Show a description with either name.
 LOOK_ALIKES = ("pooled-linear", "linear-pooled")
 
@@ -142,6 +142,16 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
         where = ".".join(map(str, problem["loc"])) or "settings"
         cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
         raise InputError(f"The model {name} cannot use its {where}: {cause}.") from None
+
+
+def require_upper_limit(name: str, model: Model) -> None:
+    """Refuse a model of ours that would take outcomes that are censored from above as exact."""
+    family = type(model).__module__
+    if family.startswith(f"{__package__}.") and not family.startswith(f"{__package__}.score_tobit"):
+        raise InputError(
+            f"The model {name} has no upper limit, so it would take capped outcomes as exact. "
+            "Use --model score-tobit, which has one."
+        )
 
 
 def look_alikes_note(names: Iterable[str]) -> str:

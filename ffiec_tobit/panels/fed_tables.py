@@ -1,93 +1,137 @@
 """The Federal Reserve's stress test tables, as published, as a path of levels from an origin."""
 
+import re
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import quarter_label
-from ffiec_tobit.tables.cells import RawTable, fold
+from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.periods import read_quarters
+from ffiec_tobit.wording import listed
 
-DATE = "date"
-_NAME, _ACTUAL = "scenario name", ("actual", "historic", "historical")
-_LEVELS = {"ur": "unemployment rate", "hpi": "house price index"}
+# Headings count by their letters and digits alone, as R and snake case respell the rest.
+_DATE, _NAME = "date", "scenarioname"
+_LEVELS = {"ur": ("unemploymentrate",), "hpi": ("housepriceindexlevel", "housepriceindex")}
+_PUBLISHED = {"ur": "Unemployment rate", "hpi": "House Price Index (Level)"}
+_ACTUAL = ("actual", "historic", "historical")
 
 
 class FedPath(NamedTuple):
     """`levels` has `quarter`, from the origin on, and `ur`, `hpi` or both."""
 
-    label: str
+    table: RawTable
+    name: str
     levels: pl.DataFrame
     notes: list[str]
 
 
 def is_fed_header(names: Sequence[str]) -> bool:
-    names = [*map(fold, names)]
-    return DATE in names and any(name.startswith(tuple(_LEVELS.values())) for name in names)
+    headings = list(map(_heading, names))
+    starts = tuple(each[-1] for each in _LEVELS.values())
+    has_levels = any(heading.startswith(starts) for heading in headings)
+    return _DATE in headings and (has_levels or (_NAME in headings and "quarter" not in headings))
+
+
+def require_series(table: RawTable, lacking: Sequence[str]) -> None:
+    """A series that the scenario lacks may be in it under another heading."""
+    known = {_DATE, _NAME, *(heading for each in _LEVELS.values() for heading in each)}
+    others = [repr(column) for column in table.columns if _heading(column) not in known]
+    absent = [_PUBLISHED[level] for level in lacking if level in _PUBLISHED]
+    if absent and others:
+        raise InputError(
+            f"{table.label} has no values under {absent[0]!r}. If one of its other columns "
+            f"({listed(others)}) holds them, give it that heading. If not, remove those columns."
+        )
 
 
 def fed_path(tables: Sequence[RawTable], origin: int, n_quarters: int) -> FedPath:
     """A scenario's first so many quarters, after the historic table's row that it starts from."""
-    rows = pl.concat([_rows(table) for table in tables], how="diagonal")
+    parts = (_rows(table).with_columns(table=pl.lit(at)) for at, table in enumerate(tables))
+    rows = pl.concat(parts, how="diagonal")
     # Without names, the historic table is the one that begins first.
-    begins = pl.col("quarter").min()
-    is_actual = (
-        pl.col("name").is_in(_ACTUAL).fill_null(begins.over("file") < begins.over("file").max())
-    )
+    begins = pl.col("quarter").min().over("table")
+    is_actual = pl.col("name").str.to_lowercase().is_in(_ACTUAL).fill_null(begins < begins.max())
     actual, ahead = rows.filter(is_actual), rows.filter(~is_actual)
     if ahead.is_empty():
         raise InputError(
             f"{tables[0].label} is the Federal Reserve's historic table. Add a scenario's table "
             "with a second --scenario."
         )
-    label, first = ahead["file"][0], min(ahead["quarter"])
-    if ahead["quarter"].is_duplicated().any() or ahead["name"].n_unique() > 1:
-        files = " and ".join(ahead["file"].unique(maintain_order=True))
+    table, name, first = tables[ahead["table"][0]], ahead["name"][0], min(ahead["quarter"])
+    if ahead["quarter"].is_duplicated().any() or ahead["name"].str.to_lowercase().n_unique() > 1:
+        files = " and ".join(dict.fromkeys(tables[at].label for at in ahead["table"]))
         raise InputError(f"There is more than one scenario in {files}. Give one for each run.")
     start = actual.filter(quarter=first - 1).tail(1)
+    is_newer = (actual["quarter"] >= first).any()
+    ask_for_names = (
+        "If it holds the past too, add a column 'Scenario Name' with Actual in those rows."
+    )
+    if name is None and is_newer:
+        raise InputError(
+            f"{table.label} overlaps the historic table, so it is not clear where its scenario "
+            f"begins. Add a column 'Scenario Name', with Actual in any rows of the past."
+        )
     if start.is_empty():
         raise InputError(
-            f"{label} is a Federal Reserve scenario, which lacks the levels of "
+            f"{table.label} is a Federal Reserve scenario, which lacks the levels of "
             f"{quarter_label(first - 1)} that it starts from. Add the historic domestic table that "
-            "has them with a second --scenario."
+            f"has them with a second --scenario. {'' if name else ask_for_names}".strip()
         )
-    levels = pl.concat([start, ahead]).drop("file", "name")
-    levels = levels.drop(name for name in _LEVELS if name in ahead and not ahead[name].count())
+    historic, levels = tables[start["table"][0]], pl.concat([start, ahead]).drop("table", "name")
+    levels = levels.drop(each for each in _LEVELS if each in ahead and not ahead[each].count())
     for quarter in range(first - 1, first + n_quarters):
         if levels.filter(quarter=quarter).drop_nulls().is_empty():
             raise InputError(
-                f"{start['file'][0] if quarter < first else label} lacks unemployment or house "
+                f"{(historic if quarter < first else table).label} lacks unemployment or house "
                 f"prices for {quarter_label(quarter)}. Fill them in, or lower the horizon."
             )
     notes = []
     if first != origin + 1:
         notes.append(
-            f"{label} begins in {quarter_label(first)}. Its changes were moved to begin in "
-            f"{quarter_label(origin + 1)}, the quarter after the origin."
+            f"{table.file_name} begins in {quarter_label(first)}. Its changes were moved to begin "
+            f"in {quarter_label(origin + 1)}, the quarter after the origin."
         )
-    if max(actual["quarter"]) >= first:
+    if is_newer:
         notes.append(
-            f"{start['file'][0]} is newer than the scenario, so any revision of "
+            f"{historic.file_name} is newer than the scenario, so any revision of "
             f"{quarter_label(first - 1)} counts as part of its first step."
         )
     moved = [quarter_label(quarter + origin + 1 - first) for quarter in levels["quarter"]]
-    return FedPath(label, levels.with_columns(quarter=pl.Series(moved)), notes)
+    name = name or PurePath(table.file_name).stem
+    return FedPath(table, name, levels.with_columns(quarter=pl.Series(moved)), notes)
+
+
+def _heading(column: str) -> str:
+    return re.sub(r"[\W_]", "", column.casefold())
+
+
+def _column(table: RawTable, *headings: str) -> str | None:
+    found = [column for column in table.columns if _heading(column) in headings]
+    if len(found) > 1:
+        raise InputError(f"{table.label} has both {found[0]!r} and {found[1]!r}. Keep one of them.")
+    return found[0] if found else None
 
 
 def _rows(table: RawTable) -> pl.DataFrame:
-    columns = {
-        level: column
-        for level, heading in _LEVELS.items()
-        for column in table.columns
-        if fold(column).startswith(heading)
-    }
+    columns = {level: c for level, each in _LEVELS.items() if (c := _column(table, *each))}
+    if not columns:
+        if any(_heading(column).startswith("euroarea") for column in table.columns):
+            raise InputError(
+                f"{table.label} is the Federal Reserve's international table. Give the domestic "
+                "table of the same scenario."
+            )
+        raise InputError(
+            f"{table.label} has neither {' nor '.join(map(repr, _PUBLISHED.values()))}, but "
+            f"{listed(list(map(repr, table.columns)), 8)}. Give the columns those headings."
+        )
     # A note under the table has no figures.
-    table = table.filter(table.text(next(iter(columns.values()))).is_not_null())
-    names = [fold(name or "") for name in table.text(_NAME)] if table.has(_NAME) else None
+    figures = (table.text(column).is_not_null() for column in columns.values())
+    table = table.filter(pl.select(pl.any_horizontal(figures)).to_series())
+    names = table.text(column) if (column := _column(table, _NAME)) else pl.lit(None, pl.String)
     levels = {level: table.numbers(column) for level, column in columns.items()}
-    return pl.DataFrame({"quarter": read_quarters(table, DATE), **levels}).with_columns(
-        file=pl.lit(table.label),
-        name=pl.lit(None, pl.String) if names is None else pl.Series(names, dtype=pl.String),
-    )
+    quarters = read_quarters(table, str(_column(table, _DATE)))
+    return pl.DataFrame({"quarter": quarters, **levels}).with_columns(name=names)

@@ -23,6 +23,7 @@ class Sample:
         observed: (N, H) outcomes of the forecast periods, NaN where unknown.
         steps: The name of each selection step, and how many units it left.
         summary: What was read from a user's table, in two or three lines.
+        lower: Where a user's outcomes are censored. The panel and `observed` are measured from it.
     """
 
     category: str
@@ -32,6 +33,7 @@ class Sample:
     observed: Floats
     steps: tuple[tuple[str, int], ...] = ()
     summary: str = ""
+    lower: float = 0.0
 
     @property
     def start(self) -> str:

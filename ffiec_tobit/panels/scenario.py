@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.panels.fed_tables import fed_path, is_fed_header
+from ffiec_tobit.panels.fed_tables import fed_path, is_fed_header, require_series
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
@@ -18,11 +19,12 @@ from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import only_file
 from ffiec_tobit.tables.numbers import parse
 from ffiec_tobit.tables.periods import read_quarters
-from ffiec_tobit.tables.reading import find_row, frame_table, read_table, read_under
+from ffiec_tobit.tables.reading import find_rows, frame_table, read_table, read_under
 
 Source = pl.DataFrame | Mapping[str, Any] | LocationLike
 
 NATIONAL = "US"
+_FRAME = "The scenario"
 _PLACES = {
     **dict.fromkeys(("", "us", "usa", "all", "national", "united states"), NATIONAL),
     **{fold(name): code for code, state in STATES.items() for name in (code, state.name)},
@@ -69,10 +71,12 @@ class Scenario:
         paths: By regressor and then by place, H - 1 changes. A state's path replaces the
             national one; what has neither keeps the baseline.
         notes: What was done to the tables to make them fit.
+        name: The Federal Reserve's, or else that of its files. No folder's name is in either.
     """
 
     paths: dict[str, dict[str, Floats]]
     notes: tuple[str, ...] = ()
+    name: str | None = None
 
     def apply(self, sample: Sample) -> Sample:
         panel, states = sample.panel, sample.units["state"].fill_null("").to_numpy()
@@ -109,16 +113,6 @@ class Scenario:
             changes.append(f"{level} by {' to '.join(ends)} ({places})")
         return f"The scenario changes {' and '.join(changes)}."
 
-    def doubts(self) -> list[str]:
-        rises = np.abs(np.concatenate([[0], *self.paths.get("d_ur", {}).values()]))
-        if not 0 < rises.max() < _SMALLEST_LIKELY_RISE:
-            return [*self.notes]
-        return [
-            *self.notes,
-            f"The scenario moves unemployment by at most {rises.max():.2g} points in a quarter. "
-            "If d_ur holds fractions, multiply it by 100.",
-        ]
-
     def as_lists(self) -> dict[str, dict[str, list[float]]]:
         return {
             name: {place: path.tolist() for place, path in by_place.items()}
@@ -131,13 +125,24 @@ def read_scenario(
 ) -> Scenario:
     """Read the Federal Reserve's tables, or some of `quarter`, perhaps `state`, and the paths."""
     require_second_step(horizon)
-    tables = [_open(source) for source in (sources if isinstance(sources, list) else [sources])]
+    listed = sources if isinstance(sources, list) else [sources]
+    opened = [table for source in listed for table in _open(source)]
+    feds = [table for table in opened if is_fed_header(table.columns)]
+    tables = [table for table in opened if not is_fed_header(table.columns)]
+    names = [PurePath(table.file_name).stem for table in tables if table.label != _FRAME]
     notes: list[str] = []
-    if feds := [table for table in tables if is_fed_header(table.columns)]:
-        tables = [table for table in tables if not is_fed_header(table.columns)]
-        label, levels, notes = fed_path(feds, origin, horizon - 1)
-        unused = [each.level for name, each in REGRESSORS.items() if name not in regressors]
-        tables.append(frame_table(levels.drop(unused, strict=False), label))
+    if fed := feds and fed_path(feds, origin, horizon - 1):
+        unused = [
+            each
+            for name, each in REGRESSORS.items()
+            if name not in regressors and each.level in fed.levels
+        ]
+        tables.append(frame_table(fed.levels.drop(each.level for each in unused), fed.table.label))
+        notes = fed.notes + [
+            f"The scenario's path of {each.noun} is not used, as that is no regressor."
+            for each in unused
+        ]
+        names.insert(0, fed.name)
     paths: dict[str, dict[str, Floats]] = {}
     for table in tables:
         for name, by_place in _read_paths(table, range(origin + 1, origin + horizon), regressors):
@@ -147,7 +152,12 @@ def read_scenario(
                     "another table of the scenario. Keep one of them."
                 )
             paths[name] |= by_place
-    return Scenario({name: paths[name] for name in regressors if name in paths}, tuple(notes))
+    if fed:
+        require_series(
+            fed.table, [REGRESSORS[name].level for name in regressors if name not in paths]
+        )
+    ordered = {name: paths[name] for name in regressors if name in paths}
+    return Scenario(ordered, tuple(notes), " and ".join(names) or None)
 
 
 def require_second_step(horizon: int) -> None:
@@ -158,7 +168,8 @@ def require_second_step(horizon: int) -> None:
         )
 
 
-def _open(source: Source) -> RawTable:
+def _open(source: Source) -> list[RawTable]:
+    """A workbook may have the Federal Reserve's tables on several sheets."""
     if isinstance(source, Mapping):
         try:
             source = pl.DataFrame(dict(source), strict=False)
@@ -168,10 +179,10 @@ def _open(source: Source) -> RawTable:
                 "quarter."
             ) from None
     if isinstance(source, pl.DataFrame):
-        return frame_table(source, "The scenario")
+        return [frame_table(source, _FRAME)]
     file = only_file(locate(source))
-    header = find_row(file, is_fed_header)
-    return read_under(file, header, []) if header else read_table(file, ["quarter"])
+    headers = find_rows(file, is_fed_header)
+    return [read_under(file, each, []) for each in headers] or [read_table(file, ["quarter"])]
 
 
 def _read_paths(
@@ -277,4 +288,10 @@ def _values(table: RawTable, column: str, *, is_level: bool, in_logs: bool) -> p
     else:
         problem = "which is no change in percentage points. Write a rise from 4% to 5.5% as 1.5"
         table.refuse(values.abs() > _LARGEST_RISE, column, problem)
+        if (values.abs() < _SMALLEST_LIKELY_RISE).all() and not table.is_percent(column):
+            problem = (
+                "and all are so small that they look like fractions. Write a rise from 4% to 5.5% "
+                "as 1.5, or give the rates themselves as ur"
+            )
+            table.refuse(values != 0, column, problem)
     return values

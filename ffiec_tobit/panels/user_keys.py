@@ -14,7 +14,6 @@ from ffiec_tobit.tables.timeline import Periods
 
 YEAR = "year"
 _INTEGER = r"^(0|-?[1-9][0-9]{0,17})([.,]0+)?$"
-_SUMS = r"(?i)^(grand |sub)?(totals?|sum|average|mean|all)$"
 
 
 class Keys(NamedTuple):
@@ -36,6 +35,8 @@ def read_keys(table: RawTable, unit: str, period: tuple[str, ...], notify: Notif
         table = table.with_column(name, join_year_and_part(table, *period))
     periods = read_periods(table, name, unit_at)
     _check_distinct(table, unit, name, unit_at, periods)
+    if ids.dtype == pl.String:
+        _check_lookalikes(table.label, ids, periods.positions, notify)
     if periods.guess:
         notify(f"{name} was read as {periods.describe()}: {periods.guess}.")
     if periods.n_empty:
@@ -71,27 +72,32 @@ def _unit_ids(table: RawTable, name: str, notify: Notify) -> pl.Series:
         notify(f"{marks[0]!r} counts as a unit. If it marks a missing id, remove its rows.")
     problem = "which a spreadsheet has rounded, so ids may have merged. Save them as text"
     table.refuse(text.str.contains(r"^\d[.,]\d{1,5}E\+(1[1-9]|[2-9]\d)$"), name, problem)
-    if len(sums := spellings.filter(spellings.str.contains(_SUMS))):
-        notify(f"{sums[0]!r} counts as a unit. If it sums up the others, remove its rows.")
-    ids = text.str.normalize("NFC").str.replace_all("\N{NO-BREAK SPACE}", " ")
-    _point_out_lookalikes(ids.unique().sort(), notify)
-    return ids
+    return text.str.normalize("NFC").str.replace_all("\N{NO-BREAK SPACE}", " ")
 
 
-def _point_out_lookalikes(spellings: pl.Series, notify: Notify) -> None:
+def _check_lookalikes(label: str, ids: pl.Series, period_at: Ints, notify: Notify) -> None:
+    """Two spellings that share a period are two units. Any others may be one that is split."""
+    spellings = ids.unique().sort()
     loosely = spellings.str.normalize("NFKC").str.to_lowercase().str.strip_chars(".")
     loosely = loosely.str.replace_all(r"[\s,'\"\p{Pi}\p{Pf}]|\.0+$", "").str.replace_all(
         r"\p{Pd}", "-"
     )
     loosely = loosely.str.replace(r"^(\D*)0+(\d)", "$1$2")
-    if len(repeated := loosely.filter(loosely.is_duplicated())):
-        first, second, *_ = spellings.filter(loosely == repeated[0])
-        more = repeated.n_unique() - 1
-        notify(
-            f"{first!r} and {second!r} count as different units"
-            + (f", and so do {more:,} more such pairs" if more else "")
-            + ". If they are one, spell it alike."
+    alike = pl.DataFrame({"id": spellings, "loosely": loosely}).filter(loosely.is_duplicated())
+    if alike.is_empty():
+        return
+    rows = pl.DataFrame({"id": ids, "period": period_at}).join(alike, on="id")
+    groups = rows.group_by("loosely").agg(
+        pl.col("id").unique().sort(), overlap=pl.col("period").is_duplicated().any()
+    )
+    _, (first, second, *_), overlap = groups.sort("overlap", "loosely").row(0)
+    if not overlap:
+        raise InputError(
+            f"{label}: {first!r} and {second!r} look like one unit, and never share a period. "
+            "Spell them alike or, if they are two units, give them ids that differ more."
         )
+    more = f", and so do {groups.height - 1:,} more such pairs" if groups.height > 1 else ""
+    notify(f"{first!r} and {second!r} count as different units, as they share a period{more}.")
 
 
 def _check_distinct(

@@ -16,14 +16,21 @@ from ffiec_tobit.memory import check_memory
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scale import with_scale
+from ffiec_tobit.panels.user_checks import (
+    check_no_own_lag,
+    check_no_total,
+    check_outcomes,
+    check_regressors,
+)
 from ffiec_tobit.panels.user_keys import YEAR, read_keys
-from ffiec_tobit.panels.user_values import read_censored, read_values
+from ffiec_tobit.panels.user_values import read_outcomes, read_values
 from ffiec_tobit.progress import Notify
 from ffiec_tobit.settings import PanelSettings
 from ffiec_tobit.storage.locations import locate
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile, only_file
+from ffiec_tobit.tables.parts import read_parts
 from ffiec_tobit.tables.periods import is_period, names_a_part
 from ffiec_tobit.tables.reading import find_header, frame_table, likeliest_header, read_table
 from ffiec_tobit.tables.timeline import Periods
@@ -39,14 +46,15 @@ def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: 
     """Read a long table as arrays. The panel need not be balanced or sorted.
 
     Args:
-        data: A frame, or a file of text, Excel, Parquet, Feather, Stata, SPSS or SAS, with
-            a row for each unit and period.
+        data: A frame, or a file of text, Excel, Parquet, Feather, Stata, SPSS or SAS, or a
+            folder of Parquet parts, with a row for each unit and period.
         notify: Is told of each guess, and of all that looks misread or is left out.
         **settings
 
     Returns:
         The `panel` for a model, with y of shape (N, T + 1) in its own units, and the (N, H)
-        outcomes `observed` after it. Its `summary` says what was read.
+        outcomes `observed` after it. Both are measured from `lower`. Its `summary` says what was
+        read.
 
     Example:
         >>> import polars as pl
@@ -67,11 +75,11 @@ def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: 
 
 def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Sample:
     """`user_sample`, for settings that have been checked."""
-    y, x_names = settings.y, tuple(settings.x or ())
+    y, x_names, lower = settings.y, tuple(settings.x or ()), settings.lower or 0.0
     name, table, period = _read(data, settings)
     ids, unit_at, periods = read_keys(table, settings.unit, period, notify)
-    outcomes = (read_censored if settings.censored else read_values)(table, y, notify)
-    regressors = [read_values(table, each, notify) for each in x_names]
+    outcomes = read_outcomes(table, unit_at, settings)
+    regressors = [read_values(table, each, settings.missing) for each in x_names]
 
     period_at = periods.positions
     n_past = _count_past_periods(table.label, y, period_at[~np.isnan(outcomes)], settings.holdout)
@@ -84,8 +92,10 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
 
     past_y = _usable_outcomes(table.label, all_y[:, :n_past], all_x[:, :n_past], x_names, notify)
     kept = np.isfinite(past_y).sum(axis=1) > 0
-    _check_outcomes(table.label, y, past_y)
-    _check_regressors(table.label, x_names, all_x[:, 1:n_past][~np.isnan(past_y[:, 1:])])
+    check_outcomes(table.label, y, past_y)
+    check_no_total(table.label, ids, all_y + lower)
+    check_no_own_lag(table.label, y, x_names, all_y, all_x, n_past)
+    check_regressors(table.label, x_names, all_x[:, 1:n_past][~np.isnan(past_y[:, 1:])])
     if not kept.all():
         notify(f"Units left out, with no outcome to estimate from: {(~kept).sum()} of {len(kept)}.")
     if carried := np.isnan(all_x[kept, n_past:]).any(axis=(1, 2)).sum():
@@ -96,6 +106,8 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
         x_names=x_names,
         seasons=periods.seasons(n_periods),
         censored=settings.censored,
+        upper=settings.upper_limit - lower,
+        censored_above=settings.upper_limit < math.inf,
     )
     return Sample(
         category=name,
@@ -104,7 +116,8 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
         panel=with_scale(panel, settings.scale, notify),
         observed=all_y[kept, n_past:],
         steps=(("in the table", len(kept)), ("with an outcome to estimate from", panel.n_units)),
-        summary=_summary(table, y, x_names, periods, wide[..., 0], n_past),
+        summary=_summary(table, y, x_names, periods, wide[..., 0], n_past, lower),
+        lower=lower,
     )
 
 
@@ -118,6 +131,9 @@ def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tupl
     """A name for the data, its table, and the one or two columns that give the period."""
     values = (settings.y, *(settings.x or ()))
     _check_roles((settings.unit, settings.period, *values))
+    name, label = "panel", "The frame"
+    if isinstance(data, str | PathLike | S3Path) and (folder := locate(data)).is_dir():
+        name, label, data = folder.stem, str(folder), read_parts(folder)
     if isinstance(data, str | PathLike | S3Path):
         file = only_file(locate(data))
         period = _period_columns(settings.period, bool(find_header(file, [settings.period])))
@@ -132,10 +148,10 @@ def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tupl
         )
     names = data.collect_schema().names()
     period = _period_columns(settings.period, fold(settings.period) in map(fold, names))
-    table = frame_table(data, "The frame", (settings.unit, *period, *values), optional=[YEAR])
+    table = frame_table(data, label, (settings.unit, *period, *values), optional=[YEAR])
     if table.cells.is_empty():
-        raise InputError("The frame has no rows. Pass one with a row for each unit and period.")
-    return "panel", table, period
+        raise InputError(f"{label} has no rows. Pass one with a row for each unit and period.")
+    return name, table, period
 
 
 def _period_columns(period: str, is_a_column: bool) -> tuple[str, ...]:
@@ -174,14 +190,22 @@ def _check_fits(table: RawTable, shape: tuple[int, int, int]) -> None:
 
 
 def _summary(
-    table: RawTable, name: str, x_names: Sequence[str], periods: Periods, y: Floats, n_past: int
+    table: RawTable,
+    name: str,
+    x_names: Sequence[str],
+    periods: Periods,
+    y: Floats,
+    n_past: int,
+    lower: float,
 ) -> str:
     """Rows after the last outcome only give regressors, so their y is not counted as missing."""
     has_outcome = ~np.isnan(y)
     values = y[has_outcome]
     n_missing = len(y) * max(n_past, has_outcome.nonzero()[1].max() + 1) - len(values)
     n_zeros = (values == 0).sum()
-    zeros = f"{n_zeros:,} zeros ({n_zeros / len(values):.0%})" if n_zeros else "no zeros"
+    noun = f"values at the limit {lower:g}" if lower else "zeros"
+    zeros = f"{n_zeros:,} {noun} ({n_zeros / len(values):.0%})" if n_zeros else f"no {noun}"
+    values = values + lower
     lines = [
         f"Read {table.cells.height:,} rows: {len(y):,} units over {periods.describe()}.",
         f"{name} runs from {values.min():.6g} to {values.max():.6g}, with {zeros} and "
@@ -218,34 +242,6 @@ def _usable_outcomes(
         raise InputError(f"{label}: every row lacks {names}. Fill in or leave out that regressor.")
     notify(f"Rows that lack {names}, whose outcomes count as missing: {lacking.any(axis=2).sum()}.")
     return usable
-
-
-def _check_outcomes(label: str, name: str, y: Floats) -> None:
-    if (value := np.nanmin(y)) == np.nanmax(y):
-        values = "only zeros" if value == 0 else f"only the value {value:g}"
-        raise InputError(
-            f"{label}: {name} holds {values} in the periods to estimate from, so there is nothing "
-            "to fit. Check that it is the outcome, or lower the holdout."
-        )
-
-
-def _check_regressors(label: str, names: Sequence[str], rows: Floats) -> None:
-    for name in np.array(names)[np.ptp(rows, axis=0) == 0]:
-        raise InputError(
-            f"{label}: the regressor {name} is constant in the periods to estimate from. "
-            "Leave it out, as every model has its own intercept."
-        )
-    centred = rows - rows.mean(axis=0)
-    # The diagonal holds the length of what the earlier regressors leave unexplained of each.
-    unexplained = np.zeros(len(names))
-    diagonal = np.diag(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
-    unexplained[: len(diagonal)] = np.abs(diagonal)
-    for at in np.flatnonzero(unexplained < 1e-7).tolist():
-        earlier = ", ".join(names[:at]) if at <= 5 else f"the {at} before it"
-        raise InputError(
-            f"{label}: the regressor {names[at]} is a linear combination of {earlier} and a "
-            "constant. Leave one of them out."
-        )
 
 
 def _filled(x: Floats, n_past: int) -> Floats:

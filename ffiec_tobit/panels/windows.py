@@ -153,13 +153,14 @@ def panel_frame(sample: Sample) -> pl.DataFrame:
     """
     panel = sample.panel
     units = sample.units[np.repeat(np.arange(panel.n_units), len(sample.periods))]
+    y = np.hstack([panel.y, sample.observed]).ravel() + sample.lower
     # A user's regressor may be called what a key is called here.
     x_names = [f"x_{x}" if x in ("unit", "period", "y") else x for x in panel.x_names]
     return pl.DataFrame(
         {
             "unit": units["unit"],
             "period": pl.Series(sample.periods * panel.n_units, dtype=pl.String),
-            "y": pl.Series(np.hstack([panel.y, sample.observed]).ravel(), nan_to_null=True),
+            "y": pl.Series(y, nan_to_null=True),
             **{name: panel.x[:, :, k].ravel() for k, name in enumerate(x_names)},
             **units.select(pl.col("^state$")).to_dict(),
         }

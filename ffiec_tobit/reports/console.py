@@ -16,6 +16,7 @@ from rich.text import Text
 
 from ffiec_tobit.progress import StepCallback
 from ffiec_tobit.reports.log import Level, log_event, logs_json
+from ffiec_tobit.wording import significant
 
 SECONDS_BETWEEN_LINES = 5.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -87,7 +88,7 @@ def _cells(row: Sequence[object], decimals: int) -> Iterable[Text]:
         if value is None or value != value:
             yield text("-")
         elif isinstance(value, float):
-            yield text(f"{value:,.{decimals}f}")
+            yield text(significant(value, decimals))
         elif isinstance(value, int) and not isinstance(value, bool):
             yield text(f"{value:,}")
         else:

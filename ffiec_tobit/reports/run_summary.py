@@ -86,9 +86,19 @@ def print_comparison(differences: pl.DataFrame, *, as_json: bool) -> None:
     if as_json:
         print_json(json_rows(differences))
         return
-    table = differences.drop("baseline").rename(lambda name: name.replace("_", "\n"))
+    marks = pl.col("unconverged") + pl.col("baseline_unconverged") > 0
+    table = differences.with_columns(
+        model=pl.when(marks).then(pl.format("{} *", "model")).otherwise("model")
+    ).drop("baseline", "unconverged", "baseline_unconverged")
+    table = table.rename(lambda name: name.replace("_", "\n"))
     print_frame(table, f"Scores less those of {differences['baseline'][0]}", decimals=4)
     say("")
+    for row in differences.filter(marks).iter_rows(named=True):
+        counts = {row["model"]: row["unconverged"], row["baseline"]: row["baseline_unconverged"]}
+        fits = " and ".join(
+            f"{count(n, 'unconverged fit')} of {name}" for name, n in counts.items() if n
+        )
+        say(f"* {row['category']} at horizon {row['horizon']} rests on {fits}.", "yellow")
     say("A model is better if its lps difference is positive, or its crps one negative.", "dim")
     _tell_look_alikes_apart([*differences["model"], *differences["baseline"]])
     if (differences["n_targets"] < 2).any():
@@ -105,6 +115,7 @@ def _describe_run(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any
     return {
         "cautions": cautions(run),
         "assumptions": assumptions(run) if "watch_list" in tables else [],
+        "states_lacking": run.record["settings"].get("states_lacking", []),
         "out": str(run.path),
         "simulated": run.record["simulated"],
         "seconds": run.record["seconds"],
@@ -165,7 +176,7 @@ def _closing_lines(run: Run, summary: Mapping[str, Any]) -> list[Line]:
         aside = (
             f"Set aside {count(summary['set_aside'], 'earlier fit')} that this grid does not hold"
         )
-        lines.append((f"{aside}. Name them again to have them back.", ""))
+        lines.append((f"{aside}. Their own command brings them back.", ""))
     counts = (
         f"{count(summary['fits'], 'fit')}: {summary['fitted']:,} made in "
         f"{duration(summary['seconds'])}, {summary['reused']:,} reused; "

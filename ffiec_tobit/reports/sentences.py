@@ -6,6 +6,7 @@ import polars as pl
 
 from ffiec_tobit.catalog import WHOLE_BOOK
 from ffiec_tobit.results.briefing import WATCHED, Briefing
+from ffiec_tobit.results.cautions import coverage
 from ffiec_tobit.results.peers import TRAITS
 from ffiec_tobit.results.schema import ALL_STATES, BANKS
 from ffiec_tobit.wording import count, listed, short_money
@@ -46,7 +47,7 @@ def headline(briefing: Briefing) -> Statement | None:
             f"That is {expected / last['loan_dollars']:.2%} of {count(last['n_banks'], 'bank')}' "
             f"loans, by {briefing.bank_model}."
         )
-        return Statement(claim, detail + _from_scenario(briefing, totals))
+        return Statement(claim, detail + _from_scenario(briefing, totals) + _left_out(briefing))
     if (books := briefing.categories).is_empty():
         return None
     if WHOLE_BOOK in books["category"]:  # which holds every other
@@ -62,7 +63,7 @@ def headline(briefing: Briefing) -> Statement | None:
         f"By {briefing.model}, {listed(books['category'].to_list())} loans lose "
         f"{short_money(float(books['expected_dollars'].sum()))} in {span(briefing.targets)}."
     )
-    return Statement(claim, detail + _from_scenario(briefing, books))
+    return Statement(claim, detail + _from_scenario(briefing, books) + _left_out(briefing))
 
 
 def newest_outcome(record: pl.DataFrame, origin: str) -> dict[str, Any]:
@@ -77,13 +78,15 @@ def last_outcome(briefing: Briefing) -> Statement | None:
         return None
     row = newest_outcome(record.sort("expected_dollars"), briefing.origin)
     loans = f" on {row['category']}" * (row["category"] not in (BANKS, WHOLE_BOOK))
+    low, high = row["q05_dollars"], row["q95_dollars"]
+    interval = "" if low is None else f" (90%: {between(low, high)})"
     claim = (
         f"Record: {short_money(row['observed_dollars'])} was lost{loans} in {row['target']}; "
-        f"{short_money(row['expected_dollars'])} was expected (90%: "
-        f"{between(row['q05_dollars'], row['q95_dollars'])})"
-        f"{' under a scenario' * row['under_scenario']}."
+        f"{short_money(row['expected_dollars'])} was expected{interval}"
+        f"{' under a scenario' * row['under_scenario']}, at {count(row['n_banks'], 'bank')}."
     )
-    plain, came = record.filter(~pl.col("under_scenario")), pl.col("observed_dollars")
+    plain = record.filter(~pl.col("under_scenario")).drop_nulls("q05_dollars")
+    came = pl.col("observed_dollars")
     held = plain.filter(came.is_between(pl.col("q05_dollars"), pl.col("q95_dollars"))).height
     detail = f"Without a scenario, intervals have held {held} of {count(plain.height, 'total')}."
     return Statement(claim, detail * bool(plain.height))
@@ -157,8 +160,14 @@ def between(low: float, high: float) -> str:
     return f"{short_money(low)} to {short_money(high)}"
 
 
+def _left_out(briefing: Briefing) -> str:
+    return f" {sentence}" if (sentence := coverage(briefing.run)) else ""
+
+
 def _from_scenario(briefing: Briefing, rows: pl.DataFrame) -> str:
     if not briefing.has_scenario:
         return ""
     change = float(rows["expected_dollars_change"].sum())
-    return f" The scenario {'takes away' if change < 0 else 'adds'} {short_money(abs(change))}."
+    verb = "takes away" if change < 0 else "adds"
+    name = f" ({name})" if (name := briefing.settings.get("scenario_name")) else ""
+    return f" The scenario {verb} {short_money(abs(change))}{name}."

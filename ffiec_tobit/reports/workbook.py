@@ -8,14 +8,14 @@ import polars as pl
 import xlsxwriter
 
 from ffiec_tobit.reports import sentences
-from ffiec_tobit.reports.table_files import write_file
+from ffiec_tobit.reports.table_files import file_named, write_file
 from ffiec_tobit.results.bank_view import briefing_of
 from ffiec_tobit.results.briefing import WATCHED, Briefing
-from ffiec_tobit.results.cautions import assumptions, cautions
+from ffiec_tobit.results.cautions import assumptions, cautions, shareable_warnings
 from ffiec_tobit.results.peers import TRAITS
 from ffiec_tobit.results.reader import RunLike
 from ffiec_tobit.results.schema import ALL_STATES
-from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.locations import Location, LocationLike
 from ffiec_tobit.wording import unconverged
 
 _DOLLARS, _SHARE, _WHOLE = "$#,##0", "0.0%", "0"
@@ -65,6 +65,7 @@ def workbook(run: RunLike, path: LocationLike) -> Location:
         >>> ft.workbook(run, "banks.xlsx").name
         'banks.xlsx'
     """
+    path = file_named(path, ".xlsx")
     briefing, content = briefing_of(run), io.BytesIO()
     unused = ["baseline_dollars", "expected_dollars_change"] * (not briefing.has_scenario)
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
@@ -72,7 +73,7 @@ def workbook(run: RunLike, path: LocationLike) -> Location:
             kept = [name for name in _COLUMNS if name in rows and name not in unused]
             if rows.height:
                 _write_sheet(book, title, rows.select(name for name in kept if rows[name].count()))
-    write_file(path := locate(path), content.getvalue())
+    write_file(path, content.getvalue())
     return path
 
 
@@ -107,7 +108,7 @@ def _notes(briefing: Briefing) -> list[str]:
         *(" ".join(statement) for statement in statements if statement),
         sentences.revision(briefing),
         *assumptions(run),
-        *briefing.settings["warnings"],
+        *shareable_warnings(run),
         "A bank's losses are those of its whole book, net of recoveries, summed over those "
         f"quarters. The categories' totals are {briefing.losses}. Loans stay as at the origin.",
         "Expected losses add up, but quantiles do not, and a whole bank holds every category.",

@@ -8,7 +8,7 @@ import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.results.briefing import Briefing
-from ffiec_tobit.results.reader import RunLike, open_run
+from ffiec_tobit.results.reader import RunLike, open_run, require_finished
 from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.results.track_record import SCORED_FORECASTS
 from ffiec_tobit.wording import listed, place_of
@@ -84,6 +84,7 @@ def bank(run: RunLike, rssd_or_name: int | str) -> BankView:
 
 def briefing_of(run: RunLike) -> Briefing:
     opened = open_run(run)
+    require_finished(opened)
     if "origin" not in opened.record.get("settings", {}):
         raise InputError(f"{opened.path} holds no forecast of banks. Run `ffiec-tobit forecast`.")
     return Briefing(opened)

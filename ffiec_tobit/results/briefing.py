@@ -12,7 +12,7 @@ from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.results.peers import with_standing
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES, BANKS
-from ffiec_tobit.results.track_record import TRACK_RECORD
+from ffiec_tobit.results.track_record import TRACK_RECORD, scored_issues
 
 WATCHED = 15
 _BASIS_POINTS = 1e4
@@ -109,23 +109,45 @@ class Briefing:
 
     @cached_property
     def previous(self) -> "Briefing | None":
-        """The forecast that was issued last from an earlier origin."""
-        earlier = [run for origin, run in self.run.issued.items() if origin < self.origin]
-        return Briefing(earlier[-1]) if earlier else None
+        """Of the last earlier origin, the first forecast under the same scenario, or under none.
+
+        One that has whole banks comes first, if this one has them.
+        """
+        for origin, issues in reversed(self._archive.items()):
+            alike = [
+                Briefing(issue)
+                for issue in issues
+                if origin < self.origin
+                and issue.record["settings"].get("scenario") == self.settings.get("scenario")
+            ]
+            if alike:
+                return min(alike, key=lambda then: bool(self.bank_model and not then.bank_model))
+        return None
 
     @cached_property
     def record(self) -> pl.DataFrame:
-        """Of each origin, the rows of `track_record` that its headline rested on."""
+        """Of each origin, the rows of `track_record` that a headline rested on."""
         if TRACK_RECORD not in self._tables:
             return pl.DataFrame()
         rows, parts = self.run.table(TRACK_RECORD), []
-        for origin, issue in self.run.issued.items():
-            then, own = Briefing(issue), rows.filter(origin=origin)
-            of_banks = own.filter(category=BANKS, model=then.bank_model or "")
-            books = own.filter(pl.col("category") != BANKS, model=then.model or "")
-            whole = books.filter(category=WHOLE_BOOK)
-            parts.append(next((each for each in (of_banks, whole) if each.height), books))
+        for origin, issues in self._archive.items():
+            shown = [
+                rows.filter(origin=origin, category=category, model=model or "")
+                for issue, categories in scored_issues(issues).items()
+                for then in [Briefing(issue)]
+                for category in categories
+                for model in [then.bank_model if category == BANKS else then.model]
+            ]
+            own = pl.concat([rows.clear(), *shown])
+            if not own["under_scenario"].all():
+                own = own.filter(under_scenario=False)
+            wholes = (own.filter(category=name) for name in (BANKS, WHOLE_BOOK))
+            parts.append(next((each for each in wholes if each.height), own))
         return pl.concat([rows.clear(), *parts]).sort("target", "origin", "category")
+
+    @cached_property
+    def _archive(self) -> dict[str, list[Run]]:
+        return self.run.archive
 
     @cached_property
     def revision(self) -> Revision | None:

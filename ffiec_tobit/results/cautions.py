@@ -1,6 +1,7 @@
 """What a reader must know before relying on a run: its economy, and its doubtful fits."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -9,10 +10,11 @@ from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.scenario import REGRESSORS
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES
-from ffiec_tobit.wording import listed
+from ffiec_tobit.wording import lacking_states, listed
 
-INGEST = "ingest a recession, such as FDIC's financials from 2007 on"
-INGEST_FOR_CYCLE = f"{INGEST}, and use --model cycle"
+USE_CYCLE = f"use --model {SCENARIO_MODEL}"
+# Older releases recorded a scenario's whole path, and with it the user's folders.
+_FOLDERS = re.compile(r"^.*[/\\](?=.* (begins in|is newer than) )")
 
 
 def unseen_caution(models: Sequence[str], swings: Sequence[Swing], advice: str) -> str:
@@ -28,19 +30,38 @@ def unseen_caution(models: Sequence[str], swings: Sequence[Swing], advice: str) 
 
 
 def cautions(run: Run, among: Sequence[str | None] = ()) -> list[str]:
-    """Why not to rely on some models, or on these, under the scenario. It precedes any figure."""
+    """Why not to rely on the run, or on these of its models. It precedes any figure."""
     settings = run.record.get("settings", {})
-    by_model, direction = settings.get("cautions", {}), settings.get("scenario_direction")
-    unseen = [*dict.fromkeys(by_model[name] for name in among or by_model if name in by_model)]
-    if not direction or "conditions" not in run.tables:
-        return unseen
+    by_model = settings.get("cautions", {})
+    unseen = dict.fromkeys(by_model[name] for name in among or by_model if name in by_model)
+    return [*filter(None, [settings.get("partial_origin")]), *unseen, *_wrong_signs(run, among)]
+
+
+def coverage(run: Run) -> str:
+    """The states that a total leaves out, as a sentence to go with it. Empty if it has them all."""
+    return lacking_states(run.record.get("settings", {}).get("states_lacking", ()))
+
+
+def shareable_warnings(run: Run) -> list[str]:
+    """The run's warnings without any folder's name, for a file that may be sent to others."""
+    settings = run.record.get("settings", {})
+    store = f"store {settings.get('store')}"
+    return [_FOLDERS.sub("", each.replace(store, "store")) for each in settings.get("warnings", ())]
+
+
+def _wrong_signs(run: Run, among: Sequence[str | None]) -> Iterator[str]:
+    settings = run.record.get("settings", {})
+    if not (direction := settings.get("scenario_direction")) or "conditions" not in run.tables:
+        return
+    totals = [_newest(run, "totals").filter(state=ALL_STATES)]
+    if "bank_totals" in run.tables:
+        totals.append(_newest(run, "bank_totals").with_columns(category=pl.lit("whole banks")))
     # Against a baseline that moves, even a mild recession can be good news.
     is_flat = (pl.col("q05") == 0).all() & (pl.col("q95") == 0).all()
     baselines = _newest(run, "conditions").group_by("model").agg(is_flat=is_flat)
     change = direction * pl.col("expected_dollars_change")
     wrong = (
-        _newest(run, "totals")
-        .filter(~pl.col("model").is_in(list(by_model)), state=ALL_STATES)
+        pl.concat(totals, how="diagonal")
         .group_by("model", "category")
         .agg(pl.col("expected_dollars_change").sum())
         .join(baselines, on="model")
@@ -48,15 +69,13 @@ def cautions(run: Run, among: Sequence[str | None] = ()) -> list[str]:
         .filter(pl.col("model").is_in(among) if among else True)
         .sort("model", "category")
     )
-    if wrong.is_empty():
-        return unseen
-    models, categories = (wrong[name].unique().sort().to_list() for name in ("model", "category"))
     moves = "rise in a worse" if direction > 0 else "fall in a better"
-    return [
-        *unseen,
-        f"The response of {listed(models)} has the wrong sign, as losses in {listed(categories)} "
-        f"do not {moves} economy: {INGEST_FOR_CYCLE}.",
-    ]
+    for (model,), rows in wrong.partition_by("model", as_dict=True).items():
+        advice = settings.get("advice", {}).get(model, USE_CYCLE)
+        yield (
+            f"The response of {model} has the wrong sign, as losses in "
+            f"{listed(rows['category'].to_list(), rows.height)} do not {moves} economy: {advice}."
+        )
 
 
 def assumptions(run: Run) -> list[str]:

@@ -5,10 +5,11 @@ from collections import Counter
 import polars as pl
 
 from ffiec_tobit.errors import InputError
-from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
+from ffiec_tobit.evaluation.comparison import COLUMNS, KEYS, compare_scores
 from ffiec_tobit.results.reader import Run, RunLike, open_run
 
 _BENCHMARK = "tobit"
+_ROW = ["category", "horizon", "model"]
 
 
 def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
@@ -21,7 +22,8 @@ def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
     Returns:
         A row for each category, horizon and model: `n` forecasts of `n_targets` periods, and for
         `lps` and `crps` the `_difference`, its standard error `_se` and its two-sided `_p`.
-        Standard errors allow for shocks common to a period, and for units that recur.
+        Standard errors allow for shocks common to a period, and for units that recur. `unconverged`
+        and `baseline_unconverged` count the fits behind the row that did not converge.
 
     Example:
         >>> import ffiec_tobit as ft
@@ -50,7 +52,17 @@ def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
             f"No other model has a scored forecast in common with {baseline}. Run the models on "
             "the same categories and windows."
         )
-    return differences
+    return differences.join(
+        _unconverged(forecasts, baseline), on=_ROW, how="left", maintain_order="left"
+    )
+
+
+def _unconverged(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
+    """For each row of a comparison, the count of such fits on each side."""
+    fits = forecasts.select("model", *KEYS, "unconverged")
+    theirs = fits.filter(model=baseline).select(*KEYS, baseline_unconverged="unconverged")
+    counts = pl.col("unconverged", "baseline_unconverged").drop_nulls().n_unique()
+    return fits.join(theirs, on=KEYS).group_by(_ROW).agg(counts.cast(pl.Int64))
 
 
 def paired_forecasts(run: Run) -> pl.LazyFrame:
@@ -62,11 +74,17 @@ def paired_forecasts(run: Run) -> pl.LazyFrame:
     return forecasts.with_columns(target="start", unit=pl.format("{} {}", "start", "unit"))
 
 
+def _with_verdicts(run: Run) -> pl.DataFrame:
+    """The scored forecasts. `unconverged` has the key of a fit that is so, and is else null."""
+    fit = ["model", "category", "start"]
+    doubtful = run.fits.filter(status="unconverged").select(*fit, unconverged="key")
+    scored = paired_forecasts(run).select(*COLUMNS, "start").drop_nulls().collect()
+    return scored.join(doubtful, on=fit, how="left", maintain_order="left")
+
+
 def _scored_forecasts(runs: list[Run]) -> pl.DataFrame:
     distinct = {run.path.resolve(): run for run in runs}.values()
-    tables = {
-        run.path: paired_forecasts(run).select(COLUMNS).drop_nulls().collect() for run in distinct
-    }
+    tables = {run.path: _with_verdicts(run) for run in distinct}
     if not tables:
         raise InputError("There is no run to compare. Name at least one run folder.")
     counts = Counter(model for table in tables.values() for model in table["model"].unique())

@@ -4,7 +4,7 @@ import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.quarters import LABEL_PATTERN, first_day, parse_quarter
-from ffiec_tobit.results.reader import RunLike, open_run
+from ffiec_tobit.results.reader import RunLike, open_run, require_finished
 
 _STATSFORECAST = "statsforecast"
 # Our columns, and what statsforecast puts after a model's name for each.
@@ -15,7 +15,7 @@ def export(run: RunLike, table: str = "forecasts", *, layout: str = "flat") -> p
     """One of a run's tables, with a plain value in every cell.
 
     Args:
-        run: A run, or its folder.
+        run: A finished run, or its folder.
         table: One of the run's `tables`.
         layout: `flat` keeps the table's columns, and spreads each set over four. `statsforecast`
             gives the forecasts as `unique_id`, `ds`, `cutoff`, `y`, and for each model its mean
@@ -35,6 +35,7 @@ def export(run: RunLike, table: str = "forecasts", *, layout: str = "flat") -> p
     if layout == _STATSFORECAST and table != "forecasts":
         raise InputError(f"Only forecasts have a {_STATSFORECAST} layout. Export {table} flat.")
     run = open_run(run)
+    require_finished(run)
     rows = run.table(table)
     if layout == _STATSFORECAST:
         return _as_statsforecast(rows, one_panel=run.record["command"] == "fit")

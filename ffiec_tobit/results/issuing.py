@@ -1,46 +1,77 @@
-"""Keep each origin's forecast as it was issued: a run folder of its own, under `issued`."""
+"""Keep every distinct forecast as it was issued: a run folder of its own, under `issued`.
 
-import polars as pl
+The archive only grows. Two forecasts are the same if their files have the same names, as those hold
+the fits' keys.
+"""
 
+from contextlib import suppress
+
+from ffiec_tobit.errors import DamageError
 from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.results import layout
+from ffiec_tobit.results.integrity import is_intact, recorded_files
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
 
+# Older releases left such a page behind if it was written while the forecast was at work.
+_UNFINISHED_PAGE = b"<span>Not finished</span>"
 
-def keep_issued(folder: RunFolder, *, is_new: bool) -> None:
-    """Copy the folder's finished forecast, if its origin has none yet, and then its report.
 
-    Args:
-        is_new: It has just been made. It then replaces the copy of its origin, unless some fit has
-            failed or some outcome is known by now.
-    """
+def keep_issued(folder: RunFolder) -> None:
+    """Add the folder's finished forecast and its report to the archive, unless they are there."""
     run = Run(folder.path)
     settings = run.record.get("settings", {})
     if run.record["status"] != "finished" or "origin" not in settings:
         return
     start = quarter_label(parse_quarter(settings["origin"]) - settings["periods"])
-    place, parts = run.path / layout.ISSUED / settings["origin"], _parts(run.path, start)
+    parts = _parts(run.path, start)
     if not any(part.startswith("forecasts/") for part in parts):
         return
-    if not (place / layout.RECORD).exists() or (
-        is_new and _parts(place, start) != parts and _may_replace(run, start)
-    ):
-        schemas = {f"{part.partition('/')[0]}/{layout.SCHEMA_FILE}" for part in parts}
-        folder.copy_into(place, schemas | parts)
-    report, kept = run.path / layout.REPORT, place / layout.REPORT
-    if report.exists() and not kept.exists() and _parts(place, start) == parts:
-        write_atomically(kept, report.read_bytes())
+    place = _place(run, start, parts)
+    if (place / layout.RECORD).exists():
+        _mend(place, run.path)
+    else:
+        try:
+            for table in {part.partition("/")[0] for part in parts}:
+                run.scan(table)
+        except DamageError:  # it is issued once it has been made again
+            return
+        folder.copy_into(place, parts)
+    with suppress(FileNotFoundError):
+        if not (kept := place / layout.REPORT).exists():
+            page = (run.path / layout.REPORT).read_bytes()
+            if _UNFINISHED_PAGE not in page:
+                write_atomically(kept, page)
+
+
+def _place(run: Run, start: str, parts: set[str]) -> Location:
+    """The folder that holds this forecast, or the one that will."""
+    settings = run.record["settings"]
+    taken = layout.issue_folders(run.path).get(settings["origin"], {})
+    for place in taken.values():
+        # In a bucket, a writer that is killed leaves a part of the copy, without its record.
+        held = _parts(place, start)
+        if held == parts or (held <= parts and not (place / layout.RECORD).exists()):
+            return place
+    scenario = settings.get("scenario") and (settings.get("scenario_name") or "scenario")
+    return layout.issue_folder(run.path, settings["origin"], max(taken, default=0) + 1, scenario)
 
 
 def _parts(run: Location, start: str) -> set[str]:
-    """One window's files, within a run folder. Their names hold the fits' keys."""
-    files = (file for name in layout.table_names(run) for file in (run / name).glob(f"*.{start}.*"))
-    return {f"{file.parent.name}/{file.name}" for file in files if layout.part_subject(file.stem)}
+    """One window's files within a run folder, among them any that it has lost."""
+    record = layout.read_record(run) if (run / layout.RECORD).exists() else {"status": "running"}
+    names = recorded_files(record) or [
+        f"{table}/{file.name}"
+        for table in layout.table_names(run)
+        for file in (run / table).glob("*.parquet")
+    ]
+    return {name for name in names if f".{start}." in name and name.endswith(".parquet")}
 
 
-def _may_replace(run: Run, start: str) -> bool:
-    observed = run.scan("forecasts").filter(start=start).select(pl.col("observed").count())
-    return not observed.collect().item() and "failed" not in run.all_fits["status"]
+def _mend(place: Location, run: Location) -> None:
+    """A damaged file of an issue comes back, if the run still has the very same."""
+    for name, expected in recorded_files(layout.read_record(place)).items():
+        if not is_intact(place / name, expected) and is_intact(run / name, expected):
+            write_atomically(place / name, (run / name).read_bytes())

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ffiec_tobit.documents import parse_json
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import DamageError, InputError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import children, for_each
 
@@ -21,10 +21,13 @@ REPORT = "report.html"
 DRAWS = "draws"
 SET_ASIDE = "set_aside"
 ISSUED = "issued"
+# Within that. It keeps `issued/*/TABLE` to one forecast of each origin.
+LATER = "later"
 # A file without rows keeps a table readable while it holds no fit.
 SCHEMA_FILE = "schema.parquet"
 
 _PART = re.compile(r"(?P<subject>.+)\.(?P<key>[0-9a-f]{20})")
+_ISSUE = re.compile(r"(?P<origin>\d{4}Q[1-4])(\.(?P<number>\d+)\..+)?")
 # Windows takes a file for a device if its name, up to the first dot, is one of these.
 _DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|COM\d|LPT\d)(?=\.)", re.IGNORECASE)
 
@@ -68,7 +71,7 @@ def table_names(run: Location) -> list[str]:
 
 def is_table(folder: Location) -> bool:
     absent = FileNotFoundError, NotADirectoryError, PermissionError
-    with suppress(pl.exceptions.PolarsError, *absent):
+    with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, *absent):
         content = io.BytesIO((folder / SCHEMA_FILE).read_bytes())
         return pl.read_parquet_metadata(content).get("table") == folder.name
     return False
@@ -76,8 +79,11 @@ def is_table(folder: Location) -> bool:
 
 def part_stem(key: str, *labels: str) -> str:
     """`RRE.2013Q1.tobit.<key>`: what the file is about, then the digest of how it was made."""
-    safe = (re.sub(r"[^A-Za-z0-9-]+", "-", label).strip("-")[:48] or "x" for label in labels)
-    return portable_name(".".join([*safe, key]))
+    return portable_name(".".join([*map(_safe, labels), key]))
+
+
+def _safe(label: str) -> str:
+    return re.sub(r"[^A-Za-z0-9-]+", "-", label).strip("-")[:48] or "x"
 
 
 def portable_name(name: str) -> str:
@@ -89,6 +95,43 @@ def part_subject(stem: str) -> str | None:
     """A stem without its key, or None if it does not name a part."""
     match = _PART.fullmatch(stem)
     return match["subject"] if match else None
+
+
+def issue_folder(run: Location, origin: str, number: int, scenario: str | None) -> Location:
+    """`issued/2018Q4` for an origin's first forecast, and then `issued/later/2018Q4.002.NAME`."""
+    if number == 1:
+        return run / ISSUED / origin
+    return run / ISSUED / LATER / f"{origin}.{number:03}.{_safe(scenario or 'baseline')}"
+
+
+def issue_folders(run: Location) -> dict[str, dict[int, Location]]:
+    """By origin and then by number, both in order."""
+    folders = [*children(run / ISSUED), *children(run / ISSUED / LATER)]
+    names = (_ISSUE.fullmatch(folder.name) for folder in folders)
+    found = {
+        (name["origin"], int(name["number"] or 1)): folder
+        for folder, name in zip(folders, names, strict=True)
+        if name and not folder.is_file()
+    }
+    issues: dict[str, dict[int, Location]] = {}
+    for origin, number in sorted(found):
+        issues.setdefault(origin, {})[number] = found[origin, number]
+    return issues
+
+
+def is_issue(folder: Location) -> bool:
+    return folder.parent.name in (ISSUED, LATER) and bool(_ISSUE.fullmatch(folder.name))
+
+
+def damage(run: Location, name: str) -> DamageError:
+    """The error for a file of a run folder."""
+    advice = "Repeat the run's command, which makes it again."
+    if is_issue(run):
+        advice = (
+            "An issued forecast is never made again: restore the file from a backup, or move "
+            f"{run} out of the run folder."
+        )
+    return DamageError(f"{run / name} is damaged or missing. {advice}")
 
 
 def read_record(folder: Location) -> dict[str, Any]:
@@ -104,6 +147,8 @@ def read_record(folder: Location) -> dict[str, Any]:
     with suppress(ValueError):
         record = parse_json(text)
     if not isinstance(record, dict) or record.get("format") != FORMAT:
+        if is_issue(folder):
+            raise damage(folder, RECORD)
         raise InputError(
             f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."
         )

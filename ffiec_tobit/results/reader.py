@@ -7,9 +7,10 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.schema import BANK_FITS, BANKS
+from ffiec_tobit.results.integrity import FILES, is_intact, recorded_files
+from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
-from ffiec_tobit.storage.reading import children, read_parquet, scan_parquet
+from ffiec_tobit.storage.reading import children, for_each, read_parquet, scan_parquet
 
 # An open file costs Polars far more memory than the one row that it may hold.
 _FILES_AT_ONCE = 200
@@ -47,6 +48,7 @@ class Run:
     def __init__(self, path: LocationLike) -> None:
         self.path = locate(path)
         self.record: dict[str, Any] = layout.read_record(self.path)
+        self._intact: set[tuple[Location, str | None]] = set()
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -54,7 +56,8 @@ class Run:
     @property
     def tables(self) -> list[str]:
         """The names of the tables that this run has."""
-        return layout.table_names(self.path)
+        recorded = (name.partition("/")[0] for name in self._recorded())
+        return sorted({*layout.table_names(self.path), *recorded} - {layout.DRAWS})
 
     def scan(self, name: str) -> pl.LazyFrame:
         """A table, lazily: the forecasts of a whole study may not fit in memory.
@@ -78,14 +81,7 @@ class Run:
         """
         files = self._files(name)
         batches = (files[at : at + _FILES_AT_ONCE] for at in range(0, len(files), _FILES_AT_ONCE))
-        try:
-            return pl.concat(read_parquet(*batch).rechunk() for batch in batches)
-        except pl.exceptions.PolarsError as error:
-            place = next(filter(_is_unreadable, files), self.path / name)
-            raise InputError(
-                f"{place} is damaged ({str(error).splitlines()[0]}). Delete it and its namesake "
-                "in the folder `fits`, then repeat the run's command."
-            ) from None
+        return pl.concat(read_parquet(*batch).rechunk() for batch in batches)
 
     @property
     def forecasts(self) -> pl.DataFrame:
@@ -116,9 +112,17 @@ class Run:
 
     @property
     def issued(self) -> dict[str, "Run"]:
-        """By origin, the oldest first: each forecast that was made here, as it was issued."""
-        folders = children(self.path / layout.ISSUED)
-        return {each.name: Run(each) for each in folders if (each / layout.RECORD).is_file()}
+        """By origin, the oldest first: the first forecast that was made here, as it was issued."""
+        return {origin: issues[0] for origin, issues in self.archive.items()}
+
+    @property
+    def archive(self) -> dict[str, list["Run"]]:
+        """By origin, the oldest first: every distinct forecast that was made here, in order."""
+        issues = {
+            origin: [Run(each) for each in folders.values() if (each / layout.RECORD).is_file()]
+            for origin, folders in layout.issue_folders(self.path).items()
+        }
+        return {origin: runs for origin, runs in issues.items() if runs}
 
     def draws_file(self, model: str, category: str, start: str) -> Location:
         """Where a run with `keep_draws` wrote one fit's draws.
@@ -157,12 +161,45 @@ class Run:
             .select(*groups, "windows", "n", *_MEAN_SCORES)
         )
 
-    def _files(self, name: str) -> list[Location]:
-        if (folder := self.path / name).name != name or not layout.is_table(folder):
+    def _recorded(self) -> dict[str, str]:
+        """From the folder as it is now, as a later run may have changed it."""
+        return recorded_files(layout.read_record(self.path))
+
+    def _files(self, table: str) -> list[Location]:
+        """A table's files, once they are known to be all there and undamaged."""
+        record, folder = layout.read_record(self.path), self.path / table
+        hashes = {
+            name.removeprefix(f"{table}/"): each
+            for name, each in recorded_files(record).items()
+            if name.startswith(f"{table}/")
+        }
+        if folder.name != table or not layout.is_table(folder):
+            if hashes and table != layout.DRAWS:
+                raise layout.damage(self.path, f"{table}/{layout.SCHEMA_FILE}")
             raise InputError(
-                f"The run in {self.path} has no table {name!r}. It has {', '.join(self.tables)}."
+                f"The run in {self.path} has no table {table!r}. It has {', '.join(self.tables)}."
             )
-        return children(folder, "*.parquet")
+        files = children(folder, "*.parquet")
+        faulty = sorted(hashes.keys() - {file.name for file in files})
+        if FILES not in record and record["status"] == "finished":
+            faulty += self._absent_parts(table, files)
+        new = [file for file in files if (file, hashes.get(file.name)) not in self._intact]
+        verdicts = for_each(lambda file: is_intact(file, hashes.get(file.name)), new)
+        faulty += [file.name for file, is_sound in zip(new, verdicts, strict=True) if not is_sound]
+        if faulty:
+            raise layout.damage(self.path, f"{table}/{faulty[0]}")
+        self._intact.update((file, hashes.get(file.name)) for file in new)
+        return files
+
+    def _absent_parts(self, table: str, files: list[Location]) -> list[str]:
+        """In a folder without hashes, the files that its table of fits vouches for."""
+        of_forecast = ["totals"] if "origin" in self.record.get("settings", {}) else []
+        if table == "fits" or table not in (*FIT_TABLES, *of_forecast, BANKS, "bank_totals"):
+            return []
+        fits = self.table(BANK_FITS if table in (BANKS, "bank_totals") else "fits")
+        held = {file.stem.rpartition(".")[2] for file in files}
+        made = fits.filter(pl.col("status") != "failed")["key"]
+        return [f"*.{key}.parquet" for key in made if key not in held]
 
 
 RunLike = Run | LocationLike
@@ -173,9 +210,10 @@ def open_run(run: RunLike) -> Run:
     return Run(run.path if isinstance(run, Run) else run)
 
 
-def _is_unreadable(file: Location) -> bool:
-    try:
-        read_parquet(file)
-    except pl.exceptions.PolarsError:
-        return True
-    return False
+def require_finished(run: Run) -> None:
+    """Totals and tables of some of the fits would pass for those of all."""
+    if run.record["status"] != "finished":
+        raise InputError(
+            f"The run in {run.path} is not finished, so its tables lack some fits. Wait for it "
+            "or, if it has stopped, repeat its command."
+        )

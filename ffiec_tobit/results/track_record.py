@@ -1,13 +1,17 @@
 """Issued forecasts against what came. Nothing is refitted."""
 
 from collections.abc import Callable, Sequence
+from itertools import starmap
 
 import polars as pl
 
 from ffiec_tobit.catalog import WHOLE_BOOK
+from ffiec_tobit.results import layout
+from ffiec_tobit.results.integrity import is_intact
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES, BANKS, RATE_OF_TOTAL_LOSS
 from ffiec_tobit.results.writer import RunFolder
+from ffiec_tobit.storage.reading import read_parquet
 
 Outcomes = Callable[[str, str, Sequence[str]], pl.DataFrame]
 """From a category, a measure and quarters: the known rates, as `unit`, `target` and `observed`."""
@@ -15,25 +19,56 @@ Outcomes = Callable[[str, str, Sequence[str]], pl.DataFrame]
 TRACK_RECORD, SCORED_FORECASTS = "track_record", "scored_forecasts"
 _KEYS = ["origin", "model", "category", "measure", "target", "horizon"]
 _AS_ISSUED = ["unit", "loan_dollars", "mean", "q05", "q95"]
+# The total of a few banks is far less certain than that of all, so it has no scaled interval.
+_LEAST_SHARE_SCALED = 0.5
+
+
+def scored_issues(issues: Sequence[Run]) -> dict[Run, list[str]]:
+    """Of one origin's forecasts, those that are scored, each with its categories.
+
+    A category's is the first that was made without a scenario or, failing that, the first with one.
+    """
+    chosen: dict[Run, list[str]] = {}
+    taken: set[str] = set()
+    for issue in sorted(issues, key=lambda issue: bool(issue.record["settings"].get("scenario"))):
+        made = set(issue.all_fits.filter(pl.col("status") != "failed")["category"])
+        if new := sorted(made - taken):
+            chosen[issue] = new
+        taken |= made
+    return chosen
 
 
 def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
     """Write both tables, with a file for each origin that has an outcome."""
-    for origin, issue in Run(folder.path).issued.items():
-        rows = _stacked(issue, "forecasts", "bank_quarters", _AS_ISSUED)
-        known = []
-        for (category, measure), own in rows.partition_by(
-            "category", "measure", as_dict=True
-        ).items():
-            book = WHOLE_BOOK if category == BANKS else str(category)
-            came = outcomes(book, str(measure), own["target"].unique().to_list())
-            known.append(own.join(came, on=["unit", "target"], maintain_order="left"))
-        scored = pl.concat(known).with_columns(
-            covered=pl.col("observed").is_between(pl.col("q05"), pl.col("q95"))
-        )
-        if scored.height:
-            folder.write_table(SCORED_FORECASTS, origin, scored)
-            folder.write_table(TRACK_RECORD, origin, _totals(issue, scored))
+    for origin, places in layout.issue_folders(folder.path).items():
+        for place in (place for place in places.values() if not (place / layout.RECORD).exists()):
+            raise layout.damage(place, layout.RECORD)
+        earlier = folder.path / SCORED_FORECASTS / f"{origin}.parquet"
+        known = read_parquet(earlier) if is_intact(earlier, None) else None
+        issues = scored_issues(list(map(Run, places.values())))
+        scored = {issue: _scored(issue, issues[issue], outcomes, known) for issue in issues}
+        if any(rows.height for rows in scored.values()):
+            folder.write_table(SCORED_FORECASTS, origin, pl.concat(scored.values()))
+            folder.write_table(TRACK_RECORD, origin, pl.concat(starmap(_totals, scored.items())))
+
+
+def _scored(
+    issue: Run, categories: list[str], outcomes: Outcomes, earlier: pl.DataFrame | None
+) -> pl.DataFrame:
+    """Quarters that the store lacks, as an older one does, keep the outcomes of `earlier`."""
+    rows = _stacked(issue, "forecasts", "bank_quarters", _AS_ISSUED)
+    books = rows.filter(pl.col("category").is_in(categories))
+    known = []
+    for (category, measure), own in books.partition_by("category", "measure", as_dict=True).items():
+        book = WHOLE_BOOK if category == BANKS else str(category)
+        came = outcomes(book, str(measure), own["target"].unique().to_list())
+        if earlier is not None:
+            before = earlier.filter(category=category, measure=measure).select(came.columns)
+            came = pl.concat([came, before.unique().join(came, on="target", how="anti")])
+        known.append(own.join(came, on=["unit", "target"], maintain_order="left"))
+    return pl.concat(known).with_columns(
+        covered=pl.col("observed").is_between(pl.col("q05"), pl.col("q95"))
+    )
 
 
 def _stacked(issue: Run, of_books: str, of_banks: str, columns: list[str]) -> pl.DataFrame:
@@ -65,13 +100,14 @@ def _totals(issue: Run, scored: pl.DataFrame) -> pl.DataFrame:
     ends = ["q05_dollars", "q95_dollars"]
     issued = _stacked(issue, "totals", "bank_totals", ["expected_dollars", *ends])
     expected, of_all = pl.col("expected_dollars"), pl.col("expected_dollars_right")
+    share = pl.when(of_all > 0).then(expected / of_all).otherwise(1)
     return (
         sums.with_columns(pl.col("^.*_dollars$").list.sum())
         .join(issued, on=_KEYS, maintain_order="left")
         .select(
             *_KEYS,
             *("n_banks", "loan_dollars", "expected_dollars"),
-            pl.col(ends) * pl.when(of_all > 0).then(expected / of_all).otherwise(1),
+            pl.col(ends) * pl.when(share >= _LEAST_SHARE_SCALED).then(share),
             *("observed_dollars", "bank_coverage"),
             under_scenario=pl.lit(bool(issue.record["settings"].get("scenario"))),
         )

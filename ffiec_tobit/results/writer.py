@@ -1,15 +1,18 @@
 """Write a run folder so that, whenever the process dies, its tables are readable and current."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack
-from pathlib import Path
+from functools import cache
+from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
 import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.results import layout
+from ffiec_tobit.results.integrity import FILES, content_hash, is_intact
 from ffiec_tobit.results.layout import FitFiles, Part
 from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES, SAMPLE_TABLES
 from ffiec_tobit.storage.atomic import (
@@ -40,6 +43,11 @@ class RunFolder:
         self._claim: ExitStack | None = None
         self._confirm: Callable[[], None] = lambda: None
         self._schemas: dict[str, pl.Schema] = {}
+        self._hashes: dict[str, dict[str, str]] = defaultdict(dict)  # by stem, and then by table
+        self._held: dict[str, dict[str, Location]] = defaultdict(dict)
+        self._is_intact = cache(is_intact)
+        self._set_aside: set[str] = set()
+        self._has_changed = False
         self._refuse_if_foreign()
 
     def __enter__(self) -> Self:
@@ -76,50 +84,66 @@ class RunFolder:
                 self._write_schema(table, schema)
 
     def write_record(self, record: Mapping[str, Any]) -> None:
+        if self._has_changed:  # a page may have been written of the tables as they were then
+            self._drop_report()
+        files = {
+            f"{layout.SET_ASIDE}/{name}" if stem in self._set_aside else name: each
+            for stem, hashes in sorted(self._hashes.items())
+            for table, each in hashes.items()
+            for name in [_file_name(table, stem)]
+        }
         heading = {"format": layout.FORMAT, "format_version": layout.FORMAT_VERSION} | self._kind
-        content = json.dumps(heading | dict(record), indent=2, default=str) + "\n"
-        self._write(self.path / layout.RECORD, content.encode())
+        self._write(self.path / layout.RECORD, _as_json(heading | dict(record) | {FILES: files}))
 
     def holdings(self) -> Callable[[FitFiles], bool]:
-        """Says if a fit's files are all here, in the tables or set aside. A failed fit has one."""
-        whole = (file for file in self._parts() if file.stat().st_size) if self.exists else ()
-        held = {(file.parent.name, layout.portable_name(file.stem)) for file in whole}
-        return lambda fit: held.issuperset(_needed_files(fit))
+        """Says if a fit's files are all here and intact, in the tables or set aside."""
+        if self.exists:
+            self._read_hashes()
+            for file in self._parts():
+                self._held[layout.portable_name(file.stem)].setdefault(file.parent.name, file)
+
+        def is_finished(fit: FitFiles) -> bool:
+            has_sample = fit.of_banks or self._has(fit.sample_stem, SAMPLE_TABLES)
+            has_draws = not fit.keeps_draws or self._has(fit.stem, [layout.DRAWS])
+            return self._has_results(fit) and has_sample and has_draws
+
+        return is_finished
 
     def reconcile(self, finished: list[FitFiles], missing: list[FitFiles]) -> int:
-        """Leave in the tables the finished fits of a grid, and nothing else.
+        """Leave in the tables what there is of a grid's fits, and nothing else.
 
-        What a missing fit will replace is deleted. Fits that the grid does not ask for are set
-        aside, and come back when it does. Returns how many were set aside.
+        Every other fit is set aside, and comes back when a grid asks for it. Only what is damaged
+        or incomplete is deleted. Returns how many fits were set aside.
         """
-        fits = finished + missing
-        kept = {fit.stem for fit in finished} | {fit.sample_stem for fit in fits}
-        subjects = {
-            layout.part_subject(stem) for fit in fits for stem in (fit.stem, fit.sample_stem)
-        }
-        self._confirm()
+        kept = {stem for fit in finished + missing for stem in (fit.stem, fit.sample_stem)}
+        useless = {fit.stem for fit in missing if not self._has_results(fit)}
+        useless |= {f.sample_stem for f in missing if not self._has(f.sample_stem, SAMPLE_TABLES)}
+        # Whenever the process dies from here on, the record no longer vouches for the tables.
+        record = layout.read_record(self.path) | {"status": "running"}
+        self._write(self.path / layout.RECORD, _as_json(record))
         if missing:
             self._drop_report()
-        returning, set_aside = [], 0
+        returning, n_set_aside = [], 0
         for file in list(self._parts()):
             if (name := layout.portable_name(file.name)) != file.name:
                 move_file(file, file.with_name(name))
         for file in list(self._parts()):
             in_tables = file.parent.parent == self.path
-            if file.stem in kept:
-                returning += [] if in_tables else [file]
-            elif layout.part_subject(file.stem) in subjects:
+            if file.stem in useless:
                 file.unlink()
+            elif file.stem in kept:
+                returning += [] if in_tables else [file]
             elif in_tables:
                 self._drop_report()
                 move_file(file, self.path / layout.SET_ASIDE / file.parent.name / file.name)
-                set_aside += file.parent.name in _VOUCHERS
+                n_set_aside += file.parent.name in _VOUCHERS
         for file in reversed(returning):
             self._drop_report()
-            schema = scan_parquet(file).collect_schema() if _is_table(file) else None
-            self._admit(file.parent.name, schema)
+            self._admit(file.parent.name, _schema_of(file))
             move_file(file, self.path / file.parent.name / file.name)
-        return set_aside
+        self._set_aside = self._held.keys() - kept
+        self._keep_hashes(kept - useless)
+        return n_set_aside
 
     def commit(self, parts: list[Part]) -> None:
         """Add one fit's files. The last is written last."""
@@ -128,30 +152,74 @@ class RunFolder:
         contents = {self.path / part.table / part.file_name: part.content for part in parts}
         *others, last = contents
         self._confirm()
+        # A fit that is made again, as for its draws, may now fail and have no other file.
+        for table in self._hashes.pop(last.stem, {}).keys() - {part.table for part in parts}:
+            (self.path / _file_name(table, last.stem)).unlink(missing_ok=True)
         scratch = self.path / _SCRATCH
         for_each(lambda file: write_atomically(file, contents[file], scratch=scratch), others)
         self._write(last, contents[last])
+        for file, content in contents.items():
+            self._hashes[file.stem][file.parent.name] = content_hash(content)
 
     def write_table(self, table: str, stem: str, frame: pl.DataFrame) -> None:
         """One file of a table that belongs to no fit."""
         part = layout.table_part(table, stem, frame)
-        if not (self.path / table).exists():
+        if not layout.is_table(self.path / table):
             self._write_schema(table, frame.schema)
         target = self.path / table / part.file_name
         if not target.exists() or target.read_bytes() != part.content:
             self._drop_report()
             self._write(target, part.content)
+        self._hashes[stem][table] = content_hash(part.content)
 
-    def copy_into(self, place: Location, names: Iterable[str]) -> None:
+    def copy_into(self, place: Location, parts: set[str]) -> None:
         """Make `place` a run folder of just these files of ours."""
-        names = [*names, layout.RECORD]
-        contents = for_each(lambda file: file.read_bytes(), (self.path / name for name in names))
+        schemas = {f"{part.partition('/')[0]}/{layout.SCHEMA_FILE}" for part in parts}
+        names = sorted(schemas | parts)
+        read = for_each(lambda file: file.read_bytes(), (self.path / name for name in names))
+        contents = dict(zip(names, read, strict=True))
+        files = {name: content_hash(content) for name, content in contents.items()}
+        contents[layout.RECORD] = _as_json(layout.read_record(self.path) | {FILES: files})
         self._confirm()
-        replace_folder(place, dict(zip(names, contents, strict=True)), self.path / _SCRATCH)
+        replace_folder(place, contents, self.path / _SCRATCH)
+
+    def _read_hashes(self) -> None:
+        for name, each in layout.read_record(self.path).get(FILES, {}).items():
+            file = PurePosixPath(name)
+            self._hashes[file.stem][file.parent.name] = each
+
+    def _keep_hashes(self, reused: set[str]) -> None:
+        """Forget those of files that are gone, and add those that a killed run did not record."""
+        for stem in list(self._hashes):
+            if layout.part_subject(stem) and stem not in reused | self._set_aside:
+                del self._hashes[stem]
+        for stem in reused:
+            hashes = {}
+            for table in self._held[stem]:
+                file = self.path / _file_name(table, stem)
+                hashes[table] = self._hashes[stem].get(table) or content_hash(file.read_bytes())
+                if table not in self._schemas and not layout.is_table(file.parent):
+                    self._admit(table, _schema_of(file))
+            self._hashes[stem] = hashes
+
+    def _has_results(self, fit: FitFiles) -> bool:
+        """A failed fit has none."""
+        tables = (BANK_FITS, BANKS) if fit.of_banks else FIT_TABLES
+        return self._has(fit.stem, {*tables, *self._hashes.get(fit.stem, ())} - {layout.DRAWS})
+
+    def _has(self, stem: str, tables: Collection[str]) -> bool:
+        held, hashes = self._held.get(stem, {}), self._hashes.get(stem, {})
+        return held.keys() >= set(tables) and all(
+            for_each(
+                lambda file: self._is_intact(file, hashes.get(file.parent.name)),
+                (held[table] for table in tables),
+            )
+        )
 
     def _parts(self) -> Iterator[Location]:
         """Every file of ours, those of `fits` first: they vouch for the others."""
         tables = {*FIT_TABLES, *layout.table_names(self.path), layout.DRAWS}
+        tables.update(*self._hashes.values())
         for table in sorted(tables, key=lambda table: table not in _VOUCHERS):
             for root in (self.path, self.path / layout.SET_ASIDE):
                 yield from _parts_in(root / table)
@@ -185,6 +253,7 @@ class RunFolder:
         write_atomically(target, content, scratch=self.path / _SCRATCH)
 
     def _drop_report(self) -> None:
+        self._has_changed = True
         (self.path / layout.REPORT).unlink(missing_ok=True)
 
     def _refuse_if_foreign(self) -> None:
@@ -205,18 +274,16 @@ class RunFolder:
             )
 
 
-def _needed_files(fit: FitFiles) -> Iterator[tuple[str, str]]:
-    if fit.of_banks:
-        yield from ((table, fit.stem) for table in (BANK_FITS, BANKS))
-        return
-    yield from ((table, fit.stem) for table in FIT_TABLES)
-    yield from ((table, fit.sample_stem) for table in SAMPLE_TABLES)
-    if fit.keeps_draws:
-        yield layout.DRAWS, fit.stem
+def _as_json(record: Mapping[str, Any]) -> bytes:
+    return (json.dumps(record, indent=2, default=str) + "\n").encode()
 
 
-def _is_table(file: Location) -> bool:
-    return file.suffix == ".parquet"
+def _file_name(table: str, stem: str) -> str:
+    return f"{table}/{stem}{'.nc' if table == layout.DRAWS else '.parquet'}"
+
+
+def _schema_of(file: Location) -> pl.Schema | None:
+    return scan_parquet(file).collect_schema() if file.suffix == ".parquet" else None
 
 
 def _parts_in(folder: Location) -> Iterator[Location]:

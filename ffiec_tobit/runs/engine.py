@@ -60,7 +60,7 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
         plan = make_plan(grid, recipes, own, settings.keep_draws, is_finished, progress, workshop)
 
         folder.claim()
-        keep_issued(folder, is_new=False)
+        keep_issued(folder)
         finished = [job.files for job in plan.jobs if job.key in plan.finished]
         set_aside = folder.reconcile(finished, [job.files for job in plan.missing])
         record = _describe(grid, settings, recipes, plan, set_aside)
@@ -80,8 +80,9 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
             raise
         conclude("finished")
         if grid.outcomes is not None:
-            keep_issued(folder, is_new=True)
+            keep_issued(folder)
             score_issued(folder, grid.outcomes)
+            conclude("finished")  # again, with the hashes of the track record
     run = Run(folder.path)
     if grid.finish is not None:
         grid.finish(run, progress)

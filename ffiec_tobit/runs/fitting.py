@@ -18,7 +18,7 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.steps import lattice_of
-from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table
+from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table, shifted
 from ffiec_tobit.models.interface import Fit, Model, Sampling
 from ffiec_tobit.models.run_length import missed_aim
 from ffiec_tobit.panels.sample import Sample, with_history
@@ -138,8 +138,8 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
 
     posterior, parameters, tables = posterior_draws(fit), parameter_table(fit), {}
     if not recipe.of_banks:
-        tables["forecasts"] = _forecasts(job, sample, fit)
-        tables["scores"] = score_table(tables["forecasts"])
+        forecasts = _forecasts(job, sample, fit)
+        tables = {"forecasts": shifted(forecasts, sample.lower), "scores": score_table(forecasts)}
         tables |= {"parameters": parameters, "traces": trace_table(posterior)}
     for extra in recipe.extras:
         rng = generator(recipe.seed, *identity, extra.stream)
@@ -180,9 +180,12 @@ def _length(model: Model, posterior: Mapping[str, Floats]) -> tuple[int | None, 
 def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:
     rng = generator(job.recipe.seed, *job.labels.values(), "scores")
     horizons, lattice = [], lattice_of(sample.panel)
+    top = sample.panel.upper if sample.panel.censored_above else None
     for horizon, target in enumerate(sample.targets, start=1):
         observed = sample.observed[:, horizon - 1]
-        table = forecast_table(fit.predictive(horizon), observed, rng, job.recipe.level, lattice)
+        table = forecast_table(
+            fit.predictive(horizon), observed, rng, job.recipe.level, lattice, top
+        )
         keys = sample.units.select(
             "unit",
             origin=pl.lit(sample.origin),

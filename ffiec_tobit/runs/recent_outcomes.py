@@ -27,7 +27,9 @@ class RecentOutcomes:
                 "unit",
                 period=pl.lit(sample.periods[t]),
                 horizon=pl.lit(t - origin, pl.Int64),
-                y=pl.Series(sample.panel.y[:, t], dtype=pl.Float64, nan_to_null=True),
+                y=pl.Series(
+                    sample.panel.y[:, t] + sample.lower, dtype=pl.Float64, nan_to_null=True
+                ),
             )
             for t in range(origin + 1)[-_PERIODS:]
         ]

@@ -7,7 +7,7 @@ from typing import Any
 from ffiec_tobit.cluster.shipping import OwnCode, pack_task
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.models.registry import MODEL_NAMES, SCENARIO_MODEL, make_model
+from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.runs.fitting import Extra, Recipe
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.own_code import own_code
@@ -23,8 +23,6 @@ def make_recipes(grid: Grid, settings: RunSettings) -> list[Recipe]:
     ]
     if grid.banks is None:
         return recipes
-    if settings.models is None:
-        models = {SCENARIO_MODEL: make_model(SCENARIO_MODEL)}
     return recipes + [
         Recipe(name, model, settings.seed, settings.level, grid.banks[1:], of_banks=True)
         for name, model in models.items()

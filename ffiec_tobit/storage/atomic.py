@@ -57,7 +57,7 @@ def replace_folder(place: Location, contents: Mapping[str, bytes], scratch: Loca
     staged, old = (cast(Path, scratch) / name for name in ("new", "old"))
     for name, content in contents.items():
         write_durably(staged / name, content)
-    place.parent.mkdir(exist_ok=True)
+    place.parent.mkdir(parents=True, exist_ok=True)
     if place.exists():
         place.replace(old)
     staged.replace(place)

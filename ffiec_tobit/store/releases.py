@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import polars as pl
 
@@ -15,6 +14,7 @@ from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
+from ffiec_tobit.tables.files import file_name
 
 _FIRST_YEAR_NEEDED = "2000"
 # How far a revision may move most values, as a change of the log. A new base year moves prices.
@@ -33,8 +33,7 @@ class Release:
 
     @property
     def file_name(self) -> str:
-        """That of the stored file, which may be an archive."""
-        return PurePath(self.label.rpartition(" in ")[2]).name
+        return file_name(self.label)
 
 
 def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Release:

@@ -8,6 +8,7 @@ import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.tables import numbers
+from ffiec_tobit.tables.files import file_name
 
 UNSAVED_FORMULA = "=formula"
 """Stands for a workbook's formula whose value was never calculated."""
@@ -17,6 +18,11 @@ _LARGEST_EXACT_INTEGER = 2**53
 def fold(name: str) -> str:
     """A column name as it is compared: letter case and stray spaces do not count."""
     return " ".join(name.split()).casefold()
+
+
+def literal(name: str) -> str:
+    """Polars takes `*` and `^name$` for patterns, but not with a space after them."""
+    return f"{name} " if name == "*" or (name[:1], name[-1:]) == ("^", "$") else name
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,11 @@ class RawTable:
     def columns(self) -> list[str]:
         return self.cells.columns
 
+    @property
+    def file_name(self) -> str:
+        """The label without its folders, for words that may be sent to others."""
+        return file_name(self.label)
+
     def has(self, name: str) -> bool:
         return fold(name) in map(fold, self.columns)
 
@@ -47,7 +58,7 @@ class RawTable:
         return replace(self, cells=pl.DataFrame([self.column(name) for name in names]))
 
     def with_column(self, name: str, cells: pl.Series) -> "RawTable":
-        own = self.column(name).name if self.has(name) else name
+        own = self.column(name).name if self.has(name) else literal(name)
         return replace(self, cells=self.cells.with_columns(cells.alias(own)))
 
     def stack(self, names: Sequence[str], into: str) -> "RawTable":

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
 from isal import isal_zlib
@@ -122,6 +122,11 @@ class SourceFile:
                 "and far more than real data does. Check that it is the file you meant, and if "
                 "so, unpack it first."
             )
+
+
+def file_name(label: str) -> str:
+    """The name of the stored file in a label like `RC.txt in downloads/call.zip`."""
+    return re.sub(r".*\.\w+ in ", "", PurePath(label).name)
 
 
 def typed_format(head: bytes) -> str | None:

@@ -15,7 +15,7 @@ import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.tables import rows
-from ffiec_tobit.tables.cells import RawTable, fold
+from ffiec_tobit.tables.cells import RawTable, fold, literal
 from ffiec_tobit.tables.files import WORKBOOK_MAGIC, SourceFile
 from ffiec_tobit.tables.rows import PADDING, Row, trim
 from ffiec_tobit.tables.sheets import Sheet, read_sheets
@@ -49,7 +49,7 @@ def read_under(
     """`read_table`, for a header that has been found."""
     wanted = set(header.names if optional is None else map(fold, [*required, *optional])) - {""}
     _check_distinct(file.label, [name for name in header.names if name in wanted])
-    columns = {cell: at for at, cell in enumerate(header.cells) if fold(cell) in wanted}
+    columns = {literal(cell): at for at, cell in enumerate(header.cells) if fold(cell) in wanted}
     return read_rows(file, header, columns)
 
 
@@ -68,7 +68,7 @@ def frame_table(
     places = [at for at, name in enumerate(names) if fold(name) in wanted]
     columns = []
     for column in frame.lazy().select(pl.nth(places)).collect():
-        if (simple := plain(column)) is None:
+        if (simple := plain(column.alias(literal(column.name)))) is None:
             raise InputError(
                 f"{label}: the column {column.name!r} is of type {column.dtype}. Convert it to "
                 "text, numbers or dates."

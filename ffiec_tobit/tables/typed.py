@@ -14,6 +14,7 @@ import polars as pl
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.memory import check_memory
 from ffiec_tobit.quarters import label_column, quarter_of
+from ffiec_tobit.tables.cells import literal
 from ffiec_tobit.tables.files import SourceFile, typed_format
 
 _BYTES_A_CELL = 40  # with the copies that converting it makes
@@ -52,7 +53,7 @@ class TypedFile:
             height = n_rows or rows.select(pl.len()).collect().item()
             what = f"{self.label}, with {height:,} rows,"
             check_memory(height * len(names) * _BYTES_A_CELL, what, "Keep fewer rows.")
-            return rows.head(height).collect()
+            return pl.DataFrame([c.alias(literal(c.name)) for c in rows.head(height).collect()])
 
     def _scan(self) -> pl.LazyFrame:
         if self.kind == "Parquet":

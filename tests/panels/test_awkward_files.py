@@ -26,7 +26,7 @@ def read(path):
     [
         *("period-spellings/*.csv", "stata-dta/panel*", "pandas-period-parquet/*.parquet"),
         *("formatted-numbers/[blp]*.csv", "panel-layouts/[pry]*", "panel-frame-crash/*.csv"),
-        *("phantom-periods/[fy]*", "no-zeros/xpt*", "utc-dates/berlin.csv", "xlsx-lost-cells/t*"),
+        *("phantom-periods/[fy]*", "utc-dates/berlin.csv", "xlsx-lost-cells/t*"),
     ],
 )
 def test_another_way_of_saving_gives_the_same_panel(cases, pattern):
@@ -44,12 +44,10 @@ def test_another_way_of_saving_gives_the_same_panel(cases, pattern):
         ("fiscal-year-ends/quarterly.csv", "6 units over 12 quarters"),
         ("fiscal-year-ends/13_weeks.csv", "6 units over 12 quarters"),
         ("formatted-numbers/dollar.csv", "from 0 to 2620"),
-        ("no-zeros/floor_at_5.csv", "values are at its minimum, 5"),
         ("phantom-periods/half_2013.1.csv", "12 half-years"),
         ("phantom-periods/quarter_2013-1.csv", "8 quarters"),
         ("phantom-periods/quarter_201301.csv", "8 quarters"),
         ("phantom-periods/week_201201.csv", "60 weeks"),
-        ("split-ids/leading_zero.csv", "'01001' and '1001' count as different"),
         ("utc-dates/london.csv", "12 months, 2013-01 to 2013-12"),
     ],
 )
@@ -65,6 +63,12 @@ def test_what_was_read_is_said(cases, name, said):
         ("day-counts/r_days.csv", "count of days"),
         ("day-counts/stata_sas_days.csv", "count of days"),
         ("panel-layouts/wide.csv", "wide table"),
+        ("split-ids/leading_zero.csv", "'01001' and '1001' look like one unit"),
+        ("no-zeros/floor_at_5.csv", "--lower 5"),
+        ("no-zeros/xpt_zeros.csv", r"--lower 5\.39"),
+        ("top-coded/capped.csv", r"--upper 1\.5"),
+        ("codes-and-totals/codes.csv", "--missing 9999"),
+        ("codes-and-totals/total.csv", "'Total' sums up"),
         ("split-ids/id_NA.csv", "every row needs a unit"),
         ("xlsx-lost-cells/div0.xlsx", "#DIV/0!"),
         ("xlsx-lost-cells/formula.xlsx", "never saved"),

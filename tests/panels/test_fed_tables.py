@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import polars as pl
 import pytest
+import xlsxwriter
 
 from ffiec_tobit import InputError
 from ffiec_tobit.panels.scenario import read_scenario
@@ -12,6 +15,10 @@ TABLES = {
     "severe": HEADER + "Severe,2031 Q1,-5,5.5,180\nSevere,2031 Q2,-4,7.0,171\n",
     "mild": HEADER + "Baseline,2031 Q1,2,4.1,202\nBaseline,2031 Q2,2,4.2,204\n",
     "old": HEADER + "Actual,2029 Q4,1,4.0,200\n",
+    "renamed": HEADER.replace("House Price Index (Level)", "HPI")
+    + "Severe,2031 Q1,-5,5.5,180\nSevere,2031 Q2,-4,7.0,171\n",
+    "abroad": "Scenario Name,Date,Euro area real GDP growth\nSevere,2031 Q1,-4\n",
+    "stacked": "Date,Unemployment rate\n2030 Q4,4\n2031 Q1,5.5\n2031 Q2,7\n",
     "nevada": "quarter,state,d_ur\n2019Q1,NV,2\n2019Q2,NV,2\n",
     "nation": "quarter,d_ur\n2019Q1,2\n2019Q2,2\n",
 }
@@ -32,19 +39,34 @@ def without_names(text):
     return "".join(line.partition(",")[2] for line in text.splitlines(keepends=True))
 
 
+def with_copies(text):
+    header, *rows = text.splitlines()
+    header += ",Unemployment rate_baseline,House Price Index (Level)_log"
+    return "\n".join([header, *(f"{row},4,5.3" for row in rows)])
+
+
+RESPELT = [
+    lambda text: text.replace(HEADER, re.sub(r"[ ()]", ".", HEADER)),
+    lambda text: text.replace(HEADER, re.sub(r"[()]", "", HEADER).lower().replace(" ", "_")),
+]
+
+
 @pytest.mark.parametrize("names", [("past", "severe"), ("severe", "past")])
-@pytest.mark.parametrize("edit", [str, str.upper, without_names, lambda t: t.replace(",", ";")])
+@pytest.mark.parametrize(
+    "edit", [str, str.upper, without_names, with_copies, *RESPELT, lambda t: t.replace(",", ";")]
+)
 def test_the_first_step_is_from_the_historic_tables_last_row(read, names, edit):
     scenario = read(*names, origin="2030Q4", edit=edit)
     assert scenario.paths["d_ur"]["US"] == pytest.approx([1.5, 1.5])
     assert scenario.paths["dlog_hpi"]["US"] == pytest.approx(np.log([0.9, 0.95]))
-    assert (scenario.doubts(), scenario.direction) == ([], 1)
+    assert (scenario.notes, scenario.direction) == ((), 1)
 
 
 def test_a_table_of_another_year_is_moved_with_a_note_and_a_state_may_differ(read):
     scenario = read("severe", "past", "nevada", regressors=["d_ur"])
     assert scenario.as_lists() == {"d_ur": {"NV": [2, 2], "US": [1.5, 1.5]}}
-    [note] = scenario.doubts()
+    note, unused = scenario.notes
+    assert "house prices is not used" in unused and scenario.name == "Severe and nevada"
     assert "begins in 2031Q1" in note and "moved to begin in 2019Q1" in note
 
 
@@ -53,6 +75,10 @@ def test_a_table_of_another_year_is_moved_with_a_note_and_a_state_may_differ(rea
     [
         (["severe"], 3, r"severe.csv .* lacks the levels of 2030Q4 .* Add the historic"),
         (["severe", "old"], 3, "lacks the levels of 2030Q4"),
+        (["past", "renamed"], 3, r"renamed.csv has no values under 'House Price .*'HPI'"),
+        (["past", "abroad"], 3, "international table. Give the domestic"),
+        (["stacked"], 3, "add a column 'Scenario Name'"),
+        (["past", "stacked"], 3, "overlaps the historic table.*'Scenario Name'"),
         (["past"], 3, "past.csv is the Federal Reserve's historic table. Add a scenario"),
         (["past", "severe", "mild"], 3, "more than one scenario in .*severe.csv and .*mild.csv"),
         (["past", "severe"], 4, r"severe.csv lacks .* for 2031Q3"),
@@ -62,6 +88,14 @@ def test_a_table_of_another_year_is_moved_with_a_note_and_a_state_may_differ(rea
 def test_what_is_missing_or_twice_is_named(read, names, horizon, cause):
     with pytest.raises(InputError, match=cause):
         read(*names, horizon=horizon)
+
+
+def test_two_sheets_are_two_tables(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "both.xlsx") as book:
+        for name in ("past", "severe"):
+            pl.read_csv(TABLES[name].encode()).write_excel(book, name)
+    scenario = read_scenario(tmp_path / "both.xlsx", parse_quarter("2030Q4"), 3, ["d_ur"])
+    assert scenario.as_lists() == {"d_ur": {"US": [1.5, 1.5]}}
 
 
 @pytest.mark.parametrize("year", [2019, 2025, 2026])

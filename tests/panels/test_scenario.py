@@ -81,14 +81,15 @@ def test_errors_name_their_cause(text, cause, read):
         read(text)
 
 
-def test_a_scenario_says_what_it_read_and_doubts_fractions(read):
+def test_a_scenario_says_what_it_read_and_refuses_fractions(read):
     scenario = read("quarter,d_ur,dlog_hpi | 2019Q1,1,-0.1053605 | 2019Q2,0.5,0")
     assert (
         scenario.describe()
         == "The scenario changes hpi by -10.0% (US) and ur by +1.50 points (US)."
     )
-    assert scenario.doubts() == []
-    assert "fractions" in read("quarter,d_ur | 2019Q1,0.017 | 2019Q2,0.012").doubts()[0]
+    with pytest.raises(InputError, match="look like fractions"):
+        read("quarter,d_ur | 2019Q1,0.017 | 2019Q2,0.012")
+    assert read("quarter,ur | 2018Q4,4 | 2019Q1,4.01 | 2019Q2,4.02").notes == ()
 
 
 def test_a_scenario_for_one_quarter_ahead_is_refused_as_it_would_change_nothing(read):

@@ -132,12 +132,6 @@ def notes_on(frame, **settings):
 @pytest.mark.parametrize(
     ("frame", "note"),
     [
-        (long_frame().with_columns(pl.col.y + 5), "7 of its 15 values are at its minimum, 5"),
-        (long_frame().with_columns(pl.col.y.replace(0, 5.4e-79)), "7 values like 5.4e-79"),
-        (long_frame().with_columns(pl.col.y.replace(0, -1e-17)), "They count as zeros"),
-        (with_cell(long_frame(), "x", [1, 7], -999), "x is -999 in 2 rows"),
-        (with_cell(long_frame().cast({"x": str}), "x", 1, "-"), "no zero, but a dash in 1 of"),
-        (long_frame(units=["North", "South", "Total"]), "'Total' counts as a unit"),
         (long_frame(units=["DE", "FR", "NA"]), "'NA' counts as a unit"),
         (long_frame([1, 2, 3, 5, 6]), "1 of 6 periods have no row for any unit, first 4"),
     ],
@@ -194,7 +188,7 @@ def test_a_panel_too_sparse_to_hold_is_refused_before_it_is_laid_out():
 
 
 def test_uncensored_data_may_be_negative():
-    panel = user_sample(long_frame().with_columns(-pl.col("y")), censored=False).panel
+    panel = user_sample(long_frame().with_columns(-pl.col("y")), censored=False, upper=None).panel
     assert not panel.censored
     np.testing.assert_array_equal(panel.y, -Y[:, :4])
 

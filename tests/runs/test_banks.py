@@ -20,6 +20,7 @@ from ffiec_tobit.reports import console, forecast_screen
 from ffiec_tobit.reports.run_summary import print_run
 from ffiec_tobit.runs.bank_outlook import BankOutlook
 from ffiec_tobit.wording import short_money
+from tests.runs.toy import forget_hashes
 
 MILD = {"quarter": ["2019Q1", "2019Q2", "2019Q3"], "d_ur": [0.1] * 3}
 NAMES = {9000001: "=1+1", 9000012: "FIRST [red] BANK", 9000003: "FIRST [red] BANK"}
@@ -31,6 +32,7 @@ def run(small_store, client, tmp_path_factory):
     out, quick = tmp_path_factory.mktemp("banks"), {"models": "linear-pooled", "scheduler": client}
     ft.forecast(small_store, out, origin="2018Q3", **quick)
     ft.forecast(small_store, out, scenario=MILD, notify=print, **quick)
+    forget_hashes(out)
     for file in out.glob("banks/banks.*.parquet"):
         name = pl.col("unit").replace_strict(NAMES, default=pl.col("name"))
         city = pl.format("TOWN {}", pl.col("unit") % 100)
@@ -63,7 +65,7 @@ def test_sums_chances_peers_and_ranks_of_a_known_distribution(small_store):
 
 def test_the_banks_are_from_cycle_and_leave_the_categories_alone(small_store, client, tmp_path):
     plan = ft.forecast(small_store, tmp_path, dry_run=True)
-    assert plan.filter(model="cycle")["category"].to_list() == ["banks"]
+    assert set(plan["model"]) == {"cycle"} and "banks" in plan["category"]
     assert (
         "banks" not in ft.forecast(small_store, tmp_path, categories="CC", dry_run=True)["category"]
     )

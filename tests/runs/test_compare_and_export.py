@@ -5,10 +5,14 @@ import numpy as np
 import polars as pl
 import pytest
 
+import ffiec_tobit
 from ffiec_tobit.api.fit import fit
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.results.comparison import compare
 from ffiec_tobit.results.export import export
+from ffiec_tobit.runs.engine import run_grid
+from tests.runs.toy import Toy, toy_grid
 
 POOLED, INDIVIDUAL = "linear-pooled", "linear-individual"
 QUARTERS = [f"{year}Q{quarter}" for year in (2016, 2017, 2018) for quarter in (1, 2, 3, 4)]
@@ -110,3 +114,26 @@ def test_utilsforecast_scores_the_export_as_we_do(run):
                 coverage_level90=pl.col("observed").is_between(pl.col("q05"), pl.col("q95")).mean(),
             )
             assert dict(theirs["metric", model].rows()) == pytest.approx(ours.row(0, named=True))
+
+
+def test_a_comparison_marks_the_fits_that_did_not_converge(client, tmp_path, capsys):
+    models = {"long": Toy(), "short": Toy(sampling=Sampling(draws=12)), "wide": Toy(spread=2)}
+    run = run_grid(toy_grid([20]), tmp_path, models=models, scheduler=client)
+    counts = ffiec_tobit.compare(run, baseline="long").select("model", "^.*unconverged$")
+    assert counts.rows() == [("short", 1, 0), ("wide", 0, 0)]
+    assert main(["compare", str(tmp_path), "--baseline", "short"]) == 0
+    printed = capsys.readouterr().out
+    assert "wide *" in printed and "rests on 1 unconverged fit of short" in printed
+
+
+@pytest.mark.parametrize("name", ["x.tex", "x.csv.gz", "x.dta"])
+def test_a_suffix_that_is_not_written_is_refused(small_store, client, tmp_path, capsys, name):
+    models = {"narrow": Toy(), "wide": Toy(spread=2)}
+    run = str(run_grid(toy_grid([20]), tmp_path / "run", models=models, scheduler=client).path)
+    panel = ["panel", "--store", str(small_store), "--category", "CON"]
+    for command in (["export", run], ["compare", run], panel):
+        assert main([*command, "--out", str(tmp_path / name)]) == 2
+        assert "End the name with .csv" in capsys.readouterr().err
+    with pytest.raises(ffiec_tobit.InputError, match=r"End the name with \.xlsx"):
+        ffiec_tobit.workbook(run, tmp_path / name)
+    assert not (tmp_path / name).exists()

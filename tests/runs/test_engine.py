@@ -12,12 +12,21 @@ from ffiec_tobit.errors import InputError
 from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results import writer
+from ffiec_tobit.results.export import export
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.planning import plan_grid
 from tests.runs.processes import wait_for
-from tests.runs.toy import RESULT_TABLES, TallestUnit, Toy, fits_begun, toy_grid, toy_sample
+from tests.runs.toy import (
+    RESULT_TABLES,
+    TallestUnit,
+    Toy,
+    fits_begun,
+    forget_hashes,
+    toy_grid,
+    toy_sample,
+)
 
 
 @pytest.fixture
@@ -166,6 +175,50 @@ def test_other_settings_replace_the_results(run, out, change):
     assert after.forecasts.height == before.height
     assert not after.forecasts.equals(before)
     assert not (out / "report.html").exists()
+
+
+@pytest.mark.parametrize("change", [{"seed": 1}, {"keep_draws": True}])
+def test_other_settings_delete_no_finished_fit(run, change):
+    before = run().forecasts
+
+    def stop(progress):
+        if progress.total and progress.stage == "fitting":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(progress=stop, **change)
+    again = run()
+    assert counts(again) == (0, 3)
+    assert_frame_equal(again.forecasts, before)
+
+
+HARM = {
+    "deleted": lambda file: file.unlink(),
+    "cut short": lambda file: file.write_bytes(file.read_bytes()[:-40]),
+    "zeroed": lambda file: file.write_bytes(bytes(file.stat().st_size)),
+}
+
+
+@pytest.mark.parametrize("harm", HARM)
+@pytest.mark.parametrize(
+    ("pattern", "has_hashes"),
+    [
+        *((f"{table}/toy.21.*", True) for table in ("forecasts", "fits", "tallest", "units")),
+        ("tallest/schema.parquet", True),
+        ("forecasts/toy.21.*", False),
+    ],
+)
+def test_a_lost_or_damaged_part_is_never_read_or_reused(run, out, harm, pattern, has_hashes):
+    table = pattern.partition("/")[0]
+    before = export(run(toy_grid(extras=(TallestUnit(0),))), table).drop("^seconds.*$")
+    if not has_hashes:
+        forget_hashes(out)
+    HARM[harm](next(out.glob(pattern)))
+    with pytest.raises(InputError, match=rf"{table}/.* is damaged or missing\. Repeat"):
+        export(out, table)
+    mended = run(toy_grid(extras=(TallestUnit(0),)))
+    assert counts(mended) == ((0, 3) if "schema" in pattern else (1, 2))
+    assert_frame_equal(export(mended, table).drop("^seconds.*$"), before)
 
 
 def test_results_depend_on_neither_order_nor_company(run, tmp_path, client):
@@ -372,6 +425,7 @@ def test_files_with_a_reserved_name_are_read_and_resumed(run, out, seed, fitted)
 
     first = again()
     heights = {name: first.table(name).height for name in first.tables}
+    forget_hashes(out)
     for file in list(out.rglob("CON-.*")):
         file.rename(file.with_name(file.name.replace("CON-.", "CON.")))
     assert Run(out).draws_file("toy", "CON", "20").name.startswith("CON.")

@@ -148,7 +148,8 @@ def store_with_another_future(agency_files, tmp_path_factory):
     shutil.copytree(agency_files, folder / "files")
     write_agency_files(folder / "other", first="2015Q1", last="2018Q4", n_banks=70, seed=1)
     rewrite_after_2018q1(folder / "files", folder / "other")
-    return make_store(folder / "files", folder / "store")
+    ingest(folder / "files", folder / "store", force=True)
+    return folder / "store"
 
 
 @pytest.mark.filterwarnings("ignore:.*Extrapolation")

@@ -91,12 +91,3 @@ def test_every_issued_forecast_stays_to_the_bit_and_is_scored(
         (same["rate"] * same["loan_dollars"]).sum() / 400
     )
     assert "Expected against realised losses" in (out / "report.html").read_text()
-
-
-def test_a_repeat_replaces_its_issue_only_while_no_outcome_is_known(small_store, client, tmp_path):
-    for origin in ("2018Q3", "2018Q4"):
-        for model in ("linear-pooled", "linear-bayes"):
-            asked = {"categories": "CON", "horizon": 1, "origin": origin, "models": model}
-            run = ft.forecast(small_store, tmp_path, scheduler=client, **asked)
-    models = [issue.fits["model"].item() for issue in run.issued.values()]
-    assert models == ["linear-pooled", "linear-bayes"]

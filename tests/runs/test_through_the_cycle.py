@@ -2,6 +2,7 @@
 
 import html
 import shutil
+import zipfile
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.cluster.dispatch import Dispatcher
 from ffiec_tobit.models.normal_mixture import NormalMixture
+from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
@@ -40,7 +42,7 @@ def test_a_scenario_is_answered_by_cycle_which_states_its_baseline(store, client
     assert (conditions["q05"] < conditions["q95"]).all() and not conditions["borrowed"].any()
     assert "The baseline of cycle is house prices" in ft.report(run).read_text()
     plain = ft.forecast(store, tmp_path / "plain", categories="CON", dry_run=True)
-    assert plain["model"].to_list() == ["hurdle"]
+    assert plain["model"].to_list() == ["cycle"]
 
 
 def test_a_backtest_sends_the_history_once_and_each_fit_sees_its_own_part(
@@ -119,6 +121,48 @@ def test_a_wrong_sign_is_the_first_thing_in_the_report(store, client, tmp_path):
     )
     first = ft.report(run).read_text().partition('class="answer"')[2].partition("</li>")[0]
     assert "The response of wrong has the wrong sign, as losses in CON do not rise" in first
+
+
+SEVERE = SLUMP | {"d_ur": [9] * 3}
+
+
+def test_no_other_caution_hides_a_wrong_sign(store, client, tmp_path):
+    asked = {"scenario": SEVERE, "models": {"wrong": Echo(-0.1)}, "notify": len}
+    run = ft.forecast(store, tmp_path, scheduler=client, **asked)
+    unseen, wrong = cautions(run)
+    assert unseen.startswith("Do not rely on wrong")
+    assert all(name in wrong for name in ("wrong sign", "whole banks", *run.fits["category"]))
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"), [("hurdle", "use --model cycle."), ("cycle", "try a milder scenario.")]
+)
+def test_a_store_that_holds_the_recession_is_not_told_to_ingest_it(store, tmp_path, model, advice):
+    notes, asked = [], {"categories": "CON", "scenario": SEVERE, "models": model}
+    ft.forecast(store, tmp_path, dry_run=True, notify=notes.append, **asked)
+    assert notes[0].endswith(f"): {advice}")
+
+
+def test_a_path_that_cycle_would_ignore_is_refused(store, tmp_path):
+    asked = {"scenario": SLUMP | {"dlog_income": [-0.02] * 3}, "categories": "CON"}
+    with pytest.raises(ft.InputError, match="income, which cycle does not respond to"):
+        ft.forecast(store, tmp_path, regressors="dlog_hpi,d_ur,dlog_income", **asked)
+
+
+def test_what_is_mailed_names_the_scenario_and_no_folder(store, client, tmp_path):
+    (home := tmp_path / "ana lopez").mkdir()
+    header = "Scenario Name,Date,Unemployment rate,House Price Index (Level)\n"
+    rows = "Actual,2030 Q4,4,200\nActual,2031 Q1,4,200\n", "Deep slump,2031 Q1,5,190\n"
+    files = [home / "past.csv", home / "slump.csv"]
+    for file, text in zip(files, rows, strict=True):
+        file.write_text(header + text)
+    asked = {"categories": "CON", "horizon": 2, "models": "linear-pooled", "notify": len}
+    run = ft.forecast(store, home / "run", scenario=files, scheduler=client, **asked)
+    with zipfile.ZipFile(ft.workbook(run, home / "banks.xlsx")) as book:
+        cells = book.read("xl/sharedStrings.xml").decode()
+    for text in (ft.report(run).read_text(), cells):
+        assert "Deep slump" in text and "slump.csv begins in 2031Q1" in text
+        assert "ana lopez" not in text and str(store) not in text
 
 
 def test_a_short_store_says_first_that_it_has_seen_no_recession(

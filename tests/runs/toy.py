@@ -1,5 +1,6 @@
 """A model that costs nothing and misbehaves on request, and small grids for it."""
 
+import json
 import os
 import sys
 import time
@@ -92,6 +93,13 @@ def toy_sample(size, category="toy"):
 def toy_grid(sizes=(20, 21, 22), **fields):
     """One window for each size, which is also its start."""
     return Grid("toy", map(toy_sample, sizes), len(sizes), **fields)
+
+
+def forget_hashes(run):
+    """Make a run folder like those of older releases, so that a test may edit its files."""
+    record = json.loads((run / "run.json").read_text())
+    del record["files"]
+    (run / "run.json").write_text(json.dumps(record))
 
 
 def fits_begun(control):

@@ -23,6 +23,7 @@ from ffiec_tobit.models.variation import tie_widths
 _PATHS = 128
 _GRID_POINTS = 64
 _UNTABULATED_MASS = 1e-7
+_WIDTH_OF_A_MASS = 1e-10
 # In widths of a tie: the standard deviation of values spread evenly over one.
 _LEAST_SCALE = 12**-0.5
 
@@ -115,6 +116,24 @@ class PanelForecast(CensoredForecast):
         return tabulation.tabulate(self._look_up, grid)
 
 
+class CappedForecast(PanelForecast):
+    """For outcomes that are censored from above, and so have a mass at the upper bound."""
+
+    def log_density(self, y: ArrayLike) -> Floats:
+        return CensoredForecast.log_density(self, y)
+
+    def tabulate(self) -> Tabulation:
+        """The mass becomes a last, narrow cell, so that quantiles and sets take it in."""
+        grid, density, cdf = super().tabulate()
+        width = _WIDTH_OF_A_MASS * np.maximum(self._upper - grid[:, :1], abs(self._upper))
+        mass, ends = 1 - cdf[:, -1:], self._upper - width * [1, 0]
+        return Tabulation(
+            np.hstack([np.minimum(grid, self._upper - 2 * width), ends]),
+            np.hstack([density, mass / width, mass / width]),
+            np.hstack([cdf, 1 - mass * [1, 0]]),
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class PanelScoreFit:
     """The pooled estimates, and each bank's filter at the origin. It is a `Fit`."""
@@ -134,7 +153,8 @@ class PanelScoreFit:
         location, scale = self.specification.paths(
             self.theta, self.states, x, self._errors(horizon), self.least_scales
         )
-        return PanelForecast(self.specification, self.theta, location[:, -1], scale[:, -1])
+        kind = CappedForecast if self.panel.censored_above else PanelForecast
+        return kind(self.specification, self.theta, location[:, -1], scale[:, -1])
 
     def _errors(self, horizon: int) -> Floats:
         """(paths, horizon) errors. Sobol' points cover the paths far more evenly than draws."""

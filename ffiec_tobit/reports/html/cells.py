@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable
 import polars as pl
 
 from ffiec_tobit.reports.html.blocks import MISSING, Column
-
-_MOST_DECIMALS = 8
+from ffiec_tobit.wording import significant
 
 
 def text(header: str, values: Iterable[object]) -> Column:
@@ -15,11 +14,9 @@ def text(header: str, values: Iterable[object]) -> Column:
 
 
 def numbers(header: str, values: pl.Series, decimals: int | None = None) -> Column:
-    """By default with the decimals that give a typical value three digits."""
+    """By default each value gets three digits of its own, whatever the size of the others."""
     if decimals is None:
-        sizes = values.abs().filter(values.is_finite() & (values != 0))
-        typical = sizes.quantile(0.75) or 1.0
-        decimals = min(max(2 - math.floor(math.log10(typical)), 0), _MOST_DECIMALS)
+        return _column(header, values, significant)
     return _column(header, values, lambda v: f"{v:z,.{decimals}f}" if abs(v) < 1e13 else f"{v:.2e}")
 
 

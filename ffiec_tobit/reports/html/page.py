@@ -5,7 +5,6 @@ import hashlib
 from importlib.metadata import version
 from pathlib import Path
 
-import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
@@ -29,7 +28,7 @@ from ffiec_tobit.reports.html.sections import (
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.cautions import cautions
-from ffiec_tobit.results.reader import RunLike, open_run
+from ffiec_tobit.results.reader import RunLike, open_run, require_finished
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.wording import count, listed
@@ -46,7 +45,7 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
     """Write `report.html` into a run folder: one page that works offline.
 
     Args:
-        run: A run of any kind, finished or not, or its folder.
+        run: A run of any kind, or its folder. A forecast must be finished.
         progress: Is told the sections done, their total, and the title of the last.
 
     Returns:
@@ -59,16 +58,16 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
         'runs/first/report.html'
     """
     run = open_run(run)
-    try:
-        page = _render(Study(run), progress)
-    except pl.exceptions.ComputeError as error:
-        raise InputError(
-            f"A table in {run.path} is damaged ({str(error).splitlines()[0]}). Delete the damaged "
-            "table's folder and repeat the run's command."
-        ) from None
-    target = run.path / layout.REPORT
-    write_atomically(target, page.encode(errors="replace"))
-    return target
+    if run.record["command"] == "forecast" or "origin" in run.record.get("settings", {}):
+        require_finished(run)
+    page, target = _render(Study(run), progress), run.path / layout.REPORT
+    if layout.read_record(run.path) == run.record:
+        write_atomically(target, page.encode(errors="replace"))
+        # A run that began at this very moment has not seen the page, and so has not deleted it.
+        if layout.read_record(run.path) == run.record:
+            return target
+        target.unlink(missing_ok=True)
+    raise InputError(f"The run in {run.path} changed while its report was made. Try again.")
 
 
 def _render(study: Study, progress: StepCallback | None) -> str:
@@ -119,6 +118,8 @@ def _facts(study: Study) -> list[str]:
         facts.append(listed(study.categories, 8))
     if study.settings.get("measure") == "net":
         facts.append("net of recoveries")
+    if study.lower:
+        facts.append(f"censored at {study.lower:g}, which is the zero of the scores and checks")
     if len(starts := list(study.positions)) > 1:
         span = (
             f" with origins from {study.label(starts[0])} to {study.label(starts[-1])}"

@@ -38,6 +38,7 @@ class Study:
         self.losses = "net charge-offs" if self.settings.get("measure") == "net" else "charge-offs"
         self.y_label = "Rate, % a year" if self.of_banks else "Outcome"
         self.censored: bool = self.settings.get("censored", True)
+        self.lower: float = self.settings.get("lower") or 0.0
         self._tables = run.tables
         self.briefing = Briefing(run) if "origin" in self.settings else None
         # A scenario changes nothing in the first quarter, and most in the last.

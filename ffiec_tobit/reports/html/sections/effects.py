@@ -164,7 +164,7 @@ def _groups(study: Study, groups: pl.DataFrame) -> Table:
             (name.replace("_", " ").capitalize() for name in groups["characteristic"]),
         ),
         *(
-            numbers(f"{group.capitalize()}: {label}", groups[f"{moment}_{group}"], 4)
+            numbers(f"{group.capitalize()}: {label}", groups[f"{moment}_{group}"])
             for group in ("low", "high")
             for moment, label in (("mean", "mean"), ("sd", "SD"))
         ),

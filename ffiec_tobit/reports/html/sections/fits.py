@@ -6,12 +6,12 @@ from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS, look_alikes_note
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
-from ffiec_tobit.results.cautions import doubtful_fits
+from ffiec_tobit.results.cautions import doubtful_fits, shareable_warnings
 from ffiec_tobit.wording import count, listed, plural
 
 _ID = "fits"
 _MOST_NAMED = 4
-_HIDDEN_SETTINGS = ("starts", "warnings", "cautions", "scenario_direction", "store")
+_HIDDEN_SETTINGS = ("starts", "warnings", "cautions", "advice", "scenario_direction", "store")
 
 
 def section(study: Study) -> Section:
@@ -35,7 +35,7 @@ def _findings(study: Study, doubtful: pl.DataFrame) -> list[Finding]:
         )
         detail = f"{made}If it has stopped, repeat its command to make the rest."
         findings.insert(0, Finding("This run is not finished.", detail, _ID, "doubt"))
-    warnings = study.settings.get("warnings", [])
+    warnings = shareable_warnings(study.run)
     if study.settings.get("cautions"):  # which has said so first
         warnings = [each for each in warnings if ": Extrapolation for" not in each]
     if warnings:

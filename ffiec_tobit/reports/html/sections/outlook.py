@@ -20,7 +20,7 @@ from ffiec_tobit.reports.html.blocks import (
 from ffiec_tobit.reports.html.cells import numbers, percents, text
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results.briefing import Briefing
-from ffiec_tobit.results.cautions import assumptions
+from ffiec_tobit.results.cautions import assumptions, coverage
 from ffiec_tobit.results.schema import ALL_STATES, RATE_OF_TOTAL_LOSS
 from ffiec_tobit.wording import count, listed, money
 
@@ -144,7 +144,7 @@ def _fans(
         past, ahead = (rows.filter(**own).sort("horizon") for rows in (history, forecasts))
         axes = _fan(study.y_label, past, ahead, "q05", "mean", "q95")
         axes.plot(ahead["horizon"], ahead["observed"], "o", color=plotting.INK, mfc="white")
-        if study.censored:
+        if study.censored and not study.lower:
             _start_at_zero(axes)
         name = _name(unit) + f", {unit['category']}" * (study.of_banks and "rank" not in unit)
         charts.append(
@@ -170,8 +170,8 @@ def _total_charts(study: Study, briefing: Briefing, history: pl.DataFrame) -> Fi
     reading = (
         "The sum over all banks in each quarter, if their loans stay as they are. The past is the "
         "same banks' rates on today's loans. Fourth quarters are high. The band leaves out "
-        "what the model lacks: only cycle allows for a recession."
-    )
+        f"what the model lacks: only cycle allows for a recession. {coverage(study.run)}"
+    ).strip()
     return Figure("Losses of all banks", reading, charts, _KEYS)
 
 

@@ -62,10 +62,7 @@ def _newest(study: Study, parameters: pl.DataFrame) -> Table:
     columns = [
         text(study.category_noun.capitalize(), rows["category"]),
         text("Parameter", rows["name"]),
-        *(
-            numbers(header, rows[name], 4 if study.of_banks else None)
-            for name, header in headers.items()
-        ),
+        *(numbers(header, rows[name]) for name, header in headers.items()),
         numbers("Effective size", rows["ess_bulk"], 0),
         numbers("R-hat", rows["rhat"], 3),
     ]

@@ -18,7 +18,7 @@ def section(study: Study) -> Section:
     rows = briefing.record.reverse()
     reading = (
         "Each forecast as it was issued, over the banks whose outcome is known. The interval is "
-        "that of all banks, scaled to those."
+        "that of all banks, scaled to those if they hold half of the expected losses."
     )
     columns = [
         text("Quarter", rows["target"]),

@@ -75,7 +75,8 @@ def _forecasts(study: Study, rows: pl.DataFrame) -> list[Column]:
         numbers("95% quantile", rows["q95"], decimals),
     ]
     if study.censored:
-        columns.append(percents("Chance of zero", rows["p_zero"]))
+        limit = f"{study.lower:g}" if study.lower else "zero"
+        columns.append(percents(f"Chance of {limit}", rows["p_zero"]))
     if "p_exceed" in rows.columns:
         columns.insert(0, numbers("Expected dollars", rows["expected_dollars"], 0))
         columns.append(

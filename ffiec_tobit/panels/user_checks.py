@@ -1,0 +1,94 @@
+"""Units and regressors of a user's panel that would make its fit wrong or impossible."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.arrays import Floats
+from ffiec_tobit.errors import InputError
+
+_SUMS = r"(?i)^(grand |sub)?(totals?|sum|average|mean|all)$"
+# Rounded figures add up only roughly.
+_ROUNDING = 0.01
+_LEAST_PERIODS_OF_A_SUM, _LEAST_UNITS_IN_A_SUM = 3, 3
+_LEAST_PAIRS = 20
+
+
+def check_no_total(label: str, ids: pl.Series, y: Floats) -> None:
+    """Refuse a unit that sums the others, or that is named like a summary and behaves like one."""
+    is_known, total = ~np.isnan(y), np.nansum(y, axis=0)
+    named = ids.cast(pl.String).str.contains(_SUMS).to_numpy()
+    largest = int(np.nansum(np.abs(y), axis=1).argmax())
+    for unit in {largest, *np.flatnonzero(named).tolist()}:
+        periods = is_known[unit] & (y[unit] != 0)
+        own, n_others = y[unit, periods], is_known[:, periods].sum(axis=0) - 1
+        if len(own) < _LEAST_PERIODS_OF_A_SUM or n_others.min() < 2:
+            continue
+        rest = total[periods] - own
+        is_sum = np.allclose(own, rest, rtol=_ROUNDING, atol=0)
+        if named[unit]:
+            is_sum |= np.allclose(own, rest / n_others, rtol=_ROUNDING, atol=0)
+            is_sum |= bool((own >= np.nanmax(y[:, periods], axis=0)).all())
+        if is_sum and (named[unit] or n_others.min() >= _LEAST_UNITS_IN_A_SUM):
+            raise InputError(
+                f"{label}: the unit {ids[unit]!r} sums up the others, so it would be fitted as one "
+                "more of them. Remove its rows or, if it is a unit like the rest, rename it."
+            )
+
+
+def check_no_own_lag(
+    label: str, y_name: str, x_names: Sequence[str], y: Floats, x: Floats, n_past: int
+) -> None:
+    """The models have the first lag already. A longer one must not reach a held-out outcome."""
+    longest = y.shape[1] - n_past - 1 if np.isfinite(y[:, n_past:]).any() else 1
+    for lag in range(1, max(longest, 1) + 1):
+        for k, name in enumerate(x_names):
+            if _rises_with(x[:, lag:, k], y[:, :-lag]):
+                cause = (
+                    "which the model supplies. Leave it out"
+                    if lag == 1
+                    else f"so a forecast over {lag} periods ahead would see held-out outcomes. "
+                    f"Leave it out, or use a horizon of at most {lag}"
+                )
+                raise InputError(f"{label}: {name} is {y_name}'s own lag {lag}, {cause}.")
+
+
+def _rises_with(x: Floats, y: Floats) -> bool:
+    """Whether x is y in another unit or in logs: it has y's order, and follows it up and down."""
+    steps = np.diff(x) * np.sign(moves := np.diff(y))
+    moved = ~np.isnan(steps) & (moves != 0)
+    if min((moves[moved] > 0).sum(), (moves[moved] < 0).sum()) < _LEAST_PAIRS / 2:
+        return False
+    if (steps[moved] > 0).mean() < 0.75:
+        return False
+    known = ~np.isnan(x + y)
+    return bool((np.diff(x[known][np.lexsort((x[known], y[known]))]) >= 0).all())
+
+
+def check_outcomes(label: str, name: str, y: Floats) -> None:
+    if (value := np.nanmin(y)) == np.nanmax(y):
+        values = "only zeros" if value == 0 else f"only the value {value:g}"
+        raise InputError(
+            f"{label}: {name} holds {values} in the periods to estimate from, so there is nothing "
+            "to fit. Check that it is the outcome, or lower the holdout."
+        )
+
+
+def check_regressors(label: str, names: Sequence[str], rows: Floats) -> None:
+    for name in np.array(names)[np.ptp(rows, axis=0) == 0]:
+        raise InputError(
+            f"{label}: the regressor {name} is constant in the periods to estimate from. "
+            "Leave it out, as every model has its own intercept."
+        )
+    centred = rows - rows.mean(axis=0)
+    # The diagonal holds the length of what the earlier regressors leave unexplained of each.
+    unexplained = np.zeros(len(names))
+    diagonal = np.diag(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
+    unexplained[: len(diagonal)] = np.abs(diagonal)
+    for at in np.flatnonzero(unexplained < 1e-7).tolist():
+        earlier = ", ".join(names[:at]) if at <= 5 else f"the {at} before it"
+        raise InputError(
+            f"{label}: the regressor {names[at]} is a linear combination of {earlier} and a "
+            "constant. Leave one of them out."
+        )
