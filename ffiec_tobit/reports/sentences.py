@@ -45,7 +45,7 @@ def headline(briefing: Briefing) -> Statement | None:
         )
         detail = (
             f"That is {expected / last['loan_dollars']:.2%} of {count(last['n_banks'], 'bank')}' "
-            f"loans, by {briefing.bank_model}."
+            f"loans, by {briefing.bank_model}, if a quarter's net recovery counts as zero."
         )
         return Statement(claim, detail + _from_scenario(briefing, totals) + _left_out(briefing))
     if (books := briefing.categories).is_empty():

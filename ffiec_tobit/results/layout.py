@@ -120,7 +120,10 @@ def issue_folders(run: Location) -> dict[str, dict[int, Location]]:
 
 
 def is_issue(folder: Location) -> bool:
-    return folder.parent.name in (ISSUED, LATER) and bool(_ISSUE.fullmatch(folder.name))
+    folder = folder.resolve()
+    archive = folder.parent.parent if folder.parent.name == LATER else folder.parent
+    is_named_so = archive.name == ISSUED and bool(_ISSUE.fullmatch(folder.name))
+    return is_named_so and (archive.parent / RECORD).exists()
 
 
 def damage(run: Location, name: str) -> DamageError:

@@ -257,6 +257,8 @@ class RunFolder:
         (self.path / layout.REPORT).unlink(missing_ok=True)
 
     def _refuse_if_foreign(self) -> None:
+        if layout.is_issue(self.path):
+            raise InputError(f"{self.path} is kept for an issued forecast. Use another --out.")
         if self.exists:
             record = layout.read_record(self.path)
             if any(record.get(name) != value for name, value in self._kind.items()):

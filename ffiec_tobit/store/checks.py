@@ -94,17 +94,19 @@ class _Agreement(NamedTuple):
 def check_periods(draft: Draft, figures: KeyFigures) -> Findings:
     """A period that passes is trusted in turn, so the check spreads out from what was stored."""
     checker, findings = _Checker(draft, figures), Findings()
-    entries = periods_of(draft.tables)
+    entries, stored = periods_of(draft.tables), periods_of(draft.before.tables)
     pending = [each for each in entries if draft.is_written(each.table, each.partition)]
     trusted = {each: entry.rows for each, entry in entries.items() if each not in pending}
     pending.sort(key=lambda each: (each.table == DEPOSITS, -entries[each].rows, each.quarter))
     findings.checked = len(pending)
     while pending:
         pending.remove(period := checker.next_to_check(pending, trusted))
-        faults, absent = checker.check(period, trusted)
-        if faults:
-            files = entries[period].files
-            message = f"In {listed(files, 3)}, {period} {'; they '.join(faults[:2])}."
+        fault, absent = checker.check(period, trusted)
+        if fault:
+            # A quarter of extracts also names those that it had before.
+            files, old = entries[period].files, stored[period].files if period in stored else ()
+            files = tuple(name for name in files if name not in old) or files
+            message = f"In {listed(files, 3)}, {period} {fault}."
             findings.failed.append(FailedCheck(period.table, period.partition, files, message))
             continue
         trusted[period] = entries[period].rows
@@ -141,13 +143,11 @@ class _Checker:
         sizes = {each: self._entries[each].rows for each in filings}
         return next((each for each in filings if not self.check(each, sizes)[0]), filings[0])
 
-    def check(
-        self, period: SourcePeriod, trusted: dict[SourcePeriod, int]
-    ) -> tuple[list[str], str]:
-        """The faults as clauses, and one on the states that only its nearest neighbour has."""
+    def check(self, period: SourcePeriod, trusted: dict[SourcePeriod, int]) -> tuple[str, str]:
+        """A clause on its first fault, and one on the states that only its nearest neighbour has."""
         new, stored = self._banks(period), self._banks(period, as_stored=True)
         if new is None:
-            return [], ""
+            return "", ""
         nearby = (self._banks(each) for each in neighbours(period, trusted, self._limits))
         others = [each for each in (stored, *nearby) if each]
         faults, absent = [], ""
@@ -166,7 +166,7 @@ class _Checker:
             is_changed = new.amounts[name] != (pairs[0].theirs(name) if stored else np.nan)
             faults.append(self._amount_fault(name, pairs, is_changed))
         faults += map(self._repeat_fault, pairs)
-        return list(filter(None, faults)), absent
+        return next(filter(None, faults), ""), absent
 
     def _amount_fault(self, name: str, pairs: list[_Pair], is_changed: Bools) -> str:
         """One period that agrees is enough, as the stored version may be the wrong one."""

@@ -51,6 +51,16 @@ def test_every_distinct_forecast_is_kept_and_the_first_stays_first(forecast, tmp
     assert pl.read_parquet(run.path / "issued/*/forecasts/*.parquet").height == made[0].height
 
 
+def test_no_command_rewrites_an_issue(forecast, small_store):
+    ft.report(forecast())
+    issue = forecast(origin="2018Q4").issued["2018Q3"].path
+    before = contents(issue)
+    assert ft.report(issue) == issue / "report.html"
+    with pytest.raises(ft.InputError, match="kept for an issued forecast"):
+        ft.forecast(small_store, issue, dry_run=True, categories="CON")
+    assert contents(issue) == before
+
+
 def test_an_older_store_takes_neither_the_forecast_nor_its_score(forecast, older_store):
     first = forecast(categories="CON,CC")
     rows, record = first.forecasts, first.table("track_record")

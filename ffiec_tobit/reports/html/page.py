@@ -49,7 +49,7 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
         progress: Is told the sections done, their total, and the title of the last.
 
     Returns:
-        The page's path.
+        The page's path. The page of an issued forecast is never replaced.
 
     Example:
         >>> import ffiec_tobit as ft
@@ -60,7 +60,10 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
     run = open_run(run)
     if run.record["command"] == "forecast" or "origin" in run.record.get("settings", {}):
         require_finished(run)
-    page, target = _render(Study(run), progress), run.path / layout.REPORT
+    target = run.path / layout.REPORT
+    if layout.is_issue(run.path) and target.exists():
+        return target
+    page = _render(Study(run), progress)
     if layout.read_record(run.path) == run.record:
         write_atomically(target, page.encode(errors="replace"))
         # A run that began at this very moment has not seen the page, and so has not deleted it.
