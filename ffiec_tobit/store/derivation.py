@@ -56,13 +56,16 @@ class Derivation:
     def derive(self, quarter: str) -> None:
         """Rebuild those of its tables that are stale. Its filings and the two before are final."""
         draft, number = self._draft, parse_quarter(quarter)
-        for table in _BANK_TABLES if quarter in draft.given else ():
-            draft.verify(table, quarter)
         hashes = {
             table: provenance_hash(self._definitions, _hash_of_inputs(draft, *inputs))
             for table, inputs in _inputs(draft, quarter).items()
         }
-        stale = {t: each for t, each in hashes.items() if not draft.is_current(t, quarter, each)}
+        stale = {
+            table: each
+            for table, each in hashes.items()
+            if not draft.is_current(table, quarter, each)
+            or (quarter in draft.given and not draft.verify(table, quarter))
+        }
         if not stale:
             return
         now, last, last_but_one = (self._figures(number - back) for back in range(3))

@@ -115,9 +115,10 @@ class Draft:
         if table in self.catalog.tables:
             rows = conform(rows, table, self.catalog)
         frame = rows.collect(engine="in-memory").rechunk()
-        entries = self.tables.setdefault(table, {})
-        if self.verify(table, partition) and _is_same(frame, self.read(table, partition)):
-            sha256, size = entries[partition].sha256, entries[partition].size
+        entry = self.tables.setdefault(table, {}).get(partition)
+        is_alike = entry and entry.rows == frame.height and self.verify(table, partition)
+        if entry and is_alike and _is_same(frame, self.read(table, partition)):
+            sha256, size = entry.sha256, entry.size
         else:
             content = _as_parquet(frame, "none" if table in self.catalog.tables else "zstd")
             self._files[table, partition] = self._transaction.put(table, partition, content)
