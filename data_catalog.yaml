@@ -471,8 +471,12 @@ checks:
   in_other_source: 0.75       # of another source: call reports lack the thrifts before 2012
   least_coverage: 0.5         # counting the absent states too
   absent_state: 0.15          # a state with no more than this share is absent: coverage has changed
-  # Of the banks with a positive amount in the other quarter, the least share with one in this.
-  still_positive: 0.15
+  # The banks with a positive amount, at least, as a share of those in the other quarter.
+  positive: 0.35
+  positive_in_category: 0.1
+  # Within a year, of the banks with charge-offs to date, those whose amount then rises or falls.
+  rising: 0.15                # at least
+  falling: 0.25               # at most
   # The factor by which the median bank's amount may rise or fall. There is one from each schedule.
   amounts:
     assets: 1.4
@@ -485,6 +489,8 @@ checks:
     charge_offs: 4
     recoveries: 4
     net_charge_offs: 4
+  category_amounts: {loans: 3, charge_offs: 5}  # C&I loans rose 1.4-fold in 2020Q2
+  power_in_tails: 3           # of the factors for assets, loans and charge-offs, at the outer deciles
   wrong_unit: 100             # the same for assets and loans, among fewer than `fewest_banks`
 
 # What a store holds in STORE/tables/<name>/. This section is ignored in a copy of the catalog.

@@ -131,9 +131,14 @@ class CheckLimits(_CatalogPart, frozen=True):
     in_other_source: Share
     absent_state: Share
     least_coverage: Share
-    still_positive: Share
+    positive: Share
+    positive_in_category: Share
+    rising: Share
+    falling: Share
+    power_in_tails: Factor
     wrong_unit: Factor
     amounts: dict[str, Factor]
+    category_amounts: dict[Literal["charge_offs", "recoveries", "loans"], Factor]
 
 
 class StoredColumn(_CatalogPart, frozen=True):
@@ -186,6 +191,14 @@ class Catalog(_CatalogPart, frozen=True):
             for name, value in entry:
                 if isinstance(value, tuple) and name != "categories":
                     yield f"{owner}.{name}", value
+
+    def checked_amounts(self) -> dict[str, float]:
+        """The factor by which each may change, by names like `assets` and `CC.loans`."""
+        return self.checks.amounts | {
+            f"{category}.{name}": factor
+            for category in self.categories
+            for name, factor in self.checks.category_amounts.items()
+        }
 
     def is_whole_book(self, category: str) -> bool:
         """A category of the user's own may have that name, and then keeps it."""

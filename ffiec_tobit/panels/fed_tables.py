@@ -31,9 +31,10 @@ class FedPath(NamedTuple):
 
 def is_fed_header(names: Sequence[str]) -> bool:
     headings = list(map(_heading, names))
-    starts = tuple(each[-1] for each in _LEVELS.values())
-    has_levels = any(heading.startswith(starts) for heading in headings)
-    return _DATE in headings and (has_levels or (_NAME in headings and "quarter" not in headings))
+    published = tuple(heading for each in _LEVELS.values() for heading in each)
+    if "quarter" in headings and set(published).isdisjoint(headings):  # a table of the user's own
+        return False
+    return _DATE in headings and any(each.startswith((_NAME, *published)) for each in headings)
 
 
 def require_series(table: RawTable, lacking: Sequence[str]) -> None:
@@ -127,6 +128,11 @@ def _rows(table: RawTable) -> pl.DataFrame:
         raise InputError(
             f"{table.label} has neither {' nor '.join(map(repr, _PUBLISHED.values()))}, but "
             f"{listed(list(map(repr, table.columns)), 8)}. Give the columns those headings."
+        )
+    if table.has("state"):
+        raise InputError(
+            f"{table.label} has a column of states, but a Federal Reserve table is national. For "
+            "paths by state, use the columns quarter, state, ur and hpi."
         )
     # A note under the table has no figures.
     figures = (table.text(column).is_not_null() for column in columns.values())

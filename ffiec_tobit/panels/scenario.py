@@ -156,6 +156,11 @@ def read_scenario(
         require_series(
             fed.table, [REGRESSORS[name].level for name in regressors if name not in paths]
         )
+        notes += [
+            f"The scenario has no path of {REGRESSORS[name].noun}, which keeps its baseline."
+            for name in regressors
+            if name not in paths
+        ]
     ordered = {name: paths[name] for name in regressors if name in paths}
     return Scenario(ordered, tuple(notes), " and ".join(names) or None)
 

@@ -7,34 +7,50 @@ import polars as pl
 
 from ffiec_tobit.arrays import Floats
 from ffiec_tobit.errors import InputError
+from ffiec_tobit.progress import Notify
 
-_SUMS = r"(?i)^(grand |sub)?(totals?|sum|average|mean|all)$"
-# Rounded figures add up only roughly.
-_ROUNDING = 0.01
-_LEAST_PERIODS_OF_A_SUM, _LEAST_UNITS_IN_A_SUM = 3, 3
+_SUMS = r"(?i)\b((sub)?totals?|sum|average|mean)\b|^all\b"
+# Rounded figures add up only roughly, and a total may hold amounts that the table lacks.
+_ROUNDING, _MOST_UNSEEN = 0.01, 0.15
+_CORRELATION_OF_A_MEAN = 0.9
+_LEAST_PERIODS = _LEAST_UNITS = 3
 _LEAST_PAIRS = 20
 
 
-def check_no_total(label: str, ids: pl.Series, y: Floats) -> None:
+def check_no_total(label: str, ids: pl.Series, y: Floats, notify: Notify) -> None:
     """Refuse a unit that sums the others, or that is named like a summary and behaves like one."""
-    is_known, total = ~np.isnan(y), np.nansum(y, axis=0)
-    named = ids.cast(pl.String).str.contains(_SUMS).to_numpy()
-    largest = int(np.nansum(np.abs(y), axis=1).argmax())
-    for unit in {largest, *np.flatnonzero(named).tolist()}:
-        periods = is_known[unit] & (y[unit] != 0)
-        own, n_others = y[unit, periods], is_known[:, periods].sum(axis=0) - 1
-        if len(own) < _LEAST_PERIODS_OF_A_SUM or n_others.min() < 2:
+    is_named = ids.cast(pl.String).str.contains(_SUMS).to_numpy()
+    sizes = np.nansum(np.abs(y), axis=1)
+    for unit in sorted({int(sizes.argmax()), *np.flatnonzero(is_named).tolist()}):
+        is_other = ~is_named & (np.arange(len(y)) != unit)
+        others = y[is_other]
+        periods = ~np.isnan(y[unit]) & (np.nansum(np.abs(others), axis=0) > 0)
+        if periods.sum() < _LEAST_PERIODS:
             continue
-        rest = total[periods] - own
-        is_sum = np.allclose(own, rest, rtol=_ROUNDING, atol=0)
-        if named[unit]:
-            is_sum |= np.allclose(own, rest / n_others, rtol=_ROUNDING, atol=0)
-            is_sum |= bool((own >= np.nanmax(y[:, periods], axis=0)).all())
-        if is_sum and (named[unit] or n_others.min() >= _LEAST_UNITS_IN_A_SUM):
+        own, others = y[unit, periods], others[:, periods]
+        if is_named[unit]:
+            with np.errstate(all="ignore"):
+                correlation = np.corrcoef(own, np.nanmean(others, axis=0))[0, 1]
+            is_total = sizes[unit] > sizes[is_other].max() or correlation > _CORRELATION_OF_A_MEAN
+        else:
+            is_total = len(others) >= _LEAST_UNITS and _is_sum(own, others)
+        if is_total:
+            otherwise = " or, if it is a unit like the rest, rename it" if is_named[unit] else ""
             raise InputError(
-                f"{label}: the unit {ids[unit]!r} sums up the others, so it would be fitted as one "
-                "more of them. Remove its rows or, if it is a unit like the rest, rename it."
+                f"{label}: the unit {ids[unit]!r} sums up others, so it would be fitted as one "
+                f"more of them. Remove its rows{otherwise}."
             )
+    if is_named.any():
+        notify(
+            f"{ids[int(is_named.argmax())]!r} counts as a unit, as it is no sum or mean of others."
+        )
+
+
+def _is_sum(own: Floats, others: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        excess = own / np.nansum(others, axis=0) - 1
+    unseen = min(2 * np.isnan(others).mean(), _MOST_UNSEEN)
+    return bool((excess > -_ROUNDING).all() and np.median(excess) < _ROUNDING + unseen)
 
 
 def check_no_own_lag(

@@ -93,7 +93,7 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
     past_y = _usable_outcomes(table.label, all_y[:, :n_past], all_x[:, :n_past], x_names, notify)
     kept = np.isfinite(past_y).sum(axis=1) > 0
     check_outcomes(table.label, y, past_y)
-    check_no_total(table.label, ids, all_y + lower)
+    check_no_total(table.label, ids, all_y + lower, notify)
     check_no_own_lag(table.label, y, x_names, all_y, all_x, n_past)
     check_regressors(table.label, x_names, all_x[:, 1:n_past][~np.isnan(past_y[:, 1:])])
     if not kept.all():

@@ -17,21 +17,23 @@ _LEAST_PILE, _SHARE_IN_A_PILE = 5, 0.01
 _CODES_FOR_MISSING = [sign * (10**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
 
 
-def read_values(table: RawTable, name: str, missing: Sequence[float] | None) -> Floats:
+def read_values(
+    table: RawTable, name: str, missing: Sequence[float] | None, limits: Sequence[float] = ()
+) -> Floats:
     """A column of numbers, NaN where missing. Unless told of none, it refuses a likely code."""
     values = table.numbers(name).to_numpy()
     if not (values == 0).any():
         table.refuse_dashes(name)
     values = np.where(np.isin(values, missing or ()), np.nan, values)
     if missing != []:
-        _refuse_codes(table.label, name, values)
+        _refuse_codes(table.label, name, values[~np.isin(values, limits)])
     return values
 
 
 def read_outcomes(table: RawTable, units: Ints, settings: PanelSettings) -> Floats:
     """Measured from the lower limit. `units` tells which rows are of one unit."""
     name, lower, upper = settings.y, settings.lower or 0.0, settings.upper_limit
-    values = read_values(table, name, settings.missing)
+    values = read_values(table, name, settings.missing, limits=(lower, upper))
     if settings.censored:
         if settings.lower is None:
             _refuse_floor(table.label, name, values, units)
@@ -42,7 +44,8 @@ def read_outcomes(table: RawTable, units: Ints, settings: PanelSettings) -> Floa
     if settings.upper == "auto" and (pile := _pile(values, units, np.nanmax)):
         raise InputError(
             f"{table.label}: {pile[1]:,} outcomes are {pile[0]!r}, and none is higher. If they are "
-            f"capped there, say --upper {pile[0]!r}. If they are not, say --upper none."
+            f"capped there, say --upper {pile[0]!r}. If that is a code for missing, say --missing "
+            f"{pile[0]!r}. Otherwise say --upper none."
         )
     if upper < math.inf:
         table.refuse(pl.Series(values > upper), name, f"over --upper {upper:g}. Correct either")
@@ -69,7 +72,8 @@ def _refuse_floor(label: str, name: str, values: Floats, units: Ints) -> None:
         otherwise = "--lower 0" if pile[0] > 0 else "that y is uncensored"
         raise InputError(
             f"{label}: {name} is {pile[0]!r} in {pile[1]:,} rows, and never lower. If it is "
-            f"censored there, say --lower {pile[0]!r}. If it is not, say {otherwise}."
+            f"censored there, say --lower {pile[0]!r}. If that is a code for missing, say "
+            f"--missing {pile[0]!r}. Otherwise say {otherwise}."
         )
 
 
@@ -89,12 +93,15 @@ def _refuse_near_zeros(table: RawTable, name: str, values: Floats) -> None:
 
 
 def _refuse_codes(label: str, name: str, values: Floats) -> None:
+    """A number of nines is suspect once if it is far out, and sooner if it recurs."""
     is_code = np.isin(values, _CODES_FOR_MISSING)
-    others = np.abs(values[~is_code & ~np.isnan(values)])
-    if is_code.any() and len(others) and np.abs(values[is_code]).max() > 3 * others.max():
-        code = max(values[is_code], key=abs)
+    others = values[~is_code & ~np.isnan(values)]
+    for code, n_rows in zip(*np.unique(values[is_code], return_counts=True), strict=True):
+        furthest = (np.sign(code) * others).max(initial=0)
+        if not len(others) or abs(code) <= (1.5 if n_rows > 2 else 3) * furthest:
+            continue
         raise InputError(
-            f"{label}: {name} is {code:.0f} in {(values == code).sum():,} rows, far from all "
+            f"{label}: {name} is {code:.0f} in {n_rows:,} rows, far from all "
             f"others. If that is a code for missing, add --missing {code:.0f}. If it is not, say "
             "--missing none."
         )

@@ -14,6 +14,7 @@ from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.s3_path import S3Path
 
 # Older releases left such a page behind if it was written while the forecast was at work.
 _UNFINISHED_PAGE = b"<span>Not finished</span>"
@@ -51,9 +52,13 @@ def _place(run: Run, start: str, parts: set[str]) -> Location:
     settings = run.record["settings"]
     taken = layout.issue_folders(run.path).get(settings["origin"], {})
     for place in taken.values():
+        if (place / layout.RECORD).exists():
+            if _parts(place, start) == parts:
+                return place
         # In a bucket, a writer that is killed leaves a part of the copy, without its record.
-        held = _parts(place, start)
-        if held == parts or (held <= parts and not (place / layout.RECORD).exists()):
+        elif isinstance(place, S3Path) and all(
+            name in parts or name.endswith(layout.SCHEMA_FILE) for name in place.files()
+        ):
             return place
     scenario = settings.get("scenario") and (settings.get("scenario_name") or "scenario")
     return layout.issue_folder(run.path, settings["origin"], max(taken, default=0) + 1, scenario)
@@ -61,8 +66,7 @@ def _place(run: Run, start: str, parts: set[str]) -> Location:
 
 def _parts(run: Location, start: str) -> set[str]:
     """One window's files within a run folder, among them any that it has lost."""
-    record = layout.read_record(run) if (run / layout.RECORD).exists() else {"status": "running"}
-    names = recorded_files(record) or [
+    names = recorded_files(layout.read_record(run)) or [
         f"{table}/{file.name}"
         for table in layout.table_names(run)
         for file in (run / table).glob("*.parquet")

@@ -119,21 +119,26 @@ def issue_folders(run: Location) -> dict[str, dict[int, Location]]:
     return issues
 
 
-def is_issue(folder: Location) -> bool:
+def issuer(folder: Location) -> Location | None:
+    """The run folder in whose archive this folder is, if it is an issued forecast."""
     folder = folder.resolve()
     archive = folder.parent.parent if folder.parent.name == LATER else folder.parent
-    is_named_so = archive.name == ISSUED and bool(_ISSUE.fullmatch(folder.name))
-    return is_named_so and (archive.parent / RECORD).exists()
+    is_named_so = archive.name == ISSUED and _ISSUE.fullmatch(folder.name)
+    return archive.parent if is_named_so and (archive.parent / RECORD).exists() else None
 
 
 def damage(run: Location, name: str) -> DamageError:
     """The error for a file of a run folder."""
     advice = "Repeat the run's command, which makes it again."
-    if is_issue(run):
+    if home := issuer(run):
         advice = (
             "An issued forecast is never made again: restore the file from a backup, or move "
             f"{run} out of the run folder."
         )
+        # A part's name holds its fit's key, so one of the same name is a copy.
+        for copy in (home / name, home / SET_ASIDE / name):
+            if part_subject(copy.stem) and copy.is_file():
+                advice = f"Copy {copy} in its place."
     return DamageError(f"{run / name} is damaged or missing. {advice}")
 
 
@@ -150,7 +155,7 @@ def read_record(folder: Location) -> dict[str, Any]:
     with suppress(ValueError):
         record = parse_json(text)
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        if is_issue(folder):
+        if issuer(folder):
             raise damage(folder, RECORD)
         raise InputError(
             f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.errors import DamageError, InputError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import FILES, is_intact, recorded_files
@@ -181,8 +181,14 @@ class Run:
             )
         files = children(folder, "*.parquet")
         faulty = sorted(hashes.keys() - {file.name for file in files})
-        if FILES not in record and record["status"] == "finished":
+        if record["status"] == "finished" and FILES not in record:
             faulty += self._absent_parts(table, files)
+        elif record["status"] == "finished":
+            for file in files:
+                if file.name not in hashes and file.name != layout.SCHEMA_FILE:
+                    raise DamageError(
+                        f"{file} is no result of this run, but would count as one. Move it out."
+                    )
         new = [file for file in files if (file, hashes.get(file.name)) not in self._intact]
         verdicts = for_each(lambda file: is_intact(file, hashes.get(file.name)), new)
         faulty += [file.name for file, is_sound in zip(new, verdicts, strict=True) if not is_sound]

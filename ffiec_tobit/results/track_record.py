@@ -40,6 +40,7 @@ def scored_issues(issues: Sequence[Run]) -> dict[Run, list[str]]:
 
 def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
     """Write both tables, with a file for each origin that has an outcome."""
+    forecasts, totals = {}, {}
     for origin, places in layout.issue_folders(folder.path).items():
         for place in (place for place in places.values() if not (place / layout.RECORD).exists()):
             raise layout.damage(place, layout.RECORD)
@@ -48,8 +49,10 @@ def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
         issues = scored_issues(list(map(Run, places.values())))
         scored = {issue: _scored(issue, issues[issue], outcomes, known) for issue in issues}
         if any(rows.height for rows in scored.values()):
-            folder.write_table(SCORED_FORECASTS, origin, pl.concat(scored.values()))
-            folder.write_table(TRACK_RECORD, origin, pl.concat(starmap(_totals, scored.items())))
+            forecasts[origin] = pl.concat(scored.values())
+            totals[origin] = pl.concat(starmap(_totals, scored.items()))
+    folder.write_table(SCORED_FORECASTS, forecasts)
+    folder.write_table(TRACK_RECORD, totals)
 
 
 def _scored(

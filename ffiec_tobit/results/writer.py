@@ -1,20 +1,18 @@
 """Write a run folder so that, whenever the process dies, its tables are readable and current."""
 
 import json
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from functools import cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 
 from ffiec_tobit.errors import InputError
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.integrity import FILES, content_hash, is_intact
+from ffiec_tobit.results.integrity import FILES, Inventory, content_hash, file_path
 from ffiec_tobit.results.layout import FitFiles, Part
-from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES, SAMPLE_TABLES
+from ffiec_tobit.results.schema import BANK_FITS, FIT_TABLES
 from ffiec_tobit.storage.atomic import (
     move_file,
     remove_folder,
@@ -43,10 +41,7 @@ class RunFolder:
         self._claim: ExitStack | None = None
         self._confirm: Callable[[], None] = lambda: None
         self._schemas: dict[str, pl.Schema] = {}
-        self._hashes: dict[str, dict[str, str]] = defaultdict(dict)  # by stem, and then by table
-        self._held: dict[str, dict[str, Location]] = defaultdict(dict)
-        self._is_intact = cache(is_intact)
-        self._set_aside: set[str] = set()
+        self._inventory = Inventory({}, ())
         self._has_changed = False
         self._refuse_if_foreign()
 
@@ -86,28 +81,15 @@ class RunFolder:
     def write_record(self, record: Mapping[str, Any]) -> None:
         if self._has_changed:  # a page may have been written of the tables as they were then
             self._drop_report()
-        files = {
-            f"{layout.SET_ASIDE}/{name}" if stem in self._set_aside else name: each
-            for stem, hashes in sorted(self._hashes.items())
-            for table, each in hashes.items()
-            for name in [_file_name(table, stem)]
-        }
+        files = self._inventory.as_record()
         heading = {"format": layout.FORMAT, "format_version": layout.FORMAT_VERSION} | self._kind
         self._write(self.path / layout.RECORD, _as_json(heading | dict(record) | {FILES: files}))
 
     def holdings(self) -> Callable[[FitFiles], bool]:
         """Says if a fit's files are all here and intact, in the tables or set aside."""
         if self.exists:
-            self._read_hashes()
-            for file in self._parts():
-                self._held[layout.portable_name(file.stem)].setdefault(file.parent.name, file)
-
-        def is_finished(fit: FitFiles) -> bool:
-            has_sample = fit.of_banks or self._has(fit.sample_stem, SAMPLE_TABLES)
-            has_draws = not fit.keeps_draws or self._has(fit.stem, [layout.DRAWS])
-            return self._has_results(fit) and has_sample and has_draws
-
-        return is_finished
+            self._inventory = Inventory(layout.read_record(self.path), self._parts())
+        return self._inventory.is_finished
 
     def reconcile(self, finished: list[FitFiles], missing: list[FitFiles]) -> int:
         """Leave in the tables what there is of a grid's fits, and nothing else.
@@ -116,8 +98,7 @@ class RunFolder:
         or incomplete is deleted. Returns how many fits were set aside.
         """
         kept = {stem for fit in finished + missing for stem in (fit.stem, fit.sample_stem)}
-        useless = {fit.stem for fit in missing if not self._has_results(fit)}
-        useless |= {f.sample_stem for f in missing if not self._has(f.sample_stem, SAMPLE_TABLES)}
+        useless = self._inventory.incomplete(missing)
         # Whenever the process dies from here on, the record no longer vouches for the tables.
         record = layout.read_record(self.path) | {"status": "running"}
         self._write(self.path / layout.RECORD, _as_json(record))
@@ -141,8 +122,9 @@ class RunFolder:
             self._drop_report()
             self._admit(file.parent.name, _schema_of(file))
             move_file(file, self.path / file.parent.name / file.name)
-        self._set_aside = self._held.keys() - kept
-        self._keep_hashes(kept - useless)
+        for table, file in self._inventory.settle(self.path, kept, useless).items():
+            if table != layout.DRAWS and not layout.is_table(file.parent):
+                self._admit(table, _schema_of(file))
         return n_set_aside
 
     def commit(self, parts: list[Part]) -> None:
@@ -153,24 +135,31 @@ class RunFolder:
         *others, last = contents
         self._confirm()
         # A fit that is made again, as for its draws, may now fail and have no other file.
-        for table in self._hashes.pop(last.stem, {}).keys() - {part.table for part in parts}:
-            (self.path / _file_name(table, last.stem)).unlink(missing_ok=True)
+        hashes = self._inventory.hashes
+        for table in hashes.pop(last.stem, {}).keys() - {part.table for part in parts}:
+            (self.path / file_path(table, last.stem)).unlink(missing_ok=True)
         scratch = self.path / _SCRATCH
         for_each(lambda file: write_atomically(file, contents[file], scratch=scratch), others)
         self._write(last, contents[last])
         for file, content in contents.items():
-            self._hashes[file.stem][file.parent.name] = content_hash(content)
+            hashes[file.stem][file.parent.name] = content_hash(content)
 
-    def write_table(self, table: str, stem: str, frame: pl.DataFrame) -> None:
-        """One file of a table that belongs to no fit."""
-        part = layout.table_part(table, stem, frame)
-        if not layout.is_table(self.path / table):
-            self._write_schema(table, frame.schema)
-        target = self.path / table / part.file_name
-        if not target.exists() or target.read_bytes() != part.content:
-            self._drop_report()
-            self._write(target, part.content)
-        self._hashes[stem][table] = content_hash(part.content)
+    def write_table(self, table: str, frames: Mapping[str, pl.DataFrame]) -> None:
+        """All files of a table that belongs to no fit, by their stems."""
+        for stem, frame in frames.items():
+            part = layout.table_part(table, stem, frame)
+            if not layout.is_table(self.path / table):
+                self._write_schema(table, frame.schema)
+            target = self.path / table / part.file_name
+            if not target.exists() or target.read_bytes() != part.content:
+                self._drop_report()
+                self._write(target, part.content)
+            self._inventory.hashes[stem][table] = content_hash(part.content)
+        for stem, hashes in self._inventory.hashes.items():
+            if stem not in frames and table in hashes:
+                del hashes[table]
+                self._drop_report()
+                (self.path / file_path(table, stem)).unlink(missing_ok=True)
 
     def copy_into(self, place: Location, parts: set[str]) -> None:
         """Make `place` a run folder of just these files of ours."""
@@ -183,43 +172,10 @@ class RunFolder:
         self._confirm()
         replace_folder(place, contents, self.path / _SCRATCH)
 
-    def _read_hashes(self) -> None:
-        for name, each in layout.read_record(self.path).get(FILES, {}).items():
-            file = PurePosixPath(name)
-            self._hashes[file.stem][file.parent.name] = each
-
-    def _keep_hashes(self, reused: set[str]) -> None:
-        """Forget those of files that are gone, and add those that a killed run did not record."""
-        for stem in list(self._hashes):
-            if layout.part_subject(stem) and stem not in reused | self._set_aside:
-                del self._hashes[stem]
-        for stem in reused:
-            hashes = {}
-            for table in self._held[stem]:
-                file = self.path / _file_name(table, stem)
-                hashes[table] = self._hashes[stem].get(table) or content_hash(file.read_bytes())
-                if table not in self._schemas and not layout.is_table(file.parent):
-                    self._admit(table, _schema_of(file))
-            self._hashes[stem] = hashes
-
-    def _has_results(self, fit: FitFiles) -> bool:
-        """A failed fit has none."""
-        tables = (BANK_FITS, BANKS) if fit.of_banks else FIT_TABLES
-        return self._has(fit.stem, {*tables, *self._hashes.get(fit.stem, ())} - {layout.DRAWS})
-
-    def _has(self, stem: str, tables: Collection[str]) -> bool:
-        held, hashes = self._held.get(stem, {}), self._hashes.get(stem, {})
-        return held.keys() >= set(tables) and all(
-            for_each(
-                lambda file: self._is_intact(file, hashes.get(file.parent.name)),
-                (held[table] for table in tables),
-            )
-        )
-
     def _parts(self) -> Iterator[Location]:
         """Every file of ours, those of `fits` first: they vouch for the others."""
         tables = {*FIT_TABLES, *layout.table_names(self.path), layout.DRAWS}
-        tables.update(*self._hashes.values())
+        tables.update(name.split("/")[-2] for name in layout.read_record(self.path).get(FILES, ()))
         for table in sorted(tables, key=lambda table: table not in _VOUCHERS):
             for root in (self.path, self.path / layout.SET_ASIDE):
                 yield from _parts_in(root / table)
@@ -257,7 +213,7 @@ class RunFolder:
         (self.path / layout.REPORT).unlink(missing_ok=True)
 
     def _refuse_if_foreign(self) -> None:
-        if layout.is_issue(self.path):
+        if layout.issuer(self.path):
             raise InputError(f"{self.path} is kept for an issued forecast. Use another --out.")
         if self.exists:
             record = layout.read_record(self.path)
@@ -278,10 +234,6 @@ class RunFolder:
 
 def _as_json(record: Mapping[str, Any]) -> bytes:
     return (json.dumps(record, indent=2, default=str) + "\n").encode()
-
-
-def _file_name(table: str, stem: str) -> str:
-    return f"{table}/{stem}{'.nc' if table == layout.DRAWS else '.parquet'}"
 
 
 def _schema_of(file: Location) -> pl.Schema | None:

@@ -162,7 +162,7 @@ def _offers(visit: Visit) -> list[Offer]:
             partial(fetch, quarter),
             fills=(TABLE, quarter_label(quarter)),
             recheck=order.rechecks(quarter, age=newest - quarter),
-            may_be_partial=True,
+            is_extract=True,
         )
         for quarter in range(newest, order.since - 1, -1)
         if quarter < _FIRST_WITH_THRIFTS or quarter_label(quarter) not in covered

@@ -1,6 +1,6 @@
 """Checks each new or revised quarter of a draft against the quarters that are trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,8 +24,8 @@ from ffiec_tobit.store.key_figures import LOSSES_SO_FAR, Banks, KeyFigures
 from ffiec_tobit.wording import count, listed, significant
 
 _SIZES = ("assets", "loans")
-# A blank in one of these is a fault of a call report. Other schedules and fields are optional.
-_ALWAYS_FILED = (*_SIZES, "charge_offs")
+# These come from the schedules that a quarter may lack. In any other, a blank is a fault.
+_OPTIONAL = ("noncurrent", "interest_income")
 _MOST_TOLD = 3
 
 
@@ -116,18 +116,29 @@ def check_periods(draft: Draft, figures: KeyFigures) -> Findings:
     return findings
 
 
-def unmended(draft: Draft) -> Iterator[FailedCheck]:
-    """Damaged partitions that this update would drop, with all that derives from them."""
-    for table, partition in sorted(draft.damaged):
+def check_damage(draft: Draft) -> list[FailedCheck]:
+    """Refuse an update that would drop a damaged partition, with all that derives from it.
+
+    One that it replaces with fewer rows fails a check.
+    """
+    failed = []
+    for table, partition in sorted(each for each in draft.damaged if each[0] not in DERIVED):
         before, now = draft.before.tables[table][partition], draft.tables[table].get(partition)
-        is_mended = now and now.rows >= draft.catalog.checks.in_revision * before.rows
-        if table not in DERIVED and not is_mended:
-            yield FailedCheck(table, partition, (), draft.describe_damage(table, partition))
+        if now is None:
+            raise InputError(f"{draft.describe_damage(table, partition)} Nothing was stored.")
+        if now.rows < draft.catalog.checks.in_revision * before.rows:
+            message = (
+                f"The damaged {table} of {partition} had {before.rows:,} rows, and these files "
+                f"give {now.rows:,}."
+            )
+            failed.append(FailedCheck(table, partition, now.files, message))
+    return failed
 
 
 class _Checker:
     def __init__(self, draft: Draft, figures: KeyFigures) -> None:
         self._limits, self._banks = draft.catalog.checks, figures.of
+        self._factors = draft.catalog.checked_amounts()
         self._entries, self._stored = periods_of(draft.tables), periods_of(draft.before.tables)
 
     def next_to_check(
@@ -144,7 +155,7 @@ class _Checker:
         return next((each for each in filings if not self.check(each, sizes)[0]), filings[0])
 
     def check(self, period: SourcePeriod, trusted: dict[SourcePeriod, int]) -> tuple[str, str]:
-        """A clause on its first fault, and one on the states that only its nearest neighbour has."""
+        """Clauses on its first fault, and on the states that only its nearest neighbour has."""
         new, stored = self._banks(period), self._banks(period, as_stored=True)
         if new is None:
             return "", ""
@@ -161,11 +172,11 @@ class _Checker:
             if other is others[0] and (states := found.absent_states):
                 absent = f"{listed(states, 15)}, which {other.filers.period} have"
         pairs = [_Pair(new, other) for other in others]
-        for name in filter(new.amounts.__contains__, self._limits.amounts):
+        for name in filter(new.amounts.__contains__, self._factors):
             # A few revised banks would not move the median of all.
             is_changed = new.amounts[name] != (pairs[0].theirs(name) if stored else np.nan)
             faults.append(self._amount_fault(name, pairs, is_changed))
-        faults += map(self._repeat_fault, pairs)
+        faults += map(self._year_to_date_fault, pairs)
         return next(filter(None, faults), ""), absent
 
     def _amount_fault(self, name: str, pairs: list[_Pair], is_changed: Bools) -> str:
@@ -180,45 +191,53 @@ class _Checker:
         return faults[0] if faults and all(faults) else ""
 
     def _judge(self, name: str, pair: _Pair, is_changed: Bools) -> _Agreement | None:
-        limits, period = self._limits, pair.new.filers.period
-        noun = name.replace("charge_offs", "charge-offs").replace("_", " ")
+        limits, period, other = self._limits, pair.new.filers.period, pair.other.filers.period
+        noun = name.replace("charge_offs", "charge-offs").replace("_", " ").replace(".", " ")
         ours, theirs = pair.new.amounts[name], pair.theirs(name)
-        is_needed = period.table == CALL_REPORTS and name in _ALWAYS_FILED
-        compared = is_changed & (theirs > 0) & (is_needed | ~np.isnan(ours))
-        positive = compared & (ours > 0)
-        n_compared, n_positive = int(compared.sum()), int(positive.sum())
-        if n_compared >= limits.fewest_banks and n_positive < limits.still_positive * n_compared:
-            banks = f"{n_positive:,} of the {n_compared:,} banks"
-            return _Agreement(True, f"have {noun} at {banks} that have some in {pair.whose}")
-        if of_many := n_positive >= limits.fewest_banks:
-            limit = period.widened(limits.amounts[name], pair.other.filers.period)
-        elif n_positive and name in _SIZES:
-            limit = limits.wrong_unit
+        if period.table == CALL_REPORTS and (period == other or name not in _OPTIONAL):
+            ours = np.nan_to_num(ours)
+        is_known = ~np.isnan(ours + theirs)
+        n_now, n_then = (int(np.count_nonzero(is_known & (each > 0))) for each in (ours, theirs))
+        least = limits.positive_in_category if "." in name else limits.positive
+        if n_then >= limits.fewest_banks and n_now < period.widened(least, other) * n_then:
+            banks = f"{count(n_now, 'bank')}, against {n_then:,}"
+            return _Agreement(True, f"have {noun} at {banks} in {pair.whose}")
+        compared = is_changed & (ours > 0) & (theirs > 0)
+        ratios = np.sort(ours[compared] / theirs[compared])
+        if of_many := len(ratios) >= limits.fewest_banks:
+            limit = period.widened(self._factors[name], other)
+            factors = {"the median": (0.5, limit)}
+            if name in _SIZES or name == "charge_offs":
+                tails = {"the first decile": 0.1, "the last decile": 0.9}
+                factors |= {
+                    at: (share, limit**limits.power_in_tails) for at, share in tails.items()
+                }
+        elif len(ratios) and name in _SIZES:
+            factors = {"the median": (0.5, limits.wrong_unit)}
         else:
             return None
-        ratio = float(np.sort(ours[positive] / theirs[positive])[n_positive // 2])
-        if 1 / limit <= ratio <= limit:
-            return _Agreement(of_many, "")
-        fault = (
-            f"have {significant(ratio)} times the {noun} of {pair.whose}, at the median of "
-            f"{count(n_positive, 'bank')}, where the limit is a factor of {limit:.3g}"
-        )
-        return _Agreement(of_many, fault)
+        for place, (share, factor) in factors.items():
+            if not 1 / factor <= (ratio := float(ratios[int(share * len(ratios))])) <= factor:
+                fault = (
+                    f"have {significant(ratio)} times the {noun} of {pair.whose}, at {place} of "
+                    f"{count(len(ratios), 'bank')}, where the limit is a factor of {factor:.3g}"
+                )
+                return _Agreement(of_many, fault)
+        return _Agreement(of_many, "")
 
-    def _repeat_fault(self, pair: _Pair) -> str:
-        """Another quarter's year to date under a new date makes every loss zero."""
+    def _year_to_date_fault(self, pair: _Pair) -> str:
+        """Within a year, many banks' charge-offs to date rise, and hardly any fall."""
         ours, theirs = pair.new.filers.period.quarter, pair.other.filers.period.quarter
-        if ours == theirs or year_of(ours) != year_of(theirs):
+        so_far = pair.new.amounts.get(LOSSES_SO_FAR)
+        if so_far is None or ours == theirs or year_of(ours) != year_of(theirs):
             return ""
-        so_far, before = pair.new.amounts.get(LOSSES_SO_FAR), pair.theirs(LOSSES_SO_FAR)
-        if so_far is None:
-            return ""
-        compared = (before > 0) & (so_far > 0)
-        n_compared, n_moved = int(compared.sum()), int((compared & (so_far != before)).sum())
-        limits = self._limits
-        if n_compared < limits.fewest_banks or n_moved >= limits.still_positive * n_compared:
+        earlier, later = (pair.theirs(LOSSES_SO_FAR), so_far)[:: 1 if theirs < ours else -1]
+        steps, limits = (later - earlier)[(earlier > 0) & ~np.isnan(later)], self._limits
+        n_risen, n_fallen = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        is_usual = n_risen >= limits.rising * len(steps) and n_fallen <= limits.falling * len(steps)
+        if is_usual or len(steps) < limits.fewest_banks:
             return ""
         return (
-            f"repeat the year's charge-offs of {pair.whose} at {n_compared - n_moved:,} of "
-            f"{n_compared:,} banks"
+            f"do not fit the year's charge-offs in {pair.whose}: of {len(steps):,} banks' amounts, "
+            f"{n_risen:,} rise and {n_fallen:,} fall"
         )

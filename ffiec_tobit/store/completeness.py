@@ -80,7 +80,7 @@ def neighbours(
 ) -> list[SourcePeriod]:
     """Of the other periods, those of the same quarter and the nearest on each side, nearest first.
 
-    If these are short of banks themselves, the largest within reach is added. A survey is compared
+    If these are short of banks themselves, the nearest larger one is added. A survey is compared
     with filings too, but filings are never compared with a survey.
     """
     near = [
@@ -96,10 +96,9 @@ def neighbours(
         before = max((each for each in quarters if each < period.quarter), default=None)
         after = min((each for each in quarters if each > period.quarter), default=None)
         found += [other for other in alike if other.quarter in (before, period.quarter, after)]
-    if largest := max(near, key=sizes.__getitem__, default=None):
-        least = period.widened(limits.filing_again, largest) * sizes[largest]
-        if all(sizes[other] < least for other in found):
-            found.append(largest)
+    most = max((sizes[other] for other in found), default=0)
+    larger = (o for o in near if most < period.widened(limits.filing_again, o) * sizes[o])
+    found += sorted(larger, key=lambda other: abs(other.quarter - period.quarter))[:1]
     return sorted(
         found, key=lambda other: (abs(other.quarter - period.quarter), other.table != period.table)
     )
@@ -197,6 +196,12 @@ class StoredPresence:
                 fault = presence(self._filers(period), self._filers(other), self._limits).fault
                 if fault:
                     return f"{period} {fault}"
+        # Years of a few banks have no whole neighbour, but fall short of any earlier whole quarter.
+        for other, size in sorted(self._sizes.items(), key=lambda item: -item[0].quarter):
+            least = period.widened(self._limits.least_coverage, other) * size
+            is_earlier = other.quarter < period.quarter and other.table != DEPOSITS
+            if is_earlier and size >= self._limits.fewest_banks and self._sizes[period] < least:
+                return f"{period} have {self._sizes[period]:,} banks, and {other} have {size:,}"
         return ""
 
     def _filers(self, period: SourcePeriod) -> FilingBanks:

@@ -95,13 +95,6 @@ class Derivation:
         return filled_in(*sources)
 
 
-def drop_orphans(draft: Draft) -> None:
-    """Remove what was derived from filings whose file has been lost."""
-    for table in _BANK_TABLES:
-        for quarter in [each for each in draft.tables[table] if table not in _inputs(draft, each)]:
-            del draft.tables[table][quarter]
-
-
 def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:
     """The tables that a quarter has, and the partitions that each is built from."""
     if not any(quarter in draft.tables[table] for table in _FILINGS):

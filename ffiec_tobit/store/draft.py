@@ -68,11 +68,6 @@ class Draft:
         self.tables[table].pop(partition, None)
         return False
 
-    def verify_all(self) -> None:
-        for table, entries in self.before.tables.items():
-            for partition in entries:
-                self.verify(table, partition)
-
     def describe_damage(self, table: str, partition: str) -> str:
         return self.before.describe_damage(self._transaction.current, table, partition)
 

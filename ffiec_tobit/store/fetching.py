@@ -137,7 +137,7 @@ class Fetcher:
         entry = self._stored.get(table, {}).get(partition)
         if entry is None or (self.kept.path / key).exists():
             return True
-        return offer.may_be_partial and offer.name not in entry.files
+        return offer.is_extract and offer.name not in entry.files
 
     def _download(self, key: str, offer: Offer) -> None:
         old = self.kept.intact(key)
@@ -148,6 +148,8 @@ class Fetcher:
             raise DownloadError("the server answered 304 without being asked")
         new = describe(reply.body, offer.url, reply.validators)
         if old is None or (reply.is_modified and new.content != old.content):
+            if old and offer.is_extract and not self.order.force:
+                self._check_not_short(key, reply.body)
             self.waiting.put(key, reply.body, new)
             return
         self.unchanged.append(key)
@@ -155,6 +157,16 @@ class Fetcher:
         has_moved = (new.url, new.validators) != (old.url, old.validators)
         if reply.is_modified and has_moved and self.scratch is None:
             self.kept.update({key: old.model_copy(update=new.model_dump(include=_WHERE_FROM))})
+
+    def _check_not_short(self, key: str, body: bytes) -> None:
+        """A short extract takes nothing from the store, but it would replace the kept file."""
+        limits, kept = self.order.catalog.checks, (self.kept.path / key).read_bytes()
+        n_new, n_kept = (each.count(b"\n") - 1 for each in (body, kept))
+        if n_new < min(limits.in_revision * n_kept, n_kept - limits.spare_banks):
+            raise DownloadError(
+                f"it has {n_new:,} banks, and the kept file has {n_kept:,}. It was left out. If it "
+                "is right, use `refresh --force`"
+            )
 
     def _report(self, event: str = "") -> None:
         if self.progress is not None:

@@ -18,7 +18,7 @@ from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store import derivation
-from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, check_periods, unmended
+from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, check_damage, check_periods
 from ffiec_tobit.store.draft import Draft, open_draft
 from ffiec_tobit.store.extracts import missing_pages, store_extracts, without_incomplete
 from ffiec_tobit.store.filings import Filings
@@ -117,15 +117,13 @@ def ingest(
     inputs = sort_inputs(listed, catalog, ignore=own_files)
     with open_draft(store, catalog, dry_run=dry_run) as draft:
         draft.all_items |= all_items
-        if force:  # what is damaged will be dropped, so nothing may be derived from it
-            draft.verify_all()
         # Small files first, so that a fault in one of them shows at once.
         failed = _read_series(inputs, draft, replace=replace_series)
         derivation.derive_regressors(draft)
         figures = KeyFigures(draft)
         skipped = _read_filings(inputs, draft, derivation.Derivation(draft, figures.take), progress)
         findings = check_periods(draft, figures)
-        failed = [*unmended(draft), *failed, *findings.failed]
+        failed = [*check_damage(draft), *failed, *findings.failed]
         if failed and not (force or dry_run):
             raise ChecksFailed(failed)
         return IngestReport(
@@ -211,7 +209,6 @@ def _read_and_derive(
             progress(done, len(running), subject)
     finally:
         pool.shutdown(cancel_futures=True)  # the first step to fail cancels those not yet begun
-    derivation.drop_orphans(draft)
 
 
 def _run(steps: Sequence[_Step], progress: StepCallback) -> None:

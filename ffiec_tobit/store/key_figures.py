@@ -33,7 +33,7 @@ class KeyFigures:
     """Reads a period only if the derivation has not handed it over, as that would be slow."""
 
     def __init__(self, draft: Draft) -> None:
-        self._draft, self._names = draft, list(draft.catalog.checks.amounts)
+        self._draft, self._names = draft, list(draft.catalog.checked_amounts())
         self._banks: dict[tuple[SourcePeriod, bool], Banks | None] = {}
         wanted = {LOSSES_SO_FAR, *self._names, *(name + TO_DATE for name in self._names)}
         columns = {

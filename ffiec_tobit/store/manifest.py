@@ -62,7 +62,7 @@ class Change(pydantic.BaseModel, frozen=True):
     Attributes:
         added: Those that are new.
         revised: Those whose rows have changed.
-        removed: Those that are gone, because a file of the store had been lost.
+        removed: Those that are gone.
     """
 
     added: tuple[str, ...] = ()

@@ -84,6 +84,7 @@ def refresh(
         fdic_key,
         _old_quarters(asked.recheck_old or ()),
         asked.all_items,
+        force,
     )
     if offline and not (store / RAW / INDEX).is_file():
         raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
@@ -95,7 +96,7 @@ def refresh(
             fetcher.fetch(source)
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
         old = [key for key in _kept_files_to_read(fetcher, offline) if key not in new]
-        new, ingested = _ingest_what_is_sound(fetcher, new, old, force=force)
+        new, ingested = _ingest_what_is_sound(fetcher, new, old)
         confirm()
         if new and not dry_run:
             fetcher.kept.take(fetcher.waiting, new)
@@ -143,7 +144,7 @@ def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
 
 
 def _ingest_what_is_sound(
-    fetcher: Fetcher, new: list[str], old: list[str], *, force: bool
+    fetcher: Fetcher, new: list[str], old: list[str]
 ) -> tuple[list[str], IngestReport]:
     """Ingest is all or nothing, and its error names the files. Leave those out, and try again."""
     paths = {key: fetcher.kept.path / key for key in old}
@@ -157,10 +158,10 @@ def _ingest_what_is_sound(
                 catalog=order.catalog,
                 progress=fetcher.progress,
                 all_items=order.all_items,
-                force=force,
+                force=order.force,
                 dry_run=fetcher.scratch is not None,
             )
-            if report.failed_checks and not force:  # as only a dry run can give
+            if report.failed_checks and not order.force:  # as only a dry run can give
                 raise ChecksFailed(report.failed_checks)
         except InputError as error:
             if not (causes := _causes(error, paths)):

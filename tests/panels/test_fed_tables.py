@@ -19,6 +19,7 @@ TABLES = {
     + "Severe,2031 Q1,-5,5.5,180\nSevere,2031 Q2,-4,7.0,171\n",
     "abroad": "Scenario Name,Date,Euro area real GDP growth\nSevere,2031 Q1,-4\n",
     "stacked": "Date,Unemployment rate\n2030 Q4,4\n2031 Q1,5.5\n2031 Q2,7\n",
+    "by state": "Scenario Name,Date,State,Unemployment rate\nSevere,2031 Q1,CA,5.5\n",
     "nevada": "quarter,state,d_ur\n2019Q1,NV,2\n2019Q2,NV,2\n",
     "nation": "quarter,d_ur\n2019Q1,2\n2019Q2,2\n",
 }
@@ -79,6 +80,7 @@ def test_a_table_of_another_year_is_moved_with_a_note_and_a_state_may_differ(rea
         (["past", "abroad"], 3, "international table. Give the domestic"),
         (["stacked"], 3, "add a column 'Scenario Name'"),
         (["past", "stacked"], 3, "overlaps the historic table.*'Scenario Name'"),
+        (["past", "by state"], 3, "has a column of states"),
         (["past"], 3, "past.csv is the Federal Reserve's historic table. Add a scenario"),
         (["past", "severe", "mild"], 3, "more than one scenario in .*severe.csv and .*mild.csv"),
         (["past", "severe"], 4, r"severe.csv lacks .* for 2031Q3"),

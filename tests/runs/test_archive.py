@@ -112,8 +112,31 @@ def test_a_damaged_issue_is_named_and_mended_while_the_run_has_its_files(forecas
     forecast(origin="2018Q4")
     assert contents(issue.path) == whole
     part.write_bytes(part.read_bytes()[:100])
-    with pytest.raises(ft.InputError, match="restore the file from a backup"):
+    with pytest.raises(ft.InputError, match=r"Copy \S+/set_aside/forecasts/\S+ in its place"):
         forecast(origin="2018Q4")
+    shutil.rmtree(issue.path.parents[1] / "set_aside")
+    with pytest.raises(ft.InputError, match="restore the file from a backup, or move"):
+        forecast(origin="2018Q4")
+    shutil.rmtree(issue.path)
+    assert forecast(origin="2018Q4").table("track_record").is_empty()
+
+
+def test_an_issue_that_has_lost_its_record_is_not_written_over(forecast):
+    issue = forecast().issued["2018Q3"].path
+    forecast(origin="2018Q4")
+    (issue / "run.json").unlink()
+    before = contents(issue)
+    with pytest.raises(ft.InputError, match=r"run\.json is damaged or missing"):
+        forecast(periods=8)
+    assert contents(issue) == before
+
+
+def test_a_stray_copy_of_a_part_is_not_counted(forecast):
+    run = forecast()
+    part = next(run.path.glob("forecasts/CON*"))
+    shutil.copy(part, part.with_name(f"{part.stem} (1).parquet"))
+    with pytest.raises(ft.InputError, match=r"\(1\)\.parquet is no result of this run"):
+        ft.export(run)
 
 
 def test_a_few_banks_of_a_later_quarter_move_no_origin(small_store, forecast, tmp_path):

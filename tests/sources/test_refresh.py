@@ -298,6 +298,18 @@ def test_a_short_download_is_left_out_and_the_rest_is_taken(
     assert Store(store).scan("banks", "2018Q3").collect().height <= 5
 
 
+def test_a_short_reply_of_fdics_does_not_replace_the_kept_file(refresh, agencies, store):
+    bank = {"REPDTE": "20181231", "ASSET": 900, "LNLSGR": 400, "NTLNLSQ": 1}
+    agencies.financials = [bank | {"CERT": n, "RSSDID": n} for n in range(1, 21)]
+    refresh = partial(refresh, sources="financials", since="2018Q4")
+    refresh()
+    before = files_of(store)
+    del agencies.financials[3:]
+    assert "3 banks, and the kept file has 20" in refresh().failures[0].message
+    assert files_of(store) == before
+    assert refresh(force=True).downloaded == ("financials/financials_2018Q4.csv",)
+
+
 def test_call_reports_that_were_taken_early_are_fetched_again(refresh, agencies, store, tmp_path):
     simulate(agencies.folder, last="2018Q4", n_banks=60)
     ingest(agencies.folder / "call", store)

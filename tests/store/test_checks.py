@@ -10,6 +10,8 @@ import pytest
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from tests.store.small_files import every_byte, tables_of, write_banks, write_deposits
 
@@ -22,11 +24,18 @@ def banks(quarter, keep=lambda unit: True, **factors):
     season = int(quarter[-1])
     items = {"RCON2170": 900, "RCON2122": 600, "RCON3360": 590, "RCON3210": 90}
     items |= {"RIAD4107": 10 * season, "RIAD4635": season, "RCON1403": 5}
+    items |= {"RIADB514": season, "RCONB561": 40}
     return {
         unit: {"state": STATES[unit % 5]}
-        | {code: int(value * (10 + unit) * factors.get(code, 1)) for code, value in items.items()}
+        | {code: amount(value, unit, factors.get(code, 1)) for code, value in items.items()}
         for unit in filter(keep, range(1, N_BANKS + 1))
     }
+
+
+def amount(value, unit, factor):
+    """A factor may depend on the bank. None leaves the cell blank."""
+    factor = factor(unit) if callable(factor) else factor
+    return None if factor is None else int(value * (10 + unit) * factor)
 
 
 def write(folder, quarter, *keep, **factors):
@@ -61,10 +70,14 @@ BROKEN = {
     "half a state": ([lambda unit: unit % 5 or unit > 140], {}, "(32 of the 60|272 of the 300)"),
     "losses times ten": ([], {"RIAD4635": 10}, "10.0 times the charge-offs"),
     "losses over ten": ([], {"RIAD4635": 0.1}, r"0\.\d+ times the charge-offs"),
-    "no losses": ([], {"RIAD4635": 0}, "charge-offs at 0 of the 300 banks"),
+    "no losses": ([], {"RIAD4635": 0}, "charge-offs at 0 banks, against 300"),
+    "most losses zero": ([], {"RIAD4635": lambda unit: unit % 5 == 0}, "at 60 banks, against"),
+    "some in dollars": ([], {"RIAD4635": lambda unit: 1000 if unit < 90 else 1}, "1,000 times"),
+    "one category": ([], {"RIADB514": 10}, "10.0 times the CC charge-offs"),
+    "a blank schedule": ([], {"RCONB561": None}, "CC loans at 0 banks"),
     "assets in dollars": ([], {"RCON2170": 1000}, "1,000 times the assets"),
     "average loans": ([], {"RCON3360": 10}, "10.0 times the total loans"),
-    "noncurrent loans": ([], {"RCON1403": 0}, "noncurrent at 0 of"),
+    "noncurrent loans": ([], {"RCON1403": 0}, "noncurrent at 0 banks"),
 }
 
 
@@ -79,7 +92,7 @@ def test_a_broken_quarter_is_refused_with_its_figures(store, tmp_path, quarter, 
 
 
 def test_last_quarters_file_under_a_new_date_is_refused(store, tmp_path):
-    with pytest.raises(ft.InputError, match="repeat the year's charge-offs"):
+    with pytest.raises(ft.InputError, match="0 rise and 0 fall"):
         ft.ingest(write_banks(tmp_path, "2018Q3", banks("2018Q2")), store)
 
 
@@ -120,6 +133,17 @@ def test_a_short_quarter_does_not_vouch_for_the_next(store, tmp_path):
     with pytest.raises(ft.InputError, match="20 of the 300"):
         ft.ingest(write(tmp_path, "2018Q4", lambda unit: unit <= 20), store)
     assert list(ft.status(store).partial_quarters) == ["2018Q3"]
+
+
+def test_years_of_a_few_banks_are_partial_however_far_from_a_whole_quarter(store, tmp_path):
+    ft.ingest(extract(tmp_path / "peers.csv", 20221231, range(1, 6)), store)
+    shortfall = StoredPresence(ft.Store(store)).shortfall(parse_quarter("2022Q4"), "financials")
+    assert "have 5 banks, and the call reports of 2018Q2 have 300" in shortfall
+
+
+def test_a_revision_may_not_blank_an_optional_schedule(store, tmp_path):
+    with pytest.raises(ft.InputError, match="noncurrent at 0 banks"):
+        ft.ingest(write(tmp_path, "2018Q2", RCON1403=None), store)
 
 
 def test_whole_states_may_leave_a_new_quarter_but_not_a_stored_one(store, tmp_path):

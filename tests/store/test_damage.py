@@ -79,6 +79,5 @@ def test_another_ingest_does_not_drop_a_quarter_whose_file_is_damaged(store, tmp
     harm(store / "tables" / "call_reports" / "2013Q4.parquet")
     before, new = every_byte(store), write_banks(tmp_path, "2014Q1", {1: {}})
     with pytest.raises(ft.InputError, match=r"2013Q4\.parquet is missing or damaged"):
-        ft.ingest(new, store)
+        ft.ingest(new, store, force=True)
     assert every_byte(store) == before
-    assert ft.ingest(new, store, force=True).changes["rates"].removed == ("2013Q4",)

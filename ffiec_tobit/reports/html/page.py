@@ -61,7 +61,7 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
     if run.record["command"] == "forecast" or "origin" in run.record.get("settings", {}):
         require_finished(run)
     target = run.path / layout.REPORT
-    if layout.is_issue(run.path) and target.exists():
+    if layout.issuer(run.path) and target.exists():
         return target
     page = _render(Study(run), progress)
     if layout.read_record(run.path) == run.record:

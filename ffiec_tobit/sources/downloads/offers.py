@@ -49,6 +49,7 @@ class Order:
     fdic_key: str | None = field(repr=False)
     recheck_old: Container[int] = ()
     all_items: bool = False
+    force: bool = False
 
     def rechecks(self, quarter: int, age: int) -> bool:
         """Whether a quarter, `age` quarters before the newest, is fetched even if it is held."""
@@ -64,8 +65,8 @@ class Offer:
     """The table and partition of a file of one period. Other files are checked on every run."""
     recheck: bool = False
     """Whether it is checked although that period is held."""
-    may_be_partial: bool = False
-    """Whether what was ingested by hand may be only some of the period's banks or fields."""
+    is_extract: bool = False
+    """Whether it is a CSV that only adds to its period, as files that were ingested by hand did."""
     has_schedules: bool = False
     """Whether it holds all items, and so is wanted for a quarter that is held without them."""
 
