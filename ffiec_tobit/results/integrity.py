@@ -92,7 +92,7 @@ class Inventory:
         return files
 
     def as_record(self) -> dict[str, str]:
-        files = {}
+        files: dict[str, str] = {}
         for stem, hashes in sorted(self.hashes.items()):
             folder = f"{layout.SET_ASIDE}/" if stem in self._set_aside else ""
             files |= {folder + file_path(table, stem): hashes[table] for table in sorted(hashes)}

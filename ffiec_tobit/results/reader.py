@@ -187,7 +187,8 @@ class Run:
             for file in files:
                 if file.name not in hashes and file.name != layout.SCHEMA_FILE:
                     raise DamageError(
-                        f"{file} is no result of this run, but would count as one. Move it out."
+                        f"{file} is no result of this run, but would count as one. Move it out or, "
+                        "if the run was killed, repeat its command."
                     )
         new = [file for file in files if (file, hashes.get(file.name)) not in self._intact]
         verdicts = for_each(lambda file: is_intact(file, hashes.get(file.name)), new)
