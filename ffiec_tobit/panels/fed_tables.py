@@ -138,6 +138,7 @@ def _rows(table: RawTable) -> pl.DataFrame:
     figures = (table.text(column).is_not_null() for column in columns.values())
     table = table.filter(pl.select(pl.any_horizontal(figures)).to_series())
     names = table.text(column) if (column := _column(table, _NAME)) else pl.lit(None, pl.String)
+    spaced = names.str.replace_all(r"\s+", " ")
     levels = {level: table.numbers(column) for level, column in columns.items()}
     quarters = read_quarters(table, str(_column(table, _DATE)))
-    return pl.DataFrame({"quarter": quarters, **levels}).with_columns(name=names)
+    return pl.DataFrame({"quarter": quarters, **levels}).with_columns(name=spaced)

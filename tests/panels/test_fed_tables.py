@@ -47,6 +47,7 @@ def with_copies(text):
 
 
 RESPELT = [
+    lambda text: text.replace("Severe,", "Very\xa0bad,", 1).replace("Severe,", "Very bad,"),
     lambda text: text.replace(HEADER, re.sub(r"[ ()]", ".", HEADER)),
     lambda text: text.replace(HEADER, re.sub(r"[()]", "", HEADER).lower().replace(" ", "_")),
 ]

@@ -10,8 +10,6 @@ import pytest
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.quarters import parse_quarter
-from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from tests.store.small_files import every_byte, tables_of, write_banks, write_deposits
 
@@ -135,10 +133,11 @@ def test_a_short_quarter_does_not_vouch_for_the_next(store, tmp_path):
     assert list(ft.status(store).partial_quarters) == ["2018Q3"]
 
 
-def test_years_of_a_few_banks_are_partial_however_far_from_a_whole_quarter(store, tmp_path):
-    ft.ingest(extract(tmp_path / "peers.csv", 20221231, range(1, 6)), store)
-    shortfall = StoredPresence(ft.Store(store)).shortfall(parse_quarter("2022Q4"), "financials")
-    assert "have 5 banks, and the call reports of 2018Q2 have 300" in shortfall
+def test_a_few_banks_are_a_partial_quarter_however_far_from_a_whole_one(tmp_path):
+    whole = extract(tmp_path / "all.csv", 20180630, range(1, 301))
+    ft.ingest([whole, extract(tmp_path / "peers.csv", 20221231, range(1, 6))], tmp_path / "store")
+    shortfall = ft.status(tmp_path / "store").partial_quarters["2022Q4"]
+    assert "have 5 banks, and the FDIC financials of 2018Q2 have 300" in shortfall
 
 
 def test_a_revision_may_not_blank_an_optional_schedule(store, tmp_path):
