@@ -87,8 +87,8 @@ def forecast_grid(
         banks = banks and paths.apply(banks)
 
     history, models = books.history(first), make_models(run, default_models(asked), {})
-    if paths:
-        _require_drivers(paths, models)
+    if paths and SCENARIO_MODEL in models:
+        _require_drivers(paths)
     advice = _advice(source, origin, models)
     cautions, extrapolations = _beyond_the_data(admitted, models, history, advice)
     doubts = [*notes, *(paths.notes if paths else ()), *extrapolations, *books.warnings([first])]
@@ -178,10 +178,10 @@ def _choose_start(books: LoanBooks, origin: str | None, periods: int) -> int:
     return first
 
 
-def _require_drivers(paths: Scenario, models: Mapping[str, Model]) -> None:
+def _require_drivers(paths: Scenario) -> None:
     from ffiec_tobit.models.cycle.economy import DRIVERS  # the family loads slowly
 
-    if SCENARIO_MODEL in models and (ignored := sorted(paths.paths.keys() - set(DRIVERS))):
+    if ignored := sorted(paths.paths.keys() - set(DRIVERS)):
         raise InputError(
             f"The scenario has a path of {REGRESSORS[ignored[0]].noun}, which {SCENARIO_MODEL} "
             "does not respond to. Remove that column, or name another --model."

@@ -79,7 +79,7 @@ class Inventory:
     def settle(self, run: Location, kept: set[str], deleted: set[str]) -> dict[str, Location]:
         """Take note of which stems stay in the tables. Gives one of their files for each table."""
         self._set_aside = self._held.keys() - kept
-        for stem in list(filter(layout.part_subject, self.hashes)):
+        for stem in list(filter(layout.is_part, self.hashes)):
             if stem in deleted or stem not in self._held:
                 del self.hashes[stem]
         files = {}

@@ -26,7 +26,7 @@ LATER = "later"
 # A file without rows keeps a table readable while it holds no fit.
 SCHEMA_FILE = "schema.parquet"
 
-_PART = re.compile(r"(?P<subject>.+)\.(?P<key>[0-9a-f]{20})")
+_PART = re.compile(r".+\.[0-9a-f]{20}")
 _ISSUE = re.compile(r"(?P<origin>\d{4}Q[1-4])(\.(?P<number>\d+)\..+)?")
 # Windows takes a file for a device if its name, up to the first dot, is one of these.
 _DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|COM\d|LPT\d)(?=\.)", re.IGNORECASE)
@@ -91,10 +91,9 @@ def portable_name(name: str) -> str:
     return _DEVICE.sub(r"\1-", name)
 
 
-def part_subject(stem: str) -> str | None:
-    """A stem without its key, or None if it does not name a part."""
-    match = _PART.fullmatch(stem)
-    return match["subject"] if match else None
+def is_part(stem: str) -> bool:
+    """Whether a file's stem has the form that `part_stem` gives."""
+    return bool(_PART.fullmatch(stem))
 
 
 def issue_folder(run: Location, origin: str, number: int, scenario: str | None) -> Location:
@@ -137,7 +136,7 @@ def damage(run: Location, name: str) -> DamageError:
         )
         # A part's name holds its fit's key, so one of the same name is a copy.
         for copy in (home / name, home / SET_ASIDE / name):
-            if part_subject(copy.stem) and copy.is_file():
+            if is_part(copy.stem) and copy.is_file():
                 advice = f"Copy {copy} in its place."
     return DamageError(f"{run / name} is damaged or missing. {advice}")
 

@@ -42,8 +42,9 @@ def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
     """Write both tables, with a file for each origin that has an outcome."""
     forecasts, totals = {}, {}
     for origin, places in layout.issue_folders(folder.path).items():
-        for place in (place for place in places.values() if not (place / layout.RECORD).exists()):
-            raise layout.damage(place, layout.RECORD)
+        for place in places.values():
+            if not (place / layout.RECORD).exists():
+                raise layout.damage(place, layout.RECORD)
         earlier = folder.path / SCORED_FORECASTS / f"{origin}.parquet"
         known = read_parquet(earlier) if is_intact(earlier, None) else None
         issues = scored_issues(list(map(Run, places.values())))

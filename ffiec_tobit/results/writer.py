@@ -241,4 +241,4 @@ def _schema_of(file: Location) -> pl.Schema | None:
 
 
 def _parts_in(folder: Location) -> Iterator[Location]:
-    return (file for file in folder.glob("*") if layout.part_subject(file.stem))
+    return (file for file in folder.glob("*") if layout.is_part(file.stem))

@@ -93,12 +93,12 @@ class _Agreement(NamedTuple):
 
 def check_periods(draft: Draft, figures: KeyFigures) -> Findings:
     """A period that passes is trusted in turn, so the check spreads out from what was stored."""
-    checker, findings = _Checker(draft, figures), Findings()
-    entries, stored = periods_of(draft.tables), periods_of(draft.before.tables)
+    checker = _Checker(draft, figures)
+    entries, stored = checker.entries, checker.stored
     pending = [each for each in entries if draft.is_written(each.table, each.partition)]
     trusted = {each: entry.rows for each, entry in entries.items() if each not in pending}
     pending.sort(key=lambda each: (each.table == DEPOSITS, -entries[each].rows, each.quarter))
-    findings.checked = len(pending)
+    findings = Findings(checked=len(pending))
     while pending:
         pending.remove(period := checker.next_to_check(pending, trusted))
         fault, absent = checker.check(period, trusted)
@@ -139,19 +139,19 @@ class _Checker:
     def __init__(self, draft: Draft, figures: KeyFigures) -> None:
         self._limits, self._banks = draft.catalog.checks, figures.of
         self._factors = draft.catalog.checked_amounts()
-        self._entries, self._stored = periods_of(draft.tables), periods_of(draft.before.tables)
+        self.entries, self.stored = periods_of(draft.tables), periods_of(draft.before.tables)
 
     def next_to_check(
         self, pending: list[SourcePeriod], trusted: dict[SourcePeriod, int]
     ) -> SourcePeriod:
         """The nearest to a trusted one or, if none is near, one that its neighbours bear out."""
         filings = [each for each in pending if each.table != DEPOSITS] or pending
-        quarters = {each.quarter for each in (*trusted, *self._stored) if each.table != DEPOSITS}
+        quarters = {each.quarter for each in (*trusted, *self.stored) if each.table != DEPOSITS}
         for distance in range(self._limits.reach + 1):
             for period in filings:
                 if not quarters.isdisjoint((period.quarter - distance, period.quarter + distance)):
                     return period
-        sizes = {each: self._entries[each].rows for each in filings}
+        sizes = {each: self.entries[each].rows for each in filings}
         return next((each for each in filings if not self.check(each, sizes)[0]), filings[0])
 
     def check(self, period: SourcePeriod, trusted: dict[SourcePeriod, int]) -> tuple[str, str]:
@@ -163,7 +163,7 @@ class _Checker:
         others = [each for each in (stored, *nearby) if each]
         faults, absent = [], ""
         # An extract only adds to what the store has of its quarter.
-        is_held = stored or SourcePeriod(CALL_REPORTS, period.quarter) in self._entries
+        is_held = stored or SourcePeriod(CALL_REPORTS, period.quarter) in self.entries
         for other in () if period.table == FINANCIALS and is_held else others:
             found = presence(new.filers, other.filers, self._limits)
             if found.fault:
