@@ -13,7 +13,7 @@ from pathlib import Path
 import ffiec_tobit
 from benchmarks.arguments import call_report_zips, data_parser
 from benchmarks.ingest import measure, show
-from ffiec_tobit.quarters import last_day, parse_quarter
+from ffiec_tobit.core.quarters import last_day, parse_quarter
 
 CODES = ["RCON2170", "RIAD4230", "RCOA7204"]
 

@@ -21,10 +21,10 @@ from threadpoolctl import threadpool_limits
 import ffiec_tobit as ft
 from benchmarks.arguments import data_parser, open_store
 from benchmarks.baselines.cycle_regression import CycleRegression
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.evaluation.tables import forecast_table, score_table
 from ffiec_tobit.panels.scenario import Scenario
 from ffiec_tobit.panels.windows import on_true_path
-from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.store.coverage import Coverage
 
 CATEGORIES = "RRE,CC,CON,CI,CLD,CRE,MF,HLC"

@@ -52,7 +52,7 @@ def time_fit(name, panel, sampling, **options):
     make_model(name, Sampling(10, 0), **options).fit(panel, np.random.default_rng(0))
     started = time.perf_counter()
     fit = make_model(name, sampling, **options).fit(panel, np.random.default_rng(0))
-    seconds, sweeps = time.perf_counter() - started, sampling.burn + sampling.draws
+    seconds, sweeps = time.perf_counter() - started, sampling.burn_in + sampling.planned_draws
     names = ["rho", *(f"beta[{x}]" for x in panel.x_names)]
     theta, ahead = np.column_stack([fit.parameters[n][0] for n in names]), fit.predictive()
     return seconds, print_row(f"`{name}`", seconds, sweeps, theta, ahead.means, ahead.scales), fit

@@ -1,7 +1,7 @@
 """Imports run one way, as docs/architecture.md says."""
 
 import ast
-from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,20 +11,26 @@ import ffiec_tobit
 PACKAGE = Path(ffiec_tobit.__file__).parent
 DASK = ("dask", "distributed")
 LAYERS = (
-    *("errors", "memory", "arrays", "progress", "shipped", "source_digest", "quarters", "wording"),
-    *("activity", "keywords", "interrupts", "storage", "documents"),
-    *("numerics", "models", "evaluation", "settings", "catalog", "tables", "sources"),
-    *("store", "panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),
+    *("core", "storage", "numerics", "models", "evaluation", "tables", "sources", "store"),
+    *("panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),
 )
 
 
+def import_nodes(file):
+    nodes = ast.walk(ast.parse(file.read_text()))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def names_in(node):
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    return [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+
+
 def imports(layer):
-    for file in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ([*node.module.split("."), alias.name] for alias in node.names)
+    for file in PACKAGE.glob(f"{layer}/**/*.py"):
+        for node in import_nodes(file):
+            yield from (name.split(".") for name in names_in(node) if name != "ffiec_tobit")
 
 
 def test_every_part_of_the_package_has_a_layer():
@@ -52,11 +58,18 @@ def test_only_the_cluster_knows_dask():
     assert users == {"cluster"}
 
 
-def test_no_two_classes_share_a_name():
-    names = Counter(
-        node.name.lstrip("_")
+def import_graph():
+    """For each module, the package's modules that it imports, even within a function."""
+    files = {
+        ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts): file
         for file in PACKAGE.rglob("*.py")
-        for node in ast.walk(ast.parse(file.read_text()))
-        if isinstance(node, ast.ClassDef)
-    )
-    assert [name for name, count in names.items() if count > 1] == []
+    }
+    return {
+        module: files.keys() & {name for node in import_nodes(file) for name in names_in(node)}
+        for module, file in files.items()
+    }
+
+
+def test_no_files_import_each_other_even_through_others():
+    TopologicalSorter(graph := import_graph()).prepare()  # A cycle raises, and is named.
+    assert "ffiec_tobit.core.errors" in graph["ffiec_tobit.models.panel"]

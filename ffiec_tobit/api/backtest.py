@@ -8,17 +8,17 @@ import polars as pl
 
 from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.core.progress import Notify
+from ffiec_tobit.core.quarters import parse_span, quarter_label
+from ffiec_tobit.core.settings import BacktestSettings, Controls, ForecastSettings
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import require_second_step
 from ffiec_tobit.panels.selection import why_not_qualified
 from ffiec_tobit.panels.windows import on_true_path
-from ffiec_tobit.progress import Notify
-from ffiec_tobit.quarters import parse_span, quarter_label
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid, SkippedWindow
 from ffiec_tobit.runs.outlook import Outlook
-from ffiec_tobit.settings import BacktestSettings, Controls, ForecastSettings
 from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.reader import StoreLike, open_store
 

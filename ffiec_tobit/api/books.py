@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from ffiec_tobit.catalog import WHOLE_BOOK
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import quarter_label
+from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.models.history import History
 from ffiec_tobit.panels.bank_window import StoredQuarters
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.windows import cut_window, window_coverage
-from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.runs.grid import SkippedWindow
-from ffiec_tobit.settings import WindowSettings
+from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.store.coverage import gap_warnings
 from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.core.settings import Controls, PanelSettings, RunSettings
 from ffiec_tobit.models.registry import require_upper_limit
 from ffiec_tobit.panels.user_panel import PanelLike, read_panel
 from ffiec_tobit.results.reader import Run
@@ -15,7 +16,6 @@ from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_counts
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.runs.recipes import make_models
-from ffiec_tobit.settings import Controls, PanelSettings, RunSettings
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path

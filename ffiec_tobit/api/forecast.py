@@ -10,8 +10,11 @@ import polars as pl
 from ffiec_tobit.api.backtest import admit, default_models
 from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
-from ffiec_tobit.catalog import WHOLE_BOOK
-from ffiec_tobit.errors import InputError, StorageError
+from ffiec_tobit.core.errors import InputError, StorageError
+from ffiec_tobit.core.progress import Notify
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of, spans
+from ffiec_tobit.core.settings import Controls, ForecastSettings, RunSettings
+from ffiec_tobit.core.wording import listed
 from ffiec_tobit.evaluation.extrapolation import describe, far_outside, unseen_swings
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.interface import Model
@@ -20,8 +23,6 @@ from ffiec_tobit.panels.bank_window import known_outcomes
 from ffiec_tobit.panels.condition import with_condition
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import REGRESSORS, Scenario, read_scenario
-from ffiec_tobit.progress import Notify
-from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of, spans
 from ffiec_tobit.results.cautions import USE_CYCLE, unseen_caution
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.bank_outlook import BankOutlook
@@ -30,10 +31,9 @@ from ffiec_tobit.runs.histories import reads_history
 from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
 from ffiec_tobit.runs.recipes import make_models
-from ffiec_tobit.settings import Controls, ForecastSettings, RunSettings
+from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
-from ffiec_tobit.wording import listed
 
 _RECESSION = range(quarter_of(2007, 1), quarter_of(2011, 1))
 
@@ -179,7 +179,7 @@ def _choose_start(books: LoanBooks, origin: str | None, periods: int) -> int:
 
 
 def _require_drivers(paths: Scenario) -> None:
-    from ffiec_tobit.models.cycle.economy import DRIVERS  # the family loads slowly
+    from ffiec_tobit.models.losses.cycle.economy import DRIVERS  # the family loads slowly
 
     if ignored := sorted(paths.paths.keys() - set(DRIVERS)):
         raise InputError(

@@ -15,9 +15,16 @@ from ffiec_tobit.api.forecast import forecast_grid
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.api.pipeline_file import Pipeline, load_pipeline
 from ffiec_tobit.api.starting import start, starts_a_run
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.progress import Notify, StepCallback
-from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress import Notify, StepCallback
+from ffiec_tobit.core.quarters import parse_quarter
+from ffiec_tobit.core.settings import (
+    EMAIL_VARIABLE,
+    FDIC_KEY_VARIABLE,
+    Controls,
+    RunSettings,
+    WindowSettings,
+)
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.costs import FitSize
@@ -25,13 +32,6 @@ from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.recipes import make_models
-from ffiec_tobit.settings import (
-    EMAIL_VARIABLE,
-    FDIC_KEY_VARIABLE,
-    Controls,
-    RunSettings,
-    WindowSettings,
-)
 from ffiec_tobit.storage.locations import Location, LocationLike
 from ffiec_tobit.store.fetching import Failure
 from ffiec_tobit.store.ingest import ingest

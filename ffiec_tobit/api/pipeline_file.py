@@ -9,11 +9,16 @@ from typing import Annotated, Any, Literal, Self, get_args
 import yaml
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
-from ffiec_tobit.documents import YAML_LOADER, bounded_yaml
-from ffiec_tobit.errors import InputError, StorageError
-from ffiec_tobit.keywords import SettingGroup, cause_of
-from ffiec_tobit.settings import BacktestSettings, DownloadSettings, ForecastSettings, RunSettings
-from ffiec_tobit.shipped import shipped_path
+from ffiec_tobit.core.errors import InputError, StorageError
+from ffiec_tobit.core.keywords import SettingGroup, cause_of
+from ffiec_tobit.core.settings import (
+    BacktestSettings,
+    DownloadSettings,
+    ForecastSettings,
+    RunSettings,
+)
+from ffiec_tobit.core.shipped import shipped_path
+from ffiec_tobit.storage.documents import YAML_LOADER, bounded_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.s3_path import S3Path
 

@@ -5,11 +5,11 @@ from typing import Any, Literal, Protocol, cast, overload
 
 import polars as pl
 
-from ffiec_tobit.keywords import Arguments, SettingGroup, takes_settings
+from ffiec_tobit.core.keywords import Arguments, SettingGroup, takes_settings
+from ffiec_tobit.core.settings import Controls, RunSettings
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.planning import plan_grid
-from ffiec_tobit.settings import Controls, RunSettings
 from ffiec_tobit.storage.locations import LocationLike
 
 

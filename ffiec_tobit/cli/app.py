@@ -16,9 +16,9 @@ import typer
 from typer.core import TyperCommand
 
 from ffiec_tobit.cli import data, fitting, results
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.interrupts import sigterm_as_ctrl_c
-from ffiec_tobit.memory import keep_freed_memory
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.interrupts import sigterm_as_ctrl_c
+from ffiec_tobit.core.memory import keep_freed_memory
 from ffiec_tobit.reports.log import Level, json_log, log_event, logs_json
 
 app = typer.Typer(
@@ -46,8 +46,8 @@ class _WithChoices(TyperCommand):
     """Its help ends in the models and the loan categories, which are read only then."""
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        from ffiec_tobit.catalog import WHOLE_BOOK, load_catalog
         from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS
+        from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
 
         options, catalog = {each.name for each in self.params}, load_catalog()
         if "models" in options:

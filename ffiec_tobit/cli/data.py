@@ -8,8 +8,13 @@ import typer
 from typer import Argument, Option
 
 from ffiec_tobit.cli.flags import JsonFlag, StoreFlag, with_flags
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.settings import FDIC_KEY_VARIABLE, DownloadSettings, SampleSettings, WindowLength
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.settings import (
+    FDIC_KEY_VARIABLE,
+    DownloadSettings,
+    SampleSettings,
+    WindowLength,
+)
 
 CatalogFlag = Annotated[
     Path | None,

@@ -9,8 +9,8 @@ import typer
 from typer import Argument, Option
 
 from ffiec_tobit.cli.flags import JsonFlag, StoreFlag, with_flags
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.settings import (
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.settings import (
     BacktestSettings,
     Controls,
     ForecastSettings,

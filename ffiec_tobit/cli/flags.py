@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_args, get_origin
 from pydantic.fields import FieldInfo
 from typer import Option
 
-from ffiec_tobit.keywords import Flag, SettingGroup, fields_of, help_of
+from ffiec_tobit.core.keywords import Flag, SettingGroup, fields_of, help_of
 
 Command = Callable[..., None]
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ffiec_tobit.cli.flags import JsonFlag
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder or s3:// URL.")]
 

@@ -15,9 +15,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from ffiec_tobit.cluster.worker import THREAD_CAPS
-from ffiec_tobit.documents import parse_json
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.settings import RunSettings
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.settings import RunSettings
+from ffiec_tobit.storage.documents import parse_json
 
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,

@@ -14,7 +14,7 @@ from distributed import Client, Future, KilledWorker
 
 from ffiec_tobit.cluster import worker
 from ffiec_tobit.cluster.shipping import OwnCode, pack_task
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 
 _FIRST = 10**9
 

@@ -11,8 +11,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from distributed import Future
 
-from ffiec_tobit.activity import Pulse
 from ffiec_tobit.cluster.dispatch import Dispatcher, Task
+from ffiec_tobit.core.activity import Pulse
 
 SECONDS_BETWEEN_ROLL_CALLS = 0.5
 

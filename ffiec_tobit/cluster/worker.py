@@ -9,11 +9,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from ffiec_tobit.activity import (
-    Activity,
-    watched,
-)
-from ffiec_tobit.memory import keep_freed_memory
+from ffiec_tobit.core.activity import Activity, watched
+from ffiec_tobit.core.memory import keep_freed_memory
 
 THREAD_CAPS = {
     "POLARS_MAX_THREADS": "1",
@@ -29,7 +26,7 @@ _AT_WORK: dict[str, Activity] = {}
 @cache
 def installed_code(modules: tuple[str, ...]) -> str:
     """The package's version here, and the digest of the code that a run needs."""
-    from ffiec_tobit.source_digest import code_digest
+    from ffiec_tobit.core.source_digest import code_digest
 
     return f"{version('ffiec-tobit')} (code {code_digest(*modules)[:8]})"
 

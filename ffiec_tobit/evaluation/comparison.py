@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.errors import InputError
 
 KEYS = ("category", "horizon", "target", "unit")
 COLUMNS = ("model", *KEYS, "observed", "log_score", "crps")

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import ndimage
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 
 Axis = Literal["linear", "log", "count"]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.numerics.convergence import LEAST_ESS, MOST_RHAT
+from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT
 
 
 class Verdict(NamedTuple):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 
 # As in the supplement's Table A-3 for RRE. Below it, a unit nearly always has a zero.
 LOW_RATIO = -2.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.panel import Panel
 
 MARGIN_IN_SDS = 1.0

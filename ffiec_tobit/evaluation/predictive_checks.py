@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.evaluation import unit_statistics as statistics
 from ffiec_tobit.evaluation.density_curves import Axis, density_curves
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.interface import Predictive, Tabulation
 from ffiec_tobit.models.tabulation import cells
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.interface import Tabulation
 from ffiec_tobit.models.tabulation import cells
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.interface import Predictive
 from ffiec_tobit.models.panel import Panel
 

@@ -6,14 +6,15 @@ import numpy as np
 import polars as pl
 import scipy
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.evaluation.scores import crps, randomised_pit, root_mean_square
 from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length, set_column
 from ffiec_tobit.evaluation.sets import average_sets, pointwise_sets
 from ffiec_tobit.evaluation.steps import Lattice
 from ffiec_tobit.models.interface import Estimate, Fit, Predictive
+from ffiec_tobit.models.run_length import diagnostics_of
 from ffiec_tobit.models.tabulation import quantiles
-from ffiec_tobit.numerics.convergence import bulk_ess, split_rhat
+from ffiec_tobit.numerics.convergence import ChainDiagnostics
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _SET_KINDS = ("average", "pointwise")
@@ -114,8 +115,9 @@ def score_table(forecasts: pl.DataFrame) -> pl.DataFrame:
 
 def parameter_table(fit: Fit) -> pl.DataFrame:
     """One row per common parameter. An estimate has Normal quantiles and no chain diagnostics."""
+    chains = diagnostics_of(fit)
     return pl.DataFrame(
-        [(name, *_summaries(value)) for name, value in fit.parameters.items()],
+        [(name, *_summaries(value, chains.get(name))) for name, value in fit.parameters.items()],
         schema=PARAMETER_SCHEMA,
         orient="row",
     ).with_columns(pl.exclude("name", "mean").fill_nan(None))
@@ -145,11 +147,12 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
     return scores
 
 
-def _summaries(value: Floats | Estimate) -> tuple[float, ...]:
+def _summaries(value: Floats | Estimate, chains: ChainDiagnostics | None) -> tuple[float, ...]:
     if isinstance(value, Estimate):
         centre, error = float(value.value), float(value.standard_error)
         margin = float(scipy.special.ndtri(0.95)) * error
         return centre, error, centre - margin, centre + margin, math.nan, math.nan
     draws = np.asarray(value, dtype=float)
     moments = draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.05, 0.95])
-    return *map(float, moments), bulk_ess(draws), split_rhat(draws)
+    assert chains is not None
+    return *map(float, moments), chains.ess, chains.rhat

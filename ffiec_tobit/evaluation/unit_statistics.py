@@ -7,7 +7,7 @@ All but `largest_deviation` are those of Figures 4 and A-8 in Liu, Moon and Scho
 import numpy as np
 from scipy import stats
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.core.arrays import Bools, Floats
 
 LEAST_VALUES = 5
 

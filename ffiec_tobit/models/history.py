@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 
 Items = Mapping[str, Floats]
 """(Q, U) arrays by name, NaN where a bank did not report."""

@@ -1,76 +1,12 @@
 """What every model family offers, so that one scorer and one runner serve them all."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.numerics.convergence import LEAST_ESS
-
-LEAST_SAMPLING = {"draws": 10, "burn": 0, "chains": 1, "ess": LEAST_ESS}
-MOST_DRAWS = 72_000
-
-
-def require_count(name: str, value: int, least: int = 1) -> None:
-    """Refuse a setting that counts something and is too small."""
-    if value < least:
-        raise InputError(f"{name} is {value}. Use {least} or more.")
-
-
-class _Default(int):
-    """A default, told apart from the same number that a caller gave."""
-
-
-class _ByNeed(_Default):
-    """The default number of draws. Its `repr` keeps it apart in a fit's key too."""
-
-    __str__ = int.__repr__
-
-    def __repr__(self) -> str:
-        return "<by need>"
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """How long a model's Markov chains run. A sweep draws every unknown once.
-
-    Attributes:
-        draws: The sweeps kept from each chain; 10 or more. By default 9,000, and up to 72,000
-            where the fit has not converged by then.
-        burn: The sweeps dropped before those, while the chain settles; 0 or more. By default
-            1,000, or 500 with `ess`: a chain that is slower to settle then runs long anyway.
-        chains: How many chains run, one after another; 1 or more.
-        ess: Stop once every reported parameter has this bulk effective sample size and a good
-            R-hat; 100 or more. `draws` is then the cap, by default 72,000.
-
-    Example:
-        >>> from ffiec_tobit import Sampling
-        >>> Sampling(draws=2000, chains=4)
-        Sampling(draws=2000, burn=1000, chains=4, ess=None)
-        >>> Sampling(ess=400).most_draws
-        72000
-    """
-
-    draws: int = _ByNeed(9000)
-    burn: int = _Default(1000)
-    chains: int = 1
-    ess: int | None = None
-
-    def __post_init__(self) -> None:
-        if isinstance(self.burn, _Default):
-            object.__setattr__(self, "burn", Sampling.burn if self.ess is None else _Default(500))
-        for name, least in LEAST_SAMPLING.items():
-            if name != "ess" or self.ess is not None:
-                require_count(name, getattr(self, name), least)
-
-    @property
-    def most_draws(self) -> int:
-        """The cap on the sweeps kept from each chain."""
-        return MOST_DRAWS if isinstance(self.draws, _ByNeed) else self.draws
 
 
 class Estimate(NamedTuple):

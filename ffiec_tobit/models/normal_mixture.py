@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models import tabulation
 from ffiec_tobit.models.interface import Tabulation
 from ffiec_tobit.numerics.jit import inline, kernel

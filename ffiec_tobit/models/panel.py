@@ -6,17 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.errors import InputError, check_horizon
 from ffiec_tobit.models.history import History
-
-
-def check_horizon(horizon: int, most: float = math.inf, periods: str = "periods") -> int:
-    """The horizon, if it is from 1 to `most`. `periods` says what is counted."""
-    if not 1 <= horizon <= most:
-        allowed = f"1 to {most}" if most < math.inf else "1 or more"
-        raise InputError(f"The horizon is {horizon}. Use {allowed} {periods}.")
-    return horizon
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Model, Sampling
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.models.interface import Model
 
 
 class _NamedModel(NamedTuple):
@@ -63,10 +64,12 @@ _MODELS = {
         "Bayesian pooled Tobit that takes zeros as exact; one variance for all units",
     ),
     "hurdle": _NamedModel(
-        "hurdle.model.Hurdle", {}, "whether a bank charges off, and then how much"
+        "losses.hurdle.model.Hurdle", {}, "whether a bank charges off, and then how much"
     ),
     "cycle": _NamedModel(
-        "cycle.model.Cycle", {}, "losses through booms and recessions, from all of a store's past"
+        "losses.cycle.model.Cycle",
+        {},
+        "losses through booms and recessions, from all past data",
     ),
     "score-tobit": _NamedModel(
         "score_tobit.model.PanelScoreTobit", {}, "the score-driven Tobit of Harvey and Liao"

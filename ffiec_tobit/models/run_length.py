@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ffiec_tobit.activity import fall_back, in_portions, portion
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.interface import Estimate, Fit, Sampling
-from ffiec_tobit.numerics.convergence import LEAST_ESS, MOST_RHAT, bulk_ess, split_rhat
+from ffiec_tobit.core.activity import fall_back, in_portions, portion
+from ffiec_tobit.core.arrays import Ints
+from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT, Sampling
+from ffiec_tobit.models.interface import Estimate, Fit
+from ffiec_tobit.numerics.convergence import ChainDiagnostics
 
 SomeFit = TypeVar("SomeFit", bound=Fit)
 Snapshot = TypeVar("Snapshot")
@@ -23,6 +25,27 @@ _MARGIN = 1.1
 _BEST_RHAT = 1.01
 
 
+class SampledFit:
+    """The base of the fits of samplers. The stopping rule and the tables share its diagnostics."""
+
+    @cached_property
+    def diagnostics(self) -> Mapping[str, ChainDiagnostics]:
+        return _diagnose(cast(Fit, self))
+
+
+def diagnostics_of(fit: Fit) -> Mapping[str, ChainDiagnostics]:
+    """Return the diagnostics of each parameter that has draws."""
+    return fit.diagnostics if isinstance(fit, SampledFit) else _diagnose(fit)
+
+
+def _diagnose(fit: Fit) -> dict[str, ChainDiagnostics]:
+    return {
+        name: ChainDiagnostics(draws)
+        for name, draws in fit.parameters.items()
+        if not isinstance(draws, Estimate)
+    }
+
+
 def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> SomeFit:
     """`extend` runs every chain through these further draws, and returns the fit so far.
 
@@ -30,27 +53,27 @@ def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> 
     length that was planned before it: the default, or one that the last look said would do.
     """
     cap = sampling.most_draws
-    length = planned = int(sampling.draws)
+    length = planned = sampling.planned_draws
     if sampling.ess is not None:
         length, planned = min(max(_PILOT_DRAWS, sampling.ess // sampling.chains), cap), cap
     fit = extend(range(length))
     while length < cap:
-        shortfall = _shortfall(sampling, fit.parameters)
+        shortfall = _shortfall(sampling, diagnostics_of(fit))
         if shortfall <= 1 and length >= planned:
             break
         planned = math.ceil(length * shortfall)
         growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
         stretch = range(length, length := min(math.ceil(growth * length), cap))
-        done = (sampling.burn + stretch.start) / (sampling.burn + stretch.stop)
+        done = (sampling.burn_in + stretch.start) / (sampling.burn_in + stretch.stop)
         fall_back(done)
         with portion(done, 1):
             fit = extend(stretch)
     return fit
 
 
-def missed_aim(sampling: Sampling, parameters: Mapping[str, Floats]) -> str:
+def missed_aim(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) -> str:
     """A sentence if `sampling.ess` was not reached."""
-    if sampling.ess is None or _shortfall(sampling, parameters) <= 1:
+    if sampling.ess is None or _shortfall(sampling, diagnostics) <= 1:
         return ""
     return (
         f"The cap of {sampling.most_draws:,} draws came before an effective sample size of "
@@ -63,17 +86,17 @@ def _most_rhat(sampling: Sampling) -> float:
     return min(max(1 + 8 / (sampling.ess or LEAST_ESS), _BEST_RHAT), MOST_RHAT)
 
 
-def _shortfall(sampling: Sampling, parameters: Mapping[str, Floats | Estimate]) -> float:
+def _shortfall(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) -> float:
     """How many times as long the chains need to be, judging by their worst parameter.
 
     One that is fixed at zero or not finite has no diagnostics, and more draws would give it none.
     """
     factors = []
-    for draws in map(np.asarray, parameters.values()):
-        factors.append((sampling.ess or LEAST_ESS) / bulk_ess(draws))
-        factors.append((split_rhat(draws) - 1) / (_most_rhat(sampling) - 1))
+    for chains in diagnostics.values():
+        factors.append((sampling.ess or LEAST_ESS) / chains.ess)
+        factors.append((chains.rhat - 1) / (_most_rhat(sampling) - 1))
         if sampling.ess is not None:  # Over-relaxed draws find the mean sooner than the spread.
-            factors.append(0.5 * sampling.ess / bulk_ess(abs(draws - np.median(draws))))
+            factors.append(0.5 * sampling.ess / chains.spread_ess)
     return min(float(np.nanmax([0.0, *factors])), sampling.most_draws)
 
 
@@ -81,7 +104,7 @@ def chains_in_turn(
     sampling: Sampling, stretch: range, burn_in: Callable[[int], None]
 ) -> Iterator[int]:
     """Each chain's index, once `burn_in` has had it if this is the first stretch."""
-    burn = 0 if stretch.start else sampling.burn
+    burn = 0 if stretch.start else sampling.burn_in
     for index in in_portions(range(sampling.chains)):
         if not stretch.start:
             burn_in(index)

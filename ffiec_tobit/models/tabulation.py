@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.interface import Tabulation
 
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.panel import Panel
 
 # Relative to y. A smaller difference is float64's rounding.

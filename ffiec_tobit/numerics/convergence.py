@@ -1,15 +1,33 @@
 """How well Markov chains have mixed (Vehtari, Gelman, Simpson, Carpenter and Buerkner 2021)."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ffiec_tobit.activity import preparing
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.activity import preparing
+from ffiec_tobit.core.arrays import Floats
 
-LEAST_ESS = 100
-MOST_RHAT = 1.05
+
+class ChainDiagnostics:
+    """The diagnostics of one parameter's (chains, draws). Each is computed once, when asked for."""
+
+    def __init__(self, draws: Floats) -> None:
+        self._draws = np.asarray(draws, dtype=float)
+
+    @cached_property
+    def ess(self) -> float:
+        return bulk_ess(self._draws)
+
+    @cached_property
+    def spread_ess(self) -> float:
+        """The effective sample size of the distance from the median."""
+        return bulk_ess(abs(self._draws - np.median(self._draws)))
+
+    @cached_property
+    def rhat(self) -> float:
+        return split_rhat(self._draws)
 
 
 def bulk_ess(draws: Floats) -> float:

@@ -15,11 +15,8 @@ from filelock import FileLock, Timeout
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 
-from ffiec_tobit.activity import (
-    note_compiling,
-    preparing,
-)
-from ffiec_tobit.source_digest import source_digest
+from ffiec_tobit.core.activity import note_compiling, preparing
+from ffiec_tobit.core.source_digest import source_digest
 
 _SECONDS_TO_LOAD = 3
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from ffiec_tobit.arrays import Streams
+from ffiec_tobit.core.arrays import Streams
 from ffiec_tobit.numerics.jit import inline, outline
 from ffiec_tobit.numerics.lane_math import log, normal_cdf, normal_quantile, normal_tail_quantile
 from ffiec_tobit.numerics.lanes import (

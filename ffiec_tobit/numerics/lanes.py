@@ -18,7 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 
 # Several registers wide, so that the processor has independent work while a result is pending.
 WIDTH = 64

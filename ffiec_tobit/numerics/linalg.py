@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.numerics.jit import subroutine
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.catalog import LATE_LOANS
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
-from ffiec_tobit.settings import WindowSettings
+from ffiec_tobit.sources.catalog import LATE_LOANS
 from ffiec_tobit.store.rates import MEASURES, as_filed
 from ffiec_tobit.store.reader import Store
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.store.reader import Store
 
 _STOCKS = (

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import quarter_label
+from ffiec_tobit.core.wording import listed
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.periods import read_quarters
-from ffiec_tobit.wording import listed
 
 # Headings count by their letters and digits alone, as R and snake case respell the rest.
 _DATE, _NAME = "date", "scenarioname"

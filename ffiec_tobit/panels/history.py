@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.catalog import LATE_LOANS
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History, Items
 from ffiec_tobit.panels.local_conditions import ELSEWHERE, LocalConditions, place_numbers
-from ffiec_tobit.quarters import parse_quarter, quarter_label
-from ffiec_tobit.settings import WindowSettings
+from ffiec_tobit.sources.catalog import LATE_LOANS
 from ffiec_tobit.store.rates import MEASURES
 from ffiec_tobit.store.reader import Store
 

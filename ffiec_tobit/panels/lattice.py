@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.variation import ROUNDING
 
 # Above this, floats are whole numbers whatever they measure.

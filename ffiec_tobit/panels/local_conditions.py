@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.sources.states import STATES
 
 ELSEWHERE = len(STATES)

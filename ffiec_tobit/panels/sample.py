@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.quarters import parse_quarter
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.variation import typical_spread
 from ffiec_tobit.panels.lattice import find_steps
-from ffiec_tobit.progress import Notify
 
 
 def with_scale(panel: Panel, scale: float | None, notify: Notify | None = None) -> Panel:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.panels.fed_tables import fed_path, is_fed_header, require_series
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.tables.cells import RawTable, fold
@@ -185,6 +185,9 @@ def _open(source: Source) -> list[RawTable]:
             ) from None
     if isinstance(source, pl.DataFrame):
         return [frame_table(source, _FRAME)]
+    if not isinstance(source, LocationLike):
+        kind = type(source).__name__
+        raise InputError(f"A scenario cannot be a {kind}. Give a path, or a Polars DataFrame.")
     file = only_file(locate(source))
     headers = find_rows(file, is_fed_header)
     return [read_under(file, each, []) for each in headers] or [read_table(file, ["quarter"])]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.panels.sample import Sample
 
 Step = tuple[str, Bools]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.progress import Notify
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress import Notify
 
 _SUMS = r"(?i)\b((sub)?totals?|sum|average|mean)\b|^all\b"
 # Rounded figures add up only roughly, and a total may hold amounts that the table lacks.

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.arrays import Ints
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.progress import Notify
+from ffiec_tobit.core.arrays import Ints
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.numbers import is_missing
 from ffiec_tobit.tables.periods import join_year_and_part, read_periods

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.keywords import takes_settings
-from ffiec_tobit.memory import check_memory
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.keywords import takes_settings
+from ffiec_tobit.core.memory import check_memory
+from ffiec_tobit.core.progress import Notify
+from ffiec_tobit.core.settings import PanelSettings
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scale import with_scale
@@ -24,8 +26,6 @@ from ffiec_tobit.panels.user_checks import (
 )
 from ffiec_tobit.panels.user_keys import YEAR, read_keys
 from ffiec_tobit.panels.user_values import read_outcomes, read_values
-from ffiec_tobit.progress import Notify
-from ffiec_tobit.settings import PanelSettings
 from ffiec_tobit.storage.locations import locate
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.tables.cells import RawTable, fold

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.settings import PanelSettings
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.settings import PanelSettings
 from ffiec_tobit.tables.cells import RawTable
 
 _GAP_ABOVE_ROUNDING_ERRORS = 1e8

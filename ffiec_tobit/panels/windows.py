@@ -7,22 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.catalog import LATE_LOANS
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.keywords import takes_settings
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.keywords import takes_settings
+from ffiec_tobit.core.progress import Notify
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label, season_of
+from ffiec_tobit.core.settings import SampleSettings, WindowSettings
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.bank_window import BankWindow, StoredQuarters
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
 from ffiec_tobit.panels.sample import Sample, with_history
-from ffiec_tobit.panels.selection import (
-    apply_steps,
-    paper_steps,
-    realtime_steps,
-)
-from ffiec_tobit.progress import Notify
-from ffiec_tobit.quarters import parse_quarter, quarter_label, season_of
-from ffiec_tobit.settings import SampleSettings, WindowSettings
+from ffiec_tobit.panels.selection import apply_steps, paper_steps, realtime_steps
+from ffiec_tobit.sources.catalog import LATE_LOANS
 from ffiec_tobit.store.coverage import Coverage, gap_warnings
 from ffiec_tobit.store.rates import MAX_RATE
 from ffiec_tobit.store.reader import Store, StoreLike, open_store

@@ -14,9 +14,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from ffiec_tobit.progress import StepCallback
+from ffiec_tobit.core.progress import StepCallback
+from ffiec_tobit.core.wording import significant
 from ffiec_tobit.reports.log import Level, log_event, logs_json
-from ffiec_tobit.wording import significant
 
 SECONDS_BETWEEN_LINES = 5.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

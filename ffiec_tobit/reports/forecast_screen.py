@@ -7,13 +7,13 @@ from typing import Any
 
 import polars as pl
 
+from ffiec_tobit.core.wording import place_of, short_money, unconverged
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.console import say, stdout
 from ffiec_tobit.results.bank_view import BankView
 from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.cautions import assumptions, cautions
 from ffiec_tobit.results.peers import TRAITS
-from ffiec_tobit.wording import place_of, short_money, unconverged
 
 Line = tuple[str, str]
 """Text and its style."""

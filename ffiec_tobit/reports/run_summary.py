@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from ffiec_tobit.core.wording import STEPPED_SCORES, count, unconverged
 from ffiec_tobit.models.registry import look_alikes_note
 from ffiec_tobit.reports.console import (
     duration,
@@ -23,7 +24,6 @@ from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.summaries import closing_tables
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.wording import STEPPED_SCORES, count, unconverged
 
 _MOST_TROUBLES_SHOWN = 5
 # On a narrow terminal, fewer columns read better than folded ones.

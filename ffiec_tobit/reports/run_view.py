@@ -11,10 +11,10 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from ffiec_tobit.core.wording import count
 from ffiec_tobit.reports.console import Throttle, duration, note, stderr, text
 from ffiec_tobit.reports.log import Level, log_event, logs_json
 from ffiec_tobit.runs.progress import RunProgress, Tally
-from ffiec_tobit.wording import count
 
 _SECONDS_BETWEEN_FRAMES = 0.2
 _MOST_FITS_SHOWN, _SECONDS_OF_A_LONG_FIT = 3, 3.0

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.catalog import WHOLE_BOOK
+from ffiec_tobit.core.wording import count, listed, short_money
 from ffiec_tobit.results.briefing import WATCHED, Briefing
 from ffiec_tobit.results.cautions import coverage
 from ffiec_tobit.results.peers import TRAITS
 from ffiec_tobit.results.schema import ALL_STATES, BANKS
-from ffiec_tobit.wording import count, listed, short_money
+from ffiec_tobit.sources.catalog import WHOLE_BOOK
 
 SCREEN = "It is a screen on public data, and no prediction of failure."
 THREAT = (

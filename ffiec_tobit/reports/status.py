@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from ffiec_tobit.core.quarters import parse_quarter, spans
+from ffiec_tobit.core.wording import count, lacking_states
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.quarters import parse_quarter, spans
 from ffiec_tobit.reports.console import note, print_frame, print_json, say
 from ffiec_tobit.store.ingest import IngestReport
 from ffiec_tobit.store.manifest import SCHEDULE, WHOLE, Change
 from ffiec_tobit.store.status import SourceCoverage, Status
-from ffiec_tobit.wording import count, lacking_states
 
 if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
     from ffiec_tobit.store.refresh import RefreshReport

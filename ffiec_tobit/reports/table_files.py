@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 

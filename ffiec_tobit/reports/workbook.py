@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
+from ffiec_tobit.core.wording import unconverged
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.table_files import file_named, write_file
 from ffiec_tobit.results.bank_view import briefing_of
@@ -16,7 +17,6 @@ from ffiec_tobit.results.peers import TRAITS
 from ffiec_tobit.results.reader import RunLike
 from ffiec_tobit.results.schema import ALL_STATES
 from ffiec_tobit.storage.locations import Location, LocationLike
-from ffiec_tobit.wording import unconverged
 
 _DOLLARS, _SHARE, _WHOLE = "$#,##0", "0.0%", "0"
 _WIDEST = 70

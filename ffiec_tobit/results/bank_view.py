@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.wording import listed, place_of
 from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.reader import RunLike, open_run, require_finished
 from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.results.track_record import SCORED_FORECASTS
-from ffiec_tobit.wording import listed, place_of
 
 _PLACE = ("unit", "name", "city", "state")
 

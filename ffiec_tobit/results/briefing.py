@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.catalog import WHOLE_BOOK
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.models.registry import SCENARIO_MODEL
-from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.results.peers import with_standing
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES, BANKS
 from ffiec_tobit.results.track_record import TRACK_RECORD, scored_issues
+from ffiec_tobit.sources.catalog import WHOLE_BOOK
 
 WATCHED = 15
 _BASIS_POINTS = 1e4

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from ffiec_tobit.core.wording import lacking_states, listed
 from ffiec_tobit.evaluation.extrapolation import Swing
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.scenario import REGRESSORS
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES
-from ffiec_tobit.wording import lacking_states, listed
 
 USE_CYCLE = f"use --model {SCENARIO_MODEL}"
 # Older releases recorded a scenario's whole path, and with it the user's folders.

@@ -4,7 +4,7 @@ from collections import Counter
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.evaluation.comparison import COLUMNS, KEYS, compare_scores
 from ffiec_tobit.results.reader import Run, RunLike, open_run
 

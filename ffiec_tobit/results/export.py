@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import LABEL_PATTERN, first_day, parse_quarter
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import LABEL_PATTERN, first_day, parse_quarter
 from ffiec_tobit.results.reader import RunLike, open_run, require_finished
 
 _STATSFORECAST = "statsforecast"

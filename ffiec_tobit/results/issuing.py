@@ -6,8 +6,8 @@ the fits' keys.
 
 from contextlib import suppress
 
-from ffiec_tobit.errors import DamageError
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.errors import DamageError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import is_intact, recorded_files
 from ffiec_tobit.results.reader import Run

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.documents import parse_json
-from ffiec_tobit.errors import DamageError, InputError
+from ffiec_tobit.core.errors import DamageError, InputError
+from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import children, for_each
 

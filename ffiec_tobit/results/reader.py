@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.errors import DamageError, InputError
+from ffiec_tobit.core.errors import DamageError, InputError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import FILES, is_intact, recorded_files

@@ -5,12 +5,12 @@ from itertools import starmap
 
 import polars as pl
 
-from ffiec_tobit.catalog import WHOLE_BOOK
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import is_intact
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import ALL_STATES, BANKS, RATE_OF_TOTAL_LOSS
 from ffiec_tobit.results.writer import RunFolder
+from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.reading import read_parquet
 
 Outcomes = Callable[[str, str, Sequence[str]], pl.DataFrame]

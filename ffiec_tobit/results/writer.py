@@ -8,17 +8,12 @@ from typing import Any, Self
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import FILES, Inventory, content_hash, file_path
 from ffiec_tobit.results.layout import FitFiles, Part
 from ffiec_tobit.results.schema import BANK_FITS, FIT_TABLES
-from ffiec_tobit.storage.atomic import (
-    move_file,
-    remove_folder,
-    replace_folder,
-    write_atomically,
-)
+from ffiec_tobit.storage.atomic import move_file, remove_folder, replace_folder, write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.locking import LEASE, LOCK, hold_folder
 from ffiec_tobit.storage.reading import for_each, scan_parquet

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.interface import Fit
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.peers import among_peers

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.evaluation.effect_tables import group_table, moment_table
 from ffiec_tobit.evaluation.predictive_checks import named_curves, predictive_checks
 from ffiec_tobit.models.interface import Fit, Model

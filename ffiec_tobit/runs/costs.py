@@ -6,7 +6,8 @@
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
-from ffiec_tobit.models.interface import Model, Sampling
+from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.specification import unit_draws
 
@@ -47,7 +48,8 @@ class FitSize(NamedTuple):
     def sampled(self, sampling: Sampling) -> "FitSize":
         """A fit that runs by need is taken to need the default length."""
         draws, burn, chains = (
-            min(int(count), _HUGE) for count in (sampling.draws, sampling.burn, sampling.chains)
+            min(int(count), _HUGE)
+            for count in (sampling.planned_draws, sampling.burn_in, sampling.chains)
         )
         return self._replace(draws=draws, burn=burn, chains=chains)
 
@@ -151,7 +153,7 @@ _FAMILY_BYTES = {
 def _family(model: Model) -> str:
     """The subpackage of its class or of a base class, or nothing for a user's own model."""
     paths = (class_.__module__.split(".") for class_ in type(model).__mro__)
-    return next((path[2] for path in paths if path[:2] == ["ffiec_tobit", "models"]), "")
+    return next((path[-2] for path in paths if path[:2] == ["ffiec_tobit", "models"]), "")
 
 
 def _option(model: Any, name: str) -> int:

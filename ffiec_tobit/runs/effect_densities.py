@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.interface import Fit
 from ffiec_tobit.models.tobit.checking import unit_effects
 from ffiec_tobit.models.tobit.fit import TobitFit

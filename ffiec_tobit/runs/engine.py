@@ -8,13 +8,11 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from ffiec_tobit.cluster.connection import (
-    connect,
-    default_workers,
-    existing_scheduler,
-)
+from ffiec_tobit.cluster.connection import connect, default_workers, existing_scheduler
 from ffiec_tobit.cluster.dispatch import Dispatcher
-from ffiec_tobit.errors import StorageError
+from ffiec_tobit.core.errors import StorageError
+from ffiec_tobit.core.settings import Controls, RunSettings
+from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.results.issuing import keep_issued
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.track_record import score_issued
@@ -26,8 +24,6 @@ from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.recipes import make_recipes, own_codes
 from ffiec_tobit.runs.spool import Spool
 from ffiec_tobit.runs.workshop import Workshop, expected
-from ffiec_tobit.settings import Controls, RunSettings
-from ffiec_tobit.source_digest import code_digest
 from ffiec_tobit.storage.locations import LocationLike
 
 _PACKAGES = ("ffiec-tobit", "numpy", "scipy", "numba", "polars", "distributed")
@@ -109,7 +105,7 @@ def _describe(
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": dict(grid.settings)
         | settings.model_dump(exclude={"models"})
-        | {"burn": int(settings.sampling.burn)}
+        | {"burn": int(settings.sampling.burn_in)}
         | {"models": [recipe.name for recipe in recipes if not recipe.of_banks]},
         "models": {
             recipe.label: {"settings": repr(recipe.model), "code": code_digest(*recipe.modules)}

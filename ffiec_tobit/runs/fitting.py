@@ -10,17 +10,16 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.activity import (
-    portion,
-)
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.activity import portion
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.evaluation.steps import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table, shifted
-from ffiec_tobit.models.interface import Fit, Model, Sampling
-from ffiec_tobit.models.run_length import missed_aim
+from ffiec_tobit.models.interface import Fit, Model
+from ffiec_tobit.models.run_length import diagnostics_of, missed_aim
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.draws import netcdf_bytes, posterior_draws, trace_table
 from ffiec_tobit.results.layout import DRAWS, FitFiles, Part, part_stem, table_part
@@ -147,7 +146,7 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
             tables[name] = tables[name].hstack(rows) if name in tables else rows
     converged, message = verdict(parameters, fit.warnings)
     notes = *getattr(fit, "notes", ()), *_unit_notes(sample, fit)
-    sweeps, shortfall = _length(recipe.model, posterior)
+    sweeps, shortfall = _length(recipe.model, fit, posterior)
     remarks = [message, shortfall, *notes, extrapolation.describe(sample.panel)]
     scored = time.perf_counter()
 
@@ -169,12 +168,12 @@ def _fit_and_score(job: Job, sample: Sample, worker: str) -> Outcome:
     )
 
 
-def _length(model: Model, posterior: Mapping[str, Floats]) -> tuple[int | None, str]:
+def _length(model: Model, fit: Fit, posterior: Mapping[str, Floats]) -> tuple[int | None, str]:
     """The sweeps of all chains, and a remark if the cap stopped them short of their aim."""
     if not (posterior and isinstance(sampling := getattr(model, "sampling", None), Sampling)):
         return None, ""
     chains, draws = next(iter(posterior.values())).shape
-    return chains * (sampling.burn + draws), missed_aim(sampling, posterior)
+    return chains * (sampling.burn_in + draws), missed_aim(sampling, diagnostics_of(fit))
 
 
 def _forecasts(job: Job, sample: Sample, fit: Fit) -> pl.DataFrame:

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.memory import check_memory, limit_from
-from ffiec_tobit.models.interface import Model, Sampling
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.memory import check_memory, limit_from
+from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.models.interface import Model
 from ffiec_tobit.runs.costs import FitSize, estimate_bytes, estimate_seconds
 
 HOURS_VARIABLE = "FFIEC_TOBIT_FIT_HOURS"

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.evaluation.extrapolation import far_outside
 from ffiec_tobit.models.interface import Fit, Predictive
 from ffiec_tobit.models.panel import Panel

@@ -21,10 +21,10 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.cluster.shipping import OwnCode
+from ffiec_tobit.core.source_digest import source_digest
 from ffiec_tobit.runs.fitting import Recipe
 from ffiec_tobit.runs.identity import KEY_LENGTH, digest
 from ffiec_tobit.runs.own_modules import is_own, module_spec
-from ffiec_tobit.source_digest import source_digest
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
 _DESCRIPTORS = (staticmethod, classmethod, property, cached_property)

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ffiec_tobit.activity import Pulse
+from ffiec_tobit.core.activity import Pulse
 
 # Before that, a fit's set-up says more about its time than its sweeps do.
 _SECONDS_TO_JUDGE = 3.0

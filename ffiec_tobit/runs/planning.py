@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from ffiec_tobit.cluster.shipping import OwnCode
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter
+from ffiec_tobit.core.settings import Controls, RunSettings
+from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.quarters import parse_quarter
 from ffiec_tobit.results.layout import FitFiles
 from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.results.writer import RunFolder
@@ -23,8 +25,6 @@ from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.runs.progress import RunProgress
 from ffiec_tobit.runs.recipes import make_recipes, own_codes
 from ffiec_tobit.runs.spool import pack
-from ffiec_tobit.settings import Controls, RunSettings
-from ffiec_tobit.source_digest import code_digest
 from ffiec_tobit.storage.locations import LocationLike
 
 if TYPE_CHECKING:  # it loads Dask, which a dry run does not need

@@ -5,13 +5,13 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from ffiec_tobit.cluster.shipping import OwnCode, pack_task
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.settings import RunSettings
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.runs.fitting import Extra, Recipe
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.own_code import own_code
-from ffiec_tobit.settings import RunSettings
 
 
 def make_recipes(grid: Grid, settings: RunSettings) -> list[Recipe]:

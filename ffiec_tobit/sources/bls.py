@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import month_of
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import month_of
 from ffiec_tobit.sources import bls_series, series
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.offers import Download, DownloadError, Offer, Reply, Visit
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile

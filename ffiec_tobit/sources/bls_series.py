@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ffiec_tobit.errors import WrongTableError
+from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import RawTable

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.core.quarters import quarter_label
+from ffiec_tobit.sources.catalog import Catalog
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from functools import partial
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import month_of, quarter_label, quarter_of_month
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.cdr_text import ID, Columns, read_columns, schedule_header
 from ffiec_tobit.sources.downloads import cdr_form
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit

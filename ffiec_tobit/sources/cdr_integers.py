@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ffiec_tobit.arrays import Bools, Ints
+from ffiec_tobit.core.arrays import Bools, Ints
 
 _TAB, _LF, _CR = b"\t\n\r"
 _BLOCK_BYTES = 1 << 18

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.sources.cdr_integers import read_integers
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile

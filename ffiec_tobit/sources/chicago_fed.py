@@ -6,11 +6,17 @@ from collections.abc import Collection, Iterable
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog, codes_of
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import last_day, month_of, parse_quarter, quarter_label, quarter_of_month
-from ffiec_tobit.settings import FIRST_QUARTER
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import (
+    last_day,
+    month_of,
+    parse_quarter,
+    quarter_label,
+    quarter_of_month,
+)
+from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
+from ffiec_tobit.sources.catalog import Catalog, codes_of
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile

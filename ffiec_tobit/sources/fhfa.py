@@ -5,10 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import quarter_label, quarter_of
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import quarter_label, quarter_of
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.offers import one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES

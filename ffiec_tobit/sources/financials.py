@@ -6,9 +6,15 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog, load_catalog
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import last_day, month_of, quarter_label, quarter_of, quarter_of_month
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import (
+    last_day,
+    month_of,
+    quarter_label,
+    quarter_of,
+    quarter_of_month,
+)
+from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.downloads.fdic_api import FdicApi
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
 from ffiec_tobit.sources.product import Product

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog, load_catalog
-from ffiec_tobit.errors import WrongTableError
+from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES

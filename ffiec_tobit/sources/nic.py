@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import WrongTableError
+from ffiec_tobit.core.errors import WrongTableError
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.offers import one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable

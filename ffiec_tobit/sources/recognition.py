@@ -7,8 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog, load_catalog
-from ffiec_tobit.errors import InputError, WrongTableError
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.storage.locations import Location

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import quarter_label
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import RawTable
 

@@ -6,11 +6,11 @@ from functools import partial
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import parse_quarter, year_of
-from ffiec_tobit.settings import FIRST_QUARTER
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import parse_quarter, year_of
+from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources import series
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.fdic_api import FdicApi
 from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
 from ffiec_tobit.sources.product import Product

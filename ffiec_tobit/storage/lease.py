@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ffiec_tobit.errors import ConflictError, InputError, StorageError
+from ffiec_tobit.core.errors import ConflictError, InputError, StorageError
 from ffiec_tobit.storage.s3_path import S3Path, StoredObject
 
 SECONDS_BETWEEN_RENEWALS = 2.0

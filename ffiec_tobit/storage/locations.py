@@ -4,11 +4,11 @@ import os
 import re
 from pathlib import Path
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.s3_path import S3Path
 
 Location = Path | S3Path
-LocationLike = str | os.PathLike[str] | S3Path
+LocationLike = str | os.PathLike | S3Path
 
 # A `Path` turns the two slashes into one. A single letter is a drive of Windows.
 _URL = re.compile(r"(?P<scheme>[A-Za-z][A-Za-z0-9+.-]+):[/\\]{1,2}(?P<rest>.*)", re.DOTALL)

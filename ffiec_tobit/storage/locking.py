@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import filelock
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.interrupts import sigterm_as_ctrl_c
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.interrupts import sigterm_as_ctrl_c
 from ffiec_tobit.storage.lease import leased
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.s3_path import S3Path

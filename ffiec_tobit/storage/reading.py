@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from ffiec_tobit.errors import ConflictError
+from ffiec_tobit.core.errors import ConflictError
 from ffiec_tobit.storage.locations import Location
 
 T = TypeVar("T")

@@ -21,7 +21,7 @@ import cachetools
 from obstore import exceptions
 from obstore.store import S3Store
 
-from ffiec_tobit.errors import StorageError
+from ffiec_tobit.core.errors import StorageError
 from ffiec_tobit.storage.s3_path import StoredObject
 
 T = TypeVar("T")

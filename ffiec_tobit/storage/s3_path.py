@@ -9,7 +9,7 @@ from pathlib import PurePath, PurePosixPath
 from types import SimpleNamespace
 from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 
 if TYPE_CHECKING:
     from ffiec_tobit.storage.s3_bucket import Bucket

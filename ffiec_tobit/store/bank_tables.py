@@ -5,8 +5,8 @@ from functools import cached_property
 
 import polars as pl
 
-from ffiec_tobit.catalog import LATE_LOANS, Catalog
-from ffiec_tobit.quarters import quarter_label, season_of
+from ffiec_tobit.core.quarters import quarter_label, season_of
+from ffiec_tobit.sources.catalog import LATE_LOANS, Catalog
 from ffiec_tobit.store.figures import LOSSES, TO_DATE, column
 from ffiec_tobit.store.mergers import COMBINED, NOT_ITS_OWN, Mergers
 from ffiec_tobit.store.rates import with_rates

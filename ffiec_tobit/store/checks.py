@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import year_of
+from ffiec_tobit.core.arrays import Bools, Floats
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import year_of
+from ffiec_tobit.core.wording import count, listed, significant
 from ffiec_tobit.store.completeness import (
     CALL_REPORTS,
     DEPOSITS,
@@ -21,7 +22,6 @@ from ffiec_tobit.store.completeness import (
 from ffiec_tobit.store.derivation import DERIVED
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.key_figures import LOSSES_SO_FAR, Banks, KeyFigures
-from ffiec_tobit.wording import count, listed, significant
 
 _SIZES = ("assets", "loans")
 # These come from the schedules that a quarter may lack. In any other, a blank is a fault.

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.catalog import CheckLimits
-from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of, year_of
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of, year_of
+from ffiec_tobit.core.wording import listed
+from ffiec_tobit.sources.catalog import CheckLimits
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.manifest import Partition
 from ffiec_tobit.store.reader import Store
-from ffiec_tobit.wording import listed
 
 CALL_REPORTS, FINANCIALS, DEPOSITS = "call_reports", "financials", "deposits"
 _NOUNS = {CALL_REPORTS: "call reports", FINANCIALS: "FDIC financials", DEPOSITS: "deposits"}

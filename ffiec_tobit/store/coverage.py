@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from ffiec_tobit.catalog import codes_of
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter, quarter_label, spans
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
+from ffiec_tobit.sources.catalog import codes_of
 from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.store.figures import TO_DATE
 from ffiec_tobit.store.reader import Store

@@ -6,7 +6,7 @@ from threading import Lock
 
 import polars as pl
 
-from ffiec_tobit.quarters import parse_quarter, quarter_label, quarter_of
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.store import regressors
 from ffiec_tobit.store.bank_tables import BankQuarter
 from ffiec_tobit.store.draft import Draft, provenance_hash

@@ -12,15 +12,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ffiec_tobit.catalog import Catalog, load_catalog
+from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import read_parquet, scan_parquet
-from ffiec_tobit.store.manifest import (
-    FORMAT,
-    Change,
-    Partition,
-    StateFiles,
-)
+from ffiec_tobit.store.manifest import FORMAT, Change, Partition, StateFiles
 from ffiec_tobit.store.schemas import conform, table_schema
 from ffiec_tobit.store.snapshots import snapshot_transaction
 from ffiec_tobit.store.transactions import Transaction, dry_run_transaction, object_transaction

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.quarters import label_column, quarter_label
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import label_column, quarter_label
+from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources import financials
 from ffiec_tobit.sources.recognition import Inputs, Series
 from ffiec_tobit.store.checks import FailedCheck
@@ -14,7 +15,6 @@ from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
 from ffiec_tobit.store.schemas import table_schema
-from ffiec_tobit.wording import listed
 
 
 def without_incomplete(inputs: Inputs, draft: Draft) -> list[Series]:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from ffiec_tobit.catalog import Source
-from ffiec_tobit.progress import StepCallback
-from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.core.progress import StepCallback
+from ffiec_tobit.core.quarters import parse_quarter
+from ffiec_tobit.sources.catalog import Source
 from ffiec_tobit.sources.downloads.client import Client
 from ffiec_tobit.sources.downloads.offers import DownloadError, Offer, Order, Unwelcome, Visit
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD

@@ -4,7 +4,7 @@ from functools import cache
 
 import polars as pl
 
-from ffiec_tobit.catalog import LATE_LOANS, Amount, Catalog
+from ffiec_tobit.sources.catalog import LATE_LOANS, Amount, Catalog
 
 TO_DATE = "_to_date"
 """Ends the name of an amount that counts from 1 January."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter, quarter_label
-from ffiec_tobit.settings import FIRST_QUARTER
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
 from ffiec_tobit.sources.recognition import SkippedFile

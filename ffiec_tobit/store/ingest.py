@@ -9,11 +9,11 @@ from functools import partial
 from itertools import zip_longest
 from typing import TypeVar, cast
 
-from ffiec_tobit.catalog import Catalog, load_catalog
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.progress import StepCallback
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress import StepCallback
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, financials, sod
+from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.s3_path import S3Path

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_column, parse_quarter, quarter_label, season_of, spans
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_column, parse_quarter, quarter_label, season_of, spans
 from ffiec_tobit.store.manifest import DICTIONARY
 from ffiec_tobit.store.mergers import NOT_ITS_OWN
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import season_of
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import season_of
 from ffiec_tobit.store.completeness import (
     CALL_REPORTS,
     DEPOSITS,

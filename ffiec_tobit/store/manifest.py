@@ -17,13 +17,13 @@ from typing import Annotated, Any
 
 import pydantic
 
-from ffiec_tobit.catalog import Catalog, Item
-from ffiec_tobit.documents import parse_json
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.wording import listed
+from ffiec_tobit.sources.catalog import Catalog, Item
+from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
-from ffiec_tobit.wording import listed
 
 FORMAT = 2
 TABLES = "tables"

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Bools, Floats
-from ffiec_tobit.quarters import first_day, last_day, season_of, year_of
+from ffiec_tobit.core.arrays import Bools, Floats
+from ffiec_tobit.core.quarters import first_day, last_day, season_of, year_of
 
 RESTATED, RESTARTED, COMBINED, ACQUIRED = MERGERS = "restated", "restarted", "combined", "acquired"
 BROKEN = (RESTATED, RESTARTED)

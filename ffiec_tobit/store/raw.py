@@ -9,9 +9,9 @@ from typing import Annotated
 
 import pydantic
 
-from ffiec_tobit.documents import parse_json
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.atomic import move_file, remove_partial_files, write_atomically
+from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 

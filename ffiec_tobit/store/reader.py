@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog, catalog_from
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.sources.catalog import Catalog, catalog_from
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import scan_parquet
 from ffiec_tobit.store.items import read_items, search_items

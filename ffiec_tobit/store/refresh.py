@@ -8,12 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ffiec_tobit.catalog import Catalog
-from ffiec_tobit.errors import InputError, StorageError
-from ffiec_tobit.keywords import takes_settings
-from ffiec_tobit.progress import StepCallback
-from ffiec_tobit.quarters import parse_quarter, parse_span
-from ffiec_tobit.settings import FIRST_FDIC_QUARTER, DownloadSettings
+from ffiec_tobit.core.errors import InputError, StorageError
+from ffiec_tobit.core.keywords import takes_settings
+from ffiec_tobit.core.progress import StepCallback
+from ffiec_tobit.core.quarters import parse_quarter, parse_span
+from ffiec_tobit.core.settings import FIRST_FDIC_QUARTER, DownloadSettings
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.offers import Order
 from ffiec_tobit.sources.registry import DOWNLOADS
 from ffiec_tobit.storage.atomic import remove_folder

@@ -4,7 +4,13 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ffiec_tobit.quarters import label_column, month_of, parse_column, quarter_of, quarter_of_month
+from ffiec_tobit.core.quarters import (
+    label_column,
+    month_of,
+    parse_column,
+    quarter_of,
+    quarter_of_month,
+)
 
 INPUTS = ("house_prices", "unemployment", "income", "population", "price_index")
 _KEY = ["state", "quarter"]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ffiec_tobit.catalog import StoredTable
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import label_column
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import label_column
+from ffiec_tobit.sources.catalog import StoredTable
 from ffiec_tobit.sources.recognition import SkippedFile
 from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft

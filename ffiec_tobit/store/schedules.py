@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.sources.cdr import Member
 from ffiec_tobit.sources.cdr_schedules import read_schedules
 from ffiec_tobit.store.draft import Draft

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.sources.catalog import Catalog
 
 
 def table_schema(table: str, catalog: Catalog) -> pl.Schema:

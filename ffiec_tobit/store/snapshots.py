@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.atomic import replace_link, sync_folder, write_atomically, write_durably
 from ffiec_tobit.storage.locking import LOCK, writer_lock
 from ffiec_tobit.store.manifest import (

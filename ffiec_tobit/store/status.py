@@ -7,10 +7,9 @@ from typing import Any
 import polars as pl
 import pydantic
 
-from ffiec_tobit.catalog import WHOLE_BOOK, Catalog
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.keywords import takes_settings
-from ffiec_tobit.quarters import (
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.keywords import takes_settings
+from ffiec_tobit.core.quarters import (
     month_label,
     month_of,
     parse_column,
@@ -18,7 +17,8 @@ from ffiec_tobit.quarters import (
     quarter_label,
     spans,
 )
-from ffiec_tobit.settings import WindowLength, WindowSettings
+from ffiec_tobit.core.settings import WindowLength, WindowSettings
+from ffiec_tobit.sources.catalog import WHOLE_BOOK, Catalog
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.completeness import StoredPresence

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Protocol
 
-from ffiec_tobit.errors import ConflictError, InputError, StorageError
+from ffiec_tobit.core.errors import ConflictError, InputError, StorageError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import for_each
 from ffiec_tobit.storage.s3_path import S3Path

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter, quarter_label, year_of
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label, year_of
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.synthetic.banks import LOAN_TYPES, simulate_banks, simulate_filings
 from ffiec_tobit.synthetic.call_files import write_call_reports

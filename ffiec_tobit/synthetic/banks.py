@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.quarters import season_of
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.quarters import season_of
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.synthetic.economy import Economy
 

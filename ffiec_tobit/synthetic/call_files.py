@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.quarters import last_day, parse_quarter, season_of, year_of
+from ffiec_tobit.core.quarters import last_day, parse_quarter, season_of, year_of
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.synthetic.archives import write_zip
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ffiec_tobit.quarters import quarter_of, year_of
+from ffiec_tobit.core.quarters import quarter_of, year_of
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.synthetic.archives import write_zip

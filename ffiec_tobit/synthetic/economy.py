@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.quarters import months_of, quarter_of
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.quarters import months_of, quarter_of
 from ffiec_tobit.sources.states import STATES
 
 FIRST_YEAR, LAST_YEAR = 1998, 2040

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from ffiec_tobit.quarters import month_of, months_of, quarter_of, season_of, year_of
+from ffiec_tobit.core.quarters import month_of, months_of, quarter_of, season_of, year_of
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.synthetic.archives import write_zip

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 

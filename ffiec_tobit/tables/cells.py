@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.tables import numbers
 from ffiec_tobit.tables.files import file_name
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Ints
+from ffiec_tobit.core.arrays import Ints
 from ffiec_tobit.tables import spellings
 from ffiec_tobit.tables.cells import RawTable
 

@@ -19,7 +19,7 @@ from typing import IO, Any
 
 from isal import isal_zlib
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.tables.encoding import to_utf8

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.memory import check_memory
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import frame_table

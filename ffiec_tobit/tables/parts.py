@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.tables.files import only_file

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Ints
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import month_of, quarter_of_month
+from ffiec_tobit.core.arrays import Ints
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import month_of, quarter_of_month
 from ffiec_tobit.tables import dates, spellings, timeline
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.dates import DistinctCells

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.tables import rows
 from ffiec_tobit.tables.cells import RawTable, fold, literal
 from ffiec_tobit.tables.files import WORKBOOK_MAGIC, SourceFile

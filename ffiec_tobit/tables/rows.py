@@ -15,8 +15,8 @@ from operator import itemgetter
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.memory import check_memory
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.tables.cells import RawTable, fold
 
 PADDING = " \t\r\n\x00\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"

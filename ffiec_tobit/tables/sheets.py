@@ -14,8 +14,8 @@ from xml.etree import ElementTree
 import fastexcel
 import polars as pl
 
-from ffiec_tobit.errors import InputError, WrongTableError
-from ffiec_tobit.memory import check_memory
+from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.tables.cells import UNSAVED_FORMULA
 from ffiec_tobit.tables.files import ZIP_MAGIC, SourceFile
 

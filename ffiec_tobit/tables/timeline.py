@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ffiec_tobit.arrays import Ints
-from ffiec_tobit.quarters import month_label, month_of, quarter_label, season_of
+from ffiec_tobit.core.arrays import Ints
+from ffiec_tobit.core.quarters import month_label, month_of, quarter_label, season_of
 from ffiec_tobit.tables.dates import EPOCH
 
 _BY_MONTHS: dict[int, tuple[str, Callable[[int], str]]] = {

@@ -11,9 +11,9 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.memory import check_memory
-from ffiec_tobit.quarters import label_column, quarter_of
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.memory import check_memory
+from ffiec_tobit.core.quarters import label_column, quarter_of
 from ffiec_tobit.tables.cells import literal
 from ffiec_tobit.tables.files import SourceFile, typed_format
 

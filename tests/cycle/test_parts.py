@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from ffiec_tobit.models.cycle import network, poisson
-from ffiec_tobit.models.cycle.economy import StateEconomies
-from ffiec_tobit.models.cycle.network import Losses, Network, components
+from ffiec_tobit.models.losses.cycle import network, poisson
+from ffiec_tobit.models.losses.cycle.economy import StateEconomies
+from ffiec_tobit.models.losses.cycle.network import Losses, Network, components
 
 
 def log_likelihood(net, x, losses):

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.evaluation.comparison import clustered_se, compare_scores
 
 

@@ -3,11 +3,11 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.hierarchical_ar.mixture import HierarchicalMixture
 from ffiec_tobit.models.hierarchical_ar.model import HierarchicalAR
 from ffiec_tobit.models.hierarchical_ar.regions import is_stationary
-from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import make_model
 from tests.linear.awkward import assert_usable, awkward_panel

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from ffiec_tobit.models.hurdle.design import Observations, choose_design
-from ffiec_tobit.models.hurdle.specification import EquationSpecification, Predictor
+from ffiec_tobit.models.losses.hurdle.design import Observations, choose_design
+from ffiec_tobit.models.losses.hurdle.specification import EquationSpecification, Predictor
 
 N_PERIODS, N_UNITS = 3, 8
 OCCURRENCE = EquationSpecification((Predictor(0.2, 0.7, "a a*b", 0.6),), 0.5, 0.8, 0.5)

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.evaluation.scores import randomised_pit
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table
-from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.panels.windows import build_sample

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from ffiec_tobit.models.hurdle.ledger import AmountScale
-from ffiec_tobit.models.hurdle.predictive import HurdlePredictive, LossMixture
+from ffiec_tobit.models.losses.hurdle.ledger import AmountScale
+from ffiec_tobit.models.losses.hurdle.predictive import HurdlePredictive, LossMixture
 
 EXPOSURE = np.array([0.02, 1.0, 50.0])
 SCALES = {

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ffiec_tobit.models.hurdle.approximation import approximate
-from ffiec_tobit.models.hurdle.likelihood import log_likelihood
-from ffiec_tobit.models.hurdle.posterior import draw_shock_sd, log_posterior
-from ffiec_tobit.models.hurdle.sampler import HamiltonianChain
+from ffiec_tobit.models.losses.hurdle.approximation import approximate
+from ffiec_tobit.models.losses.hurdle.likelihood import log_likelihood
+from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd, log_posterior
+from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain
 from ffiec_tobit.numerics.lanes import WIDTH
 from tests.hurdle.small_equations import AMOUNT, N_UNITS, OCCURRENCE, SmallEquation
 from tests.joint_distribution import Z_LIMIT, largest_z

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.linear.forecasts import METHODS
 from ffiec_tobit.models.linear.model import LinearPanel
 from ffiec_tobit.models.panel import Panel

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import ffiec_tobit
-from ffiec_tobit.catalog import load_catalog
+from ffiec_tobit.sources.catalog import load_catalog
 from tests.released.interface import public_objects, released
 from tests.sources.agencies import Agencies
 

@@ -11,7 +11,7 @@ from scipy import signal
 from ffiec_tobit import InputError, Panel, Sampling, make_model
 from ffiec_tobit.evaluation.tables import parameter_table
 from ffiec_tobit.models.run_length import missed_aim, run_until_enough, take_snapshots
-from ffiec_tobit.numerics.convergence import bulk_ess, split_rhat
+from ffiec_tobit.numerics.convergence import ChainDiagnostics, bulk_ess, split_rhat
 from ffiec_tobit.runs.identity import digest
 
 
@@ -45,17 +45,19 @@ def test_draws_that_are_given_are_neither_more_nor_fewer(draws):
 
 def test_the_default_survives_a_copy_and_has_its_own_key():
     copy = pickle.loads(pickle.dumps(dataclasses.replace(Sampling(), chains=2)))
-    assert (copy.draws, f"{copy.draws}", copy.burn, copy.most_draws) == (9000, "9000", 1000, 72_000)
+    assert (copy.planned_draws, copy.burn_in, copy.most_draws) == (9000, 1000, 72_000)
     assert digest(Sampling()) != digest(Sampling(9000))
-    assert (Sampling(ess=400).burn, Sampling(burn=1000, ess=400).burn) == (500, 1000)
+    assert (Sampling(ess=400).burn_in, Sampling(burn=1000, ess=400).burn_in) == (500, 1000)
 
 
 def test_the_cap_holds_and_is_named():
     sampling = Sampling(3000, ess=400)
     draws = stopped(sampling, autoregression(0.95))
     assert draws.size == 3000
-    assert missed_aim(sampling, {"a": draws}).startswith("The cap of 3,000 draws came before")
-    assert missed_aim(sampling, {"a": autoregression(0.0)}) == ""
+    assert missed_aim(sampling, {"a": ChainDiagnostics(draws)}).startswith(
+        "The cap of 3,000 draws came before"
+    )
+    assert missed_aim(sampling, {"a": ChainDiagnostics(autoregression(0.0))}) == ""
     with pytest.raises(InputError, match=r"ess is 50\. Use 100 or more"):
         Sampling(ess=50)
 

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from ffiec_tobit import InputError, ingest, panel_frame, user_sample
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.panels.scenario import read_scenario
-from ffiec_tobit.quarters import parse_quarter
 
 
 @pytest.fixture(scope="module")

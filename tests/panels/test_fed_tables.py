@@ -6,8 +6,8 @@ import pytest
 import xlsxwriter
 
 from ffiec_tobit import InputError
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.panels.scenario import read_scenario
-from ffiec_tobit.quarters import parse_quarter
 
 HEADER = "Scenario Name,Date,Real GDP growth,Unemployment rate,House Price Index (Level)\n"
 TABLES = {

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import ffiec_tobit as ft
+from ffiec_tobit.core.wording import short_money
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.synthetic.agency_files import write_agency_files
-from ffiec_tobit.wording import short_money
 
 
 @pytest.fixture(scope="module")

@@ -2,11 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scenario import read_scenario
-from ffiec_tobit.quarters import parse_quarter
 
 REGRESSORS = ("dlog_hpi", "d_ur")
 

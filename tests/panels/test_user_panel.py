@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.panels.user_panel import user_sample
 from ffiec_tobit.panels.windows import panel_frame
 

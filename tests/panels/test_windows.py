@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import quarter_label, spans
 from ffiec_tobit.panels.selection import why_not_qualified
 from ffiec_tobit.panels.windows import build_sample, panel_frame
-from ffiec_tobit.quarters import quarter_label, spans
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.draft import open_draft

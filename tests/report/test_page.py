@@ -14,10 +14,10 @@ from selenium.webdriver.common.by import By
 import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.core.wording import short_money
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.outlines import load_outlines
 from ffiec_tobit.runs.engine import run_grid
-from ffiec_tobit.wording import short_money
 from tests.report import browser
 from tests.report.panels import tobit_frame
 from tests.runs.processes import wait_for

@@ -14,12 +14,12 @@ from scipy import stats
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.core.wording import short_money
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.panels.condition import with_condition
 from ffiec_tobit.reports import console, forecast_screen
 from ffiec_tobit.reports.run_summary import print_run
 from ffiec_tobit.runs.bank_outlook import BankOutlook
-from ffiec_tobit.wording import short_money
 from tests.runs.toy import forget_hashes
 
 MILD = {"quarter": ["2019Q1", "2019Q2", "2019Q3"], "d_ur": [0.1] * 3}

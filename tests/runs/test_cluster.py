@@ -16,7 +16,7 @@ import pytest
 
 from ffiec_tobit.cluster import worker
 from ffiec_tobit.cluster.dispatch import Dispatcher
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
 from tests.runs.certificates import tls_config

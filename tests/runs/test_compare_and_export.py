@@ -8,7 +8,7 @@ import pytest
 import ffiec_tobit
 from ffiec_tobit.api.fit import fit
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.results.comparison import compare
 from ffiec_tobit.results.export import export
 from ffiec_tobit.runs.engine import run_grid

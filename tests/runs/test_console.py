@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from rich.console import Console
 
-from ffiec_tobit.activity import Pulse
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.core.activity import Pulse
 from ffiec_tobit.reports import console, run_summary, run_view
 from ffiec_tobit.reports.table_files import write_csv
 from ffiec_tobit.runs.pace import ExpectedFit, RunningFit

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results import writer
 from ffiec_tobit.results.export import export

@@ -11,7 +11,7 @@ from scipy import stats
 
 from ffiec_tobit.api.forecast import forecast
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.panels.windows import build_sample
 from ffiec_tobit.results.reader import Run

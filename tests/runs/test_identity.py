@@ -12,12 +12,12 @@ import polars as pl
 import pytest
 
 import ffiec_tobit
-from ffiec_tobit import source_digest
+from ffiec_tobit.core import source_digest
+from ffiec_tobit.core.shipped import shipped_path
+from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.runs import identity
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.identity import digest, generator
-from ffiec_tobit.shipped import shipped_path
-from ffiec_tobit.source_digest import code_digest
 from tests.runs.toy import TallestUnit, Toy, toy_grid
 
 

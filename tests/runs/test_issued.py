@@ -12,8 +12,8 @@ import yaml
 
 import ffiec_tobit as ft
 from ffiec_tobit.api.pipeline_file import shipped_pipelines
-from ffiec_tobit.catalog import load_catalog
 from ffiec_tobit.results.layout import read_record
+from ffiec_tobit.sources.catalog import load_catalog
 from tests.runs.processes import wait_for
 from tests.sources.agencies import Agencies
 

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.memory import MEMORY_VARIABLE
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.memory import MEMORY_VARIABLE
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit import specification
 from ffiec_tobit.runs.costs import FitSize, estimate_bytes

@@ -8,7 +8,7 @@ from types import ModuleType
 
 import pytest
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.fitting import Recipe

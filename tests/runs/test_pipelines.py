@@ -8,7 +8,7 @@ import pytest
 import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import PREDICTORS, monte_carlo_grid
 from ffiec_tobit.api.pipeline_file import load_pipeline, shipped_pipelines
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.runs.recipes import make_models, make_recipes
 
 VALID = "store: s\nout: r\nbacktest:\n  selection: paper\n"

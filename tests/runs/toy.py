@@ -11,8 +11,8 @@ import cloudpickle
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.activity import note_compiling, portion, preparing
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.core.activity import note_compiling, portion, preparing
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.runs.grid import Grid
@@ -35,7 +35,7 @@ class Toy:
     def fit(self, panel, rng):
         if self.control:
             self._obey(Path(self.control), panel.n_units)
-        shape = (self.sampling.chains, self.sampling.draws)
+        shape = (self.sampling.chains, self.sampling.planned_draws)
         names = ("rho", "beta[a]", "beta[b/c]")
         means = panel.y[:, -1] + 0.1 * rng.standard_normal((8, panel.n_units))
         return ToyFit({name: rng.standard_normal(shape) for name in names}, means, self.spread)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import make_model

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.score_tobit import optimiser
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
 from tests.score_tobit.references import SHAPES, static_parameters

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
 
 TRUTH = {"omega": 0.5, "phi": 0.9, "sigma": 1.5, "signal_to_noise": 0.6}

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ffiec_tobit.catalog import load_catalog
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.sources import cdr
+from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.sources.cdr_integers import read_integers
 from ffiec_tobit.sources.recognition import sort_inputs
 from tests.store.small_files import schedule_texts, write_banks, write_quarter

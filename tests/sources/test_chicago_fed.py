@@ -2,7 +2,7 @@ import polars as pl
 import pyreadstat
 import pytest
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.reader import Store
 from tests.store.small_files import tables_of, write_banks

@@ -13,9 +13,9 @@ import pyreadstat
 import pytest
 from polars.testing import assert_frame_equal
 
-from ffiec_tobit.catalog import load_catalog
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.sources.downloads import client
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store import refresh as refresh_module

@@ -10,9 +10,9 @@ from pathlib import Path
 import polars as pl
 
 import ffiec_tobit
-from ffiec_tobit.catalog import load_catalog
-from ffiec_tobit.shipped import shipped_path
+from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.sources import sod
+from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.sources.recognition import sort_inputs
 from ffiec_tobit.sources.registry import PRODUCTS
 from tests.sources.agencies import Agencies

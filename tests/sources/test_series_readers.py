@@ -5,10 +5,10 @@ import io
 import pandas as pd
 import pytest
 
-from ffiec_tobit.catalog import load_catalog
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.sources import bea, bls, fhfa, fred, sod
+from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.files import SourceFile, only_file
 

@@ -16,8 +16,8 @@ import yaml
 
 import ffiec_tobit as ft
 from ffiec_tobit.api.pipeline_file import shipped_pipelines
-from ffiec_tobit.catalog import load_catalog
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.storage import lease, s3_bucket
 from ffiec_tobit.storage.locations import locate
 from ffiec_tobit.storage.locking import hold_folder

@@ -4,8 +4,8 @@ import zipfile
 
 import polars as pl
 
-from ffiec_tobit.catalog import load_catalog
-from ffiec_tobit.quarters import parse_quarter
+from ffiec_tobit.core.quarters import parse_quarter
+from ffiec_tobit.sources.catalog import load_catalog
 
 POR_HEADER = [
     "FDIC Certificate Number",

@@ -3,7 +3,7 @@ import math
 import polars as pl
 import pytest
 
-from ffiec_tobit.catalog import load_catalog
+from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.store import regressors
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.reader import Store

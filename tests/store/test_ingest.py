@@ -5,9 +5,9 @@ import zipfile
 import polars as pl
 import pytest
 
-from ffiec_tobit import catalog
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.shipped import shipped_path
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.shipped import shipped_path
+from ffiec_tobit.sources import catalog
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.manifest import Change

@@ -7,7 +7,7 @@ import pytest
 
 from ffiec_tobit import InputError, Store, ingest, status
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.shipped import shipped_path
+from ffiec_tobit.core.shipped import shipped_path
 from tests.store.small_files import schedule_texts, tables_of, write_quarter
 
 BANKS = {1: {"RIADB514": 5, "RCONB561": 1000}, 2: {"RCONB561": 1000}}

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store import ingest as ingest_module
 from ffiec_tobit.store.ingest import ingest

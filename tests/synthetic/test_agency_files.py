@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.synthetic.agency_files import write_agency_files

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.tables import files
 from ffiec_tobit.tables.encoding import to_utf8
 from ffiec_tobit.tables.files import expand, only_file

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit.population import Population

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_multinormal
 from ffiec_tobit.models.hierarchical_ar.factors import FLAT, combine
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior

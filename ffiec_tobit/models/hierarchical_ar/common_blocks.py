@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.hierarchical_ar.factors import FLAT
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, log_probability

@@ -5,7 +5,7 @@ factor[i, j] phi_j is Normal, with mean factor[i, k] and precision factor[i, i],
 each i.
 """
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, Lanes, load, splat, store

@@ -3,18 +3,19 @@
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError, check_horizon
 from ffiec_tobit.models.hierarchical_ar.forecast import forecast_moments, predictive_mixture
 from ffiec_tobit.models.hierarchical_ar.prior import autoregressions
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, STATIONARY, is_stationary
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
 from ffiec_tobit.models.linear.regressions import quadratic_form, with_constant
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.models.panel import Panel, check_horizon
+from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.run_length import SampledFit
 
 
-class HierarchicalFit:
+class HierarchicalFit(SampledFit):
     """The posterior of N series, from `HierarchicalAR.fit`. It is a `Fit`.
 
     The series' own parameters are kept for M draws, about 500.

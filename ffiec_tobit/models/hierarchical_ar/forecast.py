@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.hierarchical_ar.mixture import HierarchicalMixture
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
 

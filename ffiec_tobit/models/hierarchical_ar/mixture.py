@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.normal_mixture import NormalMixture
 
 # An outcome this many sds from every component lies where the draws of tau have run out.

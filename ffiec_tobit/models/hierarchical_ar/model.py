@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError, require_count
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.hierarchical_ar.fit import HierarchicalFit
 from ffiec_tobit.models.hierarchical_ar.forecast import whitened_errors
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior, estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalSampler
-from ffiec_tobit.models.interface import Sampling, require_count
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
 

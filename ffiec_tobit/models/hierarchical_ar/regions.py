@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats, Streams
+from ffiec_tobit.core.arrays import Bools, Floats, Streams
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp, log_normal_cdf
 from ffiec_tobit.numerics.lane_random import depth_below, uniform

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.state import (
     SeriesLayout,
@@ -15,7 +16,6 @@ from ffiec_tobit.models.hierarchical_ar.state import (
     initial_state,
 )
 from ffiec_tobit.models.hierarchical_ar.sweep import sweep
-from ffiec_tobit.models.interface import Sampling
 from ffiec_tobit.models.run_length import chains_in_turn, share_of, take_snapshots
 from ffiec_tobit.numerics.lane_random import seed_streams
 
@@ -90,7 +90,7 @@ class HierarchicalSampler:
         )
 
     def _burn_in(self, index: int) -> None:
-        self._sweep(index, np.empty((self._sampling.burn, self._trace.shape[2])))
+        self._sweep(index, np.empty((self._sampling.burn_in, self._trace.shape[2])))
 
     def _advance(self, index: int, draws: range) -> Snapshots:
         self._sweep(index, self._trace[index, draws.start : draws.stop])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Streams
+from ffiec_tobit.core.arrays import Floats, Streams
 from ffiec_tobit.models.hierarchical_ar.factors import combine
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, draw_step, stationary_stretch

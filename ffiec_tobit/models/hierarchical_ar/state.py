@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.numerics.lanes import WIDTH, zero_lanes
 

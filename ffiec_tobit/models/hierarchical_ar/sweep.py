@@ -2,7 +2,7 @@
 
 from numpy.random import Generator
 
-from ffiec_tobit.arrays import Floats, Streams
+from ffiec_tobit.core.arrays import Floats, Streams
 from ffiec_tobit.models.hierarchical_ar.collapsed import draw_collapsed_population
 from ffiec_tobit.models.hierarchical_ar.common_blocks import (
     draw_population,

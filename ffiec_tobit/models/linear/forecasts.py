@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.linear.methods import METHODS, Method, estimate
 from ffiec_tobit.models.linear.poolability import Poolability, PoolabilityForm, measure_poolability
 from ffiec_tobit.models.linear.regressions import Regressions, with_constant

@@ -4,8 +4,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.linear.poolability import PoolabilityForm, measure_poolability
 from ffiec_tobit.models.linear.regressions import (
     Coefficients,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.linear.methods import Method, estimate
 from ffiec_tobit.models.linear.poolability import PoolabilityForm

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.errors import InputError
 
 # An eigenvalue of a design's correlation matrix that is this small counts as zero.
 _NEGLIGIBLE = 1e-10

@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.score_tobit.laws import EGB2, GENERALIZED_T, LOG_GAMMA, NORMAL
 
 RealDistribution = Literal["normal", "logistic", "student-t", "generalized-t", "egb2"]

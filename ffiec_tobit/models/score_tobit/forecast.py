@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.score_tobit import laws, mixture
 from ffiec_tobit.models.score_tobit.laws import ABOVE, BELOW, EGB2, INSIDE
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 
 Regressors = Mapping[str, ArrayLike]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.score_tobit.special import (
     LOG_SQRT_TWO_PI,
     log_incomplete_beta,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.score_tobit.optimiser import HELD_AT_ZERO, Parameter
 from ffiec_tobit.models.score_tobit.recursion import KAPPA, LAGS, N_STATES, PHI
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.score_tobit.laws import BELOW, INSIDE, Law, censored_term, quantile
 from ffiec_tobit.numerics.jit import kernel
 

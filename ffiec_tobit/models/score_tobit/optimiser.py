@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ffiec_tobit.arrays import Bools, Floats
+from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.interface import Estimate
 
 # Parameters to the log-likelihood and its (observations, parameters) gradients.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.score_tobit.laws import BELOW, INSIDE, Law, censored_term, side_of
 from ffiec_tobit.numerics.jit import inline, kernel, subroutine
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Estimate, require_count
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError, require_count
+from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.families import Distribution, family_named
 from ffiec_tobit.models.score_tobit.forecast import CensoredForecast

@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit import recursion
 from ffiec_tobit.models.score_tobit.families import Family, Shape

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
 from ffiec_tobit.models.score_tobit.inputs import working_series

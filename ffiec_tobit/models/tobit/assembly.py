@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.tobit.specification import MixturePrior, TobitSpecification
 from ffiec_tobit.models.tobit.start import Start, cluster
 from ffiec_tobit.models.tobit.state import (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.population import Population
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE

@@ -6,7 +6,7 @@ common element. Two more hold that by the mean of a unit's lambda, and the perio
 Lambda_i's prior takes the place of period 0.
 """
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.equation import (
     conditional_mean,
     intercept_prior,

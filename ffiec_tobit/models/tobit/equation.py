@@ -1,6 +1,6 @@
 """The terms that all blocks share, for one block of units: a period's mean (1), and the priors."""
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.state import (
     INITIAL,
     INTERCEPT,

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.models.run_length import SampledFit
 from ffiec_tobit.models.tobit.predictive import TobitMixture
 from ffiec_tobit.models.tobit.sampler import TobitPosterior
 from ffiec_tobit.models.tobit.specification import TobitSpecification
@@ -19,7 +20,7 @@ _FARTHEST_IN_FLOAT32 = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class TobitFit:
+class TobitFit(SampledFit):
     """The posterior of one panel. It is a `Fit`."""
 
     spec: TobitSpecification

@@ -3,7 +3,7 @@
 Nothing here depends on what the step changes, so the step can be retraced.
 """
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.equation import intercept_prior, n_observed_equations, shock_sd
 from ffiec_tobit.models.tobit.state import TobitChain
 from ffiec_tobit.numerics.jit import outline, subroutine

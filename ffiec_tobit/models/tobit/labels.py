@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ffiec_tobit.arrays import Streams
+from ffiec_tobit.core.arrays import Streams
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, EffectMixture, TobitChain, Units
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import exp, log

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ffiec_tobit.activity import preparing
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.models.interface import Sampling, require_count
+from ffiec_tobit.core.activity import preparing
+from ffiec_tobit.core.errors import InputError, require_count
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
 from ffiec_tobit.models.tobit.specification import TobitSpecification

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.specification import MixturePrior, TobitSpecification
 from ffiec_tobit.models.tobit.state import INITIAL, LOG_VARIANCE, TobitChain
 

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.normal_mixture import NormalMixture
 
 # An outcome is far if fewer than this share of the draws are within `_NEAR` sds of it.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats, Ints
-from ffiec_tobit.models.interface import Sampling
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.run_length import Spacing, chains_in_turn, share_of, take_snapshots
 from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.population import Population
@@ -103,7 +103,7 @@ class TobitSampler:
         return slots
 
     def _burn_in(self, index: int) -> None:
-        sweeps = self._sampling.burn
+        sweeps = self._sampling.burn_in
         rates, trace = np.arange(2, sweeps + 2) ** -0.7, np.empty((sweeps, self._trace.shape[2]))
         self._run_sweeps(self._chains[index], rates, trace, np.full(sweeps, -1), self._kept)
 

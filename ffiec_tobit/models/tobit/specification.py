@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
 

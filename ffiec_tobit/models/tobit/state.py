@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats, Ints, Streams
+from ffiec_tobit.core.arrays import Bools, Floats, Ints, Streams
 
 # What is known of one unit's z in one period.
 OBSERVED, CENSORED, MISSING = 0.0, 1.0, 2.0

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.arrays import Bools, Floats, Ints
-from ffiec_tobit.errors import InputError
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.sampler import TobitPosterior
 from ffiec_tobit.models.variation import ROUNDING, typical_spread

@@ -1,6 +1,6 @@
 """The sampler's one entry point: sweeps over all blocks of unknowns."""
 
-from ffiec_tobit.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.tobit.equation import (
     conditional_mean,
     n_observed_equations,

@@ -11,7 +11,7 @@ lambda in some components (`following`). `curvature` gives their order in the ve
 
 import math
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.curvature import evaluate, n_common, n_mean_coefficients
 from ffiec_tobit.models.tobit.following import choose_components
 from ffiec_tobit.models.tobit.state import TobitChain

@@ -8,7 +8,7 @@ then judges the whole of it, and keeps the posterior exact (Liu's surrogate tran
 
 import math
 
-from ffiec_tobit.arrays import Floats
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.labels import log_mixture_density, set_peaks
 from ffiec_tobit.models.tobit.state import EffectMixture, TobitChain
 from ffiec_tobit.numerics.jit import outline, subroutine

@@ -8,11 +8,11 @@ from typing import Any
 
 import polars as pl
 
+from ffiec_tobit.core.wording import place_of, short_money
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.results.bank_view import all_banks, bank_categories, bank_quarters
 from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.cautions import cautions
-from ffiec_tobit.wording import place_of, short_money
 
 
 def bank_views(briefing: Briefing) -> str:

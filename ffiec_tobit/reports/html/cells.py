@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 import polars as pl
 
+from ffiec_tobit.core.wording import significant
 from ffiec_tobit.reports.html.blocks import MISSING, Column
-from ffiec_tobit.wording import significant
 
 
 def text(header: str, values: Iterable[object]) -> Column:

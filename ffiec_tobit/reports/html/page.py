@@ -8,8 +8,9 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from ffiec_tobit.errors import InputError
-from ffiec_tobit.progress import StepCallback
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress import StepCallback
+from ffiec_tobit.core.wording import count, listed
 from ffiec_tobit.reports.html.bank_views import bank_views
 from ffiec_tobit.reports.html.blocks import Finding
 from ffiec_tobit.reports.html.plotting import house_style
@@ -31,7 +32,6 @@ from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.reader import RunLike, open_run, require_finished
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.wording import count, listed
 
 _FILES = ("page.css", "page.js", "bank.js")
 _SECTIONS = (

@@ -6,14 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.catalog import WHOLE_BOOK, load_catalog
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.wording import unconverged
 from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
-from ffiec_tobit.quarters import parse_quarter, quarter_label
 from ffiec_tobit.reports.html.blocks import Finding, Key
 from ffiec_tobit.reports.html.plotting import colours
 from ffiec_tobit.results.briefing import Briefing, lead_model
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.wording import unconverged
+from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
 
 WINDOW = ["category", "start"]
 

@@ -6,7 +6,7 @@ import zipfile
 from html.parser import HTMLParser
 from typing import TYPE_CHECKING
 
-from ffiec_tobit.quarters import last_day, month_of, quarter_label, quarter_of_month
+from ffiec_tobit.core.quarters import last_day, month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.downloads.offers import DownloadError, Reply
 
 if TYPE_CHECKING:

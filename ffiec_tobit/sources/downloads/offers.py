@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Container, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from ffiec_tobit.catalog import Catalog
+from ffiec_tobit.sources.catalog import Catalog
 
 if TYPE_CHECKING:
     from ffiec_tobit.sources.downloads.client import Client

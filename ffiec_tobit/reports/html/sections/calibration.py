@@ -5,12 +5,12 @@ import math
 import numpy as np
 import polars as pl
 
+from ffiec_tobit.core.wording import plural
 from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, percents, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.wording import plural
 
 _ID = "calibration"
 _PIT_BINS = 10

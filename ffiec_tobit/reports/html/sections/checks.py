@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ffiec_tobit.core.wording import count, listed, plural
 from ffiec_tobit.evaluation.predictive_checks import CHECKS
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import (
@@ -19,7 +20,6 @@ from ffiec_tobit.reports.html.blocks import (
 from ffiec_tobit.reports.html.cells import text
 from ffiec_tobit.reports.html.sections.effects import density_axes, effect_blocks
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.wording import count, listed, plural
 
 _ID = "checks"
 _FIT = ["model", "category", "start"]

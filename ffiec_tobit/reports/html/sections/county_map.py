@@ -5,11 +5,11 @@ import polars as pl
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure as Canvas
 
+from ffiec_tobit.core.wording import count
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Key, Section, Tabs
 from ffiec_tobit.reports.html.outlines import load_outlines
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.wording import count
 
 CREDIT = (
     "County outlines: US Census Bureau cartographic boundaries, 2017, through us-atlas "

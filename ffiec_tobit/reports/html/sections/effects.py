@@ -3,12 +3,12 @@
 import polars as pl
 from matplotlib.axes import Axes
 
+from ffiec_tobit.core.wording import plural
 from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.wording import plural
 
 LAMBDA, SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
 _RATIO = f"{LAMBDA}/{SIGMA}"

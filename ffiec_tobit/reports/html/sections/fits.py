@@ -2,12 +2,12 @@
 
 import polars as pl
 
+from ffiec_tobit.core.wording import count, listed, plural
 from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS, look_alikes_note
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
 from ffiec_tobit.results.cautions import doubtful_fits, shareable_warnings
-from ffiec_tobit.wording import count, listed, plural
 
 _ID = "fits"
 _MOST_NAMED = 4

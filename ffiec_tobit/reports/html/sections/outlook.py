@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 from matplotlib.axes import Axes
 
+from ffiec_tobit.core.wording import count, listed, money
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import (
@@ -22,7 +23,6 @@ from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.cautions import assumptions, coverage
 from ffiec_tobit.results.schema import ALL_STATES, RATE_OF_TOTAL_LOSS
-from ffiec_tobit.wording import count, listed, money
 
 _ID = "outlook"
 _FANS = 6

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
-from ffiec_tobit.arrays import Floats
-from ffiec_tobit.numerics.convergence import LEAST_ESS, MOST_RHAT
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text

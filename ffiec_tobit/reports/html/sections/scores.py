@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ffiec_tobit.core.wording import STEPPED_SCORES, count, listed, plural
 from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
 from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.html import plotting
@@ -12,7 +13,6 @@ from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section
 from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import WINDOW, Study
 from ffiec_tobit.results.comparison import paired_forecasts
-from ffiec_tobit.wording import STEPPED_SCORES, count, listed, plural
 
 _ID = "scores"
 _REFERENCE = "pooled-tobit"

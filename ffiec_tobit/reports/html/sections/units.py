@@ -2,13 +2,13 @@
 
 import polars as pl
 
+from ffiec_tobit.core.wording import plural
 from ffiec_tobit.reports.html.blocks import Column, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, percents, text
 from ffiec_tobit.reports.html.sections.outlook import loss_columns
 from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.reports.sentences import span
 from ffiec_tobit.results.briefing import Briefing
-from ffiec_tobit.wording import plural
 
 _MOST_ROWS = 50_000
 

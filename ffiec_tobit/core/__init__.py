@@ -1,0 +1,1 @@
+"""What every other part uses: errors, quarters, settings, progress and shared phrases."""

@@ -1,0 +1,49 @@
+"""The exceptions that users are meant to see, and two checks that many settings share."""
+
+import math
+
+
+class InputError(ValueError):
+    """Bad input or usage. The commands print it as one paragraph, and exit with 2.
+
+    Args:
+        message: Names the file or value, the cause and the next step.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> try:
+        ...     ft.Store("nowhere")
+        ... except ft.InputError as error:
+        ...     print(error)
+        There is no store at nowhere. Check the path, ...
+    """
+
+
+class WrongTableError(InputError):
+    """A file resembles an agency's product, but is another table. In a folder it is skipped."""
+
+
+class DamageError(InputError):
+    """A file of a run folder is lost, or is not as it was written."""
+
+
+class StorageError(InputError):
+    """An object store failed or refused. It says nothing about the file that was being read."""
+
+
+class ConflictError(StorageError):
+    """Another writer has changed what was being read or written there."""
+
+
+def require_count(name: str, value: int, least: int = 1) -> None:
+    """Refuse a setting that counts something and is too small."""
+    if value < least:
+        raise InputError(f"{name} is {value}. Use {least} or more.")
+
+
+def check_horizon(horizon: int, most: float = math.inf, periods: str = "periods") -> int:
+    """Return the horizon if it is from 1 to `most`. `periods` says what is counted."""
+    if not 1 <= horizon <= most:
+        allowed = f"1 to {most}" if most < math.inf else "1 or more"
+        raise InputError(f"The horizon is {horizon}. Use {allowed} {periods}.")
+    return horizon

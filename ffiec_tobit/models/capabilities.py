@@ -1,0 +1,97 @@
+"""What a model or a fit may offer beyond `interface.py`. A run tests for each with `isinstance`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.models.interface import Predictive
+from ffiec_tobit.models.panel import Panel
+
+
+@runtime_checkable
+class SampledModel(Protocol):
+    """A model that runs Markov chains."""
+
+    @property
+    def sampling(self) -> Sampling:
+        """How long the chains run."""
+
+
+@runtime_checkable
+class ReadsHistory(Protocol):
+    """A model that learns from all of a store's past, and not just from its window."""
+
+    @property
+    def reads_history(self) -> bool:
+        """If this is true, the model's panel has a `history`."""
+
+
+@runtime_checkable
+class HasUpperLimit(Protocol):
+    """A model that can treat outcomes as censored from above."""
+
+    @property
+    def has_upper_limit(self) -> bool:
+        """If this is true, the model honours `Panel.censored_above`."""
+
+
+@runtime_checkable
+class EstimatesMemory(Protocol):
+    """A model that says how much memory it needs, so that too large a fit is refused at once."""
+
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the peak size of the model's own arrays, as it fits and forecasts."""
+
+
+@runtime_checkable
+class Versioned(Protocol):
+    """A user's own model whose fits may be reused. Without a version it is fitted on every run."""
+
+    @property
+    def version(self) -> str | int:
+        """The user changes it whenever the model's code, or a file that it reads, changes."""
+
+
+@runtime_checkable
+class HasNotes(Protocol):
+    """A fit with remarks for its reader that cast no doubt on it."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Each note is a sentence."""
+
+
+@runtime_checkable
+class HasUnitNotes(Protocol):
+    """A fit that has treated some units differently from the rest."""
+
+    @property
+    def unit_notes(self) -> Mapping[str, Ints]:
+        """For each remark, the positions in the panel of the units that it concerns."""
+
+
+@runtime_checkable
+class HasBaseline(Protocol):
+    """A fit that simulates the economy itself where no scenario gives its path."""
+
+    @property
+    def baseline_changes(self) -> Mapping[str, Floats]:
+        """By regressor, (paths, N) its whole simulated change over the horizon."""
+
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether the response to the economy was learnt from banks' whole books."""
+
+    def baseline(self, horizon: int) -> Predictive:
+        """Return the forecast that would have been made without a scenario."""
+
+
+@runtime_checkable
+class HasJointDraws(Protocol):
+    """A fit whose draws are joint over periods as well as over units."""
+
+    def draws_by_quarter(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield (draws, N) outcomes for each horizon. A row is the same future in each."""

@@ -1,0 +1,153 @@
+"""From signals to an equation's terms, cells and prior."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.models.losses.hurdle import specification as settings
+from ffiec_tobit.models.losses.hurdle.likelihood import EquationCells
+from ffiec_tobit.models.losses.hurdle.packed import pack
+from ffiec_tobit.models.losses.hurdle.posterior import EquationPrior
+from ffiec_tobit.models.losses.hurdle.specification import EquationSpecification
+from ffiec_tobit.models.losses.hurdle.track_record import Signals
+from ffiec_tobit.numerics.lanes import WIDTH
+
+# The signals that a term multiplies together. The intercept has none.
+Term = tuple[str, ...]
+
+# In standard deviations: how far a signal may leave its estimation range, and a factor its mean.
+_MARGIN = 0.5
+_FACTOR_LIMIT = 3.0
+
+
+class Observations(NamedTuple):
+    """(T, N) arrays of what `EquationCells` holds. A cell without an outcome has NaN."""
+
+    outcome: Floats
+    write_off: Floats | float = math.nan
+    least_scale: Floats | float = 0.0
+
+    @property
+    def used(self) -> Bools:
+        return ~np.isnan(self.outcome)
+
+
+class SignalMoments(NamedTuple):
+    """A signal's mean, standard deviation and range over an equation's cells."""
+
+    mean: float
+    sd: float
+    least: float
+    greatest: float
+
+
+@dataclass(frozen=True, eq=False)
+class EquationDesign:
+    """An equation's terms, without those whose signals do not vary in its cells.
+
+    Attributes:
+        moments: Those of each signal, over the cells. Regressors come standardised.
+        terms: The terms of each linear predictor.
+    """
+
+    specification: EquationSpecification
+    regressors: tuple[str, ...]
+    moments: dict[str, SignalMoments]
+    terms: tuple[tuple[Term, ...], ...]
+
+    @property
+    def first(self) -> Ints:
+        """The position of each predictor's first coefficient, and of the first shock."""
+        return np.cumsum([0, *map(len, self.terms)])
+
+    def columns(self, signals: Signals) -> dict[Term, Floats]:
+        standard = {}
+        for name, (mean, sd, least, greatest) in self.moments.items():
+            signal = np.clip(signals[name], least - _MARGIN * sd, greatest + _MARGIN * sd)
+            standard[name] = (signal - mean) / sd
+        return {term: _column(term, standard) for terms in self.terms for term in terms}
+
+    def predictors(self, signals: Signals, coefficients: Floats) -> list[Floats]:
+        """The (M, N) linear predictors for M rows of coefficients, without effects and shocks."""
+        columns, by_term = self.columns(signals), iter(coefficients.T.astype(np.float32))
+        return [
+            sum((next(by_term)[:, None] * columns[term] for term in terms), np.zeros(1, np.float32))
+            for terms in self.terms
+        ]
+
+    def cells(self, signals: Signals, observations: Observations) -> EquationCells:
+        """Arrange the (T, N) cells that have an outcome in blocks."""
+        outcome, write_off, least_scale = observations
+        period, unit, present = _blocks(observations.used)
+        rank = np.cumsum(observations.used.any(axis=0)) - 1
+
+        def blocked(values: Floats | float) -> Floats:
+            return np.broadcast_to(values, outcome.shape)[period[:, None], unit].astype(np.float32)
+
+        columns = self.columns(signals)
+        position = {term: index for index, term in enumerate(columns)}
+        return EquationCells(
+            design=pack(np.stack([blocked(column) for column in columns.values()], axis=1)),
+            outcome=np.where(present, blocked(outcome), np.float32(np.nan)),
+            write_off=blocked(write_off),
+            least_scale=blocked(least_scale),
+            unit=np.where(present, rank[unit], 0).astype(np.uint32),
+            period=period.astype(np.uint32),
+            term=np.array([position[term] for terms in self.terms for term in terms], np.uint32),
+            first=self.first.astype(np.uint32),
+        )
+
+    def prior(self, n_periods: int) -> EquationPrior:
+        moments = []
+        for predictor, terms in zip(self.specification.predictors, self.terms, strict=True):
+            moments.append((predictor.intercept, predictor.intercept_sd))
+            for term in terms[1:]:
+                sd = predictor.term_sd * settings.PRODUCT_SHRINKAGE ** (len(term) - 1)
+                is_regressor = term[0] in self.regressors
+                moments.append((0.0, self.specification.regressor_sd if is_regressor else sd))
+        moments += [(0.0, math.inf)] * n_periods
+        moments.append((math.log(self.specification.typical_effect_sd), settings.EFFECT_SD_SPREAD))
+        means, sds = np.array(moments).T
+        shock_rate = settings.SHOCK_SHAPE * self.specification.typical_shock_sd**2
+        return EquationPrior(
+            means.copy(), sds**-2, settings.SHOCK_PERSISTENCE, settings.SHOCK_SHAPE, shock_rate
+        )
+
+
+def choose_design(
+    specification: EquationSpecification, signals: Signals, regressors: tuple[str, ...], used: Bools
+) -> EquationDesign:
+    """The design for (T, N) signals, standardised over the `used` cells."""
+    wanted = [[tuple(t.split("*")) for t in p.terms.split()] for p in specification.predictors]
+    wanted[0] += [(name,) for name in regressors]
+    moments: dict[str, SignalMoments] = {}
+    for name in dict.fromkeys(name for terms in wanted for term in terms for name in term):
+        values = signals[name][used].astype(float)
+        if name in regressors:
+            moments[name] = SignalMoments(0.0, 1.0, -math.inf, math.inf)
+        elif len(values) and np.ptp(values) > 1e-4:
+            summaries = values.mean(), values.std(), values.min(), values.max()
+            moments[name] = SignalMoments(*map(float, summaries))
+    terms = tuple(((), *(t for t in terms if moments.keys() >= set(t))) for terms in wanted)
+    return EquationDesign(specification, regressors, moments, terms)
+
+
+def _column(term: Term, standard: Signals) -> Floats:
+    if len(term) == 1:
+        return standard[term[0]]
+    factors = (np.clip(standard[name], -_FACTOR_LIMIT, _FACTOR_LIMIT) for name in term)
+    return math.prod(factors, start=np.ones(1, np.float32))
+
+
+def _blocks(used: Bools) -> tuple[Ints, Ints, Bools]:
+    """Each block's period, its (blocks, WIDTH) units, and which of those are not padding."""
+    counts = used.sum(axis=1)
+    blocks = -(-counts // WIDTH)
+    present = np.arange(blocks.max(initial=0) * WIDTH) < counts[:, None]
+    present = present[np.arange(present.shape[1]) < blocks[:, None] * WIDTH].reshape(-1, WIDTH)
+    unit = np.zeros(present.shape, np.intp)
+    unit[present] = np.nonzero(used)[1]
+    return np.repeat(np.arange(len(used)), blocks), unit, present

@@ -1,0 +1,59 @@
+import csv
+
+import pytest
+
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.shipped import shipped_path
+from ffiec_tobit.sources.catalog import LATE_LOANS, load_catalog
+
+SHIPPED = shipped_path("data_catalog.yaml").read_text()
+
+
+def test_items_agree_with_the_published_list_of_schedules(shared_data):
+    with (shared_data / "other" / "ffiec_item_schedules.csv").open() as stream:
+        published = {
+            (row["item"], row["schedule"]): row["quarters"] for row in csv.DictReader(stream)
+        }
+    for code, item in load_catalog().items.items():
+        first, last = published[code, item.schedule.lower()].split("-")
+        # The parts of late loans are read only until their totals begin.
+        assert item.first == first and (item.last or "2025Q3") in (last, "2016Q4"), code
+
+
+def test_every_amount_has_items_in_every_quarter_from_2001():
+    catalog = load_catalog()
+    for quarter in range(4 * 2001, 4 * 2027):
+        in_force = catalog.items_in(quarter).keys()
+        for name, amount in catalog.amounts():
+            owner, _, kind = name.partition(".")
+            unused = "whole_book" if quarter < 4 * 2017 else "late_loans_by_parts"
+            if owner == unused and kind in LATE_LOANS:
+                continue
+            assert any(set(total.codes) <= in_force for total in amount), (name, quarter)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (SHIPPED.replace("    loans: [RCONB561]", "    loan: [RCONB561]"), "categories.CC.loans"),
+        (SHIPPED + "colour: red\n", "colour: Extra inputs"),
+        (SHIPPED.replace("[RIADB514]", "[RIAD0000]"), "CC.charge_offs uses RIAD0000"),
+        (SHIPPED.replace("[RIADB514]", "[RIADB514 - RIADB516]"), "not a sum"),
+        ("items: [", "not valid YAML"),
+        ("just words", "not a catalog"),
+    ],
+    ids=range(6),
+)
+def test_a_wrong_catalog_is_refused_with_the_place(tmp_path, text, cause):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(InputError, match=f"mine.yaml.*{cause}"):
+        load_catalog(tmp_path / "mine.yaml")
+
+
+def test_a_copy_takes_what_it_lacks_from_the_shipped_catalog(tmp_path):
+    entry = "{title: t, url: 'https://example.org/hpi.csv', layout: l, cadence: quarterly}"
+    (tmp_path / "mine.yaml").write_text(f"sources: {{fhfa: {entry}}}")
+    catalog = load_catalog(tmp_path / "mine.yaml")
+    assert catalog.sources["fhfa"].url == "https://example.org/hpi.csv"
+    assert catalog.sources["bls"] == load_catalog().sources["bls"]
+    assert catalog.categories == load_catalog().categories
