@@ -12,7 +12,7 @@ from ffiec_tobit.models.hierarchical_ar.fit import HierarchicalFit
 from ffiec_tobit.models.hierarchical_ar.forecast import whitened_errors
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior, estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
-from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalSampler
+from ffiec_tobit.models.hierarchical_ar.sampler import SERIES_DRAWS, HierarchicalSampler
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
 
@@ -82,6 +82,14 @@ class HierarchicalAR:
             ['intercept', 'rho', 'sd[intercept]', 'sd[rho]', 'psi']
         """
         return self._fit(panel, panel.y, self._prior(panel), rng)
+
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the size of the series' draws, the chains' states and the trace."""
+        chains, draws = self.sampling.chains, self.sampling.planned_draws
+        width, kept = 1 + self.order, min(SERIES_DRAWS, chains * draws)
+        series = panel.n_units * width * (6 * kept + chains * (panel.n_periods + width))
+        common = kept * panel.n_periods + chains * (self.sampling.burn_in + draws) * width**2
+        return 8 * (series + 4 * common)
 
     def diagnostic(self, panel: Panel, rng: np.random.Generator) -> Floats:
         """Check the model by its standardised one-step forecast errors, the d_it of (18).

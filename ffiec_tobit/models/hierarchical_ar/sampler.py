@@ -20,7 +20,7 @@ from ffiec_tobit.models.run_length import chains_in_turn, share_of, take_snapsho
 from ffiec_tobit.numerics.lane_random import seed_streams
 
 # How many draws of the series' own parameters are kept, evenly spaced over all chains.
-_SERIES_DRAWS = 500
+SERIES_DRAWS = 500
 
 
 class Snapshots(NamedTuple):
@@ -74,7 +74,7 @@ class HierarchicalSampler:
         """Run every chain through these draws."""
         series, prior, k = self._series, self._prior, len(self._prior.theta_mean)
         self._trace = trace = np.pad(self._trace, ((0, 0), (0, len(stretch)), (0, 0)))
-        count = share_of(_SERIES_DRAWS, self._sampling, stretch.stop)
+        count = share_of(SERIES_DRAWS, self._sampling, stretch.stop)
         for index in chains_in_turn(self._sampling, stretch, self._burn_in):
             take_snapshots(self._snapshots[index], count, stretch, partial(self._advance, index))
         snapshots = [each for own in self._snapshots for each in own]

@@ -60,6 +60,11 @@ class LinearPanel:
         coefficients = estimate(self.method, data, _design(_latest(y), x_next), self.pretest_form)
         return LinearFit(panel, coefficients, _error_variance(data, coefficients))
 
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the size of each unit's design matrix and its few square matrices."""
+        width = 2 + panel.x.shape[2]
+        return 8 * panel.n_units * width * (3 * panel.n_periods + 8 * width)
+
 
 class LinearFit:
     """Each unit's coefficients, and Normal forecasts from them. It is a `Fit`.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +44,7 @@ class PanelScoreTobit:
     score_lags: int = 1
     seasons: int = 1
     dynamic_seasons: bool = False
+    has_upper_limit: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self._specification(0.0, math.inf).family.positive:
@@ -72,6 +74,12 @@ class PanelScoreTobit:
             least_scales=least_scales,
             seed=int(rng.integers(2**63)),
         )
+
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the size of the likelihood's derivatives and of the simulated paths."""
+        terms = panel.x.shape[2] + self.location_lags + self.score_lags + self.seasons
+        paths = _PATHS * (panel.horizon + 2) if panel.horizon > 1 else _GRID_POINTS
+        return 8 * panel.n_units * (panel.n_periods * (40 + 3 * terms) + 6 * paths)
 
     def _specification(
         self, lower: float, upper: float, first_season: int = 0

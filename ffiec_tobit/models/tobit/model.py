@@ -12,7 +12,7 @@ from ffiec_tobit.core.errors import InputError, require_count
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
-from ffiec_tobit.models.tobit.specification import TobitSpecification
+from ffiec_tobit.models.tobit.specification import POPULATION_DRAWS, TobitSpecification, unit_draws
 
 if TYPE_CHECKING:
     from ffiec_tobit.models.tobit.fit import TobitFit
@@ -36,6 +36,13 @@ class _SharedOptions:
                 raise InputError(f"{name} is {value}. Give a positive number.")
         if self.initial and not (math.isfinite(sum(self.initial)) and self.initial[1] > 0):
             raise InputError("initial is the mean and the positive standard deviation of y*_0.")
+
+    def _memory_bytes(self, panel: Panel, components: int) -> float:
+        chains, draws = self.sampling.chains, self.sampling.planned_draws
+        width, kept = 3 + panel.x.shape[2], min(unit_draws(panel.n_units), chains * draws)
+        units = panel.n_units * (4 * kept + components + chains * (panel.n_periods + 1) * width)
+        mixtures = components * width**2 * (POPULATION_DRAWS + chains)
+        return 8 * (units + mixtures + chains * (self.sampling.burn_in + draws) * width)
 
     def _fit(self, panel: Panel, rng: np.random.Generator, **fixed: Any) -> "TobitFit":
         with preparing():  # numba loads slowly, and only a fit needs it
@@ -99,6 +106,10 @@ class PanelTobit(_SharedOptions):
     def fit(self, panel: Panel, rng: np.random.Generator) -> "TobitFit":
         return self._fit(panel, rng)
 
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the size of the units' draws, the chains' states and the trace."""
+        return self._memory_bytes(panel, self.components)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PooledTobit(_SharedOptions):
@@ -113,3 +124,7 @@ class PooledTobit(_SharedOptions):
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> "TobitFit":
         return self._fit(panel, rng, pooled=True, correlated=False, heteroskedastic=False)
+
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the size of the units' draws, the chains' states and the trace."""
+        return self._memory_bytes(panel, components=1)

@@ -10,13 +10,11 @@ from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.run_length import Spacing, chains_in_turn, share_of, take_snapshots
 from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.specification import TobitSpecification, unit_draws
+from ffiec_tobit.models.tobit.specification import POPULATION_DRAWS, TobitSpecification, unit_draws
 from ffiec_tobit.models.tobit.start import starting_values
 from ffiec_tobit.models.tobit.state import Kept
 from ffiec_tobit.models.tobit.sweep import run_sweeps
 from ffiec_tobit.numerics.jit import specialised
-
-POPULATION_DRAWS = 100
 
 
 class TobitPosterior(NamedTuple):

@@ -12,6 +12,7 @@ from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
 
 # Over all chains. Unit draws are what takes memory: 20 bytes for each unit and draw.
 UNIT_DRAWS = 1800
+POPULATION_DRAWS = 100
 _LEAST_UNIT_DRAWS, _MOST_UNIT_VALUES = 200, 40_000_000
 
 
