@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.models.copula import correlated_normals, reorder_by_copula
 from ffiec_tobit.models.interface import Estimate, Predictive
-from ffiec_tobit.models.losses.cycle.futures import N_PATHS, Futures, Given, correlated
+from ffiec_tobit.models.losses.cycle.futures import N_PATHS, Futures, Given
 from ffiec_tobit.models.losses.cycle.prospects import Prospects
 from ffiec_tobit.models.losses.cycle.shapes import Persistence
 from ffiec_tobit.models.losses.hurdle.predictive import HurdlePredictive
@@ -70,12 +71,10 @@ class CycleFit:
         for horizon in range(1, self.panel.horizon + 1):
             predictive = self._predictive(horizon, self._given(horizon, None))
             draws = [predictive.draw_on(np.arange(N_PATHS), rng) for _ in range(_DRAWS_PER_PATH)]
-            ordered, tied = np.sort(np.stack(draws, axis=-1, dtype=np.float32)), np.empty(shape)
-            luck = correlated(fortune, math.sqrt(share), rng)
-            np.put_along_axis(tied, luck.argsort(), ordered, axis=-1)
+            tied = reorder_by_copula(np.stack(draws, -1, dtype=np.float32), fortune, share, rng, -1)
             outcomes = tied.swapaxes(1, 2).reshape(-1, self.panel.n_units)
             yield self.base.raised(outcomes, rng) if self.base else outcomes
-            fortune = correlated(fortune, self.persistence.decay, rng)
+            fortune = correlated_normals(fortune, self.persistence.decay, rng)
 
     def _given(self, horizon: int, x_future: Floats | None) -> Given:
         """Regressors other than the panel's own are a scenario for every bank."""

@@ -1,12 +1,12 @@
 """Paths of the economy and of the shocks that banks share."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.models.copula import correlated_normals
 from ffiec_tobit.models.losses.cycle.economy import StateEconomies, strains_ahead
 
 N_PATHS = 128
@@ -32,7 +32,7 @@ class Futures:
         self.shocks = []
         for _ in range(horizon):
             self.shocks.append(_stratified(shock))
-            shock = correlated(shock, _SHOCK_PERSISTENCE, rng)
+            shock = correlated_normals(shock, _SHOCK_PERSISTENCE, rng)
 
     def strains(self, horizon: int, given: Given) -> list[Floats]:
         """(paths, N) for each strain."""
@@ -58,12 +58,6 @@ class Futures:
         shocks = self.shocks[horizon - 1]
         total = national_sd * shocks[:, -1:] + state_sd * shocks[:, self.places]
         return total - (national_sd**2 + state_sd**2) / 2
-
-
-def correlated(values: Floats, correlation: float, rng: np.random.Generator) -> Floats:
-    """Standard Normal values with this correlation to those given."""
-    fresh = rng.standard_normal(values.shape, values.dtype)
-    return correlation * values + math.sqrt(1 - correlation**2) * fresh
 
 
 def _stratified(values: Floats) -> Floats:

@@ -12,6 +12,7 @@ from ffiec_tobit.core.arrays import Ints
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle.book import (
+    MOST_CASES,
     MOST_HORIZONS,
     Book,
     Cases,
@@ -21,7 +22,7 @@ from ffiec_tobit.models.losses.cycle.book import (
 )
 from ffiec_tobit.models.losses.cycle.economy import DRIVERS, StateEconomies
 from ffiec_tobit.models.losses.cycle.fit import CycleFit
-from ffiec_tobit.models.losses.cycle.futures import Futures
+from ffiec_tobit.models.losses.cycle.futures import N_PATHS, Futures
 from ffiec_tobit.models.losses.cycle.prospects import prospects_of
 from ffiec_tobit.models.losses.cycle.shapes import Persistence, Shapes
 from ffiec_tobit.models.losses.cycle.signals import read_habits, read_signals
@@ -29,12 +30,24 @@ from ffiec_tobit.models.losses.cycle.tide import Experience, Tide, fit_tide
 from ffiec_tobit.models.losses.hurdle.raised import find_base
 from ffiec_tobit.models.panel import Panel
 
+# The features' copies for one observation, and a unit's mixture components and draws on one path.
+_BYTES_PER_OBSERVATION, _BYTES_PER_PATH = 2000, 320
+
 
 @dataclass(frozen=True)
 class Cycle:
     """Losses through booms and recessions, learnt from every quarter up to the origin."""
 
     reads_history: ClassVar[bool] = True
+
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the size of the training set and of the simulated paths.
+
+        The history is not known here, so it is taken to be 100 quarters of the same units.
+        """
+        paths = panel.n_units * N_PATHS * (_BYTES_PER_PATH + 4 * panel.horizon)
+        n_observations = min(100 * panel.n_units, MOST_CASES) + panel.y.size // 3
+        return _BYTES_PER_OBSERVATION * n_observations + paths
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> CycleFit:
         if not panel.censored:

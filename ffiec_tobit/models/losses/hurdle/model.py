@@ -11,12 +11,12 @@ from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.losses.hurdle.amounts import amount_observations
 from ffiec_tobit.models.losses.hurdle.conditions import conditions, regressor_signals
 from ffiec_tobit.models.losses.hurdle.design import Observations, choose_design
-from ffiec_tobit.models.losses.hurdle.equation import EquationSampler
+from ffiec_tobit.models.losses.hurdle.equation import N_PATHS, EquationSampler
 from ffiec_tobit.models.losses.hurdle.fit import HurdleFit
 from ffiec_tobit.models.losses.hurdle.ledger import read_ledger
 from ffiec_tobit.models.losses.hurdle.paths import Simulator
 from ffiec_tobit.models.losses.hurdle.raised import find_base
-from ffiec_tobit.models.losses.hurdle.specification import AMOUNT, OCCURRENCE
+from ffiec_tobit.models.losses.hurdle.specification import AMOUNT, N_TERMS, OCCURRENCE
 from ffiec_tobit.models.losses.hurdle.track_record import Signals, TrackRecord, observed_records
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
@@ -36,6 +36,13 @@ class Hurdle:
     """
 
     sampling: Sampling = field(default_factory=Sampling)
+
+    def memory_bytes(self, panel: Panel) -> float:
+        """Return roughly the size of the terms, the stored states and paths, and the traces."""
+        chains, n_common = self.sampling.chains, N_TERMS + panel.n_periods + panel.x.shape[2]
+        n_states = self.sampling.burn_in // 2 + N_PATHS * (chains + 4 * panel.horizon)
+        per_unit = panel.n_periods * (N_TERMS + panel.x.shape[2]) + n_states
+        return 12 * (panel.n_units * per_unit + n_common * chains * self.sampling.planned_draws)
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> HurdleFit:
         if not panel.censored:

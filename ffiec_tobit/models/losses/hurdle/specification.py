@@ -78,3 +78,5 @@ AMOUNT = EquationSpecification(
     typical_effect_sd=0.12,
     typical_shock_sd=0.03,
 )
+
+N_TERMS = sum(len(each.terms.split()) for each in (*OCCURRENCE.predictors, *AMOUNT.predictors))
