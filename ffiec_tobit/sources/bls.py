@@ -9,7 +9,8 @@ from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.quarters import month_of
 from ffiec_tobit.sources import bls_series, series
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.offers import Download, DownloadError, Offer, Reply, Visit
+from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
+from ffiec_tobit.sources.downloads.replies import DownloadError, Reply
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_header, read_rows, top_rows
@@ -76,13 +77,15 @@ def _read_workbook(file: SourceFile, advice: str) -> pl.DataFrame:
     return series.tidy(file.label, keys, rate=series.percentages(table, "rate"))
 
 
-def _offers(visit: Visit) -> list[Offer]:
+def _list_files(server: Connection) -> list[RemoteFile]:
     def fetch(validators: Mapping[str, str]) -> Reply:
-        if not visit.order.email:
+        if not server.options.email:
             raise DownloadError("BLS serves only those who give an e-mail address (see --email)")
-        return visit.getter(visit.url)({**validators, **visit.client.signed(visit.order.email)})
+        return server.getter(server.url)(
+            {**validators, **server.client.signed(server.options.email)}
+        )
 
-    return [Offer("la.data.3.AllStatesS", visit.url, fetch)]
+    return [RemoteFile("la.data.3.AllStatesS", server.url, fetch)]
 
 
 PRODUCT = Product(
@@ -91,7 +94,7 @@ PRODUCT = Product(
     read_series=read,
     downloads={
         "bls": Download(
-            _offers, alternative="FRED has the same rates: use --source fred_unemployment."
+            _list_files, alternative="FRED has the same rates: use --source fred_unemployment."
         )
     },
 )

@@ -14,7 +14,8 @@ from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.cdr_text import ID, Columns, read_columns, schedule_header
 from ffiec_tobit.sources.downloads import cdr_form
-from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
+from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
+from ffiec_tobit.sources.downloads.replies import Reply
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
 
@@ -198,22 +199,22 @@ def _check_not_cut(file: SourceFile, ids: pl.Series, all_ids: pl.Series) -> None
         )
 
 
-def _offers(visit: Visit) -> list[Offer]:
+def _list_files(server: Connection) -> list[RemoteFile]:
     def fetch(quarter: int, _: Mapping[str, str]) -> Reply:
-        return cdr_form.fetch_quarter(visit.client, visit.url, quarter)
+        return cdr_form.fetch_quarter(server.client, server.url, quarter)
 
-    newest_first = enumerate(reversed(cdr_form.list_quarters(visit.client, visit.url)))
+    newest_first = enumerate(reversed(cdr_form.list_quarters(server.client, server.url)))
     return [
-        Offer(
+        RemoteFile(
             cdr_form.file_name(quarter),
-            visit.url,
+            server.url,
             partial(fetch, quarter),
             fills=("call_reports", quarter_label(quarter)),
             has_schedules=True,
-            recheck=visit.order.rechecks(quarter, age),
+            recheck=server.options.rechecks(quarter, age),
         )
         for age, quarter in newest_first
-        if quarter >= visit.order.since
+        if quarter >= server.options.since
     ]
 
 
@@ -222,5 +223,5 @@ PRODUCT = Product(
     recognises=recognises,
     read_series=None,
     lists_banks=True,
-    downloads={"cdr": Download(_offers, by_hand=f"each quarter of {_BULK_PRODUCT},")},
+    downloads={"cdr": Download(_list_files, by_hand=f"each quarter of {_BULK_PRODUCT},")},
 )

@@ -17,7 +17,7 @@ from ffiec_tobit.core.quarters import (
 from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.catalog import Catalog, codes_of
-from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
+from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
 
@@ -149,16 +149,16 @@ def _ends_inside_a_row(data: bytes, table_bytes: int) -> bool:
     return bool(len(data) % _RECORD_BYTES or data[table_start + table_bytes :].strip(b" \0"))
 
 
-def _offers(visit: Visit) -> list[Offer]:
-    offers = []
+def _list_files(server: Connection) -> list[RemoteFile]:
+    files = []
     for quarter in range(
-        _LAST_QUARTER, max(visit.order.since, parse_quarter(FIRST_QUARTER)) - 1, -1
+        _LAST_QUARTER, max(server.options.since, parse_quarter(FIRST_QUARTER)) - 1, -1
     ):
         yymm = f"{last_day(quarter):%y%m}"
-        url = visit.url.replace("{yymm}", yymm)
+        url = server.url.replace("{yymm}", yymm)
         fills = ("call_reports", quarter_label(quarter))
-        offers.append(Offer(f"call{yymm}-zip.zip", url, visit.getter(url, "zip"), fills))
-    return offers
+        files.append(RemoteFile(f"call{yymm}-zip.zip", url, server.getter(url, "zip"), fills))
+    return files
 
 
 PRODUCT = Product(
@@ -166,5 +166,5 @@ PRODUCT = Product(
     recognises=recognises,
     read_series=None,
     lists_banks=True,
-    downloads={"chicago_fed": Download(_offers, on_request=True)},
+    downloads={"chicago_fed": Download(_list_files, on_request=True)},
 )

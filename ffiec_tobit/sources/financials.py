@@ -16,7 +16,8 @@ from ffiec_tobit.core.quarters import (
 )
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.downloads.fdic_api import FdicApi
-from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
+from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
+from ffiec_tobit.sources.downloads.replies import Reply
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
@@ -149,28 +150,31 @@ def _one_row_a_bank(label: str, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(~is_repeated).vstack(ordered.unique(["unit", "quarter"], keep="first"))
 
 
-def _offers(visit: Visit) -> list[Offer]:
+def _list_files(server: Connection) -> list[RemoteFile]:
     """The quarters that no call report covers, and those in which only FDIC has the thrifts."""
-    order, api = visit.order, FdicApi(visit.client, visit.url, visit.order.fdic_key, "banks")
-    date = order.catalog.financials["quarter"][0]
+    options, api = (
+        server.options,
+        FdicApi(server.client, server.url, server.options.fdic_key, "banks"),
+    )
+    date = options.catalog.financials["quarter"][0]
 
     def fetch(quarter: int, _: Mapping[str, str]) -> Reply:
         chosen = f"{last_day(quarter):%Y%m%d}"
-        return api.fetch_all(date, chosen, _field_names(order.catalog), ("CERT", "RSSDID"))
+        return api.fetch_all(date, chosen, _field_names(options.catalog), ("CERT", "RSSDID"))
 
     latest = api.latest(date)
     newest = quarter_of_month(month_of(latest // 10_000, latest // 100 % 100))
-    covered = visit.held("call_reports")
+    covered = server.held("call_reports")
     return [
-        Offer(
+        RemoteFile(
             f"financials_{quarter_label(quarter)}.csv",
-            visit.url,
+            server.url,
             partial(fetch, quarter),
             fills=(TABLE, quarter_label(quarter)),
-            recheck=order.rechecks(quarter, age=newest - quarter),
+            recheck=options.rechecks(quarter, age=newest - quarter),
             is_extract=True,
         )
-        for quarter in range(newest, order.since - 1, -1)
+        for quarter in range(newest, options.since - 1, -1)
         if quarter < _FIRST_WITH_THRIFTS or quarter_label(quarter) not in covered
     ]
 
@@ -182,7 +186,7 @@ PRODUCT = Product(
     lists_banks=True,
     downloads={
         "financials": Download(
-            _offers,
+            _list_files,
             by_hand="the fields that data_catalog.yaml lists under financials",
             agency_names_files=False,
         )

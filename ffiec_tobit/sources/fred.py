@@ -10,7 +10,7 @@ import polars as pl
 from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
-from ffiec_tobit.sources.downloads.offers import Download, Offer, Visit
+from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import RawTable, fold
@@ -139,10 +139,10 @@ def _joined(label: str, frames: list[pl.DataFrame]) -> pl.LazyFrame:
     return series.tidy(label, {key.name: key for key in keys}, **{values.name: values}).lazy()
 
 
-def _offers(tables: tuple[str, ...], visit: Visit) -> list[Offer]:
-    ids = [id_ for id_, what in series_ids(visit.order.catalog).items() if what.table in tables]
-    urls = {id_: visit.url.replace("{series}", id_) for id_ in ids}
-    return [Offer(f"{id_}.csv", url, visit.getter(url)) for id_, url in urls.items()]
+def _list_files(tables: tuple[str, ...], server: Connection) -> list[RemoteFile]:
+    ids = [id_ for id_, what in series_ids(server.options.catalog).items() if what.table in tables]
+    urls = {id_: server.url.replace("{series}", id_) for id_ in ids}
+    return [RemoteFile(f"{id_}.csv", url, server.getter(url)) for id_, url in urls.items()]
 
 
 PRODUCT = Product(
@@ -150,9 +150,9 @@ PRODUCT = Product(
     recognises=recognises,
     read_series=read,
     downloads={
-        "fred": Download(partial(_offers, ("price_index", "population")), knows_us=False),
+        "fred": Download(partial(_list_files, ("price_index", "population")), own_user_agent=False),
         "fred_unemployment": Download(
-            partial(_offers, ("unemployment",)), on_request=True, knows_us=False
+            partial(_list_files, ("unemployment",)), on_request=True, own_user_agent=False
         ),
     },
 )

@@ -6,7 +6,7 @@ import polars as pl
 
 from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.offers import one_file
+from ffiec_tobit.sources.downloads.listing import one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.dates import DistinctCells, read_dates

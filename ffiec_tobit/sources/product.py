@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.offers import Download
+from ffiec_tobit.sources.downloads.listing import Download
 from ffiec_tobit.tables.files import SourceFile
 
 

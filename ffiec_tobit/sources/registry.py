@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from ffiec_tobit.sources.downloads.offers import Download
+from ffiec_tobit.sources.downloads.listing import Download
 from ffiec_tobit.sources.product import Product
 
 # Each is the name of a module here, and of an entry under `sources` in the catalog. Files are

@@ -12,7 +12,8 @@ from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.fdic_api import FdicApi
-from ffiec_tobit.sources.downloads.offers import Download, Offer, Reply, Visit
+from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
+from ffiec_tobit.sources.downloads.replies import Reply
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
@@ -90,8 +91,8 @@ def _identifiers(table: RawTable, name: str) -> pl.Series:
     return table.integers(name).replace(0, None)
 
 
-def _offers(visit: Visit) -> list[Offer]:
-    api = FdicApi(visit.client, visit.url, visit.order.fdic_key, "branches")
+def _list_files(server: Connection) -> list[RemoteFile]:
+    api = FdicApi(server.client, server.url, server.options.fdic_key, "branches")
 
     def fetch(year: int, _: Mapping[str, str]) -> Reply:
         return api.fetch_all(
@@ -100,14 +101,14 @@ def _offers(visit: Visit) -> list[Offer]:
 
     latest = api.latest("YEAR")
     # The survey in force in a first quarter is that of the June before.
-    first = min(year_of(max(visit.order.since, parse_quarter(FIRST_QUARTER)) - 1), latest)
+    first = min(year_of(max(server.options.since, parse_quarter(FIRST_QUARTER)) - 1), latest)
     return [
-        Offer(
+        RemoteFile(
             f"sod_{year}.csv",
-            visit.url,
+            server.url,
             partial(fetch, year),
             fills=("deposits", str(year)),
-            recheck=year == latest and visit.order.recheck > 0,
+            recheck=year == latest and server.options.recheck > 0,
         )
         for year in range(latest, first - 1, -1)
     ]
@@ -120,7 +121,7 @@ PRODUCT = Product(
     lists_banks=True,
     downloads={
         "sod": Download(
-            _offers,
+            _list_files,
             by_hand="each year's Summary of Deposits for all institutions",
             agency_names_files=False,
         )

@@ -8,7 +8,8 @@ from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.sources.catalog import Source
 from ffiec_tobit.sources.downloads.client import Client
-from ffiec_tobit.sources.downloads.offers import DownloadError, Offer, Order, Unwelcome, Visit
+from ffiec_tobit.sources.downloads.listing import Connection, RefreshOptions, RemoteFile
+from ffiec_tobit.sources.downloads.replies import DownloadError, ServerUnavailableError
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.completeness import CALL_REPORTS, StoredPresence
@@ -43,7 +44,7 @@ def _whole_partitions(store: Store) -> dict[str, dict[str, Partition]]:
 @dataclass
 class Fetcher:
     store: Location
-    order: Order
+    options: RefreshOptions
     timeout: float
     retries: int
     progress: StepCallback | None
@@ -58,7 +59,7 @@ class Fetcher:
         self._stored = _whole_partitions(Store(self.store)) if is_store(self.store) else {}
         self.kept = RawFolder(self.store / RAW, read_only=self.scratch is not None)
         self.waiting = RawFolder(self.scratch or self.store / RAW / WAITING)
-        self._offers: dict[str, list[Offer]] = {}
+        self._listed: dict[str, list[RemoteFile]] = {}
         self._step = (0, 1, "")
 
     def fetch(self, source: str) -> None:
@@ -68,31 +69,33 @@ class Fetcher:
             timeout=self.timeout,
             retries=self.retries,
             on_event=self._report,
-            named=download.knows_us,
+            own_user_agent=download.own_user_agent,
         )
-        visit = Visit(self.order, client, self._entry(source).url, self._held)
+        server = Connection(self.options, client, self._entry(source).url, self._held)
         with closing(client):
             self._step = (0, 1, f"asking {source}")
             self._report()
             try:
-                offers = self._offers[source] = download.offers(visit)
+                files = self._listed[source] = download.list_files(server)
             except DownloadError as error:
                 self.fail(source, None, f"{error}.")
                 return
-            due = [offer for offer in offers if self._is_due(f"{source}/{offer.name}", offer)]
+            due = [file for file in files if self._is_due(f"{source}/{file.name}", file)]
             in_a_row = 0
-            for done, offer in enumerate(due):
-                self._step = (done, len(due), f"{source}/{offer.name}")
+            for done, file in enumerate(due):
+                self._step = (done, len(due), f"{source}/{file.name}")
                 self._report()
                 try:
-                    self._download(f"{source}/{offer.name}", offer)
+                    self._download(f"{source}/{file.name}", file)
                     in_a_row = 0
                 except DownloadError as error:
                     in_a_row += 1
-                    gives_up = isinstance(error, Unwelcome) or in_a_row == _FAILURES_IN_A_ROW
+                    gives_up = (
+                        isinstance(error, ServerUnavailableError) or in_a_row == _FAILURES_IN_A_ROW
+                    )
                     n_left = (len(due) - done - 1) * gives_up
                     rest = f" {n_left} more of its files were not tried." if n_left else ""
-                    self.fail(source, offer.name, f"{error}.{rest}", offer.url)
+                    self.fail(source, file.name, f"{error}.{rest}", file.url)
                     if gives_up:
                         return
             self._step = (len(due), len(due), f"checked {source}")
@@ -113,42 +116,42 @@ class Fetcher:
         )
 
     def _entry(self, source: str) -> Source:
-        return self.order.catalog.sources[PRODUCT_OF_DOWNLOAD[source]]
+        return self.options.catalog.sources[PRODUCT_OF_DOWNLOAD[source]]
 
     def _held(self, table: str) -> set[str]:
         waiting = (
-            offer.fills[1]
-            for source, offers in self._offers.items()
-            for offer in offers
-            if offer.fills and offer.fills[0] == table
-            if f"{source}/{offer.name}" in self.waiting.records
+            file.fills[1]
+            for source, files in self._listed.items()
+            for file in files
+            if file.fills and file.fills[0] == table
+            if f"{source}/{file.name}" in self.waiting.records
         )
         return {*self._stored.get(table, ()), *waiting}
 
-    def _is_due(self, key: str, offer: Offer) -> bool:
-        if offer.fills is None or offer.recheck:
+    def _is_due(self, key: str, file: RemoteFile) -> bool:
+        if file.fills is None or file.recheck:
             return True
         if self.waiting.intact(key) or self.kept.intact(key):
             return False
         # A damaged copy is replaced. One that the user deleted or never downloaded is not needed.
-        table, partition = offer.fills
-        if self.order.all_items and offer.has_schedules:
+        table, partition = file.fills
+        if self.options.all_items and file.has_schedules:
             table = DICTIONARY
         entry = self._stored.get(table, {}).get(partition)
         if entry is None or (self.kept.path / key).exists():
             return True
-        return offer.is_extract and offer.name not in entry.files
+        return file.is_extract and file.name not in entry.files
 
-    def _download(self, key: str, offer: Offer) -> None:
+    def _download(self, key: str, file: RemoteFile) -> None:
         old = self.kept.intact(key)
-        validators: Mapping[str, str] = old.validators if old and old.url == offer.url else {}
-        reply = offer.fetch(validators)
+        validators: Mapping[str, str] = old.validators if old and old.url == file.url else {}
+        reply = file.fetch(validators)
         self.confirm_hold()
         if not reply.is_modified and not validators:
             raise DownloadError("the server answered 304 without being asked")
-        new = describe(reply.body, offer.url, reply.validators)
+        new = describe(reply.body, file.url, reply.validators)
         if old is None or (reply.is_modified and new.content != old.content):
-            if old and offer.is_extract and not self.order.force:
+            if old and file.is_extract and not self.options.force:
                 self._check_not_short(key, reply.body)
             self.waiting.put(key, reply.body, new)
             return
@@ -160,7 +163,7 @@ class Fetcher:
 
     def _check_not_short(self, key: str, body: bytes) -> None:
         """A short extract takes nothing from the store, but it would replace the kept file."""
-        limits, kept = self.order.catalog.checks, (self.kept.path / key).read_bytes()
+        limits, kept = self.options.catalog.checks, (self.kept.path / key).read_bytes()
         n_new, n_kept = (each.count(b"\n") - 1 for each in (body, kept))
         if n_new < min(limits.in_revision * n_kept, n_kept - limits.spare_banks):
             raise DownloadError(

@@ -2,18 +2,17 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import Protocol
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_column, parse_quarter, quarter_label, season_of, spans
-from ffiec_tobit.store.manifest import DICTIONARY
+from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.store.manifest import DICTIONARY, Manifest
 from ffiec_tobit.store.mergers import NOT_ITS_OWN
-
-if TYPE_CHECKING:
-    from ffiec_tobit.store.reader import Store
 
 _KEY = ["unit", "quarter"]
 # Where an item's type differs between quarters, the last of these holds them all.
@@ -26,10 +25,21 @@ _TYPES = {
 }
 _YEAR_TO_DATE = "RIAD"
 
-ScanSchedule = Callable[[str, str], pl.LazyFrame]
+
+class ItemSource(Protocol):
+    """The part of a `Store` that its items are read through."""
+
+    path: Location
+    manifest: Manifest
+
+    @property
+    def catalog(self) -> Catalog: ...
+    def partitions(self, table: str) -> tuple[str, ...]: ...
+    def scan(self, table: str, quarters: Iterable[str] | None = None) -> pl.LazyFrame: ...
+    def _scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame: ...
 
 
-def search_items(store: "Store", text: str) -> pl.DataFrame:
+def search_items(store: ItemSource, text: str) -> pl.DataFrame:
     entries = pl.concat([_catalog_entries(store), store.scan(DICTIONARY).collect()], how="diagonal")
     searched = pl.concat_str("code", "schedule", "caption", separator=" ").str.to_lowercase()
     # The catalog's words find an item too, though the agency's caption is shown.
@@ -53,8 +63,7 @@ def search_items(store: "Store", text: str) -> pl.DataFrame:
 
 
 def read_items(
-    store: "Store",
-    scan: ScanSchedule,
+    store: ItemSource,
     codes: str | Iterable[str],
     first: str | None,
     last: str | None,
@@ -74,14 +83,14 @@ def read_items(
         raise InputError(f"{first} is after {last}. Give the first quarter first.")
     held = [each for each in store.partitions("call_reports") if each <= latest]
     quarters = [each for each in held if parse_quarter(each) >= earliest - by_quarter]
-    rows = _columns(store, scan, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
+    rows = _columns(store, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
     if by_quarter:
         rows = _by_quarter(store, rows, types, quarters)
         rows = rows.filter(parse_column(pl.col("quarter")) >= earliest)
     return rows.select(*_KEY, *wanted)
 
 
-def _catalog_entries(store: "Store") -> pl.DataFrame:
+def _catalog_entries(store: ItemSource) -> pl.DataFrame:
     catalog, rows = store.catalog, []
     for quarter in store.partitions("call_reports"):
         unread = store.manifest.unread(quarter, catalog)
@@ -92,7 +101,7 @@ def _catalog_entries(store: "Store") -> pl.DataFrame:
     return pl.DataFrame(rows, dict.fromkeys(names, pl.String), orient="row")
 
 
-def _check_known(store: "Store", codes: Sequence[str], entries: pl.DataFrame) -> None:
+def _check_known(store: ItemSource, codes: Sequence[str], entries: pl.DataFrame) -> None:
     if not codes:
         raise InputError("No item is named. Give codes like RCON2170.")
     for code in codes:
@@ -118,8 +127,7 @@ def _common_type(types: Sequence[str]) -> str:
 
 
 def _columns(
-    store: "Store",
-    scan: ScanSchedule,
+    store: ItemSource,
     entries: pl.DataFrame,
     types: dict[str, str],
     quarters: Sequence[str],
@@ -137,7 +145,7 @@ def _columns(
     for code, schedule in fullest.select("code", "schedule").unique(maintain_order=True).rows():
         sources[code].append(pl.col(f"{schedule}.{code}"))
     for (schedule,), part in fullest.partition_by("schedule", as_dict=True).items():
-        values = _schedule_columns(scan, str(schedule), part, types)
+        values = _schedule_columns(store, str(schedule), part, types)
         rows = rows.join(values, on=_KEY, how="left", maintain_order="left")
     return rows.select(
         *_KEY,
@@ -149,7 +157,7 @@ def _columns(
 
 
 def _schedule_columns(
-    scan: ScanSchedule, schedule: str, entries: pl.DataFrame, types: dict[str, str]
+    store: ItemSource, schedule: str, entries: pl.DataFrame, types: dict[str, str]
 ) -> pl.LazyFrame:
     columns = defaultdict(list)
     for code, quarter, kind in entries.select("code", "quarter", "type").sort("quarter").rows():
@@ -159,12 +167,15 @@ def _schedule_columns(
         columns[quarter].append(
             (100 * values if is_fraction else values).alias(f"{schedule}.{code}")
         )
-    parts = (scan(schedule, quarter).select(*_KEY, *each) for quarter, each in columns.items())
+    parts = (
+        store._scan_schedule(schedule, quarter).select(*_KEY, *each)
+        for quarter, each in columns.items()
+    )
     return pl.concat(parts, how="diagonal")
 
 
 def _by_quarter(
-    store: "Store", rows: pl.LazyFrame, types: dict[str, str], quarters: Sequence[str]
+    store: ItemSource, rows: pl.LazyFrame, types: dict[str, str], quarters: Sequence[str]
 ) -> pl.LazyFrame:
     flows = [
         code

@@ -14,7 +14,7 @@ from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import parse_quarter, parse_span
 from ffiec_tobit.core.settings import FIRST_FDIC_QUARTER, DownloadSettings
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.offers import Order
+from ffiec_tobit.sources.downloads.listing import RefreshOptions
 from ffiec_tobit.sources.registry import DOWNLOADS
 from ffiec_tobit.storage.atomic import remove_folder
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
@@ -76,7 +76,7 @@ def refresh(
     """
     asked = DownloadSettings.among(settings)
     store, names, offline = locate(store), _source_names(asked.sources), asked.offline
-    order = Order(
+    options = RefreshOptions(
         catalog_for(store, catalog),
         max(parse_quarter(asked.since), parse_quarter(FIRST_FDIC_QUARTER)),
         asked.recheck,
@@ -91,7 +91,7 @@ def refresh(
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory())) if dry_run else None
         confirm = (lambda: None) if dry_run else stack.enter_context(writer_lock(store))
-        fetcher = Fetcher(store, order, asked.timeout, asked.retries, progress, confirm, scratch)
+        fetcher = Fetcher(store, options, asked.timeout, asked.retries, progress, confirm, scratch)
         for source in () if offline else names:
             fetcher.fetch(source)
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
@@ -121,17 +121,17 @@ def _old_quarters(asked: Sequence[str]) -> Container[int]:
     return {quarter for first, last in spans for quarter in range(first, last + 1)}
 
 
-def _lacks_nothing(store: Store, order: Order) -> bool:
+def _lacks_nothing(store: Store, options: RefreshOptions) -> bool:
     """Whether its call reports were read for all that is now asked of them."""
-    has_all_items = store.manifest.all_items or not order.all_items
-    is_same = store.catalog.model_copy(update={"checks": order.catalog.checks}) == order.catalog
+    has_all_items = store.manifest.all_items or not options.all_items
+    is_same = store.catalog.model_copy(update={"checks": options.catalog.checks}) == options.catalog
     return store.manifest.format == FORMAT and is_same and has_all_items
 
 
 def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
     """Normally none, so that an old download does not undo a newer file ingested by hand."""
     store, kept = fetcher.store, fetcher.kept
-    if not offline and is_store(store) and _lacks_nothing(Store(store), fetcher.order):
+    if not offline and is_store(store) and _lacks_nothing(Store(store), fetcher.options):
         return []
     keys = []
     for key, record in kept.records.items():
@@ -149,19 +149,19 @@ def _ingest_what_is_sound(
     """Ingest is all or nothing, and its error names the files. Leave those out, and try again."""
     paths = {key: fetcher.kept.path / key for key in old}
     paths |= {key: fetcher.waiting.path / key for key in new}
-    order = fetcher.order
+    options = fetcher.options
     while paths:
         try:
             report = ingest(
                 paths.values(),
                 fetcher.store,
-                catalog=order.catalog,
+                catalog=options.catalog,
                 progress=fetcher.progress,
-                all_items=order.all_items,
-                force=order.force,
+                all_items=options.all_items,
+                force=options.force,
                 dry_run=fetcher.scratch is not None,
             )
-            if report.failed_checks and not order.force:  # as only a dry run can give
+            if report.failed_checks and not options.force:  # as only a dry run can give
                 raise ChecksFailed(report.failed_checks)
         except InputError as error:
             if not (causes := _causes(error, paths)):

@@ -22,7 +22,7 @@ MODULE = '''
 """Rain by state and quarter."""
 
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.downloads.offers import one_file
+from ffiec_tobit.sources.downloads.listing import one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import find_header, read_table

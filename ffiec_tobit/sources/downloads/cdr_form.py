@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 from typing import TYPE_CHECKING
 
 from ffiec_tobit.core.quarters import last_day, month_of, quarter_label, quarter_of_month
-from ffiec_tobit.sources.downloads.offers import DownloadError, Reply
+from ffiec_tobit.sources.downloads.replies import DownloadError, Reply
 
 if TYPE_CHECKING:
     from ffiec_tobit.sources.downloads.client import Client
@@ -43,7 +43,7 @@ class _Form:
         self._take_state(client.request(url, "page"))
         self.dates = self._choose(_PRODUCT, "ReportingSeriesSinglePeriod").dates
         if not self.dates:
-            raise DownloadError("the download page lists no dates", passing=True)
+            raise DownloadError("the download page lists no dates", transient=True)
 
     def download(self, quarter: int) -> Reply:
         label = quarter_label(quarter)
@@ -58,7 +58,7 @@ class _Form:
         except zipfile.BadZipFile:
             names = []
         if not any(_date(quarter) in name for name in names):
-            raise DownloadError(f"the zip that came holds no file for {label}", passing=True)
+            raise DownloadError(f"the zip that came holds no file for {label}", transient=True)
         return Reply(body)
 
     def _choose(self, control: str, value: str, target: str | None = None) -> "_FormPage":
@@ -70,7 +70,7 @@ class _Form:
         page = _FormPage()
         page.feed(reply.body.decode(errors="replace"))
         if "__VIEWSTATE" not in page.hidden:
-            raise DownloadError("the server sent a page that is not the form", passing=True)
+            raise DownloadError("the server sent a page that is not the form", transient=True)
         self._fields |= page.hidden
         return page
 

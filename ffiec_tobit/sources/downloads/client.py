@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
-from ffiec_tobit.sources.downloads.offers import DownloadError, Reply, Unwelcome
+from ffiec_tobit.sources.downloads.replies import DownloadError, Reply, ServerUnavailableError
 from ffiec_tobit.tables.files import MAX_FILE_BYTES, MIB
 
 USER_AGENT = f"ffiec-tobit/{version('ffiec-tobit')}"
@@ -19,7 +19,7 @@ SECONDS_BETWEEN_REQUESTS = 0.1
 FIRST_BACK_OFF_SECONDS = 2.0
 LONGEST_WAIT_SECONDS = 300.0
 LONGEST_TRANSFER_SECONDS = 3600.0
-_PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
+_TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
 
 T = TypeVar("T")
 
@@ -38,11 +38,11 @@ class Client:
     """One cookie jar and its connections. Each source gets its own."""
 
     def __init__(
-        self, *, timeout: float, retries: int, on_event: Callable[[str], None], named: bool = True
+        self, *, timeout: float, retries: int, on_event: Callable[[str], None], own_user_agent: bool
     ) -> None:
         self._timeout, self._retries, self._on_event = timeout, retries, on_event
         self._session = _Session()
-        if named:
+        if own_user_agent:
             self._session.headers["User-Agent"] = USER_AGENT
         self._last_request = -float("inf")
 
@@ -60,9 +60,11 @@ class Client:
             try:
                 return attempt()
             except DownloadError as error:
-                if not error.passing or tries >= self._retries:
+                if not error.transient or tries >= self._retries:
                     raise
-                wait = max(error.wait, min(FIRST_BACK_OFF_SECONDS * 2**tries, LONGEST_WAIT_SECONDS))
+                wait = max(
+                    error.retry_after, min(FIRST_BACK_OFF_SECONDS * 2**tries, LONGEST_WAIT_SECONDS)
+                )
                 self._on_event(f"{error}; trying again in {wait:.0f} s")
                 sleep(wait)
                 tries += 1
@@ -123,12 +125,14 @@ class Client:
         if isinstance(error, faults.TooManyRedirects):
             return DownloadError(f"{host} redirects in a circle")
         if isinstance(error, faults.Timeout) or "timed out" in str(error):
-            return Unwelcome(f"{host} was silent for {self._timeout:g} s", passing=True)
+            return ServerUnavailableError(
+                f"{host} was silent for {self._timeout:g} s", transient=True
+            )
         if isinstance(error, faults.SSLError):
-            return DownloadError(f"no secure connection to {host} could be made", passing=True)
+            return DownloadError(f"no secure connection to {host} could be made", transient=True)
         if isinstance(error, faults.ConnectionError):
-            return DownloadError(f"the connection to {host} failed", passing=True)
-        return DownloadError("the reply was cut short", passing=True)
+            return DownloadError(f"the connection to {host} failed", transient=True)
+        return DownloadError("the reply was cut short", transient=True)
 
 
 def _check_status(response: requests.Response) -> None:
@@ -137,14 +141,14 @@ def _check_status(response: requests.Response) -> None:
         return
     cause = f"the server answered {status}"
     if status in (401, 403):
-        raise Unwelcome(f"{cause}, refusing access")
+        raise ServerUnavailableError(f"{cause}, refusing access")
     if status in (404, 410):
         raise DownloadError(f"{cause}, so the file may have moved (see --catalog)")
     wait = _retry_after(response)
     if wait > LONGEST_WAIT_SECONDS:
-        raise Unwelcome(f"{cause} and asks for a pause of {wait / 60:,.0f} minutes")
-    fault = Unwelcome if status == 429 else DownloadError
-    raise fault(cause, passing=status in _PASSING_STATUSES, wait=wait)
+        raise ServerUnavailableError(f"{cause} and asks for a pause of {wait / 60:,.0f} minutes")
+    fault = ServerUnavailableError if status == 429 else DownloadError
+    raise fault(cause, transient=status in _TRANSIENT_STATUSES, retry_after=wait)
 
 
 def _retry_after(response: requests.Response) -> float:
@@ -157,8 +161,8 @@ def _retry_after(response: requests.Response) -> float:
 def _check_body(body: bytes, expect: str) -> None:
     """Servers send error pages with status 200, and need not say how long a body is."""
     if not body:
-        raise DownloadError("the reply was empty", passing=True)
+        raise DownloadError("the reply was empty", transient=True)
     if expect != "page" and body[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-        raise DownloadError("the server sent a web page in place of the file", passing=True)
+        raise DownloadError("the server sent a web page in place of the file", transient=True)
     if expect == "zip" and not zipfile.is_zipfile(io.BytesIO(body)):
-        raise DownloadError("the reply was not a complete zip", passing=True)
+        raise DownloadError("the reply was not a complete zip", transient=True)

@@ -7,7 +7,7 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ffiec_tobit.sources.downloads.offers import DownloadError, Reply
+from ffiec_tobit.sources.downloads.replies import DownloadError, Reply
 
 if TYPE_CHECKING:
     from ffiec_tobit.sources.downloads.client import Client
@@ -73,7 +73,7 @@ class FdicApi:
                 rows = [{**entry["data"], "ID": entry["data"]["ID"]} for entry in content["data"]]
                 return _ApiPage(int(content["meta"]["total"]), rows)
             except (LookupError, TypeError, ValueError):
-                raise DownloadError("the reply was not a page of the API", passing=True) from None
+                raise DownloadError("the reply was not a page of the API", transient=True) from None
 
         return self._client.retrying(attempt)
 
