@@ -20,7 +20,7 @@ class _Reference(types.Type):
         self.target = target
 
     def field(self, name: str) -> tuple[int, Any]:
-        """A field's position and type. A nested named tuple stays a reference."""
+        """Return a field's position and type. A nested named tuple stays a reference."""
         position = self.target.fields.index(name)
         kind = self.target[position]
         return position, _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
@@ -35,7 +35,7 @@ register_model(_Reference)(models.OpaqueModel)
 
 @intrinsic
 def by_reference(typing_context: Any, fields: Any) -> Any:
-    """`by_reference(fields)` has the same attributes. It lives until the calling kernel returns."""
+    """Return a pointer with the tuple's attributes, valid until the calling kernel returns."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = builder.bitcast(
@@ -67,7 +67,10 @@ def _offsets(context: Any, fields: Any) -> list[int]:
 
 
 def _constant_memory(module: Any) -> Any:
-    """The tag that lets a read leave a loop. `invariant.load` is lost when an array's is split."""
+    """Return the alias tag of constant memory, which lets LLVM move a read out of a loop.
+
+    `invariant.load` would not do: LLVM drops it when it splits the read of an array's fields.
+    """
     zero, is_constant = ir.IntType(64)(0), ir.IntType(64)(1)
     kind = module.add_metadata(["field", module.add_metadata(["references"]), zero])
     return module.add_metadata([kind, kind, zero, is_constant])
@@ -76,7 +79,7 @@ def _constant_memory(module: Any) -> Any:
 @lower_getattr_generic(_Reference)
 def _read_field(context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
     position, kind = reference.field(name)
-    # By bytes, as an index would spell out the whole tuple's type in the code each time.
+    # The offset is in bytes, as an index would repeat the whole tuple's type at every read.
     offset = _offsets(context, reference.target)[position]
     field = builder.gep(value, [ir.IntType(32)(offset)], inbounds=True)
     if isinstance(kind, _Reference):

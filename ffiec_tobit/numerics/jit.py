@@ -1,11 +1,13 @@
-"""numba's `njit` with this package's options, its way of linking and its disk cache."""
+"""Decorators that compile with numba, using this package's options, linking and disk cache."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from ffiec_tobit.numerics.kernel_cache import attach_cache
+from ffiec_tobit.numerics.linking import KernelCompiler, OutlinedCompiler, SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,56 +26,41 @@ def kernel(function: Function) -> Function:
 
 
 def kernel_in_place(function: Function) -> Function:
-    """A `kernel` that cannot allocate, and so counts no references to the arrays it passes on."""
+    """Compile a `kernel` that cannot allocate, and so need not count references to its arrays."""
     return _dispatcher(function, _nrt=False)
 
 
 def specialised(function: Function, *arguments: Any) -> Function:
-    """A kernel for arguments of exactly these types, which a call then does not check.
+    """Return the kernel compiled for exactly these arguments' types, which no call then checks.
 
-    With a hundred arrays the check takes milliseconds.
+    With a hundred arrays, numba's check of the types takes milliseconds.
     """
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
-def _linking(compiler: str) -> dict[str, Any]:
-    """The option that names one of our compilers, unless numba's insides have changed."""
-    try:
-        from ffiec_tobit.numerics.linking import COMPILERS
-    except (ImportError, AttributeError):
-        return {}
-    return {"pipeline_class": COMPILERS[compiler]}
-
-
 def _dispatcher(function: Function, **options: Any) -> Function:
-    """Where numba's insides have changed, or no folder is writable, each process compiles."""
-    linking = _linking("kernel")
-    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options, **linking)(function)
-    if not linking:  # Only our way of linking makes a cached kernel's bits those of a compiled one.
-        return cast(Function, dispatcher)
-    with suppress(Exception):
-        from ffiec_tobit.numerics.kernel_cache import attach_cache
-
-        attach_cache(dispatcher)
+    compile_lazily = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS, **options)
+    dispatcher = compile_lazily(function)
+    attach_cache(dispatcher)
     return cast(Function, dispatcher)
 
 
 def subroutine(function: Function) -> Function:
     """Mark a function that kernels call. It compiles faster than one that Python can call too."""
-    return _jitable(function, "subroutine")
+    return _jitable(function, SubroutineCompiler)
 
 
 def inline(function: Function) -> Function:
     """Mark a small subroutine of a hot loop, to be copied into its callers."""
-    return _jitable(function, "subroutine", forceinline=True)
+    return _jitable(function, SubroutineCompiler, forceinline=True)
 
 
 def outline(function: Function) -> Function:
     """Mark a subroutine with many callers and long machine code, to be compiled only once."""
-    return _jitable(function, "outline")
+    return _jitable(function, OutlinedCompiler)
 
 
-def _jitable(function: Function, compiler: str, *, forceinline: bool = False) -> Function:
-    """Left unsaid, `forceinline` would be that of the first caller."""
-    options = _OPTIONS | _linking(compiler)
-    return cast(Function, register_jitable(forceinline=forceinline, **options)(function))
+def _jitable(function: Function, compiler: type, *, forceinline: bool = False) -> Function:
+    # Unless `forceinline` is given, numba takes it from the first caller.
+    register = register_jitable(forceinline=forceinline, pipeline_class=compiler, **_OPTIONS)
+    return cast(Function, register(function))

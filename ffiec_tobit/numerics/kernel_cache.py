@@ -1,6 +1,7 @@
-"""A disk cache of kernels that notices every edit, and that one process at a time fills.
+"""A disk cache of compiled kernels that notices every edit, and that one process at a time fills.
 
-This module uses numba's private classes. `jit` does without it if they have changed.
+A damaged or unwritable cache costs only a compilation. This module uses numba's private classes,
+so pyproject.toml bounds numba's version on both sides.
 """
 
 import gc
@@ -18,12 +19,16 @@ from numba.core.compiler_lock import global_compiler_lock
 from ffiec_tobit.core.activity import note_compiling, preparing
 from ffiec_tobit.core.source_digest import source_digest
 
+# A process that holds the lock for longer than this is compiling, and not just loading.
 _SECONDS_TO_LOAD = 3
 
 
 def attach_cache(dispatcher: Any) -> None:
-    """Give a numba function the cache. If this raises, the function is as it was."""
-    cache = _SourceCache(dispatcher.py_func)
+    """Cache a numba function on disk, unless no folder is writable."""
+    try:
+        cache = _SourceCache(dispatcher.py_func)
+    except RuntimeError:  # numba's error when it finds no writable folder
+        return
     dispatcher.compile = partial(_compile_once, dispatcher.compile, cache.lock)
     dispatcher._cache = cache
 
@@ -44,27 +49,32 @@ def _compile_once(compile_: Callable[[Any], Any], lock: FileLock, signature: Any
         return compile_(signature)
 
 
-class _CacheIndex(IndexDataCacheFile):
-    """numba unpickles an index before it looks at its stamp, so a renamed class would stop it."""
+class _CacheFiles(IndexDataCacheFile):
+    """The files of one kernel's cache, where a file that cannot be unpickled counts as absent.
+
+    It may be damaged, or name a class that has been renamed. Either can raise any exception.
+    """
 
     def _load_index(self) -> dict[Any, str]:
-        try:
+        with suppress(Exception):
             return super()._load_index()
-        except Exception:
-            return {}
+        return {}
+
+    def _load_data(self, name: str) -> Any:
+        with suppress(Exception):
+            return super()._load_data(name)
+        return None
 
 
 class _SourceCache(FunctionCache):
-    """numba's own cache looks at one file's date, so it misses an edit to a callee.
+    """A cache that is stamped with a digest of the kernel's file and of all that it imports.
 
-    Whatever goes wrong in it, from a damaged file to a changed numba, costs only a compilation.
+    numba's own cache looks at one file's date, so it misses an edit to a callee.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        # This raises if numba keeps its index elsewhere, and so would ignore ours.
-        delattr(self, "_cache_file")
-        self._cache_file = _CacheIndex(
+        self._cache_file = _CacheFiles(
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base,
             source_stamp=source_digest(Path(inspect.getfile(function))),
@@ -73,13 +83,13 @@ class _SourceCache(FunctionCache):
             Path(self._cache_path, f"{self._impl.filename_base}.lock"), timeout=300
         )
 
-    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
-        with suppress(Exception):
-            if (loaded := super().load_overload(*arguments, **keywords)) is not None:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(RuntimeError):  # LLVM's error for damaged bitcode
+            if (loaded := super().load_overload(signature, context)) is not None:
                 return loaded
         note_compiling()
         return None
 
-    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(*arguments, **keywords)
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # The disk is full, or the files are another user's.
+            super().save_overload(signature, compiled)

@@ -81,14 +81,14 @@ def _exponent(builder: Any, x: Any) -> Any:
 
 @primitive(LANES)
 def _mantissa(builder: Any, x: Any) -> Any:
-    """x over 2 to the power `_exponent(x)`, which lies between sqrt(1/2) and sqrt(2)."""
+    """Return x over 2 to the power `_exponent(x)`, which lies between sqrt(1/2) and sqrt(2)."""
     exponent = builder.shl(_exponent_bits(builder, x), INT_VECTOR(23))
     return builder.bitcast(builder.sub(builder.bitcast(x, INT_VECTOR), exponent), FLOAT_VECTOR)
 
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """Exactly 0 below -80, which keeps products clear of slow subnormals; capped at exp(88)."""
+    """Return exp(x), capped at exp(88). Below -80 it is 0, which avoids slow subnormal numbers."""
     bounded = minimum(maximum(x, -80.0), 88.0)
     rounded = bounded * _LOG2_E + _ROUNDER
     power = rounded - _ROUNDER
@@ -98,7 +98,7 @@ def exp(x: Lanes) -> Lanes:
 
 @inline
 def log(x: Lanes) -> Lanes:
-    """For positive finite x. Zero gives -88, and anything else a meaningless finite number."""
+    """Return log(x) for positive finite x. Zero gives -88, and any other x a meaningless number."""
     rest = _mantissa(x) - 1.0
     return rest * _log1p_over_x(rest) + _exponent(x) * _LOG_2
 
@@ -120,7 +120,7 @@ def log_of_product(product: tuple[Lanes, Lanes]) -> Lanes:
 
 @inline
 def scaled_normal_tail(x: Lanes) -> Lanes:
-    """P(Z > x) * exp(x^2 / 2) for x >= 0, which never underflows."""
+    """Return P(Z > x) * exp(x^2 / 2) for x >= 0, which never underflows."""
     t = 1.0 / (1.0 + 0.25 * x)
     return t * _tail_over_t(t)
 
@@ -140,7 +140,7 @@ def log_normal_cdf(x: Lanes) -> Lanes:
 
 @inline
 def normal_tail_quantile(p: Lanes) -> Lanes:
-    """The x >= 0 with P(Z > x) = p, for p from 1e-20 to 1/2."""
+    """Return the x >= 0 with P(Z > x) = p, for p from 1e-20 to 1/2."""
     root = sqrt(-2.0 * log(p))
     return root - _quantile_above(root) / _quantile_below(root)
 

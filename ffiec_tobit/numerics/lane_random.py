@@ -1,4 +1,4 @@
-"""Random lanes: one xoshiro128++ generator (Blackman and Vigna) in each lane."""
+"""Random numbers in SIMD lanes, with one xoshiro128++ generator (Blackman and Vigna) in each."""
 
 from typing import Any
 
@@ -31,7 +31,7 @@ _LEAST_DEPTH = 1e-7
 
 
 def seed_streams(rng: np.random.Generator) -> Streams:
-    """The state that the functions below advance."""
+    """Return the generators' state, of shape (4, WIDTH), which every draw advances."""
     streams = zero_lanes(4).view(np.uint32)
     streams[:] = rng.integers(1, 2**32, (4, WIDTH), dtype=np.uint32)
     return streams
@@ -39,7 +39,7 @@ def seed_streams(rng: np.random.Generator) -> Streams:
 
 @primitive(LANES)
 def _signed_uniform(builder: Any, state: Any) -> Any:
-    """Uniform on [-1, 1] and never 0. It is finest near 0, so the tails are taken from there."""
+    """Draw uniformly from [-1, 1], but never 0. Values are finest near 0, which gives the tails."""
 
     def rotate(bits: Any, by: int) -> Any:
         return builder.or_(
@@ -65,17 +65,19 @@ def _signed_uniform(builder: Any, state: Any) -> Any:
 
 @outline
 def uniform(streams: Streams) -> Lanes:
-    """Strictly between 0 and 1."""
+    """Draw uniformly from the open interval (0, 1)."""
     return minimum(abs(_signed_uniform(streams)), _BELOW_ONE)
 
 
 @outline
 def exponential(streams: Streams) -> Lanes:
+    """Draw from the exponential distribution with mean 1."""
     return -log(uniform(streams))
 
 
 @outline
 def normal(streams: Streams) -> Lanes:
+    """Draw from the standard Normal distribution, by inverting its CDF."""
     signed = _signed_uniform(streams)
     size = normal_tail_quantile(0.5 * abs(signed))
     return where(signed < 0.0, -size, size)
@@ -83,7 +85,7 @@ def normal(streams: Streams) -> Lanes:
 
 @inline
 def depth_below(streams: Streams, bound: Lanes) -> Lanes:
-    """bound - Z for a standard Normal Z truncated to Z < bound, accurate for any bound.
+    """Draw bound - Z, for a standard Normal Z truncated to Z < bound. Any bound is accurate.
 
     So N(mean, sd^2) truncated to negative values is `-sd * depth_below(streams, -mean / sd)`,
     and truncated to positive values `sd * depth_below(streams, mean / sd)`.
@@ -98,7 +100,7 @@ def depth_below(streams: Streams, bound: Lanes) -> Lanes:
 
 @outline
 def _far_tail_depth(streams: Streams, distance: Lanes, pending: Mask, depth: Lanes) -> Lanes:
-    """Marsaglia's (1964) rejection method, which accepts at least 96% here."""
+    """Draw the `pending` lanes by Marsaglia's (1964) rejection method, which accepts over 96%."""
     while any_lane(pending):
         excess = 2.0 * exponential(streams)
         proposal = sqrt(distance * distance + excess)

@@ -34,7 +34,7 @@ _CACHE_LINE = 64  # bytes
 
 
 def zero_lanes(*shape: int) -> Floats:
-    """float32 zeros of shape (*shape, WIDTH), aligned so that no load straddles cache lines."""
+    """Return float32 zeros of shape (*shape, WIDTH), aligned so no load straddles cache lines."""
     size = math.prod(shape) * WIDTH
     buffer = np.zeros(size + _CACHE_LINE // 4, np.float32)
     first = -buffer.ctypes.data % _CACHE_LINE // 4
@@ -52,7 +52,7 @@ def to_blocks(values: Floats, fill: float = 0.0) -> Floats:
 
 
 def from_blocks(blocks: Floats, n_units: int) -> Floats:
-    """The inverse of `to_blocks`."""
+    """Rearrange (blocks, ..., WIDTH) into (n_units, ...), which undoes `to_blocks`."""
     return np.moveaxis(blocks, -1, 1).reshape(len(blocks) * WIDTH, *blocks.shape[1:-1])[:n_units]
 
 
@@ -179,24 +179,24 @@ _define_operators()
 
 @primitive(LANES)
 def load(builder: Any, pointer: Any) -> Any:
-    """`load(array, *index)`: the WIDTH values from that element on; omitted indices are 0."""
+    """`load(array, *index)` returns WIDTH values from that element on. Omitted indices are 0."""
     return builder.load(builder.bitcast(pointer, FLOAT_VECTOR.as_pointer()), align=4)
 
 
 @primitive(types.none)
 def store(builder: Any, value: Any, pointer: Any) -> None:
-    """`store(value, array, *index)`: the inverse of `load`."""
+    """`store(value, array, *index)` writes WIDTH values where `load` would read them."""
     builder.store(value, builder.bitcast(pointer, FLOAT_VECTOR.as_pointer()), align=4)
 
 
 @primitive(types.none)
 def prefetch(builder: Any, pointer: Any) -> None:
-    """`prefetch(array, *index)`: start caching what `load` would read. Any index is harmless."""
+    """`prefetch(array, *index)` starts caching what `load` would read. Any index is harmless."""
     emit_prefetch(builder, pointer, n_bytes=4 * WIDTH, locality=2)
 
 
 def emit_prefetch(builder: Any, pointer: Any, *, n_bytes: int, locality: int) -> None:
-    """Locality 3 fetches into every level of the processor's cache, and 2 spares the first."""
+    """Emit prefetches into every level of the cache (locality 3), or all but the first (2)."""
     address, word = builder.bitcast(pointer, cgutils.voidptr_t), ir.IntType(32)
     signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
@@ -207,7 +207,7 @@ def emit_prefetch(builder: Any, pointer: Any, *, n_bytes: int, locality: int) ->
 
 @primitive(LANES)
 def gather(builder: Any, positions: Any, pointer: Any) -> Any:
-    """`gather(positions, array, *index)`: for each lane, the value that many elements on."""
+    """`gather(positions, array, *index)` loads each lane at its own offset from that element."""
     offsets, result = builder.fptosi(positions, INT_VECTOR), FLOAT_VECTOR(ir.Undefined)
     for lane in map(ir.IntType(32), range(WIDTH)):
         address = builder.gep(pointer, [builder.extract_element(offsets, lane)])
@@ -217,25 +217,25 @@ def gather(builder: Any, positions: Any, pointer: Any) -> Any:
 
 @primitive(LANES)
 def splat(builder: Any, value: Any) -> Any:
-    """`splat(number)`: the number in every lane."""
+    """`splat(number)` returns the number in every lane."""
     return value
 
 
 @primitive(LANES)
 def where(builder: Any, mask: Any, a: Any, b: Any) -> Any:
-    """`where(mask, a, b)`, as in NumPy. A NaN in the lane that is not taken does no harm."""
+    """`where(mask, a, b)` selects as in NumPy. A NaN in a lane that is not taken does no harm."""
     return builder.select(_bits(builder, mask), a, b)
 
 
 @primitive(LANES)
 def maximum(builder: Any, a: Any, b: Any) -> Any:
-    """The larger of a and b; a if either is NaN."""
+    """Return the larger of a and b, or a if either is NaN."""
     return builder.select(builder.fcmp_ordered(">", b, a), b, a)
 
 
 @primitive(LANES)
 def minimum(builder: Any, a: Any, b: Any) -> Any:
-    """The smaller of a and b; a if either is NaN."""
+    """Return the smaller of a and b, or a if either is NaN."""
     return builder.select(builder.fcmp_ordered("<", b, a), b, a)
 
 
@@ -252,19 +252,19 @@ def any_lane(builder: Any, mask: Any) -> Any:
 
 @primitive(types.int64)
 def count(builder: Any, mask: Any) -> Any:
-    """How many lanes are true."""
+    """Return the number of lanes that are true."""
     return builder.ctpop(builder.bitcast(_bits(builder, mask), ir.IntType(WIDTH)))
 
 
 @primitive(types.float64)
 def total(builder: Any, value: Any) -> Any:
-    """The sum of the lanes, added pairwise in float32 and returned as a float64."""
+    """Return the sum of the lanes as a float64. They are added pairwise in float32."""
     return _fold(builder, value, partial(builder.fadd, flags=_FLAGS))
 
 
 @primitive(types.float64)
 def largest(builder: Any, value: Any) -> Any:
-    """The largest lane, where none is NaN."""
+    """Return the largest lane. None may be NaN."""
     return _fold(builder, value, lambda a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 
 

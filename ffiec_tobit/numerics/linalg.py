@@ -1,4 +1,4 @@
-"""Algebra on tiny matrices.
+"""Linear algebra on tiny matrices.
 
 Kernels get plain loops, which at this size compile and run much faster than LAPACK calls.
 """
@@ -42,7 +42,7 @@ def back_substitute(factor: Floats, vector: Floats, size: int) -> None:
 
 @subroutine
 def cholesky(matrix: Floats) -> Floats:
-    """The lower factor as a new matrix. It ends in NaN unless `matrix` is positive definite."""
+    """Return the lower Cholesky factor. It ends in NaN unless `matrix` is positive definite."""
     root = np.zeros(matrix.shape)
     for i in range(len(matrix)):
         for j in range(i + 1):
@@ -53,7 +53,7 @@ def cholesky(matrix: Floats) -> Floats:
 
 @subroutine
 def whitener(matrix: Floats) -> Floats:
-    """The lower-triangular W for which W'W is the matrix's inverse."""
+    """Return the lower-triangular W for which W'W is the matrix's inverse."""
     root, inverse = cholesky(matrix), np.zeros(matrix.shape)
     for i in range(len(matrix)):
         inverse[i, i] = 1 / root[i, i]
@@ -65,7 +65,7 @@ def whitener(matrix: Floats) -> Floats:
 
 @subroutine
 def cross(left: Floats, right: Floats) -> Floats:
-    """The product of `left`, transposed, and `right`."""
+    """Return the product of `left`, transposed, and `right`. Both are square."""
     product = np.zeros(right.shape)
     for i in range(len(left)):
         for j in range(len(left)):
@@ -76,7 +76,7 @@ def cross(left: Floats, right: Floats) -> Floats:
 
 @subroutine
 def inverse(matrix: Floats) -> Floats:
-    """The inverse of a positive definite matrix."""
+    """Return the inverse of a positive definite matrix."""
     root = whitener(matrix)
     return cross(root, root)
 
@@ -90,6 +90,6 @@ def add_product(vector: Floats, matrix: Floats, factor: Floats) -> None:
 
 
 def symmetric_power(matrix: Floats, exponent: float) -> Floats:
-    """A power of a covariance matrix, outside kernels. An eigenvalue below zero counts as zero."""
+    """Return a power of a covariance matrix, outside kernels. Negative eigenvalues count as 0."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors * values.clip(0) ** exponent @ vectors.T

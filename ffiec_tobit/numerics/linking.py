@@ -6,7 +6,7 @@ symbol, so the linker takes whichever version the process loaded first: the orig
 compiling, and the copy after reading the cache. Private copies leave it no choice, and so the same
 bits come out in every process.
 
-This module uses numba's private classes. `jit` does without it if it cannot be imported.
+This module uses numba's private classes, so pyproject.toml bounds numba's version on both sides.
 """
 
 from collections.abc import Callable
@@ -17,37 +17,39 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-# Named here so that the import fails if numba drops them, as an unused override would not.
-_optimise = JITCodeLibrary._optimize_final_module
-_module_for_callers = JITCodeLibrary._get_module_for_linking
-_OVERRIDDEN = JITCodeLibrary._optimize_functions, JITCodeLibrary._finalize_final_module
-# numba's reference counting is found by name, and has no arithmetic to round.
+# Compiled Python functions have this prefix. numba's reference counting has not, and stays shared:
+# numba finds it by name, and it has no arithmetic to round.
 _MANGLED = "_Z"
 _PYTHON_WRAPPER = "_ZN7cpython"
 
 
 class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """The kernel's own pass does this work anyway."""
+        """Skip the pass over single functions, as the pass over the kernel repeats its work."""
         module.data_layout = self._codegen._data_layout
 
 
-class _SelfContainedLibrary(_Library):
+class _KernelLibrary(_Library):
+    """A kernel's code, with private copies of the functions that it calls."""
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
-            # It unpacks the arguments: much code that runs once a call.
+            # The wrapper that unpacks the arguments is long, and runs only once in each call.
             if function.name.startswith(_PYTHON_WRAPPER):
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
-        _optimise(self)
+        super()._optimize_final_module()
         for function in self._final_module.functions:
             is_copy = function.linkage == binding.Linkage.linkonce_odr
             if is_copy and function.name.startswith(_MANGLED):
                 function.linkage = binding.Linkage.internal
 
     def _get_module_for_linking(self) -> Any:
-        """Through bitcode, as from the cache: that reorders lists which the optimiser follows."""
-        return binding.parse_bitcode(_module_for_callers(self).as_bitcode())
+        """Return the module after a round trip through bitcode, like one read from the cache.
+
+        The round trip reorders lists that the optimiser follows, and so can change the rounding.
+        """
+        return binding.parse_bitcode(super()._get_module_for_linking().as_bitcode())
 
 
 class _UnfinishedLibrary(_Library):
@@ -61,11 +63,13 @@ class _UnfinishedLibrary(_Library):
 
     @property
     def codegen(self) -> Any:
-        """numba would next point the machine code at Python's globals, and there is none."""
+        """Return a stub once finalised, as numba next hands Python's globals to machine code."""
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
 class _OutlinedLibrary(_UnfinishedLibrary):
+    """A subroutine's code, marked so that it is never inlined."""
+
     def _optimize_functions(self, module: Any) -> None:
         super()._optimize_functions(module)
         for function in module.functions:
@@ -73,10 +77,10 @@ class _OutlinedLibrary(_UnfinishedLibrary):
                 function.add_function_attribute("noinline")
 
 
-class SelfContainedCompiler(Compiler):
+class KernelCompiler(Compiler):
     """numba's compiler, with a library whose callees are private."""
 
-    library_class: type = _SelfContainedLibrary
+    library_class: type = _KernelLibrary
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
@@ -85,20 +89,13 @@ class SelfContainedCompiler(Compiler):
         return super().compile_extra(function)
 
 
-class SubroutineCompiler(SelfContainedCompiler):
+class SubroutineCompiler(KernelCompiler):
     """numba's compiler, stopped before the optimiser."""
 
     library_class = _UnfinishedLibrary
 
 
-class OutlinedCompiler(SelfContainedCompiler):
-    """The same, for a subroutine that is never copied into its callers."""
+class OutlinedCompiler(KernelCompiler):
+    """The compiler of a subroutine that is never copied into its callers."""
 
     library_class = _OutlinedLibrary
-
-
-COMPILERS = {
-    "kernel": SelfContainedCompiler,
-    "subroutine": SubroutineCompiler,
-    "outline": OutlinedCompiler,
-}

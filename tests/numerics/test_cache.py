@@ -1,3 +1,4 @@
+import inspect
 import os
 import shutil
 import subprocess
@@ -5,9 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from numba.core import caching, codegen
+from numba.core import caching
 
 import ffiec_tobit
+from ffiec_tobit.numerics import kernel_cache, linking
 from ffiec_tobit.numerics.jit import kernel
 
 CALLEE = """
@@ -81,43 +83,54 @@ def halve(x):
     return x / 2
 
 
-def with_other_arguments(self, new_argument, another, a_third, a_fourth):
-    raise AssertionError("never reached")
+@pytest.fixture
+def cache_folder(monkeypatch, tmp_path):
+    monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
 
 
-NUMBA_CHANGES = {
-    "no class": lambda patch: patch.delattr(caching, "IndexDataCacheFile"),
-    "no module": lambda patch: patch.setitem(sys.modules, "numba.core.caching", None),
-    "other constructor": lambda patch: patch.setattr(
-        caching.Cache, "__init__", with_other_arguments
-    ),
-    "other index": lambda patch: patch.setattr(
-        caching.IndexDataCacheFile, "save", with_other_arguments
-    ),
-    "other loading": lambda patch: patch.setattr(
-        caching.Cache, "_load_overload", with_other_arguments
-    ),
-    "other library": lambda patch: patch.delattr(codegen, "JITCodeLibrary"),
+def cache_hits():
+    """Return how often each of two new kernels was read from the cache."""
+    kernels = kernel(halve), kernel(halve)
+    assert [each(3) for each in kernels] == [1.5, 1.5]
+    return [len(each.stats.cache_hits) for each in kernels]
+
+
+def test_numba_has_every_method_that_is_overridden():
+    """An override of a method that numba has dropped would do nothing, and raise no error."""
+    for module in (kernel_cache, linking):
+        for _, own in inspect.getmembers(module, inspect.isclass):
+            if own.__module__ == module.__name__:
+                methods = [name for name, each in vars(own).items() if inspect.isfunction(each)]
+                assert all(hasattr(own.__base__, name) for name in methods), own
+
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut short": lambda content: content[:40],
+    "other text": lambda content: b"no pickle at all",
+    "bad bitcode": lambda content: content.replace(b"BC\xc0\xde", bytes(4)),
 }
 
 
-@pytest.mark.parametrize("change", ["none", *NUMBA_CHANGES])
-def test_kernels_do_without_the_cache_if_numba_has_changed(change, monkeypatch, tmp_path):
-    monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
-    for module in ("kernel_cache", "linking"):
-        monkeypatch.delitem(sys.modules, f"ffiec_tobit.numerics.{module}", raising=False)
-    if change != "none":
-        NUMBA_CHANGES[change](monkeypatch)
-    first, second = kernel(halve), kernel(halve)
-    assert (first(3), second(3)) == (1.5, 1.5)
-    assert len(second.stats.cache_hits) == (change == "none")
+@pytest.mark.parametrize(
+    ("pattern", "damage"), [("*.nb?", "cut short"), *(("*.nbc", name) for name in DAMAGE)]
+)
+def test_a_damaged_cache_is_written_again(cache_folder, pattern, damage):
+    assert cache_hits() == [0, 1]
+    for file in cache_folder.rglob(pattern):
+        file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert cache_hits() == [0, 1]
 
 
-def test_a_damaged_cache_is_written_again(monkeypatch, tmp_path):
-    monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
-    kernel(halve)(3)
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(file.read_bytes()[:40])
-    again, third = kernel(halve), kernel(halve)
-    assert (again(3), third(3)) == (1.5, 1.5)
-    assert (len(again.stats.cache_hits), len(third.stats.cache_hits)) == (0, 1)
+@pytest.mark.parametrize(
+    ("owner", "method"),
+    [(caching._CacheLocator, "ensure_cache_path"), (caching.IndexDataCacheFile, "_open_for_write")],
+    ids=["no writable folder", "no writable file"],
+)
+def test_kernels_run_where_the_cache_cannot_be_written(cache_folder, monkeypatch, owner, method):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(owner, method, refuse)
+    assert cache_hits() == [0, 0]
