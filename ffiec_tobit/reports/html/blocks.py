@@ -1,4 +1,4 @@
-"""What the page is made of. All text in these is plain: the template escapes it."""
+"""The building blocks of the HTML report. Their text is plain, and the template escapes it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ _MOST_ROWS_UNPAGED = 40
 
 
 class Finding(NamedTuple):
-    """A part of the opening answer, which links to the section with the id `section`."""
+    """One line of the page's opening summary. It links to the section with the id `section`."""
 
     claim: str
     detail: str
@@ -31,6 +31,8 @@ class Key(NamedTuple):
 
 
 class Chart(NamedTuple):
+    """One picture with its caption. If `bank` is an RSSD id, the caption opens that bank."""
+
     title: str
     picture: Markup
     note: str = ""
@@ -39,12 +41,14 @@ class Chart(NamedTuple):
 
 
 class Column(NamedTuple):
+    """A table column whose cells are already formatted."""
+
     header: str
     cells: list[str]
     numeric: bool = True
 
     def packed(self) -> dict[str, Any]:
-        """For the page's script: each distinct cell once, and each row's index into them."""
+        """Return the column dictionary-encoded, which keeps a large table's JSON small."""
         indices: dict[str, int] = {}
         rows = [indices.setdefault(cell, len(indices)) for cell in self.cells]
         return {"numeric": self.numeric, "cells": list(indices), "rows": rows}
@@ -52,7 +56,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Figure:
-    """Small charts of one kind, which the page lays out to suit its width."""
+    """A group of charts with one legend. `reading` tells the reader how to interpret them."""
 
     title: str
     reading: str
@@ -66,11 +70,11 @@ class Figure:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows under a title and a line on how to read them.
+    """A table with a title. `reading` tells the reader how to interpret it.
 
     Attributes:
-        grouped: Shows a value of the first column only where it changes.
-        cards: On a phone, each row becomes a list of labelled cells.
+        grouped: Whether to show a value of the first column only where it changes.
+        cards: Whether each row becomes a list of labelled cells on a phone.
         banks: The id of the bank that each row's first cell opens.
     """
 
@@ -87,7 +91,7 @@ class Table:
 
     @property
     def columns(self) -> list[Column]:
-        """Those that have a value."""
+        """Return the columns that hold at least one value."""
         return [each for each in self.all_columns if any(cell != MISSING for cell in each.cells)]
 
     @property
@@ -106,7 +110,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Tabs:
-    """Panes of which the reader sees one at a time. Those with nothing in them are left out."""
+    """Panes that the page shows one at a time. Empty panes are left out."""
 
     panes: Mapping[str, Sequence["Block"]]
 
@@ -123,6 +127,8 @@ Block = Figure | Table | Tabs
 
 @dataclass(frozen=True)
 class Section:
+    """A part of the page with its own heading. A section without content is left out."""
+
     id: str
     title: str
     blocks: Sequence[Block] = ()

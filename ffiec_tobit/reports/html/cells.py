@@ -1,4 +1,4 @@
-"""Columns of cells, as the page writes them."""
+"""Functions that format values as the columns of the report's tables."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -9,18 +9,20 @@ from ffiec_tobit.core.wording import significant
 from ffiec_tobit.reports.html.blocks import MISSING, Column
 
 
-def text(header: str, values: Iterable[object]) -> Column:
-    return Column(header, [MISSING if value is None else str(value) for value in values], False)
+def text(header: str, values: Iterable[object], numeric: bool = False) -> Column:
+    """Return a column of text, which is aligned like numbers if `numeric`."""
+    return Column(header, [MISSING if value is None else str(value) for value in values], numeric)
 
 
 def numbers(header: str, values: pl.Series, decimals: int | None = None) -> Column:
-    """By default each value gets three digits of its own, whatever the size of the others."""
+    """Return a column of numbers, by default with at least three significant digits each."""
     if decimals is None:
         return _column(header, values, significant)
     return _column(header, values, lambda v: f"{v:z,.{decimals}f}" if abs(v) < 1e13 else f"{v:.2e}")
 
 
 def percents(header: str, values: pl.Series) -> Column:
+    """Return a column that shows shares as percentages."""
     return _column(header, values, "{:z.1%}".format)
 
 

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 
 
 class Outlines(NamedTuple):
-    """Each by its FIPS code."""
+    """The outlines of counties and of states, each keyed by its FIPS code."""
 
     counties: dict[str, Path]
     states: dict[str, Path]
@@ -22,12 +22,13 @@ class Outlines(NamedTuple):
 
 @cache
 def load_outlines() -> Outlines:
+    """Decode the outlines that ship with the package."""
     packed = files(__package__).joinpath("assets", "outlines.json.xz").read_bytes()
     atlas = json.loads(lzma.decompress(packed))
     arcs = [np.reshape(steps, (-1, 2)).cumsum(axis=0) * atlas["step"] for steps in atlas["arcs"]]
 
     def ring(indices: list[int]) -> Path:
-        """As in TopoJSON, the index ~i stands for arc i backwards."""
+        """Join arcs into a closed path. As in TopoJSON, the index ~i means arc i reversed."""
         points = np.concatenate([arcs[i] if i >= 0 else arcs[~i][::-1] for i in indices])
         return Path(np.vstack([points, points[:1]]), closed=True)
 

@@ -1,57 +1,41 @@
-"""Small matplotlib charts, as markup. Titles and legends are left to the page, where they wrap."""
+"""Helpers that draw small matplotlib charts and turn them into HTML.
+
+Titles and legends are left to the page, where they can wrap.
+"""
 
 import base64
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count, cycle
-from typing import cast
+from pathlib import Path
+from typing import Literal, cast
 
-import matplotlib
 import matplotlib.style
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-INK, GUIDE, BLUE, ORANGE, PALE_BLUE = "#1d2733", "#8a94a0", "#2463a6", "#d9730d", "#c5d9ee"
-_PALETTE = (
+INK, GREY, BLUE, ORANGE, PALE_BLUE = "#1d2733", "#8a94a0", "#2463a6", "#d9730d", "#c5d9ee"
+PALETTE = (
     *(BLUE, ORANGE, "#2a9172", "#b8456f", "#7b61b8", "#8c6d46"),
     *("#3fb0d3", "#a3a324", "#5d6773", "#e58fb1", "#173f5f", "#c0392b"),
 )
 
-# In points, which are about pixels where the page shows a chart.
+# Sizes are in points, each of which is about one pixel on the page.
 _WIDTH, _HEIGHT = 340, 220
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 22, 10, 40
 _LONGEST_TICK, _LONGEST_X_LABEL, _LONGEST_Y_LABEL = 10, 44, 28
 _MOST_VECTOR_DOTS = 400
-_STYLE = {
-    "svg.fonttype": "none",
-    "text.parse_math": False,
-    "font.size": 11,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.spines.left": False,
-    "axes.edgecolor": "#b9c0c8",
-    "axes.labelcolor": "#56616e",
-    "axes.grid": True,
-    "axes.grid.axis": "y",
-    "axes.axisbelow": True,
-    "grid.color": "#e7eaee",
-    "xtick.color": "#b9c0c8",
-    "xtick.labelcolor": "#56616e",
-    "ytick.labelcolor": "#56616e",
-    "ytick.left": False,
-    "lines.linewidth": 1.6,
-    "lines.markersize": 4.5,
-    "savefig.transparent": True,
-}
-# What the page sets once, ids that it would hold many times, and what does nothing.
+_STYLE = str(Path(__file__).with_name("assets") / "charts.mplstyle")
+# Markup to drop: what the page sets once, ids that would repeat, and what has no effect.
 _NEEDLESS = re.compile(
     r'<metadata>.*?</metadata>|<style.*?</style>|(?<=<g) id="[^"]*"|font-family: [^;"]*;?'
     r'| transform="rotate\(-0 [^"]*"| xmlns(?::xlink)?="[^"]*"|(?<=>)\s+(?=<)',
@@ -64,18 +48,19 @@ _chart_numbers = count()
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw inside this, whatever the user's own matplotlib settings are."""
+    """Apply the report's style in place of the user's own matplotlib settings."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         yield
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
-    return dict(zip(names, cycle(_PALETTE)))
+    """Assign a colour of the palette to each name."""
+    return dict(zip(names, cycle(PALETTE)))
 
 
 def new_axes(x_label: str = "", y_label: str = "") -> Axes:
-    """Every chart has the same margins, so that neighbours line up."""
+    """Return the axes of a new chart. All charts have the same margins, so that they line up."""
     figure = Figure((_WIDTH / 72, _HEIGHT / 72))
     width, height = _WIDTH - _LEFT - _RIGHT, _HEIGHT - _TOP - _BOTTOM
     axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / _HEIGHT, width / _WIDTH, height / _HEIGHT))
@@ -84,40 +69,41 @@ def new_axes(x_label: str = "", y_label: str = "") -> Axes:
     axes.yaxis.set_label_coords((13 - _LEFT) / width, 0.5)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(_short))
+        axis.set_major_formatter(_tick_label)
     return axes
 
 
-def use_log(axes: Axes, name: str) -> None:
-    """Put the axis `x` or `y` on a log scale."""
+def use_log(axes: Axes, name: Literal["x", "y"]) -> None:
+    """Put an axis on a log scale, with a few round ticks."""
     axes.set(**{f"{name}scale": "log"})
-    axis = getattr(axes, f"{name}axis")
+    axis = axes.xaxis if name == "x" else axes.yaxis
     low, high = axis.get_view_interval()
-    subdivisions = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else None
-    axis.set_major_locator(
-        LogLocator(subs=subdivisions, numticks=7) if subdivisions else MaxNLocator(4)
-    )
+    if high > 5 * low:
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=7))
+    else:
+        axis.set_major_locator(MaxNLocator(4))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(_short))
+    axis.set_major_formatter(_tick_label)
 
 
 def use_percent(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
+    """Label an axis of shares in percent."""
+    axis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
 
 
 def label_periods(axes: Axes, labels: Mapping[int, str]) -> None:
-    """Name a few of the positions on the x axis. A long label keeps its end."""
+    """Label a few of the periods on the x axis. A long label is cut from the front."""
     positions, longest = sorted(labels, reverse=True), max(map(len, labels.values()))
     if longest > 6 and len(positions) > 2:
-        positions = positions[-(-len(positions) // 10) :]  # at the very end it would not fit
-    shown = positions[:: -(-len(positions) // (3 if longest > 6 else 4))]
+        positions = positions[math.ceil(len(positions) / 10) :]  # no room at the right edge
+    shown = positions[:: math.ceil(len(positions) / (3 if longest > 6 else 4))]
     axes.set_xticks(shown, [labels[at][-_LONGEST_TICK:] for at in shown])
     margin = max(0.04 * (max(labels) - min(labels)), 0.3)
     axes.set_xlim(min(labels) - margin, max(labels) + margin)
 
 
 def bulk_range(values: ArrayLike) -> tuple[float, float]:
-    """Limits that hold all the values but those so far out that they would flatten the rest."""
+    """Return axis limits that hold the values, except outliers that would flatten the rest."""
     finite = np.asarray(values, dtype=float)
     finite = finite[np.isfinite(finite)]
     if not finite.size:
@@ -130,20 +116,25 @@ def bulk_range(values: ArrayLike) -> tuple[float, float]:
 
 
 def dot_size(dots: int) -> float:
-    return 6.5 if dots < 40 else 4.5 if dots < 400 else 3
+    """Return a marker size that suits this number of dots."""
+    if dots < 40:
+        return 6.5
+    return 4.5 if dots < 400 else 3
 
 
-def guide(axes: Axes, y: float) -> None:
-    axes.axhline(y, color=GUIDE, linewidth=1, linestyle="--", zorder=1)
+def reference_line(axes: Axes, y: float) -> None:
+    """Draw a dashed horizontal line behind the data."""
+    axes.axhline(y, color=GREY, linewidth=1, linestyle="--", zorder=1)
 
 
 def svg(axes: Axes) -> Markup:
+    """Return a chart as compact inline SVG. Large numbers of dots are rasterised."""
     dotted = [line for line in axes.lines if line.get_marker() == "o"]
     if sum(np.size(line.get_xdata()) for line in dotted) > _MOST_VECTOR_DOTS:
         for line in axes.lines:
             line.set_rasterized(True)
     content = io.StringIO()
-    # Each chart has ids of its own, as one in a hidden pane cannot lend its clip path.
+    # Each chart needs its own ids, because a clip path in a hidden pane does not apply elsewhere.
     with matplotlib.rc_context({"svg.hashsalt": str(next(_chart_numbers))}):
         cast(Figure, axes.figure).savefig(content, format="svg", dpi=144)
     markup = content.getvalue()
@@ -152,7 +143,7 @@ def svg(axes: Axes) -> Markup:
 
 
 def bitmap(figure: Figure) -> Markup:
-    """For a picture with too many shapes to keep as SVG."""
+    """Return a figure as an inline WebP image, for a picture with too many shapes for SVG."""
     content = io.BytesIO()
     figure.savefig(
         content, format="webp", transparent=False, pil_kwargs={"quality": 80, "method": 2}
@@ -165,8 +156,8 @@ def _cut(label: str, longest: int) -> str:
     return label if len(label) <= longest else f"{label[: longest - 1]}…"
 
 
-def _short(value: float, _position: int | None = None) -> str:
-    """A tick label that fits the margin."""
+def _tick_label(value: float, _position: float) -> str:
+    """Format a number briefly enough to fit the margin."""
     size = abs(value)
     if size >= 1e12 or 0 < size < 1e-4:
         return re.sub(r"(\.0)?e\+?(-?)0?", r"e\2", f"{value:.1e}")

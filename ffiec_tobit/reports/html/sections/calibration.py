@@ -1,4 +1,4 @@
-"""Whether the forecasts meant what they said: coverage of the sets, and PIT histograms."""
+"""The report's section on calibration: coverage of the set forecasts, and PIT histograms."""
 
 import math
 
@@ -15,7 +15,8 @@ from ffiec_tobit.reports.html.study import Study
 _ID = "calibration"
 _PIT_BINS = 10
 _MOST_PAIRS = 80
-_TOLERANCE = 0.02
+_COVERAGE_TOLERANCE = 0.02
+_SET_KINDS = ("average", "pointwise")
 _FORMS = {
     "empty": "Empty",
     "zero": "{0}",
@@ -30,16 +31,14 @@ def section(study: Study) -> Section:
     if study.ranking.is_empty():
         return Section(_ID, "Calibration")
     means = study.in_order(rank_models(study.scores, "category"))
-    tables = {
-        f"{kind.capitalize()} sets": [_forms(study, means, kind)]
-        for kind in ("average", "pointwise")
-    }
+    tables = {f"{kind.capitalize()} sets": [_forms(study, means, kind)] for kind in _SET_KINDS}
     blocks: list[Block] = [_coverage_and_length(study), Tabs(tables), _pit_histograms(study)]
-    finding = study.qualified(_coverage(study, means), study.ranking["model"][0])
+    finding = study.qualified(_coverage_finding(study, means), study.ranking["model"][0])
     return Section(_ID, "Calibration", blocks, findings=[finding])
 
 
-def _coverage(study: Study, means: pl.DataFrame) -> Finding:
+def _coverage_finding(study: Study, means: pl.DataFrame) -> Finding:
+    """Say whether the best model's average sets had their nominal coverage."""
     level, best = study.settings["level"], study.ranking.row(0, named=True)
     sets, gap = f"Its {100 * level:g}% sets", best["coverage_average"] - level
     detail = f"The sets that aim at this on average held {best['coverage_average']:.1%} of outcomes"
@@ -48,11 +47,10 @@ def _coverage(study: Study, means: pl.DataFrame) -> Finding:
         (lowest, low), (highest, high) = own.row(0), own.row(-1)
         detail += f", from {low:.1%} in {lowest} to {high:.1%} in {highest}"
     detail += f". Those that aim at it for each {study.noun} held {best['coverage_pointwise']:.1%}."
-    if abs(gap) <= max(_TOLERANCE, 2 * math.sqrt(level * (1 - level) / best["n"])):
+    if abs(gap) <= max(_COVERAGE_TOLERANCE, 2 * math.sqrt(level * (1 - level) / best["n"])):
         return Finding(f"{sets} covered as they should.", detail, _ID, "good")
-    return Finding(
-        f"{sets} covered {'too seldom' if gap < 0 else 'more than asked'}.", detail, _ID, "doubt"
-    )
+    how = "too seldom" if gap < 0 else "more than asked"
+    return Finding(f"{sets} covered {how}.", detail, _ID, "doubt")
 
 
 def _coverage_and_length(study: Study) -> Figure:
@@ -65,6 +63,7 @@ def _coverage_and_length(study: Study) -> Figure:
         axes = plotting.new_axes("Mean length of the sets", "Coverage")
         size = plotting.dot_size(2 * windows.height)
         for model, rows in study.by_model(windows).items():
+            # The NaN breaks the line between one pair of marks and the next.
             x, y = (
                 rows[f"{name}_average", f"{name}_pointwise"].with_columns(gap=math.nan).to_numpy()
                 for name in ("length", "coverage")
@@ -73,7 +72,7 @@ def _coverage_and_length(study: Study) -> Figure:
             axes.plot(x.ravel(), y.ravel(), color=colour, linewidth=0.6, alpha=0.4)
             axes.plot(x[:, 1], y[:, 1], "o", color=colour, markersize=size, mfc="white", mew=0.9)
             axes.plot(x[:, 0], y[:, 0], "o", color=colour, markersize=size, mew=0, zorder=3)
-        plotting.guide(axes, study.settings["level"])
+        plotting.reference_line(axes, study.settings["level"])
         plotting.use_percent(axes.yaxis)
         axes.set_xlim(plotting.bulk_range(windows["length_average", "length_pointwise"]))
         charts.append(Chart(study.title(category), plotting.svg(axes)))
@@ -118,7 +117,7 @@ def _pit_histograms(study: Study) -> Figure:
             heights = np.bincount(rows["bin"], rows["len"], _PIT_BINS)
             edges, colour = np.linspace(0, 1, _PIT_BINS + 1), study.model_colours[model]
             axes.stairs(heights / heights.sum(), edges, baseline=None, color=colour, linewidth=1.6)
-        plotting.guide(axes, 1 / _PIT_BINS)
+        plotting.reference_line(axes, 1 / _PIT_BINS)
         plotting.use_percent(axes.yaxis)
         axes.set(xlim=(0, 1), ylim=(0, max(axes.get_ylim()[1], 2 / _PIT_BINS)))
         charts.append(Chart(study.title(category), plotting.svg(axes)))

@@ -1,24 +1,13 @@
-"""Predictive checks, for a run that was made with `checks`."""
+"""The report's section on posterior predictive checks, for a run made with `checks`."""
 
 import polars as pl
 
 from ffiec_tobit.core.wording import count, listed, plural
 from ffiec_tobit.evaluation.predictive_checks import CHECKS
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import (
-    MISSING,
-    Block,
-    Chart,
-    Column,
-    Figure,
-    Finding,
-    Key,
-    Section,
-    Table,
-    Tabs,
-)
+from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import text
-from ffiec_tobit.reports.html.sections.effects import density_axes, effect_blocks
+from ffiec_tobit.reports.html.sections.effects import density_chart, effect_blocks
 from ffiec_tobit.reports.html.study import Study
 
 _ID = "checks"
@@ -33,16 +22,16 @@ def section(study: Study) -> Section:
     panes = {}
     for fit in _shown_fits(study, verdicts):
         label = fit["model"] if study.command == "fit" else study.name_fit(fit)
-        panes[label] = [_checks(study, verdicts.filter(**fit), fit), *effect_blocks(study, fit)]
+        panes[label] = [_check_charts(study, fit), *effect_blocks(study, fit)]
     judged = study.by_model(verdicts.drop_nulls("passed"))
     blocks: list[Block] = [Tabs(panes)]
     if verdicts.n_unique(_FIT) > 1:
-        blocks.insert(0, _tally(judged))
+        blocks.insert(0, _pass_counts(judged))
     return Section(_ID, "Model checks", blocks, findings=_findings(study, judged))
 
 
 def _shown_fits(study: Study, verdicts: pl.DataFrame) -> list[dict[str, str]]:
-    """The newest fit of each model and category, as far as there is room."""
+    """Return the newest fit of each model and category, up to the number that the page shows."""
     newest = verdicts.group_by("model", "category").agg(pl.col("start").max())
     ordered = pl.concat(study.by_model(study.in_order(newest)).values())
     return ordered.select(_FIT).head(_MOST_FITS).to_dicts()
@@ -52,33 +41,30 @@ def _findings(study: Study, judged: dict[str, pl.DataFrame]) -> list[Finding]:
     if not judged:
         return []
     model = study.lead_model if study.lead_model in judged else next(iter(judged))
-    own = judged[model]
-    failed = (
-        own.filter(~pl.col("passed"))["check"]
-        .value_counts()
-        .sort("count", "check", descending=True)
-    )
-    total = count(own.height, "predictive check")
+    verdicts = judged[model]
+    failed = verdicts.filter(passed=False)["check"]
+    total = count(verdicts.height, "predictive check")
     if failed.is_empty():
         detail = "The panels that it simulates look like the data."
         finding = Finding(f"The model {model} passes all {total}.", detail, _ID, "good")
-        return [study.qualified(finding, model)]
-    titles = [f"“{CHECKS[name].title}”" for name in failed["check"]]
-    detail = f"The panels that it simulates differ from the data in {listed(titles, 3)}."
-    claim = f"The model {model} fails {failed['count'].sum():,} of {total}."
-    return [study.qualified(Finding(claim, detail, _ID, "doubt"), model)]
+    else:
+        names = failed.value_counts().sort("count", "check", descending=True)["check"]
+        titles = [f"“{CHECKS[name].title}”" for name in names]
+        detail = f"The panels that it simulates differ from the data in {listed(titles, 3)}."
+        claim = f"The model {model} fails {len(failed):,} of {total}."
+        finding = Finding(claim, detail, _ID, "doubt")
+    return [study.qualified(finding, model)]
 
 
-def _tally(judged: dict[str, pl.DataFrame]) -> Table:
-    def passes(verdicts: pl.DataFrame, name: str) -> str:
+def _pass_counts(judged: dict[str, pl.DataFrame]) -> Table:
+    def passes(verdicts: pl.DataFrame, name: str) -> str | None:
         passed = verdicts.filter(check=name)["passed"]
-        return f"{passed.sum():,} of {len(passed):,}" if len(passed) else MISSING
+        return f"{passed.sum():,} of {len(passed):,}" if len(passed) else None
 
     names = [name for name in CHECKS if any(name in rows["check"] for rows in judged.values())]
-    columns = [
-        text("Check", (CHECKS[name].title for name in names)),
-        *(Column(model, [passes(rows, name) for name in names]) for model, rows in judged.items()),
-    ]
+    columns = [text("Check", (CHECKS[name].title for name in names))]
+    for model, rows in judged.items():
+        columns.append(text(model, (passes(rows, name) for name in names), numeric=True))
     reading = (
         "A check compares the data with panels that the fitted model simulates. With thousands of "
         "units even a small misfit fails, so judge its size by the charts below."
@@ -86,18 +72,16 @@ def _tally(judged: dict[str, pl.DataFrame]) -> Table:
     return Table("Fits that pass each check", reading, columns)
 
 
-def _checks(study: Study, verdicts: pl.DataFrame, fit: dict[str, str]) -> Figure:
+def _check_charts(study: Study, fit: dict[str, str]) -> Figure:
+    verdicts = study.rows("checks", **fit).drop_nulls("passed")
     curves, charts = study.rows("check_curves", **fit), []
-    for name, passed, summary in verdicts.drop_nulls("passed")["check", "passed", "summary"].rows():
-        own, check = curves.filter(check=name), CHECKS[name]
-        y_label = f"Share of {plural(study.noun)}" if check.axis == "count" else "Density"
-        axes = density_axes(own, check.label, y_label)
-        axes.plot(own["x"], own["data"], color=plotting.INK, marker="o" * (check.axis == "count"))
-        if check.axis == "log" and study.censored:
-            plotting.use_log(axes, "x")
-        charts.append(
-            Chart(check.title, plotting.svg(axes), summary, "good" if passed else "doubt")
-        )
+    for name, passed, summary in verdicts["check", "passed", "summary"].rows():
+        curve, check = curves.filter(check=name), CHECKS[name]
+        if check.axis == "count":
+            picture = density_chart(curve, check.label, f"Share of {plural(study.noun)}", "o")
+        else:
+            picture = density_chart(curve, check.label, log=check.axis == "log" and study.censored)
+        charts.append(Chart(check.title, picture, summary, "good" if passed else "doubt"))
     reading = (
         f"The dark line shows how a statistic is spread over the {plural(study.noun)} in the data. "
         "If the model fits, it stays mostly inside the band of the panels that the model simulates."

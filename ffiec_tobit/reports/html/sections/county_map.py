@@ -1,4 +1,6 @@
-"""Tail probabilities by county, as in the supplement's Figure A-5."""
+"""The report's map of tail probabilities by county, as in Figure A-5 of the paper's supplement."""
+
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -11,7 +13,7 @@ from ffiec_tobit.reports.html.blocks import Chart, Figure, Key, Section, Tabs
 from ffiec_tobit.reports.html.outlines import load_outlines
 from ffiec_tobit.reports.html.study import Study
 
-CREDIT = (
+_CREDIT = (
     "County outlines: US Census Bureau cartographic boundaries, 2017, through us-atlas "
     "(\N{COPYRIGHT SIGN} Michael Bostock, ISC licence)."
 )
@@ -42,11 +44,9 @@ def _figure(study: Study, event: str, banks: pl.DataFrame) -> Figure:
     breaks = _round_breaks(chances.to_numpy())
     shades = [_SHADES[round(at)] for at in np.linspace(0, len(_SHADES) - 1, len(breaks) + 1)]
     fills = {code: shades[at] for code, at in zip(codes, np.digitize(chances, breaks), strict=True)}
-    ends = [f"{100 * end:g}" for end in (0, *breaks, 1)]
-    legend = [
-        Key(f"{ends[at]} to {ends[at + 1]}%", shade, "area") for at, shade in enumerate(shades)
-    ]
-    note = CREDIT
+    labels = [f"{100 * low:g} to {100 * high:g}%" for low, high in pairwise([0, *breaks, 1])]
+    legend = [Key(label, shade, "area") for label, shade in zip(labels, shades, strict=True)]
+    note = _CREDIT
     if unplaced := banks.height - placed.height:
         note = f"Not shown: {count(unplaced, 'bank')} in no county of this map. {note}"
     reading = (
@@ -58,7 +58,7 @@ def _figure(study: Study, event: str, banks: pl.DataFrame) -> Figure:
 
 
 def _round_breaks(chances: np.ndarray) -> list[float]:
-    """Quantiles to two digits, closer together at the top, where the interest lies."""
+    """Return the class breaks: quantiles to two digits, closer together in the upper tail."""
     rounded = {float(f"{value:.2g}") for value in np.quantile(chances, [0.3, 0.6, 0.8, 0.95])}
     return sorted(value for value in rounded if 1e-4 <= value < 1)
 
@@ -69,11 +69,8 @@ def _draw(fills: dict[str, str]) -> Canvas:
     axes = canvas.add_axes((0, 0, 1, 1), xlim=(-62, 968), ylim=(614, 4))
     axes.set_axis_off()
     colours = [fills.get(code, _NO_BANK) for code in counties]
-    for shapes, faces, edges, width in (
-        (counties, colours, "white", 0.2),
-        (states, ["none"], plotting.GUIDE, 0.5),
-    ):
-        paths = list(shapes.values())
-        layer = PathCollection(paths, facecolors=faces, edgecolors=edges, linewidths=width)
-        axes.add_collection(layer, autolim=False)
+    areas = PathCollection([*counties.values()], facecolors=colours, edgecolors="white", lw=0.2)
+    lines = PathCollection([*states.values()], facecolors="none", edgecolors=plotting.GREY, lw=0.5)
+    axes.add_collection(areas, autolim=False)
+    axes.add_collection(lines, autolim=False)
     return canvas

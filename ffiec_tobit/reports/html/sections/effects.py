@@ -1,7 +1,7 @@
-"""One fit's random effects: their spread, their prior, and what they mean for each unit."""
+"""Charts of one fit's random effects, their prior, and each unit's response to the regressors."""
 
 import polars as pl
-from matplotlib.axes import Axes
+from markupsafe import Markup
 
 from ffiec_tobit.core.wording import plural
 from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
@@ -13,7 +13,8 @@ from ffiec_tobit.reports.html.study import Study
 LAMBDA, SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
 _RATIO = f"{LAMBDA}/{SIGMA}"
 _EFFECTS = {"y0": "Initial y*", "lambda": LAMBDA, "log_sigma": f"ln {SIGMA}"}
-_SOURCES = {"prior": plotting.GUIDE, "posterior": plotting.BLUE}
+_MOMENT_LABELS = {"sd": "Standard deviation", "correlation": "Correlation with initial y*"}
+_SOURCES = {"prior": plotting.GREY, "posterior": plotting.BLUE}
 _TERMS = {"direct": plotting.INK, "crossing": plotting.ORANGE}
 _RESPONSE_GROUPS = 50
 _MOST_REGRESSORS = 6
@@ -21,40 +22,39 @@ _REGRESSORS = {"dlog_hpi": "house prices", "dlog_income": "income", "d_ur": "une
 
 
 def effect_blocks(study: Study, fit: dict[str, str]) -> list[Block]:
+    """Return the blocks for the fit with this model, category and start."""
     effects = study.rows("effects", **fit)
     responses = _responses(study, study.rows("responses", **fit), effects)
     if effects.is_empty():
         return [responses]
     return [
-        _spread(study, effects, study.rows("check_curves", **fit)),
+        _distributions(study, effects, study.rows("check_curves", **fit)),
         _moments(study.rows("effect_moments", **fit)),
         responses,
         _groups(study, study.rows("effect_groups", **fit)),
     ]
 
 
-def density_axes(curves: pl.DataFrame, x_label: str, y_label: str = "Density") -> Axes:
-    """Axes that show the band of the simulated curves, ready for those of the data."""
+def density_chart(
+    curve: pl.DataFrame, x_label: str, y_label: str = "Density", marker: str = "", log: bool = False
+) -> Markup:
+    """Draw the data's density over the mean and 90% band of the model's densities."""
     axes = plotting.new_axes(x_label, y_label)
-    axes.fill_between(curves["x"], curves["q05"], curves["q95"], color=plotting.PALE_BLUE, lw=0)
-    axes.plot(curves["x"], curves["mean"], color=plotting.BLUE, linewidth=1)
-    axes.set_ylim(0, 1.06 * curves["data", "q95"].to_numpy().max() or 1)
-    return axes
+    axes.fill_between(*curve["x", "q05", "q95"], color=plotting.PALE_BLUE, linewidth=0)
+    axes.plot(curve["x"], curve["mean"], color=plotting.BLUE, linewidth=1)
+    axes.plot(curve["x"], curve["data"], color=plotting.INK, marker=marker)
+    axes.set_ylim(0, 1.06 * curve["data", "q95"].to_numpy().max() or 1)
+    if log:
+        plotting.use_log(axes, "x")
+    return plotting.svg(axes)
 
 
-def _spread(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure:
+def _distributions(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure:
     charts = []
-    for name, symbol, title in (
-        ("lambda", LAMBDA, "Intercepts"),
-        ("sigma", SIGMA, "Shock sizes"),
-    ):
-        if (own := curves.filter(check=name)).height:
-            axes = density_axes(own, symbol)
-            axes.plot(own["x"], own["data"], color=plotting.INK)
-            if name == "sigma":
-                plotting.use_log(axes, "x")
-            charts.append(Chart(f"{title}, {symbol}", plotting.svg(axes)))
-    if "sigma" in curves["check"]:
+    if (curve := curves.filter(check="lambda")).height:
+        charts.append(Chart(f"Intercepts, {LAMBDA}", density_chart(curve, LAMBDA)))
+    if (curve := curves.filter(check="sigma")).height:
+        charts.append(Chart(f"Shock sizes, {SIGMA}", density_chart(curve, SIGMA, log=True)))
         axes = plotting.new_axes(LAMBDA, SIGMA)
         axes.plot(*effects["lambda", "sigma"], "o", color=plotting.INK, ms=3, mew=0, alpha=0.35)
         axes.set_xlim(plotting.bulk_range(effects["lambda"]))
@@ -81,50 +81,41 @@ def _moments(moments: pl.DataFrame) -> Tabs:
     legend = [Key(source, colour, "dot") for source, colour in _SOURCES.items()]
     panes = {}
     for rows in moments.partition_by("effect"):
-        effect = rows["effect"][0]
-        charts = [
-            _moment_chart(rows, ("mean", "Mean"), ("sd", "Standard deviation")),
-            _moment_chart(rows, ("skewness", "Skewness"), ("kurtosis", "Kurtosis")),
-        ]
-        if effect == "lambda":
-            pair = ("correlation", "Correlation with initial y*"), ("sd", "Standard deviation")
-            charts.append(_moment_chart(rows, *pair))
-        title = f"Prior against posterior: {_EFFECTS[effect]}"
-        panes[_EFFECTS[effect]] = [Figure(title, reading, charts, legend)]
+        effect = _EFFECTS[rows["effect"][0]]
+        charts = [_moment_chart(rows, "mean", "sd"), _moment_chart(rows, "skewness", "kurtosis")]
+        if effect == LAMBDA:
+            charts.append(_moment_chart(rows, "correlation", "sd"))
+        panes[effect] = [Figure(f"Prior against posterior: {effect}", reading, charts, legend)]
     return Tabs({LAMBDA: panes.pop(LAMBDA)} | panes)
 
 
-def _moment_chart(moments: pl.DataFrame, x: tuple[str, str], y: tuple[str, str]) -> Chart:
-    """x and y are each a column and its label."""
-    axes = plotting.new_axes(x[1], y[1])
+def _moment_chart(moments: pl.DataFrame, x: str, y: str) -> Chart:
+    x_label, y_label = (_MOMENT_LABELS.get(name, name.capitalize()) for name in (x, y))
+    axes = plotting.new_axes(x_label, y_label)
     for source, colour in _SOURCES.items():
         rows = moments.filter(source=source)
-        axes.plot(rows[x[0]], rows[y[0]], "o", color=colour, markersize=4, alpha=0.55, mew=0)
+        axes.plot(rows[x], rows[y], "o", color=colour, markersize=4, alpha=0.55, mew=0)
     plotting.use_log(axes, "y")
-    return Chart(f"{x[0].capitalize()} and {y[1].lower()}", plotting.svg(axes))
+    return Chart(f"{x.capitalize()} and {y_label.lower()}", plotting.svg(axes))
 
 
 def _responses(study: Study, responses: pl.DataFrame, effects: pl.DataFrame) -> Figure:
     if responses.is_empty():
         return Figure("Responses", "", [])
-    order = "their response"
-    rank = pl.col("direct").rank("ordinal")
+    order, column = "their response", "direct"
     if effects.height:
-        responses = responses.join(
-            effects["unit", "lambda_over_sigma"], on="unit", maintain_order="left"
-        )
-        order, rank = _RATIO, pl.col("lambda_over_sigma").rank("ordinal")
+        order, column = _RATIO, "lambda_over_sigma"
+        responses = responses.join(effects["unit", column], on="unit", maintain_order="left")
+    x_label = f"{plural(study.noun).capitalize()}, by {order}"
     charts = []
     for rows in responses.partition_by("regressor")[:_MOST_REGRESSORS]:
         groups = (
-            rows.with_columns(place=(rank - 0.5) / pl.len())
+            rows.with_columns(place=(pl.col(column).rank("ordinal") - 0.5) / pl.len())
             .group_by((pl.col("place") * _RESPONSE_GROUPS).floor().alias("group"))
             .agg(pl.col(pl.Float64).mean())
             .sort("group")
         )
-        axes = plotting.new_axes(
-            f"{plural(study.noun).capitalize()}, by {order}", "Rise in expected y"
-        )
+        axes = plotting.new_axes(x_label, "Rise in expected y")
         for term, colour in _TERMS.items():
             band = groups["place", f"{term}_q05", f"{term}_q95"]
             axes.fill_between(*band, color=colour, alpha=0.15, linewidth=0)
@@ -133,19 +124,18 @@ def _responses(study: Study, responses: pl.DataFrame, effects: pl.DataFrame) -> 
         direct, crossing = rows["direct", "crossing"].mean().row(0)
         total = direct + crossing
         note = f"On average {total:.2g}; {crossing / (total or 1):.1%} is from crossing zero."
-        charts.append(
-            Chart(_shock(study, *rows["regressor", "change"].row(0)), plotting.svg(axes), note)
-        )
+        title = _shock_title(study, rows["regressor"][0], rows["change"][0])
+        charts.append(Chart(title, plotting.svg(axes), note))
     reading = (
         "What next period's forecast gains when a regressor moves by one standard deviation, in "
-        f"whichever direction raises it. Lines and 90% bands are averaged over neighbouring "
+        "whichever direction raises it. Lines and 90% bands are averaged over neighbouring "
         f"{plural(study.noun)}. A band that holds zero leaves even the direction in doubt."
     )
     legend = [Key("above zero already", plotting.INK), Key("from crossing zero", plotting.ORANGE)]
     return Figure(f"Each {study.noun}'s response", reading, charts, legend)
 
 
-def _shock(study: Study, regressor: str, change: float) -> str:
+def _shock_title(study: Study, regressor: str, change: float) -> str:
     move = "A fall" if change < 0 else "A rise"
     if not study.of_banks:
         return f"{move} of {abs(change):.3g} in {regressor}"
@@ -158,20 +148,15 @@ def _groups(study: Study, groups: pl.DataFrame) -> Table:
         f"The low group has a {_RATIO} under {LOW_RATIO:g}, and so nearly always a zero; the high "
         "group is the rest. The characteristics are those at the window's start."
     )
+    names = (name.replace("_", " ").capitalize() for name in groups["characteristic"])
     columns = [
-        text(
-            "Characteristic",
-            (name.replace("_", " ").capitalize() for name in groups["characteristic"]),
-        ),
-        *(
-            numbers(f"{group.capitalize()}: {label}", groups[f"{moment}_{group}"])
-            for group in ("low", "high")
-            for moment, label in (("mean", "mean"), ("sd", "SD"))
-        ),
+        text("Characteristic", names),
+        numbers("Low: mean", groups["mean_low"]),
+        numbers("Low: SD", groups["sd_low"]),
+        numbers("High: mean", groups["mean_high"]),
+        numbers("High: SD", groups["sd_high"]),
         numbers("Rank correlation", groups["rank_correlation"], 2),
-        *(
-            numbers(f"{group.capitalize()}: {plural(study.noun)}", groups[f"n_{group}"], 0)
-            for group in ("low", "high")
-        ),
+        numbers(f"Low: {plural(study.noun)}", groups["n_low"], 0),
+        numbers(f"High: {plural(study.noun)}", groups["n_high"], 0),
     ]
     return Table(f"Characteristics and {_RATIO}", reading, columns)

@@ -1,4 +1,6 @@
-"""Each model's common parameters: through time, in the newest window, and as a chain."""
+"""The report's section on parameters: estimates by window, trace plots and autocorrelations."""
+
+from itertools import cycle
 
 import numpy as np
 import polars as pl
@@ -12,7 +14,7 @@ from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.study import Study
 
 _MOST_PARAMETERS = 15
-_TRACED = 3
+_MOST_TRACES = 3
 _LAGS = 25
 
 
@@ -26,22 +28,28 @@ def section(study: Study) -> Section:
     return Section("parameters", "Parameters", [Tabs(dict(lead_first))])
 
 
+def time_chart(
+    study: Study, paths: dict[str, pl.DataFrame], colours: dict[str, str], y_label: str = ""
+) -> Markup:
+    """Draw each path's `mean` against its windows, within its `q05` and `q95` if it has them."""
+    axes = plotting.new_axes(study.time_label, y_label)
+    for name, path in paths.items():
+        x = [study.positions[start] for start in path["start"]]
+        if "q05" in path.columns:
+            axes.fill_between(x, path["q05"], path["q95"], color=colours[name], alpha=0.12, lw=0)
+        axes.plot(x, path["mean"], marker="o" if len(x) < 10 else "", color=colours[name])
+    points = pl.concat(paths.values())
+    plotting.label_periods(axes, study.time_labels(points["start"]))
+    axes.set_ylim(plotting.bulk_range(points.select("^(q05|mean|q95)$")))
+    return plotting.svg(axes)
+
+
 def _through_time(study: Study, parameters: pl.DataFrame) -> Figure:
     charts = []
     for rows in parameters.partition_by("name")[:_MOST_PARAMETERS]:
-        if rows["start"].n_unique() < 2:
-            continue
-        axes = plotting.new_axes(study.time_label)
-        for category, path in study.by_category(rows.sort("start")).items():
-            x, colour = (
-                [study.positions[at] for at in path["start"]],
-                study.category_colours[category],
-            )
-            axes.fill_between(x, path["q05"], path["q95"], color=colour, alpha=0.12, linewidth=0)
-            axes.plot(x, path["mean"], marker="o" if len(x) < 10 else "", color=colour)
-        plotting.label_periods(axes, study.time_labels(rows["start"]))
-        axes.set_ylim(plotting.bulk_range(rows["q05", "mean", "q95"]))
-        charts.append(Chart(rows["name"][0], plotting.svg(axes)))
+        if rows["start"].n_unique() > 1:
+            paths = study.by_category(rows.sort("start"))
+            charts.append(Chart(rows["name"][0], time_chart(study, paths, study.category_colours)))
     reading = (
         f"Each line follows the estimate from one {study.window_noun} to the next, inside its 90% "
         "interval. A band that holds zero shows no clear effect."
@@ -66,26 +74,30 @@ def _newest(study: Study, parameters: pl.DataFrame) -> Table:
         numbers("Effective size", rows["ess_bulk"], 0),
         numbers("R-hat", rows["rhat"], 3),
     ]
-    noun = "the origin" if study.of_banks else f"the {study.window_noun}"
-    which = f" from {noun} {study.label(rows['start'][0])}" * (study.command != "fit")
-    return Table(f"Estimates{which}", reading, columns, grouped=True)
+    title = "Estimates"
+    if study.command != "fit":
+        noun = "origin" if study.of_banks else study.window_noun
+        title += f" from the {noun} {study.label(rows['start'][0])}"
+    return Table(title, reading, columns, grouped=True)
 
 
 def _chains(study: Study, parameters: pl.DataFrame) -> list[Figure]:
-    """The slowest parameters of the model's slowest fit: if these look well, so do the others."""
+    """Draw the traces of the parameters that mix worst, in the model's fit that mixes worst."""
     sampled = parameters.drop_nulls("ess_bulk").sort("ess_bulk", maintain_order=True)
     if sampled.is_empty():
         return []
     fit = sampled.select("model", "category", "start").row(0, named=True)
     traces, paths, correlations = study.rows("traces", **fit), [], []
-    for name, size in sampled.filter(**fit)["name", "ess_bulk"].head(_TRACED).rows():
+    for name, size in sampled.filter(**fit)["name", "ess_bulk"].head(_MOST_TRACES).rows():
         chains = traces.filter(name=name).sort("chain", "draw").partition_by("chain")
         paths.append(Chart(name, _trace(chains), f"Effective size {size:,.0f}."))
         correlations.append(Chart(name, _correlogram(chains)))
-    which = f" of the slowest fit, {study.name_fit(fit)}" * (study.command != "fit")
+    title = "Traces"
+    if study.command != "fit":
+        title += f" of the slowest fit, {study.name_fit(fit)}"
     return [
         Figure(
-            f"Traces{which}",
+            title,
             "The draws of the parameters that mix worst, thinned, with a colour for each chain. "
             "A sound chain is a level band of noise; drift or steps call for more draws.",
             paths,
@@ -101,24 +113,22 @@ def _chains(study: Study, parameters: pl.DataFrame) -> list[Figure]:
 
 def _trace(chains: list[pl.DataFrame]) -> Markup:
     axes = plotting.new_axes("Draw")
-    colours = plotting.colours(map(str, range(len(chains))))
-    for chain, colour in zip(chains, colours.values(), strict=True):
+    for chain, colour in zip(chains, cycle(plotting.PALETTE)):
         axes.plot(chain["draw"], chain["value"], color=colour, linewidth=0.8)
     return plotting.svg(axes)
 
 
 def _correlogram(chains: list[pl.DataFrame]) -> Markup:
-    correlations = np.mean(
-        [_autocorrelation(chain["value"].to_numpy()) for chain in chains], axis=0
-    )
+    correlations = np.mean([_autocorrelation(chain["value"]) for chain in chains], axis=0)
     axes = plotting.new_axes("Sweeps apart")
     lags = chains[0]["draw"].head(len(correlations))
     axes.vlines(lags, 0, correlations, color=plotting.BLUE, linewidth=4)
-    plotting.guide(axes, 0)
+    plotting.reference_line(axes, 0)
     return plotting.svg(axes)
 
 
-def _autocorrelation(draws: Floats) -> Floats:
+def _autocorrelation(chain: pl.Series) -> Floats:
+    draws = chain.to_numpy()
     centred = draws.astype(float) - draws.mean()
     products = np.correlate(centred, centred, "full")[len(draws) - 1 :][: _LAGS + 1]
     return products / (products[0] or 1.0)

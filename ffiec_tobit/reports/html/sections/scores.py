@@ -1,4 +1,4 @@
-"""Which model did best: over all windows, through time, and window by window in pairs."""
+"""The report's section on scores: their means, their paths over time, and models in pairs."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,12 +11,13 @@ from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text
+from ffiec_tobit.reports.html.sections.parameters import time_chart
 from ffiec_tobit.reports.html.study import WINDOW, Study
 from ffiec_tobit.results.comparison import paired_forecasts
 
 _ID = "scores"
 _REFERENCE = "pooled-tobit"
-_CLEAR_P_VALUE = 0.05
+_SIGNIFICANCE_LEVEL = 0.05
 
 
 class _Score(NamedTuple):
@@ -41,15 +42,13 @@ def section(study: Study) -> Section:
     horizons = means.sort("horizon", maintain_order=True).partition_by("horizon")
     tables = {f"{rows['horizon'][0]} ahead": [_table(study, rows)] for rows in horizons}
     charts = {score.label: [_through_time(study, score), _pairs(study, score)] for score in _SCORES}
-    # A lead rests on the runner-up's fits too.
-    findings = [
-        study.qualified(_winner(study, means.filter(horizon=1)), *study.ranking["model"][:2])
-    ]
-    return Section(_ID, "Scores", [Tabs(tables), Tabs(charts)], findings=findings)
+    # The winner's margin depends on the runner-up's fits, so those must have converged too.
+    finding = study.qualified(_winner(study, means.filter(horizon=1)), *study.ranking["model"][:2])
+    return Section(_ID, "Scores", [Tabs(tables), Tabs(charts)], findings=[finding])
 
 
 def _differences(study: Study) -> pl.DataFrame:
-    """Each model's log score less the lead model's. One category is in memory at a time."""
+    """Return each model's log score less the lead model's, reading one category at a time."""
     parts = []
     for category, scores in study.by_category(study.shared_scores).items():
         starts = scores["start"].unique().to_list() if len(study.models) > 1 else []
@@ -72,14 +71,14 @@ def _winner(study: Study, means: pl.DataFrame) -> Finding:
         return Finding(f"No model was scored as often as {name}.", detail, _ID)
     sentences = [
         f"{score}, which is {best['lps'] - rival['lps']:.3f} above that of {rival['model']}.",
-        _certainty(study, means, rival["model"]),
-        *_dissent(study, means),
+        _significance(study, means, rival["model"]),
+        *_other_winners(study, means),
     ]
     return Finding(f"The best model is {name}.", " ".join(sentences), _ID)
 
 
-def _dissent(study: Study, means: pl.DataFrame) -> Iterator[str]:
-    """Where another model wins: in a category, or by a score that outliers move less."""
+def _other_winners(study: Study, means: pl.DataFrame) -> Iterator[str]:
+    """Yield a sentence if another model wins in some category, and one if another wins by CRPS."""
     firsts = means.unique("category", keep="first", maintain_order=True)
     lost = study.by_model(firsts.filter(pl.col("model") != study.lead_model))
     if places := [f"{name} in {listed(rows['category'].to_list())}" for name, rows in lost.items()]:
@@ -89,15 +88,16 @@ def _dissent(study: Study, means: pl.DataFrame) -> Iterator[str]:
         yield f"By CRPS, which outliers move less, the best is {by_crps}."
 
 
-def _certainty(study: Study, means: pl.DataFrame, rival: str) -> str:
+def _significance(study: Study, means: pl.DataFrame, rival: str) -> str:
+    """Say whether the lead model's margin over the rival is statistically significant."""
     tested = means.filter(pl.col("lps_p").is_not_null(), model=rival)
     if tested.is_empty():
         return "One period cannot show whether that is chance."
-    clear = tested.filter(pl.col("lps_p") < _CLEAR_P_VALUE, pl.col("lps_difference") < 0).height
-    if not clear:
+    wins = tested.filter(pl.col("lps_p") < _SIGNIFICANCE_LEVEL, pl.col("lps_difference") < 0).height
+    if not wins:
         return "That lead may be chance."
-    where = f" in {clear} of {count(tested.height, study.category_noun)}" * (tested.height > 1)
-    return f"That lead is beyond chance{where}."
+    where = f" in {wins} of {count(tested.height, study.category_noun)}"
+    return f"That lead is beyond chance{where if tested.height > 1 else ''}."
 
 
 def _table(study: Study, means: pl.DataFrame) -> Table:
@@ -118,26 +118,21 @@ def _table(study: Study, means: pl.DataFrame) -> Table:
         numbers("Standard error", means["lps_se"]),
         numbers("CRPS", means["crps"]),
         numbers("RMSE", means["rmse"]),
-        *[numbers("RMSE of zero", means["rmse_zero"], 3)] * study.censored,
-        numbers(plural(study.window_noun).capitalize(), means["windows"], 0),
-        numbers("Forecasts", means["n"], 0),
     ]
+    if study.censored:
+        columns.append(numbers("RMSE of zero", means["rmse_zero"], 3))
+    columns.append(numbers(plural(study.window_noun).capitalize(), means["windows"], 0))
+    columns.append(numbers("Forecasts", means["n"], 0))
     return Table("Mean scores", reading, columns, grouped=True)
 
 
 def _through_time(study: Study, score: _Score) -> Figure:
     scores, charts = study.scores.filter(horizon=1), []
     for category, windows in study.by_category(scores).items():
-        if windows["start"].n_unique() < 2:
-            continue
-        axes = plotting.new_axes(study.time_label, score.label)
-        for model, rows in study.by_model(windows).items():
-            x = [study.positions[start] for start in rows["start"]]
-            marker = "o" if len(x) < 10 else ""
-            axes.plot(x, rows[score.column], marker=marker, color=study.model_colours[model])
-        plotting.label_periods(axes, study.time_labels(windows["start"]))
-        axes.set_ylim(plotting.bulk_range(windows[score.column]))
-        charts.append(Chart(study.title(category), plotting.svg(axes)))
+        if windows["start"].n_unique() > 1:
+            paths = study.by_model(windows.select("model", "start", mean=score.column))
+            picture = time_chart(study, paths, study.model_colours, score.label)
+            charts.append(Chart(study.title(category), picture))
     reading = (
         f"Each line follows one model's score one period ahead, and {score.better} is better. "
         "A score far from all the others runs off its chart."
@@ -150,7 +145,7 @@ def _pairs(study: Study, score: _Score) -> Figure:
     scores = study.scores.filter(horizon=1).select(*WINDOW, "model", value=score.column)
     models, less = study.by_model(scores), ""
     if _REFERENCE in models and len(models) > 2 and study.lead_model != _REFERENCE:
-        # As in the paper: this takes out what makes a window hard for every model.
+        # As in the paper, subtracting a reference removes what makes a window hard for all models.
         scores = scores.join(models[_REFERENCE].select(*WINDOW, reference="value"), on=WINDOW)
         models = study.by_model(scores.with_columns(pl.col("value") - pl.col("reference")))
         models.pop(_REFERENCE)
@@ -176,7 +171,7 @@ def _pair_chart(study: Study, score: _Score, model: str, pairs: pl.DataFrame) ->
         colour = study.category_colours[category]
         axes.plot(rows["value"], rows["lead"], "o", color=colour, markersize=size, mew=0, alpha=0.8)
     limits = plotting.bulk_range(pl.concat([pairs["value"], pairs["lead"]]))
-    axes.plot(limits, limits, "--", color=plotting.GUIDE, linewidth=1, zorder=1)
+    axes.plot(limits, limits, "--", color=plotting.GREY, linewidth=1, zorder=1)
     axes.set(xlim=limits, ylim=limits)
     lead = pairs["lead"] - pairs["value"]
     wins = int((lead > 0 if score.better == "higher" else lead < 0).sum())

@@ -1,4 +1,4 @@
-"""A Monte Carlo study's estimated distributions of the random effects, against the true ones."""
+"""The report's section that compares estimated and true random effects in a Monte Carlo study."""
 
 import polars as pl
 
@@ -26,8 +26,7 @@ _LEGEND = (
 
 
 def section(study: Study) -> Section:
-    densities = study.rows("effect_densities")
-    designs = {} if densities.is_empty() else study.by_category(densities)
+    designs = study.by_category(study.rows("effect_densities"))
     panes = {name: [_figure(study, rows, e) for e in _EFFECTS] for name, rows in designs.items()}
     return Section("effects", "Random effects", [Tabs(panes)])
 
@@ -35,7 +34,7 @@ def section(study: Study) -> Section:
 def _figure(study: Study, densities: pl.DataFrame, effect: str) -> Figure:
     name, symbol = _EFFECTS[effect]
     densities = densities.filter(effect=effect)
-    # A spike of estimates may run off the chart, or it would flatten the densities.
+    # A spike of estimates is cut off, so that it does not flatten the densities.
     top = 1.5 * max(densities["true"], default=1.0)
     charts = [
         _chart(model, rows, symbol, top)

@@ -1,4 +1,4 @@
-"""Every unit's newest forecast, in a table that can be searched and sorted."""
+"""The report's searchable table of every unit's newest forecast."""
 
 import polars as pl
 
@@ -25,7 +25,7 @@ def section(study: Study) -> Section:
         reading += " Rates are in percent a year."
     if rows.height < forecasts.height:
         reading += f" These are the largest {rows.height:,}; the run's forecasts have them all."
-    columns = [*_identities(study, rows), *_forecasts(study, rows)]
+    columns = [*_label_columns(study, rows), *_forecast_columns(study, rows)]
     if study.of_banks:
         columns.append(text("RSSD id", rows["unit"]))
     heading = f"Every {'loan book' if study.of_banks else study.noun} in {rows['target'][0]}"
@@ -40,10 +40,9 @@ def section(study: Study) -> Section:
 def _whole_banks(briefing: Briefing) -> Table:
     banks = briefing.banks
     columns = [
-        *(
-            text(header, banks[name])
-            for name, header in (("name", "Bank"), ("city", "City"), ("state", "State"))
-        ),
+        text("Bank", banks["name"]),
+        text("City", banks["city"]),
+        text("State", banks["state"]),
         numbers("Rank", banks["rank"], 0),
         *loss_columns(briefing, banks),
         percents("Chance of over the allowance", banks["p_over_allowance"]),
@@ -54,20 +53,18 @@ def _whole_banks(briefing: Briefing) -> Table:
         f"Net losses by {briefing.bank_model}. Search by any words, sort by any heading, and click "
         "a bank to open it."
     )
-    title = f"Every bank in {span(briefing.targets)}"
-    return Table(
-        title, reading, columns, searchable=True, cards=True, banks=banks["unit"].to_list()
-    )
+    title, ids = f"Every bank in {span(briefing.targets)}", banks["unit"].to_list()
+    return Table(title, reading, columns, searchable=True, cards=True, banks=ids)
 
 
-def _identities(study: Study, rows: pl.DataFrame) -> list[Column]:
+def _label_columns(study: Study, rows: pl.DataFrame) -> list[Column]:
     if not study.of_banks:
         return [text("Unit", rows["unit"])]
     headers = {"name": "Bank", "state": "State", "category": "Loans"}
     return [text(header, rows[name]) for name, header in headers.items()]
 
 
-def _forecasts(study: Study, rows: pl.DataFrame) -> list[Column]:
+def _forecast_columns(study: Study, rows: pl.DataFrame) -> list[Column]:
     decimals = 2 if study.of_banks else None
     columns = [
         numbers("Expected rate" if study.of_banks else "Expected", rows["mean"], decimals),
@@ -79,17 +76,14 @@ def _forecasts(study: Study, rows: pl.DataFrame) -> list[Column]:
         columns.append(percents(f"Chance of {limit}", rows["p_zero"]))
     if "p_exceed" in rows.columns:
         columns.insert(0, numbers("Expected dollars", rows["expected_dollars"], 0))
-        columns.append(
-            percents(f"Chance of over {study.settings['threshold']:g}%", rows["p_exceed"])
-        )
+        threshold = study.settings["threshold"]
+        columns.append(percents(f"Chance of over {threshold:g}%", rows["p_exceed"]))
     if study.settings.get("scenario"):
         change = study.newest_forecasts.group_by("category", "unit").agg(
             total=pl.col("expected_dollars_change").sum()
         )
         joined = rows.join(change, on=["category", "unit"], how="left", maintain_order="left")
         columns.append(numbers("Dollars from the scenario, all quarters", joined["total"], 0))
-    return [
-        *columns,
-        numbers("Observed", rows["observed"], decimals),
-        numbers("Log score", rows["log_score"], 2),
-    ]
+    columns.append(numbers("Observed", rows["observed"], decimals))
+    columns.append(numbers("Log score", rows["log_score"], 2))
+    return columns
