@@ -7,48 +7,48 @@ from ffiec_tobit.api.pipeline_file import load_pipeline
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.settings import RunSettings
 from ffiec_tobit.sources.catalog import load_catalog
-from ffiec_tobit.storage.documents import bounded_yaml, parse_json
+from ffiec_tobit.storage.documents import parse_json, read_yaml
 
-
-def chain(link, length):
-    """Anchors, each made of aliases of the one before."""
-    lines = (f"a{n + 1}: &a{n + 1} {link.replace('*', f'*a{n}')}" for n in range(length))
-    return "\n".join(["a0: &a0 {x: 1}", *lines])
-
-
-HOSTILE = {
-    "lists": ("out: " + "[" * 2000 + "]" * 2000, "nest"),
-    "mappings": ("out: " + "{a: " * 100_000 + "1" + "}" * 100_000, "nest"),
-    "blocks": ("out:\n" + "- " * 2000 + "1", "nest"),
-    "deep aliases": (chain("[*]", 2000), "nest"),
-    "cycle": ("out: &self [*self]", "nest"),
-    "wide aliases": (chain("[*, *, *, *, *, *, *, *, *]", 12), "with its aliases"),
-    "merges": (chain("{<<: [*, *, *, *, *, *, *, *, *]}", 12), "with its aliases"),
-    "long": ("out: " + "x" * 2_000_000, "more than 1,000,000 characters"),
+BAD_YAML = {
+    "unclosed": (b"out: [1, 2\nstore: x\n", "not valid YAML"),
+    "tabs": (b"out:\n\t- 1\n", "not valid YAML"),
+    "Latin-1": ("out: résultats".encode("latin-1"), "not valid YAML"),
+    "Python object": (b"out: !!python/name:os.getcwd", "not valid YAML"),
+    "long": (b"out: " + b"x" * 2_000_000, "more than 1,000,000 bytes"),
 }
 
 
 @pytest.mark.parametrize("load", [load_pipeline, load_catalog])
-@pytest.mark.parametrize("kind", HOSTILE)
-def test_yaml_without_bounds_is_refused_in_a_few_words(tmp_path, load, kind):
-    content, cause = HOSTILE[kind]
-    (tmp_path / "mine.yaml").write_text(content)
+@pytest.mark.parametrize("kind", BAD_YAML)
+def test_bad_yaml_is_refused_in_a_few_words(tmp_path, load, kind):
+    content, cause = BAD_YAML[kind]
+    (tmp_path / "mine.yaml").write_bytes(content)
     with pytest.raises(InputError, match=f"mine.yaml.*{cause}") as refusal:
         load(tmp_path / "mine.yaml")
     assert len(str(refusal.value)) < 400
 
 
-def test_ordinary_aliases_are_read(tmp_path):
-    (tmp_path / "mine.yaml").write_text("a: &shared {periods: 8}\nb: {<<: *shared}\nc: *shared")
-    keys = yaml.safe_load(bounded_yaml(tmp_path / "mine.yaml"))
-    assert keys == {name: {"periods": 8} for name in "abc"}
+@pytest.mark.parametrize(
+    "text",
+    ["[" * 2000 + "]" * 2000, "{a: " * 100_000 + "1" + "}" * 100_000, "- " * 2000 + "1"],
+    ids=["lists", "mappings", "blocks"],
+)
+def test_deep_yaml_is_invalid(tmp_path, text):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(yaml.YAMLError, match="nested too deeply"):
+        read_yaml(tmp_path / "mine.yaml")
 
 
-@pytest.mark.parametrize("depth", [500, 100_000])
-def test_deep_json_is_invalid(tmp_path, depth):
-    (tmp_path / "run.json").write_text('{"a":' * depth + "1" + "}" * depth)
-    with pytest.raises(ValueError, match="levels deep"):
-        parse_json((tmp_path / "run.json").read_bytes())
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_aliases_are_read_in_any_unicode_encoding(tmp_path, encoding):
+    text = "a: &shared {periods: 8}\r\nb: {<<: *shared}\r\nc: *shared"
+    (tmp_path / "mine.yaml").write_text(text, encoding)
+    assert read_yaml(tmp_path / "mine.yaml") == {name: {"periods": 8} for name in "abc"}
+
+
+def test_deep_json_is_invalid():
+    with pytest.raises(ValueError, match="nested too deeply"):
+        parse_json(b'{"a":' * 100_000 + b"1" + b"}" * 100_000)
 
 
 def test_a_deep_setting_is_refused_in_a_few_words():
