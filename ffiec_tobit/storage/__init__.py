@@ -1,1 +1,1 @@
-"""Folders on a disk or in S3: writes that are whole or absent, and a folder's one writer."""
+"""Files and folders on a disk or in S3: paths, reads, atomic writes and locks."""

@@ -15,8 +15,8 @@ from ffiec_tobit.storage.s3_path import S3Path
 def write_atomically(path: Location, content: bytes, *, scratch: Location | None = None) -> None:
     """Replace a file in one step, so that a reader finds the old content or the new.
 
-    The content waits in a hidden file beside it. Give `scratch`, a folder on the same disk, where
-    even a killed writer must leave no stray file.
+    The content is first written to a hidden file beside it. Where even a killed writer must leave
+    no stray file there, give `scratch`, another folder on the same disk.
     """
     if isinstance(path, S3Path):
         path.write_bytes(content)
@@ -33,7 +33,7 @@ def write_atomically(path: Location, content: bytes, *, scratch: Location | None
 
 
 def move_file(file: Location, target: Location) -> None:
-    """Within one disk or bucket. In a bucket, a kill can leave the file in both places."""
+    """Move a file within one disk or bucket. In a bucket, a kill can leave it in both places."""
     if isinstance(file, Path):
         target.parent.mkdir(parents=True, exist_ok=True)
         file.replace(cast(Path, target))
@@ -42,17 +42,18 @@ def move_file(file: Location, target: Location) -> None:
 
 
 def replace_folder(place: Location, contents: Mapping[str, bytes], scratch: Location) -> None:
-    """Make `place` a folder of just these files, of which the last vouches for the others.
+    """Make `place` a folder of just these files, of which the last marks it as complete.
 
-    On a disk that is one step, by way of `scratch`. In a bucket the last is absent meanwhile.
+    On a disk the folder is built in `scratch` and renamed. In a bucket the marker is deleted first
+    and written last.
     """
     if isinstance(place, S3Path):
-        *others, voucher = contents
-        (place / voucher).unlink()
+        *others, marker = contents
+        (place / marker).unlink()
         remove_folder(place)
         files = {place / name: contents[name] for name in others}
         for_each(lambda file: file.write_bytes(files[file]), files)
-        (place / voucher).write_bytes(contents[voucher])
+        (place / marker).write_bytes(contents[marker])
         return
     staged, old = (cast(Path, scratch) / name for name in ("new", "old"))
     for name, content in contents.items():
@@ -74,7 +75,9 @@ def remove_folder(folder: Location) -> None:
 
 def remove_partial_files(folder: Location) -> None:
     """Delete what killed writers left, at any depth. The caller must be the only writer."""
-    for partial in folder.rglob(".*.[0-9]*.partial") if isinstance(folder, Path) else ():
+    if isinstance(folder, S3Path):
+        return
+    for partial in folder.rglob(".*.[0-9]*.partial"):
         with suppress(OSError):
             partial.unlink()
 
@@ -95,7 +98,7 @@ def replace_link(incoming: Path, link: Path) -> None:
 
 
 def write_durably(path: Path, content: bytes) -> None:
-    """Write a file that nobody reads yet, and its folder if need be, through to the disk."""
+    """Write a file that nobody reads yet, creating its folder, and flush it to the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as stream:
         stream.write(content)
@@ -104,7 +107,7 @@ def write_durably(path: Path, content: bytes) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Put the names in a folder on the disk, as after a rename."""
+    """Flush a folder's entries to the disk, so that a rename survives a power cut."""
     with suppress(OSError):  # Windows and some network file systems cannot sync a folder
         descriptor = os.open(folder, os.O_RDONLY)
         try:

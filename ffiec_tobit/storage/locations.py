@@ -1,4 +1,4 @@
-"""What a user's path or URL stands for."""
+"""Turn a user's path or URL into a `Path` or an `S3Path`."""
 
 import os
 import re
@@ -16,7 +16,7 @@ _BUCKET = re.compile(r"[A-Za-z0-9][\w.-]*", re.ASCII)
 
 
 def locate(given: LocationLike) -> Location:
-    """A URL can hold a password, so a refusal does not repeat it."""
+    """Return the local or S3 path. A URL can hold a password, so no error repeats it."""
     if isinstance(given, S3Path):
         return given
     url = _URL.fullmatch(os.fspath(given))

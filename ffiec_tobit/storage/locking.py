@@ -1,4 +1,4 @@
-"""One writer of a folder at a time. Readers need no lock."""
+"""Locks that give a folder one writer at a time. Readers need no lock."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -44,7 +44,7 @@ def hold_folder(
 
 @contextmanager
 def writer_lock(store: Location) -> Iterator[Callable[[], None]]:
-    """Hold a store. A refresh holds it while, on a disk, the ingest within takes it again."""
+    """Lock a store for writing. On a disk it is reentrant, as a refresh runs an ingest."""
     if store.exists() and not store.is_dir():
         raise InputError(f"{store} is a file. Name a folder for the store.")
     if_taken = f"Another process is updating the store {store}. Try again when it has finished."

@@ -25,15 +25,16 @@ COMMANDS = [
     ("url", "cause"),
     [
         ("gs://banks/store", "gs:// URLs cannot be used"),
-        ("https://me:hunter2@example.org/x", "https:// URLs cannot be used"),
+        ("https://me:hunter2@127.0.0.1:{port}/x", "https:// URLs cannot be used"),
         ("s3://me:hunter2/more@banks/x", "a plain s3://BUCKET/FOLDER"),
         ("s3://banks/x?X-Amz-Signature=hunter2", "a plain s3://BUCKET/FOLDER"),
     ],
 )
 def test_another_url_is_refused_and_not_repeated(
-    command, url, cause, tmp_path, monkeypatch, capsys
+    command, url, cause, server, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
+    url = url.format(port=server.server_port)
     assert main(command.format(url).split()) == 2
     message = capsys.readouterr().err
     assert cause in message
@@ -47,7 +48,7 @@ def test_spellings_of_one_place():
     assert [locate(each) for each in ("C:/banks", "run:1")] == [Path("C:/banks"), Path("run:1")]
 
 
-def test_without_the_extra_the_error_names_it(monkeypatch):
+def test_without_the_extra_the_error_names_it(server, monkeypatch):
     monkeypatch.setitem(sys.modules, "ffiec_tobit.storage.s3_bucket", None)
     with pytest.raises(ft.InputError, match="needs the extra `s3`"):
         ft.Store("s3://banks/store")

@@ -22,6 +22,7 @@ from ffiec_tobit.storage import lease, s3_bucket
 from ffiec_tobit.storage.locations import locate
 from ffiec_tobit.storage.locking import hold_folder
 from ffiec_tobit.storage.reading import sha256_of
+from ffiec_tobit.storage.s3_object import BLOCK_BYTES
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from tests.sources.agencies import Agencies
 from tests.storage.faulty_link import FaultyLink
@@ -121,6 +122,16 @@ def test_a_window_reads_only_its_partitions_and_each_once(on_disk, s3, link):
     wanted = {f"{table}/{each}" for table in ("banks", "rates", "delinquency") for each in quarters}
     wanted |= {"characteristics/2017Q3", "regressors/all"}
     assert {name.removesuffix(".parquet") for name in read} == wanted
+
+
+def test_a_file_that_is_replaced_while_it_is_read_is_not_mixed(s3):
+    file = locate(s3) / "panel.csv"
+    file.write_bytes(b"a" * (BLOCK_BYTES + 1))
+    with file.open("rb") as stream:
+        assert stream.read(1) == b"a"
+        file.write_bytes(b"b" * (BLOCK_BYTES + 1))
+        with pytest.raises(FileNotFoundError, match="replaced"):
+            stream.read()
 
 
 def test_of_two_writers_exactly_one_commits(files, s3):

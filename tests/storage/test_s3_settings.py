@@ -1,11 +1,11 @@
-"""Which server a bucket would be asked for. Opening one sends no request."""
+"""The endpoint and region that the settings resolve to. Nothing here sends a request."""
 
 import os
 
 import pytest
 
 from ffiec_tobit import InputError
-from ffiec_tobit.storage.s3_bucket import Bucket
+from ffiec_tobit.storage.s3_settings import store_settings
 
 PRIVATE = "http://127.0.0.1:9"
 IN_PROFILE = f"[default]\nregion = eu-west-2\nendpoint_url = {PRIVATE}\n"
@@ -30,8 +30,8 @@ def resolved(tmp_path, monkeypatch):
         }
         for name, value in variables.items():
             monkeypatch.setenv(name, value)
-        settings = Bucket("banks")._store.config
-        return settings.get("endpoint"), settings.get("region")
+        settings = store_settings("banks")
+        return settings["endpoint"], settings["region"]
 
     return resolved
 
