@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Without cached bytecode, each worker that a test starts would compile every library again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-lowest lint
 
 install: .venv/.installed
 
@@ -12,6 +12,9 @@ demo: .venv/.installed
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadscope
+
+test-lowest: .venv/.installed-dev
+	$(BIN)/python tools/check_lowest_versions.py
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
