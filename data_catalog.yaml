@@ -1,5 +1,5 @@
-# Every source, call report item, loan category and stored table. To add an item or a category,
-# or to follow a URL that has moved, edit a copy and pass it as --catalog.
+# Every source, call report item, amount, loan category and stored table. To add an amount or a
+# category, or to follow a URL that has moved, write a file like this one and pass it as --catalog.
 
 sources:
   cdr:
@@ -234,7 +234,7 @@ items:
   RCFD1407: {schedule: RCN, first: 2017Q1, about: All consolidated loans 90+ days past due}
   RCFD1403: {schedule: RCN, first: 2017Q1, about: All consolidated loans on nonaccrual}
 
-  # Before 2017 these stand in for the totals of late loans, with those of the categories.
+  # Before 2017 these stand in for the totals of delinquent loans, with those of the categories.
   RCONB834: {schedule: RCN, last: 2016Q4, about: Loans to banks 30-89 days past due}
   RCONB835: {schedule: RCN, last: 2016Q4, about: Loans to banks 90+ days past due}
   RCONB836: {schedule: RCN, last: 2016Q4, about: Loans to banks on nonaccrual}
@@ -283,20 +283,157 @@ not_year_to_date: [
   RIAD3123, RIAD3210, RIAD3217, RIAD4150, RIAD4769, RIAD9106, RIADA530, RIADB508, RIADB522,
   RIADC389, RIADC390, RIADC435, RIADC781, RIADJH88, RIADJH93, RIADJH94, RIADJH99]
 
-# An amount is a list of alternatives, and a bank's value is the first that it reported in full.
-# That one rule follows the code changes, prefers the totals in 2007, when totals and splits
-# coexist, and falls back to consolidated (RCFD) items for banks with foreign offices.
-bank:
-  assets: [RCON2170, RCFD2170]
-  domestic_assets: [RCON2170]
-  equity: [RCON3210, RCFD3210]
-  allowance: [RCON3123, RCFD3123]
-  total_loans: [RCON3360]
-  noninterest_income: [RIAD4079]
-  interest_income: [RIAD4107]
-  net_income: [RIAD4340]
-  noninterest_expense: [RIAD4093]
+# A bank's balances and flows, in $ thousands. A new amount is one more entry, such as
+#
+#   tier1:
+#     about: Tier 1 capital
+#     call_report: [RCFA8274 in RCRI on form 031, RCOA8274 in RCRI]
+#     fdic: [RBCT1J]
+#
+# It becomes a column of the table `whole_book` and, if FDIC has it, of `financials`. Its keys are:
+#
+#   about           The column's description.
+#   call_report     Alternatives, of which the first that a bank reported in full counts. That one
+#                   rule follows the code changes, prefers the totals in 2007, when totals and splits
+#                   coexist, and falls back to consolidated (RCFD) items for banks with foreign
+#                   offices. A code that is not under `items` names its schedule: `RIAD4230 in RI`.
+#   fdic            FDIC's fields, of which the first that is filled counts. They are used where a
+#                   call report has no value.
+#   year_to_date    True for a flow that is filed from 1 January. `whole_book` holds the quarter's
+#                   own amount, or null where a merger broke the year.
+#   fdic_quarterly  FDIC's fields for such a flow in the quarter alone. They are used where the year
+#                   to date is not known for both quarters.
+#   in_whole_book   False for an amount that only the store's formulas use.
+#
+# Your own catalog adds its amounts to these. Of these, it can change only the items and the fields.
+amounts:
+  assets:
+    about: "Total assets: domestic where a call report has them, or else consolidated"
+    call_report: [RCON2170, RCFD2170]
+    fdic: [ASSET]
+    in_whole_book: false
+  domestic_assets:
+    about: Domestic total assets
+    call_report: [RCON2170]
+    in_whole_book: false
+  total_loans:
+    about: Average total loans
+    call_report: [RCON3360]
+    in_whole_book: false
+  loans:
+    about: All loans and leases
+    call_report: [RCFD2122 on form 031, RCON2122]
+    fdic: [LNLSGR]
+  farm_loans:                 # FDIC's are the sum of farmland_loans and farm_production_loans
+    about: Farmland and farm production loans
+    call_report: [RCON1420 + RCON1590]
+  past_due_30:
+    about: Loans 30 to 89 days past due
+    call_report: [RCFD1406 on form 031, RCON1406]
+    fdic: [P3LNLS, P3ASSET]
+  past_due_90:
+    about: Loans 90 or more days past due and accruing
+    call_report: [RCFD1407 on form 031, RCON1407]
+    fdic: [P9LNLS, P9ASSET]
+  nonaccrual:
+    about: Loans on nonaccrual
+    call_report: [RCFD1403 on form 031, RCON1403]
+    fdic: [NALNLS]
+  noncurrent:                 # where it is not given, the sum of the two above
+    about: Loans 90 or more days past due, or on nonaccrual
+    fdic: [NCLNLS]
+  foreclosed:
+    about: Other real estate owned
+    call_report: [RCFD2150 on form 031, RCON2150]
+    fdic: [ORE]
+  allowance:
+    about: The allowance for loan losses
+    call_report: [RCON3123, RCFD3123]
+    fdic: [LNATRES]
+  equity:
+    about: Equity capital
+    call_report: [RCON3210, RCFD3210]
+    fdic: [EQ]
+  construction_loans:
+    about: Construction and land development
+    call_report: [RCON1415, RCONF158 + RCONF159]
+    fdic: [LNRECONS]
+  commercial_property_loans:
+    about: Nonfarm nonresidential real estate
+    call_report: [RCON1480, RCONF160 + RCONF161]
+    fdic: [LNRENRES]
+  multifamily_loans:
+    about: Multifamily real estate
+    call_report: [RCON1460]
+    fdic: [LNREMULT]
+  home_loans:
+    about: Residential real estate, with home equity lines
+    call_report: [RCON5367 + RCON5368 + RCON1797]
+    fdic: [LNRERES]
+  business_loans:
+    about: Commercial and industrial loans
+    call_report: [RCFD1763 + RCFD1764 on form 031, RCON1766]
+    fdic: [LNCI]
+  consumer_loans:
+    about: Consumer loans, with credit cards
+    call_report: [RCONB538 + RCONB539 + RCON2011, RCONB538 + RCONB539 + RCONK137 + RCONK207]
+    fdic: [LNCON]
+  card_loans:
+    about: Credit cards
+    call_report: [RCONB538]
+    fdic: [LNCRCD]
+  farmland_loans:
+    about: Loans secured by farmland
+    fdic: [LNREAG]
+    in_whole_book: false
+  farm_production_loans:
+    about: Farm production loans
+    fdic: [LNAG]
+    in_whole_book: false
+  charge_offs:
+    about: Charge-offs on all loans
+    year_to_date: true
+    call_report: [RIAD4635]
+    fdic: [DRLNLS]
+    fdic_quarterly: [DRLNLSQ]
+  recoveries:
+    about: Recoveries on all loans
+    year_to_date: true
+    call_report: [RIAD4605]
+    fdic: [CRLNLS]
+    fdic_quarterly: [CRLNLSQ]
+  net_charge_offs:            # where it is not given, the difference of the two above
+    about: Charge-offs less recoveries
+    year_to_date: true
+    fdic: [NTLNLS]
+    fdic_quarterly: [NTLNLSQ]
+  interest_income:
+    about: Interest income
+    year_to_date: true
+    call_report: [RIAD4107]
+    fdic: [INTINC]
+    in_whole_book: false
+  noninterest_income:
+    about: Noninterest income
+    year_to_date: true
+    call_report: [RIAD4079]
+    in_whole_book: false
+  noninterest_expense:
+    about: Noninterest expense
+    year_to_date: true
+    call_report: [RIAD4093]
+    in_whole_book: false
+  net_income:
+    about: Net income
+    year_to_date: true
+    call_report: [RIAD4340]
+    fdic: [NETINC]
+  restart_date:
+    about: The date of an acquisition that restarted the year, as yyyymmdd, or 0
+    call_report: [RIAD9106]
+    in_whole_book: false
 
+# The loan types. Each list holds alternatives, like `call_report` above.
 categories:
   RRE:
     title: Residential real estate, without home equity lines
@@ -381,16 +518,11 @@ categories:
     past_due_90: [RCON1597, RCFD1597]
     nonaccrual: [RCON1583, RCFD1583]
 
-# The category ALL. It has a table of its own, so that no sum over categories counts a loan twice.
+# The category ALL, whose loans and losses are among the `amounts`. It has a table of its own, so
+# that no sum over categories counts a loan twice.
 whole_book:
   title: All loans and leases
-  charge_offs: [RIAD4635]
-  recoveries: [RIAD4605]
-  loans: [RCFD2122 on form 031, RCON2122]
-  past_due_30: [RCFD1406 on form 031, RCON1406]
-  past_due_90: [RCFD1407 on form 031, RCON1407]
-  nonaccrual: [RCFD1403 on form 031, RCON1403]
-  # Where a total of late loans is not reported, it is that of these categories and the rest.
+  # Where a total of delinquent loans is not reported, it is that of these categories and the rest.
   late_loans_by_parts:
     categories: [RRE, CC, CON, CI, CLD, CRE, MF, HLC]
     past_due_30:
@@ -411,18 +543,8 @@ whole_book:
         RCFD1256 + RCFD5391 + RCFD5461 + RCFDF168 + RCFDF171
       - RCON3495 + RCFNB574 + RCFD5379 + RCFD5382 + RCFD1583 +
         RCFD1256 + RCFD5391 + RCFD5461 + RCFD1259 + RCFD1791
-  foreclosed: [RCFD2150 on form 031, RCON2150]
-  restart_date: [RIAD9106]
-  construction_loans: [RCON1415, RCONF158 + RCONF159]
-  commercial_property_loans: [RCON1480, RCONF160 + RCONF161]
-  multifamily_loans: [RCON1460]
-  home_loans: [RCON5367 + RCON5368 + RCON1797]
-  business_loans: [RCFD1763 + RCFD1764 on form 031, RCON1766]
-  consumer_loans: [RCONB538 + RCONB539 + RCON2011, RCONB538 + RCONB539 + RCONK137 + RCONK207]
-  card_loans: [RCONB538]
-  farm_loans: [RCON1420 + RCON1590]
 
-# For each column of the table `financials`, FDIC's fields. The first that is filled counts.
+# FDIC's fields that say which bank and quarter a row is for. The first that is filled counts.
 financials:
   unit: [RSSDID, FED_RSSD]
   quarter: [REPDTE, RISDATE]
@@ -430,32 +552,6 @@ financials:
   name: [NAMEFULL, NAME]
   city: [CITY]
   state: [STALP]
-  assets: [ASSET]
-  equity: [EQ]
-  allowance: [LNATRES]
-  foreclosed: [ORE]
-  loans: [LNLSGR]
-  past_due_30: [P3LNLS, P3ASSET]
-  past_due_90: [P9LNLS, P9ASSET]
-  nonaccrual: [NALNLS]
-  noncurrent: [NCLNLS]
-  construction_loans: [LNRECONS]
-  commercial_property_loans: [LNRENRES]
-  multifamily_loans: [LNREMULT]
-  home_loans: [LNRERES]
-  business_loans: [LNCI]
-  consumer_loans: [LNCON]
-  card_loans: [LNCRCD]
-  farmland_loans: [LNREAG]
-  farm_production_loans: [LNAG]
-  charge_offs: [DRLNLSQ]
-  recoveries: [CRLNLSQ]
-  net_charge_offs: [NTLNLSQ]
-  charge_offs_to_date: [DRLNLS]
-  recoveries_to_date: [CRLNLS]
-  net_charge_offs_to_date: [NTLNLS]
-  interest_income_to_date: [INTINC]
-  net_income_to_date: [NETINC]
 
 # A new or revised quarter is compared with the stored version of it, and with its neighbours.
 # The shares and factors are for a neighbour one quarter away. For one that is n quarters away, each
@@ -533,32 +629,7 @@ tables:
       name: {type: text, about: The bank's name}
       city: {type: text, about: The head office's city}
       state: {type: text, about: Postal code of the head office's state}
-      assets: {type: integer, about: Consolidated total assets}
-      loans: {type: integer, about: All loans and leases}
-      past_due_30: &past_due_30 {type: integer, about: Loans 30 to 89 days past due}
-      past_due_90: &past_due_90 {type: integer, about: Loans 90 or more days past due and accruing}
-      nonaccrual: &nonaccrual {type: integer, about: Loans on nonaccrual}
-      noncurrent: &noncurrent {type: integer, about: The last two together}
-      foreclosed: &foreclosed {type: integer, about: Other real estate owned}
-      allowance: &allowance {type: integer, about: The allowance for loan losses}
-      equity: &equity {type: integer, about: Equity capital}
-      construction_loans: &construction_loans {type: integer, about: Construction and land development}
-      commercial_property_loans: &commercial_property_loans {type: integer, about: Nonfarm nonresidential real estate}
-      multifamily_loans: &multifamily_loans {type: integer, about: Multifamily real estate}
-      home_loans: &home_loans {type: integer, about: "Residential real estate, with home equity lines"}
-      business_loans: &business_loans {type: integer, about: Commercial and industrial loans}
-      consumer_loans: &consumer_loans {type: integer, about: "Consumer loans, with credit cards"}
-      card_loans: &card_loans {type: integer, about: Credit cards}
-      farmland_loans: {type: integer, about: Loans secured by farmland}
-      farm_production_loans: {type: integer, about: Farm production loans}
-      charge_offs: {type: integer, about: In this quarter alone}
-      recoveries: {type: integer, about: In this quarter alone}
-      net_charge_offs: {type: integer, about: In this quarter alone}
-      charge_offs_to_date: {type: integer, about: Since 1 January}
-      recoveries_to_date: {type: integer, about: Since 1 January}
-      net_charge_offs_to_date: {type: integer, about: Since 1 January}
-      interest_income_to_date: {type: integer, about: Since 1 January}
-      net_income_to_date: {type: integer, about: Since 1 January}
+      # Each of the `amounts` that FDIC has follows. A year-to-date one is NAME_to_date.
   transformations:
     about: The National Information Center's mergers, failures, splits and sales
     key: [year, month, day, predecessor, successor]
@@ -614,21 +685,7 @@ tables:
       absorbed_recoveries: *taken_off
       absorbed_loans: *added
       net_income: {type: integer, about: "In this quarter alone, or null where a merger broke the year"}
-      farm_loans: {type: integer, about: Farmland and farm production loans}
-      past_due_30: *past_due_30
-      past_due_90: *past_due_90
-      nonaccrual: *nonaccrual
-      noncurrent: *noncurrent
-      foreclosed: *foreclosed
-      allowance: *allowance
-      equity: *equity
-      construction_loans: *construction_loans
-      commercial_property_loans: *commercial_property_loans
-      multifamily_loans: *multifamily_loans
-      home_loans: *home_loans
-      business_loans: *business_loans
-      consumer_loans: *consumer_loans
-      card_loans: *card_loans
+      # Each of the other `amounts` follows.
   delinquency:
     about: Past-due and nonaccrual loans at the end of the quarter
     partition: quarter

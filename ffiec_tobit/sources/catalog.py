@@ -1,8 +1,7 @@
-"""The data catalog: sources, call report items, loan categories and stored tables."""
+"""The data catalog: sources, call report items, amounts, loan categories and stored tables."""
 
 import functools
 import re
-from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
@@ -11,19 +10,28 @@ import yaml
 from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.quarters import LABEL_PATTERN, quarter_label
 from ffiec_tobit.core.shipped import shipped_path
+from ffiec_tobit.sources.catalog_layout import with_amounts_section
 from ffiec_tobit.storage.documents import YAML_LOADER, bounded_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 WHOLE_BOOK = "ALL"
 LATE_LOANS = ("past_due_30", "past_due_90", "nonaccrual")
+"""The three kinds of delinquent loans."""
+LOSSES = ("charge_offs", "recoveries")
+TO_DATE = "_to_date"
+"""The suffix of a column that counts from 1 January."""
 
-_SUM = re.compile(r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+on form (?P<form>\d{3}))?")
+_SUM = re.compile(
+    r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+in (?P<schedule>\w+))?(?:\s+on form (?P<form>\d{3}))?"
+)
+_ORIGIN_KEYS = ("call_report", "fdic", "fdic_quarterly")
 
 QuarterText = Annotated[str, pydantic.Field(pattern=LABEL_PATTERN)]
 ItemCode = Annotated[str, pydantic.Field(pattern=r"^[A-Z]{4}[A-Z0-9]{4}$")]
+ScheduleName = Annotated[str, pydantic.AfterValidator(str.upper)]
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
 Factor = Annotated[float, pydantic.Field(ge=1, allow_inf_nan=False)]
-CategoryName = Annotated[str, pydantic.Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+Name = Annotated[str, pydantic.Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
 
 
 class _CatalogPart(pydantic.BaseModel, frozen=True, extra="forbid"):
@@ -41,7 +49,7 @@ class Source(_CatalogPart, frozen=True):
 
 
 class Item(_CatalogPart, frozen=True):
-    schedule: Annotated[str, pydantic.AfterValidator(str.upper)]
+    schedule: ScheduleName
     first: QuarterText = "2001Q1"
     last: QuarterText | None = None
     about: str = ""
@@ -52,10 +60,12 @@ class Item(_CatalogPart, frozen=True):
 
 
 class Sum(_CatalogPart, frozen=True):
-    """Items to add, written `RIADC234 + RIADC235` or `RIAD4645 on form 031`."""
+    """Items to add, written `RIADC234 + RIADC235`, `RIAD4645 on form 031` or `RCOA8274 in RCRI`."""
 
-    codes: tuple[str, ...]
+    codes: tuple[ItemCode, ...]
     form: str | None = None
+    schedule: ScheduleName | None = None
+    """The schedule of these items. With it, they need no entry under `items`."""
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -65,58 +75,56 @@ class Sum(_CatalogPart, frozen=True):
         match = _SUM.fullmatch(value.strip())
         if match is None:
             raise ValueError(f"{value!r} is not a sum of item codes like RIADC234 + RIADC235")
-        return {"codes": re.findall(r"\w+", match["codes"]), "form": match["form"]}
+        return match.groupdict() | {"codes": re.findall(r"\w+", match["codes"])}
 
 
-Amount = tuple[Sum, ...]
-"""Alternatives: a bank's value is the first that it reported in full."""
+Alternatives = tuple[Sum, ...]
+"""The ways to find one amount in a call report. The first that a bank reported in full counts."""
 
 
-class BankAmounts(_CatalogPart, frozen=True):
-    assets: Amount
-    domestic_assets: Amount
-    equity: Amount
-    allowance: Amount
-    total_loans: Amount
-    noninterest_income: Amount
-    interest_income: Amount
-    net_income: Amount
-    noninterest_expense: Amount
+class Amount(_CatalogPart, frozen=True):
+    """A balance or a flow of the whole bank. `data_catalog.yaml` explains each key."""
+
+    about: str
+    call_report: Alternatives = ()
+    fdic: tuple[str, ...] | None = None
+    fdic_quarterly: tuple[str, ...] | None = None
+    year_to_date: bool = False
+    in_whole_book: bool = True
+
+    @pydantic.model_validator(mode="after")
+    def _check_flow(self) -> Self:
+        if self.fdic_quarterly and not self.year_to_date:
+            raise ValueError("fdic_quarterly is for a flow, which needs year_to_date: true")
+        return self
 
 
 class Category(_CatalogPart, frozen=True):
     title: str = ""
     in_loan_fraction: bool = True
     """Whether its loans count in the denominator of the characteristic `loan_fraction`."""
-    charge_offs: Amount
-    recoveries: Amount = ()
-    loans: Amount
-    past_due_30: Amount = ()
-    past_due_90: Amount = ()
-    nonaccrual: Amount = ()
+    charge_offs: Alternatives
+    recoveries: Alternatives = ()
+    loans: Alternatives
+    past_due_30: Alternatives = ()
+    past_due_90: Alternatives = ()
+    nonaccrual: Alternatives = ()
 
 
-class LateLoanParts(_CatalogPart, frozen=True):
-    """Categories, and the late loans outside them."""
+class DelinquencyParts(_CatalogPart, frozen=True):
+    """What adds up to a bank's delinquent loans: some categories, and the loans outside them."""
 
     categories: tuple[str, ...] = ()
-    past_due_30: Amount = ()
-    past_due_90: Amount = ()
-    nonaccrual: Amount = ()
+    past_due_30: Alternatives = ()
+    past_due_90: Alternatives = ()
+    nonaccrual: Alternatives = ()
 
 
-class WholeBook(Category, frozen=True):
-    late_loans_by_parts: LateLoanParts = LateLoanParts()
-    foreclosed: Amount = ()
-    restart_date: Amount = ()
-    construction_loans: Amount = ()
-    commercial_property_loans: Amount = ()
-    multifamily_loans: Amount = ()
-    home_loans: Amount = ()
-    business_loans: Amount = ()
-    consumer_loans: Amount = ()
-    card_loans: Amount = ()
-    farm_loans: Amount = ()
+class WholeBook(_CatalogPart, frozen=True):
+    """The category ALL. Its loans and losses are among the catalog's `amounts`."""
+
+    title: str = ""
+    late_loans_by_parts: DelinquencyParts = DelinquencyParts()
 
 
 class CheckLimits(_CatalogPart, frozen=True):
@@ -163,34 +171,43 @@ class StoredTable(_CatalogPart, frozen=True):
 
 
 class Catalog(_CatalogPart, frozen=True):
+    """The sections of `data_catalog.yaml`."""
+
     sources: dict[str, Source]
     items: dict[ItemCode, Item]
     not_year_to_date: tuple[ItemCode, ...]
-    bank: BankAmounts
-    categories: Annotated[dict[CategoryName, Category], pydantic.Field(min_length=1)]
+    amounts: dict[Name, Amount]
+    categories: Annotated[dict[Name, Category], pydantic.Field(min_length=1)]
     whole_book: WholeBook
-    financials: dict[str, tuple[str, ...]]
-    """FDIC's fields for each column of the table of that name."""
+    financials: dict[Literal["unit", "quarter", "cert", "name", "city", "state"], tuple[str, ...]]
     checks: CheckLimits
     tables: dict[str, StoredTable]
 
-    @pydantic.model_validator(mode="after")
-    def _check_codes(self) -> Self:
-        for owner, amount in self.amounts():
-            for code in sorted(codes_of(amount) - self.items.keys()):
-                raise ValueError(f"{owner} uses {code}, which is not listed under items")
-        for column in sorted(self.financials.keys() - self.tables["financials"].columns.keys()):
-            raise ValueError(f"financials has {column}, which is no column of that table")
-        return self
-
-    def amounts(self) -> Iterator[tuple[str, Amount]]:
-        """Every amount with its name, such as `RRE.loans` or `bank.assets`."""
-        book = self.whole_book
-        entries = [("bank", self.bank), *self.categories.items(), ("whole_book", book)]
-        for owner, entry in [*entries, ("late_loans_by_parts", book.late_loans_by_parts)]:
+    def call_report_amounts(self) -> dict[str, Alternatives]:
+        """Return the items of every amount, by names like `assets` and `RRE.loans`."""
+        found = {name: amount.call_report for name, amount in self.amounts.items()}
+        owners = {**self.categories, "late_loans_by_parts": self.whole_book.late_loans_by_parts}
+        for owner, entry in owners.items():
             for name, value in entry:
-                if isinstance(value, tuple) and name != "categories":
-                    yield f"{owner}.{name}", value
+                if name in ("loans", *LOSSES, *LATE_LOANS):
+                    found[f"{owner}.{name}"] = value
+        return found
+
+    def codes(self, category: str, *names: str) -> set[str]:
+        """Return the item codes behind some amounts of a category, which may be ALL."""
+        prefix = "" if self.is_whole_book(category) else f"{category}."
+        amounts = self.call_report_amounts()
+        return {code for name in names for total in amounts[prefix + name] for code in total.codes}
+
+    def fdic_fields(self) -> dict[str, tuple[str, ...]]:
+        """Return FDIC's fields for each column of the table `financials`, in the table's order."""
+        fields: dict[str, tuple[str, ...] | None] = dict(self.financials.items())
+        for name, amount in self.amounts.items():
+            fields[name] = amount.fdic_quarterly if amount.year_to_date else amount.fdic
+        for name, amount in self.amounts.items():
+            if amount.year_to_date:
+                fields[name + TO_DATE] = amount.fdic
+        return {column: names for column, names in fields.items() if names is not None}
 
     def checked_amounts(self) -> dict[str, float]:
         """The factor by which each may change, by names like `assets` and `CC.loans`."""
@@ -203,9 +220,6 @@ class Catalog(_CatalogPart, frozen=True):
     def is_whole_book(self, category: str) -> bool:
         """A category of the user's own may have that name, and then keeps it."""
         return category == WHOLE_BOOK and category not in self.categories
-
-    def category(self, name: str) -> Category:
-        return self.whole_book if self.is_whole_book(name) else self.categories[name]
 
     def items_in(self, quarter: int) -> dict[str, Item]:
         label = quarter_label(quarter)
@@ -223,40 +237,46 @@ class Catalog(_CatalogPart, frozen=True):
         )
 
 
-def codes_of(*amounts: Amount) -> set[str]:
-    return {code for amount in amounts for total in amount for code in total.codes}
-
-
 def load_catalog(path: LocationLike | None = None) -> Catalog:
-    """The shipped catalog, or a user's copy of it."""
+    """Return the shipped catalog, or a user's own."""
     return _shipped_catalog() if path is None else catalog_from(_read_sections(locate(path)), path)
 
 
 def catalog_from(sections: dict[str, Any], path: LocationLike) -> Catalog:
-    """A user's catalog, from the sections found at `path`.
+    """Return the catalog of a user's file or of a store, from the sections found at `path`.
 
-    So that it outlives an upgrade, it takes from the shipped catalog the sections, sources, FDIC
-    fields and limits that it lacks, the recoveries of a category whose charge-offs it has left
-    alone, and the items that these use. The stored tables are always the shipped ones.
+    So that it outlives an upgrade, it takes from the shipped catalog the sections, sources, amounts
+    and limits that it lacks, the recoveries of a category whose charge-offs it has left alone, and
+    the items that any of these use. The tables are the shipped ones, with its amounts as columns.
     """
     shipped = _shipped_catalog()
-    merged = dict(shipped) | sections | {"tables": shipped.tables}
+    merged = dict(shipped) | with_amounts_section(sections, shipped.amounts)
     for name in ("sources", "financials", "checks"):
         if isinstance(merged[name], dict):
             merged[name] = dict(getattr(shipped, name)) | merged[name]
-    items = merged["items"]
-    if not isinstance(items, dict):
-        return _validate(merged, path)
-    # With every shipped item at first, as only the parsed amounts show which are needed.
-    spare = {code: item for code, item in shipped.items.items() if code not in items}
-    catalog = _validate(merged | {"items": items | spare}, path)
+    if isinstance(merged["amounts"], dict):
+        own = {name: _own_amount(name, entry, path) for name, entry in merged["amounts"].items()}
+        merged["amounts"] = shipped.amounts | own
+    catalog = _validate(merged | {"tables": shipped.tables}, path)
     categories = {name: _with_recoveries(name, own) for name, own in catalog.categories.items()}
-    needed = codes_of(*(category.recoveries for category in categories.values()))
-    if "whole_book" not in sections:
-        amounts = shipped.amounts()
-        needed |= codes_of(*(a for name, a in amounts if name.startswith(("whole_", "late_"))))
-    items = items | {code: item for code, item in spare.items() if code in needed}
-    return _validate(merged | {"items": items, "categories": categories}, path)
+    return _completed(catalog.model_copy(update={"categories": categories}), shipped.items, path)
+
+
+def _own_amount(name: Any, entry: Any, path: LocationLike) -> Any:
+    """Return a user's entry under `amounts`, with a shipped amount of its name filled in.
+
+    Formulas and models rely on the shipped amounts, so only their items and fields can change.
+    """
+    shipped = _shipped_catalog()
+    if name not in shipped.amounts:
+        taken = {"has_report", *shipped.tables["whole_book"].columns, *shipped.financials}
+        if name in taken or str(name).endswith(TO_DATE):
+            raise _wrong(path, "the store uses that name for another column", f"amounts.{name}")
+        return entry
+    if not isinstance(entry, dict):
+        return entry
+    changed = {key: entry[key] for key in _ORIGIN_KEYS if entry.get(key) is not None}
+    return entry | dict(shipped.amounts[name]) | changed
 
 
 def _with_recoveries(name: str, category: Category) -> Category:
@@ -266,10 +286,53 @@ def _with_recoveries(name: str, category: Category) -> Category:
     return category.model_copy(update={"recoveries": shipped.recoveries})
 
 
+def _completed(catalog: Catalog, spare: dict[str, Item], path: LocationLike) -> Catalog:
+    """Return the catalog with all that its amounts imply: their items, and their columns."""
+    update = {"items": _items_in_use(catalog, spare, path), "tables": _with_amount_columns(catalog)}
+    return catalog.model_copy(update=update)
+
+
+def _items_in_use(catalog: Catalog, spare: dict[str, Item], path: LocationLike) -> dict[str, Item]:
+    """Return the listed items, the `spare` ones in use, and those that name their own schedule."""
+    items, used = catalog.items | spare | catalog.items, set(catalog.items)
+    for name, alternatives in catalog.call_report_amounts().items():
+        about = catalog.amounts[name].about if name in catalog.amounts else name
+        for total in alternatives:
+            used.update(total.codes)
+            for code in total.codes:
+                if total.schedule:
+                    item = items.setdefault(code, Item(schedule=total.schedule, about=about))
+                    if item.schedule != total.schedule:
+                        raise _wrong(path, f"{name} uses {code}, which is read in {item.schedule}")
+                elif code not in items:
+                    cause = f"is not listed under items, nor given a schedule as in `{code} in RC`"
+                    raise _wrong(path, f"{name} uses {code}, which {cause}")
+    return {code: item for code, item in items.items() if code in used}
+
+
+def _with_amount_columns(catalog: Catalog) -> dict[str, StoredTable]:
+    """Return the tables, with the amounts after the columns of `financials` and `whole_book`."""
+    about = {}
+    for name, amount in catalog.amounts.items():
+        about[name] = amount.about
+        if amount.year_to_date:
+            about[name] = f"{amount.about}, in this quarter alone"
+            about[name + TO_DATE] = f"{amount.about}, since 1 January"
+    stored = [name for name, amount in catalog.amounts.items() if amount.in_whole_book]
+    tables = dict(catalog.tables)
+    for table, names in (("financials", catalog.fdic_fields()), ("whole_book", stored)):
+        columns = dict(tables[table].columns)
+        for name in names:
+            if name not in columns:
+                columns[name] = StoredColumn(type="integer", about=about[name])
+        tables[table] = tables[table].model_copy(update={"columns": columns})
+    return tables
+
+
 @functools.cache
 def _shipped_catalog() -> Catalog:
     path = shipped_path("data_catalog.yaml")
-    return _validate(_read_sections(path), path)
+    return _completed(_validate(_read_sections(path), path), {}, path)
 
 
 def _read_sections(path: Location) -> dict[str, Any]:
@@ -296,6 +359,10 @@ def _validate(sections: dict[str, Any], path: LocationLike) -> Catalog:
         return Catalog.model_validate(sections)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
-        place = f" at {'.'.join(map(str, first['loc']))}" if first["loc"] else ""
         cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(f"The catalog {path} is wrong{place}: {cause}. Correct it.") from error
+        raise _wrong(path, cause, ".".join(map(str, first["loc"]))) from error
+
+
+def _wrong(path: LocationLike, cause: str, place: str = "") -> InputError:
+    where = f" at {place}" if place else ""
+    return InputError(f"The catalog {path} is wrong{where}: {cause}. Correct it.")

@@ -141,10 +141,10 @@ def _wanted_columns(member: Member, catalog: Catalog) -> Columns:
 
 def _essential_schedules(quarter: int, catalog: Catalog) -> set[str]:
     """Those without which no rate can be computed, or no bank placed."""
-    amounts = [catalog.bank.assets]
-    for category in catalog.categories.values():
-        amounts += [category.charge_offs, category.loans]
-    items = (catalog.items[code] for amount in amounts for total in amount for code in total.codes)
+    amounts = catalog.call_report_amounts()
+    names = [f"{each}.{name}" for each in catalog.categories for name in ("charge_offs", "loans")]
+    totals = (total for name in ("assets", *names) for total in amounts[name])
+    items = (catalog.items[code] for total in totals for code in total.codes)
     return {"POR"} | {item.schedule for item in items if item.covers(quarter)}
 
 

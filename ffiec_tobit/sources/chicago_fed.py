@@ -16,7 +16,7 @@ from ffiec_tobit.core.quarters import (
 )
 from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
-from ffiec_tobit.sources.catalog import Catalog, codes_of
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
@@ -93,14 +93,15 @@ def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
 
 def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
     """A bank by its type, or whoever reports charge-offs on a bank's form."""
-    amounts = (category.charge_offs for category in catalog.categories.values())
-    codes = codes_of(*amounts) & set(filers.columns)
+    codes = {code for name in catalog.categories for code in catalog.codes(name, "charge_offs")}
+    codes &= set(filers.columns)
     if not codes:
         raise InputError(
             f"{label} has none of the catalog's charge-off items. The Chicago Fed's files have "
             "them to 2010: download the complete one, or for a later quarter the CDR's."
         )
-    codes |= codes_of(catalog.whole_book.charge_offs) & set(filers.columns)
+    for total in catalog.amounts["charge_offs"].call_report:
+        codes |= set(total.codes) & set(filers.columns)
     reports = pl.any_horizontal(pl.col(codes).is_not_null())
     if REPORTING_LEVEL in filers.columns:
         reports &= pl.col(REPORTING_LEVEL).is_in(list(_FORM_OF_LEVEL)).fill_null(False)

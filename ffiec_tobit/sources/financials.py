@@ -41,7 +41,7 @@ _MANY_BANKS, _LARGEST_MEDIAN_ASSETS = 300, 20_000_000
 
 
 def recognises(file: SourceFile) -> bool:
-    fields = load_catalog().financials
+    fields = load_catalog().fdic_fields()
     if file.is_json:
         names = (name for column in (*_KEYS, *_SIZES) for name in fields[column])
         return any(f'"{name}"' in file.opening.upper() for name in names)
@@ -55,11 +55,11 @@ def _header(file: SourceFile, fields: Mapping[str, tuple[str, ...]]) -> Row | No
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     """The columns whose fields the extract has. `unit` is null where a row has no RSSD id."""
-    fields, names = catalog.financials, _field_names(catalog)
+    fields, names = catalog.fdic_fields(), _field_names(catalog)
     if file.is_json:
         table = read_json_table(file, names)
     else:
-        header = _header(file, fields) or _header(file, load_catalog().financials)
+        header = _header(file, fields) or _header(file, load_catalog().fdic_fields())
         assert header is not None  # as the file has been recognised
         table = read_under(file, header, (), [*names, *(_PREFIX + name for name in names)])
     present = {
@@ -88,15 +88,15 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
 
 
 def _field_names(catalog: Catalog) -> list[str]:
-    return list(dict.fromkeys(name for each in catalog.financials.values() for name in each))
+    return list(dict.fromkeys(name for each in catalog.fdic_fields().values() for name in each))
 
 
 def check_fields(label: str, columns: Collection[str], catalog: Catalog) -> None:
     """Raise unless these columns of the table hold all that is required."""
+    fields = catalog.fdic_fields()
     groups = [*([column] for column in (*_KEYS, *_SIZES)), _LOSSES]
     needed = {
-        " or ".join(name for column in group for name in catalog.financials[column]): group
-        for group in groups
+        " or ".join(name for column in group for name in fields[column]): group for group in groups
     }
     if absent := [names for names, group in needed.items() if set(group).isdisjoint(columns)]:
         raise WrongTableError(
@@ -187,7 +187,7 @@ PRODUCT = Product(
     downloads={
         "financials": Download(
             _list_files,
-            by_hand="the fields that data_catalog.yaml lists under financials",
+            by_hand="the fields that data_catalog.yaml lists under financials and amounts",
             agency_names_files=False,
         )
     },

@@ -6,8 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from ffiec_tobit.core.quarters import quarter_label, season_of
-from ffiec_tobit.sources.catalog import LATE_LOANS, Catalog
-from ffiec_tobit.store.figures import LOSSES, TO_DATE, column
+from ffiec_tobit.sources.catalog import LATE_LOANS, LOSSES, TO_DATE, Catalog
 from ffiec_tobit.store.mergers import COMBINED, NOT_ITS_OWN, Mergers
 from ffiec_tobit.store.rates import with_rates
 
@@ -23,7 +22,7 @@ class BankQuarter:
     catalog: Catalog
 
     def rates(self) -> pl.LazyFrame:
-        by_category = {name: self._losses(name) for name in self.catalog.categories}
+        by_category = {name: self._losses(f"{name}.") for name in self.catalog.categories}
         return with_rates(_with_net(self._stacked(by_category)))
 
     def whole_book(self) -> pl.LazyFrame:
@@ -31,19 +30,21 @@ class BankQuarter:
         net = self._flow("net_charge_offs") - (
             losses["absorbed_charge_offs"] - losses["absorbed_recoveries"]
         ).fill_null(0)
-        flows = losses.with_columns(
-            net_charge_offs=net, net_income=self._own_flow("net_income"), quarter=self._label
-        )
-        # FDIC's own quarterly amounts stand in where the year to date is not at hand twice.
-        flows = flows.with_columns(
+        # FDIC's quarterly amounts stand in where the year to date is not known for both quarters.
+        losses = losses.with_columns(net_charge_offs=net).with_columns(
             pl.col(name).fill_null(self.now[name]) for name in (*LOSSES, "net_charge_offs")
         )
-        return with_rates(self.now.with_columns(flows).lazy())
+        flows = (
+            self._own_flow(name)
+            for name, amount in self.catalog.amounts.items()
+            if amount.year_to_date and amount.in_whole_book and name not in losses
+        )
+        return with_rates(self.now.with_columns(*losses, *flows, quarter=self._label).lazy())
 
     def delinquency(self) -> pl.LazyFrame:
         return self._stacked(
             {
-                category: {name: self.now[column(category, name)] for name in LATE_LOANS}
+                category: {name: self.now[f"{category}.{name}"] for name in LATE_LOANS}
                 for category in self.catalog.categories
             }
         )
@@ -61,7 +62,7 @@ class BankQuarter:
                 "noninterest_expense",
             )
         )
-        loans = {name: pl.col(column(name, "loans")) for name in categories}
+        loans = {name: pl.col(f"{name}.loans") for name in categories}
         counted = [loans[name] for name in categories if categories[name].in_loan_fraction]
         rows = self.before.with_columns(
             self.now["unit"], all_loans=pl.sum_horizontal(counted or [0], ignore_nulls=False)
@@ -84,7 +85,9 @@ class BankQuarter:
 
     def banks(self, deposits: pl.LazyFrame) -> pl.LazyFrame:
         """The home state is the one with most deposits, or else that of the head office."""
-        banks = self.now.lazy()
+        banks = self.now.lazy().select(
+            "unit", "cert", "name", "city", "state", "assets", "domestic_assets"
+        )
         markets = _deposit_markets(banks, deposits)
         return banks.join(markets, on="unit", how="left", maintain_order="left").with_columns(
             quarter=self._label,
@@ -118,10 +121,11 @@ class BankQuarter:
 
     def _own_flow(self, name: str) -> pl.Series:
         """Null where it would span a restart, or hold another bank's earlier quarters."""
-        return self._nothing.zip_with(self._is_broken, self._flow(name)).alias(name)
+        flow = self._flow(name).fill_null(self.now[name])
+        return self._nothing.zip_with(self._is_broken, flow).alias(name)
 
-    def _losses(self, category: str) -> dict[str, pl.Series]:
-        loans = column(category, "loans")
+    def _losses(self, prefix: str) -> dict[str, pl.Series]:
+        loans = prefix + "loans"
         columns = {
             "loans": self.now[loans],
             "previous_loans": self.before[loans],
@@ -129,8 +133,8 @@ class BankQuarter:
             "absorbed_loans": self._absorbed(loans),
         }
         for name in LOSSES:
-            columns[name] = self._flow(column(category, name))
-            earlier = self._absorbed(column(category, name) + TO_DATE)
+            columns[name] = self._flow(prefix + name)
+            earlier = self._absorbed(prefix + name + TO_DATE)
             columns[f"absorbed_{name}"] = earlier if season_of(self.quarter) else 0 * earlier
         return columns
 

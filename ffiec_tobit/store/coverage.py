@@ -6,9 +6,8 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
-from ffiec_tobit.sources.catalog import codes_of
+from ffiec_tobit.sources.catalog import TO_DATE
 from ffiec_tobit.store.completeness import StoredPresence
-from ffiec_tobit.store.figures import TO_DATE
 from ffiec_tobit.store.reader import Store
 
 CALL_REPORTS = "call reports"
@@ -138,7 +137,7 @@ class Coverage:
 
         if category is None:
             return ""
-        if self._measure == "net" and not store.catalog.category(category).recoveries:
+        if self._measure == "net" and not store.catalog.codes(category, "recoveries"):
             return "Add its recoveries to the catalog, and ingest the call reports again."
         if would_help(_filed_quarters(store, None, "gross")):
             return _READ_AGAIN
@@ -159,10 +158,12 @@ def _filed_quarters(store: Store, category: str | None, measure: str) -> set[int
     reports = store.partitions("call_reports")
     if category is None:
         return set(map(parse_quarter, reports))
-    catalog, entry = store.catalog, store.catalog.category(category)
-    if measure == "net" and not entry.recoveries:
-        return set()
-    needed = codes_of(entry.loans, entry.charge_offs, entry.recoveries * (measure == "net"))
+    catalog = store.catalog
+    needed = catalog.codes(category, "loans", "charge_offs")
+    if measure == "net":
+        if not (recoveries := catalog.codes(category, "recoveries")):
+            return set()
+        needed |= recoveries
     quarters = {parse_quarter(q) for q in reports if not store.manifest.unread(q, catalog, needed)}
     if not catalog.is_whole_book(category):
         return quarters

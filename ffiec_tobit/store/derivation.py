@@ -10,7 +10,7 @@ from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.store import regressors
 from ffiec_tobit.store.bank_tables import BankQuarter
 from ffiec_tobit.store.draft import Draft, provenance_hash
-from ffiec_tobit.store.figures import Figures, aligned, filled_in
+from ffiec_tobit.store.figures import aligned, report_columns, with_financials
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.mergers import find_mergers
 
@@ -45,9 +45,9 @@ class Derivation:
     def __init__(self, draft: Draft, on_read: Callable[[str, int, pl.DataFrame], None]) -> None:
         """`on_read` is shown each source's table, quarter and figures, before they are joined."""
         self._on_read = on_read
-        self._draft, self._figures_of = draft, Figures(draft.catalog)
+        self._draft, self._report_columns = draft, report_columns(draft.catalog)
         self._definitions = draft.catalog.model_dump_json(
-            include={"bank", "categories", "whole_book"}
+            include={"amounts", "categories", "whole_book"}
         )
         self._transformations = draft.read("transformations", WHOLE)
         self._at_hand = lru_cache(_QUARTERS_AT_HAND)(self._read_figures)
@@ -89,10 +89,11 @@ class Derivation:
 
     def _read_figures(self, number: int) -> pl.DataFrame:
         reports, financials = (self._draft.read(t, quarter_label(number)) for t in _FILINGS)
-        sources = self._figures_of(reports), financials
+        filed = reports.lazy().select(**self._report_columns).collect(engine="in-memory")
+        sources = filed, financials
         for table, figures in zip(_FILINGS, sources, strict=True):
             self._on_read(table, number, figures)
-        return filled_in(*sources)
+        return with_financials(*sources)
 
 
 def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:

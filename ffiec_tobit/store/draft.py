@@ -34,6 +34,11 @@ class Draft:
 
     def __init__(self, transaction: Transaction, catalog: Catalog) -> None:
         self.catalog, self.before = catalog, transaction.before
+        self.catalog_sections = catalog.model_dump(
+            mode="json", exclude={"tables"}, exclude_none=True
+        )
+        if catalog.checks == load_catalog().checks:  # so that the limits follow an upgrade
+            del self.catalog_sections["checks"]
         self.all_items = self.before.all_items
         self.tables: dict[str, dict[str, Partition]] = {table: {} for table in catalog.tables}
         self._transaction = transaction
@@ -123,14 +128,11 @@ class Draft:
     def commit(self) -> dict[str, Change]:
         """Make the draft the current state, unless it is the same. Returns what it changed."""
         tables = {table: dict(sorted(rows.items())) for table, rows in self.tables.items() if rows}
-        sections = self.catalog.model_dump(mode="json", exclude={"tables"}, exclude_defaults=True)
-        if self.catalog.checks == load_catalog().checks:  # so that they follow an upgrade
-            del sections["checks"]
         update: dict[str, Any] = {
             "format": FORMAT,
             "all_items": self.all_items,
             "own_catalog": self.catalog != load_catalog(),
-            "catalog_sections": sections,
+            "catalog_sections": self.catalog_sections,
             "tables": tables,
         }
         if self.before.model_copy(update=update) == self.before and not self._written:

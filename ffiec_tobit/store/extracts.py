@@ -17,6 +17,22 @@ from ffiec_tobit.store.releases import Release
 from ffiec_tobit.store.schemas import table_schema
 
 
+def align_financials(draft: Draft) -> None:
+    """Give the quarters of `financials` that were stored under other amounts the catalog's columns.
+
+    A new column is null, and is marked as unread, until an extract brings its field.
+    """
+    table = financials.TABLE
+    if draft.before.catalog_sections.get("amounts") == draft.catalog_sections["amounts"]:
+        return
+    wanted = list(draft.catalog.tables[table].columns)
+    for quarter, entry in list(draft.tables[table].items()):
+        rows = draft.read(table, quarter)
+        if rows.columns != wanted:
+            unread = [name for name in wanted if name in entry.unread or name not in rows]
+            draft.write(table, quarter, rows.lazy(), **entry.provenance(unread))
+
+
 def without_incomplete(inputs: Inputs, draft: Draft) -> list[Series]:
     """Skip FDIC's extracts that lack a required field, even with the others and the store."""
     table, catalog = financials.TABLE, draft.catalog
@@ -29,9 +45,9 @@ def without_incomplete(inputs: Inputs, draft: Draft) -> list[Series]:
             held[quarter].update(rows.collect_schema())
     for quarter, columns in held.items():
         if quarter in draft.tables["call_reports"]:
-            columns.update(catalog.financials)
+            columns.update(catalog.fdic_fields())
         elif entry := draft.tables[table].get(quarter):
-            columns.update(catalog.financials.keys() - set(entry.unread))
+            columns.update(catalog.fdic_fields().keys() - set(entry.unread))
     skipped = set()
     for label in extracts:
         try:

@@ -103,8 +103,7 @@ class Filings:
             found = from_schedules(draft, quarter, unread, rows["unit"])
             unused = draft.catalog.items.keys() - draft.catalog.items_in(parse_quarter(quarter))
             rows = rows.drop(*unread, *unused, strict=False).with_columns(**found)
-            provenance = entry.model_dump(exclude={"sha256", "size", "rows", "built_from"})
-            provenance["unread"] = [name for name in unread if name not in found]
+            provenance = entry.provenance(name for name in unread if name not in found)
             draft.write("call_reports", quarter, rows.lazy(), **provenance)
 
     def _is_current(self, quarter: str, built_from: str) -> bool:
@@ -121,8 +120,7 @@ class Filings:
         files: Sequence[SourceFile],
         built_from: str,
     ) -> None:
-        stored = self._draft.tables["call_reports"].get(quarter)
-        if stored and (lost := set(report.absent_schedules) - set(stored.absent_schedules)):
+        if lost := self._stored_schedules(quarter).intersection(report.absent_schedules):
             raise InputError(
                 f"The call reports for {quarter} that come with {files[0].label} lack "
                 f"{', '.join(sorted(lost))}, which the store has. Pass the quarter's whole zip, or "
@@ -140,6 +138,16 @@ class Filings:
             repairs=report.repairs,
             absent_schedules=report.absent_schedules,
         )
+
+    def _stored_schedules(self, quarter: str) -> set[str]:
+        """Return the schedules from which the store has some of a quarter's items."""
+        stored = self._draft.tables["call_reports"].get(quarter)
+        if stored is None:
+            return set()
+        read = (
+            item for code, item in self._draft.before.items.items() if code not in stored.unread
+        )
+        return {item.schedule for item in read if item.covers(quarter)} - {*stored.absent_schedules}
 
     def _fingerprint(self, files: Iterable[SourceFile], settings: str = "") -> str:
         contents = sorted({(self._hash(file.path), file.name) for file in files})

@@ -20,7 +20,12 @@ from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, check_damage, check_periods
 from ffiec_tobit.store.draft import Draft, open_draft
-from ffiec_tobit.store.extracts import missing_pages, store_extracts, without_incomplete
+from ffiec_tobit.store.extracts import (
+    align_financials,
+    missing_pages,
+    store_extracts,
+    without_incomplete,
+)
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Change
@@ -117,6 +122,7 @@ def ingest(
     inputs = sort_inputs(listed, catalog, ignore=own_files)
     with open_draft(store, catalog, dry_run=dry_run) as draft:
         draft.all_items |= all_items
+        align_financials(draft)
         # Small files first, so that a fault in one of them shows at once.
         failed = _read_series(inputs, draft, replace=replace_series)
         derivation.derive_regressors(draft)

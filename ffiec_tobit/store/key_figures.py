@@ -8,6 +8,7 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import season_of
+from ffiec_tobit.sources.catalog import TO_DATE
 from ffiec_tobit.store.completeness import (
     CALL_REPORTS,
     DEPOSITS,
@@ -16,7 +17,7 @@ from ffiec_tobit.store.completeness import (
     SourcePeriod,
 )
 from ffiec_tobit.store.draft import Draft
-from ffiec_tobit.store.figures import TO_DATE, report_columns
+from ffiec_tobit.store.figures import report_columns
 from ffiec_tobit.store.schemas import table_schema
 
 LOSSES_SO_FAR = "charge_offs" + TO_DATE

@@ -55,6 +55,11 @@ class Partition(pydantic.BaseModel, frozen=True):
     unread: tuple[str, ...] = ()
     """Columns that are null because no file was read for them, and not because nobody filed."""
 
+    def provenance(self, unread: Iterable[str]) -> dict[str, Any]:
+        """Return where its rows came from, for a rewrite with other columns."""
+        kept = self.model_dump(exclude={"sha256", "size", "rows", "built_from"})
+        return kept | {"unread": tuple(unread)}
+
 
 class Change(pydantic.BaseModel, frozen=True):
     """The partitions of one table that an update touched: quarters, years or `all`.

@@ -125,7 +125,8 @@ def _lacks_nothing(store: Store, options: RefreshOptions) -> bool:
     """Whether its call reports were read for all that is now asked of them."""
     has_all_items = store.manifest.all_items or not options.all_items
     is_same = store.catalog.model_copy(update={"checks": options.catalog.checks}) == options.catalog
-    return store.manifest.format == FORMAT and is_same and has_all_items
+    has_items = has_all_items and store.manifest.items == options.catalog.items
+    return store.manifest.format == FORMAT and is_same and has_items
 
 
 def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:

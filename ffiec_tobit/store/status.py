@@ -247,7 +247,7 @@ def _empty_items(store: Store) -> dict[str, str]:
 def _spare_items(catalog: Catalog, blank: set[str]) -> set[str]:
     """Items that nobody misses, because another alternative gives their amount."""
     spare, missed = set(), set()
-    for _, amount in catalog.amounts():
+    for amount in catalog.call_report_amounts().values():
         codes = {code for total in amount for code in total.codes}
         if any(total.form is None and blank.isdisjoint(total.codes) for total in amount):
             spare |= codes

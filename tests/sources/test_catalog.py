@@ -7,6 +7,7 @@ from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.sources.catalog import LATE_LOANS, load_catalog
 
 SHIPPED = shipped_path("data_catalog.yaml").read_text()
+NOT_FILED = ("noncurrent", "net_charge_offs", "farmland_loans", "farm_production_loans")
 
 
 def test_items_agree_with_the_published_list_of_schedules(shared_data):
@@ -16,7 +17,7 @@ def test_items_agree_with_the_published_list_of_schedules(shared_data):
         }
     for code, item in load_catalog().items.items():
         first, last = published[code, item.schedule.lower()].split("-")
-        # The parts of late loans are read only until their totals begin.
+        # The parts of delinquent loans are read only until their totals begin.
         assert item.first == first and (item.last or "2025Q3") in (last, "2016Q4"), code
 
 
@@ -24,10 +25,10 @@ def test_every_amount_has_items_in_every_quarter_from_2001():
     catalog = load_catalog()
     for quarter in range(4 * 2001, 4 * 2027):
         in_force = catalog.items_in(quarter).keys()
-        for name, amount in catalog.amounts():
-            owner, _, kind = name.partition(".")
-            unused = "whole_book" if quarter < 4 * 2017 else "late_loans_by_parts"
-            if owner == unused and kind in LATE_LOANS:
+        for name, amount in catalog.call_report_amounts().items():
+            owner, _, kind = name.rpartition(".")
+            unused = "" if quarter < 4 * 2017 else "late_loans_by_parts"
+            if (owner == unused and kind in LATE_LOANS) or name in NOT_FILED:
                 continue
             assert any(set(total.codes) <= in_force for total in amount), (name, quarter)
 
@@ -39,10 +40,19 @@ def test_every_amount_has_items_in_every_quarter_from_2001():
         (SHIPPED + "colour: red\n", "colour: Extra inputs"),
         (SHIPPED.replace("[RIADB514]", "[RIAD0000]"), "CC.charge_offs uses RIAD0000"),
         (SHIPPED.replace("[RIADB514]", "[RIADB514 - RIADB516]"), "not a sum"),
+        ("amounts: {x: {call_report: [RCON2170]}}", "amounts.x.about: Field required"),
+        ("amounts: {x: {about: X, call_report: [RCONA001]}}", "`RCONA001 in RC`"),
+        ("amounts: {x: {about: X, call_report: [RCON2170 in RI]}}", "which is read in RC"),
+        ("amounts: {x: {about: X, fdic_quarterly: [XQ]}}", "needs year_to_date"),
+        ("amounts: {rate: {about: X}}", "amounts.rate: the store uses that name"),
+        ("amounts: {equity: {fdci: [EQ]}}", "amounts.equity.fdci"),
+        ("amounts: [tier1]", "amounts: Input should be"),
+        ("bank: {asets: [RCON2170]}", "bank: Extra inputs"),
+        ("financials: {tier1: [RBCT1J]}", "financials.tier1"),
         ("items: [", "not valid YAML"),
         ("just words", "not a catalog"),
     ],
-    ids=range(6),
+    ids=range(15),
 )
 def test_a_wrong_catalog_is_refused_with_the_place(tmp_path, text, cause):
     (tmp_path / "mine.yaml").write_text(text)
@@ -57,3 +67,20 @@ def test_a_copy_takes_what_it_lacks_from_the_shipped_catalog(tmp_path):
     assert catalog.sources["fhfa"].url == "https://example.org/hpi.csv"
     assert catalog.sources["bls"] == load_catalog().sources["bls"]
     assert catalog.categories == load_catalog().categories
+
+
+def test_a_catalog_without_an_amounts_section_gives_the_same_amounts(tmp_path):
+    (tmp_path / "mine.yaml").write_text("""
+        bank: {equity: [RCFD3210]}
+        whole_book: {charge_offs: [RIAD4635], loans: [RCON2122], card_loans: [RCONB561]}
+        financials: {equity: [EQTOT], charge_offs: [A], charge_offs_to_date: [B], name: [NAME]}
+    """)
+    catalog = load_catalog(tmp_path / "mine.yaml")
+    assert catalog.codes("ALL", "equity", "card_loans") == {"RCFD3210", "RCONB561"}
+    assert not catalog.codes("ALL", "recoveries", "foreclosed")
+    assert catalog.fdic_fields() == load_catalog().fdic_fields() | {
+        "equity": ("EQTOT",),
+        "charge_offs": ("A",),
+        "charge_offs_to_date": ("B",),
+        "name": ("NAME",),
+    }
