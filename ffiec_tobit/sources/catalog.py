@@ -11,7 +11,7 @@ from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.quarters import LABEL_PATTERN, quarter_label
 from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.sources.catalog_layout import with_amounts_section
-from ffiec_tobit.storage.documents import YAML_LOADER, bounded_yaml
+from ffiec_tobit.storage.documents import read_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 WHOLE_BOOK = "ALL"
@@ -337,7 +337,7 @@ def _shipped_catalog() -> Catalog:
 
 def _read_sections(path: Location) -> dict[str, Any]:
     try:
-        sections = yaml.load(bounded_yaml(path), YAML_LOADER)
+        sections = read_yaml(path)
     except OSError as error:
         raise InputError(
             f"Cannot read the catalog {path}: {error.strerror}. Check the path."
