@@ -1,4 +1,4 @@
-"""Whether a user's outcomes come in steps, as counts and counts per head do."""
+"""Detects outcomes that lie on a lattice: multiples of a step, like counts or counts per head."""
 
 import numpy as np
 
@@ -7,19 +7,24 @@ from ffiec_tobit.models.variation import ROUNDING
 
 # Above this, floats are whole numbers whatever they measure.
 _LARGEST_COUNT = 2.0**48
-# In typical spreads. Finer steps that are not whole numbers are just a table's last digit.
+# As a share of the spread. A finer step that is no whole number is only the table's rounding.
 _FINEST_STEP = 0.05
-# In steps: how far off its place a value may lie, as a saved ratio has only so many digits.
+# The share of a step by which a value may miss a multiple, as saved ratios are rounded.
 _TOLERANCE = 0.02
 # The closest two values may be this many steps apart.
 _MOST_STEPS_APART = 4
 _LEAST_UNITS, _LEAST_SHARE_OF_UNITS = 10, 0.9
-# How many times more values lie near a multiple of a drifting step than between two.
+# This many times more values must lie near a multiple of a drifting step than between multiples.
 _CROWDING = 5
 
 
 def find_steps(y: Floats, spread: float) -> Floats | None:
-    """(N,) the distance between each unit's possible outcomes, or None if y is continuous."""
+    """Return the step between each unit's possible outcomes, or None if y is continuous.
+
+    Args:
+        y: The outcomes, of shape (N, T), with NaN where missing. The result has shape (N,).
+        spread: The typical standard deviation of a unit's outcomes.
+    """
     known = y[np.isfinite(y)]
     values = np.unique(known)
     if len(values) < 2:
@@ -31,32 +36,36 @@ def find_steps(y: Floats, spread: float) -> Floats | None:
         step = _steps_from(values[None], values[0])[0]
         common = step if step >= _FINEST_STEP * spread and 2 * len(values) <= len(known) else 0.0
     own = _own_steps(y)
-    # Counts per million heads may be rounded to whole numbers, yet lie far apart in each unit.
+    # Counts per million may be rounded to whole numbers, yet have a coarser step in each unit.
     if own is not None and np.median(own) >= max(2 * common, _FINEST_STEP * spread):
         return own
     return np.full(len(y), common) if common else None
 
 
 def _own_steps(y: Floats) -> Floats | None:
-    """Steps from zero, if nearly all units have one. A unit that shows none gets the median."""
+    """Return each unit's own step from zero, if nearly all units have one.
+
+    A unit whose step cannot be seen gets the median of the others.
+    """
     if np.nanmin(y) < 0:
         return None
     steps = _steps_from(y, 0.0)
     # A constant fits any step, and so do too few values.
-    telling = (y > 0).sum(axis=1) >= np.where((y == 0).any(axis=1), 2, 4)
-    telling &= np.fmin.reduce(y, axis=1) < np.fmax.reduce(y, axis=1)
-    if telling.sum() < _LEAST_UNITS:
+    informative = (y > 0).sum(axis=1) >= np.where((y == 0).any(axis=1), 2, 4)
+    informative &= np.fmin.reduce(y, axis=1) < np.fmax.reduce(y, axis=1)
+    if informative.sum() < _LEAST_UNITS:
         return None
-    if np.isfinite(steps[telling]).mean() < _LEAST_SHARE_OF_UNITS:
+    if np.isfinite(steps[informative]).mean() < _LEAST_SHARE_OF_UNITS:
         steps = _drifting_steps(y)
     found = np.isfinite(steps)
     return np.where(found, steps, np.median(steps[found])) if found.any() else None
 
 
 def _drifting_steps(y: Floats) -> Floats:
-    """Each unit's mean step where the heads change slowly, or else NaN.
+    """Return each unit's mean step if its denominator, such as a population, changes slowly.
 
-    Values then crowd near a unit's smallest and near twice that, and leave a gap between.
+    Values then cluster near the unit's smallest and near twice that, with a gap between. If they do
+    not, all steps are NaN.
     """
     positive = np.where(y > 0, y, np.nan)
     ratios = positive / np.fmin.reduce(positive, axis=1)[:, None]
@@ -68,7 +77,7 @@ def _drifting_steps(y: Floats) -> Floats:
 
 
 def _steps_from(y: Floats, origin: float) -> Floats:
-    """For each row, the largest step of which its distances from `origin` are multiples, or NaN."""
+    """Return each row's largest step that divides all its distances from `origin`, or NaN."""
     distances = np.sort(np.nan_to_num(y - origin), axis=1)
     gaps = np.diff(distances, axis=1, prepend=0.0)
     noise = ROUNDING * (distances[:, -1:] + abs(origin))

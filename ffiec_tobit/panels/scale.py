@@ -1,4 +1,4 @@
-"""How a user's outcomes are measured, so that neither their unit nor their level matters."""
+"""Standardises a user's outcomes, so that neither their unit nor their level affects a fit."""
 
 from dataclasses import replace
 
@@ -11,11 +11,11 @@ from ffiec_tobit.panels.lattice import find_steps
 
 
 def with_scale(panel: Panel, scale: float | None, notify: Notify | None = None) -> Panel:
-    """The panel with its centre and steps, and the scale that the user gave or else its spread."""
-    # Nothing here depends on order, and a staggered panel is nearly all gaps.
+    """Return the panel with its centre, steps and scale, which defaults to its spread."""
+    # Order does not matter here, so sorting can drop the gaps, which dominate a staggered panel.
     y = np.sort(panel.y, axis=1)[:, : np.isfinite(panel.y).sum(axis=1).max()]
     spread = typical_spread(y, censored=panel.censored)
-    # Where an outcome is censored, zero means something, and stays the origin.
+    # If any outcome is censored at zero, zero must stay the origin.
     centre = 0.0 if panel.censored and (y == 0).any() else float(np.nanmedian(y))
     steps = find_steps(y, spread)
     if steps is not None and notify is not None:

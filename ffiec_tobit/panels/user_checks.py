@@ -1,4 +1,4 @@
-"""Units and regressors of a user's panel that would make its fit wrong or impossible."""
+"""Checks for units and regressors that would make a user's fit wrong or impossible."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from ffiec_tobit.core.progress import Notify
 
 _SUMS = r"(?i)\b((sub)?totals?|sum|average|mean)\b|^all\b"
 # Rounded figures add up only roughly, and a total may hold amounts that the table lacks.
-_ROUNDING, _MOST_UNSEEN = 0.01, 0.15
+_ROUNDING, _MOST_UNLISTED = 0.01, 0.15
 _CORRELATION_OF_A_MEAN = 0.9
 _LEAST_PERIODS = _LEAST_UNITS = 3
 _LEAST_PAIRS = 20
@@ -47,20 +47,21 @@ def check_no_total(label: str, ids: pl.Series, y: Floats, notify: Notify) -> Non
 
 
 def _is_sum(own: Floats, others: Floats) -> bool:
+    """Return whether `own` is the sum of `others`, allowing for rounding and missing values."""
     with np.errstate(all="ignore"):
         excess = own / np.nansum(others, axis=0) - 1
-    unseen = min(2 * np.isnan(others).mean(), _MOST_UNSEEN)
-    return bool((excess > -_ROUNDING).all() and np.median(excess) < _ROUNDING + unseen)
+    unlisted = min(2 * np.isnan(others).mean(), _MOST_UNLISTED)
+    return bool((excess > -_ROUNDING).all() and np.median(excess) < _ROUNDING + unlisted)
 
 
 def check_no_own_lag(
     label: str, y_name: str, x_names: Sequence[str], y: Floats, x: Floats, n_past: int
 ) -> None:
-    """The models have the first lag already. A longer one must not reach a held-out outcome."""
+    """Refuse a regressor that is y's first lag, or a longer lag that leaks held-out outcomes."""
     longest = y.shape[1] - n_past - 1 if np.isfinite(y[:, n_past:]).any() else 1
     for lag in range(1, max(longest, 1) + 1):
         for k, name in enumerate(x_names):
-            if _rises_with(x[:, lag:, k], y[:, :-lag]):
+            if _is_monotone_in(x[:, lag:, k], y[:, :-lag]):
                 cause = (
                     "which the model supplies. Leave it out"
                     if lag == 1
@@ -70,8 +71,8 @@ def check_no_own_lag(
                 raise InputError(f"{label}: {name} is {y_name}'s own lag {lag}, {cause}.")
 
 
-def _rises_with(x: Floats, y: Floats) -> bool:
-    """Whether x is y in another unit or in logs: it has y's order, and follows it up and down."""
+def _is_monotone_in(x: Floats, y: Floats) -> bool:
+    """Return whether x is an increasing function of y, such as y in another unit or in logs."""
     steps = np.diff(x) * np.sign(moves := np.diff(y))
     moved = ~np.isnan(steps) & (moves != 0)
     if min((moves[moved] > 0).sum(), (moves[moved] < 0).sum()) < _LEAST_PAIRS / 2:
@@ -83,6 +84,7 @@ def _rises_with(x: Floats, y: Floats) -> bool:
 
 
 def check_outcomes(label: str, name: str, y: Floats) -> None:
+    """Refuse outcomes that are all the same."""
     if (value := np.nanmin(y)) == np.nanmax(y):
         values = "only zeros" if value == 0 else f"only the value {value:g}"
         raise InputError(
@@ -92,17 +94,19 @@ def check_outcomes(label: str, name: str, y: Floats) -> None:
 
 
 def check_regressors(label: str, names: Sequence[str], rows: Floats) -> None:
-    for name in np.array(names)[np.ptp(rows, axis=0) == 0]:
+    """Refuse a regressor that is constant, or collinear with the others."""
+    if len(constant := np.flatnonzero(np.ptp(rows, axis=0) == 0)):
         raise InputError(
-            f"{label}: the regressor {name} is constant in the periods to estimate from. "
-            "Leave it out, as every model has its own intercept."
+            f"{label}: the regressor {names[constant[0]]} is constant in the periods to estimate "
+            "from. Leave it out, as every model has its own intercept."
         )
     centred = rows - rows.mean(axis=0)
-    # The diagonal holds the length of what the earlier regressors leave unexplained of each.
+    # R's diagonal holds the norm of each regressor's residual on the earlier ones.
     unexplained = np.zeros(len(names))
     diagonal = np.diag(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
     unexplained[: len(diagonal)] = np.abs(diagonal)
-    for at in np.flatnonzero(unexplained < 1e-7).tolist():
+    if (is_collinear := unexplained < 1e-7).any():
+        at = int(is_collinear.argmax())
         earlier = ", ".join(names[:at]) if at <= 5 else f"the {at} before it"
         raise InputError(
             f"{label}: the regressor {names[at]} is a linear combination of {earlier} and a "

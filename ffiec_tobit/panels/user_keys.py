@@ -1,4 +1,4 @@
-"""Which unit and which period each row of a user's table is for."""
+"""Reads the unit and the period of each row of a user's table."""
 
 from typing import NamedTuple
 
@@ -20,15 +20,15 @@ class Keys(NamedTuple):
     ids: pl.Series
     """The distinct units, sorted."""
     unit_at: Ints
-    """Each row's place in `ids`."""
+    """Each row's index in `ids`."""
     periods: Periods
 
 
 def read_keys(table: RawTable, unit: str, period: tuple[str, ...], notify: Notify) -> Keys:
-    """`period` is one column, or the year and the part of the year."""
+    """Read and check the keys. `period` names one column, or a year and a part of the year."""
     ids = _unit_ids(table, unit, notify)
     unit_at = ids.rank("dense").cast(pl.Int64).to_numpy() - 1
-    if len(period) == 1 and _counts_within_years(table, period[0], ids):
+    if len(period) == 1 and _repeats_each_year(table, period[0], ids):
         period = (YEAR, *period)
     name = ",".join(period)
     if len(period) == 2:
@@ -48,8 +48,8 @@ def read_keys(table: RawTable, unit: str, period: tuple[str, ...], notify: Notif
     return Keys(ids.unique().sort(), unit_at, periods)
 
 
-def _counts_within_years(table: RawTable, period: str, ids: pl.Series) -> bool:
-    """Whether a unit's periods repeat, but not within a year that a column beside them gives."""
+def _repeats_each_year(table: RawTable, period: str, ids: pl.Series) -> bool:
+    """Return whether a unit's periods repeat, but are distinct within the table's `year`."""
     if fold(period) == YEAR or not table.has(YEAR):
         return False
     keys = pl.DataFrame({"id": ids, "period": table.column(period), YEAR: table.column(YEAR)})
@@ -57,14 +57,14 @@ def _counts_within_years(table: RawTable, period: str, ids: pl.Series) -> bool:
 
 
 def _unit_ids(table: RawTable, name: str, notify: Notify) -> pl.Series:
-    """Integers if that loses nothing, as it would of `007`; otherwise text."""
+    """Return the ids as integers, or as text if that would change one, as it would `007`."""
     text = table.text(name, required=True)
     spellings = text.unique().sort()
     if spellings.str.contains(_INTEGER).all():
         return text.str.replace(r"[.,]0+$", "").cast(pl.Int64)
     marks = spellings.filter(is_missing(spellings) | spellings.str.contains(r"^#[A-Z/0]+[!?]$"))
     others = spellings.filter(~spellings.is_in(marks.implode()))
-    # Among names or codes of two letters, NA is Namibia and Nan a province.
+    # Among ids without digits, a mark may be a real name: NA is Namibia, and Nan a province.
     if others.str.contains(r"\d").all() or marks.str.contains("^[#<]").any():
         problem = "which marks a missing value, but every row needs a unit. Fill it in"
         table.refuse(text.is_in(marks.implode()), name, problem)
@@ -76,21 +76,23 @@ def _unit_ids(table: RawTable, name: str, notify: Notify) -> pl.Series:
 
 
 def _check_lookalikes(label: str, ids: pl.Series, period_at: Ints, notify: Notify) -> None:
-    """Two spellings that share a period are two units. Any others may be one that is split."""
+    """Check ids that differ only in letter case, spaces, punctuation or leading zeros.
+
+    If they share a period they are two units, with a warning. Otherwise they may be one unit that
+    is spelt in two ways, and are refused.
+    """
     spellings = ids.unique().sort()
-    loosely = spellings.str.normalize("NFKC").str.to_lowercase().str.strip_chars(".")
-    loosely = loosely.str.replace_all(r"[\s,'\"\p{Pi}\p{Pf}]|\.0+$", "").str.replace_all(
-        r"\p{Pd}", "-"
-    )
-    loosely = loosely.str.replace(r"^(\D*)0+(\d)", "$1$2")
-    alike = pl.DataFrame({"id": spellings, "loosely": loosely}).filter(loosely.is_duplicated())
+    key = spellings.str.normalize("NFKC").str.to_lowercase().str.strip_chars(".")
+    key = key.str.replace_all(r"[\s,'\"\p{Pi}\p{Pf}]|\.0+$", "").str.replace_all(r"\p{Pd}", "-")
+    key = key.str.replace(r"^(\D*)0+(\d)", "$1$2")
+    alike = pl.DataFrame({"id": spellings, "key": key}).filter(key.is_duplicated())
     if alike.is_empty():
         return
     rows = pl.DataFrame({"id": ids, "period": period_at}).join(alike, on="id")
-    groups = rows.group_by("loosely").agg(
+    groups = rows.group_by("key").agg(
         pl.col("id").unique().sort(), overlap=pl.col("period").is_duplicated().any()
     )
-    _, (first, second, *_), overlap = groups.sort("overlap", "loosely").row(0)
+    _, (first, second, *_), overlap = groups.sort("overlap", "key").row(0)
     if not overlap:
         raise InputError(
             f"{label}: {first!r} and {second!r} look like one unit, and never share a period. "
@@ -103,6 +105,7 @@ def _check_lookalikes(label: str, ids: pl.Series, period_at: Ints, notify: Notif
 def _check_distinct(
     table: RawTable, unit: str, period: str, unit_at: Ints, periods: Periods
 ) -> None:
+    """Refuse two rows for one unit and period, and a table without consecutive periods."""
     keys = pl.Series(unit_at * (periods.count + 1) + periods.positions)
     if len(repeats := (~keys.is_first_distinct()).arg_true()):
         first = (keys == keys[repeats[0]]).arg_true()[0]

@@ -1,4 +1,4 @@
-"""A user's long table, one row per unit and period, as a `Sample`."""
+"""Reads a user's long table, with one row for each unit and period, as a `Sample`."""
 
 import math
 import warnings
@@ -48,7 +48,7 @@ def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: 
     Args:
         data: A frame, or a file of text, Excel, Parquet, Feather, Stata, SPSS or SAS, or a
             folder of Parquet parts, with a row for each unit and period.
-        notify: Is told of each guess, and of all that looks misread or is left out.
+        notify: Receives a warning for each guess, and for whatever looks misread or is left out.
         **settings
 
     Returns:
@@ -74,7 +74,7 @@ def user_sample(data: PanelLike, *, notify: Notify = warnings.warn, **settings: 
 
 
 def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Sample:
-    """`user_sample`, for settings that have been checked."""
+    """Do the work of `user_sample`, with settings that have been checked."""
     y, x_names, lower = settings.y, tuple(settings.x or ()), settings.lower or 0.0
     name, table, period = _read(data, settings)
     ids, unit_at, periods = read_keys(table, settings.unit, period, notify)
@@ -102,7 +102,7 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
         notify(f"Units that lack future regressors, and keep their last ones: {carried}.")
     panel = Panel(
         y=past_y[kept],
-        x=_filled(all_x[kept], n_past),
+        x=_fill_regressors(all_x[kept], n_past),
         x_names=x_names,
         seasons=periods.seasons(n_periods),
         censored=settings.censored,
@@ -128,7 +128,7 @@ def _check_roles(names: Sequence[str]) -> None:
 
 
 def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tuple[str, ...]]:
-    """A name for the data, its table, and the one or two columns that give the period."""
+    """Return a name for the data, its table, and the one or two columns that give the period."""
     values = (settings.y, *(settings.x or ()))
     _check_roles((settings.unit, settings.period, *values))
     name, label = "panel", "The frame"
@@ -155,12 +155,13 @@ def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tupl
 
 
 def _period_columns(period: str, is_a_column: bool) -> tuple[str, ...]:
+    """Split `year,quarter` into its columns, the year first, unless one column has that name."""
     names = [name.strip() for name in period.split(",")]
     return (period,) if is_a_column or len(names) != 2 else tuple(sorted(names, key=names_a_part))
 
 
 def _explain_layout(file: SourceFile, required: Sequence[str], period: Sequence[str]) -> None:
-    """Say what to do about the two common layouts that have no column of periods."""
+    """Raise a specific error for a wide table, or one with its year and quarter apart."""
     header = likeliest_header(file, required)
     if header is None or set(map(fold, period)) <= set(header.names):
         return
@@ -198,7 +199,7 @@ def _summary(
     n_past: int,
     lower: float,
 ) -> str:
-    """Rows after the last outcome only give regressors, so their y is not counted as missing."""
+    """Say what was read. Rows after the last outcome do not count as missing outcomes."""
     has_outcome = ~np.isnan(y)
     values = y[has_outcome]
     n_missing = len(y) * max(n_past, has_outcome.nonzero()[1].max() + 1) - len(values)
@@ -217,6 +218,7 @@ def _summary(
 
 
 def _count_past_periods(label: str, y: str, with_outcome: Ints, holdout: int) -> int:
+    """Return the number of periods up to the last outcome, less the holdout."""
     if not len(with_outcome):
         raise InputError(f"{label} has no value in its column {y}. Check that it is the outcome.")
     n_past = int(with_outcome.max()) + 1 - holdout
@@ -231,7 +233,10 @@ def _count_past_periods(label: str, y: str, with_outcome: Ints, holdout: int) ->
 def _usable_outcomes(
     label: str, y: Floats, x: Floats, x_names: Sequence[str], notify: Notify
 ) -> Floats:
-    """Outcomes whose regressors are known. The first period has no equation, so it needs none."""
+    """Set an outcome to NaN where a regressor is missing, except in the first period.
+
+    The first period has no equation, so it needs no regressors.
+    """
     lacking: Bools = np.isnan(x) & ~np.isnan(y)[..., None]
     lacking[:, 0] = False
     if not lacking.any():
@@ -244,8 +249,11 @@ def _usable_outcomes(
     return usable
 
 
-def _filled(x: Floats, n_past: int) -> Floats:
-    """Gaps take the unit's last value; failing that its first in the past, or the past's mean."""
+def _fill_regressors(x: Floats, n_past: int) -> Floats:
+    """Fill each gap with the unit's last value, its next value or the mean, in that order.
+
+    The next value and the mean come from the first `n_past` periods only.
+    """
     filled = x.copy()
     for period in range(1, x.shape[1]):
         np.copyto(filled[:, period], filled[:, period - 1], where=np.isnan(filled[:, period]))

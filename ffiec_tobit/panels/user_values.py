@@ -1,4 +1,4 @@
-"""The outcomes and regressors of a user's table. What looks misread is refused, never guessed."""
+"""Reads the outcomes and regressors of a user's table, and refuses values that look misread."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,14 +13,20 @@ from ffiec_tobit.core.settings import PanelSettings
 from ffiec_tobit.tables.cells import RawTable
 
 _GAP_ABOVE_ROUNDING_ERRORS = 1e8
-_LEAST_PILE, _SHARE_IN_A_PILE = 5, 0.01
+_LEAST_TIES, _LEAST_SHARE_TIED = 5, 0.01
 _CODES_FOR_MISSING = [sign * (10**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
 
 
 def read_values(
     table: RawTable, name: str, missing: Sequence[float] | None, limits: Sequence[float] = ()
 ) -> Floats:
-    """A column of numbers, NaN where missing. Unless told of none, it refuses a likely code."""
+    """Read a column of numbers, with NaN where a value is missing.
+
+    Args:
+        missing: The codes for a missing value. A likely code that is not listed is refused,
+            unless the list is empty.
+        limits: The censoring limits, which are never taken for codes.
+    """
     values = table.numbers(name).to_numpy()
     if not (values == 0).any():
         table.refuse_dashes(name)
@@ -31,7 +37,7 @@ def read_values(
 
 
 def read_outcomes(table: RawTable, units: Ints, settings: PanelSettings) -> Floats:
-    """Measured from the lower limit. `units` tells which rows are of one unit."""
+    """Read the outcomes, less their lower limit. `units` numbers each row's unit."""
     name, lower, upper = settings.y, settings.lower or 0.0, settings.upper_limit
     values = read_values(table, name, settings.missing, limits=(lower, upper))
     if settings.censored:
@@ -41,44 +47,50 @@ def read_outcomes(table: RawTable, units: Ints, settings: PanelSettings) -> Floa
         below = f"under the lower limit {lower:g}" if lower else "negative"
         problem = f"but censored data cannot be {below}. Correct it, or say that y is uncensored"
         table.refuse(pl.Series(values < lower), name, problem)
-    if settings.upper == "auto" and (pile := _pile(values, units, np.nanmax)):
+    if settings.upper == "auto" and (mass := _point_mass(values, units, np.nanmax)):
+        cap, count = mass
         raise InputError(
-            f"{table.label}: {pile[1]:,} outcomes are {pile[0]!r}, and none is higher. If they are "
-            f"capped there, say --upper {pile[0]!r}. If that is a code for missing, say --missing "
-            f"{pile[0]!r}. Otherwise say --upper none."
+            f"{table.label}: {count:,} outcomes are {cap!r}, and none is higher. If they are "
+            f"capped there, say --upper {cap!r}. If that is a code for missing, say --missing "
+            f"{cap!r}. Otherwise say --upper none."
         )
     if upper < math.inf:
         table.refuse(pl.Series(values > upper), name, f"over --upper {upper:g}. Correct either")
     return values - lower
 
 
-def _pile(
+def _point_mass(
     values: Floats, units: Ints, extreme: Callable[[Floats], Any]
 ) -> tuple[float, int] | None:
-    """The extreme value and its count, if several units have it, and more often than the next."""
+    """Return the minimum or maximum and its count, if values pile up there as at a limit.
+
+    Several units must have that value, and it must be more frequent than the next one.
+    """
     if np.isnan(values).all():
         return None
     is_extreme = values == extreme(values)
     others = values[~is_extreme & ~np.isnan(values)]
     n = int(is_extreme.sum())
-    if n < max(_LEAST_PILE, _SHARE_IN_A_PILE * (n + len(others))) or not len(others):
+    if n < max(_LEAST_TIES, _LEAST_SHARE_TIED * (n + len(others))) or not len(others):
         return None
-    is_pile = n > (others == extreme(others)).sum() and np.ptp(units[is_extreme]) > 0
-    return (float(extreme(values)) + 0.0, n) if is_pile else None
+    is_mass = n > (others == extreme(others)).sum() and np.ptp(units[is_extreme]) > 0
+    return (float(extreme(values)) + 0.0, n) if is_mass else None
 
 
 def _refuse_floor(label: str, name: str, values: Floats, units: Ints) -> None:
-    if (pile := _pile(values, units, np.nanmin)) and pile[0] != 0:
-        otherwise = "--lower 0" if pile[0] > 0 else "that y is uncensored"
+    """Refuse outcomes that look censored at a minimum other than zero."""
+    if (mass := _point_mass(values, units, np.nanmin)) and mass[0] != 0:
+        floor, count = mass
+        otherwise = "--lower 0" if floor > 0 else "that y is uncensored"
         raise InputError(
-            f"{label}: {name} is {pile[0]!r} in {pile[1]:,} rows, and never lower. If it is "
-            f"censored there, say --lower {pile[0]!r}. If that is a code for missing, say "
-            f"--missing {pile[0]!r}. Otherwise say {otherwise}."
+            f"{label}: {name} is {floor!r} in {count:,} rows, and never lower. If it is "
+            f"censored there, say --lower {floor!r}. If that is a code for missing, say "
+            f"--missing {floor!r}. Otherwise say {otherwise}."
         )
 
 
 def _refuse_near_zeros(table: RawTable, name: str, values: Floats) -> None:
-    """Arithmetic leaves 1e-17 for a zero, which a model would take for a positive outcome."""
+    """Refuse rounding errors like 1e-17, which a model would take for positive outcomes."""
     sizes = np.abs(values)
     distinct = np.unique(sizes[sizes > 0])
     tiny = distinct[:-1] < 1e-12 * distinct.max(initial=0)
@@ -93,7 +105,10 @@ def _refuse_near_zeros(table: RawTable, name: str, values: Floats) -> None:
 
 
 def _refuse_codes(label: str, name: str, values: Floats) -> None:
-    """A number of nines is suspect once if it is far out, and sooner if it recurs."""
+    """Refuse a likely code for missing, such as -999, that lies far beyond the other values.
+
+    A code that occurs more than twice is refused at half the distance.
+    """
     is_code = np.isin(values, _CODES_FOR_MISSING)
     others = values[~is_code & ~np.isnan(values)]
     for code, n_rows in zip(*np.unique(values[is_code], return_counts=True), strict=True):

@@ -1,4 +1,4 @@
-"""Whole schedules of the CDR, with a type for each column that follows from its cells."""
+"""Reads whole schedules of the call report, and infers each column's type from its cells."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from ffiec_tobit.sources.cdr import Member, Parts, add_once, incomplete, side_by
 from ffiec_tobit.sources.cdr_text import FREE_TEXT, ID, lists_only_banks, read_text
 from ffiec_tobit.tables.files import SourceFile
 
-# Codes of digits whose leading zeros count, and that a quarter may happen to have none of.
+# These codes stay text, because their leading zeros matter.
 _LABELS = ("FINANCIAL INSTITUTION ZIP CODE", "FINANCIAL INSTITUTION FILING TYPE")
 _CONFIDENTIAL = "CONF"
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?$"
@@ -20,13 +20,17 @@ _GROUPED = r"^-?\d{1,3}(,\d{3})+$"
 class Schedule(NamedTuple):
     name: str
     banks: pl.DataFrame
-    """`unit`, and a column for each item."""
+    """A row for each bank, with `unit` and a column for each item."""
     items: pl.DataFrame
     """Each item's `code`, `caption` and `type`, and how many banks have `filled` it."""
 
 
 def read_schedules(members: Sequence[Member]) -> Iterator[Schedule]:
-    """Those of one quarter, one at a time. POR comes first, to show a file that is cut short."""
+    """Yield one quarter's schedules, one at a time.
+
+    POR, the list of filers, comes first. The others are compared with it, to detect a truncated
+    file.
+    """
     by_name = defaultdict(list)
     for member in sorted(members, key=lambda each: (each.schedule != "POR", each.schedule)):
         if not lists_only_banks(member.file):
@@ -47,6 +51,7 @@ def read_schedules(members: Sequence[Member]) -> Iterator[Schedule]:
 def _read_parts(
     members: Sequence[Member],
 ) -> tuple[list[tuple[SourceFile, pl.DataFrame]], dict[str, tuple[str, str]]]:
+    """Read the files of one schedule, and return them with each item's caption and type."""
     parts: Parts = {}
     described: dict[str, tuple[str, str]] = {}
     for member in sorted(members, key=lambda each: each.part):
@@ -60,7 +65,8 @@ def _read_parts(
 
 
 def _typed(text: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Nearly all columns are integers, so that is tried on all of them at once."""
+    """Convert each column of text to its type, and return the types' names too."""
+    # Nearly all columns are integers, so that is tried on all of them at once.
     integers = text.cast(pl.Int64, strict=False)
     columns, types = [], {}
     for cells, numbers in zip(text, integers, strict=True):
@@ -70,18 +76,18 @@ def _typed(text: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:
         elif numbers.null_count() == cells.null_count():
             types[name], values = "integer", numbers
         else:
-            types[name], values = _by_its_cells(_without_blanks(cells))
+            types[name], values = _infer_type(_without_blanks(cells))
         columns.append(values)
     return pl.DataFrame(columns), types
 
 
 def _without_blanks(cells: pl.Series) -> pl.Series:
-    """A confidential cell is as unknown as an empty one."""
+    """Trim the cells, and make the empty and the confidential ones null."""
     cells = cells.str.strip_chars()
     return cells.set(cells.is_in(["", _CONFIDENTIAL]).fill_null(False), None)
 
 
-def _by_its_cells(cells: pl.Series) -> tuple[str, pl.Series]:
+def _infer_type(cells: pl.Series) -> tuple[str, pl.Series]:
     if not cells.count():
         return "integer", cells.cast(pl.Int64)
     words = cells.str.to_lowercase()

@@ -1,7 +1,7 @@
-"""The columns of one CDR text file.
+"""Reads the columns of one text file from the FFIEC's Central Data Repository (CDR).
 
-A file as the agency wrote it is read in bulk. Any other is taken apart row by row, so
-that each departure is either repaired and counted, or refused with its place.
+A file in the agency's own layout is read in bulk by pyarrow. Any other is read row by row, so that
+each fault is either repaired and counted, or refused with its line number.
 """
 
 import csv
@@ -11,11 +11,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
 import polars as pl
+import pyarrow as pa
+import pyarrow.csv
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.sources.cdr_integers import read_integers
+from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import split_opening
@@ -26,33 +27,33 @@ _ID = fold(ID)
 Columns = Mapping[str, type[pl.Int64] | type[pl.String]]
 
 _HEADER_BYTES = 64 * 1024
-_MORE_THAN_ANY_SCHEDULE = (
-    32 << 20
-)  # bytes; counting the lines of smaller files would only cost time
+_BLOCK_BYTES = 256 * 1024  # a block of this size stays in the processor's cache
+_MEMORY_A_BYTE = 20  # at worst, every byte ends an empty cell of text
+_FIRST_TWO_LINES = re.compile(rb"[^\r\n]*[\r\n]*([^\r\n]*)")
 _ADDED = re.compile(r"unnamed: \d+|index")
-"""Columns of row numbers or blanks, from a program that saved the file again."""
+"""The names of index columns that a program added when it saved the file again."""
 FREE_TEXT = re.compile(r"TE[X\d].{5}|FINANCIAL INSTITUTION (NAME|ADDRESS|CITY)", re.I)
 
 
 def schedule_header(opening: str) -> Row | None:
-    """The first line that names IDRSSD and something else."""
+    """Return the first line that names IDRSSD and at least one other column."""
     rows = split_opening(_single_line_ends(opening), literal_quotes=True)
     return next((row for row in rows if _ID in row.names and set(row.names) - {_ID, ""}), None)
 
 
 def lists_only_banks(file: SourceFile) -> bool:
-    """The agency also publishes the schedules that have no public item."""
+    """Return whether IDRSSD is the only column, as in a schedule that has no public item."""
     return fold(file.opening.partition("\n")[0].strip('\r\t,;|"')) == _ID
 
 
 def read_columns(file: SourceFile, wanted: Columns) -> tuple[pl.DataFrame, Counter[str]]:
-    """IDRSSD and those of the wanted columns that the file has, by bank, and the repairs made."""
+    """Return IDRSSD and the wanted columns that the file has, and a count of the repairs made."""
     data = file.read_utf8()
     return _read(file, data, _header(file, data), wanted)
 
 
 def read_text(file: SourceFile) -> tuple[pl.DataFrame, dict[str, str]]:
-    """IDRSSD and every other column as text, by bank, and each column's caption."""
+    """Return IDRSSD and every other column as text, and each column's caption."""
     data = file.read_utf8()
     header = _header(file, data)
     places = {
@@ -91,69 +92,49 @@ def _read(
         if counts[fold(name)] > 1:
             raise InputError(f"{file.label} has two columns named {name}. Remove one of them.")
     repairs: Counter[str] = Counter()
-    if len(data) > _MORE_THAN_ANY_SCHEDULE:
-        check_text_fits(file.label, data, len(columns))
+    check_memory(_MEMORY_A_BYTE * len(data), file.label, "Check that it is a call report.")
     frame = _read_as_published(data, header, columns)
     if frame is None or (not keep_quotes and _has_quoted_cells(frame)):
-        check_text_fits(file.label, data, 3 * len(columns))
+        check_text_fits(file.label, data, header, 3 * len(columns))
         frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs, keep_quotes)
     return _one_row_a_bank(frame, file.label, repairs), +repairs
 
 
 def _single_line_ends(text: str) -> str:
-    """A CRLF that went through Windows' text mode has two CRs, and is still one line end."""
+    """Treat CR CR LF, which Windows' text mode makes of a CRLF, as one line end."""
     return text.replace("\r\r\n", "\n")
 
 
 def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFrame | None:
-    """The fast path, or None if anything at all is out of place."""
-    if header.line > 1 or header.separator != "\t":
+    """Read a file in the agency's own layout, or return None if anything is out of place."""
+    top = _FIRST_TWO_LINES.match(data)
+    if top is None or header.line > 1 or header.separator != "\t":
         return None
-    lines = io.BytesIO(data)
-    lines.readline()
-    after_header = lines.tell()
-    has_captions = _are_captions(lines.readline().decode().split("\t"), header)
-    if pl.String not in columns.values():
-        places = {name: header.names.index(fold(name)) for name in columns}
-        start = lines.tell() if has_captions else after_header
-        frame = read_integers(data, len(header.names), places, start)
-        return None if frame is None or frame[ID].has_nulls() else frame
-    if not _is_rectangular(data, len(header.names)):
-        return None
+    start = top.end(1) if _are_captions(top[1].decode().split("\t"), header) else top.start(1)
     wanted = {fold(name): name for name in columns}
-    names = (wanted.get(name, f"_{place}") for place, name in enumerate(header.names))
-    schema = {name: columns.get(name, pl.String) for name in names}
-    rows = pl.scan_csv(
-        data,
-        separator="\t",
-        quote_char=None,
-        has_header=False,
-        skip_lines=1 + has_captions,
-        schema=schema,
-    )
+    names = [wanted.get(name, f"_{place}") for place, name in enumerate(header.names)]
+    types = {name: pa.int64() if kind == pl.Int64 else pa.utf8() for name, kind in columns.items()}
     try:
-        frame = rows.select(*columns).collect(engine="in-memory")
-    except pl.exceptions.PolarsError:
+        # Unlike Polars, pyarrow counts the fields that it skips, and so refuses a shifted row.
+        table = pa.csv.read_csv(
+            pa.py_buffer(data)[start:],
+            pa.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=False),
+            pa.csv.ParseOptions(delimiter="\t", quote_char=False),
+            pa.csv.ConvertOptions(
+                include_columns=list(columns),
+                column_types=types,
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
         return None
-    return None if frame[ID].has_nulls() else frame
+    return None if table[ID].null_count else pl.DataFrame(table.combine_chunks())
 
 
 def _has_quoted_cells(frame: pl.DataFrame) -> bool:
-    return any(cells.dtype == pl.String and cells.str.starts_with('"').any() for cells in frame)
-
-
-def _is_rectangular(data: bytes, width: int) -> bool:
-    """Polars does not count the fields that it skips, and would return shifted values."""
-    if not data.endswith(b"\n"):
-        return False
-    characters = np.frombuffer(data, np.uint8)
-    word, bit = np.divmod(np.flatnonzero(characters == ord("\n")), 64)
-    # Tabs are counted 64 characters at a time, as the bits of a word.
-    is_tab = np.packbits(characters == ord("\t"), bitorder="little")
-    words = np.pad(is_tab, (0, -len(is_tab) % 8)).view("<u8")
-    after_line_end = np.bitwise_count(words[word] >> bit.astype(np.uint64))
-    tabs_so_far = np.cumsum(np.bitwise_count(words), dtype=np.int64)[word] - after_line_end
-    return bool((np.diff(tabs_so_far, prepend=0) == width - 1).all())
+    texts = (name for name, dtype in frame.schema.items() if dtype == pl.String)
+    return any(frame[name].str.starts_with('"').any() for name in texts)
 
 
 def _read_with_repairs(
@@ -172,7 +153,7 @@ def _read_with_repairs(
 
 
 def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Iterator[NumberedRow]:
-    """The rows under the header, each with a cell for every named column."""
+    """Yield the rows under the header, after repairing line breaks and tabs in free text."""
     width = len(header.names)
     named = max(place for place, name in enumerate(header.names) if name) + 1
     free_text = [place for place, name in enumerate(header.names) if FREE_TEXT.fullmatch(name)]
@@ -218,20 +199,23 @@ def _split_lines(text: str, header: Row, label: str) -> Iterator[tuple[int, list
 
 
 def _without_tabs_in_text(row: list[str], width: int, free_text: list[int]) -> list[str] | None:
-    """Fold surplus cells into the free text, if it is in one place and they are no numbers."""
+    """Join surplus cells back into the free text, or return None if that is not safe.
+
+    It is safe if the free-text columns are adjacent, and hold text and not numbers.
+    """
     if not free_text or free_text[-1] - free_text[0] >= len(free_text):
         return None
     surplus = len(row) - width
     pieces = row[free_text[0] : free_text[-1] + 1 + surplus]
     if not "".join(pieces).strip() or _holds_numbers((pieces[0], pieces[-1])):
         return None
-    # Of a bank's name, address and city, the address is the likeliest to hold one.
+    # Of a bank's name, address and city, the address is the likeliest to hold a tab.
     at = free_text[len(free_text) // 2]
     return [*row[:at], "\t".join(row[at : at + 1 + surplus]), *row[at + 1 + surplus :]]
 
 
 def _are_captions(row: list[str], header: Row) -> bool:
-    """No id and no amounts. The row's first cell may be a number that pandas gave it."""
+    """Return whether a row holds captions: it has no id, and no amounts after the id's column."""
     place = header.names.index(_ID)
     return place < len(row) and not row[place].strip() and not _holds_numbers(row[place:])
 
@@ -246,6 +230,7 @@ def _unquoted(cells: pl.Expr) -> pl.Expr:
 
 
 def _integers(table: RawTable, name: str, repairs: Counter[str]) -> pl.Series:
+    """Parse a column of amounts, with null for a confidential one."""
     confidential = (table.text(name).str.to_uppercase() == "CONF").fill_null(False)
     repairs["confidential amount read as missing"] += int(confidential.sum())
     table = table.with_column(name, table.text(name).set(confidential, None))
@@ -260,9 +245,10 @@ def _integers(table: RawTable, name: str, repairs: Counter[str]) -> pl.Series:
 
 
 def _one_row_a_bank(frame: pl.DataFrame, label: str, repairs: Counter[str]) -> pl.DataFrame:
+    """Sort by bank and drop repeated rows. Two different rows for one bank are an error."""
     if frame.is_empty():
         raise InputError(f"{label} has no banks under its header. Download it again.")
-    if (np.diff(frame[ID].to_numpy()) > 0).all():
+    if (frame[ID].diff() > 0).all():
         return frame
     distinct = frame.unique(maintain_order=True)
     repairs["repeated row dropped"] += frame.height - distinct.height

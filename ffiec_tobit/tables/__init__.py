@@ -1,1 +1,1 @@
-"""Any table from any file: archives, encodings, sheets, headers, numbers and periods."""
+"""Reads a table from any file: archives, encodings, sheets, headers, numbers and periods."""

@@ -1,8 +1,7 @@
-"""A table's cells as its file gave them, and their conversion to text and numbers."""
+"""A table's cells as they were read, and their conversion to text and numbers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NoReturn
 
 import polars as pl
 
@@ -11,33 +10,34 @@ from ffiec_tobit.tables import numbers
 from ffiec_tobit.tables.files import file_name
 
 UNSAVED_FORMULA = "=formula"
-"""Stands for a workbook's formula whose value was never calculated."""
+"""The placeholder for a workbook's formula whose value was never calculated."""
 _LARGEST_EXACT_INTEGER = 2**53
 
 
 def fold(name: str) -> str:
-    """A column name as it is compared: letter case and stray spaces do not count."""
+    """Normalise a column name for comparison, so that letter case and stray spaces do not count."""
     return " ".join(name.split()).casefold()
 
 
 def literal(name: str) -> str:
-    """Polars takes `*` and `^name$` for patterns, but not with a space after them."""
+    """Add a space to a name like `*` or `^name$`, which Polars would take for a pattern."""
     return f"{name} " if name == "*" or (name[:1], name[-1:]) == ("^", "$") else name
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """Trimmed text, with null for an empty cell, or a typed file's own numbers and dates.
+    """A table whose cells have not yet been converted, with each row's place in its file.
 
+    Cells are trimmed text, with null for an empty one, or a typed file's own numbers and dates.
     Columns are found in any letter case.
     """
 
     label: str
     cells: pl.DataFrame
     lines: pl.Series
-    """Where each row stands in its file, from 1."""
+    """Each row's line number in its file, from 1."""
     separator: str | None = None
-    """None for a workbook, a typed file or a frame."""
+    """The field separator, or None for a workbook, a typed file or a frame."""
 
     @property
     def columns(self) -> list[str]:
@@ -45,7 +45,7 @@ class RawTable:
 
     @property
     def file_name(self) -> str:
-        """The label without its folders, for words that may be sent to others."""
+        """The label without its folders, for text that may be shared with others."""
         return file_name(self.label)
 
     def has(self, name: str) -> bool:
@@ -62,7 +62,7 @@ class RawTable:
         return replace(self, cells=self.cells.with_columns(cells.alias(own)))
 
     def stack(self, names: Sequence[str], into: str) -> "RawTable":
-        """The named columns, one below the other."""
+        """Return the named columns one below the other, as a table of the one column `into`."""
         cells = pl.concat([self.text(name) for name in names]).to_frame(into)
         return replace(self, cells=cells, lines=pl.concat([self.lines] * len(names)))
 
@@ -79,13 +79,9 @@ class RawTable:
             self.refuse(text.is_null(), name, "but every row needs one. Fill it in")
         return text
 
-    def numbers(self, name: str) -> pl.Series:
-        """Finite floats, with null for the usual marks of a missing value."""
-        return self._numbers(name, whole=False)
-
     def integers(self, name: str, *, required: bool = False) -> pl.Series:
-        """Whole numbers, which may be written `1,234`, `1234.0` or `1.234E+03`."""
-        values = self._numbers(name, whole=True)
+        """Return a column of whole numbers, written like `1,234`, `1234.0` or `1.234E+03`."""
+        values = self.numbers(name, whole=True)
         unfit = (values % 1 != 0) | (values.abs() > _LARGEST_EXACT_INTEGER)
         self.refuse(unfit, name, "which is not a whole number of up to 15 digits. Correct it")
         if required:
@@ -93,19 +89,15 @@ class RawTable:
         return values.cast(pl.Int64)
 
     def is_percent(self, name: str) -> bool:
-        """Whether its numbers carry a percent sign. They are read as shown: `3.9%` is 3.9."""
+        """Return whether a column has percent signs. They are read as shown: `3.9%` is 3.9."""
         column = self.column(name)
         return column.dtype == pl.String and column.str.contains("%", literal=True).any()
 
-    def dashes(self, name: str) -> pl.Series:
-        """The cells that hold only a dash: missing to an agency, but zero to an accountant."""
-        column = self.column(name)
-        if column.dtype != pl.String:
-            return pl.repeat(False, len(column), eager=True)
-        return column.is_in(numbers.DASHES).fill_null(False)
-
     def refuse_dashes(self, name: str) -> None:
-        dashes = self.dashes(name)
+        """Refuse a lone dash, which means missing to an agency but zero to an accountant."""
+        if (column := self.column(name)).dtype != pl.String:
+            return
+        dashes = column.is_in(numbers.DASHES)
         problem = (
             f"as in {dashes.sum():,} of its cells. A spreadsheet's accounting format writes 0 so, "
             "but a dash can also mean missing. Write 0, or leave the cells empty"
@@ -113,11 +105,10 @@ class RawTable:
         self.refuse(dashes, name, problem)
 
     def refuse(self, faulty: pl.Series, name: str, problem: str) -> None:
-        """Raise for the first faulty row, if there is one, naming its line and value."""
-        if faulty.any():
-            self._fail(faulty.arg_true()[0], name, problem)
-
-    def _fail(self, row: int, name: str, problem: str) -> NoReturn:
+        """Raise an error for the first faulty row, if there is one, with its line and value."""
+        if not faulty.any():
+            return
+        row = faulty.arg_true()[0]
         value = self.text(name)[row]
         shown = "empty" if value is None else repr(value[:60])
         if value == UNSAVED_FORMULA:
@@ -126,7 +117,15 @@ class RawTable:
         place = f"{'line' if self.separator else 'row'} {self.lines[row]}"
         raise InputError(f"{self.label}, {place}: {name} is {shown}, {problem}, then try again.")
 
-    def _numbers(self, name: str, *, whole: bool) -> pl.Series:
+    def numbers(self, name: str, *, whole: bool = False) -> pl.Series:
+        """Return a column as finite floats, with null for the usual marks of a missing value.
+
+        The column is parsed with a decimal point and with a decimal comma. If both succeed and
+        differ, as for `1,234`, the table's other numbers decide.
+
+        Args:
+            whole: Prefer the reading that gives whole numbers.
+        """
         problem = "which is not a number like the others. Correct it or leave the cell empty"
         if (column := self.column(name)).dtype.is_numeric():
             values = column.cast(pl.Float64).fill_nan(None)
@@ -136,8 +135,8 @@ class RawTable:
         if (plain := numbers.plain_numbers(text)) is not None:
             return plain
         text = text.set(numbers.is_missing(text), None)
-        if (truths := numbers.truths(text)) is not None:
-            return truths
+        if (booleans := numbers.booleans(text)) is not None:
+            return booleans
         point, comma = (numbers.parse(text, decimal=mark) for mark in ".,")
         best = min(point, comma, key=pl.Series.null_count)
         self.refuse(best.is_null() & text.is_not_null(), name, problem)
@@ -148,20 +147,20 @@ class RawTable:
         if len(readings) == 1 or point.equals(comma):
             return readings[0]
         if whole and not text.str.contains("[.,]").all():
-            # Three decimals, were they meant, would stand on every number.
+            # If three decimals were meant, every number would have them. So these are thousands.
             return max(readings, key=lambda values: values.abs().sum())
         return point if self._decimal_mark(name, point != comma) == "." else comma
 
     def _check_one_unit(self, name: str, text: pl.Series, values: pl.Series) -> None:
-        """Beside `5%`, a bare 0.04 may be 4% or 0.04%. Beside `$5`, a bare 4 is dollars."""
+        """Refuse mixed units. Beside `$5` a bare 4 is dollars, but beside `5%` it is ambiguous."""
         signs = numbers.unit_signs(text)
-        counts = (values != 0) & ((signs != "") | (signs == "%").any())
-        if counts.any():
+        has_unit = (values != 0) & ((signs != "") | (signs == "%").any())
+        if has_unit.any():
             problem = "which is not in the unit of the numbers above it. Write them all alike"
-            self.refuse(counts & (signs != signs.filter(counts)[0]), name, problem)
+            self.refuse(has_unit & (signs != signs.filter(has_unit)[0]), name, problem)
 
     def _decimal_mark(self, name: str, in_doubt: pl.Series) -> str | None:
-        """The mark that the rest of the table uses, for numbers that read both ways."""
+        """Return the decimal mark that the rest of the table uses, or refuse ambiguous numbers."""
         mark = numbers.decimal_mark([each for each in self.cells if each.dtype == pl.String])
         if mark is None and self.separator != ";" and not self.text(name).str.contains(",").any():
             return "."

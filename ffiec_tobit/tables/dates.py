@@ -1,8 +1,8 @@
-"""A column of dates, read by the one convention that fits all of its cells."""
+"""Reads a column of dates by the one convention that fits all of its cells."""
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,13 +20,13 @@ _ADVICE = "Write dates like 2013-03-31"
 
 @dataclass(frozen=True)
 class DistinctCells:
-    """A column's different cells. There are few, so each can be looked at with care."""
+    """The distinct cells of a column. They are few, so each can be parsed in Python."""
 
     table: RawTable
     name: str
     cells: list[str]
     at: Ints
-    """Each row's place in `cells`."""
+    """Each row's index in `cells`."""
 
     @classmethod
     def of(cls, table: RawTable, name: str) -> "DistinctCells":
@@ -36,6 +36,7 @@ class DistinctCells:
         return cls(table, name, cells, column.rank("dense").cast(pl.Int64).to_numpy() - 1)
 
     def by_row(self, values: Sequence[int] | Ints) -> Ints:
+        """Spread one value for each distinct cell over the table's rows."""
         return np.asarray(values, dtype=np.int64)[self.at]
 
     def refuse(self, faulty: Sequence[bool], problem: str) -> None:
@@ -44,39 +45,39 @@ class DistinctCells:
 
 class Dates(NamedTuple):
     days: Ints
-    """Each row's date, counted from 1970."""
+    """Each row's date, in days since 1970."""
     guess: str = ""
-    """What had to be assumed, as a clause."""
+    """What had to be assumed, as a clause for a warning."""
 
 
 def read_dates(column: DistinctCells) -> Dates:
-    """Dates in one of the usual spellings, or counted as spreadsheets and Unix do."""
-    if (counted := _counted(column)) is not None:
-        return counted
+    """Read dates in one of the usual spellings, a spreadsheet's serial numbers or Unix times."""
+    if are_serial_numbers(column):
+        return _serial_dates(column)
     cells, clocks = zip(*map(spellings.split_clock, column.cells), strict=True)
     dates, guess = _in_one_order(column, [spellings.dates_by_order(cell) for cell in cells])
     days = np.array([(date - EPOCH).days for date in dates])
-    _check_century(column, cells, dates)
-    if (moves := _to_midnight(clocks, dates)).any():
+    # With years of two digits, a history that begins before 1950 would run on to 2049.
+    wraps = [d.year == 2049 and "2049" not in cell for cell, d in zip(cells, dates, strict=True)]
+    column.refuse(wraps, f"whose century is in doubt. {_ADVICE}")
+    if (moves := _days_to_local_midnight(clocks, dates)).any():
         days += moves
         guess = f"times like {column.cells[moves.argmax()]} were taken for midnight in another zone"
     return Dates(column.by_row(days), guess)
 
 
 def looks_like_dates(column: DistinctCells) -> bool:
-    cells = (spellings.split_clock(cell)[0] for cell in column.cells)
-    return 2 * sum(bool(spellings.dates_by_order(cell)) for cell in cells) > len(column.cells)
+    """Return whether most of the distinct cells are dates."""
+    return 2 * sum(map(spellings.is_date, column.cells)) > len(column.cells)
 
 
-def are_counts_of_time(column: DistinctCells) -> bool:
-    """Whether the cells are numbers of the size of a spreadsheet's dates or of Unix times."""
+def are_serial_numbers(column: DistinctCells) -> bool:
+    """Return whether the cells are numbers the size of a spreadsheet's dates or of Unix times."""
     sizes = [re.fullmatch(r"(\d+)([.,]\d+)?", cell) for cell in column.cells]
     return all(sizes) and max(len(size[1]) for size in sizes if size) in (5, 10, 13)
 
 
-def _counted(column: DistinctCells) -> Dates | None:
-    if not are_counts_of_time(column):
-        return None
+def _serial_dates(column: DistinctCells) -> Dates:
     counts = np.array([int(re.split("[.,]", cell)[0]) for cell in column.cells])
     if counts.max() > 99_999:
         days = counts // (86_400_000 if counts.max() >= 10**12 else 86_400)
@@ -93,6 +94,10 @@ def _counted(column: DistinctCells) -> Dates | None:
 def _in_one_order(
     column: DistinctCells, meanings: list[dict[str, datetime.date]]
 ) -> tuple[list[datetime.date], str]:
+    """Choose the order of year, month and day that fits all cells, and say if it is a guess.
+
+    If several orders fit, the one that gives only firsts or only ends of months is taken.
+    """
     best = max(spellings.ORDERS, key=lambda order: sum(order in each for each in meanings))
     unread = [best not in each for each in meanings]
     column.refuse(unread, f"which is not a date like the others. {_ADVICE}")
@@ -103,12 +108,8 @@ def _in_one_order(
     }
     if all(dates == readings[best] for dates in readings.values()):
         return readings[best], ""
-    marks: tuple[Callable[[datetime.date], bool], ...] = (
-        lambda date: date.day == 1,
-        spellings.is_month_end,
-    )
-    for is_marked in marks:
-        regular = [order for order, dates in readings.items() if all(map(is_marked, dates))]
+    for is_boundary in (spellings.is_month_start, spellings.is_month_end):
+        regular = [order for order, dates in readings.items() if all(map(is_boundary, dates))]
         if len(regular) == 1:
             return readings[regular[0]], f"the dates were read with the {regular[0]} first"
     differ = [len({each[order] for order in readings}) > 1 for each in meanings]
@@ -116,23 +117,19 @@ def _in_one_order(
     return readings[best], ""
 
 
-def _check_century(
-    column: DistinctCells, cells: Sequence[str], dates: Sequence[datetime.date]
-) -> None:
-    """A history that begins before 1950, with years of two digits, would run on to 2049."""
-    short = [
-        date.year == 2049 and "2049" not in cell for cell, date in zip(cells, dates, strict=True)
-    ]
-    column.refuse(short, f"whose century is in doubt. {_ADVICE}")
+def _days_to_local_midnight(
+    clocks: Sequence[spellings.Clock], dates: Sequence[datetime.date]
+) -> Ints:
+    """Return the days to add where local midnight was written in a time zone further west.
 
-
-def _to_midnight(clocks: Sequence[spellings.Clock], dates: Sequence[datetime.date]) -> Ints:
-    """The days to add where a day's first moment was written in a zone further west."""
+    For example, midnight on 1 January in Berlin is `2012-12-31T23:00:00Z`.
+    """
     hours = np.array([clock.hours for clock in clocks])
     in_utc = hours - [clock.offset or 0 for clock in clocks]
-    early = -in_utc % 24
+    to_midnight = -in_utc % 24
     ends_months = all(map(spellings.is_month_end, dates)) and clocks[0].offset == 0
-    is_regular = not (early * 4 % 1).any() and np.ptp(early) <= 1  # but for summer time
-    if hours.any() and is_regular and early.max() <= (14 if ends_months else 2):
-        return ((in_utc + early) // 24).astype(np.int64)
+    # Zones differ by quarters of an hour, and summer time moves them by one hour.
+    is_one_zone = not (to_midnight * 4 % 1).any() and np.ptp(to_midnight) <= 1
+    if hours.any() and is_one_zone and to_midnight.max() <= (14 if ends_months else 2):
+        return ((in_utc + to_midnight) // 24).astype(np.int64)
     return np.zeros(len(clocks), dtype=np.int64)

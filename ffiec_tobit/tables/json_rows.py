@@ -1,4 +1,4 @@
-"""A table saved as JSON: an API's pages, a list of rows, a row to a line, or columns by name."""
+"""Reads a table from JSON: an API's pages, a list of rows, one row a line, or named columns."""
 
 import json
 import re
@@ -14,13 +14,13 @@ from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import frame_table
 
 TOTAL = "meta.total"
-"""The column that holds, for each row of an API's page, the count of rows in all of its pages."""
+"""The column that gives, on each row of an API's page, the number of rows in all the pages."""
 _MEMORY_A_BYTE = 10
 _BLANK = re.compile(r"\s*")
 
 
 def read_json_table(file: SourceFile, names: Collection[str]) -> RawTable:
-    """Those of the named columns that any row has. A row that omits one has no value there."""
+    """Read those of the named columns that any row has. A row that omits one is null there."""
     text = file.read_utf8().decode()
     check_memory(_MEMORY_A_BYTE * len(text), f"{file.label}, as JSON,", "Save it as CSV.")
     try:
@@ -41,6 +41,7 @@ def read_json_table(file: SourceFile, names: Collection[str]) -> RawTable:
 
 
 def _documents(text: str) -> Iterator[Any]:
+    """Yield the JSON documents that follow one another in the text."""
     decoder, end = json.JSONDecoder(), 0
     while (blank := _BLANK.match(text, end)) and blank.end() < len(text):
         document, end = decoder.raw_decode(text, blank.end())
@@ -51,7 +52,7 @@ def _rows(document: Any) -> Iterator[dict[str, Any]]:
     match document:
         case list():
             yield from (row for each in document for row in _rows(each))
-        case {"columns": list(names), "data": list(rows)}:
+        case {"columns": list(names), "data": list(rows)}:  # pandas' "split" layout
             yield from (dict(zip(names, row, strict=True)) for row in rows)
         case {"meta": {"total": int(total)}, "data": list(inner)}:
             yield from (row | {TOTAL: total} for row in _rows(inner))
@@ -60,9 +61,8 @@ def _rows(document: Any) -> Iterator[dict[str, Any]]:
         case dict() if lists := list(filter(_is_list_of_rows, document.values())):
             yield from _rows(lists)
         case dict() if document and all(isinstance(each, list) for each in document.values()):
-            yield from _rows(
-                {"columns": list(document), "data": list(zip(*document.values(), strict=True))}
-            )
+            for row in zip(*document.values(), strict=True):
+                yield dict(zip(document, row, strict=True))
         case dict() if document and all(isinstance(each, dict) for each in document.values()):
             labels = dict.fromkeys(label for column in document.values() for label in column)
             for label in labels:

@@ -1,4 +1,4 @@
-"""The one parser of numbers, as people, spreadsheets and statistics programs write them."""
+"""The parser of numbers, as people, spreadsheets and statistics programs write them."""
 
 import polars as pl
 
@@ -8,7 +8,7 @@ MISSING_MARKS = (
     *(".", "..", "...", "\N{HORIZONTAL ELLIPSIS}"),
     *("na", "n/a", "n.a.", "#n/a", "(na)", "<na>", "nan", "nat", "null", "#null!", "none", r"\n"),
 )
-_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _LOOKALIKES = {
     **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
     **dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH HYPHEN-MINUS}", "-"),
@@ -18,21 +18,21 @@ _LOOKALIKES = {
 }
 _REWRITES = (
     (r"^\p{Sc}\s*-$|^-\s*\p{Sc}$", "0"),  # the accounting format's zero
-    (r"^([(+-]?)\s*(?:US)?\p{Sc}\s*", "$1"),
-    (r"\s*[\p{Sc}%]\s*([)-]?)$", "$1"),
-    (r"^\(\s*(.*?)\s*\)$", "-$1"),
-    (r"^(.*\d)-$", "-$1"),
+    (r"^([(+-]?)\s*(?:US)?\p{Sc}\s*", "$1"),  # $5
+    (r"\s*[\p{Sc}%]\s*([)-]?)$", "$1"),  # 5%
+    (r"^\(\s*(.*?)\s*\)$", "-$1"),  # (5)
+    (r"^(.*\d)-$", "-$1"),  # 5-
 )
-_MAY_BE_GROUPED = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
+_MAY_BE_GROUPED = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"  # 1.234 is over a thousand in much of Europe
 
 
 def is_missing(text: pl.Series) -> pl.Series:
-    """Whether each cell is empty, or one of the usual marks of a missing value."""
+    """Return whether each cell is empty, or one of the usual marks of a missing value."""
     return text.str.to_lowercase().is_in(MISSING_MARKS).fill_null(True)
 
 
 def plain_numbers(text: pl.Series) -> pl.Series | None:
-    """The numbers, if they need no thought, as when a program wrote them."""
+    """Return the numbers if a plain cast reads them all without ambiguity, and otherwise None."""
     values = text.cast(pl.Float64, strict=False)
     values = values.set(~values.is_finite().fill_null(True), None)
     if not is_missing(text.filter(values.is_null())).all():
@@ -41,21 +41,21 @@ def plain_numbers(text: pl.Series) -> pl.Series | None:
     return values if not len(pointed) or not pointed.str.contains(_MAY_BE_GROUPED).all() else None
 
 
-def truths(text: pl.Series) -> pl.Series | None:
-    """1 and 0, if the column holds nothing but true and false."""
+def booleans(text: pl.Series) -> pl.Series | None:
+    """Return 1 and 0 if the column holds nothing but true and false, and otherwise None."""
     lower = text.str.to_lowercase()
-    if lower.is_in(list(_TRUTHS)).all():
-        return lower.replace_strict(_TRUTHS, return_dtype=pl.Float64)
+    if lower.is_in(list(_BOOLEANS)).all():
+        return lower.replace_strict(_BOOLEANS, return_dtype=pl.Float64)
     return None
 
 
 def unit_signs(text: pl.Series) -> pl.Series:
-    """Each cell's currency or percent sign, or an empty text."""
+    """Return each cell's currency or percent sign, or an empty string."""
     return text.str.extract(r"([\p{Sc}%])").fill_null("")
 
 
 def parse(text: pl.Series, *, decimal: str) -> pl.Series:
-    """Floats under one convention, and null for text that does not follow it.
+    """Parse floats with the given decimal mark. Text that does not fit it becomes null.
 
     A currency or percent sign is dropped, so `3.9%` is 3.9.
     """
@@ -73,7 +73,7 @@ def parse(text: pl.Series, *, decimal: str) -> pl.Series:
 
 
 def decimal_mark(columns: list[pl.Series]) -> str | None:
-    """The decimal mark, if the unambiguous numbers of these columns agree on one."""
+    """Return the decimal mark, if the unambiguous numbers of these columns agree on one."""
     marks = set()
     for column in columns:
         distinct = column.unique()

@@ -1,4 +1,4 @@
-"""A table that Spark, Dask or Polars has saved as a folder of Parquet parts."""
+"""Reads a table that Spark, Dask or Polars has saved as a folder of Parquet parts."""
 
 from pathlib import PurePosixPath
 from urllib.parse import unquote
@@ -15,7 +15,7 @@ _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
 def part_files(folder: Location) -> dict[str, Location]:
-    """By their paths within it. A name that begins with `_` or `.` is the writer's own record."""
+    """Return the parts by relative path, without metadata whose name begins with `_` or `.`."""
     if isinstance(folder, S3Path):
         files: dict[str, Location] = dict(folder.files())
     else:
@@ -28,7 +28,7 @@ def part_files(folder: Location) -> dict[str, Location]:
 
 
 def read_parts(folder: Location) -> pl.DataFrame:
-    """A subfolder like `year=2013` gives its rows that column, as text."""
+    """Read all parts as one frame. A subfolder like `year=2013` adds that column, as text."""
     frames = []
     for name, path in part_files(folder).items():
         part = TypedFile.of(only_file(path))

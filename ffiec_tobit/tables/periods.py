@@ -1,4 +1,4 @@
-"""The one parser of periods: a column of numbers, parts of a year or dates, for every reader."""
+"""The parser of periods, which may be written as numbers, as parts of a year or as dates."""
 
 import re
 from collections import Counter
@@ -16,8 +16,12 @@ from ffiec_tobit.tables.dates import DistinctCells
 from ffiec_tobit.tables.spellings import YEAR, PartOfYear
 from ffiec_tobit.tables.timeline import Periods
 
-_KINDS = {2: ("half-years", "2013H1"), 4: ("quarters", "2013Q1"), 12: ("months", "2013M01")}
-_KINDS[53] = ("weeks", "2013W01")
+_KINDS = {
+    2: ("half-years", "2013H1"),
+    4: ("quarters", "2013Q1"),
+    12: ("months", "2013M01"),
+    53: ("weeks", "2013W01"),
+}
 _PART_COLUMNS = {
     "Q": r"q|qtr|.*quarter.*",
     "M": r"m|mo|mon|.*month.*",
@@ -25,7 +29,8 @@ _PART_COLUMNS = {
     "H": r"semester|half.*",
 }
 _POINT_ZERO = r"(?:[.,]0+)?"
-# A year and a bare number in it, with the kinds that it can be, the customary one first.
+# Patterns for a year and a number within it, such as 20131 or 2013-01. Each lists the periods per
+# year that it can mean, with the customary one first.
 _BARE_PARTS = (
     (rf"(?P<year>{YEAR})[.:_ ]?(?P<part>[1-4]){_POINT_ZERO}", (4, 2)),
     (rf"(?P<year>{YEAR})(?P<part>\d\d){_POINT_ZERO}", (12, 4, 2, 53)),
@@ -41,7 +46,13 @@ _NUMBER = re.compile(r"[+-]?\d[\d,]*(\.\d+)?([eE]\+?\d+)?")
 
 
 def read_periods(table: RawTable, name: str, units: Ints) -> Periods:
-    """Evenly spaced periods. Cells that read in several ways are read to leave fewest empty."""
+    """Read a column as evenly spaced periods.
+
+    If the cells can be read in several ways, the one that leaves the fewest periods empty is taken.
+
+    Args:
+        units: A number for each row's unit. Dates are spaced within a unit.
+    """
     periods = _read(DistinctCells.of(table, name), units)
     if periods.n_empty >= len(periods.distinct):
         before = np.diff(periods.distinct).argmax()
@@ -55,15 +66,15 @@ def read_periods(table: RawTable, name: str, units: Ints) -> Periods:
 
 
 def read_quarters(table: RawTable, name: str) -> pl.Series:
-    """A column of quarters, or of months or dates in them, numbered as in `quarters.py`."""
+    """Read quarters, or months or dates in them, as the quarter numbers of `core.quarters`."""
     return quarter_of_month(read_months(table, name, per_year=4))
 
 
 def read_months(table: RawTable, name: str, per_year: int = 12) -> pl.Series:
-    """The month of each date, or the first month of each period, numbered as in `quarters.py`.
+    """Read each date's month, or each period's first, as the month numbers of `core.quarters`.
 
     Args:
-        per_year: What the column should hold, which settles the meaning of `2013-1`.
+        per_year: The periods per year that are expected, which settles the meaning of `2013-1`.
     """
     column = DistinctCells.of(table, name)
     kind, example = _KINDS[per_year]
@@ -79,14 +90,13 @@ def read_months(table: RawTable, name: str, per_year: int = 12) -> pl.Series:
         column.refuse([part.per_year not in (4, 12) for part in found], problem)
         months = [month_of(year, 12 // n * (part - 1) + 1) for n, year, part in found]
         return pl.Series(column.by_row(months))
-    if not (dates.looks_like_dates(column) or dates.are_counts_of_time(column)):
-        cells = (spellings.split_clock(cell)[0] for cell in column.cells)
-        column.refuse([not spellings.dates_by_order(cell) for cell in cells], problem)
+    if not (dates.looks_like_dates(column) or dates.are_serial_numbers(column)):
+        column.refuse([not spellings.is_date(cell) for cell in column.cells], problem)
     return pl.Series(timeline.months_of_days(dates.read_dates(column).days))
 
 
 def join_year_and_part(table: RawTable, year: str, part: str) -> pl.Series:
-    """One column of periods from two, such as 2013 and 1, or 2013 and Mar."""
+    """Join two columns, such as 2013 and 1, or 2013 and Mar, into one column of periods."""
     letter = next((k for k, name in _PART_COLUMNS.items() if re.fullmatch(name, fold(part))), "-")
     parts = table.text(part, required=True).str.replace(r"[.,]0+$", "")
     between = pl.Series([" ", letter]).gather(parts.str.contains(r"^\d+$").cast(pl.Int8))
@@ -94,29 +104,28 @@ def join_year_and_part(table: RawTable, year: str, part: str) -> pl.Series:
 
 
 def names_a_part(name: str) -> bool:
-    """Whether a column's name says that it numbers the quarters, months or the like of a year."""
+    """Return whether a column's name says that it holds the quarter, month or the like."""
     return any(re.fullmatch(pattern, fold(name)) for pattern in _PART_COLUMNS.values())
 
 
 def is_period(cell: str) -> bool:
-    """Whether a cell, taken alone, is plainly a year, a part of one or a date."""
-    day, _ = spellings.split_clock(cell)
-    return bool(spellings.part_of_year(cell) or _years([cell]) or spellings.dates_by_order(day))
+    """Return whether a cell, taken alone, is plainly a year, a part of a year or a date."""
+    return bool(spellings.part_of_year(cell) or _years([cell]) or spellings.is_date(cell))
 
 
 def _read(column: DistinctCells, units: Ints) -> Periods:
     if (found := _spelled(column)) is not None:
         return _of_parts(column, found, units)
-    readings = list(_readings_of_numbers(column, units))
-    best = min(readings, key=lambda periods: (periods.n_empty, periods.step > 1), default=None)
     if dates.looks_like_dates(column):
         return _of_dates(column, units)
+    readings = _readings_of_numbers(column, units)
+    best = min(readings, key=lambda periods: (periods.n_empty, periods.step > 1), default=None)
     if best is None:
         problem = "which is no integer, quarter or date. Write it like 7, 2013Q1 or 2013-03-31"
         column.refuse([not _NUMBER.fullmatch(cell) for cell in column.cells], problem)
         return _numbered(column)
-    # Five digits with gaps between them are days: a spreadsheet's date without its format.
-    if best.kind == "period" and best.n_empty and dates.are_counts_of_time(column):
+    # Numbers of five digits, a week or a weekend apart, are a spreadsheet's unformatted dates.
+    if best.kind == "period" and best.n_empty and dates.are_serial_numbers(column):
         gaps = np.diff(best.distinct)
         if np.median(gaps) >= 7 or (gaps == 3).sum() > len(gaps) / 10:
             return _of_dates(column, units)
@@ -124,7 +133,7 @@ def _read(column: DistinctCells, units: Ints) -> Periods:
 
 
 def _spelled(column: DistinctCells) -> list[PartOfYear] | None:
-    """Periods that name their kind. If one cell does, all must."""
+    """Parse periods that name their kind, like `2013Q1`. If one cell does, all must."""
     found = [spellings.part_of_year(cell) for cell in column.cells]
     kinds = Counter(part.per_year for part in found if part)
     if not kinds:
@@ -139,10 +148,10 @@ def _spelled(column: DistinctCells) -> list[PartOfYear] | None:
 
 
 def _readings_of_numbers(column: DistinctCells, units: Ints) -> Iterator[Periods]:
-    """Every way to read all the cells. The earlier wins a tie."""
+    """Yield every reading that fits all the cells, in order of preference."""
     for at, parts in enumerate(_bare(column.cells, _BARE_PARTS)):
-        periods, is_odd = _of_parts(column, parts, units), at > 0 or parts[0].per_year == 53
-        yield periods.guessed(_taken_for(column, parts)) if is_odd else periods
+        periods, is_unusual = _of_parts(column, parts, units), at > 0 or parts[0].per_year == 53
+        yield periods.guessed(_taken_for(column, parts)) if is_unusual else periods
     if years := _years(column.cells):
         yield Periods(column.by_row(years), "year")
     for parts in _fractions(column.cells):
@@ -150,7 +159,7 @@ def _readings_of_numbers(column: DistinctCells, units: Ints) -> Iterator[Periods
     if all(re.fullmatch(rf"[+-]?[\d,]+{_POINT_ZERO}", cell) for cell in column.cells):
         yield _numbered(column)
     for parts in _bare(column.cells, _SHORT_YEARS):
-        # Two turns of the year show the pattern. One could be a gap in plain numbers.
+        # In small numbers, one jump from 14 to 21 could be a gap. Two jumps show a pattern.
         if max(part.year for part in parts) > 2009 or len({part.year for part in parts}) > 2:
             yield _of_parts(column, parts, units).guessed(_taken_for(column, parts))
 
@@ -158,6 +167,7 @@ def _readings_of_numbers(column: DistinctCells, units: Ints) -> Iterator[Periods
 def _bare(
     cells: Sequence[str], patterns: Sequence[tuple[str, Sequence[int]]]
 ) -> Iterator[list[PartOfYear]]:
+    """Yield the cells as years and parts, for each pattern and kind that fits them all."""
     for pattern, kinds in patterns:
         matches = [re.fullmatch(pattern, cell) for cell in cells]
         pairs = [(spellings.full_year(m["year"]), int(m["part"])) for m in matches if m]
@@ -167,7 +177,7 @@ def _bare(
 
 
 def _fractions(cells: Sequence[str]) -> Iterator[list[PartOfYear]]:
-    """R's time series count 2013.25 for the second quarter."""
+    """Yield the reading as fractions of a year, if it fits. R writes 2013.25 for 2013Q2."""
     if not all(re.fullmatch(rf"{YEAR}([.,]\d+)?", cell) for cell in cells):
         return
     exact = 12 * np.array([float(cell.replace(",", ".")) for cell in cells])
@@ -178,7 +188,7 @@ def _fractions(cells: Sequence[str]) -> Iterator[list[PartOfYear]]:
 
 
 def _years(cells: Sequence[str]) -> list[int] | None:
-    """Years like 2013 or FY2013. A span like 2013/14 counts for its first."""
+    """Parse years like 2013 or FY2013. A span like 2013/14 counts as its first year."""
     found = [_NAMED_YEAR.fullmatch(re.sub(r"[.,]0+$", "", cell)) for cell in cells]
     if all(each and (not each[2] or (int(each[2]) - int(each[1])) % 100 == 1) for each in found):
         return [int(each[1]) for each in found if each]

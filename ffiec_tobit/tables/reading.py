@@ -1,7 +1,7 @@
-"""The one place that finds a table in a file, however the file was saved.
+"""Finds and reads a table in a file, however the file was saved.
 
-It reads delimited text in any encoding and with any line ends, workbooks and typed files. Title
-rows, empty rows, repeated headers and closing notes are left out.
+The file may be delimited text, a workbook or a typed file. Title rows, empty rows, repeated headers
+and closing notes are left out.
 """
 
 import csv
@@ -16,16 +16,16 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.tables import rows
 from ffiec_tobit.tables.cells import RawTable, fold, literal
-from ffiec_tobit.tables.files import WORKBOOK_MAGIC, SourceFile
+from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.rows import PADDING, Row, trim
-from ffiec_tobit.tables.sheets import Sheet, read_sheets
+from ffiec_tobit.tables.sheets import WORKBOOK_MAGIC, Sheet, read_sheets
 from ffiec_tobit.tables.typed import TypedFile, plain
 
 SEPARATORS = (",", "\t", ";", "|")
 MAX_TITLE_ROWS = 40
-_TYPED_COLUMNS_SHOWN = 12
+_MAX_HEADERLESS_COLUMNS = 12
 
-# Each reader looks at a file in turn, and a workbook has to be parsed whole.
+# Every source's reader inspects a file in turn, so what was parsed is kept while the file lives.
 _top_rows: WeakKeyDictionary[SourceFile, list[Row]] = WeakKeyDictionary()
 _parsed: WeakKeyDictionary[SourceFile, list[Sheet] | TypedFile | None] = WeakKeyDictionary()
 
@@ -33,9 +33,10 @@ _parsed: WeakKeyDictionary[SourceFile, list[Sheet] | TypedFile | None] = WeakKey
 def read_table(
     file: SourceFile, required: Sequence[str], optional: Sequence[str] | None = None
 ) -> RawTable:
-    """The table under the first row that names every required column.
+    """Read the table under the first row that names every required column.
 
-    It has the required columns and those of `optional` that exist: by default, all named ones.
+    The result has the required columns and those of `optional` that exist. By default it has every
+    column with a name.
     """
     header = find_header(file, required)
     if header is None:
@@ -46,7 +47,7 @@ def read_table(
 def read_under(
     file: SourceFile, header: Row, required: Sequence[str], optional: Sequence[str] | None = None
 ) -> RawTable:
-    """`read_table`, for a header that has been found."""
+    """Read the table under a header that has been found. Columns are chosen as by `read_table`."""
     wanted = set(header.names if optional is None else map(fold, [*required, *optional])) - {""}
     _check_distinct(file.label, [name for name in header.names if name in wanted])
     columns = {literal(cell): at for at, cell in enumerate(header.cells) if fold(cell) in wanted}
@@ -59,10 +60,11 @@ def frame_table(
     required: Sequence[str] = (),
     optional: Sequence[str] | None = None,
 ) -> RawTable:
-    """A frame, to be checked and converted like a file. Columns are chosen as by `read_table`."""
+    """Wrap a frame, to check and convert it like a file. Columns are chosen as by `read_table`."""
     names = frame.collect_schema().names()
-    for name in (name for name in required if fold(name) not in map(fold, names)):
-        raise InputError(f"{label} has no column {name!r}. Its columns are {', '.join(names)}.")
+    for name in required:
+        if fold(name) not in map(fold, names):
+            raise InputError(f"{label} has no column {name!r}. Its columns are {', '.join(names)}.")
     wanted = set(map(fold, names if optional is None else [*required, *optional]))
     _check_distinct(label, [fold(name) for name in names if fold(name) in wanted])
     places = [at for at, name in enumerate(names) if fold(name) in wanted]
@@ -79,13 +81,13 @@ def frame_table(
 
 
 def find_header(file: SourceFile, names: Iterable[str]) -> Row | None:
-    """The first row that holds all of `names`, in any order and letter case."""
+    """Return the first row that holds all of `names`, in any order and letter case."""
     wanted = set(map(fold, names))
     return find_row(file, lambda cells: wanted <= set(cells))
 
 
 def find_row(file: SourceFile, matches: Callable[[list[str]], bool]) -> Row | None:
-    """The first row near the top whose cells, in lower case, satisfy `matches`."""
+    """Return the first row near the top whose cells, in lower case, satisfy `matches`."""
     found = find_rows(file, matches)
     if len(found) > 1:
         raise InputError(
@@ -96,40 +98,36 @@ def find_row(file: SourceFile, matches: Callable[[list[str]], bool]) -> Row | No
 
 
 def find_rows(file: SourceFile, matches: Callable[[list[str]], bool]) -> list[Row]:
-    """The first such row of each sheet."""
+    """Return each sheet's first row whose cells, in lower case, satisfy `matches`."""
     found = {row.sheet: row for row in reversed(top_rows(file)) if matches(row.names)}
     return [found[sheet] for sheet in sorted(found)]
 
 
 def likeliest_header(file: SourceFile, names: Iterable[str]) -> Row | None:
-    """The row near the top with most of `names`, and then with most cells."""
+    """Return the row near the top that has the most of `names`, and then the most cells."""
     wanted, filled = set(map(fold, names)), (row for row in top_rows(file) if any(row.cells))
     return max(filled, key=lambda row: (len(wanted & set(row.names)), len(row.cells)), default=None)
 
 
 def top_rows(file: SourceFile) -> list[Row]:
-    """The first rows of each sheet, or of a text file as each separator would split it."""
+    """Return the first rows of each sheet, or of a text file as each separator would split it."""
     if file not in _top_rows:
         _top_rows[file] = list(_split_top(file))
     return _top_rows[file]
 
 
 def split_opening(text: str, *, literal_quotes: bool = False) -> Iterator[Row]:
-    """The lines that can be a header, each as every separator would split it.
+    """Lazily yield the lines that can be a header, each split by every separator in turn.
 
-    It splits no further than it is read. With `literal_quotes`, a quote mark hides no separator,
-    and those around a cell are dropped.
+    With `literal_quotes`, quote marks do not hide a separator, and those around a cell are dropped.
     """
-    quote = None if literal_quotes else '"'
-    padding = PADDING + '"' * literal_quotes
+    quote, padding = (None, PADDING + '"') if literal_quotes else ('"', PADDING)
     lines = islice(io.StringIO(text, newline=None), MAX_TITLE_ROWS)
     for number, line in enumerate(lines, start=1):
         for separator in SEPARATORS:
+            reader = csv.reader([line], delimiter=separator, quotechar=quote, skipinitialspace=True)
             with suppress(csv.Error):
-                cells = next(
-                    csv.reader([line], delimiter=separator, quotechar=quote, skipinitialspace=True)
-                )
-                yield Row(trim(cells, padding), number, separator)
+                yield Row(trim(next(reader), padding), number, separator)
 
 
 def read_rows(
@@ -140,23 +138,23 @@ def read_rows(
     is_header: bool = True,
     widths: Container[int] | None = None,
 ) -> RawTable:
-    """The named positions of the rows from `first` on.
+    """Read the rows from `first` on.
 
-    All rows must have the same number of fields, unless `widths` lists the numbers allowed.
+    Args:
+        columns: The position of each column to keep, by the name that it is to have.
+        is_header: Whether `first` is a header, and not the first row of data.
+        widths: The numbers of fields that a row may have. By default, all rows must be alike.
     """
     content = _content(file)
     if isinstance(content, TypedFile) and is_header and first.line == 1:
         return _typed_rows(content, columns)
     if content is None:
         data = file.read_utf8()
-        rows.check_text_fits(file.label, data, len(columns))
-        is_plain = is_header and widths is None
-        if is_plain and (table := rows.read_regular(file.label, data, first, columns)):
-            return table
+        rows.check_text_fits(file.label, data, first, len(columns))
         numbered = rows.split_text(file.label, data, first)
     else:
         sheet = Sheet(_as_grid(content)) if isinstance(content, TypedFile) else content[first.sheet]
-        grid = sheet.rows_from(first.line - 1, merges_from=first.line - 1 + is_header)
+        grid = sheet.rows_from(first.line - 1, merges_from=first.line - 1 + int(is_header))
         numbered = enumerate(grid.fill_null("").iter_rows(), start=first.line)
     return rows.collect_rows(
         file.label, numbered, first, columns, is_header=is_header, widths=widths
@@ -164,7 +162,7 @@ def read_rows(
 
 
 def _content(file: SourceFile) -> list[Sheet] | TypedFile | None:
-    """None for text, which is not kept."""
+    """Return a workbook's sheets or a typed file. Text is not cached, and gives None."""
     if file not in _parsed:
         is_workbook = file.head(4).startswith(WORKBOOK_MAGIC)
         _parsed[file] = read_sheets(file) if is_workbook else TypedFile.of(file)
@@ -177,7 +175,7 @@ def _split_top(file: SourceFile) -> Iterator[Row]:
         yield from sorted(split_opening(file.opening), key=lambda r: SEPARATORS.index(r.separator))
     elif isinstance(content, TypedFile):
         yield Row(trim(content.names), 1, None)
-        if len(content.names) <= _TYPED_COLUMNS_SHOWN:  # it may be a series that had no header
+        if len(content.names) <= _MAX_HEADERLESS_COLUMNS:  # its names may be a series' first row
             yield from islice(_grid_top(_as_grid(content, MAX_TITLE_ROWS), 0), 1, None)
     else:
         for at, sheet in enumerate(content):
@@ -190,7 +188,7 @@ def _grid_top(grid: pl.DataFrame, sheet: int) -> Iterator[Row]:
 
 
 def _as_grid(file: TypedFile, n_rows: int | None = None) -> pl.DataFrame:
-    """As text, with the names for a first row."""
+    """Return a typed file as text, with its column names as the first row."""
     grid = []
     for column in file.read(file.names, n_rows):
         cells = plain(column)

@@ -1,4 +1,4 @@
-"""A workbook's sheets as grids of text that say what a person sees in them."""
+"""Reads a workbook's sheets as grids of text, with each cell as a spreadsheet shows it."""
 
 import io
 import posixpath
@@ -19,7 +19,7 @@ from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.tables.cells import UNSAVED_FORMULA
 from ffiec_tobit.tables.files import ZIP_MAGIC, SourceFile
 
-MAX_CELLS = 50_000_000
+WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx and xls
 _BYTES_A_CELL = 80
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 _BUILT_IN_PERCENTS = ("9", "10")
@@ -32,29 +32,33 @@ _FORMULA = re.compile(
 )
 
 Place = tuple[int, int]
-"""A row and a column, from 0."""
+"""A cell's row and column, counted from 0."""
 
 
 @dataclass(frozen=True)
 class Sheet:
     grid: pl.DataFrame
-    """Every row from the first, headers included."""
+    """All rows as text, with the titles and headers."""
     merged: tuple[tuple[int, int, int], ...] = ()
-    """The column, the first row and the last of each cell that spans rows."""
+    """The column, first row and last row of each merged cell."""
 
     def rows_from(self, first: int, merges_from: int) -> pl.DataFrame:
-        """A merged cell, such as an id that pandas wrote once, is repeated in each of its rows."""
+        """Return the rows from `first` on, repeating a merged cell in each of its rows.
+
+        pandas writes a unit's id in that way. Merged cells above `merges_from` belong to the
+        header, and are left alone.
+        """
         changes = {
             (row, column): self.grid[top, column]
             for column, top, bottom in self.merged
             if top >= merges_from and top < self.grid.height and 0 <= column < self.grid.width
             for row in range(top + 1, min(bottom + 1, self.grid.height))
         }
-        return _changed(self.grid, changes).slice(first)
+        return _with_cells(self.grid, changes).slice(first)
 
 
 def read_sheets(file: SourceFile) -> list[Sheet]:
-    """Every sheet. A document that is no workbook has none."""
+    """Read every sheet. A document that is not a workbook has none."""
     data = file.read()
     try:
         markup = _Markup(data, file.label) if data.startswith(ZIP_MAGIC) else None
@@ -77,7 +81,7 @@ def _sheet(workbook: fastexcel.ExcelReader, name: str, markup: "_Markup | None")
         return Sheet(pl.DataFrame())
     cells, errors = sheet.to_arrow_with_errors()
     grid = pl.DataFrame(cells)
-    # fastexcel rounds a number to nine decimals when it makes text of it.
+    # fastexcel rounds to nine decimals when it makes text, so such cells are read again as floats.
     rounded = r"^-?\d+\.\d{4}|^-?0$"
     if any(column.str.contains(rounded).any() for column in grid):
         grid = grid.with_columns(
@@ -92,21 +96,21 @@ def _sheet(workbook: fastexcel.ExcelReader, name: str, markup: "_Markup | None")
         if kind := re.search(r"Error\((\w+)\)", error.detail):
             changes[error.offset_position] = _ERRORS.get(kind[1], f"#{kind[1].upper()}!")
     if markup is None:
-        return Sheet(_changed(grid, changes))
+        return Sheet(_with_cells(grid, changes))
     xml, left = markup.sheet(name), sheet.selected_columns[0].absolute_index
     shown = {**dict(markup.percents(xml)), **dict.fromkeys(markup.unsaved(xml), UNSAVED_FORMULA)}
     changes |= {(row, column - left): text for (row, column), text in shown.items()}
     spans = (map(_place, ends) for ends in _MERGED.findall(xml))
     merged = ((column - left, top, bottom) for (top, column), (bottom, _) in spans)
-    return Sheet(_changed(grid, changes), tuple(merged))
+    return Sheet(_with_cells(grid, changes), tuple(merged))
 
 
 class _Markup:
-    """What an xlsx file says of its cells beyond their values, which fastexcel leaves out."""
+    """The XML of an xlsx file, for the formats, formulas and merges that fastexcel leaves out."""
 
     def __init__(self, data: bytes, label: str) -> None:
         self._archive = zipfile.ZipFile(io.BytesIO(data))
-        self._check_extent(label)
+        _check_fits(self._archive, label)
         book, links = self._tree("xl/workbook.xml"), self._tree("xl/_rels/workbook.xml.rels")
         targets = {link.get("Id"): link.get("Target", "") for link in links}
         self._paths = {
@@ -132,7 +136,7 @@ class _Markup:
         return self._member(self._paths.get(name, ""))
 
     def percents(self, xml: bytes) -> Iterator[tuple[Place, str]]:
-        """Cells that hold 0.039 and show 3.9%."""
+        """Yield the cells that are formatted as percentages, with 0.039 as `3.9%`."""
         if not self._percent_styles:
             return
         styled = rb'(?=[^>]*\bs="(?:%b)")(?![^>]*\bt="[^n])' % b"|".join(self._percent_styles)
@@ -141,7 +145,7 @@ class _Markup:
             yield _place(cell), f"{Decimal(repr(float(number))).scaleb(2):f}%"
 
     def unsaved(self, xml: bytes) -> Iterator[Place]:
-        """Formulas that a program wrote and nothing calculated. They hold no value, or all 0."""
+        """Yield the formulas that were never calculated, which have no value or are all 0."""
         formulas = _FORMULA.findall(xml) if b"f>" in xml or b"<f " in xml else []
         are_blank = self._awaits_calculation and all(value == b"0" for *_, value in formulas)
         for cell, attributes, value in formulas:
@@ -154,30 +158,31 @@ class _Markup:
     def _tree(self, path: str) -> ElementTree.Element:
         return ElementTree.fromstring(self._member(path) or b"<none/>")
 
-    def _check_extent(self, label: str) -> None:
-        """A sheet is loaded as a full rectangle, so one stray cell far away can exhaust memory."""
-        members = self._archive.infolist()
-        advice = "Save the table as CSV or Parquet."
-        check_memory(4 * sum(member.file_size for member in members), label, advice)
-        for member in (each for each in members if each.filename.startswith("xl/worksheets/")):
-            with self._archive.open(member) as sheet:
-                last = _LAST_CELL.search(sheet.read(4096))
-            row, column = _place(last[1]) if last else (0, 0)
-            if last and (row + 1) * (column + 1) > MAX_CELLS:
-                raise WrongTableError(
-                    f"{label} has a sheet that reaches to cell {last[1].decode()}, past the limit "
-                    f"of {MAX_CELLS:,} cells. Copy the table to a new workbook."
-                )
-            check_memory(_BYTES_A_CELL * (row + 1) * (column + 1), label, advice)
+
+def _check_fits(archive: zipfile.ZipFile, label: str) -> None:
+    """Refuse a workbook that would exhaust memory. A sheet is loaded as a full rectangle."""
+    advice = "Copy the table to a new workbook, or save it as CSV or Parquet."
+    check_memory(4 * sum(member.file_size for member in archive.infolist()), label, advice)
+    for path in (each for each in archive.namelist() if each.startswith("xl/worksheets/")):
+        with archive.open(path) as sheet:
+            last = _LAST_CELL.search(sheet.read(4096))
+        if last:
+            row, column = _place(last[1])
+            what = f"{label} has a sheet that reaches to cell {last[1].decode()}, and"
+            try:
+                check_memory(_BYTES_A_CELL * (row + 1) * (column + 1), what, advice)
+            except InputError as error:  # a stray cell in a workbook must not stop a whole folder
+                raise WrongTableError(str(error)) from None
 
 
 def _place(reference: bytes) -> Place:
+    """Convert a reference like `B3` to a row and a column."""
     letters = reference.rstrip(b"0123456789")
     column = sum(26**at * (letter - 64) for at, letter in enumerate(reversed(letters)))
     return int(reference[len(letters) :]) - 1, column - 1
 
 
-def _changed(grid: pl.DataFrame, changes: dict[Place, str]) -> pl.DataFrame:
+def _with_cells(grid: pl.DataFrame, changes: dict[Place, str]) -> pl.DataFrame:
     by_column: dict[int, dict[int, str]] = defaultdict(dict)
     for (row, column), text in changes.items():
         if row < grid.height and 0 <= column < grid.width:

@@ -1,21 +1,16 @@
-"""What one cell can mean as a time. `dates.py` and `periods.py` choose among the meanings."""
+"""The times that a single cell can mean. `dates.py` and `periods.py` choose among them."""
 
 import calendar
 import datetime
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
-_MONTHS = {
-    spelling: number
-    for number, name in enumerate(
-        (
-            *("january", "february", "march", "april", "may", "june", "july"),
-            *("august", "september", "october", "november", "december"),
-        ),
-        start=1,
-    )
-    for spelling in (name, name[:3], name[:4])
-}
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_MONTHS = {name[:n]: at for at, name in enumerate(_MONTH_NAMES, 1) for n in (None, 3, 4)}
 _PARTS_OF_A_YEAR = {
     **dict.fromkeys(("h", "s", "half"), 2),
     **dict.fromkeys(("q", "qtr", "quarter"), 4),
@@ -33,22 +28,22 @@ _PART, _DAY, _NTH = r"(?P<part>\d\d?)", r"(?P<day>\d\d?)", r"(?:st|nd|rd|th)?"
 _PERIODS = [
     re.compile(_GAP.join(pieces))
     for pieces in (
-        (_ANY_YEAR, _KIND, _PART),
-        (_KIND, r"(?P<part>\d)", rf"(?P<year>{YEAR})"),
-        (_KIND, _PART + r"(?!\d)", _ANY_YEAR),
-        (r"(?P<part>\d)" + _NTH, _KIND, _ANY_YEAR),
-        (rf"(?P<year>{YEAR})", r"(?P<part>\d)", _KIND),
-        (_NAME, _ANY_YEAR),
-        (_ANY_YEAR, _NAME),
+        (_ANY_YEAR, _KIND, _PART),  # 2013Q1
+        (_KIND, r"(?P<part>\d)", rf"(?P<year>{YEAR})"),  # Q12013
+        (_KIND, _PART + r"(?!\d)", _ANY_YEAR),  # Q1'13
+        (r"(?P<part>\d)" + _NTH, _KIND, _ANY_YEAR),  # 1Q13
+        (rf"(?P<year>{YEAR})", r"(?P<part>\d)", _KIND),  # 2013 1Q
+        (_NAME, _ANY_YEAR),  # Mar-13
+        (_ANY_YEAR, _NAME),  # 2013 March
     )
 ]
 _SPELLED_DATES = [
     re.compile(_GAP.join(pieces))
     for pieces in (
-        (rf"(?P<year>{YEAR})", _NAME, _DAY),
-        (_DAY + _NTH, _NAME, _ANY_YEAR),
-        (_NAME, _DAY + r"(?!\d)" + _NTH, _ANY_YEAR),
-        (rf"(?P<year>{YEAR})[-/. ]+(?P<month>\d\d?)[-/. ]+{_DAY}",),
+        (rf"(?P<year>{YEAR})", _NAME, _DAY),  # 2013-Mar-31
+        (_DAY + _NTH, _NAME, _ANY_YEAR),  # 31mar2013
+        (_NAME, _DAY + r"(?!\d)" + _NTH, _ANY_YEAR),  # March 31, 2013
+        (rf"(?P<year>{YEAR})[-/. ]+(?P<month>\d\d?)[-/. ]+{_DAY}",),  # 2013-03-31
     )
 ]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ")
@@ -64,10 +59,10 @@ YEAR_FIRST, MONTH_FIRST, DAY_FIRST = ORDERS = ("year", "month", "day")
 
 class PartOfYear(NamedTuple):
     per_year: int
-    """2, 4, 12, or 53 for weeks."""
+    """The number of such periods in a year: 2, 4, 12, or 53 for weeks."""
     year: int
     part: int
-    """From 1."""
+    """Its number within the year, from 1."""
 
 
 class Clock(NamedTuple):
@@ -77,7 +72,7 @@ class Clock(NamedTuple):
 
 
 def part_of_year(cell: str) -> PartOfYear | None:
-    """A period that says what kind it is, such as `2013Q1`, `1Q13`, `Mar 2013` or `2013-W05`."""
+    """Parse a period that names its kind, such as `2013Q1`, `1Q13`, `Mar 2013` or `2013-W05`."""
     cell = " ".join(cell.lower().split())
     for pattern in _PERIODS:
         if match := pattern.fullmatch(cell):
@@ -94,13 +89,13 @@ def month_number(name: str) -> int | None:
 
 
 def full_year(digits: str) -> int:
-    """Two digits are a year from 1950 to 2049."""
+    """Return the year that the digits mean. Two digits are a year from 1950 to 2049."""
     year = int(digits)
     return year if len(digits) > 2 else _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
 
 
 def split_clock(cell: str) -> tuple[str, Clock]:
-    """A cell without its time of day, and that time."""
+    """Split a cell into its date, as text, and its time of day."""
     cell = " ".join(cell.lower().split())
     match = _CLOCK.search(cell)
     if match is None:
@@ -119,7 +114,10 @@ def split_clock(cell: str) -> tuple[str, Clock]:
 
 
 def dates_by_order(cell: str) -> dict[str, datetime.date]:
-    """A cell's date for each of `ORDERS` that gives one. A plain date is the same in all."""
+    """Return the cell's date under each of the `ORDERS` that gives a valid one.
+
+    An unambiguous date, such as `2013-03-31`, is the same under all of them.
+    """
     cell = _SPAN_START.sub("", _WEEKDAY.sub("", cell.lower()))
     for pattern in _SPELLED_DATES:
         if match := pattern.fullmatch(cell):
@@ -143,16 +141,23 @@ def dates_by_order(cell: str) -> dict[str, datetime.date]:
     return {}
 
 
+def is_date(cell: str) -> bool:
+    return bool(dates_by_order(split_clock(cell)[0]))
+
+
+def is_month_start(date: datetime.date) -> bool:
+    return date.day == 1
+
+
 def is_month_end(date: datetime.date) -> bool:
     return date.day == calendar.monthrange(date.year, date.month)[1]
 
 
 def _valid(fields: dict[str, tuple[str, str, str]]) -> dict[str, datetime.date]:
+    """Build a date from each order's year, month and day, and leave out the impossible ones."""
     dates = {}
     for order, (digits, month, day) in fields.items():
-        year = full_year(digits)
-        if not (re.fullmatch(YEAR, str(year)) and 1 <= int(month) <= 12):
-            continue
-        if 1 <= int(day) <= calendar.monthrange(year, int(month))[1]:
-            dates[order] = datetime.date(year, int(month), int(day))
+        if re.fullmatch(YEAR, str(year := full_year(digits))):
+            with suppress(ValueError):
+                dates[order] = datetime.date(year, int(month), int(day))
     return dates

@@ -1,4 +1,4 @@
-"""Evenly spaced periods: how they are counted, labelled and found from dates."""
+"""Evenly spaced periods: how they are counted and labelled, and how dates become periods."""
 
 import datetime
 from collections.abc import Callable
@@ -23,14 +23,14 @@ _A_MONDAY = np.datetime64("1970-01-05")
 
 @dataclass(frozen=True)
 class Periods:
-    """Each row's time on a scale of whole numbers, and how to write a time on that scale."""
+    """Each row's time as a whole number, with the function that labels such a time."""
 
     times: Ints
     kind: str
-    """What the scale counts, such as `quarter`."""
+    """The unit of `times`, such as `quarter`."""
     write: Callable[[int], str] = str
     guess: str = ""
-    """What had to be assumed, as a clause."""
+    """What had to be assumed, as a clause for a warning."""
 
     @cached_property
     def distinct(self) -> Ints:
@@ -47,12 +47,12 @@ class Periods:
 
     @property
     def count(self) -> int:
-        """The periods from the first to the last."""
+        """The number of periods from the first to the last."""
         return int(self.distinct[-1] - self.distinct[0]) // self.step + 1
 
     @property
     def n_empty(self) -> int:
-        """How many of them have no row."""
+        """The number of periods between the first and the last that have no row."""
         return self.count - len(self.distinct)
 
     @property
@@ -62,7 +62,7 @@ class Periods:
         return self.write(int(self.distinct[before]) + self.step)
 
     def describe(self) -> str:
-        """Like `12 quarters, 2013Q1 to 2015Q4`."""
+        """Return a phrase like `12 quarters, 2013Q1 to 2015Q4`."""
         kind = f"{self.kind}s" if self.step == 1 else f"steps of {self.step} {self.kind}s"
         if self.kind == "day" and self.step == 7:
             kind = "weeks"
@@ -74,22 +74,23 @@ class Periods:
         return tuple(self.write(first + position * step) for position in range(count))
 
     def seasons(self, count: int) -> Ints | None:
-        """The quarter of the year of the first `count` periods, if they are quarterly."""
+        """Return the quarter of the year for the first `count` periods, if they are quarters."""
         if self.kind == "quarter" and self.step == 1:
             return season_of(self.distinct[0] + np.arange(count))
         return None
 
     def guessed(self, guess: str) -> "Periods":
+        """Return a copy that also records this assumption."""
         return replace(self, guess=", and ".join(filter(None, (self.guess, guess))))
 
 
 def of_parts(per_year: int, years: Ints, parts: Ints, units: Ints) -> Periods:
-    """Half-years, quarters, months or weeks, by their year and their number in it."""
+    """Build half-years, quarters, months or weeks from each row's year and number within it."""
     if per_year == 12:
         return of_months(month_of(years, parts), units)
     if per_year < 12:
         return Periods(per_year * years + parts - 1, *_BY_MONTHS[12 // per_year])
-    # Calendars differ on which years have 53 weeks, so the table itself says.
+    # Calendars differ on which years have 53 weeks, so the table's own rows decide.
     lengths = np.full(years.max() + 1000, 52)
     lengths[years[parts == 53]] = 53
     starts = np.cumsum(lengths) - lengths
@@ -102,7 +103,10 @@ def of_parts(per_year: int, years: Ints, parts: Ints, units: Ints) -> Periods:
 
 
 def of_months(months: Ints, units: Ints) -> Periods:
-    """Months, or the longer periods that they step by, from whichever month each unit uses."""
+    """Build months, or quarters or years if each unit's months are that far apart.
+
+    Units whose fiscal periods end in different months are aligned with the majority.
+    """
     shared = Periods(months, *_BY_MONTHS[1])
     own_step = max(int(np.gcd.reduce(_gaps(months, units))), shared.step)
     length = next(length for length in (12, 3, 1) if own_step % length == 0)
@@ -117,7 +121,7 @@ def of_months(months: Ints, units: Ints) -> Periods:
 
 
 def of_days(days: Ints, units: Ints) -> Periods:
-    """Years, quarters, months, weeks, weekdays or days, by how far apart a unit's dates are."""
+    """Build years, quarters, months, weeks, weekdays or days, by the spacing of a unit's dates."""
     daily = Periods(days, "day", _day_label)
     months = months_of_days(days)
     gaps = _gaps(days, units)
@@ -126,27 +130,29 @@ def of_days(days: Ints, units: Ints) -> Periods:
         return _without_weekends(daily)
     regular = of_months(months, units)
     nearest = of_months(months_of_days(days - _DAYS_OVER), units)
-    keep_apart = [each for each in (regular, nearest) if len(_gaps(each.times, units)) == len(gaps)]
-    if not keep_apart:
+    # A reading must not put two of a unit's dates in one period.
+    distinct = [each for each in (regular, nearest) if len(_gaps(each.times, units)) == len(gaps)]
+    if not distinct:
         return daily
-    if min(keep_apart, key=lambda periods: periods.n_empty) is regular:
+    if min(distinct, key=lambda periods: periods.n_empty) is regular:
         return regular
     return nearest.guessed("a date early in a month was taken for the end of the month before")
 
 
 def months_of_days(days: Ints) -> Ints:
-    """Days counted from 1970, as months counted by `quarters.month_of`."""
+    """Convert days since 1970 to the month numbers of `core.quarters`."""
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + month_of(1970, 1)
 
 
 def _gaps(times: Ints, units: Ints) -> Ints:
-    """From each of a unit's times to its next."""
+    """Return the distances between each unit's consecutive times."""
     order = np.lexsort((times, units))
     gaps = np.diff(times[order])[np.diff(units[order]) == 0]
     return gaps[gaps > 0]
 
 
 def _without_weekends(daily: Periods) -> Periods:
+    """Count in weekdays if the days have gaps and none falls on a weekend."""
     dates = daily.distinct.astype("datetime64[D]")
     if daily.step > 1 or not daily.n_empty or not np.is_busday(dates).all():
         return daily

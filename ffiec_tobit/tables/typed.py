@@ -1,4 +1,4 @@
-"""Files whose columns have types: Parquet, Feather, Stata, SPSS and SAS. Numbers stay numbers."""
+"""Reads files whose columns have types: Parquet, Feather, Stata, SPSS and SAS."""
 
 import io
 import json
@@ -15,9 +15,17 @@ from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.core.quarters import label_column, quarter_of
 from ffiec_tobit.tables.cells import literal
-from ffiec_tobit.tables.files import SourceFile, typed_format
+from ffiec_tobit.tables.files import SourceFile
 
 _BYTES_A_CELL = 40  # with the copies that converting it makes
+_SIGNATURES = {
+    "Parquet": rb"PAR1",
+    "Feather": rb"ARROW1|FEA1",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "SPSS": rb"\$FL[23]@",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*",
+}
 _READSTAT = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
 _STATA_PARTS = {"%th": ("H", 2), "%tq": ("Q", 4), "%tm": ("M", 12), "%tw": ("W", 52)}
 _STATA_DAY_OF_1970 = 3653
@@ -26,7 +34,7 @@ _SPSS_DAY_OF_1970 = 141_428
 
 @dataclass(frozen=True, eq=False)
 class TypedFile:
-    """Only the columns that are asked for are read."""
+    """A file in one of these formats. Only the columns that are asked for are parsed."""
 
     label: str
     kind: str
@@ -34,7 +42,9 @@ class TypedFile:
 
     @classmethod
     def of(cls, file: SourceFile) -> "TypedFile | None":
-        kind = typed_format(file.head(64))
+        """Read the file, or return None if it is in none of these formats."""
+        head = file.head(64)
+        kind = next((kind for kind, start in _SIGNATURES.items() if re.match(start, head)), None)
         return None if kind is None else cls(file.label, kind, file.read())
 
     @cached_property
@@ -90,7 +100,7 @@ class TypedFile:
 
 
 def plain(column: pl.Series) -> pl.Series | None:
-    """As text, numbers or dates, or None if a cell holds no single such value."""
+    """Convert a column to text, numbers or dates, or return None if its type is none of those."""
     dtype = column.dtype
     if isinstance(dtype, pl.Extension):
         stored = column.ext.storage()
@@ -109,7 +119,7 @@ def plain(column: pl.Series) -> pl.Series | None:
 
 
 def _of_pandas_periods(counts: pl.Series, frequency: str) -> pl.Series:
-    """pandas counts from 1970. Periods of a rarer kind stay numbers."""
+    """Convert pandas' periods, which count from 1970. Rarer frequencies stay numbers."""
     kind, count = frequency.split("-")[0].lstrip("0123456789"), pl.first()
     spelled = {
         **dict.fromkeys(("Y", "A", "YE"), count + 1970),
@@ -123,7 +133,10 @@ def _of_pandas_periods(counts: pl.Series, frequency: str) -> pl.Series:
 
 
 def _of_readstat(name: str, cells: list[Any], about: Any) -> pl.Series:
-    """A number's display format says if it is a time. Stata counts from 1960, SPSS from 1582."""
+    """Convert a column from pyreadstat. A number's display format says whether it is a time.
+
+    Stata and SAS count from 1960, and SPSS from 1582.
+    """
     column, value = pl.Series(name, cells, strict=False), pl.first()
     if not column.dtype.is_numeric():
         return column
@@ -138,11 +151,12 @@ def _of_readstat(name: str, cells: list[Any], about: Any) -> pl.Series:
     elif re.match("QYR|MOYR|WKYR", shown):
         value = (count // 86_400 - _SPSS_DAY_OF_1970).cast(pl.Date)
     elif re.match("YYQ|MONYY|YYMM", shown):
-        value = (count - _STATA_DAY_OF_1970).cast(pl.Date)  # SAS starts where Stata does
+        value = (count - _STATA_DAY_OF_1970).cast(pl.Date)  # SAS also counts from 1960
     elif about.readstat_variable_types[name] == "float":
         value = value.cast(pl.Float32)
     return column.to_frame().select(value.alias(name)).to_series()
 
 
 def _parts(count: pl.Expr, first_year: int, letter: str, per_year: int) -> pl.Expr:
+    """Turn a count of periods since `first_year` into labels like `2013Q1`."""
     return pl.concat_str(first_year + count // per_year, pl.lit(letter), count % per_year + 1)

@@ -1,7 +1,7 @@
 import csv
 import io
+import re
 import zipfile
-from functools import partial
 
 import pandas as pd
 import pytest
@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.sources import cdr
 from ffiec_tobit.sources.catalog import load_catalog
-from ffiec_tobit.sources.cdr_integers import read_integers
 from ffiec_tobit.sources.recognition import sort_inputs
 from tests.store.small_files import schedule_texts, write_banks, write_quarter
 
@@ -64,6 +63,9 @@ def saved_again(separator, quoting=csv.QUOTE_MINIMAL):
 VARIANTS = {
     "LF": lambda text: text.replace("\r\n", "\n"),
     "CR": lambda text: text.replace("\r\n", "\r"),
+    "CR after the header alone": lambda text: text.replace("\r\n", "\r", 2),
+    "no captions": lambda text: re.sub(r"\n\t.*\n", "\n", text, count=1),
+    "an empty line for the captions": lambda text: re.sub(r"\n\t.*\n", "\n\r\n", text, count=1),
     "no last line end": lambda text: text.removesuffix("\r\n"),
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
@@ -213,23 +215,3 @@ def test_any_amounts_survive_any_style(tmp_path_factory, amounts, style, note):
     banks = {n: {"RIADB514": cell, "TEXT0000": note} for n, cell in enumerate(cells, start=1)}
     path = write_banks(tmp_path_factory.mktemp("styles"), QUARTER, banks)
     assert read(path)[0]["RIADB514"].to_list() == amounts
-
-
-@given(
-    st.lists(
-        st.lists(
-            st.none() | st.integers(-(10**17), 10**17) | st.integers(0, 999), min_size=3, max_size=3
-        ),
-        min_size=1,
-    ),
-    st.sampled_from(["\n", "\r\n"]),
-)
-@settings(max_examples=60, derandomize=True, deadline=None)
-def test_integers_in_bulk_are_those_that_python_reads(rows, end):
-    lines = ["\t".join("" if cell is None else str(cell) for cell in row) + end for row in rows]
-    header = "first\tsecond\tthird" + end
-    read = partial(read_integers, width=3, places={"c": 2, "a": 0}, start=len(header))
-    text = header + "".join(lines)
-    assert read(text.encode()).rows() == [(row[2], row[0]) for row in rows]
-    for odd in ("1\t2", "1\t2\t3\t4", "1.5\t2\t3", "1\t2\t 3", "-\t2\t3", "1\t2\t1e123456789"):
-        assert read((text + odd + end).encode()) is None

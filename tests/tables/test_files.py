@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.tables import files
-from ffiec_tobit.tables.encoding import to_utf8
-from ffiec_tobit.tables.files import expand, only_file
+from ffiec_tobit.tables.files import expand, only_file, to_utf8
 
 TEXT = b"".join(b"%d,%d\n" % (n, n * n) for n in range(2000))
 
@@ -65,22 +64,6 @@ def test_the_limit_on_unpacked_size(save, pack, monkeypatch):
         only_file(save(pack(TEXT + b"1"))).read()
 
 
-@pytest.mark.parametrize("pack", [zipped, gzip.compress])
-def test_the_limit_on_expansion(save, pack, monkeypatch):
-    monkeypatch.setattr(files, "_ANY_EXPANSION_BYTES", 1000)
-    assert only_file(save(pack(TEXT))).read() == TEXT
-    with pytest.raises(InputError, match="unpacks to over 200 times its size"):
-        only_file(save(pack(b"1,1\n" * 100_000))).read()
-
-
-@pytest.mark.parametrize("end", [b"\n", b"\r"])
-def test_the_limit_on_line_length(save, end):
-    line = b"x" * files.MAX_LINE_BYTES
-    assert only_file(save(b"a" + end + line + end + line)).read()
-    with pytest.raises(InputError, match="line longer than 1 MiB"):
-        only_file(save(b"a" + end + line + b"x" + end)).read()
-
-
 def test_the_limit_on_nesting(save):
     with pytest.raises(InputError, match="archives deep"):
         only_file(save(zipped(zipped(zipped(zipped(TEXT))))))
@@ -101,6 +84,12 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
 def test_every_encoding_gives_the_same_text(ending, encoding):
     text = "unit,name\n" * 20 + ending
     assert to_utf8(text.encode(encoding)).decode() == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_character_that_spans_two_chunks_is_kept(encoding):
+    text = "a" + "1.320,50 €\N{BANK}" * 200_000
+    assert to_utf8(text.encode(encoding)) == text.encode()
 
 
 def test_one_legacy_byte_does_not_garble_the_rest():

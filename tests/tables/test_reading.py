@@ -8,7 +8,7 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import frame_table, read_table
 
@@ -126,13 +126,19 @@ def test_too_many_rows_are_refused_before_they_are_split(monkeypatch):
         table_of("unit,y\n" + "1,1\n" * 1_000_000)
 
 
+def test_a_huge_line_is_refused_before_it_is_split(monkeypatch):
+    monkeypatch.setenv("FFIEC_TOBIT_MEMORY_GB", "0.6")
+    with pytest.raises(InputError, match="would need about"):
+        table_of("unit,y\n1" + "," * 10_000_000)
+
+
 def test_a_workbook_with_a_stray_cell_far_away_is_refused():
     book = io.BytesIO()
     with xlsxwriter.Workbook(book) as workbook:
         sheet = workbook.add_worksheet()
         sheet.write_row(0, 0, ["unit", "y"])
         sheet.write("AZ1048576", "x")
-    with pytest.raises(InputError, match="reaches to cell AZ1048576"):
+    with pytest.raises(WrongTableError, match="reaches to cell AZ1048576"):
         table_of(book.getvalue())
 
 
