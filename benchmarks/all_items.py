@@ -19,7 +19,7 @@ CODES = ["RCON2170", "RIAD4230", "RCOA7204"]
 
 
 def redate(source: Path, target: Path, n_quarters: int) -> None:
-    """From 2011Q1 on, as the catalog's items change before that."""
+    """Copy a zip under each date from 2011Q1 on. The catalog's items differ before then."""
     target.mkdir()
     date = source.stem[-8:]
     with zipfile.ZipFile(source) as old:
@@ -40,17 +40,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         files, store = Path(scratch, "files"), Path(scratch, "store")
         redate(fullest, files, arguments.quarters)
-        ingest = measure("all-items", files, store)
+        ingest = measure("copies-all-items", files, store)
         show(f"{arguments.quarters} quarters", ingest)
         size = sum(path.stat().st_size for path in (store / "tables").glob("*/*"))
         print(f"The store takes {size / 1e6:,.0f} MB")
-        open_store = ffiec_tobit.Store
-        for by_quarter in (False, True):
+        for label, by_quarter in (("Three items", False), ("Three items by quarter", True)):
             began = time.perf_counter()
-            rows = open_store(store).items(CODES, by_quarter=by_quarter).collect()
+            rows = ffiec_tobit.Store(store).items(CODES, by_quarter=by_quarter).collect()
             seconds = time.perf_counter() - began
             print(
-                f"Three items{' by quarter' * by_quarter}: {rows.height:,} rows in "
+                f"{label}: {rows.height:,} rows in "
                 f"{seconds:.2f} s, {seconds / ingest['wall']:.1%} of the ingest"
             )
 

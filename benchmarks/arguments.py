@@ -11,7 +11,7 @@ import ffiec_tobit
 
 
 def data_parser(description: str, *, draws: bool = False) -> argparse.ArgumentParser:
-    """A parser whose first argument is `data`. With `draws`, it also has `--draws` and `--burn`."""
+    """Return a parser of the argument `data` and, with `draws`, of `--draws` and `--burn`."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "data", type=Path, help="a store, or a folder of agency files: see docs/results/index.md"
@@ -26,9 +26,9 @@ def data_parser(description: str, *, draws: bool = False) -> argparse.ArgumentPa
 
 @contextmanager
 def open_store(data: Path) -> Iterator["ffiec_tobit.Store"]:
-    """The store at `data`, or else a temporary one of the agency files there.
+    """Open the store at `data`, or ingest the agency files there into a temporary store.
 
-    Data that do not serve, here or in the block, end the program with the reason.
+    An `InputError`, here or in the `with` block, ends the program with its message.
     """
     try:
         if (data / "tables").exists():
@@ -42,7 +42,7 @@ def open_store(data: Path) -> Iterator["ffiec_tobit.Store"]:
 
 
 def agency_files(data: Path, pattern: str, least: int = 1) -> list[Path]:
-    """For a benchmark of the ingest itself: the files under `data` with such a name."""
+    """Return the files under `data` that match the pattern, or exit if there are too few."""
     found = sorted(data.rglob(pattern))
     if len(found) < least:
         sys.exit(
@@ -53,6 +53,6 @@ def agency_files(data: Path, pattern: str, least: int = 1) -> list[Path]:
 
 
 def call_report_zips(data: Path, year: str = "????", least: int = 1) -> list[Path]:
-    """The CDR's zips under `data`, oldest first. Their names end in the date, as MMDDYYYY."""
+    """Return the call report zips under `data`, oldest first. Their names end in MMDDYYYY."""
     zips = agency_files(data, f"FFIEC CDR Call Bulk All Schedules ????{year}.zip", least)
     return sorted(zips, key=lambda path: (path.stem[-4:], path.stem))

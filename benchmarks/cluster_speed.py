@@ -16,20 +16,20 @@ from tests.runs.processes import running_cluster
 
 
 def timed_run(store, out, client, **grid):
-    """The run, its wall time, the client's CPU time, and what its progress said when."""
-    said = []
+    """Return the run, its wall time, the client's CPU time and its timed progress reports."""
+    log = []
 
     def note(progress):
-        said.append((time.perf_counter() - began, progress.stage, progress.seconds_remaining))
+        log.append((time.perf_counter() - began, progress.stage, progress.seconds_remaining))
 
     began, cpu = time.perf_counter(), time.process_time()
     run = ffiec_tobit.backtest(store, out, scheduler=client, progress=note, **grid)
-    return run, time.perf_counter() - began, time.process_time() - cpu, said
+    return run, time.perf_counter() - began, time.process_time() - cpu, log
 
 
-def describe_estimates(said, wall):
-    """In the last seconds a share of the truth is less than the display shows."""
-    later = [(left, wall - when) for when, _, left in said if when >= wall / 4 and left is not None]
+def describe_estimates(log, wall):
+    """Describe the error of the time remaining: relative, but in seconds for the last three."""
+    later = [(left, wall - when) for when, _, left in log if when >= wall / 4 and left is not None]
     errors = [left / truth - 1 for left, truth in later if truth >= 3]
     at_the_end = max(abs(left - truth) for left, truth in later if truth < 3)
     return (
@@ -56,17 +56,15 @@ def main():
                 warm_up = {"categories": "CC", "draws": 10, "burn": 0, "scheduler": client}
                 ffiec_tobit.backtest(store, folder / f"warm-up-{workers}", **warm_up)
 
-                run, wall, cpu, said = timed_run(store, folder / str(workers), client, **grid)
-                fits, planned = (
-                    run.fits,
-                    max(when for when, stage, _ in said if stage == "planning"),
-                )
+                run, wall, cpu, log = timed_run(store, folder / str(workers), client, **grid)
+                fits = run.fits
+                planned = max(when for when, stage, _ in log if stage == "planning")
                 busy = fits.select(pl.sum("seconds_sampling") + pl.sum("seconds_scoring")).item()
                 print(
                     f"{workers} worker(s), {fits.height} fits: {wall:.1f} s, of which "
                     f"{planned:.1f} s until all panels were built\n"
                     f"  worker time outside sampling and scoring: {1 - busy / (workers * wall):.1%}"
-                    f"\n  {describe_estimates(said, wall)}\n"
+                    f"\n  {describe_estimates(log, wall)}\n"
                     f"  per fit: {busy / fits.height:.2f} s on a worker, "
                     f"{1000 * cpu / fits.height:.0f} ms of the client's CPU"
                 )

@@ -25,7 +25,7 @@ MODELS = [
 
 
 def seconds(model, sample, horizons=()) -> np.ndarray:
-    """For the fit, and then for each horizon's forecasts, scores and sets."""
+    """Return the CPU time of the fit, and then of each horizon's forecasts, scores and sets."""
     rng, clock = np.random.default_rng(0), [time.process_time()]
     fit = model.fit(sample.panel, rng)
     clock.append(time.process_time())
@@ -37,7 +37,7 @@ def seconds(model, sample, horizons=()) -> np.ndarray:
 
 def main():
     parser = data_parser(__doc__, draws=True)
-    parser.add_argument("--repeats", type=int, default=3, help="the median counts")
+    parser.add_argument("--repeats", type=int, default=3, help="the median is reported")
     arguments = parser.parse_args()
     with open_store(arguments.data) as store:
         samples = [build_sample(store, c, START, horizon=max(HORIZONS)) for c in CATEGORIES]

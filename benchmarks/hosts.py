@@ -32,7 +32,7 @@ class Network:
         return ["ip", "netns", "exec", f"{self.name}-{host}", *map(str, command)]
 
     def cut(self, host: str) -> None:
-        """Its processes live on, and nobody is told."""
+        """Take a host's link down without warning. Its processes keep running."""
         ip("-n", f"{self.name}-switch", "link", "set", host, "down")
 
     @contextmanager
@@ -45,19 +45,8 @@ class Network:
             ip("-n", switch, "link", "add", "name", "switch", "up", "type", "bridge")
             for host in self.hosts:
                 space = f"{self.name}-{host}"
-                ip(
-                    "-n",
-                    switch,
-                    "link",
-                    "add",
-                    host,
-                    "type",
-                    "veth",
-                    "peer",
-                    "eth0",
-                    "netns",
-                    space,
-                )
+                peer = ["peer", "eth0", "netns", space]
+                ip("-n", switch, "link", "add", host, "type", "veth", *peer)
                 ip("-n", switch, "link", "set", host, "master", "switch", "up")
                 ip("-n", space, "address", "add", f"{self.address(host)}/24", "dev", "eth0")
                 ip("-n", space, "link", "set", "eth0", "up")
@@ -68,7 +57,7 @@ class Network:
 
 
 def _remove(space: str) -> None:
-    """Whatever runs in a namespace of ours was started by us."""
+    """Delete one of this script's namespaces, and end the processes that it started there."""
     for pid in subprocess.check_output(["ip", "netns", "pids", space]).split():
         subprocess.run(["kill", "-9", pid], check=False, stderr=subprocess.DEVNULL)
     ip("netns", "delete", space)
@@ -79,7 +68,7 @@ def grid(draws: int) -> dict:
 
 
 def main(module: str, about: str, hosts: list[str], start_servers, run_client, draws: int) -> int:
-    """A script's entry, both as the user starts it and as it starts itself on the first host."""
+    """Run a cluster benchmark. The script starts itself again on the first host, as the client."""
     parser = argparse.ArgumentParser(description=about)
     parser.add_argument("--draws", type=int, default=draws)
     parser.add_argument("--client", nargs=2, help=argparse.SUPPRESS)
@@ -101,16 +90,8 @@ def compare_with_local(module: str, hosts: list[str], start_servers, draws: int)
         print(f"locally: {local.fits.height} fits in {time.monotonic() - began:.0f} s", flush=True)
         with Network(f"tobit{os.getpid()}", hosts).built() as network:
             environment = os.environ | start_servers(network, folder)
-            client = [
-                sys.executable,
-                "-m",
-                module,
-                "--draws",
-                draws,
-                "--client",
-                folder,
-                network.name,
-            ]
+            flags = ["--draws", draws, "--client", folder, network.name]
+            client = [sys.executable, "-m", module, *flags]
             subprocess.run(network.on(hosts[0], *client), check=True, env=environment)
         remote = ffiec_tobit.Run(folder / "remote")
         print("fits by worker:", dict(remote.fits.group_by("worker").len().sort("worker").rows()))

@@ -1,6 +1,6 @@
 """Time and memory of ingesting the call reports, beside pandas.read_csv on the same schedules.
 
-    python -m benchmarks.ingest DATA [--repeats 3] [--copies 10] [--against CHECKOUT]
+    python -m benchmarks.ingest DATA [--repeats 3] [--copies 10]
 
 Every measurement runs in a process of its own, and leaves imports out of the time.
 """
@@ -52,12 +52,14 @@ def with_ingest(folder: Path, store: Path, **options: bool):
 
 
 def measure_here(task: str, folder: Path, store: Path) -> None:
-    if Path(task).is_absolute():  # another checkout, whose package is to be found first
-        sys.path.insert(0, task)
-        for name in [name for name in sys.modules if name.startswith("ffiec_tobit")]:
-            del sys.modules[name]
-    tasks = {"pandas": with_pandas, "all-items": partial(with_ingest, all_items=True)}
-    work = tasks.get(task, with_ingest)(folder, store)
+    tasks = {
+        "pandas": with_pandas,
+        "ingest": with_ingest,
+        # Quarters that are copies of one another fail the checks of new data.
+        "copies": partial(with_ingest, force=True),
+        "copies-all-items": partial(with_ingest, force=True, all_items=True),
+    }
+    work = tasks[task](folder, store)
     wall, cpu = time.perf_counter(), time.process_time()
     work()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
@@ -67,22 +69,14 @@ def measure_here(task: str, folder: Path, store: Path) -> None:
 
 
 def measure(task: str, folder: Path, store: Path) -> dict[str, float]:
-    command = [
-        sys.executable,
-        "-W",
-        "ignore",
-        "-m",
-        __spec__.name,
-        "--measure",
-        task,
-        folder,
-        store,
-    ]
+    """Run a task in a new process, and return its wall time, CPU time and peak memory."""
+    python = [sys.executable, "-W", "ignore", "-m", __spec__.name]
+    command = [*python, "--measure", task, folder, store]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def repeat_quarters(zips: list[Path], target: Path, copies: int) -> None:
-    """The same files again and again, each copy dated in the years after the last."""
+    """Write copies of the files, each dated in the years after the one before."""
     target.mkdir()
     years = int(zips[-1].stem[-4:]) - int(zips[0].stem[-4:]) + 1
     for path in zips:
@@ -102,35 +96,27 @@ def show(title: str, result: dict[str, float]) -> None:
 
 def main() -> None:
     parser = data_parser(__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="the fastest counts")
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest repeat is reported")
     parser.add_argument("--copies", type=int, default=10, help="1 leaves out the long history")
-    parser.add_argument("--against", type=Path, help="a checkout of another version to time too")
     arguments = parser.parse_args()
     zips = call_report_zips(arguments.data)
 
     with tempfile.TemporaryDirectory() as scratch:
         store = Path(scratch, "store")
         runs = {"pandas": [], "ingest": []}
-        if arguments.against:
-            runs = {str(arguments.against.absolute()): [], **runs}
         for _ in range(arguments.repeats):
             for task, results in runs.items():
                 shutil.rmtree(store, ignore_errors=True)
                 results.append(measure(task, arguments.data, store))
-        *others, baseline, ours = (
-            min(results, key=lambda r: r["wall"]) for results in runs.values()
-        )
+        baseline, ours = (min(results, key=lambda r: r["wall"]) for results in runs.values())
         show("pandas.read_csv", baseline)
         show("ingest", ours)
         show("ingest again", measure("ingest", arguments.data, store))
         print(f"ingest is {baseline['wall'] / ours['wall']:.2f} times as fast")
-        for other in others:
-            show("the other version", other)
-            print(f"ingest takes {ours['wall'] / other['wall']:.2f} times as long as that")
 
         if arguments.copies > 1:
             repeat_quarters(zips, Path(scratch, "long"), arguments.copies)
-            long = measure("ingest", Path(scratch, "long"), Path(scratch, "long_store"))
+            long = measure("copies", Path(scratch, "long"), Path(scratch, "long_store"))
             show(f"{arguments.copies} times the quarters", long)
             print(f"and needs {long['peak'] / ours['peak']:.2f} times the memory")
 

@@ -26,7 +26,7 @@ CHANGES = (
 
 
 def autoregression(rng, units=UNITS):
-    """A stationary Normal AR(1) with rho = 0.5 and unit shocks."""
+    """Simulate a stationary Normal AR(1) with rho = 0.5 and unit shocks."""
     y = rng.normal(size=(units, PERIODS))
     y[:, 0] /= np.sqrt(0.75)
     for t in range(1, PERIODS):
@@ -35,7 +35,7 @@ def autoregression(rng, units=UNITS):
 
 
 def fit_and_score(name, y, sampling, censored=True):
-    """A fit to all periods but the last, as `fit` makes it, and its forecasts of that one."""
+    """Fit all periods but the last, as `fit` does. Return the fit and its scored forecasts."""
     panel = with_scale(Panel(y[:, :-1], np.empty((*y.shape, 0)), censored=censored), None)
     rng = np.random.default_rng(0)
     fit = make_model(name, sampling).fit(panel, rng)
