@@ -19,13 +19,14 @@ FITTING = {"backtest", "forecast", "fit"}
 
 
 def examples(page):
-    """Python blocks and commands, in order. Benchmarks, and the demo with its own test, are not."""
+    """Yield a page's Python blocks and commands in order. The demo has a test of its own."""
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             yield code
         else:
             lines = (shlex.split(line, comments=True) for line in code.splitlines())
-            yield from (line[1:] for line in lines if line[:1] == ["ffiec-tobit"])
+            commands = (line[1:] for line in lines if line[:1] == ["ffiec-tobit"])
+            yield from (command for command in commands if command != ["demo"])
 
 
 # The results pages describe long studies of the real data.
@@ -43,7 +44,7 @@ def test_the_examples_run(name, readers_folder):
         else:
             short = ["--draws=40", "--burn=40"] if example[0] in FITTING else []
             if example[0] == "forecast" and "--category" not in example:
-                short.append("--category=CON")
+                short.append("--category=CON,ALL")
             assert main(example + short) == 0, example
     for run in (value for value in namespace.values() if isinstance(value, ffiec_tobit.Run)):
         assert "failed" not in run.fits["status"]
@@ -63,7 +64,7 @@ def test_links_lead_somewhere(name):
 def test_the_manual_has_every_flag():
     manual = "".join(page.read_text() for page in PAGES.values())
     flags = {flag for name, own in current().items() if " " in name for flag in own}
-    assert {flag for flag in flags if flag not in manual} <= {"--censored"}
+    assert {flag for flag in flags if flag not in manual} == set()
 
 
 def test_the_api_page_lists_every_public_name():
