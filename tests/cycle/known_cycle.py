@@ -13,8 +13,8 @@ RECESSION = np.stack([np.full(HORIZON - 1, -0.02), np.full(HORIZON - 1, 0.5)], a
 
 
 @dataclass
-class World:
-    """Builders' loans feel house prices twice as much. A slump comes in the quarters 16 to 30."""
+class KnownCycle:
+    """Construction lenders respond twice as much to house prices. Quarters 16 to 30 are a slump."""
 
     seed: int = 0
 
@@ -28,17 +28,19 @@ class World:
         depth = rng.uniform(0.3, 1.7, (N_STATES, 1))
         noise = rng.normal(size=(2, N_STATES, len(slump)))
         prices = 0.008 - 0.035 * depth * slump + 0.006 * noise[0]
-        jobless = 0.5 * rng.permutation(depth) * slump - 0.08 + 0.15 * noise[1]
-        self.changes = np.stack([prices, jobless], axis=-1)
+        unemployment = 0.5 * rng.permutation(depth) * slump - 0.08 + 0.15 * noise[1]
+        self.changes = np.stack([prices, unemployment], axis=-1)
         self.rates = np.array([self.draw(self.mean(self.changes, t)) for t in range(N_QUARTERS)])
 
     def mean(self, changes, quarter):
-        """Expected rates, which answer to the changes up to the quarter before."""
+        """Return the expected rates, which respond to the changes up to the quarter before."""
         latest = 12 + quarter
         prices = changes[self.state, latest - 12 : latest, 0].sum(axis=1)
-        jobless = changes[self.state, latest - 8 : latest, 1].sum(axis=1)
-        strain = 0.3 * (1 + self.is_builder) * np.arcsinh(-5 * prices) + 0.2 * np.arcsinh(jobless)
-        return 0.4 * np.exp(self.effect + strain + 0.4 * (quarter % 4 == 3))
+        unemployment = changes[self.state, latest - 8 : latest, 1].sum(axis=1)
+        stress = 0.3 * (1 + self.is_builder) * np.arcsinh(-5 * prices) + 0.2 * np.arcsinh(
+            unemployment
+        )
+        return 0.4 * np.exp(self.effect + stress + 0.4 * (quarter % 4 == 3))
 
     def mean_ahead(self, path, horizon):
         ahead = np.broadcast_to(path, (N_STATES, *path.shape))
@@ -56,8 +58,8 @@ class World:
         book |= dict.fromkeys(("recoveries", "past_due_30", "past_due_90", "nonaccrual"), unknown)
         bank = book | dict.fromkeys(LOAN_MIX + CONDITION, unknown) | {"assets": 1.5 * loans}
         bank["construction_loans"] = (0.3 * loans * self.is_builder).astype(np.float32)
-        is_late = np.arange(N_QUARTERS)[:, None] >= (book_from or 0)
-        book = {name: np.where(is_late, values, np.nan) for name, values in book.items()}
+        is_reported = np.arange(N_QUARTERS)[:, None] >= (book_from or 0)
+        book = {name: np.where(is_reported, values, np.nan) for name, values in book.items()}
         conditions = {"dlog_hpi": self.changes[..., 0], "d_ur": self.changes[..., 1]}
         places = np.tile(self.state, (N_QUARTERS, 1))
         ids = np.arange(N_BANKS)

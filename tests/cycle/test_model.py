@@ -9,7 +9,7 @@ import ffiec_tobit as ft
 from ffiec_tobit.evaluation.tables import forecast_table, score_table
 from ffiec_tobit.panels.windows import on_true_path
 from ffiec_tobit.store.coverage import Coverage
-from tests.cycle.known_cycle import HORIZON, RECESSION, World, on_path
+from tests.cycle.known_cycle import HORIZON, RECESSION, KnownCycle, on_path
 
 CALM = np.tile([0.008, -0.08], (HORIZON - 1, 1))
 
@@ -20,7 +20,7 @@ def fitted(panel, seed=0):
 
 @pytest.fixture(scope="module")
 def world():
-    return World()
+    return KnownCycle()
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,7 @@ def test_sets_cover_what_comes_in_a_recession(world, fit):
     predictive, rng = fit.predictive(6, on_path(fit.panel, RECESSION)), np.random.default_rng(0)
     outcomes = [world.draw(world.mean_ahead(RECESSION, 6)) for _ in range(4)]
     scores = [score_table(forecast_table(predictive, each, rng, 0.9)) for each in outcomes]
-    # The sets allow for common shocks and a doubtful response, which this world is spared.
+    # The sets allow for common shocks and an uncertain response, which this world lacks.
     assert 0.88 < np.mean([each["coverage_average"][0] for each in scores]) < 0.985
 
 
@@ -77,7 +77,7 @@ def test_the_total_is_less_certain_without_a_path(world, fit):
     np.testing.assert_array_equal(fit.baseline(8).mean(), fit.predictive(8).mean())
 
 
-def test_joint_draws_have_each_quarters_distribution_and_hang_together(world, fit):
+def test_joint_draws_have_each_quarters_distribution_and_are_correlated(world, fit):
     draws = np.array(list(fit.draws_by_quarter(np.random.default_rng(0))))
     for horizon in (1, 8):
         predictive, own = fit.predictive(horizon), draws[horizon - 1]

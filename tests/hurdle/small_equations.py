@@ -1,11 +1,12 @@
-"""Tiny equations with fixed terms, and their laws written with scipy alone."""
+"""Tiny equations with fixed terms, and their distributions written with scipy alone."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special, stats
 
-from ffiec_tobit.models.losses.hurdle.design import Observations, choose_design
+from ffiec_tobit.models.losses.amounts import Targets
+from ffiec_tobit.models.losses.hurdle.design import choose_design
 from ffiec_tobit.models.losses.hurdle.specification import EquationSpecification, Predictor
 
 N_PERIODS, N_UNITS = 3, 8
@@ -34,14 +35,14 @@ class SmallEquation:
 
     def __post_init__(self):
         rng, shape = np.random.default_rng(5), (N_PERIODS, N_UNITS)
-        self.signals = {name: rng.standard_normal(shape) for name in "ab"}
+        self.features = {name: rng.standard_normal(shape) for name in "ab"}
         self.used = np.ones(shape, bool)
         self.used[1, 2] = self.used[2, 5] = False
         self.write_off = np.where(rng.random(shape) < 0.6, rng.standard_normal(shape), np.nan)
         self.least_scale = rng.uniform(0, 0.2, shape)
-        self.design = choose_design(self.specification, self.signals, (), self.used)
+        self.design = choose_design(self.specification, self.features, (), self.used)
         self.prior = self.design.prior(N_PERIODS)
-        self.columns = self.design.columns(self.signals)
+        self.columns = self.design.columns(self.features)
         self.shocks = slice(self.design.first[-1], -1)
         lags = abs(np.subtract.outer(range(N_PERIODS), range(N_PERIODS)))
         shape, rate = self.prior.shock_shape, self.prior.shock_rate
@@ -55,9 +56,7 @@ class SmallEquation:
 
     def cells(self, outcome):
         outcome = np.where(self.used, outcome, np.nan)
-        return self.design.cells(
-            self.signals, Observations(outcome, self.write_off, self.least_scale)
-        )
+        return self.design.cells(self.features, Targets(outcome, self.write_off, self.least_scale))
 
     def draw_parameters(self, rng):
         common = np.empty(len(self.prior.mean))

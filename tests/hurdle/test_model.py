@@ -68,9 +68,9 @@ def test_forecasts_are_calibrated(banks, fit, horizon):
     assert stats.kstest(pits, "uniform").pvalue > 1e-4
 
 
-def test_late_loans_raise_the_chance_of_a_loss(banks, fit):
-    late, p_zero = banks[0].items["past_due_90"][:, -1] > 0, fit.predictive().p_zero()
-    assert p_zero[late].mean() < p_zero[~late].mean() - 0.2
+def test_noncurrent_loans_raise_the_chance_of_a_loss(banks, fit):
+    noncurrent, p_zero = banks[0].items["past_due_90"][:, -1] > 0, fit.predictive().p_zero()
+    assert p_zero[noncurrent].mean() < p_zero[~noncurrent].mean() - 0.2
 
 
 def test_densities_have_no_spikes_on_whole_thousands(banks, fit):
@@ -179,7 +179,7 @@ def test_unusable_requests_are_refused(fit):
         fit.predictive(9)
 
 
-def test_it_beats_the_boosted_yardstick_on_real_credit_cards(real_store, shared_data):
+def test_it_beats_the_boosted_baseline_on_real_credit_cards(real_store, shared_data):
     sample = build_sample(real_store, "CC", "2015Q1", selection="realtime")
     predictive = fitted(sample.panel).predictive()
     ours = forecast_table(predictive, sample.observed[:, 0], np.random.default_rng(0), level=0.9)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from ffiec_tobit.models.losses.hurdle.ledger import AmountScale
-from ffiec_tobit.models.losses.hurdle.predictive import HurdlePredictive, LossMixture
+from ffiec_tobit.models.losses.amounts import AmountScale
+from ffiec_tobit.models.losses.mixture import LossMixture, LossPredictive
 
 EXPOSURE = np.array([0.02, 1.0, 50.0])
 SCALES = {
@@ -23,7 +23,7 @@ def predictive(request):
     scales = rng.uniform(0.9, 1.1, shape) * [[[0.7]], [[1.2]], [[0.1]]]
     parts = rng.uniform(0.2, 0.8, shape[1:]), weights, modes, scales
     mixture = LossMixture(*(part.astype(np.float32, order="C") for part in parts))
-    return HurdlePredictive(mixture, SCALES[request.param])
+    return LossPredictive(mixture, SCALES[request.param])
 
 
 @pytest.fixture(scope="module")

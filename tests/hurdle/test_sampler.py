@@ -33,10 +33,10 @@ def numerical_gradient(function, point, step=1e-2):
     return [(function(point + nudge) - function(point - nudge)) / (2 * step) for nudge in nudges]
 
 
-def effect_map(cells, prior, guide, common):
+def effect_map(cells, prior, quadratic, common):
     """Effects are `offset + slope * deviates`."""
     offset, other = (
-        log_posterior(cells, prior, guide, common, padded([deviate] * WIDTH)).effects
+        log_posterior(cells, prior, quadratic, common, padded([deviate] * WIDTH)).effects
         for deviate in (0, 1)
     )
     return offset, other - offset
@@ -62,7 +62,7 @@ def test_the_likelihood_and_its_gradients_match_scipy(equation, example):
 
 def test_the_posterior_is_likelihood_times_prior_times_jacobian(equation, example):
     outcome, approximation = example
-    target = equation.cells(outcome), equation.prior, approximation.guide
+    target = equation.cells(outcome), equation.prior, approximation.quadratic
     rng, constants = np.random.default_rng(3), []
     for _ in range(5):
         common, deviates = equation.draw_parameters(rng)[0], padded(rng.standard_normal(N_UNITS))
@@ -76,7 +76,7 @@ def test_the_posterior_is_likelihood_times_prior_times_jacobian(equation, exampl
 
 def test_the_posteriors_gradients_match_numerical_ones(equation, example):
     outcome, approximation = example
-    target = equation.cells(outcome), equation.prior, approximation.guide
+    target = equation.cells(outcome), equation.prior, approximation.quadratic
     rng = np.random.default_rng(4)
     common, deviates = equation.draw_parameters(rng)[0], rng.standard_normal(N_UNITS)
     result = log_posterior(*target, common, padded(deviates))
@@ -92,7 +92,7 @@ def test_the_posteriors_gradients_match_numerical_ones(equation, example):
 
 def joint_distribution_z(equation, approximation, prior):
     """The coordinates come from other data, and stay fixed while the data are drawn afresh."""
-    centre, root, guide = approximation
+    centre, root, quadratic = approximation
     template = equation.cells(np.zeros(equation.used.shape))
     present = ~np.isnan(template.outcome)
 
@@ -104,7 +104,7 @@ def joint_distribution_z(equation, approximation, prior):
         outcome = template.outcome.copy()
         outcome[present] = equation.draw_outcome(common, effects, rng)[equation.used]
         cells = template._replace(outcome=outcome)
-        offset, slope = effect_map(cells, prior, guide, common)
+        offset, slope = effect_map(cells, prior, quadratic, common)
         deviates = rng.standard_normal(WIDTH)
         deviates[:N_UNITS] = (effects - offset[:N_UNITS]) / slope[:N_UNITS]
         position = np.r_[deviates, np.linalg.solve(root, common - centre)]

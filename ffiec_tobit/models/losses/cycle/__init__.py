@@ -1,12 +1,19 @@
-"""The cycle model: regressions say how much is lost, and networks how that is spread.
+"""The cycle model, in which regressions forecast total losses and networks their distribution.
 
-docs/models/cycle.md describes it. Read in this order:
+docs/models/cycle.md describes the model, and `losses/__init__.py` lists the shared modules.
 
-    model                 the whole fit, in a few calls
-    book, signals         a loan book's past, and what was known of each bank in each quarter
-    economy               the strain of a path of house prices and unemployment; the baseline
-    poisson, tide         expected losses by horizon: their response, level and common shocks
-    network, shapes       each bank's distribution, and how its quarters hang together
-    futures, prospects    paths of the economy and the shocks; one horizon's distributions
-    fit                   forecasts, and draws that are joint over banks and quarters
+Read in this order:
+
+    model              the steps of a fit
+    loan_book          a loan book's history, and the bank quarters that are observations
+    features           what was known of each bank in each quarter
+    training_set       the observations with their features and outcomes
+    economy            the stress factors of house prices and unemployment, and their baseline
+    scenario_response  where the response of losses to a scenario is estimated, and applied
+    poisson            the solver of that regression
+    aggregate          expected losses by horizon, with their recent level and common shocks
+    network, ensemble  mixture density networks for each bank's distribution
+    paths              simulated paths of the economy and of the common shocks
+    predictive         one horizon's distributions, which add up to the aggregate model's total
+    fit                forecasts, and draws that are joint over banks and quarters
 """

@@ -1,4 +1,4 @@
-"""Fit the `cycle` model: the regressions, then the networks, and then bring the two in line."""
+"""The `cycle` model, and the steps that fit it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,35 +8,27 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ffiec_tobit.core.activity import portion
-from ffiec_tobit.core.arrays import Ints
-from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.history import History
-from ffiec_tobit.models.losses.cycle.book import (
-    MOST_CASES,
-    MOST_HORIZONS,
-    Book,
-    Cases,
-    history_of,
-    own_book,
-    whole_book,
-)
+from ffiec_tobit.models.losses.cycle import loan_book
+from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel, fit_aggregate_model
 from ffiec_tobit.models.losses.cycle.economy import DRIVERS, StateEconomies
+from ffiec_tobit.models.losses.cycle.ensemble import DensityModel, Persistence
 from ffiec_tobit.models.losses.cycle.fit import CycleFit
-from ffiec_tobit.models.losses.cycle.futures import N_PATHS, Futures
-from ffiec_tobit.models.losses.cycle.prospects import prospects_of
-from ffiec_tobit.models.losses.cycle.shapes import Persistence, Shapes
-from ffiec_tobit.models.losses.cycle.signals import read_habits, read_signals
-from ffiec_tobit.models.losses.cycle.tide import Experience, Tide, fit_tide
-from ffiec_tobit.models.losses.hurdle.raised import find_base
+from ffiec_tobit.models.losses.cycle.paths import SimulatedPaths
+from ffiec_tobit.models.losses.cycle.predictive import HorizonForecast
+from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
+from ffiec_tobit.models.losses.loss_data import require_censored, require_outcomes
+from ffiec_tobit.models.losses.mixture import N_PATHS
+from ffiec_tobit.models.losses.offset import find_offset
 from ffiec_tobit.models.panel import Panel
 
-# The features' copies for one observation, and a unit's mixture components and draws on one path.
+# These count the copies of one observation's features, and a unit's components on one path.
 _BYTES_PER_OBSERVATION, _BYTES_PER_PATH = 2000, 320
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """Losses through booms and recessions, learnt from every quarter up to the origin."""
+    """A model of losses through booms and recessions, fitted to every quarter up to the origin."""
 
     reads_history: ClassVar[bool] = True
 
@@ -46,86 +38,65 @@ class Cycle:
         The history is not known here, so it is taken to be 100 quarters of the same units.
         """
         paths = panel.n_units * N_PATHS * (_BYTES_PER_PATH + 4 * panel.horizon)
-        n_observations = min(100 * panel.n_units, MOST_CASES) + panel.y.size // 3
+        n_observations = min(100 * panel.n_units, loan_book.MOST_OBSERVATIONS) + panel.y.size // 3
         return _BYTES_PER_OBSERVATION * n_observations + paths
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> CycleFit:
-        if not panel.censored:
-            raise InputError(
-                "The cycle model needs outcomes that are zero or positive, and this panel is not "
-                "censored at zero. Use a linear model or hierarchical-ar."
-            )
+        """Fit the regressions and the networks, and make their totals agree. See `Model.fit`."""
+        require_censored(panel, "cycle")
         # More threads would change the rounding, and gain nothing on such small products.
         with threadpool_limits(1, "blas"):
             return _fit(panel, rng)
 
 
 def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
-    if base := find_base(panel):
-        panel = base.lowered(panel)
+    if offset := find_offset(panel):
+        panel = offset.subtract_from(panel)
     # Each part has its own random numbers, so that no forecast depends on the horizon asked for.
-    for_cases, for_whole, for_tide, for_next, for_later, for_futures = rng.spawn(6)
-    history = history_of(panel)
-    (book, columns), economy = own_book(panel, history), StateEconomies(history.conditions)
-    past = _experience(book, book.cases(for_cases), columns, economy)
-    if not len(book.with_outcome(past.cases, 1)):
-        raise InputError(
-            "The cycle model has no outcome to learn from after the first period. "
-            "Give it a panel with two or more periods."
-        )
-    now = np.arange(len(past.cases.banks) - len(columns), len(past.cases.banks))
-    places, reach = book.places[-1, columns], book.reach(past.cases)
-    most = MOST_HORIZONS if panel.horizon > 1 else 1
+    for_training, for_whole_book, for_aggregate, for_next, for_later, for_paths = rng.spawn(6)
+    history = loan_book.history_of(panel)
+    book, banks = loan_book.forecast_book(panel, history)
+    economy, places = StateEconomies(history.conditions), book.places[-1, banks]
+    past, origin = book.observations(for_training), np.full(len(banks), book.n_quarters - 1)
+    observations = loan_book.Observations(np.r_[past.quarters, origin], np.r_[past.banks, banks])
+    training = TrainingSet(book, observations, economy)
+    require_outcomes(len(training.rows_with_outcome(1)), "cycle")
+    n_regressions = loan_book.LONGEST_HORIZON if panel.horizon > 1 else 1
 
-    had_downturn = economy.had_downturn(places, book.n_quarters)
-    borrows = not had_downturn and history.book is not history.bank and bool(economy.levels)
-    borrowed = _whole_tide(history, economy, most, for_whole) if borrows else None
-    tide = fit_tide(past, min(reach, most), borrowed, for_tide)
+    borrowed = None
+    is_category = history.book is not history.bank
+    if is_category and economy.levels and not economy.had_downturn(places, book.n_quarters):
+        borrowed = _fit_whole_book(history, economy, n_regressions, for_whole_book)
+    aggregate = fit_aggregate_model(training, n_regressions, borrowed, for_aggregate)
 
-    ledger = book.ledger(panel)
-    signals = np.hstack([past.signals.ratios, read_habits(book, ledger, past.cases)])
-    shapes = Shapes(past, tide, ledger, np.ascontiguousarray(signals), reach)
+    density, longest = DensityModel(training, aggregate, panel), training.longest_horizon
     with portion(0.3, 0.5 if panel.horizon > 1 else 0.9):
-        committees, persistence = [shapes.learn([1], for_next)], Persistence(0.0, 0.0)
+        first = density.train([1], for_next)
+    later, persistence = first, Persistence(0.0, 0.0)
     if panel.horizon > 1:
         with portion(0.5, 0.8):
-            later = shapes.learn(range(2, reach + 1), for_later) if reach > 1 else committees[0]
-        committees.append(later)
-        persistence = shapes.persistence(committees, for_later)
+            later = density.train(range(2, longest + 1), for_later) if longest > 1 else first
+        persistence = density.estimate_persistence(first, later, for_later)
 
-    futures = Futures(economy, places, max(panel.horizon, 1), int(for_futures.integers(2**63)))
-    prospects = [
-        prospects_of(shapes, committees[horizon > 1], now, futures, horizon)
-        for horizon in range(1, max(panel.horizon, 1) + 1)
+    n_horizons = max(panel.horizon, 1)
+    paths = SimulatedPaths(economy, places, n_horizons, int(for_paths.integers(2**63)))
+    forecasts = [
+        HorizonForecast(density, first if horizon == 1 else later, paths, horizon)
+        for horizon in range(1, n_horizons + 1)
     ]
-    notes = tuple(_notes(panel, borrowed is not None))
-    return CycleFit(
-        panel,
-        prospects,
-        futures,
-        persistence,
-        tide.level,
-        notes,
-        borrowed is not None,
-        base,
-    )
+    is_borrowed, level = borrowed is not None, aggregate.level
+    notes = tuple(_notes(panel, is_borrowed))
+    return CycleFit(panel, forecasts, paths, persistence, level, notes, is_borrowed, offset)
 
 
-def _experience(book: Book, cases: Cases, columns: Ints, economy: StateEconomies) -> Experience:
-    """The banks to forecast come last, as cases of the origin."""
-    origin = np.full(len(columns), book.n_quarters - 1)
-    cases = Cases(np.r_[cases.quarters, origin], np.r_[cases.banks, columns])
-    return Experience(book, cases, read_signals(book, cases), economy)
-
-
-def _whole_tide(
-    history: History, economy: StateEconomies, most: int, rng: np.random.Generator
-) -> Tide | None:
-    if (book := whole_book(history)) is None:
+def _fit_whole_book(
+    history: History, economy: StateEconomies, n_regressions: int, rng: np.random.Generator
+) -> AggregateModel | None:
+    """Fit the model whose scenario response a category borrows, if the store has whole books."""
+    if (book := loan_book.whole_book(history)) is None:
         return None
-    cases = book.cases(rng, small_only=True)
-    past = Experience(book, cases, read_signals(book, cases), economy)
-    return fit_tide(past, min(book.reach(cases), most), None, rng)
+    training = TrainingSet(book, book.observations(rng, size_multiple=1), economy)
+    return fit_aggregate_model(training, n_regressions, None, rng)
 
 
 def _notes(panel: Panel, is_borrowed: bool) -> Iterator[str]:

@@ -12,7 +12,7 @@ from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.losses.hurdle.likelihood import EquationCells, log_likelihood
 from ffiec_tobit.models.losses.hurdle.packed import Packed, pack, unpacked
 from ffiec_tobit.models.losses.hurdle.posterior import (
-    EffectGuide,
+    EffectApproximation,
     EquationPrior,
     Evaluation,
     log_posterior,
@@ -23,8 +23,9 @@ from ffiec_tobit.numerics.lanes import WIDTH, to_blocks
 _MOST_ROUNDS = 8
 _STEPS_PER_ROUND = 20
 _HALVINGS = 12
-_GAIN_WORTH_A_ROUND = 3.0
-_NUDGE = 0.01
+# Another round follows only if the log posterior rose by this much.
+_LEAST_GAIN = 3.0
+_DIFFERENCE_STEP = 0.01
 
 
 class Approximation(NamedTuple):
@@ -32,39 +33,39 @@ class Approximation(NamedTuple):
 
     centre: Floats
     root: Floats
-    guide: EffectGuide
+    quadratic: EffectApproximation
 
 
 def approximate(
     cells: EquationCells, prior: EquationPrior, rng: np.random.Generator
 ) -> Approximation:
-    """Newton's method, with the guide and the curvature taken afresh in each round.
+    """Find the approximation by Newton's method, with a new curvature in each round.
 
     The effects are held at one random draw around their conditional mean. At the mean itself they
     would fit the data too well, and every scale would come out too small.
     """
-    guide = _blank_guide(cells, len(prior.mean) - 1)
-    deviates = rng.standard_normal(guide.slope.size, dtype=np.float32)
+    quadratic = _flat_quadratic(cells, len(prior.mean) - 1)
+    deviates = rng.standard_normal(quadratic.slope.size, dtype=np.float32)
     common = prior.mean
     for _ in range(_MOST_ROUNDS):
-        guide = _improved_guide(cells, guide, common)
-        evaluate = partial(log_posterior, cells, prior, guide, deviates=deviates)
+        quadratic = _refit_quadratic(cells, quadratic, common)
+        evaluate = partial(log_posterior, cells, prior, quadratic, deviates=deviates)
         root = _covariance_root(evaluate, common, _prior_precision(prior, common, len(cells.term)))
-        common, gain = _climb(evaluate, common, root @ root.T)
-        if gain < _GAIN_WORTH_A_ROUND:
+        common, gain = _maximise(evaluate, common, root @ root.T)
+        if gain < _LEAST_GAIN:
             break
-    return Approximation(common, root, _improved_guide(cells, guide, common))
+    return Approximation(common, root, _refit_quadratic(cells, quadratic, common))
 
 
-def _blank_guide(cells: EquationCells, n_coefficients: int) -> EffectGuide:
-    """A guide that leaves the effects at their prior."""
+def _flat_quadratic(cells: EquationCells, n_coefficients: int) -> EffectApproximation:
+    """Return a flat approximation to the likelihood, which leaves the effects at their prior."""
     mean_terms, positions = _mean_terms(cells, n_coefficients)
     slope, information = np.zeros((2, len(mean_terms.words), WIDTH), np.float32)
-    return EffectGuide(slope, information, mean_terms, positions)
+    return EffectApproximation(slope, information, mean_terms, positions)
 
 
 def _mean_terms(cells: EquationCells, n_coefficients: int) -> tuple[Packed, Ints]:
-    """Each unit's mean of what the location's coefficients and the shocks multiply."""
+    """Return each unit's means of the location's terms and period dummies, and their positions."""
     n_terms, n_periods = cells.first[1], n_coefficients - len(cells.term)
     block, lane = np.nonzero(~np.isnan(cells.outcome))
     unit = cells.unit[block, lane]
@@ -77,12 +78,14 @@ def _mean_terms(cells: EquationCells, n_coefficients: int) -> tuple[Packed, Ints
     return pack(to_blocks(means)), positions
 
 
-def _improved_guide(cells: EquationCells, guide: EffectGuide, common: Floats) -> EffectGuide:
+def _refit_quadratic(
+    cells: EquationCells, quadratic: EffectApproximation, common: Floats
+) -> EffectApproximation:
     """Fit each unit's slope by three-point quadrature over its effect's current approximation."""
     coefficients, prior_precision = common[:-1].astype(np.float32), math.exp(-2 * common[-1])
-    shift = (coefficients[guide.positions] @ unpacked(guide.mean_terms)).ravel()
-    information = guide.information.ravel()
-    slope = guide.slope.ravel() - information * shift
+    shift = (coefficients[quadratic.positions] @ unpacked(quadratic.mean_terms)).ravel()
+    information = quadratic.information.ravel()
+    slope = quadratic.slope.ravel() - information * shift
     for _ in range(3):
         variance = 1 / (information + prior_precision)
         mean, reach = variance * slope, np.sqrt(3 * variance)
@@ -94,7 +97,7 @@ def _improved_guide(cells: EquationCells, guide: EffectGuide, common: Floats) ->
         new_slope = (below + 4 * middle + above) / 6 + new_information * mean
         # Half steps keep a unit whose likelihood is far from quadratic from oscillating.
         information, slope = (information + new_information) / 2, (slope + new_slope) / 2
-    return guide._replace(
+    return quadratic._replace(
         slope=to_blocks(slope + information * shift), information=to_blocks(information)
     )
 
@@ -110,14 +113,14 @@ def _prior_precision(prior: EquationPrior, common: Floats, first_shock: int) -> 
 def _covariance_root(
     evaluate: Callable[[Floats], Evaluation], common: Floats, prior_precision: Floats
 ) -> Floats:
-    """From the curvature, by central differences of the gradient."""
+    """Return a square root of the covariance, from central differences of the gradient."""
     differences = np.array(
         [
-            evaluate(common - nudge).by_common - evaluate(common + nudge).by_common
-            for nudge in _NUDGE * np.eye(len(common))
+            evaluate(common - step).by_common - evaluate(common + step).by_common
+            for step in _DIFFERENCE_STEP * np.eye(len(common))
         ]
     )
-    precision = (differences + differences.T) / (4 * _NUDGE)
+    precision = (differences + differences.T) / (4 * _DIFFERENCE_STEP)
     # Away from the mode the curvature can have the wrong sign. No direction gets less than the
     # prior's.
     prior_root = np.linalg.inv(np.linalg.cholesky(prior_precision)).T
@@ -125,10 +128,10 @@ def _covariance_root(
     return prior_root @ directions / np.sqrt(np.maximum(np.abs(ratios), 1.0))
 
 
-def _climb(
+def _maximise(
     evaluate: Callable[[Floats], Evaluation], common: Floats, covariance: Floats
 ) -> tuple[Floats, float]:
-    """A few quasi-Newton (BFGS) steps, each halved until it helps, and what they gained."""
+    """Take a few BFGS steps with backtracking. Return the point and the gain in log posterior."""
     start = best = evaluate(common)
     for _ in range(_STEPS_PER_ROUND):
         step = covariance @ best.by_common
@@ -141,8 +144,8 @@ def _climb(
         else:
             break
         change = best.by_common - trial.by_common
-        if (bend := step @ change) > 0:
-            projection = np.eye(len(step)) - np.outer(step, change) / bend
-            covariance = projection @ covariance @ projection.T + np.outer(step, step) / bend
+        if (curvature := step @ change) > 0:
+            projection = np.eye(len(step)) - np.outer(step, change) / curvature
+            covariance = projection @ covariance @ projection.T + np.outer(step, step) / curvature
         common, best = common + step, trial
     return common, best.value - start.value

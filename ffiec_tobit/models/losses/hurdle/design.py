@@ -1,4 +1,4 @@
-"""From signals to an equation's terms, cells and prior."""
+"""An equation's design matrix and prior, built from its specification and the features."""
 
 import math
 from dataclasses import dataclass
@@ -7,36 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
-from ffiec_tobit.models.losses.hurdle import specification as settings
+from ffiec_tobit.models.losses.amounts import Targets
+from ffiec_tobit.models.losses.features import Features
+from ffiec_tobit.models.losses.hurdle import specification as priors
 from ffiec_tobit.models.losses.hurdle.likelihood import EquationCells
 from ffiec_tobit.models.losses.hurdle.packed import pack
 from ffiec_tobit.models.losses.hurdle.posterior import EquationPrior
 from ffiec_tobit.models.losses.hurdle.specification import EquationSpecification
-from ffiec_tobit.models.losses.hurdle.track_record import Signals
 from ffiec_tobit.numerics.lanes import WIDTH
 
-# The signals that a term multiplies together. The intercept has none.
+# A term is the product of some features. The intercept has none.
 Term = tuple[str, ...]
 
-# In standard deviations: how far a signal may leave its estimation range, and a factor its mean.
+# A feature may leave the range that it was estimated on by this many standard deviations.
 _MARGIN = 0.5
+# Each factor of a product is held within this many standard deviations of its mean.
 _FACTOR_LIMIT = 3.0
 
 
-class Observations(NamedTuple):
-    """(T, N) arrays of what `EquationCells` holds. A cell without an outcome has NaN."""
-
-    outcome: Floats
-    write_off: Floats | float = math.nan
-    least_scale: Floats | float = 0.0
-
-    @property
-    def used(self) -> Bools:
-        return ~np.isnan(self.outcome)
-
-
-class SignalMoments(NamedTuple):
-    """A signal's mean, standard deviation and range over an equation's cells."""
+class FeatureMoments(NamedTuple):
+    """A feature's mean, standard deviation and range over an equation's cells."""
 
     mean: float
     sd: float
@@ -46,16 +36,16 @@ class SignalMoments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EquationDesign:
-    """An equation's terms, without those whose signals do not vary in its cells.
+    """An equation's terms, without those whose features do not vary in its cells.
 
     Attributes:
-        moments: Those of each signal, over the cells. Regressors come standardised.
+        moments: Each feature's moments over the cells. Regressors are already standardised.
         terms: The terms of each linear predictor.
     """
 
     specification: EquationSpecification
     regressors: tuple[str, ...]
-    moments: dict[str, SignalMoments]
+    moments: dict[str, FeatureMoments]
     terms: tuple[tuple[Term, ...], ...]
 
     @property
@@ -63,31 +53,32 @@ class EquationDesign:
         """The position of each predictor's first coefficient, and of the first shock."""
         return np.cumsum([0, *map(len, self.terms)])
 
-    def columns(self, signals: Signals) -> dict[Term, Floats]:
+    def columns(self, features: Features) -> dict[Term, Floats]:
+        """Return each term's values, from the standardised features."""
         standard = {}
         for name, (mean, sd, least, greatest) in self.moments.items():
-            signal = np.clip(signals[name], least - _MARGIN * sd, greatest + _MARGIN * sd)
-            standard[name] = (signal - mean) / sd
+            feature = np.clip(features[name], least - _MARGIN * sd, greatest + _MARGIN * sd)
+            standard[name] = (feature - mean) / sd
         return {term: _column(term, standard) for terms in self.terms for term in terms}
 
-    def predictors(self, signals: Signals, coefficients: Floats) -> list[Floats]:
-        """The (M, N) linear predictors for M rows of coefficients, without effects and shocks."""
-        columns, by_term = self.columns(signals), iter(coefficients.T.astype(np.float32))
+    def predictors(self, features: Features, coefficients: Floats) -> list[Floats]:
+        """Return (M, N) linear predictors for M rows of coefficients, less effects and shocks."""
+        columns, by_term = self.columns(features), iter(coefficients.T.astype(np.float32))
         return [
             sum((next(by_term)[:, None] * columns[term] for term in terms), np.zeros(1, np.float32))
             for terms in self.terms
         ]
 
-    def cells(self, signals: Signals, observations: Observations) -> EquationCells:
+    def cells(self, features: Features, targets: Targets) -> EquationCells:
         """Arrange the (T, N) cells that have an outcome in blocks."""
-        outcome, write_off, least_scale = observations
-        period, unit, present = _blocks(observations.used)
-        rank = np.cumsum(observations.used.any(axis=0)) - 1
+        outcome, write_off, least_scale = targets
+        period, unit, present = _blocks(targets.has_outcome)
+        rank = np.cumsum(targets.has_outcome.any(axis=0)) - 1
 
-        def blocked(values: Floats | float) -> Floats:
+        def blocked(values: Floats) -> Floats:
             return np.broadcast_to(values, outcome.shape)[period[:, None], unit].astype(np.float32)
 
-        columns = self.columns(signals)
+        columns = self.columns(features)
         position = {term: index for index, term in enumerate(columns)}
         return EquationCells(
             design=pack(np.stack([blocked(column) for column in columns.values()], axis=1)),
@@ -105,37 +96,40 @@ class EquationDesign:
         for predictor, terms in zip(self.specification.predictors, self.terms, strict=True):
             moments.append((predictor.intercept, predictor.intercept_sd))
             for term in terms[1:]:
-                sd = predictor.term_sd * settings.PRODUCT_SHRINKAGE ** (len(term) - 1)
+                sd = predictor.term_sd * priors.PRODUCT_SHRINKAGE ** (len(term) - 1)
                 is_regressor = term[0] in self.regressors
                 moments.append((0.0, self.specification.regressor_sd if is_regressor else sd))
         moments += [(0.0, math.inf)] * n_periods
-        moments.append((math.log(self.specification.typical_effect_sd), settings.EFFECT_SD_SPREAD))
+        moments.append((math.log(self.specification.typical_effect_sd), priors.EFFECT_SD_SPREAD))
         means, sds = np.array(moments).T
-        shock_rate = settings.SHOCK_SHAPE * self.specification.typical_shock_sd**2
+        shock_rate = priors.SHOCK_SHAPE * self.specification.typical_shock_sd**2
         return EquationPrior(
-            means.copy(), sds**-2, settings.SHOCK_PERSISTENCE, settings.SHOCK_SHAPE, shock_rate
+            means.copy(), sds**-2, priors.SHOCK_PERSISTENCE, priors.SHOCK_SHAPE, shock_rate
         )
 
 
 def choose_design(
-    specification: EquationSpecification, signals: Signals, regressors: tuple[str, ...], used: Bools
+    specification: EquationSpecification,
+    features: Features,
+    regressors: tuple[str, ...],
+    used: Bools,
 ) -> EquationDesign:
-    """The design for (T, N) signals, standardised over the `used` cells."""
+    """Return the design for (T, N) features, standardised over the `used` cells."""
     wanted = [[tuple(t.split("*")) for t in p.terms.split()] for p in specification.predictors]
     wanted[0] += [(name,) for name in regressors]
-    moments: dict[str, SignalMoments] = {}
+    moments: dict[str, FeatureMoments] = {}
     for name in dict.fromkeys(name for terms in wanted for term in terms for name in term):
-        values = signals[name][used].astype(float)
+        values = features[name][used].astype(float)
         if name in regressors:
-            moments[name] = SignalMoments(0.0, 1.0, -math.inf, math.inf)
+            moments[name] = FeatureMoments(0.0, 1.0, -math.inf, math.inf)
         elif len(values) and np.ptp(values) > 1e-4:
             summaries = values.mean(), values.std(), values.min(), values.max()
-            moments[name] = SignalMoments(*map(float, summaries))
+            moments[name] = FeatureMoments(*map(float, summaries))
     terms = tuple(((), *(t for t in terms if moments.keys() >= set(t))) for terms in wanted)
     return EquationDesign(specification, regressors, moments, terms)
 
 
-def _column(term: Term, standard: Signals) -> Floats:
+def _column(term: Term, standard: Features) -> Floats:
     if len(term) == 1:
         return standard[term[0]]
     factors = (np.clip(standard[name], -_FACTOR_LIMIT, _FACTOR_LIMIT) for name in term)
@@ -143,7 +137,7 @@ def _column(term: Term, standard: Signals) -> Floats:
 
 
 def _blocks(used: Bools) -> tuple[Ints, Ints, Bools]:
-    """Each block's period, its (blocks, WIDTH) units, and which of those are not padding."""
+    """Return each block's period, its (blocks, WIDTH) units, and which of those are not padding."""
     counts = used.sum(axis=1)
     blocks = -(-counts // WIDTH)
     present = np.arange(blocks.max(initial=0) * WIDTH) < counts[:, None]

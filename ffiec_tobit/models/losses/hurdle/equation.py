@@ -1,25 +1,23 @@
-"""Sample one equation, and keep what forecasts and reports need of it."""
+"""The chains of one equation, and the part of their draws that forecasts and reports need."""
 
 import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.models.losses.amounts import Targets
+from ffiec_tobit.models.losses.features import Features
 from ffiec_tobit.models.losses.hurdle.approximation import approximate
-from ffiec_tobit.models.losses.hurdle.design import EquationDesign, Observations, Term
+from ffiec_tobit.models.losses.hurdle.design import EquationDesign, Term
 from ffiec_tobit.models.losses.hurdle.likelihood import LOCATION
 from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd
 from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain, Point
 from ffiec_tobit.models.losses.hurdle.specification import SHOCK_PERSISTENCE
-from ffiec_tobit.models.losses.hurdle.track_record import Signals
+from ffiec_tobit.models.losses.mixture import N_PATHS, NORMAL_STRATA
 from ffiec_tobit.models.run_length import chains_in_turn, take_snapshots
-
-# Forecasts average over this many evenly spaced states of the chains.
-N_PATHS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +26,10 @@ class Equation:
 
     Attributes:
         trace: (chains, turns, common parameters) the state after each turn that is kept.
-        shock_sd_trace: (chains, turns).
-        common: (N_PATHS, common parameters) the states that forecasts use.
+        shock_sd_trace: (chains, turns) the shocks' standard deviation in those states.
+        common: (N_PATHS, common parameters) the evenly spaced states that forecasts use.
         effects: (N_PATHS, N) their unit effects.
-        shock_sd: (N_PATHS,).
+        shock_sd: (N_PATHS,) their shocks' standard deviation.
     """
 
     design: EquationDesign
@@ -42,31 +40,27 @@ class Equation:
     shock_sd: Floats
 
     def coefficient(self, predictor: int, term: Term) -> Floats:
-        """(chains, turns) draws of one term's coefficient in one linear predictor."""
+        """Return the (chains, turns) draws of one term's coefficient in one linear predictor."""
         position = self.design.first[predictor] + self.design.terms[predictor].index(term)
         return self.trace[..., position]
 
     def future_shocks(self, horizon: int, rng: np.random.Generator) -> Floats:
-        """Draw (horizon, N_PATHS) shocks of the periods ahead, given each path's last and their sd.
-
-        Each period's innovations are stratified over the paths.
-        """
-        strata = special.ndtri((np.arange(N_PATHS) + 0.5) / N_PATHS)
-        news_sd = math.sqrt(1 - SHOCK_PERSISTENCE**2) * self.shock_sd
+        """Draw (horizon, N_PATHS) shocks of the periods ahead, which continue each path's AR(1)."""
+        sd = math.sqrt(1 - SHOCK_PERSISTENCE**2) * self.shock_sd
         shocks = [self.common[:, -2]]
         for _ in range(horizon):
-            shocks.append(SHOCK_PERSISTENCE * shocks[-1] + news_sd * rng.permutation(strata))
+            shocks.append(SHOCK_PERSISTENCE * shocks[-1] + sd * rng.permutation(NORMAL_STRATA))
         return np.array(shocks[1:], np.float32)
 
-    def predictors(self, signals: Signals, units: slice, shock: Floats) -> list[Floats]:
-        """These units' linear predictors, each of which broadcasts to (N_PATHS, units)."""
-        predictors = self.design.predictors(signals, self.common)
+    def predictors(self, features: Features, units: slice, shock: Floats) -> list[Floats]:
+        """Return these units' linear predictors, each of which broadcasts to (N_PATHS, units)."""
+        predictors = self.design.predictors(features, self.common)
         predictors[LOCATION] = predictors[LOCATION] + self.effects[:, units] + shock[:, None]
         return predictors
 
 
 class EquationSampler:
-    """Draws one equation's coefficients, shocks and unit effects, given its observations.
+    """The sampler of one equation's coefficients, shocks and unit effects.
 
     The two equations take turns, so each has one turn in every two sweeps.
     """
@@ -74,20 +68,20 @@ class EquationSampler:
     def __init__(
         self,
         design: EquationDesign,
-        signals: Signals,
-        observations: Observations,
+        features: Features,
+        targets: Targets,
         sampling: Sampling,
         steps_per_turn: int,
         rng: np.random.Generator,
     ) -> None:
         self._design, self._sampling = design, sampling
         self._steps, self._rng = steps_per_turn, rng
-        self._cells, self._used = design.cells(signals, observations), observations.used
+        self._cells, self._used = design.cells(features, targets), targets.has_outcome
         self._prior = design.prior(len(self._used))
-        guess = approximate(self._cells, self._prior, rng)
-        dimension = guess.guide.slope.size + len(guess.centre)
+        start = approximate(self._cells, self._prior, rng)
+        dimension = start.quadratic.slope.size + len(start.centre)
         self._chains = [
-            HamiltonianChain(self._cells, self._prior, guess, own.standard_normal(dimension), own)
+            HamiltonianChain(self._cells, self._prior, start, own.standard_normal(dimension), own)
             for own in rng.spawn(sampling.chains)
         ]
         self._traces: list[list[Floats]] = [[] for _ in self._chains]

@@ -1,8 +1,8 @@
 """The log likelihood of either equation, and its gradient.
 
-Occurrence is a logit. The log amount is a mixture of three skewed logistic densities, each
-f(r) = e^r / (1 + e^r / 2)^3 around its mode: ordinary losses, minor ones, and a write-off of just
-the loans that were next in line.
+The occurrence of a loss is a logit. Its log amount is a mixture of three of the skewed logistic
+densities of `losses/mixture.py`: ordinary losses, minor losses, and a write-off of exactly the
+delinquent loans.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints
-from ffiec_tobit.models.losses.hurdle.packed import Packed, prefetch, steps
+from ffiec_tobit.models.losses.hurdle.packed import Packed, load_packed, prefetch
+from ffiec_tobit.models.losses.mixture import LARGEST_RESIDUAL
 from ffiec_tobit.numerics.jit import inline, kernel
 from ffiec_tobit.numerics.lane_math import exp, log
 from ffiec_tobit.numerics.lanes import (
@@ -29,8 +30,6 @@ from ffiec_tobit.numerics.lanes import (
 LOCATION, LOG_SCALE, MINOR_ODDS, MINOR_GAP, MINOR_LOG_SCALE, WRITE_OFF_ODDS, WRITE_OFF_LOG_SCALE = (
     range(7)
 )
-# Residuals are cut off here, where the density is below 1e-10, to keep clear of subnormals.
-FARTHEST = 25.0
 
 
 class EquationCells(NamedTuple):
@@ -39,12 +38,12 @@ class EquationCells(NamedTuple):
     The coefficients are those of each predictor in turn, and then each period's shock.
 
     Attributes:
-        design: (blocks, terms, WIDTH).
+        design: (blocks, terms, WIDTH) the design matrix.
         outcome: (blocks, WIDTH) 0 or 1, or the log amount; NaN in padding.
         write_off: (blocks, WIDTH) the log amount of a write-off; NaN where none is possible.
         least_scale: (blocks, WIDTH) the part of a write-off's scale that is due to rounding.
         unit: (blocks, WIDTH) whose observation this is, counting only the units that have any.
-        period: (blocks,) from 0.
+        period: (blocks,) each block's period, counted from 0.
         term: For each coefficient but the shocks, the term that it multiplies.
         first: The position of each predictor's first coefficient, and of the first shock.
     """
@@ -63,7 +62,7 @@ class EquationCells(NamedTuple):
 def log_likelihood(
     cells: EquationCells, coefficients: Floats, effects: Floats
 ) -> tuple[float, Floats, Floats]:
-    """The value, and its gradients in the coefficients and in the unit effects."""
+    """Return the log likelihood, and its gradients in the coefficients and the unit effects."""
     (design, step), term, first, unit = cells.design, cells.term, cells.first, cells.unit
     n_predictors = len(first) - 1
     predictors = np.empty((n_predictors, WIDTH), np.float32)
@@ -78,7 +77,7 @@ def log_likelihood(
         for k in range(n_predictors):
             predictor = splat(0.0)
             for j in range(first[k], first[k + 1]):
-                predictor += steps(design, block, term[j]) * coefficients[j]
+                predictor += load_packed(design, block, term[j]) * coefficients[j]
             store(predictor * step, predictors, k)
         location = load(predictors, LOCATION) + load(scores, LOCATION) + coefficients[shock]
         store(location, predictors, LOCATION)
@@ -97,7 +96,7 @@ def log_likelihood(
             store(score, scores, k)
             for j in range(first[k], first[k + 1]):
                 prefetch(design, block + 1, term[j])
-                by_coefficient[j] += step * total(steps(design, block, term[j]) * score)
+                by_coefficient[j] += step * total(load_packed(design, block, term[j]) * score)
         by_coefficient[shock] += total(load(scores, LOCATION))
         for lane in range(WIDTH):
             by_effect[unit[block, lane]] += scores[LOCATION, lane]
@@ -106,6 +105,7 @@ def log_likelihood(
 
 @inline
 def _occurrence(outcome: Lanes, predictors: Floats, scores: Floats) -> Lanes:
+    """Return the logit's log likelihood, and store its derivative in `scores`."""
     sign = 2.0 * outcome - 1.0
     margin = sign * load(predictors, LOCATION)
     odds = exp(-abs(margin))
@@ -117,6 +117,7 @@ def _occurrence(outcome: Lanes, predictors: Floats, scores: Floats) -> Lanes:
 def _amount(
     outcome: Lanes, write_off: Lanes, least_scale: Lanes, predictors: Floats, scores: Floats
 ) -> Lanes:
+    """Return the mixture's log density, and store its derivative in each predictor in `scores`."""
     possible = write_off == write_off
     minor_odds = exp(load(predictors, MINOR_ODDS))
     write_off_odds = where(possible, exp(load(predictors, WRITE_OFF_ODDS)), 0.0)
@@ -151,10 +152,10 @@ def _amount(
 
 @inline
 def _component(error: Lanes, precision: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """A component's density, and its log's slopes in the mode and in the log scale."""
-    residual = minimum(maximum(error * precision, -FARTHEST), FARTHEST)
+    """Return a component's density, and the derivatives of its log in the mode and log scale."""
+    residual = minimum(maximum(error * precision, -LARGEST_RESIDUAL), LARGEST_RESIDUAL)
     growth = exp(residual)
     root_survival = 1.0 / (1.0 + 0.5 * growth)
-    pull = 2.0 - 3.0 * root_survival
+    slope = 2.0 - 3.0 * root_survival
     density = growth * root_survival * root_survival * root_survival * precision
-    return density, pull * precision, pull * residual - 1.0
+    return density, slope * precision, slope * residual - 1.0

@@ -1,4 +1,4 @@
-"""Fit the `hurdle` model: build the signals, then sample its two equations."""
+"""The settings of the `hurdle` model, and the steps that fit it."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ffiec_tobit.core.activity import in_portions
-from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.sampling import Sampling
-from ffiec_tobit.models.losses.hurdle.amounts import amount_observations
-from ffiec_tobit.models.losses.hurdle.conditions import conditions, regressor_signals
-from ffiec_tobit.models.losses.hurdle.design import Observations, choose_design
-from ffiec_tobit.models.losses.hurdle.equation import N_PATHS, EquationSampler
+from ffiec_tobit.models.losses.amounts import Targets, amount_targets
+from ffiec_tobit.models.losses.features import Features, FeatureState, feature_states
+from ffiec_tobit.models.losses.hurdle.design import choose_design
+from ffiec_tobit.models.losses.hurdle.equation import EquationSampler
 from ffiec_tobit.models.losses.hurdle.fit import HurdleFit
-from ffiec_tobit.models.losses.hurdle.ledger import read_ledger
-from ffiec_tobit.models.losses.hurdle.paths import Simulator
-from ffiec_tobit.models.losses.hurdle.raised import find_base
+from ffiec_tobit.models.losses.hurdle.predictive import PathSimulator
+from ffiec_tobit.models.losses.hurdle.regressors import exogenous_features, regressor_names
 from ffiec_tobit.models.losses.hurdle.specification import AMOUNT, N_TERMS, OCCURRENCE
-from ffiec_tobit.models.losses.hurdle.track_record import Signals, TrackRecord, observed_records
+from ffiec_tobit.models.losses.loss_data import read_loss_data, require_censored, require_outcomes
+from ffiec_tobit.models.losses.mixture import N_PATHS
+from ffiec_tobit.models.losses.offset import find_offset
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
 
@@ -29,10 +29,10 @@ _LOSSES_PER_OBSERVATION = 0.7
 
 @dataclass(frozen=True)
 class Hurdle:
-    """Whether a unit has a loss, and how large it is, each with unit effects and common shocks.
+    """A model of whether a unit has a loss and of its amount, with unit effects and common shocks.
 
     Attributes:
-        sampling: How long to sample.
+        sampling: How long the chains run.
     """
 
     sampling: Sampling = field(default_factory=Sampling)
@@ -45,50 +45,47 @@ class Hurdle:
         return 12 * (panel.n_units * per_unit + n_common * chains * self.sampling.planned_draws)
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> HurdleFit:
-        if not panel.censored:
-            raise InputError(
-                "The hurdle model needs outcomes that are zero or positive, and this panel is not "
-                "censored at zero. Use a linear model or hierarchical-ar."
-            )
-        if base := find_base(panel):
-            panel = base.lowered(panel)
-        ledger = read_ledger(panel)
-        if np.isnan(ledger.amounts[1:]).all():
-            raise InputError(
-                "The hurdle model has no outcome to learn from after the first period. "
-                "Give it a panel with two or more periods."
-            )
-        *records, latest = observed_records(ledger)
-        signals = _signals(panel, records)
+        """Build the features, and sample the two equations. See `Model.fit`."""
+        require_censored(panel, "hurdle")
+        if offset := find_offset(panel):
+            panel = offset.subtract_from(panel)
+        data = read_loss_data(panel)
+        occurrences = Targets(np.sign(data.amounts[1:]))
+        n_observations = int(occurrences.has_outcome.sum())
+        require_outcomes(n_observations, "hurdle")
+        *earlier, at_origin = feature_states(data)
+        features = _training_features(panel, earlier)
 
-        occurrences = Observations(np.sign(ledger.amounts[1:]))
-        losses, standard = amount_observations(ledger, rng)
-        steps = _steps_per_turn(int(losses.used.sum()), int(occurrences.used.sum()))
+        scale, balances = data.scale.at(slice(-1)), data.balances.at(slice(-1))
+        log_amounts = scale.jittered_log_amount(data.amounts[1:], data.tie_widths[1:], rng)
+        losses, standard = amount_targets(log_amounts, balances.write_off_amount, scale)
+        amount_steps = _steps_per_turn(int(losses.has_outcome.sum()), n_observations)
 
-        equations = []
-        for specification, seen, pace in ((OCCURRENCE, occurrences, 1), (AMOUNT, losses, steps)):
-            design = choose_design(specification, signals, regressor_signals(panel), seen.used)
-            equations.append(EquationSampler(design, signals, seen, self.sampling, pace, rng))
+        equations = (OCCURRENCE, occurrences, 1), (AMOUNT, losses, amount_steps)
+        samplers, regressors = [], regressor_names(panel)
+        for specification, targets, steps in equations:
+            design = choose_design(specification, features, regressors, targets.has_outcome)
+            samplers.append(EquationSampler(design, features, targets, self.sampling, steps, rng))
         seed = int(rng.integers(2**63))
 
         def extend(stretch: range) -> HurdleFit:
-            occurrence, amount = (each.extend(stretch) for each in in_portions(equations))
-            simulator = Simulator(panel, ledger, latest, standard, occurrence, amount, seed)
-            return HurdleFit(simulator, stretch.stop, base)
+            occurrence, amount = (sampler.extend(stretch) for sampler in in_portions(samplers))
+            simulator = PathSimulator(panel, data, at_origin, standard, occurrence, amount, seed)
+            return HurdleFit(simulator, stretch.stop, offset)
 
         return run_until_enough(self.sampling, extend)
 
 
-def _signals(panel: Panel, records: list[TrackRecord]) -> Signals:
-    """(T, N) what was known before each of periods 1 to T."""
+def _training_features(panel: Panel, states: list[FeatureState]) -> Features:
+    """Return the (T, N) features that were known before each of periods 1 to T."""
     by_period = [
-        record.signals | conditions(panel, panel.x[:, period], period)
-        for period, record in enumerate(records, start=1)
+        state.features | exogenous_features(panel, panel.x[:, period], period)
+        for period, state in enumerate(states, start=1)
     ]
     return {name: np.array([known[name] for known in by_period]) for name in by_period[0]}
 
 
 def _steps_per_turn(n_losses: int, n_observations: int) -> int:
-    """Few losses make the amount equation slower to mix and cheaper to step, so it steps more."""
+    """Return the amount equation's steps. With few losses it mixes slowly, but a step is cheap."""
     affordable = min(_LOSSES_PER_OBSERVATION * n_observations, _LOSSES_PER_TURN) / max(n_losses, 1)
     return min(math.ceil(affordable), _MOST_STEPS_PER_TURN)

@@ -20,7 +20,7 @@ _LARGEST = 2**15 - 1
 
 
 class Packed(NamedTuple):
-    """(blocks, columns, WIDTH) multiples of `step`, two to each 32-bit word."""
+    """A (blocks, columns, WIDTH) array of multiples of `step`, with two in each 32-bit word."""
 
     words: Ints
     step: float
@@ -39,8 +39,8 @@ def unpacked(packed: Packed) -> Floats:
 
 
 @primitive(LANES)
-def steps(builder: Any, pointer: Any) -> Any:
-    """`steps(words, block, column)`: the values there, in units of the step."""
+def load_packed(builder: Any, pointer: Any) -> Any:
+    """`load_packed(words, block, column)` returns the values there, in units of the step."""
     shorts = ir.VectorType(ir.IntType(16), WIDTH)
     loaded = builder.load(builder.bitcast(pointer, shorts.as_pointer()), align=4)
     return builder.sitofp(loaded, FLOAT_VECTOR)
@@ -48,5 +48,5 @@ def steps(builder: Any, pointer: Any) -> Any:
 
 @primitive(types.none)
 def prefetch(builder: Any, pointer: Any) -> None:
-    """`prefetch(words, block, column)`: start to fetch these values. Any index is harmless."""
+    """`prefetch(words, block, column)` starts to fetch these values. Any index is harmless."""
     emit_prefetch(builder, pointer, n_bytes=2 * WIDTH, locality=3)

@@ -1,194 +1,141 @@
-"""The hurdle model's distribution for one period: an equal-weight mixture over M paths."""
+"""The hurdle model's forecasts, from paths whose simulated losses feed back into their features."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ffiec_tobit.core.arrays import Floats, Ints
-from ffiec_tobit.models import tabulation
-from ffiec_tobit.models.interface import Tabulation
-from ffiec_tobit.models.losses.hurdle.ledger import AmountScale
-from ffiec_tobit.models.losses.hurdle.likelihood import FARTHEST
-from ffiec_tobit.numerics.jit import kernel
-from ffiec_tobit.numerics.lane_math import exp
-from ffiec_tobit.numerics.lanes import from_blocks, load, maximum, minimum, store, to_blocks
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.models.losses.amounts import AmountScale, Standardisation
+from ffiec_tobit.models.losses.features import Features, FeatureState
+from ffiec_tobit.models.losses.hurdle.equation import Equation
+from ffiec_tobit.models.losses.hurdle.likelihood import LOCATION
+from ffiec_tobit.models.losses.hurdle.regressors import exogenous_features
+from ffiec_tobit.models.losses.loss_data import Balances, LossData
+from ffiec_tobit.models.losses.mixture import N_PATHS, LossMixture, LossPredictive, clip_log_odds
+from ffiec_tobit.models.panel import Panel
 
-# This share of losses is spread evenly below the floor, which falls when a loan book grows.
-_BELOW_FLOOR = 1e-4
-_FIRST_GRID_POINTS = 48
-# In scales from a component's mode: under 1e-5 of it lies further down, and 1e-9 further up.
-_REACH = 12.0
-_ROWS_AT_ONCE = 8
-
-
-class LossMixture(NamedTuple):
-    """On M paths: the (M, N) chance of a loss, and the (3, M, N) components of its log amount."""
-
-    chance: Floats
-    weights: Floats
-    modes: Floats
-    scales: Floats
+# In each period, a path's delinquent loans stay as they are with this chance. Otherwise they return
+# to those of one of the unit's past periods, each less likely than the next by the discount.
+_DELINQUENCY_STAYS = 0.75
+_DELINQUENCY_DISCOUNT = 0.6
+# The arrays of this many units stay in the processor's cache.
+_UNITS_PER_BATCH = 128
+# A caller alternates between a scenario and its baseline.
+_CACHED_SCENARIOS = 2
 
 
-class HurdlePredictive:
-    """The units' distributions for one period. It is a `Predictive`.
+class Predictors(NamedTuple):
+    """All that one period's distribution depends on. The arrays broadcast to (paths, units)."""
 
-    Each path's distribution is cut off at the largest valid outcome, and rescaled.
-    """
+    log_odds: Floats
+    amount: list[Floats]
+    write_off_amount: Floats
 
-    def __init__(self, mixture: LossMixture, amount_scale: AmountScale) -> None:
-        self.chance, self.weights, self.modes, self.scales = mixture
-        self.amount_scale, self.upper = amount_scale, amount_scale.upper
+    def mixture(self, standard: Standardisation, scale: AmountScale) -> LossMixture:
+        """Return the chance of a loss, and its ordinary, minor and write-off components."""
+        # The odds and scales among these predictors are in logs.
+        location, main_scale, minor_odds, gap, minor_scale, write_off_odds, write_off_scale = (
+            self.amount
+        )
+        write_off, least_scale = scale.write_off_component(self.write_off_amount)
+        possible = ~np.isnan(write_off)
+        ordinary = standard.centre + standard.spread * location
+        minor = ordinary + standard.spread * gap
 
-    @property
-    def censored(self) -> bool:
-        return True
+        def stacked(*parts: Floats | float) -> Floats:
+            return np.array([np.broadcast_to(part, location.shape) for part in parts], np.float32)
 
-    def p_zero(self) -> Floats:
-        return 1 - self._p_loss
-
-    def mean(self) -> Floats:
-        """The expected outcome, as the area above the CDF."""
-        table = self._table
-        cell = tabulation.cells(table, slice(None), np.arange(table.grid.shape[1] - 1))
-        above = table.cdf[:, -1:] - cell.below - cell.mass / 2
-        return (cell.width * (above - (cell.left_slope - cell.right_slope) / 12)).sum(axis=1)
-
-    def log_density(self, y: Floats) -> Floats:
-        result = np.where(y == 0, np.log1p(-self._p_loss), np.where(np.isnan(y), np.nan, -np.inf))
-        least = self.amount_scale.least
-        below = (y > 0) & (y <= least)
-        result[below] = np.log(_BELOW_FLOOR * self._p_loss[below] / least[below])
-
-        # In logs and float64, unlike the table, so that an outlier gets its true score.
-        units = np.flatnonzero((y > least) & (y <= self.upper) & np.isfinite(y))
-        scales = self.scales[..., units]
-        residual = (self.amount_scale.log_amount(y)[units] - self.modes[..., units]) / scales
-        with np.errstate(divide="ignore"):
-            terms = np.log(self._masses[..., units] / scales, dtype=float)
-        terms += residual - 3 * np.logaddexp(0.0, residual - np.log(2))
-        largest = terms.max(axis=(0, 1))
-        mixed = np.exp(terms - largest).sum(axis=(0, 1))
-        result[units] = largest + np.log(mixed * self.amount_scale.slope(y)[units])
-        return result
-
-    def cdf(self, y: Floats) -> Floats:
-        _, below = self._evaluate(np.clip(np.nan_to_num(y), 0.0, self.upper)[:, None])
-        return np.where(y < 0, 0.0, np.where(np.isnan(y), np.nan, np.minimum(below[:, 0], 1.0)))
-
-    def quantiles(self, levels: Sequence[float]) -> Floats:
-        return tabulation.quantiles(self._table, levels)
-
-    def draws(self, rng: np.random.Generator, size: int) -> Floats:
-        paths = rng.permutation(max(size, len(self.chance)))[:size] % len(self.chance)
-        outcomes = np.empty((size, self.chance.shape[1]))
-        for first in range(0, size, _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            outcomes[rows] = self.draw_on(paths[rows], rng)
-        return outcomes
-
-    def draw_on(self, paths: Ints, rng: np.random.Generator) -> Floats:
-        """One outcome for each unit on each of these paths."""
-        chance = self.chance[paths]
-        occurs, picks, levels = rng.random((3, chance.size), dtype=np.float32)
-        cell = np.flatnonzero(occurs < chance.ravel())
-        row, unit = np.divmod(cell, chance.shape[1])
-        # Positions in an (M, N) array, and then in a (components, M, N) one.
-        at = paths[row] * chance.shape[1] + unit
-        at += self.chance.size * (picks[cell] > self._shares_so_far.take(at, axis=1)).sum(axis=0)
-        level = (levels[cell] + np.float64(2**-25)) * self._within.take(at)
-        residual = np.log(2 / np.sqrt(1 - level) - 2)
-        scale = self.amount_scale.of(unit)
-        y = scale.outcome(self.modes.take(at) + self.scales.take(at) * residual)
-        if scale.floor:
-            y = np.where(occurs[cell] < _BELOW_FLOOR * chance.take(cell), level * scale.least, y)
-        outcomes = np.zeros(chance.shape)
-        outcomes.put(cell, np.minimum(y, self.upper))
-        return outcomes
-
-    def tabulate(self) -> Tabulation:
-        return self._table
-
-    @cached_property
-    def _p_loss(self) -> Floats:
-        return self.chance.mean(axis=0, dtype=float)
-
-    @cached_property
-    def _within(self) -> Floats:
-        """Each component's probability of not exceeding `upper`."""
-        top = self.amount_scale.log_amount(self.upper).astype(np.float32)
-        half = np.exp(np.clip((top - self.modes) / self.scales, -FARTHEST, FARTHEST)) / 2
-        share = half / (1 + half)
-        return np.minimum(share * (2 - share), 1)
-
-    @cached_property
-    def _shares_so_far(self) -> Floats:
-        """(components - 1, M * N) the cumulative probabilities of the components."""
-        shares = np.cumsum(self.weights * self._within, axis=0).reshape(len(self.weights), -1)
-        return shares[:-1] / shares[-1]
-
-    @cached_property
-    def _masses(self) -> Floats:
-        """What multiplies each component's density in the unit's."""
-        above_floor = 1 - _BELOW_FLOOR * bool(self.amount_scale.floor)
-        within = (self.weights * self._within).sum(axis=0)
-        return self.weights * (self.chance * (above_floor / len(self.chance)) / within)
-
-    @cached_property
-    def _blocks(self) -> tuple[Floats, ...]:
-        parts = self._masses, self.modes, 1 / self.scales
-        return tuple(to_blocks(part.reshape(-1, part.shape[-1]).T) for part in parts)
-
-    @cached_property
-    def _table(self) -> Tabulation:
-        scale, used = self.amount_scale, self.weights > 0
-        lowest = np.min(self.modes - _REACH * self.scales, (0, 1), where=used, initial=np.inf)
-        highest = np.max(self.modes + _REACH * self.scales, (0, 1), where=used, initial=-np.inf)
-        highest = np.minimum(highest, scale.log_amount(self.upper))
-        centre, width = self.modes[0].mean(axis=0), 4 * self.scales[0].mean(axis=0)
-        # The points are evenly spaced near the ordinary losses, and thin out in the tails.
-        ends = np.arcsinh((np.stack([lowest, highest]) - centre) / width)
-        points = centre + width * np.sinh(np.linspace(ends[0], ends[1], _FIRST_GRID_POINTS))
-        grid = np.r_[np.zeros((1, len(centre))), np.minimum(scale.outcome(points), self.upper)]
-        return tabulation.tabulate(self._evaluate, grid.T.copy())
-
-    def _evaluate(self, y: Floats) -> tuple[Floats, Floats]:
-        """The density and CDF at (N, P) points from 0 to `upper`."""
-        scale, p_loss = self.amount_scale, self._p_loss[:, None]
-        points = to_blocks(scale.log_amount(np.c_[y, np.full(len(y), self.upper)].T).T)
-        sums = np.zeros((2, *points.shape), np.float32)
-        masses, modes, precisions = self._blocks
-        _add_components(masses, modes, precisions, points, sums[0], sums[1])
-        height, above = (from_blocks(part, len(y)).astype(float) for part in sums)
-        density = height[:, :-1] * scale.slope(y.T).T
-        cdf = np.maximum(1 - above[:, :-1] + above[:, -1:], 1 - p_loss)
-        least = scale.least[:, None]
-        if scale.floor:
-            density = np.where(y <= least, _BELOW_FLOOR * p_loss / least, density)
-        return density, np.where(y <= least, 1 - p_loss + y * density, cdf)
+        odds = np.exp(clip_log_odds(stacked(0.0, minor_odds, write_off_odds)))
+        odds[2] *= possible
+        modes = stacked(ordinary, minor, np.where(possible, write_off, ordinary))
+        modes = np.minimum(modes, scale.largest_log_amount)
+        scales = standard.spread * np.exp(stacked(main_scale, minor_scale, write_off_scale))
+        scales[2] += least_scale
+        chance = special.expit(clip_log_odds(self.log_odds))
+        return LossMixture(chance, odds / odds.sum(axis=0), modes, scales)
 
 
-@kernel
-def _add_components(
-    masses: Floats,
-    modes: Floats,
-    precisions: Floats,
-    points: Floats,
-    height: Floats,
-    above: Floats,
-) -> None:
-    """At each log amount, sum the components' densities into `height` and tails into `above`."""
-    for block in range(len(modes)):
-        for component in range(modes.shape[1]):
-            mass, mode = load(masses, block, component), load(modes, block, component)
-            precision = load(precisions, block, component)
-            for point in range(points.shape[1]):
-                residual = (load(points, block, point) - mode) * precision
-                growth = exp(minimum(maximum(residual, -FARTHEST), FARTHEST))
-                root = 1.0 / (1.0 + 0.5 * growth)
-                tail = mass * root * root
-                density = tail * (growth * root) * precision
-                store(load(height, block, point) + density, height, block, point)
-                store(load(above, block, point) + tail, above, block, point)
+@dataclass(frozen=True, eq=False)
+class PathSimulator:
+    """The fitted model at the forecast origin. Every scenario gets the same random numbers."""
+
+    panel: Panel
+    data: LossData
+    at_origin: FeatureState
+    standard: Standardisation
+    occurrence: Equation
+    amount: Equation
+    seed: int
+    _cache: dict[bytes, list[list[Predictors]]] = field(default_factory=dict, repr=False)
+
+    def predictive(self, horizon: int, x: Floats) -> LossPredictive:
+        """Forecast period T + horizon under the (N, H, k) regressors of a scenario."""
+        needed = self.panel.regressors_ahead(horizon, x)
+        simulated = self._simulate(needed) if horizon == 1 else self._simulate_cached(x)
+        scale = self.data.scale.at(-1)
+        parts = [
+            periods[horizon - 1].mixture(self.standard, scale.at(units))
+            for periods, units in zip(simulated, self._batches(), strict=True)
+        ]
+        joined = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+        return LossPredictive(LossMixture(*joined), scale)
+
+    def _simulate_cached(self, x: Floats) -> list[list[Predictors]]:
+        """Simulate all horizons at once and keep them, as callers ask for one after another."""
+        key = str(x.shape).encode() + x.tobytes()
+        simulated = self._cache.pop(key, None) or self._simulate(x)
+        self._cache[key] = simulated
+        for stale in list(self._cache)[:-_CACHED_SCENARIOS]:
+            self._cache.pop(stale, None)
+        return simulated
+
+    def _simulate(self, x: Floats) -> list[list[Predictors]]:
+        """Return the predictors for each batch of units, and in it for each period of x."""
+        first, n_steps = self.panel.n_periods + 1, x.shape[1]
+        exogenous = [exogenous_features(self.panel, x[:, h], first + h) for h in range(n_steps)]
+        shocks = [
+            equation.future_shocks(n_steps, np.random.default_rng([self.seed, 0, index]))
+            for index, equation in enumerate((self.occurrence, self.amount))
+        ]
+        return [list(self._simulate_batch(units, exogenous, shocks)) for units in self._batches()]
+
+    def _batches(self) -> list[slice]:
+        starts = range(0, self.panel.n_units, _UNITS_PER_BATCH)
+        return [slice(start, start + _UNITS_PER_BATCH) for start in starts]
+
+    def _simulate_batch(
+        self, units: slice, exogenous: list[Features], shocks: list[Floats]
+    ) -> Iterator[Predictors]:
+        rng = np.random.default_rng([self.seed, 1, units.start])
+        state, scale = self.at_origin.at(units), self.data.scale.at(-1).at(units)
+        occurrence_shocks, amount_shocks = shocks
+        for step, known in enumerate(exogenous):
+            features = state.features | {name: values[units] for name, values in known.items()}
+            predictors = Predictors(
+                self.occurrence.predictors(features, units, occurrence_shocks[step])[LOCATION],
+                self.amount.predictors(features, units, amount_shocks[step]),
+                state.balances.write_off_amount,
+            )
+            yield predictors
+            if step + 1 < len(exogenous):
+                predictive = LossPredictive(predictors.mixture(self.standard, scale), scale)
+                amount = predictive.draw_on_paths(np.arange(N_PATHS), rng) * scale.exposure
+                balances = self._next_balances(state.balances, units, rng)
+                state = state.updated(scale.rounded(amount), balances)
+
+    def _next_balances(self, last: Balances, units: slice, rng: np.random.Generator) -> Balances:
+        """Draw each path's delinquent loans one period later. Loans and assets stay as they are."""
+        past = Balances(*(item[:, units].astype(np.float32) for item in self.data.balances))
+        n_periods, n_units = past.loans.shape
+        odds = _DELINQUENCY_DISCOUNT ** np.arange(n_periods)[::-1]
+        period = rng.choice(n_periods, (N_PATHS, n_units), p=odds / odds.sum())
+        stays = rng.random(period.shape) < _DELINQUENCY_STAYS
+        cell = period * n_units + np.arange(n_units)
+        return last._replace(
+            past_due_30=np.where(stays, last.past_due_30, past.past_due_30.take(cell)),
+            past_due_90=np.where(stays, last.past_due_90, past.past_due_90.take(cell)),
+            nonaccrual=np.where(stays, last.nonaccrual, past.nonaccrual.take(cell)),
+        )

@@ -24,7 +24,7 @@ _LONGEST_STEP = 0.8
 _ACCEPTANCE = 0.8
 _STEPS_PER_ROUND = 2
 _LEAST_ROUNDS_TO_REFIT = 50
-# Keeps the old coordinates in directions that the burn-in did not explore.
+# This keeps the old coordinates in directions that the burn-in did not explore.
 _RIDGE = 0.15
 # The momentum is forgotten at this rate, per unit of step length.
 _FRICTION = 0.3
@@ -61,10 +61,7 @@ class HamiltonianChain:
         self._momentum = rng.standard_normal(len(position), dtype=np.float32)
 
     def advance(self, steps: int) -> tuple[Floats, float]:
-        """Take `steps` steps.
-
-        Returns the (steps, common parameters) visited, and the mean chance of acceptance.
-        """
+        """Return the common parameters after each further step, and the mean acceptance rate."""
         trace = np.empty((steps, len(self.point.common)))
         self.point, acceptance = _advance(
             self.cells,
@@ -82,14 +79,14 @@ class HamiltonianChain:
         """Advance while tuning the coordinates and the step size, which stay fixed afterwards."""
         rounds, rest = divmod(steps, _STEPS_PER_ROUND)
         self.advance(rest)
-        settling, watching = rounds // 10, rounds // 2
-        visited = self._tune_step_size(settling + watching)[settling:]
+        settling, recording = rounds // 10, rounds // 2
+        visited = self._tune_step_size(settling + recording)[settling:]
         if len(visited) >= _LEAST_ROUNDS_TO_REFIT:
             self._refit_coordinates(visited)
-        self._tune_step_size(rounds - settling - watching)
+        self._tune_step_size(rounds - settling - recording)
 
     def _tune_step_size(self, rounds: int) -> list[Point]:
-        """Robbins-Monro steps towards the wanted acceptance. Returns each round's last point."""
+        """Tune the step size by Robbins-Monro steps, and return each round's last point."""
         visited, log_sizes = [], []
         for done in range(rounds):
             error = self.advance(_STEPS_PER_ROUND)[1] - _ACCEPTANCE
@@ -102,12 +99,12 @@ class HamiltonianChain:
         return visited
 
     def _refit_coordinates(self, visited: list[Point]) -> None:
-        """Take the Normal whose gradients best match those at the points visited.
+        """Change to the coordinates of the Normal whose gradients best match those visited.
 
         Its covariance S solves S cov(gradient) S = cov(position). That is exact for a Normal
         posterior however little the points have moved.
         """
-        centre, root, guide = self.approximation
+        centre, root, quadratic = self.approximation
         size = len(centre)
         positions = np.array([point.position[-size:] for point in visited], float)
         gradients = np.array([point.force[-size:] for point in visited]) - positions
@@ -116,7 +113,7 @@ class HamiltonianChain:
         covariance = half @ symmetric_power(half @ steepness @ half, -0.5) @ half
         shift, stretch = positions.mean(axis=0), symmetric_power(covariance, 0.5)
         shift += covariance @ gradients.mean(axis=0)
-        self.approximation = Approximation(centre + root @ shift, root @ stretch, guide)
+        self.approximation = Approximation(centre + root @ shift, root @ stretch, quadratic)
         position = self.point.position.copy()
         position[-size:] = np.linalg.solve(stretch, position[-size:] - shift)
         self.point = _evaluate(self.cells, self.prior, self.approximation, position)
@@ -137,7 +134,7 @@ def _advance(
 
     The unknowns are the coefficients, the periods' shocks, the unit effects and their spread. A
     step refreshes part of the momentum, moves along it with a kick from the gradient at each end,
-    and is accepted by the Metropolis rule. Returns the last point and the mean chance of that.
+    and is accepted by the Metropolis rule. Return the last point and the mean acceptance rate.
     """
     size = len(momentum)
     moved, uniforms = np.empty(size, np.float32), np.empty(WIDTH, np.float32)
@@ -190,8 +187,8 @@ def _refresh(momentum: Floats, kept: float, streams: Streams) -> None:
 def _evaluate(
     cells: EquationCells, prior: EquationPrior, approximation: Approximation, position: Floats
 ) -> Point:
-    """The point at a position: its parameters, its excess and its force."""
-    centre, root, guide = approximation
+    """Return the chain's state at a position."""
+    centre, root, quadratic = approximation
     n_deviates = len(position) - len(centre)
     whitened, common = position[n_deviates:], np.empty(len(centre))
     for j in range(len(centre)):
@@ -201,7 +198,7 @@ def _evaluate(
         common[j] = value
 
     excess, by_common, by_deviate, effects = log_posterior(
-        cells, prior, guide, common, position[:n_deviates]
+        cells, prior, quadratic, common, position[:n_deviates]
     )
     by_whitened = np.zeros(len(centre))
     for j in range(len(centre)):

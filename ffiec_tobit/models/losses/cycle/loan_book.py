@@ -1,4 +1,4 @@
-"""A loan book's past, and the banks' quarters in it that the model learns from."""
+"""A loan book's history, and the bank quarters in it that serve as observations."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,44 +10,48 @@ import numpy as np
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.history import History, Items
-from ffiec_tobit.models.losses.hurdle.ledger import Ledger, read_ledger
+from ffiec_tobit.models.losses.loss_data import LossData, read_loss_data, valid_outcomes
 from ffiec_tobit.models.panel import Panel
 
-MOST_HORIZONS = 12
+LONGEST_HORIZON = 12
 # Beyond this many, a random part of all but the latest quarters is kept, which bounds the memory.
-MOST_CASES = 400_000
+MOST_OBSERVATIONS = 400_000
 _QUARTERS_KEPT_WHOLE = 6
-# Somewhat larger banks have more losses, and so teach their shape.
-_LARGER = 10
+# The networks learn from banks of up to this multiple of the size limit, which have more losses.
+_SIZE_MULTIPLE = 10
 _LEAST_ORIGINS = 3
-# An item that began to be reported so recently is not used yet.
+# An item that has been reported for fewer quarters than this is not used yet.
 _LEAST_QUARTERS_REPORTED = 6
+# A panel without loans is rescaled so that its mean outcome is this rate.
 _TYPICAL_RATE = 0.4
-# In large rates. Beyond it tails are exponential, or they would hold too much of the mean.
+# Tails turn exponential at this multiple of the 99th percentile of positive rates. Otherwise they
+# would hold too much of the mean.
 _BEND = 2.0
 
 
-class Cases(NamedTuple):
-    """Banks at the end of some quarters, as rows and columns of a `Book`."""
+class Observations(NamedTuple):
+    """Banks at the end of some quarters, as an index into the arrays of a `LoanBook`."""
 
     quarters: Ints
     banks: Ints
 
-    def at(self, index: Ints | Bools | slice) -> "Cases":
-        return Cases(self.quarters[index], self.banks[index])
+    def at(self, rows: Ints) -> "Observations":
+        return Observations(self.quarters[rows], self.banks[rows])
 
-    def ahead(self, horizon: int | Ints) -> "Cases":
-        return Cases(self.quarters + horizon, self.banks)
+    def ahead(self, horizon: int) -> "Observations":
+        return Observations(self.quarters + horizon, self.banks)
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
-    """The quarters of a `History` from the first in which a book has rates, and its banks.
+class LoanBook:
+    """The Q quarters and the banks of a `History` for which one loan book has rates.
 
     Attributes:
-        own, bank: The items of this book, and of the whole bank.
-        seasons: (Q,) from 0 to 3, or None.
-        unit: The rate that counts as 1% a year: 1 for banks.
+        own: The (Q, banks) items of this book.
+        bank: Those of the whole bank.
+        places: (Q, banks) each bank's home state.
+        seasons: (Q,) each quarter's season from 0 to 3, or None.
+        rate_unit: The outcome that counts as a rate of 1% a year. It is 1 for banks.
     """
 
     ids: Ints
@@ -56,7 +60,7 @@ class Book:
     places: Ints
     seasons: Ints | None
     size_limit: float
-    unit: float
+    rate_unit: float = 1.0
 
     @property
     def n_quarters(self) -> int:
@@ -64,66 +68,65 @@ class Book:
 
     @cached_property
     def rate(self) -> Floats:
-        return self.own["rate"] / np.float32(self.unit)
+        return self.own["rate"] / np.float32(self.rate_unit)
 
     @cached_property
     def loans(self) -> Floats:
-        """NaN where a bank has none, and 1 throughout if nobody reports them."""
+        """The loans. They are NaN where a bank has none, and all 1 if nobody reports them."""
         loans = self.own.get("loans", np.zeros(1))
         return np.where(loans > 0, loans, np.nan) if (loans > 0).any() else np.ones_like(self.rate)
 
-    def is_within(self, multiple_of_limit: float) -> Bools:
+    def is_within(self, size_multiple: float) -> Bools:
+        """Return where a bank has loans, and assets of at most this multiple of the size limit."""
         assets = self.bank.get("assets", np.zeros(1))
-        return np.isfinite(self.loans) & ~(assets > multiple_of_limit * self.size_limit)
+        return np.isfinite(self.loans) & ~(assets > size_multiple * self.size_limit)
 
-    def cases(self, rng: np.random.Generator, *, small_only: bool = False) -> Cases:
-        """Those to learn from, in the order of their quarters."""
-        quarters, banks = np.nonzero(self.is_within(1 if small_only else _LARGER)[:-1])
+    def observations(
+        self, rng: np.random.Generator, size_multiple: float = _SIZE_MULTIPLE
+    ) -> Observations:
+        """Return the bank quarters before the origin to learn from, in the order of time."""
+        quarters, banks = np.nonzero(self.is_within(size_multiple)[:-1])
         is_recent = quarters >= self.n_quarters - _QUARTERS_KEPT_WHOLE
-        kept = is_recent | (rng.random(len(banks)) * len(banks) < MOST_CASES)
-        return Cases(quarters[kept], banks[kept])
+        kept = is_recent | (rng.random(len(banks)) * len(banks) < MOST_OBSERVATIONS)
+        return Observations(quarters[kept], banks[kept])
 
-    def with_outcome(self, cases: Cases, horizon: int) -> Ints:
-        """The positions of the cases whose rate so many quarters on is known."""
-        early = np.flatnonzero(cases.quarters + horizon < self.n_quarters)
-        return early[np.isfinite(self.rate[cases.at(early).ahead(horizon)])]
-
-    def reach(self, cases: Cases) -> int:
-        """The longest horizon that a few origins have seen, as they have all shorter ones."""
-        has_case = np.bincount(cases.quarters, minlength=self.n_quarters) > 0
+    def longest_horizon(self, observations: Observations) -> int:
+        """Return the longest horizon up to which every horizon has outcomes from a few origins."""
+        is_origin = np.bincount(observations.quarters, minlength=self.n_quarters) > 0
         has_rate = (np.isfinite(self.rate[1:]) & self.is_within(1)[:-1]).sum(axis=1) > 0
-        for horizon in range(2, MOST_HORIZONS + 1):
-            if (has_case[:-horizon] & has_rate[horizon - 1 :]).sum() < _LEAST_ORIGINS:
+        for horizon in range(2, LONGEST_HORIZON + 1):
+            if (is_origin[:-horizon] & has_rate[horizon - 1 :]).sum() < _LEAST_ORIGINS:
                 return horizon - 1
-        return MOST_HORIZONS
+        return LONGEST_HORIZON
 
     def season_flags(self, quarters: Ints) -> Floats:
-        """(n, 4) the season of each of these quarters, which may lie ahead."""
+        """Return (n, 4) dummies for the seasons of these quarters, which may lie ahead."""
         if self.seasons is None:
             return np.zeros((len(quarters), 4), np.float32)
         return np.eye(4, dtype=np.float32)[(self.seasons[0] + quarters) % 4]
 
-    def ledger(self, panel: Panel) -> Ledger:
+    def loss_data(self, panel: Panel) -> LossData:
+        """Return the whole history as amounts, within the panel's limits."""
         items = {name: values.T for name, values in self.own.items()}
         if "assets" in self.bank:
             items["assets"] = self.bank["assets"].T
         y = items.pop("rate").astype(float)
         if np.isfinite(past_due := items.get("past_due_30", np.nan) / self.loans.T).any():
-            # The ledger would fill the years before it was reported from the years after.
+            # Otherwise the years before it was reported would be filled from the years after.
             typical = np.nanmedian(past_due) * self.loans.T
             items["past_due_30"] = np.where(np.isnan(past_due), typical, items["past_due_30"])
-        ledger = read_ledger(replace(panel, y=y, items=items))
+        data = read_loss_data(replace(panel, y=y, items=items))
         if not (y > 0).any():
-            return ledger
-        bend = min(ledger.scale.bend, _BEND * float(np.quantile(y[y > 0], 0.99)))
-        return replace(ledger, scale=replace(ledger.scale, bend=bend))
+            return data
+        bend = min(data.scale.bend, _BEND * float(np.quantile(y[y > 0], 0.99)))
+        return data._replace(scale=replace(data.scale, bend=bend))
 
 
 def history_of(panel: Panel) -> History:
-    """The panel's own, or else one of just its window."""
+    """Return the panel's history. If it has none, make one of its window."""
     if panel.history is not None:
         return panel.history
-    y = np.where((panel.y >= 0) & (panel.y <= panel.upper) & np.isfinite(panel.y), panel.y, np.nan)
+    y = valid_outcomes(panel)
     items = {name: np.where(v.T >= 0, v.T, np.nan) for name, v in panel.items.items()}
     bank = {"assets": items.pop("assets")} if "assets" in items else {}
     # A period's regressors are the changes of the period before.
@@ -134,55 +137,55 @@ def history_of(panel: Panel) -> History:
     return History(
         0 if panel.seasons is None else int(panel.seasons[0]),
         np.arange(panel.n_units),
-        items | {"rate": y.T},
+        items | {"rate": y},
         bank,
-        np.broadcast_to(places, y.T.shape),
+        np.broadcast_to(places, y.shape),
         {name: paths[..., k] for k, name in enumerate(panel.x_names)},
         math.inf,
     )
 
 
-def own_book(panel: Panel, history: History) -> tuple[Book, Ints]:
-    """The book to forecast, and the column in it of each of the panel's units."""
+def forecast_book(panel: Panel, history: History) -> tuple[LoanBook, Ints]:
+    """Return the book to forecast, and the column in it of each of the panel's units."""
     ids = history.ids if panel.history is None else panel.ids
     if ids is None or len(ids) != panel.n_units or not np.isin(ids, history.ids).all():
         raise InputError("The panel's ids are not those of its history. Build the sample again.")
     book = _trimmed(history, history.book, ids, has_seasons=panel.seasons is not None)
     if not (book.own.get("loans", np.zeros(1)) > 0).any() and (book.rate > 0).any():
-        book = replace(book, unit=float(np.nanmean(book.own["rate"])) / _TYPICAL_RATE)
+        book = replace(book, rate_unit=float(np.nanmean(book.own["rate"])) / _TYPICAL_RATE)
     return book, np.searchsorted(book.ids, ids)
 
 
-def whole_book(history: History) -> Book | None:
-    """None if the store lacks it."""
+def whole_book(history: History) -> LoanBook | None:
+    """Return banks' whole books, net of recoveries, or None if the store lacks them."""
     if "rate" not in history.bank or not (history.bank["rate"][1:] > 0).any():
         return None
     return _trimmed(history, history.bank, history.ids[:0], has_seasons=True)
 
 
-def _trimmed(history: History, own: Items, needed: Ints, *, has_seasons: bool) -> Book:
+def _trimmed(history: History, own: Items, needed: Ints, *, has_seasons: bool) -> LoanBook:
+    """Keep the quarters from the first rate on, and the banks that have a rate or are needed."""
     is_known = np.isfinite(own["rate"])
     # The quarter before the first rate has the loans that it is a share of.
     first = max(int(is_known.any(axis=1).argmax()) - 1, 0)
     columns = np.flatnonzero(is_known.any(axis=0) | np.isin(history.ids, needed))
 
     def cut(items: Items) -> Items:
-        return {name: _settled(v[first:].take(columns, axis=1)) for name, v in items.items()}
+        return {name: _unless_new(v[first:].take(columns, axis=1)) for name, v in items.items()}
 
     bank = cut(history.bank)
-    return Book(
+    return LoanBook(
         history.ids[columns],
         bank if own is history.bank else cut(own),
         bank,
         history.places[first:].take(columns, axis=1),
         (history.first + np.arange(first, history.n_quarters)) % 4 if has_seasons else None,
         history.size_limit,
-        1.0,
     )
 
 
-def _settled(values: Floats) -> Floats:
-    """The item, or all NaN if it is new in a long history: no weight has been learnt for it."""
+def _unless_new(values: Floats) -> Floats:
+    """Return the item, or NaN if it is too new in a long history for its weight to be learnt."""
     n_reported = np.isfinite(values).any(axis=1).sum()
     is_new = n_reported < _LEAST_QUARTERS_REPORTED and len(values) > 3 * _LEAST_QUARTERS_REPORTED
     return np.full_like(values, np.nan) if is_new else values
