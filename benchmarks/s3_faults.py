@@ -23,7 +23,7 @@ from tests.storage.s3_server import BUCKET, running_s3_server
 
 
 class RemoteTrial(Trial):
-    """Its old and new states are those on a disk, so they are compared to the bit."""
+    """A trial in S3, whose states must match those of the same update on a disk to the bit."""
 
     def copy_to(self, store):
         if isinstance(store, Path):
@@ -34,18 +34,20 @@ class RemoteTrial(Trial):
         return store
 
     def race(self, store) -> tuple[int, str]:
+        """Start two writers at once, and return how many succeeded and the store's state."""
         self.copy_to(store)
         writers = [start_writer(store, self.update, wait=False) for _ in range(2)]
         return sum(writer.wait() == 0 for writer in writers), self.state(store)
 
 
-def outage(server, data: Path, scratch: Path) -> bool:
-    store, out, grid = f"s3://{BUCKET}/store", f"s3://{BUCKET}/run", {"categories": "CC"}
+def resumes_after_outage(server, data: Path, scratch: Path) -> bool:
+    """Kill the server under a backtest, and check that the rerun matches a run on a disk."""
+    store, out = f"s3://{BUCKET}/store", f"s3://{BUCKET}/run"
     for target in (store, scratch / "store"):
         began = time.monotonic()
         ffiec_tobit.ingest(data, target)
         print(f"ingest into {str(target)[:2]}: {time.monotonic() - began:.1f} s")
-    grid["draws"] = 1000
+    grid = {"categories": "CC", "draws": 1000}
 
     def kill_the_server(progress) -> None:
         if progress.done == 5 and server.process.poll() is None:
@@ -68,7 +70,10 @@ def outage(server, data: Path, scratch: Path) -> bool:
 
 
 def same_forecast(scratch: Path) -> bool:
-    """A report states its run's times, so the remote run is copied down and drawn again."""
+    """Check that a forecast and its report in S3 match those on a disk.
+
+    A report states its run's times, so the remote run is copied down and reported again.
+    """
     remote, local = (
         ffiec_tobit.forecast(f"{root}/store", f"{root}/outlook", categories="CC,ALL", draws=500)
         for root in (f"s3://{BUCKET}", scratch)
@@ -102,7 +107,7 @@ def main() -> int:
         races = Counter(trial.race(root / f"raced-{n}") for n in range(given.races))
         print("races by commits and state:", dict(races))
         passed &= set(races) <= {(1, "new")}
-        passed &= outage(server, given.data, Path(scratch))
+        passed &= resumes_after_outage(server, given.data, Path(scratch))
         passed &= same_forecast(Path(scratch))
     return 0 if passed else 1
 

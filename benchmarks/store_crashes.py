@@ -31,7 +31,7 @@ print(flush=True)
 
 
 def contents(store: Path) -> dict[str, str]:
-    """What a plain reader finds, checked against what the manifest promises."""
+    """Return the SHA-256 of each partition, or nothing if they differ from the manifest's."""
     opened = Store(store)
     tables, files = opened.manifest.tables, opened.snapshot
     if isinstance(store, Path):
@@ -53,6 +53,8 @@ def start_writer(store: Path, files: list[Path], *, wait: bool = True) -> subpro
 
 
 class Trial:
+    """One update of a store, with the states before and after it to compare a crash with."""
+
     def __init__(self, data: Path, scratch: Path) -> None:
         quarters = call_report_zips(data, year="2013", least=4)
         self.update = [*quarters[2:], agency_files(data, "hpi_at_state.csv")[0]]
@@ -80,12 +82,14 @@ class Trial:
         return self.state(store)
 
     def kill(self, store: Path, share: float) -> tuple[str, str]:
+        """Kill the update after this share of its time. Return the state, and a rerun's."""
         with start_writer(self.copy_to(store), self.update) as writer:
             time.sleep(share * self.seconds)
             writer.kill()
         return self.state(store), self.rerun(store)
 
     def fill_disk(self, folder: Path, free_bytes: int) -> tuple[str, str]:
+        """Run the update with this much room on the disk. Return the state, and a rerun's."""
         store, ballast = self.copy_to(folder / "store"), folder / "ballast"
         ballast.write_bytes(bytes(shutil.disk_usage(folder).free - free_bytes))
         try:

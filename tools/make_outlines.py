@@ -18,7 +18,7 @@ STEP = 0.25
 
 
 def rounded(arc: list[list[int]], transform: dict[str, list[float]]) -> list[int]:
-    """An arc's first point and its moves, in steps. Neighbours share arcs, so no gap opens."""
+    """Return an arc's first point and moves in steps. Neighbours share arcs, so no gap opens."""
     points = np.cumsum(arc, axis=0) * transform["scale"] + transform["translate"]
     first, *moves = np.diff(np.rint(points / STEP).astype(int), axis=0, prepend=0).tolist()
     return first + [value for move in moves if any(move) for value in move]

@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def command(uncached, *models):
-    """`uncached` is a pattern of kernels' names."""
+    """Return the command that fits `models`, and compiles the kernels that match `uncached`."""
     return [sys.executable, "-m", __name__, uncached, *models]
 
 

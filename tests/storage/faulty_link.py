@@ -1,4 +1,4 @@
-"""A loopback proxy before the S3 server, which records requests and fails on order."""
+"""A loopback proxy in front of the S3 server, which records requests and injects faults."""
 
 import threading
 from http.client import HTTPConnection

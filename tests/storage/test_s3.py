@@ -63,7 +63,7 @@ def upload(folder, url):
 
 
 def contents(store):
-    """Each partition's SHA-256, which must be what the manifest promises."""
+    """Return each partition's SHA-256, which must match the manifest's."""
     opened, found = ft.Store(store), {}
     for table, partitions in opened.manifest.tables.items():
         for name, entry in partitions.items():
@@ -228,7 +228,7 @@ def test_a_writer_that_slept_finds_its_folder_taken(s3, link):
         sleeper.confirm()
 
 
-def test_one_late_renewal_is_no_living_writer(s3, link):
+def test_one_late_renewal_does_not_keep_a_lease(s3, link):
     dead = lease.Lease(locate(s3) / ".lease")
     assert dead.take()
     late = [None, dead]
