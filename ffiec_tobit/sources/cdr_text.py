@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.csv
@@ -27,7 +28,6 @@ _ID = fold(ID)
 Columns = Mapping[str, type[pl.Int64] | type[pl.String]]
 
 _HEADER_BYTES = 64 * 1024
-_BLOCK_BYTES = 256 * 1024  # a block of this size stays in the processor's cache
 _MEMORY_A_BYTE = 20  # at worst, every byte ends an empty cell of text
 _FIRST_TWO_LINES = re.compile(rb"[^\r\n]*[\r\n]*([^\r\n]*)")
 _ADDED = re.compile(r"unnamed: \d+|index")
@@ -118,7 +118,7 @@ def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFra
         # Unlike Polars, pyarrow counts the fields that it skips, and so refuses a shifted row.
         table = pa.csv.read_csv(
             pa.py_buffer(data)[start:],
-            pa.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=False),
+            pa.csv.ReadOptions(column_names=names, use_threads=False),
             pa.csv.ParseOptions(delimiter="\t", quote_char=False),
             pa.csv.ConvertOptions(
                 include_columns=list(columns),
@@ -248,7 +248,7 @@ def _one_row_a_bank(frame: pl.DataFrame, label: str, repairs: Counter[str]) -> p
     """Sort by bank and drop repeated rows. Two different rows for one bank are an error."""
     if frame.is_empty():
         raise InputError(f"{label} has no banks under its header. Download it again.")
-    if (frame[ID].diff() > 0).all():
+    if (np.diff(frame[ID].to_numpy()) > 0).all():
         return frame
     distinct = frame.unique(maintain_order=True)
     repairs["repeated row dropped"] += frame.height - distinct.height
