@@ -13,7 +13,7 @@ import polars as pl
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.hierarchical_ar.fit import HierarchicalFit
 from ffiec_tobit.models.hierarchical_ar.prior import estimate_prior
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE
+from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalSampler
 from ffiec_tobit.models.panel import Panel
 
@@ -42,7 +42,7 @@ def example(theta_1, length, psi_squared, rng):
     # As in the paper's study, the prior of tau is flat in its log. The rate must stay positive.
     prior = estimate_prior(past, 1, 1.0)._replace(eta=0.0, delta=1e-12)
     sampling = Sampling(2000, 500)
-    sampler = HierarchicalSampler(past, prior, sampling, rng, region=ANYWHERE, backcast=True)
+    sampler = HierarchicalSampler(past, prior, sampling, rng, region=UNRESTRICTED, backcast=True)
     posterior = sampler.extend(range(sampling.planned_draws))
     panel = Panel(past, np.empty((SERIES, length + 1, 0)), censored=False)
     ratios = HierarchicalFit(panel, posterior).pooling_ratios()

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.models.linear.forecasts import METHODS, evaluation_table, point_forecasts
+from ffiec_tobit.models.linear.forecasts import evaluation_table, point_forecasts
+from ffiec_tobit.models.linear.methods import METHODS
 
 WINDOW, FIRST_YEAR, COMPLETE_FROM = 60, 1975, 1990
 BEA_REGIONS = (

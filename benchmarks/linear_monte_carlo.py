@@ -9,7 +9,8 @@ from collections import defaultdict
 import numpy as np
 
 from benchmarks.linear_design import PERIODS, Design, Units, World
-from ffiec_tobit.models.linear.forecasts import METHODS, evaluation_table, point_forecasts
+from ffiec_tobit.models.linear.forecasts import evaluation_table, point_forecasts
+from ffiec_tobit.models.linear.methods import METHODS
 
 RHO, KAPPAS = 0.25, (1.0, 3.0)
 # The sd of alpha and gamma, which is also rho's reach, and their loading on the mean of x.

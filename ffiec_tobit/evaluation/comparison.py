@@ -12,26 +12,20 @@ from ffiec_tobit.core.errors import InputError
 KEYS = ("category", "horizon", "target", "unit")
 COLUMNS = ("model", *KEYS, "observed", "log_score", "crps")
 _SCORES = {"lps": "log_score", "crps": "crps"}
-_SCHEMA = pl.Schema(
-    [
-        ("category", pl.String()),
-        ("horizon", pl.Int64()),
-        *((name, pl.String()) for name in ("model", "baseline")),
-        *((name, pl.Int64()) for name in ("n", "n_targets")),
-        *(
-            (f"{name}_{part}", pl.Float64())
-            for name in _SCORES
-            for part in ("difference", "se", "p")
-        ),
-    ]
-)
+_SCHEMA = {
+    "category": pl.String,
+    "horizon": pl.Int64,
+    **dict.fromkeys(("model", "baseline"), pl.String),
+    **dict.fromkeys(("n", "n_targets"), pl.Int64),
+    **{f"{name}_{part}": pl.Float64 for name in _SCORES for part in ("difference", "se", "p")},
+}
 
 
 def compare_scores(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
-    """Each other model's mean scores less the baseline's, by category and horizon.
+    """Return each other model's mean scores less the baseline's, by category and horizon.
 
-    A pair is compared on the forecasts that both scored. With one target period, nothing shows
-    the size of the common shock, so standard errors and p-values are null.
+    Two models are compared on the forecasts that both scored. One target period cannot show the
+    size of the common shock, so then the standard errors and p-values are null.
     """
     scored = forecasts.select(COLUMNS).drop_nulls()
     pairs = (
@@ -53,11 +47,11 @@ def compare_scores(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
 
 
 def clustered_se(values: Floats, period: Ints, unit: Ints, overlap: int = 0) -> float:
-    """The standard error of a mean whose terms share shocks within a period, and within a unit.
+    """Return the standard error of a mean, clustered by period and by unit.
 
-    Clusters are two-way (Cameron, Gelbach and Miller 2011), but never give less than those of
-    periods alone. Periods up to `overlap` apart may be correlated too, with Bartlett's weights.
-    `period` and `unit` count from 0.
+    The clustering is two-way (Cameron, Gelbach and Miller 2011), but never gives less than
+    clustering by period alone. Periods up to `overlap` apart may be correlated too, with Bartlett's
+    weights. `period` and `unit` count from 0.
     """
     n_periods = int(period.max()) + 1
     if n_periods < 2 or not np.isfinite(values).all():
@@ -68,12 +62,12 @@ def clustered_se(values: Floats, period: Ints, unit: Ints, overlap: int = 0) -> 
     for lag in range(1, overlap + 1):
         variance += 2 * (1 - lag / (overlap + 1)) * np.sum(by_period[lag:] * by_period[:-lag])
     within_units = max(float(np.sum(by_unit**2) - np.sum(residuals**2)), 0.0)
-    return math.sqrt(n_periods / (n_periods - 1) * (max(variance, 0.0) + within_units)) / len(
-        values
-    )
+    total = n_periods / (n_periods - 1) * (max(variance, 0.0) + within_units)
+    return math.sqrt(total) / len(values)
 
 
 def _differences(pairs: pl.DataFrame) -> tuple[float, ...]:
+    """Return the numbers of forecasts and targets, then each score's difference, se and p-value."""
     period, unit = (
         pairs[name].rank("dense").cast(pl.Int64).to_numpy() - 1 for name in ("target", "unit")
     )

@@ -1,4 +1,4 @@
-"""The distribution of some values, beside the range of it over simulated sets of such values."""
+"""The density of observed values, with a band from simulated replicates of them."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -16,7 +16,7 @@ _TRIMMED = 0.002
 
 
 def density_curves(data: Floats, replicates: Sequence[Floats], axis: Axis) -> pl.DataFrame:
-    """Columns `x`, `data`, and `mean`, `q05` and `q95` of the replicates' curves.
+    """Return the columns `x` and `data`, and the `mean`, `q05` and `q95` of the replicates' curves.
 
     A curve is a smoothed histogram. On a log axis it is the density of log10 x, and on a count
     axis it is the share of each count.
@@ -37,7 +37,7 @@ def density_curves(data: Floats, replicates: Sequence[Floats], axis: Axis) -> pl
 
 
 def _edges(data: Floats, pooled: Floats) -> Floats:
-    """Bins that hold nearly all the data, and most of what was simulated."""
+    """Return the edges of bins that hold nearly all the data, and most of the simulated values."""
     ends = np.r_[np.quantile(data, [_TRIMMED, 1 - _TRIMMED]), np.quantile(pooled, [0.02, 0.98])]
     margin = 0.04 * np.ptp(ends) or 1.0
     return np.linspace(ends.min() - margin, ends.max() + margin, _BINS + 1)

@@ -1,4 +1,4 @@
-"""Whether a fit can be trusted."""
+"""The verdict on whether a fit has converged."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT
 
 
 class Verdict(NamedTuple):
-    """`message` gives the reasons for doubt, and is empty if there are none."""
+    """Whether a fit has converged. If it has not, `message` gives the reasons."""
 
     converged: bool
     message: str
@@ -17,15 +17,15 @@ class Verdict(NamedTuple):
 
 def verdict(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> Verdict:
     """Judge a `parameter_table` by its worst parameters, together with the fit's own warnings."""
-    doubts = []
+    problems = []
     if broken := parameters.filter(~pl.col("mean").is_finite())["name"].to_list():
-        doubts.append(f"{broken[0]} is not finite")
+        problems.append(f"{broken[0]} is not finite")
     slow = parameters.filter(pl.col("ess_bulk") < LEAST_ESS).sort("ess_bulk", "name")
     for name, ess in slow.select("name", "ess_bulk").head(1).rows():
-        doubts.append(f"{name} has an effective sample size of {int(ess)}, under {LEAST_ESS}")
+        problems.append(f"{name} has an effective sample size of {int(ess)}, under {LEAST_ESS}")
     apart = parameters.filter(pl.col("rhat") > MOST_RHAT).sort("rhat", "name")
     for name, rhat in apart.select("name", "rhat").tail(1).rows():
-        doubts.append(f"{name} has an R-hat of {rhat:.3f}, over {MOST_RHAT}")
-    sentences = [f"Not converged: {'; '.join(doubts)}. Try more draws."] if doubts else []
+        problems.append(f"{name} has an R-hat of {rhat:.3f}, over {MOST_RHAT}")
+    sentences = [f"Not converged: {'; '.join(problems)}. Try more draws."] if problems else []
     sentences += [warning.rstrip(".") + "." for warning in warnings]
     return Verdict(not sentences, " ".join(sentences))

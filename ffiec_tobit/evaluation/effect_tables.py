@@ -1,4 +1,4 @@
-"""Summaries of random effects: their moments, and how they relate to the units' own traits."""
+"""Summaries of random effects: their moments, and their relation to the units' characteristics."""
 
 import math
 
@@ -7,7 +7,8 @@ import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
 
-# As in the supplement's Table A-3 for RRE. Below it, a unit nearly always has a zero.
+# A unit whose lambda / sigma is lower nearly always has a zero. The supplement's Table A-3 for RRE
+# uses this threshold.
 LOW_RATIO = -2.0
 
 _GROUP_SCHEMA = {
@@ -18,7 +19,7 @@ _GROUP_SCHEMA = {
 
 
 def moment_table(values: Floats, initial: Floats) -> pl.DataFrame:
-    """The moments of each row of `values`, and its correlation with that row of `initial`."""
+    """Return the moments of each row of `values` and its correlation with that row of `initial`."""
     z = _standardised(values)
     squares = z * z
     return pl.DataFrame(
@@ -34,7 +35,7 @@ def moment_table(values: Floats, initial: Floats) -> pl.DataFrame:
 
 
 def group_table(characteristics: pl.DataFrame, ratio: Floats) -> pl.DataFrame:
-    """Each characteristic among the units whose lambda_i / sigma_i is low, and among the rest."""
+    """Compare each characteristic between units whose lambda_i / sigma_i is low, and the rest."""
     high, rows = pl.col("ratio") > LOW_RATIO, []
     for column in characteristics:
         value = pl.col("value")

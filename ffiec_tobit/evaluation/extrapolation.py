@@ -1,4 +1,4 @@
-"""Regressors of the periods to forecast that lie far outside what a model was estimated on."""
+"""Checks for extrapolation: future regressors that lie far outside those of the training set."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -9,15 +9,15 @@ from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.panel import Panel
 
 MARGIN_IN_SDS = 1.0
-# A path is unlike the past if it goes this many times as far, and a notable change further.
+# A path is unprecedented if it moves this many times as far as the past did, plus a notable change.
 _TIMES_AS_FAR = 1.5
-# Banks in one odd state do not make a past, nor a scenario.
+# Moves are measured at this quantile over banks, so that one unusual state does not decide.
 _SHARE_OF_BANKS = 0.9
 _LONGEST_SWING = 12
 
 
 class Swing(NamedTuple):
-    """How far a path takes a regressor's level, and how far it went that way in estimation."""
+    """A regressor's cumulative change along a path, and the largest such change in the past."""
 
     regressor: str
     ahead: float
@@ -25,18 +25,18 @@ class Swing(NamedTuple):
 
 
 def far_outside(panel: Panel) -> Bools:
-    """(N, H, k): whether a regressor is over a standard deviation beyond its past range."""
-    past = _past(panel)
+    """Return the (N, H, k) mask of regressors over a standard deviation beyond their past range."""
+    past = _training_regressors(panel)
     margin = MARGIN_IN_SDS * past.std(axis=(0, 1))
     lowest, highest = past.min(axis=(0, 1)) - margin, past.max(axis=(0, 1)) + margin
     return (panel.x_future < lowest) | (panel.x_future > highest)
 
 
 def describe(panel: Panel) -> str:
-    """A warning that names each such regressor, or nothing if there is none."""
+    """Return a warning that names each regressor that is far outside, or an empty string."""
     outside, findings = far_outside(panel), []
     for k in np.flatnonzero(outside.any(axis=(0, 1))):
-        past, future = _past(panel)[..., k], panel.x_future[..., k]
+        past, future = _training_regressors(panel)[..., k], panel.x_future[..., k]
         extreme = future.flat[np.maximum(past.min() - future, future - past.max()).argmax()]
         findings.append(
             f"{panel.x_names[k]} reaches {extreme:.3g}, but was {past.min():.3g} to "
@@ -52,12 +52,11 @@ def describe(panel: Panel) -> str:
 
 
 def unseen_swings(panel: Panel, notable: Mapping[str, float]) -> Iterator[Swing]:
-    """Where the changes that a scenario gives add up to far more than they ever did.
+    """Yield the regressors whose cumulative change in a scenario is far larger than any past one.
 
-    Args:
-        notable: By regressor, the least change of its level that matters.
+    `notable` gives, for each regressor, the smallest change of its level that matters.
     """
-    levels = np.pad(_past(panel), ((0, 0), (1, 0), (0, 0))).cumsum(axis=1)
+    levels = np.pad(_training_regressors(panel), ((0, 0), (1, 0), (0, 0))).cumsum(axis=1)
     spans = range(1, min(_LONGEST_SWING + 1, levels.shape[1]))
     for k, name in enumerate(panel.x_names):
         if not (given := panel.is_given[:, k]).any():
@@ -72,13 +71,13 @@ def unseen_swings(panel: Panel, notable: Mapping[str, float]) -> Iterator[Swing]
                 yield Swing(name, sign * ahead, sign * seen)
 
 
-def _past(panel: Panel) -> Floats:
-    """(N, periods, k) the regressors of the window or, if the panel has one, of the history."""
+def _training_regressors(panel: Panel) -> Floats:
+    """Return the (N, periods, k) regressors of the panel's history, or else of its window."""
     history = panel.history
     if history is None or panel.ids is None or not panel.x_names:
         return panel.x[:, : panel.n_periods + 1]
     places = history.places[-1, np.searchsorted(history.ids, panel.ids)]
-    # Those of the origin's quarter enter the first forecast.
+    # The origin's quarter is left out, because its conditions enter the first forecast.
     past = [
         history.conditions[name][places, -history.n_quarters - 1 : -1] for name in panel.x_names
     ]

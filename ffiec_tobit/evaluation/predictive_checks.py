@@ -1,4 +1,4 @@
-"""Posterior predictive checks: does the data look like the panels that a fit simulates?"""
+"""Posterior predictive checks, which compare the data with panels simulated from a fit."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -30,7 +30,7 @@ _LEVELS = np.linspace(0.01, 0.99, 50)
 
 
 class Check(NamedTuple):
-    """`label` says what the values of `statistic` are."""
+    """One predictive check. `label` describes the values that `statistic` returns."""
 
     title: str
     label: str
@@ -58,7 +58,10 @@ _ABOUT_ZEROS = ("zero_count", "mean_after_zero", "mean_before_zero")
 def predictive_checks(
     y: Floats, replicates: Iterable[Floats], *, censored: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A verdict for each check, and its curves. Replicates lose the cells that y lacks."""
+    """Return a table with each check's verdict, and a table of its density curves.
+
+    The values that are missing in y are also removed from each replicate.
+    """
     checks = {name: check for name, check in CHECKS.items() if censored or name not in _ABOUT_ZEROS}
     simulated: dict[str, list[Floats]] = {name: [] for name in checks}
     for replicate in replicates:
@@ -77,15 +80,17 @@ def predictive_checks(
 
 
 def named_curves(name: str, data: Floats, replicates: Sequence[Floats], axis: Axis) -> pl.DataFrame:
+    """Return `density_curves`, with the check's name as a first column."""
     return density_curves(data, replicates, axis).select(pl.lit(name).alias("check"), pl.all())
 
 
 def _judge(data: Floats, replicates: Sequence[Floats]) -> tuple[float | None, bool | None, str]:
-    """The p-value is the share of all these sets that are at least as unusual as the data.
+    """Return a check's p-value, whether it passes, and a summary.
 
-    A set's distance is the mean square of its empirical CDF less the mean one, with Anderson and
-    Darling's weights, which favour the tails. The data counts as one of the sets, so the p-value
-    is uniform if it was drawn like the others.
+    The data and each replicate give one sample of the statistic. A sample's distance is the mean
+    squared gap between its empirical CDF and the average one, with Anderson and Darling's weights,
+    which favour the tails. The p-value is the share of samples at least as distant as the data. The
+    data counts as one of them, so the p-value is uniform if the model is right.
     """
     if len(data) < LEAST_UNITS:
         return None, None, f"Not judged: it takes {LEAST_UNITS} units, and has {len(data)}."

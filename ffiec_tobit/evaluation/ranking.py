@@ -8,11 +8,11 @@ _ROOT_MEAN_SQUARES = "^rmse.*$"
 
 
 def rank_models(scores: pl.DataFrame, *within: str) -> pl.DataFrame:
-    """Each model's pooled scores, the best first, overall or `within` categories and horizons.
+    """Return each model's pooled scores, best first, overall or `within` categories and horizons.
 
-    The best has the highest mean log score on the windows that all models scored, one period
-    ahead unless horizons are ranked apart. A model that lacks some of the forecasts cannot win by
-    having missed the hard ones: it comes after those that have more.
+    The best model has the highest mean log score on the windows that all models scored. Only
+    horizon 1 counts, unless horizons are ranked separately. A model that lacks some forecasts comes
+    after those that have more, so that it cannot win by having missed the hard ones.
     """
     comparable = comparable_scores(scores)
     if "horizon" not in within:
@@ -22,7 +22,7 @@ def rank_models(scores: pl.DataFrame, *within: str) -> pl.DataFrame:
 
 
 def comparable_scores(scores: pl.DataFrame) -> pl.DataFrame:
-    """The rows of the windows that all of a category's models scored, if it has such windows."""
+    """Keep the windows that all of a category's models scored, or all windows if there are none."""
     models = pl.col("model").n_unique()
     complete = models.over("category", "start", "horizon") == models.over("category")
     marked = scores.filter(pl.col("n") > 0).with_columns(complete=complete)
@@ -31,7 +31,7 @@ def comparable_scores(scores: pl.DataFrame) -> pl.DataFrame:
 
 
 def pool_scores(scores: pl.DataFrame, *by: str) -> pl.DataFrame:
-    """Rows of the table `scores`, as scores over all the forecasts of each group's `windows`."""
+    """Average the rows of `scores` in each group, weighting each window by its forecasts' count."""
     n, means = pl.col("n"), scores.select(pl.col(pl.Float64)).columns
     windows = scores.filter(n > 0).with_columns(pl.col(_ROOT_MEAN_SQUARES) ** 2)
     # Lists keep the order of the sums, and with it their last digits, the same in every run.

@@ -12,7 +12,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 def crps(table: Tabulation, observed: Floats) -> Floats:
-    """The continuous ranked probability score, the integral of (F(x) - 1{x >= y})^2 over x.
+    """Return the continuous ranked probability score, the integral of (F(x) - 1{x >= y})^2.
 
     F is taken as 0 before the grid and 1 after it. Lower is better.
     """
@@ -32,7 +32,10 @@ def crps(table: Tabulation, observed: Floats) -> Floats:
 def randomised_pit(
     predictive: Predictive, observed: Floats, rng: np.random.Generator, top: float | None = None
 ) -> Floats:
-    """F(y), spread evenly over the mass at a censored zero or top. It is uniform if F is right."""
+    """Return the probability integral transform (PIT) F(y), which is uniform if F is right.
+
+    At a censored zero, or at the upper limit `top`, it is drawn uniformly over the mass there.
+    """
     pit = predictive.cdf(observed)
     if predictive.censored:
         pit = np.where(observed == 0, rng.random(len(pit)) * pit, pit)
@@ -40,7 +43,3 @@ def randomised_pit(
         below = predictive.cdf(np.full(len(pit), np.nextafter(top, -np.inf)))
         pit = np.where(observed == top, below + rng.random(len(pit)) * (1 - below), pit)
     return np.where(np.isnan(observed), np.nan, pit)
-
-
-def root_mean_square(errors: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(errors))))

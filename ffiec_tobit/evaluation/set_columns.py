@@ -9,7 +9,7 @@ SET_FORMS = ("empty", "zero", "from_zero", "zero_and_interval", "interval", "sev
 
 
 def set_column(sets: Sets) -> pl.Series:
-    """A struct of `has_zero` and `intervals`, a list of `lower` and `upper` ends."""
+    """Return structs of `has_zero` and `intervals`, a list of `lower` and `upper` ends."""
     ends = pl.DataFrame({"unit": sets.unit, "lower": sets.lower, "upper": sets.upper})
     intervals = ends.group_by("unit").agg(intervals=pl.struct("lower", "upper").sort_by("lower"))
     return (
@@ -21,19 +21,22 @@ def set_column(sets: Sets) -> pl.Series:
 
 
 def covers(sets: pl.Expr, y: pl.Expr) -> pl.Expr:
-    """Whether y lies in the set."""
+    """Return whether y lies in the set."""
     distances = (_ends(sets, "lower") - y) * (_ends(sets, "upper") - y)
     inside = (distances.list.min() <= 0).fill_null(False)
     return inside | (sets.struct["has_zero"] & (y == 0))
 
 
 def length(sets: pl.Expr) -> pl.Expr:
-    """The total length of the set's intervals."""
+    """Return the total length of the set's intervals."""
     return (_ends(sets, "upper") - _ends(sets, "lower")).list.sum()
 
 
 def form(sets: pl.Expr) -> pl.Expr:
-    """One of `SET_FORMS`: nothing, {0}, [0, b], {0} and [a, b], [a, b], or several intervals."""
+    """Return which of `SET_FORMS` a set has.
+
+    In their order they are: empty, {0}, [0, b], {0} and [a, b], [a, b], and several intervals.
+    """
     count, has_zero = sets.struct["intervals"].list.len(), sets.struct["has_zero"]
     return (
         pl.when(count > 1)

@@ -15,12 +15,12 @@ from ffiec_tobit.models.interface import Tabulation
 from ffiec_tobit.models.tabulation import cells
 
 _BISECTIONS = 20
-# Stands in for a density that is infinite at zero.
+# This stands in for a density that is infinite at zero.
 _HIGHEST_DENSITY = 1e30
 
 
 class Sets(NamedTuple):
-    """N sets. `has_zero` is (N,); the rest list all intervals, ordered by unit and position."""
+    """N set forecasts. `has_zero` is (N,), and the rest list all intervals by unit and position."""
 
     has_zero: Bools
     unit: Ints
@@ -29,7 +29,7 @@ class Sets(NamedTuple):
 
 
 def pointwise_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> Sets:
-    """For each unit, the shortest set that has probability `level` or more."""
+    """Return, for each unit, the shortest set that has probability `level` or more."""
 
     def covers(threshold: Floats) -> Bools:
         return p_zero + _mass_above(table, threshold) >= level
@@ -41,7 +41,7 @@ def pointwise_sets(table: Tabulation, p_zero: Floats, level: float, *, censored:
 
 
 def average_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> Sets:
-    """The sets of least total length whose probabilities average `level` over the units."""
+    """Return the sets of least total length whose probabilities average `level` over the units."""
     n_units = len(p_zero)
     if p_zero.mean() >= level:
         return _sets_above(table, np.full(n_units, np.inf), _likeliest_zeros(p_zero, level))
@@ -55,6 +55,7 @@ def average_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: b
 
 
 def _likeliest_zeros(p_zero: Floats, level: float) -> Bools:
+    """Return the mask of the fewest units whose zeros alone give an average coverage of `level`."""
     order = np.argsort(-p_zero, kind="stable")
     chosen = np.zeros(len(p_zero), bool)
     chosen[order[: np.searchsorted(np.cumsum(p_zero[order]), level * len(p_zero)) + 1]] = True
@@ -64,6 +65,7 @@ def _likeliest_zeros(p_zero: Floats, level: float) -> Bools:
 def _highest_threshold(
     covers: Callable[[Floats], Bools], width: Floats, peak: Floats, level: float
 ) -> Floats:
+    """Find by bisection the highest density threshold that `covers` accepts."""
     # A threshold leaves out a mass of at most itself times the grid's width, so `low` covers.
     low = 0.5 * (1 - level) / np.maximum(width, 1 / _HIGHEST_DENSITY)
     high = np.clip(peak, low, _HIGHEST_DENSITY)
@@ -86,7 +88,10 @@ def _sets_above(table: Tabulation, threshold: Floats, has_zero: Bools) -> Sets:
 
 
 def _interval_ends(table: Tabulation, threshold: Floats) -> tuple[Ints, Floats, Floats]:
-    """The unit, place and CDF of each crossing of the threshold: a lower end, then its upper."""
+    """Return the unit, outcome and CDF at each point where a density crosses the threshold.
+
+    The points alternate between an interval's lower end and its upper end.
+    """
     n_units, n_points = table.grid.shape
     threshold = np.broadcast_to(threshold, n_units)
     inside = np.zeros((n_units, n_points + 2), bool)

@@ -1,6 +1,7 @@
-"""Probabilities of outcomes that come in steps, such as counts.
+"""Scores for discrete outcomes, such as counts.
 
-A density can be raised without limit by narrowing it onto the steps. A probability cannot.
+They are scored by their probability. A density could be raised without limit by concentrating it on
+the possible values.
 """
 
 from typing import NamedTuple
@@ -26,7 +27,7 @@ class Lattice(NamedTuple):
     def scores(
         self, predictive: Predictive, y: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """The log probability of the values that round to y's step, and a PIT spread over them."""
+        """Return the log probability of the values that round to y, and a randomised PIT."""
         middle = self.origins + self.steps * np.rint((y - self.origins) / self.steps)
         lower, upper = middle - self.steps / 2, middle + self.steps / 2
         below = predictive.cdf(lower)
@@ -38,15 +39,16 @@ class Lattice(NamedTuple):
 
 
 def lattice_of(panel: Panel) -> Lattice | None:
+    """Return the panel's possible outcomes, or None if they are continuous."""
     if panel.steps is None:
         return None
-    # Steps of each unit's own start from zero.
+    # Where each unit has its own step, its outcomes are multiples of that step.
     origin = 0.0 if np.ptp(panel.steps) > 0 else np.nanmin(panel.y)
     return Lattice(np.full(panel.n_units, origin), panel.steps)
 
 
 def _log_integral(predictive: Predictive, lower: Floats, upper: Floats, units: Bools) -> Floats:
-    """These units' log P(lower < Y <= upper), from the density and any mass at zero."""
+    """Return these units' log P(lower < Y <= upper), from the density and any mass at zero."""
     start = np.maximum(lower, 0.0) if predictive.censored else lower
     start = np.where(units, start, np.nan)
     half = np.maximum(upper - start, 0.0) / 2

@@ -7,7 +7,7 @@ import polars as pl
 import scipy
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.evaluation.scores import crps, randomised_pit, root_mean_square
+from ffiec_tobit.evaluation.scores import crps, randomised_pit
 from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length, set_column
 from ffiec_tobit.evaluation.sets import average_sets, pointwise_sets
 from ffiec_tobit.evaluation.steps import Lattice
@@ -37,12 +37,8 @@ FORECAST_SCHEMA = pl.Schema(
     ]
 )
 SCORE_SCHEMA = pl.Schema([("n", pl.Int64()), *((name, _NUMBER) for name in _SCORES)])
-PARAMETER_SCHEMA = pl.Schema(
-    [
-        ("name", pl.String()),
-        *((name, _NUMBER) for name in ("mean", "sd", "q05", "q95", "ess_bulk", "rhat")),
-    ]
-)
+_SUMMARIES = ("mean", "sd", "q05", "q95", "ess_bulk", "rhat")
+PARAMETER_SCHEMA = pl.Schema([("name", pl.String()), *((name, _NUMBER) for name in _SUMMARIES)])
 
 
 def forecast_table(
@@ -53,9 +49,10 @@ def forecast_table(
     lattice: Lattice | None = None,
     top: float | None = None,
 ) -> pl.DataFrame:
-    """One row per unit: its forecast, its two sets, and its scores unless `observed` is NaN.
+    """Return one row per unit: its forecast, its two sets, and its scores if `observed` is known.
 
-    `top` is where outcomes are censored from above, if they are.
+    `level` is the sets' coverage. `lattice` is given for discrete outcomes, and `top` is the upper
+    limit of outcomes that are censored from above.
     """
     observed = np.asarray(observed, dtype=float)
     table, p_zero, censored = predictive.tabulate(), predictive.p_zero(), predictive.censored
@@ -88,7 +85,7 @@ def forecast_table(
 
 
 def shifted(forecasts: pl.DataFrame, lower: float) -> pl.DataFrame:
-    """Forecasts of y less its lower limit, as forecasts of y. Zero then stands for that limit."""
+    """Add the lower limit back to forecasts of y - lower. `p_zero` then refers to that limit."""
     if not lower:
         return forecasts
     ends = pl.element().struct.with_fields(pl.field(["lower", "upper"]) + lower)
@@ -100,7 +97,7 @@ def shifted(forecasts: pl.DataFrame, lower: float) -> pl.DataFrame:
 
 
 def score_table(forecasts: pl.DataFrame) -> pl.DataFrame:
-    """Mean scores of the forecasts whose outcome is known; null scores if there are none.
+    """Return the mean scores of the forecasts whose outcome is known, or nulls if there are none.
 
     There is a row for each model, category, start and horizon, as far as these are columns.
     """
@@ -114,7 +111,10 @@ def score_table(forecasts: pl.DataFrame) -> pl.DataFrame:
 
 
 def parameter_table(fit: Fit) -> pl.DataFrame:
-    """One row per common parameter. An estimate has Normal quantiles and no chain diagnostics."""
+    """Return one row per common parameter.
+
+    A parameter that was estimated without sampling has Normal quantiles, and no ESS or R-hat.
+    """
     chains = diagnostics_of(fit)
     return pl.DataFrame(
         [(name, *_summaries(value, chains.get(name))) for name, value in fit.parameters.items()],
@@ -133,8 +133,8 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
         "n": scored.height,
         "lps": scored["log_score"].to_numpy().mean(),
         "crps": scored["crps"].to_numpy().mean(),
-        "rmse": root_mean_square(observed - scored["mean"].to_numpy()),
-        "rmse_zero": root_mean_square((observed == 0) - scored["p_zero"].to_numpy()),
+        "rmse": _root_mean_square(observed - scored["mean"].to_numpy()),
+        "rmse_zero": _root_mean_square((observed == 0) - scored["p_zero"].to_numpy()),
     }
     for kind in _SET_KINDS:
         sets = pl.col(f"set_{kind}")
@@ -145,6 +145,10 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
         scores[f"length_{kind}"] = lengths.to_numpy().mean()
         scores |= {f"share_{name}_{kind}": (forms == name).to_numpy().mean() for name in SET_FORMS}
     return scores
+
+
+def _root_mean_square(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def _summaries(value: Floats | Estimate, chains: ChainDiagnostics | None) -> tuple[float, ...]:

@@ -1,7 +1,8 @@
-"""What the predictive checks measure. Each takes (N, T) outcomes, NaN where missing, to one value
-for each unit that has one.
+"""The statistics that the posterior predictive checks compare.
 
-All but `largest_deviation` are those of Figures 4 and A-8 in Liu, Moon and Schorfheide.
+Each takes (N, T) outcomes, with NaN where they are missing. It returns one value for each unit for
+which it is defined. All but `largest_deviation` are those of Figures 4 and A-8 in Liu, Moon and
+Schorfheide.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ LEAST_VALUES = 5
 
 
 def last_value(y: Floats) -> Floats:
-    """The outcome of the last period, unless it is zero."""
+    """Return the outcome of the last period, unless it is zero."""
     return y[_is_nonzero(y[:, -1]), -1]
 
 
@@ -22,7 +23,7 @@ def zero_count(y: Floats) -> Floats:
 
 
 def mean_after_zero(y: Floats) -> Floats:
-    """The mean of the nonzero outcomes that come later than a zero."""
+    """Return the mean of the nonzero outcomes that come later than a zero."""
     chosen = _is_nonzero(y) & np.logical_or.accumulate(y == 0, axis=1)
     return _mean(y, chosen)[chosen.any(axis=1), 0]
 
@@ -32,19 +33,19 @@ def mean_before_zero(y: Floats) -> Floats:
 
 
 def autocorrelation(y: Floats) -> Floats:
-    """The correlation of neighbouring outcomes, over the pairs in which neither is zero."""
+    """Return the correlation of neighbouring outcomes, over the pairs in which neither is zero."""
     return _neighbour_correlation(y, _is_nonzero(y))
 
 
 def rank_autocorrelation(y: Floats) -> Floats:
-    """The correlation of neighbouring ranks, zeros included, for units that are often nonzero."""
+    """Return the correlation of neighbouring ranks, zeros included, if a unit is often nonzero."""
     y = y[_is_nonzero(y).sum(axis=1) >= LEAST_VALUES]
     known = ~np.isnan(y)
     return _neighbour_correlation(stats.rankdata(np.where(known, y, np.inf), axis=1), known)
 
 
 def largest_deviation(y: Floats) -> Floats:
-    """How far the most extreme nonzero outcome lies from their mean, in standard deviations."""
+    """Return how many standard deviations the most extreme nonzero outcome is from their mean."""
     y = y[_is_nonzero(y).sum(axis=1) >= LEAST_VALUES]
     chosen = _is_nonzero(y)
     squares = _deviations(y, chosen) ** 2
@@ -73,5 +74,5 @@ def _deviations(y: Floats, chosen: Bools) -> Floats:
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
-    """A unit that never varies has no value."""
+    """Divide, and drop the units whose denominator is zero because they never vary."""
     return top[bottom > 0] / bottom[bottom > 0]

@@ -23,6 +23,7 @@ _FIRST_GRID_POINTS = 28
 _REACH_IN_SCALES = 6.0
 # Below this, exp gives subnormal float32 numbers, which are slow.
 _LEAST_EXPONENT = -80.0
+# The coefficients of Abramowitz and Stegun's formula 26.2.19.
 _D1, _D2, _D3 = 0.0498673470, 0.0211410061, 0.0032776263
 _D4, _D5, _D6 = 0.0000380036, 0.0000488906, 0.0000053830
 
@@ -98,13 +99,13 @@ class NormalMixture:
         return result
 
     def _chunks(self) -> Iterator[slice]:
-        """Runs of units whose temporary arrays fit in the processor's cache."""
+        """Yield slices of units that are small enough for the processor's cache."""
         blocks = max(_COMPONENTS_AT_ONCE // (len(self.means) * WIDTH), 1)
         size = min(blocks * WIDTH, _MOST_UNITS_AT_ONCE)
         return (slice(first, first + size) for first in range(0, self._n_units, size))
 
     def _average(self, term: Callable[[Floats, Floats], Floats], y: Floats) -> Floats:
-        """Each unit's mean over its components of term(z, scale), with z the standardised y."""
+        """Return each unit's mean over its components of term(z, scale), for the z-score of y."""
         result = np.empty(self._n_units)
         for units in self._chunks():
             scales = self.scales[:, units]
@@ -171,7 +172,7 @@ def _tabulate(means: Floats, scales: Floats, censored: bool) -> Tabulation:
 
 
 def _padded(values: Floats) -> Floats:
-    """A 2-D array as contiguous float32, widened to a whole number of lanes."""
+    """Return a 2-D array as contiguous float32, padded to a whole number of lanes."""
     if missing := -values.shape[1] % WIDTH:
         values = np.pad(values, ((0, 0), (0, missing)))
     return np.ascontiguousarray(values, np.float32)
@@ -205,7 +206,10 @@ def _add_components(
 
 @inline
 def _normal_tail_and_density(distance: Lanes) -> tuple[Lanes, Lanes]:
-    """Abramowitz and Stegun 26.2.19 and its derivative, which need no exponential."""
+    """Return the standard Normal's upper tail and density at a distance from zero.
+
+    They are Abramowitz and Stegun's formula 26.2.19 and its derivative, which need no exponential.
+    """
     x = minimum(distance, 12.0)
     value, slope = _D6 * x + _D5, 6 * _D6 * x + 5 * _D5
     value, slope = value * x + _D4, slope * x + 4 * _D4

@@ -1,4 +1,4 @@
-"""How long chains run, and which of their draws are kept while that is not yet known."""
+"""The stopping rule of every sampler, and the thinning of draws as the chains grow."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -19,7 +19,7 @@ Snapshot = TypeVar("Snapshot")
 
 # Fewer draws than this can miss a slow drift altogether.
 _PILOT_DRAWS = 1000
-# Few looks, far apart, leave luck few chances.
+# Checks are few and far apart, so that diagnostics have few chances to pass by accident.
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.5
 _MARGIN = 1.1
 _BEST_RHAT = 1.01
@@ -47,10 +47,13 @@ def _diagnose(fit: Fit) -> dict[str, ChainDiagnostics]:
 
 
 def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> SomeFit:
-    """`extend` runs every chain through these further draws, and returns the fit so far.
+    """Run the chains until they converge or reach their cap, and return the fit.
 
-    To stop at the first good look would favour lucky diagnostics. So a look counts only at a
-    length that was planned before it: the default, or one that the last look said would do.
+    `extend` runs every chain through a further range of draws, and returns the fit so far.
+
+    Stopping at the first check that passes would favour diagnostics that are good by chance. So a
+    check counts only at a length that was planned beforehand: the default, or the length that the
+    previous check said would be enough.
     """
     cap = sampling.most_draws
     length = planned = sampling.planned_draws
@@ -63,16 +66,16 @@ def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> 
             break
         planned = math.ceil(length * shortfall)
         growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
-        stretch = range(length, length := min(math.ceil(growth * length), cap))
-        done = (sampling.burn_in + stretch.start) / (sampling.burn_in + stretch.stop)
+        segment = range(length, length := min(math.ceil(growth * length), cap))
+        done = (sampling.burn_in + segment.start) / (sampling.burn_in + segment.stop)
         fall_back(done)
         with portion(done, 1):
-            fit = extend(stretch)
+            fit = extend(segment)
     return fit
 
 
 def missed_aim(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) -> str:
-    """A sentence if `sampling.ess` was not reached."""
+    """Return a warning if the chains stopped short of `sampling.ess`, and else an empty string."""
     if sampling.ess is None or _shortfall(sampling, diagnostics) <= 1:
         return ""
     return (
@@ -82,14 +85,17 @@ def missed_aim(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) 
 
 
 def _most_rhat(sampling: Sampling) -> float:
-    """What four sound chains with the wanted effective size meet about 19 times in 20."""
+    """Return the limit on R-hat.
+
+    Four converged chains with the wanted effective sample size meet it about 19 times in 20.
+    """
     return min(max(1 + 8 / (sampling.ess or LEAST_ESS), _BEST_RHAT), MOST_RHAT)
 
 
 def _shortfall(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) -> float:
-    """How many times as long the chains need to be, judging by their worst parameter.
+    """Return how many times as long the chains need to be, judging by their worst parameter.
 
-    One that is fixed at zero or not finite has no diagnostics, and more draws would give it none.
+    A parameter that is fixed at zero or not finite has no diagnostics, and is ignored.
     """
     factors = []
     for chains in diagnostics.values():
@@ -101,24 +107,24 @@ def _shortfall(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) 
 
 
 def chains_in_turn(
-    sampling: Sampling, stretch: range, burn_in: Callable[[int], None]
+    sampling: Sampling, segment: range, burn_in: Callable[[int], None]
 ) -> Iterator[int]:
-    """Each chain's index, once `burn_in` has had it if this is the first stretch."""
-    burn = 0 if stretch.start else sampling.burn_in
+    """Yield each chain's index and report progress. In the first segment, `burn_in` runs first."""
+    burn = 0 if segment.start else sampling.burn_in
     for index in in_portions(range(sampling.chains)):
-        if not stretch.start:
+        if not segment.start:
             burn_in(index)
-        with portion(burn / (burn + len(stretch)), 1):
+        with portion(burn / (burn + len(segment)), 1):
             yield index
 
 
 def share_of(total: int, sampling: Sampling, length: int) -> int:
-    """How many of `total` snapshots one chain of this length gives."""
+    """Return how many of `total` snapshots each chain of this length contributes."""
     return min(max(total // sampling.chains, 1), length)
 
 
-class Spacing(NamedTuple):
-    """How a chain's kept draws stay evenly spaced when it runs on.
+class Thinning(NamedTuple):
+    """The plan that keeps a chain's stored draws evenly spaced when the chain is extended.
 
     Attributes:
         retained: The positions, among those kept so far, of the ones that stay.
@@ -129,18 +135,21 @@ class Spacing(NamedTuple):
     ends: Ints
 
     @classmethod
-    def of(cls, stretch: range, n_held: int, n_wanted: int) -> "Spacing":
-        ends = -(-np.arange(1, n_wanted + 1) * stretch.stop // n_wanted)
-        n_retained = min(int(np.sum(ends <= stretch.start)), n_held)
-        retained = np.arange(1, n_retained + 1) * n_held // max(n_retained, 1) - 1
-        return cls(retained, ends[ends > stretch.start])
+    def of(cls, segment: range, n_kept: int, n_wanted: int) -> "Thinning":
+        ends = -(-np.arange(1, n_wanted + 1) * segment.stop // n_wanted)
+        n_retained = min(int(np.sum(ends <= segment.start)), n_kept)
+        retained = np.arange(1, n_retained + 1) * n_kept // max(n_retained, 1) - 1
+        return cls(retained, ends[ends > segment.start])
 
 
 def take_snapshots(
-    snapshots: list[Snapshot], count: int, stretch: range, advance: Callable[[range], Snapshot]
+    snapshots: list[Snapshot], count: int, segment: range, advance: Callable[[range], Snapshot]
 ) -> None:
-    """Run a chain through `stretch` in parts, and leave `count` snapshots of its whole length."""
-    retained, ends = Spacing.of(stretch, len(snapshots), count)
+    """Run a chain through `segment`, and leave `count` evenly spaced snapshots of the whole chain.
+
+    `advance` runs the chain through a range of draws, and returns a snapshot of its last state.
+    """
+    retained, ends = Thinning.of(segment, len(snapshots), count)
     snapshots[:] = [snapshots[position] for position in retained]
-    for start, stop in in_portions(list(pairwise([stretch.start, *ends.tolist()]))):
+    for start, stop in in_portions(list(pairwise([segment.start, *ends.tolist()]))):
         snapshots.append(advance(range(start, stop)))

@@ -1,4 +1,4 @@
-"""Building and reading a `Tabulation`, whatever model it comes from.
+"""Build a `Tabulation` of any model's forecast, and interpolate in it.
 
 Between two grid points the CDF is the monotone cubic that matches its values and slopes at both.
 """
@@ -32,7 +32,7 @@ class GridCells(NamedTuple):
         return self.left + position * self.width
 
     def position(self, point: Floats) -> Floats:
-        """The inverse of `point`, held inside the cell."""
+        """Return the position of a point, clipped to the cell."""
         return np.clip((point - self.left) / np.where(self.width > 0, self.width, 1.0), 0.0, 1.0)
 
     def cdf(self, position: Floats | float) -> Floats:
@@ -42,7 +42,7 @@ class GridCells(NamedTuple):
 
 
 def cells(table: Tabulation, unit: Ints | slice, cell: Ints) -> GridCells:
-    """The cells that start at these units' grid points number `cell`."""
+    """Return the cells of these units that begin at the grid points numbered `cell`."""
     left, below = table.grid[unit, cell], table.cdf[unit, cell]
     width = table.grid[unit, cell + 1] - left
     mass = np.maximum(table.cdf[unit, cell + 1] - below, 0.0)
@@ -52,17 +52,11 @@ def cells(table: Tabulation, unit: Ints | slice, cell: Ints) -> GridCells:
     return GridCells(left, width, below, mass, left_slope, right_slope)
 
 
-def cdf_at(table: Tabulation, y: Floats) -> Floats:
-    """(N,) CDF at y, constant beyond the ends of the grid."""
-    around = _cells_reaching(table, table.grid, y)
-    return around.cdf(around.position(y))
-
-
 def quantiles(table: Tabulation, levels: Sequence[float]) -> Floats:
-    """(N, len(levels)) quantiles: exactly zero where the mass at zero reaches the level."""
+    """Return (N, len(levels)) quantiles. One is exactly 0 if the mass at zero reaches its level."""
     result = np.empty((len(table.grid), len(levels)))
     for column, level in enumerate(levels):
-        around = _cells_reaching(table, table.cdf, np.full(len(result), level))
+        around = cells(table, np.arange(len(result)), (table.cdf[:, 1:-1] < level).sum(axis=1))
         position = np.zeros(len(result))
         for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
             position += step * (around.cdf(position + step) < level)
@@ -79,21 +73,16 @@ def tabulate(evaluate: Evaluate, grid: Floats) -> Tabulation:
     for _ in range(_REFINEMENTS):
         cell, points = _refining_points(table)
         table = _inserted(table, cell, Tabulation(points, *evaluate(points)))
-    # Rounding can make a flat stretch of the CDF dip.
+    # Rounding can make the CDF fall slightly where it is flat.
     return table._replace(cdf=np.maximum.accumulate(np.clip(table.cdf, 0.0, 1.0), axis=1))
 
 
-def _cells_reaching(table: Tabulation, increasing: Floats, value: Floats) -> GridCells:
-    cell = (increasing[:, 1:-1] < value[:, None]).sum(axis=1)
-    return cells(table, np.arange(len(cell)), cell)
-
-
 def _refining_points(table: Tabulation) -> tuple[Ints, Floats]:
-    """New points, and the cell of each, shared out among cells by their error."""
+    """Return the cell and the value of each new point. Cells with larger errors get more points."""
     width, mass = np.diff(table.grid), np.abs(np.diff(table.cdf))
     trapezoid = width * (table.density[:, 1:] + table.density[:, :-1]) / 2
     # The first term finds spikes between grid points. The second covers inflections, where the
-    # trapezoid rule is right by luck; both shrink with the cube of the width.
+    # trapezoid rule is right by chance; both shrink with the cube of the width.
     error = np.fmin(np.abs(mass - trapezoid), 4 * mass) + mass * mass * mass
     need = np.cumsum(np.fmax(np.sqrt(error), 1e-12), axis=1)
     given = np.rint(need * (_POINTS_PER_REFINEMENT / need[:, -1:])).astype(np.intp)
@@ -107,6 +96,7 @@ def _refining_points(table: Tabulation) -> tuple[Ints, Floats]:
 
 
 def _inserted(table: Tabulation, cell: Ints, extra: Tabulation) -> Tabulation:
+    """Return the table with the extra points inserted in their cells."""
     n_units, n_extra = cell.shape
     is_extra = np.zeros((n_units, table.grid.shape[1] + n_extra), bool)
     np.put_along_axis(is_extra, cell + 1 + np.arange(n_extra), True, axis=1)

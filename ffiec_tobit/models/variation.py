@@ -1,45 +1,50 @@
-"""How a panel's outcomes vary: their usual spread, and the ties that a density could pile up on."""
+"""How a panel's outcomes vary: their means, their typical spread, and their tied values."""
 
 import numpy as np
 
 from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.panel import Panel
 
-# Relative to y. A smaller difference is float64's rounding.
+# A difference of less than this share of y is float64's rounding error.
 ROUNDING = 1e-14
 # A value that this share of a unit's uncensored outcomes repeat, or of the panel's, is a tie.
 _TIED_SHARE_OF_UNIT, _TIED_SHARE_OF_PANEL = 0.5, 0.05
 _LEAST_TIES = 3
-# In typical spreads. Steps this wide account for ties by themselves.
+# Steps of at least this many typical spreads explain all ties, so no others are looked for.
 _COARSE_STEP = 0.1
-# In spreads: the width that a tie off any lattice is taken to have.
+# A tied value that no step explains is taken to stand for a range of this many spreads.
 _TIE_WIDTH = 0.5
 
 
-def unit_spreads(y: Floats, *, censored: bool) -> Floats:
-    """(N,) standard deviations over time, and 0 for a unit that does not vary.
+def unit_means(y: Floats) -> Floats:
+    """Return the (N,) means over time of the known outcomes, and 0 for a unit that has none."""
+    return np.nansum(y, axis=1) / np.maximum(np.isfinite(y).sum(axis=1), 1)
 
-    Censored zeros add nothing to the divisor, so rare outcomes do not make their size look small.
+
+def unit_spreads(y: Floats, *, censored: bool) -> Floats:
+    """Return the (N,) standard deviations over time, and 0 for a unit that does not vary.
+
+    Censored zeros do not count in the divisor, so that rare losses do not look small.
     """
-    known = np.isfinite(y)
     excess = y - np.fmin.reduce(y, axis=1)[:, None]
-    means = np.nansum(excess, axis=1) / np.maximum(known.sum(axis=1), 1)
-    counts = (known & ~(censored & (y == 0))).sum(axis=1)
+    means = unit_means(excess)
+    counts = (np.isfinite(y) & ~(censored & (y == 0))).sum(axis=1)
     spreads = np.sqrt(np.nansum((excess - means[:, None]) ** 2, axis=1) / np.maximum(counts, 1))
     return np.where(spreads > ROUNDING * np.fmax.reduce(abs(y), axis=1), spreads, 0.0)
 
 
 def typical_spread(y: Floats, *, censored: bool) -> float:
-    """The median spread of the units that vary, or else the spread between units."""
+    """Return the median spread of the units that vary. If none does, return that between units."""
     spreads = unit_spreads(y, censored=censored)
     return float(np.median(spreads[spreads > 0]) if spreads.any() else np.nanstd(y) or 1.0)
 
 
 def tie_widths(panel: Panel) -> Floats:
-    """(N, T + 1) the width of the range that each outcome stands for; 0 if it is exact.
+    """Return the (N, T + 1) width of the range that each outcome stands for, or 0 if it is exact.
 
-    A density that narrows onto a repeated value has an unbounded likelihood, so none may be much
-    narrower than this. Banks' rates are left as they are: their loans move them apart.
+    A density that concentrates on a repeated value has an unbounded likelihood, so no model's
+    density may be much narrower than this. Banks' charge-off rates count as exact, because their
+    denominators keep them from repeating.
     """
     steps = np.zeros(panel.y.shape) + (0.0 if panel.steps is None else panel.steps[:, None])
     typical = typical_spread(panel.y, censored=panel.censored)
@@ -54,7 +59,7 @@ def tie_widths(panel: Panel) -> Floats:
 
 
 def _repeated(y: Floats, share: float) -> Bools:
-    """Whether each value makes up this share of the known ones in its row."""
+    """Return whether each value makes up at least this share of the known values in its row."""
     known = np.isfinite(y)
     rows = np.nonzero(known)[0]
     distinct, value = np.unique(y[known], return_inverse=True)

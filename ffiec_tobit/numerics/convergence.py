@@ -1,4 +1,7 @@
-"""How well Markov chains have mixed (Vehtari, Gelman, Simpson, Carpenter and Buerkner 2021)."""
+"""Convergence diagnostics of Markov chains: the effective sample size (ESS) and R-hat.
+
+They follow Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021).
+"""
 
 import math
 from functools import cached_property
@@ -31,7 +34,7 @@ class ChainDiagnostics:
 
 
 def bulk_ess(draws: Floats) -> float:
-    """The bulk effective sample size of (chains, draws); NaN for a term that is fixed at zero."""
+    """Return the bulk effective sample size of (chains, draws), or NaN for a term fixed at zero."""
     if _varies(draws):
         return float(_statistics().ess(draws, method="bulk"))
     is_frozen = np.isfinite(draws).all() and draws.any()
@@ -39,7 +42,7 @@ def bulk_ess(draws: Floats) -> float:
 
 
 def split_rhat(draws: Floats) -> float:
-    """Rank-normalised split R-hat of (chains, draws). One chain's halves count as two chains."""
+    """Return the rank-normalised split R-hat of (chains, draws). A single chain is cut in two."""
     if not _varies(draws):
         return math.nan
     if len(draws) == 1:

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from ffiec_tobit.models.hierarchical_ar.gibbs.sweep import run_sweeps
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
+from ffiec_tobit.models.hierarchical_ar.regions import NONSTATIONARY, STATIONARY, UNRESTRICTED
 from ffiec_tobit.models.hierarchical_ar.state import arrange, initial_state
-from ffiec_tobit.models.hierarchical_ar.sweep import sweep
 from ffiec_tobit.numerics.lane_random import seed_streams
 from tests.joint_distribution import Z_LIMIT, largest_z
 
@@ -15,7 +15,7 @@ PATTERN = np.array([[1, 1, 1, 1], [0, 0, 1, 1], [1, 0, 0, 1], [1, 1, 0, 0], [0, 
 
 
 def in_region(phi, region):
-    if region == ANYWHERE:
+    if region == UNRESTRICTED:
         return np.ones(len(phi), bool)
     first, second = phi[:, 1], phi[:, 2:].sum(axis=1)
     return ((abs(first) < 1 - second) & (abs(second) < 1)) == (region == STATIONARY)
@@ -80,7 +80,7 @@ class World:
 
     def advance(self, state, rng):
         state, trace = self.draw_data(state, rng), np.empty((self.sweeps, 32))
-        sweep(self.sampled_series, state, self.prior, self.region, self.streams, rng, trace)
+        run_sweeps(self.sampled_series, state, self.prior, self.region, self.streams, rng, trace)
         return state
 
     def statistics(self, state):
@@ -120,7 +120,7 @@ class Crowd(World):
 
     def __init__(self, order, beta):
         scatter, initial_mean = 0.1 * np.eye(order + 1) + 0.03, np.full(order, 2.0)
-        super().__init__(order, ANYWHERE, scatter=scatter, initial_mean=initial_mean, beta=beta)
+        super().__init__(order, UNRESTRICTED, scatter=scatter, initial_mean=initial_mean, beta=beta)
 
     def statistics(self, state):
         prior, roots = self.prior, np.sqrt(np.diag(state.inverse_delta))
@@ -141,8 +141,8 @@ class Crowd(World):
 @pytest.mark.parametrize(
     ("order", "region", "backcast"),
     [
-        (1, ANYWHERE, True),
-        (3, ANYWHERE, True),
+        (1, UNRESTRICTED, True),
+        (3, UNRESTRICTED, True),
         (1, STATIONARY, True),
         (2, STATIONARY, False),
         (1, NONSTATIONARY, True),
@@ -158,7 +158,7 @@ def test_the_moves_of_a_large_population_keep_the_joint_distribution(order, beta
     assert Crowd(order, beta).largest_z(chains=100) < Z_LIMIT
 
 
-@pytest.mark.parametrize("region", [ANYWHERE, STATIONARY, NONSTATIONARY])
+@pytest.mark.parametrize("region", [UNRESTRICTED, STATIONARY, NONSTATIONARY])
 def test_a_planted_error_is_caught(region):
     """Equation (12) as printed takes p from the number of equations."""
     world = World(1, region)

@@ -5,8 +5,8 @@ from scipy import stats
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.sampling import Sampling
-from ffiec_tobit.models.hierarchical_ar.mixture import HierarchicalMixture
 from ffiec_tobit.models.hierarchical_ar.model import HierarchicalAR
+from ffiec_tobit.models.hierarchical_ar.predictive import HierarchicalPredictive
 from ffiec_tobit.models.hierarchical_ar.regions import is_stationary
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import make_model
@@ -89,7 +89,7 @@ def test_a_series_that_ends_early_takes_the_time_effects_that_it_missed():
 @pytest.mark.parametrize("freedom", [2, 12, 200])
 def test_the_far_tail_is_students(mean, outcome, freedom):
     gamma = np.random.default_rng(0).gamma(freedom / 2, size=(50, 1)).clip(freedom / 10)
-    mixture = HierarchicalMixture(
+    mixture = HierarchicalPredictive(
         np.full_like(gamma, mean),
         np.sqrt(freedom / 2 / gamma),
         common_share=np.zeros_like(gamma),

@@ -5,12 +5,8 @@ import pytest
 from scipy import linalg, stats
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.models.linear.forecasts import (
-    METHODS,
-    evaluation_table,
-    point_forecasts,
-    poolability_test,
-)
+from ffiec_tobit.models.linear.forecasts import evaluation_table, point_forecasts, poolability_test
+from ffiec_tobit.models.linear.methods import METHODS
 
 N, T, K = 30, 14, 3
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.models.linear.forecasts import METHODS
+from ffiec_tobit.models.linear.methods import METHODS
 from ffiec_tobit.models.linear.model import LinearPanel
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model

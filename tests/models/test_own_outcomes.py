@@ -121,7 +121,7 @@ def test_the_score_tobits_scale_stays_above_that_of_rounding():
     ],
     ids=["constant", "zero and uncensored", "constant after its start", "straight"],
 )
-def test_a_tobit_fits_the_rest_and_continues_a_steady_unit(others, own, censored):
+def test_a_tobit_fits_the_rest_and_continues_a_deterministic_unit(others, own, censored):
     fit, table = fit_and_score("tobit", np.insert(others, 5, own, axis=0), SHORT, censored)
     assert [units.tolist() for units in fit.unit_notes.values()] == [[5]]
     assert table["mean"][5] == pytest.approx(own[-1], abs=0.01)

@@ -83,7 +83,7 @@ def test_draws_that_alternate_must_also_find_the_spread():
     assert draws.size > 7000
 
 
-def test_one_lucky_look_does_not_stop_a_chain():
+def test_one_chance_pass_does_not_stop_a_chain():
     lengths = []
 
     def extend(stretch):

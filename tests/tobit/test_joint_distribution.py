@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from ffiec_tobit.models.tobit.assembly import assemble
+from ffiec_tobit.models.tobit.gibbs.sweep import run_sweeps
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.tobit.start import Start
-from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED, Kept, Rota
-from ffiec_tobit.models.tobit.sweep import run_sweeps
+from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED, KeptDraws, MoveSchedule
 from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
 from tests.joint_distribution import Z_LIMIT, largest_z
 from tests.tobit.generative import (
@@ -30,18 +30,18 @@ PRIOR = {
     "tau_sigma_lambda": 0.6,
     "tau_sigma_y": 1.5,
 }
-EVERY_MOVE = Rota(
-    variances=2,
-    walk=2,
+EVERY_MOVE = MoveSchedule(
+    variances_every=2,
+    walk_every=2,
     walk_steps=200,
-    wake=4,
-    redraw=2,
-    relabel=1,
-    rescale=2,
-    components=2,
-    wide=2,
-    least_informed=3,
-    least_pinning=0.0,
+    gibbs_every=4,
+    redraw_every=2,
+    relabel_every=1,
+    rescale_every=2,
+    components_every=2,
+    wide_every=2,
+    least_nonzero=3,
+    least_rho_precision=0.0,
     always_means=False,
 )
 POOLED = {"pooled": True, "correlated": False, "heteroskedastic": False}
@@ -103,7 +103,7 @@ class Experiment:
         chain.data.kind[0, :, : self.n_units] = kind.T
         chain.data.n_observed[0, : self.n_units] = (kind == OBSERVED).sum(axis=1)
         self.plant(chain)
-        nothing = Kept(np.empty((0, 0)), np.empty((0, 0, 0), np.float32), np.empty((0, 0, 0)))
+        nothing = KeptDraws(np.empty((0, 0)), np.empty((0, 0, 0), np.float32), np.empty((0, 0, 0)))
         run_sweeps(chain, np.zeros(SWEEPS), np.empty((SWEEPS, 4)), np.full(SWEEPS, -1), nothing)
         return self.read(chain, world)
 
@@ -112,11 +112,11 @@ class Experiment:
         # With every period missing the units keep their order, and spare lanes their freedom.
         chain = assemble(self.spec, np.full_like(world.z, np.nan), self.x, start, rng)
         chain.tuning.typical_regressors[:] = self.typical
-        chain.tuning.steps[:], chain.tuning.stiffness[:] = (1.4, 0.8), (1.2, 1.5)
+        chain.tuning.steps[:], chain.tuning.curvature_ratio[:] = (1.4, 0.8), (1.2, 1.5)
         for name, mixture in world.mixtures.items():
             getattr(chain.mixtures, name).labels[0, : self.n_units] = mixture.labels
             getattr(chain.mixtures, name).concentration[0] = mixture.alpha
-        return chain._replace(rota=EVERY_MOVE)
+        return chain._replace(schedule=EVERY_MOVE)
 
     def read(self, chain, before):
         z, intercept, log_variance = (
@@ -149,12 +149,12 @@ class Experiment:
                 [np.log(mixture.alpha), mixture.weights[own].mean(), len(set(own)), own.mean()],
             ]
         scores = np.column_stack(scores)
-        silent = ((z <= 0) | self.missing).all(axis=1, keepdims=True)
+        all_zero = ((z <= 0) | self.missing).all(axis=1, keepdims=True)
         by_unit = [
             scores,
             np.minimum(scores**2, 9),
             np.tanh(effects),
-            silent * scores,
+            all_zero * scores,
             np.tanh(z),
             shocks[:, 1:] * shocks[:, :-1],
             shocks * np.tanh(z[:, :-1]),
@@ -189,7 +189,7 @@ def test_sampler_keeps_the_joint_distribution(settings):
     assert z < Z_LIMIT, f"statistic {statistic} is {z:.1f} standard errors off"
 
 
-def test_a_block_of_all_zero_units_may_rest():
+def test_a_block_of_all_zero_units_may_skip_gibbs_steps():
     z, statistic = Experiment({"components": 4}, n_units=2).largest_z(chains=400)
     assert z < Z_LIMIT, f"statistic {statistic} is {z:.1f} standard errors off"
 

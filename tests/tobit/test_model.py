@@ -80,7 +80,7 @@ def test_every_member_copes_with_awkward_units(name):
 
 def test_a_sigma_does_not_sink_into_the_rounding_of_its_path():
     y = simulate(70)[0].y.copy()
-    y[0] = 5.0  # The model would set this unit aside, so the sampler is called directly.
+    y[0] = 5.0  # The model would exclude this unit, so the sampler is called directly.
     spec, x = TobitSpecification(), np.empty((*y.shape, 0))
     sampler = TobitSampler(spec, y, x, Sampling(2000, 200), np.random.default_rng(0))
     posterior = sampler.extend(range(2000))

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from ffiec_tobit import Panel, Sampling, make_model
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.models.tobit.predictive import TobitMixture
+from ffiec_tobit.models.tobit.predictive import TobitPredictive
 
 WEIGHTS, MEANS, SDS = np.array([0.9, 0.1]), np.array([-1.0, 2.0]), np.array([0.6, 1.5])
 
@@ -30,14 +30,14 @@ def by_quadrature(y, mean, factor, squares, count):
 )
 def test_a_far_outcome_is_scored_with_sigma_integrated_out(y, mean, count):
     sd, factor, one = 0.7, 1.3, np.ones((1, 1))
-    mixture = TobitMixture(
+    mixture = TobitPredictive(
         mean * one,
         factor * sd * one,
         sds=sd * one,
         squares=0.9 * count * one,
         products=0.9 * count * one,
         n_squares=count,
-        n_stretched=np.zeros(1),
+        n_rescaled=np.zeros(1),
         last_z=one,
         persistence=np.ones(1),
         variance_priors=np.array([[np.log(WEIGHTS), MEANS, SDS]]),
@@ -53,14 +53,14 @@ def test_integrating_agrees_with_the_draws_where_they_still_reach(options, monke
     panel = Panel(y.clip(0), np.empty((80, 13, 0)), scale=0.5)
     ahead = make_model("tobit", Sampling(2000, 200), **options).fit(panel, rng).predictive(2)
     outcome = ahead.quantiles([0.98])[:, 0]
-    monkeypatch.setattr("ffiec_tobit.models.tobit.predictive._FEW", 2.0)
+    monkeypatch.setattr("ffiec_tobit.models.tobit.predictive._NEAR_SHARE", 2.0)
     gaps = ahead.log_density(outcome) - NormalMixture.log_density(ahead, outcome)
     assert 0 < abs(gaps).max() < 0.25
     assert abs(gaps.mean()) < 0.015
 
 
 @pytest.mark.parametrize("options", [{}, {"scaled_prior": True}, {"observed_lag": True}])
-def test_stretching_a_path_of_zeros_agrees_with_the_draws(options, monkeypatch):
+def test_rescaling_a_path_of_zeros_agrees_with_the_draws(options, monkeypatch):
     rng = np.random.default_rng(0)
     z = np.exp(0.5 * rng.normal(size=(300, 1))) * rng.normal(size=(300, 7))
     z[:, 1:] += rng.normal(-0.5, 0.4, size=(300, 1))
@@ -68,7 +68,7 @@ def test_stretching_a_path_of_zeros_agrees_with_the_draws(options, monkeypatch):
         z[:, t] += 0.7 * (z[:, t - 1].clip(0) if "observed_lag" in options else z[:, t - 1])
     panel = Panel(z.clip(0), np.empty((300, 8, 0)), scale=0.5)
     ahead = make_model("tobit", Sampling(3600, 300), **options).fit(panel, rng).predictive()
-    monkeypatch.setattr("ffiec_tobit.models.tobit.predictive._FEW", 2.0)
+    monkeypatch.setattr("ffiec_tobit.models.tobit.predictive._NEAR_SHARE", 2.0)
     monkeypatch.setattr("ffiec_tobit.models.tobit.predictive._MOST_DRAWS", 1800)
     outcome, zeros = np.full(300, 1.0), ~panel.y[:, 1:].any(axis=1)
     integrated = np.exp(ahead.log_density(outcome))[zeros]

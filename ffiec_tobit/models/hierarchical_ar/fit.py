@@ -1,13 +1,13 @@
-"""What a fitted hierarchical autoregression can tell, in the outcome's own units."""
+"""A fitted hierarchical autoregression. Its results are in the outcome's own units."""
 
 import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError, check_horizon
-from ffiec_tobit.models.hierarchical_ar.forecast import forecast_moments, predictive_mixture
+from ffiec_tobit.models.hierarchical_ar.predictive import build_predictive, forecast_moments
 from ffiec_tobit.models.hierarchical_ar.prior import autoregressions
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, STATIONARY, is_stationary
+from ffiec_tobit.models.hierarchical_ar.regions import STATIONARY, UNRESTRICTED, is_stationary
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
 from ffiec_tobit.models.linear.regressions import quadratic_form, with_constant
 from ffiec_tobit.models.normal_mixture import NormalMixture
@@ -39,7 +39,7 @@ class HierarchicalFit(SampledFit):
     warnings: tuple[str, ...] = ()
 
     def __init__(self, panel: Panel, posterior: HierarchicalPosterior) -> None:
-        self._panel, self._posterior, self._prior = panel, posterior, posterior.prior
+        self.panel, self.posterior, self._prior = panel, posterior, posterior.prior
         self._order = posterior.theta.shape[-1] - 1
         self._names = ("intercept", "rho", *(f"rho{lag + 1}" for lag in range(1, self._order)))
         # Coefficients in the outcome's units are _offset + _rescale @ the standardised ones.
@@ -49,28 +49,28 @@ class HierarchicalFit(SampledFit):
 
     @property
     def parameters(self) -> dict[str, Floats]:
-        """(chains, draws) draws of the common parameters, by name.
+        """The (chains, draws) draws of the common parameters, by name.
 
         `intercept`, `rho`, `rho2`, ... are the coefficients' means across series, and `sd[...]`
         their standard deviations. `psi` is the standard deviation of the time effects.
         """
-        theta = self._offset + self._posterior.theta @ self._rescale.T
-        delta = self._rescale @ np.linalg.inv(self._posterior.inverse_delta) @ self._rescale.T
+        theta = self._offset + self.posterior.theta @ self._rescale.T
+        delta = self._rescale @ np.linalg.inv(self.posterior.inverse_delta) @ self._rescale.T
         return {
             **{name: theta[..., i] for i, name in enumerate(self._names)},
             **{f"sd[{name}]": np.sqrt(delta[..., i, i]) for i, name in enumerate(self._names)},
-            "psi": self._prior.spread * np.sqrt(self._posterior.psi_squared),
+            "psi": self._prior.spread * np.sqrt(self.posterior.psi_squared),
         }
 
     @property
     def coefficients(self) -> Floats:
-        """(M, N, 1 + p) draws of each series' intercept and lag coefficients."""
-        return self._offset + self._posterior.snapshots.phi.mT @ self._rescale.T
+        """The (M, N, 1 + p) draws of each series' intercept and lag coefficients."""
+        return self._offset + self.posterior.snapshots.phi.mT @ self._rescale.T
 
     @property
     def precisions(self) -> Floats:
-        """(M, N) draws of tau, one over the variance of a series' own shock."""
-        return self._posterior.snapshots.tau.astype(float) / self._prior.spread**2
+        """The (M, N) draws of tau, one over the variance of a series' idiosyncratic shock."""
+        return self.posterior.snapshots.tau.astype(float) / self._prior.spread**2
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
         """Forecast every series.
@@ -83,27 +83,25 @@ class HierarchicalFit(SampledFit):
             The N series' distributions, as a `Predictive`. They are censored if the panel is.
         """
         check_horizon(horizon)
-        return predictive_mixture(
-            self._posterior, horizon, censored=self._panel.censored, upper=self._panel.upper
-        )
+        return build_predictive(self.panel, self.posterior, horizon)
 
     def stationary_probability(self) -> Floats:
-        """How likely each series is to be stationary.
+        """Return how likely each series is to be stationary.
 
         Returns:
             (N,) posterior probabilities. Under a restriction they are all 1 or all 0.
         """
-        if self._posterior.region != ANYWHERE:
-            return np.full(self._panel.n_units, float(self._posterior.region == STATIONARY))
-        return is_stationary(self._posterior.snapshots.phi[:, 1:].swapaxes(0, 1)).mean(axis=0)
+        if self.posterior.region != UNRESTRICTED:
+            return np.full(self.panel.n_units, float(self.posterior.region == STATIONARY))
+        return is_stationary(self.posterior.snapshots.phi[:, 1:].swapaxes(0, 1)).mean(axis=0)
 
     def correlations(self) -> Floats:
-        """How closely the time effects tie the series' shocks within a period (22).
+        """Return the correlations of the series' shocks, which the time effects cause (22).
 
         Returns:
             (N, N) posterior means of the correlations.
         """
-        draws = self._posterior.snapshots
+        draws = self.posterior.snapshots
         loadings = (1 + 1 / (draws.tau * draws.psi_squared[:, None])) ** -0.5
         correlations = loadings.T @ loadings / len(loadings)
         np.fill_diagonal(correlations, 1.0)
@@ -122,7 +120,7 @@ class HierarchicalFit(SampledFit):
             pooled as `mean_ratio` (the paper's R_E, or R_PE for `error`) and `sd_ratio` (R_S).
             Values that a series cannot give on its own are null.
         """
-        n = self._panel.n_units
+        n = self.panel.n_units
         alone, pooled = self._individual_moments(), self._pooled_moments()
         if observed is not None:
             if np.shape(observed) != (n,):
@@ -143,12 +141,13 @@ class HierarchicalFit(SampledFit):
         ).fill_nan(None)
 
     def _pooled_moments(self) -> dict[str, tuple[Floats, Floats]]:
+        """Return each quantity's (N,) posterior means and standard deviations."""
         draws = [*np.moveaxis(self.coefficients, 2, 0), self.precisions]
         moments = {
             name: (values.mean(axis=0), values.std(axis=0))
             for name, values in zip((*self._names, "tau"), draws, strict=True)
         }
-        mean, own, common = forecast_moments(self._posterior, 1)
+        mean, own, common = forecast_moments(self.posterior, 1)
         moments["forecast"] = (
             self._prior.centre + self._prior.spread * mean.mean(axis=0, dtype=float),
             self._prior.spread * np.sqrt(mean.var(axis=0, dtype=float) + np.mean(own + common, 0)),
@@ -156,10 +155,13 @@ class HierarchicalFit(SampledFit):
         return moments
 
     def _individual_moments(self) -> dict[str, tuple[Floats, Floats]]:
-        """Exact, under the prior 1 / tau and given each series' first p observations."""
+        """Return the same moments for each series fitted alone.
+
+        They are exact, under the prior 1 / tau and given the series' first p observations.
+        """
         # Far from zero, the lags would be collinear with the constant.
         centre = self._prior.centre
-        y, shift = self._panel.y - centre, np.eye(self._order + 1)
+        y, shift = self.panel.y - centre, np.eye(self._order + 1)
         shift[0, 1:] = -centre
         fits = autoregressions(y, self._order)
         usable = np.where(fits.regular & (fits.freedom > 2), 1.0, np.nan)

@@ -1,4 +1,4 @@
-"""An autoregression for each series, with coefficients from one population and a time effect."""
+"""The settings of the hierarchical autoregression."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -9,16 +9,14 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError, require_count
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.hierarchical_ar.fit import HierarchicalFit
-from ffiec_tobit.models.hierarchical_ar.forecast import whitened_errors
+from ffiec_tobit.models.hierarchical_ar.predictive import whitened_errors
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior, estimate_prior
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, NONSTATIONARY, STATIONARY
+from ffiec_tobit.models.hierarchical_ar.regions import NONSTATIONARY, STATIONARY, UNRESTRICTED
 from ffiec_tobit.models.hierarchical_ar.sampler import SERIES_DRAWS, HierarchicalSampler
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
 
-__all__ = ["HierarchicalAR", "HierarchicalFit"]
-
-_REGIONS = {"unrestricted": ANYWHERE, "stationary": STATIONARY, "nonstationary": NONSTATIONARY}
+_REGIONS = {"unrestricted": UNRESTRICTED, "stationary": STATIONARY, "nonstationary": NONSTATIONARY}
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ class HierarchicalAR:
             >>> list(fit.parameters)
             ['intercept', 'rho', 'sd[intercept]', 'sd[rho]', 'psi']
         """
-        return self._fit(panel, panel.y, self._prior(panel), rng)
+        return self._fit(panel, panel.y, estimate_prior(panel.y, self.order, panel.scale), rng)
 
     def memory_bytes(self, panel: Panel) -> float:
         """Return roughly the size of the series' draws, the chains' states and the trace."""
@@ -114,18 +112,14 @@ class HierarchicalAR:
             >>> np.isfinite(errors[0]).tolist()
             [False, False, True, True, True, True]
         """
-        y, prior = panel.y, self._prior(panel)
+        y, prior = panel.y, estimate_prior(panel.y, self.order, panel.scale)
         errors = np.full(y.shape, np.nan)
         for t in range(self.order + 1, y.shape[1]):
             outcome = np.where(np.isfinite(y[:, :t]).sum(axis=1) > self.order, y[:, t], np.nan)
             if np.isfinite(outcome).any():
-                errors[:, t] = whitened_errors(
-                    self._fit(panel, y[:, :t], prior, rng)._posterior, outcome
-                )
+                fit = self._fit(panel, y[:, :t], prior, rng)
+                errors[:, t] = whitened_errors(fit.posterior, outcome)
         return errors
-
-    def _prior(self, panel: Panel) -> HierarchicalPrior:
-        return estimate_prior(panel.y, self.order, panel.scale)
 
     def _fit(
         self, panel: Panel, y: Floats, prior: HierarchicalPrior, rng: np.random.Generator
@@ -134,5 +128,5 @@ class HierarchicalAR:
             y, prior, self.sampling, rng, region=_REGIONS[self.region], backcast=self.backcast
         )
         return run_until_enough(
-            self.sampling, lambda stretch: HierarchicalFit(panel, sampler.extend(stretch))
+            self.sampling, lambda segment: HierarchicalFit(panel, sampler.extend(segment))
         )

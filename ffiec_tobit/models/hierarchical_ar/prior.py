@@ -15,7 +15,7 @@ _FARTHEST_ESTIMATE = 6.0
 
 
 class HierarchicalPrior(NamedTuple):
-    """For the standardised outcome (y - centre) / spread, whose typical error variance is 1.
+    """The priors of the standardised outcome (y - centre) / spread, whose error variance is near 1.
 
     theta ~ N(theta_mean, diag(1 / theta_precision)), Delta^-1 ~ Wishart(scatter^-1, nu),
     tau_i ~ Gamma(eta / 2, delta / 2), 1 / psi^2 ~ Gamma(alpha / 2, beta / 2), and a series'
@@ -37,14 +37,14 @@ class HierarchicalPrior(NamedTuple):
 
 
 def autoregressions(y: Floats, order: int, time_effects: Floats | float = 0.0) -> Regressions:
-    """Least squares of each series, less the time effects, on its own lags."""
+    """Regress each series, less the time effects, on its own lags by least squares."""
     padded = np.pad(y, ((0, 0), (order, 0)), constant_values=np.nan)
     lags = np.stack([padded[:, order - lag : -lag] for lag in range(1, order + 1)], axis=2)
     return Regressions(y - time_effects, lags)
 
 
 def estimate_prior(y: Floats, order: int, scale: float) -> HierarchicalPrior:
-    """The prior for (N, T + 1) outcomes and `order` lags.
+    """Estimate the prior for (N, T + 1) outcomes and `order` lags.
 
     `scale` is the size of y, which matters only if no series has a variance of its own.
     """
@@ -62,7 +62,7 @@ def estimate_prior(y: Floats, order: int, scale: float) -> HierarchicalPrior:
         nu=order + 2.0,
         eta=eta,
         delta=eta,
-        # The paper's zeros give an improper posterior, in which psi^2 can sink for good.
+        # The paper's zeros give an improper posterior, in which psi^2 can get stuck at zero.
         alpha=2.0,
         beta=0.02,
         initial_mean=initial_mean,
@@ -71,10 +71,10 @@ def estimate_prior(y: Floats, order: int, scale: float) -> HierarchicalPrior:
 
 
 def _error_spread(y: Floats, order: int, scale: float) -> tuple[float, float]:
-    """The typical shock's size, and the degrees of freedom eta of the precisions' prior.
+    """Return the typical shock's size, and the degrees of freedom eta of the precisions' prior.
 
     Both follow from the mean and variance of the log residual variances. Series that are fitted
-    perfectly stay out, so that the prior holds up their variance.
+    perfectly are left out, so that the prior keeps their variance away from zero.
     """
     fits = autoregressions(y, order)
     if fits.regular.sum() < 2:
@@ -91,20 +91,20 @@ def _error_spread(y: Floats, order: int, scale: float) -> tuple[float, float]:
 
 
 def _without_time_effects(y: Floats, order: int, plain: Regressions) -> Regressions:
-    """Refit the regular series, taking each period's median residual out a few times over."""
+    """Refit the regular series, with time effects estimated by iterated median residuals."""
     y, used = y[plain.regular], plain.x[plain.regular, :, 0] > 0
-    # With fewer series, a median would take their own shocks with it.
-    crowded = used.sum(axis=0) >= 5
+    # With fewer series in a period, its median would also remove their idiosyncratic shocks.
+    enough = used.sum(axis=0) >= 5
     effects, residuals = np.zeros(y.shape[1]), plain.residuals(plain.pooled)[plain.regular]
     for _ in range(4):
-        effects[crowded] += np.nanmedian(np.where(used, residuals, np.nan)[:, crowded], axis=0)
+        effects[enough] += np.nanmedian(np.where(used, residuals, np.nan)[:, enough], axis=0)
         fits = autoregressions(y, order, effects)
         residuals = fits.residuals(fits.individual)
     return fits if fits.regular.sum() >= 2 else plain
 
 
 def _coefficient_moments(fits: Regressions) -> tuple[Floats, Floats]:
-    """The mean and the covariance S_phi of the series' own estimates."""
+    """Return the mean and the covariance S_phi of the series' own estimates."""
     own = fits.individual[fits.regular]
     if len(own) > fits.k:
         reach = _FARTHEST_ESTIMATE * stats.median_abs_deviation(own, scale="normal")
@@ -115,7 +115,7 @@ def _coefficient_moments(fits: Regressions) -> tuple[Floats, Floats]:
 
 
 def _backcast_moments(y: Floats, order: int) -> tuple[Floats, Floats]:
-    """The prior mean and covariance of a series' initial values: b_0 and B_0 in (8).
+    """Return the prior mean and covariance of a series' initial values: b_0 and B_0 in (8).
 
     They come from running a pooled autoregression backwards from each series' start.
     """

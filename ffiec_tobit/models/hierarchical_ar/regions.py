@@ -10,7 +10,7 @@ from ffiec_tobit.numerics.lane_math import exp, log_normal_cdf
 from ffiec_tobit.numerics.lane_random import depth_below, uniform
 from ffiec_tobit.numerics.lanes import Lanes, maximum, minimum, splat, where
 
-ANYWHERE, STATIONARY, NONSTATIONARY = range(3)
+UNRESTRICTED, STATIONARY, NONSTATIONARY = range(3)
 
 _CORNERS = np.array([[-2.0, -1.0], [2.0, -1.0], [0.0, 1.0], [-2.0, -1.0]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
@@ -18,7 +18,10 @@ _LEAST_PROBABILITY = 1e-290
 
 
 def is_stationary(lags: Floats) -> Bools:
-    """For (p, ...) lag coefficients: whether every partial autocorrelation is inside (-1, 1)."""
+    """Return whether (p, ...) lag coefficients are stationary.
+
+    They are if every partial autocorrelation lies inside (-1, 1).
+    """
     inside = np.ones(lags.shape[1:], bool)
     while len(lags):
         inside &= abs(lags[-1]) < 1
@@ -29,9 +32,9 @@ def is_stationary(lags: Floats) -> Bools:
 
 @subroutine
 def log_probability(region: int, theta: Floats, delta: Floats) -> float:
-    """The log of the probability that a Normal population gives the region.
+    """Return the log probability of the region under a Normal population.
 
-    It is accurate however small, and NaN once it underflows.
+    It is accurate even for tiny probabilities, and is NaN once they underflow.
     """
     if len(theta) == 2:
         inside, outside = _interval_mass(theta[1], delta[1, 1])
@@ -43,6 +46,7 @@ def log_probability(region: int, theta: Floats, delta: Floats) -> float:
 
 @subroutine
 def _interval_mass(mean: float, variance: float) -> tuple[float, float]:
+    """Return the Normal probabilities inside and outside (-1, 1)."""
     unit = math.sqrt(2 * variance)
     near, far = (1 - abs(mean)) / unit, (1 + abs(mean)) / unit
     return (math.erfc(-near) - math.erfc(far)) / 2, (math.erfc(near) + math.erfc(far)) / 2
@@ -50,10 +54,14 @@ def _interval_mass(mean: float, variance: float) -> tuple[float, float]:
 
 @subroutine
 def _triangle_mass(theta: Floats, delta: Floats) -> tuple[float, float]:
-    """Make the Normal standard, then add up the shadows that the edges cast from its mean."""
+    """Return the Normal probabilities inside and outside the stationary triangle.
+
+    The Normal is standardised. The result is then a signed sum of the mass that lies behind each
+    edge, as seen from the mean.
+    """
     slope = delta[1, 2] / delta[1, 1]
     x_unit, y_unit = math.sqrt(delta[1, 1]), math.sqrt(delta[2, 2] - slope * delta[1, 2])
-    shadows, surrounded, x, y = 0.0, True, 0.0, 0.0
+    masses, mean_inside, x, y = 0.0, True, 0.0, 0.0
     for corner in range(4):
         first, second = _CORNERS[corner, 0] - theta[1], _CORNERS[corner, 1] - theta[2]
         x_from, y_from, x, y = x, y, first / x_unit, (second - slope * first) / y_unit
@@ -61,17 +69,19 @@ def _triangle_mass(theta: Floats, delta: Floats) -> tuple[float, float]:
             length = math.hypot(x - x_from, y - y_from)
             distance = (x_from * y - y_from * x) / length
             end = (x * (x - x_from) + y * (y - y_from)) / length
-            shadow = _shadow(distance, end - length, end) + _shadow(distance, -end, length - end)
-            shadows += shadow if distance > 0 else -shadow
-            surrounded &= distance > 0
-    return (1 - shadows, shadows) if surrounded else (-shadows, 1 + shadows)
+            mass = _mass_beyond_edge(distance, end - length, end)
+            mass += _mass_beyond_edge(distance, -end, length - end)
+            masses += mass if distance > 0 else -mass
+            mean_inside &= distance > 0
+    return (1 - masses, masses) if mean_inside else (-masses, 1 + masses)
 
 
 @subroutine
-def _shadow(distance: float, start: float, end: float) -> float:
-    """The standard Normal mass behind a segment, from its line's nearest point onwards.
+def _mass_beyond_edge(distance: float, start: float, end: float) -> float:
+    """Return the standard Normal mass behind a segment, as seen from the origin.
 
-    It is a difference of Owen's T functions, integrated directly so that nothing cancels.
+    The segment's line is `distance` away. Only the part past the line's nearest point counts. The
+    mass is a difference of Owen's T functions, integrated directly so that nothing cancels.
     """
     if end <= 0:
         return 0.0
@@ -86,10 +96,13 @@ def _shadow(distance: float, start: float, end: float) -> float:
 
 
 @inline
-def stationary_stretch(
+def stationary_interval(
     first: Lanes, second: Lanes, first_slope: Lanes, second_slope: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """The range of steps along a line that leave (phi_1, phi_2) stationary; reversed if none do."""
+    """Return the range of steps along a line that leave (phi_1, phi_2) stationary.
+
+    If there are none, the lower end is above the upper one.
+    """
     low, high = splat(-1e15), splat(1e15)
     low, high = _cut(low, high, 1.0 - first - second, first_slope + second_slope)
     low, high = _cut(low, high, 1.0 + first - second, second_slope - first_slope)
@@ -98,7 +111,7 @@ def stationary_stretch(
 
 @inline
 def _cut(low: Lanes, high: Lanes, slack: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
-    """Keep the steps with slope * step < slack."""
+    """Narrow the range to the steps with slope * step < slack."""
     low = where(slope < 0.0, maximum(low, slack / slope), low)
     high = where(slope > 0.0, minimum(high, slack / slope), high)
     return where((slope == 0.0) & (slack < 0.0), 1e15, low), high
@@ -106,9 +119,9 @@ def _cut(low: Lanes, high: Lanes, slack: Lanes, slope: Lanes) -> tuple[Lanes, La
 
 @inline
 def draw_step(streams: Streams, region: int, z: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    """A step for a standard Normal z that keeps the step within (low, high), or out of it."""
+    """Draw a step of a standard Normal z, truncated to (low, high) or to the outside of that."""
     if region == STATIONARY:
-        # Propose from beyond the end nearer the mean, and stay put if that overshoots the other.
+        # Truncate at the end that is nearer the mean, and reject a draw beyond the other end.
         upwards = 2.0 * z + low + high > 0.0
         depth = depth_below(streams, where(upwards, -z - low, z + high))
         return where(depth < high - low, where(upwards, low + depth, high - depth), 0.0)

@@ -8,14 +8,14 @@ from numpy.random import Generator
 
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.models.hierarchical_ar.gibbs.sweep import run_sweeps
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.state import (
+    HierarchicalChain,
     SeriesLayout,
-    SweepState,
     arrange,
     initial_state,
 )
-from ffiec_tobit.models.hierarchical_ar.sweep import sweep
 from ffiec_tobit.models.run_length import chains_in_turn, share_of, take_snapshots
 from ffiec_tobit.numerics.lane_random import seed_streams
 
@@ -36,7 +36,7 @@ class Snapshots(NamedTuple):
 
 
 class HierarchicalPosterior(NamedTuple):
-    """Draws for the outcome as `prior` standardises it."""
+    """The posterior draws, for the outcome as `prior` standardises it."""
 
     prior: HierarchicalPrior
     region: int
@@ -49,7 +49,7 @@ class HierarchicalPosterior(NamedTuple):
 
 
 class HierarchicalSampler:
-    """For (N, T + 1) outcomes, with every series' coefficients held in `region`."""
+    """The chains of one fit to (N, T + 1) outcomes, with the coefficients kept in `region`."""
 
     def __init__(
         self,
@@ -70,13 +70,13 @@ class HierarchicalSampler:
         self._trace = np.empty((sampling.chains, 0, k + k * k + 1))
         self._snapshots: list[list[Snapshots]] = [[] for _ in self._chains]
 
-    def extend(self, stretch: range) -> HierarchicalPosterior:
-        """Run every chain through these draws."""
+    def extend(self, segment: range) -> HierarchicalPosterior:
+        """Run every chain through these draws, and return the posterior so far."""
         series, prior, k = self._series, self._prior, len(self._prior.theta_mean)
-        self._trace = trace = np.pad(self._trace, ((0, 0), (0, len(stretch)), (0, 0)))
-        count = share_of(SERIES_DRAWS, self._sampling, stretch.stop)
-        for index in chains_in_turn(self._sampling, stretch, self._burn_in):
-            take_snapshots(self._snapshots[index], count, stretch, partial(self._advance, index))
+        self._trace = trace = np.pad(self._trace, ((0, 0), (0, len(segment)), (0, 0)))
+        count = share_of(SERIES_DRAWS, self._sampling, segment.stop)
+        for index in chains_in_turn(self._sampling, segment, self._burn_in):
+            take_snapshots(self._snapshots[index], count, segment, partial(self._advance, index))
         snapshots = [each for own in self._snapshots for each in own]
         return HierarchicalPosterior(
             prior=prior,
@@ -98,10 +98,10 @@ class HierarchicalSampler:
 
     def _sweep(self, index: int, trace: Floats) -> None:
         state, streams, rng = self._chains[index]
-        sweep(self._series, state, self._prior, self._region, streams, rng, trace)
+        run_sweeps(self._series, state, self._prior, self._region, streams, rng, trace)
 
 
-def _snapshot(series: SeriesLayout, state: SweepState) -> Snapshots:
+def _snapshot(series: SeriesLayout, state: HierarchicalChain) -> Snapshots:
     n, p = series.n, len(state.phi) - 1
     return Snapshots(
         phi=state.phi[:, :n].copy(),

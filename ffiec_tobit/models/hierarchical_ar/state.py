@@ -13,17 +13,17 @@ from ffiec_tobit.numerics.lanes import WIDTH, zero_lanes
 
 
 class SeriesLayout(NamedTuple):
-    """Where each series lies. Equations run from after its initial values to its last row."""
+    """The rows that each series covers. Its equations begin after its p initial values."""
 
     n: int
     first_row: Floats  # of the p initial values
     last_row: Ints
     has_equation: Floats  # (rows, series), 1 or 0
-    is_latent: Floats  # likewise: an unobserved initial value, or a gap
+    is_latent: Floats  # (rows, series), 1 for an unobserved initial value or a gap
     n_equations: Floats
 
 
-class SweepState(NamedTuple):
+class HierarchicalChain(NamedTuple):
     """The unknowns, which a sweep changes in place."""
 
     path: Floats  # (rows, series) the outcome, observed or latent
@@ -35,7 +35,7 @@ class SweepState(NamedTuple):
     theta: Floats
     inverse_delta: Floats
     psi_squared: Floats  # (1,)
-    # The rest is room to work in, and carries nothing from one sweep to the next.
+    # The rest is workspace, and carries nothing from one sweep to the next.
     regressions: Floats  # (blocks, 1 + p, 2 + p, WIDTH) a factor for each series
     pair_likelihood: Floats  # (blocks, 5, WIDTH) a factor for two of its coefficients
     factor: Floats  # (1 + p, 2 + p, WIDTH)
@@ -43,10 +43,10 @@ class SweepState(NamedTuple):
 
 
 def arrange(y: Floats, order: int, *, backcast: bool) -> SeriesLayout:
-    """Without backcasting, a series' first p periods are its initial values."""
+    """Lay the series out in rows. Without backcasting, the first p periods are initial values."""
     seen = np.isfinite(_in_rows(y, order))
     rows, anything = np.arange(len(seen))[:, None], seen.any(axis=0)
-    first = np.where(anything, seen.argmax(axis=0) - order * backcast, len(seen))
+    first = np.where(anything, seen.argmax(axis=0) - (order if backcast else 0), len(seen))
     first = np.minimum(first, len(seen) - order)
     last = np.maximum((seen * rows).max(axis=0), first + order - 1)
     has_equation = (first + order <= rows) & (rows <= last)
@@ -61,15 +61,15 @@ def arrange(y: Floats, order: int, *, backcast: bool) -> SeriesLayout:
     )
 
 
-def initial_state(y: Floats, prior: HierarchicalPrior) -> SweepState:
-    """Each series starts as white noise, with a wide Delta so that its data can speak."""
+def initial_state(y: Floats, prior: HierarchicalPrior) -> HierarchicalChain:
+    """Return a starting point: each series is white noise, and Delta is wide enough not to bind."""
     k = len(prior.theta_mean)
     path = _in_rows(y, k - 1)
     counts = np.maximum(np.isfinite(path).sum(axis=0), 1)
     means = np.nansum(path, axis=0) / counts
     tau = (counts + 1) / (np.nansum((path - means) ** 2, axis=0) + 1)
     blocks = len(means) // WIDTH
-    return SweepState(
+    return HierarchicalChain(
         path=_aligned(np.where(np.isfinite(path), path, means)),
         residuals=_aligned(np.zeros(path.shape)),
         phi=_aligned(np.zeros((k, len(means)))),
@@ -87,6 +87,7 @@ def initial_state(y: Floats, prior: HierarchicalPrior) -> SweepState:
 
 
 def _aligned(values: Floats) -> Floats:
+    """Return a float32 copy that is aligned in memory for vector loads."""
     copy = zero_lanes(values.size // WIDTH).reshape(values.shape)
     copy[:] = values
     return copy

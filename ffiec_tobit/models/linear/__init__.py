@@ -1,10 +1,9 @@
-"""Linear panel forecasts (Pesaran, Pick and Timmermann, 2022).
+"""The linear panel forecasts of Pesaran, Pick and Timmermann (2022).
 
-Read in this order:
-
-    regressions             least squares, for each unit and pooled
-    methods                 the ten ways to give each unit its coefficients
-    poolability, shrinkage  the test, and the three iterated methods
-    forecasts               the public functions, for any panel regression
-    model                   the methods as models of a `Panel`
+model                   the settings, and `fit`, for a `Panel`
+fit, predictive         the fitted coefficients, and the forecasts
+forecasts               point forecasts and their evaluation, for any panel regression
+methods                 the ten ways to estimate each unit's coefficients
+regressions             least squares, for each unit and pooled
+poolability, shrinkage  the poolability test, and the three iterated methods
 """

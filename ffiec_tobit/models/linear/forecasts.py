@@ -11,8 +11,6 @@ from ffiec_tobit.models.linear.methods import METHODS, Method, estimate
 from ffiec_tobit.models.linear.poolability import Poolability, PoolabilityForm, measure_poolability
 from ffiec_tobit.models.linear.regressions import Regressions, with_constant
 
-__all__ = ["METHODS", "Poolability", "evaluation_table", "point_forecasts", "poolability_test"]
-
 
 def point_forecasts(
     y: Floats,

@@ -1,4 +1,4 @@
-"""The ten ways to give each unit its coefficients."""
+"""The ten ways to estimate each unit's coefficients."""
 
 from typing import Literal, get_args
 
@@ -35,9 +35,10 @@ _PRETEST_LEVEL = 0.05
 def estimate(
     method: Method, data: Regressions, x_next: Floats, pretest_form: PoolabilityForm
 ) -> Coefficients:
-    """Each unit's coefficients by one method.
+    """Estimate each unit's coefficients by one method.
 
-    `x_next` (N, k), with its constant, is where combinations and the pre-test are judged.
+    `x_next` holds the (N, k) regressors of the period to forecast, with the constant. The
+    combinations' weights and the pre-test depend on it.
     """
     match method:
         case "individual":
@@ -59,11 +60,13 @@ def estimate(
 
 
 def _common(data: Regressions, centre: Floats, covariance: Floats) -> Coefficients:
+    """Give every unit the same coefficients."""
     units = np.tile(centre, (len(data.y), 1))
     return Coefficients(units, np.zeros_like(data.gram), centre, covariance)
 
 
 def _individual(data: Regressions) -> Coefficients:
+    """Give each unit its own least-squares coefficients."""
     own = data.individual[data.rank > 0]
     if not len(own):
         raise InputError(
@@ -75,6 +78,7 @@ def _individual(data: Regressions) -> Coefficients:
 
 
 def _median_group(data: Regressions) -> Coefficients:
+    """Give every unit the median of the units' least-squares coefficients."""
     own = data.individual[data.require_regular()]
     # The order statistics one binomial standard deviation either side of the median.
     reach = 0.5 / np.sqrt(len(own))
@@ -100,7 +104,10 @@ def _combination(data: Regressions, x_next: Floats, *, adjusted: bool) -> Coeffi
 
 
 def _random_effects(data: Regressions) -> Coefficients:
-    """Feasible GLS, and Goldberger's best linear unbiased predictor of each intercept."""
+    """Estimate the slopes by feasible GLS, and each intercept by Goldberger's BLUP.
+
+    BLUP is the best linear unbiased predictor.
+    """
     used, counts, seen = data.x[..., 0], np.maximum(data.counts, 1), data.counts > 0
     y_mean, x_mean = data.y.sum(axis=1) / counts, data.x.sum(axis=1) / counts[:, None]
 
@@ -109,7 +116,7 @@ def _random_effects(data: Regressions) -> Coefficients:
         return data.y - taken * y_mean[:, None], data.x - taken[..., None] * x_mean[:, None]
 
     y_within, x_within = demeaned(np.ones(len(counts)))
-    # Of a regressor that is constant within units only rounding is left, which must not be fitted.
+    # Demeaning leaves only rounding error of a regressor that is constant within units.
     varies = np.sum(x_within**2, axis=(0, 1)) > 1e-20 * np.sum(data.x**2, axis=(0, 1))
     slopes, _ = pooled_least_squares(y_within, x_within * varies)
     freedom = max(data.counts.sum() - seen.sum() - varies.sum(), 1)

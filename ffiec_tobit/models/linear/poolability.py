@@ -55,7 +55,7 @@ def measure_poolability(data: Regressions, x_next: Floats, form: PoolabilityForm
     spread = 2.0
     if form == "corrected" and ratios.any():
         # The variance is 2 if the null holds for each unit, and more if it holds on average.
-        # Taken relative to the mean, which is 1 under the null, it lets no outlier mask the rest.
+        # Dividing by the mean, which is 1 under the null, stops one outlier from masking the rest.
         spread = max(spread, float(np.var(ratios / ratios.mean())))
     statistic = float(np.sum(ratios - 1) / np.sqrt(spread * ratios.size))
     return Poolability(statistic, float(ndtr(-statistic)), ratios.size)

@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-10
 
 
 class Coefficients(NamedTuple):
-    """What a method estimates.
+    """The coefficients that a method estimates, and their uncertainty.
 
     Attributes:
         units: (N, k) the coefficients that forecast each unit.
@@ -59,11 +59,12 @@ class Regressions:
         self.individual_ssr = self.ssr(self.individual)
         self.freedom = self.counts - self.rank
         self.variance = self.individual_ssr / np.maximum(self.freedom, 1)
-        # Only these say how units differ: fully identified, and not fitted perfectly.
+        # Only regular units show how units differ: those fully identified and not fitted perfectly.
         size = np.sum(self.y**2, axis=1) + self.ssr(self.pooled)
         self.regular = (self.rank == max(self.rank.max(), 1)) & (self.individual_ssr > 1e-16 * size)
 
     def require_regular(self) -> Bools:
+        """Return the mask of the regular units, or refuse a panel that has too few of them."""
         if self.regular.sum() < self.k + 2:
             raise InputError(
                 f"This method compares units, and needs {self.k + 2} whose outcome varies over "
@@ -73,19 +74,20 @@ class Regressions:
         return self.regular
 
     def residuals(self, coefficients: Floats) -> Floats:
-        """(N, T) residuals for common (k,) or own (N, k) coefficients; 0 in rows left out."""
+        """Return (N, T) residuals for common (k,) or own (N, k) coefficients; 0 in unused rows."""
         return self.y - apply(self.x, coefficients)
 
     def ssr(self, coefficients: Floats) -> Floats:
+        """Return each unit's sum of squared residuals."""
         return np.sum(self.residuals(coefficients) ** 2, axis=1)
 
     def moments(self, coefficients: Floats) -> Floats:
-        """(N, k) each unit's regressors times its residuals, summed over time."""
+        """Return the (N, k) sums over time of each unit's regressors times its residuals."""
         return apply(self.x.mT, self.residuals(coefficients))
 
 
 def pooled_least_squares(y: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """Common coefficients, and their covariance clustered by unit."""
+    """Return the pooled coefficients, and their covariance clustered by unit."""
     rows = x.reshape(y.size, -1)
     inverse, _ = generalised_inverse(rows.T @ rows)
     coefficients = inverse @ (rows.T @ y.ravel())
@@ -94,7 +96,7 @@ def pooled_least_squares(y: Floats, x: Floats) -> tuple[Floats, Floats]:
 
 
 def generalised_inverse(gram: Floats) -> tuple[Floats, Ints]:
-    """Inverses and ranks of (..., k, k) Gram matrices, whatever units their columns are in."""
+    """Return the inverses and ranks of (..., k, k) Gram matrices, at any scale of their columns."""
     norms = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))
     norms = np.where(norms > 0, norms, 1.0)
     values, vectors = np.linalg.eigh(gram / (norms[..., :, None] * norms[..., None, :]))
@@ -109,8 +111,10 @@ def with_constant(x: Floats) -> Floats:
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply each matrix by its vector."""
     return np.einsum("...jk,...k->...j", matrices, vectors)
 
 
 def quadratic_form(matrices: Floats, vectors: Floats) -> Floats:
+    """Return v'Av for each matrix A and its vector v."""
     return np.sum(vectors * apply(matrices, vectors), axis=-1)

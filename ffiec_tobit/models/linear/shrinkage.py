@@ -35,7 +35,7 @@ def shrink(
     """
     regular, k = data.require_regular(), data.k
     n = regular.sum()
-    rows, units, ridge = {
+    row_divisor, unit_divisor, ridge = {
         "prior-likelihood": (data.counts, n, 0.0),
         "bayes": (data.counts + 2, n - k - 1, _RIDGE),
         "empirical-bayes": (data.counts - k, n - 1, _RIDGE),
@@ -44,12 +44,12 @@ def shrink(
     typical_gram = data.gram[regular].sum(axis=0) / data.counts[regular].sum()
     moments = data.moments(np.zeros(k))
 
-    own, converged = data.individual, False
+    own = data.individual
     for _ in range(_MAX_ITERATIONS):
         # The floor keeps a unit that is fitted perfectly, such as an all-zero one, solvable.
-        variance = np.maximum(data.ssr(own) / np.maximum(rows, 1), 1e-6 * typical_variance)
+        variance = np.maximum(data.ssr(own) / np.maximum(row_divisor, 1), 1e-6 * typical_variance)
         deviations = own[regular] - own[regular].mean(axis=0)
-        root = symmetric_power((ridge * np.eye(k) + deviations.T @ deviations) / units, 0.5)
+        root = symmetric_power((ridge * np.eye(k) + deviations.T @ deviations) / unit_divisor, 0.5)
         core = root @ data.gram @ root + variance[:, None, None] * np.eye(k)
         gain = root @ np.linalg.inv(core) @ root
         weights = ((np.eye(k) - data.gram @ gain) / variance[:, None, None])[regular]
@@ -58,6 +58,5 @@ def shrink(
         previous, own = own, centre + apply(gain, moments - data.gram @ centre)
         step = (own - previous)[regular]
         if np.sum(step @ typical_gram * step) / n < _TOLERANCE**2 * typical_variance:
-            converged = True
-            break
-    return Coefficients(own, gain, centre, covariance, converged)
+            return Coefficients(own, gain, centre, covariance)
+    return Coefficients(own, gain, centre, covariance, converged=False)

@@ -1,13 +1,13 @@
 """The score-driven Tobit of Harvey and Liao (2019), for one series or for a panel.
 
-Equation and section numbers are theirs. Read in this order:
+Equation and section numbers are theirs.
 
-    series, inputs            the public model of one series, and its checks
-    families, laws, special   the distributions: by name, as formulas, and far into their tails
-    recursion                 the filter, which moves location and scale by their scores
-    location_terms            further lags of the location, and seasons
+    model, fit                the settings and the fit, for a panel
+    series, inputs            the same model for one series, and the checks of its input
+    predictive, mixture       the forecasts of both
     specification, optimiser  the parameter vector, and maximum likelihood
-    forecast, mixture         the predictive distribution
-    model                     the same model on a panel
-    state_space               the comparator, whose location has its own shocks
+    recursion                 the filter, which moves the location and the scale by their scores
+    location_terms            extra lags of the location, and seasons
+    families, laws, special   the error distributions: their names, their formulas and their tails
+    state_space               the paper's comparator, whose location has shocks of its own
 """

@@ -1,5 +1,6 @@
-"""The distributions by name, and the scale on which each is a location-scale family."""
+"""The error distributions by name, and the scale on which each is a location-scale family."""
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.score_tobit.laws import EGB2, GENERALIZED_T, LOG_GAMMA, NORMAL
+from ffiec_tobit.models.score_tobit.optimiser import Parameter
 
 RealDistribution = Literal["normal", "logistic", "student-t", "generalized-t", "egb2"]
 PositiveDistribution = Literal[
@@ -24,35 +26,35 @@ PositiveDistribution = Literal[
 Distribution = RealDistribution | PositiveDistribution
 
 
-class Shape(NamedTuple):
-    """A positive parameter's starting value and range. Without a name it is not estimated."""
-
-    name: str
-    start: float
-    least: float
-    most: float
+def _shape(name: str, start: float, least: float, most: float) -> Parameter:
+    """Return a positive shape parameter, which is estimated in logs. Equal bounds fix it."""
+    return Parameter(name, math.log(start), math.log(least), math.log(most), logged=True)
 
 
-_ONE = Shape("", 1.0, 1.0, 1.0)
-_TWO = Shape("", 2.0, 2.0, 2.0)
-_DF = Shape("df", 6.0, 2.0, 200.0)
-_POWER = Shape("power", 2.0, 1.0, 20.0)
-_LEFT = Shape("left_shape", 1.0, 0.05, 100.0)
-_RIGHT = Shape("right_shape", 1.0, 0.05, 100.0)
-_GAMMA = Shape("shape", 1.0, 0.05, 500.0)
+_ONE = _shape("", 1.0, 1.0, 1.0)
+_TWO = _shape("", 2.0, 2.0, 2.0)
+_DF = _shape("df", 6.0, 2.0, 200.0)
+_POWER = _shape("power", 2.0, 1.0, 20.0)
+_LEFT = _shape("left_shape", 1.0, 0.05, 100.0)
+_RIGHT = _shape("right_shape", 1.0, 0.05, 100.0)
+_GAMMA = _shape("shape", 1.0, 0.05, 500.0)
 
 
 class Family(NamedTuple):
-    """A law for the error of y, or of ln y if `positive`. `unit_scale` holds sigma at 1."""
+    """The distribution of the error of y, or of ln y if `positive`.
+
+    `kind` is one of the four in `laws`, and `a` and `b` are its shapes. `unit_scale` fixes sigma at
+    1.
+    """
 
     kind: int
-    a: Shape = _ONE
-    b: Shape = _ONE
+    a: Parameter = _ONE
+    b: Parameter = _ONE
     positive: bool = False
     unit_scale: bool = False
 
     def to_working(self, y: Floats | float) -> Floats:
-        """y on the scale on which the error is additive."""
+        """Return y on the working scale, on which the error is additive: y itself, or ln y."""
         if not self.positive:
             return np.asarray(y, dtype=float)
         with np.errstate(divide="ignore"):

@@ -13,7 +13,7 @@ Regressors = Mapping[str, ArrayLike]
 
 
 def working_series(y: ArrayLike, specification: ScoreSpecification) -> Floats:
-    """y on the working scale, NaN where missing."""
+    """Check a series, and return it on the working scale, with NaN where it is missing."""
     values = _numbers("y", y)
     lower, upper = specification.lower, specification.upper
     z = specification.family.to_working(values)
@@ -36,7 +36,7 @@ def working_series(y: ArrayLike, specification: ScoreSpecification) -> Floats:
 
 
 def regressor_matrix(x: Regressors | None, names: tuple[str, ...], periods: int) -> Floats:
-    """(periods, k) regressors in the order of `names`."""
+    """Check the regressors, and return them as (periods, k) in the order of `names`."""
     x = {} if x is None else x
     if set(regressor_names(x)) != set(names):
         raise InputError(

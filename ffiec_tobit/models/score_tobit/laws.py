@@ -1,6 +1,6 @@
-"""The laws of the standardised error e, and one observation's censored log-likelihood in e.
+"""The distributions (laws) of the standardised error e, and the censored log-likelihood in e.
 
-Four laws serve every distribution, as the log of a GB2 variable is EGB2 and the log of a
+Four laws serve every named distribution, as the log of a GB2 variable is EGB2 and the log of a
 generalized gamma variable is log-gamma.
 """
 
@@ -53,7 +53,7 @@ def make_law(kind: int, a: float, b: float) -> Law:
 
 
 def sample(law: Law, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-    """Independent errors, made from gamma variates."""
+    """Draw independent errors."""
     if law.kind == NORMAL:
         return rng.standard_normal(size)
     if law.kind == LOG_GAMMA:
@@ -65,7 +65,7 @@ def sample(law: Law, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
 
 
 def quantile(law: Law, levels: Floats) -> Floats:
-    """The inverse of the law's distribution function."""
+    """Return the law's quantiles at these levels."""
     if law.kind == NORMAL:
         return special.ndtri(levels)
     if law.kind == LOG_GAMMA:
@@ -83,7 +83,7 @@ def _beta_log_odds(a: float, b: float, levels: Floats) -> Floats:
 
 @subroutine
 def log_density(law: Law, e: float) -> tuple[float, float, float]:
-    """The log density at e, and its first and second derivatives."""
+    """Return the log density at e, and its first and second derivatives."""
     a, b = law.a, law.b
     if law.kind == NORMAL:
         return law.log_constant - 0.5 * e * e, -e, -1.0
@@ -104,7 +104,7 @@ def log_density(law: Law, e: float) -> tuple[float, float, float]:
 
 @subroutine
 def log_tail(law: Law, e: float, above: bool) -> float:
-    """The log probability of an error below e, or above it if `above`."""
+    """Return the log probability of an error below e, or above it if `above`."""
     a, b = law.a, law.b
     if law.kind == LOG_GAMMA:
         return log_incomplete_gamma(a, law.log_norm, e, above)
@@ -128,7 +128,7 @@ def side_of(value: float, lower: float, upper: float) -> int:
 
 @subroutine
 def censored_term(law: Law, e: float, side: int) -> tuple[float, float, float]:
-    """One observation's log-likelihood at unit scale, and its first and second derivatives in e.
+    """Return one observation's log-likelihood at unit scale, and its first two derivatives in e.
 
     It is the log density between the bounds, and on a bound the log of the mass beyond it (2).
     Every score follows from the first derivative, so none assumes that the location lies

@@ -1,4 +1,4 @@
-"""Equal mixtures of one law over M locations and scales a row, on the working scale."""
+"""Equal-weight mixtures of one law, with M locations and scales per row, on the working scale."""
 
 import math
 from typing import NamedTuple
@@ -42,7 +42,7 @@ def tabulate_law(law: Law) -> LawTable:
 
 @kernel
 def look_up(table: LawTable, location: Floats, scale: Floats, z: Floats) -> tuple[Floats, Floats]:
-    """The mixtures' densities and CDFs at (rows, G) finite points."""
+    """Return the mixtures' densities and CDFs at (rows, G) finite points."""
     density, cdf = np.zeros(z.shape), np.zeros(z.shape)
     cubics, share = table.cubics, 1 / location.shape[1]
     for n in range(z.shape[0]):
@@ -64,7 +64,10 @@ def look_up(table: LawTable, location: Floats, scale: Floats, z: Floats) -> tupl
 
 @kernel
 def log_terms(law: Law, location: Floats, scale: Floats, z: Floats, sides: Ints) -> Floats:
-    """(rows, M) exact log densities at one z a row, or log tail masses on that row's side."""
+    """Return each component's exact log density at its row's z, as (rows, M).
+
+    In a row whose side is BELOW or ABOVE, it is the log probability of that tail instead.
+    """
     terms = np.empty(location.shape)
     for n in range(location.shape[0]):
         for m in range(location.shape[1]):

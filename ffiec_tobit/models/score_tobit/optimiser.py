@@ -1,7 +1,8 @@
 """Maximum likelihood within bounds, from each observation's gradient.
 
-The search runs in coordinates in which the outer product of those gradients is the identity.
-Its first step is then a scoring step, and neither units nor correlated regressors slow it.
+The search runs in coordinates in which the outer product of those gradients is the identity. Its
+first step is then a BHHH scoring step, and neither the parameters' scales nor correlated regressors
+slow it.
 """
 
 import math
@@ -14,7 +15,7 @@ from scipy import optimize
 from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.interface import Estimate
 
-# Parameters to the log-likelihood and its (observations, parameters) gradients.
+# A function of the parameters that returns the log-likelihood and each observation's gradient.
 Likelihood = Callable[[Floats], tuple[float, Floats]]
 
 _RESTARTS = 6
@@ -24,7 +25,7 @@ _HESSIAN_STEP = 1e-3
 
 
 class Parameter(NamedTuple):
-    """A starting value and its bounds, as logs if `logged`. Equal bounds hold it fixed."""
+    """A parameter's starting value and bounds, as logs if `logged`. Equal bounds fix it."""
 
     name: str
     start: float
@@ -37,10 +38,12 @@ class Parameter(NamedTuple):
         return self.least < self.most
 
 
-HELD_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
+FIXED_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
 
 
 class Optimum(NamedTuple):
+    """The maximum: the whole parameter vector, and the free parameters' estimates by name."""
+
     theta: Floats
     log_likelihood: float
     estimates: dict[str, Estimate]
@@ -48,12 +51,15 @@ class Optimum(NamedTuple):
 
 
 def maximise(likelihood: Likelihood, parameters: list[Parameter]) -> Optimum:
-    """Climb, then take standard errors from the Hessian. Those on a bound are NaN."""
+    """Maximise the likelihood, and take standard errors from the Hessian.
+
+    A parameter on a bound gets a standard error of NaN.
+    """
     search = _Search(likelihood, parameters)
-    converged = search.climb()
+    converged = search.find_maximum()
     covariance = search.covariance()
     if converged:
-        search.visit(search.theta + np.nan_to_num(covariance) @ search.gradients.sum(axis=0))
+        search.evaluate(search.theta + np.nan_to_num(covariance) @ search.gradients.sum(axis=0))
     errors = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), np.nan))
     estimates = {
         parameter.name: Estimate(math.exp(value), math.exp(value) * float(error))
@@ -69,20 +75,20 @@ def maximise(likelihood: Likelihood, parameters: list[Parameter]) -> Optimum:
     return Optimum(search.theta, search.value, estimates, () if converged else (stalled,))
 
 
-def climb(likelihood: Likelihood, parameters: list[Parameter]) -> Floats:
-    """The best parameters found, without the cost of standard errors."""
+def find_maximum(likelihood: Likelihood, parameters: list[Parameter]) -> Floats:
+    """Return the best parameters found, without the cost of standard errors."""
     search = _Search(likelihood, parameters)
-    search.climb()
+    search.find_maximum()
     return search.theta
 
 
 def bic(log_likelihood: float, n_parameters: int, series: Floats) -> float:
-    """The Bayesian information criterion of a fit to a series whose gaps are NaN."""
+    """Return the Bayesian information criterion of a fit to a series whose gaps are NaN."""
     return n_parameters * math.log(np.isfinite(series).sum()) - 2 * log_likelihood
 
 
 class _Search:
-    """The best point visited so far, with its log-likelihood and gradients."""
+    """A search for the maximum. It keeps the best point so far, with its value and gradients."""
 
     def __init__(self, likelihood: Likelihood, parameters: list[Parameter]) -> None:
         self.likelihood = likelihood
@@ -91,9 +97,10 @@ class _Search:
         self.theta = np.array([parameter.start for parameter in parameters])
         self.value = -math.inf
         self.gradients: Floats = np.zeros((1, len(parameters)))
-        self.visit(self.theta)
+        self.evaluate(self.theta)
 
-    def visit(self, theta: Floats) -> tuple[float, Floats]:
+    def evaluate(self, theta: Floats) -> tuple[float, Floats]:
+        """Return the log-likelihood and its gradient at theta, and keep theta if it is the best."""
         theta = np.clip(theta, self.least, self.most)
         with np.errstate(all="ignore"):
             value, gradients = self.likelihood(theta)
@@ -104,8 +111,11 @@ class _Search:
             self.theta, self.value, self.gradients = theta, value, gradients
         return value, total
 
-    def climb(self) -> bool:
-        """Whether it ended where a scoring step promises no gain worth having."""
+    def find_maximum(self) -> bool:
+        """Run the search, and return whether it converged.
+
+        It has converged if a further scoring step would gain almost nothing.
+        """
         for _ in range(_RESTARTS):
             self._run_slsqp()
             slope = self.gradients.sum(axis=0) @ self._basis(self._movable())
@@ -114,7 +124,7 @@ class _Search:
         return False
 
     def covariance(self) -> Floats:
-        """The inverse of minus the Hessian, over the parameters that no bound holds."""
+        """Return the inverse of minus the Hessian, over the parameters that are not on a bound."""
         basis = self._basis(self._movable())
         here = self.gradients.sum(axis=0)
         hessian = np.empty((basis.shape[1], basis.shape[1]))
@@ -132,7 +142,7 @@ class _Search:
         return np.where(rising, self.most - self.theta, self.theta - self.least) > 1e-7
 
     def _basis(self, free: Bools) -> Floats:
-        """Directions one standard error long. Those that the data leave open are dropped."""
+        """Return directions that are one standard error long, without the unidentified ones."""
         information = (self.gradients.T @ self.gradients) * np.outer(free, free)
         spread = np.sqrt(np.diag(information))
         weight = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
@@ -147,7 +157,7 @@ class _Search:
             return
 
         def objective(step: Floats) -> tuple[float, Floats]:
-            value, gradient = self.visit(origin + basis @ step)
+            value, gradient = self.evaluate(origin + basis @ step)
             return height - value, -gradient @ basis
 
         bounded = free & (np.isfinite(self.least) | np.isfinite(self.most))

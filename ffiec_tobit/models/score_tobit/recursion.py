@@ -1,12 +1,12 @@
 """The score-driven recursions, run over data or over simulated errors.
 
-Location is omega + x'beta + state[0], and log scale is ln sigma + state[1] + state[2]. Each
-state starts at zero, decays by its phi, and is pushed by its kappa times a score: see (5), (17) and
-the two-component form of section 6.2. A series with ties has a least scale, which is added in
-quadrature.
+The location is omega + x'beta + state[0], and the log scale is ln sigma + state[1] + state[2]. Each
+state starts at zero. In each period it is multiplied by its phi, and its kappa times a score is
+added: see (5), (17) and the two-component form of section 6.2. A series with ties has a floor under
+its scale, which is added in quadrature.
 
-Any further states belong to the location. The first of them hold what its further lags will add in
-each coming period. The rest are the seasons' effects, from the current season on.
+Any extra states belong to the location. The first of them hold what its extra lags will add in each
+coming period. The rest are the seasonal effects, from the current season on.
 """
 
 import math
@@ -20,7 +20,7 @@ from ffiec_tobit.numerics.jit import inline, kernel, subroutine
 
 # Positions in the parameter vector. State i has its phi, kappa and leverage at PHI + i and so on;
 # the location's leverage is always zero. Sigma and the shapes are held as logs. From LAGS on come
-# any further phis, as many further kappas, the seasons' kappa and effects, and last the betas.
+# any further phis, as many further kappas, the seasons' kappa and effects, and then the betas.
 OMEGA, LOG_SIGMA, LOG_A, LOG_B = range(4)
 PHI, KAPPA, LEVERAGE, LAGS = 4, 7, 10, 13
 N_STATES = 3
@@ -32,8 +32,8 @@ SHAPE_STEP = 1e-6
 _SCALE_REACH = 12.0
 
 
-class Trace(NamedTuple):
-    """What a filter saw in N series of T periods. A missing period has zero terms and scores."""
+class FilterOutput(NamedTuple):
+    """The filter's output for N series of T periods. A missing period has zero terms and scores."""
 
     location: Floats
     scale: Floats
@@ -50,13 +50,13 @@ def _log_scale_shift(state: Floats) -> float:
 
 @inline
 def _widening(log_scale: float, least: float) -> float:
-    """What turns a log scale into the log of hypot(scale, least)."""
+    """Return what must be added to a log scale to give the log of hypot(scale, least)."""
     return 0.5 * math.log1p((least * math.exp(-log_scale)) ** 2) if least > 0 else 0.0
 
 
 @inline
 def _leverage_excess(law: Law, e: float, side: int, term: float) -> float:
-    """What a censored value adds to sgn(-e)(u + 1) when the location lies beyond its bound.
+    """Return what a censored value adds to sgn(-e)(u + 1) if the location lies beyond its bound.
 
     The latent error may then have either sign, so the term is replaced by its conditional
     expectation, as the scores are. Without this the likelihood jumps at e = 0.
@@ -67,12 +67,13 @@ def _leverage_excess(law: Law, e: float, side: int, term: float) -> float:
 
 
 @inline
-def _drivers(
+def _forcing_terms(
     e: float, side: int, slope: float, scale: float, excess: float
 ) -> tuple[float, float, float]:
-    """The location score times scale squared, the scale score, and the leverage term.
+    """Return the location score times the squared scale, the scale score, and the leverage term.
 
-    That factor frees kappa of y's units, and makes kappa = phi the autoregression of Remark 2.
+    The squared scale makes kappa independent of y's units, and makes kappa = phi the autoregression
+    of Remark 2.
     """
     scale_score = -slope * e - (side == INSIDE)
     sign = side if e == 0 else np.sign(e)
@@ -85,12 +86,13 @@ def _moving_location(state: Floats, sizes: tuple[int, int]) -> float:
 
 
 @subroutine
-def _advance_further(
+def _advance_extra(
     state: Floats, theta: Floats, sizes: tuple[int, int], previous: float, score: float
 ) -> None:
-    """Follow the first-order step, before which state[0] was `previous`.
+    """Advance the extra lags and the seasons, after the first-order step of state[0].
 
-    It is linear in the state, `previous` and the score, so it advances their derivatives too.
+    `previous` is state[0] before that step. The update is linear in the state, `previous` and the
+    score, so it advances their derivatives too.
     """
     lags, seasons = sizes
     if lags:
@@ -104,19 +106,19 @@ def _advance_further(
         for j in range(first, first + seasons - 1):
             state[j] = state[j + 1]
         state[first + seasons - 1] = current
-        _push_seasons(state, seasons, theta[LAGS + 2 * lags] * score)
+        _update_seasons(state, seasons, theta[LAGS + 2 * lags] * score)
 
 
 @subroutine
-def _push_seasons(state: Floats, seasons: int, push: float) -> None:
-    """The season just seen, now last, takes the push. The others keep the sum at zero."""
-    state[-1] += push
+def _update_seasons(state: Floats, seasons: int, change: float) -> None:
+    """Add `change` to the season just seen, which is last, and keep the effects' sum at zero."""
+    state[-1] += change
     for j in range(len(state) - seasons, len(state) - 1):
-        state[j] -= push / (seasons - 1)
+        state[j] -= change / (seasons - 1)
 
 
 @subroutine
-def _differentiate_further(
+def _differentiate_extra(
     d_state: Floats,
     theta: Floats,
     sizes: tuple[int, int],
@@ -125,28 +127,29 @@ def _differentiate_further(
     score: float,
     d_score: Floats,
 ) -> None:
-    """Do to the states' derivatives what `_advance_further` does to the states."""
+    """Do to the states' derivatives what `_advance_extra` does to the states."""
     lags, seasons = sizes
     for p in range(len(theta)):
-        _advance_further(d_state[:, p], theta, sizes, d_previous[p], d_score[p])
+        _advance_extra(d_state[:, p], theta, sizes, d_previous[p], d_score[p])
     for j in range(lags):
         d_state[N_STATES + j, LAGS + j] += previous
         d_state[N_STATES + j, LAGS + lags + j] += score
     if seasons:
-        _push_seasons(d_state[:, LAGS + 2 * lags], seasons, score)
+        _update_seasons(d_state[:, LAGS + 2 * lags], seasons, score)
 
 
 @inline
 def _advance(
-    state: Floats, theta: Floats, sizes: tuple[int, int], drivers: tuple[float, float, float]
+    state: Floats, theta: Floats, sizes: tuple[int, int], forcing: tuple[float, float, float]
 ) -> None:
+    """Update the states in place, from one period to the next."""
     previous = state[0]
-    state[0] = theta[PHI] * previous + theta[KAPPA] * drivers[0]
+    state[0] = theta[PHI] * previous + theta[KAPPA] * forcing[0]
     if len(state) > N_STATES:
-        _advance_further(state, theta, sizes, previous, drivers[0])
+        _advance_extra(state, theta, sizes, previous, forcing[0])
     for i in range(1, N_STATES):
-        push = theta[KAPPA + i] * drivers[1] + theta[LEVERAGE + i] * drivers[2]
-        state[i] = theta[PHI + i] * state[i] + push
+        change = theta[KAPPA + i] * forcing[1] + theta[LEVERAGE + i] * forcing[2]
+        state[i] = theta[PHI + i] * state[i] + change
 
 
 @kernel
@@ -159,13 +162,14 @@ def run_filter(
     sizes: tuple[int, int],
     start: Floats,
     law: Law,
-    nudged: tuple[Law, Law],
-    out: Trace,
+    perturbed: tuple[Law, Law],
+    out: FilterOutput,
 ) -> None:
-    """Fill a trace of zeros and first states, carrying each state's derivatives forward with it.
+    """Run the filter, carrying each state's derivatives in the parameters forward with it.
 
-    `sizes` counts the further lags and the seasons, and `start` has the first states' derivatives.
-    `nudged` holds the law with ln a, and with ln b, raised by SHAPE_STEP where that is estimated.
+    `out` must hold zeros and the first states, and is filled in. `sizes` counts the extra lags and
+    the seasons, and `start` has the first states' derivatives. `perturbed` holds the law with ln a,
+    and with ln b, raised by SHAPE_STEP where that shape is estimated.
     """
     size = len(theta)
     first_beta, extended = size - x.shape[2], len(start) > N_STATES
@@ -202,9 +206,7 @@ def run_filter(
                 d_state[i, PHI + i] += state[i]
             if math.isnan(z[n, t]):
                 if extended:
-                    _differentiate_further(
-                        d_state, theta, sizes, state[0], d_previous, 0.0, d_score
-                    )
+                    _differentiate_extra(d_state, theta, sizes, state[0], d_previous, 0.0, d_score)
                 _advance(state, theta, sizes, (0.0, 0.0, 0.0))
                 continue
 
@@ -212,15 +214,15 @@ def run_filter(
             term, slope, curvature = censored_term(law, e, side)
             excess = _leverage_excess(law, e, side, term)
             for s in range(2):
-                if nudged[s].a != law.a or nudged[s].b != law.b:
-                    moved = censored_term(nudged[s], e, side)
+                if perturbed[s].a != law.a or perturbed[s].b != law.b:
+                    moved = censored_term(perturbed[s], e, side)
                     shape_term[LOG_A + s] = (moved[0] - term) / SHAPE_STEP
                     shape_slope[LOG_A + s] = (moved[1] - slope) / SHAPE_STEP
-                    moved_excess = _leverage_excess(nudged[s], e, side, moved[0])
+                    moved_excess = _leverage_excess(perturbed[s], e, side, moved[0])
                     shape_excess[LOG_A + s] = (moved_excess - excess) / SHAPE_STEP
-            drivers = _drivers(e, side, slope, scale, excess)
+            forcing = _forcing_terms(e, side, slope, scale, excess)
             out.terms[n, t] = term - (side == INSIDE) * (theta[LOG_SIGMA] + shift)
-            out.scores[n, t, 0], out.scores[n, t, 1] = -slope / scale, drivers[1]
+            out.scores[n, t, 0], out.scores[n, t, 1] = -slope / scale, forcing[1]
 
             for p in range(size):
                 d_e = -d_location[p] / scale - e * d_log_scale[p]
@@ -230,21 +232,21 @@ def run_filter(
                 out.gradients[n, t, p] = (
                     slope * d_e - (side == INSIDE) * d_log_scale[p] + shape_term[p]
                 )
-                d_score[p] = drivers[0] * d_log_scale[p] - scale * d_slope
+                d_score[p] = forcing[0] * d_log_scale[p] - scale * d_slope
                 d_state[0, p] += theta[KAPPA] * d_score[p]
                 for i in range(1, N_STATES):
                     d_state[i, p] += (
                         theta[KAPPA + i] * d_scale_score + theta[LEVERAGE + i] * d_leverage
                     )
-            d_state[0, KAPPA] += drivers[0]
+            d_state[0, KAPPA] += forcing[0]
             for i in range(1, N_STATES):
-                d_state[i, KAPPA + i] += drivers[1]
-                d_state[i, LEVERAGE + i] += drivers[2]
+                d_state[i, KAPPA + i] += forcing[1]
+                d_state[i, LEVERAGE + i] += forcing[2]
             if extended:
-                _differentiate_further(
-                    d_state, theta, sizes, state[0], d_previous, drivers[0], d_score
+                _differentiate_extra(
+                    d_state, theta, sizes, state[0], d_previous, forcing[0], d_score
                 )
-            _advance(state, theta, sizes, drivers)
+            _advance(state, theta, sizes, forcing)
 
 
 @kernel
@@ -258,7 +260,7 @@ def run_paths(
     sizes: tuple[int, int],
     law: Law,
 ) -> tuple[Floats, Floats]:
-    """(N, H, M) locations and scales along M paths of (M, H) errors from each of N states.
+    """Return (N, H, M) locations and scales along M paths of (M, H) errors from each of N states.
 
     `level` is (N, H): omega + x'beta.
     """
@@ -278,5 +280,5 @@ def run_paths(
                 e, side = (z - location) / scale, side_of(z, bounds[0], bounds[1])
                 term, slope, _ = censored_term(law, e, side)
                 excess = _leverage_excess(law, e, side, term)
-                _advance(state, theta, sizes, _drivers(e, side, slope, scale, excess))
+                _advance(state, theta, sizes, _forcing_terms(e, side, slope, scale, excess))
     return locations, scales

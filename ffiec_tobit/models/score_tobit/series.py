@@ -14,7 +14,6 @@ from ffiec_tobit.core.errors import InputError, require_count
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.families import Distribution, family_named
-from ffiec_tobit.models.score_tobit.forecast import CensoredForecast
 from ffiec_tobit.models.score_tobit.inputs import (
     Regressors,
     regressor_matrix,
@@ -23,9 +22,8 @@ from ffiec_tobit.models.score_tobit.inputs import (
 )
 from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
 from ffiec_tobit.models.score_tobit.optimiser import bic
+from ffiec_tobit.models.score_tobit.predictive import CensoredForecast
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification, Values, to_theta
-
-__all__ = ["CensoredForecast", "Filtered", "LMTest", "ScoreTobit", "ScoreTobitFit"]
 
 
 class LMTest(NamedTuple):
@@ -53,7 +51,7 @@ class LMTest(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """A series of T periods, seen through a model with given parameters.
+    """The result of filtering a series of T periods with given parameters.
 
     Attributes:
         one_step: Each period's distribution given the periods before it, in T rows.
@@ -163,8 +161,9 @@ class ScoreTobitFit:
         if score == "location":
             u = filtered.location_scores * filtered.one_step.scale[:, 0]
             terms = specification.terms
-            fitted = (terms.location_lags + terms.score_lags) * specification.dynamic_location
-            fitted += terms.dynamic_seasons
+            fitted = int(terms.dynamic_seasons)
+            if specification.dynamic_location:
+                fitted += terms.location_lags + terms.score_lags
         if not fitted < lags < len(u):
             raise InputError(f"lags is {lags}. Use {fitted + 1} to {len(u) - 1} for this fit.")
         products = (u[lag:] * u[:-lag] for lag in range(1, lags + 1))
@@ -217,7 +216,7 @@ class ScoreTobit:
     dynamic_seasons: bool = False
 
     def __post_init__(self) -> None:
-        self._specification()
+        self.specification()
 
     def fit(self, y: ArrayLike, x: Regressors | None = None) -> ScoreTobitFit:
         """Estimate by maximum likelihood.
@@ -241,7 +240,7 @@ class ScoreTobit:
             >>> list(model.fit(y).parameters)
             ['omega', 'sigma', 'phi', 'kappa']
         """
-        specification, names = self._specification(), regressor_names(x)
+        specification, names = self.specification(), regressor_names(x)
         z = working_series(y, specification)
         optimum = specification.estimate(z[None], regressor_matrix(x, names, len(z))[None], names)
         filtered = self.filter(optimum.estimates, y, x)
@@ -272,7 +271,7 @@ class ScoreTobit:
             >>> filtered.one_step.location[:, 0].round(3).tolist()
             [0.0, 1.0, 0.5]
         """
-        specification, names = self._specification(), regressor_names(x)
+        specification, names = self.specification(), regressor_names(x)
         theta = to_theta(parameters, specification.parameters(names))
         z = working_series(y, specification)
         trace = specification.filter(theta, z[None], regressor_matrix(x, names, len(z))[None])
@@ -316,9 +315,9 @@ class ScoreTobit:
             ((500,), 0.0)
         """
         require_count("periods", periods)
-        specification, names = self._specification(), regressor_names(x)
+        specification, names = self.specification(), regressor_names(x)
         theta = to_theta(parameters, specification.parameters(names))
-        if not specification.terms.fades(theta):
+        if not specification.terms.is_stable(theta):
             raise InputError("The location's phis are not stationary. Give smaller ones.")
         errors = laws.sample(specification.law(theta), rng, (1, periods))
         regressors = regressor_matrix(x, names, periods)[None]
@@ -327,7 +326,11 @@ class ScoreTobit:
         latent = specification.family.from_working(location.ravel() + scale.ravel() * errors[0])
         return np.clip(latent, self.lower, self.upper)
 
-    def _specification(self) -> ScoreSpecification:
+    def specification(self, first_season: int = 0) -> ScoreSpecification:
+        """Return these settings as the filter takes them. `first_season` counts from 0."""
+        terms = LocationTerms(
+            self.location_lags, self.score_lags, self.seasons, self.dynamic_seasons, first_season
+        )
         return ScoreSpecification(
             family_named(self.distribution),
             float(self.lower),
@@ -335,5 +338,5 @@ class ScoreTobit:
             self.dynamic_location,
             self.scale_components,
             self.leverage,
-            LocationTerms(self.location_lags, self.score_lags, self.seasons, self.dynamic_seasons),
+            terms,
         )

@@ -24,7 +24,7 @@ def log_normal_cdf(x: float) -> float:
 
 @subroutine
 def log_incomplete_beta(a: float, b: float, log_beta: float, log_odds: float) -> float:
-    """The log of the Beta(a, b) distribution function at x.
+    """Return the log of the Beta(a, b) distribution function at x.
 
     It takes the log of the beta function, and x as log odds, which keeps both of its ends exact.
     """
@@ -39,7 +39,7 @@ def log_incomplete_beta(a: float, b: float, log_beta: float, log_odds: float) ->
 
 @subroutine
 def _beta_fraction(a: float, b: float, x: float) -> float:
-    """The continued fraction of I_x(a, b), two terms at a time.
+    """Evaluate the continued fraction of I_x(a, b), two terms at a time.
 
     Its convergents are rescaled to a denominator of 1, so that each step waits on one division.
     """
@@ -59,7 +59,7 @@ def _beta_fraction(a: float, b: float, x: float) -> float:
 
 @subroutine
 def log_incomplete_gamma(a: float, log_gamma: float, log_x: float, above: bool) -> float:
-    """The log probability that a Gamma(a) variate is below x, or above it if `above`.
+    """Return the log probability that a Gamma(a) variate is below x, or above it if `above`.
 
     It takes the logs of the gamma function at a, and of x.
     """
@@ -83,7 +83,7 @@ def _gamma_series(a: float, x: float) -> float:
 
 @subroutine
 def _gamma_fraction(a: float, x: float) -> float:
-    """The continued fraction of the upper tail, by Lentz's method."""
+    """Evaluate the continued fraction of the upper tail, by Lentz's method."""
     c, d = math.inf, 1 / (x + 1 - a)
     value = d
     for n in range(1, _MAX_TERMS):

@@ -1,4 +1,4 @@
-"""Which parameters a model frees, and how it is filtered and estimated on N series at once."""
+"""A model's parameter vector, and how it is filtered and estimated on N series at once."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,14 +11,14 @@ from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit import recursion
-from ffiec_tobit.models.score_tobit.families import Family, Shape
+from ffiec_tobit.models.score_tobit.families import Family
 from ffiec_tobit.models.score_tobit.laws import Law, make_law
 from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
 from ffiec_tobit.models.score_tobit.optimiser import (
-    HELD_AT_ZERO,
+    FIXED_AT_ZERO,
     Optimum,
     Parameter,
-    climb,
+    find_maximum,
     maximise,
 )
 from ffiec_tobit.models.score_tobit.recursion import (
@@ -30,7 +30,7 @@ from ffiec_tobit.models.score_tobit.recursion import (
     OMEGA,
     PHI,
     SHAPE_STEP,
-    Trace,
+    FilterOutput,
 )
 
 Values = Mapping[str, float | Estimate]
@@ -73,7 +73,7 @@ class ScoreSpecification:
             raise InputError(f"scale_components is {self.scale_components}. Use 0, 1 or 2.")
         if self.leverage and not self.scale_components:
             raise InputError("Leverage acts on a dynamic scale. Set scale_components to 1 or 2.")
-        if self.terms.further and not self.dynamic_location:
+        if self.terms.extra_lags and not self.dynamic_location:
             raise InputError(
                 "Further lags act on a dynamic location. Set dynamic_location to true."
             )
@@ -84,14 +84,14 @@ class ScoreSpecification:
         return float(self.family.to_working(self.lower)), float(self.family.to_working(self.upper))
 
     def parameters(self, x_names: Sequence[str]) -> list[Parameter]:
-        """The parameter vector, in the recursion's order."""
+        """Return the parameters, free and fixed, in the order that `recursion` expects."""
         suffixes = ("", "_scale", "_scale_2")
         moving = (self.dynamic_location, self.scale_components > 0, self.scale_components > 1)
         leveraged = (False, self.leverage, self.leverage and moving[2])
 
         def per_state(name: str, free: Sequence[bool], limit: float = math.inf) -> list[Parameter]:
             return [
-                Parameter(name + suffix, 0.0, -limit, limit) if is_free else HELD_AT_ZERO
+                Parameter(name + suffix, 0.0, -limit, limit) if is_free else FIXED_AT_ZERO
                 for suffix, is_free in zip(suffixes, free, strict=True)
             ]
 
@@ -101,9 +101,9 @@ class ScoreSpecification:
             phis[0] = Parameter("phi", 0.0)
         return [
             Parameter("omega", 0.0),
-            HELD_AT_ZERO if self.family.unit_scale else Parameter("sigma", 0.0, logged=True),
-            shape_parameter(self.family.a),
-            shape_parameter(self.family.b),
+            FIXED_AT_ZERO if self.family.unit_scale else Parameter("sigma", 0.0, logged=True),
+            self.family.a,
+            self.family.b,
             *phis,
             *per_state("kappa", moving),
             *per_state("leverage", leveraged),
@@ -111,12 +111,13 @@ class ScoreSpecification:
             *(Parameter(f"beta[{name}]", 0.0) for name in x_names),
         ]
 
-    def law(self, theta: Floats, nudge_a: float = 0.0, nudge_b: float = 0.0) -> Law:
-        a, b = math.exp(theta[LOG_A] + nudge_a), math.exp(theta[LOG_B] + nudge_b)
+    def law(self, theta: Floats, step_a: float = 0.0, step_b: float = 0.0) -> Law:
+        """Return the error's law at theta, with the logs of its shapes raised by these steps."""
+        a, b = math.exp(theta[LOG_A] + step_a), math.exp(theta[LOG_B] + step_b)
         return make_law(self.family.kind, a, b)
 
     def log_jacobian(self, z: Floats) -> float:
-        """What turns the log-likelihood of the working values into that of y."""
+        """Return what must be added to the working values' log-likelihood to give that of y."""
         lower, upper = self.bounds
         return -float(z[(z > lower) & (z < upper)].sum()) if self.family.positive else 0.0
 
@@ -125,19 +126,19 @@ class ScoreSpecification:
 
     def filter(
         self, theta: Floats, z: Floats, x: Floats, least_scales: Floats | float = 0.0
-    ) -> Trace:
+    ) -> FilterOutput:
         """Filter (N, T) working values that lie within the bounds, with (N, T, k) regressors."""
         shapes = (z.shape,) * 3 + ((*z.shape, 2), (*z.shape, len(theta)))
-        trace = Trace._make([*map(np.zeros, shapes), self.first_states(theta, len(z))])
-        nudged = (
-            self.law(theta, nudge_a=SHAPE_STEP * bool(self.family.a.name)),
-            self.law(theta, nudge_b=SHAPE_STEP * bool(self.family.b.name)),
+        trace = FilterOutput._make([*map(np.zeros, shapes), self.first_states(theta, len(z))])
+        perturbed = (
+            self.law(theta, step_a=SHAPE_STEP if self.family.a.is_free else 0.0),
+            self.law(theta, step_b=SHAPE_STEP if self.family.b.is_free else 0.0),
         )
         z, x = np.ascontiguousarray(z), np.ascontiguousarray(x)
         least = np.full(len(z), least_scales)
         sizes, start = self.terms.sizes, self.terms.start(len(theta))
         recursion.run_filter(
-            z, x, least, self.bounds, theta, sizes, start, self.law(theta), nudged, trace
+            z, x, least, self.bounds, theta, sizes, start, self.law(theta), perturbed, trace
         )
         return trace
 
@@ -149,7 +150,7 @@ class ScoreSpecification:
         errors: Floats,
         least_scales: Floats | float = 0.0,
     ) -> tuple[Floats, Floats]:
-        """(N, H, M) locations and scales, given (N, H, k) regressors and (M, H) errors."""
+        """Return (N, H, M) locations and scales, given (N, H, k) regressors and (M, H) errors."""
         level = theta[OMEGA] + x @ theta[len(theta) - x.shape[2] :]
         errors, least = np.ascontiguousarray(errors), np.full(len(states), least_scales)
         return recursion.run_paths(
@@ -164,12 +165,12 @@ class ScoreSpecification:
         warm_up: int = 0,
         least_scales: Floats | float = 0.0,
     ) -> Optimum:
-        """Maximise the likelihood of all but the first `warm_up` periods, which only filter."""
-        parameters = _stable(self.parameters(x_names), _SCALE_DYNAMICS)
+        """Maximise the likelihood. The first `warm_up` periods only update the filter."""
+        parameters = _non_negative(self.parameters(x_names), _SCALE_DYNAMICS)
         require_variation(z[:, warm_up:], self.bounds, parameters)
         least = np.full(len(z), least_scales)
         if least.all():
-            # Far under the least scale, sigma has no effect, and the search would never end.
+            # Far below the scale's floor, sigma has no effect, and the search would never end.
             floor = math.log(least.min() / 2)
             parameters[LOG_SIGMA] = parameters[LOG_SIGMA]._replace(least=floor)
         # Banks in one state with no losses have the same data, and are often the majority.
@@ -181,39 +182,42 @@ class ScoreSpecification:
             gradients = trace.gradients[copy_of, warm_up:].reshape(-1, len(theta))
             return float(trace.terms[copy_of, warm_up:].sum()), gradients
 
-        # Omitted dynamics would distort the shapes, so the first, static fit holds them too.
+        # Omitted dynamics would distort the shapes, so the first, static fit fixes them too.
         theta = np.array([parameter.start for parameter in parameters])
         theta[OMEGA], theta[LOG_SIGMA] = np.nanmean(z), np.log(np.nanstd(z))
         terms = self.terms
-        static = _held(_starting_at(theta, parameters), range(LOG_A, terms.first_effect))
-        starts = self._dynamic_starts(climb(likelihood, static))
+        static = _fixed(_starting_at(theta, parameters), range(LOG_A, terms.first_effect))
+        starts = self._dynamic_starts(find_maximum(likelihood, static))
         starts.sort(key=lambda start: -np.nan_to_num(likelihood(start)[0], nan=-np.inf))
         theta = starts[0]
-        if terms.further or terms.dynamic_seasons:
+        if terms.extra_lags or terms.dynamic_seasons:
             # From the maximum without them, the further terms can only raise the likelihood.
-            further = range(LAGS, terms.first_effect)
-            theta = climb(likelihood, _held(_starting_at(theta, parameters), further))
+            extra = range(LAGS, terms.first_effect)
+            theta = find_maximum(likelihood, _fixed(_starting_at(theta, parameters), extra))
         optimum = maximise(likelihood, _starting_at(theta, parameters))
         # A location may well be negatively autocorrelated, so it is bounded only if it must be.
-        if not self._location_forgets(optimum.theta, self.filter(optimum.theta, z, x, least), z):
+        filtered = self.filter(optimum.theta, z, x, least)
+        if not self._location_is_invertible(optimum.theta, filtered, z):
             theta = next(start for start in starts if start[KAPPA] > 0)
-            bounded = _stable(parameters, terms.phis + terms.kappas)
+            bounded = _non_negative(parameters, terms.phis + terms.kappas)
             optimum = maximise(likelihood, _starting_at(theta, bounded))
-        if terms.fades(optimum.theta):
+        if terms.is_stable(optimum.theta):
             return optimum
         return optimum._replace(warnings=(*optimum.warnings, _NOT_STATIONARY))
 
-    def _location_forgets(self, theta: Floats, trace: Trace, z: Floats) -> bool:
-        """Whether an error in the location fades, where its phis and kappas are not all positive.
+    def _location_is_invertible(self, theta: Floats, trace: FilterOutput, z: Floats) -> bool:
+        """Return whether an error in the filtered location dies out.
 
-        Each lag carries it by phi less kappa times the score's slope, whose mean is its variance.
+        It is checked only if a phi or a kappa is negative. Each lag passes the error on by phi less
+        kappa times the score's slope, and the mean of that slope is the score's variance.
         """
         if theta[self.terms.phis + self.terms.kappas].min() >= 0:
             return True
         slope = np.mean((trace.scores[..., 0] * trace.scale)[np.isfinite(z)] ** 2)
-        return self.terms.fades(theta, float(slope))
+        return self.terms.is_stable(theta, float(slope))
 
     def _dynamic_starts(self, static: Floats) -> list[Floats]:
+        """Return the static estimates, combined with each set of starting phis and kappas."""
         locations = _LOCATION_STARTS if self.dynamic_location else [(0.0, 0.0)]
         scales = {start[: self.scale_components] for start in _SCALE_STARTS}
         starts = []
@@ -223,12 +227,6 @@ class ScoreSpecification:
                 theta[PHI + state], theta[KAPPA + state] = phi, kappa
             starts.append(theta)
         return starts
-
-
-def shape_parameter(shape: Shape) -> Parameter:
-    return Parameter(
-        shape.name, math.log(shape.start), math.log(shape.least), math.log(shape.most), logged=True
-    )
 
 
 def require_variation(z: Floats, bounds: tuple[float, float], parameters: list[Parameter]) -> None:
@@ -243,7 +241,7 @@ def require_variation(z: Floats, bounds: tuple[float, float], parameters: list[P
 
 
 def to_theta(values: Values, parameters: list[Parameter]) -> Floats:
-    """The vector that holds the user's named values."""
+    """Check the user's named values, and return them as a parameter vector."""
     names = [parameter.name for parameter in parameters if parameter.is_free]
     if set(values) != set(names):
         raise InputError(
@@ -267,21 +265,25 @@ def _encode(given: float | Estimate, parameter: Parameter) -> float:
 
 
 def _distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
-    """Where each distinct row first stands, and which of them each row is. NaN matches NaN."""
+    """Return the first position of each distinct row, and which of those each row equals.
+
+    NaN counts as equal to NaN.
+    """
     as_bytes = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
     return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
 
-def _stable(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
-    """Keep these phis and kappas from going negative.
+def _non_negative(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
+    """Bound the phis and kappas at these positions below by zero.
 
     A filter that moves against its score, or overshoots, amplifies its own errors. It can fit one
-    stretch of data by luck, and then runs away on the next.
+    sample by chance, and then explode on the next.
     """
     return [p._replace(least=0.0) if at in positions else p for at, p in enumerate(parameters)]
 
 
-def _held(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
+def _fixed(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
+    """Fix the parameters at these positions at their starting values."""
     return [
         p._replace(least=p.start, most=p.start) if at in positions else p
         for at, p in enumerate(parameters)

@@ -23,12 +23,9 @@ from ffiec_tobit.models.score_tobit.specification import (
     ScoreSpecification,
     Values,
     require_variation,
-    shape_parameter,
     to_theta,
 )
 from ffiec_tobit.numerics.jit import kernel
-
-__all__ = ["StateSpaceFiltered", "StateSpaceFit", "StateSpaceTobit"]
 
 _STATE_REACH = 7.0  # Stationary standard deviations on each side of omega.
 _NEGLIGIBLE_WEIGHT = 1e-20
@@ -36,7 +33,7 @@ _GRADIENT_STEP = 1e-6
 
 
 class StateSpaceFiltered(NamedTuple):
-    """A series of T periods, seen through a state-space model with given parameters.
+    """The result of filtering a series of T periods with given parameters.
 
     Attributes:
         location: (T,) the state's mean in each period given the periods before it, in y's units.
@@ -175,6 +172,7 @@ class StateSpaceTobit:
         return StateSpaceFiltered(means[:-1], float(means[-1]), float(terms.sum()))
 
     def _measurement(self) -> ScoreSpecification:
+        """Return the measurement equation, which is that of a static Tobit."""
         family = family_named(self.distribution)
         return ScoreSpecification(family, float(self.lower), float(self.upper), False, 0, False)
 
@@ -186,12 +184,12 @@ class StateSpaceTobit:
             Parameter("phi", 0.7, -0.995, 0.995),
             Parameter("sigma", math.log(sigma), logged=True),
             Parameter("signal_to_noise", 0.0, math.log(1e-4), math.log(100), logged=True),
-            shape_parameter(family.a),
-            shape_parameter(family.b),
+            family.a,
+            family.b,
         ]
 
     def _run(self, theta: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """Each period's log-likelihood, and T + 1 predicted means."""
+        """Return each period's log-likelihood, and the state's T + 1 predicted means."""
         omega, phi = theta[:2]
         sigma, ratio, a, b = np.exp(theta[2:])
         shock = sigma * math.sqrt(ratio)
@@ -220,6 +218,7 @@ def _grid_filter(
     sigma: float,
     law: Law,
 ) -> tuple[Floats, Floats]:
+    """Run the filter on a grid of states, with the probabilities `start` in the first period."""
     size = len(grid)
     terms, means = np.zeros(len(z)), np.zeros(len(z) + 1)
     prior, posterior, log_fit = start.copy(), np.empty(size), np.zeros(size)

@@ -1,4 +1,4 @@
-"""Lay a panel and a starting point out as the sampler's `TobitChain`."""
+"""Build a `TobitChain` from a panel and its starting values."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ffiec_tobit.models.tobit.state import (
     Data,
     EffectMixture,
     EffectMixtures,
-    Rota,
+    MoveSchedule,
     TobitChain,
     TobitDesign,
     Tuning,
@@ -25,14 +25,14 @@ from ffiec_tobit.numerics.lanes import WIDTH, to_blocks, zero_lanes
 
 # How many components may have their means in the Newton step, and how many coefficients in all.
 _MOST_MEANS, _MOST_COEFFICIENTS = 6, 48
-# With so many, a random walk of a whole component is seldom accepted.
+# With this many units, a move of a whole component is seldom accepted.
 _MANY_UNITS = 1500
 
 
 def assemble(
     spec: TobitSpecification, y: Floats, x: Floats, start: Start, rng: np.random.Generator
 ) -> TobitChain:
-    """A chain that stands at `start`.
+    """Return a chain whose unknowns have the values in `start`.
 
     y is (N, T + 1) in units of the panel's scale, and x is from `spec.regressors`.
     """
@@ -40,9 +40,9 @@ def assemble(
     if not spec.ignore_censoring:
         kind[y == 0] = CENSORED
     n_observed = (kind == OBSERVED).sum(axis=1)
-    # A block does the work that any of its units needs, so like units go together.
+    # A block does all the work that any of its units needs, so similar units go together.
     order = np.argsort(n_observed, kind="stable")
-    # Spare lanes repeat a unit, so that they hold ordinary numbers; `present` keeps them out.
+    # Spare lanes repeat a unit, so that they hold finite numbers. `present` masks them out.
     rows = np.pad(order, (0, -len(order) % WIDTH), mode="edge")
     present = to_blocks(np.ones(len(y)))
     data = Data(to_blocks(kind[rows]), to_blocks(x[rows]), present, to_blocks(n_observed[rows]))
@@ -57,7 +57,7 @@ def assemble(
     return TobitChain(
         data,
         design,
-        _rota(spec, n_observed),
+        _move_schedule(spec, n_observed),
         start.theta.copy(),
         _units(spec, start, rows),
         _units(spec, start, rows),
@@ -76,24 +76,30 @@ def assemble(
     )
 
 
-def _rota(spec: TobitSpecification, n_observed: Ints) -> Rota:
-    """The fewer units have a loss, and the fewer losses each has, the slower the mixture moves."""
+def _move_schedule(spec: TobitSpecification, n_observed: Ints) -> MoveSchedule:
+    """Choose how often each move runs.
+
+    The mixtures mix slowly where few units have a loss and most of those have only one or two, so
+    the moves run more often there.
+    """
     counts = n_observed[n_observed > 0]
     share_rare = float(np.mean(counts <= 2)) if len(counts) else 1.0
     rare, flexible = share_rare > 0.5, spec.components > 1
-    relabel = 4 if not rare else 1 if 3 * len(counts) < len(n_observed) else 2
-    return Rota(
-        wake=4 if share_rare > 0.1 else 8,
-        redraw=1 if rare else 2,
-        relabel=relabel,
-        rescale=4,
-        components=2 if len(n_observed) < _MANY_UNITS else 4,
-        variances=2 if flexible and not rare else 1,
-        walk=4 * relabel,
+    relabel = 4
+    if rare:
+        relabel = 1 if 3 * len(counts) < len(n_observed) else 2
+    return MoveSchedule(
+        gibbs_every=4 if share_rare > 0.1 else 8,
+        redraw_every=1 if rare else 2,
+        relabel_every=relabel,
+        rescale_every=4,
+        components_every=2 if len(n_observed) < _MANY_UNITS else 4,
+        variances_every=2 if flexible and not rare else 1,
+        walk_every=4 * relabel,
         walk_steps=min(len(n_observed) // 6, 400) * (1 if rare else 2),
-        wide=2 if flexible else 8,
-        least_informed=30,
-        least_pinning=0.5,
+        wide_every=2 if flexible else 8,
+        least_nonzero=30,
+        least_rho_precision=0.5,
         always_means=rare and flexible,
     )
 
@@ -104,10 +110,8 @@ def _units(spec: TobitSpecification, start: Start, rows: Ints) -> Units:
     prior_sd += 1
     if spec.initial:
         prior_mean[:, INITIAL], prior_sd[:, INITIAL] = spec.initial
-    intercept, log_variance = (
-        to_blocks(start.intercept[rows]),
-        to_blocks(start.log_variance[rows]),
-    )
+    intercept = to_blocks(start.intercept[rows])
+    log_variance = to_blocks(start.log_variance[rows])
     scaled = np.array([spec.scaled_prior and spec.correlated, spec.scaled_prior])
     return Units(z, intercept, log_variance, prior_mean, prior_sd, zero_lanes(len(z)), scaled)
 
@@ -115,6 +119,7 @@ def _units(spec: TobitSpecification, start: Start, rows: Ints) -> Units:
 def _mixture(
     prior: MixturePrior, x: Floats, effects: Floats, rng: np.random.Generator
 ) -> EffectMixture:
+    """Return a mixture whose labels are k-means clusters of the (N, 3) starting effects."""
     components, n_effects, n_columns = prior.components, len(prior.degrees), len(prior.gram)
     regressors = np.column_stack([np.ones(len(x)), x])[:, : prior.n_regressors]
     own_effects = effects[:, prior.first_effect : prior.first_effect + n_effects]
@@ -134,7 +139,7 @@ def _mixture(
         renumbering=np.zeros(components, np.float32),
         gram=np.zeros((components, n_columns, n_columns)),
         lane_gram=zero_lanes(components, n_columns * (n_columns + 1) // 2),
-        chances=np.zeros(components),
+        probabilities=np.zeros(components),
         log_peaks=np.zeros(components),
         columns=zero_lanes(n_columns),
         densities=zero_lanes(components),
@@ -148,7 +153,7 @@ def _workspace(
     n_means = min(spec.components, _MOST_MEANS, _MOST_COEFFICIENTS // n_mean_coefficients)
     longest = n_common + n_means * n_mean_coefficients
     return Workspace(
-        drift=zero_lanes(length),
+        x_beta=zero_lanes(length),
         shocks=zero_lanes(n_blocks, length),
         log_targets=zero_lanes(n_blocks),
         carry=zero_lanes(length),
@@ -164,6 +169,6 @@ def _workspace(
         histogram=zero_lanes(2 + spec.components),
         walker=np.zeros((3, spec.components)),
         moving=np.zeros(spec.components, np.intp),
-        pinning=np.zeros(spec.components),
+        rho_precision=np.zeros(spec.components),
         sums=np.zeros(spec.components),
     )

@@ -1,6 +1,6 @@
-"""What a fit implies, for checking it: new panels, new units, and responses to a regressor.
+"""Simulations and summaries for checking a fit: new panels, new units and marginal effects.
 
-Everything comes back in the units of y.
+All results are in the units of y.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ class Response(NamedTuple):
 def replicate(
     fit: TobitFit, periods: int, count: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """(N, periods) panels of new units, which have the regressors of the real ones."""
+    """Yield `count` (N, periods) panels of new units, which have the real units' regressors."""
     panel, populations = fit.panel, fit.posterior.populations
     x = fit.spec.regressors(panel, panel.x[:, :periods])
     for index in range(count):
@@ -45,6 +45,7 @@ def replicate(
 
 
 def prior_populations(fit: TobitFit, count: int, rng: np.random.Generator) -> list[Population]:
+    """Draw the common parameters from the fit's prior, `count` times."""
     variance = fit.spec.typical_variance(fit.panel.y_standard)
     n_regressors = fit.posterior.theta.shape[1] - 1
     return [Population.from_prior(fit.spec, n_regressors, variance, rng) for _ in range(count)]
@@ -53,7 +54,7 @@ def prior_populations(fit: TobitFit, count: int, rng: np.random.Generator) -> li
 def new_effects(
     fit: TobitFit, populations: Sequence[Population], rng: np.random.Generator
 ) -> Floats:
-    """(populations, units, 3) y*_i0, lambda_i and ln sigma_i of new units."""
+    """Draw y*_i0, lambda_i and ln sigma_i for new units, as (populations, units, 3)."""
     initial = fit.spec.regressors(fit.panel, fit.panel.x[:, :1])[:, 0]
     x = initial[rng.integers(len(initial), size=_UNITS_OF_A_POPULATION)]
     effects = np.array([population.draw_effects(fit.spec, x, rng) for population in populations])
@@ -65,12 +66,11 @@ def new_effects(
 
 
 def unit_effects(fit: TobitFit) -> dict[str, Floats]:
-    """Each unit's posterior means of lambda_i, of sigma_i and of their ratio."""
+    """Return each unit's posterior means of lambda_i, of sigma_i and of their ratio."""
     intercepts, sds = fit.posterior.intercepts, fit.posterior.sds
     if fit.panel.centre:
-        intercepts = intercepts + fit.panel.centre / fit.panel.scale * (
-            1 - fit.posterior.theta[:, :1]
-        )
+        rho = fit.posterior.theta[:, :1]
+        intercepts = intercepts + fit.panel.centre / fit.panel.scale * (1 - rho)
     return {
         "lambda": fit.panel.scale * intercepts.mean(axis=0, dtype=float),
         "sigma": fit.panel.scale * sds.mean(axis=0, dtype=float),
@@ -79,7 +79,10 @@ def unit_effects(fit: TobitFit) -> dict[str, Floats]:
 
 
 def responses(fit: TobitFit) -> Iterator[tuple[str, Response]]:
-    """Each regressor moves by one standard deviation, in the direction that raises y."""
+    """Yield each regressor's name, and the response of next period's expected y to it.
+
+    The regressor moves by one standard deviation, in the direction that raises y.
+    """
     panel, forecast = fit.panel, fit.predictive()
     kept = slice(None, None, -(-len(forecast.means) // _RESPONSE_DRAWS))
     sds = forecast.scales[kept].astype(float)
@@ -97,5 +100,5 @@ def responses(fit: TobitFit) -> Iterator[tuple[str, Response]]:
 
 
 def _mean_above_zero(mean: Floats) -> Floats:
-    """E max(z, 0) for a Normal z of variance one."""
+    """Return E max(z, 0) for a Normal z with this mean and a variance of one."""
     return mean * special.ndtr(mean) + np.exp(-(mean**2) / 2) / np.sqrt(2 * np.pi)

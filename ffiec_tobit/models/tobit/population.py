@@ -1,4 +1,4 @@
-"""One draw of everything that units share, from which new units and panels can be simulated."""
+"""One draw of the common parameters, from which new units and panels can be simulated."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from ffiec_tobit.models.tobit.state import INITIAL, LOG_VARIANCE, TobitChain
 
 
 class Components(NamedTuple):
-    """The parameters of an `EffectMixture`, whose fields these are."""
+    """One draw of a mixture's parameters. `EffectMixture` explains the fields."""
 
     first_effect: int
     scaled: bool
@@ -47,14 +47,15 @@ class Components(NamedTuple):
 
 
 class Population(NamedTuple):
-    """theta and the distribution of the random effects, in units of the panel's scale."""
+    """One draw of theta and of the random effects' distribution, in units of the panel's scale."""
 
     theta: Floats
     mixtures: tuple[Components, ...]
-    log_variance: float  # The common one, where no mixture draws it.
+    log_variance: float  # The common ln sigma^2 of a homoskedastic model.
 
     @classmethod
     def of(cls, chain: TobitChain) -> "Population":
+        """Copy the common parameters from a chain's current state."""
         mixtures = tuple(
             Components(
                 m.first_effect, m.scaled, m.coefficients.copy(), m.sds.copy(), m.log_weights.copy()
@@ -76,7 +77,7 @@ class Population(NamedTuple):
         )
 
     def draw_effects(self, spec: TobitSpecification, x: Floats, rng: np.random.Generator) -> Floats:
-        """(N, 3) z_i0, lambda_i and ln sigma_i^2 of new units with initial regressors x."""
+        """Draw (N, 3) z_i0, lambda_i and ln sigma_i^2 for new units with initial regressors x."""
         effects = np.zeros((len(x), 3))
         effects[:, LOG_VARIANCE] = self.log_variance
         if spec.initial:
@@ -87,7 +88,7 @@ class Population(NamedTuple):
         return effects
 
     def simulate(self, spec: TobitSpecification, x: Floats, rng: np.random.Generator) -> Floats:
-        """The latent paths of new units, for as many periods as x has."""
+        """Simulate the latent paths of new units, for as many periods as x has."""
         z = np.empty(x.shape[:2])
         z[:, 0], intercept, log_variance = self.draw_effects(spec, x[:, 0], rng).T
         shocks = np.exp(log_variance / 2)[:, None] * rng.standard_normal(z.shape)

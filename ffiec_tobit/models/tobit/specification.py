@@ -1,4 +1,4 @@
-"""One member of the family and its priors, in terms that the sampler takes: (14) to (20)."""
+"""The options of a panel Tobit model, and the priors (14) to (20) that follow from them."""
 
 import math
 from dataclasses import dataclass
@@ -10,19 +10,22 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
 
-# Over all chains. Unit draws are what takes memory: 20 bytes for each unit and draw.
+# How many draws are kept over all chains. Each draw of the units takes 20 bytes for each unit.
 UNIT_DRAWS = 1800
 POPULATION_DRAWS = 100
 _LEAST_UNIT_DRAWS, _MOST_UNIT_VALUES = 200, 40_000_000
 
 
 def unit_draws(n_units: int) -> int:
-    """Fewer in a very large panel, so that they and their forecasts take about a gigabyte."""
+    """Return how many draws of each unit to keep.
+
+    A very large panel keeps fewer, so that they and their forecasts take about a gigabyte.
+    """
     return max(min(UNIT_DRAWS, _MOST_UNIT_VALUES // n_units), _LEAST_UNIT_DRAWS)
 
 
 class MixturePrior(NamedTuple):
-    """The prior of each component of an `EffectMixture`, whose fields these are."""
+    """The prior of a mixture's components. `EffectMixture` explains the fields."""
 
     components: int
     first_effect: int
@@ -35,41 +38,53 @@ class MixturePrior(NamedTuple):
         return len(self.gram) - len(self.degrees)
 
 
-@dataclass(frozen=True)
-class TobitSpecification:
-    """The fields of `PanelTobit` with their defaults, and two that make a pooled model of it."""
+@dataclass(frozen=True, kw_only=True)
+class CommonOptions:
+    """The options that every model of the family takes. `PanelTobit` explains them."""
 
-    components: int = 20
-    correlated: bool = True
-    heteroskedastic: bool = True
     initial: tuple[float, float] | None = None
-    scaled_prior: bool = False
     observed_lag: bool = False
     tau_theta: float = 5.0
     tau_phi: float = 5.0
     tau_nu: float = 1.0
-    tau_sigma_lambda: float = 1.0
     tau_sigma_y: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomEffectOptions:
+    """The options of the models with random effects. `PanelTobit` explains them."""
+
+    components: int = 20
+    correlated: bool = True
+    heteroskedastic: bool = True
+    scaled_prior: bool = False
+    tau_sigma_lambda: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class TobitSpecification(RandomEffectOptions, CommonOptions):
+    """One model of the family: all options, whether it is pooled, and the priors that follow."""
+
     pooled: bool = False
     ignore_censoring: bool = False
 
     def regressors(self, panel: Panel, x: Floats) -> Floats:
-        """x as the equation takes it. A pooled model's intercept is a last, constant regressor."""
+        """Return x standardised. A pooled model's intercept is added as a last, constant column."""
         standardised = panel.standardise(x)
         if not self.pooled:
             return standardised
         return np.concatenate([standardised, np.ones((*x.shape[:2], 1))], axis=2)
 
     def typical_variance(self, y: Floats) -> float:
-        """V*, the mean of the units' variances over time, times tau_nu."""
+        """Return V*, the mean of the units' variances over time, times tau_nu."""
         varied = y[np.isfinite(y).sum(axis=1) > 1]
         variance = np.nanvar(varied, axis=1, ddof=1).mean() if len(varied) else 0.0
         return self.tau_nu * (float(variance) or 1.0)
 
     def mixture_priors(self, n_regressors: int, variance: float) -> tuple[MixturePrior, ...]:
-        """The priors of three mixtures: of z_i0 alone, of lambda_i, and of ln sigma_i^2.
+        """Return the priors of three mixtures: of z_i0 alone, of lambda_i, and of ln sigma_i^2.
 
-        One that the model does not use has no components.
+        A mixture that the model does not use has no components.
         """
         ridge, for_initial = 1 / self.tau_phi, 4 * self.tau_sigma_y
         for_intercept = 4 * self.tau_sigma_lambda

@@ -1,4 +1,4 @@
-"""Where a chain starts: after Appendix B.1 of the supplement, or scattered around that."""
+"""A chain's starting values, which follow Appendix B.1 of the paper's supplement."""
 
 import warnings
 from typing import NamedTuple
@@ -8,17 +8,20 @@ from scipy.special import ndtri
 
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.tobit.specification import TobitSpecification
+from ffiec_tobit.models.variation import unit_means
 
-# By the number of effects that a mixture is for.
+# How many k-means clusters a mixture of one effect starts with, and a mixture of two.
 _CLUSTERS = {1: 8, 2: 11}
 # A unit is sparse if at most this share of its values is positive.
 _SPARSE_SHARE = 0.2
 _GREAT_MAJORITY = 2 / 3
-# Where an all-zero unit that is set apart starts, in units of the panel's scale.
+# The range in which a lowered all-zero unit starts, in units of the panel's scale.
 _FAR_BELOW_ZERO = (-7.0, -3.0)
 
 
 class Start(NamedTuple):
+    """The starting values of theta, the (N, T + 1) latent paths, lambda_i and ln sigma_i^2."""
+
     theta: Floats
     z: Floats
     intercept: Floats
@@ -28,8 +31,12 @@ class Start(NamedTuple):
 def starting_values(
     spec: TobitSpecification, y: Floats, x: Floats, rng: np.random.Generator, *, dispersed: bool
 ) -> Start:
-    """`dispersed` moves theta by tens of posterior standard deviations, and the effects with it."""
-    z, variance = _filled(y), spec.typical_variance(y)
+    """Return a chain's starting values.
+
+    With `dispersed`, theta is moved at random by tens of posterior standard deviations, and the
+    effects move with it. R-hat needs chains that start far apart.
+    """
+    z, variance = np.where(np.isfinite(y), y, unit_means(y)[:, None]), spec.typical_variance(y)
     right_side = np.concatenate([z[:, :-1, None], x[:, 1:]], axis=2)
     theta = np.zeros(right_side.shape[2])
     if spec.pooled:
@@ -48,7 +55,7 @@ def starting_values(
     start = Start(theta, z, intercept, np.log(variances) + dispersed * rng.uniform(-1, 1))
     if spec.components > 1 and not (spec.pooled or spec.ignore_censoring):
         _lower_sparse_units(spec, start, y)
-        _set_silent_units_apart(start, y, rng.uniform(0.2, 0.8) if dispersed else 0.5, rng)
+        _lower_some_all_zero_units(start, y, rng.uniform(0.2, 0.8) if dispersed else 0.5, rng)
     return start
 
 
@@ -73,27 +80,27 @@ def _lower_sparse_units(spec: TobitSpecification, start: Start, y: Floats) -> No
         start.log_variance[n_positive == 0] = 2 * np.log(sd)
 
 
-def _set_silent_units_apart(
+def _lower_some_all_zero_units(
     start: Start, y: Floats, share: float, rng: np.random.Generator
 ) -> None:
-    """Start some all-zero units far below zero.
+    """Start a random `share` of the all-zero units far below zero.
 
-    The posterior may want a component for such units. One that exists soon grows or empties, but
-    a chain that starts without one can take thousands of sweeps to make it.
+    The posterior may have a component for such units. If the chain starts with one, it soon grows
+    or empties. A chain that starts without one can take thousands of sweeps to create it.
     """
-    silent = ~(y > 0).any(axis=1)
-    if silent.all():
+    all_zero = ~(y > 0).any(axis=1)
+    if all_zero.all():
         return
-    apart = np.flatnonzero(silent & (rng.random(len(y)) < share))
-    # At two depths, and so in two components: more would take long to empty.
-    typical_sd = np.exp(start.log_variance[~silent] / 2).mean()
-    levels = rng.uniform(*_FAR_BELOW_ZERO) * max(typical_sd, 1) * rng.choice([1, 2.5], len(apart))
-    start.z[apart], start.intercept[apart] = levels[:, None], levels
-    start.log_variance[apart] = rng.choice(start.log_variance[~silent], len(apart))
+    lowered = np.flatnonzero(all_zero & (rng.random(len(y)) < share))
+    # Two depths give two components. More would take long to empty if they are not needed.
+    typical_sd = np.exp(start.log_variance[~all_zero] / 2).mean()
+    levels = rng.uniform(*_FAR_BELOW_ZERO) * max(typical_sd, 1) * rng.choice([1, 2.5], len(lowered))
+    start.z[lowered], start.intercept[lowered] = levels[:, None], levels
+    start.log_variance[lowered] = rng.choice(start.log_variance[~all_zero], len(lowered))
 
 
 def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
-    """k-means labels, the largest cluster first as stick-breaking expects.
+    """Return k-means labels, with the largest cluster first, as stick-breaking expects.
 
     They are found on a log-like scale. A component that held both the usual and the huge values of
     y*_0 would push its zeros ever deeper, and trap rho at zero.
@@ -111,15 +118,11 @@ def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
     return np.argsort(np.argsort(-sizes, kind="stable"))[labels]
 
 
-def _filled(y: Floats) -> Floats:
-    """y with each gap set to the unit's mean."""
-    known = np.isfinite(y)
-    means = np.nansum(y, axis=1) / np.maximum(known.sum(axis=1), 1)
-    return np.where(known, y, means[:, None])
-
-
 def _gmm_rho(z: Floats) -> float:
-    """Arellano and Bover's forward orthogonal deviations, with the latest lag as instrument."""
+    """Estimate rho by GMM on Arellano and Bover's forward orthogonal deviations.
+
+    The instrument is the latest lag.
+    """
     last, numerator, denominator = z.shape[1] - 1, 0.0, 0.0
     for t in range(1, last):
         instrument, weight = z[:, t - 1], (last - t) / (last - t + 1)

@@ -1,4 +1,8 @@
-"""What the sampler reads and writes. Units lie in B blocks of W lanes, as float32."""
+"""The arrays that the Gibbs sampler reads and writes.
+
+The N units lie in B blocks of W lanes each, as float32. There are k regressors, and a mixture has K
+components.
+"""
 
 from typing import NamedTuple
 
@@ -23,7 +27,7 @@ class Data(NamedTuple):
 
 
 class TobitDesign(NamedTuple):
-    """The member of the family, as far as the mixtures do not express it."""
+    """The model's options that the kernels need, beyond those that the mixtures express."""
 
     has_intercepts: bool
     heteroskedastic: bool
@@ -32,21 +36,23 @@ class TobitDesign(NamedTuple):
     typical_variance: float  # V*, which scales the prior of a common variance (18)
 
 
-class Rota(NamedTuple):
-    """The costlier moves run once in so many sweeps, as more would mix little better."""
+class MoveSchedule(NamedTuple):
+    """How often the costlier moves run, as once in so many sweeps. More would mix little better."""
 
-    wake: int  # Blocks that rest take the Gibbs steps,
-    redraw: int  # and are drawn afresh.
-    relabel: int
-    rescale: int
-    components: int
-    variances: int  # Their mixture takes the Gibbs steps,
-    walk: int  # and a walk
-    walk_steps: int  # of this length.
-    wide: int  # A wide Newton step takes some components' means along:
-    least_informed: int  # those with so many units that are not all zeros,
-    least_pinning: float  # and those that give rho this precision for each such unit in the panel.
-    always_means: bool  # Whether the other steps take the first kind along too.
+    gibbs_every: int  # Blocks of all-zero units take the Gibbs steps only this often.
+    redraw_every: int  # For `redraw_all_zero_units` in those blocks.
+    relabel_every: int  # For `relabel_units`.
+    rescale_every: int  # For `rescale_units`.
+    components_every: int  # For `move_components`.
+    variances_every: int  # For the Gibbs steps of the mixture of variances.
+    walk_every: int  # For `walk_variance_mixture`.
+    walk_steps: int  # The length of that walk.
+    wide_every: int  # For the wide form of `draw_theta`, which also moves some components' means.
+    # A component's mean is moved if it has this many units that are not all zeros,
+    least_nonzero: int
+    # or if it gives rho this much precision for each such unit in the panel.
+    least_rho_precision: float
+    always_means: bool  # Whether the narrow form moves the first kind of component too.
 
 
 class EffectMixture(NamedTuple):
@@ -59,7 +65,7 @@ class EffectMixture(NamedTuple):
     first_effect: int
     scaled: bool
     regressors: Floats  # (B, p, W)
-    prior_gram: Floats  # (C, C) the prior, as the cross products of imaginary units
+    prior_gram: Floats  # (C, C) the prior, as the cross products of pseudo-observations
     prior_degrees: Floats  # (d,) chi-square degrees of freedom of each residual variance
     labels: Floats  # (B, W)
     coefficients: Floats  # (d, C, K)
@@ -72,8 +78,8 @@ class EffectMixture(NamedTuple):
     renumbering: Floats  # (K,) the inverse of `origins`, as float32
     gram: Floats  # (K, C, C)
     lane_gram: Floats  # (K, C (C + 1) / 2, W)
-    chances: Floats  # (K,)
-    log_peaks: Floats  # (K,) the highest that each weighted log density gets
+    probabilities: Floats  # (K,)
+    log_peaks: Floats  # (K,) the maximum of each weighted log density
     columns: Floats  # (C, W)
     densities: Floats  # (K, W)
 
@@ -81,7 +87,7 @@ class EffectMixture(NamedTuple):
 class EffectMixtures(NamedTuple):
     """The distributions of the effects across units."""
 
-    initial: EffectMixture  # Of z_i0, where it is not part of the next.
+    initial: EffectMixture  # The distribution of z_i0 in RE models. CRE puts it in `intercept`.
     intercept: EffectMixture
     variance: EffectMixture
     proposed: EffectMixture  # Workspace for proposals of `intercept`.
@@ -100,22 +106,25 @@ class Units(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """Learnt during burn-in and then fixed. Any values leave the posterior unchanged."""
+    """The Newton step's tuning, which is learnt during the burn-in and then fixed.
 
-    steps: Floats  # (2,) lengths of the Newton step, narrow and wide
-    stiffness: Floats  # (2,) the true curvature of each, over the Gauss-Newton one
-    common_variance: Floats  # (1,) about that of a homoskedastic model
+    Any values leave the posterior unchanged.
+    """
+
+    steps: Floats  # (2,) lengths of the Newton step, in its narrow and wide forms
+    curvature_ratio: Floats  # (2,) each form's true curvature over its Gauss-Newton one
+    common_variance: Floats  # (1,) a fixed approximation to a homoskedastic model's sigma^2
     typical_regressors: Floats  # (B, k + 1, W) each unit's weighted mean of its lag and its x
     typical_weights: Floats  # (B, W) the running mean of those weights
 
 
 class Workspace(NamedTuple):
-    """Allocated once, so that a sweep allocates nothing.
+    """Scratch arrays, which are allocated once so that a sweep allocates nothing.
 
     The Newton step has up to G elements, of which C are common to all units.
     """
 
-    drift: Floats  # (T + 1, W) beta' x_it
+    x_beta: Floats  # (T + 1, W) beta' x_it
     shocks: Floats  # (B, T + 1, W) non-centred coordinates
     log_targets: Floats  # (B, W)
     carry: Floats  # (T + 1, W) derivative of the next period's mean by this period's
@@ -123,32 +132,32 @@ class Workspace(NamedTuple):
     terms: Floats  # (C + 2, T + 1, W)
     products: Floats  # (C + 2, W)
     lane_sums: Floats  # (G + 1, G + 1, W)
-    newton: Floats  # (2, G + 1, G + 1) here and at the proposal
+    newton: Floats  # (2, G + 1, G + 1) curvature and gradient, at the current and proposed points
     change: Floats  # (G,)
     chosen: Ints  # the components whose means are in the step
     proposed_theta: Floats  # (k + 1,)
     offsets: Floats  # (k + 1, W) how far lambda_i falls as each element of theta rises
     histogram: Floats  # (2 + K, W)
-    walker: Floats  # (3, K)
-    moving: Ints  # (K,) the components that walk
-    pinning: Floats  # (K,)
+    walker: Floats  # (3, K) the state of `walk_variance_mixture`
+    moving: Ints  # (K,) the components that this walk moves
+    rho_precision: Floats  # (K,) roughly the precision that each component's units give rho
     sums: Floats  # (K,) one for each component
 
 
-class Kept(NamedTuple):
-    """Where M sweeps leave what forecasts need."""
+class KeptDraws(NamedTuple):
+    """The arrays in which M of the sweeps store what forecasts need."""
 
     theta: Floats  # (M, k + 1)
-    units: Floats  # (M, 5, N) z_iT, lambda_i, sigma_i and the two sums of `TobitMixture`
+    units: Floats  # (M, 5, N) z_iT, lambda_i, sigma_i and the two sums of `TobitPredictive`
     variance_priors: Floats  # (M, 3, K) log weights, means and sds of the mixture of ln sigma_i^2
 
 
 class TobitChain(NamedTuple):
-    """Everything that a sweep reads or writes."""
+    """One Markov chain: everything that a sweep reads or writes."""
 
     data: Data
     design: TobitDesign
-    rota: Rota
+    schedule: MoveSchedule
     theta: Floats
     units: Units
     proposed: Units  # Workspace for proposals of `units`.

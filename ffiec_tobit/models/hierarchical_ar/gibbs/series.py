@@ -3,10 +3,10 @@
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Streams
-from ffiec_tobit.models.hierarchical_ar.factors import combine
+from ffiec_tobit.models.hierarchical_ar.gibbs.factors import factor_posterior
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, draw_step, stationary_stretch
-from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
+from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED, draw_step, stationary_interval
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain, SeriesLayout
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log
 from ffiec_tobit.numerics.lane_random import normal, uniform
@@ -25,7 +25,7 @@ from ffiec_tobit.numerics.linalg import cholesky
 
 
 @subroutine
-def draw_phi(series: SeriesLayout, state: SweepState, region: int, streams: Streams) -> None:
+def draw_phi(series: SeriesLayout, state: HierarchicalChain, region: int, streams: Streams) -> None:
     """Draw each series' coefficients, given its path, its precision and all that series share.
 
     They are Normal: the series' own regression, net of the time effects, shrunk towards the
@@ -38,19 +38,19 @@ def draw_phi(series: SeriesLayout, state: SweepState, region: int, streams: Stre
     for i in range(k):
         identity[i, i] = 1
     for at in range(0, series.n, WIDTH):
-        combine(state, at // WIDTH, prior, origin, identity)
+        factor_posterior(state, at // WIDTH, prior, origin, identity)
         for i in range(k - 1, -1, -1):
             mean, sd = load(factor, i, k), 1.0 / sqrt(load(factor, i, i))
             for j in range(i + 1, k):
                 mean -= load(factor, i, j) * load(phi, j, at)
-            if i == 0 or region == ANYWHERE:
+            if i == 0 or region == UNRESTRICTED:
                 store(mean + sd * normal(streams), phi, i, at)
             else:
                 first, second = load(phi, 1, at), load(phi, 2, at) if k == 3 else splat(0.0)
                 # phi_2 moves with its part of phi_1, so the two directions are independent.
                 first_slope = sd if i == 1 else -sd * load(factor, 1, 2)
                 second_slope = splat(0.0) if i == 1 else sd
-                low, high = stationary_stretch(first, second, first_slope, second_slope)
+                low, high = stationary_interval(first, second, first_slope, second_slope)
                 step = draw_step(streams, region, (load(phi, i, at) - mean) / sd, low, high)
                 store(first + step * first_slope, phi, 1, at)
                 if i == 2:
@@ -59,7 +59,7 @@ def draw_phi(series: SeriesLayout, state: SweepState, region: int, streams: Stre
 
 @subroutine
 def _prior_factor(theta: Floats, inverse_delta: Floats) -> Floats:
-    """The population's distribution, as the factor that `draw_phi` starts from."""
+    """Return the population's distribution, as the factor that `draw_phi` starts from."""
     k, root = len(theta), cholesky(inverse_delta)
     factor = np.zeros((k, k + 1))
     for i in range(k):
@@ -71,7 +71,7 @@ def _prior_factor(theta: Floats, inverse_delta: Floats) -> Floats:
 
 
 @subroutine
-def update_residuals(series: SeriesLayout, state: SweepState) -> None:
+def update_residuals(series: SeriesLayout, state: HierarchicalChain) -> None:
     """Recompute every shock, after a block has moved the coefficients or the time effects."""
     k, phi, path = len(state.phi), state.phi, state.path
     for t in range(k - 1, len(path)):
@@ -84,7 +84,7 @@ def update_residuals(series: SeriesLayout, state: SweepState) -> None:
 
 @subroutine
 def draw_tau(
-    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, streams: Streams
+    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, streams: Streams
 ) -> None:
     """Draw each series' precision, one over its shocks' variance, given those shocks.
 
@@ -101,7 +101,7 @@ def draw_tau(
 
 @inline
 def _gamma(streams: Streams, shape: Lanes) -> Lanes:
-    """Standard Gamma draws for a shape of 1 or more, by Marsaglia and Tsang's (2000) method."""
+    """Draw standard Gamma variates of shape 1 or more, by Marsaglia and Tsang's (2000) method."""
     mode = shape - 1 / 3
     spread = 1.0 / sqrt(9.0 * mode)
     value = splat(0.0)
@@ -116,7 +116,7 @@ def _gamma(streams: Streams, shape: Lanes) -> Lanes:
 
 @subroutine
 def draw_latent(
-    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, streams: Streams
+    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, streams: Streams
 ) -> None:
     """Draw each unobserved value, given the rest of its series and all parameters.
 
@@ -130,13 +130,13 @@ def draw_latent(
             latent = load(series.is_latent, t, at) > 0.0
             if not any_lane(latent):
                 continue
-            precision, pull = _initial_prior(prior, path, load(series.first_row, at), t, at)
+            precision, gradient = _initial_prior(prior, path, load(series.first_row, at), t, at)
             reach = min(p + 1, len(path) - t)
             for lag in range(reach):
                 effect = _effect(series.has_equation, phi, t, lag, at)
                 precision += tau * effect * effect
-                pull -= tau * effect * load(residuals, t + lag, at)
-            step = where(latent, (pull + sqrt(precision) * normal(streams)) / precision, 0.0)
+                gradient -= tau * effect * load(residuals, t + lag, at)
+            step = where(latent, (gradient + sqrt(precision) * normal(streams)) / precision, 0.0)
             store(load(path, t, at) + step, path, t, at)
             for lag in range(reach):
                 change = step * _effect(series.has_equation, phi, t, lag, at)
@@ -145,7 +145,7 @@ def draw_latent(
 
 @inline
 def _effect(has_equation: Floats, phi: Floats, t: int, lag: int, at: int) -> Lanes:
-    """The derivative of the residual in row t + lag by the value in row t."""
+    """Return the derivative of the residual in row t + lag by the value in row t."""
     return load(has_equation, t + lag, at) * (-load(phi, lag, at) if lag else splat(1.0))
 
 
@@ -153,13 +153,13 @@ def _effect(has_equation: Floats, phi: Floats, t: int, lag: int, at: int) -> Lan
 def _initial_prior(
     prior: HierarchicalPrior, path: Floats, first_row: Lanes, t: int, at: int
 ) -> tuple[Lanes, Lanes]:
-    """The precision and the log density's slope that an initial value in row t gets from (8)."""
+    """Return the precision and the gradient that an initial value in row t gets from (8)."""
     p = len(prior.initial_mean)
-    precision, pull = splat(0.0), splat(0.0)
+    precision, gradient = splat(0.0), splat(0.0)
     for first in range(max(t - p + 1, 0), min(t, len(path) - p) + 1):
         here = first_row == first
         precision = where(here, prior.initial_precision[t - first, t - first], precision)
         for j in range(p):
             deviation = load(path, first + j, at) - prior.initial_mean[j]
-            pull -= where(here, prior.initial_precision[t - first, j] * deviation, 0.0)
-    return precision, pull
+            gradient -= where(here, prior.initial_precision[t - first, j] * deviation, 0.0)
+    return precision, gradient

@@ -1,26 +1,26 @@
-"""Draw the mixtures that the effects come from, given the effects: the paper's steps 5 and 6."""
+"""Gibbs step 6: the parameters of the mixtures that the random effects come from."""
 
 import math
 
 import numpy as np
 
-from ffiec_tobit.models.tobit.labels import assign_priors, draw_labels, load_columns, set_peaks
+from ffiec_tobit.models.tobit.gibbs.labels import load_columns
 from ffiec_tobit.models.tobit.state import EffectMixture, TobitChain
 from ffiec_tobit.numerics.jit import subroutine
-from ffiec_tobit.numerics.lanes import any_lane, count, gather, largest, load, store, total, where
+from ffiec_tobit.numerics.lanes import any_lane, count, largest, load, store, total, where
 from ffiec_tobit.numerics.linalg import back_substitute, factorise
 
-# Alpha's prior is Gamma with this shape and rate.
+# The prior of the concentration alpha is Gamma, with this as both its shape and its rate.
 CONCENTRATION_PRIOR = 2.0
 
 
 @subroutine
 def draw_components(chain: TobitChain, mixture: EffectMixture) -> None:
-    """Draw one mixture's components and weights, given every unit's effects and label."""
+    """Draw one mixture's components and weights, given the units' effects and labels: step 6."""
     n_components = len(mixture.log_weights)
     if n_components == 0:
         return
-    _tally(chain, mixture)
+    _sum_cross_products(chain, mixture)
     _reorder(chain.rng, mixture)
     for k in range(n_components):
         _draw_component(chain.rng, mixture, k)
@@ -29,26 +29,8 @@ def draw_components(chain: TobitChain, mixture: EffectMixture) -> None:
 
 
 @subroutine
-def update_labels(chain: TobitChain, mixture: EffectMixture, n_resting: int) -> None:
-    """After `draw_components`, draw each unit's label and give it that component as its prior.
-
-    The first `n_resting` blocks keep their components, and get their priors with their own moves.
-    """
-    if len(mixture.counts) <= 1:
-        for block in range(len(mixture.labels)):
-            assign_priors(mixture, chain.units, block)
-        return
-    n_used, log_bound = set_peaks(mixture)
-    for block in range(n_resting):
-        store(gather(load(mixture.labels, block), mixture.renumbering, 0), mixture.labels, block)
-    for block in range(n_resting, len(mixture.labels)):
-        draw_labels(chain, mixture, block, n_used, log_bound)
-        assign_priors(mixture, chain.units, block)
-
-
-@subroutine
-def _tally(chain: TobitChain, mixture: EffectMixture) -> None:
-    """Each component's count, and its cross products with the prior's added."""
+def _sum_cross_products(chain: TobitChain, mixture: EffectMixture) -> None:
+    """Count each component's units, and add their cross products to those of the prior."""
     columns, counts, sums = mixture.columns, mixture.counts, mixture.lane_gram
     for k in range(len(counts)):
         counts[k] = 0.0
@@ -81,8 +63,8 @@ def _reorder(rng: np.random.Generator, mixture: EffectMixture) -> None:
     """Draw the components' order, given how many units each holds.
 
     Neighbours swap by Metropolis steps, with the weights integrated out. Stick-breaking favours
-    large components first, but one label at a time cannot reorder them. The labels are left to be
-    drawn again, or renumbered.
+    large components first, but changing one label at a time cannot reorder them. Afterwards the
+    labels must be drawn again, or renumbered.
     """
     counts, gram, alpha = mixture.counts, mixture.gram, mixture.concentration[0]
     origins, later = mixture.origins, 0.0
@@ -120,7 +102,7 @@ def _draw_component(rng: np.random.Generator, mixture: EffectMixture, k: int) ->
     """
     factor = mixture.gram[k]
     factorise(factor, floored=True)
-    # Last effect first: its row is overwritten, and only later effects would need it.
+    # Go backwards, because an effect's row is overwritten and only later effects need it.
     for effect in range(len(mixture.sds) - 1, -1, -1):
         row = mixture.regressors.shape[1] + effect
         degrees = mixture.prior_degrees[effect] + mixture.counts[k]
@@ -135,7 +117,7 @@ def _draw_component(rng: np.random.Generator, mixture: EffectMixture, k: int) ->
 
 @subroutine
 def _log_gamma_draw(rng: np.random.Generator, shape: float) -> float:
-    """The log of a Gamma draw, which for a small shape is itself too small for a float."""
+    """Draw the log of a Gamma variate. For a small shape, the variate itself would underflow."""
     return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
 
 

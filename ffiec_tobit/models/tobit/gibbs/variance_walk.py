@@ -1,21 +1,22 @@
-"""A long walk of the mixture of ln sigma_i^2, with the labels summed out.
+"""A long Metropolis random walk of the mixture of ln sigma_i^2, with the labels summed out.
 
-Its components overlap, so the labels pin them, and its tails take hundreds of Gibbs steps to
-change. Yet the tails decide how far the calmest and the wildest units are shrunk. The walk takes
-its steps on a histogram of WIDTH bins, which is cheap. One Metropolis step on the units themselves
-then judges the whole of it, and keeps the posterior exact (Liu's surrogate transition, 2001).
+The components overlap, so given the labels they can hardly move, and the mixture's tails take
+hundreds of Gibbs steps to change. Yet the tails decide how far the smallest and largest variances
+are shrunk. The walk takes its steps on a histogram of WIDTH bins, which is cheap. One Metropolis
+step on the units themselves then accepts or rejects the whole walk, which keeps the posterior exact
+(Liu's surrogate transition method, 2001).
 """
 
 import math
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.tobit.labels import log_mixture_density, set_peaks
+from ffiec_tobit.models.tobit.gibbs.labels import log_mixture_density, set_peaks
 from ffiec_tobit.models.tobit.state import EffectMixture, TobitChain
 from ffiec_tobit.numerics.jit import outline, subroutine
 from ffiec_tobit.numerics.lane_math import exp, log
 from ffiec_tobit.numerics.lanes import WIDTH, load, splat, store, total, where
 
-# A step's size is log-uniform between these, so that one suits any component.
+# Step sizes are log-uniform between these limits, to suit any component.
 _LEAST_STEP, _GREATEST_STEP = 0.05, 0.8
 # The rows of `work.histogram`. Each component's density at the bins' means follows them.
 _COUNTS, _MEANS, _DENSITIES = range(3)
@@ -25,9 +26,9 @@ _WEIGHT, _MEAN, _VARIANCE = range(3)
 
 @subroutine
 def walk_variance_mixture(chain: TobitChain) -> None:
-    """Draw the components and weights, given every ln sigma_i^2. All labels are left stale."""
+    """Draw the components and weights, given every ln sigma_i^2. Labels must be drawn next."""
     mixture, walker = chain.mixtures.variance, chain.work.walker
-    # Lighter components stay as they are, and no step makes one so light.
+    # Components with less weight are left alone, and no step may take a weight below this.
     least_weight, moving, n_moving = 0.5 / len(chain.order), chain.work.moving, 0
     _fill_histogram(chain)
     for k in range(len(mixture.counts)):
@@ -42,18 +43,19 @@ def walk_variance_mixture(chain: TobitChain) -> None:
         return
     binned = _binned_log_likelihood(chain)
     log_ratio = binned - _log_likelihood(chain)
-    for _ in range(chain.rota.walk_steps):
+    for _ in range(chain.schedule.walk_steps):
         binned = _step(chain, n_moving, least_weight, binned)
-    _exchange(chain, n_moving)
+    _swap_with_mixture(chain, n_moving)
     if not binned - _log_likelihood(chain) - log_ratio < chain.rng.standard_exponential():
-        _exchange(chain, n_moving)
+        _swap_with_mixture(chain, n_moving)
 
 
 @subroutine
 def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) -> float:
-    """A random step of component j, which k offsets; returns the histogram's new log likelihood.
+    """Take one Metropolis step on the histogram, and return its new log likelihood.
 
-    The pair keeps its weight, mean and variance, so that the whole density changes little.
+    A random component j takes a random step, and another component k offsets it. The pair keeps its
+    weight, mean and variance, so that the whole density changes little.
     """
     mixture, walker, rng = chain.mixtures.variance, chain.work.walker, chain.rng
     j, weights = chain.work.moving[int(rng.random() * n_moving)], walker[_WEIGHT]
@@ -74,7 +76,7 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
     other_v = (w_j * (v_j + m_j**2) + w_k * (v_k + m_k**2) - w * (v + m**2)) / other_w - other_m**2
     if not (min(w, other_w) > least_weight and other_v > 0.0):
         return binned
-    # The Jacobians of the step and of the offset, and the chance of choosing k.
+    # These are the Jacobians of the step and of the offset, and the probability of choosing k.
     log_ratio = growth + widening + math.log(w_k / other_w) - _log_prior(mixture, walker, j, k)
     _set_component(chain, j, w, m, v)
     _set_component(chain, k, other_w, other_m, other_v)
@@ -89,7 +91,10 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
 
 @subroutine
 def _log_prior(mixture: EffectMixture, walker: Floats, j: int, k: int) -> float:
-    """As far as it depends on components j and k, whose weights have a fixed sum."""
+    """Return the terms of the log prior that depend on components j and k.
+
+    Their weights have a fixed sum.
+    """
     gram, power, last = mixture.prior_gram, mixture.prior_degrees[0] + 3, walker.shape[1] - 1
     log_density, left, sticks = 0.0, 0.0, 1.0
     for one in (j, k):
@@ -157,7 +162,7 @@ def _log_likelihood(chain: TobitChain) -> float:
 
 
 @subroutine
-def _exchange(chain: TobitChain, n_moving: int) -> None:
+def _swap_with_mixture(chain: TobitChain, n_moving: int) -> None:
     """Swap the walker's components with the mixture's."""
     mixture, walker = chain.mixtures.variance, chain.work.walker
     for place in range(n_moving):

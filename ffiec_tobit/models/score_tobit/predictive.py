@@ -1,4 +1,4 @@
-"""Predictive distributions of censored values: one a row, each a mixture over simulated paths."""
+"""Predictive distributions of censored values. Each is a mixture over simulated paths."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,17 @@ from scipy.special import logsumexp
 
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.models import tabulation
+from ffiec_tobit.models.interface import Tabulation
 from ffiec_tobit.models.score_tobit import laws, mixture
 from ffiec_tobit.models.score_tobit.laws import ABOVE, BELOW, EGB2, INSIDE
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 
 _BISECTIONS = 50
+_GRID_POINTS = 64
+_UNTABULATED_MASS = 1e-7
+# In a tabulation, the mass at the upper bound is spread over this share of the range.
+_WIDTH_OF_A_MASS = 1e-10
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 
@@ -46,7 +52,7 @@ class CensoredForecast:
         self._lower, self._upper = specification.bounds
 
     def p_lower(self) -> Floats:
-        """The chance of censoring at the lower bound.
+        """Return the probability of censoring at the lower bound.
 
         Returns:
             (rows,) probabilities; 0 if there is no such bound.
@@ -54,7 +60,7 @@ class CensoredForecast:
         return self._mass(self._lower, BELOW)
 
     def p_upper(self) -> Floats:
-        """The chance of censoring at the upper bound.
+        """Return the probability of censoring at the upper bound.
 
         Returns:
             (rows,) probabilities; 0 if there is no such bound.
@@ -62,7 +68,7 @@ class CensoredForecast:
         return self._mass(self._upper, ABOVE)
 
     def cdf(self, y: ArrayLike) -> Floats:
-        """The distribution function.
+        """Evaluate the distribution function.
 
         Args:
             y: One value, or one for each row.
@@ -75,7 +81,7 @@ class CensoredForecast:
         return np.select([values < self._bounds[0], values >= self._bounds[1]], [0.0, 1.0], below)
 
     def log_density(self, y: ArrayLike) -> Floats:
-        """The log-likelihood of a value (2).
+        """Return the log-likelihood of a value (2).
 
         Args:
             y: One value, or one for each row.
@@ -92,7 +98,7 @@ class CensoredForecast:
         return np.where(impossible, -np.inf, self._log_mixture(z, sides) + jacobian)
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
-        """The inverse of `cdf`.
+        """Return quantiles, by inverting `cdf`.
 
         Args:
             levels: Probabilities strictly between 0 and 1.
@@ -110,7 +116,7 @@ class CensoredForecast:
         return self._censor(high)
 
     def mean(self) -> Floats:
-        """The expected value, with the censoring.
+        """Return the expected value of the censored outcome.
 
         Returns:
             (rows,) means; infinite where a GB2's tail index is 1 or less.
@@ -150,19 +156,22 @@ class CensoredForecast:
         return mixture.tabulate_law(self._law)
 
     def _look_up(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return the interpolated density and CDF at (rows, G) points of the working scale."""
         points = np.ascontiguousarray(z)
         density, cdf = mixture.look_up(self._table, self.location, self.scale, points)
         return density, np.clip(cdf, 0, 1)
 
     def _bracket(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
-        """The least and the greatest of the paths' own quantiles."""
+        """Return the least and the greatest of the paths' own quantiles."""
         errors = laws.quantile(self._law, np.asarray(levels, dtype=float))
         own = self.location[:, None] + self.scale[:, None] * errors[:, None]
         return own.min(axis=2), own.max(axis=2)
 
     def _span(self, tail: float) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
-        """Columns such that centre + spread * sinh(angle), for angles between the two ends,
-        covers all of the uncensored mass but `tail` on each side.
+        """Return the centre, the spread and the two end angles of a grid for each row.
+
+        The points centre + spread * sinh(angle), for angles between the ends, cover all of the
+        uncensored mass but `tail` on each side.
         """
         middles = self.location + self.scale * self._table.median
         centre = np.clip(np.median(middles, axis=1, keepdims=True), self._lower, self._upper)
@@ -187,3 +196,44 @@ class CensoredForecast:
     def _log_mixture(self, z: Floats, sides: Ints) -> Floats:
         terms = mixture.log_terms(self._law, self.location, self.scale, z, sides)
         return np.where(np.isnan(z), np.nan, logsumexp(terms, axis=1) - math.log(terms.shape[1]))
+
+
+class PanelScorePredictive(CensoredForecast):
+    """The banks' distributions for one period. It is a `Predictive`."""
+
+    @property
+    def censored(self) -> bool:
+        return self._lower == 0
+
+    def p_zero(self) -> Floats:
+        return self.p_lower()
+
+    def log_density(self, y: ArrayLike) -> Floats:
+        """Return log scores. One at the upper bound is a density too, as in every other model."""
+        at_bound = np.equal(y, self._upper)
+        return super().log_density(np.where(at_bound, np.nextafter(self._upper, 0), y))
+
+    def tabulate(self) -> Tabulation:
+        centre, spread, (first, last) = self._span(_UNTABULATED_MASS)
+        grid = centre + spread * np.sinh(first + (last - first) * np.linspace(0, 1, _GRID_POINTS))
+        if self.censored:
+            grid[:, 0] = 0
+        return tabulation.tabulate(self._look_up, grid)
+
+
+class CappedPredictive(PanelScorePredictive):
+    """The forecast of outcomes that are censored from above, and so have a mass at that bound."""
+
+    def log_density(self, y: ArrayLike) -> Floats:
+        return CensoredForecast.log_density(self, y)
+
+    def tabulate(self) -> Tabulation:
+        """Tabulate the mass as a last, narrow cell, so that quantiles and sets include it."""
+        grid, density, cdf = super().tabulate()
+        width = _WIDTH_OF_A_MASS * np.maximum(self._upper - grid[:, :1], abs(self._upper))
+        mass, ends = 1 - cdf[:, -1:], self._upper - width * [1, 0]
+        return Tabulation(
+            np.hstack([np.minimum(grid, self._upper - 2 * width), ends]),
+            np.hstack([density, mass / width, mass / width]),
+            np.hstack([cdf, 1 - mass * [1, 0]]),
+        )

@@ -1,4 +1,4 @@
-"""The terms that all blocks share, for one block of units: a period's mean (1), and the priors."""
+"""The terms that all Gibbs steps share: the conditional mean of z_it (1), and the priors."""
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.state import (
@@ -18,19 +18,19 @@ _UNITS_IN_CACHE = 20_000
 
 
 @inline
-def set_drift(chain: TobitChain, theta: Floats, block: int) -> None:
+def set_x_beta(chain: TobitChain, theta: Floats, block: int) -> None:
     """Put beta' x_it in the workspace, for `conditional_mean`."""
     x = chain.data.x
     for t in range(1, x.shape[1]):
-        drift = splat(0.0)
+        x_beta = splat(0.0)
         for regressor in range(x.shape[2]):
-            drift += theta[regressor + 1] * load(x, block, t, regressor)
-        store(drift, chain.work.drift, t)
+            x_beta += theta[regressor + 1] * load(x, block, t, regressor)
+        store(x_beta, chain.work.x_beta, t)
 
 
 @inline
 def prefetch_period(chain: TobitChain, block: int, t: int) -> None:
-    """Ask for the next block's period t while this one is worked on."""
+    """Start loading the next block's period t into the processor's cache."""
     if len(chain.order) <= _UNITS_IN_CACHE:
         return
     prefetch(chain.data.kind, block + 1, t)
@@ -51,7 +51,7 @@ def prefetch_period(chain: TobitChain, block: int, t: int) -> None:
 
 @inline
 def lagged(chain: TobitChain, z: Lanes) -> Lanes:
-    """What z passes on to the next period."""
+    """Return the lag that z passes on to the next period."""
     return maximum(z, 0.0) if chain.design.observed_lag else z
 
 
@@ -59,13 +59,13 @@ def lagged(chain: TobitChain, z: Lanes) -> Lanes:
 def conditional_mean(
     chain: TobitChain, rho: float, intercept: Lanes, before: Lanes, t: int
 ) -> Lanes:
-    """The mean of z_it, given the value `before` it. `set_drift` must have run for this block."""
-    return intercept + load(chain.work.drift, t) + rho * lagged(chain, before)
+    """Return the mean of z_it given `before`, which is z_i,t-1. `set_x_beta` must have run."""
+    return intercept + load(chain.work.x_beta, t) + rho * lagged(chain, before)
 
 
 @inline
 def n_observed_equations(chain: TobitChain, block: int) -> Lanes:
-    """How many of each unit's periods after the first are observed."""
+    """Return how many of each unit's periods after the first are observed."""
     initial = where(load(chain.data.kind, block, 0) == OBSERVED, 1.0, 0.0)
     return load(chain.data.n_observed, block) - initial
 
@@ -77,7 +77,7 @@ def shock_sd(units: Units, block: int) -> Lanes:
 
 @inline
 def initial_prior(units: Units, block: int, sd: Lanes) -> tuple[Lanes, Lanes]:
-    """Mean and standard deviation of z_i0, given sigma_i."""
+    """Return the prior mean and standard deviation of z_i0, given sigma_i."""
     spread = load(units.prior_sd, block, INITIAL)
     mean = load(units.prior_mean, block, INITIAL)
     return mean, spread * sd if units.scaled[INITIAL] else spread
@@ -85,7 +85,7 @@ def initial_prior(units: Units, block: int, sd: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def intercept_prior(units: Units, block: int, sd: Lanes, initial: Lanes) -> tuple[Lanes, Lanes]:
-    """Mean and standard deviation of lambda_i, given sigma_i and z_i0."""
+    """Return the prior mean and standard deviation of lambda_i, given sigma_i and z_i0."""
     spread = load(units.prior_sd, block, INTERCEPT)
     mean = load(units.prior_mean, block, INTERCEPT) + load(units.prior_slope, block) * initial
     return mean, spread * sd if units.scaled[INTERCEPT] else spread
@@ -93,11 +93,11 @@ def intercept_prior(units: Units, block: int, sd: Lanes, initial: Lanes) -> tupl
 
 @inline
 def log_variance_prior(units: Units, block: int) -> tuple[Lanes, Lanes]:
-    """Mean and standard deviation of ln sigma_i^2, given the unit's label."""
+    """Return the prior mean and standard deviation of ln sigma_i^2, given the unit's label."""
     return load(units.prior_mean, block, LOG_VARIANCE), load(units.prior_sd, block, LOG_VARIANCE)
 
 
 @inline
-def squared_score(value: Lanes, prior: tuple[Lanes, Lanes]) -> Lanes:
+def squared_z_score(value: Lanes, prior: tuple[Lanes, Lanes]) -> Lanes:
     score = (value - prior[0]) / prior[1]
     return score * score

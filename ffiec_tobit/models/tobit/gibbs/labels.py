@@ -1,4 +1,4 @@
-"""Which component of a mixture each unit belongs to, and the prior that this gives it."""
+"""Gibbs step 5: the mixture component that each unit belongs to, and the prior that it gives."""
 
 import math
 
@@ -13,6 +13,7 @@ from ffiec_tobit.numerics.lanes import (
     Lanes,
     Mask,
     any_lane,
+    gather,
     largest,
     load,
     maximum,
@@ -23,8 +24,32 @@ from ffiec_tobit.numerics.lanes import (
 
 
 @subroutine
+def update_labels(chain: TobitChain, mixture: EffectMixture, n_skipped: int) -> None:
+    """Draw each unit's component, given its effects and the mixture's parameters: Gibbs step 5.
+
+    A component's probability is its weight times the density that it gives those effects (30). The
+    component then becomes the unit's prior. This must follow `draw_components`. The first
+    `n_skipped` blocks keep their components, and get their priors later in the sweep.
+    """
+    if len(mixture.counts) <= 1:
+        for block in range(len(mixture.labels)):
+            assign_priors(mixture, chain.units, block)
+        return
+    n_used, log_bound = set_peaks(mixture)
+    for block in range(n_skipped):
+        store(gather(load(mixture.labels, block), mixture.renumbering, 0), mixture.labels, block)
+    for block in range(n_skipped, len(mixture.labels)):
+        load_columns(chain.units, mixture, block)
+        store(_draw_labels(chain.streams, mixture, n_used, log_bound), mixture.labels, block)
+        assign_priors(mixture, chain.units, block)
+
+
+@subroutine
 def load_columns(units: Units, mixture: EffectMixture, block: int) -> None:
-    """Fill `mixture.columns`. Under (41), dividing a unit's row by sigma_i removes the scaling."""
+    """Fill `mixture.columns` with one block's regressors and effects.
+
+    Under the scaled prior (41), each unit's row is divided by sigma_i, which removes the scaling.
+    """
     n_regressors = mixture.regressors.shape[1]
     factor = exp(-0.5 * load(units.log_variance, block)) if mixture.scaled else splat(1.0)
     for column in range(len(mixture.columns)):
@@ -40,9 +65,10 @@ def load_columns(units: Units, mixture: EffectMixture, block: int) -> None:
 
 @subroutine
 def set_peaks(mixture: EffectMixture) -> tuple[int, float]:
-    """Prepare for new components and weights.
+    """Recompute `mixture.log_peaks`, after the components or their weights have changed.
 
-    Returns where the empty components at the end begin, and a log bound on their summed density.
+    Return where the trailing empty components begin, and the log of a bound on their summed
+    density.
     """
     n_components, n_used, bound = len(mixture.counts), 0, 0.0
     for k in range(n_components):
@@ -57,42 +83,30 @@ def set_peaks(mixture: EffectMixture) -> tuple[int, float]:
 
 
 @subroutine
-def draw_labels(
-    chain: TobitChain, mixture: EffectMixture, block: int, n_used: int, log_bound: float
-) -> None:
-    """Draw each unit's component, given its effects and the components' parameters.
-
-    A component's chance is its weight times the joint density that it gives those effects (30).
-    """
-    load_columns(chain.units, mixture, block)
-    store(_pick(chain.streams, mixture, n_used, log_bound), mixture.labels, block)
-
-
-@subroutine
 def log_mixture_density(units: Units, mixture: EffectMixture, block: int) -> Lanes:
-    """Of the units' effects, with their labels summed out."""
+    """Return the log density of the units' effects, with their labels summed out."""
     load_columns(units, mixture, block)
-    log_unit = _cumulate(mixture, len(mixture.counts))
+    log_unit = _accumulate_densities(mixture, len(mixture.counts))
     return log_unit + log(load(mixture.densities, len(mixture.counts) - 1))
 
 
 @subroutine
 def labels_by_density(streams: Streams, mixture: EffectMixture) -> Lanes:
-    """Labels for the effects that `log_mixture_density` has just had."""
+    """Draw labels for the effects that were last given to `log_mixture_density`."""
     whole = load(mixture.densities, len(mixture.counts) - 1)
     return _search(mixture, len(mixture.counts), uniform(streams) * whole)
 
 
 @subroutine
 def labels_by_weight(streams: Streams, mixture: EffectMixture, power: float) -> Lanes:
-    """Labels whose chances are in proportion to this power of the weights."""
-    n_components, chances, whole = len(mixture.counts), mixture.chances, 0.0
+    """Draw labels with probabilities proportional to this power of the weights."""
+    n_components, probabilities, whole = len(mixture.counts), mixture.probabilities, 0.0
     for k in range(n_components):
-        chances[k] = math.exp(power * mixture.log_weights[k])
-        whole += chances[k]
+        probabilities[k] = math.exp(power * mixture.log_weights[k])
+        whole += probabilities[k]
     threshold, labels, below = uniform(streams) * whole, splat(0.0), 0.0
     for k in range(1, n_components):
-        below += chances[k - 1]
+        below += probabilities[k - 1]
         if not any_lane(threshold > below):
             break
         labels = where(threshold > below, k, labels)
@@ -100,19 +114,19 @@ def labels_by_weight(streams: Streams, mixture: EffectMixture, power: float) -> 
 
 
 @subroutine
-def _pick(streams: Streams, mixture: EffectMixture, n_used: int, log_bound: float) -> Lanes:
+def _draw_labels(streams: Streams, mixture: EffectMixture, n_used: int, log_bound: float) -> Lanes:
     """Draw labels exactly, mostly without evaluating the empty components after `n_used`.
 
     A bound stands in for the sum of their densities. Only a draw that lands within the bound
     needs the true sum, and if it lands beyond that it is repeated.
     """
-    log_unit = _cumulate(mixture, n_used)
+    log_unit = _accumulate_densities(mixture, n_used)
     used = load(mixture.densities, n_used - 1)
     threshold = uniform(streams) * (used + exp(log_bound - log_unit))
     labels, undecided = _search(mixture, n_used, threshold), threshold > used
     if any_lane(undecided):
         n_components = len(mixture.counts)
-        log_unit = _cumulate(mixture, n_components)
+        log_unit = _accumulate_densities(mixture, n_components)
         used, whole = load(mixture.densities, n_used - 1), load(mixture.densities, n_components - 1)
         threshold = used + uniform(streams) * exp(log_bound - log_unit)
         threshold = where(threshold < whole, threshold, uniform(streams) * whole)
@@ -121,8 +135,12 @@ def _pick(streams: Streams, mixture: EffectMixture, n_used: int, log_bound: floa
 
 
 @subroutine
-def _cumulate(mixture: EffectMixture, n_components: int) -> Lanes:
-    """Put running sums of weighted densities in the workspace; return the log of their unit."""
+def _accumulate_densities(mixture: EffectMixture, n_components: int) -> Lanes:
+    """Store running sums of the components' weighted densities in `mixture.densities`.
+
+    They are divided by the largest term, so that they do not underflow. Return the log of that
+    term.
+    """
     highest, running = splat(-np.inf), splat(0.0)
     for k in range(n_components):
         log_density = splat(mixture.log_peaks[k])
@@ -142,6 +160,7 @@ def _cumulate(mixture: EffectMixture, n_components: int) -> Lanes:
 
 @subroutine
 def _search(mixture: EffectMixture, n_components: int, threshold: Lanes) -> Lanes:
+    """Return the first component whose running sum of densities reaches the threshold."""
     labels = splat(0.0)
     for k in range(n_components - 1):
         labels = where(load(mixture.densities, k) < threshold, k + 1, labels)

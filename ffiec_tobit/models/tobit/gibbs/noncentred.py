@@ -1,14 +1,15 @@
-"""Coordinates in which a latent path follows the parameters, yet never crosses zero.
+"""A non-centred parameterisation, in which a latent path moves with the parameters.
 
-Given z, the parameters are pinned as if every censored period had been seen. Holding the shocks
-e_it instead frees them, until some z_it hits zero. This module holds
+Given z, the parameters are as tightly determined as if every censored period had been observed.
+Holding the shocks e_it fixed instead lets them move, but only until some z_it crosses zero. So this
+module holds fixed
 
     w = e + 1 / d,    where d = -z / sigma is the depth below zero,
 
 which maps z < 0 onto the whole line. Far below zero w is the shock, and near zero it fixes the
-depth. With a = -mean / sigma, the inverse is the positive root of d - 1 / d = a - w, and a
-period's density in w is that of e times the Jacobian d^2 / (d^2 + 1). A missing period has
-w = e, and an observed one keeps its z.
+depth. With a = -mean / sigma, the inverse is the positive root of d - 1 / d = a - w, and a period's
+density in w is that of e times the Jacobian d^2 / (d^2 + 1). A missing period has w = e, and an
+observed one keeps its z.
 """
 
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Period(NamedTuple):
 
 @inline
 def from_latent(kind: Lanes, z: Lanes, mean: Lanes, inverse_sd: Lanes) -> Period:
-    """The period whose latent value is z."""
+    """Return the period whose latent value is z."""
     shock, depth = (z - mean) * inverse_sd, maximum(-z * inverse_sd, 1e-12)
     inverse_depth = 1.0 / depth
     w = where(kind == CENSORED, shock + inverse_depth, shock)
@@ -39,7 +40,7 @@ def from_latent(kind: Lanes, z: Lanes, mean: Lanes, inverse_sd: Lanes) -> Period
 
 @inline
 def to_latent(kind: Lanes, z: Lanes, w: Lanes, mean: Lanes, sd: Lanes, inverse_sd: Lanes) -> Period:
-    """The period whose non-centred coordinate is w. `z` is used only where it is observed."""
+    """Return the period whose non-centred coordinate is w. `z` is used only if it is observed."""
     bound = -mean * inverse_sd
     gap = bound - w
     root = sqrt(gap * gap + 4.0)
@@ -64,11 +65,11 @@ def _period(
 
 @inline
 def jacobian(kind: Lanes, period: Period) -> Lanes:
-    """The density of w is this times the shock's."""
+    """Return the factor that turns the density of the shock into that of w."""
     return where(kind == CENSORED, period.follows, 1.0)
 
 
 @inline
 def score(period: Period) -> Lanes:
-    """The derivative of w's log density by the mean, over (1 - follows) / sigma."""
+    """Return the derivative of w's log density by the mean, divided by (1 - follows) / sigma."""
     return period.shock - 2.0 * period.inverse_root

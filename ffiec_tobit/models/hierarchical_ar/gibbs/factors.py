@@ -1,21 +1,21 @@
-"""What a series' data say about its coefficients, as a factor that is updated by rotations.
+"""Each series' least squares, as a triangular factor that is updated by Givens rotations.
 
-X'X would not survive float32. A (k, k + 1, WIDTH) `factor` says that phi_i + sum over j > i of
-factor[i, j] phi_j is Normal, with mean factor[i, k] and precision factor[i, i], independently for
-each i.
+Forming X'X would lose too many digits in float32. A (k, k + 1, WIDTH) `factor` says that,
+independently for each i, phi_i + sum over j > i of factor[i, j] phi_j is Normal, with mean
+factor[i, k] and precision factor[i, i].
 """
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain, SeriesLayout
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, Lanes, load, splat, store
 
-# A precision too small to matter, as a rotation cannot start from zero.
+# The precision of a flat prior. It is negligible but positive, as a rotation cannot start from 0.
 FLAT = 1e-12
 
 
 @subroutine
-def regress(series: SeriesLayout, state: SweepState) -> None:
+def factor_regressions(series: SeriesLayout, state: HierarchicalChain) -> None:
     """Factor each series' own regression, net of the time effects, as if its tau were 1."""
     k, path, row = len(state.phi), state.path, state.row
     has_equation, alpha = series.has_equation, state.alpha
@@ -29,11 +29,13 @@ def regress(series: SeriesLayout, state: SweepState) -> None:
             for lag in range(1, k):
                 store(load(path, t - lag, at), row, lag)
             store(load(path, t, at) - alpha[t], row, k)
-            _absorb(factor, row, load(has_equation, t, at))
+            _add_row(factor, row, load(has_equation, t, at))
 
 
 @subroutine
-def combine(state: SweepState, block: int, prior: Floats, origin: Floats, basis: Floats) -> None:
+def factor_posterior(
+    state: HierarchicalChain, block: int, prior: Floats, origin: Floats, basis: Floats
+) -> None:
     """Set `state.factor` to the posterior of s in one block, where phi = origin + basis @ s.
 
     `prior` is the (k, k + 1) factor of s that all series share.
@@ -52,11 +54,11 @@ def combine(state: SweepState, block: int, prior: Floats, origin: Floats, basis:
         for j in range(i + 1, k):
             outcome -= load(own, i, j) * origin[j]
         store(outcome, row, k)
-        _absorb(factor, row, load(state.tau, block * WIDTH) * load(own, i, i))
+        _add_row(factor, row, load(state.tau, block * WIDTH) * load(own, i, i))
 
 
 @inline
-def _absorb(factor: Floats, row: Floats, weight: Lanes) -> None:
+def _add_row(factor: Floats, row: Floats, weight: Lanes) -> None:
     """Add one weighted row by Gentleman's (1973) Givens rotations, which need no square root."""
     for i in range(len(factor)):
         entry, before = load(row, i), load(factor, i, i)

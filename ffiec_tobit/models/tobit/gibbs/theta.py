@@ -1,52 +1,56 @@
-"""Draw rho and beta, with every latent path and every intercept moving along: the paper's step 4.
+"""Gibbs step 4: rho and beta, with every latent path and every intercept moving along.
 
-In the coordinates of `noncentred` the target is smooth and close to Normal, so the proposal is a
-noisy Newton step, corrected by Metropolis-Hastings. Where nothing is censored, a step of 1 is
-exactly the Gibbs draw of a regression's coefficients (29). A longer one overshoots the mode
-(Adler 1981), which undoes some of the pull of the unknowns that are held.
+In the coordinates of `noncentred` the target is smooth and close to Normal. So the proposal is a
+Newton step plus noise, which Metropolis-Hastings accepts or rejects. Where nothing is censored, a
+step length of 1 is exactly the Gibbs draw of a regression's coefficients (29). A longer step is
+over-relaxed (Adler 1981), which lowers the autocorrelation of the draws.
 
-The step takes along what the data can hardly tell from theta: a common sigma, and the mean of
-lambda in some components (`following`). `curvature` gives their order in the vector.
+The step also moves what the data can hardly tell apart from theta: a common sigma, and the mean of
+lambda in some components. `newton` chooses those components, and gives the order of the vector.
 """
 
 import math
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.tobit.curvature import evaluate, n_common, n_mean_coefficients
-from ffiec_tobit.models.tobit.following import choose_components
+from ffiec_tobit.models.tobit.gibbs.newton import (
+    choose_components,
+    evaluate_target,
+    n_common,
+    n_mean_coefficients,
+)
 from ffiec_tobit.models.tobit.state import TobitChain
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lanes import load, store
 from ffiec_tobit.numerics.linalg import back_substitute, factorise
 
 _TARGET_ACCEPTANCE = 0.7
-# At 2 the step would have no noise, and only mirror theta.
+# A step of 2 would have no noise, and would only reflect theta about the mode.
 _LONGEST_STEP = 1.85
 
 
 @subroutine
 def draw_theta(chain: TobitChain, wide: bool, learning_rate: float) -> None:
-    """Draw rho and beta by one Metropolis-Hastings step, given the labels and the units' variances.
+    """Draw rho and beta by Metropolis-Hastings, given the labels and variances: Gibbs step 4.
 
-    Each path keeps its non-centred coordinates, and each lambda_i makes up for some of the
-    change, so both move with theta. A positive `learning_rate` also tunes later steps. The units'
-    priors are left stale.
+    Each path keeps its non-centred coordinates, and each lambda_i offsets some of the change, so
+    both move with theta. A `wide` step moves more of the components' means. A positive
+    `learning_rate` also tunes later steps. The units' priors must be assigned again afterwards.
     """
     work, tuning = chain.work, chain.tuning
-    step, stiffness = tuning.steps[int(wide)], tuning.stiffness[int(wide)]
+    step, curvature_ratio = tuning.steps[int(wide)], tuning.curvature_ratio[int(wide)]
     n_means = choose_components(chain, wide)
     size = n_common(chain) + n_means * n_mean_coefficients(chain)
     here, there, change = work.newton[0][: size + 1], work.newton[1][: size + 1], work.change
     for j in range(size):
         change[j] = 0.0
-    evaluate(chain, n_means, False, here, learning_rate)
-    log_ratio = -_add_prior(chain, here, stiffness)
+    evaluate_target(chain, n_means, False, here, learning_rate)
+    log_ratio = -_add_prior(chain, here, curvature_ratio)
     for j in range(size):
         noise = math.sqrt(step * (2.0 - step)) * chain.rng.standard_normal()
         change[j] = step * here[size, j] + noise
     back_substitute(here, change, size)
-    log_ratio += evaluate(chain, n_means, True, there, 0.0)
-    log_ratio += _add_prior(chain, there, stiffness)
+    log_ratio += evaluate_target(chain, n_means, True, there, 0.0)
+    log_ratio += _add_prior(chain, there, curvature_ratio)
     log_ratio += _log_proposal(there, change, -step) - _log_proposal(here, change, step)
     accepted = -log_ratio < chain.rng.standard_exponential()
     if accepted:
@@ -54,22 +58,24 @@ def draw_theta(chain: TobitChain, wide: bool, learning_rate: float) -> None:
     if learning_rate > 0.0:
         step *= math.exp(2.0 * learning_rate * (accepted - _TARGET_ACCEPTANCE))
         tuning.steps[int(wide)] = min(step, _LONGEST_STEP)
-        excess = _bend(here, there, change) - 1.0
+        excess = _observed_curvature_ratio(here, there, change) - 1.0
         if abs(excess) < 1.0:
-            tuning.stiffness[int(wide)] = max(stiffness * (1.0 + learning_rate * excess), 1.0)
+            curvature_ratio *= 1.0 + learning_rate * excess
+            tuning.curvature_ratio[int(wide)] = max(curvature_ratio, 1.0)
         tuning.common_variance[0] = math.exp(chain.units.log_variance[0, 0])
 
 
 @subroutine
-def _add_prior(chain: TobitChain, newton: Floats, stiffness: float) -> float:
-    """Add the prior, `work.change` away, to the units' curvature; return its log density.
+def _add_prior(chain: TobitChain, newton: Floats, curvature_ratio: float) -> float:
+    """Add the prior to the units' curvature and gradient, and return its log density.
 
-    `newton` becomes the Cholesky factor L, with L^-1 times the gradient as its last row.
+    The prior is evaluated at the current point plus `work.change`. `newton` becomes the Cholesky
+    factor L of the curvature, with L^-1 times the gradient as its last row.
     """
     mixture, size, log_density = chain.mixtures.intercept, len(newton) - 1, 0.0
     for j in range(size):
         for k in range(j + 1):
-            newton[j, k] *= stiffness
+            newton[j, k] *= curvature_ratio
         value = chain.work.change[j]
         if j < len(chain.theta):
             value, precision = value + chain.theta[j], 1.0 / chain.design.theta_variance
@@ -94,7 +100,10 @@ def _add_prior(chain: TobitChain, newton: Floats, stiffness: float) -> float:
 
 @subroutine
 def _log_proposal(newton: Floats, change: Floats, step: float) -> float:
-    """The log density, less a constant, of `change`; of its reverse for a negative step."""
+    """Return the log density of proposing `change`, up to a constant.
+
+    A negative `step` gives the density of the reverse move.
+    """
     size, log_density = len(newton) - 1, 0.0
     for j in range(size):
         noise = _whitened(newton, change, j) - step * newton[size, j]
@@ -103,19 +112,19 @@ def _log_proposal(newton: Floats, change: Floats, step: float) -> float:
 
 
 @subroutine
-def _bend(here: Floats, there: Floats, change: Floats) -> float:
-    """How much the gradient turned along `change`, over what the curvature here foretold."""
-    size, turn, foretold = len(here) - 1, 0.0, 0.0
+def _observed_curvature_ratio(here: Floats, there: Floats, change: Floats) -> float:
+    """Return the gradient's change along the step, over what the current curvature predicts."""
+    size, observed, predicted = len(here) - 1, 0.0, 0.0
     for j in range(size):
         move = _whitened(here, change, j)
-        turn += here[size, j] * move - there[size, j] * _whitened(there, change, j)
-        foretold += move * move
-    return turn / foretold
+        observed += here[size, j] * move - there[size, j] * _whitened(there, change, j)
+        predicted += move * move
+    return observed / predicted
 
 
 @subroutine
 def _whitened(newton: Floats, change: Floats, j: int) -> float:
-    """Element j of L' times `change`."""
+    """Return element j of L' times `change`."""
     element = 0.0
     for k in range(j, len(newton) - 1):
         element += newton[k, j] * change[k]

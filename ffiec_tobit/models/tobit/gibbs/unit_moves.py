@@ -1,9 +1,10 @@
-"""Moves of a unit's random effects together with its path, for units that are mostly zeros.
+"""Metropolis moves of a unit's random effects together with its path, for mostly-zero units.
 
-Such a unit's latent path pins its effects, which Gibbs steps then change only slowly.
+Such a unit's effects are tightly determined by its latent path, and the path by the effects, so
+Gibbs steps change them only slowly.
 """
 
-from ffiec_tobit.models.tobit.equation import (
+from ffiec_tobit.models.tobit.gibbs.equation import (
     conditional_mean,
     initial_prior,
     intercept_prior,
@@ -11,10 +12,10 @@ from ffiec_tobit.models.tobit.equation import (
     n_observed_equations,
     prefetch_period,
     shock_sd,
-    squared_score,
+    squared_z_score,
 )
-from ffiec_tobit.models.tobit.labels import labels_by_weight, relabel
-from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
+from ffiec_tobit.models.tobit.gibbs.labels import labels_by_weight, relabel
+from ffiec_tobit.models.tobit.gibbs.noncentred import from_latent, jacobian, to_latent
 from ffiec_tobit.models.tobit.state import (
     INITIAL,
     INTERCEPT,
@@ -28,22 +29,22 @@ from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lane_random import exponential, normal
 from ffiec_tobit.numerics.lanes import Lanes, Mask, load, maximum, splat, store, where
 
-# Random-walk steps of lambda_i / sigma_i and ln sigma_i^2, for a unit with one or two positives.
+# Step sizes for lambda_i / sigma_i and ln sigma_i^2, which suit a unit with one or two losses.
 _RATIO_STEP, _LOG_VARIANCE_STEP = 0.5, 1.0
-# Under an explosive rho a path may go so deep that its square is too much for float32.
-_OVERFLOWING = 1e15
+# Under an explosive rho, a path can fall so far that its square would overflow float32.
+_LARGEST_SAFE_Z = 1e15
 
 
 @subroutine
-def redraw_silent_units(chain: TobitChain, block: int) -> None:
+def redraw_all_zero_units(chain: TobitChain, block: int) -> None:
     """Draw the effects and path of each unit with no positive value, given theta and the mixtures.
 
     All are proposed afresh from the prior, the labels too, and accepted if the new path also stays
     below zero wherever a zero was seen.
     """
     units, proposed, streams = chain.units, chain.proposed, chain.streams
-    intercept_labels = _try_labels(chain, chain.mixtures.intercept, block)
-    variance_labels = _try_labels(chain, chain.mixtures.variance, block)
+    intercept_labels = _propose_labels(chain, chain.mixtures.intercept, block)
+    variance_labels = _propose_labels(chain, chain.mixtures.variance, block)
     log_variance, intercept = load(units.log_variance, block), load(units.intercept, block)
     if chain.design.heteroskedastic:
         log_variance = _draw(chain, log_variance_prior(units, block))
@@ -60,15 +61,15 @@ def redraw_silent_units(chain: TobitChain, block: int) -> None:
         highest = maximum(highest, where(load(chain.data.kind, block, t) == MISSING, -1.0, z))
         store(z, proposed.z, block, t)
     accepted = (highest < 0.0) & (load(chain.data.n_observed, block) == 0.0)
-    accepted &= abs(z) < _OVERFLOWING
+    accepted &= abs(z) < _LARGEST_SAFE_Z
     accept_units(chain, block, accepted)
     relabel(chain, chain.mixtures.intercept, block, ~accepted, intercept_labels)
     relabel(chain, chain.mixtures.variance, block, ~accepted, variance_labels)
 
 
 @subroutine
-def _try_labels(chain: TobitChain, mixture: EffectMixture, block: int) -> Lanes:
-    """Give the units labels from the prior, and return those that they had."""
+def _propose_labels(chain: TobitChain, mixture: EffectMixture, block: int) -> Lanes:
+    """Give the units labels drawn from the prior, and return their old labels."""
     before = load(mixture.labels, block)
     if len(mixture.counts) > 1:
         labels = labels_by_weight(chain.streams, mixture, 1.0)
@@ -90,7 +91,7 @@ def rescale_units(chain: TobitChain, block: int) -> None:
     store(ratio * shock_sd(proposed, block), proposed.intercept, block)
     store(load(units.z, block, 0), proposed.z, block, 0)
     log_ratio += _log_prior(units, proposed, block) - _log_prior(units, units, block)
-    accept_units(chain, block, -log_ratio - carry_path(chain, block) < exponential(chain.streams))
+    accept_units(chain, block, -log_ratio - propose_path(chain, block) < exponential(chain.streams))
 
 
 @subroutine
@@ -101,14 +102,14 @@ def _propose_variance(chain: TobitChain, block: int) -> Lanes:
         new = old + _LOG_VARIANCE_STEP * normal(chain.streams)
     store(new, chain.proposed.log_variance, block)
     prior = log_variance_prior(chain.units, block)
-    return 0.5 * (squared_score(old, prior) - squared_score(new, prior))
+    return 0.5 * (squared_z_score(old, prior) - squared_z_score(new, prior))
 
 
 @subroutine
-def carry_path(chain: TobitChain, block: int) -> Lanes:
+def propose_path(chain: TobitChain, block: int) -> Lanes:
     """Propose the path that has the proposed effects and the current non-centred coordinates.
 
-    Returns the log ratio of the two paths' densities in those coordinates.
+    Return the log ratio of the two paths' densities in those coordinates.
     """
     units, proposed, rho = chain.units, chain.proposed, chain.theta[0]
     intercept, new_intercept = load(units.intercept, block), load(proposed.intercept, block)
@@ -150,11 +151,11 @@ def _draw(chain: TobitChain, prior: tuple[Lanes, Lanes]) -> Lanes:
 
 @subroutine
 def _log_prior(priors: Units, values: Units, block: int) -> Lanes:
-    """The density of z_i0 and lambda_i / sigma_i given sigma_i, up to a constant."""
+    """Return the log density of z_i0 and lambda_i / sigma_i given sigma_i, up to a constant."""
     initial, intercept = load(values.z, block, 0), load(values.intercept, block)
     sd, powers = shock_sd(values, block), priors.scaled[INITIAL] + priors.scaled[INTERCEPT] - 1
     return -0.5 * (
-        squared_score(initial, initial_prior(priors, block, sd))
-        + squared_score(intercept, intercept_prior(priors, block, sd, initial))
+        squared_z_score(initial, initial_prior(priors, block, sd))
+        + squared_z_score(intercept, intercept_prior(priors, block, sd, initial))
         + powers * load(values.log_variance, block)
     )

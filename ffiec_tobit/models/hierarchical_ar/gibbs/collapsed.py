@@ -1,7 +1,7 @@
-"""Draw an unrestricted population with every series' coefficients integrated out.
+"""A collapsed Gibbs step: the unrestricted population, with the coefficients integrated out.
 
 A short series says little about its coefficients, so their draws mostly repeat theta and Delta,
-and pin them where they are. Without those draws, only what the data know holds them back.
+which then move very slowly. With the coefficients integrated out, only the data limit their moves.
 
 Write phi = theta + basis @ s, for a Cholesky factor of Delta in a random order. Each move redraws
 the mean and the covariance C of two neighbours among the standard scores s, which start as 0 and
@@ -14,29 +14,32 @@ import numpy as np
 from numpy.random import Generator
 
 from ffiec_tobit.core.arrays import Floats, Ints
-from ffiec_tobit.models.hierarchical_ar.common_blocks import draw_multinormal
-from ffiec_tobit.models.hierarchical_ar.factors import FLAT, combine
+from ffiec_tobit.models.hierarchical_ar.gibbs.common import draw_multinormal, set_population
+from ffiec_tobit.models.hierarchical_ar.gibbs.factors import FLAT, factor_posterior
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
-from ffiec_tobit.models.hierarchical_ar.state import SweepState
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lanes import load, splat, store, total
 from ffiec_tobit.numerics.linalg import cholesky, cross, inverse, whitener
 
-# A series' likelihood: first + TILT * second, and second, have these precisions and means.
+# The rows of a series' likelihood of the pair (s0, s1). In it, s0 + TILT * s1 and s1 are
+# independent Normals with these precisions and means.
 _PRECISION_0, _PRECISION_1, _TILT, _MEAN_0, _MEAN_1 = range(5)
 # The pair's covariance: the first's log sd, and the second's slope on it and residual log sd.
 _LOG_SD_0, _SLOPE, _LOG_SD_1 = range(3)
 _SLICE_WIDTH = 2.0
-# Enough to shrink a slice to a point. It ends the search if the density is NaN.
+# This many steps shrink a slice to a point. The limit ends the search if the density is NaN.
 _MOST_SHRINKS = 100
 
 
 @subroutine
-def draw_collapsed_population(state: SweepState, prior: HierarchicalPrior, rng: Generator) -> None:
+def draw_collapsed_population(
+    state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator
+) -> None:
     """Draw theta and Delta given the series' regressions and tau. `draw_phi` must come next.
 
-    A pair early in the order stretches Delta's long axes, and a late one its short axes.
+    A pair early in the order rescales Delta's long axes, and a late one its short axes.
     """
     k = len(state.theta)
     order = _random_order(k, rng)
@@ -46,16 +49,16 @@ def draw_collapsed_population(state: SweepState, prior: HierarchicalPrior, rng: 
             for j in range(k):
                 ordered[i, j] = delta[order[i - turn], order[j - turn]]
         root, inverse_root = cholesky(ordered), whitener(ordered)
-        # The scores after the pair go round to the front of s, which leaves the pair last.
-        followers = int((k - 1) * rng.random())
+        # Rotate the scores that come after the pair to the front of s, so that the pair is last.
+        n_later = int((k - 1) * rng.random())
         basis, scores = np.zeros((k, k)), np.zeros((k, k))
         for i in range(k):
             for j in range(k):
-                basis[order[i - turn], j] = root[i, j - followers]
-                scores[j, order[i - turn]] = inverse_root[j - followers, i]
+                basis[order[i - turn], j] = root[i, j - n_later]
+                scores[j, order[i - turn]] = inverse_root[j - n_later, i]
         _find_pair_likelihood(state, basis)
         _draw_pair_mean(state, prior, basis, rng)
-        _draw_pair_covariance(state, prior, scores, followers, rng)
+        _draw_pair_covariance(state, prior, scores, n_later, rng)
 
 
 @subroutine
@@ -69,14 +72,17 @@ def _random_order(k: int, rng: Generator) -> Ints:
 
 
 @subroutine
-def _find_pair_likelihood(state: SweepState, basis: Floats) -> None:
-    """With a flat prior for the pair, it is the end of each series' factor."""
+def _find_pair_likelihood(state: HierarchicalChain, basis: Floats) -> None:
+    """Store each series' likelihood of the pair.
+
+    Under a flat prior for the pair, that is the last two rows of the series' posterior factor.
+    """
     k, factor, likelihood = len(basis), state.factor, state.pair_likelihood
     prior = np.zeros((k, k + 1))
     for i in range(k):
         prior[i, i] = 1.0 if i < k - 2 else FLAT
     for block in range(len(likelihood)):
-        combine(state, block, prior, state.theta, basis)
+        factor_posterior(state, block, prior, state.theta, basis)
         store(load(factor, k - 2, k - 1), likelihood, block, _TILT)
         for i in range(2):
             store(load(factor, k - 2 + i, k - 2 + i), likelihood, block, _PRECISION_0 + i)
@@ -85,14 +91,15 @@ def _find_pair_likelihood(state: SweepState, basis: Floats) -> None:
 
 @subroutine
 def _draw_pair_mean(
-    state: SweepState, prior: HierarchicalPrior, basis: Floats, rng: Generator
+    state: HierarchicalChain, prior: HierarchicalPrior, basis: Floats, rng: Generator
 ) -> None:
-    """The mean is Normal. It goes into theta, and out of the likelihood.
+    """Draw the pair's mean, which is Normal. Add it to theta, and subtract it in the likelihood.
 
-    A series whose likelihood has the precision G adds (G^-1 + I)^-1 = (G + |G| I) / |I + G|.
+    A series whose likelihood has the precision G adds (G^-1 + I)^-1 = (G + |G| I) / |I + G| to the
+    mean's precision.
     """
     k, likelihood = len(basis), state.pair_likelihood
-    first = mixed = second = first_pull = second_pull = splat(0.0)
+    first = mixed = second = first_gradient = second_gradient = splat(0.0)
     for block in range(len(likelihood)):
         g0, g1 = load(likelihood, block, _PRECISION_0), load(likelihood, block, _PRECISION_1)
         z0, z1 = load(likelihood, block, _MEAN_0), load(likelihood, block, _MEAN_1)
@@ -101,19 +108,19 @@ def _draw_pair_mean(
         first += share * g0 * (1.0 + g1)
         mixed += share * g0 * tilt
         second += share * (g0 * tilt * tilt + g1 * (1.0 + g0))
-        first_pull += share * g0 * (z0 + g1 * (z0 - tilt * z1))
-        second_pull += share * (g0 * tilt * z0 + g1 * (1.0 + g0) * z1)
-    precision, pull = np.zeros((2, 2)), np.zeros(2)
+        first_gradient += share * g0 * (z0 + g1 * (z0 - tilt * z1))
+        second_gradient += share * (g0 * tilt * z0 + g1 * (1.0 + g0) * z1)
+    precision, gradient = np.zeros((2, 2)), np.zeros(2)
     precision[0, 0], precision[1, 1] = total(first), total(second)
     precision[0, 1] = precision[1, 0] = total(mixed)
-    pull[0], pull[1] = total(first_pull), total(second_pull)
+    gradient[0], gradient[1] = total(first_gradient), total(second_gradient)
     for j in range(k):
         for i in range(2):
             weight = prior.theta_precision[j] * basis[j, k - 2 + i]
-            pull[i] += weight * (prior.theta_mean[j] - state.theta[j])
+            gradient[i] += weight * (prior.theta_mean[j] - state.theta[j])
             for other in range(2):
                 precision[i, other] += weight * basis[j, k - 2 + other]
-    mean = draw_multinormal(pull, precision, rng)
+    mean = draw_multinormal(gradient, precision, rng)
     for j in range(k):
         state.theta[j] += basis[j, k - 2] * mean[0] + basis[j, k - 1] * mean[1]
     for block in range(len(likelihood)):
@@ -124,7 +131,7 @@ def _draw_pair_mean(
 
 @subroutine
 def _draw_pair_covariance(
-    state: SweepState, prior: HierarchicalPrior, scores: Floats, followers: int, rng: Generator
+    state: HierarchicalChain, prior: HierarchicalPrior, scores: Floats, n_later: int, rng: Generator
 ) -> None:
     """Slice-sample the three coordinates of C in turn (Neal 2003), which needs no tuning.
 
@@ -137,8 +144,8 @@ def _draw_pair_covariance(
                 for b in range(k):
                     weight = scores[k - 2 + i, a] * scores[k - 2 + j, b]
                     scatter[i, j] += weight * prior.scatter[a, b]
-    # Each follower keeps its regression on the pair, which puts |C| into the Jacobian.
-    likelihood, power = state.pair_likelihood, prior.nu + k + 1 - 2 * followers
+    # Each later score keeps its regression on the pair, which puts |C| into the Jacobian.
+    likelihood, power = state.pair_likelihood, prior.nu + k + 1 - 2 * n_later
     density = _log_density(likelihood, scatter, power, point)
     for axis in range(3):
         unit = math.exp(point[_LOG_SD_1] - point[_LOG_SD_0]) if axis == _SLOPE else 1.0
@@ -154,15 +161,12 @@ def _draw_pair_covariance(
         scores[k - 1, j] -= point[_SLOPE] * scores[k - 2, j]
         scores[k - 1, j] /= math.exp(point[_LOG_SD_1])
         scores[k - 2, j] /= math.exp(point[_LOG_SD_0])
-    inverse_delta = cross(scores, scores)
-    for i in range(k):
-        for j in range(k):
-            state.inverse_delta[i, j] = inverse_delta[i, j]
+    set_population(state, state.theta, cross(scores, scores))
 
 
 @subroutine
 def _log_density(likelihood: Floats, scatter: Floats, power: float, point: Floats) -> float:
-    """The log posterior of the pair's covariance C, at the coordinates `point`.
+    """Return the log posterior of the pair's covariance C, at the coordinates `point`.
 
     A series' estimate is Normal with the covariance G^-1 + C. Its density is written as sums of
     squares, so that nothing cancels in float32 however large or small G is.

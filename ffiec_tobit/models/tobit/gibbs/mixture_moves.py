@@ -1,23 +1,28 @@
-"""Moves of the intercepts' mixture that take the units' effects and paths along.
+"""Metropolis moves of the intercepts' mixture, which the units' effects and paths follow.
 
-The data say little about a component whose units are mostly zeros, yet under Gibbs steps the
-component and its units hold each other in place. Here a unit keeps its standard scores within its
-component, and its path is non-centred.
+The data say little about a component whose units are mostly zeros. Yet Gibbs steps move it only
+slowly, because the component and its units each determine the other. In these moves a unit keeps
+its z-scores within its component, and its path keeps its non-centred coordinates.
 """
 
 import math
 
-from ffiec_tobit.models.tobit.equation import initial_prior, intercept_prior, set_drift, shock_sd
-from ffiec_tobit.models.tobit.labels import (
+from ffiec_tobit.models.tobit.gibbs.equation import (
+    initial_prior,
+    intercept_prior,
+    set_x_beta,
+    shock_sd,
+)
+from ffiec_tobit.models.tobit.gibbs.labels import (
     assign_priors,
     labels_by_density,
     labels_by_weight,
     log_mixture_density,
     relabel,
 )
-from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, to_latent
+from ffiec_tobit.models.tobit.gibbs.noncentred import from_latent, jacobian, to_latent
+from ffiec_tobit.models.tobit.gibbs.unit_moves import accept_units, propose_path
 from ffiec_tobit.models.tobit.state import OBSERVED, EffectMixture, TobitChain
-from ffiec_tobit.models.tobit.unit_moves import accept_units, carry_path
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import log
 from ffiec_tobit.numerics.lane_random import exponential, normal
@@ -33,10 +38,10 @@ from ffiec_tobit.numerics.lanes import (
     where,
 )
 
-# A step is log-uniform between these shares of the prior's spread, so that one suits any component.
+# Step sizes are log-uniform between these shares of the prior's sd, to suit any component.
 _LEAST_STEP, _GREATEST_STEP = 0.02, 0.7
-# Labels are proposed by this power of the weights, as units with losses favour the small ones.
-_FLATTENING = 0.5
+# Labels are proposed by this power of the weights, as units with losses favour small components.
+_WEIGHT_POWER = 0.5
 
 
 @subroutine
@@ -47,15 +52,16 @@ def relabel_units(chain: TobitChain, block: int) -> None:
     large one far below, so sigma_i grows with a negative lambda_i, and keeps the chance of a zero.
     """
     units, mixtures, streams = chain.units, chain.mixtures, chain.streams
-    mixture, labels = mixtures.intercept, labels_by_weight(streams, mixtures.intercept, _FLATTENING)
+    mixture = mixtures.intercept
+    labels = labels_by_weight(streams, mixture, _WEIGHT_POWER)
     log_ratio = splat(0.0)
     for k in range(int(largest(maximum(labels, load(mixture.labels, block)))) + 1):
         _copy_component(mixture, mixtures.proposed, k)
-        neglected = (1.0 - _FLATTENING) * mixture.log_weights[k]
-        log_ratio += where(labels == k, neglected, 0.0)
-        log_ratio -= where(load(mixture.labels, block) == k, neglected, 0.0)
+        log_correction = (1.0 - _WEIGHT_POWER) * mixture.log_weights[k]
+        log_ratio += where(labels == k, log_correction, 0.0)
+        log_ratio -= where(load(mixture.labels, block) == k, log_correction, 0.0)
     store(labels, mixtures.proposed.labels, block)
-    log_ratio += _transplant(chain, block, normal(streams))
+    log_ratio += _propose_effects(chain, block, normal(streams))
     variance_labels = load(mixtures.variance.labels, block)
     if chain.design.heteroskedastic and not mixture.scaled:
         old, new = load(units.intercept, block), load(chain.proposed.intercept, block)
@@ -64,7 +70,7 @@ def relabel_units(chain: TobitChain, block: int) -> None:
         log_ratio -= log_mixture_density(units, mixtures.variance, block)
         log_ratio += log_mixture_density(chain.proposed, mixtures.variance, block)
         variance_labels = labels_by_density(streams, mixtures.variance)
-    accepted = -log_ratio - carry_path(chain, block) < exponential(streams)
+    accepted = -log_ratio - propose_path(chain, block) < exponential(streams)
     accept_units(chain, block, accepted)
     relabel(chain, mixture, block, accepted, labels)
     relabel(chain, mixtures.variance, block, accepted, variance_labels)
@@ -84,11 +90,12 @@ def move_components(chain: TobitChain) -> None:
     for block in range(len(mixture.labels)):
         labels, present = load(mixture.labels, block), load(chain.data.present, block) > 0.0
         store(labels, proposed.labels, block)
-        set_drift(chain, chain.theta, block)
+        set_x_beta(chain, chain.theta, block)
         sd, initial = shock_sd(chain.units, block), load(chain.units.z, block, 0)
         mean, spread = intercept_prior(chain.units, block, sd, initial)
-        log_ratio = _transplant(chain, block, (load(chain.units.intercept, block) - mean) / spread)
-        log_ratio += carry_path(chain, block)
+        score = (load(chain.units.intercept, block) - mean) / spread
+        log_ratio = _propose_effects(chain, block, score)
+        log_ratio += propose_path(chain, block)
         for k in range(int(largest(labels)) + 1):
             if any_lane(labels == k):
                 log_ratios[k] += total(where(present & (labels == k), log_ratio, 0.0))
@@ -108,9 +115,10 @@ def move_components(chain: TobitChain) -> None:
 
 @subroutine
 def _propose_component(chain: TobitChain, k: int) -> float:
-    """Step the parameters of one effect, and return the prior's log ratio.
+    """Propose a step in the parameters of one effect, and return the prior's log ratio.
 
-    z_i0's are far less well determined than lambda_i's, which would hold back a step of both.
+    The parameters of z_i0 are far less well determined than those of lambda_i, so a step in both at
+    once would have to be small.
     """
     mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
     _copy_component(mixture, proposed, k)
@@ -123,9 +131,10 @@ def _propose_component(chain: TobitChain, k: int) -> float:
 
 @subroutine
 def _step_effect(chain: TobitChain, effect: int, k: int, only_scale: bool) -> float:
-    """Propose a random step in one effect's scale and coefficients; return the prior's log ratio.
+    """Propose a step in one effect's sd and coefficients, and return the prior's log ratio.
 
-    The coefficients' step is autoregressive and preserves their prior, so only the scale's counts.
+    The coefficients' step is autoregressive and preserves their prior, so only the sd's prior
+    counts.
     """
     mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
     row, sd = mixture.regressors.shape[1] + effect, mixture.sds[effect, k]
@@ -144,9 +153,9 @@ def _step_effect(chain: TobitChain, effect: int, k: int, only_scale: bool) -> fl
 
 @subroutine
 def _hold_intercepts(mixture: EffectMixture, proposed: EffectMixture, k: int) -> float:
-    """Offset a step in z_i0's parameters, so that no lambda_i moves.
+    """Offset a step in the parameters of z_i0, so that no lambda_i moves.
 
-    Returns the log of the offset's Jacobian, plus the log ratio of its prior.
+    Return the log of the offset's Jacobian, plus the log ratio of its prior.
     """
     old, new, last = mixture.coefficients, proposed.coefficients, mixture.regressors.shape[1]
     shrinkage = mixture.sds[0, k] / proposed.sds[0, k]
@@ -162,10 +171,10 @@ def _hold_intercepts(mixture: EffectMixture, proposed: EffectMixture, k: int) ->
 
 
 @subroutine
-def _transplant(chain: TobitChain, block: int, score: Lanes) -> Lanes:
+def _propose_effects(chain: TobitChain, block: int, score: Lanes) -> Lanes:
     """Propose effects under the proposed mixture, and return the log ratio of z_i0's density.
 
-    z_i0 keeps its non-centred coordinate, and lambda_i gets this standard score.
+    z_i0 keeps its non-centred coordinate, and lambda_i gets the z-score `score`.
     """
     units, proposed = chain.units, chain.proposed
     kind, initial = load(chain.data.kind, block, 0), load(units.z, block, 0)

@@ -1,32 +1,32 @@
-"""One pass of the Gibbs sampler over all its blocks."""
+"""One sweep of the Gibbs sampler: the order in which its blocks are drawn."""
 
 from numpy.random import Generator
 
 from ffiec_tobit.core.arrays import Floats, Streams
-from ffiec_tobit.models.hierarchical_ar.collapsed import draw_collapsed_population
-from ffiec_tobit.models.hierarchical_ar.common_blocks import (
+from ffiec_tobit.models.hierarchical_ar.gibbs.collapsed import draw_collapsed_population
+from ffiec_tobit.models.hierarchical_ar.gibbs.common import (
     draw_population,
     draw_time_effects,
     shift_lag,
 )
-from ffiec_tobit.models.hierarchical_ar.factors import regress
-from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE
-from ffiec_tobit.models.hierarchical_ar.series_blocks import (
+from ffiec_tobit.models.hierarchical_ar.gibbs.factors import factor_regressions
+from ffiec_tobit.models.hierarchical_ar.gibbs.series import (
     draw_latent,
     draw_phi,
     draw_tau,
     update_residuals,
 )
-from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
+from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
+from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain, SeriesLayout
 from ffiec_tobit.numerics.by_reference import by_reference
 from ffiec_tobit.numerics.jit import kernel
 
 
 @kernel
-def sweep(
+def run_sweeps(
     series: SeriesLayout,
-    state: SweepState,
+    state: HierarchicalChain,
     prior: HierarchicalPrior,
     region: int,
     streams: Streams,
@@ -37,17 +37,17 @@ def sweep(
     layout, chain, constants = by_reference(series), by_reference(state), by_reference(prior)
     k = len(state.theta)
     for row in range(len(trace)):
-        if region == ANYWHERE:
+        if region == UNRESTRICTED:
             shift_lag(layout, chain, constants, rng)
         draw_time_effects(layout, chain, constants, rng)
-        regress(layout, chain)
-        if region == ANYWHERE:
+        factor_regressions(layout, chain)
+        if region == UNRESTRICTED:
             draw_collapsed_population(chain, constants, rng)
         draw_phi(layout, chain, region, streams)
         draw_population(series.n, chain, constants, region, rng)
         update_residuals(layout, chain)
         draw_latent(layout, chain, constants, streams)
-        # Last, as forecasts take tau times its rate to be independent of all other unknowns.
+        # Tau comes last, as forecasts need tau times its rate to be independent of the rest.
         draw_tau(layout, chain, constants, streams)
         for i in range(k):
             trace[row, i] = state.theta[i]

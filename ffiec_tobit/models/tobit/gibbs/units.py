@@ -1,15 +1,15 @@
-"""Draw each unit's latent path, intercept and variance given all else: the paper's steps 1-3."""
+"""Gibbs steps 1 to 3: each unit's latent path, intercept and shock variance."""
 
 import math
 
-from ffiec_tobit.models.tobit.equation import (
+from ffiec_tobit.models.tobit.gibbs.equation import (
     conditional_mean,
     initial_prior,
     intercept_prior,
     log_variance_prior,
     prefetch_period,
     shock_sd,
-    squared_score,
+    squared_z_score,
 )
 from ffiec_tobit.models.tobit.state import (
     CENSORED,
@@ -24,28 +24,31 @@ from ffiec_tobit.numerics.lane_math import exp, log
 from ffiec_tobit.numerics.lane_random import depth_below, exponential, normal, uniform
 from ffiec_tobit.numerics.lanes import Lanes, any_lane, load, maximum, splat, sqrt, store, where
 
-# A truncation this many standard deviations away is none.
+# A bound this many standard deviations above the mean is as good as no bound.
 _NO_BOUND = 7.0
-# How far beyond its mean a draw of lambda_i lands, as a share of the way there (Adler 1981).
-_OVERSHOOT = 0.7
+# Over-relaxation (Adler 1981): successive draws of lambda_i have minus this correlation.
+_OVER_RELAXATION = 0.7
 # Shocks smaller than this share of z are lost in float32, which would drag sigma_i down to zero.
 _LEAST_RELATIVE_SD = 1e-6
 
 
 @subroutine
 def draw_latent_path(chain: TobitChain, block: int) -> None:
-    """Draw the latent value of each censored or missing period, given the periods on either side.
+    """Draw the latent value of each censored or missing period: Gibbs step 1.
 
-    With the unit's effects and theta held, it is Normal, and cut off at zero if it is censored.
-    The paper draws a whole run of zeros at once (24); one at a time has the same posterior.
+    Given the periods on either side, the unit's effects and theta, the value is Normal. It is
+    truncated at zero if it is censored. The paper draws a whole run of zeros at once (24), but
+    drawing one period at a time has the same posterior.
     """
     z, rho = chain.units.z, chain.theta[0]
     sd, intercept = shock_sd(chain.units, block), load(chain.units.intercept, block)
     last, precision = z.shape[1] - 1, 1.0 / (sd * sd)
-    # Under the observed lag the next period is no longer Normal in z_it: `_next_period_allows`.
-    pull = 0.0 if chain.design.observed_lag else rho
-    inner_sd, inner_gain = sd * (1.0 / math.sqrt(1.0 + pull * pull)), pull / (1.0 + pull * pull)
-    # Even periods first: their draws do not wait for one another.
+    # Under the observed lag, the next period's likelihood is not Normal in z_it, so it is left to
+    # a Metropolis step.
+    next_rho = 0.0 if chain.design.observed_lag else rho
+    inner_sd = sd * (1.0 / math.sqrt(1.0 + next_rho * next_rho))
+    inner_gain = next_rho / (1.0 + next_rho * next_rho)
+    # Periods of the same parity are independent given the rest, so the processor can overlap them.
     for parity in range(2):
         for t in range(parity, last + 1, 2):
             prefetch_period(chain, block, t)
@@ -54,8 +57,8 @@ def draw_latent_path(chain: TobitChain, block: int) -> None:
                 continue
             if t == 0:
                 mean, variance = _initial_given_intercept(chain, block, sd, intercept)
-                variance = 1.0 / (1.0 / variance + pull * pull * precision)
-                spread, gain = sqrt(variance), pull * precision * variance
+                variance = 1.0 / (1.0 / variance + next_rho * next_rho * precision)
+                spread, gain = sqrt(variance), next_rho * precision * variance
             else:
                 mean = conditional_mean(chain, rho, intercept, load(z, block, t - 1), t)
                 spread, gain = inner_sd if t < last else sd, splat(inner_gain)
@@ -66,7 +69,7 @@ def draw_latent_path(chain: TobitChain, block: int) -> None:
             depth = depth_below(chain.streams, bound)
             drawn = where(kind == CENSORED, -spread * depth, mean + spread * (bound - depth))
             if chain.design.observed_lag and t < last and any_lane(kind == MISSING):
-                drawn = _next_period_allows(chain, block, t, drawn, precision)
+                drawn = _accept_given_next_period(chain, block, t, drawn, precision)
             store(where(kind == OBSERVED, load(z, block, t), drawn), z, block, t)
 
 
@@ -74,7 +77,7 @@ def draw_latent_path(chain: TobitChain, block: int) -> None:
 def _initial_given_intercept(
     chain: TobitChain, block: int, sd: Lanes, intercept: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Mean and variance of z_i0 under the prior, once lambda_i is known, as in (25)."""
+    """Return the prior mean and variance of z_i0 given lambda_i, as in (25)."""
     mean, spread = initial_prior(chain.units, block, sd)
     expected, intercept_spread = intercept_prior(chain.units, block, sd, mean)
     slope = load(chain.units.prior_slope, block) / intercept_spread
@@ -83,12 +86,12 @@ def _initial_given_intercept(
 
 
 @subroutine
-def _next_period_allows(
+def _accept_given_next_period(
     chain: TobitChain, block: int, t: int, drawn: Lanes, precision: Lanes
 ) -> Lanes:
-    """Accept or refuse a z_it that was drawn without looking at the period after it.
+    """Return the proposed z_it where a Metropolis step accepts it, and else the current one.
 
-    This is a Metropolis step, judged by how well each value explains that next period.
+    The proposal ignored the next period, so the acceptance ratio is that period's likelihood ratio.
     """
     z, rho, intercept = chain.units.z, chain.theta[0], load(chain.units.intercept, block)
     current, following = load(z, block, t), load(z, block, t + 1)
@@ -100,7 +103,7 @@ def _next_period_allows(
 
 @inline
 def _shock_sums(chain: TobitChain, block: int) -> tuple[Lanes, Lanes]:
-    """The sum over time of each unit's shocks, and that of their squares."""
+    """Return the sum over time of each unit's shocks, and the sum of their squares."""
     z, intercept = chain.units.z, load(chain.units.intercept, block)
     shocks, squares = splat(0.0), splat(0.0)
     for t in range(1, z.shape[1]):
@@ -113,7 +116,7 @@ def _shock_sums(chain: TobitChain, block: int) -> tuple[Lanes, Lanes]:
 
 @subroutine
 def draw_intercept(chain: TobitChain, block: int) -> None:
-    """Draw each unit's intercept lambda_i, given its latent path, its variance and theta.
+    """Draw each unit's intercept lambda_i, given its path, variance and theta: Gibbs step 2.
 
     It is Normal: the mean of what the lag and the regressors leave unexplained, shrunk towards
     the mean of the unit's mixture component (27).
@@ -123,19 +126,20 @@ def draw_intercept(chain: TobitChain, block: int) -> None:
     mean, spread = intercept_prior(chain.units, block, sd, load(units.z, block, 0))
     prior_precision, precision = 1.0 / (spread * spread), 1.0 / (sd * sd)
     variance = 1.0 / (prior_precision + (units.z.shape[1] - 1) * precision)
-    pull = _shock_sums(chain, block)[0] * precision + (mean - intercept) * prior_precision
-    noise = sqrt(variance * (1.0 - _OVERSHOOT**2)) * normal(chain.streams)
-    intercept += (1.0 + _OVERSHOOT) * variance * pull + noise
+    gradient = _shock_sums(chain, block)[0] * precision + (mean - intercept) * prior_precision
+    noise = sqrt(variance * (1.0 - _OVER_RELAXATION**2)) * normal(chain.streams)
+    intercept += (1.0 + _OVER_RELAXATION) * variance * gradient + noise
     store(intercept, units.intercept, block)
 
 
 @subroutine
-def draw_unit_variance(chain: TobitChain, block: int, mirror: bool) -> None:
-    """Draw each unit's shock variance sigma_i^2, given its latent path, its intercept and theta.
+def draw_unit_variance(chain: TobitChain, block: int, reflect: bool) -> None:
+    """Draw each unit's shock variance sigma_i^2, given its path, intercept and theta: Gibbs step 3.
 
-    The squared shocks (28) meet a lognormal prior, which gives no standard distribution. So this is
-    a Metropolis step in ln sigma_i^2, which needs no tuning. It proposes a logistic draw at the
-    mode, or with `mirror` the point opposite the old one, which undoes some of theta's pull.
+    The likelihood (28) and the lognormal prior give no standard distribution. So this is a
+    Metropolis step in ln sigma_i^2, which needs no tuning. It proposes from a logistic distribution
+    centred on the mode. With `reflect`, it proposes the old value's mirror image about the mode
+    instead, which is a form of over-relaxation.
     """
     units, squares = chain.units, squared_shocks(chain, block)
     count = units.z.shape[1] - 1 + units.scaled[INITIAL] + units.scaled[INTERCEPT]
@@ -146,8 +150,8 @@ def draw_unit_variance(chain: TobitChain, block: int, mirror: bool) -> None:
     mode += (curvature - half - precision * (mode - mean)) / (curvature + precision)
     curvature = 0.5 * squares * exp(-mode) + precision
     old = load(units.log_variance, block)
-    if mirror:
-        # The skew puts the middle a little above the mode.
+    if reflect:
+        # The target is skewed, so reflect about a point a little above its mode.
         new, log_ratio = 2.0 * mode + 0.6 * half / (curvature * curvature) - old, splat(0.0)
     else:
         share, width = uniform(chain.streams), 0.6 / sqrt(curvature)
@@ -168,22 +172,22 @@ def draw_unit_variance(chain: TobitChain, block: int, mirror: bool) -> None:
 
 @subroutine
 def squared_shocks(chain: TobitChain, block: int) -> Lanes:
-    """Each unit's sum of squares over all that sigma_i scales."""
+    """Return each unit's sum of squared shocks, and of any prior terms that sigma_i scales (41)."""
     units, unscaled = chain.units, splat(1.0)
     squares, initial = _shock_sums(chain, block)[1], load(units.z, block, 0)
     if units.scaled[INITIAL]:
-        squares += squared_score(initial, initial_prior(units, block, unscaled))
+        squares += squared_z_score(initial, initial_prior(units, block, unscaled))
     if units.scaled[INTERCEPT]:
         intercept = load(units.intercept, block)
-        squares += squared_score(intercept, intercept_prior(units, block, unscaled, initial))
+        squares += squared_z_score(intercept, intercept_prior(units, block, unscaled, initial))
     return squares
 
 
 @subroutine
 def draw_common_variance(chain: TobitChain, squares: float) -> None:
-    """Draw the one shock variance of a homoskedastic model, given the sum of all squared shocks.
+    """Draw the one shock variance of a homoskedastic model: Gibbs step 3, pooled over units.
 
-    It is inverse Gamma, as is its prior (18).
+    Given `squares`, the sum of all squared shocks, it is inverse Gamma, as is its prior (18).
     """
     units = chain.units
     shape = 3.0 + 0.5 * len(chain.order) * (units.z.shape[1] - 1)

@@ -1,29 +1,34 @@
-"""The units' log target in the Newton step, with its gradient and its Gauss-Newton curvature.
+"""The target of the Newton step in `theta`, with its gradient and its Gauss-Newton curvature.
 
 The step's vector holds theta, then ln sigma if it is common, and then the coefficients of lambda's
-mean in each chosen component. A row of `work.terms` holds each period's weighted derivative by one
-common element. Two more hold that by the mean of a unit's lambda, and the periods' scores.
-Lambda_i's prior takes the place of period 0.
+mean in each chosen component. The elements before those coefficients are the common ones.
+
+`work.terms` has a row for each common element, with each period's weighted derivative by it. The
+next row has the derivatives by the mean of a unit's lambda, and the last has the periods' scores.
+In each row, the prior of lambda_i takes the place of period 0.
+
+`prior_share` and `choose_components` depend on nothing that the step changes, so it is reversible.
 """
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.tobit.equation import (
+from ffiec_tobit.models.tobit.gibbs.equation import (
     conditional_mean,
     intercept_prior,
     lagged,
     n_observed_equations,
     prefetch_period,
-    set_drift,
+    set_x_beta,
     shock_sd,
 )
-from ffiec_tobit.models.tobit.following import prior_share
-from ffiec_tobit.models.tobit.noncentred import from_latent, jacobian, score, to_latent
+from ffiec_tobit.models.tobit.gibbs.noncentred import from_latent, jacobian, score, to_latent
 from ffiec_tobit.models.tobit.state import OBSERVED, TobitChain, Units
-from ffiec_tobit.numerics.jit import inline, subroutine
+from ffiec_tobit.numerics.jit import inline, outline, subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
 from ffiec_tobit.numerics.lanes import (
     Lanes,
     any_lane,
+    count,
+    largest,
     load,
     maximum,
     prefetch,
@@ -36,21 +41,25 @@ from ffiec_tobit.numerics.lanes import (
 
 @inline
 def n_common(chain: TobitChain) -> int:
+    """Return the length of theta, plus one if sigma is common."""
     return len(chain.work.terms) - 2
 
 
 @inline
 def n_mean_coefficients(chain: TobitChain) -> int:
+    """Return how many coefficients the mean of lambda has in one component."""
     return len(chain.mixtures.intercept.columns) - 1
 
 
 @subroutine
-def evaluate(
+def evaluate_target(
     chain: TobitChain, n_means: int, at_proposal: bool, newton: Floats, learning_rate: float
 ) -> float:
-    """The log target `work.change` away, less that here, which has to be evaluated first.
+    """Evaluate the units' log target at the current point or at the proposal.
 
-    `newton` gets the curvature's lower triangle, with the gradient as its last row.
+    `newton` gets the curvature's lower triangle, with the gradient as its last row. The proposal is
+    the current point plus `work.change`. For it, the result is the gain in log target over the
+    current point, which must have been evaluated first.
     """
     work, size, common, gain = chain.work, len(newton) - 1, n_common(chain), 0.0
     units, sums = chain.proposed if at_proposal else chain.units, work.lane_sums
@@ -63,7 +72,7 @@ def evaluate(
             store((1.0 - share) * load(chain.tuning.typical_regressors, block, j), work.offsets, j)
         if at_proposal:
             shift = _propose_effects(chain, n_means, share, block)
-        log_target = _follow_paths(chain, at_proposal, units, shift, block)
+        log_target = _unit_log_targets(chain, at_proposal, units, shift, block)
         for j in range(len(chain.theta)):
             _differentiate(chain, units.z, block, j)
         if not chain.design.heteroskedastic:
@@ -95,6 +104,7 @@ def evaluate(
 
 @inline
 def _mean_regressor(chain: TobitChain, block: int, column: int) -> Lanes:
+    """Return one regressor of lambda's mean. The last, in a CRE model, is z_i0."""
     regressors = chain.mixtures.intercept.regressors
     if column < regressors.shape[1]:
         return load(regressors, block, column)
@@ -103,7 +113,7 @@ def _mean_regressor(chain: TobitChain, block: int, column: int) -> Lanes:
 
 @subroutine
 def _propose_effects(chain: TobitChain, n_means: int, share: Lanes, block: int) -> Lanes:
-    """Carry `work.change` to the units' effects; return the change in lambda_i's prior mean."""
+    """Apply `work.change` to the units' effects, and return the change in lambda_i's prior mean."""
     units, proposed, change = chain.units, chain.proposed, chain.work.change
     shift, j = splat(0.0), n_common(chain)
     growth = 0.0 if chain.design.heteroskedastic else 2.0 * change[j - 1]
@@ -122,12 +132,12 @@ def _propose_effects(chain: TobitChain, n_means: int, share: Lanes, block: int) 
 
 
 @subroutine
-def _follow_paths(
+def _unit_log_targets(
     chain: TobitChain, at_proposal: bool, units: Units, shift: Lanes, block: int
 ) -> Lanes:
-    """Each unit's log target. Leaves the weights and scores that the derivatives are made of."""
+    """Return each unit's log target, and store the weights and scores that the derivatives need."""
     work, scores, rho = chain.work, n_common(chain) + 1, chain.work.proposed_theta[0]
-    set_drift(chain, work.proposed_theta, block)
+    set_x_beta(chain, work.proposed_theta, block)
     intercept, sd, z = load(units.intercept, block), shock_sd(units, block), load(units.z, block, 0)
     inverse_sd = 1.0 / sd
     mean, spread = intercept_prior(chain.units, block, sd, z)
@@ -167,7 +177,7 @@ def _follow_paths(
 
 @inline
 def _differentiate(chain: TobitChain, z: Floats, block: int, j: int) -> None:
-    """Row j of `terms`: the weighted derivative of each period's mean by theta[j]."""
+    """Fill row j of `terms` with the weighted derivative of each period's mean by theta[j]."""
     work, offset = chain.work, load(chain.work.offsets, j)
     store(-offset * load(work.weight, 0), work.terms, j, 0)
     carried = splat(0.0)
@@ -183,7 +193,11 @@ def _differentiate(chain: TobitChain, z: Floats, block: int, j: int) -> None:
 
 @subroutine
 def _differentiate_by_sd(chain: TobitChain, units: Units, block: int) -> None:
-    """A larger sigma acts as a mean nearer to the observed value, or else to zero."""
+    """Fill the row of `terms` for a common ln sigma.
+
+    A larger sigma has the effect of a mean nearer to the observed value, or to zero if there is
+    none.
+    """
     work, row, carried = chain.work, len(chain.theta), splat(0.0)
     rho, intercept = work.proposed_theta[0], load(units.intercept, block)
     store(0.0, work.terms, row, 0)
@@ -197,7 +211,10 @@ def _differentiate_by_sd(chain: TobitChain, units: Units, block: int) -> None:
 
 @subroutine
 def _differentiate_by_intercept(chain: TobitChain, rise: Lanes, above_mean: Lanes) -> None:
-    """The row for a move that raises lambda_i, and its distance above its prior mean, so much."""
+    """Fill the row of `terms` for a move that raises lambda_i by `rise`.
+
+    The move raises the distance of lambda_i above its prior mean by `above_mean`.
+    """
     work, row, carried = chain.work, n_common(chain), splat(0.0)
     store(above_mean * load(work.weight, 0), work.terms, row, 0)
     for t in range(1, len(work.weight)):
@@ -242,7 +259,11 @@ def _dot(terms: Floats, row: int, column: int) -> Lanes:
 
 @subroutine
 def _learn_typical_regressors(chain: TobitChain, block: int, learning_rate: float) -> None:
-    """Update each unit's running mean of its regressors, by what each period says of lambda_i."""
+    """Update each unit's running mean of its regressors.
+
+    A period is weighted by how much it says about lambda_i. Lowering lambda_i by this mean times a
+    change in theta keeps the unit's fit about the same.
+    """
     work, tuning, row = chain.work, chain.tuning, n_common(chain)
     _differentiate_by_intercept(chain, splat(1.0), splat(0.0))
     weight, usual = _dot(work.terms, row, row), load(tuning.typical_weights, block)
@@ -253,3 +274,81 @@ def _learn_typical_regressors(chain: TobitChain, block: int, learning_rate: floa
         excess = _dot(work.terms, row, j) + (load(work.offsets, j) - typical) * weight
         typical += learning_rate * excess / maximum(usual, 1e-20)
         store(typical, tuning.typical_regressors, block, j)
+
+
+@subroutine
+def prior_share(chain: TobitChain, block: int) -> Lanes:
+    """Return roughly the share of lambda_i's posterior precision that comes from its prior.
+
+    Lambda_i follows its prior mean by this share. By the rest, it offsets a change in theta.
+    """
+    variance, prior_variance = _variances(chain, block)
+    # The zeros around a few positive values carry about as much information as those values.
+    seen, length = n_observed_equations(chain, block), chain.units.z.shape[1]
+    return variance / (variance + 2.0 * length * seen / (length + seen) * prior_variance)
+
+
+@outline
+def _variances(chain: TobitChain, block: int) -> tuple[Lanes, Lanes]:
+    """Return the variances of the shocks and of lambda_i's prior.
+
+    A common sigma is changed by the step, so a fixed approximation takes its place.
+    """
+    sd = shock_sd(chain.units, block)
+    spread = intercept_prior(chain.units, block, sd, sd)[1]
+    variance = sd * sd if chain.design.heteroskedastic else splat(chain.tuning.common_variance[0])
+    return variance, spread * spread
+
+
+@subroutine
+def choose_components(chain: TobitChain, wide: bool) -> int:
+    """List in `work.chosen` the components whose means join the step, and return how many.
+
+    First come those with many units that are not all zeros, because the likelihood of their means
+    is close to Normal. For all-zero units it is flat on one side and steep on the other. A wide
+    step adds the components that give rho much precision, as a few units with huge losses can.
+    """
+    if not (wide or chain.schedule.always_means):
+        return 0
+    labels = chain.mixtures.intercept.labels
+    nonzero_units, rho_precision = chain.work.sums, chain.work.rho_precision
+    n_components = len(chain.mixtures.intercept.counts)
+    if n_components <= 1:
+        return min(n_components, len(chain.work.chosen))
+    for k in range(n_components):
+        nonzero_units[k] = rho_precision[k] = 0.0
+    n_nonzero = 0
+    for block in range(len(labels)):
+        seen = load(chain.data.n_observed, block) * load(chain.data.present, block) > 0.0
+        if not any_lane(seen):
+            continue
+        n_nonzero += count(seen)
+        variance, prior_variance = _variances(chain, block)
+        lag = load(chain.tuning.typical_regressors, block, 0)
+        precision = lag * lag / (variance + prior_variance)
+        for k in range(int(largest(load(labels, block))) + 1):
+            members = seen & (load(labels, block) == k)
+            nonzero_units[k] += count(members)
+            rho_precision[k] += total(where(members, precision, 0.0))
+    most, schedule = len(chain.work.chosen), chain.schedule
+    n_large = _list_highest(chain, nonzero_units, float(schedule.least_nonzero), 0, (most + 1) // 2)
+    least = schedule.least_rho_precision * n_nonzero
+    return _list_highest(chain, rho_precision, least, n_large, most) if wide else n_large
+
+
+@subroutine
+def _list_highest(chain: TobitChain, values: Floats, least: float, start: int, stop: int) -> int:
+    """Fill `work.chosen[start:stop]` with the components whose values are highest.
+
+    Values under `least` do not qualify. Return the first place that is left empty.
+    """
+    for place in range(start, stop):
+        best = 0
+        for k in range(len(values)):
+            if values[k] > values[best]:
+                best = k
+        if not values[best] >= least:
+            return place
+        chain.work.chosen[place] = best
+        chain.work.sums[best] = chain.work.rho_precision[best] = -1.0
+    return stop

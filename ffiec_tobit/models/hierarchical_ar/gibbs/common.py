@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.hierarchical_ar.factors import FLAT
+from ffiec_tobit.models.hierarchical_ar.gibbs.factors import FLAT
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
-from ffiec_tobit.models.hierarchical_ar.regions import ANYWHERE, log_probability
-from ffiec_tobit.models.hierarchical_ar.state import SeriesLayout, SweepState
+from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED, log_probability
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain, SeriesLayout
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, load, splat, total
 from ffiec_tobit.numerics.linalg import add_product, cholesky, cross, inverse, whitener
@@ -19,7 +19,7 @@ _WALK_STEPS = 5
 
 
 class _Summary(NamedTuple):
-    """All that theta and Delta learn from the series' coefficients."""
+    """The sufficient statistics of the series' coefficients for theta and Delta."""
 
     n: int
     mean: Floats
@@ -28,13 +28,14 @@ class _Summary(NamedTuple):
 
 @subroutine
 def shift_lag(
-    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, rng: Generator
+    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator
 ) -> None:
-    """Draw an amount to add to one lag's coefficient in all series, at the time effects' expense.
+    """Draw a shift of one lag's coefficient in all series, which the time effects offset.
 
-    Where series move together, their lags and the time effects explain the same thing, and each
-    pins the other. The time effects and the intercepts give up the lag's weighted mean in each
-    period, so only its spread across series holds the amount back. It is Normal.
+    Where series move together, their lags and the time effects explain the same thing, so Gibbs
+    steps mix slowly. Here the time effects and the intercepts fall by the shift times the lag's
+    weighted mean in each period. Then only the lag's spread across series limits the shift, which
+    is Normal.
 
     That leaves each period's weighted residual as it was, which is all that `draw_time_effects`
     reads. The series' own coefficients are not moved here, as they are drawn afresh after it.
@@ -56,12 +57,12 @@ def shift_lag(
             squares += load(tau, at) * x * x
             products += load(tau, at) * x * load(residuals, t, at)
     precision = total(squares) + prior.theta_precision[lag] + prior.theta_precision[0] * level**2
-    pull = total(products) + prior.theta_precision[lag] * (prior.theta_mean[lag] - theta[lag])
-    pull -= level * prior.theta_precision[0] * (prior.theta_mean[0] - theta[0])
+    gradient = total(products) + prior.theta_precision[lag] * (prior.theta_mean[lag] - theta[lag])
+    gradient -= level * prior.theta_precision[0] * (prior.theta_mean[0] - theta[0])
     for t in range(p, len(alpha)):
         precision += (means[t] - level) ** 2 / state.psi_squared[0]
-        pull += (means[t] - level) * alpha[t] / state.psi_squared[0]
-    shift = _draw_normal(pull, precision, rng)
+        gradient += (means[t] - level) * alpha[t] / state.psi_squared[0]
+    shift = _draw_normal(gradient, precision, rng)
     theta[lag] += shift
     theta[0] -= shift * level
     for t in range(p, len(alpha)):
@@ -70,7 +71,7 @@ def shift_lag(
 
 @subroutine
 def draw_time_effects(
-    series: SeriesLayout, state: SweepState, prior: HierarchicalPrior, rng: Generator
+    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator
 ) -> None:
     """Draw the time effects given the series' parameters, and then their variance given them.
 
@@ -94,18 +95,18 @@ def draw_time_effects(
 
 
 @subroutine
-def _shift_level(state: SweepState, prior: HierarchicalPrior, rng: Generator) -> None:
+def _shift_level(state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator) -> None:
     """Draw a constant to move from every time effect to every intercept, given all else.
 
     The data cannot tell the two apart, so the constant is Normal and follows from the priors alone.
     """
     alpha, p = state.alpha, len(state.phi) - 1
     precision = prior.theta_precision[0]
-    pull = precision * (prior.theta_mean[0] - state.theta[0])
+    gradient = precision * (prior.theta_mean[0] - state.theta[0])
     for t in range(p, len(alpha)):
         precision += 1 / state.psi_squared[0]
-        pull += alpha[t] / state.psi_squared[0]
-    shift = _draw_normal(pull, precision, rng)
+        gradient += alpha[t] / state.psi_squared[0]
+    shift = _draw_normal(gradient, precision, rng)
     for t in range(p, len(alpha)):
         alpha[t] -= shift
     for i in range(state.phi.shape[1]):
@@ -115,7 +116,7 @@ def _shift_level(state: SweepState, prior: HierarchicalPrior, rng: Generator) ->
 
 @subroutine
 def draw_population(
-    n: int, state: SweepState, prior: HierarchicalPrior, region: int, rng: Generator
+    n: int, state: HierarchicalChain, prior: HierarchicalPrior, region: int, rng: Generator
 ) -> None:
     """Draw the population's mean theta and covariance Delta, given every series' coefficients.
 
@@ -125,11 +126,11 @@ def draw_population(
     summary = _summarise(state.phi, n, prior)
     theta = _draw_theta(summary, state.inverse_delta, prior, rng)
     if _accepts(region, n, state, theta, state.inverse_delta, rng):
-        _move(state, theta, state.inverse_delta)
+        set_population(state, theta, state.inverse_delta)
     inverse_delta = _draw_inverse_delta(summary, state.theta, prior, rng)
     if _accepts(region, n, state, state.theta, inverse_delta, rng):
-        _move(state, state.theta, inverse_delta)
-    if region != ANYWHERE:
+        set_population(state, state.theta, inverse_delta)
+    if region != UNRESTRICTED:
         _walk(summary, state, prior, region, rng)
 
 
@@ -158,14 +159,14 @@ def _draw_theta(
     It is Normal: their average, shrunk towards the prior's mean (14).
     """
     k = len(summary.mean)
-    precision, pull = np.zeros((k, k)), np.zeros(k)
+    precision, gradient = np.zeros((k, k)), np.zeros(k)
     for i in range(k):
         for j in range(k):
             precision[i, j] = summary.n * inverse_delta[i, j]
-            pull[i] += precision[i, j] * summary.mean[j]
+            gradient[i] += precision[i, j] * summary.mean[j]
         precision[i, i] += prior.theta_precision[i]
-        pull[i] += prior.theta_precision[i] * prior.theta_mean[i]
-    return draw_multinormal(pull, precision, rng)
+        gradient[i] += prior.theta_precision[i] * prior.theta_mean[i]
+    return draw_multinormal(gradient, precision, rng)
 
 
 @subroutine
@@ -198,14 +199,19 @@ def _scatter_about(summary: _Summary, theta: Floats) -> Floats:
 
 @subroutine
 def _accepts(
-    region: int, n: int, state: SweepState, theta: Floats, inverse_delta: Floats, rng: Generator
+    region: int,
+    n: int,
+    state: HierarchicalChain,
+    theta: Floats,
+    inverse_delta: Floats,
+    rng: Generator,
 ) -> bool:
-    """Whether to take a proposed population: always, unless the coefficients are held in a region.
+    """Decide whether to accept a proposed population. Without a restriction it always is.
 
-    There each series' prior is divided by the region's probability, which the proposal ignores.
+    With one, each series' prior is divided by the region's probability, which the proposal ignores.
     So the Metropolis ratio is the old probability over the new one, to the power n.
     """
-    if region == ANYWHERE:
+    if region == UNRESTRICTED:
         return True
     current = log_probability(region, state.theta, inverse(state.inverse_delta))
     proposed = log_probability(region, theta, inverse(inverse_delta))
@@ -214,13 +220,18 @@ def _accepts(
 
 @subroutine
 def _walk(
-    summary: _Summary, state: SweepState, prior: HierarchicalPrior, region: int, rng: Generator
+    summary: _Summary,
+    state: HierarchicalChain,
+    prior: HierarchicalPrior,
+    region: int,
+    rng: Generator,
 ) -> None:
     """Draw a restricted population's mean and covariance together, given the series' coefficients.
 
-    These are random-walk Metropolis steps, as with many series the paper's proposals are never
-    accepted. They move the natural parameters Delta^-1 and Delta^-1 (theta - mean), whose posterior
-    has about the shape that the coefficients' own scatter gives it, however deep the region cuts.
+    These are random-walk Metropolis steps, because with many series the paper's proposals are never
+    accepted. They move the natural parameters Delta^-1 and Delta^-1 (theta - mean). The posterior
+    of those has about the shape that the coefficients' scatter gives it, however much the region
+    cuts off.
     """
     k, root = len(state.theta), whitener(summary.scatter)
     current = _log_target(summary, state.theta, state.inverse_delta, prior, region)
@@ -240,7 +251,7 @@ def _walk(
         add_product(theta, inverse(inverse_delta), natural)
         proposed = _log_target(summary, theta, inverse_delta, prior, region)
         if math.log(rng.random()) < proposed - current:
-            _move(state, theta, inverse_delta)
+            set_population(state, theta, inverse_delta)
             current = proposed
 
 
@@ -248,9 +259,9 @@ def _walk(
 def _log_target(
     summary: _Summary, theta: Floats, inverse_delta: Floats, prior: HierarchicalPrior, region: int
 ) -> float:
-    """The log posterior of the natural parameters, whose Jacobian is |Delta|.
+    """Return the log posterior of the natural parameters, whose Jacobian is |Delta|.
 
-    It is NaN unless Delta is a covariance.
+    It is NaN unless Delta is positive definite.
     """
     k, root, scatter = len(theta), cholesky(inverse_delta), _scatter_about(summary, theta)
     value = -summary.n * log_probability(region, theta, inverse(inverse_delta))
@@ -263,7 +274,7 @@ def _log_target(
 
 
 @subroutine
-def _move(state: SweepState, theta: Floats, inverse_delta: Floats) -> None:
+def set_population(state: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> None:
     for i in range(len(theta)):
         state.theta[i] = theta[i]
         for j in range(len(theta)):
@@ -271,17 +282,17 @@ def _move(state: SweepState, theta: Floats, inverse_delta: Floats) -> None:
 
 
 @subroutine
-def _draw_normal(pull: float, precision: float, rng: Generator) -> float:
-    """A Normal draw with this precision, whose mean is `pull` over the precision."""
-    return (pull + math.sqrt(precision) * rng.standard_normal()) / precision
+def _draw_normal(gradient: float, precision: float, rng: Generator) -> float:
+    """Draw from the Normal whose log density has this precision, and this gradient at zero."""
+    return (gradient + math.sqrt(precision) * rng.standard_normal()) / precision
 
 
 @subroutine
-def draw_multinormal(pull: Floats, precision: Floats, rng: Generator) -> Floats:
-    """A Normal vector with this precision matrix, whose mean is its inverse times `pull`."""
-    draw, root = np.zeros(len(pull)), whitener(precision)
-    add_product(draw, cross(root, root), pull)
-    add_product(draw, root, _noise(len(pull), 1.0, rng))
+def draw_multinormal(gradient: Floats, precision: Floats, rng: Generator) -> Floats:
+    """Draw from the multivariate Normal with this precision matrix, and this gradient at zero."""
+    draw, root = np.zeros(len(gradient)), whitener(precision)
+    add_product(draw, cross(root, root), gradient)
+    add_product(draw, root, _noise(len(gradient), 1.0, rng))
     return draw
 
 
