@@ -21,7 +21,7 @@ def use_one_core():
 
 
 def ess(draws, method="bulk"):
-    """Effective sample size of each column of one chain."""
+    """Return the effective sample size of each column of one chain."""
     return np.array([array_stats.ess(column[None], method=method) for column in draws.T])
 
 

@@ -32,7 +32,7 @@ PAPER = {
 
 
 def example(theta_1, length, psi_squared, rng):
-    """The ratios' ranges, and the individual and pooled squared errors of each quantity."""
+    """Return the ratios' ranges, and the individual and pooled squared errors of each quantity."""
     intercept, rho = rng.multivariate_normal([0, theta_1], DELTA, SERIES).T
     y = np.zeros((SERIES, BURN + length + 1))
     for t in range(1, y.shape[1]):

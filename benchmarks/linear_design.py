@@ -13,7 +13,7 @@ BURN = 50
 
 @dataclass(frozen=True)
 class Design:
-    """All but the length of the panel and the size of its heterogeneity.
+    """The design's constants, apart from the panel's length and the size of its heterogeneity.
 
     Attributes:
         rho: The middle of rho's range, or None for the slides' range, which starts at zero.
@@ -41,7 +41,7 @@ class Units:
         self.normal, self.uniform = rng.normal(size=(2, n)), rng.uniform(-1, 1, n)
 
     def coefficients(self, sd):
-        """(N, k) alpha, rho and any gamma. `sd` is that of alpha and gamma, and rho's reach."""
+        """Return (N, k) alpha, rho and any gamma. `sd` sets how much each varies across units."""
         alpha, gamma = self.design.loading * self.mu + sd * self.normal
         middle = sd if self.design.rho is None else self.design.rho
         rho = middle + min(sd, 0.99 - middle) * self.uniform
@@ -62,7 +62,7 @@ class World:
         self.x, self.shocks = units.mu + units.sigma_x * xi, units.sigma * errors
 
     def regression(self, coefficients):
-        """(N, T + 1) outcomes and their regressors; the last period is the one to forecast."""
+        """Return (N, T + 1) outcomes and their regressors. The last period is to be forecast."""
         alpha, rho, *gamma = coefficients.T
         y = alpha + self.shocks
         if gamma:

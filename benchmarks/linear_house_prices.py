@@ -47,7 +47,7 @@ def quarter_number(year, quarter):
 
 
 def real_inflation(metro_file: Path, prices_file: Path):
-    """(areas, quarters) changes over four quarters in percent, and each area's first state."""
+    """Return (areas, quarters) four-quarter changes in percent, and each area's first state."""
     index = pl.read_csv(
         metro_file,
         has_header=False,
@@ -67,7 +67,7 @@ def real_inflation(metro_file: Path, prices_file: Path):
 
 
 def regressors(y, states):
-    """(areas, quarters, 4): own inflation, and the mean of its neighbours, region and country."""
+    """Return each area's inflation, and that of its neighbours, its region and the country."""
 
     def mean_over(members):
         with np.errstate(invalid="ignore"):

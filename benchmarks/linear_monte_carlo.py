@@ -18,7 +18,7 @@ COEFFICIENTS = {"Same": (0.0, 0.0), "Differ": (0.25, 0.0), "Correlated": (0.25, 
 
 
 def study(units, sd, periods, repetitions, rng):
-    """Each method's median MSFE over the individual forecasts', and the true model's R^2."""
+    """Return each method's median MSFE over the individual forecasts', and the true model's R^2."""
     truth, errors, variances = units.coefficients(sd), defaultdict(list), []
     for _ in range(repetitions):
         world = World(units, periods, rng)

@@ -38,7 +38,7 @@ HYPOTHESES = {
 
 
 def ratios(world, sd):
-    """Heterogeneity over sampling variance; and the pooled over the individual squared error."""
+    """Return heterogeneity over sampling variance, and pooled over individual squared error."""
     truth = world.units.coefficients(sd)
     y, x = world.regression(truth)
     past, latest = with_constant(x[:, :-1]), with_constant(x[:, -1])
@@ -56,7 +56,7 @@ def ratios(world, sd):
 
 @cache
 def calibrate(design, periods):
-    """The sd of each hypothesis; NaN where no sd meets it. Ratios grow about as a power of sd."""
+    """Find the sd of each hypothesis, or NaN if none meets it. Ratios grow as a power of sd."""
     rng = np.random.default_rng([0, periods])
     world = World(Units(design, rng), periods, rng)
     sds = np.geomspace(0.25, 1.8, 9) / np.sqrt(periods)
@@ -68,7 +68,7 @@ def calibrate(design, periods):
 
 
 def exact_null(world, rng):
-    """No lag, and coefficients that have the covariance of their own estimates."""
+    """Simulate without a lag, from coefficients that have the covariance of their own estimates."""
     y, x = world.regression(world.units.coefficients(0))
     design = with_constant(x[..., 1:])
     past = design[:, :-1]
@@ -83,7 +83,7 @@ def rejections(y, x):
 
 
 def study(design, periods, repetitions, rng):
-    """The shares that the two forms reject, by hypothesis."""
+    """Return the shares that the two forms reject, by hypothesis."""
     sds = calibrate(replace(design, n_units=CALIBRATION_UNITS), periods)
     results = defaultdict(list)
     for _ in range(repetitions):

@@ -26,7 +26,7 @@ SETTINGS = (
 
 
 def scores(options, sample):
-    """LPS, CRPS, whether the fit stalled, and its CPU seconds."""
+    """Return the LPS, the CRPS, whether the fit stalled, and its CPU seconds."""
     rng, began = np.random.default_rng(0), time.process_time()
     fit = make_model("score-tobit", **options).fit(sample.panel, rng)
     seconds = time.process_time() - began

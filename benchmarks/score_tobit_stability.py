@@ -32,7 +32,7 @@ DAYS = 1000
 
 
 def trial(seed, **changes):
-    """The fit to 1,000 days, and its mean log score and the truth's over the next 1,000."""
+    """Fit 1,000 days. Return the fit, and its and the truth's mean log score on the next 1,000."""
     true_model, model = ScoreTobit(**SETTINGS), ScoreTobit(**SETTINGS | changes)
     y = true_model.simulate(TRUTH, 2 * DAYS, np.random.default_rng(seed))
     fit = model.fit(y[:DAYS])

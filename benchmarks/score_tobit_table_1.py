@@ -51,7 +51,7 @@ PAPER = {"constant": CONSTANT, "stochastic": STOCHASTIC}
 
 
 class Process(NamedTuple):
-    """What makes the data. A volatile one's log scale has the location's phi."""
+    """A data-generating process. If its scale moves, the log scale has the location's phi."""
 
     generator: str
     distribution: str
@@ -74,7 +74,7 @@ class Process(NamedTuple):
         return values | (true_values(self.phi) if self.volatile else {"signal_to_noise": 1.0})
 
     def simulate(self, lower, periods, rng):
-        """The latent series. A score-driven one reacts to its own values as censored at `lower`."""
+        """Simulate the latent series. A score-driven one reacts to it as censored at `lower`."""
         normal = self.distribution == "normal"
         errors = rng.normal(size=periods) if normal else rng.standard_t(4, periods)
         if self.generator == "state space":
@@ -89,7 +89,7 @@ class Process(NamedTuple):
 
 
 def threshold(process, share, rng):
-    """The bound that censors this share of values."""
+    """Return the bound that censors this share of values."""
     lower = -np.inf
     for _ in range(3):
         lower = np.quantile(process.simulate(lower, 30_000, rng), share)
@@ -97,7 +97,7 @@ def threshold(process, share, rng):
 
 
 def squared_errors(process, assumed, lower, rng):
-    """One repetition's MSE for each of COLUMNS, and how many of its fits stalled."""
+    """Return one repetition's MSE for each of COLUMNS, and how many of its fits stalled."""
     latent = process.simulate(lower, PERIODS, rng)
     y = np.maximum(latent, lower)
 

@@ -103,7 +103,7 @@ def _filter(y, lower, phi, shock, variances, weights, start, transition):
 
 
 def autoregression(phi, periods, rng):
-    """A stationary AR(1) with standard Normal shocks."""
+    """Simulate a stationary AR(1) with standard Normal shocks."""
     return signal.lfilter([1], [1, -phi], rng.normal(size=periods + 200))[200:]
 
 

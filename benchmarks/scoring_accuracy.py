@@ -15,7 +15,7 @@ def errors(row: dict, means: np.ndarray, scales: np.ndarray) -> tuple[float, flo
         return special.ndtr((y - means) / scales).mean()
 
     def area(height, lowest: float, highest: float) -> float:
-        """Over log y, which resolves components of every scale."""
+        """Integrate over log y, which resolves components of every scale."""
         ends = np.log([lowest, highest])
         return integrate.quad(lambda t: height(np.exp(t)) * np.exp(t), *ends, limit=200)[0]
 

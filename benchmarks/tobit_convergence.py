@@ -22,7 +22,7 @@ def fit_one(store, sampling, category, start, selection, seed=0):
 
 
 def fit_all(store, sampling, jobs) -> pl.DataFrame:
-    """The parameters of each job's fit. A job is a category, a start, a selection and a seed."""
+    """Fit each job and return its parameters. A job is a category, start, selection and seed."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return pl.concat(pool.map(lambda job: fit_one(store, sampling, *job), jobs))
 

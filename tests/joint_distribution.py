@@ -13,7 +13,7 @@ Z_LIMIT = 4.5
 
 
 def largest_z(draw_prior, advance, statistics, rng, *, chains=100, steps=30, prior_draws=1500):
-    """The largest |z| between the prior's and the chains' means, and which statistic has it.
+    """Return the largest |z| between the prior's and the chains' means, and its statistic.
 
     `draw_prior(rng)` gives a state with its data. `advance(state, rng)` runs the sampler, draws
     new data and returns the state. `statistics(state)` gives a 1-d array.

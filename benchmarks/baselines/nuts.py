@@ -9,14 +9,14 @@ from numpyro.infer import MCMC, NUTS, reparam
 
 
 def random_effect(name, size, mean, factor, scale):
-    """Normal effects whose mean and variance are NIG(mean, factor, 3, scale)."""
+    """Sample Normal effects whose mean and variance are NIG(mean, factor, 3, scale)."""
     variance = numpyro.sample(f"{name}_variance", dist.InverseGamma(3, scale))
     centre = numpyro.sample(f"{name}_centre", dist.Normal(mean, jnp.sqrt(factor * variance)))
     return numpyro.sample(name, dist.Normal(centre, jnp.sqrt(variance)).expand([size]))
 
 
 def model_of(y, x):
-    """For (N, T + 1) outcomes and (N, T + 2, k) standardised regressors."""
+    """State the model of (N, T + 1) outcomes and (N, T + 2, k) standardised regressors."""
     censored, typical = np.nonzero(y == 0), y.var(axis=1, ddof=1).mean()
 
     def model():
@@ -38,7 +38,7 @@ def model_of(y, x):
 
 
 def compiled_chain(y, x, *, centred: bool, warm_up: int, draws: int):
-    """A function that runs one chain, already compiled.
+    """Return a compiled function that runs one chain.
 
     It returns the draws of theta, and of the mean and the sd of each unit's next latent value.
     Unless `centred`, the units' effects are sampled as standard Normals.

@@ -25,7 +25,7 @@ NEGLIGIBLE = -25
 
 
 class Draws(NamedTuple):
-    """What a chain keeps after its burn-in.
+    """The draws that a chain keeps after its burn-in.
 
     Attributes:
         theta: (draws, 1 + k) rho and beta.
@@ -82,7 +82,7 @@ def fit(
 
 @jit
 def run_chain(rng, y, x, components, draws, burn, thin, typical_variance):
-    """The sweeps. Each draws the two mixtures, then each unit's own unknowns, then theta."""
+    """Run the sweeps. Each draws the two mixtures, then each unit's own unknowns, then theta."""
     n_units, last, n_theta = y.shape[0], y.shape[1] - 1, x.shape[2] + 1
     z, theta = y.copy(), np.zeros(n_theta)
     pairs, log_variances = np.empty((n_units, 2)), np.empty((n_units, 1))
@@ -121,7 +121,7 @@ def run_chain(rng, y, x, components, draws, burn, thin, typical_variance):
 
 @jit
 def fill_x_beta(x_beta, x, theta):
-    """beta'x of each unit and period."""
+    """Fill `x_beta` with beta'x of each unit and period."""
     for i in range(x.shape[0]):
         for t in range(x.shape[1]):
             total = 0.0
@@ -132,7 +132,7 @@ def fill_x_beta(x_beta, x, theta):
 
 @jit
 def draw_theta(rng, z, x, intercepts, variances):
-    """Rho and beta, from the weighted regression of z - lambda on z's lag and x."""
+    """Draw rho and beta from the weighted regression of z - lambda on z's lag and x."""
     n_theta = x.shape[2] + 1
     precision, moment = np.eye(n_theta) / THETA_PRIOR_VARIANCE, np.zeros(n_theta)
     row = np.empty(n_theta)
@@ -154,7 +154,7 @@ def draw_theta(rng, z, x, intercepts, variances):
 def draw_units(
     rng, y, z, pairs, log_variances, x_beta, rho, initial_x, pair_mixture, variance_mixture
 ):
-    """In place, unit by unit: the censored z, lambda and ln sigma^2. Returns each sigma^2."""
+    """Draw each unit's censored z, lambda and ln sigma^2 in place, and return each sigma^2."""
     pair_labels, coefficients, covariances, _ = pair_mixture
     variance_labels, centres, spreads, _ = variance_mixture
     variances, last, shrink = np.empty(len(y)), y.shape[1] - 1, 1 / (1 + rho * rho)
@@ -202,7 +202,7 @@ def draw_units(
 
 @jit
 def pair_law(initial_x, i, coefficients, covariances, k):
-    """Of unit i's lambda and z[0] in component k: two means, two variances and the covariance."""
+    """Return the means, variances and covariance of unit i's lambda and z[0] in component k."""
     mean_lambda = mean_z = 0.0
     for a in range(initial_x.shape[1]):
         mean_lambda += initial_x[i, a] * coefficients[k, a, 0]
@@ -212,7 +212,7 @@ def pair_law(initial_x, i, coefficients, covariances, k):
 
 @jit
 def initial_value_law(law, intercept, variance, rho, next_less_x_beta):
-    """The mean and sd of z[0] before censoring, given lambda and z[1] - beta'x[1]."""
+    """Return the mean and sd of z[0] before censoring, given lambda and z[1] - beta'x[1]."""
     mean_lambda, mean_z, variance_lambda, variance_z, covariance = law
     prior_mean = mean_z + covariance / variance_lambda * (intercept - mean_lambda)
     prior_variance = variance_z - covariance * covariance / variance_lambda
@@ -223,7 +223,7 @@ def initial_value_law(law, intercept, variance, rho, next_less_x_beta):
 
 @jit
 def intercept_law(law, initial_value, variance, residual_total, n_periods):
-    """The mean and sd of lambda, given z[0] and the sum of z[t] - rho z[t-1] - beta'x[t]."""
+    """Return the mean and sd of lambda, given z[0] and the sum of z[t] - rho z[t-1] - beta'x[t]."""
     mean_lambda, mean_z, variance_lambda, variance_z, covariance = law
     prior_mean = mean_lambda + covariance / variance_z * (initial_value - mean_z)
     prior_variance = variance_lambda - covariance * covariance / variance_z
@@ -233,7 +233,7 @@ def intercept_law(law, initial_value, variance, residual_total, n_periods):
 
 @jit
 def draw_below_zero(rng, mean, sd):
-    """A Normal value that is at most 0, by rejection: in the tail, from an exponential."""
+    """Draw a Normal value of at most 0 by rejection, with exponential proposals in the tail."""
     bound = mean / sd
     if bound < 0.3:
         while True:
@@ -254,7 +254,7 @@ def draw_below_zero(rng, mean, sd):
 
 @jit
 def start_mixture(effects, regressors, components):
-    """(N,) labels, (K, p, d) coefficients, (K, d, d) covariances and the (1,) concentration.
+    """Return (N,) labels, (K, p, d) coefficients, (K, d, d) covariances and the concentration.
 
     The units start in up to ten groups of equal size, by their first effect.
     """
@@ -266,7 +266,7 @@ def start_mixture(effects, regressors, components):
 
 @jit
 def draw_mixture(rng, mixture, effects, regressors, prior):
-    """In place: each component and its weight, then the labels, then the concentration."""
+    """Draw in place each component and its weight, then the labels, then the concentration."""
     labels, coefficients, covariances, concentration = mixture
     components = len(coefficients)
     counts, xx, xy, yy = component_sums(effects, regressors, labels, components)
@@ -298,7 +298,7 @@ def draw_mixture(rng, mixture, effects, regressors, prior):
 
 @jit
 def component_sums(effects, regressors, labels, components):
-    """Each component's count of units, and its cross-products of regressors (x) and effects (y)."""
+    """Return each component's count, and its cross-products of regressors (x) and effects (y)."""
     (n_units, d), p = effects.shape, regressors.shape[1]
     counts, xx = np.zeros(components), np.zeros((components, p, p))
     xy, yy = np.zeros((components, p, d)), np.zeros((components, d, d))
@@ -318,7 +318,7 @@ def component_sums(effects, regressors, labels, components):
 
 @jit
 def draw_component(rng, coefficients, covariance, precision, count, xx, xy, yy, prior):
-    """In place, from the conjugate posterior. Returns half the log determinant of the precision."""
+    """Draw from the conjugate posterior in place. Return half the precision's log determinant."""
     p, d = coefficients.shape
     information = xx + np.eye(p) / prior.factor
     spread = np.linalg.inv(information)
@@ -340,7 +340,7 @@ def draw_component(rng, coefficients, covariance, precision, count, xx, xy, yy, 
 
 @jit
 def draw_labels(rng, labels, effects, regressors, coefficients, precisions, log_heights):
-    """Each unit's component, with chances in proportion to weight times density."""
+    """Draw each unit's component, with probabilities proportional to weight times density."""
     components, p, d = coefficients.shape
     weights, gap = np.empty(components), np.empty(d)
     for i in range(len(labels)):

@@ -20,7 +20,7 @@ def normals(mixture):
 
 
 def exact_cdf(mixture, y):
-    """The latent CDF at (..., N) points."""
+    """Return the latent CDF at (..., N) points."""
     return normals(mixture).cdf(np.asarray(y)[..., None, :]).mean(axis=-2)
 
 

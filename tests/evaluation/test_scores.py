@@ -9,7 +9,7 @@ from tests.evaluation.mixtures import normals, random_mixture
 
 
 def outcomes(mixture, seed):
-    """Draws, of which a few are moved far beyond the grid."""
+    """Draw outcomes, of which a few are moved far beyond the grid."""
     y = mixture.draws(np.random.default_rng(seed), 1)[0]
     y[:4] = [1e3, 1e6, 30, 0 if mixture.censored else -1e4]
     return y

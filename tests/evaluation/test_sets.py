@@ -13,7 +13,7 @@ SETS = {"pointwise": pointwise_sets, "average": average_sets}
 
 
 def our_sets(mixture, kind, level):
-    """Whether each set has zero, and its intervals."""
+    """Return whether each set has zero, and its intervals."""
     sets = SETS[kind](mixture.tabulate(), mixture.p_zero(), level, censored=mixture.censored)
     intervals = [[] for _ in sets.has_zero]
     for unit, lower, upper in zip(sets.unit, sets.lower, sets.upper, strict=True):

@@ -16,7 +16,7 @@ QUICK = Sampling(draws=300, burn=200)
 
 
 def simulate(n, periods, lags, *, spread=0.1, psi=0.5, seed=0):
-    """Series with own shocks of sd 1, and their (n, 1 + p) coefficients."""
+    """Simulate series with shocks of sd 1, and return them with their (n, 1 + p) coefficients."""
     rng, p = np.random.default_rng(seed), len(lags)
     phi = rng.normal([1, *lags], [0.5] + [spread] * p, (n, 1 + p))
     y = np.zeros((n, periods + 10))
@@ -36,7 +36,7 @@ def fit(y, sampling=QUICK, **options):
 
 @pytest.fixture(scope="module")
 def ragged():
-    """AR(2) series of unequal length with gaps: the fit, and the true coefficients."""
+    """Fit AR(2) series of unequal length with gaps. Return the fit and the true coefficients."""
     y, phi = simulate(400, 40, [0.5, -0.3])
     y[:100, :25], y[100:200, -2:], y[::7, 30] = np.nan, np.nan, np.nan
     return fit(y, order=2), phi

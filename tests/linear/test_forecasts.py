@@ -102,7 +102,7 @@ def test_shrinkage_reaches_the_textbook_iterations_limit(data, method, more_rows
 
 
 def equal_accuracy(rng, heterogeneity, n=300, periods=40):
-    """Coefficients that vary `heterogeneity` times as much as their estimates do."""
+    """Simulate coefficients that vary `heterogeneity` times as much as their estimates do."""
     x = rng.normal(size=(n, periods + 1, 1))
     signal, noise = rng.normal(size=(2, n, periods, 1))
     basis = np.linalg.qr(np.insert(x[:, :-1], 0, 1, axis=2)).Q

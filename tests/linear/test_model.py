@@ -11,7 +11,7 @@ from tests.linear.awkward import assert_usable, awkward_panel
 
 @pytest.fixture(scope="module")
 def simulated():
-    """A homogeneous uncensored panel with rho = 0.6, and its next four outcomes."""
+    """Return a homogeneous uncensored panel with rho = 0.6, and its next four outcomes."""
     rng = np.random.default_rng(0)
     x, y = rng.normal(3, 2, (600, 65, 1)), np.full((600, 65), 6.0)
     for t in range(1, 65):

@@ -26,7 +26,7 @@ def changed(name, factor, shift, censored=True):
 
 
 def assert_same_forecasts(table, expected, factor, shift):
-    """To within what two short chains differ by, should rounding ever part them."""
+    """Allow the Monte Carlo error of two short chains, in case rounding makes them diverge."""
     for column in ("mean", "q05", "q95"):
         assert (table[column] / factor - shift - expected[column]).abs().mean() < 0.1
     assert table["crps"].mean() / factor == pytest.approx(expected["crps"].mean(), abs=0.01)

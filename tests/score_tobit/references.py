@@ -53,7 +53,7 @@ class GB2(stats.rv_continuous):
 
 
 def latent(name, location, sigma):
-    """The distribution before censoring."""
+    """Return the distribution before censoring."""
     shapes = SHAPES[name].values()
     real = {
         "normal": stats.norm,
@@ -81,7 +81,7 @@ def latent(name, location, sigma):
 
 
 def censored_log_likelihood(distribution, y, lower, upper):
-    """Equation (2)."""
+    """Evaluate equation (2)."""
     return np.select(
         [y <= lower, y >= upper],
         [distribution.logcdf(y), distribution.logsf(y)],

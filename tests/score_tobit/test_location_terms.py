@@ -23,7 +23,7 @@ TRUTH = {
 
 
 def written_out(y, lower=-np.inf):
-    """The locations of a Normal model with TRUTH, from the equations in the manual."""
+    """Return the locations of a Normal model with TRUTH, from the equations in the manual."""
     m, u, effects, locations = [0.0, 0.0], [0.0, 0.0], np.array(EFFECTS), []
     for t, value in enumerate(y):
         locations.append(TRUTH["omega"] + m[-1] + effects[t % 4])

@@ -22,7 +22,7 @@ def fit(panel, **options):
 
 @pytest.fixture(scope="module")
 def simulated():
-    """A panel with T = 10, and the outcomes of the eight periods after it."""
+    """Return a panel with T = 10, and the outcomes of the eight periods after it."""
     rng = np.random.default_rng(0)
     x = rng.normal(size=(1000, 19))
     x = (x - x[:, :11].mean()) / x[:, :11].std()

@@ -37,7 +37,7 @@ class World:
 
 
 def draw_mixture(columns, scaled, components, n_units, mean, tau, scale, degrees, rng):
-    """MNIW(mean, tau I, scale, degrees) components. In one dimension that is the paper's NIG."""
+    """Draw MNIW(mean, tau I, scale, degrees) components. In one dimension it is the NIG prior."""
     d = len(columns)
     sigma = stats.invwishart.rvs(degrees, np.diag(scale), components, rng).reshape(-1, d, d)
     noise = rng.standard_normal((components, *mean.shape))
@@ -79,7 +79,7 @@ def draw_world(spec, x, rng):
 
 
 def conditional_means(spec, theta, effects, x, before):
-    """Of the periods in x, which follow those in `before`."""
+    """Return the means of the periods in x, which follow those in `before`."""
     lag = np.maximum(before, 0) if spec.observed_lag else before
     return effects[:, 1:2] + theta[0] * lag + x @ theta[1:]
 

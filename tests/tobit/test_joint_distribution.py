@@ -130,7 +130,7 @@ class Experiment:
         return World(chain.theta.copy(), mixtures, effects, z, chain)
 
     def statistics(self, world):
-        """Mostly standard scores, whose distribution any wrong conditional disturbs."""
+        """Return mostly z-scores, whose distribution any wrong conditional would disturb."""
         z, effects, x = world.z, world.effects, self.x
         means = conditional_means(self.spec, world.theta, effects, x[:, 1:], z[:, :-1])
         shocks = (z[:, 1:] - means) / np.exp(effects[:, 2:] / 2)

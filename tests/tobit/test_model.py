@@ -9,6 +9,7 @@ from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit.population import Population
+from ffiec_tobit.models.tobit.predictive import _latent_moments
 from ffiec_tobit.models.tobit.sampler import TobitSampler
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
@@ -20,7 +21,7 @@ RHO, BETA = 0.5, np.array([0.3, -0.2])
 
 
 def simulate(n_units=600, horizon=3, seed=0, observed_lag=False):
-    """A CRE panel in which the all-zero units have small variances, which freezes plain Gibbs."""
+    """Simulate a CRE panel whose all-zero units have small variances, which freezes plain Gibbs."""
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((n_units, 11 + horizon, 2))
     intercept = rng.normal(-0.4, 0.9, n_units)
@@ -160,5 +161,5 @@ def test_a_forecast_without_regressors_reads_none():
     fitted = fit(panel, sampling=Sampling(draws=20, burn=10))
     # Laid out as a new empty array is, but with NaN in the memory behind it.
     x = np.lib.stride_tricks.as_strided(np.float32([np.nan]), (25, 1, 0), (0, 0, 0))
-    means, _ = fitted._ahead(slice(None), x, np.random.default_rng(0))
+    means, _ = _latent_moments(fitted.spec, fitted.posterior, x, np.random.default_rng(0))
     np.testing.assert_array_equal(means * panel.scale, fitted.predictive().means)
