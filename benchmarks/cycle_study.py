@@ -9,6 +9,7 @@ import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from itertools import islice
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +24,7 @@ from benchmarks.arguments import data_parser, open_store
 from benchmarks.baselines.cycle_regression import CycleRegression
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.evaluation.tables import forecast_table, score_table
+from ffiec_tobit.models.capabilities import HasJointDraws
 from ffiec_tobit.panels.scenario import Scenario
 from ffiec_tobit.panels.windows import on_true_path
 from ffiec_tobit.store.coverage import Coverage
@@ -45,13 +47,13 @@ def window(store, origin, horizon, category="ALL", measure="net", history=True):
 
 
 def year_end(path, model, year, sampling):
-    """A row for each horizon and path. Totals are rates of the banks whose outcome is known."""
+    """Return a row for each horizon and path. Totals cover the banks whose outcome is known."""
     threadpool_limits(1)
     store, origin, rng = ft.Store(path), 4 * year + 3, np.random.default_rng(year)
     horizon = min(8, parse_quarter(store.partitions("whole_book")[-1]) - origin)
     sample = window(store, origin, horizon, history=model == "cycle")
     true_path = on_true_path(sample, Coverage(store, sample.panel.x_names)).panel.x_future
-    fit = model != "regression" and ft.make_model(model, sampling).fit(sample.panel, rng)
+    fit = None if model == "regression" else ft.make_model(model, sampling).fit(sample.panel, rng)
     rows = []
     for is_given in (True, False) if model in ("cycle", "hurdle") else (True,):
         for step, observed in enumerate(sample.observed.T, start=1):
@@ -59,7 +61,7 @@ def year_end(path, model, year, sampling):
             weights /= weights.sum()
             row = {"model": model, "year": year, "path": is_given, "horizon": step}
             row["realised"] = np.nan_to_num(observed) @ weights
-            if not fit:
+            if fit is None:
                 row["expected"] = (
                     regression_of(path).expected(origin, step, sample.panel.ids) @ weights
                 )
@@ -69,7 +71,7 @@ def year_end(path, model, year, sampling):
                 if step in (1, 4, 8) or (is_given and 2008 <= (origin + step) // 4 <= 2010):
                     row |= scores(predictive, observed, weights, rng)
             rows.append(row)
-    if hasattr(fit, "draws_by_quarter") and horizon >= 4:
+    if isinstance(fit, HasJointDraws) and horizon >= 4:
         rows[0]["sums_covered"] = sums_covered(fit, sample.observed[:, :4].sum(axis=1), rng)
     return pl.DataFrame(rows, infer_schema_length=None)
 
@@ -81,7 +83,7 @@ def scores(predictive, observed, weights, rng):
 
 
 def sums_covered(fit, realised, rng):
-    sums = sum(draws for _, draws in zip(range(4), fit.draws_by_quarter(rng), strict=False))
+    sums = sum(islice(fit.draws_by_quarter(rng), 4))
     low, high = np.quantile(sums, [0.05, 0.95], axis=0)
     return np.mean(((low <= realised) & (realised <= high))[np.isfinite(realised)])
 
@@ -136,7 +138,7 @@ def print_record(rows):
 
 
 def draw(rows):
-    """Each calendar year's mean rate, as forecast one and two years' ends before."""
+    """Plot each calendar year's mean rate, beside its forecasts from one and two years before."""
     figure = Figure(figsize=(9, 8), layout="constrained")
     panels = [
         ("The next year, told the true economy", True, 1),
@@ -174,7 +176,7 @@ def next_quarter(store, arguments):
 
 
 def severe(store, arguments):
-    """Eight quarters' losses in percent of loans, on no path and on multiples of the severe one."""
+    """Print eight quarters' losses in percent of loans, in the baseline and in severe scenarios."""
     rows = []
     for category in ("ALL", *arguments.categories.split(",")):
         measure = "net" if category == "ALL" else "gross"
@@ -194,19 +196,20 @@ def cost(store, arguments):
     threadpool_limits(1)
     sample = window(store, parse_quarter(arguments.origin), 12)
     sampling = ft.Sampling(arguments.draws, arguments.burn)
-    # The first of each loads the kernels.
-    for name, chain in (("hurdle", ft.Sampling(10, 0)), ("cycle", None), ("hurdle", sampling)):
-        began = time.perf_counter()
-        fit = ft.make_model(name, chain).fit(sample.panel, np.random.default_rng(0))
-        fitted = time.perf_counter()
-        for step in range(1, 13) if chain in (None, sampling) else [1]:
+    # A short fit loads the kernels, so that their compilation is not timed.
+    warm_up = ft.make_model("hurdle", ft.Sampling(10, 0))
+    warm_up.fit(sample.panel, np.random.default_rng(0)).predictive().mean()
+    for name in ("cycle", "hurdle"):
+        began = time.process_time()
+        fit = ft.make_model(name, sampling).fit(sample.panel, np.random.default_rng(0))
+        fitted = time.process_time()
+        for step in range(1, 13):
             fit.predictive(step).mean()
-        if chain in (None, sampling):
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            print(
-                f"{name}: fit {fitted - began:.1f} s, 12 forecasts "
-                f"{time.perf_counter() - fitted:.1f} s, peak of the process so far {peak:,.0f} MB"
-            )
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(
+            f"{name}: fit {fitted - began:.1f} s, 12 forecasts "
+            f"{time.process_time() - fitted:.1f} s, peak of the process so far {peak:,.0f} MB"
+        )
 
 
 def main():

@@ -1,6 +1,6 @@
 """The hurdle model on real call reports: the tables and figure of docs/results/hurdle.md.
 
-`scores` sets it against gradient boosting and `tobit`, and `horizons` runs all eight categories up
+`scores` compares it with gradient boosting and `tobit`, and `horizons` forecasts every category up
 to eight quarters ahead.
 """
 
@@ -36,7 +36,7 @@ def fitted(model, sampling, sample):
 
 
 def rounded_log_score(predictive, sample):
-    """The log of the mean density over the rates that round to the reported amount."""
+    """Return the log of the mean density over the rates that round to the reported amount."""
     y, half = sample.observed[:, 0], 200 / sample.panel.items["loans"][:, -1]
     low, high = np.maximum(y - half, 0), np.minimum(y + half, 400)
     points = (np.where(y > 0, low + at * (high - low), y) for at in np.arange(0.05, 1, 0.1))
@@ -57,7 +57,7 @@ def window_forecasts(store, sampling, model, category, start):
 
 
 def pooled(forecasts):
-    """Log scores of the two-model pool whose weight did best on the windows before."""
+    """Return the log scores of the two models' pool, weighted as was best in earlier windows."""
     wide = forecasts.drop_nulls("log_score").pivot("model", index=KEYS, values="log_score")
 
     def pool(weight, scores):

@@ -27,9 +27,9 @@ SIZE_LIMIT, MAX_RATE = 1_000_000, 400
 # Residuals in the training sample are smaller than the errors of new forecasts.
 WIDENING = 1.04
 DENSITY_FLOOR, CRPS_DRAWS = 1e-5, 2000
-# The call report items that add up to the loans of domestic offices that are 30 to 89 days late,
-# 90 or more days late, and on nonaccrual. They hold from 2011.
-LATE_ITEMS = {
+# The call report items that add up to the loans of domestic offices that are 30 to 89 days past
+# due, 90 or more days past due, and on nonaccrual. They hold from 2011.
+DELINQUENCY_ITEMS = {
     "RRE": (["RCONC236", "RCONC238"], ["RCONC237", "RCONC239"], ["RCONC229", "RCONC230"]),
     "CC": (["RCONB575"], ["RCONB576"], ["RCONB577"]),
     "CON": (["RCONK213", "RCONK216"], ["RCONK214", "RCONK217"], ["RCONK215", "RCONK218"]),
@@ -45,7 +45,7 @@ class Window(NamedTuple):
         rates: (N, 12) charge-off rates, in percent a year.
         loans: (N, 12) loans of the category.
         assets: (N, 12) domestic assets.
-        late: Three (N, 12) arrays: loans 30 to 89 days late, 90 or more, and on nonaccrual.
+        delinquent: (N, 12) loans 30 to 89 days past due, 90 or more, and on nonaccrual.
     """
 
     quarters: list[str]
@@ -53,7 +53,7 @@ class Window(NamedTuple):
     rates: np.ndarray
     loans: np.ndarray
     assets: np.ndarray
-    late: list[np.ndarray]
+    delinquent: list[np.ndarray]
 
 
 def score(store: Store, category: str, start: str) -> pl.DataFrame:
@@ -83,10 +83,10 @@ def score(store: Store, category: str, start: str) -> pl.DataFrame:
 
 
 def read_window(store: Store, category: str, start: str) -> Window:
-    """Every bank with 12 valid rates whose mean assets up to the origin are within the limit."""
+    """Read the banks with 12 valid rates and mean assets, up to the origin, within the limit."""
     quarters = [quarter for quarter in store.partitions("rates") if quarter >= start][: TARGET + 1]
     keys = ["unit", "quarter"]
-    late_loans = (pl.sum_horizontal(items, ignore_nulls=False) for items in LATE_ITEMS[category])
+    sums = (pl.sum_horizontal(items, ignore_nulls=False) for items in DELINQUENCY_ITEMS[category])
     rows = (
         store.scan("rates", quarters)
         .filter(category=category, status="valid")
@@ -94,21 +94,21 @@ def read_window(store: Store, category: str, start: str) -> Window:
         .join(store.scan("call_reports", quarters), on=keys, how="left")
         .join(store.scan("banks", quarters), on=keys, how="left")
         .sort(keys)
-        .select("unit", "rate", "loans", "domestic_assets", *late_loans)
+        .select("unit", "rate", "loans", "domestic_assets", *sums)
         .collect()
     )
     if rows.is_empty() or quarters[0] != start:
         raise ValueError(f"No bank has 12 valid {category} rates from {start} on.")
-    units, rates, loans, assets, *late = (c.to_numpy().reshape(-1, TARGET + 1) for c in rows)
+    units, rates, loans, assets, *delinquent = (c.to_numpy().reshape(-1, TARGET + 1) for c in rows)
     known = assets[:, :TARGET]
     with np.errstate(invalid="ignore"):
         small = np.nansum(known, axis=1) / np.isfinite(known).sum(axis=1) <= SIZE_LIMIT
-    late = [amounts[small] for amounts in late]
-    return Window(quarters, units[small, 0], rates[small], loans[small], assets[small], late)
+    delinquent = [amounts[small] for amounts in delinquent]
+    return Window(quarters, units[small, 0], rates[small], loans[small], assets[small], delinquent)
 
 
 def forecast(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each bank's chance of a charge-off and the mean of its log, and the errors of that log."""
+    """Return each bank's chance of a charge-off and its mean log, and the errors of that log."""
     past = np.vstack([features(window, t) for t in range(FIRST_TRAINED, TARGET)])
     rates, now = window.rates[:, FIRST_TRAINED:TARGET].T.ravel(), features(window, TARGET)
     lost = rates > 0
@@ -118,7 +118,7 @@ def forecast(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def features(window: Window, t: int) -> np.ndarray:
-    """(N, 14) predictors of quarter t, from what is known at the end of the quarter before."""
+    """Return (N, 14) features for quarter t, from what is known at the end of the one before."""
     rates, loans = window.rates[:, :t], window.loans[:, t - 1]
     lost = rates > 0
     logs = np.log(np.where(lost, rates, 1))
@@ -127,12 +127,12 @@ def features(window: Window, t: int) -> np.ndarray:
     how_much = [logs[:, -1], logs[:, -2], typical_log, rates.mean(axis=1)]
     size = [loans, window.assets[:, t - 1]]
     year_end = np.full(len(rates), window.quarters[t].endswith("Q4"))
-    late_shares = [amounts[:, t - 1] / loans for amounts in window.late]
-    return np.column_stack([*how_often, *how_much, *size, year_end, *late_shares]).astype(float)
+    shares = [amounts[:, t - 1] / loans for amounts in window.delinquent]
+    return np.column_stack([*how_often, *how_much, *size, year_end, *shares]).astype(float)
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Each bank's CRPS from (M, N) draws: E|X - y| - E|X - X'| / 2, without bias."""
+    """Return each bank's CRPS from (M, N) draws: E|X - y| - E|X - X'| / 2, without bias."""
     m = len(draws)
     weights = (2 * np.arange(1, m + 1) - m - 1)[:, None]
     half_spread = (weights * np.sort(draws, axis=0)).sum(axis=0) / m / (m - 1)

@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 
 MOST_ROWS, RIDGE, LARGEST_RATE = 120_000, 5.0, 40
-ECONOMY = {"prices_4": ("log_hpi", 4, 10), "jobless_8": ("ur", 8, 1)}
-ECONOMY |= {"prices_12": ("log_hpi", 12, 5), "jobless_4": ("ur", 4, 1)}
+ECONOMY = {"prices_4": ("log_hpi", 4, 10), "unemployment_8": ("ur", 8, 1)}
+ECONOMY |= {"prices_12": ("log_hpi", 12, 5), "unemployment_4": ("ur", 4, 1)}
 
 
-def number(quarter):
+def quarter_number(quarter):
     return 4 * quarter.str.slice(0, 4).cast(pl.Int32) + quarter.str.slice(5).cast(pl.Int32) - 1
 
 
-def bank_signals():
+def bank_features():
     def share(name):
         return (pl.col(name) / pl.col("loans")).clip(0, 1)
 
@@ -23,11 +23,11 @@ def bank_signals():
         mean = pl.col("y").ewm_mean(alpha=1 - discount).forward_fill().over("unit")
         return (mean + 0.05).log()
 
-    late = (100 * share("noncurrent") + 0.2).log()
+    noncurrent = (100 * share("noncurrent") + 0.2).log()
     mix = ("commercial_property_loans", "home_loans", "business_loans", "consumer_loans")
     return [
         *(log_mean(0.9), share("construction_loans").sqrt(), log_mean(0.6)),
-        *(late, late.shift(2).over("unit"), share("card_loans").sqrt()),
+        *(noncurrent, noncurrent.shift(2).over("unit"), share("card_loans").sqrt()),
         *((100 * share(name) + 0.2).log() for name in ("allowance", "foreclosed")),
         *map(share, mix),
         pl.col("loans").log() - 11,
@@ -42,16 +42,16 @@ class CycleRegression:
             store.scan("whole_book")
             .join(banks, on=["unit", "quarter"])
             .filter(pl.col("loans") > 0)
-            .with_columns(t=number(pl.col("quarter")), y=pl.col("net_rate").clip(0))
+            .with_columns(t=quarter_number(pl.col("quarter")), y=pl.col("net_rate").clip(0))
             .sort("unit", "t")
             .collect()
         )
         self.outcomes = rows.select("unit", target="t", y="y").drop_nulls()
-        signals = {f"own_{at}": each for at, each in enumerate(bank_signals())}
-        self.origins = rows.select("unit", "t", "state", "assets", "loans", **signals)
+        features = {f"own_{at}": each for at, each in enumerate(bank_features())}
+        self.origins = rows.select("unit", "t", "state", "assets", "loans", **features)
         self.economy = (
             store.scan("regressors")
-            .with_columns(log_hpi=pl.col("hpi").log(), target=number(pl.col("quarter")) + 1)
+            .with_columns(log_hpi=pl.col("hpi").log(), target=quarter_number(pl.col("quarter")) + 1)
             .sort("state", "target")
             .select(
                 "state",
@@ -65,7 +65,7 @@ class CycleRegression:
         )
 
     def expected(self, origin, horizon, units):
-        """These banks' rates. A signal that one lacks is taken to be average."""
+        """Return these banks' expected rates. A feature that one lacks is taken to be average."""
         rows = self.origins.with_columns(target=pl.col("t") + horizon).join(
             self.economy, on=["state", "target"], how="left", maintain_order="left"
         )
@@ -92,7 +92,7 @@ def rates(x, beta):
 
 
 def poisson(x, y, weights):
-    """The first four columns are the seasons' intercepts."""
+    """Fit by Newton's method. The first four columns are the seasons' intercepts."""
     is_slope = np.arange(x.shape[1]) >= 4
     beta, penalty = np.where(is_slope, 0, np.log(y.mean())), RIDGE * is_slope + 1e-6
     for length in [0.5] * 4 + [1.0] * 6:

@@ -1,4 +1,4 @@
-"""The Federal Reserve's stress test tables, as published, as a path of levels from an origin."""
+"""The Federal Reserve's published stress test scenarios, read as levels from an origin on."""
 
 import re
 from collections.abc import Sequence
@@ -13,15 +13,16 @@ from ffiec_tobit.core.wording import listed
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.periods import read_quarters
 
-# Headings count by their letters and digits alone, as R and snake case respell the rest.
+# Headings are matched on letters and digits alone, as R and snake case change other characters.
 _DATE, _NAME = "date", "scenarioname"
 _LEVELS = {"ur": ("unemploymentrate",), "hpi": ("housepriceindexlevel", "housepriceindex")}
+_HEADINGS = (*_LEVELS["ur"], *_LEVELS["hpi"])
 _PUBLISHED = {"ur": "Unemployment rate", "hpi": "House Price Index (Level)"}
 _ACTUAL = ("actual", "historic", "historical")
 
 
 class FedPath(NamedTuple):
-    """`levels` has `quarter`, from the origin on, and `ur`, `hpi` or both."""
+    """A published scenario. `levels` has `quarter` from the origin on, and `ur`, `hpi` or both."""
 
     table: RawTable
     name: str
@@ -30,16 +31,16 @@ class FedPath(NamedTuple):
 
 
 def is_fed_header(names: Sequence[str]) -> bool:
+    """Return whether these are the headings of a Federal Reserve table."""
     headings = list(map(_heading, names))
-    published = tuple(heading for each in _LEVELS.values() for heading in each)
-    if "quarter" in headings and set(published).isdisjoint(headings):  # a table of the user's own
+    if "quarter" in headings and set(_HEADINGS).isdisjoint(headings):  # a table of the user's own
         return False
-    return _DATE in headings and any(each.startswith((_NAME, *published)) for each in headings)
+    return _DATE in headings and any(each.startswith((_NAME, *_HEADINGS)) for each in headings)
 
 
 def require_series(table: RawTable, lacking: Sequence[str]) -> None:
-    """A series that the scenario lacks may be in it under another heading."""
-    known = {_DATE, _NAME, *(heading for each in _LEVELS.values() for heading in each)}
+    """Refuse a table that lacks a series but has unknown columns, one of which may hold it."""
+    known = {_DATE, _NAME, *_HEADINGS}
     others = [repr(column) for column in table.columns if _heading(column) not in known]
     absent = [_PUBLISHED[level] for level in lacking if level in _PUBLISHED]
     if absent and others:
@@ -50,7 +51,10 @@ def require_series(table: RawTable, lacking: Sequence[str]) -> None:
 
 
 def fed_path(tables: Sequence[RawTable], origin: int, n_quarters: int) -> FedPath:
-    """A scenario's first so many quarters, after the historic table's row that it starts from."""
+    """Return a scenario's levels, after the row of the historic table that it starts from.
+
+    The quarters are moved to begin at the origin. The first `n_quarters` after it must be complete.
+    """
     parts = (_rows(table).with_columns(table=pl.lit(at)) for at, table in enumerate(tables))
     rows = pl.concat(parts, how="diagonal")
     # Without names, the historic table is the one that begins first.
@@ -68,20 +72,20 @@ def fed_path(tables: Sequence[RawTable], origin: int, n_quarters: int) -> FedPat
         raise InputError(f"There is more than one scenario in {files}. Give one for each run.")
     start = actual.filter(quarter=first - 1).tail(1)
     is_newer = (actual["quarter"] >= first).any()
-    ask_for_names = (
-        "If it holds the past too, add a column 'Scenario Name' with Actual in those rows."
-    )
     if name is None and is_newer:
         raise InputError(
             f"{table.label} overlaps the historic table, so it is not clear where its scenario "
-            f"begins. Add a column 'Scenario Name', with Actual in any rows of the past."
+            "begins. Add a column 'Scenario Name', with Actual in any rows of the past."
         )
     if start.is_empty():
-        raise InputError(
+        message = (
             f"{table.label} is a Federal Reserve scenario, which lacks the levels of "
             f"{quarter_label(first - 1)} that it starts from. Add the historic domestic table that "
-            f"has them with a second --scenario. {'' if name else ask_for_names}".strip()
+            "has them with a second --scenario."
         )
+        if not name:
+            message += " If it also holds the past, add a column 'Scenario Name' with Actual there."
+        raise InputError(message)
     historic, levels = tables[start["table"][0]], pl.concat([start, ahead]).drop("table", "name")
     levels = levels.drop(each for each in _LEVELS if each in ahead and not ahead[each].count())
     for quarter in range(first - 1, first + n_quarters):
@@ -118,6 +122,7 @@ def _column(table: RawTable, *headings: str) -> str | None:
 
 
 def _rows(table: RawTable) -> pl.DataFrame:
+    """Return a table's `quarter`, its levels, and the `name` of each row's scenario."""
     columns = {level: c for level, each in _LEVELS.items() if (c := _column(table, *each))}
     if not columns:
         if any(_heading(column).startswith("euroarea") for column in table.columns):

@@ -1,4 +1,4 @@
-"""Each bank's regressors: last quarter's changes in its home state."""
+"""Banks' regressors, which are the last quarter's changes in the economy of their home states."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ ELSEWHERE = len(STATES)
 
 
 class LocalConditions:
-    """The columns of `table` after `state` and `quarter`, in some quarters."""
+    """The states' regressors in some quarters, from a table of `state`, `quarter` and these."""
 
     def __init__(self, table: pl.DataFrame, quarters: Sequence[str]) -> None:
         self._names = table.columns[2:]
@@ -26,10 +26,11 @@ class LocalConditions:
             self._values[places, periods, k] = rows[name].to_numpy()
 
     def has_series(self, places: Ints) -> Bools:
+        """Return for each place whether it has every regressor in every quarter."""
         return np.isfinite(self._values).all(axis=(1, 2))[places]
 
     def check_enough(self, places: Ints, store: object) -> None:
-        """The mean across states may stand in for a few banks, but not for most."""
+        """Refuse a regressor that most banks lack. The states' mean stands in only for a few."""
         counts = np.bincount(places, minlength=ELSEWHERE)[:ELSEWHERE]
         lacking = counts @ np.isnan(self._values[:ELSEWHERE]).any(axis=1)
         for name, n_lacking in zip(self._names, lacking, strict=True):
@@ -40,17 +41,18 @@ class LocalConditions:
                 )
 
     def by_place(self) -> Floats:
-        """(places, quarters, k). A gap is the mean across states, and NaN if they all have it."""
+        """Return (places, quarters, k) values. A gap gets the states' mean, if there is one."""
         is_known = np.isfinite(self._values)
         with np.errstate(invalid="ignore"):
             means = np.nansum(self._values, axis=0) / is_known.sum(axis=0)
         return np.where(is_known, self._values, means)
 
     def paths(self, places: Ints, n_unknown: int) -> Floats:
-        """(banks, quarters + n_unknown, k), where the unknown is 0."""
+        """Return the banks' (banks, quarters + n_unknown, k) regressors, with 0 for the future."""
         return np.pad(self.by_place(), ((0, 0), (0, n_unknown), (0, 0))).take(places, axis=0)
 
 
 def place_numbers(states: pl.Series) -> Ints:
+    """Return each postal code's position among the states, or `ELSEWHERE`."""
     numbers = states.cast(pl.Enum(list(STATES)), strict=False).to_physical()
     return numbers.fill_null(ELSEWHERE).to_numpy()

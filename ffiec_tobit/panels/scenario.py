@@ -1,4 +1,8 @@
-"""Paths of local conditions after the forecast origin, national or by state."""
+"""A scenario: paths of the economy after the forecast origin, for the nation or by state.
+
+This module reads a scenario and writes it into a panel's regressors. The response of losses to it
+is estimated and applied in `models/losses/cycle/scenario_response.py`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,9 +41,12 @@ _PLACES = {
 
 
 class Regressor(NamedTuple):
-    """The column of which it is the change, and whether it is that of the log.
+    """A regressor that a scenario can give.
 
     Attributes:
+        level: The name of the series whose quarterly change it is.
+        in_logs: Whether it is the change of that series' log.
+        noun: What messages call the series.
         notable: The least change of its level that matters, with the sign that harms banks.
     """
 
@@ -49,6 +56,7 @@ class Regressor(NamedTuple):
     notable: float
 
     def write(self, change: float, unit: str = " points") -> str:
+        """Return a change as text, in percent if it is in logs and otherwise in `unit`."""
         return f"{np.expm1(change):+z.0%}" if self.in_logs else f"{change:+z.1f}{unit}"
 
 
@@ -60,18 +68,18 @@ REGRESSORS = {
 _LARGEST_LOG_CHANGE = 0.5
 _LARGEST_RISE = 25  # points in a quarter; Nevada rose by 20 in 2020
 _SMALLEST_LIKELY_RISE = 0.05
-_LEAST_HARM = 0.1  # in notable changes
+_LEAST_HARM = 0.1  # as a multiple of a regressor's notable change
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Changes in the quarters after the origin. Each enters the forecast of the quarter after it.
+    """The regressors' changes after the origin. Each enters the forecast of the quarter after it.
 
     Attributes:
         paths: By regressor and then by place, H - 1 changes. A state's path replaces the
-            national one; what has neither keeps the baseline.
+            national one. A bank with neither keeps the baseline.
         notes: What was done to the tables to make them fit.
-        name: The Federal Reserve's, or else that of its files. No folder's name is in either.
+        name: The Federal Reserve's name for it, or else the names of its files, without folders.
     """
 
     paths: dict[str, dict[str, Floats]]
@@ -79,6 +87,7 @@ class Scenario:
     name: str | None = None
 
     def apply(self, sample: Sample) -> Sample:
+        """Return the sample with these paths as its regressors after the origin."""
         panel, states = sample.panel, sample.units["state"].fill_null("").to_numpy()
         x, is_given = panel.x.copy(), panel.is_given
         for name, by_place in self.paths.items():
@@ -90,7 +99,7 @@ class Scenario:
 
     @property
     def direction(self) -> int:
-        """1 if every path that moves is worse than standing still, -1 if better, or else 0."""
+        """This is 1 if every path that moves harms banks, -1 if every one helps, and else 0."""
         harms = [
             path.cumsum().mean() / REGRESSORS[name].notable
             for name, by_place in self.paths.items()
@@ -100,7 +109,7 @@ class Scenario:
         return signs.pop() if len(signs) == 1 else 0
 
     def describe(self) -> str:
-        """What was read, as the whole change of each path."""
+        """Return a sentence that gives the whole change of each path."""
         changes = []
         for name, by_place in self.paths.items():
             level, in_logs, *_ = REGRESSORS[name]
@@ -123,15 +132,19 @@ class Scenario:
 def read_scenario(
     sources: Source | list[Source], origin: int, horizon: int, regressors: Sequence[str]
 ) -> Scenario:
-    """Read the Federal Reserve's tables, or some of `quarter`, perhaps `state`, and the paths."""
+    """Read a scenario from the Federal Reserve's tables, the user's own, or both.
+
+    A user's table has `quarter`, perhaps `state`, and each regressor's levels or changes.
+    """
     require_second_step(horizon)
-    listed = sources if isinstance(sources, list) else [sources]
-    opened = [table for source in listed for table in _open(source)]
-    feds = [table for table in opened if is_fed_header(table.columns)]
+    sources = sources if isinstance(sources, list) else [sources]
+    opened = [table for source in sources for table in _open(source)]
+    published = [table for table in opened if is_fed_header(table.columns)]
     tables = [table for table in opened if not is_fed_header(table.columns)]
     names = [PurePath(table.file_name).stem for table in tables if table.label != _FRAME]
     notes: list[str] = []
-    if fed := feds and fed_path(feds, origin, horizon - 1):
+    fed = fed_path(published, origin, horizon - 1) if published else None
+    if fed:
         unused = [
             each
             for name, each in REGRESSORS.items()
@@ -153,14 +166,10 @@ def read_scenario(
                 )
             paths[name] |= by_place
     if fed:
-        require_series(
-            fed.table, [REGRESSORS[name].level for name in regressors if name not in paths]
-        )
-        notes += [
-            f"The scenario has no path of {REGRESSORS[name].noun}, which keeps its baseline."
-            for name in regressors
-            if name not in paths
-        ]
+        missing = [REGRESSORS[name] for name in regressors if name not in paths]
+        require_series(fed.table, [each.level for each in missing])
+        for each in missing:
+            notes.append(f"The scenario has no path of {each.noun}, which keeps its baseline.")
     ordered = {name: paths[name] for name in regressors if name in paths}
     return Scenario(ordered, tuple(notes), " and ".join(names) or None)
 
@@ -174,7 +183,7 @@ def require_second_step(horizon: int) -> None:
 
 
 def _open(source: Source) -> list[RawTable]:
-    """A workbook may have the Federal Reserve's tables on several sheets."""
+    """Return a source's tables. A workbook may hold the Federal Reserve's on several sheets."""
     if isinstance(source, Mapping):
         try:
             source = pl.DataFrame(dict(source), strict=False)
@@ -207,16 +216,16 @@ def _read_paths(
 
 
 def _choose_columns(table: RawTable, regressors: Sequence[str]) -> dict[str, str]:
-    """For each regressor that the table has, its column of changes or of levels."""
+    """Return the column of changes or of levels for each regressor that the table has."""
     meanings = {column: name for name in regressors for column in (name, REGRESSORS[name].level)}
     choice = ", ".join(f"{name} or {REGRESSORS[name].level}" for name in regressors) or "none"
     columns: dict[str, str] = {}
     for column in map(fold, table.columns):
         if column in ("quarter", "state"):
             continue
-        if column not in meanings and not _may_matter(table, column):
-            continue
         if column not in meanings:
+            if not _holds_numbers_or_places(table, column):
+                continue
             raise InputError(
                 f"{table.label} has a column {column!r}, which is no regressor of this forecast. "
                 f"Rename or remove it. Beside quarter and state, the choices are: {choice}."
@@ -231,8 +240,8 @@ def _choose_columns(table: RawTable, regressors: Sequence[str]) -> dict[str, str
     return {name: columns[name] for name in regressors if name in columns}
 
 
-def _may_matter(table: RawTable, column: str) -> bool:
-    """A column of remarks does no harm. One of places under another heading does."""
+def _holds_numbers_or_places(table: RawTable, column: str) -> bool:
+    """Tell a column of remarks, which can be ignored, from data under an unknown heading."""
     cells = table.text(column).drop_nulls()
     is_places = len(cells) > 0 and all(fold(cell) in _PLACES for cell in cells)
     return is_places or parse(cells, decimal=".").count() + parse(cells, decimal=",").count() > 0
@@ -250,6 +259,7 @@ def _places(table: RawTable) -> pl.Series:
 def _paths(
     table: RawTable, keys: pl.DataFrame, name: str, column: str, quarters: range
 ) -> dict[str, Floats]:
+    """Return one regressor's changes in these quarters, by place."""
     is_level = column != name
     values = _values(table, column, is_level=is_level, in_logs=REGRESSORS[name].in_logs)
     known = {
@@ -257,7 +267,7 @@ def _paths(
     }
     if not known:
         raise InputError(f"{table.label} has no value of {column}. Fill in or remove that column.")
-    needed = range(quarters.start - is_level, quarters.stop)
+    needed = range(quarters.start - 1, quarters.stop) if is_level else quarters
     paths = {}
     for place in sorted({place for place, _ in known}):
         if lacking := [quarter for quarter in needed if (place, quarter) not in known]:
@@ -278,7 +288,7 @@ def _paths(
 
 
 def _values(table: RawTable, column: str, *, is_level: bool, in_logs: bool) -> pl.Series:
-    """Logs and their changes, or percentage points. Whatever looks like the other is refused."""
+    """Return a column in logs or in percentage points, and refuse one that is in other units."""
     table.refuse_dashes(column)
     values = table.numbers(column)
     if in_logs and is_level:

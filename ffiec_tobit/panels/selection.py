@@ -1,4 +1,4 @@
-"""Which banks enter a window."""
+"""The rules that select a window's banks, and that say whether a window can be fitted."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.panels.sample import Sample
 
 Step = tuple[str, Bools]
-"""A name, and the banks that pass."""
+"""A step of the selection: its name, and flags of the banks that pass it."""
 
 _PAPER_MIN_BANKS = 400
 _PAPER_MAX_ZEROS = 0.8
@@ -16,14 +16,14 @@ _OUTLIER_SPREADS = 10
 
 
 Filed = Callable[[str], Floats]
-"""By name, an amount of every bank that filed in a window, by quarter. NaN is not reported.
+"""Given an amount's name, this returns its (banks, quarters) values for all filers in a window.
 
-A `rate` is NaN also where `invalid` is 1.
+An amount is NaN where it was not reported. A `rate` is also NaN where `invalid` is 1.
 """
 
 
 def realtime_steps(past: Filed, size_limit: float) -> list[Step]:
-    """Every small bank that holds such loans. `past` ends at the forecast origin."""
+    """Select every small bank that holds such loans. `past` ends at the forecast origin."""
     return [
         ("holds such loans at the origin", past("loans")[:, -1] > 0),
         ("under the size limit", _mean_reported(past("assets")) <= size_limit),
@@ -31,7 +31,10 @@ def realtime_steps(past: Filed, size_limit: float) -> list[Step]:
 
 
 def paper_steps(window: Filed, size_limit: float, has_regressors: Bools) -> list[Step]:
-    """Steps 1 to 5 of the supplement's Appendix D. `window` includes the quarter to forecast."""
+    """Return steps 1 to 5 of Appendix D in the paper's supplement.
+
+    `window` includes the quarter to forecast, so this selection looks past the origin.
+    """
     mean_assets = _mean_reported(window("domestic_assets"))
     rates, invalid = window("rate"), window("invalid") == 1
     return [
@@ -45,14 +48,17 @@ def paper_steps(window: Filed, size_limit: float, has_regressors: Bools) -> list
 
 
 def apply_steps(steps: list[Step]) -> tuple[Ints, tuple[tuple[str, int], ...]]:
-    """The rows that pass every step, and how many banks there are at first and after each."""
+    """Return the rows that pass every step, and the count of banks at first and after each."""
     left = np.logical_and.accumulate([passes for _, passes in steps])
     counts = [(name, int(passes.sum())) for (name, _), passes in zip(steps, left, strict=True)]
     return np.flatnonzero(left[-1]), (("filed in the window", left.shape[1]), *counts)
 
 
 def why_not_qualified(sample: Sample, selection: str) -> str | None:
-    """The paper wants over 400 banks and under 80% zeros. Otherwise, a fit must be possible."""
+    """Return why a window is skipped, or None.
+
+    The paper requires over 400 banks and under 80% zeros. Otherwise a fit need only be possible.
+    """
     n_banks, y = sample.panel.n_units, sample.panel.y
     if selection == "paper":
         if n_banks <= _PAPER_MIN_BANKS:
@@ -78,7 +84,10 @@ def _mean_reported(values: Floats) -> Floats:
 
 
 def _has_outlier(rates: Floats) -> Bools:
-    """A jump into and out of a quarter of over ten times the spread without the top two rates."""
+    """Flag the banks whose jumps into and out of some quarter add up to over ten spreads.
+
+    The spread is the standard deviation of the bank's rates, without its two largest.
+    """
     spread = np.sort(rates, axis=1)[:, :-2].std(axis=1, ddof=1, keepdims=True)
     jumps = np.abs(np.diff(rates, axis=1, prepend=rates[:, :1], append=rates[:, -1:]))
     return _ever(jumps[:, :-1] + jumps[:, 1:] > _OUTLIER_SPREADS * spread)

@@ -5,7 +5,7 @@ from scipy import stats
 from ffiec_tobit.models.losses.hurdle.approximation import approximate
 from ffiec_tobit.models.losses.hurdle.likelihood import log_likelihood
 from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd, log_posterior
-from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain
+from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain, WhitenedPosterior
 from ffiec_tobit.numerics.lanes import WIDTH
 from tests.hurdle.small_equations import AMOUNT, N_UNITS, OCCURRENCE, SmallEquation
 from tests.joint_distribution import Z_LIMIT, largest_z
@@ -108,7 +108,7 @@ def joint_distribution_z(equation, approximation, prior):
         deviates = rng.standard_normal(WIDTH)
         deviates[:N_UNITS] = (effects - offset[:N_UNITS]) / slope[:N_UNITS]
         position = np.r_[deviates, np.linalg.solve(root, common - centre)]
-        chain = HamiltonianChain(cells, prior, approximation, position, rng)
+        chain = HamiltonianChain(WhitenedPosterior(cells, prior, approximation), position, rng)
         chain.step_size = 0.6
         chain.advance(12)
         return chain.point.common, chain.point.effects[:N_UNITS]
@@ -142,9 +142,8 @@ def test_burn_in_tunes_a_chain_towards_the_wanted_acceptance(equation, example):
     outcome, approximation = example
     too_wide = approximation._replace(root=4 * approximation.root)
     position = np.zeros(WIDTH + len(approximation.centre))
-    chain = HamiltonianChain(
-        equation.cells(outcome), equation.prior, too_wide, position, np.random.default_rng(8)
-    )
+    target = WhitenedPosterior(equation.cells(outcome), equation.prior, too_wide)
+    chain = HamiltonianChain(target, position, np.random.default_rng(8))
     chain.burn_in(1000)
     assert chain.step_size > 0.3
     assert chain.advance(2000)[1] > 0.65

@@ -151,6 +151,7 @@ class LossPredictive:
 
     @cached_property
     def _blocks(self) -> tuple[Floats, ...]:
+        """The components' masses, modes and precisions, laid out for the kernel."""
         parts = self._masses, self.modes, 1 / self.scales
         return tuple(to_blocks(part.reshape(-1, part.shape[-1]).T) for part in parts)
 
@@ -172,8 +173,7 @@ class LossPredictive:
         scale, p_loss = self.amount_scale, self._p_loss[:, None]
         points = to_blocks(scale.log_amount(np.c_[y, np.full(len(y), self.upper)].T).T)
         sums = np.zeros((2, *points.shape), np.float32)
-        masses, modes, precisions = self._blocks
-        _add_components(masses, modes, precisions, points, sums[0], sums[1])
+        _add_components(self._blocks, points, sums[0], sums[1])
         height, above = (from_blocks(part, len(y)).astype(float) for part in sums)
         density = height[:, :-1] * scale.slope(y.T).T
         cdf = np.maximum(1 - above[:, :-1] + above[:, -1:], 1 - p_loss)
@@ -190,14 +190,10 @@ def clip_log_odds(log_odds: Floats) -> Floats:
 
 @kernel
 def _add_components(
-    masses: Floats,
-    modes: Floats,
-    precisions: Floats,
-    points: Floats,
-    height: Floats,
-    above: Floats,
+    blocks: tuple[Floats, ...], points: Floats, height: Floats, above: Floats
 ) -> None:
     """At each log amount, sum the components' densities into `height` and tails into `above`."""
+    masses, modes, precisions = blocks
     for block in range(len(modes)):
         for component in range(modes.shape[1]):
             mass, mode = load(masses, block, component), load(modes, block, component)

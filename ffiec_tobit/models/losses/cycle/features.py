@@ -12,7 +12,7 @@ from ffiec_tobit.models.losses.loss_data import LossData
 
 # Rates are capped here, in percent a year, so that one bank's disaster does not set a coefficient.
 LARGEST_RATE = 40.0
-_LARGEST_Z_SCORE = 5.0
+_LARGEST_Z = 5.0
 _LEAST_SHARE_KNOWN = 0.05
 
 
@@ -66,9 +66,7 @@ def _standardised(columns: Iterable[Floats]) -> Floats:
         known = column[is_known]
         if len(known) > _LEAST_SHARE_KNOWN * length and (sd := known.std(dtype=float)) > 1e-5:
             standard = (column - np.float32(known.mean(dtype=float))) / np.float32(sd)
-            kept.append(
-                np.where(is_known, np.clip(standard, -_LARGEST_Z_SCORE, _LARGEST_Z_SCORE), 0)
-            )
+            kept.append(np.where(is_known, np.clip(standard, -_LARGEST_Z, _LARGEST_Z), 0))
     return np.array(kept, np.float32).reshape(len(kept), length).T
 
 
@@ -113,13 +111,8 @@ def _ratios(book: LoanBook) -> Iterator[Floats]:
 
 def _charge_off_patterns(book: LoanBook, data: LossData) -> Iterator[Floats]:
     losses = np.log1p(data.amounts.astype(np.float32))
-    yield from (
-        losses,
-        _lag(losses),
-        _lag(losses, 3),
-        np.sign(_lag(losses, 3)),
-        _seasonal_excess(losses),
-    )
+    same_season = _lag(losses, 3)  # This is a year before the next quarter.
+    yield from (losses, _lag(losses), same_season, np.sign(same_season), _seasonal_excess(losses))
     balances = data.balances
     for delinquent in (balances.past_due_30, balances.past_due_90, balances.nonaccrual):
         logs = np.log1p(delinquent.astype(np.float32))

@@ -50,7 +50,7 @@ class LoanBook:
         own: The (Q, banks) items of this book.
         bank: Those of the whole bank.
         places: (Q, banks) each bank's home state.
-        seasons: (Q,) each quarter's season from 0 to 3, or None.
+        first_season: The first quarter's season from 0 to 3, or None if periods have none.
         rate_unit: The outcome that counts as a rate of 1% a year. It is 1 for banks.
     """
 
@@ -58,7 +58,7 @@ class LoanBook:
     own: Items
     bank: Items
     places: Ints
-    seasons: Ints | None
+    first_season: int | None
     size_limit: float
     rate_unit: float = 1.0
 
@@ -101,9 +101,9 @@ class LoanBook:
 
     def season_flags(self, quarters: Ints) -> Floats:
         """Return (n, 4) dummies for the seasons of these quarters, which may lie ahead."""
-        if self.seasons is None:
+        if self.first_season is None:
             return np.zeros((len(quarters), 4), np.float32)
-        return np.eye(4, dtype=np.float32)[(self.seasons[0] + quarters) % 4]
+        return np.eye(4, dtype=np.float32)[(self.first_season + quarters) % 4]
 
     def loss_data(self, panel: Panel) -> LossData:
         """Return the whole history as amounts, within the panel's limits."""
@@ -150,7 +150,7 @@ def forecast_book(panel: Panel, history: History) -> tuple[LoanBook, Ints]:
     ids = history.ids if panel.history is None else panel.ids
     if ids is None or len(ids) != panel.n_units or not np.isin(ids, history.ids).all():
         raise InputError("The panel's ids are not those of its history. Build the sample again.")
-    book = _trimmed(history, history.book, ids, has_seasons=panel.seasons is not None)
+    book = _trimmed(history, ids, has_seasons=panel.seasons is not None)
     if not (book.own.get("loans", np.zeros(1)) > 0).any() and (book.rate > 0).any():
         book = replace(book, rate_unit=float(np.nanmean(book.own["rate"])) / _TYPICAL_RATE)
     return book, np.searchsorted(book.ids, ids)
@@ -160,32 +160,27 @@ def whole_book(history: History) -> LoanBook | None:
     """Return banks' whole books, net of recoveries, or None if the store lacks them."""
     if "rate" not in history.bank or not (history.bank["rate"][1:] > 0).any():
         return None
-    return _trimmed(history, history.bank, history.ids[:0], has_seasons=True)
+    return _trimmed(replace(history, book=history.bank), history.ids[:0], has_seasons=True)
 
 
-def _trimmed(history: History, own: Items, needed: Ints, *, has_seasons: bool) -> LoanBook:
+def _trimmed(history: History, needed: Ints, *, has_seasons: bool) -> LoanBook:
     """Keep the quarters from the first rate on, and the banks that have a rate or are needed."""
-    is_known = np.isfinite(own["rate"])
+    is_known = np.isfinite(history.book["rate"])
     # The quarter before the first rate has the loans that it is a share of.
-    first = max(int(is_known.any(axis=1).argmax()) - 1, 0)
-    columns = np.flatnonzero(is_known.any(axis=0) | np.isin(history.ids, needed))
-
-    def cut(items: Items) -> Items:
-        return {name: _unless_new(v[first:].take(columns, axis=1)) for name, v in items.items()}
-
-    bank = cut(history.bank)
-    return LoanBook(
-        history.ids[columns],
-        bank if own is history.bank else cut(own),
-        bank,
-        history.places[first:].take(columns, axis=1),
-        (history.first + np.arange(first, history.n_quarters)) % 4 if has_seasons else None,
-        history.size_limit,
-    )
+    start = max(int(is_known.any(axis=1).argmax()) - 1, 0)
+    banks = np.flatnonzero(is_known.any(axis=0) | np.isin(history.ids, needed))
+    kept = history.select(start, history.n_quarters, banks)
+    bank = _without_new_items(kept.bank)
+    own = bank if kept.book is kept.bank else _without_new_items(kept.book)
+    first_season = kept.first % 4 if has_seasons else None
+    return LoanBook(kept.ids, own, bank, kept.places, first_season, kept.size_limit)
 
 
-def _unless_new(values: Floats) -> Floats:
-    """Return the item, or NaN if it is too new in a long history for its weight to be learnt."""
-    n_reported = np.isfinite(values).any(axis=1).sum()
-    is_new = n_reported < _LEAST_QUARTERS_REPORTED and len(values) > 3 * _LEAST_QUARTERS_REPORTED
-    return np.full_like(values, np.nan) if is_new else values
+def _without_new_items(items: Items) -> Items:
+    """Blank out the items that are too new in a long history for their weights to be learnt."""
+    return {name: np.full_like(v, np.nan) if _is_new(v) else v for name, v in items.items()}
+
+
+def _is_new(values: Floats) -> bool:
+    n_reported = int(np.isfinite(values).any(axis=1).sum())
+    return n_reported < _LEAST_QUARTERS_REPORTED and len(values) > 3 * _LEAST_QUARTERS_REPORTED

@@ -11,10 +11,10 @@ from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.losses.amounts import Targets
 from ffiec_tobit.models.losses.features import Features
 from ffiec_tobit.models.losses.hurdle.approximation import approximate
-from ffiec_tobit.models.losses.hurdle.design import EquationDesign, Term
+from ffiec_tobit.models.losses.hurdle.design import EquationDesign
 from ffiec_tobit.models.losses.hurdle.likelihood import LOCATION
 from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd
-from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain, Point
+from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain, Point, WhitenedPosterior
 from ffiec_tobit.models.losses.hurdle.specification import SHOCK_PERSISTENCE
 from ffiec_tobit.models.losses.mixture import N_PATHS, NORMAL_STRATA
 from ffiec_tobit.models.run_length import chains_in_turn, take_snapshots
@@ -39,10 +39,9 @@ class Equation:
     effects: Floats
     shock_sd: Floats
 
-    def coefficient(self, predictor: int, term: Term) -> Floats:
-        """Return the (chains, turns) draws of one term's coefficient in one linear predictor."""
-        position = self.design.first[predictor] + self.design.terms[predictor].index(term)
-        return self.trace[..., position]
+    def coefficient(self, *term: str) -> Floats:
+        """Return the (chains, turns) draws of a term's coefficient in the location."""
+        return self.trace[..., self.design.terms[LOCATION].index(term)]
 
     def future_shocks(self, horizon: int, rng: np.random.Generator) -> Floats:
         """Draw (horizon, N_PATHS) shocks of the periods ahead, which continue each path's AR(1)."""
@@ -76,12 +75,13 @@ class EquationSampler:
     ) -> None:
         self._design, self._sampling = design, sampling
         self._steps, self._rng = steps_per_turn, rng
-        self._cells, self._used = design.cells(features, targets), targets.has_outcome
+        cells, self._used = design.cells(features, targets), targets.has_outcome
         self._prior = design.prior(len(self._used))
-        start = approximate(self._cells, self._prior, rng)
+        start = approximate(cells, self._prior, rng)
+        target = WhitenedPosterior(cells, self._prior, start)
         dimension = start.quadratic.slope.size + len(start.centre)
         self._chains = [
-            HamiltonianChain(self._cells, self._prior, start, own.standard_normal(dimension), own)
+            HamiltonianChain(target, own.standard_normal(dimension), own)
             for own in rng.spawn(sampling.chains)
         ]
         self._traces: list[list[Floats]] = [[] for _ in self._chains]
@@ -111,7 +111,7 @@ class EquationSampler:
         effects = np.exp(common[:, -1:]) * rng.standard_normal((N_PATHS, self._used.shape[1]))
         observed = np.flatnonzero(self._used.any(axis=0))
         effects[:, observed] = [point.effects[: len(observed)] for point in points]
-        shocks = slice(len(self._cells.term), -1)
+        shocks = slice(self._design.first[-1], -1)
         return Equation(
             self._design,
             trace,

@@ -8,7 +8,6 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.interface import Predictive
-from ffiec_tobit.models.losses.hurdle.likelihood import LOCATION
 from ffiec_tobit.models.losses.hurdle.predictive import PathSimulator
 from ffiec_tobit.models.losses.hurdle.regressors import regressor_names
 from ffiec_tobit.models.losses.offset import Offset, OffsetPredictive
@@ -32,12 +31,12 @@ class HurdleFit(SampledFit):
             ("alpha", "occurrence", self.simulator.occurrence, 1.0),
             ("beta", "amount", self.simulator.amount, spread),
         ):
-            named[f"{letter}_0"] = unit * equation.coefficient(LOCATION, ())
+            named[f"{letter}_0"] = unit * equation.coefficient()
             for label, feature in zip(panel.x_names, regressor_names(panel), strict=False):
-                named[f"{letter}[{label}]"] = unit * equation.coefficient(LOCATION, (feature,))
+                named[f"{letter}[{label}]"] = unit * equation.coefficient(feature)
             if "q4" in equation.design.moments:
                 per_quarter = unit / equation.design.moments["q4"].sd
-                named[f"{letter}_q4"] = per_quarter * equation.coefficient(LOCATION, ("q4",))
+                named[f"{letter}_q4"] = per_quarter * equation.coefficient("q4")
             named[f"effect_sd[{name}]"] = unit * np.exp(equation.trace[..., -1])
             named[f"shock_sd[{name}]"] = unit * equation.shock_sd_trace
         named["beta_0"] += centre

@@ -30,6 +30,14 @@ _RIDGE = 0.15
 _FRICTION = 0.3
 
 
+class WhitenedPosterior(NamedTuple):
+    """An equation's posterior, in the coordinates in which its approximation is standard Normal."""
+
+    cells: EquationCells
+    prior: EquationPrior
+    approximation: Approximation
+
+
 class Point(NamedTuple):
     """A state of the chain. `position` holds the deviates, then the whitened common parameters.
 
@@ -47,15 +55,10 @@ class HamiltonianChain:
     """A Markov chain on one equation's posterior."""
 
     def __init__(
-        self,
-        cells: EquationCells,
-        prior: EquationPrior,
-        approximation: Approximation,
-        position: Floats,
-        rng: np.random.Generator,
+        self, target: WhitenedPosterior, position: Floats, rng: np.random.Generator
     ) -> None:
-        self.cells, self.prior, self.approximation = cells, prior, approximation
-        self.point = _evaluate(cells, prior, approximation, position.astype(np.float32))
+        self._target = target
+        self.point = _evaluate(target, position.astype(np.float32))
         self.step_size = _FIRST_STEP_SIZE
         self._streams = seed_streams(rng)
         self._momentum = rng.standard_normal(len(position), dtype=np.float32)
@@ -64,14 +67,7 @@ class HamiltonianChain:
         """Return the common parameters after each further step, and the mean acceptance rate."""
         trace = np.empty((steps, len(self.point.common)))
         self.point, acceptance = _advance(
-            self.cells,
-            self.prior,
-            self.approximation,
-            self.point,
-            self._momentum,
-            self.step_size,
-            self._streams,
-            trace,
+            self._target, self.point, self._momentum, self.step_size, self._streams, trace
         )
         return trace, acceptance
 
@@ -104,7 +100,7 @@ class HamiltonianChain:
         Its covariance S solves S cov(gradient) S = cov(position). That is exact for a Normal
         posterior however little the points have moved.
         """
-        centre, root, quadratic = self.approximation
+        centre, root, quadratic = self._target.approximation
         size = len(centre)
         positions = np.array([point.position[-size:] for point in visited], float)
         gradients = np.array([point.force[-size:] for point in visited]) - positions
@@ -113,17 +109,16 @@ class HamiltonianChain:
         covariance = half @ symmetric_power(half @ steepness @ half, -0.5) @ half
         shift, stretch = positions.mean(axis=0), symmetric_power(covariance, 0.5)
         shift += covariance @ gradients.mean(axis=0)
-        self.approximation = Approximation(centre + root @ shift, root @ stretch, quadratic)
+        refitted = Approximation(centre + root @ shift, root @ stretch, quadratic)
+        self._target = self._target._replace(approximation=refitted)
         position = self.point.position.copy()
         position[-size:] = np.linalg.solve(stretch, position[-size:] - shift)
-        self.point = _evaluate(self.cells, self.prior, self.approximation, position)
+        self.point = _evaluate(self._target, position)
 
 
 @kernel
 def _advance(
-    cells: EquationCells,
-    prior: EquationPrior,
-    approximation: Approximation,
+    target: WhitenedPosterior,
     point: Point,
     momentum: Floats,
     step_size: float,
@@ -153,7 +148,7 @@ def _advance(
             log_ratio -= kick * force[i] * (momentum[i] + kicked) / 2
             position[i] = cos * start[i] + sin * kicked
             moved[i] = cos * kicked - sin * start[i]
-        proposal = _evaluate(cells, prior, approximation, position)
+        proposal = _evaluate(target, position)
         force = proposal.force
         log_ratio += proposal.excess
         for i in range(size):
@@ -184,11 +179,9 @@ def _refresh(momentum: Floats, kept: float, streams: Streams) -> None:
 
 
 @kernel
-def _evaluate(
-    cells: EquationCells, prior: EquationPrior, approximation: Approximation, position: Floats
-) -> Point:
+def _evaluate(target: WhitenedPosterior, position: Floats) -> Point:
     """Return the chain's state at a position."""
-    centre, root, quadratic = approximation
+    cells, prior, (centre, root, quadratic) = target
     n_deviates = len(position) - len(centre)
     whitened, common = position[n_deviates:], np.empty(len(centre))
     for j in range(len(centre)):

@@ -35,10 +35,9 @@ SHOCK_SHAPE = 5.0
 
 _LOG_ODDS = """
     q1 q2 q4 short_history loans assets loans*loans
-    past_due_30 past_due_90 nonaccrual noncurrent at_risk any_past_due_30 any_past_due_90
-    any_noncurrent
-    new_noncurrent new_nonaccrual usual_noncurrent usual_at_risk new_noncurrent*new_noncurrent
-    past_due_90*nonaccrual
+    past_due_30 past_due_90 nonaccrual noncurrent at_risk
+    any_past_due_30 any_past_due_90 any_noncurrent new_noncurrent new_nonaccrual
+    usual_noncurrent usual_at_risk new_noncurrent*new_noncurrent past_due_90*nonaccrual
     had_loss frequency recent_frequency level recent_level severity dispersion volatility
     conversion loss_if_noncurrent loss_if_current stock_forecast
     stock_forecast*stock_forecast stock_forecast*past_due_30 stock_forecast*level
@@ -49,8 +48,7 @@ _LOCATION = """
     q1 q2 q4 short_history loans assets loan_growth loans*loans
     past_due_30 past_due_90 nonaccrual noncurrent at_risk any_past_due_30 any_past_due_90
     new_noncurrent usual_noncurrent usual_at_risk new_noncurrent*new_noncurrent
-    past_due_30*past_due_30 past_due_30*noncurrent
-    past_due_90*nonaccrual
+    past_due_30*past_due_30 past_due_30*noncurrent past_due_90*nonaccrual
     frequency recent_frequency level mean_loss severity recent_severity n_losses conversion
     roll_forecast stock_forecast flow_forecast
     frequency*level level*usual_at_risk loans*severity at_risk*severity
