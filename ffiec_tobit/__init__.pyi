@@ -4,6 +4,7 @@ from .api.forecast import forecast as forecast
 from .api.pipeline import run_pipeline as run_pipeline
 from .core.errors import InputError as InputError
 from .core.sampling import Sampling as Sampling
+from .fitting.checks import check_fit as check_fit
 from .models.panel import Panel as Panel
 from .models.registry import make_model as make_model
 from .panels.user_panel import user_sample as user_sample
@@ -16,7 +17,6 @@ from .results.bank_view import bank as bank
 from .results.comparison import compare as compare
 from .results.export import export as export
 from .results.reader import Run as Run
-from .runs.checks import check_fit as check_fit
 from .store.ingest import ingest as ingest
 from .store.reader import Store as Store
 from .store.refresh import refresh as refresh

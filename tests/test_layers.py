@@ -11,8 +11,9 @@ import ffiec_tobit
 PACKAGE = Path(ffiec_tobit.__file__).parent
 DASK = ("dask", "distributed")
 LAYERS = (
-    *("core", "storage", "numerics", "models", "evaluation", "tables", "sources", "store"),
-    *("panels", "synthetic", "results", "cluster", "runs", "reports", "api", "cli"),
+    *("core", "storage", "numerics", "models", "evaluation", "banking", "tables", "sources"),
+    *("store", "panels", "synthetic", "fitting", "results", "cluster", "runs", "reports"),
+    *("api", "cli"),
 )
 
 
@@ -45,7 +46,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert used <= {*LAYERS[: LAYERS.index(layer) + 1], *public}
 
 
-@pytest.mark.parametrize("layer", ["models", "evaluation"])
+@pytest.mark.parametrize("layer", ["models", "evaluation", "banking", "fitting"])
 def test_the_statistics_know_no_cluster_console_or_file(layer):
     used = {name[name[0] == "ffiec_tobit"] for name in imports(layer)}
     assert used.isdisjoint(

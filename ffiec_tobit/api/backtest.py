@@ -6,21 +6,22 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.api.books import LoanBooks
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_span, quarter_label
 from ffiec_tobit.core.settings import BacktestSettings, Controls, ForecastSettings
+from ffiec_tobit.fitting.outlook import Outlook
+from ffiec_tobit.fitting.stage import Stage
+from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.models.registry import SCENARIO_MODEL
-from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.loan_books import LoanBooks
+from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.scenario import require_second_step
-from ffiec_tobit.panels.selection import why_not_qualified
 from ffiec_tobit.panels.windows import on_true_path
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.runs.grid import Grid, SkippedWindow
-from ffiec_tobit.runs.outlook import Outlook
+from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.storage.locations import LocationLike
-from ffiec_tobit.store.reader import StoreLike, open_store
+from ffiec_tobit.store.reader import StoreLike
 
 
 @starts_a_run(BacktestSettings)
@@ -54,17 +55,16 @@ def backtest(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
 def backtest_grid(
     store: StoreLike, windows: BacktestSettings, notify: Notify = warnings.warn
 ) -> Grid:
-    """The grid of `backtest`. Its samples are built as they are read."""
+    """Return the grid of `backtest`. Its samples are built as they are read."""
     if windows.scenario:
         require_second_step(windows.horizon)
-    source = open_store(store)
-    books = LoanBooks(source, windows.categories, windows, windows.selection, windows.horizon)
+    books = LoanBooks(store, windows.categories, windows, windows.selection, windows.horizon)
     starts = _choose_starts(books, windows.starts)
     named = windows.categories is not None and windows.starts is not None
 
     def build(category: str, first: int) -> Sample | SkippedWindow:
         # The realtime rule asks only that a fit be possible.
-        sample = admit(books.cut(category, first), "realtime" if named else windows.selection)
+        sample = books.admit(category, first, "realtime" if named else windows.selection)
         if windows.scenario and isinstance(sample, Sample):
             return on_true_path(sample, books.coverage[category])
         return sample
@@ -73,14 +73,15 @@ def backtest_grid(
     for doubt in doubts:
         notify(doubt)
     chosen: dict[str, Any] = {
-        "store": str(source.path),
+        "store": str(books.path),
         "categories": books.names,
         "starts": list(map(quarter_label, starts)),
         "warnings": doubts,
     }
-    outlooks = (Outlook(),) * (windows.horizon > 1)
-    if outlooks:
-        chosen["threshold"] = outlooks[0].threshold
+    stages: tuple[Stage, ...] = ()
+    if windows.horizon > 1:
+        stages = Outlook(), TotalsByState()
+        chosen["threshold"] = Outlook.threshold
         chosen["states_lacking"] = books.states_lacking(starts)
     return Grid(
         "backtest",
@@ -89,8 +90,8 @@ def backtest_grid(
         size=len(books.names) * len(starts),
         settings=chosen | windows.model_dump(exclude=set(chosen)),
         inputs=books.inputs(),
-        extras=outlooks,
-        history=books.history(max(starts, default=0)),
+        stages=stages,
+        history=books.history(max(starts, default=0)).read,
         default_models=default_models(windows),
     )
 
@@ -99,14 +100,6 @@ def default_models(settings: BacktestSettings | ForecastSettings) -> tuple[str, 
     if settings.scenario or isinstance(settings, ForecastSettings):
         return (SCENARIO_MODEL,)
     return Grid.default_models
-
-
-def admit(sample: Sample | SkippedWindow, selection: str) -> Sample | SkippedWindow:
-    """The sample if it qualifies under the selection, or else why it does not."""
-    if isinstance(sample, SkippedWindow):
-        return sample
-    reason = why_not_qualified(sample, selection)
-    return SkippedWindow(sample.category, sample.start, reason) if reason else sample
 
 
 def _choose_starts(books: LoanBooks, asked: Sequence[str] | None) -> list[int]:

@@ -8,14 +8,13 @@ import polars as pl
 
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.settings import Controls, PanelSettings, RunSettings
+from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
 from ffiec_tobit.models.registry import require_upper_limit
 from ffiec_tobit.panels.user_panel import PanelLike, read_panel
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.runs.costs import FitSize
+from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_counts
-from ffiec_tobit.runs.recent_outcomes import RecentOutcomes
-from ffiec_tobit.runs.recipes import make_models
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
@@ -44,11 +43,9 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
         True
     """
     reading = PanelSettings.among(settings)
-    check_counts(FitSize(1, 1, len(reading.x or ()), reading.horizon or reading.holdout))
+    check_counts(len(reading.x or ()), reading.horizon or reading.holdout)
     if reading.upper_limit < math.inf:
-        for name, model in make_models(
-            RunSettings.among(settings), Grid.default_models, {}
-        ).items():
+        for name, model in make_models(RunSettings.among(settings), Grid.default_models).items():
             require_upper_limit(name, model)
     doubts: list[str] = []
     sample = read_panel(panel, reading, doubts.append)
@@ -66,7 +63,7 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
         [sample],
         settings=reading.model_dump() | as_read,
         inputs=inputs,
-        extras=(RecentOutcomes(),),
+        stages=(RecentOutcomes(),),
         heading=sample.summary,
     )
     return start(grid, out, settings)

@@ -21,7 +21,7 @@ PREDICTORS = (
 
 def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed: int) -> Grid:
     """A design is a category and a repetition is a window, so all models see the same panels."""
-    from ffiec_tobit.runs.effect_densities import EffectDensities  # it loads the Tobit family
+    from ffiec_tobit.fitting.effect_densities import EffectDensities  # it loads the Tobit family
 
     def samples() -> Iterator[Sample]:
         for share, repetition in product(zeros, range(1, repetitions + 1)):
@@ -35,7 +35,7 @@ def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed
         size=len(zeros) * repetitions,
         settings={"zeros": list(zeros), "repetitions": repetitions, "units": units},
         simulated=True,
-        extras=(EffectDensities(),),
+        stages=(EffectDensities(),),
         default_models=PREDICTORS,
         # As in the paper, the forecaster knows the distribution of y*_0.
         default_options={"tobit-*-re-*.initial": (0.0, 1.0)},

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ffiec_tobit.api.backtest import backtest_grid, default_models
@@ -17,6 +18,7 @@ from ffiec_tobit.api.pipeline_file import Pipeline, load_pipeline
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress import Notify, StepCallback
+from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import (
     EMAIL_VARIABLE,
@@ -25,13 +27,13 @@ from ffiec_tobit.core.settings import (
     RunSettings,
     WindowSettings,
 )
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.record import PipelineRecord
 from ffiec_tobit.results.writer import RunFolder
-from ffiec_tobit.runs.costs import FitSize
+from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_size
-from ffiec_tobit.runs.progress import RunProgress
-from ffiec_tobit.runs.recipes import make_models
 from ffiec_tobit.storage.locations import Location, LocationLike
 from ffiec_tobit.store.fetching import Failure
 from ffiec_tobit.store.ingest import ingest
@@ -86,21 +88,21 @@ def run_pipeline(
         grid = replace(
             _grid(source, controls.notify),
             heading=heading,
-            more_record={"pipeline": {"report": steps.report, "unrefreshed": unrefreshed}},
+            pipeline=PipelineRecord(report=steps.report, unrefreshed=unrefreshed),
             finish=_write_report if steps.report else None,
         )
         return start(grid, steps.out, settings | RunSettings.share_of(dict(steps)))
 
 
 def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
-    """Simulate, ingest and refresh. Returns the downloads that failed."""
+    """Simulate, ingest and refresh, and return the downloads that failed."""
     if steps.monte_carlo:
         return ()
     # A fault in the run's settings should show now, not after an hour of downloads.
     windows = steps.forecast or steps.backtest
-    models = make_models(steps, default_models(windows) if windows else (), {})
-    for name, model in models.items():
-        check_size(name, model, FitSize.of(model))
+    smallest = Panel(y=np.zeros((1, 2)), x=np.zeros((1, 3, 0)))
+    for name, model in make_models(steps, default_models(windows) if windows else ()).items():
+        check_size(name, model, smallest)
     folder = RunFolder(
         steps.out, "backtest" if steps.backtest else "forecast", bool(steps.simulate)
     )
@@ -135,7 +137,7 @@ def _grid(steps: Pipeline, notify: Notify) -> Grid:
 
 
 def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
-    """One run, in which the forecast is the newest window and the others are its track record."""
+    """Return one grid, in which the forecast is the newest window, after those of the backtest."""
     past, ahead = backtest.settings, forecast.settings
     for name in WindowSettings.model_fields:
         if name != "horizon" and past[name] != ahead[name]:

@@ -18,7 +18,7 @@ from ffiec_tobit.core.settings import (
     RunSettings,
 )
 from ffiec_tobit.core.shipped import shipped_path
-from ffiec_tobit.storage.documents import YAML_LOADER, bounded_yaml
+from ffiec_tobit.storage.documents import read_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.s3_path import S3Path
 
@@ -35,7 +35,7 @@ UserPath = Annotated[Location, PlainValidator(_located)]
 
 
 class Simulation(SettingGroup):
-    """Arguments of `write_agency_files`, whose defaults stand for those that are not set."""
+    """These are the arguments of `write_agency_files`, which has the defaults."""
 
     first: str | None = None
     last: str | None = None
@@ -99,7 +99,7 @@ def shipped_pipelines() -> dict[str, Path]:
 
 
 def load_pipeline(name: LocationLike, **overrides: Any) -> Pipeline:
-    """A shipped pipeline by name, or a file. `overrides` replace its top-level keys."""
+    """Read a shipped pipeline by name, or a file. `overrides` replace its top-level keys."""
     shipped = shipped_pipelines()
     file = shipped[name] if isinstance(name, str) and name in shipped else locate(name)
     if not file.is_file():
@@ -134,14 +134,15 @@ def _fault(file: Location, line: int | None, cause: str) -> InputError:
 
 def _read(file: Location) -> tuple[yaml.Node, dict[str, Any]]:
     try:
-        content = bounded_yaml(file)
-        root, keys = yaml.compose(content, YAML_LOADER), yaml.load(content, YAML_LOADER)
+        keys = read_yaml(file)
+        root = yaml.compose(file.read_bytes(), yaml.SafeLoader)
     except StorageError:
         raise
     except (yaml.YAMLError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise _fault(file, mark and mark.line + 1, f"it is not valid YAML ({cause})") from None
+        line, cause = None, str(error).splitlines()[0]
+        if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
+            line, cause = error.problem_mark.line + 1, error.problem or cause
+        raise _fault(file, line, f"it is not valid YAML ({cause})") from None
     if root is None or not isinstance(keys, dict):
         raise _fault(file, None, "it holds no keys")
     for key in _repeated_keys(root):

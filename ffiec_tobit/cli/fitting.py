@@ -145,7 +145,7 @@ def execute(
         run_summary.print_plan(result, as_json=json)
         return
     run_summary.print_run(result, as_json=json)
-    unrefreshed = result.record.get("pipeline", {}).get("unrefreshed")
+    unrefreshed = result.info.pipeline.unrefreshed if result.info.pipeline else []
     if unrefreshed:
         note(
             "Some sources were not refreshed, so the run used the store's older data.",

@@ -29,13 +29,14 @@ def bank(
     ],
     json: JsonFlag = False,
 ) -> None:
-    """Show one bank of a forecast: its losses, its cushion and its peers."""
+    """Show one bank of a forecast: its losses, its capital and its peers."""
     import polars as pl
 
     from ffiec_tobit import bank
     from ffiec_tobit.reports.console import json_rows, print_frame, print_json
     from ffiec_tobit.reports.forecast_screen import print_bank
-    from ffiec_tobit.results.bank_view import SeveralBanks, briefing_of
+    from ffiec_tobit.results.bank_view import SeveralBanks
+    from ffiec_tobit.results.forecast_summary import open_forecast
 
     try:
         view = bank(run, " ".join(rssd_or_name))
@@ -46,10 +47,11 @@ def bank(
             print_frame(several.banks.cast({"unit": pl.String}))
         raise
     if not json:
-        print_bank(briefing_of(run), view)
+        print_bank(open_forecast(run), view)
         return
-    frames = {name: json_rows(getattr(view, name)) for name in ("quarters", "categories", "record")}
-    print_json(json_rows(pl.DataFrame([view.summary]))[0] | frames)
+    frames = {"quarters": view.quarters, "categories": view.categories, "record": view.record}
+    [summary] = json_rows(pl.DataFrame([view.summary]))
+    print_json(summary | {name: json_rows(frame) for name, frame in frames.items()})
 
 
 def compare(
@@ -65,7 +67,7 @@ def compare(
     from ffiec_tobit.reports.run_summary import print_comparison
     from ffiec_tobit.reports.table_files import file_named, write_csv
 
-    target = out and file_named(out, ".csv")
+    target = file_named(out, ".csv") if out else None
     differences = compare(*runs, baseline=baseline)
     if target:
         write_csv(differences, target)

@@ -1,1 +1,1 @@
-"""All that knows Dask: find or start a cluster, and keep its workers fed."""
+"""All the code that knows Dask: it finds or starts a cluster, and runs tasks on it."""

@@ -26,7 +26,7 @@ _LOCAL_CONFIG = {
 
 
 def existing_scheduler(settings: RunSettings) -> Client | str | Path | None:
-    """The scheduler that the settings name, or else Dask's own configuration."""
+    """Return the scheduler that the settings name, or else Dask's own configuration."""
     if settings.workers is not None or settings.scheduler is not None:
         return settings.scheduler
     if address := dask.config.get("scheduler-address", None):
@@ -41,7 +41,7 @@ def default_workers(settings: RunSettings) -> int:
 
 @contextmanager
 def connect(scheduler: Client | str | Path) -> Iterator[Client]:
-    """A client of an existing cluster. One that the user made is left open."""
+    """Yield a client of an existing cluster. One that the user made is left open."""
     if isinstance(scheduler, Client):
         yield scheduler
         return
@@ -69,7 +69,7 @@ def connect(scheduler: Client | str | Path) -> Iterator[Client]:
 
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Client]:
-    """Single-threaded worker processes on this machine, reachable from nowhere else."""
+    """Start single-threaded worker processes that only this machine can reach."""
     with dask.config.set(_LOCAL_CONFIG), _script_hidden_from_workers(), ExitStack() as stack:
         with _ctrl_c_hidden_from_workers():
             cluster = LocalCluster(
@@ -125,7 +125,7 @@ def _script_hidden_from_workers() -> Iterator[None]:
     A spawned process runs its parent's main module again, unless that is named `__main__`.
     """
     main = sys.modules["__main__"]
-    spec = getattr(main, "__spec__", None)
+    spec = vars(main).get("__spec__")
     main.__spec__ = ModuleSpec("__main__", None)
     try:
         yield

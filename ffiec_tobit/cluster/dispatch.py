@@ -13,7 +13,8 @@ from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker
 
 from ffiec_tobit.cluster import worker
-from ffiec_tobit.cluster.shipping import OwnCode, pack_task
+from ffiec_tobit.cluster.pickling import pack_task
+from ffiec_tobit.core.activity import FitStatus
 from ffiec_tobit.core.errors import InputError
 
 _FIRST = 10**9
@@ -30,30 +31,37 @@ class Task(Protocol):
     def shared(self) -> tuple[str, ...]:
         """The keys of data that many tasks need, and that are sent to the cluster once."""
 
+    @property
+    def has_own_code(self) -> bool:
+        """Whether it holds code of the user's own, which the workers may lack."""
+
     def run(self, data: bytes, worker: str, shared: Sequence[bytes]) -> Any:
-        """Its outcome, computed on the worker of this address."""
+        """Return its outcome, computed on the worker of this address."""
 
     def failure(self, cause: str) -> Any:
-        """Its outcome if no worker could compute one."""
+        """Return its outcome if no worker could compute one."""
 
 
 class Dispatcher:
-    """Runs tasks on one client's workers, once their code of `modules` is known to be ours.
+    """It runs tasks on one client's workers, whose code of `modules` must be the same as ours."""
 
-    The user's `own` code is sent with each task.
-    """
-
-    def __init__(self, client: Client, modules: Iterable[str], own: Sequence[OwnCode] = ()) -> None:
+    def __init__(self, client: Client, modules: Iterable[str]) -> None:
         if client.asynchronous or client.status != "running":
             raise InputError("The Dask client is closed or asynchronous. Pass an open, plain one.")
         self.client = client
         self._address = client.scheduler.address
         self._modules = tuple(sorted(set(modules)))
-        self._own = own
         self._code = worker.installed_code(self._modules)
+        self._topic = f"ffiec-tobit-{uuid.uuid4().hex}"
+        self._statuses: dict[str, tuple[float, FitStatus]] = {}
+        client.subscribe_topic(self._topic, self._receive)
+
+    def close(self) -> None:
+        if self.client.status == "running":
+            self.client.unsubscribe_topic(self._topic)
 
     def check_installations(self) -> None:
-        """The scheduler needs the package to unpack a task; a worker needs our very code."""
+        """Refuse a scheduler that lacks the package, and a worker that has other code."""
         try:
             self._ask(self.client.run_on_scheduler, version, "ffiec-tobit")
         except ImportError:
@@ -69,19 +77,28 @@ class Dispatcher:
                 found = answer if isinstance(answer, Exception) else f"it has ffiec-tobit {answer}"
                 raise self._other_code(f"The worker {address}", found)
 
-    def roll_call(self) -> tuple[dict[str, int], dict[str, Any]]:
-        """Each worker's threads, and the pulse of each task that is at work."""
-        return self._ask(self.client.run_on_scheduler, worker.last_heartbeats)
+    def threads(self) -> dict[str, int]:
+        """Return each worker's number of threads."""
+        return self._ask(self.client.nthreads)
+
+    def status(self, future: Future) -> FitStatus | None:
+        """Return a task's last reported status, brought up to date, or None if it has not begun."""
+        if future.key not in self._statuses:
+            return None
+        received_at, status = self._statuses[future.key]
+        if status.is_compiling:
+            return status
+        return status._replace(seconds=status.seconds + time.monotonic() - received_at)
 
     def share(self, data: bytes) -> Future:
-        """As a task's result they can be made again, while scattered data die with a worker."""
+        """Send data as a task's result, which unlike scattered data outlives its worker."""
         return self._send(bytes, data, key=f"shared-{uuid.uuid4().hex}", priority=_FIRST)
 
-    def submit(
-        self, task: Task, name: str, data: bytes, shared: Sequence[Future], priority: float
-    ) -> Future:
-        arguments = name, pack_task(task, self._own), data, self._modules, self._code, *shared
-        return self._send(worker.run_task, *arguments, key=name, priority=priority)
+    def submit(self, task: Task, data: bytes, shared: Sequence[Future], priority: int) -> Future:
+        packed = pack_task(task, has_own_code=task.has_own_code, run_id=self._topic)
+        arguments = self._topic, packed, data, self._modules, self._code, *shared
+        key = f"fit-{uuid.uuid4().hex}"
+        return self._send(worker.run_task, *arguments, key=key, priority=priority)
 
     def _send(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Future:
         if self.client.status != "running":
@@ -99,7 +116,7 @@ class Dispatcher:
     def outcome(
         self, task: Task, result: concurrent.futures.Future[Any]
     ) -> tuple[Any, float | None] | None:
-        """With the seconds that it took. None if the task's workers died."""
+        """Return a task's outcome and seconds, or None if its workers died."""
         try:
             return result.result()
         except KilledWorker:
@@ -110,6 +127,10 @@ class Dispatcher:
             raise self._other_code("A worker", error) from None
         except Exception as error:
             return task.failure(f"{type(error).__name__}: {error}"), None
+
+    def _receive(self, event: tuple[float, Sequence[Any]]) -> None:
+        key, *status = event[1]
+        self._statuses[key] = time.monotonic(), FitStatus(*status)
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Call a method of the client, and give up on a scheduler that has gone silent."""

@@ -1,68 +1,90 @@
-"""What a long computation is doing, for another thread to read. Unwatched, it records nothing."""
+"""How far one fit has come. A model reports it here, and a worker passes it on to the client."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 
+_SECONDS_BETWEEN_REPORTS = 0.5
 
-class Pulse(NamedTuple):
-    """`share` of the work is done, in `seconds` that leave out loading and compiling code."""
+
+class FitStatus(NamedTuple):
+    """`share` of a fit is done, in `seconds` that leave out loading and compiling code."""
 
     share: float
     seconds: float
     is_compiling: bool
 
 
-class Activity:
-    def __init__(self) -> None:
+class FitTracker:
+    """It follows one fit, and tells `listener` of its status now and then."""
+
+    def __init__(self, listener: Callable[[FitStatus], object] = lambda _: None) -> None:
         self.share, self.span = 0.0, (0.0, 1.0)
         self.is_compiling = False
-        self.began = time.perf_counter()
+        self.began = self._reported_at = time.perf_counter()
         self.paused_at: float | None = None
+        self._listener = listener
 
-    def pulse(self) -> Pulse:
-        seconds = (self.paused_at or time.perf_counter()) - self.began
-        return Pulse(self.share, max(seconds, 0.0), self.is_compiling)
+    @property
+    def seconds(self) -> float:
+        return (self.paused_at or time.perf_counter()) - self.began
+
+    def report(self) -> None:
+        self._reported_at = time.perf_counter()
+        self._listener(FitStatus(self.share, self.seconds, self.is_compiling))
+
+    def reach(self, share: float) -> None:
+        is_first, self.share = not self.share, share
+        if is_first or time.perf_counter() - self._reported_at >= _SECONDS_BETWEEN_REPORTS:
+            self.report()
+
+    def set_compiling(self, is_compiling: bool) -> None:
+        if is_compiling != self.is_compiling:
+            self.is_compiling = is_compiling
+            self.report()
 
 
-_WATCHED: ContextVar[Activity] = ContextVar("activity")
+_TRACKER: ContextVar[FitTracker] = ContextVar("tracker")
 
 
 @contextmanager
-def watched(activity: Activity) -> Iterator[None]:
-    token = _WATCHED.set(activity)
+def tracked(listener: Callable[[FitStatus], object]) -> Iterator[FitTracker]:
+    """Follow the fit that runs within. Outside of this, progress is not recorded."""
+    tracker = FitTracker(listener)
+    token = _TRACKER.set(tracker)
     try:
-        yield
+        tracker.report()
+        yield tracker
     finally:
-        _WATCHED.reset(token)
+        _TRACKER.reset(token)
 
 
 @contextmanager
 def portion(start: float, end: float) -> Iterator[None]:
-    """What happens within takes the surrounding work from the share `start` to `end`."""
-    activity = _WATCHED.get(Activity())
-    low, high = activity.span
-    activity.span = low + (high - low) * start, low + (high - low) * end
+    """Mark the work within as taking the surrounding work from the share `start` to `end`."""
+    tracker = _TRACKER.get(FitTracker())
+    low, high = tracker.span
+    tracker.span = low + (high - low) * start, low + (high - low) * end
     try:
         yield
-        activity.share = max(activity.share, activity.span[1])
+        tracker.reach(max(tracker.share, tracker.span[1]))
     finally:
-        activity.span = low, high
+        tracker.span = low, high
 
 
 def fall_back(share: float) -> None:
-    """The surrounding work has grown, so that only this share of it is done."""
-    activity = _WATCHED.get(Activity())
-    low, high = activity.span
-    activity.share = low + (high - low) * share
+    """Record that the surrounding work has grown, so that only this share of it is done."""
+    tracker = _TRACKER.get(FitTracker())
+    low, high = tracker.span
+    tracker.reach(low + (high - low) * share)
 
 
 def in_portions(items: Sequence[T]) -> Iterator[T]:
-    """The items, each of which is an equal part of the surrounding work."""
+    """Yield the items, each of which is an equal part of the surrounding work."""
     for done, item in enumerate(items):
         with portion(done / len(items), (done + 1) / len(items)):
             yield item
@@ -70,19 +92,20 @@ def in_portions(items: Sequence[T]) -> Iterator[T]:
 
 @contextmanager
 def preparing() -> Iterator[None]:
-    """Stop the clock, for work that a process does once."""
-    activity = _WATCHED.get(Activity())
-    if activity.paused_at is not None:
+    """Stop the fit's clock for work that a process does only once."""
+    tracker = _TRACKER.get(FitTracker())
+    if tracker.paused_at is not None:
         yield
         return
-    activity.paused_at = paused_at = time.perf_counter()
+    tracker.paused_at = paused_at = time.perf_counter()
     try:
         yield
     finally:
-        activity.began += time.perf_counter() - paused_at
-        activity.paused_at, activity.is_compiling = None, False
+        tracker.began += time.perf_counter() - paused_at
+        tracker.paused_at = None
+        tracker.set_compiling(False)
 
 
 def note_compiling() -> None:
-    """It lasts to the end of `preparing`."""
-    _WATCHED.get(Activity()).is_compiling = True
+    """Record that kernels are being compiled, which lasts to the end of `preparing`."""
+    _TRACKER.get(FitTracker()).set_compiling(True)

@@ -267,9 +267,7 @@ class RunSettings(SettingGroup):
         list[str] | dict[str, Any] | None, _COMMAS, Flag("--model", "NAMES", list[str])
     ] = None
     """Model names or patterns, such as tobit,hurdle or 'linear-*'; in Python also model objects by
-    label. By default cycle for a forecast or under a scenario, and otherwise tobit.
-    Mind that pooled-linear (Bayesian, with one variance) is not linear-pooled (least squares, with
-    each unit's own)."""
+    label. By default cycle for a forecast or under a scenario, and otherwise tobit."""
 
     options: Annotated[
         dict[str, Any], Flag("--option", "[MODEL.]NAME=VALUE", list[str], _parse_options)

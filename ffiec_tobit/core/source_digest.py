@@ -1,6 +1,7 @@
-"""A hash of what code does, which tells whether a compiled kernel or a stored fit is current.
+"""A hash of what code computes, which tells whether a compiled kernel or a stored fit is current.
 
-It is taken of the syntax tree without docstrings, so comments and layout do not count either.
+It is taken of the syntax tree, so comments and layout do not count. Nor do docstrings, messages,
+or the modules that only report or cache.
 """
 
 import ast
@@ -11,41 +12,59 @@ from pathlib import Path
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGE = "ffiec_tobit"
+_COMPUTING_NOTHING = tuple(
+    f"{_PACKAGE}.{name}"
+    for name in (
+        *("core.activity", "core.errors", "core.progress", "core.wording"),
+        "numerics.kernel_cache",
+    )
+)
 
 
 def source_digest(*paths: Path) -> str:
-    """A hash of these files and of all that they import from this package, however indirectly."""
-    hashes: dict[Path, str] = {}
-    pending = list(paths)
-    while pending:
-        path = pending.pop()
-        if path not in hashes and path.is_file():
-            hashes[path], imported = _parse(path)
-            pending += map(_module_path, imported)
-    return hashlib.sha256("".join(sorted(hashes.values())).encode()).hexdigest()
+    """Return a hash of these files and of all that they import from this package."""
+    hashes = sorted(_parse(path)[0] for path in files_reached(*paths))
+    return hashlib.sha256("".join(hashes).encode()).hexdigest()
 
 
 def code_digest(*modules: str) -> str:
-    """The same of modules by name, so an edit to one family leaves the others' fits valid."""
-    own = (_module_path(name) for name in modules if name.startswith(f"{_PACKAGE}."))
-    return source_digest(*own)[:20]
+    """Return the same for modules by name. Those outside this package are left out."""
+    return source_digest(*(module_path(name) for name in modules if is_in_package(name)))[:20]
 
 
-def _module_path(name: str) -> Path:
+def files_reached(*paths: Path) -> set[Path]:
+    """Return these files and those that they import from this package, however indirectly."""
+    found: set[Path] = set()
+    pending = list(paths)
+    while pending:
+        path = pending.pop()
+        if path not in found and path.is_file():
+            found.add(path)
+            pending += map(module_path, _parse(path)[1])
+    return found
+
+
+def is_in_package(module: str) -> bool:
+    return module.partition(".")[0] == _PACKAGE
+
+
+def module_path(name: str) -> Path:
     return _ROOT.joinpath(*name.split(".")).with_suffix(".py")
 
 
 @cache
 def _parse(path: Path) -> tuple[str, tuple[str, ...]]:
-    """A file's hash, and the names that it imports from this package. Some are no modules."""
+    """Return a file's hash, and the names that it imports from this package."""
     imported: list[str] = []
 
-    # Unlike `ast.dump`, this leaves out empty fields, of which each Python adds a few.
+    # Unlike `ast.dump`, this leaves out empty fields, of which each Python version adds a few.
     def spell(node: object) -> str:
         if isinstance(node, list):
-            return f"[{','.join(spell(item) for item in node if not _is_docstring(item))}]"
+            return f"[{','.join(spell(item) for item in node if not _is_ignored(item))}]"
         if not isinstance(node, ast.AST):
             return repr(node)
+        if _is_message(node):
+            return "message"
         if isinstance(node, ast.ImportFrom):
             imported.extend(_own_imports(node))
         fields = (
@@ -59,16 +78,24 @@ def _parse(path: Path) -> tuple[str, tuple[str, ...]]:
     return hashlib.sha256(spelt.encode()).hexdigest(), tuple(imported)
 
 
-def _is_docstring(node: object) -> bool:
-    """Of a module, class, function or attribute: a string that stands alone does nothing."""
-    return (
-        isinstance(node, ast.Expr)
-        and isinstance(node.value, ast.Constant)
-        and isinstance(node.value.value, str)
-    )
+def _is_ignored(node: object) -> bool:
+    """Return whether it is a docstring, or the import of a module that computes nothing."""
+    if isinstance(node, ast.ImportFrom):
+        return (node.module or "").startswith(_COMPUTING_NOTHING)
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _is_message(node: ast.AST) -> bool:
+    """Return whether it raises an error, or is a text that ends in a full stop."""
+    if isinstance(node, ast.JoinedStr) and node.values:
+        node = node.values[-1]
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        return " " in node.value and node.value.endswith(".")
+    return isinstance(node, ast.Raise)
 
 
 def _own_imports(node: ast.ImportFrom) -> Iterator[str]:
-    if node.module and node.module.partition(".")[0] == _PACKAGE:
+    """Yield the module and its imported members, any of which may be a module too."""
+    if node.module and is_in_package(node.module):
         yield node.module
         yield from (f"{node.module}.{member.name}" for member in node.names)

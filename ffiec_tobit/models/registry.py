@@ -1,15 +1,17 @@
 """Models by name. A family is imported only when it is asked for, as numba loads slowly."""
 
 import dataclasses
-import importlib
-from collections.abc import Iterable
+import pkgutil
 from itertools import product
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.keywords import cause_of
 from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.core.source_digest import is_in_package
+from ffiec_tobit.models.capabilities import HasUpperLimit
 from ffiec_tobit.models.interface import Model
 
 
@@ -88,18 +90,11 @@ _MODELS = {
 MODEL_NAMES = tuple(_MODELS)
 MODEL_DESCRIPTIONS: dict[str, str] = {name: model.description for name, model in _MODELS.items()}
 SCENARIO_MODEL = "cycle"
-"""The one that has seen recessions, and so is the default of a forecast and of a scenario."""
-# Different models whose names are easily mixed up. Show a description with either name.
-LOOK_ALIKES = ("pooled-linear", "linear-pooled")
+"""It has seen recessions, and so is the default of a forecast and of a scenario."""
 
 
 def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> Model:
-    """The model that a name stands for, ready to be fitted to a `Panel`.
-
-    `pooled-linear` and `linear-pooled` are different models. Both fit one regression to all units,
-    take zeros as exact values, and censor their forecasts. `pooled-linear` is of the Tobit family:
-    it is Bayesian and sampled, and its forecasts have one variance for all units.
-    `linear-pooled` is least squares, and forecasts each unit with that unit's own variance.
+    """Return the model that a name stands for, ready to be fitted to a `Panel`.
 
     Args:
         name: Such as "hurdle", "tobit" or "linear-bayes". `MODEL_DESCRIPTIONS` in this module
@@ -122,19 +117,15 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
         (5, 2000)
     """
     if name not in _MODELS:
-        raise InputError(
-            f"There is no model named {name!r}. Choose from {', '.join(_MODELS)}."
-            + (f" {look_alikes_note(LOOK_ALIKES)}" if "pooled" in name.lower() else "")
-        )
+        raise InputError(f"There is no model named {name!r}. Choose from {', '.join(_MODELS)}.")
     path, fixed, _ = _MODELS[name]
-    module, class_name = f"{__package__}.{path}".rsplit(".", 1)
-    model_class = getattr(importlib.import_module(module), class_name)
+    model_class = pkgutil.resolve_name(f"{__package__}.{path}")
     fields = {field.name for field in dataclasses.fields(model_class)}
     allowed = sorted(fields - fixed.keys() - {"sampling"})
     if unknown := sorted(options.keys() - set(allowed)):
         raise InputError(
             f"The model {name} has no option {unknown[0]!r}. "
-            f"Its options are: {', '.join(allowed) or 'none'}. {look_alikes_note([name])}".strip()
+            f"Its options are: {', '.join(allowed) or 'none'}."
         )
     if sampling is not None and "sampling" in fields:
         options["sampling"] = sampling
@@ -143,23 +134,15 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
     except ValidationError as error:
         problem = error.errors()[0]
         where = ".".join(map(str, problem["loc"])) or "settings"
-        cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        cause = cause_of(problem)
         raise InputError(f"The model {name} cannot use its {where}: {cause}.") from None
 
 
 def require_upper_limit(name: str, model: Model) -> None:
     """Refuse a model of ours that would take outcomes that are censored from above as exact."""
-    family = type(model).__module__
-    if family.startswith(f"{__package__}.") and not family.startswith(f"{__package__}.score_tobit"):
+    has_limit = isinstance(model, HasUpperLimit) and model.has_upper_limit
+    if is_in_package(type(model).__module__) and not has_limit:
         raise InputError(
             f"The model {name} has no upper limit, so it would take capped outcomes as exact. "
             "Use --model score-tobit, which has one."
         )
-
-
-def look_alikes_note(names: Iterable[str]) -> str:
-    """A sentence that tells the two apart if either is among these names, or else nothing."""
-    if set(names).isdisjoint(LOOK_ALIKES):
-        return ""
-    first, second = (f"{name} ({MODEL_DESCRIPTIONS[name]})" for name in LOOK_ALIKES)
-    return f"Note that {first} is not {second}."

@@ -181,15 +181,3 @@ class BankWindow:
             for book, size in zip(self._books, self._sizes, strict=True)
         )
         return np.concatenate([[np.nan], *quarters]).take(cells, mode="clip")
-
-
-def known_outcomes(
-    store: Store, category: str, measure: str, quarters: Sequence[str]
-) -> pl.DataFrame:
-    """The valid rates of these quarters, as `unit`, `target` and `observed`."""
-    if store.catalog.is_whole_book(category):
-        rows = store.scan("whole_book", quarters)
-    else:
-        rows = store.scan("rates", quarters).filter(pl.col("category") == category)
-    observed = pl.col(MEASURES[measure][0]).clip(lower_bound=0)
-    return rows.select("unit", target="quarter", observed=observed).drop_nulls().collect()

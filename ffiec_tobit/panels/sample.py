@@ -1,6 +1,7 @@
 """A panel together with what is kept from the model: labels and the outcomes to score."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -22,6 +23,7 @@ class Sample:
             characteristics at the start.
         observed: (N, H) outcomes of the forecast periods, NaN where unknown.
         steps: The name of each selection step, and how many units it left.
+        measure: Whether banks' charge-offs are `gross` or `net`.
         summary: What was read from a user's table, in two or three lines.
         lower: Where a user's outcomes are censored. The panel and `observed` are measured from it.
     """
@@ -32,6 +34,7 @@ class Sample:
     panel: Panel
     observed: Floats
     steps: tuple[tuple[str, int], ...] = ()
+    measure: str = ""
     summary: str = ""
     lower: float = 0.0
 
@@ -48,7 +51,15 @@ class Sample:
         return self.periods[self.panel.n_periods + 1 :]
 
 
+class SkippedWindow(NamedTuple):
+    """A window that is left out of a run."""
+
+    category: str
+    start: str
+    reason: str
+
+
 def with_history(sample: Sample, history: History) -> Sample:
-    """The sample, whose panel now also holds the history up to its origin."""
+    """Return the sample with a panel that also holds the history up to its origin."""
     past = history.until(parse_quarter(sample.origin))
     return replace(sample, panel=replace(sample.panel, history=past))

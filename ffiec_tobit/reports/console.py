@@ -27,7 +27,7 @@ stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def text(value: object, style: str = "") -> Text:
-    """A value as it reads, with no markup and no terminal escapes."""
+    """Return a value as it reads, with no markup and no terminal escapes."""
     return Text(_CONTROL_CHARACTERS.sub("?", str(value)), style=style)
 
 
@@ -49,13 +49,13 @@ def print_json(value: Any) -> None:
 
 
 def json_rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
-    """A frame's rows, with null for the NaN and infinity that JSON lacks."""
+    """Return a frame's rows, with null for the NaN and infinity that JSON lacks."""
     numbers = pl.col(pl.Float32, pl.Float64)
     return frame.with_columns(pl.when(numbers.is_finite()).then(numbers).name.keep()).to_dicts()
 
 
 def frame_table(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> Table:
-    """A frame as a table: numbers on the right, and a dash where a value is missing."""
+    """Lay a frame out as a table, with numbers on the right and a dash where a value is missing."""
     table = Table(
         title=text(title, "bold") if title else None,
         title_justify="left",
@@ -96,7 +96,7 @@ def _cells(row: Sequence[object], decimals: int) -> Iterable[Text]:
 
 
 def duration(seconds: float) -> str:
-    """`42 s`, `3 min 05 s` or `2 h 07 min`."""
+    """Write a duration like `42 s`, `3 min 05 s` or `2 h 07 min`."""
     minutes, second = divmod(round(seconds), 60)
     hours, minute = divmod(minutes, 60)
     if hours:
@@ -105,7 +105,7 @@ def duration(seconds: float) -> str:
 
 
 class Throttle:
-    """Lets a log line through now and then, and always the first."""
+    """It lets a log line through now and then, and always the first."""
 
     def __init__(self) -> None:
         self._last = -float("inf")

@@ -7,16 +7,16 @@ from typing import Any
 
 import polars as pl
 
+from ffiec_tobit.banking.watch_list import RISK_RATIOS
 from ffiec_tobit.core.wording import place_of, short_money, unconverged
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.console import say, stdout
 from ffiec_tobit.results.bank_view import BankView
-from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.cautions import assumptions, cautions
-from ffiec_tobit.results.peers import TRAITS
+from ffiec_tobit.results.forecast_summary import ForecastSummary
 
 Line = tuple[str, str]
-"""Text and its style."""
+"""A line is its text and its style."""
 
 # The shell's prompt takes the last line.
 _LINES, _WIDTH = 23, 80
@@ -24,23 +24,23 @@ _LEAST_WATCHED, _MOST_WATCHED = 2, 6
 _BLANK: Line = ("", "")
 
 
-def print_forecast(briefing: Briefing, closing: Sequence[Line]) -> None:
-    """`closing` says how the run went, and where its results are."""
-    opening = [(sentence, "bold red") for sentence in cautions(briefing.run)]
-    if record := sentences.last_outcome(briefing):
+def print_forecast(forecast: ForecastSummary, closing: Sequence[Line]) -> None:
+    """Print a forecast. `closing` says how the run went, and where its results are."""
+    opening = [(sentence, "bold red") for sentence in cautions(forecast.run)]
+    if record := sentences.last_outcome(forecast):
         opening.append((record.claim, ""))
-    if revision := sentences.revision(briefing):
+    if revision := sentences.revision(forecast):
         opening.append((revision, ""))
-    if headline := sentences.headline(briefing):
-        fits = briefing.run.all_fits.filter(start=briefing.start)
+    if headline := sentences.headline(forecast):
+        fits = forecast.run.all_fits.filter(start=forecast.start)
         doubt = unconverged(
-            fits.filter(pl.col("model").is_in([briefing.model, briefing.bank_model]))
+            fits.filter(pl.col("model").is_in([forecast.model, forecast.bank_model]))
         )
         claim = f"{headline.claim[:-1]}, but {doubt}." if doubt else headline.claim
-        simulated = " These are simulated data." * briefing.run.record["simulated"]
+        simulated = " These are simulated data." if forecast.run.info.simulated else ""
         opening += [(claim, "bold"), (headline.detail + simulated, "")]
-    notes = [(sentence, "dim") for sentence in assumptions(briefing.run)]
-    categories, watched = _categories(briefing), _watched(briefing)
+    notes = [(sentence, "dim") for sentence in assumptions(forecast.run)]
+    categories, watched = _categories(forecast), _watched(forecast)
 
     def screen(n_watched: int, gap: list[Line]) -> list[Line]:
         blocks = opening, categories, watched[: 1 + 2 * n_watched], [*notes, *closing]
@@ -53,25 +53,27 @@ def print_forecast(briefing: Briefing, closing: Sequence[Line]) -> None:
     _print(next((each for each in choices if len(_wrapped(each)) <= _LINES), choices[-1]))
 
 
-def print_bank(briefing: Briefing, view: BankView) -> None:
-    bank, simulated = view.summary, ", simulated" * briefing.run.record["simulated"]
-    shown = briefing.model, briefing.bank_model
-    lines = [(sentence, "bold red") for sentence in cautions(briefing.run, shown)]
+def print_bank(forecast: ForecastSummary, view: BankView) -> None:
+    bank, simulated = view.summary, ", simulated" if forecast.run.info.simulated else ""
+    shown = forecast.model, forecast.bank_model
+    lines = [(sentence, "bold red") for sentence in cautions(forecast.run, shown)]
     lines.append((f"{bank['name']}, {place_of(bank)} (RSSD {bank['unit']}{simulated})", "bold"))
     if "rank" in bank:
-        lines.append((sentences.standing(briefing, bank), ""))
+        lines.append((sentences.standing(forecast, bank), ""))
         peers = f"On the right: its percentile among banks of {bank['peers']}"
         lines.append((peers.rjust(_WIDTH), "dim"))
-        facts, n_traits = sentences.bank_facts(briefing, bank), len(TRAITS)
+        facts, n_ratios = sentences.bank_facts(forecast, bank), len(RISK_RATIOS)
         amounts = [
-            f"{name:34}{value:43}{rank:>3}".rstrip() for name, value, rank in facts[:-n_traits]
+            f"{name:34}{value:43}{rank:>3}".rstrip() for name, value, rank in facts[:-n_ratios]
         ]
-        traits = [f"{name:29}{value:>7}{rank:>3}" for name, value, rank in facts[-n_traits:]]
-        lines += [(line, "") for line in (*amounts, *_nearer(view))] + _side_by_side("", traits, 2)
+        ratios = [f"{name:29}{value:>7}{rank:>3}" for name, value, rank in facts[-n_ratios:]]
+        lines += [(line, "") for line in (*amounts, *_nearer(view))] + _side_by_side("", ratios, 2)
     else:
         lines.append(("Forecast with --category ALL for its whole book, capital and peers.", ""))
     if view.categories.height:
-        title = f"Loan books by {briefing.model}: {briefing.losses} in % a year, and expected"
+        title = (
+            f"Loan books by {forecast.model}: {forecast.settings.losses} in % a year, and expected"
+        )
         cells = [
             f"{name:5}{short_money(loans):>8}{_rate(past):>8}{_rate(mean):>8}{short_money(lost):>9}"
             for name, loans, past, mean, lost in view.categories.select(
@@ -84,7 +86,7 @@ def print_bank(briefing: Briefing, view: BankView) -> None:
 
 
 def _nearer(view: BankView) -> Iterator[str]:
-    """The next year within a longer horizon, and how the last forecast did."""
+    """Yield lines on the next year within a longer horizon, and how the last forecast did."""
     year = view.quarters.filter(pl.col("horizon").is_between(1, 4))
     if view.summary["horizon"] > 4:
         interval = sentences.between(*year.select("^sum_q.*$").row(-1))
@@ -97,31 +99,33 @@ def _nearer(view: BankView) -> Iterator[str]:
         yield f"{label:34}{came}; expected {mean} (90%: {low} to {high})"
 
 
-def _categories(briefing: Briefing) -> list[Line]:
-    books = briefing.categories
+def _categories(forecast: ForecastSummary) -> list[Line]:
+    books = forecast.categories
     if books.is_empty():
         return []
     cells = []
     for book in books.iter_rows(named=True):
         expected, change = book["expected_dollars"], book["expected_dollars_change"]
         last = f"{expected / book['loan_dollars']:.2%}"
-        if briefing.has_scenario:
+        if forecast.has_scenario:
             last = f"{change / (expected - change):+.0%}" if expected > change else "-"
         cells.append(f"{book['category']:5}{short_money(expected):>6}{last:>7}")
-    second = "what the scenario adds" if briefing.has_scenario else "their share of loans"
-    title = f"{briefing.losses.capitalize()} by {briefing.model}, and {second}"
+    second = "what the scenario adds" if forecast.has_scenario else "their share of loans"
+    title = f"{forecast.settings.losses.capitalize()} by {forecast.model}, and {second}"
     return [(title, "bold"), *_side_by_side("", cells, 4)]
 
 
-def _watched(briefing: Briefing) -> list[Line]:
-    """A title, and two lines for each bank."""
-    rows = briefing.watch_list.to_dicts()
+def _watched(forecast: ForecastSummary) -> list[Line]:
+    """Return a title, and two lines for each bank."""
+    rows = forecast.watch_list.to_dicts()
     if not rows:
         return []
-    if not briefing.banks.height:
-        lines = [(f"Loan books to watch in {briefing.targets[0]}", "bold")]
+    if not forecast.banks.height:
+        lines = [(f"Loan books to watch in {forecast.targets[0]}", "bold")]
         for book in rows:
-            why = f"{short_money(book['dollars'])} on {book['category']}, {book['bp']:,.0f}"
+            why = (
+                f"{short_money(book['expected_dollars'])} on {book['category']}, {book['bp']:,.0f}"
+            )
             lines += [(_name(book), ""), (f"    {why} basis points of assets", "dim")]
         return lines
     lines = [("Banks to watch, by the threat to their capital. No prediction of failure", "bold")]
@@ -143,8 +147,8 @@ def _name(bank: dict[str, Any], most: int = 60) -> str:
 
 def _side_by_side(heading: str, cells: list[str], n_columns: int) -> list[Line]:
     n_columns = min(n_columns, len(cells))
-    rows = ["  ".join(cells[at : at + n_columns]) for at in range(0, len(cells), n_columns)]
-    return [("  ".join([heading] * n_columns), "dim")] * bool(heading) + [(row, "") for row in rows]
+    rows = [("  ".join(cells[at : at + n_columns]), "") for at in range(0, len(cells), n_columns)]
+    return [("  ".join([heading] * n_columns), "dim"), *rows] if heading else rows
 
 
 def _rate(rate: float | None) -> str:
@@ -152,7 +156,7 @@ def _rate(rate: float | None) -> str:
 
 
 def _wrapped(lines: Sequence[Line]) -> list[Line]:
-    """Broken between words, so that a path stays whole."""
+    """Break the lines between words, so that a path stays whole."""
     width = stdout.width if stdout.is_terminal else _WIDTH
     return [
         (part, style)
@@ -165,6 +169,6 @@ def _wrapped(lines: Sequence[Line]) -> list[Line]:
 
 
 def _print(lines: Sequence[Line]) -> None:
-    """Redirected, each sentence stays on one line."""
+    """Print the lines. If the output is redirected, each sentence stays on one line."""
     for line, style in _wrapped(lines) if stdout.is_terminal else lines:
         say(line, style)

@@ -1,12 +1,10 @@
 """What a command prints of a run: its summary, its plan with `--dry-run`, or a comparison."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import polars as pl
 
 from ffiec_tobit.core.wording import STEPPED_SCORES, count, unconverged
-from ffiec_tobit.models.registry import look_alikes_note
 from ffiec_tobit.reports.console import (
     duration,
     frame_table,
@@ -18,11 +16,11 @@ from ffiec_tobit.reports.console import (
 )
 from ffiec_tobit.reports.forecast_screen import Line, print_forecast
 from ffiec_tobit.reports.run_view import describe_trouble
-from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.cautions import assumptions, cautions, doubtful_fits
+from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.summaries import closing_tables
+from ffiec_tobit.results.summaries import closing_tables, forecast_tables
 from ffiec_tobit.storage.locations import Location
 
 _MOST_TROUBLES_SHOWN = 5
@@ -37,19 +35,16 @@ _HEADERS = {
 
 
 def print_run(run: Run, *, as_json: bool) -> None:
-    """The closing tables, the fits in trouble, and where the results are."""
-    tables = closing_tables(run)
-    summary = _describe_run(run, tables)
+    """Print the closing tables, the fits in trouble, and where the results are."""
+    forecast = ForecastSummary(run) if run.settings.origin and "totals" in run.tables else None
     if as_json:
-        print_json(summary)
-        return
-    closing = _closing_lines(run, summary)
-    if "watch_list" in tables:
-        print_forecast(Briefing(run), closing)
-        return
-    _print_tables(run, tables)
-    for line, style in closing:
-        say(line, style)
+        print_json(_describe_run(run, forecast))
+    elif forecast:
+        print_forecast(forecast, _closing_lines(run))
+    else:
+        _print_tables(run)
+        for line, style in _closing_lines(run):
+            say(line, style)
 
 
 def print_report_path(page: Location) -> None:
@@ -57,7 +52,7 @@ def print_report_path(page: Location) -> None:
 
 
 def print_plan(plan: pl.DataFrame, *, as_json: bool) -> None:
-    """`plan` is the result of a dry run."""
+    """Print the result of a dry run."""
     fits = plan.filter(pl.col("skipped").is_null()).drop("skipped")
     missing = fits.filter(~pl.col("finished"))
     skipped = plan.drop_nulls("skipped").select("category", "start", reason="skipped")
@@ -72,7 +67,6 @@ def print_plan(plan: pl.DataFrame, *, as_json: bool) -> None:
         return
     print_frame(fits.drop("key"), "Fits, longest first", decimals=1)
     say("")
-    _tell_look_alikes_apart(fits["model"])
     for category, start, reason in skipped.rows():
         say(f"Skipped {category} {start}: {reason}")
     say(
@@ -100,40 +94,54 @@ def print_comparison(differences: pl.DataFrame, *, as_json: bool) -> None:
         )
         say(f"* {row['category']} at horizon {row['horizon']} rests on {fits}.", "yellow")
     say("A model is better if its lps difference is positive, or its crps one negative.", "dim")
-    _tell_look_alikes_apart([*differences["model"], *differences["baseline"]])
     if (differences["n_targets"] < 2).any():
         say("A standard error needs two target periods or more, as units share each one's shock.")
 
 
-def _describe_run(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
-    """The summary that `--json` prints."""
-    fits = run.all_fits
-    statuses = {name: fits.filter(status=name).height for name in ("ok", "unconverged", "failed")}
-    status = pl.col("status")
-    troubled = doubtful_fits(run).sort(status == "ok", status, maintain_order=True)
-    has_report = run.record.get("pipeline", {}).get("report")
+def _describe_run(run: Run, forecast: ForecastSummary | None) -> dict[str, Any]:
+    """Return the summary that `--json` prints."""
+    tables = forecast_tables(forecast) if forecast else closing_tables(run)
     return {
         "cautions": cautions(run),
-        "assumptions": assumptions(run) if "watch_list" in tables else [],
-        "states_lacking": run.record["settings"].get("states_lacking", []),
+        "assumptions": assumptions(run) if forecast else [],
+        "states_lacking": run.settings.states_lacking,
         "out": str(run.path),
-        "simulated": run.record["simulated"],
-        "seconds": run.record["seconds"],
-        **run.record["counts"],
-        **statuses,
-        "skipped": run.record["skipped"],
-        "troubled": json_rows(troubled.select("model", "category", "start", "status", "message")),
+        "simulated": run.info.simulated,
+        "seconds": run.info.seconds,
+        **dict(run.info.counts),
+        **_statuses(run),
+        "skipped": run.info.skipped,
+        "troubled": _troubled(run),
         **{name: json_rows(table) for name, table in tables.items()},
-        **({"report": (run.path / REPORT).absolute()} if has_report else {}),
+        **({"report": page} if (page := _report(run)) else {}),
     }
 
 
-def _print_tables(run: Run, tables: Mapping[str, pl.DataFrame]) -> None:
+def _statuses(run: Run) -> dict[str, int]:
+    fits = run.all_fits
+    return {name: fits.filter(status=name).height for name in ("ok", "unconverged", "failed")}
+
+
+def _troubled(run: Run) -> list[dict[str, Any]]:
+    status = pl.col("status")
+    fits = doubtful_fits(run).sort(status == "ok", status, maintain_order=True)
+    return fits.select("model", "category", "start", "status", "message").to_dicts()
+
+
+def _report(run: Run) -> Location | None:
+    has_report = run.info.pipeline is not None and run.info.pipeline.report
+    return (run.path / REPORT).absolute() if has_report else None
+
+
+def _print_tables(run: Run) -> None:
+    tables = closing_tables(run)
     for name, table in tables.items():
         if not table.is_empty():
             title = name.replace("_", " ").capitalize()
-            title += ", net of recoveries" * (run.record["settings"].get("measure") == "net")
-            title += " (simulated data)" * run.record["simulated"]
+            if run.settings.measure == "net":
+                title += ", net of recoveries"
+            if run.info.simulated:
+                title += " (simulated data)"
             if doubt := unconverged(_fits_behind(run, table)):
                 title += f", but {doubt}"
             print_frame(_compact(table), title)
@@ -143,7 +151,6 @@ def _print_tables(run: Run, tables: Mapping[str, pl.DataFrame]) -> None:
         say("The sets aim at coverage on average (avg) or for each unit (point).", "dim")
         if "step" in run.scan("units").collect_schema():
             say(STEPPED_SCORES, "dim")
-    _tell_look_alikes_apart(run.record["settings"]["models"])
 
 
 def _fits_behind(run: Run, table: pl.DataFrame) -> pl.DataFrame:
@@ -152,14 +159,9 @@ def _fits_behind(run: Run, table: pl.DataFrame) -> pl.DataFrame:
     return run.fits.join(table.select(pl.col("model").cast(pl.String)), on="model", how="semi")
 
 
-def _tell_look_alikes_apart(models: Iterable[str]) -> None:
-    if sentence := look_alikes_note(models):
-        say(sentence, "dim")
-
-
-def _closing_lines(run: Run, summary: Mapping[str, Any]) -> list[Line]:
-    """The fits in trouble, the counts, and where the rest is."""
-    troubled, origin = summary["troubled"], run.record["settings"].get("origin")
+def _closing_lines(run: Run) -> list[Line]:
+    """Return lines on the fits in trouble, the counts, and where the rest is."""
+    troubled, origin, counts = _troubled(run), run.settings.origin, run.info.counts
     # A forecast has one screen, and its headline says what did not converge.
     shown = [fit for fit in troubled if fit["status"] == "failed"][:2] if origin else troubled
     lines = [
@@ -168,30 +170,24 @@ def _closing_lines(run: Run, summary: Mapping[str, Any]) -> list[Line]:
     ]
     if not origin and (more := len(troubled) - _MOST_TROUBLES_SHOWN) > 0:
         lines.append((f"... and {more} more, in the table `fits`.", ""))
-    if summary["skipped"]:
-        lines.append(
-            (f"Skipped {count(len(summary['skipped']), 'window')}; run.json says why.", "")
-        )
-    if summary["set_aside"] and not origin:
-        aside = (
-            f"Set aside {count(summary['set_aside'], 'earlier fit')} that this grid does not hold"
-        )
+    if run.info.skipped:
+        lines.append((f"Skipped {count(len(run.info.skipped), 'window')}; run.json says why.", ""))
+    if counts.set_aside and not origin:
+        aside = f"Set aside {count(counts.set_aside, 'earlier fit')} that this grid does not hold"
         lines.append((f"{aside}. Their own command brings them back.", ""))
-    counts = (
-        f"{count(summary['fits'], 'fit')}: {summary['fitted']:,} made in "
-        f"{duration(summary['seconds'])}, {summary['reused']:,} reused; "
-        f"{summary['unconverged']:,} unconverged, {summary['failed']:,} failed."
+    statuses = _statuses(run)
+    made = (
+        f"{count(counts.fits, 'fit')}: {counts.fitted:,} made in "
+        f"{duration(run.info.seconds or 0)}, {counts.reused:,} reused; "
+        f"{statuses['unconverged']:,} unconverged, {statuses['failed']:,} failed."
     )
-    if warnings := summary.get("warnings"):
-        counts += f" {count(len(warnings), 'warning')}."
-    lines.append((counts, ""))
-    if origin:
-        lines.append(
-            (f"Results are in {summary['out']}: try `bank`, `report` or `export`.", "bold")
-        )
-    else:
-        lines.append((f"Results are in {summary['out']}", "bold"))
-    return lines + [(f"The report is {summary.get('report')}", "bold")] * ("report" in summary)
+    if origin and run.settings.warnings:
+        made += f" {count(len(run.settings.warnings), 'warning')}."
+    next_steps = ": try `bank`, `report` or `export`." if origin else ""
+    lines += [(made, ""), (f"Results are in {run.path}{next_steps}", "bold")]
+    if page := _report(run):
+        lines.append((f"The report is {page}", "bold"))
+    return lines
 
 
 def _compact(table: pl.DataFrame) -> pl.DataFrame:

@@ -6,26 +6,29 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
+import polars as pl
 from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from ffiec_tobit.core.progress.run import CategoryProgress, RunProgress
 from ffiec_tobit.core.wording import count
+from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.console import Throttle, duration, note, stderr, text
 from ffiec_tobit.reports.log import Level, log_event, logs_json
-from ffiec_tobit.runs.progress import RunProgress, Tally
 
 _SECONDS_BETWEEN_FRAMES = 0.2
 _MOST_FITS_SHOWN, _SECONDS_OF_A_LONG_FIT = 3, 3.0
 _LEVELS: dict[str, Level] = {"ok": "info", "unconverged": "warning", "failed": "error"}
+_RANKED_BY = ("model", "category", "start", "horizon", "n", "lps")
 _BEST = "best log score so far"
 _STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
 
 
 @contextmanager
 def live_view() -> Iterator[Callable[[RunProgress], None]]:
-    """The commands' progress display, for a script or a notebook. It writes to stderr.
+    """Show the commands' progress display in a script or a notebook. It writes to stderr.
 
     Returns:
         A context manager that gives a callback for the `progress` keyword of any run.
@@ -80,14 +83,14 @@ def render(progress: RunProgress) -> RenderableType:
 
 
 def describe_trouble(fit: Mapping[str, Any]) -> str:
-    """One line for a row of `fits` that failed, did not converge or carries a warning."""
+    """Return a line for a row of `fits` that failed, did not converge or carries a warning."""
     status = "warning" if fit["status"] == "ok" else fit["status"]
     message = " ".join(fit["message"].split())
     return f"{fit['model']} {fit['category']} {fit['start']} {status}: {message}"
 
 
 class _PlainLines:
-    """A line at each new stage, then one every few seconds."""
+    """It logs a line at each new stage, and then one every few seconds."""
 
     def __init__(self) -> None:
         self._stage = ""
@@ -130,12 +133,12 @@ def _figures(progress: RunProgress) -> dict[str, Any]:
 
 
 def _long_fits(progress: RunProgress) -> list[str]:
-    """A user's own model does not say how far it is."""
+    """Describe the fits that have run longest. A user's own model does not say how far it is."""
     running = progress.running if progress.stage == "fitting" else ()
-    long = [fit for fit in running if fit.pulse.seconds >= _SECONDS_OF_A_LONG_FIT]
+    long = [fit for fit in running if fit.status.seconds >= _SECONDS_OF_A_LONG_FIT]
     return [
         f"{fit.title}: {f'{share:.0%} in ' if share else ''}{duration(seconds)}"
-        for fit, (share, seconds, _) in sorted(long, key=lambda fit: -fit.pulse.seconds)
+        for fit, (share, seconds, _) in sorted(long, key=lambda fit: -fit.status.seconds)
     ][:_MOST_FITS_SHOWN]
 
 
@@ -148,7 +151,7 @@ def _headline(progress: RunProgress) -> str:
         return "Starting workers on this machine"
     parts = [f"Fits: {progress.done}/{progress.total}"]
     for status in ("unconverged", "failed"):
-        if n_fits := sum(tally.statuses[status] for tally in progress.categories.values()):
+        if n_fits := sum(each.statuses[status] for each in progress.categories.values()):
             parts.append(f"{n_fits} {status}")
     parts.append(f"{duration(progress.seconds_elapsed)} elapsed")
     if progress.stage == "compiling":
@@ -162,14 +165,14 @@ def _headline(progress: RunProgress) -> str:
     return ", ".join(parts)
 
 
-def _categories(categories: Mapping[str, Tally]) -> Table:
-    """A column appears with its first entry: a forecast has no scores, for one."""
-    tallies = dict(sorted(categories.items()))
-    leaders = [tally.leader() for tally in tallies.values()]
+def _categories(categories: Mapping[str, CategoryProgress]) -> Table:
+    """Tabulate the progress by category. A column appears only with its first entry."""
+    ordered = dict(sorted(categories.items()))
+    leaders = [best_model(each) for each in ordered.values()]
     columns = {
-        "fits": [text(f"{tally.done}/{tally.total}") for tally in tallies.values()],
+        "fits": [text(f"{each.done}/{each.total}") for each in ordered.values()],
         **{
-            status: [text(tally.statuses[status] or "", colour) for tally in tallies.values()]
+            status: [text(each.statuses[status] or "", colour) for each in ordered.values()]
             for status, colour in (("unconverged", "yellow"), ("failed", "red"))
         },
         _BEST: [text(f"{best[1]:.3f} {best[0]}" if best else "") for best in leaders],
@@ -178,9 +181,17 @@ def _categories(categories: Mapping[str, Tally]) -> Table:
     table = Table("", "", box=None)
     for title in filled:
         table.add_column(title, justify="left" if title == _BEST else "right")
-    for (name, tally), *cells in zip(tallies.items(), *filled.values(), strict=True):
-        table.add_row(text(name), ProgressBar(tally.total, tally.done, width=16), *cells)
+    for (name, each), *cells in zip(ordered.items(), *filled.values(), strict=True):
+        table.add_row(text(name), ProgressBar(each.total, each.done, width=16), *cells)
     return table
+
+
+def best_model(category: CategoryProgress) -> tuple[str, float] | None:
+    """Return the best model so far, and its mean log score."""
+    if not category.scores:
+        return None
+    ranking = rank_models(pl.DataFrame(category.scores, schema=_RANKED_BY))
+    return ranking["model"][0], ranking["lps"][0]
 
 
 def _dashboard(progress: RunProgress) -> str | None:

@@ -1,4 +1,4 @@
-"""A frame as a file for the user. CSV opens in a spreadsheet without running anyone's text."""
+"""Write a frame as a file. CSV opens in a spreadsheet without running anyone's text."""
 
 import io
 from pathlib import Path
@@ -41,7 +41,7 @@ def write_csv(frame: pl.DataFrame, path: LocationLike) -> None:
 
 
 def write_parquet(frame: pl.DataFrame, path: LocationLike) -> None:
-    """Likewise, as Parquet."""
+    """Write a frame as Parquet. An older file stays whole if the write fails."""
     content = io.BytesIO()
     frame.write_parquet(content)
     write_file(locate(path), content.getvalue())

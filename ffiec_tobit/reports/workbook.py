@@ -7,15 +7,14 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
+from ffiec_tobit.banking.watch_list import RISK_RATIOS, WATCH_LIST_LENGTH
 from ffiec_tobit.core.wording import unconverged
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.table_files import file_named, write_file
-from ffiec_tobit.results.bank_view import briefing_of
-from ffiec_tobit.results.briefing import WATCHED, Briefing
-from ffiec_tobit.results.cautions import assumptions, cautions, shareable_warnings
-from ffiec_tobit.results.peers import TRAITS
+from ffiec_tobit.results.cautions import assumptions, cautions, shareable
+from ffiec_tobit.results.forecast_summary import ForecastSummary, open_forecast
 from ffiec_tobit.results.reader import RunLike
-from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.storage.locations import Location, LocationLike
 
 _DOLLARS, _SHARE, _WHOLE = "$#,##0", "0.0%", "0"
@@ -44,7 +43,7 @@ _COLUMNS = {
     "p_over_allowance": ("Chance of losses over the allowance", _SHARE),
     "peer_percentile": ("Percentile of the loss rate among peers", _WHOLE),
     "peers": ("Peers' assets", ""),
-    **{name: (trait.label, _SHARE) for name, trait in TRAITS.items()},
+    **{name: (ratio.label, _SHARE) for name, ratio in RISK_RATIOS.items()},
     "note": ("Note", ""),
 }
 
@@ -66,10 +65,10 @@ def workbook(run: RunLike, path: LocationLike) -> Location:
         'banks.xlsx'
     """
     path = file_named(path, ".xlsx")
-    briefing, content = briefing_of(run), io.BytesIO()
-    unused = ["baseline_dollars", "expected_dollars_change"] * (not briefing.has_scenario)
+    forecast, content = open_forecast(run), io.BytesIO()
+    unused = [] if forecast.has_scenario else ["baseline_dollars", "expected_dollars_change"]
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        for title, rows in _sheets(briefing).items():
+        for title, rows in _sheets(forecast).items():
             kept = [name for name in _COLUMNS if name in rows and name not in unused]
             if rows.height:
                 _write_sheet(book, title, rows.select(name for name in kept if rows[name].count()))
@@ -77,42 +76,46 @@ def workbook(run: RunLike, path: LocationLike) -> Location:
     return path
 
 
-def _sheets(briefing: Briefing) -> dict[str, pl.DataFrame]:
-    totals, watched = [], briefing.watch_list
-    if (of_banks := briefing.rows("bank_totals")).height:
-        totals.append(of_banks.with_columns(category=pl.lit("Whole banks, net")))
-    if (of_books := briefing.rows("totals")).height:
-        totals.append(of_books.filter(state=ALL_STATES).drop("state", "observed_dollars"))
+def _sheets(forecast: ForecastSummary) -> dict[str, pl.DataFrame]:
+    watched = forecast.watch_list
+    totals = [forecast.totals(Scope.LOAN_BOOKS).drop("observed_dollars", strict=False)]
+    if (of_banks := forecast.totals(Scope.WHOLE_BANKS)).height:
+        totals.insert(0, of_banks.with_columns(category=pl.lit("Whole banks, net")))
     same_for_all = ["model", "category", "origin"]
-    if briefing.banks.height:
+    if forecast.banks.height:
         watched = watched.drop(same_for_all).with_columns(pl.col("reasons").list.join("; "))
     return {
-        "Banks": briefing.banks.drop(*same_for_all, "reasons", "is_new", strict=False),
+        "Banks": forecast.banks.drop(*same_for_all, "reasons", "is_new", strict=False),
         "Watch list": watched,
-        "Totals": pl.concat([pl.DataFrame(), *totals], how="diagonal").drop("origin", strict=False),
-        "Track record": briefing.record,
-        "Notes": pl.DataFrame({"note": [each for each in _notes(briefing) if each]}),
+        "Totals": pl.concat(totals, how="diagonal").drop("origin", strict=False),
+        "Track record": forecast.track_record,
+        "Notes": pl.DataFrame({"note": [each for each in _notes(forecast) if each]}),
     }
 
 
-def _notes(briefing: Briefing) -> list[str]:
-    run, doubt = briefing.run, unconverged(briefing.run.all_fits)
-    statements = sentences.headline(briefing), sentences.last_outcome(briefing)
+def _notes(forecast: ForecastSummary) -> list[str]:
+    run, doubt = forecast.run, unconverged(forecast.run.all_fits)
+    statements = sentences.headline(forecast), sentences.last_outcome(forecast)
+    notes = cautions(run)
+    if run.info.simulated:
+        notes.append("These are simulated data.")
+    if "failed" in run.all_fits["status"]:
+        notes.append("Some fits failed, and their losses are left out.")
+    if doubt:
+        notes.append(f"Take care: {doubt}.")
     return [
-        *cautions(run),
-        "These are simulated data." * run.record["simulated"],
-        "This run is not finished." * (run.record["status"] != "finished"),
-        "Some fits failed, and their losses are left out." * ("failed" in run.all_fits["status"]),
-        f"Take care: {doubt}." * bool(doubt),
-        f"A forecast from {briefing.origin}, of {sentences.span(briefing.targets)}.",
+        *notes,
+        f"A forecast from {forecast.origin}, of {sentences.span(forecast.targets)}.",
         *(" ".join(statement) for statement in statements if statement),
-        sentences.revision(briefing),
+        sentences.revision(forecast),
         *assumptions(run),
-        *shareable_warnings(run),
+        *shareable(run, run.settings.warnings),
         "A bank's losses are those of its whole book, net of recoveries, summed over those "
-        f"quarters. The categories' totals are {briefing.losses}. Loans stay as at the origin.",
+        f"quarters. The categories' totals are {run.settings.losses}. "
+        "Loans stay as at the origin.",
         "Expected losses add up, but quantiles do not, and a whole bank holds every category.",
-        f"The watch list holds the first {WATCHED} banks. {sentences.THREAT} {sentences.SCREEN}",
+        f"The watch list holds the first {WATCH_LIST_LENGTH} banks. {sentences.THREAT} "
+        f"{sentences.SCREEN}",
         "The figures come from public filings, by way of ffiec-tobit. No agency endorses them.",
     ]
 
@@ -136,7 +139,7 @@ def _write_sheet(book: Any, title: str, rows: pl.DataFrame) -> None:
             if cell != "":
                 (sheet.write_string if isinstance(cell, str) else sheet.write_number)(row, at, cell)
     if rows.width > 1:
-        sheet.freeze_panes(1, 3 * ("name" in rows))
+        sheet.freeze_panes(1, 3 if "name" in rows else 0)
         sheet.autofilter(0, 0, rows.height, rows.width - 1)
 
 

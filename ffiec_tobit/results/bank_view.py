@@ -8,12 +8,16 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.wording import listed, place_of
-from ffiec_tobit.results.briefing import Briefing
-from ffiec_tobit.results.reader import RunLike, open_run, require_finished
-from ffiec_tobit.results.schema import BANKS
+from ffiec_tobit.results.forecast_summary import ForecastSummary, open_forecast
+from ffiec_tobit.results.reader import RunLike
+from ffiec_tobit.results.schema import BANKS, Scope
 from ffiec_tobit.results.track_record import SCORED_FORECASTS
 
 _PLACE = ("unit", "name", "city", "state")
+_QUARTER_COLUMNS = (
+    *("unit", "target", "horizon", "observed", "mean", "q05", "q95", "p_exceed", "loan_dollars"),
+    *("expected_dollars", "expected_dollars_change", "sum_q05_dollars", "sum_q95_dollars"),
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class BankView:
 
 
 class SeveralBanks(InputError):
-    """`banks` has the `unit`, `name`, `city` and `state` of each that fits."""
+    """Several banks fit a name. `banks` has the `unit`, `name`, `city` and `state` of each."""
 
     def __init__(self, name: str, banks: pl.DataFrame) -> None:
         places = [f"{bank['unit']} ({place_of(bank)})" for bank in banks.iter_rows(named=True)]
@@ -47,7 +51,7 @@ class SeveralBanks(InputError):
 
 
 def bank(run: RunLike, rssd_or_name: int | str) -> BankView:
-    """One bank's past and forecast losses, its cushion and its peers.
+    """Return one bank's past and forecast losses, its capital and allowance, and its peers.
 
     Args:
         run: A forecast, or its folder.
@@ -66,44 +70,37 @@ def bank(run: RunLike, rssd_or_name: int | str) -> BankView:
         >>> view.summary["unit"], view.summary["q05_dollars"] < view.summary["q95_dollars"]
         (9000012, True)
     """
-    briefing = briefing_of(run)
-    found = _find(briefing, str(rssd_or_name).strip())
+    forecast = open_forecast(run)
+    found = _find(forecast, str(rssd_or_name).strip())
     own = pl.col("unit") == found["unit"]
 
     def rows(frame: pl.DataFrame) -> pl.DataFrame:
         return frame.filter(own) if frame.width else frame
 
     record = pl.DataFrame()
-    if SCORED_FORECASTS in briefing.run.tables:
-        scored = briefing.run.scan(SCORED_FORECASTS).filter(own, category=BANKS).collect()
-        shown = briefing.record.select("origin", "model").unique()
+    if SCORED_FORECASTS in forecast.run.tables:
+        scored = forecast.run.scan(SCORED_FORECASTS).filter(own, category=BANKS).collect()
+        shown = forecast.track_record.select("origin", "model").unique()
         record = scored.join(shown, on=["origin", "model"], how="semi").sort("target", "origin")
-    summary = next(rows(briefing.banks).iter_rows(named=True), found)
-    return BankView(summary, rows(bank_quarters(briefing)), rows(bank_categories(briefing)), record)
+    summary = next(rows(forecast.banks).iter_rows(named=True), found)
+    return BankView(summary, rows(bank_quarters(forecast)), rows(bank_categories(forecast)), record)
 
 
-def briefing_of(run: RunLike) -> Briefing:
-    opened = open_run(run)
-    require_finished(opened)
-    if "origin" not in opened.record.get("settings", {}):
-        raise InputError(f"{opened.path} holds no forecast of banks. Run `ffiec-tobit forecast`.")
-    return Briefing(opened)
-
-
-def bank_quarters(briefing: Briefing) -> pl.DataFrame:
-    """Every bank's whole book, from the past into the forecast."""
-    if (ahead := briefing.rows("bank_quarters")).is_empty():
+def bank_quarters(forecast: ForecastSummary) -> pl.DataFrame:
+    """Return every bank's whole book, from the past into the forecast."""
+    if (ahead := forecast.rows("forecasts", Scope.WHOLE_BANKS)).is_empty():
         return ahead
-    past = briefing.rows("bank_history").select("unit", "period", "horizon", observed="y")
-    ahead = ahead.drop("model", "category", "start", "origin").rename({"target": "period"})
+    past = forecast.rows("history", Scope.WHOLE_BANKS)
+    past = past.select("unit", "period", "horizon", observed="y")
+    ahead = ahead.select(_QUARTER_COLUMNS).rename({"target": "period"})
     return pl.concat([past, ahead], how="diagonal").sort("unit", "horizon")
 
 
-def bank_categories(briefing: Briefing) -> pl.DataFrame:
-    """Every bank's loan books, the largest expected loss first."""
-    if (forecasts := briefing.rows("forecasts")).is_empty():
+def bank_categories(forecast: ForecastSummary) -> pl.DataFrame:
+    """Return every bank's loan books, the largest expected loss first."""
+    if (forecasts := forecast.rows("forecasts")).is_empty():
         return forecasts
-    keys, history = ["unit", "category"], briefing.rows("history")
+    keys, history = ["unit", "category"], forecast.rows("history")
     past = history.filter(pl.col("horizon") > -4).group_by(keys).agg(past_rate=pl.col("y").mean())
     ahead = forecasts.group_by(keys).agg(
         pl.col("loan_dollars").first(),
@@ -116,18 +113,18 @@ def bank_categories(briefing: Briefing) -> pl.DataFrame:
     )
 
 
-def all_banks(briefing: Briefing) -> pl.DataFrame:
-    """The `unit`, `name`, `city` and `state` of each bank that has some forecast."""
-    parts = [briefing.banks] * bool(briefing.banks.height)
-    if "units" in briefing.run.tables:
-        parts.append(briefing.run.scan("units").filter(start=briefing.start).collect())
+def all_banks(forecast: ForecastSummary) -> pl.DataFrame:
+    """Return the `unit`, `name`, `city` and `state` of each bank that has some forecast."""
+    parts = [forecast.banks] if forecast.banks.height else []
+    if "units" in forecast.run.tables:
+        parts.append(forecast.run.scan("units").filter(start=forecast.start).collect())
     known = [part.select(name for name in _PLACE if name in part) for part in parts]
     empty = pl.DataFrame(schema=dict.fromkeys(_PLACE, pl.String) | {"unit": pl.Int64})
     return pl.concat([empty, *known], how="diagonal").unique("unit", keep="first").sort("unit")
 
 
-def _find(briefing: Briefing, asked: str) -> dict[str, Any]:
-    banks = all_banks(briefing)
+def _find(forecast: ForecastSummary, asked: str) -> dict[str, Any]:
+    banks = all_banks(forecast)
     if re.fullmatch(r"\d{1,18}", asked) and int(asked) in banks["unit"]:
         return banks.row(by_predicate=pl.col("unit") == int(asked), named=True)
     wanted, rows = _words(asked), banks.to_dicts()
@@ -142,8 +139,8 @@ def _find(briefing: Briefing, asked: str) -> dict[str, Any]:
         if found:
             return found[0]
     raise InputError(
-        f"The forecast in {briefing.run.path} has no bank {asked!r}. It covers those within its "
-        f"--size-limit that filed for {briefing.origin}. Try fewer words, or the RSSD id."
+        f"The forecast in {forecast.run.path} has no bank {asked!r}. It covers those within its "
+        f"--size-limit that filed for {forecast.origin}. Try fewer words, or the RSSD id."
     )
 
 

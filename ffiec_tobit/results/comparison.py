@@ -13,7 +13,7 @@ _ROW = ["category", "horizon", "model"]
 
 
 def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
-    """Each model's mean log score and CRPS less the baseline's, on the units that both scored.
+    """Compare each model's mean log score and CRPS with a baseline's, where both have scores.
 
     Args:
         *runs: Runs, or their folders. A model that is in several is named `FOLDER:MODEL`.
@@ -58,7 +58,7 @@ def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
 
 
 def _unconverged(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
-    """For each row of a comparison, the count of such fits on each side."""
+    """For each row of a comparison, count the fits on each side that did not converge."""
     fits = forecasts.select("model", *KEYS, "unconverged")
     theirs = fits.filter(model=baseline).select(*KEYS, baseline_unconverged="unconverged")
     counts = pl.col("unconverged", "baseline_unconverged").drop_nulls().n_unique()
@@ -66,16 +66,16 @@ def _unconverged(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
 
 
 def paired_forecasts(run: Run) -> pl.LazyFrame:
-    """The forecasts, with a `target` and `unit` that name one outcome."""
+    """Return the forecasts, with a `target` and a `unit` that together name one outcome."""
     forecasts = run.scan("forecasts")
-    if run.record["command"] != "monte_carlo":
+    if run.info.command != "monte_carlo":
         return forecasts
     # A repetition stands for a period of its own, with units of its own.
     return forecasts.with_columns(target="start", unit=pl.format("{} {}", "start", "unit"))
 
 
 def _with_verdicts(run: Run) -> pl.DataFrame:
-    """The scored forecasts. `unconverged` has the key of a fit that is so, and is else null."""
+    """Return the scored forecasts. `unconverged` is the key of their fit, if it is doubtful."""
     fit = ["model", "category", "start"]
     doubtful = run.fits.filter(status="unconverged").select(*fit, unconverged="key")
     scored = paired_forecasts(run).select(*COLUMNS, "start").drop_nulls().collect()

@@ -1,42 +1,18 @@
-"""Posterior draws of the common parameters: thinned for a chart, or whole for ArviZ."""
+"""Write the posterior draws of the common parameters as netCDF, for ArviZ."""
 
 import io
 import re
 from collections.abc import Mapping
 
 import numpy as np
-import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.interface import Fit
-
-TRACE_LENGTH = 250
-TRACE_SCHEMA = pl.Schema(
-    {"name": pl.String, "chain": pl.Int32, "draw": pl.Int32, "value": pl.Float32}
-)
 
 _ELEMENT = re.compile(r"(\w+)\[(.*)\]", re.DOTALL)
 
 
-def posterior_draws(fit: Fit) -> dict[str, Floats]:
-    """(chains, draws) for each parameter that was sampled."""
-    return {name: draws for name, draws in fit.parameters.items() if isinstance(draws, np.ndarray)}
-
-
-def trace_table(posterior: Mapping[str, Floats]) -> pl.DataFrame:
-    """At most `TRACE_LENGTH` evenly spaced draws of each chain."""
-    traces = [pl.DataFrame(schema=TRACE_SCHEMA)]
-    for name, draws in posterior.items():
-        step = -(-draws.shape[1] // TRACE_LENGTH)
-        thinned = draws[:, ::step]
-        chain, draw = np.indices(thinned.shape).reshape(2, -1)
-        columns = {"name": name, "chain": chain, "draw": draw * step, "value": thinned.ravel()}
-        traces.append(pl.DataFrame(columns, schema=TRACE_SCHEMA))
-    return pl.concat(traces)
-
-
 def netcdf_bytes(posterior: Mapping[str, Floats]) -> bytes:
-    """A file for `arviz.from_netcdf`, in which `beta[a]` and `beta[b]` are one variable."""
+    """Return a file for `arviz.from_netcdf`, in which `beta[a]` and `beta[b]` are one variable."""
     import h5netcdf
     import h5py  # type: ignore[import-untyped]
 

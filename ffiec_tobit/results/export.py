@@ -12,7 +12,7 @@ _STATSFORECAST_SUFFIXES = {"mean": "", "q05": "-lo-90", "q95": "-hi-90"}
 
 
 def export(run: RunLike, table: str = "forecasts", *, layout: str = "flat") -> pl.DataFrame:
-    """One of a run's tables, with a plain value in every cell.
+    """Return one of a run's tables, with a plain value in every cell.
 
     Args:
         run: A finished run, or its folder.
@@ -38,7 +38,7 @@ def export(run: RunLike, table: str = "forecasts", *, layout: str = "flat") -> p
     require_finished(run)
     rows = run.table(table)
     if layout == _STATSFORECAST:
-        return _as_statsforecast(rows, one_panel=run.record["command"] == "fit")
+        return _as_statsforecast(rows, one_panel=run.info.command == "fit")
     return rows.select(part for item in rows.schema.items() for part in _flat_columns(*item))
 
 
@@ -76,7 +76,7 @@ def _as_statsforecast(forecasts: pl.DataFrame, *, one_panel: bool) -> pl.DataFra
 
 
 def _as_time(periods: pl.Series) -> pl.Series:
-    """Numbered periods as integers, and the others as their first day."""
+    """Return numbered periods as integers, and the others as their first day."""
     if periods.str.contains(r"^-?\d+$").all():
         return periods.cast(pl.Int64)
     if periods.str.contains(LABEL_PATTERN).all():

@@ -5,33 +5,23 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from pathlib import PurePosixPath
-from typing import Any
 
 import polars as pl
 from xxhash import xxh3_64_hexdigest
 
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.layout import FitFiles
-from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES, SAMPLE_TABLES
+from ffiec_tobit.results.schema import FIT_TABLES, SAMPLE_TABLES
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import for_each
-
-FILES = "files"
-"""The key in `run.json`. Run folders of older releases lack it."""
 
 
 def content_hash(content: bytes) -> str:
     return xxh3_64_hexdigest(content)
 
 
-def recorded_files(record: Mapping[str, Any]) -> dict[str, str]:
-    """Hashes by `table/name`, of the files in the tables. A run at work vouches for none."""
-    files = {} if record["status"] == "running" else record.get(FILES, {})
-    return {name: each for name, each in files.items() if name.count("/") == 1}
-
-
 def is_intact(file: Location, expected: str | None) -> bool:
-    """Without a hash to go by, a table's file must at least be readable."""
+    """Return whether a file has this hash or, without one to go by, is at least readable."""
     try:
         content = file.read_bytes()
         if expected is None and file.suffix == ".parquet":
@@ -52,9 +42,9 @@ class Inventory:
         hashes: By stem, and then by table.
     """
 
-    def __init__(self, record: Mapping[str, Any], parts: Iterable[Location]) -> None:
+    def __init__(self, files: Mapping[str, str], parts: Iterable[Location]) -> None:
         self.hashes: dict[str, dict[str, str]] = defaultdict(dict)
-        for name, each in record.get(FILES, {}).items():
+        for name, each in files.items():
             path = PurePosixPath(name)
             self.hashes[path.stem][path.parent.name] = each
         self._held: dict[str, dict[str, Location]] = defaultdict(dict)
@@ -64,20 +54,17 @@ class Inventory:
         self._is_intact = cache(is_intact)
 
     def is_finished(self, fit: FitFiles) -> bool:
-        """Whether its files are all here and intact, in the tables or set aside."""
-        has_sample = fit.of_banks or self._has(fit.sample_stem, SAMPLE_TABLES)
+        """Return whether a fit's files are all here and intact, in the tables or set aside."""
         has_draws = not fit.keeps_draws or self._has(fit.stem, [layout.DRAWS])
-        return self._has_results(fit) and has_sample and has_draws
+        return self._has_results(fit) and self._has_sample(fit) and has_draws
 
     def incomplete(self, fits: Collection[FitFiles]) -> set[str]:
-        """The stems of those fits and windows that have failed, or have lost a file."""
-        windows = {fit.sample_stem for fit in fits}
-        return {fit.stem for fit in fits if not self._has_results(fit)} | {
-            stem for stem in windows if not self._has(stem, SAMPLE_TABLES)
-        }
+        """Return the stems of those fits and windows that have failed, or have lost a file."""
+        windows = {fit.sample_stem for fit in fits if not self._has_sample(fit)}
+        return windows | {fit.stem for fit in fits if not self._has_results(fit)}
 
     def settle(self, run: Location, kept: set[str], deleted: set[str]) -> dict[str, Location]:
-        """Take note of which stems stay in the tables. Gives one of their files for each table."""
+        """Record which stems stay in the tables, and return one of their files for each table."""
         self._set_aside = self._held.keys() - kept
         for stem in list(filter(layout.is_part, self.hashes)):
             if stem in deleted or stem not in self._held:
@@ -99,8 +86,11 @@ class Inventory:
         return files
 
     def _has_results(self, fit: FitFiles) -> bool:
-        tables = (BANK_FITS, BANKS) if fit.of_banks else FIT_TABLES
+        tables = map(fit.scope.table, FIT_TABLES)
         return self._has(fit.stem, {*tables, *self.hashes.get(fit.stem, ())} - {layout.DRAWS})
+
+    def _has_sample(self, fit: FitFiles) -> bool:
+        return self._has(fit.sample_stem, [*map(fit.scope.table, SAMPLE_TABLES)])
 
     def _has(self, stem: str, tables: Collection[str]) -> bool:
         held, hashes = self._held.get(stem, {}), self.hashes.get(stem, {})

@@ -7,9 +7,8 @@ the fits' keys.
 from contextlib import suppress
 
 from ffiec_tobit.core.errors import DamageError
-from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.integrity import is_intact, recorded_files
+from ffiec_tobit.results.integrity import is_intact
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.storage.atomic import write_atomically
@@ -23,10 +22,8 @@ _UNFINISHED_PAGE = b"<span>Not finished</span>"
 def keep_issued(folder: RunFolder) -> None:
     """Add the folder's finished forecast and its report to the archive, unless they are there."""
     run = Run(folder.path)
-    settings = run.record.get("settings", {})
-    if run.record["status"] != "finished" or "origin" not in settings:
+    if not run.info.is_finished or (start := run.settings.forecast_start) is None:
         return
-    start = quarter_label(parse_quarter(settings["origin"]) - settings["periods"])
     parts = _parts(run.path, start)
     if not any(part.startswith("forecasts/") for part in parts):
         return
@@ -48,9 +45,9 @@ def keep_issued(folder: RunFolder) -> None:
 
 
 def _place(run: Run, start: str, parts: set[str]) -> Location:
-    """The folder that holds this forecast, or the one that will."""
-    settings = run.record["settings"]
-    taken = layout.issue_folders(run.path).get(settings["origin"], {})
+    """Return the folder that holds this forecast, or the one that will."""
+    origin = str(run.settings.origin)
+    taken = layout.issue_folders(run.path).get(origin, {})
     for place in taken.values():
         if (place / layout.RECORD).exists():
             if _parts(place, start) == parts:
@@ -60,13 +57,13 @@ def _place(run: Run, start: str, parts: set[str]) -> Location:
             name in parts or name.endswith(layout.SCHEMA_FILE) for name in place.files()
         ):
             return place
-    scenario = settings.get("scenario") and (settings.get("scenario_name") or "scenario")
-    return layout.issue_folder(run.path, settings["origin"], max(taken, default=0) + 1, scenario)
+    scenario = (run.settings.scenario_name or "scenario") if run.settings.scenario else None
+    return layout.issue_folder(run.path, origin, max(taken, default=0) + 1, scenario)
 
 
 def _parts(run: Location, start: str) -> set[str]:
-    """One window's files within a run folder, among them any that it has lost."""
-    names = recorded_files(layout.read_record(run)) or [
+    """Return one window's files within a run folder, among them any that it has lost."""
+    names = layout.read_record(run).table_files or [
         f"{table}/{file.name}"
         for table in layout.table_names(run)
         for file in (run / table).glob("*.parquet")
@@ -75,7 +72,7 @@ def _parts(run: Location, start: str) -> set[str]:
 
 
 def _mend(place: Location, run: Location) -> None:
-    """A damaged file of an issue comes back, if the run still has the very same."""
-    for name, expected in recorded_files(layout.read_record(place)).items():
+    """Restore each damaged file of an issued forecast of which the run still has a copy."""
+    for name, expected in layout.read_record(place).table_files.items():
         if not is_intact(place / name, expected) and is_intact(run / name, expected):
             write_atomically(place / name, (run / name).read_bytes())

@@ -4,24 +4,24 @@ import io
 import re
 from contextlib import suppress
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
+from pydantic import ValidationError
 
 from ffiec_tobit.core.errors import DamageError, InputError
+from ffiec_tobit.results.record import FORMAT, FORMAT_VERSION, RunRecord
+from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import children, for_each
-
-FORMAT = "ffiec-tobit run"
-FORMAT_VERSION = 1
 
 RECORD = "run.json"
 REPORT = "report.html"
 DRAWS = "draws"
 SET_ASIDE = "set_aside"
 ISSUED = "issued"
-# Within that. It keeps `issued/*/TABLE` to one forecast of each origin.
+# An origin's later forecasts go here, so that `issued/*/TABLE` has one forecast of each origin.
 LATER = "later"
 # A file without rows keeps a table readable while it holds no fit.
 SCHEMA_FILE = "schema.parquet"
@@ -47,7 +47,7 @@ class FitFiles(NamedTuple):
     stem: str
     sample_stem: str
     keeps_draws: bool
-    of_banks: bool = False
+    scope: Scope
 
 
 def table_part(table: str, stem: str, frame: pl.DataFrame) -> Part:
@@ -63,7 +63,7 @@ def schema_file_content(table: str, schema: pl.Schema) -> bytes:
 
 
 def table_names(run: Location) -> list[str]:
-    """A run's tables. A user's own copy of one, such as `scores_old`, is not among them."""
+    """Return a run's tables. A user's own copy of one, such as `scores_old`, is not among them."""
     folders = children(run)
     are_tables = for_each(is_table, folders)
     return [folder.name for folder in compress(folders, are_tables)]
@@ -78,7 +78,7 @@ def is_table(folder: Location) -> bool:
 
 
 def part_stem(key: str, *labels: str) -> str:
-    """`RRE.2013Q1.tobit.<key>`: what the file is about, then the digest of how it was made."""
+    """Return a stem like `RRE.2013Q1.tobit.<key>`, which says what it is and how it was made."""
     return portable_name(".".join([*map(_safe, labels), key]))
 
 
@@ -87,24 +87,24 @@ def _safe(label: str) -> str:
 
 
 def portable_name(name: str) -> str:
-    """`CON-.2013Q1` for `CON.2013Q1`, which Windows reserves and the first release wrote."""
+    """Return `CON-.2013Q1` for `CON.2013Q1`, which Windows reserves and old folders may hold."""
     return _DEVICE.sub(r"\1-", name)
 
 
 def is_part(stem: str) -> bool:
-    """Whether a file's stem has the form that `part_stem` gives."""
+    """Return whether a file's stem has the form that `part_stem` gives."""
     return bool(_PART.fullmatch(stem))
 
 
 def issue_folder(run: Location, origin: str, number: int, scenario: str | None) -> Location:
-    """`issued/2018Q4` for an origin's first forecast, and then `issued/later/2018Q4.002.NAME`."""
+    """Return `issued/2018Q4` for a first forecast, and then `issued/later/2018Q4.002.NAME`."""
     if number == 1:
         return run / ISSUED / origin
     return run / ISSUED / LATER / f"{origin}.{number:03}.{_safe(scenario or 'baseline')}"
 
 
 def issue_folders(run: Location) -> dict[str, dict[int, Location]]:
-    """By origin and then by number, both in order."""
+    """Return the folders of issued forecasts by origin and then by number, both in order."""
     folders = [*children(run / ISSUED), *children(run / ISSUED / LATER)]
     names = (_ISSUE.fullmatch(folder.name) for folder in folders)
     found = {
@@ -119,7 +119,7 @@ def issue_folders(run: Location) -> dict[str, dict[int, Location]]:
 
 
 def issuer(folder: Location) -> Location | None:
-    """The run folder in whose archive this folder is, if it is an issued forecast."""
+    """Return the run folder in whose archive this folder is, if it is an issued forecast."""
     folder = folder.resolve()
     archive = folder.parent.parent if folder.parent.name == LATER else folder.parent
     is_named_so = archive.name == ISSUED and _ISSUE.fullmatch(folder.name)
@@ -127,7 +127,7 @@ def issuer(folder: Location) -> Location | None:
 
 
 def damage(run: Location, name: str) -> DamageError:
-    """The error for a file of a run folder."""
+    """Return the error for a damaged or missing file of a run folder."""
     advice = "Repeat the run's command, which makes it again."
     if home := issuer(run):
         advice = (
@@ -141,8 +141,8 @@ def damage(run: Location, name: str) -> DamageError:
     return DamageError(f"{run / name} is damaged or missing. {advice}")
 
 
-def read_record(folder: Location) -> dict[str, Any]:
-    """The content of `run.json`, if this version can read the folder."""
+def read_record(folder: Location) -> RunRecord:
+    """Return the content of `run.json`, if this version can read the folder."""
     try:
         text = (folder / RECORD).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
@@ -150,18 +150,19 @@ def read_record(folder: Location) -> dict[str, Any]:
             f"{folder} is not a run folder: it has no {RECORD}. "
             "Give the folder that was the --out of a run."
         ) from None
-    record = None
+    content = None
     with suppress(ValueError):
-        record = parse_json(text)
-    if not isinstance(record, dict) or record.get("format") != FORMAT:
-        if issuer(folder):
-            raise damage(folder, RECORD)
-        raise InputError(
-            f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."
-        )
-    if record.get("format_version") != FORMAT_VERSION:
-        raise InputError(
-            f"The run in {folder} has format version {record.get('format_version')}, and this "
-            f"ffiec-tobit knows version {FORMAT_VERSION}. Upgrade it, or use another folder."
-        )
-    return record
+        content = parse_json(text)
+    if isinstance(content, dict) and content.get("format") == FORMAT:
+        if content.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"The run in {folder} has format version {content.get('format_version')}, and this "
+                f"ffiec-tobit knows version {FORMAT_VERSION}. Upgrade it, or use another folder."
+            )
+        with suppress(ValidationError):
+            return RunRecord.model_validate(content)
+    if issuer(folder):
+        raise damage(folder, RECORD)
+    raise InputError(
+        f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."
+    )

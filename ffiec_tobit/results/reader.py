@@ -1,5 +1,7 @@
 """Read a run folder."""
 
+from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import polars as pl
@@ -7,8 +9,8 @@ import polars as pl
 from ffiec_tobit.core.errors import DamageError, InputError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.integrity import FILES, is_intact, recorded_files
-from ffiec_tobit.results.schema import BANK_FITS, BANKS, FIT_TABLES
+from ffiec_tobit.results.integrity import is_intact
+from ffiec_tobit.results.schema import BANKS, FIT_TABLES, Scope
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import children, for_each, read_parquet, scan_parquet
 
@@ -33,7 +35,8 @@ class Run:
 
     Attributes:
         path: That folder.
-        record: The content of `run.json`: settings, input hashes and versions.
+        info: `run.json` as a typed object.
+        settings: Its settings.
 
     Example:
         >>> import ffiec_tobit as ft
@@ -47,20 +50,26 @@ class Run:
 
     def __init__(self, path: LocationLike) -> None:
         self.path = locate(path)
-        self.record: dict[str, Any] = layout.read_record(self.path)
+        self.info = layout.read_record(self.path)
+        self.settings = self.info.settings
         self._intact: set[tuple[Location, str | None]] = set()
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
 
     @property
+    def record(self) -> dict[str, Any]:
+        """The content of `run.json`: settings, input hashes and versions."""
+        return self.info.as_dict()
+
+    @property
     def tables(self) -> list[str]:
         """The names of the tables that this run has."""
-        recorded = (name.partition("/")[0] for name in self._recorded())
+        recorded = (name.partition("/")[0] for name in layout.read_record(self.path).table_files)
         return sorted({*layout.table_names(self.path), *recorded} - {layout.DRAWS})
 
     def scan(self, name: str) -> pl.LazyFrame:
-        """A table, lazily: the forecasts of a whole study may not fit in memory.
+        """Read a table lazily, as the forecasts of a whole study may not fit in memory.
 
         Args:
             name: One of `tables`.
@@ -71,7 +80,7 @@ class Run:
         return scan_parquet(*self._files(name))
 
     def table(self, name: str) -> pl.DataFrame:
-        """A whole table.
+        """Read a whole table.
 
         Args:
             name: One of `tables`.
@@ -106,9 +115,18 @@ class Run:
     @property
     def all_fits(self) -> pl.DataFrame:
         """`fits`, and then those of a forecast's whole banks, with the category `banks`."""
-        if BANK_FITS not in self.tables:
-            return self.fits
-        return pl.concat([self.fits, self.table(BANK_FITS).with_columns(category=pl.lit(BANKS))])
+        return self.of_all_scopes("fits", lambda table: self.table(table).lazy()).collect()
+
+    def of_all_scopes(
+        self, name: str, read: Callable[[str], pl.LazyFrame] | None = None
+    ) -> pl.LazyFrame:
+        """Return a table of the loan books, and below it that of whole banks, if there is one."""
+        parts, tables = [], self.tables
+        for scope in Scope:
+            if scope is Scope.LOAN_BOOKS or scope.table(name) in tables:
+                category = pl.coalesce(pl.lit(scope.listed_as, pl.String), "category")
+                parts.append((read or self.scan)(scope.table(name)).with_columns(category=category))
+        return pl.concat(parts, how="diagonal")
 
     @property
     def issued(self) -> dict[str, "Run"]:
@@ -125,7 +143,7 @@ class Run:
         return {origin: runs for origin, runs in issues.items() if runs}
 
     def draws_file(self, model: str, category: str, start: str) -> Location:
-        """Where a run with `keep_draws` wrote one fit's draws.
+        """Find where a run with `keep_draws` wrote one fit's draws.
 
         Args:
             model: The fit's model, as in `fits`.
@@ -146,7 +164,7 @@ class Run:
         )
 
     def summary(self) -> pl.DataFrame:
-        """The table that closes a backtest.
+        """Pool the scores, as the table that closes a backtest does.
 
         Returns:
             A row for each category, horizon and model, with scores over the `n` forecasts of all
@@ -161,16 +179,13 @@ class Run:
             .select(*groups, "windows", "n", *_MEAN_SCORES)
         )
 
-    def _recorded(self) -> dict[str, str]:
-        """From the folder as it is now, as a later run may have changed it."""
-        return recorded_files(layout.read_record(self.path))
-
     def _files(self, table: str) -> list[Location]:
-        """A table's files, once they are known to be all there and undamaged."""
+        """Return a table's files, once they are known to be all there and undamaged."""
+        # A later run may have changed the folder since this object was made.
         record, folder = layout.read_record(self.path), self.path / table
         hashes = {
             name.removeprefix(f"{table}/"): each
-            for name, each in recorded_files(record).items()
+            for name, each in record.table_files.items()
             if name.startswith(f"{table}/")
         }
         if folder.name != table or not layout.is_table(folder):
@@ -181,45 +196,52 @@ class Run:
             )
         files = children(folder, "*.parquet")
         faulty = sorted(hashes.keys() - {file.name for file in files})
-        if record["status"] == "finished" and FILES not in record:
+        if record.is_finished and record.files is None:
             faulty += self._absent_parts(table, files)
-        elif record["status"] == "finished":
-            for file in files:
-                if file.name not in hashes and file.name != layout.SCHEMA_FILE:
-                    raise DamageError(
-                        f"{file} is no result of this run, but would count as one. Move it out or, "
-                        "if the run was killed, repeat its command."
-                    )
-        new = [file for file in files if (file, hashes.get(file.name)) not in self._intact]
-        verdicts = for_each(lambda file: is_intact(file, hashes.get(file.name)), new)
-        faulty += [file.name for file, is_sound in zip(new, verdicts, strict=True) if not is_sound]
-        if faulty:
+        elif record.is_finished:
+            _refuse_strays(files, hashes)
+        if faulty := faulty or self._damaged(files, hashes):
             raise layout.damage(self.path, f"{table}/{faulty[0]}")
-        self._intact.update((file, hashes.get(file.name)) for file in new)
         return files
 
+    def _damaged(self, files: list[Location], hashes: dict[str, str]) -> list[str]:
+        """Return the names of the files that fail their hashes. Each is read only once."""
+        new = [file for file in files if (file, hashes.get(file.name)) not in self._intact]
+        verdicts = for_each(lambda file: is_intact(file, hashes.get(file.name)), new)
+        self._intact.update((file, hashes.get(file.name)) for file in compress(new, verdicts))
+        return [file.name for file in new if (file, hashes.get(file.name)) not in self._intact]
+
     def _absent_parts(self, table: str, files: list[Location]) -> list[str]:
-        """In a folder without hashes, the files that its table of fits vouches for."""
-        of_forecast = ["totals"] if "origin" in self.record.get("settings", {}) else []
-        if table == "fits" or table not in (*FIT_TABLES, *of_forecast, BANKS, "bank_totals"):
+        """In a folder without hashes, return the lost files of the fits that `fits` lists."""
+        scope = Scope.WHOLE_BANKS if table in (BANKS, "bank_totals") else Scope.LOAN_BOOKS
+        of_forecast = ["totals", BANKS] if self.settings.origin else []
+        if table == "fits" or table not in map(scope.table, (*FIT_TABLES, *of_forecast)):
             return []
-        fits = self.table(BANK_FITS if table in (BANKS, "bank_totals") else "fits")
         held = {file.stem.rpartition(".")[2] for file in files}
-        made = fits.filter(pl.col("status") != "failed")["key"]
+        made = self.table(scope.table("fits")).filter(pl.col("status") != "failed")["key"]
         return [f"*.{key}.parquet" for key in made if key not in held]
+
+
+def _refuse_strays(files: list[Location], hashes: dict[str, str]) -> None:
+    for file in files:
+        if file.name not in hashes and file.name != layout.SCHEMA_FILE:
+            raise DamageError(
+                f"{file} is no result of this run, but would count as one. Move it out or, if the "
+                "run was killed, repeat its command."
+            )
 
 
 RunLike = Run | LocationLike
 
 
 def open_run(run: RunLike) -> Run:
-    """A run as its folder is now. A `Run` that was made earlier may have an older record."""
+    """Return a run as its folder is now. A `Run` that was made earlier may have an older record."""
     return Run(run.path if isinstance(run, Run) else run)
 
 
 def require_finished(run: Run) -> None:
-    """Totals and tables of some of the fits would pass for those of all."""
-    if run.record["status"] != "finished":
+    """Refuse an unfinished run, whose totals and tables would pass for those of all fits."""
+    if not run.info.is_finished:
         raise InputError(
             f"The run in {run.path} is not finished, so its tables lack some fits. Wait for it "
             "or, if it has stopped, repeat its command."

@@ -1,45 +1,48 @@
 """The tables that every run has, and their columns. docs/tables.md says what each means."""
 
+from enum import Enum, auto
+
 import polars as pl
 
 from ffiec_tobit.evaluation.tables import FORECAST_SCHEMA, PARAMETER_SCHEMA, SCORE_SCHEMA
-from ffiec_tobit.results.draws import TRACE_SCHEMA
+from ffiec_tobit.fitting.scoring import TRACE_SCHEMA
+from ffiec_tobit.fitting.status import STATUS_SCHEMA
 
-ALL_STATES = "all"
-"""The `state` of a total over all banks."""
+BANKS = "banks"
+"""It is the table with a row for each whole bank, and their category beside the loan books."""
 
-DOLLARS_PER_ITEM = 1000
-RATE_OF_TOTAL_LOSS = 400
-"""A rate is in percent a year, so one of 400 loses the whole loan book in a quarter."""
 
-BANKS, BANK_FITS = "banks", "bank_fits"
-"""Whole banks have fits and tables of their own, so no sum over categories counts a loan twice."""
+class Scope(Enum):
+    """What a fit is of. Each scope has its own tables, so that no sum counts a loan twice."""
+
+    LOAN_BOOKS = auto()
+    WHOLE_BANKS = auto()
+
+    def table(self, name: str) -> str:
+        """Return what a table such as `totals` is called in this scope."""
+        if self is Scope.LOAN_BOOKS or name == BANKS:
+            return name
+        return "bank_quarters" if name == "forecasts" else f"bank_{name}"
+
+    @property
+    def listed_as(self) -> str | None:
+        """The category of its rows among those of other scopes, if not their own."""
+        return BANKS if self is Scope.WHOLE_BANKS else None
+
 
 _LABELS = pl.Schema({"model": pl.String, "category": pl.String, "start": pl.String})
 _FORECAST_KEYS = pl.Schema(
     {"unit": pl.Int64, "origin": pl.String, "target": pl.String, "horizon": pl.Int64}
 )
-_FIT_COLUMNS = pl.Schema(
-    {
-        "status": pl.String,
-        "message": pl.String,
-        "n_units": pl.Int64,
-        "seconds_sampling": pl.Float64,
-        "seconds_scoring": pl.Float64,
-        "worker": pl.String,
-        "key": pl.String,
-        "sweeps": pl.Int64,
-    }
-)
 
 FIT_TABLES = {
-    "fits": pl.Schema({**_LABELS, **_FIT_COLUMNS}),
+    "fits": pl.Schema({**_LABELS, **STATUS_SCHEMA}),
     "forecasts": pl.Schema({**_LABELS, **_FORECAST_KEYS, **FORECAST_SCHEMA}),
     "scores": pl.Schema({**_LABELS, "horizon": pl.Int64(), **SCORE_SCHEMA}),
     "parameters": pl.Schema({**_LABELS, **PARAMETER_SCHEMA}),
     "traces": pl.Schema({**_LABELS, **TRACE_SCHEMA}),
 }
-"""Those with a file for each fit. A user's panel may have another type of `unit`."""
+"""These have a file for each fit. A user's panel may have another type of `unit`."""
 
 SAMPLE_TABLES = ("units", "selection")
-"""Those with a file for each window, which its models share."""
+"""These have a file for each window, which its models share."""

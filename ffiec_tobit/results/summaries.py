@@ -2,21 +2,22 @@
 
 import polars as pl
 
-from ffiec_tobit.results.briefing import Briefing
+from ffiec_tobit.fitting.totals import ALL_STATES
+from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.schema import ALL_STATES
+from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.synthetic.panels import RHO
 
 _FIT = ["category", "model", "start"]
 
 
 def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
-    """By name, in the order to show them. A table may have no rows."""
-    if "origin" in run.record["settings"]:
-        return _of_forecast(run)
-    if run.record["command"] == "monte_carlo":
+    """Return the tables by name and in order. A table may have no rows."""
+    if run.settings.origin:  # This forecast has no totals, as every fit failed.
+        return {}
+    if run.info.command == "monte_carlo":
         return _of_study(run)
-    if run.record["command"] == "fit":
+    if run.info.command == "fit":
         return {
             "parameters": run.parameters.drop("category", "start"),
             "scores": run.summary().drop("category", "windows"),
@@ -25,7 +26,7 @@ def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
 
 
 def _of_study(run: Run) -> dict[str, pl.DataFrame]:
-    """The paper's Tables 3 and 4: each repetition's statistics, averaged over the repetitions."""
+    """Return the paper's Tables 3 and 4, which average each statistic over the repetitions."""
     error = pl.col("observed") - pl.col("mean")
     errors = run.scan("forecasts").group_by(_FIT).agg(bias=error.mean(), sd=error.std(ddof=0))
     rho = run.parameters.filter(name="rho").select(*_FIT, rho="mean")
@@ -41,7 +42,7 @@ def _of_study(run: Run) -> dict[str, pl.DataFrame]:
             rho_bias=pl.col("rho").mean() - RHO,
             rho_sd=pl.col("rho").std(),
         )
-        .sort("category", pl.col("model").cast(pl.Enum(run.record["settings"]["models"])))
+        .sort("category", pl.col("model").cast(pl.Enum(run.settings.models)))
     )
     return {
         "point_forecasts": study.select("category", "model", *point, "rho_bias", "rho_sd"),
@@ -49,40 +50,41 @@ def _of_study(run: Run) -> dict[str, pl.DataFrame]:
     }
 
 
-def _of_forecast(run: Run) -> dict[str, pl.DataFrame]:
-    """Scores where the outcomes are known, totals, the watch list and any warnings."""
-    if "totals" not in run.tables:  # every fit failed
-        return {}
-    briefing, scores = Briefing(run), run.summary()
-    shown = pl.col("start") == briefing.start
-    if run.record["command"] == "backtest" and scores.height:
+def forecast_tables(forecast: ForecastSummary) -> dict[str, pl.DataFrame]:
+    """Return a forecast's scores where outcomes are known, its totals, watch list and warnings."""
+    run = forecast.run
+    scores, shown = run.summary(), pl.col("start") == forecast.start
+    if run.info.command == "backtest" and scores.height:
         # The forecast comes with a backtest, which says whose to show.
-        shown &= pl.col("model") == briefing.model
+        shown &= pl.col("model") == forecast.model
     return {
-        "track_record": briefing.record,
+        "track_record": forecast.track_record,
         "scores": scores.drop("windows"),
-        "bank_totals": briefing.rows("bank_totals"),
+        "bank_totals": forecast.totals(Scope.WHOLE_BANKS),
         "losses_of_all_banks_in_millions": _totals_in_millions(run, shown),
-        "watch_list": _watch_list(briefing.watch_list),
-        "warnings": pl.DataFrame({"warning": run.record["settings"]["warnings"]}),
+        "watch_list": _watch_list(forecast),
+        "warnings": pl.DataFrame({"warning": run.settings.warnings}),
     }
 
 
-def _watch_list(rows: pl.DataFrame) -> pl.DataFrame:
-    if rows.is_empty():
+def _watch_list(forecast: ForecastSummary) -> pl.DataFrame:
+    if (rows := forecast.watch_list).is_empty():
         return rows
-    first = ("model", "unit", "name", "state", "category", "mean", "p_exceed", "dollars", "bp")
-    more = ("rank", "threat", "expected_dollars", "q95_dollars", "reasons", "merged", "is_new")
-    return (
-        rows.select(*first, *more * ("rank" in rows))
-        .cast({"unit": pl.String})
-        .with_columns(pl.col("dollars").round().cast(pl.Int64, strict=False))
+    figures: list[str | pl.Expr] = [
+        *("rank", "threat", "expected_dollars", "q05_dollars", "q95_dollars"),
+        *("reasons", "merged", "is_new"),
+    ]
+    if forecast.widest_scope is Scope.LOAN_BOOKS:
+        dollars = pl.col("expected_dollars").round().cast(pl.Int64, strict=False).alias("dollars")
+        figures = ["mean", "p_exceed", dollars, "bp"]
+    return rows.select(
+        "model", pl.col("unit").cast(pl.String), "name", "state", "category", *figures
     )
 
 
 def _totals_in_millions(run: Run, shown: pl.Expr) -> pl.DataFrame:
     amounts = ["expected_dollars", "q05_dollars", "q95_dollars"]
-    if run.record["settings"]["scenario"]:
+    if run.settings.scenario:
         amounts.append("expected_dollars_change")
     return (
         run.table("totals")

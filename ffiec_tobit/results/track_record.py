@@ -1,20 +1,22 @@
-"""Issued forecasts against what came. Nothing is refitted."""
+"""Score the issued forecasts against the outcomes that have come since. Nothing is refitted."""
 
 from collections.abc import Callable, Sequence
 from itertools import starmap
 
 import polars as pl
 
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
+from ffiec_tobit.fitting.totals import ALL_STATES
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import is_intact
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.schema import ALL_STATES, BANKS, RATE_OF_TOTAL_LOSS
+from ffiec_tobit.results.schema import BANKS
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.reading import read_parquet
 
 Outcomes = Callable[[str, str, Sequence[str]], pl.DataFrame]
-"""From a category, a measure and quarters: the known rates, as `unit`, `target` and `observed`."""
+"""Given a category, a measure and quarters, it returns `unit`, `target` and the `observed` rate."""
 
 TRACK_RECORD, SCORED_FORECASTS = "track_record", "scored_forecasts"
 _KEYS = ["origin", "model", "category", "measure", "target", "horizon"]
@@ -24,13 +26,13 @@ _LEAST_SHARE_SCALED = 0.5
 
 
 def scored_issues(issues: Sequence[Run]) -> dict[Run, list[str]]:
-    """Of one origin's forecasts, those that are scored, each with its categories.
+    """Return those of one origin's forecasts that are scored, each with its categories.
 
-    A category's is the first that was made without a scenario or, failing that, the first with one.
+    For each category that is the first one made without a scenario, or else the first with one.
     """
     chosen: dict[Run, list[str]] = {}
     taken: set[str] = set()
-    for issue in sorted(issues, key=lambda issue: bool(issue.record["settings"].get("scenario"))):
+    for issue in sorted(issues, key=lambda issue: bool(issue.settings.scenario)):
         made = set(issue.all_fits.filter(pl.col("status") != "failed")["category"])
         if new := sorted(made - taken):
             chosen[issue] = new
@@ -59,8 +61,8 @@ def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
 def _scored(
     issue: Run, categories: list[str], outcomes: Outcomes, earlier: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """Quarters that the store lacks, as an older one does, keep the outcomes of `earlier`."""
-    rows = _stacked(issue, "forecasts", "bank_quarters", _AS_ISSUED)
+    """Join forecasts to outcomes. Quarters that the store lacks keep those of `earlier`."""
+    rows = _as_issued(issue, "forecasts").select(_KEYS + _AS_ISSUED).collect()
     books = rows.filter(pl.col("category").is_in(categories))
     known = []
     for (category, measure), own in books.partition_by("category", "measure", as_dict=True).items():
@@ -75,23 +77,16 @@ def _scored(
     )
 
 
-def _stacked(issue: Run, of_books: str, of_banks: str, columns: list[str]) -> pl.DataFrame:
-    """The categories' rows, and the whole banks' with the category `banks`."""
-    settings = issue.record["settings"]
-    books = issue.scan(of_books).with_columns(measure=pl.lit(settings.get("measure", "gross")))
-    parts = [books.filter(state=ALL_STATES) if of_books == "totals" else books]
-    if of_banks in issue.tables:
-        parts.append(
-            issue.scan(of_banks).with_columns(category=pl.lit(BANKS), measure=pl.lit("net"))
-        )
-    origin = pl.lit(settings["origin"])
-    return pl.concat(
-        part.with_columns(origin=origin).select(_KEYS + columns) for part in parts
-    ).collect()
+def _as_issued(issue: Run, table: str) -> pl.LazyFrame:
+    """Return a table of all scopes, with the forecast's `origin` and each row's `measure`."""
+    is_net = pl.col("category") == BANKS
+    measure = pl.when(is_net).then(pl.lit("net")).otherwise(pl.lit(issue.settings.measure))
+    origin = pl.lit(issue.settings.origin)
+    return issue.of_all_scopes(table).with_columns(origin=origin, measure=measure)
 
 
 def _totals(issue: Run, scored: pl.DataFrame) -> pl.DataFrame:
-    """Over the banks whose outcome is known. The interval is scaled down to those."""
+    """Sum over the banks whose outcome is known, and scale the issued interval down to them."""
     per_point = pl.col("loan_dollars") / RATE_OF_TOTAL_LOSS
     # Lists keep the order of the sums, and with it their last digits.
     sums = scored.group_by(_KEYS, maintain_order=True).agg(
@@ -102,17 +97,23 @@ def _totals(issue: Run, scored: pl.DataFrame) -> pl.DataFrame:
         bank_coverage=pl.col("covered").mean(),
     )
     ends = ["q05_dollars", "q95_dollars"]
-    issued = _stacked(issue, "totals", "bank_totals", ["expected_dollars", *ends])
+    # Only the loan books have totals by state.
+    is_national = pl.col("state").fill_null(ALL_STATES) == ALL_STATES
+    issued = _as_issued(issue, "totals").filter(is_national)
     expected, of_all = pl.col("expected_dollars"), pl.col("expected_dollars_right")
     share = pl.when(of_all > 0).then(expected / of_all).otherwise(1)
     return (
         sums.with_columns(pl.col("^.*_dollars$").list.sum())
-        .join(issued, on=_KEYS, maintain_order="left")
+        .join(
+            issued.select(*_KEYS, "expected_dollars", *ends).collect(),
+            on=_KEYS,
+            maintain_order="left",
+        )
         .select(
             *_KEYS,
             *("n_banks", "loan_dollars", "expected_dollars"),
             pl.col(ends) * pl.when(share >= _LEAST_SHARE_SCALED).then(share),
             *("observed_dollars", "bank_coverage"),
-            under_scenario=pl.lit(bool(issue.record["settings"].get("scenario"))),
+            under_scenario=pl.lit(bool(issue.settings.scenario)),
         )
     )

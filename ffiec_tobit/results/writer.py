@@ -1,6 +1,5 @@
 """Write a run folder so that, whenever the process dies, its tables are readable and current."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,16 +9,18 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.integrity import FILES, Inventory, content_hash, file_path
+from ffiec_tobit.results.integrity import Inventory, content_hash, file_path
 from ffiec_tobit.results.layout import FitFiles, Part
-from ffiec_tobit.results.schema import BANK_FITS, FIT_TABLES
+from ffiec_tobit.results.record import RunRecord
+from ffiec_tobit.results.schema import FIT_TABLES, Scope
 from ffiec_tobit.storage.atomic import move_file, remove_folder, replace_folder, write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.locking import LEASE, LOCK, hold_folder
 from ffiec_tobit.storage.reading import for_each, scan_parquet
 
 _SCRATCH = ".writing"
-_VOUCHERS = ("fits", BANK_FITS)
+# A fit is complete once its row is in one of these.
+_TABLES_OF_FITS = [scope.table("fits") for scope in Scope]
 _IGNORED = {LEASE, LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
 
 
@@ -32,7 +33,7 @@ class RunFolder:
 
     def __init__(self, path: LocationLike, command: str, simulated: bool) -> None:
         self.path = locate(path)
-        self._kind = {"command": command, "simulated": simulated}
+        self._command, self._simulated = command, simulated
         self._claim: ExitStack | None = None
         self._confirm: Callable[[], None] = lambda: None
         self._schemas: dict[str, pl.Schema] = {}
@@ -68,22 +69,22 @@ class RunFolder:
             scratch.mkdir()
             claim.callback(remove_folder, scratch)
         if not self.exists:
-            self.write_record({"status": "running"})
+            empty = RunRecord(command=self._command, simulated=self._simulated)
+            self.write_record(empty, "running")
         for table, schema in FIT_TABLES.items():
             if not (self.path / table).exists():
                 self._write_schema(table, schema)
 
-    def write_record(self, record: Mapping[str, Any]) -> None:
-        if self._has_changed:  # a page may have been written of the tables as they were then
+    def write_record(self, record: RunRecord, status: str) -> None:
+        if self._has_changed:  # A page may have been written of the tables as they were then.
             self._drop_report()
-        files = self._inventory.as_record()
-        heading = {"format": layout.FORMAT, "format_version": layout.FORMAT_VERSION} | self._kind
-        self._write(self.path / layout.RECORD, _as_json(heading | dict(record) | {FILES: files}))
+        current = record.model_copy(update={"status": status, "files": self._inventory.as_record()})
+        self._write(self.path / layout.RECORD, current.as_json())
 
     def holdings(self) -> Callable[[FitFiles], bool]:
-        """Says if a fit's files are all here and intact, in the tables or set aside."""
+        """Return a test of whether a fit's files are here and intact, in use or set aside."""
         if self.exists:
-            self._inventory = Inventory(layout.read_record(self.path), self._parts())
+            self._inventory = Inventory(layout.read_record(self.path).files or {}, self._parts())
         return self._inventory.is_finished
 
     def reconcile(self, finished: list[FitFiles], missing: list[FitFiles]) -> int:
@@ -94,9 +95,9 @@ class RunFolder:
         """
         kept = {stem for fit in finished + missing for stem in (fit.stem, fit.sample_stem)}
         useless = self._inventory.incomplete(missing)
-        # Whenever the process dies from here on, the record no longer vouches for the tables.
-        record = layout.read_record(self.path) | {"status": "running"}
-        self._write(self.path / layout.RECORD, _as_json(record))
+        # Whenever the process dies from here on, the record's hashes may be out of date.
+        record = layout.read_record(self.path).model_copy(update={"status": "running"})
+        self._write(self.path / layout.RECORD, record.as_json())
         if missing:
             self._drop_report()
         returning, n_set_aside = [], 0
@@ -108,11 +109,12 @@ class RunFolder:
             if file.stem in useless:
                 file.unlink()
             elif file.stem in kept:
-                returning += [] if in_tables else [file]
+                if not in_tables:
+                    returning.append(file)
             elif in_tables:
                 self._drop_report()
                 move_file(file, self.path / layout.SET_ASIDE / file.parent.name / file.name)
-                n_set_aside += file.parent.name in _VOUCHERS
+                n_set_aside += file.parent.name in _TABLES_OF_FITS
         for file in reversed(returning):
             self._drop_report()
             self._admit(file.parent.name, _schema_of(file))
@@ -140,7 +142,7 @@ class RunFolder:
             hashes[file.stem][file.parent.name] = content_hash(content)
 
     def write_table(self, table: str, frames: Mapping[str, pl.DataFrame]) -> None:
-        """All files of a table that belongs to no fit, by their stems."""
+        """Replace all files of a table that belongs to no fit. `frames` are by their stems."""
         for stem, frame in frames.items():
             part = layout.table_part(table, stem, frame)
             if not layout.is_table(self.path / table):
@@ -163,15 +165,16 @@ class RunFolder:
         read = for_each(lambda file: file.read_bytes(), (self.path / name for name in names))
         contents = dict(zip(names, read, strict=True))
         files = {name: content_hash(content) for name, content in contents.items()}
-        contents[layout.RECORD] = _as_json(layout.read_record(self.path) | {FILES: files})
+        record = layout.read_record(self.path).model_copy(update={"files": files})
+        contents[layout.RECORD] = record.as_json()
         self._confirm()
         replace_folder(place, contents, self.path / _SCRATCH)
 
     def _parts(self) -> Iterator[Location]:
-        """Every file of ours, those of `fits` first: they vouch for the others."""
+        """Yield every file of ours. Those of `fits` come first, as they mark a fit as whole."""
         tables = {*FIT_TABLES, *layout.table_names(self.path), layout.DRAWS}
-        tables.update(name.split("/")[-2] for name in layout.read_record(self.path).get(FILES, ()))
-        for table in sorted(tables, key=lambda table: table not in _VOUCHERS):
+        tables.update(name.split("/")[-2] for name in layout.read_record(self.path).files or ())
+        for table in sorted(tables, key=lambda table: table not in _TABLES_OF_FITS):
             for root in (self.path, self.path / layout.SET_ASIDE):
                 yield from _parts_in(root / table)
 
@@ -212,10 +215,10 @@ class RunFolder:
             raise InputError(f"{self.path} is kept for an issued forecast. Use another --out.")
         if self.exists:
             record = layout.read_record(self.path)
-            if any(record.get(name) != value for name, value in self._kind.items()):
-                data = " on simulated data" if record.get("simulated") else ""
+            if (record.command, record.simulated) != (self._command, self._simulated):
+                data = " on simulated data" if record.simulated else ""
                 raise InputError(
-                    f"{self.path} holds the results of a {record.get('command')} run{data}, which "
+                    f"{self.path} holds the results of a {record.command} run{data}, which "
                     "is another kind of run. Use another --out."
                 )
         elif self.path.is_file():
@@ -225,10 +228,6 @@ class RunFolder:
                 f"{self.path} holds other files and is not a run folder, so nothing was written. "
                 "Give a new or empty folder as --out."
             )
-
-
-def _as_json(record: Mapping[str, Any]) -> bytes:
-    return (json.dumps(record, indent=2, default=str) + "\n").encode()
 
 
 def _schema_of(file: Location) -> pl.Schema | None:

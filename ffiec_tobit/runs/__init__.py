@@ -1,1 +1,1 @@
-"""A grid of fits: its plan, its keys and its engine, and what one fit computes."""
+"""Run a grid of fits: plan them, key them, and send those that are missing to a cluster."""

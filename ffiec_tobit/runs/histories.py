@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ffiec_tobit.models.capabilities import ReadsHistory
 from ffiec_tobit.models.history import History, Items
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.runs.identity import digest
@@ -14,11 +15,11 @@ from ffiec_tobit.runs.spool import Spool, compress, decompress
 
 
 def reads_history(model: Model) -> bool:
-    return getattr(model, "reads_history", False)
+    return isinstance(model, ReadsHistory) and model.reads_history
 
 
-class Shipment:
-    """One category's history, in pieces that lie in the spool.
+class SharedHistory:
+    """One category's history, cut into pieces that wait in the spool. A dry run has no spool.
 
     Attributes:
         pieces: Their keys. Each array is a piece, so categories share those of the whole bank.
@@ -27,10 +28,12 @@ class Shipment:
     def __init__(self, history: History, spool: Spool | None) -> None:
         self._outline = replace(history, book={}, bank={})
         self._quarters = [_quarter_digest(history, at) for at in range(history.n_quarters)]
-        self.pieces = () if spool is None else tuple(_park(each, spool) for each in _split(history))
+        self.pieces = (
+            () if spool is None else tuple(_spooled(each, spool) for each in _split(history))
+        )
 
     def key_until(self, origin: int) -> str:
-        """A digest of all that a fit may see. Later quarters leave it as it is."""
+        """Return a digest of all that a fit may see. Later quarters leave it as it is."""
         quarters = self._quarters[: origin + 1 - self._outline.first]
         conditions = digest(self._outline.conditions_until(origin))
         return digest(self._outline.first, self._outline.size_limit, quarters, conditions)
@@ -47,7 +50,7 @@ def _split(history: History) -> list[bytes | memoryview]:
     return [skeleton, *(array.raw() for array in arrays)]
 
 
-def _park(piece: bytes | memoryview, spool: Spool) -> str:
+def _spooled(piece: bytes | memoryview, spool: Spool) -> str:
     key = hashlib.sha256(piece).hexdigest()
     if key not in spool:
         spool.add(key, compress(piece))

@@ -5,6 +5,7 @@ import hashlib
 import io
 from collections.abc import Iterator, Mapping
 
+import cloudpickle
 import numpy as np
 import polars as pl
 from xxhash import xxh3_128_digest
@@ -13,7 +14,7 @@ KEY_LENGTH = 20
 
 
 def digest(*values: object) -> str:
-    """A hash of content that is the same in every process and on every machine."""
+    """Return a hash of content that is the same in every process and on every machine."""
     hashed = hashlib.sha256()
     for chunk in _chunks(values):
         hashed.update(len(chunk).to_bytes(8, "little") + chunk)
@@ -21,12 +22,12 @@ def digest(*values: object) -> str:
 
 
 def generator(seed: int, *identity: str) -> np.random.Generator:
-    """Random numbers that depend on the run's seed and on these names, and on nothing else."""
+    """Return a generator that depends on the run's seed and on these names alone."""
     return np.random.default_rng([seed, int(digest(*identity), 16)])
 
 
 def _chunks(value: object) -> Iterator[bytes]:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype}{value.shape}".encode()
         yield xxh3_128_digest(
             np.ascontiguousarray(_with_plain_nan(value)).reshape(-1).view(np.uint8).data
@@ -48,8 +49,10 @@ def _chunks(value: object) -> Iterator[bytes]:
         yield f"[{len(value)}]".encode()
         for item in value:
             yield from _chunks(item)
-    else:
+    elif value is None or isinstance(value, str | int | float):
         yield repr(value).encode()
+    else:  # The `repr` of a user's own object may leave out much of it.
+        yield cloudpickle.dumps(value)
 
 
 def _with_plain_nan(values: np.ndarray) -> np.ndarray:

@@ -1,70 +1,58 @@
-"""Refuse a fit that is too large, before anything is allocated or written."""
-
-from collections.abc import Callable
-from functools import partial
+"""The size of a fit. One that is too large is refused before anything is allocated or written."""
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.core.memory import check_memory, limit_from
-from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.core.memory import check_memory
+from ffiec_tobit.core.wording import count
+from ffiec_tobit.models.capabilities import EstimatesMemory, SampledModel
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.runs.costs import FitSize, estimate_bytes, estimate_seconds
+from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.runs.histories import reads_history
 
-HOURS_VARIABLE = "FFIEC_TOBIT_FIT_HOURS"
-_DEFAULT_HOURS = 2.0
 # Work grows with the square of either, so beyond these even a tiny panel seems to hang.
 MOST_REGRESSORS = 200
 MOST_HORIZON = 1000
 
-_ORDINARY = FitSize(units=1000, periods=10, regressors=2, horizon=1).sampled(Sampling())
-_ADVICE = {
-    "units": "Fit fewer units at a time, or choose a lighter model such as linear-pooled.",
-    "periods": "Use fewer periods, and check that the units share theirs.",
-    "regressors": "Use fewer regressors.",
-    "horizon": "Forecast fewer periods, with a lower --horizon or --holdout.",
-    "draws": "Lower --draws.",
-    "burn": "Lower --burn.",
-    "chains": "Lower --chains.",
-}
+# A unit's forecast is tabulated on a grid, one horizon at a time, and each horizon leaves a row.
+_BYTES_PER_UNIT, _BYTES_PER_FORECAST, _BYTES_PER_REGRESSOR_CELL = 6000, 500, 48
+# These are orders of magnitude on one core. They order the fits, and give a dry run its estimate.
+_SECONDS_PER_CELL_AND_SWEEP, _SECONDS_PER_FORECAST, _SECONDS_FOR_HISTORY = 1.5e-8, 2e-4, 8.0
 
 
-def check_size(name: str, model: Model, size: FitSize) -> None:
-    """Raise `InputError` with the count that is most to blame, unless the fit is within limits."""
-    check_counts(size)
-    memory = partial(estimate_bytes, model)
-    check_memory(memory(size), *_blame(name, size, memory))
-    seconds = partial(estimate_seconds, name, model)
-    if (hours := seconds(size) / 3600) > (limit := limit_from(HOURS_VARIABLE, _DEFAULT_HOURS)):
-        what, advice = _blame(name, size, seconds)
+def check_counts(regressors: int, horizon: int) -> None:
+    """Refuse what is too large for any model."""
+    if regressors > MOST_REGRESSORS:
         raise InputError(
-            f"{what} would take about {hours:,.3g} hours, and the limit is {limit:g}. {advice} "
-            f"If you mean to wait, raise the limit with {HOURS_VARIABLE}."
+            f"A fit with {regressors:,} regressors is too large: the limit is {MOST_REGRESSORS}. "
+            "Use fewer regressors."
+        )
+    if horizon > MOST_HORIZON:
+        raise InputError(
+            f"A fit with {horizon:,} periods to forecast is too large: the limit is "
+            f"{MOST_HORIZON:,}. Use a lower --horizon or --holdout."
         )
 
 
-def check_counts(size: FitSize) -> None:
-    """The limits that hold for every model."""
-    for count, most in (("regressors", MOST_REGRESSORS), ("horizon", MOST_HORIZON)):
-        if getattr(size, count) > most:
-            raise InputError(
-                f"A fit {_with(count, size)} is too large: the limit is {most:,}. {_ADVICE[count]}"
-            )
+def check_size(name: str, model: Model, panel: Panel) -> None:
+    check_counts(panel.x.shape[2], panel.horizon)
+    what = f"A fit of {name} to {count(panel.n_units, 'unit')} over {panel.y.shape[1]:,} periods"
+    advice = "Use fewer units or periods, a lower --horizon or --holdout, or smaller options."
+    if isinstance(model, SampledModel):
+        what += f" with {model.sampling.planned_draws:,} draws"
+        advice += " Or lower --draws, --burn or --chains."
+    check_memory(estimate_bytes(model, panel), what, advice)
 
 
-def _blame(name: str, size: FitSize, cost: Callable[[FitSize], float]) -> tuple[str, str]:
-    """The fit, named by the most unusual of the counts that make it costly, and what to do."""
-    excess = {
-        count: getattr(size, count) / ordinary
-        for count, ordinary in _ORDINARY._asdict().items()
-        if cost(size._replace(**{count: ordinary})) < 0.7 * cost(size)
-    }
-    if max(excess.values(), default=0) <= 1:
-        return f"A fit of {name} with these options", "Lower its --option components or order."
-    count = max(excess, key=excess.__getitem__)
-    return f"A fit of {name} {_with(count, size)}", _ADVICE[count]
+def estimate_bytes(model: Model, panel: Panel) -> float:
+    """Return roughly the peak size of a worker's arrays while it fits and scores."""
+    tables = panel.n_units * (_BYTES_PER_UNIT + _BYTES_PER_FORECAST * panel.horizon)
+    own = model.memory_bytes(panel) if isinstance(model, EstimatesMemory) else 0
+    return _BYTES_PER_REGRESSOR_CELL * (panel.y.size + panel.x.size) + tables + own
 
 
-def _with(count: str, size: FitSize) -> str:
-    if count in ("units", "periods"):
-        return f"to {size.units:,} units over {size.periods + 1:,} periods"
-    nouns = {"horizon": "periods to forecast", "burn": "sweeps of burn-in"}
-    return f"with {getattr(size, count):,} {nouns.get(count, count)}"
+def estimate_seconds(model: Model, panel: Panel) -> float:
+    """Return a rough time for fitting and scoring, once the kernels are compiled."""
+    seconds = _SECONDS_PER_FORECAST * panel.n_units * panel.horizon
+    if isinstance(model, SampledModel):
+        sweeps = model.sampling.chains * (model.sampling.burn_in + model.sampling.planned_draws)
+        seconds += _SECONDS_PER_CELL_AND_SWEEP * panel.y.size * sweeps
+    return seconds + _SECONDS_FOR_HISTORY if reads_history(model) else seconds

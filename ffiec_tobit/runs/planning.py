@@ -1,34 +1,32 @@
-"""From a grid to its list of fits. Each sample is built once, whatever the number of models."""
+"""Turn a grid into its list of fits. Each sample is built once, whatever the number of models."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.cluster.shipping import OwnCode
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import Controls, RunSettings
-from ffiec_tobit.core.source_digest import code_digest
-from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.fitting.scoring import Scoring
+from ffiec_tobit.fitting.stage import Stage
+from ffiec_tobit.models.capabilities import SampledModel
+from ffiec_tobit.models.interface import Model
+from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.results.layout import FitFiles
-from ffiec_tobit.results.schema import BANKS
+from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.results.writer import RunFolder
-from ffiec_tobit.runs.costs import FitSize, estimate_seconds
-from ffiec_tobit.runs.fitting import Job, Recipe
-from ffiec_tobit.runs.grid import Grid, SkippedWindow
-from ffiec_tobit.runs.histories import Shipment, reads_history
+from ffiec_tobit.runs.choosing_models import make_models
+from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.runs.histories import SharedHistory, reads_history
 from ffiec_tobit.runs.identity import digest
-from ffiec_tobit.runs.limits import check_size
-from ffiec_tobit.runs.progress import RunProgress
-from ffiec_tobit.runs.recipes import make_recipes, own_codes
-from ffiec_tobit.runs.spool import pack
+from ffiec_tobit.runs.keys import model_key, stages_key
+from ffiec_tobit.runs.limits import check_size, estimate_seconds
+from ffiec_tobit.runs.spool import Spool, pack
+from ffiec_tobit.runs.tasks import FitTask, Job
 from ffiec_tobit.storage.locations import LocationLike
-
-if TYPE_CHECKING:  # it loads Dask, which a dry run does not need
-    from ffiec_tobit.runs.workshop import Workshop
 
 _PLAN_SCHEMA = pl.Schema(
     {
@@ -42,26 +40,48 @@ _PLAN_SCHEMA = pl.Schema(
 )
 
 
-@dataclass
 class Plan:
-    """Every fit of a grid, longest first.
+    """Every job of a grid, and the tasks for those that are not finished.
+
+    Args:
+        is_finished: Says whether the run folder already holds a job's results.
+        spool: Takes the data that the tasks need. A dry run has none.
 
     Attributes:
+        jobs: All of them, the longest first.
         seconds: The estimated time of each job, by its key.
-        finished: The keys of the jobs whose results the run folder already holds.
+        finished: The keys of the jobs that need no fit.
     """
 
-    jobs: list[Job] = field(default_factory=list)
-    seconds: dict[str, float] = field(default_factory=dict)
-    skipped: list[SkippedWindow] = field(default_factory=list)
-    finished: set[str] = field(default_factory=set)
+    def __init__(
+        self,
+        grid: Grid,
+        models: Mapping[str, Model],
+        settings: RunSettings,
+        is_finished: Callable[[FitFiles], bool],
+        progress: RunProgress,
+        spool: Spool | None = None,
+    ) -> None:
+        self.jobs: list[Job] = []
+        self.seconds: dict[str, float] = {}
+        self.finished: set[str] = set()
+        self.skipped: list[SkippedWindow] = []
+        self._tasks: dict[str, FitTask] = {}
+        self._models, self._settings = models, settings
+        self._is_finished, self._spool = is_finished, spool
+        self._model_keys = {name: model_key(model) for name, model in models.items()}
+        self._stages_key, self._history = cache(stages_key), None
+        if (read := grid.history) is not None:
+            self._history = cache(lambda *book: SharedHistory(read(*book), spool))
+        self._add_grid(grid, progress)
 
     @property
-    def missing(self) -> list[Job]:
-        return [job for job in self.jobs if job.key not in self.finished]
+    def tasks(self) -> list[FitTask]:
+        """They are sorted so that the longest begins first."""
+        return sorted(self._tasks.values(), key=lambda task: -self.seconds[task.jobs[0].key])
 
     def frame(self) -> pl.DataFrame:
-        """A row for each fit, then one for each window that is left out, with why in `skipped`."""
+        """Return a row for each job, then one for each window that is left out, with the reason."""
         fits = [
             job.labels
             | {
@@ -79,80 +99,74 @@ class Plan:
         ]
         return pl.DataFrame(fits + skipped, schema=_PLAN_SCHEMA)
 
+    def _add_grid(self, grid: Grid, progress: RunProgress) -> None:
+        windows: set[tuple[str, str]] = set()
+        categories: dict[str, int] = {}
+        for sample in grid.samples:
+            window = (sample.category, sample.start)
+            if window in windows:
+                raise InputError(f"The grid holds {' '.join(window)} twice. Name each window once.")
+            windows.add(window)
+            categories.setdefault(sample.category, len(categories))
+            progress.step("planning", len(windows), grid.size, " ".join(window))
+            if isinstance(sample, SkippedWindow):
+                self.skipped.append(sample)
+            else:
+                self._add_sample(sample, Scope.LOAN_BOOKS, grid.stages)
+        self.skipped.sort(key=lambda window: categories[window.category])
+        if not self.jobs:
+            raise InputError(_nothing_to_fit(self.skipped))
+        for scoped in grid.other_scopes:
+            self._add_sample(*scoped)
+        self.jobs.sort(key=lambda job: -self.seconds[job.key])
+
+    def _add_sample(self, sample: Sample, scope: Scope, more_stages: tuple[Stage, ...]) -> None:
+        sample_key, settings = digest(sample), self._settings
+        for name, model in self._models.items():
+            check_size(name, model, sample.panel)
+            history_key, shared = self._history_of(sample, model)
+            fit_key = digest(name, self._model_keys[name], settings.seed, sample_key, history_key)
+            stages = (Scoring(settings.level), *more_stages, *self._checks(model, scope))
+            job = Job(
+                *(name, sample.category, sample.start, scope, stages),
+                n_units=sample.panel.n_units,
+                sample_key=sample_key,
+                key=digest(fit_key, scope.name, self._stages_key(stages)),
+                keep_draws=settings.keep_draws and isinstance(model, SampledModel),
+            )
+            self.jobs.append(job)
+            self.seconds[job.key] = estimate_seconds(model, sample.panel)
+            if self._is_finished(job.files):
+                self.finished.add(job.key)
+                continue
+            task = self._tasks.setdefault(fit_key, FitTask(model, settings.seed, shared, []))
+            task.jobs.append(job)
+            if self._spool is not None and sample_key not in self._spool:
+                self._spool.add(sample_key, pack(sample))
+
+    def _history_of(self, sample: Sample, model: Model) -> tuple[str, tuple[str, ...]]:
+        """Return the key of the history that the fit may see, and the keys of its pieces."""
+        if self._history is None or not reads_history(model):
+            return "", ()
+        history = self._history(sample.category, sample.measure)
+        return history.key_until(parse_quarter(sample.origin)), history.pieces
+
+    def _checks(self, model: Model, scope: Scope) -> tuple[Stage, ...]:
+        """A model that offers no checks keeps its key, so asking for them does not refit it."""
+        if not self._settings.checks or scope is not Scope.LOAN_BOOKS:
+            return ()
+        from ffiec_tobit.fitting.checks import Checks  # It loads the Tobit family.
+
+        return (Checks(),) if Checks.apply_to(model) else ()
+
 
 def plan_grid(grid: Grid, out: LocationLike, **keywords: Any) -> pl.DataFrame:
-    """What `run_grid` would do. Nothing is written and no cluster is started."""
+    """Return what `run_grid` would do. Nothing is written, and no cluster is started."""
     settings = RunSettings.among(keywords)
     folder = RunFolder(out, grid.command, grid.simulated)
     progress = RunProgress(Controls.among(keywords).progress, grid.heading)
-    recipes = make_recipes(grid, settings)
-    own, is_finished = own_codes(recipes), folder.holdings()
-    return make_plan(grid, recipes, own, settings.keep_draws, is_finished, progress, None).frame()
-
-
-def make_plan(
-    grid: Grid,
-    recipes: list[Recipe],
-    own: Mapping[str, OwnCode],
-    keep_draws: bool,
-    is_finished: Callable[[FitFiles], bool],
-    progress: RunProgress,
-    workshop: "Workshop | None",
-) -> Plan:
-    """Build each sample and key its jobs. Those that are not finished go to the workshop."""
-    plan, spool = Plan(), workshop.spool if workshop else None
-    recipe_keys = {
-        each.label: digest(
-            own[each.label].digest if each.label in own else each, code_digest(*each.modules)
-        )
-        for each in recipes
-    }
-    read = grid.history
-    shipment_of = cache(lambda category: Shipment(read(category), spool)) if read else None
-
-    def add_jobs(sample: Sample, of_banks: bool) -> None:
-        sample_key, window = digest(sample), (sample.category, sample.start, sample.panel.n_units)
-        for recipe in (each for each in recipes if each.of_banks == of_banks):
-            size = FitSize.of(recipe.model, sample.panel)
-            check_size(recipe.name, recipe.model, size)
-            keys, pieces = [sample_key, recipe_keys[recipe.label]], tuple[str, ...]()
-            if shipment_of and reads_history(recipe.model):
-                shipment = shipment_of(BANKS if of_banks else sample.category)
-                keys.append(shipment.key_until(parse_quarter(sample.origin)))
-                pieces = shipment.pieces
-            keeps = keep_draws and hasattr(recipe.model, "sampling") and not of_banks
-            job = Job(recipe, *window, sample_key, digest(*keys), keeps, pieces)
-            plan.jobs.append(job)
-            plan.seconds[job.key] = estimate_seconds(recipe.name, recipe.model, size)
-            if is_finished(job.files):
-                plan.finished.add(job.key)
-            elif workshop:
-                if sample_key not in workshop.spool:
-                    workshop.spool.add(sample_key, pack(sample))
-                workshop.add(job, plan.seconds[job.key])
-
-    windows: set[tuple[str, str]] = set()
-    categories: dict[str, int] = {}
-    for sample in grid.samples:
-        window = (sample.category, sample.start)
-        if window in windows:
-            raise InputError(f"The grid holds {' '.join(window)} twice. Name each window once.")
-        windows.add(window)
-        categories.setdefault(sample.category, len(categories))
-        progress.step("planning", len(windows), grid.size, " ".join(window))
-        if isinstance(sample, SkippedWindow):
-            plan.skipped.append(sample)
-        else:
-            add_jobs(sample, of_banks=False)
-        if workshop and len(windows) < grid.size:
-            workshop.keep_busy()
-    if grid.banks and plan.jobs:
-        add_jobs(grid.banks[0], of_banks=True)
-    plan.skipped.sort(key=lambda window: categories[window.category])
-    if not plan.jobs:
-        raise InputError(_nothing_to_fit(plan.skipped))
-    plan.jobs.sort(key=lambda job: -plan.seconds[job.key])
-    return plan
+    models = make_models(settings, grid.default_models, grid.default_options)
+    return Plan(grid, models, settings, folder.holdings(), progress).frame()
 
 
 def _nothing_to_fit(skipped: list[SkippedWindow]) -> str:

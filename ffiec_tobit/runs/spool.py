@@ -1,4 +1,4 @@
-"""Data packed for the wire, and kept on disk until their turn so that memory stays flat."""
+"""Data packed for the workers. They wait on disk for their turn, so that memory stays flat."""
 
 import pickle
 from typing import IO
@@ -26,7 +26,7 @@ def unpack(packed: bytes) -> Sample:
 
 
 class Spool:
-    """Packed data by key, one after another in a temporary file."""
+    """It keeps packed data by key, one after another in a temporary file."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file

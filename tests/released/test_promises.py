@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import ffiec_tobit
-from ffiec_tobit.results.layout import FORMAT_VERSION
+from ffiec_tobit.results.record import FORMAT_VERSION
 from ffiec_tobit.store.manifest import FORMAT
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from tests.released import interface

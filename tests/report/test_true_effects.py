@@ -8,10 +8,11 @@ from polars.testing import assert_frame_equal
 
 import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
+from ffiec_tobit.fitting.effect_densities import EffectDensities
+from ffiec_tobit.fitting.stage import FittedSample
 from ffiec_tobit.models.tobit.checking import new_effects
+from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections import true_effects
-from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.runs.effect_densities import EffectDensities
 from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 
@@ -21,7 +22,7 @@ def densities(name, n_units, **options):
     sample = monte_carlo_sample(45, rng, n_units)
     model = ffiec_tobit.make_model(name, ffiec_tobit.Sampling(draws=200, burn=200), **options)
     fit = model.fit(sample.panel, rng)
-    return fit, EffectDensities()(sample, fit, rng)["effect_densities"]
+    return fit, EffectDensities()(FittedSample(sample, fit), rng)["effect_densities"]
 
 
 def test_the_model_that_nests_the_design_finds_the_true_densities():
@@ -61,9 +62,9 @@ def test_a_study_without_the_table_is_reported_and_gains_it_on_resuming(client, 
         models = "tobit-normal-re-homo,linear-pooled"
         return run_grid(grid, tmp_path, models=models, draws=20, burn=20, scheduler=client)
 
-    old = study(extras=())
+    old = study(stages=())
     forecasts = old.forecasts
-    assert not true_effects.section(Study(old))
+    assert not true_effects.section(ReportData(old))
     run = study()
     assert_frame_equal(run.forecasts, forecasts)
     assert set(run.table("effect_densities")["model"]) == {"tobit-normal-re-homo"}

@@ -11,7 +11,7 @@ import pytest
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.reports.sentences import last_outcome, revision
-from ffiec_tobit.results.briefing import Briefing
+from ffiec_tobit.results.forecast_summary import ForecastSummary
 from tests.runs.test_issued import contents
 
 QUARTERS = [f"{year}Q{number}" for year in (2018, 2019) for number in range(1, 5)]
@@ -79,13 +79,13 @@ def test_each_category_is_scored_on_its_first_forecast_without_a_scenario(foreca
         ("CON", "linear-bayes", False),
         ("RRE", "linear-pooled", False),
     ]
-    assert Briefing(run).record["category"].to_list() == ["CON", "RRE"]
+    assert ForecastSummary(run).track_record["category"].to_list() == ["CON", "RRE"]
 
 
 def test_a_stress_test_is_no_revision_of_a_plain_forecast(forecast):
     forecast()
-    assert revision(Briefing(forecast(origin="2018Q4", scenario=SLUMP))) == ""
-    assert "Since 2018Q3" in revision(Briefing(forecast(origin="2018Q4")))
+    assert revision(ForecastSummary(forecast(origin="2018Q4", scenario=SLUMP))) == ""
+    assert "Since 2018Q3" in revision(ForecastSummary(forecast(origin="2018Q4")))
 
 
 def test_a_forecast_at_work_gives_no_page_table_or_workbook(forecast, tmp_path):
@@ -149,7 +149,7 @@ def test_a_few_banks_of_a_later_quarter_move_no_origin(small_store, forecast, tm
     run = forecast(store, **asked)
     assert run.record["settings"]["origin"] == "2018Q4"
     assert "have 5 of the" in run.record["settings"]["warnings"][-1]
-    claim = last_outcome(Briefing(run)).claim
+    claim = last_outcome(ForecastSummary(run)).claim
     assert claim.endswith("was expected, at 5 banks.")
     named = forecast(store, **asked | {"origin": "2019Q1"})
     assert "only some of the banks" in ft.report(named).read_text().partition("</li>")[0]

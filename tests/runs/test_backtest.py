@@ -8,7 +8,7 @@ import pytest
 import ffiec_tobit
 from ffiec_tobit.api.backtest import backtest_grid
 from ffiec_tobit.core.settings import BacktestSettings
-from ffiec_tobit.runs.grid import SkippedWindow
+from ffiec_tobit.panels.sample import SkippedWindow
 
 STARTS = ["2015Q2", "2015Q3", "2015Q4", "2016Q1"]
 

@@ -4,7 +4,6 @@ import json
 import shutil
 import zipfile
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -15,12 +14,13 @@ from scipy import stats
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.wording import short_money
-from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.panels.condition import with_condition
+from ffiec_tobit.fitting.outlook import Outlook
+from ffiec_tobit.fitting.scoring import Scoring
+from ffiec_tobit.fitting.whole_banks import WholeBanks
+from ffiec_tobit.panels.financials import read_financials
 from ffiec_tobit.reports import console, forecast_screen
 from ffiec_tobit.reports.run_summary import print_run
-from ffiec_tobit.runs.bank_outlook import BankOutlook
-from tests.runs.toy import forget_hashes
+from tests.runs.toy import ToyFit, forget_hashes, through
 
 MILD = {"quarter": ["2019Q1", "2019Q2", "2019Q3"], "d_ur": [0.1] * 3}
 NAMES = {9000001: "=1+1", 9000012: "FIRST [red] BANK", 9000003: "FIRST [red] BANK"}
@@ -42,16 +42,15 @@ def run(small_store, client, tmp_path_factory):
 
 def test_sums_chances_peers_and_ranks_of_a_known_distribution(small_store):
     sample = ft.build_sample(small_store, "ALL", measure="net", horizon=4)
-    sample = with_condition(sample, ft.Store(small_store))
-    n, equity = sample.panel.n_units, sample.units["equity"].to_list()
-    units = sample.units.with_columns(equity=pl.Series([-(10**9), None, *equity[2:]]))
+    financials, n = read_financials(ft.Store(small_store), sample), sample.panel.n_units
+    financials = replace(financials, equity=np.r_[-(10**12), np.nan, financials.equity[2:]])
     means = np.linspace(5, 6, n)[None, :]
-    fit = SimpleNamespace(predictive=lambda _: NormalMixture(means, np.full_like(means, 0.5)))
-    banks = BankOutlook(1.0)(replace(sample, units=units), fit, np.random.default_rng(0))["banks"]
+    fit = ToyFit({}, means, spread=0.5)
+    banks = through(sample, fit, Scoring(0.9), Outlook(), WholeBanks(financials))["banks"]
 
     loans = 1000 * sample.units["loans"].to_numpy()
     truth = stats.norm(means[0] * loans / 100, 0.5 * np.sqrt(4 + 12 * 0.2) * loans / 400)
-    assert banks["expected_dollars"].to_numpy() == pytest.approx(truth.mean())
+    assert banks["expected_dollars"].to_numpy() == pytest.approx(truth.mean(), rel=1e-5)
     assert banks["q95_dollars"].to_numpy() == pytest.approx(truth.ppf(0.95), rel=0.02)
     assert banks["p_over_allowance"].to_numpy() == pytest.approx(
         truth.sf(banks["allowance_dollars"])

@@ -9,11 +9,11 @@ import pytest
 from rich.console import Console
 
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.core.activity import Pulse
+from ffiec_tobit.core.activity import FitStatus
+from ffiec_tobit.core.progress.run import RunProgress
+from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 from ffiec_tobit.reports import console, run_summary, run_view
 from ffiec_tobit.reports.table_files import write_csv
-from ffiec_tobit.runs.pace import ExpectedFit, RunningFit
-from ffiec_tobit.runs.progress import RunProgress
 
 
 def terminal(width=100):
@@ -63,11 +63,11 @@ def test_redirected_progress_is_a_few_plain_lines(capsys, monkeypatch):
 
 
 def expected_fit(key):
-    return ExpectedFit(key, "tobit CC 2013Q1", "tobit", "[red]CC", estimate=10)
+    return PlannedFit(key, "tobit CC 2013Q1", "tobit", estimate=10)
 
 
 def at_work(share, seconds, is_compiling=False):
-    return RunningFit(expected_fit("a"), Pulse(share, seconds, is_compiling))
+    return RunningFit(expected_fit("a"), FitStatus(share, seconds, is_compiling))
 
 
 def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
@@ -77,7 +77,8 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
     with run_view.live_view() as draw:
         progress = RunProgress(draw)
         for key in "abcdef":
-            progress.expect(expected_fit(key), finished=False)
+            progress.expect("[red]CC", finished=False)
+            progress.time_left.unfinished[key] = expected_fit(key)
         progress.dashboard = "http://scheduler:8787/status"
         progress.note_workers({}, [])
         assert "waiting for workers" in screen.file.getvalue()
@@ -87,11 +88,13 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
         assert "Compiling kernels" in shown
         assert not any(word in shown for word in ("left", "failed", "log score"))
         progress.note_workers({"a": 1, "b": 1}, [at_work(0.25, 10.0)])
-        # A quarter in 10 s makes each fit 40 s, and the worker that is idle will take three.
-        assert "about 2 min 00 s left" in screen.file.getvalue()
+        # A quarter in 10 s makes each fit 40 s, so 230 s are left for two workers.
+        assert "about 1 min 55 s left" in screen.file.getvalue()
         assert "tobit CC 2013Q1: 25% in 10 s" in screen.file.getvalue()
-        progress.record(fit_row("a", "ok"), {"n": 100, "lps": -1.0}, seconds=20)
-        progress.record(fit_row("b", "unconverged", "rho is slow"), {"n": 300, "lps": -2.0}, 20)
+        for key in "ab":
+            progress.time_left.record(key, seconds=20)
+        progress.record(fit_row("a", "ok"), {"n": 100, "lps": -1.0})
+        progress.record(fit_row("b", "unconverged", "rho is slow"), {"n": 300, "lps": -2.0})
     # Four fits are left for two workers, and once compiled a fit takes twice its estimate.
     expected = ("2/6, 1 unconverged", "about 40 s left, 2 workers", "-1.750 tobit")
     expected += ("tobit [red]CC 2013Q1 unconverged: rho is slow", "http://scheduler:8787/status")

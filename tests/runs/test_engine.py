@@ -1,5 +1,4 @@
 import json
-import time
 from dataclasses import replace
 
 import h5netcdf
@@ -10,14 +9,16 @@ from polars.testing import assert_frame_equal
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.sampling import Sampling
-from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.panels.sample import SkippedWindow
+from ffiec_tobit.reports.html.report_data import ReportData
+from ffiec_tobit.reports.run_view import best_model
 from ffiec_tobit.results import writer
 from ffiec_tobit.results.export import export
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.runs.engine import run_grid
-from ffiec_tobit.runs.grid import Grid, SkippedWindow
+from ffiec_tobit.runs.grid import Grid, ScopedSample
 from ffiec_tobit.runs.planning import plan_grid
-from tests.runs.processes import wait_for
 from tests.runs.toy import (
     RESULT_TABLES,
     TallestUnit,
@@ -83,50 +84,35 @@ def test_the_summary_the_live_view_and_the_page_agree_on_the_best_model(run, con
     result = run(Grid("toy", [toy_sample(20), hard]), models=models, progress=states.append)
     summary = result.summary()
     assert summary.sort("lps")["model"].to_list() == ["narrow", "wide"]
-    assert summary["model"][0] == states[-1].categories["toy"].leader()[0] == "narrow"
-    assert Study(result).lead_model == "narrow"
+    assert summary["model"][0] == best_model(states[-1].categories["toy"])[0] == "narrow"
+    assert ReportData(result).lead_model == "narrow"
 
 
 def test_longest_fits_go_first_and_few_are_in_flight(run, control, client):
     held = []
-    first, *others = sizes = np.random.default_rng(0).permutation(np.arange(20, 40)).tolist()
-    (control / f"hold-{first}").touch()
-
-    def watch(progress):
-        held.append(len(client.futures))
-        if progress.total:
-            (control / f"hold-{first}").unlink(missing_ok=True)
-
-    def samples():
-        yield toy_sample(first)
-        wait_for(lambda: fits_begun(control))  # before the second panel is built
-        yield from map(toy_sample, others)
-
-    run(Grid("toy", samples(), len(sizes)), progress=watch)
-    assert [size for size, _ in fits_begun(control)] == [first, *sorted(others, reverse=True)]
+    sizes = np.random.default_rng(0).permutation(np.arange(20, 40)).tolist()
+    run(toy_grid(sizes), progress=lambda _: held.append(len(client.futures)))
+    assert [size for size, _ in fits_begun(control)] == sorted(sizes, reverse=True)
     assert max(held) <= 8  # four, and a few whose release is on its way
 
 
-@pytest.mark.parametrize("is_refused", [False, True])
-def test_an_early_fit_reaches_the_folder_only_once_nothing_can_be_refused(run, control, is_refused):
+def test_a_grid_that_is_refused_late_has_fitted_and_changed_nothing(run, control):
     folder = run(toy_grid([30])).path
     before = {file: file.read_bytes() for file in folder.rglob("*.*") if file.is_file()}
+    with pytest.raises(InputError, match="twice"):
+        run(toy_grid([41, 42, 43, 41]))
+    assert before == {file: file.read_bytes() for file in folder.rglob("*.*") if file.is_file()}
+    assert len(fits_begun(control)) == 1
 
-    def samples():
-        size = 40
-        while len(fits_begun(control)) < 3:  # so the first of these has arrived
-            yield toy_sample(size := size + 1)
-            time.sleep(0.1)
-        assert before == {file: file.read_bytes() for file in before}
-        yield toy_sample(41 if is_refused else 20)
 
-    if is_refused:
-        with pytest.raises(InputError, match="twice"):
-            run(Grid("toy", samples(), 10_000))
-        assert before == {file: file.read_bytes() for file in folder.rglob("*.*") if file.is_file()}
-    else:
-        assert "41" in run(Grid("toy", samples(), 10_000)).scores["start"]
-        assert [size for size, _ in fits_begun(control)].count(41) == 1
+def test_a_sample_in_two_scopes_is_fitted_once(run, control):
+    banks = ScopedSample(toy_sample(20), Scope.WHOLE_BANKS, (TallestUnit(0),))
+    result = run(toy_grid([20, 21], other_scopes=[banks]))
+    assert sorted(size for size, _ in fits_begun(control)) == [20, 21]
+    assert result.all_fits["category"].to_list() == ["toy", "toy", "banks"]
+    assert_frame_equal(result.table("bank_quarters"), result.forecasts.filter(start="20"))
+    assert "bank_tallest" in result.tables and "tallest" not in result.tables
+    assert counts(run(toy_grid([21], other_scopes=[banks]))) == (0, 2)
 
 
 def test_the_client_learns_what_a_fit_is_doing(run, control):
@@ -138,7 +124,7 @@ def test_the_client_learns_what_a_fit_is_doing(run, control):
         if progress.stage == "compiling":
             seen.append(progress.seconds_remaining)
             orders[0].unlink(missing_ok=True)
-        elif progress.running and progress.running[0].pulse.share > 0:
+        elif progress.running and progress.running[0].status.share > 0:
             seen.append(progress.running[0].fit.title)
             orders[1].unlink(missing_ok=True)
 
@@ -210,13 +196,13 @@ HARM = {
 )
 def test_a_lost_or_damaged_part_is_never_read_or_reused(run, out, harm, pattern, has_hashes):
     table = pattern.partition("/")[0]
-    before = export(run(toy_grid(extras=(TallestUnit(0),))), table).drop("^seconds.*$")
+    before = export(run(toy_grid(stages=(TallestUnit(0),))), table).drop("^seconds.*$")
     if not has_hashes:
         forget_hashes(out)
     HARM[harm](next(out.glob(pattern)))
     with pytest.raises(InputError, match=rf"{table}/.* is damaged or missing\. Repeat"):
         export(out, table)
-    mended = run(toy_grid(extras=(TallestUnit(0),)))
+    mended = run(toy_grid(stages=(TallestUnit(0),)))
     assert counts(mended) == ((0, 3) if "schema" in pattern else (1, 2))
     assert_frame_equal(export(mended, table).drop("^seconds.*$"), before)
 
@@ -313,11 +299,11 @@ def test_a_damaged_file_is_named_and_can_be_made_again(run, out):
     assert_frame_equal(result.scores, before)
 
 
-def test_extras_add_tables_and_are_part_of_the_key(run):
-    assert run(toy_grid(extras=(TallestUnit(0),))).table("tallest").columns == [
+def test_stages_add_tables_and_are_part_of_the_key(run):
+    assert run(toy_grid(stages=(TallestUnit(0),))).table("tallest").columns == [
         *("model", "category", "start", "y")
     ]
-    result = run(toy_grid(extras=(TallestUnit(1),)))
+    result = run(toy_grid(stages=(TallestUnit(1),)))
     assert counts(result) == (3, 0)
     assert result.table("tallest")["y"][0] == toy_sample(20).panel.y[:, 1].max()
     assert run().table("tallest").is_empty()
@@ -382,6 +368,7 @@ def test_a_second_writer_is_refused(run, out):
     [
         ("thesis.tex", "mine", "is not a run folder"),
         pytest.param("run.json", "[" * 9999 + "]" * 9999, "is damaged", id="deep"),
+        ("run.json", '{"format": "ffiec-tobit run", "format_version": 1}', "is damaged"),
         ("run.json", "{}", "not written by ffiec-tobit"),
         ("run.json", '{"format": "ffiec-tobit run", "format_version": 99}', "format version 99"),
     ],

@@ -12,12 +12,15 @@ from scipy import stats
 from ffiec_tobit.api.forecast import forecast
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.fitting.outlook import Outlook
+from ffiec_tobit.fitting.scoring import Scoring
+from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.panels.windows import build_sample
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.runs.outlook import Outlook
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.synthetic.agency_files import write_agency_files
+from tests.runs.toy import through
 
 OUTCOME_COLUMNS = ("observed", "log_score", "crps", "pit")
 
@@ -64,8 +67,9 @@ def test_dollars_chances_and_totals_of_a_known_distribution(store):
     sample.observed[::5] = np.nan
     common = stats.norm(5, 1).ppf((np.arange(1000) + 0.5) / 1000)
     means = np.repeat(common[:, None], sample.panel.n_units, axis=1)
-    fit = SimpleNamespace(predictive=lambda _: NormalMixture(means, np.full_like(means, 0.02)))
-    tables = Outlook(threshold=6.0)(sample, fit, np.random.default_rng(0))
+    forecast = NormalMixture(means, np.full_like(means, 0.02))
+    fit = SimpleNamespace(parameters={}, predictive=lambda _: forecast)
+    tables = through(sample, fit, Scoring(0.9), Outlook(threshold=6.0), TotalsByState())
 
     loans = 1000 * sample.units["loans"].to_numpy()
     assert tables["forecasts"]["expected_dollars"].to_numpy() == pytest.approx(0.05 / 4 * loans)

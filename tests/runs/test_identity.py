@@ -15,10 +15,16 @@ import ffiec_tobit
 from ffiec_tobit.core import source_digest
 from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.core.source_digest import code_digest
+from ffiec_tobit.fitting.checks import Checks
+from ffiec_tobit.fitting.outlook import Outlook
+from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
+from ffiec_tobit.fitting.scoring import Scoring
+from ffiec_tobit.fitting.totals import TotalsByState
+from ffiec_tobit.fitting.whole_banks import WholeBanks
+from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.runs import identity
-from ffiec_tobit.runs.engine import run_grid
 from ffiec_tobit.runs.identity import digest, generator
-from tests.runs.toy import TallestUnit, Toy, toy_grid
+from ffiec_tobit.runs.keys import computing_modules
 
 
 def test_a_digest_follows_content_and_not_layout():
@@ -70,15 +76,17 @@ def test_code_counts_if_the_model_imports_it(tmp_path, monkeypatch, edited, matt
 
 
 def reworded(source):
-    """The same code with other docstrings, other comments and another layout."""
+    """The same code with other docstrings, messages and comments, and another layout."""
     tree = ast.parse(source)
     for node in ast.walk(tree):
         if isinstance(node, ast.Expr) and isinstance(getattr(node.value, "value", None), str):
             node.value.value = "Other words."
+        elif isinstance(node, ast.Constant) and re.fullmatch(r".* .*\.", str(node.value)):
+            node.value = f"Put otherwise: {node.value}"
     return f"# A new comment.\n{ast.unparse(tree)}\n'A new docstring.'\n"
 
 
-def test_new_words_refit_nothing_and_an_edited_callee_refits_its_family(
+def test_new_words_and_io_refit_nothing_and_an_edited_callee_refits_its_family(
     small_store, client, tmp_path
 ):
     windows = {"categories": "CON", "starts": "2016Q1", "draws": 10, "burn": 0}
@@ -101,6 +109,8 @@ def test_new_words_refit_nothing_and_an_edited_callee_refits_its_family(
 
     for file in package.rglob("*.py"):
         file.write_text(reworded(file.read_text()))
+    for file in [*package.glob("storage/*.py"), *package.glob("results/*.py")]:
+        file.write_text(file.read_text() + "EDITED = True\n")
     assert models_to_refit() == []
 
     callee = package / "numerics" / "lane_random.py"
@@ -108,23 +118,17 @@ def test_new_words_refit_nothing_and_an_edited_callee_refits_its_family(
     assert models_to_refit() == ["tobit"]
 
 
-def test_an_extras_random_numbers_do_not_follow_its_class_name(client, tmp_path):
-    class Noise(TallestUnit):
-        def __call__(self, sample, fit, rng):
-            return {"noise": pl.DataFrame({"value": rng.random(3)})}
-
-    class Renamed(Noise):
-        pass
-
-    class OtherStream(Noise):
-        stream = "other"
-
-    def noise(extra):
-        grid = toy_grid((20,), extras=(extra(0),))
-        return run_grid(grid, tmp_path, models={"toy": Toy()}, scheduler=client).table("noise")
-
-    assert noise(Noise).equals(noise(Renamed))
-    assert not noise(Noise).equals(noise(OtherStream))
+@pytest.mark.parametrize("name", MODEL_NAMES)
+def test_a_key_covers_no_code_that_reads_writes_or_reports(name):
+    stages = Scoring(0.9), Outlook(), TotalsByState(), RecentOutcomes(), WholeBanks(None), Checks()
+    modules = filter(source_digest.is_in_package, computing_modules(make_model(name), *stages))
+    files = source_digest.files_reached(*map(source_digest.module_path, modules))
+    covered = {file.relative_to(source_digest._ROOT / "ffiec_tobit").as_posix() for file in files}
+    computing = ("core/", "numerics/", "models/", "evaluation/", "banking/", "fitting/")
+    assert {name for name in covered if not name.startswith(computing)} == {
+        *("panels/sample.py", "runs/identity.py")
+    }
+    assert covered.isdisjoint({"core/errors.py", "core/wording.py", "numerics/kernel_cache.py"})
 
 
 def test_the_package_imports_itself_only_in_the_way_that_the_digest_follows():

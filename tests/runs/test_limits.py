@@ -10,12 +10,14 @@ from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.memory import MEMORY_VARIABLE
 from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.fitting.scoring import Scoring
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit import specification
-from ffiec_tobit.runs.costs import FitSize, estimate_bytes
-from ffiec_tobit.runs.fitting import Job, Recipe
-from ffiec_tobit.runs.limits import HOURS_VARIABLE, check_size
+from ffiec_tobit.results.schema import Scope
+from ffiec_tobit.runs.limits import check_size, estimate_bytes
 from ffiec_tobit.runs.spool import pack
+from ffiec_tobit.runs.tasks import FitTask, Job
 from tests.numerics.fresh_fits import FAMILIES
 from tests.runs.toy import toy_sample
 
@@ -24,21 +26,21 @@ SAMPLERS = ("tobit", "pooled-tobit", "hurdle", "hierarchical-ar")
 
 @pytest.fixture(autouse=True)
 def default_limits(monkeypatch):
-    for variable in (MEMORY_VARIABLE, HOURS_VARIABLE):
-        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.delenv(MEMORY_VARIABLE, raising=False)
 
 
 def check(name, units=500, periods=10, regressors=2, horizon=1, options=(), **sampling):
     model = make_model(name, Sampling(**sampling), **dict(options))
-    panel = {"units": units, "periods": periods, "regressors": regressors, "horizon": horizon}
-    check_size(name, model, FitSize.of(model)._replace(**panel))
+    y = np.broadcast_to(0.0, (units, periods + 1))
+    x = np.broadcast_to(0.0, (units, periods + 1 + horizon, regressors))
+    check_size(name, model, Panel(y, x))
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
 @pytest.mark.parametrize("setting", ["draws", "burn", "chains"])
 @pytest.mark.parametrize("count", [10**9, 10**400], ids=["huge", "beyond floats"])
 def test_absurd_sampling_is_refused_by_the_flag_to_lower(name, setting, count):
-    with pytest.raises(InputError, match=f"Lower --{setting}"):
+    with pytest.raises(InputError, match=f"lower .*--{setting}"):
         check(name, **{setting: count})
 
 
@@ -50,7 +52,7 @@ def test_every_model_takes_the_largest_bank_window_and_refuses_absurd_panels(nam
         ({"horizon": 4000, "units": 3}, "--holdout"),
         ({"horizon": 900, "units": 20_000}, "--holdout"),
         ({"units": 2_000_000}, "fewer units"),
-        ({"units": 2000, "periods": 30_000}, "fewer periods"),
+        ({"units": 2000, "periods": 30_000}, "fewer units or periods"),
     ]:
         with pytest.raises(InputError, match=advice):
             check(name, **size)
@@ -70,11 +72,10 @@ def test_the_default_tobit_takes_600_000_rows_of_any_shape(periods):
         check("tobit", units=100 * units, periods=periods - 2)
 
 
-def test_both_limits_can_be_raised(monkeypatch):
-    for variable in (MEMORY_VARIABLE, HOURS_VARIABLE):
-        with pytest.raises(InputError, match=variable):
-            check("tobit", draws=10**9)
-        monkeypatch.setenv(variable, "inf")
+def test_the_limit_can_be_raised(monkeypatch):
+    with pytest.raises(InputError, match=MEMORY_VARIABLE):
+        check("tobit", draws=10**9)
+    monkeypatch.setenv(MEMORY_VARIABLE, "inf")
     check("tobit", draws=10**9)
 
 
@@ -91,18 +92,17 @@ def test_the_estimate_is_near_the_memory_that_more_units_take(name):
 
     def peak_and_estimate(units):
         sample = toy_sample(units)
-        job = Job(Recipe(name, model, 0, 0.9, ()), "toy", "0", units, "0", "0", False)
+        job = Job(name, "toy", "0", Scope.LOAN_BOOKS, (Scoring(0.9),), units, "0", "0", False)
         tracemalloc.start()
         try:
-            assert job.run(pack(sample), "here").row["status"] != "failed"
+            [outcome] = FitTask(model, 0, (), [job]).run(pack(sample), "here")
+            assert outcome.row["status"] != "failed"
             peak = tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
-        return np.array([peak, estimate_bytes(model, FitSize.of(model, sample.panel))])
+        return np.array([peak, estimate_bytes(model, sample.panel)])
 
-    Job(Recipe(name, model, 0, 0.9, ()), "toy", "0", 30, "0", "0", False).run(
-        pack(toy_sample(30)), "here"
-    )  # compiles and imports
+    peak_and_estimate(30)  # This compiles and imports.
     peak, estimate = peak_and_estimate(2000) - peak_and_estimate(1000)
     assert estimate / 4 < peak < 1.25 * estimate
 

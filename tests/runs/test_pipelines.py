@@ -9,7 +9,7 @@ import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import PREDICTORS, monte_carlo_grid
 from ffiec_tobit.api.pipeline_file import load_pipeline, shipped_pipelines
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.runs.recipes import make_models, make_recipes
+from ffiec_tobit.runs.choosing_models import make_models
 
 VALID = "store: s\nout: r\nbacktest:\n  selection: paper\n"
 
@@ -137,8 +137,8 @@ def test_the_study_knows_the_initial_distribution_and_its_panels_follow_the_seed
     assert not np.array_equal(first, second)
     assert not np.array_equal(first, panels(1, seed=1)[0])
     grid = monte_carlo_grid(zeros=[45], repetitions=1, units=20, seed=0)
-    recipes = make_recipes(grid, load_pipeline("monte_carlo"))
-    assert [recipe.model.initial for recipe in recipes[:4]] == [(0, 1)] * 4
+    models = make_models(load_pipeline("monte_carlo"), grid.default_models, grid.default_options)
+    assert [model.initial for model in list(models.values())[:4]] == [(0, 1)] * 4
 
 
 def test_a_comparison_pairs_the_studys_forecasts_within_each_repetition(command, tmp_path):

@@ -13,6 +13,7 @@ import polars as pl
 
 from ffiec_tobit.core.activity import note_compiling, portion, preparing
 from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.fitting.stage import FittedSample
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.registry import make_model
 from ffiec_tobit.runs.grid import Grid
@@ -30,6 +31,7 @@ class Toy:
 
     control: str = ""
     spread: float = 1.0
+    version: int = 1
     sampling: Sampling = Sampling(draws=1000, burn=0, chains=2)  # noqa: RUF009
 
     def fit(self, panel, rng):
@@ -71,13 +73,20 @@ class ToyFit:
 
 @dataclass(frozen=True)
 class TallestUnit:
-    """An extra table."""
+    """A stage that makes one more table."""
 
-    stream = "tallest"
     period: int
 
-    def __call__(self, sample, fit, rng):
-        return {"tallest": pl.DataFrame({"y": [sample.panel.y[:, self.period].max()]})}
+    def __call__(self, fitted, rng):
+        return {"tallest": pl.DataFrame({"y": [fitted.sample.panel.y[:, self.period].max()]})}
+
+
+def through(sample, fit, *stages):
+    """Return the tables that these stages make of a fit."""
+    fitted = FittedSample(sample, fit)
+    for stage in stages:
+        fitted = fitted.after(stage, np.random.default_rng(0))
+    return fitted.tables
 
 
 def two_models(control):

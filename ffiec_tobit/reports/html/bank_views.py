@@ -11,46 +11,46 @@ import polars as pl
 from ffiec_tobit.core.wording import place_of, short_money
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.results.bank_view import all_banks, bank_categories, bank_quarters
-from ffiec_tobit.results.briefing import Briefing
 from ffiec_tobit.results.cautions import cautions
+from ffiec_tobit.results.forecast_summary import ForecastSummary
 
 
-def bank_views(briefing: Briefing) -> str:
-    """As JSON, gzipped and in base 64, which takes a third of the room."""
-    text = json.dumps(_views(briefing), separators=(",", ":"), allow_nan=False)
+def bank_views(forecast: ForecastSummary) -> str:
+    """Return the views as JSON, gzipped and in base 64, which takes a third of the room."""
+    text = json.dumps(_views(forecast), separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
 
-def _views(briefing: Briefing) -> dict[str, Any]:
-    """The labels once, and under `banks` each bank's values by its id."""
+def _views(forecast: ForecastSummary) -> dict[str, Any]:
+    """Return the labels once, and under `banks` each bank's values by its id."""
     banks: dict[int, dict[str, Any]] = defaultdict(dict)
-    for bank in all_banks(briefing).iter_rows(named=True):
+    for bank in all_banks(forecast).iter_rows(named=True):
         banks[bank["unit"]] = {"name": bank["name"], "place": place_of(bank), "books": []}
     labels: list[str] = []
-    for bank in briefing.banks.iter_rows(named=True):
-        facts = sentences.bank_facts(briefing, bank)
+    for bank in forecast.banks.iter_rows(named=True):
+        facts = sentences.bank_facts(forecast, bank)
         labels = [fact.label for fact in facts]
         banks[bank["unit"]] |= {
-            "standing": f"{sentences.standing(briefing, bank)} Peers hold {bank['peers']}.",
+            "standing": f"{sentences.standing(forecast, bank)} Peers hold {bank['peers']}.",
             "facts": "|".join(f"{fact.value}|{fact.percentile}" for fact in facts),
         }
     periods = []
-    if (quarters := bank_quarters(briefing)).height:
+    if (quarters := bank_quarters(forecast)).height:
         periods = quarters["period"].unique().sort().to_list()
         rates = pl.col("observed", "mean", "q05", "q95").round(2).fill_nan(None)
         for unit, observed, *ahead in quarters.group_by("unit").agg(rates).rows():
-            banks[unit]["fan"] = [observed, *(part[-len(briefing.targets) :] for part in ahead)]
-    for book in bank_categories(briefing).iter_rows(named=True):
+            banks[unit]["fan"] = [observed, *(part[-len(forecast.targets) :] for part in ahead)]
+    for book in bank_categories(forecast).iter_rows(named=True):
         past = "" if book["past_rate"] is None else f"{book['past_rate']:.2f}"
         loans, lost = short_money(book["loan_dollars"]), short_money(book["expected_dollars"])
         banks[book["unit"]]["books"].append(
             f"{book['category']}|{loans}|{past}|{book['mean']:.2f}|{lost}"
         )
-    doubts = cautions(briefing.run, (briefing.model, briefing.bank_model))
+    doubts = cautions(forecast.run, (forecast.model, forecast.bank_model))
     return {
         "labels": labels,
         "periods": periods,
-        "books": f"Loan books: {briefing.losses} by {briefing.model}, in % a year",
+        "books": f"Loan books: {forecast.settings.losses} by {forecast.model}, in % a year",
         "note": " ".join([*doubts, "The rank is a screen, and no prediction of failure."]),
         "banks": banks,
     }

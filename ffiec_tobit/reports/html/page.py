@@ -14,6 +14,7 @@ from ffiec_tobit.core.wording import count, listed
 from ffiec_tobit.reports.html.bank_views import bank_views
 from ffiec_tobit.reports.html.blocks import Finding
 from ffiec_tobit.reports.html.plotting import house_style
+from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections import (
     calibration,
     checks,
@@ -26,7 +27,6 @@ from ffiec_tobit.reports.html.sections import (
     true_effects,
     units,
 )
-from ffiec_tobit.reports.html.study import Study
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.reader import RunLike, open_run, require_finished
@@ -58,26 +58,26 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
         'runs/first/report.html'
     """
     run = open_run(run)
-    if run.record["command"] == "forecast" or "origin" in run.record.get("settings", {}):
+    if run.info.command == "forecast" or run.settings.origin:
         require_finished(run)
     target = run.path / layout.REPORT
     if layout.issuer(run.path) and target.exists():
         return target
-    page = _render(Study(run), progress)
-    if layout.read_record(run.path) == run.record:
+    page = _render(ReportData(run), progress)
+    if layout.read_record(run.path) == run.info:
         write_atomically(target, page.encode(errors="replace"))
         # A run that began at this very moment has not seen the page, and so has not deleted it.
-        if layout.read_record(run.path) == run.record:
+        if layout.read_record(run.path) == run.info:
             return target
         target.unlink(missing_ok=True)
     raise InputError(f"The run in {run.path} changed while its report was made. Try again.")
 
 
-def _render(study: Study, progress: StepCallback | None) -> str:
+def _render(data: ReportData, progress: StepCallback | None) -> str:
     sections = []
     with house_style():
         for module in _SECTIONS:
-            sections.append(module.section(study))
+            sections.append(module.section(data))
             if progress:
                 progress(len(sections), len(_SECTIONS), sections[-1].title)
     environment = Environment(
@@ -90,14 +90,14 @@ def _render(study: Study, progress: StepCallback | None) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     style, *scripts = ((_ASSETS / name).read_text("utf-8") for name in _FILES)
     script = "\n".join(scripts)
-    first = [Finding(sentence, "", "outlook", "doubt") for sentence in cautions(study.run)]
+    first = [Finding(sentence, "", "outlook", "doubt") for sentence in cautions(data.run)]
     return environment.get_template("page.html").render(
-        title=_title(study),
-        facts=_facts(study),
-        finished=study.run.record["status"] == "finished",
-        simulated=study.run.record["simulated"],
-        from_agencies=study.of_banks and not study.run.record["simulated"],
-        bank_views=study.briefing and bank_views(study.briefing),
+        title=_title(data),
+        facts=_facts(data),
+        finished=data.run.info.is_finished,
+        simulated=data.run.info.simulated,
+        from_agencies=data.of_banks and not data.run.info.simulated,
+        bank_views=bank_views(data.forecast) if data.forecast else None,
         findings=first + [finding for section in sections for finding in section.findings],
         sections=[section for section in sections if section],
         version=version("ffiec-tobit"),
@@ -107,28 +107,26 @@ def _render(study: Study, progress: StepCallback | None) -> str:
     )
 
 
-def _title(study: Study) -> str:
-    if "origin" in study.settings:
-        return f"Charge-off forecast from {study.settings['origin']}"
-    if study.command == "fit":
-        return f"Forecasts for {listed(study.categories) or 'a panel'}"
-    return "Charge-off backtest" if study.of_banks else "Monte Carlo study"
+def _title(data: ReportData) -> str:
+    if data.settings.origin:
+        return f"Charge-off forecast from {data.settings.origin}"
+    if data.command == "fit":
+        return f"Forecasts for {listed(data.categories) or 'a panel'}"
+    return "Charge-off backtest" if data.of_banks else "Monte Carlo study"
 
 
-def _facts(study: Study) -> list[str]:
-    facts = [listed(study.models) or "no fits yet"]
-    if study.command != "fit" and study.categories:
-        facts.append(listed(study.categories, 8))
-    if study.settings.get("measure") == "net":
+def _facts(data: ReportData) -> list[str]:
+    facts = [listed(data.models) or "no fits yet"]
+    if data.command != "fit" and data.categories:
+        facts.append(listed(data.categories, 8))
+    if data.settings.measure == "net":
         facts.append("net of recoveries")
-    if study.lower:
-        facts.append(f"censored at {study.lower:g}, which is the zero of the scores and checks")
-    if len(starts := list(study.positions)) > 1:
-        span = (
-            f" with origins from {study.label(starts[0])} to {study.label(starts[-1])}"
-            * study.of_banks
-        )
-        facts.append(count(len(starts), study.window_noun) + span)
-    if started := study.run.record.get("started"):
+    if data.lower:
+        facts.append(f"censored at {data.lower:g}, which is the zero of the scores and checks")
+    if len(starts := list(data.positions)) > 1:
+        facts.append(count(len(starts), data.window_noun))
+        if data.of_banks:
+            facts[-1] += f" with origins from {data.label(starts[0])} to {data.label(starts[-1])}"
+    if started := data.run.info.started:
         facts.append(f"run on {started[:10]}")
     return facts

@@ -1,1 +1,1 @@
-"""One module for each section of the page: `section(study)` gives its blocks and findings."""
+"""One module for each section of the page: `section(data)` gives its blocks and findings."""

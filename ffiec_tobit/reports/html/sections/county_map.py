@@ -11,7 +11,7 @@ from ffiec_tobit.core.wording import count
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Key, Section, Tabs
 from ffiec_tobit.reports.html.outlines import load_outlines
-from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.report_data import ReportData
 
 _CREDIT = (
     "County outlines: US Census Bureau cartographic boundaries, 2017, through us-atlas "
@@ -22,20 +22,20 @@ _SHADES = ("#fbe8c8", "#f6c277", "#ea8f3b", "#c4551a", "#7d2a0c")
 _NO_BANK = "#eceff2"
 
 
-def section(study: Study) -> Section:
-    forecasts = study.newest_forecasts.filter(horizon=study.shown_horizon)
+def section(data: ReportData) -> Section:
+    forecasts = data.newest_forecasts.filter(horizon=data.shown_horizon)
     if "county" not in forecasts.columns:
         return Section("map", "Map")
     if "p_exceed" in forecasts.columns:
-        event, chance = f"a rate over {study.settings['threshold']:g}% a year", pl.col("p_exceed")
+        event, chance = f"a rate over {data.settings.threshold:g}% a year", pl.col("p_exceed")
     else:
         event, chance = "any charge-off", 1 - pl.col("p_zero")
-    categories = study.by_category(forecasts.with_columns(chance=chance))
-    maps = {name: [_figure(study, event, banks)] for name, banks in categories.items()}
+    categories = data.by_category(forecasts.with_columns(chance=chance))
+    maps = {name: [_figure(data, event, banks)] for name, banks in categories.items()}
     return Section("map", "Map", [Tabs(maps)])
 
 
-def _figure(study: Study, event: str, banks: pl.DataFrame) -> Figure:
+def _figure(data: ReportData, event: str, banks: pl.DataFrame) -> Figure:
     title = f"Chance of {event} in {banks['target'][0]}"
     placed = banks.filter(pl.col("county").is_in(list(load_outlines().counties)))
     if placed.is_empty():
@@ -50,10 +50,10 @@ def _figure(study: Study, event: str, banks: pl.DataFrame) -> Figure:
     if unplaced := banks.height - placed.height:
         note = f"Not shown: {count(unplaced, 'bank')} in no county of this map. {note}"
     reading = (
-        f"A darker county has a higher chance under {study.lead_model}, averaged over the banks "
+        f"A darker county has a higher chance under {data.lead_model}, averaged over the banks "
         "whose head office is there. Most counties have only one or two."
     )
-    chart = Chart(study.title(banks["category"][0]), plotting.bitmap(_draw(fills)), note)
+    chart = Chart(data.title(banks["category"][0]), plotting.bitmap(_draw(fills)), note)
     return Figure(title, reading, [chart], [*legend, Key("no bank", _NO_BANK, "area")], wide=True)
 
 

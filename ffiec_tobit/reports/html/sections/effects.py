@@ -8,7 +8,7 @@ from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text
-from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.report_data import ReportData
 
 LAMBDA, SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
 _RATIO = f"{LAMBDA}/{SIGMA}"
@@ -21,17 +21,17 @@ _MOST_REGRESSORS = 6
 _REGRESSORS = {"dlog_hpi": "house prices", "dlog_income": "income", "d_ur": "unemployment"}
 
 
-def effect_blocks(study: Study, fit: dict[str, str]) -> list[Block]:
+def effect_blocks(data: ReportData, fit: dict[str, str]) -> list[Block]:
     """Return the blocks for the fit with this model, category and start."""
-    effects = study.rows("effects", **fit)
-    responses = _responses(study, study.rows("responses", **fit), effects)
+    effects = data.rows("effects", **fit)
+    responses = _responses(data, data.rows("responses", **fit), effects)
     if effects.is_empty():
         return [responses]
     return [
-        _distributions(study, effects, study.rows("check_curves", **fit)),
-        _moments(study.rows("effect_moments", **fit)),
+        _distributions(data, effects, data.rows("check_curves", **fit)),
+        _moments(data.rows("effect_moments", **fit)),
         responses,
-        _groups(study, study.rows("effect_groups", **fit)),
+        _groups(data, data.rows("effect_groups", **fit)),
     ]
 
 
@@ -49,7 +49,7 @@ def density_chart(
     return plotting.svg(axes)
 
 
-def _distributions(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure:
+def _distributions(data: ReportData, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure:
     charts = []
     if (curve := curves.filter(check="lambda")).height:
         charts.append(Chart(f"Intercepts, {LAMBDA}", density_chart(curve, LAMBDA)))
@@ -59,11 +59,11 @@ def _distributions(study: Study, effects: pl.DataFrame, curves: pl.DataFrame) ->
         axes.plot(*effects["lambda", "sigma"], "o", color=plotting.INK, ms=3, mew=0, alpha=0.35)
         axes.set_xlim(plotting.bulk_range(effects["lambda"]))
         plotting.use_log(axes, "y")
-        charts.append(Chart(f"Both, for each {study.noun}", plotting.svg(axes)))
+        charts.append(Chart(f"Both, for each {data.noun}", plotting.svg(axes)))
     reading = (
-        f"The dark line is the spread of the {plural(study.noun)}' posterior means, and the blue "
+        f"The dark line is the spread of the {plural(data.noun)}' posterior means, and the blue "
         "one the estimated mixture. Means are shrunk, so their spread is narrower, with a spike "
-        f"where {plural(study.noun)} have only zeros."
+        f"where {plural(data.noun)} have only zeros."
     )
     legend = [
         Key("posterior means", plotting.INK),
@@ -99,14 +99,14 @@ def _moment_chart(moments: pl.DataFrame, x: str, y: str) -> Chart:
     return Chart(f"{x.capitalize()} and {y_label.lower()}", plotting.svg(axes))
 
 
-def _responses(study: Study, responses: pl.DataFrame, effects: pl.DataFrame) -> Figure:
+def _responses(data: ReportData, responses: pl.DataFrame, effects: pl.DataFrame) -> Figure:
     if responses.is_empty():
         return Figure("Responses", "", [])
     order, column = "their response", "direct"
     if effects.height:
         order, column = _RATIO, "lambda_over_sigma"
         responses = responses.join(effects["unit", column], on="unit", maintain_order="left")
-    x_label = f"{plural(study.noun).capitalize()}, by {order}"
+    x_label = f"{plural(data.noun).capitalize()}, by {order}"
     charts = []
     for rows in responses.partition_by("regressor")[:_MOST_REGRESSORS]:
         groups = (
@@ -124,26 +124,26 @@ def _responses(study: Study, responses: pl.DataFrame, effects: pl.DataFrame) -> 
         direct, crossing = rows["direct", "crossing"].mean().row(0)
         total = direct + crossing
         note = f"On average {total:.2g}; {crossing / (total or 1):.1%} is from crossing zero."
-        title = _shock_title(study, rows["regressor"][0], rows["change"][0])
+        title = _shock_title(data, rows["regressor"][0], rows["change"][0])
         charts.append(Chart(title, plotting.svg(axes), note))
     reading = (
         "What next period's forecast gains when a regressor moves by one standard deviation, in "
         "whichever direction raises it. Lines and 90% bands are averaged over neighbouring "
-        f"{plural(study.noun)}. A band that holds zero leaves even the direction in doubt."
+        f"{plural(data.noun)}. A band that holds zero leaves even the direction in doubt."
     )
     legend = [Key("above zero already", plotting.INK), Key("from crossing zero", plotting.ORANGE)]
-    return Figure(f"Each {study.noun}'s response", reading, charts, legend)
+    return Figure(f"Each {data.noun}'s response", reading, charts, legend)
 
 
-def _shock_title(study: Study, regressor: str, change: float) -> str:
+def _shock_title(data: ReportData, regressor: str, change: float) -> str:
     move = "A fall" if change < 0 else "A rise"
-    if not study.of_banks:
+    if not data.of_banks:
         return f"{move} of {abs(change):.3g} in {regressor}"
     size = f"{abs(change):.2f} points" if regressor == "d_ur" else f"{abs(change):.1%}"
     return f"{move} of {size} in {_REGRESSORS.get(regressor, regressor)}"
 
 
-def _groups(study: Study, groups: pl.DataFrame) -> Table:
+def _groups(data: ReportData, groups: pl.DataFrame) -> Table:
     reading = (
         f"The low group has a {_RATIO} under {LOW_RATIO:g}, and so nearly always a zero; the high "
         "group is the rest. The characteristics are those at the window's start."
@@ -156,7 +156,7 @@ def _groups(study: Study, groups: pl.DataFrame) -> Table:
         numbers("High: mean", groups["mean_high"]),
         numbers("High: SD", groups["sd_high"]),
         numbers("Rank correlation", groups["rank_correlation"], 2),
-        numbers(f"Low: {plural(study.noun)}", groups["n_low"], 0),
-        numbers(f"High: {plural(study.noun)}", groups["n_high"], 0),
+        numbers(f"Low: {plural(data.noun)}", groups["n_low"], 0),
+        numbers(f"High: {plural(data.noun)}", groups["n_high"], 0),
     ]
     return Table(f"Characteristics and {_RATIO}", reading, columns)

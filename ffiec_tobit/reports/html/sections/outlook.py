@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 from matplotlib.axes import Axes
 
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.core.wording import count, listed, money
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.html import plotting
@@ -19,10 +20,10 @@ from ffiec_tobit.reports.html.blocks import (
     Table,
 )
 from ffiec_tobit.reports.html.cells import numbers, percents, text
-from ffiec_tobit.reports.html.study import Study
-from ffiec_tobit.results.briefing import Briefing
+from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.results.cautions import assumptions, coverage
-from ffiec_tobit.results.schema import ALL_STATES, RATE_OF_TOTAL_LOSS
+from ffiec_tobit.results.forecast_summary import ForecastSummary
+from ffiec_tobit.results.schema import Scope
 
 _ID = "outlook"
 _FANS = 6
@@ -34,56 +35,54 @@ _KEYS = (
 )
 
 
-def section(study: Study) -> Section:
-    forecasts = study.newest_forecasts
-    history = study.rows("history", model=study.lead_model or "", start=study.newest_start or "")
+def section(data: ReportData) -> Section:
+    forecasts = data.newest_forecasts
+    history = data.rows("history", model=data.lead_model or "", start=data.newest_start or "")
     if forecasts.is_empty() or history.is_empty():
         return Section(_ID, "Outlook")
-    if not (briefing := study.briefing):
+    if not (forecast := data.forecast):
         highest = forecasts.filter(horizon=1).sort(-pl.col("mean"), "unit")
         title = "The units with the highest forecasts"
-        return Section(_ID, "Outlook", [_fans(study, title, highest, history, forecasts)])
-    watched = briefing.watch_list
-    if briefing.banks.height:
-        table, paths = (
-            _watched_banks(briefing),
-            map(briefing.rows, ("bank_history", "bank_quarters")),
-        )
-        fans = _fans(study, "The first banks to watch", watched, *paths)
+        return Section(_ID, "Outlook", [_fans(data, title, highest, history, forecasts)])
+    watched = forecast.watch_list
+    scope = forecast.widest_scope
+    if scope is Scope.WHOLE_BANKS:
+        table, title = _watched_banks(forecast), "The first banks to watch"
     else:
-        table = _watched_books(study, watched)
-        fans = _fans(study, "The first loan books to watch", watched, history, forecasts)
-    blocks: list[Block] = [table, fans, _total_charts(study, briefing, history)]
-    findings = [*_expected_losses(study, briefing), *_to_watch(briefing)]
-    models = briefing.model, briefing.bank_model
-    findings[:1] = [study.qualified(each, *models, start=briefing.start) for each in findings[:1]]
+        table, title = _watched_books(data, watched), "The first loan books to watch"
+    paths = forecast.rows("history", scope), forecast.rows("forecasts", scope)
+    fans = _fans(data, title, watched, *paths)
+    blocks: list[Block] = [table, fans, _total_charts(data, forecast)]
+    findings = [*_expected_losses(data, forecast), *_to_watch(forecast)]
+    models = forecast.model, forecast.bank_model
+    findings[:1] = [data.qualified(each, *models, start=forecast.start) for each in findings[:1]]
     return Section(_ID, "Outlook", blocks, findings=findings)
 
 
-def loss_columns(briefing: Briefing, banks: pl.DataFrame) -> list[Column]:
-    """Of rows of `banks`, in dollars over the horizon."""
+def loss_columns(forecast: ForecastSummary, banks: pl.DataFrame) -> list[Column]:
+    """Return the columns of losses over the horizon, in dollars, for rows of `banks`."""
     headers = {"expected_dollars": "Expected losses", "q95_dollars": "95% quantile"}
-    if briefing.has_scenario:
+    if forecast.has_scenario:
         headers["baseline_dollars"] = "Without the scenario"
     headers["equity_dollars"] = "Equity"
     return [numbers(f"{header}, $", banks[name], 0) for name, header in headers.items()]
 
 
-def _expected_losses(study: Study, briefing: Briefing) -> list[Finding]:
-    if not (headline := sentences.headline(briefing)):
+def _expected_losses(data: ReportData, forecast: ForecastSummary) -> list[Finding]:
+    if not (headline := sentences.headline(forecast)):
         return []
-    details = [headline.detail, *assumptions(study.run)]
-    asked = set(study.fits.filter(start=briefing.start)["category"])
-    if lacking := sorted(asked - set(briefing.categories["category"])):
+    details = [headline.detail, *assumptions(data.run)]
+    asked = set(data.fits.filter(start=forecast.start)["category"])
+    if lacking := sorted(asked - set(forecast.categories["category"])):
         details.append(f"It leaves out {listed(lacking)}, where the model has no forecast.")
     return [Finding(headline.claim, " ".join(details), _ID, "doubt" if lacking else "plain")]
 
 
-def _to_watch(briefing: Briefing) -> list[Finding]:
-    top = briefing.watch_list.unique("unit", keep="first", maintain_order=True).head(_NAMED)
+def _to_watch(forecast: ForecastSummary) -> list[Finding]:
+    top = forecast.watch_list.unique("unit", keep="first", maintain_order=True).head(_NAMED)
     if top.is_empty():
         return []
-    if briefing.banks.height:
+    if forecast.banks.height:
         detail = f"Their capital is the most under threat. {sentences.SCREEN}"
     else:
         detail = (
@@ -98,26 +97,26 @@ def _name(unit: dict[str, Any]) -> str:
     return f"{name} ({unit['state']})" if unit.get("state") else name
 
 
-def _watched_banks(briefing: Briefing) -> Table:
-    banks, rows = briefing.watch_list, briefing.watch_list.to_dicts()
+def _watched_banks(forecast: ForecastSummary) -> Table:
+    banks, rows = forecast.watch_list, forecast.watch_list.to_dicts()
+    scenario = ", under the scenario" if forecast.has_scenario else ""
     reading = (
-        f"The banks whose capital is the most under threat in {sentences.span(briefing.targets)}"
-        f"{', under the scenario' * briefing.has_scenario}. {sentences.THREAT} {sentences.SCREEN} "
-        "Click a bank to open it."
+        f"The banks whose capital is the most under threat in {sentences.span(forecast.targets)}"
+        f"{scenario}. {sentences.THREAT} {sentences.SCREEN} Click a bank to open it."
     )
     columns = [
         text("Bank", map(_name, rows)),
         Column("Threat", [*map(sentences.threat, rows)]),
-        *loss_columns(briefing, banks),
+        *loss_columns(forecast, banks),
         text("Why", banks["reasons"].list.join(", ")),
         text("Note", (", ".join(sentences.marks(bank)) or None for bank in rows)),
     ]
     return Table("Watch list", reading, columns, cards=True, banks=banks["unit"].to_list())
 
 
-def _watched_books(study: Study, books: pl.DataFrame) -> Table:
+def _watched_books(data: ReportData, books: pl.DataFrame) -> Table:
     reading = (
-        f"The loan books whose expected loss in {study.newest_forecasts['target'][0]} is largest "
+        f"The loan books whose expected loss in {data.newest_forecasts['target'][0]} is largest "
         "against the bank's assets. Rates are in percent a year. To rank whole banks by the threat "
         "to their capital, forecast with no --category, or with ALL."
     )
@@ -129,48 +128,54 @@ def _watched_books(study: Study, books: pl.DataFrame) -> Table:
         numbers("Expected dollars", books["expected_dollars"], 0),
         numbers("Expected rate", books["mean"], 2),
         numbers("95% quantile", books["q95"], 2),
-        percents(f"Chance of over {study.settings['threshold']:g}%", books["p_exceed"]),
+        percents(f"Chance of over {data.settings.threshold:g}%", books["p_exceed"]),
         text("RSSD id", books["unit"]),
     ]
     return Table("Watch list", reading, columns, cards=True, banks=books["unit"].to_list())
 
 
 def _fans(
-    study: Study, title: str, units: pl.DataFrame, history: pl.DataFrame, forecasts: pl.DataFrame
+    data: ReportData,
+    title: str,
+    units: pl.DataFrame,
+    history: pl.DataFrame,
+    forecasts: pl.DataFrame,
 ) -> Figure:
     charts = []
     for unit in units.head(_FANS).iter_rows(named=True):
         own = {"unit": unit["unit"], "category": unit["category"]}
         past, ahead = (rows.filter(**own).sort("horizon") for rows in (history, forecasts))
-        axes = _fan(study.y_label, past, ahead, "q05", "mean", "q95")
+        axes = _fan(data.y_label, past, ahead, "q05", "mean", "q95")
         axes.plot(ahead["horizon"], ahead["observed"], "o", color=plotting.INK, mfc="white")
-        if study.censored and not study.lower:
+        if data.censored and not data.lower:
             _start_at_zero(axes)
-        name = _name(unit) + f", {unit['category']}" * (study.of_banks and "rank" not in unit)
-        charts.append(
-            Chart(name, plotting.svg(axes), bank=unit["unit"] if study.briefing else None)
-        )
+        name = _name(unit)
+        if data.of_banks and "rank" not in unit:
+            name += f", {unit['category']}"
+        charts.append(Chart(name, plotting.svg(axes), bank=unit["unit"] if data.forecast else None))
     reading = (
         "The dark line is the past. A later outcome should lie in the band nine times in ten. "
         "Where large outcomes are rare, the expected value can lie above the band."
     )
-    came = [Key("what came", plotting.INK, "ring")] * bool(forecasts["observed"].count())
+    came = [Key("what came", plotting.INK, "ring")] if forecasts["observed"].count() else []
     return Figure(title, reading, charts, [*_KEYS, *came])
 
 
-def _total_charts(study: Study, briefing: Briefing, history: pl.DataFrame) -> Figure:
+def _total_charts(data: ReportData, forecast: ForecastSummary) -> Figure:
     charts = []
-    if briefing.banks.height:
-        tables = map(briefing.rows, ("bank_totals", "bank_history", "banks"))
-        charts.append(_total_chart("Whole banks", "net charge-offs", *tables))
-    totals, books = briefing.rows("totals"), study.newest_forecasts.filter(horizon=1)
-    for category, rows in study.by_category(totals.filter(state=ALL_STATES)).items():
-        own = (each.filter(category=category) for each in (history, books))
-        charts.append(_total_chart(study.title(category), study.losses, rows, *own))
+    for scope in reversed(Scope):
+        history, forecasts = forecast.rows("history", scope), forecast.rows("forecasts", scope)
+        for category, totals in data.by_category(forecast.totals(scope)).items():
+            title, losses = data.title(category), data.settings.losses
+            if scope is Scope.WHOLE_BANKS:
+                title, losses = "Whole banks", "net charge-offs"
+            banks = forecasts.filter(category=category, horizon=1)
+            past = history.filter(category=category)
+            charts.append(_total_chart(title, losses, totals, past, banks))
     reading = (
         "The sum over all banks in each quarter, if their loans stay as they are. The past is the "
         "same banks' rates on today's loans. Fourth quarters are high. The band leaves out "
-        f"what the model lacks: only cycle allows for a recession. {coverage(study.run)}"
+        f"what the model lacks: only cycle allows for a recession. {coverage(data.run)}"
     ).strip()
     return Figure("Losses of all banks", reading, charts, _KEYS)
 

@@ -11,56 +11,56 @@ from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.cells import numbers, text
-from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.report_data import ReportData
 
 _MOST_PARAMETERS = 15
 _MOST_TRACES = 3
 _LAGS = 25
 
 
-def section(study: Study) -> Section:
+def section(data: ReportData) -> Section:
     panes: dict[str, list[Block]] = {}
-    for model, rows in study.by_model(study.run.parameters).items():
-        panes[model] = [_newest(study, rows)]
-        if model in study.charted_models:
-            panes[model] = [_through_time(study, rows), *panes[model], *_chains(study, rows)]
-    lead_first = sorted(panes.items(), key=lambda pane: pane[0] != study.lead_model)
+    for model, rows in data.by_model(data.run.parameters).items():
+        panes[model] = [_newest(data, rows)]
+        if model in data.charted_models:
+            panes[model] = [_through_time(data, rows), *panes[model], *_chains(data, rows)]
+    lead_first = sorted(panes.items(), key=lambda pane: pane[0] != data.lead_model)
     return Section("parameters", "Parameters", [Tabs(dict(lead_first))])
 
 
 def time_chart(
-    study: Study, paths: dict[str, pl.DataFrame], colours: dict[str, str], y_label: str = ""
+    data: ReportData, paths: dict[str, pl.DataFrame], colours: dict[str, str], y_label: str = ""
 ) -> Markup:
     """Draw each path's `mean` against its windows, within its `q05` and `q95` if it has them."""
-    axes = plotting.new_axes(study.time_label, y_label)
+    axes = plotting.new_axes(data.time_label, y_label)
     for name, path in paths.items():
-        x = [study.positions[start] for start in path["start"]]
+        x = [data.positions[start] for start in path["start"]]
         if "q05" in path.columns:
             axes.fill_between(x, path["q05"], path["q95"], color=colours[name], alpha=0.12, lw=0)
         axes.plot(x, path["mean"], marker="o" if len(x) < 10 else "", color=colours[name])
     points = pl.concat(paths.values())
-    plotting.label_periods(axes, study.time_labels(points["start"]))
+    plotting.label_periods(axes, data.time_labels(points["start"]))
     axes.set_ylim(plotting.bulk_range(points.select("^(q05|mean|q95)$")))
     return plotting.svg(axes)
 
 
-def _through_time(study: Study, parameters: pl.DataFrame) -> Figure:
+def _through_time(data: ReportData, parameters: pl.DataFrame) -> Figure:
     charts = []
     for rows in parameters.partition_by("name")[:_MOST_PARAMETERS]:
         if rows["start"].n_unique() > 1:
-            paths = study.by_category(rows.sort("start"))
-            charts.append(Chart(rows["name"][0], time_chart(study, paths, study.category_colours)))
+            paths = data.by_category(rows.sort("start"))
+            charts.append(Chart(rows["name"][0], time_chart(data, paths, data.category_colours)))
     reading = (
-        f"Each line follows the estimate from one {study.window_noun} to the next, inside its 90% "
+        f"Each line follows the estimate from one {data.window_noun} to the next, inside its 90% "
         "interval. A band that holds zero shows no clear effect."
     )
-    legend = [Key(name, study.category_colours[name]) for name in study.by_category(parameters)]
-    return Figure(f"Estimates of each {study.window_noun}", reading, charts, legend)
+    legend = [Key(name, data.category_colours[name]) for name in data.by_category(parameters)]
+    return Figure(f"Estimates of each {data.window_noun}", reading, charts, legend)
 
 
-def _newest(study: Study, parameters: pl.DataFrame) -> Table:
+def _newest(data: ReportData, parameters: pl.DataFrame) -> Table:
     newest = parameters.filter(pl.col("start") == pl.col("start").max())
-    rows = pl.concat(study.by_category(newest).values())
+    rows = pl.concat(data.by_category(newest).values())
     reading = "The 5% and 95% columns bound a 90% interval."
     if rows["ess_bulk"].is_not_null().any():
         reading += (
@@ -68,33 +68,33 @@ def _newest(study: Study, parameters: pl.DataFrame) -> Table:
         )
     headers = {"mean": "Mean", "sd": "SD", "q05": "5%", "q95": "95%"}
     columns = [
-        text(study.category_noun.capitalize(), rows["category"]),
+        text(data.category_noun.capitalize(), rows["category"]),
         text("Parameter", rows["name"]),
         *(numbers(header, rows[name]) for name, header in headers.items()),
         numbers("Effective size", rows["ess_bulk"], 0),
         numbers("R-hat", rows["rhat"], 3),
     ]
     title = "Estimates"
-    if study.command != "fit":
-        noun = "origin" if study.of_banks else study.window_noun
-        title += f" from the {noun} {study.label(rows['start'][0])}"
+    if data.command != "fit":
+        noun = "origin" if data.of_banks else data.window_noun
+        title += f" from the {noun} {data.label(rows['start'][0])}"
     return Table(title, reading, columns, grouped=True)
 
 
-def _chains(study: Study, parameters: pl.DataFrame) -> list[Figure]:
+def _chains(data: ReportData, parameters: pl.DataFrame) -> list[Figure]:
     """Draw the traces of the parameters that mix worst, in the model's fit that mixes worst."""
     sampled = parameters.drop_nulls("ess_bulk").sort("ess_bulk", maintain_order=True)
     if sampled.is_empty():
         return []
     fit = sampled.select("model", "category", "start").row(0, named=True)
-    traces, paths, correlations = study.rows("traces", **fit), [], []
+    traces, paths, correlations = data.rows("traces", **fit), [], []
     for name, size in sampled.filter(**fit)["name", "ess_bulk"].head(_MOST_TRACES).rows():
         chains = traces.filter(name=name).sort("chain", "draw").partition_by("chain")
         paths.append(Chart(name, _trace(chains), f"Effective size {size:,.0f}."))
         correlations.append(Chart(name, _correlogram(chains)))
     title = "Traces"
-    if study.command != "fit":
-        title += f" of the slowest fit, {study.name_fit(fit)}"
+    if data.command != "fit":
+        title += f" of the slowest fit, {data.name_fit(fit)}"
     return [
         Figure(
             title,

@@ -3,19 +3,19 @@
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
 from ffiec_tobit.reports.html.cells import numbers, percents, text
-from ffiec_tobit.reports.html.study import Study
+from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.results.schema import BANKS
 
 _ID, _TITLE = "record", "Track record"
 
 
-def section(study: Study) -> Section:
-    if not (briefing := study.briefing):
+def section(data: ReportData) -> Section:
+    if not (forecast := data.forecast):
         return Section(_ID, _TITLE)
-    revision = sentences.revision(briefing)
-    if not (last := sentences.last_outcome(briefing)):
-        return Section(_ID, _TITLE, findings=[Finding(revision, "", "outlook")] * bool(revision))
-    rows = briefing.record.reverse()
+    revision = sentences.revision(forecast)
+    if not (last := sentences.last_outcome(forecast)):
+        return Section(_ID, _TITLE, findings=[Finding(revision, "", "outlook")] if revision else [])
+    rows = forecast.track_record.reverse()
     reading = (
         "Each forecast as it was issued, over the banks whose outcome is known. The interval is "
         "that of all banks, scaled to those if they hold half of the expected losses."

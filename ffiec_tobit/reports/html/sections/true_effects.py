@@ -4,8 +4,8 @@ import polars as pl
 
 from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Chart, Figure, Key, Section, Tabs
+from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections.effects import LAMBDA, SIGMA
-from ffiec_tobit.reports.html.study import Study
 
 _EFFECTS = {
     "lambda": ("intercepts", LAMBDA),
@@ -25,21 +25,21 @@ _LEGEND = (
 )
 
 
-def section(study: Study) -> Section:
-    designs = study.by_category(study.rows("effect_densities"))
-    panes = {name: [_figure(study, rows, e) for e in _EFFECTS] for name, rows in designs.items()}
+def section(data: ReportData) -> Section:
+    designs = data.by_category(data.rows("effect_densities"))
+    panes = {name: [_figure(data, rows, e) for e in _EFFECTS] for name, rows in designs.items()}
     return Section("effects", "Random effects", [Tabs(panes)])
 
 
-def _figure(study: Study, densities: pl.DataFrame, effect: str) -> Figure:
+def _figure(data: ReportData, densities: pl.DataFrame, effect: str) -> Figure:
     name, symbol = _EFFECTS[effect]
     densities = densities.filter(effect=effect)
     # A spike of estimates is cut off, so that it does not flatten the densities.
     top = 1.5 * max(densities["true"], default=1.0)
     charts = [
         _chart(model, rows, symbol, top)
-        for model, rows in study.by_model(densities).items()
-        if model in study.charted_models
+        for model, rows in data.by_model(densities).items()
+        if model in data.charted_models
     ]
     return Figure(f"True and estimated density of the {name}, {symbol}", _READING, charts, _LEGEND)
 

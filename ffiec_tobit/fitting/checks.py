@@ -1,7 +1,6 @@
 """Model checks, made on the worker while it holds the draws. docs/report.md lists the tables."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -10,6 +9,7 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.evaluation.effect_tables import group_table, moment_table
 from ffiec_tobit.evaluation.predictive_checks import named_curves, predictive_checks
+from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.models.interface import Fit, Model
 from ffiec_tobit.models.tobit import checking
 from ffiec_tobit.models.tobit.fit import TobitFit
@@ -26,7 +26,7 @@ def check_fit(sample: Sample, fit: Fit, *, seed: int = 0) -> dict[str, pl.DataFr
     Args:
         sample: From `build_sample` or `user_sample`.
         fit: A fit of `sample.panel` by a model of the Tobit family.
-        seed: Of the simulations.
+        seed: The seed of the simulations.
 
     Returns:
         By name, the tables of a run with `checks`, in the units of y. `checks` has a row with the
@@ -41,22 +41,19 @@ def check_fit(sample: Sample, fit: Fit, *, seed: int = 0) -> dict[str, pl.DataFr
         >>> tables["checks"]["check"][:2].to_list()
         ['last_value', 'zero_count']
     """
-    return Checks()(sample, fit, np.random.default_rng(seed))
+    return dict(Checks()(FittedSample(sample, fit), np.random.default_rng(seed)))
 
 
 @dataclass(frozen=True)
 class Checks:
-    """The extra tables of a run with `checks`."""
-
-    stream: ClassVar[str] = "Checks"
+    """It makes the extra tables of a run with `checks`."""
 
     @staticmethod
     def apply_to(model: Model) -> bool:
         return isinstance(model, PanelTobit | PooledTobit)
 
-    def __call__(
-        self, sample: Sample, fit: Fit, rng: np.random.Generator
-    ) -> dict[str, pl.DataFrame]:
+    def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
+        sample, fit = fitted.sample, fitted.fit
         if not isinstance(fit, TobitFit):
             raise InputError("This model offers no checks. Fit one of the tobit or pooled models.")
         if not np.array_equal(sample.panel.y, fit.panel.y, equal_nan=True):
@@ -74,7 +71,7 @@ class Checks:
 
 
 def _outcomes(sample: Sample) -> Floats:
-    """The panel, and the first period to forecast if it is known, as in the paper."""
+    """Return the panel, and the first period to forecast if it is known, as in the paper."""
     following = sample.observed[:, :1]
     return sample.panel.y if np.isnan(following).all() else np.hstack([sample.panel.y, following])
 

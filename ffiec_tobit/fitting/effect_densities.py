@@ -1,18 +1,16 @@
 """A Monte Carlo fit's distributions of the random effects, beside those that made its panel."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.interface import Fit
+from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.models.tobit.checking import unit_effects
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.population import Components, Population
 from ffiec_tobit.models.tobit.state import INTERCEPT, LOG_VARIANCE
-from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.synthetic.panels import true_effects
 
 _BINS = 60
@@ -22,16 +20,13 @@ _SCALE_DRAWS = 100
 
 @dataclass(frozen=True)
 class EffectDensities:
-    """The table `effect_densities`, for the Tobit models that have random effects.
+    """It makes the table `effect_densities`, for the Tobit models that have random effects.
 
     The study's panels have no regressors, and a scale of 1.
     """
 
-    stream: ClassVar[str] = "EffectDensities"
-
-    def __call__(
-        self, sample: Sample, fit: Fit, rng: np.random.Generator
-    ) -> dict[str, pl.DataFrame]:
+    def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
+        sample, fit = fitted.sample, fitted.fit
         if not isinstance(fit, TobitFit) or fit.spec.pooled:
             return {}
         own, truths, tables = unit_effects(fit), true_effects(sample.category), []
@@ -59,7 +54,7 @@ class EffectDensities:
 def _density(
     fit: TobitFit, population: Population, effect: int, x: Floats, rng: np.random.Generator
 ) -> Floats:
-    """One effect's density under one draw. A histogram of new units would widen the band."""
+    """Return an effect's density under one draw. A histogram would widen the band."""
     mixture = [each for each in population.mixtures if each.first_effect <= effect][-1]
     means, sds = _marginals(mixture, effect - mixture.first_effect)
     if mixture.scaled:
@@ -70,7 +65,7 @@ def _density(
 
 
 def _marginals(mixture: Components, index: int) -> tuple[Floats, Floats]:
-    """Each component's mean and sd of its first effect, or of a second that loads on the first."""
+    """Return each component's mean and sd of an effect. The second one loads on the first."""
     means, sds = mixture.coefficients[index, 0], mixture.sds[index]
     if not index:
         return means, sds

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 
@@ -11,7 +10,7 @@ from ffiec_tobit.core.wording import unconverged
 from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.reports.html.blocks import Finding, Key
 from ffiec_tobit.reports.html.plotting import colours
-from ffiec_tobit.results.briefing import Briefing, lead_model
+from ffiec_tobit.results.forecast_summary import ForecastSummary, lead_model
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
 
@@ -20,44 +19,40 @@ WINDOW = ["category", "start"]
 _MOST_CHARTED_MODELS = 10
 
 
-class Study:
-    """Tables are read when a section first asks for them."""
+class ReportData:
+    """What the page's sections share. A table is read when a section first asks for it."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.command: str = run.record["command"]
-        self.settings: dict[str, Any] = run.record.get("settings", {})
+        self.command, self.settings = run.info.command, run.settings
         self.fits = run.fits
-        self.models = self._in_order("model", "models")
-        self.categories = self._in_order("category", "categories")
+        self.models = self._in_order("model", self.settings.models)
+        self.categories = self._in_order("category", self.settings.categories)
         self.model_colours, self.category_colours = colours(self.models), colours(self.categories)
         self.of_banks = self.command in ("backtest", "forecast")
         self.noun = "bank" if self.of_banks else "unit"
         self.category_noun = {"fit": "panel", "monte_carlo": "design"}.get(self.command, "category")
         self.window_noun = "repetition" if self.command == "monte_carlo" else "window"
-        self.losses = "net charge-offs" if self.settings.get("measure") == "net" else "charge-offs"
         self.y_label = "Rate, % a year" if self.of_banks else "Outcome"
-        self.censored: bool = self.settings.get("censored", True)
-        self.lower: float = self.settings.get("lower") or 0.0
+        self.censored, self.lower = self.settings.censored, self.settings.lower or 0.0
         self._tables = run.tables
-        self.briefing = Briefing(run) if "origin" in self.settings else None
+        self.forecast = ForecastSummary(run) if self.settings.origin else None
         # A scenario changes nothing in the first quarter, and most in the last.
-        self.shown_horizon: int = self.settings["horizon"] if self.settings.get("scenario") else 1
+        self.shown_horizon = self.settings.horizon if self.settings.scenario else 1
         self.window_heading = "Origin" if self.of_banks else "Start"
 
     def label(self, start: str) -> str:
-        """What a window is called: for banks, its origin."""
+        """Return what a window is called. For banks that is its origin."""
         if not self.of_banks:
             return start
-        return quarter_label(parse_quarter(start) + self.settings["periods"])
+        return quarter_label(parse_quarter(start) + self.settings.periods)
 
     def name_fit(self, fit: Mapping[str, str]) -> str:
-        return (
-            f"{fit['model']} {fit['category']} {'from ' * self.of_banks}{self.label(fit['start'])}"
-        )
+        window = f"from {self.label(fit['start'])}" if self.of_banks else fit["start"]
+        return f"{fit['model']} {fit['category']} {window}"
 
     def rows(self, table: str, **labels: str) -> pl.DataFrame:
-        """The rows with these labels; none, and no columns, if the run lacks the table."""
+        """Return the rows with these labels, or an empty frame if the run lacks the table."""
         if table not in self._tables:
             return pl.DataFrame()
         return self.run.scan(table).filter(**labels).collect() if labels else self.run.table(table)
@@ -68,7 +63,7 @@ class Study:
 
     @cached_property
     def shared_scores(self) -> pl.DataFrame:
-        """Those of the windows that all of a category's models scored, if it has such windows."""
+        """The scores of the windows that all of a category's models scored, if there are any."""
         return comparable_scores(self.scores)
 
     @cached_property
@@ -81,7 +76,7 @@ class Study:
         return lead_model(self.run)
 
     def qualified(self, finding: Finding, *models: str | None, **labels: str | None) -> Finding:
-        """The finding, whose claim itself says if a fit behind it did not converge."""
+        """Return the finding, with a claim that says so if a fit behind it did not converge."""
         doubt = unconverged(self.run.all_fits.filter(pl.col("model").is_in(models), **labels))
         if not doubt:
             return finding
@@ -123,11 +118,11 @@ class Study:
         }
 
     def time_labels(self, starts: pl.Series) -> dict[int, str]:
-        """The labels of a time axis: for banks, the first quarter that a window forecasts."""
+        """Label a time axis. For banks, a label is the first quarter that a window forecasts."""
         if not self.of_banks:
             return {self.positions[start]: start for start in starts}
         positions = [self.positions[start] for start in starts]
-        ahead = self.settings["periods"] + 1
+        ahead = self.settings.periods + 1
         return {at: quarter_label(at + ahead) for at in range(min(positions), max(positions) + 1)}
 
     @property
@@ -135,7 +130,7 @@ class Study:
         return "Quarter forecast" if self.of_banks else self.window_noun.capitalize()
 
     def title(self, category: str) -> str:
-        """`CC: Credit cards`, if the shipped catalog knows the category."""
+        """Return a title like `CC: Credit cards`, if the shipped catalog knows the category."""
         return f"{category}: {self._titles[category]}" if category in self._titles else category
 
     def by_category(self, rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -145,7 +140,7 @@ class Study:
         return _split(rows, "model", self.models)
 
     def in_order(self, rows: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:
-        """Sorted by category as the run lists them."""
+        """Sort the rows by category, as the run lists them."""
         category = pl.col("category").cast(pl.Enum(self.categories))
         return rows.sort(category, *then, maintain_order=True)
 
@@ -158,15 +153,12 @@ class Study:
         categories = catalog.categories | {WHOLE_BOOK: catalog.whole_book} if self.of_banks else {}
         return {name: category.title for name, category in categories.items()}
 
-    def _in_order(self, column: str, setting: str) -> list[str]:
+    def _in_order(self, column: str, asked: list[str]) -> list[str]:
         present = set(self.fits[column])
-        return [
-            name
-            for name in dict.fromkeys([*self.settings.get(setting, ()), *sorted(present)])
-            if name in present
-        ]
+        return [name for name in dict.fromkeys([*asked, *sorted(present)]) if name in present]
 
 
 def _split(rows: pl.DataFrame, column: str, order: list[str]) -> dict[str, pl.DataFrame]:
     parts = {} if rows.is_empty() else rows.partition_by(column, as_dict=True)
-    return {name: parts[(name,)] for name in order if (name,) in parts}
+    names = dict.fromkeys([*order, *(str(name) for (name,) in parts)])
+    return {name: parts[(name,)] for name in names if (name,) in parts}

@@ -1,19 +1,20 @@
-"""A user's own model is fitted again when it has been edited, and only then."""
+"""A user's own model reaches the workers as it is now, and is reused only if it says so."""
 
 import importlib
 import os
 import subprocess
 import sys
+from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import pytest
 
+import ffiec_tobit as ft
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.models.registry import make_model
+from ffiec_tobit.models.registry import MODEL_NAMES
 from ffiec_tobit.runs.engine import run_grid
-from ffiec_tobit.runs.fitting import Recipe
-from ffiec_tobit.runs.own_code import own_code
-from tests.runs.toy import toy_grid
+from tests.runs.toy import ToyFit, toy_grid
 
 # Its forecast is the sum of the numbers from 101 on, each of which reaches it in another way.
 MODEL = '''
@@ -116,42 +117,6 @@ def load(tmp_path, monkeypatch):
     forget()
 
 
-def fingerprint(model):
-    return own_code(Recipe("mine", model, 0, 0.9, ())).digest
-
-
-@pytest.mark.parametrize("notebook", [False, True])
-def test_every_edit_that_a_model_can_reach_changes_its_fingerprint(load, notebook):
-    first = fingerprint(load(notebook=notebook))
-    for old, new in [("", ""), ("999", "0"), ("A docstring.", "Other"), ("\nclass", "\n#\nclass")]:
-        assert fingerprint(load(old, new, notebook=notebook)) == first, new
-    for number in NUMBERS:
-        assert fingerprint(load(str(number), "7", notebook=notebook)) != first, number
-
-
-def test_a_script_has_the_fingerprint_that_its_text_has_in_another_process(load, tmp_path):
-    here = fingerprint(load(notebook=True))
-    ending = (
-        "from ffiec_tobit.runs.own_code import Recipe, own_code\n"
-        "print(own_code(Recipe('mine', model, 0, 0.9, ())).digest)"
-    )
-    (tmp_path / "script.py").write_text(MODEL + ending)
-    command, environment = [sys.executable, tmp_path / "script.py"], {"PYTHONHASHSEED": "7"}
-    assert subprocess.check_output(command, env=os.environ | environment, text=True).strip() == here
-
-
-def test_a_class_without_a_module_counts():
-    def made(number):
-        exec(f"class Mine:\n  def fit(self, panel, rng): return {number}", names := {})
-        return fingerprint(names["Mine"]())
-
-    assert made(1) == made(1) != made(2)
-
-
-def test_the_packages_models_have_no_code_of_a_user():
-    assert own_code(Recipe("tobit", make_model("tobit"), 0, 0.9, ())) is None
-
-
 @pytest.fixture
 def run(tmp_path, client):
     """Gives the number of fits made and the forecast, from a worker that outlives the edits."""
@@ -171,16 +136,48 @@ def run(tmp_path, client):
 @pytest.mark.parametrize("notebook", [False, True])
 def test_a_worker_runs_the_edited_code(load, run, notebook):
     assert run(load(notebook=notebook)) == (1, sum(NUMBERS))
-    assert run(load(notebook=notebook)) == (0, sum(NUMBERS))
-    for number in (106, 114, 116):
+    for number in (106, 110, 114, 116):
         assert run(load(str(number), "0", notebook=notebook)) == (1, sum(NUMBERS) - number)
 
 
-def test_a_model_that_cannot_be_fingerprinted_is_always_fitted(load, run):
-    for number in (5, 5, 6):
+def test_a_worker_imports_afresh_a_module_that_cannot_be_pickled(load, run):
+    for number in (5, 6):
         model = load("101, np.array([102.0])", f"{number}, [102.0, threading.Lock()]")
         assert run(model) == (1, sum(NUMBERS) - 101 + number)
-    assert len({fingerprint(load("106", "eval('106')")) for _ in range(2)}) == 2
+
+
+class FromFile:
+    """It forecasts the number that a file holds."""
+
+    def __init__(self, file, **attributes):
+        vars(self).update(file=str(file), **attributes)
+
+    def fit(self, panel, rng):
+        return ToyFit({}, np.full((1, panel.n_units), float(Path(self.file).read_text())), 1e-3)
+
+
+def test_a_model_is_fitted_on_every_run_unless_it_declares_a_version(run, tmp_path):
+    file = tmp_path / "level.txt"
+    for level in (5, 6):
+        file.write_text(str(level))
+        assert run(FromFile(file)) == (1, pytest.approx(level))
+    made = [run(FromFile(file, version=version))[0] for version in (1, 1, 2, 2)]
+    assert made == [1, 0, 1, 0]
+    assert run(FromFile(file, version=2, weights=np.arange(5000)))[0] == 1
+
+
+def test_the_manuals_example_works_on_a_cluster(small_store, cluster, client, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    example = page.partition("# Your own model")[2].partition("```python")[2].partition("```")[0]
+    (tmp_path / "example.py").write_text(example)
+    (tmp_path / "store").symlink_to(small_store)
+    environment = os.environ | {"DASK_SCHEDULER_ADDRESS": cluster.address}
+    subprocess.run([sys.executable, "example.py"], cwd=tmp_path, env=environment, check=True)
+    [record] = tmp_path.rglob("run.json")
+    fits = ft.Run(record.parent).fits
+    assert set(fits["model"]) - set(MODEL_NAMES)
+    assert "failed" not in fits["status"]
+    assert set(fits["worker"]) == set(client.nthreads())
 
 
 def test_a_model_that_cannot_be_sent_is_refused_before_anything_is_written(load, run, tmp_path):

@@ -1,26 +1,21 @@
 """The outcomes that lead up to a forecast, which its fan charts start with."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.models.interface import Fit
-from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.fitting.stage import FittedSample, Tables
 
 _PERIODS = 12
 
 
 @dataclass(frozen=True)
 class RecentOutcomes:
-    """The table `history`. `horizon` is 0 at the origin, and negative before it."""
+    """It makes the table `history`, whose `horizon` is 0 at the origin, and negative before it."""
 
-    stream: ClassVar[str] = "History"
-
-    def __call__(
-        self, sample: Sample, fit: Fit, rng: np.random.Generator
-    ) -> dict[str, pl.DataFrame]:
+    def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
+        sample = fitted.sample
         origin = sample.panel.n_periods
         periods = [
             sample.units.select(

@@ -1,0 +1,86 @@
+"""What a forecast warns of before it fits: a scenario that its models cannot be relied on for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import quarter_of, spans
+from ffiec_tobit.core.wording import listed
+from ffiec_tobit.evaluation.extrapolation import Swing, describe, far_outside, unseen_swings
+from ffiec_tobit.models.interface import Model
+from ffiec_tobit.models.registry import SCENARIO_MODEL
+from ffiec_tobit.panels.history import HistoryReader
+from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.scenario import REGRESSORS, Scenario
+from ffiec_tobit.results.cautions import USE_CYCLE
+from ffiec_tobit.runs.histories import reads_history
+
+_RECESSION = range(quarter_of(2007, 1), quarter_of(2011, 1))
+
+
+def require_drivers(scenario: Scenario) -> None:
+    """Refuse a path that the model for scenarios would ignore."""
+    from ffiec_tobit.models.losses.cycle.economy import DRIVERS  # The family loads slowly.
+
+    if ignored := sorted(scenario.paths.keys() - set(DRIVERS)):
+        raise InputError(
+            f"The scenario has a path of {REGRESSORS[ignored[0]].noun}, which {SCENARIO_MODEL} "
+            "does not respond to. Remove that column, or name another --model."
+        )
+
+
+def advice_by_model(filed: set[int], origin: int, models: Mapping[str, Model]) -> dict[str, str]:
+    """Return what would help each model if it cannot be relied on, given the quarters filed."""
+    # Only quarters up to the origin can help, and only those that the store lacks.
+    usable = [quarter for quarter in _RECESSION if quarter <= origin and quarter not in filed]
+    ingest = ""
+    if 2 * len(usable) > len(_RECESSION):
+        ingest = f"ingest a recession, such as FDIC's financials for {spans(usable)}"
+    for_others = f"{ingest}, and {USE_CYCLE}" if ingest else USE_CYCLE
+    if SCENARIO_MODEL in models and not ingest:
+        for_others = f"the figures shown are those of {SCENARIO_MODEL}"
+    return {
+        name: (ingest or "try a milder scenario") if reads_history(model) else for_others
+        for name, model in models.items()
+    }
+
+
+def beyond_the_data(
+    samples: Sequence[Sample],
+    models: Mapping[str, Model],
+    history: HistoryReader,
+    advice: Mapping[str, str],
+) -> tuple[dict[str, str], str | None]:
+    """Compare the regressors ahead with those that each model learns from.
+
+    Returns:
+        A caution for each model that has seen nothing like the scenario, and a warning if any
+        regressor is out of range.
+    """
+    notable = {name: abs(each.notable) for name, each in REGRESSORS.items()}
+    cautions, extrapolation = dict[str, str](), None
+    for is_long in (True, False):
+        names = [name for name, model in models.items() if reads_history(model) == is_long]
+        if not names or not samples:
+            continue
+        past = history.read(samples[0].category, samples[0].measure) if is_long else None
+        panels = {each.category: replace(each.panel, history=past) for each in samples}
+        largest = max(panels.values(), key=lambda panel: panel.n_units)
+        if swings := list(unseen_swings(largest, notable)):
+            cautions |= dict.fromkeys(names, _caution(names, swings, advice[names[0]]))
+        if affected := [name for name, panel in panels.items() if far_outside(panel).any()]:
+            affected.sort(key=lambda name: -panels[name].n_units)
+            extrapolation = f"{listed(affected)}: {describe(panels[affected[0]])}"
+    return cautions, extrapolation
+
+
+def _caution(models: Sequence[str], swings: Sequence[Swing], advice: str) -> str:
+    changes = "; ".join(
+        f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against at most "
+        f"{REGRESSORS[name].write(seen, '')}"
+        for name, ahead, seen in swings
+    )
+    return (
+        f"Do not rely on {listed(models)} under this scenario, as the data hold nothing like it "
+        f"({changes}): {advice}."
+    )

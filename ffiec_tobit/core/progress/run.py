@@ -1,0 +1,99 @@
+"""The state of a run, which is handed to the `progress` callback each time that it changes."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ffiec_tobit.core.progress.time_left import RunningFit, TimeLeft
+
+Stage = Literal[
+    "storing", "connecting", "planning", "starting", "compiling", "fitting", "reporting", "finished"
+]
+
+
+@dataclass
+class CategoryProgress:
+    """One category's fits. `scores` has a row for each scored fit that this run has made."""
+
+    total: int = 0
+    done: int = 0
+    statuses: Counter[str] = field(default_factory=Counter)
+    scores: list[Mapping[str, Any]] = field(default_factory=list)
+
+
+class RunProgress:
+    """Where a run stands. Any callback may rely on `stage`, `done` and `total`."""
+
+    def __init__(self, callback: Callable[["RunProgress"], None] | None, heading: str = "") -> None:
+        self.stage: Stage = "connecting"
+        self.heading = heading
+        self.steps_done = self.steps_total = 0
+        self.detail = ""
+        self.categories: dict[str, CategoryProgress] = defaultdict(CategoryProgress)
+        self.workers = self.threads = 0
+        self.dashboard: str | None = None
+        self.troubled: list[Mapping[str, Any]] = []
+        self.latest: Mapping[str, Any] | None = None
+        self.running: Sequence[RunningFit] = ()
+        self.time_left = TimeLeft()
+        self._began = time.monotonic()
+        self._callback = callback
+
+    @property
+    def done(self) -> int:
+        """The number of finished fits, including those of an earlier run."""
+        return sum(category.done for category in self.categories.values())
+
+    @property
+    def total(self) -> int:
+        return sum(category.total for category in self.categories.values())
+
+    @property
+    def seconds_elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def seconds_remaining(self) -> float | None:
+        """It is None while there is no worker, kernels compile, or nothing has been timed."""
+        if not self.threads or self.stage != "fitting":
+            return None
+        return self.time_left.seconds(self.running, self.threads)
+
+    def enter(self, stage: Stage, detail: str = "") -> None:
+        self.stage, self.detail = stage, detail
+        if self._callback is not None:
+            self._callback(self)
+
+    def step(self, stage: Stage, done: int, total: int, detail: str) -> None:
+        """Advance a stage that counts something other than fits."""
+        self.steps_done, self.steps_total = done, total
+        self.enter(stage, detail)
+
+    def expect(self, category: str, finished: bool) -> None:
+        self.categories[category].total += 1
+        self.categories[category].done += finished
+
+    def note_workers(self, threads: Mapping[str, int], running: Sequence[RunningFit]) -> None:
+        """Record each worker's number of threads, and the fits that they are making."""
+        self.workers, self.threads, self.running = len(threads), sum(threads.values()), running
+        self._enter_fitting()
+
+    def record(self, row: Mapping[str, Any], scores: Mapping[str, Any]) -> None:
+        """Count a fit as done, given its rows of `fits` and `scores`."""
+        category = self.categories[row["category"]]
+        category.done += 1
+        category.statuses[row["status"]] += 1
+        self.running = [each for each in self.running if each.fit.key in self.time_left.unfinished]
+        self.latest = row
+        if row["status"] != "ok":
+            self.troubled = [*self.troubled[-2:], row]
+        if scores.get("lps") is not None:
+            category.scores.append({**row, **scores})
+        self._enter_fitting()
+
+    def _enter_fitting(self) -> None:
+        # One late worker among many does not hold the run up.
+        compiling = sum(each.status.is_compiling for each in self.running)
+        self.enter("compiling" if compiling and 2 * compiling >= len(self.running) else "fitting")

@@ -1,0 +1,69 @@
+"""Whether a fit can be trusted, and what its reader should know: its row of the table `fits`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from ffiec_tobit.core.notes import Note, NoteKind
+from ffiec_tobit.evaluation import extrapolation
+from ffiec_tobit.evaluation.diagnostics import verdict
+from ffiec_tobit.fitting.scoring import posterior_draws
+from ffiec_tobit.fitting.stage import FittedSample
+from ffiec_tobit.models.capabilities import HasBaseline, HasNotes, HasUnitNotes, SampledModel
+from ffiec_tobit.models.interface import Model
+from ffiec_tobit.models.run_length import diagnostics_of, missed_aim
+
+STATUS_SCHEMA = pl.Schema(
+    {
+        "status": pl.String,
+        "message": pl.String,
+        "n_units": pl.Int64,
+        "seconds_sampling": pl.Float64,
+        "seconds_scoring": pl.Float64,
+        "worker": pl.String,
+        "key": pl.String,
+        "sweeps": pl.Int64,
+        "doubts": pl.String,
+    }
+)
+_MOST_UNITS_NAMED = 20
+
+
+def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
+    """Return the cells `status`, `message`, `sweeps` and `doubts`.
+
+    `doubts` is the message without the kinds of note that a forecast states once for all its fits.
+    """
+    converged, warning = verdict(fitted.tables["parameters"], fitted.fit.warnings)
+    notes, sweeps = [Note(warning)], None
+    if isinstance(model, SampledModel) and (posterior := posterior_draws(fitted.fit)):
+        chains, draws = next(iter(posterior.values())).shape
+        sweeps = chains * (model.sampling.burn_in + draws)
+        notes.append(Note(missed_aim(model.sampling, diagnostics_of(fitted.fit))))
+    notes = [note for note in (*notes, *_notes(fitted)) if note.text]
+    return {
+        "status": "ok" if converged else "unconverged",
+        "message": " ".join(note.text for note in notes),
+        "sweeps": sweeps,
+        "doubts": " ".join(note.text for note in notes if note.kind is NoteKind.OTHER),
+    }
+
+
+def _notes(fitted: FittedSample) -> Iterator[Note]:
+    sample, fit = fitted.sample, fitted.fit
+    if isinstance(fit, HasBaseline) and fit.is_borrowed and sample.panel.is_given.any():
+        yield Note(
+            "The response to the economy is borrowed from the whole book, as the history of these "
+            "loans holds no downturn.",
+            NoteKind.BORROWED_RESPONSE,
+        )
+    if isinstance(fit, HasNotes):
+        yield from map(Note, fit.notes)
+    if isinstance(fit, HasUnitNotes):
+        for remark, positions in fit.unit_notes.items():
+            ids = ", ".join(map(str, sample.units["unit"].gather(positions[:_MOST_UNITS_NAMED])))
+            if len(positions) > _MOST_UNITS_NAMED:
+                ids += f" and {len(positions) - _MOST_UNITS_NAMED:,} more"
+            yield Note(f"{remark}: {'units' if len(positions) > 1 else 'unit'} {ids}.")
+    yield Note(extrapolation.describe(sample.panel), NoteKind.EXTRAPOLATION)

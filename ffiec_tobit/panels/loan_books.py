@@ -1,0 +1,182 @@
+"""All that a run reads from a store: the windows of some loan categories, and their history."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from ffiec_tobit.banking.financials import Financials
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label, season_of
+from ffiec_tobit.core.settings import WindowSettings
+from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.panels.bank_window import BankWindow, StoredQuarters
+from ffiec_tobit.panels.financials import read_financials
+from ffiec_tobit.panels.history import HistoryReader
+from ffiec_tobit.panels.sample import Sample, SkippedWindow
+from ffiec_tobit.panels.selection import (
+    apply_steps,
+    paper_steps,
+    realtime_steps,
+    why_not_qualified,
+)
+from ffiec_tobit.sources.catalog import LATE_LOANS, WHOLE_BOOK
+from ffiec_tobit.store.completeness import StoredPresence
+from ffiec_tobit.store.coverage import Coverage, gap_warnings
+from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
+from ffiec_tobit.store.rates import MAX_RATE, MEASURES
+from ffiec_tobit.store.reader import StoreLike, open_store
+
+
+class LoanBooks:
+    """The windows of some loan categories. A window is known by the number of its first quarter.
+
+    A category that the user names must be covered. Any other is skipped where it is not.
+
+    Args:
+        categories: None stands for all in the catalog. The whole book is there only if it is named,
+            so that a sum over categories counts no loan twice.
+        n_targets: How many quarters after its origin a window needs.
+    """
+
+    def __init__(
+        self,
+        store: StoreLike,
+        categories: Sequence[str] | None,
+        window: WindowSettings,
+        selection: str = "realtime",
+        n_targets: int = 0,
+    ) -> None:
+        self._store = store = open_store(store)
+        self.path, self.window = store.path, window
+        names = map(store.catalog.category_name, categories or ())
+        self.names = list(store.catalog.categories if categories is None else dict.fromkeys(names))
+        self._are_named, self._is_paper = categories is not None, selection == "paper"
+        self._quarters = StoredQuarters(store, self.names, window, ignore_mergers=self._is_paper)
+        self._lengths = window.periods, n_targets
+        self.coverage = {
+            name: Coverage(store, window.regressors, name, window.measure, strict=self._is_paper)
+            for name in self.names
+        }
+        self._starts = {
+            name: set(each.starts(*self._lengths)) for name, each in self.coverage.items()
+        }
+
+    def whole_banks(self) -> "LoanBooks":
+        """Return the same windows of the whole book's net losses."""
+        return LoanBooks(
+            self._store, [WHOLE_BOOK], self.window.model_copy(update={"measure": "net"})
+        )
+
+    def starts(self, *, of_each: bool = False) -> list[int]:
+        """Return the starts that some category has or, with `of_each`, that each named one has."""
+        self._require(lambda name: self.coverage[name].newest_start(*self._lengths))
+        join = set.intersection if of_each and self._are_named else set.union
+        if starts := join(*self._starts.values() or [set()]):
+            return sorted(starts)
+        raise InputError(
+            f"The store {self.path} has no window for all of {', '.join(self.names)}. "
+            "Forecast them apart."
+        )
+
+    def newest_start(self) -> int:
+        """Return the newest start whose origin has all of its banks, or else the newest of all."""
+        starts = self.starts(of_each=True)
+        return next((first for first in reversed(starts) if not self.shortfall(first)), starts[-1])
+
+    def require(self, first: int) -> None:
+        self._require(lambda name: self.coverage[name].require(first, *self._lengths))
+
+    def admit(self, category: str, first: int, selection: str) -> Sample | SkippedWindow:
+        """Return the window if it is covered and qualifies under the selection, or else why not."""
+        if first not in self._starts[category]:
+            lack = f"the store lacks its {self.window.measure} charge-offs for these quarters"
+            return SkippedWindow(category, quarter_label(first), lack)
+        sample = self.cut(category, first)
+        reason = why_not_qualified(sample, selection)
+        return SkippedWindow(category, sample.start, reason) if reason else sample
+
+    def cut(self, category: str, first: int) -> Sample:
+        """Return a window that the store covers."""
+        window, n_past = self.window, self.window.periods + 1
+        before, *labels = map(quarter_label, range(first - 1, first + n_past + window.horizon))
+        # The paper's selection looks at the first quarter to forecast.
+        n_seen = n_past + 1 if self._is_paper else n_past
+        stored = BankWindow(self._quarters, category, labels, window.periods, n_seen)
+        conditions = self._quarters.conditions((before, *labels[:n_past]))
+        conditions.check_enough(stored.places, self.path)
+        if self._is_paper:
+            has_series = conditions.has_series(stored.places)
+            steps = paper_steps(stored.filed, window.size_limit, has_series)
+        else:
+            steps = realtime_steps(stored.filed, window.size_limit)
+        kept, counts = apply_steps(steps)
+
+        items = stored.values(("rate", "loans", "assets", *LATE_LOANS), kept, slice(n_past))
+        banks = stored.descriptions(kept)
+        observed = stored.values(["rate"], kept, slice(n_past, None))["rate"]
+        panel = Panel(
+            y=items.pop("rate"),
+            x=conditions.paths(stored.places[kept], n_unknown=window.horizon - 1),
+            x_names=window.regressors,
+            items=items,
+            seasons=season_of(np.arange(first, first + len(labels))),
+            upper=MAX_RATE,
+            unknown_ahead=np.ones((len(kept), len(window.regressors)), bool),
+            ids=banks["unit"].to_numpy(),
+        )
+        return Sample(category, tuple(labels), banks, panel, observed, counts, window.measure)
+
+    def history(self, last_start: int) -> HistoryReader:
+        """Return a reader of the store's past, up to the origin of that window."""
+        return HistoryReader(self._store, self.window, last_start + self.window.periods)
+
+    def financials(self, sample: Sample) -> Financials:
+        return read_financials(self._store, sample)
+
+    def outcomes(self, category: str, measure: str, quarters: Sequence[str]) -> pl.DataFrame:
+        """Return the valid rates of these quarters, as `unit`, `target` and `observed`."""
+        if self._store.catalog.is_whole_book(category):
+            rows = self._store.scan("whole_book", quarters)
+        else:
+            rows = self._store.scan("rates", quarters).filter(category=category)
+        observed = pl.col(MEASURES[measure][0]).clip(lower_bound=0)
+        return rows.select("unit", target="quarter", observed=observed).drop_nulls().collect()
+
+    def filed_quarters(self) -> set[int]:
+        return set(map(parse_quarter, self._store.partitions("banks")))
+
+    def warnings(self, starts: Iterable[int]) -> list[str]:
+        chosen, gaps = set(starts), set()
+        for name, coverage in self.coverage.items():
+            gaps |= coverage.gaps(chosen & self._starts[name], *self._lengths)
+        return gap_warnings(gaps)
+
+    def shortfall(self, first: int) -> str:
+        """Return a clause on the banks that a window's origin lacks, if they are many."""
+        origin = first + self.window.periods
+        return next(filter(None, (each.shortfall(origin) for each in self.coverage.values())), "")
+
+    def states_lacking(self, starts: Iterable[int]) -> list[str]:
+        """Return the states that the origin of any of these windows lacks."""
+        presence, periods = StoredPresence(self._store), self.window.periods
+        return sorted({s for first in starts for s in presence.states_lacking(first + periods)})
+
+    def inputs(self) -> dict[str, str]:
+        """Return the SHA-256 of each partition that a window may read."""
+        return {
+            f"{table}/{name}": partition.sha256
+            for table, partitions in self._store.manifest.tables.items()
+            if table != DICTIONARY and not table.startswith(SCHEDULE)
+            for name, partition in partitions.items()
+        }
+
+    def _require(self, check: Callable[[str], object]) -> None:
+        errors = []
+        for name in self.names:
+            try:
+                check(name)
+            except InputError as error:
+                errors.append(error)
+        if errors and (self._are_named or len(errors) == len(self.names)):
+            raise errors[0]

@@ -1,0 +1,112 @@
+"""The content of `run.json`. A key that an older release did not write takes its default."""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+
+FORMAT = "ffiec-tobit run"
+FORMAT_VERSION = 1
+
+
+class RecordedSettings(BaseModel):
+    """How a run was made. These are the settings that the package reads back; there are more.
+
+    Attributes:
+        origin: The quarter that a forecast is from. Other runs have none.
+        scenario: A forecast's paths by column, or `realised` in a backtest.
+        scenario_direction: Positive if the scenario's economy gets worse, negative if better.
+        partial_origin: A caution that the origin lacks many of its banks.
+        cautions: By model, why not to rely on it under the scenario.
+        advice: By model, what would help if it cannot be relied on.
+        extrapolation: The one among the `warnings` that regressors are out of range.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    store: str | None = None
+    models: list[str] = []
+    categories: list[str] = []
+    origin: str | None = None
+    periods: int = 0
+    horizon: int | None = None
+    measure: str = "gross"
+    threshold: float = 1.0
+    level: float = 0.9
+    censored: bool = True
+    lower: float | None = None
+    scenario: Any = None
+    scenario_name: str | None = None
+    scenario_direction: int | None = None
+    states_lacking: list[str] = []
+    partial_origin: str | None = None
+    cautions: dict[str, str] = {}
+    advice: dict[str, str] = {}
+    warnings: list[str] = []
+    extrapolation: str | None = None
+
+    @property
+    def forecast_start(self) -> str | None:
+        """The start of the window that ends at the origin."""
+        return self.origin and quarter_label(parse_quarter(self.origin) - self.periods)
+
+    @property
+    def losses(self) -> str:
+        """What the loan books' losses are called."""
+        return "net charge-offs" if self.measure == "net" else "charge-offs"
+
+
+class Counts(BaseModel):
+    """The fits in the grid, and what the latest command did about them."""
+
+    fits: int = 0
+    reused: int = 0
+    set_aside: int = 0
+    fitted: int = 0
+
+
+class PipelineRecord(BaseModel):
+    """Whether a pipeline writes a report, and the sources that it could not refresh."""
+
+    report: bool = False
+    unrefreshed: list[str] = []
+
+
+class RunRecord(BaseModel):
+    """docs/tables.md describes each key. `files` has the hash of each file in the folder."""
+
+    format: str = FORMAT
+    format_version: int = FORMAT_VERSION
+    command: str
+    simulated: bool
+    status: str = "running"
+    seconds: float | None = None
+    started: str | None = None
+    settings: RecordedSettings = RecordedSettings()
+    models: dict[str, dict[str, str]] = {}
+    counts: Counts = Counts()
+    skipped: list[dict[str, str]] = []
+    pipeline: PipelineRecord | None = None
+    inputs: dict[str, str] = {}
+    versions: dict[str, str] = {}
+    files: dict[str, str] | None = None
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status == "finished"
+
+    @property
+    def table_files(self) -> dict[str, str]:
+        """The hashes of the tables' files by `table/name`. They are unknown while a run works."""
+        if self.status == "running" or self.files is None:
+            return {}
+        return {name: each for name, each in self.files.items() if name.count("/") == 1}
+
+    def as_dict(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(exclude_unset=True)
+        return self.model_dump(exclude_none=True) | {"settings": settings}
+
+    def as_json(self) -> bytes:
+        return (json.dumps(self.as_dict(), indent=2, default=str) + "\n").encode()
