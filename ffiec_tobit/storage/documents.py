@@ -10,8 +10,6 @@ from ffiec_tobit.storage.locations import Location
 MAX_YAML_BYTES = 1_000_000
 _TOO_DEEP = "it is nested too deeply"
 
-YAML_LOADER = yaml.SafeLoader
-
 
 def parse_json(text: bytes) -> Any:
     """Return the content of a JSON document. Raises `ValueError` if it is invalid."""
@@ -23,16 +21,11 @@ def parse_json(text: bytes) -> Any:
 
 def read_yaml(path: Location) -> Any:
     """Return the content of a YAML file. Raises `yaml.YAMLError` if it is invalid or too large."""
-    try:
-        return yaml.safe_load(bounded_yaml(path))
-    except RecursionError:
-        raise yaml.YAMLError(_TOO_DEEP) from None
-
-
-def bounded_yaml(path: Location) -> bytes:
-    """Return the bytes of a YAML file. Raises `yaml.YAMLError` if it is too large."""
     with path.open("rb") as file:
         content = file.read(MAX_YAML_BYTES + 1)
     if len(content) > MAX_YAML_BYTES:
         raise yaml.YAMLError(f"it has more than {MAX_YAML_BYTES:,} bytes")
-    return content
+    try:
+        return yaml.safe_load(content)
+    except RecursionError:
+        raise yaml.YAMLError(_TOO_DEEP) from None

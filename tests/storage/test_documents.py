@@ -1,7 +1,6 @@
 from functools import reduce
 
 import pytest
-import yaml
 
 from ffiec_tobit.api.pipeline_file import load_pipeline
 from ffiec_tobit.core.errors import InputError
@@ -14,6 +13,10 @@ BAD_YAML = {
     "tabs": (b"out:\n\t- 1\n", "not valid YAML"),
     "Latin-1": ("out: résultats".encode("latin-1"), "not valid YAML"),
     "Python object": (b"out: !!python/name:os.getcwd", "not valid YAML"),
+    "deep lists": (b"out: " + b"[" * 2000 + b"]" * 2000, "nested too deeply"),
+    "deep mappings": (b"out: " + b"{a: " * 100_000 + b"1" + b"}" * 100_000, "nested too deeply"),
+    "deep blocks": (b"out:\n" + b"- " * 2000 + b"1", "nested too deeply"),
+    "cycle": (b"out: &self [*self]", ""),
     "long": (b"out: " + b"x" * 2_000_000, "more than 1,000,000 bytes"),
 }
 
@@ -26,17 +29,6 @@ def test_bad_yaml_is_refused_in_a_few_words(tmp_path, load, kind):
     with pytest.raises(InputError, match=f"mine.yaml.*{cause}") as refusal:
         load(tmp_path / "mine.yaml")
     assert len(str(refusal.value)) < 400
-
-
-@pytest.mark.parametrize(
-    "text",
-    ["[" * 2000 + "]" * 2000, "{a: " * 100_000 + "1" + "}" * 100_000, "- " * 2000 + "1"],
-    ids=["lists", "mappings", "blocks"],
-)
-def test_deep_yaml_is_invalid(tmp_path, text):
-    (tmp_path / "mine.yaml").write_text(text)
-    with pytest.raises(yaml.YAMLError, match="nested too deeply"):
-        read_yaml(tmp_path / "mine.yaml")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -2,15 +2,12 @@
 
 import ssl
 import traceback
-from datetime import UTC, datetime, timedelta
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from ffiec_tobit.core.errors import StorageError
 from ffiec_tobit.storage.s3_path import S3Path
+from tests.runs.certificates import tls_config
 from tests.storage.s3_server import KEY
 
 FILE = S3Path("banks", "store/file")
@@ -54,22 +51,10 @@ def test_a_name_that_s3_cannot_hold_is_refused(server):
         S3Path("banks", "a\tb").read_bytes()
 
 
-def self_signed_certificate():
-    """Return a private key and its certificate, in PEM."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=127.0.0.1")
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now, now + timedelta(1))
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    return private + builder.sign(key, hashes.SHA256()).public_bytes(pem)
-
-
 def test_an_untrusted_certificate_is_named(server, monkeypatch, tmp_path):
-    (tmp_path / "server.pem").write_bytes(self_signed_certificate())
+    tls_config(tmp_path)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(tmp_path / "server.pem")
+    context.load_cert_chain(tmp_path / "cluster.pem")
     server.get_request = lambda: (context.wrap_socket(server.socket.accept()[0], True), None)
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"https://127.0.0.1:{server.server_port}")
     with pytest.raises(StorageError, match="set AWS_CA_BUNDLE"):
