@@ -110,7 +110,8 @@ def _check_is_the_index(label: str, prices: pl.DataFrame, advice: str) -> None:
 
 
 def _is_header(names: list[str]) -> bool:
-    return len(set(_key_places(names).values())) == len(_KEY_NAMES) < len(names)
+    n_keys = len(_KEY_NAMES)
+    return len(names) > n_keys and len(set(_key_places(names).values())) == n_keys
 
 
 def _key_places(names: list[str]) -> dict[str, int]:

@@ -1,19 +1,22 @@
 """The formulas of the tables that are derived from a quarter's figures and those before it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import polars as pl
 
-from ffiec_tobit.core.quarters import quarter_label, season_of
+from ffiec_tobit.core.quarters import season_of
 from ffiec_tobit.sources.catalog import LATE_LOANS, LOSSES, TO_DATE, Catalog
-from ffiec_tobit.store.mergers import COMBINED, NOT_ITS_OWN, Mergers
+from ffiec_tobit.store.mergers import COMBINED, DISTORTED, RESTATED, Mergers
 from ffiec_tobit.store.rates import with_rates
 
 
 @dataclass(frozen=True, eq=False)
 class BankQuarter:
-    """Each bank's figures, row for row beside those of the calendar quarter before."""
+    """Each bank's figures, row for row beside those of the calendar quarter before.
+
+    Each public method gives the table of its name, apart from the column `quarter`. It may give
+    more columns than the table keeps.
+    """
 
     quarter: int
     now: pl.DataFrame
@@ -23,45 +26,35 @@ class BankQuarter:
 
     def rates(self) -> pl.LazyFrame:
         by_category = {name: self._losses(f"{name}.") for name in self.catalog.categories}
-        return with_rates(_with_net(self._stacked(by_category)))
+        return with_rates(_merger_adjusted(self._stacked(by_category)))
 
     def whole_book(self) -> pl.LazyFrame:
-        losses = _with_net(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
-        net = self._flow("net_charge_offs") - (
-            losses["absorbed_charge_offs"] - losses["absorbed_recoveries"]
-        ).fill_null(0)
+        losses = _merger_adjusted(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
+        absorbed = losses["absorbed_charge_offs"] - losses["absorbed_recoveries"]
+        net = self._flow("net_charge_offs") - absorbed.fill_null(0)
         # FDIC's quarterly amounts stand in where the year to date is not known for both quarters.
         losses = losses.with_columns(net_charge_offs=net).with_columns(
             pl.col(name).fill_null(self.now[name]) for name in (*LOSSES, "net_charge_offs")
         )
-        flows = (
-            self._own_flow(name)
+        flows = {
+            name: self._own_flow(name)
             for name, amount in self.catalog.amounts.items()
             if amount.year_to_date and amount.in_whole_book and name not in losses
-        )
-        return with_rates(self.now.with_columns(*losses, *flows, quarter=self._label).lazy())
+        }
+        return with_rates(self.now.with_columns(losses).lazy().with_columns(**flows))
 
     def delinquency(self) -> pl.LazyFrame:
-        return self._stacked(
-            {
-                category: {name: self.now[f"{category}.{name}"] for name in LATE_LOANS}
-                for category in self.catalog.categories
-            }
-        )
+        by_category = {
+            category: {name: self.now[f"{category}.{name}"] for name in LATE_LOANS}
+            for category in self.catalog.categories
+        }
+        return self._stacked(by_category)
 
     def characteristics(self) -> pl.LazyFrame:
-        """Appendix D of the supplement to Liu, Moon and Schorfheide (2023)."""
+        """Return the ratios of Appendix D of the supplement to Liu, Moon and Schorfheide (2023)."""
         categories = self.catalog.categories
         assets, total_loans = pl.col("assets"), pl.col("total_loans")
-        fees, interest, profit, costs = (
-            pl.lit(self._own_flow(name))
-            for name in (
-                "noninterest_income",
-                "interest_income",
-                "net_income",
-                "noninterest_expense",
-            )
-        )
+        fees, interest = self._own_flow("noninterest_income"), self._own_flow("interest_income")
         loans = {name: pl.col(f"{name}.loans") for name in categories}
         counted = [loans[name] for name in categories if categories[name].in_loan_fraction]
         rows = self.before.with_columns(
@@ -69,7 +62,6 @@ class BankQuarter:
         )
         ratios = rows.lazy().select(
             "unit",
-            quarter=self._label,
             log_assets=pl.when(assets > 0).then(assets.log()),
             loan_fraction=pl.struct(
                 _ratio(held, pl.col("all_loans")).alias(name) for name, held in loans.items()
@@ -78,19 +70,18 @@ class BankQuarter:
             loans_to_assets=_ratio(total_loans, assets),
             allowance_to_loans=_ratio(pl.col("allowance"), total_loans),
             diversification=_ratio(fees, fees + interest),
-            return_on_assets=_ratio(profit, assets),
-            overhead_to_assets=_ratio(costs, assets),
+            return_on_assets=_ratio(self._own_flow("net_income"), assets),
+            overhead_to_assets=_ratio(self._own_flow("noninterest_expense"), assets),
         )
-        return ratios.filter(self.now["has_report"]) if self._has_thrifts else ratios
+        return ratios.filter(self.now["has_report"])
 
     def banks(self, deposits: pl.LazyFrame) -> pl.LazyFrame:
-        """The home state is the one with most deposits, or else that of the head office."""
-        banks = self.now.lazy().select(
+        """Return the banks. The home state has most of the deposits, or else the head office."""
+        banks = self.now[
             "unit", "cert", "name", "city", "state", "assets", "domestic_assets"
-        )
+        ].lazy()
         markets = _deposit_markets(banks, deposits)
         return banks.join(markets, on="unit", how="left", maintain_order="left").with_columns(
-            quarter=self._label,
             state=pl.coalesce("market", "state"),
             market_source=pl.when(pl.col("market").is_not_null())
             .then(pl.lit("deposits"))
@@ -98,92 +89,71 @@ class BankQuarter:
             .then(pl.lit("head_office")),
         )
 
-    @property
-    def _label(self) -> pl.Expr:
-        return pl.lit(label := quarter_label(self.quarter), pl.Enum([label]))
-
-    @property
-    def _has_thrifts(self) -> bool:
-        return self.now["has_report"].has_nulls()
-
-    @cached_property
-    def _nothing(self) -> pl.Series:
-        return self.now["unit"].clear(self.now.height)
-
-    @cached_property
-    def _is_broken(self) -> pl.Series:
-        return self.mergers.kinds.is_in(NOT_ITS_OWN).fill_null(False)
-
     def _flow(self, name: str) -> pl.Series:
-        """As filed."""
+        """Return the quarter's part of a year-to-date amount, with no regard to mergers."""
         to_date = self.now[name + TO_DATE]
         return to_date - self.before[name + TO_DATE] if season_of(self.quarter) else to_date
 
-    def _own_flow(self, name: str) -> pl.Series:
-        """Null where it would span a restart, or hold another bank's earlier quarters."""
-        flow = self._flow(name).fill_null(self.now[name])
-        return self._nothing.zip_with(self._is_broken, flow).alias(name)
+    def _own_flow(self, name: str) -> pl.Expr:
+        """Return the quarter's flow, or null where a merger has distorted the year to date."""
+        is_distorted = self.mergers.kinds.is_in(DISTORTED).fill_null(False)
+        return pl.when(~is_distorted).then(self._flow(name).fill_null(self.now[name]))
 
     def _losses(self, prefix: str) -> dict[str, pl.Series]:
-        loans = prefix + "loans"
+        """Return the filed loans and losses of the category whose figures have this prefix."""
         columns = {
-            "loans": self.now[loans],
-            "previous_loans": self.before[loans],
+            "loans": self.now[prefix + "loans"],
+            "previous_loans": self.before[prefix + "loans"],
             "merger": self.mergers.kinds,
-            "absorbed_loans": self._absorbed(loans),
+            "absorbed_loans": self.mergers.absorbed[prefix + "loans"],
         }
         for name in LOSSES:
             columns[name] = self._flow(prefix + name)
-            earlier = self._absorbed(prefix + name + TO_DATE)
+            earlier = self.mergers.absorbed[prefix + name + TO_DATE]
+            # In a first quarter, the other banks' last amounts belong to the year before.
             columns[f"absorbed_{name}"] = earlier if season_of(self.quarter) else 0 * earlier
         return columns
 
-    def _absorbed(self, name: str) -> pl.Series:
-        absorbed = self.mergers.absorbed
-        return self._nothing if absorbed is None else absorbed[name]
-
     def _stacked(self, by_category: dict[str, dict[str, pl.Series]]) -> pl.LazyFrame:
-        """A row for each category and each bank that filed a call report."""
-        units, names = self.now["unit"], sorted(by_category)
-        frames = [pl.DataFrame({"unit": units, **by_category[name]}) for name in names]
-        if self._has_thrifts:
+        """Return a row for each category and each bank that filed a call report."""
+        names = sorted(by_category)
+        frames = [pl.DataFrame({"unit": self.now["unit"], **by_category[name]}) for name in names]
+        if self.now["has_report"].has_nulls():
             frames = [frame.filter(self.now["has_report"]) for frame in frames]
-        category = pl.lit(pl.Series(names, dtype=pl.Enum(names))).gather(
-            pl.int_range(pl.len()) // frames[0].height
-        )
-        rows = pl.concat(frames, rechunk=True).lazy()
-        return rows.with_columns(quarter=self._label, category=category)
+        category = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) // frames[0].height)
+        return pl.concat(frames, rechunk=True).lazy().with_columns(category=category)
 
 
-def _with_net(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """Put combined banks on both books. Where the other's amounts are blank, that cannot be."""
-    theirs = [pl.col(f"absorbed_{name}") for name in (*LOSSES, "loans")]
-    is_combined = pl.col("merger") == COMBINED
-    is_blank = (theirs[0] + theirs[2]).is_null() | (
-        theirs[1].is_null() & pl.col("recoveries").is_not_null()
+def _merger_adjusted(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Put combined banks on the books of both, and add the net charge-offs.
+
+    Where the absorbed bank's amounts are blank that cannot be done, and the row counts as restated.
+    """
+    charge_offs, recoveries, loans = (pl.col(f"absorbed_{name}") for name in (*LOSSES, "loans"))
+    is_blank = (charge_offs + loans).is_null() | (
+        recoveries.is_null() & pl.col("recoveries").is_not_null()
     )
-    cannot = (is_combined & is_blank).fill_null(False)
+    is_restated = ((pl.col("merger") == COMBINED) & is_blank).fill_null(False)
     rows = rows.with_columns(
-        *(pl.when(~cannot).then(each) for each in theirs),
-        merger=pl.when(cannot).then(pl.lit("restated")).otherwise("merger"),
+        *(pl.when(~is_restated).then(each) for each in (charge_offs, recoveries, loans)),
+        merger=pl.when(is_restated).then(pl.lit(RESTATED)).otherwise("merger"),
     )
-    lost, recovered = (pl.col(name) - pl.col(f"absorbed_{name}").fill_null(0) for name in LOSSES)
     return rows.with_columns(
-        lost,
-        recovered,
-        pl.col("previous_loans") + theirs[2].fill_null(0),
-        net_charge_offs=lost - recovered,
-    )
+        pl.col("charge_offs") - charge_offs.fill_null(0),
+        pl.col("recoveries") - recoveries.fill_null(0),
+        pl.col("previous_loans") + loans.fill_null(0),
+    ).with_columns(net_charge_offs=pl.col("charge_offs") - pl.col("recoveries"))
 
 
 def _deposit_markets(banks: pl.LazyFrame, deposits: pl.LazyFrame) -> pl.LazyFrame:
+    """Return each bank's `market`, the state with most of its deposits, and its `county`."""
     owners = banks.group_by("cert").agg(owner=pl.col("unit").min())
     held = (
         deposits.join(owners, on="cert", how="left")
         .with_columns(unit=pl.coalesce("rssd", "owner"))
         .drop_nulls(["unit", "deposits"])
     )
-    # Sorted in full, so that ties fall the same way in every run.
+    # The sort has a second key, so that ties fall the same way in every run.
     by_state = (
         held.sort("deposits", "county", descending=True, nulls_last=True)
         .group_by("unit", "state")
@@ -199,5 +169,5 @@ def _deposit_markets(banks: pl.LazyFrame, deposits: pl.LazyFrame) -> pl.LazyFram
     )
 
 
-def _ratio(top: pl.Expr, bottom: pl.Expr) -> pl.Expr:
-    return pl.when(bottom != 0).then(top / bottom)
+def _ratio(numerator: pl.Expr, denominator: pl.Expr) -> pl.Expr:
+    return pl.when(denominator != 0).then(numerator / denominator)

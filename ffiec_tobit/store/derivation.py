@@ -1,4 +1,4 @@
-"""Rebuilds the derived partitions whose inputs have changed, and no others."""
+"""The rebuilding of those derived partitions whose inputs have changed."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -21,10 +21,11 @@ _FILINGS = ("call_reports", "financials")
 _NEED_CALL_REPORTS = ("rates", "delinquency", "characteristics")
 _BANK_TABLES = (*_NEED_CALL_REPORTS, "whole_book", "banks")
 DERIVED = (*_BANK_TABLES, "regressors")
-_QUARTERS_AT_HAND = 6
+_CACHED_QUARTERS = 6
 
 
 def derive_regressors(draft: Draft) -> None:
+    """Rebuild the table `regressors`, if one of the economic series has changed."""
     for table in ("regressors", *regressors.INPUTS):
         draft.verify(table, WHOLE)
     if not any(draft.tables[table] for table in regressors.INPUTS):
@@ -40,21 +41,24 @@ def filed_quarters(draft: Draft) -> set[str]:
 
 
 class Derivation:
-    """Quarters should come roughly in order, as each needs the figures of the two before."""
+    """The builder of each quarter's bank tables. Several threads may use it at once.
+
+    Quarters should come roughly in order, as each needs the figures of the two before.
+    """
 
     def __init__(self, draft: Draft, on_read: Callable[[str, int, pl.DataFrame], None]) -> None:
-        """`on_read` is shown each source's table, quarter and figures, before they are joined."""
+        """Take `on_read`, which is called with each source's table, quarter and figures."""
         self._on_read = on_read
         self._draft, self._report_columns = draft, report_columns(draft.catalog)
         self._definitions = draft.catalog.model_dump_json(
             include={"amounts", "categories", "whole_book"}
         )
         self._transformations = draft.read("transformations", WHOLE)
-        self._at_hand = lru_cache(_QUARTERS_AT_HAND)(self._read_figures)
-        self._turns: dict[int, Lock] = {}
+        self._cached_figures = lru_cache(_CACHED_QUARTERS)(self._read_figures)
+        self._locks: dict[int, Lock] = {}
 
     def derive(self, quarter: str) -> None:
-        """Rebuild those of its tables that are stale. Its filings and the two before are final."""
+        """Rebuild a quarter's stale tables. Its filings and the two before must be final."""
         draft, number = self._draft, parse_quarter(quarter)
         hashes = {
             table: provenance_hash(self._definitions, _hash_of_inputs(draft, *inputs))
@@ -76,16 +80,20 @@ class Derivation:
         )
         mergers = find_mergers(number, now, before, two_before, last, self._transformations)
         banks = BankQuarter(number, now, before, mergers, draft.catalog)
+        formulas: dict[str, Callable[[], pl.LazyFrame]] = {
+            "rates": banks.rates,
+            "delinquency": banks.delinquency,
+            "characteristics": banks.characteristics,
+            "whole_book": banks.whole_book,
+            "banks": lambda: banks.banks(draft.read("deposits", _survey(draft, quarter)).lazy()),
+        }
         for table, built_from in stale.items():
-            if table == "banks":
-                rows = banks.banks(draft.read("deposits", _survey(draft, quarter)).lazy())
-            else:
-                rows = getattr(banks, table)()
+            rows = formulas[table]().with_columns(quarter=pl.lit(quarter))
             draft.write(table, quarter, rows, built_from=built_from)
 
     def _figures(self, number: int) -> pl.DataFrame:
-        with self._turns.setdefault(number, Lock()):
-            return self._at_hand(number)
+        with self._locks.setdefault(number, Lock()):
+            return self._cached_figures(number)
 
     def _read_figures(self, number: int) -> pl.DataFrame:
         reports, financials = (self._draft.read(t, quarter_label(number)) for t in _FILINGS)
@@ -97,7 +105,7 @@ class Derivation:
 
 
 def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:
-    """The tables that a quarter has, and the partitions that each is built from."""
+    """Return the tables that a quarter has, and the partitions that each is built from."""
     if not any(quarter in draft.tables[table] for table in _FILINGS):
         return {}
     recent = (quarter_label(parse_quarter(quarter) - back) for back in range(3))
@@ -110,11 +118,13 @@ def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:
 
 
 def _survey(draft: Draft, quarter: str) -> str:
-    """The latest Summary of Deposits whose 30 June is not after the quarter's end, if any."""
+    """Return the year of the latest Summary of Deposits at the quarter's end, or empty text."""
     years, number = draft.tables["deposits"], parse_quarter(quarter)
     return max((year for year in years if quarter_of(int(year), 2) <= number), default="")
 
 
 def _hash_of_inputs(draft: Draft, *inputs: tuple[str, str]) -> str:
     entries = (draft.tables[table].get(partition) for table, partition in inputs)
-    return provenance_hash(FORMULAS_VERSION, *(entry and entry.sha256 for entry in entries))
+    return provenance_hash(
+        FORMULAS_VERSION, *(entry.sha256 if entry else None for entry in entries)
+    )

@@ -1,4 +1,4 @@
-"""The next state of a store: written beside the current one, then published in one step."""
+"""The next state of a store, which is written beside the current one and published in one step."""
 
 import hashlib
 import io
@@ -9,28 +9,27 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import read_parquet, scan_parquet
-from ffiec_tobit.store.manifest import FORMAT, Change, Partition, StateFiles
+from ffiec_tobit.store.manifest import FORMAT, SCHEDULE, Change, Partition, StateFiles
 from ffiec_tobit.store.schemas import conform, table_schema
 from ffiec_tobit.store.snapshots import snapshot_transaction
 from ffiec_tobit.store.transactions import Transaction, dry_run_transaction, object_transaction
 
 _ROW_GROUP = 8192
-"""About one loan category, so that a reader of one can pass over the others."""
+"""About the rows of one loan category, so that a reader of one can skip the others."""
 
 
 def provenance_hash(*parts: object) -> str:
-    """A partition's `built_from`. Released manifests hold these values, so they must not change."""
+    """Return a partition's `built_from`. Released manifests hold these, so the rule is fixed."""
     return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()
 
 
 class Draft:
-    """Reads see the draft's own writes. Nobody else does until `commit`."""
+    """An update in progress. It reads its own writes, which nobody else sees until `commit`."""
 
     def __init__(self, transaction: Transaction, catalog: Catalog) -> None:
         self.catalog, self.before = catalog, transaction.before
@@ -44,7 +43,7 @@ class Draft:
         self._transaction = transaction
         self._files: dict[tuple[str, str], Location] = {}
         self._written: set[tuple[str, str]] = set()
-        self._awaited: dict[tuple[str, str], pl.DataFrame] = {}
+        self._in_memory: dict[tuple[str, str], pl.DataFrame] = {}
         self.given: set[str] = set()
         """The quarters that this update's files are for. What derives from them is verified."""
         self.damaged: set[tuple[str, str]] = set()
@@ -59,7 +58,10 @@ class Draft:
                     self.damaged.add((table, partition))
 
     def verify(self, table: str, partition: str) -> bool:
-        """Whether the partition is held and intact. Hashing a whole store would take too long."""
+        """Return whether a partition is stored and intact, and drop it if it is damaged.
+
+        Files are hashed only on demand, as hashing a whole store would take too long.
+        """
         if partition not in self.tables.get(table, ()):
             return False
         if (table, partition) in self._written or self._stored.intact(table, partition):
@@ -72,6 +74,7 @@ class Draft:
         return self.before.describe_damage(self._transaction.current, table, partition)
 
     def is_current(self, table: str, partition: str, built_from: str) -> bool:
+        """Return whether a partition exists and was built from these inputs."""
         entry = self.tables[table].get(partition)
         return entry is not None and entry.built_from == built_from
 
@@ -79,15 +82,15 @@ class Draft:
         return (table, partition) in self._written
 
     def read(self, table: str, partition: str) -> pl.DataFrame:
-        """A partition as it was written, or no rows if there is none."""
-        if (frame := self._awaited.pop((table, partition), None)) is not None:
+        """Return a partition as it was written, or no rows if there is none."""
+        if (frame := self._in_memory.pop((table, partition), None)) is not None:
             return frame
         if not self.verify(table, partition):
             return table_schema(table, self.catalog).to_frame()
         return read_parquet(self._files[table, partition])
 
     def scan(self, table: str, partition: str, *, as_stored: bool = False) -> pl.LazyFrame | None:
-        """A partition of one of the catalog's tables, or the one that it replaces, if intact."""
+        """Scan a partition, or with `as_stored` the one that it replaces. None if there is none."""
         if as_stored:
             file = self._stored.intact(table, partition)
         else:
@@ -100,33 +103,34 @@ class Draft:
         partition: str,
         rows: pl.LazyFrame,
         *,
-        is_awaited: bool = False,
+        keep_in_memory: bool = False,
         **provenance: Any,
     ) -> None:
-        """Add or replace a partition, sorted by its key. A file of the same rows is left alone.
+        """Add or replace a partition, whose rows must be sorted by the table's key.
 
-        New rows that are awaited stay in memory until they are first read.
+        A file that has the same rows is left alone. With `keep_in_memory`, new rows are held until
+        they are first read. `provenance` gives fields of `Partition`.
         """
         if table in self.catalog.tables:
             rows = conform(rows, table, self.catalog)
         frame = rows.collect(engine="in-memory").rechunk()
         entry = self.tables.setdefault(table, {}).get(partition)
-        is_alike = entry and entry.rows == frame.height and self.verify(table, partition)
-        if entry and is_alike and _is_same(frame, self.read(table, partition)):
+        may_be_same = entry and entry.rows == frame.height and self.verify(table, partition)
+        if entry and may_be_same and _is_same(frame, self.read(table, partition)):
             sha256, size = entry.sha256, entry.size
         else:
-            content = _as_parquet(frame, "none" if table in self.catalog.tables else "zstd")
+            content = _as_parquet(frame, compress=table.startswith(SCHEDULE))
             self._files[table, partition] = self._transaction.put(table, partition, content)
             self._written.add((table, partition))
-            if is_awaited:
-                self._awaited[table, partition] = frame
+            if keep_in_memory:
+                self._in_memory[table, partition] = frame
             sha256, size = hashlib.sha256(content).hexdigest(), len(content)
         self.tables[table][partition] = Partition(
             sha256=sha256, size=size, rows=frame.height, **provenance
         )
 
     def commit(self) -> dict[str, Change]:
-        """Make the draft the current state, unless it is the same. Returns what it changed."""
+        """Make the draft the current state, unless it is the same, and return what changed."""
         tables = {table: dict(sorted(rows.items())) for table, rows in self.tables.items() if rows}
         update: dict[str, Any] = {
             "format": FORMAT,
@@ -161,23 +165,19 @@ class Draft:
         return changes
 
 
-def _as_parquet(frame: pl.DataFrame, compression: str) -> bytes:
-    """Polars' own writer tries a dictionary on every column, and takes twice as long."""
+def _as_parquet(frame: pl.DataFrame, *, compress: bool) -> bytes:
+    """Return the Parquet file of a partition. Delta encoding keeps even a plain one small.
+
+    Polars' `write_parquet` takes nearly twice as long, which slows an ingest by a tenth.
+    """
     content = io.BytesIO()
     integers = [name for name, kind in frame.schema.items() if kind == pl.Int64]
-    # Text goes without a copy in Arrow's newest layout, in which pyarrow cannot write an enum.
-    newest = pl.CompatLevel.newest()
-    columns = {
-        c.name: c.to_arrow(compat_level=None if c.dtype == pl.Enum else newest) for c in frame
-    }
     pq.write_table(
-        pa.table(columns),
+        frame.to_arrow(compat_level=pl.CompatLevel.newest()),  # which does not copy the text
         content,
-        row_group_size=_ROW_GROUP if "category" in frame.columns else None,
-        compression=compression,
-        use_dictionary=[
-            name for name, kind in frame.schema.items() if kind in (pl.String, pl.Enum)
-        ],
+        row_group_size=_ROW_GROUP if "category" in frame else None,
+        compression="zstd" if compress else "none",
+        use_dictionary=[name for name, kind in frame.schema.items() if kind == pl.String],
         column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         write_statistics=["quarter", "category"],
         store_schema=False,
@@ -186,13 +186,12 @@ def _as_parquet(frame: pl.DataFrame, compression: str) -> bytes:
 
 
 def _is_same(first: pl.DataFrame, second: pl.DataFrame) -> bool:
-    first = first.cast({pl.Enum: pl.String})
     return first.schema == second.schema and first.equals(second)
 
 
 @contextmanager
 def open_draft(store: Location, catalog: Catalog, *, dry_run: bool = False) -> Iterator[Draft]:
-    """Begin to write to a store. Whatever has not been committed at the end is removed."""
+    """Begin an update of a store. Whatever has not been committed at the end is removed."""
     begun: AbstractContextManager[Transaction]
     if dry_run:
         begun = dry_run_transaction(store)

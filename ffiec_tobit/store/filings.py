@@ -132,7 +132,7 @@ class Filings:
             quarter,
             report.banks,
             built_from=built_from,
-            is_awaited=source == "cdr",
+            keep_in_memory=source == "cdr",
             source=source,
             files=sorted({file.path.name for file in files}),
             repairs=report.repairs,

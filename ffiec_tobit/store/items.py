@@ -12,7 +12,7 @@ from ffiec_tobit.core.quarters import parse_column, parse_quarter, quarter_label
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.manifest import DICTIONARY, Manifest
-from ffiec_tobit.store.mergers import NOT_ITS_OWN
+from ffiec_tobit.store.mergers import DISTORTED
 
 _KEY = ["unit", "quarter"]
 # Where an item's type differs between quarters, the last of these holds them all.
@@ -196,7 +196,7 @@ def _by_quarter(
     mergers = store.scan("whole_book", quarters).select(*_KEY, "merger")
     rows = rows.join(before, on=["unit", "number"], how="left", maintain_order="left")
     rows = rows.join(mergers, on=_KEY, how="left", maintain_order="left")
-    is_whole = ~pl.col("merger").is_in(NOT_ITS_OWN).fill_null(False)
+    is_whole = ~pl.col("merger").is_in(DISTORTED).fill_null(False)
     is_first = season_of(pl.col("number")) == 0
     earlier = {code: pl.when(is_first).then(0).otherwise(f"{code}_right") for code in flows}
     return rows.with_columns(

@@ -1,10 +1,11 @@
-"""Finds the quarters in which a merger has broken a bank's year-to-date amounts.
+"""Detection of the quarters in which a merger has broken a bank's year-to-date amounts.
 
-Interest income is the witness. It is large, and a steady share of assets, so a quarter's flow
-that is far off that share has more, or less, than one quarter in it.
+The test uses interest income, which is large and a steady share of assets. A quarter's flow that is
+far from that share covers more, or less, than one quarter of the bank's own.
 """
 
 import datetime
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +16,16 @@ from ffiec_tobit.core.quarters import first_day, last_day, season_of, year_of
 
 RESTATED, RESTARTED, COMBINED, ACQUIRED = MERGERS = "restated", "restarted", "combined", "acquired"
 BROKEN = (RESTATED, RESTARTED)
-"""The kinds that leave a quarter's flows unknown."""
-NOT_ITS_OWN = (*BROKEN, COMBINED)
-"""Those in which the flows as filed are not one quarter of the bank's own."""
+"""The kinds of merger that leave a quarter's flows unknown."""
+DISTORTED = (*BROKEN, COMBINED)
+"""The kinds after which a change in the year to date is not the bank's own flow of one quarter."""
 
 _INTEREST = "interest_income_to_date"
-_TAKEOVERS = (1, 9, 50)
+_TAKEOVERS = (1, 9, 50)  # the NIC's codes for two kinds of merger, and for a failure
 _LONGEST_CHAIN = 4
-# Growth in one quarter that may be a merger, and in a first quarter, where less else shows it.
+# The growth in assets that may be a merger. A first quarter needs more, as it has no other sign.
 _GROWTH, _FIRST_QUARTER_GROWTH = 0.08, 0.25
-# In quarters of the bank's usual interest: less is within its ordinary swings.
+# These are shares of a bank's usual quarterly interest income. Less is an ordinary swing.
 _LEAST_EXCESS, _LEAST_KNOWN_EXCESS, _MOST_AFTER_RESTART = 0.2, 0.1, 0.3
 _YOUNG_GROWTH = 0.1
 # A yield under this share of the median bank's is that of a trust company or a shell.
@@ -34,20 +35,22 @@ _LEAST_EQUITY_GROWTH = 0.2
 
 
 class Mergers(NamedTuple):
+    """The mergers of one quarter, row for row beside its banks."""
+
     kinds: pl.Series
     """For each bank, one of `MERGERS` or null."""
-    absorbed: pl.DataFrame | None = None
-    """For each bank, the sum of last quarter's amounts of those it is combined with, or null."""
+    absorbed: Mapping[str, pl.Series]
+    """By figure, the sum over each combined bank's predecessors in the quarter before, or null."""
 
 
 class _Interest(NamedTuple):
-    """A quarter's interest income, as filed and as the bank's past would have it."""
+    """A quarter's interest income as filed, and the range that the bank's past suggests."""
 
     flow: Floats
     low: Floats
     high: Floats
     earlier: Floats
-    """In the year's earlier quarters."""
+    """The income in the year's earlier quarters."""
 
 
 def find_mergers(
@@ -58,12 +61,17 @@ def find_mergers(
     last_filings: pl.DataFrame,
     transformations: pl.DataFrame,
 ) -> Mergers:
-    """From the same banks' figures of three quarters, and all banks' of the quarter before."""
-    units, absorbed = now["unit"], None
+    """Classify each bank's merger in a quarter, if it had one.
+
+    `now`, `before` and `two_before` hold the same banks' figures, row for row. `last_filings` holds
+    those of all banks in the quarter before, and `transformations` is the NIC's table.
+    """
+    units = now["unit"]
+    absorbed = dict.fromkeys(now.columns, units.clear(len(units)))
     combined = acquired = np.zeros(len(units), bool)
     with np.errstate(all="ignore"):
         interest = _interest(quarter, now, before, two_before)
-        restarted = _names_a_restart(quarter, now, before)
+        restarted = _reports_restart(quarter, now, before)
         if season_of(quarter):
             kept = np.fmin(1, 1 + _growth(now, before, "assets"))
             restarted |= interest.flow < _MOST_AFTER_RESTART * interest.low * kept
@@ -71,11 +79,11 @@ def find_mergers(
         if transformations.height:
             takeovers = _takeovers(quarter, transformations, last_filings["unit"], units)
             acquired = units.is_in(takeovers["successor"].implode()).to_numpy()
-            theirs = _sums(takeovers, last_filings.select("unit", _INTEREST), units)
-            combined = _adds_up(quarter, interest, theirs) & ~restarted
+            theirs = _predecessor_sums(takeovers, last_filings.select("unit", _INTEREST), units)
+            combined = _looks_combined(quarter, interest, theirs) & ~restarted
     if combined.any():
         chosen = takeovers.filter(pl.col("successor").is_in(units.filter(combined).implode()))
-        absorbed = _sums(chosen, last_filings.select(pl.col(pl.Int64)), units)
+        absorbed = _predecessor_sums(chosen, last_filings.select(pl.col(pl.Int64)), units).to_dict()
     places = np.select([restarted, combined, restated, acquired], [1, 2, 3, 4])
     kinds = pl.Series("merger", [None, RESTARTED, COMBINED, RESTATED, ACQUIRED]).gather(places)
     return Mergers(kinds, absorbed)
@@ -86,7 +94,7 @@ def _interest(
 ) -> _Interest:
     season, n_before = season_of(quarter), season_of(quarter - 1) + 1
     to_date, previous = _values(now, _INTEREST), _values(before, _INTEREST)
-    # Either of these is off if the last quarter was itself broken, or the bank is young.
+    # Either estimate is wrong if the last quarter was itself broken, or the bank is young.
     average = previous / n_before
     latest = previous - (_values(two_before, _INTEREST) if n_before > 1 else 0)
     low, high = np.fmin(average, np.where(latest > 0, latest, np.nan)), np.fmax(average, latest)
@@ -94,8 +102,8 @@ def _interest(
     return _Interest(to_date - earlier, np.where(low > 0, low, np.nan), high, earlier)
 
 
-def _names_a_restart(quarter: int, now: pl.DataFrame, before: pl.DataFrame) -> Bools:
-    """The date of push-down accounting, as yyyymmdd, has appeared, changed or been withdrawn."""
+def _reports_restart(quarter: int, now: pl.DataFrame, before: pl.DataFrame) -> Bools:
+    """Return whether the filed date of push-down accounting has appeared, changed or gone."""
     new_year = 10_000 * year_of(quarter) + 101
     date, previous = (_values(figures, "restart_date") for figures in (now, before))
     # A year that restarts on its first day is whole.
@@ -111,9 +119,9 @@ def _looks_restated(
     before: pl.DataFrame,
     two_before: pl.DataFrame,
 ) -> Bools:
-    """The bank has grown, and its income is as if it had been that large since 1 January."""
+    """Return whether a bank grew, and reports income as if it had been so large since 1 January."""
     assets, growth = _values(before, "assets"), _growth(now, before, "assets")
-    # A young bank's income lags behind its size, so it is held against that of other banks.
+    # A young bank's income lags behind its size, so it is compared with that of other banks.
     yields = (interest.high / assets)[np.isfinite(interest.high / assets)]
     peers = assets * (np.median(yields) if len(yields) else np.nan)
     is_settled = _growth(before, two_before, "assets") < _YOUNG_GROWTH
@@ -131,7 +139,7 @@ def _looks_restated(
 def _takeovers(
     quarter: int, transformations: pl.DataFrame, last_filers: pl.Series, filers: pl.Series
 ) -> pl.DataFrame:
-    """The quarter's `successor`s, and each `predecessor` that has left no other heir."""
+    """Return the quarter's takeovers, for each `predecessor` that has a single `successor`."""
     leavers = last_filers.filter(~last_filers.is_in(filers.implode()))
     # A merger at a quarter's last midnight is dated on either side of it.
     day = datetime.timedelta(days=1)
@@ -145,16 +153,19 @@ def _takeovers(
         | date.is_between(first_day(quarter) - day, last_day(quarter) + day)
         & pl.col("predecessor").is_in(leavers.implode())
     )
-    heirs = events.select("predecessor", "successor").unique()
-    heirs = heirs.filter(pl.col("predecessor").is_unique())
-    next_heir = dict(heirs.rows())
-    for _ in range(_LONGEST_CHAIN * bool(next_heir)):
-        heirs = heirs.with_columns(pl.col("successor").replace(next_heir))
-    return heirs
+    links = events.select("predecessor", "successor").unique()
+    links = links.filter(pl.col("predecessor").is_unique())
+    # A successor may itself be taken over within the quarter.
+    if next_successor := dict(links.rows()):
+        for _ in range(_LONGEST_CHAIN):
+            links = links.with_columns(pl.col("successor").replace(next_successor))
+    return links
 
 
-def _sums(takeovers: pl.DataFrame, amounts: pl.DataFrame, units: pl.Series) -> pl.DataFrame:
-    """For each bank, its predecessors' last amounts. One that is unknown leaves the sum so."""
+def _predecessor_sums(
+    takeovers: pl.DataFrame, amounts: pl.DataFrame, units: pl.Series
+) -> pl.DataFrame:
+    """Return the sum of each bank's predecessors' amounts, or null if one of them is unknown."""
     taken = takeovers.join(amounts, left_on="predecessor", right_on="unit", how="left")
     whole = pl.exclude("predecessor", "successor")
     sums = taken.group_by("successor").agg(pl.when(~whole.has_nulls()).then(whole.sum()))
@@ -162,14 +173,14 @@ def _sums(takeovers: pl.DataFrame, amounts: pl.DataFrame, units: pl.Series) -> p
     return places.join(sums, on="successor", how="left", maintain_order="left").drop("successor")
 
 
-def _adds_up(quarter: int, interest: _Interest, absorbed: pl.DataFrame) -> Bools:
-    """The bank's income is its own, and all that its predecessors have earned this year."""
+def _looks_combined(quarter: int, interest: _Interest, absorbed: pl.DataFrame) -> Bools:
+    """Return whether a bank's income is its own plus all that its predecessors earned this year."""
     theirs = _values(absorbed, _INTEREST)
     their_quarter = theirs / (season_of(quarter - 1) + 1)
     gain = interest.flow - interest.high
     if season_of(quarter) == 0:
-        is_telling = their_quarter > 2 * _LEAST_KNOWN_EXCESS * interest.high
-        return is_telling & (gain > 0.75 * their_quarter) & (gain < 1.5 * their_quarter)
+        is_material = their_quarter > 2 * _LEAST_KNOWN_EXCESS * interest.high
+        return is_material & (gain > 0.75 * their_quarter) & (gain < 1.5 * their_quarter)
     share = (gain - their_quarter) / theirs
     return (theirs > _LEAST_KNOWN_EXCESS * interest.high) & (share > 0.6) & (share < 1.5)
 

@@ -6,6 +6,7 @@ from ffiec_tobit.sources.catalog import Catalog
 
 
 def table_schema(table: str, catalog: Catalog) -> pl.Schema:
+    """Return the columns and types of one of the catalog's tables."""
     types = {
         "integer": pl.Int64(),
         "real": pl.Float64(),
@@ -19,24 +20,8 @@ def table_schema(table: str, catalog: Catalog) -> pl.Schema:
 
 
 def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
-    """The table's columns and types. An absent column is null.
-
-    Text may be an enum, which is quicker to make and to write, and reads back as text.
-    """
+    """Return the rows with the table's columns and types. A column that they lack is null."""
     present, schema = rows.collect_schema(), table_schema(table, catalog)
-    schema.update(
-        {
-            name: kind
-            for name, kind in present.items()
-            if isinstance(kind, pl.Enum) and name in schema
-        }
-    )
-    if present == schema:
-        return rows
-    columns = (
-        (pl.col(name) if name in present else pl.lit(None).alias(name)).cast(kind)
-        if present.get(name) != kind
-        else name
-        for name, kind in schema.items()
-    )
-    return rows.select(columns)
+    absent = {name: pl.lit(None) for name in schema if name not in present}
+    casts = {name: kind for name, kind in schema.items() if present.get(name) != kind}
+    return rows.with_columns(**absent).select(schema.names()).cast(pl.Schema(casts))
