@@ -21,6 +21,7 @@ _MAX_LISTED = 8
 
 
 def print_ingest(report: IngestReport, *, as_json: bool = False, dry_run: bool = False) -> None:
+    """Print what an ingest skipped and changed, and what its checks found."""
     if as_json:
         print_json(_ingest_figures(report, dry_run))
         return
@@ -41,6 +42,7 @@ def print_ingest(report: IngestReport, *, as_json: bool = False, dry_run: bool =
 
 
 def print_refresh(report: "RefreshReport", *, as_json: bool = False, dry_run: bool = False) -> None:
+    """Print a refresh's downloads and failures, and then its ingest."""
     if as_json:
         files = {"downloaded": report.downloaded, "unchanged": report.unchanged}
         failures = list(map(asdict, report.failures))
@@ -57,6 +59,7 @@ def print_refresh(report: "RefreshReport", *, as_json: bool = False, dry_run: bo
 
 
 def print_status(status: Status) -> None:
+    """Print a store's coverage, its windows and the quality of its data."""
     own = ", with a catalog of its own" if status.own_catalog else ""
     say(f"Store {status.store}, format {status.format}{own}\n")
     rows = [_coverage_row(name, coverage) for name, coverage in status.sources.items()]
@@ -108,6 +111,7 @@ def print_items(items: pl.DataFrame, *, has_all_items: bool) -> None:
 
 
 def print_selection(sample: Sample) -> None:
+    """Print how many banks each step of a window's selection left."""
     steps = pl.DataFrame(sample.steps, schema=["step", "banks"], orient="row")
     origin = sample.periods[sample.panel.n_periods]
     print_frame(steps, f"{sample.category}, {sample.start} to {origin}")
@@ -172,7 +176,7 @@ def _partitions(names: Sequence[str]) -> str:
 
 
 def _some(values: Sequence[object]) -> str:
-    """The first few. The JSON report has them all."""
+    """Return the first few values as text. The JSON report has them all."""
     listed = ", ".join(map(str, values[:_MAX_LISTED]))
     n_more = len(values) - _MAX_LISTED
     return f"{listed} and {n_more:,} more" if n_more > 0 else listed

@@ -26,7 +26,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
-    """`income`, or nothing for the files that come with SQINC1 in BEA's zip."""
+    """Return the table `income`, or nothing for the files that come with SQINC1 in BEA's zip."""
     if _COMPANION.fullmatch(file.name):
         return {}
     advice = f"Use the quarterly table SQINC1 for all areas, from {catalog.sources['bea'].url}."
@@ -58,7 +58,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
 def _line(
     table: RawTable, code: int, description: str, quarters: dict[str, int]
 ) -> pl.DataFrame | None:
-    """One line of the wide table as state, quarter and value, if it is what we take it for."""
+    """Return one line code as state, quarter and value, or None if it has another description."""
     rows = table.filter((table.integers("LineCode") == code).fill_null(False))
     rows, states = series.state_rows(
         rows, "GeoName", series.is_state_code(rows.text("GeoFIPS"), suffix="000")

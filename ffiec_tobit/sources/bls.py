@@ -17,9 +17,8 @@ from ffiec_tobit.tables.reading import find_header, read_rows, top_rows
 
 _WORKBOOK_HEADER = ("FIPS Code", "State and area")
 _WORKBOOK_COLUMNS = ("fips code", "state and area", "year", "month", "rate")
-_LAST_WORD = re.compile(
-    r"^(?:period|.*unemployment)[ _](year|month|rate)$"
-)  # of merged header rows
+# A header of several rows may have been merged into one, whose last word names the column.
+_LAST_WORD = re.compile(r"^(?:period|.*unemployment)[ _](year|month|rate)$")
 
 
 def recognises(file: SourceFile) -> bool:
@@ -27,7 +26,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
-    """`unemployment`, with a null rate for a month that was not published."""
+    """Return the table `unemployment`, with a null rate for a month that was not published."""
     source = catalog.sources["bls"]
     advice = f"Use the seasonally adjusted monthly rates by state, {source.url}."
     if bls_series.recognises(file):

@@ -24,7 +24,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile, id_pattern: str, advice: str) -> pl.DataFrame:
-    """The rates of the states, by state, year and month."""
+    """Return the states' unemployment rates, by state, year and month."""
     state_of = {id_pattern.format(fips=state.fips): postal for postal, state in STATES.items()}
     headers = [row for row in find_rows(file, _is_header) if _names_a_series(file, row)]
     parts, others = [], []
@@ -42,8 +42,7 @@ def read(file: SourceFile, id_pattern: str, advice: str) -> pl.DataFrame:
             f"{file.label} holds other BLS series, such as {others[0]}, and no seasonally "
             f"adjusted state unemployment rate, such as {next(iter(state_of))}. {advice}"
         )
-    *keys, rates = pl.concat(parts)
-    return series.tidy(file.label, {key.name: key for key in keys}, rate=rates)
+    return series.tidy_rows(file.label, pl.concat(parts))
 
 
 def _is_header(names: list[str]) -> bool:
@@ -59,7 +58,7 @@ def _names_a_series(file: SourceFile, header: Row) -> bool:
 
 
 def _id_above(file: SourceFile, header: Row) -> str | None:
-    """A report of one series names it among the title rows."""
+    """Return the series id in the title rows, where a report of one series has it."""
     for row in top_rows(file):
         text = " ".join(row.names)
         found = _ID.search(text) and re.search(r"\b[a-z]{2,}\d\w{5,}", text)
@@ -69,7 +68,7 @@ def _id_above(file: SourceFile, header: Row) -> str | None:
 
 
 def _long_tables(file: SourceFile, header: Row) -> Iterator[RawTable]:
-    """With series_id, year, period and value: one table, or one for each column of months."""
+    """Yield tables of series_id, year, period and value: one, or one for each month's column."""
     names = ["series_id" if _ID.fullmatch(name) else name for name in header.names]
     places = {name: names.index(name) for name in names}
     keys: dict[str, int] = {n: places[n] for n in ("series_id", "year", "period") if n in places}

@@ -11,6 +11,8 @@ from ffiec_tobit.sources.catalog import Catalog
 
 @dataclass(frozen=True, eq=False)
 class CallReport:
+    """One quarter's filings, and what was wrong with or missing from its files."""
+
     banks: pl.LazyFrame
     """One row a bank, as the catalog's `call_reports` table describes."""
     repairs: Counter[str]
@@ -19,21 +21,21 @@ class CallReport:
 
 
 def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFrame:
-    """Give a quarter the same columns as every other: what was not filed is null."""
+    """Give a quarter the same columns as every other. What was not filed is null."""
     present = set(filed.collect_schema().names())
     in_force = catalog.items_in(quarter).keys() & present
 
+    def column(name: str) -> pl.Expr:
+        return pl.col(name) if name in present else pl.lit(None).alias(name)
+
     def text(name: str) -> pl.Expr:
-        cells = pl.col(name) if name in present else pl.lit(None)
-        line = cells.cast(pl.String).str.replace_all(r"[\t\n]", " ")
-        return line.str.strip_chars().replace("", None).alias(name)
+        line = column(name).cast(pl.String).str.replace_all(r"[\t\n]", " ")
+        return line.str.strip_chars().replace("", None)
 
     return filed.select(
         "unit",
         pl.lit(quarter_label(quarter)).alias("quarter"),
-        (pl.col("cert") if "cert" in present else pl.lit(None, pl.Int64))
-        .replace(0, None)
-        .alias("cert"),
+        column("cert").cast(pl.Int64).replace(0, None),
         text("name"),
         text("state").str.to_uppercase().str.extract(r"^([A-Z]{2})\.?$"),
         text("form").str.extract(r"(\d+)").str.zfill(3),

@@ -39,6 +39,8 @@ class _CatalogPart(pydantic.BaseModel, frozen=True, extra="forbid"):
 
 
 class Source(_CatalogPart, frozen=True):
+    """An agency's product, and where to download it."""
+
     title: str
     url: str
     layout: str
@@ -49,6 +51,8 @@ class Source(_CatalogPart, frozen=True):
 
 
 class Item(_CatalogPart, frozen=True):
+    """A call report item, with its schedule and the quarters in which it is read."""
+
     schedule: ScheduleName
     first: QuarterText = "2001Q1"
     last: QuarterText | None = None
@@ -100,6 +104,8 @@ class Amount(_CatalogPart, frozen=True):
 
 
 class Category(_CatalogPart, frozen=True):
+    """A loan type, and the call report items of its loans, losses and delinquent loans."""
+
     title: str = ""
     in_loan_fraction: bool = True
     """Whether its loans count in the denominator of the characteristic `loan_fraction`."""
@@ -155,6 +161,8 @@ class StoredColumn(_CatalogPart, frozen=True):
 
 
 class StoredTable(_CatalogPart, frozen=True):
+    """The description of one of a store's tables."""
+
     about: str
     partition: Literal["quarter", "year"] | None = None
     key: tuple[str, ...]
@@ -210,7 +218,7 @@ class Catalog(_CatalogPart, frozen=True):
         return {column: names for column, names in fields.items() if names is not None}
 
     def checked_amounts(self) -> dict[str, float]:
-        """The factor by which each may change, by names like `assets` and `CC.loans`."""
+        """Return the factor by which each amount may change, by names like `assets`, `CC.loans`."""
         return self.checks.amounts | {
             f"{category}.{name}": factor
             for category in self.categories
@@ -218,15 +226,16 @@ class Catalog(_CatalogPart, frozen=True):
         }
 
     def is_whole_book(self, category: str) -> bool:
-        """A category of the user's own may have that name, and then keeps it."""
+        """Return whether a category is ALL, unless the user has a category of that name."""
         return category == WHOLE_BOOK and category not in self.categories
 
     def items_in(self, quarter: int) -> dict[str, Item]:
+        """Return the items that are read in a quarter."""
         label = quarter_label(quarter)
         return {code: item for code, item in self.items.items() if item.covers(label)}
 
     def category_name(self, text: str) -> str:
-        """The catalog's spelling of a loan category."""
+        """Return the catalog's spelling of a loan category."""
         names = dict.fromkeys([*self.categories, WHOLE_BOOK])
         for name in names:
             if name.casefold() == text.strip().casefold():

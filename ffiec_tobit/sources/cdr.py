@@ -64,6 +64,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[Member]]:
+    """Group the files by the quarter in their names."""
     quarters = defaultdict(list)
     for member in map(_identify, files):
         quarters[member.quarter].append(member)
@@ -112,7 +113,7 @@ def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
 
 
 def add_once(parts: Parts, member: Member, frame: pl.DataFrame) -> bool:
-    """Whether the part is new. A second copy must be the same as the first."""
+    """Add a part, and return whether it is new. A second copy must be the same as the first."""
     first_file, first = parts.setdefault((member.schedule, member.part), (member.file, frame))
     if first is not frame and not first.equals(frame):
         raise InputError(
@@ -123,6 +124,7 @@ def add_once(parts: Parts, member: Member, frame: pl.DataFrame) -> bool:
 
 
 def incomplete(member: Member, lacking: Sequence[str]) -> InputError:
+    """Return the error for a quarter that lacks some schedules."""
     return InputError(
         f"The call reports for {quarter_label(member.quarter)} that come with {member.file.label} "
         f"lack {', '.join(lacking)}. Pass the quarter's whole zip, or all of its files at once."
@@ -140,7 +142,7 @@ def _wanted_columns(member: Member, catalog: Catalog) -> Columns:
 
 
 def _essential_schedules(quarter: int, catalog: Catalog) -> set[str]:
-    """Those without which no rate can be computed, or no bank placed."""
+    """Return the schedules without which no rate can be computed, or no bank placed."""
     amounts = catalog.call_report_amounts()
     names = [f"{each}.{name}" for each in catalog.categories for name in ("charge_offs", "loans")]
     totals = (total for name in ("assets", *names) for total in amounts[name])
@@ -175,7 +177,7 @@ def _check_contents(filed: pl.DataFrame, members: Sequence[Member], catalog: Cat
 def side_by_side(
     files: list[tuple[SourceFile, pl.DataFrame]], repairs: Counter[str]
 ) -> pl.DataFrame:
-    """Files' columns as one table. Nearly always, every file lists the same banks."""
+    """Join the files' columns on the bank's id. Nearly always, every file lists the same banks."""
     ids = files[0][1][ID]
     if not all(frame[ID].equals(ids) for _, frame in files):
         ids = pl.concat(frame[ID] for _, frame in files).unique().sort()
@@ -190,7 +192,7 @@ def side_by_side(
 
 
 def _check_not_cut(file: SourceFile, ids: pl.Series, all_ids: pl.Series) -> None:
-    """A file cut at the end of a line is well formed, but lacks the last banks."""
+    """Refuse a file that lacks the last banks, as one does that was cut at the end of a line."""
     n_lost = int((all_ids > ids[-1]).sum())
     if n_lost > 1:
         raise InputError(

@@ -48,6 +48,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[SourceFile]]:
+    """Group the files by the date in their first rows."""
     quarters = defaultdict(list)
     for file in files:
         quarters[_read_quarter(file)].append(file)
@@ -55,7 +56,7 @@ def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[SourceFile]]:
 
 
 def _read_quarter(file: SourceFile) -> int:
-    """The date of the first row, which costs little to read."""
+    """Return the quarter of the first row, which costs little to read."""
     head = file.head(_HEADER_BYTES)
     first = _read_columns(head, file.label, [], row_limit=1)
     date: int = first[DATE][0] or 0
@@ -70,6 +71,7 @@ def _read_quarter(file: SourceFile) -> int:
 
 
 def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
+    """Return one file's banks, without the other institutions that it lists."""
     data = file.read()
     items = catalog.items_in(quarter)
     details = [ENTITY_TYPE, CERT, LEGAL_NAME, SHORT_NAME, CITY, STATE, REPORTING_LEVEL]
@@ -92,7 +94,7 @@ def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
 
 
 def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
-    """A bank by its type, or whoever reports charge-offs on a bank's form."""
+    """Select filers of a bank's type, and whoever reports charge-offs on a bank's form."""
     codes = {code for name in catalog.categories for code in catalog.codes(name, "charge_offs")}
     codes &= set(filers.columns)
     if not codes:
@@ -114,7 +116,7 @@ def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
 def _read_columns(
     data: bytes, label: str, wanted: Collection[str], row_limit: int = 0
 ) -> pl.DataFrame:
-    """The id, the date and the wanted columns that exist, named in capitals. Numbers are whole."""
+    """Return the id, the date and the wanted columns that exist, in capitals. Numbers are whole."""
     import pyreadstat  # slow to import, and most stores never need it
 
     try:
@@ -145,16 +147,15 @@ def _read_columns(
 
 
 def _ends_inside_a_row(data: bytes, table_bytes: int) -> bool:
-    """The format has no row count. After the last row, only blanks fill the last record."""
+    """Return whether a file is cut. It has no row count, but only blanks follow a last row."""
     table_start = data.find(b"HEADER RECORD*******OBS") + _RECORD_BYTES
     return bool(len(data) % _RECORD_BYTES or data[table_start + table_bytes :].strip(b" \0"))
 
 
 def _list_files(server: Connection) -> list[RemoteFile]:
     files = []
-    for quarter in range(
-        _LAST_QUARTER, max(server.options.since, parse_quarter(FIRST_QUARTER)) - 1, -1
-    ):
+    first = max(server.options.since, parse_quarter(FIRST_QUARTER))
+    for quarter in range(_LAST_QUARTER, first - 1, -1):
         yymm = f"{last_day(quarter):%y%m}"
         url = server.url.replace("{yymm}", yymm)
         fills = ("call_reports", quarter_label(quarter))

@@ -62,7 +62,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
-    """`house_prices`, from the state file or the master file."""
+    """Return the table `house_prices`, from the state file or the master file."""
     advice = f"Use the quarterly all-transactions index by state, {catalog.sources['fhfa'].url}."
     if find_header(file, _MASTER_SERIES):
         table = _master_rows(file, advice)
@@ -88,7 +88,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
 
 
 def _check_is_the_index(label: str, prices: pl.DataFrame, advice: str) -> None:
-    """It is 100 in 1980Q1, where FHFA's others are in 1991Q1, and it moves slowly."""
+    """Refuse another index. This one is 100 in 1980Q1, not in 1991Q1, and it moves slowly."""
     known = prices.drop_nulls()
     base = known.filter(quarter=_BASE)["hpi"]
     other_base = known.filter(quarter=_OTHER_BASE)["hpi"]
@@ -102,7 +102,8 @@ def _check_is_the_index(label: str, prices: pl.DataFrame, advice: str) -> None:
         raise WrongTableError(f"{label} moves too fast for a house price index. {advice}")
     # The first years rest on few sales, and do jump.
     jumps = steps.filter(pl.col.change > _LARGEST_CHANGE, pl.col.quarter > _OTHER_BASE)
-    for state, quarter, index, _ in jumps.rows():
+    if jumps.height:
+        state, quarter, index, _ = jumps.row(0)
         raise InputError(
             f"{label}: the index for {state} jumps to {index:g} in {quarter_label(quarter)}, as "
             "no real one has. Correct it, or download the file again."
@@ -129,7 +130,7 @@ def _names_the_index(name: str) -> bool:
 
 
 def _headed_rows(file: SourceFile, header: Row, advice: str) -> RawTable:
-    """FHFA's file has no header, so one that was added must say that this is the index."""
+    """Return the rows under a header. FHFA's file has none, so an added one must name the index."""
     places = _key_places(header.names)
     if {"yr", "qtr", "index_nsa"} <= set(header.names):
         raise WrongTableError(f"{file.label} has the header of FHFA's {_FROM_1991}. {advice}")
@@ -152,6 +153,7 @@ def _is_state_row(cells: list[str]) -> bool:
 
 
 def _other_product(file: SourceFile) -> str | None:
+    """Return the name of the other FHFA index that a file holds, if it is one."""
     for row in top_rows(file):
         for pattern, product in _OTHER_PRODUCTS.items():
             if re.search(pattern, "|".join(row.names)):
@@ -159,29 +161,22 @@ def _other_product(file: SourceFile) -> str | None:
     return None
 
 
-def _first_row(file: SourceFile) -> tuple[Row, int] | None:
-    """The first row of the state file, which has no header, and the position of the state."""
+def _state_rows(file: SourceFile, advice: str) -> RawTable:
+    """Return the rows of the state file as FHFA publishes it, with no header."""
     typical = find_row(file, _is_state_row)
     if typical is None:
-        return None
+        raise WrongTableError(
+            f"{file.label} has no rows of state, year, quarter and index. {advice}"
+        )
     at = 0 if typical.cells[0].upper() in STATES else 1
 
     def is_data(row: Row) -> bool:
-        """An earlier row with a mistyped state or year must be reported, not taken for a title."""
+        # An earlier row with a mistyped state or year must be reported, not taken for a title.
         state, *rest = row.cells[at:] or [""]
         has_date = re.match(_YEAR_AND_QUARTER, "|" + "|".join(rest), re.IGNORECASE)
         return row.is_split_like(typical) and bool(rest and (state.upper() in STATES or has_date))
 
-    return next(filter(is_data, top_rows(file)), typical), at
-
-
-def _state_rows(file: SourceFile, advice: str) -> RawTable:
-    found = _first_row(file)
-    if found is None:
-        raise WrongTableError(
-            f"{file.label} has no rows of state, year, quarter and index. {advice}"
-        )
-    first, at = found
+    first = next(filter(is_data, top_rows(file)), typical)
     above = (row for row in top_rows(file) if row.is_split_like(first) and row.line < first.line)
     for row in above:
         name = "".join(row.names[at + 3 : at + 4])
@@ -202,6 +197,7 @@ def _state_rows(file: SourceFile, advice: str) -> RawTable:
 
 
 def _master_rows(file: SourceFile, advice: str) -> RawTable:
+    """Return the quarterly all-transactions rows by state from FHFA's master file."""
     table = read_table(file, [*_MASTER_COLUMNS, *_MASTER_SERIES], optional=())
     for name, wanted in _MASTER_SERIES.items():
         table = table.filter(table.text(name).str.to_lowercase() == wanted)

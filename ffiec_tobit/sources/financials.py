@@ -1,6 +1,6 @@
 """FDIC's financials: the whole book and the condition of every insured bank and thrift."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 
 import numpy as np
@@ -28,7 +28,7 @@ from ffiec_tobit.tables.rows import Row
 
 TABLE = "financials"
 PAGES = "financials pages"
-"""No table of the store, but the rows of a reply of the API, with the `total` that it states."""
+"""The key of the rows of an API reply, with the `total` that it states. They are not stored."""
 _KEYS, _SIZES = ("unit", "quarter"), ("assets", "loans")
 _LOSSES = ("net_charge_offs", "charge_offs", "net_charge_offs_to_date", "charge_offs_to_date")
 # Thrifts filed no call reports until then.
@@ -54,7 +54,7 @@ def _header(file: SourceFile, fields: Mapping[str, tuple[str, ...]]) -> Row | No
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
-    """The columns whose fields the extract has. `unit` is null where a row has no RSSD id."""
+    """Return the columns whose fields an extract has. `unit` is null where a row has no RSSD id."""
     fields, names = catalog.fdic_fields(), _field_names(catalog)
     if file.is_json:
         table = read_json_table(file, names)
@@ -71,12 +71,10 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     # Other files or the store may have the rest of what is required.
     if not columns >= set(_KEYS) or columns.isdisjoint((*_SIZES, *_LOSSES)):
         check_fields(file.label, columns, catalog)
-    rows = pl.DataFrame(
-        {
-            column: _first_filled(_values(table, column, name) for name in each)
-            for column, each in present.items()
-            if each
-        }
+    rows = pl.select(
+        pl.coalesce([_values(table, column, name) for name in each]).alias(column)
+        for column, each in present.items()
+        if each
     )
     known = rows.filter(pl.col("unit") > 0)  # FDIC writes 0 for an id that it does not know
     _check_values(file.label, known)
@@ -92,7 +90,7 @@ def _field_names(catalog: Catalog) -> list[str]:
 
 
 def check_fields(label: str, columns: Collection[str], catalog: Catalog) -> None:
-    """Raise unless these columns of the table hold all that is required."""
+    """Raise a `WrongTableError` unless these columns of the table hold all that is required."""
     fields = catalog.fdic_fields()
     groups = [*([column] for column in (*_KEYS, *_SIZES)), _LOSSES]
     needed = {
@@ -118,10 +116,6 @@ def _values(table: RawTable, column: str, field: str) -> pl.Series:
     return table.integers(field)
 
 
-def _first_filled(alternatives: Iterable[pl.Series]) -> pl.Series:
-    return pl.select(pl.coalesce(list(alternatives))).to_series()
-
-
 def _check_values(label: str, rows: pl.DataFrame) -> None:
     if rows.is_empty():
         raise InputError(f"{label} has no row with an RSSD id. Export it again with RSSDID.")
@@ -135,13 +129,13 @@ def _check_values(label: str, rows: pl.DataFrame) -> None:
 
 
 def _one_row_a_bank(label: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """Of two certificates with one RSSD id, the larger bank's is kept."""
+    """Drop repeated rows. Of two certificates with one RSSD id, the larger bank's is kept."""
     is_repeated = rows.select("unit", "quarter").is_duplicated()
     repeated = rows.filter(is_repeated).unique()
     key = [name for name in ("unit", "quarter", "cert") if name in rows.columns]
-    for unit, quarter, *_ in (
-        repeated.filter(repeated.select(key).is_duplicated()).select(key).rows()
-    ):
+    conflicts = repeated.filter(repeated.select(key).is_duplicated())
+    if conflicts.height:
+        unit, quarter = conflicts.select("unit", "quarter").row(0)
         raise InputError(
             f"{label} has two different rows for bank {unit} in {quarter_label(quarter)}. Remove "
             "one of them, or download the file again."
@@ -151,7 +145,7 @@ def _one_row_a_bank(label: str, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _list_files(server: Connection) -> list[RemoteFile]:
-    """The quarters that no call report covers, and those in which only FDIC has the thrifts."""
+    """List the quarters that no call report covers, and those in which only FDIC has thrifts."""
     options, api = (
         server.options,
         FdicApi(server.client, server.url, server.options.fdic_key, "banks"),

@@ -30,7 +30,7 @@ class FredSeries(NamedTuple):
 
 
 def series_ids(catalog: Catalog) -> dict[str, FredSeries]:
-    """Every FRED id that the catalog describes."""
+    """Return every FRED id that the catalog describes, with its table and state."""
     return {
         pattern.format(state=state).upper(): FredSeries(table, state)
         for table, pattern in catalog.sources["fred"].series.items()
@@ -50,7 +50,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
-    """The tables that the file's series belong to, and nothing for unrelated series."""
+    """Return the tables that the file's series belong to. Unrelated series give nothing."""
     known = series_ids(catalog)
     parts: dict[str, list[pl.DataFrame]] = {}
     altered = []
@@ -66,7 +66,9 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
             f"{file.label} holds FRED's {altered[0]}, an unadjusted or altered form of {plain}. "
             f"Use {catalog.sources['fred'].url.format(series=plain)}."
         )
-    return {name: _joined(file.label, frames) for name, frames in parts.items()}
+    # A workbook may have one series on two sheets.
+    joined = {name: pl.concat(frames) for name, frames in parts.items()}
+    return {name: series.tidy_rows(file.label, rows).lazy() for name, rows in joined.items()}
 
 
 def _is_header(names: list[str]) -> bool:
@@ -74,14 +76,14 @@ def _is_header(names: list[str]) -> bool:
 
 
 def _id_column(header: Row) -> str | None:
-    """Of the long layout, with a row for each series and date, that FRED's clients write."""
+    """Return the column of ids in the long layout of FRED's clients, if the header has one."""
     return next((name for name in _ID_COLUMNS if {name, "value"} <= set(header.names)), None)
 
 
 def _series_under(
     file: SourceFile, header: Row, known: dict[str, FredSeries]
 ) -> Iterator[tuple[str, RawTable, str]]:
-    """The id of each series that is or resembles a known one, its rows and its column."""
+    """Yield the id, the rows and the column of each series that is or resembles a known one."""
     date = next(name for name in _DATE_COLUMNS if name in header.names)
     if id_column := _id_column(header):
         table = read_under(file, header, [date, id_column, "value"], optional=())
@@ -100,7 +102,7 @@ def _series_under(
 
 
 def _series_id(file: SourceFile, column: str) -> str:
-    """FRED's clients call the column `value`, which leaves only the file's name to go by."""
+    """Return a column's series id. FRED's clients call it `value`, so the file's name is used."""
     return (re.split(r"[ .(]", file.name)[0] if fold(column) == "value" else column).upper()
 
 
@@ -109,7 +111,7 @@ def _is_related(series_id: str, known: dict[str, FredSeries]) -> bool:
 
 
 def _tidy(table: RawTable, name: str, what: FredSeries) -> pl.DataFrame:
-    """One series. Beside one that is more frequent or longer, most of its cells are empty."""
+    """Return one series, without the empty cells that a longer or more frequent one gives it."""
     values = (series.percentages if what.table == "unemployment" else series.levels)(table, name)
     series.check_plausible(table.label, what.table, values)
     rows = pl.DataFrame({"month": read_months(table, table.columns[0]), "value": values})
@@ -131,12 +133,6 @@ def _tidy(table: RawTable, name: str, what: FredSeries) -> pl.DataFrame:
     keys["month"] = months % 12 + 1
     column = "rate" if what.table == "unemployment" else "price_index"
     return series.tidy(table.label, keys, **{column: values})
-
-
-def _joined(label: str, frames: list[pl.DataFrame]) -> pl.LazyFrame:
-    """A workbook may have one series on two sheets."""
-    *keys, values = pl.concat(frames)
-    return series.tidy(label, {key.name: key for key in keys}, **{values.name: values}).lazy()
 
 
 def _list_files(tables: tuple[str, ...], server: Connection) -> list[RemoteFile]:

@@ -24,6 +24,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+    """Return the table `transformations`, with one row for each date and pair of banks."""
     table = read_table(file, [_SUCCESSOR], [*_PREDECESSOR, _KIND, *_DATE])
     predecessor, kind, date = (_column(table, names) for names in (_PREDECESSOR, (_KIND,), _DATE))
     events = pl.DataFrame(
@@ -41,8 +42,9 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
 
 
 def _column(table: RawTable, names: tuple[str, ...]) -> str:
-    for name in filter(table.has, names):
-        return name
+    for name in names:
+        if table.has(name):
+            return name
     raise WrongTableError(
         f"{table.label} is like the National Information Center's transformations, but lacks "
         f"{names[0]}. Download CSV_TRANSFORMATIONS again."

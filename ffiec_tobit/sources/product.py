@@ -1,4 +1,4 @@
-"""What the module of an agency's product tells the rest of the package about it."""
+"""`Product`, through which each agency's module describes its files to the rest of the package."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

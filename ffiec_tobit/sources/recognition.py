@@ -1,4 +1,4 @@
-"""Sorts a user's files and folders among the products."""
+"""The recognition of a user's files and folders: which product each file belongs to."""
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -15,7 +15,7 @@ from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.tables.files import SourceFile, expand
 
 # Tables of banks are asked first, as one of their rows can look like that of a headless series.
-_IN_TURN = sorted(PRODUCTS.values(), key=lambda product: not product.lists_banks)
+_BY_PRIORITY = sorted(PRODUCTS.values(), key=lambda product: not product.lists_banks)
 _HIDDEN = (".", "~$", "__MACOSX")
 _KNOWN = (
     "call reports of the CDR or the Chicago Fed, FDIC's financials and Summary of Deposits, the "
@@ -41,7 +41,7 @@ class SkippedFile:
 
 @dataclass
 class Inputs:
-    """Recognised files. The series have been read, as only their values show what they are."""
+    """The recognised files. Series are already read, as only their values show what they are."""
 
     files: list[tuple[Product, SourceFile]] = field(default_factory=list)
     """Call reports and deposits, in the order in which they were named or found."""
@@ -51,7 +51,7 @@ class Inputs:
     """For each path that the user named, the labels of the recognised files in it."""
 
     def withdraw(self, label: str, error: WrongTableError) -> None:
-        """Skip a near miss, unless that leaves a path that the user named with no file."""
+        """Skip a file of the wrong table, unless that leaves a path that the user named empty."""
         if {label} in self.labels:
             raise error
         self.labels = [each - {label} for each in self.labels]
@@ -65,10 +65,10 @@ class Inputs:
 def sort_inputs(
     paths: Iterable[Location], catalog: Catalog | None = None, ignore: Collection[Location] = ()
 ) -> Inputs:
-    """Each path must hold an agency's file. Other files in a folder or an archive are skipped.
+    """Recognise every file under these paths.
 
-    Args:
-        ignore: Resolved paths that a search of a folder passes over.
+    Each path must hold an agency's file. Other files in a folder or an archive are skipped.
+    `ignore` holds resolved paths that the search of a folder passes over.
     """
     inputs, catalog = Inputs(), catalog or load_catalog()
     outcomes: dict[Location, set[str] | WrongTableError] = {}
@@ -106,7 +106,7 @@ def _files_of(path: Location, ignore: Collection[Location]) -> Sequence[Location
 
 
 def _files_under(folder: Path, ignore: Collection[Location]) -> Iterator[Path]:
-    """Sorted, without hidden files or Office's lock files, and through each link only once."""
+    """Yield a folder's files in order, without hidden or lock files, following each link once."""
     visited = {folder.resolve(), *ignore}
 
     def refuse(error: OSError) -> None:
@@ -125,7 +125,7 @@ def _files_under(folder: Path, ignore: Collection[Location]) -> Iterator[Path]:
 
 
 def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> set[str] | WrongTableError:
-    """Add what `path` holds. Gives the labels of the agencies' files in it, or why it has none."""
+    """Add a file or archive. Return the labels of the agency files in it, or why it has none."""
     known, near_misses = set(), []
     for file in expand(path):
         try:
@@ -141,7 +141,8 @@ def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> set[str] | W
 
 
 def _add(file: SourceFile, catalog: Catalog, inputs: Inputs) -> bool:
-    product = next((each for each in _IN_TURN if each.recognises(file)), None)
+    """Add a file to the inputs, and return whether a product recognises it."""
+    product = next((each for each in _BY_PRIORITY if each.recognises(file)), None)
     if product is None:
         return False
     if product.read_series is None:

@@ -1,4 +1,4 @@
-"""Checks that every economic series passes on its way to becoming a tidy table."""
+"""The checks and conversions that the readers of economic series share."""
 
 import numpy as np
 import polars as pl
@@ -20,7 +20,7 @@ _USUAL = {
 
 
 def state_rows(table: RawTable, name: str, coded_as_state: pl.Series) -> tuple[RawTable, pl.Series]:
-    """The rows of the states, found by name, and their postal codes.
+    """Return the rows of the states, found by name, and their postal codes.
 
     Other areas are left out. A row that only its code marks as a state's has a mistyped name.
     """
@@ -33,7 +33,7 @@ def state_rows(table: RawTable, name: str, coded_as_state: pl.Series) -> tuple[R
 
 
 def is_state_code(codes: pl.Series, suffix: str = "") -> pl.Series:
-    """Whether each is a state's FIPS code, with or without leading zeros."""
+    """Return whether each code is a state's FIPS code, with or without leading zeros."""
     digits = codes.str.extract(r"([1-9]\d*)")
     return digits.is_in([state.fips.lstrip("0") + suffix for state in STATES.values()])
 
@@ -49,7 +49,7 @@ def years(table: RawTable, name: str) -> pl.Series:
 
 
 def levels(table: RawTable, name: str) -> pl.Series:
-    """Values whose logarithm will be taken."""
+    """Return a column of positive values, whose logarithm will be taken."""
     values = table.numbers(name)
     table.refuse(values <= 0, name, "but must be positive. Correct it or leave the cell empty")
     return values
@@ -62,7 +62,7 @@ def percentages(table: RawTable, name: str) -> pl.Series:
 
 
 def check_plausible(label: str, table: str, values: pl.Series) -> None:
-    """A table of the right shape may hold another measure, or the right one in another unit."""
+    """Refuse a table whose median shows that it holds another measure, or another unit."""
     measure, low, high = _USUAL[table]
     if values.count() and not low <= (usual := np.median(values.drop_nulls())) <= high:
         raise WrongTableError(
@@ -72,7 +72,7 @@ def check_plausible(label: str, table: str, values: pl.Series) -> None:
 
 
 def tidy(label: str, keys: dict[str, pl.Series], **values: pl.Series) -> pl.DataFrame:
-    """One row for each key, sorted. A row may be repeated, but not contradicted."""
+    """Return one row for each key, sorted. A row may be repeated, but not contradicted."""
     frame = pl.DataFrame({**keys, **values}).unique().sort(*keys)
     if frame.is_empty() or frame[next(iter(values))].is_null().all():
         raise InputError(f"{label} holds none of the values that are needed. Download it again.")
@@ -87,6 +87,12 @@ def tidy(label: str, keys: dict[str, pl.Series], **values: pl.Series) -> pl.Data
             "history, so use the latest one alone."
         )
     return frame
+
+
+def tidy_rows(label: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """Apply `tidy` to a table whose last column holds the values, and whose others are the key."""
+    *keys, values = rows
+    return tidy(label, {key.name: key for key in keys}, **{values.name: values})
 
 
 def check_complete(label: str, states: pl.Series, periods: pl.Series) -> None:

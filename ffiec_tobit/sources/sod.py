@@ -43,7 +43,7 @@ def recognises(file: SourceFile) -> bool:
 
 
 def without_repeats(files: Sequence[SourceFile]) -> list[SourceFile]:
-    """Leave out `ALL_2018_1.csv` where `ALL_2018.csv`, whose rows it repeats, is at hand."""
+    """Leave out `ALL_2018_1.csv` where `ALL_2018.csv`, whose rows it repeats, is given too."""
     names = {file.name.lower() for file in files}
     parts = [_PART.fullmatch(file.name.lower()) for file in files]
     return [
@@ -54,7 +54,7 @@ def without_repeats(files: Sequence[SourceFile]) -> list[SourceFile]:
 
 
 def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
-    """`deposits`. The state is that of the branches, and the county that of the head office."""
+    """Return the table `deposits`. The state is the branches', and the county the head office's."""
     if part := _PART.fullmatch(file.name.lower()):
         raise InputError(
             f"{file.label} holds only a part of the survey. Use {part[1].upper()}.csv, or its zip."
@@ -85,7 +85,7 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
 
 
 def _identifiers(table: RawTable, name: str) -> pl.Series:
-    """FDIC writes 0 for a code that it does not know."""
+    """Return a column of codes, with null for the 0 that FDIC writes for an unknown one."""
     if not table.has(name):
         return pl.repeat(None, table.cells.height, dtype=pl.Int64, eager=True)
     return table.integers(name).replace(0, None)

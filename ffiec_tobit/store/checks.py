@@ -1,4 +1,4 @@
-"""Checks each new or revised quarter of a draft against the quarters that are trusted."""
+"""The checks of each new or revised quarter of a draft, against the quarters that are trusted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,23 +15,23 @@ from ffiec_tobit.store.completeness import (
     DEPOSITS,
     FINANCIALS,
     SourcePeriod,
+    compare_banks,
     neighbours,
     periods_of,
-    presence,
 )
 from ffiec_tobit.store.derivation import DERIVED
 from ffiec_tobit.store.draft import Draft
-from ffiec_tobit.store.key_figures import LOSSES_SO_FAR, Banks, KeyFigures
+from ffiec_tobit.store.key_figures import LOSSES_TO_DATE, KeyFigures, PeriodFigures
 
 _SIZES = ("assets", "loans")
 # These come from the schedules that a quarter may lack. In any other, a blank is a fault.
 _OPTIONAL = ("noncurrent", "interest_income")
-_MOST_TOLD = 3
+_MAX_REPORTED = 3
 
 
 @dataclass(frozen=True)
 class FailedCheck:
-    """What looks wrong in one partition.
+    """A check that one partition has failed.
 
     Attributes:
         table: The store's table.
@@ -47,12 +47,14 @@ class FailedCheck:
 
 
 class ChecksFailed(InputError):
+    """The refusal of an update. `failed` holds every check that it did not pass."""
+
     def __init__(self, failed: Sequence[FailedCheck]) -> None:
-        told = [check.message for check in failed[:_MOST_TOLD]]
-        if len(failed) > _MOST_TOLD:
-            told.append(f"--dry-run lists all {len(failed):,} failed checks.")
+        shown = [check.message for check in failed[:_MAX_REPORTED]]
+        if len(failed) > _MAX_REPORTED:
+            shown.append(f"--dry-run lists all {len(failed):,} failed checks.")
         super().__init__(
-            f"{' '.join(told)} Nothing was stored. Ingest the right files or, if these are right, "
+            f"{' '.join(shown)} Nothing was stored. Ingest the right files or, if these are right, "
             "use `ffiec-tobit ingest --force`."
         )
         self.failed = tuple(failed)
@@ -60,20 +62,22 @@ class ChecksFailed(InputError):
 
 @dataclass
 class Findings:
+    """The outcome of checking a draft's periods."""
+
     checked: int = 0
     failed: list[FailedCheck] = field(default_factory=list)
     coverage_changes: list[str] = field(default_factory=list)
 
 
 class _Pair:
-    """A period beside one that it is compared with."""
+    """A period, and another that it is compared with."""
 
-    def __init__(self, new: Banks, other: Banks) -> None:
+    def __init__(self, new: PeriodFigures, other: PeriodFigures) -> None:
         self.new, self.other = new, other
         self._places, self._is_shared = other.filers.find(new.filers.ids)
 
     def theirs(self, name: str) -> Floats:
-        """The other period's amounts, row for row beside the new one's."""
+        """Return the other period's amounts, row for row beside the new one's."""
         if name not in self.other.amounts:
             return np.full(len(self._places), np.nan)
         return np.where(self._is_shared, self.other.amounts[name][self._places], np.nan)
@@ -84,15 +88,18 @@ class _Pair:
         return "the stored version" if period == self.new.filers.period else str(period)
 
 
-class _Agreement(NamedTuple):
-    """`fault` is empty if the amounts agree. A verdict on many banks outweighs those on a few."""
+class _Verdict(NamedTuple):
+    """The comparison of one amount. `fault` is empty if the two periods agree."""
 
-    of_many: bool
+    is_large_sample: bool
     fault: str
 
 
 def check_periods(draft: Draft, figures: KeyFigures) -> Findings:
-    """A period that passes is trusted in turn, so the check spreads out from what was stored."""
+    """Check every period that the draft has written.
+
+    A period that passes is trusted in turn, so the checks spread out from what was stored.
+    """
     checker = _Checker(draft, figures)
     entries, stored = checker.entries, checker.stored
     pending = [each for each in entries if draft.is_written(each.table, each.partition)]
@@ -103,7 +110,7 @@ def check_periods(draft: Draft, figures: KeyFigures) -> Findings:
         pending.remove(period := checker.next_to_check(pending, trusted))
         fault, absent = checker.check(period, trusted)
         if fault:
-            # A quarter of extracts also names those that it had before.
+            # A quarter of extracts also lists its earlier files, which are not to blame.
             files, old = entries[period].files, stored[period].files if period in stored else ()
             files = tuple(name for name in files if name not in old) or files
             message = f"In {listed(files, 3)}, {period} {fault}."
@@ -119,7 +126,7 @@ def check_periods(draft: Draft, figures: KeyFigures) -> Findings:
 def check_damage(draft: Draft) -> list[FailedCheck]:
     """Refuse an update that would drop a damaged partition, with all that derives from it.
 
-    One that it replaces with fewer rows fails a check.
+    Return a failed check for each damaged partition that the update replaces with fewer rows.
     """
     failed = []
     for table, partition in sorted(each for each in draft.damaged if each[0] not in DERIVED):
@@ -144,7 +151,7 @@ class _Checker:
     def next_to_check(
         self, pending: list[SourcePeriod], trusted: dict[SourcePeriod, int]
     ) -> SourcePeriod:
-        """The nearest to a trusted one or, if none is near, one that its neighbours bear out."""
+        """Return the period nearest to a trusted one, or else one that agrees with its peers."""
         filings = [each for each in pending if each.table != DEPOSITS] or pending
         quarters = {each.quarter for each in (*trusted, *self.stored) if each.table != DEPOSITS}
         for distance in range(self._limits.reach + 1):
@@ -155,7 +162,7 @@ class _Checker:
         return next((each for each in filings if not self.check(each, sizes)[0]), filings[0])
 
     def check(self, period: SourcePeriod, trusted: dict[SourcePeriod, int]) -> tuple[str, str]:
-        """Clauses on its first fault, and on the states that only its nearest neighbour has."""
+        """Return clauses on its first fault, and on states that only its nearest neighbour has."""
         new, stored = self._banks(period), self._banks(period, as_stored=True)
         if new is None:
             return "", ""
@@ -164,8 +171,9 @@ class _Checker:
         faults, absent = [], ""
         # An extract only adds to what the store has of its quarter.
         is_held = stored or SourcePeriod(CALL_REPORTS, period.quarter) in self.entries
-        for other in () if period.table == FINANCIALS and is_held else others:
-            found = presence(new.filers, other.filers, self._limits)
+        may_lack_banks = period.table == FINANCIALS and is_held
+        for other in [] if may_lack_banks else others:
+            found = compare_banks(new.filers, other.filers, self._limits)
             if found.fault:
                 faults.append(found.fault)
                 break
@@ -180,17 +188,22 @@ class _Checker:
         return next(filter(None, faults), ""), absent
 
     def _amount_fault(self, name: str, pairs: list[_Pair], is_changed: Bools) -> str:
-        """One period that agrees is enough, as the stored version may be the wrong one."""
+        """Return a clause on an amount that agrees with no other period, or empty text.
+
+        One period that agrees is enough, as the stored version may be the wrong one. A verdict on
+        many banks outweighs those on a few.
+        """
         verdicts: dict[bool, list[str]] = {True: [], False: []}
         for pair in pairs:
             if verdict := self._judge(name, pair, is_changed):
-                verdicts[verdict.of_many].append(verdict.fault)
-                if verdict.of_many and not verdict.fault:
+                verdicts[verdict.is_large_sample].append(verdict.fault)
+                if verdict.is_large_sample and not verdict.fault:
                     break
         faults = verdicts[True] or verdicts[False]
         return faults[0] if faults and all(faults) else ""
 
-    def _judge(self, name: str, pair: _Pair, is_changed: Bools) -> _Agreement | None:
+    def _judge(self, name: str, pair: _Pair, is_changed: Bools) -> _Verdict | None:
+        """Compare an amount between two periods. Return None if too few banks have it."""
         limits, period, other = self._limits, pair.new.filers.period, pair.other.filers.period
         noun = name.replace("charge_offs", "charge-offs").replace("_", " ").replace(".", " ")
         ours, theirs = pair.new.amounts[name], pair.theirs(name)
@@ -201,17 +214,15 @@ class _Checker:
         least = limits.positive_in_category if "." in name else limits.positive
         if n_then >= limits.fewest_banks and n_now < period.widened(least, other) * n_then:
             banks = f"{count(n_now, 'bank')}, against {n_then:,}"
-            return _Agreement(True, f"have {noun} at {banks} in {pair.whose}")
+            return _Verdict(True, f"have {noun} at {banks} in {pair.whose}")
         compared = is_changed & (ours > 0) & (theirs > 0)
         ratios = np.sort(ours[compared] / theirs[compared])
-        if of_many := len(ratios) >= limits.fewest_banks:
+        if is_large_sample := len(ratios) >= limits.fewest_banks:
             limit = period.widened(self._factors[name], other)
             factors = {"the median": (0.5, limit)}
             if name in _SIZES or name == "charge_offs":
-                tails = {"the first decile": 0.1, "the last decile": 0.9}
-                factors |= {
-                    at: (share, limit**limits.power_in_tails) for at, share in tails.items()
-                }
+                wider = limit**limits.power_in_tails
+                factors |= {"the first decile": (0.1, wider), "the last decile": (0.9, wider)}
         elif len(ratios) and name in _SIZES:
             factors = {"the median": (0.5, limits.wrong_unit)}
         else:
@@ -222,16 +233,18 @@ class _Checker:
                     f"have {significant(ratio)} times the {noun} of {pair.whose}, at {place} of "
                     f"{count(len(ratios), 'bank')}, where the limit is a factor of {factor:.3g}"
                 )
-                return _Agreement(of_many, fault)
-        return _Agreement(of_many, "")
+                return _Verdict(is_large_sample, fault)
+        return _Verdict(is_large_sample, "")
 
     def _year_to_date_fault(self, pair: _Pair) -> str:
-        """Within a year, many banks' charge-offs to date rise, and hardly any fall."""
+        """Return a clause if too few banks' charge-offs to date rise, or too many fall."""
         ours, theirs = pair.new.filers.period.quarter, pair.other.filers.period.quarter
-        so_far = pair.new.amounts.get(LOSSES_SO_FAR)
-        if so_far is None or ours == theirs or year_of(ours) != year_of(theirs):
+        to_date = pair.new.amounts.get(LOSSES_TO_DATE)
+        if to_date is None or ours == theirs or year_of(ours) != year_of(theirs):
             return ""
-        earlier, later = (pair.theirs(LOSSES_SO_FAR), so_far)[:: 1 if theirs < ours else -1]
+        earlier, later = pair.theirs(LOSSES_TO_DATE), to_date
+        if theirs > ours:
+            earlier, later = later, earlier
         steps, limits = (later - earlier)[(earlier > 0) & ~np.isnan(later)], self._limits
         n_risen, n_fallen = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
         is_usual = n_risen >= limits.rising * len(steps) and n_fallen <= limits.falling * len(steps)

@@ -1,4 +1,4 @@
-"""Whether a quarter has all of its banks, judged by the quarters around it."""
+"""Tests of whether a quarter has all of its banks, by comparison with the quarters around it."""
 
 import math
 from collections.abc import Mapping
@@ -19,12 +19,12 @@ from ffiec_tobit.store.reader import Store
 CALL_REPORTS, FINANCIALS, DEPOSITS = "call_reports", "financials", "deposits"
 _NOUNS = {CALL_REPORTS: "call reports", FINANCIALS: "FDIC financials", DEPOSITS: "deposits"}
 _STATE_CODES = pl.Enum([*STATES, "no state"])
-# Even the smallest state has more banks than this, once the nation has so many thousands.
+# In a store of thousands of banks, even the smallest state has more than this many.
 _STRAY_BANKS = 2
 
 
 class SourcePeriod(NamedTuple):
-    """One source's partition. A Summary of Deposits stands for its second quarter."""
+    """One partition of a source. A Summary of Deposits counts as its year's second quarter."""
 
     table: str
     quarter: int
@@ -42,11 +42,11 @@ class SourcePeriod(NamedTuple):
         return f"the {_NOUNS[self.table]} of {self.partition}"
 
     def widened(self, limit: float, other: "SourcePeriod") -> float:
-        """A limit for one quarter's change, over the quarters between the two."""
+        """Return a one-quarter limit, raised to the square root of the quarters to `other`."""
         return limit ** math.sqrt(max(abs(self.quarter - other.quarter), 1))
 
 
-class FilingBanks(NamedTuple):
+class Filers(NamedTuple):
     """The banks of a period: their sorted ids, certificates (NaN where unknown) and states."""
 
     period: SourcePeriod
@@ -56,32 +56,33 @@ class FilingBanks(NamedTuple):
     states: Ints
 
     @classmethod
-    def of(cls, period: SourcePeriod, source: str, banks: pl.DataFrame) -> "FilingBanks":
+    def of(cls, period: SourcePeriod, source: str, banks: pl.DataFrame) -> "Filers":
         states = banks["state"].cast(_STATE_CODES, strict=False).to_physical().to_numpy()
         numbers = np.nan_to_num(states, nan=len(STATES)).astype(np.int8)
         return cls(period, source, banks["unit"].to_numpy(), banks["cert"].to_numpy(), numbers)
 
     def find(self, ids: Ints) -> tuple[Ints, Bools]:
-        """The places of these banks, and whether each is really there."""
+        """Return the positions of these ids, and whether each is really there."""
         places = np.searchsorted(self.ids, ids).clip(max=len(self.ids) - 1)
         return places, self.ids[places] == ids
 
 
-class Presence(NamedTuple):
-    """Which of another period's banks are in this one."""
+class BankComparison(NamedTuple):
+    """The result of looking for another period's banks in this one."""
 
     fault: str
-    """A clause on what is missing, if that is too much."""
+    """A clause on the missing banks, or empty text if there are few enough."""
     absent_states: tuple[str, ...] = ()
 
 
 def neighbours(
     period: SourcePeriod, sizes: Mapping[SourcePeriod, int], limits: CheckLimits
 ) -> list[SourcePeriod]:
-    """Of the other periods, those of the same quarter and the nearest on each side, nearest first.
+    """Return the periods to compare one with, nearest first.
 
-    If these are short of banks themselves, the nearest larger one is added. A survey is compared
-    with filings too, but filings are never compared with a survey.
+    They are those of the same quarter, and the nearest on each side. If these are short of banks
+    themselves, the nearest larger one is added. A survey of deposits is compared with filings too,
+    but filings are never compared with a survey.
     """
     near = [
         other
@@ -104,8 +105,11 @@ def neighbours(
     )
 
 
-def presence(new: FilingBanks, other: FilingBanks, limits: CheckLimits) -> Presence:
-    """Whole states may be absent from a neighbour, but not from a revision."""
+def compare_banks(new: Filers, other: Filers, limits: CheckLimits) -> BankComparison:
+    """Check that `new` has enough of the banks of `other`.
+
+    Whole states may be absent next to a neighbour, but not from a revision.
+    """
     is_kept, n_spare = new.find(other.ids)[1], limits.spare_banks
     if new.period.table == DEPOSITS:
         # A survey may have certificates alone, and no bank withdraws from one.
@@ -126,22 +130,23 @@ def presence(new: FilingBanks, other: FilingBanks, limits: CheckLimits) -> Prese
     in_all = f"have {kept.sum():,.0f} of the {held.sum():,} banks in {whose}"
     if is_revision:
         if absent or is_short(kept.sum(), held.sum(), limits.in_revision if is_alike else share):
-            return Presence(in_all + (f", and lack {listed(absent, 15)}" if absent else ""))
-        return Presence("")
+            return BankComparison(in_all + (f", and lack {listed(absent, 15)}" if absent else ""))
+        return BankComparison("")
     if held.sum() < limits.fewest_banks:
-        return Presence("")
+        return BankComparison("")
     if is_short(kept.sum(), held.sum(), limits.least_coverage) or is_short(
         kept[~is_absent].sum(), held[~is_absent].sum(), share
     ):
-        return Presence(in_all)
-    for state in np.flatnonzero((held >= limits.fewest_banks) & ~is_absent) if is_alike else ():
-        if is_short(kept[state], held[state], limits.filing_again_in_state):
+        return BankComparison(in_all)
+    for state in np.flatnonzero((held >= limits.fewest_banks) & ~is_absent):
+        if is_alike and is_short(kept[state], held[state], limits.filing_again_in_state):
             banks = f"{held[state]:,} banks of {_STATE_CODES.categories[int(state)]}"
-            return Presence(f"have {kept[state]:,.0f} of the {banks} in {whose}")
-    return Presence("", absent)
+            return BankComparison(f"have {kept[state]:,.0f} of the {banks} in {whose}")
+    return BankComparison("", absent)
 
 
 def periods_of(tables: Mapping[str, Mapping[str, Partition]]) -> dict[SourcePeriod, Partition]:
+    """Return the partitions of call reports, FDIC's financials and deposits."""
     return {
         SourcePeriod.of(table, partition): entry
         for table in _NOUNS
@@ -150,7 +155,7 @@ def periods_of(tables: Mapping[str, Mapping[str, Partition]]) -> dict[SourcePeri
 
 
 class StoredPresence:
-    """The same questions, of what a store holds, however it came there."""
+    """The completeness of the quarters in a store, which may have been forced in unchecked."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._limits = store, store.catalog.checks
@@ -158,7 +163,7 @@ class StoredPresence:
         self._sizes = {period: entry.rows for period, entry in self._entries.items()}
 
     def shortfall(self, quarter: int, *tables: str) -> str:
-        """A clause on the banks that a quarter lacks, unless one of these sources has it whole."""
+        """Return a clause on the banks that a quarter lacks, unless one source has them all."""
         periods = [
             each for table in tables if (each := SourcePeriod(table, quarter)) in self._entries
         ]
@@ -166,7 +171,7 @@ class StoredPresence:
         return faults[0] if faults and all(faults) else ""
 
     def states_lacking(self, quarter: int) -> list[str]:
-        """Those of the 50 states and DC that have no bank in the quarter, or only a few strays."""
+        """Return those of the 50 states and DC that have no bank in the quarter, or hardly any."""
         counts = self._state_counts
         totals = counts.group_by("quarter").agg(pl.col("len").sum())
         most = dict(counts.group_by("state").agg(pl.col("len").max()).rows())
@@ -190,13 +195,13 @@ class StoredPresence:
         if not self._sizes[period]:
             return f"{period} have no bank"
         for other in neighbours(period, self._sizes, self._limits):
-            # The counts alone clear nearly every quarter, and then no file is read.
+            # Nearly every quarter passes on its count of banks, without a file being read.
             least = period.widened(self._limits.filing_again, other) * self._sizes[other]
             if self._sizes[period] < least:
-                fault = presence(self._filers(period), self._filers(other), self._limits).fault
+                fault = compare_banks(self._filers(period), self._filers(other), self._limits).fault
                 if fault:
                     return f"{period} {fault}"
-        # Years of a few banks have no whole neighbour, but fall short of any earlier whole quarter.
+        # In a long run of partial quarters the neighbours are partial too, so look further back.
         for other, size in sorted(self._sizes.items(), key=lambda item: -item[0].quarter):
             least = period.widened(self._limits.least_coverage, other) * size
             is_earlier = other.quarter < period.quarter and other.table != DEPOSITS
@@ -204,6 +209,6 @@ class StoredPresence:
                 return f"{period} have {self._sizes[period]:,} banks, and {other} have {size:,}"
         return ""
 
-    def _filers(self, period: SourcePeriod) -> FilingBanks:
+    def _filers(self, period: SourcePeriod) -> Filers:
         banks = self._store.scan(period.table, [period.partition]).select("unit", "cert", "state")
-        return FilingBanks.of(period, self._entries[period].source, banks.sort("unit").collect())
+        return Filers.of(period, self._entries[period].source, banks.sort("unit").collect())

@@ -1,4 +1,4 @@
-"""Which windows a store has the data for, and which source is in the way of the others."""
+"""The windows that a store has the data for, and the sources that the others lack."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,14 +16,14 @@ _SOURCE_OF = {
     "d_ur": "BLS unemployment",
     "dlog_income": "BEA income with FRED's PCE price index",
 }
-_READ_AGAIN = "Ingest the call reports again, as they were read before those items were listed."
 
 
 class Coverage:
-    """A window needs every source from the quarter before its start to its origin.
+    """The quarters of each source that a store has, for one category and some regressors.
 
-    Unless it is `strict`, up to half of its quarters of filings may be missing, between the
-    store's first and the origin.
+    A window needs every source from the quarter before its start to its origin. Unless `strict` is
+    set, up to half of its quarters of filings may be missing, between the store's first and the
+    origin.
 
     Args:
         category: Whose filings count, in the catalog's spelling. None is any call reports.
@@ -46,19 +46,19 @@ class Coverage:
                 )
         self.store, self.category, self._measure, self._strict = store, category, measure, strict
         self.regressors = store.scan("regressors").select("state", "quarter", *regressors).collect()
-        self._presence = StoredPresence(store)
+        self._completeness = StoredPresence(store)
         self.filed = _filed_quarters(store, category, measure)
         self.quarters = {CALL_REPORTS: self.filed}
         for name in regressors:
             self.quarters[_SOURCE_OF[name]] = _quarters_of_most_states(self.regressors, name)
 
     def starts(self, periods: int, n_targets: int) -> list[int]:
-        """Of the windows that also have filings for `n_targets` quarters after the origin."""
+        """Return the starts of the windows with filings `n_targets` quarters past the origin."""
         candidates = sorted(origin - periods for origin in self.filed)
         return [start for start in candidates if not self._lacking(start, periods, n_targets)]
 
     def newest_start(self, periods: int, n_targets: int) -> int:
-        """The newest whose origin has all of its banks, if there is such a one."""
+        """Return the newest start, preferring one whose origin has all of its banks."""
         self.require_sources()
         if starts := self.starts(periods, n_targets):
             whole = (start for start in reversed(starts) if not self.shortfall(start + periods))
@@ -70,22 +70,23 @@ class Coverage:
         )
 
     def shortfall(self, quarter: int) -> str:
-        """A clause on the banks that a quarter lacks, if they are many."""
-        is_whole_book = self.category and self.store.catalog.is_whole_book(self.category)
-        sources = ("call_reports", "financials") if is_whole_book else ("call_reports",)
-        return self._presence.shortfall(quarter, *sources)
+        """Return a clause on the banks that a quarter lacks, if they are many."""
+        if self.category and self.store.catalog.is_whole_book(self.category):
+            return self._completeness.shortfall(quarter, "call_reports", "financials")
+        return self._completeness.shortfall(quarter, "call_reports")
 
     def limiting_sources(self, start: int, periods: int) -> list[str]:
-        """Those that keep the window after `start` from being forecast."""
+        """Return the sources that keep the window after `start` from being forecast."""
         lacking = list(self._lacking(start + 1, periods, n_targets=0))
         return lacking or ["a whole quarter of filings"]
 
     def gaps(self, starts: Iterable[int], periods: int, n_targets: int) -> set[int]:
-        """The quarters without filings that these windows pass over."""
+        """Return the quarters within these windows that have no filings."""
         windows = (range(start - 1, start + periods + n_targets + 1) for start in starts)
         return set().union(*windows) - self.filed
 
     def require_sources(self) -> None:
+        """Raise an `InputError` if a source has no quarter at all."""
         if not self.filed and (remedy := self._remedy()):
             raise InputError(
                 f"The store {self.store.path} has no {self._measure} charge-offs of "
@@ -98,6 +99,7 @@ class Coverage:
             )
 
     def require(self, start: int, periods: int, n_targets: int) -> None:
+        """Raise an `InputError` that names what the store lacks for a window, if anything."""
         self.require_sources()
         if lacking := self._lacking(start, periods, n_targets):
             causes = " and ".join(f"{name} for {spans(gaps)}" for name, gaps in lacking.items())
@@ -114,12 +116,12 @@ class Coverage:
         for source, held in self.quarters.items():
             last = start + periods + (n_targets if source == CALL_REPORTS else 0)
             gaps = set(range(start - 1, last + 1)) - held
-            if gaps and not (source == CALL_REPORTS and self._passes(start, periods, last)):
+            if gaps and not (source == CALL_REPORTS and self._can_skip_gaps(start, periods, last)):
                 lacking[source] = gaps
         return lacking
 
-    def _passes(self, start: int, periods: int, last: int) -> bool:
-        """Whether the quarters that a window lacks can be left as missing data."""
+    def _can_skip_gaps(self, start: int, periods: int, last: int) -> bool:
+        """Return whether the quarters that a window lacks can be left as missing data."""
         filed, origin = self.filed, start + periods
         if self._strict or origin not in filed or start <= min(filed) or last > max(filed):
             return False
@@ -129,7 +131,7 @@ class Coverage:
         return 2 * sum(past) > len(past) and (any(targets) or not targets)
 
     def _remedy(self, among: set[int] | None = None) -> str:
-        """For quarters that the store holds, but not with this category and measure."""
+        """Return advice on quarters that are stored, but not with this category and measure."""
         store, category = self.store, self.category
 
         def would_help(quarters: set[int]) -> bool:
@@ -140,21 +142,26 @@ class Coverage:
         if self._measure == "net" and not store.catalog.codes(category, "recoveries"):
             return "Add its recoveries to the catalog, and ingest the call reports again."
         if would_help(_filed_quarters(store, None, "gross")):
-            return _READ_AGAIN
+            return (
+                "Ingest the call reports again, as they were read before those items were listed."
+            )
         if would_help(_fdic_quarters(store, "net")):
             return "FDIC's financials in the store serve --category ALL --measure net."
         return ""
 
 
 def gap_warnings(gaps: set[int]) -> list[str]:
+    """Return a warning about quarters without filings, if there are any."""
+    if not gaps:
+        return []
     return [
         f"The store has no filings for {spans(gaps)}, so the rates there and in the quarter "
         "after are missing. Ingest them for a better forecast."
-    ] * bool(gaps)
+    ]
 
 
 def _filed_quarters(store: Store, category: str | None, measure: str) -> set[int]:
-    """Those whose files were read for the category's loans and losses."""
+    """Return the quarters whose files were read for the category's loans and losses."""
     reports = store.partitions("call_reports")
     if category is None:
         return set(map(parse_quarter, reports))
@@ -172,18 +179,17 @@ def _filed_quarters(store: Store, category: str | None, measure: str) -> set[int
 
 
 def _fdic_quarters(store: Store, measure: str) -> set[int]:
-    def has(unread: Sequence[str], name: str) -> bool:
-        return name not in unread or name + TO_DATE not in unread
-
-    return {
-        parse_quarter(quarter)
-        for quarter, entry in store.manifest.tables.get("financials", {}).items()
-        if (measure == "net" and has(entry.unread, "net_charge_offs"))
-        or (
-            has(entry.unread, "charge_offs")
-            and (measure == "gross" or has(entry.unread, "recoveries"))
+    """Return the quarters whose extracts of FDIC's financials had the fields for a measure."""
+    quarters = set()
+    for quarter, entry in store.manifest.tables.get("financials", {}).items():
+        has_gross, has_recoveries, has_net = (
+            name not in entry.unread or name + TO_DATE not in entry.unread
+            for name in ("charge_offs", "recoveries", "net_charge_offs")
         )
-    }
+        has = {"gross": has_gross, "net": has_net or (has_gross and has_recoveries)}
+        if has[measure]:
+            quarters.add(parse_quarter(quarter))
+    return quarters
 
 
 def _quarters_of_most_states(regressors: pl.DataFrame, name: str) -> set[int]:

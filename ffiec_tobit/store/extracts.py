@@ -1,4 +1,4 @@
-"""Merges extracts into a table that is split by quarter. Each may hold any banks and columns."""
+"""The merging of extracts, each of any banks and columns, into a table that is split by quarter."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,6 @@ from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
-from ffiec_tobit.store.schemas import table_schema
 
 
 def align_financials(draft: Draft) -> None:
@@ -34,7 +33,10 @@ def align_financials(draft: Draft) -> None:
 
 
 def without_incomplete(inputs: Inputs, draft: Draft) -> list[Series]:
-    """Skip FDIC's extracts that lack a required field, even with the others and the store."""
+    """Return the inputs' series, less FDIC's extracts of quarters that lack a required field.
+
+    The field may come from any of the extracts, or from the store.
+    """
     table, catalog = financials.TABLE, draft.catalog
     extracts = {label: tables[table] for label, tables in inputs.series if table in tables}
     quarters, held = {}, defaultdict[str, set[str]](set)
@@ -60,7 +62,7 @@ def without_incomplete(inputs: Inputs, draft: Draft) -> list[Series]:
 
 
 def missing_pages(replies: Sequence[Release]) -> Iterator[FailedCheck]:
-    """The pages of one reply of FDIC's API state the same total."""
+    """Yield a failed check for each reply of FDIC's API whose pages hold less than its total."""
     if not replies:
         return
     rows = pl.concat(
@@ -77,7 +79,7 @@ def missing_pages(replies: Sequence[Release]) -> Iterator[FailedCheck]:
 
 
 def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> None:
-    """An extract's values replace the stored ones. Whatever it does not hold stays."""
+    """Write the extracts' values over the stored ones. Whatever they do not hold stays."""
     by_quarter = defaultdict(list)
     n_dropped: Counter[str] = Counter()
     for extract in extracts:
@@ -88,8 +90,8 @@ def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> Non
     for quarter, parts in by_quarter.items():
         draft.given.add(quarter)
         rows, entry = draft.read(table, quarter), draft.tables[table].get(quarter)
-        new = _together(parts, quarter)
-        unread = entry.unread if entry else table_schema(table, draft.catalog)
+        new = _merged(parts, quarter)
+        unread = entry.unread if entry else rows.columns
         names = {part.file_name for part in parts}
         draft.write(
             table,
@@ -102,14 +104,16 @@ def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> Non
         )
 
 
-def _together(parts: Sequence[Release], quarter: str) -> pl.DataFrame:
-    """Extracts that come in one call may overlap, but not disagree."""
+def _merged(parts: Sequence[Release], quarter: str) -> pl.DataFrame:
+    """Return one quarter's extracts as one table. They may overlap, but not disagree."""
     if len(parts) == 1:
         return parts[0].rows
     rows = pl.concat((part.rows for part in parts), how="diagonal_relaxed")
     values = pl.exclude("unit").drop_nulls()
     counts = rows.group_by("unit").agg(values.n_unique())
-    for unit in counts.filter(pl.max_horizontal(pl.exclude("unit")) > 1)["unit"].sort():
+    conflicts = counts.filter(pl.max_horizontal(pl.exclude("unit")) > 1)["unit"]
+    if len(conflicts):
+        unit = conflicts.sort()[0]
         first, *_, last = (part.label for part in parts if unit in part.rows["unit"])
         raise InputError(
             f"{first} and {last} are different versions of bank {unit}'s figures for {quarter}. "

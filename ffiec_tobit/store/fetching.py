@@ -1,4 +1,4 @@
-"""Downloads what a store lacks into a waiting folder, one source after another."""
+"""The downloading of what a store lacks into a staging folder, one source after another."""
 
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -19,36 +19,43 @@ from ffiec_tobit.store.reader import Store, is_store
 
 WAITING = ".waiting"
 _FAILURES_IN_A_ROW = 3
-_WHERE_FROM = {"url", "validators"}
 
 
 @dataclass(frozen=True)
 class Failure:
+    """A file or a source that could not be refreshed, with a message on what to do."""
+
     source: str
     file: str | None
     """None if the source could not even be asked which files it has."""
     message: str
 
 
-def _whole_partitions(store: Store) -> dict[str, dict[str, Partition]]:
-    """The manifest's tables, less the quarters of call reports that lack many of their banks."""
-    tables, presence = store.manifest.tables, StoredPresence(store)
+def _complete_partitions(store: Store) -> dict[str, dict[str, Partition]]:
+    """Return the manifest's tables, less the quarters of call reports that lack many banks."""
+    tables, completeness = store.manifest.tables, StoredPresence(store)
     reports = {
         quarter: entry
         for quarter, entry in tables.get(CALL_REPORTS, {}).items()
-        if not presence.shortfall(parse_quarter(quarter), CALL_REPORTS)
+        if not completeness.shortfall(parse_quarter(quarter), CALL_REPORTS)
     }
     return tables | {CALL_REPORTS: reports}
 
 
 @dataclass
 class Fetcher:
+    """The downloads of one refresh.
+
+    New files go to the folder `waiting`, and move to the folder `kept` once they have been
+    ingested.
+    """
+
     store: Location
     options: RefreshOptions
     timeout: float
     retries: int
     progress: StepCallback | None
-    confirm_hold: Callable[[], None]
+    confirm_lock: Callable[[], None]
     """Raises if another writer has taken the store over."""
     scratch: Location | None = None
     """In a dry run, the folder that takes the downloads. The store is then only read."""
@@ -56,14 +63,14 @@ class Fetcher:
     unchanged: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._stored = _whole_partitions(Store(self.store)) if is_store(self.store) else {}
+        self._stored = _complete_partitions(Store(self.store)) if is_store(self.store) else {}
         self.kept = RawFolder(self.store / RAW, read_only=self.scratch is not None)
         self.waiting = RawFolder(self.scratch or self.store / RAW / WAITING)
-        self._listed: dict[str, list[RemoteFile]] = {}
+        self._listed: dict[str, RemoteFile] = {}
         self._step = (0, 1, "")
 
     def fetch(self, source: str) -> None:
-        """Record each failure and go on, unless the server is down or wants no more requests."""
+        """Download a source's files. Record each failure and go on, unless the server is down."""
         download = DOWNLOADS[source]
         client = Client(
             timeout=self.timeout,
@@ -73,35 +80,34 @@ class Fetcher:
         )
         server = Connection(self.options, client, self._entry(source).url, self._held)
         with closing(client):
-            self._step = (0, 1, f"asking {source}")
-            self._report()
+            self._begin(0, 1, f"asking {source}")
             try:
-                files = self._listed[source] = download.list_files(server)
+                files = {f"{source}/{file.name}": file for file in download.list_files(server)}
             except DownloadError as error:
                 self.fail(source, None, f"{error}.")
                 return
-            due = [file for file in files if self._is_due(f"{source}/{file.name}", file)]
+            self._listed |= files
+            due = {key: file for key, file in files.items() if self._is_due(key, file)}
             in_a_row = 0
-            for done, file in enumerate(due):
-                self._step = (done, len(due), f"{source}/{file.name}")
-                self._report()
+            for done, (key, file) in enumerate(due.items()):
+                self._begin(done, len(due), key)
                 try:
-                    self._download(f"{source}/{file.name}", file)
+                    self._download(key, file)
                     in_a_row = 0
                 except DownloadError as error:
                     in_a_row += 1
                     gives_up = (
                         isinstance(error, ServerUnavailableError) or in_a_row == _FAILURES_IN_A_ROW
                     )
-                    n_left = (len(due) - done - 1) * gives_up
+                    n_left = len(due) - done - 1 if gives_up else 0
                     rest = f" {n_left} more of its files were not tried." if n_left else ""
                     self.fail(source, file.name, f"{error}.{rest}", file.url)
                     if gives_up:
                         return
-            self._step = (len(due), len(due), f"checked {source}")
-            self._report()
+            self._begin(len(due), len(due), f"checked {source}")
 
     def fail(self, source: str, file: str | None, cause: str, url: str | None = None) -> None:
+        """Record a failure, with advice on how to get the file by hand."""
         download, entry = DOWNLOADS[source], self._entry(source)
         what = file if file and download.agency_names_files else download.by_hand
         advice = (
@@ -119,16 +125,13 @@ class Fetcher:
         return self.options.catalog.sources[PRODUCT_OF_DOWNLOAD[source]]
 
     def _held(self, table: str) -> set[str]:
-        waiting = (
-            file.fills[1]
-            for source, files in self._listed.items()
-            for file in files
-            if file.fills and file.fills[0] == table
-            if f"{source}/{file.name}" in self.waiting.records
-        )
-        return {*self._stored.get(table, ()), *waiting}
+        """Return the partitions of a table that are stored in full, or have been downloaded."""
+        waiting = (file.fills for key, file in self._listed.items() if key in self.waiting.records)
+        downloaded = (partition for name, partition in filter(None, waiting) if name == table)
+        return {*self._stored.get(table, ()), *downloaded}
 
     def _is_due(self, key: str, file: RemoteFile) -> bool:
+        """Return whether a file must be downloaded, or checked for a revision."""
         if file.fills is None or file.recheck:
             return True
         if self.waiting.intact(key) or self.kept.intact(key):
@@ -146,7 +149,7 @@ class Fetcher:
         old = self.kept.intact(key)
         validators: Mapping[str, str] = old.validators if old and old.url == file.url else {}
         reply = file.fetch(validators)
-        self.confirm_hold()
+        self.confirm_lock()
         if not reply.is_modified and not validators:
             raise DownloadError("the server answered 304 without being asked")
         new = describe(reply.body, file.url, reply.validators)
@@ -159,10 +162,11 @@ class Fetcher:
         self.waiting.discard(key)
         has_moved = (new.url, new.validators) != (old.url, old.validators)
         if reply.is_modified and has_moved and self.scratch is None:
-            self.kept.update({key: old.model_copy(update=new.model_dump(include=_WHERE_FROM))})
+            moved = old.model_copy(update={"url": new.url, "validators": new.validators})
+            self.kept.update({key: moved})
 
     def _check_not_short(self, key: str, body: bytes) -> None:
-        """A short extract takes nothing from the store, but it would replace the kept file."""
+        """Refuse an extract with too few banks, which would replace the fuller kept file."""
         limits, kept = self.options.catalog.checks, (self.kept.path / key).read_bytes()
         n_new, n_kept = (each.count(b"\n") - 1 for each in (body, kept))
         if n_new < min(limits.in_revision * n_kept, n_kept - limits.spare_banks):
@@ -170,6 +174,10 @@ class Fetcher:
                 f"it has {n_new:,} banks, and the kept file has {n_kept:,}. It was left out. If it "
                 "is right, use `refresh --force`"
             )
+
+    def _begin(self, done: int, total: int, subject: str) -> None:
+        self._step = (done, total, subject)
+        self._report()
 
     def _report(self, event: str = "") -> None:
         if self.progress is not None:

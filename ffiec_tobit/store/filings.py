@@ -1,5 +1,6 @@
-"""Stores call reports and deposits. These files are large, so unchanged ones are not read."""
+"""The storing of call reports and deposits. The files are large, so unchanged ones are skipped."""
 
+import functools
 from collections.abc import Iterable, Sequence
 
 from ffiec_tobit.core.errors import InputError
@@ -8,7 +9,6 @@ from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
 from ffiec_tobit.sources.recognition import SkippedFile
-from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.store.draft import Draft, provenance_hash
 from ffiec_tobit.store.manifest import FORMAT
@@ -24,16 +24,17 @@ class Filings:
     """The call reports and deposits of one ingest."""
 
     def __init__(self, draft: Draft, from_cdr: Iterable[str]) -> None:
-        """`from_cdr` are the quarters that `add_cdr` will be given, after all else."""
+        """Take in `from_cdr` the quarters that `add_cdr` will be given, after all other calls."""
         self._from_cdr = set(from_cdr)
         self.skipped: list[SkippedFile] = []
         self._draft = draft
         self._items = draft.catalog.model_dump_json(include={"items"})
         self._read: set[str] = set()
-        self._hashes: dict[Location, str] = {}
+        self._hash = functools.cache(sha256_of)
         self._deposit_files: dict[str, SourceFile] = {}
 
     def add_cdr(self, quarter: int, members: Sequence[cdr.Member]) -> None:
+        """Store one quarter of the CDR's files, and with all items its schedules too."""
         draft, label = self._draft, quarter_label(quarter)
         files = [member.file for member in members]
         built_from = self._fingerprint(files, self._items)
@@ -43,6 +44,7 @@ class Filings:
             store_schedules(draft, label, members, self._fingerprint(files))
 
     def add_chicago_fed(self, quarter: int, files: Sequence[SourceFile]) -> None:
+        """Store one quarter of the Chicago Fed's files, unless the CDR's is in use."""
         label = quarter_label(quarter)
         stored = self._draft.tables["call_reports"].get(label)
         if label < FIRST_QUARTER:
@@ -64,6 +66,7 @@ class Filings:
         self._add_report(label, report, "chicago_fed", files, built_from)
 
     def add_deposits(self, file: SourceFile) -> None:
+        """Store each year of a Summary of Deposits."""
         draft, built_from = self._draft, self._fingerprint([file])
         stored = draft.before.tables.get("deposits", {})
         years = [year for year, entry in stored.items() if entry.built_from == built_from]
@@ -150,13 +153,9 @@ class Filings:
         return {item.schedule for item in read if item.covers(quarter)} - {*stored.absent_schedules}
 
     def _fingerprint(self, files: Iterable[SourceFile], settings: str = "") -> str:
+        """Return a digest of the files and of the way in which they are read."""
         contents = sorted({(self._hash(file.path), file.name) for file in files})
         return provenance_hash(READERS_VERSION, settings, *contents)
-
-    def _hash(self, path: Location) -> str:
-        if path not in self._hashes:
-            self._hashes[path] = sha256_of(path)
-        return self._hashes[path]
 
 
 def _two_versions(first: SourceFile, second: SourceFile, subject: str) -> InputError:

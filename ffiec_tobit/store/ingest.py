@@ -1,4 +1,4 @@
-"""Agency files in, and the store brought up to date in one atomic step."""
+"""`ingest`, which reads agency files and brings a store up to date in one atomic step."""
 
 import os
 from collections import defaultdict
@@ -34,15 +34,15 @@ from ffiec_tobit.store.releases import Release, store_releases, tidy_release
 
 T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
-# One thread holds Python's lock or waits for the disk too often to fill even two cores. Deposits
-# and Chicago Fed files need more memory, and go one by one.
+# A thread often waits for the GIL or the disk, so it takes three to fill two cores. Deposits and
+# Chicago Fed files need more memory, and are read one by one.
 _THREADS, _THREADS_FOR_ALL_ITEMS = 3, 2
 _READ_AHEAD = 2
 
 
 @dataclass(frozen=True)
 class IngestReport:
-    """What an ingest did.
+    """The result of an ingest.
 
     Attributes:
         changes: For each table that changed, the partitions `added`, `revised` and `removed`. A
@@ -142,7 +142,7 @@ def ingest(
 
 
 def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Catalog:
-    """The catalog given, or else the user's that the store remembers, or else the shipped one."""
+    """Return the given catalog, or else the user's that the store remembers, or the shipped one."""
     if isinstance(catalog, Catalog):
         return catalog
     if catalog is None and is_store(store) and (opened := Store(store)).manifest.own_catalog:
@@ -153,22 +153,24 @@ def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Cata
 def _read_filings(
     inputs: Inputs, draft: Draft, tables: derivation.Derivation, progress: StepCallback
 ) -> list[SkippedFile]:
+    """Store the deposits and call reports, derive the bank tables, and return the skipped files."""
     reports = cdr.by_quarter(inputs.of(cdr.PRODUCT))
     older = chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))
     filings = Filings(draft, map(quarter_label, reports))
     deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
     _run([(f"read {f.name}", partial(filings.add_deposits, f)) for f in deposits], progress)
-    _run(list(_by_quarter(filings.add_chicago_fed, older).values()), progress)
+    _run(list(_steps(filings.add_chicago_fed, older).values()), progress)
     filings.align_columns()
-    _read_and_derive(_by_quarter(filings.add_cdr, reports), draft, tables, progress)
+    _read_and_derive(_steps(filings.add_cdr, reports), draft, tables, progress)
     return filings.skipped
 
 
-def _by_quarter(add: Callable[[int, T], None], files: Mapping[int, T]) -> dict[int, _Step]:
+def _steps(add: Callable[[int, T], None], files: Mapping[int, T]) -> dict[int, _Step]:
     return {q: (f"read {quarter_label(q)}", partial(add, q, files[q])) for q in sorted(files)}
 
 
 def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCheck]:
+    """Store the economic series and FDIC's extracts, and return the checks that they fail."""
     releases: dict[str, list[Release]] = defaultdict(list)
     extracts: dict[str, list[Release]] = defaultdict(list)
     for label, tables in without_incomplete(inputs, draft):
@@ -178,8 +180,8 @@ def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedC
             else:
                 releases[table].append(tidy_release(label, rows, table, draft))
     failed = list(missing_pages(extracts.pop(financials.PAGES, [])))
-    for table, rivals in releases.items():
-        skipped, faults = store_releases(draft, table, rivals, replace=replace)
+    for table, candidates in releases.items():
+        skipped, faults = store_releases(draft, table, candidates, replace=replace)
         inputs.skipped += skipped
         failed += faults
     for table, parts in extracts.items():
@@ -190,7 +192,7 @@ def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedC
 def _read_and_derive(
     reads: Mapping[int, _Step], draft: Draft, tables: derivation.Derivation, progress: StepCallback
 ) -> None:
-    """A quarter is derived a few steps after it is read, while its rows are still in memory."""
+    """Run both on a few threads. A quarter is derived soon after it is read, from memory."""
     quarters = sorted({*reads, *map(parse_quarter, derivation.filed_quarters(draft))})
     threads = _THREADS_FOR_ALL_ITEMS if draft.all_items else _THREADS
     running: list[tuple[str, Future[None]]] = []

@@ -1,4 +1,4 @@
-"""Any call report item across quarters, and the dictionary in which to look one up."""
+"""The reading of any call report item across quarters, and the search of their dictionary."""
 
 import difflib
 from collections import defaultdict
@@ -15,7 +15,7 @@ from ffiec_tobit.store.manifest import DICTIONARY, Manifest
 from ffiec_tobit.store.mergers import DISTORTED
 
 _KEY = ["unit", "quarter"]
-# Where an item's type differs between quarters, the last of these holds them all.
+# Where an item's type differs between quarters, the one that comes last here is used.
 _TYPES = {
     "integer": pl.Int64(),
     "real": pl.Float64(),
@@ -40,6 +40,7 @@ class ItemSource(Protocol):
 
 
 def search_items(store: ItemSource, text: str) -> pl.DataFrame:
+    """Return the items whose code, schedule or caption has every word. See `Store.dictionary`."""
     entries = pl.concat([_catalog_entries(store), store.scan(DICTIONARY).collect()], how="diagonal")
     searched = pl.concat_str("code", "schedule", "caption", separator=" ").str.to_lowercase()
     # The catalog's words find an item too, though the agency's caption is shown.
@@ -70,6 +71,7 @@ def read_items(
     *,
     by_quarter: bool,
 ) -> pl.LazyFrame:
+    """Return a column for each of these items. See `Store.items`."""
     listed = codes.split(",") if isinstance(codes, str) else codes
     wanted = list(dict.fromkeys(code.strip().upper() for code in listed))
     entries = store.scan(DICTIONARY).filter(pl.col("code").is_in(wanted)).collect()
@@ -82,7 +84,9 @@ def read_items(
     if quarter_label(earliest) > latest and first:
         raise InputError(f"{first} is after {last}. Give the first quarter first.")
     held = [each for each in store.partitions("call_reports") if each <= latest]
-    quarters = [each for each in held if parse_quarter(each) >= earliest - by_quarter]
+    # A quarter's own amounts need the quarter before.
+    first_read = earliest - 1 if by_quarter else earliest
+    quarters = [each for each in held if parse_quarter(each) >= first_read]
     rows = _columns(store, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
     if by_quarter:
         rows = _by_quarter(store, rows, types, quarters)
@@ -91,6 +95,7 @@ def read_items(
 
 
 def _catalog_entries(store: ItemSource) -> pl.DataFrame:
+    """Return the catalog's items as rows of the dictionary, for each quarter that has them."""
     catalog, rows = store.catalog, []
     for quarter in store.partitions("call_reports"):
         unread = store.manifest.unread(quarter, catalog)
@@ -116,7 +121,7 @@ def _check_known(store: ItemSource, codes: Sequence[str], entries: pl.DataFrame)
 
 
 def _types_in_use() -> pl.Expr:
-    """An empty column says nothing of its item's type."""
+    """Return an item's types in the quarters that have values, as an empty column has no type."""
     return pl.col("type").filter((pl.col("filled") > 0) | (pl.col("type") == "text")).unique()
 
 
@@ -132,7 +137,10 @@ def _columns(
     types: dict[str, str],
     quarters: Sequence[str],
 ) -> pl.LazyFrame:
-    """A code can stand in several schedules. The catalog's counts, or else the fullest."""
+    """Return the items as filed.
+
+    A code can stand in several schedules. The catalog's schedule counts, or else the fullest.
+    """
     items = store.catalog.items
     named = {code: items[code].schedule for code in types if code in items}
     is_named = pl.col("schedule") == pl.col("code").replace_strict(named, default="")
@@ -177,6 +185,7 @@ def _schedule_columns(
 def _by_quarter(
     store: ItemSource, rows: pl.LazyFrame, types: dict[str, str], quarters: Sequence[str]
 ) -> pl.LazyFrame:
+    """Replace each year-to-date item by the quarter's own amount."""
     flows = [
         code
         for code, kind in types.items()

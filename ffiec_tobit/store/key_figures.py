@@ -13,33 +13,38 @@ from ffiec_tobit.store.completeness import (
     CALL_REPORTS,
     DEPOSITS,
     FINANCIALS,
-    FilingBanks,
+    Filers,
     SourcePeriod,
 )
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.figures import report_columns
-from ffiec_tobit.store.schemas import table_schema
 
-LOSSES_SO_FAR = "charge_offs" + TO_DATE
+LOSSES_TO_DATE = "charge_offs" + TO_DATE
 
 
-class Banks(NamedTuple):
-    """A period's banks in the order of their ids. A flow is that of a mean quarter of the year."""
+class PeriodFigures(NamedTuple):
+    """A period's banks and amounts, in the order of their ids.
 
-    filers: FilingBanks
+    A flow is its quarterly mean over the year to date, so that any two quarters can be compared.
+    """
+
+    filers: Filers
     amounts: dict[str, Floats]
 
 
 class KeyFigures:
-    """Reads a period only if the derivation has not handed it over, as that would be slow."""
+    """A cache of each period's figures.
+
+    The derivation hands over those that it has computed, and only the others are read from files.
+    """
 
     def __init__(self, draft: Draft) -> None:
         self._draft, self._names = draft, list(draft.catalog.checked_amounts())
-        self._banks: dict[tuple[SourcePeriod, bool], Banks | None] = {}
-        wanted = {LOSSES_SO_FAR, *self._names, *(name + TO_DATE for name in self._names)}
+        self._banks: dict[tuple[SourcePeriod, bool], PeriodFigures | None] = {}
+        wanted = {LOSSES_TO_DATE, *self._names, *(name + TO_DATE for name in self._names)}
         columns = {
             CALL_REPORTS: report_columns(draft.catalog),
-            FINANCIALS: {name: pl.col(name) for name in table_schema(FINANCIALS, draft.catalog)},
+            FINANCIALS: {name: pl.col(name) for name in draft.catalog.fdic_fields()},
             DEPOSITS: {"deposits": pl.col("deposits")},
         }
         self._columns = {
@@ -47,21 +52,23 @@ class KeyFigures:
             for table, own in columns.items()
         }
         known = {name.removesuffix(TO_DATE) for own in self._columns.values() for name in own}
-        for name in sorted(set(self._names) - known):
-            raise InputError(f"The catalog's checks name {name}, which is no amount. Remove it.")
+        if unknown := set(self._names) - known:
+            raise InputError(
+                f"The catalog's checks name {min(unknown)}, which is no amount. Remove it."
+            )
 
     def take(self, table: str, quarter: int, figures: pl.DataFrame) -> None:
-        """Keep what is needed of a source's figures under their plain names."""
+        """Keep what the checks need of a source's figures."""
         period = SourcePeriod(table, quarter)
         self._banks[period, False] = self._arrays(period, figures, as_stored=False)
 
-    def of(self, period: SourcePeriod, *, as_stored: bool = False) -> Banks | None:
-        """The draft's version of a period or the stored one, or None if there is none."""
+    def of(self, period: SourcePeriod, *, as_stored: bool = False) -> PeriodFigures | None:
+        """Return the draft's version of a period or the stored one, or None if there is none."""
         if (period, as_stored) not in self._banks:
             self._banks[period, as_stored] = self._read(period, as_stored=as_stored)
         return self._banks[period, as_stored]
 
-    def _read(self, period: SourcePeriod, *, as_stored: bool) -> Banks | None:
+    def _read(self, period: SourcePeriod, *, as_stored: bool) -> PeriodFigures | None:
         rows = self._draft.scan(period.table, period.partition, as_stored=as_stored)
         if rows is None:
             return None
@@ -76,7 +83,7 @@ class KeyFigures:
 
     def _arrays(
         self, period: SourcePeriod, figures: pl.DataFrame, *, as_stored: bool
-    ) -> Banks | None:
+    ) -> PeriodFigures | None:
         tables = self._draft.before.tables if as_stored else self._draft.tables
         entry = tables.get(period.table, {}).get(period.partition)
         if entry is None or figures.is_empty():
@@ -88,5 +95,5 @@ class KeyFigures:
         for name in (name for name in self._names if name + TO_DATE in amounts):
             mean = amounts[name + TO_DATE] / (season_of(period.quarter) + 1)
             amounts[name] = np.where(np.isnan(mean), amounts.get(name, mean), mean)
-        kept = {name: amounts[name] for name in (*self._names, LOSSES_SO_FAR) if name in amounts}
-        return Banks(FilingBanks.of(period, entry.source, figures), kept)
+        kept = {name: amounts[name] for name in (*self._names, LOSSES_TO_DATE) if name in amounts}
+        return PeriodFigures(Filers.of(period, entry.source, figures), kept)

@@ -31,17 +31,19 @@ SNAPSHOTS = "snapshots"
 OBJECTS = "objects"
 MANIFEST = "manifest.json"
 UNCOMMITTED = "uncommitted"
-"""Names the next snapshot while it is written, and in S3 marks a first update's files as such."""
+"""The name of the next snapshot while it is written. In S3 it marks a first update's files."""
 WHOLE = "all"
 """The one partition of a table that is not split."""
 DICTIONARY = "item_dictionary"
 SCHEDULE = "schedule_"
-"""With all items, each schedule is a table whose name begins so."""
+"""The prefix of the tables that hold each schedule, in a store that keeps all items."""
 
 _FileName = Annotated[str, pydantic.Field(pattern=r"^([^./\\:][^/\\:]*/){1,2}[\w.-]+\.parquet$")]
 
 
 class Partition(pydantic.BaseModel, frozen=True):
+    """The manifest's entry for one Parquet file."""
+
     sha256: str
     size: int
     rows: int
@@ -76,6 +78,8 @@ class Change(pydantic.BaseModel, frozen=True):
 
 
 class Manifest(pydantic.BaseModel, frozen=True):
+    """The description of one state of a store."""
+
     format: int = FORMAT
     snapshot: int = 0
     changed_at: str | None = None
@@ -95,7 +99,7 @@ class Manifest(pydantic.BaseModel, frozen=True):
         return self.files.get(table, {}).get(partition) or plain_name(table, partition)
 
     def describe_damage(self, snapshot: Location, table: str, partition: str) -> str:
-        """Names a file that is not as it was written, and the files that mend it."""
+        """Return a message that names a damaged file, and the agency files that restore it."""
         sources = [table] if self.tables[table][partition].files else ["call_reports", "financials"]
         entries = (self.tables.get(each, {}).get(partition) for each in sources)
         names = [name for entry in entries if entry for name in entry.files]
@@ -113,12 +117,12 @@ class Manifest(pydantic.BaseModel, frozen=True):
 
     @functools.cached_property
     def items(self) -> dict[str, Item]:
-        """Those that the call reports were read for."""
+        """The items that the call reports were read for."""
         listed = self.catalog_sections.get("items", {})
         return {code: Item.model_validate(item) for code, item in listed.items()}
 
     def unread(self, quarter: str, catalog: Catalog, among: Iterable[str] = ()) -> list[str]:
-        """The columns that a catalog wants of a quarter's call reports, but that were not read.
+        """Return the columns that a catalog wants of a quarter's call reports, but were not read.
 
         By default it looks among all items and `city`.
         """
@@ -143,13 +147,14 @@ class StateFiles:
         self._sha256_of = functools.cache(sha256_of)
 
     def intact(self, table: str, partition: str) -> Location | None:
-        """None if the file is not the one that was written. The first call reads all of it."""
+        """Return the file if it has the recorded checksum. The first call reads all of it."""
         file = self.whole(table, partition)
-        is_same = file and self._sha256_of(file) == self._manifest.tables[table][partition].sha256
-        return file if is_same else None
+        if file and self._sha256_of(file) == self._manifest.tables[table][partition].sha256:
+            return file
+        return None
 
     def whole(self, table: str, partition: str) -> Location | None:
-        """None if the file has been lost or cut."""
+        """Return the file if it exists and has the recorded size."""
         name = self._manifest.file_name(table, partition)
         file = self._snapshot / name if self._listing is None else self._listing.get(name)
         entry = self._manifest.tables.get(table, {}).get(partition)
@@ -170,7 +175,7 @@ def numbered_snapshots(store: Path) -> list[Path]:
 
 
 def current_snapshot(store: Location) -> Location | None:
-    """The folder of the current state, or None if there is no store.
+    """Return the folder of the current state, or None if there is no store.
 
     Where the link has been lost, the newest snapshot stands in. A state that has lost its manifest
     is an error, since taking it for no store, or for the state before, would lose its data.
@@ -187,7 +192,7 @@ def current_snapshot(store: Location) -> Location | None:
 
 
 def _committed_folder(store: Location) -> Location | None:
-    """Where the signs are that some state has been committed, apart from its manifest."""
+    """Return the folder that shows a committed state even without its manifest, if any."""
     if isinstance(store, S3Path):
         names = [name for name in (store / TABLES).files() if name.endswith(".parquet")]
         is_first_update = any(name.startswith(f"{OBJECTS}/{UNCOMMITTED}/") for name in names)
@@ -210,6 +215,7 @@ def read_manifest(snapshot: Location) -> Manifest:
 
 
 def parse_manifest(text: bytes, path: Location) -> Manifest:
+    """Return the manifest in `text`, and refuse one that is damaged or of a newer format."""
     try:
         content = parse_json(text)
         version = int(content["format"])

@@ -24,6 +24,8 @@ Key = Annotated[str, pydantic.Field(pattern=r"^\w+/\w[\w .-]*$")]
 
 
 class Record(pydantic.BaseModel, frozen=True):
+    """The checksum and origin of one downloaded file."""
+
     sha256: str
     size: int
     content: str
@@ -39,6 +41,7 @@ class _Index(pydantic.BaseModel):
 
 
 def describe(data: bytes, url: str, validators: Mapping[str, str]) -> Record:
+    """Return the record of a file that has just been downloaded."""
     sha256 = hashlib.sha256(data).hexdigest()
     return Record(
         sha256=sha256,
@@ -51,9 +54,10 @@ def describe(data: bytes, url: str, validators: Mapping[str, str]) -> Record:
 
 
 class RawFolder:
-    """A file is written before its record, so a crash leaves at worst a file to fetch again.
+    """A folder of downloads, with an index of their records.
 
-    Only the holder of the store's lock may write to it.
+    A file is written before its record, so a crash leaves at worst a file to fetch again. Only the
+    holder of the store's lock may write to it.
     """
 
     def __init__(self, path: Location, *, read_only: bool = False) -> None:
@@ -63,7 +67,7 @@ class RawFolder:
             remove_partial_files(path)
 
     def intact(self, key: str) -> Record | None:
-        """The file's record, if the file is there and has the recorded checksum."""
+        """Return the file's record, if the file is there and has the recorded checksum."""
         record = self.records.get(key)
         if record is None or not (self.path / key).is_file():
             return None
@@ -91,7 +95,7 @@ class RawFolder:
 
 
 def _members_digest(data: bytes) -> str | None:
-    """The CDR's readme carries the time of the download, so it does not count."""
+    """Return a digest of a zip's members, without the CDR's readme, which is timestamped."""
     try:
         members = zipfile.ZipFile(io.BytesIO(data)).infolist()
     except zipfile.BadZipFile:

@@ -16,7 +16,7 @@ from ffiec_tobit.store.schemas import table_schema
 
 
 class Store:
-    """The state of a store when it was opened. An update meanwhile does not show through.
+    """A store as it was when it was opened. A later update does not change what it reads.
 
     Args:
         path: The store's folder, or its `s3://` URL.
@@ -56,7 +56,7 @@ class Store:
         """The catalog that the store was last built with.
 
         Returns:
-            The sections of `data_catalog.yaml` as attributes: `sources`, `items`, `bank`,
+            The sections of `data_catalog.yaml` as attributes: `sources`, `items`, `amounts`,
             `categories` and `tables`.
 
         Example:
@@ -70,7 +70,7 @@ class Store:
         return catalog_from(self.manifest.catalog_sections, self.path)
 
     def partitions(self, table: str) -> tuple[str, ...]:
-        """The parts in which a table is stored, one file each.
+        """Return the parts in which a table is stored, one file each.
 
         Args:
             table: One of `catalog.tables`, such as `rates` or `banks`.
@@ -91,7 +91,7 @@ class Store:
         return tuple(sorted(self.manifest.tables.get(table, ())))
 
     def scan(self, table: str, quarters: Iterable[str] | None = None) -> pl.LazyFrame:
-        """A table, or its rows of some quarters. Other quarters' partitions are not opened.
+        """Scan a table, or its rows of some quarters. Other quarters' files are not opened.
 
         Args:
             table: One of `catalog.tables`, such as `rates` or `banks`.
@@ -131,7 +131,7 @@ class Store:
         *,
         by_quarter: bool = False,
     ) -> pl.LazyFrame:
-        """Some call report items of every bank. Only their columns are read.
+        """Scan some call report items of every bank. Only their columns are read.
 
         Args:
             codes: Like `["RCON2170", "RIAD4340"]`. Those outside the catalog need a store that
@@ -157,7 +157,7 @@ class Store:
         return read_items(self, codes, first, last, by_quarter=by_quarter)
 
     def dictionary(self, text: str = "") -> pl.DataFrame:
-        """The items that `items` can read.
+        """Return the items that `items` can read.
 
         Args:
             text: Words that must all occur in an item's code, schedule or caption, in any case.

@@ -29,7 +29,7 @@ from ffiec_tobit.store.reader import Store, is_store
 
 @dataclass(frozen=True)
 class RefreshReport:
-    """What a refresh fetched, what it could not, and what that changed in the store."""
+    """The result of a refresh: what it fetched, what failed, and what changed in the store."""
 
     downloaded: tuple[str, ...]
     """The new and revised files, as paths below STORE/raw."""
@@ -92,11 +92,12 @@ def refresh(
         scratch = Path(stack.enter_context(TemporaryDirectory())) if dry_run else None
         confirm = (lambda: None) if dry_run else stack.enter_context(writer_lock(store))
         fetcher = Fetcher(store, options, asked.timeout, asked.retries, progress, confirm, scratch)
-        for source in () if offline else names:
-            fetcher.fetch(source)
+        if not offline:
+            for source in names:
+                fetcher.fetch(source)
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
         old = [key for key in _kept_files_to_read(fetcher, offline) if key not in new]
-        new, ingested = _ingest_what_is_sound(fetcher, new, old)
+        new, ingested = _ingest_valid_files(fetcher, new, old)
         confirm()
         if new and not dry_run:
             fetcher.kept.take(fetcher.waiting, new)
@@ -115,14 +116,15 @@ def _source_names(sources: Iterable[str] | None) -> list[str]:
 
 
 def _old_quarters(asked: Sequence[str]) -> Container[int]:
+    """Return the quarters that `recheck_old` names."""
     if any(text.lower() == "all" for text in asked):
         return range(sys.maxsize)
     spans = (parse_span(part) for text in asked for part in text.split(","))
     return {quarter for first, last in spans for quarter in range(first, last + 1)}
 
 
-def _lacks_nothing(store: Store, options: RefreshOptions) -> bool:
-    """Whether its call reports were read for all that is now asked of them."""
+def _is_up_to_date(store: Store, options: RefreshOptions) -> bool:
+    """Return whether the store's call reports were read for all that is now asked of them."""
     has_all_items = store.manifest.all_items or not options.all_items
     is_same = store.catalog.model_copy(update={"checks": options.catalog.checks}) == options.catalog
     has_items = has_all_items and store.manifest.items == options.catalog.items
@@ -130,9 +132,12 @@ def _lacks_nothing(store: Store, options: RefreshOptions) -> bool:
 
 
 def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
-    """Normally none, so that an old download does not undo a newer file ingested by hand."""
+    """Return the earlier downloads that must be ingested again.
+
+    Normally there are none, so that an old download does not undo a newer file ingested by hand.
+    """
     store, kept = fetcher.store, fetcher.kept
-    if not offline and is_store(store) and _lacks_nothing(Store(store), fetcher.options):
+    if not offline and is_store(store) and _is_up_to_date(Store(store), fetcher.options):
         return []
     keys = []
     for key, record in kept.records.items():
@@ -144,10 +149,14 @@ def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
     return keys
 
 
-def _ingest_what_is_sound(
+def _ingest_valid_files(
     fetcher: Fetcher, new: list[str], old: list[str]
 ) -> tuple[list[str], IngestReport]:
-    """Ingest is all or nothing, and its error names the files. Leave those out, and try again."""
+    """Ingest the files, and return the new ones that were taken and the report.
+
+    An ingest is all or nothing, so the files that its error names are left out and it is tried
+    again.
+    """
     paths = {key: fetcher.kept.path / key for key in old}
     paths |= {key: fetcher.waiting.path / key for key in new}
     options = fetcher.options
@@ -162,7 +171,7 @@ def _ingest_what_is_sound(
                 force=options.force,
                 dry_run=fetcher.scratch is not None,
             )
-            if report.failed_checks and not options.force:  # as only a dry run can give
+            if report.failed_checks and not options.force:  # a dry run returns them
                 raise ChecksFailed(report.failed_checks)
         except InputError as error:
             if not (causes := _causes(error, paths)):
@@ -178,7 +187,7 @@ def _ingest_what_is_sound(
 
 
 def _causes(error: InputError, paths: Mapping[str, Location]) -> dict[str, str]:
-    """What is wrong with each file that is to blame."""
+    """Return what is wrong with each file that an error blames."""
     if isinstance(error, ChecksFailed):
         return {
             key: f"{check.message} It was left out. If it is right, use `refresh --force`."

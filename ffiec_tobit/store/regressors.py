@@ -17,7 +17,7 @@ _KEY = ["state", "quarter"]
 
 
 def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
-    """Levels, and changes from the calendar quarter before. A table may have no rows."""
+    """Return each state's levels, and their changes from the quarter before."""
     prices = tables["house_prices"].lazy().with_columns(parse_column(pl.col("quarter")))
     unemployment = _quarterly_mean(tables["unemployment"].lazy(), "rate", ["state"])
     levels = (
@@ -39,7 +39,7 @@ def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
 
 
 def _quarterly_mean(monthly: pl.LazyFrame, column: str, by: list[str]) -> pl.LazyFrame:
-    """The mean of a quarter's months, once its last is out. One of the others may be missing."""
+    """Return the mean of each quarter's months, once its last is out. One other may be missing."""
     quarter = quarter_of_month(month_of(pl.col("year"), pl.col("month")))
     month = (pl.col("month") - 1) % 3
     first, second, last = (pl.col(column).filter(month == m).first() for m in range(3))
@@ -51,6 +51,7 @@ def _quarterly_mean(monthly: pl.LazyFrame, column: str, by: list[str]) -> pl.Laz
 
 
 def _real_income_per_head(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
+    """Return personal income over population, deflated by the PCE price index."""
     income = tables["income"].lazy().with_columns(parse_column(pl.col("quarter")))
     deflator = _quarterly_mean(tables["price_index"].lazy(), "price_index", [])
     people = pl.coalesce("population", "interpolated")
@@ -62,7 +63,7 @@ def _real_income_per_head(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
 
 
 def _quarterly_population(annual: pl.LazyFrame) -> pl.LazyFrame:
-    """In the middle of each quarter, at constant growth from one 1 July to the next."""
+    """Return the population in mid-quarter, at constant growth from one 1 July to the next."""
     following = annual.select("state", pl.col("year") - 1, following="population")
     growth = pl.col("following") / pl.col("population")
     years = annual.join(following, on=["state", "year"])

@@ -1,4 +1,4 @@
-"""Chooses among releases of a series. Each revises the whole history, so none is ever spliced."""
+"""The choice among releases of a series. Each revises the whole history, so none is spliced."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -28,6 +28,8 @@ _WITHDRAWN_EVENTS = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Release:
+    """The rows that one file gives for one table."""
+
     label: str
     rows: pl.DataFrame
 
@@ -37,6 +39,7 @@ class Release:
 
 
 def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Release:
+    """Return a file's rows with the table's columns, sorted by its key."""
     if "quarter" in rows.collect_schema():
         rows = rows.with_columns(label_column(pl.col("quarter")))
     rows = conform(rows, table, draft.catalog).sort(draft.catalog.tables[table].key)
@@ -50,27 +53,27 @@ def store_releases(
     description = draft.catalog.tables[table]
     key = description.key
     stored = _split(draft.read(table, WHOLE), description)
-    rivals = defaultdict(list)
+    by_series = defaultdict(list)
     for release in releases:
         for series, rows in _split(release.rows, description).items():
-            rivals[series].append(Release(release.label, rows))
+            by_series[series].append(Release(release.label, rows))
 
     kept, used, failed = dict(stored), set(), []
-    for series, candidates in rivals.items():
+    for series, candidates in by_series.items():
         best = max(reversed(candidates), key=lambda c: (_end(c.rows, key), c.rows.height))
-        for rival in candidates:
-            if fault := _contradiction(best, rival.rows, table, key, rival.label):
+        for other in candidates:
+            if fault := _contradiction(best, other.rows, table, key, other.label):
                 raise InputError(f"{fault} Leave out the wrong one.")
         if series in stored and not replace:
             if _end(best.rows, key) < _end(stored[series], key):
                 continue
             if fault := _contradiction(best, stored[series], table, key, "the store"):
                 fault += " If the store is wrong, --replace-series replaces this series alone."
-            allowed = _WITHDRAWN_EVENTS * stored[series].height * description.lists_events
+            allowed = _WITHDRAWN_EVENTS * stored[series].height if description.lists_events else 0
             if fault := fault or _lost_values(best, stored[series], table, key, allowed):
                 failed.append(FailedCheck(table, WHOLE, (best.file_name,), fault))
         kept[series] = best.rows
-        used |= {rival.label for rival in candidates if rival.rows.equals(best.rows)}
+        used |= {other.label for other in candidates if other.rows.equals(best.rows)}
     if kept:
         draft.write(table, WHOLE, pl.concat(kept.values()).lazy().sort(key))
     skipped = [
@@ -82,13 +85,14 @@ def store_releases(
 
 
 def _split(rows: pl.DataFrame, table: StoredTable) -> dict[tuple[object, ...], pl.DataFrame]:
+    """Return the rows of each series: one for each state, or the whole table."""
     if table.released_by_state:
         return rows.partition_by("state", as_dict=True)
     return {} if rows.is_empty() else {(): rows}
 
 
 def _end(rows: pl.DataFrame, key: Sequence[str]) -> tuple[object, ...]:
-    """The last period that has a value."""
+    """Return the last period that has a value."""
     periods = _published(rows, key).select(name for name in key if name != "state")
     return max(periods.unique().rows(), default=())
 
@@ -100,7 +104,7 @@ def _published(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
 def _contradiction(
     new: Release, old: pl.DataFrame, table: str, key: Sequence[str], whose: str
 ) -> str:
-    """Releases differ a little everywhere. One that differs much in most places is no release."""
+    """Return a message if most values differ by more than a revision can, or else empty text."""
     value = next(name for name in old.columns if name not in key)
     both = new.rows.join(old, on=key, suffix="_old").drop_nulls([value, f"{value}_old"]).sort(key)
     change = (pl.col(value) / pl.col(f"{value}_old")).log().fill_nan(0)
@@ -121,6 +125,7 @@ def _contradiction(
 def _lost_values(
     new: Release, old: pl.DataFrame, table: str, key: Sequence[str], allowed: float
 ) -> str:
+    """Return a message if a release lacks more than `allowed` stored values, or else empty text."""
     period = pl.col("quarter" if "quarter" in key else "year").cast(pl.String)
     needed = _published(old, key).filter(period >= _FIRST_YEAR_NEEDED)
     lost = needed.join(new.rows, on=key, how="anti").sort(key)

@@ -1,4 +1,4 @@
-"""Stores every item of a quarter's call reports, and gives the catalog those that it lacks."""
+"""The tables that hold every item of a quarter's call reports, one for each schedule."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -13,17 +13,14 @@ from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
 
 
 def has_schedules(draft: Draft, quarter: str, built_from: str) -> bool:
-    """Whether they were read from the same files, and none has been lost."""
-    if not (
-        draft.verify(DICTIONARY, quarter) and draft.is_current(DICTIONARY, quarter, built_from)
-    ):
-        return False
+    """Return whether a quarter's schedules were read from these files, and are all intact."""
     names = draft.read(DICTIONARY, quarter)["schedule"].unique()
-    return all(_is_held(draft, name, quarter) for name in names)
+    is_current = draft.is_current(DICTIONARY, quarter, built_from)
+    return is_current and all(draft.verify(SCHEDULE + name, quarter) for name in names)
 
 
 def store_schedules(draft: Draft, quarter: str, members: Sequence[Member], built_from: str) -> None:
-    """A stored schedule that these files lack stays as it is."""
+    """Store each schedule and the dictionary. A stored schedule that these files lack stays."""
     read, entries = [], []
     for name, banks, items in read_schedules(members):
         rows = banks.insert_column(1, pl.lit(quarter).alias("quarter"))
@@ -31,7 +28,7 @@ def store_schedules(draft: Draft, quarter: str, members: Sequence[Member], built
         read.append(name)
         entries.append(items.with_columns(schedule=pl.lit(name), quarter=pl.lit(quarter)))
     stored = draft.read(DICTIONARY, quarter)
-    held = [name for name in stored["schedule"].unique() if _is_held(draft, name, quarter)]
+    held = [name for name in stored["schedule"].unique() if draft.verify(SCHEDULE + name, quarter)]
     others = stored.filter(pl.col("schedule").is_in(list(set(held) - set(read))))
     dictionary = pl.concat([others, *entries], how="diagonal").sort("code", "schedule")
     draft.write(DICTIONARY, quarter, dictionary.lazy(), built_from=built_from, source="cdr")
@@ -40,12 +37,12 @@ def store_schedules(draft: Draft, quarter: str, members: Sequence[Member], built
 def from_schedules(
     draft: Draft, quarter: str, codes: Collection[str], units: pl.Series
 ) -> dict[str, pl.Series]:
-    """These banks' values of those catalog items whose schedules are stored."""
+    """Return these banks' values of those catalog items whose schedules are stored."""
     by_schedule, found = defaultdict(list), {}
     for code in draft.catalog.items.keys() & codes:
         by_schedule[draft.catalog.items[code].schedule].append(code)
     for name, wanted in by_schedule.items():
-        if not _is_held(draft, name, quarter):
+        if not draft.verify(SCHEDULE + name, quarter):
             continue
         schedule = draft.read(SCHEDULE + name, quarter)
         rows = units.to_frame().join(schedule, on="unit", how="left", maintain_order="left")
@@ -57,7 +54,3 @@ def from_schedules(
                     "Remove it from the catalog, and read it with Store.items."
                 )
     return found
-
-
-def _is_held(draft: Draft, schedule: str, quarter: str) -> bool:
-    return draft.verify(SCHEDULE + schedule, quarter)

@@ -1,4 +1,4 @@
-"""A store's next state on a disk: written beside the current one, then published by one rename."""
+"""Updates of a store on a disk: a snapshot is written beside the current one, then linked in."""
 
 import errno
 import shutil
@@ -29,6 +29,8 @@ _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
 class SnapshotTransaction:
+    """A `Transaction` that builds the next snapshot in a folder of its own."""
+
     def __init__(self, store: Path) -> None:
         self.current = store / TABLES
         self.before = read_manifest(self.current) if self.current.exists() else Manifest()
@@ -52,6 +54,7 @@ class SnapshotTransaction:
 
 
 def _share(old: Path, new: Path) -> None:
+    """Put an unchanged file into the new snapshot."""
     new.parent.mkdir(parents=True, exist_ok=True)
     try:
         new.hardlink_to(old)
@@ -100,6 +103,7 @@ def _recover(store: Path) -> None:
 
 
 def _seal(snapshot: Path, manifest: Manifest) -> None:
+    """Flush a snapshot's folders to the disk, and then write its manifest."""
     for folder in snapshot.glob("*"):
         sync_folder(folder)
     write_atomically(snapshot / MANIFEST, manifest.as_json())
@@ -107,6 +111,7 @@ def _seal(snapshot: Path, manifest: Manifest) -> None:
 
 
 def _publish(store: Path, snapshot: Path) -> None:
+    """Point `tables` at a snapshot."""
     link, incoming = store / TABLES, store / f".{TABLES}.next"
     incoming.unlink(missing_ok=True)
     try:
@@ -137,6 +142,7 @@ def _remove_spare_snapshots(store: Path) -> None:
 
 
 def _remove_if_unused(store: Path) -> None:
+    """Remove a store's folder if nothing but its lock is in it."""
     with suppress(OSError, InputError), writer_lock(store):
         with suppress(OSError):
             (store / SNAPSHOTS).rmdir()

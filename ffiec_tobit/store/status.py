@@ -1,4 +1,4 @@
-"""What a store holds, what it lacks, and what looked wrong on the way in."""
+"""`status`, the report on a store's coverage and data quality."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -53,7 +53,7 @@ class Window(pydantic.BaseModel, frozen=True):
 
 
 class Markets(pydantic.BaseModel, frozen=True):
-    """Where the home states of the newest quarter's banks come from."""
+    """The sources of the home states of the newest quarter's banks."""
 
     quarter: str
     from_deposits: int
@@ -100,7 +100,7 @@ class Status(pydantic.BaseModel, frozen=True):
 
 @takes_settings(WindowLength)
 def status(store: StoreLike, **settings: Any) -> Status:
-    """What a store holds, what it lacks, and what looked wrong on the way in.
+    """Report what a store holds, what it lacks, and what looked wrong when it was ingested.
 
     Args:
         store: A store, or its folder.
@@ -186,7 +186,7 @@ def _source_coverage(store: Store, table: str) -> SourceCoverage:
 
 
 def _period_of(key: tuple[str, ...]) -> tuple[pl.Expr, Callable[[int], str]]:
-    """A table's periods as consecutive numbers, and the label of a number."""
+    """Return a table's periods as consecutive numbers, and the function that labels one."""
     if "quarter" in key:
         return parse_column(pl.col("quarter")), quarter_label
     if "month" in key:
@@ -208,6 +208,7 @@ def _counts(store: Store, column: str, kinds: Sequence[str]) -> dict[str, int]:
 
 
 def _unread(store: Store) -> dict[str, list[int]]:
+    """Return, for each column of call reports, the quarters that were not read for it."""
     quarters = defaultdict(list)
     for quarter in store.partitions("call_reports"):
         for name in store.manifest.unread(quarter, store.catalog):
@@ -232,6 +233,7 @@ def _markets(store: Store) -> Markets | None:
 
 
 def _empty_items(store: Store) -> dict[str, str]:
+    """Return the items that no bank reported although an amount needs them, and the quarters."""
     catalog = store.catalog
     counts = store.scan("call_reports").group_by("quarter").agg(pl.col(list(catalog.items)).count())
     empty = defaultdict(list)
@@ -245,7 +247,7 @@ def _empty_items(store: Store) -> dict[str, str]:
 
 
 def _spare_items(catalog: Catalog, blank: set[str]) -> set[str]:
-    """Items that nobody misses, because another alternative gives their amount."""
+    """Return the items that are not needed, because another alternative gives their amount."""
     spare, missed = set(), set()
     for amount in catalog.call_report_amounts().values():
         codes = {code for total in amount for code in total.codes}

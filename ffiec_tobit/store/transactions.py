@@ -1,4 +1,4 @@
-"""How a draft's files become a store's next state, on a disk and in S3."""
+"""The protocol by which a draft becomes a store's next state, and its forms for dry runs and S3."""
 
 import re
 import uuid
@@ -25,12 +25,14 @@ from ffiec_tobit.store.manifest import (
 )
 
 Files = Mapping[tuple[str, str], Location]
-"""By table and partition."""
+"""The files of a state, by table and partition."""
 
 _NUMBERED = re.compile(rf"{OBJECTS}/.+\.(?P<snapshot>\d+)-[0-9a-f]+\.parquet")
 
 
 class Transaction(Protocol):
+    """One update of a store, from the manifest `before` it to a commit."""
+
     @property
     def before(self) -> Manifest: ...
 
@@ -46,7 +48,7 @@ class Transaction(Protocol):
 
 
 class DryRunTransaction:
-    """Its files go to a temporary folder, and its commit does nothing."""
+    """A `Transaction` whose files go to a temporary folder, and whose commit does nothing."""
 
     def __init__(self, store: Location, scratch: Path) -> None:
         snapshot, self._scratch = current_snapshot(store), scratch
@@ -70,9 +72,10 @@ def dry_run_transaction(store: Location) -> Iterator[DryRunTransaction]:
 
 
 class ObjectTransaction:
-    """Each file has a key that is never used again, and the manifest names those that count.
+    """A `Transaction` in S3.
 
-    Nothing is locked. Of the writers that began from one manifest, only the first can replace it.
+    Each file has a key that is never used again, and the manifest names those that count. Nothing
+    is locked. Of the writers that began from one manifest, only the first can replace it.
     """
 
     def __init__(self, store: S3Path) -> None:
@@ -103,7 +106,7 @@ class ObjectTransaction:
             self._remove_spare_files(manifest)
 
     def roll_back(self) -> None:
-        """A commit that got no answer may yet arrive, so its files stay."""
+        """Remove the new files, unless a commit got no answer and so may yet take effect."""
         if self._written and not self._is_in_doubt:
             in_use = {self.current / name for name in self._read()[0].file_names()}
             for_each(S3Path.unlink, self._written - in_use)
@@ -129,6 +132,7 @@ class ObjectTransaction:
 
 @contextmanager
 def object_transaction(store: S3Path) -> Iterator[ObjectTransaction]:
+    """Begin an update in S3. If it fails, its files are removed."""
     if store.is_file():
         raise InputError(f"{store} is a file. Name a folder for the store.")
     transaction = ObjectTransaction(store)

@@ -8,6 +8,7 @@ from ffiec_tobit.storage.locations import Location
 
 
 def write_zip(path: Location, members: Mapping[str, bytes]) -> None:
+    """Write a zip whose members have a fixed date."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in members.items():

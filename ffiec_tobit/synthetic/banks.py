@@ -16,6 +16,8 @@ from ffiec_tobit.synthetic.economy import Economy
 
 
 class LoanType(NamedTuple):
+    """The parameters of one simulated loan category."""
+
     holders: float
     """The share of banks that make such loans."""
     share_of_assets: float
@@ -55,7 +57,7 @@ _WARM_UP_QUARTERS = 6
 
 
 def simulate_banks(n_banks: int, rng: np.random.Generator) -> pl.DataFrame:
-    """What does not change about each bank. `opens` and `closes` count quarters from the start."""
+    """Draw what is fixed about each bank. `opens` and `closes` count quarters from the start."""
     markets = [entry.split() for entry in _MARKETS.split(",")]
     weights = np.array([int(weight) for _, weight, *_ in markets])
     homes = [markets[at] for at in rng.choice(len(markets), n_banks, p=weights / weights.sum())]
@@ -79,7 +81,7 @@ def simulate_banks(n_banks: int, rng: np.random.Generator) -> pl.DataFrame:
 def simulate_filings(
     banks: pl.DataFrame, economy: Economy, quarters: range, rng: np.random.Generator
 ) -> pl.DataFrame:
-    """One row for each bank and quarter in which it filed, in $ thousands.
+    """Draw one row for each bank and quarter in which it filed, in $ thousands.
 
     A category's columns are named like `RRE.loans`. `RRE.charge_offs` is the quarter's own amount
     and `RRE.year_to_date` what the bank reports, as is `RRE.recovered`.
@@ -101,7 +103,8 @@ def _quarterly_books(
     share *= np.minimum(1, 0.85 / share.sum(1, keepdims=True).clip(0.01))
     bank_effect = rng.normal(0, 0.6, (banks.height, 1)) + rng.normal(-0.3, 0.5, shape)
     shock = np.zeros(shape)
-    late, later, nonaccrual, year_to_date, written_off, recovered = np.zeros((6, *shape), np.int64)
+    n_past_due_30, n_past_due_90, nonaccrual = np.zeros((3, *shape), np.int64)
+    year_to_date, written_off, recovered = np.zeros((3, *shape), np.int64)
 
     def dollars(n_loans: Ints, each: Floats, at_most: Ints) -> Ints:
         amount = np.ceil(rng.gamma(1.2 * n_loans, each / 1.2))
@@ -114,17 +117,18 @@ def _quarterly_books(
         expected = loans / size * np.minimum(default_rate * risk, 0.05)
         resolved = rng.binomial(nonaccrual, 0.35)
         defaults = rng.binomial(resolved, 0.6) + rng.poisson(0.3 * expected)
-        nonaccrual = nonaccrual - resolved + rng.binomial(later, 0.7)
-        later, late = rng.binomial(late, 0.3), rng.poisson(5.5 * expected)
+        nonaccrual = nonaccrual - resolved + rng.binomial(n_past_due_90, 0.7)
+        n_past_due_90, n_past_due_30 = rng.binomial(n_past_due_30, 0.3), rng.poisson(5.5 * expected)
 
         charge_offs = dollars(defaults, size * severity, loans // 5)
-        year_to_date = year_to_date * (season_of(quarter) > 0)
+        if season_of(quarter) == 0:
+            year_to_date, recovered = np.zeros((2, *shape), np.int64)
         # Now and then a bank amends its year to date downwards.
         charge_offs = np.where(rng.random(shape) < 0.003, -(year_to_date // 2), charge_offs)
         year_to_date = year_to_date + charge_offs
         recoveries = rng.binomial(written_off, 0.3) * (rng.random(shape) < 0.15)
         written_off = (written_off - recoveries) * 4 // 5 + charge_offs.clip(0)
-        recovered = recovered * (season_of(quarter) > 0) + recoveries
+        recovered = recovered + recoveries
         assets = assets * rng.lognormal(0.006, 0.015, banks.height)
         share = share * rng.lognormal(0, 0.015, shape)
         loans = (assets[:, None] * share).astype(np.int64)
@@ -133,8 +137,8 @@ def _quarterly_books(
             "charge_offs": charge_offs,
             "year_to_date": year_to_date,
             "recovered": recovered,
-            "past_due_30": dollars(late, size, loans // 4),
-            "past_due_90": dollars(later, size, loans // 4),
+            "past_due_30": dollars(n_past_due_30, size, loans // 4),
+            "past_due_90": dollars(n_past_due_90, size, loans // 4),
             "nonaccrual": dollars(nonaccrual, size, loans // 4),
         }
         skips = rng.random(banks.height) < 0.002

@@ -27,7 +27,7 @@ class Codes(NamedTuple):
     nonaccrual: str
 
 
-# Each line: category, years, charge-offs, recoveries, loans and the three kinds of late loans.
+# Each line: category, years, charge-offs, recoveries, loans and the three kinds of delinquency.
 _TABLE = """
     RRE  2001 2001 5413      5414      5367+5368 5401      5402      5403
     RRE  2002 9999 C234+C235 C217+C218 5367+5368 C236+C238 C237+C239 C229+C230
@@ -48,9 +48,9 @@ CODES = tuple(
     Codes(category, int(first), int(last), *items)
     for category, first, last, *items in map(str.split, _TABLE.strip().splitlines())
 )
-# By kind of late loan: the total, the item of the short form that holds farm production loans,
+# By kind of delinquency: the total, the item of the short form that holds farm production loans,
 # and the loans that no simulated bank makes, on the short form and on form 031.
-_OTHER_LATE_LOANS = {
+_OTHER_DELINQUENT_LOANS = {
     "past_due_30": "1406, 5459, B834 5389 1226, B572 5377 5380 1254 5389 5459 1257 1271 F166 F169",
     "past_due_90": "1407, 5460, B835 5390 1227, B573 5378 5381 1255 5390 5460 1258 1272 F167 F170",
     "nonaccrual": "1403, 5461, B836 5391 1228, B574 5379 5382 1256 5391 5461 1259 1791 F168 F171",
@@ -64,7 +64,7 @@ Schedules = dict[str, dict[str, pl.Expr]]
 
 
 def write_call_reports(folder: Location, filings: pl.DataFrame) -> None:
-    """One zip for each quarter."""
+    """Write one zip for each quarter."""
     for (year,), in_year in filings.group_by(year_of(pl.col.quarter)):
         schedules = _bank_items(year)
         _add_whole_book(schedules, year)
@@ -144,7 +144,7 @@ def _add_whole_book(schedules: Schedules, year: int) -> None:
         "RCONB539": none,
         **({"RCON2011": consumer} if year < 2011 else {"RCONK137": none, "RCONK207": consumer}),
     }
-    for name, items in _OTHER_LATE_LOANS.items():
+    for name, items in _OTHER_DELINQUENT_LOANS.items():
         total, other, short_form, long_form = items.split(", ")
         if year >= 2017:
             schedules["RCN"] |= _by_form(total, _total(name))

@@ -11,7 +11,7 @@ _HARTFORD_COUNTY, _CAPITOL_PLANNING_REGION = "09003", "09110"
 
 
 def write_deposits(folder: Location, filings: pl.DataFrame, quarters: range) -> None:
-    """One zip for each 30 June, from the last one at or before the first quarter."""
+    """Write one zip for each 30 June, from the last one at or before the first quarter."""
     for year in range(year_of(quarters[0] - 1), year_of(quarters[-1] - 1) + 1):
         june = quarter_of(year, 2)
         branches = _branches(filings.filter(quarter=max(june, quarters.start)), year)
@@ -27,9 +27,9 @@ def write_deposits(folder: Location, filings: pl.DataFrame, quarters: range) -> 
 
 
 def _branches(banks: pl.DataFrame, year: int) -> pl.DataFrame:
-    """Three branches a bank. One bank in fifty keeps most of its deposits out of state."""
+    """Return three branches for each bank. One in fifty keeps most of its deposits out of state."""
     postal = list(STATES)
-    abroad = pl.col.state.replace_strict(postal, [*postal[1:], postal[0]])
+    other_state = pl.col.state.replace_strict(postal, [*postal[1:], postal[0]])
     number = pl.col.branch
     away = ((pl.col.unit % 50 == 7) & (number > 0)) | ((pl.col.unit % 5 == 0) & (number == 2))
     county = pl.col.county
@@ -45,7 +45,7 @@ def _branches(banks: pl.DataFrame, year: int) -> pl.DataFrame:
             BRNUM=number,
             NAMEFULL="name",
             CITYBR=pl.lit("Ciudad Simulada, Cañón"),
-            STALPBR=pl.when(away).then(abroad).otherwise("state"),
+            STALPBR=pl.when(away).then(other_state).otherwise("state"),
             DEPSUMBR=_with_commas(tenth * pl.col.tenths),
             BKMO=(number == 0).cast(pl.Int8),
             RSSDID="unit",

@@ -10,13 +10,13 @@ from ffiec_tobit.sources.states import STATES
 
 FIRST_YEAR, LAST_YEAR = 1998, 2040
 FIRST_QUARTER = quarter_of(FIRST_YEAR, 1)
-# Each slump's worst moment, its length in years, and its cost in points of unemployment.
-_SLUMPS = ((2002.8, 1.0, 1.6), (2010.2, 2.0, 5.0), (2020.5, 0.4, 4.0))
+# Each recession's worst moment, its length in years, and its cost in points of unemployment.
+_RECESSIONS = ((2002.8, 1.0, 1.6), (2010.2, 2.0, 5.0), (2020.5, 0.4, 4.0))
 
 
 @dataclass(frozen=True)
 class Economy:
-    """Rows are months or quarters from FIRST_YEAR on. Columns are the states, in FIPS order."""
+    """The simulated series. Rows are periods from FIRST_YEAR on, and columns are states by FIPS."""
 
     monthly_unemployment: Floats
     monthly_price_index: Floats
@@ -25,7 +25,7 @@ class Economy:
     population: Floats
 
     def stress(self, quarter: int) -> Floats:
-        """How much the conditions of the quarter before raise the log of each state's defaults."""
+        """Return the effect of last quarter's conditions on each state's log default rate."""
         at = quarter - 1 - FIRST_QUARTER
         now, before = (self.monthly_unemployment[months_of(q)].mean(0) for q in (at, at - 1))
         growth = np.log(self.house_prices[at] / self.house_prices[at - 1])
@@ -33,13 +33,16 @@ class Economy:
 
 
 def simulate_economy(rng: np.random.Generator) -> Economy:
+    """Draw each state's unemployment, house prices, income and population."""
     years = np.arange(12 * FIRST_YEAR, 12 * (LAST_YEAR + 1))[:, None] / 12
     n_months, n_states = len(years), len(STATES)
     n_quarters = quarter_of(LAST_YEAR + 1, 1) - FIRST_QUARTER
-    slump = sum(cost * np.exp(-0.5 * ((years - at) / span) ** 2) for at, span, cost in _SLUMPS)
+    recession = sum(
+        cost * np.exp(-0.5 * ((years - at) / span) ** 2) for at, span, cost in _RECESSIONS
+    )
     exposure = rng.uniform(0.5, 1.4, n_states)
     local = _persistent_noise(rng, (n_months, n_states), 0.98, 0.1)
-    unemployment = np.maximum(rng.uniform(3.2, 5.5, n_states) + exposure * slump + local, 1.5)
+    unemployment = np.maximum(rng.uniform(3.2, 5.5, n_states) + exposure * recession + local, 1.5)
 
     bust = np.exp(-0.5 * ((years[::3] - 2009.3) / 1.5) ** 2)
     growth = 0.011 - 0.028 * exposure * bust + _persistent_noise(rng, (n_quarters, n_states))

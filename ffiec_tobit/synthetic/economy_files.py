@@ -14,7 +14,7 @@ _FIRST_QUARTER_OF_BEA_POPULATION = quarter_of(2010, 1)
 
 
 def write_economy(folder: Location, economy: Economy, quarters: range) -> None:
-    """Series from the start of the year before last, so that every lag exists."""
+    """Write the series from the start of the year before last, so that every lag exists."""
     quarters = range(quarter_of(year_of(quarters.start) - 2, 1), quarters.stop)
     _write(folder / "fhfa" / "hpi_at_state.csv", _house_prices(economy, quarters))
     _write(folder / "bls" / "la.data.3.AllStatesS", _unemployment(economy, quarters))
@@ -64,7 +64,7 @@ def _income(economy: Economy, quarters: range) -> Iterator[str]:
     rows = [quarter - FIRST_QUARTER for quarter in quarters]
     income, population = economy.income[rows], economy.population[rows]
     areas = [("00", "United States", income.sum(1), population.sum(1))] + [
-        (fips, name + " *" * (postal in {"AK", "HI"}), income[:, at], population[:, at])
+        (fips, f"{name} *" if postal in {"AK", "HI"} else name, income[:, at], population[:, at])
         for at, (postal, (fips, name)) in enumerate(STATES.items())
     ]
     for fips, name, dollars, people in areas:
@@ -86,7 +86,7 @@ def _income(economy: Economy, quarters: range) -> Iterator[str]:
 
 
 def _months(quarters: range) -> Iterator[tuple[int, int, int]]:
-    """Each month's row in the economy, its year and its number."""
+    """Yield each month's row in the economy, its year and its number."""
     for month in chain.from_iterable(map(months_of, quarters)):
         yield month - month_of(FIRST_YEAR, 1), month // 12, month % 12 + 1
 

@@ -21,7 +21,7 @@ _HIGH_LOG_VARIANCE = -_VARIANCE / 2 - np.log(_HIGH_SHARE + (1 - _HIGH_SHARE) * n
 def monte_carlo_sample(
     zeros: int, rng: np.random.Generator, n_units: int = 1000, n_periods: int = 10
 ) -> Sample:
-    """A panel with about `zeros` percent zeros, and one more period to forecast."""
+    """Draw a panel with about `zeros` percent zeros, and one more period to forecast."""
     if zeros not in _HIGH_INTERCEPT:
         raise InputError(f"There is no design with {zeros}% zeros. Choose 45, 60 or 75.")
     intercepts = _skewed(_HIGH_INTERCEPT[zeros], n_units, rng)
@@ -40,7 +40,7 @@ def monte_carlo_sample(
 
 
 def true_effects(category: str) -> dict[str, tuple[Floats, Floats, Floats]]:
-    """The weights, means and sds of the Normals that a sample's effects were drawn from."""
+    """Return the weights, means and sds of the Normals that a sample's effects were drawn from."""
     (zeros,) = (zeros for zeros, name in _CATEGORIES.items() if name == category)
     weights, sds = np.array([_HIGH_SHARE, 1 - _HIGH_SHARE]), np.full(2, np.sqrt(_VARIANCE))
     highs = {"lambda": _HIGH_INTERCEPT[zeros], "log_variance": _HIGH_LOG_VARIANCE}

@@ -126,7 +126,7 @@ def test_the_right_file_mends_a_forced_quarter_with_no_flag(store, tmp_path, fau
     assert tables_of(store) == before
 
 
-def test_a_short_quarter_does_not_vouch_for_the_next(store, tmp_path):
+def test_a_short_quarter_is_not_the_standard_for_the_next(store, tmp_path):
     ft.ingest(write(tmp_path, "2018Q3", lambda unit: unit <= 20), store, force=True)
     with pytest.raises(ft.InputError, match="20 of the 300"):
         ft.ingest(write(tmp_path, "2018Q4", lambda unit: unit <= 20), store)

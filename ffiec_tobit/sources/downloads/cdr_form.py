@@ -22,11 +22,12 @@ def file_name(quarter: int) -> str:
 
 
 def list_quarters(client: "Client", url: str) -> list[int]:
+    """Return the quarters that the page offers, oldest first."""
     return sorted(client.retrying(lambda: _Form(client, url).dates))
 
 
 def fetch_quarter(client: "Client", url: str, quarter: int) -> Reply:
-    """A fault at any step starts the form afresh, as its state may have expired."""
+    """Download one quarter's zip. A retry starts the form afresh, as its state may have expired."""
     return client.retrying(lambda: _Form(client, url).download(quarter))
 
 
@@ -76,7 +77,7 @@ class _Form:
 
 
 class _FormPage(HTMLParser):
-    """Collects the hidden fields, and the opaque value that stands for each quarter."""
+    """A parser of the form's hidden fields, and of the opaque value for each quarter."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -28,14 +28,14 @@ class _Session(requests.Session):
     def rebuild_auth(
         self, prepared_request: requests.PreparedRequest, response: requests.Response
     ) -> None:
-        """An e-mail address that is meant for one server does not follow a redirect to another."""
+        """Keep an e-mail address that is meant for one server from following a redirect."""
         super().rebuild_auth(prepared_request, response)
         if self.should_strip_auth(response.url, prepared_request.url or ""):
             prepared_request.headers["User-Agent"] = str(self.headers["User-Agent"])
 
 
 class Client:
-    """One cookie jar and its connections. Each source gets its own."""
+    """An HTTP session, with its own cookies and connections. Each source gets one."""
 
     def __init__(
         self, *, timeout: float, retries: int, on_event: Callable[[str], None], own_user_agent: bool
@@ -50,11 +50,11 @@ class Client:
         self._session.close()
 
     def signed(self, email: str) -> dict[str, str]:
-        """The header that tells a server who is asking."""
+        """Return the header that tells a server who is asking."""
         return {"User-Agent": f"{USER_AGENT} ({email})"}
 
     def retrying(self, attempt: Callable[[], T]) -> T:
-        """Repeat after a passing fault, twice as late each time and never before Retry-After."""
+        """Retry after a transient error, with exponential back-off and never before Retry-After."""
         tries = 0
         while True:
             try:
@@ -78,7 +78,7 @@ class Client:
         form: Mapping[str, str] | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> Reply:
-        """One try: a POST if there is a form, and otherwise a GET."""
+        """Make one attempt: a POST if there is a form, and otherwise a GET."""
         sleep(max(0, self._last_request + SECONDS_BETWEEN_REQUESTS - monotonic()))
         self._last_request = monotonic()
         try:
@@ -159,7 +159,7 @@ def _retry_after(response: requests.Response) -> float:
 
 
 def _check_body(body: bytes, expect: str) -> None:
-    """Servers send error pages with status 200, and need not say how long a body is."""
+    """Refuse an error page that came with status 200, or a zip that was cut short."""
     if not body:
         raise DownloadError("the reply was empty", transient=True)
     if expect != "page" and body[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):

@@ -21,14 +21,14 @@ class _ApiPage(NamedTuple):
 
 
 class FdicApi:
-    """One endpoint. `noun` says what its rows are."""
+    """One endpoint of the API. `noun` says in messages what its rows are."""
 
     def __init__(self, client: "Client", url: str, api_key: str | None, noun: str) -> None:
         self._client, self._url, self._noun = client, url, noun
         self._key = {"api_key": api_key} if api_key else {}
 
     def latest(self, period: str) -> int:
-        """The largest value of a field of years, or of dates as yyyymmdd."""
+        """Return the largest value of a field of years, or of dates as yyyymmdd."""
         page = self._page(fields=period, sort_by=period, sort_order="DESC", limit="1")
         try:
             return int(str(page.rows[0][period])[:10].replace("-", ""))
@@ -38,7 +38,7 @@ class FdicApi:
     def fetch_all(
         self, period: str, value: str, fields: Sequence[str], sort_keys: Sequence[str]
     ) -> Reply:
-        """The rows in which the field `period` has this value."""
+        """Return as one CSV all the rows in which the field `period` has this value."""
         found: dict[str, dict[str, Any]] = {}
         # No sort key is known to be unique, and rows that tie can be lost or repeated between
         # pages. Another order puts the page breaks elsewhere.
@@ -79,7 +79,7 @@ class FdicApi:
 
 
 def _as_csv(rows: dict[str, dict[str, Any]], fields: Sequence[str]) -> bytes:
-    """Sorted, so that the same rows give the same bytes. The API omits empty fields."""
+    """Return the rows sorted, so that they always give the same bytes. Omitted fields are blank."""
     text = io.StringIO()
     writer = csv.DictWriter(text, ["ID", *fields], extrasaction="ignore")
     writer.writeheader()
