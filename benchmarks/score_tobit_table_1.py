@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.score_tobit_volatility import VolatileStateSpace, autoregression, true_values
-from ffiec_tobit.models.score_tobit.families import family_named
+from ffiec_tobit.models.score_tobit.inputs import to_theta
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
-from ffiec_tobit.models.score_tobit.specification import ScoreSpecification, to_theta
 from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
 
 PERIODS, ESTIMATION = 5000, 2500
@@ -80,9 +79,10 @@ class Process(NamedTuple):
         if self.generator == "state space":
             scale = np.exp(autoregression(self.phi, periods, rng)) if self.volatile else 1.0
             return autoregression(self.phi, periods, rng) + scale * errors
-        family, components = family_named(self.distribution), int(self.volatile)
-        model = ScoreSpecification(family, lower, np.inf, True, components, False)
-        theta = to_theta(self.truth(), model.parameters([]))
+        model = ScoreTobit(
+            distribution=self.distribution, lower=lower, scale_components=int(self.volatile)
+        ).specification()
+        theta = to_theta(self.truth(), model.parameters())
         states, x = model.first_states(theta, 1), np.empty((1, periods, 0))
         location, scale = model.paths(theta, states, x, errors[None])
         return location.ravel() + scale.ravel() * errors

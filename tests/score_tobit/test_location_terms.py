@@ -1,14 +1,13 @@
 """Further lags and seasons: against their equations, a numerical derivative and simulated data."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from ffiec_tobit import InputError, Panel, make_model
-from ffiec_tobit.models.score_tobit.families import family_named
-from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
-from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 from tests.score_tobit.test_series import assert_recovered
 
 OPTIONS = {"location_lags": 2, "score_lags": 3, "seasons": 4, "dynamic_seasons": True}
@@ -46,11 +45,16 @@ def test_the_filter_follows_the_equations():
 )
 def test_the_gradient_is_the_numerical_one(terms):
     rng = np.random.default_rng(1)
-    family = family_named("student-t")
-    specification = ScoreSpecification(family, 0, 2, True, 1, True, LocationTerms(*terms))
+    model = ScoreTobit(
+        distribution="student-t", lower=0, upper=2, scale_components=1, leverage=True
+    )
+    names = [*OPTIONS, "first_season"]
+    specification = replace(
+        model.specification(), x_names=("a", "b"), **dict(zip(names, terms, strict=False))
+    )
     z, x = rng.normal(1, 1, (2, 25)).clip(0, 2), rng.normal(size=(2, 25, 2))
     z[:, 5::7] = np.nan
-    parameters = specification.parameters(["a", "b"])
+    parameters = specification.parameters()
     free = np.array([parameter.is_free for parameter in parameters])
     theta = [parameter.start for parameter in parameters] + free * rng.uniform(0.1, 0.3, len(free))
     gradients = specification.filter(theta, z, x).gradients

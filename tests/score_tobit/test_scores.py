@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from ffiec_tobit.models.score_tobit import special as logs
-from ffiec_tobit.models.score_tobit.families import family_named
+from ffiec_tobit.models.score_tobit import laws
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
-from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 from tests.score_tobit.references import (
     SHAPES,
     UNIT_SCALE,
@@ -43,11 +41,14 @@ def test_scores_are_derivatives_of_the_censored_likelihood(name, omega):
 @pytest.mark.parametrize("name", SHAPES)
 def test_gradient_of_the_fullest_model(name):
     rng = np.random.default_rng(1)
-    specification = ScoreSpecification(family_named(name), LOWER, UPPER, True, 2, True)
+    model = ScoreTobit(
+        distribution=name, lower=LOWER, upper=UPPER, scale_components=2, leverage=True
+    )
+    specification = model.specification({"a": [], "b": []})
     y = np.clip(rng.normal(1.2, 0.6, (3, 25)), LOWER, UPPER)
     y[rng.random(y.shape) < 0.1] = np.nan
     z, x = specification.family.to_working(y), rng.normal(size=(3, 25, 2))
-    parameters = specification.parameters(["a", "b"])
+    parameters = specification.parameters()
     free = np.array([parameter.is_free for parameter in parameters])
     theta = np.array([parameter.start for parameter in parameters])
     theta += free * rng.uniform(0.02, 0.1, len(theta))
@@ -106,9 +107,9 @@ def test_equal_phi_and_kappa_give_the_autoregression_of_remark_2():
 def test_special_functions_match_scipy_on_random_arguments():
     rng = np.random.default_rng(3)
     for a, b, x in zip(*np.exp(rng.uniform(-3, 4.6, (2, 300))), rng.normal(0, 2, 300), strict=True):
-        beta = logs.log_incomplete_beta(a, b, special.betaln(a, b), x)
+        beta = laws.log_incomplete_beta(a, b, special.betaln(a, b), x)
         assert np.exp(beta) == pytest.approx(special.betainc(a, b, special.expit(x)), 1e-9, 1e-300)
         for above, reference in ((False, special.gammainc), (True, special.gammaincc)):
-            gamma = logs.log_incomplete_gamma(a, special.gammaln(a), x, above)
+            gamma = laws.log_incomplete_gamma(a, special.gammaln(a), x, above)
             assert np.exp(gamma) == pytest.approx(reference(a, np.exp(x)), 1e-9, 1e-300)
-        assert logs.log_normal_cdf(20 * x) == pytest.approx(special.log_ndtr(20 * x), 1e-12)
+        assert laws.log_normal_cdf(20 * x) == pytest.approx(special.log_ndtr(20 * x), 1e-12)

@@ -6,8 +6,7 @@ from scipy import optimize, stats
 
 from benchmarks.score_tobit_stability import trial
 from ffiec_tobit import Panel, make_model
-from ffiec_tobit.models.score_tobit.families import family_named
-from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
+from ffiec_tobit.models.score_tobit.series import ScoreTobit
 
 
 @pytest.mark.parametrize("dynamic_location", [False, True])
@@ -37,14 +36,16 @@ def test_a_panel_is_censored_at_its_upper_bound():
 
 
 def test_the_gradient_allows_for_a_least_scale():
-    specification = ScoreSpecification(family_named("student-t"), 0, math.inf, True, 1, False)
+    specification = ScoreTobit(
+        distribution="student-t", lower=0, scale_components=1
+    ).specification()
     z, x = np.random.default_rng(0).poisson(1.0, (3, 30)).astype(float), np.empty((3, 30, 0))
     theta = np.array([0.5, -0.7, math.log(2), 1.5, 0.8, 0.7, 0, 0.2, 0.1, 0, 0, 0, 0])
 
     def trace(theta):
         return specification.filter(theta, z, x, np.array([0.0, 0.3, 1.0]))
 
-    free = [parameter.is_free for parameter in specification.parameters(())]
+    free = [parameter.is_free for parameter in specification.parameters()]
     numerical = optimize.approx_fprime(theta, lambda at: trace(at).terms.sum(), 1e-7)
     np.testing.assert_allclose(
         trace(theta).gradients.sum(axis=(0, 1))[free], numerical[free], atol=1e-3

@@ -4,10 +4,9 @@ Equation and section numbers are theirs.
 
     model, fit                the settings and the fit, for a panel
     series, inputs            the same model for one series, and the checks of its input
-    predictive, mixture       the forecasts of both
+    predictive                the forecasts of both
     specification, optimiser  the parameter vector, and maximum likelihood
     recursion                 the filter, which moves the location and the scale by their scores
-    location_terms            extra lags of the location, and seasons
-    families, laws, special   the error distributions: their names, their formulas and their tails
+    families, laws            the error distributions: their names, and their formulas
     state_space               the paper's comparator, whose location has shocks of its own
 """

@@ -11,19 +11,6 @@ from ffiec_tobit.models.score_tobit.laws import EGB2, GENERALIZED_T, LOG_GAMMA, 
 from ffiec_tobit.models.score_tobit.optimiser import Parameter
 
 RealDistribution = Literal["normal", "logistic", "student-t", "generalized-t", "egb2"]
-PositiveDistribution = Literal[
-    "gb2",
-    "burr",
-    "dagum",
-    "log-logistic",
-    "lomax",
-    "generalized-gamma",
-    "gamma",
-    "weibull",
-    "exponential",
-    "lognormal",
-]
-Distribution = RealDistribution | PositiveDistribution
 
 
 def _shape(name: str, start: float, least: float, most: float) -> Parameter:

@@ -10,7 +10,6 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.score_tobit import laws
-from ffiec_tobit.models.score_tobit.optimiser import Optimum
 from ffiec_tobit.models.score_tobit.predictive import CappedPredictive, PanelScorePredictive
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 
@@ -23,22 +22,16 @@ class PanelScoreFit:
 
     panel: Panel
     specification: ScoreSpecification
-    optimum: Optimum
+    theta: Floats
+    parameters: Mapping[str, Estimate]
+    warnings: tuple[str, ...]
     states: Floats
     least_scales: Floats  # (N,) the floor of each bank's scale, which is 0 unless it has ties.
     seed: int
 
-    @property
-    def parameters(self) -> Mapping[str, Estimate]:
-        return self.optimum.estimates
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.optimum.warnings
-
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> PanelScorePredictive:
         """Return the exact forecast at horizon 1, and beyond it a mixture over simulated paths."""
-        theta, x = self.optimum.theta, self.panel.regressors_ahead(horizon, x_future)
+        theta, x = self.theta, self.panel.regressors_ahead(horizon, x_future)
         location, scale = self.specification.paths(
             theta, self.states, self.panel.standardise(x), self._errors(horizon), self.least_scales
         )
@@ -52,4 +45,4 @@ class PanelScoreFit:
         points = qmc.Sobol(horizon, seed=self.seed).random(PATHS)
         # In each period, one point falls in each of PATHS equal intervals. Take its midpoint.
         levels = (np.floor(points * PATHS) + 0.5) / PATHS
-        return laws.quantile(self.specification.law(self.optimum.theta), levels)
+        return laws.quantile(self.specification.law(self.theta), levels)

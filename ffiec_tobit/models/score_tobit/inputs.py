@@ -1,5 +1,6 @@
-"""Checks on a user's series and regressors."""
+"""Checks on a user's series, regressors and parameter values."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,9 +8,12 @@ from numpy.typing import ArrayLike
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.models.interface import Estimate
+from ffiec_tobit.models.score_tobit.optimiser import Parameter
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 
 Regressors = Mapping[str, ArrayLike]
+Values = Mapping[str, float | Estimate]
 
 
 def working_series(y: ArrayLike, specification: ScoreSpecification) -> Floats:
@@ -35,15 +39,18 @@ def working_series(y: ArrayLike, specification: ScoreSpecification) -> Floats:
     return z
 
 
-def regressor_matrix(x: Regressors | None, names: tuple[str, ...], periods: int) -> Floats:
-    """Check the regressors, and return them as (periods, k) in the order of `names`."""
+def regressor_matrix(
+    x: Regressors | None, specification: ScoreSpecification, periods: int
+) -> Floats:
+    """Check the regressors, and return them as (1, periods, k) in the model's order."""
+    names = specification.x_names
     x = {} if x is None else x
     if set(regressor_names(x)) != set(names):
         raise InputError(
             f"The model's regressors are {list(names)}, but x holds {list(x)}. "
             f"Give {periods} values of each."
         )
-    matrix = np.empty((periods, len(names)))
+    matrix = np.empty((1, periods, len(names)))
     for position, name in enumerate(names):
         column = _numbers(f"The regressor {name!r}", x[name])
         if len(column) != periods or not np.isfinite(column).all():
@@ -51,7 +58,7 @@ def regressor_matrix(x: Regressors | None, names: tuple[str, ...], periods: int)
                 f"The regressor {name!r} has {len(column)} values, {np.isfinite(column).sum()} of "
                 f"them finite. Give one finite value for each of the {periods} periods."
             )
-        matrix[:, position] = column
+        matrix[0, :, position] = column
     return matrix
 
 
@@ -62,6 +69,30 @@ def regressor_names(x: Regressors | None) -> tuple[str, ...]:
             "such as a Polars frame's to_dict()."
         )
     return tuple(x or ())
+
+
+def to_theta(values: Values, parameters: list[Parameter]) -> Floats:
+    """Check the user's named values, and return them as a parameter vector."""
+    names = [parameter.name for parameter in parameters if parameter.is_free]
+    if set(values) != set(names):
+        raise InputError(
+            f"The parameters given are {', '.join(values) or 'none'}. "
+            f"Give exactly these: {', '.join(names)}."
+        )
+    return np.array([_encode(values[p.name], p) if p.is_free else p.start for p in parameters])
+
+
+def _encode(given: float | Estimate, parameter: Parameter) -> float:
+    value = given.value if isinstance(given, Estimate) else float(given)
+    with np.errstate(all="ignore"):
+        encoded = float(np.log(value)) if parameter.logged else value
+    if not (math.isfinite(encoded) and parameter.least - 1e-9 <= encoded <= parameter.most + 1e-9):
+        limits = np.array([parameter.least, parameter.most])
+        least, most = np.exp(limits) if parameter.logged else limits
+        raise InputError(
+            f"{parameter.name} is {value}. Use a value between {least:g} and {most:g}."
+        )
+    return encoded
 
 
 def _numbers(label: str, values: ArrayLike) -> Floats:

@@ -1,7 +1,8 @@
 """The distributions (laws) of the standardised error e, and the censored log-likelihood in e.
 
 Four laws serve every named distribution, as the log of a GB2 variable is EGB2 and the log of a
-generalized gamma variable is log-gamma.
+generalized gamma variable is log-gamma. Their distribution functions are computed here, in logs,
+because scipy's underflow far in the tails, and a kernel that calls scipy's cannot be cached.
 """
 
 import math
@@ -11,18 +12,16 @@ import numpy as np
 from scipy import special
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.score_tobit.special import (
-    LOG_SQRT_TWO_PI,
-    log_incomplete_beta,
-    log_incomplete_gamma,
-    log_normal_cdf,
-)
 from ffiec_tobit.numerics.jit import subroutine
 
 NORMAL, GENERALIZED_T, EGB2, LOG_GAMMA = range(4)
 
 # Where an observation lies: on the lower bound, between the bounds, or on the upper one.
 BELOW, INSIDE, ABOVE = -1, 0, 1
+
+_LOG_SQRT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_TOLERANCE = 1e-14
+_MAX_TERMS = 500
 
 
 class Law(NamedTuple):
@@ -42,7 +41,7 @@ class Law(NamedTuple):
 
 def make_law(kind: int, a: float, b: float) -> Law:
     if kind == NORMAL:
-        return Law(kind, a, b, 0.0, -LOG_SQRT_TWO_PI, 0.5)
+        return Law(kind, a, b, 0.0, -_LOG_SQRT_TWO_PI, 0.5)
     if kind == LOG_GAMMA:
         return Law(kind, a, b, math.lgamma(a), -math.lgamma(a), float(special.gammainc(a, 1)))
     if kind == EGB2:
@@ -140,3 +139,85 @@ def censored_term(law: Law, e: float, side: int) -> tuple[float, float, float]:
     log_mass = log_tail(law, e, side == ABOVE)
     hazard = -side * math.exp(value - log_mass)
     return log_mass, hazard, hazard * (slope - hazard)
+
+
+@subroutine
+def log_normal_cdf(x: float) -> float:
+    if x > -35:
+        return math.log(0.5 * math.erfc(-x * math.sqrt(0.5)))
+    r = 1 / (x * x)
+    series = 1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r)))
+    return -0.5 * x * x - _LOG_SQRT_TWO_PI + math.log(series / -x)
+
+
+@subroutine
+def log_incomplete_beta(a: float, b: float, log_beta: float, log_odds: float) -> float:
+    """Return the log of the Beta(a, b) distribution function at x.
+
+    It takes the log of the beta function, and x as log odds, which keeps both of its ends exact.
+    """
+    shared = math.log1p(math.exp(-abs(log_odds)))
+    log_x, log_rest = min(log_odds, 0.0) - shared, min(-log_odds, 0.0) - shared
+    front = a * log_x + b * log_rest - log_beta
+    x = math.exp(log_x)
+    if x < (a + 1) / (a + b + 2):
+        return front + math.log(_beta_fraction(a, b, x) / a)
+    return math.log1p(-math.exp(front) * _beta_fraction(b, a, math.exp(log_rest)) / b)
+
+
+@subroutine
+def _beta_fraction(a: float, b: float, x: float) -> float:
+    """Evaluate the continued fraction of I_x(a, b), two terms at a time.
+
+    Its convergents are rescaled to a denominator of 1, so that each step waits on one division.
+    """
+    top_before, bottom_before = 1.0, 1.0
+    value, bottom = 1.0, 1 - (a + b) * x / (a + 1)
+    for m in range(1, _MAX_TERMS):
+        even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))
+        odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
+        top_between, bottom_between = value + even * top_before, bottom + even * bottom_before
+        rescale = 1 / (bottom_between + odd * bottom)
+        previous, value, bottom = value, (top_between + odd * value) * rescale, 1.0
+        top_before, bottom_before = top_between * rescale, bottom_between * rescale
+        if m > 1 and not abs(value - previous) > _TOLERANCE * value:
+            break
+    return value
+
+
+@subroutine
+def log_incomplete_gamma(a: float, log_gamma: float, log_x: float, above: bool) -> float:
+    """Return the log probability that a Gamma(a) variate is below x, or above it if `above`.
+
+    It takes the logs of the gamma function at a, and of x.
+    """
+    x = math.exp(min(log_x, 700.0))
+    from_above = x > a + 1
+    factor = _gamma_fraction(a, x) if from_above else _gamma_series(a, x)
+    log_tail = a * log_x - x - log_gamma + math.log(factor)
+    return log_tail if above == from_above else math.log1p(-math.exp(log_tail))
+
+
+@subroutine
+def _gamma_series(a: float, x: float) -> float:
+    term = total = 1 / a
+    for n in range(1, _MAX_TERMS):
+        term *= x / (a + n)
+        total += term
+        if not term > _TOLERANCE * total:
+            break
+    return total
+
+
+@subroutine
+def _gamma_fraction(a: float, x: float) -> float:
+    """Evaluate the continued fraction of the upper tail, by Lentz's method."""
+    c, d = math.inf, 1 / (x + 1 - a)
+    value = d
+    for n in range(1, _MAX_TERMS):
+        numerator, denominator = n * (a - n), x + 2 * n + 1 - a
+        c, d = denominator + numerator / c, 1 / (denominator + numerator * d)
+        value *= c * d
+        if not abs(c * d - 1) > _TOLERANCE:
+            break
+    return value

@@ -6,11 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.score_tobit.families import RealDistribution
 from ffiec_tobit.models.score_tobit.fit import PATHS, PanelScoreFit
-from ffiec_tobit.models.score_tobit.series import ScoreTobit
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 from ffiec_tobit.models.variation import tie_widths
 
@@ -37,11 +35,8 @@ class PanelScoreTobit:
     has_upper_limit: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if self._specification(0.0, math.inf).family.positive:
-            raise InputError(
-                f"A panel cannot use the distribution {self.distribution!r}, which has no zeros. "
-                "Choose one on the whole line."
-            )
+        # The specification checks the settings.
+        ScoreSpecification(lower=0.0, upper=math.inf, x_names=(), **vars(self))
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> PanelScoreFit:
         """Maximise the pooled likelihood of periods 1 to T. Period 0 only updates the filters."""
@@ -49,22 +44,25 @@ class PanelScoreTobit:
         if panel.seasons is not None and self.seasons == 4:
             first_season = int(panel.seasons[0])
         lower = 0.0 if panel.censored else -math.inf
-        specification = self._specification(lower, panel.upper, first_season)
+        specification = ScoreSpecification(
+            lower=lower,
+            upper=panel.upper,
+            x_names=panel.x_names,
+            first_season=first_season,
+            **vars(self),
+        )
         y = np.asarray(panel.y, dtype=float)
         x = panel.standardise(panel.x[:, : y.shape[1]]).astype(float)
         least_scales = _LEAST_SCALE * tie_widths(panel).max(axis=1)
-        optimum = specification.estimate(y, x, panel.x_names, warm_up=1, least_scales=least_scales)
-        states = specification.filter(optimum.theta, y, x, least_scales).states
+        theta, _, estimates, warnings = specification.estimate(y, x, least_scales, warm_up=1)
+        states = specification.filter(theta, y, x, least_scales).states
         seed = int(rng.integers(2**63))
-        return PanelScoreFit(panel, specification, optimum, states, least_scales, seed)
+        return PanelScoreFit(
+            panel, specification, theta, estimates, warnings, states, least_scales, seed
+        )
 
     def memory_bytes(self, panel: Panel) -> float:
         """Return roughly the size of the likelihood's derivatives and of the simulated paths."""
         terms = panel.x.shape[2] + self.location_lags + self.score_lags + self.seasons
         paths = PATHS * (panel.horizon + 2) if panel.horizon > 1 else PATHS // 2
         return 8 * panel.n_units * (panel.n_periods * (40 + 3 * terms) + 6 * paths)
-
-    def _specification(
-        self, lower: float, upper: float, first_season: int = 0
-    ) -> ScoreSpecification:
-        return ScoreTobit(lower=lower, upper=upper, **vars(self)).specification(first_season)

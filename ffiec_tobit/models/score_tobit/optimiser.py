@@ -38,9 +38,6 @@ class Parameter(NamedTuple):
         return self.least < self.most
 
 
-FIXED_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
-
-
 class Optimum(NamedTuple):
     """The maximum: the whole parameter vector, and the free parameters' estimates by name."""
 
@@ -80,11 +77,6 @@ def find_maximum(likelihood: Likelihood, parameters: list[Parameter]) -> Floats:
     search = _Search(likelihood, parameters)
     search.find_maximum()
     return search.theta
-
-
-def bic(log_likelihood: float, n_parameters: int, series: Floats) -> float:
-    """Return the Bayesian information criterion of a fit to a series whose gaps are NaN."""
-    return n_parameters * math.log(np.isfinite(series).sum()) - 2 * log_likelihood
 
 
 class _Search:

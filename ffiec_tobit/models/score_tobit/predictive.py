@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +13,30 @@ from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models import tabulation
 from ffiec_tobit.models.interface import Tabulation
-from ffiec_tobit.models.score_tobit import laws, mixture
-from ffiec_tobit.models.score_tobit.laws import ABOVE, BELOW, EGB2, INSIDE
+from ffiec_tobit.models.score_tobit import laws
+from ffiec_tobit.models.score_tobit.laws import ABOVE, BELOW, EGB2, INSIDE, Law, censored_term
 from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
+from ffiec_tobit.numerics.jit import kernel
 
 _BISECTIONS = 50
 _GRID_POINTS = 64
+_CELLS = 2048
 _UNTABULATED_MASS = 1e-7
 # In a tabulation, the mass at the upper bound is spread over this share of the range.
 _WIDTH_OF_A_MASS = 1e-10
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+
+
+class _LawTable(NamedTuple):
+    """A law's CDF as a cubic spline in u = d / (spread + |d|), where d = e - median.
+
+    A mixture on a grid takes millions of evaluations, and an incomplete beta function costs
+    some fifty times a look-up.
+    """
+
+    median: float
+    spread: float
+    cubics: Floats  # (cells, 4): coefficients of powers of the position in the cell.
 
 
 class CensoredForecast:
@@ -152,13 +167,13 @@ class CensoredForecast:
         return self._censor(self.location[chosen] + self.scale[chosen] * errors)
 
     @cached_property
-    def _table(self) -> mixture.LawTable:
-        return mixture.tabulate_law(self._law)
+    def _table(self) -> _LawTable:
+        return _tabulate_law(self._law)
 
     def _look_up(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the interpolated density and CDF at (rows, G) points of the working scale."""
         points = np.ascontiguousarray(z)
-        density, cdf = mixture.look_up(self._table, self.location, self.scale, points)
+        density, cdf = _interpolate(self._table, self.location, self.scale, points)
         return density, np.clip(cdf, 0, 1)
 
     def _bracket(self, levels: Sequence[float]) -> tuple[Floats, Floats]:
@@ -194,7 +209,7 @@ class CensoredForecast:
         return np.where(np.isinf(z), side * z < 0, np.minimum(np.exp(log_mass), 1))
 
     def _log_mixture(self, z: Floats, sides: Ints) -> Floats:
-        terms = mixture.log_terms(self._law, self.location, self.scale, z, sides)
+        terms = _log_terms(self._law, self.location, self.scale, z, sides)
         return np.where(np.isnan(z), np.nan, logsumexp(terms, axis=1) - math.log(terms.shape[1]))
 
 
@@ -237,3 +252,58 @@ class CappedPredictive(PanelScorePredictive):
             np.hstack([density, mass / width, mass / width]),
             np.hstack([cdf, 1 - mass * [1, 0]]),
         )
+
+
+def _tabulate_law(law: Law) -> _LawTable:
+    first, median, third = laws.quantile(law, np.array([0.25, 0.5, 0.75]))
+    spread = third - first
+    u = np.linspace(-1, 1, _CELLS + 1)[1:-1]
+    e, ones = median + spread * u / (1 - np.abs(u)), np.ones((len(u), 1))
+    density, cdf = (
+        np.exp(_log_terms(law, 0 * ones, ones, e, np.full(len(e), side))[:, 0])
+        for side in (INSIDE, BELOW)
+    )
+    slope = np.pad(density * spread / (1 - np.abs(u)) ** 2 * 2 / _CELLS, 1)
+    cdf = np.concatenate([[0], cdf, [1]])
+    rise, left, right = np.diff(cdf), slope[:-1], slope[1:]
+    cubics = [cdf[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
+    return _LawTable(float(median), float(spread), np.stack(cubics, axis=1))
+
+
+@kernel
+def _interpolate(
+    table: _LawTable, location: Floats, scale: Floats, z: Floats
+) -> tuple[Floats, Floats]:
+    """Return the mixtures' densities and CDFs at (rows, G) finite points."""
+    density, cdf = np.zeros(z.shape), np.zeros(z.shape)
+    cubics, share = table.cubics, 1 / location.shape[1]
+    for n in range(z.shape[0]):
+        for m in range(location.shape[1]):
+            centre = location[n, m] + scale[n, m] * table.median
+            spread = scale[n, m] * table.spread
+            for g in range(z.shape[1]):
+                distance = z[n, g] - centre
+                shrink = 1 / (spread + abs(distance))
+                position = (1 + distance * shrink) * (_CELLS / 2)
+                cell = min(max(int(position), 0), _CELLS - 1)
+                r = position - cell
+                c0, c1, c2, c3 = cubics[cell, 0], cubics[cell, 1], cubics[cell, 2], cubics[cell, 3]
+                slope = max(c1 + r * (2 * c2 + 3 * r * c3), 0.0)
+                density[n, g] += share * slope * (_CELLS / 2) * spread * shrink * shrink
+                cdf[n, g] += share * (c0 + r * (c1 + r * (c2 + r * c3)))
+    return density, cdf
+
+
+@kernel
+def _log_terms(law: Law, location: Floats, scale: Floats, z: Floats, sides: Ints) -> Floats:
+    """Return each component's exact log density at its row's z, as (rows, M).
+
+    In a row whose side is BELOW or ABOVE, it is the log probability of that tail instead.
+    """
+    terms = np.empty(location.shape)
+    for n in range(location.shape[0]):
+        for m in range(location.shape[1]):
+            terms[n, m] = censored_term(law, (z[n] - location[n, m]) / scale[n, m], sides[n])[0]
+            if sides[n] == INSIDE:
+                terms[n, m] -= math.log(scale[n, m])
+    return terms

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,18 +12,13 @@ from scipy.special import chdtrc
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError, require_count
 from ffiec_tobit.models.interface import Estimate
-from ffiec_tobit.models.score_tobit import laws
-from ffiec_tobit.models.score_tobit.families import Distribution, family_named
-from ffiec_tobit.models.score_tobit.inputs import (
-    Regressors,
-    regressor_matrix,
-    regressor_names,
-    working_series,
-)
-from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
-from ffiec_tobit.models.score_tobit.optimiser import bic
+from ffiec_tobit.models.score_tobit import inputs, laws
+from ffiec_tobit.models.score_tobit.inputs import Regressors, Values, regressor_matrix
+from ffiec_tobit.models.score_tobit.optimiser import Optimum
 from ffiec_tobit.models.score_tobit.predictive import CensoredForecast
-from ffiec_tobit.models.score_tobit.specification import ScoreSpecification, Values, to_theta
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
+
+FilterResult = TypeVar("FilterResult")
 
 
 class LMTest(NamedTuple):
@@ -49,7 +44,6 @@ class LMTest(NamedTuple):
     p_value: float
 
 
-@dataclass(frozen=True, eq=False)
 class Filtered:
     """The result of filtering a series of T periods with given parameters.
 
@@ -71,14 +65,14 @@ class Filtered:
         (4,)
     """
 
-    one_step: CensoredForecast
-    location_scores: Floats
-    scale_scores: Floats
-    log_likelihood: float
-    _specification: ScoreSpecification = field(repr=False)
-    _theta: Floats = field(repr=False)
-    _states: Floats = field(repr=False)
-    _x_names: tuple[str, ...] = field(repr=False)
+    def __init__(
+        self, specification: ScoreSpecification, theta: Floats, z: Floats, x: Floats
+    ) -> None:
+        trace = specification.filter(theta, z[None], x)
+        self.one_step = CensoredForecast(specification, theta, trace.location.T, trace.scale.T)
+        self.location_scores, self.scale_scores = trace.scores[0].T
+        self.log_likelihood = float(trace.terms.sum()) + specification.log_jacobian(z)
+        self._specification, self._theta, self._states = specification, theta, trace.states
 
     def forecast(
         self,
@@ -104,14 +98,14 @@ class Filtered:
         require_count("steps", steps)
         require_count("paths", paths)
         specification, theta = self._specification, self._theta
-        future = regressor_matrix(x, self._x_names, steps)
+        future = regressor_matrix(x, specification, steps)
         errors = laws.sample(specification.law(theta), rng, (paths if steps > 1 else 1, steps))
-        location, scale = specification.paths(theta, self._states, future[None], errors)
+        location, scale = specification.paths(theta, self._states, future, errors)
         return CensoredForecast(specification, theta, location[0], scale[0])
 
 
 @dataclass(frozen=True, eq=False)
-class ScoreTobitFit:
+class SeriesFit(Generic[FilterResult]):
     """Maximum likelihood estimates, and the series filtered with them.
 
     Attributes:
@@ -119,7 +113,24 @@ class ScoreTobitFit:
         log_likelihood: Its maximum, in y's units.
         bic: The Bayesian information criterion. Lower is better.
         warnings: One if the optimiser stalled, and one if the location is not stationary.
-        filtered: The series under these estimates. Its `forecast` looks ahead.
+        filtered: What the model's `filter` returns for the series, under these estimates.
+    """
+
+    parameters: Mapping[str, Estimate]
+    log_likelihood: float
+    bic: float
+    warnings: tuple[str, ...]
+    filtered: FilterResult = field(repr=False)
+
+    @classmethod
+    def at(cls, optimum: Optimum, log_likelihood: float, z: Floats, filtered: FilterResult) -> Self:
+        """Return the fit at an optimum, for a series z whose gaps are NaN."""
+        bic = len(optimum.estimates) * math.log(np.isfinite(z).sum()) - 2 * log_likelihood
+        return cls(optimum.estimates, log_likelihood, bic, optimum.warnings, filtered)
+
+
+class ScoreTobitFit(SeriesFit[Filtered]):
+    """The fit of a `ScoreTobit`. `filtered.forecast` forecasts the periods after the series.
 
     Example:
         >>> import numpy as np
@@ -131,12 +142,6 @@ class ScoreTobitFit:
         >>> model.fit(y).bic < static.bic, static.serial_correlation(lags=8).p_value < 0.01
         (True, True)
     """
-
-    parameters: Mapping[str, Estimate]
-    log_likelihood: float
-    bic: float
-    warnings: tuple[str, ...]
-    filtered: Filtered = field(repr=False)
 
     def serial_correlation(
         self, lags: int, score: Literal["location", "scale"] = "location"
@@ -160,10 +165,9 @@ class ScoreTobitFit:
         u, fitted = filtered.scale_scores, 2 * specification.scale_components
         if score == "location":
             u = filtered.location_scores * filtered.one_step.scale[:, 0]
-            terms = specification.terms
-            fitted = int(terms.dynamic_seasons)
+            fitted = int(specification.dynamic_seasons)
             if specification.dynamic_location:
-                fitted += terms.location_lags + terms.score_lags
+                fitted += specification.location_lags + specification.score_lags
         if not fitted < lags < len(u):
             raise InputError(f"lags is {lags}. Use {fitted + 1} to {len(u) - 1} for this fit.")
         products = (u[lag:] * u[:-lag] for lag in range(1, lags + 1))
@@ -204,7 +208,7 @@ class ScoreTobit:
         inf
     """
 
-    distribution: Distribution = "normal"
+    distribution: str = "normal"
     lower: float = -math.inf
     upper: float = math.inf
     dynamic_location: bool = True
@@ -240,17 +244,11 @@ class ScoreTobit:
             >>> list(model.fit(y).parameters)
             ['omega', 'sigma', 'phi', 'kappa']
         """
-        specification, names = self.specification(), regressor_names(x)
-        z = working_series(y, specification)
-        optimum = specification.estimate(z[None], regressor_matrix(x, names, len(z))[None], names)
+        specification = self.specification(x)
+        z = inputs.working_series(y, specification)
+        optimum = specification.estimate(z[None], regressor_matrix(x, specification, len(z)))
         filtered = self.filter(optimum.estimates, y, x)
-        return ScoreTobitFit(
-            parameters=optimum.estimates,
-            log_likelihood=filtered.log_likelihood,
-            bic=bic(filtered.log_likelihood, len(optimum.estimates), z),
-            warnings=optimum.warnings,
-            filtered=filtered,
-        )
+        return ScoreTobitFit.at(optimum, filtered.log_likelihood, z, filtered)
 
     def filter(self, parameters: Values, y: ArrayLike, x: Regressors | None = None) -> Filtered:
         """Run the filter with given parameters, such as those fitted to an earlier part of y.
@@ -271,21 +269,10 @@ class ScoreTobit:
             >>> filtered.one_step.location[:, 0].round(3).tolist()
             [0.0, 1.0, 0.5]
         """
-        specification, names = self.specification(), regressor_names(x)
-        theta = to_theta(parameters, specification.parameters(names))
-        z = working_series(y, specification)
-        trace = specification.filter(theta, z[None], regressor_matrix(x, names, len(z))[None])
-        one_step = CensoredForecast(specification, theta, trace.location.T, trace.scale.T)
-        return Filtered(
-            one_step=one_step,
-            location_scores=trace.scores[0, :, 0],
-            scale_scores=trace.scores[0, :, 1],
-            log_likelihood=float(trace.terms.sum()) + specification.log_jacobian(z),
-            _specification=specification,
-            _theta=theta,
-            _states=trace.states,
-            _x_names=names,
-        )
+        specification = self.specification(x)
+        theta = inputs.to_theta(parameters, specification.parameters())
+        z = inputs.working_series(y, specification)
+        return Filtered(specification, theta, z, regressor_matrix(x, specification, len(z)))
 
     def simulate(
         self,
@@ -315,28 +302,17 @@ class ScoreTobit:
             ((500,), 0.0)
         """
         require_count("periods", periods)
-        specification, names = self.specification(), regressor_names(x)
-        theta = to_theta(parameters, specification.parameters(names))
-        if not specification.terms.is_stable(theta):
+        specification = self.specification(x)
+        theta = inputs.to_theta(parameters, specification.parameters())
+        if not specification.is_stable(theta):
             raise InputError("The location's phis are not stationary. Give smaller ones.")
         errors = laws.sample(specification.law(theta), rng, (1, periods))
-        regressors = regressor_matrix(x, names, periods)[None]
+        regressors = regressor_matrix(x, specification, periods)
         states = specification.first_states(theta, 1)
         location, scale = specification.paths(theta, states, regressors, errors)
         latent = specification.family.from_working(location.ravel() + scale.ravel() * errors[0])
         return np.clip(latent, self.lower, self.upper)
 
-    def specification(self, first_season: int = 0) -> ScoreSpecification:
-        """Return these settings as the filter takes them. `first_season` counts from 0."""
-        terms = LocationTerms(
-            self.location_lags, self.score_lags, self.seasons, self.dynamic_seasons, first_season
-        )
-        return ScoreSpecification(
-            family_named(self.distribution),
-            float(self.lower),
-            float(self.upper),
-            self.dynamic_location,
-            self.scale_components,
-            self.leverage,
-            terms,
-        )
+    def specification(self, x: Regressors | None = None) -> ScoreSpecification:
+        """Return these settings, with the names of the regressors x, as the filter takes them."""
+        return ScoreSpecification(x_names=inputs.regressor_names(x), **vars(self))

@@ -1,26 +1,18 @@
 """A model's parameter vector, and how it is filtered and estimated on N series at once."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.models.interface import Estimate
 from ffiec_tobit.models.score_tobit import recursion
-from ffiec_tobit.models.score_tobit.families import Family
+from ffiec_tobit.models.score_tobit.families import Family, family_named
 from ffiec_tobit.models.score_tobit.laws import Law, make_law
-from ffiec_tobit.models.score_tobit.location_terms import LocationTerms
-from ffiec_tobit.models.score_tobit.optimiser import (
-    FIXED_AT_ZERO,
-    Optimum,
-    Parameter,
-    find_maximum,
-    maximise,
-)
+from ffiec_tobit.models.score_tobit.optimiser import Optimum, Parameter, find_maximum, maximise
 from ffiec_tobit.models.score_tobit.recursion import (
     KAPPA,
     LAGS,
@@ -33,8 +25,10 @@ from ffiec_tobit.models.score_tobit.recursion import (
     FilterOutput,
 )
 
-Values = Mapping[str, float | Estimate]
+# The filter carries each state's derivative in each parameter, so its cost grows as their square.
+_MOST_LAGS, _MOST_SEASONS = 12, 53
 
+_FIXED_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
 _MOST_PERSISTENT = 0.9999
 _SCALE_DYNAMICS = (PHI + 1, PHI + 2, KAPPA + 1, KAPPA + 2)
 _NOT_STATIONARY = (
@@ -47,23 +41,37 @@ _LOCATION_STARTS = ((0.9, 0.1), (0.9, 0.5), (0.5, 0.4), (-0.5, -0.2))
 _SCALE_STARTS = (((0.97, 0.03), (0.7, 0.03)), ((0.97, 0.001), (0.7, 0.001)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ScoreSpecification:
-    """A model's settings.
+    """The settings of a `ScoreTobit`, with its regressors' names and the season of period 0.
 
-    Its methods take the parameter vector `theta`, and values `z` on the working scale: y itself, or
-    ln y for a positive family.
+    `first_season` counts from 0. The methods take the parameter vector `theta`, and values `z` on
+    the working scale: y itself, or ln y for a positive family.
     """
 
-    family: Family
+    distribution: str
     lower: float
     upper: float
     dynamic_location: bool
     scale_components: int
     leverage: bool
-    terms: LocationTerms = field(default_factory=LocationTerms)
+    location_lags: int
+    score_lags: int
+    seasons: int
+    dynamic_seasons: bool
+    x_names: tuple[str, ...]
+    first_season: int = 0
 
     def __post_init__(self) -> None:
+        for name, value, most in (
+            ("location_lags", self.location_lags, _MOST_LAGS),
+            ("score_lags", self.score_lags, _MOST_LAGS),
+            ("seasons", self.seasons, _MOST_SEASONS),
+        ):
+            if not (isinstance(value, int | np.integer) and 1 <= value <= most):
+                raise InputError(f"{name} is {value!r}. Use a whole number from 1 to {most}.")
+        if self.dynamic_seasons and self.seasons == 1:
+            raise InputError("dynamic_seasons needs seasons. Set seasons, to 4 for quarters.")
         if not self.bounds[0] < self.bounds[1]:
             raise InputError(
                 f"The bounds {self.lower} and {self.upper} leave no values between them. "
@@ -73,17 +81,45 @@ class ScoreSpecification:
             raise InputError(f"scale_components is {self.scale_components}. Use 0, 1 or 2.")
         if self.leverage and not self.scale_components:
             raise InputError("Leverage acts on a dynamic scale. Set scale_components to 1 or 2.")
-        if self.terms.extra_lags and not self.dynamic_location:
+        if self._extra_lags and not self.dynamic_location:
             raise InputError(
                 "Further lags act on a dynamic location. Set dynamic_location to true."
             )
+
+    @property
+    def family(self) -> Family:
+        return family_named(self.distribution)
 
     @property
     def bounds(self) -> tuple[float, float]:
         """The bounds on the working scale."""
         return float(self.family.to_working(self.lower)), float(self.family.to_working(self.upper))
 
-    def parameters(self, x_names: Sequence[str]) -> list[Parameter]:
+    @property
+    def _extra_lags(self) -> int:
+        """The number of lags beyond the first."""
+        return int(max(self.location_lags, self.score_lags)) - 1
+
+    @property
+    def _sizes(self) -> tuple[int, int]:
+        """The number of states that the extra lags take, and the number that the seasons take."""
+        return self._extra_lags, int(self.seasons) if self.seasons > 1 else 0
+
+    @property
+    def _phis(self) -> list[int]:
+        """The position of each lag's phi in the parameter vector."""
+        return [PHI, *range(LAGS, LAGS + self._extra_lags)]
+
+    @property
+    def _kappas(self) -> list[int]:
+        return [KAPPA, *range(LAGS + self._extra_lags, LAGS + 2 * self._extra_lags)]
+
+    @property
+    def _first_effect(self) -> int:
+        """The position in the parameter vector at which the seasonal effects begin."""
+        return LAGS + 2 * self._extra_lags + (self.seasons > 1)
+
+    def parameters(self) -> list[Parameter]:
         """Return the parameters, free and fixed, in the order that `recursion` expects."""
         suffixes = ("", "_scale", "_scale_2")
         moving = (self.dynamic_location, self.scale_components > 0, self.scale_components > 1)
@@ -91,25 +127,38 @@ class ScoreSpecification:
 
         def per_state(name: str, free: Sequence[bool], limit: float = math.inf) -> list[Parameter]:
             return [
-                Parameter(name + suffix, 0.0, -limit, limit) if is_free else FIXED_AT_ZERO
+                Parameter(name + suffix, 0.0, -limit, limit) if is_free else _FIXED_AT_ZERO
                 for suffix, is_free in zip(suffixes, free, strict=True)
             ]
 
         phis = per_state("phi", moving, _MOST_PERSISTENT)
-        if self.terms.location_lags > 1:
+        if self.location_lags > 1:
             # No bounds on each phi alone can keep several lags stationary.
             phis[0] = Parameter("phi", 0.0)
         return [
             Parameter("omega", 0.0),
-            FIXED_AT_ZERO if self.family.unit_scale else Parameter("sigma", 0.0, logged=True),
+            _FIXED_AT_ZERO if self.family.unit_scale else Parameter("sigma", 0.0, logged=True),
             self.family.a,
             self.family.b,
             *phis,
             *per_state("kappa", moving),
             *per_state("leverage", leveraged),
-            *self.terms.parameters(),
-            *(Parameter(f"beta[{name}]", 0.0) for name in x_names),
+            *self._lags_and_seasons(),
+            *(Parameter(f"beta[{name}]", 0.0) for name in self.x_names),
         ]
+
+    def _lags_and_seasons(self) -> list[Parameter]:
+        """Return the parameters from position LAGS up to the betas."""
+        lags = [
+            Parameter(f"{name}[{lag}]", 0.0) if lag <= order else _FIXED_AT_ZERO
+            for name, order in (("phi", self.location_lags), ("kappa", self.score_lags))
+            for lag in range(2, self._extra_lags + 2)
+        ]
+        if self.seasons == 1:
+            return lags
+        # Seasonal effects never decay, so a negative kappa would make the filter explosive.
+        gain = Parameter("kappa_season", 0.0, 0.0) if self.dynamic_seasons else _FIXED_AT_ZERO
+        return [*lags, gain, *(Parameter(f"season[{s}]", 0.0) for s in range(1, self.seasons))]
 
     def law(self, theta: Floats, step_a: float = 0.0, step_b: float = 0.0) -> Law:
         """Return the error's law at theta, with the logs of its shapes raised by these steps."""
@@ -118,11 +167,19 @@ class ScoreSpecification:
 
     def log_jacobian(self, z: Floats) -> float:
         """Return what must be added to the working values' log-likelihood to give that of y."""
-        lower, upper = self.bounds
-        return -float(z[(z > lower) & (z < upper)].sum()) if self.family.positive else 0.0
+        return -float(self._uncensored(z).sum()) if self.family.positive else 0.0
 
     def first_states(self, theta: Floats, n_series: int) -> Floats:
-        return np.tile(self.terms.start(len(theta)) @ theta, (n_series, 1))
+        return np.tile(self._start(len(theta)) @ theta, (n_series, 1))
+
+    def _start(self, n_parameters: int) -> Floats:
+        """Return the matrix that turns the parameter vector into the states of period 0."""
+        matrix = np.zeros((recursion.N_STATES + sum(self._sizes), n_parameters))
+        if free := self.seasons - 1:
+            effects = np.vstack([np.eye(free), -np.ones(free)])
+            columns = slice(self._first_effect, self._first_effect + free)
+            matrix[-self.seasons :, columns] = np.roll(effects, -self.first_season, axis=0)
+        return matrix
 
     def filter(
         self, theta: Floats, z: Floats, x: Floats, least_scales: Floats | float = 0.0
@@ -136,9 +193,9 @@ class ScoreSpecification:
         )
         z, x = np.ascontiguousarray(z), np.ascontiguousarray(x)
         least = np.full(len(z), least_scales)
-        sizes, start = self.terms.sizes, self.terms.start(len(theta))
+        start = self._start(len(theta))
         recursion.run_filter(
-            z, x, least, self.bounds, theta, sizes, start, self.law(theta), perturbed, trace
+            z, x, least, self.bounds, theta, self._sizes, start, self.law(theta), perturbed, trace
         )
         return trace
 
@@ -154,27 +211,23 @@ class ScoreSpecification:
         level = theta[OMEGA] + x @ theta[len(theta) - x.shape[2] :]
         errors, least = np.ascontiguousarray(errors), np.full(len(states), least_scales)
         return recursion.run_paths(
-            states, level, errors, least, self.bounds, theta, self.terms.sizes, self.law(theta)
+            states, level, errors, least, self.bounds, theta, self._sizes, self.law(theta)
         )
 
     def estimate(
-        self,
-        z: Floats,
-        x: Floats,
-        x_names: Sequence[str],
-        warm_up: int = 0,
-        least_scales: Floats | float = 0.0,
+        self, z: Floats, x: Floats, least_scales: Floats | float = 0.0, warm_up: int = 0
     ) -> Optimum:
         """Maximise the likelihood. The first `warm_up` periods only update the filter."""
-        parameters = _non_negative(self.parameters(x_names), _SCALE_DYNAMICS)
-        require_variation(z[:, warm_up:], self.bounds, parameters)
+        parameters = _non_negative(self.parameters(), _SCALE_DYNAMICS)
+        self.require_variation(z[:, warm_up:], parameters)
         least = np.full(len(z), least_scales)
         if least.all():
             # Far below the scale's floor, sigma has no effect, and the search would never end.
             floor = math.log(least.min() / 2)
             parameters[LOG_SIGMA] = parameters[LOG_SIGMA]._replace(least=floor)
         # Banks in one state with no losses have the same data, and are often the majority.
-        first, copy_of = _distinct_rows(np.column_stack([z, x.reshape(len(z), -1), least]))
+        rows = np.nan_to_num(np.column_stack([z, x.reshape(len(z), -1), least]), nan=np.inf)
+        _, first, copy_of = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         distinct = z[first], x[first], least[first]
 
         def likelihood(theta: Floats) -> tuple[float, Floats]:
@@ -185,25 +238,44 @@ class ScoreSpecification:
         # Omitted dynamics would distort the shapes, so the first, static fit fixes them too.
         theta = np.array([parameter.start for parameter in parameters])
         theta[OMEGA], theta[LOG_SIGMA] = np.nanmean(z), np.log(np.nanstd(z))
-        terms = self.terms
-        static = _fixed(_starting_at(theta, parameters), range(LOG_A, terms.first_effect))
+        static = _starting_at(theta, parameters, fixed=range(LOG_A, self._first_effect))
         starts = self._dynamic_starts(find_maximum(likelihood, static))
         starts.sort(key=lambda start: -np.nan_to_num(likelihood(start)[0], nan=-np.inf))
         theta = starts[0]
-        if terms.extra_lags or terms.dynamic_seasons:
+        if self._extra_lags or self.dynamic_seasons:
             # From the maximum without them, the further terms can only raise the likelihood.
-            extra = range(LAGS, terms.first_effect)
-            theta = find_maximum(likelihood, _fixed(_starting_at(theta, parameters), extra))
+            extra = range(LAGS, self._first_effect)
+            theta = find_maximum(likelihood, _starting_at(theta, parameters, fixed=extra))
         optimum = maximise(likelihood, _starting_at(theta, parameters))
         # A location may well be negatively autocorrelated, so it is bounded only if it must be.
         filtered = self.filter(optimum.theta, z, x, least)
         if not self._location_is_invertible(optimum.theta, filtered, z):
             theta = next(start for start in starts if start[KAPPA] > 0)
-            bounded = _non_negative(parameters, terms.phis + terms.kappas)
+            bounded = _non_negative(parameters, self._phis + self._kappas)
             optimum = maximise(likelihood, _starting_at(theta, bounded))
-        if terms.is_stable(optimum.theta):
+        if self.is_stable(optimum.theta):
             return optimum
         return optimum._replace(warnings=(*optimum.warnings, _NOT_STATIONARY))
+
+    def require_variation(self, z: Floats, parameters: list[Parameter]) -> None:
+        """Refuse data whose likelihood has no maximum."""
+        inside = self._uncensored(z)
+        needed = sum(parameter.is_free for parameter in parameters)
+        if len(inside) <= needed or np.ptp(inside) == 0:
+            raise InputError(
+                f"y has {len(inside)} uncensored values ({len(np.unique(inside))} distinct), too "
+                f"few to estimate {needed} parameters. Use more data or a simpler model."
+            )
+
+    def _uncensored(self, z: Floats) -> Floats:
+        return z[(z > self.bounds[0]) & (z < self.bounds[1])]
+
+    def is_stable(self, theta: Floats, slope: float = 0.0) -> bool:
+        """Return whether a shift in the location dies out. The score falls by `slope` times it."""
+        coefficients = theta[self._phis] - slope * theta[self._kappas]
+        if not math.isfinite(coefficients.sum()):
+            return False
+        return bool((np.abs(np.roots([1, *-coefficients])) < 1).all())
 
     def _location_is_invertible(self, theta: Floats, trace: FilterOutput, z: Floats) -> bool:
         """Return whether an error in the filtered location dies out.
@@ -211,10 +283,10 @@ class ScoreSpecification:
         It is checked only if a phi or a kappa is negative. Each lag passes the error on by phi less
         kappa times the score's slope, and the mean of that slope is the score's variance.
         """
-        if theta[self.terms.phis + self.terms.kappas].min() >= 0:
+        if theta[self._phis + self._kappas].min() >= 0:
             return True
         slope = np.mean((trace.scores[..., 0] * trace.scale)[np.isfinite(z)] ** 2)
-        return self.terms.is_stable(theta, float(slope))
+        return self.is_stable(theta, float(slope))
 
     def _dynamic_starts(self, static: Floats) -> list[Floats]:
         """Return the static estimates, combined with each set of starting phis and kappas."""
@@ -229,50 +301,6 @@ class ScoreSpecification:
         return starts
 
 
-def require_variation(z: Floats, bounds: tuple[float, float], parameters: list[Parameter]) -> None:
-    """Refuse data whose likelihood has no maximum."""
-    inside = z[(z > bounds[0]) & (z < bounds[1])]
-    needed = sum(parameter.is_free for parameter in parameters)
-    if len(inside) <= needed or np.ptp(inside) == 0:
-        raise InputError(
-            f"y has {len(inside)} uncensored values ({len(np.unique(inside))} distinct), too few "
-            f"to estimate {needed} parameters. Use more data or a simpler model."
-        )
-
-
-def to_theta(values: Values, parameters: list[Parameter]) -> Floats:
-    """Check the user's named values, and return them as a parameter vector."""
-    names = [parameter.name for parameter in parameters if parameter.is_free]
-    if set(values) != set(names):
-        raise InputError(
-            f"The parameters given are {', '.join(values) or 'none'}. "
-            f"Give exactly these: {', '.join(names)}."
-        )
-    return np.array([_encode(values[p.name], p) if p.is_free else p.start for p in parameters])
-
-
-def _encode(given: float | Estimate, parameter: Parameter) -> float:
-    value = given.value if isinstance(given, Estimate) else float(given)
-    with np.errstate(all="ignore"):
-        encoded = float(np.log(value)) if parameter.logged else value
-    if not (math.isfinite(encoded) and parameter.least - 1e-9 <= encoded <= parameter.most + 1e-9):
-        limits = np.array([parameter.least, parameter.most])
-        least, most = np.exp(limits) if parameter.logged else limits
-        raise InputError(
-            f"{parameter.name} is {value}. Use a value between {least:g} and {most:g}."
-        )
-    return encoded
-
-
-def _distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
-    """Return the first position of each distinct row, and which of those each row equals.
-
-    NaN counts as equal to NaN.
-    """
-    as_bytes = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
-    return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
-
-
 def _non_negative(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
     """Bound the phis and kappas at these positions below by zero.
 
@@ -282,16 +310,14 @@ def _non_negative(parameters: list[Parameter], positions: Sequence[int]) -> list
     return [p._replace(least=0.0) if at in positions else p for at, p in enumerate(parameters)]
 
 
-def _fixed(parameters: list[Parameter], positions: Sequence[int]) -> list[Parameter]:
-    """Fix the parameters at these positions at their starting values."""
-    return [
-        p._replace(least=p.start, most=p.start) if at in positions else p
-        for at, p in enumerate(parameters)
-    ]
-
-
-def _starting_at(theta: Floats, parameters: list[Parameter]) -> list[Parameter]:
-    return [
+def _starting_at(
+    theta: Floats, parameters: list[Parameter], fixed: Sequence[int] = ()
+) -> list[Parameter]:
+    """Start the free parameters at theta, and hold there those at the positions `fixed`."""
+    started = [
         parameter._replace(start=start) if parameter.is_free else parameter
         for parameter, start in zip(parameters, theta, strict=True)
     ]
+    for at in fixed:
+        started[at] = started[at]._replace(least=started[at].start, most=started[at].start)
+    return started

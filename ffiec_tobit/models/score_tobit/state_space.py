@@ -5,7 +5,6 @@ an even grid, on which the trapezoidal rule converges geometrically.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,17 +13,12 @@ from numpy.typing import ArrayLike
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.models.interface import Estimate
-from ffiec_tobit.models.score_tobit.families import RealDistribution, family_named
-from ffiec_tobit.models.score_tobit.inputs import working_series
+from ffiec_tobit.models.score_tobit.families import RealDistribution
+from ffiec_tobit.models.score_tobit.inputs import Values, to_theta, working_series
 from ffiec_tobit.models.score_tobit.laws import INSIDE, Law, censored_term, make_law, side_of
-from ffiec_tobit.models.score_tobit.optimiser import Parameter, bic, maximise
-from ffiec_tobit.models.score_tobit.specification import (
-    ScoreSpecification,
-    Values,
-    require_variation,
-    to_theta,
-)
+from ffiec_tobit.models.score_tobit.optimiser import Parameter, maximise
+from ffiec_tobit.models.score_tobit.series import ScoreTobit, SeriesFit
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
 from ffiec_tobit.numerics.jit import kernel
 
 _STATE_REACH = 7.0  # Stationary standard deviations on each side of omega.
@@ -51,32 +45,6 @@ class StateSpaceFiltered(NamedTuple):
     location: Floats
     next_location: float
     log_likelihood: float
-
-
-@dataclass(frozen=True, eq=False)
-class StateSpaceFit:
-    """Maximum likelihood estimates, and the series filtered with them.
-
-    Attributes:
-        parameters: By name, each with a `value` and a `standard_error`.
-        log_likelihood: Its maximum.
-        bic: The Bayesian information criterion, comparable with a `ScoreTobitFit`'s.
-        warnings: One if the optimiser stalled, else none.
-        filtered: The state's one-step means under these estimates.
-
-    Example:
-        >>> import numpy as np
-        >>> from ffiec_tobit.models.score_tobit.state_space import StateSpaceTobit
-        >>> y = np.random.default_rng(0).normal(np.sin(np.arange(100) / 5)).clip(0)
-        >>> StateSpaceTobit(lower=0).fit(y).filtered.location.shape
-        (100,)
-    """
-
-    parameters: Mapping[str, Estimate]
-    log_likelihood: float
-    bic: float
-    warnings: tuple[str, ...]
-    filtered: StateSpaceFiltered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +76,7 @@ class StateSpaceTobit:
                 "Take logs of y and choose one on the whole line."
             )
 
-    def fit(self, y: ArrayLike) -> StateSpaceFit:
+    def fit(self, y: ArrayLike) -> SeriesFit[StateSpaceFiltered]:
         """Estimate by maximum likelihood.
 
         Args:
@@ -128,7 +96,7 @@ class StateSpaceTobit:
             ['omega', 'phi', 'sigma', 'signal_to_noise']
         """
         z = working_series(y, self._measurement())
-        require_variation(z, (self.lower, self.upper), self._parameters())
+        self._measurement().require_variation(z, self._parameters())
         spread = float(np.nanstd(z))
         parameters = self._parameters(float(np.nanmean(z)), spread / 2)
         steps = _GRADIENT_STEP * np.array([spread if p.name == "omega" else 1 for p in parameters])
@@ -142,13 +110,8 @@ class StateSpaceTobit:
             return float(terms.sum()), gradients
 
         optimum = maximise(likelihood, parameters)
-        return StateSpaceFit(
-            parameters=optimum.estimates,
-            log_likelihood=float(optimum.log_likelihood),
-            bic=bic(optimum.log_likelihood, len(optimum.estimates), z),
-            warnings=optimum.warnings,
-            filtered=self.filter(optimum.estimates, y),
-        )
+        filtered = self.filter(optimum.estimates, y)
+        return SeriesFit.at(optimum, optimum.log_likelihood, z, filtered)
 
     def filter(self, parameters: Values, y: ArrayLike) -> StateSpaceFiltered:
         """Run the filter with given parameters, from the stationary distribution.
@@ -173,11 +136,10 @@ class StateSpaceTobit:
 
     def _measurement(self) -> ScoreSpecification:
         """Return the measurement equation, which is that of a static Tobit."""
-        family = family_named(self.distribution)
-        return ScoreSpecification(family, float(self.lower), float(self.upper), False, 0, False)
+        return ScoreTobit(dynamic_location=False, **vars(self)).specification()
 
     def _parameters(self, omega: float = 0.0, sigma: float = 1.0) -> list[Parameter]:
-        family = family_named(self.distribution)
+        family = self._measurement().family
         # The bounds on phi and on the ratio keep the grid to some thousand points at worst.
         return [
             Parameter("omega", omega),
