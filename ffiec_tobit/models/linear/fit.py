@@ -26,6 +26,7 @@ class LinearFit:
 
     def __init__(self, panel: Panel, coefficients: Coefficients, variance: Floats) -> None:
         self._panel, self._coefficients, self._variance = panel, coefficients, variance
+        self.warnings = coefficients.warnings
         # Coefficients in y's units are _offset + _rescale @ the standard ones.
         self._offset = np.r_[panel.centre, np.zeros(len(coefficients.centre) - 1)]
         self._rescale = panel.scale * np.eye(len(self._offset))
@@ -46,13 +47,6 @@ class LinearFit:
             name: Estimate(float(value), float(error))
             for name, value, error in zip(names, values, errors, strict=True)
         }
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """One warning if a shrinkage method ran out of iterations, and otherwise none."""
-        return (
-            () if self._coefficients.converged else ("The shrinkage iteration did not converge.",)
-        )
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
         """Forecast each unit for period T + horizon.

@@ -8,11 +8,7 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.linear.fit import LinearFit
 from ffiec_tobit.models.linear.methods import Method, estimate
 from ffiec_tobit.models.linear.poolability import PoolabilityForm
-from ffiec_tobit.models.linear.regressions import (
-    Coefficients,
-    Regressions,
-    with_constant,
-)
+from ffiec_tobit.models.linear.regressions import Coefficients, Regressions, with_constant
 from ffiec_tobit.models.panel import Panel
 
 # The floor of the standardised error variance. It matters only if every unit is fitted perfectly.

@@ -20,14 +20,14 @@ class Coefficients(NamedTuple):
             this is their uncertainty.
         centre: (k,) the common coefficients, or the average ones.
         centre_covariance: (k, k) their sampling covariance.
-        converged: False if an iteration was cut short.
+        warnings: One if an iteration was cut short, and otherwise none.
     """
 
     units: Floats
     gain: Floats
     centre: Floats
     centre_covariance: Floats
-    converged: bool = True
+    warnings: tuple[str, ...] = ()
 
 
 class Regressions:
