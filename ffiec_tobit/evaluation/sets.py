@@ -3,55 +3,86 @@
 A set is the mass at zero together with all outcomes whose density exceeds a threshold. Each unit
 has its own threshold for pointwise coverage; all share one for average coverage, which gives the
 shortest sets on average. The threshold is found on the tabulated density, so no draws are needed.
+
+N sets are a Polars column of structs: `has_zero`, and `intervals`, a list of `lower` and `upper`
+ends. `covers`, `length` and `form` read such a column.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.interface import Tabulation
 from ffiec_tobit.models.tabulation import cells
+
+SET_FORMS = ("empty", "zero", "from_zero", "zero_and_interval", "interval", "several")
 
 _BISECTIONS = 20
 # This stands in for a density that is infinite at zero.
 _HIGHEST_DENSITY = 1e30
 
 
-class Sets(NamedTuple):
-    """N set forecasts. `has_zero` is (N,), and the rest list all intervals by unit and position."""
-
-    has_zero: Bools
-    unit: Ints
-    lower: Floats
-    upper: Floats
-
-
-def pointwise_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> Sets:
+def pointwise_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> pl.Series:
     """Return, for each unit, the shortest set that has probability `level` or more."""
 
-    def covers(threshold: Floats) -> Bools:
+    def is_enough(threshold: Floats) -> Bools:
         return p_zero + _mass_above(table, threshold) >= level
 
     widths = table.grid[:, -1] - table.grid[:, 0]
-    threshold = _highest_threshold(covers, widths, table.density.max(axis=1), level)
+    threshold = _highest_threshold(is_enough, widths, table.density.max(axis=1), level)
     threshold[p_zero >= level] = np.inf
     return _sets_above(table, threshold, np.full(len(p_zero), censored))
 
 
-def average_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> Sets:
+def average_sets(table: Tabulation, p_zero: Floats, level: float, *, censored: bool) -> pl.Series:
     """Return the sets of least total length whose probabilities average `level` over the units."""
     n_units = len(p_zero)
     if p_zero.mean() >= level:
         return _sets_above(table, np.full(n_units, np.inf), _likeliest_zeros(p_zero, level))
 
-    def covers(threshold: Floats) -> Bools:
+    def is_enough(threshold: Floats) -> Bools:
         return np.asarray(p_zero.mean() + _mass_above(table, threshold).mean() >= level)
 
     width = np.mean(table.grid[:, -1] - table.grid[:, 0], keepdims=True)
-    threshold = _highest_threshold(covers, width, np.asarray(table.density.max()), level)
+    threshold = _highest_threshold(is_enough, width, np.asarray(table.density.max()), level)
     return _sets_above(table, threshold, np.full(n_units, censored))
+
+
+def covers(sets: pl.Expr, y: pl.Expr) -> pl.Expr:
+    """Return whether y lies in the set."""
+    distances = (_ends(sets, "lower") - y) * (_ends(sets, "upper") - y)
+    inside = (distances.list.min() <= 0).fill_null(False)
+    return inside | (sets.struct["has_zero"] & (y == 0))
+
+
+def length(sets: pl.Expr) -> pl.Expr:
+    """Return the total length of the set's intervals."""
+    return (_ends(sets, "upper") - _ends(sets, "lower")).list.sum()
+
+
+def form(sets: pl.Expr) -> pl.Expr:
+    """Return which of `SET_FORMS` a set has.
+
+    In their order they are: empty, {0}, [0, b], {0} and [a, b], [a, b], and several intervals.
+    """
+    count, has_zero = sets.struct["intervals"].list.len(), sets.struct["has_zero"]
+    return (
+        pl.when(count > 1)
+        .then(pl.lit("several"))
+        .when(count == 0)
+        .then(pl.when(has_zero).then(pl.lit("zero")).otherwise(pl.lit("empty")))
+        .when(~has_zero)
+        .then(pl.lit("interval"))
+        .when(_ends(sets, "lower").list.first() == 0)
+        .then(pl.lit("from_zero"))
+        .otherwise(pl.lit("zero_and_interval"))
+    )
+
+
+def _ends(sets: pl.Expr, end: str) -> pl.Expr:
+    return sets.struct["intervals"].list.eval(pl.element().struct[end])
 
 
 def _likeliest_zeros(p_zero: Floats, level: float) -> Bools:
@@ -63,15 +94,15 @@ def _likeliest_zeros(p_zero: Floats, level: float) -> Bools:
 
 
 def _highest_threshold(
-    covers: Callable[[Floats], Bools], width: Floats, peak: Floats, level: float
+    is_enough: Callable[[Floats], Bools], width: Floats, peak: Floats, level: float
 ) -> Floats:
-    """Find by bisection the highest density threshold that `covers` accepts."""
-    # A threshold leaves out a mass of at most itself times the grid's width, so `low` covers.
+    """Find by bisection the highest density threshold that `is_enough` accepts."""
+    # A threshold leaves out a mass of at most itself times the grid's width, so `low` is safe.
     low = 0.5 * (1 - level) / np.maximum(width, 1 / _HIGHEST_DENSITY)
     high = np.clip(peak, low, _HIGHEST_DENSITY)
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
-        enough = covers(middle)
+        enough = is_enough(middle)
         low, high = np.where(enough, middle, low), np.where(enough, high, middle)
     return low
 
@@ -81,10 +112,17 @@ def _mass_above(table: Tabulation, threshold: Floats) -> Floats:
     return np.bincount(unit[::2], cdf[1::2] - cdf[::2], minlength=len(table.grid)).astype(float)
 
 
-def _sets_above(table: Tabulation, threshold: Floats, has_zero: Bools) -> Sets:
+def _sets_above(table: Tabulation, threshold: Floats, has_zero: Bools) -> pl.Series:
     unit, point, _ = _interval_ends(table, threshold)
-    proper = point[1::2] > point[::2]
-    return Sets(has_zero, unit[::2][proper], point[::2][proper], point[1::2][proper])
+    ends = pl.DataFrame({"unit": unit[::2], "lower": point[::2], "upper": point[1::2]})
+    proper = ends.filter(pl.col("upper") > pl.col("lower"))
+    intervals = proper.group_by("unit").agg(intervals=pl.struct("lower", "upper").sort_by("lower"))
+    return (
+        pl.DataFrame({"unit": np.arange(len(has_zero)), "has_zero": has_zero})
+        .join(intervals, on="unit", how="left", maintain_order="left")
+        .select("has_zero", pl.col("intervals").fill_null([]))
+        .to_struct()
+    )
 
 
 def _interval_ends(table: Tabulation, threshold: Floats) -> tuple[Ints, Floats, Floats]:

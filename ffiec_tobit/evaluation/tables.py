@@ -8,8 +8,14 @@ import scipy
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.evaluation.scores import crps, randomised_pit
-from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length, set_column
-from ffiec_tobit.evaluation.sets import average_sets, pointwise_sets
+from ffiec_tobit.evaluation.sets import (
+    SET_FORMS,
+    average_sets,
+    covers,
+    form,
+    length,
+    pointwise_sets,
+)
 from ffiec_tobit.evaluation.steps import Lattice
 from ffiec_tobit.models.interface import Estimate, Fit, Predictive
 from ffiec_tobit.models.run_length import diagnostics_of
@@ -29,16 +35,13 @@ _NUMBER = pl.Float64()
 _SET = pl.Struct(
     {"has_zero": pl.Boolean, "intervals": pl.List(pl.Struct({"lower": _NUMBER, "upper": _NUMBER}))}
 )
-FORECAST_SCHEMA = pl.Schema(
-    [
-        *((name, _NUMBER) for name in ("observed", "mean", "p_zero", *_QUANTILES)),
-        *((name, _NUMBER) for name in ("log_score", "crps", "pit")),
-        *((f"set_{kind}", _SET) for kind in _SET_KINDS),
-    ]
-)
-SCORE_SCHEMA = pl.Schema([("n", pl.Int64()), *((name, _NUMBER) for name in _SCORES)])
+_FORECASTS = ("observed", "mean", "p_zero", *_QUANTILES, "log_score", "crps", "pit")
+_SETS = tuple(f"set_{kind}" for kind in _SET_KINDS)
 _SUMMARIES = ("mean", "sd", "q05", "q95", "ess_bulk", "rhat")
-PARAMETER_SCHEMA = pl.Schema([("name", pl.String()), *((name, _NUMBER) for name in _SUMMARIES)])
+
+FORECAST_SCHEMA = pl.Schema(dict.fromkeys(_FORECASTS, _NUMBER) | dict.fromkeys(_SETS, _SET))
+SCORE_SCHEMA = pl.Schema({"n": pl.Int64(), **dict.fromkeys(_SCORES, _NUMBER)})
+PARAMETER_SCHEMA = pl.Schema({"name": pl.String(), **dict.fromkeys(_SUMMARIES, _NUMBER)})
 
 
 def forecast_table(
@@ -78,8 +81,8 @@ def forecast_table(
         .cast(pl.Float64)
         .with_columns(
             pl.when(pl.col("observed").is_not_nan()).then(scored).name.keep(),
-            set_average=set_column(average_sets(table, p_zero, level, censored=censored)),
-            set_pointwise=set_column(pointwise_sets(table, p_zero, level, censored=censored)),
+            set_average=average_sets(table, p_zero, level, censored=censored),
+            set_pointwise=pointwise_sets(table, p_zero, level, censored=censored),
         )
     )
 
@@ -92,7 +95,7 @@ def shifted(forecasts: pl.DataFrame, lower: float) -> pl.DataFrame:
     moved = pl.field("intervals").list.eval(ends)
     return forecasts.with_columns(
         pl.col("observed", "mean", *_QUANTILES) + lower,
-        *(pl.col(f"set_{kind}").struct.with_fields(moved) for kind in _SET_KINDS),
+        *(pl.col(name).struct.with_fields(moved) for name in _SETS),
     )
 
 

@@ -1,6 +1,7 @@
 """How a panel's outcomes vary: their means, their typical spread, and their tied values."""
 
 import numpy as np
+import scipy
 
 from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.panel import Panel
@@ -61,11 +62,7 @@ def tie_widths(panel: Panel) -> Floats:
 def _repeated(y: Floats, share: float) -> Bools:
     """Return whether each value makes up at least this share of the known values in its row."""
     known = np.isfinite(y)
-    rows = np.nonzero(known)[0]
-    distinct, value = np.unique(y[known], return_inverse=True)
-    _, pair, counts = np.unique(
-        rows * len(distinct) + value, return_inverse=True, return_counts=True
-    )
-    repeated = np.zeros(y.shape, bool)
-    repeated[known] = counts[pair] >= np.maximum(share * known.sum(axis=1)[rows], _LEAST_TIES)
-    return repeated
+    values = np.where(known, y, np.inf)
+    first, last = (scipy.stats.rankdata(values, end, axis=1) for end in ("min", "max"))
+    needed = np.maximum(share * known.sum(axis=1, keepdims=True), _LEAST_TIES)
+    return known & (last - first + 1 >= needed)

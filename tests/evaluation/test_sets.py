@@ -15,10 +15,8 @@ SETS = {"pointwise": pointwise_sets, "average": average_sets}
 def our_sets(mixture, kind, level):
     """Return whether each set has zero, and its intervals."""
     sets = SETS[kind](mixture.tabulate(), mixture.p_zero(), level, censored=mixture.censored)
-    intervals = [[] for _ in sets.has_zero]
-    for unit, lower, upper in zip(sets.unit, sets.lower, sets.upper, strict=True):
-        intervals[unit].append((lower, upper))
-    return sets.has_zero, intervals
+    intervals = [[(ends["lower"], ends["upper"]) for ends in each["intervals"]] for each in sets]
+    return sets.struct["has_zero"].to_numpy(), intervals
 
 
 def algorithm_b2(mixture, kind, level, rng, repeats):
@@ -120,4 +118,5 @@ def test_a_density_that_is_infinite_at_zero_gives_an_interval_from_zero():
     gamma = stats.gamma(0.5)
     table = tabulate(lambda y: (gamma.pdf(y), gamma.cdf(y)), np.linspace(0, 20, 30)[None])
     sets = pointwise_sets(table, np.zeros(1), 0.9, censored=True)
-    assert [*sets.lower, *sets.upper] == pytest.approx([0, gamma.ppf(0.9)], abs=1e-3)
+    [interval] = sets[0]["intervals"]
+    assert interval == pytest.approx({"lower": 0, "upper": gamma.ppf(0.9)}, abs=1e-3)

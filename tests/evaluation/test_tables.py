@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 from ffiec_tobit.evaluation.diagnostics import verdict
-from ffiec_tobit.evaluation.set_columns import SET_FORMS, covers, form, length
+from ffiec_tobit.evaluation.sets import SET_FORMS, covers, form, length
 from ffiec_tobit.evaluation.tables import (
     FORECAST_SCHEMA,
     SCORE_SCHEMA,
