@@ -18,9 +18,10 @@ def data_parser(description: str, *, draws: bool = False) -> argparse.ArgumentPa
     )
     if draws:
         default = ffiec_tobit.Sampling()
+        kept, dropped = default.planned_draws, default.burn_in
         # Plain numbers, so that every fit has just this length.
-        parser.add_argument("--draws", type=int, default=int(default.draws), help="sweeps to keep")
-        parser.add_argument("--burn", type=int, default=int(default.burn), help="sweeps to drop")
+        parser.add_argument("--draws", type=int, default=kept, help="sweeps to keep")
+        parser.add_argument("--burn", type=int, default=dropped, help="sweeps to drop")
     return parser
 
 

@@ -1,7 +1,6 @@
 """Fit models to a user's own panel."""
 
 import math
-from os import PathLike
 from typing import Any
 
 import polars as pl
@@ -17,7 +16,6 @@ from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_counts
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.storage.reading import sha256_of
-from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.tables.parts import part_files
 
 
@@ -52,7 +50,7 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
     for doubt in doubts:
         Controls.among(settings).notify(doubt)
     inputs = {}
-    if isinstance(panel, str | PathLike | S3Path):
+    if isinstance(panel, LocationLike):
         place = locate(panel)
         files = part_files(place) if place.is_dir() else {place.name: place}
         inputs = {name: sha256_of(file) for name, file in files.items()}

@@ -59,7 +59,8 @@ def forecast_grid(
     store: StoreLike, asked: ForecastSettings, run: RunSettings, notify: Notify
 ) -> Grid:
     """Return the grid of `forecast`. `notify` is given each warning, which the run also records."""
-    books, first, warnings = _choose_window(LoanBooks(store, asked.categories, asked), asked)
+    books = LoanBooks(store, asked.categories, asked, "realtime", n_targets=0)
+    books, first, warnings = _choose_window(books, asked)
     origin = first + asked.periods
     windows = [books.admit(category, first, "realtime") for category in books.names]
     stages = Outlook(asked.threshold), RecentOutcomes()

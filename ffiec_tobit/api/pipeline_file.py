@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
-from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -20,13 +19,12 @@ from ffiec_tobit.core.settings import (
 from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.storage.documents import read_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
-from ffiec_tobit.storage.s3_path import S3Path
 
 _SECTIONS = ("simulate", "refresh", "backtest", "forecast", "monte_carlo")
 
 
 def _located(given: Any) -> Location:
-    if not isinstance(given, str | PathLike | S3Path):
+    if not isinstance(given, LocationLike):
         raise ValueError("it must be a path")
     return locate(given)
 

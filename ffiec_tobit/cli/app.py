@@ -6,16 +6,16 @@ import gc
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from enum import StrEnum
 from functools import partial, wraps
 from importlib.metadata import version
-from inspect import Parameter, Signature, signature
-from typing import Annotated, Any
+from inspect import Parameter, signature
+from typing import Annotated, Any, Literal
 
 import typer
 from typer.core import TyperCommand
 
 from ffiec_tobit.cli import data, fitting, results
+from ffiec_tobit.cli.flags import with_parameters
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.interrupts import sigterm_as_ctrl_c
 from ffiec_tobit.core.memory import keep_freed_memory
@@ -31,11 +31,7 @@ app = typer.Typer(
 )
 
 
-class _LogFormat(StrEnum):
-    text = "text"
-    json = "json"
-
-
+_LogFormat = Literal["text", "json"]
 _LogFlag = Annotated[
     _LogFormat,
     typer.Option(envvar="FFIEC_TOBIT_LOG_FORMAT", help="json makes each line on stderr an object."),
@@ -43,7 +39,7 @@ _LogFlag = Annotated[
 
 
 class _WithChoices(TyperCommand):
-    """Its help ends in the models and the loan categories, which are read only then."""
+    """A command whose help ends in the models and the loan categories, which load only then."""
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS
@@ -59,11 +55,6 @@ class _WithChoices(TyperCommand):
                 formatter.write_dl([(name, book.title) for name, book in books.items()])
 
 
-def _add_commands(*commands: Callable[..., None]) -> None:
-    for command in commands:
-        app.command(cls=_WithChoices)(_reporting(command))
-
-
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command `--log-format`, and turn what goes wrong into a message and an exit code."""
 
@@ -76,10 +67,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
         raise typer.Exit(code)
 
     flag = Parameter("log_format", Parameter.KEYWORD_ONLY, default="text", annotation=_LogFlag)
-    parameters = [*signature(command).parameters.values(), flag]
-    reporting.__annotations__ = {each.name: each.annotation for each in parameters}
-    vars(reporting)["__signature__"] = Signature(parameters)
-    return reporting
+    return with_parameters(reporting, [*signature(command).parameters.values(), flag])
 
 
 def _exit_code(command: Callable[[], None]) -> int:
@@ -95,13 +83,19 @@ def _exit_code(command: Callable[[], None]) -> int:
     except OSError as error:
         if error.errno == errno.EPIPE:  # as into `head`, which typer ends quietly
             raise
-        return _refuse_file(error)
+        return _refuse(
+            f"Cannot use {error.filename or 'a file'}: {error.strerror or error}. "
+            "Check the path, its permissions and the free space, then try again."
+        )
     return 0
 
 
-_add_commands(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel)
-_add_commands(fitting.backtest, fitting.forecast, fitting.fit, fitting.run)
-_add_commands(results.bank, results.report, results.compare, results.export)
+for _command in (
+    *(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel),
+    *(fitting.backtest, fitting.forecast, fitting.fit, fitting.run),
+    *(results.bank, results.report, results.compare, results.export),
+):
+    app.command(cls=_WithChoices)(_reporting(_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -135,14 +129,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _refuse(str(error))
     return 0
-
-
-def _refuse_file(error: OSError) -> int:
-    place = f" {error.filename}" if error.filename else " a file"
-    return _refuse(
-        f"Cannot use{place}: {error.strerror or error}. "
-        "Check the path, its permissions and the free space, then try again."
-    )
 
 
 def _refuse(message: str) -> int:

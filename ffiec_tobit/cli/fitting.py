@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from ffiec_tobit.cli.flags import JsonFlag, StoreFlag, with_flags
+from ffiec_tobit.cli.flags import StoreFlag, with_flags
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.keywords import Flag, SettingGroup
 from ffiec_tobit.core.settings import (
     BacktestSettings,
     Controls,
@@ -24,57 +25,50 @@ OutFlag = Annotated[
         metavar="RUN", help="Folder or s3:// URL for the results. An earlier run there is resumed."
     ),
 ]
-SchedulerFileFlag = Annotated[
-    Path | None, Option(metavar="FILE", help="Use the Dask cluster that wrote this file.")
-]
 
 
-@with_flags(BacktestSettings, RunSettings, Controls)
-def backtest(
-    store: StoreFlag,
-    out: OutFlag,
-    *,
-    scheduler_file: SchedulerFileFlag = None,
-    json: JsonFlag = False,
-    **settings: Any,
-) -> None:
+class _CommandOnly(SettingGroup):
+    """These are flags of every command that starts a run, but no keywords of its function."""
+
+    scheduler_file: Annotated[Path | None, Flag(metavar="FILE", takes=Path)] = None
+    """Use the Dask cluster that wrote this file."""
+
+    as_json: Annotated[bool, Flag("--json")] = False
+    """Print the result as JSON."""
+
+
+_OF_EVERY_RUN = RunSettings, Controls, _CommandOnly
+
+
+@with_flags(BacktestSettings, *_OF_EVERY_RUN)
+def backtest(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Fit models to past windows and score their forecasts."""
     from ffiec_tobit import backtest
 
-    execute(partial(backtest, store, out), settings, scheduler_file, json)
+    execute(partial(backtest, store, out), **settings)
 
 
-@with_flags(ForecastSettings, RunSettings, Controls)
-def forecast(
-    store: StoreFlag,
-    out: OutFlag,
-    *,
-    scheduler_file: SchedulerFileFlag = None,
-    json: JsonFlag = False,
-    **settings: Any,
-) -> None:
+@with_flags(ForecastSettings, *_OF_EVERY_RUN)
+def forecast(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Forecast every small bank's charge-offs, with totals and a watch list."""
     from ffiec_tobit import forecast
 
-    execute(partial(forecast, store, out), settings, scheduler_file, json)
+    execute(partial(forecast, store, out), **settings)
 
 
-@with_flags(PanelSettings, RunSettings, Controls)
+@with_flags(PanelSettings, *_OF_EVERY_RUN)
 def fit(
     file: Annotated[Path, Argument(help="A table with a row for each unit and period.")],
     out: OutFlag,
-    *,
-    scheduler_file: SchedulerFileFlag = None,
-    json: JsonFlag = False,
     **settings: Any,
 ) -> None:
     """Fit models to your own panel, and forecast it."""
     from ffiec_tobit import fit
 
-    execute(partial(fit, file, out), settings, scheduler_file, json)
+    execute(partial(fit, file, out), **settings)
 
 
-@with_flags(RunSettings, Controls)
+@with_flags(*_OF_EVERY_RUN)
 def run(
     pipeline: Annotated[
         str, Argument(help="A YAML file, or one of demo, paper, quarterly and monte_carlo.")
@@ -85,38 +79,32 @@ def run(
     out: Annotated[
         Path | None, Option(metavar="RUN", help="The run folder, in place of the pipeline's.")
     ] = None,
-    *,
-    scheduler_file: SchedulerFileFlag = None,
-    json: JsonFlag = False,
     **settings: Any,
 ) -> None:
     """Run a pipeline. Flags replace its settings, and these the defaults."""
     from ffiec_tobit import run_pipeline
 
-    execute(partial(run_pipeline, pipeline, store=store, out=out), settings, scheduler_file, json)
+    execute(partial(run_pipeline, pipeline, store=store, out=out), **settings)
 
 
-@with_flags(RunSettings, Controls)
+@with_flags(*_OF_EVERY_RUN)
 def demo(
     out: Annotated[
         Path, Option(metavar="FOLDER", help="Folder for the files, the store and the results.")
     ] = Path("ffiec-tobit-demo"),
-    *,
-    scheduler_file: SchedulerFileFlag = None,
-    json: JsonFlag = False,
     **settings: Any,
 ) -> None:
     """Try it on simulated banks: from agency files to a report."""
     from ffiec_tobit import run_pipeline
 
-    execute(partial(run_pipeline, "demo", out=out), settings, scheduler_file, json)
+    execute(partial(run_pipeline, "demo", out=out), **settings)
 
 
 def execute(
     start: Callable[..., Any],
-    settings: dict[str, Any],
     scheduler_file: Path | None = None,
-    json: bool = False,
+    as_json: bool = False,
+    **settings: Any,
 ) -> None:
     """Call a function that starts a run and print its summary. Exit with 1 if any of it failed."""
     from ffiec_tobit.reports import run_summary
@@ -142,9 +130,9 @@ def execute(
         raise typer.Exit(130) from None
 
     if settings.get("dry_run"):
-        run_summary.print_plan(result, as_json=json)
+        run_summary.print_plan(result, as_json=as_json)
         return
-    run_summary.print_run(result, as_json=json)
+    run_summary.print_run(result, as_json=as_json)
     unrefreshed = result.info.pipeline.unrefreshed if result.info.pipeline else []
     if unrefreshed:
         note(

@@ -36,11 +36,16 @@ def with_flags(*groups: type[SettingGroup]) -> Callable[[Command], Command]:
             *(_parameter(name, field) for name, field in fields.items()),
             *(each for each in own if each.kind is each.KEYWORD_ONLY),
         ]
-        with_settings.__annotations__ = {each.name: each.annotation for each in parameters}
-        vars(with_settings)["__signature__"] = inspect.Signature(parameters)
-        return with_settings
+        return with_parameters(with_settings, parameters)
 
     return decorate
+
+
+def with_parameters(command: Command, parameters: list[inspect.Parameter]) -> Command:
+    """Make Typer read these parameters in place of the command's own."""
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    return command
 
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
@@ -62,7 +67,7 @@ def _flag(field: FieldInfo) -> Flag:
 
 
 def _unset(field: FieldInfo) -> bool | None:
-    """What a flag holds if it was not typed, so that a pipeline's own setting can stand."""
+    """Return what a flag holds if it was not typed, so that a pipeline's own setting can stand."""
     return field.default if isinstance(field.default, bool) else None
 
 
@@ -71,7 +76,7 @@ def _types(field: FieldInfo) -> tuple[Any, ...]:
 
 
 def _plain_type(field: FieldInfo) -> type:
-    """Anything else is read as text, for the setting itself to convert."""
+    """Return the type that Typer reads. A setting of any other type converts its own text."""
     kinds = [get_args(each)[0] if get_origin(each) is Annotated else each for each in _types(field)]
     return next((kind for kind in (bool, int, float) if kind in kinds), str)
 

@@ -33,26 +33,27 @@ class SettingGroup(BaseModel):
 
     @classmethod
     def share_of(cls, keywords: Mapping[str, Any]) -> dict[str, Any]:
-        """Those of the keywords that are of this group."""
+        """Return those of the keywords that belong to this group."""
         return {name: keywords[name] for name in cls.model_fields if name in keywords}
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> Self:
-        """This group's share of a function's keywords, checked and with the defaults filled in."""
+        """Check this group's share of a function's keywords, and fill in the defaults."""
         try:
             return cls(**cls.share_of(keywords))
         except ValidationError as error:
             problem = error.errors()[0]
-            if not _is_our_own(problem):
+            message = f"{cause_of(problem)}."
+            # Our own checks write whole messages.
+            if not isinstance(problem.get("ctx", {}).get("error"), InputError):
                 name = str(problem["loc"][0])
-                message = f"{name} cannot be {_abridged(keywords[name])}. {cause_of(problem)}."
-                raise InputError(message) from None
-            raise InputError(f"{cause_of(problem)}.") from None
+                message = f"{name} cannot be {reprlib.repr(keywords[name])}. {message}"
+            raise InputError(message) from None
 
 
 @dataclass(frozen=True)
 class Flag:
-    """Where a setting's flag is not just `--its-name VALUE`. It goes into the field's `Annotated`.
+    """It goes into the `Annotated` of a setting whose flag is not just `--its-name VALUE`.
 
     Attributes:
         name: The flag, if it is spelt otherwise.
@@ -70,7 +71,7 @@ class Flag:
 
 
 def cause_of(problem: ErrorDetails) -> str:
-    """What pydantic or one of our checks found wrong, without a full stop."""
+    """Return what pydantic or one of our checks found wrong, without a full stop."""
     return problem["msg"].removeprefix("Value error, ").rstrip(".")
 
 
@@ -124,15 +125,3 @@ def _spelt_out(signature: inspect.Signature, fields: Mapping[str, FieldInfo]) ->
 def _docstring_entry(name: str, field: FieldInfo) -> str:
     entry = f"{name}: {help_of(field)}"
     return textwrap.fill(entry, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
-
-
-def _abridged(value: object) -> str:
-    """`repr`, even of a value that is huge or nested without end."""
-    short = reprlib.Repr()
-    short.maxstring = short.maxother = 200
-    return short.repr(value)
-
-
-def _is_our_own(problem: ErrorDetails) -> bool:
-    """Our checks write whole messages."""
-    return isinstance(problem.get("ctx", {}).get("error"), InputError)

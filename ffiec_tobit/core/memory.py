@@ -1,9 +1,9 @@
 """The memory that one process may plan to use, so that too large a job is refused in advance."""
 
 import ctypes
-import math
 import os
 import platform
+from contextlib import suppress
 from functools import cache
 
 from ffiec_tobit.core.errors import InputError
@@ -22,7 +22,7 @@ def check_memory(n_bytes: float, what: str, advice: str) -> None:
         what: The subject of the refusal, such as "A panel of 9 units and 9 periods".
         advice: A sentence that says how to need less.
     """
-    limit = limit_from(MEMORY_VARIABLE, _DEFAULT_GB)
+    limit = _limit_in_gb()
     needed = _LIBRARIES_GB + min(n_bytes, 1e300) / 1e9
     if needed > limit:
         amount = f"{needed:,.1f}" if needed < 1e6 else f"{needed:.1e}"
@@ -32,21 +32,18 @@ def check_memory(n_bytes: float, what: str, advice: str) -> None:
         )
 
 
-def limit_from(variable: str, default: float) -> float:
-    """A limit that an environment variable may change. `inf` lifts it."""
-    text = os.environ.get(variable, "").strip()
-    try:
-        limit = float(text or default)
-    except ValueError:
-        limit = math.nan
-    if not limit > 0:
-        raise InputError(f"{variable} is {text!r}. Set it to a positive number, or unset it.")
-    return limit
+def _limit_in_gb() -> float:
+    """Return the limit, which the environment variable may change. `inf` lifts it."""
+    text = os.environ.get(MEMORY_VARIABLE, "").strip()
+    with suppress(ValueError):
+        if (limit := float(text or _DEFAULT_GB)) > 0:
+            return limit
+    raise InputError(f"{MEMORY_VARIABLE} is {text!r}. Set it to a positive number, or unset it.")
 
 
 @cache
 def keep_freed_memory() -> None:
-    """glibc hands back freed arrays, and under Dask the page faults double the time of scoring."""
+    """Stop glibc from handing back freed arrays. The page faults double the time of scoring."""
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)

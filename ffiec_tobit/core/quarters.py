@@ -25,22 +25,22 @@ _TYPED_QUARTER = re.compile(r"(\d{4})[-:_ ]?Q([1-4])", re.IGNORECASE)
 
 
 def quarter_of(year: Counts, number: Counts | int) -> Counts:
-    """A year's quarter, given its number from 1 to 4."""
+    """Return a year's quarter, given its number from 1 to 4."""
     return 4 * year + number - 1
 
 
 def month_of(year: Counts, number: Counts | int) -> Counts:
-    """A year's month, given its number from 1 to 12."""
+    """Return a year's month, given its number from 1 to 12."""
     return 12 * year + number - 1
 
 
 def quarter_of_month(month: Counts) -> Counts:
-    """The quarter that holds a month, counted as by `month_of`."""
+    """Return the quarter that holds a month, counted as by `month_of`."""
     return month // 3
 
 
 def months_of(quarter: int) -> range:
-    """A quarter's three months, counted as by `month_of`."""
+    """Return a quarter's three months, counted as by `month_of`."""
     return range(3 * quarter, 3 * quarter + 3)
 
 
@@ -49,7 +49,7 @@ def year_of(quarter: Counts) -> Counts:
 
 
 def season_of(quarter: Counts) -> Counts:
-    """From 0 for a year's first quarter to 3 for its last."""
+    """Return a number from 0 for a year's first quarter to 3 for its last."""
     return quarter % 4
 
 
@@ -62,17 +62,17 @@ def last_day(quarter: int) -> datetime.date:
 
 
 def quarter_label(quarter: int) -> str:
-    """Like `2013Q1`. The inverse of `parse_quarter`."""
+    """Return a label like `2013Q1`. This is the inverse of `parse_quarter`."""
     return f"{year_of(quarter)}Q{season_of(quarter) + 1}"
 
 
 def month_label(month: int) -> str:
-    """Like `2013-01`."""
+    """Return a label like `2013-01`."""
     return f"{month // 12}-{month % 12 + 1:02}"
 
 
 def parse_quarter(text: str) -> int:
-    """The quarter that a user wrote like `2013Q1`, `2013-q1` or `2013:Q1`."""
+    """Return the quarter that a user wrote like `2013Q1`, `2013-q1` or `2013:Q1`."""
     match = _TYPED_QUARTER.fullmatch(text.strip())
     if match is None:
         raise InputError(f"{text!r} is not a quarter. Write it like 2013Q1.")
@@ -80,7 +80,7 @@ def parse_quarter(text: str) -> int:
 
 
 def parse_span(span: str) -> tuple[int, int]:
-    """The first and last of `2013Q1:2014Q1`, or of `2013Q1`. `2013:Q1` is one quarter."""
+    """Return the first and last of `2013Q1:2014Q1`, or of `2013Q1`. `2013:Q1` is one quarter."""
     ends = re.split(r":(?!Q)", span, maxsplit=1, flags=re.IGNORECASE)
     first, last = parse_quarter(ends[0]), parse_quarter(ends[-1])
     if first > last:
@@ -89,17 +89,17 @@ def parse_span(span: str) -> tuple[int, int]:
 
 
 def label_column(quarters: "pl.Expr") -> "pl.Expr":
-    """`quarter_label` for a column. Stored tables hold quarters as text."""
+    """Label a column of quarters, as stored tables hold them."""
     return year_of(quarters).cast(str) + "Q" + (season_of(quarters) + 1).cast(str)
 
 
 def parse_column(labels: "pl.Expr") -> "pl.Expr":
-    """The inverse of `label_column`."""
+    """Turn a column of labels back into quarters."""
     return quarter_of(labels.str.slice(0, 4).cast(int), labels.str.slice(5).cast(int)).name.keep()
 
 
 def spans(periods: Iterable[int], label: Callable[[int], str] = quarter_label) -> str:
-    """Like `2011Q2 to 2013Q4, 2014Q2`."""
+    """Describe periods in words like `2011Q2 to 2013Q4, 2014Q2`."""
     held = set(periods)
     firsts = [label(period) for period in sorted(held) if period - 1 not in held]
     lasts = [label(period) for period in sorted(held) if period + 1 not in held]

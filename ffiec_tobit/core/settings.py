@@ -48,7 +48,7 @@ def _split_codes(codes: Any) -> Any:
 
 
 def _parse_options(options: list[str]) -> dict[str, Any]:
-    """`a=1` gives text, which the model converts; `a=0,1` a list; `a=none` None."""
+    """Read `a=1` as text, which the model converts, `a=0,1` as a list and `a=none` as None."""
     parsed: dict[str, Any] = {}
     for option in options:
         name, equals, value = (part.strip() for part in option.partition("="))
@@ -63,15 +63,18 @@ def _parse_options(options: list[str]) -> dict[str, Any]:
     return parsed
 
 
-def _tables(tables: Any) -> list[Any] | None:
-    """Each table is a file, a frame, or lists by column. `read_scenario` checks which."""
-    if tables is None:
+def _tables(given: Any) -> list[Any] | None:
+    """Return one or several tables as a list. Each is a file, a frame, or lists by column."""
+    if given is None:
         return None
-    return (list(tables) if isinstance(tables, list | tuple) else [tables]) or None
+    tables = list(given) if isinstance(given, list | tuple) else [given]
+    if any(isinstance(table, int | float) for table in tables):
+        raise ValueError("Give a file's path, or a Polars DataFrame")
+    return tables or None
 
 
 def _must(holds: Callable[[Any], object], refusal: str) -> AfterValidator:
-    """A check of any value but None. `{}` in the refusal stands for the value."""
+    """Return a check of any value but None. `{}` in the refusal stands for the value."""
 
     def check(value: Any) -> Any:
         if value is not None and not holds(value):
@@ -84,11 +87,6 @@ def _must(holds: Callable[[Any], object], refusal: str) -> AfterValidator:
 def _horizon(most: int, periods: str) -> AfterValidator:
     check = partial(check_horizon, most=most, periods=periods)
     return AfterValidator(lambda horizon: None if horizon is None else check(horizon))
-
-
-def _sampling(name: str) -> Any:
-    """A field of `Sampling`, which models take on its own and so has the defaults and the bound."""
-    return Field(Sampling.chains if name == "chains" else None, ge=LEAST_SAMPLING[name])
 
 
 _COMMAS = BeforeValidator(_split_names)
@@ -274,17 +272,17 @@ class RunSettings(SettingGroup):
     ] = Field({})
     """The models' own options, by NAME for all of them or by MODEL.NAME for those that match."""
 
-    draws: int | None = _sampling("draws")
+    draws: int | None = Field(None, ge=LEAST_SAMPLING["draws"])
     """Draws kept in each chain; with ess, the cap on them. By default 9,000, and up to 72,000 where
     a fit has not converged by then."""
 
-    ess: int | None = _sampling("ess")
+    ess: int | None = Field(None, ge=LEAST_SAMPLING["ess"])
     """Stop each fit once every parameter has this effective sample size and a good R-hat."""
 
-    burn: int | None = _sampling("burn")
+    burn: int | None = Field(None, ge=LEAST_SAMPLING["burn"])
     """Sweeps dropped at the start of each chain. By default 1,000, or 500 with ess."""
 
-    chains: int = _sampling("chains")
+    chains: int = Field(1, ge=LEAST_SAMPLING["chains"])
     """Chains in each fit."""
 
     seed: int = Field(0, ge=0)
@@ -307,7 +305,7 @@ class RunSettings(SettingGroup):
 
     @property
     def sampling(self) -> Sampling:
-        return Sampling(**self.model_dump(include=set(LEAST_SAMPLING), exclude_none=True))
+        return Sampling(**self.model_dump(include=set(LEAST_SAMPLING)))
 
     @model_validator(mode="after")
     def _names_one_cluster(self) -> Self:

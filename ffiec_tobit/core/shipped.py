@@ -6,6 +6,6 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def shipped_path(name: str) -> Path:
-    """Where `data_catalog.yaml` or `pipelines` is in this installation."""
+    """Return where `data_catalog.yaml` or `pipelines` is in this installation."""
     installed = _PACKAGE / name
     return installed if installed.exists() else _PACKAGE.parent / name

@@ -22,13 +22,13 @@ def plural(noun: str) -> str:
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
-    """`a, b and c`, or `a, b and 5 more`."""
+    """Join names like `a, b and c`, or `a, b and 5 more`."""
     shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def significant(value: float, decimals: int = 0) -> str:
-    """At least three significant digits, and at least so many decimals: `0.514`, `20,425`."""
+    """Write at least three significant digits and so many decimals, as in `0.514` or `20,425`."""
     if not math.isfinite(value) or value == 0:
         return f"{value:z.{decimals}f}"
     if not 1e-6 <= abs(value) < 1e13:
@@ -44,16 +44,17 @@ def money(dollars: float) -> str:
 
 
 def short_money(dollars: float) -> str:
-    """Three digits at most: `$950`, `$12.3k`, `$1.05B`."""
+    """Write at most three digits, as in `$950`, `$12.3k` or `$1.05B`."""
     rounded = float(f"{abs(dollars):.3g}")
     size, letter = next(
         (s, k) for s, k in ((1e9, "B"), (1e6, "M"), (1e3, "k"), (0, "")) if rounded >= s
     )
-    return f"{'-' * (dollars <= -0.5)}${rounded / size if size else round(rounded):g}{letter}"
+    sign = "-" if dollars <= -0.5 else ""
+    return f"{sign}${rounded / size if size else round(rounded):g}{letter}"
 
 
 def lacking_states(states: Sequence[str]) -> str:
-    """What a total leaves out, or nothing if the data have every state."""
+    """Return a sentence on what a total leaves out, or nothing if the data have every state."""
     if len(states) > _MOST_STATES_NAMED:
         return f"The data lack the banks of {len(states)} states."
     which = f"{count(len(states), 'state')}: {listed(states, _MOST_STATES_NAMED)}"
@@ -65,7 +66,7 @@ def place_of(bank: Mapping[str, Any]) -> str:
 
 
 def unconverged(fits: pl.DataFrame) -> str:
-    """A clause on these rows of `fits`, for a headline that rests on them; empty if all is well."""
+    """Return a clause on those of these `fits` that did not converge, or nothing if all did."""
     doubtful = fits.filter(status="unconverged")
     if doubtful.is_empty():
         return ""

@@ -1,11 +1,10 @@
 """Whether a fit can be trusted, and what its reader should know: its row of the table `fits`."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.core.notes import Note, NoteKind
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import verdict
 from ffiec_tobit.fitting.scoring import posterior_draws
@@ -30,6 +29,13 @@ STATUS_SCHEMA = pl.Schema(
 _MOST_UNITS_NAMED = 20
 
 
+class Note(NamedTuple):
+    """One or more sentences about a fit, with a kind by which code can tell them apart."""
+
+    text: str
+    kind: Literal["extrapolation", "borrowed response", "other"] = "other"
+
+
 def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
     """Return the cells `status`, `message`, `sweeps` and `doubts`.
 
@@ -46,7 +52,7 @@ def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
         "status": "ok" if converged else "unconverged",
         "message": " ".join(note.text for note in notes),
         "sweeps": sweeps,
-        "doubts": " ".join(note.text for note in notes if note.kind is NoteKind.OTHER),
+        "doubts": " ".join(note.text for note in notes if note.kind == "other"),
     }
 
 
@@ -56,7 +62,7 @@ def _notes(fitted: FittedSample) -> Iterator[Note]:
         yield Note(
             "The response to the economy is borrowed from the whole book, as the history of these "
             "loans holds no downturn.",
-            NoteKind.BORROWED_RESPONSE,
+            "borrowed response",
         )
     if isinstance(fit, HasNotes):
         yield from map(Note, fit.notes)
@@ -66,4 +72,4 @@ def _notes(fitted: FittedSample) -> Iterator[Note]:
             if len(positions) > _MOST_UNITS_NAMED:
                 ids += f" and {len(positions) - _MOST_UNITS_NAMED:,} more"
             yield Note(f"{remark}: {'units' if len(positions) > 1 else 'unit'} {ids}.")
-    yield Note(extrapolation.describe(sample.panel), NoteKind.EXTRAPOLATION)
+    yield Note(extrapolation.describe(sample.panel), "extrapolation")

@@ -44,29 +44,28 @@ class LoanBooks:
         store: StoreLike,
         categories: Sequence[str] | None,
         window: WindowSettings,
-        selection: str = "realtime",
-        n_targets: int = 0,
+        selection: str,
+        n_targets: int,
     ) -> None:
         self._store = store = open_store(store)
         self.path, self.window = store.path, window
         names = map(store.catalog.category_name, categories or ())
         self.names = list(store.catalog.categories if categories is None else dict.fromkeys(names))
         self._are_named, self._is_paper = categories is not None, selection == "paper"
-        self._quarters = StoredQuarters(store, self.names, window, ignore_mergers=self._is_paper)
         self._lengths = window.periods, n_targets
         self.coverage = {
             name: Coverage(store, window.regressors, name, window.measure, strict=self._is_paper)
             for name in self.names
         }
+        self._quarters = StoredQuarters(store, self.names, window, self._is_paper)
         self._starts = {
             name: set(each.starts(*self._lengths)) for name, each in self.coverage.items()
         }
 
     def whole_banks(self) -> "LoanBooks":
-        """Return the same windows of the whole book's net losses."""
-        return LoanBooks(
-            self._store, [WHOLE_BOOK], self.window.model_copy(update={"measure": "net"})
-        )
+        """Return the windows of the whole book's net losses that can be forecast."""
+        net = self.window.model_copy(update={"measure": "net"})
+        return LoanBooks(self._store, [WHOLE_BOOK], net, "realtime", n_targets=0)
 
     def starts(self, *, of_each: bool = False) -> list[int]:
         """Return the starts that some category has or, with `of_each`, that each named one has."""
@@ -112,9 +111,9 @@ class LoanBooks:
             steps = realtime_steps(stored.filed, window.size_limit)
         kept, counts = apply_steps(steps)
 
-        items = stored.values(("rate", "loans", "assets", *LATE_LOANS), kept, slice(n_past))
-        banks = stored.descriptions(kept)
-        observed = stored.values(["rate"], kept, slice(n_past, None))["rate"]
+        names = "rate", "loans", "assets", *LATE_LOANS
+        items = {name: stored.values(name)[kept, :n_past].copy() for name in names}
+        banks, observed = stored.banks[kept], stored.values("rate")[kept, n_past:].copy()
         panel = Panel(
             y=items.pop("rate"),
             x=conditions.paths(stored.places[kept], n_unknown=window.horizon - 1),

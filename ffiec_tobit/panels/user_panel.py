@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -26,8 +25,7 @@ from ffiec_tobit.panels.user_checks import (
 )
 from ffiec_tobit.panels.user_keys import YEAR, read_keys
 from ffiec_tobit.panels.user_values import read_outcomes, read_values
-from ffiec_tobit.storage.locations import locate
-from ffiec_tobit.storage.s3_path import S3Path
+from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile, only_file
 from ffiec_tobit.tables.parts import read_parts
@@ -38,7 +36,7 @@ from ffiec_tobit.tables.timeline import Periods
 LEAST_PERIODS = 3
 _BYTES_A_CELL = 40  # the array, and the copies that checking and filling it make
 
-PanelLike = pl.DataFrame | pl.LazyFrame | str | PathLike[str]
+PanelLike = pl.DataFrame | pl.LazyFrame | LocationLike
 
 
 @takes_settings(PanelSettings)
@@ -132,9 +130,9 @@ def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tupl
     values = (settings.y, *(settings.x or ()))
     _check_roles((settings.unit, settings.period, *values))
     name, label = "panel", "The frame"
-    if isinstance(data, str | PathLike | S3Path) and (folder := locate(data)).is_dir():
+    if isinstance(data, LocationLike) and (folder := locate(data)).is_dir():
         name, label, data = folder.stem, str(folder), read_parts(folder)
-    if isinstance(data, str | PathLike | S3Path):
+    if isinstance(data, LocationLike):
         file = only_file(locate(data))
         period = _period_columns(settings.period, bool(find_header(file, [settings.period])))
         required = (settings.unit, *period, *values)

@@ -1,15 +1,14 @@
 InputError: []
-Panel: [0 y, 1 x, 2 x_names, 3 items, 4 seasons, 5 censored, 6 upper, 7 scale, .x_names, .censored,
-  .upper, .scale, .n_units, .horizon, 8 centre, 9 steps, .steps, 10 unknown_ahead, 11 ids, 12 history,
-  .history, .seasons]
+Panel: [0 y, 1 x, 2 x_names, items, seasons, censored, upper, scale, .x_names, .censored, .upper,
+  .scale, .n_units, .horizon, steps, .steps, history, .history, .seasons]
 Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary,
   .all_fits, .issued]
-Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains, 3 ess, .ess]
+Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains, ess, .ess]
 Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary]
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
   models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
   measure, dry_run, notify, scenario, ess]
-bank: [0 run, 1 rssd_or_name]
+bank: [0 run]
 build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors,
   notify, measure, history]
 check_fit: [0 sample, 1 fit, seed]
@@ -24,9 +23,9 @@ ffiec-tobit compare: [--baseline, --out, --json, --log-format]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit export: [--out, --table, --layout, --log-format]
-ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --censored, --uncensored,
-  --scale, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
-  --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
+ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --uncensored, --scale,
+  --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks, --workers,
+  --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
   --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format,
@@ -54,10 +53,10 @@ models: [tobit, tobit-flexible-cre-hetero, tobit-flexible-cre-homo, tobit-flexib
   pooled-linear, hurdle, score-tobit, hierarchical-ar, linear-individual, linear-pooled, linear-random-effects,
   linear-median-group, linear-naive-combination, linear-adjusted-combination, linear-pretest, linear-prior-likelihood,
   linear-bayes, linear-empirical-bayes, cycle]
-models.hierarchical_ar.model.HierarchicalAR: [0 order, 1 region, 2 backcast, 3 sampling, .order, .region,
+models.hierarchical_ar.model.HierarchicalAR: [0 order, 1 region, 2 backcast, sampling, .order, .region,
   .backcast, .fit, .diagnostic]
 models.linear.forecasts.evaluation_table: [0 errors, benchmark]
-models.linear.forecasts.point_forecasts: [0 y, 1 x, 2 x_next, methods, pretest_form]
+models.linear.forecasts.point_forecasts: [0 y, 1 x, 2 x_next, pretest_form]
 models.linear.forecasts.poolability_test: [0 y, 1 x, 2 x_next, form]
 models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_location, scale_components,
   leverage, .distribution, .lower, .upper, .dynamic_location, .scale_components, .leverage, .fit,

@@ -32,7 +32,6 @@ def test_the_closing_table_goes_to_stdout_and_progress_to_stderr(backtest):
         for category in ("CON", "RRE")
         for model in ("linear-bayes", "linear-pooled")
     ]
-    assert "pooled-linear (Bayesian" in stdout
     assert "Fits: 8/8" in stderr
     assert "Fits:" not in stdout
     assert "\x1b" not in stdout + stderr

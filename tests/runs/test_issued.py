@@ -56,7 +56,7 @@ def test_every_issued_forecast_stays_to_the_bit_and_is_scored(
     publish("09302018")
     program = [sys.executable, "-m", "ffiec_tobit.cli.app", *map(str, quarterly)]
     with subprocess.Popen([*program, "--scheduler", cluster.address]) as killed:
-        wait_for(lambda: read_record(out)["settings"]["origin"] == "2018Q3")
+        wait_for(lambda: read_record(out).settings.origin == "2018Q3")
         os.kill(killed.pid, signal.SIGKILL)
     assert list(ft.Run(out).issued) == ["2018Q2"]
     printed = issue("2018Q3")

@@ -4,13 +4,9 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from ffiec_tobit.core.progress.time_left import RunningFit, TimeLeft
-
-Stage = Literal[
-    "storing", "connecting", "planning", "starting", "compiling", "fitting", "reporting", "finished"
-]
 
 
 @dataclass
@@ -24,10 +20,14 @@ class CategoryProgress:
 
 
 class RunProgress:
-    """Where a run stands. Any callback may rely on `stage`, `done` and `total`."""
+    """Where a run stands. Any callback may rely on `stage`, `done` and `total`.
+
+    The stages are storing, connecting, planning, starting, compiling, fitting, reporting and
+    finished.
+    """
 
     def __init__(self, callback: Callable[["RunProgress"], None] | None, heading: str = "") -> None:
-        self.stage: Stage = "connecting"
+        self.stage = "connecting"
         self.heading = heading
         self.steps_done = self.steps_total = 0
         self.detail = ""
@@ -61,12 +61,12 @@ class RunProgress:
             return None
         return self.time_left.seconds(self.running, self.threads)
 
-    def enter(self, stage: Stage, detail: str = "") -> None:
+    def enter(self, stage: str, detail: str = "") -> None:
         self.stage, self.detail = stage, detail
         if self._callback is not None:
             self._callback(self)
 
-    def step(self, stage: Stage, done: int, total: int, detail: str) -> None:
+    def step(self, stage: str, done: int, total: int, detail: str) -> None:
         """Advance a stage that counts something other than fits."""
         self.steps_done, self.steps_total = done, total
         self.enter(stage, detail)

@@ -85,7 +85,7 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
         for horizon in range(1, n_horizons + 1)
     ]
     is_borrowed, level = borrowed is not None, aggregate.level
-    notes = tuple(_notes(panel, is_borrowed))
+    notes = tuple(_notes(panel))
     return CycleFit(panel, forecasts, paths, persistence, level, notes, is_borrowed, offset)
 
 
@@ -99,12 +99,7 @@ def _fit_whole_book(
     return fit_aggregate_model(training, n_regressions, None, rng)
 
 
-def _notes(panel: Panel, is_borrowed: bool) -> Iterator[str]:
-    if is_borrowed and panel.is_given.any():
-        yield (
-            "The response to the economy is borrowed from the whole book, as the history of these "
-            "loans holds no downturn."
-        )
+def _notes(panel: Panel) -> Iterator[str]:
     if panel.history is None and panel.ids is not None:
         yield "It saw the window alone. Build the sample with history=True."
     if unused := [name for name in panel.x_names if name not in DRIVERS]:
