@@ -79,9 +79,7 @@ class Process(NamedTuple):
         if self.generator == "state space":
             scale = np.exp(autoregression(self.phi, periods, rng)) if self.volatile else 1.0
             return autoregression(self.phi, periods, rng) + scale * errors
-        model = ScoreTobit(
-            distribution=self.distribution, lower=lower, scale_components=int(self.volatile)
-        ).specification()
+        model = self.model("score", self.distribution, lower).specification()
         theta = to_theta(self.truth(), model.parameters())
         states, x = model.first_states(theta, 1), np.empty((1, periods, 0))
         location, scale = model.paths(theta, states, x, errors[None])
