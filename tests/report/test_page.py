@@ -16,7 +16,7 @@ from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.wording import short_money
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.outlines import load_outlines
+from ffiec_tobit.reports.html.sections.county_map import load_outlines
 from ffiec_tobit.runs.engine import run_grid
 from tests.report import browser
 from tests.report.panels import tobit_frame
@@ -225,7 +225,7 @@ def test_hostile_names_are_text_on_the_console_and_inert_in_csv(hostile, cluster
 
 
 def test_the_outlines_put_counties_in_their_states():
-    counties, states = load_outlines()
+    counties, states = load_outlines("counties"), load_outlines("states")
     assert (len(counties), len(states)) == (3142, 51)
     for code in ("17113", "48453", "08031", "36067"):
         assert states[code[:2]].contains_point(counties[code].vertices.mean(axis=0))

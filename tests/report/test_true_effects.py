@@ -64,7 +64,7 @@ def test_a_study_without_the_table_is_reported_and_gains_it_on_resuming(client, 
 
     old = study(stages=())
     forecasts = old.forecasts
-    assert not true_effects.section(ReportData(old))
+    assert not any(true_effects.section(ReportData(old)))
     run = study()
     assert_frame_equal(run.forecasts, forecasts)
     assert set(run.table("effect_densities")["model"]) == {"tobit-normal-re-homo"}

@@ -1,1 +1,1 @@
-"""A run as one HTML page that works offline."""
+"""The HTML report, which shows a run on one page that works offline."""

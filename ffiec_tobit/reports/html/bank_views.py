@@ -1,4 +1,4 @@
-"""What the page's script needs to open any bank: its facts, its fan chart and its loan books."""
+"""The data from which assets/bank.js shows any bank's facts, fan chart and loan books."""
 
 import base64
 import gzip
@@ -16,13 +16,16 @@ from ffiec_tobit.results.forecast_summary import ForecastSummary
 
 
 def bank_views(forecast: ForecastSummary) -> str:
-    """Return the views as JSON, gzipped and in base 64, which takes a third of the room."""
+    """Return all banks' views as gzipped JSON in base 64, which is a third of the plain size."""
     text = json.dumps(_views(forecast), separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
 
 def _views(forecast: ForecastSummary) -> dict[str, Any]:
-    """Return the labels once, and under `banks` each bank's values by its id."""
+    """Return the labels that all banks share, and under `banks` each bank's values by RSSD id.
+
+    To keep the page small, the cells of a table are joined with `|`.
+    """
     banks: dict[int, dict[str, Any]] = defaultdict(dict)
     for bank in all_banks(forecast).iter_rows(named=True):
         banks[bank["unit"]] = {"name": bank["name"], "place": place_of(bank), "books": []}

@@ -1,11 +1,10 @@
-"""Put the sections together, and write the page."""
+"""The HTML report of a run: its sections in order, its heading, and the writing of its file."""
 
 import base64
 import hashlib
 from importlib.metadata import version
-from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ffiec_tobit.core.errors import InputError
@@ -13,7 +12,7 @@ from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.wording import count, listed
 from ffiec_tobit.reports.html.bank_views import bank_views
 from ffiec_tobit.reports.html.blocks import Finding
-from ffiec_tobit.reports.html.plotting import house_style
+from ffiec_tobit.reports.html.plotting import ASSETS, house_style
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections import (
     calibration,
@@ -33,12 +32,14 @@ from ffiec_tobit.results.reader import RunLike, open_run, require_finished
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
 
-_FILES = ("page.css", "page.js", "bank.js")
-_SECTIONS = (
-    *(record, outlook, scores, calibration, county_map, units),
-    *(parameters, true_effects, checks, fits),
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(ASSETS),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
 )
-_ASSETS = Path(__file__).with_name("assets")
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
@@ -46,7 +47,8 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
 
     Args:
         run: A run of any kind, or its folder. A forecast must be finished.
-        progress: Is told the sections done, their total, and the title of the last.
+        progress: A function that is called after each section with the number of sections done,
+            their total, and the section's title.
 
     Returns:
         The page's path. The page of an issued forecast is never replaced.
@@ -66,7 +68,7 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
     page = _render(ReportData(run), progress)
     if layout.read_record(run.path) == run.info:
         write_atomically(target, page.encode(errors="replace"))
-        # A run that began at this very moment has not seen the page, and so has not deleted it.
+        # Check again, because a run that began during the write has not deleted this stale page.
         if layout.read_record(run.path) == run.info:
             return target
         target.unlink(missing_ok=True)
@@ -74,34 +76,40 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
 
 
 def _render(data: ReportData, progress: StepCallback | None) -> str:
-    sections = []
-    with house_style():
-        for module in _SECTIONS:
-            sections.append(module.section(data))
-            if progress:
-                progress(len(sections), len(_SECTIONS), sections[-1].title)
-    environment = Environment(
-        loader=PackageLoader(str(__package__), "assets"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    contents = (
+        ("record", "Track record", record.section),
+        ("outlook", "Outlook", outlook.section),
+        ("scores", "Scores", scores.section),
+        ("calibration", "Calibration", calibration.section),
+        ("map", "Map", county_map.section),
+        ("units", data.nouns.capitalize(), units.section),
+        ("parameters", "Parameters", parameters.section),
+        ("effects", "Random effects", true_effects.section),
+        ("checks", "Model checks", checks.section),
+        ("fits", "Fits and data", fits.section),
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    style, *scripts = ((_ASSETS / name).read_text("utf-8") for name in _FILES)
-    script = "\n".join(scripts)
-    first = [Finding(sentence, "", "outlook", "doubt") for sentence in cautions(data.run)]
-    return environment.get_template("page.html").render(
+    sections = []
+    findings = [("outlook", Finding(sentence, tone="doubt")) for sentence in cautions(data.run)]
+    for done, (anchor, title, section) in enumerate(contents, 1):
+        with house_style():
+            parts = list(section(data))
+        if blocks := [part for part in parts if part and not isinstance(part, Finding)]:
+            sections.append((anchor, title, blocks))
+        link = anchor if blocks else "outlook"
+        findings += [(link, part) for part in parts if isinstance(part, Finding)]
+        if progress:
+            progress(done, len(contents), title)
+    script = "\n".join((ASSETS / name).read_text("utf-8") for name in ("page.js", "bank.js"))
+    return _TEMPLATES.get_template("page.html").render(
         title=_title(data),
         facts=_facts(data),
-        finished=data.run.info.is_finished,
-        simulated=data.run.info.simulated,
-        from_agencies=data.of_banks and not data.run.info.simulated,
+        info=data.run.info,
+        of_banks=data.of_banks,
         bank_views=bank_views(data.forecast) if data.forecast else None,
-        findings=first + [finding for section in sections for finding in section.findings],
-        sections=[section for section in sections if section],
+        findings=findings,
+        sections=sections,
         version=version("ffiec-tobit"),
-        style=Markup(style),
+        style=Markup((ASSETS / "page.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
@@ -116,6 +124,7 @@ def _title(data: ReportData) -> str:
 
 
 def _facts(data: ReportData) -> list[str]:
+    """Return the phrases under the title, which say what was run and when."""
     facts = [listed(data.models) or "no fits yet"]
     if data.command != "fit" and data.categories:
         facts.append(listed(data.categories, 8))
@@ -123,7 +132,7 @@ def _facts(data: ReportData) -> list[str]:
         facts.append("net of recoveries")
     if data.lower:
         facts.append(f"censored at {data.lower:g}, which is the zero of the scores and checks")
-    if len(starts := list(data.positions)) > 1:
+    if len(starts := data.starts) > 1:
         facts.append(count(len(starts), data.window_noun))
         if data.of_banks:
             facts[-1] += f" with origins from {data.label(starts[0])} to {data.label(starts[-1])}"

@@ -3,26 +3,27 @@
 Titles and legends are left to the page, where they can wrap.
 """
 
-import base64
 import io
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import count, cycle
+from itertools import count
 from pathlib import Path
 from typing import Literal, cast
 
-import matplotlib.style
 import numpy as np
 from markupsafe import Markup
+from matplotlib import rc_context, style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
+ASSETS = Path(__file__).with_name("assets")
+LAMBDA, SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
 INK, GREY, BLUE, ORANGE, PALE_BLUE = "#1d2733", "#8a94a0", "#2463a6", "#d9730d", "#c5d9ee"
 PALETTE = (
     *(BLUE, ORANGE, "#2a9172", "#b8456f", "#7b61b8", "#8c6d46"),
@@ -34,7 +35,6 @@ _WIDTH, _HEIGHT = 340, 220
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 22, 10, 40
 _LONGEST_TICK, _LONGEST_X_LABEL, _LONGEST_Y_LABEL = 10, 44, 28
 _MOST_VECTOR_DOTS = 400
-_STYLE = str(Path(__file__).with_name("assets") / "charts.mplstyle")
 # Markup to drop: what the page sets once, ids that would repeat, and what has no effect.
 _NEEDLESS = re.compile(
     r'<metadata>.*?</metadata>|<style.*?</style>|(?<=<g) id="[^"]*"|font-family: [^;"]*;?'
@@ -49,17 +49,12 @@ _chart_numbers = count()
 @contextmanager
 def house_style() -> Iterator[None]:
     """Apply the report's style in place of the user's own matplotlib settings."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with style.context(["default", ASSETS / "charts.mplstyle"]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         yield
 
 
-def colours(names: Iterable[str]) -> dict[str, str]:
-    """Assign a colour of the palette to each name."""
-    return dict(zip(names, cycle(PALETTE)))
-
-
-def new_axes(x_label: str = "", y_label: str = "") -> Axes:
+def new_axes(x_label: str, y_label: str) -> Axes:
     """Return the axes of a new chart. All charts have the same margins, so that they line up."""
     figure = Figure((_WIDTH / 72, _HEIGHT / 72))
     width, height = _WIDTH - _LEFT - _RIGHT, _HEIGHT - _TOP - _BOTTOM
@@ -135,21 +130,11 @@ def svg(axes: Axes) -> Markup:
             line.set_rasterized(True)
     content = io.StringIO()
     # Each chart needs its own ids, because a clip path in a hidden pane does not apply elsewhere.
-    with matplotlib.rc_context({"svg.hashsalt": str(next(_chart_numbers))}):
+    with rc_context({"svg.hashsalt": str(next(_chart_numbers))}):
         cast(Figure, axes.figure).savefig(content, format="svg", dpi=144)
     markup = content.getvalue()
     markup = _NEEDLESS.sub("", markup[markup.index("<svg") :])
     return Markup(_COORDINATES.sub(lambda found: _EXTRA_DECIMALS.sub("", found[0]), markup))
-
-
-def bitmap(figure: Figure) -> Markup:
-    """Return a figure as an inline WebP image, for a picture with too many shapes for SVG."""
-    content = io.BytesIO()
-    figure.savefig(
-        content, format="webp", transparent=False, pil_kwargs={"quality": 80, "method": 2}
-    )
-    encoded = base64.b64encode(content.getvalue()).decode()
-    return Markup('<img alt="" src="data:image/webp;base64,{}">').format(encoded)
 
 
 def _cut(label: str, longest: int) -> str:

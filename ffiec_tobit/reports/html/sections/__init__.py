@@ -1,1 +1,1 @@
-"""One module for each section of the page: `section(data)` gives its blocks and findings."""
+"""The report's sections. In each module, `section(data)` yields the blocks and the findings."""

@@ -1,90 +1,205 @@
-"""The report's section on posterior predictive checks, for a run made with `checks`."""
+"""The report's section on model checks, for a run made with `checks`.
+
+For each fit it shows the posterior predictive checks, the random effects and their prior, and each
+unit's response to the regressors.
+"""
+
+from collections.abc import Iterator
 
 import polars as pl
+from matplotlib.axes import Axes
 
-from ffiec_tobit.core.wording import count, listed, plural
+from ffiec_tobit.core.wording import count, listed
+from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
 from ffiec_tobit.evaluation.predictive_checks import CHECKS
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Finding, Key, Section, Table, Tabs
-from ffiec_tobit.reports.html.cells import text
+from ffiec_tobit.reports.html.blocks import Block, Figure, Finding, Key, Section, Table, Tabs
+from ffiec_tobit.reports.html.plotting import BLUE, GREY, INK, LAMBDA, ORANGE, PALE_BLUE, SIGMA
 from ffiec_tobit.reports.html.report_data import ReportData
-from ffiec_tobit.reports.html.sections.effects import density_chart, effect_blocks
 
-_ID = "checks"
 _FIT = ["model", "category", "start"]
 _MOST_FITS = 8
+_MOST_REGRESSORS = 6
+_RESPONSE_GROUPS = 50
+_RATIO = f"{LAMBDA}/{SIGMA}"
+_EFFECTS = {"lambda": LAMBDA, "y0": "Initial y*", "log_sigma": f"ln {SIGMA}"}
+_MOMENT_LABELS = {"sd": "Standard deviation", "correlation": "Correlation with initial y*"}
+_REGRESSORS = {"dlog_hpi": "house prices", "dlog_income": "income", "d_ur": "unemployment"}
 
 
 def section(data: ReportData) -> Section:
-    verdicts = data.rows("checks")
-    if verdicts.is_empty():
-        return Section(_ID, "Model checks")
-    panes = {}
-    for fit in _shown_fits(data, verdicts):
-        label = fit["model"] if data.command == "fit" else data.name_fit(fit)
-        panes[label] = [_check_charts(data, fit), *effect_blocks(data, fit)]
-    judged = data.by_model(verdicts.drop_nulls("passed"))
-    blocks: list[Block] = [Tabs(panes)]
+    if (verdicts := data.rows("checks")).is_empty():
+        return
+    if judged := data.by_model(verdicts.drop_nulls("passed")):
+        model = data.lead_model if data.lead_model in judged else next(iter(judged))
+        yield data.qualified(_finding(model, judged[model]), model)
     if verdicts.n_unique(_FIT) > 1:
-        blocks.insert(0, _pass_counts(judged))
-    return Section(_ID, "Model checks", blocks, findings=_findings(data, judged))
-
-
-def _shown_fits(data: ReportData, verdicts: pl.DataFrame) -> list[dict[str, str]]:
-    """Return the newest fit of each model and category, up to the number that the page shows."""
+        yield _pass_counts(judged)
     newest = verdicts.group_by("model", "category").agg(pl.col("start").max())
-    ordered = pl.concat(data.by_model(data.in_order(newest)).values())
-    return ordered.select(_FIT).head(_MOST_FITS).to_dicts()
+    fits = pl.concat(data.by_model(data.in_order(newest)).values()).head(_MOST_FITS).to_dicts()
+    yield Tabs({data.name_fit(fit): list(_pane(data, fit)) for fit in fits})
 
 
-def _findings(data: ReportData, judged: dict[str, pl.DataFrame]) -> list[Finding]:
-    if not judged:
-        return []
-    model = data.lead_model if data.lead_model in judged else next(iter(judged))
-    verdicts = judged[model]
+def _pane(data: ReportData, fit: dict[str, str]) -> Iterator[Block]:
+    """Yield the blocks for the fit with this model, category and start."""
+    curves, effects = data.rows("check_curves", **fit), data.rows("effects", **fit)
+    yield _checks(data, data.rows("checks", **fit), curves)
+    if effects.height:
+        yield _distributions(data, effects, curves)
+        yield _moments(data.rows("effect_moments", **fit))
+    if (responses := data.rows("responses", **fit)).height:
+        yield _responses(data, responses, effects)
+    if effects.height:
+        yield _groups(data, data.rows("effect_groups", **fit))
+
+
+def _finding(model: str, verdicts: pl.DataFrame) -> Finding:
     failed = verdicts.filter(passed=False)["check"]
     total = count(verdicts.height, "predictive check")
     if failed.is_empty():
         detail = "The panels that it simulates look like the data."
-        finding = Finding(f"The model {model} passes all {total}.", detail, _ID, "good")
-    else:
-        names = failed.value_counts().sort("count", "check", descending=True)["check"]
-        titles = [f"“{CHECKS[name].title}”" for name in names]
-        detail = f"The panels that it simulates differ from the data in {listed(titles, 3)}."
-        claim = f"The model {model} fails {len(failed):,} of {total}."
-        finding = Finding(claim, detail, _ID, "doubt")
-    return [data.qualified(finding, model)]
+        return Finding(f"The model {model} passes all {total}.", detail, "good")
+    names = failed.value_counts().sort("count", "check", descending=True)["check"]
+    titles = [f"“{CHECKS[name].title}”" for name in names]
+    detail = f"The panels that it simulates differ from the data in {listed(titles, 3)}."
+    return Finding(f"The model {model} fails {len(failed):,} of {total}.", detail, "doubt")
 
 
 def _pass_counts(judged: dict[str, pl.DataFrame]) -> Table:
-    def passes(verdicts: pl.DataFrame, name: str) -> str | None:
-        passed = verdicts.filter(check=name)["passed"]
-        return f"{passed.sum():,} of {len(passed):,}" if len(passed) else None
-
-    names = [name for name in CHECKS if any(name in rows["check"] for rows in judged.values())]
-    columns = [text("Check", (CHECKS[name].title for name in names))]
-    for model, rows in judged.items():
-        columns.append(text(model, (passes(rows, name) for name in names), numeric=True))
     reading = (
         "A check compares the data with panels that the fitted model simulates. With thousands of "
         "units even a small misfit fails, so judge its size by the charts below."
     )
-    return Table("Fits that pass each check", reading, columns)
+    names = [name for name in CHECKS if any(name in rows["check"] for rows in judged.values())]
+    table = Table("Fits that pass each check", reading)
+    table.add("Check", (CHECKS[name].title for name in names))
+    for model, verdicts in judged.items():
+        tallies = verdicts.group_by("check").agg(pl.sum("passed"), pl.len())
+        cells = {name: f"{passed:,} of {total:,}" for name, passed, total in tallies.rows()}
+        table.add(model, map(cells.get, names), numeric=True)
+    return table
 
 
-def _check_charts(data: ReportData, fit: dict[str, str]) -> Figure:
-    verdicts = data.rows("checks", **fit).drop_nulls("passed")
-    curves, charts = data.rows("check_curves", **fit), []
-    for name, passed, summary in verdicts["check", "passed", "summary"].rows():
-        curve, check = curves.filter(check=name), CHECKS[name]
-        if check.axis == "count":
-            picture = density_chart(curve, check.label, f"Share of {plural(data.noun)}", "o")
-        else:
-            picture = density_chart(curve, check.label, log=check.axis == "log" and data.censored)
-        charts.append(Chart(check.title, picture, summary, "good" if passed else "doubt"))
+def _checks(data: ReportData, verdicts: pl.DataFrame, curves: pl.DataFrame) -> Figure:
     reading = (
-        f"The dark line shows how a statistic is spread over the {plural(data.noun)} in the data. "
+        f"The dark line shows how a statistic is spread over the {data.nouns} in the data. "
         "If the model fits, it stays mostly inside the band of the panels that the model simulates."
     )
-    legend = [Key("data", plotting.INK), Key("90% of simulated panels", plotting.PALE_BLUE, "area")]
-    return Figure("Posterior predictive checks", reading, charts, legend)
+    legend = [Key("data", INK), Key("90% of simulated panels", PALE_BLUE, "area")]
+    figure = Figure("Posterior predictive checks", reading, legend)
+    for name, passed, summary in verdicts.drop_nulls("passed")["check", "passed", "summary"].rows():
+        check, tone = CHECKS[name], "good" if passed else "doubt"
+        y_label = f"Share of {data.nouns}" if check.axis == "count" else "Density"
+        with figure.chart(check.title, check.label, y_label, note=summary, tone=tone) as axes:
+            _draw_density(axes, curves.filter(check=name), "o" if check.axis == "count" else "")
+            if check.axis == "log" and data.censored:
+                plotting.use_log(axes, "x")
+    return figure
+
+
+def _draw_density(axes: Axes, curve: pl.DataFrame, marker: str = "") -> None:
+    """Draw the data's density over the mean and 90% band of the model's densities."""
+    axes.fill_between(*curve["x", "q05", "q95"], color=PALE_BLUE, linewidth=0)
+    axes.plot(curve["x"], curve["mean"], color=BLUE, linewidth=1)
+    axes.plot(curve["x"], curve["data"], color=INK, marker=marker)
+    axes.set_ylim(0, 1.06 * curve["data", "q95"].to_numpy().max() or 1)
+
+
+def _distributions(data: ReportData, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure:
+    reading = (
+        f"The dark line is the spread of the {data.nouns}' posterior means, and the blue "
+        "one the estimated mixture. Means are shrunk, so their spread is narrower, with a spike "
+        f"where {data.nouns} have only zeros."
+    )
+    lines = [Key("posterior means", INK), Key("estimated mixture", BLUE)]
+    figure = Figure("Random effects", reading, [*lines, Key("its 90% band", PALE_BLUE, "area")])
+    if (curve := curves.filter(check="lambda")).height:
+        with figure.chart(f"Intercepts, {LAMBDA}", LAMBDA, "Density") as axes:
+            _draw_density(axes, curve)
+    if (curve := curves.filter(check="sigma")).height:
+        with figure.chart(f"Shock sizes, {SIGMA}", SIGMA, "Density") as axes:
+            _draw_density(axes, curve)
+            plotting.use_log(axes, "x")
+        with figure.chart(f"Both, for each {data.noun}", LAMBDA, SIGMA) as axes:
+            axes.plot(*effects["lambda", "sigma"], "o", color=INK, ms=3, mew=0, alpha=0.35)
+            axes.set_xlim(plotting.bulk_range(effects["lambda"]))
+            plotting.use_log(axes, "y")
+    return figure
+
+
+def _moments(moments: pl.DataFrame) -> Tabs:
+    reading = (
+        "Each dot is one draw of the effect's distribution. The prior should be wider than the "
+        "posterior and surround it. If it does not, change the model's tau options."
+    )
+    legend = [Key("prior", GREY, "dot"), Key("posterior", BLUE, "dot")]
+    panes = {}
+    for effect, symbol in _EFFECTS.items():
+        if effect not in moments["effect"]:
+            continue
+        figure = Figure(f"Prior against posterior: {symbol}", reading, legend)
+        pairs = [("mean", "sd"), ("skewness", "kurtosis")]
+        if effect == "lambda":
+            pairs.append(("correlation", "sd"))
+        for x, y in pairs:
+            x_label, y_label = (_MOMENT_LABELS.get(name, name.capitalize()) for name in (x, y))
+            with figure.chart(f"{x.capitalize()} and {y_label.lower()}", x_label, y_label) as axes:
+                for key in legend:
+                    rows = moments.filter(effect=effect, source=key.label)
+                    axes.plot(rows[x], rows[y], "o", color=key.colour, ms=4, alpha=0.55, mew=0)
+                plotting.use_log(axes, "y")
+        panes[symbol] = [figure]
+    return Tabs(panes)
+
+
+def _responses(data: ReportData, responses: pl.DataFrame, effects: pl.DataFrame) -> Figure:
+    reading = (
+        "What next period's forecast gains when a regressor moves by one standard deviation, in "
+        "whichever direction raises it. Lines and 90% bands are averaged over neighbouring "
+        f"{data.nouns}. A band that holds zero leaves even the direction in doubt."
+    )
+    legend = [Key("above zero already", INK), Key("from crossing zero", ORANGE)]
+    figure = Figure(f"Each {data.noun}'s response", reading, legend)
+    order, column = "their response", "direct"
+    if effects.height:
+        order, column = _RATIO, "lambda_over_sigma"
+        responses = responses.join(effects["unit", column], on="unit", maintain_order="left")
+    x_label = f"{data.nouns.capitalize()}, by {order}"
+    for rows in responses.partition_by("regressor")[:_MOST_REGRESSORS]:
+        placed = rows.with_columns(place=(pl.col(column).rank("ordinal") - 0.5) / pl.len())
+        group = (pl.col("place") * _RESPONSE_GROUPS).floor()
+        means = placed.group_by(group=group).agg(pl.col(pl.Float64).mean()).sort("group")
+        direct, crossing = rows["direct", "crossing"].mean().row(0)
+        total = direct + crossing
+        note = f"On average {total:.2g}; {crossing / (total or 1):.1%} is from crossing zero."
+        title = _shock_title(data, rows["regressor"][0], rows["change"][0])
+        with figure.chart(title, x_label, "Rise in expected y", note=note) as axes:
+            for term, key in zip(("direct", "crossing"), legend, strict=True):
+                band = means["place", f"{term}_q05", f"{term}_q95"]
+                axes.fill_between(*band, color=key.colour, alpha=0.15, linewidth=0)
+                axes.plot(means["place"], means[term], color=key.colour)
+            plotting.use_percent(axes.xaxis)
+    return figure
+
+
+def _shock_title(data: ReportData, regressor: str, change: float) -> str:
+    move = "A fall" if change < 0 else "A rise"
+    if not data.of_banks:
+        return f"{move} of {abs(change):.3g} in {regressor}"
+    size = f"{abs(change):.2f} points" if regressor == "d_ur" else f"{abs(change):.1%}"
+    return f"{move} of {size} in {_REGRESSORS.get(regressor, regressor)}"
+
+
+def _groups(data: ReportData, groups: pl.DataFrame) -> Table:
+    reading = (
+        f"The low group has a {_RATIO} under {LOW_RATIO:g}, and so nearly always a zero; the high "
+        "group is the rest. The characteristics are those at the window's start."
+    )
+    names = (name.replace("_", " ").capitalize() for name in groups["characteristic"])
+    table = Table(f"Characteristics and {_RATIO}", reading, groups)
+    table.add("Characteristic", names)
+    table.numbers(mean_low="Low: mean", sd_low="Low: SD")
+    table.numbers(mean_high="High: mean", sd_high="High: SD")
+    table.numbers(2, rank_correlation="Rank correlation")
+    table.numbers(0, n_low=f"Low: {data.nouns}", n_high=f"High: {data.nouns}")
+    return table

@@ -1,16 +1,20 @@
-"""Which fits not to trust, which units went in, and how the run was made."""
+"""The report's section on doubtful fits, sample selection and the run's settings."""
 
 import polars as pl
 
-from ffiec_tobit.core.wording import count, listed, plural
+from ffiec_tobit.core.wording import count, listed
 from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
-from ffiec_tobit.reports.html.cells import numbers, text
 from ffiec_tobit.reports.html.report_data import WINDOW, ReportData
 from ffiec_tobit.results.cautions import doubtful_fits, shareable
 
-_ID = "fits"
 _MOST_NAMED = 4
+# The doubtful fits are listed in this order, the worst first.
+_VERBS = {
+    "failed": "failed",
+    "unconverged": "did not converge",
+    "ok": "converged, but with a warning",
+}
 _HIDDEN_SETTINGS = {
     *("starts", "store", "scenario_direction"),
     *("warnings", "extrapolation", "cautions", "advice"),
@@ -18,120 +22,110 @@ _HIDDEN_SETTINGS = {
 
 
 def section(data: ReportData) -> Section:
-    doubtful = doubtful_fits(data.run).sort("category", "start", "model")
-    doubtful = doubtful.sort(
-        pl.col("status").cast(pl.Enum(["failed", "unconverged", "ok"])), maintain_order=True
-    )
-    blocks = [_doubts(data, doubtful), _selection(data), _skipped(data)]
-    blocks += [_models(data), _settings(data)]
-    return Section(_ID, "Fits and data", blocks, findings=_findings(data, doubtful))
-
-
-def _findings(data: ReportData, doubtful: pl.DataFrame) -> list[Finding]:
-    findings = [_trust(data, doubtful)] if data.fits.height else []
+    status = pl.col("status").cast(pl.Enum(list(_VERBS)))
+    doubtful = doubtful_fits(data.run).sort(status, *WINDOW, "model", maintain_order=True)
+    n_fits = data.run.all_fits.height
     if not data.run.info.is_finished:
         detail = "If it has stopped, repeat its command to make the rest."
         if planned := data.run.info.counts.fits:
-            made = data.run.all_fits.height
-            detail = f"It holds {made:,} of its {count(planned, 'fit')}. {detail}"
-        findings.insert(0, Finding("This run is not finished.", detail, _ID, "doubt"))
-    # A caution has already said that the scenario is beyond the data.
+            detail = f"It holds {n_fits:,} of its {count(planned, 'fit')}. {detail}"
+        yield Finding("This run is not finished.", detail, "doubt")
+    if data.fits.height:
+        yield _trust(data, doubtful, n_fits)
+    # If the run has cautions, they already say that the scenario is beyond the data.
     stated = data.settings.extrapolation if data.settings.cautions else None
-    warnings = shareable(data.run, [each for each in data.settings.warnings if each != stated])
-    if warnings:
-        findings.append(
-            Finding("The forecast comes with a warning.", " ".join(warnings), _ID, "doubt")
-        )
-    return findings
+    if warnings := shareable(data.run, [each for each in data.settings.warnings if each != stated]):
+        yield Finding("The forecast comes with a warning.", " ".join(warnings), "doubt")
+    yield _doubts(data, doubtful)
+    if (steps := data.rows("selection")).height:
+        yield _selection(data, steps)
+    if data.run.info.skipped:
+        yield _skipped(data)
+    yield _models(data)
+    yield _settings(data)
 
 
-def _trust(data: ReportData, doubtful: pl.DataFrame) -> Finding:
-    total = count(n_fits := data.run.all_fits.height, "fit")
-    sentences = []
-    for status, verb in (
-        ("failed", "failed"),
-        ("unconverged", "did not converge"),
-        ("ok", "converged, but with a warning"),
-    ):
-        if (rows := doubtful.filter(status=status)).height:
-            sentences.append(f"{rows.height:,} {verb}: {_which(data, rows)}.")
-    if not sentences:
-        return Finding(
-            "Every fit converged.", f"Of {total}, none failed or gave a warning.", _ID, "good"
-        )
+def _trust(data: ReportData, doubtful: pl.DataFrame, n_fits: int) -> Finding:
+    """Say how many fits failed, did not converge or gave a warning, and which."""
+    total = count(n_fits, "fit")
+    if doubtful.is_empty():
+        detail = f"Of {total}, none failed or gave a warning."
+        return Finding("Every fit converged.", detail, "good")
+    sentences = [
+        f"{rows.height:,} {_VERBS[status]}: {_which(data, rows)}."
+        for (status,), rows in doubtful.group_by("status", maintain_order=True)
+    ]
     untrusted = doubtful.filter(pl.col("status") != "ok").height
     verb, number = ("Do not trust", untrusted) if untrusted else ("Take care with", doubtful.height)
     which = "the fit" if n_fits == 1 else f"{number:,} of {total}"
-    return Finding(f"{verb} {which}.", " ".join(sentences), _ID, "doubt")
+    return Finding(f"{verb} {which}.", " ".join(sentences), "doubt")
 
 
 def _which(data: ReportData, fits: pl.DataFrame) -> str:
-    if data.command == "fit":
-        return listed(fits["model"].to_list())
-    if fits.height <= _MOST_NAMED:
+    """Name a few fits one by one, and many by their models."""
+    if fits.height <= _MOST_NAMED or data.command == "fit":
         return listed([*map(data.name_fit, fits.to_dicts())])
-    models = {model: rows for (model,), rows in fits.partition_by("model", as_dict=True).items()}
+    categories = pl.col("category").unique(maintain_order=True)
+    models = dict(fits.group_by("model", maintain_order=True).agg(categories).rows())
     if len(models) > _MOST_NAMED:
-        return f"fits of {listed([*map(str, models)])}"
-    return "; ".join(
-        f"{model} in {listed([*dict.fromkeys(rows['category'])])}" for model, rows in models.items()
-    )
+        return f"fits of {listed(list(models))}"
+    return "; ".join(f"{model} in {listed(names)}" for model, names in models.items())
 
 
 def _doubts(data: ReportData, fits: pl.DataFrame) -> Table:
     reading = (
         "A failed fit has no results. Those of the others are counted everywhere on this page."
     )
-    columns = [
-        text("Model", fits["model"]),
-        text(data.category_noun.capitalize(), fits["category"]),
-        text(data.window_heading, map(data.label, fits["start"])),
-        text("Status", fits["status"]),
-        text("Why", fits["message"]),
-    ]
-    return Table("Fits in doubt", reading, columns, cards=True)
+    table = Table("Fits in doubt", reading, fits, cards=True)
+    table.text(model="Model")
+    _add_windows(data, table)
+    table.text(status="Status", message="Why")
+    return table
 
 
-def _selection(data: ReportData) -> Table:
-    title, steps = "Sample selection", data.rows("selection")
-    if steps.is_empty():
-        return Table(title, "", [])
-    windows = data.in_order(steps.sort("order").pivot("step", index=WINDOW, values="n"), "start")
-    columns = [
-        text(data.category_noun.capitalize(), windows["category"]),
-        text(data.window_heading, map(data.label, windows["start"])),
-        *(numbers(left.name[:1].upper() + left.name[1:], left, 0) for left in windows.drop(WINDOW)),
-    ]
-    reading = f"How many {plural(data.noun)} each step left. Those of the last step were fitted."
-    return Table(title, reading, columns, grouped=True)
+def _selection(data: ReportData, steps: pl.DataFrame) -> Table:
+    windows = steps.sort("order").pivot("step", index=WINDOW, values="n")
+    reading = f"How many {data.nouns} each step left. Those of the last step were fitted."
+    table = Table("Sample selection", reading, data.in_order(windows.sort("start")), grouped=True)
+    _add_windows(data, table)
+    table.numbers(0, **{step: step[:1].upper() + step[1:] for step in windows.drop(WINDOW).columns})
+    return table
 
 
 def _skipped(data: ReportData) -> Table:
-    windows = data.run.info.skipped
-    columns = [
-        text("Category", (window["category"] for window in windows)),
-        text(data.window_heading, (data.label(window["start"]) for window in windows)),
-        text("Why", (window["reason"] for window in windows)),
-    ]
-    return Table("Skipped windows", "These were not fitted.", columns, grouped=True)
+    windows = pl.DataFrame(data.run.info.skipped)
+    table = Table("Skipped windows", "These were not fitted.", windows, grouped=True)
+    _add_windows(data, table)
+    table.text(reason="Why")
+    return table
+
+
+def _add_windows(data: ReportData, table: Table) -> None:
+    table.text(category=data.category_noun.capitalize())
+    table.add(data.window_heading, map(data.label, table.rows["start"]))
 
 
 def _models(data: ReportData) -> Table:
-    """A user's own model has no description."""
+    """Describe the built-in models. A user's own model has no description."""
     names = [name for name in data.models if name in MODEL_DESCRIPTIONS]
-    columns = [text("Model", names), text("What it is", map(MODEL_DESCRIPTIONS.get, names))]
-    return Table("Models", "What each name stands for.", columns)
+    table = Table("Models", "What each name stands for.")
+    table.add("Model", names)
+    table.add("What it is", map(MODEL_DESCRIPTIONS.get, names))
+    return table
 
 
 def _settings(data: ReportData) -> Table:
     shown = data.settings.model_dump(exclude=_HIDDEN_SETTINGS, exclude_unset=True)
-    values = {name: _plain(value) for name, value in shown.items() if value not in (None, {}, [])}
-    values["versions"] = _plain(data.run.info.versions)
-    columns = [text("Setting", values), text("Value", values.values())]
-    return Table("Settings", "The run's run.json has these, and the hash of each input.", columns)
+    values = {name: value for name, value in shown.items() if value not in (None, {}, [])}
+    values["versions"] = data.run.info.versions
+    table = Table("Settings", "The run's run.json has these, and the hash of each input.")
+    table.add("Setting", values)
+    table.add("Value", map(_plain, values.values()))
+    return table
 
 
 def _plain(value: object) -> str:
+    """Write a setting without brackets or quotes."""
     if isinstance(value, dict):
         return "; ".join(f"{name} {_plain(item)}" for name, item in value.items())
     if isinstance(value, list):

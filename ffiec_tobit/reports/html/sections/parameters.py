@@ -4,13 +4,13 @@ from itertools import cycle
 
 import numpy as np
 import polars as pl
-from markupsafe import Markup
+from matplotlib.axes import Axes
 
 from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT
 from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Block, Chart, Figure, Key, Section, Table, Tabs
-from ffiec_tobit.reports.html.cells import numbers, text
+from ffiec_tobit.reports.html.blocks import Block, Figure, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.report_data import ReportData
 
 _MOST_PARAMETERS = 15
@@ -25,60 +25,61 @@ def section(data: ReportData) -> Section:
         if model in data.charted_models:
             panes[model] = [_through_time(data, rows), *panes[model], *_chains(data, rows)]
     lead_first = sorted(panes.items(), key=lambda pane: pane[0] != data.lead_model)
-    return Section("parameters", "Parameters", [Tabs(dict(lead_first))])
+    yield Tabs(dict(lead_first))
 
 
-def time_chart(
-    data: ReportData, paths: dict[str, pl.DataFrame], colours: dict[str, str], y_label: str = ""
-) -> Markup:
-    """Draw each path's `mean` against its windows, within its `q05` and `q95` if it has them."""
-    axes = plotting.new_axes(data.time_label, y_label)
+def draw_paths(
+    axes: Axes, data: ReportData, paths: dict[str, pl.DataFrame], colours: dict[str, str]
+) -> None:
+    """Draw each path's `mean` against its windows, within its `q05` and `q95` if it has them.
+
+    For banks, the time axis shows the first quarter that each window forecasts.
+    """
+    position = parse_quarter if data.of_banks else data.starts.index
     for name, path in paths.items():
-        x = [data.positions[start] for start in path["start"]]
+        x = [position(start) for start in path["start"]]
         if "q05" in path.columns:
             axes.fill_between(x, path["q05"], path["q95"], color=colours[name], alpha=0.12, lw=0)
         axes.plot(x, path["mean"], marker="o" if len(x) < 10 else "", color=colours[name])
     points = pl.concat(paths.values())
-    plotting.label_periods(axes, data.time_labels(points["start"]))
+    labels = {position(start): start for start in points["start"]}
+    if data.of_banks:
+        ahead = data.settings.periods + 1
+        labels = {at: quarter_label(at + ahead) for at in range(min(labels), max(labels) + 1)}
+    plotting.label_periods(axes, labels)
+    axes.set_xlabel("Quarter forecast" if data.of_banks else data.window_noun.capitalize())
     axes.set_ylim(plotting.bulk_range(points.select("^(q05|mean|q95)$")))
-    return plotting.svg(axes)
 
 
 def _through_time(data: ReportData, parameters: pl.DataFrame) -> Figure:
-    charts = []
-    for rows in parameters.partition_by("name")[:_MOST_PARAMETERS]:
-        if rows["start"].n_unique() > 1:
-            paths = data.by_category(rows.sort("start"))
-            charts.append(Chart(rows["name"][0], time_chart(data, paths, data.category_colours)))
     reading = (
         f"Each line follows the estimate from one {data.window_noun} to the next, inside its 90% "
         "interval. A band that holds zero shows no clear effect."
     )
     legend = [Key(name, data.category_colours[name]) for name in data.by_category(parameters)]
-    return Figure(f"Estimates of each {data.window_noun}", reading, charts, legend)
+    figure = Figure(f"Estimates of each {data.window_noun}", reading, legend)
+    for rows in parameters.partition_by("name")[:_MOST_PARAMETERS]:
+        if rows["start"].n_unique() > 1:
+            with figure.chart(rows["name"][0]) as axes:
+                draw_paths(axes, data, data.by_category(rows.sort("start")), data.category_colours)
+    return figure
 
 
 def _newest(data: ReportData, parameters: pl.DataFrame) -> Table:
-    newest = parameters.filter(pl.col("start") == pl.col("start").max())
-    rows = pl.concat(data.by_category(newest).values())
-    reading = "The 5% and 95% columns bound a 90% interval."
-    if rows["ess_bulk"].is_not_null().any():
-        reading += (
-            f" A chain needs an effective size of {LEAST_ESS}, and an R-hat under {MOST_RHAT}."
-        )
-    headers = {"mean": "Mean", "sd": "SD", "q05": "5%", "q95": "95%"}
-    columns = [
-        text(data.category_noun.capitalize(), rows["category"]),
-        text("Parameter", rows["name"]),
-        *(numbers(header, rows[name]) for name, header in headers.items()),
-        numbers("Effective size", rows["ess_bulk"], 0),
-        numbers("R-hat", rows["rhat"], 3),
-    ]
-    title = "Estimates"
+    rows = data.in_order(parameters.filter(pl.col("start") == pl.col("start").max()))
+    table = Table("Estimates", "The 5% and 95% columns bound a 90% interval.", rows, grouped=True)
     if data.command != "fit":
         noun = "origin" if data.of_banks else data.window_noun
-        title += f" from the {noun} {data.label(rows['start'][0])}"
-    return Table(title, reading, columns, grouped=True)
+        table.title += f" from the {noun} {data.label(rows['start'][0])}"
+    if rows["ess_bulk"].count():
+        table.reading += (
+            f" A chain needs an effective size of {LEAST_ESS}, and an R-hat under {MOST_RHAT}."
+        )
+    table.text(category=data.category_noun.capitalize(), name="Parameter")
+    table.numbers(mean="Mean", sd="SD", q05="5%", q95="95%")
+    table.numbers(0, ess_bulk="Effective size")
+    table.numbers(3, rhat="R-hat")
+    return table
 
 
 def _chains(data: ReportData, parameters: pl.DataFrame) -> list[Figure]:
@@ -87,44 +88,28 @@ def _chains(data: ReportData, parameters: pl.DataFrame) -> list[Figure]:
     if sampled.is_empty():
         return []
     fit = sampled.select("model", "category", "start").row(0, named=True)
-    traces, paths, correlations = data.rows("traces", **fit), [], []
+    traces = Figure(
+        "Traces" if data.command == "fit" else f"Traces of the slowest fit, {data.name_fit(fit)}",
+        "The draws of the parameters that mix worst, thinned, with a colour for each chain. "
+        "A sound chain is a level band of noise; drift or steps call for more draws.",
+    )
+    correlograms = Figure(
+        "Autocorrelations",
+        "How alike those draws are, some sweeps apart. The sooner the bars fall to zero, the "
+        "more each draw is worth.",
+    )
+    draws = data.rows("traces", **fit).sort("chain", "draw")
     for name, size in sampled.filter(**fit)["name", "ess_bulk"].head(_MOST_TRACES).rows():
-        chains = traces.filter(name=name).sort("chain", "draw").partition_by("chain")
-        paths.append(Chart(name, _trace(chains), f"Effective size {size:,.0f}."))
-        correlations.append(Chart(name, _correlogram(chains)))
-    title = "Traces"
-    if data.command != "fit":
-        title += f" of the slowest fit, {data.name_fit(fit)}"
-    return [
-        Figure(
-            title,
-            "The draws of the parameters that mix worst, thinned, with a colour for each chain. "
-            "A sound chain is a level band of noise; drift or steps call for more draws.",
-            paths,
-        ),
-        Figure(
-            "Autocorrelations",
-            "How alike those draws are, some sweeps apart. The sooner the bars fall to zero, the "
-            "more each draw is worth.",
-            correlations,
-        ),
-    ]
-
-
-def _trace(chains: list[pl.DataFrame]) -> Markup:
-    axes = plotting.new_axes("Draw")
-    for chain, colour in zip(chains, cycle(plotting.PALETTE)):
-        axes.plot(chain["draw"], chain["value"], color=colour, linewidth=0.8)
-    return plotting.svg(axes)
-
-
-def _correlogram(chains: list[pl.DataFrame]) -> Markup:
-    correlations = np.mean([_autocorrelation(chain["value"]) for chain in chains], axis=0)
-    axes = plotting.new_axes("Sweeps apart")
-    lags = chains[0]["draw"].head(len(correlations))
-    axes.vlines(lags, 0, correlations, color=plotting.BLUE, linewidth=4)
-    plotting.reference_line(axes, 0)
-    return plotting.svg(axes)
+        chains = draws.filter(name=name).partition_by("chain")
+        with traces.chart(name, "Draw", note=f"Effective size {size:,.0f}.") as axes:
+            for chain, colour in zip(chains, cycle(plotting.PALETTE)):
+                axes.plot(chain["draw"], chain["value"], color=colour, linewidth=0.8)
+        with correlograms.chart(name, "Sweeps apart") as axes:
+            correlations = np.mean([_autocorrelation(chain["value"]) for chain in chains], axis=0)
+            lags = chains[0]["draw"].head(len(correlations))
+            axes.vlines(lags, 0, correlations, color=plotting.BLUE, linewidth=4)
+            plotting.reference_line(axes, 0)
+    return [traces, correlograms]
 
 
 def _autocorrelation(chain: pl.Series) -> Floats:

@@ -1,36 +1,30 @@
-"""Whether the earlier forecasts were right, and what has changed since the last."""
+"""The report's section on how earlier forecasts turned out, and what changed since the last."""
 
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
-from ffiec_tobit.reports.html.cells import numbers, percents, text
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.results.schema import BANKS
-
-_ID, _TITLE = "record", "Track record"
 
 
 def section(data: ReportData) -> Section:
     if not (forecast := data.forecast):
-        return Section(_ID, _TITLE)
+        return
     revision = sentences.revision(forecast)
     if not (last := sentences.last_outcome(forecast)):
-        return Section(_ID, _TITLE, findings=[Finding(revision, "", "outlook")] if revision else [])
+        if revision:
+            yield Finding(revision)
+        return
+    yield Finding(last.claim, f"{last.detail} {revision}")
     rows = forecast.track_record.reverse()
     reading = (
         "Each forecast as it was issued, over the banks whose outcome is known. The interval is "
         "that of all banks, scaled to those if they hold half of the expected losses."
     )
-    columns = [
-        text("Quarter", rows["target"]),
-        text("Forecast from", rows["origin"]),
-        text("Loans", rows["category"].replace(BANKS, "Whole banks")),
-        numbers("What came, $", rows["observed_dollars"], 0),
-        numbers("Expected, $", rows["expected_dollars"], 0),
-        numbers("5% quantile", rows["q05_dollars"], 0),
-        numbers("95% quantile", rows["q95_dollars"], 0),
-        numbers("Banks", rows["n_banks"], 0),
-        percents("Banks within their own interval", rows["bank_coverage"]),
-        text("Under a scenario", ("yes" if each else None for each in rows["under_scenario"])),
-    ]
-    table = Table("Expected against realised losses", reading, columns, cards=True)
-    return Section(_ID, _TITLE, [table], [Finding(last.claim, f"{last.detail} {revision}", _ID)])
+    table = Table("Expected against realised losses", reading, rows, cards=True)
+    table.text(target="Quarter", origin="Forecast from")
+    table.add("Loans", rows["category"].replace(BANKS, "Whole banks"))
+    table.numbers(0, observed_dollars="What came, $", expected_dollars="Expected, $")
+    table.numbers(0, q05_dollars="5% quantile", q95_dollars="95% quantile", n_banks="Banks")
+    table.percents(bank_coverage="Banks within their own interval")
+    table.add("Under a scenario", ("yes" if each else None for each in rows["under_scenario"]))
+    yield table

@@ -1,61 +1,43 @@
 """The report's section on scores: their means, their paths over time, and models in pairs."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.core.wording import STEPPED_SCORES, count, listed, plural
 from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores
-from ffiec_tobit.evaluation.ranking import rank_models
-from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Chart, Figure, Finding, Key, Section, Table, Tabs
-from ffiec_tobit.reports.html.cells import numbers, text
+from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
+from ffiec_tobit.reports.html.blocks import Figure, Finding, Key, Section, Table, Tabs
+from ffiec_tobit.reports.html.plotting import GREY, bulk_range, dot_size
 from ffiec_tobit.reports.html.report_data import WINDOW, ReportData
-from ffiec_tobit.reports.html.sections.parameters import time_chart
+from ffiec_tobit.reports.html.sections.parameters import draw_paths
 from ffiec_tobit.results.comparison import paired_forecasts
 
-_ID = "scores"
 _REFERENCE = "pooled-tobit"
 _SIGNIFICANCE_LEVEL = 0.05
-
-
-class _Score(NamedTuple):
-    column: str
-    label: str
-    better: str
-
-
-_SCORES = (
-    _Score("lps", "Log score", "higher"),
-    _Score("crps", "CRPS", "lower"),
-    _Score("rmse", "RMSE", "lower"),
-)
+_SCORES = {"lps": "Log score", "crps": "CRPS", "rmse": "RMSE"}
 
 
 def section(data: ReportData) -> Section:
     if data.ranking.is_empty():
-        return Section(_ID, "Scores")
+        return
     means = data.in_order(rank_models(data.scores, "category", "horizon")).join(
         _differences(data), on=["category", "horizon", "model"], how="left", maintain_order="left"
     )
-    horizons = means.sort("horizon", maintain_order=True).partition_by("horizon")
-    tables = {f"{rows['horizon'][0]} ahead": [_table(data, rows)] for rows in horizons}
-    charts = {score.label: [_through_time(data, score), _pairs(data, score)] for score in _SCORES}
     # The winner's margin depends on the runner-up's fits, so those must have converged too.
-    finding = data.qualified(_winner(data, means.filter(horizon=1)), *data.ranking["model"][:2])
-    return Section(_ID, "Scores", [Tabs(tables), Tabs(charts)], findings=[finding])
+    yield data.qualified(_winner(data, means.filter(horizon=1)), *data.ranking["model"][:2])
+    horizons = means.sort("horizon", maintain_order=True).partition_by("horizon")
+    yield Tabs({f"{rows['horizon'][0]} ahead": [_table(data, rows)] for rows in horizons})
+    yield Tabs({_SCORES[key]: [_through_time(data, key), _pairs(data, key)] for key in _SCORES})
 
 
 def _differences(data: ReportData) -> pl.DataFrame:
     """Return each model's log score less the lead model's, reading one category at a time."""
-    parts = []
-    for category, scores in data.by_category(data.shared_scores).items():
+    parts, forecasts = [], paired_forecasts(data.run)
+    for category, scores in data.by_category(comparable_scores(data.scores)).items():
         starts = scores["start"].unique().to_list() if len(data.models) > 1 else []
-        forecasts = paired_forecasts(data.run).filter(
-            pl.col("start").is_in(starts), category=category
-        )
-        parts.append(compare_scores(forecasts.select(COLUMNS).collect(), str(data.lead_model)))
+        shared = forecasts.filter(pl.col("start").is_in(starts), category=category)
+        parts.append(compare_scores(shared.select(COLUMNS).collect(), data.lead_model))
     return pl.concat(parts).select("category", "horizon", "model", pl.col("^lps_.*$"))
 
 
@@ -64,17 +46,17 @@ def _winner(data: ReportData, means: pl.DataFrame) -> Finding:
     name = best["model"]
     score = f"Its mean log score is {best['lps']:.3f} over {count(best['n'], 'forecast')}"
     if not others:
-        return Finding(f"The only model scored is {name}.", f"{score}.", _ID)
+        return Finding(f"The only model scored is {name}.", f"{score}.")
     rival = others[0]
     if rival["n"] < best["n"]:
         detail = f"{score}. The others lack some of those, so compare them in the table."
-        return Finding(f"No model was scored as often as {name}.", detail, _ID)
+        return Finding(f"No model was scored as often as {name}.", detail)
     sentences = [
         f"{score}, which is {best['lps'] - rival['lps']:.3f} above that of {rival['model']}.",
         _significance(data, means, rival["model"]),
         *_other_winners(data, means),
     ]
-    return Finding(f"The best model is {name}.", " ".join(sentences), _ID)
+    return Finding(f"The best model is {name}.", " ".join(sentences))
 
 
 def _other_winners(data: ReportData, means: pl.DataFrame) -> Iterator[str]:
@@ -104,76 +86,68 @@ def _table(data: ReportData, means: pl.DataFrame) -> Table:
     reading = (
         "A higher log score is better, and so is a lower CRPS or RMSE. The best model comes first."
     )
+    table = Table("Mean scores", reading, means, grouped=True)
+    table.text(category=data.category_noun.capitalize(), model="Model")
+    table.numbers(3, lps="Log score")
+    table.numbers(lps_difference=f"Less {data.lead_model}", lps_se="Standard error")
+    table.numbers(crps="CRPS", rmse="RMSE")
     if data.censored:
-        reading += " “RMSE of zero” scores the chance of a zero."
+        table.numbers(3, rmse_zero="RMSE of zero")
+        table.reading += " “RMSE of zero” scores the chance of a zero."
+    windows = plural(data.window_noun)
+    table.numbers(0, windows=windows.capitalize(), n="Forecasts")
     if data.command == "fit" and "step" in data.rows("units").columns:
-        reading += f" {STEPPED_SCORES}"
-    if data.shared_scores.height < data.scores.height:
-        reading += f" Only the {plural(data.window_noun)} that every model scored are counted."
-    columns = [
-        text(data.category_noun.capitalize(), means["category"]),
-        text("Model", means["model"]),
-        numbers("Log score", means["lps"], 3),
-        numbers(f"Less {data.lead_model}", means["lps_difference"]),
-        numbers("Standard error", means["lps_se"]),
-        numbers("CRPS", means["crps"]),
-        numbers("RMSE", means["rmse"]),
-    ]
-    if data.censored:
-        columns.append(numbers("RMSE of zero", means["rmse_zero"], 3))
-    columns.append(numbers(plural(data.window_noun).capitalize(), means["windows"], 0))
-    columns.append(numbers("Forecasts", means["n"], 0))
-    return Table("Mean scores", reading, columns, grouped=True)
+        table.reading += f" {STEPPED_SCORES}"
+    if comparable_scores(data.scores).height < data.scores.height:
+        table.reading += f" Only the {windows} that every model scored are counted."
+    return table
 
 
-def _through_time(data: ReportData, score: _Score) -> Figure:
-    scores, charts = data.scores.filter(horizon=1), []
-    for category, windows in data.by_category(scores).items():
-        if windows["start"].n_unique() > 1:
-            paths = data.by_model(windows.select("model", "start", mean=score.column))
-            picture = time_chart(data, paths, data.model_colours, score.label)
-            charts.append(Chart(data.title(category), picture))
+def _through_time(data: ReportData, score: str) -> Figure:
+    label, better = _SCORES[score], "higher" if score == "lps" else "lower"
+    scores = data.scores.filter(horizon=1).select(*WINDOW, "model", mean=score)
     reading = (
-        f"Each line follows one model's score one period ahead, and {score.better} is better. "
+        f"Each line follows one model's score one period ahead, and {better} is better. "
         "A score far from all the others runs off its chart."
     )
-    title = f"{score.label} of each {data.window_noun}"
-    return Figure(title, reading, charts, data.model_legend(scores))
+    figure = Figure(f"{label} of each {data.window_noun}", reading, data.model_legend(scores))
+    for category, windows in data.by_category(scores).items():
+        if windows["start"].n_unique() > 1:
+            with figure.chart(data.title(category), y=label) as axes:
+                draw_paths(axes, data, data.by_model(windows), data.model_colours)
+    return figure
 
 
-def _pairs(data: ReportData, score: _Score) -> Figure:
-    scores = data.scores.filter(horizon=1).select(*WINDOW, "model", value=score.column)
-    models, less = data.by_model(scores), ""
-    if _REFERENCE in models and len(models) > 2 and data.lead_model != _REFERENCE:
+def _pairs(data: ReportData, score: str) -> Figure:
+    """Plot the lead model's score in each window against that of each other model."""
+    lead, colours = data.lead_model, data.category_colours
+    side, sign = ("above", 1) if score == "lps" else ("below", -1)
+    reading = (
+        f"Each dot is one {data.window_noun}. Where it lies {side} the dashed line, {lead} did "
+        "better."
+    )
+    scores = data.scores.filter(horizon=1).select(*WINDOW, "model", value=score)
+    models = data.by_model(scores)
+    if _REFERENCE in models and len(models) > 2 and lead != _REFERENCE:
         # As in the paper, subtracting a reference removes what makes a window hard for all models.
         scores = scores.join(models[_REFERENCE].select(*WINDOW, reference="value"), on=WINDOW)
         models = data.by_model(scores.with_columns(pl.col("value") - pl.col("reference")))
         models.pop(_REFERENCE)
-        less = f" Both scores are less that of {_REFERENCE}."
-    lead = models.pop(str(data.lead_model), scores.clear()).select(*WINDOW, lead="value")
-    charts = []
+        reading += f" Both scores are less that of {_REFERENCE}."
+    legend = [Key(name, colours[name], "dot") for name in data.by_category(scores)]
+    figure = Figure(f"{_SCORES[score]}, model against model", reading, legend)
+    lead_scores = models.pop(lead, scores.clear()).select(*WINDOW, lead="value")
     for model, rows in models.items():
-        if model in data.charted_models and (pairs := rows.join(lead, on=WINDOW)).height > 1:
-            charts.append(_pair_chart(data, score, model, pairs))
-    side = "above" if score.better == "higher" else "below"
-    reading = (
-        f"Each dot is one {data.window_noun}. Where it lies {side} the dashed line, "
-        f"{data.lead_model} did better.{less}"
-    )
-    legend = [Key(name, data.category_colours[name], "dot") for name in data.by_category(scores)]
-    return Figure(f"{score.label}, model against model", reading, charts, legend)
-
-
-def _pair_chart(data: ReportData, score: _Score, model: str, pairs: pl.DataFrame) -> Chart:
-    axes = plotting.new_axes(model, str(data.lead_model))
-    size = plotting.dot_size(pairs.height)
-    for category, rows in data.by_category(pairs).items():
-        colour = data.category_colours[category]
-        axes.plot(rows["value"], rows["lead"], "o", color=colour, markersize=size, mew=0, alpha=0.8)
-    limits = plotting.bulk_range(pl.concat([pairs["value"], pairs["lead"]]))
-    axes.plot(limits, limits, "--", color=plotting.GREY, linewidth=1, zorder=1)
-    axes.set(xlim=limits, ylim=limits)
-    lead = pairs["lead"] - pairs["value"]
-    wins = int((lead > 0 if score.better == "higher" else lead < 0).sum())
-    note = f"{data.lead_model} is better in {wins} of {count(pairs.height, data.window_noun)}."
-    return Chart(f"Against {model}", plotting.svg(axes), note)
+        pairs = rows.join(lead_scores, on=WINDOW)
+        if model not in data.charted_models or pairs.height < 2:
+            continue
+        wins = (sign * (pairs["lead"] - pairs["value"]) > 0).sum()
+        note = f"{lead} is better in {wins} of {count(pairs.height, data.window_noun)}."
+        size, limits = dot_size(pairs.height), bulk_range(pairs["value", "lead"])
+        with figure.chart(f"Against {model}", model, lead, note=note) as axes:
+            for name, dots in data.by_category(pairs).items():
+                x, y = dots["value", "lead"]
+                axes.plot(x, y, "o", color=colours[name], markersize=size, mew=0, alpha=0.8)
+            axes.plot(limits, limits, "--", color=GREY, linewidth=1, zorder=1)
+            axes.set(xlim=limits, ylim=limits)
+    return figure

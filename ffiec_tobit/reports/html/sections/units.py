@@ -2,11 +2,9 @@
 
 import polars as pl
 
-from ffiec_tobit.core.wording import plural
-from ffiec_tobit.reports.html.blocks import Column, Section, Table, Tabs
-from ffiec_tobit.reports.html.cells import numbers, percents, text
+from ffiec_tobit.reports.html.blocks import Section, Table, Tabs
 from ffiec_tobit.reports.html.report_data import ReportData
-from ffiec_tobit.reports.html.sections.outlook import loss_columns
+from ffiec_tobit.reports.html.sections.outlook import add_losses
 from ffiec_tobit.reports.sentences import span
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 
@@ -14,10 +12,13 @@ _MOST_ROWS = 50_000
 
 
 def section(data: ReportData) -> Section:
-    title = plural(data.noun).capitalize()
-    forecasts = data.newest_forecasts.filter(horizon=data.shown_horizon)
+    forecasts = data.newest_forecasts
+    if "expected_dollars_change" in forecasts:
+        over_all_horizons = pl.col("expected_dollars_change").sum().over("category", "unit")
+        forecasts = forecasts.with_columns(over_all_horizons)
+    forecasts = forecasts.filter(horizon=data.shown_horizon)
     if forecasts.is_empty() or data.command == "monte_carlo":
-        return Section("units", title)
+        return
     size = "expected_dollars" if "expected_dollars" in forecasts.columns else "mean"
     rows = forecasts.sort(-pl.col(size), "unit", "category", nulls_last=True).head(_MOST_ROWS)
     reading = f"The forecasts of {data.lead_model}. Search by any words, and sort by any heading."
@@ -25,65 +26,48 @@ def section(data: ReportData) -> Section:
         reading += " Rates are in percent a year."
     if rows.height < forecasts.height:
         reading += f" These are the largest {rows.height:,}; the run's forecasts have them all."
-    columns = [*_label_columns(data, rows), *_forecast_columns(data, rows)]
+    title = f"Every {'loan book' if data.of_banks else data.noun} in {rows['target'][0]}"
+    books = Table(title, reading, rows, searchable=True, cards=True)
+    books.opens_banks = data.forecast is not None
     if data.of_banks:
-        columns.append(text("RSSD id", rows["unit"]))
-    heading = f"Every {'loan book' if data.of_banks else data.noun} in {rows['target'][0]}"
-    banks = rows["unit"].to_list() if data.forecast else []
-    books = Table(heading, reading, columns, searchable=True, cards=True, banks=banks)
+        books.text(name="Bank", state="State", category="Loans")
+        _add_forecasts(data, books, "Expected rate", 2)
+        books.text(unit="RSSD id")
+    else:
+        books.text(unit="Unit")
+        _add_forecasts(data, books, "Expected", None)
     if data.forecast and data.forecast.banks.height:
-        panes = {"Whole banks": [_whole_banks(data.forecast)], "Loan books": [books]}
-        return Section("units", title, [Tabs(panes)])
-    return Section("units", title, [books])
+        yield Tabs({"Whole banks": [_whole_banks(data.forecast)], "Loan books": [books]})
+    else:
+        yield books
 
 
 def _whole_banks(forecast: ForecastSummary) -> Table:
-    banks = forecast.banks
-    columns = [
-        text("Bank", banks["name"]),
-        text("City", banks["city"]),
-        text("State", banks["state"]),
-        numbers("Rank", banks["rank"], 0),
-        *loss_columns(forecast, banks),
-        percents("Chance of over the allowance", banks["p_over_allowance"]),
-        numbers("Percentile among peers", banks["peer_percentile"], 0),
-        text("RSSD id", banks["unit"]),
-    ]
+    title = f"Every bank in {span(forecast.targets)}"
     reading = (
         f"Net losses by {forecast.bank_model}. Search by any words, sort by any heading, and click "
         "a bank to open it."
     )
-    title, ids = f"Every bank in {span(forecast.targets)}", banks["unit"].to_list()
-    return Table(title, reading, columns, searchable=True, cards=True, banks=ids)
+    table = Table(title, reading, forecast.banks, searchable=True, cards=True, opens_banks=True)
+    table.text(name="Bank", city="City", state="State")
+    table.numbers(0, rank="Rank")
+    add_losses(table, forecast)
+    table.percents(p_over_allowance="Chance of over the allowance")
+    table.numbers(0, peer_percentile="Percentile among peers")
+    table.text(unit="RSSD id")
+    return table
 
 
-def _label_columns(data: ReportData, rows: pl.DataFrame) -> list[Column]:
-    if not data.of_banks:
-        return [text("Unit", rows["unit"])]
-    headers = {"name": "Bank", "state": "State", "category": "Loans"}
-    return [text(header, rows[name]) for name, header in headers.items()]
-
-
-def _forecast_columns(data: ReportData, rows: pl.DataFrame) -> list[Column]:
-    decimals = 2 if data.of_banks else None
-    columns = [
-        numbers("Expected rate" if data.of_banks else "Expected", rows["mean"], decimals),
-        numbers("Median", rows["q50"], decimals),
-        numbers("95% quantile", rows["q95"], decimals),
-    ]
+def _add_forecasts(data: ReportData, table: Table, expected: str, decimals: int | None) -> None:
+    in_dollars = "p_exceed" in table.rows
+    if in_dollars:
+        table.numbers(0, expected_dollars="Expected dollars")
+    table.numbers(decimals, mean=expected, q50="Median", q95="95% quantile")
     if data.censored:
-        limit = f"{data.lower:g}" if data.lower else "zero"
-        columns.append(percents(f"Chance of {limit}", rows["p_zero"]))
-    if "p_exceed" in rows.columns:
-        columns.insert(0, numbers("Expected dollars", rows["expected_dollars"], 0))
-        threshold = data.settings.threshold
-        columns.append(percents(f"Chance of over {threshold:g}%", rows["p_exceed"]))
+        table.percents(p_zero=f"Chance of {data.lower:g}" if data.lower else "Chance of zero")
+    if in_dollars:
+        table.percents(p_exceed=f"Chance of over {data.settings.threshold:g}%")
     if data.settings.scenario:
-        change = data.newest_forecasts.group_by("category", "unit").agg(
-            total=pl.col("expected_dollars_change").sum()
-        )
-        joined = rows.join(change, on=["category", "unit"], how="left", maintain_order="left")
-        columns.append(numbers("Dollars from the scenario, all quarters", joined["total"], 0))
-    columns.append(numbers("Observed", rows["observed"], decimals))
-    columns.append(numbers("Log score", rows["log_score"], 2))
-    return columns
+        table.numbers(0, expected_dollars_change="Dollars from the scenario, all quarters")
+    table.numbers(decimals, observed="Observed")
+    table.numbers(2, log_score="Log score")
