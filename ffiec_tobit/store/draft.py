@@ -43,7 +43,6 @@ class Draft:
         self._transaction = transaction
         self._files: dict[tuple[str, str], Location] = {}
         self._written: set[tuple[str, str]] = set()
-        self._in_memory: dict[tuple[str, str], pl.DataFrame] = {}
         self.given: set[str] = set()
         """The quarters that this update's files are for. What derives from them is verified."""
         self.damaged: set[tuple[str, str]] = set()
@@ -83,8 +82,6 @@ class Draft:
 
     def read(self, table: str, partition: str) -> pl.DataFrame:
         """Return a partition as it was written, or no rows if there is none."""
-        if (frame := self._in_memory.pop((table, partition), None)) is not None:
-            return frame
         if not self.verify(table, partition):
             return table_schema(table, self.catalog).to_frame()
         return read_parquet(self._files[table, partition])
@@ -97,19 +94,10 @@ class Draft:
             file = self._files[table, partition] if self.verify(table, partition) else None
         return scan_parquet(file, schema=table_schema(table, self.catalog)) if file else None
 
-    def write(
-        self,
-        table: str,
-        partition: str,
-        rows: pl.LazyFrame,
-        *,
-        keep_in_memory: bool = False,
-        **provenance: Any,
-    ) -> None:
+    def write(self, table: str, partition: str, rows: pl.LazyFrame, **provenance: Any) -> None:
         """Add or replace a partition, whose rows must be sorted by the table's key.
 
-        A file that has the same rows is left alone. With `keep_in_memory`, new rows are held until
-        they are first read. `provenance` gives fields of `Partition`.
+        A file that has the same rows is left alone. `provenance` gives fields of `Partition`.
         """
         if table in self.catalog.tables:
             rows = conform(rows, table, self.catalog)
@@ -122,8 +110,6 @@ class Draft:
             content = _as_parquet(frame, compress=table.startswith(SCHEDULE))
             self._files[table, partition] = self._transaction.put(table, partition, content)
             self._written.add((table, partition))
-            if keep_in_memory:
-                self._in_memory[table, partition] = frame
             sha256, size = hashlib.sha256(content).hexdigest(), len(content)
         self.tables[table][partition] = Partition(
             sha256=sha256, size=size, rows=frame.height, **provenance

@@ -23,9 +23,7 @@ READERS_VERSION = 2
 class Filings:
     """The call reports and deposits of one ingest."""
 
-    def __init__(self, draft: Draft, from_cdr: Iterable[str]) -> None:
-        """Take in `from_cdr` the quarters that `add_cdr` will be given, after all other calls."""
-        self._from_cdr = set(from_cdr)
+    def __init__(self, draft: Draft) -> None:
         self.skipped: list[SkippedFile] = []
         self._draft = draft
         self._items = draft.catalog.model_dump_json(include={"items"})
@@ -44,7 +42,7 @@ class Filings:
             store_schedules(draft, label, members, self._fingerprint(files))
 
     def add_chicago_fed(self, quarter: int, files: Sequence[SourceFile]) -> None:
-        """Store one quarter of the Chicago Fed's files, unless the CDR's is in use."""
+        """Store one quarter of the Chicago Fed's files, unless the draft already has the CDR's."""
         label = quarter_label(quarter)
         stored = self._draft.tables["call_reports"].get(label)
         if label < FIRST_QUARTER:
@@ -52,7 +50,7 @@ class Filings:
                 f"{files[0].label} is for {label}, but the item codes hold only from "
                 f"{FIRST_QUARTER}. Leave out the earlier files."
             )
-        if label in self._from_cdr or (stored is not None and stored.source == "cdr"):
+        if stored is not None and stored.source == "cdr":
             reason = f"the CDR's own file for {label} is in use"
             self.skipped += [SkippedFile(file.label, reason) for file in files]
             return
@@ -99,7 +97,7 @@ class Filings:
         if draft.before.format == FORMAT and draft.before.items == draft.catalog.items:
             return
         for quarter, entry in list(draft.tables["call_reports"].items()):
-            if quarter in self._read | self._from_cdr or not draft.verify("call_reports", quarter):
+            if quarter in self._read or not draft.verify("call_reports", quarter):
                 continue
             unread = draft.before.unread(quarter, draft.catalog)
             rows = draft.read("call_reports", quarter)
@@ -135,7 +133,6 @@ class Filings:
             quarter,
             report.banks,
             built_from=built_from,
-            keep_in_memory=source == "cdr",
             source=source,
             files=sorted({file.path.name for file in files}),
             repairs=report.repairs,

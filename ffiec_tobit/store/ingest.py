@@ -3,15 +3,14 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import zip_longest
 from typing import TypeVar, cast
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress import StepCallback
-from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, financials, sod
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
@@ -37,7 +36,6 @@ _Step = tuple[str, Callable[[], None]]
 # A thread often waits for the GIL or the disk, so it takes three to fill two cores. Deposits and
 # Chicago Fed files need more memory, and are read one by one.
 _THREADS, _THREADS_FOR_ALL_ITEMS = 3, 2
-_READ_AHEAD = 2
 
 
 @dataclass(frozen=True)
@@ -154,19 +152,22 @@ def _read_filings(
     inputs: Inputs, draft: Draft, tables: derivation.Derivation, progress: StepCallback
 ) -> list[SkippedFile]:
     """Store the deposits and call reports, derive the bank tables, and return the skipped files."""
+    filings = Filings(draft)
+    deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
     reports = cdr.by_quarter(inputs.of(cdr.PRODUCT))
     older = chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))
-    filings = Filings(draft, map(quarter_label, reports))
-    deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
+    threads = _THREADS_FOR_ALL_ITEMS if draft.all_items else _THREADS
     _run([(f"read {f.name}", partial(filings.add_deposits, f)) for f in deposits], progress)
-    _run(list(_steps(filings.add_chicago_fed, older).values()), progress)
+    _run(_reading_steps(filings.add_cdr, reports), progress, threads)
+    _run(_reading_steps(filings.add_chicago_fed, older), progress)
     filings.align_columns()
-    _read_and_derive(_steps(filings.add_cdr, reports), draft, tables, progress)
+    quarters = sorted(derivation.filed_quarters(draft))
+    _run([(f"derived {q}", partial(tables.derive, q)) for q in quarters], progress, threads)
     return filings.skipped
 
 
-def _steps(add: Callable[[int, T], None], files: Mapping[int, T]) -> dict[int, _Step]:
-    return {q: (f"read {quarter_label(q)}", partial(add, q, files[q])) for q in sorted(files)}
+def _reading_steps(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_Step]:
+    return [(f"read {quarter_label(q)}", partial(add, q, files[q])) for q in sorted(files)]
 
 
 def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCheck]:
@@ -189,37 +190,13 @@ def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedC
     return failed
 
 
-def _read_and_derive(
-    reads: Mapping[int, _Step], draft: Draft, tables: derivation.Derivation, progress: StepCallback
-) -> None:
-    """Run both on a few threads. A quarter is derived soon after it is read, from memory."""
-    quarters = sorted({*reads, *map(parse_quarter, derivation.filed_quarters(draft))})
-    threads = _THREADS_FOR_ALL_ITEMS if draft.all_items else _THREADS
-    running: list[tuple[str, Future[None]]] = []
-    read: dict[int, Future[None]] = {}
-
-    def derive(quarter: int) -> None:
-        for needed in filter(None, map(read.get, range(quarter - 2, quarter + 1))):
-            needed.result()
-        tables.derive(quarter_label(quarter))
-
+def _run(steps: Sequence[_Step], progress: StepCallback, threads: int = 1) -> None:
+    """Run the steps, and report each in order. The first to fail cancels those not yet begun."""
     pool = ThreadPoolExecutor(threads)
     try:
-        for ahead, quarter in zip_longest(quarters, [None] * _READ_AHEAD + quarters):
-            if ahead in reads:
-                subject, step = reads[ahead]
-                read[ahead] = pool.submit(step)
-                running.append((subject, read[ahead]))
-            if quarter is not None:
-                running.append((f"derived {quarter_label(quarter)}", pool.submit(derive, quarter)))
+        running = [(subject, pool.submit(step)) for subject, step in steps]
         for done, (subject, future) in enumerate(running, start=1):
             future.result()
-            progress(done, len(running), subject)
+            progress(done, len(steps), subject)
     finally:
-        pool.shutdown(cancel_futures=True)  # the first step to fail cancels those not yet begun
-
-
-def _run(steps: Sequence[_Step], progress: StepCallback) -> None:
-    for done, (subject, step) in enumerate(steps, start=1):
-        step()
-        progress(done, len(steps), subject)
+        pool.shutdown(cancel_futures=True)

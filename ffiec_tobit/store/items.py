@@ -2,7 +2,7 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 import polars as pl
@@ -25,6 +25,9 @@ _TYPES = {
 }
 _YEAR_TO_DATE = "RIAD"
 
+ScanSchedule = Callable[[str, str], pl.LazyFrame]
+"""A function that scans a stored schedule, given its name and a quarter."""
+
 
 class ItemSource(Protocol):
     """The part of a `Store` that its items are read through."""
@@ -36,7 +39,6 @@ class ItemSource(Protocol):
     def catalog(self) -> Catalog: ...
     def partitions(self, table: str) -> tuple[str, ...]: ...
     def scan(self, table: str, quarters: Iterable[str] | None = None) -> pl.LazyFrame: ...
-    def _scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame: ...
 
 
 def search_items(store: ItemSource, text: str) -> pl.DataFrame:
@@ -65,6 +67,7 @@ def search_items(store: ItemSource, text: str) -> pl.DataFrame:
 
 def read_items(
     store: ItemSource,
+    scan: ScanSchedule,
     codes: str | Iterable[str],
     first: str | None,
     last: str | None,
@@ -87,7 +90,7 @@ def read_items(
     # A quarter's own amounts need the quarter before.
     first_read = earliest - 1 if by_quarter else earliest
     quarters = [each for each in held if parse_quarter(each) >= first_read]
-    rows = _columns(store, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
+    rows = _columns(store, scan, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
     if by_quarter:
         rows = _by_quarter(store, rows, types, quarters)
         rows = rows.filter(parse_column(pl.col("quarter")) >= earliest)
@@ -133,6 +136,7 @@ def _common_type(types: Sequence[str]) -> str:
 
 def _columns(
     store: ItemSource,
+    scan: ScanSchedule,
     entries: pl.DataFrame,
     types: dict[str, str],
     quarters: Sequence[str],
@@ -153,7 +157,7 @@ def _columns(
     for code, schedule in fullest.select("code", "schedule").unique(maintain_order=True).rows():
         sources[code].append(pl.col(f"{schedule}.{code}"))
     for (schedule,), part in fullest.partition_by("schedule", as_dict=True).items():
-        values = _schedule_columns(store, str(schedule), part, types)
+        values = _schedule_columns(scan, str(schedule), part, types)
         rows = rows.join(values, on=_KEY, how="left", maintain_order="left")
     return rows.select(
         *_KEY,
@@ -165,7 +169,7 @@ def _columns(
 
 
 def _schedule_columns(
-    store: ItemSource, schedule: str, entries: pl.DataFrame, types: dict[str, str]
+    scan: ScanSchedule, schedule: str, entries: pl.DataFrame, types: dict[str, str]
 ) -> pl.LazyFrame:
     columns = defaultdict(list)
     for code, quarter, kind in entries.select("code", "quarter", "type").sort("quarter").rows():
@@ -175,10 +179,7 @@ def _schedule_columns(
         columns[quarter].append(
             (100 * values if is_fraction else values).alias(f"{schedule}.{code}")
         )
-    parts = (
-        store._scan_schedule(schedule, quarter).select(*_KEY, *each)
-        for quarter, each in columns.items()
-    )
+    parts = (scan(schedule, quarter).select(*_KEY, *each) for quarter, each in columns.items())
     return pl.concat(parts, how="diagonal")
 
 

@@ -154,7 +154,7 @@ class Store:
             >>> store.items(["RCON2170", "RIAD4340"], "2018Q1", by_quarter=True).collect().columns
             ['unit', 'quarter', 'RCON2170', 'RIAD4340']
         """
-        return read_items(self, codes, first, last, by_quarter=by_quarter)
+        return read_items(self, self._scan_schedule, codes, first, last, by_quarter=by_quarter)
 
     def dictionary(self, text: str = "") -> pl.DataFrame:
         """Return the items that `items` can read.

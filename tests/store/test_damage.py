@@ -37,8 +37,8 @@ def test_the_manifest_of_the_state_before_is_no_backup(store, tmp_path):
 def test_a_killed_first_ingest_is_no_damaged_store(tmp_path):
     files, store = write_card_year(tmp_path / "raw"), tmp_path / "store"
 
-    def photograph(done, total, _):
-        if done == total:
+    def photograph(done, total, subject):
+        if done == total and subject.startswith("derived"):
             shutil.copytree(store, tmp_path / "killed", symlinks=True)
 
     ft.ingest(files, store, progress=photograph)
