@@ -60,7 +60,7 @@ def test_quarters_are_read_as_pandas_wrote_them(first, count):
         cells = list(map(spell, quarters))
         assert labels_of(cells) == list(map(str, quarters)), cells
         table = frame_table(pl.DataFrame({"when": cells}), "t")
-        assert (read_quarters(table, "when") - 4 * 1970 == quarters.asi8).all(), cells
+        assert (read_quarters(table, "when").to_numpy() - 4 * 1970 == quarters.asi8).all(), cells
 
 
 @pytest.mark.parametrize(
