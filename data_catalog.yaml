@@ -555,7 +555,7 @@ financials:
 
 # A new or revised quarter is compared with the stored version of it, and with its neighbours.
 # The shares and factors are for a neighbour one quarter away. For one that is n quarters away, each
-# is raised to the square root of n. docs/data.md sets them beside what real data does.
+# is raised to the square root of n. docs/checks.md sets them beside what real data does.
 checks:
   reach: 12                   # quarters; one that is further away is no neighbour
   fewest_banks: 50            # with fewer in common, a share or a median says too little

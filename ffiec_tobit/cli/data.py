@@ -48,10 +48,10 @@ def ingest(
 ) -> None:
     """Check agency files, add them to a store, and rebuild what depends on them."""
     from ffiec_tobit import ingest
-    from ffiec_tobit.reports.console import progress
+    from ffiec_tobit.reports.run_view import step_view
     from ffiec_tobit.reports.status import print_ingest
 
-    with progress("Ingest") as step:
+    with step_view("ingest") as step:
         report = ingest(
             paths or (),
             store,
@@ -84,11 +84,11 @@ def refresh(
 ) -> None:
     """Download what is new or revised, then ingest it. Exits with 1 if any of it failed."""
     from ffiec_tobit import refresh
-    from ffiec_tobit.reports.console import progress
+    from ffiec_tobit.reports.run_view import step_view
     from ffiec_tobit.reports.status import print_refresh
 
     settings |= {"force": force, "dry_run": dry_run}
-    with progress("Refresh") as step:
+    with step_view("refresh") as step:
         report = refresh(store, fdic_key=fdic_key, catalog=catalog, progress=step, **settings)
     print_refresh(report, as_json=json, dry_run=dry_run)
     if report.failures:
@@ -144,13 +144,13 @@ def panel(
     from ffiec_tobit import build_sample, panel_frame
     from ffiec_tobit.reports.console import note, say
     from ffiec_tobit.reports.status import print_selection
-    from ffiec_tobit.reports.table_files import file_named, write_csv, write_parquet
+    from ffiec_tobit.reports.table_files import file_named, write_frame
 
     target = file_named(out, ".csv", ".parquet")
     sample = build_sample(
         store, category, start, notify=partial(note, style="yellow", level="warning"), **settings
     )
     frame = panel_frame(sample)
-    (write_parquet if out.suffix.lower() == ".parquet" else write_csv)(frame, target)
+    write_frame(frame, target)
     print_selection(sample)
     say(f"Wrote {frame.height:,} rows to {target}.")

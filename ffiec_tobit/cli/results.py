@@ -14,12 +14,12 @@ RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder or s3
 def report(run: RunArgument) -> None:
     """Write RUN/report.html, one page that works offline."""
     from ffiec_tobit import report
-    from ffiec_tobit.reports.console import progress
-    from ffiec_tobit.reports.run_summary import print_report_path
+    from ffiec_tobit.reports.console import say
+    from ffiec_tobit.reports.run_view import step_view
 
-    with progress("Report") as step:
+    with step_view("report") as step:
         page = report(run, progress=step)
-    print_report_path(page)
+    say(f"The report is {page.absolute()}", "bold")
 
 
 def bank(
@@ -65,12 +65,12 @@ def compare(
     """Compare models' scores on the same banks and quarters."""
     from ffiec_tobit import compare
     from ffiec_tobit.reports.run_summary import print_comparison
-    from ffiec_tobit.reports.table_files import file_named, write_csv
+    from ffiec_tobit.reports.table_files import file_named, write_frame
 
     target = file_named(out, ".csv") if out else None
     differences = compare(*runs, baseline=baseline)
     if target:
-        write_csv(differences, target)
+        write_frame(differences, target)
     print_comparison(differences, as_json=json)
 
 
@@ -85,7 +85,7 @@ def export(
     """Write one of a run's tables as CSV, or a forecast as an Excel workbook."""
     from ffiec_tobit import Run, export, workbook
     from ffiec_tobit.reports.console import note
-    from ffiec_tobit.reports.table_files import file_named, write_csv
+    from ffiec_tobit.reports.table_files import file_named, write_frame
     from ffiec_tobit.results.cautions import coverage
 
     target = file_named(out, ".csv", ".xlsx")
@@ -97,7 +97,7 @@ def export(
         note(f"Wrote {workbook(run, out)}")
         return
     rows = export(run, table, layout=layout)
-    write_csv(rows, target)
+    write_frame(rows, target)
     note(f"Wrote {rows.height:,} rows to {target}")
     opened = Run(run)
     if n_failed := opened.all_fits.filter(status="failed").height:

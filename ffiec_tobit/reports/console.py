@@ -2,23 +2,18 @@
 
 import json
 import re
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import polars as pl
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
-from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.wording import significant
 from ffiec_tobit.reports.log import Level, log_event, logs_json
 
-SECONDS_BETWEEN_LINES = 5.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 # With markup off, `beta[d_ur]` and a file named `[red].csv` print as they are.
@@ -102,48 +97,3 @@ def duration(seconds: float) -> str:
     if hours:
         return f"{hours} h {minute:02} min"
     return f"{minute} min {second:02} s" if minute else f"{second} s"
-
-
-class Throttle:
-    """It lets a log line through now and then, and always the first."""
-
-    def __init__(self) -> None:
-        self._last = -float("inf")
-
-    def ready(self) -> bool:
-        if time.monotonic() - self._last < SECONDS_BETWEEN_LINES:
-            return False
-        self._last = time.monotonic()
-        return True
-
-
-@contextmanager
-def progress(title: str) -> Iterator[StepCallback]:
-    """Yield a callback `(done, total, detail)` that draws a bar, or logs lines if redirected."""
-    if logs_json() or not stderr.is_terminal:
-        throttle = Throttle()
-
-        def log(done: int, total: int, detail: str) -> None:
-            if not throttle.ready() and done != total:
-                return
-            line = f"{title}: {done}/{total} {detail}".rstrip()
-            if logs_json():
-                log_event("progress", line, stage=title.lower(), done=done, total=total)
-            else:
-                note(line)
-
-        yield log
-        return
-
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        TextColumn("{task.fields[detail]}", markup=False),
-    )
-    with Progress(*columns, console=stderr, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(title, total=None, detail="")
-        yield lambda done, total, detail: bar.update(
-            task, completed=done, total=total, detail=text(detail).plain
-        )

@@ -47,10 +47,6 @@ def print_run(run: Run, *, as_json: bool) -> None:
             say(line, style)
 
 
-def print_report_path(page: Location) -> None:
-    say(f"The report is {page.absolute()}", "bold")
-
-
 def print_plan(plan: pl.DataFrame, *, as_json: bool) -> None:
     """Print the result of a dry run."""
     fits = plan.filter(pl.col("skipped").is_null()).drop("skipped")

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -12,18 +13,20 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.progress.run import CategoryProgress, RunProgress
 from ffiec_tobit.core.wording import count
 from ffiec_tobit.evaluation.ranking import rank_models
-from ffiec_tobit.reports.console import Throttle, duration, note, stderr, text
+from ffiec_tobit.reports.console import duration, note, stderr, text
 from ffiec_tobit.reports.log import Level, log_event, logs_json
 
-_SECONDS_BETWEEN_FRAMES = 0.2
+_SECONDS_BETWEEN_FRAMES, SECONDS_BETWEEN_LINES = 0.2, 5.0
 _MOST_FITS_SHOWN, _SECONDS_OF_A_LONG_FIT = 3, 3.0
 _LEVELS: dict[str, Level] = {"ok": "info", "unconverged": "warning", "failed": "error"}
 _RANKED_BY = ("model", "category", "start", "horizon", "n", "lps")
 _BEST = "best log score so far"
 _STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
+_STEP_TITLES |= {"ingest": "Ingest", "refresh": "Refresh", "report": "Report"}
 
 
 @contextmanager
@@ -49,6 +52,13 @@ def live_view() -> Iterator[Callable[[RunProgress], None]]:
 
     with _display() as draw:
         yield show
+
+
+@contextmanager
+def step_view(command: str) -> Iterator[StepCallback]:
+    """Show the progress of a command that counts steps, and makes no fits."""
+    with live_view() as show:
+        yield partial(RunProgress(show).step, command)
 
 
 @contextmanager
@@ -94,7 +104,7 @@ class _PlainLines:
 
     def __init__(self) -> None:
         self._stage = ""
-        self._throttle = Throttle()
+        self._logged_at = -float("inf")
         self._fit: Mapping[str, Any] | None = None
         self._dashboard: str | None = None
 
@@ -106,7 +116,9 @@ class _PlainLines:
         if logs_json() and progress.latest is not None and progress.latest is not self._fit:
             self._fit = progress.latest
             _log_fit(self._fit)
-        if self._throttle.ready() or is_new:
+        is_last = progress.stage in _STEP_TITLES and progress.steps_done == progress.steps_total
+        if is_new or is_last or time.monotonic() - self._logged_at >= SECONDS_BETWEEN_LINES:
+            self._logged_at = time.monotonic()
             line = "; ".join([_headline(progress), *_long_fits(progress)[:1]])
             if logs_json():
                 log_event("progress", line, **_figures(progress))
@@ -144,7 +156,7 @@ def _long_fits(progress: RunProgress) -> list[str]:
 
 def _headline(progress: RunProgress) -> str:
     if title := _STEP_TITLES.get(progress.stage):
-        return f"{title}: {progress.steps_done}/{progress.steps_total} {progress.detail}"
+        return f"{title}: {progress.steps_done}/{progress.steps_total} {progress.detail}".rstrip()
     if progress.stage == "connecting":
         return f"Connecting to {progress.detail}"
     if progress.stage == "starting":

@@ -33,21 +33,18 @@ def file_named(path: LocationLike, *suffixes: str) -> Location:
     return file
 
 
-def write_csv(frame: pl.DataFrame, path: LocationLike) -> None:
-    """Write a flat frame. An older file stays whole if the write fails."""
+def write_frame(frame: pl.DataFrame, file: Location) -> None:
+    """Write a frame as CSV, or as Parquet if the file is named so."""
     content = io.BytesIO()
-    spreadsheet_safe(frame).write_csv(content)
-    write_file(locate(path), content.getvalue())
-
-
-def write_parquet(frame: pl.DataFrame, path: LocationLike) -> None:
-    """Write a frame as Parquet. An older file stays whole if the write fails."""
-    content = io.BytesIO()
-    frame.write_parquet(content)
-    write_file(locate(path), content.getvalue())
+    if file.suffix.lower() == ".parquet":
+        frame.write_parquet(content)
+    else:
+        spreadsheet_safe(frame).write_csv(content)
+    write_file(file, content.getvalue())
 
 
 def write_file(path: Location, content: bytes) -> None:
+    """Write a file. An older one stays whole if that fails."""
     # A pipe or /dev/stdout cannot be replaced.
     if isinstance(path, Path) and path.exists() and not path.is_file():
         path.write_bytes(content)

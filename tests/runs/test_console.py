@@ -13,7 +13,7 @@ from ffiec_tobit.core.activity import FitStatus
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 from ffiec_tobit.reports import console, run_summary, run_view
-from ffiec_tobit.reports.table_files import write_csv
+from ffiec_tobit.reports.table_files import write_frame
 
 
 def terminal(width=100):
@@ -55,8 +55,8 @@ def test_users_text_is_printed_as_it_is(capsys):
 
 
 def test_redirected_progress_is_a_few_plain_lines(capsys, monkeypatch):
-    monkeypatch.setattr(console, "SECONDS_BETWEEN_LINES", 1e9)
-    with console.progress("Ingest") as step:
+    monkeypatch.setattr(run_view, "SECONDS_BETWEEN_LINES", 1e9)
+    with run_view.step_view("ingest") as step:
         for done in range(1, 101):
             step(done, 100, "quarters")
     assert capsys.readouterr().err == "Ingest: 1/100 quarters\nIngest: 100/100 quarters\n"
@@ -112,7 +112,7 @@ def test_a_narrow_terminal_gets_fewer_columns(monkeypatch, width, has_pointwise)
 
 def test_csv_cells_cannot_be_formulas(tmp_path):
     names = ["=1+1", " @SUM(A1)", "-2+3", "+x", "-3", "First, Bank", None]
-    write_csv(pl.DataFrame({"=name": names, "y": -1.5}), tmp_path / "new" / "banks.csv")
+    write_frame(pl.DataFrame({"=name": names, "y": -1.5}), tmp_path / "new" / "banks.csv")
     with (tmp_path / "new" / "banks.csv").open() as file:
         first, second = zip(*csv.reader(file), strict=True)
     assert first == ("'=name", "'=1+1", "' @SUM(A1)", "'-2+3", "'+x", "-3", "First, Bank", "")
@@ -122,5 +122,5 @@ def test_csv_cells_cannot_be_formulas(tmp_path):
 def test_a_failed_write_leaves_the_older_csv(tmp_path):
     (tmp_path / "banks.csv").write_text("older")
     with pytest.raises(pl.exceptions.PolarsError):
-        write_csv(pl.DataFrame({"nested": [[1, 2]]}), tmp_path / "banks.csv")
+        write_frame(pl.DataFrame({"nested": [[1, 2]]}), tmp_path / "banks.csv")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["older"]
