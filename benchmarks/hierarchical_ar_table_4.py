@@ -15,6 +15,7 @@ from ffiec_tobit.models.hierarchical_ar.fit import HierarchicalFit
 from ffiec_tobit.models.hierarchical_ar.prior import estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalSampler
+from ffiec_tobit.models.hierarchical_ar.state import start_chain
 from ffiec_tobit.models.panel import Panel
 
 SERIES, BURN, ERROR_SD = 10, 20, 0.1
@@ -42,8 +43,8 @@ def example(theta_1, length, psi_squared, rng):
     # As in the paper's study, the prior of tau is flat in its log. The rate must stay positive.
     prior = estimate_prior(past, 1, 1.0)._replace(eta=0.0, delta=1e-12)
     sampling = Sampling(2000, 500)
-    sampler = HierarchicalSampler(past, prior, sampling, rng, region=UNRESTRICTED, backcast=True)
-    posterior = sampler.extend(range(sampling.planned_draws))
+    chain = start_chain(past, prior, UNRESTRICTED, rng.spawn(1)[0], backcast=True)
+    posterior = HierarchicalSampler([chain], sampling).extend(range(sampling.planned_draws))
     panel = Panel(past, np.empty((SERIES, length + 1, 0)), censored=False)
     ratios = HierarchicalFit(panel, posterior).pooling_ratios()
     ends, errors = [], []

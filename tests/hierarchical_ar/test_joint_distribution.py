@@ -1,12 +1,14 @@
 """Each sampler leaves the joint distribution of parameters and data unchanged."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
 from ffiec_tobit.models.hierarchical_ar.gibbs.sweep import run_sweeps
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import NONSTATIONARY, STATIONARY, UNRESTRICTED
-from ffiec_tobit.models.hierarchical_ar.state import arrange, initial_state
+from ffiec_tobit.models.hierarchical_ar.state import start_chain
 from ffiec_tobit.numerics.lane_random import seed_streams
 from tests.joint_distribution import Z_LIMIT, largest_z
 
@@ -42,16 +44,17 @@ class World:
             initial_precision=1.5 * np.eye(order) - 0.4,
         )._replace(**prior_changes)
         self.y = np.where(np.tile(PATTERN, (self.copies, 1)), 0.0, np.nan)
-        self.series = self.sampled_series = arrange(self.y, order, backcast=backcast)
-        self.blank = initial_state(self.y, self.prior)
+        self.blank = start_chain(
+            self.y, self.prior, region, np.random.default_rng(0), backcast=backcast
+        )
         self.initial_root = np.linalg.cholesky(np.linalg.inv(self.prior.initial_precision))
         self.wishart_root = np.linalg.cholesky(np.linalg.inv(self.prior.scatter))
-        first_rows = self.series.first_row[:n].astype(int)
+        first_rows = self.blank.first_row[:n].astype(int)
         self.initial = first_rows + np.arange(order)[:, None], np.arange(n)
 
     def draw_prior(self, rng):
         prior, k, n = self.prior, self.order + 1, self.n
-        state = self.blank._make(array.copy() for array in self.blank)
+        state = deepcopy(self.blank)._replace(streams=self.streams, rng=rng)
         state.theta[:] = rng.normal(prior.theta_mean, prior.theta_precision**-0.5)
         rows = self.wishart_root @ rng.normal(size=(k, int(prior.nu)))
         state.inverse_delta[:] = rows @ rows.T
@@ -71,22 +74,22 @@ class World:
         noise = self.initial_root @ rng.normal(size=(p, n))
         path[self.initial] = self.prior.initial_mean[:, None] + noise
         own = rng.normal(size=path.shape) / np.sqrt(state.tau[:n])
-        state.residuals[:, :n] = own * self.series.has_equation[:, :n]
+        state.residuals[:, :n] = own * self.blank.has_equation[:, :n]
         shocks = own + state.alpha[:, None]
         for t in range(p, len(path)):
             value = phi[0] + (phi[:0:-1] * path[t - p : t]).sum(axis=0) + shocks[t]
-            np.copyto(path[t], value, where=self.series.has_equation[t, :n] > 0)
+            np.copyto(path[t], value, where=self.blank.has_equation[t, :n] > 0)
         return state
 
     def advance(self, state, rng):
         state, trace = self.draw_data(state, rng), np.empty((self.sweeps, 32))
-        run_sweeps(self.sampled_series, state, self.prior, self.region, self.streams, rng, trace)
+        run_sweeps(state, trace)
         return state
 
     def statistics(self, state):
         n = self.n
         phi, path = state.phi[:, :n], state.path[:, :n]
-        latent = path[self.series.is_latent[:, :n] > 0]
+        latent = path[self.blank.is_latent[:, :n] > 0]
         fitted = phi[0, 0] + phi[:0:-1, 0] @ path[-len(phi) : -1, 0]
         centred = np.concatenate(
             [
@@ -162,5 +165,5 @@ def test_the_moves_of_a_large_population_keep_the_joint_distribution(order, beta
 def test_a_planted_error_is_caught(region):
     """Equation (12) as printed takes p from the number of equations."""
     world = World(1, region)
-    world.sampled_series = world.series._replace(n_equations=world.series.n_equations - 1)
+    world.blank.n_equations[:] -= 1
     assert world.largest_z(chains=50) > Z_LIMIT

@@ -1,32 +1,35 @@
-"""The sampler's arrays. Series run along the last axis, padded to a whole number of lanes.
+"""A chain's arrays, and their starting values.
 
-Row r is period r - p: the first p rows make room for the initial values.
+Series run along the last axis, padded to a whole number of lanes. Row r is period r - p: the first
+p rows make room for the initial values.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Floats, Ints, Streams
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
+from ffiec_tobit.numerics.lane_random import seed_streams
 from ffiec_tobit.numerics.lanes import WIDTH, zero_lanes
 
 
-class SeriesLayout(NamedTuple):
-    """The rows that each series covers. Its equations begin after its p initial values."""
+class HierarchicalChain(NamedTuple):
+    """One Markov chain: everything that a sweep reads or writes."""
 
-    n: int
+    prior: HierarchicalPrior
+    region: int
+    streams: Streams
+    rng: np.random.Generator
+    # The rows that each series covers. Its equations begin after its p initial values.
+    n_series: int
     first_row: Floats  # of the p initial values
     last_row: Ints
     has_equation: Floats  # (rows, series), 1 or 0
     is_latent: Floats  # (rows, series), 1 for an unobserved initial value or a gap
     n_equations: Floats
-
-
-class HierarchicalChain(NamedTuple):
-    """The unknowns, which a sweep changes in place."""
-
-    path: Floats  # (rows, series) the outcome, observed or latent
+    # The unknowns, which a sweep changes in place.
+    path: Floats  # (rows, series) the standardised outcome, observed or latent
     residuals: Floats  # (rows, series) e_it of (12); 0 where there is no equation
     phi: Floats  # (1 + p, series)
     tau: Floats
@@ -40,40 +43,44 @@ class HierarchicalChain(NamedTuple):
     pair_likelihood: Floats  # (blocks, 5, WIDTH) a factor for two of its coefficients
     factor: Floats  # (1 + p, 2 + p, WIDTH)
     row: Floats  # (2 + p, WIDTH)
+    phi_mean: Floats  # (1 + p,) over the series
+    phi_scatter: Floats  # (1 + p, 1 + p) about that mean, plus the prior's
 
 
-def arrange(y: Floats, order: int, *, backcast: bool) -> SeriesLayout:
-    """Lay the series out in rows. Without backcasting, the first p periods are initial values."""
-    seen = np.isfinite(_in_rows(y, order))
-    rows, anything = np.arange(len(seen))[:, None], seen.any(axis=0)
-    first = np.where(anything, seen.argmax(axis=0) - (order if backcast else 0), len(seen))
-    first = np.minimum(first, len(seen) - order)
-    last = np.maximum((seen * rows).max(axis=0), first + order - 1)
-    has_equation = (first + order <= rows) & (rows <= last)
-    is_latent = (first <= rows) & (rows <= last) & ~seen
-    return SeriesLayout(
-        n=len(y),
+def start_chain(
+    y: Floats, prior: HierarchicalPrior, region: int, rng: np.random.Generator, *, backcast: bool
+) -> HierarchicalChain:
+    """Return a chain for (N, T + 1) outcomes, which keeps the coefficients in `region`.
+
+    Each series starts as white noise, and Delta is wide enough not to bind. Without backcasting, a
+    series' first p periods are its initial values.
+    """
+    p, k = len(prior.initial_mean), len(prior.theta_mean)
+    y = (y - prior.centre) / prior.spread
+    path = np.pad(y.T, ((p, 0), (0, -len(y) % WIDTH)), constant_values=np.nan).copy(order="C")
+    seen, rows = np.isfinite(path), np.arange(len(path))[:, None]
+    first = np.where(seen.any(axis=0), seen.argmax(axis=0) - (p if backcast else 0), len(path))
+    first = np.minimum(first, len(path) - p)
+    last = np.maximum((seen * rows).max(axis=0), first + p - 1)
+    has_equation = (first + p <= rows) & (rows <= last)
+    counts = np.maximum(seen.sum(axis=0), 1)
+    means = np.nansum(path, axis=0) / counts
+    blocks = len(means) // WIDTH
+    return HierarchicalChain(
+        prior,
+        region,
+        seed_streams(rng),
+        rng,
+        n_series=len(y),
         first_row=first.astype(np.float32),
         last_row=last,
         has_equation=_aligned(has_equation),
-        is_latent=_aligned(is_latent),
+        is_latent=_aligned((first <= rows) & (rows <= last) & ~seen),
         n_equations=has_equation.sum(axis=0, dtype=np.float32),
-    )
-
-
-def initial_state(y: Floats, prior: HierarchicalPrior) -> HierarchicalChain:
-    """Return a starting point: each series is white noise, and Delta is wide enough not to bind."""
-    k = len(prior.theta_mean)
-    path = _in_rows(y, k - 1)
-    counts = np.maximum(np.isfinite(path).sum(axis=0), 1)
-    means = np.nansum(path, axis=0) / counts
-    tau = (counts + 1) / (np.nansum((path - means) ** 2, axis=0) + 1)
-    blocks = len(means) // WIDTH
-    return HierarchicalChain(
-        path=_aligned(np.where(np.isfinite(path), path, means)),
+        path=_aligned(np.where(seen, path, means)),
         residuals=_aligned(np.zeros(path.shape)),
         phi=_aligned(np.zeros((k, len(means)))),
-        tau=_aligned(tau),
+        tau=_aligned((counts + 1) / (np.nansum((path - means) ** 2, axis=0) + 1)),
         tau_rate=np.ones(len(means), np.float32),
         alpha=np.zeros(len(path)),
         theta=prior.theta_mean.copy(),
@@ -83,6 +90,8 @@ def initial_state(y: Floats, prior: HierarchicalPrior) -> HierarchicalChain:
         pair_likelihood=zero_lanes(blocks, 5),
         factor=zero_lanes(k, k + 1),
         row=zero_lanes(k + 1),
+        phi_mean=np.zeros(k),
+        phi_scatter=np.zeros((k, k)),
     )
 
 
@@ -91,8 +100,3 @@ def _aligned(values: Floats) -> Floats:
     copy = zero_lanes(values.size // WIDTH).reshape(values.shape)
     copy[:] = values
     return copy
-
-
-def _in_rows(y: Floats, order: int) -> Floats:
-    padded = np.pad(y.T, ((order, 0), (0, -len(y) % WIDTH)), constant_values=np.nan)
-    return np.ascontiguousarray(padded)

@@ -16,7 +16,6 @@ from numpy.random import Generator
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.gibbs.common import draw_multinormal, set_population
 from ffiec_tobit.models.hierarchical_ar.gibbs.factors import FLAT, factor_posterior
-from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import log_of_product, multiply
@@ -34,17 +33,15 @@ _MOST_SHRINKS = 100
 
 
 @subroutine
-def draw_collapsed_population(
-    state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator
-) -> None:
+def draw_collapsed_population(chain: HierarchicalChain) -> None:
     """Draw theta and Delta given the series' regressions and tau. `draw_phi` must come next.
 
     A pair early in the order rescales Delta's long axes, and a late one its short axes.
     """
-    k = len(state.theta)
+    k, rng = len(chain.theta), chain.rng
     order = _random_order(k, rng)
     for turn in range(k):
-        delta, ordered = inverse(state.inverse_delta), np.zeros((k, k))
+        delta, ordered = inverse(chain.inverse_delta), np.zeros((k, k))
         for i in range(k):
             for j in range(k):
                 ordered[i, j] = delta[order[i - turn], order[j - turn]]
@@ -56,9 +53,9 @@ def draw_collapsed_population(
             for j in range(k):
                 basis[order[i - turn], j] = root[i, j - n_later]
                 scores[j, order[i - turn]] = inverse_root[j - n_later, i]
-        _find_pair_likelihood(state, basis)
-        _draw_pair_mean(state, prior, basis, rng)
-        _draw_pair_covariance(state, prior, scores, n_later, rng)
+        _find_pair_likelihood(chain, basis)
+        _draw_pair_mean(chain, basis)
+        _draw_pair_covariance(chain, scores, n_later)
 
 
 @subroutine
@@ -72,17 +69,17 @@ def _random_order(k: int, rng: Generator) -> Ints:
 
 
 @subroutine
-def _find_pair_likelihood(state: HierarchicalChain, basis: Floats) -> None:
+def _find_pair_likelihood(chain: HierarchicalChain, basis: Floats) -> None:
     """Store each series' likelihood of the pair.
 
     Under a flat prior for the pair, that is the last two rows of the series' posterior factor.
     """
-    k, factor, likelihood = len(basis), state.factor, state.pair_likelihood
+    k, factor, likelihood = len(basis), chain.factor, chain.pair_likelihood
     prior = np.zeros((k, k + 1))
     for i in range(k):
         prior[i, i] = 1.0 if i < k - 2 else FLAT
     for block in range(len(likelihood)):
-        factor_posterior(state, block, prior, state.theta, basis)
+        factor_posterior(chain, block, prior, chain.theta, basis)
         store(load(factor, k - 2, k - 1), likelihood, block, _TILT)
         for i in range(2):
             store(load(factor, k - 2 + i, k - 2 + i), likelihood, block, _PRECISION_0 + i)
@@ -90,15 +87,13 @@ def _find_pair_likelihood(state: HierarchicalChain, basis: Floats) -> None:
 
 
 @subroutine
-def _draw_pair_mean(
-    state: HierarchicalChain, prior: HierarchicalPrior, basis: Floats, rng: Generator
-) -> None:
+def _draw_pair_mean(chain: HierarchicalChain, basis: Floats) -> None:
     """Draw the pair's mean, which is Normal. Add it to theta, and subtract it in the likelihood.
 
     A series whose likelihood has the precision G adds (G^-1 + I)^-1 = (G + |G| I) / |I + G| to the
     mean's precision.
     """
-    k, likelihood = len(basis), state.pair_likelihood
+    k, prior, likelihood = len(basis), chain.prior, chain.pair_likelihood
     first = mixed = second = first_gradient = second_gradient = splat(0.0)
     for block in range(len(likelihood)):
         g0, g1 = load(likelihood, block, _PRECISION_0), load(likelihood, block, _PRECISION_1)
@@ -117,12 +112,12 @@ def _draw_pair_mean(
     for j in range(k):
         for i in range(2):
             weight = prior.theta_precision[j] * basis[j, k - 2 + i]
-            gradient[i] += weight * (prior.theta_mean[j] - state.theta[j])
+            gradient[i] += weight * (prior.theta_mean[j] - chain.theta[j])
             for other in range(2):
                 precision[i, other] += weight * basis[j, k - 2 + other]
-    mean = draw_multinormal(gradient, precision, rng)
+    mean = draw_multinormal(gradient, precision, chain.rng)
     for j in range(k):
-        state.theta[j] += basis[j, k - 2] * mean[0] + basis[j, k - 1] * mean[1]
+        chain.theta[j] += basis[j, k - 2] * mean[0] + basis[j, k - 1] * mean[1]
     for block in range(len(likelihood)):
         moved = mean[0] + load(likelihood, block, _TILT) * mean[1]
         store(load(likelihood, block, _MEAN_0) - moved, likelihood, block, _MEAN_0)
@@ -130,9 +125,7 @@ def _draw_pair_mean(
 
 
 @subroutine
-def _draw_pair_covariance(
-    state: HierarchicalChain, prior: HierarchicalPrior, scores: Floats, n_later: int, rng: Generator
-) -> None:
+def _draw_pair_covariance(chain: HierarchicalChain, scores: Floats, n_later: int) -> None:
     """Slice-sample the three coordinates of C in turn (Neal 2003), which needs no tuning.
 
     `scores` maps phi - theta to s, before and after.
@@ -143,9 +136,9 @@ def _draw_pair_covariance(
             for a in range(k):
                 for b in range(k):
                     weight = scores[k - 2 + i, a] * scores[k - 2 + j, b]
-                    scatter[i, j] += weight * prior.scatter[a, b]
+                    scatter[i, j] += weight * chain.prior.scatter[a, b]
     # Each later score keeps its regression on the pair, which puts |C| into the Jacobian.
-    likelihood, power = state.pair_likelihood, prior.nu + k + 1 - 2 * n_later
+    likelihood, power, rng = chain.pair_likelihood, chain.prior.nu + k + 1 - 2 * n_later, chain.rng
     density = _log_density(likelihood, scatter, power, point)
     for axis in range(3):
         unit = math.exp(point[_LOG_SD_1] - point[_LOG_SD_0]) if axis == _SLOPE else 1.0
@@ -161,7 +154,7 @@ def _draw_pair_covariance(
         scores[k - 1, j] -= point[_SLOPE] * scores[k - 2, j]
         scores[k - 1, j] /= math.exp(point[_LOG_SD_1])
         scores[k - 2, j] /= math.exp(point[_LOG_SD_0])
-    set_population(state, state.theta, cross(scores, scores))
+    set_population(chain, chain.theta, cross(scores, scores))
 
 
 @subroutine

@@ -1,16 +1,14 @@
 """The Gibbs blocks that all series share: the time effects, and the population of coefficients."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.hierarchical_ar.gibbs.factors import FLAT
-from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED, log_probability
-from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain, SeriesLayout
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, load, splat, total
 from ffiec_tobit.numerics.linalg import add_product, cholesky, cross, inverse, whitener
@@ -18,18 +16,8 @@ from ffiec_tobit.numerics.linalg import add_product, cholesky, cross, inverse, w
 _WALK_STEPS = 5
 
 
-class _Summary(NamedTuple):
-    """The sufficient statistics of the series' coefficients for theta and Delta."""
-
-    n: int
-    mean: Floats
-    scatter: Floats  # about that mean, plus the prior's
-
-
 @subroutine
-def shift_lag(
-    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator
-) -> None:
+def shift_lag(chain: HierarchicalChain) -> None:
     """Draw a shift of one lag's coefficient in all series, which the time effects offset.
 
     Where series move together, their lags and the time effects explain the same thing, so Gibbs
@@ -40,19 +28,19 @@ def shift_lag(
     That leaves each period's weighted residual as it was, which is all that `draw_time_effects`
     reads. The series' own coefficients are not moved here, as they are drawn afresh after it.
     """
-    alpha, theta, p = state.alpha, state.theta, len(state.phi) - 1
-    path, tau, has_equation, residuals = state.path, state.tau, series.has_equation, state.residuals
-    lag, means, level = 1 + int(p * rng.random()), np.zeros(len(alpha)), 0.0
+    prior, alpha, theta, p = chain.prior, chain.alpha, chain.theta, len(chain.phi) - 1
+    path, tau, has_equation, residuals = chain.path, chain.tau, chain.has_equation, chain.residuals
+    lag, means, level = 1 + int(p * chain.rng.random()), np.zeros(len(alpha)), 0.0
     squares = products = splat(0.0)
     for t in range(p, len(alpha)):
         weights = weighted = splat(0.0)
-        for at in range(0, series.n, WIDTH):
+        for at in range(0, chain.n_series, WIDTH):
             weight = load(tau, at) * load(has_equation, t, at)
             weights, weighted = weights + weight, weighted + weight * load(path, t - lag, at)
         means[t] = total(weighted) / (total(weights) + FLAT)
         level += means[t] / (len(alpha) - p)
         mean = splat(means[t])
-        for at in range(0, series.n, WIDTH):
+        for at in range(0, chain.n_series, WIDTH):
             x = (load(path, t - lag, at) - mean) * load(has_equation, t, at)
             squares += load(tau, at) * x * x
             products += load(tau, at) * x * load(residuals, t, at)
@@ -60,9 +48,9 @@ def shift_lag(
     gradient = total(products) + prior.theta_precision[lag] * (prior.theta_mean[lag] - theta[lag])
     gradient -= level * prior.theta_precision[0] * (prior.theta_mean[0] - theta[0])
     for t in range(p, len(alpha)):
-        precision += (means[t] - level) ** 2 / state.psi_squared[0]
-        gradient += (means[t] - level) * alpha[t] / state.psi_squared[0]
-    shift = _draw_normal(gradient, precision, rng)
+        precision += (means[t] - level) ** 2 / chain.psi_squared[0]
+        gradient += (means[t] - level) * alpha[t] / chain.psi_squared[0]
+    shift = _draw_normal(gradient, precision, chain.rng)
     theta[lag] += shift
     theta[0] -= shift * level
     for t in range(p, len(alpha)):
@@ -70,162 +58,138 @@ def shift_lag(
 
 
 @subroutine
-def draw_time_effects(
-    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator
-) -> None:
+def draw_time_effects(chain: HierarchicalChain) -> None:
     """Draw the time effects given the series' parameters, and then their variance given them.
 
     A period's effect is Normal: the precision-weighted mean of what the series leave unexplained
     there, shrunk towards zero (16). The variance psi^2 is inverse Gamma (13). Between the two
     draws, the effects' common level is redrawn.
     """
-    alpha, p = state.alpha, len(state.phi) - 1
+    alpha, p = chain.alpha, len(chain.phi) - 1
     for t in range(p, len(alpha)):
         weights, weighted = splat(0.0), splat(0.0)
-        for at in range(0, series.n, WIDTH):
-            weights += load(state.tau, at) * load(series.has_equation, t, at)
-            weighted += load(state.tau, at) * load(state.residuals, t, at)
-        precision = 1 / state.psi_squared[0] + total(weights)
-        alpha[t] = _draw_normal(total(weighted) + alpha[t] * total(weights), precision, rng)
-    _shift_level(state, prior, rng)
-    squares = prior.beta
+        for at in range(0, chain.n_series, WIDTH):
+            weights += load(chain.tau, at) * load(chain.has_equation, t, at)
+            weighted += load(chain.tau, at) * load(chain.residuals, t, at)
+        precision = 1 / chain.psi_squared[0] + total(weights)
+        alpha[t] = _draw_normal(total(weighted) + alpha[t] * total(weights), precision, chain.rng)
+    _shift_level(chain)
+    squares = chain.prior.beta
     for t in range(p, len(alpha)):
         squares += alpha[t] * alpha[t]
-    state.psi_squared[0] = squares / _chi_square(prior.alpha + len(alpha) - p, rng)
+    chain.psi_squared[0] = squares / chain.rng.chisquare(chain.prior.alpha + len(alpha) - p)
 
 
 @subroutine
-def _shift_level(state: HierarchicalChain, prior: HierarchicalPrior, rng: Generator) -> None:
+def _shift_level(chain: HierarchicalChain) -> None:
     """Draw a constant to move from every time effect to every intercept, given all else.
 
     The data cannot tell the two apart, so the constant is Normal and follows from the priors alone.
     """
-    alpha, p = state.alpha, len(state.phi) - 1
+    prior, alpha, p = chain.prior, chain.alpha, len(chain.phi) - 1
     precision = prior.theta_precision[0]
-    gradient = precision * (prior.theta_mean[0] - state.theta[0])
+    gradient = precision * (prior.theta_mean[0] - chain.theta[0])
     for t in range(p, len(alpha)):
-        precision += 1 / state.psi_squared[0]
-        gradient += alpha[t] / state.psi_squared[0]
-    shift = _draw_normal(gradient, precision, rng)
+        precision += 1 / chain.psi_squared[0]
+        gradient += alpha[t] / chain.psi_squared[0]
+    shift = _draw_normal(gradient, precision, chain.rng)
     for t in range(p, len(alpha)):
         alpha[t] -= shift
-    for i in range(state.phi.shape[1]):
-        state.phi[0, i] += shift
-    state.theta[0] += shift
+    for i in range(chain.phi.shape[1]):
+        chain.phi[0, i] += shift
+    chain.theta[0] += shift
 
 
 @subroutine
-def draw_population(
-    n: int, state: HierarchicalChain, prior: HierarchicalPrior, region: int, rng: Generator
-) -> None:
+def draw_population(chain: HierarchicalChain) -> None:
     """Draw the population's mean theta and covariance Delta, given every series' coefficients.
 
     Each is drawn given the other. Under a restriction those draws are only proposals (section
     3.2), and random-walk steps follow them.
     """
-    summary = _summarise(state.phi, n, prior)
-    theta = _draw_theta(summary, state.inverse_delta, prior, rng)
-    if _accepts(region, n, state, theta, state.inverse_delta, rng):
-        set_population(state, theta, state.inverse_delta)
-    inverse_delta = _draw_inverse_delta(summary, state.theta, prior, rng)
-    if _accepts(region, n, state, state.theta, inverse_delta, rng):
-        set_population(state, state.theta, inverse_delta)
-    if region != UNRESTRICTED:
-        _walk(summary, state, prior, region, rng)
+    _summarise(chain)
+    _propose(chain, _draw_theta(chain), chain.inverse_delta)
+    _propose(chain, chain.theta, _draw_inverse_delta(chain))
+    if chain.region != UNRESTRICTED:
+        _walk(chain)
 
 
 @subroutine
-def _summarise(phi: Floats, n: int, prior: HierarchicalPrior) -> _Summary:
-    mean, scatter = np.zeros(len(phi)), np.zeros(prior.scatter.shape)
+def _summarise(chain: HierarchicalChain) -> None:
+    """Set `phi_mean` and `phi_scatter`, the sufficient statistics for theta and Delta."""
+    n, phi, mean, scatter = chain.n_series, chain.phi, chain.phi_mean, chain.phi_scatter
     for i in range(len(phi)):
         added = 0.0
         for unit in range(n):
             added += phi[i, unit]
         mean[i] = added / n
         for j in range(i + 1):
-            added = prior.scatter[i, j]
+            added = chain.prior.scatter[i, j]
             for unit in range(n):
                 added += (phi[i, unit] - mean[i]) * (phi[j, unit] - mean[j])
             scatter[i, j] = scatter[j, i] = added
-    return _Summary(n, mean, scatter)
 
 
 @subroutine
-def _draw_theta(
-    summary: _Summary, inverse_delta: Floats, prior: HierarchicalPrior, rng: Generator
-) -> Floats:
+def _draw_theta(chain: HierarchicalChain) -> Floats:
     """Draw the population's mean, given its covariance and the series' coefficients.
 
     It is Normal: their average, shrunk towards the prior's mean (14).
     """
-    k = len(summary.mean)
+    n, k, prior = chain.n_series, len(chain.theta), chain.prior
     precision, gradient = np.zeros((k, k)), np.zeros(k)
     for i in range(k):
         for j in range(k):
-            precision[i, j] = summary.n * inverse_delta[i, j]
-            gradient[i] += precision[i, j] * summary.mean[j]
+            precision[i, j] = n * chain.inverse_delta[i, j]
+            gradient[i] += precision[i, j] * chain.phi_mean[j]
         precision[i, i] += prior.theta_precision[i]
         gradient[i] += prior.theta_precision[i] * prior.theta_mean[i]
-    return draw_multinormal(gradient, precision, rng)
+    return draw_multinormal(gradient, precision, chain.rng)
 
 
 @subroutine
-def _draw_inverse_delta(
-    summary: _Summary, theta: Floats, prior: HierarchicalPrior, rng: Generator
-) -> Floats:
+def _draw_inverse_delta(chain: HierarchicalChain) -> Floats:
     """Draw the inverse of the population's covariance, given the coefficients' scatter about theta.
 
     It is Wishart (15), and is built from Bartlett's triangular factor.
     """
-    k = len(theta)
+    k, rng = len(chain.theta), chain.rng
     bartlett = np.zeros((k, k))
     for i in range(k):
-        bartlett[i, i] = math.sqrt(_chi_square(summary.n + prior.nu - i, rng))
+        bartlett[i, i] = math.sqrt(rng.chisquare(chain.n_series + chain.prior.nu - i))
         for j in range(i):
             bartlett[i, j] = rng.standard_normal()
-    root = cross(bartlett, whitener(_scatter_about(summary, theta)))
+    root = cross(bartlett, whitener(_scatter_about(chain, chain.theta)))
     return cross(root, root)
 
 
 @subroutine
-def _scatter_about(summary: _Summary, theta: Floats) -> Floats:
-    scatter = np.zeros(summary.scatter.shape)
+def _scatter_about(chain: HierarchicalChain, theta: Floats) -> Floats:
+    n, mean, scatter = chain.n_series, chain.phi_mean, np.zeros(chain.phi_scatter.shape)
     for i in range(len(theta)):
         for j in range(len(theta)):
-            offset = (summary.mean[i] - theta[i]) * (summary.mean[j] - theta[j])
-            scatter[i, j] = summary.scatter[i, j] + summary.n * offset
+            offset = (mean[i] - theta[i]) * (mean[j] - theta[j])
+            scatter[i, j] = chain.phi_scatter[i, j] + n * offset
     return scatter
 
 
 @subroutine
-def _accepts(
-    region: int,
-    n: int,
-    state: HierarchicalChain,
-    theta: Floats,
-    inverse_delta: Floats,
-    rng: Generator,
-) -> bool:
-    """Decide whether to accept a proposed population. Without a restriction it always is.
+def _propose(chain: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> None:
+    """Move to a proposed population if it is accepted. Without a restriction it always is.
 
     With one, each series' prior is divided by the region's probability, which the proposal ignores.
-    So the Metropolis ratio is the old probability over the new one, to the power n.
+    So the Metropolis ratio is the old probability over the new one, to the power N.
     """
-    if region == UNRESTRICTED:
-        return True
-    current = log_probability(region, state.theta, inverse(state.inverse_delta))
-    proposed = log_probability(region, theta, inverse(inverse_delta))
-    return math.log(rng.random()) < n * (current - proposed)
+    if chain.region != UNRESTRICTED:
+        current = log_probability(chain.region, chain.theta, inverse(chain.inverse_delta))
+        proposed = log_probability(chain.region, theta, inverse(inverse_delta))
+        if not math.log(chain.rng.random()) < chain.n_series * (current - proposed):
+            return
+    set_population(chain, theta, inverse_delta)
 
 
 @subroutine
-def _walk(
-    summary: _Summary,
-    state: HierarchicalChain,
-    prior: HierarchicalPrior,
-    region: int,
-    rng: Generator,
-) -> None:
+def _walk(chain: HierarchicalChain) -> None:
     """Draw a restricted population's mean and covariance together, given the series' coefficients.
 
     These are random-walk Metropolis steps, because with many series the paper's proposals are never
@@ -233,52 +197,50 @@ def _walk(
     of those has about the shape that the coefficients' scatter gives it, however much the region
     cuts off.
     """
-    k, root = len(state.theta), whitener(summary.scatter)
-    current = _log_target(summary, state.theta, state.inverse_delta, prior, region)
+    k, root, rng = len(chain.theta), whitener(chain.phi_scatter), chain.rng
+    current = _log_target(chain, chain.theta, chain.inverse_delta)
     for _ in range(_WALK_STEPS):
         size, noise = 1.2 * rng.random(), np.zeros((k, k))
         natural, theta, inverse_delta = np.zeros(k), np.zeros(k), np.zeros((k, k))
         for i in range(k):
             for j in range(k):
-                noise[i, j] = size * math.sqrt(summary.n / 2) * rng.standard_normal()
+                noise[i, j] = size * math.sqrt(chain.n_series / 2) * rng.standard_normal()
         change = cross(root, cross(noise, root))
         for i in range(k):
-            theta[i] = summary.mean[i]
+            theta[i] = chain.phi_mean[i]
             for j in range(k):
-                natural[i] += state.inverse_delta[i, j] * (state.theta[j] - summary.mean[j])
-                inverse_delta[i, j] = state.inverse_delta[i, j] + (change[i, j] + change[j, i])
+                natural[i] += chain.inverse_delta[i, j] * (chain.theta[j] - chain.phi_mean[j])
+                inverse_delta[i, j] = chain.inverse_delta[i, j] + (change[i, j] + change[j, i])
         add_product(natural, root, _noise(k, size, rng))
         add_product(theta, inverse(inverse_delta), natural)
-        proposed = _log_target(summary, theta, inverse_delta, prior, region)
+        proposed = _log_target(chain, theta, inverse_delta)
         if math.log(rng.random()) < proposed - current:
-            set_population(state, theta, inverse_delta)
+            set_population(chain, theta, inverse_delta)
             current = proposed
 
 
 @subroutine
-def _log_target(
-    summary: _Summary, theta: Floats, inverse_delta: Floats, prior: HierarchicalPrior, region: int
-) -> float:
+def _log_target(chain: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> float:
     """Return the log posterior of the natural parameters, whose Jacobian is |Delta|.
 
     It is NaN unless Delta is positive definite.
     """
-    k, root, scatter = len(theta), cholesky(inverse_delta), _scatter_about(summary, theta)
-    value = -summary.n * log_probability(region, theta, inverse(inverse_delta))
+    k, root, scatter = len(theta), cholesky(inverse_delta), _scatter_about(chain, theta)
+    value = -chain.n_series * log_probability(chain.region, theta, inverse(inverse_delta))
     for i in range(k):
-        value += (summary.n + prior.nu - k - 3) * math.log(root[i, i])
-        value -= prior.theta_precision[i] * (theta[i] - prior.theta_mean[i]) ** 2 / 2
+        value += (chain.n_series + chain.prior.nu - k - 3) * math.log(root[i, i])
+        value -= chain.prior.theta_precision[i] * (theta[i] - chain.prior.theta_mean[i]) ** 2 / 2
         for j in range(k):
             value -= inverse_delta[i, j] * scatter[i, j] / 2
     return value
 
 
 @subroutine
-def set_population(state: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> None:
+def set_population(chain: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> None:
     for i in range(len(theta)):
-        state.theta[i] = theta[i]
+        chain.theta[i] = theta[i]
         for j in range(len(theta)):
-            state.inverse_delta[i, j] = inverse_delta[i, j]
+            chain.inverse_delta[i, j] = inverse_delta[i, j]
 
 
 @subroutine
@@ -302,8 +264,3 @@ def _noise(k: int, sd: float, rng: Generator) -> Floats:
     for i in range(k):
         noise[i] = sd * rng.standard_normal()
     return noise
-
-
-@subroutine
-def _chi_square(freedom: float, rng: Generator) -> float:
-    return 2 * rng.standard_gamma(freedom / 2)

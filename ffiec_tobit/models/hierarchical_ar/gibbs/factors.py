@@ -6,7 +6,7 @@ factor[i, k] and precision factor[i, i].
 """
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain, SeriesLayout
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, Lanes, load, splat, store
 
@@ -15,12 +15,12 @@ FLAT = 1e-12
 
 
 @subroutine
-def factor_regressions(series: SeriesLayout, state: HierarchicalChain) -> None:
+def factor_regressions(chain: HierarchicalChain) -> None:
     """Factor each series' own regression, net of the time effects, as if its tau were 1."""
-    k, path, row = len(state.phi), state.path, state.row
-    has_equation, alpha = series.has_equation, state.alpha
-    for block in range(len(state.regressions)):
-        factor, at = state.regressions[block], block * WIDTH
+    k, path, row = len(chain.phi), chain.path, chain.row
+    has_equation, alpha = chain.has_equation, chain.alpha
+    for block in range(len(chain.regressions)):
+        factor, at = chain.regressions[block], block * WIDTH
         for i in range(k):
             for j in range(i, k + 1):
                 store(splat(FLAT if i == j else 0.0), factor, i, j)
@@ -34,13 +34,13 @@ def factor_regressions(series: SeriesLayout, state: HierarchicalChain) -> None:
 
 @subroutine
 def factor_posterior(
-    state: HierarchicalChain, block: int, prior: Floats, origin: Floats, basis: Floats
+    chain: HierarchicalChain, block: int, prior: Floats, origin: Floats, basis: Floats
 ) -> None:
-    """Set `state.factor` to the posterior of s in one block, where phi = origin + basis @ s.
+    """Set `chain.factor` to the posterior of s in one block, where phi = origin + basis @ s.
 
     `prior` is the (k, k + 1) factor of s that all series share.
     """
-    k, own, factor, row = len(origin), state.regressions[block], state.factor, state.row
+    k, own, factor, row = len(origin), chain.regressions[block], chain.factor, chain.row
     for i in range(k):
         for j in range(i, k + 1):
             store(splat(prior[i, j]), factor, i, j)
@@ -54,7 +54,7 @@ def factor_posterior(
         for j in range(i + 1, k):
             outcome -= load(own, i, j) * origin[j]
         store(outcome, row, k)
-        _add_row(factor, row, load(state.tau, block * WIDTH) * load(own, i, i))
+        _add_row(factor, row, load(chain.tau, block * WIDTH) * load(own, i, i))
 
 
 @inline

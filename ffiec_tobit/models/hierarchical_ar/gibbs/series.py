@@ -4,9 +4,8 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Streams
 from ffiec_tobit.models.hierarchical_ar.gibbs.factors import factor_posterior
-from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
 from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED, draw_step, stationary_interval
-from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain, SeriesLayout
+from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log
 from ffiec_tobit.numerics.lane_random import normal, uniform
@@ -25,25 +24,22 @@ from ffiec_tobit.numerics.linalg import cholesky
 
 
 @subroutine
-def draw_phi(series: SeriesLayout, state: HierarchicalChain, region: int, streams: Streams) -> None:
+def draw_phi(chain: HierarchicalChain) -> None:
     """Draw each series' coefficients, given its path, its precision and all that series share.
 
     They are Normal: the series' own regression, net of the time effects, shrunk towards the
     population's mean (11). Under a restriction the lag coefficients move along lines, by
     truncated Normal steps that stay in the region.
     """
-    k, phi, factor = len(state.phi), state.phi, state.factor
-    prior, origin = _prior_factor(state.theta, state.inverse_delta), np.zeros(k)
-    identity = np.zeros((k, k))
-    for i in range(k):
-        identity[i, i] = 1
-    for at in range(0, series.n, WIDTH):
-        factor_posterior(state, at // WIDTH, prior, origin, identity)
+    k, phi, factor, streams = len(chain.phi), chain.phi, chain.factor, chain.streams
+    prior, origin, identity = _prior_factor(chain), np.zeros(k), np.eye(k)
+    for at in range(0, chain.n_series, WIDTH):
+        factor_posterior(chain, at // WIDTH, prior, origin, identity)
         for i in range(k - 1, -1, -1):
             mean, sd = load(factor, i, k), 1.0 / sqrt(load(factor, i, i))
             for j in range(i + 1, k):
                 mean -= load(factor, i, j) * load(phi, j, at)
-            if i == 0 or region == UNRESTRICTED:
+            if i == 0 or chain.region == UNRESTRICTED:
                 store(mean + sd * normal(streams), phi, i, at)
             else:
                 first, second = load(phi, 1, at), load(phi, 2, at) if k == 3 else splat(0.0)
@@ -51,52 +47,50 @@ def draw_phi(series: SeriesLayout, state: HierarchicalChain, region: int, stream
                 first_slope = sd if i == 1 else -sd * load(factor, 1, 2)
                 second_slope = splat(0.0) if i == 1 else sd
                 low, high = stationary_interval(first, second, first_slope, second_slope)
-                step = draw_step(streams, region, (load(phi, i, at) - mean) / sd, low, high)
+                step = draw_step(streams, chain.region, (load(phi, i, at) - mean) / sd, low, high)
                 store(first + step * first_slope, phi, 1, at)
                 if i == 2:
                     store(second + step * second_slope, phi, 2, at)
 
 
 @subroutine
-def _prior_factor(theta: Floats, inverse_delta: Floats) -> Floats:
+def _prior_factor(chain: HierarchicalChain) -> Floats:
     """Return the population's distribution, as the factor that `draw_phi` starts from."""
-    k, root = len(theta), cholesky(inverse_delta)
+    k, root = len(chain.theta), cholesky(chain.inverse_delta)
     factor = np.zeros((k, k + 1))
     for i in range(k):
         for j in range(i, k):
             factor[i, j] = root[j, i] / root[i, i]
-            factor[i, k] += factor[i, j] * theta[j]
+            factor[i, k] += factor[i, j] * chain.theta[j]
         factor[i, i] = root[i, i] * root[i, i]
     return factor
 
 
 @subroutine
-def update_residuals(series: SeriesLayout, state: HierarchicalChain) -> None:
+def update_residuals(chain: HierarchicalChain) -> None:
     """Recompute every shock, after a block has moved the coefficients or the time effects."""
-    k, phi, path = len(state.phi), state.phi, state.path
+    k, phi, path = len(chain.phi), chain.phi, chain.path
     for t in range(k - 1, len(path)):
-        for at in range(0, series.n, WIDTH):
-            residual = load(path, t, at) - load(phi, 0, at) - state.alpha[t]
+        for at in range(0, chain.n_series, WIDTH):
+            residual = load(path, t, at) - load(phi, 0, at) - chain.alpha[t]
             for lag in range(1, k):
                 residual -= load(phi, lag, at) * load(path, t - lag, at)
-            store(residual * load(series.has_equation, t, at), state.residuals, t, at)
+            store(residual * load(chain.has_equation, t, at), chain.residuals, t, at)
 
 
 @subroutine
-def draw_tau(
-    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, streams: Streams
-) -> None:
+def draw_tau(chain: HierarchicalChain) -> None:
     """Draw each series' precision, one over its shocks' variance, given those shocks.
 
     It is Gamma, with one degree of freedom for each equation added to the prior's (12).
     """
-    for at in range(0, series.n, WIDTH):
-        squares = splat(prior.delta)
-        for t in range(len(state.path)):
-            squares += load(state.residuals, t, at) * load(state.residuals, t, at)
-        shape = maximum(0.5 * (load(series.n_equations, at) + prior.eta), 1.0)
-        store(0.5 * squares, state.tau_rate, at)
-        store(2.0 * _gamma(streams, shape) / squares, state.tau, at)
+    for at in range(0, chain.n_series, WIDTH):
+        squares = splat(chain.prior.delta)
+        for t in range(len(chain.path)):
+            squares += load(chain.residuals, t, at) * load(chain.residuals, t, at)
+        shape = maximum(0.5 * (load(chain.n_equations, at) + chain.prior.eta), 1.0)
+        store(0.5 * squares, chain.tau_rate, at)
+        store(2.0 * _gamma(chain.streams, shape) / squares, chain.tau, at)
 
 
 @inline
@@ -115,31 +109,29 @@ def _gamma(streams: Streams, shape: Lanes) -> Lanes:
 
 
 @subroutine
-def draw_latent(
-    series: SeriesLayout, state: HierarchicalChain, prior: HierarchicalPrior, streams: Streams
-) -> None:
+def draw_latent(chain: HierarchicalChain) -> None:
     """Draw each unobserved value, given the rest of its series and all parameters.
 
     These are the values before a series' start (17), and its gaps. One at a time, each is Normal:
     it appears in up to p + 1 equations, and an initial value also has a prior.
     """
-    p, phi, path, residuals = len(state.phi) - 1, state.phi, state.path, state.residuals
-    for at in range(0, series.n, WIDTH):
-        tau = load(state.tau, at)
+    p, phi, path, residuals = len(chain.phi) - 1, chain.phi, chain.path, chain.residuals
+    for at in range(0, chain.n_series, WIDTH):
+        tau, streams = load(chain.tau, at), chain.streams
         for t in range(len(path)):
-            latent = load(series.is_latent, t, at) > 0.0
+            latent = load(chain.is_latent, t, at) > 0.0
             if not any_lane(latent):
                 continue
-            precision, gradient = _initial_prior(prior, path, load(series.first_row, at), t, at)
+            precision, gradient = _initial_prior(chain, t, at)
             reach = min(p + 1, len(path) - t)
             for lag in range(reach):
-                effect = _effect(series.has_equation, phi, t, lag, at)
+                effect = _effect(chain.has_equation, phi, t, lag, at)
                 precision += tau * effect * effect
                 gradient -= tau * effect * load(residuals, t + lag, at)
             step = where(latent, (gradient + sqrt(precision) * normal(streams)) / precision, 0.0)
             store(load(path, t, at) + step, path, t, at)
             for lag in range(reach):
-                change = step * _effect(series.has_equation, phi, t, lag, at)
+                change = step * _effect(chain.has_equation, phi, t, lag, at)
                 store(load(residuals, t + lag, at) + change, residuals, t + lag, at)
 
 
@@ -150,14 +142,12 @@ def _effect(has_equation: Floats, phi: Floats, t: int, lag: int, at: int) -> Lan
 
 
 @inline
-def _initial_prior(
-    prior: HierarchicalPrior, path: Floats, first_row: Lanes, t: int, at: int
-) -> tuple[Lanes, Lanes]:
+def _initial_prior(chain: HierarchicalChain, t: int, at: int) -> tuple[Lanes, Lanes]:
     """Return the precision and the gradient that an initial value in row t gets from (8)."""
-    p = len(prior.initial_mean)
+    prior, path, p = chain.prior, chain.path, len(chain.phi) - 1
     precision, gradient = splat(0.0), splat(0.0)
     for first in range(max(t - p + 1, 0), min(t, len(path) - p) + 1):
-        here = first_row == first
+        here = load(chain.first_row, at) == first
         precision = where(here, prior.initial_precision[t - first, t - first], precision)
         for j in range(p):
             deviation = load(path, first + j, at) - prior.initial_mean[j]
