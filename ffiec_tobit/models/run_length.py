@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -123,23 +123,16 @@ def share_of(total: int, sampling: Sampling, length: int) -> int:
     return min(max(total // sampling.chains, 1), length)
 
 
-class Thinning(NamedTuple):
-    """The plan that keeps a chain's stored draws evenly spaced when the chain is extended.
+def thinning(segment: range, n_kept: int, n_wanted: int) -> tuple[Ints, Ints]:
+    """Plan how to keep a chain's stored draws evenly spaced when it runs through `segment`.
 
-    Attributes:
-        retained: The positions, among those kept so far, of the ones that stay.
-        ends: The counts of draws after which the new ones are taken.
+    Return the positions, among those kept so far, of the ones that stay, and then the counts of
+    draws after which the new ones are taken.
     """
-
-    retained: Ints
-    ends: Ints
-
-    @classmethod
-    def of(cls, segment: range, n_kept: int, n_wanted: int) -> "Thinning":
-        ends = -(-np.arange(1, n_wanted + 1) * segment.stop // n_wanted)
-        n_retained = min(int(np.sum(ends <= segment.start)), n_kept)
-        retained = np.arange(1, n_retained + 1) * n_kept // max(n_retained, 1) - 1
-        return cls(retained, ends[ends > segment.start])
+    ends = -(-np.arange(1, n_wanted + 1) * segment.stop // n_wanted)
+    n_retained = min(int(np.sum(ends <= segment.start)), n_kept)
+    retained = np.arange(1, n_retained + 1) * n_kept // max(n_retained, 1) - 1
+    return retained, ends[ends > segment.start]
 
 
 def take_snapshots(
@@ -149,7 +142,7 @@ def take_snapshots(
 
     `advance` runs the chain through a range of draws, and returns a snapshot of its last state.
     """
-    retained, ends = Thinning.of(segment, len(snapshots), count)
+    retained, ends = thinning(segment, len(snapshots), count)
     snapshots[:] = [snapshots[position] for position in retained]
     for start, stop in in_portions(list(pairwise([segment.start, *ends.tolist()]))):
         snapshots.append(advance(range(start, stop)))

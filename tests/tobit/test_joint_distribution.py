@@ -5,11 +5,17 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ffiec_tobit.models.tobit.assembly import assemble
 from ffiec_tobit.models.tobit.gibbs.sweep import run_sweeps
 from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.tobit.start import Start
-from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED, KeptDraws, MoveSchedule
+from ffiec_tobit.models.tobit.state import (
+    CENSORED,
+    MISSING,
+    OBSERVED,
+    KeptDraws,
+    MoveSchedule,
+    assemble,
+)
 from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
 from tests.joint_distribution import Z_LIMIT, largest_z
 from tests.tobit.generative import (
@@ -195,7 +201,7 @@ def test_a_block_of_all_zero_units_may_skip_gibbs_steps():
 
 
 def wrong_degrees_of_freedom(chain):
-    chain.mixtures.intercept.prior_degrees[:] = 8, 9
+    chain.mixtures.intercept.prior.degrees[:] = 8, 9
 
 
 def one_period_not_truncated(chain):

@@ -9,9 +9,10 @@ from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.predictive import _latent_moments
 from ffiec_tobit.models.tobit.sampler import TobitSampler
 from ffiec_tobit.models.tobit.specification import TobitSpecification
+from ffiec_tobit.models.tobit.start import starting_values
+from ffiec_tobit.models.tobit.state import assemble
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 from tests.tobit.generative import V_STAR, draw_world
 
@@ -83,8 +84,9 @@ def test_a_sigma_does_not_sink_into_the_rounding_of_its_path():
     y = simulate(70)[0].y.copy()
     y[0] = 5.0  # The model would exclude this unit, so the sampler is called directly.
     spec, x = TobitSpecification(), np.empty((*y.shape, 0))
-    sampler = TobitSampler(spec, y, x, Sampling(2000, 200), np.random.default_rng(0))
-    posterior = sampler.extend(range(2000))
+    rng = np.random.default_rng(0).spawn(1)[0]
+    chain = assemble(spec, y, x, starting_values(spec, y, x, rng, dispersed=False), rng)
+    posterior = TobitSampler([chain], Sampling(2000, 200)).extend(range(2000))
     assert np.isfinite(posterior.intercepts).all()
     assert 4e-6 < posterior.sds[:, 0].min() < 1e-4
 
@@ -161,5 +163,5 @@ def test_a_forecast_without_regressors_reads_none():
     fitted = fit(panel, sampling=Sampling(draws=20, burn=10))
     # Laid out as a new empty array is, but with NaN in the memory behind it.
     x = np.lib.stride_tricks.as_strided(np.float32([np.nan]), (25, 1, 0), (0, 0, 0))
-    means, _ = _latent_moments(fitted.spec, fitted.posterior, x, np.random.default_rng(0))
+    means, _ = fitted._latent_moments(x)
     np.testing.assert_array_equal(means * panel.scale, fitted.predictive().means)

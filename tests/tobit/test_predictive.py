@@ -7,6 +7,7 @@ from scipy import integrate, stats
 from ffiec_tobit import Panel, Sampling, make_model
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.tobit.predictive import TobitPredictive
+from ffiec_tobit.models.tobit.sampler import TobitPosterior
 
 WEIGHTS, MEANS, SDS = np.array([0.9, 0.1]), np.array([-1.0, 2.0]), np.array([0.6, 1.5])
 
@@ -30,17 +31,20 @@ def by_quadrature(y, mean, factor, squares, count):
 )
 def test_a_far_outcome_is_scored_with_sigma_integrated_out(y, mean, count):
     sd, factor, one = 0.7, 1.3, np.ones((1, 1))
-    mixture = TobitPredictive(
-        mean * one,
-        factor * sd * one,
+    posterior = TobitPosterior(**dict.fromkeys(TobitPosterior._fields))._replace(
         sds=sd * one,
         squares=0.9 * count * one,
         products=0.9 * count * one,
+        variance_priors=np.array([[np.log(WEIGHTS), MEANS, SDS]]),
+    )
+    mixture = TobitPredictive(
+        mean * one,
+        factor * sd * one,
+        posterior=posterior,
         n_squares=count,
         n_rescaled=np.zeros(1),
         last_z=one,
         persistence=np.ones(1),
-        variance_priors=np.array([[np.log(WEIGHTS), MEANS, SDS]]),
     )
     expected = by_quadrature(y, mean, factor, 0.9 * count * sd**2, count)
     assert mixture.log_density(np.array([float(y)])) == pytest.approx([expected], abs=0.01)

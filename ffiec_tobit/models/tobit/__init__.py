@@ -10,7 +10,7 @@ its component. docs/models/tobit.md gives an overview.
     specification           the priors that follow from the settings
     sampler                 runs the chains, and keeps their draws
     gibbs/                  the Gibbs steps; its `__init__.py` says which function is which step
-    state, start, assembly  a chain's arrays, its starting values, and how they are put together
+    state, start            a chain's arrays, and its starting values
     deterministic_units     units that have no variance to estimate
     fit, predictive         the fitted parameters, and the forecasts
     population, checking    simulated units and panels, for posterior predictive checks

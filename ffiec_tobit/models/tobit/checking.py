@@ -12,7 +12,7 @@ from scipy import special
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
+from ffiec_tobit.models.tobit.specification import INITIAL, INTERCEPT, LOG_VARIANCE
 
 _UNITS_OF_A_POPULATION = 4000
 _RESPONSE_DRAWS = 300

@@ -9,9 +9,14 @@ from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import SampledFit
 from ffiec_tobit.models.tobit.deterministic_units import DeterministicUnits
-from ffiec_tobit.models.tobit.predictive import build_predictive
+from ffiec_tobit.models.tobit.predictive import TobitPredictive
 from ffiec_tobit.models.tobit.sampler import TobitPosterior
 from ffiec_tobit.models.tobit.specification import TobitSpecification
+
+# Forecasts are made in chunks of this many values, to keep temporary arrays small.
+_VALUES_AT_ONCE = 2**16
+# If the panel's centre is more than this many scales from zero, float32 loses too many digits.
+_FARTHEST_IN_FLOAT32 = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,56 @@ class TobitFit(SampledFit):
         return named
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
-        """Return a mixture with one Normal for each kept draw, censored if the panel is."""
-        x = self.panel.regressors_ahead(horizon, x_future)
-        rng = np.random.default_rng(self.seed)
-        return build_predictive(self.spec, self.panel, self.posterior, self.deterministic, x, rng)
+        """Return a mixture with one Normal for each kept draw, censored if the panel is.
+
+        This is step 7 of the paper's sampler.
+        """
+        spec, panel, posterior = self.spec, self.panel, self.posterior
+        x = spec.regressors(panel, panel.regressors_ahead(horizon, x_future))
+        means, scales = self._latent_moments(x.astype(np.float32))
+        lines = self.deterministic
+        means[:, lines.excluded] = lines.levels + horizon * lines.slopes
+        if abs(panel.centre) > _FARTHEST_IN_FLOAT32 * panel.scale:
+            means, scales = means.astype(float), scales.astype(float)
+        means *= panel.scale
+        means += panel.centre
+        scales *= panel.scale
+        # Simulated periods make the mean depend on sigma too, so it cannot be integrated out.
+        if not spec.heteroskedastic or (spec.observed_lag and horizon > 1):
+            return NormalMixture(means, scales, panel.censored)
+        y = panel.y[:, 1:]
+        observed = np.isfinite(y) if spec.ignore_censoring else y > 0
+        return TobitPredictive(
+            means,
+            scales,
+            panel.censored,
+            posterior=posterior,
+            n_squares=panel.n_periods + spec.scaled_prior * (1 + spec.correlated),
+            n_rescaled=np.where(observed.any(axis=1), 0, panel.n_periods),
+            last_z=np.maximum(posterior.last_z, 0) if spec.observed_lag else posterior.last_z,
+            persistence=panel.scale * posterior.theta[:, 0] ** horizon,
+        )
+
+    def _latent_moments(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the (M, N) means and standard deviations of z in the last period of x."""
+        posterior, rng = self.posterior, np.random.default_rng(self.seed)
+        means, scales = np.empty_like(posterior.sds), np.empty_like(posterior.sds)
+        at_once = max(_VALUES_AT_ONCE // len(x), 1)
+        for first in range(0, len(means), at_once):
+            draws = slice(first, first + at_once)
+            theta = posterior.theta[draws].astype(np.float32)
+            rho, z, sd = theta[:, :1], posterior.last_z[draws], posterior.sds[draws]
+            variance = np.zeros_like(rho)
+            for t in range(x.shape[1]):
+                if self.spec.observed_lag:
+                    # The bound breaks the Normal recursion, so the periods between are simulated.
+                    z = np.maximum(z + sd * rng.standard_normal(z.shape) if t else z, 0)
+                    variance[:] = 0
+                # Over an empty axis einsum gives 0 times whatever is in memory, which may be NaN.
+                x_beta = np.einsum("mk,nk->mn", theta[:, 1:], x[:, t]) if x.shape[2] else 0.0
+                z, variance = (
+                    posterior.intercepts[draws] + rho * z + x_beta,
+                    1 + rho * rho * variance,
+                )
+            means[draws], scales[draws] = z, sd * np.sqrt(variance)
+        return means, scales

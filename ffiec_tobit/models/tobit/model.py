@@ -51,6 +51,8 @@ class _TobitModel(CommonOptions):
             from ffiec_tobit.models.tobit.deterministic_units import DeterministicUnits
             from ffiec_tobit.models.tobit.fit import TobitFit
             from ffiec_tobit.models.tobit.sampler import TobitSampler
+            from ffiec_tobit.models.tobit.start import starting_values
+            from ffiec_tobit.models.tobit.state import assemble
 
         spec = self._specification()
         if not panel.censored or panel.centre:
@@ -64,7 +66,13 @@ class _TobitModel(CommonOptions):
             spec = replace(spec, initial=initial)
         fitted = deterministic.fitted(panel.n_units)
         x = spec.regressors(panel, panel.x[:, : panel.n_periods + 1])[fitted]
-        sampler = TobitSampler(spec, deterministic.outcomes(panel, rng), x, self.sampling, rng)
+        y = deterministic.outcomes(panel, rng)
+        # The first chain starts where the paper's does, and the rest far from it.
+        chains = [
+            assemble(spec, y, x, starting_values(spec, y, x, own, dispersed=index > 0), own)
+            for index, own in enumerate(rng.spawn(self.sampling.chains))
+        ]
+        sampler = TobitSampler(chains, self.sampling)
         seed = int(rng.integers(2**63))
 
         def extend(segment: range) -> TobitFit:

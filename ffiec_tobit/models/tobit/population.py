@@ -5,12 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.tobit.specification import MixturePrior, TobitSpecification
-from ffiec_tobit.models.tobit.state import INITIAL, LOG_VARIANCE, TobitChain
+from ffiec_tobit.models.tobit.specification import (
+    INITIAL,
+    LOG_VARIANCE,
+    MixturePrior,
+    TobitSpecification,
+)
+from ffiec_tobit.models.tobit.state import TobitChain
 
 
 class Components(NamedTuple):
-    """One draw of a mixture's parameters. `EffectMixture` explains the fields."""
+    """One draw of a mixture's parameters. `MixturePrior` and `EffectMixture` explain the fields."""
 
     first_effect: int
     scaled: bool
@@ -56,14 +61,12 @@ class Population(NamedTuple):
     @classmethod
     def of(cls, chain: TobitChain) -> "Population":
         """Copy the common parameters from a chain's current state."""
-        mixtures = tuple(
-            Components(
-                m.first_effect, m.scaled, m.coefficients.copy(), m.sds.copy(), m.log_weights.copy()
-            )
-            for m in (chain.mixtures.initial, chain.mixtures.intercept, chain.mixtures.variance)
-            if len(m.log_weights)
-        )
-        return cls(chain.theta.copy(), mixtures, float(chain.units.log_variance[0, 0]))
+        mixtures = []
+        for m in (chain.mixtures.initial, chain.mixtures.intercept, chain.mixtures.variance):
+            if m.prior.components:
+                parameters = m.coefficients.copy(), m.sds.copy(), m.log_weights.copy()
+                mixtures.append(Components(m.prior.first_effect, m.prior.scaled, *parameters))
+        return cls(chain.theta.copy(), tuple(mixtures), float(chain.units.log_variance[0, 0]))
 
     @classmethod
     def from_prior(

@@ -7,13 +7,11 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.sampling import Sampling
-from ffiec_tobit.models.run_length import Thinning, chains_in_turn, share_of, take_snapshots
-from ffiec_tobit.models.tobit.assembly import assemble
+from ffiec_tobit.models.run_length import chains_in_turn, share_of, take_snapshots, thinning
 from ffiec_tobit.models.tobit.gibbs.sweep import run_sweeps
 from ffiec_tobit.models.tobit.population import Population
-from ffiec_tobit.models.tobit.specification import POPULATION_DRAWS, TobitSpecification, unit_draws
-from ffiec_tobit.models.tobit.start import starting_values
-from ffiec_tobit.models.tobit.state import KeptDraws
+from ffiec_tobit.models.tobit.specification import POPULATION_DRAWS, unit_draws
+from ffiec_tobit.models.tobit.state import KeptDraws, TobitChain
 from ffiec_tobit.numerics.jit import specialised
 
 
@@ -33,30 +31,20 @@ class TobitPosterior(NamedTuple):
 
 
 class TobitSampler:
-    """The chains of one fit. The first starts where the paper's does, and the rest far from it."""
+    """The chains of one fit, with their traces and kept draws so far."""
 
-    def __init__(
-        self,
-        spec: TobitSpecification,
-        y: Floats,
-        x: Floats,
-        sampling: Sampling,
-        rng: np.random.Generator,
-    ) -> None:
-        self._sampling = sampling
-        self._chains = [
-            assemble(spec, y, x, starting_values(spec, y, x, own, dispersed=index > 0), own)
-            for index, own in enumerate(rng.spawn(sampling.chains))
-        ]
-        self._trace = np.empty((sampling.chains, 0, x.shape[2] + 2))
-        self._populations: list[list[Population]] = [[] for _ in self._chains]
+    def __init__(self, chains: list[TobitChain], sampling: Sampling) -> None:
+        self._chains, self._sampling = chains, sampling
+        n_units, size = len(chains[0].order), len(chains[0].theta)
+        self._trace = np.empty((len(chains), 0, size + 1))
+        self._populations: list[list[Population]] = [[] for _ in chains]
         # Draw j of chain c lies in row j * chains + c.
         self._n_kept = 0
-        rows = sampling.chains * share_of(unit_draws(len(y)), sampling, sampling.most_draws)
+        rows = len(chains) * share_of(unit_draws(n_units), sampling, sampling.most_draws)
         self._kept = KeptDraws(
-            np.empty((rows, x.shape[2] + 1)),
-            np.empty((rows, 5, len(y)), np.float32),
-            np.empty((rows, 3, spec.components * spec.heteroskedastic)),
+            np.empty((rows, size)),
+            np.empty((rows, 5, n_units), np.float32),
+            np.empty((rows, 3, chains[0].mixtures.variance.prior.components)),
         )
         no_sweeps = np.empty(0), self._trace[0], np.empty(0, np.int64)
         self._run_sweeps = specialised(run_sweeps, self._chains[0], *no_sweeps, self._kept)
@@ -84,7 +72,7 @@ class TobitSampler:
         """Thin the kept draws, and return the slot of each draw of a chain, or -1 to drop it."""
         n_chains = len(self._chains)
         wanted = share_of(len(self._kept.theta), self._sampling, segment.stop)
-        retained, ends = Thinning.of(segment, self._n_kept, wanted)
+        retained, ends = thinning(segment, self._n_kept, wanted)
         for part in self._kept:
             by_draw = part.reshape(len(part) // n_chains, n_chains, *part.shape[1:])
             for place, position in enumerate(retained):

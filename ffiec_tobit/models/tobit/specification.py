@@ -8,7 +8,9 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, LOG_VARIANCE
+
+# A unit's random effects: z_i0, lambda_i and ln sigma_i^2.
+INITIAL, INTERCEPT, LOG_VARIANCE = range(3)
 
 # How many draws are kept over all chains. Each draw of the units takes 20 bytes for each unit.
 UNIT_DRAWS = 1800
@@ -25,13 +27,13 @@ def unit_draws(n_units: int) -> int:
 
 
 class MixturePrior(NamedTuple):
-    """The prior of a mixture's components. `EffectMixture` explains the fields."""
+    """The prior of an `EffectMixture`, which has C columns: p regressors and then d effects."""
 
-    components: int
+    components: int  # K, which is 0 where the model has no such mixture
     first_effect: int
-    scaled: bool
-    gram: Floats
-    degrees: Floats
+    gram: Floats  # (C, C) the cross products of pseudo-observations
+    degrees: Floats = np.array([6.0])  # (d,) chi-square degrees of freedom of each variance
+    scaled: bool = False  # whether sigma_i scales the effects' sds (41)
 
     @property
     def n_regressors(self) -> int:
@@ -88,32 +90,18 @@ class TobitSpecification(RandomEffectOptions, CommonOptions):
         """
         ridge, for_initial = 1 / self.tau_phi, 4 * self.tau_sigma_y
         for_intercept = 4 * self.tau_sigma_lambda
+        n_initial = 0 if self.correlated or self.initial else 1
+        initial = MixturePrior(n_initial, INITIAL, np.diag([ridge, for_initial]))
+
         if self.correlated:
-            first, degrees = INITIAL, [6.0, 7.0]
-            diagonal = [ridge] * (n_regressors + 1) + [for_initial, for_intercept]
+            first, degrees = INITIAL, np.array([6.0, 7.0])
+            gram = np.diag([ridge] * (n_regressors + 1) + [for_initial, for_intercept])
         else:
-            first, degrees, diagonal = INTERCEPT, [6.0], [ridge, for_intercept]
+            first, degrees, gram = INTERCEPT, np.array([6.0]), np.diag([ridge, for_intercept])
+        n_intercept = 0 if self.pooled else self.components
+        intercept = MixturePrior(n_intercept, first, gram, degrees, self.scaled_prior)
+
         centre = math.log(variance) - math.log(2) / 2
-        return (
-            MixturePrior(
-                0 if self.correlated or self.initial else 1,
-                INITIAL,
-                False,
-                np.diag([ridge, for_initial]),
-                np.array([6.0]),
-            ),
-            MixturePrior(
-                0 if self.pooled else self.components,
-                first,
-                self.scaled_prior,
-                np.diag(diagonal),
-                np.array(degrees),
-            ),
-            MixturePrior(
-                self.components if self.heteroskedastic else 0,
-                LOG_VARIANCE,
-                False,
-                np.array([[1.0, centre], [centre, centre**2 + 4 * math.log(2)]]),
-                np.array([6.0]),
-            ),
-        )
+        gram = np.array([[1.0, centre], [centre, centre**2 + 4 * math.log(2)]])
+        n_variance = self.components if self.heteroskedastic else 0
+        return initial, intercept, MixturePrior(n_variance, LOG_VARIANCE, gram)

@@ -10,13 +10,13 @@
     5     each unit's mixture component     labels.update_labels
     6     the mixtures' parameters          mixtures.draw_components
 
-Step 7, the forecast, is in `tobit.predictive`.
+Step 7, the forecast, is `TobitFit.predictive` in `tobit.fit`.
 
 These steps alone mix too slowly on panels with many zeros. So a sweep also makes Metropolis
 moves of our own, which leave the posterior unchanged:
 
-    unit_moves      redraw or rescale a unit's effects together with its latent path
-    mixture_moves   move a unit to another component, or a component together with its units
+    moves           redraw or rescale a unit's effects together with its latent path; move a unit
+                    to another component, or a component together with its units
     variance_walk   move the whole mixture of variances, with the labels summed out
 
 Three modules serve the others:

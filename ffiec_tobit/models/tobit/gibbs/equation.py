@@ -1,14 +1,8 @@
 """The terms that all Gibbs steps share: the conditional mean of z_it (1), and the priors."""
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.tobit.state import (
-    INITIAL,
-    INTERCEPT,
-    LOG_VARIANCE,
-    OBSERVED,
-    TobitChain,
-    Units,
-)
+from ffiec_tobit.models.tobit.specification import INITIAL, INTERCEPT, LOG_VARIANCE
+from ffiec_tobit.models.tobit.state import OBSERVED, TobitChain, Units
 from ffiec_tobit.numerics.jit import inline, outline
 from ffiec_tobit.numerics.lane_math import exp
 from ffiec_tobit.numerics.lanes import Lanes, load, maximum, prefetch, splat, store, where

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ffiec_tobit.core.arrays import Streams
-from ffiec_tobit.models.tobit.state import INITIAL, INTERCEPT, EffectMixture, TobitChain, Units
+from ffiec_tobit.models.tobit.specification import INITIAL, INTERCEPT
+from ffiec_tobit.models.tobit.state import EffectMixture, TobitChain, Units
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lane_math import exp, log
 from ffiec_tobit.numerics.lane_random import uniform
@@ -51,9 +52,9 @@ def load_columns(units: Units, mixture: EffectMixture, block: int) -> None:
     Under the scaled prior (41), each unit's row is divided by sigma_i, which removes the scaling.
     """
     n_regressors = mixture.regressors.shape[1]
-    factor = exp(-0.5 * load(units.log_variance, block)) if mixture.scaled else splat(1.0)
+    factor = exp(-0.5 * load(units.log_variance, block)) if mixture.prior.scaled else splat(1.0)
     for column in range(len(mixture.columns)):
-        effect = mixture.first_effect + column - n_regressors
+        effect = mixture.prior.first_effect + column - n_regressors
         if column < n_regressors:
             value = load(mixture.regressors, block, column)
         elif effect == INITIAL:
@@ -100,17 +101,11 @@ def labels_by_density(streams: Streams, mixture: EffectMixture) -> Lanes:
 @subroutine
 def labels_by_weight(streams: Streams, mixture: EffectMixture, power: float) -> Lanes:
     """Draw labels with probabilities proportional to this power of the weights."""
-    n_components, probabilities, whole = len(mixture.counts), mixture.probabilities, 0.0
-    for k in range(n_components):
-        probabilities[k] = math.exp(power * mixture.log_weights[k])
-        whole += probabilities[k]
-    threshold, labels, below = uniform(streams) * whole, splat(0.0), 0.0
-    for k in range(1, n_components):
-        below += probabilities[k - 1]
-        if not any_lane(threshold > below):
-            break
-        labels = where(threshold > below, k, labels)
-    return labels
+    running = 0.0
+    for k in range(len(mixture.counts)):
+        running += math.exp(power * mixture.log_weights[k])
+        store(running, mixture.densities, k)
+    return _search(mixture, len(mixture.counts), uniform(streams) * running)
 
 
 @subroutine
@@ -196,7 +191,7 @@ def assign_priors(mixture: EffectMixture, units: Units, block: int) -> None:
             means = where(members, mean, means)
             sds = where(members, mixture.sds[effect, k], sds)
             slopes = where(members, mixture.coefficients[effect, n_regressors, k], slopes)
-        store(means, units.prior_mean, block, mixture.first_effect + effect)
-        store(sds, units.prior_sd, block, mixture.first_effect + effect)
+        store(means, units.prior_mean, block, mixture.prior.first_effect + effect)
+        store(sds, units.prior_sd, block, mixture.prior.first_effect + effect)
         if effect > 0:
             store(slopes, units.prior_slope, block)

@@ -32,8 +32,7 @@ def draw_components(chain: TobitChain, mixture: EffectMixture) -> None:
 def _sum_cross_products(chain: TobitChain, mixture: EffectMixture) -> None:
     """Count each component's units, and add their cross products to those of the prior."""
     columns, counts, sums = mixture.columns, mixture.counts, mixture.lane_gram
-    for k in range(len(counts)):
-        counts[k] = 0.0
+    counts[:] = 0.0
     for block in range(len(mixture.labels)):
         load_columns(chain.units, mixture, block)
         labels = where(load(chain.data.present, block) > 0.0, load(mixture.labels, block), -1.0)
@@ -51,7 +50,7 @@ def _sum_cross_products(chain: TobitChain, mixture: EffectMixture) -> None:
         entry = 0
         for row in range(len(columns)):
             for column in range(row + 1):
-                mixture.gram[k, row, column] = mixture.prior_gram[row, column]
+                mixture.gram[k, row, column] = mixture.prior.gram[row, column]
                 if counts[k] > 0.0:
                     mixture.gram[k, row, column] += total(load(sums, k, entry))
                     store(0.0, sums, k, entry)
@@ -105,7 +104,7 @@ def _draw_component(rng: np.random.Generator, mixture: EffectMixture, k: int) ->
     # Go backwards, because an effect's row is overwritten and only later effects need it.
     for effect in range(len(mixture.sds) - 1, -1, -1):
         row = mixture.regressors.shape[1] + effect
-        degrees = mixture.prior_degrees[effect] + mixture.counts[k]
+        degrees = mixture.prior.degrees[effect] + mixture.counts[k]
         sd = factor[row, row] / math.sqrt(2.0 * rng.standard_gamma(0.5 * degrees))
         for column in range(row):
             factor[row, column] += sd * rng.standard_normal()

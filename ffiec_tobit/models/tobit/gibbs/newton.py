@@ -10,6 +10,8 @@ In each row, the prior of lambda_i takes the place of period 0.
 `prior_share` and `choose_components` depend on nothing that the step changes, so it is reversible.
 """
 
+import numpy as np
+
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.gibbs.equation import (
     conditional_mean,
@@ -315,8 +317,7 @@ def choose_components(chain: TobitChain, wide: bool) -> int:
     n_components = len(chain.mixtures.intercept.counts)
     if n_components <= 1:
         return min(n_components, len(chain.work.chosen))
-    for k in range(n_components):
-        nonzero_units[k] = rho_precision[k] = 0.0
+    nonzero_units[:] = rho_precision[:] = 0.0
     n_nonzero = 0
     for block in range(len(labels)):
         seen = load(chain.data.n_observed, block) * load(chain.data.present, block) > 0.0
@@ -343,10 +344,7 @@ def _list_highest(chain: TobitChain, values: Floats, least: float, start: int, s
     Values under `least` do not qualify. Return the first place that is left empty.
     """
     for place in range(start, stop):
-        best = 0
-        for k in range(len(values)):
-            if values[k] > values[best]:
-                best = k
+        best = np.argmax(values)
         if not values[best] >= least:
             return place
         chain.work.chosen[place] = best

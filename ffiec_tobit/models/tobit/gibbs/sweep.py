@@ -8,10 +8,14 @@ from ffiec_tobit.models.tobit.gibbs.equation import (
     shock_sd,
 )
 from ffiec_tobit.models.tobit.gibbs.labels import assign_priors, update_labels
-from ffiec_tobit.models.tobit.gibbs.mixture_moves import move_components, relabel_units
 from ffiec_tobit.models.tobit.gibbs.mixtures import draw_components
+from ffiec_tobit.models.tobit.gibbs.moves import (
+    move_components,
+    redraw_all_zero_units,
+    relabel_units,
+    rescale_units,
+)
 from ffiec_tobit.models.tobit.gibbs.theta import draw_theta
-from ffiec_tobit.models.tobit.gibbs.unit_moves import redraw_all_zero_units, rescale_units
 from ffiec_tobit.models.tobit.gibbs.units import (
     draw_common_variance,
     draw_intercept,

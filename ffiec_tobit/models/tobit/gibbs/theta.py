@@ -41,8 +41,7 @@ def draw_theta(chain: TobitChain, wide: bool, learning_rate: float) -> None:
     n_means = choose_components(chain, wide)
     size = n_common(chain) + n_means * n_mean_coefficients(chain)
     here, there, change = work.newton[0][: size + 1], work.newton[1][: size + 1], work.change
-    for j in range(size):
-        change[j] = 0.0
+    change[:size] = 0.0
     evaluate_target(chain, n_means, False, here, learning_rate)
     log_ratio = -_add_prior(chain, here, curvature_ratio)
     for j in range(size):
@@ -83,7 +82,7 @@ def _add_prior(chain: TobitChain, newton: Floats, curvature_ratio: float) -> flo
             place, column = divmod(j - n_common(chain), n_mean_coefficients(chain))
             k = chain.work.chosen[place]
             value += mixture.coefficients[-1, column, k]
-            precision = mixture.prior_gram[column, column] / mixture.sds[-1, k] ** 2
+            precision = mixture.prior.gram[column, column] / mixture.sds[-1, k] ** 2
         else:  # The inverse Gamma prior (18), in ln sigma.
             log_variance = 2.0 * value + chain.units.log_variance[0, 0]
             rate = 2.0 * chain.design.typical_variance * math.exp(-log_variance)

@@ -11,14 +11,8 @@ from ffiec_tobit.models.tobit.gibbs.equation import (
     shock_sd,
     squared_z_score,
 )
-from ffiec_tobit.models.tobit.state import (
-    CENSORED,
-    INITIAL,
-    INTERCEPT,
-    MISSING,
-    OBSERVED,
-    TobitChain,
-)
+from ffiec_tobit.models.tobit.specification import INITIAL, INTERCEPT
+from ffiec_tobit.models.tobit.state import CENSORED, MISSING, OBSERVED, TobitChain
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import exp, log
 from ffiec_tobit.numerics.lane_random import depth_below, exponential, normal, uniform

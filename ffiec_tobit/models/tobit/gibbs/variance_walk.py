@@ -95,7 +95,7 @@ def _log_prior(mixture: EffectMixture, walker: Floats, j: int, k: int) -> float:
 
     Their weights have a fixed sum.
     """
-    gram, power, last = mixture.prior_gram, mixture.prior_degrees[0] + 3, walker.shape[1] - 1
+    gram, power, last = mixture.prior.gram, mixture.prior.degrees[0] + 3, walker.shape[1] - 1
     log_density, left, sticks = 0.0, 0.0, 1.0
     for one in (j, k):
         mean, variance = walker[_MEAN, one], walker[_VARIANCE, one]
