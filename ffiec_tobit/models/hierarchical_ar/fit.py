@@ -5,7 +5,7 @@ import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError, check_horizon
-from ffiec_tobit.models.hierarchical_ar.predictive import build_predictive, forecast_moments
+from ffiec_tobit.models.hierarchical_ar.predictive import HierarchicalPredictive, forecast_moments
 from ffiec_tobit.models.hierarchical_ar.prior import autoregressions
 from ffiec_tobit.models.hierarchical_ar.regions import STATIONARY, UNRESTRICTED, is_stationary
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
@@ -83,7 +83,21 @@ class HierarchicalFit(SampledFit):
             The N series' distributions, as a `Predictive`. They are censored if the panel is.
         """
         check_horizon(horizon)
-        return build_predictive(self.panel, self.posterior, horizon)
+        posterior, upper = self.posterior, self.panel.upper
+        mean, own, common = forecast_moments(posterior, horizon)
+        centre, spread = self._prior.centre, self._prior.spread
+        means = np.clip(centre + spread * mean.astype(float), -upper, upper)
+        scales = np.minimum(spread * np.sqrt(own + common), upper)
+        # float32 is scored much faster, but has too few digits for a narrow forecast far from zero.
+        dtype = np.float32 if np.all(abs(means) < 1e4 * scales) else np.float64
+        return HierarchicalPredictive(
+            means.astype(dtype),
+            scales.astype(dtype),
+            self.panel.censored,
+            common_share=(common / (own + common)).astype(np.float32),
+            gamma_shapes=posterior.tau_shape,
+            gamma_draws=posterior.snapshots.tau * posterior.snapshots.tau_rate,
+        )
 
     def stationary_probability(self) -> Floats:
         """Return how likely each series is to be stationary.

@@ -8,7 +8,6 @@ from scipy import special
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.models.panel import Panel
 
 # An explosive forecast is capped at this many typical errors, so that its square fits in float32.
 _LARGEST = 1e12
@@ -97,26 +96,6 @@ def _advance(recent: Floats, lags: Floats, constant: Floats | float) -> Floats:
     """Return a series' last p values, the latest first, after one more period."""
     latest = np.clip(constant + np.sum(lags * recent, axis=1), -_LARGEST, _LARGEST)
     return np.concatenate([latest[:, None], recent[:, :-1]], axis=1)
-
-
-def build_predictive(
-    panel: Panel, posterior: HierarchicalPosterior, horizon: int
-) -> HierarchicalPredictive:
-    """Return a mixture with one Normal for each kept draw, in the outcome's own units."""
-    mean, own, common = forecast_moments(posterior, horizon)
-    centre, spread = posterior.prior.centre, posterior.prior.spread
-    means = np.clip(centre + spread * mean.astype(float), -panel.upper, panel.upper)
-    scales = np.minimum(spread * np.sqrt(own + common), panel.upper)
-    # float32 is scored much faster, but has too few digits for a narrow forecast far from zero.
-    dtype = np.float32 if np.all(abs(means) < 1e4 * scales) else np.float64
-    return HierarchicalPredictive(
-        means.astype(dtype),
-        scales.astype(dtype),
-        panel.censored,
-        common_share=(common / (own + common)).astype(np.float32),
-        gamma_shapes=posterior.tau_shape,
-        gamma_draws=posterior.snapshots.tau * posterior.snapshots.tau_rate,
-    )
 
 
 def whitened_errors(posterior: HierarchicalPosterior, outcome: Floats) -> Floats:

@@ -30,10 +30,11 @@ class HierarchicalPrior(NamedTuple):
     nu: float
     eta: float
     delta: float
-    alpha: float
-    beta: float
     initial_mean: Floats
     initial_precision: Floats
+    # The paper's zeros give an improper posterior, in which psi^2 can get stuck at zero.
+    alpha: float = 2.0
+    beta: float = 0.02
 
 
 def autoregressions(y: Floats, order: int, time_effects: Floats | float = 0.0) -> Regressions:
@@ -62,9 +63,6 @@ def estimate_prior(y: Floats, order: int, scale: float) -> HierarchicalPrior:
         nu=order + 2.0,
         eta=eta,
         delta=eta,
-        # The paper's zeros give an improper posterior, in which psi^2 can get stuck at zero.
-        alpha=2.0,
-        beta=0.02,
         initial_mean=initial_mean,
         initial_precision=np.linalg.inv(initial_covariance),
     )

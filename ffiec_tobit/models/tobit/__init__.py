@@ -12,6 +12,7 @@ its component. docs/models/tobit.md gives an overview.
     gibbs/                  the Gibbs steps; its `__init__.py` says which function is which step
     state, start            a chain's arrays, and its starting values
     deterministic_units     units that have no variance to estimate
-    fit, predictive         the fitted parameters, and the forecasts
+    fit                     the fitted parameters, and the forecasts
+    predictive              how a heteroskedastic model's forecast scores outliers
     population, checking    simulated units and panels, for posterior predictive checks
 """

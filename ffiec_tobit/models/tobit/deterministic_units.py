@@ -72,15 +72,6 @@ class DeterministicUnits(NamedTuple):
         jittered = np.flatnonzero(deterministic & wide)
         return cls(jittered, excluded, levels, slopes[excluded] / panel.scale, counts[excluded])
 
-    @property
-    def notes(self) -> dict[str, Ints]:
-        cause = "Outcome constant or on a straight line"
-        actions = {
-            f"{cause}, so left out of the estimation and forecast to go on so": self.excluded,
-            f"{cause}, so taken to vary by up to half a step": self.jittered,
-        }
-        return {action: units for action, units in actions.items() if len(units)}
-
     def fitted(self, n_units: int) -> Bools:
         """Return the (N,) mask of the units that are not excluded."""
         return ~np.isin(np.arange(n_units), self.excluded)

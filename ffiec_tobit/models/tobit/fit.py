@@ -1,4 +1,4 @@
-"""A fitted panel Tobit model."""
+"""A fitted panel Tobit model: its parameters, and its forecasts."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,12 @@ class TobitFit(SampledFit):
     @property
     def unit_notes(self) -> dict[str, Ints]:
         """For each remark on units that were treated differently, their positions in the panel."""
-        return self.deterministic.notes
+        cause, units = "Outcome constant or on a straight line", self.deterministic
+        remarks = {
+            f"{cause}, so left out of the estimation and forecast to go on so": units.excluded,
+            f"{cause}, so taken to vary by up to half a step": units.jittered,
+        }
+        return {remark: positions for remark, positions in remarks.items() if len(positions)}
 
     @property
     def parameters(self) -> dict[str, Floats]:
@@ -101,9 +106,7 @@ class TobitFit(SampledFit):
                     variance[:] = 0
                 # Over an empty axis einsum gives 0 times whatever is in memory, which may be NaN.
                 x_beta = np.einsum("mk,nk->mn", theta[:, 1:], x[:, t]) if x.shape[2] else 0.0
-                z, variance = (
-                    posterior.intercepts[draws] + rho * z + x_beta,
-                    1 + rho * rho * variance,
-                )
+                z = posterior.intercepts[draws] + rho * z + x_beta
+                variance = 1 + rho * rho * variance
             means[draws], scales[draws] = z, sd * np.sqrt(variance)
         return means, scales

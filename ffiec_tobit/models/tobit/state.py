@@ -110,8 +110,8 @@ class EffectMixture(NamedTuple):
     counts: Floats  # (K,)
     origins: Ints  # (K,) where each component stood before they were reordered
     renumbering: Floats  # (K,) the inverse of `origins`, as float32
-    gram: Floats  # (K, C, C)
-    lane_gram: Floats  # (K, C (C + 1) / 2, W)
+    gram: Floats  # (K, C, C) in the order that the components had before
+    lane_gram: Floats  # (K, C, C, W)
     log_peaks: Floats  # (K,) the maximum of each weighted log density
     columns: Floats  # (C, W)
     densities: Floats  # (K, W)
@@ -136,7 +136,7 @@ def _mixture(
         origins=np.zeros(components, np.intp),
         renumbering=np.zeros(components, np.float32),
         gram=np.zeros((components, n_columns, n_columns)),
-        lane_gram=zero_lanes(components, n_columns * (n_columns + 1) // 2),
+        lane_gram=zero_lanes(components, n_columns, n_columns),
         log_peaks=np.zeros(components),
         columns=zero_lanes(n_columns),
         densities=zero_lanes(components),

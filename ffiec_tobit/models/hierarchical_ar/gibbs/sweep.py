@@ -1,19 +1,7 @@
 """One sweep of the Gibbs sampler: the order in which its blocks are drawn."""
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.hierarchical_ar.gibbs.collapsed import draw_collapsed_population
-from ffiec_tobit.models.hierarchical_ar.gibbs.common import (
-    draw_population,
-    draw_time_effects,
-    shift_lag,
-)
-from ffiec_tobit.models.hierarchical_ar.gibbs.factors import factor_regressions
-from ffiec_tobit.models.hierarchical_ar.gibbs.series import (
-    draw_latent,
-    draw_phi,
-    draw_tau,
-    update_residuals,
-)
+from ffiec_tobit.models.hierarchical_ar.gibbs import collapsed, common, factors, series
 from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED
 from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.by_reference import by_reference
@@ -26,17 +14,17 @@ def run_sweeps(state: HierarchicalChain, trace: Floats) -> None:
     chain, k = by_reference(state), len(state.theta)
     for row in range(len(trace)):
         if chain.region == UNRESTRICTED:
-            shift_lag(chain)
-        draw_time_effects(chain)
-        factor_regressions(chain)
+            common.shift_lag(chain)
+        common.draw_time_effects(chain)
+        factors.factor_regressions(chain)
         if chain.region == UNRESTRICTED:
-            draw_collapsed_population(chain)
-        draw_phi(chain)
-        draw_population(chain)
-        update_residuals(chain)
-        draw_latent(chain)
+            collapsed.draw_collapsed_population(chain)
+        series.draw_phi(chain)
+        common.draw_population(chain)
+        series.update_residuals(chain)
+        series.draw_latent(chain)
         # Tau comes last, as forecasts need tau times its rate to be independent of the rest.
-        draw_tau(chain)
+        series.draw_tau(chain)
         for i in range(k):
             trace[row, i] = state.theta[i]
             for j in range(k):

@@ -93,7 +93,7 @@ def log_mixture_density(units: Units, mixture: EffectMixture, block: int) -> Lan
 
 @subroutine
 def labels_by_density(streams: Streams, mixture: EffectMixture) -> Lanes:
-    """Draw labels for the effects that were last given to `log_mixture_density`."""
+    """Draw labels by the running sums in `mixture.densities`, as from `log_mixture_density`."""
     whole = load(mixture.densities, len(mixture.counts) - 1)
     return _search(mixture, len(mixture.counts), uniform(streams) * whole)
 
@@ -105,7 +105,7 @@ def labels_by_weight(streams: Streams, mixture: EffectMixture, power: float) -> 
     for k in range(len(mixture.counts)):
         running += math.exp(power * mixture.log_weights[k])
         store(running, mixture.densities, k)
-    return _search(mixture, len(mixture.counts), uniform(streams) * running)
+    return labels_by_density(streams, mixture)
 
 
 @subroutine

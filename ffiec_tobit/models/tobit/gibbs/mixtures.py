@@ -37,24 +37,22 @@ def _sum_cross_products(chain: TobitChain, mixture: EffectMixture) -> None:
         load_columns(chain.units, mixture, block)
         labels = where(load(chain.data.present, block) > 0.0, load(mixture.labels, block), -1.0)
         for k in range(int(largest(labels)) + 1):
-            members, entry = labels == k, 0
+            members = labels == k
             if not any_lane(members):
                 continue
             counts[k] += count(members)
             for row in range(len(columns)):
                 value = where(members, load(columns, row), 0.0)
                 for column in range(row + 1):
-                    store(load(sums, k, entry) + value * load(columns, column), sums, k, entry)
-                    entry += 1
+                    added = load(sums, k, row, column) + value * load(columns, column)
+                    store(added, sums, k, row, column)
     for k in range(len(counts)):
-        entry = 0
         for row in range(len(columns)):
             for column in range(row + 1):
                 mixture.gram[k, row, column] = mixture.prior.gram[row, column]
                 if counts[k] > 0.0:
-                    mixture.gram[k, row, column] += total(load(sums, k, entry))
-                    store(0.0, sums, k, entry)
-                entry += 1
+                    mixture.gram[k, row, column] += total(load(sums, k, row, column))
+                    store(0.0, sums, k, row, column)
 
 
 @subroutine
@@ -65,7 +63,7 @@ def _reorder(rng: np.random.Generator, mixture: EffectMixture) -> None:
     large components first, but changing one label at a time cannot reorder them. Afterwards the
     labels must be drawn again, or renumbered.
     """
-    counts, gram, alpha = mixture.counts, mixture.gram, mixture.concentration[0]
+    counts, alpha = mixture.counts, mixture.concentration[0]
     origins, later = mixture.origins, 0.0
     for k in range(len(counts)):
         origins[k] = k
@@ -82,11 +80,6 @@ def _reorder(rng: np.random.Generator, mixture: EffectMixture) -> None:
         if first != second and rng.random() < ratio:
             counts[k], counts[k + 1] = second, first
             origins[k], origins[k + 1] = origins[k + 1], origins[k]
-            for row in range(gram.shape[1]):
-                for column in range(row + 1):
-                    entry = gram[k, row, column]
-                    gram[k, row, column] = gram[k + 1, row, column]
-                    gram[k + 1, row, column] = entry
         later += counts[k + 1]
     for k in range(len(counts)):
         mixture.renumbering[origins[k]] = k
@@ -99,7 +92,7 @@ def _draw_component(rng: np.random.Generator, mixture: EffectMixture, k: int) ->
     This is a Bayesian regression with a conjugate prior (34), so an empty component is drawn from
     that prior. An effect's row of the Cholesky factor holds its whole least-squares fit.
     """
-    factor = mixture.gram[k]
+    factor = mixture.gram[mixture.origins[k]]
     factorise(factor, floored=True)
     # Go backwards, because an effect's row is overwritten and only later effects need it.
     for effect in range(len(mixture.sds) - 1, -1, -1):

@@ -82,7 +82,7 @@ def redraw_all_zero_units(chain: TobitChain, block: int) -> None:
         store(z, proposed.z, block, t)
     accepted = (highest < 0.0) & (load(chain.data.n_observed, block) == 0.0)
     accepted &= abs(z) < _LARGEST_SAFE_Z
-    accept_units(chain, block, accepted)
+    _accept_units(chain, block, accepted)
     relabel(chain, chain.mixtures.intercept, block, ~accepted, intercept_labels)
     relabel(chain, chain.mixtures.variance, block, ~accepted, variance_labels)
 
@@ -111,7 +111,8 @@ def rescale_units(chain: TobitChain, block: int) -> None:
     store(ratio * shock_sd(proposed, block), proposed.intercept, block)
     store(load(units.z, block, 0), proposed.z, block, 0)
     log_ratio += _log_prior(units, proposed, block) - _log_prior(units, units, block)
-    accept_units(chain, block, -log_ratio - propose_path(chain, block) < exponential(chain.streams))
+    accepted = -log_ratio - _propose_path(chain, block) < exponential(chain.streams)
+    _accept_units(chain, block, accepted)
 
 
 @subroutine
@@ -168,8 +169,8 @@ def relabel_units(chain: TobitChain, block: int) -> None:
         log_ratio -= log_mixture_density(units, mixtures.variance, block)
         log_ratio += log_mixture_density(chain.proposed, mixtures.variance, block)
         variance_labels = labels_by_density(streams, mixtures.variance)
-    accepted = -log_ratio - propose_path(chain, block) < exponential(streams)
-    accept_units(chain, block, accepted)
+    accepted = -log_ratio - _propose_path(chain, block) < exponential(streams)
+    _accept_units(chain, block, accepted)
     relabel(chain, mixture, block, accepted, labels)
     relabel(chain, mixtures.variance, block, accepted, variance_labels)
 
@@ -193,7 +194,7 @@ def move_components(chain: TobitChain) -> None:
         mean, spread = intercept_prior(chain.units, block, sd, initial)
         score = (load(chain.units.intercept, block) - mean) / spread
         log_ratio = _propose_effects(chain, block, score)
-        log_ratio += propose_path(chain, block)
+        log_ratio += _propose_path(chain, block)
         for k in range(int(largest(labels)) + 1):
             if any_lane(labels == k):
                 log_ratios[k] += total(where(present & (labels == k), log_ratio, 0.0))
@@ -207,7 +208,7 @@ def move_components(chain: TobitChain) -> None:
             if log_ratios[k] > 0.0:
                 accepted |= labels == k
         if any_lane(accepted):
-            accept_units(chain, block, accepted & (load(chain.data.present, block) > 0.0))
+            _accept_units(chain, block, accepted & (load(chain.data.present, block) > 0.0))
             assign_priors(mixture, chain.units, block)
 
 
@@ -306,7 +307,7 @@ def _copy_component(source: EffectMixture, target: EffectMixture, k: int) -> Non
 
 
 @subroutine
-def propose_path(chain: TobitChain, block: int) -> Lanes:
+def _propose_path(chain: TobitChain, block: int) -> Lanes:
     """Propose the path that has the proposed effects and the current non-centred coordinates.
 
     Return the log ratio of the two paths' densities in those coordinates.
@@ -331,7 +332,7 @@ def propose_path(chain: TobitChain, block: int) -> Lanes:
 
 
 @subroutine
-def accept_units(chain: TobitChain, block: int, accepted: Mask) -> None:
+def _accept_units(chain: TobitChain, block: int, accepted: Mask) -> None:
     """Move the accepted units' effects and paths to the proposal."""
     units, proposed = chain.units, chain.proposed
     for new, old in (

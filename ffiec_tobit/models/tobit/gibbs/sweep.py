@@ -1,28 +1,7 @@
 """One sweep of the Gibbs sampler: the order in which its steps and moves run."""
 
 from ffiec_tobit.core.arrays import Floats, Ints
-from ffiec_tobit.models.tobit.gibbs.equation import (
-    conditional_mean,
-    n_observed_equations,
-    set_x_beta,
-    shock_sd,
-)
-from ffiec_tobit.models.tobit.gibbs.labels import assign_priors, update_labels
-from ffiec_tobit.models.tobit.gibbs.mixtures import draw_components
-from ffiec_tobit.models.tobit.gibbs.moves import (
-    move_components,
-    redraw_all_zero_units,
-    relabel_units,
-    rescale_units,
-)
-from ffiec_tobit.models.tobit.gibbs.theta import draw_theta
-from ffiec_tobit.models.tobit.gibbs.units import (
-    draw_common_variance,
-    draw_intercept,
-    draw_latent_path,
-    draw_unit_variance,
-    squared_shocks,
-)
+from ffiec_tobit.models.tobit.gibbs import equation, labels, mixtures, moves, theta, units
 from ffiec_tobit.models.tobit.gibbs.variance_walk import walk_variance_mixture
 from ffiec_tobit.models.tobit.state import KeptDraws, TobitChain
 from ffiec_tobit.numerics.by_reference import by_reference
@@ -52,13 +31,13 @@ def run_sweeps(
         _update_mixtures(chain, n_skipped, sweep)
         _update_units(chain, n_skipped, sweep)
         if _is_flexible(chain) and (sweep + 1) % chain.schedule.components_every == 0:
-            move_components(chain)
+            moves.move_components(chain)
         for j in range(len(chain.theta)):
             trace[sweep, j] = chain.theta[j]
         trace[sweep, len(chain.theta)] = chain.units.log_variance[0, 0]
         if slots[sweep] >= 0:
             _keep(chain, by_reference(kept), slots[sweep])
-        draw_theta(chain, sweep % chain.schedule.wide_every == 0, learning_rates[sweep])
+        theta.draw_theta(chain, sweep % chain.schedule.wide_every == 0, learning_rates[sweep])
 
 
 @subroutine
@@ -78,17 +57,16 @@ def _is_flexible(chain: TobitChain) -> bool:
 @subroutine
 def _update_mixtures(chain: TobitChain, n_skipped: int, sweep: int) -> None:
     """Run Gibbs steps 6 and 5 for each mixture: its parameters, and then the units' labels."""
-    mixtures, schedule = chain.mixtures, chain.schedule
-    draw_components(chain, mixtures.initial)
-    update_labels(chain, mixtures.initial, n_skipped)
-    draw_components(chain, mixtures.intercept)
-    update_labels(chain, mixtures.intercept, n_skipped)
+    variance, schedule = chain.mixtures.variance, chain.schedule
+    for mixture in (chain.mixtures.initial, chain.mixtures.intercept):
+        mixtures.draw_components(chain, mixture)
+        labels.update_labels(chain, mixture, n_skipped)
     if sweep % schedule.variances_every == 0:
-        draw_components(chain, mixtures.variance)
-        if len(mixtures.variance.counts) > 1 and sweep % schedule.walk_every == 0:
+        mixtures.draw_components(chain, variance)
+        if len(variance.counts) > 1 and sweep % schedule.walk_every == 0:
             walk_variance_mixture(chain)
             n_skipped = 0
-        update_labels(chain, mixtures.variance, n_skipped)
+        labels.update_labels(chain, variance, n_skipped)
 
 
 @subroutine
@@ -96,52 +74,52 @@ def _update_units(chain: TobitChain, n_skipped: int, sweep: int) -> None:
     """Run Gibbs steps 1 to 3 for every unit, together with the moves for mostly-zero units."""
     design, squares = chain.design, 0.0
     for block in range(len(chain.units.z)):
-        set_x_beta(chain, chain.theta, block)
+        equation.set_x_beta(chain, chain.theta, block)
         n_observed = load(chain.data.n_observed, block)
         if block < n_skipped and (sweep + 1) % chain.schedule.redraw_every != 0:
-            assign_priors(chain.mixtures.intercept, chain.units, block)
-            assign_priors(chain.mixtures.variance, chain.units, block)
+            labels.assign_priors(chain.mixtures.intercept, chain.units, block)
+            labels.assign_priors(chain.mixtures.variance, chain.units, block)
         elif any_lane(n_observed == 0.0):
-            redraw_all_zero_units(chain, block)
+            moves.redraw_all_zero_units(chain, block)
         if block >= n_skipped:
-            draw_latent_path(chain, block)
+            units.draw_latent_path(chain, block)
             if design.has_intercepts:
-                draw_intercept(chain, block)
+                units.draw_intercept(chain, block)
                 sparse = any_lane((n_observed > 0.0) & (n_observed < 0.5 * chain.units.z.shape[1]))
                 if sparse and _is_flexible(chain) and sweep % chain.schedule.relabel_every == 0:
-                    relabel_units(chain, block)
+                    moves.relabel_units(chain, block)
                 if sparse and (sweep + 1) % chain.schedule.rescale_every == 0:
-                    rescale_units(chain, block)
+                    moves.rescale_units(chain, block)
             if design.heteroskedastic:
-                draw_unit_variance(chain, block, sweep % _REFLECTION_CYCLE != 0)
+                units.draw_unit_variance(chain, block, sweep % _REFLECTION_CYCLE != 0)
         if not design.heteroskedastic:
             present = load(chain.data.present, block) > 0.0
-            squares += total(where(present, squared_shocks(chain, block), 0.0))
+            squares += total(where(present, units.squared_shocks(chain, block), 0.0))
     if not design.heteroskedastic:
-        draw_common_variance(chain, squares)
+        units.draw_common_variance(chain, squares)
 
 
 @subroutine
 def _keep(chain: TobitChain, kept: KeptDraws, slot: int) -> None:
     """Store the current draw in row `slot` of `kept`, with the units in the panel's order."""
-    units, mixture, scratch = chain.units, chain.mixtures.variance, chain.work.products
+    mixture, scratch = chain.mixtures.variance, chain.work.products
     for j in range(len(chain.theta)):
         kept.theta[slot, j] = chain.theta[j]
     for k in range(len(mixture.counts)):
         kept.variance_priors[slot, 0, k] = mixture.log_weights[k]
         kept.variance_priors[slot, 1, k] = mixture.coefficients[0, 0, k]
         kept.variance_priors[slot, 2, k] = mixture.sds[0, k]
-    for block in range(len(units.z)):
-        set_x_beta(chain, chain.theta, block)
-        sd = shock_sd(units, block)
+    for block in range(len(chain.units.z)):
+        equation.set_x_beta(chain, chain.theta, block)
+        sd = equation.shock_sd(chain.units, block)
         squares, products = _sums_for_sigma(chain, block)
         store(sd, scratch, 0)
         store(squares / (sd * sd), scratch, 1)
         store(products / (sd * sd), scratch, 2)
         for lane in range(min(WIDTH, len(chain.order) - block * WIDTH)):
             unit = chain.order[block * WIDTH + lane]
-            kept.units[slot, 0, unit] = units.z[block, -1, lane]
-            kept.units[slot, 1, unit] = units.intercept[block, lane]
+            kept.units[slot, 0, unit] = chain.units.z[block, -1, lane]
+            kept.units[slot, 1, unit] = chain.units.intercept[block, lane]
             for row in range(3):
                 kept.units[slot, 2 + row, unit] = scratch[row, lane]
 
@@ -150,12 +128,15 @@ def _keep(chain: TobitChain, kept: KeptDraws, slot: int) -> None:
 def _sums_for_sigma(chain: TobitChain, block: int) -> tuple[Lanes, Lanes]:
     """Return the `squares` and `products` of `TobitPredictive`, times sigma_i^2."""
     z, intercept, rho = chain.units.z, load(chain.units.intercept, block), chain.theta[0]
-    squares = products = squared_shocks(chain, block)
-    rescaled = n_observed_equations(chain, block) == 0.0
-    for t in range(1, z.shape[1] * any_lane(rescaled)):
+    squares = products = units.squared_shocks(chain, block)
+    rescaled = equation.n_observed_equations(chain, block) == 0.0
+    if not any_lane(rescaled):
+        return squares, products
+    for t in range(1, z.shape[1]):
         before = load(z, block, t - 1)
-        shock = load(z, block, t) - conditional_mean(chain, rho, intercept, before, t)
-        held = -conditional_mean(chain, rho, intercept, before if t == 1 else splat(0.0), t)
+        shock = load(z, block, t) - equation.conditional_mean(chain, rho, intercept, before, t)
+        held_lag = before if t == 1 else splat(0.0)
+        held = -equation.conditional_mean(chain, rho, intercept, held_lag, t)
         squares += where(rescaled, held * held - shock * shock, 0.0)
         products += where(rescaled, (held - shock) * shock, 0.0)
     return squares, products

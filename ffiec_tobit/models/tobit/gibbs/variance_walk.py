@@ -134,16 +134,15 @@ def _binned_log_likelihood(chain: TobitChain) -> float:
 
 @subroutine
 def _fill_histogram(chain: TobitChain) -> None:
-    histogram, values = chain.work.histogram, chain.units.log_variance
-    lowest = highest = values[0, 0]
-    for position in range(len(chain.order)):
-        value = values[position // WIDTH, position % WIDTH]
+    histogram, blocks = chain.work.histogram, chain.units.log_variance
+    values = blocks.reshape(blocks.size)[: len(chain.order)]
+    lowest = highest = values[0]
+    for value in values:
         lowest, highest = min(lowest, value), max(highest, value)
     store(0.0, histogram, _COUNTS)
     store(0.0, histogram, _MEANS)
     bins_per_unit = WIDTH / (highest - lowest + 1e-3)
-    for position in range(len(chain.order)):
-        value = values[position // WIDTH, position % WIDTH]
+    for value in values:
         place = min(max(int((value - lowest) * bins_per_unit), 0), WIDTH - 1)
         histogram[_COUNTS, place] += 1.0
         histogram[_MEANS, place] += value
