@@ -70,3 +70,11 @@ def test_the_manual_has_every_flag():
 def test_the_api_page_lists_every_public_name():
     page = PAGES["docs/python.md"].read_text()
     assert [name for name in ffiec_tobit.__all__ if not re.search(rf"`{name}\b", page)] == []
+
+
+def test_the_files_that_the_architecture_names_exist():
+    paths = re.findall(r"`((?:\w+/)+(?:\w+\.py)?)`", PAGES["docs/architecture.md"].read_text())
+    assert len(paths) > 30
+    assert [
+        p for p in paths if not ((ROOT / "ffiec_tobit" / p).exists() or (ROOT / p).exists())
+    ] == []
