@@ -8,7 +8,7 @@ from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.core.quarters import quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.listing import one_file
+from ffiec_tobit.sources.downloads.listing import Download, one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
@@ -82,5 +82,5 @@ PRODUCT = Product(
     tables=("income",),
     recognises=recognises,
     read_series=read,
-    downloads={"bea": one_file("SQINC.zip", "zip")},
+    downloads={"bea": Download(one_file("SQINC.zip"))},
 )

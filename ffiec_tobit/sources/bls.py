@@ -1,7 +1,6 @@
 """Seasonally adjusted state unemployment from BLS: its workbook, or tables of series."""
 
 import re
-from collections.abc import Mapping
 
 import polars as pl
 
@@ -9,8 +8,7 @@ from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.quarters import month_of
 from ffiec_tobit.sources import bls_series, series
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
-from ffiec_tobit.sources.downloads.replies import DownloadError, Reply
+from ffiec_tobit.sources.downloads.listing import Download, one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import find_header, read_rows, top_rows
@@ -76,24 +74,14 @@ def _read_workbook(file: SourceFile, advice: str) -> pl.DataFrame:
     return series.tidy(file.label, keys, rate=series.percentages(table, "rate"))
 
 
-def _list_files(server: Connection) -> list[RemoteFile]:
-    def fetch(validators: Mapping[str, str]) -> Reply:
-        if not server.options.email:
-            raise DownloadError("BLS serves only those who give an e-mail address (see --email)")
-        return server.getter(server.url)(
-            {**validators, **server.client.signed(server.options.email)}
-        )
-
-    return [RemoteFile("la.data.3.AllStatesS", server.url, fetch)]
-
-
+_DOWNLOAD = Download(
+    one_file("la.data.3.AllStatesS"),
+    alternative="FRED has the same rates: use --source fred_unemployment.",
+    needs_email=True,
+)
 PRODUCT = Product(
     tables=("unemployment",),
     recognises=recognises,
     read_series=read,
-    downloads={
-        "bls": Download(
-            _list_files, alternative="FRED has the same rates: use --source fred_unemployment."
-        )
-    },
+    downloads={"bls": _DOWNLOAD},
 )

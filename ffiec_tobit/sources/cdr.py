@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import polars as pl
 
@@ -14,8 +13,7 @@ from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.cdr_text import ID, Columns, read_columns, schedule_header
 from ffiec_tobit.sources.downloads import cdr_form
-from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
-from ffiec_tobit.sources.downloads.replies import Reply
+from ffiec_tobit.sources.downloads.listing import Download
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.files import SourceFile
 
@@ -201,29 +199,10 @@ def _check_not_cut(file: SourceFile, ids: pl.Series, all_ids: pl.Series) -> None
         )
 
 
-def _list_files(server: Connection) -> list[RemoteFile]:
-    def fetch(quarter: int, _: Mapping[str, str]) -> Reply:
-        return cdr_form.fetch_quarter(server.client, server.url, quarter)
-
-    newest_first = enumerate(reversed(cdr_form.list_quarters(server.client, server.url)))
-    return [
-        RemoteFile(
-            cdr_form.file_name(quarter),
-            server.url,
-            partial(fetch, quarter),
-            fills=("call_reports", quarter_label(quarter)),
-            has_schedules=True,
-            recheck=server.options.rechecks(quarter, age),
-        )
-        for age, quarter in newest_first
-        if quarter >= server.options.since
-    ]
-
-
 PRODUCT = Product(
     tables=("call_reports",),
     recognises=recognises,
     read_series=None,
     lists_banks=True,
-    downloads={"cdr": Download(_list_files, by_hand=f"each quarter of {_BULK_PRODUCT},")},
+    downloads={"cdr": Download(cdr_form.list_files, by_hand=f"each quarter of {_BULK_PRODUCT},")},
 )

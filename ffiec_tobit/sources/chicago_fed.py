@@ -159,7 +159,7 @@ def _list_files(server: Connection) -> list[RemoteFile]:
         yymm = f"{last_day(quarter):%y%m}"
         url = server.url.replace("{yymm}", yymm)
         fills = ("call_reports", quarter_label(quarter))
-        files.append(RemoteFile(f"call{yymm}-zip.zip", url, server.getter(url, "zip"), fills))
+        files.append(RemoteFile(f"call{yymm}-zip.zip", url, fills=fills))
     return files
 
 

@@ -9,7 +9,7 @@ from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.quarters import quarter_label, quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.listing import one_file
+from ffiec_tobit.sources.downloads.listing import Download, one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import RawTable
@@ -212,5 +212,5 @@ PRODUCT = Product(
     tables=("house_prices",),
     recognises=recognises,
     read_series=read,
-    downloads={"fhfa": one_file("hpi_at_state.csv")},
+    downloads={"fhfa": Download(one_file("hpi_at_state.csv"))},
 )

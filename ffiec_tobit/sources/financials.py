@@ -15,9 +15,8 @@ from ffiec_tobit.core.quarters import (
     quarter_of_month,
 )
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
-from ffiec_tobit.sources.downloads.fdic_api import FdicApi
+from ffiec_tobit.sources.downloads import fdic_api
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
-from ffiec_tobit.sources.downloads.replies import Reply
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
@@ -146,24 +145,17 @@ def _one_row_a_bank(label: str, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _list_files(server: Connection) -> list[RemoteFile]:
     """List the quarters that no call report covers, and those in which only FDIC has thrifts."""
-    options, api = (
-        server.options,
-        FdicApi(server.client, server.url, server.options.fdic_key, "banks"),
-    )
-    date = options.catalog.financials["quarter"][0]
-
-    def fetch(quarter: int, _: Mapping[str, str]) -> Reply:
-        chosen = f"{last_day(quarter):%Y%m%d}"
-        return api.fetch_all(date, chosen, _field_names(options.catalog), ("CERT", "RSSDID"))
-
-    latest = api.latest(date)
+    options = server.options
+    date, fields = options.catalog.financials["quarter"][0], _field_names(options.catalog)
+    fetch = partial(fdic_api.fetch_all, server, date, fields, ("CERT", "RSSDID"))
+    latest = fdic_api.latest(server, date)
     newest = quarter_of_month(month_of(latest // 10_000, latest // 100 % 100))
     covered = server.held("call_reports")
     return [
         RemoteFile(
             f"financials_{quarter_label(quarter)}.csv",
             server.url,
-            partial(fetch, quarter),
+            partial(fetch, f"{last_day(quarter):%Y%m%d}"),
             fills=(TABLE, quarter_label(quarter)),
             recheck=options.rechecks(quarter, age=newest - quarter),
             is_extract=True,

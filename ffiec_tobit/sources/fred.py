@@ -137,8 +137,7 @@ def _tidy(table: RawTable, name: str, what: FredSeries) -> pl.DataFrame:
 
 def _list_files(tables: tuple[str, ...], server: Connection) -> list[RemoteFile]:
     ids = [id_ for id_, what in series_ids(server.options.catalog).items() if what.table in tables]
-    urls = {id_: server.url.replace("{series}", id_) for id_ in ids}
-    return [RemoteFile(f"{id_}.csv", url, server.getter(url)) for id_, url in urls.items()]
+    return [RemoteFile(f"{id_}.csv", server.url.replace("{series}", id_)) for id_ in ids]
 
 
 PRODUCT = Product(

@@ -1,12 +1,10 @@
 """The National Information Center's transformations: which bank took over which, and when."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.listing import one_file
+from ffiec_tobit.sources.downloads.listing import Download, one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.dates import DistinctCells, read_dates
@@ -56,5 +54,5 @@ PRODUCT = Product(
     recognises=recognises,
     read_series=read,
     lists_banks=True,
-    downloads={"nic": replace(one_file("CSV_TRANSFORMATIONS.ZIP", "zip"), on_request=True)},
+    downloads={"nic": Download(one_file("CSV_TRANSFORMATIONS.ZIP"), on_request=True)},
 )

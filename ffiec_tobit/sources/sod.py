@@ -1,7 +1,7 @@
 """FDIC's Summary of Deposits, summed from branches to banks and states."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import polars as pl
@@ -11,9 +11,8 @@ from ffiec_tobit.core.quarters import parse_quarter, year_of
 from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.fdic_api import FdicApi
+from ffiec_tobit.sources.downloads import fdic_api
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
-from ffiec_tobit.sources.downloads.replies import Reply
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
@@ -21,6 +20,7 @@ from ffiec_tobit.tables.reading import find_row, read_table
 
 _REQUIRED_FIELDS = ("YEAR", "STALPBR", "DEPSUMBR")
 _OPTIONAL_FIELDS = ("RSSDID", "CERT", "STCNTY", "BRNUM")
+_FIELDS = (*_REQUIRED_FIELDS, *_OPTIONAL_FIELDS)
 _KEYS = ("year", "rssd", "cert", "state", "county")
 _PART = re.compile(r"(all_\d{4})_\d+\.csv")
 
@@ -37,7 +37,7 @@ def recognises(file: SourceFile) -> bool:
     if absent:
         raise WrongTableError(
             f"{file.label} is like a Summary of Deposits, but has {absent[0]}. Export it again "
-            f"with {', '.join((*_REQUIRED_FIELDS, *_OPTIONAL_FIELDS))}."
+            f"with {', '.join(_FIELDS)}."
         )
     return True
 
@@ -92,23 +92,17 @@ def _identifiers(table: RawTable, name: str) -> pl.Series:
 
 
 def _list_files(server: Connection) -> list[RemoteFile]:
-    api = FdicApi(server.client, server.url, server.options.fdic_key, "branches")
-
-    def fetch(year: int, _: Mapping[str, str]) -> Reply:
-        return api.fetch_all(
-            "YEAR", str(year), (*_REQUIRED_FIELDS, *_OPTIONAL_FIELDS), ("UNINUMBR", "CERT")
-        )
-
-    latest = api.latest("YEAR")
+    fetch = partial(fdic_api.fetch_all, server, "YEAR", _FIELDS, ("UNINUMBR", "CERT"))
+    latest = fdic_api.latest(server, "YEAR")
     # The survey in force in a first quarter is that of the June before.
     first = min(year_of(max(server.options.since, parse_quarter(FIRST_QUARTER)) - 1), latest)
     return [
         RemoteFile(
             f"sod_{year}.csv",
             server.url,
-            partial(fetch, year),
+            partial(fetch, str(year)),
             fills=("deposits", str(year)),
-            recheck=year == latest and server.options.recheck > 0,
+            recheck=year == latest and server.options.settings.recheck > 0,
         )
         for year in range(latest, first - 1, -1)
     ]

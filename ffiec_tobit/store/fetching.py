@@ -1,15 +1,15 @@
 """The downloading of what a store lacks into a staging folder, one source after another."""
 
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Final
 
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.sources.catalog import Source
-from ffiec_tobit.sources.downloads.client import Client
+from ffiec_tobit.sources.downloads.client import USER_AGENT, Client, Reply
+from ffiec_tobit.sources.downloads.errors import DownloadError, ServerUnavailableError
 from ffiec_tobit.sources.downloads.listing import Connection, RefreshOptions, RemoteFile
-from ffiec_tobit.sources.downloads.replies import DownloadError, ServerUnavailableError
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.completeness import CALL_REPORTS, StoredPresence
@@ -19,6 +19,7 @@ from ffiec_tobit.store.reader import Store, is_store
 
 WAITING = ".waiting"
 _FAILURES_IN_A_ROW = 3
+_NO_EMAIL = "the agency serves only those who give an e-mail address (see --email)"
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,6 @@ class Fetcher:
 
     store: Location
     options: RefreshOptions
-    timeout: float
-    retries: int
     progress: StepCallback | None
     confirm_lock: Callable[[], None]
     """Raises if another writer has taken the store over."""
@@ -71,15 +70,12 @@ class Fetcher:
 
     def fetch(self, source: str) -> None:
         """Download a source's files. Record each failure and go on, unless the server is down."""
-        download = DOWNLOADS[source]
-        client = Client(
-            timeout=self.timeout,
-            retries=self.retries,
-            on_event=self._report,
-            own_user_agent=download.own_user_agent,
-        )
-        server = Connection(self.options, client, self._entry(source).url, self._held)
-        with closing(client):
+        download, settings = DOWNLOADS[source], self.options.settings
+        with Client(settings.timeout, settings.retries, self._report) as client:
+            if download.own_user_agent:
+                signature = f" ({settings.email})" if download.needs_email else ""
+                client.headers["User-Agent"] = USER_AGENT + signature
+            server = Connection(self.options, client, self._entry(source).url, self._held)
             self._begin(0, 1, f"asking {source}")
             try:
                 files = {f"{source}/{file.name}": file for file in download.list_files(server)}
@@ -92,7 +88,9 @@ class Fetcher:
             for done, (key, file) in enumerate(due.items()):
                 self._begin(done, len(due), key)
                 try:
-                    self._download(key, file)
+                    if download.needs_email and not settings.email:
+                        raise DownloadError(_NO_EMAIL)
+                    self._download(client, key, file)
                     in_a_row = 0
                 except DownloadError as error:
                     in_a_row += 1
@@ -138,20 +136,22 @@ class Fetcher:
             return False
         # A damaged copy is replaced. One that the user deleted or never downloaded is not needed.
         table, partition = file.fills
-        if self.options.all_items and file.has_schedules:
+        if self.options.settings.all_items and file.has_schedules:
             table = DICTIONARY
         entry = self._stored.get(table, {}).get(partition)
         if entry is None or (self.kept.path / key).exists():
             return True
         return file.is_extract and file.name not in entry.files
 
-    def _download(self, key: str, file: RemoteFile) -> None:
+    def _download(self, client: Client, key: str, file: RemoteFile) -> None:
         old = self.kept.intact(key)
-        validators: Mapping[str, str] = old.validators if old and old.url == file.url else {}
-        reply = file.fetch(validators)
+        validators = old.validators if old and old.url == file.url else {}
+        if file.fetch is not None:
+            reply = Reply(file.fetch(), {})
+        else:
+            kind: Final = "zip" if file.name.lower().endswith(".zip") else "text"
+            reply = client.retrying(lambda: client.ask(file.url, kind, validators=validators))
         self.confirm_lock()
-        if not reply.is_modified and not validators:
-            raise DownloadError("the server answered 304 without being asked")
         new = describe(reply.body, file.url, reply.validators)
         if old is None or (reply.is_modified and new.content != old.content):
             if old and file.is_extract and not self.options.force:

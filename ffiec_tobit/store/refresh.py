@@ -76,22 +76,16 @@ def refresh(
     """
     asked = DownloadSettings.among(settings)
     store, names, offline = locate(store), _source_names(asked.sources), asked.offline
-    options = RefreshOptions(
-        catalog_for(store, catalog),
-        max(parse_quarter(asked.since), parse_quarter(FIRST_FDIC_QUARTER)),
-        asked.recheck,
-        asked.email,
-        fdic_key,
-        _old_quarters(asked.recheck_old or ()),
-        asked.all_items,
-        force,
-    )
+    catalog = catalog_for(store, catalog)
+    since = max(parse_quarter(asked.since), parse_quarter(FIRST_FDIC_QUARTER))
+    recheck_old = _old_quarters(asked.recheck_old or ())
+    options = RefreshOptions(asked, catalog, since, recheck_old, fdic_key, force)
     if offline and not (store / RAW / INDEX).is_file():
         raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory())) if dry_run else None
         confirm = (lambda: None) if dry_run else stack.enter_context(writer_lock(store))
-        fetcher = Fetcher(store, options, asked.timeout, asked.retries, progress, confirm, scratch)
+        fetcher = Fetcher(store, options, progress, confirm, scratch)
         if not offline:
             for source in names:
                 fetcher.fetch(source)
@@ -125,7 +119,7 @@ def _old_quarters(asked: Sequence[str]) -> Container[int]:
 
 def _is_up_to_date(store: Store, options: RefreshOptions) -> bool:
     """Return whether the store's call reports were read for all that is now asked of them."""
-    has_all_items = store.manifest.all_items or not options.all_items
+    has_all_items = store.manifest.all_items or not options.settings.all_items
     is_same = store.catalog.model_copy(update={"checks": options.catalog.checks}) == options.catalog
     has_items = has_all_items and store.manifest.items == options.catalog.items
     return store.manifest.format == FORMAT and is_same and has_items
@@ -167,7 +161,7 @@ def _ingest_valid_files(
                 fetcher.store,
                 catalog=options.catalog,
                 progress=fetcher.progress,
-                all_items=options.all_items,
+                all_items=options.settings.all_items,
                 force=options.force,
                 dry_run=fetcher.scratch is not None,
             )

@@ -22,7 +22,7 @@ MODULE = '''
 """Rain by state and quarter."""
 
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.downloads.listing import one_file
+from ffiec_tobit.sources.downloads.listing import Download, one_file
 from ffiec_tobit.sources.product import Product
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import find_header, read_table
@@ -40,7 +40,7 @@ PRODUCT = Product(
     tables=("rainfall",),
     recognises=lambda file: find_header(file, COLUMNS) is not None,
     read_series=read,
-    downloads={"weather": one_file("rain.csv")},
+    downloads={"weather": Download(one_file("rain.csv"))},
 )
 '''
 SOURCE = """

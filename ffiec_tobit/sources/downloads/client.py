@@ -5,13 +5,13 @@ import zipfile
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from time import monotonic, sleep
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 import requests
 import urllib3
 
-from ffiec_tobit.sources.downloads.replies import DownloadError, Reply, ServerUnavailableError
+from ffiec_tobit.sources.downloads.errors import DownloadError, ServerUnavailableError
 from ffiec_tobit.tables.files import MAX_FILE_BYTES, MIB
 
 USER_AGENT = f"ffiec-tobit/{version('ffiec-tobit')}"
@@ -24,34 +24,31 @@ _TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
 T = TypeVar("T")
 
 
-class _Session(requests.Session):
+class Reply(NamedTuple):
+    """A server's answer to a request for a file."""
+
+    body: bytes
+    validators: dict[str, str]
+    """The request headers that ask for this file only if it has changed."""
+    is_modified: bool = True
+
+
+class Client(requests.Session):
+    """An HTTP session, with its own cookies and connections. Each source gets one."""
+
+    def __init__(self, timeout: float, retries: int, on_event: Callable[[str], None]) -> None:
+        super().__init__()
+        self._timeout, self._retries, self._on_event = timeout, retries, on_event
+        self._last_request = -float("inf")
+
     def rebuild_auth(
         self, prepared_request: requests.PreparedRequest, response: requests.Response
     ) -> None:
         """Keep an e-mail address that is meant for one server from following a redirect."""
         super().rebuild_auth(prepared_request, response)
-        if self.should_strip_auth(response.url, prepared_request.url or ""):
-            prepared_request.headers["User-Agent"] = str(self.headers["User-Agent"])
-
-
-class Client:
-    """An HTTP session, with its own cookies and connections. Each source gets one."""
-
-    def __init__(
-        self, *, timeout: float, retries: int, on_event: Callable[[str], None], own_user_agent: bool
-    ) -> None:
-        self._timeout, self._retries, self._on_event = timeout, retries, on_event
-        self._session = _Session()
-        if own_user_agent:
-            self._session.headers["User-Agent"] = USER_AGENT
-        self._last_request = -float("inf")
-
-    def close(self) -> None:
-        self._session.close()
-
-    def signed(self, email: str) -> dict[str, str]:
-        """Return the header that tells a server who is asking."""
-        return {"User-Agent": f"{USER_AGENT} ({email})"}
+        is_signed = "@" in str(self.headers["User-Agent"])
+        if is_signed and self.should_strip_auth(response.url, prepared_request.url or ""):
+            prepared_request.headers["User-Agent"] = USER_AGENT
 
     def retrying(self, attempt: Callable[[], T]) -> T:
         """Retry after a transient error, with exponential back-off and never before Retry-After."""
@@ -69,30 +66,30 @@ class Client:
                 sleep(wait)
                 tries += 1
 
-    def request(
+    def ask(
         self,
         url: str,
         expect: Literal["page", "text", "zip"],
         *,
         query: Mapping[str, str] | None = None,
         form: Mapping[str, str] | None = None,
-        headers: Mapping[str, str] | None = None,
+        validators: Mapping[str, str] | None = None,
     ) -> Reply:
         """Make one attempt: a POST if there is a form, and otherwise a GET."""
         sleep(max(0, self._last_request + SECONDS_BETWEEN_REQUESTS - monotonic()))
         self._last_request = monotonic()
         try:
-            with self._session.request(
+            with self.request(
                 "GET" if form is None else "POST",
                 url,
                 params=query,
                 data=form,
-                headers=headers,
+                headers=validators,
                 timeout=self._timeout,
                 stream=True,
             ) as response:
-                if response.status_code == 304:
-                    return Reply(b"", is_modified=False)
+                if response.status_code == 304 and validators:
+                    return Reply(b"", {}, is_modified=False)
                 _check_status(response)
                 body = self._body(response)
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
@@ -164,5 +161,8 @@ def _check_body(body: bytes, expect: str) -> None:
         raise DownloadError("the reply was empty", transient=True)
     if expect != "page" and body[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
         raise DownloadError("the server sent a web page in place of the file", transient=True)
-    if expect == "zip" and not zipfile.is_zipfile(io.BytesIO(body)):
-        raise DownloadError("the reply was not a complete zip", transient=True)
+    if expect == "zip":
+        try:
+            zipfile.ZipFile(io.BytesIO(body))
+        except zipfile.BadZipFile:
+            raise DownloadError("the reply was not a complete zip", transient=True) from None

@@ -5,77 +5,63 @@ import io
 import itertools
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-from ffiec_tobit.sources.downloads.replies import DownloadError, Reply
-
-if TYPE_CHECKING:
-    from ffiec_tobit.sources.downloads.client import Client
+from ffiec_tobit.sources.downloads.errors import DownloadError
+from ffiec_tobit.sources.downloads.listing import Connection
 
 PAGE_ROWS = 10_000
 
 
-class _ApiPage(NamedTuple):
-    total: int
-    rows: list[dict[str, Any]]
+def latest(server: Connection, period: str) -> int:
+    """Return the largest value of a field of years, or of dates as yyyymmdd."""
+    _, rows = _page(server, fields=period, sort_by=period, sort_order="DESC", limit="1")
+    try:
+        return int(str(rows[0][period])[:10].replace("-", ""))
+    except (LookupError, ValueError):
+        raise DownloadError(f"the API names no latest {period.lower()}") from None
 
 
-class FdicApi:
-    """One endpoint of the API. `noun` says in messages what its rows are."""
+def fetch_all(
+    server: Connection, period: str, fields: Sequence[str], sort_keys: Sequence[str], value: str
+) -> bytes:
+    """Return as one CSV all the rows in which the field `period` has this value."""
+    query = {"filters": f"{period}:{value}", "fields": ",".join(fields), "limit": str(PAGE_ROWS)}
+    found: dict[str, dict[str, Any]] = {}
+    # No sort key is known to be unique, and rows that tie can be lost or repeated between pages.
+    # Another order puts the page breaks elsewhere.
+    for key, order in itertools.product(sort_keys, ("ASC", "DESC")):
+        offset, total = 0, 1
+        while offset < total:
+            total, rows = _page(server, **query, sort_by=key, sort_order=order, offset=str(offset))
+            found |= {str(row["ID"]): row for row in rows}
+            if total and len(found) == total:
+                return _as_csv(found, fields)
+            if not rows:
+                break
+            offset += len(rows)
+    raise DownloadError(
+        f"the API counts {total:,} rows in {value}, but its pages held {len(found):,}"
+        if total
+        else f"the API has no rows in {value}"
+    )
 
-    def __init__(self, client: "Client", url: str, api_key: str | None, noun: str) -> None:
-        self._client, self._url, self._noun = client, url, noun
-        self._key = {"api_key": api_key} if api_key else {}
 
-    def latest(self, period: str) -> int:
-        """Return the largest value of a field of years, or of dates as yyyymmdd."""
-        page = self._page(fields=period, sort_by=period, sort_order="DESC", limit="1")
+def _page(server: Connection, **query: str) -> tuple[int, list[dict[str, Any]]]:
+    """Return how many rows match the query, and one page of them."""
+    if server.options.fdic_key:
+        query["api_key"] = server.options.fdic_key
+
+    def attempt() -> tuple[int, list[dict[str, Any]]]:
+        reply = server.client.ask(server.url, "text", query=query)
         try:
-            return int(str(page.rows[0][period])[:10].replace("-", ""))
-        except (LookupError, ValueError):
-            raise DownloadError(f"the API names no latest {period.lower()}") from None
+            content = json.loads(reply.body)
+            rows = [{**entry["data"], "ID": entry["data"]["ID"]} for entry in content["data"]]
+            return int(content["meta"]["total"]), rows
+        except (LookupError, TypeError, ValueError):
+            raise DownloadError("the reply was not a page of the API", transient=True) from None
 
-    def fetch_all(
-        self, period: str, value: str, fields: Sequence[str], sort_keys: Sequence[str]
-    ) -> Reply:
-        """Return as one CSV all the rows in which the field `period` has this value."""
-        found: dict[str, dict[str, Any]] = {}
-        # No sort key is known to be unique, and rows that tie can be lost or repeated between
-        # pages. Another order puts the page breaks elsewhere.
-        for sort_by, sort_order in itertools.product(sort_keys, ("ASC", "DESC")):
-            offset, total = 0, 1
-            while offset < total:
-                total, rows = self._page(
-                    filters=f"{period}:{value}",
-                    fields=",".join(fields),
-                    sort_by=sort_by,
-                    sort_order=sort_order,
-                    limit=str(PAGE_ROWS),
-                    offset=str(offset),
-                )
-                found |= {str(row["ID"]): row for row in rows}
-                if total and len(found) == total:
-                    return Reply(_as_csv(found, fields))
-                if not rows:
-                    break
-                offset += len(rows)
-        raise DownloadError(
-            f"the API counts {total:,} {self._noun} in {value}, but its pages held {len(found):,}"
-            if total
-            else f"the API has no {self._noun} in {value}"
-        )
-
-    def _page(self, **query: str) -> _ApiPage:
-        def attempt() -> _ApiPage:
-            reply = self._client.request(self._url, "text", query=query | self._key)
-            try:
-                content = json.loads(reply.body)
-                rows = [{**entry["data"], "ID": entry["data"]["ID"]} for entry in content["data"]]
-                return _ApiPage(int(content["meta"]["total"]), rows)
-            except (LookupError, TypeError, ValueError):
-                raise DownloadError("the reply was not a page of the API", transient=True) from None
-
-        return self._client.retrying(attempt)
+    return server.client.retrying(attempt)
 
 
 def _as_csv(rows: dict[str, dict[str, Any]], fields: Sequence[str]) -> bytes:

@@ -3,36 +3,31 @@
 Every ingest loads this module, so it leaves the slow import of `requests` to `client.py`.
 """
 
-from collections.abc import Callable, Collection, Container, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable, Collection, Container
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from ffiec_tobit.core.settings import DownloadSettings
 from ffiec_tobit.sources.catalog import Catalog
-from ffiec_tobit.sources.downloads.replies import Reply
 
 if TYPE_CHECKING:
     from ffiec_tobit.sources.downloads.client import Client
 
-Fetch = Callable[[Mapping[str, str]], Reply]
-"""A function that downloads one file, given the validators of the kept copy, if there is one."""
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)  # it holds an e-mail address and a key
 class RefreshOptions:
-    """The arguments of one `refresh`, with quarters as numbers."""
+    """The arguments of one `refresh`. `since` and `recheck_old` are the settings' as numbers."""
 
+    settings: DownloadSettings
     catalog: Catalog
     since: int
-    recheck: int
-    email: str | None = field(repr=False)
-    fdic_key: str | None = field(repr=False)
     recheck_old: Container[int]
-    all_items: bool
+    fdic_key: str | None
     force: bool
 
     def rechecks(self, quarter: int, age: int) -> bool:
         """Return whether to fetch a stored quarter again. It is `age` quarters from the newest."""
-        return age < self.recheck or quarter in self.recheck_old
+        return age < self.settings.recheck or quarter in self.recheck_old
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,8 @@ class RemoteFile:
 
     name: str
     url: str
-    fetch: Fetch
+    fetch: Callable[[], bytes] | None = None
+    """Downloads a file that takes more than a GET of its URL."""
     fills: tuple[str, str] | None = None
     """The table and partition of a file of one period. Other files are checked on every run."""
     recheck: bool = False
@@ -63,11 +59,6 @@ class Connection:
     held: Callable[[str], Collection[str]]
     """Returns the partitions of a table that are stored in full, or have just been downloaded."""
 
-    def getter(self, url: str, expect: Literal["text", "zip"] = "text") -> Fetch:
-        """Return a function that fetches the URL with a GET, and retries it."""
-        client = self.client
-        return lambda headers: client.retrying(lambda: client.request(url, expect, headers=headers))
-
 
 @dataclass(frozen=True)
 class Download:
@@ -80,6 +71,7 @@ class Download:
         agency_names_files: False if the files' names are ours, and so are no help on that site.
         alternative: A sentence on another way to get the same data.
         own_user_agent: False if the server is said to answer only the HTTP library's User-Agent.
+        needs_email: Whether the server demands the user's e-mail address in the User-Agent.
     """
 
     list_files: Callable[[Connection], list[RemoteFile]]
@@ -88,10 +80,9 @@ class Download:
     agency_names_files: bool = True
     alternative: str = ""
     own_user_agent: bool = True
+    needs_email: bool = False
 
 
-def one_file(name: str, expect: Literal["text", "zip"] = "text") -> Download:
-    """Return the download of a single file at the catalog's URL, which is kept as `name`."""
-    return Download(
-        lambda server: [RemoteFile(name, server.url, server.getter(server.url, expect))]
-    )
+def one_file(name: str) -> Callable[[Connection], list[RemoteFile]]:
+    """Return the `list_files` of a single file at the catalog's URL, which is kept as `name`."""
+    return lambda server: [RemoteFile(name, server.url)]

@@ -1,16 +1,4 @@
-"""The outcomes of a request to an agency's server: a reply, or an error."""
-
-from collections.abc import Mapping
-from typing import NamedTuple
-
-
-class Reply(NamedTuple):
-    """A server's answer to a request for a file."""
-
-    body: bytes
-    validators: Mapping[str, str] = {}
-    """The request headers that ask for this file only if it has changed."""
-    is_modified: bool = True
+"""The ways in which a request to an agency's server can fail."""
 
 
 class DownloadError(Exception):
