@@ -202,7 +202,6 @@ def _check_not_cut(file: SourceFile, ids: pl.Series, all_ids: pl.Series) -> None
 PRODUCT = Product(
     tables=("call_reports",),
     recognises=recognises,
-    read_series=None,
     lists_banks=True,
     downloads={"cdr": Download(cdr_form.list_files, by_hand=f"each quarter of {_BULK_PRODUCT},")},
 )

@@ -166,7 +166,6 @@ def _list_files(server: Connection) -> list[RemoteFile]:
 PRODUCT = Product(
     tables=("call_reports",),
     recognises=recognises,
-    read_series=None,
     lists_banks=True,
     downloads={"chicago_fed": Download(_list_files, on_request=True)},
 )

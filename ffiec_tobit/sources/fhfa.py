@@ -10,19 +10,11 @@ from ffiec_tobit.core.quarters import quarter_label, quarter_of
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.listing import Download, one_file
-from ffiec_tobit.sources.product import Product
+from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
-from ffiec_tobit.tables.reading import (
-    Row,
-    find_header,
-    find_row,
-    find_rows,
-    read_rows,
-    read_table,
-    top_rows,
-)
+from ffiec_tobit.tables.reading import Row, find_header, find_row, read_rows, read_table, top_rows
 
 _MASTER_SERIES = {
     "hpi_type": "traditional",
@@ -55,13 +47,7 @@ _OTHER_PRODUCTS = {
 }
 
 
-def recognises(file: SourceFile) -> bool:
-    if find_header(file, _MASTER_SERIES) or _other_product(file):
-        return True
-    return bool(find_rows(file, _is_header) or find_rows(file, _is_state_row))
-
-
-def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+def read(file: SourceFile, catalog: Catalog) -> Tables | None:
     """Return the table `house_prices`, from the state file or the master file."""
     advice = f"Use the quarterly all-transactions index by state, {catalog.sources['fhfa'].url}."
     if find_header(file, _MASTER_SERIES):
@@ -70,8 +56,10 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
         raise WrongTableError(f"{file.label} is FHFA's {product}. {advice}")
     elif header := find_row(file, _is_header):
         table = _headed_rows(file, header, advice)
+    elif typical := find_row(file, lambda cells: bool(_STATE_ROW.match("|".join(cells)))):
+        table = _state_rows(file, typical, advice)
     else:
-        table = _state_rows(file, advice)
+        return None
     state, year, quarter, index = table.columns[:4]
     series.check_plausible(file.label, "house_prices", table.numbers(index))
     codes = table.text(state, required=True).str.to_uppercase()
@@ -80,8 +68,8 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     table = table.with_column(state, codes).filter(codes.is_in(list(STATES)))
     table = table.with_column(quarter, table.text(quarter).str.strip_chars_start("qQ"))
     quarters = quarter_of(series.years(table, year), series.integers_between(table, quarter, 1, 4))
-    keys = {"state": table.text(state), "quarter": quarters}
-    prices = series.tidy(file.label, keys, hpi=series.levels(table, index))
+    levels = series.levels(table, index)
+    prices = series.tidy(file.label, state=table.text(state), quarter=quarters, hpi=levels)
     series.check_complete(file.label, prices["state"], prices["quarter"])
     _check_is_the_index(file.label, prices, advice)
     return {"house_prices": prices.lazy()}
@@ -148,10 +136,6 @@ def _headed_rows(file: SourceFile, header: Row, advice: str) -> RawTable:
     return read_rows(file, header, places | {"index": indices[0]})
 
 
-def _is_state_row(cells: list[str]) -> bool:
-    return bool(_STATE_ROW.match("|".join(cells)))
-
-
 def _other_product(file: SourceFile) -> str | None:
     """Return the name of the other FHFA index that a file holds, if it is one."""
     for row in top_rows(file):
@@ -161,13 +145,8 @@ def _other_product(file: SourceFile) -> str | None:
     return None
 
 
-def _state_rows(file: SourceFile, advice: str) -> RawTable:
+def _state_rows(file: SourceFile, typical: Row, advice: str) -> RawTable:
     """Return the rows of the state file as FHFA publishes it, with no header."""
-    typical = find_row(file, _is_state_row)
-    if typical is None:
-        raise WrongTableError(
-            f"{file.label} has no rows of state, year, quarter and index. {advice}"
-        )
     at = 0 if typical.cells[0].upper() in STATES else 1
 
     def is_data(row: Row) -> bool:
@@ -210,7 +189,6 @@ def _master_rows(file: SourceFile, advice: str) -> RawTable:
 
 PRODUCT = Product(
     tables=("house_prices",),
-    recognises=recognises,
-    read_series=read,
+    read=read,
     downloads={"fhfa": Download(one_file("hpi_at_state.csv"))},
 )

@@ -1,6 +1,6 @@
 """FDIC's financials: the whole book and the condition of every insured bank and thrift."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -17,13 +17,12 @@ from ffiec_tobit.core.quarters import (
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.downloads import fdic_api
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
-from ffiec_tobit.sources.product import Product
+from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.json_rows import TOTAL, read_json_table
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import find_row, read_under
-from ffiec_tobit.tables.rows import Row
 
 TABLE = "financials"
 PAGES = "financials pages"
@@ -39,31 +38,14 @@ _TEXT = ("name", "city", "state")
 _MANY_BANKS, _LARGEST_MEDIAN_ASSETS = 300, 20_000_000
 
 
-def recognises(file: SourceFile) -> bool:
-    fields = load_catalog().fdic_fields()
-    if file.is_json:
-        names = (name for column in (*_KEYS, *_SIZES) for name in fields[column])
-        return any(f'"{name}"' in file.opening.upper() for name in names)
-    return _header(file, fields) is not None
-
-
-def _header(file: SourceFile, fields: Mapping[str, tuple[str, ...]]) -> Row | None:
-    dates = {fold(prefix + name) for name in fields["quarter"] for prefix in ("", _PREFIX)}
-    return find_row(file, lambda names: not dates.isdisjoint(names))
-
-
-def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+def read(file: SourceFile, catalog: Catalog) -> Tables | None:
     """Return the columns whose fields an extract has. `unit` is null where a row has no RSSD id."""
-    fields, names = catalog.fdic_fields(), _field_names(catalog)
-    if file.is_json:
-        table = read_json_table(file, names)
-    else:
-        header = _header(file, fields) or _header(file, load_catalog().fdic_fields())
-        assert header is not None  # as the file has been recognised
-        table = read_under(file, header, (), [*names, *(_PREFIX + name for name in names)])
+    table = _read_extract(file, catalog)
+    if table is None:
+        return None
     present = {
         column: [way for name in each for way in (name, _PREFIX + name) if table.has(way)]
-        for column, each in fields.items()
+        for column, each in catalog.fdic_fields().items()
     }
     del present["quarter"][1:]  # every row has a date, so another field adds nothing
     columns = {column for column, each in present.items() if each}
@@ -82,6 +64,20 @@ def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
     if table.has(TOTAL):
         tables[PAGES] = rows.lazy().with_columns(total=table.integers(TOTAL)).drop_nulls("total")
     return tables
+
+
+def _read_extract(file: SourceFile, catalog: Catalog) -> RawTable | None:
+    """Return the catalog's fields from a file that has FDIC's usual ones."""
+    usual, names = load_catalog().fdic_fields(), _field_names(catalog)
+    if file.is_json:
+        keys = (f'"{name}"' for column in (*_KEYS, *_SIZES) for name in usual[column])
+        is_reply = any(key in file.opening.upper() for key in keys)
+        return read_json_table(file, names) if is_reply else None
+    dates = {fold(prefix + name) for name in usual["quarter"] for prefix in ("", _PREFIX)}
+    header = find_row(file, lambda cells: not dates.isdisjoint(cells))
+    if header is None:
+        return None
+    return read_under(file, header, (), [*names, *(_PREFIX + name for name in names)])
 
 
 def _field_names(catalog: Catalog) -> list[str]:
@@ -167,8 +163,7 @@ def _list_files(server: Connection) -> list[RemoteFile]:
 
 PRODUCT = Product(
     tables=(TABLE,),
-    recognises=recognises,
-    read_series=read,
+    read=read,
     lists_banks=True,
     downloads={
         "financials": Download(

@@ -1,6 +1,7 @@
 """Series saved from FRED: state unemployment, state population and the PCE price index."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -9,9 +10,9 @@ import polars as pl
 
 from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.sources import series
-from ffiec_tobit.sources.catalog import Catalog, load_catalog
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
-from ffiec_tobit.sources.product import Product
+from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
@@ -38,37 +39,29 @@ def series_ids(catalog: Catalog) -> dict[str, FredSeries]:
     }
 
 
-def recognises(file: SourceFile) -> bool:
-    known = series_ids(load_catalog())
-    for header in find_rows(file, _is_header):
-        ids = [_series_id(file, name) for name in header.cells]
-        if "observation_date" in header.names or _id_column(header):
-            return True
-        if any(_is_related(id_, known) for id_ in ids):
-            return True
-    return False
-
-
-def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+def read(file: SourceFile, catalog: Catalog) -> Tables | None:
     """Return the tables that the file's series belong to. Unrelated series give nothing."""
-    known = series_ids(catalog)
-    parts: dict[str, list[pl.DataFrame]] = {}
+    known, headers = series_ids(catalog), find_rows(file, _is_header)
+    parts: dict[str, list[pl.DataFrame]] = defaultdict(list)
     altered = []
-    for header in find_rows(file, _is_header):
+    for header in headers:
         for id_, table, name in _series_under(file, header, known):
             if id_ in known:
-                parts.setdefault(known[id_].table, []).append(_tidy(table, name, known[id_]))
+                parts[known[id_].table].append(_tidy(table, name, known[id_]))
             else:
                 altered.append(id_)
-    if altered and not parts:
+    if parts:
+        # A workbook may have one series on two sheets.
+        joined = {name: pl.concat(frames).to_dict() for name, frames in parts.items()}
+        return {name: series.tidy(file.label, **rows).lazy() for name, rows in joined.items()}
+    if altered:
         plain = _VARIANT_SUFFIX.sub("", altered[0])
         raise WrongTableError(
             f"{file.label} holds FRED's {altered[0]}, an unadjusted or altered form of {plain}. "
             f"Use {catalog.sources['fred'].url.format(series=plain)}."
         )
-    # A workbook may have one series on two sheets.
-    joined = {name: pl.concat(frames) for name, frames in parts.items()}
-    return {name: series.tidy_rows(file.label, rows).lazy() for name, rows in joined.items()}
+    is_from_fred = any("observation_date" in row.names or _id_column(row) for row in headers)
+    return {} if is_from_fred else None
 
 
 def _is_header(names: list[str]) -> bool:
@@ -129,10 +122,10 @@ def _tidy(table: RawTable, name: str, what: FredSeries) -> pl.DataFrame:
     keys = {"state": pl.repeat(what.state, len(rows), eager=True)} if what.state else {}
     keys["year"] = months // 12
     if what.table == "population":
-        return series.tidy(table.label, keys, population=(1000 * values).round())
+        return series.tidy(table.label, **keys, population=(1000 * values).round())
     keys["month"] = months % 12 + 1
     column = "rate" if what.table == "unemployment" else "price_index"
-    return series.tidy(table.label, keys, **{column: values})
+    return series.tidy(table.label, **keys, **{column: values})
 
 
 def _list_files(tables: tuple[str, ...], server: Connection) -> list[RemoteFile]:
@@ -142,8 +135,7 @@ def _list_files(tables: tuple[str, ...], server: Connection) -> list[RemoteFile]
 
 PRODUCT = Product(
     tables=("unemployment", "population", "price_index"),
-    recognises=recognises,
-    read_series=read,
+    read=read,
     downloads={
         "fred": Download(partial(_list_files, ("price_index", "population")), own_user_agent=False),
         "fred_unemployment": Download(

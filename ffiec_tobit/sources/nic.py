@@ -5,11 +5,11 @@ import polars as pl
 from ffiec_tobit.core.errors import WrongTableError
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.listing import Download, one_file
-from ffiec_tobit.sources.product import Product
+from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.dates import DistinctCells, read_dates
 from ffiec_tobit.tables.files import SourceFile
-from ffiec_tobit.tables.reading import find_row, read_table
+from ffiec_tobit.tables.reading import find_header, read_under
 
 # The agency's header begins with #, which a copy may have lost, or R and its janitor respelt.
 _PREDECESSOR = tuple(f"{start}ID_RSSD_PREDECESSOR" for start in ("#", "", "X.", "NUMBER_", "_"))
@@ -17,13 +17,12 @@ _SUCCESSOR, _KIND = "ID_RSSD_SUCCESSOR", "TRNSFM_CD"
 _DATE = ("DT_TRANS", "D_DT_TRANS")
 
 
-def recognises(file: SourceFile) -> bool:
-    return find_row(file, lambda names: _SUCCESSOR.lower() in names) is not None
-
-
-def read(file: SourceFile, catalog: Catalog) -> dict[str, pl.LazyFrame]:
+def read(file: SourceFile, catalog: Catalog) -> Tables | None:
     """Return the table `transformations`, with one row for each date and pair of banks."""
-    table = read_table(file, [_SUCCESSOR], [*_PREDECESSOR, _KIND, *_DATE])
+    header = find_header(file, [_SUCCESSOR])
+    if header is None:
+        return None
+    table = read_under(file, header, [_SUCCESSOR], [*_PREDECESSOR, _KIND, *_DATE])
     predecessor, kind, date = (_column(table, names) for names in (_PREDECESSOR, (_KIND,), _DATE))
     events = pl.DataFrame(
         {
@@ -51,8 +50,7 @@ def _column(table: RawTable, names: tuple[str, ...]) -> str:
 
 PRODUCT = Product(
     tables=("transformations",),
-    recognises=recognises,
-    read_series=read,
+    read=read,
     lists_banks=True,
     downloads={"nic": Download(one_file("CSV_TRANSFORMATIONS.ZIP"), on_request=True)},
 )

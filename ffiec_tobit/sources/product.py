@@ -9,25 +9,29 @@ from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.listing import Download
 from ffiec_tobit.tables.files import SourceFile
 
+Tables = dict[str, pl.LazyFrame]
+
 
 @dataclass(frozen=True, eq=False)
 class Product:
     """One kind of file from one agency. Its module holds it as `PRODUCT`.
 
+    It has either `read` or `recognises`. Both raise `WrongTableError` for a near miss, which is
+    skipped if it lies beside files that can be used.
+
     Attributes:
         tables: The catalog's tables that it fills. `status` shows how far each reaches.
-        recognises: Whether a file is of this kind. This or `read_series` raises `WrongTableError`
-            for a near miss, which is skipped if it lies beside files that can be used.
-        read_series: A file's rows by table, with a `quarter` counted as in `quarters.py`. Each
-            file is a release of the whole history, or for a table that is split by quarter, an
-            extract of any banks and quarters. None for call reports and deposits, which come
-            one period at a time and are stored by `store/filings.py`.
+        read: Returns a file's rows by table, with a `quarter` counted as in `quarters.py`, or None
+            for a file of another kind. Each file is a release of the whole history, or for a table
+            that is split by quarter, an extract of any banks and quarters.
+        recognises: Returns whether a file is of this kind. It is for call reports and deposits,
+            which come one period at a time and are read later, by `store/filings.py`.
         downloads: The ways to fetch it, by the names that `refresh --source` takes.
         lists_banks: Whether its rows are of banks, and not of the economy.
     """
 
     tables: tuple[str, ...]
-    recognises: Callable[[SourceFile], bool]
-    read_series: Callable[[SourceFile, Catalog], dict[str, pl.LazyFrame]] | None
+    read: Callable[[SourceFile, Catalog], Tables | None] | None = None
+    recognises: Callable[[SourceFile], bool] | None = None
     downloads: Mapping[str, Download] = field(default_factory=dict)
     lists_banks: bool = False

@@ -5,11 +5,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import polars as pl
-
 from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
-from ffiec_tobit.sources.product import Product
+from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.tables.files import SourceFile, expand
@@ -22,7 +20,7 @@ _KNOWN = (
     "NIC's transformations, and the series of FHFA, BLS, BEA and FRED"
 )
 
-Series = tuple[str, dict[str, pl.LazyFrame]]
+Series = tuple[str, Tables]
 """A file's label, and its rows by table."""
 
 
@@ -142,13 +140,14 @@ def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> set[str] | W
 
 def _add(file: SourceFile, catalog: Catalog, inputs: Inputs) -> bool:
     """Add a file to the inputs, and return whether a product recognises it."""
-    product = next((each for each in _BY_PRIORITY if each.recognises(file)), None)
-    if product is None:
-        return False
-    if product.read_series is None:
-        inputs.files.append((product, file))
-    elif tables := product.read_series(file, catalog):
-        inputs.series.append((file.label, tables))
-    else:
-        inputs.skipped.append(SkippedFile(file.label, "it holds no series that is used"))
-    return True
+    for product in _BY_PRIORITY:
+        if product.recognises and product.recognises(file):
+            inputs.files.append((product, file))
+            return True
+        if product.read and (tables := product.read(file, catalog)) is not None:
+            if tables:
+                inputs.series.append((file.label, tables))
+            else:
+                inputs.skipped.append(SkippedFile(file.label, "it holds no series that is used"))
+            return True
+    return False

@@ -71,10 +71,14 @@ def check_plausible(label: str, table: str, values: pl.Series) -> None:
         )
 
 
-def tidy(label: str, keys: dict[str, pl.Series], **values: pl.Series) -> pl.DataFrame:
-    """Return one row for each key, sorted. A row may be repeated, but not contradicted."""
-    frame = pl.DataFrame({**keys, **values}).unique().sort(*keys)
-    if frame.is_empty() or frame[next(iter(values))].is_null().all():
+def tidy(label: str, **columns: pl.Series) -> pl.DataFrame:
+    """Return a table with one row for each key, sorted. The last column holds the values.
+
+    A row may be repeated, but not contradicted.
+    """
+    *keys, values = columns
+    frame = pl.DataFrame(columns).unique().sort(keys)
+    if not frame[values].count():
         raise InputError(f"{label} holds none of the values that are needed. Download it again.")
     clashes = frame.filter(frame.select(*keys).is_duplicated())
     if clashes.height:
@@ -89,12 +93,6 @@ def tidy(label: str, keys: dict[str, pl.Series], **values: pl.Series) -> pl.Data
     return frame
 
 
-def tidy_rows(label: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """Apply `tidy` to a table whose last column holds the values, and whose others are the key."""
-    *keys, values = rows
-    return tidy(label, {key.name: key for key in keys}, **{values.name: values})
-
-
 def check_complete(label: str, states: pl.Series, periods: pl.Series) -> None:
     """Refuse a file of many states that was cut at the end of a line."""
     ends = pl.DataFrame({"state": states, "end": periods}).group_by("state").max()
@@ -104,8 +102,8 @@ def check_complete(label: str, states: pl.Series, periods: pl.Series) -> None:
             f"{label} seems truncated: the rows for {early[0]} end before those for other "
             "states. Download it again."
         )
+    n = ends.height
     for order in (list(STATES), sorted(STATES)):
-        n = ends.height
         if _FEWEST_STATES_OF_A_CUT_FILE <= n < len(order) and set(ends["state"]) == set(order[:n]):
             raise InputError(
                 f"{label} seems truncated: it has no state after {order[n - 1]}. Download it again."

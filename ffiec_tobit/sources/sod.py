@@ -111,7 +111,6 @@ def _list_files(server: Connection) -> list[RemoteFile]:
 PRODUCT = Product(
     tables=("deposits",),
     recognises=recognises,
-    read_series=None,
     lists_banks=True,
     downloads={
         "sod": Download(

@@ -31,15 +31,16 @@ COLUMNS = ("state", "quarter", "inches")
 
 
 def read(file, catalog):
+    if not find_header(file, COLUMNS):
+        return None
     table = read_table(file, COLUMNS)
     keys = {"state": table.text("state"), "quarter": read_quarters(table, "quarter")}
-    return {"rainfall": series.tidy(file.label, keys, inches=table.numbers("inches")).lazy()}
+    return {"rainfall": series.tidy(file.label, **keys, inches=table.numbers("inches")).lazy()}
 
 
 PRODUCT = Product(
     tables=("rainfall",),
-    recognises=lambda file: find_header(file, COLUMNS) is not None,
-    read_series=read,
+    read=read,
     downloads={"weather": Download(one_file("rain.csv"))},
 )
 '''

@@ -44,8 +44,12 @@ def in_memory(text, name="file.csv"):
 
 
 def read(file):
-    (reader,) = (module for module in (fhfa, bls, sod, bea, fred) if module.recognises(file))
-    return {name: rows.collect() for name, rows in reader.read(file, load_catalog()).items()}
+    modules = [fhfa, bls, bea, fred]
+    if sod.recognises(file):
+        modules.append(sod)
+    results = [module.read(file, load_catalog()) for module in modules]
+    (tables,) = (each for each in results if each is not None)
+    return {name: rows.collect() for name, rows in tables.items()}
 
 
 def rows(text, name="file.csv"):
