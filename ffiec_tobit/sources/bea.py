@@ -70,8 +70,4 @@ def _line(table: RawTable, code: int, description: str, quarters: dict[str, int]
     return series.tidy(table.label, state=states, quarter=dates, value=values)
 
 
-PRODUCT = Product(
-    tables=("income",),
-    read=read,
-    downloads={"bea": Download(one_file("SQINC.zip"))},
-)
+PRODUCT = Product(tables=("income",), read=read, downloads={"bea": Download(one_file("SQINC.zip"))})

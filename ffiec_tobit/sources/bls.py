@@ -169,8 +169,4 @@ _DOWNLOAD = Download(
     alternative="FRED has the same rates: use --source fred_unemployment.",
     needs_email=True,
 )
-PRODUCT = Product(
-    tables=("unemployment",),
-    read=read,
-    downloads={"bls": _DOWNLOAD},
-)
+PRODUCT = Product(tables=("unemployment",), read=read, downloads={"bls": _DOWNLOAD})

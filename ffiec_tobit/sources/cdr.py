@@ -203,5 +203,5 @@ PRODUCT = Product(
     tables=("call_reports",),
     recognises=recognises,
     lists_banks=True,
-    downloads={"cdr": Download(cdr_form.list_files, by_hand=f"each quarter of {_BULK_PRODUCT},")},
+    downloads={"cdr": Download(cdr_form.list_files, by_hand=f"the quarters of {_BULK_PRODUCT},")},
 )

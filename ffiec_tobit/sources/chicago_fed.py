@@ -3,17 +3,12 @@
 import io
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
+from functools import partial
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
-from ffiec_tobit.core.quarters import (
-    last_day,
-    month_of,
-    parse_quarter,
-    quarter_label,
-    quarter_of_month,
-)
+from ffiec_tobit.core.quarters import last_day, parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources.call_report import CallReport, tidy_banks
 from ffiec_tobit.sources.catalog import Catalog
@@ -23,6 +18,7 @@ from ffiec_tobit.tables.files import SourceFile
 
 _MAGIC = b"HEADER RECORD*******LIB"
 _LAST_QUARTER = parse_quarter("2010Q4")
+_QUARTER_ENDS = {331: 1, 630: 2, 930: 3, 1231: 4}
 _RECORD_BYTES = 80
 _HEADER_BYTES = 4 << 20
 """Enough for the descriptions of 10,000 columns and a first row."""
@@ -51,23 +47,15 @@ def by_quarter(files: Iterable[SourceFile]) -> dict[int, list[SourceFile]]:
     """Group the files by the date in their first rows."""
     quarters = defaultdict(list)
     for file in files:
-        quarters[_read_quarter(file)].append(file)
+        date = _read_columns(file.head(_HEADER_BYTES), file.label, [], row_limit=1)[DATE][0]
+        year, day = divmod(date or 0, 10_000)
+        if not 1900 < year < 2100 or day not in _QUARTER_ENDS:
+            raise InputError(
+                f"{file.label} is dated {date} in {DATE}, which is not the end of a quarter as "
+                "YYYYMMDD. Download it again."
+            )
+        quarters[quarter_of(year, _QUARTER_ENDS[day])].append(file)
     return quarters
-
-
-def _read_quarter(file: SourceFile) -> int:
-    """Return the quarter of the first row, which costs little to read."""
-    head = file.head(_HEADER_BYTES)
-    first = _read_columns(head, file.label, [], row_limit=1)
-    date: int = first[DATE][0] or 0
-    year, month = date // 10_000, date // 100 % 100
-    quarter = quarter_of_month(month_of(year, month))
-    if not 1900 < year < 2100 or f"{last_day(quarter):%Y%m%d}" != str(date):
-        raise InputError(
-            f"{file.label} is dated {first[DATE][0]} in {DATE}, which is not the end of a quarter "
-            "as YYYYMMDD. Download it again."
-        )
-    return quarter
 
 
 def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
@@ -119,20 +107,15 @@ def _read_columns(
     """Return the id, the date and the wanted columns that exist, in capitals. Numbers are whole."""
     import pyreadstat  # slow to import, and most stores never need it
 
+    wanted = {ID, DATE, *wanted}
+    read_xport = partial(pyreadstat.read_xport, encoding="latin1", output_format="dict")
     try:
-        _, about = pyreadstat.read_xport(
-            io.BytesIO(data), metadataonly=True, encoding="latin1", output_format="dict"
-        )
-        names = [name for name in about.column_names if name.upper() in {ID, DATE, *wanted}]
+        _, about = read_xport(io.BytesIO(data), metadataonly=True)
+        names = [name for name in about.column_names if name.upper() in wanted]
         if not {ID, DATE} <= {name.upper() for name in names}:
             raise InputError(f"{label} lacks {ID} or {DATE}. Download it again.")
-        columns, _ = pyreadstat.read_xport(
-            io.BytesIO(data),
-            usecols=names,
-            row_limit=row_limit,
-            encoding="latin1",
-            disable_datetime_conversion=True,
-            output_format="dict",
+        columns, _ = read_xport(
+            io.BytesIO(data), usecols=names, row_limit=row_limit, disable_datetime_conversion=True
         )
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
         raise InputError(

@@ -7,13 +7,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
-from ffiec_tobit.core.quarters import (
-    last_day,
-    month_of,
-    quarter_label,
-    quarter_of,
-    quarter_of_month,
-)
+from ffiec_tobit.core.quarters import last_day, month_of, quarter_label, quarter_of_month
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.downloads import fdic_api
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
@@ -30,7 +24,7 @@ PAGES = "financials pages"
 _KEYS, _SIZES = ("unit", "quarter"), ("assets", "loans")
 _LOSSES = ("net_charge_offs", "charge_offs", "net_charge_offs_to_date", "charge_offs_to_date")
 # Thrifts filed no call reports until then.
-_FIRST_WITH_THRIFTS = quarter_of(2012, 1)
+_FIRST_WITH_THRIFTS = "2012Q1"
 # pandas' json_normalize puts this before the fields of a reply.
 _PREFIX = "data."
 _TEXT = ("name", "city", "state")
@@ -146,7 +140,7 @@ def _list_files(server: Connection) -> list[RemoteFile]:
     fetch = partial(fdic_api.fetch_all, server, date, fields, ("CERT", "RSSDID"))
     latest = fdic_api.latest(server, date)
     newest = quarter_of_month(month_of(latest // 10_000, latest // 100 % 100))
-    covered = server.held("call_reports")
+    covered = {each for each in server.held("call_reports") if each >= _FIRST_WITH_THRIFTS}
     return [
         RemoteFile(
             f"financials_{quarter_label(quarter)}.csv",
@@ -157,19 +151,14 @@ def _list_files(server: Connection) -> list[RemoteFile]:
             is_extract=True,
         )
         for quarter in range(newest, options.since - 1, -1)
-        if quarter < _FIRST_WITH_THRIFTS or quarter_label(quarter) not in covered
+        if quarter_label(quarter) not in covered
     ]
 
 
+_BY_HAND = "the fields that data_catalog.yaml lists under financials and amounts"
 PRODUCT = Product(
     tables=(TABLE,),
     read=read,
     lists_banks=True,
-    downloads={
-        "financials": Download(
-            _list_files,
-            by_hand="the fields that data_catalog.yaml lists under financials and amounts",
-            agency_names_files=False,
-        )
-    },
+    downloads={"financials": Download(_list_files, by_hand=_BY_HAND)},
 )

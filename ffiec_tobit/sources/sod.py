@@ -108,15 +108,10 @@ def _list_files(server: Connection) -> list[RemoteFile]:
     ]
 
 
+_BY_HAND = "each year's Summary of Deposits for all institutions"
 PRODUCT = Product(
     tables=("deposits",),
     recognises=recognises,
     lists_banks=True,
-    downloads={
-        "sod": Download(
-            _list_files,
-            by_hand="each year's Summary of Deposits for all institutions",
-            agency_names_files=False,
-        )
-    },
+    downloads={"sod": Download(_list_files, by_hand=_BY_HAND)},
 )

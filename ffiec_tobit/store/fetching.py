@@ -107,7 +107,7 @@ class Fetcher:
     def fail(self, source: str, file: str | None, cause: str, url: str | None = None) -> None:
         """Record a failure, with advice on how to get the file by hand."""
         download, entry = DOWNLOADS[source], self._entry(source)
-        what = file if file and download.agency_names_files else download.by_hand
+        what = download.by_hand or file or "the files"
         advice = (
             f"To go on by hand, save {what} from {entry.page or url or entry.url} and run "
             f"`ffiec-tobit ingest FILE --store {self.store}`."

@@ -67,8 +67,7 @@ class Download:
     Attributes:
         list_files: Returns the files that can be fetched. It may ask the server.
         on_request: Whether `refresh` leaves it out unless it is named.
-        by_hand: What a user should save from the agency's site, where no file can be named.
-        agency_names_files: False if the files' names are ours, and so are no help on that site.
+        by_hand: What a user should save from the agency's site, if it offers no files by name.
         alternative: A sentence on another way to get the same data.
         own_user_agent: False if the server is said to answer only the HTTP library's User-Agent.
         needs_email: Whether the server demands the user's e-mail address in the User-Agent.
@@ -76,8 +75,7 @@ class Download:
 
     list_files: Callable[[Connection], list[RemoteFile]]
     on_request: bool = False
-    by_hand: str = "the files"
-    agency_names_files: bool = True
+    by_hand: str = ""
     alternative: str = ""
     own_user_agent: bool = True
     needs_email: bool = False
