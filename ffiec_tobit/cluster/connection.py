@@ -35,10 +35,6 @@ def existing_scheduler(settings: RunSettings) -> Client | str | Path | None:
     return Path(file) if file else None
 
 
-def default_workers(settings: RunSettings) -> int:
-    return settings.workers or CPU_COUNT
-
-
 @contextmanager
 def connect(scheduler: Client | str | Path) -> Iterator[Client]:
     """Yield a client of an existing cluster. One that the user made is left open."""
@@ -68,12 +64,15 @@ def connect(scheduler: Client | str | Path) -> Iterator[Client]:
 
 
 @contextmanager
-def local_cluster(workers: int) -> Iterator[Client]:
-    """Start single-threaded worker processes that only this machine can reach."""
+def local_cluster(workers: int | None, n_tasks: int) -> Iterator[Client]:
+    """Start single-threaded worker processes that only this machine can reach.
+
+    By default there is one for each core, and there are never more than tasks.
+    """
     with dask.config.set(_LOCAL_CONFIG), _script_hidden_from_workers(), ExitStack() as stack:
         with _ctrl_c_hidden_from_workers():
             cluster = LocalCluster(
-                n_workers=workers,
+                n_workers=min(workers or CPU_COUNT, n_tasks),
                 threads_per_worker=1,
                 processes=True,
                 host="127.0.0.1",

@@ -2,7 +2,7 @@
 
 import io
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection
 from functools import cache
 from pathlib import PurePosixPath
 
@@ -11,7 +11,7 @@ from xxhash import xxh3_64_hexdigest
 
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.layout import FitFiles
-from ffiec_tobit.results.schema import FIT_TABLES, SAMPLE_TABLES
+from ffiec_tobit.results.schema import FIT_TABLES, SAMPLE_TABLES, TABLES_OF_FITS
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import for_each
 
@@ -31,70 +31,56 @@ def is_intact(file: Location, expected: str | None) -> bool:
     return bool(content) and expected in (None, content_hash(content))
 
 
-def file_path(table: str, stem: str) -> str:
-    return f"{table}/{stem}{'.nc' if table == layout.DRAWS else '.parquet'}"
+def name_of(file: Location) -> str:
+    """Return the name that a file has while it is in its table, even if it is now set aside."""
+    return f"{file.parent.name}/{file.name}"
 
 
 class Inventory:
-    """What a run folder held when a run began, and the hashes that its record will give.
+    """What a run folder holds, in its tables or set aside. A folder that is new holds nothing.
 
     Attributes:
-        hashes: By stem, and then by table.
+        hashes: Those that the record gives, by stem and then by `name_of`.
+        files: The files of all fits and windows. Those of `fits` come first.
     """
 
-    def __init__(self, files: Mapping[str, str], parts: Iterable[Location]) -> None:
+    def __init__(self, run: Location) -> None:
+        recorded = layout.read_record(run).files if (run / layout.RECORD).exists() else None
+        tables = {*FIT_TABLES, *layout.table_names(run), layout.DRAWS}
         self.hashes: dict[str, dict[str, str]] = defaultdict(dict)
-        for name, each in files.items():
-            path = PurePosixPath(name)
-            self.hashes[path.stem][path.parent.name] = each
-        self._held: dict[str, dict[str, Location]] = defaultdict(dict)
-        for file in parts:
-            self._held[layout.portable_name(file.stem)].setdefault(file.parent.name, file)
-        self._set_aside: set[str] = set()
+        for name, each in (recorded or {}).items():
+            self.hashes[PurePosixPath(name).stem][name.removeprefix(f"{layout.SET_ASIDE}/")] = each
+            tables.add(layout.table_of(name))
+        self.files = [
+            file
+            for table in sorted(tables, key=lambda table: table not in TABLES_OF_FITS)
+            for root in (run / layout.SET_ASIDE, run)
+            for file in layout.parts_in(root / table)
+        ]
+        self._places: dict[str, dict[str, Location]] = defaultdict(dict)
+        for file in self.files:
+            self._places[file.stem][name_of(file)] = file
         self._is_intact = cache(is_intact)
 
     def is_finished(self, fit: FitFiles) -> bool:
-        """Return whether a fit's files are all here and intact, in the tables or set aside."""
-        has_draws = not fit.keeps_draws or self._has(fit.stem, [layout.DRAWS])
-        return self._has_results(fit) and self._has_sample(fit) and has_draws
+        """Return whether a fit's files are all here and intact."""
+        draws = [f"{layout.DRAWS}/{fit.stem}.nc"] if fit.keeps_draws else []
+        return not self.incomplete(fit) and self._has(fit.stem, draws)
 
-    def incomplete(self, fits: Collection[FitFiles]) -> set[str]:
-        """Return the stems of those fits and windows that have failed, or have lost a file."""
-        windows = {fit.sample_stem for fit in fits if not self._has_sample(fit)}
-        return windows | {fit.stem for fit in fits if not self._has_results(fit)}
+    def incomplete(self, fit: FitFiles) -> set[str]:
+        """Return the stems of a fit and of its window, if they have failed or have lost a file."""
+        stems = set()
+        for stem, tables in ((fit.stem, FIT_TABLES), (fit.sample_stem, SAMPLE_TABLES)):
+            names = {f"{fit.scope.table(table)}/{stem}.parquet" for table in tables}
+            known = {*self.hashes[stem], *self._places[stem]}
+            names.update(name for name in known if name.endswith(".parquet"))
+            if not self._has(stem, names):
+                stems.add(stem)
+        return stems
 
-    def settle(self, run: Location, kept: set[str], deleted: set[str]) -> dict[str, Location]:
-        """Record which stems stay in the tables, and return one of their files for each table."""
-        self._set_aside = self._held.keys() - kept
-        for stem in list(filter(layout.is_part, self.hashes)):
-            if stem in deleted or stem not in self._held:
-                del self.hashes[stem]
-        files = {}
-        for stem in kept - deleted:
-            known, self.hashes[stem] = self.hashes[stem], {}
-            for table in self._held[stem]:
-                # A killed run has not recorded the hashes of its last fits.
-                file = files[table] = run / file_path(table, stem)
-                self.hashes[stem][table] = known.get(table) or content_hash(file.read_bytes())
-        return files
-
-    def as_record(self) -> dict[str, str]:
-        files: dict[str, str] = {}
-        for stem, hashes in sorted(self.hashes.items()):
-            folder = f"{layout.SET_ASIDE}/" if stem in self._set_aside else ""
-            files |= {folder + file_path(table, stem): hashes[table] for table in sorted(hashes)}
-        return files
-
-    def _has_results(self, fit: FitFiles) -> bool:
-        tables = map(fit.scope.table, FIT_TABLES)
-        return self._has(fit.stem, {*tables, *self.hashes.get(fit.stem, ())} - {layout.DRAWS})
-
-    def _has_sample(self, fit: FitFiles) -> bool:
-        return self._has(fit.sample_stem, [*map(fit.scope.table, SAMPLE_TABLES)])
-
-    def _has(self, stem: str, tables: Collection[str]) -> bool:
-        held, hashes = self._held.get(stem, {}), self.hashes.get(stem, {})
-        if not held.keys() >= set(tables):
+    def _has(self, stem: str, names: Collection[str]) -> bool:
+        places, hashes = self._places[stem], self.hashes[stem]
+        if not places.keys() >= set(names):
             return False
-        files = (held[table] for table in tables)
-        return all(for_each(lambda f: self._is_intact(f, hashes.get(f.parent.name)), files))
+        files = (places[name] for name in names)
+        return all(for_each(lambda file: self._is_intact(file, hashes.get(name_of(file))), files))

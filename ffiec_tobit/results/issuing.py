@@ -32,7 +32,7 @@ def keep_issued(folder: RunFolder) -> None:
         _mend(place, run.path)
     else:
         try:
-            for table in {part.partition("/")[0] for part in parts}:
+            for table in set(map(layout.table_of, parts)):
                 run.scan(table)
         except DamageError:  # it is issued once it has been made again
             return

@@ -1,4 +1,7 @@
-"""Where things are in a run folder. Each table is a folder with one Parquet file per fit."""
+"""Where things are in a run folder. Each table is a folder with one Parquet file per fit.
+
+Throughout this package a file's name is its path within the run folder, as `run.json` spells it.
+"""
 
 import io
 import re
@@ -32,15 +35,6 @@ _ISSUE = re.compile(r"(?P<origin>\d{4}Q[1-4])(\.(?P<number>\d+)\..+)?")
 _DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|COM\d|LPT\d)(?=\.)", re.IGNORECASE)
 
 
-class Part(NamedTuple):
-    """One file of a table, ready to be written."""
-
-    table: str
-    file_name: str
-    content: bytes
-    schema: pl.Schema | None = None
-
-
 class FitFiles(NamedTuple):
     """The names, without a suffix, of one fit's files and of its window's."""
 
@@ -50,23 +44,21 @@ class FitFiles(NamedTuple):
     scope: Scope
 
 
-def table_part(table: str, stem: str, frame: pl.DataFrame) -> Part:
+def parquet_bytes(frame: pl.DataFrame, metadata: dict[str, str] | None = None) -> bytes:
     content = io.BytesIO()
-    frame.write_parquet(content)
-    return Part(table, f"{stem}.parquet", content.getvalue(), frame.schema)
-
-
-def schema_file_content(table: str, schema: pl.Schema) -> bytes:
-    content = io.BytesIO()
-    pl.DataFrame(schema=schema).write_parquet(content, metadata={"table": table})
+    frame.write_parquet(content, metadata=metadata)
     return content.getvalue()
+
+
+def table_of(name: str) -> str:
+    """Return the table of a file that is named `table/file` or `set_aside/table/file`."""
+    return name.split("/")[-2]
 
 
 def table_names(run: Location) -> list[str]:
     """Return a run's tables. A user's own copy of one, such as `scores_old`, is not among them."""
     folders = children(run)
-    are_tables = for_each(is_table, folders)
-    return [folder.name for folder in compress(folders, are_tables)]
+    return [folder.name for folder in compress(folders, for_each(is_table, folders))]
 
 
 def is_table(folder: Location) -> bool:
@@ -79,21 +71,20 @@ def is_table(folder: Location) -> bool:
 
 def part_stem(key: str, *labels: str) -> str:
     """Return a stem like `RRE.2013Q1.tobit.<key>`, which says what it is and how it was made."""
-    return portable_name(".".join([*map(_safe, labels), key]))
+    return _DEVICE.sub(r"\1-", ".".join([*map(_safe, labels), key]))
 
 
 def _safe(label: str) -> str:
     return re.sub(r"[^A-Za-z0-9-]+", "-", label).strip("-")[:48] or "x"
 
 
-def portable_name(name: str) -> str:
-    """Return `CON-.2013Q1` for `CON.2013Q1`, which Windows reserves and old folders may hold."""
-    return _DEVICE.sub(r"\1-", name)
-
-
 def is_part(stem: str) -> bool:
     """Return whether a file's stem has the form that `part_stem` gives."""
     return bool(_PART.fullmatch(stem))
+
+
+def parts_in(table: Location) -> list[Location]:
+    return [file for file in table.glob("*") if is_part(file.stem)]
 
 
 def issue_folder(run: Location, origin: str, number: int, scenario: str | None) -> Location:
@@ -105,13 +96,10 @@ def issue_folder(run: Location, origin: str, number: int, scenario: str | None) 
 
 def issue_folders(run: Location) -> dict[str, dict[int, Location]]:
     """Return the folders of issued forecasts by origin and then by number, both in order."""
-    folders = [*children(run / ISSUED), *children(run / ISSUED / LATER)]
-    names = (_ISSUE.fullmatch(folder.name) for folder in folders)
-    found = {
-        (name["origin"], int(name["number"] or 1)): folder
-        for folder, name in zip(folders, names, strict=True)
-        if name and not folder.is_file()
-    }
+    found = {}
+    for folder in [*children(run / ISSUED), *children(run / ISSUED / LATER)]:
+        if (name := _ISSUE.fullmatch(folder.name)) and not folder.is_file():
+            found[name["origin"], int(name["number"] or 1)] = folder
     issues: dict[str, dict[int, Location]] = {}
     for origin, number in sorted(found):
         issues.setdefault(origin, {})[number] = found[origin, number]

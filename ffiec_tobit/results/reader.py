@@ -1,7 +1,6 @@
 """Read a run folder."""
 
 from collections.abc import Callable
-from itertools import compress
 from typing import Any
 
 import polars as pl
@@ -9,7 +8,7 @@ import polars as pl
 from ffiec_tobit.core.errors import DamageError, InputError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.integrity import is_intact
+from ffiec_tobit.results.integrity import is_intact, name_of
 from ffiec_tobit.results.schema import BANKS, FIT_TABLES, Scope
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import children, for_each, read_parquet, scan_parquet
@@ -65,7 +64,7 @@ class Run:
     @property
     def tables(self) -> list[str]:
         """The names of the tables that this run has."""
-        recorded = (name.partition("/")[0] for name in layout.read_record(self.path).table_files)
+        recorded = map(layout.table_of, layout.read_record(self.path).table_files)
         return sorted({*layout.table_names(self.path), *recorded} - {layout.DRAWS})
 
     def scan(self, name: str) -> pl.LazyFrame:
@@ -154,10 +153,10 @@ class Run:
             A file for `arviz.from_netcdf`.
         """
         for key in self.fits.filter(model=model, category=category, start=start)["key"]:
-            stem = layout.part_stem(key, category, start, model)
-            for file in (self.path / layout.DRAWS).glob(f"*.{key}.nc"):
-                if layout.portable_name(file.stem) == stem:
-                    return file
+            # Older releases spell the category CON otherwise. The key tells categories apart.
+            pattern = f"*.{layout.part_stem(key, start, model)}.nc"
+            for file in (self.path / layout.DRAWS).glob(pattern):
+                return file
         raise InputError(
             f"The run in {self.path} holds no draws of {model} for {category} {start}. Check the "
             "names against its fits, and repeat the run with --keep-draws."
@@ -183,52 +182,41 @@ class Run:
         """Return a table's files, once they are known to be all there and undamaged."""
         # A later run may have changed the folder since this object was made.
         record, folder = layout.read_record(self.path), self.path / table
-        hashes = {
-            name.removeprefix(f"{table}/"): each
-            for name, each in record.table_files.items()
-            if name.startswith(f"{table}/")
-        }
+        hashes = record.table_files
+        expected = {name for name in hashes if layout.table_of(name) == table}
         if folder.name != table or not layout.is_table(folder):
-            if hashes and table != layout.DRAWS:
+            if expected and table != layout.DRAWS:
                 raise layout.damage(self.path, f"{table}/{layout.SCHEMA_FILE}")
             raise InputError(
                 f"The run in {self.path} has no table {table!r}. It has {', '.join(self.tables)}."
             )
         files = children(folder, "*.parquet")
-        faulty = sorted(hashes.keys() - {file.name for file in files})
+        held = set(map(name_of, files))
+        if lost := expected - held:
+            raise layout.damage(self.path, min(lost))
         if record.is_finished and record.files is None:
-            faulty += self._absent_parts(table, files)
-        elif record.is_finished:
-            _refuse_strays(files, hashes)
-        if faulty := faulty or self._damaged(files, hashes):
-            raise layout.damage(self.path, f"{table}/{faulty[0]}")
+            self._require_listed_fits(table, files)
+        elif record.is_finished and (strays := held - expected - {f"{table}/{layout.SCHEMA_FILE}"}):
+            raise DamageError(
+                f"{self.path / min(strays)} is no result of this run, but would count as one. Move "
+                "it out or, if the run was killed, repeat its command."
+            )
+        for_each(lambda file: self._require_intact(file, hashes.get(name_of(file))), files)
         return files
 
-    def _damaged(self, files: list[Location], hashes: dict[str, str]) -> list[str]:
-        """Return the names of the files that fail their hashes. Each is read only once."""
-        new = [file for file in files if (file, hashes.get(file.name)) not in self._intact]
-        verdicts = for_each(lambda file: is_intact(file, hashes.get(file.name)), new)
-        self._intact.update((file, hashes.get(file.name)) for file in compress(new, verdicts))
-        return [file.name for file in new if (file, hashes.get(file.name)) not in self._intact]
+    def _require_intact(self, file: Location, expected: str | None) -> None:
+        if (file, expected) not in self._intact and not is_intact(file, expected):
+            raise layout.damage(self.path, name_of(file))
+        self._intact.add((file, expected))
 
-    def _absent_parts(self, table: str, files: list[Location]) -> list[str]:
-        """In a folder without hashes, return the lost files of the fits that `fits` lists."""
+    def _require_listed_fits(self, table: str, files: list[Location]) -> None:
+        """In a folder without hashes, look for a file of each fit that `fits` lists."""
         scope = Scope.WHOLE_BANKS if table in (BANKS, "bank_totals") else Scope.LOAN_BOOKS
         of_forecast = ["totals", BANKS] if self.settings.origin else []
-        if table == "fits" or table not in map(scope.table, (*FIT_TABLES, *of_forecast)):
-            return []
-        held = {file.stem.rpartition(".")[2] for file in files}
-        made = self.table(scope.table("fits")).filter(pl.col("status") != "failed")["key"]
-        return [f"*.{key}.parquet" for key in made if key not in held]
-
-
-def _refuse_strays(files: list[Location], hashes: dict[str, str]) -> None:
-    for file in files:
-        if file.name not in hashes and file.name != layout.SCHEMA_FILE:
-            raise DamageError(
-                f"{file} is no result of this run, but would count as one. Move it out or, if the "
-                "run was killed, repeat its command."
-            )
+        if table != "fits" and table in map(scope.table, (*FIT_TABLES, *of_forecast)):
+            made = self.table(scope.table("fits")).filter(pl.col("status") != "failed")["key"]
+            if lost := set(made) - {file.stem.rpartition(".")[2] for file in files}:
+                raise layout.damage(self.path, f"{table}/*.{min(lost)}.parquet")
 
 
 RunLike = Run | LocationLike

@@ -44,5 +44,8 @@ FIT_TABLES = {
 }
 """These have a file for each fit. A user's panel may have another type of `unit`."""
 
+TABLES_OF_FITS = [scope.table("fits") for scope in Scope]
+"""A fit is complete once its row is in one of these."""
+
 SAMPLE_TABLES = ("units", "selection")
 """These have a file for each window, which its models share."""

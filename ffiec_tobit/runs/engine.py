@@ -2,27 +2,21 @@
 
 import platform
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from ffiec_tobit.cluster.connection import (
-    connect,
-    default_workers,
-    existing_scheduler,
-    local_cluster,
-)
+from ffiec_tobit.cluster.connection import connect, existing_scheduler, local_cluster
 from ffiec_tobit.cluster.dispatch import Dispatcher
-from ffiec_tobit.cluster.task_queue import TaskQueue
 from ffiec_tobit.core.activity import FitStatus
 from ffiec_tobit.core.errors import StorageError
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 from ffiec_tobit.core.settings import Controls, RunSettings
 from ffiec_tobit.core.source_digest import code_digest
-from ffiec_tobit.models.interface import Model
+from ffiec_tobit.results.integrity import Inventory
 from ffiec_tobit.results.issuing import keep_issued
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import Counts, RecordedSettings, RunRecord
@@ -31,9 +25,9 @@ from ffiec_tobit.results.writer import RunFolder, SchemaConflict
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.keys import computing_modules
-from ffiec_tobit.runs.planning import Plan
+from ffiec_tobit.runs.planning import Plan, make_plan
 from ffiec_tobit.runs.spool import Spool
-from ffiec_tobit.runs.tasks import FitTask
+from ffiec_tobit.runs.tasks import FitTask, Job, Outcome
 from ffiec_tobit.storage.locations import LocationLike
 
 _PACKAGES = ("ffiec-tobit", "numpy", "scipy", "numba", "polars", "distributed")
@@ -46,9 +40,8 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
     """
     settings = RunSettings.among(keywords)
     models = make_models(settings, grid.default_models, grid.default_options)
-    folder = RunFolder(out, grid.command, grid.simulated)
     progress = RunProgress(Controls.among(keywords).progress, grid.heading)
-    with folder, ExitStack() as stack:
+    with RunFolder(out, grid.command, grid.simulated) as folder, ExitStack() as stack:
         # All that can be refused comes before the first change to the folder.
         if folder.exists:
             folder.claim()
@@ -57,38 +50,20 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
             progress.enter("connecting", str(scheduler))
             client = stack.enter_context(connect(scheduler))
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
-        plan = Plan(grid, models, settings, folder.holdings(), progress, spool)
-        stages = {stage for job in plan.jobs for stage in job.stages}
-        modules = [FitTask.__module__, *computing_modules(*models.values(), *stages)]
-        if client is None and plan.tasks:
-            progress.enter("starting")
-            n_workers = min(default_workers(settings), len(plan.tasks))
-            client = stack.enter_context(local_cluster(n_workers))
-        dispatcher = None
-        if client is not None:
-            dispatcher = stack.enter_context(closing(Dispatcher(client, modules)))
-            if scheduler is not None:
-                dispatcher.check_installations()
-
-        record = _begin(folder, plan, _describe(grid, settings, models, plan), progress)
-
-        def conclude(status: str) -> None:
-            record.counts.fitted = progress.done - len(plan.finished)
-            record.seconds = progress.seconds_elapsed
-            folder.write_record(record, status)
-
-        try:
-            if dispatcher is not None:
-                _make_fits(plan, dispatcher, spool, folder, progress)
-        except BaseException as error:
-            if not isinstance(error, StorageError):
-                conclude("stopped")
-            raise
-        conclude("finished")
+        plan = make_plan(grid, models, settings, Inventory(folder.path), progress, spool)
+        outcomes: Iterable[tuple[Job, Outcome]] = ()
+        if plan.tasks:
+            if client is None:
+                progress.enter("starting")
+                client = stack.enter_context(local_cluster(settings.workers, len(plan.tasks)))
+            dispatcher = Dispatcher(client, _modules_needed(plan), spool.packed)
+            outcomes = _make_fits(plan, stack.enter_context(closing(dispatcher)), progress)
+        record = _describe(grid, settings, plan)
+        _write_run(folder, record, plan, outcomes, progress)
         if grid.outcomes is not None:
             keep_issued(folder)
             score_issued(folder, grid.outcomes)
-            conclude("finished")  # The record now has the hashes of the track record too.
+            folder.write_record(record)  # It takes the hashes of the track record.
     run = Run(folder.path)
     if grid.finish is not None:
         grid.finish(run, progress)
@@ -96,50 +71,71 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
     return run
 
 
-def _begin(folder: RunFolder, plan: Plan, record: RunRecord, progress: RunProgress) -> RunRecord:
-    """Leave only the plan's finished fits in the folder's tables, and mark it as running."""
+def _modules_needed(plan: Plan) -> list[str]:
+    """Return the modules whose code must be the same on every worker."""
+    stages = {stage for job in plan.jobs for stage in job.stages}
+    return [FitTask.__module__, *computing_modules(*plan.models.values(), *stages)]
+
+
+def _make_fits(
+    plan: Plan, dispatcher: Dispatcher, progress: RunProgress
+) -> Iterator[tuple[Job, Outcome]]:
+    """Run the plan's tasks, and yield each job's outcome as it arrives."""
+    planned = progress.time_left.unfinished
+    for job in (task.jobs[0] for task in plan.tasks):
+        title = f"{job.model} {job.subject} {job.start}"
+        planned[job.key] = PlannedFit(job.key, title, job.model, job.seconds)
+
+    def update(threads: Mapping[str, int], statuses: Mapping[str, FitStatus]) -> None:
+        running = [RunningFit(planned[key], status) for key, status in statuses.items()]
+        progress.note_workers(threads, running)
+
+    progress.dashboard = dispatcher.client.dashboard_link
+    for task, outcomes, seconds in dispatcher.run(plan.tasks, update):
+        has_failed = outcomes[0].row["status"] == "failed"
+        progress.time_left.record(task.key, None if has_failed else seconds)
+        yield from zip(task.jobs, outcomes, strict=True)
+
+
+def _write_run(
+    folder: RunFolder,
+    record: RunRecord,
+    plan: Plan,
+    outcomes: Iterable[tuple[Job, Outcome]],
+    progress: RunProgress,
+) -> None:
+    """Leave only the plan's finished fits in the tables, and add the others as they arrive."""
     folder.claim()
     keep_issued(folder)
     finished = [job.files for job in plan.jobs if job.key in plan.finished]
     missing = [job.files for job in plan.jobs if job.key not in plan.finished]
     record.counts.set_aside = folder.reconcile(finished, missing)
-    folder.write_record(record, "running")
+    folder.write_record(record)
     for job in plan.jobs:
         progress.expect(job.subject, job.key in plan.finished)
-    return record
+
+    def conclude(status: str) -> None:
+        record.status, record.seconds = status, progress.seconds_elapsed
+        folder.write_record(record)
+
+    try:
+        for job, outcome in outcomes:
+            try:
+                folder.commit(outcome.files)
+            except SchemaConflict as conflict:
+                outcome = job.failure(str(conflict), outcome.row["worker"])
+                folder.commit(outcome.files)
+            record.counts.fitted += 1
+            progress.record(outcome.row, outcome.scores)
+    except BaseException as error:
+        if not isinstance(error, StorageError):
+            conclude("stopped")
+        raise
+    conclude("finished")
 
 
-def _make_fits(
-    plan: Plan, dispatcher: Dispatcher, spool: Spool, folder: RunFolder, progress: RunProgress
-) -> None:
-    """Run the plan's tasks, and write each one's results as they arrive."""
-    planned = progress.time_left.unfinished
-    for job in (task.jobs[0] for task in plan.tasks):
-        title = f"{job.model} {job.subject} {job.start}"
-        planned[job.key] = PlannedFit(job.key, title, job.model, plan.seconds[job.key])
-
-    def update(threads: Mapping[str, int], statuses: list[tuple[FitTask, FitStatus]]) -> None:
-        running = [RunningFit(planned[task.jobs[0].key], status) for task, status in statuses]
-        progress.note_workers(threads, running)
-
-    progress.dashboard = dispatcher.client.dashboard_link
-    with closing(TaskQueue(dispatcher, spool.packed, update)) as queue:
-        for task, outcomes, seconds in queue.run(plan.tasks):
-            has_failed = outcomes[0].row["status"] == "failed"
-            progress.time_left.record(task.jobs[0].key, None if has_failed else seconds)
-            for job, outcome in zip(task.jobs, outcomes, strict=True):
-                try:
-                    folder.commit(outcome.parts)
-                except SchemaConflict as conflict:
-                    outcome = job.failure(str(conflict), outcome.row["worker"])
-                    folder.commit(outcome.parts)
-                progress.record(outcome.row, outcome.scores)
-
-
-def _describe(
-    grid: Grid, settings: RunSettings, models: Mapping[str, Model], plan: Plan
-) -> RunRecord:
-    chosen = {"burn": settings.sampling.burn_in, "models": list(models)}
+def _describe(grid: Grid, settings: RunSettings, plan: Plan) -> RunRecord:
+    chosen = {"burn": settings.sampling.burn_in, "models": list(plan.models)}
     return RunRecord(
         command=grid.command,
         simulated=grid.simulated,
@@ -149,7 +145,7 @@ def _describe(
         ),
         models={
             name: {"settings": repr(model), "code": code_digest(*computing_modules(model))}
-            for name, model in models.items()
+            for name, model in plan.models.items()
         },
         counts=Counts(fits=len(plan.jobs), reused=len(plan.finished)),
         skipped=[window._asdict() for window in plan.skipped],

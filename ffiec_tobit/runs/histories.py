@@ -2,14 +2,16 @@
 
 import hashlib
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.models.capabilities import ReadsHistory
-from ffiec_tobit.models.history import History, Items
+from ffiec_tobit.models.history import History
 from ffiec_tobit.models.interface import Model
+from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.runs.identity import digest
 from ffiec_tobit.runs.spool import Spool, compress, decompress
 
@@ -18,25 +20,29 @@ def reads_history(model: Model) -> bool:
     return isinstance(model, ReadsHistory) and model.reads_history
 
 
-class SharedHistory:
-    """One category's history, cut into pieces that wait in the spool. A dry run has no spool.
+class SharedHistories:
+    """It reads each loan book's history once, and spools it. A dry run has no spool."""
 
-    Attributes:
-        pieces: Their keys. Each array is a piece, so categories share those of the whole bank.
-    """
+    def __init__(self, read: Callable[[str, str], History] | None, spool: Spool | None) -> None:
+        self._read, self._spool = read, spool
+        self._known: dict[tuple[str, str], tuple[History, list[str], tuple[str, ...]]] = {}
 
-    def __init__(self, history: History, spool: Spool | None) -> None:
-        self._outline = replace(history, book={}, bank={})
-        self._quarters = [_quarter_digest(history, at) for at in range(history.n_quarters)]
-        self.pieces = (
-            () if spool is None else tuple(_spooled(each, spool) for each in _split(history))
-        )
+    def seen_by(self, model: Model, sample: Sample) -> tuple[str, tuple[str, ...]]:
+        """Return a digest of all the history that a fit may see, and the keys of its pieces.
 
-    def key_until(self, origin: int) -> str:
-        """Return a digest of all that a fit may see. Later quarters leave it as it is."""
-        quarters = self._quarters[: origin + 1 - self._outline.first]
-        conditions = digest(self._outline.conditions_until(origin))
-        return digest(self._outline.first, self._outline.size_limit, quarters, conditions)
+        Quarters after the sample's origin leave the digest as it is.
+        """
+        if self._read is None or not reads_history(model):
+            return "", ()
+        if (book := (sample.category, sample.measure)) not in self._known:
+            history = self._read(*book)
+            quarters = [_quarter_digest(history, at) for at in range(history.n_quarters)]
+            pieces = () if self._spool is None else tuple(_spool_pieces(history, self._spool))
+            self._known[book] = replace(history, book={}, bank={}), quarters, pieces
+        outline, quarters, pieces = self._known[book]
+        origin = parse_quarter(sample.origin)
+        seen = quarters[: origin + 1 - outline.first], outline.conditions_until(origin)
+        return digest(outline.first, outline.size_limit, seen), pieces
 
 
 def assemble(pieces: Sequence[bytes]) -> History:
@@ -44,24 +50,19 @@ def assemble(pieces: Sequence[bytes]) -> History:
     return pickle.loads(skeleton, buffers=arrays)
 
 
-def _split(history: History) -> list[bytes | memoryview]:
+def _spool_pieces(history: History, spool: Spool) -> Iterator[str]:
+    """Yield the pieces' keys. Each array is a piece, so categories share the whole bank's."""
     arrays: list[pickle.PickleBuffer] = []
     skeleton = pickle.dumps(history, protocol=5, buffer_callback=arrays.append)
-    return [skeleton, *(array.raw() for array in arrays)]
-
-
-def _spooled(piece: bytes | memoryview, spool: Spool) -> str:
-    key = hashlib.sha256(piece).hexdigest()
-    if key not in spool:
-        spool.add(key, compress(piece))
-    return key
+    for piece in (memoryview(skeleton), *(array.raw() for array in arrays)):
+        if (key := hashlib.sha256(piece).hexdigest()) not in spool:
+            spool.add(key, compress(piece))
+        yield key
 
 
 def _quarter_digest(history: History, at: int) -> str:
-    filed = np.flatnonzero(np.isfinite(history.bank["assets"][at]))
-
-    def rows(items: Items) -> dict[str, object]:
-        return {name: values[at, filed] for name, values in items.items()}
-
-    places = history.places[at, filed]
-    return digest(history.ids[filed], places, rows(history.book), rows(history.bank))
+    """Return a digest of the banks that have any figure in this quarter, and of those figures."""
+    rows = np.array([values[at] for values in (*history.book.values(), *history.bank.values())])
+    filed = np.isfinite(rows).any(axis=0)
+    names = [*history.book, *history.bank]
+    return digest(names, history.ids[filed], history.places[at, filed], rows[:, filed])

@@ -1,6 +1,7 @@
 """Turn a grid into its list of fits. Each sample is built once, whatever the number of models."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -8,19 +9,18 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress.run import RunProgress
-from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import Controls, RunSettings
 from ffiec_tobit.fitting.scoring import Scoring
 from ffiec_tobit.fitting.stage import Stage
 from ffiec_tobit.models.capabilities import SampledModel
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.panels.sample import Sample, SkippedWindow
-from ffiec_tobit.results.layout import FitFiles
+from ffiec_tobit.panels.sample import SkippedWindow
+from ffiec_tobit.results.integrity import Inventory
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.choosing_models import make_models
-from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.histories import SharedHistory, reads_history
+from ffiec_tobit.runs.grid import Grid, ScopedSample
+from ffiec_tobit.runs.histories import SharedHistories
 from ffiec_tobit.runs.identity import digest
 from ffiec_tobit.runs.keys import model_key, stages_key
 from ffiec_tobit.runs.limits import check_size, estimate_seconds
@@ -29,135 +29,108 @@ from ffiec_tobit.runs.tasks import FitTask, Job
 from ffiec_tobit.storage.locations import LocationLike
 
 _PLAN_SCHEMA = pl.Schema(
-    {
-        **dict.fromkeys(("model", "category", "start"), pl.String),
-        "n_units": pl.Int64,
-        "estimated_seconds": pl.Float64,
-        "finished": pl.Boolean,
-        "key": pl.String,
-        "skipped": pl.String,
-    }
+    dict.fromkeys(("model", "category", "start"), pl.String)
+    | {"n_units": pl.Int64, "estimated_seconds": pl.Float64, "finished": pl.Boolean}
+    | {"key": pl.String, "skipped": pl.String}
 )
 
 
+@dataclass
 class Plan:
-    """Every job of a grid, and the tasks for those that are not finished.
-
-    Args:
-        is_finished: Says whether the run folder already holds a job's results.
-        spool: Takes the data that the tasks need. A dry run has none.
+    """Every job of a grid, and the tasks for those that are not finished. The longest come first.
 
     Attributes:
-        jobs: All of them, the longest first.
-        seconds: The estimated time of each job, by its key.
-        finished: The keys of the jobs that need no fit.
+        finished: The keys of the jobs whose results the run folder holds.
     """
 
-    def __init__(
-        self,
-        grid: Grid,
-        models: Mapping[str, Model],
-        settings: RunSettings,
-        is_finished: Callable[[FitFiles], bool],
-        progress: RunProgress,
-        spool: Spool | None = None,
-    ) -> None:
-        self.jobs: list[Job] = []
-        self.seconds: dict[str, float] = {}
-        self.finished: set[str] = set()
-        self.skipped: list[SkippedWindow] = []
-        self._tasks: dict[str, FitTask] = {}
-        self._models, self._settings = models, settings
-        self._is_finished, self._spool = is_finished, spool
-        self._model_keys = {name: model_key(model) for name, model in models.items()}
-        self._stages_key, self._history = cache(stages_key), None
-        if (read := grid.history) is not None:
-            self._history = cache(lambda *book: SharedHistory(read(*book), spool))
-        self._add_grid(grid, progress)
-
-    @property
-    def tasks(self) -> list[FitTask]:
-        """They are sorted so that the longest begins first."""
-        return sorted(self._tasks.values(), key=lambda task: -self.seconds[task.jobs[0].key])
+    models: Mapping[str, Model]
+    jobs: list[Job]
+    finished: set[str]
+    tasks: list[FitTask]
+    skipped: list[SkippedWindow]
 
     def frame(self) -> pl.DataFrame:
         """Return a row for each job, then one for each window that is left out, with the reason."""
-        fits = [
-            job.labels
-            | {
-                "category": job.subject,
-                "n_units": job.n_units,
-                "estimated_seconds": self.seconds[job.key],
-                "finished": job.key in self.finished,
-                "key": job.key,
-            }
-            for job in self.jobs
-        ]
-        skipped = [
-            {"category": category, "start": start, "skipped": reason}
-            for category, start, reason in self.skipped
-        ]
-        return pl.DataFrame(fits + skipped, schema=_PLAN_SCHEMA)
+        rows = []
+        for job in self.jobs:
+            size = {"n_units": job.n_units, "estimated_seconds": job.seconds}
+            state = {"finished": job.key in self.finished, "key": job.key}
+            rows.append(job.labels | {"category": job.subject} | size | state)
+        for category, start, reason in self.skipped:
+            rows.append({"category": category, "start": start, "skipped": reason})
+        return pl.DataFrame(rows, schema=_PLAN_SCHEMA)
 
-    def _add_grid(self, grid: Grid, progress: RunProgress) -> None:
-        windows: set[tuple[str, str]] = set()
-        categories: dict[str, int] = {}
-        for sample in grid.samples:
-            window = (sample.category, sample.start)
-            if window in windows:
-                raise InputError(f"The grid holds {' '.join(window)} twice. Name each window once.")
-            windows.add(window)
-            categories.setdefault(sample.category, len(categories))
-            progress.step("planning", len(windows), grid.size, " ".join(window))
-            if isinstance(sample, SkippedWindow):
-                self.skipped.append(sample)
-            else:
-                self._add_sample(sample, Scope.LOAN_BOOKS, grid.stages)
-        self.skipped.sort(key=lambda window: categories[window.category])
-        if not self.jobs:
-            raise InputError(_nothing_to_fit(self.skipped))
-        for scoped in grid.other_scopes:
-            self._add_sample(*scoped)
-        self.jobs.sort(key=lambda job: -self.seconds[job.key])
 
-    def _add_sample(self, sample: Sample, scope: Scope, more_stages: tuple[Stage, ...]) -> None:
-        sample_key, settings = digest(sample), self._settings
-        for name, model in self._models.items():
+def make_plan(
+    grid: Grid,
+    models: Mapping[str, Model],
+    settings: RunSettings,
+    held: Inventory,
+    progress: RunProgress,
+    spool: Spool | None = None,
+) -> Plan:
+    """Plan each model's fit to each sample. `spool` takes the tasks' data; a dry run has none."""
+    jobs, finished, tasks, skipped = [], set(), dict[str, FitTask](), list[SkippedWindow]()
+    model_keys = {name: model_key(model) for name, model in models.items()}
+    key_of_stages = cache(stages_key)
+    histories = SharedHistories(grid.history, spool)
+    for sample, scope, more_stages in _samples(grid, skipped, progress):
+        sample_key = digest(sample)
+        for name, model in models.items():
             check_size(name, model, sample.panel)
-            history_key, shared = self._history_of(sample, model)
-            fit_key = digest(name, self._model_keys[name], settings.seed, sample_key, history_key)
-            stages = (Scoring(settings.level), *more_stages, *self._checks(model, scope))
+            history_key, shared = histories.seen_by(model, sample)
+            fit_key = digest(name, model_keys[name], settings.seed, sample_key, history_key)
+            stages = (Scoring(settings.level), *more_stages, *_checks(settings, model, scope))
             job = Job(
                 *(name, sample.category, sample.start, scope, stages),
                 n_units=sample.panel.n_units,
+                seconds=estimate_seconds(model, sample.panel),
                 sample_key=sample_key,
-                key=digest(fit_key, scope.name, self._stages_key(stages)),
+                key=digest(fit_key, scope.name, key_of_stages(stages)),
                 keep_draws=settings.keep_draws and isinstance(model, SampledModel),
             )
-            self.jobs.append(job)
-            self.seconds[job.key] = estimate_seconds(model, sample.panel)
-            if self._is_finished(job.files):
-                self.finished.add(job.key)
+            jobs.append(job)
+            if held.is_finished(job.files):
+                finished.add(job.key)
                 continue
-            task = self._tasks.setdefault(fit_key, FitTask(model, settings.seed, shared, []))
+            task = tasks.setdefault(fit_key, FitTask(model, settings.seed, sample_key, shared, []))
             task.jobs.append(job)
-            if self._spool is not None and sample_key not in self._spool:
-                self._spool.add(sample_key, pack(sample))
+            if spool is not None and sample_key not in spool:
+                spool.add(sample_key, pack(sample))
+    jobs.sort(key=lambda job: -job.seconds)
+    longest_first = sorted(tasks.values(), key=lambda task: -task.jobs[0].seconds)
+    return Plan(models, jobs, finished, longest_first, skipped)
 
-    def _history_of(self, sample: Sample, model: Model) -> tuple[str, tuple[str, ...]]:
-        """Return the key of the history that the fit may see, and the keys of its pieces."""
-        if self._history is None or not reads_history(model):
-            return "", ()
-        history = self._history(sample.category, sample.measure)
-        return history.key_until(parse_quarter(sample.origin)), history.pieces
 
-    def _checks(self, model: Model, scope: Scope) -> tuple[Stage, ...]:
-        """A model that offers no checks keeps its key, so asking for them does not refit it."""
-        if not self._settings.checks or scope is not Scope.LOAN_BOOKS:
-            return ()
-        from ffiec_tobit.fitting.checks import Checks  # It loads the Tobit family.
+def _samples(
+    grid: Grid, skipped: list[SkippedWindow], progress: RunProgress
+) -> Iterator[ScopedSample]:
+    """Yield the grid's samples as they are built, and add its other windows to `skipped`."""
+    windows: set[tuple[str, str]] = set()
+    categories: dict[str, int] = {}
+    for sample in grid.samples:
+        if (window := (sample.category, sample.start)) in windows:
+            raise InputError(f"The grid holds {' '.join(window)} twice. Name each window once.")
+        windows.add(window)
+        categories.setdefault(sample.category, len(categories))
+        progress.step("planning", len(windows), grid.size, " ".join(window))
+        if isinstance(sample, SkippedWindow):
+            skipped.append(sample)
+        else:
+            yield ScopedSample(sample, Scope.LOAN_BOOKS, grid.stages)
+    skipped.sort(key=lambda window: categories[window.category])
+    if len(skipped) == len(windows):
+        raise InputError(_nothing_to_fit(skipped))
+    yield from grid.other_scopes
 
-        return (Checks(),) if Checks.apply_to(model) else ()
+
+def _checks(settings: RunSettings, model: Model, scope: Scope) -> tuple[Stage, ...]:
+    """A model that offers no checks keeps its key, so asking for them does not refit it."""
+    if not settings.checks or scope is not Scope.LOAN_BOOKS:
+        return ()
+    from ffiec_tobit.fitting.checks import Checks  # It loads the Tobit family.
+
+    return (Checks(),) if Checks.apply_to(model) else ()
 
 
 def plan_grid(grid: Grid, out: LocationLike, **keywords: Any) -> pl.DataFrame:
@@ -166,7 +139,7 @@ def plan_grid(grid: Grid, out: LocationLike, **keywords: Any) -> pl.DataFrame:
     folder = RunFolder(out, grid.command, grid.simulated)
     progress = RunProgress(Controls.among(keywords).progress, grid.heading)
     models = make_models(settings, grid.default_models, grid.default_options)
-    return Plan(grid, models, settings, folder.holdings(), progress).frame()
+    return make_plan(grid, models, settings, Inventory(folder.path), progress).frame()
 
 
 def _nothing_to_fit(skipped: list[SkippedWindow]) -> str:

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +13,12 @@ from ffiec_tobit.core.activity import portion
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.source_digest import is_in_package
 from ffiec_tobit.fitting.scoring import posterior_draws
-from ffiec_tobit.fitting.stage import FittedSample, Stage
+from ffiec_tobit.fitting.stage import FittedSample, Stage, Tables
 from ffiec_tobit.fitting.status import fit_status
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.draws import netcdf_bytes
-from ffiec_tobit.results.layout import DRAWS, FitFiles, Part, part_stem, table_part
+from ffiec_tobit.results.layout import DRAWS, FitFiles, parquet_bytes, part_stem
 from ffiec_tobit.results.schema import FIT_TABLES, Scope
 from ffiec_tobit.runs.histories import assemble
 from ffiec_tobit.runs.identity import generator
@@ -28,16 +28,20 @@ _SHARE_OF_FITTING = 0.9
 
 
 class Outcome(NamedTuple):
-    """A job's files, its row of `fits`, and its scores for the nearest horizon."""
+    """A job's files by name, its row of `fits`, and its scores for the nearest horizon."""
 
-    parts: list[Part]
+    files: dict[str, bytes]
     row: dict[str, Any]
     scores: dict[str, Any]
 
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """The tables that one fit adds to one scope of a run. It is one row of `fits`."""
+    """The tables that one fit adds to one scope of a run. It is one row of `fits`.
+
+    Attributes:
+        seconds: A rough estimate of the fit's time.
+    """
 
     model: str
     category: str
@@ -45,6 +49,7 @@ class Job:
     scope: Scope
     stages: tuple[Stage, ...]
     n_units: int
+    seconds: float
     sample_key: str
     key: str
     keep_draws: bool
@@ -66,28 +71,35 @@ class Job:
 
     def result(self, fitted: FittedSample, **cells: Any) -> Outcome:
         """Return the outcome of a fit that has passed through the stages, given its status."""
-        files, window = self.files, {"category": self.category, "start": self.start}
-        parts = [
-            table_part(self.scope.table(name), files.stem, _labelled(rows, self.labels))
-            for name, rows in fitted.tables.items()
-        ]
-        for name, rows in _sample_tables(fitted.sample).items():
-            table = self.scope.table(name)
-            parts.append(table_part(table, files.sample_stem, _labelled(rows, window)))
+        names, window = self.files, {"category": self.category, "start": self.start}
+        files = self._parquet(names.stem, fitted.tables, self.labels)
+        files |= self._parquet(names.sample_stem, _sample_tables(fitted.sample), window)
         if self.keep_draws and (posterior := posterior_draws(fitted.fit)):
-            parts.append(Part(DRAWS, f"{files.stem}.nc", netcdf_bytes(posterior)))
-        return self._outcome(parts, fitted.tables["scores"].row(0, named=True), cells)
+            files[f"{DRAWS}/{names.stem}.nc"] = netcdf_bytes(posterior)
+        return self._outcome(files, fitted.tables["scores"].row(0, named=True), cells)
 
     def failure(self, cause: str, worker: str | None = None) -> Outcome:
         cells = {"status": "failed", "message": cause, "doubts": cause, "worker": worker}
-        return self._outcome([], {}, cells)
+        return self._outcome({}, {}, cells)
 
-    def _outcome(self, parts: list[Part], scores: dict[str, Any], cells: dict[str, Any]) -> Outcome:
-        schema, identity = FIT_TABLES["fits"], {"n_units": self.n_units, "key": self.key}
-        row = dict.fromkeys(schema) | self.labels | cells | identity
+    def _outcome(
+        self, files: dict[str, bytes], scores: dict[str, Any], cells: dict[str, Any]
+    ) -> Outcome:
+        row = dict.fromkeys(FIT_TABLES["fits"]) | self.labels | cells
+        row |= {"n_units": self.n_units, "key": self.key}
         # The row of `fits` goes last: once it is on disk, the whole fit is.
-        last = table_part(self.scope.table("fits"), self.files.stem, pl.DataFrame([row], schema))
-        return Outcome([*parts, last], row | {"category": self.subject}, scores)
+        fits = {"fits": pl.DataFrame([row], FIT_TABLES["fits"])}
+        files |= self._parquet(self.files.stem, fits, self.labels)
+        return Outcome(files, row | {"category": self.subject}, scores)
+
+    def _parquet(self, stem: str, tables: Tables, labels: dict[str, str]) -> dict[str, bytes]:
+        """Return each table's file by name, with the labels as its first columns."""
+        first = [pl.lit(label, pl.String).alias(name) for name, label in labels.items()]
+        files = {}
+        for name, rows in tables.items():
+            labelled = rows.with_columns(first).select(*labels, pl.exclude(*labels))
+            files[f"{self.scope.table(name)}/{stem}.parquet"] = parquet_bytes(labelled)
+        return files
 
 
 @dataclass(frozen=True)
@@ -98,17 +110,19 @@ class FitTask:
     banks.
 
     Attributes:
+        sample_key: The key of its sample in the spool.
         shared: The keys of the pieces of the store's history, if the model reads that.
     """
 
     model: Model
     seed: int
+    sample_key: str
     shared: tuple[str, ...]
     jobs: list[Job]
 
     @property
-    def sample_key(self) -> str:
-        return self.jobs[0].sample_key
+    def key(self) -> str:
+        return self.jobs[0].key
 
     @property
     def has_own_code(self) -> bool:
@@ -118,31 +132,34 @@ class FitTask:
         """Return each job's outcome. An error is an outcome too, so that the other fits go on."""
         try:
             sample = with_history(unpack(data), assemble(shared)) if shared else unpack(data)
-            return self._fit_and_score(sample, worker)
+            rng, began = generator(self.seed, *self.jobs[0].labels.values()), time.perf_counter()
+            with portion(0, _SHARE_OF_FITTING):
+                fit = self.model.fit(sample.panel, rng)
         except Exception as error:
             return self.failure(_cause(error), worker)
+        cells = {"seconds_sampling": time.perf_counter() - began, "worker": worker}
+        # The jobs share the work of the stages that they both begin with.
+        after: dict[tuple[Stage, ...], FittedSample] = {(): FittedSample(sample, fit)}
+        return [self._score(job, after, cells) for job in self.jobs]
 
     def failure(self, cause: str, worker: str | None = None) -> list[Outcome]:
         return [job.failure(cause, worker) for job in self.jobs]
 
-    def _fit_and_score(self, sample: Sample, worker: str) -> list[Outcome]:
-        name, began = self.jobs[0].labels.values(), time.perf_counter()
-        with portion(0, _SHARE_OF_FITTING):
-            fit = self.model.fit(sample.panel, generator(self.seed, *name))
-        sampled = time.perf_counter()
-
-        # The jobs share the work of the stages that they both begin with.
-        after: dict[tuple[Stage, ...], FittedSample] = {(): FittedSample(sample, fit)}
-        for stages in (job.stages[:n] for job in self.jobs for n in range(1, len(job.stages) + 1)):
-            if stages not in after:
-                rng = generator(self.seed, *name, "scores")
-                after[stages] = after[stages[:-1]].after(stages[-1], rng)
-        cells = fit_status(self.model, after[self.jobs[0].stages]) | {
-            "seconds_sampling": sampled - began,
-            "seconds_scoring": time.perf_counter() - sampled,
-            "worker": worker,
-        }
-        return [job.result(after[job.stages], **cells) for job in self.jobs]
+    def _score(
+        self, job: Job, after: dict[tuple[Stage, ...], FittedSample], cells: dict[str, Any]
+    ) -> Outcome:
+        """Pass the fit through those of a job's stages whose result `after` lacks."""
+        began = time.perf_counter()
+        try:
+            for n, stage in enumerate(job.stages):
+                if (stages := job.stages[: n + 1]) not in after:
+                    rng = generator(self.seed, *job.labels.values(), "scores")
+                    after[stages] = after[stages[:-1]].after(stage, rng)
+            status = fit_status(self.model, after[job.stages])
+            seconds = time.perf_counter() - began
+            return job.result(after[job.stages], **cells, **status, seconds_scoring=seconds)
+        except Exception as error:
+            return job.failure(_cause(error), cells["worker"])
 
 
 def _sample_tables(sample: Sample) -> dict[str, pl.DataFrame]:
@@ -155,11 +172,6 @@ def _sample_tables(sample: Sample) -> dict[str, pl.DataFrame]:
         orient="row",
     )
     return {"units": units, "selection": selection}
-
-
-def _labelled(rows: pl.DataFrame, labels: Mapping[str, str]) -> pl.DataFrame:
-    columns = {name: pl.lit(label, pl.String) for name, label in labels.items()}
-    return rows.with_columns(**columns).select(*labels, pl.exclude(*labels))
 
 
 def _cause(error: Exception) -> str:

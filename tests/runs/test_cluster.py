@@ -41,7 +41,7 @@ if address:
 else:
     settings = {"workers": 1, "models": {"toy": Toy(control)}}
 try:
-    execute(partial(run_grid, toy_grid(range(20, 26)), out), settings)
+    execute(partial(run_grid, toy_grid(range(20, 26)), out), **settings)
 except typer.Exit as stop:
     sys.exit(stop.exit_code)
 """

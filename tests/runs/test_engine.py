@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import h5netcdf
 import numpy as np
@@ -115,6 +116,15 @@ def test_a_sample_in_two_scopes_is_fitted_once(run, control):
     assert counts(run(toy_grid([21], other_scopes=[banks]))) == (0, 2)
 
 
+def test_a_stage_that_fails_in_one_scope_leaves_the_other_its_results(run):
+    banks = ScopedSample(toy_sample(20), Scope.WHOLE_BANKS, (TallestUnit(99),))
+    result = run(toy_grid([20], other_scopes=[banks]))
+    assert result.all_fits.select("category", "status").rows() == [
+        *(("toy", "ok"), ("banks", "failed"))
+    ]
+    assert result.forecasts.height == 20
+
+
 def test_the_client_learns_what_a_fit_is_doing(run, control):
     orders, seen = [control / "compile-20", control / "hold-20"], []
     for order in orders:
@@ -205,6 +215,24 @@ def test_a_lost_or_damaged_part_is_never_read_or_reused(run, out, harm, pattern,
     mended = run(toy_grid(stages=(TallestUnit(0),)))
     assert counts(mended) == ((0, 3) if "schema" in pattern else (1, 2))
     assert_frame_equal(export(mended, table).drop("^seconds.*$"), before)
+
+
+def test_a_damaged_file_of_any_table_is_made_again_though_no_hash_of_it_is_known(run, out):
+    before = run(toy_grid(stages=(TallestUnit(0),))).table("tallest")
+    forget_hashes(out)  # A killed run has none of its last fits.
+    HARM["cut short"](next(out.glob("tallest/toy.21.*")))
+    mended = run(toy_grid(stages=(TallestUnit(0),)))
+    assert counts(mended) == (1, 2)
+    assert_frame_equal(mended.table("tallest"), before)
+
+
+def test_a_fit_that_loses_a_file_while_it_is_set_aside_is_made_again(run, out):
+    grid = partial(toy_grid, stages=(TallestUnit(0),))
+    run(grid())
+    run(grid([20]))
+    next(out.glob("set_aside/tallest/toy.21.*")).unlink()
+    run(grid([20]))
+    assert counts(run(grid())) == (1, 2)
 
 
 def test_results_depend_on_neither_order_nor_company(run, tmp_path, client):
@@ -405,8 +433,7 @@ def test_no_file_has_a_name_that_windows_reserves(run, out):
     assert reserved.isdisjoint(file.name.split(".")[0] for file in out.rglob("*"))
 
 
-@pytest.mark.parametrize(("seed", "fitted"), [(0, 0), (1, 1)])
-def test_files_with_a_reserved_name_are_read_and_resumed(run, out, seed, fitted):
+def test_an_older_releases_files_with_a_reserved_name_are_read_and_set_aside(run, out):
     def again(**settings):
         return run(Grid("toy", [toy_sample(20, "CON")]), keep_draws=True, **settings)
 
@@ -415,8 +442,9 @@ def test_files_with_a_reserved_name_are_read_and_resumed(run, out, seed, fitted)
     forget_hashes(out)
     for file in list(out.rglob("CON-.*")):
         file.rename(file.with_name(file.name.replace("CON-.", "CON.")))
+    assert {name: Run(out).table(name).height for name in heights} == heights
     assert Run(out).draws_file("toy", "CON", "20").name.startswith("CON.")
-    result = again(seed=seed)
-    assert counts(result) == (fitted, 1 - fitted)
+    result = again(seed=1)  # No key of such a release is one of today's.
+    assert counts(result) == (1, 0)
     assert {name: result.table(name).height for name in result.tables} == heights
-    assert not list(out.rglob("CON.*"))
+    assert {file.parents[1].name for file in out.rglob("CON.*")} == {"set_aside"}

@@ -92,10 +92,10 @@ def test_the_estimate_is_near_the_memory_that_more_units_take(name):
 
     def peak_and_estimate(units):
         sample = toy_sample(units)
-        job = Job(name, "toy", "0", Scope.LOAN_BOOKS, (Scoring(0.9),), units, "0", "0", False)
+        job = Job(name, "toy", "0", Scope.LOAN_BOOKS, (Scoring(0.9),), units, 1, "0", "0", False)
         tracemalloc.start()
         try:
-            [outcome] = FitTask(model, 0, (), [job]).run(pack(sample), "here")
+            [outcome] = FitTask(model, 0, "0", (), [job]).run(pack(sample), "here")
             assert outcome.row["status"] != "failed"
             peak = tracemalloc.get_traced_memory()[1]
         finally:
