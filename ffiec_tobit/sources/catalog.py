@@ -268,7 +268,9 @@ def catalog_from(sections: dict[str, Any], path: LocationLike) -> Catalog:
         merged["amounts"] = shipped.amounts | own
     catalog = _validate(merged | {"tables": shipped.tables}, path)
     categories = {name: _with_recoveries(name, own) for name, own in catalog.categories.items()}
-    return _completed(catalog.model_copy(update={"categories": categories}), shipped.items, path)
+    sources = {name: _with_series(name, own) for name, own in catalog.sources.items()}
+    catalog = catalog.model_copy(update={"categories": categories, "sources": sources})
+    return _completed(catalog, shipped.items, path)
 
 
 def _own_amount(name: Any, entry: Any, path: LocationLike) -> Any:
@@ -286,6 +288,12 @@ def _own_amount(name: Any, entry: Any, path: LocationLike) -> Any:
         return entry
     changed = {key: entry[key] for key in _ORIGIN_KEYS if entry.get(key) is not None}
     return entry | dict(shipped.amounts[name]) | changed
+
+
+def _with_series(name: str, source: Source) -> Source:
+    """Give the shipped series ids to a source that lists none, as when only its URL has moved."""
+    shipped = _shipped_catalog().sources.get(name, source)
+    return source.model_copy(update={"series": source.series or shipped.series})
 
 
 def _with_recoveries(name: str, category: Category) -> Category:

@@ -69,6 +69,13 @@ def test_a_copy_takes_what_it_lacks_from_the_shipped_catalog(tmp_path):
     assert catalog.categories == load_catalog().categories
 
 
+def test_a_source_whose_url_has_moved_keeps_its_series(tmp_path):
+    entry = "{title: t, url: 'https://example.org/states', layout: l, cadence: monthly}"
+    (tmp_path / "mine.yaml").write_text(f"sources: {{bls: {entry}}}")
+    moved = load_catalog(tmp_path / "mine.yaml").sources["bls"]
+    assert moved.series == load_catalog().sources["bls"].series
+
+
 def test_a_catalog_without_an_amounts_section_gives_the_same_amounts(tmp_path):
     (tmp_path / "mine.yaml").write_text("""
         bank: {equity: [RCFD3210]}
