@@ -1,6 +1,5 @@
 """Reads a column of dates by the one convention that fits all of its cells."""
 
-import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from ffiec_tobit.core.arrays import Ints
 from ffiec_tobit.tables import spellings
 from ffiec_tobit.tables.cells import RawTable
 
-EPOCH = datetime.date(1970, 1, 1)
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _ADVICE = "Write dates like 2013-03-31"
 
@@ -35,11 +34,11 @@ class DistinctCells:
         cells = column.unique().sort().cast(pl.String).to_list()
         return cls(table, name, cells, column.rank("dense").cast(pl.Int64).to_numpy() - 1)
 
-    def by_row(self, values: Sequence[int] | Ints) -> Ints:
+    def by_row(self, values: ArrayLike) -> Ints:
         """Spread one value for each distinct cell over the table's rows."""
         return np.asarray(values, dtype=np.int64)[self.at]
 
-    def refuse(self, faulty: Sequence[bool], problem: str) -> None:
+    def refuse(self, faulty: ArrayLike, problem: str) -> None:
         self.table.refuse(pl.Series(np.asarray(faulty)[self.at]), self.name, problem)
 
 
@@ -54,16 +53,13 @@ def read_dates(column: DistinctCells) -> Dates:
     """Read dates in one of the usual spellings, a spreadsheet's serial numbers or Unix times."""
     if are_serial_numbers(column):
         return _serial_dates(column)
-    cells, clocks = zip(*map(spellings.split_clock, column.cells), strict=True)
-    dates, guess = _in_one_order(column, [spellings.dates_by_order(cell) for cell in cells])
-    days = np.array([(date - EPOCH).days for date in dates])
+    dates, guess = _in_one_order(column)
     # With years of two digits, a history that begins before 1950 would run on to 2049.
-    wraps = [d.year == 2049 and "2049" not in cell for cell, d in zip(cells, dates, strict=True)]
+    wraps = (dates.dt.year() == 2049) & ~pl.Series(column.cells).str.contains("2049")
     column.refuse(wraps, f"whose century is in doubt. {_ADVICE}")
-    if (moves := _days_to_local_midnight(clocks, dates)).any():
-        days += moves
+    if (moves := _days_to_local_midnight(column.cells, dates)).any():
         guess = f"times like {column.cells[moves.argmax()]} were taken for midnight in another zone"
-    return Dates(column.by_row(days), guess)
+    return Dates(column.by_row(dates.to_physical().to_numpy() + moves), guess)
 
 
 def looks_like_dates(column: DistinctCells) -> bool:
@@ -91,45 +87,39 @@ def _serial_dates(column: DistinctCells) -> Dates:
     return Dates(column.by_row(counts - _SPREADSHEET_DAY_OF_1970), guess)
 
 
-def _in_one_order(
-    column: DistinctCells, meanings: list[dict[str, datetime.date]]
-) -> tuple[list[datetime.date], str]:
+def _in_one_order(column: DistinctCells) -> tuple[pl.Series, str]:
     """Choose the order of year, month and day that fits all cells, and say if it is a guess.
 
     If several orders fit, the one that gives only firsts or only ends of months is taken.
     """
-    best = max(spellings.ORDERS, key=lambda order: sum(order in each for each in meanings))
-    unread = [best not in each for each in meanings]
-    column.refuse(unread, f"which is not a date like the others. {_ADVICE}")
-    readings = {
-        order: [each[order] for each in meanings]
-        for order in spellings.ORDERS
-        if all(order in each for each in meanings)
-    }
-    if all(dates == readings[best] for dates in readings.values()):
-        return readings[best], ""
-    for is_boundary in (spellings.is_month_start, spellings.is_month_end):
-        regular = [order for order, dates in readings.items() if all(map(is_boundary, dates))]
-        if len(regular) == 1:
-            return readings[regular[0]], f"the dates were read with the {regular[0]} first"
-    differ = [len({each[order] for order in readings}) > 1 for each in meanings]
+    readings = [
+        pl.Series(order, [spellings.date_in(cell, order) for cell in column.cells], pl.Date)
+        for order in spellings.DATE_ORDERS
+    ]
+    best = min(readings, key=pl.Series.null_count)
+    column.refuse(best.is_null(), f"which is not a date like the others. {_ADVICE}")
+    fitting = [dates for dates in readings if not dates.has_nulls()]
+    differ = np.any([dates != best for dates in fitting], axis=0)
+    firsts = [dates for dates in fitting if dates.equals(dates.dt.month_start())]
+    ends = [dates for dates in fitting if dates.equals(dates.dt.month_end())]
+    for regular in (firsts, ends):
+        if differ.any() and len(regular) == 1:
+            return regular[0], f"the dates were read with the {regular[0].name} first"
     column.refuse(differ, f"which can be read with the day or the month first. {_ADVICE}")
-    return readings[best], ""
+    return best, ""
 
 
-def _days_to_local_midnight(
-    clocks: Sequence[spellings.Clock], dates: Sequence[datetime.date]
-) -> Ints:
+def _days_to_local_midnight(cells: Sequence[str], dates: pl.Series) -> Ints:
     """Return the days to add where local midnight was written in a time zone further west.
 
     For example, midnight on 1 January in Berlin is `2012-12-31T23:00:00Z`.
     """
-    hours = np.array([clock.hours for clock in clocks])
-    in_utc = hours - [clock.offset or 0 for clock in clocks]
+    hours, offsets = zip(*map(spellings.time_of_day, cells), strict=True)
+    in_utc = np.array(hours) - [offset or 0 for offset in offsets]
     to_midnight = -in_utc % 24
-    ends_months = all(map(spellings.is_month_end, dates)) and clocks[0].offset == 0
+    ends_months = dates.equals(dates.dt.month_end()) and offsets[0] == 0
     # Zones differ by quarters of an hour, and summer time moves them by one hour.
     is_one_zone = not (to_midnight * 4 % 1).any() and np.ptp(to_midnight) <= 1
-    if hours.any() and is_one_zone and to_midnight.max() <= (14 if ends_months else 2):
+    if any(hours) and is_one_zone and to_midnight.max() <= (14 if ends_months else 2):
         return ((in_utc + to_midnight) // 24).astype(np.int64)
-    return np.zeros(len(clocks), dtype=np.int64)
+    return np.zeros(len(cells), dtype=np.int64)

@@ -13,7 +13,7 @@ from ffiec_tobit.core.quarters import month_of, quarter_of_month
 from ffiec_tobit.tables import dates, spellings, timeline
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.dates import DistinctCells
-from ffiec_tobit.tables.spellings import YEAR, PartOfYear
+from ffiec_tobit.tables.spellings import POINT_ZERO, YEAR, PartOfYear
 from ffiec_tobit.tables.timeline import Periods
 
 _KINDS = {
@@ -28,18 +28,17 @@ _PART_COLUMNS = {
     "W": r"wk|.*week.*",
     "H": r"semester|half.*",
 }
-_POINT_ZERO = r"(?:[.,]0+)?"
 # Patterns for a year and a number within it, such as 20131 or 2013-01. Each lists the periods per
 # year that it can mean, with the customary one first.
 _BARE_PARTS = (
-    (rf"(?P<year>{YEAR})[.:_ ]?(?P<part>[1-4]){_POINT_ZERO}", (4, 2)),
-    (rf"(?P<year>{YEAR})(?P<part>\d\d){_POINT_ZERO}", (12, 4, 2, 53)),
+    (rf"(?P<year>{YEAR})[.:_ ]?(?P<part>[1-4]){POINT_ZERO}", (4, 2)),
+    (rf"(?P<year>{YEAR})(?P<part>\d\d){POINT_ZERO}", (12, 4, 2, 53)),
     (rf"(?P<year>{YEAR})[-/.:_ ](?P<part>\d\d?)", (12, 4, 2, 53)),
     (rf"(?P<part>\d\d?)[-/.](?P<year>{YEAR})", (12, 4, 2, 53)),
 )
 _SHORT_YEARS = (
-    (rf"(?P<year>\d\d?)(?P<part>[1-4]){_POINT_ZERO}", (4,)),
-    (rf"(?P<year>\d\d?)(?P<part>\d\d){_POINT_ZERO}", (12, 4)),
+    (rf"(?P<year>\d\d?)(?P<part>[1-4]){POINT_ZERO}", (4,)),
+    (rf"(?P<year>\d\d?)(?P<part>\d\d){POINT_ZERO}", (12, 4)),
 )
 _NAMED_YEAR = re.compile(rf"(?:fy|cy|yr|x|y)? ?({YEAR})(?:[-/](\d\d|{YEAR}))?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?\d[\d,]*(\.\d+)?([eE]\+?\d+)?")
@@ -156,7 +155,7 @@ def _readings_of_numbers(column: DistinctCells, units: Ints) -> Iterator[Periods
         yield Periods(column.by_row(years), "year")
     for parts in _fractions(column.cells):
         yield _of_parts(column, parts, units)
-    if all(re.fullmatch(rf"[+-]?[\d,]+{_POINT_ZERO}", cell) for cell in column.cells):
+    if all(re.fullmatch(rf"[+-]?[\d,]+{POINT_ZERO}", cell) for cell in column.cells):
         yield _numbered(column)
     for parts in _bare(column.cells, _SHORT_YEARS):
         # In small numbers, one jump from 14 to 21 could be a gap. Two jumps show a pattern.

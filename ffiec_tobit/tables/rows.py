@@ -74,7 +74,7 @@ def collect_rows(
         widths = [len(cells) if ends_empty else len(first.cells)]
     lines = array("q")
 
-    def wanted_cells() -> Iterator[list[str]]:
+    def wanted_cells() -> Iterator[str]:
         for line, cells in chain(sample, rows):
             if len(cells) not in widths:
                 raise InputError(
@@ -83,9 +83,12 @@ def collect_rows(
                     f"unquoted {first.separator!r}. Correct the line or fetch the file again."
                 )
             lines.append(line)
-            yield [cells[at] if at < len(cells) else "" for at in places]
+            for at in places:
+                yield cells[at] if at < len(cells) else ""
 
-    frame = pl.DataFrame(wanted_cells(), dict.fromkeys(columns, pl.String), orient="row")
+    # Polars builds one long column much faster than it builds a frame from rows.
+    flat, n = pl.Series(wanted_cells(), dtype=pl.String), len(columns)
+    frame = pl.DataFrame({name: flat.gather_every(n, at) for at, name in enumerate(columns)})
     return RawTable(label, trimmed(frame), pl.Series(lines), first.separator)
 
 

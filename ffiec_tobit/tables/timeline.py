@@ -1,6 +1,5 @@
 """Evenly spaced periods: how they are counted and labelled, and how dates become periods."""
 
-import datetime
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +8,6 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Ints
 from ffiec_tobit.core.quarters import month_label, month_of, quarter_label, season_of
-from ffiec_tobit.tables.dates import EPOCH
 
 _BY_MONTHS: dict[int, tuple[str, Callable[[int], str]]] = {
     12: ("year", str),
@@ -122,7 +120,7 @@ def of_months(months: Ints, units: Ints) -> Periods:
 
 def of_days(days: Ints, units: Ints) -> Periods:
     """Build years, quarters, months, weeks, weekdays or days, by the spacing of a unit's dates."""
-    daily = Periods(days, "day", _day_label)
+    daily = Periods(days, "day", lambda day: str(np.datetime64(day, "D")))
     months = months_of_days(days)
     gaps = _gaps(days, units)
     usual = float(np.median(gaps)) if len(gaps) else daily.step
@@ -158,7 +156,3 @@ def _without_weekends(daily: Periods) -> Periods:
         return daily
     weekdays = np.busday_count(_A_MONDAY, daily.times.astype("datetime64[D]"))
     return Periods(weekdays, "weekday", lambda day: str(np.busday_offset(_A_MONDAY, day)))
-
-
-def _day_label(day: int) -> str:
-    return str(EPOCH + datetime.timedelta(days=day))
