@@ -10,6 +10,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -21,7 +22,7 @@ from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import split_opening
-from ffiec_tobit.tables.rows import NumberedRow, Row, check_text_fits, trimmed
+from ffiec_tobit.tables.rows import NumberedRow, Row, check_text_fits, collect_rows, trimmed
 
 ID = "IDRSSD"
 _ID = fold(ID)
@@ -72,8 +73,7 @@ def read_text(file: SourceFile) -> tuple[pl.DataFrame, dict[str, str]]:
 
 
 def _header(file: SourceFile, data: bytes) -> Row:
-    opening = data[:_HEADER_BYTES].decode(errors="ignore")
-    header = schedule_header(opening.partition("\n")[0]) or schedule_header(opening)
+    header = schedule_header(data[:_HEADER_BYTES].decode(errors="ignore"))
     if header is None:
         raise InputError(
             f"{file.label} has no header with {ID}, so it is empty, damaged or no call report. "
@@ -129,7 +129,7 @@ def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFra
         )
     except pa.ArrowInvalid:
         return None
-    return None if table[ID].null_count else pl.DataFrame(table.combine_chunks())
+    return pl.DataFrame(table.combine_chunks()) if len(table) and not table[ID].null_count else None
 
 
 def _has_quoted_cells(frame: pl.DataFrame) -> bool:
@@ -140,14 +140,11 @@ def _has_quoted_cells(frame: pl.DataFrame) -> bool:
 def _read_with_repairs(
     text: str, header: Row, columns: Columns, label: str, repairs: Counter[str], keep_quotes: bool
 ) -> pl.DataFrame:
-    places = [header.names.index(fold(name)) for name in columns]
-    lines, rows = [], []
-    for line, row in _full_rows(text, header, label, repairs):
-        lines.append(line)
-        rows.append([row[place] for place in places])
-    cells = pl.DataFrame(rows, schema=dict.fromkeys(columns, pl.String), orient="row")
-    cells = trimmed(cells if keep_quotes else cells.select(_unquoted(pl.all())))
-    table = RawTable(label, cells, pl.Series(lines), header.separator)
+    places = {name: header.names.index(fold(name)) for name in columns}
+    rows = _full_rows(text, header, label, repairs)
+    table = collect_rows(label, rows, header, places, is_header=True, widths=[len(header.cells)])
+    cells = table.cells if keep_quotes else trimmed(table.cells.select(_unquoted(pl.all())))
+    table = replace(table, cells=cells)
     amounts = [name for name, kind in columns.items() if kind == pl.Int64]
     return cells.with_columns(_integers(table, name, repairs) for name in amounts)
 
@@ -155,7 +152,6 @@ def _read_with_repairs(
 def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Iterator[NumberedRow]:
     """Yield the rows under the header, after repairing line breaks and tabs in free text."""
     width = len(header.names)
-    named = max(place for place, name in enumerate(header.names) if name) + 1
     free_text = [place for place, name in enumerate(header.names) if FREE_TEXT.fullmatch(name)]
     lines = _split_lines(text, header, label)
     for number, row in lines:
@@ -170,12 +166,7 @@ def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Ite
         if len(row) > width and (joined := _without_tabs_in_text(row, width, free_text)):
             row = joined
             repairs["tab in a text cell"] += 1
-        if len(row) != width:
-            raise InputError(
-                f"{label} has {len(row)} fields on line {number}, where its header has {width}, so "
-                "it is truncated or its columns are shifted. Download it again."
-            )
-        yield number, row[:named]
+        yield number, row
 
 
 def _split_lines(text: str, header: Row, label: str) -> Iterator[tuple[int, list[str]]]:
@@ -246,8 +237,6 @@ def _integers(table: RawTable, name: str, repairs: Counter[str]) -> pl.Series:
 
 def _one_row_a_bank(frame: pl.DataFrame, label: str, repairs: Counter[str]) -> pl.DataFrame:
     """Sort by bank and drop repeated rows. Two different rows for one bank are an error."""
-    if frame.is_empty():
-        raise InputError(f"{label} has no banks under its header. Download it again.")
     if (np.diff(frame[ID].to_numpy()) > 0).all():
         return frame
     distinct = frame.unique(maintain_order=True)

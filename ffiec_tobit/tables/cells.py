@@ -135,8 +135,8 @@ class RawTable:
         if (plain := numbers.plain_numbers(text)) is not None:
             return plain
         text = text.set(numbers.is_missing(text), None)
-        if (booleans := numbers.booleans(text)) is not None:
-            return booleans
+        if (words := text.str.to_lowercase()).is_in(list(numbers.BOOLEANS)).all():
+            return words.replace_strict(numbers.BOOLEANS, return_dtype=pl.Float64)
         point, comma = (numbers.parse(text, decimal=mark) for mark in ".,")
         best = min(point, comma, key=pl.Series.null_count)
         self.refuse(best.is_null() & text.is_not_null(), name, problem)
@@ -153,7 +153,7 @@ class RawTable:
 
     def _check_one_unit(self, name: str, text: pl.Series, values: pl.Series) -> None:
         """Refuse mixed units. Beside `$5` a bare 4 is dollars, but beside `5%` it is ambiguous."""
-        signs = numbers.unit_signs(text)
+        signs = text.str.extract(r"([\p{Sc}%])").fill_null("")
         has_unit = (values != 0) & ((signs != "") | (signs == "%").any())
         if has_unit.any():
             problem = "which is not in the unit of the numbers above it. Write them all alike"

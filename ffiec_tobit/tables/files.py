@@ -51,8 +51,8 @@ class SourceFile:
     path: Location
     """The stored file that holds it."""
     opener: Callable[[], AbstractContextManager[IO[bytes]]]
-    size: int | None = None
-    """Its unpacked size in bytes, if that is known before unpacking."""
+    size: int = 0
+    """Its unpacked size in bytes, or 0 if that is not known before unpacking."""
 
     def head(self, n: int) -> bytes:
         """Return the first `n` bytes, or all of a shorter file."""
@@ -70,9 +70,12 @@ class SourceFile:
 
     def read(self) -> bytes:
         """Return all of its bytes, or refuse a file that is over the size limit."""
-        _check_size(self.label, self.size or 0)
-        data = self.head(MAX_FILE_BYTES + 1)
-        _check_size(self.label, len(data))
+        data = self.head(MAX_FILE_BYTES + 1) if self.size <= MAX_FILE_BYTES else b""
+        if max(self.size, len(data)) > MAX_FILE_BYTES:
+            raise InputError(
+                f"{self.label} unpacks to more than {MAX_FILE_BYTES // MIB:,} MiB, the limit for "
+                "one file and far more than any agency file. Check that it is the file you meant."
+            )
         return data
 
     def read_utf8(self) -> bytes:
@@ -183,14 +186,6 @@ def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]
     if member.compress_type == zipfile.ZIP_DEFLATED:
         stream._decompressor = isal_zlib.decompressobj(-zlib.MAX_WBITS)
     return stream
-
-
-def _check_size(label: str, n_bytes: int) -> None:
-    if n_bytes > MAX_FILE_BYTES:
-        raise InputError(
-            f"{label} unpacks to more than {MAX_FILE_BYTES // MIB:,} MiB, which is the limit for "
-            "one file and far more than any agency file. Check that it is the file you meant."
-        )
 
 
 @contextmanager

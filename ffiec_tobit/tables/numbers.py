@@ -8,7 +8,7 @@ MISSING_MARKS = (
     *(".", "..", "...", "\N{HORIZONTAL ELLIPSIS}"),
     *("na", "n/a", "n.a.", "#n/a", "(na)", "<na>", "nan", "nat", "null", "#null!", "none", r"\n"),
 )
-_BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _LOOKALIKES = {
     **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
     **dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH HYPHEN-MINUS}", "-"),
@@ -39,19 +39,6 @@ def plain_numbers(text: pl.Series) -> pl.Series | None:
         return None
     pointed = text.filter(values.is_not_null() & text.str.contains(".", literal=True))
     return values if not len(pointed) or not pointed.str.contains(_MAY_BE_GROUPED).all() else None
-
-
-def booleans(text: pl.Series) -> pl.Series | None:
-    """Return 1 and 0 if the column holds nothing but true and false, and otherwise None."""
-    lower = text.str.to_lowercase()
-    if lower.is_in(list(_BOOLEANS)).all():
-        return lower.replace_strict(_BOOLEANS, return_dtype=pl.Float64)
-    return None
-
-
-def unit_signs(text: pl.Series) -> pl.Series:
-    """Return each cell's currency or percent sign, or an empty string."""
-    return text.str.extract(r"([\p{Sc}%])").fill_null("")
 
 
 def parse(text: pl.Series, *, decimal: str) -> pl.Series:

@@ -6,11 +6,13 @@ and closing notes are left out.
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
@@ -48,10 +50,7 @@ def read_under(
     file: SourceFile, header: Row, required: Sequence[str], optional: Sequence[str] | None = None
 ) -> RawTable:
     """Read the table under a header that has been found. Columns are chosen as by `read_table`."""
-    wanted = set(header.names if optional is None else map(fold, [*required, *optional])) - {""}
-    _check_distinct(file.label, [name for name in header.names if name in wanted])
-    columns = {literal(cell): at for at, cell in enumerate(header.cells) if fold(cell) in wanted}
-    return read_rows(file, header, columns)
+    return read_rows(file, header, _choose_columns(file.label, header.cells, required, optional))
 
 
 def frame_table(
@@ -65,12 +64,10 @@ def frame_table(
     for name in required:
         if fold(name) not in map(fold, names):
             raise InputError(f"{label} has no column {name!r}. Its columns are {', '.join(names)}.")
-    wanted = set(map(fold, names if optional is None else [*required, *optional]))
-    _check_distinct(label, [fold(name) for name in names if fold(name) in wanted])
-    places = [at for at, name in enumerate(names) if fold(name) in wanted]
+    places = _choose_columns(label, names, required, optional).values()
     columns = []
-    for column in frame.lazy().select(pl.nth(places)).collect():
-        if (simple := plain(column.alias(literal(column.name)))) is None:
+    for column in frame.lazy().select(pl.nth(list(places))).collect():
+        if (simple := plain(column)) is None:
             raise InputError(
                 f"{label}: the column {column.name!r} is of type {column.dtype}. Convert it to "
                 "text, numbers or dates."
@@ -112,7 +109,7 @@ def likeliest_header(file: SourceFile, names: Iterable[str]) -> Row | None:
 def top_rows(file: SourceFile) -> list[Row]:
     """Return the first rows of each sheet, or of a text file as each separator would split it."""
     if file not in _top_rows:
-        _top_rows[file] = list(_split_top(file))
+        _top_rows[file] = _split_top(file)
     return _top_rows[file]
 
 
@@ -153,9 +150,9 @@ def read_rows(
         rows.check_text_fits(file.label, data, first, len(columns))
         numbered = rows.split_text(file.label, data, first)
     else:
-        sheet = Sheet(_as_grid(content)) if isinstance(content, TypedFile) else content[first.sheet]
-        grid = sheet.rows_from(first.line - 1, merges_from=first.line - 1 + int(is_header))
-        numbered = enumerate(grid.fill_null("").iter_rows(), start=first.line)
+        sheet = _as_sheet(content) if isinstance(content, TypedFile) else content[first.sheet]
+        grid = sheet.unmerged(first.line if is_header else first.line - 1)
+        numbered = enumerate(map(list, grid[first.line - 1 :]), start=first.line)
     return rows.collect_rows(
         file.label, numbered, first, columns, is_header=is_header, widths=widths
     )
@@ -169,47 +166,50 @@ def _content(file: SourceFile) -> list[Sheet] | TypedFile | None:
     return _parsed[file]
 
 
-def _split_top(file: SourceFile) -> Iterator[Row]:
+def _split_top(file: SourceFile) -> list[Row]:
     content = _content(file)
     if content is None:
-        yield from sorted(split_opening(file.opening), key=lambda r: SEPARATORS.index(r.separator))
-    elif isinstance(content, TypedFile):
-        yield Row(trim(content.names), 1, None)
-        if len(content.names) <= _MAX_HEADERLESS_COLUMNS:  # its names may be a series' first row
-            yield from islice(_grid_top(_as_grid(content, MAX_TITLE_ROWS), 0), 1, None)
-    else:
-        for at, sheet in enumerate(content):
-            yield from _grid_top(sheet.grid, at)
+        return sorted(split_opening(file.opening), key=lambda row: SEPARATORS.index(row.separator))
+    if isinstance(content, TypedFile):
+        # A narrow file may be a series without a header, which is recognised by its rows.
+        if len(content.names) > _MAX_HEADERLESS_COLUMNS:
+            return [Row(trim(content.names), 1, None)]
+        content = [_as_sheet(content, MAX_TITLE_ROWS)]
+    return [
+        Row(trim(cells), line, None, at)
+        for at, sheet in enumerate(content)
+        for line, cells in enumerate(sheet.grid[:MAX_TITLE_ROWS], start=1)
+    ]
 
 
-def _grid_top(grid: pl.DataFrame, sheet: int) -> Iterator[Row]:
-    for line, values in enumerate(grid.head(MAX_TITLE_ROWS).fill_null("").rows(), start=1):
-        yield Row(trim(values), line, None, sheet)
-
-
-def _as_grid(file: TypedFile, n_rows: int | None = None) -> pl.DataFrame:
+def _as_sheet(file: TypedFile, n_rows: int | None = None) -> Sheet:
     """Return a typed file as text, with its column names as the first row."""
-    grid = []
-    for column in file.read(file.names, n_rows):
-        cells = plain(column)
-        text = pl.Series([None] * len(column)) if cells is None else cells
-        grid.append(pl.Series(column.name, [column.name]).append(text.cast(pl.String)))
-    return pl.DataFrame(grid)
+    frame = file.read(file.names, n_rows)
+    grid = np.full(frame.shape, "", dtype=object)
+    for at, cells in enumerate(map(plain, frame)):
+        if cells is not None:
+            grid[:, at] = cells.cast(pl.String).fill_null("")
+    return Sheet(np.vstack([file.names, grid]))
 
 
 def _typed_rows(file: TypedFile, columns: Mapping[str, int]) -> RawTable:
-    found = {name: file.names[at] for name, at in columns.items()}
-    frame = file.read(list(found.values()))
+    frame = file.read([file.names[at] for at in columns.values()])
     if frame.is_empty():
         raise InputError(f"{file.label} has a header but no rows. Export or download it again.")
-    table = frame_table(frame.rename(dict(zip(frame.columns, found, strict=True))), file.label)
+    frame.columns = list(columns)
+    table = frame_table(frame, file.label)
     return table.filter(table.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series())
 
 
-def _check_distinct(label: str, names: list[str]) -> None:
-    for name in names:
-        if names.count(name) > 1:
+def _choose_columns(
+    label: str, names: Sequence[str], required: Sequence[str], optional: Sequence[str] | None
+) -> dict[str, int]:
+    """Return the position of each column that `read_table` keeps, by its name in the table."""
+    wanted = set(map(fold, names if optional is None else [*required, *optional])) - {""}
+    for name, count in Counter(map(fold, names)).items():
+        if count > 1 and name in wanted:
             raise InputError(f"{label} has two columns named {name!r}. Rename or remove one.")
+    return {literal(name): at for at, name in enumerate(names) if fold(name) in wanted}
 
 
 def _no_header_message(file: SourceFile, required: Sequence[str]) -> str:

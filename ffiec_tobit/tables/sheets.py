@@ -5,13 +5,14 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import partial
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import fastexcel
+import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
@@ -30,31 +31,32 @@ _CELL = rb'<(?:\w+:)?c (?=[^>]*\br="([A-Z]+\d+)")'
 _FORMULA = re.compile(
     _CELL + rb"([^>]*)>\s*<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
+_STYLED_NUMBER = _CELL + (
+    rb'(?=[^>]*\bs="(?:%b)")(?![^>]*\bt="[^n])'
+    rb"[^>]*[^/]>\s*(?:<[\w:]*f\b[^>]*(?:/>|>[^<]*<[^>]*>))?\s*<[\w:]*v>([-+.\deE]+)<"
+)
 
 Place = tuple[int, int]
 """A cell's row and column, counted from 0."""
 
 
-@dataclass(frozen=True)
-class Sheet:
-    grid: pl.DataFrame
-    """All rows as text, with the titles and headers."""
-    merged: tuple[tuple[int, int, int], ...] = ()
+class Sheet(NamedTuple):
+    grid: np.ndarray
+    """All cells as text, by row and column, with the titles and headers."""
+    merged: Sequence[tuple[int, int, int]] = ()
     """The column, first row and last row of each merged cell."""
 
-    def rows_from(self, first: int, merges_from: int) -> pl.DataFrame:
-        """Return the rows from `first` on, repeating a merged cell in each of its rows.
+    def unmerged(self, first_row: int) -> np.ndarray:
+        """Return the grid with a merged cell repeated in each of its rows.
 
-        pandas writes a unit's id in that way. Merged cells above `merges_from` belong to the
-        header, and are left alone.
+        pandas writes a unit's id in that way. Merged cells above `first_row` belong to the header,
+        and are left alone.
         """
-        changes = {
-            (row, column): self.grid[top, column]
-            for column, top, bottom in self.merged
-            if top >= merges_from and top < self.grid.height and 0 <= column < self.grid.width
-            for row in range(top + 1, min(bottom + 1, self.grid.height))
-        }
-        return _with_cells(self.grid, changes).slice(first)
+        grid = self.grid.copy()
+        for column, top, bottom in self.merged:
+            if first_row <= top < len(grid) and 0 <= column < grid.shape[1]:
+                grid[top : bottom + 1, column] = grid[top, column]
+        return grid
 
 
 def read_sheets(file: SourceFile) -> list[Sheet]:
@@ -73,36 +75,29 @@ def read_sheets(file: SourceFile) -> list[Sheet]:
 
 
 def _sheet(workbook: fastexcel.ExcelReader, name: str, markup: "_Markup | None") -> Sheet:
-    def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
-        return workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
-
-    sheet = load("string")
+    load = partial(workbook.load_sheet, name, header_row=None, skip_rows=0)
+    sheet = load(dtypes="string")
     if not sheet.width:
-        return Sheet(pl.DataFrame())
+        return Sheet(np.empty((0, 0)))
     cells, errors = sheet.to_arrow_with_errors()
-    grid = pl.DataFrame(cells)
+    text = pl.DataFrame(cells).fill_null("")
+    grid = text.to_numpy(writable=True)
     # fastexcel rounds to nine decimals when it makes text, so such cells are read again as floats.
-    rounded = r"^-?\d+\.\d{4}|^-?0$"
-    if any(column.str.contains(rounded).any() for column in grid):
-        grid = grid.with_columns(
-            pl.when(text.str.contains(rounded) & number.is_not_null() & (number != 0))
-            .then(number.cast(pl.String))
-            .otherwise(text)
-            .alias(text.name)
-            for text, number in zip(grid, load("float").to_polars(), strict=True)
-        )
-    changes = {}
+    is_rounded = text.select(pl.all().str.contains(r"^-?\d+\.\d{4}|^-?0$")).to_numpy()
+    if is_rounded.any():
+        floats = load(dtypes="float").to_polars().fill_null(0)
+        np.copyto(grid, floats.cast(pl.String), where=is_rounded & (floats.to_numpy() != 0))
     for error in errors.errors if errors else ():
         if kind := re.search(r"Error\((\w+)\)", error.detail):
-            changes[error.offset_position] = _ERRORS.get(kind[1], f"#{kind[1].upper()}!")
+            grid[error.offset_position] = _ERRORS.get(kind[1], f"#{kind[1].upper()}!")
     if markup is None:
-        return Sheet(_with_cells(grid, changes))
+        return Sheet(grid)
     xml, left = markup.sheet(name), sheet.selected_columns[0].absolute_index
-    shown = {**dict(markup.percents(xml)), **dict.fromkeys(markup.unsaved(xml), UNSAVED_FORMULA)}
-    changes |= {(row, column - left): text for (row, column), text in shown.items()}
+    for (row, column), shown in markup.shown_cells(xml):
+        if row < len(grid) and 0 <= column - left < sheet.width:
+            grid[row, column - left] = shown
     spans = (map(_place, ends) for ends in _MERGED.findall(xml))
-    merged = ((column - left, top, bottom) for (top, column), (bottom, _) in spans)
-    return Sheet(_with_cells(grid, changes), tuple(merged))
+    return Sheet(grid, [(column - left, top, bottom) for (top, column), (bottom, _) in spans])
 
 
 class _Markup:
@@ -135,22 +130,17 @@ class _Markup:
     def sheet(self, name: str) -> bytes:
         return self._member(self._paths.get(name, ""))
 
-    def percents(self, xml: bytes) -> Iterator[tuple[Place, str]]:
-        """Yield the cells that are formatted as percentages, with 0.039 as `3.9%`."""
-        if not self._percent_styles:
-            return
-        styled = rb'(?=[^>]*\bs="(?:%b)")(?![^>]*\bt="[^n])' % b"|".join(self._percent_styles)
-        value = rb"[^>]*[^/]>\s*(?:<[\w:]*f\b[^>]*(?:/>|>[^<]*<[^>]*>))?\s*<[\w:]*v>([-+.\deE]+)<"
-        for cell, number in re.findall(_CELL + styled + value, xml):
-            yield _place(cell), f"{Decimal(repr(float(number))).scaleb(2):f}%"
-
-    def unsaved(self, xml: bytes) -> Iterator[Place]:
-        """Yield the formulas that were never calculated, which have no value or are all 0."""
+    def shown_cells(self, xml: bytes) -> Iterator[tuple[Place, str]]:
+        """Yield percentages, with 0.039 as `3.9%`, and then formulas that were never calculated."""
+        if self._percent_styles:
+            for cell, number in re.findall(_STYLED_NUMBER % b"|".join(self._percent_styles), xml):
+                yield _place(cell), f"{Decimal(repr(float(number))).scaleb(2):f}%"
         formulas = _FORMULA.findall(xml) if b"f>" in xml or b"<f " in xml else []
+        # A program that does not calculate leaves a formula without a value, or all of them at 0.
         are_blank = self._awaits_calculation and all(value == b"0" for *_, value in formulas)
         for cell, attributes, value in formulas:
             if are_blank or not (value or b't="str"' in attributes):
-                yield _place(cell)
+                yield _place(cell), UNSAVED_FORMULA
 
     def _member(self, path: str) -> bytes:
         return self._archive.read(path) if path in self._archive.namelist() else b""
@@ -180,14 +170,3 @@ def _place(reference: bytes) -> Place:
     letters = reference.rstrip(b"0123456789")
     column = sum(26**at * (letter - 64) for at, letter in enumerate(reversed(letters)))
     return int(reference[len(letters) :]) - 1, column - 1
-
-
-def _with_cells(grid: pl.DataFrame, changes: dict[Place, str]) -> pl.DataFrame:
-    by_column: dict[int, dict[int, str]] = defaultdict(dict)
-    for (row, column), text in changes.items():
-        if row < grid.height and 0 <= column < grid.width:
-            by_column[column][row] = text
-    return grid.with_columns(
-        grid.to_series(column).scatter(list(cells), pl.Series([*cells.values()], dtype=pl.String))
-        for column, cells in by_column.items()
-    )

@@ -50,6 +50,7 @@ DATE_ORDERS = {
     ),
     "month": (
         rf"{_MONTH}[-/] ?{_DAY}[-/] ?{_ANY_YEAR}",  # 3/31/13
+        rf"{_MONTH}\. ?(?P<day>1[3-9]|[23]\d)\. ?{_ANY_YEAR}",  # 3.31.13, but 4.1.13 is in January
         rf"{_MONTH}(?P<day>\d\d){_FULL_YEAR}{POINT_ZERO}",  # 03312013
     ),
     "day": (

@@ -13,14 +13,13 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.memory import check_memory
-from ffiec_tobit.core.quarters import label_column, quarter_of
 from ffiec_tobit.tables.cells import literal
 from ffiec_tobit.tables.files import SourceFile
 
 _BYTES_A_CELL = 40  # with the copies that converting it makes
 _SIGNATURES = {
     "Parquet": rb"PAR1",
-    "Feather": rb"ARROW1|FEA1",
+    "Feather": rb"ARROW1",
     "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
     "SPSS": rb"\$FL[23]@",
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
@@ -28,8 +27,12 @@ _SIGNATURES = {
 }
 _READSTAT = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
 _STATA_PARTS = {"%th": ("H", 2), "%tq": ("Q", 4), "%tm": ("M", 12), "%tw": ("W", 52)}
-_STATA_DAY_OF_1970 = 3653
-_SPSS_DAY_OF_1970 = 141_428
+# For each display format of a date, the counts in a day and the day on which 1970 began.
+_DAY_COUNTS = {
+    "%td|%d|YYQ|MONYY|YYMM": (1, 3653),  # Stata and SAS count from 1960
+    "%t[cC]": (86_400_000, 3653),
+    "QYR|MOYR|WKYR": (86_400, 141_428),  # SPSS counts from 1582
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +66,11 @@ class TypedFile:
             height = n_rows or rows.select(pl.len()).collect().item()
             what = f"{self.label}, with {height:,} rows,"
             check_memory(height * len(names) * _BYTES_A_CELL, what, "Keep fewer rows.")
-            return pl.DataFrame([c.alias(literal(c.name)) for c in rows.head(height).collect()])
+            return rows.head(height).collect()
 
     def _scan(self) -> pl.LazyFrame:
-        if self.kind == "Parquet":
-            return pl.scan_parquet(io.BytesIO(self.data))
-        if self.data.startswith(b"ARROW1"):
-            return pl.scan_ipc(io.BytesIO(self.data))
-        from pyarrow import feather  # slow to import, and only Feather's first version needs it
-
-        return pl.DataFrame(feather.read_table(io.BytesIO(self.data))).lazy()
+        scan = pl.scan_parquet if self.kind == "Parquet" else pl.scan_ipc
+        return scan(io.BytesIO(self.data))
 
     def _readstat(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
         import pyreadstat  # slow to import, and seldom needed
@@ -101,7 +99,7 @@ class TypedFile:
 
 def plain(column: pl.Series) -> pl.Series | None:
     """Convert a column to text, numbers or dates, or return None if its type is none of those."""
-    dtype = column.dtype
+    column, dtype = column.alias(literal(column.name)), column.dtype
     if isinstance(dtype, pl.Extension):
         stored = column.ext.storage()
         if dtype.ext_name() == "pandas.period":
@@ -120,43 +118,32 @@ def plain(column: pl.Series) -> pl.Series | None:
 
 def _of_pandas_periods(counts: pl.Series, frequency: str) -> pl.Series:
     """Convert pandas' periods, which count from 1970. Rarer frequencies stay numbers."""
-    kind, count = frequency.split("-")[0].lstrip("0123456789"), pl.first()
-    spelled = {
-        **dict.fromkeys(("Y", "A", "YE"), count + 1970),
-        **dict.fromkeys(("Q", "QE"), label_column(count + quarter_of(1970, 1))),
-        **dict.fromkeys(("M", "ME"), _parts(count, 1970, "M", 12)),
-        "D": count.cast(pl.Date),
-    }
+    kind = frequency.split("-")[0].lstrip("0123456789").removesuffix("E")
+    if kind in ("Y", "A"):
+        return counts + 1970
+    if kind in ("Q", "M"):
+        return _parts(counts, 1970, kind, 4 if kind == "Q" else 12)
     if frequency == "W-SUN":
-        spelled["W"] = (7 * count - 4).cast(pl.Date)
-    return counts.to_frame().select(spelled.get(kind, count).alias(counts.name)).to_series()
+        return (7 * counts - 4).cast(pl.Date)
+    return counts.cast(pl.Date) if kind == "D" else counts
 
 
 def _of_readstat(name: str, cells: list[Any], about: Any) -> pl.Series:
-    """Convert a column from pyreadstat. A number's display format says whether it is a time.
-
-    Stata and SAS count from 1960, and SPSS from 1582.
-    """
-    column, value = pl.Series(name, cells, strict=False), pl.first()
+    """Convert a column from pyreadstat. A number's display format says whether it is a time."""
+    column = pl.Series(name, cells, strict=False)
     if not column.dtype.is_numeric():
         return column
     shown = (about.original_variable_types[name] or "").replace("%-", "%")
-    count = value.cast(pl.Int64, strict=False)
+    count = column.cast(pl.Int64, strict=False)
     if shown[:3] in _STATA_PARTS:
-        value = _parts(count, 1960, *_STATA_PARTS[shown[:3]])
-    elif shown.startswith(("%td", "%d")):
-        value = (count - _STATA_DAY_OF_1970).cast(pl.Date)
-    elif shown.lower().startswith("%tc"):
-        value = (count // 86_400_000 - _STATA_DAY_OF_1970).cast(pl.Date)
-    elif re.match("QYR|MOYR|WKYR", shown):
-        value = (count // 86_400 - _SPSS_DAY_OF_1970).cast(pl.Date)
-    elif re.match("YYQ|MONYY|YYMM", shown):
-        value = (count - _STATA_DAY_OF_1970).cast(pl.Date)  # SAS also counts from 1960
-    elif about.readstat_variable_types[name] == "float":
-        value = value.cast(pl.Float32)
-    return column.to_frame().select(value.alias(name)).to_series()
+        return _parts(count, 1960, *_STATA_PARTS[shown[:3]])
+    for formats, (per_day, day_of_1970) in _DAY_COUNTS.items():
+        if re.match(formats, shown):
+            return (count // per_day - day_of_1970).cast(pl.Date)
+    return column.cast(pl.Float32) if about.readstat_variable_types[name] == "float" else column
 
 
-def _parts(count: pl.Expr, first_year: int, letter: str, per_year: int) -> pl.Expr:
-    """Turn a count of periods since `first_year` into labels like `2013Q1`."""
-    return pl.concat_str(first_year + count // per_year, pl.lit(letter), count % per_year + 1)
+def _parts(counts: pl.Series, first_year: int, letter: str, per_year: int) -> pl.Series:
+    """Turn counts of periods since `first_year` into labels like `2013Q1`."""
+    years, parts = first_year + counts // per_year, counts % per_year + 1
+    return years.cast(pl.String) + letter + parts.cast(pl.String)

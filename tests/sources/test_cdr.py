@@ -131,11 +131,11 @@ def test_a_bank_absent_from_one_schedule_is_missing_there(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda text: text.replace("\r\n33\t7", "\r\n33\t7\t9"), "fields on line 5"),
-        (lambda text: text.replace("\r\n33\t7", "\r\n33"), "fields on line 5"),
+        (lambda text: text.replace("\r\n33\t7", "\r\n33\t7\t9"), r"line 5: there are \d+ fields"),
+        (lambda text: text.replace("\r\n33\t7", "\r\n33"), r"line 5: there are \d+ fields"),
         (lambda text: text[:-9], "truncated"),
         (lambda text: text[: text.index("\r\n33") + 2], "stops 2 banks before"),
-        (lambda text: text[: text.index("\r\n11") + 2], "no banks"),
+        (lambda text: text[: text.index("\r\n11") + 2], "no rows"),
         (lambda text: "", "no header"),
         (lambda text: text.replace("1234567", "12.5"), "line 3: RIADB514 is '12.5'"),
         (lambda text: text.replace("1234567", "1.23E+06"), "'1.23E.06', which a spreadsheet"),

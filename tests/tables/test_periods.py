@@ -29,6 +29,7 @@ def last_day(spelling):
 SPELLINGS_OF_QUARTERS = [
     *map(last_day, ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%Y%m%d.0", "%m%d%Y", "%d%m%Y")),
     *map(last_day, ("%m/%d/%Y", "%m/%d/%y", "%d/%m/%y", "%d.%m.%Y", "%m-%d-%Y", "%d-%m-%Y")),
+    *map(last_day, ("%m.%d.%Y", "%Y-%b-%d", "%m/%d/%Y, 12:00 AM", "%Y-%m-%d 00:00:00 UTC")),
     *map(last_day, ("%d%b%Y", "%d-%b-%y", "%B %d, %Y", "%A, %d %B %Y", "%d%b%Y:00:00:00")),
     *map(last_day, ("%b %Y", "%b-%y", "%Y %B", "%Y-%m", "%m/%Y", "%YM%m", "%Y%m", "%Y.%m")),
     *map(last_day, ("%Y-%m-%d %H:%M:%S.%f", "%m/%d/%Y 12:00:00 AM", "%Y-%m-%dT00:00:00+09:00")),

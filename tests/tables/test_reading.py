@@ -197,6 +197,7 @@ def test_integers_are_not_rounded():
         ("", "empty"),
         ("PAR1 and no more", "damaged Parquet"),
         ("ARROW1 and no more", "damaged Feather"),
+        ("FEA1\0\0\0\0unit\0y\0FEA1", "no table in a format that is read"),
         ("<stata_dta><header>", "damaged Stata"),
         ("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "no table in a format that is read"),
     ],

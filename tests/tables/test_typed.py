@@ -5,7 +5,6 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
-from pyarrow import feather
 
 from ffiec_tobit.panels.user_panel import user_sample
 
@@ -33,7 +32,6 @@ WRITERS = {
     "parquet": lambda frame, path: frame.assign(lists=[[1]] * 8).to_parquet(path),
     "indexed parquet": lambda frame, path: frame.set_index(["Unit", "period"]).to_parquet(path),
     "feather": lambda frame, path: frame.astype({"Unit": "category"}).to_feather(path),
-    "old feather": lambda frame, path: feather.write_feather(dated(frame), path, version=1),
     "stata quarters": to_stata("tq", 114),
     "stata months": to_stata("tm", 117),
     "stata days": to_stata("td", 118),
