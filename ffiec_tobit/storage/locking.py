@@ -32,14 +32,11 @@ def hold_folder(
     folder.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(folder.resolve() / LOCK, timeout=0, is_singleton=reentrant)
     try:
-        lock.acquire()
+        held = lock.acquire()
     except filelock.Timeout:
         raise InputError(if_taken) from None
-    try:
-        with sigterm_as_ctrl_c():
-            yield lambda: None
-    finally:
-        lock.release()
+    with held, sigterm_as_ctrl_c():
+        yield lambda: None
 
 
 @contextmanager
