@@ -71,6 +71,8 @@ VARIANTS = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "Latin-1": lambda text: text.encode("latin1"),
     "title": lambda text: "Call report\r\n\r\n" + text,
+    "closing note": lambda text: text + "Source: FFIEC CDR\r\n",
+    "repeated header": lambda text: text + text.partition("\n")[0].replace('"', ""),
     "long title": lambda text: "Call report\r\n" * 39 + text,
     "title and doubled CR": lambda text: ("Title\r\n" * 19 + text).replace("\r", "\r\r"),
     "stray quote in the header": lambda text: text.replace('"IDRSSD"', '"IDRSSD'),
