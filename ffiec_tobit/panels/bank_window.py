@@ -1,66 +1,104 @@
-"""A window's stored rows, as arrays of banks by quarters."""
+"""The cutting of a window: its stored rows become a `Sample` of the banks that are selected."""
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
 
+import numpy as np
 import polars as pl
 
-from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.quarters import quarter_label, season_of
 from ffiec_tobit.core.settings import WindowSettings
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
+from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.selection import apply_steps, paper_steps, realtime_steps
+from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
 from ffiec_tobit.sources.catalog import LATE_LOANS
-from ffiec_tobit.store.rates import MEASURES, as_filed
+from ffiec_tobit.store.rates import MAX_RATE, MEASURES, as_filed
 from ffiec_tobit.store.reader import Store
 
-_SIZES = ("assets", "domestic_assets")
 
-
-class StoredQuarters:
+class WindowCutter:
     """It reads a quarter once for all categories, and keeps it while the next windows need it.
 
     Args:
-        ignore_mergers: Whether rates are taken as filed, as the paper took them.
+        is_paper: Whether to follow the paper, which has its own selection and ignores mergers.
     """
 
     def __init__(
-        self, store: Store, categories: Sequence[str], window: WindowSettings, ignore_mergers: bool
+        self, store: Store, categories: Sequence[str], window: WindowSettings, is_paper: bool
     ) -> None:
         self._store, self._categories = store, categories
-        self._measure, self._as_filed = window.measure, ignore_mergers
-        self.books = lru_cache(window.periods + window.horizon + 2)(self._books)
-        self.is_whole_book = store.catalog.is_whole_book
-        self.descriptions = lru_cache(1)(self._descriptions)
+        self._window, self._is_paper = window, is_paper
+        self._books = lru_cache(window.periods + window.horizon + 2)(self._read_books)
+        self._descriptions = lru_cache(1)(self._read_descriptions)
         regressors = store.scan("regressors").select("state", "quarter", *window.regressors)
-        self.conditions = lru_cache(1)(partial(LocalConditions, regressors.collect()))
+        self._conditions = lru_cache(1)(partial(LocalConditions, regressors.collect()))
 
-    def _books(self, quarter: str) -> dict[str, pl.DataFrame]:
-        """Return each category's amounts, with a row for every bank that filed in the quarter."""
-        rates, delinquency = (
-            self._store.scan(name, [quarter]) for name in ("rates", "delinquency")
+    def cut(self, category: str, first: int) -> Sample:
+        """Return a window that the store covers."""
+        window, n_past = self._window, self._window.periods + 1
+        before, *labels = map(quarter_label, range(first - 1, first + n_past + window.horizon))
+        # The paper's selection looks at the first quarter to forecast.
+        n_seen = n_past + 1 if self._is_paper else n_past
+        books = [self._books(quarter)[category] for quarter in labels]
+        units = pl.concat(books[:n_seen]).filter(filed=1)["unit"].unique().sort().to_frame()
+        rows = pl.concat(units.join(each, "unit", "left", maintain_order="left") for each in books)
+        amounts = {column.name: column.to_numpy().reshape(len(labels), -1).T for column in rows}
+        seen = {name: values[:, :n_seen] for name, values in amounts.items()}
+
+        share = pl.col("loan_fraction").struct.field(category)
+        is_whole_book = self._store.catalog.is_whole_book(category)
+        described = self._descriptions(labels[0], labels[window.periods])
+        banks = units.join(described, "unit", "left", maintain_order="left").with_columns(
+            loans=pl.Series(amounts["loans"][:, window.periods], nan_to_null=True).cast(pl.Int64),
+            loan_fraction=pl.lit(None, pl.Float64) if is_whole_book else share,
         )
-        banks = self._store.scan("banks", [quarter]).select("unit", "assets", "domestic_assets")
-        rate, status = map(pl.col, MEASURES[self._measure])
-        values = {"rate": rate.clip(lower_bound=0), "invalid": ~status.is_in(["valid", "missing"])}
-        queries = []
+        places = place_numbers(banks)
+        conditions = self._conditions((before, *labels[:n_past]))
+        conditions.check_enough(places, self._store.path)
+        if self._is_paper:
+            steps = paper_steps(seen, window.size_limit, conditions.has_series(places))
+        else:
+            steps = realtime_steps(seen, window.size_limit)
+        kept, counts = apply_steps(steps)
+
+        names = "rate", "loans", "assets", *LATE_LOANS
+        items = {name: amounts[name][kept, :n_past].copy() for name in names}
+        banks, observed = banks[kept], amounts["rate"][kept, n_past:].copy()
+        panel = Panel(
+            y=items.pop("rate"),
+            x=conditions.paths(places[kept], n_unknown=window.horizon - 1),
+            x_names=window.regressors,
+            items=items,
+            seasons=season_of(np.arange(first, first + len(labels))),
+            upper=MAX_RATE,
+            unknown_ahead=np.ones((len(kept), len(window.regressors)), bool),
+            ids=banks["unit"].to_numpy(),
+        )
+        return Sample(category, tuple(labels), banks, panel, observed, counts, window.measure)
+
+    def _read_books(self, quarter: str) -> dict[str, pl.DataFrame]:
+        """Return each category's amounts, with a row for every bank that filed in the quarter."""
+        store, measure, queries = self._store, self._window.measure, []
+        banks = store.scan("banks", [quarter])
+        invalid = ~pl.col(MEASURES[measure][1]).is_in(["valid", "missing"])
         for name in self._categories:
-            sizes, flows, late = (
-                banks,
-                rates.filter(category=name),
-                delinquency.filter(category=name),
-            )
-            if self.is_whole_book(name):
-                flows = late = self._store.scan("whole_book", [quarter])
-                # The whole book includes the loans of foreign offices.
-                sizes = banks.with_columns(domestic_assets="assets")
-            flows = as_filed(flows) if self._as_filed else flows
+            # The whole book includes the loans of foreign offices.
+            size = "assets" if store.catalog.is_whole_book(name) else "domestic_assets"
+            flows = scan_book(store, "rates", name, [quarter])
+            flows = as_filed(flows) if self._is_paper else flows
+            flows = flows.select("unit", "loans", loss_rate(measure), filed=True, invalid=invalid)
+            delinquency = scan_book(store, "delinquency", name, [quarter])
             queries.append(
-                sizes.join(flows.select("unit", "loans", filed=True, **values), "unit", "left")
-                .join(late.select("unit", *LATE_LOANS), "unit", "left")
+                banks.select("unit", "assets", domestic_assets=size)
+                .join(flows, "unit", "left")
+                .join(delinquency.select("unit", *LATE_LOANS), "unit", "left")
                 .with_columns(pl.exclude("unit").cast(pl.Float64))
             )
         return dict(zip(self._categories, pl.collect_all(queries, engine="in-memory"), strict=True))
 
-    def _descriptions(self, start: str, origin: str) -> pl.DataFrame:
+    def _read_descriptions(self, start: str, origin: str) -> pl.DataFrame:
         """Return banks' names and markets at the origin, and their characteristics at the start."""
         markets = self._store.scan("banks", [origin]).select(
             "unit", "name", "state", "county", "market_source", "city", loans=pl.lit(None)
@@ -68,37 +106,3 @@ class StoredQuarters:
         characteristics = self._store.scan("characteristics", [start]).drop("quarter")
         described = markets.join(characteristics, on="unit", how="full", coalesce=True)
         return described.select(pl.exclude("city"), "city").collect()
-
-
-class BankWindow:
-    """The banks that have rows of a category in a window's first `n_seen` quarters, by their ids.
-
-    Attributes:
-        banks: Their descriptions.
-        places: The number of each one's home state in the period `origin`.
-    """
-
-    def __init__(
-        self, stored: StoredQuarters, category: str, quarters: list[str], origin: int, n_seen: int
-    ) -> None:
-        books = [stored.books(quarter)[category] for quarter in quarters]
-        units = pl.concat(books[:n_seen]).filter(filed=1)["unit"].unique().sort().to_frame()
-        self._rows = pl.concat(
-            units.join(each, "unit", "left", maintain_order="left") for each in books
-        )
-        self._shape, self._seen = (len(quarters), units.height), n_seen
-        share = pl.col("loan_fraction").struct.field(category)
-        described = stored.descriptions(quarters[0], quarters[origin])
-        self.banks = units.join(described, "unit", "left", maintain_order="left").with_columns(
-            loans=pl.Series(self.values("loans")[:, origin], nan_to_null=True).cast(pl.Int64),
-            loan_fraction=pl.lit(None, pl.Float64) if stored.is_whole_book(category) else share,
-        )
-        self.places = place_numbers(self.banks["state"])
-
-    def values(self, name: str) -> Floats:
-        """Return an amount as (banks, quarters), with NaN where a bank has none."""
-        return self._rows[name].to_numpy().reshape(self._shape).T
-
-    def filed(self, name: str) -> Floats:
-        """Return an amount in the quarters that the selection of banks may see."""
-        return self.values(name)[:, : self._seen]

@@ -2,29 +2,22 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-import numpy as np
 import polars as pl
 
 from ffiec_tobit.banking.financials import Financials
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.core.quarters import parse_quarter, quarter_label, season_of
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.settings import WindowSettings
-from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.panels.bank_window import BankWindow, StoredQuarters
+from ffiec_tobit.panels.bank_window import WindowCutter
 from ffiec_tobit.panels.financials import read_financials
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
-from ffiec_tobit.panels.selection import (
-    apply_steps,
-    paper_steps,
-    realtime_steps,
-    why_not_qualified,
-)
-from ffiec_tobit.sources.catalog import LATE_LOANS, WHOLE_BOOK
+from ffiec_tobit.panels.selection import why_not_qualified
+from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
+from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.store.completeness import StoredPresence
 from ffiec_tobit.store.coverage import Coverage, gap_warnings
 from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
-from ffiec_tobit.store.rates import MAX_RATE, MEASURES
 from ffiec_tobit.store.reader import StoreLike, open_store
 
 
@@ -51,13 +44,13 @@ class LoanBooks:
         self.path, self.window = store.path, window
         names = map(store.catalog.category_name, categories or ())
         self.names = list(store.catalog.categories if categories is None else dict.fromkeys(names))
-        self._are_named, self._is_paper = categories is not None, selection == "paper"
+        self._are_named, is_paper = categories is not None, selection == "paper"
         self._lengths = window.periods, n_targets
         self.coverage = {
-            name: Coverage(store, window.regressors, name, window.measure, strict=self._is_paper)
+            name: Coverage(store, window.regressors, name, window.measure, strict=is_paper)
             for name in self.names
         }
-        self._quarters = StoredQuarters(store, self.names, window, self._is_paper)
+        self.windows = WindowCutter(store, self.names, window, is_paper)
         self._starts = {
             name: set(each.starts(*self._lengths)) for name, each in self.coverage.items()
         }
@@ -91,40 +84,9 @@ class LoanBooks:
         if first not in self._starts[category]:
             lack = f"the store lacks its {self.window.measure} charge-offs for these quarters"
             return SkippedWindow(category, quarter_label(first), lack)
-        sample = self.cut(category, first)
+        sample = self.windows.cut(category, first)
         reason = why_not_qualified(sample, selection)
         return SkippedWindow(category, sample.start, reason) if reason else sample
-
-    def cut(self, category: str, first: int) -> Sample:
-        """Return a window that the store covers."""
-        window, n_past = self.window, self.window.periods + 1
-        before, *labels = map(quarter_label, range(first - 1, first + n_past + window.horizon))
-        # The paper's selection looks at the first quarter to forecast.
-        n_seen = n_past + 1 if self._is_paper else n_past
-        stored = BankWindow(self._quarters, category, labels, window.periods, n_seen)
-        conditions = self._quarters.conditions((before, *labels[:n_past]))
-        conditions.check_enough(stored.places, self.path)
-        if self._is_paper:
-            has_series = conditions.has_series(stored.places)
-            steps = paper_steps(stored.filed, window.size_limit, has_series)
-        else:
-            steps = realtime_steps(stored.filed, window.size_limit)
-        kept, counts = apply_steps(steps)
-
-        names = "rate", "loans", "assets", *LATE_LOANS
-        items = {name: stored.values(name)[kept, :n_past].copy() for name in names}
-        banks, observed = stored.banks[kept], stored.values("rate")[kept, n_past:].copy()
-        panel = Panel(
-            y=items.pop("rate"),
-            x=conditions.paths(stored.places[kept], n_unknown=window.horizon - 1),
-            x_names=window.regressors,
-            items=items,
-            seasons=season_of(np.arange(first, first + len(labels))),
-            upper=MAX_RATE,
-            unknown_ahead=np.ones((len(kept), len(window.regressors)), bool),
-            ids=banks["unit"].to_numpy(),
-        )
-        return Sample(category, tuple(labels), banks, panel, observed, counts, window.measure)
 
     def history(self, last_start: int) -> HistoryReader:
         """Return a reader of the store's past, up to the origin of that window."""
@@ -135,12 +97,9 @@ class LoanBooks:
 
     def outcomes(self, category: str, measure: str, quarters: Sequence[str]) -> pl.DataFrame:
         """Return the valid rates of these quarters, as `unit`, `target` and `observed`."""
-        if self._store.catalog.is_whole_book(category):
-            rows = self._store.scan("whole_book", quarters)
-        else:
-            rows = self._store.scan("rates", quarters).filter(category=category)
-        observed = pl.col(MEASURES[measure][0]).clip(lower_bound=0)
-        return rows.select("unit", target="quarter", observed=observed).drop_nulls().collect()
+        rows = scan_book(self._store, "rates", category, quarters)
+        rows = rows.select("unit", target="quarter", observed=loss_rate(measure))
+        return rows.drop_nulls().collect()
 
     def filed_quarters(self) -> set[int]:
         return set(map(parse_quarter, self._store.partitions("banks")))

@@ -7,10 +7,13 @@ import polars as pl
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.panels.stored_rows import to_arrays
 from ffiec_tobit.sources.states import STATES
 
 ELSEWHERE = len(STATES)
 """The number of every place outside the 50 states and DC."""
+PLACE = pl.col("state").cast(pl.Enum(list(STATES)), strict=False).to_physical().fill_null(ELSEWHERE)
+"""The position of a bank's home state among the states, or `ELSEWHERE`."""
 
 
 class LocalConditions:
@@ -18,12 +21,10 @@ class LocalConditions:
 
     def __init__(self, table: pl.DataFrame, quarters: Sequence[str]) -> None:
         self._names = table.columns[2:]
-        rows = table.filter(pl.col("quarter").is_in(quarters), pl.col("state").is_in(list(STATES)))
-        places = place_numbers(rows["state"])
+        arrays = to_arrays(table.lazy(), state=list(STATES), quarter=quarters)
         self._values = np.full((ELSEWHERE + 1, len(quarters), len(self._names)), np.nan)
-        periods = rows["quarter"].cast(pl.Enum(quarters)).to_physical().to_numpy()
         for k, name in enumerate(self._names):
-            self._values[places, periods, k] = rows[name].to_numpy()
+            self._values[:ELSEWHERE, :, k] = arrays[name]
 
     def has_series(self, places: Ints) -> Bools:
         """Return for each place whether it has every regressor in every quarter."""
@@ -52,7 +53,5 @@ class LocalConditions:
         return np.pad(self.by_place(), ((0, 0), (0, n_unknown), (0, 0))).take(places, axis=0)
 
 
-def place_numbers(states: pl.Series) -> Ints:
-    """Return each postal code's position among the states, or `ELSEWHERE`."""
-    numbers = states.cast(pl.Enum(list(STATES)), strict=False).to_physical()
-    return numbers.fill_null(ELSEWHERE).to_numpy()
+def place_numbers(banks: pl.DataFrame) -> Ints:
+    return banks.select(PLACE).to_series().to_numpy()

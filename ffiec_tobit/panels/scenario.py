@@ -29,14 +29,10 @@ Source = pl.DataFrame | Mapping[str, Any] | LocationLike
 
 NATIONAL = "US"
 _FRAME = "The scenario"
-_PLACES = {
-    **dict.fromkeys(("", "us", "usa", "all", "national", "united states"), NATIONAL),
-    **{fold(name): code for code, state in STATES.items() for name in (code, state.name)},
-    **{
-        fips: code
-        for code, state in STATES.items()
-        for fips in (state.fips, state.fips.lstrip("0"))
-    },
+_PLACES = dict.fromkeys(("", "us", "usa", "all", "national", "united states"), NATIONAL) | {
+    fold(spelling): code
+    for code, state in STATES.items()
+    for spelling in (code, state.name, state.fips, state.fips.lstrip("0"))
 }
 
 
@@ -145,16 +141,12 @@ def read_scenario(
     notes: list[str] = []
     fed = fed_path(published, origin, horizon - 1) if published else None
     if fed:
-        unused = [
-            each
-            for name, each in REGRESSORS.items()
-            if name not in regressors and each.level in fed.levels
-        ]
-        tables.append(frame_table(fed.levels.drop(each.level for each in unused), fed.table.label))
-        notes = fed.notes + [
-            f"The scenario's path of {each.noun} is not used, as that is no regressor."
-            for each in unused
-        ]
+        levels, notes = fed.levels, fed.notes
+        for name, (level, _, noun, _) in REGRESSORS.items():
+            if name not in regressors and level in levels:
+                levels = levels.drop(level)
+                notes.append(f"The scenario's path of {noun} is not used, as that is no regressor.")
+        tables.append(frame_table(levels, fed.table.label))
         names.insert(0, fed.name)
     paths: dict[str, dict[str, Floats]] = {}
     for table in tables:
@@ -207,11 +199,8 @@ def _read_paths(
 ) -> list[tuple[str, dict[str, Floats]]]:
     columns = _choose_columns(table, regressors)
     keys = pl.DataFrame({"place": _places(table), "quarter": read_quarters(table, "quarter")})
-    table.refuse(
-        ~keys.to_struct().is_first_distinct(),
-        "quarter",
-        "which an earlier row has for the same place. Keep one of them",
-    )
+    problem = "which an earlier row has for the same place. Keep one of them"
+    table.refuse(~keys.to_struct().is_first_distinct(), "quarter", problem)
     return [(name, _paths(table, keys, name, at, quarters)) for name, at in columns.items()]
 
 
@@ -262,9 +251,8 @@ def _paths(
     """Return one regressor's changes in these quarters, by place."""
     is_level = column != name
     values = _values(table, column, is_level=is_level, in_logs=REGRESSORS[name].in_logs)
-    known = {
-        key: value for key, value in zip(keys.rows(), values, strict=True) if value is not None
-    }
+    rows = keys.with_columns(value=values).drop_nulls("value").rows()
+    known = {(place, quarter): value for place, quarter, value in rows}
     if not known:
         raise InputError(f"{table.label} has no value of {column}. Fill in or remove that column.")
     needed = range(quarters.start - 1, quarters.stop) if is_level else quarters

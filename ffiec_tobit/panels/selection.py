@@ -1,9 +1,10 @@
 """The rules that select a window's banks, and that say whether a window can be fitted."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 
+from ffiec_tobit.banking.financials import quarterly_mean
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.panels.sample import Sample
 
@@ -15,8 +16,8 @@ _PAPER_MAX_ZEROS = 0.8
 _OUTLIER_SPREADS = 10
 
 
-Filed = Callable[[str], Floats]
-"""Given an amount's name, this returns its (banks, quarters) values for all filers in a window.
+Filed = Mapping[str, Floats]
+"""Each amount's (banks, quarters) values, for all filers in a window.
 
 An amount is NaN where it was not reported. A `rate` is also NaN where `invalid` is 1.
 """
@@ -25,8 +26,8 @@ An amount is NaN where it was not reported. A `rate` is also NaN where `invalid`
 def realtime_steps(past: Filed, size_limit: float) -> list[Step]:
     """Select every small bank that holds such loans. `past` ends at the forecast origin."""
     return [
-        ("holds such loans at the origin", past("loans")[:, -1] > 0),
-        ("under the size limit", _mean_reported(past("assets")) <= size_limit),
+        ("holds such loans at the origin", past["loans"][:, -1] > 0),
+        ("under the size limit", quarterly_mean(past["assets"]) <= size_limit),
     ]
 
 
@@ -35,13 +36,13 @@ def paper_steps(window: Filed, size_limit: float, has_regressors: Bools) -> list
 
     `window` includes the quarter to forecast, so this selection looks past the origin.
     """
-    mean_assets = _mean_reported(window("domestic_assets"))
-    rates, invalid = window("rate"), window("invalid") == 1
+    mean_assets = quarterly_mean(window["domestic_assets"])
+    rates, invalid = window["rate"], window["invalid"] == 1
     return [
         ("1. reports domestic assets", np.isfinite(mean_assets)),
         ("2. under the size limit", mean_assets <= size_limit),
-        ("3. no rate is missing", ~_ever(np.isnan(rates) & ~invalid)),
-        ("4. no rate is invalid", ~_ever(invalid)),
+        ("3. no rate is missing", ~np.any(np.isnan(rates) & ~invalid, axis=1)),
+        ("4. no rate is invalid", ~np.any(invalid, axis=1)),
         ("5. no outlier", ~_has_outlier(rates)),
         ("has state regressors", has_regressors),
     ]
@@ -73,16 +74,6 @@ def why_not_qualified(sample: Sample, selection: str) -> str | None:
     return None
 
 
-def _ever(happened: Bools) -> Bools:
-    return np.asarray(happened.any(axis=1))
-
-
-def _mean_reported(values: Floats) -> Floats:
-    by_quarter = values.T.copy()  # a few long sums are quicker than many short ones
-    with np.errstate(invalid="ignore"):
-        return np.nansum(by_quarter, axis=0) / np.isfinite(by_quarter).sum(axis=0)
-
-
 def _has_outlier(rates: Floats) -> Bools:
     """Flag the banks whose jumps into and out of some quarter add up to over ten spreads.
 
@@ -90,4 +81,4 @@ def _has_outlier(rates: Floats) -> Bools:
     """
     spread = np.sort(rates, axis=1)[:, :-2].std(axis=1, ddof=1, keepdims=True)
     jumps = np.abs(np.diff(rates, axis=1, prepend=rates[:, :1], append=rates[:, -1:]))
-    return _ever(jumps[:, :-1] + jumps[:, 1:] > _OUTLIER_SPREADS * spread)
+    return np.any(jumps[:, :-1] + jumps[:, 1:] > _OUTLIER_SPREADS * spread, axis=1)

@@ -1,7 +1,5 @@
 """Reads the unit and the period of each row of a user's table."""
 
-from typing import NamedTuple
-
 import polars as pl
 
 from ffiec_tobit.core.arrays import Ints
@@ -16,16 +14,13 @@ YEAR = "year"
 _INTEGER = r"^(0|-?[1-9][0-9]{0,17})([.,]0+)?$"
 
 
-class Keys(NamedTuple):
-    ids: pl.Series
-    """The distinct units, sorted."""
-    unit_at: Ints
-    """Each row's index in `ids`."""
-    periods: Periods
+def read_keys(
+    table: RawTable, unit: str, period: tuple[str, ...], notify: Notify
+) -> tuple[pl.Series, Ints, Periods]:
+    """Return the sorted distinct units, each row's index among them, and the rows' periods.
 
-
-def read_keys(table: RawTable, unit: str, period: tuple[str, ...], notify: Notify) -> Keys:
-    """Read and check the keys. `period` names one column, or a year and a part of the year."""
+    `period` names one column, or a year and a part of the year.
+    """
     ids = _unit_ids(table, unit, notify)
     unit_at = ids.rank("dense").cast(pl.Int64).to_numpy() - 1
     if len(period) == 1 and _repeats_each_year(table, period[0], ids):
@@ -45,7 +40,7 @@ def read_keys(table: RawTable, unit: str, period: tuple[str, ...], notify: Notif
             f"{periods.first_empty}. They count as missing. If no such periods exist, number the "
             "periods 1, 2, 3 and so on."
         )
-    return Keys(ids.unique().sort(), unit_at, periods)
+    return ids.unique().sort(), unit_at, periods
 
 
 def _repeats_each_year(table: RawTable, period: str, ids: pl.Series) -> bool:

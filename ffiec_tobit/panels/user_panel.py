@@ -17,14 +17,15 @@ from ffiec_tobit.core.settings import PanelSettings
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.scale import with_scale
-from ffiec_tobit.panels.user_checks import (
+from ffiec_tobit.panels.user_keys import YEAR, read_keys
+from ffiec_tobit.panels.user_values import (
     check_no_own_lag,
     check_no_total,
     check_outcomes,
     check_regressors,
+    read_outcomes,
+    read_values,
 )
-from ffiec_tobit.panels.user_keys import YEAR, read_keys
-from ffiec_tobit.panels.user_values import read_outcomes, read_values
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile, only_file
@@ -114,21 +115,18 @@ def read_panel(data: PanelLike, settings: PanelSettings, notify: Notify) -> Samp
         panel=with_scale(panel, settings.scale, notify),
         observed=all_y[kept, n_past:],
         steps=(("in the table", len(kept)), ("with an outcome to estimate from", panel.n_units)),
-        summary=_summary(table, y, x_names, periods, wide[..., 0], n_past, lower),
+        summary=_summary(table, settings, periods, wide[..., 0], n_past),
         lower=lower,
     )
-
-
-def _check_roles(names: Sequence[str]) -> None:
-    folded = list(map(fold, names))
-    if repeated := [name for name in names if folded.count(fold(name)) > 1]:
-        raise InputError(f"The column {repeated[0]!r} is given two roles. Name each column once.")
 
 
 def _read(data: PanelLike, settings: PanelSettings) -> tuple[str, RawTable, tuple[str, ...]]:
     """Return a name for the data, its table, and the one or two columns that give the period."""
     values = (settings.y, *(settings.x or ()))
-    _check_roles((settings.unit, settings.period, *values))
+    roles = (settings.unit, settings.period, *values)
+    folded = list(map(fold, roles))
+    if repeated := [name for name in roles if folded.count(fold(name)) > 1]:
+        raise InputError(f"The column {repeated[0]!r} is given two roles. Name each column once.")
     name, label = "panel", "The frame"
     if isinstance(data, LocationLike) and (folder := locate(data)).is_dir():
         name, label, data = folder.stem, str(folder), read_parts(folder)
@@ -189,15 +187,10 @@ def _check_fits(table: RawTable, shape: tuple[int, int, int]) -> None:
 
 
 def _summary(
-    table: RawTable,
-    name: str,
-    x_names: Sequence[str],
-    periods: Periods,
-    y: Floats,
-    n_past: int,
-    lower: float,
+    table: RawTable, settings: PanelSettings, periods: Periods, y: Floats, n_past: int
 ) -> str:
     """Say what was read. Rows after the last outcome do not count as missing outcomes."""
+    name, x_names, lower = settings.y, settings.x or (), settings.lower or 0.0
     has_outcome = ~np.isnan(y)
     values = y[has_outcome]
     n_missing = len(y) * max(n_past, has_outcome.nonzero()[1].max() + 1) - len(values)

@@ -57,7 +57,7 @@ def build_sample(
     books.require(first)
     for warning in books.warnings([first]):
         notify(warning)
-    sample = books.cut(books.names[0], first)
+    sample = books.windows.cut(books.names[0], first)
     if history:
         return with_history(sample, books.history(first).read(sample.category, window.measure))
     return sample
@@ -66,9 +66,8 @@ def build_sample(
 def on_true_path(sample: Sample, coverage: Coverage) -> Sample:
     """Return the window with the regressors that really followed its origin."""
     panel, quarters = sample.panel, sample.targets[:-1]
-    path = LocalConditions(coverage.regressors, quarters).paths(
-        place_numbers(sample.units["state"]), 0
-    )
+    places = place_numbers(sample.units)
+    path = LocalConditions(coverage.regressors, quarters).by_place()[places]
     if (lacking := np.isnan(path).any(axis=(0, 2))).any():
         raise InputError(
             f"The store {coverage.store.path} lacks a regressor for {quarters[lacking.argmax()]}, "
