@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special
 
 from ffiec_tobit.models.losses.amounts import Targets
-from ffiec_tobit.models.losses.cycle import network, poisson
+from ffiec_tobit.models.losses.cycle import network, scenario_response
 from ffiec_tobit.models.losses.cycle.economy import StateEconomies
 from ffiec_tobit.models.losses.cycle.network import Network, components
 
@@ -39,7 +39,7 @@ def test_the_networks_gradient_is_the_numerical_one():
 
 
 def test_the_regression_finds_scipys_optimum_within_its_bounds(monkeypatch):
-    monkeypatch.setattr(poisson, "_QUARTER_SHRINKAGE", 1e6)
+    monkeypatch.setattr(scenario_response, "_QUARTER_SHRINKAGE", 1e6)
     rng = np.random.default_rng(0)
     x, weights = np.c_[np.ones(3000), rng.normal(size=(3000, 3))], rng.uniform(0.5, 1.5, 3000)
     offset = rng.normal(0, 0.2, 3000)
@@ -49,8 +49,9 @@ def test_the_regression_finds_scipys_optimum_within_its_bounds(monkeypatch):
         linear = x @ beta + offset
         return weights @ (np.exp(linear) - y * linear) + 2.5 * beta[1:] @ beta[1:]
 
+    quarters = np.arange(3000) // 300
     best = optimize.minimize(loss, np.zeros(4), bounds=[(None, None)] * 2 + [(0, None)] * 2).x
-    found = poisson.fit_poisson(x, y, weights, offset, np.arange(3000) // 300, n_bounded=2)
+    found = scenario_response.fit_poisson(x, y, weights, offset, quarters, n_bounded=2)
     assert found == pytest.approx(best, abs=2e-3)
     assert found[3] == 0
 

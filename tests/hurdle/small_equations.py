@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from ffiec_tobit.models.losses.amounts import Targets
-from ffiec_tobit.models.losses.hurdle.design import choose_design
+from ffiec_tobit.models.losses.hurdle.design import EquationDesign
 from ffiec_tobit.models.losses.hurdle.specification import EquationSpecification, Predictor
 
 N_PERIODS, N_UNITS = 3, 8
@@ -40,8 +40,8 @@ class SmallEquation:
         self.used[1, 2] = self.used[2, 5] = False
         self.write_off = np.where(rng.random(shape) < 0.6, rng.standard_normal(shape), np.nan)
         self.least_scale = rng.uniform(0, 0.2, shape)
-        self.design = choose_design(self.specification, self.features, (), self.used)
-        self.prior = self.design.prior(N_PERIODS)
+        self.design = EquationDesign(self.specification, self.features, (), self.used)
+        self.prior = self.design.prior()
         self.columns = self.design.columns(self.features)
         self.shocks = slice(self.design.first[-1], -1)
         lags = abs(np.subtract.outer(range(N_PERIODS), range(N_PERIODS)))

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ffiec_tobit.models.losses.hurdle.approximation import approximate
 from ffiec_tobit.models.losses.hurdle.likelihood import log_likelihood
-from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd, log_posterior
-from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain, WhitenedPosterior
+from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd, log_posterior, whiten
+from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain
 from ffiec_tobit.numerics.lanes import WIDTH
 from tests.hurdle.small_equations import AMOUNT, N_UNITS, OCCURRENCE, SmallEquation
 from tests.joint_distribution import Z_LIMIT, largest_z
@@ -21,7 +20,7 @@ def example(equation):
     """One outcome, and the sampler's coordinates for it."""
     rng = np.random.default_rng(1)
     outcome = equation.draw_outcome(*equation.draw_parameters(rng), rng)
-    return outcome, approximate(equation.cells(outcome), equation.prior, rng)
+    return outcome, whiten(equation.cells(outcome), equation.prior, rng)
 
 
 def padded(values):
@@ -92,7 +91,7 @@ def test_the_posteriors_gradients_match_numerical_ones(equation, example):
 
 def joint_distribution_z(equation, approximation, prior):
     """The coordinates come from other data, and stay fixed while the data are drawn afresh."""
-    centre, root, quadratic = approximation
+    *_, quadratic, centre, root = approximation
     template = equation.cells(np.zeros(equation.used.shape))
     present = ~np.isnan(template.outcome)
 
@@ -108,7 +107,7 @@ def joint_distribution_z(equation, approximation, prior):
         deviates = rng.standard_normal(WIDTH)
         deviates[:N_UNITS] = (effects - offset[:N_UNITS]) / slope[:N_UNITS]
         position = np.r_[deviates, np.linalg.solve(root, common - centre)]
-        chain = HamiltonianChain(WhitenedPosterior(cells, prior, approximation), position, rng)
+        chain = HamiltonianChain(approximation._replace(cells=cells, prior=prior), position, rng)
         chain.step_size = 0.6
         chain.advance(12)
         return chain.point.common, chain.point.effects[:N_UNITS]
@@ -139,11 +138,10 @@ def test_shock_sds_drawn_given_prior_shocks_follow_their_prior():
 
 
 def test_burn_in_tunes_a_chain_towards_the_wanted_acceptance(equation, example):
-    outcome, approximation = example
+    _, approximation = example
     too_wide = approximation._replace(root=4 * approximation.root)
     position = np.zeros(WIDTH + len(approximation.centre))
-    target = WhitenedPosterior(equation.cells(outcome), equation.prior, too_wide)
-    chain = HamiltonianChain(target, position, np.random.default_rng(8))
+    chain = HamiltonianChain(too_wide, position, np.random.default_rng(8))
     chain.burn_in(1000)
     assert chain.step_size > 0.3
     assert chain.advance(2000)[1] > 0.65

@@ -105,9 +105,8 @@ class LossPredictive:
         row, unit = np.divmod(cell, chance.shape[1])
         # These are positions in an (M, N) array, and then in a (components, M, N) one.
         at = paths[row] * chance.shape[1] + unit
-        at += self.chance.size * (picks[cell] > self._cumulative_weights.take(at, axis=1)).sum(
-            axis=0
-        )
+        component = (picks[cell] > self._cumulative_weights.take(at, axis=1)).sum(axis=0)
+        at += self.chance.size * component
         level = (levels[cell] + np.float64(2**-25)) * self._within.take(at)
         residual = np.log(2 / np.sqrt(1 - level) - 2)
         scale = self.amount_scale.at(unit)
@@ -128,11 +127,8 @@ class LossPredictive:
     @cached_property
     def _within(self) -> Floats:
         """Each component's probability of not exceeding `upper`."""
-        top = self.amount_scale.largest_log_amount
-        half = (
-            np.exp(np.clip((top - self.modes) / self.scales, -LARGEST_RESIDUAL, LARGEST_RESIDUAL))
-            / 2
-        )
+        residual = (self.amount_scale.largest_log_amount - self.modes) / self.scales
+        half = np.exp(np.clip(residual, -LARGEST_RESIDUAL, LARGEST_RESIDUAL)) / 2
         share = half / (1 + half)
         return np.minimum(share * (2 - share), 1)
 

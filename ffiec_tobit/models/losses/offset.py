@@ -25,25 +25,22 @@ class Offset(NamedTuple):
     level: float
     spread: float
 
-    def subtract_from(self, panel: Panel) -> Panel:
-        level = self.level
-        return replace(
-            panel, y=panel.y - level, centre=panel.centre - level, upper=panel.upper - level
-        )
-
     def add_to(self, amounts: Floats, rng: np.random.Generator) -> Floats:
         """Turn draws of the amounts into outcomes. This overwrites the draws."""
         amounts[amounts == 0] = -rng.exponential(self.spread, np.count_nonzero(amounts == 0))
         return np.maximum(self.level + amounts, 0.0)
 
 
-def find_offset(panel: Panel) -> Offset | None:
-    """Return the panel's offset, or None if its amounts are measured from zero."""
+def subtract_offset(panel: Panel) -> tuple[Panel, Offset | None]:
+    """Return the panel measured from its offset, and that offset. Most panels have none."""
     if not panel.centre:
-        return None
+        return panel, None
     spread = float(np.nanstd(panel.y))
     level = float(np.nanmin(panel.y)) - _MARGIN * spread
-    return Offset(level, spread) if level > 0 and spread > 0 else None
+    if not (level > 0 and spread > 0):
+        return panel, None
+    rest = replace(panel, y=panel.y - level, centre=panel.centre - level, upper=panel.upper - level)
+    return rest, Offset(level, spread)
 
 
 @dataclass(frozen=True, eq=False)

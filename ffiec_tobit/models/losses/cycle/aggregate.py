@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints
-from ffiec_tobit.models.losses.cycle.features import LARGEST_RATE
 from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON
-from ffiec_tobit.models.losses.cycle.poisson import LOG_BOUNDS
-from ffiec_tobit.models.losses.cycle.scenario_response import estimate_scenario_response
-from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
+from ffiec_tobit.models.losses.cycle.scenario_response import LOG_BOUNDS, estimate_scenario_response
+from ffiec_tobit.models.losses.cycle.training_set import LARGEST_RATE, TrainingSet
 
 # The level is measured over this many quarters, and has this prior sd.
 _QUARTERS_OF_LEVEL, _LEVEL_SD = 4, 0.3
@@ -81,13 +79,9 @@ def fit_aggregate_model(
     for horizon in range(1, min(horizons, training.longest_horizon) + 1):
         rows = training.rows_with_outcome(horizon)
         rows = rows[is_small[rows]] if is_small[rows].any() else rows
+        lent = borrowed.at(horizon).response if borrowed else None
         coefficients, seasons, response = estimate_scenario_response(
-            training,
-            rows,
-            horizon,
-            seasons,
-            borrowed.at(horizon).response if borrowed else None,
-            rng,
+            training, rows, horizon, seasons, lent, rng
         )
 
         fitted = training.observations.at(rows)

@@ -10,9 +10,8 @@ from ffiec_tobit.core.activity import in_portions
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.losses.amounts import AmountScale, Standardisation, Targets, amount_targets
 from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel
-from ffiec_tobit.models.losses.cycle.features import charge_off_features
 from ffiec_tobit.models.losses.cycle.network import Network, components, train_network
-from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
+from ffiec_tobit.models.losses.cycle.training_set import TrainingSet, charge_off_features
 from ffiec_tobit.models.losses.mixture import LossMixture, LossPredictive, clip_log_odds
 from ffiec_tobit.models.panel import Panel
 
@@ -39,16 +38,17 @@ class Persistence(NamedTuple):
 
 
 class DensityModel:
-    """The networks' inputs for every row of a training set, from which ensembles are trained."""
+    """The networks' inputs for every row of a training set, and the ensemble of each horizon."""
 
     def __init__(self, training: TrainingSet, aggregate: AggregateModel, panel: Panel) -> None:
         self.training, self.aggregate = training, aggregate
         self._data = training.book.loss_data(panel)
         patterns = charge_off_features(training.book, self._data, training.observations)
         self._features = np.ascontiguousarray(np.hstack([training.ratios, patterns]))
+        self._ensembles: dict[int, Ensemble] = {}
 
-    def train(self, horizons: Sequence[int], rng: np.random.Generator) -> Ensemble:
-        """Train one ensemble on the outcomes of all these horizons."""
+    def train(self, horizons: Sequence[int], rng: np.random.Generator) -> None:
+        """Train one ensemble on the outcomes of all these horizons, and keep it for them."""
         chosen, contexts, log_amounts = [], [], []
         for horizon in horizons:
             rows = self.training.rows_with_outcome(horizon)
@@ -66,14 +66,15 @@ class DensityModel:
 
         n_networks = _NETWORKS_FOR_NEXT if horizons[0] == 1 else _NETWORKS_FOR_LATER
         networks = [train_network(inputs, targets, rng) for _ in in_portions(range(n_networks))]
-        return Ensemble(networks, standard)
+        self._ensembles |= dict.fromkeys(horizons, Ensemble(networks, standard))
 
-    def mixture(self, ensemble: Ensemble, rows: Ints, horizon: int, effect: Floats) -> LossMixture:
+    def mixture(self, rows: Ints, horizon: int, effect: Floats) -> LossMixture:
         """Return the rows' distributions, with one path for each network.
 
         `effect` is the economy's effect on each row's log expected losses.
         """
-        (networks, standard), scale = ensemble, self.scale(rows)
+        networks, standard = self._ensembles[min(horizon, self.training.longest_horizon)]
+        scale = self.scale(rows)
         x = np.c_[self._features[rows], self._context(rows, horizon, effect)]
         write_offs = standard.write_off_component(self._write_offs(rows), scale)
         outputs = [network.outputs(x) for network in networks]
@@ -86,20 +87,14 @@ class DensityModel:
         """Return the map from rates to amounts, with loans as they were in each row's quarter."""
         return self._data.scale.at(self.training.observations.at(rows))
 
-    def estimate_persistence(
-        self, first: Ensemble, later: Ensemble, rng: np.random.Generator
-    ) -> Persistence:
+    def estimate_persistence(self, rng: np.random.Generator) -> Persistence:
         """Fit the correlations over time of past outcomes' Normal scores under the ensembles."""
         n_horizons = min(self.training.longest_horizon, _HORIZONS_FOR_PERSISTENCE)
         if n_horizons < 3:
             return Persistence(0.3, 0.9)
         rows = self.training.rows_with_outcome(n_horizons)
         rows = rng.choice(rows, min(len(rows), _ROWS_FOR_PERSISTENCE), replace=False)
-        scores = np.empty((n_horizons, len(rows)))
-        for horizon in range(1, n_horizons + 1):
-            scores[horizon - 1] = self._normal_scores(
-                first if horizon == 1 else later, rows, horizon
-            )
+        scores = np.array([self._normal_scores(rows, ahead + 1) for ahead in range(n_horizons)])
         products = scores @ scores.T / len(rows)
         # Zeros hide part of each score, which lowers the product of two by both variances.
         variances = np.clip(products.diagonal(), 0.01, None)
@@ -110,9 +105,9 @@ class DensityModel:
         decay = np.clip(np.exp(np.polyfit(lags, np.log(by_lag), 1)[0]), 0.5, 1.0)
         return Persistence(min(float(np.mean(by_lag / decay**lags)), 0.95), float(decay))
 
-    def _normal_scores(self, ensemble: Ensemble, rows: Ints, horizon: int) -> Floats:
+    def _normal_scores(self, rows: Ints, horizon: int) -> Floats:
         """Return the Normal quantile of each outcome's predictive CDF, and 0 if it is missing."""
-        mixture = self.mixture(ensemble, rows, horizon, self._economic_effect(rows, horizon))
+        mixture = self.mixture(rows, horizon, self._economic_effect(rows, horizon))
         y = self.training.book.own["rate"][self.training.observations.at(rows).ahead(horizon)]
         below = LossPredictive(mixture, self.scale(rows)).cdf(y.astype(float)).clip(1e-4, 1 - 1e-4)
         score = special.ndtri(below)

@@ -9,9 +9,13 @@ import numpy as np
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.copula import correlated_normals, reorder_by_copula
 from ffiec_tobit.models.interface import Estimate, Predictive
+from ffiec_tobit.models.losses.cycle.economy import DRIVERS
 from ffiec_tobit.models.losses.cycle.ensemble import Persistence
-from ffiec_tobit.models.losses.cycle.paths import ScenarioPaths, SimulatedPaths
-from ffiec_tobit.models.losses.cycle.predictive import HorizonForecast
+from ffiec_tobit.models.losses.cycle.predictive import (
+    HorizonForecast,
+    ScenarioPaths,
+    SimulatedPaths,
+)
 from ffiec_tobit.models.losses.mixture import N_PATHS
 from ffiec_tobit.models.losses.offset import Offset, OffsetPredictive
 from ffiec_tobit.models.panel import Panel
@@ -30,7 +34,6 @@ class CycleFit:
     paths: SimulatedPaths
     persistence: Persistence
     level: float
-    notes: tuple[str, ...]
     is_borrowed: bool
     offset: Offset | None
     warnings: tuple[str, ...] = ()
@@ -44,6 +47,15 @@ class CycleFit:
         values |= {"level": self.level, "shock_sd[national]": last.regression.national_sd}
         values |= {"shock_sd[state]": last.regression.state_sd}
         return {name: Estimate(float(value), math.nan) for name, value in values.items()}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if self.panel.history is None and self.panel.ids is not None:
+            notes.append("It saw the window alone. Build the sample with history=True.")
+        if unused := ", ".join(name for name in self.panel.x_names if name not in DRIVERS):
+            notes.append(f"It reads only {' and '.join(DRIVERS)}, and so ignores {unused}.")
+        return tuple(notes)
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> Predictive:
         """Return a mixture over simulated paths. See `Fit.predictive`."""

@@ -1,14 +1,12 @@
 """A loan book's history, and the bank quarters in it that serve as observations."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
-from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.history import History, Items
 from ffiec_tobit.models.losses.loss_data import LossData, read_loss_data, valid_outcomes
 from ffiec_tobit.models.panel import Panel
@@ -42,44 +40,44 @@ class Observations(NamedTuple):
         return Observations(self.quarters + horizon, self.banks)
 
 
-@dataclass(frozen=True, eq=False)
 class LoanBook:
-    """The Q quarters and the banks of a `History` for which one loan book has rates.
+    """The Q quarters of a `History` from its first rate on, and the banks that have a rate.
+
+    Args:
+        needed: The ids of banks to keep even if they have none.
 
     Attributes:
         own: The (Q, banks) items of this book.
         bank: Those of the whole bank.
         places: (Q, banks) each bank's home state.
-        first_season: The first quarter's season from 0 to 3, or None if periods have none.
+        loans: They are NaN where a bank has none, and all 1 if nobody reports them.
         rate_unit: The outcome that counts as a rate of 1% a year. It is 1 for banks.
+        rate: The outcomes in that unit.
     """
 
-    ids: Ints
-    own: Items
-    bank: Items
-    places: Ints
-    first_season: int | None
-    size_limit: float
-    rate_unit: float = 1.0
+    def __init__(self, history: History, needed: Ints, *, has_seasons: bool) -> None:
+        is_known = np.isfinite(history.book["rate"])
+        # The quarter before the first rate has the loans that it is a share of.
+        start = max(int(is_known.any(axis=1).argmax()) - 1, 0)
+        banks = np.flatnonzero(is_known.any(axis=0) | np.isin(history.ids, needed))
+        kept = history.select(start, history.n_quarters, banks)
+        self.ids, self.places, self.n_quarters = kept.ids, kept.places, kept.n_quarters
+        self._size_limit = kept.size_limit
+        self._first_season = kept.first % 4 if has_seasons else None
+        self.bank = _without_new_items(kept.bank)
+        self.own = self.bank if kept.book is kept.bank else _without_new_items(kept.book)
 
-    @property
-    def n_quarters(self) -> int:
-        return len(self.places)
-
-    @cached_property
-    def rate(self) -> Floats:
-        return self.own["rate"] / np.float32(self.rate_unit)
-
-    @cached_property
-    def loans(self) -> Floats:
-        """The loans. They are NaN where a bank has none, and all 1 if nobody reports them."""
-        loans = self.own.get("loans", np.zeros(1))
-        return np.where(loans > 0, loans, np.nan) if (loans > 0).any() else np.ones_like(self.rate)
+        rate, loans = self.own["rate"], self.own.get("loans", np.zeros(1))
+        has_loans, self.rate_unit = (loans > 0).any(), 1.0
+        if not has_loans and (rate > 0).any():
+            self.rate_unit = float(np.nanmean(rate)) / _TYPICAL_RATE
+        self.rate = rate / np.float32(self.rate_unit)
+        self.loans = np.where(loans > 0, loans, np.nan) if has_loans else np.ones_like(self.rate)
 
     def is_within(self, size_multiple: float) -> Bools:
         """Return where a bank has loans, and assets of at most this multiple of the size limit."""
         assets = self.bank.get("assets", np.zeros(1))
-        return np.isfinite(self.loans) & ~(assets > size_multiple * self.size_limit)
+        return np.isfinite(self.loans) & ~(assets > size_multiple * self._size_limit)
 
     def observations(
         self, rng: np.random.Generator, size_multiple: float = _SIZE_MULTIPLE
@@ -101,9 +99,9 @@ class LoanBook:
 
     def season_flags(self, quarters: Ints) -> Floats:
         """Return (n, 4) dummies for the seasons of these quarters, which may lie ahead."""
-        if self.first_season is None:
+        if self._first_season is None:
             return np.zeros((len(quarters), 4), np.float32)
-        return np.eye(4, dtype=np.float32)[(self.first_season + quarters) % 4]
+        return np.eye(4, dtype=np.float32)[(self._first_season + quarters) % 4]
 
     def loss_data(self, panel: Panel) -> LossData:
         """Return the whole history as amounts, within the panel's limits."""
@@ -143,37 +141,6 @@ def history_of(panel: Panel) -> History:
         {name: paths[..., k] for k, name in enumerate(panel.x_names)},
         math.inf,
     )
-
-
-def forecast_book(panel: Panel, history: History) -> tuple[LoanBook, Ints]:
-    """Return the book to forecast, and the column in it of each of the panel's units."""
-    ids = history.ids if panel.history is None else panel.ids
-    if ids is None or len(ids) != panel.n_units or not np.isin(ids, history.ids).all():
-        raise InputError("The panel's ids are not those of its history. Build the sample again.")
-    book = _trimmed(history, ids, has_seasons=panel.seasons is not None)
-    if not (book.own.get("loans", np.zeros(1)) > 0).any() and (book.rate > 0).any():
-        book = replace(book, rate_unit=float(np.nanmean(book.own["rate"])) / _TYPICAL_RATE)
-    return book, np.searchsorted(book.ids, ids)
-
-
-def whole_book(history: History) -> LoanBook | None:
-    """Return banks' whole books, net of recoveries, or None if the store lacks them."""
-    if "rate" not in history.bank or not (history.bank["rate"][1:] > 0).any():
-        return None
-    return _trimmed(replace(history, book=history.bank), history.ids[:0], has_seasons=True)
-
-
-def _trimmed(history: History, needed: Ints, *, has_seasons: bool) -> LoanBook:
-    """Keep the quarters from the first rate on, and the banks that have a rate or are needed."""
-    is_known = np.isfinite(history.book["rate"])
-    # The quarter before the first rate has the loans that it is a share of.
-    start = max(int(is_known.any(axis=1).argmax()) - 1, 0)
-    banks = np.flatnonzero(is_known.any(axis=0) | np.isin(history.ids, needed))
-    kept = history.select(start, history.n_quarters, banks)
-    bank = _without_new_items(kept.bank)
-    own = bank if kept.book is kept.bank else _without_new_items(kept.book)
-    first_season = kept.first % 4 if has_seasons else None
-    return LoanBook(kept.ids, own, bank, kept.places, first_season, kept.size_limit)
 
 
 def _without_new_items(items: Items) -> Items:

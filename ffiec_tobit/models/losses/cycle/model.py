@@ -1,25 +1,25 @@
 """The `cycle` model, and the steps that fit it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ffiec_tobit.core.activity import portion
+from ffiec_tobit.core.arrays import Ints
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle import loan_book
 from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel, fit_aggregate_model
-from ffiec_tobit.models.losses.cycle.economy import DRIVERS, StateEconomies
+from ffiec_tobit.models.losses.cycle.economy import StateEconomies
 from ffiec_tobit.models.losses.cycle.ensemble import DensityModel, Persistence
 from ffiec_tobit.models.losses.cycle.fit import CycleFit
-from ffiec_tobit.models.losses.cycle.paths import SimulatedPaths
-from ffiec_tobit.models.losses.cycle.predictive import HorizonForecast
+from ffiec_tobit.models.losses.cycle.predictive import HorizonForecast, SimulatedPaths
 from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
 from ffiec_tobit.models.losses.loss_data import require_censored, require_outcomes
 from ffiec_tobit.models.losses.mixture import N_PATHS
-from ffiec_tobit.models.losses.offset import find_offset
+from ffiec_tobit.models.losses.offset import subtract_offset
 from ffiec_tobit.models.panel import Panel
 
 # These count the copies of one observation's features, and a unit's components on one path.
@@ -50,12 +50,13 @@ class Cycle:
 
 
 def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
-    if offset := find_offset(panel):
-        panel = offset.subtract_from(panel)
+    panel, offset = subtract_offset(panel)
     # Each part has its own random numbers, so that no forecast depends on the horizon asked for.
     for_training, for_whole_book, for_aggregate, for_next, for_later, for_paths = rng.spawn(6)
     history = loan_book.history_of(panel)
-    book, banks = loan_book.forecast_book(panel, history)
+    ids = _unit_ids(panel, history)
+    book = loan_book.LoanBook(history, ids, has_seasons=panel.seasons is not None)
+    banks = np.searchsorted(book.ids, ids)
     economy, places = StateEconomies(history.conditions), book.places[-1, banks]
     past, origin = book.observations(for_training), np.full(len(banks), book.n_quarters - 1)
     observations = loan_book.Observations(np.r_[past.quarters, origin], np.r_[past.banks, banks])
@@ -71,36 +72,36 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
 
     density, longest = DensityModel(training, aggregate, panel), training.longest_horizon
     with portion(0.3, 0.5 if panel.horizon > 1 else 0.9):
-        first = density.train([1], for_next)
-    later, persistence = first, Persistence(0.0, 0.0)
+        density.train([1], for_next)
+    persistence = Persistence(0.0, 0.0)
     if panel.horizon > 1:
         with portion(0.5, 0.8):
-            later = density.train(range(2, longest + 1), for_later) if longest > 1 else first
-        persistence = density.estimate_persistence(first, later, for_later)
+            if longest > 1:
+                density.train(range(2, longest + 1), for_later)
+        persistence = density.estimate_persistence(for_later)
 
     n_horizons = max(panel.horizon, 1)
     paths = SimulatedPaths(economy, places, n_horizons, int(for_paths.integers(2**63)))
-    forecasts = [
-        HorizonForecast(density, first if horizon == 1 else later, paths, horizon)
-        for horizon in range(1, n_horizons + 1)
-    ]
-    is_borrowed, level = borrowed is not None, aggregate.level
-    notes = tuple(_notes(panel))
-    return CycleFit(panel, forecasts, paths, persistence, level, notes, is_borrowed, offset)
+    forecasts = [HorizonForecast(density, paths, horizon) for horizon in range(1, n_horizons + 1)]
+    is_borrowed = borrowed is not None
+    return CycleFit(panel, forecasts, paths, persistence, aggregate.level, is_borrowed, offset)
+
+
+def _unit_ids(panel: Panel, history: History) -> Ints:
+    """Return the ids by which the history knows the panel's units."""
+    ids = history.ids if panel.history is None else panel.ids
+    if ids is None or len(ids) != panel.n_units or not np.isin(ids, history.ids).all():
+        raise InputError("The panel's ids are not those of its history. Build the sample again.")
+    return ids
 
 
 def _fit_whole_book(
     history: History, economy: StateEconomies, n_regressions: int, rng: np.random.Generator
 ) -> AggregateModel | None:
     """Fit the model whose scenario response a category borrows, if the store has whole books."""
-    if (book := loan_book.whole_book(history)) is None:
+    if "rate" not in history.bank or not (history.bank["rate"][1:] > 0).any():
         return None
+    whole_books = replace(history, book=history.bank)
+    book = loan_book.LoanBook(whole_books, history.ids[:0], has_seasons=True)
     training = TrainingSet(book, book.observations(rng, size_multiple=1), economy)
     return fit_aggregate_model(training, n_regressions, None, rng)
-
-
-def _notes(panel: Panel) -> Iterator[str]:
-    if panel.history is None and panel.ids is not None:
-        yield "It saw the window alone. Build the sample with history=True."
-    if unused := [name for name in panel.x_names if name not in DRIVERS]:
-        yield f"It reads only {' and '.join(DRIVERS)}, and so ignores {', '.join(unused)}."

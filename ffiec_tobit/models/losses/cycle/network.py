@@ -75,9 +75,8 @@ def train_network(
     is_weight = [np.full(part.shape, "bias" not in name) for name, part in start._asdict().items()]
     decay = np.concatenate(is_weight, axis=None) * np.float32(_PRIOR_PRECISION / n_examples)
 
-    n_steps = int(
-        np.clip(_STEPS_PER_ROOT_EXAMPLE * math.sqrt(n_examples), _LEAST_STEPS, _MOST_STEPS)
-    )
+    wanted_steps = int(_STEPS_PER_ROOT_EXAMPLE * math.sqrt(n_examples))
+    n_steps = min(max(wanted_steps, _LEAST_STEPS), _MOST_STEPS)
     mean, square = np.zeros((2, len(weights)), np.float32)
     for step in range(n_steps):
         batch = rng.integers(n_examples, size=_BATCH)
@@ -100,11 +99,8 @@ def components(outputs: Floats, write_off: Floats, least_scale: Floats) -> Float
     odds[WRITE_OFF] *= possible
     weights, modes, scales = result = np.empty((3, _FREE + 2, outputs.shape[1]), outputs.dtype)
     weights[:-1], weights[-1] = odds * ((1 - _WIDE_SHARE) / odds.sum(axis=0)), _WIDE_SHARE
-    modes[:_FREE], modes[WRITE_OFF], modes[-1] = (
-        outputs[_MODES],
-        np.where(possible, write_off, 0),
-        0,
-    )
+    modes[:_FREE], modes[-1] = outputs[_MODES], 0
+    modes[WRITE_OFF] = np.where(possible, write_off, 0)
     scales[:-1], scales[-1] = _free_scales(outputs), 1
     scales[:_FREE] += _LEAST_SCALE
     scales[WRITE_OFF] += least_scale

@@ -1,21 +1,86 @@
-"""One horizon's forecast: the networks' distributions, scaled to the aggregate model's total."""
+"""One horizon's forecast, as a mixture over simulated paths of the economy and the common shocks.
+
+The networks' distributions are scaled to the aggregate model's total, and then moved by each path.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.models.copula import correlated_normals
 from ffiec_tobit.models.losses.amounts import AmountScale
-from ffiec_tobit.models.losses.cycle.ensemble import DensityModel, Ensemble
+from ffiec_tobit.models.losses.cycle.economy import StateEconomies
+from ffiec_tobit.models.losses.cycle.ensemble import DensityModel
 from ffiec_tobit.models.losses.cycle.network import WRITE_OFF
-from ffiec_tobit.models.losses.cycle.paths import ScenarioPaths, SimulatedPaths
-from ffiec_tobit.models.losses.cycle.poisson import LOG_BOUNDS
-from ffiec_tobit.models.losses.cycle.scenario_response import apply_scenario_response
-from ffiec_tobit.models.losses.mixture import LossMixture, LossPredictive, clip_log_odds
+from ffiec_tobit.models.losses.cycle.scenario_response import LOG_BOUNDS, apply_scenario_response
+from ffiec_tobit.models.losses.mixture import (
+    N_PATHS,
+    NORMAL_STRATA,
+    LossMixture,
+    LossPredictive,
+    clip_log_odds,
+)
+
+_SHOCK_PERSISTENCE = 0.8
+# The sd of the log of a multiplier on the whole response, which rests on few recessions.
+_RESPONSE_SD = 0.25
+
+ScenarioPaths = Mapping[str, tuple[Bools, Floats]]
+"""By regressor, (N,) flags of the banks whose path is given, and its (N, H - 1) changes."""
 
 # This share of a shift goes into the log odds of a loss. The log amount takes what remains.
 _SHARE_IN_ODDS = 0.9
 _TRIAL_SHIFTS = (0.6, 1.8)
 _CALIBRATION_STEPS = 4
+
+
+class SimulatedPaths:
+    """The random part of all forecasts. Every scenario gets the same paths.
+
+    Attributes:
+        places: (N,) the home states of the banks to forecast.
+        changes: By driver, the baseline's (paths, places, H - 1) changes.
+        response_multipliers: (paths,) multipliers on the scenario response, with a mean of 1.
+    """
+
+    def __init__(self, economy: StateEconomies, places: Ints, horizon: int, seed: int) -> None:
+        self.economy, self.places = economy, places
+        self.changes = economy.simulate(N_PATHS, horizon - 1, np.random.default_rng([seed, 0]))
+        rng = np.random.default_rng([seed, 1])
+        multipliers = np.exp(_RESPONSE_SD * _stratified(rng.random(N_PATHS)))
+        self.response_multipliers = multipliers / multipliers.mean()
+        # There is a column for each state, and a last one for the nation.
+        shock: Floats = rng.standard_normal((N_PATHS, int(places.max()) + 2))
+        self._shocks = []
+        for _ in range(horizon):
+            self._shocks.append(_stratified(shock))
+            shock = correlated_normals(shock, _SHOCK_PERSISTENCE, rng)
+
+    def stress_factors(self, horizon: int, scenario: ScenarioPaths) -> list[Floats]:
+        """Return each (paths, N) stress factor: the scenario's where given, else the baseline's."""
+        factors = []
+        for name, changes in self.changes.items():
+            by_place = self.economy.future_stress_factors(name, changes, slice(None), horizon)
+            by_bank = [factor[:, self.places] for factor in by_place]
+            if name in scenario:
+                is_given, path = scenario[name]
+                given = self.economy.future_stress_factors(name, path, self.places, horizon)
+                by_bank = [np.where(is_given, *both) for both in zip(given, by_bank, strict=True)]
+            factors += by_bank
+        return factors
+
+    def common_shocks(self, horizon: int, national_sd: float, state_sd: float) -> Floats:
+        """Return (paths, N) shocks to log expected losses, which leave the mean of losses alone."""
+        shocks = self._shocks[horizon - 1]
+        total = national_sd * shocks[:, -1:] + state_sd * shocks[:, self.places]
+        return total - (national_sd**2 + state_sd**2) / 2
+
+
+def _stratified(values: Floats) -> Floats:
+    """Replace each column by the evenly spaced Normal quantiles that have the same ranks."""
+    return NORMAL_STRATA[values.argsort(axis=0).argsort(axis=0)]
 
 
 class HorizonForecast:
@@ -25,9 +90,7 @@ class HorizonForecast:
         slopes: (N, stress factors) the rise in each bank's log expected losses with each factor.
     """
 
-    def __init__(
-        self, density: DensityModel, ensemble: Ensemble, paths: SimulatedPaths, horizon: int
-    ) -> None:
+    def __init__(self, density: DensityModel, paths: SimulatedPaths, horizon: int) -> None:
         training, aggregate, book = density.training, density.aggregate, density.training.book
         rows = np.flatnonzero(training.observations.quarters == book.n_quarters - 1)
         self._paths, self._horizon, self.regression = paths, horizon, aggregate.at(horizon)
@@ -40,7 +103,7 @@ class HorizonForecast:
         log_rates = aggregate.log_rates(training.ratios[rows], seasons, horizon) + effect
         rates = book.rate_unit * np.exp(np.clip(log_rates, *LOG_BOUNDS))
         loans = np.nan_to_num(book.loans[training.observations.at(rows)], nan=1e-6)
-        mixture = density.mixture(ensemble, rows, horizon, effect)
+        mixture = density.mixture(rows, horizon, effect)
         self._mixture = ScalableMixture(mixture, density.scale(rows))
         self._calibration = _calibrate(loans * self._mixture.means, loans @ rates, horizon)
 

@@ -5,12 +5,13 @@ docs/models/hurdle.md describes the model, and `losses/__init__.py` lists the sh
 
 Read in this order:
 
-    model                     the settings, and the steps of a fit
-    specification             which features enter which equation, and the priors
-    regressors                the regressors, by which a scenario enters, and the season
-    design                    an equation's design matrix
-    likelihood, packed        its likelihood, and how the design matrix is stored
-    posterior, approximation  its posterior, and coordinates in which that is nearly Normal
-    sampler, equation         one chain, and all the chains of one equation
-    fit, predictive           the parameters, and the paths that are simulated for a forecast
+    model          the settings, and the steps of a fit
+    specification  which features enter which equation, and the priors
+    design         an equation's design matrix, with the regressors by which a scenario enters
+    packed         how that matrix is stored
+    likelihood     the likelihood
+    posterior      the posterior, and coordinates in which that is nearly Normal
+    sampler        one chain
+    equation       all the chains of one equation
+    fit            the parameters, and the paths that are simulated for a forecast
 """

@@ -1,7 +1,10 @@
-"""An equation's design matrix and prior, built from its specification and the features."""
+"""An equation's design matrix and prior, built from its specification and the features.
+
+A scenario enters the hurdle model in `exogenous_features`, as the regressors of the periods ahead.
+The response to it is the regressors' coefficients, which `HurdleFit.parameters` reports.
+"""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +13,11 @@ from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.losses.amounts import Targets
 from ffiec_tobit.models.losses.features import Features
 from ffiec_tobit.models.losses.hurdle import specification as priors
-from ffiec_tobit.models.losses.hurdle.likelihood import EquationCells
+from ffiec_tobit.models.losses.hurdle.likelihood import LOCATION, EquationCells
 from ffiec_tobit.models.losses.hurdle.packed import pack
 from ffiec_tobit.models.losses.hurdle.posterior import EquationPrior
 from ffiec_tobit.models.losses.hurdle.specification import EquationSpecification
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.numerics.lanes import WIDTH
 
 # A term is the product of some features. The intercept has none.
@@ -34,24 +38,35 @@ class FeatureMoments(NamedTuple):
     greatest: float
 
 
-@dataclass(frozen=True, eq=False)
 class EquationDesign:
-    """An equation's terms, without those whose features do not vary in its cells.
+    """An equation's terms, without those whose (T, N) features do not vary in the `used` cells.
 
     Attributes:
         moments: Each feature's moments over the cells. Regressors are already standardised.
         terms: The terms of each linear predictor.
+        first: The position of each predictor's first coefficient, and of the first shock.
     """
 
-    specification: EquationSpecification
-    regressors: tuple[str, ...]
-    moments: dict[str, FeatureMoments]
-    terms: tuple[tuple[Term, ...], ...]
-
-    @property
-    def first(self) -> Ints:
-        """The position of each predictor's first coefficient, and of the first shock."""
-        return np.cumsum([0, *map(len, self.terms)])
+    def __init__(
+        self,
+        specification: EquationSpecification,
+        features: Features,
+        regressors: tuple[str, ...],
+        used: Bools,
+    ) -> None:
+        self.specification, self.regressors, self.used = specification, regressors, used
+        wanted = [[tuple(t.split("*")) for t in p.terms.split()] for p in specification.predictors]
+        wanted[LOCATION] += [(name,) for name in regressors]
+        self.moments: dict[str, FeatureMoments] = {}
+        for name in dict.fromkeys(name for terms in wanted for term in terms for name in term):
+            values = features[name][used].astype(float)
+            if name in regressors:
+                self.moments[name] = FeatureMoments(0.0, 1.0, -math.inf, math.inf)
+            elif len(values) and np.ptp(values) > 1e-4:
+                summaries = values.mean(), values.std(), values.min(), values.max()
+                self.moments[name] = FeatureMoments(*map(float, summaries))
+        self.terms = [[(), *(t for t in terms if set(t) <= set(self.moments))] for terms in wanted]
+        self.first = np.cumsum([0, *map(len, self.terms)])
 
     def columns(self, features: Features) -> dict[Term, Floats]:
         """Return each term's values, from the standardised features."""
@@ -91,7 +106,7 @@ class EquationDesign:
             first=self.first.astype(np.uint32),
         )
 
-    def prior(self, n_periods: int) -> EquationPrior:
+    def prior(self) -> EquationPrior:
         moments = []
         for predictor, terms in zip(self.specification.predictors, self.terms, strict=True):
             moments.append((predictor.intercept, predictor.intercept_sd))
@@ -99,34 +114,13 @@ class EquationDesign:
                 sd = predictor.term_sd * priors.PRODUCT_SHRINKAGE ** (len(term) - 1)
                 is_regressor = term[0] in self.regressors
                 moments.append((0.0, self.specification.regressor_sd if is_regressor else sd))
-        moments += [(0.0, math.inf)] * n_periods
+        moments += [(0.0, math.inf)] * len(self.used)
         moments.append((math.log(self.specification.typical_effect_sd), priors.EFFECT_SD_SPREAD))
         means, sds = np.array(moments).T
         shock_rate = priors.SHOCK_SHAPE * self.specification.typical_shock_sd**2
         return EquationPrior(
             means.copy(), sds**-2, priors.SHOCK_PERSISTENCE, priors.SHOCK_SHAPE, shock_rate
         )
-
-
-def choose_design(
-    specification: EquationSpecification,
-    features: Features,
-    regressors: tuple[str, ...],
-    used: Bools,
-) -> EquationDesign:
-    """Return the design for (T, N) features, standardised over the `used` cells."""
-    wanted = [[tuple(t.split("*")) for t in p.terms.split()] for p in specification.predictors]
-    wanted[0] += [(name,) for name in regressors]
-    moments: dict[str, FeatureMoments] = {}
-    for name in dict.fromkeys(name for terms in wanted for term in terms for name in term):
-        values = features[name][used].astype(float)
-        if name in regressors:
-            moments[name] = FeatureMoments(0.0, 1.0, -math.inf, math.inf)
-        elif len(values) and np.ptp(values) > 1e-4:
-            summaries = values.mean(), values.std(), values.min(), values.max()
-            moments[name] = FeatureMoments(*map(float, summaries))
-    terms = tuple(((), *(t for t in terms if moments.keys() >= set(t))) for terms in wanted)
-    return EquationDesign(specification, regressors, moments, terms)
 
 
 def _column(term: Term, standard: Features) -> Floats:
@@ -145,3 +139,24 @@ def _blocks(used: Bools) -> tuple[Ints, Ints, Bools]:
     unit = np.zeros(present.shape, np.intp)
     unit[present] = np.nonzero(used)[1]
     return np.repeat(np.arange(len(used)), blocks), unit, present
+
+
+def regressor_names(panel: Panel) -> tuple[str, ...]:
+    """Return the regressors' names as features, which cannot clash with other features' names."""
+    return tuple(f"x{column}" for column in range(panel.x.shape[2]))
+
+
+def exogenous_features(panel: Panel, x: Floats, period: int) -> Features:
+    """Return the features of one period, whose regressors are the (N, k) `x`.
+
+    Beyond the range of the estimation periods, a regressor counts only by the log of its excess.
+    """
+    past = panel.standardise(panel.x[:, : panel.n_periods + 1])
+    standard = panel.standardise(x)
+    inside = np.clip(standard, past.min(axis=(0, 1)), past.max(axis=(0, 1)))
+    damped = inside + np.arcsinh(standard - inside)
+    features = dict(zip(regressor_names(panel), damped.T.astype(np.float32), strict=True))
+    season = -1 if panel.seasons is None else panel.seasons[period]
+    for quarter in range(4):
+        features[f"q{quarter + 1}"] = np.full(len(x), season == quarter, np.float32)
+    return features

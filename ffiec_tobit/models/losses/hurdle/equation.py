@@ -1,43 +1,46 @@
 """The chains of one equation, and the part of their draws that forecasts and reports need."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.sampling import Sampling
-from ffiec_tobit.models.losses.amounts import Targets
 from ffiec_tobit.models.losses.features import Features
-from ffiec_tobit.models.losses.hurdle.approximation import approximate
 from ffiec_tobit.models.losses.hurdle.design import EquationDesign
-from ffiec_tobit.models.losses.hurdle.likelihood import LOCATION
-from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd
-from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain, Point, WhitenedPosterior
+from ffiec_tobit.models.losses.hurdle.likelihood import LOCATION, EquationCells
+from ffiec_tobit.models.losses.hurdle.posterior import draw_shock_sd, whiten
+from ffiec_tobit.models.losses.hurdle.sampler import HamiltonianChain, Point
 from ffiec_tobit.models.losses.hurdle.specification import SHOCK_PERSISTENCE
 from ffiec_tobit.models.losses.mixture import N_PATHS, NORMAL_STRATA
 from ffiec_tobit.models.run_length import chains_in_turn, take_snapshots
 
 
-@dataclass(frozen=True, eq=False)
 class Equation:
-    """An equation's posterior.
+    """An equation's posterior, from its chains' traces and N_PATHS evenly spaced states.
 
     Attributes:
         trace: (chains, turns, common parameters) the state after each turn that is kept.
         shock_sd_trace: (chains, turns) the shocks' standard deviation in those states.
-        common: (N_PATHS, common parameters) the evenly spaced states that forecasts use.
+        common: (N_PATHS, common parameters) the states that forecasts use.
         effects: (N_PATHS, N) their unit effects.
         shock_sd: (N_PATHS,) their shocks' standard deviation.
     """
 
-    design: EquationDesign
-    trace: Floats
-    shock_sd_trace: Floats
-    common: Floats
-    effects: Floats
-    shock_sd: Floats
+    def __init__(
+        self, design: EquationDesign, trace: Floats, points: list[Point], rng: np.random.Generator
+    ) -> None:
+        self.design, self.trace = design, trace
+        self.common = np.array([point.common for point in points])
+        # A unit with no observation in this equation keeps the prior.
+        n_units, observed = design.used.shape[1], np.flatnonzero(design.used.any(axis=0))
+        effects = np.exp(self.common[:, -1:]) * rng.standard_normal((N_PATHS, n_units))
+        effects[:, observed] = [point.effects[: len(observed)] for point in points]
+        self.effects = effects.astype(np.float32)
+        prior, shocks = design.prior(), slice(design.first[-1], -1)
+        self.shock_sd_trace = draw_shock_sd(prior, trace[..., shocks], rng)
+        self.shock_sd = draw_shock_sd(prior, self.common[:, shocks], rng)
 
     def coefficient(self, *term: str) -> Floats:
         """Return the (chains, turns) draws of a term's coefficient in the location."""
@@ -67,19 +70,15 @@ class EquationSampler:
     def __init__(
         self,
         design: EquationDesign,
-        features: Features,
-        targets: Targets,
+        cells: EquationCells,
         sampling: Sampling,
         steps_per_turn: int,
         rng: np.random.Generator,
     ) -> None:
         self._design, self._sampling = design, sampling
         self._steps, self._rng = steps_per_turn, rng
-        cells, self._used = design.cells(features, targets), targets.has_outcome
-        self._prior = design.prior(len(self._used))
-        start = approximate(cells, self._prior, rng)
-        target = WhitenedPosterior(cells, self._prior, start)
-        dimension = start.quadratic.slope.size + len(start.centre)
+        target = whiten(cells, design.prior(), rng)
+        dimension = target.quadratic.slope.size + len(target.centre)
         self._chains = [
             HamiltonianChain(target, own.standard_normal(dimension), own)
             for own in rng.spawn(sampling.chains)
@@ -92,7 +91,10 @@ class EquationSampler:
         turns = range(math.ceil(stretch.start / 2), math.ceil(stretch.stop / 2))
         for index in chains_in_turn(self._sampling, stretch, self._burn_in):
             take_snapshots(self._points[index], N_PATHS, turns, partial(self._advance, index))
-        return self._equation()
+        n_chains = len(self._chains)
+        points = [point for own in self._points for point in own][n_chains - 1 :: n_chains]
+        trace = np.array([np.concatenate(own) for own in self._traces])
+        return Equation(self._design, trace, points, self._rng)
 
     def _burn_in(self, index: int) -> None:
         self._chains[index].burn_in(self._sampling.burn_in // 2 * self._steps)
@@ -101,22 +103,3 @@ class EquationSampler:
         visited, _ = self._chains[index].advance(len(turns) * self._steps)
         self._traces[index].append(visited[self._steps - 1 :: self._steps].copy())
         return self._chains[index].point
-
-    def _equation(self) -> Equation:
-        n_chains, prior, rng = len(self._chains), self._prior, self._rng
-        points = [point for own in self._points for point in own][n_chains - 1 :: n_chains]
-        trace = np.array([np.concatenate(own) for own in self._traces])
-        common = np.array([point.common for point in points])
-        # A unit with no observation in this equation keeps the prior.
-        effects = np.exp(common[:, -1:]) * rng.standard_normal((N_PATHS, self._used.shape[1]))
-        observed = np.flatnonzero(self._used.any(axis=0))
-        effects[:, observed] = [point.effects[: len(observed)] for point in points]
-        shocks = slice(self._design.first[-1], -1)
-        return Equation(
-            self._design,
-            trace,
-            draw_shock_sd(prior, trace[..., shocks], rng),
-            common,
-            effects.astype(np.float32),
-            draw_shock_sd(prior, common[:, shocks], rng),
-        )

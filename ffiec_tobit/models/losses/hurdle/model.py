@@ -9,15 +9,17 @@ from ffiec_tobit.core.activity import in_portions
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.losses.amounts import Targets, amount_targets
 from ffiec_tobit.models.losses.features import Features, FeatureState, feature_states
-from ffiec_tobit.models.losses.hurdle.design import choose_design
+from ffiec_tobit.models.losses.hurdle.design import (
+    EquationDesign,
+    exogenous_features,
+    regressor_names,
+)
 from ffiec_tobit.models.losses.hurdle.equation import EquationSampler
 from ffiec_tobit.models.losses.hurdle.fit import HurdleFit
-from ffiec_tobit.models.losses.hurdle.predictive import PathSimulator
-from ffiec_tobit.models.losses.hurdle.regressors import exogenous_features, regressor_names
 from ffiec_tobit.models.losses.hurdle.specification import AMOUNT, N_TERMS, OCCURRENCE
 from ffiec_tobit.models.losses.loss_data import read_loss_data, require_censored, require_outcomes
 from ffiec_tobit.models.losses.mixture import N_PATHS
-from ffiec_tobit.models.losses.offset import find_offset
+from ffiec_tobit.models.losses.offset import subtract_offset
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
 
@@ -47,8 +49,7 @@ class Hurdle:
     def fit(self, panel: Panel, rng: np.random.Generator) -> HurdleFit:
         """Build the features, and sample the two equations. See `Model.fit`."""
         require_censored(panel, "hurdle")
-        if offset := find_offset(panel):
-            panel = offset.subtract_from(panel)
+        panel, offset = subtract_offset(panel)
         data = read_loss_data(panel)
         occurrences = Targets(np.sign(data.amounts[1:]))
         n_observations = int(occurrences.has_outcome.sum())
@@ -64,14 +65,16 @@ class Hurdle:
         equations = (OCCURRENCE, occurrences, 1), (AMOUNT, losses, amount_steps)
         samplers, regressors = [], regressor_names(panel)
         for specification, targets, steps in equations:
-            design = choose_design(specification, features, regressors, targets.has_outcome)
-            samplers.append(EquationSampler(design, features, targets, self.sampling, steps, rng))
+            design = EquationDesign(specification, features, regressors, targets.has_outcome)
+            cells = design.cells(features, targets)
+            samplers.append(EquationSampler(design, cells, self.sampling, steps, rng))
         seed = int(rng.integers(2**63))
 
         def extend(stretch: range) -> HurdleFit:
             occurrence, amount = (sampler.extend(stretch) for sampler in in_portions(samplers))
-            simulator = PathSimulator(panel, data, at_origin, standard, occurrence, amount, seed)
-            return HurdleFit(simulator, stretch.stop, offset)
+            return HurdleFit(
+                panel, offset, data, at_origin, standard, occurrence, amount, stretch.stop, seed
+            )
 
         return run_until_enough(self.sampling, extend)
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Streams
-from ffiec_tobit.models.losses.hurdle.approximation import Approximation
-from ffiec_tobit.models.losses.hurdle.likelihood import EquationCells
-from ffiec_tobit.models.losses.hurdle.posterior import EquationPrior, log_posterior
+from ffiec_tobit.models.losses.hurdle.posterior import (
+    WhitenedPosterior,
+    log_posterior,
+)
 from ffiec_tobit.numerics.jit import kernel, subroutine
 from ffiec_tobit.numerics.lane_random import normal, seed_streams, uniform
 from ffiec_tobit.numerics.lanes import WIDTH, store
@@ -28,14 +29,6 @@ _LEAST_ROUNDS_TO_REFIT = 50
 _RIDGE = 0.15
 # The momentum is forgotten at this rate, per unit of step length.
 _FRICTION = 0.3
-
-
-class WhitenedPosterior(NamedTuple):
-    """An equation's posterior, in the coordinates in which its approximation is standard Normal."""
-
-    cells: EquationCells
-    prior: EquationPrior
-    approximation: Approximation
 
 
 class Point(NamedTuple):
@@ -100,7 +93,7 @@ class HamiltonianChain:
         Its covariance S solves S cov(gradient) S = cov(position). That is exact for a Normal
         posterior however little the points have moved.
         """
-        centre, root, quadratic = self._target.approximation
+        centre, root = self._target.centre, self._target.root
         size = len(centre)
         positions = np.array([point.position[-size:] for point in visited], float)
         gradients = np.array([point.force[-size:] for point in visited]) - positions
@@ -109,8 +102,7 @@ class HamiltonianChain:
         covariance = half @ symmetric_power(half @ steepness @ half, -0.5) @ half
         shift, stretch = positions.mean(axis=0), symmetric_power(covariance, 0.5)
         shift += covariance @ gradients.mean(axis=0)
-        refitted = Approximation(centre + root @ shift, root @ stretch, quadratic)
-        self._target = self._target._replace(approximation=refitted)
+        self._target = self._target._replace(centre=centre + root @ shift, root=root @ stretch)
         position = self.point.position.copy()
         position[-size:] = np.linalg.solve(stretch, position[-size:] - shift)
         self.point = _evaluate(self._target, position)
@@ -181,7 +173,7 @@ def _refresh(momentum: Floats, kept: float, streams: Streams) -> None:
 @kernel
 def _evaluate(target: WhitenedPosterior, position: Floats) -> Point:
     """Return the chain's state at a position."""
-    cells, prior, (centre, root, quadratic) = target
+    cells, prior, quadratic, centre, root = target
     n_deviates = len(position) - len(centre)
     whitened, common = position[n_deviates:], np.empty(len(centre))
     for j in range(len(centre)):

@@ -1,6 +1,6 @@
 """The terms of each linear predictor, and their priors.
 
-A term is a feature of `losses/features.py` or `regressors.py`, or a product of two, written `a*b`.
+A term is a feature of `losses/features.py` or `design.py`, or a product of two, written `a*b`.
 """
 
 import math
