@@ -1,4 +1,4 @@
-"""Thousands of tiny fits on simulated panels: the client's memory, and its cost per fit.
+"""Measure the client's memory and its cost per fit, over thousands of tiny simulated fits.
 
 python -m benchmarks.client_cost [--fits 7000]
 """

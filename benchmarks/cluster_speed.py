@@ -1,4 +1,4 @@
-"""The real grid on one worker and on two: speed-up, idle time and the time remaining.
+"""Measure the speed-up, idle time and estimated time left of the real grid on one worker and two.
 
 python -m benchmarks.cluster_speed DATA [--selection realtime]
 """

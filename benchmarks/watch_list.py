@@ -1,4 +1,4 @@
-"""How well the rank of `banks` finds the next two years' failures, beside the Texas ratio."""
+"""Measure how well the rank of `banks` and the Texas ratio find two years' bank failures."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +11,7 @@ from benchmarks.arguments import data_parser, open_store
 
 
 def read_failures(file):
-    """FDIC's list of failed banks, as `cert` and `year`."""
+    """Return FDIC's list of failed banks, as `cert` and `year`."""
     rows = pl.read_csv(file, encoding="utf8-lossy", infer_schema=False)
     rows = rows.rename(lambda name: "".join(filter(str.isalpha, name.lower())))
     closed = pl.col("closingdate").str.strip_chars()
@@ -27,8 +27,8 @@ def area_under_curve(risk, failed):
 def study(store, year, failures, out):
     asked = {"categories": "ALL", "measure": "net", "origin": f"{year}Q4", "horizon": 8}
     banks = ft.forecast(store, out, models="cycle", **asked).table("banks")
-    cushion = pl.col("equity") + pl.col("allowance")
-    texas = pl.when(cushion > 0).then((pl.col("noncurrent") + pl.col("foreclosed")) / cushion)
+    capital = pl.col("equity") + pl.col("allowance")
+    texas = pl.when(capital > 0).then((pl.col("noncurrent") + pl.col("foreclosed")) / capital)
     known = store.scan("financials", f"{year}Q4").select("unit", "cert", texas=texas.otherwise(1e9))
     banks = banks.join(known.collect().drop_nulls(), on="unit")
     certs = failures.filter(pl.col("year").is_between(year + 1, year + 2))["cert"]

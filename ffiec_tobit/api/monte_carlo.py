@@ -20,7 +20,7 @@ PREDICTORS = (
 
 
 def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed: int) -> Grid:
-    """A design is a category and a repetition is a window, so all models see the same panels."""
+    """Return the study's grid, in which a design is a category and a repetition is a window."""
     from ffiec_tobit.fitting.effect_densities import EffectDensities  # it loads the Tobit family
 
     def samples() -> Iterator[Sample]:

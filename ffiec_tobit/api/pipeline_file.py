@@ -149,7 +149,7 @@ def _read(file: Location) -> tuple[yaml.Node, dict[str, Any]]:
 
 
 def _repeated_keys(root: yaml.Node) -> Iterator[yaml.Node]:
-    """YAML readers let the last of two equal keys win in silence."""
+    """Yield each key that comes a second time, which would silently replace the first."""
     for mapping in (root, *(value for _, value in root.value)):
         if isinstance(mapping, yaml.MappingNode):
             first = {key.value: key for key, _ in reversed(mapping.value)}
@@ -167,7 +167,7 @@ def _line_of(node: yaml.Node, path: Sequence[str | int]) -> int | None:
 
 
 def _known_part(path: Sequence[str | int]) -> Sequence[str | int]:
-    """pydantic adds the names of its own validators to a path."""
+    """Return a path without the names of pydantic's own validators."""
     return [name for name in path if str(name).isidentifier()]
 
 

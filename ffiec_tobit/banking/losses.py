@@ -1,8 +1,7 @@
 """Simulated loan losses, in the form in which they pass from any model to the banking code."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -24,11 +23,6 @@ class LossPaths:
     total: Sequence[Floats]
 
 
-def intervals(quarters: Sequence[Floats]) -> Floats:
-    """Return the (2, quarters, ...) 5% and 95% quantiles of each quarter's own losses."""
+def intervals(quarters: Iterable[Floats]) -> Floats:
+    """Return the (2, quarters, ...) 5% and 95% quantiles of each quarter's draws."""
     return np.stack([np.quantile(draws, _INTERVAL, axis=0) for draws in quarters], axis=1)
-
-
-def cumulative_intervals(quarters: Sequence[Floats]) -> Floats:
-    """Return the same quantiles of the losses from the origin up to each quarter."""
-    return np.stack([np.quantile(sums, _INTERVAL, axis=0) for sums in accumulate(quarters)], axis=1)

@@ -92,7 +92,7 @@ def local_cluster(workers: int | None, n_tasks: int) -> Iterator[Client]:
 
 
 def _kill_workers(cluster: LocalCluster) -> None:
-    """Closing would wait for the running fits, whose results nobody will collect."""
+    """End the workers at once. Closing would wait for fits whose results nobody will collect."""
     for nanny in cluster.workers.values():
         nanny.close_gracefully()  # or it would start the worker again
         if nanny.pid:
@@ -102,9 +102,9 @@ def _kill_workers(cluster: LocalCluster) -> None:
 
 @contextmanager
 def _ctrl_c_hidden_from_workers() -> Iterator[None]:
-    """A terminal interrupts the workers too, and each would print a traceback.
+    """Block Ctrl-C for the threads and processes that are started within.
 
-    Threads and processes that are started here inherit the blocked signal.
+    A terminal interrupts the workers too, and each would print a traceback.
     """
     if sys.platform == "win32":
         yield
@@ -133,7 +133,7 @@ def _script_hidden_from_workers() -> Iterator[None]:
 
 
 def _address_in(file: Path) -> str:
-    """Dask would wait for ever for a scheduler file that is not there."""
+    """Return the address in a scheduler file. Dask would wait for ever for a missing one."""
     try:
         return parse_json(file.read_bytes())["address"]
     except (OSError, ValueError, KeyError, TypeError):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ import polars as pl
 from ffiec_tobit.banking.capital import chance_over_allowance, threat_to_capital
 from ffiec_tobit.banking.earnings import pre_provision_income
 from ffiec_tobit.banking.financials import QUARTERS_PER_YEAR, Financials, quarterly_mean, ratio
-from ffiec_tobit.banking.losses import LossPaths, cumulative_intervals, intervals
+from ffiec_tobit.banking.losses import LossPaths, intervals
 from ffiec_tobit.banking.peers import peer_groups, peer_percentiles
 from ffiec_tobit.banking.watch_list import watch_ranks
 from ffiec_tobit.core.arrays import Floats
@@ -37,7 +38,7 @@ class WholeBanks:
         forecasts = fitted.tables["forecasts"]
         shape = len(losses.total), -1
         amounts = {name: forecasts[name].to_numpy().reshape(shape) for name in SUMMED_COLUMNS}
-        low, high = cumulative_intervals(losses.by_bank)
+        low, high = intervals(accumulate(losses.by_bank))
         expected = amounts["expected_dollars"].sum(axis=0)
         change = amounts["expected_dollars_change"].sum(axis=0)
         banks = fitted.sample.units.select(
@@ -119,9 +120,10 @@ def _quarters(
 
 
 def _totals(forecasts: pl.DataFrame, amounts: dict[str, Floats], losses: LossPaths) -> pl.DataFrame:
-    """`amounts` are (quarters, N) columns of the forecasts."""
+    """Return each quarter's totals over all banks, given (quarters, N) columns of `forecasts`."""
     quarters = forecasts.group_by("origin", "target", "horizon", maintain_order=True)
-    (low, high), (sum_low, sum_high) = intervals(losses.total), cumulative_intervals(losses.total)
+    low, high = intervals(losses.total)
+    sum_low, sum_high = intervals(accumulate(losses.total))
     return quarters.agg(n_banks=pl.len().cast(pl.Int64)).with_columns(
         **{name: values.sum(axis=1) for name, values in amounts.items()},
         q05_dollars=low,

@@ -1,7 +1,5 @@
 """Compare the models of one run, or of several."""
 
-from collections import Counter
-
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
@@ -83,18 +81,11 @@ def _with_verdicts(run: Run) -> pl.DataFrame:
 
 
 def _scored_forecasts(runs: list[Run]) -> pl.DataFrame:
-    distinct = {run.path.resolve(): run for run in runs}.values()
-    tables = {run.path: _with_verdicts(run) for run in distinct}
-    if not tables:
+    """Return those of all the runs. A model that is in several has its folder in its name."""
+    if not runs:
         raise InputError("There is no run to compare. Name at least one run folder.")
-    counts = Counter(model for table in tables.values() for model in table["model"].unique())
-    shared = pl.col("model").is_in([model for model, count in counts.items() if count > 1])
-    return pl.concat(
-        (
-            table.with_columns(
-                model=pl.when(shared).then(pl.lit(f"{path}:") + pl.col("model")).otherwise("model")
-            )
-            for path, table in tables.items()
-        ),
-        how="vertical_relaxed",
-    )
+    distinct = {run.path.resolve(): run for run in runs}.values()
+    tables = [_with_verdicts(run).with_columns(run=pl.lit(str(run.path))) for run in distinct]
+    is_in_several = pl.col("run").n_unique().over("model") > 1
+    model = pl.when(is_in_several).then(pl.format("{}:{}", "run", "model")).otherwise("model")
+    return pl.concat(tables, how="vertical_relaxed").with_columns(model=model).drop("run")

@@ -170,10 +170,8 @@ def _with_reasons(banks: pl.DataFrame) -> pl.DataFrame:
         earnings_share=QUARTERS_PER_YEAR * pl.col("earnings_dollars") / pl.col("horizon") / assets,
         foreclosed_share=pl.col("foreclosed_dollars") / assets,
     )
-    ratios, peers = (
-        {name: banks[name].to_numpy() for name in RISK_RATIOS},
-        banks["peers"].to_numpy(),
-    )
+    ratios = {name: banks[name].to_numpy() for name in RISK_RATIOS}
+    peers = banks["peers"].to_numpy()
     percentiles = {name: peer_percentiles(values, peers) for name, values in ratios.items()}
     return banks.with_columns(
         *(pl.Series(f"{name}_percentile", percentiles[name], nan_to_null=True) for name in ratios),

@@ -107,12 +107,12 @@ def _write_run(
     """Leave only the plan's finished fits in the tables, and add the others as they arrive."""
     folder.claim()
     keep_issued(folder)
-    finished = [job.files for job in plan.jobs if job.key in plan.finished]
-    missing = [job.files for job in plan.jobs if job.key not in plan.finished]
+    finished = [job.files for job in plan.jobs if job.is_finished]
+    missing = [job.files for job in plan.jobs if not job.is_finished]
     record.counts.set_aside = folder.reconcile(finished, missing)
     folder.write_record(record)
     for job in plan.jobs:
-        progress.expect(job.subject, job.key in plan.finished)
+        progress.expect(job.subject, job.is_finished)
 
     def conclude(status: str) -> None:
         record.status, record.seconds = status, progress.seconds_elapsed
@@ -147,7 +147,7 @@ def _describe(grid: Grid, settings: RunSettings, plan: Plan) -> RunRecord:
             name: {"settings": repr(model), "code": code_digest(*computing_modules(model))}
             for name, model in plan.models.items()
         },
-        counts=Counts(fits=len(plan.jobs), reused=len(plan.finished)),
+        counts=Counts(fits=len(plan.jobs), reused=sum(job.is_finished for job in plan.jobs)),
         skipped=[window._asdict() for window in plan.skipped],
         pipeline=grid.pipeline,
         inputs=dict(grid.inputs),

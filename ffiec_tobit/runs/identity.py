@@ -56,7 +56,7 @@ def _chunks(value: object) -> Iterator[bytes]:
 
 
 def _with_plain_nan(values: np.ndarray) -> np.ndarray:
-    """NaN has many bit patterns, and they all mean the same."""
+    """Return the values with one bit pattern for NaN, which has many that mean the same."""
     if values.dtype.kind != "f":
         return values
     bits, is_nan = f"u{values.itemsize}", np.isnan(values)

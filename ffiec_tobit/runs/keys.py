@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
+from importlib.metadata import version
 
 from ffiec_tobit.core.source_digest import code_digest, is_in_package
 from ffiec_tobit.fitting import status
@@ -27,7 +28,9 @@ def model_key(model: Model) -> str:
     if is_in_package(type(model).__module__):
         return identity.digest(model, code)
     if isinstance(model, Versioned):
-        return identity.digest(type(model).__qualname__, model.__getstate__(), model.version, code)
+        # It may call any of our code, so our version counts too.
+        versions = model.version, version("ffiec-tobit")
+        return identity.digest(type(model).__qualname__, model.__getstate__(), versions, code)
     return uuid.uuid4().hex
 
 

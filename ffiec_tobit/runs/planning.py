@@ -1,7 +1,7 @@
 """Turn a grid into its list of fits. Each sample is built once, whatever the number of models."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -37,15 +37,10 @@ _PLAN_SCHEMA = pl.Schema(
 
 @dataclass
 class Plan:
-    """Every job of a grid, and the tasks for those that are not finished. The longest come first.
-
-    Attributes:
-        finished: The keys of the jobs whose results the run folder holds.
-    """
+    """Every job of a grid, and the tasks for the unfinished ones. The longest come first."""
 
     models: Mapping[str, Model]
     jobs: list[Job]
-    finished: set[str]
     tasks: list[FitTask]
     skipped: list[SkippedWindow]
 
@@ -54,7 +49,7 @@ class Plan:
         rows = []
         for job in self.jobs:
             size = {"n_units": job.n_units, "estimated_seconds": job.seconds}
-            state = {"finished": job.key in self.finished, "key": job.key}
+            state = {"finished": job.is_finished, "key": job.key}
             rows.append(job.labels | {"category": job.subject} | size | state)
         for category, start, reason in self.skipped:
             rows.append({"category": category, "start": start, "skipped": reason})
@@ -70,7 +65,7 @@ def make_plan(
     spool: Spool | None = None,
 ) -> Plan:
     """Plan each model's fit to each sample. `spool` takes the tasks' data; a dry run has none."""
-    jobs, finished, tasks, skipped = [], set(), dict[str, FitTask](), list[SkippedWindow]()
+    jobs, tasks, skipped = list[Job](), dict[str, FitTask](), list[SkippedWindow]()
     model_keys = {name: model_key(model) for name, model in models.items()}
     key_of_stages = cache(stages_key)
     histories = SharedHistories(grid.history, spool)
@@ -89,17 +84,17 @@ def make_plan(
                 key=digest(fit_key, scope.name, key_of_stages(stages)),
                 keep_draws=settings.keep_draws and isinstance(model, SampledModel),
             )
-            jobs.append(job)
             if held.is_finished(job.files):
-                finished.add(job.key)
+                jobs.append(replace(job, is_finished=True))
                 continue
+            jobs.append(job)
             task = tasks.setdefault(fit_key, FitTask(model, settings.seed, sample_key, shared, []))
             task.jobs.append(job)
             if spool is not None and sample_key not in spool:
                 spool.add(sample_key, pack(sample))
     jobs.sort(key=lambda job: -job.seconds)
     longest_first = sorted(tasks.values(), key=lambda task: -task.jobs[0].seconds)
-    return Plan(models, jobs, finished, longest_first, skipped)
+    return Plan(models, jobs, longest_first, skipped)
 
 
 def _samples(
@@ -125,7 +120,7 @@ def _samples(
 
 
 def _checks(settings: RunSettings, model: Model, scope: Scope) -> tuple[Stage, ...]:
-    """A model that offers no checks keeps its key, so asking for them does not refit it."""
+    """Return the stage of checks, if any. A model that offers none is not refitted for them."""
     if not settings.checks or scope is not Scope.LOAN_BOOKS:
         return ()
     from ffiec_tobit.fitting.checks import Checks  # It loads the Tobit family.

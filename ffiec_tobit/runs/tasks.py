@@ -41,6 +41,7 @@ class Job:
 
     Attributes:
         seconds: A rough estimate of the fit's time.
+        is_finished: Whether the run folder held its results when it was planned.
     """
 
     model: str
@@ -53,6 +54,7 @@ class Job:
     sample_key: str
     key: str
     keep_draws: bool
+    is_finished: bool = False
 
     @property
     def labels(self) -> dict[str, str]:

@@ -166,6 +166,13 @@ def test_a_model_is_fitted_on_every_run_unless_it_declares_a_version(run, tmp_pa
     assert run(FromFile(file, version=2, weights=np.arange(5000)))[0] == 1
 
 
+def test_a_versioned_model_is_fitted_again_by_another_release(run, tmp_path, monkeypatch):
+    (file := tmp_path / "level.txt").write_text("5")
+    assert run(FromFile(file, version=1))[0] == 1
+    monkeypatch.setattr("ffiec_tobit.runs.keys.version", lambda package: "99.0")
+    assert run(FromFile(file, version=1))[0] == 1
+
+
 def test_the_manuals_example_works_on_a_cluster(small_store, cluster, client, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
     example = page.partition("# Your own model")[2].partition("```python")[2].partition("```")[0]
