@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+import ffiec_tobit as ft
 from ffiec_tobit.cli.flags import StoreFlag, with_flags
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.keywords import Flag, SettingGroup
@@ -43,17 +44,13 @@ _OF_EVERY_RUN = RunSettings, Controls, _CommandOnly
 @with_flags(BacktestSettings, *_OF_EVERY_RUN)
 def backtest(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Fit models to past windows and score their forecasts."""
-    from ffiec_tobit import backtest
-
-    execute(partial(backtest, store, out), **settings)
+    execute(partial(ft.backtest, store, out), **settings)
 
 
 @with_flags(ForecastSettings, *_OF_EVERY_RUN)
 def forecast(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Forecast every small bank's charge-offs, with totals and a watch list."""
-    from ffiec_tobit import forecast
-
-    execute(partial(forecast, store, out), **settings)
+    execute(partial(ft.forecast, store, out), **settings)
 
 
 @with_flags(PanelSettings, *_OF_EVERY_RUN)
@@ -63,9 +60,7 @@ def fit(
     **settings: Any,
 ) -> None:
     """Fit models to your own panel, and forecast it."""
-    from ffiec_tobit import fit
-
-    execute(partial(fit, file, out), **settings)
+    execute(partial(ft.fit, file, out), **settings)
 
 
 @with_flags(*_OF_EVERY_RUN)
@@ -82,9 +77,7 @@ def run(
     **settings: Any,
 ) -> None:
     """Run a pipeline. Flags replace its settings, and these the defaults."""
-    from ffiec_tobit import run_pipeline
-
-    execute(partial(run_pipeline, pipeline, store=store, out=out), **settings)
+    execute(partial(ft.run_pipeline, pipeline, store=store, out=out), **settings)
 
 
 @with_flags(*_OF_EVERY_RUN)
@@ -95,9 +88,7 @@ def demo(
     **settings: Any,
 ) -> None:
     """Try it on simulated banks: from agency files to a report."""
-    from ffiec_tobit import run_pipeline
-
-    execute(partial(run_pipeline, "demo", out=out), **settings)
+    execute(partial(ft.run_pipeline, "demo", out=out), **settings)
 
 
 def execute(

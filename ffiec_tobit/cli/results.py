@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import ffiec_tobit as ft
 from ffiec_tobit.cli.flags import JsonFlag
 from ffiec_tobit.core.errors import InputError
 
@@ -13,12 +14,11 @@ RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder or s3
 
 def report(run: RunArgument) -> None:
     """Write RUN/report.html, one page that works offline."""
-    from ffiec_tobit import report
     from ffiec_tobit.reports.console import say
     from ffiec_tobit.reports.run_view import step_view
 
     with step_view("report") as step:
-        page = report(run, progress=step)
+        page = ft.report(run, progress=step)
     say(f"The report is {page.absolute()}", "bold")
 
 
@@ -32,14 +32,13 @@ def bank(
     """Show one bank of a forecast: its losses, its capital and its peers."""
     import polars as pl
 
-    from ffiec_tobit import bank
     from ffiec_tobit.reports.console import json_rows, print_frame, print_json
     from ffiec_tobit.reports.forecast_screen import print_bank
     from ffiec_tobit.results.bank_view import SeveralBanks
     from ffiec_tobit.results.forecast_summary import open_forecast
 
     try:
-        view = bank(run, " ".join(rssd_or_name))
+        view = ft.bank(run, " ".join(rssd_or_name))
     except SeveralBanks as several:
         if json:
             print_json({"matches": json_rows(several.banks)})
@@ -63,12 +62,11 @@ def compare(
     json: JsonFlag = False,
 ) -> None:
     """Compare models' scores on the same banks and quarters."""
-    from ffiec_tobit import compare
     from ffiec_tobit.reports.run_summary import print_comparison
     from ffiec_tobit.reports.table_files import file_named, write_frame
 
     target = file_named(out, ".csv") if out else None
-    differences = compare(*runs, baseline=baseline)
+    differences = ft.compare(*runs, baseline=baseline)
     if target:
         write_frame(differences, target)
     print_comparison(differences, as_json=json)
@@ -83,7 +81,6 @@ def export(
     layout: Annotated[str, Option(help="flat or statsforecast.")] = "flat",
 ) -> None:
     """Write one of a run's tables as CSV, or a forecast as an Excel workbook."""
-    from ffiec_tobit import Run, export, workbook
     from ffiec_tobit.reports.console import note
     from ffiec_tobit.reports.table_files import file_named, write_frame
     from ffiec_tobit.results.cautions import coverage
@@ -94,12 +91,12 @@ def export(
             raise InputError(
                 f"{target} is a workbook of fixed sheets. For one table, write a .csv."
             )
-        note(f"Wrote {workbook(run, out)}")
+        note(f"Wrote {ft.workbook(run, out)}")
         return
-    rows = export(run, table, layout=layout)
+    rows = ft.export(run, table, layout=layout)
     write_frame(rows, target)
     note(f"Wrote {rows.height:,} rows to {target}")
-    opened = Run(run)
+    opened = ft.Run(run)
     if n_failed := opened.all_fits.filter(status="failed").height:
         note(f"The table lacks the results of {n_failed:,} failed fits.", "yellow", "warning")
     if table.endswith("totals") and (sentence := coverage(opened)):

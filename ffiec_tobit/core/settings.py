@@ -73,15 +73,11 @@ def _tables(given: Any) -> list[Any] | None:
     return tables or None
 
 
-def _must(holds: Callable[[Any], object], refusal: str) -> AfterValidator:
-    """Return a check of any value but None. `{}` in the refusal stands for the value."""
-
-    def check(value: Any) -> Any:
-        if value is not None and not holds(value):
-            raise InputError(refusal.format(value))
-        return value
-
-    return AfterValidator(check)
+def _check_email(address: str | None) -> str | None:
+    """The refusal does not repeat the address, as it may end up in a log."""
+    if address and not re.fullmatch(r"[\w.+'-]+@[\w-]+(\.[\w-]+)+", address, re.ASCII):
+        raise InputError("The e-mail address for BLS is not valid. Write it like name@example.org.")
+    return address
 
 
 def _horizon(most: int, periods: str) -> AfterValidator:
@@ -95,13 +91,7 @@ _COMMAS = BeforeValidator(_split_names)
 class WindowLength(SettingGroup):
     """All that `status` needs to know of a window."""
 
-    periods: Annotated[
-        int,
-        _must(
-            lambda periods: 2 <= periods <= _MOST_QUARTERS,
-            f"A window cannot have {{}} quarters to estimate on. Choose 2 to {_MOST_QUARTERS}.",
-        ),
-    ] = 10
+    periods: int = Field(10, ge=2, le=_MOST_QUARTERS)
     """T, the quarters to estimate on after the window's start."""
 
 
@@ -111,19 +101,10 @@ class WindowSettings(WindowLength):
     horizon: Annotated[int, _horizon(_MOST_QUARTERS, "quarters")] = 1
     """How many quarters to forecast."""
 
-    measure: Annotated[
-        str,
-        _must(lambda name: name in ("gross", "net"), "{!r} is not a measure. Choose gross or net."),
-        Flag(metavar="gross|net"),
-    ] = "gross"
+    measure: Annotated[Literal["gross", "net"], Flag(metavar="gross|net")] = "gross"
     """Charge-offs before recoveries, or after them. A quarter's net amount is floored at zero."""
 
-    size_limit: Annotated[
-        float,
-        _must(
-            lambda size: size > 0, "The size limit must be positive, not {}. It is in $ thousands."
-        ),
-    ] = 1_000_000
+    size_limit: float = Field(1_000_000, gt=0)
     """The largest mean of a bank's assets over the window, in $ thousands."""
 
     regressors: Annotated[
@@ -135,13 +116,7 @@ class WindowSettings(WindowLength):
 class SampleSettings(WindowSettings):
     """A window, and the rule by which banks enter it."""
 
-    selection: Annotated[
-        str,
-        _must(
-            lambda name: name in ("realtime", "paper"),
-            "{!r} is not a selection. Choose realtime or paper.",
-        ),
-    ] = "realtime"
+    selection: Literal["realtime", "paper"] = "realtime"
     """Which banks: realtime reads nothing dated after the origin, while paper follows the paper
     and looks at the first quarter to forecast."""
 
@@ -158,11 +133,7 @@ class BacktestSettings(SampleSettings, _Categories):
     """Windows by their first quarter, as 2013Q1 or 2013Q1:2014Q1. By default all that the store
     covers."""
 
-    scenario: Annotated[
-        str | None,
-        _must(lambda name: name == "realised", "A backtest has no scenario {!r}. Choose realised."),
-        Flag(metavar="realised"),
-    ] = None
+    scenario: Annotated[Literal["realised"] | None, Flag(metavar="realised")] = None
     """With realised, the models are told the path that the regressors really took."""
 
 
@@ -175,13 +146,7 @@ class ForecastSettings(WindowSettings, _Categories):
     origin: Annotated[str | None, Flag(metavar="QUARTER")] = None
     """The last quarter that the forecast may see. By default the newest in the store."""
 
-    threshold: Annotated[
-        float,
-        _must(
-            lambda rate: 0 <= rate < math.inf,
-            "The threshold is {}. Use a charge-off rate in percent a year, such as 1.",
-        ),
-    ] = 1.0
+    threshold: FiniteFloat = Field(1.0, ge=0)
     """The rate, in percent a year, whose chance of being exceeded is p_exceed."""
 
     scenario: Annotated[Any, AfterValidator(_tables), Flag(None, "FILE", list[str], list)] = None
@@ -205,9 +170,7 @@ class PanelSettings(SettingGroup):
     x: Annotated[list[str] | None, _COMMAS, Flag(metavar="NAMES")] = None
     """The columns of regressors. A row's values enter that row's equation."""
 
-    holdout: Annotated[
-        int, _must(lambda periods: periods >= 0, "The holdout is {}. Use 0 or more periods.")
-    ] = 1
+    holdout: int = Field(1, ge=0)
     """How many of the last periods with outcomes are kept from the models and scored. 0 forecasts
     the future."""
 
@@ -235,13 +198,7 @@ class PanelSettings(SettingGroup):
     """Numbers that stand for a missing value in y and the regressors, or none. By default a likely
     code, such as -999, is refused."""
 
-    scale: Annotated[
-        float | None,
-        _must(
-            lambda scale: 0 < scale < math.inf,
-            "The scale is {}. Use a positive number, the typical size of y.",
-        ),
-    ] = None
+    scale: FiniteFloat | None = Field(None, gt=0)
     """The size of y that priors treat as 1. By default a typical unit's standard deviation over
     time."""
 
@@ -353,23 +310,13 @@ class DownloadSettings(SettingGroup):
     all_items: bool = False
     """Keep every item of every schedule, and not just the catalog's. The store remembers it."""
 
-    email: Annotated[
-        str | None,
-        _must(
-            re.compile(r"([\w.+'-]+@[\w-]+(\.[\w-]+)+)?", re.ASCII).fullmatch,
-            "The e-mail address for BLS is not valid. Write it like name@example.org.",
-        ),
-        Flag(variable=EMAIL_VARIABLE),
-    ] = None
+    email: Annotated[str | None, AfterValidator(_check_email), Flag(variable=EMAIL_VARIABLE)] = None
     """Your address. It goes to BLS alone, which demands it."""
 
     offline: bool = False
     """Contact nobody: check the files in STORE/raw against their checksums, and ingest them."""
 
-    timeout: Annotated[
-        float,
-        _must(lambda wait: 0 < wait <= 86_400, "A timeout of {:g} s cannot be used. Try 120."),
-    ] = 120
+    timeout: float = Field(120, gt=0, le=86_400)
     """Seconds for which a server may stay silent."""
 
     retries: int = Field(4, ge=0)

@@ -3,7 +3,7 @@
 import dataclasses
 import pkgutil
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -14,16 +14,16 @@ from ffiec_tobit.core.source_digest import is_in_package
 from ffiec_tobit.models.capabilities import HasUpperLimit
 from ffiec_tobit.models.interface import Model
 
-
-class _NamedModel(NamedTuple):
-    """What a name stands for: a class, with some of its fields fixed."""
-
-    path: str  # Of the class, within this package.
-    fixed: dict[str, Any]
-    description: str
+_MODELS: dict[str, tuple[str, dict[str, Any]]] = {}
+MODEL_DESCRIPTIONS: dict[str, str] = {}
 
 
-def _tobit_variant(shape: str, effects: str, variance: str) -> _NamedModel:
+def _register(name: str, path: str, description: str, **fixed: Any) -> None:
+    """Give a name to a class of this package, with some of its fields fixed."""
+    _MODELS[name], MODEL_DESCRIPTIONS[name] = (path, fixed), description
+
+
+def _register_tobit_variant(shape: str, effects: str, variance: str) -> None:
     fixed: dict[str, Any] = {"components": 1} if shape == "normal" else {}
     fixed |= {"correlated": effects == "cre", "heteroskedastic": variance == "hetero"}
     description = (
@@ -31,7 +31,7 @@ def _tobit_variant(shape: str, effects: str, variance: str) -> _NamedModel:
         f"{'correlated' if effects == 'cre' else 'independent'} effects and "
         + ("each unit's own variance" if variance == "hetero" else "one variance")
     )
-    return _NamedModel("tobit.model.PanelTobit", fixed, description)
+    _register(f"tobit-{shape}-{effects}-{variance}", "tobit.model.PanelTobit", description, **fixed)
 
 
 _LINEAR_METHODS = {
@@ -47,48 +47,26 @@ _LINEAR_METHODS = {
     "empirical-bayes": "least squares shrunk to the units' mean, by empirical Bayes",
 }
 
-_MODELS = {
-    "tobit": _NamedModel(
-        "tobit.model.PanelTobit", {}, "the panel Tobit benchmark of Liu, Moon and Schorfheide"
-    ),
-    **{
-        f"tobit-{'-'.join(parts)}": _tobit_variant(*parts)
-        for parts in product(("flexible", "normal"), ("cre", "re"), ("hetero", "homo"))
-    },
-    "pooled-tobit": _NamedModel(
-        "tobit.model.PooledTobit",
-        {"ignore_censoring": False},
-        "Bayesian Tobit with one intercept and one variance for all units",
-    ),
-    "pooled-linear": _NamedModel(
-        "tobit.model.PooledTobit",
-        {"ignore_censoring": True},
-        "Bayesian pooled Tobit that takes zeros as exact; one variance for all units",
-    ),
-    "hurdle": _NamedModel(
-        "losses.hurdle.model.Hurdle", {}, "whether a bank charges off, and then how much"
-    ),
-    "cycle": _NamedModel(
-        "losses.cycle.model.Cycle",
-        {},
-        "losses through booms and recessions, from all past data",
-    ),
-    "score-tobit": _NamedModel(
-        "score_tobit.model.PanelScoreTobit", {}, "the score-driven Tobit of Harvey and Liao"
-    ),
-    "hierarchical-ar": _NamedModel(
-        "hierarchical_ar.model.HierarchicalAR",
-        {},
-        "Bayesian autoregression with each unit's own coefficients",
-    ),
-    **{
-        f"linear-{method}": _NamedModel("linear.model.LinearPanel", {"method": method}, description)
-        for method, description in _LINEAR_METHODS.items()
-    },
-}
+_register("tobit", "tobit.model.PanelTobit", "the panel Tobit of Liu, Moon and Schorfheide")
+for _variant in product(("flexible", "normal"), ("cre", "re"), ("hetero", "homo")):
+    _register_tobit_variant(*_variant)
+for _name, _description, _ignores in (
+    ("pooled-tobit", "Bayesian Tobit with one intercept and one variance for all units", False),
+    ("pooled-linear", "Bayesian pooled Tobit that takes zeros as exact; one variance", True),
+):
+    _register(_name, "tobit.model.PooledTobit", _description, ignore_censoring=_ignores)
+_register("hurdle", "losses.hurdle.model.Hurdle", "whether a bank charges off, and then how much")
+_register("cycle", "losses.cycle.model.Cycle", "losses through booms and recessions, from all data")
+_register("score-tobit", "score_tobit.model.PanelScoreTobit", "Harvey and Liao's dynamic Tobit")
+_register(
+    "hierarchical-ar",
+    "hierarchical_ar.model.HierarchicalAR",
+    "Bayesian autoregression with each unit's own coefficients",
+)
+for _method, _description in _LINEAR_METHODS.items():
+    _register(f"linear-{_method}", "linear.model.LinearPanel", _description, method=_method)
 
 MODEL_NAMES = tuple(_MODELS)
-MODEL_DESCRIPTIONS: dict[str, str] = {name: model.description for name, model in _MODELS.items()}
 SCENARIO_MODEL = "cycle"
 """It has seen recessions, and so is the default of a forecast and of a scenario."""
 
@@ -118,7 +96,7 @@ def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> M
     """
     if name not in _MODELS:
         raise InputError(f"There is no model named {name!r}. Choose from {', '.join(_MODELS)}.")
-    path, fixed, _ = _MODELS[name]
+    path, fixed = _MODELS[name]
     model_class = pkgutil.resolve_name(f"{__package__}.{path}")
     fields = {field.name for field in dataclasses.fields(model_class)}
     allowed = sorted(fields - fixed.keys() - {"sampling"})

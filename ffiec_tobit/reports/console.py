@@ -68,14 +68,10 @@ def frame_table(frame: pl.DataFrame, title: str | None = None, decimals: int = 3
     return table
 
 
-def print_table(table: Table) -> None:
+def print_frame(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> None:
     """Print on stdout. A redirected table keeps each row on one line, however wide."""
     console = stdout if stdout.is_terminal else Console(markup=False, emoji=False, width=10_000)
-    console.print(table)
-
-
-def print_frame(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> None:
-    print_table(frame_table(frame, title, decimals))
+    console.print(frame_table(frame, title, decimals))
 
 
 def _cells(row: Sequence[object], decimals: int) -> Iterable[Text]:

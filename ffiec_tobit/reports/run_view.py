@@ -41,17 +41,11 @@ def live_view() -> Iterator[Callable[[RunProgress], None]]:
         >>> with ft.live_view() as progress:
         ...     run = ft.backtest("store", "runs/seen", models="linear-pooled", progress=progress)
     """
-    heading = ""
-
-    def show(progress: RunProgress) -> None:
-        nonlocal heading
-        if progress.heading not in ("", heading):
-            heading = progress.heading
-            note(heading, "bold")
-        draw(progress)
-
-    with _display() as draw:
-        yield show
+    if logs_json() or not (stderr.is_terminal or stderr.is_jupyter):
+        yield _ProgressView(None)
+        return
+    with Live(console=stderr, auto_refresh=False, transient=True, redirect_stdout=False) as live:
+        yield _ProgressView(live)
 
 
 @contextmanager
@@ -59,24 +53,6 @@ def step_view(command: str) -> Iterator[StepCallback]:
     """Show the progress of a command that counts steps, and makes no fits."""
     with live_view() as show:
         yield partial(RunProgress(show).step, command)
-
-
-@contextmanager
-def _display() -> Iterator[Callable[[RunProgress], None]]:
-    if logs_json() or not (stderr.is_terminal or stderr.is_jupyter):
-        yield _PlainLines()
-        return
-    with Live(console=stderr, auto_refresh=False, transient=True, redirect_stdout=False) as live:
-        drawn = (0.0, "")
-
-        def draw(progress: RunProgress) -> None:
-            nonlocal drawn
-            when, stage = drawn
-            if progress.stage != stage or time.monotonic() - when >= _SECONDS_BETWEEN_FRAMES:
-                drawn = time.monotonic(), progress.stage
-                live.update(render(progress), refresh=True)
-
-        yield draw
 
 
 def render(progress: RunProgress) -> RenderableType:
@@ -99,31 +75,40 @@ def describe_trouble(fit: Mapping[str, Any]) -> str:
     return f"{fit['model']} {fit['category']} {fit['start']} {status}: {message}"
 
 
-class _PlainLines:
-    """It logs a line at each new stage, and then one every few seconds."""
+class _ProgressView:
+    """It redraws a live view or logs a line at each new stage, and otherwise now and then."""
 
-    def __init__(self) -> None:
-        self._stage = ""
-        self._logged_at = -float("inf")
+    def __init__(self, live: Live | None) -> None:
+        self._live, self._stage, self._shown_at = live, "", 0.0
+        self._noted = {""}
         self._fit: Mapping[str, Any] | None = None
-        self._dashboard: str | None = None
 
     def __call__(self, progress: RunProgress) -> None:
-        is_new, self._stage = progress.stage != self._stage, progress.stage
-        if (dashboard := _dashboard(progress)) and dashboard != self._dashboard:
-            note(dashboard)
-            self._dashboard = dashboard
+        self._note_once(progress.heading, "bold")
+        if self._live is None:
+            self._note_once(_dashboard(progress))
         if logs_json() and progress.latest is not None and progress.latest is not self._fit:
             self._fit = progress.latest
             _log_fit(self._fit)
         is_last = progress.stage in _STEP_TITLES and progress.steps_done == progress.steps_total
-        if is_new or is_last or time.monotonic() - self._logged_at >= SECONDS_BETWEEN_LINES:
-            self._logged_at = time.monotonic()
-            line = "; ".join([_headline(progress), *_long_fits(progress)[:1]])
-            if logs_json():
-                log_event("progress", line, **_figures(progress))
-            else:
-                note(line)
+        pause = SECONDS_BETWEEN_LINES if self._live is None else _SECONDS_BETWEEN_FRAMES
+        if progress.stage != self._stage or is_last or time.monotonic() - self._shown_at >= pause:
+            self._stage, self._shown_at = progress.stage, time.monotonic()
+            self._show(progress)
+
+    def _show(self, progress: RunProgress) -> None:
+        line = "; ".join([_headline(progress), *_long_fits(progress)[:1]])
+        if self._live is not None:
+            self._live.update(render(progress), refresh=True)
+        elif logs_json():
+            log_event("progress", line, **_figures(progress))
+        else:
+            note(line)
+
+    def _note_once(self, line: str, style: str = "") -> None:
+        if line not in self._noted:
+            self._noted.add(line)
+            note(line, style)
 
 
 def _log_fit(fit: Mapping[str, Any]) -> None:
@@ -206,8 +191,8 @@ def best_model(category: CategoryProgress) -> tuple[str, float] | None:
     return ranking["model"][0], ranking["lps"][0]
 
 
-def _dashboard(progress: RunProgress) -> str | None:
+def _dashboard(progress: RunProgress) -> str:
     """A local cluster serves its dashboard only if bokeh is installed."""
     if not progress.dashboard or ("127.0.0.1" in progress.dashboard and not find_spec("bokeh")):
-        return None
+        return ""
     return f"Dashboard: {progress.dashboard}"

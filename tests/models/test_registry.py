@@ -44,9 +44,9 @@ def test_names_and_descriptions_load_no_slow_library():
 def test_a_new_model_is_one_module_and_one_line(client, tmp_path, monkeypatch):
     (tmp_path / "last_value.py").write_text(LAST_VALUE)
     monkeypatch.setattr(models, "__path__", [*models.__path__, str(tmp_path)])
-    monkeypatch.setitem(
-        registry._MODELS, "last", registry._NamedModel("last_value.LastValue", {}, "")
-    )
+    for table in ("_MODELS", "MODEL_DESCRIPTIONS"):
+        monkeypatch.setattr(registry, table, {})
+    registry._register("last", "last_value.LastValue", "the last value")
     sample = toy_sample(20)
     client.run(lambda folder: models.__path__.append(folder), str(tmp_path))
     asked = {"models": "last", "options": {"spread": "2"}, "scheduler": client}

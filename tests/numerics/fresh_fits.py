@@ -19,7 +19,7 @@ from ffiec_tobit.models.registry import _MODELS
 
 # Each family's first model.
 FAMILIES = list(
-    {model.path.split(".")[0]: name for name, model in reversed(_MODELS.items())}.values()
+    {path.rsplit(".", 2)[0]: name for name, (path, _) in reversed(_MODELS.items())}.values()
 )
 ROOT = Path(__file__).parents[2]
 

@@ -101,9 +101,9 @@ def test_a_window_with_no_banks_is_empty_and_does_not_qualify(small_store):
         ({"start": None, "periods": 10}, "needs 12 quarters in a row"),
         ({"regressors": ["d_ur"]}, "has no BLS unemployment"),
         ({"regressors": ["gdp"]}, "not a regressor"),
-        ({"selection": "best"}, "not a selection"),
+        ({"selection": "best"}, "selection cannot be .best.*realtime"),
         ({"horizon": 0}, "horizon is 0. Use 1 to 200"),
-        ({"size_limit": float("nan")}, "must be positive"),
+        ({"size_limit": float("nan")}, "size_limit cannot be nan.*greater than 0"),
     ],
 )
 def test_a_window_that_cannot_be_built_is_refused(small_store, options, cause):

@@ -5,9 +5,8 @@ from scipy import stats
 
 import ffiec_tobit
 from ffiec_tobit.evaluation import unit_statistics as statistics
-from ffiec_tobit.evaluation.density_curves import density_curves
 from ffiec_tobit.evaluation.effect_tables import group_table, moment_table
-from ffiec_tobit.evaluation.predictive_checks import CHECKS, predictive_checks
+from ffiec_tobit.evaluation.predictive_checks import CHECKS, density_curves, predictive_checks
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.tobit.checking import _RESPONSE_DRAWS
 from tests.report.panels import tobit_frame
