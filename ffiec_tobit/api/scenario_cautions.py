@@ -6,7 +6,12 @@ from dataclasses import replace
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_of, spans
 from ffiec_tobit.core.wording import listed
-from ffiec_tobit.evaluation.extrapolation import Swing, describe, far_outside, unseen_swings
+from ffiec_tobit.evaluation.extrapolation import (
+    CumulativeChange,
+    describe,
+    far_outside,
+    unprecedented_changes,
+)
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.history import HistoryReader
@@ -66,19 +71,19 @@ def beyond_the_data(
         past = history.read(samples[0].category, samples[0].measure) if is_long else None
         panels = {each.category: replace(each.panel, history=past) for each in samples}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
-        if swings := list(unseen_swings(largest, notable)):
-            cautions |= dict.fromkeys(names, _caution(names, swings, advice[names[0]]))
+        if changes := list(unprecedented_changes(largest, notable)):
+            cautions |= dict.fromkeys(names, _caution(names, changes, advice[names[0]]))
         if affected := [name for name, panel in panels.items() if far_outside(panel).any()]:
             affected.sort(key=lambda name: -panels[name].n_units)
             extrapolation = f"{listed(affected)}: {describe(panels[affected[0]])}"
     return cautions, extrapolation
 
 
-def _caution(models: Sequence[str], swings: Sequence[Swing], advice: str) -> str:
+def _caution(models: Sequence[str], unprecedented: Sequence[CumulativeChange], advice: str) -> str:
     changes = "; ".join(
         f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against at most "
         f"{REGRESSORS[name].write(seen, '')}"
-        for name, ahead, seen in swings
+        for name, ahead, seen in unprecedented
     )
     return (
         f"Do not rely on {listed(models)} under this scenario, as the data hold nothing like it "

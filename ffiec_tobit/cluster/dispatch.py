@@ -16,8 +16,8 @@ from distributed import Client, Future, KilledWorker
 
 from ffiec_tobit.cluster import worker
 from ffiec_tobit.cluster.pickling import pack_task
-from ffiec_tobit.core.activity import FitStatus
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress.fit import FitStatus
 
 _FIRST = 10**9
 _DISCONNECTED = concurrent.futures.CancelledError, OSError

@@ -8,8 +8,8 @@ import os
 from functools import cache
 from importlib.metadata import version
 
-from ffiec_tobit.core.activity import FitStatus, tracked
 from ffiec_tobit.core.memory import keep_freed_memory
+from ffiec_tobit.core.progress.fit import FitStatus, tracked
 from ffiec_tobit.core.source_digest import code_digest
 
 THREAD_CAPS = {

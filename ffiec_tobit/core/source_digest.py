@@ -14,10 +14,7 @@ _ROOT = Path(__file__).parents[2]
 _PACKAGE = "ffiec_tobit"
 _COMPUTING_NOTHING = tuple(
     f"{_PACKAGE}.{name}"
-    for name in (
-        *("core.activity", "core.errors", "core.progress", "core.wording"),
-        "numerics.kernel_cache",
-    )
+    for name in ("core.errors", "core.progress", "core.wording", "numerics.kernel_cache")
 )
 
 

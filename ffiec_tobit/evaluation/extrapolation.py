@@ -16,7 +16,7 @@ _SHARE_OF_BANKS = 0.9
 _LONGEST_SWING = 12
 
 
-class Swing(NamedTuple):
+class CumulativeChange(NamedTuple):
     """A regressor's cumulative change along a path, and the largest such change in the past."""
 
     regressor: str
@@ -51,7 +51,7 @@ def describe(panel: Panel) -> str:
     )
 
 
-def unseen_swings(panel: Panel, notable: Mapping[str, float]) -> Iterator[Swing]:
+def unprecedented_changes(panel: Panel, notable: Mapping[str, float]) -> Iterator[CumulativeChange]:
     """Yield the regressors whose cumulative change in a scenario is far larger than any past one.
 
     `notable` gives, for each regressor, the smallest change of its level that matters.
@@ -68,7 +68,7 @@ def unseen_swings(panel: Panel, notable: Mapping[str, float]) -> Iterator[Swing]
             seen = max(float(np.quantile(swings, _SHARE_OF_BANKS)), 0.0)
             ahead = float(np.quantile((sign * path).max(axis=1, initial=0), _SHARE_OF_BANKS))
             if ahead > _TIMES_AS_FAR * seen + notable[name]:
-                yield Swing(name, sign * ahead, sign * seen)
+                yield CumulativeChange(name, sign * ahead, sign * seen)
 
 
 def _training_regressors(panel: Panel) -> Floats:

@@ -10,7 +10,7 @@ from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.models.tobit.checking import unit_effects
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.population import Components, Population
-from ffiec_tobit.models.tobit.state import INTERCEPT, LOG_VARIANCE
+from ffiec_tobit.models.tobit.specification import INTERCEPT, LOG_VARIANCE
 from ffiec_tobit.synthetic.panels import true_effects
 
 _BINS = 60

@@ -11,7 +11,7 @@ from ffiec_tobit.fitting.scoring import posterior_draws
 from ffiec_tobit.fitting.stage import FittedSample
 from ffiec_tobit.models.capabilities import HasBaseline, HasNotes, HasUnitNotes, SampledModel
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.models.run_length import diagnostics_of, missed_aim
+from ffiec_tobit.models.run_length import diagnostics_of, unmet_ess_warning
 
 STATUS_SCHEMA = pl.Schema(
     {
@@ -46,7 +46,7 @@ def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
     if isinstance(model, SampledModel) and (posterior := posterior_draws(fitted.fit)):
         chains, draws = next(iter(posterior.values())).shape
         sweeps = chains * (model.sampling.burn_in + draws)
-        notes.append(Note(missed_aim(model.sampling, diagnostics_of(fitted.fit))))
+        notes.append(Note(unmet_ess_warning(model.sampling, diagnostics_of(fitted.fit))))
     notes = [note for note in (*notes, *_notes(fitted)) if note.text]
     return {
         "status": "ok" if converged else "unconverged",

@@ -8,8 +8,8 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from ffiec_tobit.core.activity import fall_back, in_portions, portion
 from ffiec_tobit.core.arrays import Ints
+from ffiec_tobit.core.progress.fit import fall_back, in_portions, portion
 from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT, Sampling
 from ffiec_tobit.models.interface import Estimate, Fit
 from ffiec_tobit.numerics.convergence import ChainDiagnostics
@@ -74,7 +74,7 @@ def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> 
     return fit
 
 
-def missed_aim(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) -> str:
+def unmet_ess_warning(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) -> str:
     """Return a warning if the chains stopped short of `sampling.ess`, and else an empty string."""
     if sampling.ess is None or _shortfall(sampling, diagnostics) <= 1:
         return ""

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ffiec_tobit.core.activity import preparing
 from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.progress.fit import preparing
 
 
 class ChainDiagnostics:

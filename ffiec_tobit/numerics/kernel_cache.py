@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 
-from ffiec_tobit.core.activity import note_compiling, preparing
+from ffiec_tobit.core.progress.fit import note_compiling, preparing
 from ffiec_tobit.core.source_digest import source_digest
 
 # A process that holds the lock for longer than this is compiling, and not just loading.

@@ -10,8 +10,8 @@ from typing import Any
 
 from ffiec_tobit.cluster.connection import connect, existing_scheduler, local_cluster
 from ffiec_tobit.cluster.dispatch import Dispatcher
-from ffiec_tobit.core.activity import FitStatus
 from ffiec_tobit.core.errors import StorageError
+from ffiec_tobit.core.progress.fit import FitStatus
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 from ffiec_tobit.core.settings import Controls, RunSettings

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.core.activity import portion
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress.fit import portion
 from ffiec_tobit.core.source_digest import is_in_package
 from ffiec_tobit.fitting.scoring import posterior_draws
 from ffiec_tobit.fitting.stage import FittedSample, Stage, Tables

@@ -10,7 +10,7 @@ from scipy import signal
 
 from ffiec_tobit import InputError, Panel, Sampling, make_model
 from ffiec_tobit.evaluation.tables import parameter_table
-from ffiec_tobit.models.run_length import missed_aim, run_until_enough, take_snapshots
+from ffiec_tobit.models.run_length import run_until_enough, take_snapshots, unmet_ess_warning
 from ffiec_tobit.numerics.convergence import ChainDiagnostics, bulk_ess, split_rhat
 from ffiec_tobit.runs.identity import digest
 
@@ -54,10 +54,10 @@ def test_the_cap_holds_and_is_named():
     sampling = Sampling(3000, ess=400)
     draws = stopped(sampling, autoregression(0.95))
     assert draws.size == 3000
-    assert missed_aim(sampling, {"a": ChainDiagnostics(draws)}).startswith(
+    assert unmet_ess_warning(sampling, {"a": ChainDiagnostics(draws)}).startswith(
         "The cap of 3,000 draws came before"
     )
-    assert missed_aim(sampling, {"a": ChainDiagnostics(autoregression(0.0))}) == ""
+    assert unmet_ess_warning(sampling, {"a": ChainDiagnostics(autoregression(0.0))}) == ""
     with pytest.raises(InputError, match=r"ess is 50\. Use 100 or more"):
         Sampling(ess=50)
 

@@ -9,7 +9,7 @@ import pytest
 from rich.console import Console
 
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.core.activity import FitStatus
+from ffiec_tobit.core.progress.fit import FitStatus
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 from ffiec_tobit.reports import console, run_summary, run_view

@@ -84,7 +84,7 @@ def test_steps_a_constant_unit_and_an_unconverged_fit_are_all_told(command, hour
     page = ffiec_tobit.report(tmp_path / "run").read_text()
     assert "is tobit, but the fit of tobit did not converge.</a>" in page
     for shown in (stdout, page):
-        assert "left out of the estimation and forecast to go on so: unit w07." in shown
+        assert "left out of the estimation and forecast to stay so: unit w07." in shown
         assert "log probability" in shown
     forecasts = ffiec_tobit.Run(tmp_path / "run").forecasts
     assert forecasts.filter(unit="w07")["q50"].item() == pytest.approx(40, abs=1)

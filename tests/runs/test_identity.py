@@ -150,7 +150,8 @@ def test_a_key_covers_no_code_that_reads_writes_or_reports(name):
 
 
 def test_the_package_imports_itself_only_in_the_way_that_the_digest_follows():
-    sources = list((source_digest._ROOT / "ffiec_tobit").rglob("*.py"))
+    files = (source_digest._ROOT / "ffiec_tobit").rglob("*.py")
+    sources = [path for path in files if path.parent.name != "cli"]  # It calls the public names.
     other_forms = re.compile(r"^\s*(from \.|import ffiec_tobit)", re.MULTILINE)
     assert sources
     assert [path.name for path in sources if other_forms.search(path.read_text())] == []

@@ -11,7 +11,7 @@ import cloudpickle
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.core.activity import note_compiling, portion, preparing
+from ffiec_tobit.core.progress.fit import note_compiling, portion, preparing
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.fitting.stage import FittedSample
 from ffiec_tobit.models.normal_mixture import NormalMixture

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ffiec_tobit.core.activity import FitStatus
+from ffiec_tobit.core.progress.fit import FitStatus
 
 # Before that, a fit's set-up says more about its time than its sweeps do.
 _SECONDS_TO_JUDGE = 3.0

@@ -35,7 +35,7 @@ class TobitFit(SampledFit):
         """For each remark on units that were treated differently, their positions in the panel."""
         cause, units = "Outcome constant or on a straight line", self.deterministic
         remarks = {
-            f"{cause}, so left out of the estimation and forecast to go on so": units.excluded,
+            f"{cause}, so left out of the estimation and forecast to stay so": units.excluded,
             f"{cause}, so taken to vary by up to half a step": units.jittered,
         }
         return {remark: positions for remark, positions in remarks.items() if len(positions)}

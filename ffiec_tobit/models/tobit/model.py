@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ffiec_tobit.core.activity import preparing
 from ffiec_tobit.core.errors import InputError, require_count
+from ffiec_tobit.core.progress.fit import preparing
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough

@@ -12,7 +12,7 @@ from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.wording import count, listed
 from ffiec_tobit.reports.html.bank_views import bank_views
 from ffiec_tobit.reports.html.blocks import Finding
-from ffiec_tobit.reports.html.plotting import ASSETS, house_style
+from ffiec_tobit.reports.html.plotting import ASSETS, report_style
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections import (
     calibration,
@@ -91,7 +91,7 @@ def _render(data: ReportData, progress: StepCallback | None) -> str:
     sections = []
     findings = [("outlook", Finding(sentence, tone="doubt")) for sentence in cautions(data.run)]
     for done, (anchor, title, section) in enumerate(contents, 1):
-        with house_style():
+        with report_style():
             parts = list(section(data))
         if blocks := [part for part in parts if part and not isinstance(part, Finding)]:
             sections.append((anchor, title, blocks))

@@ -47,7 +47,7 @@ _chart_numbers = count()
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
+def report_style() -> Iterator[None]:
     """Apply the report's style in place of the user's own matplotlib settings."""
     with style.context(["default", ASSETS / "charts.mplstyle"]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.core.activity import in_portions
 from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.progress.fit import in_portions
 from ffiec_tobit.models.losses.amounts import AmountScale, Standardisation, Targets, amount_targets
 from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel
 from ffiec_tobit.models.losses.cycle.network import Network, components, train_network

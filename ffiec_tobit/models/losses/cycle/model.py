@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ffiec_tobit.core.activity import portion
 from ffiec_tobit.core.arrays import Ints
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.progress.fit import portion
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle import loan_book
 from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel, fit_aggregate_model

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffiec_tobit.core.activity import in_portions
+from ffiec_tobit.core.progress.fit import in_portions
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.models.losses.amounts import Targets, amount_targets
 from ffiec_tobit.models.losses.features import Features, FeatureState, feature_states
