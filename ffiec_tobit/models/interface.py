@@ -58,7 +58,9 @@ class Tabulation(NamedTuple):
 
 
 class Predictive(Protocol):
-    """N units' distributions for one period: a mass at zero if censored, and a density.
+    """The distributions of N units' outcomes in one period.
+
+    Each has a density and, if the outcome is censored, a mass at zero.
 
     Outcomes are in the units of the panel's y, and units are in the panel's order.
 
@@ -78,21 +80,21 @@ class Predictive(Protocol):
         """Whether outcomes are zero or positive, with a mass at zero."""
 
     def p_zero(self) -> Floats:
-        """The chance of no loss.
+        """Return the chance of no loss.
 
         Returns:
             (N,) probabilities of exactly zero; 0 if the outcome is not censored.
         """
 
     def mean(self) -> Floats:
-        """The point forecast.
+        """Return the point forecast.
 
         Returns:
             (N,) expected outcomes.
         """
 
     def log_density(self, y: Floats) -> Floats:
-        """The log score of each unit's outcome.
+        """Return the log score of each unit's outcome.
 
         Args:
             y: (N,) outcomes.
@@ -102,7 +104,7 @@ class Predictive(Protocol):
         """
 
     def cdf(self, y: Floats) -> Floats:
-        """The distribution function.
+        """Evaluate the distribution function.
 
         Args:
             y: (N,) outcomes.
@@ -112,7 +114,7 @@ class Predictive(Protocol):
         """
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
-        """The inverse of `cdf`.
+        """Invert the distribution function.
 
         Args:
             levels: Probabilities between 0 and 1.
@@ -133,7 +135,7 @@ class Predictive(Protocol):
         """
 
     def tabulate(self) -> Tabulation:
-        """The distributions in a form that is the same for every model.
+        """Return the distributions in a form that is the same for every model.
 
         Returns:
             Each unit's density and CDF on its own grid.

@@ -1,4 +1,4 @@
-"""What a model is allowed to see: N units over periods 0 to T, and H periods of regressors."""
+"""The data that a model may see: N units over periods 0 to T, and H periods of regressors."""
 
 import math
 from collections.abc import Mapping
@@ -98,7 +98,7 @@ class Panel:
         return (self.y - self.centre) / self.scale
 
     def regressors_ahead(self, horizon: int, x_future: Floats | None = None) -> Floats:
-        """The regressors that a forecast of period T + horizon needs.
+        """Return the regressors that a forecast of period T + horizon needs.
 
         Args:
             horizon: How many periods ahead, from 1 to as far as the regressors reach.
