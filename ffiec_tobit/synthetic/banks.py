@@ -3,7 +3,6 @@
 Loans are counted one by one, so small portfolios show the runs of zeros that real ones do.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -86,15 +85,6 @@ def simulate_filings(
     A category's columns are named like `RRE.loans`. `RRE.charge_offs` is the quarter's own amount
     and `RRE.year_to_date` what the bank reports, as is `RRE.recovered`.
     """
-    history = pl.concat(_quarterly_books(banks, economy, quarters, rng))
-    age = pl.col.quarter - quarters.start
-    is_open = age.is_between(pl.col.opens, pl.col.closes, closed="left")
-    return history.filter(is_open & ~pl.col.skips).drop("skips")
-
-
-def _quarterly_books(
-    banks: pl.DataFrame, economy: Economy, quarters: range, rng: np.random.Generator
-) -> Iterator[pl.DataFrame]:
     holders, share, size, default_rate, severity = np.array(list(LOAN_TYPES.values())).T
     shape = (banks.height, len(LOAN_TYPES))
     home = banks["state"].replace_strict(list(STATES), range(len(STATES))).to_numpy()
@@ -111,6 +101,7 @@ def _quarterly_books(
         return np.minimum(amount, at_most).astype(np.int64)
 
     loans: Ints = np.zeros(shape, dtype=np.int64)
+    history = []
     for quarter in range(quarters.start - _WARM_UP_QUARTERS, quarters.stop):
         shock = 0.85 * shock + rng.normal(0, 0.25, shape)
         risk = np.exp(bank_effect + shock + economy.stress(quarter)[home, None])
@@ -150,4 +141,7 @@ def _quarterly_books(
             }
             totals = {"assets": assets.astype(np.int64), "loans": loans.sum(1), "skips": skips}
             books = pl.DataFrame({"quarter": np.full(banks.height, quarter), **totals, **columns})
-            yield banks.hstack(books)
+            history.append(banks.hstack(books))
+    age = pl.col.quarter - quarters.start
+    is_open = age.is_between(pl.col.opens, pl.col.closes, closed="left")
+    return pl.concat(history).filter(is_open & ~pl.col.skips).drop("skips")

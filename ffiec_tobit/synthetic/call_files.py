@@ -4,7 +4,6 @@ The item codes are written down here apart from the catalog, so that each is a c
 """
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import polars as pl
 
@@ -12,22 +11,8 @@ from ffiec_tobit.core.quarters import last_day, parse_quarter, season_of, year_o
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.synthetic.archives import write_zip
 
-
-class Codes(NamedTuple):
-    """A category's items for some years. Two codes joined by + share one amount."""
-
-    category: str
-    first_year: int
-    last_year: int
-    year_to_date: str
-    recovered: str
-    loans: str
-    past_due_30: str
-    past_due_90: str
-    nonaccrual: str
-
-
 # Each line: category, years, charge-offs, recoveries, loans and the three kinds of delinquency.
+# Two codes joined by + share one amount.
 _TABLE = """
     RRE  2001 2001 5413      5414      5367+5368 5401      5402      5403
     RRE  2002 9999 C234+C235 C217+C218 5367+5368 C236+C238 C237+C239 C229+C230
@@ -44,10 +29,7 @@ _TABLE = """
     FARM 2001 9999 3584      3585      1420      3493      3494      3495
     AG   2001 9999 4655      4665      1590      1594      1597      1583
 """
-CODES = tuple(
-    Codes(category, int(first), int(last), *items)
-    for category, first, last, *items in map(str.split, _TABLE.strip().splitlines())
-)
+_AMOUNTS = ("year_to_date", "recovered", "loans", "past_due_30", "past_due_90", "nonaccrual")
 # By kind of delinquency: the total, the item of the short form that holds farm production loans,
 # and the loans that no simulated bank makes, on the short form and on form 031.
 _OTHER_DELINQUENT_LOANS = {
@@ -68,9 +50,7 @@ def write_call_reports(folder: Location, filings: pl.DataFrame) -> None:
     for (year,), in_year in filings.group_by(year_of(pl.col.quarter)):
         schedules = _bank_items(year)
         _add_whole_book(schedules, year)
-        for codes in CODES:
-            if codes.first_year <= year <= codes.last_year:
-                _add_category_items(schedules, codes, year)
+        _add_categories(schedules, year)
         tables = {name: in_year.select(**items) for name, items in schedules.items()}
         for quarter in in_year["quarter"].unique():
             date = f"{last_day(quarter):%m%d%Y}"
@@ -161,31 +141,38 @@ def _text_for(banks: pl.Expr, theirs: str, others: str | None) -> pl.Expr:
     return pl.when(banks).then(pl.lit(theirs)).otherwise(pl.lit(others))
 
 
-def _add_category_items(schedules: Schedules, codes: Codes, year: int) -> None:
-    for name in Codes._fields[3:]:
-        is_flow = name in ("year_to_date", "recovered")
-        amount = pl.col(f"{codes.category}.{name}")
-        if year == codes.first_year == 2007:
-            # The new splits stood beside the old totals, and many banks left them blank.
-            amount = pl.when(pl.col.unit % 2 == 0).then(amount)
-        items = getattr(codes, name).split("+")
-        parts = [amount] if len(items) == 1 else [amount - amount // 3, amount // 3]
-        for item, part in zip(items, parts, strict=True):
-            item_031 = _CI_ON_FORM_031.get(item, item)
-            if name == "loans":
-                schedules["RCK" if codes.category in _AVERAGED else "RCCI"][f"RCON{item}"] = part
-            elif is_flow and item_031 == item:
-                schedules["RIBI"][f"RIAD{item}"] = part
-            elif is_flow:
-                schedules["RIBI"][f"RIAD{item}"] = pl.when(~_FORM_031).then(part)
-                # On the other forms that item is a part of the total, which large banks give.
-                memo = pl.when(pl.col.assets > 300_000).then(part // 2)
-                schedules["RIBI"][f"RIAD{item_031}"] = pl.when(_FORM_031).then(part).otherwise(memo)
-            elif codes.category in _CONSOLIDATED:
-                schedules["RCN"][f"RCON{item}"] = pl.when(~_FORM_031).then(part)
-                schedules["RCN"][f"RCFD{item_031}"] = pl.when(_FORM_031).then(part)
-            else:
-                schedules["RCN"][f"RCON{item}"] = part
+def _add_categories(schedules: Schedules, year: int) -> None:
+    for category, first, last, *codes in map(str.split, _TABLE.strip().splitlines()):
+        if int(first) <= year <= int(last):
+            for name, items in zip(_AMOUNTS, codes, strict=True):
+                amount = pl.col(f"{category}.{name}")
+                if year == int(first) == 2007:
+                    # The new splits stood beside the old totals, and many banks left them blank.
+                    amount = pl.when(pl.col.unit % 2 == 0).then(amount)
+                _add_amount(schedules, category, name, items.split("+"), amount)
+
+
+def _add_amount(
+    schedules: Schedules, category: str, name: str, items: list[str], amount: pl.Expr
+) -> None:
+    is_flow = name in ("year_to_date", "recovered")
+    parts = [amount] if len(items) == 1 else [amount - amount // 3, amount // 3]
+    for item, part in zip(items, parts, strict=True):
+        item_031 = _CI_ON_FORM_031.get(item, item)
+        if name == "loans":
+            schedules["RCK" if category in _AVERAGED else "RCCI"][f"RCON{item}"] = part
+        elif is_flow and item_031 == item:
+            schedules["RIBI"][f"RIAD{item}"] = part
+        elif is_flow:
+            schedules["RIBI"][f"RIAD{item}"] = pl.when(~_FORM_031).then(part)
+            # On the other forms that item is a part of the total, which large banks give.
+            memo = pl.when(pl.col.assets > 300_000).then(part // 2)
+            schedules["RIBI"][f"RIAD{item_031}"] = pl.when(_FORM_031).then(part).otherwise(memo)
+        elif category in _CONSOLIDATED:
+            schedules["RCN"][f"RCON{item}"] = pl.when(~_FORM_031).then(part)
+            schedules["RCN"][f"RCFD{item_031}"] = pl.when(_FORM_031).then(part)
+        else:
+            schedules["RCN"][f"RCON{item}"] = part
 
 
 def _schedule_files(name: str, date: str, table: pl.DataFrame) -> dict[str, bytes]:
