@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
+from pydantic_core import to_jsonable_python
 
 from ffiec_tobit.core.quarters import parse_quarter, spans
 from ffiec_tobit.core.wording import count, lacking_states
@@ -118,15 +119,7 @@ def print_selection(sample: Sample) -> None:
 
 
 def _ingest_figures(report: IngestReport, dry_run: bool) -> dict[str, Any]:
-    return {
-        "changed": bool(report.changes),
-        "changes": {table: change.model_dump() for table, change in report.changes.items()},
-        "skipped": list(map(asdict, report.skipped)),
-        "checked": report.checked,
-        "failed_checks": list(map(asdict, report.failed_checks)),
-        "coverage_changes": report.coverage_changes,
-        "dry_run": dry_run,
-    }
+    return {"changed": bool(report.changes), **to_jsonable_python(report), "dry_run": dry_run}
 
 
 def _print_windows(status: Status) -> None:

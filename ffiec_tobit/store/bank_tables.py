@@ -1,16 +1,16 @@
 """The formulas of the tables that are derived from a quarter's figures and those before it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import polars as pl
 
 from ffiec_tobit.core.quarters import season_of
 from ffiec_tobit.sources.catalog import LATE_LOANS, LOSSES, TO_DATE, Catalog
-from ffiec_tobit.store.mergers import COMBINED, DISTORTED, RESTATED, Mergers
+from ffiec_tobit.store.figures import aligned
+from ffiec_tobit.store.mergers import COMBINED, DISTORTED, RESTATED, find_mergers
 from ffiec_tobit.store.rates import with_rates
 
 
-@dataclass(frozen=True, eq=False)
 class BankQuarter:
     """Each bank's figures, row for row beside those of the calendar quarter before.
 
@@ -18,11 +18,13 @@ class BankQuarter:
     more columns than the table keeps.
     """
 
-    quarter: int
-    now: pl.DataFrame
-    before: pl.DataFrame
-    mergers: Mergers
-    catalog: Catalog
+    def __init__(
+        self, quarter: int, recent: Sequence[pl.DataFrame], events: pl.DataFrame, catalog: Catalog
+    ) -> None:
+        """Take the figures of this quarter and the two before, and the NIC's transformations."""
+        self.quarter, self.catalog, self.now = quarter, catalog, recent[0]
+        self.before = aligned(recent[1].select(pl.col(pl.Int64)), self.now["unit"])
+        self.mergers, self.absorbed = find_mergers(quarter, recent, self.before, events)
 
     def rates(self) -> pl.LazyFrame:
         by_category = {name: self._losses(f"{name}.") for name in self.catalog.categories}
@@ -77,9 +79,8 @@ class BankQuarter:
 
     def banks(self, deposits: pl.LazyFrame) -> pl.LazyFrame:
         """Return the banks. The home state has most of the deposits, or else the head office."""
-        banks = self.now[
-            "unit", "cert", "name", "city", "state", "assets", "domestic_assets"
-        ].lazy()
+        columns = ["unit", "cert", "name", "city", "state", "assets", "domestic_assets"]
+        banks = self.now[columns].lazy()
         markets = _deposit_markets(banks, deposits)
         return banks.join(markets, on="unit", how="left", maintain_order="left").with_columns(
             state=pl.coalesce("market", "state"),
@@ -96,7 +97,7 @@ class BankQuarter:
 
     def _own_flow(self, name: str) -> pl.Expr:
         """Return the quarter's flow, or null where a merger has distorted the year to date."""
-        is_distorted = self.mergers.kinds.is_in(DISTORTED).fill_null(False)
+        is_distorted = self.mergers.is_in(DISTORTED).fill_null(False)
         return pl.when(~is_distorted).then(self._flow(name).fill_null(self.now[name]))
 
     def _losses(self, prefix: str) -> dict[str, pl.Series]:
@@ -104,24 +105,22 @@ class BankQuarter:
         columns = {
             "loans": self.now[prefix + "loans"],
             "previous_loans": self.before[prefix + "loans"],
-            "merger": self.mergers.kinds,
-            "absorbed_loans": self.mergers.absorbed[prefix + "loans"],
+            "merger": self.mergers,
+            "absorbed_loans": self.absorbed[prefix + "loans"],
         }
         for name in LOSSES:
             columns[name] = self._flow(prefix + name)
-            earlier = self.mergers.absorbed[prefix + name + TO_DATE]
+            earlier = self.absorbed[prefix + name + TO_DATE]
             # In a first quarter, the other banks' last amounts belong to the year before.
             columns[f"absorbed_{name}"] = earlier if season_of(self.quarter) else 0 * earlier
         return columns
 
     def _stacked(self, by_category: dict[str, dict[str, pl.Series]]) -> pl.LazyFrame:
         """Return a row for each category and each bank that filed a call report."""
-        names = sorted(by_category)
-        frames = [pl.DataFrame({"unit": self.now["unit"], **by_category[name]}) for name in names]
-        if self.now["has_report"].has_nulls():
-            frames = [frame.filter(self.now["has_report"]) for frame in frames]
-        category = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) // frames[0].height)
-        return pl.concat(frames, rechunk=True).lazy().with_columns(category=category)
+        names, banks = sorted(by_category), self.now["unit", "has_report"].to_dict()
+        rows = pl.concat((pl.DataFrame(banks | by_category[name]) for name in names), rechunk=True)
+        category = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) // self.now.height)
+        return rows.lazy().with_columns(category=category).filter("has_report")
 
 
 def _merger_adjusted(rows: pl.LazyFrame) -> pl.LazyFrame:

@@ -1,12 +1,11 @@
 """The checks of each new or revised quarter of a draft, against the quarters that are trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from ffiec_tobit.core.arrays import Bools, Floats
+from ffiec_tobit.core.arrays import Bools
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import year_of
 from ffiec_tobit.core.wording import count, listed, significant
@@ -14,6 +13,7 @@ from ffiec_tobit.store.completeness import (
     CALL_REPORTS,
     DEPOSITS,
     FINANCIALS,
+    Filers,
     SourcePeriod,
     compare_banks,
     neighbours,
@@ -21,7 +21,7 @@ from ffiec_tobit.store.completeness import (
 )
 from ffiec_tobit.store.derivation import DERIVED
 from ffiec_tobit.store.draft import Draft
-from ffiec_tobit.store.key_figures import LOSSES_TO_DATE, KeyFigures, PeriodFigures
+from ffiec_tobit.store.key_figures import LOSSES_TO_DATE, KeyFigures
 
 _SIZES = ("assets", "loans")
 # These come from the schedules that a quarter may lack. In any other, a blank is a fault.
@@ -60,69 +60,6 @@ class ChecksFailed(InputError):
         self.failed = tuple(failed)
 
 
-@dataclass
-class Findings:
-    """The outcome of checking a draft's periods."""
-
-    checked: int = 0
-    failed: list[FailedCheck] = field(default_factory=list)
-    coverage_changes: list[str] = field(default_factory=list)
-
-
-class _Pair:
-    """A period, and another that it is compared with."""
-
-    def __init__(self, new: PeriodFigures, other: PeriodFigures) -> None:
-        self.new, self.other = new, other
-        self._places, self._is_shared = other.filers.find(new.filers.ids)
-
-    def theirs(self, name: str) -> Floats:
-        """Return the other period's amounts, row for row beside the new one's."""
-        if name not in self.other.amounts:
-            return np.full(len(self._places), np.nan)
-        return np.where(self._is_shared, self.other.amounts[name][self._places], np.nan)
-
-    @property
-    def whose(self) -> str:
-        period = self.other.filers.period
-        return "the stored version" if period == self.new.filers.period else str(period)
-
-
-class _Verdict(NamedTuple):
-    """The comparison of one amount. `fault` is empty if the two periods agree."""
-
-    is_large_sample: bool
-    fault: str
-
-
-def check_periods(draft: Draft, figures: KeyFigures) -> Findings:
-    """Check every period that the draft has written.
-
-    A period that passes is trusted in turn, so the checks spread out from what was stored.
-    """
-    checker = _Checker(draft, figures)
-    entries, stored = checker.entries, checker.stored
-    pending = [each for each in entries if draft.is_written(each.table, each.partition)]
-    trusted = {each: entry.rows for each, entry in entries.items() if each not in pending}
-    pending.sort(key=lambda each: (each.table == DEPOSITS, -entries[each].rows, each.quarter))
-    findings = Findings(checked=len(pending))
-    while pending:
-        pending.remove(period := checker.next_to_check(pending, trusted))
-        fault, absent = checker.check(period, trusted)
-        if fault:
-            # A quarter of extracts also lists its earlier files, which are not to blame.
-            files, old = entries[period].files, stored[period].files if period in stored else ()
-            files = tuple(name for name in files if name not in old) or files
-            message = f"In {listed(files, 3)}, {period} {fault}."
-            findings.failed.append(FailedCheck(period.table, period.partition, files, message))
-            continue
-        trusted[period] = entries[period].rows
-        if absent:
-            findings.coverage_changes.append(f"Coverage changes: {period} lack {absent}.")
-    findings.failed.sort(key=lambda check: (check.partition, check.table))
-    return findings
-
-
 def check_damage(draft: Draft) -> list[FailedCheck]:
     """Refuse an update that would drop a damaged partition, with all that derives from it.
 
@@ -132,7 +69,8 @@ def check_damage(draft: Draft) -> list[FailedCheck]:
     for table, partition in sorted(each for each in draft.damaged if each[0] not in DERIVED):
         before, now = draft.before.tables[table][partition], draft.tables[table].get(partition)
         if now is None:
-            raise InputError(f"{draft.describe_damage(table, partition)} Nothing was stored.")
+            damage = draft.stored.describe_damage(table, partition)
+            raise InputError(f"{damage} Nothing was stored.")
         if now.rows < draft.catalog.checks.in_revision * before.rows:
             message = (
                 f"The damaged {table} of {partition} had {before.rows:,} rows, and these files "
@@ -142,83 +80,114 @@ def check_damage(draft: Draft) -> list[FailedCheck]:
     return failed
 
 
-class _Checker:
-    def __init__(self, draft: Draft, figures: KeyFigures) -> None:
-        self._limits, self._banks = draft.catalog.checks, figures.of
-        self._factors = draft.catalog.checked_amounts()
-        self.entries, self.stored = periods_of(draft.tables), periods_of(draft.before.tables)
+class PeriodChecks:
+    """The checks of every period that a draft has written.
 
-    def next_to_check(
+    A period that passes is trusted in turn, so the checks spread out from what was stored.
+    """
+
+    def __init__(self, draft: Draft, figures: KeyFigures) -> None:
+        self._limits, self._filers = draft.catalog.checks, figures.filers
+        self._factors = draft.catalog.checked_amounts()
+        self._entries, self._stored = periods_of(draft.tables), periods_of(draft.before.tables)
+        self._sizes = {period: entry.rows for period, entry in self._entries.items()}
+        self.written = [p for p in self._sizes if (p.table, p.partition) in draft.written]
+
+    def run(self) -> tuple[list[FailedCheck], tuple[str, ...]]:
+        """Return the failed checks, and a sentence on each period that lacks whole states."""
+        sizes, failed, coverage_changes = self._sizes, [], []
+        pending = sorted(self.written, key=lambda p: (p.table == DEPOSITS, -sizes[p], p.quarter))
+        trusted = {period: size for period, size in sizes.items() if period not in pending}
+        while pending:
+            pending.remove(period := self._next_to_check(pending, trusted))
+            fault, absent = self._check(period, trusted)
+            if fault:
+                failed.append(self._failure(period, fault))
+                continue
+            trusted[period] = sizes[period]
+            if absent:
+                coverage_changes.append(f"Coverage changes: {period} lack {absent}.")
+        failed.sort(key=lambda check: (check.partition, check.table))
+        return failed, tuple(coverage_changes)
+
+    def _failure(self, period: SourcePeriod, fault: str) -> FailedCheck:
+        # A quarter of extracts also lists its earlier files, which are not to blame.
+        old = self._stored[period].files if period in self._stored else ()
+        files = self._entries[period].files
+        files = tuple(name for name in files if name not in old) or files
+        message = f"In {listed(files, 3)}, {period} {fault}."
+        return FailedCheck(period.table, period.partition, files, message)
+
+    def _next_to_check(
         self, pending: list[SourcePeriod], trusted: dict[SourcePeriod, int]
     ) -> SourcePeriod:
         """Return the period nearest to a trusted one, or else one that agrees with its peers."""
         filings = [each for each in pending if each.table != DEPOSITS] or pending
-        quarters = {each.quarter for each in (*trusted, *self.stored) if each.table != DEPOSITS}
+        quarters = {each.quarter for each in (*trusted, *self._stored) if each.table != DEPOSITS}
         for distance in range(self._limits.reach + 1):
             for period in filings:
                 if not quarters.isdisjoint((period.quarter - distance, period.quarter + distance)):
                     return period
-        sizes = {each: self.entries[each].rows for each in filings}
-        return next((each for each in filings if not self.check(each, sizes)[0]), filings[0])
+        sizes = {each: self._sizes[each] for each in filings}
+        return next((each for each in filings if not self._check(each, sizes)[0]), filings[0])
 
-    def check(self, period: SourcePeriod, trusted: dict[SourcePeriod, int]) -> tuple[str, str]:
+    def _check(self, period: SourcePeriod, trusted: dict[SourcePeriod, int]) -> tuple[str, str]:
         """Return clauses on its first fault, and on states that only its nearest neighbour has."""
-        new, stored = self._banks(period), self._banks(period, as_stored=True)
-        if new is None:
+        if (new := self._filers(period)) is None:
             return "", ""
-        nearby = (self._banks(each) for each in neighbours(period, trusted, self._limits))
-        others = [each for each in (stored, *nearby) if each]
-        faults, absent = [], ""
+        stored = self._filers(period, as_stored=True) if period in self._stored else None
+        nearby = map(self._filers, neighbours(period, trusted, self._limits))
+        others, absent = [each for each in (stored, *nearby) if each], ""
         # An extract only adds to what the store has of its quarter.
-        is_held = stored or SourcePeriod(CALL_REPORTS, period.quarter) in self.entries
-        may_lack_banks = period.table == FINANCIALS and is_held
-        for other in [] if may_lack_banks else others:
-            found = compare_banks(new.filers, other.filers, self._limits)
-            if found.fault:
-                faults.append(found.fault)
-                break
-            if other is others[0] and (states := found.absent_states):
-                absent = f"{listed(states, 15)}, which {other.filers.period} have"
-        pairs = [_Pair(new, other) for other in others]
-        for name in filter(new.amounts.__contains__, self._factors):
-            # A few revised banks would not move the median of all.
-            is_changed = new.amounts[name] != (pairs[0].theirs(name) if stored else np.nan)
-            faults.append(self._amount_fault(name, pairs, is_changed))
-        faults += map(self._year_to_date_fault, pairs)
+        is_held = stored or SourcePeriod(CALL_REPORTS, period.quarter) in self._entries
+        for other in [] if period.table == FINANCIALS and is_held else others:
+            fault, states = compare_banks(new, other, self._limits)
+            if fault:
+                return fault, ""
+            if other is others[0] and states:
+                absent = f"{listed(states, 15)}, which {other.period} have"
+        others = [_beside(each, new) for each in others]
+        faults = [self._amount_fault(n, new, others) for n in self._factors if n in new.amounts]
+        faults += [self._year_to_date_fault(new, other) for other in others]
         return next(filter(None, faults), ""), absent
 
-    def _amount_fault(self, name: str, pairs: list[_Pair], is_changed: Bools) -> str:
+    def _amount_fault(self, name: str, new: Filers, others: list[Filers]) -> str:
         """Return a clause on an amount that agrees with no other period, or empty text.
 
-        One period that agrees is enough, as the stored version may be the wrong one. A verdict on
-        many banks outweighs those on a few.
+        `others` hold the banks of `new`, row for row. One that agrees is enough, as the stored
+        version may be the wrong one. A verdict on many banks outweighs those on a few.
         """
+        is_revision = others and others[0].period == new.period
+        # A few revised banks would not move the median of all.
+        is_changed = new.amounts[name] != (others[0].amounts[name] if is_revision else np.nan)
         verdicts: dict[bool, list[str]] = {True: [], False: []}
-        for pair in pairs:
-            if verdict := self._judge(name, pair, is_changed):
-                verdicts[verdict.is_large_sample].append(verdict.fault)
-                if verdict.is_large_sample and not verdict.fault:
-                    break
+        for other in others:
+            if verdict := self._judge(name, new, other, is_changed):
+                is_large_sample, fault = verdict
+                if is_large_sample and not fault:
+                    return ""
+                verdicts[is_large_sample].append(fault)
         faults = verdicts[True] or verdicts[False]
         return faults[0] if faults and all(faults) else ""
 
-    def _judge(self, name: str, pair: _Pair, is_changed: Bools) -> _Verdict | None:
-        """Compare an amount between two periods. Return None if too few banks have it."""
-        limits, period, other = self._limits, pair.new.filers.period, pair.other.filers.period
+    def _judge(
+        self, name: str, new: Filers, other: Filers, is_changed: Bools
+    ) -> tuple[bool, str] | None:
+        """Return whether many banks have an amount, and any fault in it. None if too few have."""
+        limits, period, whose = self._limits, new.period, new.period.name_for(other.period)
         noun = name.replace("charge_offs", "charge-offs").replace("_", " ").replace(".", " ")
-        ours, theirs = pair.new.amounts[name], pair.theirs(name)
-        if period.table == CALL_REPORTS and (period == other or name not in _OPTIONAL):
+        ours, theirs = new.amounts[name], other.amounts[name]
+        if period.table == CALL_REPORTS and (period == other.period or name not in _OPTIONAL):
             ours = np.nan_to_num(ours)
         is_known = ~np.isnan(ours + theirs)
         n_now, n_then = (int(np.count_nonzero(is_known & (each > 0))) for each in (ours, theirs))
         least = limits.positive_in_category if "." in name else limits.positive
-        if n_then >= limits.fewest_banks and n_now < period.widened(least, other) * n_then:
-            banks = f"{count(n_now, 'bank')}, against {n_then:,}"
-            return _Verdict(True, f"have {noun} at {banks} in {pair.whose}")
+        if n_then >= limits.fewest_banks and n_now < period.widened(least, other.period) * n_then:
+            return True, f"have {noun} at {count(n_now, 'bank')}, against {n_then:,} in {whose}"
         compared = is_changed & (ours > 0) & (theirs > 0)
         ratios = np.sort(ours[compared] / theirs[compared])
         if is_large_sample := len(ratios) >= limits.fewest_banks:
-            limit = period.widened(self._factors[name], other)
+            limit = period.widened(self._factors[name], other.period)
             factors = {"the median": (0.5, limit)}
             if name in _SIZES or name == "charge_offs":
                 wider = limit**limits.power_in_tails
@@ -229,28 +198,37 @@ class _Checker:
             return None
         for place, (share, factor) in factors.items():
             if not 1 / factor <= (ratio := float(ratios[int(share * len(ratios))])) <= factor:
-                fault = (
-                    f"have {significant(ratio)} times the {noun} of {pair.whose}, at {place} of "
+                return is_large_sample, (
+                    f"have {significant(ratio)} times the {noun} of {whose}, at {place} of "
                     f"{count(len(ratios), 'bank')}, where the limit is a factor of {factor:.3g}"
                 )
-                return _Verdict(is_large_sample, fault)
-        return _Verdict(is_large_sample, "")
+        return is_large_sample, ""
 
-    def _year_to_date_fault(self, pair: _Pair) -> str:
+    def _year_to_date_fault(self, new: Filers, other: Filers) -> str:
         """Return a clause if too few banks' charge-offs to date rise, or too many fall."""
-        ours, theirs = pair.new.filers.period.quarter, pair.other.filers.period.quarter
-        to_date = pair.new.amounts.get(LOSSES_TO_DATE)
-        if to_date is None or ours == theirs or year_of(ours) != year_of(theirs):
+        ours, theirs, limits = new.period.quarter, other.period.quarter, self._limits
+        if ours == theirs or year_of(ours) != year_of(theirs) or LOSSES_TO_DATE not in new.amounts:
             return ""
-        earlier, later = pair.theirs(LOSSES_TO_DATE), to_date
+        earlier, later = other.amounts[LOSSES_TO_DATE], new.amounts[LOSSES_TO_DATE]
         if theirs > ours:
             earlier, later = later, earlier
-        steps, limits = (later - earlier)[(earlier > 0) & ~np.isnan(later)], self._limits
+        steps = (later - earlier)[(earlier > 0) & ~np.isnan(later)]
         n_risen, n_fallen = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
         is_usual = n_risen >= limits.rising * len(steps) and n_fallen <= limits.falling * len(steps)
         if is_usual or len(steps) < limits.fewest_banks:
             return ""
         return (
-            f"do not fit the year's charge-offs in {pair.whose}: of {len(steps):,} banks' amounts, "
-            f"{n_risen:,} rise and {n_fallen:,} fall"
+            f"do not fit the year's charge-offs in {other.period}: of {len(steps):,} banks' "
+            f"amounts, {n_risen:,} rise and {n_fallen:,} fall"
         )
+
+
+def _beside(other: Filers, new: Filers) -> Filers:
+    """Return another period with the amounts and rows of `new`, and NaN for what it lacks."""
+    ids, wanted = other.banks["unit"].to_numpy(), new.banks["unit"].to_numpy()
+    places = np.searchsorted(ids, wanted).clip(max=len(ids) - 1)
+    is_shared = ids[places] == wanted
+    amounts = dict.fromkeys(new.amounts, np.full(len(wanted), np.nan))
+    for name in new.amounts.keys() & other.amounts.keys():
+        amounts[name] = np.where(is_shared, other.amounts[name][places], np.nan)
+    return other._replace(banks=new.banks, amounts=amounts)

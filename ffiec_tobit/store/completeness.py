@@ -1,14 +1,14 @@
 """Tests of whether a quarter has all of its banks, by comparison with the quarters around it."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of, year_of
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources.catalog import CheckLimits
@@ -18,7 +18,8 @@ from ffiec_tobit.store.reader import Store
 
 CALL_REPORTS, FINANCIALS, DEPOSITS = "call_reports", "financials", "deposits"
 _NOUNS = {CALL_REPORTS: "call reports", FINANCIALS: "FDIC financials", DEPOSITS: "deposits"}
-_STATE_CODES = pl.Enum([*STATES, "no state"])
+_NO_STATE = "no state"
+_STATE_CODES = pl.Enum([*STATES, _NO_STATE])
 # In a store of thousands of banks, even the smallest state has more than this many.
 _STRAY_BANKS = 2
 
@@ -45,34 +46,19 @@ class SourcePeriod(NamedTuple):
         """Return a one-quarter limit, raised to the square root of the quarters to `other`."""
         return limit ** math.sqrt(max(abs(self.quarter - other.quarter), 1))
 
+    def name_for(self, other: "SourcePeriod") -> str:
+        """Return what a message on this period calls the one that it is compared with."""
+        return "the stored version" if other == self else str(other)
+
 
 class Filers(NamedTuple):
-    """The banks of a period: their sorted ids, certificates (NaN where unknown) and states."""
+    """The banks of a period, with the columns `unit`, `cert` and `state`."""
 
     period: SourcePeriod
     source: str
-    ids: Ints
-    certs: Floats
-    states: Ints
-
-    @classmethod
-    def of(cls, period: SourcePeriod, source: str, banks: pl.DataFrame) -> "Filers":
-        states = banks["state"].cast(_STATE_CODES, strict=False).to_physical().to_numpy()
-        numbers = np.nan_to_num(states, nan=len(STATES)).astype(np.int8)
-        return cls(period, source, banks["unit"].to_numpy(), banks["cert"].to_numpy(), numbers)
-
-    def find(self, ids: Ints) -> tuple[Ints, Bools]:
-        """Return the positions of these ids, and whether each is really there."""
-        places = np.searchsorted(self.ids, ids).clip(max=len(self.ids) - 1)
-        return places, self.ids[places] == ids
-
-
-class BankComparison(NamedTuple):
-    """The result of looking for another period's banks in this one."""
-
-    fault: str
-    """A clause on the missing banks, or empty text if there are few enough."""
-    absent_states: tuple[str, ...] = ()
+    banks: pl.DataFrame
+    amounts: Mapping[str, Floats] = {}
+    """The amounts to check, row for row. The banks are then sorted by `unit`."""
 
 
 def neighbours(
@@ -105,44 +91,45 @@ def neighbours(
     )
 
 
-def compare_banks(new: Filers, other: Filers, limits: CheckLimits) -> BankComparison:
-    """Check that `new` has enough of the banks of `other`.
+def compare_banks(new: Filers, other: Filers, limits: CheckLimits) -> tuple[str, list[str]]:
+    """Return a clause if `new` lacks too many banks of `other`, or else the states it lacks.
 
     Whole states may be absent next to a neighbour, but not from a revision.
     """
-    is_kept, n_spare = new.find(other.ids)[1], limits.spare_banks
+    is_kept, n_spare = other.banks["unit"].is_in(new.banks["unit"].implode()), limits.spare_banks
     if new.period.table == DEPOSITS:
         # A survey may have certificates alone, and no bank withdraws from one.
-        is_kept |= np.isin(other.certs, new.certs)
+        is_kept |= other.banks["cert"].is_in(new.banks["cert"].implode())
         n_spare = 0
-    held, kept = (np.bincount(other.states, each, len(STATES) + 1) for each in (None, is_kept))
-    is_absent = (kept <= limits.absent_state * held) & (held - kept > limits.spare_banks)
-    is_absent[-1] = False
-    absent = tuple(np.array(_STATE_CODES.categories)[is_absent].tolist())
-    is_revision, is_alike = new.period == other.period, new.source == other.source
-    whose = "the stored version" if is_revision else str(other.period)
+    states = other.banks["state"].cast(_STATE_CODES, strict=False).fill_null(_NO_STATE)
+    held, kept = (Counter(dict(s.value_counts().rows())) for s in (states, states.filter(is_kept)))
+    short = (state for state in STATES if held[state] - kept[state] > limits.spare_banks)
+    absent = [state for state in short if kept[state] <= limits.absent_state * held[state]]
+    is_alike, whose = new.source == other.source, new.period.name_for(other.period)
 
     def is_short(n_kept: float, n_held: float, limit: float) -> bool:
         least = new.period.widened(limit, other.period) * n_held
         return n_kept < least and n_held - n_kept > n_spare
 
     share = limits.filing_again if is_alike else limits.in_other_source
-    in_all = f"have {kept.sum():,.0f} of the {held.sum():,} banks in {whose}"
-    if is_revision:
-        if absent or is_short(kept.sum(), held.sum(), limits.in_revision if is_alike else share):
-            return BankComparison(in_all + (f", and lack {listed(absent, 15)}" if absent else ""))
-        return BankComparison("")
-    if held.sum() < limits.fewest_banks:
-        return BankComparison("")
-    if is_short(kept.sum(), held.sum(), limits.least_coverage) or is_short(
-        kept[~is_absent].sum(), held[~is_absent].sum(), share
-    ):
-        return BankComparison(in_all)
-    for state in np.flatnonzero((held >= limits.fewest_banks) & ~is_absent):
-        if is_alike and is_short(kept[state], held[state], limits.filing_again_in_state):
-            banks = f"{held[state]:,} banks of {_STATE_CODES.categories[int(state)]}"
-            return BankComparison(f"have {kept[state]:,.0f} of the {banks} in {whose}")
-    return BankComparison("", absent)
+    in_all = f"have {kept.total():,} of the {held.total():,} banks in {whose}"
+    if new.period == other.period:
+        if absent:
+            return f"{in_all}, and lack {listed(absent, 15)}", []
+        least = limits.in_revision if is_alike else share
+        return in_all if is_short(kept.total(), held.total(), least) else "", []
+    if held.total() < limits.fewest_banks:
+        return "", []
+    is_far_short = is_short(kept.total(), held.total(), limits.least_coverage)
+    for state in absent:
+        del kept[state], held[state]
+    if is_far_short or is_short(kept.total(), held.total(), share):
+        return in_all, []
+    for state in (*STATES, _NO_STATE):
+        is_judged = is_alike and held[state] >= limits.fewest_banks
+        if is_judged and is_short(kept[state], held[state], limits.filing_again_in_state):
+            return f"have {kept[state]:,} of the {held[state]:,} banks of {state} in {whose}", []
+    return "", absent
 
 
 def periods_of(tables: Mapping[str, Mapping[str, Partition]]) -> dict[SourcePeriod, Partition]:
@@ -164,10 +151,8 @@ class StoredPresence:
 
     def shortfall(self, quarter: int, *tables: str) -> str:
         """Return a clause on the banks that a quarter lacks, unless one source has them all."""
-        periods = [
-            each for table in tables if (each := SourcePeriod(table, quarter)) in self._entries
-        ]
-        faults = [self._fault(period) for period in periods]
+        periods = (SourcePeriod(table, quarter) for table in tables)
+        faults = [self._fault(period) for period in periods if period in self._entries]
         return faults[0] if faults and all(faults) else ""
 
     def states_lacking(self, quarter: int) -> list[str]:
@@ -198,7 +183,7 @@ class StoredPresence:
             # Nearly every quarter passes on its count of banks, without a file being read.
             least = period.widened(self._limits.filing_again, other) * self._sizes[other]
             if self._sizes[period] < least:
-                fault = compare_banks(self._filers(period), self._filers(other), self._limits).fault
+                fault, _ = compare_banks(self._filers(period), self._filers(other), self._limits)
                 if fault:
                     return f"{period} {fault}"
         # In a long run of partial quarters the neighbours are partial too, so look further back.
@@ -211,4 +196,4 @@ class StoredPresence:
 
     def _filers(self, period: SourcePeriod) -> Filers:
         banks = self._store.scan(period.table, [period.partition]).select("unit", "cert", "state")
-        return Filers.of(period, self._entries[period].source, banks.sort("unit").collect())
+        return Filers(period, self._entries[period].source, banks.collect())

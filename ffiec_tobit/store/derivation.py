@@ -9,10 +9,11 @@ import polars as pl
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.store import regressors
 from ffiec_tobit.store.bank_tables import BankQuarter
+from ffiec_tobit.store.completeness import SourcePeriod
 from ffiec_tobit.store.draft import Draft, provenance_hash
-from ffiec_tobit.store.figures import aligned, report_columns, with_financials
-from ffiec_tobit.store.manifest import WHOLE
-from ffiec_tobit.store.mergers import find_mergers
+from ffiec_tobit.store.figures import with_financials
+from ffiec_tobit.store.key_figures import KeyFigures
+from ffiec_tobit.store.manifest import WHOLE, Key
 
 FORMULAS_VERSION = 2
 """Raise it when a formula changes, and the next ingest rebuilds every derived partition."""
@@ -36,20 +37,14 @@ def derive_regressors(draft: Draft) -> None:
         draft.write("regressors", WHOLE, regressors.regressors(tables), built_from=built_from)
 
 
-def filed_quarters(draft: Draft) -> set[str]:
-    return set().union(*(draft.tables[table] for table in _FILINGS))
-
-
 class Derivation:
     """The builder of each quarter's bank tables. Several threads may use it at once.
 
     Quarters should come roughly in order, as each needs the figures of the two before.
     """
 
-    def __init__(self, draft: Draft, on_read: Callable[[str, int, pl.DataFrame], None]) -> None:
-        """Take `on_read`, which is called with each source's table, quarter and figures."""
-        self._on_read = on_read
-        self._draft, self._report_columns = draft, report_columns(draft.catalog)
+    def __init__(self, draft: Draft, sources: KeyFigures) -> None:
+        self._draft, self._sources = draft, sources
         self._definitions = draft.catalog.model_dump_json(
             include={"amounts", "categories", "whole_book"}
         )
@@ -60,26 +55,16 @@ class Derivation:
     def derive(self, quarter: str) -> None:
         """Rebuild a quarter's stale tables. Its filings and the two before must be final."""
         draft, number = self._draft, parse_quarter(quarter)
-        hashes = {
-            table: provenance_hash(self._definitions, _hash_of_inputs(draft, *inputs))
-            for table, inputs in _inputs(draft, quarter).items()
-        }
-        stale = {
-            table: each
-            for table, each in hashes.items()
-            if not draft.is_current(table, quarter, each)
-            or (quarter in draft.given and not draft.verify(table, quarter))
-        }
+        stale = {}
+        for table, inputs in _inputs(draft, quarter).items():
+            built_from = provenance_hash(self._definitions, _hash_of_inputs(draft, *inputs))
+            is_current = draft.is_current(table, quarter, built_from)
+            if not is_current or (quarter in draft.given and not draft.verify(table, quarter)):
+                stale[table] = built_from
         if not stale:
             return
-        now, last, last_but_one = (self._figures(number - back) for back in range(3))
-        units = now["unit"]
-        before = aligned(last, units)
-        two_before = aligned(
-            last_but_one.select("unit", "assets", "interest_income_to_date"), units
-        )
-        mergers = find_mergers(number, now, before, two_before, last, self._transformations)
-        banks = BankQuarter(number, now, before, mergers, draft.catalog)
+        recent = [self._figures(number - back) for back in range(3)]
+        banks = BankQuarter(number, recent, self._transformations, draft.catalog)
         formulas: dict[str, Callable[[], pl.LazyFrame]] = {
             "rates": banks.rates,
             "delinquency": banks.delinquency,
@@ -96,18 +81,11 @@ class Derivation:
             return self._cached_figures(number)
 
     def _read_figures(self, number: int) -> pl.DataFrame:
-        reports, financials = (self._draft.read(t, quarter_label(number)) for t in _FILINGS)
-        filed = reports.lazy().select(**self._report_columns).collect(engine="in-memory")
-        sources = filed, financials
-        for table, figures in zip(_FILINGS, sources, strict=True):
-            self._on_read(table, number, figures)
-        return with_financials(*sources)
+        return with_financials(*(self._sources.read(SourcePeriod(t, number)) for t in _FILINGS))
 
 
-def _inputs(draft: Draft, quarter: str) -> dict[str, list[tuple[str, str]]]:
+def _inputs(draft: Draft, quarter: str) -> dict[str, list[Key]]:
     """Return the tables that a quarter has, and the partitions that each is built from."""
-    if not any(quarter in draft.tables[table] for table in _FILINGS):
-        return {}
     recent = (quarter_label(parse_quarter(quarter) - back) for back in range(3))
     filings = [(table, each) for each in recent for table in _FILINGS]
     own = filings[: len(_FILINGS)]
@@ -123,8 +101,7 @@ def _survey(draft: Draft, quarter: str) -> str:
     return max((year for year in years if quarter_of(int(year), 2) <= number), default="")
 
 
-def _hash_of_inputs(draft: Draft, *inputs: tuple[str, str]) -> str:
+def _hash_of_inputs(draft: Draft, *inputs: Key) -> str:
     entries = (draft.tables[table].get(partition) for table, partition in inputs)
-    return provenance_hash(
-        FORMULAS_VERSION, *(entry.sha256 if entry else None for entry in entries)
-    )
+    checksums = (entry.sha256 if entry else None for entry in entries)
+    return provenance_hash(FORMULAS_VERSION, *checksums)

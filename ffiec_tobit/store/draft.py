@@ -3,9 +3,10 @@
 import hashlib
 import io
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
@@ -14,10 +15,10 @@ import pyarrow.parquet as pq
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import read_parquet, scan_parquet
-from ffiec_tobit.store.manifest import FORMAT, SCHEDULE, Change, Partition, StateFiles
+from ffiec_tobit.store.manifest import FORMAT, SCHEDULE, Change, Key, Partition, StateFiles
+from ffiec_tobit.store.objects import ObjectTransaction, object_transaction
 from ffiec_tobit.store.schemas import conform, table_schema
-from ffiec_tobit.store.snapshots import snapshot_transaction
-from ffiec_tobit.store.transactions import Transaction, dry_run_transaction, object_transaction
+from ffiec_tobit.store.snapshots import StagedFiles, snapshot_transaction
 
 _ROW_GROUP = 8192
 """About the rows of one loan category, so that a reader of one can skip the others."""
@@ -31,7 +32,7 @@ def provenance_hash(*parts: object) -> str:
 class Draft:
     """An update in progress. It reads its own writes, which nobody else sees until `commit`."""
 
-    def __init__(self, transaction: Transaction, catalog: Catalog) -> None:
+    def __init__(self, transaction: StagedFiles | ObjectTransaction, catalog: Catalog) -> None:
         self.catalog, self.before = catalog, transaction.before
         self.catalog_sections = catalog.model_dump(
             mode="json", exclude={"tables"}, exclude_none=True
@@ -41,20 +42,14 @@ class Draft:
         self.all_items = self.before.all_items
         self.tables: dict[str, dict[str, Partition]] = {table: {} for table in catalog.tables}
         self._transaction = transaction
-        self._files: dict[tuple[str, str], Location] = {}
-        self._written: set[tuple[str, str]] = set()
+        self.written: dict[Key, Location] = {}
         self.given: set[str] = set()
         """The quarters that this update's files are for. What derives from them is verified."""
-        self.damaged: set[tuple[str, str]] = set()
-        """Stored partitions that were found lost or damaged. They count as absent."""
-        self._stored = StateFiles(transaction.current, self.before)
+        self.stored = StateFiles(transaction.current, self.before)
         for table, entries in self.before.tables.items():
-            self.tables[table] = {}
-            for partition, entry in entries.items():
-                if file := self._stored.whole(table, partition):
-                    self.tables[table][partition], self._files[table, partition] = entry, file
-                else:
-                    self.damaged.add((table, partition))
+            self.tables[table] = {p: e for p, e in entries.items() if self.stored.whole(table, p)}
+        self.damaged = _keys(self.before.tables) - _keys(self.tables)
+        """Stored partitions that were found lost or damaged. They count as absent."""
 
     def verify(self, table: str, partition: str) -> bool:
         """Return whether a partition is stored and intact, and drop it if it is damaged.
@@ -63,36 +58,31 @@ class Draft:
         """
         if partition not in self.tables.get(table, ()):
             return False
-        if (table, partition) in self._written or self._stored.intact(table, partition):
+        if (table, partition) in self.written or self.stored.intact(table, partition):
             return True
         self.damaged.add((table, partition))
         self.tables[table].pop(partition, None)
         return False
-
-    def describe_damage(self, table: str, partition: str) -> str:
-        return self.before.describe_damage(self._transaction.current, table, partition)
 
     def is_current(self, table: str, partition: str, built_from: str) -> bool:
         """Return whether a partition exists and was built from these inputs."""
         entry = self.tables[table].get(partition)
         return entry is not None and entry.built_from == built_from
 
-    def is_written(self, table: str, partition: str) -> bool:
-        return (table, partition) in self._written
-
     def read(self, table: str, partition: str) -> pl.DataFrame:
         """Return a partition as it was written, or no rows if there is none."""
         if not self.verify(table, partition):
             return table_schema(table, self.catalog).to_frame()
-        return read_parquet(self._files[table, partition])
+        return read_parquet(self._file(table, partition))
 
-    def scan(self, table: str, partition: str, *, as_stored: bool = False) -> pl.LazyFrame | None:
-        """Scan a partition, or with `as_stored` the one that it replaces. None if there is none."""
+    def scan(self, table: str, partition: str, *, as_stored: bool = False) -> pl.LazyFrame:
+        """Scan a partition with the catalog's columns, or with `as_stored` the one it replaces."""
         if as_stored:
-            file = self._stored.intact(table, partition)
+            file = self.stored.intact(table, partition)
         else:
-            file = self._files[table, partition] if self.verify(table, partition) else None
-        return scan_parquet(file, schema=table_schema(table, self.catalog)) if file else None
+            file = self._file(table, partition) if self.verify(table, partition) else None
+        schema = table_schema(table, self.catalog)
+        return scan_parquet(file, schema=schema) if file else pl.LazyFrame(schema=schema)
 
     def write(self, table: str, partition: str, rows: pl.LazyFrame, **provenance: Any) -> None:
         """Add or replace a partition, whose rows must be sorted by the table's key.
@@ -108,8 +98,7 @@ class Draft:
             sha256, size = entry.sha256, entry.size
         else:
             content = _as_parquet(frame, compress=table.startswith(SCHEDULE))
-            self._files[table, partition] = self._transaction.put(table, partition, content)
-            self._written.add((table, partition))
+            self.written[table, partition] = self._transaction.put(table, partition, content)
             sha256, size = hashlib.sha256(content).hexdigest(), len(content)
         self.tables[table][partition] = Partition(
             sha256=sha256, size=size, rows=frame.height, **provenance
@@ -125,30 +114,35 @@ class Draft:
             "catalog_sections": self.catalog_sections,
             "tables": tables,
         }
-        if self.before.model_copy(update=update) == self.before and not self._written:
+        if self.before.model_copy(update=update) == self.before and not self.written:
             return {}
         changes = self._changes()
         if changes:
             now = datetime.now(UTC).isoformat(timespec="seconds")
             update |= {"changes": changes, "changed_at": now}
         manifest = self.before.model_copy(update=update | {"snapshot": self.before.snapshot + 1})
-        held = ((table, partition) for table in tables for partition in tables[table])
-        self._transaction.commit(manifest, {each: self._files[each] for each in held})
+        self._transaction.commit(manifest, {key: self._file(*key) for key in _keys(tables)})
         return changes
+
+    def _file(self, table: str, partition: str) -> Location:
+        return self.written.get((table, partition)) or self.stored.path(table, partition)
 
     def _changes(self) -> dict[str, Change]:
         changes = {}
         for table, entries in self.tables.items():
             old = self.before.tables.get(table, {}).keys()
-            written = {partition for name, partition in self._written if name == table}
-            change = Change(
-                added=tuple(sorted(written - old)),
-                revised=tuple(sorted(written & old)),
-                removed=tuple(sorted(old - entries.keys())),
-            )
-            if change != Change():
-                changes[table] = change
+            written = {partition for name, partition in self.written if name == table}
+            if written or old - entries.keys():
+                changes[table] = Change(
+                    added=tuple(sorted(written - old)),
+                    revised=tuple(sorted(written & old)),
+                    removed=tuple(sorted(old - entries.keys())),
+                )
         return changes
+
+
+def _keys(tables: dict[str, dict[str, Partition]]) -> set[Key]:
+    return {(table, partition) for table in tables for partition in tables[table]}
 
 
 def _as_parquet(frame: pl.DataFrame, *, compress: bool) -> bytes:
@@ -178,12 +172,12 @@ def _is_same(first: pl.DataFrame, second: pl.DataFrame) -> bool:
 @contextmanager
 def open_draft(store: Location, catalog: Catalog, *, dry_run: bool = False) -> Iterator[Draft]:
     """Begin an update of a store. Whatever has not been committed at the end is removed."""
-    begun: AbstractContextManager[Transaction]
     if dry_run:
-        begun = dry_run_transaction(store)
+        with TemporaryDirectory() as scratch:
+            yield Draft(StagedFiles(store, Path(scratch)), catalog)
     elif isinstance(store, Path):
-        begun = snapshot_transaction(store)
+        with snapshot_transaction(store) as on_disk:
+            yield Draft(on_disk, catalog)
     else:
-        begun = object_transaction(store)
-    with begun as transaction:
-        yield Draft(transaction, catalog)
+        with object_transaction(store) as in_s3:
+            yield Draft(in_s3, catalog)

@@ -6,59 +6,38 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
-from ffiec_tobit.core.quarters import label_column, quarter_label
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources import financials
-from ffiec_tobit.sources.recognition import Inputs, Series
+from ffiec_tobit.sources.recognition import Inputs
 from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
 
 
-def align_financials(draft: Draft) -> None:
-    """Give the quarters of `financials` that were stored under other amounts the catalog's columns.
-
-    A new column is null, and is marked as unread, until an extract brings its field.
-    """
-    table = financials.TABLE
-    if draft.before.catalog_sections.get("amounts") == draft.catalog_sections["amounts"]:
-        return
-    wanted = list(draft.catalog.tables[table].columns)
-    for quarter, entry in list(draft.tables[table].items()):
-        rows = draft.read(table, quarter)
-        if rows.columns != wanted:
-            unread = [name for name in wanted if name in entry.unread or name not in rows]
-            draft.write(table, quarter, rows.lazy(), **entry.provenance(unread))
-
-
-def without_incomplete(inputs: Inputs, draft: Draft) -> list[Series]:
-    """Return the inputs' series, less FDIC's extracts of quarters that lack a required field.
+def withdraw_incomplete(extracts: Sequence[Release], inputs: Inputs, draft: Draft) -> set[str]:
+    """Skip FDIC's extracts of quarters that lack a required field, and return their labels.
 
     The field may come from any of the extracts, or from the store.
     """
-    table, catalog = financials.TABLE, draft.catalog
-    extracts = {label: tables[table] for label, tables in inputs.series if table in tables}
-    quarters, held = {}, defaultdict[str, set[str]](set)
-    for label, rows in extracts.items():
-        numbers = rows.select(pl.col("quarter").unique()).collect()["quarter"]
-        quarters[label] = sorted(map(quarter_label, numbers))
-        for quarter in quarters[label]:
-            held[quarter].update(rows.collect_schema())
+    fields, held = draft.catalog.fdic_fields().keys(), defaultdict[str, set[str]](set)
+    for _, rows in extracts:
+        for quarter in rows["quarter"].unique():
+            held[quarter].update(rows.columns)
     for quarter, columns in held.items():
         if quarter in draft.tables["call_reports"]:
-            columns.update(catalog.fdic_fields())
-        elif entry := draft.tables[table].get(quarter):
-            columns.update(catalog.fdic_fields().keys() - set(entry.unread))
-    skipped = set()
-    for label in extracts:
+            columns.update(fields)
+        elif entry := draft.tables[financials.TABLE].get(quarter):
+            columns.update(fields - set(entry.unread))
+    withdrawn = set()
+    for label, rows in extracts:
         try:
-            for quarter in quarters[label]:
-                financials.check_fields(label, held[quarter], catalog)
+            for quarter in rows["quarter"].unique().sort():
+                financials.check_fields(label, held[quarter], draft.catalog)
         except WrongTableError as error:
             inputs.withdraw(label, error)
-            skipped.add(label)
-    return [each for each in inputs.series if each[0] not in skipped]
+            withdrawn.add(label)
+    return withdrawn
 
 
 def missing_pages(replies: Sequence[Release]) -> Iterator[FailedCheck]:
@@ -82,11 +61,10 @@ def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> Non
     """Write the extracts' values over the stored ones. Whatever they do not hold stays."""
     by_quarter = defaultdict(list)
     n_dropped: Counter[str] = Counter()
-    for extract in extracts:
-        rows = extract.rows.with_columns(label_column(pl.col("quarter")))
+    for label, rows in extracts:
         for (quarter,), part in rows.partition_by("quarter", as_dict=True).items():
-            by_quarter[str(quarter)].append(Release(extract.label, part.drop_nulls("unit")))
-            n_dropped[str(quarter)] += part["unit"].null_count()
+            by_quarter[quarter].append(Release(label, part.drop_nulls("unit")))
+            n_dropped[quarter] += part["unit"].null_count()
     for quarter, parts in by_quarter.items():
         draft.given.add(quarter)
         rows, entry = draft.read(table, quarter), draft.tables[table].get(quarter)

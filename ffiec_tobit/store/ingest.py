@@ -17,19 +17,15 @@ from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store import derivation
-from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, check_damage, check_periods
+from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, PeriodChecks, check_damage
+from ffiec_tobit.store.columns import align_call_reports, align_financials
 from ffiec_tobit.store.draft import Draft, open_draft
-from ffiec_tobit.store.extracts import (
-    align_financials,
-    missing_pages,
-    store_extracts,
-    without_incomplete,
-)
+from ffiec_tobit.store.extracts import missing_pages, store_extracts, withdraw_incomplete
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Change
 from ffiec_tobit.store.reader import Store, is_store
-from ffiec_tobit.store.releases import Release, store_releases, tidy_release
+from ffiec_tobit.store.releases import Release, store_releases
 
 T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
@@ -122,21 +118,17 @@ def ingest(
         draft.all_items |= all_items
         align_financials(draft)
         # Small files first, so that a fault in one of them shows at once.
-        failed = _read_series(inputs, draft, replace=replace_series)
+        failed = _add_series(inputs, draft, replace=replace_series)
         derivation.derive_regressors(draft)
         figures = KeyFigures(draft)
-        skipped = _read_filings(inputs, draft, derivation.Derivation(draft, figures.take), progress)
-        findings = check_periods(draft, figures)
-        failed = [*check_damage(draft), *failed, *findings.failed]
+        _add_filings(inputs, draft, figures, progress)
+        checks = PeriodChecks(draft, figures)
+        faults, coverage_changes = checks.run()
+        failed = [*check_damage(draft), *failed, *faults]
         if failed and not (force or dry_run):
             raise ChecksFailed(failed)
-        return IngestReport(
-            draft.commit(),
-            (*inputs.skipped, *skipped),
-            findings.checked,
-            tuple(failed),
-            tuple(findings.coverage_changes),
-        )
+        skipped, n_checked = tuple(inputs.skipped), len(checks.written)
+        return IngestReport(draft.commit(), skipped, n_checked, tuple(failed), coverage_changes)
 
 
 def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Catalog:
@@ -148,11 +140,9 @@ def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Cata
     return load_catalog(catalog)
 
 
-def _read_filings(
-    inputs: Inputs, draft: Draft, tables: derivation.Derivation, progress: StepCallback
-) -> list[SkippedFile]:
-    """Store the deposits and call reports, derive the bank tables, and return the skipped files."""
-    filings = Filings(draft)
+def _add_filings(inputs: Inputs, draft: Draft, figures: KeyFigures, progress: StepCallback) -> None:
+    """Store the deposits and call reports, and derive the bank tables."""
+    filings, tables = Filings(draft, inputs.skipped), derivation.Derivation(draft, figures)
     deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
     reports = cdr.by_quarter(inputs.of(cdr.PRODUCT))
     older = chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))
@@ -160,33 +150,31 @@ def _read_filings(
     _run([(f"read {f.name}", partial(filings.add_deposits, f)) for f in deposits], progress)
     _run(_reading_steps(filings.add_cdr, reports), progress, threads)
     _run(_reading_steps(filings.add_chicago_fed, older), progress)
-    filings.align_columns()
-    quarters = sorted(derivation.filed_quarters(draft))
+    align_call_reports(draft, filings.read)
+    quarters = sorted({*draft.tables["call_reports"], *draft.tables[financials.TABLE]})
     _run([(f"derived {q}", partial(tables.derive, q)) for q in quarters], progress, threads)
-    return filings.skipped
 
 
 def _reading_steps(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_Step]:
     return [(f"read {quarter_label(q)}", partial(add, q, files[q])) for q in sorted(files)]
 
 
-def _read_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCheck]:
+def _add_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCheck]:
     """Store the economic series and FDIC's extracts, and return the checks that they fail."""
-    releases: dict[str, list[Release]] = defaultdict(list)
-    extracts: dict[str, list[Release]] = defaultdict(list)
-    for label, tables in without_incomplete(inputs, draft):
+    by_table = defaultdict(list)
+    for label, tables in inputs.series:
         for table, rows in tables.items():
-            if table == financials.PAGES or draft.catalog.tables[table].partition:
-                extracts[table].append(Release(label, rows.collect()))
-            else:
-                releases[table].append(tidy_release(label, rows, table, draft))
-    failed = list(missing_pages(extracts.pop(financials.PAGES, [])))
-    for table, candidates in releases.items():
-        skipped, faults = store_releases(draft, table, candidates, replace=replace)
-        inputs.skipped += skipped
-        failed += faults
-    for table, parts in extracts.items():
-        store_extracts(draft, table, parts)
+            by_table[table].append(Release.of(label, rows))
+    withdrawn = withdraw_incomplete(by_table.get(financials.TABLE, []), inputs, draft)
+    failed: list[FailedCheck] = []
+    for table, found in by_table.items():
+        releases = [each for each in found if each.label not in withdrawn]
+        if table == financials.PAGES:
+            failed += missing_pages(releases)
+        elif draft.catalog.tables[table].partition:
+            store_extracts(draft, table, releases)
+        else:
+            failed += store_releases(draft, table, releases, inputs.skipped, replace=replace)
     return failed
 
 

@@ -8,7 +8,13 @@ from typing import Protocol
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.core.quarters import parse_column, parse_quarter, quarter_label, season_of, spans
+from ffiec_tobit.core.quarters import (
+    label_column,
+    parse_column,
+    parse_quarter,
+    quarter_label,
+    spans,
+)
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.manifest import DICTIONARY, Manifest
@@ -48,21 +54,19 @@ def search_items(store: ItemSource, text: str) -> pl.DataFrame:
     # The catalog's words find an item too, though the agency's caption is shown.
     fits = [searched.str.contains(word, literal=True) for word in text.lower().split()]
     found = entries.filter(pl.all_horizontal(*fits, pl.lit(True)).any().over("code", "schedule"))
-    items = (
+    return (
         found.sort(pl.col("filled").is_not_null(), "quarter")
         .group_by("code", "schedule")
         .agg(
             pl.col("caption").last(),
-            type=_types_in_use(),
+            type=_common_type(),
             first=pl.col("quarter").min(),
             last=pl.col("quarter").max(),
-            quarters=parse_column(pl.col("quarter")).unique(),
+            quarters=parse_column(pl.col("quarter")),
         )
+        .with_columns(pl.col("quarters").map_elements(spans, pl.String))
+        .sort("code", "schedule")
     )
-    return items.with_columns(
-        type=pl.Series(list(map(_common_type, items["type"].to_list())), dtype=pl.String),
-        quarters=pl.Series(list(map(spans, items["quarters"].to_list())), dtype=pl.String),
-    ).sort("code", "schedule")
 
 
 def read_items(
@@ -79,8 +83,8 @@ def read_items(
     wanted = list(dict.fromkeys(code.strip().upper() for code in listed))
     entries = store.scan(DICTIONARY).filter(pl.col("code").is_in(wanted)).collect()
     _check_known(store, wanted, entries)
-    in_use = entries.group_by("code").agg(_types_in_use()).rows()
-    types = dict.fromkeys(wanted, "integer") | {code: _common_type(each) for code, each in in_use}
+    types = dict.fromkeys(wanted, "integer")
+    types.update(entries.group_by("code").agg(_common_type()).rows())
 
     earliest = parse_quarter(first) if first else 0
     latest = quarter_label(parse_quarter(last)) if last else "9999"
@@ -123,15 +127,12 @@ def _check_known(store: ItemSource, codes: Sequence[str], entries: pl.DataFrame)
         raise InputError(f"The store {store.path} has no item {code}. {advice}")
 
 
-def _types_in_use() -> pl.Expr:
-    """Return an item's types in the quarters that have values, as an empty column has no type."""
-    return pl.col("type").filter((pl.col("filled") > 0) | (pl.col("type") == "text")).unique()
-
-
-def _common_type(types: Sequence[str]) -> str:
-    if "boolean" in types and len(types) > 1:
-        return "text"
-    return max(types, key=list(_TYPES).index, default="integer")
+def _common_type() -> pl.Expr:
+    """Return the type that holds an item's values in all quarters. An empty column has no say."""
+    types = pl.col("type").filter((pl.col("filled") > 0) | (pl.col("type") == "text"))
+    widest = types.cast(pl.Enum(list(_TYPES))).max().cast(pl.String).fill_null("integer")
+    is_mixed = (widest == "boolean") & (types.n_unique() > 1)
+    return pl.when(is_mixed).then(pl.lit("text")).otherwise(widest)
 
 
 def _columns(
@@ -149,37 +150,30 @@ def _columns(
     named = {code: items[code].schedule for code in types if code in items}
     is_named = pl.col("schedule") == pl.col("code").replace_strict(named, default="")
     chosen = entries.filter(is_named | ~pl.col("code").is_in(list(named)))
-    sources = {
-        code: [pl.col(code).cast(_TYPES[types[code]])] if code in named else [] for code in types
-    }
-    rows = store.scan("call_reports", quarters).select(*_KEY, *named)
     fullest = chosen.sort(-pl.col("filled").sum().over("code", "schedule"), "schedule", "code")
+    # An item's value is that of the first of its sources that has one.
+    sources = {code: [pl.lit(None, _TYPES[kind])] for code, kind in types.items()}
+    for code in named:
+        sources[code].append(pl.col(code).cast(_TYPES[types[code]]))
     for code, schedule in fullest.select("code", "schedule").unique(maintain_order=True).rows():
         sources[code].append(pl.col(f"{schedule}.{code}"))
+    rows = store.scan("call_reports", quarters).select(*_KEY, *named)
     for (schedule,), part in fullest.partition_by("schedule", as_dict=True).items():
         values = _schedule_columns(scan, str(schedule), part, types)
         rows = rows.join(values, on=_KEY, how="left", maintain_order="left")
-    return rows.select(
-        *_KEY,
-        *(
-            pl.coalesce(each or [pl.lit(None, _TYPES[types[code]])]).alias(code)
-            for code, each in sources.items()
-        ),
-    )
+    return rows.select(*_KEY, **{code: pl.coalesce(each) for code, each in sources.items()})
 
 
 def _schedule_columns(
     scan: ScanSchedule, schedule: str, entries: pl.DataFrame, types: dict[str, str]
 ) -> pl.LazyFrame:
-    columns = defaultdict(list)
+    columns: dict[str, dict[str, pl.Expr]] = defaultdict(dict)
     for code, quarter, kind in entries.select("code", "quarter", "type").sort("quarter").rows():
         values = pl.col(code).cast(_TYPES[types[code]])
         # An item that is a percentage elsewhere is here the same ratio as a fraction.
         is_fraction = types[code] == "percent" and kind != "percent"
-        columns[quarter].append(
-            (100 * values if is_fraction else values).alias(f"{schedule}.{code}")
-        )
-    parts = (scan(schedule, quarter).select(*_KEY, *each) for quarter, each in columns.items())
+        columns[quarter][f"{schedule}.{code}"] = 100 * values if is_fraction else values
+    parts = (scan(schedule, quarter).select(*_KEY, **each) for quarter, each in columns.items())
     return pl.concat(parts, how="diagonal")
 
 
@@ -200,15 +194,11 @@ def _by_quarter(
             f"The store {store.path} does not know its mergers, so no quarter's own amount can be "
             "trusted. Ingest its call reports again."
         )
-    number = parse_column(pl.col("quarter"))
-    rows = rows.with_columns(number=number)
-    before = rows.select("unit", pl.col("number") + 1, *flows)
     mergers = store.scan("whole_book", quarters).select(*_KEY, "merger")
-    rows = rows.join(before, on=["unit", "number"], how="left", maintain_order="left")
+    before = rows.select("unit", *flows, quarter=label_column(parse_column(pl.col("quarter")) + 1))
+    rows = rows.join(before, on=_KEY, how="left", maintain_order="left")
     rows = rows.join(mergers, on=_KEY, how="left", maintain_order="left")
     is_whole = ~pl.col("merger").is_in(DISTORTED).fill_null(False)
-    is_first = season_of(pl.col("number")) == 0
+    is_first = pl.col("quarter").str.ends_with("Q1")
     earlier = {code: pl.when(is_first).then(0).otherwise(f"{code}_right") for code in flows}
-    return rows.with_columns(
-        pl.when(is_whole).then(pl.col(code) - earlier[code]).alias(code) for code in flows
-    )
+    return rows.with_columns(pl.when(is_whole).then(pl.col(code) - earlier[code]) for code in flows)

@@ -1,6 +1,4 @@
-"""The few amounts of each period that the checks compare, as arrays."""
-
-from typing import NamedTuple
+"""The reading of a period's figures, and a cache of the few that the checks compare."""
 
 import numpy as np
 import polars as pl
@@ -9,91 +7,67 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import season_of
 from ffiec_tobit.sources.catalog import TO_DATE
-from ffiec_tobit.store.completeness import (
-    CALL_REPORTS,
-    DEPOSITS,
-    FINANCIALS,
-    Filers,
-    SourcePeriod,
-)
+from ffiec_tobit.store.completeness import CALL_REPORTS, DEPOSITS, Filers, SourcePeriod
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.figures import report_columns
+from ffiec_tobit.store.schemas import table_schema
 
 LOSSES_TO_DATE = "charge_offs" + TO_DATE
 
 
-class PeriodFigures(NamedTuple):
-    """A period's banks and amounts, in the order of their ids.
-
-    A flow is its quarterly mean over the year to date, so that any two quarters can be compared.
-    """
-
-    filers: Filers
-    amounts: dict[str, Floats]
-
-
 class KeyFigures:
-    """A cache of each period's figures.
-
-    The derivation hands over those that it has computed, and only the others are read from files.
-    """
+    """The reader of a draft's periods. What the derivation has read, the checks need not read."""
 
     def __init__(self, draft: Draft) -> None:
-        self._draft, self._names = draft, list(draft.catalog.checked_amounts())
-        self._banks: dict[tuple[SourcePeriod, bool], PeriodFigures | None] = {}
-        wanted = {LOSSES_TO_DATE, *self._names, *(name + TO_DATE for name in self._names)}
-        columns = {
-            CALL_REPORTS: report_columns(draft.catalog),
-            FINANCIALS: {name: pl.col(name) for name in draft.catalog.fdic_fields()},
-            DEPOSITS: {"deposits": pl.col("deposits")},
-        }
-        self._columns = {
-            table: {name: own[name] for name in wanted & own.keys()}
-            for table, own in columns.items()
-        }
-        known = {name.removesuffix(TO_DATE) for own in self._columns.values() for name in own}
-        if unknown := set(self._names) - known:
+        self._draft, self._report_columns = draft, report_columns(draft.catalog)
+        self._names = list(draft.catalog.checked_amounts())
+        self._filers: dict[tuple[SourcePeriod, bool], Filers] = {}
+        # Most quarters of FDIC's history have no call reports, and this is slow to compute.
+        no_rows = table_schema(CALL_REPORTS, draft.catalog).to_frame()
+        self._no_reports = no_rows.select(**self._report_columns)
+        known = {name.removesuffix(TO_DATE) for name in self._report_columns}
+        if unknown := set(self._names) - known - {"deposits"}:
             raise InputError(
                 f"The catalog's checks name {min(unknown)}, which is no amount. Remove it."
             )
 
-    def take(self, table: str, quarter: int, figures: pl.DataFrame) -> None:
-        """Keep what the checks need of a source's figures."""
-        period = SourcePeriod(table, quarter)
-        self._banks[period, False] = self._arrays(period, figures, as_stored=False)
-
-    def of(self, period: SourcePeriod, *, as_stored: bool = False) -> PeriodFigures | None:
-        """Return the draft's version of a period or the stored one, or None if there is none."""
-        if (period, as_stored) not in self._banks:
-            self._banks[period, as_stored] = self._read(period, as_stored=as_stored)
-        return self._banks[period, as_stored]
-
-    def _read(self, period: SourcePeriod, *, as_stored: bool) -> PeriodFigures | None:
+    def read(self, period: SourcePeriod, *, as_stored: bool = False) -> pl.DataFrame:
+        """Return all figures of the draft's version of a period, or of the stored one."""
+        tables = self._draft.before.tables if as_stored else self._draft.tables
+        if period.table == CALL_REPORTS and period.partition not in tables[CALL_REPORTS]:
+            return self._no_reports
         rows = self._draft.scan(period.table, period.partition, as_stored=as_stored)
-        if rows is None:
-            return None
-        if period.table == DEPOSITS:
+        if period.table == CALL_REPORTS:
+            rows = rows.select(**self._report_columns)
+        elif period.table == DEPOSITS:
             rows = (
                 rows.sort("deposits", "state", descending=True, nulls_last=True)
                 .group_by(unit=pl.coalesce("rssd", -pl.col("cert")))
                 .agg(pl.col("cert", "state").first(), pl.col("deposits").sum())
+                .sort("unit")
             )
-        rows = rows.select("unit", "cert", "state", **self._columns[period.table]).sort("unit")
-        return self._arrays(period, rows.collect(engine="in-memory"), as_stored=as_stored)
+        figures = rows.collect(engine="in-memory")
+        if figures.height and (entry := tables[period.table].get(period.partition)):
+            banks, amounts = figures["unit", "cert", "state"], self._amounts(figures, period)
+            self._filers[period, as_stored] = Filers(period, entry.source, banks, amounts)
+        return figures
 
-    def _arrays(
-        self, period: SourcePeriod, figures: pl.DataFrame, *, as_stored: bool
-    ) -> PeriodFigures | None:
-        tables = self._draft.before.tables if as_stored else self._draft.tables
-        entry = tables.get(period.table, {}).get(period.partition)
-        if entry is None or figures.is_empty():
-            return None
-        amounts = {
-            name: figures.get_column(name).cast(pl.Float32).to_numpy()
-            for name in self._columns[period.table]
-        }
-        for name in (name for name in self._names if name + TO_DATE in amounts):
-            mean = amounts[name + TO_DATE] / (season_of(period.quarter) + 1)
-            amounts[name] = np.where(np.isnan(mean), amounts.get(name, mean), mean)
-        kept = {name: amounts[name] for name in (*self._names, LOSSES_TO_DATE) if name in amounts}
-        return PeriodFigures(Filers.of(period, entry.source, figures), kept)
+    def filers(self, period: SourcePeriod, *, as_stored: bool = False) -> Filers | None:
+        """Return a period's banks with the amounts to check, or None if it has none."""
+        if (period, as_stored) not in self._filers:
+            self.read(period, as_stored=as_stored)
+        return self._filers.get((period, as_stored))
+
+    def _amounts(self, figures: pl.DataFrame, period: SourcePeriod) -> dict[str, Floats]:
+        """Take a flow as its mean over the year to date, so that any two quarters compare."""
+
+        def values(name: str) -> Floats:
+            return figures.get_column(name).cast(pl.Float32).to_numpy()
+
+        present = set(figures.columns)
+        amounts = {name: values(name) for name in present & {*self._names, LOSSES_TO_DATE}}
+        for name in self._names:
+            if name + TO_DATE in present:
+                mean = values(name + TO_DATE) / (season_of(period.quarter) + 1)
+                amounts[name] = np.where(np.isnan(mean), amounts.get(name, mean), mean)
+        return amounts

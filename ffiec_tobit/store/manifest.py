@@ -38,6 +38,8 @@ DICTIONARY = "item_dictionary"
 SCHEDULE = "schedule_"
 """The prefix of the tables that hold each schedule, in a store that keeps all items."""
 
+Key = tuple[str, str]
+"""A table and one of its partitions."""
 _FileName = Annotated[str, pydantic.Field(pattern=r"^([^./\\:][^/\\:]*/){1,2}[\w.-]+\.parquet$")]
 
 
@@ -98,17 +100,6 @@ class Manifest(pydantic.BaseModel, frozen=True):
     def file_name(self, table: str, partition: str) -> str:
         return self.files.get(table, {}).get(partition) or plain_name(table, partition)
 
-    def describe_damage(self, snapshot: Location, table: str, partition: str) -> str:
-        """Return a message that names a damaged file, and the agency files that restore it."""
-        sources = [table] if self.tables[table][partition].files else ["call_reports", "financials"]
-        entries = (self.tables.get(each, {}).get(partition) for each in sources)
-        names = [name for entry in entries if entry for name in entry.files]
-        return (
-            f"{snapshot / self.file_name(table, partition)} is missing or damaged. To mend it, "
-            f"ingest {listed(names) or 'the agency files'} again, or use `refresh --offline` if "
-            "the store keeps the downloads."
-        )
-
     def file_names(self) -> set[str]:
         return {self.file_name(table, each) for table in self.tables for each in self.tables[table]}
 
@@ -139,27 +130,42 @@ class Manifest(pydantic.BaseModel, frozen=True):
 
 
 class StateFiles:
-    """The files of one state. In S3 a single listing finds them all."""
+    """The files of one state, whose manifest is in `folder`. In S3 one listing finds them all."""
 
-    def __init__(self, snapshot: Location, manifest: Manifest) -> None:
-        self._snapshot, self._manifest = snapshot, manifest
-        self._listing = snapshot.files() if isinstance(snapshot, S3Path) else None
+    def __init__(self, folder: Location, manifest: Manifest) -> None:
+        self.folder, self.manifest = folder, manifest
+        self._listing = folder.files() if isinstance(folder, S3Path) else None
         self._sha256_of = functools.cache(sha256_of)
+
+    def path(self, table: str, partition: str) -> Location:
+        return self.folder / self.manifest.file_name(table, partition)
 
     def intact(self, table: str, partition: str) -> Location | None:
         """Return the file if it has the recorded checksum. The first call reads all of it."""
         file = self.whole(table, partition)
-        if file and self._sha256_of(file) == self._manifest.tables[table][partition].sha256:
+        if file and self._sha256_of(file) == self.manifest.tables[table][partition].sha256:
             return file
         return None
 
     def whole(self, table: str, partition: str) -> Location | None:
         """Return the file if it exists and has the recorded size."""
-        name = self._manifest.file_name(table, partition)
-        file = self._snapshot / name if self._listing is None else self._listing.get(name)
-        entry = self._manifest.tables.get(table, {}).get(partition)
+        name = self.manifest.file_name(table, partition)
+        file = self.folder / name if self._listing is None else self._listing.get(name)
+        entry = self.manifest.tables.get(table, {}).get(partition)
         is_whole = entry and file and file.is_file() and file.stat().st_size == entry.size
         return file if is_whole else None
+
+    def describe_damage(self, table: str, partition: str) -> str:
+        """Return a message that names a damaged file, and the agency files that restore it."""
+        tables = self.manifest.tables
+        sources = [table] if tables[table][partition].files else ["call_reports", "financials"]
+        entries = (tables.get(each, {}).get(partition) for each in sources)
+        names = [name for entry in entries if entry for name in entry.files]
+        return (
+            f"{self.path(table, partition)} is missing or damaged. To mend it, ingest "
+            f"{listed(names) or 'the agency files'} again, or use `refresh --offline` if the store "
+            "keeps the downloads."
+        )
 
 
 def plain_name(table: str, partition: str) -> str:

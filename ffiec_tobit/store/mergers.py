@@ -5,14 +5,14 @@ far from that share covers more, or less, than one quarter of the bank's own.
 """
 
 import datetime
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.core.quarters import first_day, last_day, season_of, year_of
+from ffiec_tobit.store.figures import aligned
 
 RESTATED, RESTARTED, COMBINED, ACQUIRED = MERGERS = "restated", "restarted", "combined", "acquired"
 BROKEN = (RESTATED, RESTARTED)
@@ -34,106 +34,93 @@ _LEAST_YIELD = 0.2
 _LEAST_EQUITY_GROWTH = 0.2
 
 
-class Mergers(NamedTuple):
-    """The mergers of one quarter, row for row beside its banks."""
-
-    kinds: pl.Series
-    """For each bank, one of `MERGERS` or null."""
-    absorbed: Mapping[str, pl.Series]
-    """By figure, the sum over each combined bank's predecessors in the quarter before, or null."""
-
-
-class _Interest(NamedTuple):
-    """A quarter's interest income as filed, and the range that the bank's past suggests."""
-
-    flow: Floats
-    low: Floats
-    high: Floats
-    earlier: Floats
-    """The income in the year's earlier quarters."""
-
-
 def find_mergers(
-    quarter: int,
-    now: pl.DataFrame,
-    before: pl.DataFrame,
-    two_before: pl.DataFrame,
-    last_filings: pl.DataFrame,
-    transformations: pl.DataFrame,
-) -> Mergers:
-    """Classify each bank's merger in a quarter, if it had one.
+    quarter: int, recent: Sequence[pl.DataFrame], before: pl.DataFrame, events: pl.DataFrame
+) -> tuple[pl.Series, Mapping[str, pl.Series]]:
+    """Return each bank's kind of merger, and by figure what it has absorbed, or else nulls.
 
-    `now`, `before` and `two_before` hold the same banks' figures, row for row. `last_filings` holds
-    those of all banks in the quarter before, and `transformations` is the NIC's table.
+    `recent` holds the figures of this quarter and the two before. `before` is the second of them,
+    row for row beside the first. `events` is the NIC's table of transformations. What a combined
+    bank has absorbed is the sum over its predecessors in the quarter before.
     """
+    now, last, last_but_one = recent
     units = now["unit"]
+    two_before = aligned(last_but_one["unit", "assets", _INTEREST], units)
     absorbed = dict.fromkeys(now.columns, units.clear(len(units)))
     combined = acquired = np.zeros(len(units), bool)
     with np.errstate(all="ignore"):
-        interest = _interest(quarter, now, before, two_before)
-        restarted = _reports_restart(quarter, now, before)
-        if season_of(quarter):
-            kept = np.fmin(1, 1 + _growth(now, before, "assets"))
-            restarted |= interest.flow < _MOST_AFTER_RESTART * interest.low * kept
-        restated = _looks_restated(quarter, interest, now, before, two_before)
-        if transformations.height:
-            takeovers = _takeovers(quarter, transformations, last_filings["unit"], units)
+        income = _Income(quarter, now, before, two_before)
+        restarted, restated = income.looks_restarted(), income.looks_restated()
+        if events.height:
+            takeovers = _takeovers(quarter, events, last["unit"], units)
             acquired = units.is_in(takeovers["successor"].implode()).to_numpy()
-            theirs = _predecessor_sums(takeovers, last_filings.select("unit", _INTEREST), units)
-            combined = _looks_combined(quarter, interest, theirs) & ~restarted
+            theirs = _predecessor_sums(takeovers, last["unit", _INTEREST], units)
+            combined = income.looks_combined(_values(theirs, _INTEREST)) & ~restarted
     if combined.any():
         chosen = takeovers.filter(pl.col("successor").is_in(units.filter(combined).implode()))
-        absorbed = _predecessor_sums(chosen, last_filings.select(pl.col(pl.Int64)), units).to_dict()
+        absorbed = _predecessor_sums(chosen, last.select(pl.col(pl.Int64)), units).to_dict()
     places = np.select([restarted, combined, restated, acquired], [1, 2, 3, 4])
     kinds = pl.Series("merger", [None, RESTARTED, COMBINED, RESTATED, ACQUIRED]).gather(places)
-    return Mergers(kinds, absorbed)
+    return kinds, absorbed
 
 
-def _interest(
-    quarter: int, now: pl.DataFrame, before: pl.DataFrame, two_before: pl.DataFrame
-) -> _Interest:
-    season, n_before = season_of(quarter), season_of(quarter - 1) + 1
-    to_date, previous = _values(now, _INTEREST), _values(before, _INTEREST)
-    # Either estimate is wrong if the last quarter was itself broken, or the bank is young.
-    average = previous / n_before
-    latest = previous - (_values(two_before, _INTEREST) if n_before > 1 else 0)
-    low, high = np.fmin(average, np.where(latest > 0, latest, np.nan)), np.fmax(average, latest)
-    earlier = previous if season else np.zeros_like(previous)
-    return _Interest(to_date - earlier, np.where(low > 0, low, np.nan), high, earlier)
+class _Income:
+    """A quarter's interest income as filed, and the range that each bank's past suggests."""
 
+    def __init__(
+        self, quarter: int, now: pl.DataFrame, before: pl.DataFrame, two_before: pl.DataFrame
+    ) -> None:
+        self.quarter, self.now, self.before = quarter, now, before
+        self.season, self.n_before = season_of(quarter), season_of(quarter - 1) + 1
+        previous = _values(before, _INTEREST)
+        # Either estimate is wrong if the last quarter was itself broken, or the bank is young.
+        average = previous / self.n_before
+        latest = previous - (_values(two_before, _INTEREST) if self.n_before > 1 else 0)
+        low = np.fmin(average, np.where(latest > 0, latest, np.nan))
+        self.low, self.high = np.where(low > 0, low, np.nan), np.fmax(average, latest)
+        self.earlier = previous if self.season else np.zeros_like(previous)
+        """The income in the year's earlier quarters."""
+        self.flow = _values(now, _INTEREST) - self.earlier
+        self.growth = _growth(now, before, "assets")
+        self.is_settled = _growth(before, two_before, "assets") < _YOUNG_GROWTH
 
-def _reports_restart(quarter: int, now: pl.DataFrame, before: pl.DataFrame) -> Bools:
-    """Return whether the filed date of push-down accounting has appeared, changed or gone."""
-    new_year = 10_000 * year_of(quarter) + 101
-    date, previous = (_values(figures, "restart_date") for figures in (now, before))
-    # A year that restarts on its first day is whole.
-    date, previous = (np.where(each <= new_year, 0, each) for each in (date, previous))
-    in_quarter = date >= int(f"{first_day(quarter):%Y%m%d}")
-    return in_quarter | ((abs(date - previous) > 0) & (season_of(quarter) > 0))
+    def looks_restarted(self) -> Bools:
+        """Return whether the filed date of push-down accounting has changed, or income fell."""
+        new_year = 10_000 * year_of(self.quarter) + 101
+        dates = (_values(figures, "restart_date") for figures in (self.now, self.before))
+        # A year that restarts on its first day is whole.
+        date, previous = (np.where(each <= new_year, 0, each) for each in dates)
+        in_quarter = date >= int(f"{first_day(self.quarter):%Y%m%d}")
+        if self.season == 0:
+            return in_quarter
+        has_collapsed = self.flow < _MOST_AFTER_RESTART * self.low * np.fmin(1, 1 + self.growth)
+        return in_quarter | (abs(date - previous) > 0) | has_collapsed
 
+    def looks_restated(self) -> Bools:
+        """Return whether a bank grew, and reports income as if it had been so large all year."""
+        assets, growth = _values(self.before, "assets"), self.growth
+        # A young bank's income lags behind its size, so it is compared with that of other banks.
+        yields = (self.high / assets)[np.isfinite(self.high / assets)]
+        peers = assets * (np.median(yields) if len(yields) else np.nan)
+        usual = np.where(self.is_settled, self.high, np.maximum(self.high, peers))
+        usual[usual < _LEAST_YIELD * peers] = np.nan
+        equity_growth = _growth(self.now, self.before, "equity")
+        gained_equity = ~(equity_growth < _LEAST_EQUITY_GROWTH * np.fmin(growth, 1))
+        if self.season == 0:
+            for_whole_quarter = self.flow > usual * (1 + 0.8 * growth)
+            return gained_equity & (growth > _FIRST_QUARTER_GROWTH) & for_whole_quarter
+        excess = self.flow - usual * (1 + growth)
+        is_large = excess > np.maximum(0.5 * growth * self.earlier, _LEAST_EXCESS * usual)
+        return (growth > _GROWTH) & is_large & (gained_equity | (excess > usual))
 
-def _looks_restated(
-    quarter: int,
-    interest: _Interest,
-    now: pl.DataFrame,
-    before: pl.DataFrame,
-    two_before: pl.DataFrame,
-) -> Bools:
-    """Return whether a bank grew, and reports income as if it had been so large since 1 January."""
-    assets, growth = _values(before, "assets"), _growth(now, before, "assets")
-    # A young bank's income lags behind its size, so it is compared with that of other banks.
-    yields = (interest.high / assets)[np.isfinite(interest.high / assets)]
-    peers = assets * (np.median(yields) if len(yields) else np.nan)
-    is_settled = _growth(before, two_before, "assets") < _YOUNG_GROWTH
-    usual = np.where(is_settled, interest.high, np.maximum(interest.high, peers))
-    gained_equity = ~(_growth(now, before, "equity") < _LEAST_EQUITY_GROWTH * np.fmin(growth, 1))
-    usual[usual < _LEAST_YIELD * peers] = np.nan
-    if season_of(quarter) == 0:
-        for_whole_quarter = interest.flow > usual * (1 + 0.8 * growth)
-        return gained_equity & (growth > _FIRST_QUARTER_GROWTH) & for_whole_quarter
-    excess = interest.flow - usual * (1 + growth)
-    is_large = excess > np.maximum(0.5 * growth * interest.earlier, _LEAST_EXCESS * usual)
-    return (growth > _GROWTH) & is_large & (gained_equity | (excess > usual))
+    def looks_combined(self, theirs: Floats) -> Bools:
+        """Return whether a bank's income is its own plus its predecessors' year to date."""
+        their_quarter, gain = theirs / self.n_before, self.flow - self.high
+        if self.season == 0:
+            is_material = their_quarter > 2 * _LEAST_KNOWN_EXCESS * self.high
+            return is_material & (gain > 0.75 * their_quarter) & (gain < 1.5 * their_quarter)
+        share = (gain - their_quarter) / theirs
+        return (theirs > _LEAST_KNOWN_EXCESS * self.high) & (share > 0.6) & (share < 1.5)
 
 
 def _takeovers(
@@ -169,20 +156,7 @@ def _predecessor_sums(
     taken = takeovers.join(amounts, left_on="predecessor", right_on="unit", how="left")
     whole = pl.exclude("predecessor", "successor")
     sums = taken.group_by("successor").agg(pl.when(~whole.has_nulls()).then(whole.sum()))
-    places = units.to_frame("successor")
-    return places.join(sums, on="successor", how="left", maintain_order="left").drop("successor")
-
-
-def _looks_combined(quarter: int, interest: _Interest, absorbed: pl.DataFrame) -> Bools:
-    """Return whether a bank's income is its own plus all that its predecessors earned this year."""
-    theirs = _values(absorbed, _INTEREST)
-    their_quarter = theirs / (season_of(quarter - 1) + 1)
-    gain = interest.flow - interest.high
-    if season_of(quarter) == 0:
-        is_material = their_quarter > 2 * _LEAST_KNOWN_EXCESS * interest.high
-        return is_material & (gain > 0.75 * their_quarter) & (gain < 1.5 * their_quarter)
-    share = (gain - their_quarter) / theirs
-    return (theirs > _LEAST_KNOWN_EXCESS * interest.high) & (share > 0.6) & (share < 1.5)
+    return aligned(sums.rename({"successor": "unit"}), units)
 
 
 def _growth(now: pl.DataFrame, before: pl.DataFrame, name: str) -> Floats:

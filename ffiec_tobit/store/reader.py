@@ -179,10 +179,8 @@ class Store:
     def _scan_partitions(self, table: str, partitions: Iterable[str]) -> pl.LazyFrame:
         paths = [self._checked_path(table, partition) for partition in partitions]
         schema = table_schema(table, self.catalog)
-        if not paths:
-            return pl.LazyFrame(schema=schema)
         # A store of an older format lacks the newer columns.
-        return scan_parquet(*paths, schema=schema)
+        return scan_parquet(*paths, schema=schema) if paths else pl.LazyFrame(schema=schema)
 
     @functools.cached_property
     def _files(self) -> StateFiles:
@@ -198,7 +196,7 @@ class Store:
                 f"The store {self.path} has been updated twice, or removed, since it was opened. "
                 "Run the command again."
             )
-        raise InputError(self.manifest.describe_damage(self.snapshot, table, partition))
+        raise InputError(self._files.describe_damage(table, partition))
 
 
 StoreLike = Store | LocationLike

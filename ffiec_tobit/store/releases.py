@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -26,37 +26,39 @@ _FEWEST_COMPARED = 8
 _WITHDRAWN_EVENTS = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Release:
+class Release(NamedTuple):
     """The rows that one file gives for one table."""
 
     label: str
     rows: pl.DataFrame
+
+    @classmethod
+    def of(cls, label: str, rows: pl.LazyFrame) -> "Release":
+        """Collect a file's rows, with any quarters as the labels that a store holds."""
+        if "quarter" in rows.collect_schema():
+            rows = rows.with_columns(label_column(pl.col("quarter")))
+        return cls(label, rows.collect())
 
     @property
     def file_name(self) -> str:
         return file_name(self.label)
 
 
-def tidy_release(label: str, rows: pl.LazyFrame, table: str, draft: Draft) -> Release:
-    """Return a file's rows with the table's columns, sorted by its key."""
-    if "quarter" in rows.collect_schema():
-        rows = rows.with_columns(label_column(pl.col("quarter")))
-    rows = conform(rows, table, draft.catalog).sort(draft.catalog.tables[table].key)
-    return Release(label, rows.collect())
-
-
 def store_releases(
-    draft: Draft, table: str, releases: Sequence[Release], *, replace: bool
-) -> tuple[list[SkippedFile], list[FailedCheck]]:
-    """Keep the release of each series that runs latest. A tie goes to the longer, then the new."""
+    draft: Draft, table: str, releases: list[Release], skipped: list[SkippedFile], *, replace: bool
+) -> list[FailedCheck]:
+    """Keep the release of each series that runs latest, and add the others to `skipped`.
+
+    A tie goes to the longer, and then to the new one. Return the checks that the kept ones fail.
+    """
     description = draft.catalog.tables[table]
     key = description.key
     stored = _split(draft.read(table, WHOLE), description)
     by_series = defaultdict(list)
-    for release in releases:
-        for series, rows in _split(release.rows, description).items():
-            by_series[series].append(Release(release.label, rows))
+    for label, found in releases:
+        tidy = conform(found.lazy(), table, draft.catalog).sort(key).collect()
+        for series, rows in _split(tidy, description).items():
+            by_series[series].append(Release(label, rows))
 
     kept, used, failed = dict(stored), set(), []
     for series, candidates in by_series.items():
@@ -76,12 +78,9 @@ def store_releases(
         used |= {other.label for other in candidates if other.rows.equals(best.rows)}
     if kept:
         draft.write(table, WHOLE, pl.concat(kept.values()).lazy().sort(key))
-    skipped = [
-        SkippedFile(release.label, f"a release of {table} that runs at least as late is in use")
-        for release in releases
-        if release.label not in used
-    ]
-    return skipped, failed
+    reason = f"a release of {table} that runs at least as late is in use"
+    skipped += [SkippedFile(label, reason) for label, _ in releases if label not in used]
+    return failed
 
 
 def _split(rows: pl.DataFrame, table: StoredTable) -> dict[tuple[object, ...], pl.DataFrame]:

@@ -2,19 +2,21 @@
 
 import errno
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.atomic import replace_link, sync_folder, write_atomically, write_durably
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.locking import LOCK, writer_lock
 from ffiec_tobit.store.manifest import (
     MANIFEST,
     SNAPSHOTS,
     TABLES,
     UNCOMMITTED,
+    Key,
     Manifest,
     current_snapshot,
     lost_manifest,
@@ -23,29 +25,47 @@ from ffiec_tobit.store.manifest import (
     read_manifest,
     snapshot_path,
 )
-from ffiec_tobit.store.transactions import Files
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
-class SnapshotTransaction:
-    """A `Transaction` that builds the next snapshot in a folder of its own."""
+class StagedFiles:
+    """New files in a folder where no reader looks. Alone it serves a dry run.
 
-    def __init__(self, store: Path) -> None:
-        self.current = store / TABLES
-        self.before = read_manifest(self.current) if self.current.exists() else Manifest()
-        self._store, self._folder = store, store / SNAPSHOTS / UNCOMMITTED
+    `before` is the store's manifest, and `current` the folder that holds it.
+    """
+
+    def __init__(self, store: Location, folder: Path) -> None:
+        snapshot, self._folder = current_snapshot(store), folder
+        self.current = snapshot or store / TABLES
+        self.before = read_manifest(snapshot) if snapshot else Manifest()
 
     def put(self, table: str, partition: str, content: bytes) -> Path:
         file = self._folder / plain_name(table, partition)
         write_durably(file, content)
         return file
 
-    def commit(self, manifest: Manifest, files: Files) -> None:
+    def commit(self, manifest: Manifest, files: Mapping[Key, Location]) -> None:
+        """Leave the store as it is."""
+
+
+class SnapshotTransaction(StagedFiles):
+    """An update that builds the next snapshot in a folder of its own."""
+
+    def __init__(self, store: Path) -> None:
+        super().__init__(store, store / SNAPSHOTS / UNCOMMITTED)
+        self._store = store
+
+    def commit(self, manifest: Manifest, files: Mapping[Key, Location]) -> None:
+        """Make these files, new and old, the current state in one step."""
         for (table, partition), file in files.items():
             if (new := self._folder / plain_name(table, partition)) != file:
                 _share(cast(Path, file), new)
-        _seal(self._folder, manifest.model_copy(update={"files": {}}))
+        for folder in self._folder.glob("*"):
+            sync_folder(folder)
+        manifest = manifest.model_copy(update={"files": {}})
+        write_atomically(self._folder / MANIFEST, manifest.as_json())
+        sync_folder(self._folder)
         # Only a whole snapshot gets a number, so one without a manifest is known to be damaged.
         sealed = snapshot_path(self._store, manifest.snapshot)
         self._folder.rename(sealed)
@@ -100,14 +120,6 @@ def _recover(store: Path) -> None:
     if isinstance(snapshot, Path) and not link.exists():
         _publish(store, snapshot)
     _remove_spare_snapshots(store)
-
-
-def _seal(snapshot: Path, manifest: Manifest) -> None:
-    """Flush a snapshot's folders to the disk, and then write its manifest."""
-    for folder in snapshot.glob("*"):
-        sync_folder(folder)
-    write_atomically(snapshot / MANIFEST, manifest.as_json())
-    sync_folder(snapshot)
 
 
 def _publish(store: Path, snapshot: Path) -> None:

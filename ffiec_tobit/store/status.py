@@ -124,7 +124,7 @@ def status(store: StoreLike, **settings: Any) -> Status:
     except InputError as error:
         window, obstacle = None, str(error)
     reports = (each for table in store.manifest.tables.values() for each in table.values())
-    unread = _unread(store)
+    rates, books, unread = store.scan("rates"), store.scan("whole_book"), _unread(store)
     return Status(
         store=str(store.path),
         format=store.manifest.format,
@@ -138,12 +138,15 @@ def status(store: StoreLike, **settings: Any) -> Status:
             for quarter in sorted(coverage.filed)
             if (shortfall := coverage.shortfall(quarter))
         },
-        rates=_rate_counts(store),
+        rates={
+            name: _counts(rates.filter(category=name), "status", RATE_STATUSES)
+            for name in store.catalog.categories
+        },
         whole_book={
-            measure: _counts(store, status, RATE_STATUSES)
+            measure: _counts(books, status, RATE_STATUSES)
             for measure, (_, status) in MEASURES.items()
         },
-        mergers=_counts(store, "merger", MERGERS),
+        mergers=_counts(books, "merger", MERGERS),
         all_items=spans(map(parse_quarter, store.partitions(DICTIONARY))),
         unread={name: spans(quarters) for name, quarters in sorted(unread.items())},
         to_read_again=spans(set().union(*unread.values())),
@@ -194,16 +197,8 @@ def _period_of(key: tuple[str, ...]) -> tuple[pl.Expr, Callable[[int], str]]:
     return pl.col("year"), str
 
 
-def _rate_counts(store: Store) -> dict[str, dict[str, int]]:
-    counts = {name: dict.fromkeys(RATE_STATUSES, 0) for name in store.catalog.categories}
-    found = store.scan("rates").group_by("category", "status").len().collect()
-    for category, kind, n in found.rows():
-        counts[category][kind] = n
-    return counts
-
-
-def _counts(store: Store, column: str, kinds: Sequence[str]) -> dict[str, int]:
-    found = dict(store.scan("whole_book").group_by(column).len().collect().rows())
+def _counts(rows: pl.LazyFrame, column: str, kinds: Sequence[str]) -> dict[str, int]:
+    found = dict(rows.group_by(column).len().collect().rows())
     return {kind: found.get(kind, 0) for kind in kinds}
 
 

@@ -1,12 +1,9 @@
-"""The protocol by which a draft becomes a store's next state, and its forms for dry runs and S3."""
+"""Updates of a store in S3: new files are added, and then one conditional write names them."""
 
 import re
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Protocol
 
 from ffiec_tobit.core.errors import ConflictError, InputError, StorageError
 from ffiec_tobit.storage.locations import Location
@@ -17,62 +14,17 @@ from ffiec_tobit.store.manifest import (
     OBJECTS,
     TABLES,
     UNCOMMITTED,
+    Key,
     Manifest,
     current_snapshot,
     parse_manifest,
-    plain_name,
-    read_manifest,
 )
-
-Files = Mapping[tuple[str, str], Location]
-"""The files of a state, by table and partition."""
 
 _NUMBERED = re.compile(rf"{OBJECTS}/.+\.(?P<snapshot>\d+)-[0-9a-f]+\.parquet")
 
 
-class Transaction(Protocol):
-    """One update of a store, from the manifest `before` it to a commit."""
-
-    @property
-    def before(self) -> Manifest: ...
-
-    @property
-    def current(self) -> Location:
-        """The folder of that manifest."""
-
-    def put(self, table: str, partition: str, content: bytes) -> Location:
-        """Write a file where no reader looks yet."""
-
-    def commit(self, manifest: Manifest, files: Files) -> None:
-        """Make these files, new and old, the current state in one step."""
-
-
-class DryRunTransaction:
-    """A `Transaction` whose files go to a temporary folder, and whose commit does nothing."""
-
-    def __init__(self, store: Location, scratch: Path) -> None:
-        snapshot, self._scratch = current_snapshot(store), scratch
-        self.current = snapshot or store / TABLES
-        self.before = read_manifest(snapshot) if snapshot else Manifest()
-
-    def put(self, table: str, partition: str, content: bytes) -> Path:
-        file = self._scratch / plain_name(table, partition)
-        file.parent.mkdir(exist_ok=True)
-        file.write_bytes(content)
-        return file
-
-    def commit(self, manifest: Manifest, files: Files) -> None:
-        pass
-
-
-@contextmanager
-def dry_run_transaction(store: Location) -> Iterator[DryRunTransaction]:
-    with TemporaryDirectory() as scratch:
-        yield DryRunTransaction(store, Path(scratch))
-
-
 class ObjectTransaction:
-    """A `Transaction` in S3.
+    """One update in S3, from the manifest `before` it, in the folder `current`, to a commit.
 
     Each file has a key that is never used again, and the manifest names those that count. Nothing
     is locked. Of the writers that began from one manifest, only the first can replace it.
@@ -87,12 +39,14 @@ class ObjectTransaction:
         self._is_in_doubt = False
 
     def put(self, table: str, partition: str, content: bytes) -> S3Path:
+        """Write a file where no reader looks yet."""
         file = self.current / OBJECTS / table / f"{partition}.{self._stamp}.parquet"
         self._written.add(file)
         file.write_bytes(content)
         return file
 
-    def commit(self, manifest: Manifest, files: Files) -> None:
+    def commit(self, manifest: Manifest, files: Mapping[Key, Location]) -> None:
+        """Make these files, new and old, the current state in one step."""
         names: dict[str, dict[str, str]] = {}
         for (table, partition), file in sorted(files.items()):
             names.setdefault(table, {})[partition] = str(file).removeprefix(f"{self.current}/")
@@ -121,13 +75,12 @@ class ObjectTransaction:
     def _remove_spare_files(self, manifest: Manifest) -> None:
         """Keep this state, the one before, and what a writer of a later one may be adding."""
         kept = manifest.file_names() | self.before.file_names()
-
-        def is_spare(name: str) -> bool:
+        spare = []
+        for name, file in self.current.files().items():
             numbered = _NUMBERED.fullmatch(name)
-            return bool(numbered and int(numbered["snapshot"]) <= manifest.snapshot)
-
-        files = self.current.files()
-        for_each(S3Path.unlink, [files[name] for name in files.keys() - kept if is_spare(name)])
+            if numbered and int(numbered["snapshot"]) <= manifest.snapshot and name not in kept:
+                spare.append(file)
+        for_each(S3Path.unlink, spare)
 
 
 @contextmanager
