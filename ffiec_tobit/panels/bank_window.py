@@ -13,7 +13,7 @@ from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.selection import apply_steps, paper_steps, realtime_steps
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
-from ffiec_tobit.sources.catalog import LATE_LOANS
+from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
 from ffiec_tobit.store.rates import MAX_RATE, MEASURES, as_filed
 from ffiec_tobit.store.reader import Store
 
@@ -63,7 +63,7 @@ class WindowCutter:
             steps = realtime_steps(seen, window.size_limit)
         kept, counts = apply_steps(steps)
 
-        names = "rate", "loans", "assets", *LATE_LOANS
+        names = "rate", "loans", "assets", *DELINQUENT_LOANS
         items = {name: amounts[name][kept, :n_past].copy() for name in names}
         banks, observed = banks[kept], amounts["rate"][kept, n_past:].copy()
         panel = Panel(
@@ -93,7 +93,7 @@ class WindowCutter:
             queries.append(
                 banks.select("unit", "assets", domestic_assets=size)
                 .join(flows, "unit", "left")
-                .join(delinquency.select("unit", *LATE_LOANS), "unit", "left")
+                .join(delinquency.select("unit", *DELINQUENT_LOANS), "unit", "left")
                 .with_columns(pl.exclude("unit").cast(pl.Float64))
             )
         return dict(zip(self._categories, pl.collect_all(queries, engine="in-memory"), strict=True))

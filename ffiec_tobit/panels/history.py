@@ -12,7 +12,7 @@ from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History
 from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book, to_arrays
-from ffiec_tobit.sources.catalog import LATE_LOANS
+from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
 from ffiec_tobit.store.reader import Store
 
 # Quarters of house prices and unemployment before the first filing.
@@ -33,7 +33,7 @@ class HistoryReader:
         flows = scan_book(self._store, "rates", category, self._quarters)
         delinquency = scan_book(self._store, "delinquency", category, self._quarters)
         book = self._arrays(flows, loss_rate(measure), "loans", "recoveries")
-        return replace(self._whole_book, book=book | self._arrays(delinquency, *LATE_LOANS))
+        return replace(self._whole_book, book=book | self._arrays(delinquency, *DELINQUENT_LOANS))
 
     @cached_property
     def _ids(self) -> pl.Series:
@@ -45,7 +45,7 @@ class HistoryReader:
         """The history of the whole book's net losses."""
         store, names, limit = self._store, self._window.regressors, self._window.size_limit
         filers, books = (store.scan(table, self._quarters) for table in ("banks", "whole_book"))
-        amounts = "loans", "recoveries", *LATE_LOANS, *LOAN_MIX, *CONDITION
+        amounts = "loans", "recoveries", *DELINQUENT_LOANS, *LOAN_MIX, *CONDITION
         bank = self._arrays(books, loss_rate("net"), *amounts)
         bank |= self._arrays(filers, "assets", PLACE)
         places = np.nan_to_num(bank.pop("state"), nan=ELSEWHERE).astype(np.int8)

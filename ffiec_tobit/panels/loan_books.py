@@ -15,7 +15,7 @@ from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.selection import why_not_qualified
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
-from ffiec_tobit.store.completeness import StoredPresence
+from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.coverage import Coverage, gap_warnings
 from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
 from ffiec_tobit.store.reader import StoreLike, open_store
@@ -117,7 +117,7 @@ class LoanBooks:
 
     def states_lacking(self, starts: Iterable[int]) -> list[str]:
         """Return the states that the origin of any of these windows lacks."""
-        presence, periods = StoredPresence(self._store), self.window.periods
+        presence, periods = StoredCompleteness(self._store), self.window.periods
         return sorted({s for first in starts for s in presence.states_lacking(first + periods)})
 
     def inputs(self) -> dict[str, str]:

@@ -15,7 +15,7 @@ from ffiec_tobit.storage.documents import read_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 WHOLE_BOOK = "ALL"
-LATE_LOANS = ("past_due_30", "past_due_90", "nonaccrual")
+DELINQUENT_LOANS = ("past_due_30", "past_due_90", "nonaccrual")
 """The three kinds of delinquent loans."""
 LOSSES = ("charge_offs", "recoveries")
 TO_DATE = "_to_date"
@@ -197,7 +197,7 @@ class Catalog(_CatalogPart, frozen=True):
         owners = {**self.categories, "late_loans_by_parts": self.whole_book.late_loans_by_parts}
         for owner, entry in owners.items():
             for name, value in entry:
-                if name in ("loans", *LOSSES, *LATE_LOANS):
+                if name in ("loans", *LOSSES, *DELINQUENT_LOANS):
                     found[f"{owner}.{name}"] = value
         return found
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ffiec_tobit.core.quarters import season_of
-from ffiec_tobit.sources.catalog import LATE_LOANS, LOSSES, TO_DATE, Catalog
+from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, LOSSES, TO_DATE, Catalog
 from ffiec_tobit.store.figures import aligned
 from ffiec_tobit.store.mergers import COMBINED, DISTORTED, RESTATED, find_mergers
 from ffiec_tobit.store.rates import with_rates
@@ -47,7 +47,7 @@ class BankQuarter:
 
     def delinquency(self) -> pl.LazyFrame:
         by_category = {
-            category: {name: self.now[f"{category}.{name}"] for name in LATE_LOANS}
+            category: {name: self.now[f"{category}.{name}"] for name in DELINQUENT_LOANS}
             for category in self.catalog.categories
         }
         return self._stacked(by_category)

@@ -141,7 +141,7 @@ def periods_of(tables: Mapping[str, Mapping[str, Partition]]) -> dict[SourcePeri
     }
 
 
-class StoredPresence:
+class StoredCompleteness:
     """The completeness of the quarters in a store, which may have been forced in unchecked."""
 
     def __init__(self, store: Store) -> None:

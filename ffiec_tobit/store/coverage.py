@@ -7,7 +7,7 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.sources.catalog import TO_DATE
-from ffiec_tobit.store.completeness import StoredPresence
+from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.reader import Store
 
 CALL_REPORTS = "call reports"
@@ -46,7 +46,7 @@ class Coverage:
                 )
         self.store, self.category, self._measure, self._strict = store, category, measure, strict
         self.regressors = store.scan("regressors").select("state", "quarter", *regressors).collect()
-        self._completeness = StoredPresence(store)
+        self._completeness = StoredCompleteness(store)
         self.filed = _filed_quarters(store, category, measure)
         self.quarters = {CALL_REPORTS: self.filed}
         for name in regressors:

@@ -12,7 +12,7 @@ from ffiec_tobit.sources.downloads.errors import DownloadError, ServerUnavailabl
 from ffiec_tobit.sources.downloads.listing import Connection, RefreshOptions, RemoteFile
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.store.completeness import CALL_REPORTS, StoredPresence
+from ffiec_tobit.store.completeness import CALL_REPORTS, StoredCompleteness
 from ffiec_tobit.store.manifest import DICTIONARY, Partition
 from ffiec_tobit.store.raw import RAW, RawFolder, describe
 from ffiec_tobit.store.reader import Store, is_store
@@ -34,7 +34,7 @@ class Failure:
 
 def _complete_partitions(store: Store) -> dict[str, dict[str, Partition]]:
     """Return the manifest's tables, less the quarters of call reports that lack many banks."""
-    tables, completeness = store.manifest.tables, StoredPresence(store)
+    tables, completeness = store.manifest.tables, StoredCompleteness(store)
     reports = {
         quarter: entry
         for quarter, entry in tables.get(CALL_REPORTS, {}).items()

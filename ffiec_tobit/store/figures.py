@@ -8,7 +8,7 @@ from functools import cache
 
 import polars as pl
 
-from ffiec_tobit.sources.catalog import LATE_LOANS, LOSSES, TO_DATE, Alternatives, Catalog
+from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, LOSSES, TO_DATE, Alternatives, Catalog
 
 _MISSING = pl.lit(None, pl.Int64)
 
@@ -17,7 +17,7 @@ def report_columns(catalog: Catalog) -> dict[str, pl.Expr]:
     """Return the expressions that compute the figures from the table `call_reports`."""
     columns = {name: pl.col(name) for name in ("unit", "cert", "name", "city", "state")}
     amounts = {name: _first_complete(each) for name, each in catalog.call_report_amounts().items()}
-    for name in LATE_LOANS:
+    for name in DELINQUENT_LOANS:
         categories = catalog.whole_book.late_loans_by_parts.categories
         parts = (amounts.get(f"{category}.{name}", _MISSING) for category in categories)
         others = amounts.pop(f"late_loans_by_parts.{name}")

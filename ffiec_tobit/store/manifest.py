@@ -25,7 +25,7 @@ from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
 
-FORMAT = 2
+FORMAT = 3
 TABLES = "tables"
 SNAPSHOTS = "snapshots"
 OBJECTS = "objects"

@@ -21,7 +21,7 @@ from ffiec_tobit.core.settings import WindowLength, WindowSettings
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, Catalog
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
-from ffiec_tobit.store.completeness import StoredPresence
+from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.manifest import DICTIONARY, Change
 from ffiec_tobit.store.mergers import MERGERS
@@ -223,7 +223,7 @@ def _markets(store: Store) -> Markets | None:
         from_deposits=sources["deposits"],
         from_head_office=sources["head_office"],
         no_market=tuple(banks.filter(~has_market)["unit"]),
-        states_lacking=tuple(StoredPresence(store).states_lacking(parse_quarter(quarters[-1]))),
+        states_lacking=tuple(StoredCompleteness(store).states_lacking(parse_quarter(quarters[-1]))),
     )
 
 

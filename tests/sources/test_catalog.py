@@ -4,7 +4,7 @@ import pytest
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.shipped import shipped_path
-from ffiec_tobit.sources.catalog import LATE_LOANS, load_catalog
+from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, load_catalog
 
 SHIPPED = shipped_path("data_catalog.yaml").read_text()
 NOT_FILED = ("noncurrent", "net_charge_offs", "farmland_loans", "farm_production_loans")
@@ -28,7 +28,7 @@ def test_every_amount_has_items_in_every_quarter_from_2001():
         for name, amount in catalog.call_report_amounts().items():
             owner, _, kind = name.rpartition(".")
             unused = "" if quarter < 4 * 2017 else "late_loans_by_parts"
-            if (owner == unused and kind in LATE_LOANS) or name in NOT_FILED:
+            if (owner == unused and kind in DELINQUENT_LOANS) or name in NOT_FILED:
                 continue
             assert any(set(total.codes) <= in_force for total in amount), (name, quarter)
 
