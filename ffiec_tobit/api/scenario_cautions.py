@@ -6,12 +6,7 @@ from dataclasses import replace
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_of, spans
 from ffiec_tobit.core.wording import listed
-from ffiec_tobit.evaluation.extrapolation import (
-    CumulativeChange,
-    describe,
-    far_outside,
-    unprecedented_changes,
-)
+from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.history import HistoryReader
@@ -63,7 +58,7 @@ def beyond_the_data(
         regressor is out of range.
     """
     notable = {name: abs(each.notable) for name, each in REGRESSORS.items()}
-    cautions, extrapolation = dict[str, str](), None
+    cautions, warning = dict[str, str](), None
     for is_long in (True, False):
         names = [name for name, model in models.items() if reads_history(model) == is_long]
         if not names or not samples:
@@ -71,15 +66,19 @@ def beyond_the_data(
         past = history.read(samples[0].category, samples[0].measure) if is_long else None
         panels = {each.category: replace(each.panel, history=past) for each in samples}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
-        if changes := list(unprecedented_changes(largest, notable)):
+        if changes := list(extrapolation.unprecedented_changes(largest, notable)):
             cautions |= dict.fromkeys(names, _caution(names, changes, advice[names[0]]))
-        if affected := [name for name, panel in panels.items() if far_outside(panel).any()]:
+        if affected := [
+            name for name, panel in panels.items() if extrapolation.far_outside(panel).any()
+        ]:
             affected.sort(key=lambda name: -panels[name].n_units)
-            extrapolation = f"{listed(affected)}: {describe(panels[affected[0]])}"
-    return cautions, extrapolation
+            warning = f"{listed(affected)}: {extrapolation.describe(panels[affected[0]])}"
+    return cautions, warning
 
 
-def _caution(models: Sequence[str], unprecedented: Sequence[CumulativeChange], advice: str) -> str:
+def _caution(
+    models: Sequence[str], unprecedented: Sequence[extrapolation.CumulativeChange], advice: str
+) -> str:
     changes = "; ".join(
         f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against at most "
         f"{REGRESSORS[name].write(seen, '')}"

@@ -76,7 +76,7 @@ def _exit_code(command: Callable[[], None]) -> int:
     except typer.Exit as stop:
         return stop.exit_code
     except KeyboardInterrupt:
-        _tell("Stopped. Nothing is half written: repeat the command.", "", "warning")
+        _tell("Stopped. Finished work is kept: repeat the command to do the rest.", "", "warning")
         return 130
     except InputError as error:
         return _refuse(str(error))

@@ -106,19 +106,12 @@ def execute(
         if "scheduler" in settings:
             raise InputError("Both --scheduler and --scheduler-file were given. Use one of them.")
         settings = settings | {"scheduler": scheduler_file}
-    try:
-        with live_view() as progress:
-            result = start(
-                progress=progress,
-                notify=lambda warning: note(f"WARNING {warning}", "bold red", "warning"),
-                **settings,
-            )
-    except KeyboardInterrupt:
-        note(
-            "Stopped. The finished fits are kept: repeat the command to do the rest.",
-            level="warning",
+    with live_view() as progress:
+        result = start(
+            progress=progress,
+            notify=lambda warning: note(f"WARNING {warning}", "bold red", "warning"),
+            **settings,
         )
-        raise typer.Exit(130) from None
 
     if settings.get("dry_run"):
         run_summary.print_plan(result, as_json=as_json)

@@ -36,13 +36,6 @@ def significant(value: float, decimals: int = 0) -> str:
     return f"{value:,.{max(decimals, 2 - math.floor(math.log10(abs(value))))}f}"
 
 
-def money(dollars: float) -> str:
-    for size, word in ((1e9, "\xa0billion"), (1e6, "\xa0million")):
-        if abs(dollars) >= size:
-            return f"${dollars / size:,.1f}{word}"
-    return f"${dollars:,.0f}"
-
-
 def short_money(dollars: float) -> str:
     """Write at most three digits, as in `$950`, `$12.3k` or `$1.05B`."""
     rounded = float(f"{abs(dollars):.3g}")

@@ -7,12 +7,12 @@ from itertools import accumulate
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.banking.capital import chance_over_allowance, threat_to_capital
+from ffiec_tobit.banking.allowance import chance_over_allowance
 from ffiec_tobit.banking.earnings import pre_provision_income
 from ffiec_tobit.banking.financials import QUARTERS_PER_YEAR, Financials, quarterly_mean, ratio
 from ffiec_tobit.banking.losses import LossPaths, intervals
 from ffiec_tobit.banking.peers import peer_groups, peer_percentiles
-from ffiec_tobit.banking.watch_list import watch_ranks
+from ffiec_tobit.banking.watch_list import threat_to_capital, watch_ranks
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.fitting.stage import FittedSample, Tables, horizon_columns

@@ -8,13 +8,14 @@ import polars as pl
 
 from ffiec_tobit.core.quarters import quarter_label, season_of
 from ffiec_tobit.core.settings import WindowSettings
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.selection import apply_steps, paper_steps, realtime_steps
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
 from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
-from ffiec_tobit.store.rates import MAX_RATE, MEASURES, as_filed
+from ffiec_tobit.store.rates import MEASURES, as_filed
 from ffiec_tobit.store.reader import Store
 
 
@@ -72,7 +73,7 @@ class WindowCutter:
             x_names=window.regressors,
             items=items,
             seasons=season_of(np.arange(first, first + len(labels))),
-            upper=MAX_RATE,
+            upper=RATE_OF_TOTAL_LOSS,
             unknown_ahead=np.ones((len(kept), len(window.regressors)), bool),
             ids=banks["unit"].to_numpy(),
         )

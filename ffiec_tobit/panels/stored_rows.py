@@ -18,7 +18,7 @@ def scan_book(store: Store, table: str, category: str, quarters: Sequence[str]) 
 
 
 def loss_rate(measure: str) -> pl.Expr:
-    """Return the gross or net charge-off rate, with a net recovery counted as no loss."""
+    """Select the stored gross or net rate, with a net recovery counted as no loss."""
     return pl.col(MEASURES[measure][0]).clip(lower_bound=0).alias("rate")
 
 

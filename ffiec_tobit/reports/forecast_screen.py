@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.banking.watch_list import RISK_RATIOS
+from ffiec_tobit.banking.risk_ratios import RISK_RATIOS
 from ffiec_tobit.core.wording import place_of, short_money, unconverged
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.console import say, stdout

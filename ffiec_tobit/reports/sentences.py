@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.banking.watch_list import RISK_RATIOS, WATCH_LIST_LENGTH
+from ffiec_tobit.banking.risk_ratios import RISK_RATIOS
+from ffiec_tobit.banking.watch_list import WATCH_LIST_LENGTH
 from ffiec_tobit.core.wording import count, listed, short_money
 from ffiec_tobit.results.cautions import coverage
 from ffiec_tobit.results.forecast_summary import ForecastSummary
@@ -85,7 +86,7 @@ def last_outcome(forecast: ForecastSummary) -> Statement | None:
     interval = "" if low is None else f" (90%: {between(low, high)})"
     scenario = " under a scenario" if row["under_scenario"] else ""
     claim = (
-        f"Record: {short_money(row['observed_dollars'])} was lost{loans} in {row['target']}; "
+        f"Track record: {short_money(row['observed_dollars'])} was lost{loans} in {row['target']}; "
         f"{short_money(row['expected_dollars'])} was expected{interval}"
         f"{scenario}, at {count(row['n_banks'], 'bank')}."
     )

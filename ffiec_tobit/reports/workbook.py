@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from ffiec_tobit.banking.watch_list import RISK_RATIOS, WATCH_LIST_LENGTH
+from ffiec_tobit.banking.risk_ratios import RISK_RATIOS
+from ffiec_tobit.banking.watch_list import WATCH_LIST_LENGTH
 from ffiec_tobit.core.wording import unconverged
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.table_files import file_named, write_file

@@ -7,7 +7,8 @@ import polars as pl
 
 from ffiec_tobit.banking.financials import QUARTERS_PER_YEAR
 from ffiec_tobit.banking.peers import peer_percentiles
-from ffiec_tobit.banking.watch_list import RISK_RATIOS, WATCH_LIST_LENGTH, watch_reasons
+from ffiec_tobit.banking.risk_ratios import RISK_RATIOS, watch_reasons
+from ffiec_tobit.banking.watch_list import WATCH_LIST_LENGTH
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.evaluation.ranking import rank_models

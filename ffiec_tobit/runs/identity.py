@@ -57,8 +57,4 @@ def _chunks(value: object) -> Iterator[bytes]:
 
 def _with_plain_nan(values: np.ndarray) -> np.ndarray:
     """Return the values with one bit pattern for NaN, which has many that mean the same."""
-    if values.dtype.kind != "f":
-        return values
-    bits, is_nan = f"u{values.itemsize}", np.isnan(values)
-    is_plain = values.view(bits) == np.array(np.nan, values.dtype).view(bits)
-    return values if np.array_equal(is_nan, is_plain) else np.where(is_nan, np.nan, values)
+    return np.where(np.isnan(values), np.nan, values) if values.dtype.kind == "f" else values

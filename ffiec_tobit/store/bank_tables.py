@@ -8,7 +8,7 @@ from ffiec_tobit.core.quarters import season_of
 from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, LOSSES, TO_DATE, Catalog
 from ffiec_tobit.store.figures import aligned
 from ffiec_tobit.store.mergers import COMBINED, DISTORTED, RESTATED, find_mergers
-from ffiec_tobit.store.rates import with_rates
+from ffiec_tobit.store.rates import with_charge_off_rates
 
 
 class BankQuarter:
@@ -28,7 +28,7 @@ class BankQuarter:
 
     def rates(self) -> pl.LazyFrame:
         by_category = {name: self._losses(f"{name}.") for name in self.catalog.categories}
-        return with_rates(_merger_adjusted(self._stacked(by_category)))
+        return with_charge_off_rates(_merger_adjusted(self._stacked(by_category)))
 
     def whole_book(self) -> pl.LazyFrame:
         losses = _merger_adjusted(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
@@ -43,7 +43,7 @@ class BankQuarter:
             for name, amount in self.catalog.amounts.items()
             if amount.year_to_date and amount.in_whole_book and name not in losses
         }
-        return with_rates(self.now.with_columns(losses).lazy().with_columns(**flows))
+        return with_charge_off_rates(self.now.with_columns(losses).lazy().with_columns(**flows))
 
     def delinquency(self) -> pl.LazyFrame:
         by_category = {

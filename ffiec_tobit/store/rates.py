@@ -5,17 +5,15 @@ rate = 400 * (charge-offs in the quarter) / (loans in the quarter before), in pe
 
 import polars as pl
 
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.store.mergers import BROKEN
-
-MAX_RATE = 400.0
-"""The annualised rate, in percent, of a bank that loses all of its loans in one quarter."""
 
 RATE_STATUSES = ("valid", "missing", "negative", "no_loans", "above_400", *BROKEN)
 MEASURES = {"gross": ("rate", "status"), "net": ("net_rate", "net_status")}
 """Each measure's columns in `rates` and `whole_book`."""
 
 
-def with_rates(rows: pl.LazyFrame) -> pl.LazyFrame:
+def with_charge_off_rates(rows: pl.LazyFrame) -> pl.LazyFrame:
     """Add both rates and their statuses to rows that have a quarter's amounts and `merger`."""
     loans, gross, net = pl.col("previous_loans"), pl.col("charge_offs"), pl.col("net_charge_offs")
     # Amendments often move an amount between charge-offs and recoveries. That leaves the net
@@ -24,8 +22,8 @@ def with_rates(rows: pl.LazyFrame) -> pl.LazyFrame:
         status=_status(gross, gross < 0), net_status=_status(net, pl.lit(False))
     )
     return rows.with_columns(
-        rate=pl.when(status="valid").then(MAX_RATE * gross / loans),
-        net_rate=pl.when(net_status="valid").then(MAX_RATE * net / loans),
+        rate=pl.when(status="valid").then(RATE_OF_TOTAL_LOSS * gross / loans),
+        net_rate=pl.when(net_status="valid").then(RATE_OF_TOTAL_LOSS * net / loans),
     )
 
 
@@ -34,7 +32,7 @@ def as_filed(rows: pl.LazyFrame) -> pl.LazyFrame:
     charge_offs, recoveries, loans = (
         pl.col(f"absorbed_{name}").fill_null(0) for name in ("charge_offs", "recoveries", "loans")
     )
-    return with_rates(
+    return with_charge_off_rates(
         rows.with_columns(
             pl.col("charge_offs") + charge_offs,
             pl.col("recoveries") + recoveries,

@@ -1,8 +1,8 @@
 InputError: []
 Panel: [0 y, 1 x, 2 x_names, items, seasons, censored, upper, scale, .x_names, .censored, .upper,
-  .scale, .n_units, .horizon, steps, .steps, history, .history, .seasons]
+  .scale, .n_units, .horizon, steps, .steps, history, .history, .seasons, .x_future]
 Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary,
-  .all_fits, .issued]
+  .all_fits, .issued, .record, .archive]
 Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains, ess, .ess]
 Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary]
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
@@ -25,27 +25,30 @@ ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, 
 ffiec-tobit export: [--out, --table, --layout, --log-format]
 ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --uncensored, --scale,
   --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks, --workers,
-  --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
+  --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess, --censored, --lower, --upper,
+  --missing]
 ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
   --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format,
   --ess]
-ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format]
+ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format, --force,
+  --dry-run]
 ffiec-tobit items: [--store, --json, --log-format]
 ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --measure, --log-format]
 ffiec-tobit refresh: [--store, --source, --since, --recheck, --email, --fdic-key, --offline, --timeout,
-  --retries, --catalog, --recheck-old, --all-items, --json, --log-format]
+  --retries, --catalog, --recheck-old, --all-items, --json, --log-format, --force, --dry-run]
 ffiec-tobit report: [--log-format]
 ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit status: [--store, --periods, --json, --log-format]
 fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
-  burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify, ess]
+  burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify, ess,
+  lower, upper, missing]
 forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
   regressors, models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler,
   progress, measure, dry_run, notify, ess]
-ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items]
+ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items, force, dry_run]
 live_view: []
 make_model: [0 name, 1 sampling]
 models: [tobit, tobit-flexible-cre-hetero, tobit-flexible-cre-homo, tobit-flexible-re-hetero, tobit-flexible-re-homo,
@@ -58,19 +61,21 @@ models.hierarchical_ar.model.HierarchicalAR: [0 order, 1 region, 2 backcast, sam
 models.linear.forecasts.evaluation_table: [0 errors, benchmark]
 models.linear.forecasts.point_forecasts: [0 y, 1 x, 2 x_next, pretest_form]
 models.linear.forecasts.poolability_test: [0 y, 1 x, 2 x_next, form]
+models.linear.model.LinearPanel: [0 method, 1 pretest_form, .method, .pretest_form, .fit]
 models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_location, scale_components,
   leverage, .distribution, .lower, .upper, .dynamic_location, .scale_components, .leverage, .fit,
   .filter, .simulate, location_lags, score_lags, seasons, dynamic_seasons, .location_lags, .score_lags,
-  .seasons, .dynamic_seasons]
+  .seasons, .dynamic_seasons, .specification]
 models.score_tobit.state_space.StateSpaceTobit: [distribution, lower, upper, .distribution, .lower,
   .upper, .fit, .filter]
 panel_frame: [0 sample]
 refresh: [0 store, sources, since, recheck, email, fdic_key, offline, timeout, retries, catalog, progress,
-  recheck_old, all_items]
+  recheck_old, all_items, force, dry_run]
 report: [0 run, progress]
 run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, seed, level, keep_draws,
   checks, workers, scheduler, progress, dry_run, notify, ess]
 status: [0 store, periods]
 synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
-user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify]
+user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify, lower, upper,
+  missing]
 workbook: [0 run, 1 path]

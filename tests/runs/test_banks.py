@@ -121,7 +121,7 @@ def test_a_forecast_and_a_bank_each_fit_on_one_screen(run, terminal, monkeypatch
     assert main(["bank", ".", "9000012"]) == 0
     bank = terminal()
     # The warning of a wrong sign comes on top.
-    for lines, first in ((forecast, "Record: "), (bank, "FIRST [red] BANK")):
+    for lines, first in ((forecast, "Track record: "), (bank, "FIRST [red] BANK")):
         assert max(map(len, lines)) <= 80
         assert len(lines) - [line.startswith(first) for line in lines].index(True) <= 23
     assert len(forecast) <= 23 and any(line.startswith(" 1. ") for line in forecast)

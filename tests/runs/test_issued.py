@@ -60,7 +60,10 @@ def test_every_issued_forecast_stays_to_the_bit_and_is_scored(
         os.kill(killed.pid, signal.SIGKILL)
     assert list(ft.Run(out).issued) == ["2018Q2"]
     printed = issue("2018Q3")
-    assert printed.startswith("Record: ") and "Since 2018Q2: 2018Q4 to 2019Q2 is revised" in printed
+    assert (
+        printed.startswith("Track record: ")
+        and "Since 2018Q2: 2018Q4 to 2019Q2 is revised" in printed
+    )
 
     before = contents(out / "issued/2018Q2")
     again = ["--origin", "2018Q2", "--model", "linear-pooled", "--category", "CON"]

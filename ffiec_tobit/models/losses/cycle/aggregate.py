@@ -26,7 +26,7 @@ class HorizonRegression(NamedTuple):
     """The estimates for one horizon, all in log expected losses.
 
     Attributes:
-        response: (exposures, stress factors) the response to a scenario. No entry is negative.
+        response: (sensitivities, stress factors) the response to a scenario. No entry is negative.
         coefficients: The constant, and then the slopes of the ratios.
         national_sd, state_sd: The standard deviations of the common shocks.
     """

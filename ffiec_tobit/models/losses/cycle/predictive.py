@@ -94,7 +94,7 @@ class HorizonForecast:
         training, aggregate, book = density.training, density.aggregate, density.training.book
         rows = np.flatnonzero(training.observations.quarters == book.n_quarters - 1)
         self._paths, self._horizon, self.regression = paths, horizon, aggregate.at(horizon)
-        self.slopes = training.exposures[rows] @ self.regression.response
+        self.slopes = training.sensitivities[rows] @ self.regression.response
         means = [factor.mean(axis=0) for factor in paths.stress_factors(horizon, {})]
         effect = np.einsum("nf,fn->n", self.slopes, np.reshape(means, self.slopes.shape[::-1]))
         self._baseline_effect = effect

@@ -2,9 +2,10 @@
 
 A scenario's path of the economy becomes stress factors (see `economy.py`). At each horizon,
 
-    log E[rate] = ratios @ coefficients + season + exposures @ response @ stress factors
+    log E[rate] = ratios @ coefficients + season + sensitivities @ response @ stress factors
 
-where `response` is an (exposures, stress factors) matrix whose entries are 0 or more.
+A bank's sensitivities are features of its loan mix, recent losses and size. `response` is a
+(sensitivities, stress factors) matrix whose entries are 0 or more.
 """
 
 import numpy as np
@@ -47,8 +48,11 @@ def estimate_scenario_response(
     offset, no_columns = flags @ seasons, flags[:, :0]
     products: Floats = no_columns
     if borrowed is None:
-        exposures, factors = training.exposures[rows], training.stress_factors(rows, horizon)
-        products = (exposures[:, :, None] * factors[:, None, :]).reshape(len(rows), -1)
+        sensitivities, factors = (
+            training.sensitivities[rows],
+            training.stress_factors(rows, horizon),
+        )
+        products = (sensitivities[:, :, None] * factors[:, None, :]).reshape(len(rows), -1)
     else:
         offset += training.economic_effect(rows, horizon, borrowed)
     x = np.hstack([ratios, flags if horizon == 1 else no_columns, products])
@@ -56,7 +60,7 @@ def estimate_scenario_response(
     coefficients, own_seasons, slopes = np.split(
         beta, [ratios.shape[1], len(beta) - products.shape[1]]
     )
-    response = slopes.reshape(training.exposures.shape[1], -1) if borrowed is None else borrowed
+    response = slopes.reshape(training.sensitivities.shape[1], -1) if borrowed is None else borrowed
     return coefficients, own_seasons if horizon == 1 else seasons, response
 
 
@@ -64,16 +68,16 @@ def apply_scenario_response(slopes: Floats, factors: list[Floats], multipliers: 
     """Return the (paths, N) change in log expected losses that a scenario or the baseline causes.
 
     Args:
-        slopes: (N, stress factors) each bank's exposures times the response.
+        slopes: (N, stress factors) each bank's sensitivities times the response.
         factors: The (paths, N) values of each stress factor.
-        multipliers: (paths,) factors on the whole response, which stand for its uncertainty. What
-            they would add to the mean of losses is taken off again.
+        multipliers: (paths,) factors on the whole response, which stand for its uncertainty. A
+            correction keeps them from raising expected losses.
     """
     terms = (slope * factor for slope, factor in zip(slopes.T, factors, strict=True))
     effect = sum(terms, np.zeros(1))
     grid = np.linspace(effect.min(), effect.max() + 1e-9, 64)
-    gains = special.logsumexp(np.outer(multipliers - 1, grid), axis=0, b=1 / len(multipliers))
-    return multipliers[:, None] * effect - np.interp(effect, grid, gains)
+    correction = special.logsumexp(np.outer(multipliers - 1, grid), axis=0, b=1 / len(multipliers))
+    return multipliers[:, None] * effect - np.interp(effect, grid, correction)
 
 
 def _subsample(

@@ -28,14 +28,14 @@ class TrainingSet:
 
     Attributes:
         ratios: (rows, ratios) standardised features, for the regressions and the networks.
-        exposures: (rows, exposures) weights of 0 or more, by which the economy affects a bank.
+        sensitivities: (rows, k) weights of 0 or more, by which the economy affects a bank.
         longest_horizon: The longest horizon for which the book has enough outcomes.
     """
 
     def __init__(self, book: LoanBook, observations: Observations, economy: StateEconomies) -> None:
         self.book, self.observations, self.economy = book, observations, economy
         self.ratios = _ratio_features(book, observations)
-        self.exposures = _exposure_features(book, observations)
+        self.sensitivities = _sensitivity_features(book, observations)
         self.longest_horizon = book.longest_horizon(observations)
 
     def rows_with_outcome(self, horizon: int) -> Ints:
@@ -51,7 +51,7 @@ class TrainingSet:
 
     def economic_effect(self, rows: Ints, horizon: int, response: Floats) -> Floats:
         """Return what that path added to log expected losses, given the scenario response."""
-        slopes = self.exposures[rows] @ response.astype(np.float32)
+        slopes = self.sensitivities[rows] @ response.astype(np.float32)
         return np.einsum("rf,rf->r", slopes, self.stress_factors(rows, horizon))
 
 
@@ -62,7 +62,7 @@ def _ratio_features(book: LoanBook, observations: Observations) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _exposure_features(book: LoanBook, observations: Observations) -> Floats:
+def _sensitivity_features(book: LoanBook, observations: Observations) -> Floats:
     """Return the weights, all 0 or more, by which a bank's losses respond to a scenario.
 
     They are a constant, the share of loans that are not to consumers, the share of construction

@@ -1,8 +1,9 @@
 """The Gibbs sampler of the panel Tobit model: section 3.2 of Liu, Moon and Schorfheide (2019).
 
-`sweep.run_sweeps` calls the paper's steps in turn. Each draws one block given all the others:
+`sweep.run_sweeps` takes the paper's steps in the order 6, 5, 1 to 3, and 4. Each draws some
+parameters given all the others. Step 4 is a Metropolis-Hastings step, and some steps skip sweeps.
 
-    Step  Block                             Function
+    Step  Parameters                        Function
     1     latent paths z_it                 units.draw_latent_path
     2     intercepts lambda_i               units.draw_intercept
     3     shock variances sigma_i^2         units.draw_unit_variance, units.draw_common_variance

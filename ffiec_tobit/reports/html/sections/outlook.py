@@ -6,7 +6,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
-from ffiec_tobit.core.wording import count, listed, money
+from ffiec_tobit.core.wording import count, listed, short_money
 from ffiec_tobit.reports import sentences
 from ffiec_tobit.reports.html.blocks import Figure, Finding, Key, Section, Table
 from ffiec_tobit.reports.html.plotting import BLUE, INK, PALE_BLUE, label_periods
@@ -150,8 +150,9 @@ def _totals(data: ReportData, forecast: ForecastSummary) -> Figure:
                 title, losses = "Whole banks", "net charge-offs"
             first = totals.row(0, named=True)
             note = (
-                f"{money(first['expected_dollars'])} in {first['target']}, on "
-                f"{money(first['loan_dollars'])} of loans at {count(first['n_banks'], 'bank')}."
+                f"{short_money(first['expected_dollars'])} in {first['target']}, on "
+                f"{short_money(first['loan_dollars'])} of loans at "
+                f"{count(first['n_banks'], 'bank')}."
             )
             rates = _past_rates(history, forecasts.filter(category=category, horizon=1))
             past = rates.with_columns(pl.col("y") * first["loan_dollars"] / RATE_OF_TOTAL_LOSS)

@@ -1,0 +1,14 @@
+"""Whether a bank's allowance covers its forecast losses."""
+
+import numpy as np
+
+from ffiec_tobit.banking.financials import Financials
+from ffiec_tobit.banking.losses import LossPaths
+from ffiec_tobit.core.arrays import Floats
+
+
+def chance_over_allowance(banks: Financials, losses: LossPaths) -> Floats:
+    """Return (N,) chances that the losses of the whole horizon exceed today's allowance."""
+    allowance = banks.allowance[:, -1]
+    chance = np.mean(sum(losses.by_bank) > allowance, axis=0)
+    return np.where(np.isnan(allowance), np.nan, chance)
