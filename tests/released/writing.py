@@ -13,7 +13,7 @@ import ffiec_tobit
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
 RUNS = ("backtest", "forecast", "fit")
-FINANCIALS = "RSSDID,REPDTE,ASSET,LNLSGR,NTLNLSQ\n9000001,20160930,900,400,3\n"
+FINANCIALS = "RSSDID,REPDTE,ASSET,LNLSGR,NTLNLSQ\n9000001,20160930,90000,40000,30\n"
 TRANSFORMATIONS = "ID_RSSD_PREDECESSOR,ID_RSSD_SUCCESSOR,TRNSFM_CD,DT_TRANS\n1,9000001,1,20170501\n"
 WINDOW = {"categories": "CON", "periods": 6}
 
