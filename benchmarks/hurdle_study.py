@@ -17,7 +17,7 @@ from benchmarks.arguments import data_parser, open_store
 from benchmarks.baselines import boosted_hurdle
 from ffiec_tobit import Sampling, build_sample, make_model
 from ffiec_tobit.evaluation.comparison import compare_scores
-from ffiec_tobit.evaluation.diagnostics import verdict
+from ffiec_tobit.evaluation.diagnostics import convergence_warning
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table
 
 CATEGORIES = ("RRE", "CC", "CON")
@@ -32,7 +32,7 @@ def fitted(model, sampling, sample):
     rng = np.random.default_rng(zlib.crc32(f"{model} {sample.category} {sample.start}".encode()))
     fit = make_model(model, sampling).fit(sample.panel, rng)
     parameters = parameter_table(fit)
-    return fit, rng, verdict(parameters, fit.warnings).converged, parameters["ess_bulk"].min()
+    return fit, rng, not convergence_warning(parameters, fit.warnings), parameters["ess_bulk"].min()
 
 
 def rounded_log_score(predictive, sample):

@@ -10,8 +10,8 @@ import polars as pl
 from scipy import stats
 
 from ffiec_tobit import InputError, Panel, Sampling, make_model, user_sample
-from ffiec_tobit.evaluation.diagnostics import verdict
-from ffiec_tobit.evaluation.steps import lattice_of
+from ffiec_tobit.evaluation.diagnostics import convergence_warning
+from ffiec_tobit.evaluation.scores import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table
 from ffiec_tobit.models.registry import MODEL_NAMES
 from ffiec_tobit.panels.scale import with_scale
@@ -75,7 +75,9 @@ def counts(names, sampling):
         for outcomes in (y, y / heads):
             fit, table = fit_and_score(name, outcomes, sampling)
             gain = table["log_score"].to_numpy() - true
-            doubt = "" if verdict(parameter_table(fit), fit.warnings).converged else ", unconverged"
+            doubt = (
+                ", unconverged" if convergence_warning(parameter_table(fit), fit.warnings) else ""
+            )
             cells.append(f"{gain.mean():+.3f} ({stats.sem(gain):.3f}){doubt}")
         print(f"| `{name}` | {' | '.join(cells)} |")
 

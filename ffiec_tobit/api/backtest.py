@@ -1,6 +1,5 @@
 """Backtests: every model on every window of every loan category that a store allows."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,9 +51,7 @@ def backtest(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
     return start(grid, out, settings)
 
 
-def backtest_grid(
-    store: StoreLike, windows: BacktestSettings, notify: Notify = warnings.warn
-) -> Grid:
+def backtest_grid(store: StoreLike, windows: BacktestSettings, notify: Notify) -> Grid:
     """Return the grid of `backtest`. Its samples are built as they are read."""
     if windows.scenario:
         require_second_step(windows.horizon)

@@ -120,7 +120,8 @@ def load_pipeline(name: LocationLike, **overrides: Any) -> Pipeline:
         if problem["type"] == "extra_forbidden":
             cause = _unknown_key(path)
         elif path:
-            cause = f"{'.'.join(map(str, _known_part(path)))}: {cause}"
+            # pydantic adds the names of its own validators to a path.
+            cause = f"{'.'.join(filter(str.isidentifier, map(str, path)))}: {cause}"
         line = None if path and path[0] in overrides else _line_of(root, path)
         raise _fault(file, line, cause) from None
 
@@ -164,11 +165,6 @@ def _line_of(node: yaml.Node, path: Sequence[str | int]) -> int | None:
             if key.value == str(name):
                 line, node = key.start_mark.line + 1, value
     return line
-
-
-def _known_part(path: Sequence[str | int]) -> Sequence[str | int]:
-    """Return a path without the names of pydantic's own validators."""
-    return [name for name in path if str(name).isidentifier()]
 
 
 def _unknown_key(path: Sequence[str | int]) -> str:

@@ -19,7 +19,7 @@ from ffiec_tobit.cli.flags import with_parameters
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.interrupts import sigterm_as_ctrl_c
 from ffiec_tobit.core.memory import keep_freed_memory
-from ffiec_tobit.reports.log import Level, json_log, log_event, logs_json
+from ffiec_tobit.reports.log import json_log, log_event, logs_json
 
 app = typer.Typer(
     name="ffiec-tobit",
@@ -71,23 +71,27 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _exit_code(command: Callable[[], None]) -> int:
+    from ffiec_tobit.reports.console import note
+
     try:
         command()
+        return 0
     except typer.Exit as stop:
         return stop.exit_code
     except KeyboardInterrupt:
-        _tell("Stopped. Finished work is kept: repeat the command to do the rest.", "", "warning")
+        note("Stopped. Finished work is kept: repeat the command to do the rest.", level="warning")
         return 130
     except InputError as error:
-        return _refuse(str(error))
+        cause = str(error)
     except OSError as error:
-        if error.errno == errno.EPIPE:  # as into `head`, which typer ends quietly
+        if error.errno == errno.EPIPE:  # The output went into `head`, and Typer ends quietly.
             raise
-        return _refuse(
+        cause = (
             f"Cannot use {error.filename or 'a file'}: {error.strerror or error}. "
             "Check the path, its permissions and the free space, then try again."
         )
-    return 0
+    note(f"Error: {' '.join(cause.splitlines())}", "red", "error")
+    return 2
 
 
 for _command in (
@@ -126,20 +130,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             app(arguments, prog_name="ffiec-tobit")
     except SystemExit as stop:
         return int(stop.code or 0)
-    except InputError as error:
-        return _refuse(str(error))
     return 0
-
-
-def _refuse(message: str) -> int:
-    _tell(f"Error: {' '.join(message.splitlines())}", "red", "error")
-    return 2
-
-
-def _tell(message: str, style: str, level: Level) -> None:
-    from ffiec_tobit.reports.console import note
-
-    note(message, style, level)
 
 
 if __name__ == "__main__":

@@ -8,12 +8,11 @@ import math
 import re
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, model_validator
 
-from ffiec_tobit.core.errors import InputError, check_horizon
+from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.keywords import Flag, SettingGroup
 from ffiec_tobit.core.sampling import LEAST_SAMPLING, Sampling
 
@@ -80,11 +79,6 @@ def _check_email(address: str | None) -> str | None:
     return address
 
 
-def _horizon(most: int, periods: str) -> AfterValidator:
-    check = partial(check_horizon, most=most, periods=periods)
-    return AfterValidator(lambda horizon: None if horizon is None else check(horizon))
-
-
 _COMMAS = BeforeValidator(_split_names)
 
 
@@ -98,7 +92,7 @@ class WindowLength(SettingGroup):
 class WindowSettings(WindowLength):
     """How a window is cut from a store."""
 
-    horizon: Annotated[int, _horizon(_MOST_QUARTERS, "quarters")] = 1
+    horizon: int = Field(1, ge=1, le=_MOST_QUARTERS)
     """How many quarters to forecast."""
 
     measure: Annotated[Literal["gross", "net"], Flag(metavar="gross|net")] = "gross"
@@ -140,7 +134,7 @@ class BacktestSettings(SampleSettings, _Categories):
 class ForecastSettings(WindowSettings, _Categories):
     """The window of a forecast, and what is asked of it."""
 
-    horizon: Annotated[int, _horizon(12, "quarters")] = 4
+    horizon: int = Field(4, ge=1, le=12)
     """How many quarters to forecast, 1 to 12."""
 
     origin: Annotated[str | None, Flag(metavar="QUARTER")] = None
@@ -174,7 +168,7 @@ class PanelSettings(SettingGroup):
     """How many of the last periods with outcomes are kept from the models and scored. 0 forecasts
     the future."""
 
-    horizon: Annotated[int | None, _horizon(100, "periods")] = None
+    horizon: int | None = Field(None, ge=1, le=100)
     """How many periods to forecast. By default those that the table has left, and at least one."""
 
     censored: Annotated[bool, Flag("--censored/--uncensored")] = True

@@ -1,22 +1,17 @@
 """The verdict on whether a fit has converged."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT
 
 
-class Verdict(NamedTuple):
-    """Whether a fit has converged. If it has not, `message` gives the reasons."""
+def convergence_warning(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> str:
+    """Return why a fit has not converged, or nothing if it has.
 
-    converged: bool
-    message: str
-
-
-def verdict(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> Verdict:
-    """Judge a `parameter_table` by its worst parameters, together with the fit's own warnings."""
+    A `parameter_table` is judged by its worst parameters, together with the fit's own warnings.
+    """
     problems = []
     if broken := parameters.filter(~pl.col("mean").is_finite())["name"].to_list():
         problems.append(f"{broken[0]} is not finite")
@@ -28,4 +23,4 @@ def verdict(parameters: pl.DataFrame, warnings: Sequence[str] = ()) -> Verdict:
         problems.append(f"{name} has an R-hat of {rhat:.3f}, over {MOST_RHAT}")
     sentences = [f"Not converged: {'; '.join(problems)}. Try more draws."] if problems else []
     sentences += [warning.rstrip(".") + "." for warning in warnings]
-    return Verdict(not sentences, " ".join(sentences))
+    return " ".join(sentences)

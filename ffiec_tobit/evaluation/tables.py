@@ -7,7 +7,7 @@ import polars as pl
 import scipy
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.evaluation.scores import crps, randomised_pit
+from ffiec_tobit.evaluation.scores import Lattice, crps, randomised_pit
 from ffiec_tobit.evaluation.sets import (
     SET_FORMS,
     average_sets,
@@ -16,7 +16,6 @@ from ffiec_tobit.evaluation.sets import (
     length,
     pointwise_sets,
 )
-from ffiec_tobit.evaluation.steps import Lattice
 from ffiec_tobit.models.interface import Estimate, Fit, Predictive
 from ffiec_tobit.models.run_length import diagnostics_of
 from ffiec_tobit.models.tabulation import quantiles

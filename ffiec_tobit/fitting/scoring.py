@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.evaluation.steps import lattice_of
+from ffiec_tobit.evaluation.scores import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table, shifted
 from ffiec_tobit.fitting.stage import FittedSample, Tables, horizon_columns
 from ffiec_tobit.models.interface import Fit

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import polars as pl
 
 from ffiec_tobit.evaluation import extrapolation
-from ffiec_tobit.evaluation.diagnostics import verdict
+from ffiec_tobit.evaluation.diagnostics import convergence_warning
 from ffiec_tobit.fitting.scoring import posterior_draws
 from ffiec_tobit.fitting.stage import FittedSample
 from ffiec_tobit.models.capabilities import HasBaseline, HasNotes, HasUnitNotes, SampledModel
@@ -41,7 +41,7 @@ def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
 
     `doubts` is the message without the kinds of note that a forecast states once for all its fits.
     """
-    converged, warning = verdict(fitted.tables["parameters"], fitted.fit.warnings)
+    warning = convergence_warning(fitted.tables["parameters"], fitted.fit.warnings)
     notes, sweeps = [Note(warning)], None
     if isinstance(model, SampledModel) and (posterior := posterior_draws(fitted.fit)):
         chains, draws = next(iter(posterior.values())).shape
@@ -49,7 +49,7 @@ def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
         notes.append(Note(unmet_ess_warning(model.sampling, diagnostics_of(fitted.fit))))
     notes = [note for note in (*notes, *_notes(fitted)) if note.text]
     return {
-        "status": "ok" if converged else "unconverged",
+        "status": "unconverged" if warning else "ok",
         "message": " ".join(note.text for note in notes),
         "sweeps": sweeps,
         "doubts": " ".join(note.text for note in notes if note.kind == "other"),

@@ -7,7 +7,7 @@ import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
-from ffiec_tobit.fitting.stage import FittedSample, Tables, horizon_columns
+from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.models.interface import Predictive
 
 ALL_STATES = "all"
@@ -29,15 +29,10 @@ class TotalsByState:
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
         totals, scored = [], []
         for horizon, banks in enumerate(fitted.tables["forecasts"].partition_by("horizon"), 1):
-            keys = horizon_columns(fitted.sample, horizon)
             of_all, of_known = _totals(banks, fitted.fit.predictive(horizon), rng)
-            totals.append(of_all.with_columns(**keys))
-            scored.append(of_known.with_columns(**keys).drop_nulls("observed_dollars"))
-        order = "target", "horizon", pl.exclude("origin", "target", "horizon")
-        return {
-            "totals": pl.concat(totals).select(order),
-            "scored_totals": pl.concat(scored).select(order),
-        }
+            totals.append(of_all)
+            scored.append(of_known.drop_nulls("observed_dollars"))
+        return {"totals": pl.concat(totals), "scored_totals": pl.concat(scored)}
 
 
 def _totals(
@@ -65,6 +60,7 @@ def _totals(
         loans = np.maximum(sums["loan_dollars"], 1)
         return pl.DataFrame(
             {
+                **banks.select("target", "horizon").row(0, named=True),
                 "state": [ALL_STATES, *names],
                 "n_banks": add_up(counts).astype(np.int64),
                 "mean": RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / loans,

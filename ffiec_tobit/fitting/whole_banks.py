@@ -1,6 +1,5 @@
 """Whole banks' losses over the horizon: from a fit to `banking`, and from there to tables."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -90,33 +89,26 @@ class WholeBanks:
 
 
 def loss_paths(fitted: FittedSample, loans: Floats, rng: np.random.Generator) -> LossPaths:
-    """Simulate the losses on (N,) loans in dollars, jointly over the quarters of the horizon."""
-    by_bank, total = [], []
-    for dollars, in_all in _quarters(fitted, loans / RATE_OF_TOTAL_LOSS, rng):
-        by_bank.append(dollars.astype(np.float32))
-        total.append(in_all)
-    return LossPaths(by_bank, total)
-
-
-def _quarters(
-    fitted: FittedSample, dollars_per_point: Floats, rng: np.random.Generator
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each quarter's losses by bank and in total.
+    """Simulate the losses on (N,) loans in dollars, jointly over the quarters of the horizon.
 
     If the fit's draws are not joint over quarters, a Gaussian copula joins them. It reorders each
     bank's draws separately, so the total's are reordered too, as one more column.
     """
+    dollars_per_point, by_bank, total = loans / RATE_OF_TOTAL_LOSS, [], []
     if isinstance(fitted.fit, HasJointDraws):
         for rates in fitted.fit.draws_by_quarter(rng):
-            yield rates * dollars_per_point, rates @ dollars_per_point
-        return
-    correlations = np.r_[np.full(len(dollars_per_point), _BANK_CORRELATION), _TOTAL_CORRELATION]
+            by_bank.append((rates * dollars_per_point).astype(np.float32))
+            total.append(rates @ dollars_per_point)
+        return LossPaths(by_bank, total)
+    correlations = np.r_[np.full(len(loans), _BANK_CORRELATION), _TOTAL_CORRELATION]
     factor = rng.standard_normal((_DRAWS, len(correlations)))
     for horizon in range(1, fitted.sample.panel.horizon + 1):
         dollars = fitted.fit.predictive(horizon).draws(rng, _DRAWS) * dollars_per_point
         columns = np.c_[dollars, dollars.sum(axis=1)]
         joined = reorder_by_copula(columns, factor, correlations, rng, axis=0)
-        yield joined[:, :-1], joined[:, -1].copy()
+        by_bank.append(joined[:, :-1].astype(np.float32))
+        total.append(joined[:, -1].copy())
+    return LossPaths(by_bank, total)
 
 
 def _totals(forecasts: pl.DataFrame, amounts: dict[str, Floats], losses: LossPaths) -> pl.DataFrame:

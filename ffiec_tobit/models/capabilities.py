@@ -15,27 +15,24 @@ from ffiec_tobit.models.panel import Panel
 class SampledModel(Protocol):
     """A model that runs Markov chains."""
 
-    @property
-    def sampling(self) -> Sampling:
-        """How long the chains run."""
+    sampling: Sampling
+    """How long the chains run."""
 
 
 @runtime_checkable
 class ReadsHistory(Protocol):
     """A model that learns from all of a store's past, and not just from its window."""
 
-    @property
-    def reads_history(self) -> bool:
-        """If this is true, the model's panel has a `history`."""
+    reads_history: bool
+    """If this is true, the model's panel has a `history`."""
 
 
 @runtime_checkable
 class HasUpperLimit(Protocol):
     """A model that can treat outcomes as censored from above."""
 
-    @property
-    def has_upper_limit(self) -> bool:
-        """If this is true, the model honours `Panel.censored_above`."""
+    has_upper_limit: bool
+    """If this is true, the model honours `Panel.censored_above`."""
 
 
 @runtime_checkable
@@ -50,40 +47,35 @@ class EstimatesMemory(Protocol):
 class Versioned(Protocol):
     """A user's own model whose fits may be reused. Without a version it is fitted on every run."""
 
-    @property
-    def version(self) -> str | int:
-        """The user changes it whenever the model's code, or a file that it reads, changes."""
+    version: str | int
+    """The user changes it whenever the model's code, or a file that it reads, changes."""
 
 
 @runtime_checkable
 class HasNotes(Protocol):
     """A fit with remarks for its reader that cast no doubt on it."""
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Each note is a sentence."""
+    notes: tuple[str, ...]
+    """Each note is a sentence."""
 
 
 @runtime_checkable
 class HasUnitNotes(Protocol):
     """A fit that has treated some units differently from the rest."""
 
-    @property
-    def unit_notes(self) -> Mapping[str, Ints]:
-        """For each remark, the positions in the panel of the units that it concerns."""
+    unit_notes: Mapping[str, Ints]
+    """For each remark, the positions in the panel of the units that it concerns."""
 
 
 @runtime_checkable
 class HasBaseline(Protocol):
     """A fit that simulates the economy itself where no scenario gives its path."""
 
-    @property
-    def baseline_changes(self) -> Mapping[str, Floats]:
-        """By regressor, (paths, N) its whole simulated change over the horizon."""
+    baseline_changes: Mapping[str, Floats]
+    """By regressor, (paths, N) its whole simulated change over the horizon."""
 
-    @property
-    def is_borrowed(self) -> bool:
-        """Whether the response to the economy was learnt from banks' whole books."""
+    is_borrowed: bool
+    """Whether the response to the economy was learnt from banks' whole books."""
 
     def baseline(self, horizon: int) -> Predictive:
         """Return the forecast that would have been made without a scenario."""

@@ -1,12 +1,11 @@
 """`ingest`, which reads agency files and brings a store up to date in one atomic step."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar, cast
+from typing import TypeVar
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress import StepCallback
@@ -15,7 +14,6 @@ from ffiec_tobit.sources import cdr, chicago_fed, financials, sod
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
-from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, PeriodChecks, check_damage
 from ffiec_tobit.store.columns import align_call_reports, align_financials
@@ -107,8 +105,7 @@ def ingest(
         {}
     """
     store, progress = locate(store), progress or (lambda *_: None)
-    is_one = isinstance(paths, str | os.PathLike | S3Path)
-    listed = list(map(locate, cast(Iterable[LocationLike], [paths] if is_one else paths)))
+    listed = list(map(locate, [paths] if isinstance(paths, LocationLike) else paths))
     if not listed and (catalog is None or not is_store(store)):
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
     catalog = catalog_for(store, catalog)

@@ -2,7 +2,7 @@
 
 import difflib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 import polars as pl
@@ -31,9 +31,6 @@ _TYPES = {
 }
 _YEAR_TO_DATE = "RIAD"
 
-ScanSchedule = Callable[[str, str], pl.LazyFrame]
-"""A function that scans a stored schedule, given its name and a quarter."""
-
 
 class ItemSource(Protocol):
     """The part of a `Store` that its items are read through."""
@@ -45,6 +42,8 @@ class ItemSource(Protocol):
     def catalog(self) -> Catalog: ...
     def partitions(self, table: str) -> tuple[str, ...]: ...
     def scan(self, table: str, quarters: Iterable[str] | None = None) -> pl.LazyFrame: ...
+
+    def scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame: ...
 
 
 def search_items(store: ItemSource, text: str) -> pl.DataFrame:
@@ -71,7 +70,6 @@ def search_items(store: ItemSource, text: str) -> pl.DataFrame:
 
 def read_items(
     store: ItemSource,
-    scan: ScanSchedule,
     codes: str | Iterable[str],
     first: str | None,
     last: str | None,
@@ -94,7 +92,7 @@ def read_items(
     # A quarter's own amounts need the quarter before.
     first_read = earliest - 1 if by_quarter else earliest
     quarters = [each for each in held if parse_quarter(each) >= first_read]
-    rows = _columns(store, scan, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
+    rows = _columns(store, entries.filter(pl.col("quarter").is_in(quarters)), types, quarters)
     if by_quarter:
         rows = _by_quarter(store, rows, types, quarters)
         rows = rows.filter(parse_column(pl.col("quarter")) >= earliest)
@@ -136,11 +134,7 @@ def _common_type() -> pl.Expr:
 
 
 def _columns(
-    store: ItemSource,
-    scan: ScanSchedule,
-    entries: pl.DataFrame,
-    types: dict[str, str],
-    quarters: Sequence[str],
+    store: ItemSource, entries: pl.DataFrame, types: dict[str, str], quarters: Sequence[str]
 ) -> pl.LazyFrame:
     """Return the items as filed.
 
@@ -159,13 +153,13 @@ def _columns(
         sources[code].append(pl.col(f"{schedule}.{code}"))
     rows = store.scan("call_reports", quarters).select(*_KEY, *named)
     for (schedule,), part in fullest.partition_by("schedule", as_dict=True).items():
-        values = _schedule_columns(scan, str(schedule), part, types)
+        values = _schedule_columns(store, str(schedule), part, types)
         rows = rows.join(values, on=_KEY, how="left", maintain_order="left")
     return rows.select(*_KEY, **{code: pl.coalesce(each) for code, each in sources.items()})
 
 
 def _schedule_columns(
-    scan: ScanSchedule, schedule: str, entries: pl.DataFrame, types: dict[str, str]
+    store: ItemSource, schedule: str, entries: pl.DataFrame, types: dict[str, str]
 ) -> pl.LazyFrame:
     columns: dict[str, dict[str, pl.Expr]] = defaultdict(dict)
     for code, quarter, kind in entries.select("code", "quarter", "type").sort("quarter").rows():
@@ -173,7 +167,7 @@ def _schedule_columns(
         # An item that is a percentage elsewhere is here the same ratio as a fraction.
         is_fraction = types[code] == "percent" and kind != "percent"
         columns[quarter][f"{schedule}.{code}"] = 100 * values if is_fraction else values
-    parts = (scan(schedule, quarter).select(*_KEY, **each) for quarter, each in columns.items())
+    parts = (store.scan_schedule(schedule, q).select(*_KEY, **each) for q, each in columns.items())
     return pl.concat(parts, how="diagonal")
 
 

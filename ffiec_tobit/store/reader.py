@@ -154,7 +154,7 @@ class Store:
             >>> store.items(["RCON2170", "RIAD4340"], "2018Q1", by_quarter=True).collect().columns
             ['unit', 'quarter', 'RCON2170', 'RIAD4340']
         """
-        return read_items(self, self._scan_schedule, codes, first, last, by_quarter=by_quarter)
+        return read_items(self, codes, first, last, by_quarter=by_quarter)
 
     def dictionary(self, text: str = "") -> pl.DataFrame:
         """Return the items that `items` can read.
@@ -173,7 +173,8 @@ class Store:
         """
         return search_items(self, text)
 
-    def _scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame:
+    def scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame:
+        """Scan one quarter of a schedule as it is stored. `items` is the way to read its items."""
         return scan_parquet(self._checked_path(SCHEDULE + name, quarter))
 
     def _scan_partitions(self, table: str, partitions: Iterable[str]) -> pl.LazyFrame:

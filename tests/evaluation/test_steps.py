@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ffiec_tobit.evaluation.steps import Lattice
+from ffiec_tobit.evaluation.scores import Lattice
 from ffiec_tobit.models.normal_mixture import NormalMixture
 
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import signal
 
-from ffiec_tobit.evaluation.diagnostics import verdict
+from ffiec_tobit.evaluation.diagnostics import convergence_warning
 from ffiec_tobit.evaluation.sets import SET_FORMS, covers, form, length
 from ffiec_tobit.evaluation.tables import (
     FORECAST_SCHEMA,
@@ -110,26 +110,25 @@ def test_an_autoregression_has_its_known_effective_sample_size(chains):
     assert row["ess_bulk"] == pytest.approx(chains * 9001 * (1 - 0.5) / (1 + 0.5), rel=0.25)
     assert row["sd"] == pytest.approx((1 - 0.5**2) ** -0.5, rel=0.05)
     assert row["rhat"] < 1.01
-    assert verdict(table) == (True, "")
+    assert convergence_warning(table) == ""
 
 
 def test_the_verdict_names_a_chain_that_drifts():
     drifting = autoregression(0.0) + np.linspace(0, 3, 9000)
-    converged, message = verdict(summary(good=autoregression(0.0), rho=drifting))
-    assert not converged
+    message = convergence_warning(summary(good=autoregression(0.0), rho=drifting))
     assert "rho has an effective sample size" in message
     assert "rho has an R-hat" in message
 
 
 def test_a_chain_that_never_moves_has_not_converged():
-    assert not verdict(summary(rho=np.full((1, 500), 0.3))).converged
+    assert convergence_warning(summary(rho=np.full((1, 500), 0.3)))
 
 
 def test_estimates_and_fixed_parameters_are_judged_by_warnings_alone():
     table = summary(beta=Estimate(1.0, 2.0), fixed=np.zeros((1, 50)))
     assert table.row(0)[1:5] == pytest.approx((1.0, 2.0, -2.2897, 4.2897), abs=1e-4)
     assert table["ess_bulk"].null_count() == table["rhat"].null_count() == 2
-    assert verdict(table).converged
-    assert verdict(table, ["The optimiser stalled"]) == (False, "The optimiser stalled.")
-    assert not verdict(summary(rho=np.full((1, 50), np.nan))).converged
-    assert verdict(summary()).converged
+    assert not convergence_warning(table)
+    assert convergence_warning(table, ["The optimiser stalled"]) == "The optimiser stalled."
+    assert convergence_warning(summary(rho=np.full((1, 50), np.nan)))
+    assert not convergence_warning(summary())

@@ -19,5 +19,5 @@ def readers_files(tmp_path_factory):
 def readers_folder(readers_files, client, tmp_path, monkeypatch):
     """The working folder that examples assume: simulated `downloads`, and a `store` of them."""
     monkeypatch.chdir(shutil.copytree(readers_files, tmp_path / "reader", symlinks=True))
-    monkeypatch.setattr("ffiec_tobit.runs.engine.local_cluster", lambda _: nullcontext(client))
+    monkeypatch.setattr("ffiec_tobit.runs.engine.local_cluster", lambda *_: nullcontext(client))
     monkeypatch.setattr("ffiec_tobit.panels.selection._PAPER_MIN_BANKS", 20)

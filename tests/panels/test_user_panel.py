@@ -235,7 +235,7 @@ def test_uncensored_data_may_be_negative():
         (long_frame(), {"x": ["price"]}, "no column 'price'"),
         (long_frame(), {"x": ["Y"]}, "two roles"),
         (long_frame(), {"holdout": -1}, "holdout cannot be -1"),
-        (long_frame(), {"horizon": 0}, "horizon is 0"),
+        (long_frame(), {"horizon": 0}, "horizon cannot be 0"),
         (long_frame(), {"scale": 0}, "scale cannot be 0"),
         (long_frame().clear(), {}, "no rows"),
         ({"y": [1]}, {}, "not a panel"),

@@ -102,7 +102,7 @@ def test_a_window_with_no_banks_is_empty_and_does_not_qualify(small_store):
         ({"regressors": ["d_ur"]}, "has no BLS unemployment"),
         ({"regressors": ["gdp"]}, "not a regressor"),
         ({"selection": "best"}, "selection cannot be .best.*realtime"),
-        ({"horizon": 0}, "horizon is 0. Use 1 to 200"),
+        ({"horizon": 0}, "horizon cannot be 0.* equal to 1"),
         ({"size_limit": float("nan")}, "size_limit cannot be nan.*greater than 0"),
     ],
 )

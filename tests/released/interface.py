@@ -49,7 +49,7 @@ def documented(names, root=Path(__file__).parents[2]):
     """Return those of the names that stand in the code or the code spans of the user docs."""
     pages = {root / "README.md", *root.glob("docs/**/*.md")} - {root / "docs/architecture.md"}
     code = " ".join(re.findall(r"```.*?```|`.*?`", "".join(map(Path.read_text, pages)), re.S))
-    shown = set(re.findall(r"[\w-]+", code))
+    shown = set(re.findall(r"[\w-]+", re.sub(r"[\w/]+\.py\b", "", code)))
     shown |= {flag[2:].replace("-", "_") for flag in shown}  # A flag is also a keyword.
     return [name for name in names if name.split()[-1].lstrip(".") in shown]
 

@@ -65,7 +65,7 @@ models.linear.model.LinearPanel: [0 method, 1 pretest_form, .method, .pretest_fo
 models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_location, scale_components,
   leverage, .distribution, .lower, .upper, .dynamic_location, .scale_components, .leverage, .fit,
   .filter, .simulate, location_lags, score_lags, seasons, dynamic_seasons, .location_lags, .score_lags,
-  .seasons, .dynamic_seasons, .specification]
+  .seasons, .dynamic_seasons]
 models.score_tobit.state_space.StateSpaceTobit: [distribution, lower, upper, .distribution, .lower,
   .upper, .fit, .filter]
 panel_frame: [0 sample]

@@ -26,7 +26,11 @@ def as_written(request, tmp_path, monkeypatch):
         tar.extractall(filter="data")
     folders = {"store": Path("store/tables")} | {name: Path(name) for name in RUNS}
     return {
-        name: {table.name: read_plainly(table) for table in folder.iterdir() if table.is_dir()}
+        name: {
+            table.name: read_plainly(table)
+            for table in folder.iterdir()
+            if table.is_dir() and table.name != "issued"
+        }
         for name, folder in folders.items()
     }
 

@@ -73,7 +73,8 @@ def test_a_window_that_does_not_qualify_is_fitted_only_if_named(small_store, tmp
         windows = {"categories": "CON", "selection": "paper"} | starts
         return ffiec_tobit.backtest(small_store, tmp_path, dry_run=True, **windows)
 
-    unnamed = backtest_grid(small_store, BacktestSettings(categories="CON", selection="paper"))
+    windows = BacktestSettings(categories="CON", selection="paper")
+    unnamed = backtest_grid(small_store, windows, print)
     assert [(type(each), each.start) for each in unnamed.samples] == [
         (SkippedWindow, start) for start in STARTS
     ]

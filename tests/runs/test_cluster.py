@@ -30,7 +30,7 @@ ROOT = Path(__file__).parents[2]
 SCRIPT = """
 import sys
 from functools import partial
-import typer
+from ffiec_tobit.cli.app import _exit_code
 from ffiec_tobit.cli.fitting import execute
 from ffiec_tobit.runs.engine import run_grid
 from tests.runs.toy import Toy, toy_grid, two_models
@@ -40,10 +40,8 @@ if address:
     settings = {"scheduler": address[0], "models": two_models(control)}
 else:
     settings = {"workers": 1, "models": {"toy": Toy(control)}}
-try:
-    execute(partial(run_grid, toy_grid(range(20, 26)), out), **settings)
-except typer.Exit as stop:
-    sys.exit(stop.exit_code)
+start = partial(run_grid, toy_grid(range(20, 26)), out)
+sys.exit(_exit_code(partial(execute, start, **settings)))
 """
 
 

@@ -29,7 +29,7 @@ def test_the_shipped_pipelines_are_valid():
         (VALID + "drawz: 10\n", "line 5: there is no key drawz. Perhaps you mean draws"),
         (VALID + "  colour: red\n", "line 5: there is no key backtest.colour. The keys there are"),
         (VALID + "  periods: ten\n", "line 5: backtest.periods: .*integer"),
-        (VALID + "  periods: 1\n", "line 5: backtest.periods: .*Choose 2 to 200. Correct"),
+        (VALID + "  periods: 1\n", "line 5: backtest.periods: .*equal to 2. Correct"),
         (VALID + "dry_run: true\n", "line 5: there is no key dry_run"),
         (VALID + "forecast: {scenario: 3}\n", "line 5: forecast.scenario: .*path"),
         (VALID + "draws: 3\n", "line 5: draws: .*10"),

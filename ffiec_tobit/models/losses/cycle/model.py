@@ -35,10 +35,11 @@ class Cycle:
     def memory_bytes(self, panel: Panel) -> float:
         """Return roughly the size of the training set and of the simulated paths.
 
-        The history is not known here, so it is taken to be 100 quarters of the same units.
+        A store's history is not known here, so it is taken to be 100 quarters of the same banks.
         """
         paths = panel.n_units * N_PATHS * (_BYTES_PER_PATH + 4 * panel.horizon)
-        n_observations = min(100 * panel.n_units, loan_book.MOST_OBSERVATIONS) + panel.y.size // 3
+        n_cells = panel.y.size if panel.ids is None else 100 * panel.n_units
+        n_observations = min(n_cells, loan_book.MOST_OBSERVATIONS) + panel.y.size // 3
         return _BYTES_PER_OBSERVATION * n_observations + paths
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> CycleFit:
