@@ -16,7 +16,7 @@ from ffiec_tobit.models.tabulation import cells
 
 # Under this, a difference of two float32 CDFs has lost too many digits.
 _LEAST_DIFFERENCE = 1e-3
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_STEP_NODES, _STEP_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 _UNITS_AT_ONCE = 512
 # Four Gauss-Legendre nodes integrate the square of a cubic exactly.
@@ -94,7 +94,7 @@ def _log_integral(predictive: Predictive, lower: Floats, upper: Floats, units: B
     with np.errstate(divide="ignore"):
         terms = [
             predictive.log_density(start + half * (1 + node)) + np.log(half * weight)
-            for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+            for node, weight in zip(_STEP_NODES, _STEP_WEIGHTS, strict=True)
         ]
     if predictive.censored:
         at_zero = units & (lower < 0) & (upper >= 0)

@@ -60,7 +60,8 @@ def _totals(
         loans = np.maximum(sums["loan_dollars"], 1)
         return pl.DataFrame(
             {
-                **banks.select("target", "horizon").row(0, named=True),
+                "target": banks["target"][0],
+                "horizon": np.full(len(loans), banks["horizon"][0], np.int64),
                 "state": [ALL_STATES, *names],
                 "n_banks": add_up(counts).astype(np.int64),
                 "mean": RATE_OF_TOTAL_LOSS * sums["expected_dollars"] / loans,
