@@ -33,7 +33,7 @@ UserPath = Annotated[Location, PlainValidator(_located)]
 
 
 class Simulation(SettingGroup):
-    """These are the arguments of `write_agency_files`, which has the defaults."""
+    """The arguments of `write_agency_files`, which has the defaults."""
 
     first: str | None = None
     last: str | None = None

@@ -14,7 +14,7 @@ from ffiec_tobit.storage.locations import LocationLike
 
 
 class RunFunction(Protocol[Arguments]):
-    """Tells a type checker that only a dry run gives a frame."""
+    """The type of a function that starts a run. Only a dry run gives a frame."""
 
     @overload
     def __call__(  # type: ignore[overload-overlap]

@@ -28,7 +28,7 @@ RISK_RATIOS = {
     "construction_share": RiskRatio("Construction / loans", "{:.0%} in construction"),
     "property_share": RiskRatio("Commercial property / loans", "{:.0%} in commercial property"),
 }
-"""They are keyed by their columns in `ForecastSummary.banks`."""
+"""The ratios, by their columns in `ForecastSummary.banks`."""
 
 
 def watch_reasons(

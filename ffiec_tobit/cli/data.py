@@ -20,9 +20,9 @@ from ffiec_tobit.core.settings import (
 
 
 class _UpdateFlags(SettingGroup):
-    """These are flags of both commands that update a store."""
+    """The flags of both commands that update a store."""
 
-    catalog: Annotated[Path | None, Flag(metavar="FILE", takes=Path)] = None
+    catalog: Annotated[Path | None, Flag(metavar="FILE")] = None
     """Your own entries for data_catalog.yaml. The store remembers them."""
 
     force: bool = False
@@ -92,7 +92,7 @@ def status(store: StoreFlag, *, json: JsonFlag = False, **settings: Any) -> None
 
     report = ft.status(store, **settings)
     if json:
-        print_json(report.model_dump(mode="json"))
+        print_json(report)
     else:
         print_status(report)
 
@@ -106,13 +106,13 @@ def items(
     json: JsonFlag = False,
 ) -> None:
     """Search the call report items that a store holds."""
-    from ffiec_tobit.reports.console import json_rows, print_json
+    from ffiec_tobit.reports.console import print_json
     from ffiec_tobit.reports.status import print_items
 
     opened = ft.Store(store)
     found = opened.dictionary(" ".join(words or ()))
     if json:
-        print_json(json_rows(found))
+        print_json(found)
     else:
         print_items(found, has_all_items=opened.manifest.all_items)
 

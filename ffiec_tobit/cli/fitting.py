@@ -11,10 +11,10 @@ from typer import Argument, Option
 import ffiec_tobit as ft
 from ffiec_tobit.cli.flags import StoreFlag, with_flags
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.core.keywords import Flag, SettingGroup
+from ffiec_tobit.core.keywords import Flag
 from ffiec_tobit.core.settings import (
     BacktestSettings,
-    Controls,
+    DryRun,
     ForecastSettings,
     PanelSettings,
     RunSettings,
@@ -28,32 +28,29 @@ OutFlag = Annotated[
 ]
 
 
-class _CommandOnly(SettingGroup):
-    """These are flags of every command that starts a run, but no keywords of its function."""
+class _RunFlags(DryRun):
+    """The flags of every command that starts a run, besides those of `RunSettings`."""
 
-    scheduler_file: Annotated[Path | None, Flag(metavar="FILE", takes=Path)] = None
+    scheduler_file: Annotated[Path | None, Flag(metavar="FILE")] = None
     """Use the Dask cluster that wrote this file."""
 
     as_json: Annotated[bool, Flag("--json")] = False
     """Print the result as JSON."""
 
 
-_OF_EVERY_RUN = RunSettings, Controls, _CommandOnly
-
-
-@with_flags(BacktestSettings, *_OF_EVERY_RUN)
+@with_flags(BacktestSettings, RunSettings, _RunFlags)
 def backtest(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Fit models to past windows and score their forecasts."""
     execute(partial(ft.backtest, store, out), **settings)
 
 
-@with_flags(ForecastSettings, *_OF_EVERY_RUN)
+@with_flags(ForecastSettings, RunSettings, _RunFlags)
 def forecast(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Forecast every small bank's charge-offs, with totals and a watch list."""
     execute(partial(ft.forecast, store, out), **settings)
 
 
-@with_flags(PanelSettings, *_OF_EVERY_RUN)
+@with_flags(PanelSettings, RunSettings, _RunFlags)
 def fit(
     file: Annotated[Path, Argument(help="A table with a row for each unit and period.")],
     out: OutFlag,
@@ -63,7 +60,7 @@ def fit(
     execute(partial(ft.fit, file, out), **settings)
 
 
-@with_flags(*_OF_EVERY_RUN)
+@with_flags(RunSettings, _RunFlags)
 def run(
     pipeline: Annotated[
         str, Argument(help="A YAML file, or one of demo, paper, quarterly and monte_carlo.")
@@ -80,7 +77,7 @@ def run(
     execute(partial(ft.run_pipeline, pipeline, store=store, out=out), **settings)
 
 
-@with_flags(*_OF_EVERY_RUN)
+@with_flags(RunSettings, _RunFlags)
 def demo(
     out: Annotated[
         Path, Option(metavar="FOLDER", help="Folder for the files, the store and the results.")

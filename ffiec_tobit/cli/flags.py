@@ -19,7 +19,7 @@ JsonFlag = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 def with_flags(*groups: type[SettingGroup]) -> Callable[[Command], Command]:
     """Give a command a flag for each setting. Its `**settings` are those that the user typed."""
-    fields = {name: field for name, field in fields_of(*groups).items() if not _is_callback(field)}
+    fields = fields_of(*groups)
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -71,18 +71,11 @@ def _unset(field: FieldInfo) -> bool | None:
     return field.default if isinstance(field.default, bool) else None
 
 
-def _types(field: FieldInfo) -> tuple[Any, ...]:
-    return (field.annotation, *get_args(field.annotation))
-
-
 def _plain_type(field: FieldInfo) -> type:
     """Return the type that Typer reads. A setting of any other type converts its own text."""
-    kinds = [get_args(each)[0] if get_origin(each) is Annotated else each for each in _types(field)]
-    return next((kind for kind in (bool, int, float) if kind in kinds), str)
-
-
-def _is_callback(field: FieldInfo) -> bool:
-    return any(get_origin(kind) is Callable for kind in _types(field))
+    members = field.annotation, *get_args(field.annotation)
+    kinds = [get_args(each)[0] if get_origin(each) is Annotated else each for each in members]
+    return next((kind for kind in (bool, int, float, Path) if kind in kinds), str)
 
 
 def _default_note(default: object) -> str:

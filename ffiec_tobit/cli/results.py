@@ -30,9 +30,7 @@ def bank(
     json: JsonFlag = False,
 ) -> None:
     """Show one bank of a forecast: its losses, its capital and its peers."""
-    import polars as pl
-
-    from ffiec_tobit.reports.console import json_rows, print_frame, print_json
+    from ffiec_tobit.reports.console import print_frame, print_json
     from ffiec_tobit.reports.forecast_screen import print_bank
     from ffiec_tobit.results.bank_view import SeveralBanks
     from ffiec_tobit.results.forecast_summary import open_forecast
@@ -41,16 +39,15 @@ def bank(
         view = ft.bank(run, " ".join(rssd_or_name))
     except SeveralBanks as several:
         if json:
-            print_json({"matches": json_rows(several.banks)})
+            print_json({"matches": several.banks})
         else:
-            print_frame(several.banks.cast({"unit": pl.String}))
+            print_frame(several.banks.cast({"unit": str}))
         raise
-    if not json:
+    if json:
+        frames = {"quarters": view.quarters, "categories": view.categories, "record": view.record}
+        print_json(view.summary | frames)
+    else:
         print_bank(open_forecast(run), view)
-        return
-    frames = {"quarters": view.quarters, "categories": view.categories, "record": view.record}
-    [summary] = json_rows(pl.DataFrame([view.summary]))
-    print_json(summary | {name: json_rows(frame) for name, frame in frames.items()})
 
 
 def compare(

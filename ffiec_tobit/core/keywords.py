@@ -53,7 +53,7 @@ class SettingGroup(BaseModel):
 
 @dataclass(frozen=True)
 class Flag:
-    """It goes into the `Annotated` of a setting whose flag is not just `--its-name VALUE`.
+    """A mark in the `Annotated` of a setting whose flag is not just `--its-name VALUE`.
 
     Attributes:
         name: The flag, if it is spelt otherwise.

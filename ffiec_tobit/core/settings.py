@@ -73,7 +73,7 @@ def _tables(given: Any) -> list[Any] | None:
 
 
 def _check_email(address: str | None) -> str | None:
-    """The refusal does not repeat the address, as it may end up in a log."""
+    """Refuse a malformed address without repeating it, as the message may end up in a log."""
     if address and not re.fullmatch(r"[\w.+'-]+@[\w-]+(\.[\w-]+)+", address, re.ASCII):
         raise InputError("The e-mail address for BLS is not valid. Write it like name@example.org.")
     return address
@@ -83,7 +83,7 @@ _COMMAS = BeforeValidator(_split_names)
 
 
 class WindowLength(SettingGroup):
-    """All that `status` needs to know of a window."""
+    """The length of a window, which is all that `status` needs to know of it."""
 
     periods: int = Field(10, ge=2, le=_MOST_QUARTERS)
     """T, the quarters to estimate on after the window's start."""
@@ -268,11 +268,15 @@ class RunSettings(SettingGroup):
         return self
 
 
-class Controls(SettingGroup):
-    """How a caller follows a run. No pipeline file holds these, and a callback has no flag."""
+class DryRun(SettingGroup):
+    """The one control that is also a flag."""
 
     dry_run: bool = False
     """List the fits and their cost, and change nothing."""
+
+
+class Controls(DryRun):
+    """How a caller follows a run. No pipeline file holds these."""
 
     progress: Callable[..., None] | None = None
     """Called at each change with an object that has stage, done and total. `live_view` gives the

@@ -27,6 +27,12 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
+def first_few(values: Sequence[object], most: int = 8) -> str:
+    """Join values like `a, b, c`, or like `a, b and 5 more` if there are more than `most`."""
+    shown = ", ".join(map(str, values[:most]))
+    return f"{shown} and {len(values) - most:,} more" if len(values) > most else shown
+
+
 def significant(value: float, decimals: int = 0) -> str:
     """Write at least three significant digits and so many decimals, as in `0.514` or `20,425`."""
     if not math.isfinite(value) or value == 0:

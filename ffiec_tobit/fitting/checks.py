@@ -46,7 +46,7 @@ def check_fit(sample: Sample, fit: Fit, *, seed: int = 0) -> dict[str, pl.DataFr
 
 @dataclass(frozen=True)
 class Checks:
-    """It makes the extra tables of a run with `checks`."""
+    """The stage that makes the extra tables of a run with `checks`."""
 
     @staticmethod
     def apply_to(model: Model) -> bool:

@@ -20,7 +20,7 @@ _SCALE_DRAWS = 100
 
 @dataclass(frozen=True)
 class EffectDensities:
-    """It makes the table `effect_densities`, for the Tobit models that have random effects.
+    """The stage that makes `effect_densities`, for the Tobit models that have random effects.
 
     The study's panels have no regressors, and a scale of 1.
     """

@@ -21,7 +21,7 @@ _CONDITIONS = pl.Schema(
 
 @dataclass(frozen=True)
 class Outlook:
-    """It adds columns to `forecasts`, and makes `conditions`. Loans stay as at the origin."""
+    """The stage that extends `forecasts` and makes `conditions`. Loans stay as at the origin."""
 
     threshold: float = 1.0
 

@@ -12,7 +12,7 @@ _PERIODS = 12
 
 @dataclass(frozen=True)
 class RecentOutcomes:
-    """It makes the table `history`, whose `horizon` is 0 at the origin, and negative before it."""
+    """The stage that makes `history`, whose `horizon` is 0 at the origin and negative before."""
 
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
         sample = fitted.sample

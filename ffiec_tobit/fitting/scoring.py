@@ -20,7 +20,10 @@ TRACE_SCHEMA = pl.Schema(
 
 @dataclass(frozen=True)
 class Scoring:
-    """It makes `forecasts`, `scores`, `parameters` and `traces`. The sets aim at `level`."""
+    """The stage that makes `forecasts`, `scores`, `parameters` and `traces`.
+
+    `level` is the coverage that the set forecasts aim at.
+    """
 
     level: float
 

@@ -22,7 +22,7 @@ class FittedSample:
     tables: Tables = field(default_factory=dict)
 
     def after(self, stage: "Stage", rng: np.random.Generator) -> "FittedSample":
-        """Return it with the stage's tables, which replace any of the same name."""
+        """Return a copy with the stage's tables, which replace any of the same name."""
         return replace(self, tables={**self.tables, **stage(self, rng)})
 
 

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
+from ffiec_tobit.core.wording import first_few
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import convergence_warning
 from ffiec_tobit.fitting.scoring import posterior_draws
@@ -68,8 +69,6 @@ def _notes(fitted: FittedSample) -> Iterator[Note]:
         yield from map(Note, fit.notes)
     if isinstance(fit, HasUnitNotes):
         for remark, positions in fit.unit_notes.items():
-            ids = ", ".join(map(str, sample.units["unit"].gather(positions[:_MOST_UNITS_NAMED])))
-            if len(positions) > _MOST_UNITS_NAMED:
-                ids += f" and {len(positions) - _MOST_UNITS_NAMED:,} more"
+            ids = first_few(sample.units["unit"].gather(positions).to_list(), _MOST_UNITS_NAMED)
             yield Note(f"{remark}: {'units' if len(positions) > 1 else 'unit'} {ids}.")
     yield Note(extrapolation.describe(sample.panel), "extrapolation")

@@ -11,7 +11,7 @@ from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.models.interface import Predictive
 
 ALL_STATES = "all"
-"""It is the `state` of a total over all banks."""
+"""The `state` of a total over all banks."""
 
 SUMMED_COLUMNS = ("loan_dollars", "expected_dollars", "expected_dollars_change")
 _NO_STATE = "unknown"
@@ -21,9 +21,9 @@ _QUANTILES = {"q05_dollars": 0.05, "q50_dollars": 0.5, "q95_dollars": 0.95}
 
 @dataclass(frozen=True)
 class TotalsByState:
-    """It makes `totals`, and `scored_totals` of the banks whose outcome is known.
+    """The stage that makes `totals`, and `scored_totals` of the banks whose outcome is known.
 
-    It follows `Outlook`.
+    It must come after `Outlook`.
     """
 
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:

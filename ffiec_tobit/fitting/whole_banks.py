@@ -19,15 +19,15 @@ from ffiec_tobit.fitting.totals import SUMMED_COLUMNS
 from ffiec_tobit.models.capabilities import HasJointDraws
 from ffiec_tobit.models.copula import reorder_by_copula
 
-# These are for a model whose quarters are not joint. They are about the correlations of `cycle`.
+# The copula for a model whose quarters are not joint. Its correlations are close to `cycle`'s.
 _DRAWS, _BANK_CORRELATION, _TOTAL_CORRELATION = 1000, 0.2, 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class WholeBanks:
-    """It makes `banks` and `totals`, and adds cumulative losses to `forecasts`.
+    """The stage that makes `banks` and `totals`, and adds cumulative losses to `forecasts`.
 
-    It follows `Outlook`, on the net losses of the whole book.
+    It must come after `Outlook`, and takes a fit to the net losses of the whole book.
     """
 
     financials: Financials

@@ -68,7 +68,7 @@ for _method, _description in _LINEAR_METHODS.items():
 
 MODEL_NAMES = tuple(_MODELS)
 SCENARIO_MODEL = "cycle"
-"""It has seen recessions, and so is the default of a forecast and of a scenario."""
+"""The default model of a forecast and of a scenario, as it learns from past recessions."""
 
 
 def make_model(name: str, sampling: Sampling | None = None, **options: Any) -> Model:

@@ -2,10 +2,10 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import polars as pl
+from pydantic_core import to_jsonable_python
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -40,13 +40,9 @@ def note(message: object, style: str = "", level: Level = "info") -> None:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, default=str, allow_nan=False))
-
-
-def json_rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
-    """Return a frame's rows, with null for the NaN and infinity that JSON lacks."""
-    numbers = pl.col(pl.Float32, pl.Float64)
-    return frame.with_columns(pl.when(numbers.is_finite()).then(numbers).name.keep()).to_dicts()
+    """Print a value as JSON. A frame becomes its rows, and NaN and infinity become null."""
+    plain = to_jsonable_python(value, inf_nan_mode="null", fallback=pl.DataFrame.to_dicts)
+    print(json.dumps(plain, indent=2, allow_nan=False))
 
 
 def frame_table(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> Table:
@@ -64,7 +60,7 @@ def frame_table(frame: pl.DataFrame, title: str | None = None, decimals: int = 3
             text(name), justify="right" if dtype.is_numeric() else "left", overflow="fold"
         )
     for row in frame.iter_rows():
-        table.add_row(*_cells(row, decimals))
+        table.add_row(*(text(_cell(value, decimals)) for value in row))
     return table
 
 
@@ -74,16 +70,12 @@ def print_frame(frame: pl.DataFrame, title: str | None = None, decimals: int = 3
     console.print(frame_table(frame, title, decimals))
 
 
-def _cells(row: Sequence[object], decimals: int) -> Iterable[Text]:
-    for value in row:
-        if value is None or value != value:
-            yield text("-")
-        elif isinstance(value, float):
-            yield text(significant(value, decimals))
-        elif isinstance(value, int) and not isinstance(value, bool):
-            yield text(f"{value:,}")
-        else:
-            yield text(value)
+def _cell(value: object, decimals: int) -> str:
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, float):
+        return significant(value, decimals)
+    return f"{value:,}" if type(value) is int else str(value)
 
 
 def duration(seconds: float) -> str:

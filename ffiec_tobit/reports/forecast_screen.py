@@ -16,16 +16,18 @@ from ffiec_tobit.results.cautions import assumptions, cautions
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 
 Line = tuple[str, str]
-"""A line is its text and its style."""
+"""A line's text and its style."""
 
 # The shell's prompt takes the last line.
 _LINES, _WIDTH = 23, 80
-_LEAST_WATCHED, _MOST_WATCHED = 2, 6
 _BLANK: Line = ("", "")
+# The lines between blocks and the number of banks to watch, from the roomiest to the tightest.
+_LAYOUTS = [([_BLANK], n) for n in (6, 5, 4, 3)] + [([], n) for n in (6, 5, 4, 3, 2)]
 
 
 def print_forecast(forecast: ForecastSummary, closing: Sequence[Line]) -> None:
     """Print a forecast. `closing` says how the run went, and where its results are."""
+    shown = forecast.model, forecast.bank_model
     opening = [(sentence, "bold red") for sentence in cautions(forecast.run)]
     if record := sentences.last_outcome(forecast):
         opening.append((record.claim, ""))
@@ -33,24 +35,18 @@ def print_forecast(forecast: ForecastSummary, closing: Sequence[Line]) -> None:
         opening.append((revision, ""))
     if headline := sentences.headline(forecast):
         fits = forecast.run.all_fits.filter(start=forecast.start)
-        doubt = unconverged(
-            fits.filter(pl.col("model").is_in([forecast.model, forecast.bank_model]))
-        )
+        doubt = unconverged(fits.filter(pl.col("model").is_in(shown)))
         claim = f"{headline.claim[:-1]}, but {doubt}." if doubt else headline.claim
         simulated = " These are simulated data." if forecast.run.info.simulated else ""
         opening += [(claim, "bold"), (headline.detail + simulated, "")]
     notes = [(sentence, "dim") for sentence in assumptions(forecast.run)]
     categories, watched = _categories(forecast), _watched(forecast)
-
-    def screen(n_watched: int, gap: list[Line]) -> list[Line]:
+    for gap, n_watched in _LAYOUTS:
         blocks = opening, categories, watched[: 1 + 2 * n_watched], [*notes, *closing]
-        return [line for block in blocks if block for line in (*gap, *block)][len(gap) :]
-
-    sizes = range(_MOST_WATCHED, _LEAST_WATCHED, -1)
-    choices = [screen(n, gap) for gap in ([_BLANK], []) for n in sizes] + [
-        screen(_LEAST_WATCHED, [])
-    ]
-    _print(next((each for each in choices if len(_wrapped(each)) <= _LINES), choices[-1]))
+        screen = [line for block in blocks if block for line in (*gap, *block)][len(gap) :]
+        if len(_wrapped(screen)) <= _LINES:
+            break
+    _print(screen)
 
 
 def print_bank(forecast: ForecastSummary, view: BankView) -> None:
@@ -123,10 +119,9 @@ def _watched(forecast: ForecastSummary) -> list[Line]:
     if not forecast.banks.height:
         lines = [(f"Loan books to watch in {forecast.targets[0]}", "bold")]
         for book in rows:
-            why = (
-                f"{short_money(book['expected_dollars'])} on {book['category']}, {book['bp']:,.0f}"
-            )
-            lines += [(_name(book), ""), (f"    {why} basis points of assets", "dim")]
+            loss = f"{short_money(book['expected_dollars'])} on {book['category']}"
+            why = f"{loss}, {book['bp']:,.0f} basis points of assets"
+            lines += [(_name(book), ""), (f"    {why}", "dim")]
         return lines
     lines = [("Banks to watch, by the threat to their capital. No prediction of failure", "bold")]
     for bank in rows:

@@ -5,15 +5,7 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.core.wording import STEPPED_SCORES, count, unconverged
-from ffiec_tobit.reports.console import (
-    duration,
-    frame_table,
-    json_rows,
-    print_frame,
-    print_json,
-    say,
-    stdout,
-)
+from ffiec_tobit.reports.console import duration, frame_table, print_frame, print_json, say, stdout
 from ffiec_tobit.reports.forecast_screen import Line, print_forecast
 from ffiec_tobit.reports.run_view import describe_trouble
 from ffiec_tobit.results.cautions import assumptions, cautions, doubtful_fits
@@ -21,11 +13,10 @@ from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.summaries import closing_tables, forecast_tables
-from ffiec_tobit.storage.locations import Location
 
 _MOST_TROUBLES_SHOWN = 5
 # On a narrow terminal, fewer columns read better than folded ones.
-_FIRST_TO_GO = (["coverage_pointwise", "length_pointwise"], ["n"], ["rmse"])
+_FIRST_TO_GO = (["cover\npoint", "length\npoint"], ["n"], ["rmse"])
 _HEADERS = {
     "coverage_average": "cover\navg",
     "length_average": "length\navg",
@@ -59,7 +50,7 @@ def print_plan(plan: pl.DataFrame, *, as_json: bool) -> None:
         "estimated_seconds": missing["estimated_seconds"].sum(),
     }
     if as_json:
-        print_json(summary | {"skipped": skipped.to_dicts(), "plan": fits.to_dicts()})
+        print_json(summary | {"skipped": skipped, "plan": fits})
         return
     print_frame(fits.drop("key"), "Fits, longest first", decimals=1)
     say("")
@@ -74,7 +65,7 @@ def print_plan(plan: pl.DataFrame, *, as_json: bool) -> None:
 
 def print_comparison(differences: pl.DataFrame, *, as_json: bool) -> None:
     if as_json:
-        print_json(json_rows(differences))
+        print_json(differences)
         return
     marks = pl.col("unconverged") + pl.col("baseline_unconverged") > 0
     table = differences.with_columns(
@@ -108,7 +99,7 @@ def _describe_run(run: Run, forecast: ForecastSummary | None) -> dict[str, Any]:
         **_statuses(run),
         "skipped": run.info.skipped,
         "troubled": _troubled(run),
-        **{name: json_rows(table) for name, table in tables.items()},
+        **tables,
         **({"report": page} if (page := _report(run)) else {}),
     }
 
@@ -124,9 +115,9 @@ def _troubled(run: Run) -> list[dict[str, Any]]:
     return fits.select("model", "category", "start", "status", "message").to_dicts()
 
 
-def _report(run: Run) -> Location | None:
+def _report(run: Run) -> str | None:
     has_report = run.info.pipeline is not None and run.info.pipeline.report
-    return (run.path / REPORT).absolute() if has_report else None
+    return str((run.path / REPORT).absolute()) if has_report else None
 
 
 def _print_tables(run: Run) -> None:
@@ -187,15 +178,13 @@ def _closing_lines(run: Run) -> list[Line]:
 
 
 def _compact(table: pl.DataFrame) -> pl.DataFrame:
+    """Shorten a table's headers, and drop the columns that a terminal has no room for."""
+    table = table.rename(_HEADERS, strict=False)
     if "horizon" in table.columns and (table["horizon"] == 1).all():
         table = table.drop("horizon")
     unlimited = stdout.options.update_width(10_000)
     for columns in _FIRST_TO_GO:
-        width = stdout.measure(frame_table(_headed(table)), options=unlimited).maximum
+        width = stdout.measure(frame_table(table), options=unlimited).maximum
         if stdout.is_terminal and width > stdout.width:
             table = table.drop(columns, strict=False)
-    return _headed(table)
-
-
-def _headed(table: pl.DataFrame) -> pl.DataFrame:
-    return table.rename(_HEADERS, strict=False)
+    return table

@@ -76,7 +76,7 @@ def describe_trouble(fit: Mapping[str, Any]) -> str:
 
 
 class _ProgressView:
-    """It redraws a live view or logs a line at each new stage, and otherwise now and then."""
+    """The callback that redraws a live view or logs a line, at each new stage and now and then."""
 
     def __init__(self, live: Live | None) -> None:
         self._live, self._stage, self._shown_at = live, "", 0.0
@@ -192,7 +192,7 @@ def best_model(category: CategoryProgress) -> tuple[str, float] | None:
 
 
 def _dashboard(progress: RunProgress) -> str:
-    """A local cluster serves its dashboard only if bokeh is installed."""
+    """Return the dashboard's line, or nothing. A local cluster serves one only with bokeh."""
     if not progress.dashboard or ("127.0.0.1" in progress.dashboard and not find_spec("bokeh")):
         return ""
     return f"Dashboard: {progress.dashboard}"

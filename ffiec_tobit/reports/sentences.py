@@ -23,8 +23,10 @@ _MARKS = {"is_new": "new", "merged": "recent merger"}
 
 
 class Statement(NamedTuple):
+    """A claim, and the sentences that qualify it."""
+
     claim: str
-    detail: str = ""
+    detail: str
 
 
 class Fact(NamedTuple):
@@ -51,7 +53,7 @@ def headline(forecast: ForecastSummary) -> Statement | None:
             f"That is {expected / last['loan_dollars']:.2%} of {count(last['n_banks'], 'bank')}' "
             f"loans, by {forecast.bank_model}, if a quarter's net recovery counts as zero."
         )
-        return Statement(claim, detail + _from_scenario(forecast, totals) + _left_out(forecast))
+        return Statement(claim, detail + _qualifiers(forecast, totals))
     if (books := forecast.categories).is_empty():
         return None
     if WHOLE_BOOK in books["category"]:  # which holds every other
@@ -67,7 +69,7 @@ def headline(forecast: ForecastSummary) -> Statement | None:
         f"By {forecast.model}, {listed(books['category'].to_list())} loans lose "
         f"{short_money(float(books['expected_dollars'].sum()))} in {span(forecast.targets)}."
     )
-    return Statement(claim, detail + _from_scenario(forecast, books) + _left_out(forecast))
+    return Statement(claim, detail + _qualifiers(forecast, books))
 
 
 def newest_outcome(record: pl.DataFrame, origin: str) -> dict[str, Any]:
@@ -102,9 +104,9 @@ def revision(forecast: ForecastSummary) -> str:
     if (change := forecast.revision) and change.before > 0:
         parts.append(f"{span(change.targets)} is revised {change.now / change.before - 1:+.0%}")
     if forecast.banks.height and forecast.banks["is_new"].count():
-        parts.append(
-            f"{forecast.banks['is_new'].sum()} of {WATCH_LIST_LENGTH} banks to watch are new"
-        )
+        n_new = forecast.banks["is_new"].sum()
+        verb = "is" if n_new == 1 else "are"
+        parts.append(f"{n_new} of {WATCH_LIST_LENGTH} banks to watch {verb} new")
     if not (forecast.previous and parts):
         return ""
     return f"Since {forecast.previous.origin}: {'; '.join(parts)}."
@@ -127,29 +129,26 @@ def bank_facts(forecast: ForecastSummary, bank: dict[str, Any]) -> list[Fact]:
     def share(part: float | None, whole: float | None) -> str:
         return f"{part / whole:.1%}" if part is not None and whole and whole > 0 else "unknown"
 
-    def percentile(value: float | None) -> str:
+    def percentile(name: str) -> str:
+        value = bank[f"{name}_percentile"]
         return "" if value is None else str(min(int(value), 99))
 
+    def against(whole: float | None) -> str:
+        return "unknown" if whole is None else f"{share(expected, whole)} of {short_money(whole)}"
+
     expected, chance = bank["expected_dollars"], bank["p_over_allowance"]
+    interval = between(bank["q05_dollars"], bank["q95_dollars"])
+    more = "" if chance is None else f"; {chance:.0%} chance of more"
     facts = [
-        Fact(
-            f"Net losses, {span(forecast.targets)}",
-            f"{short_money(expected)} (90%: {between(bank['q05_dollars'], bank['q95_dollars'])})",
-        )
+        Fact(f"Net losses, {span(forecast.targets)}", f"{short_money(expected)} (90%: {interval})"),
+        Fact("Against its loans", against(bank["loan_dollars"]), percentile("peer")),
+        Fact("Against its allowance", against(bank["allowance_dollars"]) + more),
+        Fact("Against its equity", against(bank["equity_dollars"])),
     ]
     if forecast.has_scenario:
-        facts.append(Fact("Without the scenario", short_money(bank["baseline_dollars"])))
-    for name in ("loan", "allowance", "equity"):
-        whole = bank[f"{name}_dollars"]
-        value = "unknown" if whole is None else f"{share(expected, whole)} of {short_money(whole)}"
-        if name == "allowance" and chance is not None:
-            value += f"; {chance:.0%} chance of more"
-        if name == "loan":
-            facts.append(Fact("Against its loans", value, percentile(bank["peer_percentile"])))
-        else:
-            facts.append(Fact(f"Against its {name}", value))
+        facts.insert(1, Fact("Without the scenario", short_money(bank["baseline_dollars"])))
     return facts + [
-        Fact(ratio.label, share(bank[name], 1), percentile(bank[f"{name}_percentile"]))
+        Fact(ratio.label, share(bank[name], 1), percentile(name))
         for name, ratio in RISK_RATIOS.items()
     ]
 
@@ -158,25 +157,21 @@ def standing(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
     """State a bank's rank and, if it is on the watch list, why."""
     rank = f"Rank {bank['rank']:,} of {forecast.banks.height:,}, threat {threat(bank)}"
     rank += "".join(f", {mark}" for mark in marks(bank))
-    return (
-        f"{rank}. Watch: {', '.join(bank['reasons'])}."
-        if bank["rank"] <= WATCH_LIST_LENGTH
-        else f"{rank}."
-    )
+    if bank["rank"] > WATCH_LIST_LENGTH:
+        return f"{rank}."
+    return f"{rank}. Watch: {', '.join(bank['reasons'])}."
 
 
 def between(low: float, high: float) -> str:
     return f"{short_money(low)} to {short_money(high)}"
 
 
-def _left_out(forecast: ForecastSummary) -> str:
-    return f" {sentence}" if (sentence := coverage(forecast.run)) else ""
-
-
-def _from_scenario(forecast: ForecastSummary, rows: pl.DataFrame) -> str:
+def _qualifiers(forecast: ForecastSummary, rows: pl.DataFrame) -> str:
+    """Return sentences on what a scenario adds to these rows, and on the banks that they lack."""
+    left_out = f" {sentence}" if (sentence := coverage(forecast.run)) else ""
     if not forecast.has_scenario:
-        return ""
+        return left_out
     change = float(rows["expected_dollars_change"].sum())
     verb = "takes away" if change < 0 else "adds"
     name = f" ({name})" if (name := forecast.settings.scenario_name) else ""
-    return f" The scenario {verb} {short_money(abs(change))}{name}."
+    return f" The scenario {verb} {short_money(abs(change))}{name}.{left_out}"

@@ -1,14 +1,12 @@
 """The console's view of a store: an update, the quality report and a window's selection."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
-from pydantic_core import to_jsonable_python
 
 from ffiec_tobit.core.quarters import parse_quarter, spans
-from ffiec_tobit.core.wording import count, lacking_states
+from ffiec_tobit.core.wording import count, first_few, lacking_states
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.reports.console import note, print_frame, print_json, say
 from ffiec_tobit.store.ingest import IngestReport
@@ -18,13 +16,11 @@ from ffiec_tobit.store.status import SourceCoverage, Status
 if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
     from ffiec_tobit.store.refresh import RefreshReport
 
-_MAX_LISTED = 8
 
-
-def print_ingest(report: IngestReport, *, as_json: bool = False, dry_run: bool = False) -> None:
+def print_ingest(report: IngestReport, *, as_json: bool, dry_run: bool) -> None:
     """Print what an ingest skipped and changed, and what its checks found."""
     if as_json:
-        print_json(_ingest_figures(report, dry_run))
+        print_json(_figures(report, dry_run))
         return
     for skipped in report.skipped:
         say(f"Skipped {skipped.label}: {skipped.reason}.", "yellow")
@@ -42,19 +38,18 @@ def print_ingest(report: IngestReport, *, as_json: bool = False, dry_run: bool =
         say("This was a dry run, so nothing was stored.", "bold")
 
 
-def print_refresh(report: "RefreshReport", *, as_json: bool = False, dry_run: bool = False) -> None:
+def print_refresh(report: "RefreshReport", *, as_json: bool, dry_run: bool) -> None:
     """Print a refresh's downloads and failures, and then its ingest."""
     if as_json:
         files = {"downloaded": report.downloaded, "unchanged": report.unchanged}
-        failures = list(map(asdict, report.failures))
-        print_json(files | {"failures": failures} | _ingest_figures(report.ingested, dry_run))
+        print_json({**files, "failures": report.failures, **_figures(report.ingested, dry_run)})
     else:
         say(
             f"Files: {len(report.downloaded)} new or revised, {len(report.unchanged)} unchanged, "
             f"{len(report.failures)} failed."
         )
         if report.ingested.changes or not report.failures:
-            print_ingest(report.ingested, dry_run=dry_run)
+            print_ingest(report.ingested, as_json=False, dry_run=dry_run)
     for failure in report.failures:
         note(failure.message, "red", "error")
 
@@ -78,7 +73,7 @@ def print_status(status: Status) -> None:
             f"\nHome states in {markets.quarter}: {markets.from_deposits:,} from deposits, "
             f"{markets.from_head_office:,} from the head office."
         )
-        say(f"Banks with no market: {_some(markets.no_market) or 'none'}.")
+        say(f"Banks with no market: {first_few(markets.no_market) or 'none'}.")
         if markets.states_lacking:
             say(lacking_states(markets.states_lacking), "yellow")
         mergers = [f"{n:,} {kind}" for kind, n in status.mergers.items() if n]
@@ -87,13 +82,13 @@ def print_status(status: Status) -> None:
         repairs = [f"{name} ({n:,})" for name, n in status.repairs.items()]
         say(f"Repairs: {', '.join(repairs) or 'none'}.")
         empty = [f"{code} ({quarters})" for code, quarters in status.empty_items.items()]
-        say(f"Items that turned up empty: {_some(empty) or 'none'}.", "yellow" if empty else "")
+        say(f"Items that turned up empty: {first_few(empty) or 'none'}.", "yellow" if empty else "")
     if status.all_items:
         say(f"Every item is kept for {status.all_items}.")
     if status.unread:
         say(
-            f"{len(status.unread):,} columns were never read ({_some(list(status.unread))}), in "
-            f"{status.to_read_again}. They and what needs them, such as net rates and the whole "
+            f"{len(status.unread):,} columns were never read ({first_few(list(status.unread))}), "
+            f"in {status.to_read_again}. They and what needs them, such as net rates and the whole "
             "book, are null until you ingest those call reports again.",
             "yellow",
         )
@@ -118,8 +113,8 @@ def print_selection(sample: Sample) -> None:
     print_frame(steps, f"{sample.category}, {sample.start} to {origin}")
 
 
-def _ingest_figures(report: IngestReport, dry_run: bool) -> dict[str, Any]:
-    return {"changed": bool(report.changes), **to_jsonable_python(report), "dry_run": dry_run}
+def _figures(report: IngestReport, dry_run: bool) -> dict[str, Any]:
+    return {"changed": bool(report.changes), **vars(report), "dry_run": dry_run}
 
 
 def _print_windows(status: Status) -> None:
@@ -142,8 +137,8 @@ def _coverage_row(name: str, coverage: SourceCoverage) -> dict[str, str]:
         "source": name,
         "first": coverage.first or "-",
         "last": coverage.last or "-",
-        "gaps": _some(coverage.gaps),
-        "states behind": _some(coverage.states_behind),
+        "gaps": first_few(coverage.gaps),
+        "states behind": first_few(coverage.states_behind),
     }
 
 
@@ -154,7 +149,7 @@ def _print_changes(changes: Mapping[str, Change]) -> None:
         if not table.startswith(SCHEDULE)  # their dictionary stands for them
     ]
     if not rows:
-        say(f"Changed {_some(list(changes))}.")
+        say(f"Changed {first_few(list(changes))}.")
         return
     frame = pl.DataFrame(rows)
     print_frame(frame.select(column for column in frame if (column != "").any()))
@@ -166,10 +161,3 @@ def _partitions(names: Sequence[str]) -> str:
     if all(name.isdigit() for name in names):
         return spans(map(int, names), str)
     return spans(map(parse_quarter, names))
-
-
-def _some(values: Sequence[object]) -> str:
-    """Return the first few values as text. The JSON report has them all."""
-    listed = ", ".join(map(str, values[:_MAX_LISTED]))
-    n_more = len(values) - _MAX_LISTED
-    return f"{listed} and {n_more:,} more" if n_more > 0 else listed

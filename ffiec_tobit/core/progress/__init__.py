@@ -7,7 +7,7 @@
 from collections.abc import Callable
 
 StepCallback = Callable[[int, int, str], None]
-"""It is called with the steps done, the steps in all, and what the last step was about."""
+"""A callback that takes the steps done, the steps in all, and what the last step was about."""
 
 Notify = Callable[[str], None]
-"""It is called with each warning, as a sentence."""
+"""A callback that takes each warning, as a sentence."""

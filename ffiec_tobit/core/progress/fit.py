@@ -12,7 +12,7 @@ _SECONDS_BETWEEN_REPORTS = 0.5
 
 
 class FitStatus(NamedTuple):
-    """`share` of a fit is done, in `seconds` that leave out loading and compiling code."""
+    """The share of a fit that is done, and its seconds so far, less loading and compiling."""
 
     share: float
     seconds: float
@@ -20,7 +20,7 @@ class FitStatus(NamedTuple):
 
 
 class FitTracker:
-    """It follows one fit, and tells `listener` of its status now and then."""
+    """The progress of one fit, which is reported to `listener` now and then."""
 
     def __init__(self, listener: Callable[[FitStatus], object] = lambda _: None) -> None:
         self.share, self.span = 0.0, (0.0, 1.0)

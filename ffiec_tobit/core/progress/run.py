@@ -56,7 +56,7 @@ class RunProgress:
 
     @property
     def seconds_remaining(self) -> float | None:
-        """It is None while there is no worker, kernels compile, or nothing has been timed."""
+        """The time left, or None while there is no worker, kernels compile or nothing is timed."""
         if not self.threads or self.stage != "fitting":
             return None
         return self.time_left.seconds(self.running, self.threads)

@@ -27,7 +27,7 @@ class RunningFit(NamedTuple):
 
 
 class TimeLeft:
-    """For each model, it keeps discounted sums of the seconds taken and the seconds estimated."""
+    """An estimate from each model's discounted sums of the seconds taken and those planned."""
 
     def __init__(self) -> None:
         self.unfinished: dict[str, PlannedFit] = {}
