@@ -54,6 +54,13 @@ def test_users_text_is_printed_as_it_is(capsys):
     assert all(part in printed for part in ("[b]name", "[red]x :smile: ?[2J", "1,234", "[/bold]"))
 
 
+def test_json_has_a_frames_rows_with_null_for_what_is_not_finite(capsys):
+    frame = pl.DataFrame({"threat": [0.5, float("inf"), None]})
+    console.print_json({"banks": frame, "mean": float("nan")})
+    rows = [{"threat": 0.5}, {"threat": None}, {"threat": None}]
+    assert json.loads(capsys.readouterr().out) == {"banks": rows, "mean": None}
+
+
 def test_redirected_progress_is_a_few_plain_lines(capsys, monkeypatch):
     monkeypatch.setattr(run_view, "SECONDS_BETWEEN_LINES", 1e9)
     with run_view.step_view("ingest") as step:
