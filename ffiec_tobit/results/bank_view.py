@@ -101,13 +101,13 @@ def bank_categories(forecast: ForecastSummary) -> pl.DataFrame:
     if (forecasts := forecast.rows("forecasts")).is_empty():
         return forecasts
     keys, history = ["unit", "category"], forecast.rows("history")
-    past = history.filter(pl.col("horizon") > -4).group_by(keys).agg(past_rate=pl.col("y").mean())
-    ahead = forecasts.group_by(keys).agg(
-        pl.col("loan_dollars").first(),
-        pl.col("mean").mean(),
-        pl.col("expected_dollars", "expected_dollars_change").sum(),
+    dollars = pl.col("expected_dollars", "expected_dollars_change")
+    # Lists keep the order of the sums, and with it their last digits, the same in every run.
+    past = history.filter(pl.col("horizon") > -4).group_by(keys).agg(past_rate="y")
+    ahead = forecasts.group_by(keys).agg(pl.col("loan_dollars").first(), "mean", dollars)
+    rows = past.join(ahead, on=keys, how="right").with_columns(
+        pl.col("past_rate", "mean").list.mean(), dollars.list.sum()
     )
-    rows = past.join(ahead, on=keys, how="right")
     return rows.select(*keys, pl.exclude(keys)).sort(
         "unit", -pl.col("expected_dollars"), "category"
     )
