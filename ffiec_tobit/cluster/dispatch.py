@@ -128,6 +128,7 @@ class Dispatcher:
             for result in completed:
                 task, future = self._in_flight.pop(result)
                 future.release()
+                self._reports.pop(str(future.key), None)
                 try:
                     outcome, seconds = result.result()
                 except _DISCONNECTED:

@@ -14,7 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from ffiec_tobit.core.progress import StepCallback
-from ffiec_tobit.core.progress.run import CategoryProgress, RunProgress
+from ffiec_tobit.core.progress.run import RANKED_BY, CategoryProgress, RunProgress
 from ffiec_tobit.core.wording import count
 from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.console import duration, note, stderr, text
@@ -23,7 +23,6 @@ from ffiec_tobit.reports.log import Level, log_event, logs_json
 _SECONDS_BETWEEN_FRAMES, SECONDS_BETWEEN_LINES = 0.2, 5.0
 _MOST_FITS_SHOWN, _SECONDS_OF_A_LONG_FIT = 3, 3.0
 _LEVELS: dict[str, Level] = {"ok": "info", "unconverged": "warning", "failed": "error"}
-_RANKED_BY = ("model", "category", "start", "horizon", "n", "lps")
 _BEST = "best log score so far"
 _STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
 _STEP_TITLES |= {"ingest": "Ingest", "refresh": "Refresh", "report": "Report"}
@@ -187,7 +186,7 @@ def best_model(category: CategoryProgress) -> tuple[str, float] | None:
     """Return the best model so far, and its mean log score."""
     if not category.scores:
         return None
-    ranking = rank_models(pl.DataFrame(category.scores, schema=_RANKED_BY))
+    ranking = rank_models(pl.DataFrame(category.scores, schema=RANKED_BY, orient="row"))
     return ranking["model"][0], ranking["lps"][0]
 
 

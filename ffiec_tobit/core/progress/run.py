@@ -8,15 +8,17 @@ from typing import Any
 
 from ffiec_tobit.core.progress.time_left import RunningFit, TimeLeft
 
+RANKED_BY = ("model", "category", "start", "horizon", "n", "lps")
+
 
 @dataclass
 class CategoryProgress:
-    """One category's fits. `scores` has a row for each scored fit that this run has made."""
+    """One category's fits. `scores` has the `RANKED_BY` cells of each that this run has scored."""
 
     total: int = 0
     done: int = 0
     statuses: Counter[str] = field(default_factory=Counter)
-    scores: list[Mapping[str, Any]] = field(default_factory=list)
+    scores: list[tuple[Any, ...]] = field(default_factory=list)
 
 
 class RunProgress:
@@ -90,7 +92,9 @@ class RunProgress:
         if row["status"] != "ok":
             self.troubled = [*self.troubled[-2:], row]
         if scores.get("lps") is not None:
-            category.scores.append({**row, **scores})
+            # Whole rows would add up over the thousands of fits of a large grid.
+            cells = {**row, **scores}
+            category.scores.append(tuple(cells.get(name) for name in RANKED_BY))
         self._enter_fitting()
 
     def _enter_fitting(self) -> None:
