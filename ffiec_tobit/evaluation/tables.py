@@ -22,12 +22,12 @@ from ffiec_tobit.models.tabulation import quantiles
 from ffiec_tobit.numerics.convergence import ChainDiagnostics
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
-_SET_KINDS = ("average", "pointwise")
+SET_KINDS = ("average", "pointwise")
 _SCORE_GROUPS = ("model", "category", "start", "horizon")
 _SCORES = (
     *("lps", "crps", "rmse", "rmse_zero"),
-    *(f"{measure}_{kind}" for kind in _SET_KINDS for measure in ("coverage", "length")),
-    *(f"share_{name}_{kind}" for kind in _SET_KINDS for name in SET_FORMS),
+    *(f"{measure}_{kind}" for kind in SET_KINDS for measure in ("coverage", "length")),
+    *(f"share_{name}_{kind}" for kind in SET_KINDS for name in SET_FORMS),
 )
 
 _NUMBER = pl.Float64()
@@ -35,7 +35,7 @@ _SET = pl.Struct(
     {"has_zero": pl.Boolean, "intervals": pl.List(pl.Struct({"lower": _NUMBER, "upper": _NUMBER}))}
 )
 _FORECASTS = ("observed", "mean", "p_zero", *_QUANTILES, "log_score", "crps", "pit")
-_SETS = tuple(f"set_{kind}" for kind in _SET_KINDS)
+_SETS = tuple(f"set_{kind}" for kind in SET_KINDS)
 _SUMMARIES = ("mean", "sd", "q05", "q95", "ess_bulk", "rhat")
 
 FORECAST_SCHEMA = pl.Schema(dict.fromkeys(_FORECASTS, _NUMBER) | dict.fromkeys(_SETS, _SET))
@@ -138,7 +138,7 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
         "rmse": _root_mean_square(observed - scored["mean"].to_numpy()),
         "rmse_zero": _root_mean_square((observed == 0) - scored["p_zero"].to_numpy()),
     }
-    for kind in _SET_KINDS:
+    for kind in SET_KINDS:
         sets = pl.col(f"set_{kind}")
         covered, lengths, forms = scored.select(
             covered=covers(sets, pl.col("observed")), length=length(sets), form=form(sets)

@@ -7,6 +7,7 @@ import polars as pl
 
 from ffiec_tobit.core.wording import plural
 from ffiec_tobit.evaluation.ranking import rank_models
+from ffiec_tobit.evaluation.tables import SET_KINDS
 from ffiec_tobit.reports.html.blocks import Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.plotting import INK, bulk_range, dot_size, reference_line, use_percent
 from ffiec_tobit.reports.html.report_data import ReportData
@@ -14,7 +15,6 @@ from ffiec_tobit.reports.html.report_data import ReportData
 _PIT_BINS = 10
 _MOST_PAIRS = 80
 _COVERAGE_TOLERANCE = 0.02
-_SET_KINDS = ("average", "pointwise")
 _FORMS = {
     "share_empty": "Empty",
     "share_zero": "{0}",
@@ -31,7 +31,7 @@ def section(data: ReportData) -> Section:
     means = data.in_order(rank_models(data.scores, "category"))
     yield data.qualified(_coverage_finding(data, means), data.ranking["model"][0])
     yield _coverage_and_length(data, means)
-    yield Tabs({f"{kind.capitalize()} sets": [_forms(data, means, kind)] for kind in _SET_KINDS})
+    yield Tabs({f"{kind.capitalize()} sets": [_forms(data, means, kind)] for kind in SET_KINDS})
     yield _pit_histograms(data)
 
 
