@@ -13,6 +13,9 @@ from tests.storage.s3_server import s3, s3_server  # noqa: F401
 DATA_VARIABLE = "FFIEC_TOBIT_TEST_DATA"
 SHARED_DATA = Path(os.environ.get(DATA_VARIABLE) or Path(__file__).parents[2] / "shared" / "data")
 
+# No test may find, or write to, the store of whoever runs it.
+os.environ.pop("FFIEC_TOBIT_STORE", None)
+
 
 @pytest.fixture(scope="session")
 def shared_data():

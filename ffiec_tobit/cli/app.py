@@ -1,25 +1,25 @@
 """The commands by name. Exit codes: 0 done, 1 some fits failed, 2 bad input, 130 stopped."""
 
 import atexit
-import errno
 import gc
+import os
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from functools import partial, wraps
 from importlib.metadata import version
 from inspect import Parameter, signature
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import typer
 from typer.core import TyperCommand
 
 from ffiec_tobit.cli import data, fitting, results
+from ffiec_tobit.cli.failures import exit_code
 from ffiec_tobit.cli.flags import with_parameters
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import UsageError
 from ffiec_tobit.core.interrupts import sigterm_as_ctrl_c
 from ffiec_tobit.core.memory import keep_freed_memory
-from ffiec_tobit.reports.log import json_log, log_event, logs_json
 
 app = typer.Typer(
     name="ffiec-tobit",
@@ -30,11 +30,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+# Typer exports only this subclass of its usage error.
+_TyperUsageError: Any = typer.BadParameter.__base__
 
+_LOG_VARIABLE = "FFIEC_TOBIT_LOG_FORMAT"
 _LogFormat = Literal["text", "json"]
 _LogFlag = Annotated[
     _LogFormat,
-    typer.Option(envvar="FFIEC_TOBIT_LOG_FORMAT", help="json makes each line on stderr an object."),
+    typer.Option(envvar=_LOG_VARIABLE, help="json makes each line on stderr an object."),
 ]
 
 
@@ -60,38 +63,12 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def reporting(*, log_format: _LogFormat, **arguments: Any) -> None:
-        with json_log(command.__name__) if log_format == "json" else nullcontext():
-            code = _exit_code(partial(command, **arguments))
-            if logs_json():
-                log_event("exit", f"Exit code {code}", "error" if code else "info", code=code)
-        raise typer.Exit(code)
+        as_json = bool(arguments.get("json") or arguments.get("as_json"))
+        work = partial(command, **arguments)
+        raise typer.Exit(exit_code(work, command.__name__, as_json, log_format == "json"))
 
     flag = Parameter("log_format", Parameter.KEYWORD_ONLY, default="text", annotation=_LogFlag)
     return with_parameters(reporting, [*signature(command).parameters.values(), flag])
-
-
-def _exit_code(command: Callable[[], None]) -> int:
-    from ffiec_tobit.reports.console import note
-
-    try:
-        command()
-        return 0
-    except typer.Exit as stop:
-        return stop.exit_code
-    except KeyboardInterrupt:
-        note("Stopped. Finished work is kept: repeat the command to do the rest.", level="warning")
-        return 130
-    except InputError as error:
-        cause = str(error)
-    except OSError as error:
-        if error.errno == errno.EPIPE:  # The output went into `head`, and Typer ends quietly.
-            raise
-        cause = (
-            f"Cannot use {error.filename or 'a file'}: {error.strerror or error}. "
-            "Check the path, its permissions and the free space, then try again."
-        )
-    note(f"Error: {' '.join(cause.splitlines())}", "red", "error")
-    return 2
 
 
 for _command in (
@@ -127,10 +104,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
         keep_freed_memory()
     try:
         with sigterm_as_ctrl_c():
-            app(arguments, prog_name="ffiec-tobit")
+            return int(app(arguments, prog_name="ffiec-tobit", standalone_mode=False) or 0)
     except SystemExit as stop:
         return int(stop.code or 0)
-    return 0
+    except _TyperUsageError as error:
+        return _report_usage(error, sys.argv[1:] if arguments is None else arguments)
+
+
+def _report_usage(error: Any, arguments: Sequence[str]) -> int:
+    """Report a command line that could not be parsed, in the formats that its words ask for."""
+    words = [part for argument in arguments for part in argument.split("=", 1)]
+    formats = [value for flag, value in pairwise(words) if flag == "--log-format"]
+    as_json = "--json" in words
+    as_log = (formats[-1] if formats else os.environ.get(_LOG_VARIABLE)) == "json"
+    if not (as_json or as_log):
+        error.show()
+        return 2
+
+    def fail() -> None:
+        raise UsageError(error.format_message())
+
+    return exit_code(fail, error.ctx.info_name if error.ctx else words[0], as_json, as_log)
 
 
 if __name__ == "__main__":

@@ -4,12 +4,12 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 import ffiec_tobit as ft
+from ffiec_tobit.cli.failures import PartlyDone
 from ffiec_tobit.cli.flags import JsonFlag, StoreFlag, with_flags
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import CheckError
 from ffiec_tobit.core.keywords import Flag, SettingGroup
 from ffiec_tobit.core.settings import (
     FDIC_KEY_VARIABLE,
@@ -58,7 +58,7 @@ def ingest(
         report = ft.ingest(paths or (), store, progress=step, **settings)
     print_ingest(report, as_json=json, dry_run="dry_run" in settings)
     if report.failed_checks and "force" not in settings:
-        raise InputError(
+        raise CheckError(
             "An ingest would be refused for the failed checks. --force overrides them."
         )
 
@@ -81,7 +81,8 @@ def refresh(
         report = ft.refresh(store, fdic_key=fdic_key, progress=step, **settings)
     print_refresh(report, as_json=json, dry_run="dry_run" in settings)
     if report.failures:
-        raise typer.Exit(1)
+        sources = ", ".join(sorted({failure.source for failure in report.failures}))
+        raise PartlyDone("download", f"Not all of {sources} was refreshed. Try again later.")
 
 
 @with_flags(WindowLength)

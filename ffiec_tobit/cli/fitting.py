@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 import ffiec_tobit as ft
+from ffiec_tobit.cli.failures import PartlyDone
 from ffiec_tobit.cli.flags import StoreFlag, with_flags
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import UsageError
 from ffiec_tobit.core.keywords import Flag
 from ffiec_tobit.core.settings import (
     BacktestSettings,
@@ -95,13 +95,14 @@ def execute(
     **settings: Any,
 ) -> None:
     """Call a function that starts a run and print its summary. Exit with 1 if any of it failed."""
+    from ffiec_tobit.core.wording import count
     from ffiec_tobit.reports import run_summary
     from ffiec_tobit.reports.console import note
     from ffiec_tobit.reports.run_view import live_view
 
     if scheduler_file:
         if "scheduler" in settings:
-            raise InputError("Both --scheduler and --scheduler-file were given. Use one of them.")
+            raise UsageError("Both --scheduler and --scheduler-file were given. Use one of them.")
         settings = settings | {"scheduler": scheduler_file}
     with live_view() as progress:
         result = start(
@@ -114,12 +115,9 @@ def execute(
         run_summary.print_plan(result, as_json=as_json)
         return
     run_summary.print_run(result, as_json=as_json)
-    unrefreshed = result.info.pipeline.unrefreshed if result.info.pipeline else []
-    if unrefreshed:
-        note(
-            "Some sources were not refreshed, so the run used the store's older data.",
-            "red",
-            "warning",
-        )
-    if unrefreshed or "failed" in result.all_fits["status"]:
-        raise typer.Exit(1)
+    if n_failed := result.all_fits.filter(status="failed").height:
+        message = f"{count(n_failed, 'fit')} failed. The table `fits` gives the cause."
+        raise PartlyDone("failed_fit", message)
+    if result.info.pipeline and result.info.pipeline.unrefreshed:
+        message = "Some sources were not refreshed, so the run used the store's older data."
+        raise PartlyDone("download", message)

@@ -10,10 +10,14 @@ from pydantic.fields import FieldInfo
 from typer import Option
 
 from ffiec_tobit.core.keywords import Flag, SettingGroup, fields_of, help_of
+from ffiec_tobit.core.settings import STORE_VARIABLE
 
 Command = Callable[..., None]
 
-StoreFlag = Annotated[Path, Option(metavar="FOLDER", help="The store's folder, or its s3:// URL.")]
+StoreFlag = Annotated[
+    Path,
+    Option(metavar="FOLDER", envvar=STORE_VARIABLE, help="The store's folder, or its s3:// URL."),
+]
 JsonFlag = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 

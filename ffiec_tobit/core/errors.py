@@ -6,6 +6,8 @@ import math
 class InputError(ValueError):
     """Bad input or usage. The commands print it as one paragraph, and exit with 2.
 
+    Its `kind` is a word that a program can test. docs/runs.md lists the kinds.
+
     Args:
         message: Names the file or value, the cause and the next step.
 
@@ -18,21 +20,59 @@ class InputError(ValueError):
         There is no store at nowhere. Check the path, ...
     """
 
+    kind = "input"
+
 
 class WrongTableError(InputError):
     """A file resembles an agency's product, but is another table. In a folder it is skipped."""
 
 
+class UsageError(InputError):
+    """A flag or an argument of the command line is missing, unknown or at odds with another."""
+
+    kind = "usage"
+
+
+class NotFoundError(InputError):
+    """There is no such store, version, run, pipeline, bank or file."""
+
+    kind = "not_found"
+
+
+class CheckError(InputError):
+    """An update was refused, as its data failed a check."""
+
+    kind = "failed_check"
+
+
 class DamageError(InputError):
-    """A file of a run folder is lost, or is not as it was written."""
+    """A file of a store or a run folder is lost, or is not as it was written."""
+
+    kind = "damage"
+
+
+class NewerFormatError(InputError):
+    """A store or a run folder was written by a later release."""
+
+    kind = "newer_format"
+
+
+class ClusterError(InputError):
+    """The Dask cluster cannot be reached, was lost, or runs other code."""
+
+    kind = "cluster"
 
 
 class StorageError(InputError):
-    """An object store failed or refused. It says nothing about the file that was being read."""
+    """A disk or an object store failed or refused. It says nothing about what a file holds."""
+
+    kind = "storage"
 
 
 class ConflictError(StorageError):
-    """Another writer has changed what was being read or written there."""
+    """Another writer holds the folder, or has changed what was being read or written there."""
+
+    kind = "conflict"
 
 
 def require_count(name: str, value: int, least: int = 1) -> None:

@@ -19,6 +19,7 @@ from ffiec_tobit.core.sampling import LEAST_SAMPLING, Sampling
 FIRST_QUARTER = "2001Q1"
 """The catalog's item codes hold from here on."""
 FIRST_FDIC_QUARTER = "1984Q1"
+STORE_VARIABLE = "FFIEC_TOBIT_STORE"
 EMAIL_VARIABLE, FDIC_KEY_VARIABLE = "FFIEC_TOBIT_EMAIL", "FFIEC_TOBIT_FDIC_KEY"
 
 _MOST_QUARTERS = 200

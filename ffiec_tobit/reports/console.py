@@ -2,6 +2,9 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import polars as pl
@@ -20,6 +23,8 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
+_held: list[list[Any]] = []
+
 
 def text(value: object, style: str = "") -> Text:
     """Return a value as it reads, with no markup and no terminal escapes."""
@@ -31,10 +36,10 @@ def say(message: object, style: str = "") -> None:
     stdout.print(text(message, style), soft_wrap=True)
 
 
-def note(message: object, style: str = "", level: Level = "info") -> None:
-    """Print progress, a warning or an error on stderr."""
+def note(message: object, style: str = "", level: Level = "info", **fields: Any) -> None:
+    """Print progress, a warning or an error on stderr. Only a JSON log shows the `fields`."""
     if logs_json():
-        log_event("note" if level == "info" else level, str(message), level)
+        log_event("note" if level == "info" else level, str(message), level, **fields)
     else:
         stderr.print(text(message, style), soft_wrap=True)
 
@@ -42,7 +47,23 @@ def note(message: object, style: str = "", level: Level = "info") -> None:
 def print_json(value: Any) -> None:
     """Print a value as JSON. A frame becomes its rows, and NaN and infinity become null."""
     plain = to_jsonable_python(value, inf_nan_mode="null", fallback=pl.DataFrame.to_dicts)
-    print(json.dumps(plain, indent=2, allow_nan=False))
+    if _held:
+        _held[-1].append(plain)
+    else:
+        print(json.dumps(plain, indent=2, allow_nan=False))
+
+
+@contextmanager
+def one_document() -> Iterator[None]:
+    """Hold back what `print_json` is given, so that a result and an error make one document."""
+    parts: list[Any] = []
+    _held.append(parts)
+    try:
+        yield
+    finally:
+        _held.pop()
+    if parts:
+        print_json(reduce(lambda a, b: a | b if isinstance(a, dict) else b, parts))
 
 
 def frame_table(frame: pl.DataFrame, title: str | None = None, decimals: int = 3) -> Table:

@@ -41,6 +41,8 @@ class BankView:
 class SeveralBanks(InputError):
     """Several banks fit a name. `banks` has the `unit`, `name`, `city` and `state` of each."""
 
+    kind = "ambiguous"
+
     def __init__(self, name: str, banks: pl.DataFrame) -> None:
         places = [f"{bank['unit']} ({place_of(bank)})" for bank in banks.iter_rows(named=True)]
         super().__init__(

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ffiec_tobit.core.errors import ConflictError, InputError, StorageError
+from ffiec_tobit.core.errors import ConflictError, StorageError
 from ffiec_tobit.storage.s3_path import S3Path
 
 SECONDS_BETWEEN_RENEWALS = 2.0
@@ -84,10 +84,10 @@ class Lease:
 
 @contextmanager
 def leased(file: S3Path, if_taken: str) -> Iterator[Lease]:
-    """Hold a lease, which a thread renews, or raise an `InputError` that says `if_taken`."""
+    """Hold a lease, which a thread renews, or raise a `ConflictError` that says `if_taken`."""
     lease, ended = Lease(file), threading.Event()
     if not lease.take():
-        raise InputError(if_taken)
+        raise ConflictError(if_taken)
 
     def keep_renewing() -> None:
         while not ended.wait(SECONDS_BETWEEN_RENEWALS):
@@ -99,8 +99,9 @@ def leased(file: S3Path, if_taken: str) -> Iterator[Lease]:
     can_release = True
     try:
         yield lease
-    except StorageError:
-        can_release = False  # It will expire, so the error need not wait for the server again.
+    except StorageError as error:
+        # If the server has failed, the lease may expire, so the error need not wait for it again.
+        can_release = isinstance(error, ConflictError)
         raise
     finally:
         ended.set()

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import filelock
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ConflictError, InputError
 from ffiec_tobit.core.interrupts import sigterm_as_ctrl_c
 from ffiec_tobit.storage.lease import leased
 from ffiec_tobit.storage.locations import Location
@@ -34,7 +34,7 @@ def hold_folder(
     try:
         held = lock.acquire()
     except filelock.Timeout:
-        raise InputError(if_taken) from None
+        raise ConflictError(if_taken) from None
     with held, sigterm_as_ctrl_c():
         yield lambda: None
 

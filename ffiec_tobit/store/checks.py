@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffiec_tobit.core.arrays import Bools
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import CheckError, DamageError
 from ffiec_tobit.core.quarters import year_of
 from ffiec_tobit.core.wording import count, listed, significant
 from ffiec_tobit.store.completeness import (
@@ -46,7 +46,7 @@ class FailedCheck:
     message: str
 
 
-class ChecksFailed(InputError):
+class ChecksFailed(CheckError):
     """The refusal of an update. `failed` holds every check that it did not pass."""
 
     def __init__(self, failed: Sequence[FailedCheck]) -> None:
@@ -70,7 +70,7 @@ def check_damage(draft: Draft) -> list[FailedCheck]:
         before, now = draft.before.tables[table][partition], draft.tables[table].get(partition)
         if now is None:
             damage = draft.stored.describe_damage(table, partition)
-            raise InputError(f"{damage} Nothing was stored.")
+            raise DamageError(f"{damage} Nothing was stored.")
         if now.rows < draft.catalog.checks.in_revision * before.rows:
             message = (
                 f"The damaged {table} of {partition} had {before.rows:,} rows, and these files "
