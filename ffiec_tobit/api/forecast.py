@@ -7,7 +7,7 @@ import polars as pl
 from ffiec_tobit.api.backtest import default_models
 from ffiec_tobit.api.scenario_cautions import advice_by_model, beyond_the_data, require_drivers
 from ffiec_tobit.api.starting import start, starts_a_run
-from ffiec_tobit.core.errors import InputError, StorageError
+from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.core.settings import Controls, ForecastSettings, RunSettings
@@ -153,7 +153,7 @@ def _choose_start(books: LoanBooks, origin: str | None) -> int:
         return books.newest_start()
     starts, periods = books.starts(of_each=True), books.window.periods
     if (first := parse_quarter(origin) - periods) not in starts:
-        raise InputError(
+        raise NotFoundError(
             f"The store cannot forecast from {origin}, which needs every source for that quarter "
             f"and the {periods + 1} before. Ingest them, or choose an origin in "
             f"{spans([each + periods for each in starts])}."

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 import yaml
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
 
-from ffiec_tobit.core.errors import InputError, StorageError
+from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.keywords import SettingGroup, cause_of
 from ffiec_tobit.core.settings import (
     BacktestSettings,
@@ -101,7 +101,7 @@ def load_pipeline(name: LocationLike, **overrides: Any) -> Pipeline:
     shipped = shipped_pipelines()
     file = shipped[name] if isinstance(name, str) and name in shipped else locate(name)
     if not file.is_file():
-        raise InputError(
+        raise NotFoundError(
             f"There is no pipeline {name}. Give a YAML file, or one of {', '.join(shipped)}."
         )
     root, keys = _read(file)

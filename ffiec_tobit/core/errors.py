@@ -34,7 +34,7 @@ class UsageError(InputError):
 
 
 class NotFoundError(InputError):
-    """There is no such store, version, run, pipeline, bank or file."""
+    """There is no such store, version, finished run, bank or file, or the store lacks a window."""
 
     kind = "not_found"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.wording import listed, place_of
 from ffiec_tobit.results.forecast_summary import ForecastSummary, open_forecast
 from ffiec_tobit.results.reader import RunLike
@@ -140,7 +140,7 @@ def _find(forecast: ForecastSummary, asked: str) -> dict[str, Any]:
             raise SeveralBanks(asked, pl.DataFrame(found, banks.schema).sort(_PLACE[::-1]))
         if found:
             return found[0]
-    raise InputError(
+    raise NotFoundError(
         f"The forecast in {forecast.run.path} has no bank {asked!r}. It covers those within its "
         f"--size-limit that filed for {forecast.origin}. Try fewer words, or the RSSD id."
     )

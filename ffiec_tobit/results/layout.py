@@ -12,7 +12,7 @@ from typing import NamedTuple
 import polars as pl
 from pydantic import ValidationError
 
-from ffiec_tobit.core.errors import DamageError, InputError
+from ffiec_tobit.core.errors import DamageError, NewerFormatError, NotFoundError
 from ffiec_tobit.results.record import FORMAT, FORMAT_VERSION, RunRecord
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.storage.documents import parse_json
@@ -134,7 +134,7 @@ def read_record(folder: Location) -> RunRecord:
     try:
         text = (folder / RECORD).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(
+        raise NotFoundError(
             f"{folder} is not a run folder: it has no {RECORD}. "
             "Give the folder that was the --out of a run."
         ) from None
@@ -143,7 +143,7 @@ def read_record(folder: Location) -> RunRecord:
         content = parse_json(text)
     if isinstance(content, dict) and content.get("format") == FORMAT:
         if content.get("format_version") != FORMAT_VERSION:
-            raise InputError(
+            raise NewerFormatError(
                 f"The run in {folder} has format version {content.get('format_version')}, and this "
                 f"ffiec-tobit knows version {FORMAT_VERSION}. Upgrade it, or use another folder."
             )
@@ -151,6 +151,6 @@ def read_record(folder: Location) -> RunRecord:
             return RunRecord.model_validate(content)
     if issuer(folder):
         raise damage(folder, RECORD)
-    raise InputError(
+    raise DamageError(
         f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.core.errors import DamageError, InputError
+from ffiec_tobit.core.errors import DamageError, InputError, NotFoundError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import is_intact, name_of
@@ -157,7 +157,7 @@ class Run:
             pattern = f"*.{layout.part_stem(key, start, model)}.nc"
             for file in (self.path / layout.DRAWS).glob(pattern):
                 return file
-        raise InputError(
+        raise NotFoundError(
             f"The run in {self.path} holds no draws of {model} for {category} {start}. Check the "
             "names against its fits, and repeat the run with --keep-draws."
         )
@@ -230,7 +230,7 @@ def open_run(run: RunLike) -> Run:
 def require_finished(run: Run) -> None:
     """Refuse an unfinished run, whose totals and tables would pass for those of all fits."""
     if not run.info.is_finished:
-        raise InputError(
+        raise NotFoundError(
             f"The run in {run.path} is not finished, so its tables lack some fits. Wait for it "
             "or, if it has stopped, repeat its command."
         )

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 import yaml
 
-from ffiec_tobit.core.errors import InputError, StorageError
+from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.quarters import LABEL_PATTERN, quarter_label
 from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.sources.catalog_layout import with_amounts_section
@@ -356,7 +356,7 @@ def _read_sections(path: Location) -> dict[str, Any]:
     try:
         sections = read_yaml(path)
     except OSError as error:
-        raise InputError(
+        raise (NotFoundError if isinstance(error, FileNotFoundError) else InputError)(
             f"Cannot read the catalog {path}: {error.strerror}. Check the path."
         ) from error
     except StorageError:

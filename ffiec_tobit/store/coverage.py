@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.sources.catalog import TO_DATE
 from ffiec_tobit.store.completeness import StoredCompleteness
@@ -64,7 +64,7 @@ class Coverage:
             whole = (start for start in reversed(starts) if not self.shortfall(start + periods))
             return next(whole, starts[-1])
         held = "; ".join(f"{name} for {spans(have)}" for name, have in self.quarters.items())
-        raise InputError(
+        raise NotFoundError(
             f"The store {self.store.path} covers no window: one needs {periods + 2 + n_targets} "
             f"quarters in a row, and it has {held}. {self._remedy() or 'Ingest more quarters.'}"
         )
@@ -88,12 +88,12 @@ class Coverage:
     def require_sources(self) -> None:
         """Raise an `InputError` if a source has no quarter at all."""
         if not self.filed and (remedy := self._remedy()):
-            raise InputError(
+            raise NotFoundError(
                 f"The store {self.store.path} has no {self._measure} charge-offs of "
                 f"{self.category}. {remedy}"
             )
         if absent := [source for source, quarters in self.quarters.items() if not quarters]:
-            raise InputError(
+            raise NotFoundError(
                 f"The store {self.store.path} has no {' and no '.join(absent)}. Ingest the "
                 "agency's file, or run `ffiec-tobit refresh`."
             )
@@ -106,7 +106,7 @@ class Coverage:
             starts = self.starts(periods, n_targets)
             choice = f", or choose a start in {spans(starts)}" if starts else ""
             remedy = self._remedy(lacking.get(CALL_REPORTS, set()))
-            raise InputError(
+            raise NotFoundError(
                 f"The store {self.store.path} does not cover the window that starts in "
                 f"{quarter_label(start)}: it lacks {causes}. Ingest them{choice}. {remedy}".strip()
             )

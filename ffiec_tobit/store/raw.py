@@ -9,7 +9,7 @@ from typing import Annotated
 
 import pydantic
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import DamageError, NewerFormatError, StorageError
 from ffiec_tobit.storage.atomic import move_file, remove_partial_files, write_atomically
 from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
@@ -113,18 +113,20 @@ def _read_index(path: Location) -> _Index:
         if content["format"] <= FORMAT:
             return _Index.model_validate(content)
     except (LookupError, TypeError, ValueError) as error:
-        raise InputError(
+        raise DamageError(
             f"{path}, which lists the downloads and their checksums, is damaged. Restore it, or "
             "delete it and refresh again. The tables do not depend on it."
         ) from error
-    raise InputError(f"{path} was written by a newer ffiec-tobit. Upgrade to refresh this store.")
+    raise NewerFormatError(
+        f"{path} was written by a newer ffiec-tobit. Upgrade to refresh this store."
+    )
 
 
 def _save(path: Location, data: bytes) -> None:
     try:
         write_atomically(path, data)
     except OSError as error:
-        raise InputError(
+        raise StorageError(
             f"Cannot write {path}: {error.strerror}. Check the free space and the permissions, "
             "then refresh again. The store is unchanged, and finished downloads are kept."
         ) from error

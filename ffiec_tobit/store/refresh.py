@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ffiec_tobit.core.errors import InputError, StorageError
+from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.keywords import takes_settings
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import parse_quarter, parse_span
@@ -81,7 +81,7 @@ def refresh(
     recheck_old = _old_quarters(asked.recheck_old or ())
     options = RefreshOptions(asked, catalog, since, recheck_old, fdic_key, force)
     if offline and not (store / RAW / INDEX).is_file():
-        raise InputError(f"{store} holds no downloads. Refresh once without --offline.")
+        raise NotFoundError(f"{store} holds no downloads. Refresh once without --offline.")
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory())) if dry_run else None
         confirm = (lambda: None) if dry_run else stack.enter_context(writer_lock(store))

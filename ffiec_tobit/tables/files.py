@@ -22,7 +22,7 @@ from typing import IO, Any
 
 from isal import isal_zlib
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.s3_path import S3Path
 
@@ -118,8 +118,9 @@ def expand(path: Location) -> Iterator[SourceFile]:
     if not path.is_file():
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
-        cause = "is not an ordinary file" if path.exists() else "does not exist"
-        raise InputError(f"{path} {cause}. Check the path.")
+        if path.exists():
+            raise InputError(f"{path} is not an ordinary file. Check the path.")
+        raise NotFoundError(f"{path} does not exist. Check the path.")
     file = SourceFile(path.name, str(path), path, lambda: path.open("rb"), path.stat().st_size)
     yield from _unpack(file, depth=0)
 

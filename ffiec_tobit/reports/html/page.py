@@ -7,7 +7,7 @@ from importlib.metadata import version
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ConflictError
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.wording import count, listed
 from ffiec_tobit.reports.html.bank_views import bank_views
@@ -72,7 +72,7 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
         if layout.read_record(run.path) == run.info:
             return target
         target.unlink(missing_ok=True)
-    raise InputError(f"The run in {run.path} changed while its report was made. Try again.")
+    raise ConflictError(f"The run in {run.path} changed while its report was made. Try again.")
 
 
 def _render(data: ReportData, progress: StepCallback | None) -> str:
