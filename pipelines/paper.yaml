@@ -1,5 +1,5 @@
 description: The grid of Liu, Moon and Schorfheide, on every window that the store covers.
-store: store
+store: ${FFIEC_TOBIT_STORE:-store}
 out: runs/paper
 
 backtest:

@@ -1,6 +1,7 @@
-"""Carry out a pipeline: fill its store, then make its run and its report."""
+"""Carry out a pipeline: fill its store, then make its run, its report and its files."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -8,13 +9,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from ffiec_tobit.api.backtest import backtest_grid, default_models
+from ffiec_tobit.api.backtest import backtest_grid
 from ffiec_tobit.api.forecast import forecast_grid
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
-from ffiec_tobit.api.pipeline_file import Pipeline, load_pipeline
+from ffiec_tobit.api.pipeline_checks import LATER_TABLES, check_pipeline, require_same_windows
+from ffiec_tobit.api.pipeline_file import load_pipeline
+from ffiec_tobit.api.pipeline_steps import Pipeline
+from ffiec_tobit.api.pipeline_variables import reworded
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress import Notify, StepCallback
@@ -25,23 +28,25 @@ from ffiec_tobit.core.settings import (
     FDIC_KEY_VARIABLE,
     Controls,
     RunSettings,
-    WindowSettings,
+    StepSettings,
 )
-from ffiec_tobit.models.panel import Panel
+from ffiec_tobit.reports.result_files import write_comparison, write_export
+from ffiec_tobit.reports.table_files import write_file
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import PipelineRecord
 from ffiec_tobit.results.writer import RunFolder
-from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.limits import check_size
-from ffiec_tobit.storage.locations import Location, LocationLike
+from ffiec_tobit.runs.planning import PLAN_SCHEMA
+from ffiec_tobit.storage.locations import LocationLike
+from ffiec_tobit.store.checks import ChecksFailed
 from ffiec_tobit.store.fetching import Failure
-from ffiec_tobit.store.ingest import ingest
+from ffiec_tobit.store.ingest import IngestReport, ingest
+from ffiec_tobit.store.reader import is_store
 from ffiec_tobit.store.refresh import refresh
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
 
-@starts_a_run()
+@starts_a_run(StepSettings)
 def run_pipeline(
     pipeline: LocationLike,
     *,
@@ -49,20 +54,20 @@ def run_pipeline(
     out: LocationLike | None = None,
     **settings: Any,
 ) -> Run | pl.DataFrame:
-    """Fill a store, make a run and write its report, as a pipeline says.
+    """Fill a store, make a run and write its report and files, as a pipeline says.
 
-    A keyword that is given replaces the pipeline's own. A source that could not be refreshed
-    gives a warning, and the run goes on with what the store has.
+    A keyword that is given replaces the pipeline's own, in each step that takes it. A source that
+    could not be refreshed gives a warning, and the run goes on with what the store has.
 
     Args:
         pipeline: A YAML file, or one of `demo`, `paper`, `quarterly` and `monte_carlo`.
-        store: The store's folder.
+        store: The store's folder. By default the pipeline's, or else `FFIEC_TOBIT_STORE`.
         out: The run folder.
         **settings
 
     Returns:
-        The `Run`. A dry run neither ingests nor refreshes, and gives a frame instead, with a row
-        for each fit and each `skipped` window.
+        The `Run`. A dry run changes nothing, and gives a frame instead, with a row for each fit and
+        each `skipped` window. It is empty if the store awaits its first refresh.
 
     Example:
         >>> from pathlib import Path
@@ -72,49 +77,72 @@ def run_pipeline(
         >>> ft.run_pipeline("mine.yaml", models="linear-pooled").fits["category"].unique().item()
         'CC'
     """
+    secrets: dict[str, str] = {}
+    steps = load_pipeline(pipeline, secrets, store=store, out=out, **settings)
     controls = Controls.among(settings)
-    folders = {name: path for name, path in (("store", store), ("out", out)) if path is not None}
-    steps = load_pipeline(pipeline, **folders, **RunSettings.share_of(settings))
-    heading = steps.description.strip()
-    on_step = partial(RunProgress(controls.progress, heading).step, "storing")
-
-    with TemporaryDirectory() as scratch:
-        # A dry run takes a real store as it is, and simulates one out of the way.
-        source = steps.model_copy(update={"out": Path(scratch)}) if controls.dry_run else steps
-        failures = _fill_store(source, on_step) if steps.simulate or not controls.dry_run else ()
+    settings = dict(controls) | RunSettings.share_of(dict(steps))
+    on_step = partial(RunProgress(controls.progress, steps.description.strip()).step, "storing")
+    with reworded(secrets):
+        check_pipeline(steps)
+        if controls.dry_run:
+            return _plan(steps, settings, on_step, controls.notify)
+        failures = _fill_store(steps, on_step)
         for failure in failures:
             controls.notify(failure.message)
-        unrefreshed = sorted({failure.source for failure in failures})
-        grid = replace(
-            _grid(source, controls.notify),
-            heading=heading,
-            pipeline=PipelineRecord(report=steps.report, unrefreshed=unrefreshed),
-            finish=_write_report if steps.report else None,
+        record = PipelineRecord(
+            report=steps.report,
+            files=list(map(str, steps.files)),
+            unrefreshed=sorted({failure.source for failure in failures}),
         )
-        return start(grid, steps.out, settings | RunSettings.share_of(dict(steps)))
+        finish = partial(_write_files, steps, controls.notify)
+        grid = replace(_grid(steps, controls.notify), pipeline=record, finish=finish)
+        return start(grid, steps.out, settings)
+
+
+def _plan(
+    steps: Pipeline, settings: Mapping[str, Any], progress: StepCallback, notify: Notify
+) -> Run | pl.DataFrame:
+    """Plan the fits. A store that is still to be made from files is made out of the way."""
+    is_new = steps.store is None or not is_store(steps.store)
+    if is_new and steps.refresh:
+        return pl.DataFrame(schema=PLAN_SCHEMA)
+    if is_new and (steps.simulate or steps.ingest):
+        with TemporaryDirectory() as scratch:
+            source = steps.model_copy(update={"out": Path(scratch), "store": None})
+            with reworded({str(source.store_path): str(steps.store_path)}):
+                _fill_store(source, progress)
+                return start(_grid(source, notify), steps.out, settings)
+    if steps.ingest:
+        _try_ingest(steps, progress, notify)
+    return start(_grid(steps, notify), steps.out, settings)
+
+
+def _try_ingest(steps: Pipeline, progress: StepCallback, notify: Notify) -> None:
+    report = _ingest(steps, progress, dry_run=True)
+    if report.failed_checks:
+        raise ChecksFailed(report.failed_checks)
+    if report.changes:
+        notify(
+            f"The plan is of the store as it is. Ingest would change {', '.join(report.changes)}."
+        )
+
+
+def _ingest(steps: Pipeline, progress: StepCallback, *, dry_run: bool = False) -> IngestReport:
+    keywords: dict[str, Any] = dict(steps.ingest or ()) | {"dry_run": dry_run}
+    return ingest(store=steps.store_path, catalog=steps.catalog, progress=progress, **keywords)
 
 
 def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
     """Simulate, ingest and refresh, and return the downloads that failed."""
-    if steps.monte_carlo:
-        return ()
-    # A fault in the run's settings should show now, not after an hour of downloads.
-    windows = steps.forecast or steps.backtest
-    smallest = Panel(y=np.zeros((1, 2)), x=np.zeros((1, 3, 0)))
-    for name, model in make_models(steps, default_models(windows) if windows else ()).items():
-        check_size(name, model, smallest)
-    folder = RunFolder(
-        steps.out, "backtest" if steps.backtest else "forecast", bool(steps.simulate)
-    )
-    store = _store_path(steps)
+    store = steps.store_path
     if steps.simulate:
         files = steps.out / "agency_files"
-        with folder:
+        with RunFolder(steps.out, steps.command, simulated=True) as folder:
             folder.claim()
             write_agency_files(files, **steps.simulate.model_dump(exclude_none=True))
             ingest(files, store, catalog=steps.catalog, progress=progress)
     if steps.ingest:
-        ingest(steps.ingest, store, catalog=steps.catalog, progress=progress)
+        _ingest(steps, progress)
     if not steps.refresh:
         return ()
     keywords: dict[str, Any] = dict(steps.refresh) | {
@@ -125,25 +153,21 @@ def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
 
 
 def _grid(steps: Pipeline, notify: Notify) -> Grid:
-    if steps.monte_carlo:
-        return monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed)
     grids = []
+    if steps.monte_carlo:
+        grids.append(monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed))
     if steps.backtest:
-        grids.append(backtest_grid(_store_path(steps), steps.backtest, notify))
+        grids.append(backtest_grid(steps.store_path, steps.backtest, notify))
     if steps.forecast:
-        grids.append(forecast_grid(_store_path(steps), steps.forecast, steps, notify))
+        grids.append(forecast_grid(steps.store_path, steps.forecast, steps, notify))
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
-    return replace(grid, simulated=bool(steps.simulate))
+    return replace(grid, simulated=steps.is_simulated, heading=steps.description.strip())
 
 
 def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
     """Return one grid, in which the forecast is the newest window, after those of the backtest."""
     past, ahead = backtest.settings, forecast.settings
-    for name in WindowSettings.model_fields:
-        if name != "horizon" and past[name] != ahead[name]:
-            raise InputError(
-                f"The pipeline's backtest and forecast differ in {name}. Give both the same."
-            )
+    require_same_windows(past, ahead)
     if parse_quarter(past["starts"][-1]) + past["periods"] >= parse_quarter(ahead["origin"]):
         raise InputError(
             f"The pipeline's backtest has windows that end at or after {ahead['origin']}, the "
@@ -162,11 +186,16 @@ def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
     )
 
 
-def _write_report(run: Run, progress: RunProgress) -> None:
-    from ffiec_tobit.reports.html.page import report  # matplotlib loads slowly
+def _write_files(steps: Pipeline, notify: Notify, run: Run, progress: RunProgress) -> None:
+    if steps.report:
+        from ffiec_tobit.reports.html.page import report  # matplotlib loads slowly
 
-    report(run, progress=partial(progress.step, "reporting"))
-
-
-def _store_path(steps: Pipeline) -> Location:
-    return steps.store or steps.out / "store"
+        report(run, progress=partial(progress.step, "reporting"))
+    for export in steps.export:
+        if export.table in LATER_TABLES and export.table not in run.tables:
+            write_file(export.out, b"")
+            notify(f"{export.out} is empty, as no forecast in {run.path} has an outcome yet.")
+        else:
+            write_export(run, **dict(export), notify=notify)
+    if compare := steps.compare:
+        write_comparison(run, *compare.runs, baseline=compare.baseline, out=compare.out)

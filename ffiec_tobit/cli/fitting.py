@@ -1,6 +1,6 @@
 """The commands that start a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +18,7 @@ from ffiec_tobit.core.settings import (
     ForecastSettings,
     PanelSettings,
     RunSettings,
+    StepSettings,
 )
 
 OutFlag = Annotated[
@@ -60,13 +61,16 @@ def fit(
     execute(partial(ft.fit, file, out), **settings)
 
 
-@with_flags(RunSettings, _RunFlags)
+@with_flags(StepSettings, RunSettings, _RunFlags)
 def run(
     pipeline: Annotated[
         str, Argument(help="A YAML file, or one of demo, paper, quarterly and monte_carlo.")
     ],
     store: Annotated[
-        Path | None, Option(metavar="FOLDER", help="The store, in place of the pipeline's.")
+        Path | None,
+        Option(
+            metavar="FOLDER", help="The store, in place of the pipeline's or FFIEC_TOBIT_STORE."
+        ),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="RUN", help="The run folder, in place of the pipeline's.")
@@ -74,7 +78,7 @@ def run(
     **settings: Any,
 ) -> None:
     """Run a pipeline. Flags replace its settings, and these the defaults."""
-    execute(partial(ft.run_pipeline, pipeline, store=store, out=out), **settings)
+    _execute_pipeline(pipeline, store=store, out=out, **settings)
 
 
 @with_flags(RunSettings, _RunFlags)
@@ -85,11 +89,19 @@ def demo(
     **settings: Any,
 ) -> None:
     """Try it on simulated banks: from agency files to a report."""
-    execute(partial(ft.run_pipeline, "demo", out=out), **settings)
+    _execute_pipeline("demo", out=out, **settings)
+
+
+def _execute_pipeline(pipeline: str, **settings: Any) -> None:
+    from ffiec_tobit.api.pipeline_file import load_pipeline
+
+    steps = load_pipeline(pipeline, **settings).step_names if "dry_run" in settings else []
+    execute(partial(ft.run_pipeline, pipeline), steps, **settings)
 
 
 def execute(
     start: Callable[..., Any],
+    steps: Sequence[str] = (),
     scheduler_file: Path | None = None,
     as_json: bool = False,
     **settings: Any,
@@ -112,7 +124,7 @@ def execute(
         )
 
     if settings.get("dry_run"):
-        run_summary.print_plan(result, as_json=as_json)
+        run_summary.print_plan(result, steps, as_json=as_json)
         return
     run_summary.print_run(result, as_json=as_json)
     if n_failed := result.all_fits.filter(status="failed").height:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_args, get_origin
 from pydantic.fields import FieldInfo
 from typer import Option
 
-from ffiec_tobit.core.keywords import Flag, SettingGroup, fields_of, help_of
+from ffiec_tobit.core.keywords import SettingGroup, fields_of, flag_name, flag_of, help_of
 from ffiec_tobit.core.settings import STORE_VARIABLE
 
 Command = Callable[..., None]
@@ -31,7 +31,7 @@ def with_flags(*groups: type[SettingGroup]) -> Callable[[Command], Command]:
             for name, field in fields.items():
                 value = values.pop(name)
                 if value not in (_unset(field), []):
-                    values[name] = _flag(field).parse(value) if isinstance(value, list) else value
+                    values[name] = flag_of(field).parse(value) if isinstance(value, list) else value
             command(**values)
 
         own = inspect.signature(command).parameters.values()
@@ -53,9 +53,9 @@ def with_parameters(command: Command, parameters: list[inspect.Parameter]) -> Co
 
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
-    flag = _flag(field)
+    flag = flag_of(field)
     option = Option(
-        flag.name or f"--{name.replace('_', '-')}",
+        flag_name(name, field),
         metavar=flag.metavar,
         envvar=flag.variable,
         help=help_of(field) + _default_note(field.default),
@@ -64,10 +64,6 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=_unset(field), annotation=annotation
     )
-
-
-def _flag(field: FieldInfo) -> Flag:
-    return next((mark for mark in field.metadata if isinstance(mark, Flag)), Flag())
 
 
 def _unset(field: FieldInfo) -> bool | None:

@@ -1,5 +1,6 @@
 """The commands that read a run."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,6 @@ from typer import Argument, Option
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.flags import JsonFlag
-from ffiec_tobit.core.errors import InputError
 
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder or s3:// URL.")]
 
@@ -59,14 +59,10 @@ def compare(
     json: JsonFlag = False,
 ) -> None:
     """Compare models' scores on the same banks and quarters."""
+    from ffiec_tobit.reports.result_files import write_comparison
     from ffiec_tobit.reports.run_summary import print_comparison
-    from ffiec_tobit.reports.table_files import file_named, write_frame
 
-    target = file_named(out, ".csv") if out else None
-    differences = ft.compare(*runs, baseline=baseline)
-    if target:
-        write_frame(differences, target)
-    print_comparison(differences, as_json=json)
+    print_comparison(write_comparison(*runs, baseline=baseline, out=out), as_json=json)
 
 
 def export(
@@ -79,22 +75,6 @@ def export(
 ) -> None:
     """Write one of a run's tables as CSV, or a forecast as an Excel workbook."""
     from ffiec_tobit.reports.console import note
-    from ffiec_tobit.reports.table_files import file_named, write_frame
-    from ffiec_tobit.results.cautions import coverage
+    from ffiec_tobit.reports.result_files import write_export
 
-    target = file_named(out, ".csv", ".xlsx")
-    if target.suffix.lower() == ".xlsx":
-        if (table, layout) != ("forecasts", "flat"):
-            raise InputError(
-                f"{target} is a workbook of fixed sheets. For one table, write a .csv."
-            )
-        note(f"Wrote {ft.workbook(run, out)}")
-        return
-    rows = ft.export(run, table, layout=layout)
-    write_frame(rows, target)
-    note(f"Wrote {rows.height:,} rows to {target}")
-    opened = ft.Run(run)
-    if n_failed := opened.all_fits.filter(status="failed").height:
-        note(f"The table lacks the results of {n_failed:,} failed fits.", "yellow", "warning")
-    if table.endswith("totals") and (sentence := coverage(opened)):
-        note(sentence, "yellow", "warning")
+    note(write_export(run, out, table, layout, partial(note, style="yellow", level="warning")))

@@ -70,6 +70,14 @@ class Flag:
     variable: str | None = None
 
 
+def flag_of(field: FieldInfo) -> Flag:
+    return next((mark for mark in field.metadata if isinstance(mark, Flag)), Flag())
+
+
+def flag_name(name: str, field: FieldInfo) -> str:
+    return flag_of(field).name or f"--{name.replace('_', '-')}"
+
+
 def cause_of(problem: ErrorDetails) -> str:
     """Return what pydantic or one of our checks found wrong, without a full stop."""
     return problem["msg"].removeprefix("Value error, ").rstrip(".")

@@ -150,6 +150,16 @@ class ForecastSettings(WindowSettings, _Categories):
     its historic table."""
 
 
+class StepSettings(ForecastSettings, BacktestSettings):
+    """The settings of both steps, as flags of a pipeline. Each step checks those that it takes."""
+
+    horizon: int | None = None  # type: ignore[assignment]
+    """How many quarters to forecast."""
+
+    scenario: Annotated[Any, Flag(None, "FILE|realised", list[str], list)] = None
+    """The file of a forecast's scenario, or realised for a backtest."""
+
+
 class PanelSettings(SettingGroup):
     """How a user's long table is read."""
 

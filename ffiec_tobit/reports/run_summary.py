@@ -1,5 +1,6 @@
 """What a command prints of a run: its summary, its plan with `--dry-run`, or a comparison."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
@@ -38,8 +39,8 @@ def print_run(run: Run, *, as_json: bool) -> None:
             say(line, style)
 
 
-def print_plan(plan: pl.DataFrame, *, as_json: bool) -> None:
-    """Print the result of a dry run."""
+def print_plan(plan: pl.DataFrame, steps: Sequence[str] = (), *, as_json: bool) -> None:
+    """Print the result of a dry run, with a pipeline's `steps`. An empty plan awaits its store."""
     fits = plan.filter(pl.col("skipped").is_null()).drop("skipped")
     missing = fits.filter(~pl.col("finished"))
     skipped = plan.drop_nulls("skipped").select("category", "start", reason="skipped")
@@ -50,7 +51,18 @@ def print_plan(plan: pl.DataFrame, *, as_json: bool) -> None:
         "estimated_seconds": missing["estimated_seconds"].sum(),
     }
     if as_json:
-        print_json(summary | {"skipped": skipped, "plan": fits})
+        counts = dict.fromkeys(summary) if plan.is_empty() else summary
+        print_json(
+            counts | {"skipped": skipped, "plan": fits} | ({"steps": steps} if steps else {})
+        )
+        return
+    if steps:
+        say(f"Steps: {', '.join(steps)}.")
+    if plan.is_empty():
+        say(
+            "The file and its settings are valid. There is no store yet, so the fits can be "
+            "planned only after the first refresh. Nothing was downloaded or written."
+        )
         return
     print_frame(fits.drop("key"), "Fits, longest first", decimals=1)
     say("")
@@ -101,6 +113,7 @@ def _describe_run(run: Run, forecast: ForecastSummary | None) -> dict[str, Any]:
         "troubled": _troubled(run),
         **tables,
         **({"report": page} if (page := _report(run)) else {}),
+        **({"files": files} if (files := _files(run)) else {}),
     }
 
 
@@ -118,6 +131,10 @@ def _troubled(run: Run) -> list[dict[str, Any]]:
 def _report(run: Run) -> str | None:
     has_report = run.info.pipeline is not None and run.info.pipeline.report
     return str((run.path / REPORT).absolute()) if has_report else None
+
+
+def _files(run: Run) -> list[str]:
+    return run.info.pipeline.files if run.info.pipeline else []
 
 
 def _print_tables(run: Run) -> None:
@@ -174,6 +191,8 @@ def _closing_lines(run: Run) -> list[Line]:
     lines += [(made, ""), (f"Results are in {run.path}{next_steps}", "bold")]
     if page := _report(run):
         lines.append((f"The report is {page}", "bold"))
+    if files := _files(run):
+        lines.append((f"Wrote {', '.join(files)}", "bold"))
     return lines
 
 

@@ -30,16 +30,20 @@ def export(run: RunLike, table: str = "forecasts", *, layout: str = "flat") -> p
         >>> ft.export(run, layout="statsforecast").columns[:5]
         ['unique_id', 'ds', 'cutoff', 'y', 'linear-bayes']
     """
-    if layout not in ("flat", _STATSFORECAST):
-        raise InputError(f"{layout!r} is not a layout. Choose flat or {_STATSFORECAST}.")
-    if layout == _STATSFORECAST and table != "forecasts":
-        raise InputError(f"Only forecasts have a {_STATSFORECAST} layout. Export {table} flat.")
+    check_layout(table, layout)
     run = open_run(run)
     require_finished(run)
     rows = run.table(table)
     if layout == _STATSFORECAST:
         return _as_statsforecast(rows, one_panel=run.info.command == "fit")
     return rows.select(part for item in rows.schema.items() for part in _flat_columns(*item))
+
+
+def check_layout(table: str, layout: str) -> None:
+    if layout not in ("flat", _STATSFORECAST):
+        raise InputError(f"{layout!r} is not a layout. Choose flat or {_STATSFORECAST}.")
+    if layout == _STATSFORECAST and table != "forecasts":
+        raise InputError(f"Only forecasts have a {_STATSFORECAST} layout. Export {table} flat.")
 
 
 def _flat_columns(name: str, dtype: pl.DataType) -> list[pl.Expr]:

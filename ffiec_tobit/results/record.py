@@ -68,9 +68,10 @@ class Counts(BaseModel):
 
 
 class PipelineRecord(BaseModel):
-    """Whether a pipeline writes a report, and the sources that it could not refresh."""
+    """Whether a pipeline writes a report, its other files, and the sources it could not refresh."""
 
     report: bool = False
+    files: list[str] = []
     unrefreshed: list[str] = []
 
 

@@ -28,7 +28,7 @@ from ffiec_tobit.runs.spool import Spool, pack
 from ffiec_tobit.runs.tasks import FitTask, Job
 from ffiec_tobit.storage.locations import LocationLike
 
-_PLAN_SCHEMA = pl.Schema(
+PLAN_SCHEMA = pl.Schema(
     dict.fromkeys(("model", "category", "start"), pl.String)
     | {"n_units": pl.Int64, "estimated_seconds": pl.Float64, "finished": pl.Boolean}
     | {"key": pl.String, "skipped": pl.String}
@@ -53,7 +53,7 @@ class Plan:
             rows.append(job.labels | {"category": job.subject} | size | state)
         for category, start, reason in self.skipped:
             rows.append({"category": category, "start": start, "skipped": reason})
-        return pl.DataFrame(rows, schema=_PLAN_SCHEMA)
+        return pl.DataFrame(rows, schema=PLAN_SCHEMA)
 
 
 def make_plan(

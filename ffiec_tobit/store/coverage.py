@@ -18,6 +18,15 @@ _SOURCE_OF = {
 }
 
 
+def check_regressors(regressors: Sequence[str]) -> None:
+    for name in regressors:
+        if name not in _SOURCE_OF or list(regressors).count(name) > 1:
+            raise InputError(
+                f"{name!r} is not a regressor, or is named twice. Choose from "
+                f"{', '.join(_SOURCE_OF)}."
+            )
+
+
 class Coverage:
     """The quarters of each source that a store has, for one category and some regressors.
 
@@ -38,12 +47,7 @@ class Coverage:
         *,
         strict: bool = False,
     ) -> None:
-        for name in regressors:
-            if name not in _SOURCE_OF or list(regressors).count(name) > 1:
-                raise InputError(
-                    f"{name!r} is not a regressor, or is named twice. Choose from "
-                    f"{', '.join(_SOURCE_OF)}."
-                )
+        check_regressors(regressors)
         self.store, self.category, self._measure, self._strict = store, category, measure, strict
         self.regressors = store.scan("regressors").select("state", "quarter", *regressors).collect()
         self._completeness = StoredCompleteness(store)

@@ -99,6 +99,13 @@ def refresh(
     return RefreshReport(tuple(new), tuple(fetcher.unchanged), tuple(fetcher.failures), ingested)
 
 
+def check_downloads(asked: DownloadSettings) -> None:
+    """Refuse the names and the quarters that `refresh` would, without contacting anyone."""
+    _source_names(asked.sources)
+    _old_quarters(asked.recheck_old or ())
+    parse_quarter(asked.since)
+
+
 def _source_names(sources: Iterable[str] | None) -> list[str]:
     if sources is None:
         return [name for name, download in DOWNLOADS.items() if not download.on_request]

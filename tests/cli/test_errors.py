@@ -2,11 +2,14 @@
 
 import errno
 import json
+import re
+from pathlib import Path
 
 import pytest
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.results.bank_view import SeveralBanks
 from ffiec_tobit.storage.locking import hold_folder
 from tests.store.small_files import write_deposits
 
@@ -82,3 +85,36 @@ def test_errors_that_are_not_ours_have_a_kind(failure, monkeypatch, raised, expe
 
     monkeypatch.setattr(ft, "status", fail)
     assert failure("status", "--store", "store") == expected
+
+
+@pytest.mark.parametrize(
+    ("record", "kind"),
+    [
+        (None, "not_found"),
+        ("{", "damage"),
+        ('{"format": "ffiec-tobit run", "format_version": 99}', "newer_format"),
+    ],
+)
+def test_a_run_that_cannot_be_read_has_the_same_kind_in_python(tmp_path, failure, record, kind):
+    if record:
+        (tmp_path / "run.json").write_text(record)
+    assert failure("compare", tmp_path) == (2, kind)
+    with pytest.raises(ft.InputError) as refusal:
+        ft.Run(tmp_path)
+    assert refusal.value.kind == kind
+
+
+def test_a_missing_file_is_not_a_wrong_one(tmp_path, failure):
+    arguments = "ingest", tmp_path / "a.csv", "--store", tmp_path / "store"
+    assert failure(*arguments) == (2, "not_found")
+    (tmp_path / "a.csv").write_text("a,b\n1,2\n")
+    assert failure(*arguments) == (2, "input")
+
+
+def test_the_manual_lists_the_kind_of_every_error():
+    def kinds(error):
+        return {error.kind}.union(*map(kinds, error.__subclasses__()))
+
+    page = (Path(__file__).parents[2] / "docs" / "runs.md").read_text()
+    listed = set(re.findall(r"^\| `(\w+)` \| 2 \|", page, re.MULTILINE))
+    assert listed == kinds(ft.InputError) | {SeveralBanks.kind}

@@ -15,6 +15,7 @@ from ffiec_tobit.cli.flags import with_flags
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.keywords import SettingGroup, takes_settings
 from ffiec_tobit.core.settings import BacktestSettings, ForecastSettings, SampleSettings
+from ffiec_tobit.reports import result_files
 
 PACKAGE = Path(ffiec_tobit.__file__).parent
 # Each command's arguments, and the public function that it calls.
@@ -50,7 +51,8 @@ def keywords_given(monkeypatch):
             raise InputError("Far enough.")
 
         with monkeypatch.context() as patch:
-            patch.setitem(vars(ffiec_tobit), name, stand_in)
+            caller = result_files if name in ("export", "compare") else ffiec_tobit
+            patch.setitem(vars(caller), name, stand_in)
             assert main([command, *arguments.split(), *flags]) == 2
         (keywords,) = calls
         return {key: value for key, value in keywords.items() if not callable(value)}

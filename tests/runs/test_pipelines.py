@@ -121,8 +121,9 @@ def test_a_failed_refresh_still_forecasts_but_exits_with_1(
         "ffiec_tobit.api.pipeline.refresh", lambda *_, **__: SimpleNamespace(failures=failures)
     )
     folders = ("--store", small_store, "--out", tmp_path)
-    code, _, stderr = command("run", "quarterly", *folders, "--model", "linear-pooled")
-    assert code == 1
+    code, stdout, stderr = command("run", "quarterly", *folders, "--model=linear-pooled", "--json")
+    result = json.loads(stdout)
+    assert (code, result["error"]["kind"], result["failed"]) == (1, "download", 0)
     assert "BLS refused the download." in stderr
     assert ffiec_tobit.Run(tmp_path).forecasts["horizon"].max() == 4
 

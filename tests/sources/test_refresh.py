@@ -274,3 +274,4 @@ def test_the_result_as_json(store, catalog, capsys):
     assert report["downloaded"] == ["fhfa/hpi_at_state.csv"]
     assert report["changes"]["house_prices"]["added"] == ["all"]
     assert [failure["source"] for failure in report["failures"]] == ["bls"]
+    assert report["error"]["kind"] == "download"

@@ -15,7 +15,6 @@ import pytest
 import yaml
 
 import ffiec_tobit as ft
-from ffiec_tobit.api.pipeline_file import shipped_pipelines
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.storage import lease, s3_bucket
@@ -280,21 +279,22 @@ def test_the_quarterly_job(s3, cluster, client, tmp_path):
     write_agency_files(tmp_path / "served", first="2016Q1", last="2018Q4", n_banks=12)
     agencies = Agencies(tmp_path / "served")
     catalog = agencies.write_catalog(tmp_path / "catalog.yaml", load_catalog())
-    (tmp_path / "job.sh").write_text(re.search(r"```sh\n(#!/bin/sh.*?)```", PAGE, re.S)[1])
+    steps, line = re.search(r"```yaml\n(.*?)```.*?```sh\n(.*?)```", PAGE, re.S).groups()
     asked = {"since": "2016Q1", "sources": ["cdr", "fhfa", "bls"]}
     short = {"refresh": asked, "models": ["linear-pooled"], "scheduler": cluster.address}
     short["forecast"] = {"categories": "CON,ALL", "horizon": 2}
-    pipeline = yaml.safe_load(shipped_pipelines()["quarterly"].read_text()) | short
-    (tmp_path / "short.yaml").write_text(yaml.safe_dump(pipeline))
+    pipeline = yaml.safe_load(steps) | short
+    (tmp_path / "weekly.yaml").write_text(yaml.safe_dump(pipeline))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     try:
         # A store remembers its catalog, which here points to the loopback agencies.
         for store in (f"{s3}/store", tmp_path / "store"):
             ft.ingest(tmp_path / "served" / "fhfa", store, catalog=catalog)
         job = subprocess.run(
-            ["sh", tmp_path / "job.sh", s3, tmp_path / "short.yaml"],
-            env=os.environ | {"PATH": path, "FFIEC_TOBIT_EMAIL": "ana@example.org"},
-            cwd=tmp_path / "served",
+            ["sh", "-c", line],
+            env=os.environ
+            | {"PATH": path, "ROOT": str(s3), "FFIEC_TOBIT_EMAIL": "ana@example.org"},
+            cwd=tmp_path,
             capture_output=True,
             text=True,
             check=False,
@@ -303,7 +303,7 @@ def test_the_quarterly_job(s3, cluster, client, tmp_path):
     finally:
         agencies.close()
     events = list(map(json.loads, job.stderr.splitlines()))
-    assert [each["code"] for each in events if each["event"] == "exit"] == [0, 0], job.stderr
+    assert [each["code"] for each in events if each["event"] == "exit"] == [0], job.stderr
     assert sum(each["event"] == "fit" for each in events) == json.loads(job.stdout)["fitted"] == 3
     assert contents(f"{s3}/store") == contents(tmp_path / "store")
     assert ft.Run(f"{s3}/outlook").issued["2018Q4"].forecasts.height
