@@ -113,7 +113,7 @@ def test_a_dry_run_shows_the_changes_and_force_makes_them(store, tmp_path, capsy
     assert main([*command, "--dry-run", "--json"]) == 2
     planned = json.loads(capsys.readouterr().out)
     assert planned["failed_checks"][0]["partition"] == "2018Q3"
-    assert planned["error"]["kind"] == "failed_check"
+    assert planned.pop("error")["kind"] == "failed_check"
     assert every_byte(store) == before
     assert main([*command, "--force", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == planned | {"dry_run": False}
