@@ -93,6 +93,9 @@ def test_a_bank_is_found_by_id_or_words_and_namesakes_are_listed(run, capsys):
     assert main(["bank", str(run.path), "first", "[red]"]) == 2
     printed = capsys.readouterr()
     assert "TOWN 12" in printed.out and "TOWN 3" in printed.out and "2 banks fit" in printed.err
+    assert main(["bank", str(run.path), "first", "[red]", "--json"]) == 2
+    refusal = json.loads(capsys.readouterr().out)
+    assert (len(refusal["matches"]), refusal["error"]["kind"]) == (2, "ambiguous")
     for asked in ("no such", "", "123"):
         with pytest.raises(ft.InputError, match="has no bank"):
             ft.bank(run, asked)

@@ -71,6 +71,8 @@ def test_a_failed_fit_gives_exit_code_1_and_the_others_go_on(command, hours, tmp
     assert code == 1
     assert "linear-bayes two 2001 failed: " in stdout
     assert pl.read_parquet(tmp_path / "run" / "scores")["model"].to_list() == ["linear-pooled"]
+    stdout = command("fit", tmp_path / "two.csv", "--out", tmp_path / "run", *flags, "--json")[1]
+    assert (json.loads(stdout)["failed"], json.loads(stdout)["error"]["kind"]) == (1, "failed_fit")
 
 
 def test_steps_a_constant_unit_and_an_unconverged_fit_are_all_told(command, hours, tmp_path):
