@@ -1,31 +1,33 @@
-"""Run tasks on a cluster. Any worker may be lost, and a silent scheduler is given up on."""
+"""Run tasks on a cluster. Any worker may pause or be lost, and the scheduler may go silent."""
 
 import asyncio
 import concurrent.futures
 import time
 import uuid
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import dask.config
 from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker
 
-from ffiec_tobit.cluster import worker
+from ffiec_tobit.cluster import installation, worker
+from ffiec_tobit.cluster.pauses import PauseTimeout
 from ffiec_tobit.cluster.pickling import pack_task
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress.fit import FitStatus
+from ffiec_tobit.core.progress.run import WorkerStatus
+from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 
 _FIRST = 10**9
 _DISCONNECTED = concurrent.futures.CancelledError, OSError
 _SECONDS_BETWEEN_UPDATES = 0.5
 _WORKERS_DIED = "Each worker that tried this fit died, perhaps for lack of memory."
 
-OnUpdate = Callable[[Mapping[str, int], Mapping[str, FitStatus]], None]
-"""It is told each worker's number of threads, and the status of each running task by its key."""
+OnUpdate = Callable[[Sequence[WorkerStatus]], None]
 
 
 class Task(Protocol):
@@ -57,6 +59,12 @@ class Task(Protocol):
 SomeTask = TypeVar("SomeTask", bound=Task)
 
 
+class _Report(NamedTuple):
+    received_at: float
+    address: str
+    status: FitStatus
+
+
 class Dispatcher:
     """It runs tasks on one client's workers, a few at a time, so that memory stays flat.
 
@@ -71,13 +79,15 @@ class Dispatcher:
         if client.asynchronous or client.status != "running":
             raise InputError("The Dask client is closed or asynchronous. Pass an open, plain one.")
         self.client, self._data_of = client, data_of
-        self._address = client.scheduler.address
+        self._scheduler, self._address = client.scheduler, client.scheduler.address
         self._modules = tuple(sorted(set(modules)))
-        self._code = worker.installed_code(self._modules)
+        self._code = installation.describe(self._modules)
         self._topic = f"ffiec-tobit-{uuid.uuid4().hex}"
         self._in_flight: dict[concurrent.futures.Future[Any], tuple[Any, Future]] = {}
         self._shared: dict[str, Future] = {}
-        self._reports: dict[str, tuple[float, FitStatus]] = {}
+        self._reports: dict[str, _Report] = {}
+        self._pause_timeout = PauseTimeout()
+        self._trimmed: set[str] = set()
         self.check_installations()
         client.subscribe_topic(self._topic, self._receive)
 
@@ -91,36 +101,45 @@ class Dispatcher:
             self.client.unsubscribe_topic(self._topic)
 
     def check_installations(self) -> None:
-        """Refuse a scheduler that lacks the package, and a worker that has other code."""
+        """Refuse a scheduler that lacks the package, and a worker with other code or libraries."""
         try:
             self._ask(self.client.run_on_scheduler, version, "ffiec-tobit")
         except ImportError:
-            raise self._other_code(
-                f"The scheduler {self._address}", "it lacks ffiec-tobit"
-            ) from None
+            raise _other_installation(f"the scheduler {self._address} lacks ffiec-tobit") from None
         answers = self._ask(
             self.client.run, worker.inspect_worker, self._modules, on_error="return"
         )
         for address, answer in answers.items():
             # A worker that is leaving cannot answer, and will take no fit either.
-            if answer != self._code and not isinstance(answer, OSError):
-                found = answer if isinstance(answer, Exception) else f"it has ffiec-tobit {answer}"
-                raise self._other_code(f"The worker {address}", found)
+            if answer == self._code or isinstance(answer, OSError):
+                continue
+            if isinstance(answer, Exception):
+                raise _other_installation(f"the worker {address} answers: {answer}")
+            raise _other_installation(installation.difference(address, answer, self._code))
 
     def run(
-        self, tasks: Sequence[SomeTask], on_update: OnUpdate, *, is_retry: bool = False
+        self,
+        tasks: Sequence[SomeTask],
+        planned: Mapping[str, PlannedFit],
+        on_update: OnUpdate,
+        *,
+        is_retry: bool = False,
     ) -> Iterator[tuple[SomeTask, Any, float | None]]:
         """Start the tasks in order, and yield each with its outcome as it completes.
 
-        The third value is the task's seconds, if a worker has computed the outcome.
+        The third value is the task's seconds, if a worker has computed the outcome. `planned`
+        describes each task by its key, and `on_update` is told now and then what the workers do.
         """
         waiting, killed, updated_at = deque(tasks), [], -float("inf")
         while waiting or self._in_flight:
             if time.monotonic() - updated_at >= _SECONDS_BETWEEN_UPDATES:
-                threads, updated_at = self._ask(self.client.nthreads), time.monotonic()
-                on_update(threads, dict(self._statuses()))
+                workers = self._ask(self._scheduler.identity)["workers"]
+                statuses, updated_at = self._statuses(workers, planned), time.monotonic()
+                on_update(list(statuses.values()))
+                waiting.extendleft(reversed(self._attend_to_pauses(workers, statuses)))
+                threads = sum(each.threads for each in statuses.values())
             # Each thread has one task running and one at hand. Two more wake an idle cluster.
-            while waiting and len(self._in_flight) < 2 * sum(threads.values()) + 2:
+            while waiting and len(self._in_flight) < 2 * threads + 2:
                 self._submit(waiting.popleft(), priority=len(waiting))
             completed, _ = concurrent.futures.wait(
                 self._in_flight, _SECONDS_BETWEEN_UPDATES, concurrent.futures.FIRST_COMPLETED
@@ -128,13 +147,15 @@ class Dispatcher:
             for result in completed:
                 task, future = self._in_flight.pop(result)
                 future.release()
-                self._reports.pop(str(future.key), None)
+                if report := self._reports.pop(str(future.key), None):
+                    self._trimmed.discard(report.address)
+                self._pause_timeout.reset()
                 try:
                     outcome, seconds = result.result()
                 except _DISCONNECTED:
                     raise self._lost() from None
                 except ImportError as error:
-                    raise self._other_code("A worker", error) from None
+                    raise _other_installation(error) from None
                 except KilledWorker:
                     if not is_retry:
                         killed.append(task)
@@ -145,7 +166,47 @@ class Dispatcher:
                 yield task, outcome, seconds
         # Dask blames every task that a dying worker held. Run alone, only the guilty one fails.
         for task in killed:
-            yield from self.run([task], on_update, is_retry=True)
+            yield from self.run([task], planned, on_update, is_retry=True)
+
+    def _attend_to_pauses(
+        self, workers: Mapping[str, Any], statuses: Mapping[str, WorkerStatus]
+    ) -> list[Any]:
+        """Return the tasks that were taken from paused workers, and must be submitted again."""
+        paused = {address for address, each in statuses.items() if each.is_paused}
+        stalled = {address for address in paused if not statuses[address].running}
+        if untrimmed := list(stalled - self._trimmed):
+            trim = partial(self.client.run, worker.return_freed_memory, on_error="ignore")
+            self._in_background(partial(trim, workers=untrimmed))
+        self._trimmed = stalled
+        # A cluster that has no workers yet is waited for.
+        if workers and stalled == workers.keys():
+            self._pause_timeout.check(workers)
+        else:
+            self._pause_timeout.reset()
+        if not paused or paused == workers.keys():
+            return []
+        assigned = self._ask(self.client.processing)
+        queued = {key for address in paused for key in assigned.get(address, ())}
+        begun = {fit.key for each in statuses.values() for fit, _ in each.running}
+        return self._withdraw(queued, begun)
+
+    def _withdraw(self, queued: set[str], begun: set[str]) -> list[Any]:
+        """Take back the tasks that wait under these keys of Dask's, or for data under them.
+
+        Dask's work stealing leaves a paused worker one task for each thread. It does go on serving
+        the data that it already holds.
+        """
+        unmade = {key for key, future in self._shared.items() if future.key in queued}
+        tasks = []
+        for result, (task, future) in list(self._in_flight.items()):
+            if task.key not in begun and (future.key in queued or unmade.intersection(task.shared)):
+                del self._in_flight[result]
+                result.cancel()
+                future.release()
+                tasks.append(task)
+        for key in unmade:
+            self._shared.pop(key).release()
+        return tasks
 
     def _submit(self, task: Task, priority: int) -> None:
         for key in set(task.shared) - self._shared.keys():
@@ -163,16 +224,29 @@ class Dispatcher:
         return self.client.submit(function, *arguments, priority=priority, pure=False)
 
     def _receive(self, event: tuple[float, Sequence[Any]]) -> None:
-        key, *status = event[1]
-        self._reports[key] = time.monotonic(), FitStatus(*status)
+        key, address, *status = event[1]
+        self._reports[key] = _Report(time.monotonic(), address, FitStatus(*status))
 
-    def _statuses(self) -> Iterator[tuple[str, FitStatus]]:
-        """Yield the last reported status of each task that has begun, brought up to date."""
+    def _statuses(
+        self, workers: Mapping[str, Any], planned: Mapping[str, PlannedFit]
+    ) -> dict[str, WorkerStatus]:
+        """Return each worker by its address, with its tasks' last reports brought up to date."""
+        running = defaultdict(list)
         for task, future in self._in_flight.values():
-            if future.key in self._reports:
-                received_at, status = self._reports[future.key]
+            if future.key in self._reports and not future.done():
+                received_at, address, status = self._reports[future.key]
                 since = 0 if status.is_compiling else time.monotonic() - received_at
-                yield task.key, status._replace(seconds=status.seconds + since)
+                status = status._replace(seconds=status.seconds + since)
+                running[address].append(RunningFit(planned[task.key], status))
+        return {
+            address: WorkerStatus(
+                name=str(info["name"]),
+                threads=info["nthreads"],
+                is_paused=info["status"] == "paused",
+                running=sorted(running[address], key=lambda fit: -fit.status.seconds),
+            )
+            for address, info in workers.items()
+        }
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Call a method of the client, and give up on a scheduler that has gone silent."""
@@ -204,9 +278,10 @@ class Dispatcher:
             "the cluster again and repeat the command to do the rest."
         )
 
-    def _other_code(self, who: str, found: object) -> InputError:
-        return InputError(
-            f"{who} cannot take these fits: {found}, and this machine has ffiec-tobit "
-            f"{self._code}. Install the same on the scheduler and on every worker, restart them "
-            "and repeat the command. Finished fits are kept."
-        )
+
+def _other_installation(cause: object) -> InputError:
+    return InputError(
+        f"The cluster cannot take these fits: {cause}. Install the same versions as here on the "
+        "scheduler and on every worker, restart them and repeat the command. Finished fits are "
+        "kept."
+    )

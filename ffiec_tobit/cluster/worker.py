@@ -4,13 +4,14 @@ Some imports are late: the scheduler loads this module too, and the thread pools
 before Polars and numba start them.
 """
 
+import ctypes
 import os
+import platform
 from functools import cache
-from importlib.metadata import version
 
+from ffiec_tobit.cluster import installation
 from ffiec_tobit.core.memory import keep_freed_memory
-from ffiec_tobit.core.progress.fit import FitStatus, tracked
-from ffiec_tobit.core.source_digest import code_digest
+from ffiec_tobit.core.progress.fit import FitStatus, preparing, tracked
 
 THREAD_CAPS = {
     "POLARS_MAX_THREADS": "1",
@@ -21,39 +22,42 @@ THREAD_CAPS = {
 }
 
 
-@cache
-def installed_code(modules: tuple[str, ...]) -> str:
-    """Return the package's version here, and the digest of the code that a run needs."""
-    return f"{version('ffiec-tobit')} (code {code_digest(*modules)[:8]})"
-
-
 def inspect_worker(modules: tuple[str, ...]) -> str:
-    """Set this process up for fits, and say which code it has."""
+    """Set this process up for fits, and say which code and libraries it has."""
     _cap_threads()
     keep_freed_memory()
-    return installed_code(modules)
+    return installation.describe(modules)
 
 
 def run_task(
     topic: str, packed_task: bytes, data: bytes, modules: tuple[str, ...], code: str, *shared: bytes
 ) -> tuple[object, float]:
     """Return a task's result and seconds, and publish its progress as events of `topic`."""
-    # A worker may have joined after the client's own check.
-    if (installed := inspect_worker(modules)) != code:
-        raise ImportError(f"it has ffiec-tobit {installed}")
-
     from distributed import get_worker
 
-    from ffiec_tobit.cluster.pickling import unpack_task
-
-    worker, task = get_worker(), unpack_task(packed_task)
+    worker = get_worker()
     key = worker.get_current_task()
 
     def publish(status: FitStatus) -> None:
-        worker.log_event(topic, [key, *status])
+        worker.log_event(topic, [key, worker.address, *status])
 
+    # The first event goes at once: a task that has sent none is taken from a worker that pauses.
     with tracked(publish) as tracker:
+        with preparing():
+            # A worker may have joined after the client's own check.
+            if (found := inspect_worker(modules)) != code:
+                raise ImportError(installation.difference(worker.address, found, code))
+
+            from ffiec_tobit.cluster.pickling import unpack_task
+
+            task = unpack_task(packed_task)
         return task.run(data, worker.address, shared), tracker.seconds
+
+
+def return_freed_memory() -> None:
+    """Hand back what `keep_freed_memory` has kept, since Dask counts it against the limit."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 @cache

@@ -12,6 +12,7 @@ from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
+from rich.text import Text
 
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.progress.run import RANKED_BY, CategoryProgress, RunProgress
@@ -19,9 +20,11 @@ from ffiec_tobit.core.wording import count
 from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.reports.console import duration, note, stderr, text
 from ffiec_tobit.reports.log import Level, log_event, logs_json
+from ffiec_tobit.reports.worker_lines import worker_lines
 
 _SECONDS_BETWEEN_FRAMES, SECONDS_BETWEEN_LINES = 0.2, 5.0
-_MOST_FITS_SHOWN, _SECONDS_OF_A_LONG_FIT = 3, 3.0
+_SECONDS_OF_A_LONG_FIT = 3.0
+_LEAST_WORKER_LINES = 3
 _LEVELS: dict[str, Level] = {"ok": "info", "unconverged": "warning", "failed": "error"}
 _BEST = "best log score so far"
 _STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
@@ -55,16 +58,31 @@ def step_view(command: str) -> Iterator[StepCallback]:
 
 
 def render(progress: RunProgress) -> RenderableType:
-    lines: list[RenderableType] = [text(_headline(progress), "bold")]
+    headline = text(_headline(progress), "bold")
     if progress.stage in _STEP_TITLES:
-        lines.append(ProgressBar(progress.steps_total, progress.steps_done, width=40))
+        return Group(headline, ProgressBar(progress.steps_total, progress.steps_done, width=40))
     if progress.stage in ("compiling", "fitting"):
-        lines.append(_categories(progress.categories))
-        lines += [text(line, "dim") for line in _long_fits(progress)]
-        lines += [text(describe_trouble(row), "yellow") for row in progress.troubled]
-        if dashboard := _dashboard(progress):
-            lines.append(text(dashboard, "dim"))
-    return Group(*lines)
+        return Group(headline, *_details(progress, stderr.height - _height(headline) - 1))
+    return headline
+
+
+def _details(progress: RunProgress, height: int) -> list[RenderableType]:
+    """Fit the categories, the workers and the notes into these lines. A few workers come first."""
+    for_workers = min(len(progress.workers), _LEAST_WORKER_LINES)
+    notes = [text(describe_trouble(row), "yellow") for row in progress.troubled]
+    if dashboard := _dashboard(progress):
+        notes.append(text(dashboard, "dim"))
+    notes = notes[: max(height - for_workers, 0)]
+    height -= len(notes)
+    tables: list[RenderableType] = []
+    if (needed := _height(table := _categories(progress.categories))) <= height - for_workers:
+        tables, height = [table], height - needed
+    lines = [*worker_lines(progress.workers, stderr.width, max(height, 1)), *notes]
+    return [*tables, Text("\n", no_wrap=True, overflow="ellipsis").join(lines)] if lines else tables
+
+
+def _height(renderable: RenderableType) -> int:
+    return len(stderr.render_lines(renderable))
 
 
 def describe_trouble(fit: Mapping[str, Any]) -> str:
@@ -96,7 +114,7 @@ class _ProgressView:
             self._show(progress)
 
     def _show(self, progress: RunProgress) -> None:
-        line = "; ".join([_headline(progress), *_long_fits(progress)[:1]])
+        line = "; ".join([_headline(progress), *_longest_fit(progress)])
         if self._live is not None:
             self._live.update(render(progress), refresh=True)
         elif logs_json():
@@ -122,20 +140,20 @@ def _figures(progress: RunProgress) -> dict[str, Any]:
         "stage": progress.stage,
         "done": progress.steps_done if counts_steps else progress.done,
         "total": progress.steps_total if counts_steps else progress.total,
-        "workers": progress.workers,
+        "reused": progress.reused,
+        "workers": len(progress.workers),
+        "paused": sum(each.is_paused for each in progress.workers),
         "seconds_elapsed": round(progress.seconds_elapsed, 2),
         "seconds_remaining": None if remaining is None else round(remaining, 1),
     }
 
 
-def _long_fits(progress: RunProgress) -> list[str]:
-    """Describe the fits that have run longest. A user's own model does not say how far it is."""
-    running = progress.running if progress.stage == "fitting" else ()
-    long = [fit for fit in running if fit.status.seconds >= _SECONDS_OF_A_LONG_FIT]
-    return [
-        f"{fit.title}: {f'{share:.0%} in ' if share else ''}{duration(seconds)}"
-        for fit, (share, seconds, _) in sorted(long, key=lambda fit: -fit.status.seconds)
-    ][:_MOST_FITS_SHOWN]
+def _longest_fit(progress: RunProgress) -> Iterator[str]:
+    """Describe the fit that has run longest, if long. A user's own model gives no share."""
+    if progress.stage == "fitting" and progress.running:
+        fit, (share, seconds, _) = max(progress.running, key=lambda each: each.status.seconds)
+        if seconds >= _SECONDS_OF_A_LONG_FIT:
+            yield f"{fit.title}: {f'{share:.0%} in ' if share else ''}{duration(seconds)}"
 
 
 def _headline(progress: RunProgress) -> str:
@@ -146,6 +164,8 @@ def _headline(progress: RunProgress) -> str:
     if progress.stage == "starting":
         return "Starting workers on this machine"
     parts = [f"Fits: {progress.done}/{progress.total}"]
+    if progress.reused:
+        parts[0] += f" ({progress.reused} reused, {progress.done - progress.reused} fitted)"
     for status in ("unconverged", "failed"):
         if n_fits := sum(each.statuses[status] for each in progress.categories.values()):
             parts.append(f"{n_fits} {status}")
@@ -155,9 +175,10 @@ def _headline(progress: RunProgress) -> str:
     if progress.stage == "fitting":
         if (remaining := progress.seconds_remaining) is not None:
             parts.append(f"about {duration(remaining)} left")
-        parts.append(
-            count(progress.workers, "worker") if progress.workers else "waiting for workers"
-        )
+        n_workers = len(progress.workers)
+        parts.append(count(n_workers, "worker") if n_workers else "waiting for workers")
+        if n_paused := sum(each.is_paused for each in progress.workers):
+            parts[-1] += f" ({n_paused} paused for lack of memory)"
     return ", ".join(parts)
 
 
@@ -167,6 +188,7 @@ def _categories(categories: Mapping[str, CategoryProgress]) -> Table:
     leaders = [best_model(each) for each in ordered.values()]
     columns = {
         "fits": [text(f"{each.done}/{each.total}") for each in ordered.values()],
+        "reused": [text(each.reused or "") for each in ordered.values()],
         **{
             status: [text(each.statuses[status] or "", colour) for each in ordered.values()]
             for status, colour in (("unconverged", "yellow"), ("failed", "red"))

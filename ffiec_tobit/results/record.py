@@ -75,6 +75,13 @@ class PipelineRecord(BaseModel):
     unrefreshed: list[str] = []
 
 
+class EarlierVersions(BaseModel):
+    """Fits, by the stems of their files, that other versions made than the record's own."""
+
+    versions: dict[str, str]
+    fits: list[str]
+
+
 class RunRecord(BaseModel):
     """docs/tables.md describes each key. `files` has the hash of each file in the folder."""
 
@@ -92,6 +99,7 @@ class RunRecord(BaseModel):
     pipeline: PipelineRecord | None = None
     inputs: dict[str, str] = {}
     versions: dict[str, str] = {}
+    earlier_versions: list[EarlierVersions] = []
     files: dict[str, str] | None = None
 
     @property

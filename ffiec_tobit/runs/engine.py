@@ -1,19 +1,17 @@
 """Run a grid: plan its fits, keep those that are finished, and send the rest to a cluster."""
 
-import platform
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import Any
 
 from ffiec_tobit.cluster.connection import connect, existing_scheduler, local_cluster
 from ffiec_tobit.cluster.dispatch import Dispatcher
+from ffiec_tobit.cluster.installation import versions
 from ffiec_tobit.core.errors import StorageError
-from ffiec_tobit.core.progress.fit import FitStatus
 from ffiec_tobit.core.progress.run import RunProgress
-from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
+from ffiec_tobit.core.progress.time_left import PlannedFit
 from ffiec_tobit.core.settings import Controls, RunSettings
 from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.results.integrity import Inventory
@@ -21,6 +19,7 @@ from ffiec_tobit.results.issuing import keep_issued
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import Counts, RecordedSettings, RunRecord
 from ffiec_tobit.results.track_record import score_issued
+from ffiec_tobit.results.versions import keep_versions
 from ffiec_tobit.results.writer import RunFolder, SchemaConflict
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
@@ -29,8 +28,6 @@ from ffiec_tobit.runs.planning import Plan, make_plan
 from ffiec_tobit.runs.spool import Spool
 from ffiec_tobit.runs.tasks import FitTask, Job, Outcome
 from ffiec_tobit.storage.locations import LocationLike
-
-_PACKAGES = ("ffiec-tobit", "numpy", "scipy", "numba", "polars", "distributed")
 
 
 def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
@@ -86,12 +83,8 @@ def _make_fits(
         title = f"{job.model} {job.subject} {job.start}"
         planned[job.key] = PlannedFit(job.key, title, job.model, job.seconds)
 
-    def update(threads: Mapping[str, int], statuses: Mapping[str, FitStatus]) -> None:
-        running = [RunningFit(planned[key], status) for key, status in statuses.items()]
-        progress.note_workers(threads, running)
-
     progress.dashboard = dispatcher.client.dashboard_link
-    for task, outcomes, seconds in dispatcher.run(plan.tasks, update):
+    for task, outcomes, seconds in dispatcher.run(plan.tasks, planned, progress.note_workers):
         has_failed = outcomes[0].row["status"] == "failed"
         progress.time_left.record(task.key, None if has_failed else seconds)
         yield from zip(task.jobs, outcomes, strict=True)
@@ -109,6 +102,7 @@ def _write_run(
     keep_issued(folder)
     finished = [job.files for job in plan.jobs if job.is_finished]
     missing = [job.files for job in plan.jobs if not job.is_finished]
+    keep_versions(record, folder.path, missing)
     record.counts.set_aside = folder.reconcile(finished, missing)
     folder.write_record(record)
     for job in plan.jobs:
@@ -151,6 +145,5 @@ def _describe(grid: Grid, settings: RunSettings, plan: Plan) -> RunRecord:
         skipped=[window._asdict() for window in plan.skipped],
         pipeline=grid.pipeline,
         inputs=dict(grid.inputs),
-        versions={"python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES},
+        versions=versions(),  # A worker that has others is refused.
     )

@@ -37,6 +37,15 @@ def test_the_closing_table_goes_to_stdout_and_progress_to_stderr(backtest):
     assert "\x1b" not in stdout + stderr
 
 
+def test_progress_counts_the_reused_fits_apart(backtest):
+    assert "reused" not in backtest("--category", "CON", "--start", "2015Q2")[2]
+    stderr = backtest("--category", "CON", "--start", "2015Q2:2015Q4")[2]
+    assert "Fits: 1/3 (1 reused, 0 fitted)" in stderr and "3/3 (1 reused, 2 fitted)" in stderr
+    events = map(json.loads, backtest("--category", "CON", "--log-format", "json")[2].splitlines())
+    *_, last = (event for event in events if event["event"] == "progress")
+    assert [last[name] for name in ("done", "reused", "workers", "paused")] == [4, 3, 1, 0]
+
+
 def test_json_gives_the_summary_and_the_window_flags_reach_the_panel(backtest, tmp_path):
     flags = "--category CON --start 2015Q2 --periods 8 --horizon 2 --regressors d_ur --json"
     code, stdout, _ = backtest(*flags.split())

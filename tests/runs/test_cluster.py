@@ -14,7 +14,7 @@ import dask.config
 import psutil
 import pytest
 
-from ffiec_tobit.cluster import worker
+from ffiec_tobit.cluster import installation
 from ffiec_tobit.cluster.dispatch import Dispatcher
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.results.reader import Run
@@ -168,7 +168,7 @@ def test_only_the_fit_that_kills_its_workers_fails(tmp_path, control):
 
 
 def test_a_worker_with_other_code_is_refused(tmp_path, client, control, monkeypatch):
-    monkeypatch.setattr(worker, "installed_code", lambda modules: "0.0.1")
+    monkeypatch.setattr(installation, "_installed_code", lambda modules: "0.0.1")
     settings = {"models": {"toy": Toy(str(control))}, "scheduler": client}
     with pytest.raises(InputError, match=r"worker tcp://127\.0\.0\.1.* has ffiec-tobit 0\.0\.1"):
         run_grid(toy_grid(), tmp_path / "run", **settings)

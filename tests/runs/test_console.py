@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -10,14 +11,16 @@ from rich.console import Console
 
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.progress.fit import FitStatus
-from ffiec_tobit.core.progress.run import RunProgress
+from ffiec_tobit.core.progress.run import RunProgress, WorkerStatus
 from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 from ffiec_tobit.reports import console, run_summary, run_view
 from ffiec_tobit.reports.table_files import write_frame
 
 
-def terminal(width=100):
-    return Console(file=io.StringIO(), force_terminal=True, width=width, color_system=None)
+def terminal(width=100, height=25):
+    return Console(
+        file=io.StringIO(), force_terminal=True, width=width, height=height, color_system=None
+    )
 
 
 def fit_row(key, status, message=""):
@@ -73,8 +76,9 @@ def expected_fit(key):
     return PlannedFit(key, "tobit CC 2013Q1", "tobit", estimate=10)
 
 
-def at_work(share, seconds, is_compiling=False):
-    return RunningFit(expected_fit("a"), FitStatus(share, seconds, is_compiling))
+def at_work(name, share, seconds, is_compiling=False):
+    fit = RunningFit(expected_fit("a"), FitStatus(share, seconds, is_compiling))
+    return WorkerStatus(name, running=[fit])
 
 
 def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
@@ -87,17 +91,18 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
             progress.expect("[red]CC", finished=False)
             progress.time_left.unfinished[key] = expected_fit(key)
         progress.dashboard = "http://scheduler:8787/status"
-        progress.note_workers({}, [])
+        progress.note_workers([])
         assert "waiting for workers" in screen.file.getvalue()
-        progress.note_workers({"a": 1, "b": 1}, [])
-        progress.note_workers({"a": 1, "b": 1}, [at_work(0.0, 0.0, is_compiling=True)])
+        progress.note_workers([WorkerStatus("a"), WorkerStatus("b")])
+        progress.note_workers([at_work("a", 0.0, 0.0, is_compiling=True), WorkerStatus("b")])
         shown = screen.file.getvalue()
+        assert " a  compiling   tobit CC 2013Q1" in shown
         assert "Compiling kernels" in shown
-        assert not any(word in shown for word in ("left", "failed", "log score"))
-        progress.note_workers({"a": 1, "b": 1}, [at_work(0.25, 10.0)])
+        assert not any(word in shown for word in ("left", "failed", "log score", "reused"))
+        progress.note_workers([at_work("a", 0.25, 10.0), WorkerStatus("b")])
         # A quarter in 10 s makes each fit 40 s, so 230 s are left for two workers.
         assert "about 1 min 55 s left" in screen.file.getvalue()
-        assert "tobit CC 2013Q1: 25% in 10 s" in screen.file.getvalue()
+        assert " a   25%  10 s  tobit CC 2013Q1\n b  idle" in screen.file.getvalue()
         for key in "ab":
             progress.time_left.record(key, seconds=20)
         progress.record(fit_row("a", "ok"), {"n": 100, "lps": -1.0})
@@ -106,6 +111,29 @@ def test_the_live_view_shows_progress_scores_and_trouble(monkeypatch):
     expected = ("2/6, 1 unconverged", "about 40 s left, 2 workers", "-1.750 tobit")
     expected += ("tobit [red]CC 2013Q1 unconverged: rho is slow", "http://scheduler:8787/status")
     assert all(part in screen.file.getvalue() for part in expected)
+
+
+@pytest.mark.parametrize(("width", "height"), [(120, 90), (80, 24), (50, 10), (40, 8)])
+def test_the_live_view_of_64_workers_fits_the_terminal(monkeypatch, width, height):
+    screen = terminal(width, height)
+    monkeypatch.setattr(run_view, "stderr", screen)
+    progress = RunProgress(None)
+    for n in range(80):
+        progress.expect(f"C{n % 8}", finished=n < 30)
+    progress.record(fit_row("b", "failed", "a long cause " * 20), {})
+    workers = [at_work(f"tcp://10.0.0.1:400{n:02}", 0.5, 100 - n) for n in range(62)]
+    progress.note_workers([*workers, WorkerStatus("idler"), WorkerStatus("[b]big", is_paused=True)])
+    screen.print(run_view.render(progress))
+    shown = screen.file.getvalue()
+    assert len(shown.splitlines()) < height
+    assert "31/80 (30 reused, 1 fitted)" in shown
+    assert re.search(r"\[b\]big +paused", shown) and re.search(r":40000 +50%", shown)
+    n_fitting = shown.count("50%")
+    if height == 90:
+        assert n_fitting == 62 and re.search("idler +idle", shown)
+    else:
+        assert f"and {63 - n_fitting} more: {62 - n_fitting} fitting, 1 idle" in shown
+    assert ("C7" in shown) == (height >= 24)
 
 
 @pytest.mark.parametrize(("width", "has_pointwise"), [(70, False), (140, True)])

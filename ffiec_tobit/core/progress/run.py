@@ -4,11 +4,20 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ffiec_tobit.core.progress.time_left import RunningFit, TimeLeft
 
 RANKED_BY = ("model", "category", "start", "horizon", "n", "lps")
+
+
+class WorkerStatus(NamedTuple):
+    """A worker, with this run's fits on it, the longest first. If paused, it begins no other."""
+
+    name: str
+    threads: int = 1
+    is_paused: bool = False
+    running: Sequence[RunningFit] = ()
 
 
 @dataclass
@@ -17,6 +26,7 @@ class CategoryProgress:
 
     total: int = 0
     done: int = 0
+    reused: int = 0
     statuses: Counter[str] = field(default_factory=Counter)
     scores: list[tuple[Any, ...]] = field(default_factory=list)
 
@@ -34,7 +44,7 @@ class RunProgress:
         self.steps_done = self.steps_total = 0
         self.detail = ""
         self.categories: dict[str, CategoryProgress] = defaultdict(CategoryProgress)
-        self.workers = self.threads = 0
+        self.workers: Sequence[WorkerStatus] = ()
         self.dashboard: str | None = None
         self.troubled: list[Mapping[str, Any]] = []
         self.latest: Mapping[str, Any] | None = None
@@ -49,6 +59,11 @@ class RunProgress:
         return sum(category.done for category in self.categories.values())
 
     @property
+    def reused(self) -> int:
+        """The number of fits that the run folder already held."""
+        return sum(category.reused for category in self.categories.values())
+
+    @property
     def total(self) -> int:
         return sum(category.total for category in self.categories.values())
 
@@ -58,10 +73,13 @@ class RunProgress:
 
     @property
     def seconds_remaining(self) -> float | None:
-        """The time left, or None while there is no worker, kernels compile or nothing is timed."""
-        if not self.threads or self.stage != "fitting":
+        """The time left, or None while no worker can fit, kernels compile or nothing is timed."""
+        threads = sum(
+            len(each.running) if each.is_paused else each.threads for each in self.workers
+        )
+        if not threads or self.stage != "fitting":
             return None
-        return self.time_left.seconds(self.running, self.threads)
+        return self.time_left.seconds(self.running, threads)
 
     def enter(self, stage: str, detail: str = "") -> None:
         self.stage, self.detail = stage, detail
@@ -76,10 +94,10 @@ class RunProgress:
     def expect(self, category: str, finished: bool) -> None:
         self.categories[category].total += 1
         self.categories[category].done += finished
+        self.categories[category].reused += finished
 
-    def note_workers(self, threads: Mapping[str, int], running: Sequence[RunningFit]) -> None:
-        """Record each worker's number of threads, and the fits that they are making."""
-        self.workers, self.threads, self.running = len(threads), sum(threads.values()), running
+    def note_workers(self, workers: Sequence[WorkerStatus]) -> None:
+        self.workers, self.running = workers, [fit for each in workers for fit in each.running]
         self._enter_fitting()
 
     def record(self, row: Mapping[str, Any], scores: Mapping[str, Any]) -> None:
