@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from ffiec_tobit.cluster.worker import THREAD_CAPS
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ClusterError, InputError
 from ffiec_tobit.core.settings import RunSettings
 from ffiec_tobit.storage.documents import parse_json
 
@@ -51,7 +51,7 @@ def connect(scheduler: Client | str | Path) -> Iterator[Client]:
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
+        raise ClusterError(
             f"Cannot reach a Dask scheduler at {address} ({str(error).rstrip('.')}). Check the "
             "address, that the scheduler is running and, for tls://, the certificates in Dask's "
             "configuration."
@@ -137,7 +137,7 @@ def _address_in(file: Path) -> str:
     try:
         return parse_json(file.read_bytes())["address"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
+        raise ClusterError(
             f"{file} is neither an address like tcp://host:8786 nor a file written by "
             "`dask scheduler --scheduler-file`. Start the scheduler first, and check the name."
         ) from None

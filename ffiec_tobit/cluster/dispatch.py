@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker
 from ffiec_tobit.cluster import installation, worker
 from ffiec_tobit.cluster.pauses import PauseTimeout
 from ffiec_tobit.cluster.pickling import pack_task
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ClusterError, InputError
 from ffiec_tobit.core.progress.fit import FitStatus
 from ffiec_tobit.core.progress.run import WorkerStatus
 from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
@@ -272,15 +272,15 @@ class Dispatcher:
 
         return asyncio.run_coroutine_threadsafe(answer(), self.client.loop.asyncio_loop)
 
-    def _lost(self) -> InputError:
-        return InputError(
+    def _lost(self) -> ClusterError:
+        return ClusterError(
             f"The Dask scheduler at {self._address} was lost. The finished fits are kept: start "
             "the cluster again and repeat the command to do the rest."
         )
 
 
-def _other_installation(cause: object) -> InputError:
-    return InputError(
+def _other_installation(cause: object) -> ClusterError:
+    return ClusterError(
         f"The cluster cannot take these fits: {cause}. Install the same versions as here on the "
         "scheduler and on every worker, restart them and repeat the command. Finished fits are "
         "kept."

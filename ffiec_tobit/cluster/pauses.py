@@ -10,7 +10,7 @@ from typing import Any
 
 from dask.utils import format_bytes
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ClusterError
 
 SECONDS_TO_RESUME = 60.0
 
@@ -34,7 +34,7 @@ class PauseTimeout:
         name = address if info["name"] == address else f"{info['name']} ({address})"
         limit = format_bytes(info["memory_limit"]) if info["memory_limit"] else "none"
         others = f" All {len(paused)} workers are paused." if len(paused) > 1 else ""
-        raise InputError(
+        raise ClusterError(
             f"The Dask worker {name} has been paused for {SECONDS_TO_RESUME:g} s: it uses "
             f"{format_bytes(info['metrics']['memory'])} of memory, and its limit is {limit}."
             f"{others} Restart the workers with a higher --memory-limit, or 0 for none, and "

@@ -58,7 +58,7 @@ class NewerFormatError(InputError):
 
 
 class ClusterError(InputError):
-    """The Dask cluster cannot be reached, was lost, or runs other code."""
+    """The Dask cluster cannot be reached, was lost, runs other code or is out of memory."""
 
     kind = "cluster"
 

@@ -16,7 +16,7 @@ import pytest
 
 from ffiec_tobit.cluster import installation
 from ffiec_tobit.cluster.dispatch import Dispatcher
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ClusterError
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
 from tests.runs.certificates import tls_config
@@ -170,13 +170,13 @@ def test_only_the_fit_that_kills_its_workers_fails(tmp_path, control):
 def test_a_worker_with_other_code_is_refused(tmp_path, client, control, monkeypatch):
     monkeypatch.setattr(installation, "_installed_code", lambda modules: "0.0.1")
     settings = {"models": {"toy": Toy(str(control))}, "scheduler": client}
-    with pytest.raises(InputError, match=r"worker tcp://127\.0\.0\.1.* has ffiec-tobit 0\.0\.1"):
+    with pytest.raises(ClusterError, match=r"worker tcp://127\.0\.0\.1.* has ffiec-tobit 0\.0\.1"):
         run_grid(toy_grid(), tmp_path / "run", **settings)
     assert not (tmp_path / "run").exists()
 
     # As if it had joined after the check.
     monkeypatch.setattr(Dispatcher, "check_installations", lambda self: None)
-    with pytest.raises(InputError, match="cannot take these fits"):
+    with pytest.raises(ClusterError, match="cannot take these fits"):
         run_grid(toy_grid(), tmp_path / "run", **settings)
     assert not fits_begun(control)
 
@@ -200,9 +200,9 @@ def test_an_unreachable_scheduler_is_an_error(tmp_path):
     with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
-        with pytest.raises(InputError, match=f"Cannot reach a Dask scheduler at {address}"):
+        with pytest.raises(ClusterError, match=f"Cannot reach a Dask scheduler at {address}"):
             run_grid(toy_grid(), tmp_path / "run", models={"toy": Toy()}, scheduler=address)
-    with pytest.raises(InputError, match="--scheduler-file"):
+    with pytest.raises(ClusterError, match="--scheduler-file"):
         run_grid(toy_grid(), tmp_path / "run", models={"toy": Toy()}, scheduler=tmp_path / "none")
     assert not (tmp_path / "run").exists()
 
@@ -217,6 +217,6 @@ def test_a_lost_scheduler_is_an_error(tmp_path, fate):
                 cluster.scheduler.send_signal(fate)
 
         settings = {"models": {"toy": Toy()}, "scheduler": cluster.address, "progress": strike}
-        with pytest.raises(InputError, match="was lost"):
+        with pytest.raises(ClusterError, match="was lost"):
             run_grid(toy_grid(), tmp_path / "run", **settings)
     assert Run(tmp_path / "run").fits.is_empty()

@@ -14,7 +14,7 @@ from distributed import Client
 
 from ffiec_tobit.cluster import pauses
 from ffiec_tobit.cluster.dispatch import Dispatcher
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ClusterError
 from ffiec_tobit.core.progress.time_left import PlannedFit
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
@@ -175,7 +175,7 @@ def test_a_run_stops_once_no_worker_can_go_on(workers, start, control, tmp_path,
     wait_for(lambda: len(updates) >= enough or running.done())
     (control / "hold-25").unlink()
     message = r"worker [ab] \(tcp://127.* limit is 2\.00 GiB\. All 2 .*--memory-limit"
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(ClusterError, match=message):
         running.result(120)
     stopped = Run(tmp_path / "run")
     assert (stopped.record["status"], stopped.fits["start"].to_list()) == ("stopped", ["25"])
@@ -208,7 +208,9 @@ def test_a_cluster_without_workers_is_waited_for(tmp_path, monkeypatch):
 @dataclass(frozen=True)
 class Wasteful(Toy):
     def fit(self, panel, rng):
-        arrays = [np.ones(2**17) for _ in range(200)]  # 200 MiB, which glibc keeps once freed
+        # The few arrays that stay keep glibc from handing back the 180 MiB between them.
+        arrays = [np.ones(2**17) for _ in range(200)]
+        vars(sys).setdefault("kept_by_a_test", []).extend(arrays[9::10])
         time.sleep(0.5)
         del arrays
         return Toy.fit(self, panel, rng)

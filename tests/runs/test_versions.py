@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import pytest
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ClusterError
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.engine import run_grid
 from tests.runs.processes import running_cluster, wait_for
@@ -34,9 +34,9 @@ def test_a_worker_with_other_libraries_is_refused_whenever_it_joins(tmp_path, co
         running = background.submit(run_grid, toy_grid(), tmp_path / "late", **settings)
         wait_for(lambda: "fitting" in stages)
         cluster.start_worker("--preload", tmp_path / "older.py")
-        with pytest.raises(InputError, match=message):
+        with pytest.raises(ClusterError, match=message):
             running.result(240)
-        with pytest.raises(InputError, match=message):
+        with pytest.raises(ClusterError, match=message):
             run_grid(toy_grid(), tmp_path / "early", **settings)
     assert not fits_begun(control)
     assert Run(tmp_path / "late").fits.is_empty() and not (tmp_path / "early").exists()
