@@ -30,7 +30,7 @@ ROOT = Path(__file__).parents[2]
 SCRIPT = """
 import sys
 from functools import partial
-from ffiec_tobit.cli.app import _exit_code
+from ffiec_tobit.cli.failures import exit_code
 from ffiec_tobit.cli.fitting import execute
 from ffiec_tobit.runs.engine import run_grid
 from tests.runs.toy import Toy, toy_grid, two_models
@@ -41,7 +41,7 @@ if address:
 else:
     settings = {"workers": 1, "models": {"toy": Toy(control)}}
 start = partial(run_grid, toy_grid(range(20, 26)), out)
-sys.exit(_exit_code(partial(execute, start, **settings)))
+sys.exit(exit_code(partial(execute, start, **settings), "toy", False, False))
 """
 
 
