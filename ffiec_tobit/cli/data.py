@@ -132,12 +132,13 @@ def panel(
     from ffiec_tobit.reports.console import note, say
     from ffiec_tobit.reports.status import print_selection
     from ffiec_tobit.reports.table_files import file_named, write_frame
+    from ffiec_tobit.results.descriptions import table_metadata
 
     target = file_named(out, ".csv", ".parquet")
     sample = ft.build_sample(
         store, category, start, notify=partial(note, style="yellow", level="warning"), **settings
     )
     frame = ft.panel_frame(sample)
-    write_frame(frame, target)
+    write_frame(frame, target, table_metadata("panel", frame.schema, of_banks=True))
     print_selection(sample)
     say(f"Wrote {frame.height:,} rows to {target}.")

@@ -33,11 +33,13 @@ def file_named(path: LocationLike, *suffixes: str) -> Location:
     return file
 
 
-def write_frame(frame: pl.DataFrame, file: Location) -> None:
+def write_frame(
+    frame: pl.DataFrame, file: Location, metadata: dict[str, str] | None = None
+) -> None:
     """Write a frame as CSV, or as Parquet if the file is named so."""
     content = io.BytesIO()
     if file.suffix.lower() == ".parquet":
-        frame.write_parquet(content)
+        frame.write_parquet(content, metadata=metadata)
     else:
         spreadsheet_safe(frame).write_csv(content)
     write_file(file, content.getvalue())

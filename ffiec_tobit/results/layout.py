@@ -44,12 +44,6 @@ class FitFiles(NamedTuple):
     scope: Scope
 
 
-def parquet_bytes(frame: pl.DataFrame, metadata: dict[str, str] | None = None) -> bytes:
-    content = io.BytesIO()
-    frame.write_parquet(content, metadata=metadata)
-    return content.getvalue()
-
-
 def table_of(name: str) -> str:
     """Return the table of a file that is named `table/file` or `set_aside/table/file`."""
     return name.split("/")[-2]

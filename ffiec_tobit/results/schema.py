@@ -1,4 +1,4 @@
-"""The tables that every run has, and their columns. docs/tables.md says what each means."""
+"""The tables that every run has, and their columns. `descriptions.py` says what each means."""
 
 from enum import Enum, auto
 
@@ -49,3 +49,5 @@ TABLES_OF_FITS = [scope.table("fits") for scope in Scope]
 
 SAMPLE_TABLES = ("units", "selection")
 """These have a file for each window, which its models share."""
+
+TABLES_OF_WINDOWS = [scope.table(table) for scope in Scope for table in SAMPLE_TABLES]

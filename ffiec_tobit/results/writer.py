@@ -4,16 +4,17 @@ import io
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.results import layout
+from ffiec_tobit.results.descriptions import table_bytes
 from ffiec_tobit.results.integrity import Inventory, content_hash, is_intact, name_of
 from ffiec_tobit.results.layout import FitFiles
 from ffiec_tobit.results.record import RunRecord
-from ffiec_tobit.results.schema import FIT_TABLES, TABLES_OF_FITS
+from ffiec_tobit.results.schema import FIT_TABLES, TABLES_OF_FITS, TABLES_OF_WINDOWS
 from ffiec_tobit.storage.atomic import move_file, remove_folder, replace_folder, write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.locking import LEASE, LOCK, hold_folder
@@ -35,6 +36,7 @@ class RunFolder(ExitStack):
         self.path = locate(path)
         self._scratch = self.path / _SCRATCH
         self._command, self._simulated = command, simulated
+        self._of_banks = command in ("backtest", "forecast")
         self._confirm_claim: Callable[[], None] = lambda: None
         self._schemas: dict[str, pl.Schema] = {}
         # These are the record's `files`, by stem and then by name.
@@ -104,7 +106,13 @@ class RunFolder(ExitStack):
         """Add one fit's files, given by name. The last is written last."""
         for name, content in contents.items():
             self._admit(name, content)
-        files = {self.path / name: content for name, content in contents.items()}
+        # A window's files are written once, as other descriptions would change their hashes.
+        files = {
+            self.path / name: content
+            for name, content in contents.items()
+            if layout.table_of(name) not in TABLES_OF_WINDOWS
+            or name not in self._hashes[PurePosixPath(name).stem]
+        }
         *others, last = files
         self._confirm_claim()
         # A fit that is made again, as for its draws, may now fail and have no other file.
@@ -118,9 +126,9 @@ class RunFolder(ExitStack):
     def write_table(self, table: str, frames: Mapping[str, pl.DataFrame]) -> None:
         """Replace all files of a table that belongs to no fit. `frames` are by their stems."""
         for stem, frame in frames.items():
-            name, content = f"{table}/{stem}.parquet", layout.parquet_bytes(frame)
-            if not layout.is_table(self.path / table):
-                self._write_schema(table, frame.schema)
+            name = f"{table}/{stem}.parquet"
+            content = table_bytes(table, frame, of_banks=self._of_banks)
+            self._write_schema(table, frame.schema)
             self._hashes[stem][name] = content_hash(content)
             if not is_intact(self.path / name, self._hashes[stem][name]):
                 self._drop_report()
@@ -180,7 +188,9 @@ class RunFolder(ExitStack):
             )
 
     def _write_schema(self, table: str, schema: pl.Schema) -> None:
-        content = layout.parquet_bytes(pl.DataFrame(schema=schema), {"table": table})
+        content = table_bytes(
+            table, pl.DataFrame(schema=schema), of_banks=self._of_banks, table=table
+        )
         file = self.path / table / layout.SCHEMA_FILE
         if not file.parent.exists():
             replace_folder(file.parent, {file.name: content}, self._scratch)

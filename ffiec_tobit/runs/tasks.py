@@ -17,8 +17,9 @@ from ffiec_tobit.fitting.stage import FittedSample, Stage, Tables
 from ffiec_tobit.fitting.status import fit_status
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.sample import Sample, with_history
+from ffiec_tobit.results.descriptions import table_bytes
 from ffiec_tobit.results.draws import netcdf_bytes
-from ffiec_tobit.results.layout import DRAWS, FitFiles, parquet_bytes, part_stem
+from ffiec_tobit.results.layout import DRAWS, FitFiles, part_stem
 from ffiec_tobit.results.schema import FIT_TABLES, Scope
 from ffiec_tobit.runs.histories import assemble
 from ffiec_tobit.runs.identity import generator
@@ -74,8 +75,9 @@ class Job:
     def result(self, fitted: FittedSample, **cells: Any) -> Outcome:
         """Return the outcome of a fit that has passed through the stages, given its status."""
         names, window = self.files, {"category": self.category, "start": self.start}
-        files = self._parquet(names.stem, fitted.tables, self.labels)
-        files |= self._parquet(names.sample_stem, _sample_tables(fitted.sample), window)
+        of_banks = bool(fitted.sample.measure)
+        files = self._parquet(names.stem, fitted.tables, self.labels, of_banks)
+        files |= self._parquet(names.sample_stem, _sample_tables(fitted.sample), window, of_banks)
         if self.keep_draws and (posterior := posterior_draws(fitted.fit)):
             files[f"{DRAWS}/{names.stem}.nc"] = netcdf_bytes(posterior)
         return self._outcome(files, fitted.tables["scores"].row(0, named=True), cells)
@@ -94,13 +96,16 @@ class Job:
         files |= self._parquet(self.files.stem, fits, self.labels)
         return Outcome(files, row | {"category": self.subject}, scores)
 
-    def _parquet(self, stem: str, tables: Tables, labels: dict[str, str]) -> dict[str, bytes]:
+    def _parquet(
+        self, stem: str, tables: Tables, labels: dict[str, str], of_banks: bool = False
+    ) -> dict[str, bytes]:
         """Return each table's file by name, with the labels as its first columns."""
         first = [pl.lit(label, pl.String).alias(name) for name, label in labels.items()]
         files = {}
         for name, rows in tables.items():
             labelled = rows.with_columns(first).select(*labels, pl.exclude(*labels))
-            files[f"{self.scope.table(name)}/{stem}.parquet"] = parquet_bytes(labelled)
+            table = self.scope.table(name)
+            files[f"{table}/{stem}.parquet"] = table_bytes(table, labelled, of_banks=of_banks)
         return files
 
 
