@@ -292,7 +292,7 @@ not_year_to_date: [
 #
 # It becomes a column of the table `whole_book` and, if FDIC has it, of `financials`. Its keys are:
 #
-#   about           The column's description.
+#   about, units    The column's description, and its units if they are not $ thousands.
 #   call_report     Alternatives, of which the first that a bank reported in full counts. That one
 #                   rule follows the code changes, prefers the totals in 2007, when totals and splits
 #                   coexist, and falls back to consolidated (RCFD) items for banks with foreign
@@ -429,7 +429,8 @@ amounts:
     call_report: [RIAD4340]
     fdic: [NETINC]
   restart_date:
-    about: The date of an acquisition that restarted the year, as yyyymmdd, or 0
+    about: The date of an acquisition that restarted the year, or 0
+    units: yyyymmdd
     call_report: [RIAD9106]
     in_whole_book: false
 
@@ -594,7 +595,7 @@ checks:
 # is `released_by_state` may come as a file for each state, as from FRED.
 tables:
   call_reports:
-    about: The items above as filed, with one more integer column for each item code
+    about: Call reports as filed, with an integer column for each of the catalog's items
     partition: quarter
     key: [unit, quarter]
     value: unit
@@ -616,7 +617,7 @@ tables:
       quarter: {type: text, about: Like 2013Q1}
       caption: {type: text, about: The agency's}
       type: {type: text, about: "integer, real, percent, boolean or text"}
-      filled: {type: integer, about: How many banks have a value that is not confidential}
+      filled: {type: integer, about: How many banks have a value that is not confidential, units: banks}
   financials:
     about: FDIC's figures for the whole bank, in $ thousands
     partition: quarter
@@ -650,19 +651,19 @@ tables:
       unit: {type: integer, about: RSSD id}
       quarter: {type: text, about: Like 2013Q1}
       category: {type: text, about: Loan category}
-      rate: &rate {type: real, about: "400 x charge_offs / previous_loans, or null unless status is valid"}
+      rate: &rate {type: real, about: "400 x charge_offs / previous_loans, or null unless status is valid", units: percent a year}
       status: &status {type: text, about: "valid, missing, negative, no_loans (a loss on none), above_400, restated or restarted"}
-      charge_offs: &flow {type: integer, about: "In this quarter alone, $ thousands"}
-      loans: &loans {type: integer, about: "In this quarter, $ thousands"}
-      previous_loans: &previous {type: integer, about: "In the quarter before, $ thousands"}
-      net_rate: &net_rate {type: real, about: "The same of net_charge_offs, signed, or null unless net_status is valid"}
+      charge_offs: &charge_offs {type: integer, about: "Loans charged off in this quarter alone", units: $ thousands}
+      loans: &loans {type: integer, about: "Loans in this quarter", units: $ thousands}
+      previous_loans: &previous {type: integer, about: "Loans in the quarter before", units: $ thousands}
+      net_rate: &net_rate {type: real, about: "400 x net_charge_offs / previous_loans, signed, or null unless net_status is valid", units: percent a year}
       net_status: *status
-      recoveries: *flow
-      net_charge_offs: &net {type: integer, about: "charge_offs less recoveries, signed, $ thousands"}
+      recoveries: &recoveries {type: integer, about: Recoveries in this quarter alone, units: $ thousands}
+      net_charge_offs: &net {type: integer, about: "charge_offs less recoveries, signed", units: $ thousands}
       merger: &merger {type: text, about: "restated, restarted, combined (on both banks' books), acquired, or null"}
-      absorbed_charge_offs: &taken_off {type: integer, about: "If combined: the other banks' earlier quarters, taken off the filed amount"}
+      absorbed_charge_offs: &taken_off {type: integer, about: "If combined: the other banks' earlier quarters, taken off the filed amount", units: $ thousands}
       absorbed_recoveries: *taken_off
-      absorbed_loans: &added {type: integer, about: "If combined: the other banks' part of previous_loans"}
+      absorbed_loans: &added {type: integer, about: "If combined: the other banks' part of previous_loans", units: $ thousands}
   whole_book:
     about: The category ALL, and the bank's condition. Amounts are in $ thousands
     partition: quarter
@@ -673,18 +674,18 @@ tables:
       source: {type: text, about: "call_report, or financials where the bank's loans come from FDIC"}
       rate: *rate
       status: *status
-      charge_offs: *flow
+      charge_offs: *charge_offs
       loans: *loans
       previous_loans: *previous
       net_rate: *net_rate
       net_status: *status
-      recoveries: *flow
+      recoveries: *recoveries
       net_charge_offs: *net
       merger: *merger
       absorbed_charge_offs: *taken_off
       absorbed_recoveries: *taken_off
       absorbed_loans: *added
-      net_income: {type: integer, about: "In this quarter alone, or null where a merger broke the year"}
+      net_income: {type: integer, about: "Net income in this quarter alone, or null where a merger broke the year", units: $ thousands}
       # Each of the other `amounts` follows.
   delinquency:
     about: Past-due and nonaccrual loans at the end of the quarter
@@ -694,9 +695,9 @@ tables:
       unit: {type: integer, about: RSSD id}
       quarter: {type: text, about: Like 2013Q1}
       category: {type: text, about: Loan category}
-      past_due_30: {type: integer, about: "30 to 89 days past due, $ thousands"}
-      past_due_90: {type: integer, about: "90 or more days past due and accruing, $ thousands"}
-      nonaccrual: {type: integer, about: "On nonaccrual, $ thousands"}
+      past_due_30: {type: integer, about: "30 to 89 days past due", units: $ thousands}
+      past_due_90: {type: integer, about: "90 or more days past due and accruing", units: $ thousands}
+      nonaccrual: {type: integer, about: "On nonaccrual", units: $ thousands}
   banks:
     about: Each bank's name, size and home market
     partition: quarter
@@ -708,8 +709,8 @@ tables:
       state: {type: text, about: Postal code of the home state}
       county: {type: text, about: "Five-digit FIPS code of the head office, from the Summary of Deposits"}
       market_source: {type: text, about: "Where state comes from: deposits or head_office"}
-      assets: {type: integer, about: "Domestic total assets, or else consolidated, $ thousands"}
-      domestic_assets: {type: integer, about: "Domestic total assets alone, $ thousands"}
+      assets: {type: integer, about: "Domestic total assets, or else consolidated", units: $ thousands}
+      domestic_assets: {type: integer, about: "Domestic total assets alone", units: $ thousands}
       city: {type: text, about: The head office's city}
   characteristics:
     about: The paper's eight bank characteristics. Flows are this quarter's, stocks the last one's
@@ -718,26 +719,26 @@ tables:
     columns:
       unit: {type: integer, about: RSSD id}
       quarter: {type: text, about: Like 2013Q1}
-      log_assets: {type: real, about: Log of assets in $ thousands}
-      loan_fraction: {type: by_category, about: "Each category's loans over those of the paper's eight, which have in_loan_fraction"}
-      capital_to_assets: {type: real, about: Equity over assets}
-      loans_to_assets: {type: real, about: Total loans over assets}
-      allowance_to_loans: {type: real, about: Loan loss allowance over total loans}
-      diversification: {type: real, about: Noninterest income over all income}
-      return_on_assets: {type: real, about: Net income over assets}
-      overhead_to_assets: {type: real, about: Noninterest expense over assets}
+      log_assets: {type: real, about: Log of total assets, units: log of $ thousands}
+      loan_fraction: {type: by_category, about: "Each category's loans over those of the paper's eight, which have in_loan_fraction", units: ratio}
+      capital_to_assets: {type: real, about: Equity over assets, units: ratio}
+      loans_to_assets: {type: real, about: Total loans over assets, units: ratio}
+      allowance_to_loans: {type: real, about: Loan loss allowance over total loans, units: ratio}
+      diversification: {type: real, about: Noninterest income over all income, units: ratio}
+      return_on_assets: {type: real, about: Net income over assets, units: ratio}
+      overhead_to_assets: {type: real, about: Noninterest expense over assets, units: ratio}
   regressors:
     about: Local conditions in the 50 states and DC. Changes are from the quarter before
     key: [state, quarter]
     columns:
       state: {type: text, about: Postal code}
       quarter: {type: text, about: Like 2013Q1}
-      hpi: {type: real, about: House price index}
-      ur: {type: real, about: "Mean unemployment rate of the quarter's months, percent"}
-      income: {type: real, about: "Real personal income per head, dollars of the price index's base year"}
-      dlog_hpi: {type: real, about: Change in log hpi}
-      d_ur: {type: real, about: "Change in ur, percentage points"}
-      dlog_income: {type: real, about: Change in log income}
+      hpi: {type: real, about: House price index, units: index}
+      ur: {type: real, about: "Mean unemployment rate of the quarter's months", units: percent}
+      income: {type: real, about: "Real personal income per head, dollars of the price index's base year", units: dollars a year}
+      dlog_hpi: {type: real, about: Change in log hpi, units: change in log}
+      d_ur: {type: real, about: Change in ur, units: percentage points}
+      dlog_income: {type: real, about: Change in log income, units: change in log}
   house_prices:
     about: FHFA's all-transactions index
     key: [state, quarter]
@@ -745,7 +746,7 @@ tables:
     columns:
       state: {type: text, about: Postal code}
       quarter: {type: text, about: Like 2013Q1}
-      hpi: {type: real, about: "The index, 100 in 1980Q1"}
+      hpi: {type: real, about: "The index, 100 in 1980Q1", units: index}
   unemployment:
     about: Seasonally adjusted monthly unemployment
     key: [state, year, month]
@@ -755,7 +756,7 @@ tables:
       state: {type: text, about: Postal code}
       year: {type: integer, about: Calendar year}
       month: {type: integer, about: 1 to 12}
-      rate: {type: real, about: "Percent, or null where it was not published"}
+      rate: {type: real, about: "The unemployment rate, or null where it was not published", units: percent}
   income:
     about: BEA's personal income and population
     key: [state, quarter]
@@ -763,8 +764,8 @@ tables:
     columns:
       state: {type: text, about: Postal code}
       quarter: {type: text, about: Like 2013Q1}
-      income: {type: real, about: "$ millions at a seasonally adjusted annual rate"}
-      population: {type: real, about: "Persons, from 2010Q1"}
+      income: {type: real, about: "Personal income, at a seasonally adjusted annual rate", units: $ millions a year}
+      population: {type: real, about: "Persons, from 2010Q1", units: persons}
   population:
     about: Annual population
     key: [state, year]
@@ -773,7 +774,7 @@ tables:
     columns:
       state: {type: text, about: Postal code}
       year: {type: integer, about: Calendar year}
-      population: {type: real, about: Persons on 1 July}
+      population: {type: real, about: Persons on 1 July, units: persons}
   price_index:
     about: The price index of personal consumption expenditure
     key: [year, month]
@@ -781,7 +782,7 @@ tables:
     columns:
       year: {type: integer, about: Calendar year}
       month: {type: integer, about: 1 to 12}
-      price_index: {type: real, about: 100 in the base year}
+      price_index: {type: real, about: 100 in the base year, units: index}
   deposits:
     about: Each bank's deposits by state on 30 June
     partition: year
@@ -793,4 +794,4 @@ tables:
       cert: {type: integer, about: FDIC certificate number}
       state: {type: text, about: Postal code of the branches' state}
       county: {type: text, about: Five-digit FIPS code of the head office}
-      deposits: {type: integer, about: $ thousands}
+      deposits: {type: integer, about: Deposits of the branches there, units: $ thousands}

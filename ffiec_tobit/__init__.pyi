@@ -17,7 +17,12 @@ from .results.bank_view import bank as bank
 from .results.comparison import compare as compare
 from .results.export import export as export
 from .results.reader import Run as Run
+from .store.diff import diff as diff
+from .store.history import log as log
+from .store.history import prune as prune
+from .store.history import rollback as rollback
 from .store.ingest import ingest as ingest
 from .store.reader import Store as Store
 from .store.refresh import refresh as refresh
 from .store.status import status as status
+from .store.verify import verify as verify

@@ -8,7 +8,7 @@ import polars as pl
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_span, quarter_label
-from ffiec_tobit.core.settings import BacktestSettings, Controls, ForecastSettings
+from ffiec_tobit.core.settings import AsOf, BacktestSettings, Controls, ForecastSettings
 from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.stage import Stage
 from ffiec_tobit.fitting.totals import TotalsByState
@@ -20,10 +20,11 @@ from ffiec_tobit.panels.windows import on_true_path
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.storage.locations import LocationLike
-from ffiec_tobit.store.reader import StoreLike
+from ffiec_tobit.store.changed_inputs import inputs_of
+from ffiec_tobit.store.reader import Store, StoreLike, open_store
 
 
-@starts_a_run(BacktestSettings)
+@starts_a_run(BacktestSettings, AsOf)
 def backtest(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.DataFrame:
     """Fit models to past windows, score their forecasts, and write the results to `out`.
 
@@ -47,11 +48,12 @@ def backtest(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
         >>> run.forecasts.select("origin", "target").unique().rows()
         [('2018Q3', '2018Q4')]
     """
-    grid = backtest_grid(store, BacktestSettings.among(settings), Controls.among(settings).notify)
+    windows = BacktestSettings.among(settings)
+    grid = backtest_grid(open_store(store, settings), windows, Controls.among(settings).notify)
     return start(grid, out, settings)
 
 
-def backtest_grid(store: StoreLike, windows: BacktestSettings, notify: Notify) -> Grid:
+def backtest_grid(store: Store, windows: BacktestSettings, notify: Notify) -> Grid:
     """Return the grid of `backtest`. Its samples are built as they are read."""
     if windows.scenario:
         require_second_step(windows.horizon)
@@ -86,7 +88,9 @@ def backtest_grid(store: StoreLike, windows: BacktestSettings, notify: Notify) -
         (build(name, first) for first in starts for name in books.names),
         size=len(books.names) * len(starts),
         settings=chosen | windows.model_dump(exclude=set(chosen)),
-        inputs=books.inputs(),
+        inputs=inputs_of(store),
+        store=store,
+        steps={"backtest": windows.model_dump()},
         stages=stages,
         history=books.history(max(starts, default=0)).read,
         default_models=default_models(windows),

@@ -10,7 +10,7 @@ from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
-from ffiec_tobit.core.settings import Controls, ForecastSettings, RunSettings
+from ffiec_tobit.core.settings import AsOf, Controls, ForecastSettings, RunSettings
 from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
 from ffiec_tobit.fitting.totals import TotalsByState
@@ -26,10 +26,11 @@ from ffiec_tobit.runs.grid import Grid, ScopedSample
 from ffiec_tobit.runs.histories import reads_history
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.locations import LocationLike
-from ffiec_tobit.store.reader import StoreLike
+from ffiec_tobit.store.changed_inputs import inputs_of
+from ffiec_tobit.store.reader import Store, StoreLike, open_store
 
 
-@starts_a_run(ForecastSettings)
+@starts_a_run(ForecastSettings, AsOf)
 def forecast(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.DataFrame:
     """Forecast every small bank's charge-offs, and write the results to `out`.
 
@@ -51,13 +52,11 @@ def forecast(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
         [('cycle', '2019Q1'), ('cycle', '2019Q2')]
     """
     asked, run = ForecastSettings.among(settings), RunSettings.among(settings)
-    grid = forecast_grid(store, asked, run, Controls.among(settings).notify)
+    grid = forecast_grid(open_store(store, settings), asked, run, Controls.among(settings).notify)
     return start(grid, out, settings)
 
 
-def forecast_grid(
-    store: StoreLike, asked: ForecastSettings, run: RunSettings, notify: Notify
-) -> Grid:
+def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notify: Notify) -> Grid:
     """Return the grid of `forecast`. `notify` is given each warning, which the run also records."""
     books = LoanBooks(store, asked.categories, asked, "realtime", n_targets=0)
     books, first, warnings = _choose_window(books, asked)
@@ -113,12 +112,15 @@ def forecast_grid(
         "warnings": warnings,
         "extrapolation": extrapolation,
     }
+    step = asked.model_dump(exclude={"scenario"})  # whose paths are among the settings
     return Grid(
         "forecast",
         windows,
         size=len(windows),
         settings=recorded | asked.model_dump(exclude=set(recorded)),
-        inputs=books.inputs(),
+        inputs=inputs_of(store),
+        store=store,
+        steps={"forecast": step | {"measure": books.window.measure, "origin": recorded["origin"]}},
         stages=(*stages, TotalsByState()),
         other_scopes=banks,
         history=history.read,

@@ -26,9 +26,11 @@ from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import (
     EMAIL_VARIABLE,
     FDIC_KEY_VARIABLE,
+    AsOf,
     Controls,
     RunSettings,
     StepSettings,
+    Tag,
 )
 from ffiec_tobit.reports.result_files import write_comparison, write_export
 from ffiec_tobit.reports.table_files import write_file
@@ -41,12 +43,12 @@ from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.checks import ChecksFailed
 from ffiec_tobit.store.fetching import Failure
 from ffiec_tobit.store.ingest import IngestReport, ingest
-from ffiec_tobit.store.reader import is_store
+from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.refresh import refresh
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 
 
-@starts_a_run(StepSettings)
+@starts_a_run(StepSettings, AsOf, Tag)
 def run_pipeline(
     pipeline: LocationLike,
     *,
@@ -60,7 +62,8 @@ def run_pipeline(
     could not be refreshed gives a warning, and the run goes on with what the store has.
 
     Args:
-        pipeline: A YAML file, or one of `demo`, `paper`, `quarterly` and `monte_carlo`.
+        pipeline: A YAML file, or one of `demo`, `paper`, `quarterly` and `monte_carlo`. A run's
+            `run.json` repeats that run, on the version of the store that it read.
         store: The store's folder. By default the pipeline's, or else `FFIEC_TOBIT_STORE`.
         out: The run folder.
         **settings
@@ -93,6 +96,7 @@ def run_pipeline(
             report=steps.report,
             files=list(map(str, steps.files)),
             unrefreshed=sorted({failure.source for failure in failures}),
+            expected=steps.expected_files,
         )
         finish = partial(_write_files, steps, controls.notify)
         grid = replace(_grid(steps, controls.notify), pipeline=record, finish=finish)
@@ -129,6 +133,7 @@ def _try_ingest(steps: Pipeline, progress: StepCallback, notify: Notify) -> None
 
 def _ingest(steps: Pipeline, progress: StepCallback, *, dry_run: bool = False) -> IngestReport:
     keywords: dict[str, Any] = dict(steps.ingest or ()) | {"dry_run": dry_run}
+    keywords["tag"] = None if steps.refresh else steps.tag
     return ingest(store=steps.store_path, catalog=steps.catalog, progress=progress, **keywords)
 
 
@@ -148,18 +153,18 @@ def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
     keywords: dict[str, Any] = dict(steps.refresh) | {
         "email": steps.refresh.email or os.environ.get(EMAIL_VARIABLE),
         "fdic_key": os.environ.get(FDIC_KEY_VARIABLE),
+        "tag": steps.tag,
     }
     return refresh(store, catalog=steps.catalog, progress=progress, **keywords).failures
 
 
 def _grid(steps: Pipeline, notify: Notify) -> Grid:
-    grids = []
     if steps.monte_carlo:
-        grids.append(monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed))
-    if steps.backtest:
-        grids.append(backtest_grid(steps.store_path, steps.backtest, notify))
-    if steps.forecast:
-        grids.append(forecast_grid(steps.store_path, steps.forecast, steps, notify))
+        grids = [monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed)]
+    else:
+        store = Store(steps.store_path, as_of=steps.as_of)
+        grids = [backtest_grid(store, steps.backtest, notify)] if steps.backtest else []
+        grids += [forecast_grid(store, steps.forecast, steps, notify)] if steps.forecast else []
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
     return replace(grid, simulated=steps.is_simulated, heading=steps.description.strip())
 
@@ -178,6 +183,7 @@ def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
         command=backtest.command,
         samples=chain(backtest.samples, forecast.samples),
         size=backtest.size + forecast.size,
+        steps={**backtest.steps, **forecast.steps},
         settings={
             **past,
             **ahead,
@@ -187,6 +193,11 @@ def _forecast_with_record(backtest: Grid, forecast: Grid) -> Grid:
 
 
 def _write_files(steps: Pipeline, notify: Notify, run: Run, progress: RunProgress) -> None:
+    if run.info.is_as_expected is False:
+        notify(
+            "The results are not the first run's to the bit. Compare `versions` and `models` in "
+            "both run.json files, and the kind of processor."
+        )
     if steps.report:
         from ffiec_tobit.reports.html.page import report  # matplotlib loads slowly
 

@@ -24,6 +24,8 @@ from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.store.coverage import check_regressors
 from ffiec_tobit.store.ingest import catalog_for
+from ffiec_tobit.store.manifest import current_state
+from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.refresh import check_downloads
 
 LATER_TABLES = (TRACK_RECORD, SCORED_FORECASTS)
@@ -40,6 +42,8 @@ def check_pipeline(steps: Pipeline) -> None:
     RunFolder(steps.out, steps.command, steps.is_simulated)
     if windows:
         _check_windows(steps)
+    if steps.tag is not None:
+        current_state(steps.store_path).manifest.check_tag(steps.tag)
     if steps.refresh:
         check_downloads(steps.refresh)
     for path in steps.ingest.paths if steps.ingest else ():
@@ -63,6 +67,8 @@ def require_same_windows(backtest: Mapping[str, Any], forecast: Mapping[str, Any
 
 def _check_windows(steps: Pipeline) -> None:
     catalog = catalog_for(steps.store_path, steps.catalog)
+    if steps.as_of is not None:
+        catalog = Store(steps.store_path, as_of=steps.as_of).catalog
     for step in (steps.backtest, steps.forecast):
         if step is None:
             continue

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from ffiec_tobit.api.pipeline_steps import Pipeline
 from ffiec_tobit.api.pipeline_variables import reworded, substitute
+from ffiec_tobit.api.recorded_run import find_record, pinned, recorded_keys
 from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.keywords import SettingGroup, cause_of, flag_name
 from ffiec_tobit.core.settings import (
@@ -24,6 +25,7 @@ from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.storage.documents import read_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
+_PLACES = ("store", "out", "as_of", "tag")
 _WINDOW_STEPS: dict[str, type[SettingGroup]] = {
     "backtest": BacktestSettings,
     "forecast": ForecastSettings,
@@ -37,21 +39,25 @@ def shipped_pipelines() -> dict[str, Path]:
 def load_pipeline(
     name: LocationLike, secrets: dict[str, str] | None = None, /, **keywords: Any
 ) -> Pipeline:
-    """Read a shipped pipeline by name, or a file. Keywords of `run_pipeline` replace its keys.
+    """Read a shipped pipeline, a file or a run's record. Keywords of `run_pipeline` replace keys.
 
     `secrets` gains the values that no later error may show, each with what to show instead.
     """
     shipped = shipped_pipelines()
     file = shipped[name] if isinstance(name, str) and name in shipped else locate(name)
-    if not file.is_file():
+    if record := find_record(file):
+        root, keys = yaml.Node("", [], None, None), recorded_keys(record, file)
+    elif file.is_file():
+        root, keys = _read(file)
+    else:
         raise NotFoundError(
-            f"There is no pipeline {name}. Give a YAML file, or one of {', '.join(shipped)}."
+            f"There is no pipeline {name}. Give a YAML file, a run.json, or one of "
+            f"{', '.join(shipped)}."
         )
-    root, keys = _read(file)
     if isinstance(keys.get("models"), dict):  # only Python can give model objects by name
         raise _fault(file, _line_of(root, ["models"]), "models must be a list of names")
     overrides = RunSettings.share_of(keywords)
-    overrides |= {key: keywords[key] for key in ("store", "out") if keywords.get(key) is not None}
+    overrides |= {key: keywords[key] for key in _PLACES if keywords.get(key) is not None}
     if overrides.keys() & {"workers", "scheduler"}:
         overrides = {"workers": None, "scheduler": None} | overrides
     within = _by_step(StepSettings.share_of(keywords), keys, file)
@@ -62,16 +68,20 @@ def load_pipeline(
     keys = _without(keys, overrides) | {key: _without(keys[key], within[key]) for key in within}
     secrets = {} if secrets is None else secrets
     with reworded(secrets):
-        substitute(keys, lambda path, cause: _fault(file, _line_of(root, path), cause), secrets)
+        if record is None:
+            substitute(keys, lambda path, cause: _fault(file, _line_of(root, path), cause), secrets)
         keys |= overrides | {key: keys[key] | within[key] for key in within}
         if keys.get("store") is None and not keys.keys() & {"simulate", "monte_carlo"}:
             keys["store"] = os.environ.get(STORE_VARIABLE) or None
         try:
-            return Pipeline.model_validate(keys)
+            steps = Pipeline.model_validate(keys)
         except ValidationError as error:
             path, cause = _first_problem(error)
             line = None if path and path[0] in overrides else _line_of(root, path)
             raise _fault(file, line, cause) from None
+    if steps.as_of is not None:  # What is ingested now would not be read.
+        steps = steps.model_copy(update={"ingest": None, "refresh": None, "tag": None})
+    return pinned(steps, record, keywords) if record else steps
 
 
 def _without(section: dict[str, Any] | None, names: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,10 +7,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from ffiec_tobit.core.keywords import SettingGroup
 from ffiec_tobit.core.settings import (
     STORE_VARIABLE,
+    AsOf,
     BacktestSettings,
     DownloadSettings,
     ForecastSettings,
     RunSettings,
+    Tag,
 )
 from ffiec_tobit.reports.result_files import comparison_target, export_target
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
@@ -100,7 +102,7 @@ class Comparison(SettingGroup):
     runs: UserPaths = Field([])
 
 
-class Pipeline(RunSettings):
+class Pipeline(RunSettings, AsOf, Tag):
     """Steps that fill a store, then one run and its files. Other keys are the run's settings."""
 
     description: str = ""
@@ -139,6 +141,12 @@ class Pipeline(RunSettings):
             raise ValueError("monte_carlo reads no store, so drop the keys for one")
         if not (self.store or self.simulate or self.monte_carlo):
             raise ValueError(f"it names no store, and neither does --store or {STORE_VARIABLE}")
+        if self.is_simulated and self.as_of is not None:
+            raise ValueError("it simulates its data, so drop as_of")
+        if self.tag is not None and not (self.ingest or self.refresh):
+            raise ValueError(
+                "tag names the version that ingest or refresh makes, and it has neither"
+            )
         return self
 
     @property
@@ -149,6 +157,11 @@ class Pipeline(RunSettings):
     @property
     def is_simulated(self) -> bool:
         return bool(self.simulate or self.monte_carlo)
+
+    @property
+    def expected_files(self) -> dict[str, str]:
+        """The hashes that its result files should get, where those are known."""
+        return {}
 
     @property
     def store_path(self) -> Location:

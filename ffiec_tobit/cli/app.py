@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal
 import typer
 from typer.core import TyperCommand
 
-from ffiec_tobit.cli import data, fitting, results
+from ffiec_tobit.cli import data, fitting, history, results
 from ffiec_tobit.cli.failures import exit_code
 from ffiec_tobit.cli.flags import with_parameters
 from ffiec_tobit.core.errors import UsageError
@@ -73,6 +73,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (
     *(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel),
+    *(history.log, history.diff, history.rollback, history.prune, history.verify),
     *(fitting.backtest, fitting.forecast, fitting.fit, fitting.run),
     *(results.bank, results.report, results.compare, results.export),
 ):

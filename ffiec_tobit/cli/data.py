@@ -10,16 +10,18 @@ import ffiec_tobit as ft
 from ffiec_tobit.cli.failures import PartlyDone
 from ffiec_tobit.cli.flags import JsonFlag, StoreFlag, with_flags
 from ffiec_tobit.core.errors import CheckError
-from ffiec_tobit.core.keywords import Flag, SettingGroup
+from ffiec_tobit.core.keywords import Flag
 from ffiec_tobit.core.settings import (
     FDIC_KEY_VARIABLE,
+    AsOf,
     DownloadSettings,
     SampleSettings,
+    Tag,
     WindowLength,
 )
 
 
-class _UpdateFlags(SettingGroup):
+class _UpdateFlags(Tag):
     """The flags of both commands that update a store."""
 
     catalog: Annotated[Path | None, Flag(metavar="FILE")] = None
@@ -85,7 +87,7 @@ def refresh(
         raise PartlyDone("download", f"Not all of {sources} was refreshed. Try again later.")
 
 
-@with_flags(WindowLength)
+@with_flags(WindowLength, AsOf)
 def status(store: StoreFlag, *, json: JsonFlag = False, **settings: Any) -> None:
     """Show what a store holds, what it lacks and what looked wrong."""
     from ffiec_tobit.reports.console import print_json
@@ -98,19 +100,22 @@ def status(store: StoreFlag, *, json: JsonFlag = False, **settings: Any) -> None
         print_status(report)
 
 
+@with_flags(AsOf)
 def items(
     store: StoreFlag,
     words: Annotated[
         list[str] | None,
         Argument(metavar="[TEXT]", help="Words of a code, a schedule or a caption."),
     ] = None,
+    *,
     json: JsonFlag = False,
+    **settings: Any,
 ) -> None:
     """Search the call report items that a store holds."""
     from ffiec_tobit.reports.console import print_json
     from ffiec_tobit.reports.status import print_items
 
-    opened = ft.Store(store)
+    opened = ft.Store(store, **settings)
     found = opened.dictionary(" ".join(words or ()))
     if json:
         print_json(found)
@@ -118,7 +123,7 @@ def items(
         print_items(found, has_all_items=opened.manifest.all_items)
 
 
-@with_flags(SampleSettings)
+@with_flags(SampleSettings, AsOf)
 def panel(
     store: StoreFlag,
     category: Annotated[str, Option(help="A loan category, such as RRE, CC or CON.")],

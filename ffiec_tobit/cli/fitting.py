@@ -13,12 +13,14 @@ from ffiec_tobit.cli.flags import StoreFlag, with_flags
 from ffiec_tobit.core.errors import UsageError
 from ffiec_tobit.core.keywords import Flag
 from ffiec_tobit.core.settings import (
+    AsOf,
     BacktestSettings,
     DryRun,
     ForecastSettings,
     PanelSettings,
     RunSettings,
     StepSettings,
+    Tag,
 )
 
 OutFlag = Annotated[
@@ -39,13 +41,13 @@ class _RunFlags(DryRun):
     """Print the result as JSON."""
 
 
-@with_flags(BacktestSettings, RunSettings, _RunFlags)
+@with_flags(BacktestSettings, AsOf, RunSettings, _RunFlags)
 def backtest(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Fit models to past windows and score their forecasts."""
     execute(partial(ft.backtest, store, out), **settings)
 
 
-@with_flags(ForecastSettings, RunSettings, _RunFlags)
+@with_flags(ForecastSettings, AsOf, RunSettings, _RunFlags)
 def forecast(store: StoreFlag, out: OutFlag, **settings: Any) -> None:
     """Forecast every small bank's charge-offs, with totals and a watch list."""
     execute(partial(ft.forecast, store, out), **settings)
@@ -61,10 +63,11 @@ def fit(
     execute(partial(ft.fit, file, out), **settings)
 
 
-@with_flags(StepSettings, RunSettings, _RunFlags)
+@with_flags(StepSettings, AsOf, Tag, RunSettings, _RunFlags)
 def run(
     pipeline: Annotated[
-        str, Argument(help="A YAML file, or one of demo, paper, quarterly and monte_carlo.")
+        str,
+        Argument(help="A YAML file, a run.json, or one of demo, paper, quarterly and monte_carlo."),
     ],
     store: Annotated[
         Path | None,
@@ -77,7 +80,7 @@ def run(
     ] = None,
     **settings: Any,
 ) -> None:
-    """Run a pipeline. Flags replace its settings, and these the defaults."""
+    """Run a pipeline, or repeat a run. Flags replace its settings, and these the defaults."""
     _execute_pipeline(pipeline, store=store, out=out, **settings)
 
 

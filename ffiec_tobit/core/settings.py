@@ -8,6 +8,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, model_validator
@@ -81,6 +82,21 @@ def _check_email(address: str | None) -> str | None:
 
 
 _COMMAS = BeforeValidator(_split_names)
+
+
+class AsOf(SettingGroup):
+    """Which version of a store is read."""
+
+    as_of: Annotated[int | date | datetime | str | None, Flag(None, "VERSION_OR_DATE", str)] = None
+    """Read the store as it was: a version's number or tag, or a date or time in UTC. By default
+    its current version."""
+
+
+class Tag(SettingGroup):
+    """The name that an update gives its version."""
+
+    tag: Annotated[str | None, Flag(metavar="NAME")] = None
+    """A name for the new version, which prune then spares."""
 
 
 class WindowLength(SettingGroup):

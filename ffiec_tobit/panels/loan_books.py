@@ -17,8 +17,7 @@ from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.coverage import Coverage, gap_warnings
-from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
-from ffiec_tobit.store.reader import StoreLike, open_store
+from ffiec_tobit.store.reader import Store
 
 
 class LoanBooks:
@@ -34,13 +33,13 @@ class LoanBooks:
 
     def __init__(
         self,
-        store: StoreLike,
+        store: Store,
         categories: Sequence[str] | None,
         window: WindowSettings,
         selection: str,
         n_targets: int,
     ) -> None:
-        self._store = store = open_store(store)
+        self._store = store
         self.path, self.window = store.path, window
         names = map(store.catalog.category_name, categories or ())
         self.names = list(store.catalog.categories if categories is None else dict.fromkeys(names))
@@ -119,15 +118,6 @@ class LoanBooks:
         """Return the states that the origin of any of these windows lacks."""
         presence, periods = StoredCompleteness(self._store), self.window.periods
         return sorted({s for first in starts for s in presence.states_lacking(first + periods)})
-
-    def inputs(self) -> dict[str, str]:
-        """Return the SHA-256 of each partition that a window may read."""
-        return {
-            f"{table}/{name}": partition.sha256
-            for table, partitions in self._store.manifest.tables.items()
-            if table != DICTIONARY and not table.startswith(SCHEDULE)
-            for name, partition in partitions.items()
-        }
 
     def _require(self, check: Callable[[str], object]) -> None:
         errors = []

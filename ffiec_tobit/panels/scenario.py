@@ -134,6 +134,8 @@ def read_scenario(
     """
     require_second_step(horizon)
     sources = sources if isinstance(sources, list) else [sources]
+    if isinstance(sources[0], Scenario):  # as a run has recorded it
+        return sources[0]
     opened = [table for source in sources for table in _open(source)]
     published = [table for table in opened if is_fed_header(table.columns)]
     tables = [table for table in opened if not is_fed_header(table.columns)]

@@ -11,15 +11,15 @@ from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.keywords import takes_settings
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_quarter
-from ffiec_tobit.core.settings import SampleSettings
+from ffiec_tobit.core.settings import AsOf, SampleSettings
 from ffiec_tobit.panels.loan_books import LoanBooks
 from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.store.coverage import Coverage
-from ffiec_tobit.store.reader import StoreLike
+from ffiec_tobit.store.reader import StoreLike, open_store
 
 
-@takes_settings(SampleSettings)
+@takes_settings(SampleSettings, AsOf)
 def build_sample(
     store: StoreLike,
     category: str,
@@ -52,7 +52,7 @@ def build_sample(
     """
     window = SampleSettings.among(settings)
     n_targets = 1 if window.selection == "paper" else 0
-    books = LoanBooks(store, [category], window, window.selection, n_targets)
+    books = LoanBooks(open_store(store, settings), [category], window, window.selection, n_targets)
     first = books.newest_start() if start is None else parse_quarter(start)
     books.require(first)
     for warning in books.warnings([first]):

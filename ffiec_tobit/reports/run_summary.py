@@ -1,5 +1,6 @@
 """What a command prints of a run: its summary, its plan with `--dry-run`, or a comparison."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from ffiec_tobit.results.cautions import assumptions, cautions, doubtful_fits
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.results.record import NEW
 from ffiec_tobit.results.summaries import closing_tables, forecast_tables
 
 _MOST_TROUBLES_SHOWN = 5
@@ -64,8 +66,11 @@ def print_plan(plan: pl.DataFrame, steps: Sequence[str] = (), *, as_json: bool) 
             "planned only after the first refresh. Nothing was downloaded or written."
         )
         return
-    print_frame(fits.drop("key"), "Fits, longest first", decimals=1)
+    print_frame(fits.drop("key", "reason"), "Fits, longest first", decimals=1)
     say("")
+    for reason, n_fits in Counter(missing["reason"]).most_common():
+        if reason != NEW:
+            say(_why(n_fits, reason))
     for category, start, reason in skipped.rows():
         say(f"Skipped {category} {start}: {reason}")
     say(
@@ -107,7 +112,10 @@ def _describe_run(run: Run, forecast: ForecastSummary | None) -> dict[str, Any]:
         "out": str(run.path),
         "simulated": run.info.simulated,
         "seconds": run.info.seconds,
+        "store_version": run.info.store_version,
         **dict(run.info.counts),
+        "same_as_first_run": run.info.is_as_expected,
+        "refits": run.info.refits,
         **_statuses(run),
         "skipped": run.info.skipped,
         "troubled": _troubled(run),
@@ -179,6 +187,12 @@ def _closing_lines(run: Run) -> list[Line]:
     if counts.set_aside and not origin:
         aside = f"Set aside {count(counts.set_aside, 'earlier fit')} that this grid does not hold"
         lines.append((f"{aside}. Their own command brings them back.", ""))
+    if reasons := Counter(run.info.refits).most_common():
+        (reason, n_fits), *others = reasons
+        rest = f" run.json has {count(len(others), 'other reason')}." if others else ""
+        lines.append((_why(n_fits, reason) + rest, ""))
+    if run.info.is_as_expected:
+        lines.append(("The results are those of the first run, to the bit.", "green"))
     statuses = _statuses(run)
     made = (
         f"{count(counts.fits, 'fit')}: {counts.fitted:,} made in "
@@ -194,6 +208,10 @@ def _closing_lines(run: Run) -> list[Line]:
     if files := _files(run):
         lines.append((f"Wrote {', '.join(files)}", "bold"))
     return lines
+
+
+def _why(n_fits: int, reason: str) -> str:
+    return f"Reason for {count(n_fits, 'fit')}: {reason}."
 
 
 def _compact(table: pl.DataFrame) -> pl.DataFrame:

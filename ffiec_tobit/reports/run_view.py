@@ -28,7 +28,7 @@ _LEAST_WORKER_LINES = 3
 _LEVELS: dict[str, Level] = {"ok": "info", "unconverged": "warning", "failed": "error"}
 _BEST = "best log score so far"
 _STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
-_STEP_TITLES |= {"ingest": "Ingest", "refresh": "Refresh", "report": "Report"}
+_STEP_TITLES |= {"ingest": "Ingest", "refresh": "Refresh", "report": "Report", "verify": "Verify"}
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The console's view of a store: an update, the quality report and a window's selection."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -10,8 +10,9 @@ from ffiec_tobit.core.wording import count, first_few, lacking_states
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.reports.console import note, print_frame, print_json, say
 from ffiec_tobit.store.ingest import IngestReport
-from ffiec_tobit.store.manifest import SCHEDULE, WHOLE, Change
+from ffiec_tobit.store.manifest import SCHEDULE, partition_spans
 from ffiec_tobit.store.status import SourceCoverage, Status
+from ffiec_tobit.store.version_record import Change
 
 if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
     from ffiec_tobit.store.refresh import RefreshReport
@@ -36,6 +37,8 @@ def print_ingest(report: IngestReport, *, as_json: bool, dry_run: bool) -> None:
         say(f"Checked {count(report.checked, 'new or revised period')}, and found no fault.")
     if dry_run:
         say("This was a dry run, so nothing was stored.", "bold")
+    elif report.version:
+        say(f"This is version {report.version} of the store.")
 
 
 def print_refresh(report: "RefreshReport", *, as_json: bool, dry_run: bool) -> None:
@@ -48,7 +51,7 @@ def print_refresh(report: "RefreshReport", *, as_json: bool, dry_run: bool) -> N
             f"Files: {len(report.downloaded)} new or revised, {len(report.unchanged)} unchanged, "
             f"{len(report.failures)} failed."
         )
-        if report.ingested.changes or not report.failures:
+        if report.ingested.version or report.ingested.changes or not report.failures:
             print_ingest(report.ingested, as_json=False, dry_run=dry_run)
     for failure in report.failures:
         note(failure.message, "red", "error")
@@ -57,7 +60,7 @@ def print_refresh(report: "RefreshReport", *, as_json: bool, dry_run: bool) -> N
 def print_status(status: Status) -> None:
     """Print a store's coverage, its windows and the quality of its data."""
     own = ", with a catalog of its own" if status.own_catalog else ""
-    say(f"Store {status.store}, format {status.format}{own}\n")
+    say(f"Store {status.store}, version {status.version}, format {status.format}{own}\n")
     rows = [_coverage_row(name, coverage) for name, coverage in status.sources.items()]
     print_frame(pl.DataFrame(rows), "Coverage")
     say("")
@@ -144,7 +147,7 @@ def _coverage_row(name: str, coverage: SourceCoverage) -> dict[str, str]:
 
 def _print_changes(changes: Mapping[str, Change]) -> None:
     rows = [
-        {"table": table, **{kind: _partitions(names) for kind, names in change}}
+        {"table": table, **{kind: partition_spans(names) for kind, names in change}}
         for table, change in changes.items()
         if not table.startswith(SCHEDULE)  # their dictionary stands for them
     ]
@@ -153,11 +156,3 @@ def _print_changes(changes: Mapping[str, Change]) -> None:
         return
     frame = pl.DataFrame(rows)
     print_frame(frame.select(column for column in frame if (column != "").any()))
-
-
-def _partitions(names: Sequence[str]) -> str:
-    if WHOLE in names:
-        return WHOLE
-    if all(name.isdigit() for name in names):
-        return spans(map(int, names), str)
-    return spans(map(parse_quarter, names))

@@ -1,16 +1,21 @@
 """Write a frame as a file. CSV opens in a spreadsheet without running anyone's text."""
 
 import io
+from collections.abc import Iterable
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import cast
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.reading import scan_parquet
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
-_NUMBER = r"^[+-]?\d+(\.\d+)?$"
+_NUMBER = r"^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$"
 
 
 def spreadsheet_safe(frame: pl.DataFrame) -> pl.DataFrame:
@@ -43,6 +48,22 @@ def write_frame(
     else:
         spreadsheet_safe(frame).write_csv(content)
     write_file(file, content.getvalue())
+
+
+def write_frames(frames: Iterable[pl.DataFrame], file: Location) -> int:
+    """Write frames of one schema as one table, which may exceed the memory. Return its rows."""
+    is_parquet, n_rows = file.suffix.lower() == ".parquet", 0
+    with TemporaryDirectory() as scratch:
+        parts: list[Path] = []
+        for frame in frames:
+            parts.append(Path(scratch, f"{len(parts)}.parquet"))
+            (frame if is_parquet else spreadsheet_safe(frame)).write_parquet(parts[-1])
+            n_rows += frame.height
+        rows, whole = scan_parquet(*parts), Path(scratch, "whole")
+        (rows.sink_parquet if is_parquet else rows.sink_csv)(whole)
+        with whole.open("rb") as stream, mmap(stream.fileno(), 0, access=ACCESS_READ) as content:
+            write_file(file, cast(bytes, content))
+    return n_rows
 
 
 def write_file(path: Location, content: bytes) -> None:

@@ -123,10 +123,10 @@ def damage(run: Location, name: str) -> DamageError:
     return DamageError(f"{run / name} is damaged or missing. {advice}")
 
 
-def read_record(folder: Location) -> RunRecord:
+def read_record(folder: Location, name: str = RECORD) -> RunRecord:
     """Return the content of `run.json`, if this version can read the folder."""
     try:
-        text = (folder / RECORD).read_bytes()
+        text = (folder / name).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         raise NotFoundError(
             f"{folder} is not a run folder: it has no {RECORD}. "
@@ -146,5 +146,5 @@ def read_record(folder: Location) -> RunRecord:
     if issuer(folder):
         raise damage(folder, RECORD)
     raise DamageError(
-        f"{folder / RECORD} is damaged, or was not written by ffiec-tobit. Use another folder."
+        f"{folder / name} is damaged, or was not written by ffiec-tobit. Use another folder."
     )

@@ -6,9 +6,12 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.store.version_record import Stamp
 
 FORMAT = "ffiec-tobit run"
 FORMAT_VERSION = 1
+NEW = "new"
+"""The reason for a fit that a folder has never held."""
 
 
 class RecordedSettings(BaseModel):
@@ -73,6 +76,8 @@ class PipelineRecord(BaseModel):
     report: bool = False
     files: list[str] = []
     unrefreshed: list[str] = []
+    expected: dict[str, str] = {}
+    """In a repeat, the hashes of the first run's result files."""
 
 
 class EarlierVersions(BaseModel):
@@ -97,6 +102,9 @@ class RunRecord(BaseModel):
     counts: Counts = Counts()
     skipped: list[dict[str, str]] = []
     pipeline: PipelineRecord | None = None
+    refits: dict[str, int] = {}
+    repeat: dict[str, Any] = {}
+    store_version: Stamp | None = None
     inputs: dict[str, str] = {}
     versions: dict[str, str] = {}
     earlier_versions: list[EarlierVersions] = []
@@ -112,6 +120,13 @@ class RunRecord(BaseModel):
         if self.status == "running" or self.files is None:
             return {}
         return {name: each for name, each in self.files.items() if name.count("/") == 1}
+
+    @property
+    def is_as_expected(self) -> bool | None:
+        """Whether a repeat has the first run's result files, to the bit. None for other runs."""
+        if not (expected := self.pipeline.expected if self.pipeline else None):
+            return None
+        return expected.items() <= self.table_files.items()
 
     def as_dict(self) -> dict[str, Any]:
         settings = self.settings.model_dump(exclude_unset=True)

@@ -40,15 +40,18 @@ def scored_issues(issues: Sequence[Run]) -> dict[Run, list[str]]:
     return chosen
 
 
-def score_issued(folder: RunFolder, outcomes: Outcomes) -> None:
-    """Write both tables, with a file for each origin that has an outcome."""
+def score_issued(folder: RunFolder, outcomes: Outcomes, is_rolled_back: bool) -> None:
+    """Write both tables, with a file for each origin that has an outcome.
+
+    A quarter that the store lacks keeps its earlier outcomes, unless a rollback may have undone it.
+    """
     forecasts, totals = {}, {}
     for origin, places in layout.issue_folders(folder.path).items():
         for place in places.values():
             if not (place / layout.RECORD).exists():
                 raise layout.damage(place, layout.RECORD)
         earlier = folder.path / SCORED_FORECASTS / f"{origin}.parquet"
-        known = read_parquet(earlier) if is_intact(earlier, None) else None
+        known = read_parquet(earlier) if not is_rolled_back and is_intact(earlier, None) else None
         issues = scored_issues(list(map(Run, places.values())))
         scored = {issue: _scored(issue, issues[issue], outcomes, known) for issue in issues}
         if any(rows.height for rows in scored.values()):

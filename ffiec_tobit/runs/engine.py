@@ -1,6 +1,7 @@
 """Run a grid: plan its fits, keep those that are finished, and send the rest to a cluster."""
 
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
@@ -14,10 +15,9 @@ from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.progress.time_left import PlannedFit
 from ffiec_tobit.core.settings import Controls, RunSettings
 from ffiec_tobit.core.source_digest import code_digest
-from ffiec_tobit.results.integrity import Inventory
 from ffiec_tobit.results.issuing import keep_issued
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.record import Counts, RecordedSettings, RunRecord
+from ffiec_tobit.results.record import NEW, Counts, RecordedSettings, RunRecord
 from ffiec_tobit.results.track_record import score_issued
 from ffiec_tobit.results.versions import keep_versions
 from ffiec_tobit.results.writer import RunFolder, SchemaConflict
@@ -47,7 +47,7 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
             progress.enter("connecting", str(scheduler))
             client = stack.enter_context(connect(scheduler))
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
-        plan = make_plan(grid, models, settings, Inventory(folder.path), progress, spool)
+        plan = make_plan(grid, models, settings, folder.path, progress, spool)
         outcomes: Iterable[tuple[Job, Outcome]] = ()
         if plan.tasks:
             if client is None:
@@ -59,7 +59,8 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
         _write_run(folder, record, plan, outcomes, progress)
         if grid.outcomes is not None:
             keep_issued(folder)
-            score_issued(folder, grid.outcomes)
+            stamps = grid.store.manifest.stamps if grid.store else ()
+            score_issued(folder, grid.outcomes, any(stamp.restored for stamp in stamps))
             folder.write_record(record)  # It takes the hashes of the track record.
     run = Run(folder.path)
     if grid.finish is not None:
@@ -129,14 +130,13 @@ def _write_run(
 
 
 def _describe(grid: Grid, settings: RunSettings, plan: Plan) -> RunRecord:
+    asked = settings.model_dump(exclude={"models"})
     chosen = {"burn": settings.sampling.burn_in, "models": list(plan.models)}
     return RunRecord(
         command=grid.command,
         simulated=grid.simulated,
         started=datetime.now(UTC).isoformat(timespec="seconds"),
-        settings=RecordedSettings(
-            **{**grid.settings, **settings.model_dump(exclude={"models"}), **chosen}
-        ),
+        settings=RecordedSettings(**{**grid.settings, **asked, **chosen}),
         models={
             name: {"settings": repr(model), "code": code_digest(*computing_modules(model))}
             for name, model in plan.models.items()
@@ -144,6 +144,9 @@ def _describe(grid: Grid, settings: RunSettings, plan: Plan) -> RunRecord:
         counts=Counts(fits=len(plan.jobs), reused=sum(job.is_finished for job in plan.jobs)),
         skipped=[window._asdict() for window in plan.skipped],
         pipeline=grid.pipeline,
+        refits=Counter(job.reason for job in plan.jobs if job.reason not in (None, NEW)),
+        repeat={**grid.steps, **asked, "models": list(plan.models)} if grid.steps else {},
+        store_version=grid.store.manifest.version.stamp if grid.store else None,
         inputs=dict(grid.inputs),
         versions=versions(),  # A worker that has others is refused.
     )

@@ -12,6 +12,7 @@ from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import PipelineRecord
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.results.track_record import Outcomes
+from ffiec_tobit.store.reader import Store
 
 
 class ScopedSample(NamedTuple):
@@ -32,6 +33,8 @@ class Grid:
         size: How many items `samples` will give, for the progress display.
         settings: How the samples were made, as JSON values.
         inputs: The hash of each file that they were made from.
+        store: The version of the store that those files belong to, if they are a store's.
+        steps: The keys of a pipeline that makes these samples again.
         simulated: Whether the data are simulated.
         stages: What to make of each sample's fits, once they are scored.
         other_scopes: More samples, with scopes and stages of their own.
@@ -49,6 +52,8 @@ class Grid:
     size: int = 1
     settings: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, str] = field(default_factory=dict)
+    store: Store | None = None
+    steps: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     simulated: bool = False
     stages: tuple[Stage, ...] = ()
     other_scopes: Sequence[ScopedSample] = ()

@@ -24,14 +24,15 @@ from ffiec_tobit.runs.histories import SharedHistories
 from ffiec_tobit.runs.identity import digest
 from ffiec_tobit.runs.keys import model_key, stages_key
 from ffiec_tobit.runs.limits import check_size, estimate_seconds
+from ffiec_tobit.runs.reasons import Reasons
 from ffiec_tobit.runs.spool import Spool, pack
 from ffiec_tobit.runs.tasks import FitTask, Job
-from ffiec_tobit.storage.locations import LocationLike
+from ffiec_tobit.storage.locations import Location, LocationLike
 
 PLAN_SCHEMA = pl.Schema(
     dict.fromkeys(("model", "category", "start"), pl.String)
     | {"n_units": pl.Int64, "estimated_seconds": pl.Float64, "finished": pl.Boolean}
-    | {"key": pl.String, "skipped": pl.String}
+    | {"key": pl.String, "reason": pl.String, "skipped": pl.String}
 )
 
 
@@ -49,7 +50,7 @@ class Plan:
         rows = []
         for job in self.jobs:
             size = {"n_units": job.n_units, "estimated_seconds": job.seconds}
-            state = {"finished": job.is_finished, "key": job.key}
+            state = {"finished": job.is_finished, "key": job.key, "reason": job.reason}
             rows.append(job.labels | {"category": job.subject} | size | state)
         for category, start, reason in self.skipped:
             rows.append({"category": category, "start": start, "skipped": reason})
@@ -60,13 +61,14 @@ def make_plan(
     grid: Grid,
     models: Mapping[str, Model],
     settings: RunSettings,
-    held: Inventory,
+    folder: Location,
     progress: RunProgress,
     spool: Spool | None = None,
 ) -> Plan:
     """Plan each model's fit to each sample. `spool` takes the tasks' data; a dry run has none."""
     jobs, tasks, skipped = list[Job](), dict[str, FitTask](), list[SkippedWindow]()
     model_keys = {name: model_key(model) for name, model in models.items()}
+    held, reasons = Inventory(folder), Reasons(folder, grid, settings)
     key_of_stages = cache(stages_key)
     histories = SharedHistories(grid.history, spool)
     for sample, scope, more_stages in _samples(grid, skipped, progress):
@@ -87,7 +89,7 @@ def make_plan(
             if held.is_finished(job.files):
                 jobs.append(replace(job, is_finished=True))
                 continue
-            jobs.append(job)
+            jobs.append(job := replace(job, reason=reasons.of(job, model, sample)))
             task = tasks.setdefault(fit_key, FitTask(model, settings.seed, sample_key, shared, []))
             task.jobs.append(job)
             if spool is not None and sample_key not in spool:
@@ -134,7 +136,7 @@ def plan_grid(grid: Grid, out: LocationLike, **keywords: Any) -> pl.DataFrame:
     folder = RunFolder(out, grid.command, grid.simulated)
     progress = RunProgress(Controls.among(keywords).progress, grid.heading)
     models = make_models(settings, grid.default_models, grid.default_options)
-    return make_plan(grid, models, settings, Inventory(folder.path), progress).frame()
+    return make_plan(grid, models, settings, folder.path, progress).frame()
 
 
 def _nothing_to_fit(skipped: list[SkippedWindow]) -> str:

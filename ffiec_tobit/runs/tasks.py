@@ -43,6 +43,7 @@ class Job:
     Attributes:
         seconds: A rough estimate of the fit's time.
         is_finished: Whether the run folder held its results when it was planned.
+        reason: If not, why.
     """
 
     model: str
@@ -56,6 +57,7 @@ class Job:
     key: str
     keep_draws: bool
     is_finished: bool = False
+    reason: str | None = None
 
     @property
     def labels(self) -> dict[str, str]:

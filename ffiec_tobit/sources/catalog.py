@@ -20,6 +20,9 @@ DELINQUENT_LOANS = ("past_due_30", "past_due_90", "nonaccrual")
 LOSSES = ("charge_offs", "recoveries")
 TO_DATE = "_to_date"
 """The suffix of a column that counts from 1 January."""
+YEAR_TO_DATE = "RIAD"
+"""The prefix of the items that count from 1 January."""
+THOUSANDS = "$ thousands"
 
 _SUM = re.compile(
     r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+in (?P<schedule>\w+))?(?:\s+on form (?P<form>\d{3}))?"
@@ -90,6 +93,7 @@ class Amount(_CatalogPart, frozen=True):
     """A balance or a flow of the whole bank. `data_catalog.yaml` explains each key."""
 
     about: str
+    units: str = THOUSANDS
     call_report: Alternatives = ()
     fdic: tuple[str, ...] | None = None
     fdic_quarterly: tuple[str, ...] | None = None
@@ -158,6 +162,7 @@ class CheckLimits(_CatalogPart, frozen=True):
 class StoredColumn(_CatalogPart, frozen=True):
     type: Literal["integer", "real", "text", "by_category"]
     about: str
+    units: str | None = None
 
 
 class StoredTable(_CatalogPart, frozen=True):
@@ -341,7 +346,8 @@ def _with_amount_columns(catalog: Catalog) -> dict[str, StoredTable]:
         columns = dict(tables[table].columns)
         for name in names:
             if name not in columns:
-                columns[name] = StoredColumn(type="integer", about=about[name])
+                units = catalog.amounts[name.removesuffix(TO_DATE)].units
+                columns[name] = StoredColumn(type="integer", about=about[name], units=units)
         tables[table] = tables[table].model_copy(update={"columns": columns})
     return tables
 

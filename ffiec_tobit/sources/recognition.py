@@ -1,8 +1,9 @@
 """The recognition of a user's files and folders: which product each file belongs to."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
@@ -10,6 +11,7 @@ from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.tables.files import SourceFile, expand
 
 # Tables of banks are asked first, as one of their rows can look like that of a headless series.
@@ -47,6 +49,14 @@ class Inputs:
     skipped: list[SkippedFile] = field(default_factory=list)
     labels: list[set[str]] = field(default_factory=list)
     """For each path that the user named, the labels of the recognised files in it."""
+    paths: dict[str, Location] = field(default_factory=dict)
+    """By label, the stored file that holds each recognised one."""
+    sha256_of: Callable[[Location], str] = field(default_factory=lambda: cache(sha256_of))
+
+    def used(self) -> list[Location]:
+        """Return the stored files that have not been left out."""
+        skipped = {each.label for each in self.skipped}
+        return list({path: None for label, path in self.paths.items() if label not in skipped})
 
     def withdraw(self, label: str, error: WrongTableError) -> None:
         """Skip a file of the wrong table, unless that leaves a path that the user named empty."""
@@ -129,6 +139,7 @@ def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> set[str] | W
         try:
             if _add(file, catalog, inputs):
                 known.add(file.label)
+                inputs.paths[file.label] = path
         except WrongTableError as error:
             near_misses.append(error)
             inputs.withdraw(file.label, error)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from ffiec_tobit.core.errors import InputError
@@ -13,6 +14,10 @@ LocationLike = str | os.PathLike | S3Path
 # A `Path` turns the two slashes into one. A single letter is a drive of Windows.
 _URL = re.compile(r"(?P<scheme>[A-Za-z][A-Za-z0-9+.-]+):[/\\]{1,2}(?P<rest>.*)", re.DOTALL)
 _BUCKET = re.compile(r"[A-Za-z0-9][\w.-]*", re.ASCII)
+
+
+def locate_each(given: LocationLike | Iterable[LocationLike]) -> list[Location]:
+    return list(map(locate, [given] if isinstance(given, LocationLike) else given))
 
 
 def locate(given: LocationLike) -> Location:

@@ -11,15 +11,16 @@ import polars as pl
 
 from ffiec_tobit.core.errors import ConflictError
 from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.s3_path import S3Path
 
 T = TypeVar("T")
 _THREADS = 16
 
 
-def for_each(action: Callable[[Any], T], files: Iterable[Location]) -> list[T]:
+def for_each(action: Callable[[Any], T], files: Iterable[Location | bytes]) -> list[T]:
     """Apply `action` to each file, and return the results in order. Only S3 gets threads."""
     listed = list(files)
-    if len(listed) < 2 or isinstance(listed[0], Path):
+    if len(listed) < 2 or not isinstance(listed[0], S3Path):
         return list(map(action, listed))
     with ThreadPoolExecutor(_THREADS) as pool:
         return list(pool.map(action, listed))
@@ -40,7 +41,7 @@ def read_parquet(*files: Location) -> pl.DataFrame:
     return pl.read_parquet(for_each(_source, files), glob=False)
 
 
-def scan_parquet(*files: Location, schema: pl.Schema | None = None) -> pl.LazyFrame:
+def scan_parquet(*files: Location | bytes, schema: pl.Schema | None = None) -> pl.LazyFrame:
     """Scan the files as one table. With a schema, a column that a file lacks is null.
 
     Files in S3 are fetched at once, and held compressed until the query is collected.
@@ -55,13 +56,15 @@ def scan_parquet(*files: Location, schema: pl.Schema | None = None) -> pl.LazyFr
     )
 
 
-def _source(file: Location) -> Any:
+def _source(file: Location | bytes) -> Any:
     """Return what Polars is to read: a local path, or the bytes of an object.
 
     Polars could fetch an object itself, but with other credentials, and errors that may quote them.
     """
     if isinstance(file, Path):
         return file
+    if isinstance(file, bytes):
+        return io.BytesIO(file)
     try:
         return io.BytesIO(file.read_bytes())
     except FileNotFoundError:

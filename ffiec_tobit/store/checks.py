@@ -1,7 +1,6 @@
 """The checks of each new or revised quarter of a draft, against the quarters that are trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,31 +18,15 @@ from ffiec_tobit.store.completeness import (
     neighbours,
     periods_of,
 )
-from ffiec_tobit.store.derivation import DERIVED
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.key_figures import LOSSES_TO_DATE, KeyFigures
+from ffiec_tobit.store.manifest import DERIVED
+from ffiec_tobit.store.version_record import FailedCheck
 
 _SIZES = ("assets", "loans")
 # These come from the schedules that a quarter may lack. In any other, a blank is a fault.
 _OPTIONAL = ("noncurrent", "interest_income")
 _MAX_REPORTED = 3
-
-
-@dataclass(frozen=True)
-class FailedCheck:
-    """A check that one partition has failed.
-
-    Attributes:
-        table: The store's table.
-        partition: A quarter, a year or `all`.
-        files: The names of the files that it comes from.
-        message: The cause, with its figures.
-    """
-
-    table: str
-    partition: str
-    files: tuple[str, ...]
-    message: str
 
 
 class ChecksFailed(CheckError):
@@ -69,8 +52,7 @@ def check_damage(draft: Draft) -> list[FailedCheck]:
     for table, partition in sorted(each for each in draft.damaged if each[0] not in DERIVED):
         before, now = draft.before.tables[table][partition], draft.tables[table].get(partition)
         if now is None:
-            damage = draft.stored.describe_damage(table, partition)
-            raise DamageError(f"{damage} Nothing was stored.")
+            raise DamageError(f"{draft.stored.damage(table, partition)} Nothing was stored.")
         if now.rows < draft.catalog.checks.in_revision * before.rows:
             message = (
                 f"The damaged {table} of {partition} had {before.rows:,} rows, and these files "

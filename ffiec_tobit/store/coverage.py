@@ -1,6 +1,7 @@
 """The windows that a store has the data for, and the sources that the others lack."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
@@ -11,19 +12,28 @@ from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.reader import Store
 
 CALL_REPORTS = "call reports"
-_SOURCE_OF = {
-    "dlog_hpi": "FHFA house prices",
-    "d_ur": "BLS unemployment",
-    "dlog_income": "BEA income with FRED's PCE price index",
+
+
+class RegressorSource(NamedTuple):
+    title: str
+    tables: tuple[str, ...]
+
+
+SOURCE_OF = {
+    "dlog_hpi": RegressorSource("FHFA house prices", ("house_prices",)),
+    "d_ur": RegressorSource("BLS unemployment", ("unemployment",)),
+    "dlog_income": RegressorSource(
+        "BEA income with FRED's PCE price index", ("income", "population", "price_index")
+    ),
 }
 
 
 def check_regressors(regressors: Sequence[str]) -> None:
     for name in regressors:
-        if name not in _SOURCE_OF or list(regressors).count(name) > 1:
+        if name not in SOURCE_OF or list(regressors).count(name) > 1:
             raise InputError(
                 f"{name!r} is not a regressor, or is named twice. Choose from "
-                f"{', '.join(_SOURCE_OF)}."
+                f"{', '.join(SOURCE_OF)}."
             )
 
 
@@ -54,7 +64,7 @@ class Coverage:
         self.filed = _filed_quarters(store, category, measure)
         self.quarters = {CALL_REPORTS: self.filed}
         for name in regressors:
-            self.quarters[_SOURCE_OF[name]] = _quarters_of_most_states(self.regressors, name)
+            self.quarters[SOURCE_OF[name].title] = _quarters_of_most_states(self.regressors, name)
 
     def starts(self, periods: int, n_targets: int) -> list[int]:
         """Return the starts of the windows with filings `n_targets` quarters past the origin."""

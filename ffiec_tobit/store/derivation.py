@@ -13,15 +13,13 @@ from ffiec_tobit.store.completeness import SourcePeriod
 from ffiec_tobit.store.draft import Draft, provenance_hash
 from ffiec_tobit.store.figures import with_financials
 from ffiec_tobit.store.key_figures import KeyFigures
-from ffiec_tobit.store.manifest import WHOLE, Key
+from ffiec_tobit.store.manifest import BANK_TABLES, WHOLE, Key
 
 FORMULAS_VERSION = 2
 """Raise it when a formula changes, and the next ingest rebuilds every derived partition."""
 
 _FILINGS = ("call_reports", "financials")
 _NEED_CALL_REPORTS = ("rates", "delinquency", "characteristics")
-_BANK_TABLES = (*_NEED_CALL_REPORTS, "whole_book", "banks")
-DERIVED = (*_BANK_TABLES, "regressors")
 _CACHED_QUARTERS = 6
 
 
@@ -89,7 +87,7 @@ def _inputs(draft: Draft, quarter: str) -> dict[str, list[Key]]:
     recent = (quarter_label(parse_quarter(quarter) - back) for back in range(3))
     filings = [(table, each) for each in recent for table in _FILINGS]
     own = filings[: len(_FILINGS)]
-    inputs = {table: [*filings, ("transformations", WHOLE)] for table in _BANK_TABLES}
+    inputs = {table: [*filings, ("transformations", WHOLE)] for table in BANK_TABLES}
     inputs |= {"delinquency": own, "banks": [*own, ("deposits", _survey(draft, quarter))]}
     has_reports = quarter in draft.tables["call_reports"]
     return {t: each for t, each in inputs.items() if has_reports or t not in _NEED_CALL_REPORTS}

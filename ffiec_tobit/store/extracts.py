@@ -9,10 +9,10 @@ from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources import financials
 from ffiec_tobit.sources.recognition import Inputs
-from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
+from ffiec_tobit.store.version_record import FailedCheck
 
 
 def withdraw_incomplete(extracts: Sequence[Release], inputs: Inputs, draft: Draft) -> set[str]:

@@ -1,7 +1,7 @@
 """The storing of call reports and deposits. The files are large, so unchanged ones are skipped."""
 
-import functools
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -11,11 +11,10 @@ from ffiec_tobit.core.settings import FIRST_QUARTER
 from ffiec_tobit.sources import cdr, chicago_fed, sod
 from ffiec_tobit.sources.call_report import CallReport
 from ffiec_tobit.sources.cdr_schedules import read_schedules
-from ffiec_tobit.sources.recognition import SkippedFile
-from ffiec_tobit.storage.reading import sha256_of
+from ffiec_tobit.sources.recognition import Inputs, SkippedFile
 from ffiec_tobit.store.draft import Draft, provenance_hash
 from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
-from ffiec_tobit.store.schemas import conform
+from ffiec_tobit.store.schemas import conform, schedule_metadata
 from ffiec_tobit.tables.files import SourceFile
 
 READERS_VERSION = 2
@@ -25,13 +24,12 @@ READERS_VERSION = 2
 class Filings:
     """The call reports and deposits of one ingest."""
 
-    def __init__(self, draft: Draft, skipped: list[SkippedFile]) -> None:
-        """Take the list to which the files that are left out are added."""
-        self._draft, self._skipped = draft, skipped
+    def __init__(self, draft: Draft, inputs: Inputs) -> None:
+        """Take the inputs, to whose `skipped` the files that are left out are added."""
+        self._draft, self._skipped, self._hash = draft, inputs.skipped, inputs.sha256_of
         self._items = draft.catalog.model_dump_json(include={"items"})
         self.read: set[str] = set()
         """The quarters that were read, and so have the catalog's columns."""
-        self._hash = functools.cache(sha256_of)
         self._deposit_files: dict[str, SourceFile] = {}
 
     def add_cdr(self, quarter: int, members: Sequence[cdr.Member]) -> None:
@@ -74,7 +72,7 @@ class Filings:
             self._deposit_files |= dict.fromkeys(years, file)
             return
         rows = conform(sod.read(file, draft.catalog)["deposits"], "deposits", draft.catalog)
-        origin = {"built_from": built_from, "source": "sod", "files": [file.name]}
+        origin: dict[str, Any] = {"built_from": built_from, "source": "sod", "files": [file.name]}
         for (number,), survey in rows.collect().partition_by("year", as_dict=True).items():
             year = str(number)
             first = self._deposit_files.setdefault(year, file)
@@ -125,7 +123,8 @@ class Filings:
         entries = []
         for name, banks, items in read_schedules(members):
             rows = banks.insert_column(1, pl.lit(quarter).alias("quarter"))
-            draft.write(SCHEDULE + name, quarter, rows.lazy(), source="cdr")
+            metadata = schedule_metadata(name, rows.schema, items)
+            draft.write(SCHEDULE + name, quarter, rows.lazy(), metadata, source="cdr")
             kept.discard(name)
             entries.append(items.with_columns(schedule=pl.lit(name), quarter=pl.lit(quarter)))
         others = stored.filter(pl.col("schedule").is_in(list(kept)))

@@ -3,27 +3,30 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, financials, sod
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
-from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.locations import Location, LocationLike, locate, locate_each
 from ffiec_tobit.store import derivation
-from ffiec_tobit.store.checks import ChecksFailed, FailedCheck, PeriodChecks, check_damage
+from ffiec_tobit.store.checks import ChecksFailed, PeriodChecks, check_damage
 from ffiec_tobit.store.columns import align_call_reports, align_financials
-from ffiec_tobit.store.draft import Draft, open_draft
+from ffiec_tobit.store.damage import restore_from_copies
+from ffiec_tobit.store.draft import Draft, open_draft, open_transaction, trial_draft
 from ffiec_tobit.store.extracts import missing_pages, store_extracts, withdraw_incomplete
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.key_figures import KeyFigures
-from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Change
+from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Key, current_state
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.releases import Release, store_releases
+from ffiec_tobit.store.version_record import Change, FailedCheck, InputFile, Operation
 
 T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
@@ -44,6 +47,7 @@ class IngestReport:
         failed_checks: What `force` has overridden, or what a dry run has found. Each has a `table`,
             a `partition`, its `files` and a `message`.
         coverage_changes: A sentence on each quarter that lacks whole states of the one beside it.
+        version: The number of the version that it made, or would make. None if nothing was new.
 
     Example:
         >>> import ffiec_tobit
@@ -59,6 +63,21 @@ class IngestReport:
     checked: int = 0
     failed_checks: tuple[FailedCheck, ...] = ()
     coverage_changes: tuple[str, ...] = ()
+    version: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update:
+    """How agency files are to be stored. The arguments of `ingest` describe the fields."""
+
+    operation: Operation
+    catalog: Catalog
+    progress: StepCallback | None = None
+    replace_series: bool = False
+    all_items: bool = False
+    force: bool = False
+    dry_run: bool = False
+    tag: str | None = None
 
 
 def ingest(
@@ -71,12 +90,14 @@ def ingest(
     all_items: bool = False,
     force: bool = False,
     dry_run: bool = False,
+    tag: str | None = None,
 ) -> IngestReport:
     """Add agency files to a store, which is created if need be, and rebuild what depends on them.
 
     Args:
         paths: Files or folders, compressed or not, in any order. Each file is recognised by its
-            content. Any other file in a folder is skipped. With a `catalog` there may be none.
+            content. Any other file in a folder is skipped. With a `catalog` or a `tag` there may
+            be none.
         store: The store's folder. It and the paths may be `s3://` URLs.
         catalog: An edited copy of `data_catalog.yaml`, as a path or loaded. The store remembers
             it for later calls. By default the one that it remembers, or else the shipped one.
@@ -88,6 +109,8 @@ def ingest(
             the catalog. The store remembers it for later calls.
         force: Store the files even if they fail a check.
         dry_run: Report what would change and what the checks find, and change nothing.
+        tag: A name for the new version, which `prune` then spares. With a tag, a version is made
+            even if no data changed.
 
     Returns:
         The partitions that changed, by table, and the files that were skipped.
@@ -104,28 +127,72 @@ def ingest(
         >>> ffiec_tobit.ingest("downloads/fhfa", "economy").changes  # nothing is new
         {}
     """
-    store, progress = locate(store), progress or (lambda *_: None)
-    listed = list(map(locate, [paths] if isinstance(paths, LocationLike) else paths))
-    if not listed and (catalog is None or not is_store(store)):
+    store, listed = locate(store), locate_each(paths)
+    if not listed and ((catalog, tag) == (None, None) or not is_store(store)):
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
-    catalog = catalog_for(store, catalog)
-    own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
-    inputs = sort_inputs(listed, catalog, ignore=own_files)
-    with open_draft(store, catalog, dry_run=dry_run) as draft:
-        draft.all_items |= all_items
-        align_financials(draft)
-        # Small files first, so that a fault in one of them shows at once.
-        failed = _add_series(inputs, draft, replace=replace_series)
-        derivation.derive_regressors(draft)
+    update = Update(
+        operation="ingest",
+        catalog=catalog_for(store, catalog),
+        progress=progress,
+        replace_series=replace_series,
+        all_items=all_items,
+        force=force,
+        dry_run=dry_run,
+        tag=tag,
+    )
+    return update_store(store, listed, update)
+
+
+def update_store(
+    store: Location, paths: Iterable[Location], update: Update, suspect: Iterable[Key] = ()
+) -> IngestReport:
+    """Make a store's next version of these files. The `suspect` partitions are verified first."""
+    catalog = update.catalog
+    inputs = find_inputs(paths, store, catalog)
+    opened = (
+        trial_draft(current_state(store), catalog) if update.dry_run else open_draft(store, catalog)
+    )
+    with opened as draft:
+        draft.before.check_tag(update.tag)
+        for key in suspect:
+            draft.verify(*key)
+        draft.all_items |= update.all_items
         figures = KeyFigures(draft)
-        _add_filings(inputs, draft, figures, progress)
+        failed = add_inputs(inputs, draft, figures, update)
         checks = PeriodChecks(draft, figures)
         faults, coverage_changes = checks.run()
         failed = [*check_damage(draft), *failed, *faults]
-        if failed and not (force or dry_run):
+        if failed and not (update.force or update.dry_run):
             raise ChecksFailed(failed)
-        skipped, n_checked = tuple(inputs.skipped), len(checks.written)
-        return IngestReport(draft.commit(), skipped, n_checked, tuple(failed), coverage_changes)
+        results: dict[str, Any] = {
+            "checked": len(checks.written),
+            "failed_checks": tuple(failed),
+            "coverage_changes": coverage_changes,
+        }
+        used = [InputFile(name=file.name, sha256=inputs.sha256_of(file)) for file in inputs.used()]
+        made = draft.commit(operation=update.operation, tag=update.tag, inputs=used, **results)
+    if draft.damaged and not update.dry_run:  # The earlier versions have the same damaged files.
+        with suppress(StorageError), open_transaction(store) as transaction:
+            restore_from_copies(store, transaction, draft.damaged)
+    changes, version = (made.changes, made.version) if made else ({}, None)
+    return IngestReport(changes, tuple(inputs.skipped), version=version, **results)
+
+
+def find_inputs(paths: Iterable[Location], store: Location, catalog: Catalog) -> Inputs:
+    own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
+    return sort_inputs(paths, catalog, ignore=own_files)
+
+
+def add_inputs(
+    inputs: Inputs, draft: Draft, figures: KeyFigures, update: Update
+) -> list[FailedCheck]:
+    """Store the files and rebuild the stale tables. Return the checks that the series fail."""
+    align_financials(draft)
+    # Small files first, so that a fault in one of them shows at once.
+    failed = _add_series(inputs, draft, replace=update.replace_series)
+    derivation.derive_regressors(draft)
+    _add_filings(inputs, draft, figures, update.progress or (lambda *_: None))
+    return failed
 
 
 def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Catalog:
@@ -139,7 +206,7 @@ def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Cata
 
 def _add_filings(inputs: Inputs, draft: Draft, figures: KeyFigures, progress: StepCallback) -> None:
     """Store the deposits and call reports, and derive the bank tables."""
-    filings, tables = Filings(draft, inputs.skipped), derivation.Derivation(draft, figures)
+    filings, tables = Filings(draft, inputs), derivation.Derivation(draft, figures)
     deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
     reports = cdr.by_quarter(inputs.of(cdr.PRODUCT))
     older = chicago_fed.by_quarter(inputs.of(chicago_fed.PRODUCT))

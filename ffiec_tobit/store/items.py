@@ -15,9 +15,9 @@ from ffiec_tobit.core.quarters import (
     quarter_label,
     spans,
 )
-from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.catalog import YEAR_TO_DATE, Catalog
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.store.manifest import DICTIONARY, Manifest
+from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE, Manifest
 from ffiec_tobit.store.mergers import DISTORTED
 
 _KEY = ["unit", "quarter"]
@@ -29,7 +29,6 @@ _TYPES = {
     "boolean": pl.Boolean(),
     "text": pl.String(),
 }
-_YEAR_TO_DATE = "RIAD"
 
 
 class ItemSource(Protocol):
@@ -43,7 +42,7 @@ class ItemSource(Protocol):
     def partitions(self, table: str) -> tuple[str, ...]: ...
     def scan(self, table: str, quarters: Iterable[str] | None = None) -> pl.LazyFrame: ...
 
-    def scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame: ...
+    def scan_stored(self, table: str, partition: str) -> pl.LazyFrame: ...
 
 
 def search_items(store: ItemSource, text: str) -> pl.DataFrame:
@@ -167,7 +166,10 @@ def _schedule_columns(
         # An item that is a percentage elsewhere is here the same ratio as a fraction.
         is_fraction = types[code] == "percent" and kind != "percent"
         columns[quarter][f"{schedule}.{code}"] = 100 * values if is_fraction else values
-    parts = (store.scan_schedule(schedule, q).select(*_KEY, **each) for q, each in columns.items())
+    parts = (
+        store.scan_stored(SCHEDULE + schedule, q).select(*_KEY, **each)
+        for q, each in columns.items()
+    )
     return pl.concat(parts, how="diagonal")
 
 
@@ -178,12 +180,12 @@ def _by_quarter(
     flows = [
         code
         for code, kind in types.items()
-        if code.startswith(_YEAR_TO_DATE) and code not in store.catalog.not_year_to_date
+        if code.startswith(YEAR_TO_DATE) and code not in store.catalog.not_year_to_date
         if kind == "integer"
     ]
     if not flows:
         return rows
-    if store.manifest.format == 1:
+    if not store.partitions("whole_book"):  # as in format 1
         raise InputError(
             f"The store {store.path} does not know its mergers, so no quarter's own amount can be "
             "trusted. Ingest its call reports again."

@@ -1,29 +1,35 @@
-"""The layout of a store, and the manifest that describes one state of it.
+"""The layout of a store, and the manifest that describes one version of it.
 
-    STORE/tables -> snapshots/tables-000007     the current state, swapped by one rename
+    STORE/tables -> snapshots/tables-000007     the current version, swapped by one rename
     STORE/tables/manifest.json
     STORE/tables/<table>/<partition>.parquet
 
 Snapshots share their unchanged files through hard links. S3 has neither links nor renames:
 
-    STORE/tables/manifest.json                  the current state, swapped by one conditional write
+    STORE/tables/manifest.json                  the current version, swapped by a conditional write
     STORE/tables/objects/<table>/<partition>.<snapshot>-<writer>.parquet
+    STORE/snapshots/tables-000006/manifest.json an earlier version, whose files are in `objects`
 """
 
 import functools
-from collections.abc import Iterable
-from pathlib import Path
-from typing import Annotated, Any
+import hashlib
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Annotated, Any, TypeVar, cast
 
 import pydantic
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import DamageError, InputError, NewerFormatError
+from ffiec_tobit.core.quarters import parse_quarter, spans
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources.catalog import Catalog, Item
 from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
+from ffiec_tobit.store.version_record import Change, Stamp, Version, check_tag_text
 
 FORMAT = 3
 TABLES = "tables"
@@ -37,10 +43,16 @@ WHOLE = "all"
 DICTIONARY = "item_dictionary"
 SCHEDULE = "schedule_"
 """The prefix of the tables that hold each schedule, in a store that keeps all items."""
+BANK_TABLES = ("rates", "delinquency", "characteristics", "whole_book", "banks")
+DERIVED = (*BANK_TABLES, "regressors")
+"""The tables that are computed from the agencies' tables."""
 
 Key = tuple[str, str]
 """A table and one of its partitions."""
 _FileName = Annotated[str, pydantic.Field(pattern=r"^([^./\\:][^/\\:]*/){1,2}[\w.-]+\.parquet$")]
+_SNAPSHOT = re.compile(rf"{TABLES}-(\d{{6}})(/{MANIFEST})?")
+_STATE = {"own_catalog", "all_items", "catalog_sections", "tables"}
+_Folder = TypeVar("_Folder", bound=Location)
 
 
 class Partition(pydantic.BaseModel, frozen=True):
@@ -49,6 +61,8 @@ class Partition(pydantic.BaseModel, frozen=True):
     sha256: str
     size: int
     rows: int
+    data_digest: str = ""
+    """Covers all of the file but its footer, and so proves that a rebuilt one has the same rows."""
     built_from: str = ""
     """A digest of everything that went into it. While that stays the same, so does the file."""
     source: str = ""
@@ -61,29 +75,18 @@ class Partition(pydantic.BaseModel, frozen=True):
 
     def provenance(self, unread: Iterable[str]) -> dict[str, Any]:
         """Return where its rows came from, for a rewrite with other columns."""
-        kept = self.model_dump(exclude={"sha256", "size", "rows", "built_from"})
+        kept = self.model_dump(exclude={"sha256", "size", "rows", "data_digest", "built_from"})
         return kept | {"unread": tuple(unread)}
 
 
-class Change(pydantic.BaseModel, frozen=True):
-    """The partitions of one table that an update touched: quarters, years or `all`.
-
-    Attributes:
-        added: Those that are new.
-        revised: Those whose rows have changed.
-        removed: Those that are gone.
-    """
-
-    added: tuple[str, ...] = ()
-    revised: tuple[str, ...] = ()
-    removed: tuple[str, ...] = ()
-
-
 class Manifest(pydantic.BaseModel, frozen=True):
-    """The description of one state of a store."""
+    """The description of one version of a store."""
 
     format: int = FORMAT
     snapshot: int = 0
+    record: Version | None = None
+    """Stores of formats 1 and 2 have none."""
+    earlier: tuple[Stamp, ...] = ()
     changed_at: str | None = None
     changes: dict[str, Change] = {}
     """What the last update that changed any data did."""
@@ -97,11 +100,68 @@ class Manifest(pydantic.BaseModel, frozen=True):
     files: dict[str, dict[str, _FileName]] = {}
     """In S3, each partition's key from the manifest's folder on."""
 
+    @property
+    def version(self) -> Version:
+        """This version's record. A store from before versions is its own first."""
+        if self.record:
+            return self.record
+        changes = changes_between({}, self.tables)
+        time = self.changed_at or datetime.fromtimestamp(0, UTC).isoformat()
+        return Version(version=1, time=time, operation="import", changes=changes)
+
+    @property
+    def stamps(self) -> tuple[Stamp, ...]:
+        return (*self.earlier, self.version.stamp) if self.snapshot else ()
+
+    def check_tag(self, tag: str | None, *, may_be_own: bool = True) -> None:
+        """Refuse a tag for the next version. This one's own may be asked for again, by a retry."""
+        if tag is None:
+            return
+        check_tag_text(tag)
+        for stamp in self.earlier if may_be_own else self.stamps:
+            if stamp.tag == tag:
+                raise InputError(
+                    f"The tag {tag} belongs to version {stamp.version}, and a tag never moves. "
+                    "Nothing was stored. Choose another."
+                )
+
+    def followed_by(
+        self, state: "Manifest", rewritten: Collection[Key] = (), **facts: Any
+    ) -> "Manifest | None":
+        """Return the next version, with the tables and catalog of `state`, unless nothing is new.
+
+        `facts` are fields of `Version`. `rewritten` count as revised even if they are as before.
+        """
+        tag, stamps = facts.get("tag"), self.stamps
+        same = self.model_copy(update={name: getattr(state, name) for name in _STATE})
+        is_new = rewritten or any(getattr(state, name) != getattr(self, name) for name in _STATE)
+        if not is_new and tag in (None, self.version.tag):
+            return None
+        self.check_tag(tag, may_be_own=False)
+        # A clock that runs behind must not put the versions out of order.
+        now = max([datetime.now(UTC), *(datetime.fromisoformat(each.time) for each in stamps[-1:])])
+        changes = changes_between(self.tables, state.tables, rewritten)
+        time = now.isoformat(timespec="milliseconds")
+        record = Version(version=len(stamps) + 1, time=time, changes=changes, **facts)
+        update: dict[str, Any] = {"format": FORMAT, "snapshot": self.snapshot + 1}
+        if changes:
+            update |= {"changes": changes, "changed_at": now.isoformat(timespec="seconds")}
+        return same.model_copy(update=update | {"record": record, "earlier": stamps})
+
+    def partitions(self) -> list[Key]:
+        return [(table, partition) for table in self.tables for partition in self.tables[table]]
+
+    def agency_files(self, table: str, partition: str) -> list[str]:
+        """Return the names of the files that a partition comes from, as far as they are known."""
+        sources = [table] if self.tables[table][partition].files else ["call_reports", "financials"]
+        entries = (self.tables.get(each, {}).get(partition) for each in sources)
+        return [name for entry in entries if entry for name in entry.files]
+
     def file_name(self, table: str, partition: str) -> str:
         return self.files.get(table, {}).get(partition) or plain_name(table, partition)
 
     def file_names(self) -> set[str]:
-        return {self.file_name(table, each) for table in self.tables for each in self.tables[table]}
+        return {self.file_name(*key) for key in self.partitions()}
 
     def as_json(self) -> bytes:
         return self.model_dump_json(indent=1).encode()
@@ -129,12 +189,38 @@ class Manifest(pydantic.BaseModel, frozen=True):
         return [name for name in among or ("city", *catalog.items) if lacks(name)]
 
 
-class StateFiles:
-    """The files of one state, whose manifest is in `folder`. In S3 one listing finds them all."""
+def changes_between(
+    old: Mapping[str, Mapping[str, Partition]],
+    new: Mapping[str, Mapping[str, Partition]],
+    rewritten: Collection[Key] = (),
+) -> dict[str, Change]:
+    changes = {}
+    for table in {**new, **old}:
+        before, after = old.get(table, {}), new.get(table, {})
+        revised = (
+            name
+            for name in before.keys() & after.keys()
+            if before[name].sha256 != after[name].sha256 or (table, name) in rewritten
+        )
+        changes[table] = Change(
+            added=tuple(sorted(after.keys() - before.keys())),
+            revised=tuple(sorted(revised)),
+            removed=tuple(sorted(before.keys() - after.keys())),
+        )
+    return {table: change for table, change in changes.items() if change != Change()}
 
-    def __init__(self, folder: Location, manifest: Manifest) -> None:
+
+class StateFiles:
+    """The files of one version, which are in `folder`. In S3 one listing finds them all."""
+
+    def __init__(
+        self,
+        folder: Location,
+        manifest: Manifest,
+        list_files: Callable[[S3Path], dict[str, S3Path]] | None = None,
+    ) -> None:
         self.folder, self.manifest = folder, manifest
-        self._listing = folder.files() if isinstance(folder, S3Path) else None
+        self._list_files = list_files or functools.cache(S3Path.files)
         self._sha256_of = functools.cache(sha256_of)
 
     def path(self, table: str, partition: str) -> Location:
@@ -147,37 +233,59 @@ class StateFiles:
             return file
         return None
 
+    def source(self, table: str, partition: str) -> Location | bytes | None:
+        """Return an intact file, for a scan that may be collected after the next update.
+
+        Where `tables` is a plain folder, that update puts another file in its place. So such a
+        file is read now.
+        """
+        if isinstance(self.folder, S3Path) or self.folder.name != TABLES:
+            return self.intact(table, partition)
+        with suppress(FileNotFoundError):
+            content = self.path(table, partition).read_bytes()
+            if hashlib.sha256(content).hexdigest() == self.manifest.tables[table][partition].sha256:
+                return content
+        return None
+
     def whole(self, table: str, partition: str) -> Location | None:
         """Return the file if it exists and has the recorded size."""
         name = self.manifest.file_name(table, partition)
-        file = self.folder / name if self._listing is None else self._listing.get(name)
+        folder = self.folder
+        file = self._list_files(folder).get(name) if isinstance(folder, S3Path) else folder / name
         entry = self.manifest.tables.get(table, {}).get(partition)
         is_whole = entry and file and file.is_file() and file.stat().st_size == entry.size
         return file if is_whole else None
 
-    def describe_damage(self, table: str, partition: str) -> str:
-        """Return a message that names a damaged file, and the agency files that restore it."""
-        tables = self.manifest.tables
-        sources = [table] if tables[table][partition].files else ["call_reports", "financials"]
-        entries = (tables.get(each, {}).get(partition) for each in sources)
-        names = [name for entry in entries if entry for name in entry.files]
-        return (
-            f"{self.path(table, partition)} is missing or damaged. To mend it, ingest "
-            f"{listed(names) or 'the agency files'} again, or use `refresh --offline` if the store "
-            "keeps the downloads."
+    def damage(self, table: str, partition: str) -> DamageError:
+        names = listed(self.manifest.agency_files(table, partition)) or "the agency files"
+        return DamageError(
+            f"{self.path(table, partition)} is missing or damaged. Run `ffiec-tobit verify "
+            f"--repair`, which may ask for {names}."
         )
+
+
+def partition_spans(names: Collection[str]) -> str:
+    """Describe quarters or years in words like `2011Q2 to 2013Q4, 2014Q2`."""
+    if WHOLE in names:
+        return WHOLE
+    if all(name.isdigit() for name in names):
+        return spans(map(int, names), str)
+    return spans(map(parse_quarter, names))
 
 
 def plain_name(table: str, partition: str) -> str:
     return f"{table}/{partition}.parquet"
 
 
-def snapshot_path(store: Path, number: int) -> Path:
-    return store / SNAPSHOTS / f"tables-{number:06}"
+def snapshot_path(store: _Folder, number: int) -> _Folder:
+    return cast(_Folder, store / SNAPSHOTS / f"{TABLES}-{number:06}")
 
 
-def numbered_snapshots(store: Path) -> list[Path]:
-    return sorted((store / SNAPSHOTS).glob("tables-" + "[0-9]" * 6))
+def snapshot_numbers(store: Location) -> list[int]:
+    """Return the numbers of a store's snapshots in order. In S3 one needs its manifest to count."""
+    folder = store / SNAPSHOTS
+    names = folder.files() if isinstance(folder, S3Path) else (f.name for f in folder.glob("*"))
+    return sorted(int(found[1]) for name in names if (found := _SNAPSHOT.fullmatch(name)))
 
 
 def current_snapshot(store: Location) -> Location | None:
@@ -197,19 +305,26 @@ def current_snapshot(store: Location) -> Location | None:
     raise lost_manifest(folder)
 
 
+def current_state(store: Location) -> StateFiles:
+    """Return the files of the current version, which are none if there is no store."""
+    folder = current_snapshot(store)
+    return StateFiles(folder or store / TABLES, read_manifest(folder) if folder else Manifest())
+
+
 def _committed_folder(store: Location) -> Location | None:
     """Return the folder that shows a committed state even without its manifest, if any."""
     if isinstance(store, S3Path):
         names = [name for name in (store / TABLES).files() if name.endswith(".parquet")]
         is_first_update = any(name.startswith(f"{OBJECTS}/{UNCOMMITTED}/") for name in names)
-        return store / TABLES if names and not is_first_update else None
+        has_state = (names and not is_first_update) or snapshot_numbers(store)
+        return store / TABLES if has_state else None
     if (link := store / TABLES).is_symlink() or any(link.glob("*/*.parquet")):
         return link
-    return max(numbered_snapshots(store), default=None)
+    return next((snapshot_path(store, n) for n in reversed(snapshot_numbers(store))), None)
 
 
-def lost_manifest(snapshot: Location) -> InputError:
-    return InputError(
+def lost_manifest(snapshot: Location) -> DamageError:
+    return DamageError(
         f"{snapshot / MANIFEST} is lost or belongs to another state, so the store cannot be used. "
         "Its data files are untouched. Restore the manifest from a backup, or ingest the agency "
         "files into a new store."
@@ -222,17 +337,19 @@ def read_manifest(snapshot: Location) -> Manifest:
 
 def parse_manifest(text: bytes, path: Location) -> Manifest:
     """Return the manifest in `text`, and refuse one that is damaged or of a newer format."""
-    try:
-        content = parse_json(text)
-        version = int(content["format"])
-        if version <= FORMAT:
-            return Manifest.model_validate(content)
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(
+    with suppress(ValueError):
+        manifest = Manifest.model_validate_json(text)
+        if "format" in manifest.model_fields_set and manifest.format <= FORMAT:
+            return manifest
+    version = 0
+    with suppress(ValueError, KeyError, TypeError):
+        version = int(parse_json(text)["format"])
+    if version <= FORMAT:
+        raise DamageError(
             f"{path} is damaged. Restore the store from a copy, or ingest the agency files into a "
             "new one."
-        ) from error
-    raise InputError(
+        )
+    raise NewerFormatError(
         f"{path} belongs to a store of format {version}, which is newer than this ffiec-tobit's "
         f"format {FORMAT}. Upgrade ffiec-tobit, or ingest the agency files into a new store."
     )

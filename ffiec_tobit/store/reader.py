@@ -1,33 +1,40 @@
 """Read-only access to a store."""
 
 import functools
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.errors import ConflictError, InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.settings import STORE_VARIABLE, AsOf
 from ffiec_tobit.sources.catalog import Catalog, catalog_from
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import scan_parquet
 from ffiec_tobit.store.items import read_items, search_items
-from ffiec_tobit.store.manifest import SCHEDULE, StateFiles, current_snapshot, read_manifest
+from ffiec_tobit.store.manifest import current_snapshot
 from ffiec_tobit.store.schemas import table_schema
+from ffiec_tobit.store.versions import VersionLike, Versions
 
 
 class Store:
-    """A store as it was when it was opened. A later update does not change what it reads.
+    """One version of a store. A later update does not change what it reads.
 
     Args:
-        path: The store's folder, or its `s3://` URL.
+        path: The store's folder, or its `s3://` URL. By default `FFIEC_TOBIT_STORE`.
+        as_of: A version's number or tag, or a date or time, by default in UTC. A date stands for
+            its end. None is the current version.
 
     Attributes:
         path: That folder.
-        snapshot: The folder of the state that was opened.
+        version: The number of the version that was opened.
+        snapshot: The folder of its files.
         manifest: The format version, and each file's SHA-256, rows and origin.
 
     Raises:
-        InputError: If there is no store there, or one of a newer format.
+        InputError: If there is no such store or version, or the store has a newer format.
 
     Example:
         >>> import ffiec_tobit
@@ -37,19 +44,20 @@ class Store:
         '2018Q4'
     """
 
-    def __init__(self, path: LocationLike) -> None:
-        self.path = locate(path)
-        snapshot = current_snapshot(self.path)
-        if snapshot is None:
-            raise InputError(
-                f"There is no store at {self.path}. Check the path, or make one with "
-                "`ffiec-tobit ingest` or `ffiec-tobit refresh`."
-            )
-        self.snapshot = snapshot
-        self.manifest = read_manifest(snapshot)
+    def __init__(
+        self, path: LocationLike | None = None, *, as_of: VersionLike | None = None
+    ) -> None:
+        if path is None and not (path := os.environ.get(STORE_VARIABLE)):
+            raise InputError(f"No store was named. Give its folder, or set {STORE_VARIABLE}.")
+        self.path, self._as_of = locate(path), as_of
+        versions = Versions(self.path)
+        self.version = versions.resolve(as_of)
+        self._files = versions.state(self.version)
+        self.snapshot, self.manifest = self._files.folder, self._files.manifest
 
     def __repr__(self) -> str:
-        return f"Store({str(self.path)!r})"
+        as_of = "" if self._as_of is None else f", as_of={self.version}"
+        return f"Store({str(self.path)!r}{as_of})"
 
     @functools.cached_property
     def catalog(self) -> Catalog:
@@ -104,7 +112,7 @@ class Store:
 
         Raises:
             InputError: For an unknown table, quarters of a table that has none, a damaged file,
-                or a store that has been updated twice since it was opened.
+                or a version that has been pruned since it was opened.
 
         Example:
             >>> import ffiec_tobit
@@ -173,38 +181,45 @@ class Store:
         """
         return search_items(self, text)
 
-    def scan_schedule(self, name: str, quarter: str) -> pl.LazyFrame:
-        """Scan one quarter of a schedule as it is stored. `items` is the way to read its items."""
-        return scan_parquet(self._checked_path(SCHEDULE + name, quarter))
+    def scan_stored(self, table: str, partition: str) -> pl.LazyFrame:
+        """Scan one file with the columns that it was stored with. It may be a schedule's."""
+        return scan_parquet(self._checked_file(table, partition))
 
     def _scan_partitions(self, table: str, partitions: Iterable[str]) -> pl.LazyFrame:
-        paths = [self._checked_path(table, partition) for partition in partitions]
+        files = [self._checked_file(table, partition) for partition in partitions]
         schema = table_schema(table, self.catalog)
         # A store of an older format lacks the newer columns.
-        return scan_parquet(*paths, schema=schema) if paths else pl.LazyFrame(schema=schema)
+        return scan_parquet(*files, schema=schema) if files else pl.LazyFrame(schema=schema)
 
-    @functools.cached_property
-    def _files(self) -> StateFiles:
-        return StateFiles(self.snapshot, self.manifest)
-
-    def _checked_path(self, table: str, partition: str) -> Location:
-        if file := self._files.intact(table, partition):
+    def _checked_file(self, table: str, partition: str) -> Location | bytes:
+        if file := self._files.source(table, partition):
             return file
-        now = current_snapshot(self.path)
-        is_outdated = now is None or read_manifest(now).snapshot > self.manifest.snapshot + 1
-        if is_outdated or not self.snapshot.is_dir():
-            raise InputError(
-                f"The store {self.path} has been updated twice, or removed, since it was opened. "
-                "Run the command again."
+        # Meanwhile the version may have been pruned or repaired, or have moved to its own folder.
+        now = Versions(self.path)
+        if now.stamps.get(self.version) != self.manifest.version.stamp:
+            raise ConflictError(
+                f"The store {self.path} has been replaced since it was opened. Run the command "
+                "again."
             )
-        raise InputError(self._files.describe_damage(table, partition))
+        self._files = now.state(now.resolve(self.version))
+        if file := self._files.source(table, partition):
+            return file
+        raise self._files.damage(table, partition)
 
 
 StoreLike = Store | LocationLike
 
 
-def open_store(store: StoreLike) -> Store:
-    return store if isinstance(store, Store) else Store(store)
+def open_store(store: StoreLike, settings: Mapping[str, Any]) -> Store:
+    """Open the version that the setting `as_of` names. Without it, a `Store` keeps its own."""
+    as_of = AsOf.among(settings).as_of
+    return (
+        store if isinstance(store, Store) and as_of is None else Store(path_of(store), as_of=as_of)
+    )
+
+
+def path_of(store: StoreLike) -> Location:
+    return store.path if isinstance(store, Store) else locate(store)
 
 
 def is_store(path: LocationLike) -> bool:

@@ -21,8 +21,8 @@ from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.checks import ChecksFailed
 from ffiec_tobit.store.fetching import Failure, Fetcher
-from ffiec_tobit.store.ingest import IngestReport, catalog_for, ingest
-from ffiec_tobit.store.manifest import FORMAT
+from ffiec_tobit.store.ingest import IngestReport, Update, catalog_for, update_store
+from ffiec_tobit.store.manifest import FORMAT, current_state
 from ffiec_tobit.store.raw import INDEX, RAW
 from ffiec_tobit.store.reader import Store, is_store
 
@@ -48,6 +48,7 @@ def refresh(
     progress: StepCallback | None = None,
     force: bool = False,
     dry_run: bool = False,
+    tag: str | None = None,
     **settings: Any,
 ) -> RefreshReport:
     """Bring a store up to date from the agencies' servers, creating it if need be.
@@ -59,6 +60,7 @@ def refresh(
         progress: Is told the steps done, their total, and what the last was about.
         force: Store the downloads even if they fail a check.
         dry_run: Download to a temporary folder, report what would change, and change nothing.
+        tag: A name for the new version, which `prune` then spares.
         **settings
 
     Returns:
@@ -85,13 +87,14 @@ def refresh(
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory())) if dry_run else None
         confirm = (lambda: None) if dry_run else stack.enter_context(writer_lock(store))
+        current_state(store).manifest.check_tag(tag)
         fetcher = Fetcher(store, options, progress, confirm, scratch)
         if not offline:
             for source in names:
                 fetcher.fetch(source)
         new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
         old = [key for key in _kept_files_to_read(fetcher, offline) if key not in new]
-        new, ingested = _ingest_valid_files(fetcher, new, old)
+        new, ingested = _ingest_valid_files(fetcher, new, old, tag)
         confirm()
         if new and not dry_run:
             fetcher.kept.take(fetcher.waiting, new)
@@ -151,7 +154,7 @@ def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
 
 
 def _ingest_valid_files(
-    fetcher: Fetcher, new: list[str], old: list[str]
+    fetcher: Fetcher, new: list[str], old: list[str], tag: str | None
 ) -> tuple[list[str], IngestReport]:
     """Ingest the files, and return the new ones that were taken and the report.
 
@@ -161,17 +164,18 @@ def _ingest_valid_files(
     paths = {key: fetcher.kept.path / key for key in old}
     paths |= {key: fetcher.waiting.path / key for key in new}
     options = fetcher.options
-    while paths:
+    update = Update(
+        operation="refresh",
+        catalog=options.catalog,
+        progress=fetcher.progress,
+        all_items=options.settings.all_items,
+        force=options.force,
+        dry_run=fetcher.scratch is not None,
+        tag=tag,
+    )
+    while paths or (tag and is_store(fetcher.store)):
         try:
-            report = ingest(
-                paths.values(),
-                fetcher.store,
-                catalog=options.catalog,
-                progress=fetcher.progress,
-                all_items=options.settings.all_items,
-                force=options.force,
-                dry_run=fetcher.scratch is not None,
-            )
+            report = update_store(fetcher.store, paths.values(), update)
             if report.failed_checks and not options.force:  # a dry run returns them
                 raise ChecksFailed(report.failed_checks)
         except InputError as error:

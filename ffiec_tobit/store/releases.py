@@ -10,10 +10,10 @@ from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import label_column
 from ffiec_tobit.sources.catalog import StoredTable
 from ffiec_tobit.sources.recognition import SkippedFile
-from ffiec_tobit.store.checks import FailedCheck
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
+from ffiec_tobit.store.version_record import FailedCheck
 from ffiec_tobit.tables.files import file_name
 
 _FIRST_YEAR_NEEDED = "2000"
@@ -77,7 +77,15 @@ def store_releases(
         kept[series] = best.rows
         used |= {other.label for other in candidates if other.rows.equals(best.rows)}
     if kept:
-        draft.write(table, WHOLE, pl.concat(kept.values()).lazy().sort(key))
+        entry, rows = draft.tables[table].get(WHOLE), pl.concat(kept.values()).sort(key)
+        files = {file_name(label) for label in used}
+        if entry and all(
+            each.equals(stored.get(name, each.clear())) for name, each in kept.items()
+        ):
+            files = set(entry.files)  # so that a copy under another name makes no version
+        elif entry and kept.keys() - by_series.keys():
+            files.update(entry.files)
+        draft.write(table, WHOLE, rows.lazy(), files=sorted(files))
     reason = f"a release of {table} that runs at least as late is in use"
     skipped += [SkippedFile(label, reason) for label, _ in releases if label not in used]
     return failed

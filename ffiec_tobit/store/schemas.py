@@ -1,8 +1,9 @@
-"""The catalog's descriptions of tables, as Polars schemas."""
+"""The catalog's descriptions of tables, as Polars schemas and as Parquet metadata."""
 
 import polars as pl
 
-from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.catalog import THOUSANDS, YEAR_TO_DATE, Catalog
+from ffiec_tobit.storage.parquet_metadata import ColumnDescription, parquet_metadata
 
 
 def table_schema(table: str, catalog: Catalog) -> pl.Schema:
@@ -17,6 +18,37 @@ def table_schema(table: str, catalog: Catalog) -> pl.Schema:
     if table == "call_reports":
         columns |= dict.fromkeys(catalog.items, pl.Int64())
     return pl.Schema(columns, check_dtypes=False)
+
+
+def column_descriptions(table: str, catalog: Catalog) -> dict[str, ColumnDescription]:
+    """Return the meaning and units of each column. An item has the units of what it is used for."""
+    columns = catalog.tables[table].columns
+    found = {name: ColumnDescription(each.about, each.units) for name, each in columns.items()}
+    if table == "call_reports":
+        units = {
+            code: catalog.amounts[name].units if name in catalog.amounts else THOUSANDS
+            for name, alternatives in catalog.call_report_amounts().items()
+            for total in alternatives
+            for code in total.codes
+        }
+        for code, item in catalog.items.items():
+            is_flow = code.startswith(YEAR_TO_DATE) and code not in catalog.not_year_to_date
+            about = (item.about or code) + (", since 1 January" if is_flow else "")
+            found[code] = ColumnDescription(about, units.get(code))
+    return found
+
+
+def table_metadata(table: str, catalog: Catalog) -> dict[str, str]:
+    about, columns = catalog.tables[table].about, column_descriptions(table, catalog)
+    return parquet_metadata(table_schema(table, catalog), about, columns)
+
+
+def schedule_metadata(name: str, schema: pl.Schema, items: pl.DataFrame) -> dict[str, str]:
+    """Describe a schedule by its captions. An integer has no units, as it may be a count."""
+    columns = {"unit": ColumnDescription("RSSD id"), "quarter": ColumnDescription("Like 2013Q1")}
+    for code, caption, kind in items.select("code", "caption", "type").rows():
+        columns[code] = ColumnDescription(caption, kind if kind == "percent" else None)
+    return parquet_metadata(schema, f"Schedule {name} of the call reports, as filed", columns)
 
 
 def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:

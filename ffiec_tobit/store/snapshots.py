@@ -2,43 +2,51 @@
 
 import errno
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
-from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.storage.atomic import replace_link, sync_folder, write_atomically, write_durably
+from ffiec_tobit.core.errors import DamageError, InputError, StorageError
+from ffiec_tobit.storage.atomic import (
+    move_file,
+    replace_link,
+    sync_folder,
+    write_atomically,
+    write_durably,
+)
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.locking import LOCK, writer_lock
 from ffiec_tobit.store.manifest import (
     MANIFEST,
+    OBJECTS,
     SNAPSHOTS,
     TABLES,
     UNCOMMITTED,
     Key,
     Manifest,
+    StateFiles,
     current_snapshot,
+    current_state,
     lost_manifest,
-    numbered_snapshots,
     plain_name,
     read_manifest,
+    snapshot_numbers,
     snapshot_path,
 )
+from ffiec_tobit.store.versions import Versions
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
 class StagedFiles:
-    """New files in a folder where no reader looks. Alone it serves a dry run.
+    """New files in a folder where no reader looks. Alone it serves a dry run, or a repair.
 
-    `before` is the store's manifest, and `current` the folder that holds it.
+    `stored` is the version that they would change.
     """
 
-    def __init__(self, store: Location, folder: Path) -> None:
-        snapshot, self._folder = current_snapshot(store), folder
-        self.current = snapshot or store / TABLES
-        self.before = read_manifest(snapshot) if snapshot else Manifest()
+    def __init__(self, stored: StateFiles, folder: Path) -> None:
+        self.stored, self._folder = stored, folder
 
     def put(self, table: str, partition: str, content: bytes) -> Path:
         file = self._folder / plain_name(table, partition)
@@ -53,24 +61,68 @@ class SnapshotTransaction(StagedFiles):
     """An update that builds the next snapshot in a folder of its own."""
 
     def __init__(self, store: Path) -> None:
-        super().__init__(store, store / SNAPSHOTS / UNCOMMITTED)
+        super().__init__(current_state(store), store / SNAPSHOTS / UNCOMMITTED)
         self._store = store
 
     def commit(self, manifest: Manifest, files: Mapping[Key, Location]) -> None:
-        """Make these files, new and old, the current state in one step."""
+        """Make these files, new and old, the current version in one step."""
         for (table, partition), file in files.items():
             if (new := self._folder / plain_name(table, partition)) != file:
                 _share(cast(Path, file), new)
         for folder in self._folder.glob("*"):
             sync_folder(folder)
-        manifest = manifest.model_copy(update={"files": {}})
-        write_atomically(self._folder / MANIFEST, manifest.as_json())
-        sync_folder(self._folder)
+        self._write_manifest(self._folder, manifest)
         # Only a whole snapshot gets a number, so one without a manifest is known to be damaged.
         sealed = snapshot_path(self._store, manifest.snapshot)
         self._folder.rename(sealed)
         sync_folder(sealed.parent)
         _publish(self._store, sealed)
+
+    def remove(
+        self, versions: Versions, gone: Collection[int], confirm: Callable[[], None]
+    ) -> None:
+        """Delete versions. Each first loses its name, so that it is either whole or gone."""
+        for number in gone:
+            cast(Path, versions.folder(number)).rename(self._folder)
+            sync_folder(self._folder.parent)
+            shutil.rmtree(self._folder)
+
+    def restore(self, files: Iterable[Location], content: bytes) -> None:
+        """Replace damaged files, each in one step, by links to one new file."""
+        source = self._folder / "restored"
+        write_durably(source, content)
+        for file in files:
+            self._replace(cast(Path, file), source)
+        source.unlink()
+
+    def amend(self, state: StateFiles, manifest: Manifest) -> None:
+        """Replace a version's manifest by one with the checksums of restored files."""
+        self._write_manifest(cast(Path, state.folder), manifest)
+
+    def link_objects(self) -> None:
+        """Give each version of a store that was copied from S3 the layout of a disk."""
+        versions = Versions(self._store)
+        # The current one is last, as the others use its folder.
+        for number, state in versions.readable().items():
+            if state.manifest.files:
+                folder = cast(Path, versions.folder(number))
+                folder = cast(Path, state.folder) if number == versions.newest else folder
+                for key in state.manifest.partitions():
+                    if (file := cast(Path, state.path(*key))).is_file():
+                        self._replace(folder / plain_name(*key), file)
+                self._write_manifest(folder, state.manifest)
+        shutil.rmtree(self._store / TABLES / OBJECTS, ignore_errors=True)
+
+    def _replace(self, file: Path, source: Path) -> None:
+        _share(source, incoming := self._folder / "incoming")
+        move_file(incoming, file)
+        incoming.unlink(missing_ok=True)  # A rename onto another link to the file leaves both.
+        sync_folder(file.parent)
+
+    def _write_manifest(self, folder: Path, manifest: Manifest) -> None:
+        content = manifest.model_copy(update={"files": {}}).as_json()
+        write_atomically(folder / MANIFEST, content, scratch=self._folder)
+        sync_folder(folder)
 
 
 def _share(old: Path, new: Path) -> None:
@@ -95,7 +147,7 @@ def snapshot_transaction(store: Path) -> Iterator[SnapshotTransaction]:
                 _remove_spare_snapshots(store)
     except OSError as error:
         remedy = "Free some space" if error.errno in _NO_SPACE else "Check its permissions"
-        raise InputError(
+        raise StorageError(
             f"Cannot write to the store {store}: {error.strerror}. Nothing in it was lost. "
             f"{remedy} and run the command again."
         ) from error
@@ -112,6 +164,12 @@ def _recover(store: Path) -> None:
         number = read_manifest(snapshot).snapshot
         if snapshot.parent.name == SNAPSHOTS and snapshot.name != snapshot_path(store, number).name:
             raise lost_manifest(snapshot)
+        # A killed writer leaves one later snapshot at most.
+        if (last := max(snapshot_numbers(store), default=0)) > number + 1:
+            raise DamageError(
+                f"{link} is older than {snapshot_path(store, last)}, which an update would delete. "
+                "Make it a link to that folder again. To go back, use `ffiec-tobit rollback`."
+            )
     if link.exists() and snapshot != link.resolve():
         raise InputError(
             f"{link} exists but has no {MANIFEST}, so it is no part of a store. Name another "
@@ -119,6 +177,9 @@ def _recover(store: Path) -> None:
         )
     if isinstance(snapshot, Path) and not link.exists():
         _publish(store, snapshot)
+    if (link / OBJECTS).is_dir():
+        _remove_spare_snapshots(store)
+        SnapshotTransaction(store).link_objects()
     _remove_spare_snapshots(store)
 
 
@@ -142,15 +203,14 @@ def _publish(store: Path, snapshot: Path) -> None:
 
 
 def _remove_spare_snapshots(store: Path) -> None:
-    """Keep the current state, and the one before for readers that are still at work on it."""
+    """Remove the snapshots that are no versions: unpublished ones, and those before the first."""
     shutil.rmtree(store / SNAPSHOTS / UNCOMMITTED, ignore_errors=True)
-    current = current_snapshot(store)
-    number = 0 if current is None else read_manifest(current).snapshot
-    kept = (snapshot_path(store, number - 1), snapshot_path(store, number))
-    for snapshot in numbered_snapshots(store):
-        if snapshot not in kept:
-            (snapshot / MANIFEST).unlink(missing_ok=True)
-            shutil.rmtree(snapshot, ignore_errors=True)
+    current = current_state(store).manifest
+    first = current.snapshot - len(current.earlier) if current.record else 0
+    for number in snapshot_numbers(store):
+        if not first <= number <= current.snapshot:
+            (snapshot_path(store, number) / MANIFEST).unlink(missing_ok=True)
+            shutil.rmtree(snapshot_path(store, number), ignore_errors=True)
 
 
 def _remove_if_unused(store: Path) -> None:

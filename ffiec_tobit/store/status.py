@@ -17,16 +17,17 @@ from ffiec_tobit.core.quarters import (
     quarter_label,
     spans,
 )
-from ffiec_tobit.core.settings import WindowLength, WindowSettings
+from ffiec_tobit.core.settings import AsOf, WindowLength, WindowSettings
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, Catalog
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.coverage import Coverage
-from ffiec_tobit.store.manifest import DICTIONARY, Change
+from ffiec_tobit.store.manifest import DICTIONARY
 from ffiec_tobit.store.mergers import MERGERS
 from ffiec_tobit.store.rates import MEASURES, RATE_STATUSES
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
+from ffiec_tobit.store.version_record import Change
 
 _SOURCE_TABLES = dict.fromkeys(table for product in PRODUCTS.values() for table in product.tables)
 
@@ -68,6 +69,7 @@ class Status(pydantic.BaseModel, frozen=True):
     """The result of `status`. `model_dump()` gives what `status --json` prints."""
 
     store: str
+    version: int
     format: int
     own_catalog: bool
     sources: dict[str, SourceCoverage]
@@ -98,7 +100,7 @@ class Status(pydantic.BaseModel, frozen=True):
     """What the last update that changed any data did."""
 
 
-@takes_settings(WindowLength)
+@takes_settings(WindowLength, AsOf)
 def status(store: StoreLike, **settings: Any) -> Status:
     """Report what a store holds, what it lacks, and what looked wrong when it was ingested.
 
@@ -115,7 +117,7 @@ def status(store: StoreLike, **settings: Any) -> Status:
         >>> report.sources["call_reports"].last, report.newest_window.target
         ('2018Q4', '2019Q1')
     """
-    store, windows = open_store(store), WindowSettings.among(settings)
+    store, windows = open_store(store, settings), WindowSettings.among(settings)
     is_fdic_alone = store.partitions("financials") and not store.partitions("call_reports")
     category = WHOLE_BOOK if is_fdic_alone else None
     coverage, periods = Coverage(store, windows.regressors, category, "net"), windows.periods
@@ -127,6 +129,7 @@ def status(store: StoreLike, **settings: Any) -> Status:
     rates, books, unread = store.scan("rates"), store.scan("whole_book"), _unread(store)
     return Status(
         store=str(store.path),
+        version=store.version,
         format=store.manifest.format,
         own_catalog=store.manifest.own_catalog,
         sources={table: _source_coverage(store, table) for table in _SOURCE_TABLES},

@@ -6,6 +6,7 @@ import polars as pl
 
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.sources.catalog import load_catalog
+from ffiec_tobit.store.reader import Store
 
 POR_HEADER = [
     "FDIC Certificate Number",
@@ -93,3 +94,21 @@ def data_files(store):
 
 def every_byte(store):
     return {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+
+
+def rows_of(store, as_of=None):
+    """Every table of one version, as our own reader sees it."""
+    opened = store if isinstance(store, Store) else Store(store, as_of=as_of)
+    return {table: opened.scan(table).collect().rows() for table in opened.manifest.tables}
+
+
+def file_of(store, table, partition, as_of=None):
+    opened = Store(store, as_of=as_of)
+    return opened.snapshot / opened.manifest.file_name(table, partition)
+
+
+def spoil(file, place=slice(30, 60)):
+    """Change some of a file's bytes in place, and so in all of its hard links."""
+    content = bytearray(file.read_bytes())
+    content[place] = bytes(byte ^ 0xFF for byte in content[place])
+    file.write_bytes(bytes(content))

@@ -6,7 +6,7 @@ import pytest
 
 import ffiec_tobit as ft
 from ffiec_tobit.storage.locations import locate
-from tests.store.small_files import every_byte, tables_of, write_banks, write_card_year
+from tests.store.small_files import every_byte, spoil, tables_of, write_banks, write_card_year
 
 
 @pytest.mark.parametrize("n_states", [1, 2])
@@ -57,12 +57,6 @@ def test_a_lost_manifest_in_s3(s3, tmp_path):
     assert locate(s3).files().keys() == before
 
 
-def spoil(file, place):
-    content = bytearray(file.read_bytes())
-    content[place] = bytes(len(content[place]))
-    file.write_bytes(content)
-
-
 @pytest.mark.parametrize("place", [slice(-8, None), slice(30, 60)], ids=["footer", "page"])
 @pytest.mark.parametrize("table", ["rates", "call_reports"])
 def test_a_damaged_file_of_the_right_size_is_refused_and_mended(store, tmp_path, table, place):
@@ -72,9 +66,10 @@ def test_a_damaged_file_of_the_right_size_is_refused_and_mended(store, tmp_path,
         ft.Store(store).scan(table)
     assert ft.ingest(tmp_path / "raw", store).changes[table].revised == ("2013Q2",)
     assert tables_of(store) == whole
+    assert ft.verify(store).ok  # the version before, too
 
 
-@pytest.mark.parametrize("harm", [lambda file: file.unlink(), lambda f: spoil(f, slice(30, 60))])
+@pytest.mark.parametrize("harm", [lambda file: file.unlink(), spoil])
 def test_another_ingest_does_not_drop_a_quarter_whose_file_is_damaged(store, tmp_path, harm):
     harm(store / "tables" / "call_reports" / "2013Q4.parquet")
     before, new = every_byte(store), write_banks(tmp_path, "2014Q1", {1: {}})

@@ -10,9 +10,9 @@ from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.sources import catalog
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.ingest import ingest
-from ffiec_tobit.store.manifest import Change
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.status import status
+from ffiec_tobit.store.version_record import Change
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from tests.store.small_files import (
     data_files,

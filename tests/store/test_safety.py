@@ -16,7 +16,7 @@ from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store import ingest as ingest_module
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.reader import Store
-from tests.store.small_files import every_byte, tables_of, write_banks
+from tests.store.small_files import every_byte, rows_of, tables_of, write_banks
 
 KILLED_WRITER = """
 import os, signal, sys
@@ -30,18 +30,12 @@ ingest(sys.argv[1], sys.argv[2], progress=kill)
 """
 
 
-def state(store):
-    """Every table, as our own reader sees it."""
-    opened = Store(store)
-    return {table: opened.scan(table).collect().rows() for table in opened.manifest.tables}
-
-
 @pytest.fixture
 def update(store, tmp_path):
     """A new quarter's file, and the store's state before and after it."""
     path = write_banks(tmp_path / "new", "2014Q1", {1: {"RIADB514": 9}})
     ingest(path, shutil.copytree(store, tmp_path / "finished", symlinks=True))
-    return path, state(store), state(tmp_path / "finished")
+    return path, rows_of(store), rows_of(tmp_path / "finished")
 
 
 def without_links(monkeypatch):
@@ -96,7 +90,7 @@ def test_every_moment_around_a_rename_is_the_old_state_or_the_new(
         patch.setattr(Path, "rename", watched(Path.rename))
         ingest(path, store)
 
-    states = [state(moment) for moment in moments]
+    states = [rows_of(moment) for moment in moments]
     n_old = states.index(new)
     assert n_old > 0
     assert states == [old] * n_old + [new] * (len(states) - n_old)
@@ -138,20 +132,9 @@ def test_a_second_writer_is_refused_but_the_holder_may_write(store, update):
     with writer_lock(store), ThreadPoolExecutor(1) as other:
         with pytest.raises(InputError, match="Another process is updating"):
             other.submit(ingest, path, store).result()
-        assert state(store) == old
+        assert rows_of(store) == old
         ingest(path, store)
-    assert state(store) == new
-
-
-def test_a_reader_keeps_its_state_through_an_update(store, update, tmp_path):
-    path, old, _ = update
-    reader = Store(store)
-    ingest(path, store)
-    assert reader.scan("rates").collect().rows() == old["rates"]
-    ingest(write_banks(tmp_path, "2014Q2", {1: {}}), store)
-    assert len(list((store / "snapshots").iterdir())) == 2
-    with pytest.raises(InputError, match="updated twice"):
-        reader.scan("rates")
+    assert rows_of(store) == new
 
 
 def test_a_newer_format_is_refused_and_left_alone(store, update):

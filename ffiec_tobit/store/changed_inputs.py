@@ -1,0 +1,75 @@
+"""The agencies' data that differ between a store and the inputs that a run has recorded."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_of
+from ffiec_tobit.store.changed_values import Comparison, period_of
+from ffiec_tobit.store.coverage import SOURCE_OF
+from ffiec_tobit.store.manifest import BANK_TABLES, DICTIONARY, SCHEDULE, WHOLE, partition_spans
+from ffiec_tobit.store.reader import Store
+from ffiec_tobit.store.version_record import Stamp
+
+_BANK_SOURCES = ("call_reports", "financials", "deposits", "transformations")
+_QUARTERS_BEFORE = 2
+"""A quarter's tables derive from its own filings and from those of so many before."""
+
+
+def inputs_of(store: Store) -> dict[str, str]:
+    """Return the SHA-256 of each partition that a run may read, by `table/partition`."""
+    return {
+        f"{table}/{name}": partition.sha256
+        for table, partitions in store.manifest.tables.items()
+        if table != DICTIONARY and not table.startswith(SCHEDULE)
+        for name, partition in partitions.items()
+    }
+
+
+class ChangedInputs:
+    """What has changed since a run recorded its `inputs`, which were those of some `version`."""
+
+    def __init__(self, store: Store, inputs: Mapping[str, str], version: Stamp | None) -> None:
+        self._store, self._version, self._changed = store, version, defaultdict(set)
+        for name, _ in inputs.items() ^ inputs_of(store).items():
+            table, _, partition = name.partition("/")
+            self._changed[table].add(partition)
+        self._periods = functools.cache(self._changed_periods)
+
+    def between(self, first: int | None, last: int, regressors: Iterable[str]) -> Iterator[str]:
+        """Yield a clause on each changed source of a window. With no `first`, all its past."""
+        window = range(0 if first is None else first - _QUARTERS_BEFORE, last + 1)
+        series = [table for name in regressors for table in SOURCE_OF[name].tables]
+        are_banks_changed = any(self._within(table, window) for table in BANK_TABLES)
+        banks = _BANK_SOURCES if are_banks_changed else ()
+        found = {
+            table: periods
+            for table in (*banks, *series)
+            if (periods := self._within(table, window))
+        }
+        if are_banks_changed and found.keys().isdisjoint(banks):
+            yield "the store's catalog or formulas changed"
+        for table, periods in found.items():
+            yield f"{table} {partition_spans(periods)} changed".replace(f" {WHOLE}", "")
+
+    def _within(self, table: str, window: range) -> list[str]:
+        """Return those of a table's changed periods that bear on these quarters."""
+
+        def bears(period: str) -> bool:
+            if period.isdigit():  # A year's figure holds until the next one's, at mid-year.
+                return window.start - 6 < quarter_of(int(period), 1) < window.stop
+            return period == WHOLE or parse_quarter(period) in window
+
+        return list(filter(bears, self._periods(table)))
+
+    def _changed_periods(self, table: str) -> set[str]:
+        """Return the changed partitions, or the changed quarters of a table that has only one."""
+        if WHOLE in self._changed[table] and self._version:
+            with suppress(InputError):  # That version has been pruned.
+                old = Store(self._store.path, as_of=self._version.version)
+                if old.manifest.version.stamp == self._version:
+                    compared = Comparison(old, self._store, table, WHOLE)
+                    return set(compared.values().select(period_of(compared.key)).to_series())
+        return self._changed[table]

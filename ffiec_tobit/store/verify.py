@@ -1,0 +1,171 @@
+"""`verify`, which checks a store's files against their hashes, and repairs what it can."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from ffiec_tobit.core.errors import DamageError, InputError, NotFoundError
+from ffiec_tobit.core.progress import StepCallback
+from ffiec_tobit.core.quarters import spans
+from ffiec_tobit.core.wording import listed
+from ffiec_tobit.sources.catalog import load_catalog
+from ffiec_tobit.storage.locations import Location, LocationLike, locate_each
+from ffiec_tobit.storage.reading import for_each, sha256_of
+from ffiec_tobit.store.damage import StoredFile, damaged_among, stored_files
+from ffiec_tobit.store.manifest import DERIVED, MANIFEST, TABLES, StateFiles
+from ffiec_tobit.store.raw import INDEX, RAW, RawFolder
+from ffiec_tobit.store.reader import StoreLike, path_of
+from ffiec_tobit.store.repair import repair_store
+from ffiec_tobit.store.versions import VersionLike, Versions
+
+
+@dataclass(frozen=True)
+class Damage:
+    """A file that is lost, or does not have its hash.
+
+    Attributes:
+        file: Its path, in the newest of its versions.
+        versions: Those that share it. A kept download has none.
+        needs: The agency files from which it can be rebuilt, if it is not derived.
+        message: The cause and the next step.
+    """
+
+    file: str
+    versions: tuple[int, ...]
+    needs: tuple[str, ...]
+    message: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The `versions` that were checked, their distinct `files` and `bytes`, and any damage.
+
+    `damaged` is what still is, and `repaired` holds the paths of the files that no longer are.
+    """
+
+    versions: tuple[int, ...]
+    files: int
+    bytes: int
+    damaged: tuple[Damage, ...]
+    repaired: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return not self.damaged
+
+
+def verify(
+    store: StoreLike,
+    *,
+    repair: bool = False,
+    files: LocationLike | Iterable[LocationLike] = (),
+    as_of: VersionLike | None = None,
+    progress: StepCallback | None = None,
+) -> Verification:
+    """Check every file of every version, and the kept downloads, against their hashes.
+
+    Args:
+        store: A store, or its folder or `s3://` URL.
+        repair: Restore damaged files, in all the versions that share them. They come from another
+            version, from the kept downloads or `files`, or are derived again.
+        files: Agency files or folders that a repair needs. Nothing else is taken from them.
+        as_of: Check this version alone: a number, a tag, or a date or time.
+        progress: Is told the steps done, their total, and what the last was about.
+
+    Returns:
+        Whether all is `ok`, the files that are `damaged`, each with the agency files that it
+        `needs`, and those that were `repaired`.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> ft.verify("store").ok
+        True
+    """
+    store, given = path_of(store), locate_each(files)
+    if given and not repair:
+        raise InputError("Agency files are of use only to a repair. Add --repair.")
+    found, damaged = _check(store, as_of, progress)
+    if not (repair and damaged):
+        return found
+    repair_store(store, damaged, given, progress)
+    now, _ = _check(store, as_of, progress, has_tried=True)
+    repaired = {each.file for each in found.damaged} - {each.file for each in now.damaged}
+    return replace(now, repaired=tuple(sorted(repaired)))
+
+
+def _check(
+    store: Location,
+    as_of: VersionLike | None,
+    progress: StepCallback | None,
+    *,
+    has_tried: bool = False,
+) -> tuple[Verification, list[StoredFile]]:
+    """Return the findings, and those of them that a repair may mend."""
+    try:
+        versions = Versions(store)
+    except DamageError as error:
+        lost = Damage(str(store / TABLES / MANIFEST), (), (), str(error))
+        return Verification((), 0, 0, (lost,)), []
+    states, found = {}, []
+    for number in versions.kept if as_of is None else [versions.resolve(as_of)]:
+        try:
+            states[number] = versions.state(number)
+        except DamageError as error:
+            found.append(Damage(str(versions.folder(number) / MANIFEST), (number,), (), str(error)))
+        except NotFoundError:  # It has just been pruned.
+            continue
+    files = stored_files(states)
+    sizes, damaged = [file.entry.size for file in files], damaged_among(files, states, progress)
+    if damaged:
+        kept = set(Versions(store).kept)
+        damaged = [file for file in damaged if kept.intersection(file.versions)]
+    found += [_describe(file, states, versions.newest, has_tried) for file in damaged]
+    if as_of is None:
+        found += _check_downloads(store, sizes)
+    return Verification(tuple(states), len(sizes), sum(sizes), tuple(found)), damaged
+
+
+def _check_downloads(store: Location, sizes: list[int]) -> list[Damage]:
+    """Return the damaged downloads, and add all to `sizes`. Users may delete those files."""
+    try:
+        records = RawFolder(store / RAW, read_only=True).records
+    except DamageError as error:
+        return [Damage(str(store / RAW / INDEX), (), (), str(error))]
+    present = {
+        file: record for key, record in records.items() if (file := store / RAW / key).is_file()
+    }
+    sizes += [record.size for record in present.values()]
+    advice = "is not as it was downloaded. Delete it, and `refresh` fetches it if it is needed."
+    return [
+        Damage(str(file), (), (), f"{file} {advice}")
+        for file, sha256 in zip(present, for_each(sha256_of, present), strict=True)
+        if sha256 != present[file].sha256
+    ]
+
+
+def _describe(
+    file: StoredFile, states: Mapping[int, StateFiles], newest: int, has_tried: bool
+) -> Damage:
+    state, (table, partition) = states[file.versions[-1]], file.key
+    needs: Sequence[str] = ()
+    if table not in DERIVED:
+        needs = state.manifest.agency_files(table, partition) or [_product_of(table)]
+    if not has_tried:
+        advice = "Run `ffiec-tobit verify --repair`."
+    elif needs:
+        advice = (
+            f"It needs {listed(needs)}, as ingested by version {file.versions[0]}: run "
+            "`ffiec-tobit verify --repair FILE...`."
+        )
+    else:
+        advice = "It could not be derived as it was written. Repair any files that it comes from."
+    if has_tried:
+        last_resort = "ingest a newer copy" if newest in file.versions else "use `prune --drop`"
+        advice += f" Otherwise restore it from a backup, or {last_resort}."
+    path, which = state.path(table, partition), "versions" if file.versions[1:] else "version"
+    message = f"{path} is missing or damaged, in {which} {spans(file.versions, str)}. {advice}"
+    return Damage(str(path), tuple(file.versions), tuple(needs), message)
+
+
+def _product_of(table: str) -> str:
+    """Say what a table comes from, where a store of format 1 or 2 has recorded no file."""
+    return f"the file of {load_catalog().tables[table].about}"
