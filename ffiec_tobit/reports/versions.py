@@ -80,6 +80,8 @@ def print_verification(found: "Verification") -> None:
         say(f"Checked {count(found.files, 'file')} ({size} MB) of {_versions(found.versions)}.")
     for file in found.repaired:
         say(f"Repaired {file}.", "green")
+    if found.new_version:
+        say(f"Derived the damaged tables again, as version {found.new_version}.", "green")
     for damage in found.damaged:
         say(damage.message, "red")
     if found.ok:

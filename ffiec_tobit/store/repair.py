@@ -33,8 +33,8 @@ def repair_store(
     damaged: Collection[StoredFile],
     given: Sequence[Location],
     progress: StepCallback | None,
-) -> None:
-    """Restore as many of these files as can be. Each is replaced in one step."""
+) -> int | None:
+    """Restore as many of these files as can be, each in one step. Return any new version."""
     keys = {file.key for file in damaged}
     derived = {key for key in keys if key[0] in DERIVED}
     with writer_lock(store):
@@ -48,7 +48,8 @@ def repair_store(
         left = {key for key in keys & {*current.manifest.partitions()} if not current.intact(*key)}
         if left and left <= derived:
             update = Update(operation="repair", catalog=catalog_for(store, None), progress=progress)
-            update_store(store, (), update, suspect=left)
+            return update_store(store, (), update, suspect=left).version
+    return None
 
 
 def _rebuild(

@@ -40,6 +40,7 @@ class Verification:
     """The `versions` that were checked, their distinct `files` and `bytes`, and any damage.
 
     `damaged` is what still is, and `repaired` holds the paths of the files that no longer are.
+    A repair makes a `new_version` only where today's formulas do not give a file's old rows.
     """
 
     versions: tuple[int, ...]
@@ -47,6 +48,7 @@ class Verification:
     bytes: int
     damaged: tuple[Damage, ...]
     repaired: tuple[str, ...] = ()
+    new_version: int | None = None
 
     @property
     def ok(self) -> bool:
@@ -86,10 +88,11 @@ def verify(
     found, damaged = _check(store, as_of, progress)
     if not (repair and damaged):
         return found
-    repair_store(store, damaged, given, progress)
-    now, _ = _check(store, as_of, progress, has_tried=True)
-    repaired = {each.file for each in found.damaged} - {each.file for each in now.damaged}
-    return replace(now, repaired=tuple(sorted(repaired)))
+    made = repair_store(store, list(damaged.values()), given, progress)
+    now, left = _check(store, as_of, progress, has_tried=True)
+    unrepaired = {(file.key, number) for file in left.values() for number in file.versions}
+    repaired = (name for name, f in damaged.items() if (f.key, f.versions[-1]) not in unrepaired)
+    return replace(now, repaired=tuple(repaired), new_version=made)
 
 
 def _check(
@@ -98,13 +101,13 @@ def _check(
     progress: StepCallback | None,
     *,
     has_tried: bool = False,
-) -> tuple[Verification, list[StoredFile]]:
-    """Return the findings, and those of them that a repair may mend."""
+) -> tuple[Verification, dict[str, StoredFile]]:
+    """Return the findings, and by their paths the files that a repair may mend."""
     try:
         versions = Versions(store)
     except DamageError as error:
         lost = Damage(str(store / TABLES / MANIFEST), (), (), str(error))
-        return Verification((), 0, 0, (lost,)), []
+        return Verification((), 0, 0, (lost,)), {}
     states, found = {}, []
     for number in versions.kept if as_of is None else [versions.resolve(as_of)]:
         try:
@@ -118,10 +121,12 @@ def _check(
     if damaged:
         kept = set(Versions(store).kept)
         damaged = [file for file in damaged if kept.intersection(file.versions)]
-    found += [_describe(file, states, versions.newest, has_tried) for file in damaged]
+    described = [_describe(file, states, versions.newest, has_tried) for file in damaged]
+    by_path = {each.file: file for each, file in zip(described, damaged, strict=True)}
+    found += described
     if as_of is None:
         found += _check_downloads(store, sizes)
-    return Verification(tuple(states), len(sizes), sum(sizes), tuple(found)), damaged
+    return Verification(tuple(states), len(sizes), sum(sizes), tuple(found)), by_path
 
 
 def _check_downloads(store: Location, sizes: list[int]) -> list[Damage]:

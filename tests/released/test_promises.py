@@ -1,6 +1,7 @@
 """What a release has written still opens, and what it has named is still there."""
 
 import json
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -10,12 +11,14 @@ from polars.testing import assert_frame_equal
 
 import ffiec_tobit
 from ffiec_tobit.results.record import FORMAT_VERSION
+from ffiec_tobit.storage.locations import locate
 from ffiec_tobit.store.manifest import FORMAT
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from tests.released import interface
 from tests.released.writing import RUNS, write_runs
 
 ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+IN_FORMAT_1 = ~pl.col("category").is_in(["FARM", "AG"])
 
 
 @pytest.fixture(params=ARCHIVES, ids=lambda path: path.name)
@@ -61,6 +64,56 @@ def test_a_store_opens_whole_and_takes_a_new_quarter(as_written):
     filings = ffiec_tobit.Store("store").scan("call_reports").collect()
     assert filings["quarter"].max() == "2019Q1"
     assert_holds(filings.filter(pl.col("quarter") < "2019Q1"), as_written["store"]["call_reports"])
+
+
+@pytest.mark.parametrize("where", ["disk", "s3"])
+@pytest.mark.parametrize("number", [1, 2])
+def test_the_state_of_a_store_without_versions_becomes_its_first(
+    number, where, request, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    with tarfile.open(Path(__file__).parent / f"format-{number}.tar.xz") as tar:
+        tar.extractall(filter="data")
+    # A store that had been updated six times also kept the state before.
+    manifest = json.loads(Path("store/tables/manifest.json").read_text())
+    for snapshot in (6, 7):
+        folder = shutil.copytree("store/tables", f"store/snapshots/tables-{snapshot:06}")
+        Path(folder, "manifest.json").write_text(json.dumps(manifest | {"snapshot": snapshot}))
+    shutil.rmtree(Path("store/tables").resolve())
+    Path("store/tables").unlink()
+    Path("store/tables").symlink_to("snapshots/tables-000007")
+    store = "store"
+    if where == "s3":
+        store = request.getfixturevalue("s3")
+        for file in filter(Path.is_file, Path(folder).rglob("*")):
+            (locate(store) / "tables" / file.relative_to(folder)).write_bytes(file.read_bytes())
+    first, unread = rows_of_every_file(store), ffiec_tobit.status(store).unread
+    assert [(each.version, each.operation) for each in ffiec_tobit.log(store)] == [(1, "import")]
+
+    write_agency_files("files", first="2018Q4", last="2019Q1", n_banks=30)
+    ffiec_tobit.ingest(next(Path("files/call").glob("*03312019*")), store)
+    assert [each.version for each in ffiec_tobit.log(store)] == [2, 1]
+    assert rows_of_every_file(store, 1) == first
+    assert "2019Q1" in ffiec_tobit.diff(store).counts["quarter"]
+    ffiec_tobit.rollback(store, 1)
+    now = ffiec_tobit.status(store)
+    # An earlier release, which would delete the versions, must refuse it.
+    assert (now.format, now.unread, rows_of_every_file(store)) == (FORMAT, unread, first)
+    assert ffiec_tobit.verify(store).versions == (1, 2, 3) and ffiec_tobit.verify(store).ok
+
+
+def rows_of_every_file(path, as_of=None):
+    store = ffiec_tobit.Store(path, as_of=as_of)
+    return {key: store.scan_stored(*key).collect().rows() for key in store.manifest.partitions()}
+
+
+def test_a_released_stores_derived_file_is_repaired(as_written):
+    Path("store/tables/rates/2018Q1.parquet").write_bytes(b"")
+    ffiec_tobit.verify("store", repair=True)
+    assert_holds(
+        ffiec_tobit.Store("store").scan("rates").collect().filter(IN_FORMAT_1),
+        as_written["store"]["rates"].filter(IN_FORMAT_1),
+    )
 
 
 def test_what_a_store_of_format_1_lacks_is_null_until_its_files_come_again(tmp_path, monkeypatch):

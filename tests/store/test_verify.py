@@ -6,6 +6,7 @@ import pytest
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.store.bank_tables import BankQuarter
 from tests.store.small_files import every_byte, file_of, rows_of, spoil, write_banks
 
 
@@ -65,12 +66,11 @@ def test_a_file_of_another_library_version_is_restored_with_its_new_hash(
 
 def test_a_file_that_other_formulas_made_comes_back_only_in_a_new_version(store, monkeypatch):
     spoil(file_of(store, "banks", "2013Q1"))
-    from ffiec_tobit.store.bank_tables import BankQuarter
-
     banks = BankQuarter.banks
     monkeypatch.setattr(BankQuarter, "banks", lambda *given: banks(*given).with_columns(assets=1))
     found = ft.verify(store, repair=True)
     assert [each.versions for each in found.damaged] == [(1,)]
+    assert (found.repaired, found.new_version) == ((), 2)
     assert "prune --drop" in found.damaged[0].message
     assert ft.log(store)[0].operation == "repair" and ft.verify(store, as_of=2).ok
 

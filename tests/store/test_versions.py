@@ -109,7 +109,7 @@ def test_a_date_gives_the_version_of_that_day_or_none(tmp_path, clock):
         ft.Store(store, as_of="2024-01-09")
     ft.prune(store, keep=1)
     assert ft.Store(store, as_of="2024-01-31").version == 2
-    with pytest.raises(ft.InputError, match="stands for version 3.* has been pruned"):
+    with pytest.raises(ft.InputError, match=r"stands for version 3.* has been pruned"):
         ft.Store(store, as_of="2024-02-25")
 
 
@@ -145,7 +145,7 @@ def test_a_rollback_is_a_version_and_can_be_undone(place, states, tmp_path, caps
 
 def test_a_damaged_version_is_not_made_current(place, states):
     spoil(file_of(place, "rates", "2013Q2", as_of=1))
-    with pytest.raises(ft.InputError, match="damaged.*Nothing was rolled back"):
+    with pytest.raises(ft.InputError, match=r"damaged.*Nothing was rolled back"):
         ft.rollback(place, 1)
     assert rows_of(place) == states[3]
 
@@ -196,7 +196,7 @@ def test_a_reader_gets_its_own_version_or_an_error(store, tmp_path, links):
     assert query.collect().rows() == old["call_reports"]
     assert rows_of(reader) == old
     ft.prune(store, keep=1)
-    with pytest.raises(ft.InputError, match="Version 1 .* has been pruned"):
+    with pytest.raises(ft.InputError, match=r"Version 1 .* has been pruned"):
         reader.scan("call_reports")
     shutil.rmtree(store)
     ft.ingest(with_loss(tmp_path, 4), store)
