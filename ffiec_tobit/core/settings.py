@@ -115,7 +115,7 @@ class WindowSettings(WindowLength):
     measure: Annotated[Literal["gross", "net"], Flag(metavar="gross|net")] = "gross"
     """Charge-offs before recoveries, or after them. A quarter's net amount is floored at zero."""
 
-    size_limit: float = Field(1_000_000, gt=0)
+    size_limit: float = Field(1_000_000, gt=0, validate_default=True)  # so that keys see a float
     """The largest mean of a bank's assets over the window, in $ thousands."""
 
     regressors: Annotated[
