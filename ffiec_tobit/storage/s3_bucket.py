@@ -1,13 +1,11 @@
-"""Requests to one S3 bucket, through obstore, and short messages for their errors.
-
-A server's own words can quote a key or a signature, so no message or traceback shows them.
-"""
+"""Requests to one S3 bucket, through obstore."""
 
 import errno
 import io
 import os
-import re
+import random
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
@@ -20,17 +18,15 @@ from obstore import exceptions
 from obstore.store import S3Store
 
 from ffiec_tobit.core.errors import StorageError
+from ffiec_tobit.storage.s3_errors import has_expired, is_refusal, is_transient, translate
 from ffiec_tobit.storage.s3_object import BLOCK_BYTES, ObjectStream, StoredObject
 from ffiec_tobit.storage.s3_settings import store_settings
 
 _BACKOFF = {"init_backoff": timedelta(seconds=0.1), "max_backoff": timedelta(seconds=5), "base": 3}
 _RETRIES: Any = {"max_retries": 8, "retry_timeout": timedelta(seconds=20), "backoff": _BACKOFF}
-
-# The code in the server's reply, or obstore's name for two failures that come with no reply.
-_ERROR_CODE = re.compile(r"(?<=<Code>)\w+|BareRedirect|InvalidCertificate")
-_ACCESS_CODES = ("AccessDenied", "InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken")
-_ACCESS_ERRORS = (exceptions.PermissionDeniedError, exceptions.UnauthenticatedError)
-_CONDITION_ERRORS = (exceptions.PreconditionError, exceptions.AlreadyExistsError)
+_SILENCE = timedelta(minutes=1)
+# The least that an upload must send in that time, which is 2.2 kB a second.
+_SLOWEST_BYTES = 2**17
 
 
 class Bucket:
@@ -39,19 +35,33 @@ class Bucket:
     def __init__(self, name: str) -> None:
         self._name = name
         self._honours_conditions = False
-        settings = store_settings(name)
-        self._server = urlsplit(settings["endpoint"]).netloc.rpartition("@")[2]
+        self._settings = store_settings(name)
+        self._server = urlsplit(self._settings["endpoint"]).netloc.rpartition("@")[2]
+        self._store_waiting = lru_cache(self._new_store)
+        self._store = self._store_waiting(_SILENCE)
+
+    def _new_store(self, wait: timedelta) -> S3Store:
+        """Return a client that waits this long for a reply to begin, or to go on."""
+        client = self._settings["client_options"] | {"read_timeout": wait, "timeout": 30 * wait}
+        settings = self._settings | {"client_options": client}
         try:
-            self._store = S3Store(name, retry_config=_RETRIES, **settings)
+            # Objects are deleted one at a time anyway, and some servers have no bulk delete.
+            return S3Store(self._name, retry_config=_RETRIES, disable_bulk_delete=True, **settings)
         except exceptions.BaseError:
             raise StorageError(
-                f"Cannot use s3://{name}: one of the AWS_ variables is not valid. Correct it."
+                f"Cannot use s3://{self._name}: one of the AWS_ variables is not valid. Correct it."
             ) from None
 
     def find(self, key: str) -> StoredObject | None:
         """Return the current version of an object, or None if there is none."""
         with suppress(FileNotFoundError), self._short_errors(key):
-            return _stored_object(self._store.head(key)) if key else None
+            try:
+                return _stored_object(self._store.head(key)) if key else None
+            except exceptions.BaseError as error:
+                if not is_refusal(error):
+                    raise
+            # The reply to HEAD has no body, so only that to GET gives the reason.
+            return _stored_object(self._store.get(key).meta)
         return None
 
     def below(self, key: str) -> Iterator[StoredObject]:
@@ -89,8 +99,18 @@ class Bucket:
 
     def write(self, key: str, content: bytes, mode: Any = "overwrite") -> str:
         """Write in one request, so that the object is whole or absent, and return its tag."""
+        # obstore's wait for a reply includes the upload, whose progress it cannot tell. So the wait
+        # grows with the size, in doublings to keep the clients few.
+        store = self._store_waiting(_SILENCE * 2 ** (len(content) // _SLOWEST_BYTES).bit_length())
+        pauses = _pauses(until=time.monotonic() + _RETRIES["retry_timeout"].total_seconds())
         with self._short_errors(key):
-            return self._store.put(key, content, mode=mode, use_multipart=False)["e_tag"] or ""
+            while True:
+                try:
+                    return store.put(key, content, mode=mode, use_multipart=False)["e_tag"] or ""
+                except exceptions.BaseError as error:
+                    if not is_transient(error) or (pause := next(pauses, None)) is None:
+                        raise
+                time.sleep(pause)
 
     def write_if(self, key: str, content: bytes, tag: str | None) -> str | None:
         """Write only if the object still has this tag or, for None, is absent.
@@ -134,35 +154,9 @@ class Bucket:
         try:
             yield
         except (exceptions.BaseError, OSError, ValueError) as error:
-            raise self._translate(error, self._url(key)) from None
-
-    def _translate(self, error: Exception, url: str) -> Exception:
-        match = _ERROR_CODE.search(str(error))
-        code = match[0] if match else None
-        if code == "NoSuchBucket":
-            cause = f"{self._server} has no such bucket. Check its name, or create it"
-        elif isinstance(error, FileNotFoundError):
-            return FileNotFoundError(errno.ENOENT, "No such object", url)
-        elif isinstance(error, _CONDITION_ERRORS):
-            return FileExistsError(errno.EEXIST, "It has changed meanwhile", url)
-        elif code in ("BareRedirect", "PermanentRedirect", "AuthorizationHeaderMalformed"):
-            cause = "its bucket is in another region. Set AWS_REGION to that one"
-        elif code == "InvalidCertificate":
-            cause = f"{self._server} has an untrusted certificate. Check it, or set AWS_CA_BUNDLE"
-        elif isinstance(error, _ACCESS_ERRORS) or code in _ACCESS_CODES:
-            cause = (
-                f"{self._server} refused access ({code or 'no reason given'}). Check the "
-                "credentials, and that they may list, read, write and delete there"
-            )
-        elif isinstance(error, ValueError | exceptions.InvalidPathError):
-            cause = "its name is not valid in S3. Correct it"
-        else:
-            fault = f"answered {code}" if code else "does not answer"
-            cause = (
-                f"the S3 server {self._server} {fault}. Nothing stored is lost: check the server "
-                "and the AWS_ variables, then repeat the command"
-            )
-        return StorageError(f"Cannot use {url}: {cause}.")
+            if has_expired(error):
+                _cached_bucket.cache_clear()  # The next call must read renewed keys from a file.
+            raise translate(error, self._url(key), self._server) from None
 
     def _url(self, key: str) -> str:
         return f"s3://{self._name}/{key}"
@@ -177,6 +171,13 @@ def open_bucket(name: str) -> Bucket:
 @lru_cache(8)
 def _cached_bucket(name: str, _variables: object) -> Bucket:
     return Bucket(name)
+
+
+def _pauses(until: float) -> Iterator[float]:
+    """Yield the seconds before each retry, at random so that two writers do not meet again."""
+    for n in range(_RETRIES["max_retries"]):
+        if n == 0 or time.monotonic() < until:
+            yield random.uniform(0.5, 1) * min(0.2 * 2**n, 5)
 
 
 def _stored_object(meta: Any) -> StoredObject:

@@ -26,11 +26,7 @@ def store_settings(bucket: str) -> dict[str, Any]:
     if os.environ.get("AWS_SKIP_SIGNATURE", "").lower() != "true":
         settings["credential_provider"] = partial(_current_keys, _credentials(session, bucket))
     endpoint, region = _endpoint_and_region(session)
-    client: dict[str, Any] = {
-        "allow_http": urlsplit(endpoint).scheme == "http",
-        "read_timeout": timedelta(minutes=1),
-        "timeout": timedelta(minutes=30),
-    }
+    client: dict[str, Any] = {"allow_http": urlsplit(endpoint).scheme == "http"}
     if not client["allow_http"] and (ca_bundle := session.get_config_variable("ca_bundle")):
         client["root_certificate"] = Path(ca_bundle).read_bytes()
     return settings | {"endpoint": endpoint, "region": region, "client_options": client}
@@ -42,9 +38,10 @@ def _credentials(session: Any, bucket: str) -> Any:
         credentials.get_frozen_credentials()
     except Exception:  # There are none, or a profile or a login has one of many faults.
         raise StorageError(
-            f"There are no credentials for s3://{bucket}. Set AWS_ACCESS_KEY_ID and "
-            "AWS_SECRET_ACCESS_KEY, or AWS_PROFILE and log in, or AWS_SKIP_SIGNATURE=true for "
-            "a public bucket. If AWS_PROFILE is set, it must name a profile that exists."
+            f"There are no credentials for s3://{bucket}, or they have expired. Set "
+            "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE and log in, or "
+            "AWS_SKIP_SIGNATURE=true for a public bucket. If AWS_PROFILE is set, it must name a "
+            "profile that exists."
         ) from None
     return credentials
 

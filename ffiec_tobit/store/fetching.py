@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Final
 
 from ffiec_tobit.core.progress import StepCallback
@@ -63,8 +64,9 @@ class Fetcher:
 
     def __post_init__(self) -> None:
         self._stored = _complete_partitions(Store(self.store)) if is_store(self.store) else {}
-        self.kept = RawFolder(self.store / RAW, read_only=self.scratch is not None)
-        self.waiting = RawFolder(self.scratch or self.store / RAW / WAITING)
+        folder = partial(RawFolder, confirm_lock=self.confirm_lock)
+        self.kept = folder(self.store / RAW, read_only=self.scratch is not None)
+        self.waiting = folder(self.scratch or self.store / RAW / WAITING)
         self._listed: dict[str, RemoteFile] = {}
         self._step = (0, 1, "")
 
@@ -154,7 +156,7 @@ class Fetcher:
         self.confirm_lock()
         new = describe(reply.body, file.url, reply.validators)
         if old is None or (reply.is_modified and new.content != old.content):
-            if old and file.is_extract and not self.options.force:
+            if file.is_extract and not self.options.force and self.kept.verified(key):
                 self._check_not_short(key, reply.body)
             self.waiting.put(key, reply.body, new)
             return

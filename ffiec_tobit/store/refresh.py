@@ -92,7 +92,7 @@ def refresh(
         if not offline:
             for source in names:
                 fetcher.fetch(source)
-        new = [key for key in fetcher.waiting.records if fetcher.waiting.intact(key)]
+        new = [key for key in fetcher.waiting.records if fetcher.waiting.verified(key)]
         old = [key for key in _kept_files_to_read(fetcher, offline) if key not in new]
         new, ingested = _ingest_valid_files(fetcher, new, old, tag)
         confirm()
@@ -145,7 +145,7 @@ def _kept_files_to_read(fetcher: Fetcher, offline: bool) -> list[str]:
         return []
     keys = []
     for key, record in kept.records.items():
-        if kept.intact(key):
+        if kept.verified(key):
             keys.append(key)
         elif offline:
             source, name = key.split("/")
