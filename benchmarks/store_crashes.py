@@ -2,6 +2,8 @@
 
     python -m benchmarks.store_crashes DATA [--kills 20] [--small-disk FOLDER]
 
+Then do the same to `rollback`, `prune` and `verify --repair`.
+
 The store holds the first two quarters of 2013. The update adds the other two, and house prices.
 `--small-disk` is an empty folder on a file system of 30 to 100 MB, such as a tmpfs.
 """
@@ -18,7 +20,7 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.arguments import agency_files, call_report_zips, data_parser
-from ffiec_tobit import InputError, Store, ingest
+from ffiec_tobit import InputError, Store, ingest, log, rollback, verify
 
 # It says when its imports are over, so that every kill lands in the ingest itself.
 WRITER = """
@@ -28,6 +30,15 @@ print(flush=True)
 ingest(sys.argv[2:], sys.argv[1])
 print(flush=True)
 """
+COMMAND = """
+import sys
+from ffiec_tobit import prune, rollback, verify
+store = sys.argv[1]
+print(flush=True)
+{}
+print(flush=True)
+"""
+ON_VERSIONS = ("rollback(store, 1)", "prune(store, 1)", "verify(store, repair=True)")
 
 
 def contents(store: Path) -> dict[str, str]:
@@ -104,6 +115,42 @@ class Trial:
         return outcome
 
 
+def kill_commands_on_versions(trial: Trial, scratch: Path, shares: list[float]) -> bool:
+    """Kill each command in a store of four versions, of which the third is tagged."""
+    history, store = trial.copy_to(scratch / "history"), scratch / "killed"
+    ingest(trial.update, history)
+    rollback(history, 1, tag="kept")
+    rollback(history, 2)
+    tables = {n: Store(history, as_of=n).manifest.tables for n in range(1, 5)}
+    tables[5], passed = tables[1], True
+    for call in ON_VERSIONS:
+        command, is_repair = [sys.executable, "-c", COMMAND.format(call), store], "repair" in call
+        seconds, outcomes = None, Counter()
+        for share in (None, *shares):
+            shutil.rmtree(store, ignore_errors=True)
+            subprocess.run(["cp", "-a", history, store], check=True)
+            for file in (store / "tables" / "rates").iterdir() if is_repair else ():
+                file.write_bytes(b"damaged")
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as writer:
+                writer.stdout.readline()
+                began = time.monotonic()
+                if share is None:  # The first is left to finish, and is timed.
+                    writer.stdout.readline()
+                    seconds = time.monotonic() - began
+                    continue
+                time.sleep(share * seconds)
+                writer.kill()
+            kept, damaged = [each.version for each in log(store)], verify(store).damaged
+            is_whole = all(Store(store, as_of=n).manifest.tables == tables[n] for n in kept)
+            is_whole &= {3, 4} <= set(kept) if "prune" in call else len(kept) >= 4
+            is_whole &= all(is_repair and "/rates/" in each.file for each in damaged)
+            subprocess.run(command, check=True, capture_output=True)
+            passed &= (is_whole := is_whole and verify(store).ok)
+            outcomes[f"versions {kept}, {len(damaged)} damaged" if is_whole else "BROKEN"] += 1
+        print(f"SIGKILL of {call}: {dict(outcomes)}")
+    return passed
+
+
 def report(title: str, outcomes: list[tuple[str, str]]) -> bool:
     for (state, rerun), count in sorted(Counter(outcomes).items()):
         print(f"{title}: {count} left the {state} state, and a rerun gave the {rerun} one")
@@ -123,6 +170,7 @@ def main() -> int:
         rng = random.Random(0)
         shares = [rng.uniform(0, 1.3) for _ in range(arguments.kills)]
         passed = report("SIGKILL", [trial.kill(Path(scratch, "killed"), s) for s in shares])
+        passed &= kill_commands_on_versions(trial, Path(scratch), shares)
         if arguments.small_disk:
             sizes = range(0, 13_000_000, 1_500_000)
             passed &= report("Full disk", [trial.fill_disk(arguments.small_disk, n) for n in sizes])

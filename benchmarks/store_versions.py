@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -122,6 +123,8 @@ def main() -> None:
         files = distinct_files(store)
         hashing = best_seconds(lambda: hash_all(files))
         rows = [("hashlib, one thread", hashing, None)]
+        summing = partial(subprocess.run, ["sha256sum", *files], capture_output=True, check=True)
+        rows.append(("sha256sum", None, best_seconds(summing)))
         rows.append(("start-up", None, best_seconds(command("--version"))))
         for name in ("log", "verify"):
             in_python = best_seconds(lambda name=name: getattr(ft, name)(store))
