@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Final
+from typing import Final, cast
 
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import parse_quarter
@@ -14,12 +14,13 @@ from ffiec_tobit.sources.downloads.listing import Connection, RefreshOptions, Re
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.completeness import CALL_REPORTS, StoredCompleteness
-from ffiec_tobit.store.manifest import DICTIONARY, Partition
-from ffiec_tobit.store.raw import RAW, RawFolder, describe
+from ffiec_tobit.store.manifest import DICTIONARY, Partition, current_state
+from ffiec_tobit.store.raw import RAW, RawFolder, Record, describe
 from ffiec_tobit.store.reader import Store, is_store
 
 WAITING = ".waiting"
 _FAILURES_IN_A_ROW = 3
+_TO_THE_SECOND = len("2024-06-30T17:00:00")
 _NO_EMAIL = "the agency serves only those who give an e-mail address (see --email)"
 
 
@@ -67,6 +68,7 @@ class Fetcher:
         folder = partial(RawFolder, confirm_lock=self.confirm_lock)
         self.kept = folder(self.store / RAW, read_only=self.scratch is not None)
         self.waiting = folder(self.scratch or self.store / RAW / WAITING)
+        self._stamps = current_state(self.store).manifest.stamps
         self._listed: dict[str, RemoteFile] = {}
         self._step = (0, 1, "")
 
@@ -130,13 +132,22 @@ class Fetcher:
         downloaded = (partition for name, partition in filter(None, waiting) if name == table)
         return {*self._stored.get(table, ()), *downloaded}
 
+    def _ingested(self, key: str) -> Record | None:
+        """Return an intact kept file's record, unless a rollback may have undone its ingest."""
+        if record := self.kept.intact(key):
+            for stamp in filter(lambda stamp: stamp.restored, self._stamps):
+                since = self._stamps[cast(int, stamp.restored) - 1].time
+                if since[:_TO_THE_SECOND] <= record.fetched[:_TO_THE_SECOND] <= stamp.time:
+                    return None
+        return record
+
     def _is_due(self, key: str, file: RemoteFile) -> bool:
         """Return whether a file must be downloaded, or checked for a revision."""
         if file.fills is None or file.recheck:
             return True
-        if self.waiting.intact(key) or self.kept.intact(key):
+        if self.waiting.intact(key) or self._ingested(key):
             return False
-        # A damaged copy is replaced. One that the user deleted or never downloaded is not needed.
+        # A damaged or undone copy is replaced. One that was deleted or never made is not needed.
         table, partition = file.fills
         if self.options.settings.all_items and file.has_schedules:
             table = DICTIONARY
@@ -146,7 +157,7 @@ class Fetcher:
         return file.is_extract and file.name not in entry.files
 
     def _download(self, client: Client, key: str, file: RemoteFile) -> None:
-        old = self.kept.intact(key)
+        old = self._ingested(key)
         validators = old.validators if old and old.url == file.url else {}
         if file.fetch is not None:
             reply = Reply(file.fetch(), {})

@@ -9,7 +9,6 @@ from ffiec_tobit.sources.catalog import catalog_from
 from ffiec_tobit.sources.registry import PRODUCT_OF_DOWNLOAD, PRODUCTS
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.locking import writer_lock
-from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.store.damage import (
     StoredFile,
     damaged_among,
@@ -87,10 +86,11 @@ def _downloads(store: Location, manifest: Manifest, keys: list[Key]) -> list[Loc
     names = {name for key in keys for name in manifest.agency_files(*key)}
     # Stores of formats 1 and 2 do not name the files of a series.
     series = {table for table, partition in keys if partition == WHOLE}
-    found = []
-    for key, record in RawFolder(store / RAW, read_only=True).records.items():
-        source, name = key.split("/")
-        if name in names or series.intersection(PRODUCTS[PRODUCT_OF_DOWNLOAD[source]].tables):
-            file = store / RAW / key
-            found += [file] if file.is_file() and sha256_of(file) == record.sha256 else []
-    return found
+    kept = RawFolder(store / RAW, read_only=True)
+
+    def is_wanted(source: str, name: str) -> bool:
+        return name in names or not series.isdisjoint(PRODUCTS[PRODUCT_OF_DOWNLOAD[source]].tables)
+
+    return [
+        kept.path / k for k in list(kept.records) if is_wanted(*k.split("/")) and kept.verified(k)
+    ]

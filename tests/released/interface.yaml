@@ -1,27 +1,29 @@
-InputError: []
+InputError: [.kind]
 Panel: [0 y, 1 x, 2 x_names, items, seasons, censored, upper, scale, .x_names, .censored, .upper,
   .scale, .n_units, .horizon, steps, .steps, history, .history, .seasons, .x_future]
 Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary,
   .all_fits, .issued, .record, .archive]
 Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains, ess, .ess]
-Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary]
+Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary, as_of]
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
   models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
-  measure, dry_run, notify, scenario, ess]
+  measure, dry_run, notify, scenario, ess, as_of]
 bank: [0 run]
 build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors,
-  notify, measure, history]
+  notify, measure, history, as_of]
 check_fit: [0 sample, 1 fit, seed]
 compare: [baseline]
+diff: [0 store, 1 old, 2 new]
 export: [0 run, 1 table, layout]
 ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
   --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario, --log-format,
-  --ess]
+  --ess, --as-of]
 ffiec-tobit bank: [--json, --log-format]
 ffiec-tobit compare: [--baseline, --out, --json, --log-format]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
+ffiec-tobit diff: [--store, --out, --json, --log-format]
 ffiec-tobit export: [--out, --table, --layout, --log-format]
 ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --uncensored, --scale,
   --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks, --workers,
@@ -30,26 +32,33 @@ ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --unc
 ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
   --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format,
-  --ess]
+  --ess, --as-of]
 ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format, --force,
-  --dry-run]
-ffiec-tobit items: [--store, --json, --log-format]
+  --dry-run, --tag]
+ffiec-tobit items: [--store, --json, --log-format, --as-of]
+ffiec-tobit log: [--store, --as-of, --json, --log-format]
 ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
-  --regressors, --measure, --log-format]
+  --regressors, --measure, --log-format, --as-of]
+ffiec-tobit prune: [--store, --keep, --drop, --dry-run, --json, --log-format]
 ffiec-tobit refresh: [--store, --source, --since, --recheck, --email, --fdic-key, --offline, --timeout,
-  --retries, --catalog, --recheck-old, --all-items, --json, --log-format, --force, --dry-run]
+  --retries, --catalog, --recheck-old, --all-items, --json, --log-format, --force, --dry-run, --tag]
 ffiec-tobit report: [--log-format]
+ffiec-tobit rollback: [--store, --tag, --json, --log-format]
 ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
-  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
-ffiec-tobit status: [--store, --periods, --json, --log-format]
+  --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess, --category,
+  --periods, --horizon, --measure, --size-limit, --regressors, --selection, --start, --scenario, --origin,
+  --threshold, --as-of, --tag]
+ffiec-tobit status: [--store, --periods, --json, --log-format, --as-of]
+ffiec-tobit verify: [--store, --as-of, --repair, --json, --log-format]
 fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
   burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify, ess,
   lower, upper, missing]
 forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
   regressors, models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler,
-  progress, measure, dry_run, notify, ess]
-ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items, force, dry_run]
+  progress, measure, dry_run, notify, ess, as_of]
+ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items, force, dry_run, tag]
 live_view: []
+log: [0 store, as_of]
 make_model: [0 name, 1 sampling]
 models: [tobit, tobit-flexible-cre-hetero, tobit-flexible-cre-homo, tobit-flexible-re-hetero, tobit-flexible-re-homo,
   tobit-normal-cre-hetero, tobit-normal-cre-homo, tobit-normal-re-hetero, tobit-normal-re-homo, pooled-tobit,
@@ -69,13 +78,17 @@ models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_locat
 models.score_tobit.state_space.StateSpaceTobit: [distribution, lower, upper, .distribution, .lower,
   .upper, .fit, .filter]
 panel_frame: [0 sample]
+prune: [0 store, 1 keep, drop, dry_run]
 refresh: [0 store, sources, since, recheck, email, fdic_key, offline, timeout, retries, catalog, progress,
-  recheck_old, all_items, force, dry_run]
+  recheck_old, all_items, force, dry_run, tag]
 report: [0 run, progress]
+rollback: [0 store, 1 version, tag]
 run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, seed, level, keep_draws,
-  checks, workers, scheduler, progress, dry_run, notify, ess]
-status: [0 store, periods]
+  checks, workers, scheduler, progress, dry_run, notify, ess, categories, periods, horizon, measure,
+  size_limit, regressors, selection, starts, scenario, origin, threshold, as_of, tag]
+status: [0 store, periods, as_of]
 synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
 user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify, lower, upper,
   missing]
+verify: [0 store, repair, files, as_of, progress]
 workbook: [0 run, 1 path]

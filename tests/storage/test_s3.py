@@ -17,14 +17,13 @@ import yaml
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.sources.catalog import load_catalog
-from ffiec_tobit.storage import lease, s3_bucket
+from ffiec_tobit.storage import lease
 from ffiec_tobit.storage.locations import locate
 from ffiec_tobit.storage.locking import hold_folder
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_object import BLOCK_BYTES
 from ffiec_tobit.synthetic.agency_files import write_agency_files
 from tests.sources.agencies import Agencies
-from tests.storage.faulty_link import FaultyLink
 from tests.storage.s3_server import KEY, SECRET
 
 PAGE = (Path(__file__).parents[2] / "docs" / "object-storage.md").read_text()
@@ -43,16 +42,6 @@ def on_disk(files, tmp_path_factory):
     store = tmp_path_factory.mktemp("disk") / "store"
     ft.ingest(files, store)
     return store
-
-
-@pytest.fixture
-def link(s3, s3_server, monkeypatch):
-    proxy = FaultyLink(s3_server.ports["-s3.port"])
-    monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
-    monkeypatch.setitem(s3_bucket._RETRIES, "max_retries", 1)
-    monkeypatch.setattr(lease, "SECONDS_BETWEEN_RENEWALS", 0.2)
-    yield proxy
-    proxy.close()
 
 
 def upload(folder, url):
