@@ -19,9 +19,10 @@ from .results.export import export as export
 from .results.reader import Run as Run
 from .store.diff import diff as diff
 from .store.history import log as log
-from .store.history import prune as prune
 from .store.history import rollback as rollback
+from .store.history import tag as tag
 from .store.ingest import ingest as ingest
+from .store.pruning import prune as prune
 from .store.reader import Store as Store
 from .store.refresh import refresh as refresh
 from .store.status import status as status

@@ -24,9 +24,9 @@ from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.store.coverage import check_regressors
 from ffiec_tobit.store.ingest import catalog_for
-from ffiec_tobit.store.manifest import current_state
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.refresh import check_downloads
+from ffiec_tobit.store.versions import check_tag
 
 LATER_TABLES = (TRACK_RECORD, SCORED_FORECASTS)
 """A forecast has these only once an earlier one has an outcome."""
@@ -42,8 +42,7 @@ def check_pipeline(steps: Pipeline) -> None:
     RunFolder(steps.out, steps.command, steps.is_simulated)
     if windows:
         _check_windows(steps)
-    if steps.tag is not None:
-        current_state(steps.store_path).manifest.check_tag(steps.tag)
+    check_tag(steps.store_path, steps.tag)
     if steps.refresh:
         check_downloads(steps.refresh)
     for path in steps.ingest.paths if steps.ingest else ():

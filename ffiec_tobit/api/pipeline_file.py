@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ffiec_tobit.api.pipeline_steps import Pipeline
 from ffiec_tobit.api.pipeline_variables import reworded, substitute
-from ffiec_tobit.api.recorded_run import find_record, pinned, recorded_keys
+from ffiec_tobit.api.recorded_run import check_out, find_record, pinned, recorded_keys
 from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.keywords import SettingGroup, cause_of, flag_name
 from ffiec_tobit.core.settings import (
@@ -46,6 +46,7 @@ def load_pipeline(
     shipped = shipped_pipelines()
     file = shipped[name] if isinstance(name, str) and name in shipped else locate(name)
     if record := find_record(file):
+        check_out(keywords.get("out"), file)
         root, keys = yaml.Node("", [], None, None), recorded_keys(record, file)
     elif file.is_file():
         root, keys = _read(file)

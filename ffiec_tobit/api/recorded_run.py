@@ -18,7 +18,7 @@ from ffiec_tobit.results import layout
 from ffiec_tobit.results.record import FORMAT, RunRecord
 from ffiec_tobit.results.schema import TABLES_OF_FITS
 from ffiec_tobit.runs.choosing_models import make_models
-from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.store.changed_inputs import inputs_of
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.versions import Versions
@@ -52,7 +52,7 @@ def find_record(place: Location) -> RunRecord | None:
 
 
 def recorded_keys(record: RunRecord, place: Location) -> dict[str, Any]:
-    """Return the keys of the pipeline that repeats a run, by default in the run's own folder."""
+    """Return the keys of the pipeline that repeats a run."""
     if record.store_version is None:
         raise InputError(
             f"{place} records no version of a store, as it is no backtest or forecast of this "
@@ -68,12 +68,17 @@ def recorded_keys(record: RunRecord, place: Location) -> dict[str, Any]:
     # The path may be relative to another working folder.
     is_there = is_store(str(settings.store))
     store = settings.store if is_there else os.environ.get(STORE_VARIABLE) or settings.store
-    out = place if place.is_dir() else place.parent
-    return keys | {
-        "store": store,
-        "out": out,
-        "report": bool(record.pipeline and record.pipeline.report),
-    }
+    has_report = record.pipeline is not None and record.pipeline.report
+    return keys | {"store": store, "report": has_report}
+
+
+def check_out(out: LocationLike | None, place: Location) -> None:
+    """Refuse to repeat a run in its own folder, where that would replace the record."""
+    if out is None or (locate(out) / layout.RECORD).resolve() in (
+        place.resolve(),
+        (place / layout.RECORD).resolve(),
+    ):
+        raise InputError(f"A repeat of {place} needs a run folder of its own. Give a new --out.")
 
 
 def pinned(steps: Pipeline, record: RunRecord, keywords: Mapping[str, Any]) -> RecordedPipeline:

@@ -73,7 +73,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (
     *(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel),
-    *(history.log, history.diff, history.rollback, history.prune, history.verify),
+    *(history.log, history.tag, history.diff, history.rollback, history.prune, history.verify),
     *(fitting.backtest, fitting.forecast, fitting.fit, fitting.run),
     *(results.bank, results.report, results.compare, results.export),
 ):

@@ -133,6 +133,8 @@ def execute(
     if n_failed := result.all_fits.filter(status="failed").height:
         message = f"{count(n_failed, 'fit')} failed. The table `fits` gives the cause."
         raise PartlyDone("failed_fit", message)
+    if result.info.is_as_expected is False:
+        raise PartlyDone("not_repeated", "The repeat's results differ from the first run's.")
     if result.info.pipeline and result.info.pipeline.unrefreshed:
         message = "Some sources were not refreshed, so the run used the store's older data."
         raise PartlyDone("download", message)

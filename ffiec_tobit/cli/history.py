@@ -13,12 +13,41 @@ from ffiec_tobit.core.settings import AsOf, Tag
 
 
 @with_flags(AsOf)
-def log(store: StoreFlag, *, json: JsonFlag = False, **settings: Any) -> None:
+def log(
+    store: StoreFlag,
+    *,
+    files: Annotated[
+        bool, Option("--files", help="List instead all agency files behind one version.")
+    ] = False,
+    json: JsonFlag = False,
+    **settings: Any,
+) -> None:
     """List a store's versions, the newest first."""
-    from ffiec_tobit.reports.console import print_json
+    from ffiec_tobit.reports.console import print_frame, print_json
     from ffiec_tobit.reports.versions import print_log
 
-    (print_json if json else print_log)(ft.log(store, **settings))
+    if files:
+        (print_json if json else print_frame)(ft.Store(store, **settings).agency_files())
+    else:
+        (print_json if json else print_log)(ft.log(store, **settings))
+
+
+def tag(
+    name: Annotated[str, Argument(help="The tag.")],
+    store: StoreFlag,
+    version: Annotated[
+        str | None, Argument(help="A number or date. By default the current version.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Name a version, so that prune spares it."""
+    from ffiec_tobit.reports.console import print_json, say
+
+    number = ft.tag(store, name, version)
+    if json:
+        print_json({"version": number, "tag": name})
+    else:
+        say(f"Version {number} has the tag {name}.")
 
 
 def diff(
@@ -43,7 +72,10 @@ def diff(
         note(f"Wrote {write_frames(changed.batches(), target):,} changed values to {target}")
     if json:
         print_json(
-            {key: getattr(changed, key) for key in ("old", "new", "banks", "counts", "largest")}
+            {
+                key: getattr(changed, key)
+                for key in ("old", "new", "catalog_changed", "banks", "counts", "largest")
+            }
         )
     else:
         print_diff(changed)
@@ -61,13 +93,13 @@ def rollback(
     from ffiec_tobit.reports.console import print_json, say
     from ffiec_tobit.reports.versions import print_version
 
-    before, made = ft.Store(store).version, ft.rollback(store, version, **settings)
+    made = ft.rollback(store, version, **settings)
     if json:
-        print_json({"changed": made.version != before, **dict(made)})
-    elif made.version == before:
-        say(f"The store already has those data, as version {made.version}.")
-    else:
+        print_json({"changed": made is not None, **dict(made or ())})
+    elif made:
         print_version(made)
+    else:
+        say("The store already has those data, so no version was made.")
 
 
 def prune(

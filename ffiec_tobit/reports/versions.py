@@ -13,7 +13,7 @@ from ffiec_tobit.store.version_record import Change, Version
 
 if TYPE_CHECKING:  # they load the readers of all sources, which `log` does not need
     from ffiec_tobit.store.diff import Diff
-    from ffiec_tobit.store.history import PruneReport
+    from ffiec_tobit.store.pruning import PruneReport
     from ffiec_tobit.store.verify import Verification
 
 _MOST_LINES = 6
@@ -50,6 +50,8 @@ def print_diff(diff: "Diff") -> None:
         f"From {f'version {diff.old}' if diff.old else 'an empty store'} to version {diff.new}",
         "bold",
     )
+    if diff.catalog_changed:
+        say("The catalog changed.")
     if diff.counts.is_empty():
         say("No data changed.")
         return
@@ -125,10 +127,13 @@ def _revisions(largest: pl.DataFrame) -> pl.DataFrame:
         what = f"{row['category']} rate" if row["category"] else row["column"]
         if row["table"] == "call_reports":
             what = f"{what} {row['about']}"
-        values = {
-            side: f"{row[side]:,.0f}" if row[side].is_integer() else significant(row[side], 2)
-            for side in ("old", "new")
-        }
+        values = {side: _number(row[side]) for side in ("old", "new")}
         labels = {"table": row["table"], "who": bank or row["state"], "quarter": row["quarter"]}
         rows.append(labels | {"value": what} | values)
     return pl.DataFrame(rows)
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "blank"
+    return f"{value:,.0f}" if value.is_integer() else significant(value, 2)

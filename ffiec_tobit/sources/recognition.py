@@ -53,6 +53,10 @@ class Inputs:
     """By label, the stored file that holds each recognised one."""
     sha256_of: Callable[[Location], str] = field(default_factory=lambda: cache(sha256_of))
 
+    def hashes(self, labels: Iterable[str]) -> dict[str, str]:
+        """Return the SHA-256 of the stored files that hold these, by name."""
+        return {self.paths[label].name: self.sha256_of(self.paths[label]) for label in labels}
+
     def used(self) -> list[Location]:
         """Return the stored files that have not been left out."""
         skipped = {each.label for each in self.skipped}

@@ -62,14 +62,22 @@ class ChangedInputs:
                 return window.start - 6 < quarter_of(int(period), 1) < window.stop
             return period == WHOLE or parse_quarter(period) in window
 
-        return list(filter(bears, self._periods(table)))
+        partitions = filter(bears, self._changed[table])
+        if table in BANK_TABLES:
+            return list(partitions)
+        return [each for name in partitions for each in self._periods(table, name) if bears(each)]
 
-    def _changed_periods(self, table: str) -> set[str]:
-        """Return the changed partitions, or the changed quarters of a table that has only one."""
-        if WHOLE in self._changed[table] and self._version:
-            with suppress(InputError):  # That version has been pruned.
-                old = Store(self._store.path, as_of=self._version.version)
-                if old.manifest.version.stamp == self._version:
-                    compared = Comparison(old, self._store, table, WHOLE)
-                    return set(compared.values().select(period_of(compared.key)).to_series())
-        return self._changed[table]
+    def _changed_periods(self, table: str, partition: str) -> set[str]:
+        """Return the periods in which a partition's values have changed, as far as is known."""
+        with suppress(InputError):  # The earlier version has been pruned.
+            if self._old and partition in self._old.manifest.tables.get(table, ()):
+                compared = Comparison(self._old, self._store, table, partition)
+                return set(compared.values().select(period_of(compared.key)).to_series())
+        return {partition}
+
+    @functools.cached_property
+    def _old(self) -> Store | None:
+        if self._version is None:
+            return None
+        old = Store(self._store.path, as_of=self._version.version)
+        return old if old.manifest.version.stamp == self._version else None

@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,9 +49,14 @@ def stored_files(
 def damaged_among(
     files: list[StoredFile], states: Mapping[int, StateFiles], progress: StepCallback | None = None
 ) -> list[StoredFile]:
+    def is_readable(file: StoredFile) -> bool:
+        with suppress(OSError):
+            return states[file.versions[-1]].intact(*file.key) is not None
+        return False
+
     damaged, pool = [], ThreadPoolExecutor(_THREADS)
     try:
-        verdicts = pool.map(lambda file: states[file.versions[-1]].intact(*file.key), files)
+        verdicts = pool.map(is_readable, files)
         for done, (file, is_intact) in enumerate(zip(files, verdicts, strict=True), start=1):
             if not is_intact:
                 damaged.append(file)
@@ -84,12 +90,12 @@ def restore(
     states: Mapping[int, StateFiles],
     file: StoredFile,
     candidates: Iterable[bytes],
-) -> None:
-    """Put the first candidate that has a damaged file's rows in its place, in all its versions."""
+) -> bool:
+    """Put a candidate that has a damaged file's rows in its place, and return whether one has."""
     table, partition = file.key
     contents = (_as_recorded(each, table, file.entry) for each in candidates)
     if (content := next(filter(None, contents), None)) is None:
-        return
+        return False
     sharing = [states[number] for number in file.versions]
     transaction.restore([state.path(table, partition) for state in sharing], content)
     if (found := fingerprint(content))["sha256"] != file.entry.sha256:
@@ -97,6 +103,7 @@ def restore(
             entries = state.manifest.tables[table]
             entries[partition] = entries[partition].model_copy(update=found)
             transaction.amend(state, state.manifest)
+    return True
 
 
 def _as_recorded(content: bytes, table: str, entry: Partition) -> bytes | None:

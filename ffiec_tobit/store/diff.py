@@ -38,12 +38,16 @@ class Diff:
             annual table has a year as its quarter.
         largest: The ten largest revisions in each of the agencies' tables, and among the rates,
             with the bank's `name`, the `column`, what it is `about`, and its `old` and `new` value.
+            A value that was blanked or filled counts by its size.
+        catalog_changed: Whether the two were built with different catalogs.
     """
 
     def __init__(self, old: Store | None, new: Store) -> None:
         self._old, self._new = old, new
         self.old, self.new = old.version if old else 0, new.version
         self._changes = changes_between(old.manifest.tables if old else {}, new.manifest.tables)
+        before = old.manifest.catalog_sections if old else new.manifest.catalog_sections
+        self.catalog_changed = before != new.manifest.catalog_sections
         self._keys = [
             (table, partition)
             for table, change in self._changes.items()
@@ -108,7 +112,7 @@ class Diff:
             revised = revised.filter(column="rate")
         elif table in (*DERIVED, DICTIONARY):
             revised = revised.clear()
-        numbers = revised.filter("is_number").drop_nulls(["old", "new"])
+        numbers = revised.filter("is_number")
         rows = numbers.with_columns(table=pl.lit(table), quarter=period)
         return counts, _largest(
             _with_columns(rows.rename({"rssd": "unit"}, strict=False), _REVISIONS)
@@ -174,7 +178,7 @@ def diff(store: StoreLike, old: VersionLike | None = None, new: VersionLike | No
 
 
 def _largest(revisions: pl.DataFrame) -> pl.DataFrame:
-    size = (pl.col("new") - pl.col("old")).abs()
+    size = (pl.col("new").fill_null(0) - pl.col("old").fill_null(0)).abs()  # only for the order
     return revisions.sort(size, descending=True, maintain_order=True).head(_LARGEST)
 
 

@@ -57,7 +57,7 @@ def missing_pages(replies: Sequence[Release]) -> Iterator[FailedCheck]:
             yield FailedCheck(financials.TABLE, WHOLE, files, message)
 
 
-def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> None:
+def store_extracts(draft: Draft, table: str, extracts: Sequence[Release], inputs: Inputs) -> None:
     """Write the extracts' values over the stored ones. Whatever they do not hold stays."""
     by_quarter = defaultdict(list)
     n_dropped: Counter[str] = Counter()
@@ -70,13 +70,19 @@ def store_extracts(draft: Draft, table: str, extracts: Sequence[Release]) -> Non
         rows, entry = draft.read(table, quarter), draft.tables[table].get(quarter)
         new = _merged(parts, quarter)
         unread = entry.unread if entry else rows.columns
-        names = {part.file_name for part in parts}
+        hashes = inputs.hashes(part.label for part in parts)
+        earlier = (
+            {name: each for name, each in entry.hashes.items() if name not in hashes}
+            if entry
+            else {}
+        )
         draft.write(
             table,
             quarter,
             rows.update(new, on="unit", how="full").lazy().sort("unit"),
             source=table,
-            files=sorted(names.union(entry.files if entry else ())),
+            files=sorted({*hashes, *(entry.files if entry else ())}),
+            hashes=earlier | hashes,
             repairs=+Counter({"row of FDIC's without an RSSD id dropped": n_dropped[quarter]}),
             unread=[name for name in unread if name not in new.columns],
         )

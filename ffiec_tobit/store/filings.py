@@ -26,7 +26,7 @@ class Filings:
 
     def __init__(self, draft: Draft, inputs: Inputs) -> None:
         """Take the inputs, to whose `skipped` the files that are left out are added."""
-        self._draft, self._skipped, self._hash = draft, inputs.skipped, inputs.sha256_of
+        self._draft, self._inputs, self._skipped = draft, inputs, inputs.skipped
         self._items = draft.catalog.model_dump_json(include={"items"})
         self.read: set[str] = set()
         """The quarters that were read, and so have the catalog's columns."""
@@ -72,7 +72,7 @@ class Filings:
             self._deposit_files |= dict.fromkeys(years, file)
             return
         rows = conform(sod.read(file, draft.catalog)["deposits"], "deposits", draft.catalog)
-        origin: dict[str, Any] = {"built_from": built_from, "source": "sod", "files": [file.name]}
+        origin = {"built_from": built_from, "source": "sod", **self._origin([file])}
         for (number,), survey in rows.collect().partition_by("year", as_dict=True).items():
             year = str(number)
             first = self._deposit_files.setdefault(year, file)
@@ -104,7 +104,7 @@ class Filings:
             report.banks,
             built_from=built_from,
             source=source,
-            files=sorted({file.path.name for file in files}),
+            **self._origin(files),
             repairs=report.repairs,
             absent_schedules=report.absent_schedules,
         )
@@ -140,9 +140,13 @@ class Filings:
         read = (item for code, item in items.items() if code not in stored.unread)
         return {item.schedule for item in read if item.covers(quarter)} - {*stored.absent_schedules}
 
+    def _origin(self, files: Iterable[SourceFile]) -> dict[str, Any]:
+        hashes = self._inputs.hashes(file.label for file in files)
+        return {"files": sorted(hashes), "hashes": hashes}
+
     def _fingerprint(self, files: Iterable[SourceFile], settings: str = "") -> str:
         """Return a digest of the files and of the way in which they are read."""
-        contents = sorted({(self._hash(file.path), file.name) for file in files})
+        contents = sorted({(self._inputs.sha256_of(file.path), file.name) for file in files})
         return provenance_hash(READERS_VERSION, settings, *contents)
 
 

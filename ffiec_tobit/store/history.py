@@ -1,20 +1,19 @@
-"""`log`, `rollback` and `prune`, which list, restore and delete a store's versions."""
+"""`log`, `tag` and `rollback`, which list, name and restore a store's versions."""
 
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 
 import pydantic
 
-from ffiec_tobit.core.errors import DamageError, InputError, require_count
+from ffiec_tobit.core.errors import DamageError, InputError, NotFoundError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.storage.reading import for_each
 from ffiec_tobit.store.draft import open_transaction
-from ffiec_tobit.store.manifest import MANIFEST, Manifest
+from ffiec_tobit.store.manifest import MANIFEST, Key, Manifest, StateFiles
+from ffiec_tobit.store.marks import write_marks
 from ffiec_tobit.store.reader import StoreLike, path_of
-from ffiec_tobit.store.version_record import Version
-from ffiec_tobit.store.versions import VersionLike, Versions
+from ffiec_tobit.store.version_record import Version, check_tag_text, refuse_if_taken
+from ffiec_tobit.store.versions import VersionLike, Versions, check_tag
 
 
 class _Recorded(pydantic.BaseModel):
@@ -48,12 +47,45 @@ def log(store: StoreLike, *, as_of: VersionLike | None = None) -> list[Version]:
         if numbers[file] != versions.newest:
             with suppress(FileNotFoundError, pydantic.ValidationError):
                 return _Recorded.model_validate_json(file.read_bytes()).record
-        return versions.state(numbers[file]).manifest.version
+        with suppress(DamageError, NotFoundError):
+            return versions.state(numbers[file]).manifest.version
+        return Version(**dict(versions.stamps[numbers[file]]), operation="unknown")
 
-    return for_each(record, numbers)
+    found = for_each(record, numbers)
+    return [each.model_copy(update={"tag": versions.tag_of(each.version)}) for each in found]
 
 
-def rollback(store: StoreLike, version: VersionLike, *, tag: str | None = None) -> Version:
+def tag(store: StoreLike, name: str, version: VersionLike | None = None) -> int:
+    """Name a version that has no tag yet, so that `prune` spares it.
+
+    Args:
+        store: A store, or its folder or `s3://` URL.
+        name: The tag.
+        version: A number, or a date or time. By default the current version.
+
+    Returns:
+        The version's number.
+
+    Example:
+        >>> import ffiec_tobit as ft
+        >>> ft.tag("store", "2018-close")
+        1
+    """
+    check_tag_text(name)
+    store = Versions(path_of(store)).store
+    with writer_lock(store) as confirm:
+        versions = Versions(store)
+        if (own := versions.tag_of(number := versions.resolve(version))) != name:
+            refuse_if_taken(name, versions.tags)
+            if own:
+                raise InputError(f"Version {number} already has the tag {own}. Use that one.")
+            versions.marks.tags[name] = number
+            confirm()
+            write_marks(store, versions.marks)
+    return number
+
+
+def rollback(store: StoreLike, version: VersionLike, *, tag: str | None = None) -> Version | None:
     """Make an earlier version's data current again, as a new version. Nothing is deleted.
 
     Args:
@@ -62,8 +94,7 @@ def rollback(store: StoreLike, version: VersionLike, *, tag: str | None = None) 
         tag: A name for the new version.
 
     Returns:
-        The version that is now current, as `log` gives it. If the store already had those data,
-        it is not a new one.
+        The new version, as `log` gives it, or None if the store already had those data.
 
     Raises:
         InputError: If that version has been pruned, or has a damaged file.
@@ -80,19 +111,28 @@ def rollback(store: StoreLike, version: VersionLike, *, tag: str | None = None) 
     # In S3 the lock keeps `prune` from deleting the files that this is about to use.
     with writer_lock(store) as confirm, open_transaction(store) as transaction:
         versions, before = Versions(store), transaction.stored.manifest
+        check_tag(store, tag)
         old = versions.state(number := versions.resolve(version))
-        for table, partition in old.manifest.partitions():
-            entry = before.tables.get(table, {}).get(partition)
-            is_current = entry and entry.sha256 == old.manifest.tables[table][partition].sha256
-            if not (old.whole if is_current else old.intact)(table, partition):
-                raise DamageError(f"{old.damage(table, partition)} Nothing was rolled back.")
         state = _in_present_format(old.manifest)
         manifest = before.followed_by(state, operation="rollback", tag=tag, restored=number)
         if manifest is None or (number, tag) == (versions.newest, None):
-            return before.version
+            return None
+        files = {key: _file_to_restore(old, transaction.stored, key) for key in state.partitions()}
         confirm()
-        transaction.commit(manifest, {key: old.path(*key) for key in state.partitions()})
+        transaction.commit(manifest, files)
         return manifest.version
+
+
+def _file_to_restore(old: StateFiles, current: StateFiles, key: Key) -> Location:
+    """Return an intact file of the old version, or else the current one's, if that is the same."""
+    table, partition = key
+    entry = current.manifest.tables.get(table, {}).get(partition)
+    is_same = entry is not None and entry.sha256 == old.manifest.tables[table][partition].sha256
+    is_shared = is_same and old.path(*key) == current.path(*key)  # In S3 that saves a download.
+    file = None if is_shared else old.intact(*key)
+    if file := file or (current.whole(*key) if is_same else None):
+        return file
+    raise DamageError(f"{old.damage(*key)} Nothing was rolled back.")
 
 
 def _in_present_format(manifest: Manifest) -> Manifest:
@@ -104,68 +144,3 @@ def _in_present_format(manifest: Manifest) -> Manifest:
         for quarter, entry in manifest.tables["call_reports"].items()
     }
     return manifest.model_copy(update={"tables": manifest.tables | {"call_reports": reports}})
-
-
-@dataclass(frozen=True)
-class PruneReport:
-    """The numbers of the versions that were `removed` and `kept`, and the space that is freed."""
-
-    removed: tuple[int, ...]
-    kept: tuple[int, ...]
-    freed_bytes: int
-
-
-def prune(
-    store: StoreLike,
-    keep: int | None = None,
-    *,
-    drop: VersionLike | Iterable[VersionLike] = (),
-    dry_run: bool = False,
-) -> PruneReport:
-    """Delete a store's older versions for good, with the files that only they use.
-
-    Args:
-        store: A store, or its folder or `s3://` URL.
-        keep: How many of the newest versions stay. The tagged ones stay as well.
-        drop: Versions to delete even if they are tagged or among the newest.
-        dry_run: Report what would go, and delete nothing.
-
-    Returns:
-        The numbers of the versions `removed` and `kept`, and the `freed_bytes`.
-
-    Example:
-        >>> import ffiec_tobit as ft
-        >>> for folder in ("downloads/fhfa", "downloads/bls"):
-        ...     _ = ft.ingest(folder, "pruned")
-        >>> ft.prune("pruned", keep=1).removed
-        (1,)
-    """
-    named = [drop] if isinstance(drop, VersionLike) else list(drop)
-    if keep is None and not named:
-        raise InputError("Say how many versions to keep, as with --keep 10, or which to --drop.")
-    if keep is not None:
-        require_count("keep", keep)
-    versions = Versions(path_of(store))
-    if dry_run:
-        return _plan_pruning(versions, keep, named)
-    with writer_lock(versions.store) as confirm, open_transaction(versions.store) as transaction:
-        versions = Versions(versions.store)
-        report = _plan_pruning(versions, keep, named)
-        transaction.remove(versions, report.removed, confirm)
-    return report
-
-
-def _plan_pruning(versions: Versions, keep: int | None, named: list[VersionLike]) -> PruneReport:
-    gone = set(map(versions.resolve, named))
-    if versions.newest in gone:
-        raise InputError(
-            f"Version {versions.newest} is the current one, so nothing was pruned. Roll back first."
-        )
-    if keep is not None:
-        gone.update(number for number in versions.kept[:-keep] if not versions.stamps[number].tag)
-    sizes: dict[bool, dict[str, int]] = {True: {}, False: {}}
-    for number, state in versions.readable().items():
-        entries = (entry for table in state.manifest.tables.values() for entry in table.values())
-        sizes[number in gone] |= {entry.sha256: entry.size for entry in entries}
-    freed = sum(size for sha256, size in sizes[True].items() if sha256 not in sizes[False])
-    return PruneReport(tuple(sorted(gone)), tuple(n for n in versions.kept if n not in gone), freed)

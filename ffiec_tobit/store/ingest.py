@@ -27,6 +27,7 @@ from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Key, current_state
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.releases import Release, store_releases
 from ffiec_tobit.store.version_record import Change, FailedCheck, InputFile, Operation
+from ffiec_tobit.store.versions import check_tag
 
 T = TypeVar("T")
 _Step = tuple[str, Callable[[], None]]
@@ -96,8 +97,7 @@ def ingest(
 
     Args:
         paths: Files or folders, compressed or not, in any order. Each file is recognised by its
-            content. Any other file in a folder is skipped. With a `catalog` or a `tag` there may
-            be none.
+            content. Any other file in a folder is skipped. With a `catalog` there may be none.
         store: The store's folder. It and the paths may be `s3://` URLs.
         catalog: An edited copy of `data_catalog.yaml`, as a path or loaded. The store remembers
             it for later calls. By default the one that it remembers, or else the shipped one.
@@ -128,7 +128,7 @@ def ingest(
         {}
     """
     store, listed = locate(store), locate_each(paths)
-    if not listed and ((catalog, tag) == (None, None) or not is_store(store)):
+    if not listed and (catalog is None or not is_store(store)):
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
     update = Update(
         operation="ingest",
@@ -153,7 +153,7 @@ def update_store(
         trial_draft(current_state(store), catalog) if update.dry_run else open_draft(store, catalog)
     )
     with opened as draft:
-        draft.before.check_tag(update.tag)
+        check_tag(store, update.tag)
         for key in suspect:
             draft.verify(*key)
         draft.all_items |= update.all_items
@@ -236,9 +236,9 @@ def _add_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCh
         if table == financials.PAGES:
             failed += missing_pages(releases)
         elif draft.catalog.tables[table].partition:
-            store_extracts(draft, table, releases)
+            store_extracts(draft, table, releases, inputs)
         else:
-            failed += store_releases(draft, table, releases, inputs.skipped, replace=replace)
+            failed += store_releases(draft, table, releases, inputs, replace=replace)
     return failed
 
 

@@ -21,7 +21,7 @@ from typing import Annotated, Any, TypeVar, cast
 
 import pydantic
 
-from ffiec_tobit.core.errors import DamageError, InputError, NewerFormatError
+from ffiec_tobit.core.errors import DamageError, NewerFormatError
 from ffiec_tobit.core.quarters import parse_quarter, spans
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources.catalog import Catalog, Item
@@ -29,7 +29,7 @@ from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
-from ffiec_tobit.store.version_record import Change, Stamp, Version, check_tag_text
+from ffiec_tobit.store.version_record import Change, Stamp, Version, refuse_if_taken
 
 FORMAT = 3
 TABLES = "tables"
@@ -51,7 +51,12 @@ Key = tuple[str, str]
 """A table and one of its partitions."""
 _FileName = Annotated[str, pydantic.Field(pattern=r"^([^./\\:][^/\\:]*/){1,2}[\w.-]+\.parquet$")]
 _SNAPSHOT = re.compile(rf"{TABLES}-(\d{{6}})(/{MANIFEST})?")
+_OBJECT = re.compile(rf"{OBJECTS}/.+\.(\d+)-[0-9a-f]+\.parquet")
 _STATE = {"own_catalog", "all_items", "catalog_sections", "tables"}
+_RESTORE = (
+    "If `ffiec-tobit verify --repair` cannot restore it, take it from a backup, or ingest the "
+    "agency files into a new store."
+)
 _Folder = TypeVar("_Folder", bound=Location)
 
 
@@ -68,6 +73,8 @@ class Partition(pydantic.BaseModel, frozen=True):
     source: str = ""
     """The catalog's name for the publisher."""
     files: tuple[str, ...] = ()
+    hashes: dict[str, str] = {}
+    """The SHA-256 of those files, in the order of their ingest. Formats 1 and 2 have none."""
     repairs: dict[str, int] = {}
     absent_schedules: tuple[str, ...] = ()
     unread: tuple[str, ...] = ()
@@ -113,18 +120,6 @@ class Manifest(pydantic.BaseModel, frozen=True):
     def stamps(self) -> tuple[Stamp, ...]:
         return (*self.earlier, self.version.stamp) if self.snapshot else ()
 
-    def check_tag(self, tag: str | None, *, may_be_own: bool = True) -> None:
-        """Refuse a tag for the next version. This one's own may be asked for again, by a retry."""
-        if tag is None:
-            return
-        check_tag_text(tag)
-        for stamp in self.earlier if may_be_own else self.stamps:
-            if stamp.tag == tag:
-                raise InputError(
-                    f"The tag {tag} belongs to version {stamp.version}, and a tag never moves. "
-                    "Nothing was stored. Choose another."
-                )
-
     def followed_by(
         self, state: "Manifest", rewritten: Collection[Key] = (), **facts: Any
     ) -> "Manifest | None":
@@ -137,7 +132,7 @@ class Manifest(pydantic.BaseModel, frozen=True):
         is_new = rewritten or any(getattr(state, name) != getattr(self, name) for name in _STATE)
         if not is_new and tag in (None, self.version.tag):
             return None
-        self.check_tag(tag, may_be_own=False)
+        refuse_if_taken(tag, {stamp.tag: stamp.version for stamp in stamps if stamp.tag})
         # A clock that runs behind must not put the versions out of order.
         now = max([datetime.now(UTC), *(datetime.fromisoformat(each.time) for each in stamps[-1:])])
         changes = changes_between(self.tables, state.tables, rewritten)
@@ -281,6 +276,11 @@ def snapshot_path(store: _Folder, number: int) -> _Folder:
     return cast(_Folder, store / SNAPSHOTS / f"{TABLES}-{number:06}")
 
 
+def snapshot_of_object(name: str) -> int | None:
+    """Return the snapshot for which a file in S3 was written, or None for any other file."""
+    return int(found[1]) if (found := _OBJECT.fullmatch(name)) else None
+
+
 def snapshot_numbers(store: Location) -> list[int]:
     """Return the numbers of a store's snapshots in order. In S3 one needs its manifest to count."""
     folder = store / SNAPSHOTS
@@ -326,8 +326,7 @@ def _committed_folder(store: Location) -> Location | None:
 def lost_manifest(snapshot: Location) -> DamageError:
     return DamageError(
         f"{snapshot / MANIFEST} is lost or belongs to another state, so the store cannot be used. "
-        "Its data files are untouched. Restore the manifest from a backup, or ingest the agency "
-        "files into a new store."
+        f"Its data files are untouched. {_RESTORE}"
     )
 
 
@@ -345,10 +344,7 @@ def parse_manifest(text: bytes, path: Location) -> Manifest:
     with suppress(ValueError, KeyError, TypeError):
         version = int(parse_json(text)["format"])
     if version <= FORMAT:
-        raise DamageError(
-            f"{path} is damaged. Restore the store from a copy, or ingest the agency files into a "
-            "new one."
-        )
+        raise DamageError(f"{path} is damaged. {_RESTORE}")
     raise NewerFormatError(
         f"{path} belongs to a store of format {version}, which is newer than this ffiec-tobit's "
         f"format {FORMAT}. Upgrade ffiec-tobit, or ingest the agency files into a new store."

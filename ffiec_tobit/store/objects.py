@@ -1,19 +1,16 @@
 """Updates of a store in S3: new files are added, and then one conditional write names them."""
 
-import re
 import uuid
-from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from ffiec_tobit.core.errors import ConflictError, InputError, StorageError
-from ffiec_tobit.storage.atomic import remove_folder
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import for_each
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store.manifest import (
     MANIFEST,
     OBJECTS,
-    SNAPSHOTS,
     TABLES,
     UNCOMMITTED,
     Key,
@@ -21,11 +18,10 @@ from ffiec_tobit.store.manifest import (
     StateFiles,
     current_snapshot,
     parse_manifest,
+    snapshot_of_object,
     snapshot_path,
 )
-from ffiec_tobit.store.versions import Versions
-
-_NUMBERED = re.compile(rf"{OBJECTS}/.+\.(?P<snapshot>\d+)-[0-9a-f]+\.parquet")
+from ffiec_tobit.store.manifest_copies import save_copy
 
 
 class ObjectTransaction:
@@ -42,8 +38,8 @@ class ObjectTransaction:
         self._stamp = f"{before.snapshot + 1:06}-{uuid.uuid4().hex[:12]}"
         self._written: set[S3Path] = set()
         self._is_in_doubt = False
-        # Its copy must be there before the manifest is replaced. Every writer makes the same one.
-        if before.snapshot and not self._copy_of(before).is_file():
+        # It must be kept before it is replaced. Its own writer may have been killed first.
+        if before.snapshot and not self._kept_manifest(before).is_file():
             self._keep(before)
 
     def put(self, table: str, partition: str, content: bytes) -> S3Path:
@@ -63,24 +59,10 @@ class ObjectTransaction:
             names.setdefault(key[0], {})[key[1]] = name.removeprefix(f"{self._tables}/")
         manifest = manifest.model_copy(update={"files": names})
         self._publish(manifest)
-        with suppress(StorageError):  # `prune` will do it
-            self._remove_objects([manifest.snapshot], manifest.file_names())
-
-    def remove(
-        self, versions: Versions, gone: Collection[int], confirm: Callable[[], None]
-    ) -> None:
-        """Delete versions, then the files that no other uses. `confirm` checks the lease."""
-        states = [versions.state(number) for number in versions.kept if number not in gone]
-        used = [state.manifest.file_names() for state in states if state.folder == self._tables]
-        confirm()
-        for number in gone:
-            (versions.folder(number) / MANIFEST).unlink()
-        confirm()
-        for snapshot in (self._store / SNAPSHOTS).glob(f"{TABLES}-{'[0-9]' * 6}"):
-            if not (snapshot / MANIFEST).is_file():
-                remove_folder(snapshot)
-        # Later numbers are those of an update that is under way.
-        self._remove_objects(range(versions.current.manifest.snapshot + 1), set().union(*used))
+        with suppress(StorageError):  # The update has been made.
+            self._keep(manifest)
+            save_copy(self._store, manifest)
+            remove_objects(self._store, [manifest.snapshot], manifest.file_names())
 
     def restore(self, files: Iterable[Location], content: bytes) -> None:
         """Replace damaged files."""
@@ -89,8 +71,9 @@ class ObjectTransaction:
 
     def amend(self, state: StateFiles, manifest: Manifest) -> None:
         """Replace a version's manifest by one with the checksums of restored files."""
+        save_copy(self._store, manifest)
         if manifest.snapshot != self.stored.manifest.snapshot:
-            self._copy_of(manifest).write_bytes(manifest.as_json())
+            self._kept_manifest(manifest).write_bytes(manifest.as_json())
             return
         self._keep(manifest)
         self._publish(manifest)
@@ -117,22 +100,21 @@ class ObjectTransaction:
         self._tag = tag
         self._written.clear()
 
-    def _copy_of(self, manifest: Manifest) -> S3Path:
+    def _kept_manifest(self, manifest: Manifest) -> S3Path:
         return snapshot_path(self._store, manifest.snapshot) / MANIFEST
 
     def _keep(self, manifest: Manifest) -> None:
-        """Copy the current manifest. The copy names each file, as it lies in another folder."""
+        """Put a manifest where its version is found later. There it must name each file."""
         names = {t: {p: manifest.file_name(t, p) for p in of} for t, of in manifest.tables.items()}
-        self._copy_of(manifest).write_bytes(manifest.model_copy(update={"files": names}).as_json())
+        named = manifest.model_copy(update={"files": manifest.files or names})
+        self._kept_manifest(manifest).write_bytes(named.as_json())
 
-    def _remove_objects(self, snapshots: Container[int], used: Container[str]) -> None:
-        """Delete the unused files that were written for these snapshots."""
-        spare = []
-        for name, file in self._tables.files().items():
-            numbered = _NUMBERED.fullmatch(name)
-            if numbered and int(numbered["snapshot"]) in snapshots and name not in used:
-                spare.append(file)
-        for_each(S3Path.unlink, spare)
+
+def remove_objects(store: S3Path, snapshots: Container[int | None], used: Container[str]) -> None:
+    """Delete the unused files that were written for these snapshots."""
+    files = (store / TABLES).files()
+    spare = (name for name in files if snapshot_of_object(name) in snapshots and name not in used)
+    for_each(S3Path.unlink, [files[name] for name in spare])
 
 
 @contextmanager

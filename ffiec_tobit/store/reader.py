@@ -181,6 +181,27 @@ class Store:
         """
         return search_items(self, text)
 
+    def agency_files(self) -> pl.DataFrame:
+        """List the agency files that this version's tables come from, whenever they were ingested.
+
+        Returns:
+            The `table`, `partition`, `file` and `sha256`. Formats 1 and 2 recorded no hashes.
+
+        Example:
+            >>> import ffiec_tobit
+            >>> files = ffiec_tobit.Store("store").agency_files()
+            >>> files.filter(table="house_prices")["file"].item()
+            'hpi_at_state.csv'
+        """
+        rows = [
+            (table, partition, name, entry.hashes.get(name))
+            for table, entries in self.manifest.tables.items()
+            for partition, entry in entries.items()
+            for name in entry.files
+        ]
+        schema = dict.fromkeys(("table", "partition", "file", "sha256"), pl.String)
+        return pl.DataFrame(rows, schema, orient="row")
+
     def scan_stored(self, table: str, partition: str) -> pl.LazyFrame:
         """Scan one file with the columns that it was stored with. It may be a schedule's."""
         return scan_parquet(self._checked_file(table, partition))

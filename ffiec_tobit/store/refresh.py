@@ -22,9 +22,10 @@ from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.checks import ChecksFailed
 from ffiec_tobit.store.fetching import Failure, Fetcher
 from ffiec_tobit.store.ingest import IngestReport, Update, catalog_for, update_store
-from ffiec_tobit.store.manifest import FORMAT, current_state
+from ffiec_tobit.store.manifest import FORMAT
 from ffiec_tobit.store.raw import INDEX, RAW
 from ffiec_tobit.store.reader import Store, is_store
+from ffiec_tobit.store.versions import check_tag
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def refresh(
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory())) if dry_run else None
         confirm = (lambda: None) if dry_run else stack.enter_context(writer_lock(store))
-        current_state(store).manifest.check_tag(tag)
+        check_tag(store, tag)
         fetcher = Fetcher(store, options, progress, confirm, scratch)
         if not offline:
             for source in names:

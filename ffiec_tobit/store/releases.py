@@ -9,7 +9,7 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import label_column
 from ffiec_tobit.sources.catalog import StoredTable
-from ffiec_tobit.sources.recognition import SkippedFile
+from ffiec_tobit.sources.recognition import Inputs, SkippedFile
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
@@ -45,9 +45,9 @@ class Release(NamedTuple):
 
 
 def store_releases(
-    draft: Draft, table: str, releases: list[Release], skipped: list[SkippedFile], *, replace: bool
+    draft: Draft, table: str, releases: list[Release], inputs: Inputs, *, replace: bool
 ) -> list[FailedCheck]:
-    """Keep the release of each series that runs latest, and add the others to `skipped`.
+    """Keep the release of each series that runs latest, and add the others to those skipped.
 
     A tie goes to the longer, and then to the new one. Return the checks that the kept ones fail.
     """
@@ -78,16 +78,15 @@ def store_releases(
         used |= {other.label for other in candidates if other.rows.equals(best.rows)}
     if kept:
         entry, rows = draft.tables[table].get(WHOLE), pl.concat(kept.values()).sort(key)
-        files = {file_name(label) for label in used}
-        if entry and all(
-            each.equals(stored.get(name, each.clear())) for name, each in kept.items()
-        ):
-            files = set(entry.files)  # so that a copy under another name makes no version
+        hashes, files = inputs.hashes(sorted(used)), set[str]()
+        is_same = all(each.equals(stored.get(name, each.clear())) for name, each in kept.items())
+        if entry and is_same:  # so that another copy of a release makes no version
+            hashes, files = entry.hashes, set(entry.files)
         elif entry and kept.keys() - by_series.keys():
-            files.update(entry.files)
-        draft.write(table, WHOLE, rows.lazy(), files=sorted(files))
+            hashes, files = entry.hashes | hashes, set(entry.files)
+        draft.write(table, WHOLE, rows.lazy(), files=sorted({*files, *hashes}), hashes=hashes)
     reason = f"a release of {table} that runs at least as late is in use"
-    skipped += [SkippedFile(label, reason) for label, _ in releases if label not in used]
+    inputs.skipped += [SkippedFile(label, reason) for label, _ in releases if label not in used]
     return failed
 
 

@@ -1,14 +1,14 @@
 """The rebuilding of damaged files. A rebuilt file is used only if a digest proves its rows."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
-from functools import partial
+from collections.abc import Collection, Sequence
 
+from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.sources.catalog import catalog_from
+from ffiec_tobit.sources.recognition import Inputs
 from ffiec_tobit.sources.registry import PRODUCT_OF_DOWNLOAD, PRODUCTS
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.store.damage import (
     StoredFile,
     damaged_among,
@@ -16,15 +16,12 @@ from ffiec_tobit.store.damage import (
     restore_from_copies,
     stored_files,
 )
-from ffiec_tobit.store.draft import Transaction, open_transaction, trial_draft
+from ffiec_tobit.store.draft import Draft, Transaction, open_transaction, trial_draft
 from ffiec_tobit.store.ingest import Update, add_inputs, catalog_for, find_inputs, update_store
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.manifest import DERIVED, WHOLE, Key, Manifest, current_state
 from ffiec_tobit.store.raw import RAW, RawFolder
 from ffiec_tobit.store.versions import Versions
-
-_Sources = Callable[[Manifest, list[Key]], Sequence[Location]]
-"""Given a version and its damaged partitions, it returns the agency files to try."""
 
 
 def repair_store(
@@ -33,21 +30,22 @@ def repair_store(
     given: Sequence[Location],
     progress: StepCallback | None,
 ) -> int | None:
-    """Restore as many of these files as can be, each in one step. Return any new version."""
+    """Restore as many of these files as can be, each in one step, and return any new version.
+
+    The caller must hold the store's lock.
+    """
     keys = {file.key for file in damaged}
     derived = {key for key in keys if key[0] in DERIVED}
-    with writer_lock(store):
-        with open_transaction(store) as transaction:
-            restore_from_copies(store, transaction, keys)
-            _rebuild(store, transaction, keys - derived, partial(_downloads, store), progress)
-            _rebuild(store, transaction, keys - derived, lambda *_: given, progress)
-            _rebuild(store, transaction, derived, None, progress)
-        # What an earlier release derived by other formulas can come back only in a new version.
-        current = current_state(store)
-        left = {key for key in keys & {*current.manifest.partitions()} if not current.intact(*key)}
-        if left and left <= derived:
-            update = Update(operation="repair", catalog=catalog_for(store, None), progress=progress)
-            return update_store(store, (), update, suspect=left).version
+    with open_transaction(store) as transaction:
+        restore_from_copies(store, transaction, keys)
+        _rebuild(store, transaction, keys - derived, given, progress)
+        _rebuild(store, transaction, derived, given, progress)
+    # What an earlier release derived by other formulas can come back only in a new version.
+    current = {0: current_state(store)}
+    left = {file.key for file in damaged_among(stored_files(current, keys), current)}
+    if left and left <= derived:
+        update = Update(operation="repair", catalog=catalog_for(store, None), progress=progress)
+        return update_store(store, (), update, suspect=left).version
     return None
 
 
@@ -55,30 +53,57 @@ def _rebuild(
     store: Location,
     transaction: Transaction,
     keys: Collection[Key],
-    sources: _Sources | None,
+    given: Sequence[Location],
     progress: StepCallback | None,
 ) -> None:
-    """Rebuild these partitions' damaged files, each in a trial update of its newest version.
-
-    Without `sources`, they are derived from that version's other tables.
-    """
+    """Rebuild these partitions' damaged files, each in trial updates of its newest version."""
     states, by_version = Versions(store).readable() if keys else {}, defaultdict(list)
     for file in damaged_among(stored_files(states, keys), states):
         by_version[file.versions[-1]].append(file)
     for number, files in by_version.items():
-        state, lost = states[number], [file.key for file in files]
-        paths = sources(state.manifest, lost) if sources else ()
-        if sources and not paths:
-            continue
+        state = states[number]
         catalog = catalog_from(state.manifest.catalog_sections, store)
         update = Update(operation="repair", catalog=catalog, progress=progress)
-        with trial_draft(state, catalog) as draft:
-            for key in lost:
-                draft.verify(*key)
-            add_inputs(find_inputs(paths, store, catalog), draft, KeyFigures(draft), update)
-            for file in files:
-                if rebuilt := draft.written.get(file.key):
-                    restore(transaction, states, file, [rebuilt.read_bytes()])
+        for trial in _trials(store, state.manifest, [file.key for file in files], given):
+            with trial_draft(state, catalog) as draft:
+                for table, partition in (file.key for file in files):
+                    draft.tables[table].pop(partition, None)
+                for paths in trial:
+                    _try_to_add(find_inputs(paths, store, catalog), draft, update)
+                    for file in [file for file in files if file.key in draft.written]:
+                        if restore(
+                            transaction, states, file, [draft.written[file.key].read_bytes()]
+                        ):
+                            files.remove(file)
+            if not files:
+                break
+
+
+def _try_to_add(inputs: Inputs, draft: Draft, update: Update) -> None:
+    try:
+        add_inputs(inputs, draft, KeyFigures(draft), update)
+    except StorageError:
+        raise
+    except InputError:  # These files do not go together, and the next trial may have others.
+        return
+
+
+def _trials(
+    store: Location, manifest: Manifest, keys: list[Key], given: Sequence[Location]
+) -> list[list[Sequence[Location]]]:
+    """Return the ways to try, the likeliest first. Each is a series of ingests, by their files."""
+    if all(table in DERIVED for table, _ in keys):
+        return [[()]]
+    downloads = _downloads(store, manifest, keys)
+    found = find_inputs([*downloads, *given], store, catalog_from(manifest.catalog_sections, store))
+    by_hash = {found.sha256_of(file): file for file in found.used()}
+    hashes = (each for table, name in keys for each in manifest.tables[table][name].hashes.values())
+    recorded = [by_hash[each] for each in dict.fromkeys(hashes) if each in by_hash]
+    # An extract may revise an earlier one, and a zip that is downloaded again has another hash.
+    trials: list[list[Sequence[Location]]] = []
+    for files in filter(None, (recorded, downloads, given)):
+        trials += [[files], [[file] for file in files]] if files[1:] else [[files]]
+    return trials
 
 
 def _downloads(store: Location, manifest: Manifest, keys: list[Key]) -> list[Location]:

@@ -2,7 +2,7 @@
 
 import errno
 import shutil
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
@@ -34,6 +34,7 @@ from ffiec_tobit.store.manifest import (
     snapshot_numbers,
     snapshot_path,
 )
+from ffiec_tobit.store.manifest_copies import save_copy
 from ffiec_tobit.store.versions import Versions
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
@@ -71,21 +72,15 @@ class SnapshotTransaction(StagedFiles):
                 _share(cast(Path, file), new)
         for folder in self._folder.glob("*"):
             sync_folder(folder)
+        manifest = _as_on_disk(manifest)
         self._write_manifest(self._folder, manifest)
         # Only a whole snapshot gets a number, so one without a manifest is known to be damaged.
         sealed = snapshot_path(self._store, manifest.snapshot)
         self._folder.rename(sealed)
         sync_folder(sealed.parent)
         _publish(self._store, sealed)
-
-    def remove(
-        self, versions: Versions, gone: Collection[int], confirm: Callable[[], None]
-    ) -> None:
-        """Delete versions. Each first loses its name, so that it is either whole or gone."""
-        for number in gone:
-            cast(Path, versions.folder(number)).rename(self._folder)
-            sync_folder(self._folder.parent)
-            shutil.rmtree(self._folder)
+        with suppress(OSError):  # The update has been made.
+            save_copy(self._store, manifest)
 
     def restore(self, files: Iterable[Location], content: bytes) -> None:
         """Replace damaged files, each in one step, by links to one new file."""
@@ -97,6 +92,7 @@ class SnapshotTransaction(StagedFiles):
 
     def amend(self, state: StateFiles, manifest: Manifest) -> None:
         """Replace a version's manifest by one with the checksums of restored files."""
+        save_copy(self._store, manifest)
         self._write_manifest(cast(Path, state.folder), manifest)
 
     def link_objects(self) -> None:
@@ -110,7 +106,8 @@ class SnapshotTransaction(StagedFiles):
                 for key in state.manifest.partitions():
                     if (file := cast(Path, state.path(*key))).is_file():
                         self._replace(folder / plain_name(*key), file)
-                self._write_manifest(folder, state.manifest)
+                save_copy(self._store, _as_on_disk(state.manifest))
+                self._write_manifest(folder, _as_on_disk(state.manifest))
         shutil.rmtree(self._store / TABLES / OBJECTS, ignore_errors=True)
 
     def _replace(self, file: Path, source: Path) -> None:
@@ -120,9 +117,12 @@ class SnapshotTransaction(StagedFiles):
         sync_folder(file.parent)
 
     def _write_manifest(self, folder: Path, manifest: Manifest) -> None:
-        content = manifest.model_copy(update={"files": {}}).as_json()
-        write_atomically(folder / MANIFEST, content, scratch=self._folder)
+        write_atomically(folder / MANIFEST, manifest.as_json(), scratch=self._folder)
         sync_folder(folder)
+
+
+def _as_on_disk(manifest: Manifest) -> Manifest:
+    return manifest.model_copy(update={"files": {}})
 
 
 def _share(old: Path, new: Path) -> None:

@@ -8,14 +8,19 @@ from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import spans
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources.catalog import load_catalog
+from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate_each
+from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.storage.reading import for_each, sha256_of
 from ffiec_tobit.store.damage import StoredFile, damaged_among, stored_files
 from ffiec_tobit.store.manifest import DERIVED, MANIFEST, TABLES, StateFiles
+from ffiec_tobit.store.manifest_copies import damaged_manifests
 from ffiec_tobit.store.raw import INDEX, RAW, RawFolder
 from ffiec_tobit.store.reader import StoreLike, path_of
 from ffiec_tobit.store.repair import repair_store
 from ffiec_tobit.store.versions import VersionLike, Versions
+
+_REPAIR = "Run `ffiec-tobit verify --repair`."
 
 
 @dataclass(frozen=True)
@@ -86,13 +91,19 @@ def verify(
     if given and not repair:
         raise InputError("Agency files are of use only to a repair. Add --repair.")
     found, damaged = _check(store, as_of, progress)
-    if not (repair and damaged):
+    if found.ok or not repair:
         return found
-    made = repair_store(store, list(damaged.values()), given, progress)
+    with writer_lock(store):
+        manifests = damaged_manifests(store)
+        for file, content in manifests.items():
+            write_atomically(file, content)
+        if manifests:
+            _, damaged = _check(store, as_of, progress)
+        made = repair_store(store, list(damaged.values()), given, progress) if damaged else None
     now, left = _check(store, as_of, progress, has_tried=True)
     unrepaired = {(file.key, number) for file in left.values() for number in file.versions}
     repaired = (name for name, f in damaged.items() if (f.key, f.versions[-1]) not in unrepaired)
-    return replace(now, repaired=tuple(repaired), new_version=made)
+    return replace(now, repaired=(*map(str, manifests), *repaired), new_version=made)
 
 
 def _check(
@@ -103,19 +114,29 @@ def _check(
     has_tried: bool = False,
 ) -> tuple[Verification, dict[str, StoredFile]]:
     """Return the findings, and by their paths the files that a repair may mend."""
+    states, found = {}, []
     try:
         versions = Versions(store)
+        numbers = versions.kept if as_of is None else [versions.resolve(as_of)]
     except DamageError as error:
-        lost = Damage(str(store / TABLES / MANIFEST), (), (), str(error))
-        return Verification((), 0, 0, (lost,)), {}
-    states, found = {}, []
-    for number in versions.kept if as_of is None else [versions.resolve(as_of)]:
+        return Verification((), 0, 0, (Damage(str(store), (), (), str(error)),)), {}
+    altered = damaged_manifests(store)
+    for number in numbers:
+        file = versions.folder(number) / MANIFEST
         try:
-            states[number] = versions.state(number)
+            state = versions.state(number)
         except DamageError as error:
-            found.append(Damage(str(versions.folder(number) / MANIFEST), (number,), (), str(error)))
+            found.append(Damage(str(file), (number,), (), str(error)))
         except NotFoundError:  # It has just been pruned.
             continue
+        else:
+            if file in altered or (
+                number == versions.newest and store / TABLES / MANIFEST in altered
+            ):
+                message = f"The manifest of version {number} in {store} has been altered. {_REPAIR}"
+                found.append(Damage(str(file), (number,), (), message))
+            else:
+                states[number] = state
     files = stored_files(states)
     sizes, damaged = [file.entry.size for file in files], damaged_among(files, states, progress)
     if damaged:
@@ -155,11 +176,11 @@ def _describe(
     if table not in DERIVED:
         needs = state.manifest.agency_files(table, partition) or [_product_of(table)]
     if not has_tried:
-        advice = "Run `ffiec-tobit verify --repair`."
+        advice = _REPAIR
     elif needs:
         advice = (
-            f"It needs {listed(needs)}, as ingested by version {file.versions[0]}: run "
-            "`ffiec-tobit verify --repair FILE...`."
+            f"No download or given file yields its rows. Run `ffiec-tobit verify --repair FILE...` "
+            f"with the same release of {listed(needs)}; `log --files` has any recorded hashes."
         )
     else:
         advice = "It could not be derived as it was written. Repair any files that it comes from."
@@ -167,7 +188,8 @@ def _describe(
         last_resort = "ingest a newer copy" if newest in file.versions else "use `prune --drop`"
         advice += f" Otherwise restore it from a backup, or {last_resort}."
     path, which = state.path(table, partition), "versions" if file.versions[1:] else "version"
-    message = f"{path} is missing or damaged, in {which} {spans(file.versions, str)}. {advice}"
+    where = f"{which} {spans(file.versions, str)}"
+    message = f"{path} is missing, unreadable or damaged, in {where}. {advice}"
     return Damage(str(path), tuple(file.versions), tuple(needs), message)
 
 

@@ -1,5 +1,6 @@
 """What a store records about each of its versions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from typing import Literal
@@ -8,7 +9,7 @@ import pydantic
 
 from ffiec_tobit.core.errors import InputError
 
-Operation = Literal["ingest", "refresh", "rollback", "repair", "import"]
+Operation = Literal["ingest", "refresh", "rollback", "repair", "import", "unknown"]
 _LONGEST_TAG = 100
 
 
@@ -65,7 +66,8 @@ class Version(Stamp, frozen=True):
         time: When it was committed, in UTC.
         tag: Its name, if it was given one.
         restored: The version that a rollback went back to.
-        operation: `import` stands for the state of a store from before it had versions.
+        operation: `import` stands for the state of a store from before it had versions. It is
+            `unknown` if the version's manifest is damaged.
         inputs: The `name` and `sha256` of each agency file that was used.
         changes: By table, the partitions `added`, `revised` and `removed`.
         checked: How many new or revised quarters and surveys were checked.
@@ -95,6 +97,14 @@ def moment_of(text: str) -> datetime | None:
         except ValueError:
             return None
     return moment.replace(tzinfo=moment.tzinfo or UTC)
+
+
+def refuse_if_taken(tag: str | None, tags: Mapping[str, int]) -> None:
+    if tag is not None and tag in tags:
+        raise InputError(
+            f"The tag {tag} belongs to version {tags[tag]}, and a tag never moves. Nothing was "
+            "stored. Choose another."
+        )
 
 
 def check_tag_text(tag: str) -> None:

@@ -16,10 +16,10 @@ from ffiec_tobit.store.manifest import (
     current_snapshot,
     parse_manifest,
     read_manifest,
-    snapshot_numbers,
     snapshot_path,
 )
-from ffiec_tobit.store.version_record import moment_of
+from ffiec_tobit.store.marks import Marks, read_marks
+from ffiec_tobit.store.version_record import check_tag_text, moment_of, refuse_if_taken
 
 VersionLike = int | str | date
 """A version's number or tag, or a date or time."""
@@ -48,14 +48,29 @@ class Versions:
         self._offset = self.current.manifest.snapshot - self.newest
 
     @functools.cached_property
+    def marks(self) -> Marks:
+        return read_marks(self.store)
+
+    @functools.cached_property
     def kept(self) -> list[int]:
         """The numbers of those that have not been pruned, in order."""
-        found = {number - self._offset for number in snapshot_numbers(self.store)}
-        return sorted(found & self.stamps.keys() | {self.newest})
+        return sorted(self.stamps.keys() - self.marks.pruned | {self.newest})
+
+    @functools.cached_property
+    def tags(self) -> dict[str, int]:
+        """The number of each tag's version, which may have been pruned."""
+        own = {stamp.tag: number for number, stamp in self.stamps.items() if stamp.tag}
+        return own | {tag: n for tag, n in self.marks.tags.items() if n in self.stamps}
+
+    def tag_of(self, number: int) -> str | None:
+        return next((tag for tag, tagged in self.tags.items() if tagged == number), None)
+
+    def snapshot(self, number: int) -> int:
+        return number + self._offset
 
     def folder(self, number: int) -> Location:
         """Return the folder that holds a version's manifest once a later one is current."""
-        return snapshot_path(self.store, number + self._offset)
+        return snapshot_path(self.store, self.snapshot(number))
 
     def state(self, number: int) -> StateFiles:
         """Return the files of a kept version."""
@@ -70,7 +85,8 @@ class Versions:
             Versions(self.store).resolve(number)  # it may just have been pruned
             raise DamageError(
                 f"{folder / MANIFEST}, which describes version {number}, is lost or damaged. "
-                f"Restore it from a backup, or give the version up with `prune --drop {number}`."
+                "If `ffiec-tobit verify --repair` cannot restore it, take it from a backup, or "
+                f"give the version up with `prune --drop {number}`."
             )
         return StateFiles(self.store / TABLES if manifest.files else folder, manifest, self._list)
 
@@ -97,8 +113,7 @@ class Versions:
         return number
 
     def _number_of(self, text: str) -> int:
-        tags = {stamp.tag: number for number, stamp in self.stamps.items() if stamp.tag}
-        if text in tags:
+        if text in (tags := self.tags):
             return tags[text]
         if text.isdecimal():
             return int(text[:20])
@@ -116,3 +131,14 @@ class Versions:
             f"{self.stamps[1].time}. Give a later date. To forecast from an earlier quarter, use "
             "--origin."
         )
+
+
+def check_tag(store: Location, tag: str | None) -> None:
+    """Refuse a tag for a store's next version. A retry may ask again for the current one's."""
+    if tag is not None:
+        check_tag_text(tag)
+        if (
+            current_snapshot(store)
+            and (versions := Versions(store)).stamps[versions.newest].tag != tag
+        ):
+            refuse_if_taken(tag, versions.tags)

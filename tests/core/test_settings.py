@@ -24,16 +24,22 @@ COMMANDS = {
     "bank": ("r 1", "bank"),
     "compare": ("r", "compare"),
     "demo": ("", "run_pipeline"),
+    "diff": ("--store s", "diff"),
     "export": ("r --out o.csv", "export"),
     "fit": ("f --out o", "fit"),
     "forecast": ("--store s --out o", "forecast"),
     "ingest": ("f --store s", "ingest"),
     "items": ("--store s", "Store"),
+    "log": ("--store s", "log"),
     "panel": ("--store s --category CC --out o", "build_sample"),
+    "prune": ("--store s --keep 1", "prune"),
     "refresh": ("--store s", "refresh"),
     "report": ("r", "report"),
+    "rollback": ("1 --store s", "rollback"),
     "run": ("p", "run_pipeline"),
     "status": ("--store s", "status"),
+    "tag": ("t --store s", "tag"),
+    "verify": ("--store s", "verify"),
 }
 
 

@@ -151,7 +151,7 @@ def test_realtime_ignores_everything_dated_after_the_origin(simulated, tmp_path)
                     )
                     rows = moved.filter(~later | (pl.col("cert") % 3 > 0))
                 draft.write(table, partition, rows.lazy())
-        draft.commit()
+        draft.commit(operation="ingest")
     rebuilt = ingest(min((simulated / "raw" / "call").glob("*2016*")), store).changes
     assert {"rates", "banks", "regressors", "delinquency"} <= rebuilt.keys()
 

@@ -4,7 +4,7 @@ Panel: [0 y, 1 x, 2 x_names, items, seasons, censored, upper, scale, .x_names, .
 Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary,
   .all_fits, .issued, .record, .archive]
 Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains, ess, .ess]
-Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary, as_of]
+Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary, as_of, .agency_files]
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
   models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
   measure, dry_run, notify, scenario, ess, as_of]
@@ -36,7 +36,7 @@ ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --thresh
 ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format, --force,
   --dry-run, --tag]
 ffiec-tobit items: [--store, --json, --log-format, --as-of]
-ffiec-tobit log: [--store, --as-of, --json, --log-format]
+ffiec-tobit log: [--store, --as-of, --json, --log-format, --files]
 ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --measure, --log-format, --as-of]
 ffiec-tobit prune: [--store, --keep, --drop, --dry-run, --json, --log-format]
@@ -49,6 +49,7 @@ ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, 
   --periods, --horizon, --measure, --size-limit, --regressors, --selection, --start, --scenario, --origin,
   --threshold, --as-of, --tag]
 ffiec-tobit status: [--store, --periods, --json, --log-format, --as-of]
+ffiec-tobit tag: [--store, --json, --log-format]
 ffiec-tobit verify: [--store, --as-of, --repair, --json, --log-format]
 fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
   burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify, ess,
@@ -88,6 +89,7 @@ run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, see
   size_limit, regressors, selection, starts, scenario, origin, threshold, as_of, tag]
 status: [0 store, periods, as_of]
 synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
+tag: [0 store, 1 name, 2 version]
 user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify, lower, upper,
   missing]
 verify: [0 store, repair, files, as_of, progress]

@@ -36,7 +36,8 @@ def pack(archive):
             Path("files/financials.csv").write_text(FINANCIALS)
             Path("files/transformations.csv").write_text(TRANSFORMATIONS)
             ffiec_tobit.ingest("files", "store", all_items=True)
-            ffiec_tobit.ingest([], "store", tag="packed")
+            ffiec_tobit.ingest("files", "store", tag="packed")
+            ffiec_tobit.tag("store", "first", 1)
             write_runs(workers=1)
         for name in ("store", *RUNS):
             tar.add(Path(folder) / name, name)

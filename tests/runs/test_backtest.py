@@ -83,7 +83,7 @@ def test_a_window_that_does_not_qualify_is_fitted_only_if_named(small_store, tmp
         return ffiec_tobit.backtest(small_store, tmp_path, dry_run=True, **windows)
 
     windows = BacktestSettings(categories="CON", selection="paper")
-    unnamed = backtest_grid(small_store, windows, print)
+    unnamed = backtest_grid(ffiec_tobit.Store(small_store), windows, print)
     assert [(type(each), each.start) for each in unnamed.samples] == [
         (SkippedWindow, start) for start in STARTS
     ]

@@ -9,6 +9,7 @@ import pytest
 import ffiec_tobit as ft
 from benchmarks.amendments import amend_call_reports
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.storage.locations import locate
 
 LINEAR = {"categories": "CC,CON", "models": "linear-pooled", "periods": 4}
@@ -168,13 +169,29 @@ def test_a_repeat_takes_only_the_runs_own_data_and_models(store, amended, client
     assert set(repeat("own", models=models)["key"]) == set(own.fits["key"])
 
 
-def test_a_repeat_that_differs_says_so(store, client, tmp_path):
+def test_a_repeat_that_differs_says_so_and_spares_the_record(store, client, tmp_path, command):
     ft.forecast(store, tmp_path / "run", scheduler=client, **LINEAR)
     record = json.loads((tmp_path / "run" / "run.json").read_text())
     record["files"][next(name for name in record["files"] if "forecasts/CC" in name)] = "0" * 16
     (tmp_path / "other.json").write_text(json.dumps(record))
-    with pytest.warns(UserWarning, match="not the first run's to the bit"):
-        ft.run_pipeline(tmp_path / "other.json", out=tmp_path / "again", scheduler=client)
+    code, shown, _ = command("run", tmp_path / "other.json", "--out", tmp_path / "again", "--json")
+    assert (code, json.loads(shown)["error"]["kind"]) == (1, "not_repeated")
+    for place in (tmp_path / "run", tmp_path / "run" / "run.json"):
+        for out in (None, tmp_path / "again" / ".." / "run"):
+            with pytest.raises(ft.InputError, match="a run folder of its own"):
+                ft.run_pipeline(place, out=out)
+
+
+def test_a_changed_catalog_is_not_blamed_on_the_filings(store, client, tmp_path):
+    ft.forecast(store, tmp_path / "run", scheduler=client, **LINEAR)
+    catalog = load_catalog().model_dump(mode="json", include={"items", "categories"})
+    catalog["items"]["RIAD4230"] = {"schedule": "RI"}
+    catalog["categories"]["MORE"] = {"charge_offs": ["RIAD4230"], "loans": ["RCON1460"]}
+    (tmp_path / "catalog.yaml").write_text(json.dumps(catalog))
+    ft.ingest([], store, catalog=tmp_path / "catalog.yaml")
+    plan = ft.forecast(store, tmp_path / "run", dry_run=True, **LINEAR)
+    assert set(plan["reason"]) == {"the store's catalog or formulas changed"}
+    assert ft.diff(store).catalog_changed
 
 
 def test_a_pipeline_tags_its_version_and_with_as_of_ingests_nothing(

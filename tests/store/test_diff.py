@@ -103,6 +103,18 @@ def test_by_default_it_shows_the_last_update(place, states, capsys):
     assert "credit cards" in first["about"]
 
 
+def test_a_value_that_was_blanked_is_among_the_largest(store, tmp_path, capsys):
+    ft.ingest(
+        write_banks(
+            tmp_path, "2013Q4", {1: {"RIADB514": 21, "RCONB561": 1000}, 2: {"RCONB561": None}}
+        ),
+        store,
+    )
+    first = ft.diff(store).largest.row(0, named=True)
+    assert (first["name"], first["old"], first["new"]) == ("BANK 2", 1000, None)
+    assert main(["diff", "--store", str(store)]) == 0 and "blank" in capsys.readouterr().out
+
+
 def test_a_name_stays_text_and_a_number_a_number(tmp_path, capsys):
     store = tmp_path / "store"
     for name, income in (("[red]A", 1), ("=cmd()", -1)):

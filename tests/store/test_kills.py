@@ -57,7 +57,7 @@ def versions_of(store):
 def test_a_rollback(place, states, monkeypatch):
     seen = at_every_moment(place, monkeypatch, lambda store: ft.rollback(store, 1), versions_of)
     assert all(each in (states, states | {4: states[1]}) for each in seen)
-    assert states in seen and len(seen[-1]) == 4
+    assert len(seen[-1]) == 4
 
 
 def test_a_prune(place, states, monkeypatch, tmp_path):

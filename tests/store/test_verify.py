@@ -1,13 +1,17 @@
 """`verify` finds each damaged file, and a repair restores it in every version."""
 
+import errno
 import json
+from pathlib import Path
 
 import pytest
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
+from ffiec_tobit.storage.atomic import remove_folder
+from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.store.bank_tables import BankQuarter
-from tests.store.small_files import every_byte, file_of, rows_of, spoil, write_banks
+from tests.store.small_files import file_of, rows_of, spoil
 
 
 def verify(store, capsys, *flags):
@@ -75,18 +79,72 @@ def test_a_file_that_other_formulas_made_comes_back_only_in_a_new_version(store,
     assert ft.log(store)[0].operation == "repair" and ft.verify(store, as_of=2).ok
 
 
-def test_an_old_versions_damaged_manifest_is_named_and_can_be_dropped(place, states):
-    (place / "snapshots" / "tables-000002" / "manifest.json").write_bytes(b"{")
+@pytest.mark.parametrize("folder", ["tables", "snapshots/tables-000002"])
+@pytest.mark.parametrize("harm", ["lost", "cut short", "one digit"])
+def test_a_manifest_is_checked_and_restored(place, states, capsys, folder, harm):
+    file = place / folder / "manifest.json"
+    text = file.read_bytes()
+    if harm == "lost":
+        file.unlink()
+    else:
+        file.write_bytes(
+            text[:99] if harm == "cut short" else text.replace(b'"rows": 2', b'"rows": 3', 1)
+        )
+    assert verify(place, capsys)[0] == 1
+    assert verify(place, capsys, "--repair")[0] == 0
+    assert file.read_bytes() == text and all_versions(place) == states
+
+
+def test_a_lost_version_is_damage_and_not_taken_for_pruned(place, states):
+    remove_folder(place / "snapshots" / "tables-000001")
+    remove_folder(place / "snapshots" / "manifests")
     (damage,) = ft.verify(place, repair=True).damaged
-    assert damage.versions == (2,) and "prune --drop 2" in damage.message
-    assert ft.prune(place, drop=2).kept == (1, 3)
-    assert ft.verify(place).ok and rows_of(place, 1) == states[1]
+    assert damage.versions == (1,) and "prune --drop 1" in damage.message
+    assert [each.operation for each in ft.log(place)] == ["ingest", "ingest", "unknown"]
+    if not isinstance(place, Path):  # Its data files are still there, and must stay.
+        with pytest.raises(ft.InputError, match="describes version 1"):
+            ft.prune(place, keep=100)
+    assert ft.prune(place, drop="first").kept == (2, 3)
+    assert ft.verify(place).ok and rows_of(place, 2) == states[2]
 
 
-def test_a_lost_current_manifest_is_damage_and_nothing_more_is_lost(store, tmp_path, capsys):
-    ft.ingest(write_banks(tmp_path, "2014Q1", {1: {}}), store)
-    (store / "tables" / "manifest.json").unlink()
-    before = every_byte(store)
-    code, found = verify(store, capsys, "--repair")
-    assert code == 1 and "manifest.json is lost" in found["damaged"][0]["message"]
-    assert every_byte(store) == before
+def test_a_lost_snapshot_is_made_again(place, states, tmp_path):
+    remove_folder(place / "snapshots" / "tables-000001")
+    assert ft.verify(place, repair=True, files=tmp_path / "raw").ok
+    assert all_versions(place) == states
+
+
+def test_an_older_copy_does_not_replace_a_later_manifest(place, states):
+    (place / "snapshots" / "manifests" / "000003.json.gz").unlink()
+    assert ft.verify(place).ok
+    (place / "tables" / "manifest.json").unlink()
+    assert "manifest.json is lost" in ft.verify(place, repair=True).damaged[0].message
+
+
+def test_files_that_revise_each_other_are_taken_in_their_order(place, states, tmp_path):
+    (tmp_path / "fdic").mkdir()
+    for name, rows in (
+        ("b.csv", "7,20101231,900,400,3\n8,20101231,90,40,1"),
+        ("a.csv", "7,20101231,901,400,3"),
+    ):
+        (tmp_path / "fdic" / name).write_text(f"RSSDID,REPDTE,ASSET,LNLSGR,NTLNLSQ\n{rows}\n")
+        ft.ingest(tmp_path / "fdic" / name, place)
+    whole = all_versions(place)
+    spoil(file_of(place, "financials", "2010Q4"))
+    for number in (1, 2):
+        spoil(file_of(place, "call_reports", "2013Q2", as_of=number))
+    assert ft.verify(
+        place, repair=True, files=[tmp_path / each for each in ("fdic", "raw", "amended")]
+    ).ok
+    assert all_versions(place) == whole
+
+
+def test_an_unreadable_file_does_not_stop_the_others(store, monkeypatch):
+    def refuse(file):
+        if file.match("rates/2013Q1.parquet"):
+            raise OSError(errno.EIO, "Input/output error")
+        return sha256_of(file)
+
+    spoil(file_of(store, "banks", "2013Q4"))
+    monkeypatch.setattr("ffiec_tobit.store.manifest.sha256_of", refuse)
+    assert len(ft.verify(store).damaged) == 2

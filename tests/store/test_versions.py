@@ -114,7 +114,7 @@ def test_a_date_gives_the_version_of_that_day_or_none(tmp_path, clock):
 
 
 def test_a_tag_never_moves_but_a_retry_may_repeat_it(store, tmp_path):
-    assert ft.ingest([], store, tag="close").version == 2
+    assert ft.ingest(tmp_path / "raw", store, tag="close").version == 2
     assert ft.ingest(tmp_path / "raw", store, tag="close").version is None
     before, new = every_byte(store), write_banks(tmp_path, "2014Q1", {1: {}})
     for tag in ("close", "7", "2024-06-30", "", " a", "a\nb", "x" * 101):
@@ -148,6 +148,33 @@ def test_a_damaged_version_is_not_made_current(place, states):
     with pytest.raises(ft.InputError, match=r"damaged.*Nothing was rolled back"):
         ft.rollback(place, 1)
     assert rows_of(place) == states[3]
+
+
+def test_a_rollback_keeps_a_good_file_where_the_old_copy_is_damaged(store, tmp_path):
+    old = rows_of(store)
+    ft.ingest(with_loss(tmp_path, 1), store)
+    copy = shutil.copytree(store, tmp_path / "without hard links", symlinks=True)
+    spoil(file_of(copy, "call_reports", "2013Q4", as_of=1))
+    ft.rollback(copy, 1)
+    assert rows_of(copy) == old
+
+
+def test_an_earlier_version_is_tagged_later_and_shows_its_files(place, states, tmp_path, capsys):
+    for _ in range(2):
+        assert main(["tag", "audit", "2", "--store", str(place)]) == 0
+    for name, version in (("audit", 3), ("first", 3), ("again", 2)):
+        with pytest.raises(ft.InputError, match="tag"):
+            ft.tag(place, name, version)
+    with pytest.raises(ft.InputError, match="belongs to version 2"):
+        ft.ingest(tmp_path / "raw", place, tag="audit")
+    assert ft.prune(place, keep=1, drop="first").kept == (2, 3)
+    assert [each.tag for each in ft.log(place)] == [None, "audit"]
+    capsys.readouterr()
+    assert main(["log", "--files", "--as-of", "audit", "--store", str(place), "--json"]) == 0
+    files = {f.name: f for name in ("raw", "amended") for f in (tmp_path / name).iterdir()}
+    assert {each["file"]: each["sha256"] for each in json.loads(capsys.readouterr().out)} == {
+        name: hashlib.sha256(file.read_bytes()).hexdigest() for name, file in files.items()
+    }
 
 
 def test_prune_spares_the_tagged_and_frees_what_only_the_others_used(place, states):
@@ -249,7 +276,9 @@ def test_any_sequence_of_commands_keeps_every_version_as_it_was(place, tmp_path,
             tagged |= {newest + 1} if tag else set()
         elif action == "rollback":
             target = rng.choice(sorted(kept))
-            kept[ft.rollback(place, target).version] = kept[target]
+            made = ft.rollback(place, target)
+            assert made or kept[target] == kept[newest]
+            kept[made.version if made else newest] = kept[target]
         else:
             ft.prune(place, keep := rng.randint(1, 3))
             kept = {n: rows for n, rows in kept.items() if n in tagged or n in sorted(kept)[-keep:]}
