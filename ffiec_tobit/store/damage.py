@@ -15,7 +15,8 @@ from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.draft import Transaction
 from ffiec_tobit.store.encoding import encode, fingerprint
-from ffiec_tobit.store.manifest import Key, Partition, StateFiles
+from ffiec_tobit.store.manifest import Key, Partition
+from ffiec_tobit.store.state_files import StateFiles
 from ffiec_tobit.store.versions import Versions
 
 _THREADS = 8

@@ -46,8 +46,7 @@ class Diff:
         self._old, self._new = old, new
         self.old, self.new = old.version if old else 0, new.version
         self._changes = changes_between(old.manifest.tables if old else {}, new.manifest.tables)
-        before = old.manifest.catalog_sections if old else new.manifest.catalog_sections
-        self.catalog_changed = before != new.manifest.catalog_sections
+        self.catalog_changed = old is not None and old.catalog != new.catalog
         self._keys = [
             (table, partition)
             for table, change in self._changes.items()

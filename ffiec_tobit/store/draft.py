@@ -14,10 +14,11 @@ from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import read_parquet, scan_parquet
 from ffiec_tobit.store.encoding import encode, fingerprint
-from ffiec_tobit.store.manifest import Key, Manifest, Partition, StateFiles
+from ffiec_tobit.store.manifest import Key, Manifest, Partition
 from ffiec_tobit.store.objects import ObjectTransaction, object_transaction
 from ffiec_tobit.store.schemas import conform, table_metadata, table_schema
 from ffiec_tobit.store.snapshots import SnapshotTransaction, StagedFiles, snapshot_transaction
+from ffiec_tobit.store.state_files import StateFiles
 from ffiec_tobit.store.version_record import Version
 
 Transaction = SnapshotTransaction | ObjectTransaction

@@ -14,9 +14,10 @@ from ffiec_tobit.sources.downloads.listing import Connection, RefreshOptions, Re
 from ffiec_tobit.sources.registry import DOWNLOADS, PRODUCT_OF_DOWNLOAD
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.completeness import CALL_REPORTS, StoredCompleteness
-from ffiec_tobit.store.manifest import DICTIONARY, Partition, current_state
+from ffiec_tobit.store.manifest import DICTIONARY, Partition
 from ffiec_tobit.store.raw import RAW, RawFolder, Record, describe
 from ffiec_tobit.store.reader import Store, is_store
+from ffiec_tobit.store.state_files import current_state
 
 WAITING = ".waiting"
 _FAILURES_IN_A_ROW = 3

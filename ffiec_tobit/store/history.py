@@ -9,9 +9,11 @@ from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.storage.reading import for_each
 from ffiec_tobit.store.draft import open_transaction
-from ffiec_tobit.store.manifest import MANIFEST, Key, Manifest, StateFiles
+from ffiec_tobit.store.layout import MANIFEST
+from ffiec_tobit.store.manifest import Key, Manifest
 from ffiec_tobit.store.marks import write_marks
 from ffiec_tobit.store.reader import StoreLike, path_of
+from ffiec_tobit.store.state_files import StateFiles
 from ffiec_tobit.store.version_record import Version, check_tag_text, refuse_if_taken
 from ffiec_tobit.store.versions import VersionLike, Versions, check_tag
 

@@ -23,9 +23,11 @@ from ffiec_tobit.store.draft import Draft, open_draft, open_transaction, trial_d
 from ffiec_tobit.store.extracts import missing_pages, store_extracts, withdraw_incomplete
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.key_figures import KeyFigures
-from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES, Key, current_state
+from ffiec_tobit.store.layout import SNAPSHOTS, TABLES
+from ffiec_tobit.store.manifest import Key
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.releases import Release, store_releases
+from ffiec_tobit.store.state_files import current_state
 from ffiec_tobit.store.version_record import Change, FailedCheck, InputFile, Operation
 from ffiec_tobit.store.versions import check_tag
 

@@ -1,43 +1,22 @@
-"""The layout of a store, and the manifest that describes one version of it.
-
-    STORE/tables -> snapshots/tables-000007     the current version, swapped by one rename
-    STORE/tables/manifest.json
-    STORE/tables/<table>/<partition>.parquet
-
-Snapshots share their unchanged files through hard links. S3 has neither links nor renames:
-
-    STORE/tables/manifest.json                  the current version, swapped by a conditional write
-    STORE/tables/objects/<table>/<partition>.<snapshot>-<writer>.parquet
-    STORE/snapshots/tables-000006/manifest.json an earlier version, whose files are in `objects`
-"""
+"""The manifest, which describes one version of a store: its tables, their files and its origin."""
 
 import functools
-import hashlib
-import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any, TypeVar, cast
+from typing import Annotated, Any
 
 import pydantic
 
 from ffiec_tobit.core.errors import DamageError, NewerFormatError
 from ffiec_tobit.core.quarters import parse_quarter, spans
-from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources.catalog import Catalog, Item
 from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.storage.reading import sha256_of
-from ffiec_tobit.storage.s3_path import S3Path
+from ffiec_tobit.store.layout import HOW_TO_RESTORE, MANIFEST, plain_name
 from ffiec_tobit.store.version_record import Change, Stamp, Version, refuse_if_taken
 
 FORMAT = 3
-TABLES = "tables"
-SNAPSHOTS = "snapshots"
-OBJECTS = "objects"
-MANIFEST = "manifest.json"
-UNCOMMITTED = "uncommitted"
-"""The name of the next snapshot while it is written. In S3 it marks a first update's files."""
 WHOLE = "all"
 """The one partition of a table that is not split."""
 DICTIONARY = "item_dictionary"
@@ -50,14 +29,7 @@ DERIVED = (*BANK_TABLES, "regressors")
 Key = tuple[str, str]
 """A table and one of its partitions."""
 _FileName = Annotated[str, pydantic.Field(pattern=r"^([^./\\:][^/\\:]*/){1,2}[\w.-]+\.parquet$")]
-_SNAPSHOT = re.compile(rf"{TABLES}-(\d{{6}})(/{MANIFEST})?")
-_OBJECT = re.compile(rf"{OBJECTS}/.+\.(\d+)-[0-9a-f]+\.parquet")
 _STATE = {"own_catalog", "all_items", "catalog_sections", "tables"}
-_RESTORE = (
-    "If `ffiec-tobit verify --repair` cannot restore it, take it from a backup, or ingest the "
-    "agency files into a new store."
-)
-_Folder = TypeVar("_Folder", bound=Location)
 
 
 class Partition(pydantic.BaseModel, frozen=True):
@@ -205,60 +177,6 @@ def changes_between(
     return {table: change for table, change in changes.items() if change != Change()}
 
 
-class StateFiles:
-    """The files of one version, which are in `folder`. In S3 one listing finds them all."""
-
-    def __init__(
-        self,
-        folder: Location,
-        manifest: Manifest,
-        list_files: Callable[[S3Path], dict[str, S3Path]] | None = None,
-    ) -> None:
-        self.folder, self.manifest = folder, manifest
-        self._list_files = list_files or functools.cache(S3Path.files)
-        self._sha256_of = functools.cache(sha256_of)
-
-    def path(self, table: str, partition: str) -> Location:
-        return self.folder / self.manifest.file_name(table, partition)
-
-    def intact(self, table: str, partition: str) -> Location | None:
-        """Return the file if it has the recorded checksum. The first call reads all of it."""
-        file = self.whole(table, partition)
-        if file and self._sha256_of(file) == self.manifest.tables[table][partition].sha256:
-            return file
-        return None
-
-    def source(self, table: str, partition: str) -> Location | bytes | None:
-        """Return an intact file, for a scan that may be collected after the next update.
-
-        Where `tables` is a plain folder, that update puts another file in its place. So such a
-        file is read now.
-        """
-        if isinstance(self.folder, S3Path) or self.folder.name != TABLES:
-            return self.intact(table, partition)
-        with suppress(FileNotFoundError):
-            content = self.path(table, partition).read_bytes()
-            if hashlib.sha256(content).hexdigest() == self.manifest.tables[table][partition].sha256:
-                return content
-        return None
-
-    def whole(self, table: str, partition: str) -> Location | None:
-        """Return the file if it exists and has the recorded size."""
-        name = self.manifest.file_name(table, partition)
-        folder = self.folder
-        file = self._list_files(folder).get(name) if isinstance(folder, S3Path) else folder / name
-        entry = self.manifest.tables.get(table, {}).get(partition)
-        is_whole = entry and file and file.is_file() and file.stat().st_size == entry.size
-        return file if is_whole else None
-
-    def damage(self, table: str, partition: str) -> DamageError:
-        names = listed(self.manifest.agency_files(table, partition)) or "the agency files"
-        return DamageError(
-            f"{self.path(table, partition)} is missing or damaged. Run `ffiec-tobit verify "
-            f"--repair`, which may ask for {names}."
-        )
-
-
 def partition_spans(names: Collection[str]) -> str:
     """Describe quarters or years in words like `2011Q2 to 2013Q4, 2014Q2`."""
     if WHOLE in names:
@@ -266,68 +184,6 @@ def partition_spans(names: Collection[str]) -> str:
     if all(name.isdigit() for name in names):
         return spans(map(int, names), str)
     return spans(map(parse_quarter, names))
-
-
-def plain_name(table: str, partition: str) -> str:
-    return f"{table}/{partition}.parquet"
-
-
-def snapshot_path(store: _Folder, number: int) -> _Folder:
-    return cast(_Folder, store / SNAPSHOTS / f"{TABLES}-{number:06}")
-
-
-def snapshot_of_object(name: str) -> int | None:
-    """Return the snapshot for which a file in S3 was written, or None for any other file."""
-    return int(found[1]) if (found := _OBJECT.fullmatch(name)) else None
-
-
-def snapshot_numbers(store: Location) -> list[int]:
-    """Return the numbers of a store's snapshots in order. In S3 one needs its manifest to count."""
-    folder = store / SNAPSHOTS
-    names = folder.files() if isinstance(folder, S3Path) else (f.name for f in folder.glob("*"))
-    return sorted(int(found[1]) for name in names if (found := _SNAPSHOT.fullmatch(name)))
-
-
-def current_snapshot(store: Location) -> Location | None:
-    """Return the folder of the current state, or None if there is no store.
-
-    Where the link has been lost, the newest snapshot stands in. A state that has lost its manifest
-    is an error, since taking it for no store, or for the state before, would lose its data.
-    """
-    link = store / TABLES
-    if (link / MANIFEST).is_file():
-        return link.resolve()
-    if (folder := _committed_folder(store)) is None:
-        return None
-    for each in (folder, link):  # a writer may have published it meanwhile
-        if (each / MANIFEST).is_file():
-            return each.resolve()
-    raise lost_manifest(folder)
-
-
-def current_state(store: Location) -> StateFiles:
-    """Return the files of the current version, which are none if there is no store."""
-    folder = current_snapshot(store)
-    return StateFiles(folder or store / TABLES, read_manifest(folder) if folder else Manifest())
-
-
-def _committed_folder(store: Location) -> Location | None:
-    """Return the folder that shows a committed state even without its manifest, if any."""
-    if isinstance(store, S3Path):
-        names = [name for name in (store / TABLES).files() if name.endswith(".parquet")]
-        is_first_update = any(name.startswith(f"{OBJECTS}/{UNCOMMITTED}/") for name in names)
-        has_state = (names and not is_first_update) or snapshot_numbers(store)
-        return store / TABLES if has_state else None
-    if (link := store / TABLES).is_symlink() or any(link.glob("*/*.parquet")):
-        return link
-    return next((snapshot_path(store, n) for n in reversed(snapshot_numbers(store))), None)
-
-
-def lost_manifest(snapshot: Location) -> DamageError:
-    return DamageError(
-        f"{snapshot / MANIFEST} is lost or belongs to another state, so the store cannot be used. "
-        f"Its data files are untouched. {_RESTORE}"
-    )
 
 
 def read_manifest(snapshot: Location) -> Manifest:
@@ -344,7 +200,7 @@ def parse_manifest(text: bytes, path: Location) -> Manifest:
     with suppress(ValueError, KeyError, TypeError):
         version = int(parse_json(text)["format"])
     if version <= FORMAT:
-        raise DamageError(f"{path} is damaged. {_RESTORE}")
+        raise DamageError(f"{path} is damaged. {HOW_TO_RESTORE}")
     raise NewerFormatError(
         f"{path} belongs to a store of format {version}, which is newer than this ffiec-tobit's "
         f"format {FORMAT}. Upgrade ffiec-tobit, or ingest the agency files into a new store."

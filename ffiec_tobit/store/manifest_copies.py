@@ -15,15 +15,8 @@ from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import children, for_each
 from ffiec_tobit.storage.s3_path import S3Path
-from ffiec_tobit.store.manifest import (
-    MANIFEST,
-    SNAPSHOTS,
-    TABLES,
-    Manifest,
-    parse_manifest,
-    snapshot_of_object,
-    snapshot_path,
-)
+from ffiec_tobit.store.layout import MANIFEST, SNAPSHOTS, TABLES, snapshot_of_object, snapshot_path
+from ffiec_tobit.store.manifest import Manifest, parse_manifest
 
 _FOLDER = f"{SNAPSHOTS}/manifests"
 

@@ -7,7 +7,7 @@ import pydantic
 from ffiec_tobit.core.errors import DamageError
 from ffiec_tobit.storage.atomic import sync_folder, write_atomically
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.store.manifest import SNAPSHOTS
+from ffiec_tobit.store.layout import SNAPSHOTS
 
 MARKS = f"{SNAPSHOTS}/marks.json"
 

@@ -8,20 +8,18 @@ from ffiec_tobit.core.errors import ConflictError, InputError, StorageError
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import for_each
 from ffiec_tobit.storage.s3_path import S3Path
-from ffiec_tobit.store.manifest import (
+from ffiec_tobit.store.layout import (
     MANIFEST,
     OBJECTS,
     TABLES,
     UNCOMMITTED,
-    Key,
-    Manifest,
-    StateFiles,
     current_snapshot,
-    parse_manifest,
     snapshot_of_object,
     snapshot_path,
 )
+from ffiec_tobit.store.manifest import Key, Manifest, parse_manifest
 from ffiec_tobit.store.manifest_copies import save_copy
+from ffiec_tobit.store.state_files import StateFiles
 
 
 class ObjectTransaction:

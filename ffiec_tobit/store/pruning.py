@@ -8,7 +8,7 @@ from ffiec_tobit.storage.atomic import remove_folder
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.storage.reading import children
 from ffiec_tobit.storage.s3_path import S3Path
-from ffiec_tobit.store.manifest import SNAPSHOTS, TABLES
+from ffiec_tobit.store.layout import SNAPSHOTS, TABLES
 from ffiec_tobit.store.manifest_copies import copy_path
 from ffiec_tobit.store.marks import write_marks
 from ffiec_tobit.store.objects import remove_objects

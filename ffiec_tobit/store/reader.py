@@ -14,7 +14,7 @@ from ffiec_tobit.sources.catalog import Catalog, catalog_from
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import scan_parquet
 from ffiec_tobit.store.items import read_items, search_items
-from ffiec_tobit.store.manifest import current_snapshot
+from ffiec_tobit.store.layout import current_snapshot
 from ffiec_tobit.store.schemas import table_schema
 from ffiec_tobit.store.versions import VersionLike, Versions
 

@@ -19,8 +19,9 @@ from ffiec_tobit.store.damage import (
 from ffiec_tobit.store.draft import Draft, Transaction, open_transaction, trial_draft
 from ffiec_tobit.store.ingest import Update, add_inputs, catalog_for, find_inputs, update_store
 from ffiec_tobit.store.key_figures import KeyFigures
-from ffiec_tobit.store.manifest import DERIVED, WHOLE, Key, Manifest, current_state
+from ffiec_tobit.store.manifest import DERIVED, WHOLE, Key, Manifest
 from ffiec_tobit.store.raw import RAW, RawFolder
+from ffiec_tobit.store.state_files import current_state
 from ffiec_tobit.store.versions import Versions
 
 

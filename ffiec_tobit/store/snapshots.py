@@ -17,24 +17,21 @@ from ffiec_tobit.storage.atomic import (
 )
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.locking import LOCK, writer_lock
-from ffiec_tobit.store.manifest import (
+from ffiec_tobit.store.layout import (
     MANIFEST,
     OBJECTS,
     SNAPSHOTS,
     TABLES,
     UNCOMMITTED,
-    Key,
-    Manifest,
-    StateFiles,
     current_snapshot,
-    current_state,
     lost_manifest,
     plain_name,
-    read_manifest,
     snapshot_numbers,
     snapshot_path,
 )
+from ffiec_tobit.store.manifest import Key, Manifest, read_manifest
 from ffiec_tobit.store.manifest_copies import save_copy
+from ffiec_tobit.store.state_files import StateFiles, current_state
 from ffiec_tobit.store.versions import Versions
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)

@@ -13,11 +13,13 @@ from ffiec_tobit.storage.locations import Location, LocationLike, locate_each
 from ffiec_tobit.storage.locking import writer_lock
 from ffiec_tobit.storage.reading import for_each, sha256_of
 from ffiec_tobit.store.damage import StoredFile, damaged_among, stored_files
-from ffiec_tobit.store.manifest import DERIVED, MANIFEST, TABLES, StateFiles
+from ffiec_tobit.store.layout import MANIFEST, TABLES
+from ffiec_tobit.store.manifest import DERIVED
 from ffiec_tobit.store.manifest_copies import damaged_manifests
 from ffiec_tobit.store.raw import INDEX, RAW, RawFolder
 from ffiec_tobit.store.reader import StoreLike, path_of
 from ffiec_tobit.store.repair import repair_store
+from ffiec_tobit.store.state_files import StateFiles
 from ffiec_tobit.store.versions import VersionLike, Versions
 
 _REPAIR = "Run `ffiec-tobit verify --repair`."

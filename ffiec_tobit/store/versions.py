@@ -9,16 +9,10 @@ from ffiec_tobit.core.quarters import spans
 from ffiec_tobit.core.wording import first_few
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.s3_path import S3Path
-from ffiec_tobit.store.manifest import (
-    MANIFEST,
-    TABLES,
-    StateFiles,
-    current_snapshot,
-    parse_manifest,
-    read_manifest,
-    snapshot_path,
-)
+from ffiec_tobit.store.layout import MANIFEST, TABLES, current_snapshot, snapshot_path
+from ffiec_tobit.store.manifest import parse_manifest, read_manifest
 from ffiec_tobit.store.marks import Marks, read_marks
+from ffiec_tobit.store.state_files import StateFiles
 from ffiec_tobit.store.version_record import check_tag_text, moment_of, refuse_if_taken
 
 VersionLike = int | str | date

@@ -146,5 +146,5 @@ def test_an_unreadable_file_does_not_stop_the_others(store, monkeypatch):
         return sha256_of(file)
 
     spoil(file_of(store, "banks", "2013Q4"))
-    monkeypatch.setattr("ffiec_tobit.store.manifest.sha256_of", refuse)
+    monkeypatch.setattr("ffiec_tobit.store.state_files.sha256_of", refuse)
     assert len(ft.verify(store).damaged) == 2
