@@ -18,6 +18,7 @@ from ffiec_tobit.cluster import installation, worker
 from ffiec_tobit.cluster.pauses import PauseTimeout
 from ffiec_tobit.cluster.pickling import pack_task
 from ffiec_tobit.core.errors import ClusterError, InputError
+from ffiec_tobit.core.memory import return_freed_memory
 from ffiec_tobit.core.progress.fit import FitStatus
 from ffiec_tobit.core.progress.run import WorkerStatus
 from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
@@ -175,7 +176,7 @@ class Dispatcher:
         paused = {address for address, each in statuses.items() if each.is_paused}
         stalled = {address for address in paused if not statuses[address].running}
         if untrimmed := list(stalled - self._trimmed):
-            trim = partial(self.client.run, worker.return_freed_memory, on_error="ignore")
+            trim = partial(self.client.run, return_freed_memory, on_error="ignore")
             self._in_background(partial(trim, workers=untrimmed))
         self._trimmed = stalled
         # A cluster that has no workers yet is waited for.

@@ -4,9 +4,7 @@ Some imports are late: the scheduler loads this module too, and the thread pools
 before Polars and numba start them.
 """
 
-import ctypes
 import os
-import platform
 from functools import cache
 
 from ffiec_tobit.cluster import installation
@@ -52,12 +50,6 @@ def run_task(
 
             task = unpack_task(packed_task)
         return task.run(data, worker.address, shared), tracker.seconds
-
-
-def return_freed_memory() -> None:
-    """Hand back what `keep_freed_memory` has kept, since Dask counts it against the limit."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 @cache

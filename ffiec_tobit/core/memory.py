@@ -48,3 +48,9 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+
+
+def return_freed_memory() -> None:
+    """Hand back what `keep_freed_memory` has kept, since Dask counts it against the limit."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

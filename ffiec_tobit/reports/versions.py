@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ffiec_tobit.core.quarters import spans
 from ffiec_tobit.core.wording import count, first_few, significant
 from ffiec_tobit.reports.console import print_frame, say
 from ffiec_tobit.store.manifest import DERIVED, DICTIONARY, SCHEDULE, WHOLE, partition_spans
-from ffiec_tobit.store.version_record import Change, Version
+from ffiec_tobit.store.version_record import Change, Version, version_spans
 
 if TYPE_CHECKING:  # they load the readers of all sources, which `log` does not need
     from ffiec_tobit.store.diff import Diff
@@ -72,14 +71,14 @@ def print_pruning(report: "PruneReport", *, dry_run: bool) -> None:
     else:
         verbs = ("Would remove", "free") if dry_run else ("Removed", "freed")
         size = significant(report.freed_bytes / 1e6)
-        say(f"{verbs[0]} {_versions(report.removed)}, and {verbs[1]} {size} MB.")
-    say(f"The store keeps {_versions(report.kept)}.")
+        say(f"{verbs[0]} {version_spans(report.removed)}, and {verbs[1]} {size} MB.")
+    say(f"The store keeps {version_spans(report.kept)}.")
 
 
 def print_verification(found: "Verification") -> None:
     if found.versions:
         size = significant(found.bytes / 1e6)
-        say(f"Checked {count(found.files, 'file')} ({size} MB) of {_versions(found.versions)}.")
+        say(f"Checked {count(found.files, 'file')} ({size} MB) of {version_spans(found.versions)}.")
     for file in found.repaired:
         say(f"Repaired {file}.", "green")
     if found.new_version:
@@ -88,10 +87,6 @@ def print_verification(found: "Verification") -> None:
         say(damage.message, "red")
     if found.ok:
         say("Every file has its hash.")
-
-
-def _versions(numbers: Sequence[int]) -> str:
-    return f"{'versions' if numbers[1:] else 'version'} {spans(numbers, str)}"
 
 
 def _changed_sources(changes: Mapping[str, Change]) -> list[str]:

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import cast
 
 from ffiec_tobit.core.source_digest import code_digest, is_in_package
 from ffiec_tobit.fitting import status
@@ -18,20 +19,25 @@ def computing_modules(*parts: Model | Stage) -> list[str]:
     return [identity.__name__, status.__name__, *(each.__module__ for each in classes)]
 
 
-def model_key(model: Model) -> str:
-    """Return a digest of a model's settings and code.
+def is_reusable(model: Model) -> bool:
+    """Return whether a model's fits can be reused by a later run.
 
     Nothing shows whether a user's own code, or a file that it reads, has changed. So such a model
-    gets a new key on every run, unless it declares a version.
+    must declare a version.
     """
+    return is_in_package(type(model).__module__) or isinstance(model, Versioned)
+
+
+def model_key(model: Model) -> str:
+    """Return a digest of a model's settings and code, or a new key if it cannot be reused."""
+    if not is_reusable(model):
+        return uuid.uuid4().hex
     code = code_digest(*computing_modules(model))
     if is_in_package(type(model).__module__):
         return identity.digest(model, code)
-    if isinstance(model, Versioned):
-        # It may call any of our code, so our version counts too.
-        versions = model.version, version("ffiec-tobit")
-        return identity.digest(type(model).__qualname__, model.__getstate__(), versions, code)
-    return uuid.uuid4().hex
+    # It may call any of our code, so our version counts too.
+    versions = cast(Versioned, model).version, version("ffiec-tobit")
+    return identity.digest(type(model).__qualname__, model.__getstate__(), versions, code)
 
 
 def stages_key(stages: Sequence[Stage]) -> str:

@@ -6,15 +6,14 @@ from collections.abc import Iterator, Mapping
 from ffiec_tobit.core.keywords import fields_of
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import BacktestSettings, ForecastSettings, PanelSettings, RunSettings
-from ffiec_tobit.core.source_digest import is_in_package
 from ffiec_tobit.core.wording import listed
-from ffiec_tobit.models.capabilities import Versioned
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.record import NEW, RunRecord
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.histories import reads_history
+from ffiec_tobit.runs.keys import is_reusable
 from ffiec_tobit.runs.tasks import Job
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.changed_inputs import ChangedInputs
@@ -60,7 +59,7 @@ class Reasons:
                 if "keep_draws" in self._settings
                 else "it failed, or is damaged"
             )
-        if not is_in_package(type(model).__module__) and not isinstance(model, Versioned):
+        if not is_reusable(model):
             return "the model has no version"
         changed = [name for name in self._settings if name != "keep_draws"]
         if self._before.models.get(job.model, {}).get("settings") != repr(model):

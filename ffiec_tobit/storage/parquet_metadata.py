@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import polars as pl
-import pyarrow as pa
 
 
 class ColumnDescription(NamedTuple):
@@ -22,6 +21,8 @@ def parquet_metadata(
     Arrow's readers show each column's as field metadata. For other readers, the key `columns` has
     the same as JSON.
     """
+    import pyarrow as pa  # Those who only read a store or a run need not load it.
+
     described = {
         name: {key: text for key, text in columns[name]._asdict().items() if text}
         for name in schema

@@ -69,7 +69,7 @@ class ChangedInputs:
 
     def _changed_periods(self, table: str, partition: str) -> set[str]:
         """Return the periods in which a partition's values have changed, as far as is known."""
-        with suppress(InputError):  # The earlier version has been pruned.
+        with suppress(InputError):  # A file of the earlier version may be damaged or gone.
             if self._old and partition in self._old.manifest.tables.get(table, ()):
                 compared = Comparison(self._old, self._store, table, partition)
                 return set(compared.values().select(period_of(compared.key)).to_series())
@@ -77,7 +77,9 @@ class ChangedInputs:
 
     @functools.cached_property
     def _old(self) -> Store | None:
-        if self._version is None:
-            return None
-        old = Store(self._store.path, as_of=self._version.version)
-        return old if old.manifest.version.stamp == self._version else None
+        """The version that the run read, if the store still has it."""
+        with suppress(InputError):
+            if self._version:
+                old = Store(self._store.path, as_of=self._version.version)
+                return old if old.manifest.version.stamp == self._version else None
+        return None

@@ -103,7 +103,7 @@ def restore(
         for state in sharing:
             entries = state.manifest.tables[table]
             entries[partition] = entries[partition].model_copy(update=found)
-            transaction.amend(state, state.manifest)
+            transaction.amend(state)
     return True
 
 

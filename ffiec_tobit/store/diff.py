@@ -8,7 +8,7 @@ import polars as pl
 from ffiec_tobit.store.changed_values import ADDED, REMOVED, REVISED, Comparison, period_of
 from ffiec_tobit.store.manifest import DERIVED, DICTIONARY, SCHEDULE, WHOLE, changes_between
 from ffiec_tobit.store.reader import Store, StoreLike, path_of
-from ffiec_tobit.store.schemas import column_descriptions, table_schema
+from ffiec_tobit.store.schemas import column_descriptions, table_schema, with_schema
 from ffiec_tobit.store.versions import VersionLike
 
 _LARGEST = 10
@@ -68,7 +68,7 @@ class Diff:
         """Return a row for each changed value, of all tables or of one.
 
         It has the `table`, its keys, the `column`, `old` and `new` as text, and the `change`:
-        `revised`, or `added` or `removed` with the whole row. A new quarter has millions.
+        `revised`, or `added` or `removed` with the whole row. A new quarter has about a million.
         """
         return pl.concat(self.batches(table))
 
@@ -182,8 +182,4 @@ def _largest(revisions: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_columns(rows: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
-    """Return the rows with just these columns, of which those that they lack are null."""
-    return rows.select(
-        (pl.col(name) if name in rows else pl.lit(None)).cast(kind).alias(name)
-        for name, kind in schema.items()
-    )
+    return with_schema(rows.lazy(), schema).collect(engine="in-memory")

@@ -17,7 +17,6 @@ from ffiec_tobit.store.completeness import CALL_REPORTS, StoredCompleteness
 from ffiec_tobit.store.manifest import DICTIONARY, Partition
 from ffiec_tobit.store.raw import RAW, RawFolder, Record, describe
 from ffiec_tobit.store.reader import Store, is_store
-from ffiec_tobit.store.state_files import current_state
 
 WAITING = ".waiting"
 _FAILURES_IN_A_ROW = 3
@@ -65,11 +64,12 @@ class Fetcher:
     unchanged: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._stored = _complete_partitions(Store(self.store)) if is_store(self.store) else {}
+        opened = Store(self.store) if is_store(self.store) else None
+        self._stored = _complete_partitions(opened) if opened else {}
+        self._stamps = opened.manifest.stamps if opened else ()
         folder = partial(RawFolder, confirm_lock=self.confirm_lock)
         self.kept = folder(self.store / RAW, read_only=self.scratch is not None)
         self.waiting = folder(self.scratch or self.store / RAW / WAITING)
-        self._stamps = current_state(self.store).manifest.stamps
         self._listed: dict[str, RemoteFile] = {}
         self._step = (0, 1, "")
 

@@ -67,8 +67,9 @@ class ObjectTransaction:
         for file in set(files):
             file.write_bytes(content)
 
-    def amend(self, state: StateFiles, manifest: Manifest) -> None:
-        """Replace a version's manifest by one with the checksums of restored files."""
+    def amend(self, state: StateFiles) -> None:
+        """Store a version's manifest again, once it has the checksums of restored files."""
+        manifest = state.manifest
         save_copy(self._store, manifest)
         if manifest.snapshot != self.stored.manifest.snapshot:
             self._kept_manifest(manifest).write_bytes(manifest.as_json())

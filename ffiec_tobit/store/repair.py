@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.progress import StepCallback
-from ffiec_tobit.sources.catalog import catalog_from
+from ffiec_tobit.sources.catalog import Catalog, catalog_from
 from ffiec_tobit.sources.recognition import Inputs
 from ffiec_tobit.sources.registry import PRODUCT_OF_DOWNLOAD, PRODUCTS
 from ffiec_tobit.storage.locations import Location
@@ -65,7 +65,7 @@ def _rebuild(
         state = states[number]
         catalog = catalog_from(state.manifest.catalog_sections, store)
         update = Update(operation="repair", catalog=catalog, progress=progress)
-        for trial in _trials(store, state.manifest, [file.key for file in files], given):
+        for trial in _trials(store, state.manifest, catalog, [file.key for file in files], given):
             with trial_draft(state, catalog) as draft:
                 for table, partition in (file.key for file in files):
                     draft.tables[table].pop(partition, None)
@@ -90,13 +90,17 @@ def _try_to_add(inputs: Inputs, draft: Draft, update: Update) -> None:
 
 
 def _trials(
-    store: Location, manifest: Manifest, keys: list[Key], given: Sequence[Location]
+    store: Location,
+    manifest: Manifest,
+    catalog: Catalog,
+    keys: list[Key],
+    given: Sequence[Location],
 ) -> list[list[Sequence[Location]]]:
     """Return the ways to try, the likeliest first. Each is a series of ingests, by their files."""
     if all(table in DERIVED for table, _ in keys):
         return [[()]]
     downloads = _downloads(store, manifest, keys)
-    found = find_inputs([*downloads, *given], store, catalog_from(manifest.catalog_sections, store))
+    found = find_inputs([*downloads, *given], store, catalog)
     by_hash = {found.sha256_of(file): file for file in found.used()}
     hashes = (each for table, name in keys for each in manifest.tables[table][name].hashes.values())
     recorded = [by_hash[each] for each in dict.fromkeys(hashes) if each in by_hash]

@@ -53,7 +53,11 @@ def schedule_metadata(name: str, schema: pl.Schema, items: pl.DataFrame) -> dict
 
 def conform(rows: pl.LazyFrame, table: str, catalog: Catalog) -> pl.LazyFrame:
     """Return the rows with the table's columns and types. A column that they lack is null."""
-    present, schema = rows.collect_schema(), table_schema(table, catalog)
+    return with_schema(rows, table_schema(table, catalog))
+
+
+def with_schema(rows: pl.LazyFrame, schema: pl.Schema) -> pl.LazyFrame:
+    present = rows.collect_schema()
     absent = {name: pl.lit(None) for name in schema if name not in present}
     casts = {name: kind for name, kind in schema.items() if present.get(name) != kind}
     return rows.with_columns(**absent).select(schema.names()).cast(pl.Schema(casts))

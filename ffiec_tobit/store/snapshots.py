@@ -87,10 +87,10 @@ class SnapshotTransaction(StagedFiles):
             self._replace(cast(Path, file), source)
         source.unlink()
 
-    def amend(self, state: StateFiles, manifest: Manifest) -> None:
-        """Replace a version's manifest by one with the checksums of restored files."""
-        save_copy(self._store, manifest)
-        self._write_manifest(cast(Path, state.folder), manifest)
+    def amend(self, state: StateFiles) -> None:
+        """Store a version's manifest again, once it has the checksums of restored files."""
+        save_copy(self._store, state.manifest)
+        self._write_manifest(cast(Path, state.folder), state.manifest)
 
     def link_objects(self) -> None:
         """Give each version of a store that was copied from S3 the layout of a disk."""

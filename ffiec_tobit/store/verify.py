@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from ffiec_tobit.core.errors import DamageError, InputError, NotFoundError
 from ffiec_tobit.core.progress import StepCallback
-from ffiec_tobit.core.quarters import spans
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.storage.atomic import write_atomically
@@ -20,6 +19,7 @@ from ffiec_tobit.store.raw import INDEX, RAW, RawFolder
 from ffiec_tobit.store.reader import StoreLike, path_of
 from ffiec_tobit.store.repair import repair_store
 from ffiec_tobit.store.state_files import StateFiles
+from ffiec_tobit.store.version_record import version_spans
 from ffiec_tobit.store.versions import VersionLike, Versions
 
 _REPAIR = "Run `ffiec-tobit verify --repair`."
@@ -189,8 +189,7 @@ def _describe(
     if has_tried:
         last_resort = "ingest a newer copy" if newest in file.versions else "use `prune --drop`"
         advice += f" Otherwise restore it from a backup, or {last_resort}."
-    path, which = state.path(table, partition), "versions" if file.versions[1:] else "version"
-    where = f"{which} {spans(file.versions, str)}"
+    path, where = state.path(table, partition), version_spans(file.versions)
     message = f"{path} is missing, unreadable or damaged, in {where}. {advice}"
     return Damage(str(path), tuple(file.versions), tuple(needs), message)
 

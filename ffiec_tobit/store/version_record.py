@@ -1,6 +1,6 @@
 """What a store records about each of its versions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from typing import Literal
@@ -8,6 +8,7 @@ from typing import Literal
 import pydantic
 
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import spans
 
 Operation = Literal["ingest", "refresh", "rollback", "repair", "import", "unknown"]
 _LONGEST_TAG = 100
@@ -85,6 +86,11 @@ class Version(Stamp, frozen=True):
     @property
     def stamp(self) -> Stamp:
         return Stamp(**self.model_dump(include=set(Stamp.model_fields)))
+
+
+def version_spans(numbers: Sequence[int]) -> str:
+    """Describe versions in words like `versions 1 to 3, 7`."""
+    return f"{'versions' if numbers[1:] else 'version'} {spans(numbers, str)}"
 
 
 def moment_of(text: str) -> datetime | None:
