@@ -52,6 +52,45 @@ sources:
     layout: One series a file, as date and value
     series: {unemployment: "{state}UR", population: "{state}POP", price_index: PCEPI}
     cadence: monthly
+  federal_reserve:
+    title: The historic table of the stress test scenarios, Federal Reserve
+    url: https://www.federalreserve.gov/supervisionreg/files/{year}_Final_Historic_Domestic.csv
+    page: https://www.federalreserve.gov/supervisionreg/dfa-stress-tests.htm
+    layout: One row a quarter, from 1976 to the end of the year before
+    series:                   # the heading of each column of `national_economy`
+      gdp_growth: Real GDP growth
+      income_growth: Real disposable income growth
+      ur: Unemployment rate
+      inflation: CPI inflation rate
+      treasury_3m: 3-month Treasury rate
+      treasury_5y: 5-year Treasury yield
+      treasury_10y: 10-year Treasury yield
+      bbb_yield: BBB corporate yield
+      mortgage_rate: Mortgage rate
+      prime_rate: Prime rate
+      stocks: Dow Jones Total Stock Market Index (Level)
+      hpi: House Price Index (Level)
+      cre: Commercial Real Estate Price Index (Level)
+      volatility: Market Volatility Index (Level)
+    cadence: annual
+  qbp:
+    title: The Quarterly Banking Profile's time series, FDIC
+    url: https://www.fdic.gov/quarterly-banking-profile
+    page: https://www.fdic.gov/quarterly-banking-profile
+    layout: A workbook whose sheet Loan Performance has a column for each quarter
+    series:                   # the workbook's loan type for each category
+      RRE: All Other 1-4 Family Residential Real Estate Loans
+      CC: Credit Cards
+      CON: Other Loans to Individuals
+      CI: Commercial & Industrial Loans
+      CLD: Construction and Development Loans
+      CRE: Real Estate Loans Secured by Nonfarm Nonresidential Properties
+      MF: Real Estate Loans Secured by Multifamily Residential Properties
+      HLC: Home Equity Lines of Credit
+      FARM: Real Estate Loans Secured by Farmland
+      AG: Agricultural Production Loans
+      ALL: Total Loans & Leases
+    cadence: quarterly
 
 # An item is read from the schedule named here, from `first` (default 2001Q1) to `last` (default
 # open). Amounts are in $ thousands. RIAD items are year-to-date.
@@ -739,6 +778,67 @@ tables:
       dlog_hpi: {type: real, about: Change in log hpi, units: change in log}
       d_ur: {type: real, about: Change in ur, units: percentage points}
       dlog_income: {type: real, about: Change in log income, units: change in log}
+      # The nation's series are the same in every state.
+      cre: &cre {type: real, about: "The nation's commercial property prices", units: index}
+      treasury_3m: &treasury_3m {type: real, about: The 3-month Treasury rate, units: percent a year}
+      treasury_10y: &treasury_10y {type: real, about: The 10-year Treasury yield, units: percent a year}
+      bbb_yield: &bbb_yield {type: real, about: The yield of BBB corporate bonds, units: percent a year}
+      mortgage_rate: &mortgage_rate {type: real, about: The 30-year mortgage rate, units: percent a year}
+      prime_rate: &prime_rate {type: real, about: The prime rate, units: percent a year}
+      dlog_cre: {type: real, about: Change in log cre, units: change in log}
+      d_treasury_3m: {type: real, about: Change in treasury_3m, units: percentage points}
+      d_treasury_10y: {type: real, about: Change in treasury_10y, units: percentage points}
+      d_bbb_yield: {type: real, about: Change in bbb_yield, units: percentage points}
+      d_mortgage_rate: {type: real, about: Change in mortgage_rate, units: percentage points}
+      d_prime_rate: {type: real, about: Change in prime_rate, units: percentage points}
+      # Each of the user's series follows, as NAME, d_NAME and dlog_NAME.
+  user_series:
+    about: The series that were ingested with --series
+    key: [name, state, quarter]
+    value: value
+    columns:
+      name: {type: text, about: The series' name}
+      state: {type: text, about: "Postal code, or US for a series of the nation"}
+      quarter: {type: text, about: Like 2013Q1}
+      value: {type: real, about: The series' level, units: those of the user's file}
+  national_economy:
+    about: The Federal Reserve's history of the series in its stress test scenarios
+    key: [quarter]
+    value: cre
+    columns:
+      quarter: {type: text, about: Like 2013Q1}
+      gdp_growth: {type: real, about: Growth of real GDP, units: percent a year}
+      income_growth: {type: real, about: Growth of real disposable income, units: percent a year}
+      ur: {type: real, about: The unemployment rate, units: percent}
+      inflation: {type: real, about: Growth of consumer prices, units: percent a year}
+      treasury_3m: *treasury_3m
+      treasury_5y: {type: real, about: The 5-year Treasury yield, units: percent a year}
+      treasury_10y: *treasury_10y
+      bbb_yield: *bbb_yield
+      mortgage_rate: *mortgage_rate
+      prime_rate: *prime_rate
+      stocks: {type: real, about: The Dow Jones Total Stock Market Index, units: index}
+      hpi: {type: real, about: "House prices, by another index than FHFA's", units: index}
+      cre: *cre
+      volatility: {type: real, about: "The quarter's highest close of the VIX", units: index}
+  national_loans:
+    about: The loans and losses of all insured banks together, from FDIC's Quarterly Banking Profile
+    key: [loan_type, quarter]
+    value: loans
+    columns:
+      loan_type: {type: text, about: "As the workbook names it. The types overlap, so they do not add up"}
+      category: {type: text, about: "The loan category that matches it, or null"}
+      quarter: {type: text, about: Like 2013Q1}
+      loans: {type: integer, about: Loans at the end of the quarter, units: $ thousands}
+      average_loans: {type: real, about: Mean loans in the quarter, units: $ thousands}
+      past_due_30: {type: integer, about: "30 to 89 days past due", units: $ thousands}
+      past_due_90: {type: integer, about: "90 or more days past due and accruing", units: $ thousands}
+      nonaccrual: {type: integer, about: "On nonaccrual", units: $ thousands}
+      charge_offs: *charge_offs
+      recoveries: *recoveries
+      net_charge_offs: *net
+      rate: {type: real, about: "400 x charge_offs / average_loans", units: percent a year}
+      net_rate: {type: real, about: "400 x net_charge_offs / average_loans, signed", units: percent a year}
   house_prices:
     about: FHFA's all-transactions index
     key: [state, quarter]

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
@@ -195,6 +196,25 @@ class Catalog(_CatalogPart, frozen=True):
     financials: dict[Literal["unit", "quarter", "cert", "name", "city", "state"], tuple[str, ...]]
     checks: CheckLimits
     tables: dict[str, StoredTable]
+    user_series: tuple[Name, ...] = ()
+    """The names of the series that were ingested with `--series`. A store keeps the list."""
+
+    def with_user_series(self, names: Iterable[str]) -> "Catalog":
+        """Return the catalog with just these series of the user's, as columns of `regressors`."""
+        table = _shipped_catalog().tables["regressors"]
+        columns, listed = dict(table.columns), tuple(sorted(set(names)))
+        for name in listed:
+            own = self.tables["user_series"].columns["value"]
+            for prefix, about, units in (
+                ("", "The user's series", own.units),
+                ("d_", "Change in", own.units),
+                ("dlog_", "Change in log", "change in log"),
+            ):
+                columns[prefix + name] = StoredColumn(
+                    type="real", about=f"{about} {name}", units=units
+                )
+        tables = self.tables | {"regressors": table.model_copy(update={"columns": columns})}
+        return self.model_copy(update={"user_series": listed, "tables": tables})
 
     def call_report_amounts(self) -> dict[str, Alternatives]:
         """Return the items of every amount, by names like `assets` and `RRE.loans`."""
@@ -275,7 +295,7 @@ def catalog_from(sections: dict[str, Any], path: LocationLike) -> Catalog:
     categories = {name: _with_recoveries(name, own) for name, own in catalog.categories.items()}
     sources = {name: _with_series(name, own) for name, own in catalog.sources.items()}
     catalog = catalog.model_copy(update={"categories": categories, "sources": sources})
-    return _completed(catalog, shipped.items, path)
+    return _completed(catalog, shipped.items, path).with_user_series(catalog.user_series)
 
 
 def _own_amount(name: Any, entry: Any, path: LocationLike) -> Any:

@@ -7,8 +7,8 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
-from ffiec_tobit.sources.catalog import TO_DATE
 from ffiec_tobit.store.completeness import StoredCompleteness
+from ffiec_tobit.store.filed_quarters import filed_quarters, remedy
 from ffiec_tobit.store.reader import Store
 
 CALL_REPORTS = "call reports"
@@ -61,7 +61,7 @@ class Coverage:
         self.store, self.category, self._measure, self._strict = store, category, measure, strict
         self.regressors = store.scan("regressors").select("state", "quarter", *regressors).collect()
         self._completeness = StoredCompleteness(store)
-        self.filed = _filed_quarters(store, category, measure)
+        self.filed = filed_quarters(store, category, measure)
         self.quarters = {CALL_REPORTS: self.filed}
         for name in regressors:
             self.quarters[SOURCE_OF[name].title] = _quarters_of_most_states(self.regressors, name)
@@ -101,10 +101,10 @@ class Coverage:
 
     def require_sources(self) -> None:
         """Raise an `InputError` if a source has no quarter at all."""
-        if not self.filed and (remedy := self._remedy()):
+        if not self.filed and (advice := self._remedy()):
             raise NotFoundError(
                 f"The store {self.store.path} has no {self._measure} charge-offs of "
-                f"{self.category}. {remedy}"
+                f"{self.category}. {advice}"
             )
         if absent := [source for source, quarters in self.quarters.items() if not quarters]:
             raise NotFoundError(
@@ -119,10 +119,10 @@ class Coverage:
             causes = " and ".join(f"{name} for {spans(gaps)}" for name, gaps in lacking.items())
             starts = self.starts(periods, n_targets)
             choice = f", or choose a start in {spans(starts)}" if starts else ""
-            remedy = self._remedy(lacking.get(CALL_REPORTS, set()))
+            advice = self._remedy(lacking.get(CALL_REPORTS, set()))
             raise NotFoundError(
                 f"The store {self.store.path} does not cover the window that starts in "
-                f"{quarter_label(start)}: it lacks {causes}. Ingest them{choice}. {remedy}".strip()
+                f"{quarter_label(start)}: it lacks {causes}. Ingest them{choice}. {advice}".strip()
             )
 
     def _lacking(self, start: int, periods: int, n_targets: int) -> dict[str, set[int]]:
@@ -145,23 +145,7 @@ class Coverage:
         return 2 * sum(past) > len(past) and (any(targets) or not targets)
 
     def _remedy(self, among: set[int] | None = None) -> str:
-        """Return advice on quarters that are stored, but not with this category and measure."""
-        store, category = self.store, self.category
-
-        def would_help(quarters: set[int]) -> bool:
-            return bool((quarters if among is None else quarters & among) - self.filed)
-
-        if category is None:
-            return ""
-        if self._measure == "net" and not store.catalog.codes(category, "recoveries"):
-            return "Add its recoveries to the catalog, and ingest the call reports again."
-        if would_help(_filed_quarters(store, None, "gross")):
-            return (
-                "Ingest the call reports again, as they were read before those items were listed."
-            )
-        if would_help(_fdic_quarters(store, "net")):
-            return "FDIC's financials in the store serve --category ALL --measure net."
-        return ""
+        return remedy(self.store, self.category, self._measure, among) if self.category else ""
 
 
 def gap_warnings(gaps: set[int]) -> list[str]:
@@ -172,38 +156,6 @@ def gap_warnings(gaps: set[int]) -> list[str]:
         f"The store has no filings for {spans(gaps)}, so the rates there and in the quarter "
         "after are missing. Ingest them for a better forecast."
     ]
-
-
-def _filed_quarters(store: Store, category: str | None, measure: str) -> set[int]:
-    """Return the quarters whose files were read for the category's loans and losses."""
-    reports = store.partitions("call_reports")
-    if category is None:
-        return set(map(parse_quarter, reports))
-    catalog = store.catalog
-    needed = catalog.codes(category, "loans", "charge_offs")
-    if measure == "net":
-        if not (recoveries := catalog.codes(category, "recoveries")):
-            return set()
-        needed |= recoveries
-    quarters = {parse_quarter(q) for q in reports if not store.manifest.unread(q, catalog, needed)}
-    if not catalog.is_whole_book(category):
-        return quarters
-    derived = set(map(parse_quarter, store.partitions("whole_book")))
-    return (quarters | _fdic_quarters(store, measure)) & derived
-
-
-def _fdic_quarters(store: Store, measure: str) -> set[int]:
-    """Return the quarters whose extracts of FDIC's financials had the fields for a measure."""
-    quarters = set()
-    for quarter, entry in store.manifest.tables.get("financials", {}).items():
-        has_gross, has_recoveries, has_net = (
-            name not in entry.unread or name + TO_DATE not in entry.unread
-            for name in ("charge_offs", "recoveries", "net_charge_offs")
-        )
-        has = {"gross": has_gross, "net": has_net or (has_gross and has_recoveries)}
-        if has[measure]:
-            quarters.add(parse_quarter(quarter))
-    return quarters
 
 
 def _quarters_of_most_states(regressors: pl.DataFrame, name: str) -> set[int]:

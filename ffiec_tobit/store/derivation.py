@@ -7,7 +7,6 @@ from threading import Lock
 import polars as pl
 
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of
-from ffiec_tobit.store import regressors
 from ffiec_tobit.store.bank_tables import BankQuarter
 from ffiec_tobit.store.completeness import SourcePeriod
 from ffiec_tobit.store.draft import Draft, provenance_hash
@@ -15,24 +14,12 @@ from ffiec_tobit.store.figures import with_financials
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.manifest import BANK_TABLES, WHOLE, Key
 
-FORMULAS_VERSION = 2
+FORMULAS_VERSION = 3
 """Raise it when a formula changes, and the next ingest rebuilds every derived partition."""
 
 _FILINGS = ("call_reports", "financials")
 _NEED_CALL_REPORTS = ("rates", "delinquency", "characteristics")
 _CACHED_QUARTERS = 6
-
-
-def derive_regressors(draft: Draft) -> None:
-    """Rebuild the table `regressors`, if one of the economic series has changed."""
-    for table in ("regressors", *regressors.INPUTS):
-        draft.verify(table, WHOLE)
-    if not any(draft.tables[table] for table in regressors.INPUTS):
-        return
-    built_from = _hash_of_inputs(draft, *((table, WHOLE) for table in regressors.INPUTS))
-    if not draft.is_current("regressors", WHOLE, built_from):
-        tables = {table: draft.read(table, WHOLE) for table in regressors.INPUTS}
-        draft.write("regressors", WHOLE, regressors.regressors(tables), built_from=built_from)
 
 
 class Derivation:
@@ -55,7 +42,7 @@ class Derivation:
         draft, number = self._draft, parse_quarter(quarter)
         stale = {}
         for table, inputs in _inputs(draft, quarter).items():
-            built_from = provenance_hash(self._definitions, _hash_of_inputs(draft, *inputs))
+            built_from = provenance_hash(self._definitions, hash_of_inputs(draft, *inputs))
             is_current = draft.is_current(table, quarter, built_from)
             if not is_current or (quarter in draft.given and not draft.verify(table, quarter)):
                 stale[table] = built_from
@@ -99,7 +86,8 @@ def _survey(draft: Draft, quarter: str) -> str:
     return max((year for year in years if quarter_of(int(year), 2) <= number), default="")
 
 
-def _hash_of_inputs(draft: Draft, *inputs: Key) -> str:
+def hash_of_inputs(draft: Draft, *inputs: Key) -> str:
+    """Return a digest of these partitions and of the formulas' version."""
     entries = (draft.tables[table].get(partition) for table, partition in inputs)
     checksums = (entry.sha256 if entry else None for entry in entries)
     return provenance_hash(FORMULAS_VERSION, *checksums)

@@ -8,11 +8,34 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources import financials
+from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.recognition import Inputs
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
 from ffiec_tobit.store.version_record import FailedCheck
+
+
+def is_of_extracts(table: str, catalog: Catalog) -> bool:
+    return table == financials.PAGES or catalog.tables[table].partition is not None
+
+
+def add_extracts(inputs: Inputs, draft: Draft) -> list[FailedCheck]:
+    """Store the extracts among the inputs, and return the checks that they fail."""
+    by_table = defaultdict(list)
+    for label, tables in inputs.series:
+        for table, rows in tables.items():
+            if is_of_extracts(table, draft.catalog):
+                by_table[table].append(Release.of(label, rows))
+    withdrawn = withdraw_incomplete(by_table.get(financials.TABLE, []), inputs, draft)
+    failed: list[FailedCheck] = []
+    for table, found in by_table.items():
+        releases = [each for each in found if each.label not in withdrawn]
+        if table == financials.PAGES:
+            failed += missing_pages(releases)
+        else:
+            store_extracts(draft, table, releases, inputs)
+    return failed
 
 
 def withdraw_incomplete(extracts: Sequence[Release], inputs: Inputs, draft: Draft) -> set[str]:

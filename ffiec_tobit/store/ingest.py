@@ -20,12 +20,13 @@ from ffiec_tobit.store.checks import ChecksFailed, PeriodChecks, check_damage
 from ffiec_tobit.store.columns import align_call_reports, align_financials
 from ffiec_tobit.store.damage import restore_from_copies
 from ffiec_tobit.store.draft import Draft, open_draft, open_transaction, trial_draft
-from ffiec_tobit.store.extracts import missing_pages, store_extracts, withdraw_incomplete
+from ffiec_tobit.store.extracts import add_extracts, is_of_extracts
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.layout import SNAPSHOTS, TABLES
 from ffiec_tobit.store.manifest import Key
 from ffiec_tobit.store.reader import Store, is_store
+from ffiec_tobit.store.regressors import derive_regressors
 from ffiec_tobit.store.releases import Release, store_releases
 from ffiec_tobit.store.state_files import current_state
 from ffiec_tobit.store.version_record import Change, FailedCheck, InputFile, Operation
@@ -192,7 +193,7 @@ def add_inputs(
     align_financials(draft)
     # Small files first, so that a fault in one of them shows at once.
     failed = _add_series(inputs, draft, replace=update.replace_series)
-    derivation.derive_regressors(draft)
+    derive_regressors(draft)
     _add_filings(inputs, draft, figures, update.progress or (lambda *_: None))
     return failed
 
@@ -227,20 +228,13 @@ def _reading_steps(add: Callable[[int, T], None], files: Mapping[int, T]) -> lis
 
 def _add_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCheck]:
     """Store the economic series and FDIC's extracts, and return the checks that they fail."""
-    by_table = defaultdict(list)
+    failed, by_table = add_extracts(inputs, draft), defaultdict(list)
     for label, tables in inputs.series:
         for table, rows in tables.items():
-            by_table[table].append(Release.of(label, rows))
-    withdrawn = withdraw_incomplete(by_table.get(financials.TABLE, []), inputs, draft)
-    failed: list[FailedCheck] = []
-    for table, found in by_table.items():
-        releases = [each for each in found if each.label not in withdrawn]
-        if table == financials.PAGES:
-            failed += missing_pages(releases)
-        elif draft.catalog.tables[table].partition:
-            store_extracts(draft, table, releases, inputs)
-        else:
-            failed += store_releases(draft, table, releases, inputs, replace=replace)
+            if not is_of_extracts(table, draft.catalog):
+                by_table[table].append(Release.of(label, rows))
+    for table, releases in by_table.items():
+        failed += store_releases(draft, table, releases, inputs, replace=replace)
     return failed
 
 

@@ -11,9 +11,24 @@ from ffiec_tobit.core.quarters import (
     quarter_of,
     quarter_of_month,
 )
+from ffiec_tobit.store.derivation import hash_of_inputs
+from ffiec_tobit.store.draft import Draft
+from ffiec_tobit.store.manifest import WHOLE
 
 INPUTS = ("house_prices", "unemployment", "income", "population", "price_index")
 _KEY = ["state", "quarter"]
+
+
+def derive_regressors(draft: Draft) -> None:
+    """Rebuild the table `regressors`, if one of the economic series has changed."""
+    for table in ("regressors", *INPUTS):
+        draft.verify(table, WHOLE)
+    if not any(draft.tables[table] for table in INPUTS):
+        return
+    built_from = hash_of_inputs(draft, *((table, WHOLE) for table in INPUTS))
+    if not draft.is_current("regressors", WHOLE, built_from):
+        tables = {table: draft.read(table, WHOLE) for table in INPUTS}
+        draft.write("regressors", WHOLE, regressors(tables), built_from=built_from)
 
 
 def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:

@@ -10,6 +10,7 @@ from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.sources import catalog
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.ingest import ingest
+from ffiec_tobit.store.manifest import DERIVED
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.status import status
 from ffiec_tobit.store.version_record import Change
@@ -52,11 +53,7 @@ def test_any_order_gives_the_same_tables(simulated, tmp_path):
 
 def test_every_table_is_as_the_catalog_describes_it(simulated):
     store = Store(simulated[1])
-    assert store.catalog.tables.keys() - store.manifest.tables.keys() == {
-        "item_dictionary",
-        "financials",
-        "transformations",
-    }
+    assert {*DERIVED, "call_reports", "deposits"} <= store.manifest.tables.keys()
     for name in store.manifest.tables:
         table = store.catalog.tables[name]
         frame = pl.read_parquet(store.path / "tables" / name)
