@@ -7,7 +7,18 @@ from ffiec_tobit.sources.product import Product
 
 # Each is the name of a module here, and of an entry under `sources` in the catalog. Files are
 # recognised, downloaded and reported in this order.
-_NAMES = ("cdr", "chicago_fed", "fhfa", "bls", "sod", "bea", "fred", "financials", "nic")
+_NAMES = (
+    "cdr",
+    "chicago_fed",
+    "fhfa",
+    "bls",
+    "sod",
+    "bea",
+    "fred",
+    "financials",
+    "nic",
+    "federal_reserve",
+)
 
 PRODUCTS: dict[str, Product] = {
     name: import_module(f"ffiec_tobit.sources.{name}").PRODUCT for name in _NAMES

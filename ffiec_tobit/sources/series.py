@@ -1,5 +1,7 @@
 """The checks and conversions that the readers of economic series share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -77,7 +79,12 @@ def tidy(label: str, **columns: pl.Series) -> pl.DataFrame:
     A row may be repeated, but not contradicted.
     """
     *keys, values = columns
-    frame = pl.DataFrame(columns).unique().sort(keys)
+    return by_key(label, pl.DataFrame(columns), keys, values)
+
+
+def by_key(label: str, rows: pl.DataFrame, keys: Sequence[str], values: str) -> pl.DataFrame:
+    """Do as `tidy` does for rows of several series, of which `values` must not be empty."""
+    frame = rows.unique().sort(keys)
     if not frame[values].count():
         raise InputError(f"{label} holds none of the values that are needed. Download it again.")
     clashes = frame.filter(frame.select(*keys).is_duplicated())
@@ -91,6 +98,14 @@ def tidy(label: str, **columns: pl.Series) -> pl.DataFrame:
             "history, so use the latest one alone."
         )
     return frame
+
+
+def check_consecutive(label: str, quarters: pl.Series) -> None:
+    """Refuse a history that skips a quarter."""
+    if absent := set(range(min(quarters), max(quarters))) - set(quarters):
+        raise InputError(
+            f"{label} skips {quarter_label(min(absent))}. Correct its dates, or download it again."
+        )
 
 
 def check_complete(label: str, states: pl.Series, periods: pl.Series) -> None:

@@ -8,6 +8,7 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import label_column
+from ffiec_tobit.sources import federal_reserve
 from ffiec_tobit.sources.catalog import StoredTable
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile
 from ffiec_tobit.store.draft import Draft
@@ -24,6 +25,16 @@ _OTHER_REVISION = 0.2
 _GROWTH_REVISION = {"house_prices": 0.005}
 _FEWEST_COMPARED = 8
 _WITHDRAWN_EVENTS = 0.01
+_USER_SERIES, _NATIONAL_ECONOMY, _NATIONAL_LOANS = (
+    "user_series",
+    "national_economy",
+    "national_loans",
+)
+_NOT_PERIODS = ("state", "name", "loan_type")
+# The Federal Reserve's rates are signed or near zero, so they are compared in points. Its indexes
+# may be rebased, so they are compared by their growth. From its 2019 table to that of 2024, the
+# typical revision was at most half a point, and 0.02 in the growth of commercial property prices.
+_NATIONAL_POINTS, _NATIONAL_GROWTH = 1.0, 0.05
 
 
 class Release(NamedTuple):
@@ -49,7 +60,8 @@ def store_releases(
 ) -> list[FailedCheck]:
     """Keep the release of each series that runs latest, and add the others to those skipped.
 
-    A tie goes to the longer, and then to the new one. Return the checks that the kept ones fail.
+    A tie goes to the longer, and then to the new one. A series of the user's own is never skipped
+    for ending earlier than the stored one, but fails a check. Return the checks that fail.
     """
     description = draft.catalog.tables[table]
     key = description.key
@@ -67,12 +79,11 @@ def store_releases(
             if fault := _contradiction(best, other.rows, table, key, other.label):
                 raise InputError(f"{fault} Leave out the wrong one.")
         if series in stored and not replace:
-            if _end(best.rows, key) < _end(stored[series], key):
+            if table != _USER_SERIES and _end(best.rows, key) < _end(stored[series], key):
                 continue
             if fault := _contradiction(best, stored[series], table, key, "the store"):
                 fault += " If the store is wrong, --replace-series replaces this series alone."
-            allowed = _WITHDRAWN_EVENTS * stored[series].height if description.lists_events else 0
-            if fault := fault or _lost_values(best, stored[series], table, key, allowed):
+            if fault := fault or _lost_values(best, stored[series], table, description):
                 failed.append(FailedCheck(table, WHOLE, (best.file_name,), fault))
         kept[series] = best.rows
         used |= {other.label for other in candidates if other.rows.equals(best.rows)}
@@ -91,7 +102,9 @@ def store_releases(
 
 
 def _split(rows: pl.DataFrame, table: StoredTable) -> dict[tuple[object, ...], pl.DataFrame]:
-    """Return the rows of each series: one for each state, or the whole table."""
+    """Return the rows of each series: one for each name or state, or the whole table."""
+    if "name" in table.key:
+        return rows.partition_by("name", as_dict=True)
     if table.released_by_state:
         return rows.partition_by("state", as_dict=True)
     return {} if rows.is_empty() else {(): rows}
@@ -99,7 +112,7 @@ def _split(rows: pl.DataFrame, table: StoredTable) -> dict[tuple[object, ...], p
 
 def _end(rows: pl.DataFrame, key: Sequence[str]) -> tuple[object, ...]:
     """Return the last period that has a value."""
-    periods = _published(rows, key).select(name for name in key if name != "state")
+    periods = _published(rows, key).select(each for each in key if each not in _NOT_PERIODS)
     return max(periods.unique().rows(), default=())
 
 
@@ -111,34 +124,70 @@ def _contradiction(
     new: Release, old: pl.DataFrame, table: str, key: Sequence[str], whose: str
 ) -> str:
     """Return a message if most values differ by more than a revision can, or else empty text."""
-    value = next(name for name in old.columns if name not in key)
-    both = new.rows.join(old, on=key, suffix="_old").drop_nulls([value, f"{value}_old"]).sort(key)
-    change = (pl.col(value) / pl.col(f"{value}_old")).log().fill_nan(0)
+    joined = new.rows.join(old, on=key, suffix="_old").sort(key)
+    compared = _compared(table, [name for name in old.columns if name not in key])
+    for value in compared:
+        both = joined.drop_nulls([value, f"{value}_old"])
+        far = both.filter(_is_far(table, value))
+        if both.height >= _FEWEST_COMPARED and 2 * far.height > both.height:
+            *where, ours, theirs = far.select(*key, value, f"{value}_old").row(-1)
+            what = f"{value} in {table}" if len(compared) > 1 else table
+            return (
+                f"{new.label} contradicts {whose} in {far.height:,} of {both.height:,} values of "
+                f"{what}, such as {' '.join(map(str, where))}: {ours:g} against {theirs:g}. No "
+                "revision does that."
+            )
+    return ""
+
+
+def _compared(table: str, values: list[str]) -> list[str]:
+    """Return those of a table's columns of values in which two releases must roughly agree."""
+    special = {_USER_SERIES: [], _NATIONAL_ECONOMY: values, _NATIONAL_LOANS: ["loans", "rate"]}
+    return special.get(table, values[:1])
+
+
+def _is_far(table: str, value: str) -> pl.Expr:
+    """Return whether each value is further from the old one than a revision would put it."""
+    new, old = pl.col(value), pl.col(f"{value}_old")
+    change = (new / old).log().fill_nan(0)
+    if table == _NATIONAL_ECONOMY:
+        if value in federal_reserve.INDEXES:
+            return change.diff().abs() > _NATIONAL_GROWTH
+        return (new - old).abs() > _NATIONAL_POINTS
     is_far = change.abs() > _REVISION.get(table, _OTHER_REVISION)
     if table in _GROWTH_REVISION:
         is_far |= change.diff().over("state").abs() > _GROWTH_REVISION[table]
-    far = both.filter(is_far)
-    if both.height >= _FEWEST_COMPARED and 2 * far.height > both.height:
-        *where, ours, theirs = far.select(*key, value, f"{value}_old").row(-1)
-        return (
-            f"{new.label} contradicts {whose} in {far.height:,} of {both.height:,} values of "
-            f"{table}, such as {' '.join(map(str, where))}: {ours:g} against {theirs:g}. No "
-            "revision does that."
-        )
-    return ""
+    return is_far
 
 
-def _lost_values(
-    new: Release, old: pl.DataFrame, table: str, key: Sequence[str], allowed: float
-) -> str:
-    """Return a message if a release lacks more than `allowed` stored values, or else empty text."""
-    period = pl.col("quarter" if "quarter" in key else "year").cast(pl.String)
-    needed = _published(old, key).filter(period >= _FIRST_YEAR_NEEDED)
-    lost = needed.join(new.rows, on=key, how="anti").sort(key)
-    if lost.height > allowed:
-        example = " ".join(map(str, lost.select(key).row(0)))
-        return (
-            f"{new.label} lacks {lost.height:,} values of {table} that the store has, such as "
-            f"{example}. A release replaces the whole history, so download the complete file."
-        )
-    return ""
+def _lost_values(new: Release, old: pl.DataFrame, table: str, description: StoredTable) -> str:
+    """Return a message if a release lacks stored values, or else empty text."""
+    key = description.key
+    is_recent = (
+        pl.col("quarter" if "quarter" in key else "year").cast(pl.String) >= _FIRST_YEAR_NEEDED
+    )
+    if table in (_USER_SERIES, _NATIONAL_ECONOMY, _NATIONAL_LOANS):
+        # These are kept for their length, but agencies do drop a minor series' early years.
+        needed = _cells(old, key).filter(is_recent | (pl.col("column") == description.value))
+        lost = needed.join(_cells(new.rows, key), on=needed.columns, how="anti")
+    else:
+        lost = _published(old, key).filter(is_recent).select(key).join(new.rows, on=key, how="anti")
+    if lost.height <= (_WITHDRAWN_EVENTS * old.height if description.lists_events else 0):
+        return ""
+    example = " ".join(map(str, lost.sort(lost.columns).row(0)))
+    advice = "download the complete file"
+    if table == _USER_SERIES:
+        example = example.removesuffix(" value")
+        advice = "give all of the series, or add --replace-series"
+    return (
+        f"{new.label} lacks {lost.height:,} values of {table} that the store has, such as "
+        f"{example}. A release replaces the whole history, so {advice}."
+    )
+
+
+def _cells(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    """Return the key and the `column` of each value. FDIC may rename a loan type of no category."""
+    if "category" in rows:
+        rows = rows.drop_nulls("category").drop("category")
+    cells = rows.unpivot(index=key, variable_name="column", value_name="cell")
+    return cells.drop_nulls("cell").drop("cell")

@@ -9,7 +9,7 @@ from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.synthetic.banks import LOAN_TYPES, simulate_banks, simulate_filings
 from ffiec_tobit.synthetic.call_files import write_call_reports
 from ffiec_tobit.synthetic.deposit_files import write_deposits
-from ffiec_tobit.synthetic.economy import LAST_YEAR, simulate_economy
+from ffiec_tobit.synthetic.economy import LAST_YEAR, simulate_economy, simulate_nation
 from ffiec_tobit.synthetic.economy_files import write_economy
 
 
@@ -21,7 +21,7 @@ def write_agency_files(
     n_banks: int = 600,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """Write simulated files into the subfolders call, fhfa, bls, fdic, bea and fred.
+    """Write simulated files into a subfolder for each agency, and call reports into `call`.
 
     The same arguments give the same bytes, and a later `last` only adds to the history.
 
@@ -48,7 +48,7 @@ def write_agency_files(
         >>> write_agency_files("simulated", first="2018Q3", last="2018Q4", n_banks=10).columns
         ['unit', 'quarter', 'category', 'rate']
         >>> sorted(os.listdir("simulated"))
-        ['bea', 'bls', 'call', 'fdic', 'fhfa', 'fred']
+        ['bea', 'bls', 'call', 'fdic', 'federal_reserve', 'fhfa', 'fred']
     """
     quarters = range(parse_quarter(first), parse_quarter(last) + 1)
     in_range = quarters and year_of(quarters[0]) >= 2001 and year_of(quarters[-1]) <= LAST_YEAR
@@ -62,7 +62,9 @@ def write_agency_files(
     filings = simulate_filings(simulate_banks(n_banks, rng), economy, quarters, rng)
     write_call_reports(locate(folder) / "call", filings)
     write_deposits(locate(folder) / "fdic", filings, quarters)
-    write_economy(locate(folder), economy, quarters)
+    # A stream of its own makes the nation's series the same for any banks and quarters.
+    nation = simulate_nation(economy, rng.spawn(1)[0])
+    write_economy(locate(folder), economy, nation, quarters)
     return _true_rates(filings, quarters)
 
 

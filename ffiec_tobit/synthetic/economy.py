@@ -62,6 +62,46 @@ def simulate_economy(rng: np.random.Generator) -> Economy:
     )
 
 
+def simulate_nation(economy: Economy, rng: np.random.Generator) -> dict[str, Floats]:
+    """Draw the nation's quarterly series around the states' mean, by their headings."""
+    n = len(economy.house_prices)
+
+    def noise(sd: float, persistence: float = 0.6) -> Floats:
+        return _persistent_noise(rng, (n,), persistence, sd)
+
+    def growth(levels: Floats) -> Floats:
+        return 400 * np.gradient(np.log(levels))
+
+    unemployment = economy.monthly_unemployment.mean(1).reshape(n, 3).mean(1)
+    slack, rise = unemployment - unemployment.min(), np.gradient(unemployment)
+    inflation = growth(economy.monthly_price_index.reshape(n, 3).mean(1))
+    income = growth(economy.income.sum(1))
+    homes = np.log(economy.house_prices / economy.house_prices[0]).mean(1)
+    short = np.maximum(4 - slack + noise(0.3, 0.9), 0)
+    long = 2.8 + 0.5 * short + noise(0.2, 0.8)
+    real_gdp = 2.5 - 4 * rise + noise(1)
+    return {
+        "Real GDP growth": real_gdp,
+        "Nominal GDP growth": real_gdp + inflation,
+        "Real disposable income growth": income - inflation,
+        "Nominal disposable income growth": income,
+        "Unemployment rate": unemployment,
+        "CPI inflation rate": inflation,
+        "3-month Treasury rate": short,
+        "5-year Treasury yield": (short + 2 * long) / 3,
+        "10-year Treasury yield": long,
+        "BBB corporate yield": long + 1.5 + 2 * np.maximum(rise, 0) + noise(0.15),
+        "Mortgage rate": long + 1.7 + noise(0.1),
+        "Prime rate": short + 3.2,
+        "Dow Jones Total Stock Market Index (Level)": 10_000
+        * np.exp(np.cumsum(0.015 - 0.1 * rise + noise(0.05, 0))),
+        "House Price Index (Level)": 90 * np.exp(1.3 * homes + noise(0.004)),
+        "Commercial Real Estate Price Index (Level)": 120
+        * np.exp(1.2 * homes - 0.04 * slack + noise(0.02, 0.9)),
+        "Market Volatility Index (Level)": 20 * np.exp(np.maximum(rise, 0) + noise(0.2)),
+    }
+
+
 def _persistent_noise(
     rng: np.random.Generator, shape: tuple[int, ...], persistence: float = 0.6, sd: float = 0.007
 ) -> Floats:

@@ -1,8 +1,9 @@
-"""The simulated economy as the files of FHFA, BLS, BEA and FRED."""
+"""The simulated economy as the files of FHFA, BLS, BEA, FRED and the Federal Reserve."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.quarters import month_of, months_of, quarter_of, season_of, year_of
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.storage.locations import Location
@@ -13,11 +14,14 @@ _UNPUBLISHED_MONTH = (2025, 10)
 _FIRST_QUARTER_OF_BEA_POPULATION = quarter_of(2010, 1)
 
 
-def write_economy(folder: Location, economy: Economy, quarters: range) -> None:
+def write_economy(
+    folder: Location, economy: Economy, nation: dict[str, Floats], quarters: range
+) -> None:
     """Write the series from the start of the year before last, so that every lag exists."""
     quarters = range(quarter_of(year_of(quarters.start) - 2, 1), quarters.stop)
     _write(folder / "fhfa" / "hpi_at_state.csv", _house_prices(economy, quarters))
     _write(folder / "bls" / "la.data.3.AllStatesS", _unemployment(economy, quarters))
+    _write(folder / "federal_reserve" / "Historic_Domestic.csv", _nation(nation, quarters))
     member = f"SQINC1__ALL_AREAS_{year_of(quarters[0])}_{year_of(quarters[-1])}.csv"
     write_zip(folder / "bea" / "SQINC.zip", {member: _joined(_income(economy, quarters))})
     prices = (
@@ -38,6 +42,13 @@ def _house_prices(economy: Economy, quarters: range) -> Iterator[str]:
         for quarter in quarters:
             index = economy.house_prices[quarter - FIRST_QUARTER, column]
             yield f"{state},{year_of(quarter)},{season_of(quarter) + 1},{index:.2f}"
+
+
+def _nation(nation: dict[str, Floats], quarters: range) -> Iterator[str]:
+    yield ",".join(["Scenario Name", "Date", *nation])
+    for quarter in quarters:
+        values = ",".join(f"{each[quarter - FIRST_QUARTER]:z.1f}" for each in nation.values())
+        yield f"Actual,{year_of(quarter)} Q{season_of(quarter) + 1},{values}"
 
 
 def _unemployment(economy: Economy, quarters: range) -> Iterator[str]:

@@ -25,6 +25,8 @@ PATHS = {
     "fred": "/fred?id={series}",
     "financials": "/financials",
     "nic": "/nic/transformations.zip",
+    "federal_reserve": "/federal_reserve/Historic_Domestic.csv?year={year}",
+    "qbp": "/qbp",
 }
 ERROR_PAGE = b"<!DOCTYPE html><html><body>Something went wrong</body></html>"
 

@@ -11,7 +11,11 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
-from ffiec_tobit.sources.downloads.errors import DownloadError, ServerUnavailableError
+from ffiec_tobit.sources.downloads.errors import (
+    DownloadError,
+    FileAbsentError,
+    ServerUnavailableError,
+)
 from ffiec_tobit.tables.files import MAX_FILE_BYTES, MIB
 
 USER_AGENT = f"ffiec-tobit/{version('ffiec-tobit')}"
@@ -140,7 +144,7 @@ def _check_status(response: requests.Response) -> None:
     if status in (401, 403):
         raise ServerUnavailableError(f"{cause}, refusing access")
     if status in (404, 410):
-        raise DownloadError(f"{cause}, so the file may have moved (see --catalog)")
+        raise FileAbsentError(f"{cause}, so the file may have moved (see --catalog)")
     wait = _retry_after(response)
     if wait > LONGEST_WAIT_SECONDS:
         raise ServerUnavailableError(f"{cause} and asks for a pause of {wait / 60:,.0f} minutes")
@@ -160,7 +164,7 @@ def _check_body(body: bytes, expect: str) -> None:
     if not body:
         raise DownloadError("the reply was empty", transient=True)
     if expect != "page" and body[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-        raise DownloadError("the server sent a web page in place of the file", transient=True)
+        raise FileAbsentError("the server sent a web page in place of the file", transient=True)
     if expect == "zip":
         try:
             zipfile.ZipFile(io.BytesIO(body))

@@ -14,5 +14,9 @@ class DownloadError(Exception):
         self.transient, self.retry_after = transient, retry_after
 
 
+class FileAbsentError(DownloadError):
+    """The server has no such file: it says so, or sends a web page in its place."""
+
+
 class ServerUnavailableError(DownloadError):
     """The server timed out or refuses our requests, so its other files are not tried."""
