@@ -11,11 +11,11 @@ from .panels.user_panel import user_sample as user_sample
 from .panels.windows import build_sample as build_sample
 from .panels.windows import panel_frame as panel_frame
 from .reports.html.page import report as report
+from .reports.result_files import export as export
 from .reports.run_view import live_view as live_view
 from .reports.workbook import workbook as workbook
 from .results.bank_view import bank as bank
 from .results.comparison import compare as compare
-from .results.export import export as export
 from .results.reader import Run as Run
 from .store.diff import diff as diff
 from .store.history import log as log

@@ -14,7 +14,12 @@ import polars as pl
 from ffiec_tobit.api.backtest import backtest_grid
 from ffiec_tobit.api.forecast import forecast_grid
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
-from ffiec_tobit.api.pipeline_checks import LATER_TABLES, check_pipeline, require_same_windows
+from ffiec_tobit.api.pipeline_checks import (
+    LATER_TABLES,
+    check_pipeline,
+    reads_store,
+    require_same_windows,
+)
 from ffiec_tobit.api.pipeline_file import load_pipeline
 from ffiec_tobit.api.pipeline_steps import Pipeline
 from ffiec_tobit.api.pipeline_variables import reworded
@@ -28,12 +33,13 @@ from ffiec_tobit.core.settings import (
     FDIC_KEY_VARIABLE,
     AsOf,
     Controls,
+    RowChoice,
     RunSettings,
     StepSettings,
     Tag,
 )
 from ffiec_tobit.reports.result_files import write_comparison, write_export
-from ffiec_tobit.reports.table_files import write_file
+from ffiec_tobit.reports.table_files import write_empty
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import PipelineRecord
 from ffiec_tobit.results.writer import RunFolder
@@ -203,10 +209,15 @@ def _write_files(steps: Pipeline, notify: Notify, run: Run, progress: RunProgres
 
         report(run, progress=partial(progress.step, "reporting"))
     for export in steps.export:
-        if export.table in LATER_TABLES and export.table not in run.tables:
-            write_file(export.out, b"")
+        if reads_store(export, steps):
+            # Another writer may have updated the store while the run went on.
+            version = run.info.store_version.version if run.info.store_version else None
+            store, rows = Store(steps.store_path, as_of=version), RowChoice.share_of(dict(export))
+            write_export(store, export.out, export.table, export.layout, notify, **rows)
+        elif export.table in LATER_TABLES and export.table not in run.tables:
+            write_empty(export.out)
             notify(f"{export.out} is empty, as no forecast in {run.path} has an outcome yet.")
         else:
-            write_export(run, **dict(export), notify=notify)
+            write_export(run, export.out, export.table, export.layout, notify)
     if compare := steps.compare:
         write_comparison(run, *compare.runs, baseline=compare.baseline, out=compare.out)

@@ -20,10 +20,11 @@ from ffiec_tobit.results.track_record import SCORED_FORECASTS, TRACK_RECORD
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.limits import check_size
-from ffiec_tobit.sources.catalog import WHOLE_BOOK
+from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.store.coverage import check_regressors
 from ffiec_tobit.store.ingest import catalog_for
+from ffiec_tobit.store.manifest import SCHEDULE
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.refresh import check_downloads
 from ffiec_tobit.store.versions import check_tag
@@ -96,11 +97,30 @@ def _require_path(path: LocationLike) -> None:
 def _check_export(export: Export, steps: Pipeline) -> None:
     if is_workbook(export.out) and not steps.forecast:
         raise InputError(f"The workbook {export.out} needs a forecast. Add one, or write a .csv.")
-    if export.table not in (tables := tables_of(steps)):
+    if reads_store(export, steps):
+        for span in export.quarters or ():
+            parse_span(span)
+    elif export.source == "store":
+        raise InputError(
+            f"This pipeline has no store with a table {export.table!r} to export. A store has "
+            f"{', '.join(sorted(load_catalog().tables))}."
+        )
+    elif export.table not in (tables := tables_of(steps)):
         raise InputError(
             f"This pipeline's run has no table {export.table!r} to export. Choose from "
-            f"{', '.join(sorted(tables))}."
+            f"{', '.join(sorted(tables))}, or add `source: store`."
         )
+    elif export.quarters or export.banks:
+        raise InputError(f"{export.table} is a table of the run. Drop its quarters and banks.")
+
+
+def reads_store(export: Export, steps: Pipeline) -> bool:
+    """Return whether a store's table is meant. A run has `banks` too, so that needs `source`."""
+    source = export.source or ("run" if export.table == BANKS else "store")
+    if source == "run" or steps.monte_carlo:
+        return False
+    tables = catalog_for(steps.store_path, steps.catalog).tables
+    return export.table in tables or export.table.startswith(SCHEDULE)
 
 
 def tables_of(steps: Pipeline) -> set[str]:

@@ -11,6 +11,7 @@ from ffiec_tobit.core.settings import (
     BacktestSettings,
     DownloadSettings,
     ForecastSettings,
+    RowChoice,
     RunSettings,
     Tag,
 )
@@ -81,12 +82,18 @@ class Ingestion(SettingGroup):
     all_items: bool = False
 
 
-class Export(SettingGroup):
-    """The flags of the command `export`."""
+class Export(RowChoice):
+    """The flags of the command `export`. `source` tells the store's `banks` from the run's."""
 
     out: UserPath
     table: str = "forecasts"
     layout: str = "flat"
+    source: Literal["run", "store"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_table_of_store(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return {"table": "indicators"} | keys if keys.get("source") == "store" else keys
 
     @model_validator(mode="after")
     def _can_be_written(self) -> Self:

@@ -1,13 +1,14 @@
-"""The commands that read a run."""
+"""The commands that read a run, and `export`, which also reads a store."""
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import ffiec_tobit as ft
-from ffiec_tobit.cli.flags import JsonFlag
+from ffiec_tobit.cli.flags import JsonFlag, with_flags
+from ffiec_tobit.core.settings import AsOf, RowChoice
 
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run's folder or s3:// URL.")]
 
@@ -65,16 +66,26 @@ def compare(
     print_comparison(write_comparison(*runs, baseline=baseline, out=out), as_json=json)
 
 
+@with_flags(RowChoice, AsOf)
 def export(
-    run: RunArgument,
-    out: Annotated[
-        Path, Option(metavar="FILE", help="A .csv file, or a forecast's .xlsx workbook.")
+    source: Annotated[
+        Path, Argument(metavar="RUN_OR_STORE", help="The folder or s3:// URL of either.")
     ],
-    table: Annotated[str, Option(help="Such as forecasts, totals or scores.")] = "forecasts",
+    out: Annotated[
+        Path,
+        Option(
+            metavar="FILE", help="A .csv, .parquet or .dta file, or a forecast's .xlsx workbook."
+        ),
+    ],
+    table: Annotated[
+        str | None, Option(help="By default a run's forecasts, and a store's indicators.")
+    ] = None,
     layout: Annotated[str, Option(help="flat or statsforecast.")] = "flat",
+    **settings: Any,
 ) -> None:
-    """Write one of a run's tables as CSV, or a forecast as an Excel workbook."""
+    """Write a table of a run or a store as CSV, Parquet or Stata, or a forecast as a workbook."""
     from ffiec_tobit.reports.console import note
     from ffiec_tobit.reports.result_files import write_export
 
-    note(write_export(run, out, table, layout, partial(note, style="yellow", level="warning")))
+    warn = partial(note, style="yellow", level="warning")
+    note(write_export(source, out, table, layout, warn, **settings))

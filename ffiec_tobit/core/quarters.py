@@ -84,7 +84,7 @@ def parse_span(span: str) -> tuple[int, int]:
     ends = re.split(r":(?!Q)", span, maxsplit=1, flags=re.IGNORECASE)
     first, last = parse_quarter(ends[0]), parse_quarter(ends[-1])
     if first > last:
-        raise InputError(f"The starts {span} run backwards. Put the earlier quarter first.")
+        raise InputError(f"The quarters {span} run backwards. Put the earlier quarter first.")
     return first, last
 
 

@@ -92,6 +92,20 @@ class AsOf(SettingGroup):
     its current version."""
 
 
+class RowChoice(SettingGroup):
+    """Which rows of a store's table are exported."""
+
+    quarters: Annotated[list[str] | None, _COMMAS, Flag("--quarter", "QUARTERS", list[str])] = None
+    """Only these quarters of a store's table, as 2013Q1 or 2013Q1:2014Q1."""
+
+    banks: Annotated[
+        list[Annotated[int, Field(ge=0, lt=2**63)]] | None,
+        BeforeValidator(_split_codes),
+        Flag("--bank", "RSSD", list[str]),
+    ] = None
+    """Only these banks of a store's table, by their RSSD ids."""
+
+
 class Tag(SettingGroup):
     """The name that an update gives its version."""
 

@@ -1,7 +1,10 @@
-"""Write a frame as a file. CSV opens in a spreadsheet without running anyone's text."""
+"""Write a table as a file. CSV opens in a spreadsheet without running anyone's text."""
 
-import io
-from collections.abc import Iterable
+import errno
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,21 +13,25 @@ from typing import cast
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.reports.flat_columns import flattened
+from ffiec_tobit.results.layout import is_table
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
+from ffiec_tobit.storage.parquet_metadata import DescribedRows
 from ffiec_tobit.storage.reading import scan_parquet
+from ffiec_tobit.store.layout import SNAPSHOTS, TABLES, current_snapshot
+from ffiec_tobit.store.raw import RAW
 
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$"
 
 
-def spreadsheet_safe(frame: pl.DataFrame) -> pl.DataFrame:
+def spreadsheet_safe(rows: pl.LazyFrame) -> pl.LazyFrame:
     """Put an apostrophe before each text cell and header that would open as a formula."""
     cells = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
-    headers = pl.DataFrame({"name": frame.columns}, schema={"name": pl.String})
-    safe = frame.with_columns(_defused(cells).name.keep())
-    safe.columns = headers.select(_defused(pl.col("name"))).to_series().to_list()
-    return safe
+    names = pl.DataFrame({"name": rows.collect_schema().names()}, schema={"name": pl.String})
+    headers = dict(names.with_columns(safe=_defused(pl.col("name"))).rows())
+    return rows.with_columns(_defused(cells).name.keep()).rename(headers)
 
 
 def file_named(path: LocationLike, *suffixes: str) -> Location:
@@ -38,41 +45,106 @@ def file_named(path: LocationLike, *suffixes: str) -> Location:
     return file
 
 
+def write_table(table: DescribedRows, file: Location) -> None:
+    """Write Parquet or Stata if the file is named so, and else CSV. Only Stata holds all rows."""
+    with _replacing(file) as draft, _errors_naming(file):
+        if file.suffix.lower() == ".parquet":
+            table.rows.sink_parquet(draft, metadata=table.metadata)
+        elif file.suffix.lower() == ".dta":
+            from ffiec_tobit.reports.stata import write_stata  # pyreadstat loads slowly
+
+            write_stata(flattened(table), draft)
+        else:
+            spreadsheet_safe(flattened(table).rows).sink_csv(draft)
+
+
 def write_frame(
     frame: pl.DataFrame, file: Location, metadata: dict[str, str] | None = None
 ) -> None:
-    """Write a frame as CSV, or as Parquet if the file is named so."""
-    content = io.BytesIO()
-    if file.suffix.lower() == ".parquet":
-        frame.write_parquet(content, metadata=metadata)
-    else:
-        spreadsheet_safe(frame).write_csv(content)
-    write_file(file, content.getvalue())
+    write_table(DescribedRows(frame.lazy(), metadata or {}), file)
 
 
 def write_frames(frames: Iterable[pl.DataFrame], file: Location) -> int:
     """Write frames of one schema as one table, which may exceed the memory. Return its rows."""
-    is_parquet, n_rows = file.suffix.lower() == ".parquet", 0
+    n_rows = 0
     with TemporaryDirectory() as scratch:
         parts: list[Path] = []
         for frame in frames:
             parts.append(Path(scratch, f"{len(parts)}.parquet"))
-            (frame if is_parquet else spreadsheet_safe(frame)).write_parquet(parts[-1])
+            frame.write_parquet(parts[-1])
             n_rows += frame.height
-        rows, whole = scan_parquet(*parts), Path(scratch, "whole")
-        (rows.sink_parquet if is_parquet else rows.sink_csv)(whole)
-        with whole.open("rb") as stream, mmap(stream.fileno(), 0, access=ACCESS_READ) as content:
-            write_file(file, cast(bytes, content))
+        write_table(DescribedRows(scan_parquet(*parts), {}), file)
     return n_rows
+
+
+def write_empty(file: Location) -> None:
+    """Write a file without rows. A reader of Parquet or Stata needs at least a column."""
+    if file.suffix.lower() in (".parquet", ".dta"):
+        write_frame(pl.DataFrame(schema={"origin": pl.String}), file)
+    else:
+        write_file(file, b"")
 
 
 def write_file(path: Location, content: bytes) -> None:
     """Write a file. An older one stays whole if that fails."""
-    # A pipe or /dev/stdout cannot be replaced.
-    if isinstance(path, Path) and path.exists() and not path.is_file():
+    if _is_pipe(path):
         path.write_bytes(content)
     else:
         write_atomically(path.resolve(), content)
+
+
+def _is_pipe(file: Location) -> bool:
+    """Return whether it is something like /dev/stdout, which cannot be replaced."""
+    return isinstance(file, Path) and file.exists() and not file.is_file()
+
+
+@contextmanager
+def _replacing(file: Location) -> Iterator[Path]:
+    """Give a local path to write, which then replaces the file in one step."""
+    _refuse_stored_file(file)
+    if isinstance(file, Path) and not _is_pipe(file):
+        file = file.resolve()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft = file.with_name(f".{file.name}.{os.getpid()}.partial")
+        try:
+            yield draft
+            with draft.open("r+b") as stream:
+                os.fsync(stream.fileno())
+            draft.replace(file)
+        finally:
+            draft.unlink(missing_ok=True)
+        return
+    with TemporaryDirectory() as scratch:
+        yield (draft := Path(scratch, "table"))
+        with draft.open("rb") as source:
+            if isinstance(file, Path):
+                with file.open("wb") as pipe:
+                    shutil.copyfileobj(source, pipe)
+            else:
+                with mmap(source.fileno(), 0, access=ACCESS_READ) as content:
+                    file.write_bytes(cast(bytes, content))
+
+
+@contextmanager
+def _errors_naming(file: Location) -> Iterator[None]:
+    """Name the file if the disk fails. Polars does not, and for Parquet raises its own error."""
+    try:
+        yield
+    except (OSError, pl.exceptions.ComputeError) as error:
+        if isinstance(error, OSError) or "(os error" in str(error):
+            raise OSError(errno.EIO, str(error), str(file)) from None
+        raise
+
+
+def _refuse_stored_file(file: Location) -> None:
+    """Refuse a place among the files of any store, or in a run's table."""
+    folder = file.resolve().parent
+    is_taken = file.suffix.lower() == ".parquet" and is_table(folder)
+    while not is_taken and folder.name:
+        is_taken = folder.name in (TABLES, SNAPSHOTS, RAW) and bool(current_snapshot(folder.parent))
+        folder = folder.parent
+    if is_taken:
+        raise InputError(f"{file} is among the files of a store or a run. Write to another folder.")
 
 
 def _defused(cells: pl.Expr) -> pl.Expr:

@@ -1,66 +1,34 @@
-"""A run's tables as flat frames, for CSV files and for other forecasting tools."""
+"""A run's tables for export, in their own layout or in that of other forecasting tools."""
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import LABEL_PATTERN, first_day, parse_quarter
-from ffiec_tobit.results.reader import RunLike, open_run, require_finished
+from ffiec_tobit.results.reader import Run, require_finished
+from ffiec_tobit.storage.parquet_metadata import DescribedRows
 
 _STATSFORECAST = "statsforecast"
 # Our columns, and what statsforecast puts after a model's name for each.
 _STATSFORECAST_SUFFIXES = {"mean": "", "q05": "-lo-90", "q95": "-hi-90"}
 
 
-def export(run: RunLike, table: str = "forecasts", *, layout: str = "flat") -> pl.DataFrame:
-    """Return one of a run's tables, with a plain value in every cell.
+def run_rows(run: Run, table: str, layout: str) -> DescribedRows:
+    from ffiec_tobit.results.descriptions import table_metadata  # It loads SciPy.
 
-    Args:
-        run: A finished run, or its folder.
-        table: One of the run's `tables`.
-        layout: `flat` keeps the table's columns, and spreads each set over four. `statsforecast`
-            gives the forecasts as `unique_id`, `ds`, `cutoff`, `y`, and for each model its mean
-            and the central 90% interval, such as `tobit`, `tobit-lo-90` and `tobit-hi-90`.
-
-    Returns:
-        A frame that CSV can hold, in the table's own units.
-
-    Example:
-        >>> import ffiec_tobit as ft
-        >>> run = ft.backtest("store", "runs/first", categories="CON", models="linear-bayes")
-        >>> ft.export(run, layout="statsforecast").columns[:5]
-        ['unique_id', 'ds', 'cutoff', 'y', 'linear-bayes']
-    """
-    check_layout(table, layout)
-    run = open_run(run)
     require_finished(run)
-    rows = run.table(table)
     if layout == _STATSFORECAST:
-        return _as_statsforecast(rows, one_panel=run.info.command == "fit")
-    return rows.select(part for item in rows.schema.items() for part in _flat_columns(*item))
+        rows = _as_statsforecast(run.table(table), one_panel=run.info.command == "fit").lazy()
+    else:
+        rows = run.scan(table)
+    of_banks = run.info.command in ("backtest", "forecast")
+    return DescribedRows(rows, table_metadata(table, rows.collect_schema(), of_banks=of_banks))
 
 
-def check_layout(table: str, layout: str) -> None:
+def check_layout(table: str | None, layout: str) -> None:
     if layout not in ("flat", _STATSFORECAST):
         raise InputError(f"{layout!r} is not a layout. Choose flat or {_STATSFORECAST}.")
-    if layout == _STATSFORECAST and table != "forecasts":
+    if layout == _STATSFORECAST and table not in (None, "forecasts"):
         raise InputError(f"Only forecasts have a {_STATSFORECAST} layout. Export {table} flat.")
-
-
-def _flat_columns(name: str, dtype: pl.DataType) -> list[pl.Expr]:
-    column = pl.col(name)
-    if not dtype.is_nested():
-        return [column]
-    if not name.startswith("set_"):
-        return [pl.format("[{}]", column.cast(pl.List(pl.String)).list.join(", ")).alias(name)]
-    intervals, ends = column.struct["intervals"], pl.element().struct
-    as_text = intervals.list.eval(pl.format("[{}, {}]", ends["lower"], ends["upper"]))
-    parts = {
-        "has_zero": column.struct["has_zero"],
-        "lower": intervals.list.first().struct["lower"],
-        "upper": intervals.list.last().struct["upper"],
-        "intervals": pl.format("[{}]", as_text.list.join(", ")),
-    }
-    return [values.alias(f"{name}_{part}") for part, values in parts.items()]
 
 
 def _as_statsforecast(forecasts: pl.DataFrame, *, one_panel: bool) -> pl.DataFrame:

@@ -13,6 +13,21 @@ class ColumnDescription(NamedTuple):
     units: str | None = None
 
 
+class DescribedRows(NamedTuple):
+    """A table that is still unread, and its `parquet_metadata`."""
+
+    rows: pl.LazyFrame
+    metadata: dict[str, str]
+
+    @property
+    def columns(self) -> dict[str, ColumnDescription]:
+        described = json.loads(self.metadata.get("columns", "{}"))
+        return {
+            name: ColumnDescription(each.get("description", name), each.get("units"))
+            for name, each in described.items()
+        }
+
+
 def parquet_metadata(
     schema: pl.Schema, description: str, columns: Mapping[str, ColumnDescription]
 ) -> dict[str, str]:

@@ -152,12 +152,12 @@ def _columns(
         sources[code].append(pl.col(f"{schedule}.{code}"))
     rows = store.scan("call_reports", quarters).select(*_KEY, *named)
     for (schedule,), part in fullest.partition_by("schedule", as_dict=True).items():
-        values = _schedule_columns(store, str(schedule), part, types)
+        values = schedule_columns(store, str(schedule), part, types)
         rows = rows.join(values, on=_KEY, how="left", maintain_order="left")
     return rows.select(*_KEY, **{code: pl.coalesce(each) for code, each in sources.items()})
 
 
-def _schedule_columns(
+def schedule_columns(
     store: ItemSource, schedule: str, entries: pl.DataFrame, types: dict[str, str]
 ) -> pl.LazyFrame:
     columns: dict[str, dict[str, pl.Expr]] = defaultdict(dict)

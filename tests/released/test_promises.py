@@ -107,6 +107,13 @@ def rows_of_every_file(path, as_of=None):
     return {key: store.scan_stored(*key).collect().rows() for key in store.manifest.partitions()}
 
 
+def test_every_table_of_a_released_store_exports(as_written):
+    for name, written in as_written["store"].items():
+        for suffix in ("csv", "dta", "parquet"):
+            assert ffiec_tobit.export("store", name, out=f"table.{suffix}") == written.height
+        assert_holds(pl.read_parquet("table.parquet"), written)
+
+
 def test_a_released_stores_derived_file_is_repaired(as_written):
     Path("store/tables/rates/2018Q1.parquet").write_bytes(b"")
     ffiec_tobit.verify("store", repair=True)

@@ -2,15 +2,17 @@ import datetime
 import json
 
 import numpy as np
+import pandas as pd
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 import ffiec_tobit
 from ffiec_tobit.api.fit import fit
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.sampling import Sampling
+from ffiec_tobit.reports.result_files import export
 from ffiec_tobit.results.comparison import compare
-from ffiec_tobit.results.export import export
 from ffiec_tobit.runs.engine import run_grid
 from tests.runs.toy import Toy, toy_grid
 
@@ -67,6 +69,28 @@ def test_every_table_exports_to_csv_with_ids_that_stay_text(run, tmp_path):
         assert row["set_average_upper"] == (ends[-1][1] if ends else None)
 
 
+def test_every_table_exports_to_parquet_and_stata(run, tmp_path):
+    for table in run.tables:
+        for suffix in ("parquet", "dta"):
+            out = f"--out={tmp_path / table}.{suffix}"
+            assert main(["export", str(run.path), "--table", table, out]) == 0
+        assert pl.read_parquet(tmp_path / f"{table}.parquet").equals(run.table(table))
+        assert len(pd.read_stata(tmp_path / f"{table}.dta")) == run.table(table).height
+    stored = pq.read_schema(run.path / "forecasts" / "schema.parquet").field("mean").metadata
+    assert pq.read_schema(tmp_path / "forecasts.parquet").field("mean").metadata == stored
+    with pd.read_stata(tmp_path / "forecasts.dta", iterator=True) as file:
+        assert file.variable_labels()["set_average_upper"].startswith("upper: Set forecast")
+        assert file.read()["unit"].tolist() == run.forecasts["unit"].to_list()
+    export(run, layout="statsforecast", out=tmp_path / "wide.dta")
+    assert "linear_pooled_lo_90" in pd.read_stata(tmp_path / "wide.dta")
+
+
+def test_an_export_cannot_join_a_runs_table(run):
+    with pytest.raises(ffiec_tobit.InputError, match="among the files of a store or a run"):
+        export(run, out=run.path / "forecasts" / "all.parquet")
+    assert export(run, out=run.path / "all.parquet") == run.forecasts.height
+
+
 def test_the_statsforecast_layout(run):
     wide = export(run, layout="statsforecast")
     columns = [model + end for model in (INDIVIDUAL, POOLED) for end in ("", "-lo-90", "-hi-90")]
@@ -91,6 +115,8 @@ def test_numbered_periods_stay_numbers_for_statsforecast(client, tmp_path):
         ("export --out a.csv --table totals", "no table 'totals'"),
         ("export --out a.csv --layout wide", "not a layout"),
         ("export --out a.csv --layout statsforecast --table scores", "Only forecasts"),
+        ("export --out a.csv --as-of 1", "is a run. Drop --as-of"),
+        ("export --out a.xlsx --bank 1", "is a run. Drop --as-of"),
         ("export --out a.xls", "End the name with .csv"),
     ],
 )
@@ -126,7 +152,7 @@ def test_a_comparison_marks_the_fits_that_did_not_converge(client, tmp_path, cap
     assert "wide *" in printed and "rests on 1 unconverged fit of short" in printed
 
 
-@pytest.mark.parametrize("name", ["x.tex", "x.csv.gz", "x.dta"])
+@pytest.mark.parametrize("name", ["x.tex", "x.csv.gz", "x.sav"])
 def test_a_suffix_that_is_not_written_is_refused(small_store, client, tmp_path, capsys, name):
     models = {"narrow": Toy(), "wide": Toy(spread=2)}
     run = str(run_grid(toy_grid([20]), tmp_path / "run", models=models, scheduler=client).path)

@@ -157,5 +157,5 @@ def test_csv_cells_cannot_be_formulas(tmp_path):
 def test_a_failed_write_leaves_the_older_csv(tmp_path):
     (tmp_path / "banks.csv").write_text("older")
     with pytest.raises(pl.exceptions.PolarsError):
-        write_frame(pl.DataFrame({"nested": [[1, 2]]}), tmp_path / "banks.csv")
+        write_frame(pl.DataFrame({"bytes": [b"\xff"]}), tmp_path / "banks.csv")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["older"]

@@ -12,9 +12,9 @@ from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.sampling import Sampling
 from ffiec_tobit.panels.sample import SkippedWindow
 from ffiec_tobit.reports.html.report_data import ReportData
+from ffiec_tobit.reports.result_files import export
 from ffiec_tobit.reports.run_view import best_model
 from ffiec_tobit.results import writer
-from ffiec_tobit.results.export import export
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.runs.engine import run_grid

@@ -4,6 +4,7 @@ import json
 import zipfile
 from pathlib import Path
 
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -128,6 +129,9 @@ def test_a_dry_run_before_the_first_refresh_lists_the_steps(command, no_refresh)
         ("forecast:\nexport: [a.csv, {out: a.csv, table: totals}]", "written twice"),
         ("forecast: {categories: CC}\nexport: {out: a.csv, table: banks}", "no table 'banks'"),
         ("backtest:\nexport: {out: a.csv, table: totals}", "no table 'totals'"),
+        ("backtest:\nexport: {out: a.csv, table: scores, source: store}", "with a table 'scores'"),
+        ("backtest:\nexport: {out: a.csv, banks: 1}", "Drop its quarters and banks"),
+        ("backtest:\nexport: {out: a.csv, table: rates, quarters: soon}", "'soon'"),
         ("backtest:\nexport: a.xlsx", "needs a forecast"),
         ("backtest:\ncompare: a.xlsx", "line 5: compare.out: a.xlsx cannot be written"),
         ("backtest:\ncompare:", "line 5: compare.out: Field required"),
@@ -171,6 +175,21 @@ def test_a_pipeline_writes_what_the_commands_would(command, small_store):
     assert pl.read_csv("both.csv").filter(model="again:linear-pooled")["lps_difference"][0] == 0
 
 
+def test_a_pipeline_exports_tables_of_its_store(client, small_store):
+    steps = {"store": small_store, "out": "r", "forecast": {"categories": "CON"}}
+    steps["export"] = [
+        {"out": "rates.dta", "table": "rates", "quarters": "2018Q4"},
+        {"out": "banks.parquet", "table": "banks", "source": "store"},
+        {"out": "record.parquet", "table": "track_record"},
+        {"out": "record.dta", "table": "track_record"},
+    ]
+    ft.run_pipeline(written(steps), models="linear-pooled", scheduler=client, notify=print)
+    stored = small_store / "tables"
+    assert len(pd.read_stata("rates.dta")) == len(pd.read_parquet(stored / "rates/2018Q4.parquet"))
+    assert pl.read_parquet("banks.parquet").equals(pl.read_parquet(stored / "banks"))
+    assert pd.read_parquet("record.parquet").empty and pd.read_stata("record.dta").empty
+
+
 def test_every_table_of_a_run_can_be_exported(client, small_store):
     steps = {"store": small_store, "out": "r", "forecast": {"categories": "CON,ALL"}}
     steps |= {"models": "tobit", "draws": 20, "burn": 10, "checks": True}
@@ -180,4 +199,7 @@ def test_every_table_of_a_run_can_be_exported(client, small_store):
     assert tables_of(load_pipeline("p.yaml")) - {"track_record", "scored_forecasts"} == set(
         run.tables
     )
+    assert tables_of(load_pipeline("p.yaml")) & set(ft.Store(small_store).catalog.tables) == {
+        "banks"
+    }
     assert "record.csv is empty" in warnings[-1]
