@@ -45,7 +45,8 @@ def print_refresh(report: "RefreshReport", *, as_json: bool, dry_run: bool) -> N
     """Print a refresh's downloads and failures, and then its ingest."""
     if as_json:
         files = {"downloaded": report.downloaded, "unchanged": report.unchanged}
-        print_json({**files, "failures": report.failures, **_figures(report.ingested, dry_run)})
+        remarks = {"failures": report.failures, "notes": report.notes}
+        print_json({**files, **remarks, **_figures(report.ingested, dry_run)})
     else:
         say(
             f"Files: {len(report.downloaded)} new or revised, {len(report.unchanged)} unchanged, "
@@ -53,6 +54,8 @@ def print_refresh(report: "RefreshReport", *, as_json: bool, dry_run: bool) -> N
         )
         if report.ingested.version or report.ingested.changes or not report.failures:
             print_ingest(report.ingested, as_json=False, dry_run=dry_run)
+        for sentence in report.notes:
+            say(sentence)
     for failure in report.failures:
         note(failure.message, "red", "error")
 

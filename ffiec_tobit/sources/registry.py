@@ -18,6 +18,7 @@ _NAMES = (
     "financials",
     "nic",
     "federal_reserve",
+    "qbp",
 )
 
 PRODUCTS: dict[str, Product] = {

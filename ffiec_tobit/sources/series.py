@@ -18,6 +18,11 @@ _USUAL = {
     "population": ("a state's population in thousands", 30, 100_000),
     "price_index": ("the PCE price index", 10, 1_000),
     "income": ("a state's income in millions of dollars", 10, 20_000_000),
+    "national_loans": (
+        "the nation's total of loans in millions of dollars",
+        1_500_000,
+        100_000_000,
+    ),
 }
 
 

@@ -62,6 +62,7 @@ class Fetcher:
     """In a dry run, the folder that takes the downloads. The store is then only read."""
     failures: list[Failure] = field(default_factory=list)
     unchanged: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         opened = Store(self.store) if is_store(self.store) else None
@@ -76,6 +77,10 @@ class Fetcher:
     def fetch(self, source: str) -> None:
         """Download a source's files. Record each failure and go on, unless the server is down."""
         download, settings = DOWNLOADS[source], self.options.settings
+        if download.list_files is None:
+            advice = f"To add or update it, {self._by_hand(source)}"
+            self.notes.append(f"The file from {source} has no fixed address. {advice}")
+            return
         with Client(settings.timeout, settings.retries, self._report) as client:
             if download.own_user_agent:
                 signature = f" ({settings.email})" if download.needs_email else ""
@@ -111,17 +116,19 @@ class Fetcher:
 
     def fail(self, source: str, file: str | None, cause: str, url: str | None = None) -> None:
         """Record a failure, with advice on how to get the file by hand."""
-        download, entry = DOWNLOADS[source], self._entry(source)
-        what = download.by_hand or file or "the files"
-        advice = (
-            f"To go on by hand, save {what} from {entry.page or url or entry.url} and run "
-            f"`ffiec-tobit ingest FILE --store {self.store}`."
-        )
-        if download.alternative:
-            advice += f" {download.alternative}"
+        advice = f"To go on by hand, {self._by_hand(source, file, url)}"
+        if alternative := DOWNLOADS[source].alternative:
+            advice += f" {alternative}"
         subject = f"{file} from {source}" if file else f"anything from {source}"
         self.failures.append(
             Failure(source, file, f"Could not refresh {subject}: {cause} {advice}")
+        )
+
+    def _by_hand(self, source: str, file: str | None = None, url: str | None = None) -> str:
+        what, entry = DOWNLOADS[source].by_hand or file or "the files", self._entry(source)
+        return (
+            f"save {what} from {entry.page or url or entry.url} and run "
+            f"`ffiec-tobit ingest FILE --store {self.store}`."
         )
 
     def _entry(self, source: str) -> Source:

@@ -38,6 +38,8 @@ class RefreshReport:
     """The files that were checked and found to be as before."""
     failures: tuple[Failure, ...]
     ingested: IngestReport
+    notes: tuple[str, ...] = ()
+    """Where to save each file that cannot be fetched, as it has no fixed address."""
 
 
 @takes_settings(DownloadSettings)
@@ -100,7 +102,13 @@ def refresh(
         if new and not dry_run:
             fetcher.kept.take(fetcher.waiting, new)
         remove_folder(fetcher.waiting.path)
-    return RefreshReport(tuple(new), tuple(fetcher.unchanged), tuple(fetcher.failures), ingested)
+    return RefreshReport(
+        tuple(new),
+        tuple(fetcher.unchanged),
+        tuple(fetcher.failures),
+        ingested,
+        tuple(fetcher.notes),
+    )
 
 
 def check_downloads(asked: DownloadSettings) -> None:

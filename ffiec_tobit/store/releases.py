@@ -32,8 +32,8 @@ _USER_SERIES, _NATIONAL_ECONOMY, _NATIONAL_LOANS = (
 )
 _NOT_PERIODS = ("state", "name", "loan_type")
 # The Federal Reserve's rates are signed or near zero, so they are compared in points. Its indexes
-# may be rebased, so they are compared by their growth. From its 2019 table to that of 2024, the
-# typical revision was at most half a point, and 0.02 in the growth of commercial property prices.
+# may be rebased, so they are compared by their growth. From its 2019 table to that of 2026, the
+# median revision of 2008-18 was 0.6 points for income, and 0.017 for commercial property prices.
 _NATIONAL_POINTS, _NATIONAL_GROWTH = 1.0, 0.05
 
 

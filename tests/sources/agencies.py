@@ -74,6 +74,7 @@ class Agencies:
         self.requests = []
         self.faults = defaultdict(list)
         self.financials = [{"CERT": 1, "REPDTE": "20181231"}]
+        self.scenario_years = range(10_000)
         self.page_rows = 10_000
         self.unstable_orders = set()
         self._forms, self._serial = {}, count()
@@ -109,7 +110,10 @@ class Agencies:
         name = f"fred/{request.query['id']}.csv" if request.source == "fred" else request.path[1:]
         if request.source == "bls" and "@" not in request.headers["User-Agent"]:
             return Answer(ERROR_PAGE, 403)
-        if not (self.folder / name).is_file():
+        is_published = int(request.query.get("year", 0)) in self.scenario_years
+        if not (self.folder / name).is_file() or (
+            request.source == "federal_reserve" and not is_published
+        ):
             return Answer(ERROR_PAGE, 404)
         content = (self.folder / name).read_bytes()
         if request.source == "fred":

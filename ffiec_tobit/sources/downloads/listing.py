@@ -65,7 +65,8 @@ class Download:
     """One way to fetch a product, and what to tell a user if it fails.
 
     Attributes:
-        list_files: Returns the files that can be fetched. It may ask the server.
+        list_files: Returns the files that can be fetched. It may ask the server. None if
+            the file has no fixed address, so that `refresh` can only say where to save it from.
         on_request: Whether `refresh` leaves it out unless it is named.
         by_hand: What a user should save from the agency's site, if it offers no files by name.
         alternative: A sentence on another way to get the same data.
@@ -73,7 +74,7 @@ class Download:
         needs_email: Whether the server demands the user's e-mail address in the User-Agent.
     """
 
-    list_files: Callable[[Connection], list[RemoteFile]]
+    list_files: Callable[[Connection], list[RemoteFile]] | None
     on_request: bool = False
     by_hand: str = ""
     alternative: str = ""
