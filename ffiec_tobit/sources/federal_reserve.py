@@ -16,7 +16,7 @@ from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.periods import read_quarters
-from ffiec_tobit.tables.reading import Row, find_rows, read_under, top_rows
+from ffiec_tobit.tables.reading import Row, find_rows, read_under, rows_above
 
 TABLE = "national_economy"
 DATE, NAME = "date", "scenarioname"
@@ -24,7 +24,7 @@ ACTUAL = ("actual", "historic", "historical")
 """The scenario names, in lower case, of rows that are history."""
 INDEXES = ("stocks", "hpi", "cre", "volatility")
 
-_SCENARIO_WORDS = re.compile("baseline|adverse", re.IGNORECASE)
+_SCENARIO_WORDS = "baseline|adverse"
 _SCENARIO_QUARTERS = 13
 _LATEST_MONTH_OF_RELEASE = 3  # it is due by 15 February
 
@@ -81,7 +81,7 @@ def _history(file: SourceFile, header: Row, published: dict[str, str]) -> pl.Dat
     figures = table.cells.select(pl.any_horizontal(pl.col(*columns.values()).is_not_null()))
     table = table.filter(figures.to_series())
     if names := find_column(table, NAME):
-        table = table.filter(table.text(names, required=True).str.to_lowercase().is_in(ACTUAL))
+        table = _actual_rows(table, names)
     if len(table.lines) <= (0 if names else _SCENARIO_QUARTERS):
         raise WrongTableError(
             f"{file.label} is a scenario, and a store holds only history. Pass it to `forecast` "
@@ -101,16 +101,27 @@ def _history(file: SourceFile, header: Row, published: dict[str, str]) -> pl.Dat
     return pl.DataFrame({"quarter": quarters, **values})
 
 
+def _actual_rows(table: RawTable, column: str) -> RawTable:
+    """Return the rows of history. Beside them, a name that one row alone has is mistyped."""
+    names = table.text(column, required=True).str.to_lowercase()
+    is_actual = names.is_in(ACTUAL)
+    if is_actual.any():
+        is_mistyped = ~is_actual & names.is_unique() & ~names.str.contains(_SCENARIO_WORDS)
+        table.refuse(is_mistyped, column, "which is neither Actual nor a scenario. Correct it")
+    return table.filter(is_actual)
+
+
 def _check_is_history(file: SourceFile, header: Row, last: int) -> None:
     """Refuse a table without scenario names if anything suggests that it runs into a scenario.
 
     Historic tables end in a third or fourth quarter, and scenarios since 2016 in a first.
     """
-    above = (row for row in top_rows(file) if row.is_split_like(header) and row.line < header.line)
-    titles = " ".join([file.name, *(cell for row in above for cell in row.cells)])
+    titles = " ".join(
+        [file.name, *(cell for row in rows_above(file, header) for cell in row.cells)]
+    )
     today = date.today()
     has_ended = last < quarter_of(today.year, (today.month + 2) // 3)
-    if not has_ended or season_of(last) < 2 or _SCENARIO_WORDS.search(titles):
+    if not has_ended or season_of(last) < 2 or re.search(_SCENARIO_WORDS, titles.lower()):
         raise WrongTableError(
             f"{file.label} runs to {quarter_label(last)} and seems to hold a scenario. Add a "
             "column 'Scenario Name', with Actual in the rows that are history, or pass it to "

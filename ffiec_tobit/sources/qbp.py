@@ -12,7 +12,7 @@ from ffiec_tobit.sources.downloads.listing import Download
 from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.tables.cells import fold
 from ffiec_tobit.tables.files import SourceFile
-from ffiec_tobit.tables.reading import Row, find_row, read_rows, top_rows
+from ffiec_tobit.tables.reading import Row, read_rows, rows_above, top_rows
 from ffiec_tobit.tables.spellings import part_of_year
 
 TABLE = "national_loans"
@@ -50,12 +50,12 @@ _KEY = ("loan_type", "quarter")
 
 def read(file: SourceFile, catalog: Catalog) -> Tables | None:
     """Return the table `national_loans`, in $ thousands."""
-    first = find_row(file, lambda names: next(filter(None, names), "") == _FIRST_LOAN_TYPE)
-    if first is None:
-        return None
-    above = [row for row in top_rows(file) if row.is_split_like(first) and row.line < first.line]
-    header = next((row for row in reversed(above) if _quarters(row)), None)
-    if header is None:
+    for first in top_rows(file):
+        if next(filter(None, first.names), "") == _FIRST_LOAN_TYPE:
+            above = rows_above(file, first)
+            if header := next((row for row in reversed(above) if _quarters(row)), None):
+                break
+    else:
         return None
     source = catalog.sources["qbp"]
     advice = f"Use the unchanged workbook for all institutions, from {source.page or source.url}."

@@ -113,6 +113,11 @@ def top_rows(file: SourceFile) -> list[Row]:
     return _top_rows[file]
 
 
+def rows_above(file: SourceFile, row: Row) -> list[Row]:
+    """Return the rows before one near the top, such as a header's titles."""
+    return [each for each in top_rows(file) if each.is_split_like(row) and each.line < row.line]
+
+
 def split_opening(text: str, *, literal_quotes: bool = False) -> Iterator[Row]:
     """Lazily yield the lines that can be a header, each split by every separator in turn.
 

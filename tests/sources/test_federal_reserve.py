@@ -115,6 +115,7 @@ def test_a_scenario_is_refused_with_or_without_its_name(take, history, scenario,
     [
         (lambda rows: rows.drop(CRE), "has no column 'Commercial"),
         (lambda rows: rows.select(NAME, "Date", euro=1), "none of the nation's series"),
+        (lambda r: pl.concat([r[:-1], r[-1].with_columns(pl.col(NAME) + ".")]), "neither Actual"),
         (lambda rows: rows.remove(Date="2005 Q2"), "skips 2005Q2"),
         (lambda rows: rows.with_columns(pl.col(CRE).diff()), "must be positive"),
         (lambda rows: rows.with_columns(pl.col("Unemployment rate") / 100), "another measure"),

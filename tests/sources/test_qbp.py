@@ -47,7 +47,9 @@ def save(path, rows):
     if path.suffix == ".csv":
         width = max(map(len, rows))
         with path.open("w", newline="") as file:
-            csv.writer(file).writerows([*row, *[""] * (width - len(row))] for row in rows)
+            csv.writer(file, delimiter="\t" if path.stem == "tabs" else ",").writerows(
+                [*row, *[""] * (width - len(row))] for row in rows
+            )
         return path
     with xlsxwriter.Workbook(path) as workbook:
         workbook.add_worksheet().write_row(0, 0, ["Asset Size Group", "1989Q1", "1989Q2"])
@@ -72,6 +74,7 @@ def test_amounts_are_thousands_and_only_uncollected_ones_are_null(tmp_path, stor
     assert homes.drop_nulls("rate")["quarter"][0] == "1991Q1" and not homes["nonaccrual"].count()
     assert rows.filter(loan_type="Auto Loans")["quarter"][0] == "1989Q2"
     assert ft.ingest(save(tmp_path / "qbp.csv", sheet()), store).changes == {}
+    assert ft.ingest(save(tmp_path / "tabs.csv", sheet()), store).changes == {}
     coverage = ft.status(store).sources["national_loans"]
     assert (coverage.first, coverage.last) == ("1989Q1", "1992Q4")
 
@@ -175,9 +178,9 @@ def test_the_real_types_of_real_estate_add_up_wherever_they_are_stored(real):
     parts = real.filter(is_domestic | pl.col("loan_type").str.ends_with("Foreign Offices"))
     total = real.filter(loan_type="Total Real Estate Loans")
     for name, first in (("charge_offs", "1991Q1"), ("nonaccrual", "1997Q1")):
-        sums = parts.drop_nulls(name).group_by("quarter").agg(pl.len(), part=pl.sum(name))
-        both = sums.filter(pl.col("len") >= 6).join(total, on="quarter")
-        assert both["quarter"].min() == first
+        sums = parts.drop_nulls(name).group_by("quarter").agg(part=pl.sum(name))
+        both = sums.join(total, on="quarter").filter(pl.col("quarter") >= first)
+        assert parts.filter(category="RRE").drop_nulls(name)["quarter"].min() == first
         assert (both["part"] / both[name]).is_between(0.9, 1.02).all()
 
 
