@@ -5,10 +5,17 @@ from typing import Any
 
 import polars as pl
 
+from ffiec_tobit.api.scenario_cautions import ignored_regressors
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_span, quarter_label
-from ffiec_tobit.core.settings import AsOf, BacktestSettings, Controls, ForecastSettings
+from ffiec_tobit.core.settings import (
+    AsOf,
+    BacktestSettings,
+    Controls,
+    ForecastSettings,
+    RunSettings,
+)
 from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.stage import Stage
 from ffiec_tobit.fitting.totals import TotalsByState
@@ -18,7 +25,9 @@ from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.scenario import require_second_step
 from ffiec_tobit.panels.windows import on_true_path
 from ffiec_tobit.results.reader import Run
+from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
+from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.changed_inputs import inputs_of
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
@@ -48,12 +57,14 @@ def backtest(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
         >>> run.forecasts.select("origin", "target").unique().rows()
         [('2018Q3', '2018Q4')]
     """
-    windows = BacktestSettings.among(settings)
-    grid = backtest_grid(open_store(store, settings), windows, Controls.among(settings).notify)
+    windows, run = BacktestSettings.among(settings), RunSettings.among(settings)
+    grid = backtest_grid(open_store(store, settings), windows, run, Controls.among(settings).notify)
     return start(grid, out, settings)
 
 
-def backtest_grid(store: Store, windows: BacktestSettings, notify: Notify) -> Grid:
+def backtest_grid(
+    store: Store, windows: BacktestSettings, run: RunSettings, notify: Notify
+) -> Grid:
     """Return the grid of `backtest`. Its samples are built as they are read."""
     if windows.scenario:
         require_second_step(windows.horizon)
@@ -68,7 +79,9 @@ def backtest_grid(store: Store, windows: BacktestSettings, notify: Notify) -> Gr
             return on_true_path(sample, books.coverage[category])
         return sample
 
-    doubts = books.warnings(starts)
+    models = make_models(run, default_models(windows))
+    paths = of_economy(windows.regressors, store.catalog) if windows.scenario else ()
+    doubts = [*ignored_regressors(models, windows.regressors, paths), *books.warnings(starts)]
     for doubt in doubts:
         notify(doubt)
     chosen: dict[str, Any] = {

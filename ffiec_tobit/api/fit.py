@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from ffiec_tobit.api.scenario_cautions import ignored_regressors
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.settings import Controls, PanelSettings, RunSettings
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
@@ -42,11 +43,13 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
     """
     reading = PanelSettings.among(settings)
     check_counts(len(reading.x or ()), reading.horizon or reading.holdout)
+    models = make_models(RunSettings.among(settings), Grid.default_models)
     if reading.upper_limit < math.inf:
-        for name, model in make_models(RunSettings.among(settings), Grid.default_models).items():
+        for name, model in models.items():
             require_upper_limit(name, model)
     doubts: list[str] = []
     sample = read_panel(panel, reading, doubts.append)
+    doubts += ignored_regressors(models, sample.panel.x_names)
     for doubt in doubts:
         Controls.among(settings).notify(doubt)
     inputs = {}

@@ -5,7 +5,12 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.api.backtest import default_models
-from ffiec_tobit.api.scenario_cautions import advice_by_model, beyond_the_data, require_drivers
+from ffiec_tobit.api.scenario_cautions import (
+    advice_by_model,
+    beyond_the_data,
+    ignored_regressors,
+    require_drivers,
+)
 from ffiec_tobit.api.starting import start, starts_a_run
 from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.progress import Notify
@@ -15,7 +20,6 @@ from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
 from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.fitting.whole_banks import WholeBanks
-from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.loan_books import LoanBooks
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.scenario import read_scenario
@@ -81,9 +85,10 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
     if any(map(reads_history, models.values())):
         future = "follow each model's baseline."
     if asked.scenario is not None:
-        paths = read_scenario(asked.scenario, origin, asked.horizon, asked.regressors)
-        if SCENARIO_MODEL in models:
-            require_drivers(paths)
+        paths = read_scenario(
+            asked.scenario, origin, asked.horizon, asked.regressors, store.catalog
+        )
+        require_drivers(models, paths.paths)
         windows = [paths.apply(each) if isinstance(each, Sample) else each for each in windows]
         banks = [each._replace(sample=paths.apply(each.sample)) for each in banks]
         warnings += paths.notes
@@ -91,6 +96,7 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
         recorded = {"scenario": paths.as_lists(), "scenario_name": paths.name}
         recorded |= {"scenario_direction": paths.direction, "advice": advice}
 
+    warnings += ignored_regressors(models, asked.regressors, recorded["scenario"] or ())
     samples = [each for each in windows if isinstance(each, Sample)]
     cautions, extrapolation = beyond_the_data(samples, models, history, advice)
     warnings += filter(None, [extrapolation, *books.warnings([first])])
@@ -157,8 +163,8 @@ def _choose_start(books: LoanBooks, origin: str | None) -> int:
     if (first := parse_quarter(origin) - periods) not in starts:
         raise NotFoundError(
             f"The store cannot forecast from {origin}, which needs every source for that quarter "
-            f"and the {periods + 1} before. Ingest them, or choose an origin in "
-            f"{spans([each + periods for each in starts])}."
+            f"and the {periods + 1} before. It lacks {books.lacks(first)}. Ingest them, or choose "
+            f"an origin in {spans([each + periods for each in starts])}."
         )
     return first
 

@@ -169,7 +169,7 @@ def _grid(steps: Pipeline, notify: Notify) -> Grid:
         grids = [monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed)]
     else:
         store = Store(steps.store_path, as_of=steps.as_of)
-        grids = [backtest_grid(store, steps.backtest, notify)] if steps.backtest else []
+        grids = [backtest_grid(store, steps.backtest, steps, notify)] if steps.backtest else []
         grids += [forecast_grid(store, steps.forecast, steps, notify)] if steps.forecast else []
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
     return replace(grid, simulated=steps.is_simulated, heading=steps.description.strip())

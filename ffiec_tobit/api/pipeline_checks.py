@@ -21,9 +21,9 @@ from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
+from ffiec_tobit.sources.regressors import check_regressors
 from ffiec_tobit.storage.locations import LocationLike, locate
-from ffiec_tobit.store.coverage import check_regressors
-from ffiec_tobit.store.ingest import catalog_for
+from ffiec_tobit.store.ingest import catalog_for, with_series
 from ffiec_tobit.store.manifest import SCHEDULE
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.refresh import check_downloads
@@ -72,7 +72,9 @@ def _check_windows(steps: Pipeline) -> None:
     for step in (steps.backtest, steps.forecast):
         if step is None:
             continue
-        check_regressors(step.regressors)
+        check_regressors(
+            step.regressors, with_series(catalog, steps.ingest.series if steps.ingest else ())
+        )
         for category in step.categories or ():
             catalog.category_name(category)
         if step.scenario:

@@ -80,6 +80,7 @@ class Ingestion(SettingGroup):
 
     paths: UserPaths
     all_items: bool = False
+    series: str | dict[str, UserPath] | None = None
 
 
 class Export(RowChoice):

@@ -1,32 +1,55 @@
-"""What a forecast warns of before it fits: a scenario that its models cannot be relied on for."""
+"""What a run warns of before it fits: regressors and scenarios that its models cannot follow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_of, spans
+from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.evaluation import extrapolation
+from ffiec_tobit.models.capabilities import ReadsSomeRegressors
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.panels.scenario import REGRESSORS, Scenario
 from ffiec_tobit.results.cautions import USE_CYCLE
 from ffiec_tobit.runs.histories import reads_history
+from ffiec_tobit.sources.regressors import regressor
 
 _RECESSION = range(quarter_of(2007, 1), quarter_of(2011, 1))
 
 
-def require_drivers(scenario: Scenario) -> None:
+def require_drivers(models: Mapping[str, Model], paths: Collection[str]) -> None:
     """Refuse a path that the model for scenarios would ignore."""
-    from ffiec_tobit.models.losses.cycle.economy import DRIVERS  # The family loads slowly.
-
-    if ignored := sorted(scenario.paths.keys() - set(DRIVERS)):
+    if ignored := _ignored(models.get(SCENARIO_MODEL), paths):
         raise InputError(
-            f"The scenario has a path of {REGRESSORS[ignored[0]].noun}, which {SCENARIO_MODEL} "
-            "does not respond to. Remove that column, or name another --model."
+            f"The scenario has a path of {regressor(ignored[0]).noun}, which {SCENARIO_MODEL} "
+            f"does not respond to. Name another --model, such as tobit, or leave {ignored[0]} out "
+            "of --regressors and of your own scenario."
         )
+
+
+def ignored_regressors(
+    models: Mapping[str, Model], regressors: Sequence[str], paths: Collection[str] = ()
+) -> list[str]:
+    """Return a warning for each model that ignores a regressor that was chosen or has a path."""
+    is_default = tuple(regressors) == WindowSettings.model_fields["regressors"].default
+    warnings = []
+    for name, model in models.items():
+        if ignored := _ignored(model, paths if is_default else regressors):
+            effect = ", so the scenario's path there has no effect on it"
+            warnings.append(
+                f"The model {name} cannot use {listed(ignored, len(ignored))}"
+                f"{'' if set(ignored).isdisjoint(paths) else effect}. Models such as tobit and "
+                "hurdle take any regressor."
+            )
+    return warnings
+
+
+def _ignored(model: Model | None, regressors: Collection[str]) -> list[str]:
+    usable = model.usable_regressors if isinstance(model, ReadsSomeRegressors) else regressors
+    return [name for name in regressors if name not in usable]
 
 
 def advice_by_model(filed: set[int], origin: int, models: Mapping[str, Model]) -> dict[str, str]:
@@ -57,7 +80,6 @@ def beyond_the_data(
         A caution for each model that has seen nothing like the scenario, and a warning if any
         regressor is out of range.
     """
-    notable = {name: abs(each.notable) for name, each in REGRESSORS.items()}
     cautions, warning = dict[str, str](), None
     for is_long in (True, False):
         names = [name for name, model in models.items() if reads_history(model) == is_long]
@@ -66,6 +88,7 @@ def beyond_the_data(
         past = history.read(samples[0].category, samples[0].measure) if is_long else None
         panels = {each.category: replace(each.panel, history=past) for each in samples}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
+        notable = {name: regressor(name).notable for name in largest.x_names}
         if changes := list(extrapolation.unprecedented_changes(largest, notable)):
             cautions |= dict.fromkeys(names, _caution(names, changes, advice[names[0]]))
         if affected := [
@@ -80,8 +103,8 @@ def _caution(
     models: Sequence[str], unprecedented: Sequence[extrapolation.CumulativeChange], advice: str
 ) -> str:
     changes = "; ".join(
-        f"{REGRESSORS[name].noun} {REGRESSORS[name].write(ahead)}, against at most "
-        f"{REGRESSORS[name].write(seen, '')}"
+        f"{regressor(name).noun} {regressor(name).write(ahead)}, against at most "
+        f"{regressor(name).write(seen, '')}"
         for name, ahead, seen in unprecedented
     )
     return (

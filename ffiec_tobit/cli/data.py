@@ -35,6 +35,10 @@ class _UpdateFlags(Tag):
 
 
 class _IngestFlags(_UpdateFlags):
+    series: Annotated[str | None, Flag(metavar="NAME")] = None
+    """Store one file of your own, with the columns quarter, value and perhaps state. It gives the
+    regressors d_NAME and dlog_NAME."""
+
     replace_series: bool = False
     """Replace stored series, even by files that contradict them."""
 

@@ -135,7 +135,9 @@ class WindowSettings(WindowLength):
     regressors: Annotated[
         tuple[str, ...], BeforeValidator(_split_regressors), Flag(metavar="NAMES")
     ] = ("dlog_hpi", "d_ur")
-    """Any of dlog_hpi, d_ur and dlog_income, or none. Each enters with a lag of one quarter."""
+    """Changes of the economy (dlog_hpi, d_ur, dlog_income, dlog_cre, d_treasury_3m and others),
+    d_NAME or dlog_NAME of your own series, numeric columns of the table indicators, or none. Each
+    enters with a lag of one quarter."""
 
 
 class SampleSettings(WindowSettings):
@@ -176,8 +178,8 @@ class ForecastSettings(WindowSettings, _Categories):
 
     scenario: Annotated[Any, AfterValidator(_tables), Flag(None, "FILE", list[str], list)] = None
     """A file (in Python also a frame) of paths after the origin, with the columns quarter, state
-    (optional), hpi or dlog_hpi, and ur or d_ur. Or give two: a Federal Reserve scenario table and
-    its historic table."""
+    (optional), and regressors' levels or changes, such as hpi or dlog_hpi. Or give two: a Federal
+    Reserve scenario table and its historic table."""
 
 
 class StepSettings(ForecastSettings, BacktestSettings):

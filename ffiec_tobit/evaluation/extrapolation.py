@@ -79,7 +79,10 @@ def _training_regressors(panel: Panel) -> Floats:
     places = history.places[-1, np.searchsorted(history.ids, panel.ids)]
     # The origin's quarter is left out, because its conditions enter the first forecast.
     past = [
-        history.conditions[name][places, -history.n_quarters - 1 : -1] for name in panel.x_names
+        history.conditions[name][places, -history.n_quarters - 1 : -1]
+        if name in history.conditions
+        else panel.x[:, -1:, k].repeat(history.n_quarters, axis=1)  # a bank's own figure
+        for k, name in enumerate(panel.x_names)
     ]
     # A model learns nothing from quarters for which the store has no filings.
     is_filed = np.isfinite(history.bank["assets"]).sum(axis=1) > 0

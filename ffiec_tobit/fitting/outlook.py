@@ -64,7 +64,7 @@ def _baseline(fitted: FittedSample, horizon: int) -> Predictive:
     if isinstance(fitted.fit, HasBaseline):
         return fitted.fit.baseline(horizon)
     unchanged = fitted.sample.panel.x_future.copy()
-    unchanged[:, 1:] = 0.0
+    unchanged[:, 1:] = np.where(fitted.sample.panel.is_given[:, None], 0.0, unchanged[:, 1:])
     return fitted.fit.predictive(horizon, unchanged)
 
 

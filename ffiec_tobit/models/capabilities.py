@@ -28,6 +28,14 @@ class ReadsHistory(Protocol):
 
 
 @runtime_checkable
+class ReadsSomeRegressors(Protocol):
+    """A model that ignores every regressor but those that it names."""
+
+    usable_regressors: tuple[str, ...]
+    """A run warns of any other, and of a scenario on it."""
+
+
+@runtime_checkable
 class HasUpperLimit(Protocol):
     """A model that can treat outcomes as censored from above."""
 

@@ -31,7 +31,7 @@ class Panel:
         steps: (N,) the distance between each unit's possible outcomes, such as 1 for counts, or
             None if y is continuous. A run then scores outcomes by their probabilities.
         unknown_ahead: (N, k) where nobody has given a regressor's path beyond the first period
-            to forecast, so that its zeros only stand in. None if all of x is given.
+            to forecast, so that its values only stand in. None if all of x is given.
         ids: (N,) the banks' ids, by which the history knows them.
         history: All banks' quarters up to T, for a model that learns from more than the window.
         censored_above: Whether outcomes beyond `upper` are recorded as `upper`.

@@ -11,10 +11,12 @@ from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
+from ffiec_tobit.panels.own_figures import own_figure
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.selection import apply_steps, paper_steps, realtime_steps
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
 from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
+from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.store.rates import MEASURES, as_filed
 from ffiec_tobit.store.reader import Store
 
@@ -33,7 +35,8 @@ class WindowCutter:
         self._window, self._is_paper = window, is_paper
         self._books = lru_cache(window.periods + window.horizon + 2)(self._read_books)
         self._descriptions = lru_cache(1)(self._read_descriptions)
-        regressors = store.scan("regressors").select("state", "quarter", *window.regressors)
+        self._series = of_economy(window.regressors, store.catalog)
+        regressors = store.scan("regressors").select("state", "quarter", *self._series)
         self._conditions = lru_cache(1)(partial(LocalConditions, regressors.collect()))
 
     def cut(self, category: str, first: int) -> Sample:
@@ -56,7 +59,8 @@ class WindowCutter:
             loan_fraction=pl.lit(None, pl.Float64) if is_whole_book else share,
         )
         places = place_numbers(banks)
-        conditions = self._conditions((before, *labels[:n_past]))
+        lagged, n_unknown = (before, *labels[:n_past]), window.horizon - 1
+        conditions = self._conditions(lagged)
         conditions.check_enough(places, self._store.path)
         if self._is_paper:
             steps = paper_steps(seen, window.size_limit, conditions.has_series(places))
@@ -67,9 +71,14 @@ class WindowCutter:
         names = "rate", "loans", "assets", *DELINQUENT_LOANS
         items = {name: amounts[name][kept, :n_past].copy() for name in names}
         banks, observed = banks[kept], amounts["rate"][kept, n_past:].copy()
+        x = conditions.paths(places[kept], n_unknown)
+        for k, name in enumerate(window.regressors):
+            if name not in self._series:
+                values = own_figure(self._store, name, banks["unit"], lagged, n_unknown)
+                x = np.insert(x, k, values, axis=2)
         panel = Panel(
             y=items.pop("rate"),
-            x=conditions.paths(places[kept], n_unknown=window.horizon - 1),
+            x=x,
             x_names=window.regressors,
             items=items,
             seasons=season_of(np.arange(first, first + len(labels))),

@@ -1,7 +1,7 @@
 """The Federal Reserve's published stress test scenarios, read as levels from an origin on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -15,14 +15,14 @@ from ffiec_tobit.tables.periods import read_quarters
 
 # Headings are matched on letters and digits alone, as R and snake case change other characters.
 _DATE, _NAME = "date", "scenarioname"
-_LEVELS = {"ur": ("unemploymentrate",), "hpi": ("housepriceindexlevel", "housepriceindex")}
-_HEADINGS = (*_LEVELS["ur"], *_LEVELS["hpi"])
-_PUBLISHED = {"ur": "Unemployment rate", "hpi": "House Price Index (Level)"}
+# A table is known by these two series, which every year's has.
+USUAL = {"ur": "Unemployment rate", "hpi": "House Price Index (Level)"}
+_HEADINGS = ("unemploymentrate", "housepriceindexlevel", "housepriceindex")
 _ACTUAL = ("actual", "historic", "historical")
 
 
 class FedPath(NamedTuple):
-    """A published scenario. `levels` has `quarter` from the origin on, and `ur`, `hpi` or both."""
+    """A published scenario. `levels` has `quarter` from the origin on, and its series."""
 
     table: RawTable
     name: str
@@ -38,11 +38,11 @@ def is_fed_header(names: Sequence[str]) -> bool:
     return _DATE in headings and any(each.startswith((_NAME, *_HEADINGS)) for each in headings)
 
 
-def require_series(table: RawTable, lacking: Sequence[str]) -> None:
+def require_series(table: RawTable, lacking: Sequence[str], headings: Mapping[str, str]) -> None:
     """Refuse a table that lacks a series but has unknown columns, one of which may hold it."""
-    known = {_DATE, _NAME, *_HEADINGS}
+    known = {_DATE, _NAME, *(each for text in headings.values() for each in _spellings(text))}
     others = [repr(column) for column in table.columns if _heading(column) not in known]
-    absent = [_PUBLISHED[level] for level in lacking if level in _PUBLISHED]
+    absent = [headings[level] for level in lacking if level in headings]
     if absent and others:
         raise InputError(
             f"{table.label} has no values under {absent[0]!r}. If one of its other columns "
@@ -50,12 +50,17 @@ def require_series(table: RawTable, lacking: Sequence[str]) -> None:
         )
 
 
-def fed_path(tables: Sequence[RawTable], origin: int, n_quarters: int) -> FedPath:
+def fed_path(
+    tables: Sequence[RawTable], origin: int, n_quarters: int, headings: Mapping[str, str]
+) -> FedPath:
     """Return a scenario's levels, after the row of the historic table that it starts from.
 
     The quarters are moved to begin at the origin. The first `n_quarters` after it must be complete.
+    `headings` has the published heading of each series to read.
     """
-    parts = (_rows(table).with_columns(table=pl.lit(at)) for at, table in enumerate(tables))
+    parts = (
+        _rows(table, headings).with_columns(table=pl.lit(at)) for at, table in enumerate(tables)
+    )
     rows = pl.concat(parts, how="diagonal")
     # Without names, the historic table is the one that begins first.
     begins = pl.col("quarter").min().over("table")
@@ -87,12 +92,13 @@ def fed_path(tables: Sequence[RawTable], origin: int, n_quarters: int) -> FedPat
             message += " If it also holds the past, add a column 'Scenario Name' with Actual there."
         raise InputError(message)
     historic, levels = tables[start["table"][0]], pl.concat([start, ahead]).drop("table", "name")
-    levels = levels.drop(each for each in _LEVELS if each in ahead and not ahead[each].count())
+    levels = levels.drop(each for each in headings if each in ahead and not ahead[each].count())
     for quarter in range(first - 1, first + n_quarters):
-        if levels.filter(quarter=quarter).drop_nulls().is_empty():
+        row = levels.filter(quarter=quarter).drop("quarter")
+        if lacking := [headings[each.name] for each in row if not each.count()]:
             raise InputError(
-                f"{(historic if quarter < first else table).label} lacks unemployment or house "
-                f"prices for {quarter_label(quarter)}. Fill them in, or lower the horizon."
+                f"{(historic if quarter < first else table).label} lacks {lacking[0]!r} for "
+                f"{quarter_label(quarter)}. Fill it in, or lower the horizon."
             )
     notes = []
     if first != origin + 1:
@@ -114,6 +120,10 @@ def _heading(column: str) -> str:
     return re.sub(r"[\W_]", "", column.casefold())
 
 
+def _spellings(published: str) -> tuple[str, str]:
+    return _heading(published), _heading(published).removesuffix("level")
+
+
 def _column(table: RawTable, *headings: str) -> str | None:
     found = [column for column in table.columns if _heading(column) in headings]
     if len(found) > 1:
@@ -121,9 +131,10 @@ def _column(table: RawTable, *headings: str) -> str | None:
     return found[0] if found else None
 
 
-def _rows(table: RawTable) -> pl.DataFrame:
+def _rows(table: RawTable, headings: Mapping[str, str]) -> pl.DataFrame:
     """Return a table's `quarter`, its levels, and the `name` of each row's scenario."""
-    columns = {level: c for level, each in _LEVELS.items() if (c := _column(table, *each))}
+    found = {level: _column(table, *_spellings(each)) for level, each in headings.items()}
+    columns = {level: column for level, column in found.items() if column}
     if not columns:
         if any(_heading(column).startswith("euroarea") for column in table.columns):
             raise InputError(
@@ -131,7 +142,7 @@ def _rows(table: RawTable) -> pl.DataFrame:
                 "table of the same scenario."
             )
         raise InputError(
-            f"{table.label} has neither {' nor '.join(map(repr, _PUBLISHED.values()))}, but "
+            f"{table.label} has neither {' nor '.join(map(repr, headings.values()))}, but "
             f"{listed(list(map(repr, table.columns)), 8)}. Give the columns those headings."
         )
     if table.has("state"):

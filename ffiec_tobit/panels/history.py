@@ -13,6 +13,7 @@ from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History
 from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book, to_arrays
 from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
+from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.store.reader import Store
 
 # Quarters of house prices and unemployment before the first filing.
@@ -43,7 +44,8 @@ class HistoryReader:
     @cached_property
     def _whole_book(self) -> History:
         """The history of the whole book's net losses."""
-        store, names, limit = self._store, self._window.regressors, self._window.size_limit
+        store, limit = self._store, self._window.size_limit
+        names = of_economy(self._window.regressors, store.catalog)
         filers, books = (store.scan(table, self._quarters) for table in ("banks", "whole_book"))
         amounts = "loans", "recoveries", *DELINQUENT_LOANS, *LOAN_MIX, *CONDITION
         bank = self._arrays(books, loss_rate("net"), *amounts)

@@ -105,9 +105,16 @@ class LoanBooks:
 
     def warnings(self, starts: Iterable[int]) -> list[str]:
         chosen, gaps = set(starts), set()
+        any_book = next(iter(self.coverage.values()), None)
+        of_series = any_book.gaps_in_own_series(chosen, self.window.periods) if any_book else ()
         for name, coverage in self.coverage.items():
             gaps |= coverage.gaps(chosen & self._starts[name], *self._lengths)
-        return gap_warnings(gaps)
+        return [*gap_warnings(gaps), *of_series]
+
+    def lacks(self, first: int) -> str:
+        """Return the sources and quarters that the first category to lack any lacks, in words."""
+        lacks = (each.lacks(first, *self._lengths) for each in self.coverage.values())
+        return next(filter(None, lacks), "")
 
     def shortfall(self, first: int) -> str:
         """Return a clause on the banks that a window's origin lacks, if they are many."""

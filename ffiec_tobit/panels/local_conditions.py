@@ -8,6 +8,7 @@ import polars as pl
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.panels.stored_rows import to_arrays
+from ffiec_tobit.sources.regressors import regressor
 from ffiec_tobit.sources.states import STATES
 
 ELSEWHERE = len(STATES)
@@ -36,9 +37,11 @@ class LocalConditions:
         lacking = counts @ np.isnan(self._values[:ELSEWHERE]).any(axis=1)
         for name, n_lacking in zip(self._names, lacking, strict=True):
             if 2 * n_lacking > counts.sum():
+                is_own = regressor(name).kind == "user"
+                other = "add rows for US" if is_own else "run `ffiec-tobit refresh`"
                 raise InputError(
                     f"The store {store} has no {name} for the home states of most banks. Ingest "
-                    "that series for every state, or run `ffiec-tobit refresh`."
+                    f"that series for every state, or {other}."
                 )
 
     def by_place(self) -> Floats:

@@ -7,7 +7,7 @@ is estimated and applied in `models/losses/cycle/scenario_response.py`.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,9 +15,11 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_label
-from ffiec_tobit.panels.fed_tables import fed_path, is_fed_header, require_series
+from ffiec_tobit.panels.fed_tables import USUAL, fed_path, is_fed_header, require_series
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.sources.catalog import Catalog, load_catalog
+from ffiec_tobit.sources.regressors import Regressor, changes, regressor
+from ffiec_tobit.sources.user_series import NATIONAL, holds_places, read_places
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import only_file
@@ -27,43 +29,11 @@ from ffiec_tobit.tables.reading import find_rows, frame_table, read_table, read_
 
 Source = pl.DataFrame | Mapping[str, Any] | LocationLike
 
-NATIONAL = "US"
 _FRAME = "The scenario"
-_PLACES = dict.fromkeys(("", "us", "usa", "all", "national", "united states"), NATIONAL) | {
-    fold(spelling): code
-    for code, state in STATES.items()
-    for spelling in (code, state.name, state.fips, state.fips.lstrip("0"))
-}
-
-
-class Regressor(NamedTuple):
-    """A regressor that a scenario can give.
-
-    Attributes:
-        level: The name of the series whose quarterly change it is.
-        in_logs: Whether it is the change of that series' log.
-        noun: What messages call the series.
-        notable: The least change of its level that matters, with the sign that harms banks.
-    """
-
-    level: str
-    in_logs: bool
-    noun: str
-    notable: float
-
-    def write(self, change: float, unit: str = " points") -> str:
-        """Return a change as text, in percent if it is in logs and otherwise in `unit`."""
-        return f"{np.expm1(change):+z.0%}" if self.in_logs else f"{change:+z.1f}{unit}"
-
-
-REGRESSORS = {
-    "dlog_hpi": Regressor("hpi", True, "house prices", -0.05),
-    "d_ur": Regressor("ur", False, "unemployment", 1.0),
-    "dlog_income": Regressor("income", True, "income", -0.05),
-}
 _LARGEST_LOG_CHANGE = 0.5
 _LARGEST_RISE = 25  # points in a quarter; Nevada rose by 20 in 2020
 _SMALLEST_LIKELY_RISE = 0.05
+_SMALLEST_LIKELY_RATE = 0.1
 _LEAST_HARM = 0.1  # as a multiple of a regressor's notable change
 
 
@@ -96,27 +66,27 @@ class Scenario:
     @property
     def direction(self) -> int:
         """This is 1 if every path that moves harms banks, -1 if every one helps, and else 0."""
-        harms = [
-            path.cumsum().mean() / REGRESSORS[name].notable
-            for name, by_place in self.paths.items()
-            for path in by_place.values()
-        ]
-        signs = {int(np.sign(harm)) for harm in harms if abs(harm) > _LEAST_HARM}
+        signs = set()
+        for name, by_place in self.paths.items():
+            series = regressor(name)
+            for move in (path.cumsum().mean() for path in by_place.values()):
+                if abs(move) > _LEAST_HARM * series.notable:
+                    signs.add(series.harm * int(np.sign(move)))
         return signs.pop() if len(signs) == 1 else 0
 
     def describe(self) -> str:
         """Return a sentence that gives the whole change of each path."""
-        changes = []
+        clauses = {}
         for name, by_place in self.paths.items():
-            level, in_logs, *_ = REGRESSORS[name]
-            sums = [path.sum() for path in by_place.values()]
+            series, sums = regressor(name), [path.sum() for path in by_place.values()]
+            plain = "{:+.2f} points" if series.in_points else "{:+.4g}"
             ends = (
-                f"{np.expm1(end):+.1%}" if in_logs else f"{end:+.2f} points"
+                f"{np.expm1(end):+.1%}" if series.in_logs else plain.format(end)
                 for end in sorted({min(sums), max(sums)})
             )
             places = ", ".join(by_place) if len(by_place) < 4 else f"{len(by_place)} places"
-            changes.append(f"{level} by {' to '.join(ends)} ({places})")
-        return f"The scenario changes {' and '.join(changes)}."
+            clauses[series.level] = f"{series.level} by {' to '.join(ends)} ({places})"
+        return f"The scenario changes {' and '.join(clauses.values())}."
 
     def as_lists(self) -> dict[str, dict[str, list[float]]]:
         return {
@@ -126,7 +96,11 @@ class Scenario:
 
 
 def read_scenario(
-    sources: Source | list[Source], origin: int, horizon: int, regressors: Sequence[str]
+    sources: Source | list[Source],
+    origin: int,
+    horizon: int,
+    regressors: Sequence[str],
+    catalog: Catalog | None = None,
 ) -> Scenario:
     """Read a scenario from the Federal Reserve's tables, the user's own, or both.
 
@@ -140,28 +114,38 @@ def read_scenario(
     published = [table for table in opened if is_fed_header(table.columns)]
     tables = [table for table in opened if not is_fed_header(table.columns)]
     names = [PurePath(table.file_name).stem for table in tables if table.label != _FRAME]
+    catalog = catalog or load_catalog()
+    chosen = [regressor(name, catalog) for name in regressors]
+    headings = USUAL | {
+        each.level: catalog.sources["federal_reserve"].series[each.level]
+        for each in chosen
+        if each.kind == "nation"
+    }
     notes: list[str] = []
-    fed = fed_path(published, origin, horizon - 1) if published else None
+    fed = fed_path(published, origin, horizon - 1, headings) if published else None
     if fed:
         levels, notes = fed.levels, fed.notes
-        for name, (level, _, noun, _) in REGRESSORS.items():
-            if name not in regressors and level in levels:
-                levels = levels.drop(level)
-                notes.append(f"The scenario's path of {noun} is not used, as that is no regressor.")
-        tables.append(frame_table(levels, fed.table.label))
+        for each in changes(catalog):
+            if each.name not in regressors and each.level in levels:
+                levels = levels.drop(each.level)
+                notes.append(
+                    f"The scenario's path of {each.noun} is not used, as that is no regressor."
+                )
+        if levels.width > 1 or not tables:
+            tables.append(frame_table(levels, fed.table.label))
         names.insert(0, fed.name)
     paths: dict[str, dict[str, Floats]] = {}
     for table in tables:
-        for name, by_place in _read_paths(table, range(origin + 1, origin + horizon), regressors):
-            if twice := sorted(paths.setdefault(name, {}).keys() & by_place.keys()):
+        for each, by_place in _read_paths(table, range(origin + 1, origin + horizon), chosen):
+            if twice := sorted(paths.setdefault(each.name, {}).keys() & by_place.keys()):
                 raise InputError(
-                    f"{table.label} gives {REGRESSORS[name].noun} for {twice[0]}, and so does "
-                    "another table of the scenario. Keep one of them."
+                    f"{table.label} gives {each.noun} for {twice[0]}, and so does another table of "
+                    "the scenario. Keep one of them."
                 )
-            paths[name] |= by_place
+            paths[each.name] |= by_place
     if fed:
-        missing = [REGRESSORS[name] for name in regressors if name not in paths]
-        require_series(fed.table, [each.level for each in missing])
+        missing = [each for each in chosen if each.name not in paths and each.kind != "bank"]
+        require_series(fed.table, [each.level for each in missing], headings)
         for each in missing:
             notes.append(f"The scenario has no path of {each.noun}, which keeps its baseline.")
     ordered = {name: paths[name] for name in regressors if name in paths}
@@ -197,62 +181,64 @@ def _open(source: Source) -> list[RawTable]:
 
 
 def _read_paths(
-    table: RawTable, quarters: range, regressors: Sequence[str]
-) -> list[tuple[str, dict[str, Floats]]]:
+    table: RawTable, quarters: range, regressors: Sequence[Regressor]
+) -> list[tuple[Regressor, dict[str, Floats]]]:
     columns = _choose_columns(table, regressors)
-    keys = pl.DataFrame({"place": _places(table), "quarter": read_quarters(table, "quarter")})
+    keys = pl.DataFrame({"place": read_places(table), "quarter": read_quarters(table, "quarter")})
     problem = "which an earlier row has for the same place. Keep one of them"
     table.refuse(~keys.to_struct().is_first_distinct(), "quarter", problem)
-    return [(name, _paths(table, keys, name, at, quarters)) for name, at in columns.items()]
+    return [(each, _paths(table, keys, each, at, quarters)) for each, at in columns.items()]
 
 
-def _choose_columns(table: RawTable, regressors: Sequence[str]) -> dict[str, str]:
+def _choose_columns(table: RawTable, regressors: Sequence[Regressor]) -> dict[Regressor, str]:
     """Return the column of changes or of levels for each regressor that the table has."""
-    meanings = {column: name for name in regressors for column in (name, REGRESSORS[name].level)}
-    choice = ", ".join(f"{name} or {REGRESSORS[name].level}" for name in regressors) or "none"
-    columns: dict[str, str] = {}
+    series = [each for each in regressors if each.kind != "bank"]
+    choice = ", ".join(f"{each.name} or {each.level}" for each in series) or "none"
+    known = {"quarter", "state", *(fold(c) for each in series for c in (each.name, each.level))}
     for column in map(fold, table.columns):
-        if column in ("quarter", "state"):
+        if column in known or not _holds_numbers_or_places(table, column):
             continue
-        if column not in meanings:
-            if not _holds_numbers_or_places(table, column):
-                continue
+        if column in (fold(each.name) for each in regressors):
             raise InputError(
-                f"{table.label} has a column {column!r}, which is no regressor of this forecast. "
-                f"Rename or remove it. Beside quarter and state, the choices are: {choice}."
+                f"{table.label} has a column {column!r}, but a bank's own figure stays as at the "
+                "origin, and no scenario moves it. Remove that column."
             )
-        if columns.setdefault(meanings[column], column) != column:
+        raise InputError(
+            f"{table.label} has a column {column!r}, which is no regressor of this forecast. "
+            f"Rename or remove it. Beside quarter and state, the choices are: {choice}."
+        )
+    columns: dict[Regressor, str] = {}
+    for each in series:
+        if table.has(each.level) and table.has(each.name):
             raise InputError(
-                f"{table.label} has both {columns[meanings[column]]} and {column}. Give either "
-                "the level or its change."
+                f"{table.label} has both {each.level} and {each.name}. Give either the level or "
+                "its change."
             )
+        if table.has(column := each.name if table.has(each.name) else each.level):
+            columns[each] = column
     if not columns:
         raise InputError(f"{table.label} has no path. Add a column; the choices are: {choice}.")
-    return {name: columns[name] for name in regressors if name in columns}
+    for each in series:
+        if each not in columns and any(other.level == each.level for other in columns):
+            raise InputError(
+                f"{table.label} moves {each.level}, but has no path of {each.name}. Give the "
+                f"levels as {each.level}, from which both of its changes follow."
+            )
+    return columns
 
 
 def _holds_numbers_or_places(table: RawTable, column: str) -> bool:
     """Tell a column of remarks, which can be ignored, from data under an unknown heading."""
     cells = table.text(column).drop_nulls()
-    is_places = len(cells) > 0 and all(fold(cell) in _PLACES for cell in cells)
-    return is_places or parse(cells, decimal=".").count() + parse(cells, decimal=",").count() > 0
-
-
-def _places(table: RawTable) -> pl.Series:
-    if not table.has("state"):
-        return pl.repeat(NATIONAL, table.cells.height, eager=True)
-    places = pl.Series([_PLACES.get(fold(cell or "")) for cell in table.text("state")])
-    problem = "which is no state. Write a postal code like CA, or US for the nation"
-    table.refuse(places.is_null(), "state", problem)
-    return places
+    return holds_places(cells) or any(parse(cells, decimal=mark).count() for mark in ".,")
 
 
 def _paths(
-    table: RawTable, keys: pl.DataFrame, name: str, column: str, quarters: range
+    table: RawTable, keys: pl.DataFrame, series: Regressor, column: str, quarters: range
 ) -> dict[str, Floats]:
     """Return one regressor's changes in these quarters, by place."""
-    is_level = column != name
-    values = _values(table, column, is_level=is_level, in_logs=REGRESSORS[name].in_logs)
+    is_level = column != series.name
+    values = _values(table, column, series)
     rows = keys.with_columns(value=values).drop_nulls("value").rows()
     known = {(place, quarter): value for place, quarter, value in rows}
     if not known:
@@ -269,37 +255,44 @@ def _paths(
             )
         path = np.array([known[place, quarter] for quarter in needed])
         paths[place] = np.diff(path) if is_level else path
-        if REGRESSORS[name].in_logs and np.abs(paths[place]).max() > _LARGEST_LOG_CHANGE:
+        is_index = series.in_logs and series.kind != "user"  # A user's series may really jump.
+        if is_index and np.abs(paths[place]).max() > _LARGEST_LOG_CHANGE:
             raise InputError(
                 f"{table.label}: {column} for {place} moves by over 40% in one quarter. Give the "
-                f"index's level in every row, or its change as {name}."
+                f"index's level in every row, or its change as {series.name}."
             )
     return paths
 
 
-def _values(table: RawTable, column: str, *, is_level: bool, in_logs: bool) -> pl.Series:
-    """Return a column in logs or in percentage points, and refuse one that is in other units."""
+def _values(table: RawTable, column: str, series: Regressor) -> pl.Series:
+    """Return a column in its regressor's units, and refuse one that seems to be in others."""
     table.refuse_dashes(column)
-    values = table.numbers(column)
-    if in_logs and is_level:
+    values, is_level = table.numbers(column), column != series.name
+    if series.in_logs and is_level:
         problem = f"but a level must be positive, and no percentage. Give changes as dlog_{column}"
         table.refuse((values <= 0) | table.is_percent(column), column, problem)
         return values.log()
-    if in_logs:
+    if series.in_logs:
         values = values / 100 if table.is_percent(column) else values
-        problem = "which looks like a percentage. Write a fall of 2% in a quarter as -0.02"
+        problem = (
+            "which looks like a percentage. Write a fall of 2% in a quarter as -0.02, or give the "
+            f"levels as {series.level}"
+        )
         table.refuse(values.abs() > _LARGEST_LOG_CHANGE, column, problem)
-    elif is_level:
+    elif series.in_points and is_level:
         problem = "which looks like a fraction or a change. Write a rate of 5.6% as 5.6"
-        table.refuse(values < 1, column, problem)
+        if series.level == "ur":
+            table.refuse(values < 1, column, problem)
+        elif (values.abs() < _SMALLEST_LIKELY_RATE).all() and not table.is_percent(column):
+            table.refuse(values != 0, column, f"{problem}, and so low a rate with a percent sign")
         table.refuse(values > 50, column, "which is no rate in percent. Write 5.6% as 5.6")
-    else:
+    elif series.in_points:
         problem = "which is no change in percentage points. Write a rise from 4% to 5.5% as 1.5"
         table.refuse(values.abs() > _LARGEST_RISE, column, problem)
         if (values.abs() < _SMALLEST_LIKELY_RISE).all() and not table.is_percent(column):
             problem = (
                 "and all are so small that they look like fractions. Write a rise from 4% to 5.5% "
-                "as 1.5, or give the rates themselves as ur"
+                f"as 1.5, or give the rates themselves as {series.level}"
             )
             table.refuse(values != 0, column, problem)
     return values

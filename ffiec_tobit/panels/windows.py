@@ -41,8 +41,8 @@ def build_sample(
 
     Returns:
         The `panel` for a model, of N banks' charge-off rates in percent a year, and the (N, H)
-        outcomes `observed` after it. Beyond the first step ahead the regressors are 0, which is no
-        change.
+        outcomes `observed` after it. Beyond the first step ahead a change of the economy is 0,
+        and a bank's own figure stays as at the origin.
 
     Example:
         >>> import ffiec_tobit as ft
@@ -64,7 +64,7 @@ def build_sample(
 
 
 def on_true_path(sample: Sample, coverage: Coverage) -> Sample:
-    """Return the window with the regressors that really followed its origin."""
+    """Return the window with the economy that really followed. Banks' own figures stay held."""
     panel, quarters = sample.panel, sample.targets[:-1]
     places = place_numbers(sample.units)
     path = LocalConditions(coverage.regressors, quarters).by_place()[places]
@@ -73,8 +73,10 @@ def on_true_path(sample: Sample, coverage: Coverage) -> Sample:
             f"The store {coverage.store.path} lacks a regressor for {quarters[lacking.argmax()]}, "
             "and so the realised path. Refresh it, or choose earlier starts."
         )
-    x = np.concatenate([panel.x[:, : panel.n_periods + 2], path], axis=1)
-    return replace(sample, panel=replace(panel, x=x, unknown_ahead=None))
+    x, is_series = panel.x.copy(), np.isin(panel.x_names, coverage.regressors.columns[2:])
+    x[:, panel.n_periods + 2 :, is_series] = path
+    unknown = None if is_series.all() else np.tile(~is_series, (panel.n_units, 1))
+    return replace(sample, panel=replace(panel, x=x, unknown_ahead=unknown))
 
 
 def panel_frame(sample: Sample) -> pl.DataFrame:

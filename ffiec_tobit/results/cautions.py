@@ -8,9 +8,9 @@ import polars as pl
 from ffiec_tobit.core.wording import lacking_states, listed
 from ffiec_tobit.fitting.totals import ALL_STATES
 from ffiec_tobit.models.registry import SCENARIO_MODEL
-from ffiec_tobit.panels.scenario import REGRESSORS
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import BANKS
+from ffiec_tobit.sources.regressors import regressor
 
 USE_CYCLE = f"use --model {SCENARIO_MODEL}"
 # Older releases recorded a scenario's whole path, and with it the user's folders.
@@ -70,7 +70,7 @@ def assumptions(run: Run) -> list[str]:
     means = rows.group_by("regressor", maintain_order=True).agg(pl.col("mean", "q05", "q95").mean())
     changes = []
     for name, mean, low, high in means.rows():
-        noun, write = REGRESSORS[name].noun, REGRESSORS[name].write
+        noun, write = regressor(name).noun, regressor(name).write
         changes.append(f"{noun} {write(mean)} ({write(low, '')} to {write(high, '')})")
     sentences = [f"The baseline of {SCENARIO_MODEL} is {listed(changes)} by {rows['quarter'][0]}."]
     if borrowers := rows.filter("borrowed")["category"].unique().sort().to_list():

@@ -13,6 +13,8 @@ from ffiec_tobit.evaluation.predictive_checks import LEAST_P_VALUE
 from ffiec_tobit.evaluation.sets import SET_FORMS
 from ffiec_tobit.evaluation.tables import SET_KINDS
 from ffiec_tobit.results.schema import Scope
+from ffiec_tobit.sources.catalog import load_catalog
+from ffiec_tobit.sources.regressors import BANK_TABLE, regressor
 from ffiec_tobit.storage.parquet_metadata import ColumnDescription, parquet_metadata
 
 _Columns = dict[str, str | tuple[str, str]]
@@ -244,12 +246,6 @@ _EFFECT_DENSITIES: _Columns = {
     "units": "Histogram of the units' estimates, as a density",
 }
 
-_PANEL: _Columns = {
-    "dlog_hpi": "The quarter before's change in the home state's log house price index",
-    "d_ur": ("The quarter before's change in the home state's unemployment", "percentage points"),
-    "dlog_income": "The quarter before's change in the home state's log real income per head",
-}
-
 _TABLES: dict[str, tuple[str, _Columns]] = {
     "fits": ("Each fit's status and time", _FITS),
     "forecasts": ("Each fit's forecast for each unit and horizon", _FORECASTS),
@@ -278,7 +274,7 @@ _TABLES: dict[str, tuple[str, _Columns]] = {
     ),
     "responses": ("Each unit's response to each regressor", _RESPONSES),
     "effect_densities": ("True and estimated densities of the random effects", _EFFECT_DENSITIES),
-    "panel": ("One window's banks by quarter; regressors after the first target are 0", _PANEL),
+    "panel": ("One window's banks by quarter; after the first target nothing changes", {}),
 }
 _OF_WHOLE_BANKS = {Scope.WHOLE_BANKS.table(table): table for table in _TABLES}
 
@@ -296,6 +292,23 @@ def table_bytes(table: str, rows: pl.DataFrame, /, *, of_banks: bool, **more: st
     return content.getvalue()
 
 
+def _lagged(name: str) -> tuple[str, str]:
+    """Describe a regressor in a window's panel."""
+    series, catalog = regressor(name), load_catalog()
+    if series.kind == "user":
+        catalog = catalog.with_user_series([series.level])
+    table = catalog.tables.get(BANK_TABLE if series.kind == "bank" else "regressors")
+    units = table.columns[name].units if table and name in table.columns else None
+    if series.kind == "bank":
+        return (
+            f"The bank's {name} of the quarter before, winsorised and with gaps filled",
+            units or "",
+        )
+    what = f"the log of {series.noun}" if series.in_logs else series.noun
+    where = "" if series.kind == "nation" else " in the home state"
+    return f"The quarter before's change in {what}{where}", units or ""
+
+
 @cache
 def _metadata(
     table: str, fields: tuple[tuple[str, pl.DataType], ...], of_banks: bool
@@ -303,6 +316,8 @@ def _metadata(
     about, own = _TABLES.get(_OF_WHOLE_BANKS.get(table, table), ("", {}))
     if table in _OF_WHOLE_BANKS:
         about += " (whole banks, net of recoveries)"
+    if table == "panel":
+        own = {n: _lagged(n) for n, _ in fields if n not in ("unit", "period", "y", "state")}
     outcome = "charge-off rate" if of_banks else "outcome"
     in_this_run = {_Y: _RATE, "periods": "quarters"} if of_banks else {}
     columns = {}

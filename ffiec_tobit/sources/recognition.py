@@ -7,12 +7,13 @@ from functools import cache
 from pathlib import Path
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.sources import user_series
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
-from ffiec_tobit.tables.files import SourceFile, expand
+from ffiec_tobit.tables.files import SourceFile, expand, only_file
 
 # Tables of banks are asked first, as one of their rows can look like that of a headless series.
 _BY_PRIORITY = sorted(PRODUCTS.values(), key=lambda product: not product.lists_banks)
@@ -24,6 +25,10 @@ _KNOWN = (
 
 Series = tuple[str, Tables]
 """A file's label, and its rows by table."""
+SeriesNames = Callable[[Location], Sequence[str]]
+"""Returns the names of the user's series that a file holds. An agency's file has none."""
+SERIES_FLAG = " --series "
+"""In a manifest, this and the series' name follow the name of a user's file."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +56,17 @@ class Inputs:
     """For each path that the user named, the labels of the recognised files in it."""
     paths: dict[str, Location] = field(default_factory=dict)
     """By label, the stored file that holds each recognised one."""
+    series_names: dict[str, Sequence[str]] = field(default_factory=dict)
+    """By label, the names under which a user's own file is stored."""
     sha256_of: Callable[[Location], str] = field(default_factory=lambda: cache(sha256_of))
 
     def hashes(self, labels: Iterable[str]) -> dict[str, str]:
         """Return the SHA-256 of the stored files that hold these, by name."""
-        return {self.paths[label].name: self.sha256_of(self.paths[label]) for label in labels}
+        return {
+            self.paths[label].name + suffix: self.sha256_of(self.paths[label])
+            for label in labels
+            for suffix in [SERIES_FLAG + name for name in self.series_names.get(label, ())] or [""]
+        }
 
     def used(self) -> list[Location]:
         """Return the stored files that have not been left out."""
@@ -75,7 +86,10 @@ class Inputs:
 
 
 def sort_inputs(
-    paths: Iterable[Location], catalog: Catalog | None = None, ignore: Collection[Location] = ()
+    paths: Iterable[Location],
+    catalog: Catalog | None = None,
+    ignore: Collection[Location] = (),
+    series_names: SeriesNames = lambda _: (),
 ) -> Inputs:
     """Recognise every file under these paths.
 
@@ -87,13 +101,18 @@ def sort_inputs(
     for path in paths:
         found = _files_of(path, ignore)
         for file in found:
-            if file.resolve() not in outcomes:
+            if file.resolve() in outcomes:
+                continue
+            if names := series_names(file):
+                outcomes[file.resolve()] = _add_user_series(file, names, catalog, inputs)
+            else:
                 outcomes[file.resolve()] = _sort_file(file, catalog, inputs)
         own = [outcomes[file.resolve()] for file in found]
         if not (labels := {label for each in own if isinstance(each, set) for label in each}):
             verb = "holds no file" if path.is_dir() else "is not"
             unknown = InputError(
-                f"{path} {verb} in a known layout. It exists, but ingest reads only {_KNOWN}."
+                f"{path} {verb} in a known layout. It exists, but ingest reads only {_KNOWN}. "
+                "For a series of your own, add --series NAME."
             )
             raise next((each for each in own if isinstance(each, WrongTableError)), unknown)
         inputs.labels.append(labels)
@@ -151,6 +170,15 @@ def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> set[str] | W
     if not known and not near_misses:
         inputs.skipped.append(SkippedFile(str(path), "no reader knows it"))
     return near_misses[0] if near_misses and not known else known
+
+
+def _add_user_series(
+    path: Location, names: Sequence[str], catalog: Catalog, inputs: Inputs
+) -> set[str]:
+    file = only_file(path)
+    inputs.series += [(file.label, user_series.read(file, name, catalog)) for name in names]
+    inputs.paths[file.label], inputs.series_names[file.label] = path, names
+    return {file.label}
 
 
 def _add(file: SourceFile, catalog: Catalog, inputs: Inputs) -> bool:

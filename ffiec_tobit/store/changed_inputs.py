@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_of
+from ffiec_tobit.sources.regressors import regressor
 from ffiec_tobit.store.changed_values import Comparison, period_of
-from ffiec_tobit.store.coverage import SOURCE_OF
 from ffiec_tobit.store.manifest import BANK_TABLES, DICTIONARY, SCHEDULE, WHOLE, partition_spans
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.version_record import Stamp
@@ -41,7 +41,7 @@ class ChangedInputs:
     def between(self, first: int | None, last: int, regressors: Iterable[str]) -> Iterator[str]:
         """Yield a clause on each changed source of a window. With no `first`, all its past."""
         window = range(0 if first is None else first - _QUARTERS_BEFORE, last + 1)
-        series = [table for name in regressors for table in SOURCE_OF[name].tables]
+        series = [table for name in regressors for table in regressor(name).tables]
         are_banks_changed = any(self._within(table, window) for table in BANK_TABLES)
         banks = _BANK_SOURCES if are_banks_changed else ()
         found = {

@@ -1,40 +1,28 @@
 """The windows that a store has the data for, and the sources that the others lack."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Container, Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
+from ffiec_tobit.core.wording import listed
+from ffiec_tobit.sources.regressors import (
+    BANK_TABLE,
+    CHANGE,
+    USER_TABLE,
+    Regressor,
+    check_regressors,
+    of_economy,
+    regressor,
+)
+from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.filed_quarters import filed_quarters, remedy
 from ffiec_tobit.store.reader import Store
 
 CALL_REPORTS = "call reports"
-
-
-class RegressorSource(NamedTuple):
-    title: str
-    tables: tuple[str, ...]
-
-
-SOURCE_OF = {
-    "dlog_hpi": RegressorSource("FHFA house prices", ("house_prices",)),
-    "d_ur": RegressorSource("BLS unemployment", ("unemployment",)),
-    "dlog_income": RegressorSource(
-        "BEA income with FRED's PCE price index", ("income", "population", "price_index")
-    ),
-}
-
-
-def check_regressors(regressors: Sequence[str]) -> None:
-    for name in regressors:
-        if name not in SOURCE_OF or list(regressors).count(name) > 1:
-            raise InputError(
-                f"{name!r} is not a regressor, or is named twice. Choose from "
-                f"{', '.join(SOURCE_OF)}."
-            )
 
 
 class Coverage:
@@ -57,14 +45,22 @@ class Coverage:
         *,
         strict: bool = False,
     ) -> None:
-        check_regressors(regressors)
+        check_regressors(regressors, store.catalog)
         self.store, self.category, self._measure, self._strict = store, category, measure, strict
-        self.regressors = store.scan("regressors").select("state", "quarter", *regressors).collect()
+        self._described = [regressor(name, store.catalog) for name in regressors]
+        series = of_economy(regressors, store.catalog)
+        self.regressors = store.scan("regressors").select("state", "quarter", *series).collect()
         self._completeness = StoredCompleteness(store)
         self.filed = filed_quarters(store, category, measure)
         self.quarters = {CALL_REPORTS: self.filed}
-        for name in regressors:
-            self.quarters[SOURCE_OF[name].title] = _quarters_of_most_states(self.regressors, name)
+        for each in self._described:
+            if each.kind == "user" and each.in_logs:
+                _require_positive(store, each)
+            self.quarters[each.title] = (
+                _quarters_of_most_banks(store, each.name)
+                if each.kind == "bank"
+                else _quarters_of_most_states(self.regressors, each.name)
+            )
 
     def starts(self, periods: int, n_targets: int) -> list[int]:
         """Return the starts of the windows with filings `n_targets` quarters past the origin."""
@@ -85,7 +81,8 @@ class Coverage:
 
     def shortfall(self, quarter: int) -> str:
         """Return a clause on the banks that a quarter lacks, if they are many."""
-        if self.category and self.store.catalog.is_whole_book(self.category):
+        has_reports = quarter_label(quarter) in self.store.partitions("call_reports")
+        if self.category and (self.store.catalog.is_whole_book(self.category) or not has_reports):
             return self._completeness.shortfall(quarter, "call_reports", "financials")
         return self._completeness.shortfall(quarter, "call_reports")
 
@@ -99,6 +96,20 @@ class Coverage:
         windows = (range(start - 1, start + periods + n_targets + 1) for start in starts)
         return set().union(*windows) - self.filed
 
+    def gaps_in_own_series(self, starts: Iterable[int], periods: int) -> Iterator[str]:
+        """Yield a warning for each of the user's series that some state lacks in these windows."""
+        quarters = {quarter_label(q) for s in starts for q in range(s - 1, s + periods + 1)}
+        rows = self.regressors.filter(pl.col("quarter").is_in(quarters))
+        for each in self._described:
+            if each.kind == "user" and quarters:
+                counts = dict(rows.drop_nulls(each.name).group_by("state").len().rows())
+                if states := [s for s in sorted(STATES) if counts.get(s, 0) < len(quarters)]:
+                    fate = "are left out" if self._strict else "get the mean across states there"
+                    yield (
+                        f"The series {each.level} lacks quarters, or all of them, for "
+                        f"{listed(states)}, whose banks {fate}. {each.remedy}"
+                    )
+
     def require_sources(self) -> None:
         """Raise an `InputError` if a source has no quarter at all."""
         if not self.filed and (advice := self._remedy()):
@@ -107,23 +118,30 @@ class Coverage:
                 f"{self.category}. {advice}"
             )
         if absent := [source for source, quarters in self.quarters.items() if not quarters]:
+            advice = (
+                self._remedies(absent) or "Ingest the agency's file, or run `ffiec-tobit refresh`."
+            )
             raise NotFoundError(
-                f"The store {self.store.path} has no {' and no '.join(absent)}. Ingest the "
-                "agency's file, or run `ffiec-tobit refresh`."
+                f"The store {self.store.path} has no {' and no '.join(absent)}. {advice}"
             )
 
     def require(self, start: int, periods: int, n_targets: int) -> None:
         """Raise an `InputError` that names what the store lacks for a window, if anything."""
         self.require_sources()
         if lacking := self._lacking(start, periods, n_targets):
-            causes = " and ".join(f"{name} for {spans(gaps)}" for name, gaps in lacking.items())
+            causes = self.lacks(start, periods, n_targets)
             starts = self.starts(periods, n_targets)
             choice = f", or choose a start in {spans(starts)}" if starts else ""
-            advice = self._remedy(lacking.get(CALL_REPORTS, set()))
+            advice = self._remedy(lacking.get(CALL_REPORTS, set())) or self._remedies(lacking)
             raise NotFoundError(
                 f"The store {self.store.path} does not cover the window that starts in "
                 f"{quarter_label(start)}: it lacks {causes}. Ingest them{choice}. {advice}".strip()
             )
+
+    def lacks(self, start: int, periods: int, n_targets: int) -> str:
+        """Return the sources and quarters that a window lacks, in words."""
+        lacking = self._lacking(start, periods, n_targets)
+        return " and ".join(f"{name} for {spans(gaps)}" for name, gaps in lacking.items())
 
     def _lacking(self, start: int, periods: int, n_targets: int) -> dict[str, set[int]]:
         lacking = {}
@@ -147,6 +165,11 @@ class Coverage:
     def _remedy(self, among: set[int] | None = None) -> str:
         return remedy(self.store, self.category, self._measure, among) if self.category else ""
 
+    def _remedies(self, titles: Container[str]) -> str:
+        """Return the advice on those of these regressors' sources that no download fills."""
+        remedies = (each.remedy for each in self._described if each.title in titles)
+        return " ".join(dict.fromkeys(filter(None, remedies)))
+
 
 def gap_warnings(gaps: set[int]) -> list[str]:
     """Return a warning about quarters without filings, if there are any."""
@@ -156,6 +179,27 @@ def gap_warnings(gaps: set[int]) -> list[str]:
         f"The store has no filings for {spans(gaps)}, so the rates there and in the quarter "
         "after are missing. Ingest them for a better forecast."
     ]
+
+
+def _require_positive(store: Store, series: Regressor) -> None:
+    rows = store.scan(USER_TABLE).filter(pl.col("value") <= 0, name=series.level).collect()
+    if rows.height:
+        value, state, quarter = rows.select("value", "state", "quarter").row(0)
+        raise InputError(
+            f"The series {series.level} is {value:g} for {state} in {quarter}, and so has no log. "
+            f"Use {CHANGE}{series.level} in place of {series.name}."
+        )
+
+
+@lru_cache(8)  # Each category of a run asks for the same.
+def _quarters_of_most_banks(store: Store, name: str) -> set[int]:
+    """Return the quarters in which most banks have a figure, and those that a window may skip."""
+    shares = store.scan(BANK_TABLE).group_by("quarter").agg(pl.col(name).is_not_null().mean())
+    filed = {parse_quarter(quarter): share for quarter, share in shares.collect().rows()}
+    held = {quarter for quarter, share in filed.items() if share >= 0.5}
+    # A gap in the filings also costs the next quarter's flows. Other rules limit such gaps.
+    gaps = set(range(min(held, default=0), max(held, default=0))) - filed.keys()
+    return held | gaps | {quarter + 1 for quarter in gaps}
 
 
 def _quarters_of_most_states(regressors: pl.DataFrame, name: str) -> set[int]:

@@ -33,8 +33,11 @@ class Draft:
     """An update in progress. It reads its own writes, which nobody else sees until `commit`."""
 
     def __init__(self, transaction: StagedFiles | ObjectTransaction, catalog: Catalog) -> None:
-        self.catalog, self.stored = catalog, transaction.stored
+        self.stored = transaction.stored
         self.before = self.stored.manifest
+        # Another writer may have added a series since the catalog was chosen.
+        held = self.before.catalog_sections.get("user_series", ())
+        self.catalog = catalog = catalog.with_user_series([*held, *catalog.user_series])
         self._metadata = functools.cache(lambda table: table_metadata(table, catalog))
         self.catalog_sections = catalog.model_dump(
             mode="json", exclude={"tables"}, exclude_none=True
@@ -118,7 +121,7 @@ class Draft:
         """
         state = Manifest(
             all_items=self.all_items,
-            own_catalog=self.catalog != load_catalog(),
+            own_catalog=self.catalog != load_catalog().with_user_series(self.catalog.user_series),
             catalog_sections=self.catalog_sections,
             tables={table: dict(sorted(of.items())) for table, of in self.tables.items() if of},
         )

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import quarter_label
-from ffiec_tobit.sources import cdr, chicago_fed, financials, sod
+from ffiec_tobit.sources import cdr, chicago_fed, financials, sod, user_series
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
-from ffiec_tobit.sources.recognition import Inputs, SkippedFile, sort_inputs
+from ffiec_tobit.sources.recognition import Inputs, SeriesNames, SkippedFile, sort_inputs
 from ffiec_tobit.storage.locations import Location, LocationLike, locate, locate_each
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.checks import ChecksFailed, PeriodChecks, check_damage
@@ -77,6 +77,7 @@ class Update:
     operation: Operation
     catalog: Catalog
     progress: StepCallback | None = None
+    series_names: SeriesNames = lambda _: ()
     replace_series: bool = False
     all_items: bool = False
     force: bool = False
@@ -90,6 +91,7 @@ def ingest(
     *,
     catalog: Catalog | LocationLike | None = None,
     progress: StepCallback | None = None,
+    series: str | Mapping[str, LocationLike] | None = None,
     replace_series: bool = False,
     all_items: bool = False,
     force: bool = False,
@@ -106,6 +108,9 @@ def ingest(
             it for later calls. By default the one that it remembers, or else the shipped one.
         progress: Called after each step with the steps done, the steps in all, and what the step
             was about. The count starts again with each stage.
+        series: The name of a series of your own, which the one file in `paths` holds in the columns
+            `quarter`, `value` and perhaps `state`. It gives the regressors `d_NAME` and
+            `dlog_NAME`. Or such files by name, to be stored beside the agency files in `paths`.
         replace_series: Let the economic series in these files replace the stored ones, even if
             they end earlier, lack values or contradict them.
         all_items: Keep every item of the CDR's files, for `Store.items`, and not just those of
@@ -131,11 +136,22 @@ def ingest(
         {}
     """
     store, listed = locate(store), locate_each(paths)
+    if not isinstance(series, str):
+        own = {name: locate(file) for name, file in (series or {}).items()}
+    elif len(listed) == 1:
+        own, listed = {series: listed[0]}, []
+    else:
+        raise InputError("--series reads one file. Name it, and ingest any others apart.")
+    listed = [*listed, *own.values()]
     if not listed and (catalog is None or not is_store(store)):
         raise InputError("There is nothing to ingest. Name at least one file or folder.")
+    for name, file in own.items():
+        if file.is_dir():
+            raise InputError(f"{file} is a folder. Name the one file of the series {name}.")
     update = Update(
         operation="ingest",
-        catalog=catalog_for(store, catalog),
+        catalog=with_series(catalog_for(store, catalog), own),
+        series_names=lambda file: [n for n in own if own[n].resolve() == file.resolve()],
         progress=progress,
         replace_series=replace_series,
         all_items=all_items,
@@ -151,7 +167,7 @@ def update_store(
 ) -> IngestReport:
     """Make a store's next version of these files. The `suspect` partitions are verified first."""
     catalog = update.catalog
-    inputs = find_inputs(paths, store, catalog)
+    inputs = find_inputs(paths, store, update)
     opened = (
         trial_draft(current_state(store), catalog) if update.dry_run else open_draft(store, catalog)
     )
@@ -181,9 +197,9 @@ def update_store(
     return IngestReport(changes, tuple(inputs.skipped), version=version, **results)
 
 
-def find_inputs(paths: Iterable[Location], store: Location, catalog: Catalog) -> Inputs:
+def find_inputs(paths: Iterable[Location], store: Location, update: Update) -> Inputs:
     own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
-    return sort_inputs(paths, catalog, ignore=own_files)
+    return sort_inputs(paths, update.catalog, own_files, update.series_names)
 
 
 def add_inputs(
@@ -199,12 +215,24 @@ def add_inputs(
 
 
 def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Catalog:
-    """Return the given catalog, or else the user's that the store remembers, or the shipped one."""
-    if isinstance(catalog, Catalog):
-        return catalog
-    if catalog is None and is_store(store) and (opened := Store(store)).manifest.own_catalog:
+    """Return the given catalog, or else the user's that the store remembers, or the shipped one.
+
+    In each case it lists the user's series that the store holds.
+    """
+    opened = Store(store) if is_store(store) else None
+    if catalog is None and opened and opened.manifest.own_catalog:
         return opened.catalog
-    return load_catalog(catalog)
+    chosen = catalog if isinstance(catalog, Catalog) else load_catalog(catalog)
+    held = opened.manifest.catalog_sections.get("user_series", ()) if opened else ()
+    return chosen.with_user_series(held)
+
+
+def with_series(catalog: Catalog, names: str | Iterable[str] | None) -> Catalog:
+    """Return the catalog with these series of the user's too, once their names have passed."""
+    for name in [names] if isinstance(names, str) else names or ():
+        user_series.check_name(name, catalog)
+        catalog = catalog.with_user_series([*catalog.user_series, name])
+    return catalog
 
 
 def _add_filings(inputs: Inputs, draft: Draft, figures: KeyFigures, progress: StepCallback) -> None:

@@ -1,4 +1,4 @@
-"""Quarterly state regressors from the agencies' monthly, quarterly and annual series."""
+"""Each state's quarterly regressors, from the agencies' series and the user's."""
 
 from collections.abc import Mapping
 
@@ -11,11 +11,22 @@ from ffiec_tobit.core.quarters import (
     quarter_of,
     quarter_of_month,
 )
+from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.regressors import (
+    NATIONAL_TABLE,
+    STATE_SERIES,
+    USER_TABLE,
+    Regressor,
+    changes,
+)
+from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.sources.user_series import NATIONAL
 from ffiec_tobit.store.derivation import hash_of_inputs
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 
-INPUTS = ("house_prices", "unemployment", "income", "population", "price_index")
+_STATE_TABLES = [table for series in STATE_SERIES.values() for table in series.tables]
+INPUTS = (*_STATE_TABLES, NATIONAL_TABLE, USER_TABLE)
 _KEY = ["state", "quarter"]
 
 
@@ -28,29 +39,44 @@ def derive_regressors(draft: Draft) -> None:
     built_from = hash_of_inputs(draft, *((table, WHOLE) for table in INPUTS))
     if not draft.is_current("regressors", WHOLE, built_from):
         tables = {table: draft.read(table, WHOLE) for table in INPUTS}
-        draft.write("regressors", WHOLE, regressors(tables), built_from=built_from)
+        draft.write("regressors", WHOLE, regressors(tables, draft.catalog), built_from=built_from)
 
 
-def regressors(tables: Mapping[str, pl.DataFrame]) -> pl.LazyFrame:
+def regressors(tables: Mapping[str, pl.DataFrame], catalog: Catalog) -> pl.LazyFrame:
     """Return each state's levels, and their changes from the quarter before."""
-    prices = tables["house_prices"].lazy().with_columns(parse_column(pl.col("quarter")))
-    unemployment = _quarterly_mean(tables["unemployment"].lazy(), "rate", ["state"])
-    levels = (
-        prices.join(unemployment.rename({"rate": "ur"}), on=_KEY, how="full", coalesce=True)
-        .join(_real_income_per_head(tables), on=_KEY, how="full", coalesce=True)
-        .filter(pl.any_horizontal(pl.col("hpi", "ur", "income").is_not_null()))
-    )
+    listed, states = changes(catalog), pl.LazyFrame({"state": list(STATES)})
+    national = dict.fromkeys(each.level for each in listed if each.kind == "nation")
+    labelled = [
+        tables["house_prices"].lazy(),
+        states.join(tables[NATIONAL_TABLE].lazy().select("quarter", *national), how="cross"),
+        *(_by_state(tables[USER_TABLE].lazy(), name, states) for name in catalog.user_series),
+    ]
+    levels = _quarterly_mean(tables["unemployment"].lazy(), "rate", ["state"])
+    levels = levels.rename({"rate": "ur"})
+    numbered = (rows.with_columns(parse_column(pl.col("quarter"))) for rows in labelled)
+    for rows in (_real_income_per_head(tables), *numbered):
+        levels = levels.join(rows, on=_KEY, how="full", coalesce=True)
+    levels = levels.filter(pl.any_horizontal(pl.exclude(_KEY).is_not_null()))
     before = levels.with_columns(pl.col("quarter") + 1)
     return (
-        levels.join(before, on=_KEY, how="left", suffix="_before")
-        .with_columns(
-            label_column(pl.col("quarter")),
-            dlog_hpi=(pl.col("hpi") / pl.col("hpi_before")).log(),
-            d_ur=pl.col("ur") - pl.col("ur_before"),
-            dlog_income=(pl.col("income") / pl.col("income_before")).log(),
-        )
+        levels.join(before, on=_KEY, how="left", suffix=" before")
+        .with_columns(label_column(pl.col("quarter")), *map(_change, listed))
         .sort(_KEY)
     )
+
+
+def _change(regressor: Regressor) -> pl.Expr:
+    now, before = pl.col(regressor.level), pl.col(f"{regressor.level} before")
+    log_change = pl.when(now > 0, before > 0).then((now / before).log())
+    return (log_change if regressor.in_logs else now - before).alias(regressor.name)
+
+
+def _by_state(series: pl.LazyFrame, name: str, states: pl.LazyFrame) -> pl.LazyFrame:
+    """Return one of the user's series. A state that has no rows at all takes the nation's."""
+    rows = series.filter(name=name).select(*_KEY, pl.col("value").alias(name))
+    nation = rows.filter(state=NATIONAL).drop("state")
+    others = states.join(rows, on="state", how="anti").join(nation, how="cross")
+    return pl.concat([rows.filter(pl.col("state") != NATIONAL), others])
 
 
 def _quarterly_mean(monthly: pl.LazyFrame, column: str, by: list[str]) -> pl.LazyFrame:

@@ -1,14 +1,16 @@
 """The rebuilding of damaged files. A rebuilt file is used only if a digest proves its rows."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.progress import StepCallback
-from ffiec_tobit.sources.catalog import Catalog, catalog_from
-from ffiec_tobit.sources.recognition import Inputs
+from ffiec_tobit.sources.catalog import catalog_from
+from ffiec_tobit.sources.recognition import SERIES_FLAG, Inputs, SeriesNames
 from ffiec_tobit.sources.registry import PRODUCT_OF_DOWNLOAD, PRODUCTS
+from ffiec_tobit.sources.regressors import USER_TABLE
 from ffiec_tobit.storage.locations import Location
+from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.store.damage import (
     StoredFile,
     damaged_among,
@@ -64,13 +66,19 @@ def _rebuild(
     for number, files in by_version.items():
         state = states[number]
         catalog = catalog_from(state.manifest.catalog_sections, store)
-        update = Update(operation="repair", catalog=catalog, progress=progress)
-        for trial in _trials(store, state.manifest, catalog, [file.key for file in files], given):
+        update = Update(
+            operation="repair",
+            catalog=catalog,
+            progress=progress,
+            series_names=_series_names(each.manifest for each in states.values()),
+            replace_series=any(file.key[0] == USER_TABLE for file in files),
+        )
+        for trial in _trials(store, state.manifest, update, [file.key for file in files], given):
             with trial_draft(state, catalog) as draft:
                 for table, partition in (file.key for file in files):
                     draft.tables[table].pop(partition, None)
                 for paths in trial:
-                    _try_to_add(find_inputs(paths, store, catalog), draft, update)
+                    _try_to_add(find_inputs(paths, store, update), draft, update)
                     for file in [file for file in files if file.key in draft.written]:
                         if restore(
                             transaction, states, file, [draft.written[file.key].read_bytes()]
@@ -78,6 +86,16 @@ def _rebuild(
                             files.remove(file)
             if not files:
                 break
+
+
+def _series_names(manifests: Iterable[Manifest]) -> SeriesNames:
+    """Know a user's file by its hash, as nothing in it says which series it was stored as."""
+    names = defaultdict[str, set[str]](set)
+    for manifest in manifests:
+        for entry in manifest.tables.get(USER_TABLE, {}).values():
+            for file, sha256 in entry.hashes.items():
+                names[sha256].add(file.rpartition(SERIES_FLAG)[2])
+    return lambda file: sorted(names.get(sha256_of(file), ())) if names and file.is_file() else ()
 
 
 def _try_to_add(inputs: Inputs, draft: Draft, update: Update) -> None:
@@ -92,7 +110,7 @@ def _try_to_add(inputs: Inputs, draft: Draft, update: Update) -> None:
 def _trials(
     store: Location,
     manifest: Manifest,
-    catalog: Catalog,
+    update: Update,
     keys: list[Key],
     given: Sequence[Location],
 ) -> list[list[Sequence[Location]]]:
@@ -100,7 +118,7 @@ def _trials(
     if all(table in DERIVED for table, _ in keys):
         return [[()]]
     downloads = _downloads(store, manifest, keys)
-    found = find_inputs([*downloads, *given], store, catalog)
+    found = find_inputs([*downloads, *given], store, update)
     by_hash = {found.sha256_of(file): file for file in found.used()}
     hashes = (each for table, name in keys for each in manifest.tables[table][name].hashes.values())
     recorded = [by_hash[each] for each in dict.fromkeys(hashes) if each in by_hash]

@@ -110,3 +110,22 @@ def test_the_published_tables_reach_twelve_quarters(shared_data, year):
     published = pl.read_csv(table)["Unemployment rate"][:11]
     assert start + scenario.paths["d_ur"]["US"].cumsum() == pytest.approx(published.to_numpy())
     assert any("newer than the scenario" in note for note in scenario.notes) == (year < 2026)
+
+
+def test_the_published_tables_give_commercial_property_prices_and_interest_rates(shared_data):
+    files = [next((shared_data / "scenarios").glob(f"2026*{x}*")) for x in ("Hist", "Severe")]
+    past, ahead = map(pl.read_csv, files)
+    rows = pl.concat([past.tail(1), ahead.head(8)], how="vertical_relaxed")
+    scenario = read_scenario(files, parse_quarter("2025Q4"), 9, ["dlog_cre", "d_treasury_3m"])
+    prices, rates = rows["Commercial Real Estate Price Index (Level)", "3-month Treasury rate"]
+    assert scenario.as_lists() == {
+        "dlog_cre": {"US": pytest.approx(np.diff(np.log(prices)))},
+        "d_treasury_3m": {"US": pytest.approx(np.diff(rates))},
+    }
+
+
+def test_a_regressor_that_the_tables_lack_is_refused_or_noted(read):
+    with pytest.raises(InputError, match="no values under 'Commercial Real Estate"):
+        read("past", "severe", regressors=["dlog_cre", "d_ur"])
+    notes = read("past", "severe", regressors=["dlog_oil", "d_ur"]).notes
+    assert "no path of oil, which keeps its baseline" in notes[-1]

@@ -95,3 +95,25 @@ def test_a_scenario_says_what_it_read_and_refuses_fractions(read):
 def test_a_scenario_for_one_quarter_ahead_is_refused_as_it_would_change_nothing(read):
     with pytest.raises(InputError, match="horizon of 2 or more"):
         read("quarter,d_ur | 2019Q1,1", horizon=1)
+
+
+def test_both_changes_of_a_series_follow_from_its_levels():
+    origin, names = parse_quarter("2018Q4"), ["d_oil", "dlog_oil"]
+    scenario = read_scenario({"quarter": ["2018Q4", "2019Q1"], "oil": [60, 20]}, origin, 2, names)
+    assert scenario.as_lists() == {
+        "d_oil": {"US": [-40]},
+        "dlog_oil": {"US": pytest.approx([-np.log(3)])},
+    }
+    assert scenario.direction == 0
+    with pytest.raises(InputError, match="no path of dlog_oil. Give the levels"):
+        read_scenario({"quarter": ["2019Q1"], "d_oil": [-40]}, origin, 2, names)
+
+
+def test_an_interest_rate_may_be_low_but_no_fraction():
+    def read(*rates):
+        table = {"quarter": ["2018Q4", "2019Q1"], "treasury_3m": list(rates)}
+        return read_scenario(table, parse_quarter("2018Q4"), 2, ["d_treasury_3m"])
+
+    assert read(0.5, 0.0).as_lists() == {"d_treasury_3m": {"US": [-0.5]}}
+    with pytest.raises(InputError, match="looks like a fraction"):
+        read(0.024, 0.001)

@@ -7,7 +7,7 @@ import pytest
 
 import ffiec_tobit
 from ffiec_tobit.api.backtest import backtest_grid
-from ffiec_tobit.core.settings import BacktestSettings
+from ffiec_tobit.core.settings import BacktestSettings, RunSettings
 from ffiec_tobit.panels.sample import SkippedWindow
 
 STARTS = ["2015Q2", "2015Q3", "2015Q4", "2016Q1"]
@@ -83,7 +83,7 @@ def test_a_window_that_does_not_qualify_is_fitted_only_if_named(small_store, tmp
         return ffiec_tobit.backtest(small_store, tmp_path, dry_run=True, **windows)
 
     windows = BacktestSettings(categories="CON", selection="paper")
-    unnamed = backtest_grid(ffiec_tobit.Store(small_store), windows, print)
+    unnamed = backtest_grid(ffiec_tobit.Store(small_store), windows, RunSettings(), print)
     assert [(type(each), each.start) for each in unnamed.samples] == [
         (SkippedWindow, start) for start in STARTS
     ]

@@ -130,7 +130,7 @@ def regressors_of(**rows):
         name: pl.DataFrame(rows.get(name, []), table_schema(name, load_catalog()), orient="row")
         for name in regressors.INPUTS
     }
-    return regressors.regressors(tables).collect()
+    return regressors.regressors(tables, load_catalog()).collect()
 
 
 def test_a_quarter_does_without_one_month_but_waits_for_its_last():

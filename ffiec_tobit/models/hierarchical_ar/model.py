@@ -1,7 +1,7 @@
 """The settings of the hierarchical autoregression."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class HierarchicalAR:
         >>> HierarchicalAR(order=2, region="stationary").backcast
         True
     """
+
+    usable_regressors: ClassVar[tuple[str, ...]] = ()
 
     order: int = 1
     region: Literal["unrestricted", "stationary", "nonstationary"] = "unrestricted"

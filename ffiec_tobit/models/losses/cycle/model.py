@@ -12,7 +12,7 @@ from ffiec_tobit.core.progress.fit import portion
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle import loan_book
 from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel, fit_aggregate_model
-from ffiec_tobit.models.losses.cycle.economy import StateEconomies
+from ffiec_tobit.models.losses.cycle.economy import DRIVERS, StateEconomies
 from ffiec_tobit.models.losses.cycle.ensemble import DensityModel, Persistence
 from ffiec_tobit.models.losses.cycle.fit import CycleFit
 from ffiec_tobit.models.losses.cycle.predictive import HorizonForecast, SimulatedPaths
@@ -31,6 +31,7 @@ class Cycle:
     """A model of losses through booms and recessions, fitted to every quarter up to the origin."""
 
     reads_history: ClassVar[bool] = True
+    usable_regressors: ClassVar[tuple[str, ...]] = tuple(DRIVERS)
 
     def memory_bytes(self, panel: Panel) -> float:
         """Return roughly the size of the training set and of the simulated paths.

@@ -16,6 +16,7 @@ from ffiec_tobit.reports.html import plotting
 from ffiec_tobit.reports.html.blocks import Block, Figure, Finding, Key, Section, Table, Tabs
 from ffiec_tobit.reports.html.plotting import BLUE, GREY, INK, LAMBDA, ORANGE, PALE_BLUE, SIGMA
 from ffiec_tobit.reports.html.report_data import ReportData
+from ffiec_tobit.sources.regressors import regressor
 
 _FIT = ["model", "category", "start"]
 _MOST_FITS = 8
@@ -24,7 +25,6 @@ _RESPONSE_GROUPS = 50
 _RATIO = f"{LAMBDA}/{SIGMA}"
 _EFFECTS = {"lambda": LAMBDA, "y0": "Initial y*", "log_sigma": f"ln {SIGMA}"}
 _MOMENT_LABELS = {"sd": "Standard deviation", "correlation": "Correlation with initial y*"}
-_REGRESSORS = {"dlog_hpi": "house prices", "dlog_income": "income", "d_ur": "unemployment"}
 
 
 def section(data: ReportData) -> Section:
@@ -182,12 +182,13 @@ def _responses(data: ReportData, responses: pl.DataFrame, effects: pl.DataFrame)
     return figure
 
 
-def _shock_title(data: ReportData, regressor: str, change: float) -> str:
+def _shock_title(data: ReportData, name: str, change: float) -> str:
     move = "A fall" if change < 0 else "A rise"
     if not data.of_banks:
-        return f"{move} of {abs(change):.3g} in {regressor}"
-    size = f"{abs(change):.2f} points" if regressor == "d_ur" else f"{abs(change):.1%}"
-    return f"{move} of {size} in {_REGRESSORS.get(regressor, regressor)}"
+        return f"{move} of {abs(change):.3g} in {name}"
+    series = regressor(name)
+    plain = f"{abs(change):.2f} points" if series.in_points else f"{abs(change):.3g}"
+    return f"{move} of {f'{abs(change):.1%}' if series.in_logs else plain} in {series.noun}"
 
 
 def _groups(data: ReportData, groups: pl.DataFrame) -> Table:
