@@ -105,7 +105,7 @@ def test_both_changes_of_a_series_follow_from_its_levels():
         "dlog_oil": {"US": pytest.approx([-np.log(3)])},
     }
     assert scenario.direction == 0
-    with pytest.raises(InputError, match="no path of dlog_oil. Give the levels"):
+    with pytest.raises(InputError, match=r"no path of dlog_oil\. Give the levels"):
         read_scenario({"quarter": ["2019Q1"], "d_oil": [-40]}, origin, 2, names)
 
 

@@ -106,13 +106,13 @@ def test_a_model_says_which_regressors_and_paths_it_cannot_use(forecast):
 
 
 def test_what_a_series_lacks_is_said(store):
-    with pytest.raises(InputError, match=r"Spread is -0.75\d+ for US in 2015Q1.*Use d_Spread"):
+    with pytest.raises(InputError, match=r"Spread is 0 for US in 2014Q1.*Use d_Spread"):
         ft.build_sample(store, "CON", regressors="dlog_Spread")
     with pytest.raises(InputError, match="no d_texas for the home states of most banks"):
         ft.build_sample(store, "CON", regressors="d_texas")
-    with pytest.warns(UserWarning, match="some lacks .* for TX, whose banks get the mean"):
+    with pytest.warns(UserWarning, match=r"some lacks .* for TX, whose banks get the mean"):
         ft.build_sample(store, "CON", regressors="d_some")
-    with pytest.raises(InputError, match="'homes' is not a regressor.*dlog_homes"):
+    with pytest.raises(InputError, match=r"'homes' is not a regressor.*dlog_homes"):
         ft.build_sample(store, "CON", regressors="homes")
 
 

@@ -142,7 +142,7 @@ def test_repair_knows_the_users_files_by_their_content(write, store, tmp_path):
             file.chmod(0o644)
             file.write_bytes(b"damaged")
     assert not ft.verify(store).ok
-    assert ft.verify(store, repair=True, paths=[tmp_path / "b", tmp_path / "a"]).ok
+    assert ft.verify(store, repair=True, files=[tmp_path / "b", tmp_path / "a"]).ok
     assert ft.Store(store).scan("regressors").collect().equals(before)
 
 
