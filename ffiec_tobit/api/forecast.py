@@ -79,7 +79,7 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
             warnings.append(f"There is no table of banks, which needs net losses of ALL. {error}")
 
     history, models = books.history(first), make_models(run, default_models(asked))
-    advice = advice_by_model(books.filed_quarters(), origin, models)
+    advice: dict[str, str] = {}
     recorded: dict[str, Any] = {"scenario": None}
     future = "stay as they are."
     if any(map(reads_history, models.values())):
@@ -89,6 +89,7 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
             asked.scenario, origin, asked.horizon, asked.regressors, store.catalog
         )
         require_drivers(models, paths.paths)
+        advice = advice_by_model(books.filed_quarters(), origin, models, paths.paths)
         windows = [paths.apply(each) if isinstance(each, Sample) else each for each in windows]
         banks = [each._replace(sample=paths.apply(each.sample)) for each in banks]
         warnings += paths.notes

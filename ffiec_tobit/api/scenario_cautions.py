@@ -10,7 +10,7 @@ from ffiec_tobit.core.wording import listed
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.models.capabilities import ReadsSomeRegressors
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.models.registry import SCENARIO_MODEL
+from ffiec_tobit.models.registry import SCENARIO_MODEL, make_model
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.cautions import USE_CYCLE
@@ -52,7 +52,9 @@ def _ignored(model: Model | None, regressors: Collection[str]) -> list[str]:
     return [name for name in regressors if name not in usable]
 
 
-def advice_by_model(filed: set[int], origin: int, models: Mapping[str, Model]) -> dict[str, str]:
+def advice_by_model(
+    filed: set[int], origin: int, models: Mapping[str, Model], paths: Collection[str]
+) -> dict[str, str]:
     """Return what would help each model if it cannot be relied on, given the quarters filed."""
     # Only quarters up to the origin can help, and only those that the store lacks.
     usable = [quarter for quarter in _RECESSION if quarter <= origin and quarter not in filed]
@@ -60,6 +62,8 @@ def advice_by_model(filed: set[int], origin: int, models: Mapping[str, Model]) -
     if 2 * len(usable) > len(_RECESSION):
         ingest = f"ingest a recession, such as FDIC's financials for {spans(usable)}"
     for_others = f"{ingest}, and {USE_CYCLE}" if ingest else USE_CYCLE
+    if ignored := _ignored(make_model(SCENARIO_MODEL), paths):
+        for_others += f" without {listed(ignored)}"
     if SCENARIO_MODEL in models and not ingest:
         for_others = f"the figures shown are those of {SCENARIO_MODEL}"
     return {

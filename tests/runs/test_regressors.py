@@ -90,7 +90,8 @@ def test_a_scenario_takes_levels_or_changes_in_the_users_own_units(forecast):
             "d_Spread": {"US": pytest.approx([300, 0.01])},
             "dlog_cre": {"US": pytest.approx([math.log(0.9), 0])},
         }
-        assert any("Do not rely" in each and "Spread +300" in each for each in forecast.warnings)
+        [caution] = [each for each in forecast.warnings if "Do not rely" in each]
+        assert "Spread +300" in caution and "cycle without d_Spread and dlog_cre" in caution
 
 
 def test_a_model_says_which_regressors_and_paths_it_cannot_use(forecast):
