@@ -27,7 +27,7 @@ Series = tuple[str, Tables]
 """A file's label, and its rows by table."""
 SeriesNames = Callable[[Location], Sequence[str]]
 """Returns the names of the user's series that a file holds. An agency's file has none."""
-SERIES_FLAG = " --series "
+AS_SERIES = " as the series "
 """In a manifest, this and the series' name follow the name of a user's file."""
 
 
@@ -65,7 +65,7 @@ class Inputs:
         return {
             self.paths[label].name + suffix: self.sha256_of(self.paths[label])
             for label in labels
-            for suffix in [SERIES_FLAG + name for name in self.series_names.get(label, ())] or [""]
+            for suffix in [AS_SERIES + name for name in self.series_names.get(label, ())] or [""]
         }
 
     def used(self) -> list[Location]:

@@ -87,7 +87,9 @@ def _rows(file: SourceFile, catalog: Catalog) -> pl.DataFrame:
         raise
     if table.has("state"):
         states = table.text("state").fill_null("").str.to_lowercase()
-        table = table.filter(~states.is_in(_TERRITORIES))
+        if (is_territory := states.is_in(_TERRITORIES)).all():
+            table.refuse(is_territory, "state", "and no row is of a state or the nation. Add those")
+        table = table.filter(~is_territory)
     else:
         _refuse_unnamed_states(table)
     if table.has("year") and table.text("quarter").str.contains(r"^[Qq]?[1-4](\.0+)?$").all():

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from ffiec_tobit.core.errors import InputError, StorageError
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.sources.catalog import catalog_from
-from ffiec_tobit.sources.recognition import SERIES_FLAG, Inputs, SeriesNames
+from ffiec_tobit.sources.recognition import AS_SERIES, Inputs, SeriesNames
 from ffiec_tobit.sources.registry import PRODUCT_OF_DOWNLOAD, PRODUCTS
 from ffiec_tobit.sources.regressors import USER_TABLE
 from ffiec_tobit.storage.locations import Location
@@ -94,7 +94,7 @@ def _series_names(manifests: Iterable[Manifest]) -> SeriesNames:
     for manifest in manifests:
         for entry in manifest.tables.get(USER_TABLE, {}).values():
             for file, sha256 in entry.hashes.items():
-                names[sha256].add(file.rpartition(SERIES_FLAG)[2])
+                names[sha256].add(file.rpartition(AS_SERIES)[2])
     return lambda file: sorted(names.get(sha256_of(file), ())) if names and file.is_file() else ()
 
 
