@@ -14,6 +14,7 @@ from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, financials, sod, user_series
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.sources.recognition import Inputs, SeriesNames, SkippedFile, sort_inputs
+from ffiec_tobit.sources.regressors import USER_TABLE
 from ffiec_tobit.storage.locations import Location, LocationLike, locate, locate_each
 from ffiec_tobit.store import derivation
 from ffiec_tobit.store.checks import ChecksFailed, PeriodChecks, check_damage
@@ -24,7 +25,7 @@ from ffiec_tobit.store.extracts import add_extracts, is_of_extracts
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.layout import SNAPSHOTS, TABLES
-from ffiec_tobit.store.manifest import Key
+from ffiec_tobit.store.manifest import WHOLE, Key
 from ffiec_tobit.store.reader import Store, is_store
 from ffiec_tobit.store.regressors import derive_regressors
 from ffiec_tobit.store.releases import Release, store_releases
@@ -263,6 +264,11 @@ def _add_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCh
                 by_table[table].append(Release.of(label, rows))
     for table, releases in by_table.items():
         failed += store_releases(draft, table, releases, inputs, replace=replace)
+    if (USER_TABLE, WHOLE) in draft.damaged:
+        given = (name for names in inputs.series_names.values() for name in names)
+        if lost := sorted(set(draft.catalog.user_series).difference(given)):
+            message = f"{draft.stored.damage(USER_TABLE, WHOLE)} Or else {lost[0]} would be lost."
+            failed.append(FailedCheck(USER_TABLE, WHOLE, (), message))
     return failed
 
 

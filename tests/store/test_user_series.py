@@ -65,6 +65,7 @@ def test_a_state_has_its_own_rows_or_else_the_nations_and_no_change_spans_a_gap(
         ("quarter,value | 2013Q1, | 2013Q2,", "no values for two quarters"),
         ("quarter,value | 2013Q1,1 | 2013Q2,high", "not a number"),
         ("state,quarter,value | Txas,2013Q1,1", "'Txas', which is no state"),
+        ("state,quarter,value | PR,2013Q1,1", "no row is of a state"),
         ("region,quarter,value | TX,2013Q1,1 | TX,2013Q2,2", "states under 'region'"),
         ("date,DCOILWTICO | 2013-01-01,1", "no column 'quarter', 'value'.*perhaps state"),
     ],
@@ -142,6 +143,9 @@ def test_repair_knows_the_users_files_by_their_content(write, store, tmp_path):
             file.chmod(0o644)
             file.write_bytes(b"damaged")
     assert not ft.verify(store).ok
+    longer = write(OIL + " | 2013Q4,1 | 2014Q1,2", "longer.csv")
+    with pytest.raises(InputError, match="gas would be lost"):
+        ft.ingest(longer, store, series="oil")
     assert ft.verify(store, repair=True, files=[tmp_path / "b", tmp_path / "a"]).ok
     assert ft.Store(store).scan("regressors").collect().equals(before)
 
