@@ -189,7 +189,8 @@ def _staleness(books: LoanBooks, first: int) -> list[str]:
         name for each in covered for name in each.limiting_sources(first, periods)
     )
     cause = books.shortfall(newest - periods) or f"a later origin lacks {' and '.join(lacking)}"
+    advice = covered[0].remedies(lacking) or "Refresh the store."
     return [
         f"The store has filings for {quarter_label(newest)}, but the forecast is from "
-        f"{quarter_label(first + periods)}: {cause}. Refresh the store."
+        f"{quarter_label(first + periods)}: {cause}. {advice}"
     ]

@@ -116,11 +116,9 @@ def read_scenario(
     names = [PurePath(table.file_name).stem for table in tables if table.label != _FRAME]
     catalog = catalog or load_catalog()
     chosen = [regressor(name, catalog) for name in regressors]
-    headings = USUAL | {
-        each.level: catalog.sources["federal_reserve"].series[each.level]
-        for each in chosen
-        if each.kind == "nation"
-    }
+    national = {each.level for each in chosen if each.kind == "nation"}
+    published_as = catalog.sources["federal_reserve"].series
+    headings = USUAL | {level: text for level, text in published_as.items() if level in national}
     notes: list[str] = []
     fed = fed_path(published, origin, horizon - 1, headings) if published else None
     if fed:

@@ -119,7 +119,7 @@ class Coverage:
             )
         if absent := [source for source, quarters in self.quarters.items() if not quarters]:
             advice = (
-                self._remedies(absent) or "Ingest the agency's file, or run `ffiec-tobit refresh`."
+                self.remedies(absent) or "Ingest the agency's file, or run `ffiec-tobit refresh`."
             )
             raise NotFoundError(
                 f"The store {self.store.path} has no {' and no '.join(absent)}. {advice}"
@@ -132,7 +132,7 @@ class Coverage:
             causes = self.lacks(start, periods, n_targets)
             starts = self.starts(periods, n_targets)
             choice = f", or choose a start in {spans(starts)}" if starts else ""
-            advice = self._remedy(lacking.get(CALL_REPORTS, set())) or self._remedies(lacking)
+            advice = self._remedy(lacking.get(CALL_REPORTS, set())) or self.remedies(lacking)
             raise NotFoundError(
                 f"The store {self.store.path} does not cover the window that starts in "
                 f"{quarter_label(start)}: it lacks {causes}. Ingest them{choice}. {advice}".strip()
@@ -165,7 +165,7 @@ class Coverage:
     def _remedy(self, among: set[int] | None = None) -> str:
         return remedy(self.store, self.category, self._measure, among) if self.category else ""
 
-    def _remedies(self, titles: Container[str]) -> str:
+    def remedies(self, titles: Container[str]) -> str:
         """Return the advice on those of these regressors' sources that no download fills."""
         remedies = (each.remedy for each in self._described if each.title in titles)
         return " ".join(dict.fromkeys(filter(None, remedies)))

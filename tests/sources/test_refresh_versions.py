@@ -58,3 +58,12 @@ def test_a_damaged_download_is_named_and_a_deleted_one_is_not(refresh, store):
     spoil(file_of(store, "call_reports", "2018Q3"))
     table, download = ft.verify(store, repair=True).damaged
     assert table.needs == (call_zip("09302018"),) and download.file.endswith(table.needs[0])
+
+
+def test_a_refresh_keeps_the_users_series(refresh, store, tmp_path):
+    (tmp_path / "oil.csv").write_text("quarter,value\n2018Q1,60\n2018Q2,70\n")
+    ft.ingest(tmp_path / "oil.csv", store, series="oil")
+    refresh(sources="fhfa")
+    rows = ft.Store(store).scan("regressors", ["2018Q2"]).collect()
+    assert rows["d_oil"].to_list() == [10] * 51 and rows["dlog_hpi"].count() == 51
+    assert refresh(sources="fhfa", offline=True).ingested.version is None

@@ -4,6 +4,8 @@ import polars as pl
 import pytest
 
 from ffiec_tobit import InputError, Store, backtest, build_sample, ingest, status
+from ffiec_tobit.core.quarters import parse_quarter
+from ffiec_tobit.store.coverage import Coverage
 from tests.store.small_files import tables_of, write_banks
 
 HISTORY = "history/fdic_financials_1995_2020.parquet"
@@ -193,3 +195,14 @@ def test_a_quote_mark_within_a_cell_of_an_sdi_file_is_text(tmp_path):
     ingest(tmp_path / "sdi.csv", tmp_path / "store")
     assert net_rates(tmp_path / "store") == [None, 2, -2, None, None, 2]
     assert set(Store(tmp_path / "store").scan("banks").collect()["name"]) == {name}
+
+
+def test_a_category_without_call_reports_lacks_the_banks_that_the_extract_lacks(tmp_path):
+    banks = (
+        EXTRACT.head(2).drop("RSSDID").join(pl.DataFrame({"RSSDID": range(1, 301)}), how="cross")
+    )
+    few = banks.filter((pl.col("REPDTE") == "20121231") | (pl.col("RSSDID") <= 5))
+    few.write_csv(tmp_path / "extract.csv")
+    ingest(tmp_path / "extract.csv", tmp_path / "store", force=True)
+    coverage = Coverage(Store(tmp_path / "store"), (), "CI")
+    assert "have 5 " in coverage.shortfall(parse_quarter("2013Q1"))
