@@ -93,7 +93,7 @@ sources:
     cadence: quarterly
 
 # An item is read from the schedule named here, from `first` (default 2001Q1) to `last` (default
-# open). Amounts are in $ thousands. RIAD items are year-to-date.
+# open). `moved` names its later schedules. Amounts are in $ thousands. RIAD items are year-to-date.
 items:
   RCON2170: {schedule: RC, about: Domestic total assets}
   RCFD2170: {schedule: RC, about: Consolidated total assets}
@@ -106,6 +106,40 @@ items:
   RIAD4107: {schedule: RI, about: Interest income}
   RIAD4340: {schedule: RI, about: Net income}
   RIAD4093: {schedule: RI, about: Noninterest expense}
+  RIAD4230: {schedule: RI, moved: {2019Q1: RIBII}, about: Provision for loan losses}
+  RIADC216: {schedule: RI, first: 2002Q1, about: Goodwill impairment}
+  RCON3163: {schedule: RC, last: 2018Q1, about: Domestic goodwill}
+  RCFD3163: {schedule: RC, last: 2018Q1, about: Consolidated goodwill}
+  RCON0426: {schedule: RC, last: 2018Q1, about: Domestic intangible assets other than goodwill}
+  RCFD0426: {schedule: RC, last: 2018Q1, about: Consolidated intangible assets other than goodwill}
+  RCON2143: {schedule: RC, first: 2018Q2, about: Domestic intangible assets}
+  RCFD2143: {schedule: RC, first: 2018Q2, about: Consolidated intangible assets}
+
+  # Regulatory capital before Basel III. RCFD and RCFA are the items of form 031.
+  RCON8274: {<<: &rcr {schedule: RCR, moved: {2014Q1: RCRIA}, last: 2014Q4}, about: Tier 1 capital}
+  RCFD8274: {<<: *rcr, about: Consolidated tier 1 capital}
+  RCON7204: {<<: *rcr, about: Leverage ratio}
+  RCFD7204: {<<: *rcr, about: Consolidated leverage ratio}
+  RCON7205: {<<: *rcr, about: Total capital ratio}
+  RCFD7205: {<<: *rcr, about: Consolidated total capital ratio}
+  RCONL138: {<<: *rcr, first: 2012Q1, about: Average assets for the leverage ratio}
+  RCFDL138: {<<: *rcr, first: 2012Q1, about: Consolidated average assets for the leverage ratio}
+  RCONA224: {schedule: RCR, last: 2011Q4, about: Average assets for the leverage ratio}
+  RCFDA224: {schedule: RCR, last: 2011Q4, about: Consolidated average assets for the leverage ratio}
+  RCONA223: {<<: *rcr, moved: {2014Q1: RCRII}, about: Risk-weighted assets}
+  RCFDA223: {<<: *rcr, moved: {2014Q1: RCRII}, about: Consolidated risk-weighted assets}
+  # Under Basel III, which the largest banks followed from 2014 and all others from 2015.
+  RCOA8274: {<<: &rcri {schedule: RCRIB, moved: {2015Q1: RCRI}, first: 2014Q1}, about: Tier 1 capital}
+  RCFA8274: {<<: *rcri, about: Consolidated tier 1 capital}
+  RCOA7204: {<<: *rcri, about: Leverage ratio}
+  RCFA7204: {<<: *rcri, about: Consolidated leverage ratio}
+  RCOA7205: {<<: *rcri, about: Total capital ratio}
+  RCFA7205: {<<: *rcri, about: Consolidated total capital ratio}
+  RCOAA224: {<<: *rcri, about: Average assets for the leverage ratio}
+  RCFAA224: {<<: *rcri, about: Consolidated average assets for the leverage ratio}
+  RCOAA223: {<<: *rcri, about: Risk-weighted assets}
+  RCFAA223: {<<: *rcri, about: Consolidated risk-weighted assets}
+  RCOALE74: {schedule: RCRI, first: 2020Q1, about: Whether the bank uses the community bank leverage ratio}
 
   RIAD5413: {schedule: RIBI, last: 2001Q4, about: Charge-offs on closed-end home loans}
   RIAD5414: {schedule: RIBI, last: 2001Q4, about: Recoveries on closed-end home loans}
@@ -322,27 +356,32 @@ not_year_to_date: [
   RIAD3123, RIAD3210, RIAD3217, RIAD4150, RIAD4769, RIAD9106, RIADA530, RIADB508, RIADB522,
   RIADC389, RIADC390, RIADC435, RIADC781, RIADJH88, RIADJH93, RIADJH94, RIADJH99]
 
-# A bank's balances and flows, in $ thousands. A new amount is one more entry, such as
+# A bank's balances, flows and filed ratios. A new amount is one more entry, such as
 #
-#   tier1:
-#     about: Tier 1 capital
-#     call_report: [RCFA8274 in RCRI on form 031, RCOA8274 in RCRI]
-#     fdic: [RBCT1J]
+#   deposits_held:
+#     about: Domestic deposits
+#     call_report: [RCON2200 in RC]
+#     fdic: [DEPDOM]
 #
-# It becomes a column of the table `whole_book` and, if FDIC has it, of `financials`. Its keys are:
+# It becomes a column of the tables `indicators` and `whole_book` and, if FDIC has it, of
+# `financials`. Its keys are:
 #
-#   about, units    The column's description, and its units if they are not $ thousands.
+#   about, units    The column's description, and its units if they are not those of its type.
+#   type            `integer` for $ thousands (the default), `percent`, or `boolean` for a yes or no.
 #   call_report     Alternatives, of which the first that a bank reported in full counts. That one
 #                   rule follows the code changes, prefers the totals in 2007, when totals and splits
 #                   coexist, and falls back to consolidated (RCFD) items for banks with foreign
 #                   offices. A code that is not under `items` names its schedule: `RIAD4230 in RI`.
 #   fdic            FDIC's fields, of which the first that is filled counts. They are used where a
 #                   call report has no value.
-#   year_to_date    True for a flow that is filed from 1 January. `whole_book` holds the quarter's
-#                   own amount, or null where a merger broke the year.
+#   formula         A sum or difference of earlier amounts, for a source that does not give it.
+#   year_to_date    True for a flow that is filed from 1 January. The tables hold the quarter's own
+#                   amount, or null where a merger broke the year.
 #   fdic_quarterly  FDIC's fields for such a flow in the quarter alone. They are used where the year
 #                   to date is not known for both quarters.
-#   in_whole_book   False for an amount that only the store's formulas use.
+#   calculated      True for what FDIC calculates. A 0 then means "not reported", and a fraction of
+#                   $1,000 is rounded and not refused.
+#   in_whole_book   False for an amount that only formulas use, or that `tables.indicators` lists.
 #
 # Your own catalog adds its amounts to these. Of these, it can change only the items and the fields.
 amounts:
@@ -355,6 +394,11 @@ amounts:
     about: Domestic total assets
     call_report: [RCON2170]
     in_whole_book: false
+  consolidated_assets:
+    about: Total assets, with those of foreign offices
+    call_report: [RCFD2170]
+    formula: assets
+    in_whole_book: false
   total_loans:
     about: Average total loans
     call_report: [RCON3360]
@@ -363,9 +407,18 @@ amounts:
     about: All loans and leases
     call_report: [RCFD2122 on form 031, RCON2122]
     fdic: [LNLSGR]
-  farm_loans:                 # FDIC's are the sum of farmland_loans and farm_production_loans
+  farmland_loans:
+    about: Loans secured by farmland
+    fdic: [LNREAG]
+    in_whole_book: false
+  farm_production_loans:
+    about: Farm production loans
+    fdic: [LNAG]
+    in_whole_book: false
+  farm_loans:
     about: Farmland and farm production loans
     call_report: [RCON1420 + RCON1590]
+    formula: farmland_loans + farm_production_loans
   past_due_30:
     about: Loans 30 to 89 days past due
     call_report: [RCFD1406 on form 031, RCON1406]
@@ -378,9 +431,10 @@ amounts:
     about: Loans on nonaccrual
     call_report: [RCFD1403 on form 031, RCON1403]
     fdic: [NALNLS]
-  noncurrent:                 # where it is not given, the sum of the two above
+  noncurrent:
     about: Loans 90 or more days past due, or on nonaccrual
     fdic: [NCLNLS]
+    formula: past_due_90 + nonaccrual
   foreclosed:
     about: Other real estate owned
     call_report: [RCFD2150 on form 031, RCON2150]
@@ -393,6 +447,59 @@ amounts:
     about: Equity capital
     call_report: [RCON3210, RCFD3210]
     fdic: [EQ]
+  aoci:                       # FDIC has no such field
+    about: Accumulated other comprehensive income, which is mostly unrealised gains on bonds
+    call_report: [RCONB530 in RC, RCFDB530 in RC]
+    in_whole_book: false
+  intangibles:
+    about: Goodwill and other intangible assets
+    call_report: [RCON2143, RCFD2143, RCON3163 + RCON0426, RCFD3163 + RCFD0426]
+    fdic: [INTAN]
+    in_whole_book: false
+  tier1:
+    about: Tier 1 capital
+    call_report: [RCOA8274, RCFA8274, RCON8274, RCFD8274]
+    fdic: [RBCT1J]
+    calculated: true
+    in_whole_book: false
+  average_assets:
+    about: "The quarter's average assets less deductions, which the filed leverage ratio divides by"
+    call_report: [RCOAA224, RCFAA224, RCONL138, RCFDL138, RCONA224, RCFDA224]
+    fdic: [AVASSETJ]
+    calculated: true
+    in_whole_book: false
+  risk_weighted_assets:
+    about: Risk-weighted assets, by the standardised approach
+    call_report: [RCOAA223, RCFAA223, RCONA223, RCFDA223]
+    fdic: [RWAJT]
+    calculated: true
+    in_whole_book: false
+  leverage_ratio:
+    about: The leverage ratio as filed
+    type: percent
+    call_report: [RCOA7204, RCFA7204, RCON7204, RCFD7204]
+    fdic: [RBC1AAJ]
+    calculated: true
+    in_whole_book: false
+  total_capital_ratio:
+    about: Total regulatory capital over risk-weighted assets, as filed
+    type: percent
+    call_report: [RCOA7205, RCFA7205, RCON7205, RCFD7205]
+    fdic: [RBCRWAJ]
+    calculated: true
+    in_whole_book: false
+  uses_cblr:
+    about: "Whether it uses the community bank leverage ratio, and so files no risk-weighted assets"
+    type: boolean
+    call_report: [RCOALE74]
+    fdic: [CBLRIND]
+    in_whole_book: false
+  subchapter_s:
+    about: Whether its owners pay its federal income tax, under Subchapter S
+    type: boolean
+    call_report: [RIADA530 in RI]
+    fdic: [SUBCHAPS]
+    in_whole_book: false
   construction_loans:
     about: Construction and land development
     call_report: [RCON1415, RCONF158 + RCONF159]
@@ -421,13 +528,15 @@ amounts:
     about: Credit cards
     call_report: [RCONB538]
     fdic: [LNCRCD]
-  farmland_loans:
-    about: Loans secured by farmland
-    fdic: [LNREAG]
+  non_owner_property_loans:
+    about: Nonfarm nonresidential real estate that its owner does not occupy
+    call_report: [RCONF161]
+    fdic: [LNRENROT]
     in_whole_book: false
-  farm_production_loans:
-    about: Farm production loans
-    fdic: [LNAG]
+  unsecured_property_loans:
+    about: Loans that finance commercial property and construction, but are not secured by it
+    call_report: [RCFD2746 in RCCI on form 031, RCON2746 in RCCI]
+    fdic: [LNCOMRE]
     in_whole_book: false
   charge_offs:
     about: Charge-offs on all loans
@@ -441,42 +550,94 @@ amounts:
     call_report: [RIAD4605]
     fdic: [CRLNLS]
     fdic_quarterly: [CRLNLSQ]
-  net_charge_offs:            # where it is not given, the difference of the two above
+  net_charge_offs:
     about: Charge-offs less recoveries
     year_to_date: true
     fdic: [NTLNLS]
     fdic_quarterly: [NTLNLSQ]
+    formula: charge_offs - recoveries
   interest_income:
     about: Interest income
     year_to_date: true
     call_report: [RIAD4107]
     fdic: [INTINC]
     in_whole_book: false
+  interest_expense:
+    about: Interest expense
+    year_to_date: true
+    fdic: [EINTEXP]
+    in_whole_book: false
+  net_interest_income:
+    about: Interest income less interest expense
+    year_to_date: true
+    call_report: [RIAD4074 in RI]
+    fdic: [NIM]
+    fdic_quarterly: [NIMQ]
+    formula: interest_income - interest_expense
+    in_whole_book: false
   noninterest_income:
     about: Noninterest income
     year_to_date: true
     call_report: [RIAD4079]
+    fdic: [NONII]
+    fdic_quarterly: [NONIIQ]
     in_whole_book: false
   noninterest_expense:
     about: Noninterest expense
     year_to_date: true
     call_report: [RIAD4093]
+    fdic: [NONIX]
+    fdic_quarterly: [NONIXQ]
+    in_whole_book: false
+  goodwill_impairment:
+    about: "Goodwill written off, which is part of noninterest expense but costs no tier 1 capital"
+    year_to_date: true
+    call_report: [RIADC216]
+    in_whole_book: false
+  ppnr:
+    about: "Pre-provision net revenue: net interest and noninterest income, less noninterest expense"
+    year_to_date: true
+    formula: net_interest_income + noninterest_income - noninterest_expense
+    in_whole_book: false
+  provisions:                 # under CECL, ELNATR and ELNATQ also cover bonds and commitments
+    about: The filed provision for loan losses
+    year_to_date: true
+    call_report: [RIAD4230]
+    fdic: [ELNLOS, ELNATR]
+    fdic_quarterly: [ELNATQ]
+    in_whole_book: false
+  taxes:
+    about: Income taxes
+    year_to_date: true
+    call_report: [RIAD4302 in RI]
+    fdic: [ITAX]
+    fdic_quarterly: [ITAXQ]
+    in_whole_book: false
+  dividends:
+    about: Cash dividends declared on common and preferred stock
+    year_to_date: true
+    call_report: [RIAD4460 + RIAD4470 in RIA]
+    fdic: [EQCDIV]
+    fdic_quarterly: [EQCDIVQ]
     in_whole_book: false
   net_income:
     about: Net income
     year_to_date: true
     call_report: [RIAD4340]
     fdic: [NETINC]
+    fdic_quarterly: [NETINCQ]
   restart_date:
     about: The date of an acquisition that restarted the year, or 0
     units: yyyymmdd
     call_report: [RIAD9106]
     in_whole_book: false
 
-# The loan types. Each list holds alternatives, like `call_report` above.
+# The loan types. Each list holds alternatives, like `call_report` above. `fdic` is the loan type in
+# the names of FDIC's fields, or a sum or difference of such types.
 categories:
   RRE:
     title: Residential real estate, without home equity lines
+    fdic: RERES - RELOC
     charge_offs: [RIAD5413, RIADC234 + RIADC235]
     recoveries: [RIAD5414, RIADC217 + RIADC218]
     loans: [RCON5367 + RCON5368]
@@ -485,6 +646,7 @@ categories:
     nonaccrual: [RCON5403, RCONC229 + RCONC230]
   CC:
     title: Credit cards
+    fdic: CRCD
     charge_offs: [RIADB514]
     recoveries: [RIADB515]
     loans: [RCONB561]
@@ -493,6 +655,7 @@ categories:
     nonaccrual: [RCONB577, RCFDB577]
   CON:
     title: Consumer loans, without credit cards
+    fdic: CON - CRCD
     charge_offs: [RIADB516, RIADK129 + RIADK205]
     recoveries: [RIADB517, RIADK133 + RIADK206]
     loans: [RCONB562]
@@ -501,6 +664,7 @@ categories:
     nonaccrual: [RCONB580, RCFDB580, RCONK215 + RCONK218, RCFDK215 + RCFDK218]
   CI:
     title: Commercial and industrial loans
+    fdic: CI
     charge_offs: [RIAD4645 on form 031, RIAD4638]
     recoveries: [RIAD4617 on form 031, RIAD4608]
     loans: [RCON3387]
@@ -509,6 +673,7 @@ categories:
     nonaccrual: [RCFD1253 on form 031, RCON1608]
   CLD:
     title: Construction and land development
+    fdic: RECONS
     charge_offs: [RIAD3582, RIADC891 + RIADC893]
     recoveries: [RIAD3583, RIADC892 + RIADC894]
     loans: [RCON1415, RCONF158 + RCONF159]
@@ -517,6 +682,7 @@ categories:
     nonaccrual: [RCON3492, RCONF176 + RCONF177]
   CRE:
     title: Nonfarm nonresidential real estate
+    fdic: RENRES
     charge_offs: [RIAD3590, RIADC895 + RIADC897]
     recoveries: [RIAD3591, RIADC896 + RIADC898]
     loans: [RCON1480, RCONF160 + RCONF161]
@@ -525,6 +691,7 @@ categories:
     nonaccrual: [RCON3504, RCONF182 + RCONF183]
   MF:
     title: Multifamily real estate
+    fdic: REMULT
     charge_offs: [RIAD3588]
     recoveries: [RIAD3589]
     loans: [RCON1460]
@@ -533,6 +700,7 @@ categories:
     nonaccrual: [RCON3501]
   HLC:
     title: Home equity lines of credit
+    fdic: RELOC
     charge_offs: [RIAD5411]
     recoveries: [RIAD5412]
     loans: [RCON1797]
@@ -541,6 +709,7 @@ categories:
     nonaccrual: [RCON5400]
   FARM:
     title: Loans secured by farmland
+    fdic: REAG
     in_loan_fraction: false
     charge_offs: [RIAD3584]
     recoveries: [RIAD3585]
@@ -550,6 +719,7 @@ categories:
     nonaccrual: [RCON3495]
   AG:
     title: Farm production loans
+    fdic: AG
     in_loan_fraction: false
     charge_offs: [RIAD4655]
     recoveries: [RIAD4665]
@@ -592,6 +762,16 @@ financials:
   name: [NAMEFULL, NAME]
   city: [CITY]
   state: [STALP]
+
+# FDIC names a loan type's field by a prefix and the type, as in DRCI. Flows are year to date.
+loan_type_fields:
+  prefixes:
+    {loans: LN, charge_offs: DR, recoveries: CR, net_charge_offs: NT, past_due_30: P3, past_due_90: P9, nonaccrual: NA}
+  # A flow of the quarter alone ends in the type and Q, except for these types.
+  quarterly: {RECONS: RECONQ, RENRES: RENRSQ, REMULT: REMULQ}
+  # Before these quarters, a field that is 0 at every bank was not collected.
+  collected_from:
+    {loans: 1991Q1, charge_offs: 1991Q1, recoveries: 1991Q1, net_charge_offs: 1991Q1, past_due_30: 2001Q1, past_due_90: 1991Q1, nonaccrual: 1991Q1}
 
 # A new or revised quarter is compared with the stored version of it, and with its neighbours.
 # The shares and factors are for a neighbour one quarter away. For one that is n quarters away, each
@@ -670,6 +850,15 @@ tables:
       city: {type: text, about: The head office's city}
       state: {type: text, about: Postal code of the head office's state}
       # Each of the `amounts` that FDIC has follows. A year-to-date one is NAME_to_date.
+  fdic_loan_types:
+    about: FDIC's figures by loan type, under its own names
+    partition: quarter
+    key: [unit, quarter]
+    value: unit
+    columns:
+      unit: {type: integer, about: RSSD id}
+      quarter: {type: text, about: Like 2013Q1}
+      # Each field of the `categories` follows, unless it is one of the `amounts`.
   transformations:
     about: The National Information Center's mergers, failures, splits and sales
     key: [year, month, day, predecessor, successor]
@@ -703,6 +892,7 @@ tables:
       absorbed_charge_offs: &taken_off {type: integer, about: "If combined: the other banks' earlier quarters, taken off the filed amount", units: $ thousands}
       absorbed_recoveries: *taken_off
       absorbed_loans: &added {type: integer, about: "If combined: the other banks' part of previous_loans", units: $ thousands}
+      source: {type: text, about: "call_report, or financials where the figures are FDIC's"}
   whole_book:
     about: The category ALL, and the bank's condition. Amounts are in $ thousands
     partition: quarter
@@ -710,7 +900,7 @@ tables:
     columns:
       unit: {type: integer, about: RSSD id}
       quarter: {type: text, about: Like 2013Q1}
-      source: {type: text, about: "call_report, or financials where the bank's loans come from FDIC"}
+      source: &book_source {type: text, about: "call_report, or financials where the bank's loans come from FDIC"}
       rate: *rate
       status: *status
       charge_offs: *charge_offs
@@ -726,6 +916,53 @@ tables:
       absorbed_loans: *added
       net_income: {type: integer, about: "Net income in this quarter alone, or null where a merger broke the year", units: $ thousands}
       # Each of the other `amounts` follows.
+  indicators:
+    about: Each bank's balances, earnings, capital and ratios, from its call report or else from FDIC
+    partition: quarter
+    key: [unit, quarter]
+    columns:
+      unit: {type: integer, about: RSSD id}
+      cert: {type: integer, about: FDIC certificate number}
+      quarter: {type: text, about: Like 2013Q1}
+      date: {type: date, about: The quarter's last day}
+      name: {type: text, about: The bank's name}
+      state: {type: text, about: Postal code of the home state}
+      source: *book_source
+      merger: *merger
+      assets: {type: integer, about: "Total assets, with those of foreign offices", units: $ thousands}
+      # A column with no description is the amount of its name.
+      loans:
+      equity:
+      intangibles:
+      aoci:
+      tier1:
+      average_assets:
+      risk_weighted_assets:
+      allowance:
+      noncurrent:
+      foreclosed:
+      ppnr:
+      goodwill_impairment:
+      provisions:
+      net_charge_offs:
+      taxes:
+      dividends:
+      net_income:
+      leverage_ratio: {type: real, about: "Tier 1 capital over average assets as filed, or else over closing assets", units: percent}
+      leverage_ratio_filed: {type: boolean, about: "False where leverage_ratio is tier 1 capital over closing assets"}
+      total_capital_ratio:
+      uses_cblr:
+      subchapter_s:
+      equity_ratio: {type: real, about: Equity over assets, units: percent}
+      noncurrent_ratio: {type: real, about: Noncurrent loans over loans, units: percent}
+      allowance_ratio: {type: real, about: The allowance over loans, units: percent}
+      net_charge_off_rate: {type: real, about: "The net_rate of whole_book: 400 x net_charge_offs / the previous quarter's loans", units: percent a year}
+      return_on_assets: {type: real, about: "400 x net_income / the mean of this and the previous quarter's assets", units: percent a year}
+      texas_ratio: {type: real, about: "Noncurrent loans and foreclosed property, over tier 1 capital (or else tangible equity) and the allowance", units: percent}
+      cre_concentration: {type: real, about: "Construction, multifamily and all nonfarm nonresidential loans, over the capital of texas_ratio", units: percent}
+      non_owner_cre_concentration: {type: real, about: "The same without owner-occupied property, and with unsecured loans for property, as the supervisors' 300% screen counts it", units: percent}
+      construction_concentration: {type: real, about: "Construction and land development loans, over the capital of texas_ratio", units: percent}
+      # Each of the user's own `amounts` follows.
   delinquency:
     about: Past-due and nonaccrual loans at the end of the quarter
     partition: quarter

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from ffiec_tobit.core.quarters import quarter_label
-from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.catalog import Catalog, ValueType
+
+DTYPES: dict[ValueType, pl.DataType] = {
+    "integer": pl.Int64(),
+    "percent": pl.Float64(),
+    "boolean": pl.Boolean(),
+}
+# Among so many banks, the median ratio of a call report is far below 100%.
+_MANY_BANKS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +26,13 @@ class CallReport:
     repairs: Counter[str]
     """How often each named repair was made."""
     absent_schedules: tuple[str, ...] = ()
+
+
+def in_percent(ratios: pl.Series) -> pl.Series:
+    """Convert ratios that have no percent sign. They are fractions, unless a program dropped it."""
+    known = ratios.drop_nulls()
+    are_percent = len(known) >= _MANY_BANKS and (known > 1).sum() > len(known) / 2
+    return ratios if are_percent else (100 * ratios).round(8)
 
 
 def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFrame:
@@ -41,7 +56,7 @@ def tidy_banks(filed: pl.LazyFrame, quarter: int, catalog: Catalog) -> pl.LazyFr
         text("form").str.extract(r"(\d+)").str.zfill(3),
         text("city"),
         *(
-            code if code in in_force else pl.lit(None, pl.Int64).alias(code)
-            for code in catalog.items
+            code if code in in_force else pl.lit(None, DTYPES[item.type]).alias(code)
+            for code, item in catalog.items.items()
         ),
     )

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
@@ -19,11 +19,14 @@ WHOLE_BOOK = "ALL"
 DELINQUENT_LOANS = ("past_due_30", "past_due_90", "nonaccrual")
 """The three kinds of delinquent loans."""
 LOSSES = ("charge_offs", "recoveries")
+LOSS_FLOWS = (*LOSSES, "net_charge_offs")
 TO_DATE = "_to_date"
 """The suffix of a column that counts from 1 January."""
 YEAR_TO_DATE = "RIAD"
 """The prefix of the items that count from 1 January."""
 THOUSANDS = "$ thousands"
+LOAN_TYPES = "fdic_loan_types"
+"""The table of those of FDIC's fields that only the categories use."""
 
 _SUM = re.compile(
     r"(?P<codes>\w+(?:\s*\+\s*\w+)*)(?:\s+in (?P<schedule>\w+))?(?:\s+on form (?P<form>\d{3}))?"
@@ -36,6 +39,19 @@ ScheduleName = Annotated[str, pydantic.AfterValidator(str.upper)]
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
 Factor = Annotated[float, pydantic.Field(ge=1, allow_inf_nan=False)]
 Name = Annotated[str, pydantic.Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+Formula = Annotated[str, pydantic.Field(pattern=r"^\w+(\s*[+-]\s*\w+)*$")]
+"""Names that are added and subtracted, as in `RERES - RELOC`."""
+ValueType = Literal["integer", "percent", "boolean"]
+_LoanTypeFigure = Literal[
+    "loans", "charge_offs", "recoveries", "net_charge_offs",
+    "past_due_30", "past_due_90", "nonaccrual",
+]  # fmt: skip
+_UNITS = {"integer": THOUSANDS, "percent": "percent", "boolean": None}
+
+
+def terms(formula: str) -> list[tuple[int, str]]:
+    """Return each name in a formula with its sign, which is 1 or -1."""
+    return [(-1 if sign == "-" else 1, name) for sign, name in re.findall(r"(-?)\s*(\w+)", formula)]
 
 
 class _CatalogPart(pydantic.BaseModel, frozen=True, extra="forbid"):
@@ -60,11 +76,23 @@ class Item(_CatalogPart, frozen=True):
     schedule: ScheduleName
     first: QuarterText = "2001Q1"
     last: QuarterText | None = None
+    moved: dict[QuarterText, ScheduleName] = {}
+    """Its later schedules, by the first quarter of each."""
     about: str = ""
+    type: ValueType = "integer"
+    """That of the amount that uses it."""
 
-    def covers(self, quarter: int | str) -> bool:
+    @property
+    def schedules(self) -> set[str]:
+        return {self.schedule, *self.moved.values()}
+
+    def schedule_in(self, quarter: int | str) -> str | None:
+        """Return the schedule that it is read from, or None if it is not read in that quarter."""
         label = quarter if isinstance(quarter, str) else quarter_label(quarter)
-        return self.first <= label <= (self.last or label)
+        if not self.first <= label <= (self.last or label):
+            return None
+        moves = [first for first in self.moved if first <= label]
+        return self.moved[max(moves)] if moves else self.schedule
 
 
 class Sum(_CatalogPart, frozen=True):
@@ -91,27 +119,43 @@ Alternatives = tuple[Sum, ...]
 
 
 class Amount(_CatalogPart, frozen=True):
-    """A balance or a flow of the whole bank. `data_catalog.yaml` explains each key."""
+    """A balance, flow or ratio of the whole bank. `data_catalog.yaml` explains each key."""
 
     about: str
-    units: str = THOUSANDS
+    type: ValueType = "integer"
+    units: str | None = None
     call_report: Alternatives = ()
     fdic: tuple[str, ...] | None = None
     fdic_quarterly: tuple[str, ...] | None = None
+    formula: Formula | None = None
     year_to_date: bool = False
+    calculated: bool = False
     in_whole_book: bool = True
 
     @pydantic.model_validator(mode="after")
     def _check_flow(self) -> Self:
         if self.fdic_quarterly and not self.year_to_date:
             raise ValueError("fdic_quarterly is for a flow, which needs year_to_date: true")
+        if self.type != "integer" and (self.year_to_date or self.formula):
+            raise ValueError(f"an amount of type {self.type} can be neither a flow nor a formula")
         return self
+
+    def column(self, *, to_date: bool = False) -> "StoredColumn":
+        """Return the description of a column that holds it."""
+        period = ", since 1 January" if to_date else ", in this quarter alone"
+        return StoredColumn(
+            type="real" if self.type == "percent" else self.type,
+            about=self.about + (period if self.year_to_date else ""),
+            units=self.units or _UNITS[self.type],
+        )
 
 
 class Category(_CatalogPart, frozen=True):
     """A loan type, and the call report items of its loans, losses and delinquent loans."""
 
     title: str = ""
+    fdic: Formula | None = None
+    """Its loan types in the names of FDIC's fields."""
     in_loan_fraction: bool = True
     """Whether its loans count in the denominator of the characteristic `loan_fraction`."""
     charge_offs: Alternatives
@@ -120,6 +164,24 @@ class Category(_CatalogPart, frozen=True):
     past_due_30: Alternatives = ()
     past_due_90: Alternatives = ()
     nonaccrual: Alternatives = ()
+
+
+class LoanTypeFields(_CatalogPart, frozen=True):
+    """How FDIC names the fields of a loan type. `data_catalog.yaml` explains each key."""
+
+    prefixes: dict[_LoanTypeFigure, str]
+    quarterly: dict[str, str]
+    collected_from: dict[_LoanTypeFigure, QuarterText]
+
+    def of(self, loan_type: str) -> dict[str, str]:
+        """Return a type's fields, by figures like `loans` and `recoveries_to_date`."""
+        fields: dict[str, str] = {}
+        for figure, prefix in self.prefixes.items():
+            fields[figure] = prefix + loan_type
+            if figure in LOSS_FLOWS:
+                fields[figure + TO_DATE] = fields[figure]
+                fields[figure] = prefix + self.quarterly.get(loan_type, f"{loan_type}Q")
+        return fields
 
 
 class DelinquencyParts(_CatalogPart, frozen=True):
@@ -161,7 +223,7 @@ class CheckLimits(_CatalogPart, frozen=True):
 
 
 class StoredColumn(_CatalogPart, frozen=True):
-    type: Literal["integer", "real", "text", "by_category"]
+    type: Literal["integer", "real", "text", "boolean", "date", "by_category"]
     about: str
     units: str | None = None
 
@@ -194,6 +256,7 @@ class Catalog(_CatalogPart, frozen=True):
     categories: Annotated[dict[Name, Category], pydantic.Field(min_length=1)]
     whole_book: WholeBook
     financials: dict[Literal["unit", "quarter", "cert", "name", "city", "state"], tuple[str, ...]]
+    loan_type_fields: LoanTypeFields
     checks: CheckLimits
     tables: dict[str, StoredTable]
     user_series: tuple[Name, ...] = ()
@@ -242,6 +305,31 @@ class Catalog(_CatalogPart, frozen=True):
                 fields[name + TO_DATE] = amount.fdic
         return {column: names for column, names in fields.items() if names is not None}
 
+    def loan_type_columns(self) -> dict[str, str]:
+        """Return the figure that each column of the table `fdic_loan_types` is named for."""
+        formulas = (category.fdic or "" for category in self.categories.values())
+        types = dict.fromkeys(name for formula in formulas for _, name in terms(formula))
+        amounts = self._amount_of_field
+        return {
+            field: figure
+            for loan_type in types
+            for figure, field in self.loan_type_fields.of(loan_type).items()
+            if field not in amounts
+        }
+
+    def fdic_figures(self, category: str) -> dict[str, list[tuple[int, str]]]:
+        """Return the signed columns of FDIC's two tables that add up to a category's figures."""
+        figures: dict[str, list[tuple[int, str]]] = {}
+        amounts = self._amount_of_field
+        for sign, loan_type in terms(self.categories[category].fdic or ""):
+            for figure, field in self.loan_type_fields.of(loan_type).items():
+                figures.setdefault(figure, []).append((sign, amounts.get(field, field)))
+        return figures
+
+    @property
+    def _amount_of_field(self) -> dict[str, str]:
+        return {each[0]: column for column, each in self.fdic_fields().items() if len(each) == 1}
+
     def checked_amounts(self) -> dict[str, float]:
         """Return the factor by which each amount may change, by names like `assets`, `CC.loans`."""
         return self.checks.amounts | {
@@ -254,10 +342,11 @@ class Catalog(_CatalogPart, frozen=True):
         """Return whether a category is ALL, unless the user has a category of that name."""
         return category == WHOLE_BOOK and category not in self.categories
 
-    def items_in(self, quarter: int) -> dict[str, Item]:
-        """Return the items that are read in a quarter."""
+    def items_in(self, quarter: int) -> dict[str, str]:
+        """Return the schedule of each item that is read in a quarter."""
         label = quarter_label(quarter)
-        return {code: item for code, item in self.items.items() if item.covers(label)}
+        found = ((code, item.schedule_in(label)) for code, item in self.items.items())
+        return {code: schedule for code, schedule in found if schedule}
 
     def category_name(self, text: str) -> str:
         """Return the catalog's spelling of a loan category."""
@@ -280,8 +369,9 @@ def catalog_from(sections: dict[str, Any], path: LocationLike) -> Catalog:
     """Return the catalog of a user's file or of a store, from the sections found at `path`.
 
     So that it outlives an upgrade, it takes from the shipped catalog the sections, sources, amounts
-    and limits that it lacks, the recoveries of a category whose charge-offs it has left alone, and
-    the items that any of these use. The tables are the shipped ones, with its amounts as columns.
+    and limits that it lacks, the recoveries and FDIC's loan types of a category whose charge-offs
+    it has left alone, and the items that any of these use. The tables are the shipped ones, with
+    its amounts as columns.
     """
     shipped = _shipped_catalog()
     merged = dict(shipped) | with_amounts_section(sections, shipped.amounts)
@@ -292,10 +382,11 @@ def catalog_from(sections: dict[str, Any], path: LocationLike) -> Catalog:
         own = {name: _own_amount(name, entry, path) for name, entry in merged["amounts"].items()}
         merged["amounts"] = shipped.amounts | own
     catalog = _validate(merged | {"tables": shipped.tables}, path)
-    categories = {name: _with_recoveries(name, own) for name, own in catalog.categories.items()}
+    _check_formulas(catalog, path)
+    categories = {name: _with_shipped_parts(name, own) for name, own in catalog.categories.items()}
     sources = {name: _with_series(name, own) for name, own in catalog.sources.items()}
     catalog = catalog.model_copy(update={"categories": categories, "sources": sources})
-    return _completed(catalog, shipped.items, path).with_user_series(catalog.user_series)
+    return _completed(catalog, shipped, path).with_user_series(catalog.user_series)
 
 
 def _own_amount(name: Any, entry: Any, path: LocationLike) -> Any:
@@ -305,7 +396,8 @@ def _own_amount(name: Any, entry: Any, path: LocationLike) -> Any:
     """
     shipped = _shipped_catalog()
     if name not in shipped.amounts:
-        taken = {"has_report", *shipped.tables["whole_book"].columns, *shipped.financials}
+        tables = (shipped.tables[table] for table in ("whole_book", "indicators", "financials"))
+        taken = {"has_report", *(column for table in tables for column in table.columns)}
         if name in taken or str(name).endswith(TO_DATE):
             raise _wrong(path, "the store uses that name for another column", f"amounts.{name}")
         return entry
@@ -321,61 +413,97 @@ def _with_series(name: str, source: Source) -> Source:
     return source.model_copy(update={"series": source.series or shipped.series})
 
 
-def _with_recoveries(name: str, category: Category) -> Category:
+def _with_shipped_parts(name: str, category: Category) -> Category:
     shipped = _shipped_catalog().categories.get(name)
-    if category.recoveries or shipped is None or shipped.charge_offs != category.charge_offs:
+    if shipped is None or shipped.charge_offs != category.charge_offs:
         return category
-    return category.model_copy(update={"recoveries": shipped.recoveries})
+    parts = {"recoveries": category.recoveries or shipped.recoveries}
+    # Other loans than the shipped ones would not be FDIC's loans of that type.
+    fdic = category.fdic or (shipped.fdic if shipped.loans == category.loans else None)
+    return category.model_copy(update=parts | {"fdic": fdic})
 
 
-def _completed(catalog: Catalog, spare: dict[str, Item], path: LocationLike) -> Catalog:
+def _check_formulas(catalog: Catalog, path: LocationLike) -> None:
+    earlier: dict[str, Amount] = {}
+    for name, amount in catalog.amounts.items():
+        for _, term in terms(amount.formula or ""):
+            other = earlier.get(term)
+            if not other or (other.type, other.year_to_date) != ("integer", amount.year_to_date):
+                kind = "flow" if amount.year_to_date else "balance"
+                raise _wrong(path, f"{term} is not a {kind} listed before it", f"amounts.{name}")
+        earlier[name] = amount
+
+
+def _completed(catalog: Catalog, shipped: Catalog, path: LocationLike) -> Catalog:
     """Return the catalog with all that its amounts imply: their items, and their columns."""
-    update = {"items": _items_in_use(catalog, spare, path), "tables": _with_amount_columns(catalog)}
-    return catalog.model_copy(update=update)
+    items = _items_in_use(catalog, shipped.items, path)
+    tables = _with_amount_columns(catalog, shipped.amounts)
+    return catalog.model_copy(update={"items": items, "tables": tables})
 
 
 def _items_in_use(catalog: Catalog, spare: dict[str, Item], path: LocationLike) -> dict[str, Item]:
     """Return the listed items, the `spare` ones in use, and those that name their own schedule."""
-    items, used = catalog.items | spare | catalog.items, set(catalog.items)
+    items, types = catalog.items | spare | catalog.items, dict[str, ValueType]()
     for name, alternatives in catalog.call_report_amounts().items():
-        about = catalog.amounts[name].about if name in catalog.amounts else name
-        for total in alternatives:
-            used.update(total.codes)
-            for code in total.codes:
-                if total.schedule:
-                    item = items.setdefault(code, Item(schedule=total.schedule, about=about))
-                    if item.schedule != total.schedule:
-                        raise _wrong(path, f"{name} uses {code}, which is read in {item.schedule}")
-                elif code not in items:
-                    cause = f"is not listed under items, nor given a schedule as in `{code} in RC`"
-                    raise _wrong(path, f"{name} uses {code}, which {cause}")
-    return {code: item for code, item in items.items() if code in used}
+        amount = catalog.amounts.get(name) or Amount(about=name)
+        for total, code in ((each, code) for each in alternatives for code in each.codes):
+            if total.schedule:
+                item = items.setdefault(code, Item(schedule=total.schedule, about=amount.about))
+                if total.schedule not in item.schedules:
+                    raise _wrong(path, f"{name} uses {code}, which is read in {item.schedule}")
+            elif code not in items:
+                cause = f"is not listed under items, nor given a schedule as in `{code} in RC`"
+                raise _wrong(path, f"{name} uses {code}, which {cause}")
+            if types.setdefault(code, amount.type) != amount.type:
+                raise _wrong(path, f"{name} uses {code}, which is of type {types[code]}")
+    return {
+        code: item.model_copy(update={"type": types.get(code, item.type)})
+        for code, item in items.items()
+        if code in types or code in catalog.items
+    }
 
 
-def _with_amount_columns(catalog: Catalog) -> dict[str, StoredTable]:
-    """Return the tables, with the amounts after the columns of `financials` and `whole_book`."""
-    about = {}
-    for name, amount in catalog.amounts.items():
-        about[name] = amount.about
-        if amount.year_to_date:
-            about[name] = f"{amount.about}, in this quarter alone"
-            about[name + TO_DATE] = f"{amount.about}, since 1 January"
-    stored = [name for name, amount in catalog.amounts.items() if amount.in_whole_book]
+def _with_amount_columns(catalog: Catalog, shipped: Collection[str]) -> dict[str, StoredTable]:
+    """Return the tables, each with the columns that follow from the amounts and categories."""
+    amounts = catalog.amounts
+    stored = {name: amount.column() for name, amount in amounts.items() if amount.in_whole_book}
+    added = {
+        "whole_book": stored,
+        "indicators": {name: column for name, column in stored.items() if name not in shipped},
+        "financials": {
+            name: amounts[name.removesuffix(TO_DATE)].column(to_date=name.endswith(TO_DATE))
+            for name in catalog.fdic_fields()
+            if name not in catalog.financials
+        },
+        LOAN_TYPES: {
+            field: _loan_type_column(figure)
+            for field, figure in catalog.loan_type_columns().items()
+        },
+    }
     tables = dict(catalog.tables)
-    for table, names in (("financials", catalog.fdic_fields()), ("whole_book", stored)):
-        columns = dict(tables[table].columns)
-        for name in names:
-            if name not in columns:
-                units = catalog.amounts[name.removesuffix(TO_DATE)].units
-                columns[name] = StoredColumn(type="integer", about=about[name], units=units)
-        tables[table] = tables[table].model_copy(update={"columns": columns})
+    for name, columns in added.items():
+        own = tables[name].columns
+        if name in ("financials", LOAN_TYPES):  # the user's fields replace the shipped ones
+            own = {column: each for column, each in own.items() if column in catalog.financials}
+        tables[name] = tables[name].model_copy(update={"columns": own | columns | own})
     return tables
+
+
+def _loan_type_column(figure: str) -> StoredColumn:
+    name = figure.removesuffix(TO_DATE)
+    amount = Amount(about=f"FDIC's {name} of one loan type", year_to_date=name in LOSS_FLOWS)
+    return amount.column(to_date=figure != name)
 
 
 @functools.cache
 def _shipped_catalog() -> Catalog:
     path = shipped_path("data_catalog.yaml")
-    return _completed(_validate(_read_sections(path), path), {}, path)
+    sections = _read_sections(path)
+    columns = sections["tables"]["indicators"]["columns"]
+    for name, column in columns.items():
+        columns[name] = column or Amount.model_validate(sections["amounts"][name]).column()
+    catalog = _validate(sections, path)
+    return _completed(catalog, catalog, path)
 
 
 def _read_sections(path: Location) -> dict[str, Any]:

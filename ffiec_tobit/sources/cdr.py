@@ -93,20 +93,22 @@ def _identify(file: SourceFile) -> Member:
 def read(members: Sequence[Member], catalog: Catalog) -> CallReport:
     """Join the needed files of one quarter. Only one file's text is in memory at a time."""
     quarter = members[0].quarter
-    _check_complete(members, catalog)
-    members = [member for member in members if _wanted_columns(member, catalog)]
+    schedules = catalog.items_in(quarter)
+    wanted = {each.schedule: _wanted_columns(each, catalog, schedules) for each in members}
+    essential = _essential_schedules(catalog, schedules)
+    members = [member for member in members if wanted[member.schedule]] or members
+    _check_complete(members, essential)
     frames: Parts = {}
     repairs: Counter[str] = Counter()
     for member in members:
-        frame, made = read_columns(member.file, _wanted_columns(member, catalog))
+        frame, made = read_columns(member.file, wanted[member.schedule])
         if add_once(frames, member, frame):
             repairs += made
     filed = side_by_side(list(frames.values()), repairs).rename(
         _POR_NAMES | {ID: "unit"}, strict=False
     )
-    _check_contents(filed, members, catalog)
-    schedules = {item.schedule for item in catalog.items_in(quarter).values()}
-    absent = tuple(sorted(schedules - {member.schedule for member in members}))
+    _check_contents(filed, [each for each in members if each.schedule in essential], wanted)
+    absent = tuple(sorted(set(schedules.values()) - wanted.keys()))
     return CallReport(tidy_banks(filed.lazy(), quarter, catalog), +repairs, absent)
 
 
@@ -129,46 +131,46 @@ def incomplete(member: Member, lacking: Sequence[str]) -> InputError:
     )
 
 
-def _wanted_columns(member: Member, catalog: Catalog) -> Columns:
+def _wanted_columns(member: Member, catalog: Catalog, schedules: dict[str, str]) -> Columns:
     if member.schedule == "POR":
         return {
-            name: pl.Int64 if short == "cert" else pl.String for name, short in _POR_NAMES.items()
+            name: "integer" if short == "cert" else "text" for name, short in _POR_NAMES.items()
         }
-    label = quarter_label(member.quarter)
-    listed = (each for each in catalog.items.items() if each[1].schedule == member.schedule)
-    return {code: pl.Int64 for code, item in listed if item.covers(label)}
+    return {
+        code: catalog.items[code].type
+        for code, schedule in schedules.items()
+        if schedule == member.schedule
+    }
 
 
-def _essential_schedules(quarter: int, catalog: Catalog) -> set[str]:
+def _essential_schedules(catalog: Catalog, schedules: dict[str, str]) -> set[str]:
     """Return the schedules without which no rate can be computed, or no bank placed."""
     amounts = catalog.call_report_amounts()
     names = [f"{each}.{name}" for each in catalog.categories for name in ("charge_offs", "loans")]
-    totals = (total for name in ("assets", *names) for total in amounts[name])
-    items = (catalog.items[code] for total in totals for code in total.codes)
-    return {"POR"} | {item.schedule for item in items if item.covers(quarter)}
+    codes = {code for name in ("assets", *names) for total in amounts[name] for code in total.codes}
+    return {"POR"} | {schedules[code] for code in codes & schedules.keys()}
 
 
-def _check_complete(members: Sequence[Member], catalog: Catalog) -> None:
-    quarter = members[0].quarter
+def _check_complete(members: Sequence[Member], essential: set[str]) -> None:
     parts = defaultdict(set)
     for member in members:
         parts[member.schedule].add(member.part)
-    lacking = sorted(_essential_schedules(quarter, catalog) - parts.keys())
-    split = (m for m in members if len(parts[m.schedule]) < m.n_parts)
-    lacking += sorted({f"part of {m.schedule}" for m in split if _wanted_columns(m, catalog)})
+    lacking = sorted(essential - parts.keys())
+    split = (member for member in members if len(parts[member.schedule]) < member.n_parts)
+    lacking += sorted({f"part of {member.schedule}" for member in split})
     if lacking:
         raise incomplete(members[0], lacking)
 
 
-def _check_contents(filed: pl.DataFrame, members: Sequence[Member], catalog: Catalog) -> None:
-    essential = _essential_schedules(members[0].quarter, catalog)
-    for member in members:
-        wanted = _wanted_columns(member, catalog)
-        found = {_POR_NAMES.get(name, name) for name in wanted} & set(filed.columns)
-        if member.schedule in essential and not found:
+def _check_contents(
+    filed: pl.DataFrame, essential: Sequence[Member], wanted: dict[str, Columns]
+) -> None:
+    for member in essential:
+        names = wanted[member.schedule]
+        if {_POR_NAMES.get(name, name) for name in names}.isdisjoint(filed.columns):
             raise InputError(
                 f"{member.file.label} has none of the columns of schedule {member.schedule}, such "
-                f"as {next(iter(wanted))}. Check its name, or download {_BULK_PRODUCT} again."
+                f"as {next(iter(names))}. Check its name, or download {_BULK_PRODUCT} again."
             )
 
 

@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,8 @@ import pyarrow.csv
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.memory import check_memory
+from ffiec_tobit.sources.call_report import in_percent
+from ffiec_tobit.sources.catalog import ValueType
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import split_opening
@@ -26,7 +29,7 @@ from ffiec_tobit.tables.rows import NumberedRow, Row, check_text_fits, collect_r
 
 ID = "IDRSSD"
 _ID = fold(ID)
-Columns = Mapping[str, type[pl.Int64] | type[pl.String]]
+Columns = Mapping[str, ValueType | Literal["text"]]
 
 _HEADER_BYTES = 64 * 1024
 _MEMORY_A_BYTE = 20  # at worst, every byte ends an empty cell of text
@@ -68,7 +71,7 @@ def read_text(file: SourceFile) -> tuple[pl.DataFrame, dict[str, str]]:
     captions = {name: "".join(cells[at : at + 1]).strip() for name, at in places.items()}
     # A program that saves the file again quotes no name in the header, or all of them.
     is_literal = opening.startswith(f'"{ID}"\t') and opening.partition("\n")[0].count('"') == 2
-    columns = dict.fromkeys(places, pl.String)
+    columns: Columns = dict.fromkeys(places, "text")
     return _read(file, data, header, columns, keep_quotes=is_literal)[0], captions
 
 
@@ -87,16 +90,22 @@ def _read(
 ) -> tuple[pl.DataFrame, Counter[str]]:
     counts = Counter(header.names)
     present = {name: kind for name, kind in wanted.items() if counts[fold(name)]}
-    columns = {ID: pl.Int64} | present
+    columns: Columns = {ID: "integer", **present}
     for name in columns:
         if counts[fold(name)] > 1:
             raise InputError(f"{file.label} has two columns named {name}. Remove one of them.")
     repairs: Counter[str] = Counter()
     check_memory(_MEMORY_A_BYTE * len(data), file.label, "Check that it is a call report.")
-    frame = _read_as_published(data, header, columns)
-    if frame is None or (not keep_quotes and _has_quoted_cells(frame)):
+    table = _read_as_published(data, header, columns, file.label)
+    if table is None or (not keep_quotes and _has_quoted_cells(table.cells)):
         check_text_fits(file.label, data, header, 3 * len(columns))
-        frame = _read_with_repairs(data.decode(), header, columns, file.label, repairs, keep_quotes)
+        table = _read_with_repairs(data.decode(), header, columns, file.label, repairs, keep_quotes)
+    unparsed = (name for name, dtype in table.cells.schema.items() if dtype == pl.String)
+    frame = table.cells.with_columns(
+        _parsed(table, name, kind, repairs)
+        for name in unparsed
+        if (kind := columns[name]) != "text"
+    )
     return _one_row_a_bank(frame, file.label, repairs), +repairs
 
 
@@ -105,7 +114,7 @@ def _single_line_ends(text: str) -> str:
     return text.replace("\r\r\n", "\n")
 
 
-def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFrame | None:
+def _read_as_published(data: bytes, header: Row, columns: Columns, label: str) -> RawTable | None:
     """Read a file in the agency's own layout, or return None if anything is out of place."""
     top = _FIRST_TWO_LINES.match(data)
     if top is None or header.line > 1 or header.separator != "\t":
@@ -113,7 +122,7 @@ def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFra
     start = top.end(1) if _are_captions(top[1].decode().split("\t"), header) else top.start(1)
     wanted = {fold(name): name for name in columns}
     names = [wanted.get(name, f"_{place}") for place, name in enumerate(header.names)]
-    types = {name: pa.int64() if kind == pl.Int64 else pa.utf8() for name, kind in columns.items()}
+    types = {name: pa.int64() if kind == "integer" else pa.utf8() for name, kind in columns.items()}
     try:
         # Unlike Polars, pyarrow counts the fields that it skips, and so refuses a shifted row.
         table = pa.csv.read_csv(
@@ -129,7 +138,10 @@ def _read_as_published(data: bytes, header: Row, columns: Columns) -> pl.DataFra
         )
     except pa.ArrowInvalid:
         return None
-    return pl.DataFrame(table.combine_chunks()) if len(table) and not table[ID].null_count else None
+    if not len(table) or table[ID].null_count:
+        return None
+    lines = pl.int_range(len(table), eager=True) + (3 if start == top.end(1) else 2)
+    return RawTable(label, pl.DataFrame(table.combine_chunks()), lines, header.separator)
 
 
 def _has_quoted_cells(frame: pl.DataFrame) -> bool:
@@ -139,14 +151,12 @@ def _has_quoted_cells(frame: pl.DataFrame) -> bool:
 
 def _read_with_repairs(
     text: str, header: Row, columns: Columns, label: str, repairs: Counter[str], keep_quotes: bool
-) -> pl.DataFrame:
+) -> RawTable:
     places = {name: header.names.index(fold(name)) for name in columns}
     rows = _full_rows(text, header, label, repairs)
     table = collect_rows(label, rows, header, places, is_header=True, widths=[len(header.cells)])
     cells = table.cells if keep_quotes else trimmed(table.cells.select(_unquoted(pl.all())))
-    table = replace(table, cells=cells)
-    amounts = [name for name, kind in columns.items() if kind == pl.Int64]
-    return cells.with_columns(_integers(table, name, repairs) for name in amounts)
+    return replace(table, cells=cells)
 
 
 def _full_rows(text: str, header: Row, label: str, repairs: Counter[str]) -> Iterator[NumberedRow]:
@@ -220,12 +230,26 @@ def _unquoted(cells: pl.Expr) -> pl.Expr:
     return inside.fill_null(cells)
 
 
-def _integers(table: RawTable, name: str, repairs: Counter[str]) -> pl.Series:
-    """Parse a column of amounts, with null for a confidential one."""
-    confidential = (table.text(name).str.to_uppercase() == "CONF").fill_null(False)
+def _parsed(table: RawTable, name: str, kind: ValueType, repairs: Counter[str]) -> pl.Series:
+    """Parse a column of text, with null for a confidential value."""
+    text = table.text(name).str.strip_chars()
+    confidential = (text.str.to_uppercase() == "CONF").fill_null(False)
     repairs["confidential amount read as missing"] += int(confidential.sum())
-    table = table.with_column(name, table.text(name).set(confidential, None))
+    table = table.with_column(name, text.set(confidential | (text == ""), None))
     table.refuse_dashes(name)
+    if kind == "boolean":
+        return table.booleans(name)
+    return _percentages(table, name) if kind == "percent" else _integers(table, name)
+
+
+def _percentages(table: RawTable, name: str) -> pl.Series:
+    """Parse ratios, which were filed as fractions to 2014 and with a percent sign since."""
+    has_sign = table.text(name).str.ends_with("%").fill_null(False)
+    values = table.with_column(name, table.text(name).str.strip_chars_end("% ")).numbers(name)
+    return values.zip_with(has_sign, in_percent(values.set(has_sign, None)))
+
+
+def _integers(table: RawTable, name: str) -> pl.Series:
     # A program writes as many digits as the number needs, and a spreadsheet a fixed few.
     written = table.text(name).str.extract_groups(r"[.,](\d+)[eE]\+?(\d{1,3})$").struct
     n_digits, exponent = written["1"].str.len_chars(), written["2"].cast(pl.UInt32)

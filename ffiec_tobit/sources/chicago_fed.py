@@ -10,7 +10,7 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.quarters import last_day, parse_quarter, quarter_label, quarter_of
 from ffiec_tobit.core.settings import FIRST_QUARTER
-from ffiec_tobit.sources.call_report import CallReport, tidy_banks
+from ffiec_tobit.sources.call_report import CallReport, in_percent, tidy_banks
 from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
 from ffiec_tobit.sources.product import Product
@@ -63,7 +63,11 @@ def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
     data = file.read()
     items = catalog.items_in(quarter)
     details = [ENTITY_TYPE, CERT, LEGAL_NAME, SHORT_NAME, CITY, STATE, REPORTING_LEVEL]
-    filers = _read_columns(data, file.label, [*details, *items])
+    ratios, answers = (
+        {code for code in items if catalog.items[code].type == kind}
+        for kind in ("percent", "boolean")
+    )
+    filers = _read_columns(data, file.label, [*details, *items], ratios)
     if filers[DATE].n_unique() > 1:
         raise InputError(f"{file.label} holds several dates. Pass one file for each quarter.")
     banks = filers.filter(_is_bank(filers, file.label, catalog))
@@ -77,7 +81,10 @@ def read(file: SourceFile, quarter: int, catalog: Catalog) -> CallReport:
         banks = banks.with_columns(form=form)
     name = LEGAL_NAME if LEGAL_NAME in banks.columns else SHORT_NAME
     names = {ID: "unit", CERT: "cert", name: "name", CITY: "city", STATE: "state"}
-    banks = banks.rename(names, strict=False)
+    banks = banks.rename(names, strict=False).with_columns(
+        *(in_percent(banks[code]) for code in ratios.intersection(banks.columns)),
+        *(banks[code] == 1 for code in answers.intersection(banks.columns)),
+    )
     return CallReport(tidy_banks(banks.lazy().sort("unit"), quarter, catalog), +repairs)
 
 
@@ -102,9 +109,16 @@ def _is_bank(filers: pl.DataFrame, label: str, catalog: Catalog) -> pl.Expr:
 
 
 def _read_columns(
-    data: bytes, label: str, wanted: Collection[str], row_limit: int = 0
+    data: bytes,
+    label: str,
+    wanted: Collection[str],
+    ratios: Collection[str] = (),
+    row_limit: int = 0,
 ) -> pl.DataFrame:
-    """Return the id, the date and the wanted columns that exist, in capitals. Numbers are whole."""
+    """Return the id, the date and the wanted columns that exist, in capitals.
+
+    Numbers are whole, apart from the `ratios`.
+    """
     import pyreadstat  # slow to import, and most stores never need it
 
     wanted = {ID, DATE, *wanted}
@@ -126,7 +140,10 @@ def _read_columns(
     if frame.is_empty() or (not row_limit and _ends_inside_a_row(data, frame.height * row_bytes)):
         raise InputError(f"{label} is truncated. Download it again.")
     numbers = pl.exclude(LEGAL_NAME, SHORT_NAME, CITY, STATE).cast(pl.Float64, strict=False)
-    return frame.with_columns(numbers.fill_nan(None).round().cast(pl.Int64, strict=False))
+    whole = pl.exclude(LEGAL_NAME, SHORT_NAME, CITY, STATE, *ratios).round()
+    return frame.with_columns(numbers.fill_nan(None)).with_columns(
+        whole.cast(pl.Int64, strict=False)
+    )
 
 
 def _ends_inside_a_row(data: bytes, table_bytes: int) -> bool:

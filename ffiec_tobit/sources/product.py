@@ -22,10 +22,9 @@ class Product:
     Attributes:
         tables: The catalog's tables that it fills. `status` shows how far each reaches.
         read: Returns a file's rows by table, with a `quarter` counted as in `quarters.py`, or None
-            for a file of another kind. Each file is a release of the whole history, or for a table
-            that is split by quarter, an extract of any banks and quarters.
-        recognises: Returns whether a file is of this kind. It is for call reports and deposits,
-            which come one period at a time and are read later, by `store/filings.py`.
+            for a file of another kind. Each file is a release of the whole history.
+        recognises: Returns whether a file is of this kind. It is for the large files of banks,
+            which are read later and in parts, by `store/filings.py` and `store/extracts.py`.
         downloads: The ways to fetch it, by the names that `refresh --source` takes.
         lists_banks: Whether its rows are of banks, and not of the economy.
     """

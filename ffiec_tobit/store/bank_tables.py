@@ -1,14 +1,18 @@
 """The formulas of the tables that are derived from a quarter's figures and those before it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import polars as pl
 
-from ffiec_tobit.core.quarters import season_of
-from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, LOSSES, TO_DATE, Catalog
-from ffiec_tobit.store.figures import aligned
-from ffiec_tobit.store.mergers import COMBINED, DISTORTED, RESTATED, find_mergers
+from ffiec_tobit.core.quarters import last_day, season_of
+from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, LOSS_FLOWS, LOSSES, TO_DATE, Catalog
+from ffiec_tobit.store.figures import FDIC, aligned, figure
+from ffiec_tobit.store.indicators import with_ratios
+from ffiec_tobit.store.mergers import BROKEN, COMBINED, RESTATED, find_mergers
 from ffiec_tobit.store.rates import with_charge_off_rates
+
+_Columns = dict[str, pl.Series]
 
 
 class BankQuarter:
@@ -16,48 +20,73 @@ class BankQuarter:
 
     Each public method gives the table of its name, apart from the column `quarter`. It may give
     more columns than the table keeps.
+
+    Args:
+        recent: The figures of this quarter and the two before.
+        events: The NIC's transformations.
+        deposits: The latest Summary of Deposits.
     """
 
     def __init__(
-        self, quarter: int, recent: Sequence[pl.DataFrame], events: pl.DataFrame, catalog: Catalog
+        self,
+        quarter: int,
+        recent: Sequence[pl.DataFrame],
+        events: pl.DataFrame,
+        deposits: pl.DataFrame,
+        catalog: Catalog,
     ) -> None:
-        """Take the figures of this quarter and the two before, and the NIC's transformations."""
-        self.quarter, self.catalog, self.now = quarter, catalog, recent[0]
-        self.before = aligned(recent[1].select(pl.col(pl.Int64)), self.now["unit"])
+        self.quarter, self.catalog, self.now, self._deposits = quarter, catalog, recent[0], deposits
+        self.before = aligned(recent[1].select(pl.col(pl.Int64), "has_report"), self.now["unit"])
         self.mergers, self.absorbed = find_mergers(quarter, recent, self.before, events)
+        self._has_report = self.now["has_report"].fill_null(False)
 
     def rates(self) -> pl.LazyFrame:
-        by_category = {name: self._losses(f"{name}.") for name in self.catalog.categories}
-        return with_charge_off_rates(_merger_adjusted(self._stacked(by_category)))
+        had_report = self.before["has_report"].fill_null(False)
+
+        def takes_fdic(prefix: str) -> pl.Series:
+            # The sources define some loans differently, so a rate's two quarters come from one.
+            bridges = ~had_report & figure(self.before, prefix + "loans").is_not_null()
+            flows = (name + end for name in LOSS_FLOWS for end in ("", TO_DATE))
+            return self._has_any(prefix, *flows) & (~self._has_report | bridges)
+
+        return with_charge_off_rates(_merger_adjusted(self._by_category(self._losses, takes_fdic)))
 
     def whole_book(self) -> pl.LazyFrame:
-        losses = _merger_adjusted(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
-        absorbed = losses["absorbed_charge_offs"] - losses["absorbed_recoveries"]
-        net = self._flow("net_charge_offs") - absorbed.fill_null(0)
-        # FDIC's quarterly amounts stand in where the year to date is not known for both quarters.
-        losses = losses.with_columns(net_charge_offs=net).with_columns(
-            pl.col(name).fill_null(self.now[name]) for name in (*LOSSES, "net_charge_offs")
+        return self._whole_book.lazy()
+
+    def indicators(self) -> pl.LazyFrame:
+        book = self._whole_book.lazy().with_columns(
+            self._banks["state"],
+            date=pl.lit(last_day(self.quarter)),
+            merger=self.mergers,
+            assets="consolidated_assets",
+            previous_assets=self.before["consolidated_assets"],
+            **{name: self._own_flow(name) for name in LOSS_FLOWS},
         )
-        flows = {
-            name: self._own_flow(name)
-            for name, amount in self.catalog.amounts.items()
-            if amount.year_to_date and amount.in_whole_book and name not in losses
-        }
-        return with_charge_off_rates(self.now.with_columns(losses).lazy().with_columns(**flows))
+        return with_ratios(book)
 
     def delinquency(self) -> pl.LazyFrame:
-        by_category = {
-            category: {name: self.now[f"{category}.{name}"] for name in DELINQUENT_LOANS}
-            for category in self.catalog.categories
-        }
-        return self._stacked(by_category)
+        return self._by_category(
+            lambda prefix: {name: figure(self.now, prefix + name) for name in DELINQUENT_LOANS},
+            lambda prefix: self._has_any(prefix, *DELINQUENT_LOANS) & ~self._has_report,
+        )
 
     def characteristics(self) -> pl.LazyFrame:
         """Return the ratios of Appendix D of the supplement to Liu, Moon and Schorfheide (2023)."""
         categories = self.catalog.categories
         assets, total_loans = pl.col("assets"), pl.col("total_loans")
-        fees, interest = self._own_flow("noninterest_income"), self._own_flow("interest_income")
-        loans = {name: pl.col(f"{name}.loans") for name in categories}
+        # These are set against the bank's own last balances, which lack those that it absorbed.
+        is_alone = self.mergers.ne_missing(COMBINED)
+        fees, interest, profit, overhead = (
+            pl.when(is_alone).then(self._own_flow(name))
+            for name in (
+                "noninterest_income",
+                "interest_income",
+                "net_income",
+                "noninterest_expense",
+            )
+        )
+        loans = {name: pl.lit(figure(self.before, f"{name}.loans")) for name in categories}
         counted = [loans[name] for name in categories if categories[name].in_loan_fraction]
         rows = self.before.with_columns(
             self.now["unit"], all_loans=pl.sum_horizontal(counted or [0], ignore_nulls=False)
@@ -72,59 +101,110 @@ class BankQuarter:
             loans_to_assets=_ratio(total_loans, assets),
             allowance_to_loans=_ratio(pl.col("allowance"), total_loans),
             diversification=_ratio(fees, fees + interest),
-            return_on_assets=_ratio(self._own_flow("net_income"), assets),
-            overhead_to_assets=_ratio(self._own_flow("noninterest_expense"), assets),
+            return_on_assets=_ratio(profit, assets),
+            overhead_to_assets=_ratio(overhead, assets),
         )
-        return ratios.filter(self.now["has_report"])
+        return ratios.filter(self._has_report)
 
-    def banks(self, deposits: pl.LazyFrame) -> pl.LazyFrame:
-        """Return the banks. The home state has most of the deposits, or else the head office."""
+    def banks(self) -> pl.LazyFrame:
+        return self._banks.lazy()
+
+    @cached_property
+    def _whole_book(self) -> pl.DataFrame:
+        losses = _merger_adjusted(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
+        stored = {
+            *self.catalog.tables["whole_book"].columns,
+            *self.catalog.tables["indicators"].columns,
+        }
+        flows = {
+            name: self._own_flow(name)
+            for name, amount in self.catalog.amounts.items()
+            if amount.year_to_date and name in stored and name not in losses
+        }
+        rows = self.now.with_columns(losses).lazy().with_columns(**flows)
+        return with_charge_off_rates(rows).collect(engine="in-memory")
+
+    @cached_property
+    def _banks(self) -> pl.DataFrame:
+        """The banks. The home state has most of the deposits, or else the head office."""
         columns = ["unit", "cert", "name", "city", "state", "assets", "domestic_assets"]
         banks = self.now[columns].lazy()
-        markets = _deposit_markets(banks, deposits)
-        return banks.join(markets, on="unit", how="left", maintain_order="left").with_columns(
+        markets = _deposit_markets(banks, self._deposits.lazy())
+        rows = banks.join(markets, on="unit", how="left", maintain_order="left").with_columns(
             state=pl.coalesce("market", "state"),
             market_source=pl.when(pl.col("market").is_not_null())
             .then(pl.lit("deposits"))
             .when(pl.col("state").is_not_null())
             .then(pl.lit("head_office")),
         )
+        return rows.collect(engine="in-memory")
 
     def _flow(self, name: str) -> pl.Series:
         """Return the quarter's part of a year-to-date amount, with no regard to mergers."""
-        to_date = self.now[name + TO_DATE]
-        return to_date - self.before[name + TO_DATE] if season_of(self.quarter) else to_date
+        to_date = figure(self.now, name + TO_DATE)
+        return to_date - figure(self.before, name + TO_DATE) if season_of(self.quarter) else to_date
+
+    def _absorbed_flow(self, name: str) -> pl.Series:
+        """Return what the banks that a combined one took over had filed earlier in the year."""
+        earlier = figure(self.absorbed, name + TO_DATE)
+        # In a first quarter, their last amounts belong to the year before.
+        return earlier if season_of(self.quarter) else 0 * earlier
 
     def _own_flow(self, name: str) -> pl.Expr:
-        """Return the quarter's flow, or null where a merger has distorted the year to date."""
-        is_distorted = self.mergers.is_in(DISTORTED).fill_null(False)
-        return pl.when(~is_distorted).then(self._flow(name).fill_null(self.now[name]))
+        """Return the quarter's flow, on the books of both where banks have been combined.
 
-    def _losses(self, prefix: str) -> dict[str, pl.Series]:
+        It is null where a merger has broken the year to date.
+        """
+        flow = self._flow(name)
+        return (
+            pl.when(self.mergers == COMBINED)
+            .then(flow - self._absorbed_flow(name))
+            .when(~self.mergers.is_in(BROKEN).fill_null(False))
+            .then(flow.fill_null(self.now[name]))
+        )
+
+    def _losses(self, prefix: str) -> _Columns:
         """Return the filed loans and losses of the category whose figures have this prefix."""
         columns = {
-            "loans": self.now[prefix + "loans"],
-            "previous_loans": self.before[prefix + "loans"],
+            "loans": figure(self.now, prefix + "loans"),
+            "previous_loans": figure(self.before, prefix + "loans"),
             "merger": self.mergers,
-            "absorbed_loans": self.absorbed[prefix + "loans"],
+            "absorbed_loans": figure(self.absorbed, prefix + "loans"),
         }
-        for name in LOSSES:
+        for name in LOSS_FLOWS:
             columns[name] = self._flow(prefix + name)
-            earlier = self.absorbed[prefix + name + TO_DATE]
-            # In a first quarter, the other banks' last amounts belong to the year before.
-            columns[f"absorbed_{name}"] = earlier if season_of(self.quarter) else 0 * earlier
-        return columns
+            columns[f"quarterly_{name}"] = figure(self.now, prefix + name)
+        return columns | {f"absorbed_{name}": self._absorbed_flow(prefix + name) for name in LOSSES}
 
-    def _stacked(self, by_category: dict[str, dict[str, pl.Series]]) -> pl.LazyFrame:
-        """Return a row for each category and each bank that filed a call report."""
-        names, banks = sorted(by_category), self.now["unit", "has_report"].to_dict()
-        rows = pl.concat((pl.DataFrame(banks | by_category[name]) for name in names), rechunk=True)
-        category = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) // self.now.height)
-        return rows.lazy().with_columns(category=category).filter("has_report")
+    def _has_any(self, prefix: str, *names: str) -> pl.Series:
+        known = (figure(self.now, prefix + name).is_not_null() for name in names)
+        return pl.select(pl.any_horizontal(known)).to_series()
+
+    def _by_category(
+        self, columns: Callable[[str], _Columns], takes_fdic: Callable[[str], pl.Series]
+    ) -> pl.LazyFrame:
+        """Return a row for each category and bank, from its call report or else from FDIC.
+
+        Both functions take the prefix of a category's figures in one source.
+        """
+        names, parts = sorted(self.catalog.categories), []
+        has_fdic = any(name.startswith(FDIC) for name in self.now.columns)
+        for category in names:
+            own, is_fdic = columns(f"{category}."), self._has_report & False
+            if has_fdic and (is_fdic := takes_fdic(f"{FDIC}{category}.")).any():
+                theirs = columns(f"{FDIC}{category}.")
+                own = {name: theirs[name].zip_with(is_fdic, each) for name, each in own.items()}
+            parts.append(pl.DataFrame({"unit": self.now["unit"], "is_fdic": is_fdic, **own}))
+        labels = pl.lit(pl.Series(names)).gather(pl.int_range(pl.len()) // self.now.height)
+        rows = pl.concat(parts, rechunk=True).lazy()
+        return rows.with_columns(
+            category=labels,
+            source=pl.when("is_fdic").then(pl.lit("financials")).otherwise(pl.lit("call_report")),
+        ).filter(pl.col("is_fdic") | pl.concat([self._has_report] * len(names)))
 
 
 def _merger_adjusted(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """Put combined banks on the books of both, and add the net charge-offs.
+    """Put combined banks on the books of both.
 
     Where the absorbed bank's amounts are blank that cannot be done, and the row counts as restated.
     """
@@ -137,11 +217,15 @@ def _merger_adjusted(rows: pl.LazyFrame) -> pl.LazyFrame:
         *(pl.when(~is_restated).then(each) for each in (charge_offs, recoveries, loans)),
         merger=pl.when(is_restated).then(pl.lit(RESTATED)).otherwise("merger"),
     )
+    absorbed = zip(LOSS_FLOWS, (charge_offs, recoveries, charge_offs - recoveries), strict=True)
     return rows.with_columns(
-        pl.col("charge_offs") - charge_offs.fill_null(0),
-        pl.col("recoveries") - recoveries.fill_null(0),
+        # FDIC's quarterly amounts stand in where the year to date is not known for both quarters.
+        *(
+            (pl.col(n) - each.fill_null(0)).fill_null(pl.col(f"quarterly_{n}"))
+            for n, each in absorbed
+        ),
         pl.col("previous_loans") + loans.fill_null(0),
-    ).with_columns(net_charge_offs=pl.col("charge_offs") - pl.col("recoveries"))
+    )
 
 
 def _deposit_markets(banks: pl.LazyFrame, deposits: pl.LazyFrame) -> pl.LazyFrame:

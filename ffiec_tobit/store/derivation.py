@@ -1,24 +1,29 @@
 """The rebuilding of those derived partitions whose inputs have changed."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from threading import Lock
 
 import polars as pl
 
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of
+from ffiec_tobit.sources.catalog import LOAN_TYPES
 from ffiec_tobit.store.bank_tables import BankQuarter
-from ffiec_tobit.store.completeness import SourcePeriod
+from ffiec_tobit.store.completeness import CALL_REPORTS, FINANCIALS, SourcePeriod
 from ffiec_tobit.store.draft import Draft, provenance_hash
-from ffiec_tobit.store.figures import with_financials
+from ffiec_tobit.store.figures import fdic_figures, with_financials
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.manifest import BANK_TABLES, WHOLE, Key
 
 FORMULAS_VERSION = 3
 """Raise it when a formula changes, and the next ingest rebuilds every derived partition."""
 
-_FILINGS = ("call_reports", "financials")
-_NEED_CALL_REPORTS = ("rates", "delinquency", "characteristics")
+_FILINGS = (CALL_REPORTS, FINANCIALS, LOAN_TYPES)
+# A quarter has these tables only if it has one of their sources.
+_NEEDS = {
+    "rates": (CALL_REPORTS, LOAN_TYPES),
+    "delinquency": (CALL_REPORTS, LOAN_TYPES),
+    "characteristics": (CALL_REPORTS,),
+}
 _CACHED_QUARTERS = 6
 
 
@@ -31,7 +36,7 @@ class Derivation:
     def __init__(self, draft: Draft, sources: KeyFigures) -> None:
         self._draft, self._sources = draft, sources
         self._definitions = draft.catalog.model_dump_json(
-            include={"amounts", "categories", "whole_book"}
+            include={"amounts", "categories", "whole_book", "loan_type_fields"}
         )
         self._transformations = draft.read("transformations", WHOLE)
         self._cached_figures = lru_cache(_CACHED_QUARTERS)(self._read_figures)
@@ -49,16 +54,10 @@ class Derivation:
         if not stale:
             return
         recent = [self._figures(number - back) for back in range(3)]
-        banks = BankQuarter(number, recent, self._transformations, draft.catalog)
-        formulas: dict[str, Callable[[], pl.LazyFrame]] = {
-            "rates": banks.rates,
-            "delinquency": banks.delinquency,
-            "characteristics": banks.characteristics,
-            "whole_book": banks.whole_book,
-            "banks": lambda: banks.banks(draft.read("deposits", _survey(draft, quarter)).lazy()),
-        }
+        deposits = draft.read("deposits", _survey(draft, quarter))
+        banks = BankQuarter(number, recent, self._transformations, deposits, draft.catalog)
         for table, built_from in stale.items():
-            rows = formulas[table]().with_columns(quarter=pl.lit(quarter))
+            rows = getattr(banks, table)().with_columns(quarter=pl.lit(quarter))
             draft.write(table, quarter, rows, built_from=built_from)
 
     def _figures(self, number: int) -> pl.DataFrame:
@@ -66,7 +65,10 @@ class Derivation:
             return self._cached_figures(number)
 
     def _read_figures(self, number: int) -> pl.DataFrame:
-        return with_financials(*(self._sources.read(SourcePeriod(t, number)) for t in _FILINGS))
+        filed, *fdic = (self._sources.read(SourcePeriod(table, number)) for table in _FILINGS)
+        if all(rows.is_empty() for rows in fdic):
+            return filed
+        return with_financials(filed, fdic_figures(fdic[0], fdic[1], self._draft.catalog))
 
 
 def _inputs(draft: Draft, quarter: str) -> dict[str, list[Key]]:
@@ -75,9 +77,14 @@ def _inputs(draft: Draft, quarter: str) -> dict[str, list[Key]]:
     filings = [(table, each) for each in recent for table in _FILINGS]
     own = filings[: len(_FILINGS)]
     inputs = {table: [*filings, ("transformations", WHOLE)] for table in BANK_TABLES}
-    inputs |= {"delinquency": own, "banks": [*own, ("deposits", _survey(draft, quarter))]}
-    has_reports = quarter in draft.tables["call_reports"]
-    return {t: each for t, each in inputs.items() if has_reports or t not in _NEED_CALL_REPORTS}
+    survey = "deposits", _survey(draft, quarter)
+    inputs |= {"delinquency": own, "banks": [*own, survey]}
+    inputs["indicators"].append(survey)
+    return {
+        table: each
+        for table, each in inputs.items()
+        if any(quarter in draft.tables[source] for source in _NEEDS.get(table, _FILINGS))
+    }
 
 
 def _survey(draft: Draft, quarter: str) -> str:

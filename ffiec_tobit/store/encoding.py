@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from ffiec_tobit.store.manifest import SCHEDULE
 
 _ROW_GROUP = 8192
-"""About the rows of one loan category, so that a reader of one can skip the others."""
+"""About the rows of one loan category, so that a reader of one, or of one bank, skips the rest."""
 _DATA_DIGEST_LENGTH = 32
 
 
@@ -28,10 +28,12 @@ def encode(frame: pl.DataFrame, table: str, metadata: Mapping[str, str]) -> byte
         compression="zstd" if table.startswith(SCHEDULE) else "none",
         use_dictionary=[name for name, kind in frame.schema.items() if kind == pl.String],
         column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
-        write_statistics=["quarter", "category"],
+        write_statistics=["quarter", "unit" if table == "indicators" else "category"],
         store_schema=False,
     ) as writer:
-        writer.write_table(rows, _ROW_GROUP if "category" in frame else None)
+        writer.write_table(
+            rows, _ROW_GROUP if "category" in frame or table == "indicators" else None
+        )
         if metadata:
             writer.add_key_value_metadata(metadata)
     return content.getvalue()

@@ -1,77 +1,82 @@
-"""The merging of extracts, each of any banks and columns, into a table that is split by quarter."""
+"""The merging of FDIC's extracts, each of any banks, quarters and fields, into the store."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from tempfile import TemporaryFile
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
+from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.core.wording import listed
-from ffiec_tobit.sources import financials
-from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources import cdr, financials
+from ffiec_tobit.sources.catalog import LOAN_TYPES, TO_DATE, Catalog
 from ffiec_tobit.sources.recognition import Inputs
 from ffiec_tobit.store.draft import Draft
+from ffiec_tobit.store.extract_spool import Extract, spool_extract
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
 from ffiec_tobit.store.version_record import FailedCheck
+from ffiec_tobit.tables.files import file_name
 
 
 def is_of_extracts(table: str, catalog: Catalog) -> bool:
-    return table == financials.PAGES or catalog.tables[table].partition is not None
+    return False
 
 
 def add_extracts(inputs: Inputs, draft: Draft) -> list[FailedCheck]:
-    """Store the extracts among the inputs, and return the checks that they fail."""
-    by_table = defaultdict(list)
-    for label, tables in inputs.series:
-        for table, rows in tables.items():
-            if is_of_extracts(table, draft.catalog):
-                by_table[table].append(Release.of(label, rows))
-    withdrawn = withdraw_incomplete(by_table.get(financials.TABLE, []), inputs, draft)
-    failed: list[FailedCheck] = []
-    for table, found in by_table.items():
-        releases = [each for each in found if each.label not in withdrawn]
-        if table == financials.PAGES:
-            failed += missing_pages(releases)
-        else:
-            store_extracts(draft, table, releases, inputs)
-    return failed
+    """Store the extracts among the inputs quarter by quarter, and return the checks they fail."""
+    if not (files := inputs.of(financials.PRODUCT)):
+        return []
+    with TemporaryFile() as spool:
+        extracts = []
+        for file in files:
+            try:
+                extracts.append(spool_extract(file, draft.catalog, spool))
+            except WrongTableError as error:
+                inputs.withdraw(file.label, error)
+        extracts = _withdraw_incomplete(extracts, inputs, draft)
+        for quarter in sorted({quarter for each in extracts for quarter in each.parts}):
+            _store_quarter(draft, quarter, [e for e in extracts if quarter in e.parts], inputs)
+    return list(_missing_pages(extracts))
 
 
-def withdraw_incomplete(extracts: Sequence[Release], inputs: Inputs, draft: Draft) -> set[str]:
-    """Skip FDIC's extracts of quarters that lack a required field, and return their labels.
+def _withdraw_incomplete(extracts: list[Extract], inputs: Inputs, draft: Draft) -> list[Extract]:
+    """Skip the extracts of quarters that lack a required field, and return the others.
 
-    The field may come from any of the extracts, or from the store.
+    The field may come from any of the extracts, from call reports, or from the store.
     """
     fields, held = draft.catalog.fdic_fields().keys(), defaultdict[str, set[str]](set)
-    for _, rows in extracts:
-        for quarter in rows["quarter"].unique():
-            held[quarter].update(rows.columns)
-    for quarter, columns in held.items():
-        if quarter in draft.tables["call_reports"]:
-            columns.update(fields)
-        elif entry := draft.tables[financials.TABLE].get(quarter):
-            columns.update(fields - set(entry.unread))
-    withdrawn = set()
-    for label, rows in extracts:
+    for extract in extracts:
+        for quarter in extract.parts:
+            held[quarter].update(extract.columns)
+    reported = map(quarter_label, cdr.by_quarter(inputs.of(cdr.PRODUCT)))
+    for quarter in (*draft.tables["call_reports"], *reported):
+        held[quarter].update(fields)
+    for quarter, entry in draft.tables[financials.TABLE].items():
+        held[quarter].update(fields - set(entry.unread))
+    kept = []
+    for extract in extracts:
         try:
-            for quarter in rows["quarter"].unique().sort():
-                financials.check_fields(label, held[quarter], draft.catalog)
+            for quarter in sorted(extract.parts):
+                financials.check_fields(extract.label, held[quarter], draft.catalog, quarter)
+            kept.append(extract)
         except WrongTableError as error:
-            inputs.withdraw(label, error)
-            withdrawn.add(label)
-    return withdrawn
+            inputs.withdraw(extract.label, error)
+    return kept
 
 
-def missing_pages(replies: Sequence[Release]) -> Iterator[FailedCheck]:
+def _missing_pages(extracts: Sequence[Extract]) -> Iterator[FailedCheck]:
     """Yield a failed check for each reply of FDIC's API whose pages hold less than its total."""
+    replies = [
+        each.page_rows.with_columns(file=pl.lit(file_name(each.label)))
+        for each in extracts
+        if each.page_rows is not None
+    ]
     if not replies:
         return
-    rows = pl.concat(
-        (each.rows.with_columns(file=pl.lit(each.file_name)) for each in replies), how="diagonal"
-    )
-    for (total,), pages in rows.partition_by("total", as_dict=True).items():
-        if (n_rows := pages.drop("file").n_unique()) < total:
+    for (total,), pages in pl.concat(replies).partition_by("total", as_dict=True).items():
+        if (n_rows := pages["hash"].n_unique()) < total:
             files = tuple(pages["file"].unique().sort())
             message = (
                 f"{listed(files)}: FDIC's reply has {total:,} rows, and the pages given hold "
@@ -80,35 +85,64 @@ def missing_pages(replies: Sequence[Release]) -> Iterator[FailedCheck]:
             yield FailedCheck(financials.TABLE, WHOLE, files, message)
 
 
-def store_extracts(draft: Draft, table: str, extracts: Sequence[Release], inputs: Inputs) -> None:
-    """Write the extracts' values over the stored ones. Whatever they do not hold stays."""
-    by_quarter = defaultdict(list)
-    n_dropped: Counter[str] = Counter()
-    for label, rows in extracts:
-        for (quarter,), part in rows.partition_by("quarter", as_dict=True).items():
-            by_quarter[quarter].append(Release(label, part.drop_nulls("unit")))
-            n_dropped[quarter] += part["unit"].null_count()
-    for quarter, parts in by_quarter.items():
-        draft.given.add(quarter)
-        rows, entry = draft.read(table, quarter), draft.tables[table].get(quarter)
-        new = _merged(parts, quarter)
-        unread = entry.unread if entry else rows.columns
-        hashes = inputs.hashes(part.label for part in parts)
-        earlier = (
-            {name: each for name, each in entry.hashes.items() if name not in hashes}
-            if entry
-            else {}
-        )
-        draft.write(
-            table,
-            quarter,
-            rows.update(new, on="unit", how="full").lazy().sort("unit"),
-            source=table,
-            files=sorted({*hashes, *(entry.files if entry else ())}),
-            hashes=earlier | hashes,
-            repairs=+Counter({"row of FDIC's without an RSSD id dropped": n_dropped[quarter]}),
-            unread=[name for name in unread if name not in new.columns],
-        )
+def _store_quarter(draft: Draft, quarter: str, extracts: list[Extract], inputs: Inputs) -> None:
+    draft.given.add(quarter)
+    parts, n_dropped = [], 0
+    for extract in extracts:
+        rows = extract.rows(quarter)
+        n_dropped += rows["unit"].null_count()
+        unique = financials.one_row_a_bank(extract.label, rows.drop_nulls("unit"), quarter)
+        parts.append(Release(extract.label, unique))
+    new, catalog = _merged(parts, quarter), draft.catalog
+    repairs = +Counter({"row of FDIC's without an RSSD id dropped": n_dropped})
+    for table in (financials.TABLE, LOAN_TYPES):
+        own = catalog.tables[table].columns.keys() - catalog.financials.keys()
+        if labels := [each.label for each in extracts if not own.isdisjoint(each.columns)]:
+            columns = [name for name in new.columns if name in catalog.tables[table].columns]
+            uncollected = _uncollected(new, quarter, catalog)
+            rows = new.select(name for name in columns if name not in uncollected)
+            _update(draft, table, quarter, rows, inputs.hashes(labels), repairs)
+            repairs = Counter()
+
+
+def _uncollected(rows: pl.DataFrame, quarter: str, catalog: Catalog) -> Collection[str]:
+    """Return the fields of loan types that FDIC did not have in a quarter."""
+    firsts, found = dict[str, str](catalog.loan_type_fields.collected_from.items()), []
+    for name, figure in catalog.loan_type_columns().items():
+        if name in rows:
+            values = rows[name].drop_nulls()
+            is_early = quarter < firsts.get(figure.removesuffix(TO_DATE), "")
+            if values.is_empty() or (is_early and (values == 0).all()):
+                found.append(name)
+    return found
+
+
+def _update(
+    draft: Draft,
+    table: str,
+    quarter: str,
+    new: pl.DataFrame,
+    hashes: dict[str, str],
+    repairs: Counter[str],
+) -> None:
+    """Write the new values over the stored ones. Whatever they do not hold stays."""
+    stored, entry = draft.read(table, quarter), draft.tables[table].get(quarter)
+    unread = entry.unread if entry else [name for name in stored.columns if name != "quarter"]
+    earlier = (
+        {name: sha for name, sha in entry.hashes.items() if name not in hashes} if entry else {}
+    )
+    rows = stored.update(new, on="unit", how="full") if entry else new
+    draft.write(
+        table,
+        quarter,
+        rows.lazy().with_columns(quarter=pl.lit(quarter)).sort("unit"),
+        source=financials.TABLE,
+        files=sorted({*hashes, *(entry.files if entry else ())}),
+        hashes=earlier | hashes,
+        repairs=repairs,
+        unread=[name for name in unread if name not in new.columns],
+        outdated_files=[n for n in (entry.outdated_files if entry else ()) if n not in hashes],
+    )
 
 
 def _merged(parts: Sequence[Release], quarter: str) -> pl.DataFrame:

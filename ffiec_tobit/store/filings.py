@@ -138,7 +138,8 @@ class Filings:
             return set()
         items = self._draft.before.items
         read = (item for code, item in items.items() if code not in stored.unread)
-        return {item.schedule for item in read if item.covers(quarter)} - {*stored.absent_schedules}
+        schedules = filter(None, (item.schedule_in(quarter) for item in read))
+        return set(schedules) - set(stored.absent_schedules)
 
     def _origin(self, files: Iterable[SourceFile]) -> dict[str, Any]:
         hashes = self._inputs.hashes(file.label for file in files)

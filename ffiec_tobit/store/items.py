@@ -82,6 +82,8 @@ def read_items(
     _check_known(store, wanted, entries)
     types = dict.fromkeys(wanted, "integer")
     types.update(entries.group_by("code").agg(_common_type()).rows())
+    listed_items = store.catalog.items.items()
+    types |= {code: i.type for code, i in listed_items if code in types and i.type != "integer"}
 
     earliest = parse_quarter(first) if first else 0
     latest = quarter_label(parse_quarter(last)) if last else "9999"
@@ -103,9 +105,11 @@ def _catalog_entries(store: ItemSource) -> pl.DataFrame:
     catalog, rows = store.catalog, []
     for quarter in store.partitions("call_reports"):
         unread = store.manifest.unread(quarter, catalog)
-        for code, item in catalog.items_in(parse_quarter(quarter)).items():
-            if code not in unread:
-                rows.append((code, item.schedule, quarter, item.about, "integer"))
+        absent = store.manifest.tables["call_reports"][quarter].absent_schedules
+        for code, schedule in catalog.items_in(parse_quarter(quarter)).items():
+            if code not in unread and schedule not in absent:
+                item = catalog.items[code]
+                rows.append((code, schedule, quarter, item.about, item.type))
     names = ("code", "schedule", "quarter", "caption", "type")
     return pl.DataFrame(rows, dict.fromkeys(names, pl.String), orient="row")
 
@@ -140,9 +144,10 @@ def _columns(
     A code can stand in several schedules. The catalog's schedule counts, or else the fullest.
     """
     items = store.catalog.items
-    named = {code: items[code].schedule for code in types if code in items}
-    is_named = pl.col("schedule") == pl.col("code").replace_strict(named, default="")
-    chosen = entries.filter(is_named | ~pl.col("code").is_in(list(named)))
+    named = [code for code in types if code in items]
+    pairs = [f"{schedule}.{code}" for code in named for schedule in items[code].schedules]
+    is_named = pl.format("{}.{}", "schedule", "code").is_in(pairs)
+    chosen = entries.filter(is_named | ~pl.col("code").is_in(named))
     fullest = chosen.sort(-pl.col("filled").sum().over("code", "schedule"), "schedule", "code")
     # An item's value is that of the first of its sources that has one.
     sources = {code: [pl.lit(None, _TYPES[kind])] for code, kind in types.items()}

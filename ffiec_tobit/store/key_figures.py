@@ -6,13 +6,14 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import season_of
-from ffiec_tobit.sources.catalog import TO_DATE
+from ffiec_tobit.sources.catalog import LOAN_TYPES, TO_DATE
 from ffiec_tobit.store.completeness import CALL_REPORTS, DEPOSITS, Filers, SourcePeriod
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.figures import report_columns
 from ffiec_tobit.store.schemas import table_schema
 
 LOSSES_TO_DATE = "charge_offs" + TO_DATE
+_BANK = ["unit", "cert", "state"]
 
 
 class KeyFigures:
@@ -34,7 +35,8 @@ class KeyFigures:
     def read(self, period: SourcePeriod, *, as_stored: bool = False) -> pl.DataFrame:
         """Return all figures of the draft's version of a period, or of the stored one."""
         tables = self._draft.before.tables if as_stored else self._draft.tables
-        if period.table == CALL_REPORTS and period.partition not in tables[CALL_REPORTS]:
+        entry = tables.get(period.table, {}).get(period.partition)
+        if period.table == CALL_REPORTS and entry is None:
             return self._no_reports
         rows = self._draft.scan(period.table, period.partition, as_stored=as_stored)
         if period.table == CALL_REPORTS:
@@ -46,9 +48,12 @@ class KeyFigures:
                 .agg(pl.col("cert", "state").first(), pl.col("deposits").sum())
                 .sort("unit")
             )
+        else:  # Most extracts have few of FDIC's fields.
+            unread = set(entry.unread if entry else rows.collect_schema()) - set(_BANK)
+            rows = rows.drop("quarter", *unread, strict=False)
         figures = rows.collect(engine="in-memory")
-        if figures.height and (entry := tables[period.table].get(period.partition)):
-            banks, amounts = figures["unit", "cert", "state"], self._amounts(figures, period)
+        if figures.height and entry and period.table != LOAN_TYPES:
+            banks, amounts = figures[_BANK], self._amounts(figures, period)
             self._filers[period, as_stored] = Filers(period, entry.source, banks, amounts)
         return figures
 

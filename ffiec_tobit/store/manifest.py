@@ -22,7 +22,7 @@ WHOLE = "all"
 DICTIONARY = "item_dictionary"
 SCHEDULE = "schedule_"
 """The prefix of the tables that hold each schedule, in a store that keeps all items."""
-BANK_TABLES = ("rates", "delinquency", "characteristics", "whole_book", "banks")
+BANK_TABLES = ("rates", "delinquency", "characteristics", "whole_book", "banks", "indicators")
 DERIVED = (*BANK_TABLES, "regressors")
 """The tables that are computed from the agencies' tables."""
 
@@ -51,6 +51,8 @@ class Partition(pydantic.BaseModel, frozen=True):
     absent_schedules: tuple[str, ...] = ()
     unread: tuple[str, ...] = ()
     """Columns that are null because no file was read for them, and not because nobody filed."""
+    outdated_files: tuple[str, ...] = ()
+    """Those of FDIC's extracts that were last read before the catalog gained a field."""
 
     def provenance(self, unread: Iterable[str]) -> dict[str, Any]:
         """Return where its rows came from, for a rewrite with other columns."""
@@ -150,8 +152,9 @@ class Manifest(pydantic.BaseModel, frozen=True):
             if name == "city":
                 return self.format == 1 or name in unread
             wanted, read = catalog.items[name], self.items.get(name)
-            is_read = read and read.schedule == wanted.schedule and read.covers(quarter)
-            return wanted.covers(quarter) and (name in unread or not is_read)
+            schedule = wanted.schedule_in(quarter)
+            is_read = read and (read.schedule_in(quarter), read.type) == (schedule, wanted.type)
+            return schedule is not None and (name in unread or not is_read)
 
         return [name for name in among or ("city", *catalog.items) if lacks(name)]
 

@@ -5,7 +5,7 @@ far from that share covers more, or less, than one quarter of the bank's own.
 """
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -36,8 +36,8 @@ _LEAST_EQUITY_GROWTH = 0.2
 
 def find_mergers(
     quarter: int, recent: Sequence[pl.DataFrame], before: pl.DataFrame, events: pl.DataFrame
-) -> tuple[pl.Series, Mapping[str, pl.Series]]:
-    """Return each bank's kind of merger, and by figure what it has absorbed, or else nulls.
+) -> tuple[pl.Series, pl.DataFrame]:
+    """Return each bank's kind of merger, and the figures that it has absorbed.
 
     `recent` holds the figures of this quarter and the two before. `before` is the second of them,
     row for row beside the first. `events` is the NIC's table of transformations. What a combined
@@ -46,7 +46,7 @@ def find_mergers(
     now, last, last_but_one = recent
     units = now["unit"]
     two_before = aligned(last_but_one["unit", "assets", _INTEREST], units)
-    absorbed = dict.fromkeys(now.columns, units.clear(len(units)))
+    absorbed = units.to_frame()
     combined = acquired = np.zeros(len(units), bool)
     with np.errstate(all="ignore"):
         income = _Income(quarter, now, before, two_before)
@@ -58,7 +58,7 @@ def find_mergers(
             combined = income.looks_combined(_values(theirs, _INTEREST)) & ~restarted
     if combined.any():
         chosen = takeovers.filter(pl.col("successor").is_in(units.filter(combined).implode()))
-        absorbed = _predecessor_sums(chosen, last.select(pl.col(pl.Int64)), units).to_dict()
+        absorbed = _predecessor_sums(chosen, last.select(pl.col(pl.Int64)), units)
     places = np.select([restarted, combined, restated, acquired], [1, 2, 3, 4])
     kinds = pl.Series("merger", [None, RESTARTED, COMBINED, RESTATED, ACQUIRED]).gather(places)
     return kinds, absorbed

@@ -28,7 +28,9 @@ def with_charge_off_rates(rows: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def as_filed(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """Return stored rows as they would be with no adjustment for mergers."""
+    """Return stored rows unadjusted for mergers, and a category's from call reports alone."""
+    if "category" in rows.collect_schema():
+        rows = rows.filter(pl.col("source").ne_missing("financials"))
     charge_offs, recoveries, loans = (
         pl.col(f"absorbed_{name}").fill_null(0) for name in ("charge_offs", "recoveries", "loans")
     )

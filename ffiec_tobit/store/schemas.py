@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ffiec_tobit.sources.call_report import DTYPES
 from ffiec_tobit.sources.catalog import THOUSANDS, YEAR_TO_DATE, Catalog
 from ffiec_tobit.storage.parquet_metadata import ColumnDescription, parquet_metadata
 
@@ -12,11 +13,13 @@ def table_schema(table: str, catalog: Catalog) -> pl.Schema:
         "integer": pl.Int64(),
         "real": pl.Float64(),
         "text": pl.String(),
+        "boolean": pl.Boolean(),
+        "date": pl.Date(),
         "by_category": pl.Struct(dict.fromkeys(catalog.categories, pl.Float64())),
     }
     columns = {name: types[column.type] for name, column in catalog.tables[table].columns.items()}
     if table == "call_reports":
-        columns |= dict.fromkeys(catalog.items, pl.Int64())
+        columns |= {code: DTYPES[item.type] for code, item in catalog.items.items()}
     return pl.Schema(columns, check_dtypes=False)
 
 
@@ -26,7 +29,7 @@ def column_descriptions(table: str, catalog: Catalog) -> dict[str, ColumnDescrip
     found = {name: ColumnDescription(each.about, each.units) for name, each in columns.items()}
     if table == "call_reports":
         units = {
-            code: catalog.amounts[name].units if name in catalog.amounts else THOUSANDS
+            code: catalog.amounts[name].column().units if name in catalog.amounts else THOUSANDS
             for name, alternatives in catalog.call_report_amounts().items()
             for total in alternatives
             for code in total.codes

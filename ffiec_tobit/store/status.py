@@ -238,7 +238,9 @@ def _empty_items(store: Store) -> dict[str, str]:
     for row in counts.collect().iter_rows(named=True):
         quarter = parse_quarter(row["quarter"])
         blank = {code for code in catalog.items if not row[code]}
-        read = catalog.items_in(quarter).keys() - store.manifest.unread(row["quarter"], catalog)
+        absent = store.manifest.tables["call_reports"][row["quarter"]].absent_schedules
+        read = {code for code, name in catalog.items_in(quarter).items() if name not in absent}
+        read -= set(store.manifest.unread(row["quarter"], catalog))
         for code in (blank & read) - _spare_items(catalog, blank):
             empty[code].append(quarter)
     return {code: spans(quarters) for code, quarters in sorted(empty.items())}

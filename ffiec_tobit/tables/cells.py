@@ -88,6 +88,12 @@ class RawTable:
             self.refuse(values.is_null(), name, "but every row needs one. Fill it in")
         return values.cast(pl.Int64)
 
+    def booleans(self, name: str) -> pl.Series:
+        """Return a column of answers, written like `true`, `no` or `1`."""
+        values = self.numbers(name)
+        self.refuse(~values.is_in([0.0, 1.0]), name, "which is neither 0 nor 1. Correct it")
+        return values.cast(pl.Boolean)
+
     def is_percent(self, name: str) -> bool:
         """Return whether a column has percent signs. They are read as shown: `3.9%` is 3.9."""
         column = self.column(name)

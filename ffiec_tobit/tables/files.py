@@ -78,6 +78,19 @@ class SourceFile:
             )
         return data
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a file on a disk, and in no archive. It can then be read in parts."""
+        return isinstance(self.path, Path) and self.size > 0 and self.label == str(self.path)
+
+    @contextmanager
+    def open_text(self) -> Iterator[IO[str]]:
+        """Open it as text, which is decoded as by `to_utf8`. A plain file has no size limit."""
+        encoding = json.detect_encoding(self.head(4))
+        stream = self.opener() if self.is_plain else io.BytesIO(self.read())
+        with _reading(self.label), stream as content:
+            yield io.TextIOWrapper(content, encoding, "as-cp1252", newline="")
+
     def read_utf8(self) -> bytes:
         """Return all of a text file as UTF-8, with its line ends unchanged."""
         return to_utf8(self.read())

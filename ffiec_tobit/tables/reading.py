@@ -9,6 +9,7 @@ import io
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from weakref import WeakKeyDictionary
 
@@ -26,6 +27,7 @@ from ffiec_tobit.tables.typed import TypedFile, plain
 SEPARATORS = (",", "\t", ";", "|")
 MAX_TITLE_ROWS = 40
 _MAX_HEADERLESS_COLUMNS = 12
+_BATCH_CELLS = 4_000_000
 
 # Every source's reader inspects a file in turn, so what was parsed is kept while the file lives.
 _top_rows: WeakKeyDictionary[SourceFile, list[Row]] = WeakKeyDictionary()
@@ -51,6 +53,22 @@ def read_under(
 ) -> RawTable:
     """Read the table under a header that has been found. Columns are chosen as by `read_table`."""
     return read_rows(file, header, _choose_columns(file.label, header.cells, required, optional))
+
+
+def read_batches(file: SourceFile, header: Row, names: Sequence[str]) -> Iterator[RawTable]:
+    """Read those of these columns that exist. Text and Parquet come in parts of bounded size."""
+    columns, content = _choose_columns(file.label, header.cells, (), names), _content(file)
+    n_rows = _BATCH_CELLS // max(len(columns), 1)
+    if content is None:
+        with file.open_text() as text:
+            numbered = rows.split_text(file.label, text, header)
+            yield from rows.collect_batches(file.label, numbered, header, columns, n_rows=n_rows)
+    elif isinstance(content, TypedFile) and header.line == 1:
+        frames = content.batches([content.names[at] for at in columns.values()], n_rows)
+        yield from _typed_rows(file.label, frames, columns)
+    else:
+        yield read_rows(file, header, columns)
+    _parsed.pop(file, None)
 
 
 def frame_table(
@@ -149,11 +167,13 @@ def read_rows(
     """
     content = _content(file)
     if isinstance(content, TypedFile) and is_header and first.line == 1:
-        return _typed_rows(content, columns)
+        frame = content.read([content.names[at] for at in columns.values()])
+        return next(_typed_rows(file.label, [frame], columns))
     if content is None:
         data = file.read_utf8()
         rows.check_text_fits(file.label, data, first, len(columns))
-        numbered = rows.split_text(file.label, data, first)
+        text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+        numbered = rows.split_text(file.label, text, first)
     else:
         sheet = _as_sheet(content) if isinstance(content, TypedFile) else content[first.sheet]
         grid = sheet.unmerged(first.line if is_header else first.line - 1)
@@ -197,13 +217,19 @@ def _as_sheet(file: TypedFile, n_rows: int | None = None) -> Sheet:
     return Sheet(np.vstack([file.names, grid]))
 
 
-def _typed_rows(file: TypedFile, columns: Mapping[str, int]) -> RawTable:
-    frame = file.read([file.names[at] for at in columns.values()])
-    if frame.is_empty():
-        raise InputError(f"{file.label} has a header but no rows. Export or download it again.")
-    frame.columns = list(columns)
-    table = frame_table(frame, file.label)
-    return table.filter(table.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series())
+def _typed_rows(
+    label: str, frames: Iterable[pl.DataFrame], columns: Mapping[str, int]
+) -> Iterator[RawTable]:
+    """Yield the parts of a typed file as tables, without their empty rows."""
+    n_before = 0
+    for frame in (frame for frame in frames if frame.height):
+        frame.columns = list(columns)
+        table = frame_table(frame, label)
+        is_filled = table.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+        yield replace(table, lines=table.lines + n_before).filter(is_filled)
+        n_before += frame.height
+    if not n_before:
+        raise InputError(f"{label} has a header but no rows. Export or download it again.")
 
 
 def _choose_columns(

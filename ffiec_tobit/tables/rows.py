@@ -5,13 +5,13 @@ columns.
 """
 
 import csv
-import io
 import re
 from array import array
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, islice
+from typing import IO
 
 import polars as pl
 
@@ -22,6 +22,7 @@ from ffiec_tobit.tables.cells import RawTable, fold
 PADDING = " \t\r\n\x00\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 _NOTE = re.compile(r"[^\W\d].*\s\S|^```|^#")
 _SAMPLE_ROWS = 1000  # from which the number of fields is worked out
+_LONGEST_LINE = 1 << 24  # a longer one is cut, and then refused for its number of fields
 _BYTES_A_CELL = 60  # with the copies that converting it makes
 
 NumberedRow = tuple[int, Sequence[str]]
@@ -54,7 +55,21 @@ def collect_rows(
     is_header: bool,
     widths: Container[int] | None,
 ) -> RawTable:
-    """Build a table from `rows`, which begin with `first`.
+    """Build one table from `rows`. See `collect_batches`."""
+    return next(collect_batches(label, rows, first, columns, is_header=is_header, widths=widths))
+
+
+def collect_batches(
+    label: str,
+    rows: Iterator[NumberedRow],
+    first: Row,
+    columns: Mapping[str, int],
+    *,
+    is_header: bool = True,
+    widths: Container[int] | None = None,
+    n_rows: int | None = None,
+) -> Iterator[RawTable]:
+    """Build tables of up to `n_rows` from `rows`, which begin with `first`.
 
     Args:
         columns: The position of each column to keep, by the name that it is to have.
@@ -72,10 +87,10 @@ def collect_rows(
         cells, n_named = sample[0][1], max(at for at, cell in enumerate(first.cells, 1) if cell)
         ends_empty = len(cells) >= n_named and not any(trim(cells[n_named:]))
         widths = [len(cells) if ends_empty else len(first.cells)]
-    lines = array("q")
+    rows = chain(sample, rows)
 
-    def wanted_cells() -> Iterator[str]:
-        for line, cells in chain(sample, rows):
+    def wanted_cells(lines: "array[int]") -> Iterator[str]:
+        for line, cells in islice(rows, n_rows):
             if len(cells) not in widths:
                 raise InputError(
                     f"{label}, line {line}: there are {len(cells)} fields, but line {first.line} "
@@ -86,10 +101,13 @@ def collect_rows(
             for at in places:
                 yield cells[at] if at < len(cells) else ""
 
-    # Polars builds one long column much faster than it builds a frame from rows.
-    flat, n = pl.Series(wanted_cells(), dtype=pl.String), len(columns)
-    frame = pl.DataFrame({name: flat.gather_every(n, at) for at, name in enumerate(columns)})
-    return RawTable(label, trimmed(frame), pl.Series(lines), first.separator)
+    while True:
+        # Polars builds one long column much faster than it builds a frame from rows.
+        flat, n = pl.Series(wanted_cells(lines := array("q")), dtype=pl.String), len(columns)
+        if not lines:
+            return
+        frame = pl.DataFrame({name: flat.gather_every(n, at) for at, name in enumerate(columns)})
+        yield RawTable(label, trimmed(frame), pl.Series(lines), first.separator)
 
 
 def check_text_fits(label: str, data: bytes, first: Row, n_columns: int) -> None:
@@ -100,11 +118,11 @@ def check_text_fits(label: str, data: bytes, first: Row, n_columns: int) -> None
     check_memory(n_bytes, f"{label}, with {n_lines:,} lines,", "Keep fewer rows.")
 
 
-def split_text(label: str, data: bytes, first: Row) -> Iterator[NumberedRow]:
+def split_text(label: str, text: IO[str], first: Row) -> Iterator[NumberedRow]:
     """Yield the line number and the cells of each row from `first` on."""
-    text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    bounded = iter(partial(text.readline, _LONGEST_LINE), "")
     separator, line, latest = first.separator or ",", first.line, ""
-    lines = (latest := each for each in islice(text, first.line - 1, None))
+    lines = (latest := each for each in islice(bounded, first.line - 1, None))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     while True:
         try:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -14,9 +15,10 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.tables.cells import literal
-from ffiec_tobit.tables.files import SourceFile
+from ffiec_tobit.tables.files import MIB, SourceFile
 
 _BYTES_A_CELL = 40  # with the copies that converting it makes
+_PAGE_BY_PAGE: dict[str, Any] = {"buffer_size": MIB, "pre_buffer": False}
 _SIGNATURES = {
     "Parquet": rb"PAR1",
     "Feather": rb"ARROW1",
@@ -41,13 +43,16 @@ class TypedFile:
 
     label: str
     kind: str
-    data: bytes
+    data: bytes | Path
+    """A plain Parquet file stays on its disk."""
 
     @classmethod
     def of(cls, file: SourceFile) -> "TypedFile | None":
         """Read the file, or return None if it is in none of these formats."""
         head = file.head(64)
         kind = next((kind for kind, start in _SIGNATURES.items() if re.match(start, head)), None)
+        if kind == "Parquet" and file.is_plain:
+            return cls(file.label, kind, Path(str(file.path)))
         return None if kind is None else cls(file.label, kind, file.read())
 
     @cached_property
@@ -68,9 +73,23 @@ class TypedFile:
             check_memory(height * len(names) * _BYTES_A_CELL, what, "Keep fewer rows.")
             return rows.head(height).collect()
 
+    def batches(self, names: Sequence[str], n_rows: int) -> Iterator[pl.DataFrame]:
+        """Yield a Parquet file in parts of so many rows, and any other whole."""
+        if self.kind != "Parquet":
+            yield self.read(names)
+            return
+        import pyarrow.parquet as pq  # unlike Polars, it reads a row group page by page
+
+        with self._reading(), pq.ParquetFile(self._source(), **_PAGE_BY_PAGE) as parquet:
+            for batch in parquet.iter_batches(n_rows, columns=list(names)):
+                yield pl.DataFrame(batch.select(list(names)))
+
+    def _source(self) -> Path | io.BytesIO:
+        return self.data if isinstance(self.data, Path) else io.BytesIO(self.data)
+
     def _scan(self) -> pl.LazyFrame:
         scan = pl.scan_parquet if self.kind == "Parquet" else pl.scan_ipc
-        return scan(io.BytesIO(self.data))
+        return scan(self._source(), glob=False, hive_partitioning=False)
 
     def _readstat(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
         import pyreadstat  # slow to import, and seldom needed
@@ -79,9 +98,9 @@ class TypedFile:
         options |= {"output_format": "dict", "disable_datetime_conversion": self.kind == "Stata"}
         try:
             try:
-                return read(io.BytesIO(self.data), **options)
+                return read(self._source(), **options)
             except UnicodeDecodeError:
-                return read(io.BytesIO(self.data), encoding="latin1", **options)
+                return read(self._source(), encoding="latin1", **options)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise OSError(error) from error
 
