@@ -67,7 +67,6 @@ def _bank_items(year: int) -> Schedules:
     form = pl.when(_FORM_031).then(31).when(small).then(51).otherwise(41)
     assets, loans = pl.col.assets, pl.col.loans
     equity, allowance = assets * (8 + number % 7) // 100, loans * (10 + number % 9) // 1000
-    earning = assets * (season_of(pl.col.quarter) + 1) * (90 + number % 21) // 100
     schedules: Schedules = defaultdict(lambda: {"IDRSSD": pl.col.unit})
     schedules["POR"] |= {
         "FDIC Certificate Number": pl.col.cert,
@@ -83,32 +82,78 @@ def _bank_items(year: int) -> Schedules:
         **_by_form("3210", equity),
     }
     schedules["RCK"] |= {"RCON3360": loans}
+    schedules["RIBII"] |= {"RIAD3123": allowance}
+    _add_income(schedules, year, number)
+    _add_capital(schedules, year, number, equity, allowance)
+    return schedules
+
+
+def _add_income(schedules: Schedules, year: int, number: pl.Expr) -> None:
+    earning = pl.col.assets * (season_of(pl.col.quarter) + 1) * (90 + number % 21) // 100
+    fees, overhead = earning * (1 + number % 4) // 1500, earning // 140
+    profit, is_subchapter_s = earning // 400 - _total("year_to_date"), number % 3 == 0
+    provision = _total("year_to_date") - _total("recovered")
+    taxes = pl.when(is_subchapter_s).then(0).otherwise(profit // 4)
     schedules["RI"] |= {
-        "RIAD4079": earning * (1 + number % 4) // 1500,
-        "RIAD4093": earning // 140,
+        "RIAD4074": profit + taxes + provision + overhead - fees,
+        "RIAD4079": fees,
+        "RIAD4093": overhead,
         "RIAD4107": earning // 100,
-        "RIAD4340": earning // 400 - _total("year_to_date"),
+        "RIAD4302": taxes,
+        "RIAD4340": profit,
         "RIAD9106": pl.lit(0),
+        "RIADA530": is_subchapter_s,
+        "RIADC216": pl.lit(0),
         "TEXTFT29": _text_for(number == 2, "A simulated note\nover two lines", None),
+        **({"RIAD4230": provision} if year < 2019 else {}),
     }
-    # Neither of these may be read: one repeats a code of RC, and one's name begins like RIBI.
+    schedules["RIBII"] |= {"RIAD4230": provision}
+    schedules["RIA"] |= {"RIAD4460": earning * (number % 4) // 2000, "RIAD4470": pl.lit(0)}
+
+
+def _add_capital(
+    schedules: Schedules, year: int, number: pl.Expr, equity: pl.Expr, allowance: pl.Expr
+) -> None:
+    """Add regulatory capital in the year's layout. Only from 2015 do ratios have a percent sign."""
+    assets, none = pl.col.assets, pl.lit(0)
+    aoci, goodwill = assets * (number % 5 - 3) // 400, assets * (number % 3) // 300
+    schedules["RC"] |= _by_form("B530", aoci) | _by_form("2143", goodwill)
+    schedules["RC"] |= _by_form("3163", goodwill) | _by_form("0426", none)
+    schedules["RCCI"] |= _by_form("2746", none)
+    tier1, average = equity - aoci - goodwill, assets * 99 // 100 - goodwill
+    uses_cblr = (number % 3 == 1) & ~_FORM_031 & (year >= 2020)
+    weighted = pl.when(~uses_cblr).then(pl.col.loans + assets // 10)
+    ratios = {"7204": tier1 / average, "7205": (tier1 + allowance) / weighted}
+    average_item = "L138" if 2012 <= year <= 2014 else "A224"
+    items = {"8274": tier1, average_item: average, "A223": weighted}
+    for item, ratio in ratios.items():
+        items[item] = ratio.round(4) if year < 2015 else pl.format("{}%", (100 * ratio).round(4))
+    for item, value in items.items():
+        if year >= 2015:
+            schedules["RCRI"] |= _by_form(item, value, "RCFA", "RCOA")
+        else:
+            later = "RCRII" if item == "A223" else "RCRIA"
+            schedules["RCR" if year < 2014 else later] |= _by_form(item, value)
+    if year >= 2020:
+        schedules["RCRI"] |= {"RCOALE74": uses_cblr.cast(pl.Int64)}
+    # These may not be read: one repeats a code of RC, and the others stand in no later schedule.
     schedules["RCR"] |= {
         "RCON2170": assets // 2,
-        "RCON7204": pl.lit("24.5178%"),
         "RCONK663": _text_for(number % 2 == 0, "CONF", "true"),
+        **({"RCON7204": pl.lit("24.5178%")} if year >= 2014 else {}),
     }
-    schedules["RIBII"] |= {"RIAD3123": allowance}
-    return schedules
 
 
 def _total(name: str) -> pl.Expr:
     return pl.sum_horizontal(pl.col(rf"^.*\.{name}$"))
 
 
-def _by_form(item: str, amount: pl.Expr) -> dict[str, pl.Expr]:
+def _by_form(
+    item: str, amount: pl.Expr, form_031: str = "RCFD", others: str = "RCON"
+) -> dict[str, pl.Expr]:
     return {
-        f"RCFD{item}": pl.when(_FORM_031).then(amount),
-        f"RCON{item}": pl.when(~_FORM_031).then(amount),
+        form_031 + item: pl.when(_FORM_031).then(amount),
+        others + item: pl.when(~_FORM_031).then(amount),
     }
 
 

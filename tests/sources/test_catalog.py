@@ -1,13 +1,16 @@
 import csv
+import lzma
+import re
 
 import pytest
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.shipped import shipped_path
+from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, load_catalog
 
 SHIPPED = shipped_path("data_catalog.yaml").read_text()
-NOT_FILED = ("noncurrent", "net_charge_offs", "farmland_loans", "farm_production_loans")
+FIRST_YEARS = {"goodwill_impairment": 2002, "non_owner_property_loans": 2007, "uses_cblr": 2020}
 
 
 def test_items_agree_with_the_published_list_of_schedules(shared_data):
@@ -16,9 +19,25 @@ def test_items_agree_with_the_published_list_of_schedules(shared_data):
             (row["item"], row["schedule"]): row["quarters"] for row in csv.DictReader(stream)
         }
     for code, item in load_catalog().items.items():
-        first, last = published[code, item.schedule.lower()].split("-")
+        spans = [published[code, schedule.lower()].split("-") for schedule in item.schedules]
+        assert item.first == min(first for first, _ in spans), code
         # The parts of delinquent loans are read only until their totals begin.
-        assert item.first == first and (item.last or "2025Q3") in (last, "2016Q4"), code
+        assert (item.last or "2025Q3") in (max(last for _, last in spans), "2016Q4"), code
+        for quarter in map(quarter_label, range(4 * 2001, 4 * 2025 + 3)):
+            if schedule := item.schedule_in(quarter):
+                first, last = published[code, schedule.lower()].split("-")
+                assert first <= quarter <= last, (code, quarter)
+
+
+def test_fdic_has_every_field_that_refresh_asks_for(shared_data):
+    packed = (shared_data / "other" / "fdic_financials_properties.yaml.xz").read_bytes()
+    published = set(re.findall(r"(?m)^ {6}(\w+):$", lzma.decompress(packed).decode()))
+    catalog = load_catalog()
+    amounts = {
+        name: f for name, f in catalog.fdic_fields().items() if name not in catalog.financials
+    }
+    asked = {*catalog.loan_type_columns(), *(f for fields in amounts.values() for f in fields)}
+    assert len(asked) > 140 and asked - published == set()
 
 
 def test_every_amount_has_items_in_every_quarter_from_2001():
@@ -28,9 +47,10 @@ def test_every_amount_has_items_in_every_quarter_from_2001():
         for name, amount in catalog.call_report_amounts().items():
             owner, _, kind = name.rpartition(".")
             unused = "" if quarter < 4 * 2017 else "late_loans_by_parts"
-            if (owner == unused and kind in DELINQUENT_LOANS) or name in NOT_FILED:
+            if owner == unused and kind in DELINQUENT_LOANS:
                 continue
-            assert any(set(total.codes) <= in_force for total in amount), (name, quarter)
+            is_filed = any(set(total.codes) <= in_force for total in amount)
+            assert is_filed == (bool(amount) and quarter >= 4 * FIRST_YEARS.get(name, 0)), name
 
 
 @pytest.mark.parametrize(
@@ -47,12 +67,15 @@ def test_every_amount_has_items_in_every_quarter_from_2001():
         ("amounts: {rate: {about: X}}", "amounts.rate: the store uses that name"),
         ("amounts: {equity: {fdci: [EQ]}}", "amounts.equity.fdci"),
         ("amounts: [tier1]", "amounts: Input should be"),
+        ("amounts: {x: {about: X, formula: equity - y}}", "y is not a balance listed before it"),
+        ("amounts: {x: {about: X, formula: ppnr}}", "ppnr is not a balance"),
+        ("amounts: {x: {about: X, call_report: [RCOA7204]}}", "which is of type percent"),
         ("bank: {asets: [RCON2170]}", "bank: Extra inputs"),
-        ("financials: {tier1: [RBCT1J]}", "financials.tier1"),
+        ("financials: {tier2: [RBCT2]}", "financials.tier2"),
         ("items: [", "not valid YAML"),
         ("just words", "not a catalog"),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_a_wrong_catalog_is_refused_with_the_place(tmp_path, text, cause):
     (tmp_path / "mine.yaml").write_text(text)

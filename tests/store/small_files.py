@@ -31,8 +31,8 @@ def schedule_texts(quarter, banks):
         name = bank.get("name", f"BANK {unit}")
         lines["POR"].append([unit, 100 + unit, name, *place, bank.get("form", "041")])
     items = load_catalog().items_in(parse_quarter(quarter))
-    for schedule in {item.schedule for item in items.values()}:
-        codes = [code for code, item in items.items() if item.schedule == schedule]
+    for schedule in set(items.values()):
+        codes = [code for code, name in items.items() if name == schedule]
         codes = ["RCON0000", *codes, "TEXT0000"]
         lines[schedule] = [['"IDRSSD"', *codes, ""], ["", *(["CAPTION"] * len(codes)), ""]]
         for unit, bank in banks.items():

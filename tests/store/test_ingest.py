@@ -59,7 +59,7 @@ def test_every_table_is_as_the_catalog_describes_it(simulated):
         frame = pl.read_parquet(store.path / "tables" / name)
         assert frame.columns[: len(table.columns)] == list(table.columns)
         assert not frame.select(table.key).is_duplicated().any()
-        always = (c for c in table.columns if not c.startswith(("merger", "absorbed")))
+        always = (c for c in table.columns if not c.startswith(("merger", "absorbed", "uses_cblr")))
         assert all(frame[column].null_count() < frame.height for column in always), name
 
 
