@@ -9,6 +9,5 @@ from ffiec_tobit.core.arrays import Floats
 
 def chance_over_allowance(banks: Financials, losses: LossPaths) -> Floats:
     """Return (N,) chances that the losses of the whole horizon exceed today's allowance."""
-    allowance = banks.allowance[:, -1]
-    chance = np.mean(sum(losses.by_bank) > allowance, axis=0)
-    return np.where(np.isnan(allowance), np.nan, chance)
+    chance = np.mean(sum(losses.by_bank) > banks.allowance, axis=0)
+    return np.where(np.isnan(banks.allowance), np.nan, chance)

@@ -14,12 +14,11 @@ class Financials:
     """The amounts of N banks, in dollars.
 
     Attributes:
-        assets, loans, equity: (N,) at the origin.
+        assets, loans, equity, allowance: (N,) at the origin.
         noncurrent: (N,) loans that are 90 days past due or on nonaccrual.
         foreclosed: (N,) foreclosed real estate.
         construction_loans, commercial_property_loans: (N,) the latter are nonfarm nonresidential.
-        allowance: (N, 5) the allowance for loan losses, from a year before the origin up to it.
-        net_income, net_charge_offs: (N, 4) in each quarter of the last year.
+        net_income, provisions, net_charge_offs: (N, 4) in each quarter of the last year.
         merged: (N, 4) whether the bank took another over in that quarter.
     """
 
@@ -32,6 +31,7 @@ class Financials:
     commercial_property_loans: Floats
     allowance: Floats
     net_income: Floats
+    provisions: Floats
     net_charge_offs: Floats
     merged: Bools
 

@@ -15,7 +15,7 @@ def threat_to_capital(banks: Financials, bad_losses: Floats, earnings: Floats) -
     The share is (bad losses + half of foreclosed property - earnings) / (equity + allowance). It is
     infinite for a bank that has nothing left. Unknown earnings or property add nothing.
     """
-    capital = banks.equity + banks.allowance[:, -1]
+    capital = banks.equity + banks.allowance
     drain = bad_losses + _LOSS_ON_FORECLOSED * np.nan_to_num(banks.foreclosed)
     return np.where(capital <= 0, np.inf, ratio(drain - np.nan_to_num(earnings), capital))
 

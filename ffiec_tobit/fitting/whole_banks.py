@@ -69,7 +69,7 @@ class WholeBanks:
         columns = {
             "loan_dollars": banks.loans,
             "asset_dollars": banks.assets,
-            "allowance_dollars": banks.allowance[:, -1],
+            "allowance_dollars": banks.allowance,
             "equity_dollars": banks.equity,
             "foreclosed_dollars": banks.foreclosed,
             "earnings_dollars": earnings,

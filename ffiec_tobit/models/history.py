@@ -14,7 +14,7 @@ LOAN_MIX = (
     *("construction_loans", "commercial_property_loans", "home_loans"),
     *("business_loans", "consumer_loans", "card_loans"),
 )
-CONDITION = ("allowance", "net_income", "foreclosed", "equity")
+CONDITION = ("allowance", "net_income", "net_charge_offs", "foreclosed", "equity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class History:
         ids: (U,) the banks' ids, in increasing order.
         book: The loan book to forecast: its `rate`, `loans`, `recoveries` and delinquent loans.
         bank: The same for the whole book, net of recoveries, with its `LOAN_MIX` and the bank's
-            `assets` and `CONDITION`.
+            `assets`, `provisions` and `CONDITION`.
         places: (Q, U) each bank's home state at the time, as a row of the conditions.
         conditions: By regressor, (places, quarters) changes. They end with the banks' quarters,
             and may begin before them.

@@ -11,6 +11,7 @@ from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History
 from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions
+from ffiec_tobit.panels.provisions import read_provisions
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book, to_arrays
 from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
 from ffiec_tobit.sources.regressors import of_economy
@@ -50,6 +51,7 @@ class HistoryReader:
         amounts = "loans", "recoveries", *DELINQUENT_LOANS, *LOAN_MIX, *CONDITION
         bank = self._arrays(books, loss_rate("net"), *amounts)
         bank |= self._arrays(filers, "assets", PLACE)
+        bank["provisions"] = read_provisions(store, self._quarters, self._ids).astype(np.float32)
         places = np.nan_to_num(bank.pop("state"), nan=ELSEWHERE).astype(np.int8)
 
         table = store.scan("regressors").select("state", "quarter", *names).collect()

@@ -1,6 +1,6 @@
 """The console's view of a store: an update, the quality report and a window's selection."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -16,6 +16,8 @@ from ffiec_tobit.store.version_record import Change
 
 if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
     from ffiec_tobit.store.refresh import RefreshReport
+
+_WIDEST_SPANS = 60
 
 
 def print_ingest(report: IngestReport, *, as_json: bool, dry_run: bool) -> None:
@@ -91,13 +93,7 @@ def print_status(status: Status) -> None:
         say(f"Items that turned up empty: {first_few(empty) or 'none'}.", "yellow" if empty else "")
     if status.all_items:
         say(f"Every item is kept for {status.all_items}.")
-    if status.unread:
-        say(
-            f"{len(status.unread):,} columns were never read ({first_few(list(status.unread))}), "
-            f"in {status.to_read_again}. They and what needs them, such as net rates and the whole "
-            "book, are null until you ingest those call reports again.",
-            "yellow",
-        )
+    _print_unread(status)
     if status.changes:
         say(f"\nData last changed at {status.changed_at}.")
         _print_changes(status.changes)
@@ -121,6 +117,21 @@ def print_selection(sample: Sample) -> None:
 
 def _figures(report: IngestReport, dry_run: bool) -> dict[str, Any]:
     return {"changed": bool(report.changes), **vars(report), "dry_run": dry_run}
+
+
+def _print_unread(status: Status) -> None:
+    if absent := [f"{name} ({quarters})" for name, quarters in status.absent_schedules.items()]:
+        say(f"Schedules that the call reports lack: {'; '.join(absent)}.")
+    if status.unread:
+        say(
+            f"{len(status.unread):,} columns were never read ({first_few(list(status.unread))}), "
+            f"in {status.to_read_again}. They and what needs them, such as capital and earnings in "
+            "`indicators`, are null until you ingest those call reports again.",
+            "yellow",
+        )
+    if files := status.files_to_read_again:
+        say(f"For the new columns, ingest {count(len(files), 'file')} again:", "yellow")
+        say("\n".join(f"  {name}" for name in files))
 
 
 def _print_windows(status: Status) -> None:
@@ -148,9 +159,14 @@ def _coverage_row(name: str, coverage: SourceCoverage) -> dict[str, str]:
     }
 
 
+def _short_spans(names: Sequence[str]) -> str:
+    text = partition_spans(names)
+    return f"{len(names)} of {min(names)} to {max(names)}" if len(text) > _WIDEST_SPANS else text
+
+
 def _print_changes(changes: Mapping[str, Change]) -> None:
     rows = [
-        {"table": table, **{kind: partition_spans(names) for kind, names in change}}
+        {"table": table, **{kind: _short_spans(names) for kind, names in change}}
         for table, change in changes.items()
         if not table.startswith(SCHEDULE)  # their dictionary stands for them
     ]

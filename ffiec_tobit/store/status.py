@@ -27,6 +27,7 @@ from ffiec_tobit.store.manifest import DICTIONARY
 from ffiec_tobit.store.mergers import MERGERS
 from ffiec_tobit.store.rates import MEASURES, RATE_STATUSES
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
+from ffiec_tobit.store.unread import absent_schedules, files_to_read_again, unread_items
 from ffiec_tobit.store.version_record import Change
 
 _SOURCE_TABLES = dict.fromkeys(table for product in PRODUCTS.values() for table in product.tables)
@@ -91,6 +92,10 @@ class Status(pydantic.BaseModel, frozen=True):
     quarters."""
     to_read_again: str
     """All of those quarters."""
+    files_to_read_again: tuple[str, ...]
+    """Their files, and those of FDIC's extracts that were not read for all of today's fields."""
+    absent_schedules: dict[str, str]
+    """Schedules that the files lacked, and in which quarters."""
     markets: Markets | None
     repairs: dict[str, int]
     empty_items: dict[str, str]
@@ -126,7 +131,7 @@ def status(store: StoreLike, **settings: Any) -> Status:
     except InputError as error:
         window, obstacle = None, str(error)
     reports = (each for table in store.manifest.tables.values() for each in table.values())
-    rates, books, unread = store.scan("rates"), store.scan("whole_book"), _unread(store)
+    rates, books, unread = store.scan("rates"), store.scan("whole_book"), unread_items(store)
     return Status(
         store=str(store.path),
         version=store.version,
@@ -153,6 +158,8 @@ def status(store: StoreLike, **settings: Any) -> Status:
         all_items=spans(map(parse_quarter, store.partitions(DICTIONARY))),
         unread={name: spans(quarters) for name, quarters in sorted(unread.items())},
         to_read_again=spans(set().union(*unread.values())),
+        files_to_read_again=files_to_read_again(store),
+        absent_schedules={name: spans(q) for name, q in sorted(absent_schedules(store).items())},
         markets=_markets(store),
         repairs=sum((Counter(report.repairs) for report in reports), Counter()),
         empty_items=_empty_items(store),
@@ -203,15 +210,6 @@ def _period_of(key: tuple[str, ...]) -> tuple[pl.Expr, Callable[[int], str]]:
 def _counts(rows: pl.LazyFrame, column: str, kinds: Sequence[str]) -> dict[str, int]:
     found = dict(rows.group_by(column).len().collect().rows())
     return {kind: found.get(kind, 0) for kind in kinds}
-
-
-def _unread(store: Store) -> dict[str, list[int]]:
-    """Return, for each column of call reports, the quarters that were not read for it."""
-    quarters = defaultdict(list)
-    for quarter in store.partitions("call_reports"):
-        for name in store.manifest.unread(quarter, store.catalog):
-            quarters[name].append(parse_quarter(quarter))
-    return quarters
 
 
 def _markets(store: Store) -> Markets | None:

@@ -56,7 +56,11 @@ class KnownCycle:
         unknown = np.full_like(loans, np.nan)
         book = {"rate": self.rates.astype(np.float32), "loans": loans}
         book |= dict.fromkeys(("recoveries", "past_due_30", "past_due_90", "nonaccrual"), unknown)
-        bank = book | dict.fromkeys(LOAN_MIX + CONDITION, unknown) | {"assets": 1.5 * loans}
+        bank = (
+            book
+            | dict.fromkeys((*LOAN_MIX, *CONDITION, "provisions"), unknown)
+            | {"assets": 1.5 * loans}
+        )
         bank["construction_loans"] = (0.3 * loans * self.is_builder).astype(np.float32)
         is_reported = np.arange(N_QUARTERS)[:, None] >= (book_from or 0)
         book = {name: np.where(is_reported, values, np.nan) for name, values in book.items()}

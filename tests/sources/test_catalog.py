@@ -5,8 +5,8 @@ import re
 import pytest
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.core.quarters import quarter_label
+from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, load_catalog
 
 SHIPPED = shipped_path("data_catalog.yaml").read_text()

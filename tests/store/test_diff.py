@@ -1,6 +1,7 @@
 """`diff`, against a comparison of two versions' files in plain Python."""
 
 import csv
+import datetime
 import json
 import random
 from collections import Counter
@@ -38,6 +39,8 @@ def assert_lists_every_change(store, old, new):
         cell = table, frozenset(item for item in row.items() if item[1] is not None), column
         listed.add(cell)
         for text, value in zip(texts, (before.get(cell), after.get(cell)), strict=True):
+            if isinstance(value, bool | datetime.date):
+                value = str(value).lower()
             assert (text if value is None or isinstance(value, str) else float(text)) == value
     assert listed == expected and len(listed) == changed.values().height > 0
     revised = Counter(changed.values().filter(change="revised")["table"])

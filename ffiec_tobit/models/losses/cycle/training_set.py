@@ -136,8 +136,8 @@ def _ratios(book: LoanBook) -> Iterator[Floats]:
     yield from (construction, construction * npl)
     yield np.log(100 * _share(bank, "allowance", all_loans) + 0.2)
     yield np.log(100 * _share(bank, "foreclosed", all_loans) + 0.2)
-    allowance_build = 400 * (bank["allowance"] - _lag(bank["allowance"])) / all_loans
-    provisions = np.clip(allowance_build + bank["rate"], -10, LARGEST_RATE)
+    allowance_build = 400 * (bank["provisions"] - bank["net_charge_offs"]) / all_loans
+    provisions = np.clip(400 * bank["provisions"] / all_loans, -10, LARGEST_RATE)
     yield from (np.arcsinh(allowance_build / 2), np.arcsinh(5 * _recent(provisions, 0.6)))
     yield np.arcsinh(_recent(400 * bank["net_income"] / bank["assets"], 0.6))
     if own is not bank:
@@ -164,7 +164,7 @@ def _charge_off_patterns(book: LoanBook, data: LossData) -> Iterator[Floats]:
         return
     lost = bank["rate"] * _lag(bank["loans"]) / 400
     noncurrent = bank["past_due_90"] + bank["nonaccrual"]
-    yield np.arcsinh(2000 * (bank["allowance"] - _lag(bank["allowance"]) + lost) / bank["loans"])
+    yield np.arcsinh(2000 * bank["provisions"] / bank["loans"])
     yield np.log((_recent(lost, 0.9) + 1) / (_recent(_lag(noncurrent), 0.9) + 10))
     yield np.log(np.clip(bank["equity"] / bank["assets"], 0.01, 0.3))
     yield np.clip(bank["loans"] / bank["assets"], 0, 1)
