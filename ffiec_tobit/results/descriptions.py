@@ -297,16 +297,13 @@ def _lagged(name: str) -> tuple[str, str]:
     series, catalog = regressor(name), load_catalog()
     if series.kind == "user":
         catalog = catalog.with_user_series([series.level])
-    table = catalog.tables.get(BANK_TABLE if series.kind == "bank" else "regressors")
-    units = table.columns[name].units if table and name in table.columns else None
+    columns = catalog.tables[BANK_TABLE if series.kind == "bank" else "regressors"].columns
+    units = (name in columns and columns[name].units) or ""
     if series.kind == "bank":
-        return (
-            f"The bank's {name} of the quarter before, winsorised and with gaps filled",
-            units or "",
-        )
+        return f"The bank's {name} of the quarter before, winsorised and with gaps filled", units
     what = f"the log of {series.noun}" if series.in_logs else series.noun
     where = "" if series.kind == "nation" else " in the home state"
-    return f"The quarter before's change in {what}{where}", units or ""
+    return f"The quarter before's change in {what}{where}", units
 
 
 @cache

@@ -107,7 +107,7 @@ def changes(catalog: Catalog) -> list[Regressor]:
 
 def bank_figures(catalog: Catalog) -> list[str]:
     """Return the regressors in the table `indicators`."""
-    columns = catalog.tables[BANK_TABLE].columns if BANK_TABLE in catalog.tables else {}
+    columns = catalog.tables[BANK_TABLE].columns
     numeric = (name for name, column in columns.items() if column.type in ("integer", "real"))
     return [name for name in numeric if name not in ("unit", "cert")]
 

@@ -41,7 +41,7 @@ def check_name(name: str, catalog: Catalog) -> None:
             "Ingest its levels under a name without them."
         )
     for table in ("regressors", BANK_TABLE):
-        for column in catalog.tables[table].columns if table in catalog.tables else ():
+        for column in catalog.tables[table].columns:
             if column.lower() == name.lower() and name not in catalog.user_series:
                 advice = f", or write {column} to replace that series"
                 raise InputError(

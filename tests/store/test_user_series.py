@@ -81,6 +81,7 @@ def test_a_bad_file_is_refused_with_its_cause(text, cause, write, store):
     [
         ("HPI", "has a column hpi"),
         ("state", "has a column state"),
+        ("texas_ratio", "indicators has a column"),
         ("OIL", "write oil to replace"),
         ("d_gas", "mark a series' changes"),
         ("oil price", "letters, digits"),
