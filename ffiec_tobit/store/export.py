@@ -53,8 +53,6 @@ def _absent(store: Store, table: str, held: list[str]) -> InputError:
         advice = "Ingest the call reports with --all-items, which keeps every schedule."
     elif table in store.catalog.tables:
         advice = f"Ingest {_files_of(table)}."
-    elif table in load_catalog().tables:
-        advice = "The store is older than that table. Ingest its files again."
     else:
         return InputError(
             f"The store {store.path} has no table {table!r}. It has {', '.join(held)}."
@@ -70,5 +68,5 @@ def _files_of(table: str) -> str:
     sources = load_catalog().sources
     titles = [sources[name].title for name, each in PRODUCTS.items() if table in each.tables]
     if not titles:
-        return "the files that `ffiec-tobit status` says it lacks"
+        return "the files that `ffiec-tobit status` asks for"
     return f"the files of this source: {'; or '.join(titles)}"

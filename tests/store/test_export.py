@@ -48,6 +48,15 @@ def test_every_table_keeps_its_rows_and_numbers(full_store, tmp_path, suffix):
         pd.testing.assert_frame_equal(written[list(numbers)], numbers, check_dtype=False)
 
 
+def test_the_default_table_is_indicators_with_real_dates(full_store, tmp_path):
+    assert exported(full_store, tmp_path / "t.dta") == 0
+    rows = pd.read_stata(tmp_path / "t.dta")
+    assert len(rows) == len(pd.read_parquet(full_store / "tables/indicators"))
+    ends = pd.PeriodIndex(rows["quarter"], freq="Q").end_time.date
+    assert rows["date"].dt.date.tolist() == list(ends)
+    assert ft.export(full_store).columns == list(rows)
+
+
 def test_columns_keep_their_descriptions(full_store, tmp_path):
     for name in ("rates.parquet", "rates.dta", "schedule_RC.dta", "characteristics.dta"):
         ft.export(full_store, name.split(".")[0], out=tmp_path / name)
