@@ -448,7 +448,7 @@ amounts:
     call_report: [RCON3210, RCFD3210]
     fdic: [EQ]
   aoci:                       # FDIC has no such field
-    about: Accumulated other comprehensive income, which is mostly unrealised gains on bonds
+    about: Accumulated other comprehensive income
     call_report: [RCONB530 in RC, RCFDB530 in RC]
     in_whole_book: false
   intangibles:
@@ -463,7 +463,7 @@ amounts:
     calculated: true
     in_whole_book: false
   average_assets:
-    about: "The quarter's average assets less deductions, which the filed leverage ratio divides by"
+    about: Average assets for the leverage ratio
     call_report: [RCOAA224, RCFAA224, RCONL138, RCFDL138, RCONA224, RCFDA224]
     fdic: [AVASSETJ]
     calculated: true
@@ -489,7 +489,7 @@ amounts:
     calculated: true
     in_whole_book: false
   uses_cblr:
-    about: "Whether it uses the community bank leverage ratio, and so files no risk-weighted assets"
+    about: Whether it uses the community bank leverage ratio
     type: boolean
     call_report: [RCOALE74]
     fdic: [CBLRIND]
@@ -590,12 +590,12 @@ amounts:
     fdic_quarterly: [NONIXQ]
     in_whole_book: false
   goodwill_impairment:
-    about: "Goodwill written off, which is part of noninterest expense but costs no tier 1 capital"
+    about: Goodwill impairment within expense
     year_to_date: true
     call_report: [RIADC216]
     in_whole_book: false
   ppnr:
-    about: "Pre-provision net revenue: net interest and noninterest income, less noninterest expense"
+    about: Pre-provision net revenue
     year_to_date: true
     formula: net_interest_income + noninterest_income - noninterest_expense
     in_whole_book: false
@@ -614,7 +614,7 @@ amounts:
     fdic_quarterly: [ITAXQ]
     in_whole_book: false
   dividends:
-    about: Cash dividends declared on common and preferred stock
+    about: Cash dividends declared
     year_to_date: true
     call_report: [RIAD4460 + RIAD4470 in RIA]
     fdic: [EQCDIV]
@@ -948,7 +948,7 @@ tables:
       taxes:
       dividends:
       net_income:
-      leverage_ratio: {type: real, about: "Tier 1 capital over average assets as filed, or else over closing assets", units: percent}
+      leverage_ratio: {type: real, about: "As filed, or else tier1 over closing assets", units: percent}
       leverage_ratio_filed: {type: boolean, about: "False where leverage_ratio is tier 1 capital over closing assets"}
       total_capital_ratio:
       uses_cblr:
@@ -956,12 +956,12 @@ tables:
       equity_ratio: {type: real, about: Equity over assets, units: percent}
       noncurrent_ratio: {type: real, about: Noncurrent loans over loans, units: percent}
       allowance_ratio: {type: real, about: The allowance over loans, units: percent}
-      net_charge_off_rate: {type: real, about: "The net_rate of whole_book: 400 x net_charge_offs / the previous quarter's loans", units: percent a year}
-      return_on_assets: {type: real, about: "400 x net_income / the mean of this and the previous quarter's assets", units: percent a year}
-      texas_ratio: {type: real, about: "Noncurrent loans and foreclosed property, over tier 1 capital (or else tangible equity) and the allowance", units: percent}
-      cre_concentration: {type: real, about: "Construction, multifamily and all nonfarm nonresidential loans, over the capital of texas_ratio", units: percent}
-      non_owner_cre_concentration: {type: real, about: "The same without owner-occupied property, and with unsecured loans for property, as the supervisors' 300% screen counts it", units: percent}
-      construction_concentration: {type: real, about: "Construction and land development loans, over the capital of texas_ratio", units: percent}
+      net_charge_off_rate: {type: real, about: "400 x net_charge_offs / the previous quarter's loans", units: percent a year}
+      return_on_assets: {type: real, about: "400 x net_income / the mean of opening and closing assets", units: percent a year}
+      texas_ratio: {type: real, about: "(noncurrent + foreclosed) / (tier1 + allowance)", units: percent}
+      cre_concentration: {type: real, about: "All CLD, MF and CRE loans / (tier1 + allowance)", units: percent}
+      non_owner_cre_concentration: {type: real, about: "The loans of the supervisors' 300% screen / (tier1 + allowance)", units: percent}
+      construction_concentration: {type: real, about: "CLD loans / (tier1 + allowance)", units: percent}
       # Each of the user's own `amounts` follows.
   delinquency:
     about: Past-due and nonaccrual loans at the end of the quarter

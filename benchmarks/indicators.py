@@ -78,9 +78,7 @@ def sources(data, scratch, _):
     pairs = both.filter("leverage_ratio_filed").drop_nulls("leverage_ratio FDIC")
     gap = (pairs["leverage_ratio FDIC"] - pairs["leverage_ratio"]).abs()
     print(f"Leverage over closing assets is off by {gap.median():.2f} points at the median,")
-    print(
-        f"{gap.quantile(0.95):.2f} at the 95th percentile, and under 0.5 for {(gap < 0.5).mean():.1%}"
-    )
+    print(f"by {gap.quantile(0.95):.2f} at the 95th percentile, {(gap < 0.5).mean():.1%} by < 0.5")
 
 
 def run(*command):
@@ -124,7 +122,7 @@ def scale(data, scratch, most):
         n_rows = pl.scan_parquet(extract).select(pl.len()).collect().item()
         seconds, peak, _ = run("-m", "ffiec_tobit.cli.app", "ingest", extract, "--store", store)
         print(
-            f"{n_rows:,} rows: {seconds:.1f} s, {1e6 * seconds / n_rows:.1f} µs a row, {peak:.2f} GB"
+            f"{n_rows:,} rows: {seconds:.1f} s, {1e6 * seconds / n_rows:.1f} µs each, {peak:.2f} GB"
         )
         for name, query in QUERIES.items():
             times = [run("-c", READ.format(query=query), store)[2].strip() for _ in range(3)]

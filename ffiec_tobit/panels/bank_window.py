@@ -15,7 +15,7 @@ from ffiec_tobit.panels.own_figures import own_figure
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.selection import apply_steps, paper_steps, realtime_steps
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
-from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
+from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS
 from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.store.rates import MEASURES, as_filed
 from ffiec_tobit.store.reader import Store

@@ -1,6 +1,5 @@
 """The Federal Reserve's published stress test scenarios, read as levels from an origin on."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
@@ -10,15 +9,13 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.core.wording import listed
+from ffiec_tobit.sources.federal_reserve import ACTUAL, DATE, NAME, find_column, heading
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.periods import read_quarters
 
-# Headings are matched on letters and digits alone, as R and snake case change other characters.
-_DATE, _NAME = "date", "scenarioname"
 # A table is known by these two series, which every year's has.
 USUAL = {"ur": "Unemployment rate", "hpi": "House Price Index (Level)"}
-_HEADINGS = ("unemploymentrate", "housepriceindexlevel", "housepriceindex")
-_ACTUAL = ("actual", "historic", "historical")
+_HEADINGS = tuple(map(heading, USUAL.values()))
 
 
 class FedPath(NamedTuple):
@@ -32,16 +29,16 @@ class FedPath(NamedTuple):
 
 def is_fed_header(names: Sequence[str]) -> bool:
     """Return whether these are the headings of a Federal Reserve table."""
-    headings = list(map(_heading, names))
+    headings = list(map(heading, names))
     if "quarter" in headings and set(_HEADINGS).isdisjoint(headings):  # a table of the user's own
         return False
-    return _DATE in headings and any(each.startswith((_NAME, *_HEADINGS)) for each in headings)
+    return DATE in headings and any(each.startswith((NAME, *_HEADINGS)) for each in headings)
 
 
 def require_series(table: RawTable, lacking: Sequence[str], headings: Mapping[str, str]) -> None:
     """Refuse a table that lacks a series but has unknown columns, one of which may hold it."""
-    known = {_DATE, _NAME, *(each for text in headings.values() for each in _spellings(text))}
-    others = [repr(column) for column in table.columns if _heading(column) not in known]
+    known = {DATE, NAME, *map(heading, headings.values())}
+    others = [repr(column) for column in table.columns if heading(column) not in known]
     absent = [headings[level] for level in lacking if level in headings]
     if absent and others:
         raise InputError(
@@ -64,7 +61,7 @@ def fed_path(
     rows = pl.concat(parts, how="diagonal")
     # Without names, the historic table is the one that begins first.
     begins = pl.col("quarter").min().over("table")
-    is_actual = pl.col("name").str.to_lowercase().is_in(_ACTUAL).fill_null(begins < begins.max())
+    is_actual = pl.col("name").str.to_lowercase().is_in(ACTUAL).fill_null(begins < begins.max())
     actual, ahead = rows.filter(is_actual), rows.filter(~is_actual)
     if ahead.is_empty():
         raise InputError(
@@ -116,27 +113,12 @@ def fed_path(
     return FedPath(table, name, levels.with_columns(quarter=pl.Series(moved)), notes)
 
 
-def _heading(column: str) -> str:
-    return re.sub(r"[\W_]", "", column.casefold())
-
-
-def _spellings(published: str) -> tuple[str, str]:
-    return _heading(published), _heading(published).removesuffix("level")
-
-
-def _column(table: RawTable, *headings: str) -> str | None:
-    found = [column for column in table.columns if _heading(column) in headings]
-    if len(found) > 1:
-        raise InputError(f"{table.label} has both {found[0]!r} and {found[1]!r}. Keep one of them.")
-    return found[0] if found else None
-
-
 def _rows(table: RawTable, headings: Mapping[str, str]) -> pl.DataFrame:
     """Return a table's `quarter`, its levels, and the `name` of each row's scenario."""
-    found = {level: _column(table, *_spellings(each)) for level, each in headings.items()}
+    found = {level: find_column(table, each) for level, each in headings.items()}
     columns = {level: column for level, column in found.items() if column}
     if not columns:
-        if any(_heading(column).startswith("euroarea") for column in table.columns):
+        if any(heading(column).startswith("euroarea") for column in table.columns):
             raise InputError(
                 f"{table.label} is the Federal Reserve's international table. Give the domestic "
                 "table of the same scenario."
@@ -153,8 +135,8 @@ def _rows(table: RawTable, headings: Mapping[str, str]) -> pl.DataFrame:
     # A note under the table has no figures.
     figures = (table.text(column).is_not_null() for column in columns.values())
     table = table.filter(pl.select(pl.any_horizontal(figures)).to_series())
-    names = table.text(column) if (column := _column(table, _NAME)) else pl.lit(None, pl.String)
+    names = table.text(column) if (column := find_column(table, NAME)) else pl.lit(None, pl.String)
     spaced = names.str.replace_all(r"\s+", " ")
     levels = {level: table.numbers(column) for level, column in columns.items()}
-    quarters = read_quarters(table, str(_column(table, _DATE)))
+    quarters = read_quarters(table, str(find_column(table, DATE)))
     return pl.DataFrame({"quarter": quarters, **levels}).with_columns(name=spaced)

@@ -13,7 +13,7 @@ from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History
 from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions
 from ffiec_tobit.panels.provisions import read_provisions
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book, to_arrays
-from ffiec_tobit.sources.catalog import DELINQUENT_LOANS
+from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS
 from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.store.reader import Store
 

@@ -66,7 +66,8 @@ def print_status(status: Status) -> None:
     """Print a store's coverage, its windows and the quality of its data."""
     own = ", with a catalog of its own" if status.own_catalog else ""
     say(f"Store {status.store}, version {status.version}, format {status.format}{own}\n")
-    rows = [_coverage_row(name, coverage) for name, coverage in status.sources.items()]
+    own_series = {f"series {name}": each for name, each in status.user_series.items()}
+    rows = [_coverage_row(*each) for each in (status.sources | own_series).items()]
     print_frame(pl.DataFrame(rows), "Coverage")
     say("")
     _print_windows(status)

@@ -119,11 +119,12 @@ def _revisions(largest: pl.DataFrame) -> pl.DataFrame:
     rows = []
     for row in largest.group_by("table", maintain_order=True).head(5).iter_rows(named=True):
         bank = row["unit"] and f"{row['name'] or 'A bank'} (RSSD {row['unit']})"
-        what = f"{row['category']} rate" if row["category"] else row["column"]
+        what = f"{row['category']} {row['column']}" if row["category"] else row["column"]
         if row["table"] == "call_reports":
             what = f"{what} {row['about']}"
         values = {side: _number(row[side]) for side in ("old", "new")}
-        labels = {"table": row["table"], "who": bank or row["state"], "quarter": row["quarter"]}
+        who = bank or ", ".join(filter(None, (row["name"], row["state"])))
+        labels = {"table": row["table"], "who": who, "quarter": row["quarter"]}
         rows.append(labels | {"value": what} | values)
     return pl.DataFrame(rows)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from ffiec_tobit.core.quarters import quarter_label
-from ffiec_tobit.sources.catalog import Catalog, ValueType
+from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.catalog_entries import ValueType
 
 DTYPES: dict[ValueType, pl.DataType] = {
     "integer": pl.Int64(),

@@ -21,7 +21,7 @@ import pyarrow.csv
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.sources.call_report import in_percent
-from ffiec_tobit.sources.catalog import ValueType
+from ffiec_tobit.sources.catalog_entries import ValueType
 from ffiec_tobit.tables.cells import RawTable, fold
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.reading import split_opening

@@ -8,7 +8,8 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.quarters import last_day, month_of, quarter_label, quarter_of_month
-from ffiec_tobit.sources.catalog import LOAN_TYPES, TO_DATE, Catalog, load_catalog
+from ffiec_tobit.sources.catalog import LOAN_TYPES, Catalog, load_catalog
+from ffiec_tobit.sources.catalog_entries import TO_DATE
 from ffiec_tobit.sources.downloads import fdic_api
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
 from ffiec_tobit.sources.product import Product

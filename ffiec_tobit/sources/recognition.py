@@ -20,7 +20,8 @@ _BY_PRIORITY = sorted(PRODUCTS.values(), key=lambda product: not product.lists_b
 _HIDDEN = (".", "~$", "__MACOSX")
 _KNOWN = (
     "call reports of the CDR or the Chicago Fed, FDIC's financials and Summary of Deposits, the "
-    "NIC's transformations, and the series of FHFA, BLS, BEA and FRED"
+    "NIC's transformations, the series of FHFA, BLS, BEA and FRED, the Federal Reserve's historic "
+    "table and FDIC's Quarterly Banking Profile"
 )
 
 Series = tuple[str, Tables]

@@ -6,7 +6,8 @@ from functools import cached_property
 import polars as pl
 
 from ffiec_tobit.core.quarters import last_day, season_of
-from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, LOSS_FLOWS, LOSSES, TO_DATE, Catalog
+from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS, LOSS_FLOWS, LOSSES, TO_DATE
 from ffiec_tobit.store.figures import FDIC, aligned, figure
 from ffiec_tobit.store.indicators import with_ratios
 from ffiec_tobit.store.mergers import BROKEN, COMBINED, RESTATED, find_mergers

@@ -13,7 +13,7 @@ from ffiec_tobit.store.manifest import BANK_TABLES, DICTIONARY, SCHEDULE, WHOLE,
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.version_record import Stamp
 
-_BANK_SOURCES = ("call_reports", "financials", "deposits", "transformations")
+_BANK_SOURCES = ("call_reports", "financials", "fdic_loan_types", "deposits", "transformations")
 _QUARTERS_BEFORE = 2
 """A quarter's tables derive from its own filings and from those of so many before."""
 

@@ -11,7 +11,7 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, quarter_of, year_of
 from ffiec_tobit.core.wording import listed
-from ffiec_tobit.sources.catalog import CheckLimits
+from ffiec_tobit.sources.catalog_entries import CheckLimits
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.manifest import Partition
 from ffiec_tobit.store.reader import Store

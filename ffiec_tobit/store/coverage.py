@@ -51,7 +51,7 @@ class Coverage:
         series = of_economy(regressors, store.catalog)
         self.regressors = store.scan("regressors").select("state", "quarter", *series).collect()
         self._completeness = StoredCompleteness(store)
-        self.filed = filed_quarters(store, category, measure)
+        self.filed = filed_quarters(store, category, measure, with_fdic=not strict)
         self.quarters = {CALL_REPORTS: self.filed}
         for each in self._described:
             if each.kind == "user" and each.in_logs:

@@ -114,7 +114,9 @@ class Diff:
         numbers = revised.filter("is_number")
         rows = numbers.with_columns(table=pl.lit(table), quarter=period)
         return counts, _largest(
-            _with_columns(rows.rename({"rssd": "unit"}, strict=False), _REVISIONS)
+            _with_columns(
+                rows.rename({"rssd": "unit", "loan_type": "name"}, strict=False), _REVISIONS
+            )
         )
 
     def _named(self, table: str, revisions: pl.DataFrame) -> pl.DataFrame:
@@ -129,7 +131,7 @@ class Diff:
         names = banks.select("unit", "name", "state", filed="quarter").collect()
         rows = rows.join(names, on=["unit", "filed"], how="left", maintain_order="left")
         return rows.with_columns(
-            name="name_right",
+            name=pl.coalesce("name", "name_right"),
             state=pl.coalesce("state", "state_right"),
             about=pl.col("column").replace_strict(meanings, default=None, return_dtype=_TEXT),
         ).select(_REVISIONS.names())

@@ -7,38 +7,49 @@ from tempfile import TemporaryFile
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
-from ffiec_tobit.core.quarters import quarter_label
+from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.wording import listed
-from ffiec_tobit.sources import cdr, financials
-from ffiec_tobit.sources.catalog import LOAN_TYPES, TO_DATE, Catalog
+from ffiec_tobit.sources import financials
+from ffiec_tobit.sources.catalog import LOAN_TYPES, Catalog, load_catalog
+from ffiec_tobit.sources.catalog_entries import THOUSANDS, TO_DATE
 from ffiec_tobit.sources.recognition import Inputs
+from ffiec_tobit.store.completeness import CALL_REPORTS, SourcePeriod
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.extract_spool import Extract, spool_extract
+from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
 from ffiec_tobit.store.version_record import FailedCheck
 from ffiec_tobit.tables.files import file_name
 
+# In $ thousands, nine banks in ten have no amount of so many times their assets.
+_LARGEST_SHARE_OF_ASSETS = 2
 
-def is_of_extracts(table: str, catalog: Catalog) -> bool:
-    return False
 
-
-def add_extracts(inputs: Inputs, draft: Draft) -> list[FailedCheck]:
+def add_extracts(
+    inputs: Inputs, draft: Draft, figures: KeyFigures, progress: StepCallback
+) -> list[FailedCheck]:
     """Store the extracts among the inputs quarter by quarter, and return the checks they fail."""
     if not (files := inputs.of(financials.PRODUCT)):
         return []
     with TemporaryFile() as spool:
         extracts = []
-        for file in files:
+        for done, file in enumerate(files, start=1):
             try:
                 extracts.append(spool_extract(file, draft.catalog, spool))
             except WrongTableError as error:
                 inputs.withdraw(file.label, error)
+            progress(done, len(files), f"read {file.name}")
         extracts = _withdraw_incomplete(extracts, inputs, draft)
-        for quarter in sorted({quarter for each in extracts for quarter in each.parts}):
-            _store_quarter(draft, quarter, [e for e in extracts if quarter in e.parts], inputs)
-    return list(_missing_pages(extracts))
+        failed = list(_missing_pages(extracts))
+        quarters = sorted({quarter for each in extracts for quarter in each.parts})
+        for done, quarter in enumerate(quarters, start=1):
+            parts = _store_quarter(draft, quarter, extracts, inputs)
+            failed += (
+                each for part in parts for each in _in_dollars(part, quarter, draft, figures)
+            )
+            progress(done, len(quarters), f"stored {quarter}")
+    return failed
 
 
 def _withdraw_incomplete(extracts: list[Extract], inputs: Inputs, draft: Draft) -> list[Extract]:
@@ -50,8 +61,7 @@ def _withdraw_incomplete(extracts: list[Extract], inputs: Inputs, draft: Draft) 
     for extract in extracts:
         for quarter in extract.parts:
             held[quarter].update(extract.columns)
-    reported = map(quarter_label, cdr.by_quarter(inputs.of(cdr.PRODUCT)))
-    for quarter in (*draft.tables["call_reports"], *reported):
+    for quarter in draft.tables[CALL_REPORTS]:
         held[quarter].update(fields)
     for quarter, entry in draft.tables[financials.TABLE].items():
         held[quarter].update(fields - set(entry.unread))
@@ -85,9 +95,12 @@ def _missing_pages(extracts: Sequence[Extract]) -> Iterator[FailedCheck]:
             yield FailedCheck(financials.TABLE, WHOLE, files, message)
 
 
-def _store_quarter(draft: Draft, quarter: str, extracts: list[Extract], inputs: Inputs) -> None:
+def _store_quarter(
+    draft: Draft, quarter: str, extracts: list[Extract], inputs: Inputs
+) -> list[Release]:
+    """Store a quarter, and return each extract's rows of it."""
     draft.given.add(quarter)
-    parts, n_dropped = [], 0
+    extracts, parts, n_dropped = [each for each in extracts if quarter in each.parts], [], 0
     for extract in extracts:
         rows = extract.rows(quarter)
         n_dropped += rows["unit"].null_count()
@@ -103,6 +116,35 @@ def _store_quarter(draft: Draft, quarter: str, extracts: list[Extract], inputs: 
             rows = new.select(name for name in columns if name not in uncollected)
             _update(draft, table, quarter, rows, inputs.hashes(labels), repairs)
             repairs = Counter()
+    return parts
+
+
+def _in_dollars(
+    part: Release, quarter: str, draft: Draft, figures: KeyFigures
+) -> Iterator[FailedCheck]:
+    """Yield a failed check if an extract without assets has amounts far above the stored ones."""
+    if "assets" in part.rows:  # Those were checked as they were read.
+        return
+    sources = (
+        figures.filers(SourcePeriod.of(t, quarter)) for t in (CALL_REPORTS, financials.TABLE)
+    )
+    if (
+        filers := next((each for each in sources if each and "assets" in each.amounts), None)
+    ) is None:
+        return
+    assets = filers.banks.select("unit", assets=filers.amounts["assets"]).fill_nan(None)
+    rows, tables = part.rows.join(assets, on="unit"), load_catalog().tables
+    for name, column in (tables[financials.TABLE].columns | tables[LOAN_TYPES].columns).items():
+        if column.units == THOUSANDS and name in part.rows:
+            shares = (rows[name].replace(0, None) / rows["assets"]).drop_nulls()
+            is_many = len(shares) >= draft.catalog.checks.fewest_banks
+            if is_many and (shares > _LARGEST_SHARE_OF_ASSETS).sum() > len(shares) / 10:
+                message = (
+                    f"In {part.file_name}, many banks' {name} of {quarter} exceeds their assets, "
+                    "so it seems to be in dollars and not in thousands."
+                )
+                yield FailedCheck(financials.TABLE, quarter, (part.file_name,), message)
+                return
 
 
 def _uncollected(rows: pl.DataFrame, quarter: str, catalog: Catalog) -> Collection[str]:

@@ -7,7 +7,7 @@ from typing import Final, cast
 
 from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import parse_quarter
-from ffiec_tobit.sources.catalog import Source
+from ffiec_tobit.sources.catalog_entries import Source
 from ffiec_tobit.sources.downloads.client import USER_AGENT, Client, Reply
 from ffiec_tobit.sources.downloads.errors import DownloadError, ServerUnavailableError
 from ffiec_tobit.sources.downloads.listing import Connection, RefreshOptions, RemoteFile

@@ -11,12 +11,12 @@ from functools import cache, reduce
 import polars as pl
 
 from ffiec_tobit.sources.call_report import DTYPES
-from ffiec_tobit.sources.catalog import (
+from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.catalog_entries import (
     DELINQUENT_LOANS,
     LOSSES,
     TO_DATE,
     Alternatives,
-    Catalog,
     terms,
 )
 

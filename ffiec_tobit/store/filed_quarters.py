@@ -1,7 +1,8 @@
 """The quarters in which a store has a category's loans and losses."""
 
 from ffiec_tobit.core.quarters import parse_quarter
-from ffiec_tobit.sources.catalog import LOAN_TYPES, LOSS_FLOWS, TO_DATE, WHOLE_BOOK
+from ffiec_tobit.sources.catalog import LOAN_TYPES, WHOLE_BOOK
+from ffiec_tobit.sources.catalog_entries import LOSS_FLOWS, TO_DATE
 from ffiec_tobit.store.reader import Store
 
 

@@ -7,7 +7,7 @@ def with_ratios(rows: pl.LazyFrame) -> pl.LazyFrame:
     """Add the ratios to rows of a quarter's amounts, with `net_rate` and `previous_assets`."""
     assets, loans, allowance = pl.col("assets"), pl.col("loans"), pl.col("allowance")
     # Unlike book equity, tier 1 capital leaves out the unrealised losses on a small bank's bonds.
-    capital = pl.coalesce("tier1", pl.col("equity") - pl.col("intangibles")) + allowance
+    capital = pl.col("tier1") + allowance
     construction = pl.col("construction_loans")
     buildings = construction + pl.col("multifamily_loans")
     non_owner = buildings + pl.col("non_owner_property_loans") + pl.col("unsecured_property_loans")

@@ -21,7 +21,7 @@ from ffiec_tobit.store.checks import ChecksFailed, PeriodChecks, check_damage
 from ffiec_tobit.store.columns import align_call_reports, align_financials
 from ffiec_tobit.store.damage import restore_from_copies
 from ffiec_tobit.store.draft import Draft, open_draft, open_transaction, trial_draft
-from ffiec_tobit.store.extracts import add_extracts, is_of_extracts
+from ffiec_tobit.store.extracts import add_extracts
 from ffiec_tobit.store.filings import Filings
 from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.layout import SNAPSHOTS, TABLES
@@ -206,13 +206,12 @@ def find_inputs(paths: Iterable[Location], store: Location, update: Update) -> I
 def add_inputs(
     inputs: Inputs, draft: Draft, figures: KeyFigures, update: Update
 ) -> list[FailedCheck]:
-    """Store the files and rebuild the stale tables. Return the checks that the series fail."""
+    """Store the files and rebuild the stale tables. Return the checks that the files fail."""
     align_financials(draft)
     # Small files first, so that a fault in one of them shows at once.
     failed = _add_series(inputs, draft, replace=update.replace_series)
     derive_regressors(draft)
-    _add_filings(inputs, draft, figures, update.progress or (lambda *_: None))
-    return failed
+    return failed + _add_filings(inputs, draft, figures, update.progress or (lambda *_: None))
 
 
 def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Catalog:
@@ -236,8 +235,10 @@ def with_series(catalog: Catalog, names: str | Iterable[str] | None) -> Catalog:
     return catalog
 
 
-def _add_filings(inputs: Inputs, draft: Draft, figures: KeyFigures, progress: StepCallback) -> None:
-    """Store the deposits and call reports, and derive the bank tables."""
+def _add_filings(
+    inputs: Inputs, draft: Draft, figures: KeyFigures, progress: StepCallback
+) -> list[FailedCheck]:
+    """Store the banks' files and derive their tables. Return the checks that extracts fail."""
     filings, tables = Filings(draft, inputs), derivation.Derivation(draft, figures)
     deposits = sod.without_repeats(inputs.of(sod.PRODUCT))
     reports = cdr.by_quarter(inputs.of(cdr.PRODUCT))
@@ -247,8 +248,10 @@ def _add_filings(inputs: Inputs, draft: Draft, figures: KeyFigures, progress: St
     _run(_reading_steps(filings.add_cdr, reports), progress, threads)
     _run(_reading_steps(filings.add_chicago_fed, older), progress)
     align_call_reports(draft, filings.read)
+    failed = add_extracts(inputs, draft, figures, progress)
     quarters = sorted({*draft.tables["call_reports"], *draft.tables[financials.TABLE]})
     _run([(f"derived {q}", partial(tables.derive, q)) for q in quarters], progress, threads)
+    return failed
 
 
 def _reading_steps(add: Callable[[int, T], None], files: Mapping[int, T]) -> list[_Step]:
@@ -256,12 +259,12 @@ def _reading_steps(add: Callable[[int, T], None], files: Mapping[int, T]) -> lis
 
 
 def _add_series(inputs: Inputs, draft: Draft, *, replace: bool) -> list[FailedCheck]:
-    """Store the economic series and FDIC's extracts, and return the checks that they fail."""
-    failed, by_table = add_extracts(inputs, draft), defaultdict(list)
+    """Store the economic series, and return the checks that they fail."""
+    failed: list[FailedCheck] = []
+    by_table = defaultdict(list)
     for label, tables in inputs.series:
         for table, rows in tables.items():
-            if not is_of_extracts(table, draft.catalog):
-                by_table[table].append(Release.of(label, rows))
+            by_table[table].append(Release.of(label, rows))
     for table, releases in by_table.items():
         failed += store_releases(draft, table, releases, inputs, replace=replace)
     if (USER_TABLE, WHOLE) in draft.damaged:

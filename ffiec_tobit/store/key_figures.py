@@ -6,7 +6,8 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import season_of
-from ffiec_tobit.sources.catalog import LOAN_TYPES, TO_DATE
+from ffiec_tobit.sources.catalog import LOAN_TYPES
+from ffiec_tobit.sources.catalog_entries import TO_DATE
 from ffiec_tobit.store.completeness import CALL_REPORTS, DEPOSITS, Filers, SourcePeriod
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.figures import report_columns

@@ -10,7 +10,8 @@ import pydantic
 
 from ffiec_tobit.core.errors import DamageError, NewerFormatError
 from ffiec_tobit.core.quarters import parse_quarter, spans
-from ffiec_tobit.sources.catalog import Catalog, Item
+from ffiec_tobit.sources.catalog import Catalog
+from ffiec_tobit.sources.catalog_entries import Item
 from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.layout import HOW_TO_RESTORE, MANIFEST, plain_name

@@ -1,7 +1,8 @@
 """Detection of the quarters in which a merger has broken a bank's year-to-date amounts.
 
 The test uses interest income, which is large and a steady share of assets. A quarter's flow that is
-far from that share covers more, or less, than one quarter of the bank's own.
+far from that share covers more, or less, than one quarter of the bank's own. Interest also jumps
+when rates do, so noninterest expense must move with it.
 """
 
 import datetime
@@ -20,7 +21,7 @@ BROKEN = (RESTATED, RESTARTED)
 DISTORTED = (*BROKEN, COMBINED)
 """The kinds after which a change in the year to date is not the bank's own flow of one quarter."""
 
-_INTEREST = "interest_income_to_date"
+_INTEREST, _OVERHEAD = "interest_income_to_date", "noninterest_expense_to_date"
 _TAKEOVERS = (1, 9, 50)  # the NIC's codes for two kinds of merger, and for a failure
 _LONGEST_CHAIN = 4
 # The growth in assets that may be a merger. A first quarter needs more, as it has no other sign.
@@ -28,6 +29,9 @@ _GROWTH, _FIRST_QUARTER_GROWTH = 0.08, 0.25
 # These are shares of a bank's usual quarterly interest income. Less is an ordinary swing.
 _LEAST_EXCESS, _LEAST_KNOWN_EXCESS, _MOST_AFTER_RESTART = 0.2, 0.1, 0.3
 _YOUNG_GROWTH = 0.1
+# In a restated year, noninterest expense rises by at least this share of the rise in interest.
+# After a restart it is at most this share of its usual amount.
+_LEAST_OVERHEAD_RISE, _MOST_OVERHEAD_AFTER_RESTART = 0.2, 0.7
 # A yield under this share of the median bank's is that of a trust company or a shell.
 _LEAST_YIELD = 0.2
 # The other bank brings its equity too: at least this share of the growth in assets.
@@ -56,6 +60,7 @@ def find_mergers(
             acquired = units.is_in(takeovers["successor"].implode()).to_numpy()
             theirs = _predecessor_sums(takeovers, last["unit", _INTEREST], units)
             combined = income.looks_combined(_values(theirs, _INTEREST)) & ~restarted
+        restated &= acquired | ~income.is_windfall()
     if combined.any():
         chosen = takeovers.filter(pl.col("successor").is_in(units.filter(combined).implode()))
         absorbed = _predecessor_sums(chosen, last.select(pl.col(pl.Int64)), units)
@@ -82,6 +87,9 @@ class _Income:
         """The income in the year's earlier quarters."""
         self.flow = _values(now, _INTEREST) - self.earlier
         self.growth = _growth(now, before, "assets")
+        spent = _values(before, _OVERHEAD)
+        self.overhead = self.n_before * (_values(now, _OVERHEAD) / spent - 1)
+        """After a first quarter, noninterest expense over its mean in the earlier ones."""
         self.is_settled = _growth(before, two_before, "assets") < _YOUNG_GROWTH
 
     def looks_restarted(self) -> Bools:
@@ -94,6 +102,7 @@ class _Income:
         if self.season == 0:
             return in_quarter
         has_collapsed = self.flow < _MOST_AFTER_RESTART * self.low * np.fmin(1, 1 + self.growth)
+        has_collapsed &= ~(self.overhead > _MOST_OVERHEAD_AFTER_RESTART)
         return in_quarter | (abs(date - previous) > 0) | has_collapsed
 
     def looks_restated(self) -> Bools:
@@ -112,6 +121,11 @@ class _Income:
         excess = self.flow - usual * (1 + growth)
         is_large = excess > np.maximum(0.5 * growth * self.earlier, _LEAST_EXCESS * usual)
         return (growth > _GROWTH) & is_large & (gained_equity | (excess > usual))
+
+    def is_windfall(self) -> Bools:
+        """Return whether interest rose within a year, but the cost of running the bank did not."""
+        rise = self.n_before * self.flow / self.earlier - 1
+        return (self.overhead - 1 < _LEAST_OVERHEAD_RISE * rise) & (self.season > 0)
 
     def looks_combined(self, theirs: Floats) -> Bools:
         """Return whether a bank's income is its own plus its predecessors' year to date."""

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -206,7 +206,8 @@ class Store:
         """Scan one file with the columns that it was stored with. It may be a schedule's."""
         return scan_parquet(self._checked_file(table, partition))
 
-    def _scan_partitions(self, table: str, partitions: Iterable[str]) -> pl.LazyFrame:
+    def _scan_partitions(self, table: str, partitions: Sequence[str]) -> pl.LazyFrame:
+        self._files.check_ahead(table, partitions)
         files = [self._checked_file(table, partition) for partition in partitions]
         schema = table_schema(table, self.catalog)
         # A store of an older format lacks the newer columns.

@@ -9,7 +9,7 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import label_column
 from ffiec_tobit.sources import federal_reserve
-from ffiec_tobit.sources.catalog import StoredTable
+from ffiec_tobit.sources.catalog_entries import StoredTable
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE

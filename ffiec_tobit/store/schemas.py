@@ -3,7 +3,8 @@
 import polars as pl
 
 from ffiec_tobit.sources.call_report import DTYPES
-from ffiec_tobit.sources.catalog import THOUSANDS, YEAR_TO_DATE, Catalog
+from ffiec_tobit.sources.catalog import YEAR_TO_DATE, Catalog
+from ffiec_tobit.sources.catalog_entries import THOUSANDS
 from ffiec_tobit.storage.parquet_metadata import ColumnDescription, parquet_metadata
 
 

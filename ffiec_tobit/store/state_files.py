@@ -2,8 +2,10 @@
 
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 
 from ffiec_tobit.core.errors import DamageError
 from ffiec_tobit.core.wording import listed
@@ -12,6 +14,8 @@ from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store.layout import TABLES, current_snapshot
 from ffiec_tobit.store.manifest import Manifest, read_manifest
+
+_WORTH_THREADS = 20_000_000  # bytes
 
 
 class StateFiles:
@@ -36,6 +40,14 @@ class StateFiles:
         if file and self._sha256_of(file) == self.manifest.tables[table][partition].sha256:
             return file
         return None
+
+    def check_ahead(self, table: str, partitions: Sequence[str]) -> None:
+        """Hash many bytes on a disk in several threads, so that `intact` need not wait for each."""
+        n_bytes = sum(self.manifest.tables[table][each].size for each in partitions)
+        is_snapshot = isinstance(self.folder, Path) and self.folder.name != TABLES
+        if is_snapshot and n_bytes > _WORTH_THREADS:
+            with ThreadPoolExecutor() as pool:
+                list(pool.map(functools.partial(self.intact, table), partitions))
 
     def source(self, table: str, partition: str) -> Location | bytes | None:
         """Return an intact file, for a scan that may be collected after the next update.

@@ -21,6 +21,7 @@ from ffiec_tobit.core.settings import AsOf, WindowLength, WindowSettings
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, Catalog
 from ffiec_tobit.sources.registry import PRODUCTS
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.sources.user_series import NATIONAL
 from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.manifest import DICTIONARY
@@ -74,6 +75,7 @@ class Status(pydantic.BaseModel, frozen=True):
     format: int
     own_catalog: bool
     sources: dict[str, SourceCoverage]
+    user_series: dict[str, SourceCoverage]
     newest_window: Window | None
     no_window_because: str | None
     backtest_starts: tuple[str, ...]
@@ -138,6 +140,10 @@ def status(store: StoreLike, **settings: Any) -> Status:
         format=store.manifest.format,
         own_catalog=store.manifest.own_catalog,
         sources={table: _source_coverage(store, table) for table in _SOURCE_TABLES},
+        user_series={
+            name: _source_coverage(store, "user_series", name=name)
+            for name in store.catalog.user_series
+        },
         newest_window=window,
         no_window_because=obstacle,
         backtest_starts=tuple(map(quarter_label, coverage.starts(periods, n_targets=1))),
@@ -178,17 +184,22 @@ def _newest_window(coverage: Coverage, periods: int) -> Window:
     )
 
 
-def _source_coverage(store: Store, table: str) -> SourceCoverage:
+def _source_coverage(store: Store, table: str, **series: str) -> SourceCoverage:
     description = store.catalog.tables[table]
     period, label = _period_of(description.key)
-    rows = store.scan(table).drop_nulls(description.value).with_columns(period=period)
+    rows = (
+        store.scan(table)
+        .filter(True, **series)
+        .drop_nulls(description.value)
+        .with_columns(period=period)
+    )
     held = set(rows.select("period").unique().collect()["period"])
     if not held:
         return SourceCoverage()
     behind: set[str] = set()
     if "state" in description.key:
         newest = rows.filter(pl.col("period") == max(held)).select("state").unique().collect()
-        behind = STATES.keys() - set(newest["state"])
+        behind = set() if NATIONAL in newest["state"] else STATES.keys() - set(newest["state"])
     gaps = (period for period in range(min(held), max(held)) if period not in held)
     return SourceCoverage(
         first=label(min(held)),

@@ -10,6 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import ffiec_tobit
+from ffiec_tobit.core.quarters import last_day, parse_quarter
 from ffiec_tobit.results.record import FORMAT_VERSION
 from ffiec_tobit.storage.locations import locate
 from ffiec_tobit.store.manifest import FORMAT
@@ -121,6 +122,26 @@ def test_a_released_stores_derived_file_is_repaired(as_written):
         ffiec_tobit.Store("store").scan("rates").collect().filter(IN_FORMAT_1),
         as_written["store"]["rates"].filter(IN_FORMAT_1),
     )
+
+
+def test_status_names_the_files_that_give_a_released_store_its_new_columns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with tarfile.open(Path(__file__).parent / "format-2.tar.xz") as tar:
+        tar.extractall(filter="data")
+    store = ffiec_tobit.Store("store")
+    named = store.agency_files().filter(pl.col("table").is_in(["call_reports", "financials"]))
+    assert set(ffiec_tobit.status("store").files_to_read_again) == set(named["file"])
+
+    # An update that does not bring the extract leaves it on the list.
+    ffiec_tobit.ingest([], "store", catalog=store.catalog)
+    (extract,) = named.filter(table="financials")["file"].unique()
+    assert extract in ffiec_tobit.status("store").files_to_read_again
+    rows = store.scan("financials").collect()
+    dates = [f"{last_day(parse_quarter(each)):%Y%m%d}" for each in rows["quarter"]]
+    rows.select(RSSDID="unit", REPDTE=pl.Series(dates), RBCT1J=70).write_csv(extract)
+    ffiec_tobit.ingest(extract, "store")
+    assert extract not in ffiec_tobit.status("store").files_to_read_again
+    assert 70 in ffiec_tobit.Store("store").scan("indicators").collect()["tier1"]
 
 
 def test_what_a_store_of_format_1_lacks_is_null_until_its_files_come_again(tmp_path, monkeypatch):

@@ -7,7 +7,8 @@ import pytest
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.core.shipped import shipped_path
-from ffiec_tobit.sources.catalog import DELINQUENT_LOANS, load_catalog
+from ffiec_tobit.sources.catalog import load_catalog
+from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS
 
 SHIPPED = shipped_path("data_catalog.yaml").read_text()
 FIRST_YEARS = {"goodwill_impairment": 2002, "non_owner_property_loans": 2007, "uses_cblr": 2020}

@@ -120,6 +120,25 @@ def test_fdic_gives_the_thrifts_and_completes_a_quarter(refresh, agencies, store
     assert refresh().downloaded == ()
 
 
+def test_fdic_is_asked_again_for_a_quarter_that_lacks_its_loan_types(
+    refresh, agencies, store, catalog, tmp_path
+):
+    agencies.financials = [
+        {"CERT": 1, "RSSDID": 1, "REPDTE": date, "ASSET": 900, "LNLSGR": 400, "NTLNLSQ": 1}
+        | {"LNRECONS": 200, "DRRECONS": 3, "RBCT1J": 90, "RBC1AAJ": 10.25}
+        for date in ("19911231", "19920331")
+    ]
+    for row, quarter in zip(agencies.financials, ("1991Q4", "1992Q1"), strict=True):
+        pl.DataFrame([row])[:, :6].write_csv(tmp_path / f"financials_{quarter}.csv")
+        ingest(tmp_path / f"financials_{quarter}.csv", store)
+    refresh = partial(refresh, sources="financials", since="1991Q4", recheck=0)
+    assert len(refresh().downloaded) == 2 and refresh().unchanged == ()
+    assert Store(store).scan("rates", ["1992Q1"]).collect()["category", "rate"].rows() == [
+        ("CLD", 6)
+    ]
+    assert Store(store).scan("indicators").collect()["leverage_ratio"].to_list() == [10.25] * 2
+
+
 def test_a_short_download_is_left_out_and_the_rest_is_taken(
     refresh, agencies, store, catalog, tmp_path
 ):

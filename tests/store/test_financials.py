@@ -1,3 +1,5 @@
+import gzip
+import io
 import json
 
 import polars as pl
@@ -6,6 +8,7 @@ import pytest
 from ffiec_tobit import InputError, Store, backtest, build_sample, ingest, status
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.store.coverage import Coverage
+from ffiec_tobit.tables import reading
 from tests.store.small_files import tables_of, write_banks
 
 HISTORY = "history/fdic_financials_1995_2020.parquet"
@@ -206,3 +209,37 @@ def test_a_category_without_call_reports_lacks_the_banks_that_the_extract_lacks(
     ingest(tmp_path / "extract.csv", tmp_path / "store", force=True)
     coverage = Coverage(Store(tmp_path / "store"), (), "CI")
     assert "have 5 " in coverage.shortfall(parse_quarter("2013Q1"))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "csv.gz"])
+def test_an_extract_in_any_order_is_the_same_in_many_parts(tmp_path, monkeypatch, suffix):
+    banks = pl.concat(EXTRACT.with_columns(pl.col("RSSDID") + 10 * n) for n in range(20))
+    banks.write_parquet(tmp_path / "whole")
+    ingest(tmp_path / "whole", tmp_path / "one")
+
+    def write(rows):
+        content = io.BytesIO()
+        (rows.write_parquet if suffix == "parquet" else rows.write_csv)(content)
+        packed = gzip.compress if suffix.endswith("gz") else bytes
+        (tmp_path / f"parts.{suffix}").write_bytes(packed(content.getvalue()))
+        return tmp_path / f"parts.{suffix}"
+
+    monkeypatch.setattr(reading, "_BATCH_CELLS", 7 * banks.width)
+    shuffled = pl.concat([banks, banks[:9]]).sample(fraction=1, shuffle=True, seed=1)
+    ingest(write(shuffled), tmp_path / "many")
+    assert tables_of(tmp_path / "many") == tables_of(tmp_path / "one")
+
+    with pytest.raises(InputError, match="two different rows for bank 1 in 2012Q4"):
+        ingest(write(pl.concat([banks, banks[:1].with_columns(pl.col("EQ") + 1)])), tmp_path / "x")
+    wrong = banks.with_columns(EQ=pl.when(pl.int_range(pl.len()) == 99).then(0.5).otherwise("EQ"))
+    with pytest.raises(InputError, match=r"(row 100|line 101): EQ is '0\.5'"):
+        ingest(write(wrong), tmp_path / "x")
+    assert not (tmp_path / "x").exists()
+
+
+def test_a_quarter_that_exceeds_the_memory_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("FFIEC_TOBIT_MEMORY_GB", "0.501")
+    banks = pl.concat(EXTRACT.with_columns(pl.col("RSSDID") + 10 * n) for n in range(500))
+    banks.write_parquet(tmp_path / "many.parquet")
+    with pytest.raises(InputError, match=r"many\.parquet, with at least 1,000 rows in 2012Q4"):
+        ingest(tmp_path / "many.parquet", tmp_path / "store")

@@ -45,8 +45,20 @@ def last_row(store, table="rates"):
         (filing(1, 4, RIAD9106=20131001), "", "restarted", None),
         (filing(1, 1, RIADB514=16), "", "restarted", None),
         (filing(1, 4, RIAD9106=20130101), "", None, 2.0),
+        (filing(2, 4, RIAD4107=900), "", None, 2.0),
+        (filing(1, 4, RIAD4107=301), "", None, 2.0),
     ],
-    ids=["restated", "combined", "bought", "known", "dated", "undated", "on 1 January"],
+    ids=[
+        "restated",
+        "combined",
+        "bought",
+        "known",
+        "dated",
+        "undated",
+        "on 1 January",
+        "windfall",
+        "rate cut",
+    ],
 )
 def test_a_broken_year_gives_no_rate_unless_both_books_are_known(
     tmp_path, fourth_quarter, events, merger, rate
@@ -56,6 +68,10 @@ def test_a_broken_year_gives_no_rate_unless_both_books_are_known(
     assert (row["merger"], row["rate"]) == (merger, rate)
     assert row["net_rate"] == (rate and pytest.approx(0.8 * rate))
     assert row["status"] == row["net_status"] == ("valid" if rate else merger)
+    ppnr = {"combined": -180, "restated": None, "restarted": None}
+    assert last_row(store, "indicators")["ppnr"] == ppnr.get(
+        merger, 180 - fourth_quarter["RIAD4093"]
+    )
     is_broken = merger in ("restated", "restarted", "combined")
     assert (last_row(store, "characteristics")["overhead_to_assets"] is None) == is_broken
     by_quarter = store.items("RIAD4093", "2013Q4", by_quarter=True).collect()["RIAD4093"]
