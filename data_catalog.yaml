@@ -358,8 +358,8 @@ not_year_to_date: [
 
 # A bank's balances, flows and filed ratios. A new amount is one more entry, such as
 #
-#   deposits_held:
-#     about: Domestic deposits
+#   domestic_deposits:
+#     about: Deposits in domestic offices
 #     call_report: [RCON2200 in RC]
 #     fdic: [DEPDOM]
 #

@@ -59,10 +59,9 @@ class BankQuarter:
         book = self._whole_book.lazy().with_columns(
             self._banks["state"],
             date=pl.lit(last_day(self.quarter)),
-            merger=self.mergers,
             assets="consolidated_assets",
             previous_assets=self.before["consolidated_assets"],
-            **{name: self._own_flow(name) for name in LOSS_FLOWS},
+            net_charge_offs=self._own_flow("net_charge_offs"),
         )
         return with_ratios(book)
 
@@ -111,8 +110,12 @@ class BankQuarter:
         return self._banks.lazy()
 
     @cached_property
+    def _whole_losses(self) -> pl.DataFrame:
+        return _merger_adjusted(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
+
+    @cached_property
     def _whole_book(self) -> pl.DataFrame:
-        losses = _merger_adjusted(pl.LazyFrame(self._losses(""))).collect(engine="in-memory")
+        losses = self._whole_losses
         stored = {
             *self.catalog.tables["whole_book"].columns,
             *self.catalog.tables["indicators"].columns,
@@ -156,11 +159,11 @@ class BankQuarter:
 
         It is null where a merger has broken the year to date.
         """
-        flow = self._flow(name)
+        flow, mergers = self._flow(name), self._whole_losses["merger"]
         return (
-            pl.when(self.mergers == COMBINED)
+            pl.when(mergers == COMBINED)
             .then(flow - self._absorbed_flow(name))
-            .when(~self.mergers.is_in(BROKEN).fill_null(False))
+            .when(~mergers.is_in(BROKEN).fill_null(False))
             .then(flow.fill_null(self.now[name]))
         )
 
