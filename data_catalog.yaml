@@ -106,6 +106,15 @@ items:
   RIAD4107: {schedule: RI, about: Interest income}
   RIAD4340: {schedule: RI, about: Net income}
   RIAD4093: {schedule: RI, about: Noninterest expense}
+  RIAD4074: {schedule: RI, about: Net interest income}
+  RIAD4302: {schedule: RI, about: Income taxes}
+  RIADA530: {schedule: RI, about: Whether the bank has elected Subchapter S}
+  RIAD4460: {schedule: RIA, about: Cash dividends on common stock}
+  RIAD4470: {schedule: RIA, about: Cash dividends on preferred stock}
+  RCONB530: {schedule: RC, about: Domestic accumulated other comprehensive income}
+  RCFDB530: {schedule: RC, about: Consolidated accumulated other comprehensive income}
+  RCON2746: {schedule: RCCI, about: Domestic loans for property that it does not secure}
+  RCFD2746: {schedule: RCCI, about: Consolidated loans for property that it does not secure}
   RIAD4230: {schedule: RI, moved: {2019Q1: RIBII}, about: Provision for loan losses}
   RIADC216: {schedule: RI, first: 2002Q1, about: Goodwill impairment}
   RCON3163: {schedule: RC, last: 2018Q1, about: Domestic goodwill}
@@ -371,7 +380,7 @@ not_year_to_date: [
 #   call_report     Alternatives, of which the first that a bank reported in full counts. That one
 #                   rule follows the code changes, prefers the totals in 2007, when totals and splits
 #                   coexist, and falls back to consolidated (RCFD) items for banks with foreign
-#                   offices. A code that is not under `items` names its schedule: `RIAD4230 in RI`.
+#                   offices. A code that is not under `items` names its schedule: `RIAD4135 in RI`.
 #   fdic            FDIC's fields, of which the first that is filled counts. They are used where a
 #                   call report has no value.
 #   formula         A sum or difference of earlier amounts, for a source that does not give it.
@@ -381,6 +390,7 @@ not_year_to_date: [
 #                   to date is not known for both quarters.
 #   calculated      True for what FDIC calculates. A 0 then means "not reported", and a fraction of
 #                   $1,000 is rounded and not refused.
+#   collected_from  The quarter before which FDIC's 0 means "not collected".
 #   in_whole_book   False for an amount that only formulas use, or that `tables.indicators` lists.
 #
 # Your own catalog adds its amounts to these. Of these, it can change only the items and the fields.
@@ -396,7 +406,7 @@ amounts:
     in_whole_book: false
   consolidated_assets:
     about: Total assets, with those of foreign offices
-    call_report: [RCFD2170]
+    call_report: [RCFD2170 on form 031]
     formula: assets
     in_whole_book: false
   total_loans:
@@ -423,6 +433,7 @@ amounts:
     about: Loans 30 to 89 days past due
     call_report: [RCFD1406 on form 031, RCON1406]
     fdic: [P3LNLS, P3ASSET]
+    collected_from: 2001Q1
   past_due_90:
     about: Loans 90 or more days past due and accruing
     call_report: [RCFD1407 on form 031, RCON1407]
@@ -449,7 +460,7 @@ amounts:
     fdic: [EQ]
   aoci:                       # FDIC has no such field
     about: Accumulated other comprehensive income
-    call_report: [RCONB530 in RC, RCFDB530 in RC]
+    call_report: [RCONB530, RCFDB530]
     in_whole_book: false
   intangibles:
     about: Goodwill and other intangible assets
@@ -497,7 +508,7 @@ amounts:
   subchapter_s:
     about: Whether its owners pay its federal income tax, under Subchapter S
     type: boolean
-    call_report: [RIADA530 in RI]
+    call_report: [RIADA530]
     fdic: [SUBCHAPS]
     in_whole_book: false
   construction_loans:
@@ -532,11 +543,13 @@ amounts:
     about: Nonfarm nonresidential real estate that its owner does not occupy
     call_report: [RCONF161]
     fdic: [LNRENROT]
+    collected_from: 2008Q1
     in_whole_book: false
   unsecured_property_loans:
     about: Loans that finance commercial property and construction, but are not secured by it
-    call_report: [RCFD2746 in RCCI on form 031, RCON2746 in RCCI]
+    call_report: [RCFD2746 on form 031, RCON2746]
     fdic: [LNCOMRE]
+    collected_from: 1991Q1
     in_whole_book: false
   charge_offs:
     about: Charge-offs on all loans
@@ -570,7 +583,7 @@ amounts:
   net_interest_income:
     about: Interest income less interest expense
     year_to_date: true
-    call_report: [RIAD4074 in RI]
+    call_report: [RIAD4074]
     fdic: [NIM]
     fdic_quarterly: [NIMQ]
     formula: interest_income - interest_expense
@@ -599,24 +612,30 @@ amounts:
     year_to_date: true
     formula: net_interest_income + noninterest_income - noninterest_expense
     in_whole_book: false
-  provisions:                 # under CECL, ELNATR and ELNATQ also cover bonds and commitments
+  credit_loss_provisions:
+    about: "The provision for loans and, under CECL, for bonds and commitments"
+    year_to_date: true
+    fdic: [ELNATR]
+    fdic_quarterly: [ELNATQ]
+    in_whole_book: false
+  provisions:
     about: The filed provision for loan losses
     year_to_date: true
     call_report: [RIAD4230]
-    fdic: [ELNLOS, ELNATR]
-    fdic_quarterly: [ELNATQ]
+    fdic: [ELNLOS]
+    formula: credit_loss_provisions
     in_whole_book: false
   taxes:
     about: Income taxes
     year_to_date: true
-    call_report: [RIAD4302 in RI]
+    call_report: [RIAD4302]
     fdic: [ITAX]
     fdic_quarterly: [ITAXQ]
     in_whole_book: false
   dividends:
     about: Cash dividends declared
     year_to_date: true
-    call_report: [RIAD4460 + RIAD4470 in RIA]
+    call_report: [RIAD4460 + RIAD4470]
     fdic: [EQCDIV]
     fdic_quarterly: [EQCDIVQ]
     in_whole_book: false

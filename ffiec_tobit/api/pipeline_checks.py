@@ -23,6 +23,7 @@ from ffiec_tobit.runs.limits import check_size
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
 from ffiec_tobit.sources.regressors import check_regressors
 from ffiec_tobit.storage.locations import LocationLike, locate
+from ffiec_tobit.store.export import check_choice
 from ffiec_tobit.store.ingest import catalog_for, with_series
 from ffiec_tobit.store.manifest import SCHEDULE
 from ffiec_tobit.store.reader import Store
@@ -100,8 +101,7 @@ def _check_export(export: Export, steps: Pipeline) -> None:
     if is_workbook(export.out) and not steps.forecast:
         raise InputError(f"The workbook {export.out} needs a forecast. Add one, or write a .csv.")
     if reads_store(export, steps):
-        for span in export.quarters or ():
-            parse_span(span)
+        check_choice(export.table, export, catalog_for(steps.store_path, steps.catalog))
     elif export.source == "store":
         raise InputError(
             f"This pipeline has no store with a table {export.table!r} to export. A store has "

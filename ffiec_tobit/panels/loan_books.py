@@ -104,12 +104,13 @@ class LoanBooks:
         return set(map(parse_quarter, self._store.partitions("banks")))
 
     def warnings(self, starts: Iterable[int]) -> list[str]:
-        chosen, gaps = set(starts), set()
+        chosen, gaps, changes = set(starts), set(), set()
         any_book = next(iter(self.coverage.values()), None)
         of_series = any_book.gaps_in_own_series(chosen, self.window.periods) if any_book else ()
         for name, coverage in self.coverage.items():
             gaps |= coverage.gaps(chosen & self._starts[name], *self._lengths)
-        return [*gap_warnings(gaps), *of_series]
+            changes |= coverage.changes_of_source(chosen & self._starts[name], *self._lengths)
+        return [*gap_warnings(gaps, changes), *of_series]
 
     def lacks(self, first: int) -> str:
         """Return the sources and quarters that the first category to lack any lacks, in words."""

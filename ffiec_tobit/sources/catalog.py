@@ -241,6 +241,10 @@ def _completed(catalog: Catalog, shipped: Catalog, path: LocationLike) -> Catalo
 def _items_in_use(catalog: Catalog, spare: dict[str, Item], path: LocationLike) -> dict[str, Item]:
     """Return the listed items, the `spare` ones in use, and those that name their own schedule."""
     items, types = catalog.items | spare | catalog.items, dict[str, ValueType]()
+    for code, item in spare.items():
+        # An entry that names just one of an item's schedules would lose the other years.
+        if item.moved and not items[code].moved and items[code].schedule in item.schedules:
+            items[code] = item
     for name, alternatives in catalog.call_report_amounts().items():
         amount = catalog.amounts.get(name) or Amount(about=name)
         for total, code in ((each, code) for each in alternatives for code in each.codes):

@@ -116,6 +116,7 @@ class Amount(CatalogPart, frozen=True):
     formula: Formula | None = None
     year_to_date: bool = False
     calculated: bool = False
+    collected_from: QuarterText | None = None
     in_whole_book: bool = True
 
     @pydantic.model_validator(mode="after")

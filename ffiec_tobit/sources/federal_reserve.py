@@ -13,12 +13,12 @@ from ffiec_tobit.sources.catalog import Catalog
 from ffiec_tobit.sources.downloads.errors import FileAbsentError
 from ffiec_tobit.sources.downloads.listing import Connection, Download, RemoteFile
 from ffiec_tobit.sources.product import Product, Tables
+from ffiec_tobit.sources.regressors import NATIONAL_TABLE
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.files import SourceFile
 from ffiec_tobit.tables.periods import read_quarters
 from ffiec_tobit.tables.reading import Row, find_rows, read_under, rows_above
 
-TABLE = "national_economy"
 DATE, NAME = "date", "scenarioname"
 ACTUAL = ("actual", "historic", "historical")
 """The scenario names, in lower case, of rows that are history."""
@@ -61,7 +61,7 @@ def read(file: SourceFile, catalog: Catalog) -> Tables | None:
         return None
     rows = series.by_key(file.label, pl.concat(parts, how="diagonal"), ["quarter"], "cre")
     series.check_consecutive(file.label, rows["quarter"])
-    return {TABLE: rows.lazy()}
+    return {NATIONAL_TABLE: rows.lazy()}
 
 
 def _is_header(published: set[str], names: list[str]) -> bool:
@@ -147,7 +147,7 @@ def _download(server: Connection, year: int) -> RemoteFile:
 
 
 PRODUCT = Product(
-    tables=(TABLE,),
+    tables=(NATIONAL_TABLE,),
     read=read,
     downloads={"federal_reserve": Download(_list_files, by_hand="the historic domestic table")},
 )

@@ -41,19 +41,27 @@ def read_parquet(*files: Location) -> pl.DataFrame:
     return pl.read_parquet(for_each(_source, files), glob=False)
 
 
-def scan_parquet(*files: Location | bytes, schema: pl.Schema | None = None) -> pl.LazyFrame:
+def scan_parquet(
+    *files: Location | bytes, schema: pl.Schema | None = None, convert: bool = False
+) -> pl.LazyFrame:
     """Scan the files as one table. With a schema, a column that a file lacks is null.
 
+    With `convert`, the files may agree with each other on other types than the schema's.
     Files in S3 are fetched at once, and held compressed until the query is collected.
     """
-    return pl.scan_parquet(
-        for_each(_source, files),
+    sources, wanted = for_each(_source, files), schema
+    if schema is not None and convert:
+        stored = pl.scan_parquet(sources[0], glob=False, hive_partitioning=False).collect_schema()
+        schema = pl.Schema({name: stored.get(name, kind) for name, kind in schema.items()})
+    rows = pl.scan_parquet(
+        sources,
         glob=False,
         hive_partitioning=False,
         schema=schema,
         missing_columns="raise" if schema is None else "insert",
         extra_columns="raise" if schema is None else "ignore",
     )
+    return rows if wanted is None or wanted == schema else rows.cast(wanted)
 
 
 def _source(file: Location | bytes) -> Any:

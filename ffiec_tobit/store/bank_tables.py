@@ -56,11 +56,12 @@ class BankQuarter:
         return self._whole_book.lazy()
 
     def indicators(self) -> pl.LazyFrame:
+        absorbed = figure(self.absorbed, "consolidated_assets")
         book = self._whole_book.lazy().with_columns(
             self._banks["state"],
             date=pl.lit(last_day(self.quarter)),
             assets="consolidated_assets",
-            previous_assets=self.before["consolidated_assets"],
+            previous_assets=self.before["consolidated_assets"] + absorbed.fill_null(0),
             net_charge_offs=self._own_flow("net_charge_offs"),
         )
         return with_ratios(book)

@@ -13,6 +13,7 @@ from ffiec_tobit.sources.catalog import LOAN_TYPES
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.figures import aligned
 from ffiec_tobit.store.manifest import DICTIONARY, FORMAT, SCHEDULE
+from ffiec_tobit.store.schemas import table_schema
 
 # For each type of the catalog's items, the types that a stored schedule may have given one.
 _READABLE_AS = {
@@ -30,10 +31,10 @@ def align_financials(draft: Draft) -> None:
     if draft.before.catalog_sections == draft.catalog_sections:
         return
     for table in (financials.TABLE, LOAN_TYPES):
-        wanted = list(draft.catalog.tables[table].columns)
+        wanted = table_schema(table, draft.catalog)
         for quarter, entry in list(draft.tables[table].items()):
             rows = draft.read(table, quarter)
-            if rows.columns != wanted:
+            if rows.schema != wanted:
                 gained = [name for name in wanted if name not in rows]
                 provenance = entry.provenance(n for n in wanted if n in (*entry.unread, *gained))
                 provenance["outdated_files"] = entry.files if gained else entry.outdated_files

@@ -19,7 +19,7 @@ from ffiec_tobit.sources.regressors import (
 )
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.store.completeness import StoredCompleteness
-from ffiec_tobit.store.filed_quarters import filed_quarters, remedy
+from ffiec_tobit.store.filed_quarters import filed_quarters, loan_type_quarters, remedy
 from ffiec_tobit.store.reader import Store
 
 CALL_REPORTS = "call reports"
@@ -51,7 +51,12 @@ class Coverage:
         series = of_economy(regressors, store.catalog)
         self.regressors = store.scan("regressors").select("state", "quarter", *series).collect()
         self._completeness = StoredCompleteness(store)
-        self.filed = filed_quarters(store, category, measure, with_fdic=not strict)
+        reports = filed_quarters(store, category, measure)
+        fdic = set() if strict else loan_type_quarters(store, category, measure)
+        self.filed = reports | fdic
+        # A category's rate needs its own quarter and the one before, from one source.
+        self._rated = {each for held in (reports, fdic) for each in held if each - 1 in held}
+        self._unbridged = {each for each in self.filed - self._rated if each - 1 in self.filed}
         self.quarters = {CALL_REPORTS: self.filed}
         for each in self._described:
             if each.kind == "user" and each.in_logs:
@@ -95,6 +100,11 @@ class Coverage:
         """Return the quarters within these windows that have no filings."""
         windows = (range(start - 1, start + periods + n_targets + 1) for start in starts)
         return set().union(*windows) - self.filed
+
+    def changes_of_source(self, starts: Iterable[int], periods: int, n_targets: int) -> set[int]:
+        """Return the quarters in these windows whose source does not have the quarter before."""
+        windows = (range(start, start + periods + n_targets + 1) for start in starts)
+        return self._unbridged & set().union(*windows)
 
     def gaps_in_own_series(self, starts: Iterable[int], periods: int) -> Iterator[str]:
         """Yield a warning for each of the user's series that some state lacks in these windows."""
@@ -148,6 +158,8 @@ class Coverage:
         for source, held in self.quarters.items():
             last = start + periods + (n_targets if source == CALL_REPORTS else 0)
             gaps = set(range(start - 1, last + 1)) - held
+            if source == CALL_REPORTS:
+                gaps |= {each - 1 for each in self._unbridged if start <= each <= last}
             if gaps and not (source == CALL_REPORTS and self._can_skip_gaps(start, periods, last)):
                 lacking[source] = gaps
         return lacking
@@ -157,8 +169,7 @@ class Coverage:
         filed, origin = self.filed, start + periods
         if self._strict or origin not in filed or start <= min(filed) or last > max(filed):
             return False
-        # A rate needs its own quarter and the one before.
-        has_rates = [{each - 1, each} <= filed for each in range(start, last + 1)]
+        has_rates = [each in self._rated for each in range(start, last + 1)]
         past, targets = has_rates[: periods + 1], has_rates[periods + 1 :]
         return 2 * sum(past) > len(past) and (any(targets) or not targets)
 
@@ -171,14 +182,18 @@ class Coverage:
         return " ".join(dict.fromkeys(filter(None, remedies)))
 
 
-def gap_warnings(gaps: set[int]) -> list[str]:
-    """Return a warning about quarters without filings, if there are any."""
-    if not gaps:
-        return []
-    return [
-        f"The store has no filings for {spans(gaps)}, so the rates there and in the quarter "
-        "after are missing. Ingest them for a better forecast."
-    ]
+def gap_warnings(gaps: set[int], changes_of_source: set[int]) -> Iterator[str]:
+    """Yield a warning on each kind of quarter that has no rates."""
+    if gaps:
+        yield (
+            f"The store has no filings for {spans(gaps)}, so the rates there and in the quarter "
+            "after are missing. Ingest them for a better forecast."
+        )
+    if changes_of_source:
+        yield (
+            f"Some categories have no rates in {spans(changes_of_source)}, where the store changes "
+            "between FDIC's figures and call reports. Ingest one quarter from both sources."
+        )
 
 
 def _require_positive(store: Store, series: Regressor) -> None:

@@ -65,10 +65,11 @@ class Derivation:
             return self._cached_figures(number)
 
     def _read_figures(self, number: int) -> pl.DataFrame:
-        filed, *fdic = (self._sources.read(SourcePeriod(table, number)) for table in _FILINGS)
-        if all(rows.is_empty() for rows in fdic):
+        filed, whole, types = (self._sources.read(SourcePeriod(t, number)) for t in _FILINGS)
+        if whole.is_empty() and types.is_empty():
             return filed
-        return with_financials(filed, fdic_figures(fdic[0], fdic[1], self._draft.catalog))
+        fdic = fdic_figures(whole, types, quarter_label(number), self._draft.catalog)
+        return with_financials(filed, fdic)
 
 
 def _inputs(draft: Draft, quarter: str) -> dict[str, list[Key]]:

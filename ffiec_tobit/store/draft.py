@@ -12,11 +12,11 @@ import polars as pl
 
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
 from ffiec_tobit.storage.locations import Location
-from ffiec_tobit.storage.reading import read_parquet, scan_parquet
+from ffiec_tobit.storage.reading import read_parquet
 from ffiec_tobit.store.encoding import encode, fingerprint
 from ffiec_tobit.store.manifest import Key, Manifest, Partition
 from ffiec_tobit.store.objects import ObjectTransaction, object_transaction
-from ffiec_tobit.store.schemas import conform, table_metadata, table_schema
+from ffiec_tobit.store.schemas import conform, scan_table, table_metadata, table_schema
 from ffiec_tobit.store.snapshots import SnapshotTransaction, StagedFiles, snapshot_transaction
 from ffiec_tobit.store.state_files import StateFiles
 from ffiec_tobit.store.version_record import Version
@@ -85,8 +85,7 @@ class Draft:
             file = self.stored.intact(table, partition)
         else:
             file = self._file(table, partition) if self.verify(table, partition) else None
-        schema = table_schema(table, self.catalog)
-        return scan_parquet(file, schema=schema) if file else pl.LazyFrame(schema=schema)
+        return scan_table([file] if file else [], table, self.catalog)
 
     def write(
         self,

@@ -5,7 +5,8 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.quarters import parse_span, quarter_label
 from ffiec_tobit.core.settings import RowChoice
-from ffiec_tobit.sources.catalog import load_catalog
+from ffiec_tobit.sources.catalog import Catalog, load_catalog
+from ffiec_tobit.sources.regressors import USER_TABLE
 from ffiec_tobit.storage.parquet_metadata import DescribedRows
 from ffiec_tobit.store.items import schedule_columns
 from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE
@@ -19,6 +20,7 @@ def store_rows(store: Store, table: str, choice: RowChoice) -> DescribedRows:
     held = sorted(name for name in stored if any(file.rows for file in stored[name].values()))
     if table not in held:
         raise _absent(store, table, held)
+    check_choice(table, choice, store.catalog)
     spans = map(parse_span, choice.quarters or ())
     quarters = [quarter_label(each) for first, last in spans for each in range(first, last + 1)]
     if table.startswith(SCHEDULE):
@@ -26,15 +28,25 @@ def store_rows(store: Store, table: str, choice: RowChoice) -> DescribedRows:
     else:
         rows, metadata = store.scan(table, quarters or None), table_metadata(table, store.catalog)
     if choice.banks:
-        if not (ids := {"unit", "rssd"} & set(rows.collect_schema())):
-            raise InputError(f"The table {table} has no column of banks. Export all of it.")
-        rows = rows.filter(pl.col(ids.pop()).is_in(choice.banks))
+        ids = "unit" if "unit" in rows.collect_schema() else "rssd"
+        rows = rows.filter(pl.col(ids).is_in(choice.banks))
     if (quarters or choice.banks) and rows.head(1).collect().is_empty():
         raise NotFoundError(
             f"The table {table} of {store.path} has no rows of those quarters and banks. Check "
             "the RSSD ids, and the quarters that `ffiec-tobit status` shows."
         )
     return DescribedRows(rows, metadata)
+
+
+def check_choice(table: str, choice: RowChoice, catalog: Catalog) -> None:
+    """Refuse a choice of quarters or banks from a table that has none."""
+    for span in choice.quarters or ():
+        parse_span(span)
+    columns = catalog.tables[table].columns if table in catalog.tables else ("unit", "quarter")
+    if choice.banks and {"unit", "rssd"}.isdisjoint(columns):
+        raise InputError(f"The table {table} has no column of banks. Export all of it.")
+    if choice.quarters and "quarter" not in columns:
+        raise InputError(f"The table {table} has no column of quarters. Export all of it.")
 
 
 def _schedule(store: Store, name: str, quarters: list[str]) -> DescribedRows:
@@ -63,7 +75,7 @@ def _absent(store: Store, table: str, held: list[str]) -> InputError:
 def _files_of(table: str) -> str:
     from ffiec_tobit.sources.registry import PRODUCTS  # It loads every agency's reader.
 
-    if table == "user_series":
+    if table == USER_TABLE:
         return "a file with --series NAME"
     sources = load_catalog().sources
     titles = [sources[name].title for name, each in PRODUCTS.items() if table in each.tables]

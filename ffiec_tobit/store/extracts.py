@@ -100,14 +100,23 @@ def _store_quarter(
 ) -> list[Release]:
     """Store a quarter, and return each extract's rows of it."""
     draft.given.add(quarter)
-    extracts, parts, n_dropped = [each for each in extracts if quarter in each.parts], [], 0
-    for extract in extracts:
+    extracts, parts = [each for each in extracts if quarter in each.parts], list[Release]()
+    repairs, catalog = Counter[str](), draft.catalog
+    # Only an extract that has assets can choose between two certificates with one RSSD id.
+    for extract in sorted(extracts, key=lambda each: "assets" not in each.columns):
         rows = extract.rows(quarter)
-        n_dropped += rows["unit"].null_count()
-        unique = financials.one_row_a_bank(extract.label, rows.drop_nulls("unit"), quarter)
-        parts.append(Release(extract.label, unique))
-    new, catalog = _merged(parts, quarter), draft.catalog
-    repairs = +Counter({"row of FDIC's without an RSSD id dropped": n_dropped})
+        repairs += Counter({"row of FDIC's without an RSSD id dropped": rows["unit"].null_count()})
+        rows = rows.drop_nulls("unit")
+        if "assets" not in rows and "cert" in rows:
+            known = _certificates(draft, quarter, parts)
+            held = rows.select("unit").join(known, "unit", "left", maintain_order="left")["cert"]
+            is_other = (held != rows["cert"]).fill_null(False)
+            repairs += Counter({"row of another certificate dropped": int(is_other.sum())})
+            rows = rows.filter(~is_other)
+        parts.append(
+            Release(extract.label, financials.one_row_a_bank(extract.label, rows, quarter))
+        )
+    new = _merged(parts, quarter)
     for table in (financials.TABLE, LOAN_TYPES):
         own = catalog.tables[table].columns.keys() - catalog.financials.keys()
         if labels := [each.label for each in extracts if not own.isdisjoint(each.columns)]:
@@ -117,6 +126,14 @@ def _store_quarter(
             _update(draft, table, quarter, rows, inputs.hashes(labels), repairs)
             repairs = Counter()
     return parts
+
+
+def _certificates(draft: Draft, quarter: str, parts: Sequence[Release]) -> pl.DataFrame:
+    """Return the `cert` of each `unit` whose assets are in these extracts, or else in the store."""
+    given = (part.rows.lazy() for part in parts if {"assets", "cert"} <= set(part.rows.columns))
+    stored = (draft.scan(table, quarter) for table in (financials.TABLE, CALL_REPORTS))
+    known = pl.concat(rows.select("unit", "cert").drop_nulls() for rows in (*given, *stored))
+    return known.collect(engine="in-memory").unique("unit", keep="first")
 
 
 def _in_dollars(

@@ -49,7 +49,7 @@ def report_columns(catalog: Catalog) -> dict[str, pl.Expr]:
 
 
 def fdic_figures(
-    financials: pl.DataFrame, loan_types: pl.DataFrame, catalog: Catalog
+    financials: pl.DataFrame, loan_types: pl.DataFrame, quarter: str, catalog: Catalog
 ) -> pl.DataFrame:
     """Return the figures that follow from those columns of FDIC's two tables that were read."""
     rows = financials.lazy()
@@ -57,6 +57,9 @@ def fdic_figures(
         rows = rows.join(loan_types.lazy(), on="unit", how="full", coalesce=True)
     columns = {name: pl.col(name) for name in (*financials.columns, *loan_types.columns)}
     figures = {name: columns[name] for name in financials.columns}
+    for name, amount in catalog.amounts.items():
+        if name in figures and quarter < (amount.collected_from or ""):
+            figures[name] = _without_zeros(figures[name])
     if {"noncurrent", "past_due_90"} <= figures.keys():
         # FDIC's total of past-due assets can include a few that are not loans.
         rest = (figures["noncurrent"] - figures["past_due_90"]).clip(0)
@@ -112,9 +115,13 @@ def _apply_formulas(figures: dict[str, pl.Expr], catalog: Catalog) -> None:
     for name, amount in catalog.amounts.items():
         for end in ("", TO_DATE) if amount.year_to_date else ("",):
             if amount.calculated and name + end in figures:
-                figures[name + end] = pl.when(figures[name + end] != 0).then(figures[name + end])
+                figures[name + end] = _without_zeros(figures[name + end])
             if amount.formula:
                 _fill(figures, name + end, [(sign, n + end) for sign, n in terms(amount.formula)])
+
+
+def _without_zeros(values: pl.Expr) -> pl.Expr:
+    return pl.when(values != 0).then(values)
 
 
 def _net_terms(prefix: str, end: str) -> list[tuple[int, str]]:

@@ -154,7 +154,9 @@ class Manifest(pydantic.BaseModel, frozen=True):
                 return self.format == 1 or name in unread
             wanted, read = catalog.items[name], self.items.get(name)
             schedule = wanted.schedule_in(quarter)
-            is_read = read and (read.schedule_in(quarter), read.type) == (schedule, wanted.type)
+            is_read = read and read.schedule_in(quarter) == schedule
+            # A yes or no may have been stored as 1 or 0, but a ratio is never a whole number.
+            is_read = is_read and read and (read.type == "percent") == (wanted.type == "percent")
             return schedule is not None and (name in unread or not is_read)
 
         return [name for name in among or ("city", *catalog.items) if lacks(name)]

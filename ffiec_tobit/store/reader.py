@@ -15,7 +15,7 @@ from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import scan_parquet
 from ffiec_tobit.store.items import read_items, search_items
 from ffiec_tobit.store.layout import current_snapshot
-from ffiec_tobit.store.schemas import table_schema
+from ffiec_tobit.store.schemas import scan_table
 from ffiec_tobit.store.versions import VersionLike, Versions
 
 
@@ -209,9 +209,7 @@ class Store:
     def _scan_partitions(self, table: str, partitions: Sequence[str]) -> pl.LazyFrame:
         self._files.check_ahead(table, partitions)
         files = [self._checked_file(table, partition) for partition in partitions]
-        schema = table_schema(table, self.catalog)
-        # A store of an older format lacks the newer columns.
-        return scan_parquet(*files, schema=schema) if files else pl.LazyFrame(schema=schema)
+        return scan_table(files, table, self.catalog)
 
     def _checked_file(self, table: str, partition: str) -> Location | bytes:
         if file := self._files.source(table, partition):

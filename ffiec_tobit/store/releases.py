@@ -8,9 +8,10 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import label_column
-from ffiec_tobit.sources import federal_reserve
+from ffiec_tobit.sources import federal_reserve, qbp
 from ffiec_tobit.sources.catalog_entries import StoredTable
 from ffiec_tobit.sources.recognition import Inputs, SkippedFile
+from ffiec_tobit.sources.regressors import NATIONAL_TABLE, USER_TABLE
 from ffiec_tobit.store.draft import Draft
 from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.schemas import conform
@@ -25,11 +26,6 @@ _OTHER_REVISION = 0.2
 _GROWTH_REVISION = {"house_prices": 0.005}
 _FEWEST_COMPARED = 8
 _WITHDRAWN_EVENTS = 0.01
-_USER_SERIES, _NATIONAL_ECONOMY, _NATIONAL_LOANS = (
-    "user_series",
-    "national_economy",
-    "national_loans",
-)
 _NOT_PERIODS = ("state", "name", "loan_type")
 # The Federal Reserve's rates are signed or near zero, so they are compared in points. Its indexes
 # may be rebased, so they are compared by their growth. From its 2019 table to that of 2026, the
@@ -79,7 +75,7 @@ def store_releases(
             if fault := _contradiction(best, other.rows, table, key, other.label):
                 raise InputError(f"{fault} Leave out the wrong one.")
         if series in stored and not replace:
-            if table != _USER_SERIES and _end(best.rows, key) < _end(stored[series], key):
+            if table != USER_TABLE and _end(best.rows, key) < _end(stored[series], key):
                 continue
             if fault := _contradiction(best, stored[series], table, key, "the store"):
                 fault += " If the store is wrong, --replace-series replaces this series alone."
@@ -142,7 +138,7 @@ def _contradiction(
 
 def _compared(table: str, values: list[str]) -> list[str]:
     """Return those of a table's columns of values in which two releases must roughly agree."""
-    special = {_USER_SERIES: [], _NATIONAL_ECONOMY: values, _NATIONAL_LOANS: ["loans", "rate"]}
+    special = {USER_TABLE: [], NATIONAL_TABLE: values, qbp.TABLE: ["loans", "rate"]}
     return special.get(table, values[:1])
 
 
@@ -150,7 +146,7 @@ def _is_far(table: str, value: str) -> pl.Expr:
     """Return whether each value is further from the old one than a revision would put it."""
     new, old = pl.col(value), pl.col(f"{value}_old")
     change = (new / old).log().fill_nan(0)
-    if table == _NATIONAL_ECONOMY:
+    if table == NATIONAL_TABLE:
         if value in federal_reserve.INDEXES:
             return change.diff().abs() > _NATIONAL_GROWTH
         return (new - old).abs() > _NATIONAL_POINTS
@@ -166,7 +162,7 @@ def _lost_values(new: Release, old: pl.DataFrame, table: str, description: Store
     is_recent = (
         pl.col("quarter" if "quarter" in key else "year").cast(pl.String) >= _FIRST_YEAR_NEEDED
     )
-    if table in (_USER_SERIES, _NATIONAL_ECONOMY, _NATIONAL_LOANS):
+    if table in (USER_TABLE, NATIONAL_TABLE, qbp.TABLE):
         # These are kept for their length, but agencies do drop a minor series' early years.
         needed = _cells(old, key).filter(is_recent | (pl.col("column") == description.value))
         lost = needed.join(_cells(new.rows, key), on=needed.columns, how="anti")
@@ -176,7 +172,7 @@ def _lost_values(new: Release, old: pl.DataFrame, table: str, description: Store
         return ""
     example = " ".join(map(str, lost.sort(lost.columns).row(0)))
     advice = "download the complete file"
-    if table == _USER_SERIES:
+    if table == USER_TABLE:
         example = example.removesuffix(" value")
         advice = "give all of the series, or add --replace-series"
     return (

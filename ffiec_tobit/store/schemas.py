@@ -1,11 +1,15 @@
 """The catalog's descriptions of tables, as Polars schemas and as Parquet metadata."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from ffiec_tobit.sources.call_report import DTYPES
 from ffiec_tobit.sources.catalog import YEAR_TO_DATE, Catalog
 from ffiec_tobit.sources.catalog_entries import THOUSANDS
+from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.parquet_metadata import ColumnDescription, parquet_metadata
+from ffiec_tobit.storage.reading import scan_parquet
 
 
 def table_schema(table: str, catalog: Catalog) -> pl.Schema:
@@ -22,6 +26,15 @@ def table_schema(table: str, catalog: Catalog) -> pl.Schema:
     if table == "call_reports":
         columns |= {code: DTYPES[item.type] for code, item in catalog.items.items()}
     return pl.Schema(columns, check_dtypes=False)
+
+
+def scan_table(files: Sequence[Location | bytes], table: str, catalog: Catalog) -> pl.LazyFrame:
+    """Scan some of a table's files with the catalog's columns. An older store lacks the newer."""
+    schema = table_schema(table, catalog)
+    if not files:
+        return pl.LazyFrame(schema=schema)
+    # A user's catalog may have stored an item as an integer before the shipped one gave it a type.
+    return scan_parquet(*files, schema=schema, convert=table in ("call_reports", "financials"))
 
 
 def column_descriptions(table: str, catalog: Catalog) -> dict[str, ColumnDescription]:

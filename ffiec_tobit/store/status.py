@@ -20,6 +20,7 @@ from ffiec_tobit.core.quarters import (
 from ffiec_tobit.core.settings import AsOf, WindowLength, WindowSettings
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, Catalog
 from ffiec_tobit.sources.registry import PRODUCTS
+from ffiec_tobit.sources.regressors import USER_TABLE
 from ffiec_tobit.sources.states import STATES
 from ffiec_tobit.sources.user_series import NATIONAL
 from ffiec_tobit.store.completeness import StoredCompleteness
@@ -141,7 +142,7 @@ def status(store: StoreLike, **settings: Any) -> Status:
         own_catalog=store.manifest.own_catalog,
         sources={table: _source_coverage(store, table) for table in _SOURCE_TABLES},
         user_series={
-            name: _source_coverage(store, "user_series", name=name)
+            name: _source_coverage(store, USER_TABLE, name=name)
             for name in store.catalog.user_series
         },
         newest_window=window,

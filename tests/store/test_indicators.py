@@ -10,6 +10,9 @@ from benchmarks.baselines.filings import by_quarter, read_filings
 from ffiec_tobit import InputError, Store, build_sample, ingest, status
 from ffiec_tobit.panels.financials import read_financials
 from ffiec_tobit.panels.provisions import read_provisions
+from ffiec_tobit.sources import catalog as catalog_module
+from ffiec_tobit.sources.catalog import load_catalog
+from ffiec_tobit.sources.catalog_entries import Amount
 from tests.store.small_files import schedule_texts, write_banks, write_quarter
 
 CAPITAL = ("tier1", "average_assets", "risk_weighted_assets", "leverage_ratio")
@@ -25,14 +28,38 @@ LAYOUTS = {
 # A bank at FDIC in two quarters. Its flows are year to date.
 EXTRACT = pl.DataFrame(
     {
-        "RSSDID": 7, "CERT": 70, "REPDTE": ["20210331", "20210630"], "STALP": "TX",
-        "NAME": "A BANK", "ASSET": [1800, 2200], "LNLSGR": [1000, 1250], "EQ": 110,
-        "RBCT1J": 176, "LNATRES": 24, "NCLNLS": 30, "ORE": 20, "NTLNLS": [2, 7],
-        "LNRECONS": 100, "LNREMULT": 60, "LNRENRES": 440, "LNRENROT": 200, "LNCOMRE": 20,
-        "INTINC": [30, 64], "EINTEXP": [5, 11], "NONII": [4, 9], "NONIX": [15, 32],
-        "ELNLOS": [3, 1], "ELNATR": [4, 9], "ITAX": [2, 5], "EQCDIV": [0, 6],
-        "NETINC": [9, 24], "RBC1AAJ": [0.0, 8.8], "RBCRWAJ": [14.25, 0], "CBLRIND": [0, 1],
-        "RWAJT": [1403.5, 0], "AVASSETJ": [0, 2000],
+        "RSSDID": 7,
+        "CERT": 70,
+        "REPDTE": ["20210331", "20210630"],
+        "STALP": "TX",
+        "NAME": "A BANK",
+        "ASSET": [1800, 2200],
+        "LNLSGR": [1000, 1250],
+        "EQ": 110,
+        "RBCT1J": 176,
+        "LNATRES": 24,
+        "NCLNLS": 30,
+        "ORE": 20,
+        "NTLNLS": [2, 7],
+        "LNRECONS": 100,
+        "LNREMULT": 60,
+        "LNRENRES": 440,
+        "LNRENROT": 200,
+        "LNCOMRE": 20,
+        "INTINC": [30, 64],
+        "EINTEXP": [5, 11],
+        "NONII": [4, 9],
+        "NONIX": [15, 32],
+        "ELNLOS": [3, 1],
+        "ELNATR": [4, 9],
+        "ITAX": [2, 5],
+        "EQCDIV": [0, 6],
+        "NETINC": [9, 24],
+        "RBC1AAJ": [0.0, 8.8],
+        "RBCRWAJ": [14.25, 0],
+        "CBLRIND": [0, 1],
+        "RWAJT": [1403.5, 0],
+        "AVASSETJ": [0, 2000],
     }
 )
 
@@ -79,18 +106,88 @@ def test_fdics_figures_give_the_ratios_worked_by_hand(tmp_path):
     ingest(tmp_path / "fdic.csv", tmp_path / "store")
     first, second = indicators(tmp_path / "store").to_dicts()
     expected = {
-        "date": datetime.date(2021, 6, 30), "state": "TX", "source": "financials",
-        "ppnr": 16, "provisions": -2, "net_charge_offs": 5, "taxes": 3, "dividends": 6,
-        "net_income": 15, "return_on_assets": 3.0, "net_charge_off_rate": 2.0, "aoci": None,
-        "equity_ratio": 5.0, "noncurrent_ratio": 2.4, "allowance_ratio": 1.92,
-        "texas_ratio": 25.0, "cre_concentration": 300.0, "construction_concentration": 50.0,
-        "non_owner_cre_concentration": 190.0, "leverage_ratio": 8.8, "uses_cblr": True,
-        "leverage_ratio_filed": True, "total_capital_ratio": None, "risk_weighted_assets": None,
+        "date": datetime.date(2021, 6, 30),
+        "state": "TX",
+        "source": "financials",
+        "ppnr": 16,
+        "provisions": -2,
+        "net_charge_offs": 5,
+        "taxes": 3,
+        "dividends": 6,
+        "net_income": 15,
+        "return_on_assets": 3.0,
+        "net_charge_off_rate": 2.0,
+        "aoci": None,
+        "equity_ratio": 5.0,
+        "noncurrent_ratio": 2.4,
+        "allowance_ratio": 1.92,
+        "texas_ratio": 25.0,
+        "cre_concentration": 300.0,
+        "construction_concentration": 50.0,
+        "non_owner_cre_concentration": 190.0,
+        "leverage_ratio": 8.8,
+        "uses_cblr": True,
+        "leverage_ratio_filed": True,
+        "total_capital_ratio": None,
+        "risk_weighted_assets": None,
     }
     assert {name: second[name] for name in expected} == expected
     assert first["leverage_ratio"] == pytest.approx(100 * 176 / 1800)
     assert (first["leverage_ratio_filed"], first["average_assets"]) == (False, None)
     assert (first["total_capital_ratio"], first["risk_weighted_assets"]) == (14.25, 1404)
+
+
+@pytest.mark.parametrize("order", [("a", "b"), ("b", "a"), ("ab",)])
+def test_the_provision_for_loans_wins_from_any_file(tmp_path, order):
+    EXTRACT.drop("ELNLOS").write_csv(tmp_path / "a")
+    EXTRACT.select("RSSDID", "REPDTE", "ASSET", "LNLSGR", "NTLNLS", "ELNLOS").write_csv(
+        tmp_path / "b"
+    )
+    for names in order:
+        ingest([tmp_path / name for name in names], tmp_path / "store")
+    assert indicators(tmp_path / "store")["provisions"].to_list() == [3, -2]
+
+
+@pytest.mark.parametrize("order", [("a", "b"), ("ba",)])
+def test_added_fields_go_to_the_certificate_that_is_kept(tmp_path, order):
+    both = pl.concat(
+        [EXTRACT, EXTRACT.with_columns(CERT=80, ASSET=5, RBCT1J=1)], how="vertical_relaxed"
+    )
+    both.drop("RBCT1J").write_csv(tmp_path / "a")
+    both.select("RSSDID", "CERT", "REPDTE", "RBCT1J").write_csv(tmp_path / "b")
+    for names in order:
+        ingest([tmp_path / name for name in names], tmp_path / "store")
+    assert indicators(tmp_path / "store")["cert", "tier1"].rows() == [(70, 176)] * 2
+
+
+def test_a_zero_from_before_fdic_had_a_field_is_null(tmp_path):
+    dates = pl.Series(["20071231", "20080331"])
+    EXTRACT.with_columns(REPDTE=dates, LNRENROT=0).write_csv(tmp_path / "fdic.csv")
+    ingest(tmp_path / "fdic.csv", tmp_path / "store")
+    assert indicators(tmp_path / "store")["non_owner_cre_concentration"].to_list() == [None, 90]
+
+
+def test_a_users_entries_of_items_that_are_now_shipped_lose_nothing(tmp_path, monkeypatch):
+    """The store is written as if the shipped catalog had neither item."""
+    (tmp_path / "mine.yaml").write_text(
+        "items: {RCOALE74: {schedule: RCRI}, RIAD4230: {schedule: RI}}"
+    )
+    reports = write_banks(tmp_path, "2024Q1", {1: {"RCOALE74": 1, "RIAD4230": 5}})
+    older = load_catalog().model_copy(deep=True)
+    for name in ("uses_cblr", "provisions"):
+        older.amounts[name] = Amount(about=name, year_to_date=name == "provisions")
+    del older.items["RCOALE74"], older.items["RIAD4230"]
+    with monkeypatch.context() as patch:
+        patch.setattr(catalog_module, "_shipped_catalog", lambda: older)
+        ingest(reports, tmp_path / "store", catalog=tmp_path / "mine.yaml")
+    assert pl.read_parquet(tmp_path / "store/tables/call_reports").schema["RCOALE74"] == pl.Int64
+    upgraded = Store(tmp_path / "store")
+    upgraded.catalog = load_catalog(tmp_path / "mine.yaml")
+    assert upgraded.scan("call_reports").collect()["RCOALE74"].item() is True
+    ingest([], tmp_path / "store", catalog=tmp_path / "mine.yaml")
+    assert indicators(tmp_path / "store")["uses_cblr", "provisions"].row(0) == (True, None)
+    ingest(reports, tmp_path / "store")
+    assert indicators(tmp_path / "store")["uses_cblr", "provisions"].row(0) == (True, 5)
 
 
 def test_what_is_unknown_is_null(tmp_path):

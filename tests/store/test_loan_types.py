@@ -5,6 +5,7 @@ import pytest
 
 from ffiec_tobit import InputError, Store, build_sample, ingest
 from ffiec_tobit.core.quarters import last_day, parse_quarter
+from ffiec_tobit.store.coverage import Coverage
 from tests.store.small_files import tables_of, write_banks
 
 DATES = ["20071231", "20080331", "20080630"]
@@ -12,9 +13,16 @@ BANK = pl.DataFrame(
     {"RSSDID": 1, "REPDTE": DATES, "ASSET": 9000, "EQ": 900, "LNLSGR": 5000, "NTLNLSQ": 1}
 ).with_columns(LNRECONS=pl.Series([1000, 800, 700]), LNRERES=2500, LNCON=600, LNCRCD=200)
 TYPES = BANK.select("RSSDID", "REPDTE").with_columns(
-    DRRECONS=pl.Series([90, 10, 30]), CRRECONS=pl.Series([9, 0, 24]), LNRELOC=500,
-    DRRERES=pl.Series([50, 7, 18]), DRRELOC=pl.Series([20, 2, 3]), NARECONS=40,
-    DRCON=pl.Series([0, 5, 9]), DRCRCD=pl.Series([0, 4, 5]), NARERES=9, NARELOC=4,
+    DRRECONS=pl.Series([90, 10, 30]),
+    CRRECONS=pl.Series([9, 0, 24]),
+    LNRELOC=500,
+    DRRERES=pl.Series([50, 7, 18]),
+    DRRELOC=pl.Series([20, 2, 3]),
+    NARECONS=40,
+    DRCON=pl.Series([0, 5, 9]),
+    DRCRCD=pl.Series([0, 4, 5]),
+    NARERES=9,
+    NARELOC=4,
 )
 
 
@@ -108,8 +116,25 @@ def test_a_window_can_be_cut_from_fdics_loan_types_alone(tmp_path):
     store = store_of(tmp_path, rows.with_columns(ASSET=9000, LNLSGR=900, LNRENRES=400, NTLNLSQ=1))
     sample = build_sample(store, "CRE", regressors=[])
     assert sample.origin == "1994Q1" and sample.panel.y.tolist() == [[n] * 11 for n in (1, 2, 3)]
-    with pytest.raises(InputError, match="has no net charge-offs of CRE"):
+    with pytest.raises(InputError, match=r"no net charge-offs of CRE.* DRRENRES and CRRENRES"):
         build_sample(store, "CRE", regressors=[], measure="net")
+
+
+def test_a_quarter_at_which_the_sources_do_not_meet_is_no_target(tmp_path):
+    first = parse_quarter("2009Q1")
+    rows = pl.DataFrame(
+        {"RSSDID": unit, "REPDTE": f"{last_day(q):%Y%m%d}", "DRREMULT": q % 4}
+        for q in range(first - 12, first)
+        for unit in (1, 2)
+    )
+    for quarter in ("2009Q1", "2009Q2"):
+        filed = {"RCON1460": 400, "RCON2170": 9000}
+        write_banks(tmp_path / "call", quarter, {1: filed, 2: filed})
+    store_of(tmp_path, rows.with_columns(ASSET=9000, LNLSGR=900, LNREMULT=400, NTLNLSQ=1))
+    ingest(tmp_path / "call", tmp_path / "store")
+    coverage = Coverage(Store(tmp_path / "store"), [], "MF")
+    assert coverage.starts(10, n_targets=1) == [first - 10]
+    assert coverage.changes_of_source([first - 10], 10, 1) == {first}
 
 
 def test_real_loan_types_are_added_to_the_history(shared_data, tmp_path):

@@ -13,7 +13,7 @@ MERGER = '2,1,"12/01/2013 00:00:00",1,2,20131201\n'
 def filing(size, quarters_earned, **items):
     """Of a bank with `size` times 1,000 in card loans, of which it loses 0.5% in a quarter."""
     stocks = {"RCON2170": 10_000 * size, "RCON3210": 1000 * size, "RCONB561": 1000 * size}
-    flows = {"RIAD4107": 100, "RIAD4093": 60, "RIADB514": 5, "RIADB515": 1}
+    flows = {"RIAD4107": 100, "RIAD4093": 60, "RIAD4340": 10, "RIADB514": 5, "RIADB515": 1}
     return stocks | {code: each * quarters_earned for code, each in flows.items()} | items
 
 
@@ -72,6 +72,8 @@ def test_a_broken_year_gives_no_rate_unless_both_books_are_known(
     assert last_row(store, "indicators")["ppnr"] == ppnr.get(
         merger, 180 - fourth_quarter["RIAD4093"]
     )
+    if merger == "combined":  # Both banks' profit, on both banks' assets.
+        assert last_row(store, "indicators")["return_on_assets"] == 400 * 30 / 30_000
     is_broken = merger in ("restated", "restarted", "combined")
     assert (last_row(store, "characteristics")["overhead_to_assets"] is None) == is_broken
     by_quarter = store.items("RIAD4093", "2013Q4", by_quarter=True).collect()["RIAD4093"]
