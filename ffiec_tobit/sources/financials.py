@@ -78,11 +78,10 @@ def _field_names(catalog: Catalog) -> list[str]:
 def _converted(
     table: RawTable, fields: dict[str, tuple[str, ...]], catalog: Catalog
 ) -> pl.DataFrame:
-    held = set(map(fold, table.columns))
     present = {
         column: found
         for column, each in fields.items()
-        if (found := [way for name in each for way in (name, _PREFIX + name) if fold(way) in held])
+        if (found := [way for name in each for way in (name, _PREFIX + name) if table.has(way)])
     }
     # Other files or the store may have the rest of what is required.
     if not present.keys() >= set(_KEYS) or present.keys() <= catalog.financials.keys():

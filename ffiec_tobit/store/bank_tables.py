@@ -160,7 +160,7 @@ class BankQuarter:
 
         It is null where a merger has broken the year to date.
         """
-        flow, mergers = self._flow(name), self._whole_losses["merger"]
+        flow, mergers = pl.lit(self._flow(name)), pl.lit(self._whole_losses["merger"])
         return (
             pl.when(mergers == COMBINED)
             .then(flow - self._absorbed_flow(name))

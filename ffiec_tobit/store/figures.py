@@ -23,6 +23,7 @@ from ffiec_tobit.sources.catalog_entries import (
 FDIC = "FDIC."
 _IDENTITY = ("unit", "cert", "name", "city", "state")
 _MISSING = pl.lit(None, pl.Int64)
+_NULL = pl.Series([None], dtype=pl.Int64)
 _NET = "net_charge_offs"
 
 
@@ -100,7 +101,8 @@ def with_financials(filed: pl.DataFrame, fdic: pl.DataFrame) -> pl.DataFrame:
 
 def figure(figures: pl.DataFrame, name: str) -> pl.Series:
     """Return an amount, which is null if it has no column."""
-    return figures[name] if name in figures else figures["unit"].clear(figures.height)
+    values = figures.get_column(name, default=None)
+    return _NULL.new_from_index(0, figures.height) if values is None else values
 
 
 def aligned(figures: pl.DataFrame, units: pl.Series) -> pl.DataFrame:

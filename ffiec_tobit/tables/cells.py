@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import polars as pl
 
@@ -49,7 +50,12 @@ class RawTable:
         return file_name(self.label)
 
     def has(self, name: str) -> bool:
-        return fold(name) in map(fold, self.columns)
+        return fold(name) in self._places
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        """The position of the first column of each folded name."""
+        return {fold(name): at for at, name in reversed(list(enumerate(self.columns)))}
 
     def filter(self, keep: pl.Series) -> "RawTable":
         return replace(self, cells=self.cells.filter(keep), lines=self.lines.filter(keep))
@@ -71,7 +77,7 @@ class RawTable:
             raise InputError(
                 f"{self.label} has no column {name!r}. Its columns are {', '.join(self.columns)}."
             )
-        return self.cells.to_series(list(map(fold, self.columns)).index(fold(name)))
+        return self.cells.to_series(self._places[fold(name)])
 
     def text(self, name: str, *, required: bool = False) -> pl.Series:
         text = self.column(name).cast(pl.String)
@@ -81,12 +87,22 @@ class RawTable:
 
     def integers(self, name: str, *, required: bool = False) -> pl.Series:
         """Return a column of whole numbers, written like `1,234`, `1234.0` or `1.234E+03`."""
-        values = self.numbers(name, whole=True)
-        unfit = (values % 1 != 0) | (values.abs() > _LARGEST_EXACT_INTEGER)
-        self.refuse(unfit, name, "which is not a whole number of up to 15 digits. Correct it")
+        if (values := self._plain_integers(name)) is None:
+            values = self.numbers(name, whole=True)
+            unfit = (values % 1 != 0) | (values.abs() > _LARGEST_EXACT_INTEGER)
+            self.refuse(unfit, name, "which is not a whole number of up to 15 digits. Correct it")
         if required:
             self.refuse(values.is_null(), name, "but every row needs one. Fill it in")
         return values.cast(pl.Int64)
+
+    def _plain_integers(self, name: str) -> pl.Series | None:
+        """Return a column that has only digits and blanks, as most do, or else None."""
+        column = self.column(name)
+        if column.dtype != pl.String and not column.dtype.is_integer():
+            return None
+        values = column.cast(pl.Int64, strict=False)
+        is_plain = values.is_between(-_LARGEST_EXACT_INTEGER, _LARGEST_EXACT_INTEGER).all()
+        return values if is_plain and values.null_count() == column.null_count() else None
 
     def booleans(self, name: str) -> pl.Series:
         """Return a column of answers, written like `true`, `no` or `1`."""
