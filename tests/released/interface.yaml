@@ -14,7 +14,7 @@ build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_l
 check_fit: [0 sample, 1 fit, seed]
 compare: [baseline]
 diff: [0 store, 1 old, 2 new]
-export: [0 run, 1 table, layout]
+export: [0 run, 1 table, layout, out, quarters, banks, as_of]
 ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
   --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario, --log-format,
@@ -24,7 +24,7 @@ ffiec-tobit compare: [--baseline, --out, --json, --log-format]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit diff: [--store, --out, --json, --log-format]
-ffiec-tobit export: [--out, --table, --layout, --log-format]
+ffiec-tobit export: [--out, --table, --layout, --log-format, --quarter, --bank, --as-of]
 ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --uncensored, --scale,
   --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks, --workers,
   --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess, --censored, --lower, --upper,
@@ -34,7 +34,7 @@ ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --thresh
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format,
   --ess, --as-of]
 ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format, --force,
-  --dry-run, --tag]
+  --dry-run, --tag, --series]
 ffiec-tobit items: [--store, --json, --log-format, --as-of]
 ffiec-tobit log: [--store, --as-of, --json, --log-format, --files]
 ffiec-tobit panel: [--store, --category, --out, --start, --selection, --periods, --horizon, --size-limit,
@@ -57,7 +57,7 @@ fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, mod
 forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
   regressors, models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler,
   progress, measure, dry_run, notify, ess, as_of]
-ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items, force, dry_run, tag]
+ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items, force, dry_run, tag, series]
 live_view: []
 log: [0 store, as_of]
 make_model: [0 name, 1 sampling]
