@@ -3,11 +3,14 @@
 import io
 import os
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
+from tempfile import gettempdir
 from typing import IO
 
 import polars as pl
 
+from ffiec_tobit.core.errors import StorageError
 from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.sources import financials
@@ -53,9 +56,22 @@ def spool_extract(file: SourceFile, catalog: Catalog, spool: IO[bytes]) -> Extra
             what = f"{file.label}, with at least {n_rows[quarter]:,} rows in {quarter},"
             check_memory(n_rows[quarter] * part.width * _BYTES_A_CELL, what, "Keep fewer banks.")
             part.drop("quarter").write_ipc(content, compression="lz4")
-            position = spool.seek(0, os.SEEK_END)
-            extract.parts[quarter].append((position, spool.write(content.getbuffer())))
+            extract.parts[quarter].append(_append(spool, content.getvalue(), file.label))
     return extract
+
+
+def _append(spool: IO[bytes], content: bytes, label: str) -> tuple[int, int]:
+    try:
+        place = spool.seek(0, os.SEEK_END), spool.write(content)
+        spool.flush()
+    except OSError as error:
+        with suppress(OSError):  # or else closing it would raise the same again
+            spool.close()
+        raise StorageError(
+            f"{label} cannot be sorted in {gettempdir()}: {error.strerror}. Free some space there, "
+            "or name another folder in TMPDIR."
+        ) from error
+    return place
 
 
 def _row_hash(rows: pl.DataFrame) -> pl.Expr:

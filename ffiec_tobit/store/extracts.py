@@ -1,29 +1,24 @@
 """The merging of FDIC's extracts, each of any banks, quarters and fields, into the store."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from tempfile import TemporaryFile
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.progress import StepCallback
-from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources import financials
-from ffiec_tobit.sources.catalog import LOAN_TYPES, Catalog, load_catalog
-from ffiec_tobit.sources.catalog_entries import THOUSANDS, TO_DATE
+from ffiec_tobit.sources.catalog import LOAN_TYPES, Catalog
+from ffiec_tobit.sources.catalog_entries import TO_DATE
 from ffiec_tobit.sources.recognition import Inputs
-from ffiec_tobit.store.completeness import CALL_REPORTS, SourcePeriod
+from ffiec_tobit.store.completeness import CALL_REPORTS
 from ffiec_tobit.store.draft import Draft
+from ffiec_tobit.store.extract_checks import in_dollars, missing_pages, withdraw_incomplete
 from ffiec_tobit.store.extract_spool import Extract, spool_extract
 from ffiec_tobit.store.key_figures import KeyFigures
-from ffiec_tobit.store.manifest import WHOLE
 from ffiec_tobit.store.releases import Release
 from ffiec_tobit.store.version_record import FailedCheck
-from ffiec_tobit.tables.files import file_name
-
-# In $ thousands, nine banks in ten have no amount of so many times their assets.
-_LARGEST_SHARE_OF_ASSETS = 2
 
 
 def add_extracts(
@@ -40,59 +35,15 @@ def add_extracts(
             except WrongTableError as error:
                 inputs.withdraw(file.label, error)
             progress(done, len(files), f"read {file.name}")
-        extracts = _withdraw_incomplete(extracts, inputs, draft)
-        failed = list(_missing_pages(extracts))
+        extracts = withdraw_incomplete(extracts, inputs, draft)
+        failed = list(missing_pages(extracts))
         quarters = sorted({quarter for each in extracts for quarter in each.parts})
         for done, quarter in enumerate(quarters, start=1):
             parts = _store_quarter(draft, quarter, extracts, inputs)
-            failed += (
-                each for part in parts for each in _in_dollars(part, quarter, draft, figures)
-            )
+            for part in parts:
+                failed += in_dollars(part, quarter, draft, figures)
             progress(done, len(quarters), f"stored {quarter}")
     return failed
-
-
-def _withdraw_incomplete(extracts: list[Extract], inputs: Inputs, draft: Draft) -> list[Extract]:
-    """Skip the extracts of quarters that lack a required field, and return the others.
-
-    The field may come from any of the extracts, from call reports, or from the store.
-    """
-    fields, held = draft.catalog.fdic_fields().keys(), defaultdict[str, set[str]](set)
-    for extract in extracts:
-        for quarter in extract.parts:
-            held[quarter].update(extract.columns)
-    for quarter in draft.tables[CALL_REPORTS]:
-        held[quarter].update(fields)
-    for quarter, entry in draft.tables[financials.TABLE].items():
-        held[quarter].update(fields - set(entry.unread))
-    kept = []
-    for extract in extracts:
-        try:
-            for quarter in sorted(extract.parts):
-                financials.check_fields(extract.label, held[quarter], draft.catalog, quarter)
-            kept.append(extract)
-        except WrongTableError as error:
-            inputs.withdraw(extract.label, error)
-    return kept
-
-
-def _missing_pages(extracts: Sequence[Extract]) -> Iterator[FailedCheck]:
-    """Yield a failed check for each reply of FDIC's API whose pages hold less than its total."""
-    replies = [
-        each.page_rows.with_columns(file=pl.lit(file_name(each.label)))
-        for each in extracts
-        if each.page_rows is not None
-    ]
-    if not replies:
-        return
-    for (total,), pages in pl.concat(replies).partition_by("total", as_dict=True).items():
-        if (n_rows := pages["hash"].n_unique()) < total:
-            files = tuple(pages["file"].unique().sort())
-            message = (
-                f"{listed(files)}: FDIC's reply has {total:,} rows, and the pages given hold "
-                f"{n_rows:,}. Give its other pages too, or ask with a higher limit."
-            )
-            yield FailedCheck(financials.TABLE, WHOLE, files, message)
 
 
 def _store_quarter(
@@ -134,34 +85,6 @@ def _certificates(draft: Draft, quarter: str, parts: Sequence[Release]) -> pl.Da
     stored = (draft.scan(table, quarter) for table in (financials.TABLE, CALL_REPORTS))
     known = pl.concat(rows.select("unit", "cert").drop_nulls() for rows in (*given, *stored))
     return known.collect(engine="in-memory").unique("unit", keep="first")
-
-
-def _in_dollars(
-    part: Release, quarter: str, draft: Draft, figures: KeyFigures
-) -> Iterator[FailedCheck]:
-    """Yield a failed check if an extract without assets has amounts far above the stored ones."""
-    if "assets" in part.rows:  # Those were checked as they were read.
-        return
-    sources = (
-        figures.filers(SourcePeriod.of(t, quarter)) for t in (CALL_REPORTS, financials.TABLE)
-    )
-    if (
-        filers := next((each for each in sources if each and "assets" in each.amounts), None)
-    ) is None:
-        return
-    assets = filers.banks.select("unit", assets=filers.amounts["assets"]).fill_nan(None)
-    rows, tables = part.rows.join(assets, on="unit"), load_catalog().tables
-    for name, column in (tables[financials.TABLE].columns | tables[LOAN_TYPES].columns).items():
-        if column.units == THOUSANDS and name in part.rows:
-            shares = (rows[name].replace(0, None) / rows["assets"]).drop_nulls()
-            is_many = len(shares) >= draft.catalog.checks.fewest_banks
-            if is_many and (shares > _LARGEST_SHARE_OF_ASSETS).sum() > len(shares) / 10:
-                message = (
-                    f"In {part.file_name}, many banks' {name} of {quarter} exceeds their assets, "
-                    "so it seems to be in dollars and not in thousands."
-                )
-                yield FailedCheck(financials.TABLE, quarter, (part.file_name,), message)
-                return
 
 
 def _uncollected(rows: pl.DataFrame, quarter: str, catalog: Catalog) -> Collection[str]:

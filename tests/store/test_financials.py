@@ -1,12 +1,15 @@
 import gzip
 import io
 import json
+from functools import partial
+from pathlib import Path
 
 import polars as pl
 import pytest
 
 from ffiec_tobit import InputError, Store, backtest, build_sample, ingest, status
 from ffiec_tobit.core.quarters import parse_quarter
+from ffiec_tobit.store import extracts
 from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.tables import reading
 from tests.store.small_files import tables_of, write_banks
@@ -243,3 +246,11 @@ def test_a_quarter_that_exceeds_the_memory_is_refused(tmp_path, monkeypatch):
     banks.write_parquet(tmp_path / "many.parquet")
     with pytest.raises(InputError, match=r"many\.parquet, with at least 1,000 rows in 2012Q4"):
         ingest(tmp_path / "many.parquet", tmp_path / "store")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs a device that is always full")
+def test_a_full_temporary_folder_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(extracts, "TemporaryFile", partial(Path("/dev/full").open, "r+b"))
+    EXTRACT.write_csv(tmp_path / "fdic.csv")
+    with pytest.raises(InputError, match=r"fdic\.csv cannot be sorted in .* No space .* TMPDIR"):
+        ingest(tmp_path / "fdic.csv", tmp_path / "store")
