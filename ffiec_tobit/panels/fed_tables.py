@@ -9,7 +9,14 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.core.wording import listed
-from ffiec_tobit.sources.federal_reserve import ACTUAL, DATE, NAME, find_column, heading
+from ffiec_tobit.sources.federal_reserve import (
+    ACTUAL,
+    DATE,
+    NAME,
+    find_column,
+    heading,
+    without_notes,
+)
 from ffiec_tobit.tables.cells import RawTable
 from ffiec_tobit.tables.periods import read_quarters
 
@@ -132,9 +139,7 @@ def _rows(table: RawTable, headings: Mapping[str, str]) -> pl.DataFrame:
             f"{table.label} has a column of states, but a Federal Reserve table is national. For "
             "paths by state, use the columns quarter, state, ur and hpi."
         )
-    # A note under the table has no figures.
-    figures = (table.text(column).is_not_null() for column in columns.values())
-    table = table.filter(pl.select(pl.any_horizontal(figures)).to_series())
+    table = without_notes(table, columns.values())
     names = table.text(column) if (column := find_column(table, NAME)) else pl.lit(None, pl.String)
     spaced = names.str.replace_all(r"\s+", " ")
     levels = {level: table.numbers(column) for level, column in columns.items()}

@@ -15,7 +15,7 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.reports.flat_columns import flattened
 from ffiec_tobit.results.layout import is_table
-from ffiec_tobit.storage.atomic import write_atomically
+from ffiec_tobit.storage.atomic import replacing, write_atomically
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.parquet_metadata import DescribedRows
 from ffiec_tobit.storage.reading import scan_parquet
@@ -47,7 +47,7 @@ def file_named(path: LocationLike, *suffixes: str) -> Location:
 
 def write_table(table: DescribedRows, file: Location) -> None:
     """Write Parquet or Stata if the file is named so, and else CSV. Only Stata holds all rows."""
-    with _replacing(file) as draft, _errors_naming(file):
+    with _draft_of(file) as draft, _errors_naming(file):
         if file.suffix.lower() == ".parquet":
             table.rows.sink_parquet(draft, metadata=table.metadata)
         elif file.suffix.lower() == ".dta":
@@ -99,20 +99,16 @@ def _is_pipe(file: Location) -> bool:
 
 
 @contextmanager
-def _replacing(file: Location) -> Iterator[Path]:
+def _draft_of(file: Location) -> Iterator[Path]:
     """Give a local path to write, which then replaces the file in one step."""
     _refuse_stored_file(file)
     if isinstance(file, Path) and not _is_pipe(file):
         file = file.resolve()
         file.parent.mkdir(parents=True, exist_ok=True)
-        draft = file.with_name(f".{file.name}.{os.getpid()}.partial")
-        try:
+        with replacing(file) as draft:
             yield draft
             with draft.open("r+b") as stream:
                 os.fsync(stream.fileno())
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
         return
     with TemporaryDirectory() as scratch:
         yield (draft := Path(scratch, "table"))

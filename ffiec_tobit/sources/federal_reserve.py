@@ -1,6 +1,7 @@
 """The Federal Reserve's historic table, which it publishes with each year's stress scenarios."""
 
 import re
+from collections.abc import Iterable
 from datetime import date
 from functools import partial
 
@@ -45,6 +46,12 @@ def find_column(table: RawTable, published: str) -> str | None:
     return found[0] if found else None
 
 
+def without_notes(table: RawTable, columns: Iterable[str]) -> RawTable:
+    """Drop the notes under a table, which have no figure in any of these columns."""
+    figures = (table.column(name).is_not_null() for name in columns)
+    return table.filter(pl.select(pl.any_horizontal(figures)).to_series())
+
+
 def read(file: SourceFile, catalog: Catalog) -> Tables | None:
     """Return the table `national_economy`, from the rows that are history."""
     published = catalog.sources["federal_reserve"].series
@@ -77,9 +84,7 @@ def _history(file: SourceFile, header: Row, published: dict[str, str]) -> pl.Dat
     advice = "Use the Federal Reserve's historic domestic table."
     if not columns:
         raise WrongTableError(f"{file.label} has none of the nation's series. {advice}")
-    # A note under the table has no figures.
-    figures = table.cells.select(pl.any_horizontal(pl.col(*columns.values()).is_not_null()))
-    table = table.filter(figures.to_series())
+    table = without_notes(table, columns.values())
     if names := find_column(table, NAME):
         table = _actual_rows(table, names)
     if len(table.lines) <= (0 if names else _SCENARIO_QUARTERS):

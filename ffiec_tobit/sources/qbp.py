@@ -6,8 +6,10 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError, WrongTableError
 from ffiec_tobit.core.quarters import quarter_of
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.sources import series
 from ffiec_tobit.sources.catalog import WHOLE_BOOK, Catalog
+from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS, LOSS_FLOWS
 from ffiec_tobit.sources.downloads.listing import Download
 from ffiec_tobit.sources.product import Product, Tables
 from ffiec_tobit.tables.cells import fold
@@ -29,8 +31,6 @@ _MEASURES = {
     "Net charge-offs": "net_charge_offs",
 }
 _BALANCES = ("loans", "average_loans")
-_DELINQUENT = ("past_due_30", "past_due_90", "nonaccrual")
-_LOSSES = ("charge_offs", "recoveries", "net_charge_offs")
 _QUARTER = pl.col("quarter")
 # The loan types, measures and quarters that the workbook fills although not all banks reported
 # them. The first three fall far short of the published totals that they are parts of. The last
@@ -38,12 +38,12 @@ _QUARTER = pl.col("quarter")
 _UNREPORTED = (
     (
         "^real estate|construction|home equity|1-4 family",
-        _DELINQUENT + _LOSSES,
+        DELINQUENT_LOANS + LOSS_FLOWS,
         _QUARTER.lt(quarter_of(1991, 1)),
     ),
-    ("^all other 1-4 family", _DELINQUENT, _QUARTER.lt(quarter_of(1997, 1))),
+    ("^all other 1-4 family", DELINQUENT_LOANS, _QUARTER.lt(quarter_of(1997, 1))),
     ("^closed-end", _BALANCES, _QUARTER.lt(quarter_of(2004, 1))),
-    ("depository institutions$", _LOSSES, _QUARTER.ge(quarter_of(2017, 1))),
+    ("depository institutions$", LOSS_FLOWS, _QUARTER.ge(quarter_of(2017, 1))),
 )
 _KEY = ("loan_type", "quarter")
 
@@ -125,7 +125,7 @@ def _cells(file: SourceFile, header: Row, label_at: int) -> pl.DataFrame:
 
 def _without_uncollected(rows: pl.DataFrame) -> pl.DataFrame:
     """Make null the zeros before a series begins, and the figures that cover only some banks."""
-    for group in (_BALANCES, _DELINQUENT, _LOSSES):
+    for group in (_BALANCES, DELINQUENT_LOANS, LOSS_FLOWS):
         is_filled = pl.any_horizontal(pl.col(group) != 0).fill_null(False)
         has_begun = is_filled.cum_max().over("loan_type")
         rows = rows.with_columns(pl.when(has_begun).then(pl.col(group)))
@@ -137,9 +137,9 @@ def _without_uncollected(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _with_rates(rows: pl.DataFrame) -> pl.DataFrame:
     average = pl.when(pl.col("average_loans") > 0).then("average_loans")
-    return rows.with_columns(pl.col("loans", *_DELINQUENT, *_LOSSES).round()).with_columns(
-        rate=400 * pl.col("charge_offs") / average,
-        net_rate=400 * pl.col("net_charge_offs") / average,
+    return rows.with_columns(pl.col("loans", *DELINQUENT_LOANS, *LOSS_FLOWS).round()).with_columns(
+        rate=RATE_OF_TOTAL_LOSS * pl.col("charge_offs") / average,
+        net_rate=RATE_OF_TOTAL_LOSS * pl.col("net_charge_offs") / average,
     )
 
 

@@ -2,8 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import cast
 
@@ -21,10 +21,17 @@ def write_atomically(path: Location, content: bytes, *, scratch: Location | None
     if isinstance(path, S3Path):
         path.write_bytes(content)
         return
+    with replacing(path, scratch) as partial:
+        write_durably(partial, content)
+
+
+@contextmanager
+def replacing(path: Path, scratch: Location | None = None) -> Iterator[Path]:
+    """Give a hidden file to write, which then takes the place of `path`, or else is deleted."""
     folder = scratch if isinstance(scratch, Path) else path.parent
     partial = folder / f".{path.name}.{os.getpid()}.partial"
     try:
-        write_durably(partial, content)
+        yield partial
         partial.replace(path)
     except BaseException:
         with suppress(OSError):

@@ -7,13 +7,14 @@ from contextlib import suppress
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_of
+from ffiec_tobit.sources.catalog import LOAN_TYPES
 from ffiec_tobit.sources.regressors import regressor
 from ffiec_tobit.store.changed_values import Comparison, period_of
 from ffiec_tobit.store.manifest import BANK_TABLES, DICTIONARY, SCHEDULE, WHOLE, partition_spans
 from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.version_record import Stamp
 
-_BANK_SOURCES = ("call_reports", "financials", "fdic_loan_types", "deposits", "transformations")
+_BANK_SOURCES = ("call_reports", "financials", LOAN_TYPES, "deposits", "transformations")
 _QUARTERS_BEFORE = 2
 """A quarter's tables derive from its own filings and from those of so many before."""
 

@@ -36,7 +36,7 @@ class Draft:
         self.stored = transaction.stored
         self.before = self.stored.manifest
         # Another writer may have added a series since the catalog was chosen.
-        held = self.before.catalog_sections.get("user_series", ())
+        held = self.before.user_series
         self.catalog = catalog = catalog.with_user_series([*held, *catalog.user_series])
         self._metadata = functools.cache(lambda table: table_metadata(table, catalog))
         self.catalog_sections = catalog.model_dump(

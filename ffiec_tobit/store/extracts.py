@@ -68,13 +68,12 @@ def _store_quarter(
             Release(extract.label, financials.one_row_a_bank(extract.label, rows, quarter))
         )
     new = _merged(parts, quarter)
+    new = new.drop(_uncollected(new, quarter, catalog))
     for table in (financials.TABLE, LOAN_TYPES):
         own = catalog.tables[table].columns.keys() - catalog.financials.keys()
         if labels := [each.label for each in extracts if not own.isdisjoint(each.columns)]:
             columns = [name for name in new.columns if name in catalog.tables[table].columns]
-            uncollected = _uncollected(new, quarter, catalog)
-            rows = new.select(name for name in columns if name not in uncollected)
-            _update(draft, table, quarter, rows, inputs.hashes(labels), repairs)
+            _update(draft, table, quarter, new.select(columns), inputs.hashes(labels), repairs)
             repairs = Counter()
     return parts
 

@@ -223,8 +223,7 @@ def catalog_for(store: Location, catalog: Catalog | LocationLike | None) -> Cata
     if catalog is None and opened and opened.manifest.own_catalog:
         return opened.catalog
     chosen = catalog if isinstance(catalog, Catalog) else load_catalog(catalog)
-    held = opened.manifest.catalog_sections.get("user_series", ()) if opened else ()
-    return chosen.with_user_series(held)
+    return chosen.with_user_series(opened.manifest.user_series if opened else ())
 
 
 def with_series(catalog: Catalog, names: str | Iterable[str] | None) -> Catalog:

@@ -142,6 +142,11 @@ class Manifest(pydantic.BaseModel, frozen=True):
         listed = self.catalog_sections.get("items", {})
         return {code: Item.model_validate(item) for code, item in listed.items()}
 
+    @property
+    def user_series(self) -> tuple[str, ...]:
+        """The names of the series that were ingested with `--series`."""
+        return tuple(self.catalog_sections.get("user_series", ()))
+
     def unread(self, quarter: str, catalog: Catalog, among: Iterable[str] = ()) -> list[str]:
         """Return the columns that a catalog wants of a quarter's call reports, but were not read.
 
@@ -154,10 +159,12 @@ class Manifest(pydantic.BaseModel, frozen=True):
                 return self.format == 1 or name in unread
             wanted, read = catalog.items[name], self.items.get(name)
             schedule = wanted.schedule_in(quarter)
-            is_read = read and read.schedule_in(quarter) == schedule
+            if schedule is None:
+                return False
+            if read is None or name in unread or read.schedule_in(quarter) != schedule:
+                return True
             # A yes or no may have been stored as 1 or 0, but a ratio is never a whole number.
-            is_read = is_read and read and (read.type == "percent") == (wanted.type == "percent")
-            return schedule is not None and (name in unread or not is_read)
+            return (read.type == "percent") != (wanted.type == "percent")
 
         return [name for name in among or ("city", *catalog.items) if lacks(name)]
 
