@@ -1,14 +1,33 @@
 """What a model or a fit may offer beyond `interface.py`. A run tests for each with `isinstance`."""
 
-from collections.abc import Iterator, Mapping
-from typing import Protocol, runtime_checkable
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.sampling import Sampling
-from ffiec_tobit.models.interface import Predictive
+from ffiec_tobit.models.history import History
+from ffiec_tobit.models.interface import Fit, Predictive
 from ffiec_tobit.models.panel import Panel
+
+Estimates = Mapping[str, NDArray[Any]]
+"""Named arrays of numbers or text, which can be saved without pickling."""
+
+
+class Part(NamedTuple):
+    """A piece of a model that is estimated from a history alone. Several fits may share it.
+
+    Attributes:
+        name: What the piece is.
+        category: The loan book that it describes. None stands for all books together.
+        measure: Whether their charge-offs are `gross` or `net`. It is empty if it covers both.
+    """
+
+    name: str
+    category: str | None
+    measure: str
 
 
 @runtime_checkable
@@ -25,6 +44,22 @@ class ReadsHistory(Protocol):
 
     reads_history: bool
     """If this is true, the model's panel has a `history`."""
+
+
+@runtime_checkable
+class FitsInParts(Protocol):
+    """A model whose estimates depend on neither the scenario nor the horizon. A run keeps them."""
+
+    def parts(self, category: str, measure: str) -> Sequence[Part]:
+        """Return the parts that the fit of this loan book needs."""
+
+    def estimate(self, part: Part, history: History, rng: np.random.Generator) -> Estimates:
+        """Estimate one part from a history that ends at the origin, and holds the part's books."""
+
+    def assemble(
+        self, panel: Panel, estimates: Mapping[Part, Estimates], rng: np.random.Generator
+    ) -> Fit:
+        """Return the fit. All the fits of one origin are given generators in the same state."""
 
 
 @runtime_checkable
@@ -87,6 +122,20 @@ class HasBaseline(Protocol):
 
     def baseline(self, horizon: int) -> Predictive:
         """Return the forecast that would have been made without a scenario."""
+
+
+@runtime_checkable
+class HasNetRecoveries(Protocol):
+    """A `Predictive` of the positive part of net losses that also describes the signed outcome."""
+
+    def signed_mean(self) -> Floats:
+        """Return (N,) expected outcomes, with a net recovery counted as negative."""
+
+    def signed_quantiles(self, levels: Sequence[float]) -> Floats:
+        """Return (N, len(levels)) quantiles of the signed outcome."""
+
+    def signed_draws(self, rng: np.random.Generator, size: int) -> Floats:
+        """Return (size, N) signed outcomes. A row is joint, as in `Predictive.draws`."""
 
 
 @runtime_checkable

@@ -35,6 +35,8 @@ class Panel:
         ids: (N,) the banks' ids, by which the history knows them.
         history: All banks' quarters up to T, for a model that learns from more than the window.
         censored_above: Whether outcomes beyond `upper` are recorded as `upper`.
+        other_paths: A scenario's (N, H - 1) changes after period T in series that are no
+            regressors, for a model that knows them from its history. NaN where none is given.
 
     Example:
         >>> import numpy as np
@@ -60,6 +62,7 @@ class Panel:
     ids: Ints | None = None
     history: History | None = None
     censored_above: bool = False
+    other_paths: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.centre and self.censored and (self.y == 0).any():
