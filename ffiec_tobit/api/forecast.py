@@ -62,7 +62,8 @@ def forecast(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
 
 def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notify: Notify) -> Grid:
     """Return the grid of `forecast`. `notify` is given each warning, which the run also records."""
-    books = LoanBooks(store, asked.categories, asked, "realtime", n_targets=0)
+    is_net = asked.measure == "net"
+    books = LoanBooks(store, asked.categories, asked, "realtime", 0, with_remainder=is_net)
     books, first, warnings = _choose_window(books, asked)
     origin = first + asked.periods
     windows = [books.admit(category, first, "realtime") for category in books.names]

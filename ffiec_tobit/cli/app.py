@@ -46,16 +46,15 @@ class _WithChoices(TyperCommand):
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS
-        from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
+        from ffiec_tobit.sources.catalog import load_catalog
 
         options, catalog = {each.name for each in self.params}, load_catalog()
         if "models" in options:
             with formatter.section("Models"):
                 formatter.write_dl(list(MODEL_DESCRIPTIONS.items()))
         if options & {"categories", "category"}:
-            books = catalog.categories | {WHOLE_BOOK: catalog.whole_book}
             with formatter.section("Categories"):
-                formatter.write_dl([(name, book.title) for name, book in books.items()])
+                formatter.write_dl(list(catalog.titles().items()))
 
 
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:

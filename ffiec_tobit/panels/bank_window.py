@@ -52,11 +52,11 @@ class WindowCutter:
         seen = {name: values[:, :n_seen] for name, values in amounts.items()}
 
         share = pl.col("loan_fraction").struct.field(category)
-        is_whole_book = self._store.catalog.is_whole_book(category)
+        has_share = category in self._store.catalog.categories
         described = self._descriptions(labels[0], labels[window.periods])
         banks = units.join(described, "unit", "left", maintain_order="left").with_columns(
             loans=pl.Series(amounts["loans"][:, window.periods], nan_to_null=True).cast(pl.Int64),
-            loan_fraction=pl.lit(None, pl.Float64) if is_whole_book else share,
+            loan_fraction=share if has_share else pl.lit(None, pl.Float64),
         )
         places = place_numbers(banks)
         lagged, n_unknown = (before, *labels[:n_past]), window.horizon - 1

@@ -14,7 +14,7 @@ from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.selection import why_not_qualified
 from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
-from ffiec_tobit.sources.catalog import WHOLE_BOOK
+from ffiec_tobit.sources.catalog import REMAINDER, WHOLE_BOOK
 from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.coverage import Coverage, gap_warnings
 from ffiec_tobit.store.reader import Store
@@ -29,6 +29,7 @@ class LoanBooks:
         categories: None stands for all in the catalog. The whole book is there only if it is named,
             so that a sum over categories counts no loan twice.
         n_targets: How many quarters after its origin a window needs.
+        with_remainder: Whether None also stands for the loans that are in no category.
     """
 
     def __init__(
@@ -38,11 +39,14 @@ class LoanBooks:
         window: WindowSettings,
         selection: str,
         n_targets: int,
+        *,
+        with_remainder: bool = False,
     ) -> None:
         self._store = store
         self.path, self.window = store.path, window
-        names = map(store.catalog.category_name, categories or ())
-        self.names = list(store.catalog.categories if categories is None else dict.fromkeys(names))
+        every = [*store.catalog.categories, *([REMAINDER] if with_remainder else [])]
+        names = every if categories is None else map(store.catalog.category_name, categories)
+        self.names = list(dict.fromkeys(names))
         self._are_named, is_paper = categories is not None, selection == "paper"
         self._lengths = window.periods, n_targets
         self.coverage = {

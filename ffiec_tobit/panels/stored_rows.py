@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.panels.remainder import scan_remainder
 from ffiec_tobit.store.rates import MEASURES
 from ffiec_tobit.store.reader import Store
 
@@ -14,6 +15,8 @@ def scan_book(store: Store, table: str, category: str, quarters: Sequence[str]) 
     """Scan a category's `rates` or `delinquency`. The whole book has both in a table of its own."""
     if store.catalog.is_whole_book(category):
         return store.scan("whole_book", quarters)
+    if store.catalog.is_remainder(category):
+        return scan_remainder(store, table, quarters)
     return store.scan(table, quarters).filter(category=category)
 
 

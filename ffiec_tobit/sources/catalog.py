@@ -36,6 +36,8 @@ from ffiec_tobit.storage.documents import read_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 WHOLE_BOOK = "ALL"
+REMAINDER = "OTHER"
+"""The whole book less all the categories."""
 LOAN_TYPES = "fdic_loan_types"
 """The table of those of FDIC's fields that only the categories use."""
 YEAR_TO_DATE = "RIAD"
@@ -139,6 +141,15 @@ class Catalog(CatalogPart, frozen=True):
         """Return whether a category is ALL, unless the user has a category of that name."""
         return category == WHOLE_BOOK and category not in self.categories
 
+    def is_remainder(self, category: str) -> bool:
+        """Return whether a category is OTHER, unless the user has a category of that name."""
+        return category == REMAINDER and category not in self.categories
+
+    def titles(self) -> dict[str, str]:
+        """Return the title of every category that can be named."""
+        own = {name: category.title for name, category in self.categories.items()}
+        return own | {REMAINDER: "Other loans", WHOLE_BOOK: self.whole_book.title} | own
+
     def items_in(self, quarter: int) -> dict[str, str]:
         """Return the schedule of each item that is read in a quarter."""
         label = quarter_label(quarter)
@@ -147,7 +158,7 @@ class Catalog(CatalogPart, frozen=True):
 
     def category_name(self, text: str) -> str:
         """Return the catalog's spelling of a loan category."""
-        names = dict.fromkeys([*self.categories, WHOLE_BOOK])
+        names = self.titles()
         for name in names:
             if name.casefold() == text.strip().casefold():
                 return name

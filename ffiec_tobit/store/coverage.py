@@ -8,6 +8,7 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.core.wording import listed
+from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.sources.regressors import (
     BANK_TABLE,
     CHANGE,
@@ -51,11 +52,12 @@ class Coverage:
         series = of_economy(regressors, store.catalog)
         self.regressors = store.scan("regressors").select("state", "quarter", *series).collect()
         self._completeness = StoredCompleteness(store)
-        reports = filed_quarters(store, category, measure)
-        fdic = set() if strict else loan_type_quarters(store, category, measure)
-        self.filed = reports | fdic
-        # A category's rate needs its own quarter and the one before, from one source.
-        self._rated = {each for held in (reports, fdic) for each in held if each - 1 in held}
+        self._books = [category]
+        if category and store.catalog.is_remainder(category):
+            self._books = [*store.catalog.categories, WHOLE_BOOK]
+        filed, rated = zip(*map(self._filed_and_rated, self._books), strict=True)
+        self.filed: set[int] = set.intersection(*filed)
+        self._rated: set[int] = set.intersection(*rated)
         self._unbridged = {each for each in self.filed - self._rated if each - 1 in self.filed}
         self.quarters = {CALL_REPORTS: self.filed}
         for each in self._described:
@@ -153,6 +155,13 @@ class Coverage:
         lacking = self._lacking(start, periods, n_targets)
         return " and ".join(f"{name} for {spans(gaps)}" for name, gaps in lacking.items())
 
+    def _filed_and_rated(self, book: str | None) -> tuple[set[int], set[int]]:
+        reports = filed_quarters(self.store, book, self._measure)
+        fdic = set() if self._strict else loan_type_quarters(self.store, book, self._measure)
+        # A category's rate needs its own quarter and the one before, from one source.
+        rated = {each for held in (reports, fdic) for each in held if each - 1 in held}
+        return reports | fdic, rated
+
     def _lacking(self, start: int, periods: int, n_targets: int) -> dict[str, set[int]]:
         lacking = {}
         for source, held in self.quarters.items():
@@ -174,7 +183,8 @@ class Coverage:
         return 2 * sum(past) > len(past) and (any(targets) or not targets)
 
     def _remedy(self, among: set[int] | None = None) -> str:
-        return remedy(self.store, self.category, self._measure, among) if self.category else ""
+        advice = (remedy(self.store, book, self._measure, among) for book in self._books if book)
+        return next(filter(None, advice), "")
 
     def remedies(self, titles: Container[str]) -> str:
         """Return the advice on those of these regressors' sources that no download fills."""

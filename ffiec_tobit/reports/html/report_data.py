@@ -13,7 +13,7 @@ from ffiec_tobit.reports.html.blocks import Finding, Key
 from ffiec_tobit.reports.html.plotting import PALETTE
 from ffiec_tobit.results.forecast_summary import ForecastSummary, lead_model
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
+from ffiec_tobit.sources.catalog import load_catalog
 
 WINDOW = ["category", "start"]
 
@@ -58,8 +58,7 @@ class ReportData:
         self.category_noun = {"fit": "panel", "monte_carlo": "design"}.get(self.command, "category")
         self.window_noun = "repetition" if self.command == "monte_carlo" else "window"
         self.window_heading = "Origin" if self.of_banks else "Start"
-        catalog = load_catalog()
-        self._loan_types = catalog.categories | {WHOLE_BOOK: catalog.whole_book}
+        self._loan_types = load_catalog().titles()
 
     def label(self, start: str) -> str:
         """Return the name of the window with this start. For banks, that is its origin."""
@@ -77,7 +76,7 @@ class ReportData:
     def title(self, category: str) -> str:
         """Return a title like `CC: Credit cards`, if the shipped catalog knows the category."""
         if self.of_banks and category in self._loan_types:
-            return f"{category}: {self._loan_types[category].title}"
+            return f"{category}: {self._loan_types[category]}"
         return category
 
     def rows(self, table: str, **labels: str) -> pl.DataFrame:
