@@ -89,7 +89,7 @@ def beyond_the_data(
         names = [name for name, model in models.items() if reads_history(model) == is_long]
         if not names or not samples:
             continue
-        past = history.read(samples[0].category, samples[0].measure) if is_long else None
+        past = history.read(()) if is_long else None
         panels = {each.category: replace(each.panel, history=past) for each in samples}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
         notable = {name: regressor(name).notable for name in largest.x_names}

@@ -1,14 +1,16 @@
-"""A store's whole history of one loan book, of the banks that hold it and of their states."""
+"""A store's whole history of loan books, of the banks that hold them and of their economy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ffiec_tobit.core.arrays import Floats, Ints
 
 Items = Mapping[str, Floats]
-"""Named (Q, U) arrays, with NaN where a bank did not report."""
+"""Named (quarters, U) arrays, with NaN where a bank did not report."""
 
 LOAN_MIX = (
     *("construction_loans", "commercial_property_loans", "home_loans"),
@@ -21,36 +23,51 @@ CONDITION = ("allowance", "net_income", "net_charge_offs", "foreclosed", "equity
 class History:
     """Q quarters of U banks, including those that have since failed or merged.
 
-    Amounts are in $ thousands.
+    Amounts are in $ thousands, and rates in percent a year. All arrays end with the same quarter.
 
     Attributes:
         first: The first quarter's number, whose remainder by 4 is its season.
         ids: (U,) the banks' ids, in increasing order.
-        book: The loan book to forecast: its `rate`, `loans`, `recoveries` and delinquent loans.
-        bank: The same for the whole book, net of recoveries, with its `LOAN_MIX` and the bank's
-            `assets`, `provisions` and `CONDITION`.
+        books: By loan category, the gross `rate`, the signed `net_rate`, `loans`, `recoveries` and
+            the delinquent loans. A book begins with its own first quarter, so it may be shorter
+            than Q. One that has not yet begun is absent.
+        bank: The same for all Q quarters of the whole book, with its `LOAN_MIX`,
+            `multifamily_loans` and `farm_loans`, and the bank's `assets`, `provisions` and
+            `CONDITION`.
         places: (Q, U) each bank's home state at the time, as a row of the conditions.
-        conditions: By regressor, (places, quarters) changes. They end with the banks' quarters,
-            and may begin before them.
+        conditions: By regressor, (places, quarters) changes. They may begin before the banks.
         size_limit: The assets up to which a bank counts as small.
+        national: By category, with `ALL`, the `rate`, `net_rate` and `loans` of all the nation's
+            banks together. They are as long as the conditions.
+        category: The book to forecast. It is the whole book if it is none of `books`.
+        measure: Whether its `gross` or `net` charge-offs are to be forecast.
     """
 
     first: int
     ids: Ints
-    book: Items
+    books: Mapping[str, Items]
     bank: Items
     places: Ints
     conditions: Mapping[str, Floats]
     size_limit: float
+    national: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    category: str = "ALL"
+    measure: str = "net"
 
     @property
     def n_quarters(self) -> int:
         return len(self.places)
 
-    def conditions_until(self, origin: int) -> dict[str, Floats]:
-        """Return the conditions up to and including this quarter."""
-        n_later = self.first + self.n_quarters - 1 - origin
-        return {name: past[:, : past.shape[1] - n_later] for name, past in self.conditions.items()}
+    @property
+    def book(self) -> Items:
+        """The (Q, U) items of the book to forecast. Its `rate` is the measure's positive part."""
+        items = dict(self.books.get(self.category, self.bank))
+        net = items.pop("net_rate", items["rate"])
+        items["rate"] = np.maximum(net, 0) if self.measure == "net" else items["rate"]
+        if not (n_before := self.n_quarters - len(net)):
+            return items
+        before = (n_before, 0), (0, 0)
+        return {name: np.pad(v, before, constant_values=np.nan) for name, v in items.items()}
 
     def until(self, origin: int) -> "History":
         """Return the history up to this quarter, without even the columns of later banks."""
@@ -60,17 +77,27 @@ class History:
 
     def select(self, start: int, stop: int, banks: Ints) -> "History":
         """Return the quarters from position `start` to before `stop`, for these columns."""
+        n_later, has_all = self.n_quarters - stop, np.array_equal(banks, np.arange(len(self.ids)))
 
-        def cut(items: Items) -> Items:
-            return {name: values[start:stop].take(banks, axis=1) for name, values in items.items()}
+        def cut(values: NDArray[Any]) -> NDArray[Any]:
+            end = len(values) - n_later
+            rows = values[max(end - (stop - start), 0) : end]
+            return rows if has_all else rows.take(banks, axis=1)
 
-        bank = cut(self.bank)
-        return History(
-            self.first + start,
-            self.ids[banks],
-            bank if self.book is self.bank else cut(self.book),
-            bank,
-            self.places[start:stop].take(banks, axis=1),
-            self.conditions_until(self.first + stop - 1),
-            self.size_limit,
+        def shorten(series: Mapping[str, Floats]) -> dict[str, Floats]:
+            return {name: past[..., : past.shape[-1] - n_later] for name, past in series.items()}
+
+        return replace(
+            self,
+            first=self.first + start,
+            ids=self.ids[banks],
+            books={
+                category: {name: cut(values) for name, values in book.items()}
+                for category, book in self.books.items()
+                if len(book["rate"]) > n_later
+            },
+            bank={name: cut(values) for name, values in self.bank.items()},
+            places=cut(self.places),
+            conditions=shorten(self.conditions),
+            national={category: shorten(each) for category, each in self.national.items()},
         )

@@ -62,4 +62,5 @@ class SkippedWindow(NamedTuple):
 def with_history(sample: Sample, history: History) -> Sample:
     """Return the sample with a panel that also holds the history up to its origin."""
     past = history.until(parse_quarter(sample.origin))
+    past = replace(past, category=sample.category, measure=sample.measure)
     return replace(sample, panel=replace(sample.panel, history=past))

@@ -59,7 +59,7 @@ def build_sample(
         notify(warning)
     sample = books.windows.cut(books.names[0], first)
     if history:
-        return with_history(sample, books.history(first).read(sample.category, window.measure))
+        return with_history(sample, books.history(first).read())
     return sample
 
 

@@ -57,7 +57,7 @@ class Grid:
     simulated: bool = False
     stages: tuple[Stage, ...] = ()
     other_scopes: Sequence[ScopedSample] = ()
-    history: Callable[[str, str], History] | None = None
+    history: Callable[[], History] | None = None
     outcomes: Outcomes | None = None
     default_models: tuple[str, ...] = ("tobit",)
     default_options: Mapping[str, Any] = field(default_factory=dict)

@@ -21,11 +21,11 @@ def reads_history(model: Model) -> bool:
 
 
 class SharedHistories:
-    """It reads each loan book's history once, and spools it. A dry run has no spool."""
+    """It reads the history once, and spools it. A dry run has no spool."""
 
-    def __init__(self, read: Callable[[str, str], History] | None, spool: Spool | None) -> None:
+    def __init__(self, read: Callable[[], History] | None, spool: Spool | None) -> None:
         self._read, self._spool = read, spool
-        self._known: dict[tuple[str, str], tuple[History, list[str], tuple[str, ...]]] = {}
+        self._known: tuple[History, list[str], tuple[str, ...]] | None = None
 
     def seen_by(self, model: Model, sample: Sample) -> tuple[str, tuple[str, ...]]:
         """Return a digest of all the history that a fit may see, and the keys of its pieces.
@@ -34,15 +34,14 @@ class SharedHistories:
         """
         if self._read is None or not reads_history(model):
             return "", ()
-        if (book := (sample.category, sample.measure)) not in self._known:
-            history = self._read(*book)
+        if self._known is None:
+            history = self._read()
             quarters = [_quarter_digest(history, at) for at in range(history.n_quarters)]
             pieces = () if self._spool is None else tuple(_spool_pieces(history, self._spool))
-            self._known[book] = replace(history, book={}, bank={}), quarters, pieces
-        outline, quarters, pieces = self._known[book]
-        origin = parse_quarter(sample.origin)
-        seen = quarters[: origin + 1 - outline.first], outline.conditions_until(origin)
-        return digest(outline.first, outline.size_limit, seen), pieces
+            self._known = replace(history, books={}, bank={}), quarters, pieces
+        outline, quarters, pieces = self._known
+        n_kept = parse_quarter(sample.origin) + 1 - outline.first
+        return digest(quarters[:n_kept], outline.select(0, n_kept, outline.ids[:0])), pieces
 
 
 def assemble(pieces: Sequence[bytes]) -> History:
@@ -62,7 +61,9 @@ def _spool_pieces(history: History, spool: Spool) -> Iterator[str]:
 
 def _quarter_digest(history: History, at: int) -> str:
     """Return a digest of the banks that have any figure in this quarter, and of those figures."""
-    rows = np.array([values[at] for values in (*history.book.values(), *history.bank.values())])
+    ago = history.n_quarters - at
+    books = {name: book for name, book in history.books.items() if len(book["rate"]) >= ago}
+    rows = np.array([v[-ago] for items in (*books.values(), history.bank) for v in items.values()])
     filed = np.isfinite(rows).any(axis=0)
-    names = [*history.book, *history.bank]
+    names = [*books, *history.bank]
     return digest(names, history.ids[filed], history.places[at, filed], rows[:, filed])

@@ -55,6 +55,7 @@ class KnownCycle:
         loans = np.tile(self.loans, (N_QUARTERS, 1)).astype(np.float32)
         unknown = np.full_like(loans, np.nan)
         book = {"rate": self.rates.astype(np.float32), "loans": loans}
+        book["net_rate"] = book["rate"]
         book |= dict.fromkeys(("recoveries", "past_due_30", "past_due_90", "nonaccrual"), unknown)
         bank = (
             book
@@ -62,12 +63,13 @@ class KnownCycle:
             | {"assets": 1.5 * loans}
         )
         bank["construction_loans"] = (0.3 * loans * self.is_builder).astype(np.float32)
-        is_reported = np.arange(N_QUARTERS)[:, None] >= (book_from or 0)
-        book = {name: np.where(is_reported, values, np.nan) for name, values in book.items()}
+        books = {"CI": {name: v[book_from:] for name, v in book.items()}} if book_from else {}
         conditions = {"dlog_hpi": self.changes[..., 0], "d_ur": self.changes[..., 1]}
         places = np.tile(self.state, (N_QUARTERS, 1))
         ids = np.arange(N_BANKS)
-        return History(0, ids, book if book_from else bank, bank, places, conditions, 1e7)
+        return History(
+            0, ids, books, bank, places, conditions, 1e7, category="CI" if books else "ALL"
+        )
 
     def panel(self, horizon=HORIZON, book_from=None):
         x = np.pad(self.changes[self.state, -WINDOW - 1 :], ((0, 0), (0, horizon - 1), (0, 0)))

@@ -59,7 +59,7 @@ def test_a_key_covers_a_quarter_in_which_a_banks_assets_are_unknown():
     def key(rate):
         bank = {"assets": np.ones((n_quarters, 2)), "rate": np.ones((n_quarters, 2))}
         bank["assets"][0, 1], bank["rate"][0, 1] = np.nan, rate
-        history = History(8000, np.arange(2), bank, bank, np.zeros((n_quarters, 2), int), {}, 1.0)
+        history = History(8000, np.arange(2), {}, bank, np.zeros((n_quarters, 2), int), {}, 1.0)
         return SharedHistories(lambda *_: history, None).seen_by(make_model("cycle"), sample)[0]
 
     assert key(1.0) == key(1.0) != key(2.0)

@@ -64,8 +64,9 @@ class LoanBook:
         self.ids, self.places, self.n_quarters = kept.ids, kept.places, kept.n_quarters
         self._size_limit = kept.size_limit
         self._first_season = kept.first % 4 if has_seasons else None
-        self.bank = _without_new_items(kept.bank)
-        self.own = self.bank if kept.book is kept.bank else _without_new_items(kept.book)
+        whole = replace(kept, books={}, measure="net")
+        self.bank = _without_new_items(whole.book if "rate" in kept.bank else kept.bank)
+        self.own = _without_new_items(kept.book) if is_category(kept) else self.bank
 
         rate, loans = self.own["rate"], self.own.get("loans", np.zeros(1))
         has_loans, self.rate_unit = (loans > 0).any(), 1.0
@@ -120,6 +121,10 @@ class LoanBook:
         return data._replace(scale=replace(data.scale, bend=bend))
 
 
+def is_category(history: History) -> bool:
+    return history.category in history.books or history.measure != "net"
+
+
 def history_of(panel: Panel) -> History:
     """Return the panel's history. If it has none, make one of its window."""
     if panel.history is not None:
@@ -135,11 +140,13 @@ def history_of(panel: Panel) -> History:
     return History(
         0 if panel.seasons is None else int(panel.seasons[0]),
         np.arange(panel.n_units),
-        items | {"rate": y},
+        {"": items | {"rate": y}},
         bank,
         np.broadcast_to(places, y.shape),
         {name: paths[..., k] for k, name in enumerate(panel.x_names)},
         math.inf,
+        category="",
+        measure="gross",
     )
 
 

@@ -67,7 +67,7 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
     n_regressions = loan_book.LONGEST_HORIZON if panel.horizon > 1 else 1
 
     borrowed = None
-    is_category = history.book is not history.bank
+    is_category = loan_book.is_category(history)
     if is_category and economy.levels and not economy.had_downturn(places, book.n_quarters):
         borrowed = _fit_whole_book(history, economy, n_regressions, for_whole_book)
     aggregate = fit_aggregate_model(training, n_regressions, borrowed, for_aggregate)
@@ -101,9 +101,9 @@ def _fit_whole_book(
     history: History, economy: StateEconomies, n_regressions: int, rng: np.random.Generator
 ) -> AggregateModel | None:
     """Fit the model whose scenario response a category borrows, if the store has whole books."""
-    if "rate" not in history.bank or not (history.bank["rate"][1:] > 0).any():
+    whole_books = replace(history, books={}, measure="net")
+    if "rate" not in history.bank or not (whole_books.book["rate"][1:] > 0).any():
         return None
-    whole_books = replace(history, book=history.bank)
     book = loan_book.LoanBook(whole_books, history.ids[:0], has_seasons=True)
     training = TrainingSet(book, book.observations(rng, size_multiple=1), economy)
     return fit_aggregate_model(training, n_regressions, None, rng)
