@@ -1,6 +1,6 @@
 """A store's whole past as a `History`, read once for all the windows of a run."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,13 +12,15 @@ from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History, Items
 from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions
 from ffiec_tobit.panels.provisions import read_provisions
-from ffiec_tobit.panels.stored_rows import to_arrays
+from ffiec_tobit.panels.stored_rows import scan_book, to_arrays
+from ffiec_tobit.sources.catalog import REMAINDER
 from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS
 from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.store.reader import Store
 
 # Quarters of house prices and unemployment before the first filing.
 _CONDITIONS_BEFORE = 120
+_QUARTERS_AT_ONCE = 16
 _RATES_AND_LOANS = "rate", "net_rate", "loans"
 _FLOWS = *_RATES_AND_LOANS, "recoveries"
 _OF_WHOLE_BOOK = (
@@ -48,9 +50,8 @@ class HistoryReader:
         bank = self._arrays(books, *_OF_WHOLE_BOOK) | self._arrays(filers, "assets", PLACE)
         bank["provisions"] = read_provisions(store, self._quarters, self._ids).astype(np.float32)
         places = np.nan_to_num(bank.pop("state"), nan=ELSEWHERE).astype(np.int8)
-        names = [
-            each for each in store.catalog.categories if categories is None or each in categories
-        ]
+        every = [*store.catalog.categories, REMAINDER]
+        names = [each for each in dict.fromkeys(every) if categories is None or each in categories]
         return History(
             *(self._first, self._ids.to_numpy(), self._books(names), bank, places),
             *(self._conditions(), self._window.size_limit, self._national()),
@@ -62,34 +63,39 @@ class HistoryReader:
         return filers.select("unit").unique().sort("unit").collect().to_series()
 
     def _books(self, categories: list[str]) -> dict[str, Items]:
+        """Read these books together, a few years at a time, so that the rows take little memory."""
         books: dict[str, dict[str, Floats]] = {}
-        quarters: dict[str, list[str]] = {}
-        for table, columns in (("rates", _FLOWS), ("delinquency", DELINQUENT_LOANS)):
-            rows = self._store.scan(table, self._quarters if categories else ())
-            labels = (
-                pl.col("quarter").cast(pl.Enum(self._quarters)),
-                pl.col("category").cast(pl.Enum(categories), strict=False),
-            )
-            found = (
-                rows.select("unit", *labels, pl.col(columns).cast(pl.Float32))
-                .drop_nulls("category")
-                .collect(engine="streaming")
-            )
-            for category in categories:
-                own = found.filter(category=category)
-                if table == "rates" and own.height:
-                    quarters[category] = self._quarters[
-                        self._quarters.index(str(own["quarter"].min())) :
-                    ]
-                if category in quarters:
-                    arrays = to_arrays(
-                        own.drop("category").lazy(),
-                        np.float32,
-                        quarter=quarters[category],
-                        unit=self._ids,
-                    )
-                    books.setdefault(category, {}).update(arrays)
-        return dict(books)
+        n_quarters, ids = len(self._quarters), self._ids.to_numpy()
+        for begin in range(0, n_quarters if categories else 0, _QUARTERS_AT_ONCE):
+            for table, columns in (("rates", _FLOWS), ("delinquency", DELINQUENT_LOANS)):
+                quarters = self._quarters[begin : begin + _QUARTERS_AT_ONCE]
+                found = self._rows(table, categories, quarters, columns)
+                for (category,), rows in found.group_by("category"):
+                    ago = n_quarters - begin - rows["quarter"].to_numpy().astype(int)
+                    if table == "rates" and category not in books:
+                        books[category] = {
+                            name: np.full((ago.max(), len(ids)), np.nan, np.float32)
+                            for name in (*_FLOWS, *DELINQUENT_LOANS)
+                        }
+                    if book := books.get(category):
+                        kept = ago <= len(book["rate"])
+                        cells = -ago[kept], np.searchsorted(ids, rows["unit"].to_numpy()[kept])
+                        for name in columns:
+                            book[name][cells] = rows[name].to_numpy()[kept]
+        return {name: books[name] for name in categories if name in books}
+
+    def _rows(
+        self, table: str, categories: list[str], quarters: list[str], columns: Sequence[str]
+    ) -> pl.DataFrame:
+        """Return these categories' rows, with each `quarter` as its position among those given."""
+        scans = [self._store.scan(table, quarters).filter(pl.col("category").is_in(categories))]
+        for derived in filter(self._store.catalog.is_remainder, categories):
+            rows = scan_book(self._store, table, derived, quarters)
+            scans.append(rows.with_columns(category=pl.lit(derived)))
+        position = pl.col("quarter").cast(pl.Enum(quarters)).to_physical()
+        kept = "unit", "category", position, pl.col(columns).cast(pl.Float32)
+        rows = pl.concat(each.select(kept) for each in scans)
+        return rows.filter(pl.col("unit").is_in(self._ids.implode())).collect()
 
     def _conditions(self) -> dict[str, Floats]:
         """Return the run's regressors, and the price of commercial property beside the cycle's."""

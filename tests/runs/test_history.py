@@ -29,3 +29,9 @@ def test_each_book_ends_at_the_origin(small_store, history, table, column):
         found = values[quarters, np.searchsorted(history.ids, own["unit"])]
         np.testing.assert_array_equal(found, own[column].cast(pl.Float32))
         assert np.isfinite(values).sum() == own.height
+
+
+def test_the_remainder_is_a_book_like_the_others(small_store, history):
+    window = ft.build_sample(small_store, "OTHER", "2016Q1").panel
+    loans = history.books["OTHER"]["loans"][-1, np.searchsorted(history.ids, window.ids)]
+    np.testing.assert_array_equal(loans, window.items["loans"][:, -1].astype(np.float32))
