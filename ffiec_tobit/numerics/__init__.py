@@ -6,6 +6,7 @@ Read in this order:
     linking       why a kernel compiles quickly, and gives the same bits when cached
     kernel_cache  how it is cached
     lanes         a type of 64 numbers, so that code for one unit runs for 64
+    blocks        arrays by unit, rearranged for lanes
     lane_math     exp, log and the Normal distribution on lanes
     lane_random   random lanes
     linalg        algebra on tiny matrices

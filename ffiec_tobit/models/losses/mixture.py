@@ -1,4 +1,4 @@
-"""The predictive distribution of one period: an equal-weight mixture over M simulated paths.
+"""The predictive distribution of one period: a mixture over M simulated paths.
 
 On each path a unit has a loss with some chance. The loss's log amount is a mixture of skewed
 logistic densities, each f(r) = e^r / (1 + e^r / 2)^3 in the scaled distance r from its mode.
@@ -24,9 +24,9 @@ N_PATHS = 128
 NORMAL_STRATA = special.ndtri((np.arange(N_PATHS) + 0.5) / N_PATHS)
 # Residuals are cut off here, where the density is below 1e-10, to keep clear of subnormals.
 LARGEST_RESIDUAL = 25.0
-_LARGEST_LOG_ODDS = 15.0
+LARGEST_LOG_ODDS = 15.0
 # This share of losses is spread evenly below the floor, which falls when a loan book grows.
-_BELOW_FLOOR = 1e-4
+BELOW_FLOOR = 1e-4
 _FIRST_GRID_POINTS = 48
 # The grid reaches this many scales from each mode. Under 1e-5 lies below that, and 1e-9 above.
 _REACH = 12.0
@@ -45,14 +45,19 @@ class LossMixture(NamedTuple):
 class LossPredictive:
     """The `Predictive` of the units' losses in one period.
 
-    Each path's distribution is cut off at the largest valid outcome, and rescaled.
+    Each path's distribution is cut off at the largest valid outcome, and rescaled. The paths have
+    equal weights unless (M, N) `shares` are given, and what those leave of 1 goes to no loss. Draws
+    take no account of the shares.
     """
 
     censored = True
 
-    def __init__(self, mixture: LossMixture, amount_scale: AmountScale) -> None:
+    def __init__(
+        self, mixture: LossMixture, amount_scale: AmountScale, shares: Floats | None = None
+    ) -> None:
         self.chance, self.weights, self.modes, self.scales = mixture
         self.amount_scale, self.upper = amount_scale, amount_scale.upper
+        self._shares = 1 / len(self.chance) if shares is None else shares
 
     def p_zero(self) -> Floats:
         return 1 - self._p_loss
@@ -68,7 +73,7 @@ class LossPredictive:
         result = np.where(y == 0, np.log1p(-self._p_loss), np.where(np.isnan(y), np.nan, -np.inf))
         least = self.amount_scale.least
         below = (y > 0) & (y <= least)
-        result[below] = np.log(_BELOW_FLOOR * self._p_loss[below] / least[below])
+        result[below] = np.log(BELOW_FLOOR * self._p_loss[below] / least[below])
 
         # Unlike the table, this works in logs and float64, so that an outlier gets its true score.
         units = np.flatnonzero((y > least) & (y <= self.upper) & np.isfinite(y))
@@ -112,7 +117,7 @@ class LossPredictive:
         scale = self.amount_scale.at(unit)
         y = scale.outcome(self.modes.take(at) + self.scales.take(at) * residual)
         if scale.floor:
-            y = np.where(occurs[cell] < _BELOW_FLOOR * chance.take(cell), level * scale.least, y)
+            y = np.where(occurs[cell] < BELOW_FLOOR * chance.take(cell), level * scale.least, y)
         outcomes = np.zeros(chance.shape)
         outcomes.put(cell, np.minimum(y, self.upper))
         return outcomes
@@ -120,9 +125,16 @@ class LossPredictive:
     def tabulate(self) -> Tabulation:
         return self._table
 
+    def tails_by_group(self, y: Floats, n_groups: int) -> Floats:
+        """Return, in blocks, the chance that each run of paths exceeds the (N, P) points."""
+        parts = self.chance, self.weights, self.modes, self.scales
+        groups = zip(*(np.split(part, n_groups, axis=-2) for part in parts), strict=True)
+        each = [LossPredictive(LossMixture(*group), self.amount_scale) for group in groups]
+        return to_blocks(np.stack([1 - group._evaluate(y)[1] for group in each], axis=1))
+
     @cached_property
     def _p_loss(self) -> Floats:
-        return self.chance.mean(axis=0, dtype=float)
+        return (self.chance.astype(float) * self._shares).sum(axis=0)
 
     @cached_property
     def _within(self) -> Floats:
@@ -141,9 +153,9 @@ class LossPredictive:
     @cached_property
     def _masses(self) -> Floats:
         """The weight of each path's components in the unit's density."""
-        above_floor = 1 - _BELOW_FLOOR * bool(self.amount_scale.floor)
+        above_floor = 1 - BELOW_FLOOR * bool(self.amount_scale.floor)
         within = (self.weights * self._within).sum(axis=0)
-        return self.weights * (self.chance * (above_floor / len(self.chance)) / within)
+        return self.weights * (self.chance * (above_floor * self._shares) / within)
 
     @cached_property
     def _blocks(self) -> tuple[Floats, ...]:
@@ -175,13 +187,13 @@ class LossPredictive:
         cdf = np.maximum(1 - above[:, :-1] + above[:, -1:], 1 - p_loss)
         least = scale.least[:, None]
         if scale.floor:
-            density = np.where(y <= least, _BELOW_FLOOR * p_loss / least, density)
+            density = np.where(y <= least, BELOW_FLOOR * p_loss / least, density)
         return density, np.where(y <= least, 1 - p_loss + y * density, cdf)
 
 
 def clip_log_odds(log_odds: Floats) -> Floats:
     """Keep a probability off 0 and 1, so that every score is finite."""
-    return np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
+    return np.clip(log_odds, -LARGEST_LOG_ODDS, LARGEST_LOG_ODDS)
 
 
 @kernel
