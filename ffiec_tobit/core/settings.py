@@ -127,7 +127,7 @@ class WindowSettings(WindowLength):
     """How many quarters to forecast."""
 
     measure: Annotated[Literal["gross", "net"], Flag(metavar="gross|net")] = "gross"
-    """Charge-offs before recoveries, or after them. A quarter's net amount is floored at zero."""
+    """Charge-offs before recoveries, or after them."""
 
     size_limit: float = Field(1_000_000, gt=0, validate_default=True)  # so that keys see a float
     """The largest mean of a bank's assets over the window, in $ thousands."""
@@ -167,8 +167,8 @@ class BacktestSettings(SampleSettings, _Categories):
 class ForecastSettings(WindowSettings, _Categories):
     """The window of a forecast, and what is asked of it."""
 
-    horizon: int = Field(4, ge=1, le=12)
-    """How many quarters to forecast, 1 to 12."""
+    horizon: int = Field(4, ge=1, le=13)
+    """How many quarters to forecast, 1 to 13."""
 
     origin: Annotated[str | None, Flag(metavar="QUARTER")] = None
     """The last quarter that the forecast may see. By default the newest in the store."""

@@ -30,8 +30,8 @@ class Coverage:
     """The quarters of each source that a store has, for one category and some regressors.
 
     A window needs every source from the quarter before its start to its origin. Unless `strict` is
-    set, up to half of its quarters of filings may be missing, between the store's first and the
-    origin.
+    set, filings may be missing between the store's first and the origin, as long as one quarter in
+    four has rates, and at least two do.
 
     Args:
         category: Whose filings count, in the catalog's spelling. None is any call reports.
@@ -180,7 +180,7 @@ class Coverage:
             return False
         has_rates = [each in self._rated for each in range(start, last + 1)]
         past, targets = has_rates[: periods + 1], has_rates[periods + 1 :]
-        return 2 * sum(past) > len(past) and (any(targets) or not targets)
+        return sum(past) >= max(len(past) / 4, 2) and (any(targets) or not targets)
 
     def _remedy(self, among: set[int] | None = None) -> str:
         advice = (remedy(self.store, book, self._measure, among) for book in self._books if book)

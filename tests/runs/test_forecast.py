@@ -179,7 +179,7 @@ def test_no_forecast_depends_on_data_after_its_origin(
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"horizon": 13}, "horizon cannot be 13.* equal to 12"),
+        ({"horizon": 14}, "horizon cannot be 14.* equal to 13"),
         ({"threshold": float("nan")}, "threshold cannot be nan"),
         ({"origin": "2019Q1"}, "cannot forecast from 2019Q1.*2017Q4 to 2018Q4"),
         ({"categories": "boats"}, "boats"),

@@ -1,5 +1,6 @@
 """Rates by loan type from FDIC's fields. Only the last test has real figures."""
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -118,6 +119,23 @@ def test_a_window_can_be_cut_from_fdics_loan_types_alone(tmp_path):
     assert sample.origin == "1994Q1" and sample.panel.y.tolist() == [[n] * 11 for n in (1, 2, 3)]
     with pytest.raises(InputError, match=r"no net charge-offs of CRE.* DRRENRES and CRRENRES"):
         build_sample(store, "CRE", regressors=[], measure="net")
+
+
+def test_a_window_needs_rates_in_only_one_quarter_of_four(tmp_path):
+    quarters = range(parse_quarter("2003Q1"), parse_quarter("2008Q2"))
+    rows = pl.DataFrame(
+        {"RSSDID": unit, "REPDTE": f"{last_day(q):%Y%m%d}", "DRRENRES": unit * (q % 4 + 1)}
+        for q in quarters
+        for unit in (1, 2, 3)
+        if q % 4 != 1 and q != parse_quarter("2005Q1")
+    )
+    store = store_of(tmp_path, rows.with_columns(ASSET=9000, LNLSGR=900, LNRENRES=400, NTLNLSQ=1))
+    with pytest.warns(UserWarning, match="no filings for 2005Q1 to 2005Q2, 2006Q2"):
+        sample = build_sample(store, "CRE", "2004Q4", periods=8, horizon=4, regressors=[])
+    np.testing.assert_equal(sample.panel.y[1], [2, *[np.nan] * 3, 2, 2, np.nan, np.nan, 2])
+    np.testing.assert_equal(sample.observed[1], [2, np.nan, np.nan, 2])
+    with pytest.raises(InputError, match="lacks call reports for 2005Q1 to 2005Q2"):
+        build_sample(store, "CRE", "2005Q1", periods=3, regressors=[])
 
 
 def test_a_quarter_at_which_the_sources_do_not_meet_is_no_target(tmp_path):
