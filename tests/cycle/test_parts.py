@@ -1,41 +1,9 @@
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize
 
-from ffiec_tobit.models.losses.amounts import Targets
-from ffiec_tobit.models.losses.cycle import network, scenario_response
+from ffiec_tobit.models.losses.cycle import scenario_response
 from ffiec_tobit.models.losses.cycle.economy import StateEconomies
-from ffiec_tobit.models.losses.cycle.network import Network, components
-
-
-def log_likelihood(net, x, targets):
-    outputs = net.outputs(x)
-    weights, modes, scales = components(outputs, targets.write_off, targets.least_scale)
-    residuals = (targets.outcome - modes) / scales
-    density = (weights * np.exp(residuals) / (1 + np.exp(residuals) / 2) ** 3 / scales).sum(axis=0)
-    chance = special.expit(outputs[0])
-    return np.log(np.where(np.isnan(targets.outcome), 1 - chance, chance * density)).mean()
-
-
-def test_the_networks_gradient_is_the_numerical_one():
-    rng = np.random.default_rng(0)
-    x, (outcome, write_off) = rng.normal(size=(40, 3)), rng.normal(size=(2, 40))
-    outcome[:10], write_off[5:20] = np.nan, np.nan
-    targets = Targets(outcome, write_off, rng.uniform(0.1, 0.3, 40))
-    net = Network(
-        *(
-            each + rng.normal(0, 0.05, each.shape)
-            for each in network._initial_network(3, targets, rng)
-        )
-    )
-    for part, slopes in zip(net, net.gradient(x, targets), strict=True):
-        for at in rng.choice(part.size, min(part.size, 20), replace=False):
-            ends = []
-            for step in (1e-6, -2e-6):
-                part.flat[at] += step
-                ends.append(log_likelihood(net, x, targets))
-            part.flat[at] += 1e-6
-            assert slopes.flat[at] == pytest.approx((ends[0] - ends[1]) / 2e-6, abs=1e-6)
 
 
 def test_the_regression_finds_scipys_optimum_within_its_bounds(monkeypatch):

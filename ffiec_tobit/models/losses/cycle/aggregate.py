@@ -7,8 +7,9 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON
+from ffiec_tobit.models.losses.cycle.ratios import LARGEST_RATE
 from ffiec_tobit.models.losses.cycle.scenario_response import LOG_BOUNDS, estimate_scenario_response
-from ffiec_tobit.models.losses.cycle.training_set import LARGEST_RATE, TrainingSet
+from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
 
 # The level is measured over this many quarters, and has this prior sd.
 _QUARTERS_OF_LEVEL, _LEVEL_SD = 4, 0.3

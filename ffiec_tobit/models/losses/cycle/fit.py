@@ -10,7 +10,7 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.copula import correlated_normals, reorder_by_copula
 from ffiec_tobit.models.interface import Estimate, Predictive
 from ffiec_tobit.models.losses.cycle.economy import DRIVERS
-from ffiec_tobit.models.losses.cycle.ensemble import Persistence
+from ffiec_tobit.models.losses.cycle.persistence import Persistence
 from ffiec_tobit.models.losses.cycle.predictive import (
     HorizonForecast,
     ScenarioPaths,

@@ -11,7 +11,7 @@ from ffiec_tobit.models.history import History, Items
 from ffiec_tobit.models.losses.loss_data import LossData, read_loss_data, valid_outcomes
 from ffiec_tobit.models.panel import Panel
 
-LONGEST_HORIZON = 12
+LONGEST_HORIZON = 13
 # Beyond this many, a random part of all but the latest quarters is kept, which bounds the memory.
 MOST_OBSERVATIONS = 400_000
 _QUARTERS_KEPT_WHOLE = 6
@@ -22,6 +22,8 @@ _LEAST_ORIGINS = 3
 _LEAST_QUARTERS_REPORTED = 6
 # A panel without loans is rescaled so that its mean outcome is this rate.
 _TYPICAL_RATE = 0.4
+# This is a loss of all loans in one quarter.
+_LARGEST_VALID_RATE = 400.0
 # Tails turn exponential at this multiple of the 99th percentile of positive rates. Otherwise they
 # would hold too much of the mean.
 _BEND = 2.0
@@ -36,44 +38,60 @@ class Observations(NamedTuple):
     def at(self, rows: Ints) -> "Observations":
         return Observations(self.quarters[rows], self.banks[rows])
 
-    def ahead(self, horizon: int) -> "Observations":
+    def ahead(self, horizon: int | Ints) -> "Observations":
         return Observations(self.quarters + horizon, self.banks)
+
+    def followed_by(self, others: "Observations") -> "Observations":
+        return Observations(np.r_[self.quarters, others.quarters], np.r_[self.banks, others.banks])
 
 
 class LoanBook:
-    """The Q quarters of a `History` from its first rate on, and the banks that have a rate.
+    """The last Q quarters of a `History`, from the one before a book's first rate.
+
+    Its banks are all those of the history, and it shares the history's arrays.
 
     Args:
-        needed: The ids of banks to keep even if they have none.
+        category: One of the history's books. Any other name stands for the whole book.
+        measure: `gross` or `net`.
+        panel: A panel whose units are all the history's, for its limits, steps and seasons.
 
     Attributes:
         own: The (Q, banks) items of this book.
         bank: Those of the whole bank.
         places: (Q, banks) each bank's home state.
         loans: They are NaN where a bank has none, and all 1 if nobody reports them.
+        outcomes: The measure's rates, with a net recovery counted as no loss.
         rate_unit: The outcome that counts as a rate of 1% a year. It is 1 for banks.
         rate: The outcomes in that unit.
     """
 
-    def __init__(self, history: History, needed: Ints, *, has_seasons: bool) -> None:
-        is_known = np.isfinite(history.book["rate"])
+    def __init__(
+        self, history: History, category: str, measure: str, panel: Panel | None = None
+    ) -> None:
+        self.is_whole_book, self.is_net = category not in history.books, measure == "net"
+        items = history.books.get(category, history.bank)
+        rates = items["net_rate" if self.is_net else "rate"]
         # The quarter before the first rate has the loans that it is a share of.
-        start = max(int(is_known.any(axis=1).argmax()) - 1, 0)
-        banks = np.flatnonzero(is_known.any(axis=0) | np.isin(history.ids, needed))
-        kept = history.select(start, history.n_quarters, banks)
-        self.ids, self.places, self.n_quarters = kept.ids, kept.places, kept.n_quarters
-        self._size_limit = kept.size_limit
-        self._first_season = kept.first % 4 if has_seasons else None
-        whole = replace(kept, books={}, measure="net")
-        self.bank = _without_new_items(whole.book if "rate" in kept.bank else kept.bank)
-        self.own = _without_new_items(kept.book) if is_category(kept) else self.bank
+        n = self.n_quarters = len(rates) - max(int(np.isfinite(rates).any(axis=1).argmax()) - 1, 0)
+        self.ids, self.places = history.ids, history.places[-n:]
+        self.conditions = history.conditions
+        self._size_limit, self._panel = history.size_limit, panel
+        self._first_season = (history.first + history.n_quarters - n) % 4
+        self.bank = _latest(history.bank, n)
+        self.own = self.bank if self.is_whole_book else _latest(items, n)
 
-        rate, loans = self.own["rate"], self.own.get("loans", np.zeros(1))
+        self.outcomes, loans = np.maximum(rates[-n:], 0), self.own.get("loans", np.zeros(1))
         has_loans, self.rate_unit = (loans > 0).any(), 1.0
-        if not has_loans and (rate > 0).any():
-            self.rate_unit = float(np.nanmean(rate)) / _TYPICAL_RATE
-        self.rate = rate / np.float32(self.rate_unit)
+        if not has_loans and (self.outcomes > 0).any():
+            self.rate_unit = float(np.nanmean(self.outcomes)) / _TYPICAL_RATE
+        self.rate = self.outcomes / np.float32(self.rate_unit)
         self.loans = np.where(loans > 0, loans, np.nan) if has_loans else np.ones_like(self.rate)
+
+    @classmethod
+    def of_panel(cls, panel: Panel) -> "LoanBook":
+        """Return the book that a panel forecasts, from its history or else from its window."""
+        history = history_of(panel)
+        return cls(history, history.category, history.measure, None if panel.history else panel)
 
     def is_within(self, size_multiple: float) -> Bools:
         """Return where a bank has loans, and assets of at most this multiple of the size limit."""
@@ -89,6 +107,12 @@ class LoanBook:
         kept = is_recent | (rng.random(len(banks)) * len(banks) < MOST_OBSERVATIONS)
         return Observations(quarters[kept], banks[kept])
 
+    def at_origin(self) -> Observations:
+        """Return the banks that have loans or a rate at the origin, or all of a panel's units."""
+        is_held = np.isfinite(self.loans[-1]) | np.isfinite(self.rate[-1])
+        banks = np.flatnonzero(is_held | (self._panel is not None))
+        return Observations(np.full(len(banks), self.n_quarters - 1), banks)
+
     def longest_horizon(self, observations: Observations) -> int:
         """Return the longest horizon up to which every horizon has outcomes from a few origins."""
         is_origin = np.bincount(observations.quarters, minlength=self.n_quarters) > 0
@@ -100,29 +124,26 @@ class LoanBook:
 
     def season_flags(self, quarters: Ints) -> Floats:
         """Return (n, 4) dummies for the seasons of these quarters, which may lie ahead."""
-        if self._first_season is None:
-            return np.zeros((len(quarters), 4), np.float32)
-        return np.eye(4, dtype=np.float32)[(self._first_season + quarters) % 4]
+        has_seasons = self._panel is None or self._panel.seasons is not None
+        return (np.eye(4, dtype=np.float32) * has_seasons)[(self._first_season + quarters) % 4]
 
-    def loss_data(self, panel: Panel) -> LossData:
-        """Return the whole history as amounts, within the panel's limits."""
+    def loss_data(self) -> LossData:
+        """Return the whole history as amounts."""
         items = {name: values.T for name, values in self.own.items()}
         if "assets" in self.bank:
             items["assets"] = self.bank["assets"].T
-        y = items.pop("rate").astype(float)
+        y = self.outcomes.T.astype(float)
+        del items["rate"]
         if np.isfinite(past_due := items.get("past_due_30", np.nan) / self.loans.T).any():
             # Otherwise the years before it was reported would be filled from the years after.
             typical = np.nanmedian(past_due) * self.loans.T
             items["past_due_30"] = np.where(np.isnan(past_due), typical, items["past_due_30"])
-        data = read_loss_data(replace(panel, y=y, items=items))
+        limits = self._panel or Panel(y, np.empty((*y.shape, 0)), upper=_LARGEST_VALID_RATE)
+        data = read_loss_data(replace(limits, y=y, items=items))
         if not (y > 0).any():
             return data
         bend = min(data.scale.bend, _BEND * float(np.quantile(y[y > 0], 0.99)))
         return data._replace(scale=replace(data.scale, bend=bend))
-
-
-def is_category(history: History) -> bool:
-    return history.category in history.books or history.measure != "net"
 
 
 def history_of(panel: Panel) -> History:
@@ -150,11 +171,16 @@ def history_of(panel: Panel) -> History:
     )
 
 
-def _without_new_items(items: Items) -> Items:
-    """Blank out the items that are too new in a long history for their weights to be learnt."""
-    return {name: np.full_like(v, np.nan) if _is_new(v) else v for name, v in items.items()}
+def _latest(items: Items, n_quarters: int) -> Items:
+    """Return the last quarters. Items too new for their weights to be learnt are blanked out."""
+    latest = {name: values[-n_quarters:] for name, values in items.items()}
+    return {name: np.full_like(v, np.nan) if _is_new(v) else v for name, v in latest.items()}
 
 
 def _is_new(values: Floats) -> bool:
-    n_reported = int(np.isfinite(values).any(axis=1).sum())
-    return n_reported < _LEAST_QUARTERS_REPORTED and len(values) > 3 * _LEAST_QUARTERS_REPORTED
+    n_reported = 0
+    for row in values[::-1]:
+        n_reported += bool(np.isfinite(row).any())
+        if n_reported == _LEAST_QUARTERS_REPORTED:
+            return False
+    return len(values) > 3 * _LEAST_QUARTERS_REPORTED

@@ -1,6 +1,6 @@
 """The `cycle` model, and the steps that fit it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -13,9 +13,9 @@ from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle import loan_book
 from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel, fit_aggregate_model
 from ffiec_tobit.models.losses.cycle.economy import DRIVERS, StateEconomies
-from ffiec_tobit.models.losses.cycle.ensemble import DensityModel, Persistence
 from ffiec_tobit.models.losses.cycle.fit import CycleFit
 from ffiec_tobit.models.losses.cycle.predictive import HorizonForecast, SimulatedPaths
+from ffiec_tobit.models.losses.cycle.shapes import LossDistributions, estimate_shapes
 from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
 from ffiec_tobit.models.losses.loss_data import require_censored, require_outcomes
 from ffiec_tobit.models.losses.mixture import N_PATHS
@@ -54,10 +54,10 @@ class Cycle:
 def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
     panel, offset = subtract_offset(panel)
     # Each part has its own random numbers, so that no forecast depends on the horizon asked for.
-    for_training, for_whole_book, for_aggregate, for_next, for_later, for_paths = rng.spawn(6)
+    for_training, for_whole_book, for_aggregate, for_shapes, for_paths = rng.spawn(5)
     history = loan_book.history_of(panel)
     ids = _unit_ids(panel, history)
-    book = loan_book.LoanBook(history, ids, has_seasons=panel.seasons is not None)
+    book = loan_book.LoanBook.of_panel(panel)
     banks = np.searchsorted(book.ids, ids)
     economy, places = StateEconomies(history.conditions), book.places[-1, banks]
     past, origin = book.observations(for_training), np.full(len(banks), book.n_quarters - 1)
@@ -67,26 +67,24 @@ def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
     n_regressions = loan_book.LONGEST_HORIZON if panel.horizon > 1 else 1
 
     borrowed = None
-    is_category = loan_book.is_category(history)
+    is_category = not (book.is_whole_book and book.is_net)
     if is_category and economy.levels and not economy.had_downturn(places, book.n_quarters):
         borrowed = _fit_whole_book(history, economy, n_regressions, for_whole_book)
     aggregate = fit_aggregate_model(training, n_regressions, borrowed, for_aggregate)
 
-    density, longest = DensityModel(training, aggregate, panel), training.longest_horizon
-    with portion(0.3, 0.5 if panel.horizon > 1 else 0.9):
-        density.train([1], for_next)
-    persistence = Persistence(0.0, 0.0)
-    if panel.horizon > 1:
-        with portion(0.5, 0.8):
-            if longest > 1:
-                density.train(range(2, longest + 1), for_later)
-        persistence = density.estimate_persistence(for_later)
+    with portion(0.3, 0.9):
+        shapes = LossDistributions(estimate_shapes(book, for_shapes), ids)
 
     n_horizons = max(panel.horizon, 1)
     paths = SimulatedPaths(economy, places, n_horizons, int(for_paths.integers(2**63)))
-    forecasts = [HorizonForecast(density, paths, horizon) for horizon in range(1, n_horizons + 1)]
+    forecasts = [
+        HorizonForecast(training, aggregate, shapes, paths, horizon)
+        for horizon in range(1, n_horizons + 1)
+    ]
     is_borrowed = borrowed is not None
-    return CycleFit(panel, forecasts, paths, persistence, aggregate.level, is_borrowed, offset)
+    return CycleFit(
+        panel, forecasts, paths, shapes.persistence, aggregate.level, is_borrowed, offset
+    )
 
 
 def _unit_ids(panel: Panel, history: History) -> Ints:
@@ -101,9 +99,8 @@ def _fit_whole_book(
     history: History, economy: StateEconomies, n_regressions: int, rng: np.random.Generator
 ) -> AggregateModel | None:
     """Fit the model whose scenario response a category borrows, if the store has whole books."""
-    whole_books = replace(history, books={}, measure="net")
-    if "rate" not in history.bank or not (whole_books.book["rate"][1:] > 0).any():
+    if "net_rate" not in history.bank or not (history.bank["net_rate"][1:] > 0).any():
         return None
-    book = loan_book.LoanBook(whole_books, history.ids[:0], has_seasons=True)
+    book = loan_book.LoanBook(history, "ALL", "net")
     training = TrainingSet(book, book.observations(rng, size_multiple=1), economy)
     return fit_aggregate_model(training, n_regressions, None, rng)

@@ -11,10 +11,12 @@ from scipy import special
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.copula import correlated_normals
 from ffiec_tobit.models.losses.amounts import AmountScale
+from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel
 from ffiec_tobit.models.losses.cycle.economy import StateEconomies
-from ffiec_tobit.models.losses.cycle.ensemble import DensityModel
 from ffiec_tobit.models.losses.cycle.network import WRITE_OFF
 from ffiec_tobit.models.losses.cycle.scenario_response import LOG_BOUNDS, apply_scenario_response
+from ffiec_tobit.models.losses.cycle.shapes import LossDistributions
+from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
 from ffiec_tobit.models.losses.mixture import (
     N_PATHS,
     NORMAL_STRATA,
@@ -30,8 +32,6 @@ _RESPONSE_SD = 0.25
 ScenarioPaths = Mapping[str, tuple[Bools, Floats]]
 """By regressor, (N,) flags of the banks whose path is given, and its (N, H - 1) changes."""
 
-# This share of a shift goes into the log odds of a loss. The log amount takes what remains.
-_SHARE_IN_ODDS = 0.9
 _TRIAL_SHIFTS = (0.6, 1.8)
 _CALIBRATION_STEPS = 4
 
@@ -90,8 +90,15 @@ class HorizonForecast:
         slopes: (N, stress factors) the rise in each bank's log expected losses with each factor.
     """
 
-    def __init__(self, density: DensityModel, paths: SimulatedPaths, horizon: int) -> None:
-        training, aggregate, book = density.training, density.aggregate, density.training.book
+    def __init__(
+        self,
+        training: TrainingSet,
+        aggregate: AggregateModel,
+        shapes: LossDistributions,
+        paths: SimulatedPaths,
+        horizon: int,
+    ) -> None:
+        book = training.book
         rows = np.flatnonzero(training.observations.quarters == book.n_quarters - 1)
         self._paths, self._horizon, self.regression = paths, horizon, aggregate.at(horizon)
         self.slopes = training.sensitivities[rows] @ self.regression.response
@@ -103,8 +110,7 @@ class HorizonForecast:
         log_rates = aggregate.log_rates(training.ratios[rows], seasons, horizon) + effect
         rates = book.rate_unit * np.exp(np.clip(log_rates, *LOG_BOUNDS))
         loans = np.nan_to_num(book.loans[training.observations.at(rows)], nan=1e-6)
-        mixture = density.mixture(rows, horizon, effect)
-        self._mixture = ScalableMixture(mixture, density.scale(rows))
+        self._mixture = ScalableMixture(shapes.mixture(horizon), shapes.scale, shapes.share_in_odds)
         self._calibration = _calibrate(loans * self._mixture.means, loans @ rates, horizon)
 
     def predictive(self, scenario: ScenarioPaths) -> LossPredictive:
@@ -125,8 +131,8 @@ class ScalableMixture:
         means: (N,) the expected rates before any scaling.
     """
 
-    def __init__(self, mixture: LossMixture, scale: AmountScale) -> None:
-        self._mixture, self._scale = mixture, scale
+    def __init__(self, mixture: LossMixture, scale: AmountScale, share_in_odds: float) -> None:
+        self._mixture, self._scale, self._share_in_odds = mixture, scale, share_in_odds
         shifts = (np.full(mixture.chance.shape, each) for each in (0.0, *_TRIAL_SHIFTS))
         self.means, *trials = (self._shifted(each).mean() + 1e-12 * scale.bend for each in shifts)
         # The log mean rises by less than the shift, as the tails are bounded. From the trials, a
@@ -147,7 +153,7 @@ class ScalableMixture:
         """Apply a (paths, N) shift. The paths use the ensemble's networks in turn."""
         members, shift = np.arange(len(shift)) % len(self._mixture.chance), shift.astype(np.float32)
         before, weights, modes, scales = (part.take(members, axis=-2) for part in self._mixture)
-        chance = special.expit(clip_log_odds(special.logit(before) + _SHARE_IN_ODDS * shift))
+        chance = special.expit(clip_log_odds(special.logit(before) + self._share_in_odds * shift))
         moved = modes + (shift - np.log(chance / before))
         # A write-off keeps the size of the loans that are delinquent at the origin.
         moved[WRITE_OFF] = modes[WRITE_OFF]

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from ffiec_tobit.core.arrays import Floats, Ints
-from ffiec_tobit.models.losses.cycle.training_set import LARGEST_RATE, TrainingSet
+from ffiec_tobit.models.losses.cycle.ratios import LARGEST_RATE
+from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
 
 _ROWS_PER_REGRESSION = 60_000
 
