@@ -10,35 +10,12 @@ import numpy as np
 import scipy
 
 from ffiec_tobit.core.arrays import Bools, Floats
-from ffiec_tobit.models.interface import Predictive, Tabulation
+from ffiec_tobit.models.interface import Predictive
 from ffiec_tobit.models.panel import Panel
-from ffiec_tobit.models.tabulation import cells
 
 # Under this, a difference of two float32 CDFs has lost too many digits.
 _LEAST_DIFFERENCE = 1e-3
 _STEP_NODES, _STEP_WEIGHTS = np.polynomial.legendre.leggauss(8)
-
-_UNITS_AT_ONCE = 512
-# Four Gauss-Legendre nodes integrate the square of a cubic exactly.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-
-
-def crps(table: Tabulation, observed: Floats) -> Floats:
-    """Return the continuous ranked probability score, the integral of (F(x) - 1{x >= y})^2.
-
-    F is taken as 0 before the grid and 1 after it. Lower is better.
-    """
-    score = np.maximum(table.grid[:, 0] - observed, 0) + np.maximum(observed - table.grid[:, -1], 0)
-    every_cell = np.arange(table.grid.shape[1] - 1)
-    for first in range(0, len(observed), _UNITS_AT_ONCE):
-        units = slice(first, first + _UNITS_AT_ONCE)
-        cell = cells(table, units, every_cell)
-        split = cell.position(observed[units, None])
-        for node, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
-            before = split * cell.cdf(split * node) ** 2
-            after = (1 - split) * (1 - cell.cdf(split + (1 - split) * node)) ** 2
-            score[units] += weight * (cell.width * (before + after)).sum(axis=1)
-    return score
 
 
 def randomised_pit(

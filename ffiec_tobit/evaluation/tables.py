@@ -7,18 +7,10 @@ import polars as pl
 import scipy
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.evaluation.scores import Lattice, crps, randomised_pit
-from ffiec_tobit.evaluation.sets import (
-    SET_FORMS,
-    average_sets,
-    covers,
-    form,
-    length,
-    pointwise_sets,
-)
+from ffiec_tobit.evaluation.scores import Lattice, randomised_pit
+from ffiec_tobit.evaluation.sets import SET_FORMS, covers, form, length
 from ffiec_tobit.models.interface import Estimate, Fit, Predictive
 from ffiec_tobit.models.run_length import diagnostics_of
-from ffiec_tobit.models.tabulation import quantiles
 from ffiec_tobit.numerics.convergence import ChainDiagnostics
 
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
@@ -56,11 +48,18 @@ def forecast_table(
     `level` is the sets' coverage. `lattice` is given for discrete outcomes, and `top` is the upper
     limit of outcomes that are censored from above.
     """
+    # These load numba, which those who only read the tables do without.
+    from ffiec_tobit.evaluation.crps import crps
+    from ffiec_tobit.evaluation.highest_density import average_sets, pointwise_sets
+    from ffiec_tobit.models.tabulation import quantiles
+
     observed = np.asarray(observed, dtype=float)
     table, p_zero, censored = predictive.tabulate(), predictive.p_zero(), predictive.censored
     if broken := np.count_nonzero(~np.isfinite(table.grid + table.cdf).all(axis=1)):
         raise FloatingPointError(f"The forecast is not finite for {broken} of {len(p_zero)} units.")
-    if lattice is None:
+    if np.isnan(observed).all():
+        log_score = pit = observed
+    elif lattice is None:
         log_score = predictive.log_density(observed)
         pit = randomised_pit(predictive, observed, rng, top)
     else:

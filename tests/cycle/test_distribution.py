@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from ffiec_tobit.evaluation.tables import forecast_table
 from ffiec_tobit.models.capabilities import HasNetRecoveries
 from ffiec_tobit.models.losses.amounts import AmountScale
 from ffiec_tobit.models.losses.cycle.distribution import (
@@ -186,3 +187,28 @@ def test_recoveries_that_the_limit_cuts_short_leave_the_signed_mean_exact():
     outcomes = distribution.outcomes(scores)
     assert outcomes.min() == -400
     assert (np.abs(masses @ outcomes - (losses - 3)) < 0.01 * (masses @ np.abs(outcomes))).all()
+
+
+@pytest.mark.parametrize("sd", [0.2, 0.8])
+def test_a_few_copies_score_like_a_distribution_for_each_path(sd):
+    rng = np.random.default_rng(6)
+    shape, scale = random_shape("banks", rng, 2000)
+    rises = np.exp(sd * special.ndtri((np.arange(16) + 0.5) / 16))
+    losses = np.outer(rises, shape_means(shape, scale))
+    each = [LossDistribution(shape, scale, path[None], 0.8) for path in losses]
+    y = np.concatenate([path.draws(rng, 1) for path in each])[rng.integers(16, size=2000), :]
+    y = y.diagonal().astype(float)
+    exact = special.logsumexp([path.log_density(y) for path in each], axis=0) - math.log(16)
+    scores = LossDistribution(shape, scale, losses, 0.8).log_density(y)
+    assert scores.mean() == pytest.approx(exact.mean(), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.parametrize("broken", ["modes", "losses"])
+def test_a_forecast_that_is_not_finite_is_refused(broken):
+    rng = np.random.default_rng(7)
+    shape, scale = random_shape("banks", rng, 3)
+    losses = np.ones((4, 3))
+    {"modes": shape.modes, "losses": losses}[broken][..., 1] = np.nan
+    with pytest.raises(FloatingPointError, match="1 of 3"):
+        forecast_table(LossDistribution(shape, scale, losses, 0.8), np.zeros(3), rng, 0.9)

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.models.tabulation import cells, quantiles, tabulate
+from ffiec_tobit.models.tabulation import quantiles, tabulate
 from tests.evaluation.mixtures import exact_cdf, exact_density, normals, random_mixture
 
 PRECISIONS = pytest.mark.parametrize(
@@ -59,10 +59,10 @@ def test_the_tabulation_can_be_interpolated(seed, spread, tolerance, censored):
     assert (np.diff(table.cdf) >= 0).all()
     assert table.cdf[:, 0] == pytest.approx(mixture.p_zero(), abs=1e-5)
     assert table.cdf[:, -1] == pytest.approx(1, abs=1e-5)
-    for y in mixture.draws(np.random.default_rng(seed), 10):
-        around = cells(table, np.arange(len(y)), (table.grid[:, 1:-1] < y[:, None]).sum(axis=1))
-        interpolated = around.cdf(around.position(y))
-        assert interpolated == pytest.approx(exact_cdf(mixture, y), abs=tolerance)
+    levels = np.random.default_rng(seed).random(10)
+    for level, y in zip(levels, quantiles(table, levels).T, strict=True):
+        expected = np.maximum(level, mixture.p_zero())
+        assert exact_cdf(mixture, y) == pytest.approx(expected, abs=tolerance)
 
 
 @pytest.mark.parametrize(("mean", "scale"), [(0.3, 1.0), (-40.0, 1.0), (1e9, 3.0), (1e-9, 1e-9)])

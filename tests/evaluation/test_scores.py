@@ -3,7 +3,8 @@ import pytest
 import scoringrules
 from scipy import integrate, stats
 
-from ffiec_tobit.evaluation.scores import crps, randomised_pit
+from ffiec_tobit.evaluation.crps import crps
+from ffiec_tobit.evaluation.scores import randomised_pit
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from tests.evaluation.mixtures import normals, random_mixture
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ffiec_tobit.evaluation.sets import average_sets, pointwise_sets
+from ffiec_tobit.evaluation.highest_density import average_sets, pointwise_sets
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.tabulation import tabulate
 from tests.evaluation.mixtures import normals, random_mixture

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +16,7 @@ from ffiec_tobit.evaluation.tables import (
     parameter_table,
     score_table,
 )
-from ffiec_tobit.models.interface import Estimate
+from ffiec_tobit.models.interface import Estimate, Tabulation
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from tests.evaluation.mixtures import random_mixture
 
@@ -132,3 +134,33 @@ def test_estimates_and_fixed_parameters_are_judged_by_warnings_alone():
     assert convergence_warning(table, ["The optimiser stalled"]) == "The optimiser stalled."
     assert convergence_warning(summary(rho=np.full((1, 50), np.nan)))
     assert not convergence_warning(summary())
+
+
+def test_unknown_outcomes_change_no_forecast():
+    scores = ["observed", "log_score", "crps", "pit"]
+    unknown = forecasts(unknown=50)
+    assert unknown.schema == FORECAST_SCHEMA
+    assert unknown.select(scores).null_count().row(0) == (50,) * 4
+    assert unknown.drop(scores).equals(forecasts().drop(scores))
+
+
+def test_a_users_table_may_have_any_type_and_layout():
+    grid = np.broadcast_to(np.arange(11), (3, 11))
+    table = Tabulation(grid, np.full((11, 3), 0.1, np.float32).T, np.asfortranarray(grid / 10))
+    uniform = SimpleNamespace(
+        censored=False,
+        tabulate=lambda: table,
+        p_zero=lambda: np.zeros(3, int),
+        mean=lambda: np.full(3, 5.0),
+        cdf=lambda y: y / 10,
+        log_density=lambda y: np.full(3, np.log(0.1)),
+    )
+    found = forecast_table(uniform, np.array([0, 5, 10]), np.random.default_rng(0), 0.9)
+    assert found["crps"].to_list() == pytest.approx([10 / 3, 10 / 12, 10 / 3])
+    assert found["q95"].to_list() == pytest.approx([9.5] * 3)
+    assert found.select(length(pl.col("set_average"))).to_series().to_list() == [10.0] * 3
+
+
+def test_reading_results_does_not_load_numba():
+    code = "import sys, ffiec_tobit.results.reader; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Streams
-from ffiec_tobit.models import tabulation
 from ffiec_tobit.models.interface import Tabulation
 from ffiec_tobit.models.losses.amounts import AmountScale
-from ffiec_tobit.models.losses.cycle.inverse_cdf import InverseCdf, invert
+from ffiec_tobit.models.losses.cycle.inverse_cdf import InverseCdf, invert, straightened
 from ffiec_tobit.models.losses.cycle.recoveries import NetRecoveries, RecoverySizes
-from ffiec_tobit.models.losses.cycle.shifted_copies import N_COPIES, shape_means, spanning_copies
+from ffiec_tobit.models.losses.cycle.shifted_copies import shape_means, spanning_copies
 from ffiec_tobit.models.losses.mixture import LossMixture, LossPredictive
 from ffiec_tobit.numerics.blocks import blocked
 from ffiec_tobit.numerics.lane_random import seed_streams
@@ -58,8 +57,7 @@ class LossDistribution:
         self._targets = losses + (bonus - recoveries.mean)
         self._copies = spanning_copies(shape, scale, self._targets, share_in_odds, bonus)
         np.clip(self._targets, 0.0, self._copies.heights[-1], out=self._targets)
-        self._shares = np.maximum(self._copies.shares, _LEAST_SHARE)
-        shares = np.repeat(self._shares / n_members, n_members, axis=0)
+        shares = np.repeat(self._copies.shares.clip(_LEAST_SHARE) / n_members, n_members, axis=0)
         self._marginal = LossPredictive(self._copies.mixture, scale, shares)
 
     @property
@@ -129,10 +127,10 @@ class LossDistribution:
         """Tabulate each copy on every second point of the marginal's grid."""
         table, sizes, unit = self.tabulate(), self._sizes, self._scale.bend
         grid = table.grid[:, ::2]
-        tails = self._marginal.tails_by_group(grid, N_COPIES)
+        tails = self._marginal.tails_by_group(grid, len(self._copies.heights))
         recoveries = np.stack([sizes.chance, sizes.median / unit, sizes.expected / unit])
         return InverseCdf(
-            blocked(_straightened(table).T / unit),
+            blocked(straightened(table).T / unit),
             tails,
             blocked(self._copies.heights / unit),
             blocked(self._targets / unit),
@@ -141,17 +139,3 @@ class LossDistribution:
             float(self._scale.upper / unit),
             float(unit),
         )
-
-
-def _straightened(table: Tabulation) -> Floats:
-    """Return every second grid point, moved so that a CDF of straight pieces keeps the mean."""
-    cell = tabulation.cells(table, slice(None), np.arange(table.grid.shape[1] - 1))
-    moment = cell.mass * (cell.left + cell.width / 2)
-    moment -= cell.width * (cell.left_slope - cell.right_slope) / 12
-    grid = table.grid[:, ::2].copy()
-    mass = cell.mass[:, ::2] + cell.mass[:, 1::2]
-    excess = mass * (grid[:, 1:] + grid[:, :-1]) / 2 - moment[:, ::2] - moment[:, 1::2]
-    move = -(excess[:, 1:] + excess[:, :-1]) / (mass[:, 1:] + mass[:, :-1] + 1e-30)
-    room = np.diff(grid) / 2
-    grid[:, 1:-1] += np.clip(move, -room[:, :-1], room[:, 1:])
-    return grid

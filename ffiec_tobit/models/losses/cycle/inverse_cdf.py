@@ -6,12 +6,26 @@ copies, and its quantile function is linear between the points.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ffiec_tobit.core.arrays import Floats, Streams
-from ffiec_tobit.models.losses.cycle.shifted_copies import N_COPIES, progress
+from ffiec_tobit.models.interface import Tabulation
+from ffiec_tobit.models.losses.cycle.shifted_copies import progress
+from ffiec_tobit.models.tabulation import cell_at, moment
 from ffiec_tobit.numerics.jit import inline, kernel_in_place
 from ffiec_tobit.numerics.lane_math import exp, normal_cdf, normal_quantile
 from ffiec_tobit.numerics.lane_random import uniform
-from ffiec_tobit.numerics.lanes import WIDTH, Lanes, load, maximum, minimum, splat, store, where
+from ffiec_tobit.numerics.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 
 
 class InverseCdf(NamedTuple):
@@ -19,7 +33,7 @@ class InverseCdf(NamedTuple):
 
     Attributes:
         grid: (points,) outcomes from zero upwards.
-        tails: (copies, points) the chances of exceeding them. The last is zero.
+        tails: (copies, points) the chances of exceeding them. The last is taken as zero.
         heights: (copies,) those of `shifted_copies`.
         targets: (paths,) the heights that the paths have.
         recoveries: (3,) the `chance`, `median` and `expected` of `RecoverySizes`.
@@ -35,6 +49,26 @@ class InverseCdf(NamedTuple):
     log_sd: float
     upper: float
     unit: float
+
+
+def straightened(table: Tabulation) -> Floats:
+    """Return every second grid point, moved so that a CDF of straight pieces keeps the mean."""
+    grid = np.array(table.grid[:, ::2])
+    _straighten(table, grid)
+    return grid
+
+
+@kernel_in_place
+def _straighten(table: Tabulation, grid: Floats) -> None:
+    for unit in range(len(grid)):
+        last_mass, last_excess, last_room = 0.0, 0.0, 0.0
+        for point in range(grid.shape[1] - 1):
+            first, second = cell_at(table, unit, 2 * point), cell_at(table, unit, 2 * point + 1)
+            mass, room = first.mass + second.mass, (first.width + second.width) / 2
+            excess = mass * (first.left + room) - moment(first) - moment(second)
+            move = -(excess + last_excess) / (mass + last_mass + 1e-30)
+            grid[unit, point] += min(max(move, -last_room), room) * (point > 0)
+            last_mass, last_excess, last_room = mass, excess, room
 
 
 @kernel_in_place
@@ -80,18 +114,20 @@ def invert(
 @inline
 def _mix_copies(inverse: InverseCdf, block: int, path: int, work: Floats) -> Lanes:
     """Store a path's tails and slopes, and return the factor near 1 that makes its mean exact."""
-    heights, grid = inverse.heights, inverse.grid
-    target = minimum(load(inverse.targets, block, path), load(heights, block, N_COPIES - 1))
-    further = splat(0.0)
-    for copy in range(N_COPIES - 1, -1, -1):
+    heights, grid, last = inverse.heights, inverse.grid, inverse.heights.shape[1] - 1
+    target = minimum(load(inverse.targets, block, path), load(heights, block, last))
+    further, first, stop = splat(0.0), 0, 0
+    for copy in range(last, -1, -1):
         lower = load(heights, block, copy - 1) if copy else splat(0.0)
         reached = progress(target, lower, load(heights, block, copy))
         store(reached - further, work, 2, copy)
+        if any_lane(reached != further):
+            first, stop = copy, max(stop, copy + 1)
         further = reached
     area, after = splat(0.0), splat(0.0)
     for point in range(grid.shape[1] - 2, -1, -1):
         tail = splat(0.0)
-        for copy in range(N_COPIES):
+        for copy in range(first, stop):
             tail += load(work, 2, copy) * load(inverse.tails, block, copy, point)
         tail = maximum(tail, after)
         width = load(grid, block, point + 1) - load(grid, block, point)

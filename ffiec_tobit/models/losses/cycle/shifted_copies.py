@@ -20,6 +20,7 @@ from ffiec_tobit.models.losses.mixture import (
     LARGEST_RESIDUAL,
     LossMixture,
     clip_log_odds,
+    softplus,
 )
 from ffiec_tobit.numerics.blocks import blocked, unblocked
 from ffiec_tobit.numerics.jit import inline, kernel_in_place, outline
@@ -36,7 +37,8 @@ from ffiec_tobit.numerics.lanes import (
     zero_lanes,
 )
 
-N_COPIES = 6
+# There are enough copies for most banks' log heights to be this close, within these limits.
+_SPACING, _COPY_LIMITS = 0.5, (3, 6)
 # The lowest copy is at least this share of the mean target. Lower targets mix it with no loss.
 _LOWEST_SHARE = 0.05
 # A write-off keeps the size of the delinquent loans until other log amounts have moved this far.
@@ -67,8 +69,7 @@ class Copies(NamedTuple):
 def shape_means(shape: LossMixture, scale: AmountScale) -> Floats:
     """Return the (N,) mean rates of a mixture whose members have equal weights."""
     n_units = shape.chance.shape[1]
-    # Targets of zero ask for no search, so each copy is the shape itself.
-    heights = _search(shape, scale, np.zeros((1, n_units)), 0.0, np.zeros(n_units), 0)[2]
+    heights = _search(shape, scale, np.zeros((1, n_units)), 0.0, np.zeros(n_units), 1)[2]
     return scale.bend * unblocked(heights, n_units)[0].astype(float)
 
 
@@ -76,11 +77,13 @@ def spanning_copies(
     shape: LossMixture, scale: AmountScale, targets: Floats, share_in_odds: float, bonus: Floats
 ) -> Copies:
     """Return copies whose heights span the (paths, N) targets, as far as the upper limit allows."""
-    n_units = len(bonus)
-    found = _search(shape, scale, targets, share_in_odds, bonus, N_COPIES)
+    n_units, tiny = len(bonus), _TINY * scale.bend
+    ratio = np.quantile(targets.max(axis=0).clip(tiny) / targets.min(axis=0).clip(tiny), 0.9)
+    n_copies = int(np.clip(np.nan_to_num(np.ceil(np.log(ratio) / _SPACING)) + 1, *_COPY_LIMITS))
+    found = _search(shape, scale, targets, share_in_odds, bonus, n_copies)
     chance, modes, heights, reached = (unblocked(part, n_units) for part in found)
     modes = modes.reshape(len(modes), -1, n_units) + _log_unit(scale)
-    weights, scales = (np.tile(part, (N_COPIES, 1)) for part in (shape.weights, shape.scales))
+    weights, scales = (np.tile(part, (n_copies, 1)) for part in (shape.weights, shape.scales))
     mixture = LossMixture(chance.reshape(-1, n_units), weights, modes, scales)
     shares = -np.diff(reached.astype(float), axis=0, append=0)
     return Copies(mixture, scale.bend * heights.astype(float), shares)
@@ -104,19 +107,22 @@ def _search(
     bonus: Floats,
     n_copies: int,
 ) -> tuple[Floats, ...]:
-    """Return the copies' chances, modes, heights and mean `progress`, in blocks."""
+    """Return the copies' chances, modes, heights and mean `progress`, in blocks.
+
+    A single copy is the shape itself, whatever the targets.
+    """
     log_unit = _log_unit(scale)
     log_odds = clip_log_odds(special.logit(shape.chance))
     parts = log_odds, shape.weights, shape.modes - log_unit, shape.scales
     least = scale.least / scale.bend
     limits = np.stack([scale.largest_log_amount - log_unit, least, bonus / scale.bend])
     inputs = tuple(map(blocked, parts)), blocked(limits)
-    (n_blocks, n_components, n_members, _), slots = inputs[0][1].shape, max(n_copies, 1)
+    n_blocks, n_components, n_members, _ = inputs[0][1].shape
     found = (
-        zero_lanes(n_blocks, slots, n_members),
-        zero_lanes(n_blocks, n_components, slots, n_members),
-        zero_lanes(n_blocks, slots),
-        zero_lanes(n_blocks, slots),
+        zero_lanes(n_blocks, n_copies, n_members),
+        zero_lanes(n_blocks, n_components, n_copies, n_members),
+        zero_lanes(n_blocks, n_copies),
+        zero_lanes(n_blocks, n_copies),
     )
     largest = _LARGEST_SHIFTS[math.isinf(scale.upper)]
     _find_copies(*inputs, blocked(targets / scale.bend), float(share_in_odds), largest, *found)
@@ -138,7 +144,7 @@ def _find_copies(
     """Find shifts whose log heights are evenly spaced, by a secant method within a bracket."""
     n_paths, n_copies = targets.shape[1], heights.shape[1]
     for block in range(len(targets)):
-        shift, slope = splat(0.0), splat(0.9)
+        shift, slope = splat(0.0), splat(0.95)
         height = _shift(shape, limits, block, shift, share_in_odds, chances, modes, 0)
         store(height, heights, block, 0)
         if n_copies == 1:
@@ -150,10 +156,12 @@ def _find_copies(
             mean += target / n_paths
         lowest = maximum(maximum(lowest, _LOWEST_SHARE * mean), 1e-4 * height)
         span = log(maximum(highest / lowest, 1.0)) + 0.02
-        tolerance = span / 25
+        margin = span / 25
         last_shift, last_height = splat(_LEAST_SHIFT), splat(0.0)
         for copy in range(n_copies):
-            aim = log(lowest) - tolerance + (span + 2 * tolerance) * (copy / (n_copies - 1))
+            aim = log(lowest) - margin + (span + 2 * margin) * (copy / (n_copies - 1))
+            # The outer copies must enclose the targets. The others need only be about even.
+            tolerance = margin * (2.0 if 0 < copy < n_copies - 1 else 1.0)
             low, high, gap = last_shift, splat(largest_shift), aim - log(height)
             pending = abs(gap) >= 0.0
             for _ in range(_MOST_STEPS):
@@ -235,12 +243,6 @@ def _moments(mode: Lanes, scale: Lanes, top: Lanes) -> tuple[Lanes, Lanes]:
             growth = exp(residual)
             root = 1.0 / (1.0 + 0.5 * growth)
             weight = abs(width) * _WEIGHTS[node] * (growth * root) * root * root
-            area += weight * _softplus(mode + scale * residual)
+            area += weight * softplus(mode + scale * residual)
     root = 1.0 / (1.0 + 0.5 * exp(cut))
     return area, 1.0 - root * root
-
-
-@inline
-def _softplus(x: Lanes) -> Lanes:
-    small = exp(-minimum(abs(x), 45.0))
-    return maximum(x, 0.0) + where(small < 3e-3, small * (1.0 - 0.5 * small), log(1.0 + small))
