@@ -25,4 +25,13 @@ class LossPaths:
 
 def intervals(quarters: Iterable[Floats]) -> Floats:
     """Return the (2, quarters, ...) 5% and 95% quantiles of each quarter's draws."""
-    return np.stack([np.quantile(draws, _INTERVAL, axis=0) for draws in quarters], axis=1)
+    return np.stack([quantiles_of_draws(draws, _INTERVAL) for draws in quarters], axis=1)
+
+
+def quantiles_of_draws(draws: Floats, levels: Sequence[float]) -> Floats:
+    """Return `np.quantile` along the first axis. A vectorised sort is several times faster."""
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    places = np.multiply(levels, len(draws) - 1)
+    below, above = (ordered[..., end(places).astype(int)] for end in (np.floor, np.ceil))
+    return np.moveaxis(below + (above - below) * (places % 1), -1, 0)

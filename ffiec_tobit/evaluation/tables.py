@@ -128,6 +128,8 @@ def _mean_scores(forecasts: pl.DataFrame) -> dict[str, float]:
     scored = forecasts.filter(pl.col("observed").is_not_null())
     if scored.is_empty():
         return {"n": 0}
+    if "positive_mean" in scored:  # Banks' signed net losses are scored by their positive part.
+        scored = scored.with_columns(pl.col("observed").clip(0), mean="positive_mean")
     observed = scored["observed"].to_numpy()
     # NumPy adds in a fixed order, which keeps the last bit the same from run to run.
     scores = {

@@ -4,6 +4,7 @@ The code of a fit's stages is part of its key, so nothing here reads or writes a
 
     stage             the object that passes from stage to stage, and what a stage is
     scoring           the forecasts, scores and parameters of every run
+    outcomes          forecasts of net losses, signed where the model allows
     status            whether the fit can be trusted
     outlook           each bank's losses in dollars, and the effect of a scenario on them
     totals            their sums over banks

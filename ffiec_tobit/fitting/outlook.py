@@ -8,9 +8,11 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.units import DOLLARS_PER_ITEM, RATE_OF_TOTAL_LOSS
 from ffiec_tobit.evaluation.extrapolation import far_outside
-from ffiec_tobit.fitting.stage import FittedSample, Tables
+from ffiec_tobit.fitting.outcomes import expected_rates
+from ffiec_tobit.fitting.stage import FittedSample, Tables, units_by_horizon
 from ffiec_tobit.models.capabilities import HasBaseline
 from ffiec_tobit.models.interface import Predictive
+from ffiec_tobit.models.panel import Panel
 
 _CONDITIONS = pl.Schema(
     {"regressor": pl.String, "quarter": pl.String}
@@ -26,37 +28,41 @@ class Outlook:
     threshold: float = 1.0
 
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
-        horizons = range(1, fitted.sample.panel.horizon + 1)
-        columns = pl.concat(self._columns(fitted, horizon) for horizon in horizons)
+        sample, forecasts, panel = fitted.sample, fitted.tables["forecasts"], fitted.sample.panel
+        horizons, mean = range(1, panel.horizon + 1), forecasts["mean"].to_numpy()
+        p_exceed = np.concatenate(
+            [self._p_exceed(fitted.fit.predictive(h), panel) for h in horizons]
+        )
+        mean_change, p_exceed_change = np.zeros((2, len(mean)))
+        # A scenario's first change enters the forecast of the quarter after it.
+        for horizon in horizons[1:] if panel.is_given.any() else ():
+            rows = slice((horizon - 1) * panel.n_units, horizon * panel.n_units)
+            baseline = _baseline(fitted, horizon)
+            mean_change[rows] = mean[rows] - expected_rates(baseline, sample)
+            p_exceed_change[rows] = p_exceed[rows] - self._p_exceed(baseline, panel)
+        loans, assets = (
+            np.tile(DOLLARS_PER_ITEM * panel.items[name][:, -1], panel.horizon)
+            for name in ("loans", "assets")
+        )
+        columns = {
+            **units_by_horizon(sample, "name", "state").to_dict(),
+            "asset_dollars": pl.Series(assets, nan_to_null=True),
+            "loan_dollars": loans,
+            "p_exceed": p_exceed,
+            "expected_dollars": mean * loans / RATE_OF_TOTAL_LOSS,
+            "mean_change": mean_change,
+            "p_exceed_change": p_exceed_change,
+            "expected_dollars_change": mean_change * loans / RATE_OF_TOTAL_LOSS,
+            "extrapolated": (far_outside(panel).any(axis=2).cumsum(axis=1) > 0).T.ravel(),
+        }
         return {
-            "forecasts": fitted.tables["forecasts"].hstack(columns),
+            "forecasts": forecasts.hstack(pl.DataFrame(columns)),
             "conditions": _baseline_conditions(fitted),
         }
 
-    def _columns(self, fitted: FittedSample, horizon: int) -> pl.DataFrame:
-        panel = fitted.sample.panel
-        loans = DOLLARS_PER_ITEM * panel.items["loans"][:, -1]
-        assets = DOLLARS_PER_ITEM * panel.items["assets"][:, -1]
-        mean, p_exceed = self._mean_and_p_exceed(fitted.fit.predictive(horizon))
-        baseline_mean, baseline_p_exceed = mean, p_exceed
-        # A scenario's first change enters the forecast of the quarter after it.
-        if horizon > 1 and panel.is_given.any():
-            baseline_mean, baseline_p_exceed = self._mean_and_p_exceed(_baseline(fitted, horizon))
-        return fitted.sample.units.select("name", "state").with_columns(
-            asset_dollars=pl.Series(assets, nan_to_null=True),
-            loan_dollars=loans,
-            p_exceed=p_exceed,
-            expected_dollars=mean * loans / RATE_OF_TOTAL_LOSS,
-            mean_change=mean - baseline_mean,
-            p_exceed_change=p_exceed - baseline_p_exceed,
-            expected_dollars_change=(mean - baseline_mean) * loans / RATE_OF_TOTAL_LOSS,
-            extrapolated=far_outside(panel)[:, :horizon].sum(axis=(1, 2)) > 0,
-        )
-
-    def _mean_and_p_exceed(self, predictive: Predictive) -> tuple[Floats, Floats]:
-        mean = predictive.mean().astype(float)
-        below = predictive.cdf(np.full(len(mean), self.threshold)).astype(float)
-        return mean, np.clip(1 - below, 0.0, 1.0)
+    def _p_exceed(self, predictive: Predictive, panel: Panel) -> Floats:
+        below = predictive.cdf(np.full(panel.n_units, self.threshold)).astype(float)
+        return np.clip(1 - below, 0.0, 1.0)
 
 
 def _baseline(fitted: FittedSample, horizon: int) -> Predictive:

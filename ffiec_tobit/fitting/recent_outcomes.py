@@ -17,15 +17,12 @@ class RecentOutcomes:
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
         sample = fitted.sample
         origin = sample.panel.n_periods
-        periods = [
-            sample.units.select(
-                "unit",
-                period=pl.lit(sample.periods[t]),
-                horizon=pl.lit(t - origin, pl.Int64),
-                y=pl.Series(
-                    sample.panel.y[:, t] + sample.lower, dtype=pl.Float64, nan_to_null=True
-                ),
-            )
-            for t in range(origin + 1)[-_PERIODS:]
-        ]
-        return {"history": pl.concat(periods)}
+        periods = np.arange(origin + 1)[-_PERIODS:]
+        when, unit = np.indices((len(periods), sample.panel.n_units)).reshape(2, -1)
+        columns = {
+            "unit": sample.units["unit"].gather(unit),
+            "period": pl.Series(sample.periods).gather(periods[when]),
+            "horizon": periods[when] - origin,
+            "y": sample.outcomes[:, periods].T.astype(float).ravel(),
+        }
+        return {"history": pl.DataFrame(columns, nan_to_null=True)}

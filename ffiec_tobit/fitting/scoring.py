@@ -9,9 +9,12 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.evaluation.scores import lattice_of
 from ffiec_tobit.evaluation.tables import forecast_table, parameter_table, score_table, shifted
-from ffiec_tobit.fitting.stage import FittedSample, Tables, horizon_columns
-from ffiec_tobit.models.interface import Fit
+from ffiec_tobit.fitting.outcomes import is_signed
+from ffiec_tobit.fitting.stage import FittedSample, Tables, units_by_horizon
+from ffiec_tobit.models.interface import Fit, Predictive
+from ffiec_tobit.panels.sample import Sample
 
+_QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 TRACE_LENGTH = 250
 TRACE_SCHEMA = pl.Schema(
     {"name": pl.String, "chain": pl.Int32, "draw": pl.Int32, "value": pl.Float32}
@@ -32,16 +35,44 @@ class Scoring:
         lattice, top = lattice_of(panel), panel.upper if panel.censored_above else None
         horizons = []
         for horizon, observed in enumerate(sample.observed.T, start=1):
-            table = forecast_table(fit.predictive(horizon), observed, rng, self.level, lattice, top)
-            keys = sample.units.select("unit", **horizon_columns(sample, horizon))
-            horizons.append(keys.hstack(table))
-        forecasts = pl.concat(horizons)
+            predictive = fit.predictive(horizon)
+            table = forecast_table(predictive, observed, rng, self.level, lattice, top)
+            horizons.append(
+                _as_shown(table, predictive, sample, horizon) if sample.measure else table
+            )
+        forecasts = _keys(sample).hstack(pl.concat(horizons, rechunk=True))
         return {
             "forecasts": shifted(forecasts, sample.lower),
             "scores": score_table(forecasts),
             "parameters": parameter_table(fit),
             "traces": _trace_table(posterior_draws(fit)),
         }
+
+
+def _keys(sample: Sample) -> pl.DataFrame:
+    steps = np.arange(len(sample.targets)).repeat(sample.panel.n_units)
+    return units_by_horizon(sample, "unit").with_columns(
+        origin=pl.lit(sample.origin),
+        target=pl.Series(sample.targets).gather(steps),
+        horizon=steps + 1,
+    )
+
+
+def _as_shown(
+    table: pl.DataFrame, predictive: Predictive, sample: Sample, horizon: int
+) -> pl.DataFrame:
+    """Give banks' outcomes their sign, and their forecast too if the model can. Scores stay."""
+    columns = {"observed": sample.outcomes[:, sample.panel.n_periods + horizon]}
+    is_floored = sample.measure == "net"
+    if is_signed(predictive, sample):
+        quantiles = predictive.signed_quantiles(list(_QUANTILES.values())).T
+        columns |= {
+            "mean": predictive.signed_mean(),
+            **dict(zip(_QUANTILES, quantiles, strict=True)),
+        }
+        is_floored = False
+    signed = (pl.Series(name, each, pl.Float64, nan_to_null=True) for name, each in columns.items())
+    return table.with_columns(*signed, positive_mean=table["mean"], floored=is_floored)
 
 
 def posterior_draws(fit: Fit) -> dict[str, Floats]:

@@ -38,7 +38,6 @@ class Stage(Protocol):
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables: ...
 
 
-def horizon_columns(sample: Sample, horizon: int) -> dict[str, pl.Expr]:
-    """Return the columns that say which period a row forecasts."""
-    target = pl.lit(sample.targets[horizon - 1])
-    return {"origin": pl.lit(sample.origin), "target": target, "horizon": pl.lit(horizon, pl.Int64)}
+def units_by_horizon(sample: Sample, *names: str) -> pl.DataFrame:
+    """Return columns of `units`, with a row for each of `forecasts`: by horizon, then by unit."""
+    return pl.concat([sample.units[list(names)]] * len(sample.targets), rechunk=True)

@@ -14,13 +14,14 @@ from ffiec_tobit.banking.peers import peer_groups, peer_percentiles
 from ffiec_tobit.banking.watch_list import threat_to_capital, watch_ranks
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
-from ffiec_tobit.fitting.stage import FittedSample, Tables, horizon_columns
+from ffiec_tobit.fitting.outcomes import N_DRAWS, drawn_rates
+from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.fitting.totals import SUMMED_COLUMNS
 from ffiec_tobit.models.capabilities import HasJointDraws
 from ffiec_tobit.models.copula import reorder_by_copula
 
 # The copula for a model whose quarters are not joint. Its correlations are close to `cycle`'s.
-_DRAWS, _BANK_CORRELATION, _TOTAL_CORRELATION = 1000, 0.2, 0.7
+_BANK_CORRELATION, _TOTAL_CORRELATION = 0.2, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +43,22 @@ class WholeBanks:
         change = amounts["expected_dollars_change"].sum(axis=0)
         banks = fitted.sample.units.select(
             *("unit", "name", "city", "state"),
-            **horizon_columns(fitted.sample, len(losses.total)),
+            origin=pl.lit(fitted.sample.origin),
+            horizon=pl.lit(len(losses.total), pl.Int64),
             expected_dollars=expected,
             q05_dollars=low[-1],
             q95_dollars=high[-1],
             baseline_dollars=expected - change,
             expected_dollars_change=change,
-        ).drop("target")
+        )
         return {
             "forecasts": forecasts.with_columns(
                 sum_q05_dollars=low.ravel(), sum_q95_dollars=high.ravel()
             ),
             "totals": _totals(forecasts, amounts, losses),
-            "banks": banks.hstack(self._condition(banks, losses)),
+            "banks": banks.hstack(self._condition(banks, losses)).with_columns(
+                floored=forecasts["floored"][0]
+            ),
         }
 
     def _condition(self, forecast: pl.DataFrame, losses: LossPaths) -> pl.DataFrame:
@@ -94,16 +98,18 @@ def loss_paths(fitted: FittedSample, loans: Floats, rng: np.random.Generator) ->
     If the fit's draws are not joint over quarters, a Gaussian copula joins them. It reorders each
     bank's draws separately, so the total's are reordered too, as one more column.
     """
-    dollars_per_point, by_bank, total = loans / RATE_OF_TOTAL_LOSS, [], []
+    dollars_per_point, by_bank, total = (loans / RATE_OF_TOTAL_LOSS).astype(np.float32), [], []
     if isinstance(fitted.fit, HasJointDraws):
         for rates in fitted.fit.draws_by_quarter(rng):
-            by_bank.append((rates * dollars_per_point).astype(np.float32))
-            total.append(rates @ dollars_per_point)
+            by_bank.append(np.multiply(rates, dollars_per_point, dtype=np.float32))
+            total.append(by_bank[-1].sum(axis=1))
         return LossPaths(by_bank, total)
     correlations = np.r_[np.full(len(loans), _BANK_CORRELATION), _TOTAL_CORRELATION]
-    factor = rng.standard_normal((_DRAWS, len(correlations)))
+    factor = rng.standard_normal((N_DRAWS, len(correlations)))
     for horizon in range(1, fitted.sample.panel.horizon + 1):
-        dollars = fitted.fit.predictive(horizon).draws(rng, _DRAWS) * dollars_per_point
+        dollars = (
+            drawn_rates(fitted.fit.predictive(horizon), fitted.sample, rng) * dollars_per_point
+        )
         columns = np.c_[dollars, dollars.sum(axis=1)]
         joined = reorder_by_copula(columns, factor, correlations, rng, axis=0)
         by_bank.append(joined[:, :-1].astype(np.float32))
@@ -122,4 +128,5 @@ def _totals(forecasts: pl.DataFrame, amounts: dict[str, Floats], losses: LossPat
         q95_dollars=high,
         sum_q05_dollars=sum_low,
         sum_q95_dollars=sum_high,
+        floored=forecasts["floored"][0],
     )

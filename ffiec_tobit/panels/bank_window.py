@@ -14,7 +14,7 @@ from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
 from ffiec_tobit.panels.own_figures import own_figure
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.selection import apply_steps, paper_steps, realtime_steps
-from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
+from ffiec_tobit.panels.stored_rows import scan_book
 from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS
 from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.store.rates import MEASURES, as_filed
@@ -49,6 +49,7 @@ class WindowCutter:
         units = pl.concat(books[:n_seen]).filter(filed=1)["unit"].unique().sort().to_frame()
         rows = pl.concat(units.join(each, "unit", "left", maintain_order="left") for each in books)
         amounts = {column.name: column.to_numpy().reshape(len(labels), -1).T for column in rows}
+        signed, amounts["rate"] = amounts["rate"], amounts["rate"].clip(0)
         seen = {name: values[:, :n_seen] for name, values in amounts.items()}
 
         share = pl.col("loan_fraction").struct.field(category)
@@ -68,16 +69,16 @@ class WindowCutter:
             steps = realtime_steps(seen, window.size_limit)
         kept, counts = apply_steps(steps)
 
-        names = "rate", "loans", "assets", *DELINQUENT_LOANS
+        names = "loans", "assets", *DELINQUENT_LOANS
         items = {name: amounts[name][kept, :n_past].copy() for name in names}
-        banks, observed = banks[kept], amounts["rate"][kept, n_past:].copy()
+        banks, rates = banks[kept], amounts["rate"][kept]
         x = conditions.paths(places[kept], n_unknown)
         for k, name in enumerate(window.regressors):
             if name not in self._series:
                 values = own_figure(self._store, name, banks["unit"], lagged, n_unknown)
                 x = np.insert(x, k, values, axis=2)
         panel = Panel(
-            y=items.pop("rate"),
+            y=rates[:, :n_past].copy(),
             x=x,
             x_names=window.regressors,
             items=items,
@@ -86,19 +87,28 @@ class WindowCutter:
             unknown_ahead=np.ones((len(kept), len(window.regressors)), bool),
             ids=banks["unit"].to_numpy(),
         )
-        return Sample(category, tuple(labels), banks, panel, observed, counts, window.measure)
+        return Sample(
+            category,
+            tuple(labels),
+            banks,
+            panel,
+            rates[:, n_past:].copy(),
+            counts,
+            window.measure,
+            net_rates=signed[kept] if window.measure == "net" else None,
+        )
 
     def _read_books(self, quarter: str) -> dict[str, pl.DataFrame]:
         """Return each category's amounts, with a row for every bank that filed in the quarter."""
-        store, measure, queries = self._store, self._window.measure, []
+        store, (rate, status), queries = self._store, MEASURES[self._window.measure], []
         banks = store.scan("banks", [quarter])
-        invalid = ~pl.col(MEASURES[measure][1]).is_in(["valid", "missing"])
+        invalid = ~pl.col(status).is_in(["valid", "missing"])
         for name in self._categories:
             # The whole book includes the loans of foreign offices.
             size = "assets" if store.catalog.is_whole_book(name) else "domestic_assets"
             flows = scan_book(store, "rates", name, [quarter])
             flows = as_filed(flows) if self._is_paper else flows
-            flows = flows.select("unit", "loans", loss_rate(measure), filed=True, invalid=invalid)
+            flows = flows.select("unit", "loans", rate=rate, filed=True, invalid=invalid)
             delinquency = scan_book(store, "delinquency", name, [quarter])
             queries.append(
                 banks.select("unit", "assets", domestic_assets=size)

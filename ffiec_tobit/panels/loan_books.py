@@ -13,10 +13,11 @@ from ffiec_tobit.panels.financials import read_financials
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.selection import why_not_qualified
-from ffiec_tobit.panels.stored_rows import loss_rate, scan_book
+from ffiec_tobit.panels.stored_rows import scan_book
 from ffiec_tobit.sources.catalog import REMAINDER, WHOLE_BOOK
 from ffiec_tobit.store.completeness import StoredCompleteness
 from ffiec_tobit.store.coverage import Coverage, gap_warnings
+from ffiec_tobit.store.rates import MEASURES
 from ffiec_tobit.store.reader import Store
 
 
@@ -99,9 +100,9 @@ class LoanBooks:
         return read_financials(self._store, sample)
 
     def outcomes(self, category: str, measure: str, quarters: Sequence[str]) -> pl.DataFrame:
-        """Return the valid rates of these quarters, as `unit`, `target` and `observed`."""
+        """Return the valid, signed rates of these quarters, as `unit`, `target` and `observed`."""
         rows = scan_book(self._store, "rates", category, quarters)
-        rows = rows.select("unit", target="quarter", observed=loss_rate(measure))
+        rows = rows.select("unit", target="quarter", observed=MEASURES[measure][0])
         return rows.drop_nulls().collect()
 
     def filed_quarters(self) -> set[int]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
@@ -21,11 +22,13 @@ class Sample:
         units: One row for each row of the panel. `unit` is the id. Banks also have `name`,
             `state`, `county`, `market_source`, `loans` and `city` at the origin, and their
             characteristics at the start.
-        observed: (N, H) outcomes of the forecast periods, NaN where unknown.
+        observed: (N, H) outcomes of the forecast periods, NaN where unknown. As in the panel, a
+            net recovery counts as zero, so they can be scored.
         steps: The name of each selection step, and how many units it left.
         measure: Whether banks' charge-offs are `gross` or `net`.
         summary: What was read from a user's table, in two or three lines.
         lower: Where a user's outcomes are censored. The panel and `observed` are measured from it.
+        net_rates: (N, T + 1 + H) banks' signed rates, if the measure is `net`.
     """
 
     category: str
@@ -37,6 +40,14 @@ class Sample:
     measure: str = ""
     summary: str = ""
     lower: float = 0.0
+    net_rates: Floats | None = None
+
+    @property
+    def outcomes(self) -> Floats:
+        """The (N, T + 1 + H) outcomes as they were recorded, with net recoveries negative."""
+        if self.net_rates is not None:
+            return self.net_rates
+        return np.hstack([self.panel.y, self.observed]) + self.lower
 
     @property
     def start(self) -> str:

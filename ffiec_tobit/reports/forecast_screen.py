@@ -67,9 +67,7 @@ def print_bank(forecast: ForecastSummary, view: BankView) -> None:
     else:
         lines.append(("Forecast with --category ALL for its whole book, capital and peers.", ""))
     if view.categories.height:
-        title = (
-            f"Loan books by {forecast.model}: {forecast.settings.losses} in % a year, and expected"
-        )
+        title = f"Loan books by {forecast.model}: {forecast.losses()} in % a year, and expected"
         cells = [
             f"{name:5}{short_money(loans):>8}{_rate(past):>8}{_rate(mean):>8}{short_money(lost):>9}"
             for name, loans, past, mean, lost in view.categories.select(
@@ -99,16 +97,18 @@ def _categories(forecast: ForecastSummary) -> list[Line]:
     books = forecast.categories
     if books.is_empty():
         return []
-    cells = []
+    rows = []
     for book in books.iter_rows(named=True):
         expected, change = book["expected_dollars"], book["expected_dollars_change"]
-        last = f"{expected / book['loan_dollars']:.2%}"
+        last = f"{expected / book['loan_dollars']:z.2%}"
         if forecast.has_scenario:
-            last = f"{change / (expected - change):+.0%}" if expected > change else "-"
-        cells.append(f"{book['category']:5}{short_money(expected):>6}{last:>7}")
+            last = sentences.difference(expected - change, expected)
+        rows.append((book["category"], short_money(expected), last))
+    a, b, c = (max(map(len, column)) for column in zip(*rows, strict=True))
+    cells = [f"{name:{a}} {lost:>{b}} {last:>{c}}" for name, lost, last in rows]
     second = "what the scenario adds" if forecast.has_scenario else "their share of loans"
-    title = f"{forecast.settings.losses.capitalize()} by {forecast.model}, and {second}"
-    return [(title, "bold"), *_side_by_side("", cells, 4)]
+    title = f"{forecast.losses().capitalize()} by {forecast.model}, and {second}"
+    return [(title, "bold"), *_side_by_side("", cells, (_WIDTH + 2) // (len(cells[0]) + 2) or 1)]
 
 
 def _watched(forecast: ForecastSummary) -> list[Line]:
@@ -147,7 +147,7 @@ def _side_by_side(heading: str, cells: list[str], n_columns: int) -> list[Line]:
 
 
 def _rate(rate: float | None) -> str:
-    return "-" if rate is None else f"{rate:.2f}"
+    return "-" if rate is None else f"{rate:z.2f}"
 
 
 def _wrapped(lines: Sequence[Line]) -> list[Line]:

@@ -17,8 +17,12 @@ THREAT = (
     "The threat is a bad outcome's losses (the 95% quantile) and half of foreclosed property, less "
     "earnings, as a share of equity and the allowance."
 )
+FLOORED = (
+    "A floored forecast counts a quarter's net recovery as zero, and so is too high in calm years. "
+    "Outcomes count it as a negative loss."
+)
 
-
+_LARGEST_MULTIPLE = 100
 _MARKS = {"is_new": "new", "merged": "recent merger"}
 
 
@@ -50,8 +54,8 @@ def headline(forecast: ForecastSummary) -> Statement | None:
             f"{between(last['sum_q05_dollars'], last['sum_q95_dollars'])})."
         )
         detail = (
-            f"That is {expected / last['loan_dollars']:.2%} of {count(last['n_banks'], 'bank')}' "
-            f"loans, by {forecast.bank_model}, if a quarter's net recovery counts as zero."
+            f"That is {expected / last['loan_dollars']:z.2%} of {count(last['n_banks'], 'bank')}' "
+            f"loans, by {forecast.bank_model}{_floor(forecast, Scope.WHOLE_BANKS)}."
         )
         return Statement(claim, detail + _qualifiers(forecast, totals))
     if (books := forecast.categories).is_empty():
@@ -67,7 +71,8 @@ def headline(forecast: ForecastSummary) -> Statement | None:
     )
     detail = (
         f"By {forecast.model}, {listed(books['category'].to_list())} loans lose "
-        f"{short_money(float(books['expected_dollars'].sum()))} in {span(forecast.targets)}."
+        f"{short_money(float(books['expected_dollars'].sum()))} in {span(forecast.targets)}"
+        f"{_floor(forecast, Scope.LOAN_BOOKS)}."
     )
     return Statement(claim, detail + _qualifiers(forecast, books))
 
@@ -87,10 +92,11 @@ def last_outcome(forecast: ForecastSummary) -> Statement | None:
     low, high = row["q05_dollars"], row["q95_dollars"]
     interval = "" if low is None else f" (90%: {between(low, high)})"
     scenario = " under a scenario" if row["under_scenario"] else ""
+    floored = ", floored" if row["floored"] else ""
     claim = (
         f"Track record: {short_money(row['observed_dollars'])} was lost{loans} in {row['target']}; "
         f"{short_money(row['expected_dollars'])} was expected{interval}"
-        f"{scenario}, at {count(row['n_banks'], 'bank')}."
+        f"{scenario}{floored}, at {count(row['n_banks'], 'bank')}."
     )
     plain = record.filter(~pl.col("under_scenario")).drop_nulls("q05_dollars")
     came = pl.col("observed_dollars")
@@ -101,8 +107,8 @@ def last_outcome(forecast: ForecastSummary) -> Statement | None:
 
 def revision(forecast: ForecastSummary) -> str:
     parts = []
-    if (change := forecast.revision) and change.before > 0:
-        parts.append(f"{span(change.targets)} is revised {change.now / change.before - 1:+.0%}")
+    if change := forecast.revision:
+        parts.append(f"{span(change.targets)} is revised {difference(change.before, change.now)}")
     if forecast.banks.height and forecast.banks["is_new"].count():
         n_new = forecast.banks["is_new"].sum()
         verb = "is" if n_new == 1 else "are"
@@ -110,6 +116,13 @@ def revision(forecast: ForecastSummary) -> str:
     if not (forecast.previous and parts):
         return ""
     return f"Since {forecast.previous.origin}: {'; '.join(parts)}."
+
+
+def difference(before: float, now: float) -> str:
+    """Write a change in percent or, if net losses are near zero or below it, in dollars."""
+    if 0 <= now < _LARGEST_MULTIPLE * before:
+        return f"{now / before - 1:+z.0%}"
+    return ("+" if now >= before else "") + short_money(now - before)
 
 
 def marks(bank: dict[str, Any]) -> list[str]:
@@ -127,7 +140,7 @@ def bank_facts(forecast: ForecastSummary, bank: dict[str, Any]) -> list[Fact]:
     """Return the lines of a bank's view from its row of `banks`. The labels never differ."""
 
     def share(part: float | None, whole: float | None) -> str:
-        return f"{part / whole:.1%}" if part is not None and whole and whole > 0 else "unknown"
+        return f"{part / whole:z.1%}" if part is not None and whole and whole > 0 else "unknown"
 
     def percentile(name: str) -> str:
         value = bank[f"{name}_percentile"]
@@ -139,8 +152,10 @@ def bank_facts(forecast: ForecastSummary, bank: dict[str, Any]) -> list[Fact]:
     expected, chance = bank["expected_dollars"], bank["p_over_allowance"]
     interval = between(bank["q05_dollars"], bank["q95_dollars"])
     more = "" if chance is None else f"; {chance:.0%} chance of more"
+    floored = ", floored" if forecast.is_floored(Scope.WHOLE_BANKS) else ""
+    losses = f"{short_money(expected)} (90%: {interval}){floored}"
     facts = [
-        Fact(f"Net losses, {span(forecast.targets)}", f"{short_money(expected)} (90%: {interval})"),
+        Fact(f"Net losses, {span(forecast.targets)}", losses),
         Fact("Against its loans", against(bank["loan_dollars"]), percentile("peer")),
         Fact("Against its allowance", against(bank["allowance_dollars"]) + more),
         Fact("Against its equity", against(bank["equity_dollars"])),
@@ -164,6 +179,17 @@ def standing(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
 
 def between(low: float, high: float) -> str:
     return f"{short_money(low)} to {short_money(high)}"
+
+
+def floor_note(forecast: ForecastSummary) -> str:
+    """Say what `floored` means, if any of the forecasts that are shown is."""
+    record = forecast.track_record
+    is_shown = any(map(forecast.is_floored, Scope)) or (record.height and record["floored"].any())
+    return FLOORED if is_shown else ""
+
+
+def _floor(forecast: ForecastSummary, scope: Scope) -> str:
+    return ", if a quarter's net recovery counts as zero" if forecast.is_floored(scope) else ""
 
 
 def _qualifiers(forecast: ForecastSummary, rows: pl.DataFrame) -> str:

@@ -36,6 +36,7 @@ _COLUMNS = {
     "q05_dollars": ("5% quantile", _DOLLARS),
     "q95_dollars": ("95% quantile", _DOLLARS),
     "observed_dollars": ("Realised losses", _DOLLARS),
+    "floored": ("Forecast floored", ""),
     "baseline_dollars": ("Without the scenario", _DOLLARS),
     "expected_dollars_change": ("From the scenario", _DOLLARS),
     "loan_dollars": ("Loans held", _DOLLARS),
@@ -70,6 +71,8 @@ def workbook(run: RunLike, path: LocationLike) -> Location:
     unused = [] if forecast.has_scenario else ["baseline_dollars", "expected_dollars_change"]
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         for title, rows in _sheets(forecast).items():
+            if "floored" in rows and not rows["floored"].any():
+                rows = rows.drop("floored")
             kept = [name for name in _COLUMNS if name in rows and name not in unused]
             if rows.height:
                 _write_sheet(book, title, rows.select(name for name in kept if rows[name].count()))
@@ -112,8 +115,9 @@ def _notes(forecast: ForecastSummary) -> list[str]:
         *assumptions(run),
         *shareable(run, run.settings.warnings),
         "A bank's losses are those of its whole book, net of recoveries, summed over those "
-        f"quarters. The categories' totals are {run.settings.losses}. "
+        f"quarters. The categories' totals are {forecast.losses()}. "
         "Loans stay as at the origin.",
+        sentences.floor_note(forecast),
         "Expected losses add up, but quantiles do not, and a whole bank holds every category.",
         f"The watch list holds the first {WATCH_LIST_LENGTH} banks. {sentences.THREAT} "
         f"{sentences.SCREEN}",

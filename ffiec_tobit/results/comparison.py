@@ -77,6 +77,8 @@ def _with_verdicts(run: Run) -> pl.DataFrame:
     fit = ["model", "category", "start"]
     doubtful = run.fits.filter(status="unconverged").select(*fit, unconverged="key")
     scored = paired_forecasts(run).select(*COLUMNS, "start").drop_nulls().collect()
+    if run.settings.measure == "net":  # The scores are those of the positive part.
+        scored = scored.with_columns(pl.col("observed").clip(0))
     return scored.join(doubtful, on=fit, how="left", maintain_order="left")
 
 

@@ -56,6 +56,7 @@ _SHARED: _Columns = {
     "observed": ("The OUTCOME that came, or null if unknown", _Y),
     "mean": ("Mean of the forecast OUTCOME", _Y),
     **_quantiles("{}", "the forecast OUTCOME", _Y),
+    "floored": "Whether the forecast counts a quarter's net recovery as zero",
     "n_banks": "Number of banks summed",
     "asset_dollars": ("Total assets at the origin", _DOLLARS),
     "loan_dollars": ("Loans of the category at the origin", _DOLLARS),
@@ -79,7 +80,8 @@ _FITS: _Columns = {
 }
 
 _FORECASTS: _Columns = {
-    "p_zero": ("Probability of zero, or of a panel's lower limit", _P),
+    "p_zero": ("Probability of zero or a net recovery, or of a panel's lower limit", _P),
+    "positive_mean": ("mean if a net recovery counts as zero, as it does in all scores", _Y),
     "log_score": "Log of the density at observed, or of its probability if it has one",
     "crps": ("Continuous ranked probability score", _Y),
     "pit": ("The forecast's CDF at observed, randomised where it jumps", _P),
@@ -180,7 +182,7 @@ _BANKS: _Columns = {
 
 _ISSUED: _Columns = {
     "category": "Loan category, or banks for whole banks",
-    "covered": "Whether observed lies from q05 to q95",
+    "covered": "Whether observed, floored if the forecast is, lies from q05 to q95",
     **_quantiles("{}_dollars", "the total, scaled to these banks; null if too few", _DOLLARS),
     "bank_coverage": ("Banks whose outcome lay in their 90% interval", _FRACTION),
     "under_scenario": "Whether the forecast was made under a scenario",

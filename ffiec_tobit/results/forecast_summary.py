@@ -16,7 +16,7 @@ from ffiec_tobit.fitting.totals import ALL_STATES
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.results.reader import Run, RunLike, open_run, require_finished
 from ffiec_tobit.results.schema import BANKS, Scope
-from ffiec_tobit.results.track_record import TRACK_RECORD, scored_issues
+from ffiec_tobit.results.track_record import IS_NET, TRACK_RECORD, scored_issues
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
 
 _BASIS_POINTS = 1e4
@@ -72,6 +72,25 @@ class ForecastSummary:
         """Return the totals over all banks, by category and horizon."""
         totals = self.rows("totals", scope)
         return totals.filter(state=ALL_STATES).drop("state") if "state" in totals else totals
+
+    def is_floored(self, scope: Scope) -> bool:
+        """Return whether the scope's model counts a quarter's net recovery as zero."""
+        return self._is_floored[scope]
+
+    def losses(self, scope: Scope = Scope.LOAN_BOOKS) -> str:
+        """Return what the scope's forecast losses are called."""
+        name = "net charge-offs" if scope is Scope.WHOLE_BANKS else self.settings.losses
+        return f"{name} (floored)" if self.is_floored(scope) else name
+
+    @cached_property
+    def _is_floored(self) -> dict[Scope, bool]:
+        # The first release has no such column, and floored every net forecast.
+        is_net = {Scope.LOAN_BOOKS: self.settings.measure == "net", Scope.WHOLE_BANKS: True}
+        totals = {scope: self.totals(scope) for scope in Scope}
+        return {
+            scope: rows["floored"].any() if "floored" in rows else is_net[scope] and rows.height > 0
+            for scope, rows in totals.items()
+        }
 
     @cached_property
     def banks(self) -> pl.DataFrame:
@@ -129,6 +148,8 @@ class ForecastSummary:
         if TRACK_RECORD not in self._tables:
             return pl.DataFrame()
         rows = self.run.table(TRACK_RECORD)
+        if "floored" not in rows:
+            rows = rows.with_columns(floored=IS_NET)
         parts = [
             _headline_record(rows.filter(origin=origin), issues)
             for origin, issues in self._archive.items()
@@ -142,6 +163,7 @@ class ForecastSummary:
         scope = self.widest_scope if then.bank_model else Scope.LOAN_BOOKS
         before, now = then.rows("forecasts", scope), self.rows("forecasts", scope)
         is_alike = scope is Scope.WHOLE_BANKS or self.settings.measure == then.settings.measure
+        is_alike &= self.is_floored(scope) == then.is_floored(scope)
         if before.is_empty() or now.is_empty() or not is_alike:
             return None
         both = now.join(before, on=["category", "unit", "target"], maintain_order="left")

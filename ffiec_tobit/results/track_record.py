@@ -19,8 +19,11 @@ Outcomes = Callable[[str, str, Sequence[str]], pl.DataFrame]
 """Given a category, a measure and quarters, it returns `unit`, `target` and the `observed` rate."""
 
 TRACK_RECORD, SCORED_FORECASTS = "track_record", "scored_forecasts"
+IS_NET = pl.col("measure") == "net"
 _KEYS = ["origin", "model", "category", "measure", "target", "horizon"]
-_AS_ISSUED = ["unit", "loan_dollars", "mean", "q05", "q95"]
+_AS_ISSUED = ["unit", "loan_dollars", "mean", "q05", "q95", "floored"]
+# Signed means can add up to nothing, so a bank's part in a total is that of its positive part.
+_WEIGHT = "positive_mean"
 # The total of a few banks is far less certain than that of all, so it has no scaled interval.
 _LEAST_SHARE_SCALED = 0.5
 
@@ -54,8 +57,8 @@ def score_issued(folder: RunFolder, outcomes: Outcomes, is_rolled_back: bool) ->
         known = read_parquet(earlier) if not is_rolled_back and is_intact(earlier, None) else None
         issues = scored_issues(list(map(Run, places.values())))
         scored = {issue: _scored(issue, issues[issue], outcomes, known) for issue in issues}
-        if any(rows.height for rows in scored.values()):
-            forecasts[origin] = pl.concat(scored.values())
+        if any(rows["observed"].count() for rows in scored.values()):
+            forecasts[origin] = pl.concat(scored.values()).drop_nulls("observed").drop(_WEIGHT)
             totals[origin] = pl.concat(starmap(_totals, scored.items()))
     folder.write_table(SCORED_FORECASTS, forecasts)
     folder.write_table(TRACK_RECORD, totals)
@@ -64,8 +67,11 @@ def score_issued(folder: RunFolder, outcomes: Outcomes, is_rolled_back: bool) ->
 def _scored(
     issue: Run, categories: list[str], outcomes: Outcomes, earlier: pl.DataFrame | None
 ) -> pl.DataFrame:
-    """Join forecasts to outcomes. Quarters that the store lacks keep those of `earlier`."""
-    rows = _as_issued(issue, "forecasts").select(_KEYS + _AS_ISSUED).collect()
+    """Join forecasts to outcomes, if any. Quarters that the store lacks keep those of `earlier`."""
+    issued = _as_issued(issue, "forecasts")
+    if _WEIGHT not in issued.collect_schema():  # The first release floored every net forecast.
+        issued = issued.with_columns(pl.col("mean").alias(_WEIGHT), floored=IS_NET)
+    rows = issued.select(*_KEYS, *_AS_ISSUED, _WEIGHT).collect()
     books = rows.filter(pl.col("category").is_in(categories))
     known = []
     for (category, measure), own in books.partition_by("category", "measure", as_dict=True).items():
@@ -74,10 +80,9 @@ def _scored(
         if earlier is not None:
             before = earlier.filter(category=category, measure=measure).select(came.columns)
             came = pl.concat([came, before.unique().join(came, on="target", how="anti")])
-        known.append(own.join(came, on=["unit", "target"], maintain_order="left"))
-    return pl.concat(known).with_columns(
-        covered=pl.col("observed").is_between(pl.col("q05"), pl.col("q95"))
-    )
+        known.append(own.join(came, ["unit", "target"], "left", maintain_order="left"))
+    observed = pl.when("floored").then(pl.col("observed").clip(0)).otherwise("observed")
+    return pl.concat(known).with_columns(covered=observed.is_between(pl.col("q05"), pl.col("q95")))
 
 
 def _as_issued(issue: Run, table: str) -> pl.LazyFrame:
@@ -90,23 +95,29 @@ def _as_issued(issue: Run, table: str) -> pl.LazyFrame:
 
 def _totals(issue: Run, scored: pl.DataFrame) -> pl.DataFrame:
     """Sum over the banks whose outcome is known, and scale the issued interval down to them."""
-    per_point = pl.col("loan_dollars") / RATE_OF_TOTAL_LOSS
+    loans, is_known = pl.col("loan_dollars"), pl.col("observed").is_not_null()
+    per_point = loans / RATE_OF_TOTAL_LOSS
+    weights = pl.col(_WEIGHT).clip(0) * loans
     # Lists keep the order of the sums, and with it their last digits.
     sums = scored.group_by(_KEYS, maintain_order=True).agg(
-        "loan_dollars",
-        n_banks=pl.len().cast(pl.Int64),
-        expected_dollars=pl.col("mean") * per_point,
-        observed_dollars=pl.col("observed") * per_point,
+        loans.filter(is_known),
+        pl.col("floored").first(),
+        n_banks=is_known.sum().cast(pl.Int64),
+        expected_dollars=(pl.col("mean") * per_point).filter(is_known),
+        observed_dollars=(pl.col("observed") * per_point).filter(is_known),
+        weight=weights.filter(is_known),
+        weight_of_all=weights,
         bank_coverage=pl.col("covered").mean(),
     )
     ends = ["q05_dollars", "q95_dollars"]
     # Only the loan books have totals by state.
     is_national = pl.col("state").fill_null(ALL_STATES) == ALL_STATES
     issued = _as_issued(issue, "totals").filter(is_national)
-    expected, of_all = pl.col("expected_dollars"), pl.col("expected_dollars_right")
-    share = pl.when(of_all > 0).then(expected / of_all).otherwise(1)
+    share = (pl.col("weight") / pl.col("weight_of_all")).fill_nan(1)
+    from_mean = pl.col(ends) - pl.col("expected_dollars_right")
     return (
-        sums.with_columns(pl.col("^.*_dollars$").list.sum())
+        sums.filter(pl.col("n_banks") > 0)
+        .with_columns(pl.col("^.*_dollars$", "^weight.*$").list.sum())
         .join(
             issued.select(*_KEYS, "expected_dollars", *ends).collect(),
             on=_KEYS,
@@ -115,8 +126,10 @@ def _totals(issue: Run, scored: pl.DataFrame) -> pl.DataFrame:
         .select(
             *_KEYS,
             *("n_banks", "loan_dollars", "expected_dollars"),
-            pl.col(ends) * pl.when(share >= _LEAST_SHARE_SCALED).then(share),
+            from_mean * pl.when(share >= _LEAST_SHARE_SCALED).then(share)
+            + pl.col("expected_dollars"),
             *("observed_dollars", "bank_coverage"),
             under_scenario=pl.lit(bool(issue.settings.scenario)),
+            floored="floored",
         )
     )

@@ -44,16 +44,17 @@ def _views(forecast: ForecastSummary) -> dict[str, Any]:
         for unit, observed, *ahead in quarters.group_by("unit").agg(rates).rows():
             banks[unit]["fan"] = [observed, *(part[-len(forecast.targets) :] for part in ahead)]
     for book in bank_categories(forecast).iter_rows(named=True):
-        past = "" if book["past_rate"] is None else f"{book['past_rate']:.2f}"
+        past = "" if book["past_rate"] is None else f"{book['past_rate']:z.2f}"
         loans, lost = short_money(book["loan_dollars"]), short_money(book["expected_dollars"])
         banks[book["unit"]]["books"].append(
-            f"{book['category']}|{loans}|{past}|{book['mean']:.2f}|{lost}"
+            f"{book['category']}|{loans}|{past}|{book['mean']:z.2f}|{lost}"
         )
     doubts = cautions(forecast.run, (forecast.model, forecast.bank_model))
+    doubts += filter(None, [sentences.floor_note(forecast)])
     return {
         "labels": labels,
         "periods": periods,
-        "books": f"Loan books: {forecast.settings.losses} by {forecast.model}, in % a year",
+        "books": f"Loan books: {forecast.losses()} by {forecast.model}, in % a year",
         "note": " ".join([*doubts, "The rank is a screen, and no prediction of failure."]),
         "banks": banks,
     }

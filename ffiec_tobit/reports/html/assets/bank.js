@@ -26,12 +26,15 @@ function drawFan(svg, [observed, mean, low, high]) {
   };
   const first = observed.length - mean.length;
   const top = Math.max(...observed, ...mean, ...high, 0.1);
+  const bottom = Math.min(...observed, ...mean, ...low, 0);
+  const half = (top - bottom) / 2;
   const x = (at) => 48 + (at * 268) / (observed.length - 1);
-  const y = (rate) => 160 - (148 * rate) / top;
+  const y = (rate) => 160 - (148 * (rate - bottom)) / (top - bottom);
   const points = (rates, from) => rates.map((rate, at) => `${x(from + at)},${y(rate)}`);
-  const power = 10 ** Math.floor(Math.log10(top / 2));
-  const step = power * [5, 2, 1].find((multiple) => multiple * power <= top / 2);
-  for (let rate = 0; rate <= top; rate += step) {
+  const power = 10 ** Math.floor(Math.log10(half));
+  const step = power * [5, 2, 1].find((multiple) => multiple * power <= half);
+  for (let tick = Math.ceil(bottom / step); tick * step <= top; tick++) {
+    const rate = tick * step;
     add("line", { x1: 40, x2: 330, y1: y(rate), y2: y(rate), class: "grid" });
     add("text", { x: 34, y: y(rate) + 4, "text-anchor": "end" }, +rate.toPrecision(3));
   }

@@ -34,7 +34,8 @@ def section(data: ReportData) -> Section:
     if "p_exceed" in forecasts.columns:
         event, chance = f"a rate over {data.settings.threshold:g}% a year", pl.col("p_exceed")
     else:
-        event, chance = "any charge-off", 1 - pl.col("p_zero")
+        event = "a net loss" if data.settings.measure == "net" else "any charge-off"
+        chance = 1 - pl.col("p_zero")
     categories = data.by_category(forecasts.with_columns(chance=chance))
     yield Tabs({name: [_figure(data, event, banks)] for name, banks in categories.items()})
 

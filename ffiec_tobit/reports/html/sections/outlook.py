@@ -53,7 +53,11 @@ def add_losses(table: Table, forecast: ForecastSummary) -> None:
 def _expected_losses(data: ReportData, forecast: ForecastSummary) -> Section:
     if not (headline := sentences.headline(forecast)):
         return
-    details = [headline.detail, *assumptions(data.run)]
+    details = [
+        headline.detail,
+        *filter(None, [sentences.floor_note(forecast)]),
+        *assumptions(data.run),
+    ]
     asked = set(data.fits.filter(start=forecast.start)["category"])
     if lacking := sorted(asked - set(forecast.categories["category"])):
         details.append(f"It leaves out {listed(lacking)}, where the model has no forecast.")
@@ -130,7 +134,7 @@ def _fans(
             _draw_fan(axes, past.filter(**own), path, "q05", "mean", "q95")
             axes.plot(path["horizon"], path["observed"], "o", color=INK, mfc="white")
             if data.censored and not data.lower:
-                _start_at_zero(axes)
+                _include_zero(axes)
     return figure
 
 
@@ -154,11 +158,13 @@ def _totals(data: ReportData, forecast: ForecastSummary) -> Figure:
                 f"{short_money(first['loan_dollars'])} of loans at "
                 f"{count(first['n_banks'], 'bank')}."
             )
+            if forecast.is_floored(scope):
+                note += " The forecast is floored."
             rates = _past_rates(history, forecasts.filter(category=category, horizon=1))
             past = rates.with_columns(pl.col("y") * first["loan_dollars"] / RATE_OF_TOTAL_LOSS)
             with figure.chart(title, y=f"{losses.capitalize()}, $", note=note) as axes:
                 _draw_fan(axes, past, totals, "q05_dollars", "expected_dollars", "q95_dollars")
-                _start_at_zero(axes)
+                _include_zero(axes)
     return figure
 
 
@@ -181,6 +187,7 @@ def _draw_fan(axes: Axes, past: pl.DataFrame, ahead: pl.DataFrame, *columns: str
     label_periods(axes, dict(past["horizon", "period"].rows() + ahead["horizon", "target"].rows()))
 
 
-def _start_at_zero(axes: Axes) -> None:
-    top = max(axes.get_ylim()[1], 0) or 1
-    axes.set_ylim(-0.04 * top, 1.05 * top)
+def _include_zero(axes: Axes) -> None:
+    bottom, top = min(axes.dataLim.ymin, 0), max(axes.get_ylim()[1], 0)
+    span = top - bottom or 1
+    axes.set_ylim(bottom - 0.04 * span, bottom + 1.05 * span)

@@ -20,6 +20,8 @@ def section(data: ReportData) -> Section:
         "Each forecast as it was issued, over the banks whose outcome is known. The interval is "
         "that of all banks, scaled to those if they hold half of the expected losses."
     )
+    if rows["floored"].any():
+        reading += f" {sentences.FLOORED}"
     table = Table("Expected against realised losses", reading, rows, cards=True)
     table.text(target="Quarter", origin="Forecast from")
     table.add("Loans", rows["category"].replace(BANKS, "Whole banks"))
@@ -27,4 +29,6 @@ def section(data: ReportData) -> Section:
     table.numbers(0, q05_dollars="5% quantile", q95_dollars="95% quantile", n_banks="Banks")
     table.percents(bank_coverage="Banks within their own interval")
     table.add("Under a scenario", ("yes" if each else None for each in rows["under_scenario"]))
+    if rows["floored"].any():
+        table.add("Floored", ("yes" if each else None for each in rows["floored"]))
     yield table

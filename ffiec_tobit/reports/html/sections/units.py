@@ -5,8 +5,9 @@ import polars as pl
 from ffiec_tobit.reports.html.blocks import Section, Table, Tabs
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections.outlook import add_losses
-from ffiec_tobit.reports.sentences import span
+from ffiec_tobit.reports.sentences import FLOORED, span
 from ffiec_tobit.results.forecast_summary import ForecastSummary
+from ffiec_tobit.results.schema import Scope
 
 _MOST_ROWS = 50_000
 
@@ -24,6 +25,9 @@ def section(data: ReportData) -> Section:
     reading = f"The forecasts of {data.lead_model}. Search by any words, and sort by any heading."
     if data.of_banks:
         reading += " Rates are in percent a year."
+    # The first release has no such column, and floored every net forecast.
+    if rows["floored"].any() if "floored" in rows else data.settings.measure == "net":
+        reading += f" They are floored. {FLOORED}"
     if rows.height < forecasts.height:
         reading += f" These are the largest {rows.height:,}; the run's forecasts have them all."
     title = f"Every {'loan book' if data.of_banks else data.noun} in {rows['target'][0]}"
@@ -44,9 +48,10 @@ def section(data: ReportData) -> Section:
 
 def _whole_banks(forecast: ForecastSummary) -> Table:
     title = f"Every bank in {span(forecast.targets)}"
+    floored = ", floored" if forecast.is_floored(Scope.WHOLE_BANKS) else ""
     reading = (
-        f"Net losses by {forecast.bank_model}. Search by any words, sort by any heading, and click "
-        "a bank to open it."
+        f"Net losses by {forecast.bank_model}{floored}. Search by any words, sort by any heading, "
+        "and click a bank to open it."
     )
     table = Table(title, reading, forecast.banks, searchable=True, cards=True, opens_banks=True)
     table.text(name="Bank", city="City", state="State")
@@ -64,7 +69,8 @@ def _add_forecasts(data: ReportData, table: Table, expected: str, decimals: int 
         table.numbers(0, expected_dollars="Expected dollars")
     table.numbers(decimals, mean=expected, q50="Median", q95="95% quantile")
     if data.censored:
-        table.percents(p_zero=f"Chance of {data.lower:g}" if data.lower else "Chance of zero")
+        least = "no net loss" if data.settings.measure == "net" else "zero"
+        table.percents(p_zero=f"Chance of {data.lower:g}" if data.lower else f"Chance of {least}")
     if in_dollars:
         table.percents(p_exceed=f"Chance of over {data.settings.threshold:g}%")
     if data.settings.scenario:
