@@ -92,11 +92,11 @@ def last_outcome(forecast: ForecastSummary) -> Statement | None:
     low, high = row["q05_dollars"], row["q95_dollars"]
     interval = "" if low is None else f" (90%: {between(low, high)})"
     scenario = " under a scenario" if row["under_scenario"] else ""
-    floored = ", floored" if row["floored"] else ""
+    floored = "a floored " if row["floored"] else ""
     claim = (
         f"Track record: {short_money(row['observed_dollars'])} was lost{loans} in {row['target']}; "
-        f"{short_money(row['expected_dollars'])} was expected{interval}"
-        f"{scenario}{floored}, at {count(row['n_banks'], 'bank')}."
+        f"{floored}{short_money(row['expected_dollars'])} was expected{interval}"
+        f"{scenario}, at {count(row['n_banks'], 'bank')}."
     )
     plain = record.filter(~pl.col("under_scenario")).drop_nulls("q05_dollars")
     came = pl.col("observed_dollars")
