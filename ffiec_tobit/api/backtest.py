@@ -105,7 +105,7 @@ def backtest_grid(
         store=store,
         steps={"backtest": windows.model_dump()},
         stages=stages,
-        history=books.history(max(starts, default=0)).read,
+        history=books.history(max(starts, default=0)),
         default_models=default_models(windows),
     )
 

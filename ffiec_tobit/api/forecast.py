@@ -131,7 +131,7 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
         steps={"forecast": step | {"measure": books.window.measure, "origin": recorded["origin"]}},
         stages=(*stages, TotalsByState()),
         other_scopes=banks,
-        history=history.read,
+        history=history,
         outcomes=books.outcomes,
         default_models=default_models(asked),
         heading=f"Forecasting from {recorded['origin']}. After it, local conditions {future}",

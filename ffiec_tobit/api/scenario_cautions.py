@@ -1,7 +1,6 @@
 """What a run warns of before it fits: regressors and scenarios that its models cannot follow."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_of, spans
@@ -11,7 +10,7 @@ from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.models.capabilities import ReadsSomeRegressors
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.registry import SCENARIO_MODEL, make_model
-from ffiec_tobit.panels.history import HistoryReader
+from ffiec_tobit.panels.history import HistoryReader, with_economy
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results.cautions import USE_CYCLE
 from ffiec_tobit.runs.histories import reads_history
@@ -89,8 +88,8 @@ def beyond_the_data(
         names = [name for name, model in models.items() if reads_history(model) == is_long]
         if not names or not samples:
             continue
-        past = history.read(()) if is_long else None
-        panels = {each.category: replace(each.panel, history=past) for each in samples}
+        seen = [with_economy(each, history.economy) if is_long else each for each in samples]
+        panels = {each.category: each.panel for each in seen}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
         notable = {name: regressor(name).notable for name in largest.x_names}
         if changes := list(extrapolation.unprecedented_changes(largest, notable)):

@@ -1,4 +1,6 @@
-"""Find or start a Dask cluster."""
+"""Find or start a Dask cluster. `distributed` loads slowly, so only a run that has one loads it."""
+
+from __future__ import annotations
 
 import logging
 import os
@@ -9,19 +11,24 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
 
 from ffiec_tobit.cluster.worker import THREAD_CAPS
 from ffiec_tobit.core.errors import ClusterError, InputError
 from ffiec_tobit.core.settings import RunSettings
 from ffiec_tobit.storage.documents import parse_json
 
+if TYPE_CHECKING:
+    from distributed import Client, LocalCluster
+
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # By default a worker is given up for good if it is down again 15 seconds after it died.
+    "distributed.deploy.lost-worker-timeout": "365 days",
 }
 
 
@@ -38,6 +45,8 @@ def existing_scheduler(settings: RunSettings) -> Client | str | Path | None:
 @contextmanager
 def connect(scheduler: Client | str | Path) -> Iterator[Client]:
     """Yield a client of an existing cluster. One that the user made is left open."""
+    from distributed import Client
+
     if isinstance(scheduler, Client):
         yield scheduler
         return
@@ -63,16 +72,20 @@ def connect(scheduler: Client | str | Path) -> Iterator[Client]:
             client.close(timeout=2)
 
 
+def count_workers(asked: int | None, n_tasks: int) -> int:
+    """By default there is one for each core, and there are never more than tasks."""
+    return min(asked or CPU_COUNT, n_tasks)
+
+
 @contextmanager
 def local_cluster(workers: int | None, n_tasks: int) -> Iterator[Client]:
-    """Start single-threaded worker processes that only this machine can reach.
+    """Start single-threaded worker processes that only this machine can reach."""
+    from distributed import Client, LocalCluster
 
-    By default there is one for each core, and there are never more than tasks.
-    """
     with dask.config.set(_LOCAL_CONFIG), _script_hidden_from_workers(), ExitStack() as stack:
         with _ctrl_c_hidden_from_workers():
             cluster = LocalCluster(
-                n_workers=min(workers or CPU_COUNT, n_tasks),
+                n_workers=count_workers(workers, n_tasks),
                 threads_per_worker=1,
                 processes=True,
                 host="127.0.0.1",

@@ -4,11 +4,12 @@ import asyncio
 import concurrent.futures
 import time
 import uuid
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
-from typing import Any, NamedTuple, Protocol, TypeVar
+from itertools import islice
+from typing import Any, NamedTuple
 
 import dask.config
 from dask.utils import parse_timedelta
@@ -17,6 +18,7 @@ from distributed import Client, Future, KilledWorker
 from ffiec_tobit.cluster import installation, worker
 from ffiec_tobit.cluster.pauses import PauseTimeout
 from ffiec_tobit.cluster.pickling import pack_task
+from ffiec_tobit.cluster.task import SECONDS_BETWEEN_UPDATES, OnUpdate, SomeTask, Task
 from ffiec_tobit.core.errors import ClusterError, InputError
 from ffiec_tobit.core.memory import return_freed_memory
 from ffiec_tobit.core.progress.fit import FitStatus
@@ -25,39 +27,7 @@ from ffiec_tobit.core.progress.time_left import PlannedFit, RunningFit
 
 _FIRST = 10**9
 _DISCONNECTED = concurrent.futures.CancelledError, OSError
-_SECONDS_BETWEEN_UPDATES = 0.5
 _WORKERS_DIED = "Each worker that tried this fit died, perhaps for lack of memory."
-
-OnUpdate = Callable[[Sequence[WorkerStatus]], None]
-
-
-class Task(Protocol):
-    """Work that is pickled and sent to a worker, together with its data."""
-
-    @property
-    def key(self) -> str:
-        """Its name in reports of progress."""
-
-    @property
-    def sample_key(self) -> str:
-        """The key of the data that travel with it."""
-
-    @property
-    def shared(self) -> tuple[str, ...]:
-        """The keys of data that many tasks need, and that are sent to the cluster once."""
-
-    @property
-    def has_own_code(self) -> bool:
-        """Whether it holds code of the user's own, which the workers may lack."""
-
-    def run(self, data: bytes, worker: str, shared: Sequence[bytes]) -> Any:
-        """Return its outcome, computed on the worker of this address."""
-
-    def failure(self, cause: str) -> Any:
-        """Return its outcome if no worker could compute one."""
-
-
-SomeTask = TypeVar("SomeTask", bound=Task)
 
 
 class _Report(NamedTuple):
@@ -96,8 +66,7 @@ class Dispatcher:
         for result, (_, future) in self._in_flight.items():
             result.cancel()
             future.release()
-        for future in self._shared.values():
-            future.release()
+        self._release_shared()
         if self.client.status == "running":
             self.client.unsubscribe_topic(self._topic)
 
@@ -123,27 +92,47 @@ class Dispatcher:
         tasks: Sequence[SomeTask],
         planned: Mapping[str, PlannedFit],
         on_update: OnUpdate,
-        *,
-        is_retry: bool = False,
+        is_ready: Callable[[SomeTask], bool] = lambda _: True,
     ) -> Iterator[tuple[SomeTask, Any, float | None]]:
         """Start the tasks in order, and yield each with its outcome as it completes.
 
         The third value is the task's seconds, if a worker has computed the outcome. `planned`
         describes each task by its key, and `on_update` is told now and then what the workers do.
+        A task is passed over until it `is_ready`, which the outcomes of others must bring about.
         """
+        users = Counter(key for task in tasks for key in task.shared)
+        for completed in self._run(tasks, planned, on_update, is_ready):
+            for key in completed[0].shared:
+                users[key] -= 1
+                if not users[key] and key in self._shared:
+                    self._shared.pop(key).release()
+            yield completed
+
+    def _run(
+        self,
+        tasks: Sequence[SomeTask],
+        planned: Mapping[str, PlannedFit],
+        on_update: OnUpdate,
+        is_ready: Callable[[SomeTask], bool],
+        *,
+        is_retry: bool = False,
+    ) -> Iterator[tuple[SomeTask, Any, float | None]]:
         waiting, killed, updated_at = deque(tasks), [], -float("inf")
-        while waiting or self._in_flight:
-            if time.monotonic() - updated_at >= _SECONDS_BETWEEN_UPDATES:
+        priorities = {task.key: len(tasks) - at for at, task in enumerate(tasks)}
+        while self._in_flight or any(map(is_ready, waiting)):
+            if time.monotonic() - updated_at >= SECONDS_BETWEEN_UPDATES:
                 workers = self._ask(self._scheduler.identity)["workers"]
                 statuses, updated_at = self._statuses(workers, planned), time.monotonic()
                 on_update(list(statuses.values()))
                 waiting.extendleft(reversed(self._attend_to_pauses(workers, statuses)))
                 threads = sum(each.threads for each in statuses.values())
             # Each thread has one task running and one at hand. Two more wake an idle cluster.
-            while waiting and len(self._in_flight) < 2 * threads + 2:
-                self._submit(waiting.popleft(), priority=len(waiting))
+            room = max(2 * threads + 2 - len(self._in_flight), 0)
+            for task in list(islice(filter(is_ready, waiting), room)):
+                waiting.remove(task)
+                self._submit(task, priorities[task.key])
             completed, _ = concurrent.futures.wait(
-                self._in_flight, _SECONDS_BETWEEN_UPDATES, concurrent.futures.FIRST_COMPLETED
+                self._in_flight, SECONDS_BETWEEN_UPDATES, concurrent.futures.FIRST_COMPLETED
             )
             for result in completed:
                 task, future = self._in_flight.pop(result)
@@ -165,9 +154,18 @@ class Dispatcher:
                 except Exception as error:
                     outcome, seconds = task.failure(f"{type(error).__name__}: {error}"), None
                 yield task, outcome, seconds
-        # Dask blames every task that a dying worker held. Run alone, only the guilty one fails.
+        # Dask blames every task that a dying worker held, and the data that were on their way to
+        # it. Run alone, with data that are sent anew, only the guilty one fails.
         for task in killed:
-            yield from self.run([task], planned, on_update, is_retry=True)
+            self._release_shared()
+            yield from self._run([task], planned, on_update, is_ready, is_retry=True)
+        if waiting and killed:
+            self._release_shared()
+            yield from self._run(waiting, planned, on_update, is_ready)
+
+    def _release_shared(self) -> None:
+        while self._shared:
+            self._shared.popitem()[1].release()
 
     def _attend_to_pauses(
         self, workers: Mapping[str, Any], statuses: Mapping[str, WorkerStatus]

@@ -18,26 +18,33 @@ _COMPUTING_NOTHING = tuple(
 )
 
 
-def source_digest(*paths: Path) -> str:
+def source_digest(*paths: Path, but: tuple[str, ...] = ()) -> str:
     """Return a hash of these files and of all that they import from this package."""
-    hashes = sorted(_parse(path)[0] for path in files_reached(*paths))
+    hashes = sorted(_parse(path)[0] for path in files_reached(*paths, but=but))
     return hashlib.sha256("".join(hashes).encode()).hexdigest()
 
 
-def code_digest(*modules: str) -> str:
+def code_digest(*modules: str, but: tuple[str, ...] = ()) -> str:
     """Return the same for modules by name. Those outside this package are left out."""
-    return source_digest(*(module_path(name) for name in modules if is_in_package(name)))[:20]
+    paths = (module_path(name) for name in modules if is_in_package(name))
+    return source_digest(*paths, but=but)[:20]
 
 
-def files_reached(*paths: Path) -> set[Path]:
-    """Return these files and those that they import from this package, however indirectly."""
+def files_reached(*paths: Path, but: tuple[str, ...] = ()) -> set[Path]:
+    """Return these files and those that they import from this package, however indirectly.
+
+    Imports of the modules and subpackages in `but`, such as `store.reader`, are not followed.
+    """
+    left_out = tuple(f"{_PACKAGE}.{name}" for name in but)
     found: set[Path] = set()
     pending = list(paths)
     while pending:
         path = pending.pop()
         if path not in found and path.is_file():
             found.add(path)
-            pending += map(module_path, _parse(path)[1])
+            pending += (
+                module_path(name) for name in _parse(path)[1] if not name.startswith(left_out)
+            )
     return found
 
 

@@ -77,13 +77,13 @@ def _training_regressors(panel: Panel) -> Floats:
     if history is None or panel.ids is None or not panel.x_names:
         return panel.x[:, : panel.n_periods + 1]
     places = history.places[-1, np.searchsorted(history.ids, panel.ids)]
+    is_filed = np.ones(history.n_quarters, bool) if history.filed is None else history.filed
     # The origin's quarter is left out, because its conditions enter the first forecast.
     past = [
-        history.conditions[name][places, -history.n_quarters - 1 : -1]
+        history.conditions[name][places, -len(is_filed) - 1 : -1]
         if name in history.conditions
-        else panel.x[:, -1:, k].repeat(history.n_quarters, axis=1)  # a bank's own figure
+        else panel.x[:, -1:, k].repeat(len(is_filed), axis=1)  # a bank's own figure
         for k, name in enumerate(panel.x_names)
     ]
     # A model learns nothing from quarters for which the store has no filings.
-    is_filed = np.isfinite(history.bank["assets"]).sum(axis=1) > 0
     return np.nan_to_num(np.stack(past, axis=-1)) * is_filed[:, None]

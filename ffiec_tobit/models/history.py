@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
 
 Items = Mapping[str, Floats]
 """Named (quarters, U) arrays, with NaN where a bank did not report."""
@@ -41,6 +41,8 @@ class History:
             banks together. They are as long as the conditions.
         category: The book to forecast. It is the whole book if it is none of `books`.
         measure: Whether its `gross` or `net` charge-offs are to be forecast.
+        filed: Whether the store has filings, for each quarter since its first. None stands for
+            all Q quarters.
     """
 
     first: int
@@ -53,6 +55,7 @@ class History:
     national: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     category: str = "ALL"
     measure: str = "net"
+    filed: Bools | None = None
 
     @property
     def n_quarters(self) -> int:
@@ -85,7 +88,7 @@ class History:
             return rows if has_all else rows.take(banks, axis=1)
 
         def shorten(series: Mapping[str, Floats]) -> dict[str, Floats]:
-            return {name: past[..., : past.shape[-1] - n_later] for name, past in series.items()}
+            return {name: v[..., : v.shape[-1] - n_later].copy() for name, v in series.items()}
 
         return replace(
             self,
@@ -100,4 +103,5 @@ class History:
             places=cut(self.places),
             conditions=shorten(self.conditions),
             national={category: shorten(each) for category, each in self.national.items()},
+            filed=None if self.filed is None else self.filed[: len(self.filed) - n_later],
         )

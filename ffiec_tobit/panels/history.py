@@ -1,6 +1,7 @@
 """A store's whole past as a `History`, read once for all the windows of a run."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +11,9 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History, Items
-from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions
+from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions, place_numbers
 from ffiec_tobit.panels.provisions import read_provisions
+from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.stored_rows import scan_book, to_arrays
 from ffiec_tobit.sources.catalog import REMAINDER
 from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS
@@ -21,6 +23,7 @@ from ffiec_tobit.store.reader import Store
 # Quarters of house prices and unemployment before the first filing.
 _CONDITIONS_BEFORE = 120
 _QUARTERS_AT_ONCE = 16
+_TABLES_OF_BANKS = "banks", "whole_book", "rates", "delinquency", "indicators"
 _RATES_AND_LOANS = "rate", "net_rate", "loans"
 _FLOWS = *_RATES_AND_LOANS, "recoveries"
 _OF_WHOLE_BOOK = (
@@ -31,6 +34,19 @@ _OF_WHOLE_BOOK = (
     "farm_loans",
     *CONDITION,
 )
+
+
+def with_economy(sample: Sample, economy: History) -> Sample:
+    """Return the sample with a light history: its banks' places at the origin, and no figures."""
+    stop = parse_quarter(sample.origin) + 1 - economy.first
+    past = replace(
+        economy.select(stop - 1, stop, economy.ids),
+        ids=sample.units["unit"].to_numpy(),
+        places=place_numbers(sample.units)[None],
+        category=sample.category,
+        measure=sample.measure,
+    )
+    return replace(sample, panel=replace(sample.panel, history=past))
 
 
 class HistoryReader:
@@ -52,10 +68,31 @@ class HistoryReader:
         places = np.nan_to_num(bank.pop("state"), nan=ELSEWHERE).astype(np.int8)
         every = [*store.catalog.categories, REMAINDER]
         names = [each for each in dict.fromkeys(every) if categories is None or each in categories]
+        ids = self._ids.to_numpy()
+        return replace(self.economy, ids=ids, books=self._books(names), bank=bank, places=places)
+
+    @cached_property
+    def economy(self) -> History:
+        """The history without any bank, which is quick to read."""
+        held = self._store.manifest.tables["banks"]
+        filed = np.array([each in held and held[each].rows > 0 for each in self._quarters])
         return History(
-            *(self._first, self._ids.to_numpy(), self._books(names), bank, places),
+            *(self._first, np.empty(0, int), {}, {}, np.empty((len(filed), 0), np.int8)),
             *(self._conditions(), self._window.size_limit, self._national()),
+            filed=filed,
         )
+
+    def inputs(self, origin: int) -> tuple[object, ...]:
+        """Return what determines the history up to a quarter. Banks' files count by hash."""
+        n_quarters, tables = origin + 1 - self._first, self._store.manifest.tables
+        hashes = {
+            f"{table}/{quarter}": file.data_digest or file.sha256
+            for table in _TABLES_OF_BANKS
+            for quarter in self._quarters[:n_quarters]
+            if (file := tables.get(table, {}).get(quarter))
+        }
+        economy = self.economy.select(0, n_quarters, self.economy.ids)
+        return hashes, economy, list(self._store.catalog.categories)
 
     @cached_property
     def _ids(self) -> pl.Series:

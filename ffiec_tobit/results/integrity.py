@@ -1,8 +1,10 @@
 """Whether the files of a run folder are those that were written. `run.json` has their hashes."""
 
 import io
+import zipfile
 from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from functools import cache
 from pathlib import PurePosixPath
 
@@ -45,7 +47,9 @@ class Inventory:
     """
 
     def __init__(self, run: Location) -> None:
-        recorded = layout.read_record(run).files if (run / layout.RECORD).exists() else None
+        record = layout.read_record(run) if (run / layout.RECORD).exists() else None
+        recorded = record.files if record else None
+        self._run, self._estimates = run, record.estimates if record else {}
         tables = {*FIT_TABLES, *layout.table_names(run), layout.DRAWS}
         self.hashes: dict[str, dict[str, str]] = defaultdict(dict)
         for name, each in (recorded or {}).items():
@@ -77,6 +81,19 @@ class Inventory:
             if not self._has(stem, names):
                 stems.add(stem)
         return stems
+
+    def estimate(self, name: str) -> bytes | None:
+        """Return the content of a file of estimates, if it is here and intact."""
+        try:
+            content = (self._run / name).read_bytes()
+        except FileNotFoundError:
+            return None
+        if name in self._estimates:
+            return content if content_hash(content) == self._estimates[name] else None
+        # A killed run has not recorded its last hashes, but a zip has checksums of its own.
+        with suppress(Exception), zipfile.ZipFile(io.BytesIO(content)) as arrays:
+            return None if arrays.testzip() else content
+        return None
 
     def _has(self, stem: str, names: Collection[str]) -> bool:
         places, hashes = self._places[stem], self.hashes[stem]

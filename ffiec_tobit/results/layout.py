@@ -22,6 +22,7 @@ from ffiec_tobit.storage.reading import children, for_each
 RECORD = "run.json"
 REPORT = "report.html"
 DRAWS = "draws"
+ESTIMATES = "estimates"
 SET_ASIDE = "set_aside"
 ISSUED = "issued"
 # An origin's later forecasts go here, so that `issued/*/TABLE` has one forecast of each origin.
@@ -66,6 +67,10 @@ def is_table(folder: Location) -> bool:
 def part_stem(key: str, *labels: str) -> str:
     """Return a stem like `RRE.2013Q1.tobit.<key>`, which says what it is and how it was made."""
     return _DEVICE.sub(r"\1-", ".".join([*map(_safe, labels), key]))
+
+
+def estimate_name(key: str, *labels: str) -> str:
+    return f"{ESTIMATES}/{part_stem(key, *labels)}.npz"
 
 
 def _safe(label: str) -> str:

@@ -108,6 +108,7 @@ class RunRecord(BaseModel):
     inputs: dict[str, str] = {}
     versions: dict[str, str] = {}
     earlier_versions: list[EarlierVersions] = []
+    estimates: dict[str, str] = {}
     files: dict[str, str] | None = None
 
     @property

@@ -41,6 +41,8 @@ class RunFolder(ExitStack):
         self._schemas: dict[str, pl.Schema] = {}
         # These are the record's `files`, by stem and then by name.
         self._hashes: dict[str, dict[str, str]] = defaultdict(dict)
+        self._estimates: dict[str, str] = {}
+        self._estimate_sizes: dict[str, int] = {}
         self._is_claimed = self._has_changed = False
         self._refuse_if_foreign()
 
@@ -71,6 +73,7 @@ class RunFolder(ExitStack):
         if self._has_changed:  # A page may have been written of the tables as they were then.
             self._drop_report()
         record.files = dict(sorted(item for own in self._hashes.values() for item in own.items()))
+        record.estimates = dict(sorted(self._estimates.items()))
         self._write(self.path / layout.RECORD, record.as_json())
 
     def reconcile(self, finished: Collection[FitFiles], missing: Collection[FitFiles]) -> int:
@@ -100,7 +103,32 @@ class RunFolder(ExitStack):
         self._hashes |= {
             stem: hashes for stem, hashes in inventory.hashes.items() if not layout.is_part(stem)
         }
+        for file in layout.parts_in(self.path / layout.ESTIMATES):
+            name = name_of(file)
+            self._estimate_sizes[name] = file.stat().st_size
+            if content := name not in record.estimates and inventory.estimate(name):
+                record.estimates[name] = content_hash(content)
+            if name in record.estimates:
+                self._estimates[name] = record.estimates[name]
         return n_set_aside
+
+    @property
+    def bytes_of_estimates(self) -> int:
+        return sum(self._estimate_sizes.values())
+
+    def estimate_keys(self) -> dict[str, str]:
+        """Return the key of each file of estimates, by its name."""
+        return {name: name.split(".")[-2] for name in self._estimate_sizes}
+
+    def keep_estimate(self, name: str, content: bytes) -> None:
+        (self.path / layout.ESTIMATES).mkdir(exist_ok=True)
+        self._write(self.path / name, content)
+        self._estimates[name], self._estimate_sizes[name] = content_hash(content), len(content)
+
+    def drop_estimate(self, name: str) -> None:
+        (self.path / name).unlink(missing_ok=True)
+        self._estimates.pop(name, None)
+        self._estimate_sizes.pop(name, None)
 
     def commit(self, contents: Mapping[str, bytes]) -> None:
         """Add one fit's files, given by name. The last is written last."""
@@ -143,7 +171,7 @@ class RunFolder(ExitStack):
         names = sorted(parts | {f"{layout.table_of(part)}/{layout.SCHEMA_FILE}" for part in parts})
         read = for_each(lambda file: file.read_bytes(), (self.path / name for name in names))
         contents = dict(zip(names, read, strict=True))
-        record = layout.read_record(self.path)
+        record = layout.read_record(self.path).model_copy(update={"estimates": {}})
         record.files = {name: content_hash(content) for name, content in contents.items()}
         self._confirm_claim()
         replace_folder(place, contents | {layout.RECORD: record.as_json()}, self._scratch)

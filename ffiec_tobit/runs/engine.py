@@ -7,9 +7,9 @@ from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from typing import Any
 
-from ffiec_tobit.cluster.connection import connect, existing_scheduler, local_cluster
-from ffiec_tobit.cluster.dispatch import Dispatcher
+from ffiec_tobit.cluster.connection import connect, count_workers, existing_scheduler, local_cluster
 from ffiec_tobit.cluster.installation import versions
+from ffiec_tobit.cluster.threads import run_in_threads
 from ffiec_tobit.core.errors import StorageError
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.progress.time_left import PlannedFit
@@ -24,10 +24,13 @@ from ffiec_tobit.results.writer import RunFolder, SchemaConflict
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.keys import computing_modules
+from ffiec_tobit.runs.limits import seconds_of_part
 from ffiec_tobit.runs.planning import Plan, make_plan
 from ffiec_tobit.runs.spool import Spool
-from ffiec_tobit.runs.tasks import FitTask, Job, Outcome
+from ffiec_tobit.runs.tasks import EstimateTask, FitTask, Job, Outcome
 from ffiec_tobit.storage.locations import LocationLike
+
+Completed = Iterable[tuple[FitTask | EstimateTask, Any, float | None]]
 
 
 def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
@@ -48,15 +51,28 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
             client = stack.enter_context(connect(scheduler))
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
         plan = make_plan(grid, models, settings, folder.path, progress, spool)
-        outcomes: Iterable[tuple[Job, Outcome]] = ()
-        if plan.tasks:
+
+        def data_of(key: str) -> bytes:
+            return plan.estimates.packed(key) or spool.packed(key)
+
+        progress.time_left.unfinished.update((task.key, _planned(task)) for task in plan.tasks)
+        work = plan.tasks, progress.time_left.unfinished, progress.note_workers
+        completed: Completed = ()
+        if client is None and _is_quick(plan):
+            n_threads = count_workers(settings.workers, len(plan.tasks))
+            completed = stack.enter_context(closing(run_in_threads(*work, data_of, n_threads)))
+        elif plan.tasks:
+            from ffiec_tobit.cluster.dispatch import Dispatcher  # It loads `distributed`.
+
             if client is None:
                 progress.enter("starting")
                 client = stack.enter_context(local_cluster(settings.workers, len(plan.tasks)))
-            dispatcher = Dispatcher(client, _modules_needed(plan), spool.packed)
-            outcomes = _make_fits(plan, stack.enter_context(closing(dispatcher)), progress)
+            dispatcher = Dispatcher(client, _modules_needed(plan), data_of)
+            stack.callback(dispatcher.close)
+            progress.dashboard = client.dashboard_link
+            completed = dispatcher.run(*work, plan.estimates.are_ready)
         record = _describe(grid, settings, plan)
-        _write_run(folder, record, plan, outcomes, progress)
+        _write_run(folder, record, plan, _outcomes(completed, plan, folder, progress), progress)
         if grid.outcomes is not None:
             keep_issued(folder)
             stamps = grid.store.manifest.stamps if grid.store else ()
@@ -75,20 +91,34 @@ def _modules_needed(plan: Plan) -> list[str]:
     return [FitTask.__module__, *computing_modules(*plan.models.values(), *stages)]
 
 
-def _make_fits(
-    plan: Plan, dispatcher: Dispatcher, progress: RunProgress
-) -> Iterator[tuple[Job, Outcome]]:
-    """Run the plan's tasks, and yield each job's outcome as it arrives."""
-    planned = progress.time_left.unfinished
-    for job in (task.jobs[0] for task in plan.tasks):
-        title = f"{job.model} {job.subject} {job.start}"
-        planned[job.key] = PlannedFit(job.key, title, job.model, job.seconds)
+def _is_quick(plan: Plan) -> bool:
+    """Return whether the tasks only assemble one window's fits of our own models."""
+    fits = [task for task in plan.tasks if isinstance(task, FitTask) and task.parts]
+    is_one_window = len({task.jobs[0].start for task in fits}) == 1
+    return is_one_window and fits == plan.tasks and not any(task.has_own_code for task in fits)
 
-    progress.dashboard = dispatcher.client.dashboard_link
-    for task, outcomes, seconds in dispatcher.run(plan.tasks, planned, progress.note_workers):
-        has_failed = outcomes[0].row["status"] == "failed"
-        progress.time_left.record(task.key, None if has_failed else seconds)
-        yield from zip(task.jobs, outcomes, strict=True)
+
+def _planned(task: FitTask | EstimateTask) -> PlannedFit:
+    if isinstance(task, EstimateTask):
+        kind = f"{task.name} {task.part.name}"
+        return PlannedFit(task.key, task.title, kind, seconds_of_part(task.part))
+    job = task.jobs[0]
+    return PlannedFit(job.key, f"{job.model} {job.subject} {job.start}", job.model, job.seconds)
+
+
+def _outcomes(
+    completed: Completed, plan: Plan, folder: RunFolder, progress: RunProgress
+) -> Iterator[tuple[Job, Outcome]]:
+    """Keep each estimate, and yield each job's outcome, as it arrives."""
+    for task, result, seconds in completed:
+        if isinstance(task, EstimateTask):
+            progress.time_left.record(task.key, None if result.failure else seconds)
+            plan.estimates.add(task.key, result, folder)
+        else:
+            has_failed = result[0].row["status"] == "failed"
+            progress.time_left.record(task.key, None if has_failed else seconds)
+            yield from zip(task.jobs, result, strict=True)
+            plan.estimates.release(task, folder)
 
 
 def _write_run(
@@ -105,6 +135,7 @@ def _write_run(
     missing = [job.files for job in plan.jobs if not job.is_finished]
     keep_versions(record, folder.path, missing)
     record.counts.set_aside = folder.reconcile(finished, missing)
+    plan.estimates.drop_outdated(folder)
     folder.write_record(record)
     for job in plan.jobs:
         progress.expect(job.subject, job.is_finished)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.fitting.stage import Stage
-from ffiec_tobit.models.history import History
+from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import PipelineRecord
@@ -38,7 +38,7 @@ class Grid:
         simulated: Whether the data are simulated.
         stages: What to make of each sample's fits, once they are scored.
         other_scopes: More samples, with scopes and stages of their own.
-        history: Reads the past of a category and a measure, for the models that learn from it.
+        history: Reads the store's past, for the models that learn from it.
         outcomes: A forecast has these. Its folder then keeps and scores what it has issued.
         default_models: What to fit if the user names no model.
         default_options: Model options by `pattern.name`, which the user's own override.
@@ -57,7 +57,7 @@ class Grid:
     simulated: bool = False
     stages: tuple[Stage, ...] = ()
     other_scopes: Sequence[ScopedSample] = ()
-    history: Callable[[], History] | None = None
+    history: HistoryReader | None = None
     outcomes: Outcomes | None = None
     default_models: tuple[str, ...] = ("tobit",)
     default_options: Mapping[str, Any] = field(default_factory=dict)

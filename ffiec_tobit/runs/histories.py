@@ -1,69 +1,80 @@
-"""A store's history on its way to the workers: read once, sent once, and cut there for each fit."""
+"""A store's history on its way to the workers: read once, sent once, and cut for each task."""
 
-import hashlib
-import pickle
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
-
-from ffiec_tobit.core.quarters import parse_quarter
-from ffiec_tobit.models.capabilities import ReadsHistory
-from ffiec_tobit.models.history import History
+from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.source_digest import code_digest
+from ffiec_tobit.models.capabilities import FitsInParts, ReadsHistory
+from ffiec_tobit.models.history import History, Items
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.runs.identity import digest
-from ffiec_tobit.runs.spool import Spool, compress, decompress
+from ffiec_tobit.runs.spool import Spool, pack, unpack
+
+HISTORY, ECONOMY = "history", "economy"
+"""The keys in the spool of a history whose arrays are pieces, and of one without banks."""
+
+# What these modules do to a history shows in its inputs.
+_INPUT_CODE = "core.settings", "sources", "store.reader"
 
 
 def reads_history(model: Model) -> bool:
-    return isinstance(model, ReadsHistory) and model.reads_history
+    is_reader = isinstance(model, ReadsHistory) and model.reads_history
+    return is_reader or isinstance(model, FitsInParts)
 
 
-class SharedHistories:
-    """It reads the history once, and spools it. A dry run has no spool."""
-
-    def __init__(self, read: Callable[[], History] | None, spool: Spool | None) -> None:
-        self._read, self._spool = read, spool
-        self._known: tuple[History, list[str], tuple[str, ...]] | None = None
-
-    def seen_by(self, model: Model, sample: Sample) -> tuple[str, tuple[str, ...]]:
-        """Return a digest of all the history that a fit may see, and the keys of its pieces.
-
-        Quarters after the sample's origin leave the digest as it is.
-        """
-        if self._read is None or not reads_history(model):
-            return "", ()
-        if self._known is None:
-            history = self._read()
-            quarters = [_quarter_digest(history, at) for at in range(history.n_quarters)]
-            pieces = () if self._spool is None else tuple(_spool_pieces(history, self._spool))
-            self._known = replace(history, books={}, bank={}), quarters, pieces
-        outline, quarters, pieces = self._known
-        n_kept = parse_quarter(sample.origin) + 1 - outline.first
-        return digest(quarters[:n_kept], outline.select(0, n_kept, outline.ids[:0])), pieces
+def history_key(reader: HistoryReader, origin: int) -> str:
+    """Return a digest of all that the history up to a quarter is made from, without reading it."""
+    return digest(reader.inputs(origin), code_digest(type(reader).__module__, but=_INPUT_CODE))
 
 
-def assemble(pieces: Sequence[bytes]) -> History:
-    skeleton, *arrays = map(decompress, pieces)
-    return pickle.loads(skeleton, buffers=arrays)
+class SpooledHistory:
+    """It reads the books of these categories, or else all, and spools each array as a piece."""
+
+    def __init__(
+        self, reader: HistoryReader, categories: Collection[str] | None, spool: Spool
+    ) -> None:
+        def spooled(prefix: str, items: Items) -> dict[str, Any]:
+            for name, values in items.items():
+                spool.add(prefix + name, pack(values))
+            return {name: prefix + name for name in items}
+
+        history = reader.read(categories)
+        self._bank = spooled("bank/", history.bank)
+        self._books = {name: spooled(f"books/{name}/", v) for name, v in history.books.items()}
+        spool.add(HISTORY, pack(replace(history, books=self._books, bank=self._bank)))
+
+    def pieces(self, category: str | None) -> tuple[str, ...]:
+        """Return the keys of the history with this category's book, or else with all."""
+        books = (book for name, book in self._books.items() if category in (None, name))
+        return tuple(key for items in (self._bank, *books) for key in items.values())
 
 
-def _spool_pieces(history: History, spool: Spool) -> Iterator[str]:
-    """Yield the pieces' keys. Each array is a piece, so categories share the whole bank's."""
-    arrays: list[pickle.PickleBuffer] = []
-    skeleton = pickle.dumps(history, protocol=5, buffer_callback=arrays.append)
-    for piece in (memoryview(skeleton), *(array.raw() for array in arrays)):
-        if (key := hashlib.sha256(piece).hexdigest()) not in spool:
-            spool.add(key, compress(piece))
-        yield key
+def unpack_history(packed: bytes, pieces: Mapping[str, bytes]) -> History:
+    """Return the history with the books that are among the pieces. `until` then unpacks them."""
+    history = unpack(packed)
+    books = {
+        name: _PackedItems(keys, pieces)
+        for name, keys in history.books.items()
+        if keys["rate"] in pieces
+    }
+    return replace(history, books=books, bank=_PackedItems(history.bank, pieces))
 
 
-def _quarter_digest(history: History, at: int) -> str:
-    """Return a digest of the banks that have any figure in this quarter, and of those figures."""
-    ago = history.n_quarters - at
-    books = {name: book for name, book in history.books.items() if len(book["rate"]) >= ago}
-    rows = np.array([v[-ago] for items in (*books.values(), history.bank) for v in items.values()])
-    filed = np.isfinite(rows).any(axis=0)
-    names = [*books, *history.bank]
-    return digest(names, history.ids[filed], history.places[at, filed], rows[:, filed])
+@dataclass(frozen=True)
+class _PackedItems(Mapping[str, Floats]):
+    """Arrays that are unpacked when they are asked for, so that only one at a time is uncut."""
+
+    key_of: Mapping[str, str]
+    pieces: Mapping[str, bytes]
+
+    def __getitem__(self, name: str) -> Floats:
+        return unpack(self.pieces[self.key_of[name]])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.key_of)
+
+    def __len__(self) -> int:
+        return len(self.key_of)

@@ -3,7 +3,7 @@
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.memory import check_memory
 from ffiec_tobit.core.wording import count
-from ffiec_tobit.models.capabilities import EstimatesMemory, SampledModel
+from ffiec_tobit.models.capabilities import EstimatesMemory, FitsInParts, Part, SampledModel
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.runs.histories import reads_history
@@ -16,6 +16,7 @@ MOST_HORIZON = 1000
 _BYTES_PER_UNIT, _BYTES_PER_FORECAST, _BYTES_PER_REGRESSOR_CELL = 6000, 500, 48
 # These are orders of magnitude on one core. They order the fits, and give a dry run its estimate.
 _SECONDS_PER_CELL_AND_SWEEP, _SECONDS_PER_FORECAST, _SECONDS_FOR_HISTORY = 1.5e-8, 2e-4, 8.0
+_SECONDS_PER_SIMULATED_FORECAST, _SECONDS_FOR_ONE_BOOK, _SECONDS_FOR_ALL_BOOKS = 2e-5, 2.0, 4.0
 
 
 def check_counts(regressors: int, horizon: int) -> None:
@@ -51,8 +52,14 @@ def estimate_bytes(model: Model, panel: Panel) -> float:
 
 def estimate_seconds(model: Model, panel: Panel) -> float:
     """Return a rough time for fitting and scoring, once the kernels are compiled."""
+    if isinstance(model, FitsInParts) and panel.ids is not None:  # Its parts are counted apart.
+        return _SECONDS_PER_SIMULATED_FORECAST * panel.n_units * panel.horizon
     seconds = _SECONDS_PER_FORECAST * panel.n_units * panel.horizon
     if isinstance(model, SampledModel):
         sweeps = model.sampling.chains * (model.sampling.burn_in + model.sampling.planned_draws)
         seconds += _SECONDS_PER_CELL_AND_SWEEP * panel.y.size * sweeps
     return seconds + _SECONDS_FOR_HISTORY if reads_history(model) else seconds
+
+
+def seconds_of_part(part: Part) -> float:
+    return _SECONDS_FOR_ALL_BOOKS if part.category is None else _SECONDS_FOR_ONE_BOOK

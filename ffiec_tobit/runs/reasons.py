@@ -72,7 +72,8 @@ class Reasons:
         if self._inputs:
             first = None if reads_history(model) else parse_quarter(sample.start)
             last = parse_quarter((sample.origin, *sample.targets)[-1])
-            yield from self._inputs.between(first, last, sample.panel.x_names)
+            names = (*sample.panel.x_names, *(["dlog_cre"] if first is None else []))
+            yield from self._inputs.between(first, last, names)
         elif self._before.inputs:
             yield from _changed_files(self._before.inputs, self._grid.inputs)
 

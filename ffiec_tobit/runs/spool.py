@@ -1,28 +1,25 @@
 """Data packed for the workers. They wait on disk for their turn, so that memory stays flat."""
 
 import pickle
-from typing import IO
+from typing import IO, Any
 
 import pyarrow as pa
 
-from ffiec_tobit.panels.sample import Sample
+_HEADER = 8
 
 
-def compress(data: bytes | memoryview) -> bytes:
-    return len(data).to_bytes(8, "little") + pa.compress(data, "zstd", asbytes=True)
-
-
-def decompress(packed: bytes) -> pa.Buffer:
-    return pa.decompress(packed[8:], int.from_bytes(packed[:8], "little"), "zstd")
-
-
-def pack(sample: Sample) -> bytes:
+def pack(value: object, *, compress: bool = True) -> bytes:
+    """Pickle a value, after a header with its size if it is compressed, or else with 0."""
     # Protocol 4 gives back writable arrays whatever went in, so kernels see one type.
-    return compress(pickle.dumps(sample, protocol=4))
+    data = pickle.dumps(value, protocol=4)
+    if not compress:
+        return bytes(_HEADER) + data
+    return len(data).to_bytes(_HEADER, "little") + pa.compress(data, "zstd", asbytes=True)
 
 
-def unpack(packed: bytes) -> Sample:
-    return pickle.loads(decompress(packed))
+def unpack(packed: bytes) -> Any:
+    size, data = int.from_bytes(packed[:_HEADER], "little"), memoryview(packed)[_HEADER:]
+    return pickle.loads(pa.decompress(data, size, "zstd") if size else data)
 
 
 class Spool:

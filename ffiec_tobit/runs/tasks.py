@@ -1,27 +1,33 @@
-"""One fit as a worker makes it: a sample and a model go in, and small finished files come out."""
+"""A fit, or a part of one, as a worker makes it: data and a model go in, and files come out."""
 
+import io
 import time
 import traceback
-from collections.abc import Sequence
-from dataclasses import dataclass
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress.fit import portion
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.source_digest import is_in_package
 from ffiec_tobit.fitting.scoring import posterior_draws
 from ffiec_tobit.fitting.stage import FittedSample, Stage, Tables
 from ffiec_tobit.fitting.status import fit_status
-from ffiec_tobit.models.interface import Model
+from ffiec_tobit.models.capabilities import Estimates, FitsInParts, Part
+from ffiec_tobit.models.interface import Fit, Model
+from ffiec_tobit.panels.history import with_economy
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.descriptions import table_bytes
 from ffiec_tobit.results.draws import netcdf_bytes
 from ffiec_tobit.results.layout import DRAWS, FitFiles, part_stem
 from ffiec_tobit.results.schema import FIT_TABLES, Scope
-from ffiec_tobit.runs.histories import assemble
+from ffiec_tobit.runs.histories import ECONOMY, HISTORY, unpack_history
 from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.runs.spool import unpack
 
@@ -111,7 +117,62 @@ class Job:
         return files
 
 
-@dataclass(frozen=True)
+class Estimated(NamedTuple):
+    """A part's arrays as an `.npz` file and the time that they took, or else why there are none."""
+
+    content: bytes
+    seconds: float = 0.0
+    failure: str = ""
+
+
+@dataclass(eq=False)
+class EstimateTask:
+    """What a worker is sent to estimate one part of a model, for all the fits that need it.
+
+    Attributes:
+        name: The model's name in the run.
+        shared: The keys of the pieces of the store's history.
+    """
+
+    model: FitsInParts
+    seed: int
+    name: str
+    origin: str
+    part: Part
+    key: str
+    shared: tuple[str, ...] = ()
+    sample_key = HISTORY
+
+    @property
+    def title(self) -> str:
+        return " ".join(filter(None, (self.name, *self.part, self.origin)))
+
+    @property
+    def has_own_code(self) -> bool:
+        return not is_in_package(type(self.model).__module__)
+
+    def run(self, data: bytes, worker: str, shared: Sequence[bytes]) -> Estimated:
+        began, part = time.perf_counter(), self.part
+        try:
+            history = unpack_history(data, dict(zip(self.shared, shared, strict=True)))
+            history = replace(
+                history.until(parse_quarter(self.origin)),
+                category=part.category or history.category,
+                measure=part.measure or history.measure,
+            )
+            rng = generator(self.seed, self.name, self.origin, *map(str, part))
+            content = _npz_bytes(self.model.estimate(part, history, rng))
+        except Exception as error:
+            return self.failure(_cause(error))
+        return Estimated(content, time.perf_counter() - began)
+
+    def failure(self, cause: str) -> Estimated:
+        return Estimated(
+            b"", failure=f"It needs the estimate of {self.title}, which failed. {cause}"
+        )
+
+
+@dataclass(eq=False)
 class FitTask:
     """What a worker is sent: a model to fit once, and the jobs that need that fit.
 
@@ -120,14 +181,20 @@ class FitTask:
 
     Attributes:
         sample_key: The key of its sample in the spool.
-        shared: The keys of the pieces of the store's history, if the model reads that.
+        history: The keys of the store's history, if the model's `fit` reads that.
+        parts: The key of each estimate, if the fit is assembled from those instead.
     """
 
     model: Model
     seed: int
     sample_key: str
-    shared: tuple[str, ...]
+    history: tuple[str, ...]
     jobs: list[Job]
+    parts: dict[Part, str] = field(default_factory=dict)
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return (ECONOMY, *self.parts.values()) if self.parts else self.history
 
     @property
     def key(self) -> str:
@@ -139,20 +206,38 @@ class FitTask:
 
     def run(self, data: bytes, worker: str, shared: Sequence[bytes] = ()) -> list[Outcome]:
         """Return each job's outcome. An error is an outcome too, so that the other fits go on."""
+        pieces = dict(zip(self.shared, shared, strict=True))
         try:
-            sample = with_history(unpack(data), assemble(shared)) if shared else unpack(data)
-            rng, began = generator(self.seed, *self.jobs[0].labels.values()), time.perf_counter()
             with portion(0, _SHARE_OF_FITTING):
-                fit = self.model.fit(sample.panel, rng)
+                sample, fit, seconds = self._fit(unpack(data), pieces)
         except Exception as error:
             return self.failure(_cause(error), worker)
-        cells = {"seconds_sampling": time.perf_counter() - began, "worker": worker}
+        cells = {"seconds_sampling": seconds, "worker": worker}
         # The jobs share the work of the stages that they both begin with.
         after: dict[tuple[Stage, ...], FittedSample] = {(): FittedSample(sample, fit)}
         return [self._score(job, after, cells) for job in self.jobs]
 
     def failure(self, cause: str, worker: str | None = None) -> list[Outcome]:
         return [job.failure(cause, worker) for job in self.jobs]
+
+    def _fit(self, sample: Sample, pieces: Mapping[str, bytes]) -> tuple[Sample, Fit, float]:
+        """Return the sample as the model saw it, the fit, and the seconds that went into it."""
+        if self.history:
+            sample = with_history(sample, unpack_history(pieces[HISTORY], pieces))
+        job, began = self.jobs[0], time.perf_counter()
+        if not self.parts:
+            fit = self.model.fit(sample.panel, generator(self.seed, *job.labels.values()))
+            return sample, fit, time.perf_counter() - began
+        sample, estimates = with_economy(sample, unpack(pieces[ECONOMY])), {}
+        for part, key in self.parts.items():
+            content, seconds, failure = unpack(pieces[key])
+            if failure:
+                raise InputError(failure)
+            estimates[part] = dict(np.load(io.BytesIO(content), allow_pickle=False))
+            began -= seconds
+        rng = generator(self.seed, job.model, sample.origin)
+        fit = cast(FitsInParts, self.model).assemble(sample.panel, estimates, rng)
+        return sample, fit, time.perf_counter() - began
 
     def _score(
         self, job: Job, after: dict[tuple[Stage, ...], FittedSample], cells: dict[str, Any]
@@ -169,6 +254,15 @@ class FitTask:
             return job.result(after[job.stages], **cells, **status, seconds_scoring=seconds)
         except Exception as error:
             return job.failure(_cause(error), cells["worker"])
+
+
+def _npz_bytes(estimates: Estimates) -> bytes:
+    """Do as `np.savez`, but take any name, refuse to pickle, and record no time."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, values in estimates.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
+                np.save(file, values, allow_pickle=False)
+    return content.getvalue()
 
 
 def _sample_tables(sample: Sample) -> dict[str, pl.DataFrame]:

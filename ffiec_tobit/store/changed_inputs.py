@@ -43,6 +43,7 @@ class ChangedInputs:
         """Yield a clause on each changed source of a window. With no `first`, all its past."""
         window = range(0 if first is None else first - _QUARTERS_BEFORE, last + 1)
         series = [table for name in regressors for table in regressor(name).tables]
+        series += ["national_loans"] if first is None else []
         are_banks_changed = any(self._within(table, window) for table in BANK_TABLES)
         banks = _BANK_SOURCES if are_banks_changed else ()
         found = {

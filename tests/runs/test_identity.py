@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ import pytest
 
 import ffiec_tobit
 from ffiec_tobit.core import source_digest
-from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.fitting.checks import Checks
@@ -23,13 +21,10 @@ from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
 from ffiec_tobit.fitting.scoring import Scoring
 from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.fitting.whole_banks import WholeBanks
-from ffiec_tobit.models.history import History
 from ffiec_tobit.models.registry import MODEL_NAMES, make_model
 from ffiec_tobit.runs import identity
-from ffiec_tobit.runs.histories import SharedHistories
 from ffiec_tobit.runs.identity import digest, generator
 from ffiec_tobit.runs.keys import computing_modules
-from tests.runs.toy import toy_sample
 
 
 def test_a_digest_follows_content_and_not_layout():
@@ -50,19 +45,6 @@ def test_a_digest_follows_content_and_not_layout():
         (("a",), "bc"),
     ]
     assert len(set(map(digest, others))) == len(others)
-
-
-def test_a_key_covers_a_quarter_in_which_a_banks_assets_are_unknown():
-    sample = replace(toy_sample(20), periods=tuple(map(quarter_label, range(8000, 8006))))
-    n_quarters = parse_quarter(sample.origin) + 1 - 8000
-
-    def key(rate):
-        bank = {"assets": np.ones((n_quarters, 2)), "rate": np.ones((n_quarters, 2))}
-        bank["assets"][0, 1], bank["rate"][0, 1] = np.nan, rate
-        history = History(8000, np.arange(2), {}, bank, np.zeros((n_quarters, 2), int), {}, 1.0)
-        return SharedHistories(lambda *_: history, None).seen_by(make_model("cycle"), sample)[0]
-
-    assert key(1.0) == key(1.0) != key(2.0)
 
 
 def test_random_numbers_are_the_same_in_another_process():

@@ -133,12 +133,15 @@ def echo(dispatcher, *keys):
 
 
 def test_data_that_only_a_paused_worker_holds_reach_the_others(workers, background):
+    planned, ready = {key: PlannedFit(key, key, "echo", 1.0) for key in "xyz"}, {"x"}
     with closing(Dispatcher(workers.client, [], str.encode)) as dispatcher:
         workers.pause("b")
-        assert echo(dispatcher, "x") == [(workers.addresses["a"], b"history")]
+        finished = dispatcher.run(list(map(Echo, "xyz")), planned, len, lambda t: t.key in ready)
+        assert next(finished)[1] == (workers.addresses["a"], b"history")
         workers.pause("a")
         workers.resume("b")
-        outcomes = background(echo, dispatcher, "y", "z").result(120)
+        ready.update("yz")
+        outcomes = [outcome for _, outcome, _ in background(list, finished).result(120)]
     assert outcomes == [(workers.addresses["b"], b"history")] * 2
 
 
