@@ -8,6 +8,7 @@ from ffiec_tobit.api.backtest import default_models
 from ffiec_tobit.api.scenario_cautions import (
     advice_by_model,
     beyond_the_data,
+    ignored_property_prices,
     ignored_regressors,
     require_drivers,
 )
@@ -22,7 +23,8 @@ from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.fitting.whole_banks import WholeBanks
 from ffiec_tobit.panels.loan_books import LoanBooks
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
-from ffiec_tobit.panels.scenario import read_scenario
+from ffiec_tobit.panels.scenario import PROPERTY_PRICES, read_scenario
+from ffiec_tobit.panels.state_paths import with_state_paths
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.runs.choosing_models import make_models
@@ -81,6 +83,7 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
 
     history, models = books.history(first), make_models(run, default_models(asked))
     advice: dict[str, str] = {}
+    moved: list[str] = []
     recorded: dict[str, Any] = {"scenario": None}
     future = "stay as they are."
     if any(map(reads_history, models.values())):
@@ -89,16 +92,22 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
         paths = read_scenario(
             asked.scenario, origin, asked.horizon, asked.regressors, store.catalog
         )
-        require_drivers(models, paths.paths)
-        advice = advice_by_model(books.filed_quarters(), origin, models, paths.paths)
+        moved = [name for name in paths.paths if name in asked.regressors]
+        require_drivers(models, moved)
+        paths = with_state_paths(paths, store, origin)
+        advice = advice_by_model(books.filed_quarters(), origin, models, moved)
         windows = [paths.apply(each) if isinstance(each, Sample) else each for each in windows]
         banks = [each._replace(sample=paths.apply(each.sample)) for each in banks]
         warnings += paths.notes
+        if PROPERTY_PRICES in paths.paths.keys() - moved:
+            warnings += ignored_property_prices(models, store)
         future = f"follow the scenario. {paths.describe()}"
         recorded = {"scenario": paths.as_lists(), "scenario_name": paths.name}
-        recorded |= {"scenario_direction": paths.direction, "advice": advice}
+        recorded["scenario_by_state"] = paths.as_lists(by_state=True)
+        # Property prices alone rightly leave some models and categories as they were.
+        recorded |= {"scenario_direction": paths.direction if moved else 0, "advice": advice}
 
-    warnings += ignored_regressors(models, asked.regressors, recorded["scenario"] or ())
+    warnings += ignored_regressors(models, asked.regressors, moved)
     samples = [each for each in windows if isinstance(each, Sample)]
     cautions, extrapolation = beyond_the_data(samples, models, history, advice)
     warnings += filter(None, [extrapolation, *books.warnings([first])])

@@ -12,6 +12,7 @@ from pydantic import Field
 from ffiec_tobit.api.pipeline_steps import Pipeline
 from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.keywords import fields_of
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import STORE_VARIABLE, AsOf, RunSettings, StepSettings
 from ffiec_tobit.panels.scenario import Scenario
 from ffiec_tobit.results import layout
@@ -60,11 +61,15 @@ def recorded_keys(record: RunRecord, place: Location) -> dict[str, Any]:
         )
     keys, settings = copy.deepcopy(record.repeat), record.settings
     if "forecast" in keys and settings.scenario:
-        paths = {
-            name: {state: np.array(path) for state, path in by_state.items()}
-            for name, by_state in settings.scenario.items()
-        }
-        keys["forecast"]["scenario"] = Scenario(paths, (), settings.scenario_name)
+        paths, by_state = (
+            {
+                name: {at: np.array(path) for at, path in each.items()}
+                for name, each in lists.items()
+            }
+            for lists in (settings.scenario, settings.scenario_by_state)
+        )
+        origin = parse_quarter(str(settings.origin))
+        keys["forecast"]["scenario"] = Scenario(paths, (), settings.scenario_name, by_state, origin)
     # The path may be relative to another working folder.
     is_there = is_store(str(settings.store))
     store = settings.store if is_there else os.environ.get(STORE_VARIABLE) or settings.store

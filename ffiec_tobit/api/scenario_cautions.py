@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_of, spans
 from ffiec_tobit.core.settings import WindowSettings
@@ -9,12 +11,15 @@ from ffiec_tobit.core.wording import listed
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.models.capabilities import ReadsSomeRegressors
 from ffiec_tobit.models.interface import Model
+from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import SCENARIO_MODEL, make_model
 from ffiec_tobit.panels.history import HistoryReader, with_economy
 from ffiec_tobit.panels.sample import Sample
+from ffiec_tobit.panels.scenario import PROPERTY_PRICES
 from ffiec_tobit.results.cautions import USE_CYCLE
 from ffiec_tobit.runs.histories import reads_history
 from ffiec_tobit.sources.regressors import regressor
+from ffiec_tobit.store.reader import Store
 
 _RECESSION = range(quarter_of(2007, 1), quarter_of(2011, 1))
 
@@ -44,6 +49,28 @@ def ignored_regressors(
                 "hurdle take any regressor."
             )
     return warnings
+
+
+def ignored_property_prices(models: Mapping[str, Model], store: Store) -> list[str]:
+    """Return notes on the models that cannot use property prices which are no regressor."""
+    path = f"the scenario's path of {regressor(PROPERTY_PRICES).noun}"
+    others = [name for name, model in models.items() if not _knows_property_prices(model)]
+    notes = []
+    if others:
+        notes.append(f"As {PROPERTY_PRICES} is no regressor, {listed(others)} cannot use {path}.")
+    if (
+        len(others) < len(models)
+        and not store.scan("regressors").collect()[PROPERTY_PRICES].count()
+    ):
+        notes.append(
+            f"No model can use {path}, as the store lacks their past. Ingest the Federal Reserve's "
+            "historic table."
+        )
+    return notes
+
+
+def _knows_property_prices(model: Model) -> bool:
+    return isinstance(model, ReadsSomeRegressors) and PROPERTY_PRICES in model.usable_regressors
 
 
 def _ignored(model: Model | None, regressors: Collection[str]) -> list[str]:
@@ -91,6 +118,8 @@ def beyond_the_data(
         seen = [with_economy(each, history.economy) if is_long else each for each in samples]
         panels = {each.category: each.panel for each in seen}
         largest = max(panels.values(), key=lambda panel: panel.n_units)
+        if any(_knows_property_prices(models[name]) for name in names):
+            largest = _with_other_paths(largest)
         notable = {name: regressor(name).notable for name in largest.x_names}
         if changes := list(extrapolation.unprecedented_changes(largest, notable)):
             cautions |= dict.fromkeys(names, _caution(names, changes, advice[names[0]]))
@@ -100,6 +129,17 @@ def beyond_the_data(
             affected.sort(key=lambda name: -panels[name].n_units)
             warning = f"{listed(affected)}: {extrapolation.describe(panels[affected[0]])}"
     return cautions, warning
+
+
+def _with_other_paths(panel: Panel) -> Panel:
+    """Return the panel with those of its other paths that its history has as more regressors."""
+    for name, paths in panel.other_paths.items():
+        if panel.history and name in panel.history.conditions:
+            x = np.pad(np.nan_to_num(paths), ((0, 0), (panel.n_periods + 2, 0)))
+            unknown = np.c_[~panel.is_given, np.isnan(paths[:, 0])]
+            names = *panel.x_names, name
+            panel = replace(panel, x=np.dstack([panel.x, x]), x_names=names, unknown_ahead=unknown)
+    return panel
 
 
 def _caution(

@@ -14,10 +14,17 @@ from ffiec_tobit.models.capabilities import HasBaseline
 from ffiec_tobit.models.interface import Predictive
 from ffiec_tobit.models.panel import Panel
 
+RESPONSE_SOURCES = {
+    "share_own": "banks' own losses",
+    "share_national": "the nation's losses",
+    "share_whole": "whole books and their loan mix",
+}
+"""The columns of `conditions` that say what a loan type's response to the economy rests on."""
 _CONDITIONS = pl.Schema(
     {"regressor": pl.String, "quarter": pl.String}
     | dict.fromkeys(("mean", "q05", "q95"), pl.Float64)
     | {"borrowed": pl.Boolean}
+    | dict.fromkeys(RESPONSE_SOURCES, pl.Float64)
 )
 
 
@@ -35,7 +42,7 @@ class Outlook:
         )
         mean_change, p_exceed_change = np.zeros((2, len(mean)))
         # A scenario's first change enters the forecast of the quarter after it.
-        for horizon in horizons[1:] if panel.is_given.any() else ():
+        for horizon in horizons[1:] if fitted.has_scenario else ():
             rows = slice((horizon - 1) * panel.n_units, horizon * panel.n_units)
             baseline = _baseline(fitted, horizon)
             mean_change[rows] = mean[rows] - expected_rates(baseline, sample)
@@ -75,13 +82,16 @@ def _baseline(fitted: FittedSample, horizon: int) -> Predictive:
 
 
 def _baseline_conditions(fitted: FittedSample) -> pl.DataFrame:
-    """Return the baseline's whole change of each regressor, for the average bank."""
+    """Return the baseline's whole change of each series, and the response's sources."""
     sample, fit = fitted.sample, fitted.fit
     changes = fit.baseline_changes if isinstance(fit, HasBaseline) else {}
-    is_borrowed = isinstance(fit, HasBaseline) and fit.is_borrowed
+    sources = fit.response_sources if isinstance(fit, HasBaseline) else {}
+    names = (column.removeprefix("share_") for column in RESPONSE_SOURCES)
+    shares = [float(sources.get(name, 0)) if sources else None for name in names]
+    is_borrowed = bool(sources and sources.get("own", 0) < 0.5)
     rows = []
-    for name in sample.panel.x_names:
+    for name in dict.fromkeys([*sample.panel.x_names, *changes]):
         paths = changes[name].mean(axis=1) if name in changes else np.zeros(1)
         low, high = np.quantile(paths, [0.05, 0.95])
-        rows.append((name, sample.periods[-2], paths.mean(), low, high, is_borrowed))
+        rows.append((name, sample.periods[-2], paths.mean(), low, high, is_borrowed, *shares))
     return pl.DataFrame(rows, _CONDITIONS, orient="row")

@@ -21,6 +21,11 @@ class FittedSample:
     fit: Fit
     tables: Tables = field(default_factory=dict)
 
+    @property
+    def has_scenario(self) -> bool:
+        panel = self.sample.panel
+        return bool(panel.is_given.any() or panel.other_paths)
+
     def after(self, stage: "Stage", rng: np.random.Generator) -> "FittedSample":
         """Return a copy with the stage's tables, which replace any of the same name."""
         return replace(self, tables={**self.tables, **stage(self, rng)})

@@ -10,7 +10,7 @@ from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.evaluation.diagnostics import convergence_warning
 from ffiec_tobit.fitting.scoring import posterior_draws
 from ffiec_tobit.fitting.stage import FittedSample
-from ffiec_tobit.models.capabilities import HasBaseline, HasNotes, HasUnitNotes, SampledModel
+from ffiec_tobit.models.capabilities import HasNotes, HasUnitNotes, SampledModel
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.run_length import diagnostics_of, unmet_ess_warning
 
@@ -34,7 +34,7 @@ class Note(NamedTuple):
     """One or more sentences about a fit, with a kind by which code can tell them apart."""
 
     text: str
-    kind: Literal["extrapolation", "borrowed response", "other"] = "other"
+    kind: Literal["extrapolation", "other"] = "other"
 
 
 def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
@@ -59,12 +59,6 @@ def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
 
 def _notes(fitted: FittedSample) -> Iterator[Note]:
     sample, fit = fitted.sample, fitted.fit
-    if isinstance(fit, HasBaseline) and fit.is_borrowed and sample.panel.is_given.any():
-        yield Note(
-            "The response to the economy is borrowed from the whole book, as the history of these "
-            "loans holds no downturn.",
-            "borrowed response",
-        )
     if isinstance(fit, HasNotes):
         yield from map(Note, fit.notes)
     if isinstance(fit, HasUnitNotes):

@@ -115,10 +115,15 @@ class HasBaseline(Protocol):
     """A fit that simulates the economy itself where no scenario gives its path."""
 
     baseline_changes: Mapping[str, Floats]
-    """By regressor, (paths, N) its whole simulated change over the horizon."""
+    """By series, (paths, N) its whole simulated change over the horizon. It may be no regressor."""
 
-    is_borrowed: bool
-    """Whether the response to the economy was learnt from banks' whole books."""
+    @property
+    def response_sources(self) -> Mapping[str, float]:
+        """The shares of what the response to the economy rests on, or none if there is no response.
+
+        They sum to 1 over `own` (banks' own losses of that type), `national` (the nation's losses
+        of that type) and `whole` (banks' whole losses with their loan mix).
+        """
 
     def baseline(self, horizon: int) -> Predictive:
         """Return the forecast that would have been made without a scenario."""

@@ -1,13 +1,13 @@
 """The Federal Reserve's published stress test scenarios, read as levels from an origin on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.core.quarters import quarter_label
+from ffiec_tobit.core.quarters import label_column, quarter_label
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.sources.federal_reserve import (
     ACTUAL,
@@ -26,11 +26,15 @@ _HEADINGS = tuple(map(heading, USUAL.values()))
 
 
 class FedPath(NamedTuple):
-    """A published scenario. `levels` has `quarter` from the origin on, and its series."""
+    """A published scenario. `levels` has `quarter` from the origin on, and its series.
+
+    `past` has the same columns for the historic table, whose quarters are not moved.
+    """
 
     table: RawTable
     name: str
     levels: pl.DataFrame
+    past: pl.DataFrame
     notes: list[str]
 
 
@@ -55,12 +59,17 @@ def require_series(table: RawTable, lacking: Sequence[str], headings: Mapping[st
 
 
 def fed_path(
-    tables: Sequence[RawTable], origin: int, n_quarters: int, headings: Mapping[str, str]
+    tables: Sequence[RawTable],
+    origin: int,
+    n_quarters: int,
+    headings: Mapping[str, str],
+    optional: Collection[str] = (),
 ) -> FedPath:
     """Return a scenario's levels, after the row of the historic table that it starts from.
 
     The quarters are moved to begin at the origin. The first `n_quarters` after it must be complete.
-    `headings` has the published heading of each series to read.
+    `headings` has the published heading of each series to read. An `optional` one is left out if it
+    is not complete.
     """
     parts = (
         _rows(table, headings).with_columns(table=pl.lit(at)) for at, table in enumerate(tables)
@@ -97,6 +106,11 @@ def fed_path(
         raise InputError(message)
     historic, levels = tables[start["table"][0]], pl.concat([start, ahead]).drop("table", "name")
     levels = levels.drop(each for each in headings if each in ahead and not ahead[each].count())
+    notes, needed = [], levels.filter(pl.col("quarter") < first + n_quarters)
+    for level in optional:
+        if level in levels and needed[level].has_nulls():
+            levels = levels.drop(level)
+            notes.append(f"{headings[level]!r} lacks some of the quarters, and so is not used.")
     for quarter in range(first - 1, first + n_quarters):
         row = levels.filter(quarter=quarter).drop("quarter")
         if lacking := [headings[each.name] for each in row if not each.count()]:
@@ -104,7 +118,6 @@ def fed_path(
                 f"{(historic if quarter < first else table).label} lacks {lacking[0]!r} for "
                 f"{quarter_label(quarter)}. Fill it in, or lower the horizon."
             )
-    notes = []
     if first != origin + 1:
         notes.append(
             f"{table.file_name} begins in {quarter_label(first)}. Its changes were moved to begin "
@@ -117,7 +130,8 @@ def fed_path(
         )
     moved = [quarter_label(quarter + origin + 1 - first) for quarter in levels["quarter"]]
     name = name or PurePath(table.file_name).stem
-    return FedPath(table, name, levels.with_columns(quarter=pl.Series(moved)), notes)
+    past = actual.select(levels.columns).with_columns(label_column(pl.col("quarter")))
+    return FedPath(table, name, levels.with_columns(quarter=pl.Series(moved)), past, notes)
 
 
 def _rows(table: RawTable, headings: Mapping[str, str]) -> pl.DataFrame:

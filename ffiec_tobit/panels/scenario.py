@@ -1,11 +1,11 @@
 """A scenario: paths of the economy after the forecast origin, for the nation or by state.
 
-This module reads a scenario and writes it into a panel's regressors. The response of losses to it
-is estimated and applied in `models/losses/cycle/scenario_response.py`.
+This module reads a scenario and writes it into a panel. `state_paths.py` takes the Federal
+Reserve's national paths to the states. The response of losses is a matter for each model.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -15,6 +15,7 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_label
+from ffiec_tobit.core.wording import listed
 from ffiec_tobit.panels.fed_tables import USUAL, fed_path, is_fed_header, require_series
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
@@ -29,6 +30,8 @@ from ffiec_tobit.tables.reading import find_rows, frame_table, read_table, read_
 
 Source = pl.DataFrame | Mapping[str, Any] | LocationLike
 
+PROPERTY_PRICES = "dlog_cre"
+"""The one series whose path is read even if it is no regressor."""
 _FRAME = "The scenario"
 _LARGEST_LOG_CHANGE = 0.5
 _LARGEST_RISE = 25  # points in a quarter; Nevada rose by 20 in 2020
@@ -39,37 +42,54 @@ _LEAST_HARM = 0.1  # as a multiple of a regressor's notable change
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The regressors' changes after the origin. Each enters the forecast of the quarter after it.
+    """The economy's changes after the origin. Each enters the forecast of the quarter after it.
 
     Attributes:
-        paths: By regressor and then by place, H - 1 changes. A state's path replaces the
-            national one. A bank with neither keeps the baseline.
+        paths: By series and then by place, H - 1 changes as they were given. A state's path
+            replaces the national one. A bank with neither keeps the baseline.
         notes: What was done to the tables to make them fit.
         name: The Federal Reserve's name for it, or else the names of its files, without folders.
+        by_state: The states' paths that stand for a national one, with their mean under `US`.
+        estimated_at: The origin for which those were made.
+        past: The Federal Reserve's historic levels by `quarter`, of the series that it gives.
     """
 
     paths: dict[str, dict[str, Floats]]
     notes: tuple[str, ...] = ()
     name: str | None = None
+    by_state: dict[str, dict[str, Floats]] = field(default_factory=dict)
+    estimated_at: int | None = None
+    past: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def apply(self, sample: Sample) -> Sample:
-        """Return the sample with these paths as its regressors after the origin."""
+        """Return the sample with these paths as its regressors after the origin, or beside them."""
         panel, states = sample.panel, sample.units["state"].fill_null("").to_numpy()
-        x, is_given = panel.x.copy(), panel.is_given
-        for name, by_place in self.paths.items():
-            k = panel.x_names.index(name)
-            for place in sorted(by_place, key=lambda place: place != NATIONAL):
-                banks = (states == place) | (place == NATIONAL)
-                x[banks, panel.n_periods + 2 :, k], is_given[banks, k] = by_place[place], True
-        return replace(sample, panel=replace(panel, x=x, unknown_ahead=~is_given))
+        x, is_given, others = panel.x.copy(), panel.is_given, {}
+        places, place_of_bank = np.unique(states.astype(str), return_inverse=True)
+        for name in self.paths:
+            by_place = self._in_force(name)
+            otherwise = by_place.get(NATIONAL, np.full(panel.horizon - 1, np.nan))
+            paths = np.array([by_place.get(place, otherwise) for place in places])[place_of_bank]
+            if name in panel.x_names:
+                k, banks = panel.x_names.index(name), np.isfinite(paths[:, 0])
+                x[banks, panel.n_periods + 2 :, k], is_given[banks, k] = paths[banks], True
+            else:
+                others[name] = paths
+        panel = replace(panel, x=x, unknown_ahead=~is_given, other_paths=others)
+        return replace(sample, panel=panel)
+
+    def _in_force(self, name: str) -> dict[str, Floats]:
+        given = self.paths[name]
+        of_states = {place: path for place, path in given.items() if place != NATIONAL}
+        return given | self.by_state.get(name, {}) | of_states
 
     @property
     def direction(self) -> int:
         """This is 1 if every path that moves harms banks, -1 if every one helps, and else 0."""
         signs = set()
         for name, by_place in self.paths.items():
-            series = regressor(name)
-            for move in (path.cumsum().mean() for path in by_place.values()):
+            series, in_force = regressor(name), self._in_force(name)
+            for move in (in_force[place].cumsum().mean() for place in by_place):
                 if abs(move) > _LEAST_HARM * series.notable:
                     signs.add(series.harm * int(np.sign(move)))
         return signs.pop() if len(signs) == 1 else 0
@@ -78,21 +98,29 @@ class Scenario:
         """Return a sentence that gives the whole change of each path."""
         clauses = {}
         for name, by_place in self.paths.items():
-            series, sums = regressor(name), [path.sum() for path in by_place.values()]
-            plain = "{:+.2f} points" if series.in_points else "{:+.4g}"
-            ends = (
-                f"{np.expm1(end):+.1%}" if series.in_logs else plain.format(end)
-                for end in sorted({min(sums), max(sums)})
-            )
+            series = regressor(name)
             places = ", ".join(by_place) if len(by_place) < 4 else f"{len(by_place)} places"
-            clauses[series.level] = f"{series.level} by {' to '.join(ends)} ({places})"
-        return f"The scenario changes {' and '.join(clauses.values())}."
+            if name in self.by_state:
+                places += f"; by state {_whole_changes(series, self._in_force(name))}"
+            clauses[series.level] = (
+                f"{series.level} by {_whole_changes(series, by_place)} ({places})"
+            )
+        return f"The scenario changes {listed(list(clauses.values()), len(clauses))}."
 
-    def as_lists(self) -> dict[str, dict[str, list[float]]]:
+    def as_lists(self, *, by_state: bool = False) -> dict[str, dict[str, list[float]]]:
         return {
             name: {place: path.tolist() for place, path in by_place.items()}
-            for name, by_place in self.paths.items()
+            for name, by_place in (self.by_state if by_state else self.paths).items()
         }
+
+
+def _whole_changes(series: Regressor, by_place: Mapping[str, Floats]) -> str:
+    sums = [path.sum() for path in by_place.values()]
+    plain = "{:+.2f} points" if series.in_points else "{:+.4g}"
+    return " to ".join(
+        f"{np.expm1(end):+.1%}" if series.in_logs else plain.format(end)
+        for end in sorted({min(sums), max(sums)})
+    )
 
 
 def read_scenario(
@@ -116,15 +144,18 @@ def read_scenario(
     names = [PurePath(table.file_name).stem for table in tables if table.label != _FRAME]
     catalog = catalog or load_catalog()
     chosen = [regressor(name, catalog) for name in regressors]
-    national = {each.level for each in chosen if each.kind == "nation"}
+    optional = [] if PROPERTY_PRICES in regressors else [regressor(PROPERTY_PRICES, catalog)]
+    wanted = [each.name for each in (*chosen, *optional)]
+    national = {each.level for each in (*chosen, *optional) if each.kind == "nation"}
     published_as = catalog.sources["federal_reserve"].series
     headings = USUAL | {level: text for level, text in published_as.items() if level in national}
     notes: list[str] = []
-    fed = fed_path(published, origin, horizon - 1, headings) if published else None
+    spare = [each.level for each in optional]
+    fed = fed_path(published, origin, horizon - 1, headings, spare) if published else None
     if fed:
         levels, notes = fed.levels, fed.notes
         for each in changes(catalog):
-            if each.name not in regressors and each.level in levels:
+            if each.name not in wanted and each.level in levels:
                 levels = levels.drop(each.level)
                 notes.append(
                     f"The scenario's path of {each.noun} is not used, as that is no regressor."
@@ -134,7 +165,8 @@ def read_scenario(
         names.insert(0, fed.name)
     paths: dict[str, dict[str, Floats]] = {}
     for table in tables:
-        for each, by_place in _read_paths(table, range(origin + 1, origin + horizon), chosen):
+        series = [*chosen, *(each for each in optional if not _is_blank(table, each))]
+        for each, by_place in _read_paths(table, range(origin + 1, origin + horizon), series):
             if twice := sorted(paths.setdefault(each.name, {}).keys() & by_place.keys()):
                 raise InputError(
                     f"{table.label} gives {each.noun} for {twice[0]}, and so does another table of "
@@ -146,8 +178,9 @@ def read_scenario(
         require_series(fed.table, [each.level for each in missing], headings)
         for each in missing:
             notes.append(f"The scenario has no path of {each.noun}, which keeps its baseline.")
-    ordered = {name: paths[name] for name in regressors if name in paths}
-    return Scenario(ordered, tuple(notes), " and ".join(names) or None)
+    ordered = {name: paths[name] for name in wanted if name in paths}
+    past = fed.past if fed else pl.DataFrame()
+    return Scenario(ordered, tuple(notes), " and ".join(names) or None, past=past)
 
 
 def require_second_step(horizon: int) -> None:
@@ -176,6 +209,12 @@ def _open(source: Source) -> list[RawTable]:
     file = only_file(locate(source))
     headers = find_rows(file, is_fed_header)
     return [read_under(file, each, []) for each in headers] or [read_table(file, ["quarter"])]
+
+
+def _is_blank(table: RawTable, series: Regressor) -> bool:
+    """Return whether a table has a series' column, but nothing in it."""
+    columns = [table.text(name) for name in (series.name, series.level) if table.has(name)]
+    return bool(columns) and not any(cells.count() for cells in columns)
 
 
 def _read_paths(

@@ -39,7 +39,7 @@ def print_forecast(forecast: ForecastSummary, closing: Sequence[Line]) -> None:
         claim = f"{headline.claim[:-1]}, but {doubt}." if doubt else headline.claim
         simulated = " These are simulated data." if forecast.run.info.simulated else ""
         opening += [(claim, "bold"), (headline.detail + simulated, "")]
-    notes = [(sentence, "dim") for sentence in assumptions(forecast.run)]
+    notes = [(sentence, "dim") for sentence in assumptions(forecast.run, in_full=False)]
     categories, watched = _categories(forecast), _watched(forecast)
     for gap, n_watched in _LAYOUTS:
         blocks = opening, categories, watched[: 1 + 2 * n_watched], [*notes, *closing]

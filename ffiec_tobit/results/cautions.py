@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from ffiec_tobit.core.wording import lacking_states, listed
+from ffiec_tobit.fitting.outlook import RESPONSE_SOURCES
 from ffiec_tobit.fitting.totals import ALL_STATES
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.results.reader import Run
@@ -60,8 +61,8 @@ def _wrong_signs(run: Run, among: Sequence[str | None]) -> Iterator[str]:
         )
 
 
-def assumptions(run: Run) -> list[str]:
-    """Return sentences on the baseline of `cycle`, and on where it borrowed its response."""
+def assumptions(run: Run, *, in_full: bool = True) -> list[str]:
+    """Return sentences on the baseline of `cycle`, and on what its responses rest on."""
     if "conditions" not in run.tables:
         return []
     rows = _newest(run, "conditions").filter(pl.col("q05") < pl.col("q95"), model=SCENARIO_MODEL)
@@ -73,11 +74,33 @@ def assumptions(run: Run) -> list[str]:
         noun, write = regressor(name).noun, regressor(name).write
         changes.append(f"{noun} {write(mean)} ({write(low, '')} to {write(high, '')})")
     sentences = [f"The baseline of {SCENARIO_MODEL} is {listed(changes)} by {rows['quarter'][0]}."]
-    if borrowers := rows.filter("borrowed")["category"].unique().sort().to_list():
-        sentences.append(
-            f"For want of a downturn in their own history, {listed(borrowers, 12)} loans have a "
-            "response that is borrowed from the whole book's net losses."
+    return sentences + _sources(rows.filter(pl.col("category") != BANKS), in_full)
+
+
+def _sources(conditions: pl.DataFrame, in_full: bool) -> list[str]:
+    """Name each loan type's largest source and, in full, give all the shares."""
+    if "share_own" not in conditions:  # The first release had one source for each type.
+        whole = pl.col("borrowed").cast(pl.Float64)
+        conditions = conditions.with_columns(
+            share_own=1 - whole, share_national=0, share_whole=whole
         )
+    rows = conditions.select("category", *RESPONSE_SOURCES).drop_nulls().unique().sort("category")
+    if rows.is_empty():
+        return []
+    largest = rows.drop("category").to_numpy().argmax(axis=1)
+    clauses = [
+        f"on {source} for {listed(types, len(types))}"
+        for at, source in enumerate(RESPONSE_SOURCES.values())
+        if (types := rows["category"].filter(largest == at).to_list())
+    ]
+    sentences = [f"Its response to the economy rests most {'; '.join(clauses)}."]
+    if in_full:
+        shares = (
+            f"{name} {'/'.join(f'{100 * share:.0f}' for share in each)}"
+            for name, *each in rows.rows()
+        )
+        sources = " / ".join(RESPONSE_SOURCES.values())
+        sentences.append(f"In percent, {sources}: {', '.join(shares)}.")
     return sentences
 
 

@@ -12,6 +12,7 @@ from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
 from ffiec_tobit.evaluation.predictive_checks import LEAST_P_VALUE
 from ffiec_tobit.evaluation.sets import SET_FORMS
 from ffiec_tobit.evaluation.tables import SET_KINDS
+from ffiec_tobit.fitting.outlook import RESPONSE_SOURCES
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.sources.catalog import load_catalog
 from ffiec_tobit.sources.regressors import BANK_TABLE, regressor
@@ -149,7 +150,11 @@ _CONDITIONS: _Columns = {
     "quarter": "The last quarter whose change enters the forecast",
     "mean": ("Mean change from the origin to quarter", "units of the regressor"),
     **_quantiles("{}", "that change", "units of the regressor"),
-    "borrowed": "Whether the response to the economy was learnt from total loans",
+    "borrowed": "Whether share_own is under half",
+    **{
+        name: (f"Part of the response to the economy that rests on {source}", _FRACTION)
+        for name, source in RESPONSE_SOURCES.items()
+    },
 }
 
 _TOTALS: _Columns = {

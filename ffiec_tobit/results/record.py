@@ -20,6 +20,7 @@ class RecordedSettings(BaseModel):
     Attributes:
         origin: The quarter that a forecast is from. Other runs have none.
         scenario: A forecast's paths by column, or `realised` in a backtest.
+        scenario_by_state: The states' paths that stood for the Federal Reserve's national ones.
         scenario_direction: Positive if the scenario's economy gets worse, negative if better.
         partial_origin: A caution that the origin lacks many of its banks.
         cautions: By model, why not to rely on it under the scenario.
@@ -41,6 +42,7 @@ class RecordedSettings(BaseModel):
     censored: bool = True
     lower: float | None = None
     scenario: Any = None
+    scenario_by_state: dict[str, dict[str, list[float]]] = {}
     scenario_name: str | None = None
     scenario_direction: int | None = None
     states_lacking: list[str] = []

@@ -129,3 +129,18 @@ def test_a_regressor_that_the_tables_lack_is_refused_or_noted(read):
         read("past", "severe", regressors=["dlog_cre", "d_ur"])
     notes = read("past", "severe", regressors=["dlog_oil", "d_ur"]).notes
     assert "no path of oil, which keeps its baseline" in notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("start", "ahead", "n_notes"), [(100, 90, 0), (100, "", 0), ("", 90, 1), ("", "", 0)]
+)
+def test_property_prices_are_read_unasked_if_they_are_complete(read, start, ahead, n_notes):
+    def with_prices(text):
+        header, *rows = text.splitlines()
+        cells = (f"{row},{start if 'Actual' in row else ahead}" for row in rows)
+        return "\n".join([f"{header},Commercial Real Estate Price Index (Level)", *cells])
+
+    scenario = read("past", "severe", origin="2030Q4", edit=with_prices)
+    expected = {"US": pytest.approx([np.log(0.9), 0])} if start and ahead else None
+    assert scenario.as_lists().get("dlog_cre") == expected
+    assert len(scenario.notes) == n_notes and "d_ur" in scenario.paths

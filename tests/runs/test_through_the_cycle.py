@@ -177,7 +177,7 @@ def test_a_short_store_says_first_that_it_has_seen_no_recession(
     assert sentence.startswith("Do not rely on cycle under this scenario")
     assert "unemployment +6.0 points" in sentence and "ingest a recession" in sentence
     assert printed.err.startswith(f"WARNING {sentence}")
-    assert "borrowed from the whole book" in printed.out
+    assert "rests most on whole books and their loan mix for CON" in printed.out
     page = html.unescape(ft.report(tmp_path / "run").read_text())
     assert sentence in page.partition('class="answer"')[2].partition("</li>")[0]
     assert pl.read_parquet(tmp_path / "run/conditions")["borrowed"].all()

@@ -49,6 +49,10 @@ class CycleFit:
         return {name: Estimate(float(value), math.nan) for name, value in values.items()}
 
     @property
+    def response_sources(self) -> Mapping[str, float]:
+        return {"whole" if self.is_borrowed else "own": 1.0} if self.baseline_changes else {}
+
+    @property
     def notes(self) -> tuple[str, ...]:
         notes = []
         if self.panel.history is None and self.panel.ids is not None:
