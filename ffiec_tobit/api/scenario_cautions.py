@@ -1,6 +1,7 @@
 """What a run warns of before it fits: regressors and scenarios that its models cannot follow."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
