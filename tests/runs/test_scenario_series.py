@@ -147,3 +147,20 @@ def test_a_federal_reserve_scenario_is_repeated_and_recognised(
         run.path / "run.json", out=tmp_path / "again", scheduler=client, notify=len
     )
     assert again.info.is_as_expected
+
+
+@dataclass(frozen=True)
+class LongProperty(Property):
+    reads_history = True
+
+
+@pytest.mark.parametrize(("level", "is_unseen"), [(98, False), (62, True)])
+def test_a_fall_of_property_prices_is_set_against_their_past(
+    small_store, tmp_path, level, is_unseen
+):
+    scenario, said = {"quarter": ["2018Q4", "2019Q1"], "cre": [100, level]}, []
+    settings = {"categories": "CRE", "horizon": 2, "notify": said.append, "dry_run": True}
+    ft.forecast(
+        small_store, tmp_path, scenario=scenario, models={"toy": LongProperty()}, **settings
+    )
+    assert len(said) == is_unseen and all("property prices -38%" in each for each in said)
