@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy import ndimage
+import scipy
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.evaluation import unit_statistics as statistics
@@ -134,7 +134,7 @@ def density_curves(data: Floats, replicates: Sequence[Floats], axis: Axis) -> pl
     width, x = edges[1] - edges[0], (edges[:-1] + edges[1:]) / 2
     if axis != "count":
         bandwidth = 0.7 * np.std(sets[0]) * len(data) ** -0.2
-        curves = ndimage.gaussian_filter1d(curves / width, np.clip(bandwidth / width, 0.6, 4))
+        curves = scipy.ndimage.gaussian_filter1d(curves / width, np.clip(bandwidth / width, 0.6, 4))
     mean, (low, high) = curves[1:].mean(axis=0), np.quantile(curves[1:], [0.05, 0.95], axis=0)
     x = 10**x if axis == "log" else x
     return pl.DataFrame({"x": x, "data": curves[0], "mean": mean, "q05": low, "q95": high})

@@ -6,7 +6,7 @@ Schorfheide.
 """
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from ffiec_tobit.core.arrays import Bools, Floats
 
@@ -41,7 +41,7 @@ def rank_autocorrelation(y: Floats) -> Floats:
     """Return the correlation of neighbouring ranks, zeros included, if a unit is often nonzero."""
     y = y[_is_nonzero(y).sum(axis=1) >= LEAST_VALUES]
     known = ~np.isnan(y)
-    return _neighbour_correlation(stats.rankdata(np.where(known, y, np.inf), axis=1), known)
+    return _neighbour_correlation(scipy.stats.rankdata(np.where(known, y, np.inf), axis=1), known)
 
 
 def largest_deviation(y: Floats) -> Floats:

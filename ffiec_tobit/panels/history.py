@@ -63,7 +63,9 @@ class HistoryReader:
         """Return the history with the books of these categories, or else of all."""
         store = self._store
         filers, books = (store.scan(table, self._quarters) for table in ("banks", "whole_book"))
-        bank = self._arrays(books, *_OF_WHOLE_BOOK) | self._arrays(filers, "assets", PLACE)
+        bank = self._arrays(books, pl.col(_OF_WHOLE_BOOK).cast(pl.Float32)) | self._arrays(
+            filers, "assets", PLACE
+        )
         bank["provisions"] = read_provisions(store, self._quarters, self._ids).astype(np.float32)
         places = np.nan_to_num(bank.pop("state"), nan=ELSEWHERE).astype(np.int8)
         every = [*store.catalog.categories, REMAINDER]

@@ -4,6 +4,7 @@ import io
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 import polars as pl
@@ -146,7 +147,8 @@ class RunFolder(ExitStack):
         # A fit that is made again, as for its draws, may now fail and have no other file.
         for name in self._hashes.pop(last.stem, {}).keys() - contents.keys():
             (self.path / name).unlink(missing_ok=True)
-        for_each(lambda file: write_atomically(file, files[file], scratch=self._scratch), others)
+        write = partial(write_atomically, scratch=self._scratch)
+        for_each(lambda file: write(file, files[file]), others, flushes=True)
         self._write(last, files[last])
         for file, content in files.items():
             self._hashes[file.stem][name_of(file)] = content_hash(content)

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.memory import return_freed_memory
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import Controls, RunSettings
@@ -152,6 +153,7 @@ def _share_history(
         return
     named = set(filter(None, categories.values()))
     history = SpooledHistory(reader, None if None in categories.values() else named, spool)
+    return_freed_memory()
     for task, category in categories.items():
         if isinstance(task, EstimateTask):
             task.shared = history.pieces(category)

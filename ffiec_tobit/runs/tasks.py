@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.memory import return_freed_memory
 from ffiec_tobit.core.progress.fit import portion
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.source_digest import is_in_package
@@ -152,19 +153,23 @@ class EstimateTask:
         return not is_in_package(type(self.model).__module__)
 
     def run(self, data: bytes, worker: str, shared: Sequence[bytes]) -> Estimated:
-        began, part = time.perf_counter(), self.part
+        began = time.perf_counter()
         try:
-            history = unpack_history(data, dict(zip(self.shared, shared, strict=True)))
-            history = replace(
-                history.until(parse_quarter(self.origin)),
-                category=part.category or history.category,
-                measure=part.measure or history.measure,
-            )
-            rng = generator(self.seed, self.name, self.origin, *map(str, part))
-            content = _npz_bytes(self.model.estimate(part, history, rng))
+            content = _npz_bytes(self._estimate(data, dict(zip(self.shared, shared, strict=True))))
         except Exception as error:
             return self.failure(_cause(error))
+        return_freed_memory()  # The history took far more than the fits will.
         return Estimated(content, time.perf_counter() - began)
+
+    def _estimate(self, data: bytes, pieces: Mapping[str, bytes]) -> Estimates:
+        part, history = self.part, unpack_history(data, pieces).until(parse_quarter(self.origin))
+        history = replace(
+            history,
+            category=part.category or history.category,
+            measure=part.measure or history.measure,
+        )
+        rng = generator(self.seed, self.name, self.origin, *map(str, part))
+        return self.model.estimate(part, history, rng)
 
     def failure(self, cause: str) -> Estimated:
         return Estimated(

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,7 +30,7 @@ def write_atomically(path: Location, content: bytes, *, scratch: Location | None
 def replacing(path: Path, scratch: Location | None = None) -> Iterator[Path]:
     """Give a hidden file to write, which then takes the place of `path`, or else is deleted."""
     folder = scratch if isinstance(scratch, Path) else path.parent
-    partial = folder / f".{path.name}.{os.getpid()}.partial"
+    partial = folder / f".{path.name}.{threading.get_native_id()}.partial"
     try:
         yield partial
         partial.replace(path)
@@ -63,8 +64,8 @@ def replace_folder(place: Location, contents: Mapping[str, bytes], scratch: Loca
         (place / marker).write_bytes(contents[marker])
         return
     staged, old = (cast(Path, scratch) / name for name in ("new", "old"))
-    for name, content in contents.items():
-        write_durably(staged / name, content)
+    staging = {staged / name: content for name, content in contents.items()}
+    for_each(lambda file: write_durably(file, staging[file]), staging, flushes=True)
     place.parent.mkdir(parents=True, exist_ok=True)
     if place.exists():
         place.replace(old)

@@ -17,10 +17,15 @@ T = TypeVar("T")
 _THREADS = 16
 
 
-def for_each(action: Callable[[Any], T], files: Iterable[Location | bytes]) -> list[T]:
-    """Apply `action` to each file, and return the results in order. Only S3 gets threads."""
+def for_each(
+    action: Callable[[Any], T], files: Iterable[Location | bytes], *, flushes: bool = False
+) -> list[T]:
+    """Apply `action` to each file, and return the results in order.
+
+    Threads are used where it mostly waits: in S3, or if it `flushes` the file to a disk.
+    """
     listed = list(files)
-    if len(listed) < 2 or not isinstance(listed[0], S3Path):
+    if len(listed) < 2 or not (flushes or isinstance(listed[0], S3Path)):
         return list(map(action, listed))
     with ThreadPoolExecutor(_THREADS) as pool:
         return list(pool.map(action, listed))
