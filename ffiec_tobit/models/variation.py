@@ -48,8 +48,10 @@ def tie_widths(panel: Panel) -> Floats:
     denominators keep them from repeating.
     """
     steps = np.zeros(panel.y.shape) + (0.0 if panel.steps is None else panel.steps[:, None])
+    if panel.items:
+        return steps
     typical = typical_spread(panel.y, censored=panel.censored)
-    if panel.items or np.median(steps) >= _COARSE_STEP * typical:
+    if np.median(steps) >= _COARSE_STEP * typical:
         return steps
     y = np.where((panel.censored & (panel.y == 0)) | (panel.y == panel.upper), np.nan, panel.y)
     spreads = unit_spreads(panel.y, censored=panel.censored)

@@ -1,6 +1,7 @@
 """A panel as amounts: the losses of each period, and the loan balances that came before them."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -118,17 +119,22 @@ def read_loss_data(panel: Panel) -> LossData:
 
 
 def _reported(panel: Panel, name: str) -> Floats:
-    values = np.asarray(panel.items.get(name, np.full(panel.y.shape, np.nan)), dtype=float).T
-    return np.where(np.isfinite(values) & (values >= 0), values, np.nan)
+    if name not in panel.items:
+        return np.full(panel.y.shape, np.nan).T
+    values = panel.items[name].T
+    return np.where((values >= 0) & (values < np.inf), values, np.float64(np.nan))
 
 
 def _filled(values: Floats, size: Floats, default: float) -> Floats:
     """Fill gaps from the unit's last report, or its next, or the median ratio to its size."""
-    if np.isnan(values).all():
+    is_known = ~np.isnan(values)
+    if not is_known.any():
         return np.full_like(values, default)
-    typical = np.nanmedian(values / size) * size
-    values = values.copy()
-    for ordered in (values, values[::-1]):
-        for t in range(1, len(ordered)):
-            ordered[t] = np.where(np.isnan(ordered[t]), ordered[t - 1], ordered[t])
-    return np.where(np.isnan(values), typical, values)
+    filled = values.copy()
+    for ordered in (filled, filled[::-1]):
+        for before, row in pairwise(ordered):
+            np.copyto(row, before, where=np.isnan(row))
+    if (is_unreported := np.isnan(filled[0])).any():
+        typical = np.median((values / size)[is_known], overwrite_input=True)
+        filled[:, is_unreported] = typical * size[:, is_unreported]
+    return filled

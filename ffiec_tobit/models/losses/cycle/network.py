@@ -29,10 +29,11 @@ _LEAST_SCALE = 0.05
 _WIDE_SHARE = 0.002
 
 # Rows whose length is a power of two would compete for the same lines of the cache.
-_BATCH = 7 * WIDTH
-_MOST_STEPS, _LEAST_STEPS, _STEPS_PER_ROOT_EXAMPLE = 1700, 100, 4.5
-_LEARNING_RATE, _WARM_UP = 0.006, 50
-_PRIOR_PRECISION = 40.0
+_BATCH = 15 * WIDTH
+# Training is shorter where losses are few, as the networks would otherwise learn them by heart.
+_MOST_STEPS, _LEAST_STEPS, _STEPS_PER_ROOT_LOSS = 1200, 100, 4.0
+_LEARNING_RATE, _WARM_UP = 0.008, 50
+_PRIOR_PRECISION = 60.0
 
 
 class Networks(NamedTuple):
@@ -77,9 +78,9 @@ def train_networks(
     decays = [np.full_like(part, _PRIOR_PRECISION / n_examples) for part in networks]
     decays[0][..., -1] = 0
     moments = [np.zeros((2, part.size), np.float32) for part in networks]
-    wanted_steps = int(_STEPS_PER_ROOT_EXAMPLE * math.sqrt(n_examples))
+    wanted_steps = int(_STEPS_PER_ROOT_LOSS * math.sqrt(targets.has_outcome.sum()))
     n_steps = min(max(wanted_steps, _LEAST_STEPS), _MOST_STEPS)
-    batches = rng.integers(n_examples, size=(n_steps, _BATCH))
+    batches = np.resize(rng.permutation(n_examples), (n_steps, _BATCH))
     for step in in_portions(range(n_steps)):
         batch = batches[step]
         gradient = networks.gradient(inputs(batch), examples.take(batch, 0).T.copy())

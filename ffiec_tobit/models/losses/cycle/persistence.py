@@ -9,7 +9,10 @@ from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.losses.cycle.ensemble import Ensemble, Examples
 from ffiec_tobit.models.losses.mixture import LossPredictive
 
-_MOST_ROWS, _MOST_HORIZONS = 4000, 6
+_MOST_LOSSES, _MOST_HORIZONS = 4000, 8
+_CORRELATIONS, _DECAYS = np.linspace(0, 0.95, 20), np.linspace(0.5, 1, 26)
+# The prior's means and standard deviation decide only where losses are very few.
+_PRIOR_SHARE, _PRIOR_DECAY, _PRIOR_SD = 0.3, 0.9, 0.2
 
 
 class Persistence(NamedTuple):
@@ -22,30 +25,38 @@ class Persistence(NamedTuple):
 def estimate_persistence(
     examples: Examples, by_horizon: list[Ensemble], rng: np.random.Generator
 ) -> Persistence:
-    """Fit the correlations over time of past outcomes' Normal scores under the ensembles."""
+    """Fit the Gaussian copula of past outcomes, given a loss at a middle horizon.
+
+    Conditioning on a loss uses the rows that say most, where nearly all outcomes are zero.
+    """
     ensembles = by_horizon[:_MOST_HORIZONS]
-    if len(ensembles) < 3:
-        return Persistence(0.3, 0.9)
+    middle = (len(ensembles) + 1) // 2
     rows = examples.rows_with_outcome(len(ensembles))
-    rows = rng.choice(rows, min(len(rows), _MOST_ROWS), replace=False)
-    scores = np.array([_normal_scores(examples, e, rows, k + 1) for k, e in enumerate(ensembles)])
-    products = scores @ scores.T / len(rows)
-    # Zeros hide part of each score, which lowers the product of two by both variances.
-    variances = np.clip(products.diagonal(), 0.01, None)
-    attenuation = variances * np.minimum(variances, 1)
-    correlations = products / np.sqrt(np.outer(attenuation, attenuation))
-    lags = np.arange(1, len(ensembles))
-    by_lag = np.clip([correlations.diagonal(lag).mean() for lag in lags], 0.01, 0.95)
-    decay = np.clip(np.exp(np.polyfit(lags, np.log(by_lag), 1)[0]), 0.5, 1.0)
-    return Persistence(min(float(np.mean(by_lag / decay**lags)), 0.95), float(decay))
+    rows = rows[examples.outcomes(rows, middle) > 0]
+    if not len(rows):
+        return Persistence(_PRIOR_SHARE, _PRIOR_DECAY)
+    rows = rng.choice(rows, min(len(rows), _MOST_LOSSES), replace=False)
+    scores = {h: _normal_scores(examples, each, rows, h) for h, each in enumerate(ensembles, 1)}
+    given = scores.pop(middle)
+    shares, decays = np.meshgrid(np.linspace(0, _CORRELATIONS[-1], 96), _DECAYS)
+    posterior = -((shares - _PRIOR_SHARE) ** 2 + (decays - _PRIOR_DECAY) ** 2) / (2 * _PRIOR_SD**2)
+    for horizon, score in scores.items():
+        likelihoods = _log_likelihoods(given, score, examples.outcomes(rows, horizon))
+        posterior += np.interp(shares * decays ** abs(horizon - middle), _CORRELATIONS, likelihoods)
+    best = posterior.argmax()
+    return Persistence(float(shares.flat[best]), float(decays.flat[best]))
 
 
 def _normal_scores(examples: Examples, ensemble: Ensemble, rows: Ints, horizon: int) -> Floats:
-    """Return the Normal quantile of each outcome's predictive CDF, and 0 if it is missing."""
+    """Return the Normal quantile of each outcome's predictive CDF."""
     predictive = LossPredictive(examples.fitted(ensemble, rows, horizon), examples.scale(rows))
-    y = examples.outcomes(rows, horizon).astype(float)
-    below = predictive.cdf(y).clip(1e-4, 1 - 1e-4)
-    score = special.ndtri(below)
-    # A zero says only that the score lay below this one, so it gets the mean of such scores.
-    mean_below = -np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) / below
-    return np.nan_to_num(np.where(y == 0, mean_below, score))
+    below = predictive.cdf(examples.outcomes(rows, horizon).astype(float))
+    return special.ndtri(below.clip(1e-4, 1 - 1e-4))
+
+
+def _log_likelihoods(given: Floats, scores: Floats, outcomes: Floats) -> Floats:
+    """Return that of each correlation. A zero says only that the shock lay below its score."""
+    sds = np.sqrt(1 - _CORRELATIONS[:, None] ** 2)
+    z = (scores - _CORRELATIONS[:, None] * given) / sds
+    losses = -(z[:, outcomes > 0] ** 2) / 2 - np.log(sds)
+    return losses.sum(axis=1) + special.log_ndtr(z[:, outcomes == 0]).sum(axis=1)

@@ -13,7 +13,7 @@ from ffiec_tobit.numerics.jit import kernel
 LARGEST_RATE = 40.0
 _LARGEST_Z = 5.0
 _LEAST_SHARE_KNOWN = 0.05
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE = 2000
 
 
 def ratio_features(book: LoanBook, observations: Observations) -> Floats:
