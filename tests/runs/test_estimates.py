@@ -18,12 +18,6 @@ SLUMP = {"quarter": ["2019Q1", "2019Q2"], "d_ur": [0.1] * 2, "dlog_hpi": [-0.01]
 
 
 @pytest.fixture
-def control(tmp_path):
-    (folder := tmp_path / "control").mkdir()
-    return folder
-
-
-@pytest.fixture
 def out(tmp_path):
     return tmp_path / "run"
 

@@ -51,6 +51,16 @@ class InParts:
         return PartsFit(parameters, panel.x_future, float(own["mean"] + own["file"][0]))
 
 
+class ReadsAll:
+    """It is not in parts, and reads the history as it fits."""
+
+    reads_history = True
+
+    def fit(self, panel, rng):
+        mean = np.nanmean(panel.history.book["rate"], dtype=float)
+        return PartsFit({"mean": np.full((1, 4), mean)}, panel.x_future, 1.0)
+
+
 @dataclass(frozen=True)
 class PartsFit:
     parameters: dict
