@@ -20,6 +20,8 @@ from ffiec_tobit.models.losses.mixture import LossMixture
 
 # Each network starts from other weights. Their mean is better than any one of them.
 _NETWORKS_FOR_NEXT, _NETWORKS_FOR_LATER = 4, 1
+# With fewer observations than this they differ more, so the next quarter gets twice as many.
+_FEW_OBSERVATIONS = 100_000
 
 
 def estimate_shapes(book: LoanBook, rng: np.random.Generator) -> Estimates:
@@ -28,10 +30,11 @@ def estimate_shapes(book: LoanBook, rng: np.random.Generator) -> Estimates:
     past, origin = book.observations(for_rows), book.at_origin()
     examples, longest = Examples(book, past.followed_by(origin)), book.longest_horizon(past)
     require_outcomes(len(examples.rows_with_outcome(1)), "cycle")
+    n_next = _NETWORKS_FOR_NEXT * (2 if len(past.banks) < _FEW_OBSERVATIONS else 1)
     # More threads would change the rounding, and gain nothing on such small products.
     with threadpool_limits(1, "blas"):
         with portion(0.3, 0.8):
-            first = later = examples.train([1], _NETWORKS_FOR_NEXT, for_next)
+            first = later = examples.train([1], n_next, for_next)
         with portion(0.8, 1):
             if longest > 1:
                 later = examples.train(range(2, longest + 1), _NETWORKS_FOR_LATER, for_later)
