@@ -1,137 +1,127 @@
-"""House prices and unemployment: the stress factors of a path, and the baseline's paths.
-
-A stress factor is arcsinh(scale * the change in a driver's level over some quarters). The response
-of losses to the factors is estimated and applied in `scenario_response.py`.
-"""
+"""The baseline: simulated paths of the economy, for whatever a scenario does not give."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.models.capabilities import Estimates
 from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON
+from ffiec_tobit.models.losses.cycle.stress import (
+    DRIVERS,
+    HOUSE_PRICES,
+    PROPERTY_PRICES,
+    QUARTERS_BEFORE,
+    UNEMPLOYMENT,
+)
+from ffiec_tobit.models.losses.mixture import N_PATHS
 
-
-class Driver(NamedTuple):
-    """A regressor that drives losses, and its stress factors.
-
-    Attributes:
-        spans: For each factor, the quarters over which the change is taken, and its scale.
-        largest_change: The baseline limits a quarter's change to this size.
-    """
-
-    spans: Mapping[int, float]
-    largest_change: float
-
-
-DRIVERS = {
-    "dlog_hpi": Driver({2: -40.0, 4: -20.0, 12: -5.0}, largest_change=0.06),
-    "d_ur": Driver({4: 1.0, 8: 1.0}, largest_change=1.5),
-}
+# A quarter's change is limited to this size, which only the pandemic's were far beyond.
+_LARGEST_CHANGES = {HOUSE_PRICES: 0.06, UNEMPLOYMENT: 1.5}
 _QUARTERS_FOR_BASELINE = 120
-# Stress factors and the baseline look back at most this many quarters.
+# A level tends back to its mean over this many quarters.
 _MEMORY = 20
-# A downturn is this many quarters of falling house prices, with unemployment up by a point.
-_DOWNTURN_QUARTERS = 4
+# The states move together, so this prior is weighed against quarters and not rows.
+_RIDGE = 0.05
 
 
-class StateEconomies:
-    """The states' history of each driver that the panel has.
+def drivers_of(conditions: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Return the (places, quarters) changes of those drivers that are known at all."""
+    return {
+        name: conditions[name]
+        for name in DRIVERS
+        if name in conditions and np.isfinite(conditions[name]).any()
+    }
 
-    Attributes:
-        levels: By driver, its (places, quarters) levels up to the origin. A change that is not
-            known counts as 0.
+
+def estimate_baseline(drivers: Mapping[str, Floats], rng: np.random.Generator) -> Estimates:
+    """Return each driver's last changes, and its simulated ones after the origin.
+
+    Each path replays the errors of all states from some past quarter on, so recessions come as
+    often, as deep and as widely as they did.
     """
-
-    def __init__(self, conditions: Mapping[str, Floats]) -> None:
-        self._changes = {name: conditions[name] for name in DRIVERS if name in conditions}
-        self.levels = {
-            name: np.pad(np.nan_to_num(changes), ((0, 0), (_MEMORY + 1, 0))).cumsum(axis=1)
-            for name, changes in self._changes.items()
-        }
-
-    @property
-    def driver_of_each_factor(self) -> list[str]:
-        return [name for name in self.levels for _ in DRIVERS[name].spans]
-
-    def past_stress_factors(self, places: Ints, ages: Ints, horizon: int) -> Floats:
-        """Return the realised (rows, factors), from origins `ages` quarters before the last."""
-        columns, youngest = [], horizon - 1
-        for name, levels in self.levels.items():
-            origins = levels.shape[1] - 1 - np.arange(youngest, ages.max(initial=youngest) + 1)
-            by_age = _stress_factors(name, levels, origins, horizon)
-            columns += [each[places, ages - youngest] for each in by_age]
-        return np.array(columns, np.float32).reshape(len(columns), len(places)).T
-
-    def had_downturn(self, places: Ints, n_quarters: int) -> bool:
-        """Return whether the average of these places had a downturn in the last `n_quarters`."""
-        if len(self.levels) < len(DRIVERS):
-            return False
-        prices, unemployment = (self.levels[name][places].mean(axis=0) for name in DRIVERS)
-        is_bad = (prices[8:] < prices[4:-4]) & (unemployment[8:] - unemployment[:-8] >= 1)
-        return bool(is_bad[-n_quarters:].sum() >= _DOWNTURN_QUARTERS)
-
-    def future_stress_factors(
-        self, name: str, changes: Floats, places: Ints | slice, horizon: int
-    ) -> list[Floats]:
-        """Return a driver's factors, given its (..., places, quarters) changes after the origin."""
-        past = self.levels[name][places, -_MEMORY - 1 :]
-        ahead = past[:, -1:] + changes.cumsum(axis=-1)
-        past = np.broadcast_to(past, (*ahead.shape[:-1], _MEMORY + 1))
-        return _stress_factors(name, np.concatenate([past, ahead], axis=-1), _MEMORY, horizon)
-
-    def simulate(
-        self, n_paths: int, n_quarters: int, rng: np.random.Generator
-    ) -> dict[str, Floats]:
-        """Draw the baseline: by driver, (paths, places, quarters) changes after the origin.
-
-        They follow an autoregression. Each path replays its errors in all states from some past
-        quarter on, so recessions come as often, as deep and as widely as they did.
-        """
-        if not self.levels:
-            return {}
-        largest = np.array([DRIVERS[name].largest_change for name in self.levels])
-        levels = np.stack(list(self.levels.values()), axis=-1) / largest
-        slopes, errors = self._autoregression(levels)
-        # Evenly spread starts stand for the past better than independent ones.
-        starts = rng.permutation(np.arange(n_paths) * errors.shape[1] // n_paths)
-        paths = np.broadcast_to(
-            levels[:, -_MEMORY - 1 :], (n_paths, len(levels), _MEMORY + 1, len(largest))
-        )
-        changes = np.empty((n_paths, len(levels), n_quarters, len(largest)))
-        for step in range(n_quarters):
-            error = errors[:, (starts + step) % errors.shape[1]].swapaxes(0, 1)
-            changes[:, :, step] = np.clip(_lagged_terms(paths) @ slopes + error, -1, 1)
-            latest = paths[:, :, -1:] + changes[:, :, step, None]
-            paths = np.concatenate([paths[:, :, 1:], latest], axis=2)
-        return {name: changes[..., k] * largest[k] for k, name in enumerate(self.levels)}
-
-    def _autoregression(self, levels: Floats) -> tuple[Floats, Floats]:
-        """Return its slopes, which all states share, and its (places, quarters, drivers) errors."""
-        is_known = np.all([np.isfinite(each[0]) for each in self._changes.values()], axis=0)
-        ends = _MEMORY + 1 + np.flatnonzero(is_known)[-_QUARTERS_FOR_BASELINE:]
-        x = np.stack([_lagged_terms(levels[:, end - _MEMORY - 1 : end]) for end in ends], axis=1)
-        y = np.clip(levels[:, ends] - levels[:, ends - 1], -1, 1)
-        flat = x.reshape(-1, x.shape[-1])
-        # The states move together, so the prior is weighed against quarters and not rows.
-        ridge = 0.05 * len(levels) * np.diag(np.r_[1e-6, np.ones(x.shape[-1] - 1)])
-        slopes = np.linalg.solve(flat.T @ flat + ridge, flat.T @ y.reshape(len(flat), -1))
-        return slopes, y - x @ slopes
+    # Evenly spread starts stand for the past better than independent ones.
+    starts = rng.permutation(N_PATHS) / N_PATHS
+    local = {name: drivers[name] for name in _LARGEST_CHANGES if name in drivers}
+    estimates = _simulate_states(local, starts) if local else {}
+    for name, changes in drivers.items():
+        padded = np.pad(changes, ((0, 0), (QUARTERS_BEFORE, 0)), constant_values=np.nan)
+        estimates[f"before.{name}"] = padded[:, -QUARTERS_BEFORE:]
+    if PROPERTY_PRICES in drivers:
+        estimates |= _simulate_property(drivers[PROPERTY_PRICES].mean(axis=0), local, starts)
+    return estimates | {"drivers": np.array(list(drivers), str)}
 
 
-def _stress_factors(name: str, levels: Floats, origins: Ints | int, horizon: int) -> list[Floats]:
-    """Return a driver's factors for `horizon` after each origin, from its (..., quarters) levels.
+def complete_paths(
+    estimates: Estimates, places: Ints, given: Mapping[str, Floats], n_quarters: int
+) -> dict[str, Floats]:
+    """Return each driver's (paths, places, quarters) changes after the origin.
 
-    No change is measured from a quarter after the origin. So a worse level in any quarter to come
-    never lowers a factor, as it would by making the next ones look like a recovery.
+    `given` has (places, quarters) changes, and NaN where the baseline is to serve. The baseline of
+    commercial property prices goes with the other drivers, whether those are given or not.
     """
-    latest = origins + horizon - 1
-    since_origin = min(horizon, LONGEST_HORIZON) - 1
-    return [
-        np.arcsinh(scale * (levels[..., latest] - levels[..., latest - max(span, since_origin)]))
-        for span, scale in DRIVERS[name].spans.items()
-    ]
+    paths: dict[str, Floats] = {}
+    for name in estimates["drivers"].tolist():
+        # Beyond the quarters that were simulated, the baseline begins again.
+        changes = estimates[f"baseline.{name}"].take(np.arange(n_quarters), axis=-1, mode="wrap")
+        if name == PROPERTY_PRICES:
+            changes = changes.repeat(len(places), axis=1)
+            for other, path in paths.items():
+                changes += estimates[f"property_on.{other}"] * path
+        else:
+            changes = changes[:, places]
+        own = given.get(name, np.full(1, np.nan))
+        paths[name] = np.where(np.isnan(own), changes, own)
+    return paths
+
+
+def _simulate_states(drivers: Mapping[str, Floats], starts: Floats) -> dict[str, Floats]:
+    """Draw (paths, places, quarters) changes from an autoregression that all states share."""
+    largest = np.array([_LARGEST_CHANGES[name] for name in drivers])
+    known = np.stack(list(drivers.values()), axis=-1) / largest
+    levels = np.pad(np.nan_to_num(known), ((0, 0), (_MEMORY + 1, 0), (0, 0))).cumsum(axis=1)
+    ends = _MEMORY + 1 + np.flatnonzero(np.isfinite(known[0]).all(-1))[-_QUARTERS_FOR_BASELINE:]
+    x = np.stack([_lagged_terms(levels[:, end - _MEMORY - 1 : end]) for end in ends], axis=1)
+    y = np.clip(levels[:, ends] - levels[:, ends - 1], -1, 1)
+    slopes = _ridge_regression(x.reshape(-1, x.shape[-1]), y.reshape(-1, len(largest)), len(levels))
+    errors = (y - x @ slopes).swapaxes(0, 1)[_replay(starts, len(ends))]
+
+    paths = np.broadcast_to(levels[:, -_MEMORY - 1 :], (N_PATHS, *levels[:, -_MEMORY - 1 :].shape))
+    changes = np.empty((N_PATHS, len(levels), LONGEST_HORIZON - 1, len(largest)), np.float32)
+    for step in range(LONGEST_HORIZON - 1):
+        changes[:, :, step] = np.clip(_lagged_terms(paths) @ slopes + errors[:, step], -1, 1)
+        latest = paths[:, :, -1:] + changes[:, :, step, None]
+        paths = np.concatenate([paths[:, :, 1:], latest], axis=2)
+    changes *= largest
+    return {f"baseline.{name}": changes[..., k] for k, name in enumerate(drivers)}
+
+
+def _simulate_property(
+    changes: Floats, others: Mapping[str, Floats], starts: Floats
+) -> dict[str, Floats]:
+    """Regress the nation's property prices on the other drivers, and draw what they leave."""
+    known = np.flatnonzero(np.isfinite(changes))[-_QUARTERS_FOR_BASELINE:]
+    largest = np.array([_LARGEST_CHANGES[name] for name in others])
+    means = [np.nan_to_num(each[:, known]).mean(axis=0) for each in others.values()]
+    x = np.clip(np.reshape(means, (len(others), len(known))).T / largest, -1, 1)
+    slopes = _ridge_regression(np.c_[np.ones(len(known)), x], changes[known], 1)[1:]
+    rest = (changes[known] - x @ slopes)[_replay(starts, len(known))]
+    estimates = {f"baseline.{PROPERTY_PRICES}": rest[:, None]}
+    return estimates | {
+        f"property_on.{n}": b for n, b in zip(others, slopes / largest, strict=True)
+    }
+
+
+def _replay(starts: Floats, n_quarters: int) -> Ints:
+    """Return the (paths, steps) past quarters whose errors the paths take."""
+    return (
+        (starts * n_quarters).astype(int)[:, None] + np.arange(LONGEST_HORIZON - 1)
+    ) % n_quarters
+
+
+def _ridge_regression(x: Floats, y: Floats, n_places: int) -> Floats:
+    ridge = _RIDGE * n_places * np.diag(np.r_[1e-6, np.ones(x.shape[-1] - 1)])
+    return np.linalg.solve(x.T @ x + ridge, x.T @ y)
 
 
 def _lagged_terms(levels: Floats) -> Floats:

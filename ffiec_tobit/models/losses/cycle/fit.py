@@ -1,51 +1,49 @@
 """A fitted cycle model: its parameters, its forecasts, and draws that are joint over quarters."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.copula import correlated_normals, reorder_by_copula
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
+from ffiec_tobit.models.copula import correlated_normals
 from ffiec_tobit.models.interface import Estimate, Predictive
-from ffiec_tobit.models.losses.cycle.economy import DRIVERS
-from ffiec_tobit.models.losses.cycle.persistence import Persistence
-from ffiec_tobit.models.losses.cycle.predictive import (
-    HorizonForecast,
-    ScenarioPaths,
-    SimulatedPaths,
-)
+from ffiec_tobit.models.losses.cycle.allocation import allocate
+from ffiec_tobit.models.losses.cycle.book_forecast import BookForecast, Expectation
+from ffiec_tobit.models.losses.cycle.distribution import LossDistribution
+from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON
+from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
+from ffiec_tobit.models.losses.cycle.paths import ScenarioPaths
+from ffiec_tobit.models.losses.cycle.stress import DRIVERS, PROPERTY_PRICES, RETAINED
 from ffiec_tobit.models.losses.mixture import N_PATHS
 from ffiec_tobit.models.losses.offset import Offset, OffsetPredictive
 from ffiec_tobit.models.panel import Panel
 
-# The copula reorders this many draws on each path. The ranks of so few keep only this share of its
-# correlation, which is therefore raised to make up for it.
-_DRAWS_PER_PATH, _KEPT_BY_RANKS = 8, 0.8
+_DRAWS_PER_PATH = 8
 
 
-@dataclass(frozen=True, eq=False)
 class CycleFit:
     """A `Fit` that also meets the protocols `HasBaseline`, `HasJointDraws` and `HasNotes`."""
 
-    panel: Panel
-    forecasts: Sequence[HorizonForecast]
-    paths: SimulatedPaths
-    persistence: Persistence
-    level: float
-    is_borrowed: bool
-    offset: Offset | None
     warnings: tuple[str, ...] = ()
+
+    def __init__(self, panel: Panel, book: BookForecast, offset: Offset | None = None) -> None:
+        self.panel, self._book, self._offset = panel, book, offset
+        self._drivers = book.means.estimates["drivers"].tolist()
+        self._distribution = lru_cache(LONGEST_HORIZON)(self._on_own_scenario)
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
-        """The last horizon's estimates. A response is the mean bank's, summed over its factors."""
-        last, drivers = self.forecasts[-1], self.paths.economy.driver_of_each_factor
-        slopes = last.slopes.mean(axis=0)
-        values = {f"response[{name}]": slopes[np.isin(drivers, name)].sum() for name in drivers}
-        values |= {"level": self.level, "shock_sd[national]": last.regression.national_sd}
-        values |= {"shock_sd[state]": last.regression.state_sd}
+        """A response is the rate that a lasting unit of stress adds for the mean bank."""
+        book = self._book
+        slopes = book.slopes.mean(axis=0).reshape(-1, len(RETAINED)).sum(axis=1)
+        values = {f"response[{name}]": b for name, b in zip(self._drivers, slopes, strict=True)}
+        national, state = book.shock_sds(book.name, max(self.panel.horizon, 1))
+        values |= {"level": book.means.estimates[f"level.{book.name}"]}
+        values |= {"shock_sd[national]": national, "shock_sd[state]": state}
         return {name: Estimate(float(value), math.nan) for name, value in values.items()}
 
     @property
@@ -54,54 +52,127 @@ class CycleFit:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = []
-        if self.panel.history is None and self.panel.ids is not None:
+        notes, panel = [], self.panel
+        if "loans" not in self._book.means.estimates and panel.ids is not None:
             notes.append("It saw the window alone. Build the sample with history=True.")
-        if unused := ", ".join(name for name in self.panel.x_names if name not in DRIVERS):
-            notes.append(f"It reads only {' and '.join(DRIVERS)}, and so ignores {unused}.")
+        if unused := ", ".join(name for name in panel.x_names if name not in DRIVERS):
+            notes.append(f"It reads only {', '.join(DRIVERS)}, and so ignores {unused}.")
+        if PROPERTY_PRICES in panel.other_paths and PROPERTY_PRICES not in self._drivers:
+            notes.append(
+                "It has no past of commercial property prices, so their path is not used. Ingest "
+                "the Federal Reserve's historic table."
+            )
         return tuple(notes)
+
+    @property
+    def response_sources(self) -> dict[str, float]:
+        """The shares of the response's precision that each source gives."""
+        book = self._book
+        if not self._drivers:
+            return {}
+        parts = book.means.estimates["sources"][book.type]
+        if book.category == WHOLE_BOOK:
+            parts = np.array([1.0, 0.0, 0.0])
+        parts = (parts + [0, 0, 1e-12]) / (parts.sum() + 1e-12)
+        return dict(zip(("own", "national", "whole"), parts.tolist(), strict=True))
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> Predictive:
         """Return a mixture over simulated paths. See `Fit.predictive`."""
-        return self._predictive(horizon, self._scenario(horizon, x_future))
+        self.panel.regressors_ahead(horizon)
+        self.panel.regressors_ahead(horizon, x_future)
+        if x_future is None:
+            return self._with_offset(self._distribution(horizon))
+        expectation = self._book.expectation(self._scenario(np.asarray(x_future, float)))
+        return self._with_offset(self._book.distribution(expectation, horizon))
 
     def baseline(self, horizon: int) -> Predictive:
         """Return the forecast that would have been made without a scenario."""
-        return self._predictive(horizon, {})
+        return self._with_offset(self._book.distribution(self._baseline, horizon))
 
     @property
     def baseline_changes(self) -> dict[str, Floats]:
-        """By regressor, its (paths, N) whole change up to the last quarter that enters."""
-        changes, places = self.paths.changes, self.paths.places
-        return {name: paths.sum(axis=-1)[:, places] for name, paths in changes.items()}
+        """By driver, its (paths, N) whole change up to the last quarter that enters."""
+        stress = self._baseline.stress
+        return {name: each.sum(axis=-1)[:, stress.groups] for name, each in stress.changes.items()}
 
     def draws_by_quarter(self, rng: np.random.Generator) -> Iterator[Floats]:
-        """Yield (draws, N) outcomes for each horizon. A row is the same future of all the banks.
+        """Yield (draws, N) rates for each horizon. A row is the same future of all the banks.
 
         The draws of a path share its economy and common shocks. Within a path, a Gaussian copula
-        makes each bank's idiosyncratic shocks persist from quarter to quarter.
+        makes each bank's idiosyncratic shocks persist. No draw loses more than the book's balance.
         """
-        share = min(self.persistence.share / _KEPT_BY_RANKS, 1.0)
-        lasting = rng.standard_normal((N_PATHS, self.panel.n_units, _DRAWS_PER_PATH), np.float32)
+        book, (share, decay) = self._book, self._book.shapes.persistence
+        lasting = rng.standard_normal((N_PATHS, _DRAWS_PER_PATH, self.panel.n_units), np.float32)
+        room = np.float32(RATE_OF_TOTAL_LOSS if book.has_balance else np.inf)
+        if book.category == WHOLE_BOOK:
+            room *= np.minimum(self._loan_shares.sum(axis=1), 1).astype(np.float32)
         for horizon in range(1, self.panel.horizon + 1):
-            predictive = self.forecasts[horizon - 1].predictive(self._scenario(horizon, None))
-            each = [
-                predictive.draw_on_paths(np.arange(N_PATHS), rng) for _ in range(_DRAWS_PER_PATH)
-            ]
-            draws = np.stack(each, axis=-1, dtype=np.float32)
-            draws = reorder_by_copula(draws, lasting, share, rng, axis=-1)
-            outcomes = draws.swapaxes(1, 2).reshape(-1, self.panel.n_units)
-            yield self.offset.add_to(outcomes, rng) if self.offset else outcomes
-            lasting = correlated_normals(lasting, self.persistence.decay, rng)
+            levels = correlated_normals(lasting, share**0.5, rng)
+            outcomes = self._distribution(horizon).outcomes(levels).reshape(-1, self.panel.n_units)
+            outcomes = np.minimum(outcomes, room)
+            room = room - outcomes
+            yield self._offset.add_to(outcomes, rng) if self._offset else outcomes
+            lasting = correlated_normals(lasting, decay, rng)
 
-    def _scenario(self, horizon: int, x_future: Floats | None) -> ScenarioPaths:
+    def draws_by_book(self, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
+        """Yield, for each horizon, every book's (draws, N) net losses in $ thousands.
+
+        They add up to the draws that `draws_by_quarter` makes with a generator in the same state.
+        Where the store lacks a bank's books, all its losses are those of the last, `OTHER`.
+        """
+        book, by_type = self._book, self._expectation.by_type
+        if book.category != WHOLE_BOOK or by_type is None or book.calm_by_type is None:
+            raise InputError("Only whole banks have books. Fit the category ALL with measure net.")
+        loans = self.panel.items["loans"][:, -1]
+        room = balances = self._loan_shares * loans[:, None]
+        per_point, for_shares = balances / RATE_OF_TOTAL_LOSS, rng.spawn(1)[0]
+        quarters = zip(
+            self.draws_by_quarter(rng), by_type, book.calm_by_type.recoveries, strict=True
+        )
+        for rates, net, recoveries in quarters:
+            losses, recoveries = (
+                per_point * np.maximum(each, 1e-9) for each in (net + recoveries, recoveries)
+            )
+            books = allocate(
+                rates * (loans / RATE_OF_TOTAL_LOSS), losses, recoveries, room, for_shares
+            )
+            room = room - books
+            yield dict(zip(book.means.types, np.moveaxis(books, -1, 0), strict=True))
+
+    @cached_property
+    def _loan_shares(self) -> Floats:
+        means, rows = self._book.means, self._book.rows
+        return np.where(
+            means.is_complete[rows, None], means.shares[rows], np.eye(len(means.types))[-1]
+        )
+
+    @cached_property
+    def _baseline(self) -> Expectation:
+        return self._book.expectation({})
+
+    @cached_property
+    def _expectation(self) -> Expectation:
+        scenario = self._scenario(self.panel.x_future)
+        return self._book.expectation(scenario) if scenario else self._baseline
+
+    def _on_own_scenario(self, horizon: int) -> LossDistribution:
+        return self._book.distribution(self._expectation, horizon)
+
+    def _scenario(self, x_future: Floats) -> ScenarioPaths:
         """Return the given paths. Regressors other than the panel's own count for every bank."""
-        panel = self.panel
-        x = np.asarray(panel.x_future if x_future is None else x_future, float)[:, : panel.horizon]
-        changes = panel.regressors_ahead(horizon, x)[:, 1:]
+        panel, x = self.panel, x_future[:, : self.panel.horizon]
         is_given = panel.is_given | (not np.array_equal(x, panel.x_future[:, : x.shape[1]]))
-        return {name: (is_given[:, k], changes[..., k]) for k, name in enumerate(panel.x_names)}
+        changes = np.full(panel.x_future.shape, np.nan)
+        changes[:, : x.shape[1]] = np.where(is_given[:, None], x, np.nan)
+        paths = {
+            **panel.other_paths,
+            **dict(zip(panel.x_names, changes[:, 1:].transpose(2, 0, 1), strict=True)),
+        }
+        return {
+            name: paths[name]
+            for name in self._drivers
+            if np.isfinite(paths.get(name, np.nan)).any()
+        }
 
-    def _predictive(self, horizon: int, scenario: ScenarioPaths) -> Predictive:
-        amounts = self.forecasts[horizon - 1].predictive(scenario)
-        return OffsetPredictive(amounts, self.offset) if self.offset else amounts
+    def _with_offset(self, amounts: LossDistribution) -> Predictive:
+        return OffsetPredictive(amounts, self._offset) if self._offset else amounts

@@ -1,5 +1,6 @@
-"""The `cycle` model, and the steps that fit it."""
+"""The `cycle` model, and the parts that it is estimated in."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,22 +9,25 @@ from threadpoolctl import threadpool_limits
 
 from ffiec_tobit.core.arrays import Ints
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.core.progress.fit import portion
+from ffiec_tobit.core.progress.fit import in_portions
+from ffiec_tobit.models.capabilities import Estimates, Part
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle import loan_book
-from ffiec_tobit.models.losses.cycle.aggregate import AggregateModel, fit_aggregate_model
-from ffiec_tobit.models.losses.cycle.economy import DRIVERS, StateEconomies
+from ffiec_tobit.models.losses.cycle.book_forecast import Book, BookForecast
 from ffiec_tobit.models.losses.cycle.fit import CycleFit
-from ffiec_tobit.models.losses.cycle.predictive import HorizonForecast, SimulatedPaths
-from ffiec_tobit.models.losses.cycle.shapes import LossDistributions, estimate_shapes
-from ffiec_tobit.models.losses.cycle.training_set import TrainingSet
-from ffiec_tobit.models.losses.loss_data import require_censored, require_outcomes
+from ffiec_tobit.models.losses.cycle.means.books import BookMeans
+from ffiec_tobit.models.losses.cycle.means.estimation import estimate_means
+from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
+from ffiec_tobit.models.losses.cycle.shapes import estimate_shapes
+from ffiec_tobit.models.losses.cycle.stress import DRIVERS
+from ffiec_tobit.models.losses.loss_data import require_censored
 from ffiec_tobit.models.losses.mixture import N_PATHS
 from ffiec_tobit.models.losses.offset import subtract_offset
 from ffiec_tobit.models.panel import Panel
 
-# These count the copies of one observation's features, and a unit's components on one path.
-_BYTES_PER_OBSERVATION, _BYTES_PER_PATH = 2000, 320
+_MEANS, _WHOLE_SHAPES = Part("means", None, ""), Part("shapes", WHOLE_BOOK, "net")
+# These count the copies of one observation's features, and a unit's arrays for one horizon's path.
+_BYTES_PER_OBSERVATION, _BYTES_PER_PATH = 2000, 80
 
 
 @dataclass(frozen=True)
@@ -38,69 +42,66 @@ class Cycle:
 
         A store's history is not known here, so it is taken to be 100 quarters of the same banks.
         """
-        paths = panel.n_units * N_PATHS * (_BYTES_PER_PATH + 4 * panel.horizon)
+        paths = panel.n_units * N_PATHS * _BYTES_PER_PATH * (2 + panel.horizon)
         n_cells = panel.y.size if panel.ids is None else 100 * panel.n_units
         n_observations = min(n_cells, loan_book.MOST_OBSERVATIONS) + panel.y.size // 3
         return _BYTES_PER_OBSERVATION * n_observations + paths
 
     def fit(self, panel: Panel, rng: np.random.Generator) -> CycleFit:
-        """Fit the regressions and the networks, and make their totals agree. See `Model.fit`."""
+        """Estimate the parts that this panel's book needs, and assemble them. See `Model.fit`."""
         require_censored(panel, "cycle")
-        # More threads would change the rounding, and gain nothing on such small products.
-        with threadpool_limits(1, "blas"):
-            return _fit(panel, rng)
+        panel, offset = subtract_offset(panel)
+        history, window = loan_book.history_of(panel), None if panel.history else panel
+        ids = history.ids if window else panel.ids
+        if ids is None or len(ids) != panel.n_units:
+            raise InputError(
+                "The panel's ids are not those of its history. Build the sample again."
+            )
+        # The shapes come first, as they refuse a panel with nothing to learn from.
+        parts = self.parts(history.category, history.measure)[::-1]
+        generators = dict(zip(parts[::-1], rng.spawn(len(parts)), strict=True))
+        estimates = {
+            part: _estimate(part, history, generators[part], window) for part in in_portions(parts)
+        }
+        return CycleFit(
+            panel, _forecast(panel, ids, {p: estimates[p] for p in generators}, rng), offset
+        )
+
+    def parts(self, category: str, measure: str) -> list[Part]:
+        """Return the means of all books, this book's shapes and, if it is net, the whole book's."""
+        parts = [_MEANS, Part("shapes", category, measure)]
+        return [*parts, _WHOLE_SHAPES] if measure == "net" and category != WHOLE_BOOK else parts
+
+    def estimate(self, part: Part, history: History, rng: np.random.Generator) -> Estimates:
+        return _estimate(part, history, rng, None)
+
+    def assemble(
+        self, panel: Panel, estimates: Mapping[Part, Estimates], rng: np.random.Generator
+    ) -> CycleFit:
+        assert panel.ids is not None
+        return CycleFit(panel, _forecast(panel, panel.ids, estimates, rng))
 
 
-def _fit(panel: Panel, rng: np.random.Generator) -> CycleFit:
-    panel, offset = subtract_offset(panel)
-    # Each part has its own random numbers, so that no forecast depends on the horizon asked for.
-    for_training, for_whole_book, for_aggregate, for_shapes, for_paths = rng.spawn(5)
-    history = loan_book.history_of(panel)
-    ids = _unit_ids(panel, history)
-    book = loan_book.LoanBook.of_panel(panel)
-    banks = np.searchsorted(book.ids, ids)
-    economy, places = StateEconomies(history.conditions), book.places[-1, banks]
-    past, origin = book.observations(for_training), np.full(len(banks), book.n_quarters - 1)
-    observations = loan_book.Observations(np.r_[past.quarters, origin], np.r_[past.banks, banks])
-    training = TrainingSet(book, observations, economy)
-    require_outcomes(len(training.rows_with_outcome(1)), "cycle")
-    n_regressions = loan_book.LONGEST_HORIZON if panel.horizon > 1 else 1
-
-    borrowed = None
-    is_category = not (book.is_whole_book and book.is_net)
-    if is_category and economy.levels and not economy.had_downturn(places, book.n_quarters):
-        borrowed = _fit_whole_book(history, economy, n_regressions, for_whole_book)
-    aggregate = fit_aggregate_model(training, n_regressions, borrowed, for_aggregate)
-
-    with portion(0.3, 0.9):
-        shapes = LossDistributions(estimate_shapes(book, for_shapes), ids)
-
-    n_horizons = max(panel.horizon, 1)
-    paths = SimulatedPaths(economy, places, n_horizons, int(for_paths.integers(2**63)))
-    forecasts = [
-        HorizonForecast(training, aggregate, shapes, paths, horizon)
-        for horizon in range(1, n_horizons + 1)
-    ]
-    is_borrowed = borrowed is not None
-    return CycleFit(
-        panel, forecasts, paths, shapes.persistence, aggregate.level, is_borrowed, offset
-    )
+def _estimate(
+    part: Part, history: History, rng: np.random.Generator, window: Panel | None
+) -> Estimates:
+    # More threads would change the rounding, and gain nothing on such small products.
+    with threadpool_limits(1, "blas"):
+        if part.category is None:
+            return estimate_means(history, rng, window)
+        return estimate_shapes(
+            loan_book.LoanBook(history, part.category, part.measure, window), rng
+        )
 
 
-def _unit_ids(panel: Panel, history: History) -> Ints:
-    """Return the ids by which the history knows the panel's units."""
-    ids = history.ids if panel.history is None else panel.ids
-    if ids is None or len(ids) != panel.n_units or not np.isin(ids, history.ids).all():
-        raise InputError("The panel's ids are not those of its history. Build the sample again.")
-    return ids
-
-
-def _fit_whole_book(
-    history: History, economy: StateEconomies, n_regressions: int, rng: np.random.Generator
-) -> AggregateModel | None:
-    """Fit the model whose scenario response a category borrows, if the store has whole books."""
-    if "net_rate" not in history.bank or not (history.bank["net_rate"][1:] > 0).any():
-        return None
-    book = loan_book.LoanBook(history, "ALL", "net")
-    training = TrainingSet(book, book.observations(rng, size_multiple=1), economy)
-    return fit_aggregate_model(training, n_regressions, None, rng)
+def _forecast(
+    panel: Panel, ids: Ints, estimates: Mapping[Part, Estimates], rng: np.random.Generator
+) -> BookForecast:
+    books = {
+        p: Book(p.category, p.measure, each)
+        for p, each in estimates.items()
+        if p.category is not None
+    }
+    own = min(books.values(), key=lambda book: book.category == WHOLE_BOOK)
+    means, seed = BookMeans(estimates[_MEANS]), int(rng.integers(2**63))
+    return BookForecast(means, own, books.get(_WHOLE_SHAPES), ids, max(panel.horizon, 1), seed)

@@ -1,0 +1,130 @@
+"""The expected losses of banks' books, from the estimates. A bank's net books add up to its whole."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
+from ffiec_tobit.models.capabilities import Estimates
+from ffiec_tobit.models.losses.cycle.means.estimation import series_name
+from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
+from ffiec_tobit.models.losses.cycle.means.regression import legacy_rates
+
+# A bank's books are complete if they hold this share of its loans. Some balances are averages.
+_COMPLETE = 0.98
+# No quarter's expected rate is made higher than this, which a distribution can still reach.
+LARGEST_MEAN = 80.0
+_CALIBRATION_STEPS = 4
+
+
+class CalmRates(NamedTuple):
+    """Expected rates without any stress. Neither is negative."""
+
+    losses: Floats
+    recoveries: Floats
+
+
+class BookMeans:
+    """The estimates of all the N banks that file at the origin, for K loan types.
+
+    Attributes:
+        is_complete: (N,) whether a bank's net books account for all its loans.
+        shares: (N, K) the books' loans over the bank's. They are its loan mix if it lacks a book.
+    """
+
+    def __init__(self, estimates: Estimates) -> None:
+        self.estimates, self.types = estimates, estimates["types"].tolist()
+        self._is_net = np.array([f"logs.{name} recoveries" in estimates for name in self.types])
+        loans = self._whole_loans = estimates.get("loans", np.full(len(estimates["ids"]), np.nan))
+        with np.errstate(all="ignore"):
+            held = np.maximum(np.nan_to_num(estimates["book_loans"] / loans[:, None], posinf=0), 0)
+        self.is_complete = (held.sum(axis=1) >= _COMPLETE) & ~held[:, ~self._is_net].any(axis=1)
+        self.is_complete &= f"logs.{series_name(WHOLE_BOOK, 'net')}" in estimates
+        self.shares = np.where(self.is_complete[:, None], held, estimates.get("shares", held))
+
+    def rows(self, ids: Ints) -> Ints:
+        if not np.isin(ids, self.estimates["ids"]).all():
+            raise InputError(
+                "The panel's ids are not those of its history. Build the sample again."
+            )
+        return np.searchsorted(self.estimates["ids"], ids)
+
+    def loans(self, category: str) -> Floats:
+        """Return (N,) loans of a book, or NaN."""
+        if category == WHOLE_BOOK:
+            return self._whole_loans
+        return self.estimates["book_loans"][:, self.types.index(category)]
+
+    def slopes(self, category: str) -> Floats:
+        """Return the (N, factors) rates that a unit of each stress factor adds to a book."""
+        slopes, sensitivity = self.estimates["slopes"], self.estimates["sensitivity"][:, None]
+        if category == WHOLE_BOOK:
+            return sensitivity * (self.shares @ slopes.T)
+        return sensitivity * slopes[:, self.types.index(category)]
+
+    def regression(self, name: str, horizon: int) -> Floats:
+        """Return the (N,) rates of a series' legacy term, at its recent level. They are 0 if it has none."""
+        if (logs := self.estimates.get(f"logs.{name}")) is None:
+            return np.zeros(len(self.shares))
+        factor = self.estimates[f"seasons.{name}"][horizon % 4] * np.exp(
+            self.estimates[f"level.{name}"]
+        )
+        return factor * legacy_rates(logs, np.array([horizon]))[:, 0]
+
+    def calm(self, category: str, measure: str, horizon: int, shape_means: Floats) -> CalmRates:
+        """Return (N,) rates whose total is the regression's, and which the networks share out.
+
+        `shape_means` are the networks' means, and NaN for a bank without such a book.
+        """
+        name = series_name(category, measure)
+        rates, is_held = self.regression(name, horizon), np.isfinite(shape_means)
+        means, loans = shape_means[is_held], np.nan_to_num(self.loans(category)[is_held], nan=1e-6)
+        if horizon > 1:
+            means = np.sqrt(means * rates[is_held])
+        if (is_small := self.estimates["is_small"][is_held]).any():
+            loans = loans * is_small
+        loans = loans + 1e-12
+        rates[is_held] = means * _calibration(means, loans, loans @ rates[is_held], horizon)
+        recoveries = self.regression(f"{name} recoveries", horizon)
+        return CalmRates(rates, recoveries if measure == "net" else 0 * recoveries)
+
+    def net_books(self, whole: CalmRates, horizon: int) -> CalmRates:
+        """Return the (N, K) rates of the net books, which add up to the whole if they are complete.
+
+        A bank's losses are multiplied by the one factor that makes them so, and its recoveries are
+        divided by it.
+        """
+        losses, recoveries = (
+            np.column_stack([self.regression(name + kind, horizon) for name in self.types])
+            for kind in ("", " recoveries")
+        )
+        lost, recovered = (
+            (self.shares * each).sum(axis=1) + 1e-30 for each in (losses, recoveries)
+        )
+        net = whole.losses - whole.recoveries
+        root = np.sqrt(net**2 + 4 * lost * recovered)
+        factor = np.where(net > 0, (net + root) / (2 * lost), 2 * recovered / (root + np.abs(net)))
+        factor = np.where(self.is_complete, factor, 1.0)[:, None]
+        return CalmRates(losses * factor, recoveries / factor)
+
+
+def within_balance(rates: Floats) -> Floats:
+    """Return (horizons, ...) rates, lowered where a book would lose more than its balance."""
+    return np.diff(np.minimum(rates.cumsum(axis=0), RATE_OF_TOTAL_LOSS), axis=0, prepend=0)
+
+
+def _calibration(rates: Floats, loans: Floats, total: Floats, horizon: int) -> Floats:
+    """Return the (N,) factors that make banks' expected dollars add up to the total."""
+    dollars = rates * loans + 1e-300
+    if horizon > 1:
+        return total / dollars.sum()
+    # The networks forecast the next quarter well, so mainly the largest losses are changed.
+    middle = np.quantile(dollars, 0.5, weights=dollars, method="inverted_cdf")
+    shares, change = dollars / (dollars + middle), np.zeros(len(dollars))
+    for _ in range(_CALIBRATION_STEPS):
+        scaled = dollars * np.exp(change)
+        gap = np.log(total / scaled.sum()) / np.average(shares, weights=scaled)
+        change += shares * np.clip(gap, -1, 1)
+    return np.exp(change)

@@ -1,0 +1,108 @@
+"""The response of each loan type's losses to the stress factors, and its prior."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.models.history import History
+from ffiec_tobit.models.losses.cycle.means.loan_mix import REMAINDER, WHOLE_BOOK
+from ffiec_tobit.models.losses.cycle.stress import (
+    PROPERTY_PRICES,
+    QUARTERS_BEFORE,
+    RETAINED,
+    stress_factors,
+)
+
+_ON_COMMERCIAL_PROPERTY = ("CLD", "CRE", "MF")
+# Without the nation's losses, a unit of every factor is taken to add this to a type's rate, and
+# five times as much to construction's. That is about what the nation saw in 1990-93.
+_USUAL_RESPONSE, _USUAL_MULTIPLES = 0.7, {"CLD": 5.0}
+_LEAST_NATIONAL_QUARTERS = 16
+# A few recessions cannot tell the factors apart, so their slopes are shrunk towards one another.
+_NATIONAL_RIDGE = 2.0
+# These are the prior's relative errors: common to all, of a type, of a factor, and of one slope.
+_COMMON_SD, _TYPE_SD, _FACTOR_SD, _SLOPE_SD = 0.3, 0.5, 0.5, 0.3
+# A slope that the nation did not show may still be this share of the type's mean slope.
+_UNSEEN_SHARE, _LEAST_SLOPE = 0.5, 0.02
+
+
+class Response(NamedTuple):
+    """A Normal belief about the rates that a unit of each stress factor adds to each loan type.
+
+    Attributes:
+        slopes: (factors, types) its mode. None is negative.
+        covariance: That of the flattened slopes.
+    """
+
+    slopes: Floats
+    covariance: Floats
+
+    def of_type(self, at: int) -> "Response":
+        own = self._positions(at)
+        return Response(self.slopes[:, [at]], self.covariance[np.ix_(own, own)])
+
+    def updated(self, at: int, posterior: "Response") -> "Response":
+        """Take in what one type's own losses say. The others give way, as the whole is known."""
+        prior = self.of_type(at)
+        gain = np.linalg.solve(prior.covariance, self.covariance[self._positions(at)]).T
+        moves = (gain @ (posterior.slopes - prior.slopes)).reshape(self.slopes.shape)
+        covariance = self.covariance + gain @ (posterior.covariance - prior.covariance) @ gain.T
+        return Response(np.maximum(self.slopes + moves, 0), covariance)
+
+    def variances(self) -> Floats:
+        """Return each type's variance of the sum of its slopes."""
+        return np.einsum("fkgk->k", self.covariance.reshape(self.slopes.shape * 2))
+
+    def _positions(self, at: int) -> Ints:
+        return np.arange(at, self.slopes.size, self.slopes.shape[1])
+
+
+def prior_response(
+    history: History, types: Sequence[str], drivers: Mapping[str, Floats]
+) -> tuple[Response, list[bool]]:
+    """Return the prior, and for each type whether it comes from the nation's losses."""
+    names = np.repeat(list(drivers), len(RETAINED))
+    is_free = (names != PROPERTY_PRICES)[:, None] | np.isin(types, _ON_COMMERCIAL_PROPERTY)
+    factors = _national_factors(drivers) if history.national and drivers else None
+    slopes, is_national = np.zeros(is_free.shape), []
+    for at, (name, free) in enumerate(zip(types, is_free.T, strict=True)):
+        series = history.national.get(WHOLE_BOOK if name == REMAINDER else name, {})
+        is_known = np.isfinite(series.get("rate", np.nan))
+        is_national.append(bool(free.any() and is_known.sum() >= _LEAST_NATIONAL_QUARTERS))
+        if factors is not None and is_national[-1]:
+            slopes[free, at] = _national_slopes(
+                factors[is_known][:, free], series["rate"][is_known]
+            )
+        else:
+            slopes[free, at] = _USUAL_RESPONSE * _USUAL_MULTIPLES.get(name, 1) / max(free.sum(), 1)
+
+    unseen = _UNSEEN_SHARE * (
+        slopes.sum(axis=0) / np.maximum(is_free.sum(axis=0), 1) + _LEAST_SLOPE
+    )
+    seen, possible = slopes.ravel(), (is_free * (slopes + unseen)).ravel()
+    factor, kind = (each.ravel() for each in np.indices(slopes.shape))
+    covariance = np.outer(seen, seen) * (_COMMON_SD**2 + _TYPE_SD**2 * (kind[:, None] == kind))
+    covariance += np.outer(possible, possible) * _FACTOR_SD**2 * (factor[:, None] == factor)
+    covariance += np.diag((_SLOPE_SD * possible) ** 2 + 1e-12)
+    return Response(slopes, covariance), is_national
+
+
+def _national_factors(drivers: Mapping[str, Floats]) -> Floats:
+    """Return the (quarters, factors) stress of the mean state, from all the years before each."""
+    before = np.full(QUARTERS_BEFORE, np.nan)
+    factors = [stress_factors(name, before, each[:, :-1]) for name, each in drivers.items()]
+    return np.concatenate(factors, axis=-1).mean(axis=0)
+
+
+def _national_slopes(factors: Floats, rates: Floats) -> Floats:
+    """Regress the nation's rates on a constant and the factors, with no negative slope."""
+    rates, n_factors = np.maximum(rates, 0), factors.shape[1]
+    mean = rates.mean() + 1e-6
+    weights = 1 / np.sqrt(rates + 0.1 * mean)
+    x, y = np.c_[np.ones(len(rates)), factors] * weights[:, None], rates * weights
+    common = optimize.nnls(np.c_[x[:, 0], x[:, 1:].sum(axis=1)], y)[0][1]
+    ridge = np.sqrt(_NATIONAL_RIDGE / mean) * np.eye(n_factors + 1)[1:]
+    return optimize.nnls(np.r_[x, ridge], np.r_[y, common * ridge.sum(axis=1)])[0][1:]
