@@ -33,6 +33,7 @@ from ffiec_tobit.models.panel import Panel
 
 _ROWS_OF_WHOLE_BOOK, _ROWS_OF_TYPE, _ROWS_OF_RECOVERIES = 30_000, 10_000, 5_000
 # The origin's season says how much a last quarter's losses mean. This scale makes its prior tight.
+TYPE_YEARS = True
 _SEASON_SCALE = 0.25
 # A book is forecast net if it has a net rate in one of so many last quarters.
 _RECENT_QUARTERS = 12
@@ -151,7 +152,12 @@ class _Estimator:
         design = self._design(data, of_whole_book=True)
         ages, banks = (each[data.positions[0]] for each in (data.ages, data.observations.banks))
         design = design._replace(traits=self._traits.at(ages, banks))
-        self._whole, posterior = self._fit(name, data, design, prior)
+        _, measured = self._fit(name, data, design, prior)
+        weights = data.book.loans[data.samples[0].observations] / data.samples[0].chances
+        posterior = prior.with_loan_mix(measured, np.average(design.shares, 0, weights))
+        self._whole, _ = self._fit(name, data, _collapsed(design, posterior), Response(np.eye(1), np.eye(1)))
+        posterior = posterior.scaled(float(self._whole.slopes[0]))
+        self.arrays['years']=self._whole.years
         self._fit_recoveries(name, data)
         return posterior
 
@@ -174,10 +180,7 @@ class _Estimator:
                 LoanBook(self._history, WHOLE_BOOK, "gross"), _ROWS_OF_TYPE, net=False
             )
             design = self._design(data, of_whole_book=True)
-            cyclical = np.einsum("nhf,nf->nh", design.stress, design.shares @ response.slopes.T)
-            design = design._replace(
-                shares=design.ratios[:, :1].copy(), stress=cyclical[..., None].astype(np.float32)
-            )
+            design = _collapsed(design, response)
             self._fit(
                 series_name(WHOLE_BOOK, "gross"),
                 data,
@@ -270,7 +273,7 @@ class _Estimator:
 
         quarters = np.arange(book.n_quarters + LONGEST_HORIZON)
         years = np.maximum(book.n_quarters - 1 - quarters, 0) // 4
-        has_years = self._whole is None and design.stress.size > 0
+        has_years = (TYPE_YEARS or self._whole is None) and design.stress.size > 0
         calendar = Calendar(
             _centred(book.season_flags(quarters)),
             np.eye(years[0] + 1)[years, : None if has_years else 0],
@@ -321,3 +324,10 @@ def _worst_mean(stress: Floats, ages: Ints) -> Floats:
     has_come = np.arange(1, LONGEST_HORIZON + 1) <= ages[firsts, None]
     means = np.add.reduceat(stress, firsts, axis=0) / counts if len(ages) else stress
     return means[has_come].max(axis=0, initial=0)
+
+
+def _collapsed(design: Design, response: Response) -> Design:
+    """Return the design with one stress factor, which is the cyclical rate under this response."""
+    cyclical = np.einsum("nhf,nf->nh", design.stress, design.shares @ response.slopes.T)
+    stress = cyclical[..., None].astype(np.float32)
+    return design._replace(shares=np.ones((len(stress), 1), np.float32), stress=stress)

@@ -9,6 +9,7 @@ from scipy import optimize
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle.means.loan_mix import REMAINDER, WHOLE_BOOK
+from ffiec_tobit.models.losses.cycle.ratios import LARGEST_RATE
 from ffiec_tobit.models.losses.cycle.stress import (
     PROPERTY_PRICES,
     QUARTERS_BEFORE,
@@ -24,7 +25,11 @@ _LEAST_NATIONAL_QUARTERS = 16
 # A few recessions cannot tell the factors apart, so their slopes are shrunk towards one another.
 _NATIONAL_RIDGE = 2.0
 # These are the prior's relative errors: common to all, of a type, of a factor, and of one slope.
-_COMMON_SD, _TYPE_SD, _FACTOR_SD, _SLOPE_SD = 0.3, 0.5, 0.5, 0.3
+_COMMON_SD, _TYPE_SD, _FACTOR_SD, _SLOPE_SD = 0.3, 0.2, 0.5, 0.3
+# Small banks' response is that of the nation times a ratio, which has this sd until it is measured.
+_RATIO_SD, _LEAST_RATIO = 0.45, 0.2
+# This is the relative error in a type's response, if that is read from whole losses and loan mix.
+_LOAN_MIX_SD = 0.5
 # A slope that the nation did not show may still be this share of the type's mean slope.
 _UNSEEN_SHARE, _LEAST_SLOPE = 0.5, 0.02
 
@@ -52,6 +57,25 @@ class Response(NamedTuple):
         covariance = self.covariance + gain @ (posterior.covariance - prior.covariance) @ gain.T
         return Response(np.maximum(self.slopes + moves, 0), covariance)
 
+    def with_loan_mix(self, measured: "Response", shares: Floats) -> "Response":
+        """Take in what banks' whole losses say, given the mean bank's (types,) loan mix.
+
+        They measure the total well. But their split by type is also that of the banks' habits, as
+        those who lend to builders lose more on everything.
+        """
+        sizes, (n_factors, n_types) = (self.slopes + measured.slopes).ravel() / 2, self.slopes.shape
+        same_type = np.tile(np.eye(n_types), (n_factors, n_factors))
+        bias = _LOAN_MIX_SD**2 * np.outer(sizes, sizes) * (same_type + np.eye(len(sizes))) / 2
+        totals = np.kron(np.eye(n_factors), shares)
+        spread = totals @ bias @ totals.T + 1e-12 * np.eye(n_factors)
+        bias -= bias @ totals.T @ np.linalg.solve(spread, totals @ bias)
+        gain = np.linalg.solve(self.covariance + measured.covariance + bias, self.covariance).T
+        moves = (gain @ (measured.slopes - self.slopes).ravel()).reshape(self.slopes.shape)
+        return Response(np.maximum(self.slopes + moves, 0), self.covariance - gain @ self.covariance)
+
+    def scaled(self, factor: float) -> "Response":
+        return Response(factor * self.slopes, factor**2 * self.covariance)
+
     def variances(self) -> Floats:
         """Return each type's variance of the sum of its slopes."""
         return np.einsum("fkgk->k", self.covariance.reshape(self.slopes.shape * 2))
@@ -68,6 +92,7 @@ def prior_response(
     is_free = (names != PROPERTY_PRICES)[:, None] | np.isin(types, _ON_COMMERCIAL_PROPERTY)
     factors = _national_factors(drivers) if history.national and drivers else None
     slopes, is_national = np.zeros(is_free.shape), []
+    type_sds = np.full(len(types), np.hypot(_TYPE_SD, _RATIO_SD))
     for at, (name, free) in enumerate(zip(types, is_free.T, strict=True)):
         series = history.national.get(WHOLE_BOOK if name == REMAINDER else name, {})
         is_known = np.isfinite(series.get("rate", np.nan))
@@ -76,6 +101,8 @@ def prior_response(
             slopes[free, at] = _national_slopes(
                 factors[is_known][:, free], series["rate"][is_known]
             )
+            ratio, sd = _ratio_to_nation(history, name, series["rate"])
+            slopes[:, at], type_sds[at] = ratio * slopes[:, at], np.hypot(_TYPE_SD, sd / ratio)
         else:
             slopes[free, at] = _USUAL_RESPONSE * _USUAL_MULTIPLES.get(name, 1) / max(free.sum(), 1)
 
@@ -84,7 +111,7 @@ def prior_response(
     )
     seen, possible = slopes.ravel(), (is_free * (slopes + unseen)).ravel()
     factor, kind = (each.ravel() for each in np.indices(slopes.shape))
-    covariance = np.outer(seen, seen) * (_COMMON_SD**2 + _TYPE_SD**2 * (kind[:, None] == kind))
+    covariance = np.outer(seen, seen) * (_COMMON_SD**2 + type_sds[kind] ** 2 * (kind[:, None] == kind))
     covariance += np.outer(possible, possible) * _FACTOR_SD**2 * (factor[:, None] == factor)
     covariance += np.diag((_SLOPE_SD * possible) ** 2 + 1e-12)
     return Response(slopes, covariance), is_national
@@ -106,3 +133,21 @@ def _national_slopes(factors: Floats, rates: Floats) -> Floats:
     common = optimize.nnls(np.c_[x[:, 0], x[:, 1:].sum(axis=1)], y)[0][1]
     ridge = np.sqrt(_NATIONAL_RIDGE / mean) * np.eye(n_factors + 1)[1:]
     return optimize.nnls(np.r_[x, ridge], np.r_[y, common * ridge.sum(axis=1)])[0][1:]
+
+
+def _ratio_to_nation(history: History, category: str, national: Floats) -> tuple[float, float]:
+    """Return by how much small banks' rate has moved with the nation's, and that ratio's sd."""
+    if (book := history.books.get(category)) is None:
+        return 1.0, _RATIO_SD
+    loans, rates = book["loans"][:-1], np.minimum(book["rate"][1:], LARGEST_RATE)
+    is_small = history.bank["assets"][-len(loans) - 1 : -1] <= history.size_limit
+    loans = np.where(is_small & np.isfinite(rates) & (loans > 0), loans, 0)
+    x, total = national[len(national) - len(loans) :], loans.sum(axis=1, dtype=float)
+    if (is_known := (total > 0) & np.isfinite(x)).sum() < _LEAST_NATIONAL_QUARTERS / 2:
+        return 1.0, _RATIO_SD
+    y = (loans * np.nan_to_num(rates)).sum(axis=1, dtype=float)[is_known] / total[is_known]
+    x, y = x[is_known] - x[is_known].mean(), y - y.mean()
+    # The errors of a year's quarters count as one.
+    variance = 4 * np.var(y - x * (x @ y) / (x @ x + 1e-12)) + 1e-12
+    precision = x @ x / variance + _RATIO_SD**-2
+    return max(float((x @ y / variance + _RATIO_SD**-2) / precision), _LEAST_RATIO), precision**-0.5
