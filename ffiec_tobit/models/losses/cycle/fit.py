@@ -47,6 +47,10 @@ class CycleFit:
         return {name: Estimate(float(value), math.nan) for name, value in values.items()}
 
     @property
+    def is_borrowed(self) -> bool:
+        return False
+
+    @property
     def response_sources(self) -> Mapping[str, float]:
         return {"whole" if self.is_borrowed else "own": 1.0} if self.baseline_changes else {}
 
@@ -65,6 +69,10 @@ class CycleFit:
         return tuple(notes)
 
     @property
+    def is_borrowed(self) -> bool:
+        return False
+
+    @property
     def response_sources(self) -> dict[str, float]:
         """The shares of the response's precision that each source gives."""
         book = self._book
@@ -78,7 +86,6 @@ class CycleFit:
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> Predictive:
         """Return a mixture over simulated paths. See `Fit.predictive`."""
-        self.panel.regressors_ahead(horizon)
         self.panel.regressors_ahead(horizon, x_future)
         if x_future is None:
             return self._with_offset(self._distribution(horizon))

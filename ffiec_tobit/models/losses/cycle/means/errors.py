@@ -47,7 +47,10 @@ def shock_sds(origins: Ints, places: Ints, expected: Floats, realised: Floats) -
             window = np.r_[0, np.ones(QUARTERS_OF_LEVEL)]
             levels = _level(_Totals(*(np.convolve(part, window)[:n_quarters] for part in national)))
         sds.append((_national_sd(national, levels, step + 1), _state_sd(by_state, national)))
-    return np.array(sds)
+    # The sample is small for one horizon, so the variances are smoothed by a line.
+    steps = np.vander(np.arange(len(sds)), 2)
+    variances = steps @ np.linalg.lstsq(steps, np.square(sds))[0]
+    return np.sqrt(np.clip(variances, *np.square(_SD_BOUNDS)))
 
 
 def _level(totals: _Totals) -> Floats:
@@ -83,4 +86,4 @@ def _shock_sd(
     pooled = (n_quarters * variance + _PRIOR_QUARTERS * prior_sd**2) / (
         n_quarters + _PRIOR_QUARTERS
     )
-    return float(np.clip(np.sqrt(pooled), *_SD_BOUNDS))
+    return min(float(np.sqrt(pooled)), _SD_BOUNDS[1])

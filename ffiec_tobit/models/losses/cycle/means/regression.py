@@ -28,8 +28,6 @@ _RATIO_SD, _TRAIT_SD, _SEASON_SD, _YEAR_SD = 0.8, 0.45, 0.4, 0.2
 # A quarter's prior counts for as much as its own data, so the slopes are learnt both over time and
 # between banks. That and a year's prior fade beyond this size, so that 2020 sets no slope.
 _USUAL_EFFECT = 0.45
-_MILD_SHARE = 0.3
-POW=1
 _MOST_STEPS, _TOLERANCE = 20, 0.01
 
 
@@ -50,9 +48,6 @@ class Design(NamedTuple):
     shares: Floats
     stress: Floats
 
-    def at(self, rows: Ints) -> "Design":
-        return Design(*(part[rows] for part in self))
-
 
 class Coefficients(NamedTuple):
     """The parameters, in the order of their vector. `years` count back from the last quarter."""
@@ -67,10 +62,17 @@ class Coefficients(NamedTuple):
 
 
 class Calendar(NamedTuple):
-    """The (Q + H, 4) seasons and (Q + H, years) years of a book's quarters, as dummies."""
+    """A book's Q quarters, and the H after them.
+
+    Attributes:
+        seasons, years: (Q + H, 4) and (Q + H, years) dummies.
+        severity: (years,) weights on the prior of each year's effect. That of a calm year is
+            nearly free, so the slopes are those of downturns.
+    """
 
     seasons: Floats
     years: Floats
+    severity: Floats
 
 
 def legacy_rates(logs: Floats, horizons: Ints) -> Floats:
@@ -118,15 +120,13 @@ def fit_regression(
     information = np.bincount(_targets(design).ravel(), (weights * rates).ravel(), n_quarters)
     information += 0.1 * information.mean() + 1
 
-    severity = _severity(design, weights, calendar)
-
     vector = centre = np.concatenate(start)
     for _ in range(_MOST_STEPS):
         found = Coefficients(*np.split(vector, edges[1:-1]))
         precisions = np.r_[
             information * _heavy_tail(found.quarters),
             np.full(len(seasons), _SEASON_SD**-2),
-            _YEAR_SD**-2 * severity * _heavy_tail(found.years)**POW,
+            _YEAR_SD**-2 * calendar.severity * _heavy_tail(found.years),
             (1.001 - constant) * _RATIO_SD**-2,
             np.full(n_ratios, _RATIO_SD**-2),
             np.full(len(found.sensitivity), _TRAIT_SD**-2),
@@ -143,8 +143,11 @@ def fit_regression(
         if size < _TOLERANCE:
             break
     found = Coefficients(*np.split(vector, edges[1:-1]))
-    # The years' effects are held, as the books of single types will take them as known.
-    free = np.delete(np.arange(len(vector)), np.r_[where.years if design.traits.size else where.years[:0], where.sensitivity])
+    # A fit with traits is the whole book's, whose years' effects the types will take as known.
+    free = np.delete(
+        np.arange(len(vector)),
+        np.r_[where.years if design.traits.size else where.years[:0], where.sensitivity],
+    )
     first = len(free) - len(found.slopes)
     covariance = np.linalg.inv(hessian[np.ix_(free, free)])[first:, first:]
     return found, Response(np.maximum(found.slopes, 0).reshape(prior.slopes.shape), covariance)
@@ -153,16 +156,6 @@ def fit_regression(
 def _decay(horizons: Ints) -> Floats:
     """Return the weight of the fading part. It is about 0 at the mean horizon."""
     return (np.exp((1 - horizons) / _QUARTERS_TO_FADE) - 0.3).astype(np.float32)
-
-
-def _severity(design: Design, weights: Floats, calendar: Calendar) -> Floats:
-    """Return for each year a weight from 0 to 1, which is near 1 if it was a downturn."""
-    cells = weights * design.stress.sum(axis=2), weights
-    n_quarters, targets = len(calendar.years), _targets(design).ravel()
-    stress, total = (np.bincount(targets, c.ravel(), n_quarters) @ calendar.years for c in cells)
-    means = stress / (total + 1e-30)
-    squares = (means / (means.max(initial=0) + 1e-30)) ** 2 + 1e-3
-    return squares / (squares + _MILD_SHARE**2)
 
 
 def _heavy_tail(effects: Floats) -> Floats:

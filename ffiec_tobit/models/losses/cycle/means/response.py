@@ -71,14 +71,18 @@ class Response(NamedTuple):
         bias -= bias @ totals.T @ np.linalg.solve(spread, totals @ bias)
         gain = np.linalg.solve(self.covariance + measured.covariance + bias, self.covariance).T
         moves = (gain @ (measured.slopes - self.slopes).ravel()).reshape(self.slopes.shape)
-        return Response(np.maximum(self.slopes + moves, 0), self.covariance - gain @ self.covariance)
+        return Response(
+            np.maximum(self.slopes + moves, 0), self.covariance - gain @ self.covariance
+        )
 
     def scaled(self, factor: float) -> "Response":
         return Response(factor * self.slopes, factor**2 * self.covariance)
 
-    def variances(self) -> Floats:
-        """Return each type's variance of the sum of its slopes."""
-        return np.einsum("fkgk->k", self.covariance.reshape(self.slopes.shape * 2))
+    def share_of_variance(self, before: "Response") -> Floats:
+        """Return for each type the share that is left of the variance of its slopes' sum."""
+        shape = self.slopes.shape * 2
+        now, then = (np.einsum("fkgk->k", b.covariance.reshape(shape)) for b in (self, before))
+        return np.clip((now + 1e-30) / (then + 1e-30), 0, 1)
 
     def _positions(self, at: int) -> Ints:
         return np.arange(at, self.slopes.size, self.slopes.shape[1])
@@ -111,7 +115,9 @@ def prior_response(
     )
     seen, possible = slopes.ravel(), (is_free * (slopes + unseen)).ravel()
     factor, kind = (each.ravel() for each in np.indices(slopes.shape))
-    covariance = np.outer(seen, seen) * (_COMMON_SD**2 + type_sds[kind] ** 2 * (kind[:, None] == kind))
+    covariance = np.outer(seen, seen) * (
+        _COMMON_SD**2 + type_sds[kind] ** 2 * (kind[:, None] == kind)
+    )
     covariance += np.outer(possible, possible) * _FACTOR_SD**2 * (factor[:, None] == factor)
     covariance += np.diag((_SLOPE_SD * possible) ** 2 + 1e-12)
     return Response(slopes, covariance), is_national
