@@ -17,7 +17,7 @@ from ffiec_tobit.models.losses.cycle.distribution import LossDistribution
 from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON
 from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
 from ffiec_tobit.models.losses.cycle.paths import ScenarioPaths
-from ffiec_tobit.models.losses.cycle.stress import DRIVERS, PROPERTY_PRICES, RETAINED
+from ffiec_tobit.models.losses.cycle.stress import DRIVERS, PROPERTY_PRICES, RETAINED, causes
 from ffiec_tobit.models.losses.mixture import N_PATHS
 from ffiec_tobit.models.losses.offset import Offset, OffsetPredictive
 from ffiec_tobit.models.panel import Panel
@@ -40,19 +40,11 @@ class CycleFit:
         """A response is the rate that a lasting unit of stress adds for the mean bank."""
         book = self._book
         slopes = book.slopes.mean(axis=0).reshape(-1, len(RETAINED)).sum(axis=1)
-        values = {f"response[{name}]": b for name, b in zip(self._drivers, slopes, strict=True)}
+        values = {f"response[{name}]": b for name, b in zip(causes(self._drivers), slopes, strict=True)}
         national, state = book.shock_sds(book.name, max(self.panel.horizon, 1))
         values |= {"level": book.means.estimates[f"level.{book.name}"]}
         values |= {"shock_sd[national]": national, "shock_sd[state]": state}
         return {name: Estimate(float(value), math.nan) for name, value in values.items()}
-
-    @property
-    def is_borrowed(self) -> bool:
-        return False
-
-    @property
-    def response_sources(self) -> Mapping[str, float]:
-        return {"whole" if self.is_borrowed else "own": 1.0} if self.baseline_changes else {}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -67,10 +59,6 @@ class CycleFit:
                 "the Federal Reserve's historic table."
             )
         return tuple(notes)
-
-    @property
-    def is_borrowed(self) -> bool:
-        return False
 
     @property
     def response_sources(self) -> dict[str, float]:

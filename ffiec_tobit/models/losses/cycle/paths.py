@@ -41,11 +41,11 @@ class StressPaths:
         _, firsts, self.groups = np.unique(rows, return_index=True, return_inverse=True)
         given = {name: changes[firsts] for name, changes in scenario.items()}
         self.changes = complete_paths(estimates, places[firsts], given, horizon - 1)
-        factors = [np.empty((N_PATHS, len(firsts), horizon, 0), np.float32)]
-        for name, changes in self.changes.items():
-            before = estimates[f"before.{name}"][places[firsts]]
-            factors.append(stress_factors(name, before, changes))
-        self._factors = np.ascontiguousarray(np.moveaxis(np.concatenate(factors, axis=-1), 2, 0))
+        factors: Floats = np.empty((N_PATHS, len(firsts), horizon, 0), np.float32)
+        if self.changes:
+            before = {name: estimates[f"before.{name}"][places[firsts]] for name in self.changes}
+            factors = stress_factors(before, self.changes)
+        self._factors = np.ascontiguousarray(np.moveaxis(factors, 2, 0))
         self.means = self._factors.mean(axis=1, dtype=float)[:, self.groups]
 
     def rates(self, slopes: Floats, horizon: int) -> Floats:

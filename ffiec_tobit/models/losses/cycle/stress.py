@@ -4,6 +4,7 @@ A quarter's stress is the harmful part of a driver's change over the last year. 
 through a short and a long distributed lag, so losses go on after a recession has passed.
 """
 
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ DRIVERS = {
     UNEMPLOYMENT: Driver(1.0, 0.0, 3.0, 0.0),
     PROPERTY_PRICES: Driver(-0.06, 0.0, 1.0, 0.01),
 }
+DOUBLE_TRIGGER = "both"
+"""Borrowers default most when they lose their jobs and their collateral together."""
 RETAINED = (0.5, 0.8)
 """The share of its stress that each distributed lag carries into the next quarter."""
 QUARTERS_BEFORE = 3
@@ -48,13 +51,33 @@ _FASTEST_WORSENING = 1.5
 _SOFTNESS = 0.25
 
 
-def stress_factors(name: str, before: Floats, changes: Floats) -> Floats:
-    """Return a driver's (..., n + 1, lags) factors in the quarters 1 to n + 1 after an origin.
+JOINT = True
+
+
+def causes(drivers: Collection[str]) -> list[str]:
+    """Return the names of the stresses that these drivers cause. Each has a factor for each lag."""
+    return [*drivers, *([DOUBLE_TRIGGER] if JOINT and {HOUSE_PRICES, UNEMPLOYMENT} <= set(drivers) else [])]
+
+
+def stress_factors(before: Mapping[str, Floats], changes: Mapping[str, Floats]) -> Floats:
+    """Return the (..., n + 1, factors) stress factors in the quarters 1 to n + 1 after an origin.
 
     Args:
-        before: (..., 3) its last changes up to the origin.
-        changes: (..., n) those after it. Each enters the quarter after its own.
+        before: By driver, its (..., 3) last changes up to the origin.
+        changes: Its (..., n) changes after that. Each enters the quarter after its own. There must
+            be at least one driver.
     """
+    stresses = {name: _stress(name, before[name], changes[name]) for name in changes}
+    if DOUBLE_TRIGGER in causes(changes):
+        stresses[DOUBLE_TRIGGER] = np.sqrt(stresses[HOUSE_PRICES] * stresses[UNEMPLOYMENT])
+    n = next(iter(changes.values())).shape[-1]
+    age = np.arange(n + 1)[:, None, None] - np.arange(1, n + 1)[:, None]
+    weights = (age >= 0) * (1 - np.array(RETAINED)) * np.array(RETAINED) ** np.abs(age)
+    lagged = [np.tensordot(each, weights.astype(np.float32), (-1, 1)) for each in stresses.values()]
+    return np.concatenate(lagged, axis=-1)
+
+
+def _stress(name: str, before: Floats, changes: Floats) -> Floats:
     driver, n = DRIVERS[name], changes.shape[-1]
     known = np.where(driver.has_lead, before, np.nan)
     known = np.broadcast_to(known, (*changes.shape[:-1], QUARTERS_BEFORE))
@@ -64,8 +87,4 @@ def stress_factors(name: str, before: Floats, changes: Floats) -> Floats:
     harm = np.minimum.accumulate(harm - pace, axis=-1) + pace
     excess = harm[..., 4:] - harm[..., :n] - driver.threshold / driver.unit
     excess = np.maximum(excess, 0) + _SOFTNESS * np.log1p(np.exp(-np.abs(excess) / _SOFTNESS))
-    stress = driver.saturation * np.arcsinh(excess / driver.saturation)
-
-    age = np.arange(n + 1)[:, None, None] - np.arange(1, n + 1)[:, None]
-    weights = (age >= 0) * (1 - np.array(RETAINED)) * np.array(RETAINED) ** np.abs(age)
-    return np.tensordot(stress, weights.astype(np.float32), (-1, 1))
+    return driver.saturation * np.arcsinh(excess / driver.saturation)

@@ -14,6 +14,7 @@ from ffiec_tobit.models.losses.cycle.stress import (
     PROPERTY_PRICES,
     QUARTERS_BEFORE,
     RETAINED,
+    causes,
     stress_factors,
 )
 
@@ -92,8 +93,9 @@ def prior_response(
     history: History, types: Sequence[str], drivers: Mapping[str, Floats]
 ) -> tuple[Response, list[bool]]:
     """Return the prior, and for each type whether it comes from the nation's losses."""
-    names = np.repeat(list(drivers), len(RETAINED))
+    names = np.repeat(causes(drivers), len(RETAINED))
     is_free = (names != PROPERTY_PRICES)[:, None] | np.isin(types, _ON_COMMERCIAL_PROPERTY)
+    is_free &= (names != 'nh')[:, None] | np.isin(types, ('RRE','HLC','CLD'))
     factors = _national_factors(drivers) if history.national and drivers else None
     slopes, is_national = np.zeros(is_free.shape), []
     type_sds = np.full(len(types), np.hypot(_TYPE_SD, _RATIO_SD))
@@ -125,9 +127,8 @@ def prior_response(
 
 def _national_factors(drivers: Mapping[str, Floats]) -> Floats:
     """Return the (quarters, factors) stress of the mean state, from all the years before each."""
-    before = np.full(QUARTERS_BEFORE, np.nan)
-    factors = [stress_factors(name, before, each[:, :-1]) for name, each in drivers.items()]
-    return np.concatenate(factors, axis=-1).mean(axis=0)
+    before = dict.fromkeys(drivers, np.full(QUARTERS_BEFORE, np.nan))
+    return stress_factors(before, {name: x[:, :-1] for name, x in drivers.items()}).mean(axis=0)
 
 
 def _national_slopes(factors: Floats, rates: Floats) -> Floats:

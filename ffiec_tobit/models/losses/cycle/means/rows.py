@@ -15,6 +15,7 @@ from ffiec_tobit.numerics.jit import kernel
 # Rows of the last few years have few outcomes yet, and the newest ones. More of them are kept.
 _RECENT_QUARTERS, _RECENT_PREFERENCE = 12, 3.0
 _LARGEST_TRAIT = 4.0
+POOLED=[]
 
 
 class Sampled(NamedTuple):
@@ -74,42 +75,48 @@ def rates_ahead(rates: Floats, observations: Observations) -> Floats:
 
 def past_stress(drivers: Mapping[str, Floats], ages: Ints, places: Ints) -> Floats:
     """Return the (n, H, factors) stress that followed origins `ages` quarters before the last."""
+    if not drivers:
+        return np.empty((len(ages), LONGEST_HORIZON, 0), np.float32)
     n_ages = int(ages.max(initial=0)) + 1
     cells, rows = np.unique(places.astype(int) * n_ages + ages, return_inverse=True)
     steps = np.arange(1 - QUARTERS_BEFORE, LONGEST_HORIZON) - cells[:, None] % n_ages
-    factors = [np.empty((len(cells), LONGEST_HORIZON, 0), np.float32)]
+    before, after = {}, {}
     for name, changes in drivers.items():
         padding = (0, 0), (n_ages + QUARTERS_BEFORE, LONGEST_HORIZON)
         padded = np.pad(changes, padding, constant_values=np.nan)
         path = padded[cells[:, None] // n_ages, steps - 1 - LONGEST_HORIZON]
-        factors.append(stress_factors(name, path[:, :QUARTERS_BEFORE], path[:, QUARTERS_BEFORE:]))
-    return np.concatenate(factors, axis=-1)[rows]
+        before[name], after[name] = np.split(path, [QUARTERS_BEFORE], axis=1)
+    return stress_factors(before, after)[rows]
 
 
 class BankTraits:
     """What makes all of a bank's books more sensitive to stress, as z-scores among small banks.
 
-    The traits are its size, its growth, its lending to builders and its noncurrent loans.
+    The traits are its size, its growth, its lending to builders and its noncurrent loans. Each is
+    measured against the banks of the same quarter, so that calm times make no bank safer.
     """
 
     def __init__(self, history: History) -> None:
         self._bank = history.bank
-        if "loans" in self._bank:
-            quarters, banks = np.nonzero(self._bank["loans"] > 0)
-            is_small = ~(self._bank["assets"][quarters, banks] > history.size_limit)
-            some = np.flatnonzero(is_small if is_small.any() else ~is_small)[
-                :: 1 + len(banks) // 50_000
-            ]
-            traits = np.ma.masked_invalid(
-                self._raw(history.n_quarters - 1 - quarters[some], banks[some])
-            )
-            self._means, self._sds = traits.mean(axis=0).filled(0), traits.std(axis=0).filled(0)
+        if "loans" not in self._bank:
+            return
+        has_loans = self._bank["loans"][::-1] > 0
+        is_small = has_loans & ~(self._bank["assets"][::-1] > history.size_limit)
+        ages, banks = np.nonzero(is_small if is_small.any() else has_loans)
+        traits = np.ma.masked_invalid(self._raw(ages, banks))
+        counts, sums = (
+            np.column_stack([np.bincount(ages, column, history.n_quarters) for column in each.T])
+            for each in (~np.ma.getmaskarray(traits), traits.filled(0))
+        )
+        self._means = sums / np.maximum(counts, 1)
+        self._means[:,POOLED]=traits.mean(0).filled(0)[POOLED]
+        self._sds = (traits - self._means[ages]).std(axis=0).filled(0)
 
     def at(self, ages: Ints, banks: Ints) -> Floats:
         """Return (rows, traits), with 0 where one is unknown."""
         if "loans" not in self._bank:
             return np.zeros((len(banks), 0), np.float32)
-        scores = (self._raw(ages, banks) - self._means) / np.where(
+        scores = (self._raw(ages, banks) - self._means[ages]) / np.where(
             self._sds > 1e-5, self._sds, np.nan
         )
         return np.clip(np.nan_to_num(scores), -_LARGEST_TRAIT, _LARGEST_TRAIT).astype(np.float32)
