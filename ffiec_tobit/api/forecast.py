@@ -21,9 +21,10 @@ from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
 from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.fitting.whole_banks import WholeBanks
+from ffiec_tobit.models.history import PROPERTY_PRICES
 from ffiec_tobit.panels.loan_books import LoanBooks
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
-from ffiec_tobit.panels.scenario import PROPERTY_PRICES, read_scenario
+from ffiec_tobit.panels.scenario import read_scenario
 from ffiec_tobit.panels.state_paths import with_state_paths
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import Scope

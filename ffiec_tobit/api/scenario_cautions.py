@@ -11,12 +11,12 @@ from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.core.wording import listed
 from ffiec_tobit.evaluation import extrapolation
 from ffiec_tobit.models.capabilities import ReadsSomeRegressors
+from ffiec_tobit.models.history import NATIONAL_HOUSE_PRICES, PROPERTY_PRICES
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.registry import SCENARIO_MODEL, make_model
 from ffiec_tobit.panels.history import HistoryReader, with_economy
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.panels.scenario import PROPERTY_PRICES
 from ffiec_tobit.results.cautions import USE_CYCLE
 from ffiec_tobit.runs.histories import reads_history
 from ffiec_tobit.sources.regressors import regressor
@@ -135,7 +135,7 @@ def beyond_the_data(
 def _with_other_paths(panel: Panel) -> Panel:
     """Return the panel with those of its other paths that its history has as more regressors."""
     for name, paths in panel.other_paths.items():
-        if panel.history and name in panel.history.conditions:
+        if panel.history and name in panel.history.conditions and name != NATIONAL_HOUSE_PRICES:
             x = np.pad(np.nan_to_num(paths), ((0, 0), (panel.n_periods + 2, 0)))
             unknown = np.c_[~panel.is_given, np.isnan(paths[:, 0])]
             names = *panel.x_names, name

@@ -16,6 +16,8 @@ LOAN_MIX = (
     *("construction_loans", "commercial_property_loans", "home_loans"),
     *("business_loans", "consumer_loans", "card_loans"),
 )
+PROPERTY_PRICES, NATIONAL_HOUSE_PRICES = "dlog_cre", "dlog_national_hpi"
+"""The changes in the Federal Reserve's two price indexes, which a history has beside regressors."""
 CONDITION = ("allowance", "net_income", "net_charge_offs", "foreclosed", "equity")
 
 

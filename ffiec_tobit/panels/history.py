@@ -10,8 +10,21 @@ import polars as pl
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.settings import WindowSettings
-from ffiec_tobit.models.history import CONDITION, LOAN_MIX, History, Items
-from ffiec_tobit.panels.local_conditions import ELSEWHERE, PLACE, LocalConditions, place_numbers
+from ffiec_tobit.models.history import (
+    CONDITION,
+    LOAN_MIX,
+    NATIONAL_HOUSE_PRICES,
+    PROPERTY_PRICES,
+    History,
+    Items,
+)
+from ffiec_tobit.panels.local_conditions import (
+    ELSEWHERE,
+    PLACE,
+    LocalConditions,
+    place_numbers,
+    price_indexes,
+)
 from ffiec_tobit.panels.provisions import read_provisions
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.panels.stored_rows import scan_book, to_arrays
@@ -137,14 +150,16 @@ class HistoryReader:
         return rows.filter(pl.col("unit").is_in(self._ids.implode())).collect()
 
     def _conditions(self) -> dict[str, Floats]:
-        """Return the run's regressors, and the price of commercial property beside the cycle's."""
+        """Return the run's regressors, and the nation's price indexes beside the cycle's."""
         names = of_economy(self._window.regressors, self._store.catalog)
-        table = self._store.scan("regressors").collect()
-        has_cre = "dlog_cre" in table.columns and table["dlog_cre"].count() > 0
-        if has_cre and "dlog_cre" not in names and {"dlog_hpi", "d_ur"} & set(names):
-            names.append("dlog_cre")
-        local = LocalConditions(table.select("state", "quarter", *names), self._long_quarters)
-        return dict(zip(names, np.moveaxis(local.by_place(), -1, 0).copy(), strict=True))
+        table = self._store.scan("regressors").select("state", "quarter", *names).collect()
+        local = LocalConditions(table, self._long_quarters).by_place()
+        conditions = dict(zip(names, np.moveaxis(local, -1, 0).copy(), strict=True))
+        beside = {NATIONAL_HOUSE_PRICES: {"dlog_hpi"}, PROPERTY_PRICES: {"dlog_hpi", "d_ur"}}
+        for name, changes in price_indexes(self._store, self._long_quarters).items():
+            if beside[name] & set(names):
+                conditions.setdefault(name, np.tile(changes, (len(local), 1)))
+        return conditions
 
     def _national(self) -> dict[str, dict[str, Floats]]:
         rows = self._store.scan("national_loans").drop_nulls("category")

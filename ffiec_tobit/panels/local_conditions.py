@@ -7,9 +7,12 @@ import polars as pl
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.models.history import NATIONAL_HOUSE_PRICES, PROPERTY_PRICES
 from ffiec_tobit.panels.stored_rows import to_arrays
-from ffiec_tobit.sources.regressors import regressor
+from ffiec_tobit.sources.regressors import NATIONAL_TABLE, regressor
 from ffiec_tobit.sources.states import STATES
+from ffiec_tobit.store.reader import Store
 
 ELSEWHERE = len(STATES)
 """The number of every place outside the 50 states and DC."""
@@ -58,3 +61,16 @@ class LocalConditions:
 
 def place_numbers(banks: pl.DataFrame) -> Ints:
     return banks.select(PLACE).to_series().to_numpy()
+
+
+def price_indexes(store: Store, quarters: Sequence[str]) -> dict[str, Floats]:
+    """Return the changes in the Federal Reserve's price indexes, as far as the store has any."""
+    columns = {NATIONAL_HOUSE_PRICES: "hpi", PROPERTY_PRICES: "cre"}
+    logs = {name: pl.when(pl.col(c) > 0).then(pl.col(c).log()) for name, c in columns.items()}
+    before = quarter_label(parse_quarter(quarters[0]) - 1)
+    levels = to_arrays(
+        store.scan(NATIONAL_TABLE).select("quarter", **logs), quarter=[before, *quarters]
+    )
+    return {
+        name: np.diff(each) for name, each in levels.items() if np.isfinite(np.diff(each)).any()
+    }

@@ -16,6 +16,7 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.core.wording import listed
+from ffiec_tobit.models.history import NATIONAL_HOUSE_PRICES, PROPERTY_PRICES
 from ffiec_tobit.panels.fed_tables import USUAL, fed_path, is_fed_header, require_series
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
@@ -30,7 +31,6 @@ from ffiec_tobit.tables.reading import find_rows, frame_table, read_table, read_
 
 Source = pl.DataFrame | Mapping[str, Any] | LocationLike
 
-PROPERTY_PRICES = "dlog_cre"
 """The one series whose path is read even if it is no regressor."""
 _FRAME = "The scenario"
 _LARGEST_LOG_CHANGE = 0.5
@@ -75,6 +75,9 @@ class Scenario:
                 x[banks, panel.n_periods + 2 :, k], is_given[banks, k] = paths[banks], True
             else:
                 others[name] = paths
+        if "dlog_hpi" in self.by_state:  # The national path is then the Federal Reserve's index.
+            index = self.paths["dlog_hpi"][NATIONAL]
+            others[NATIONAL_HOUSE_PRICES] = np.tile(index, (panel.n_units, 1))
         panel = replace(panel, x=x, unknown_ahead=~is_given, other_paths=others)
         return replace(sample, panel=panel)
 

@@ -13,9 +13,8 @@ from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import AsOf, SampleSettings
 from ffiec_tobit.panels.loan_books import LoanBooks
-from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers
+from ffiec_tobit.panels.local_conditions import LocalConditions, place_numbers, price_indexes
 from ffiec_tobit.panels.sample import Sample, with_history
-from ffiec_tobit.panels.scenario import PROPERTY_PRICES
 from ffiec_tobit.store.coverage import Coverage
 from ffiec_tobit.store.reader import StoreLike, open_store
 
@@ -77,12 +76,11 @@ def on_true_path(sample: Sample, coverage: Coverage) -> Sample:
     x, is_series = panel.x.copy(), np.isin(panel.x_names, coverage.regressors.columns[2:])
     x[:, panel.n_periods + 2 :, is_series] = path
     unknown = None if is_series.all() else np.tile(~is_series, (panel.n_units, 1))
-    others = {}
-    if PROPERTY_PRICES not in panel.x_names:
-        prices = coverage.store.scan("regressors").select("state", "quarter", PROPERTY_PRICES)
-        changes = LocalConditions(prices.collect(), quarters).by_place()[places, :, 0]
-        if np.isfinite(changes).all():
-            others[PROPERTY_PRICES] = changes
+    others = {
+        name: np.tile(changes, (panel.n_units, 1))
+        for name, changes in price_indexes(coverage.store, quarters).items()
+        if name not in panel.x_names and np.isfinite(changes).all()
+    }
     return replace(sample, panel=replace(panel, x=x, unknown_ahead=unknown, other_paths=others))
 
 

@@ -1,4 +1,4 @@
-"""One book's forecast under any scenario: its expected losses, and the distributions around them."""
+"""One book's forecast under any scenario: its expected losses, and their distributions."""
 
 from typing import NamedTuple
 

@@ -10,13 +10,13 @@ from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON
 from ffiec_tobit.models.losses.cycle.stress import (
     DRIVERS,
     HOUSE_PRICES,
-    PROPERTY_PRICES,
     QUARTERS_BEFORE,
     UNEMPLOYMENT,
 )
 from ffiec_tobit.models.losses.mixture import N_PATHS
 
-# A quarter's change is limited to this size, which only the pandemic's were far beyond.
+# These are the states' own drivers. A quarter's change is limited to this size, which
+# only the pandemic's were far beyond.
 _LARGEST_CHANGES = {HOUSE_PRICES: 0.06, UNEMPLOYMENT: 1.5}
 _QUARTERS_FOR_BASELINE = 120
 # A level tends back to its mean over this many quarters.
@@ -47,8 +47,8 @@ def estimate_baseline(drivers: Mapping[str, Floats], rng: np.random.Generator) -
     for name, changes in drivers.items():
         padded = np.pad(changes, ((0, 0), (QUARTERS_BEFORE, 0)), constant_values=np.nan)
         estimates[f"before.{name}"] = padded[:, -QUARTERS_BEFORE:]
-    if PROPERTY_PRICES in drivers:
-        estimates |= _simulate_property(drivers[PROPERTY_PRICES].mean(axis=0), local, starts)
+        if name not in local:
+            estimates |= _simulate_index(name, changes.mean(axis=0), local, starts)
     return estimates | {"drivers": np.array(list(drivers), str)}
 
 
@@ -58,18 +58,20 @@ def complete_paths(
     """Return each driver's (paths, places, quarters) changes after the origin.
 
     `given` has (places, quarters) changes, and NaN where the baseline is to serve. The baseline of
-    commercial property prices goes with the other drivers, whether those are given or not.
+    a national price index goes with a state's own drivers, whether those are given or not.
     """
     paths: dict[str, Floats] = {}
     for name in estimates["drivers"].tolist():
         # Beyond the quarters that were simulated, the baseline begins again.
         changes = estimates[f"baseline.{name}"].take(np.arange(n_quarters), axis=-1, mode="wrap")
-        if name == PROPERTY_PRICES:
-            changes = changes.repeat(len(places), axis=1)
-            for other, path in paths.items():
-                changes += estimates[f"property_on.{other}"] * path
-        else:
+        if name in _LARGEST_CHANGES:
             changes = changes[:, places]
+        else:
+            changes = changes.repeat(len(places), axis=1)
+            for slope, local in zip(
+                estimates[f"slopes_on_states.{name}"], paths.values(), strict=False
+            ):
+                changes += slope * local
         own = given.get(name, np.full(1, np.nan))
         paths[name] = np.where(np.isnan(own), changes, own)
     return paths
@@ -96,20 +98,19 @@ def _simulate_states(drivers: Mapping[str, Floats], starts: Floats) -> dict[str,
     return {f"baseline.{name}": changes[..., k] for k, name in enumerate(drivers)}
 
 
-def _simulate_property(
-    changes: Floats, others: Mapping[str, Floats], starts: Floats
+def _simulate_index(
+    name: str, changes: Floats, local: Mapping[str, Floats], starts: Floats
 ) -> dict[str, Floats]:
-    """Regress the nation's property prices on the other drivers, and draw what they leave."""
+    """Regress a national price index on the mean state's drivers, and draw what they leave."""
     known = np.flatnonzero(np.isfinite(changes))[-_QUARTERS_FOR_BASELINE:]
-    largest = np.array([_LARGEST_CHANGES[name] for name in others])
-    means = [np.nan_to_num(each[:, known]).mean(axis=0) for each in others.values()]
-    x = np.clip(np.reshape(means, (len(others), len(known))).T / largest, -1, 1)
+    largest = np.array([_LARGEST_CHANGES[each] for each in local])
+    means = [np.nan_to_num(each[:, known]).mean(axis=0) for each in local.values()]
+    x = np.clip(np.reshape(means, (len(local), len(known))).T / largest, -1, 1)
     slopes = _ridge_regression(np.c_[np.ones(len(known)), x], changes[known], 1)[1:]
+    # A worse state never makes for a better index.
+    slopes *= slopes * [DRIVERS[each].unit / DRIVERS[name].unit for each in local] > 0
     rest = (changes[known] - x @ slopes)[_replay(starts, len(known))]
-    estimates = {f"baseline.{PROPERTY_PRICES}": rest[:, None]}
-    return estimates | {
-        f"property_on.{n}": b for n, b in zip(others, slopes / largest, strict=True)
-    }
+    return {f"baseline.{name}": rest[:, None], f"slopes_on_states.{name}": slopes / largest}
 
 
 def _replay(starts: Floats, n_quarters: int) -> Ints:

@@ -17,7 +17,7 @@ from ffiec_tobit.models.losses.cycle.distribution import LossDistribution
 from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON
 from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
 from ffiec_tobit.models.losses.cycle.paths import ScenarioPaths
-from ffiec_tobit.models.losses.cycle.stress import DRIVERS, PROPERTY_PRICES, RETAINED, causes
+from ffiec_tobit.models.losses.cycle.stress import REGRESSORS, RETAINED
 from ffiec_tobit.models.losses.mixture import N_PATHS
 from ffiec_tobit.models.losses.offset import Offset, OffsetPredictive
 from ffiec_tobit.models.panel import Panel
@@ -40,7 +40,7 @@ class CycleFit:
         """A response is the rate that a lasting unit of stress adds for the mean bank."""
         book = self._book
         slopes = book.slopes.mean(axis=0).reshape(-1, len(RETAINED)).sum(axis=1)
-        values = {f"response[{name}]": b for name, b in zip(causes(self._drivers), slopes, strict=True)}
+        values = {f"response[{name}]": b for name, b in zip(self._drivers, slopes, strict=True)}
         national, state = book.shock_sds(book.name, max(self.panel.horizon, 1))
         values |= {"level": book.means.estimates[f"level.{book.name}"]}
         values |= {"shock_sd[national]": national, "shock_sd[state]": state}
@@ -51,13 +51,8 @@ class CycleFit:
         notes, panel = [], self.panel
         if "loans" not in self._book.means.estimates and panel.ids is not None:
             notes.append("It saw the window alone. Build the sample with history=True.")
-        if unused := ", ".join(name for name in panel.x_names if name not in DRIVERS):
-            notes.append(f"It reads only {', '.join(DRIVERS)}, and so ignores {unused}.")
-        if PROPERTY_PRICES in panel.other_paths and PROPERTY_PRICES not in self._drivers:
-            notes.append(
-                "It has no past of commercial property prices, so their path is not used. Ingest "
-                "the Federal Reserve's historic table."
-            )
+        if unused := ", ".join(name for name in panel.x_names if name not in REGRESSORS):
+            notes.append(f"It reads only {', '.join(REGRESSORS)}, and so ignores {unused}.")
         return tuple(notes)
 
     @property
@@ -69,7 +64,7 @@ class CycleFit:
         parts = book.means.estimates["sources"][book.type]
         if book.category == WHOLE_BOOK:
             parts = np.array([1.0, 0.0, 0.0])
-        parts = (parts + [0, 0, 1e-12]) / (parts.sum() + 1e-12)
+        parts = (parts + np.array([0, 0, 1e-12])) / (parts.sum() + 1e-12)
         return dict(zip(("own", "national", "whole"), parts.tolist(), strict=True))
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> Predictive:
@@ -88,7 +83,8 @@ class CycleFit:
     def baseline_changes(self) -> dict[str, Floats]:
         """By driver, its (paths, N) whole change up to the last quarter that enters."""
         stress = self._baseline.stress
-        return {name: each.sum(axis=-1)[:, stress.groups] for name, each in stress.changes.items()}
+        names = [name for name in stress.changes if name in REGRESSORS]
+        return {name: stress.changes[name].sum(axis=-1)[:, stress.groups] for name in names}
 
     def draws_by_quarter(self, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield (draws, N) rates for each horizon. A row is the same future of all the banks.
@@ -98,9 +94,9 @@ class CycleFit:
         """
         book, (share, decay) = self._book, self._book.shapes.persistence
         lasting = rng.standard_normal((N_PATHS, _DRAWS_PER_PATH, self.panel.n_units), np.float32)
-        room = np.float32(RATE_OF_TOTAL_LOSS if book.has_balance else np.inf)
+        room: Floats = np.full(1, RATE_OF_TOTAL_LOSS if book.has_balance else np.inf, np.float32)
         if book.category == WHOLE_BOOK:
-            room *= np.minimum(self._loan_shares.sum(axis=1), 1).astype(np.float32)
+            room = room * np.minimum(self._loan_shares.sum(axis=1), 1).astype(np.float32)
         for horizon in range(1, self.panel.horizon + 1):
             levels = correlated_normals(lasting, share**0.5, rng)
             outcomes = self._distribution(horizon).outcomes(levels).reshape(-1, self.panel.n_units)

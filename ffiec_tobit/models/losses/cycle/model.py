@@ -19,7 +19,7 @@ from ffiec_tobit.models.losses.cycle.means.books import BookMeans
 from ffiec_tobit.models.losses.cycle.means.estimation import estimate_means
 from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
 from ffiec_tobit.models.losses.cycle.shapes import estimate_shapes
-from ffiec_tobit.models.losses.cycle.stress import DRIVERS
+from ffiec_tobit.models.losses.cycle.stress import REGRESSORS
 from ffiec_tobit.models.losses.loss_data import require_censored
 from ffiec_tobit.models.losses.mixture import N_PATHS
 from ffiec_tobit.models.losses.offset import subtract_offset
@@ -35,7 +35,7 @@ class Cycle:
     """A model of losses through booms and recessions, fitted to every quarter up to the origin."""
 
     reads_history: ClassVar[bool] = True
-    usable_regressors: ClassVar[tuple[str, ...]] = tuple(DRIVERS)
+    usable_regressors: ClassVar[tuple[str, ...]] = REGRESSORS
 
     def memory_bytes(self, panel: Panel) -> float:
         """Return roughly the size of the training set and of the simulated paths.

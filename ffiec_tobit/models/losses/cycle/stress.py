@@ -4,12 +4,13 @@ A quarter's stress is the harmful part of a driver's change over the last year. 
 through a short and a long distributed lag, so losses go on after a recession has passed.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.models.history import NATIONAL_HOUSE_PRICES, PROPERTY_PRICES
 
 
 class Driver(NamedTuple):
@@ -21,6 +22,7 @@ class Driver(NamedTuple):
         saturation: Beyond so many units, stress grows only as a logarithm. The fewer downturns of
             the series there are to learn from, the sooner that is.
         usual_change: A calm quarter's change, which stands in where none is known.
+        loan_types: Those that it drives, if not all.
         has_lead: Whether its changes before the origin are yet to show in banks' books. If not,
             they count only through those books.
     """
@@ -29,17 +31,20 @@ class Driver(NamedTuple):
     threshold: float
     saturation: float
     usual_change: float
+    loan_types: tuple[str, ...] | None = None
     has_lead: bool = False
 
 
-HOUSE_PRICES, UNEMPLOYMENT, PROPERTY_PRICES = "dlog_hpi", "d_ur", "dlog_cre"
+HOUSE_PRICES, UNEMPLOYMENT = "dlog_hpi", "d_ur"
 DRIVERS = {
     HOUSE_PRICES: Driver(-0.03, 0.01, 10.0, 0.01, has_lead=True),
     UNEMPLOYMENT: Driver(1.0, 0.0, 3.0, 0.0),
-    PROPERTY_PRICES: Driver(-0.06, 0.0, 1.0, 0.01),
+    # The Federal Reserve's indexes swing more than FHFA's, and tell what all states go through.
+    NATIONAL_HOUSE_PRICES: Driver(-0.12, 0.0, 2.0, 0.01, ("RRE", "HLC", "CLD")),
+    PROPERTY_PRICES: Driver(-0.06, 0.0, 1.0, 0.01, ("CLD", "CRE", "MF")),
 }
-DOUBLE_TRIGGER = "both"
-"""Borrowers default most when they lose their jobs and their collateral together."""
+REGRESSORS = HOUSE_PRICES, UNEMPLOYMENT, PROPERTY_PRICES
+"""The drivers that a run can name."""
 RETAINED = (0.5, 0.8)
 """The share of its stress that each distributed lag carries into the next quarter."""
 QUARTERS_BEFORE = 3
@@ -51,14 +56,6 @@ _FASTEST_WORSENING = 1.5
 _SOFTNESS = 0.25
 
 
-JOINT = True
-
-
-def causes(drivers: Collection[str]) -> list[str]:
-    """Return the names of the stresses that these drivers cause. Each has a factor for each lag."""
-    return [*drivers, *([DOUBLE_TRIGGER] if JOINT and {HOUSE_PRICES, UNEMPLOYMENT} <= set(drivers) else [])]
-
-
 def stress_factors(before: Mapping[str, Floats], changes: Mapping[str, Floats]) -> Floats:
     """Return the (..., n + 1, factors) stress factors in the quarters 1 to n + 1 after an origin.
 
@@ -67,13 +64,11 @@ def stress_factors(before: Mapping[str, Floats], changes: Mapping[str, Floats]) 
         changes: Its (..., n) changes after that. Each enters the quarter after its own. There must
             be at least one driver.
     """
-    stresses = {name: _stress(name, before[name], changes[name]) for name in changes}
-    if DOUBLE_TRIGGER in causes(changes):
-        stresses[DOUBLE_TRIGGER] = np.sqrt(stresses[HOUSE_PRICES] * stresses[UNEMPLOYMENT])
-    n = next(iter(changes.values())).shape[-1]
+    stresses = [_stress(name, before[name], changes[name]) for name in changes]
+    n = stresses[0].shape[-1]
     age = np.arange(n + 1)[:, None, None] - np.arange(1, n + 1)[:, None]
     weights = (age >= 0) * (1 - np.array(RETAINED)) * np.array(RETAINED) ** np.abs(age)
-    lagged = [np.tensordot(each, weights.astype(np.float32), (-1, 1)) for each in stresses.values()]
+    lagged = [np.tensordot(each, weights.astype(np.float32), (-1, 1)) for each in stresses]
     return np.concatenate(lagged, axis=-1)
 
 

@@ -1,4 +1,4 @@
-"""The expected losses of banks' books, from the estimates. A bank's net books add up to its whole."""
+"""The expected losses of banks' books. A bank's net books add up to its whole book."""
 
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class BookMeans:
         return sensitivity * slopes[:, self.types.index(category)]
 
     def regression(self, name: str, horizon: int) -> Floats:
-        """Return the (N,) rates of a series' legacy term, at its recent level. They are 0 if it has none."""
+        """Return the (N,) legacy rates of a series at its recent level, or 0 if it has none."""
         if (logs := self.estimates.get(f"logs.{name}")) is None:
             return np.zeros(len(self.shares))
         factor = self.estimates[f"seasons.{name}"][horizon % 4] * np.exp(

@@ -86,7 +86,8 @@ class _Estimator:
         self.arrays: dict[str, Floats] = {}
         self._traits = rows.BankTraits(history)
         self._whole: Coefficients | None = None
-        self._usual_losses, self._severity = np.empty(0), np.empty(0)
+        self._usual_losses: Floats = np.empty(0)
+        self._severity: Floats = np.empty(0)
 
     def sensitivity(self, ages: Ints, banks: Ints) -> Floats:
         """Return the factor on all the cyclical losses of each bank."""
@@ -103,7 +104,7 @@ class _Estimator:
         shares, traits = loan_mix.loan_shares(self._history, *rows_), self._traits.at(*rows_)
         measured = losses.fit(stress, prior, self._severity, None, shares, traits).response
         response = prior.with_loan_mix(measured, np.average(shares, 0, losses.dollars.sum(axis=1)))
-        # With the types' proportions settled, the traits take up what the loan mix does not explain.
+        # With the types' proportions settled, the traits take up what the loan mix leaves.
         cyclical = _cyclical(stress, shares, response)
         fit = losses.fit(cyclical, _FREE_FACTOR, self._severity, traits=traits)
         self._whole = fit.found

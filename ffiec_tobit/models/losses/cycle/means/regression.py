@@ -138,7 +138,7 @@ def fit_regression(
         hessian += precision + np.diag(1e-4 * hessian.diagonal())
         step = _bounded_step(hessian, gradient - precision @ (vector - centre), -found.slopes)
         # This is about the typical change in a log rate. A full step overshoots where it is large.
-        size = np.sqrt(step @ hessian @ step / (total + 1))
+        size = float(np.sqrt(step @ hessian @ step / (total + 1)))
         vector = vector + step / max(1.0, 2 * size)
         if size < _TOLERANCE:
             break
@@ -204,7 +204,7 @@ def _scores(
 
     def summed(cells: Floats, term: Floats, is_by_quarter: bool) -> Floats:
         if is_by_quarter:
-            return np.bincount(targets, (cells * term).ravel(), n_quarters)
+            return np.bincount(targets, (cells * term).ravel(), n_quarters).astype(float)
         return np.einsum("nh,nh->n", cells, term)
 
     precisions, errors = weights / fitted, rates - fitted

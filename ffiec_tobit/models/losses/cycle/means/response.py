@@ -11,14 +11,12 @@ from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle.means.loan_mix import REMAINDER, WHOLE_BOOK
 from ffiec_tobit.models.losses.cycle.ratios import LARGEST_RATE
 from ffiec_tobit.models.losses.cycle.stress import (
-    PROPERTY_PRICES,
+    DRIVERS,
     QUARTERS_BEFORE,
     RETAINED,
-    causes,
     stress_factors,
 )
 
-_ON_COMMERCIAL_PROPERTY = ("CLD", "CRE", "MF")
 # Without the nation's losses, a unit of every factor is taken to add this to a type's rate, and
 # five times as much to construction's. That is about what the nation saw in 1990-93.
 _USUAL_RESPONSE, _USUAL_MULTIPLES = 0.7, {"CLD": 5.0}
@@ -93,9 +91,10 @@ def prior_response(
     history: History, types: Sequence[str], drivers: Mapping[str, Floats]
 ) -> tuple[Response, list[bool]]:
     """Return the prior, and for each type whether it comes from the nation's losses."""
-    names = np.repeat(causes(drivers), len(RETAINED))
-    is_free = (names != PROPERTY_PRICES)[:, None] | np.isin(types, _ON_COMMERCIAL_PROPERTY)
-    is_free &= (names != 'nh')[:, None] | np.isin(types, ('RRE','HLC','CLD'))
+    driven = [np.isin(types, DRIVERS[name].loan_types or types) for name in drivers]
+    is_free = (
+        np.reshape(driven, (len(drivers), len(types))).astype(bool).repeat(len(RETAINED), axis=0)
+    )
     factors = _national_factors(drivers) if history.national and drivers else None
     slopes, is_national = np.zeros(is_free.shape), []
     type_sds = np.full(len(types), np.hypot(_TYPE_SD, _RATIO_SD))

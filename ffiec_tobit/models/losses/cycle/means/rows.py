@@ -15,7 +15,6 @@ from ffiec_tobit.numerics.jit import kernel
 # Rows of the last few years have few outcomes yet, and the newest ones. More of them are kept.
 _RECENT_QUARTERS, _RECENT_PREFERENCE = 12, 3.0
 _LARGEST_TRAIT = 4.0
-POOLED=[]
 
 
 class Sampled(NamedTuple):
@@ -109,7 +108,6 @@ class BankTraits:
             for each in (~np.ma.getmaskarray(traits), traits.filled(0))
         )
         self._means = sums / np.maximum(counts, 1)
-        self._means[:,POOLED]=traits.mean(0).filled(0)[POOLED]
         self._sds = (traits - self._means[ages]).std(axis=0).filled(0)
 
     def at(self, ages: Ints, banks: Ints) -> Floats:
