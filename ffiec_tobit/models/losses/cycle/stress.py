@@ -41,7 +41,7 @@ DRIVERS = {
     UNEMPLOYMENT: Driver(1.0, 0.0, 3.0, 0.0),
     # The Federal Reserve's indexes swing more than FHFA's, and tell what all states go through.
     NATIONAL_HOUSE_PRICES: Driver(-0.12, 0.0, 2.0, 0.01, ("RRE", "HLC", "CLD")),
-    PROPERTY_PRICES: Driver(-0.06, 0.0, 1.0, 0.01, ("CLD", "CRE", "MF")),
+    PROPERTY_PRICES: Driver(-0.12, 0.0, 2.0, 0.01, ("CLD", "CRE", "MF")),
 }
 REGRESSORS = HOUSE_PRICES, UNEMPLOYMENT, PROPERTY_PRICES
 """The drivers that a run can name."""

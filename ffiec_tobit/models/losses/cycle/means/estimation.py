@@ -19,7 +19,7 @@ from ffiec_tobit.models.losses.cycle.means.response import Response, prior_respo
 from ffiec_tobit.models.losses.cycle.means.series import Series, SeriesFit, series_of
 from ffiec_tobit.models.panel import Panel
 
-_ROWS_OF_WHOLE_BOOK, _ROWS_OF_TYPE = 30_000, 10_000
+_ROWS_OF_WHOLE_BOOK, _ROWS_OF_TYPE = 70_000, 12_000
 _NO_RESPONSE = Response(np.empty((0, 1)), np.empty((0, 0)))
 # These are priors of one factor on a response: a free one, and one that leaves it as it is.
 _FREE_FACTOR, _FIXED_FACTOR = (Response(np.eye(1), each * np.eye(1)) for each in (1.0, 1e-8))
