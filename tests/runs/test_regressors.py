@@ -91,7 +91,7 @@ def test_a_scenario_takes_levels_or_changes_in_the_users_own_units(forecast):
             "dlog_cre": {"US": pytest.approx([math.log(0.9), 0])},
         }
         [caution] = [each for each in forecast.warnings if "Do not rely" in each]
-        assert "Spread +300" in caution and "cycle without d_Spread and dlog_cre" in caution
+        assert "Spread +300" in caution and "cycle without d_Spread." in caution
 
 
 def test_a_model_says_which_regressors_and_paths_it_cannot_use(forecast):

@@ -9,6 +9,7 @@ import numpy as np
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
+from ffiec_tobit.core.wording import listed
 from ffiec_tobit.models.copula import correlated_normals
 from ffiec_tobit.models.interface import Estimate, Predictive
 from ffiec_tobit.models.losses.cycle.allocation import allocate
@@ -52,7 +53,7 @@ class CycleFit:
         if "loans" not in self._book.means.estimates and panel.ids is not None:
             notes.append("It saw the window alone. Build the sample with history=True.")
         if unused := ", ".join(name for name in panel.x_names if name not in REGRESSORS):
-            notes.append(f"It reads only {', '.join(REGRESSORS)}, and so ignores {unused}.")
+            notes.append(f"It reads only {listed(REGRESSORS)}, and so ignores {unused}.")
         return tuple(notes)
 
     @property

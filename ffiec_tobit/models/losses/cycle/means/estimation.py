@@ -134,12 +134,14 @@ class _Estimator:
             self._keep(series_name(WHOLE_BOOK, "gross"), fit, [])
 
     def _series(self, category: str, measure: str, size: int) -> list[Series]:
-        if _last_known(self._history.books.get(category, self._history.bank), measure) < 0:
+        items = self._history.books.get(category, self._history.bank)
+        if _last_known(items, measure) < 0:
             return []
         book = LoanBook(self._history, category, measure, self._panel)
         if self._whole is None:
             self._usual_losses = rows.usual_losses(book)
-        return series_of(book, self.banks, self._usual_losses, size, self._rng)
+        net_rates = items.get("net_rate", np.full(1, np.nan))
+        return series_of(book, net_rates, self.banks, self._usual_losses, size, self._rng)
 
     def _stress(self, losses: Series) -> Floats:
         """Return the stress that followed, times the factors that the whole book has shown."""

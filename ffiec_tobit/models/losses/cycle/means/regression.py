@@ -22,7 +22,7 @@ from ffiec_tobit.numerics.jit import kernel
 _LOG_BOUNDS = (-10.0, 4.0)
 _QUARTERS_TO_FADE = 3.0
 # Banks' errors are not independent, so this many of them count as one.
-_DESIGN_EFFECT = 5.0
+_DESIGN_EFFECT, _LEAST_DISPERSION = 5.0, 0.1
 # These are the prior sds of a ratio's slope, a trait's, a season's effect and a year's.
 _RATIO_SD, _TRAIT_SD, _SEASON_SD, _YEAR_SD = 0.8, 0.45, 0.4, 0.2
 # A quarter's prior counts for as much as its own data, so the slopes are learnt both over time and
@@ -106,8 +106,6 @@ def fit_regression(
         seasons: The prior means of the seasons' effects.
     """
     mean = ((weights * rates).sum(dtype=float) + 1e-3) / (weights.sum(dtype=float) + 1e-3)
-    dispersion = np.average((rates - mean) ** 2, weights=weights + 1e-12) / mean + mean
-    weights = weights / np.float32(_DESIGN_EFFECT * dispersion)
     n_quarters, n_ratios = len(calendar.seasons), design.ratios.shape[1]
     constant = np.eye(n_ratios)[0]
     start = Coefficients(
@@ -118,13 +116,15 @@ def fit_regression(
     edges = np.cumsum([0, *map(len, start)])
     where = Coefficients(*(np.arange(*ends) for ends in pairwise(edges)))
     information = np.bincount(_targets(design).ravel(), (weights * rates).ravel(), n_quarters)
-    information += 0.1 * information.mean() + 1
+    information += 0.1 * information.mean()
 
     vector = centre = np.concatenate(start)
     for _ in range(_MOST_STEPS):
         found = Coefficients(*np.split(vector, edges[1:-1]))
+        gradient, hessian, total, squares = _scores(design, rates, weights, calendar, found)
+        scale = 1 / (_DESIGN_EFFECT * (squares / total + _LEAST_DISPERSION))
         precisions = np.r_[
-            information * _heavy_tail(found.quarters),
+            (scale * information + 1) * _heavy_tail(found.quarters),
             np.full(len(seasons), _SEASON_SD**-2),
             _YEAR_SD**-2 * calendar.severity * _heavy_tail(found.years),
             (1.001 - constant) * _RATIO_SD**-2,
@@ -133,12 +133,13 @@ def fit_regression(
         ]
         precision = linalg.block_diag(np.diag(precisions), np.linalg.inv(prior.covariance))
         precision = precision[: len(vector), : len(vector)]
-        gradient, hessian, total = _scores(design, rates, weights, calendar, found)
         # Single precision can leave the Hessian of like columns slightly indefinite.
-        hessian += precision + np.diag(1e-4 * hessian.diagonal())
-        step = _bounded_step(hessian, gradient - precision @ (vector - centre), -found.slopes)
+        hessian = scale * (hessian + np.diag(1e-4 * hessian.diagonal())) + precision
+        step = _bounded_step(
+            hessian, scale * gradient - precision @ (vector - centre), -found.slopes
+        )
         # This is about the typical change in a log rate. A full step overshoots where it is large.
-        size = float(np.sqrt(step @ hessian @ step / (total + 1)))
+        size = float(np.sqrt(step @ hessian @ step / (scale * total + 1)))
         vector = vector + step / max(1.0, 2 * size)
         if size < _TOLERANCE:
             break
@@ -186,8 +187,8 @@ def _terms(
 
 def _scores(
     design: Design, rates: Floats, weights: Floats, calendar: Calendar, found: Coefficients
-) -> tuple[Floats, Floats, float]:
-    """Return the quasi-likelihood's gradient and expected Hessian, and the weighted fitted sum.
+) -> tuple[Floats, Floats, float, float]:
+    """Return the gradient, the expected Hessian, and the sums of fitted rates and squared errors.
 
     The slope of a fitted rate in any parameter is a column, by quarter or by row, times an (n, H)
     term that a group of parameters shares. That keeps the products small.
@@ -220,7 +221,8 @@ def _scores(
         else:
             block = left.T @ _sum_by_target(design.origins, scaled[i], term, right, n_quarters)
         blocks[i][j], blocks[j][i] = block, block.T
-    return np.concatenate(gradient), np.block(blocks), float((weights * fitted).sum())
+    total, squares = (float((weights * each).sum()) for each in (fitted, errors * errors))
+    return np.concatenate(gradient), np.block(blocks), total, squares
 
 
 @kernel
