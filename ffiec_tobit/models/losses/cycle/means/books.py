@@ -16,7 +16,6 @@ from ffiec_tobit.models.losses.cycle.means.regression import legacy_rates
 _COMPLETE = 0.98
 # No quarter's expected rate is made higher than this, which a distribution can still reach.
 LARGEST_MEAN = 80.0
-_CALIBRATION_STEPS = 4
 
 
 class CalmRates(NamedTuple):
@@ -74,19 +73,20 @@ class BookMeans:
         return factor * legacy_rates(logs, np.array([horizon]))[:, 0]
 
     def calm(self, category: str, measure: str, horizon: int, shape_means: Floats) -> CalmRates:
-        """Return (N,) rates whose total is the regression's, and which the networks share out.
+        """Return (N,) rates from the regressions and the networks.
 
-        `shape_means` are the networks' means, and NaN for a bank without such a book.
+        The networks forecast the next quarter best. Later on the total is the regression's, and
+        the geometric mean of the two shares it out. `shape_means` are the networks' means, and NaN
+        for a bank without such a book.
         """
         name = series_name(category, measure)
         rates, is_held = self.regression(name, horizon), np.isfinite(shape_means)
-        means, loans = shape_means[is_held], np.nan_to_num(self.loans(category)[is_held], nan=1e-6)
+        means = shape_means[is_held]
         if horizon > 1:
             means = np.sqrt(means * rates[is_held])
-        if (is_small := self.estimates["is_small"][is_held]).any():
-            loans = loans * is_small
-        loans = loans + 1e-12
-        rates[is_held] = means * _calibration(means, loans, loans @ rates[is_held], horizon)
+            loans = np.nan_to_num(self.loans(category) * self.estimates["is_small"])[is_held] + 1e-9
+            means *= (loans @ rates[is_held]) / (loans @ means + 1e-300)
+        rates[is_held] = means
         recoveries = self.regression(f"{name} recoveries", horizon)
         return CalmRates(rates, recoveries if measure == "net" else 0 * recoveries)
 
@@ -113,18 +113,3 @@ class BookMeans:
 def within_balance(rates: Floats) -> Floats:
     """Return (horizons, ...) rates, lowered where a book would lose more than its balance."""
     return np.diff(np.minimum(rates.cumsum(axis=0), RATE_OF_TOTAL_LOSS), axis=0, prepend=0)
-
-
-def _calibration(rates: Floats, loans: Floats, total: Floats, horizon: int) -> Floats:
-    """Return the (N,) factors that make banks' expected dollars add up to the total."""
-    dollars = rates * loans + 1e-300
-    if horizon > 1:
-        return total / dollars.sum()
-    # The networks forecast the next quarter well, so mainly the largest losses are changed.
-    middle = np.quantile(dollars, 0.5, weights=dollars, method="inverted_cdf")
-    shares, change = dollars / (dollars + middle), np.zeros(len(dollars))
-    for _ in range(_CALIBRATION_STEPS):
-        scaled = dollars * np.exp(change)
-        gap = np.log(total / scaled.sum()) / np.average(shares, weights=scaled)
-        change += shares * np.clip(gap, -1, 1)
-    return np.exp(change)

@@ -15,7 +15,7 @@ _LEAST_RATIO = 0.25
 # The nation's variance is taken to double in four more quarters, as an error in the level lasts.
 _PRIOR_NATIONAL_SD, _PRIOR_STATE_SD, _PRIOR_QUARTERS, _QUARTERS_TO_DOUBLE = 0.13, 0.1, 8, 4
 # Errors in a sample are smaller than those of forecasts, and a few of them can look tiny by chance.
-_SD_BOUNDS = (0.12, 0.6)
+_LEAST_SDS, _LARGEST_SD = (0.12, 0.05), 0.6
 
 
 class _Totals(NamedTuple):
@@ -50,7 +50,7 @@ def shock_sds(origins: Ints, places: Ints, expected: Floats, realised: Floats) -
     # The sample is small for one horizon, so the variances are smoothed by a line.
     steps = np.vander(np.arange(len(sds)), 2)
     variances = steps @ np.linalg.lstsq(steps, np.square(sds))[0]
-    return np.sqrt(np.clip(variances, *np.square(_SD_BOUNDS)))
+    return np.sqrt(np.clip(variances, np.square(_LEAST_SDS), _LARGEST_SD**2))
 
 
 def _level(totals: _Totals) -> Floats:
@@ -86,4 +86,4 @@ def _shock_sd(
     pooled = (n_quarters * variance + _PRIOR_QUARTERS * prior_sd**2) / (
         n_quarters + _PRIOR_QUARTERS
     )
-    return min(float(np.sqrt(pooled)), _SD_BOUNDS[1])
+    return min(float(np.sqrt(pooled)), _LARGEST_SD)
