@@ -26,14 +26,16 @@ def test_the_regression_finds_scipys_optimum_within_its_bounds(monkeypatch):
         return legacy + (np.exp(traits[:, 0] * b[4]) * (shares @ b[5:]))[:, None] * stress[..., 0]
 
     y = rng.poisson(mean(np.array([0.2, 0.3, -0.2, 0.4, 0.3, 0.8, -0.1])).clip(0)).astype(float)
-    weight = 1 / (5 * (y.var() / y.mean() + y.mean()))
 
-    def loss(b):
+    def loss(b, weight):
         prior = ((b[1:4] / 0.8) ** 2).sum() + (b[4] / 0.45) ** 2 + ((b[5:] - 0.2) ** 2).sum()
         return weight * (mean(b) - y * np.log(mean(b))).sum() + prior / 2
 
     bounds = [(None, None)] * 5 + [(0, None)] * 2
-    best = optimize.minimize(loss, np.full(7, 0.1), bounds=bounds).x
+    best = np.full(7, 0.1)
+    for _ in range(3):
+        dispersion = ((y - mean(best)) ** 2).sum() / mean(best).sum() + 0.1
+        best = optimize.minimize(loss, best, (1 / (5 * dispersion),), bounds=bounds).x
     parts = (each.astype(np.float32) for each in (ratios, traits, shares, stress))
     found, response = fit_regression(
         Design(np.arange(n) // 300, *parts),

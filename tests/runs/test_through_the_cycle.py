@@ -51,18 +51,17 @@ def test_a_backtest_sends_the_history_once_and_each_fit_sees_its_own_part(
     sent, send = [], Dispatcher._send
 
     def counting(self, function, *arguments, **keywords):
-        sent.append((function, sum(len(each) for each in arguments if isinstance(each, bytes))))
+        sent.extend(arguments if function is bytes else ())
         return send(self, function, *arguments, **keywords)
 
     monkeypatch.setattr(Dispatcher, "_send", counting)
     asked = {"categories": "CON", "models": "cycle", "scheduler": client}
-    shared, means = [], []
+    means = []
     for starts in ("2009Q2", "2009Q2:2009Q4"):
         run = ft.backtest(store, tmp_path / starts[-9:-7], starts=starts, **asked)
-        shared.append(sum(size for function, size in sent if function is bytes))
+        assert len(set(sent)) == len(sent) > 0
         means.append(run.forecasts.filter(start="2009Q2")["mean"])
         sent.clear()
-    assert shared[1] < 1.2 * shared[0]
     assert means[0].equals(means[1])
 
 

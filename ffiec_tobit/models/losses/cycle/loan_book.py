@@ -87,12 +87,6 @@ class LoanBook:
         self.rate = self.outcomes / np.float32(self.rate_unit)
         self.loans = np.where(loans > 0, loans, np.nan) if has_loans else np.ones_like(self.rate)
 
-    @classmethod
-    def of_panel(cls, panel: Panel) -> "LoanBook":
-        """Return the book that a panel forecasts, from its history or else from its window."""
-        history = history_of(panel)
-        return cls(history, history.category, history.measure, None if panel.history else panel)
-
     def is_within(self, size_multiple: float) -> Bools:
         """Return where a bank has loans, and assets of at most this multiple of the size limit."""
         assets = self.bank.get("assets", np.zeros(1))

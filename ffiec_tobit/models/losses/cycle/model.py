@@ -27,7 +27,7 @@ from ffiec_tobit.models.panel import Panel
 
 _MEANS, _WHOLE_SHAPES = Part("means", None, ""), Part("shapes", WHOLE_BOOK, "net")
 # These count the copies of one observation's features, and a unit's arrays for one horizon's path.
-_BYTES_PER_OBSERVATION, _BYTES_PER_PATH = 2000, 80
+_BYTES_PER_OBSERVATION, _BYTES_PER_PATH = 1000, 60
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Cycle:
 
         A store's history is not known here, so it is taken to be 100 quarters of the same banks.
         """
-        paths = panel.n_units * N_PATHS * _BYTES_PER_PATH * (2 + panel.horizon)
+        paths = panel.n_units * N_PATHS * _BYTES_PER_PATH * (1 + panel.horizon)
         n_cells = panel.y.size if panel.ids is None else 100 * panel.n_units
         n_observations = min(n_cells, loan_book.MOST_OBSERVATIONS) + panel.y.size // 3
         return _BYTES_PER_OBSERVATION * n_observations + paths
