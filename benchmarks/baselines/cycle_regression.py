@@ -1,12 +1,15 @@
 """A stress tester's plain model: for each horizon, a Poisson regression on all earlier quarters.
 
-It reads the whole book's net losses from a store's tables, and is told the true economy.
+It reads the whole book's net losses from a store's tables, and is told the true economy. They are
+signed, which the Poisson estimating equations allow, though the fitted mean stays positive.
 """
 
 import numpy as np
 import polars as pl
 
-MOST_ROWS, RIDGE, LARGEST_RATE = 120_000, 5.0, 40
+MOST_ROWS, RIDGE, LARGEST_RATE, SIZE_LIMIT = 120_000, 5.0, 40, 1e6
+# The last two are changes in a log rate.
+MOST_STEPS, LARGEST_STEP, TOLERANCE = 30, 4.0, 0.02
 ECONOMY = {"prices_4": ("log_hpi", 4, 10), "unemployment_8": ("ur", 8, 1)}
 ECONOMY |= {"prices_12": ("log_hpi", 12, 5), "unemployment_4": ("ur", 4, 1)}
 
@@ -20,12 +23,12 @@ def bank_features():
         return (pl.col(name) / pl.col("loans")).clip(0, 1)
 
     def log_mean(discount):
-        mean = pl.col("y").ewm_mean(alpha=1 - discount).forward_fill().over("unit")
+        mean = pl.col("y").clip(0).ewm_mean(alpha=1 - discount).forward_fill().over("unit")
         return (mean + 0.05).log()
 
     noncurrent = (100 * share("noncurrent") + 0.2).log()
     mix = ("commercial_property_loans", "home_loans", "business_loans", "consumer_loans")
-    return [
+    features = [
         *(log_mean(0.9), share("construction_loans").sqrt(), log_mean(0.6)),
         *(noncurrent, noncurrent.shift(2).over("unit"), share("card_loans").sqrt()),
         *((100 * share(name) + 0.2).log() for name in ("allowance", "foreclosed")),
@@ -33,6 +36,22 @@ def bank_features():
         pl.col("loans").log() - 11,
         pl.col("loans").log().diff(4).over("unit").clip(-0.3, 0.6),
     ]
+    return {f"own_{at}": each for at, each in enumerate(features)}
+
+
+def read_economy(store):
+    """Return each state's changes up to the quarter before each `target`."""
+    changes = {
+        name: (scale * pl.col(level).diff(span).over("state")).arcsinh()
+        for name, (level, span, scale) in ECONOMY.items()
+    }
+    return (
+        store.scan("regressors")
+        .with_columns(log_hpi=pl.col("hpi").log(), target=quarter_number(pl.col("quarter")) + 1)
+        .sort("state", "target")
+        .select("state", "target", **changes)
+        .collect()
+    )
 
 
 class CycleRegression:
@@ -42,43 +61,27 @@ class CycleRegression:
             store.scan("whole_book")
             .join(banks, on=["unit", "quarter"])
             .filter(pl.col("loans") > 0)
-            .with_columns(t=quarter_number(pl.col("quarter")), y=pl.col("net_rate").clip(0))
+            .with_columns(t=quarter_number(pl.col("quarter")), y="net_rate")
             .sort("unit", "t")
             .collect()
         )
         self.outcomes = rows.select("unit", target="t", y="y").drop_nulls()
-        features = {f"own_{at}": each for at, each in enumerate(bank_features())}
-        self.origins = rows.select("unit", "t", "state", "assets", "loans", **features)
-        self.economy = (
-            store.scan("regressors")
-            .with_columns(log_hpi=pl.col("hpi").log(), target=quarter_number(pl.col("quarter")) + 1)
-            .sort("state", "target")
-            .select(
-                "state",
-                "target",
-                **{
-                    name: (scale * pl.col(level).diff(span).over("state")).arcsinh()
-                    for name, (level, span, scale) in ECONOMY.items()
-                },
-            )
-            .collect()
-        )
+        self.origins = rows.select("unit", "t", "state", "assets", "loans", **bank_features())
+        self.economy = read_economy(store)
 
     def expected(self, origin, horizon, units):
         """Return these banks' expected rates. A feature that one lacks is taken to be average."""
-        rows = self.origins.with_columns(target=pl.col("t") + horizon).join(
-            self.economy, on=["state", "target"], how="left", maintain_order="left"
-        )
-        past = rows.filter(pl.col("target") <= origin, pl.col("assets") <= 1e6).drop_nulls()
-        past = past.join(self.outcomes, on=["unit", "target"], maintain_order="left")
+        rows = self.origins.lazy().with_columns(target=pl.col("t") + horizon)
+        rows = rows.join(self.economy.lazy(), ["state", "target"], "left", maintain_order="left")
+        past = rows.filter(pl.col("target") <= origin, pl.col("assets") <= SIZE_LIMIT).drop_nulls()
+        past = past.join(self.outcomes.lazy(), ["unit", "target"], maintain_order="left").collect()
         past = past.sample(min(MOST_ROWS, past.height), seed=horizon)
         now = pl.DataFrame({"unit": units}).join(
-            rows.filter(t=origin), on="unit", how="left", maintain_order="left"
+            rows.filter(t=origin).collect(), on="unit", how="left", maintain_order="left"
         )
         now = now.with_columns(pl.col("^own_.*$", *ECONOMY).fill_null(strategy="mean"))
-        weights = np.sqrt(past["loans"].to_numpy())
-        y = past["y"].clip(0, LARGEST_RATE).to_numpy()
-        return rates(design(now), poisson(design(past), y, weights / weights.mean()))
+        y = past["y"].clip(-LARGEST_RATE, LARGEST_RATE).to_numpy()
+        return rates(design(now), poisson(design(past), y, past["loans"].to_numpy()))
 
 
 def design(rows):
@@ -91,12 +94,17 @@ def rates(x, beta):
     return np.exp(np.clip(x @ beta, -8, 4))
 
 
-def poisson(x, y, weights):
+def poisson(x, y, loans):
     """Fit by Newton's method. The first four columns are the seasons' intercepts."""
+    weights = np.sqrt(loans) / np.sqrt(loans).mean()
     is_slope = np.arange(x.shape[1]) >= 4
     beta, penalty = np.where(is_slope, 0, np.log(y.mean())), RIDGE * is_slope + 1e-6
-    for length in [0.5] * 4 + [1.0] * 6:
+    for _ in range(MOST_STEPS):
         mean = rates(x, beta)
         hessian = x.T @ (x * (weights * mean)[:, None]) + np.diag(penalty)
-        beta += length * np.linalg.solve(hessian, x.T @ (weights * (y - mean)) - penalty * beta)
+        step = np.linalg.solve(hessian, x.T @ (weights * (y - mean)) - penalty * beta)
+        largest = np.abs(x @ step).max()
+        beta += step * min(1, LARGEST_STEP / largest)
+        if largest < TOLERANCE:
+            break
     return beta
