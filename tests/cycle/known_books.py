@@ -25,7 +25,7 @@ class KnownBooks(KnownCycle):
         self.books = {name: self._book(name) for name in BOOKS}
 
     def rate(self, name, changes, quarter):
-        """Return the expected gross rates, which respond to the changes up to the quarter before."""
+        """Return the expected gross rates, which follow the changes up to the quarter before."""
         prices, unemployment = changes[self.state, quarter + 4 : quarter + 12].sum(axis=1).T
         calm, to_prices, to_jobs = BOOKS[name]
         calm = calm * np.exp(self.effect)

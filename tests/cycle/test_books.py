@@ -97,4 +97,4 @@ def test_a_lender_with_high_losses_neither_runs_away_nor_loses_more_than_it_lent
     rates = [fit.predictive(horizon).mean()[RUINED] for horizon in (1, 5, 9)]
     assert max(rates) < 1.3 * 45
     lost = np.cumsum(list(fit.draws_by_quarter(np.random.default_rng(0))), axis=0) / 400
-    assert 0.5 < lost[-1, :, RUINED].mean() and lost.max() <= 1 + 1e-5
+    assert lost[-1, :, RUINED].mean() > 0.5 and lost.max() <= 1 + 1e-5

@@ -3,9 +3,10 @@ import pytest
 from scipy import optimize, signal
 
 from ffiec_tobit.models.losses.cycle.allocation import allocate
-from ffiec_tobit.models.losses.cycle.economy import complete_paths, estimate_baseline
+from ffiec_tobit.models.losses.cycle.economy import complete_paths, estimate_baseline, recent_jump
 from ffiec_tobit.models.losses.cycle.means import regression
 from ffiec_tobit.models.losses.cycle.means.books import within_balance
+from ffiec_tobit.models.losses.cycle.means.errors import widened
 from ffiec_tobit.models.losses.cycle.means.regression import Calendar, Design, fit_regression
 from ffiec_tobit.models.losses.cycle.means.response import Response
 from ffiec_tobit.models.losses.cycle.stress import DRIVERS, stress_factors
@@ -123,3 +124,14 @@ def test_allocated_losses_add_up_keep_their_means_and_stay_within_each_book(seed
     assert (tight <= room + 1e-6).all()
     for books in (ample, tight):
         np.testing.assert_allclose(books.sum(axis=-1), net, atol=1e-6)
+
+
+def test_a_jump_far_beyond_the_past_does_not_go_on_and_widens_the_shocks():
+    rng = np.random.default_rng(0)
+    past = signal.lfilter([1], [1, -0.8], rng.normal(0, 0.15, (1, 120))).repeat(5, axis=0)
+    past[:, -4:] = 0
+    rise, jump = ({"d_ur": np.c_[past, np.full(5, last)]} for last in (1.0, 9.0))
+    ahead = [complete_paths(estimate_baseline(d, rng), np.arange(5), {}, 4) for d in (rise, jump)]
+    assert ahead[1]["d_ur"].mean() < 0.05 and ahead[0]["d_ur"].mean() > 0.2
+    usual, wide = (widened(np.full((4, 2), 0.2), recent_jump(each)) for each in (rise, jump))
+    assert (usual == 0.2).all() and wide[0, 0] == 0.2 and wide[3, 0] > 0.5

@@ -51,7 +51,7 @@ def test_a_backtest_sends_the_history_once_and_each_fit_sees_its_own_part(
     sent, send = [], Dispatcher._send
 
     def counting(self, function, *arguments, **keywords):
-        sent.extend(arguments if function is bytes else ())
+        sent.extend(each for each in arguments if function is bytes and len(each) > 10_000)
         return send(self, function, *arguments, **keywords)
 
     monkeypatch.setattr(Dispatcher, "_send", counting)

@@ -34,6 +34,18 @@ def drivers_of(conditions: Mapping[str, Floats]) -> dict[str, Floats]:
     }
 
 
+def recent_jump(drivers: Mapping[str, Floats]) -> float:
+    """Return the mean state's largest change in the last four quarters, over the usual limit."""
+    return max(
+        (
+            float(np.abs(np.nan_to_num(drivers[name][:, -4:]).mean(axis=0)).max()) / limit
+            for name, limit in _LARGEST_CHANGES.items()
+            if name in drivers
+        ),
+        default=0.0,
+    )
+
+
 def estimate_baseline(drivers: Mapping[str, Floats], rng: np.random.Generator) -> Estimates:
     """Return each driver's last changes, and its simulated ones after the origin.
 
@@ -127,7 +139,9 @@ def _ridge_regression(x: Floats, y: Floats, n_places: int) -> Floats:
 
 def _lagged_terms(levels: Floats) -> Floats:
     """Return the autoregression's regressors, from the latest (..., quarters, drivers) levels."""
-    recent = np.clip(np.diff(levels[..., -5:, :], axis=-2), -1, 1)
+    recent = np.diff(levels[..., -5:, :], axis=-2)
+    # The data do not say that a jump far beyond the limit goes on.
+    recent = np.where(np.abs(recent) > 2, 0, np.clip(recent, -1, 1))
     gap = (levels[..., -1, :] - levels.mean(axis=-2)) / 5
     one = np.ones_like(gap[..., :1])
     return np.concatenate([one, recent[..., -1, :], recent.mean(axis=-2), gap], axis=-1)

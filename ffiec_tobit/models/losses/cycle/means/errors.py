@@ -16,6 +16,8 @@ _LEAST_RATIO = 0.25
 _PRIOR_NATIONAL_SD, _PRIOR_STATE_SD, _PRIOR_QUARTERS, _QUARTERS_TO_DOUBLE = 0.13, 0.1, 8, 4
 # Errors in a sample are smaller than those of forecasts, and a few of them can look tiny by chance.
 _LEAST_SDS, _LARGEST_SD = (0.12, 0.05), 0.6
+# This is the prior sd that a jump of e times the usual limit adds, from the third quarter on.
+_SD_AFTER_JUMP = 0.3
 
 
 class _Totals(NamedTuple):
@@ -51,6 +53,15 @@ def shock_sds(origins: Ints, places: Ints, expected: Floats, realised: Floats) -
     steps = np.vander(np.arange(len(sds)), 2)
     variances = steps @ np.linalg.lstsq(steps, np.square(sds))[0]
     return np.sqrt(np.clip(variances, np.square(_LEAST_SDS), _LARGEST_SD**2))
+
+
+def widened(sds: Floats, jump: float) -> Floats:
+    """Return (H, 2) sds with a larger national one, if the economy has jumped beyond its past.
+
+    What such a jump does is unknown, as the fit has seen nothing like it.
+    """
+    extra = _SD_AFTER_JUMP * np.log(max(jump, 1)) * np.minimum(np.arange(len(sds)), 2) / 2
+    return np.c_[np.hypot(sds[:, 0], extra), sds[:, 1]]
 
 
 def _level(totals: _Totals) -> Floats:

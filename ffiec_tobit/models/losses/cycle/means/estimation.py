@@ -10,12 +10,13 @@ from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.progress.fit import in_portions
 from ffiec_tobit.models.capabilities import Estimates
 from ffiec_tobit.models.history import History, Items
-from ffiec_tobit.models.losses.cycle.economy import drivers_of, estimate_baseline
+from ffiec_tobit.models.losses.cycle.economy import drivers_of, estimate_baseline, recent_jump
 from ffiec_tobit.models.losses.cycle.loan_book import LONGEST_HORIZON, LoanBook
 from ffiec_tobit.models.losses.cycle.means import loan_mix, rows
+from ffiec_tobit.models.losses.cycle.means.errors import widened
 from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
 from ffiec_tobit.models.losses.cycle.means.regression import Coefficients
-from ffiec_tobit.models.losses.cycle.means.response import Response, prior_response
+from ffiec_tobit.models.losses.cycle.means.response import Response, is_driven, prior_response
 from ffiec_tobit.models.losses.cycle.means.series import Series, SeriesFit, series_of
 from ffiec_tobit.models.panel import Panel
 
@@ -57,7 +58,7 @@ def estimate_means(
         "types": np.array(types, str),
         "book_loans": loan_mix.book_loans(history, ages, banks),
         "sensitivity": estimator.sensitivity(ages, banks),
-        "slopes": response.slopes,
+        "slopes": response.slopes * is_driven(types, estimator.drivers),
         "sources": np.c_[
             of_own, (1 - of_own)[:, None] * np.c_[of_prior * is_national, 1 - of_prior]
         ],
@@ -160,6 +161,7 @@ class _Estimator:
             no_stress = np.empty((len(each.ages), LONGEST_HORIZON, 0))
             fits[f"{name} recoveries"] = each.fit(no_stress, _NO_RESPONSE, np.empty(0))
         for series, own in fits.items():
+            own.arrays["shock_sds"] = widened(own.arrays["shock_sds"], recent_jump(self.drivers))
             self.arrays |= {f"{key}.{series}": values for key, values in own.arrays.items()}
         # All books take the same seasons for their cyclical losses, so that those add up.
         self.arrays.setdefault("cyclical_seasons", fit.arrays["seasons"])

@@ -1,12 +1,12 @@
 """The response of each loan type's losses to the stress factors, and its prior."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.history import History
 from ffiec_tobit.models.losses.cycle.means.loan_mix import REMAINDER, WHOLE_BOOK
 from ffiec_tobit.models.losses.cycle.ratios import LARGEST_RATE
@@ -87,14 +87,17 @@ class Response(NamedTuple):
         return np.arange(at, self.slopes.size, self.slopes.shape[1])
 
 
+def is_driven(types: Sequence[str], drivers: Collection[str]) -> Bools:
+    """Return the (factors, types) flags of the slopes that may be above 0."""
+    flags = [np.isin(types, DRIVERS[name].loan_types or types) for name in drivers]
+    return np.reshape(flags, (len(drivers), len(types))).astype(bool).repeat(len(RETAINED), axis=0)
+
+
 def prior_response(
     history: History, types: Sequence[str], drivers: Mapping[str, Floats]
 ) -> tuple[Response, list[bool]]:
     """Return the prior, and for each type whether it comes from the nation's losses."""
-    driven = [np.isin(types, DRIVERS[name].loan_types or types) for name in drivers]
-    is_free = (
-        np.reshape(driven, (len(drivers), len(types))).astype(bool).repeat(len(RETAINED), axis=0)
-    )
+    is_free = is_driven(types, drivers)
     factors = _national_factors(drivers) if history.national and drivers else None
     slopes, is_national = np.zeros(is_free.shape), []
     type_sds = np.full(len(types), np.hypot(_TYPE_SD, _RATIO_SD))
