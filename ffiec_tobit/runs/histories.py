@@ -4,7 +4,9 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ffiec_tobit.core.arrays import Floats
+import numpy as np
+
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.models.capabilities import FitsInParts, ReadsHistory
 from ffiec_tobit.models.history import History, Items
@@ -52,26 +54,35 @@ class SpooledHistory:
         return tuple(key for items in (self._bank, *books) for key in items.values())
 
 
-def unpack_history(packed: bytes, pieces: Mapping[str, bytes]) -> History:
-    """Return the history with the books that are among the pieces. `until` then unpacks them."""
-    history = unpack(packed)
+def unpack_history(packed: bytes, pieces: Mapping[str, bytes], origin: int) -> History:
+    """Return the history up to a quarter, with the books that are among the pieces."""
+    whole = unpack(packed)
+    history = replace(whole, books={}, bank=_PackedItems(whole.bank, pieces)).until(origin)
+    end = history.n_quarters - whole.n_quarters or None
+    banks = np.searchsorted(whole.ids, history.ids)
     books = {
-        name: _PackedItems(keys, pieces)
-        for name, keys in history.books.items()
+        name: _PackedItems(keys, pieces, end, banks)
+        for name, keys in whole.books.items()
         if keys["rate"] in pieces
     }
-    return replace(history, books=books, bank=_PackedItems(history.bank, pieces))
+    return replace(history, books={name: v for name, v in books.items() if len(v["rate"])})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _PackedItems(Mapping[str, Floats]):
-    """Arrays that are unpacked when they are asked for, so that only one at a time is uncut."""
+    """Arrays that are unpacked and cut when they are asked for, so that few take memory at once."""
 
     key_of: Mapping[str, str]
     pieces: Mapping[str, bytes]
+    end: int | None = None
+    banks: Ints | None = None
 
     def __getitem__(self, name: str) -> Floats:
-        return unpack(self.pieces[self.key_of[name]])
+        values = unpack(self.pieces[self.key_of[name]])[: self.end]
+        return values if self.banks is None else values.take(self.banks, axis=1)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.key_of
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.key_of)

@@ -162,7 +162,7 @@ class EstimateTask:
         return Estimated(content, time.perf_counter() - began)
 
     def _estimate(self, data: bytes, pieces: Mapping[str, bytes]) -> Estimates:
-        part, history = self.part, unpack_history(data, pieces).until(parse_quarter(self.origin))
+        part, history = self.part, unpack_history(data, pieces, parse_quarter(self.origin))
         history = replace(
             history,
             category=part.category or history.category,
@@ -228,7 +228,9 @@ class FitTask:
     def _fit(self, sample: Sample, pieces: Mapping[str, bytes]) -> tuple[Sample, Fit, float]:
         """Return the sample as the model saw it, the fit, and the seconds that went into it."""
         if self.history:
-            sample = with_history(sample, unpack_history(pieces[HISTORY], pieces))
+            sample = with_history(
+                sample, unpack_history(pieces[HISTORY], pieces, parse_quarter(sample.origin))
+            )
         job, began = self.jobs[0], time.perf_counter()
         if not self.parts:
             fit = self.model.fit(sample.panel, generator(self.seed, *job.labels.values()))

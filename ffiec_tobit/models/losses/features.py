@@ -128,7 +128,7 @@ class FeatureState(NamedTuple):
 
 def feature_states(data: LossData) -> Iterator[FeatureState]:
     """Yield the state at the end of each period from 0 to T."""
-    balances = Balances(*(item.astype(np.float32) for item in data.balances))
+    balances = Balances(*(item.astype(np.float32, copy=False) for item in data.balances))
     state = FeatureState(_pooled_means(data), balances.at(0), {}, {})
     for t, amount in enumerate(data.amounts):
         state = state.updated(amount, balances.at(t))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.core.memory import return_freed_memory
 from ffiec_tobit.models.losses.amounts import AmountScale, Standardisation, amount_targets
 from ffiec_tobit.models.losses.cycle.charge_off_patterns import charge_off_patterns
 from ffiec_tobit.models.losses.cycle.loan_book import LoanBook, Observations
@@ -63,8 +64,12 @@ class Examples:
 
     def __init__(self, book: LoanBook, observations: Observations) -> None:
         self.book, self.observations, self._data = book, observations, book.loss_data()
-        patterns = charge_off_patterns(book, self._data, observations)
-        self.features = standardised([*ratios(book, observations), *patterns])
+        columns = ratios(book, observations) + charge_off_patterns(book, self._data, observations)
+        # The matrix is too large to reuse the memory that the columns' workings have left.
+        return_freed_memory()
+        self.features = standardised(columns)
+        del columns
+        return_freed_memory()
 
     def rows_with_outcome(self, horizon: int) -> Ints:
         """Return the rows whose rate is known this many quarters later."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.models.history import History, Items
-from ffiec_tobit.models.losses.loss_data import LossData, read_loss_data, valid_outcomes
+from ffiec_tobit.models.losses.loss_data import Balances, LossData, read_loss_data, valid_outcomes
 from ffiec_tobit.models.panel import Panel
 
 LONGEST_HORIZON = 13
 # Beyond this many, a random part of all but the latest quarters is kept, which bounds the memory.
-MOST_OBSERVATIONS = 400_000
+MOST_OBSERVATIONS = 280_000
 _QUARTERS_KEPT_WHOLE = 6
 # The networks learn from banks of up to this multiple of the size limit, which have more losses.
 _SIZE_MULTIPLE = 10
@@ -134,6 +134,8 @@ class LoanBook:
             items["past_due_30"] = np.where(np.isnan(past_due), typical, items["past_due_30"])
         limits = self._panel or Panel(y, np.empty((*y.shape, 0)), upper=_LARGEST_VALID_RATE)
         data = read_loss_data(replace(limits, y=y, items=items))
+        # Single precision halves the largest arrays of a fit.
+        data = data._replace(balances=Balances(*(b.astype(np.float32) for b in data.balances)))
         if not (y > 0).any():
             return data
         bend = min(data.scale.bend, _BEND * float(np.quantile(y[y > 0], 0.99)))

@@ -82,8 +82,8 @@ class _Estimator:
         self.drivers = drivers_of(history.conditions)
         books = history.bank, *history.books.values()
         names = "loans", "rate", "net_rate"
-        last = [book[name][-1] for book in books for name in names if name in book]
-        self.banks = np.flatnonzero(np.isfinite(last).any(axis=0) | (panel is not None))
+        last = [np.isfinite(book[name][-1]) for book in books for name in names if name in book]
+        self.banks = np.flatnonzero(np.any(last, axis=0) | (panel is not None))
         self.arrays: dict[str, Floats] = {}
         self._traits = rows.BankTraits(history)
         self._whole: Coefficients | None = None
