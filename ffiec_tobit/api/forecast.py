@@ -164,7 +164,7 @@ def _choose_window(books: LoanBooks, asked: ForecastSettings) -> tuple[LoanBooks
             first = _choose_start(whole, asked.origin)
         except InputError:
             raise error from None
-    note = "For this origin the store has only whole banks' net losses, so those are forecast."
+    note = "For this window the store has only whole banks' net losses, so those are forecast."
     return whole, first, [note]
 
 

@@ -18,6 +18,7 @@ RESPONSE_SOURCES = {
     "share_own": "banks' own losses",
     "share_national": "the nation's losses",
     "share_whole": "whole books and their loan mix",
+    "share_prior": "a general prior",
 }
 """The columns of `conditions` that say what a loan type's response to the economy rests on."""
 _CONDITIONS = pl.Schema(

@@ -122,7 +122,7 @@ class HasBaseline(Protocol):
         """The shares of what the response to the economy rests on, or none if there is no response.
 
         They sum to 1 over `own` (banks' own losses of that type), `national` (the nation's losses
-        of that type) and `whole` (banks' whole losses with their loan mix).
+        of that type), `whole` (banks' whole losses with their loan mix) and `prior` (no data).
         """
 
     def baseline(self, horizon: int) -> Predictive:

@@ -82,7 +82,7 @@ def _sources(conditions: pl.DataFrame, in_full: bool) -> list[str]:
     if "share_own" not in conditions:  # The first release had one source for each type.
         whole = pl.col("borrowed").cast(pl.Float64)
         conditions = conditions.with_columns(
-            share_own=1 - whole, share_national=0, share_whole=whole
+            share_own=1 - whole, share_national=0, share_whole=whole, share_prior=0
         )
     rows = conditions.select("category", *RESPONSE_SOURCES).drop_nulls().unique().sort("category")
     if rows.is_empty():

@@ -98,3 +98,8 @@ def test_a_lender_with_high_losses_neither_runs_away_nor_loses_more_than_it_lent
     assert max(rates) < 1.3 * 45
     lost = np.cumsum(list(fit.draws_by_quarter(np.random.default_rng(0))), axis=0) / 400
     assert lost[-1, :, RUINED].mean() > 0.5 and lost.max() <= 1 + 1e-5
+
+
+def test_a_lender_with_high_losses_is_not_expected_to_recover_more_than_it_loses():
+    gross, net = (dollars(fitted("CON", measure, CALM))[:8, RUINED] for measure in ("gross", "net"))
+    assert (net > 0).all() and 0.4 < net.sum() / gross.sum() < 1.3

@@ -64,9 +64,10 @@ class CycleFit:
             return {}
         parts = book.means.estimates["sources"][book.type]
         if book.category == WHOLE_BOOK:
-            parts = np.array([1.0, 0.0, 0.0])
-        parts = (parts + np.array([0, 0, 1e-12])) / (parts.sum() + 1e-12)
-        return dict(zip(("own", "national", "whole"), parts.tolist(), strict=True))
+            own, national, whole, prior = book.means.shares.sum(0) @ book.means.estimates["sources"]
+            parts = np.array([own + whole, national, 0, prior])
+        names = "own", "national", "whole", "prior"
+        return dict(zip(names, (parts / parts.sum()).tolist(), strict=True))
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> Predictive:
         """Return a mixture over simulated paths. See `Fit.predictive`."""

@@ -15,8 +15,8 @@ from ffiec_tobit.numerics.jit import kernel
 ScenarioPaths = Mapping[str, Floats]
 """By driver, the banks' (N, H - 1) changes after the origin, with NaN where none is given."""
 
-# Errors in totals last, since they are mostly errors in the level.
-_SHOCK_PERSISTENCE = 0.85
+# Errors in totals last, but those of two years' sums have been half the size of one quarter's.
+_SHOCK_PERSISTENCE = 0.6
 # The response rests on few recessions. This is the sd of the log of a multiplier on it, which
 # doubles as the stress rises to e times the worst that the fit has seen.
 _RESPONSE_SD = 0.3

@@ -16,6 +16,10 @@ from ffiec_tobit.models.losses.cycle.means.regression import legacy_rates
 _COMPLETE = 0.98
 # No quarter's expected rate is made higher than this, which a distribution can still reach.
 LARGEST_MEAN = 80.0
+# To make books add up, recoveries are cut to no less than this share, and likewise losses.
+_LEAST_FACTOR = 0.3
+# Beyond this rate, expected recoveries keep to their recent proportion to the bank's losses.
+_USUAL_RECOVERIES = 1.0
 
 
 class CalmRates(NamedTuple):
@@ -70,44 +74,59 @@ class BookMeans:
         factor = self.estimates[f"seasons.{name}"][horizon % 4] * np.exp(
             self.estimates[f"level.{name}"]
         )
-        return factor * legacy_rates(logs, np.array([horizon]))[:, 0]
+        rates = factor * legacy_rates(logs, np.array([horizon]))[:, 0]
+        if (limits := self.estimates.get(f"limits.{name}")) is None:
+            return rates
+        in_step = limits[:, 1] * self.regression(name.removesuffix(" recoveries"), horizon)
+        return np.minimum(rates, np.minimum(limits[:, 0], np.maximum(in_step, _USUAL_RECOVERIES)))
 
     def calm(self, category: str, measure: str, horizon: int, shape_means: Floats) -> CalmRates:
-        """Return (N,) rates from the regressions and the networks.
+        """Return (N,) rates whose total is the regression's, and which the networks help share out.
 
-        The networks forecast the next quarter best. Later on the total is the regression's, and
-        the geometric mean of the two shares it out. `shape_means` are the networks' means, and NaN
-        for a bank without such a book.
+        `shape_means` are the networks' means, and NaN for a bank without such a book. They share
+        out the next quarter alone, and for a loan type they give its total too.
         """
-        name = series_name(category, measure)
+        name, is_whole = series_name(category, measure), category == WHOLE_BOOK
         rates, is_held = self.regression(name, horizon), np.isfinite(shape_means)
-        means = shape_means[is_held]
-        if horizon > 1:
-            means = np.sqrt(means * rates[is_held])
-            loans = np.nan_to_num(self.loans(category) * self.estimates["is_small"])[is_held] + 1e-9
-            means *= (loans @ rates[is_held]) / (loans @ means + 1e-300)
-        rates[is_held] = means
+        means = shape_means if horizon == 1 else np.sqrt(shape_means * rates)
+        loans = is_held * (np.nan_to_num(self.loans(category) * self.estimates["is_small"]) + 1e-9)
+
+        def with_total(each: Floats, like: Floats, weights: Floats) -> Floats:
+            totals = (weights @ np.nan_to_num(part) + 1e-300 for part in (like, each))
+            return each * np.divide(*totals)
+
+        if is_whole and horizon > 1:
+            # A lender of one kind is better known by its book of that kind.
+            by_books = (self.shares * self._of_books("", horizon)).sum(axis=1)
+            by_books = with_total(by_books, means, loans * self.is_complete)
+            means = np.where(self.is_complete, np.sqrt(means * by_books), means)
+        if is_whole or horizon > 1:
+            means = with_total(means, rates, loans)
+        rates = np.where(is_held, means, rates)
         recoveries = self.regression(f"{name} recoveries", horizon)
         return CalmRates(rates, recoveries if measure == "net" else 0 * recoveries)
 
     def net_books(self, whole: CalmRates, horizon: int) -> CalmRates:
         """Return the (N, K) rates of the net books, which add up to the whole if they are complete.
 
-        A bank's losses are multiplied by the one factor that makes them so, and its recoveries are
-        divided by it.
+        A bank's losses are multiplied by one factor and its recoveries by another. Recoveries
+        follow the losses down, and rise only as far as the whole bank needs them to.
         """
-        losses, recoveries = (
-            np.column_stack([self.regression(name + kind, horizon) for name in self.types])
-            for kind in ("", " recoveries")
-        )
-        lost, recovered = (
-            (self.shares * each).sum(axis=1) + 1e-30 for each in (losses, recoveries)
-        )
+        losses, recoveries = (self._of_books(kind, horizon) for kind in ("", " recoveries"))
+        lost, recovered = ((self.shares * v).sum(axis=1) + 1e-30 for v in (losses, recoveries))
         net = whole.losses - whole.recoveries
-        root = np.sqrt(net**2 + 4 * lost * recovered)
-        factor = np.where(net > 0, (net + root) / (2 * lost), 2 * recovered / (root + np.abs(net)))
-        factor = np.where(self.is_complete, factor, 1.0)[:, None]
-        return CalmRates(losses * factor, recoveries / factor)
+        ratio = np.clip((net + recovered) / lost, _LEAST_FACTOR, 1)
+        of_recoveries = np.maximum(
+            ratio, (_LEAST_FACTOR * np.minimum(lost, whole.losses) - net) / recovered
+        )
+        of_losses = (net + of_recoveries * recovered) / lost
+        factors = (np.where(self.is_complete, f, 1)[:, None] for f in (of_losses, of_recoveries))
+        return CalmRates(
+            *(rates * f for rates, f in zip((losses, recoveries), factors, strict=True))
+        )
+
+    def _of_books(self, kind: str, horizon: int) -> Floats:
+        return np.column_stack([self.regression(name + kind, horizon) for name in self.types])
 
 
 def within_balance(rates: Floats) -> Floats:

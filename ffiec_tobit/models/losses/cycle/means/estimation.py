@@ -49,6 +49,7 @@ def estimate_means(
         of_own[at] = 1 - response.share_of_variance(before)[at]
     estimator.fit_gross_whole_book(response)
 
+    before_own = of_prior * is_national, 1 - of_prior, of_prior * np.logical_not(is_national)
     banks, ages = estimator.banks, np.zeros(len(estimator.banks), int)
     assets = history.bank.get("assets", np.zeros(history.places.shape))[-1, banks]
     estimates = {
@@ -59,9 +60,7 @@ def estimate_means(
         "book_loans": loan_mix.book_loans(history, ages, banks),
         "sensitivity": estimator.sensitivity(ages, banks),
         "slopes": response.slopes * is_driven(types, estimator.drivers),
-        "sources": np.c_[
-            of_own, (1 - of_own)[:, None] * np.c_[of_prior * is_national, 1 - of_prior]
-        ],
+        "sources": np.c_[of_own, (1 - of_own)[:, None] * np.column_stack(before_own)],
     }
     if "loans" in history.bank:
         estimates["loans"] = history.bank["loans"][-1, banks]
@@ -124,7 +123,9 @@ class _Estimator:
             stress, prior, self._severity, self._whole.seasons if self._whole else None
         )
         self._keep(category, fit, recoveries)
-        return fit.response
+        # Losses that missed most downturns have that much less of a say.
+        say = losses.share_of_downturns(self._severity)
+        return Response(*(a + say * (b - a) for a, b in zip(prior, fit.response, strict=True)))
 
     def fit_gross_whole_book(self, response: Response) -> None:
         """Fit the whole book before recoveries, with the response as it stands."""

@@ -16,7 +16,10 @@ from ffiec_tobit.models.losses.cycle.ratios import (
     standardised,
 )
 
-_ROWS_OF_RECOVERIES = 5_000
+_ROWS_OF_RECOVERIES = 8_000
+# A bank can recover only what it has lost. So it is expected to recover at most these multiples of
+# its own recent recoveries, of its recent losses and of the mean bank's recoveries, together.
+_RECOVERY_LIMITS = 0.7, 0.1, 3.0
 # The origin's season says how much a last quarter's losses mean. This scale makes its prior tight.
 _SEASON_SCALE = 0.25
 # A year whose stress is this share of the worst year's has half a say in the size of the response.
@@ -36,6 +39,8 @@ class Series:
 
     Args:
         ratios: Those of the sample, of the `latest` quarters of all small banks, and of the origin.
+        limits: For recoveries, the highest rate to expect of each bank at the origin, and its
+            recent recoveries over its recent losses.
 
     Attributes:
         ages: (n,) how many quarters before the origin each row of the sample is.
@@ -49,9 +54,10 @@ class Series:
         sample: rows.Sampled,
         latest: Observations,
         ratios: list[Floats],
+        limits: Floats | None = None,
     ) -> None:
         self.book, self._rates, self._latest, self._ratios = book, rates, latest, ratios
-        self.observations = sample.observations
+        self.observations, self._limits = sample.observations, limits
         self.ages = book.n_quarters - 1 - self.observations.quarters
         ahead = rows.rates_ahead(rates, self.observations)
         loans = np.isfinite(ahead) * book.loans[self.observations][:, None]
@@ -76,6 +82,11 @@ class Series:
         means = sums / (weights + 1e-30)
         squares = (means / (means.max() + 1e-30)) ** 2 + 1e-3
         return squares / (squares + _MILD_SHARE**2)
+
+    def share_of_downturns(self, severity: Floats) -> float:
+        """Return the share of the years' severity that falls in years with outcomes."""
+        years = np.bincount(self.years_ahead.ravel(), self._weights.ravel(), len(severity))
+        return float(severity @ (years[: len(severity)] > 0) / severity.sum())
 
     def fit(
         self,
@@ -110,6 +121,8 @@ class Series:
             "level": np.array(self._level(found, factors)),
             "shock_sds": errors.shock_sds(design.origins, places, fitted, came),
         }
+        if self._limits is not None:
+            arrays["limits"] = self._limits
         return SeriesFit(found, response, arrays)
 
     def _level(self, found: Coefficients, seasons: Floats) -> float:
@@ -157,9 +170,14 @@ def series_of(
     found = [Series(book, book.rate, samples[0], latest, [own, *later])]
     if len(samples[1].chances):
         capped = np.minimum(recoveries, LARGEST_RATE)
-        past = standardised(np.log(recent(capped, each)[every] + 0.02) for each in (0.9, 0.6))
+        slow, fast = (recent(capped, each) for each in (0.9, 0.6))
+        past = standardised(np.log(each[every] + 0.02) for each in (slow, fast))
         _, *own_and_later = np.split(np.c_[ratios, past], edges)
-        found.append(Series(book, recoveries, samples[1], latest, own_and_later))
+        lost, recovered = (np.nan_to_num(recent(v, 0.9)[origin]) for v in (book.rate, recoveries))
+        mine = np.nan_to_num([slow[origin], np.minimum(lost, LARGEST_RATE)])
+        highest = np.dot(_RECOVERY_LIMITS[:2], mine) + _RECOVERY_LIMITS[2] * mine[0].mean()
+        limits = np.c_[highest, recovered / (lost + 1e-9)]
+        found.append(Series(book, recoveries, samples[1], latest, own_and_later, limits))
     return found
 
 
