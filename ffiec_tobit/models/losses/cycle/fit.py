@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class CycleFit:
     def __init__(self, panel: Panel, book: BookForecast, offset: Offset | None = None) -> None:
         self.panel, self._book, self._offset = panel, book, offset
         self._drivers = book.means.estimates["drivers"].tolist()
-        self._distribution = lru_cache(LONGEST_HORIZON)(self._on_own_scenario)
+        self._distributions: dict[int, LossDistribution] = {}
 
     @property
     def parameters(self) -> Mapping[str, Estimate]:
@@ -148,8 +148,13 @@ class CycleFit:
         scenario = self._scenario(self.panel.x_future)
         return self._book.expectation(scenario) if scenario else self._baseline
 
-    def _on_own_scenario(self, horizon: int) -> LossDistribution:
-        return self._book.distribution(self._expectation, horizon)
+    def _distribution(self, horizon: int) -> LossDistribution:
+        """Return the forecast under the panel's own scenario. The first horizons' are kept."""
+        found = self._distributions.get(horizon)
+        found = found or self._book.distribution(self._expectation, horizon)
+        if horizon <= LONGEST_HORIZON:
+            self._distributions[horizon] = found
+        return found
 
     def _scenario(self, x_future: Floats) -> ScenarioPaths:
         """Return the given paths. Regressors other than the panel's own count for every bank."""
