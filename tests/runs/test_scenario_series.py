@@ -77,7 +77,10 @@ def test_a_scenario_of_property_prices_alone(store, client, tmp_path):
     assert not cautions(run)
 
     conditions = run.table("conditions").select("model", "borrowed", "^share_.*$")
-    assert set(conditions.rows()) == {("cycle", True, 0.4, 0.6, 0), ("pooled", False, *[None] * 3)}
+    assert set(conditions.rows()) == {
+        ("cycle", True, 0.4, 0.6, 0, 0),
+        ("pooled", False, *[None] * 4),
+    }
     baseline, largest, shares = assumptions(run)
     assert "commercial property prices +0% (-9% to +9%)" in baseline
     assert "most on the nation's losses for CRE." in largest and "CRE 40/60/0" in shares
