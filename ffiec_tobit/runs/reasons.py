@@ -7,6 +7,7 @@ from ffiec_tobit.core.keywords import fields_of
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import BacktestSettings, ForecastSettings, PanelSettings, RunSettings
 from ffiec_tobit.core.wording import listed
+from ffiec_tobit.models.history import PROPERTY_PRICES
 from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results import layout
@@ -72,7 +73,7 @@ class Reasons:
         if self._inputs:
             first = None if reads_history(model) else parse_quarter(sample.start)
             last = parse_quarter((sample.origin, *sample.targets)[-1])
-            names = (*sample.panel.x_names, *(["dlog_cre"] if first is None else []))
+            names = (*sample.panel.x_names, *([PROPERTY_PRICES] if first is None else []))
             yield from self._inputs.between(first, last, names)
         elif self._before.inputs:
             yield from _changed_files(self._before.inputs, self._grid.inputs)

@@ -19,7 +19,6 @@ from ffiec_tobit.models.losses.cycle.paths import CommonShocks, ScenarioPaths, S
 from ffiec_tobit.models.losses.cycle.recoveries import NetRecoveries
 from ffiec_tobit.models.losses.cycle.shapes import LossDistributions
 from ffiec_tobit.models.losses.cycle.shifted_copies import shape_means
-from ffiec_tobit.models.losses.mixture import LossMixture
 
 
 class Book(NamedTuple):
@@ -141,8 +140,7 @@ class BookForecast:
         shapes, rows = LossDistributions(book.shapes, ids), self.means.rows(ids)
         rates, of_shapes = [], np.full(len(self.means.shares), np.nan)
         for horizon in self._horizons:
-            mixture: LossMixture = shapes.mixture(horizon)
-            of_shapes[rows] = shape_means(mixture, shapes.scale)
+            of_shapes[rows] = shape_means(shapes.mixture(horizon), shapes.scale)
             rates.append(self.means.calm(book.category, book.measure, horizon, of_shapes))
         return rates
 

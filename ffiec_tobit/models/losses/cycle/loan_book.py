@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
+from ffiec_tobit.core.errors import InputError
+from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.models.history import History, Items
 from ffiec_tobit.models.losses.loss_data import Balances, LossData, read_loss_data, valid_outcomes
 from ffiec_tobit.models.panel import Panel
 
 LONGEST_HORIZON = 13
+OTHER_IDS = "The panel's ids are not those of its history. Build the sample again."
 # Beyond this many, a random part of all but the latest quarters is kept, which bounds the memory.
 MOST_OBSERVATIONS = 280_000
 _QUARTERS_KEPT_WHOLE = 6
@@ -22,8 +25,6 @@ _LEAST_ORIGINS = 3
 _LEAST_QUARTERS_REPORTED = 6
 # A panel without loans is rescaled so that its mean outcome is this rate.
 _TYPICAL_RATE = 0.4
-# This is a loss of all loans in one quarter.
-_LARGEST_VALID_RATE = 400.0
 # Tails turn exponential at this multiple of the 99th percentile of positive rates. Otherwise they
 # would hold too much of the mean.
 _BEND = 2.0
@@ -132,7 +133,7 @@ class LoanBook:
             # Otherwise the years before it was reported would be filled from the years after.
             typical = np.nanmedian(past_due) * self.loans.T
             items["past_due_30"] = np.where(np.isnan(past_due), typical, items["past_due_30"])
-        limits = self._panel or Panel(y, np.empty((*y.shape, 0)), upper=_LARGEST_VALID_RATE)
+        limits = self._panel or Panel(y, np.empty((*y.shape, 0)), upper=RATE_OF_TOTAL_LOSS)
         data = read_loss_data(replace(limits, y=y, items=items))
         # Single precision halves the largest arrays of a fit.
         data = data._replace(balances=Balances(*(b.astype(np.float32) for b in data.balances)))
@@ -140,6 +141,13 @@ class LoanBook:
             return data
         bend = min(data.scale.bend, _BEND * float(np.quantile(y[y > 0], 0.99)))
         return data._replace(scale=replace(data.scale, bend=bend))
+
+
+def rows_of(ids: Ints, known: Ints) -> Ints:
+    """Return the positions of a panel's banks among the sorted ids of an estimate."""
+    if not np.isin(ids, known).all():
+        raise InputError(OTHER_IDS)
+    return np.searchsorted(known, ids)
 
 
 def history_of(panel: Panel) -> History:

@@ -54,18 +54,12 @@ class Cycle:
         history, window = loan_book.history_of(panel), None if panel.history else panel
         ids = history.ids if window else panel.ids
         if ids is None or len(ids) != panel.n_units:
-            raise InputError(
-                "The panel's ids are not those of its history. Build the sample again."
-            )
+            raise InputError(loan_book.OTHER_IDS)
+        parts = self.parts(history.category, history.measure)
         # The shapes come first, as they refuse a panel with nothing to learn from.
-        parts = self.parts(history.category, history.measure)[::-1]
-        generators = dict(zip(parts[::-1], rng.spawn(len(parts)), strict=True))
-        estimates = {
-            part: _estimate(part, history, generators[part], window) for part in in_portions(parts)
-        }
-        return CycleFit(
-            panel, _forecast(panel, ids, {p: estimates[p] for p in generators}, rng), offset
-        )
+        work = list(zip(parts, rng.spawn(len(parts)), strict=True))[::-1]
+        estimates = {part: _estimate(part, history, own, window) for part, own in in_portions(work)}
+        return CycleFit(panel, _forecast(panel, ids, estimates, rng), offset)
 
     def parts(self, category: str, measure: str) -> list[Part]:
         """Return the means of all books, this book's shapes and, if it is net, the whole book's."""

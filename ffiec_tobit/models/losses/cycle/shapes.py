@@ -6,13 +6,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ffiec_tobit.core.arrays import Ints
-from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress.fit import portion
 from ffiec_tobit.models.capabilities import Estimates
 from ffiec_tobit.models.losses.amounts import AmountScale, Standardisation
 from ffiec_tobit.models.losses.cycle.ensemble import Ensemble, Examples, context
 from ffiec_tobit.models.losses.cycle.frequencies import estimate_recoveries, estimate_share_in_odds
-from ffiec_tobit.models.losses.cycle.loan_book import LoanBook
+from ffiec_tobit.models.losses.cycle.loan_book import LoanBook, rows_of
 from ffiec_tobit.models.losses.cycle.network import Networks
 from ffiec_tobit.models.losses.cycle.persistence import Persistence, estimate_persistence
 from ffiec_tobit.models.losses.loss_data import require_outcomes
@@ -77,11 +76,7 @@ class LossDistributions:
     """
 
     def __init__(self, estimates: Estimates, ids: Ints) -> None:
-        if not np.isin(ids, estimates["ids"]).all():
-            raise InputError(
-                "The panel's ids are not those of its history. Build the sample again."
-            )
-        rows = np.searchsorted(estimates["ids"], ids)
+        rows = rows_of(ids, estimates["ids"])
         self.scale = AmountScale(estimates["exposure"][rows], *estimates["limits"].tolist())
         self.persistence = Persistence(*estimates["persistence"].tolist())
         self.share_in_odds = float(estimates["share_in_odds"])

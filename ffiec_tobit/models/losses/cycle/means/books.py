@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints
-from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.models.capabilities import Estimates
+from ffiec_tobit.models.losses.cycle.loan_book import rows_of
 from ffiec_tobit.models.losses.cycle.means.estimation import series_name
 from ffiec_tobit.models.losses.cycle.means.loan_mix import WHOLE_BOOK
 from ffiec_tobit.models.losses.cycle.means.regression import legacy_rates
@@ -48,11 +48,7 @@ class BookMeans:
         self.shares = np.where(self.is_complete[:, None], held, estimates.get("shares", held))
 
     def rows(self, ids: Ints) -> Ints:
-        if not np.isin(ids, self.estimates["ids"]).all():
-            raise InputError(
-                "The panel's ids are not those of its history. Build the sample again."
-            )
-        return np.searchsorted(self.estimates["ids"], ids)
+        return rows_of(ids, self.estimates["ids"])
 
     def loans(self, category: str) -> Floats:
         """Return (N,) loans of a book, or NaN."""
