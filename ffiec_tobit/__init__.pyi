@@ -17,6 +17,7 @@ from .reports.workbook import workbook as workbook
 from .results.bank_view import bank as bank
 from .results.comparison import compare as compare
 from .results.reader import Run as Run
+from .results.watch import watch as watch
 from .store.diff import diff as diff
 from .store.history import log as log
 from .store.history import rollback as rollback

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.numerics.fresh_fits import cold_fit_folder  # noqa: F401
 from tests.real_store import long_store, real_store  # noqa: F401
@@ -15,6 +16,14 @@ SHARED_DATA = Path(os.environ.get(DATA_VARIABLE) or Path(__file__).parents[2] / 
 
 # No test may find, or write to, the store of whoever runs it.
 os.environ.pop("FFIEC_TOBIT_STORE", None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Tests run side by side, where BLAS's threads would only wait for each other."""
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1, "blas"):
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        yield
 
 
 @pytest.fixture(scope="session")

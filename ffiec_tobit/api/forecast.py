@@ -1,5 +1,6 @@
 """Forecasts of every small bank's charge-offs, from the newest quarter that a store allows."""
 
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -17,17 +18,24 @@ from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
 from ffiec_tobit.core.settings import AsOf, Controls, ForecastSettings, RunSettings
+from ffiec_tobit.fitting.loan_types import LoanTypes
 from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
+from ffiec_tobit.fitting.stage import Stage, Training
 from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.fitting.whole_banks import WholeBanks
 from ffiec_tobit.models.history import PROPERTY_PRICES
+from ffiec_tobit.panels.capital_outcomes import capital_outcomes
+from ffiec_tobit.panels.capital_training import learn_capital, past_inputs, read_past
+from ffiec_tobit.panels.financials import recent_financials
+from ffiec_tobit.panels.left_out import left_out
 from ffiec_tobit.panels.loan_books import LoanBooks
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.scenario import read_scenario
 from ffiec_tobit.panels.state_paths import with_state_paths
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import Scope
+from ffiec_tobit.results.track_record import Outcomes
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid, ScopedSample
 from ffiec_tobit.runs.histories import reads_history
@@ -75,8 +83,7 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
     if asked.categories is None or WHOLE_BOOK in books.names:
         try:
             sample = _whole_banks(books.whole_banks(), first)
-            whole = (*stages, WholeBanks(books.financials(sample)))
-            banks.append(ScopedSample(sample, Scope.WHOLE_BANKS, whole))
+            banks.append(_with_capital(store, sample, stages, asked))
         except StorageError:
             raise
         except InputError as error:
@@ -142,7 +149,7 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
         stages=(*stages, TotalsByState()),
         other_scopes=banks,
         history=history,
-        outcomes=books.outcomes,
+        outcomes=Outcomes(books.outcomes, partial(capital_outcomes, store)),
         default_models=default_models(asked),
         heading=f"Forecasting from {recorded['origin']}. After it, local conditions {future}",
     )
@@ -187,6 +194,16 @@ def _whole_banks(books: LoanBooks, first: int) -> Sample:
     if isinstance(sample, SkippedWindow):
         raise InputError(f"The store has {sample.reason}. Ingest more banks or quarters.")
     return sample
+
+
+def _with_capital(
+    store: Store, sample: Sample, stages: tuple[Stage, ...], asked: ForecastSettings
+) -> ScopedSample:
+    financials = recent_financials(store, sample)
+    whole = WholeBanks(financials, asked.minimum_leverage, left_out(store, sample))
+    past = store, sample.origin, asked.size_limit
+    training = Training("capital", past_inputs(*past), partial(read_past, *past), learn_capital)
+    return ScopedSample(sample, Scope.WHOLE_BANKS, (*stages, LoanTypes(), whole), training)
 
 
 def _staleness(books: LoanBooks, first: int) -> list[str]:

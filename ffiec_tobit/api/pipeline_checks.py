@@ -14,6 +14,7 @@ from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.panels.scenario import require_second_step
 from ffiec_tobit.reports.result_files import is_workbook
+from ffiec_tobit.results.capital_record import CAPITAL_RECORD, SCORED_CAPITAL
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import BANKS, FIT_TABLES, SAMPLE_TABLES, Scope
 from ffiec_tobit.results.track_record import SCORED_FORECASTS, TRACK_RECORD
@@ -30,7 +31,7 @@ from ffiec_tobit.store.reader import Store
 from ffiec_tobit.store.refresh import check_downloads
 from ffiec_tobit.store.versions import check_tag
 
-LATER_TABLES = (TRACK_RECORD, SCORED_FORECASTS)
+LATER_TABLES = (TRACK_RECORD, SCORED_FORECASTS, CAPITAL_RECORD, SCORED_CAPITAL)
 """A forecast has these only once an earlier one has an outcome."""
 
 
@@ -133,7 +134,8 @@ def tables_of(steps: Pipeline) -> set[str]:
     if steps.forecast:
         tables.add("history")
         if WHOLE_BOOK in map(str.upper, steps.forecast.categories or [WHOLE_BOOK]):
-            tables |= set(map(Scope.WHOLE_BANKS.table, (*tables - {"scored_totals"}, BANKS)))
+            own = BANKS, "capital", "loan_types", "left_out"
+            tables |= set(map(Scope.WHOLE_BANKS.table, (*tables - {"scored_totals"}, *own)))
         tables |= set(LATER_TABLES)
     if steps.monte_carlo:
         tables.add("effect_densities")

@@ -7,7 +7,7 @@ from ffiec_tobit.banking.losses import LossPaths
 from ffiec_tobit.core.arrays import Floats
 
 
-def chance_over_allowance(banks: Financials, losses: LossPaths) -> Floats:
+def chance_over_allowance(now: Financials, losses: LossPaths) -> Floats:
     """Return (N,) chances that the losses of the whole horizon exceed today's allowance."""
-    chance = np.mean(sum(losses.by_bank) > banks.allowance, axis=0)
-    return np.where(np.isnan(banks.allowance), np.nan, chance)
+    chance = np.mean(sum(losses.by_bank) > now.allowance, axis=0)
+    return np.where(np.isnan(now.allowance), np.nan, chance)

@@ -1,4 +1,4 @@
-"""The watch list, which ranks banks by the threat that their losses pose to their capital."""
+"""The watch list, which ranks banks by the chance that their capital falls below the minimum."""
 
 import numpy as np
 
@@ -9,20 +9,20 @@ WATCH_LIST_LENGTH = 15
 _LOSS_ON_FORECLOSED = 0.5
 
 
-def threat_to_capital(banks: Financials, bad_losses: Floats, earnings: Floats) -> Floats:
-    """Return (N,) shares of equity and the allowance that a bad outcome would use up.
+def threat_to_capital(now: Financials, bad_losses: Floats, earnings: Floats) -> Floats:
+    """Return (N,) shares of capital and the allowance that a bad outcome would use up.
 
-    The share is (bad losses + half of foreclosed property - earnings) / (equity + allowance). It is
-    infinite for a bank that has nothing left. Unknown earnings or property add nothing.
+    The share is (bad losses + half of foreclosed property - earnings) / (capital + allowance). It
+    is infinite for a bank that has nothing left. Unknown earnings or property add nothing.
     """
-    capital = banks.equity + banks.allowance
-    drain = bad_losses + _LOSS_ON_FORECLOSED * np.nan_to_num(banks.foreclosed)
+    capital = now.tier1 + now.allowance
+    drain = bad_losses + _LOSS_ON_FORECLOSED * np.nan_to_num(now.foreclosed)
     return np.where(capital <= 0, np.inf, ratio(drain - np.nan_to_num(earnings), capital))
 
 
-def watch_ranks(threat: Floats, loss_rate: Floats, ids: Ints) -> Ints:
-    """Return each bank's rank, where 1 has the greatest threat to its capital.
+def watch_ranks(p_breach: Floats, leverage_q05: Floats, threat: Floats, ids: Ints) -> Ints:
+    """Return each bank's rank, where 1 is the likeliest to fall below the minimum.
 
-    The expected loss rate breaks ties. A bank whose threat is unknown comes last.
+    The ratio's 5% quantile breaks ties. Banks whose ratio is unknown follow, by their `threat`.
     """
-    return np.lexsort((ids, -loss_rate, -threat)).argsort() + 1
+    return np.lexsort((ids, -threat, leverage_q05, -p_breach)).argsort() + 1

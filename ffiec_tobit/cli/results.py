@@ -23,21 +23,57 @@ def report(run: RunArgument) -> None:
     say(f"The report is {page.absolute()}", "bold")
 
 
+def watch(
+    run: RunArgument,
+    state: Annotated[str | None, Option(help="One state's postal code or name.")] = None,
+    top: Annotated[int, Option(help="How many banks to list.")] = 30,
+    json: JsonFlag = False,
+) -> None:
+    """List the banks whose capital is likeliest to fall below the minimum."""
+    from ffiec_tobit.reports.watch_screen import print_watch_list
+    from ffiec_tobit.results.forecast_summary import open_forecast
+
+    print_watch_list(open_forecast(run), state, top, as_json=json)
+
+
 def bank(
     run: RunArgument,
     rssd_or_name: Annotated[
         list[str], Argument(metavar="RSSD_OR_NAME", help="Its id, or words of its name and place.")
     ],
+    peers: Annotated[
+        list[str] | None,
+        Option(
+            metavar="RSSD,RSSD,...", help="The banks to compare it with, if not those of its size."
+        ),
+    ] = None,
+    growth: Annotated[
+        float | None, Option(metavar="PERCENT_A_YEAR", help="What if its assets grow so fast?")
+    ] = None,
+    payout: Annotated[
+        float | None,
+        Option(
+            metavar="SHARE",
+            help="What if it pays out this share of net income? 0 stops the dividend.",
+        ),
+    ] = None,
+    loans: Annotated[
+        list[str] | None,
+        Option(metavar="TYPE=+DOLLARS", help="What if it adds such loans, as in CLD=+50000000?"),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Show one bank of a forecast: its losses, its capital and its peers."""
+    """Show one bank of a forecast: its capital, its losses and its peers."""
+    from ffiec_tobit.reports.bank_screen import print_bank
     from ffiec_tobit.reports.console import print_frame, print_json
-    from ffiec_tobit.reports.forecast_screen import print_bank
-    from ffiec_tobit.results.bank_view import SeveralBanks
+    from ffiec_tobit.results.bank_search import SeveralBanks
+    from ffiec_tobit.results.bank_view import view_of
     from ffiec_tobit.results.forecast_summary import open_forecast
+    from ffiec_tobit.results.what_if import WhatIf
 
+    asked, forecast = WhatIf.of(growth, payout, loans), open_forecast(run)
     try:
-        view = ft.bank(run, " ".join(rssd_or_name))
+        view = view_of(forecast, " ".join(rssd_or_name), peers and ",".join(peers), asked)
     except SeveralBanks as several:
         if json:
             print_json({"matches": several.banks})
@@ -45,10 +81,9 @@ def bank(
             print_frame(several.banks.cast({"unit": str}))
         raise
     if json:
-        frames = {"quarters": view.quarters, "categories": view.categories, "record": view.record}
-        print_json(view.summary | frames)
+        print_json(view.summary | {k: v for k, v in vars(view).items() if k != "summary"})
     else:
-        print_bank(open_forecast(run), view)
+        print_bank(forecast, view)
 
 
 def compare(

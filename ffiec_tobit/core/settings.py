@@ -176,6 +176,9 @@ class ForecastSettings(WindowSettings, _Categories):
     threshold: FiniteFloat = Field(1.0, ge=0)
     """The rate, in percent a year, whose chance of being exceeded is p_exceed."""
 
+    minimum_leverage: Annotated[FiniteFloat, Flag(metavar="PERCENT")] = Field(5.0, ge=1, le=50)
+    """The leverage ratio, in percent, that p_breach is the chance of falling below."""
+
     scenario: Annotated[Any, AfterValidator(_tables), Flag(None, "FILE", list[str], list)] = None
     """A file (in Python also a frame) of paths after the origin, with the columns quarter, state
     (optional), and regressors' levels or changes, such as hpi or dlog_hpi. Or give two: a Federal

@@ -52,6 +52,13 @@ def short_money(dollars: float) -> str:
     return f"{sign}${rounded / size if size else round(rounded):g}{letter}"
 
 
+def chance(probability: float) -> str:
+    """Write a simulated probability, which is never quite none or certain."""
+    if not 0.001 <= probability <= 0.99:
+        return "<0.1%" if probability < 0.5 else ">99%"
+    return f"{probability:.{1 if probability < 0.0995 else 0}%}"
+
+
 def lacking_states(states: Sequence[str]) -> str:
     """Return a sentence on what a total leaves out, or nothing if the data have every state."""
     if len(states) > _MOST_STATES_NAMED:

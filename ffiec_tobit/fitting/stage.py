@@ -1,12 +1,14 @@
 """The frozen object that passes through the stages of a fit, and the protocol of a stage."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
 
+from ffiec_tobit.models.capabilities import Estimates
 from ffiec_tobit.models.interface import Fit
 from ffiec_tobit.panels.sample import Sample
 
@@ -15,11 +17,16 @@ Tables = Mapping[str, pl.DataFrame]
 
 @dataclass(frozen=True, eq=False)
 class FittedSample:
-    """A sample, a model's fit to it, and the tables that earlier stages have made of the two."""
+    """A sample, a model's fit to it, and the tables that earlier stages have made of the two.
+
+    Attributes:
+        learnt: What the stages' `Training` gave, if they have one.
+    """
 
     sample: Sample
     fit: Fit
     tables: Tables = field(default_factory=dict)
+    learnt: Estimates = field(default_factory=dict)
 
     @property
     def has_scenario(self) -> bool:
@@ -41,6 +48,21 @@ class Stage(Protocol):
     def __hash__(self) -> int: ...
 
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables: ...
+
+
+class Training(NamedTuple):
+    """What stages learn from a store's past, whatever the model and the scenario. A run keeps it.
+
+    Attributes:
+        inputs: All that determines the data, so that they need not be read to be recognised.
+        read: Returns the data.
+        estimate: Runs on a worker.
+    """
+
+    name: str
+    inputs: object
+    read: partial[Any]
+    estimate: Callable[[Any, np.random.Generator], Estimates]
 
 
 def units_by_horizon(sample: Sample, *names: str) -> pl.DataFrame:

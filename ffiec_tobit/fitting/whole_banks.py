@@ -7,13 +7,16 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.banking.allowance import chance_over_allowance
-from ffiec_tobit.banking.earnings import pre_provision_income
-from ffiec_tobit.banking.financials import QUARTERS_PER_YEAR, Financials, quarterly_mean, ratio
+from ffiec_tobit.banking.capital.accounts import RISK_COLUMNS
+from ffiec_tobit.banking.capital.inputs import CapitalInputs
+from ffiec_tobit.banking.earnings import usual_ppnr
+from ffiec_tobit.banking.financials import QUARTERS_PER_YEAR, Financials, last_year, ratio
 from ffiec_tobit.banking.losses import LossPaths, intervals
-from ffiec_tobit.banking.peers import peer_groups, peer_percentiles
+from ffiec_tobit.banking.peers import among_peers, peer_groups
 from ffiec_tobit.banking.watch_list import threat_to_capital, watch_ranks
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
+from ffiec_tobit.fitting.capital import capital_table
 from ffiec_tobit.fitting.outcomes import N_DRAWS, drawn_rates
 from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.fitting.totals import SUMMED_COLUMNS
@@ -26,15 +29,21 @@ _BANK_CORRELATION, _TOTAL_CORRELATION = 0.2, 0.7
 
 @dataclass(frozen=True, eq=False)
 class WholeBanks:
-    """The stage that makes `banks` and `totals`, and adds cumulative losses to `forecasts`.
+    """The stage that makes `banks`, `capital` and `totals`, and adds sums of losses to `forecasts`.
 
-    It must come after `Outlook`, and takes a fit to the net losses of the whole book.
+    It must come after `Outlook`. It takes a fit to the net losses of the whole book, and what
+    `estimate_capital` has learnt.
+
+    Attributes:
+        left_out: The banks that the sample lacks, which become a table as they are.
     """
 
     financials: Financials
+    minimum_leverage: float
+    left_out: pl.DataFrame
 
     def __call__(self, fitted: FittedSample, rng: np.random.Generator) -> Tables:
-        losses = loss_paths(fitted, self.financials.loans, rng)
+        losses = loss_paths(fitted, self.financials.latest.loans, rng)
         forecasts = fitted.tables["forecasts"]
         shape = len(losses.total), -1
         amounts = {name: forecasts[name].to_numpy().reshape(shape) for name in SUMMED_COLUMNS}
@@ -51,7 +60,16 @@ class WholeBanks:
             baseline_dollars=expected - change,
             expected_dollars_change=change,
         )
+        inputs = CapitalInputs.of(
+            *(fitted.learnt, banks["unit"].to_numpy(), self.financials),
+            *(losses, amounts["expected_dollars"]),
+        )
+        capital = capital_table(fitted.sample, inputs, self.minimum_leverage)
+        banks = banks.hstack(capital.tail(banks.height).select(RISK_COLUMNS))
         return {
+            "capital": capital,
+            "capital_inputs": inputs.to_frame(),
+            "left_out": self.left_out,
             "forecasts": forecasts.with_columns(
                 sum_q05_dollars=low.ravel(), sum_q95_dollars=high.ravel()
             ),
@@ -63,31 +81,39 @@ class WholeBanks:
 
     def _condition(self, forecast: pl.DataFrame, losses: LossPaths) -> pl.DataFrame:
         """Return the columns that set each bank's forecast against its financials."""
-        banks = self.financials
-        earnings = len(losses.total) * pre_provision_income(banks)
-        threat = threat_to_capital(banks, forecast["q95_dollars"].to_numpy(), earnings)
-        loss_rate = ratio(forecast["expected_dollars"].to_numpy(), banks.loans)
-        recent_losses = QUARTERS_PER_YEAR * quarterly_mean(banks.net_charge_offs)
-        property_loans = banks.construction_loans + banks.commercial_property_loans
-        peers = peer_groups(banks)
+        banks, now = self.financials, self.financials.latest
+        years, year_ago = len(losses.total) / QUARTERS_PER_YEAR, -1 - QUARTERS_PER_YEAR
+        earnings = years * last_year(banks.net_income + banks.provisions)
+        threat = threat_to_capital(now, forecast["q95_dollars"].to_numpy(), earnings)
+        loss_rate = ratio(forecast["expected_dollars"].to_numpy(), now.loans)
+        risks = forecast["p_breach"].to_numpy(), forecast["leverage_q05"].to_numpy()
+        peers = peer_groups(now)
         columns = {
-            "loan_dollars": banks.loans,
-            "asset_dollars": banks.assets,
-            "allowance_dollars": banks.allowance,
-            "equity_dollars": banks.equity,
-            "foreclosed_dollars": banks.foreclosed,
+            "leverage": now.leverage,
+            "tier1_dollars": np.where(np.isnan(now.leverage), np.nan, now.tier1),
+            "aoci_dollars": now.aoci,
+            "loan_dollars": now.loans,
+            "asset_dollars": now.assets,
+            "allowance_dollars": now.allowance,
+            "equity_dollars": now.equity,
+            "foreclosed_dollars": now.foreclosed,
             "earnings_dollars": earnings,
-            "p_over_allowance": chance_over_allowance(banks, losses),
-            "late_share": ratio(banks.noncurrent, banks.loans),
-            "recent_loss_share": ratio(recent_losses, banks.loans),
-            "property_share": ratio(property_loans, banks.loans),
-            "construction_share": ratio(banks.construction_loans, banks.loans),
-            "equity_share": ratio(banks.equity, banks.assets),
-            "merged": banks.merged.any(axis=1),
+            "p_over_allowance": chance_over_allowance(now, losses),
+            "leverage_change": now.leverage - banks.leverage[year_ago],
+            "earnings_share": usual_ppnr(banks) / 100,
+            "asset_growth": ratio(now.assets, banks.assets[year_ago]) - 1,
+            "late_share": ratio(now.noncurrent, now.loans),
+            "recent_loss_share": ratio(last_year(banks.net_charge_offs), now.loans),
+            "property_share": ratio(
+                now.construction_loans + now.commercial_property_loans, now.loans
+            ),
+            "construction_share": ratio(now.construction_loans, now.loans),
+            "equity_share": ratio(now.equity, now.assets),
+            "merged": (banks.merged[-QUARTERS_PER_YEAR:] == 1).any(axis=0),
             "peers": peers,
             "threat": threat,
-            "peer_percentile": peer_percentiles(loss_rate, peers),
-            "rank": watch_ranks(threat, loss_rate, forecast["unit"].to_numpy()),
+            "peer_percentile": among_peers(loss_rate, peers)[0],
+            "rank": watch_ranks(*risks, threat, forecast["unit"].to_numpy()),
         }
         return pl.DataFrame(columns).fill_nan(None)
 

@@ -143,6 +143,28 @@ class HasNetRecoveries(Protocol):
         """Return (size, N) signed outcomes. A row is joint, as in `Predictive.draws`."""
 
 
+class LossesByType(NamedTuple):
+    """The parts of N whole banks' expected net losses. Each array is (N, types).
+
+    Attributes:
+        loan_shares: Each type's share of the bank's loans.
+        lost: The share of those loans that is lost over the horizon, or would be if it had any.
+    """
+
+    types: Sequence[str]
+    loan_shares: Floats
+    lost: Floats
+    lost_in_baseline: Floats
+
+
+@runtime_checkable
+class HasLoanTypes(Protocol):
+    """A fit to whole banks that knows which loans their losses come from."""
+
+    def losses_by_type(self) -> LossesByType | None:
+        """Return parts that add up to each bank's expected losses, or None for another book."""
+
+
 @runtime_checkable
 class HasJointDraws(Protocol):
     """A fit whose draws are joint over periods as well as over units."""

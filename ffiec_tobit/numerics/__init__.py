@@ -12,5 +12,5 @@ Read in this order:
     linalg        algebra on tiny matrices
     by_reference  a cheap way to pass a sampler's whole state
 
-`convergence` computes ESS and R-hat from the draws, and needs no numba.
+`convergence` computes ESS and R-hat from the draws. Like `quantile_regression`, it needs no numba.
 """

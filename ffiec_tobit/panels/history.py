@@ -99,13 +99,8 @@ class HistoryReader:
 
     def inputs(self, origin: int) -> tuple[object, ...]:
         """Return what determines the history up to a quarter. Banks' files count by hash."""
-        n_quarters, tables = origin + 1 - self._first, self._store.manifest.tables
-        hashes = {
-            f"{table}/{quarter}": file.data_digest or file.sha256
-            for table in _TABLES_OF_BANKS
-            for quarter in self._quarters[:n_quarters]
-            if (file := tables.get(table, {}).get(quarter))
-        }
+        n_quarters = origin + 1 - self._first
+        hashes = self._store.manifest.digests(_TABLES_OF_BANKS, self._quarters[:n_quarters])
         economy = self.economy.select(0, n_quarters, self.economy.ids)
         return hashes, economy, list(self._store.catalog.categories)
 

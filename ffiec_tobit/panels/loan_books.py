@@ -4,12 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
 
-from ffiec_tobit.banking.financials import Financials
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.settings import WindowSettings
 from ffiec_tobit.panels.bank_window import WindowCutter
-from ffiec_tobit.panels.financials import read_financials
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.selection import why_not_qualified
@@ -95,9 +93,6 @@ class LoanBooks:
     def history(self, last_start: int) -> HistoryReader:
         """Return a reader of the store's past, up to the origin of that window."""
         return HistoryReader(self._store, self.window, last_start + self.window.periods)
-
-    def financials(self, sample: Sample) -> Financials:
-        return read_financials(self._store, sample)
 
     def outcomes(self, category: str, measure: str, quarters: Sequence[str]) -> pl.DataFrame:
         """Return the valid, signed rates of these quarters, as `unit`, `target` and `observed`."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ffiec_tobit.banking.financials import quarterly_mean
+from ffiec_tobit.banking.financials import known_mean
 from ffiec_tobit.core.arrays import Bools, Floats, Ints
 from ffiec_tobit.panels.sample import Sample
 
@@ -27,7 +27,7 @@ def realtime_steps(past: Filed, size_limit: float) -> list[Step]:
     """Select every small bank that holds such loans. `past` ends at the forecast origin."""
     return [
         ("holds such loans at the origin", past["loans"][:, -1] > 0),
-        ("under the size limit", quarterly_mean(past["assets"]) <= size_limit),
+        ("under the size limit", known_mean(past["assets"].T) <= size_limit),
     ]
 
 
@@ -36,7 +36,7 @@ def paper_steps(window: Filed, size_limit: float, has_regressors: Bools) -> list
 
     `window` includes the quarter to forecast, so this selection looks past the origin.
     """
-    mean_assets = quarterly_mean(window["domestic_assets"])
+    mean_assets = known_mean(window["domestic_assets"].T)
     rates, invalid = window["rate"], window["invalid"] == 1
     return [
         ("1. reports domestic assets", np.isfinite(mean_assets)),

@@ -1,28 +1,27 @@
-"""A forecast, or one bank of it, on one screen of 80 by 24. No number or name is broken."""
+"""A forecast on one screen of 80 by 24."""
 
-import re
-import textwrap
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import polars as pl
 
-from ffiec_tobit.banking.risk_ratios import RISK_RATIOS
-from ffiec_tobit.core.wording import place_of, short_money, unconverged
-from ffiec_tobit.reports import sentences
-from ffiec_tobit.reports.console import say, stdout
-from ffiec_tobit.results.bank_view import BankView
+from ffiec_tobit.core.wording import short_money, unconverged
+from ffiec_tobit.reports import capital_sentences, sentences
+from ffiec_tobit.reports.screen import (
+    BLANK,
+    WIDTH,
+    Line,
+    print_lines,
+    short_name,
+    side_by_side,
+    wrapped,
+)
 from ffiec_tobit.results.cautions import assumptions, cautions
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 
-Line = tuple[str, str]
-"""A line's text and its style."""
-
 # The shell's prompt takes the last line.
-_LINES, _WIDTH = 23, 80
-_BLANK: Line = ("", "")
+_LINES = 23
 # The lines between blocks and the number of banks to watch, from the roomiest to the tightest.
-_LAYOUTS = [([_BLANK], n) for n in (6, 5, 4, 3)] + [([], n) for n in (6, 5, 4, 3, 2)]
+_LAYOUTS = [([BLANK], n) for n in (6, 5, 4, 3)] + [([], n) for n in (6, 5, 4, 3, 2)]
 
 
 def print_forecast(forecast: ForecastSummary, closing: Sequence[Line]) -> None:
@@ -40,57 +39,16 @@ def print_forecast(forecast: ForecastSummary, closing: Sequence[Line]) -> None:
         simulated = " These are simulated data." if forecast.run.info.simulated else ""
         opening += [(claim, "bold"), (headline.detail + simulated, "")]
     notes = [(sentence, "dim") for sentence in assumptions(forecast.run, in_full=False)]
+    if forecast.banks.height:
+        unknown = capital_sentences.unknown_capital(forecast.banks, forecast)
+        notes.insert(0, (f"{unknown} {capital_sentences.SHORT_SCREEN}".strip(), "dim"))
     categories, watched = _categories(forecast), _watched(forecast)
     for gap, n_watched in _LAYOUTS:
         blocks = opening, categories, watched[: 1 + 2 * n_watched], [*notes, *closing]
         screen = [line for block in blocks if block for line in (*gap, *block)][len(gap) :]
-        if len(_wrapped(screen)) <= _LINES:
+        if len(wrapped(screen)) <= _LINES:
             break
-    _print(screen)
-
-
-def print_bank(forecast: ForecastSummary, view: BankView) -> None:
-    bank, simulated = view.summary, ", simulated" if forecast.run.info.simulated else ""
-    shown = forecast.model, forecast.bank_model
-    lines = [(sentence, "bold red") for sentence in cautions(forecast.run, shown)]
-    lines.append((f"{bank['name']}, {place_of(bank)} (RSSD {bank['unit']}{simulated})", "bold"))
-    if "rank" in bank:
-        lines.append((sentences.standing(forecast, bank), ""))
-        peers = f"On the right: its percentile among banks of {bank['peers']}"
-        lines.append((peers.rjust(_WIDTH), "dim"))
-        facts, n_ratios = sentences.bank_facts(forecast, bank), len(RISK_RATIOS)
-        amounts = [
-            f"{name:34}{value:43}{rank:>3}".rstrip() for name, value, rank in facts[:-n_ratios]
-        ]
-        ratios = [f"{name:29}{value:>7}{rank:>3}" for name, value, rank in facts[-n_ratios:]]
-        lines += [(line, "") for line in (*amounts, *_nearer(view))] + _side_by_side("", ratios, 2)
-    else:
-        lines.append(("Forecast with --category ALL for its whole book, capital and peers.", ""))
-    if view.categories.height:
-        title = f"Loan books by {forecast.model}: {forecast.losses()} in % a year, and expected"
-        cells = [
-            f"{name:5}{short_money(loans):>8}{_rate(past):>8}{_rate(mean):>8}{short_money(lost):>9}"
-            for name, loans, past, mean, lost in view.categories.select(
-                "category", "loan_dollars", "past_rate", "mean", "expected_dollars"
-            ).rows()
-        ]
-        heading = f"{'':5}{'loans':>8}{'past':>8}{'ahead':>8}{'losses':>9}"
-        lines += [(title, "bold"), *_side_by_side(heading, cells, 2)]
-    _print(lines)
-
-
-def _nearer(view: BankView) -> Iterator[str]:
-    """Yield lines on the next year within a longer horizon, and how the last forecast did."""
-    year = view.quarters.filter(pl.col("horizon").is_between(1, 4))
-    if view.summary["horizon"] > 4:
-        interval = sentences.between(*year.select("^sum_q.*$").row(-1))
-        expected = short_money(float(year["expected_dollars"].sum()))
-        yield f"{'Net losses, the next year alone':34}{expected} (90%: {interval})"
-    if view.record.height:
-        last = sentences.newest_outcome(view.record, view.summary["origin"])
-        came, mean, low, high = (_rate(last[name]) for name in ("observed", "mean", "q05", "q95"))
-        label = f"Its rate in {last['target']}, % a year"
-        yield f"{label:34}{came}; expected {mean} (90%: {low} to {high})"
+    print_lines(screen)
 
 
 def _categories(forecast: ForecastSummary) -> list[Line]:
@@ -108,7 +66,7 @@ def _categories(forecast: ForecastSummary) -> list[Line]:
     cells = [f"{name:{a}} {lost:>{b}} {last:>{c}}" for name, lost, last in rows]
     second = "what the scenario adds" if forecast.has_scenario else "their share of loans"
     title = f"{forecast.losses().capitalize()} by {forecast.model}, and {second}"
-    return [(title, "bold"), *_side_by_side("", cells, (_WIDTH + 2) // (len(cells[0]) + 2) or 1)]
+    return [(title, "bold"), *side_by_side("", cells, (WIDTH + 2) // (len(cells[0]) + 2) or 1)]
 
 
 def _watched(forecast: ForecastSummary) -> list[Line]:
@@ -121,49 +79,15 @@ def _watched(forecast: ForecastSummary) -> list[Line]:
         for book in rows:
             loss = f"{short_money(book['expected_dollars'])} on {book['category']}"
             why = f"{loss}, {book['bp']:,.0f} basis points of assets"
-            lines += [(_name(book), ""), (f"    {why}", "dim")]
+            lines += [(short_name(book), ""), (f"    {why}", "dim")]
         return lines
-    lines = [("Banks to watch, by the threat to their capital. No prediction of failure", "bold")]
+    lines = [(f"Banks to watch, by {capital_sentences.ordering(forecast)}", "bold")]
     for bank in rows:
-        ending = ", ".join([sentences.threat(bank), *sentences.marks(bank)])
-        name = f"{bank['rank']:>2}. {_name(bank, _WIDTH - 22 - len(ending))}"
+        ending = ", ".join([capital_sentences.risk(bank), *sentences.marks(bank)])
+        name = f"{bank['rank']:>2}. {short_name(bank, WIDTH - 22 - len(ending))}"
         reasons = list(bank["reasons"])
-        while len(reasons) > 1 and len(", ".join(reasons)) > _WIDTH - 4:
+        while len(reasons) > 1 and len(", ".join(reasons)) > WIDTH - 4:
             reasons.pop()
-        ending = ending.rjust(_WIDTH - len(name) - 2)
+        ending = ending.rjust(WIDTH - len(name) - 2)
         lines += [(f"{name}  {ending}", ""), (f"    {', '.join(reasons)}", "dim")]
     return lines
-
-
-def _name(bank: dict[str, Any], most: int = 60) -> str:
-    name = textwrap.shorten(bank["name"] or "", most, placeholder=" …")
-    return f"{name}, {bank['state'] or '?'} ({bank['unit']})"
-
-
-def _side_by_side(heading: str, cells: list[str], n_columns: int) -> list[Line]:
-    n_columns = min(n_columns, len(cells))
-    rows = [("  ".join(cells[at : at + n_columns]), "") for at in range(0, len(cells), n_columns)]
-    return [("  ".join([heading] * n_columns), "dim"), *rows] if heading else rows
-
-
-def _rate(rate: float | None) -> str:
-    return "-" if rate is None else f"{rate:z.2f}"
-
-
-def _wrapped(lines: Sequence[Line]) -> list[Line]:
-    """Break the lines between words, so that a path stays whole."""
-    width = stdout.width if stdout.is_terminal else _WIDTH
-    return [
-        (part, style)
-        for line, style in lines
-        for part in textwrap.wrap(
-            re.sub(r"[\t\n]", " ", line), width, break_long_words=False, break_on_hyphens=False
-        )
-        or [""]
-    ]
-
-
-def _print(lines: Sequence[Line]) -> None:
-    """Print the lines. If the output is redirected, each sentence stays on one line."""
-    for line, style in _wrapped(lines) if stdout.is_terminal else lines:
-        say(line, style)

@@ -201,7 +201,7 @@ def _closing_lines(run: Run) -> list[Line]:
     )
     if origin and run.settings.warnings:
         made += f" {count(len(run.settings.warnings), 'warning')}."
-    next_steps = ": try `bank`, `report` or `export`." if origin else ""
+    next_steps = ": try `watch`, `bank`, `report` or `export`." if origin else ""
     lines += [(made, ""), (f"Results are in {run.path}{next_steps}", "bold")]
     if page := _report(run):
         lines.append((f"The report is {page}", "bold"))

@@ -6,17 +6,13 @@ import polars as pl
 
 from ffiec_tobit.banking.risk_ratios import RISK_RATIOS
 from ffiec_tobit.banking.watch_list import WATCH_LIST_LENGTH
-from ffiec_tobit.core.wording import count, listed, short_money
+from ffiec_tobit.core.wording import chance, count, listed, short_money
+from ffiec_tobit.reports import capital_sentences
 from ffiec_tobit.results.cautions import coverage
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.schema import BANKS, Scope
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
 
-SCREEN = "It is a screen on public data, and no prediction of failure."
-THREAT = (
-    "The threat is a bad outcome's losses (the 95% quantile) and half of foreclosed property, less "
-    "earnings, as a share of equity and the allowance."
-)
 FLOORED = (
     "A floored forecast counts a quarter's net recovery as zero, and so is too high in calm years. "
     "Outcomes count it as a negative loss."
@@ -39,6 +35,7 @@ class Fact(NamedTuple):
     label: str
     value: str
     percentile: str = ""
+    peers: str = ""
 
 
 def span(quarters: list[str]) -> str:
@@ -129,52 +126,58 @@ def marks(bank: dict[str, Any]) -> list[str]:
     return [mark for column, mark in _MARKS.items() if bank[column]]
 
 
-def threat(bank: dict[str, Any]) -> str:
-    share = bank["threat"]
-    if share is None:
-        return "unknown"
-    return "no capital" if share == float("inf") else f"{share:z,.0%}"
-
-
-def bank_facts(forecast: ForecastSummary, bank: dict[str, Any]) -> list[Fact]:
-    """Return the lines of a bank's view from its row of `banks`. The labels never differ."""
-
-    def share(part: float | None, whole: float | None) -> str:
-        return f"{part / whole:z.1%}" if part is not None and whole and whole > 0 else "unknown"
-
-    def percentile(name: str) -> str:
-        value = bank[f"{name}_percentile"]
-        return "" if value is None else str(min(int(value), 99))
+def loss_facts(forecast: ForecastSummary, bank: dict[str, Any]) -> list[Fact]:
+    """Return lines on a bank's losses, from its row of `banks`. The labels never differ."""
 
     def against(whole: float | None) -> str:
-        return "unknown" if whole is None else f"{share(expected, whole)} of {short_money(whole)}"
+        if whole is None:
+            return "unknown"
+        return f"{f'{expected / whole:z.1%}' if whole > 0 else 'unknown'} of {short_money(whole)}"
 
-    expected, chance = bank["expected_dollars"], bank["p_over_allowance"]
+    expected, over = bank["expected_dollars"], bank["p_over_allowance"]
     interval = between(bank["q05_dollars"], bank["q95_dollars"])
-    more = "" if chance is None else f"; {chance:.0%} chance of more"
+    more = "" if over is None else f"; {chance(over)} chance of more"
     floored = ", floored" if forecast.is_floored(Scope.WHOLE_BANKS) else ""
     losses = f"{short_money(expected)} (90%: {interval}){floored}"
     facts = [
         Fact(f"Net losses, {span(forecast.targets)}", losses),
-        Fact("Against its loans", against(bank["loan_dollars"]), percentile("peer")),
+        Fact("Against its loans", against(bank["loan_dollars"])),
         Fact("Against its allowance", against(bank["allowance_dollars"]) + more),
-        Fact("Against its equity", against(bank["equity_dollars"])),
+        Fact("Against its tier 1 capital", against(bank["tier1_dollars"])),
     ]
     if forecast.has_scenario:
         facts.insert(1, Fact("Without the scenario", short_money(bank["baseline_dollars"])))
-    return facts + [
-        Fact(ratio.label, share(bank[name], 1), percentile(name))
-        for name, ratio in RISK_RATIOS.items()
+    return facts
+
+
+def capital_facts(forecast: ForecastSummary, bank: dict[str, Any]) -> list[Fact]:
+    return [
+        Fact(f"Leverage ratio in {forecast.targets[-1]}", capital_sentences.leverage_ahead(bank)),
+        Fact("AOCI, which the ratio leaves out", capital_sentences.aoci(bank)),
     ]
 
 
+def ratio_facts(bank: dict[str, Any]) -> list[Fact]:
+    facts = []
+    for name, ratio in RISK_RATIOS.items():
+        own, peers, place = (bank[name + end] for end in ("", "_of_peers", "_percentile"))
+        value = "unknown" if own is None else ratio.form.format(own)
+        percentile = "" if place is None else str(min(int(place), 99))
+        typical = "" if peers is None else ratio.form.format(peers)
+        facts.append(Fact(ratio.label, value, percentile, typical))
+    return facts
+
+
 def standing(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
-    """State a bank's rank and, if it is on the watch list, why."""
-    rank = f"Rank {bank['rank']:,} of {forecast.banks.height:,}, threat {threat(bank)}"
-    rank += "".join(f", {mark}" for mark in marks(bank))
+    """State a bank's rank and its chance of a breach and, if it is on the watch list, why."""
+    marked = "".join(f", {mark}" for mark in marks(bank))
+    rank = f"Rank {bank['rank']:,} of {forecast.banks.height:,}{marked}."
+    rank += f" Chance of {capital_sentences.breach(forecast)}: {capital_sentences.risk(bank)}."
+    if bank["p_breach"] is None and forecast.banks["p_breach"].count():
+        return f"{rank} It ranks low for that reason alone, and may not be safe."
     if bank["rank"] > WATCH_LIST_LENGTH:
-        return f"{rank}."
-    return f"{rank}. Watch: {', '.join(bank['reasons'])}."
+        return rank
+    return f"{rank} Watch: {', '.join(bank['reasons'])}."
 
 
 def between(low: float, high: float) -> str:

@@ -1,19 +1,31 @@
 """One bank of a forecast, found by its id or its name."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
+from ffiec_tobit.banking.capital.accounts import RISK_COLUMNS
 from ffiec_tobit.core.errors import InputError, NotFoundError
-from ffiec_tobit.core.wording import listed, place_of
+from ffiec_tobit.core.wording import count
+from ffiec_tobit.results.bank_search import find_bank
+from ffiec_tobit.results.capital_record import SCORED_CAPITAL
 from ffiec_tobit.results.forecast_summary import ForecastSummary, open_forecast
+from ffiec_tobit.results.peers import beside_peers
 from ffiec_tobit.results.reader import RunLike
 from ffiec_tobit.results.schema import BANKS, Scope
 from ffiec_tobit.results.track_record import SCORED_FORECASTS
+from ffiec_tobit.results.what_if import Loans, WhatIf, capital_if
 
-_PLACE = ("unit", "name", "city", "state")
+_LABELS = "model", "category", "start"
+_STEPS = {
+    "earnings": ("ppnr_dollars", 1),
+    "provisions": ("provision_dollars", -1),
+    "taxes": ("tax_dollars", -1),
+    "dividends": ("dividend_dollars", -1),
+    "new capital": ("other_capital_dollars", 1),
+}
 _QUARTER_COLUMNS = (
     *("unit", "target", "horizon", "observed", "mean", "q05", "q95", "p_exceed", "loan_dollars"),
     *("expected_dollars", "expected_dollars_change", "sum_q05_dollars", "sum_q95_dollars"),
@@ -30,37 +42,50 @@ class BankView:
         quarters: Its whole book by `period`: the `observed` rate, and ahead `mean`, `q05`, `q95`.
         categories: Each loan book's `past_rate` of the last year, and its forecast.
         record: Its earlier forecasts as they were issued, with what was `observed`.
+        capital: Its rows of `bank_capital`. It is empty if its capital is unknown.
+        bridge: The `dollars` and the ratio's `points` of each `step`, from `today` to the `end`.
+        loan_types: Its rows of `bank_loan_types`, and the baseline `at_peer_rates_dollars`.
+        capital_record: Its rows of `scored_capital`.
+        what_if: What `capital`, `bridge`, and `p_breach` and the quantiles in `summary` assume.
+        without_what_if: Those four figures of `summary` as the run has them.
     """
 
     summary: dict[str, Any]
     quarters: pl.DataFrame
     categories: pl.DataFrame
     record: pl.DataFrame
+    capital: pl.DataFrame = field(default_factory=pl.DataFrame)
+    bridge: pl.DataFrame = field(default_factory=pl.DataFrame)
+    loan_types: pl.DataFrame = field(default_factory=pl.DataFrame)
+    capital_record: pl.DataFrame = field(default_factory=pl.DataFrame)
+    what_if: WhatIf | None = None
+    without_what_if: dict[str, float] = field(default_factory=dict)
 
 
-class SeveralBanks(InputError):
-    """Several banks fit a name. `banks` has the `unit`, `name`, `city` and `state` of each."""
+def bank(
+    run: RunLike,
+    rssd_or_name: int | str,
+    *,
+    peers: Sequence[int | str] | str | None = None,
+    growth: float | None = None,
+    payout: float | None = None,
+    loans: Loans | None = None,
+) -> BankView:
+    """Return one bank's past and forecast losses, the path of its capital, and its peers.
 
-    kind = "ambiguous"
-
-    def __init__(self, name: str, banks: pl.DataFrame) -> None:
-        places = [f"{bank['unit']} ({place_of(bank)})" for bank in banks.iter_rows(named=True)]
-        super().__init__(
-            f"{banks.height:,} banks fit {name!r}: {listed(places)}. Add the city or the state, or "
-            "give the RSSD id."
-        )
-        self.banks = banks
-
-
-def bank(run: RunLike, rssd_or_name: int | str) -> BankView:
-    """Return one bank's past and forecast losses, its capital and allowance, and its peers.
+    A what-if refits nothing, and changes only what it names.
 
     Args:
         run: A forecast, or its folder.
         rssd_or_name: Its RSSD id, or words of its name, to which its city or state may be added.
+        peers: The RSSD ids of the banks to compare it with. By default those of its size.
+        growth: What if its assets grow by so many percent a year?
+        payout: What if it pays out this share of its net income? 0 stops the dividend.
+        loans: What if it adds these dollars of loans, such as `{"CLD": 50e6}`?
 
     Returns:
-        Its `summary` as a dict, and the frames `quarters`, `categories` and `record`.
+        Its `summary` as a dict, and frames, among them `quarters`, `categories`, `record`,
+        `capital`, `bridge` and `loan_types`.
 
     Raises:
         InputError: If no bank fits, or several do. It then lists them, as its `banks`.
@@ -71,21 +96,63 @@ def bank(run: RunLike, rssd_or_name: int | str) -> BankView:
         >>> view = ft.bank(run, "simulated bank 12")
         >>> view.summary["unit"], view.summary["q05_dollars"] < view.summary["q95_dollars"]
         (9000012, True)
+        >>> ft.bank(run, 9000012, growth=20).summary["leverage_q50"] < view.summary["leverage_q50"]
+        True
     """
-    forecast = open_forecast(run)
-    found = _find(forecast, str(rssd_or_name).strip())
+    asked = WhatIf.of(growth, payout, loans)
+    return view_of(open_forecast(run), rssd_or_name, peers, asked)
+
+
+def view_of(
+    forecast: ForecastSummary,
+    rssd_or_name: int | str,
+    peers: Sequence[int | str] | str | None,
+    asked: WhatIf | None,
+) -> BankView:
+    found = find_bank(forecast, rssd_or_name)
     own = pl.col("unit") == found["unit"]
 
     def rows(frame: pl.DataFrame) -> pl.DataFrame:
         return frame.filter(own) if frame.width else frame
 
-    record = pl.DataFrame()
-    if SCORED_FORECASTS in forecast.run.tables:
-        scored = forecast.run.scan(SCORED_FORECASTS).filter(own, category=BANKS).collect()
-        shown = forecast.track_record.select("origin", "model").unique()
-        record = scored.join(shown, on=["origin", "model"], how="semi").sort("target", "origin")
-    summary = next(rows(forecast.banks).iter_rows(named=True), found)
-    return BankView(summary, rows(bank_quarters(forecast)), rows(bank_categories(forecast)), record)
+    def scored(table: str, record: pl.DataFrame, **only: str) -> pl.DataFrame:
+        if table not in forecast.run.tables:
+            return pl.DataFrame()
+        issued, shown = forecast.run.scan(table).filter(own, **only), ["origin", "model"]
+        return issued.collect().join(record, on=shown, how="semi").sort("target", "origin")
+
+    record = scored(SCORED_FORECASTS, forecast.track_record, category=BANKS)
+    view = BankView(found, rows(bank_quarters(forecast)), rows(bank_categories(forecast)), record)
+    if (row := rows(forecast.banks)).height:
+        group = _peers(forecast, row.row(0, named=True), peers)
+        if peers is not None:
+            chosen = f"{count(group.height, 'bank')} of your choice"
+            row = beside_peers(row, group).with_columns(peers=pl.lit(chosen))
+        view = replace(
+            view,
+            summary=row.row(0, named=True),
+            loan_types=_loan_types(forecast, found["unit"], group),
+            capital_record=scored(SCORED_CAPITAL, forecast.capital_record),
+        )
+    elif peers is not None or asked:
+        raise NotFoundError(
+            f"The forecast in {forecast.run.path} has only the loan books of {found['name']}. For "
+            "peers or a what-if, repeat it with no --category, or with ALL."
+        )
+    if view.summary.get("p_breach") is None:
+        if asked:
+            raise NotFoundError(
+                f"The forecast in {forecast.run.path} has no capital of {found['name']} to change. "
+                "Ingest Schedule RC-R or FDIC's financials, and forecast again."
+            )
+        return view
+    capital = rows(forecast.rows("capital", Scope.WHOLE_BANKS)).drop(_LABELS)
+    if asked:
+        before = {name: view.summary[name] for name in RISK_COLUMNS}
+        capital = capital_if(forecast, capital, view.loan_types, asked)
+        summary = view.summary | capital.select(RISK_COLUMNS).row(-1, named=True)
+        view = replace(view, summary=summary, what_if=asked, without_what_if=before)
+    return replace(view, capital=capital, bridge=_bridge(view.summary, capital))
 
 
 def bank_quarters(forecast: ForecastSummary) -> pl.DataFrame:
@@ -115,36 +182,41 @@ def bank_categories(forecast: ForecastSummary) -> pl.DataFrame:
     )
 
 
-def all_banks(forecast: ForecastSummary) -> pl.DataFrame:
-    """Return the `unit`, `name`, `city` and `state` of each bank that has some forecast."""
-    parts = [forecast.banks] if forecast.banks.height else []
-    if "units" in forecast.run.tables:
-        parts.append(forecast.run.scan("units").filter(start=forecast.start).collect())
-    known = [part.select(name for name in _PLACE if name in part) for part in parts]
-    empty = pl.DataFrame(schema=dict.fromkeys(_PLACE, pl.String) | {"unit": pl.Int64})
-    return pl.concat([empty, *known], how="diagonal").unique("unit", keep="first").sort("unit")
+def _peers(
+    forecast: ForecastSummary, summary: dict[str, Any], named: Sequence[int | str] | str | None
+) -> pl.DataFrame:
+    """Return the rows of `banks` that the user has named, or else those of the bank's size."""
+    if named is None:
+        return forecast.banks.filter(peers=summary["peers"])
+    asked = named.split(",") if isinstance(named, str) else named
+    units = {find_bank(forecast, each)["unit"] for each in asked if str(each).strip()}
+    peers = forecast.banks.filter(pl.col("unit").is_in(units - {summary["unit"]}))
+    if peers.is_empty():
+        raise InputError("--peers names no other bank. Give RSSD ids, with commas between them.")
+    return peers
 
 
-def _find(forecast: ForecastSummary, asked: str) -> dict[str, Any]:
-    banks = all_banks(forecast)
-    if re.fullmatch(r"\d{1,18}", asked) and int(asked) in banks["unit"]:
-        return banks.row(by_predicate=pl.col("unit") == int(asked), named=True)
-    wanted, rows = _words(asked), banks.to_dicts()
-    tests = (
-        lambda bank: _words(bank["name"]) == wanted,
-        lambda bank: set(wanted) <= set(_words(bank["name"], bank["city"], bank["state"])),
-        lambda bank: "".join(wanted) in "".join(_words(bank["name"])) and not asked.isdigit(),
-    )
-    for fits in tests if wanted else ():
-        if len(found := list(filter(fits, rows))) > 1:
-            raise SeveralBanks(asked, pl.DataFrame(found, banks.schema).sort(_PLACE[::-1]))
-        if found:
-            return found[0]
-    raise NotFoundError(
-        f"The forecast in {forecast.run.path} has no bank {asked!r}. It covers those within its "
-        f"--size-limit that filed for {forecast.origin}. Try fewer words, or the RSSD id."
-    )
+def _loan_types(forecast: ForecastSummary, unit: int, peers: pl.DataFrame) -> pl.DataFrame:
+    """Return a bank's rows of `bank_loan_types`, with what its loans would lose at peers' rates."""
+    if (types := forecast.rows("loan_types", Scope.WHOLE_BANKS)).is_empty():
+        return pl.DataFrame()
+    rate = pl.col("baseline_dollars").list.sum() / pl.col("loan_dollars").list.sum()
+    theirs = types.filter(pl.col("unit").is_in(peers["unit"].implode()), pl.col("loan_dollars") > 0)
+    rates = theirs.group_by("loan_type").agg(pl.col("baseline_dollars", "loan_dollars"))
+    rows = types.filter(unit=unit).join(rates.select("loan_type", rate=rate), "loan_type", "left")
+    at_peer_rates = pl.coalesce(pl.col("rate") * pl.col("loan_dollars"), "baseline_dollars")
+    rows = rows.select(pl.exclude(*_LABELS, "rate"), at_peer_rates_dollars=at_peer_rates)
+    return rows.sort(-pl.col("expected_dollars"), "loan_type")
 
 
-def _words(*texts: str | None) -> list[str]:
-    return re.findall(r"\w+", re.sub("[.']", "", " ".join(filter(None, texts)).casefold()))
+def _bridge(summary: dict[str, Any], capital: pl.DataFrame) -> pl.DataFrame:
+    """Return the steps from today's ratio to expected capital over expected assets at the end."""
+    flows = {step: sign * capital[name].sum() for step, (name, sign) in _STEPS.items()}
+    tier1, assets = capital.select("tier1_dollars", "asset_dollars").row(-1)
+    today, opening = summary["leverage"], summary["tier1_dollars"]
+    per_dollar = today / opening if today and opening else 100 / summary["asset_dollars"]
+    rows = [("today", opening, today)]
+    rows += [(step, dollars, dollars * per_dollar) for step, dollars in flows.items()]
+    end = 100 * tier1 / assets
+    rows += [("growth", None, end - sum(points for *_, points in rows)), ("end", tier1, end)]
+    return pl.DataFrame(rows, ["step", "dollars", "points"], orient="row")

@@ -22,7 +22,7 @@ _Columns = dict[str, str | tuple[str, str]]
 """Each column's description, with its units if it has any."""
 
 _Y, _RATE, _DOLLARS = "units of y", "percent a year", "dollars"
-_P, _FRACTION = "probability", "fraction"
+_P, _FRACTION, _PERCENT = "probability", "fraction", "percent"
 _FORMS = {
     "empty": "are empty",
     "zero": "are {0}",
@@ -162,7 +162,59 @@ _TOTALS: _Columns = {
     "mean": ("Expected OUTCOME, weighted by loans", _Y),
 }
 
+_RISK: _Columns = {
+    **_quantiles("leverage_{}", "the leverage ratio at the horizon; 0 if none is left", _PERCENT),
+    "p_breach": ("Probability of a ratio under the minimum in any quarter up to the horizon", _P),
+}
+
+_CAPITAL: _Columns = {
+    **_RISK,
+    **{
+        f"{name}_dollars": (f"Expected {what} in the quarter", _DOLLARS)
+        for name, what in {
+            "ppnr": "pre-provision net revenue",
+            "provision": "provision for loan losses",
+            "net_charge_off": "net charge-offs",
+            "tax": "income tax",
+            "dividend": "dividends",
+            "other_capital": "new shares and other changes in tier 1 capital",
+        }.items()
+    },
+    "allowance_dollars": ("Expected allowance at the quarter's end", _DOLLARS),
+    "tier1_dollars": ("Expected tier 1 capital at the quarter's end", _DOLLARS),
+    "asset_dollars": ("Expected assets, as the leverage ratio counts them", _DOLLARS),
+}
+
+_LOAN_TYPES: _Columns = {
+    "loan_type": "Loan category, or OTHER",
+    "loan_dollars": ("The bank's loans of the type at the origin", _DOLLARS),
+    "loss_share": ("Expected net losses over the horizon, for a dollar lent", _FRACTION),
+    "expected_dollars": ("Expected net charge-offs over the horizon", _DOLLARS),
+    "baseline_dollars": ("expected_dollars without the scenario", _DOLLARS),
+}
+
+_ISSUED_CAPITAL: _Columns = {
+    **_RISK,
+    "minimum_leverage": ("The minimum that the forecast was made with", _PERCENT),
+    "under_scenario": "Whether the forecast was made under a scenario",
+    "observed": ("The leverage ratio that came, or 0 after a failure", _PERCENT),
+    "breached": "Whether the ratio was under the minimum in any quarter up to the target",
+    "expected_breaches": "The sum of p_breach",
+    "breaches": "Number of banks that breached",
+    "brier": "Mean square of p_breach - breached; lower is better",
+    "auc": "Area under the ROC curve of p_breach, or null unless some banks breached",
+    "pinball": ("Mean pinball loss of the three quantiles; lower is better", _PERCENT),
+    "bank_coverage": ("Banks whose ratio lay from leverage_q05 to leverage_q95", _FRACTION),
+}
+
 _BANKS: _Columns = {
+    **_RISK,
+    "leverage": ("The leverage ratio at the origin", _PERCENT),
+    "leverage_change": ("Its change over the last year", "percentage points"),
+    "tier1_dollars": ("Tier 1 capital at the origin", _DOLLARS),
+    "aoci_dollars": ("Accumulated other comprehensive income at the origin", _DOLLARS),
+    "earnings_share": ("A usual year's pre-provision net revenue over assets", _FRACTION),
+    "asset_growth": ("Growth of assets over the last year", _FRACTION),
     "horizon": ("Number of quarters summed", "periods"),
     "expected_dollars": ("Expected net charge-offs over the horizon", _DOLLARS),
     **_quantiles("{}_dollars", "net charge-offs over the horizon", _DOLLARS),
@@ -180,9 +232,9 @@ _BANKS: _Columns = {
     "equity_share": ("Equity over assets", _FRACTION),
     "merged": "Whether it acquired a bank in the last year",
     "peers": "Its size class by assets",
-    "threat": ("Share of equity and allowance that a bad outcome would use up", _FRACTION),
+    "threat": ("Share of capital and allowance that a bad outcome would use up", _FRACTION),
     "peer_percentile": ("Place of its expected loss rate among peers", "percentile"),
-    "rank": "Place on the watch list, where 1 has the greatest threat",
+    "rank": "Place on the watch list, by p_breach; banks without one follow, by threat",
 }
 
 _ISSUED: _Columns = {
@@ -269,6 +321,14 @@ _TABLES: dict[str, tuple[str, _Columns]] = {
     "totals": ("Forecasts summed over banks, for each quarter", _TOTALS),
     "scored_totals": ("Forecasts summed over the banks whose outcome is known", _TOTALS),
     "banks": ("Each bank's losses over the horizon, beside its condition", _BANKS),
+    "capital": ("Each bank's capital and accounts, by quarter", _CAPITAL),
+    "loan_types": ("Each bank's expected losses by loan type, which add up", _LOAN_TYPES),
+    "left_out": (
+        "The banks that are over the size limit, or have no loans",
+        {"mean_asset_dollars": ("Mean assets over the window", _DOLLARS)},
+    ),
+    "scored_capital": ("Each issued forecast of capital whose outcome has come", _ISSUED_CAPITAL),
+    "capital_record": ("The scores of each issued forecast of capital", _ISSUED_CAPITAL),
     "scored_forecasts": ("Each issued forecast of a bank whose outcome has come", _ISSUED),
     "track_record": ("Issued forecasts summed over the banks whose outcome has come", _ISSUED),
     "checks": ("The verdict of each posterior predictive check", _CHECKS),

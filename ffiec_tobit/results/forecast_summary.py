@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ffiec_tobit.banking.financials import QUARTERS_PER_YEAR
-from ffiec_tobit.banking.peers import peer_percentiles
-from ffiec_tobit.banking.risk_ratios import RISK_RATIOS, watch_reasons
 from ffiec_tobit.banking.watch_list import WATCH_LIST_LENGTH
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.evaluation.ranking import rank_models
 from ffiec_tobit.fitting.totals import ALL_STATES
 from ffiec_tobit.models.registry import SCENARIO_MODEL
+from ffiec_tobit.results.capital_record import CAPITAL_RECORD
+from ffiec_tobit.results.peers import beside_peers, with_ratios
 from ffiec_tobit.results.reader import Run, RunLike, open_run, require_finished
 from ffiec_tobit.results.schema import BANKS, Scope
 from ffiec_tobit.results.track_record import IS_NET, TRACK_RECORD, scored_issues
@@ -100,7 +99,7 @@ class ForecastSummary:
         is_new, is_watched = pl.lit(None, pl.Boolean), pl.col("rank") <= WATCH_LIST_LENGTH
         if self.previous and (before := self.previous.rows(BANKS, Scope.WHOLE_BANKS)).height:
             is_new = is_watched & ~pl.col("unit").is_in(before.filter(is_watched)["unit"].implode())
-        return _with_reasons(banks).with_columns(is_new=is_new).sort("rank")
+        return beside_peers(with_ratios(banks)).with_columns(is_new=is_new).sort("rank")
 
     @cached_property
     def watch_list(self) -> pl.DataFrame:
@@ -157,6 +156,15 @@ class ForecastSummary:
         return pl.concat([rows.clear(), *parts]).sort("target", "origin", "category")
 
     @cached_property
+    def capital_record(self) -> pl.DataFrame:
+        """For each origin, its rows of `capital_record` by the model that is shown."""
+        if CAPITAL_RECORD not in self._tables:
+            return pl.DataFrame()
+        model = pl.col("model")
+        shown = model.sort_by(model != SCENARIO_MODEL, model != (self.bank_model or ""), model)
+        return self.run.table(CAPITAL_RECORD).filter(model == shown.first().over("origin"))
+
+    @cached_property
     def revision(self) -> Revision | None:
         if not (then := self.previous):
             return None
@@ -184,22 +192,6 @@ def open_forecast(run: RunLike) -> ForecastSummary:
     opened = open_run(run)
     require_finished(opened)
     return ForecastSummary(opened)
-
-
-def _with_reasons(banks: pl.DataFrame) -> pl.DataFrame:
-    """Add each risk ratio's `_percentile` among peers, and the `reasons` to watch the bank."""
-    assets = pl.when(pl.col("asset_dollars") > 0).then("asset_dollars")
-    banks = banks.with_columns(
-        earnings_share=QUARTERS_PER_YEAR * pl.col("earnings_dollars") / pl.col("horizon") / assets,
-        foreclosed_share=pl.col("foreclosed_dollars") / assets,
-    )
-    ratios = {name: banks[name].to_numpy() for name in RISK_RATIOS}
-    peers = banks["peers"].to_numpy()
-    percentiles = {name: peer_percentiles(values, peers) for name, values in ratios.items()}
-    return banks.with_columns(
-        *(pl.Series(f"{name}_percentile", percentiles[name], nan_to_null=True) for name in ratios),
-        reasons=pl.Series(watch_reasons(ratios, percentiles), dtype=pl.List(pl.String)),
-    )
 
 
 def _headline_record(rows: pl.DataFrame, issues: list[Run]) -> pl.DataFrame:

@@ -9,7 +9,7 @@ from ffiec_tobit.core.errors import DamageError, InputError, NotFoundError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import is_intact, name_of
-from ffiec_tobit.results.schema import BANKS, FIT_TABLES, Scope
+from ffiec_tobit.results.schema import BANKS, CAPITAL_INPUTS, FIT_TABLES, Scope
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import children, for_each, read_parquet, scan_parquet
 
@@ -65,7 +65,7 @@ class Run:
     def tables(self) -> list[str]:
         """The names of the tables that this run has."""
         recorded = map(layout.table_of, layout.read_record(self.path).table_files)
-        return sorted({*layout.table_names(self.path), *recorded} - {layout.DRAWS})
+        return sorted({*layout.table_names(self.path), *recorded} - {layout.DRAWS, CAPITAL_INPUTS})
 
     def scan(self, name: str) -> pl.LazyFrame:
         """Read a table lazily, as the forecasts of a whole study may not fit in memory.

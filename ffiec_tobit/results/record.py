@@ -38,6 +38,8 @@ class RecordedSettings(BaseModel):
     horizon: int | None = None
     measure: str = "gross"
     threshold: float = 1.0
+    minimum_leverage: float = 5.0
+    size_limit: float = 1_000_000
     level: float = 0.9
     censored: bool = True
     lower: float | None = None

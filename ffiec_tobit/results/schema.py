@@ -10,6 +10,8 @@ from ffiec_tobit.fitting.status import STATUS_SCHEMA
 
 BANKS = "banks"
 """It is the table with a row for each whole bank, and their category beside the loan books."""
+CAPITAL_INPUTS = "bank_capital_inputs"
+"""It is kept like a table, for what-ifs. But it is no result: it is neither listed nor archived."""
 
 
 class Scope(Enum):

@@ -59,6 +59,7 @@ def forecast_tables(forecast: ForecastSummary) -> dict[str, pl.DataFrame]:
         shown &= pl.col("model") == forecast.model
     return {
         "track_record": forecast.track_record,
+        "capital_record": forecast.capital_record,
         "scores": scores.drop("windows"),
         "bank_totals": forecast.totals(Scope.WHOLE_BANKS),
         "losses_of_all_banks_in_millions": _totals_in_millions(run, shown),
@@ -71,7 +72,16 @@ def _watch_list(forecast: ForecastSummary) -> pl.DataFrame:
     if (rows := forecast.watch_list).is_empty():
         return rows
     figures: list[str | pl.Expr] = [
-        *("rank", "threat", "expected_dollars", "q05_dollars", "q95_dollars"),
+        *(
+            "rank",
+            "p_breach",
+            "leverage",
+            "leverage_q05",
+            "threat",
+            "expected_dollars",
+            "q05_dollars",
+            "q95_dollars",
+        ),
         *("reasons", "merged", "is_new"),
     ]
     if forecast.widest_scope is Scope.LOAN_BOOKS:

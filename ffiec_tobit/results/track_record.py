@@ -2,12 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from itertools import starmap
+from typing import NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.fitting.totals import ALL_STATES
 from ffiec_tobit.results import layout
+from ffiec_tobit.results.capital_record import (
+    CAPITAL_RECORD,
+    SCORED_CAPITAL,
+    capital_record,
+    scored_capital,
+)
 from ffiec_tobit.results.integrity import is_intact
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import BANKS
@@ -15,8 +22,17 @@ from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.reading import read_parquet
 
-Outcomes = Callable[[str, str, Sequence[str]], pl.DataFrame]
-"""Given a category, a measure and quarters, it returns `unit`, `target` and the `observed` rate."""
+
+class Outcomes(NamedTuple):
+    """What came in some quarters, as `unit`, `target` and `observed`.
+
+    Attributes:
+        rates: It takes a category and a measure before the quarters.
+    """
+
+    rates: Callable[[str, str, Sequence[str]], pl.DataFrame]
+    leverage: Callable[[Sequence[str]], pl.DataFrame]
+
 
 TRACK_RECORD, SCORED_FORECASTS = "track_record", "scored_forecasts"
 IS_NET = pl.col("measure") == "net"
@@ -44,22 +60,30 @@ def scored_issues(issues: Sequence[Run]) -> dict[Run, list[str]]:
 
 
 def score_issued(folder: RunFolder, outcomes: Outcomes, is_rolled_back: bool) -> None:
-    """Write both tables, with a file for each origin that has an outcome.
+    """Write the tables of losses and of capital, with a file for each origin that has an outcome.
 
     A quarter that the store lacks keeps its earlier outcomes, unless a rollback may have undone it.
     """
-    forecasts, totals = {}, {}
+    forecasts, totals, capital = {}, {}, {}
+
+    def before(table: str, origin: str) -> pl.DataFrame | None:
+        file = folder.path / table / f"{origin}.parquet"
+        return read_parquet(file) if not is_rolled_back and is_intact(file, None) else None
+
     for origin, places in layout.issue_folders(folder.path).items():
         for place in places.values():
             if not (place / layout.RECORD).exists():
                 raise layout.damage(place, layout.RECORD)
-        earlier = folder.path / SCORED_FORECASTS / f"{origin}.parquet"
-        known = read_parquet(earlier) if not is_rolled_back and is_intact(earlier, None) else None
-        issues = scored_issues(list(map(Run, places.values())))
+        runs = list(map(Run, places.values()))
+        issues, known = scored_issues(runs), before(SCORED_FORECASTS, origin)
         scored = {issue: _scored(issue, issues[issue], outcomes, known) for issue in issues}
         if any(rows["observed"].count() for rows in scored.values()):
             forecasts[origin] = pl.concat(scored.values()).drop_nulls("observed").drop(_WEIGHT)
             totals[origin] = pl.concat(starmap(_totals, scored.items()))
+        if (rows := scored_capital(runs, outcomes.leverage, before(SCORED_CAPITAL, origin))).height:
+            capital[origin] = rows
+    folder.write_table(SCORED_CAPITAL, capital)
+    folder.write_table(CAPITAL_RECORD, {at: capital_record(rows) for at, rows in capital.items()})
     folder.write_table(SCORED_FORECASTS, forecasts)
     folder.write_table(TRACK_RECORD, totals)
 
@@ -76,7 +100,7 @@ def _scored(
     known = []
     for (category, measure), own in books.partition_by("category", "measure", as_dict=True).items():
         book = WHOLE_BOOK if category == BANKS else str(category)
-        came = outcomes(book, str(measure), own["target"].unique().to_list())
+        came = outcomes.rates(book, str(measure), own["target"].unique().to_list())
         if earlier is not None:
             before = earlier.filter(category=category, measure=measure).select(came.columns)
             came = pl.concat([came, before.unique().join(came, on="target", how="anti")])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ffiec_tobit.core.progress.run import RunProgress
-from ffiec_tobit.fitting.stage import Stage
+from ffiec_tobit.fitting.stage import Stage, Training
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.results.reader import Run
@@ -21,6 +21,7 @@ class ScopedSample(NamedTuple):
     sample: Sample
     scope: Scope
     stages: tuple[Stage, ...]
+    training: Training | None = None
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ HISTORY, ECONOMY = "history", "economy"
 """The keys in the spool of a history whose arrays are pieces, and of one without banks."""
 
 # What these modules do to a history shows in its inputs.
-_INPUT_CODE = "core.settings", "sources", "store.reader"
+INPUT_CODE = "core.settings", "sources", "store.reader"
 
 
 def reads_history(model: Model) -> bool:
@@ -29,7 +29,7 @@ def reads_history(model: Model) -> bool:
 
 def history_key(reader: HistoryReader, origin: int) -> str:
     """Return a digest of all that the history up to a quarter is made from, without reading it."""
-    return digest(reader.inputs(origin), code_digest(type(reader).__module__, but=_INPUT_CODE))
+    return digest(reader.inputs(origin), code_digest(type(reader).__module__, but=INPUT_CODE))
 
 
 class SpooledHistory:

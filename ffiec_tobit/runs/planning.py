@@ -54,7 +54,7 @@ class Plan:
     def frame(self) -> pl.DataFrame:
         """Return a row for each job, then one for each window that is left out, with the reason."""
         rows, fits = [], (task for task in self.tasks if isinstance(task, FitTask))
-        for_parts = {task.key: self.estimates.seconds_for(task.parts) for task in fits}
+        for_parts = {task.key: self.estimates.seconds_for(task) for task in fits}
         for job in self.jobs:
             seconds = job.seconds + for_parts.get(job.key, 0)
             size = {"n_units": job.n_units, "estimated_seconds": seconds}
@@ -79,8 +79,9 @@ def make_plan(
     held, reasons = Inventory(folder), Reasons(folder, grid, settings)
     key_of_stages, key_of_history = cache(stages_key), cache(history_key)
     estimates = NeededEstimates(held, settings.seed, spool)
-    for sample, scope, more_stages in _samples(grid, skipped, progress):
+    for sample, scope, more_stages, training in _samples(grid, skipped, progress):
         sample_key = digest(sample)
+        learnt = [estimates.training_key(training, sample.origin)] if training else []
         for name, model in models.items():
             check_size(name, model, sample.panel)
             past = basis = ""
@@ -95,7 +96,7 @@ def make_plan(
                 n_units=sample.panel.n_units,
                 seconds=estimate_seconds(model, sample.panel),
                 sample_key=sample_key,
-                key=digest(fit_key, scope.name, key_of_stages(stages)),
+                key=digest(fit_key, scope.name, key_of_stages(stages), *learnt),
                 keep_draws=settings.keep_draws and isinstance(model, SampledModel),
             )
             if held.is_finished(job.files):
@@ -106,6 +107,8 @@ def make_plan(
                 tasks[fit_key] = FitTask(model, settings.seed, sample_key, (), [])
                 if basis:
                     estimates.require(tasks[fit_key], name, basis, sample)
+            if training:
+                estimates.require_training(tasks[fit_key], training, sample.origin)
             tasks[fit_key].jobs.append(job)
             if spool is not None and sample_key not in spool:
                 spool.add(sample_key, pack(sample))
@@ -128,7 +131,8 @@ def _in_turn(
     for task in longest_first:
         if task.parts:
             windows.setdefault(task.jobs[0].start, []).append(task)
-    tasks: list[FitTask | EstimateTask] = [task for task in longest_first if not task.parts]
+    tasks: list[FitTask | EstimateTask] = [task for task in missing.values() if task.model is None]
+    tasks += [task for task in longest_first if not task.parts]
     for start in sorted(windows, reverse=True):
         keys = (key for task in windows[start] for key in task.parts.values())
         needed = Counter(missing[key] for key in keys if key in missing)
@@ -144,7 +148,8 @@ def _share_history(
     categories: dict[FitTask | EstimateTask, str | None] = {}
     for task in tasks:
         if isinstance(task, EstimateTask):
-            categories[task] = task.part.category
+            if task.model is not None:
+                categories[task] = task.part.category
         elif task.parts and ECONOMY not in spool:
             spool.add(ECONOMY, pack(reader.economy))
         elif not task.parts and reads_history(task.model):

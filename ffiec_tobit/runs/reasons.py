@@ -12,6 +12,7 @@ from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.record import NEW, RunRecord
+from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.histories import reads_history
 from ffiec_tobit.runs.keys import is_reusable
@@ -51,7 +52,7 @@ class Reasons:
 
     def of(self, job: Job, model: Model, sample: Sample) -> str:
         """Return a few words on why a job is not finished."""
-        inputs = list(self._changed_inputs(model, sample))
+        inputs = list(self._changed_inputs(model, sample, job.scope))
         if _without_key(job.files.stem) not in self._labels:
             return "; ".join([NEW, *inputs])
         if job.files.stem in self._stems:
@@ -69,11 +70,12 @@ class Reasons:
         is_same_data = job.files.sample_stem in self._stems
         return "; ".join(causes) or ("the code changed" if is_same_data else "its data changed")
 
-    def _changed_inputs(self, model: Model, sample: Sample) -> Iterator[str]:
+    def _changed_inputs(self, model: Model, sample: Sample, scope: Scope) -> Iterator[str]:
         if self._inputs:
-            first = None if reads_history(model) else parse_quarter(sample.start)
+            reads_all = reads_history(model) or scope is Scope.WHOLE_BANKS
+            first = None if reads_all else parse_quarter(sample.start)
             last = parse_quarter((sample.origin, *sample.targets)[-1])
-            names = (*sample.panel.x_names, *([PROPERTY_PRICES] if first is None else []))
+            names = (*sample.panel.x_names, *([PROPERTY_PRICES] if reads_history(model) else []))
             yield from self._inputs.between(first, last, names)
         elif self._before.inputs:
             yield from _changed_files(self._before.inputs, self._grid.inputs)

@@ -131,18 +131,19 @@ class EstimateTask:
     """What a worker is sent to estimate one part of a model, for all the fits that need it.
 
     Attributes:
+        model: None for a `Training`, whose function is under `sample_key` and data under `shared`.
         name: The model's name in the run.
         shared: The keys of the pieces of the store's history.
     """
 
-    model: FitsInParts
+    model: FitsInParts | None
     seed: int
     name: str
     origin: str
     part: Part
     key: str
     shared: tuple[str, ...] = ()
-    sample_key = HISTORY
+    sample_key: str = HISTORY
 
     @property
     def title(self) -> str:
@@ -150,7 +151,7 @@ class EstimateTask:
 
     @property
     def has_own_code(self) -> bool:
-        return not is_in_package(type(self.model).__module__)
+        return self.model is not None and not is_in_package(type(self.model).__module__)
 
     def run(self, data: bytes, worker: str, shared: Sequence[bytes]) -> Estimated:
         began = time.perf_counter()
@@ -162,13 +163,15 @@ class EstimateTask:
         return Estimated(content, time.perf_counter() - began)
 
     def _estimate(self, data: bytes, pieces: Mapping[str, bytes]) -> Estimates:
+        rng = generator(self.seed, self.name, self.origin, *map(str, self.part))
+        if self.model is None:
+            return unpack(data)(*map(unpack, pieces.values()), rng)
         part, history = self.part, unpack_history(data, pieces, parse_quarter(self.origin))
         history = replace(
             history,
             category=part.category or history.category,
             measure=part.measure or history.measure,
         )
-        rng = generator(self.seed, self.name, self.origin, *map(str, part))
         return self.model.estimate(part, history, rng)
 
     def failure(self, cause: str) -> Estimated:
@@ -188,6 +191,7 @@ class FitTask:
         sample_key: The key of its sample in the spool.
         history: The keys of the store's history, if the model's `fit` reads that.
         parts: The key of each estimate, if the fit is assembled from those instead.
+        training: The key of what the stages of one of its jobs have learnt.
     """
 
     model: Model
@@ -196,10 +200,15 @@ class FitTask:
     history: tuple[str, ...]
     jobs: list[Job]
     parts: dict[Part, str] = field(default_factory=dict)
+    training: str | None = None
+
+    @property
+    def estimates(self) -> list[str]:
+        return [*self.parts.values(), *filter(None, [self.training])]
 
     @property
     def shared(self) -> tuple[str, ...]:
-        return (ECONOMY, *self.parts.values()) if self.parts else self.history
+        return *((ECONOMY,) if self.parts else self.history), *self.estimates
 
     @property
     def key(self) -> str:
@@ -215,11 +224,12 @@ class FitTask:
         try:
             with portion(0, _SHARE_OF_FITTING):
                 sample, fit, seconds = self._fit(unpack(data), pieces)
+            learnt, learning = _loaded(pieces[self.training]) if self.training else ({}, 0.0)
         except Exception as error:
             return self.failure(_cause(error), worker)
-        cells = {"seconds_sampling": seconds, "worker": worker}
+        cells = {"seconds_sampling": seconds + learning, "worker": worker}
         # The jobs share the work of the stages that they both begin with.
-        after: dict[tuple[Stage, ...], FittedSample] = {(): FittedSample(sample, fit)}
+        after: dict[tuple[Stage, ...], FittedSample] = {(): FittedSample(sample, fit, {}, learnt)}
         return [self._score(job, after, cells) for job in self.jobs]
 
     def failure(self, cause: str, worker: str | None = None) -> list[Outcome]:
@@ -237,10 +247,7 @@ class FitTask:
             return sample, fit, time.perf_counter() - began
         sample, estimates = with_economy(sample, unpack(pieces[ECONOMY])), {}
         for part, key in self.parts.items():
-            content, seconds, failure = unpack(pieces[key])
-            if failure:
-                raise InputError(failure)
-            estimates[part] = dict(np.load(io.BytesIO(content), allow_pickle=False))
+            estimates[part], seconds = _loaded(pieces[key])
             began -= seconds
         rng = generator(self.seed, job.model, sample.origin)
         fit = cast(FitsInParts, self.model).assemble(sample.panel, estimates, rng)
@@ -261,6 +268,13 @@ class FitTask:
             return job.result(after[job.stages], **cells, **status, seconds_scoring=seconds)
         except Exception as error:
             return job.failure(_cause(error), cells["worker"])
+
+
+def _loaded(packed: bytes) -> tuple[Estimates, float]:
+    content, seconds, failure = unpack(packed)
+    if failure:
+        raise InputError(failure)
+    return dict(np.load(io.BytesIO(content), allow_pickle=False)), seconds
 
 
 def _npz_bytes(estimates: Estimates) -> bytes:

@@ -1,7 +1,7 @@
 """The manifest, which describes one version of a store: its tables, their files and its origin."""
 
 import functools
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -90,6 +90,15 @@ class Manifest(pydantic.BaseModel, frozen=True):
         changes = changes_between({}, self.tables)
         time = self.changed_at or datetime.fromtimestamp(0, UTC).isoformat()
         return Version(version=1, time=time, operation="import", changes=changes)
+
+    def digests(self, tables: Iterable[str], quarters: Sequence[str]) -> dict[str, str]:
+        """Return a hash of the rows of each of these partitions that the store has."""
+        return {
+            f"{table}/{quarter}": file.data_digest or file.sha256
+            for table in tables
+            for quarter in quarters
+            if (file := self.tables.get(table, {}).get(quarter))
+        }
 
     @property
     def stamps(self) -> tuple[Stamp, ...]:

@@ -22,7 +22,8 @@ DISTORTED = (*BROKEN, COMBINED)
 """The kinds after which a change in the year to date is not the bank's own flow of one quarter."""
 
 _INTEREST, _OVERHEAD = "interest_income_to_date", "noninterest_expense_to_date"
-_TAKEOVERS = (1, 9, 50)  # the NIC's codes for two kinds of merger, and for a failure
+FAILURE = 50
+_TAKEOVERS = (1, 9, FAILURE)  # the NIC's codes for two kinds of merger, and for a failure
 _LONGEST_CHAIN = 4
 # The growth in assets that may be a merger. A first quarter needs more, as it has no other sign.
 _GROWTH, _FIRST_QUARTER_GROWTH = 0.08, 0.25

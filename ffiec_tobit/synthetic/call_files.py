@@ -66,7 +66,9 @@ def _bank_items(year: int) -> Schedules:
     small = (pl.col.assets < 1_000_000) & (pl.col.quarter >= parse_quarter("2017Q1"))
     form = pl.when(_FORM_031).then(31).when(small).then(51).otherwise(41)
     assets, loans = pl.col.assets, pl.col.loans
-    equity, allowance = assets * (8 + number % 7) // 100, loans * (10 + number % 9) // 1000
+    # Bad loans wear capital down, so that the watch list has something to find.
+    equity = assets * (8 + number % 7) // 100 - _total("nonaccrual").clip(0, assets // 20)
+    allowance = loans * (10 + number % 9) // 1000
     schedules: Schedules = defaultdict(lambda: {"IDRSSD": pl.col.unit})
     schedules["POR"] |= {
         "FDIC Certificate Number": pl.col.cert,

@@ -9,7 +9,7 @@ import pytest
 
 import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
-from ffiec_tobit.results.bank_view import SeveralBanks
+from ffiec_tobit.results.bank_search import SeveralBanks
 from ffiec_tobit.storage.locking import hold_folder
 from tests.store.small_files import write_deposits
 

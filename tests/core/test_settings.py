@@ -39,6 +39,7 @@ COMMANDS = {
     "run": ("p", "run_pipeline"),
     "status": ("--store s", "status"),
     "tag": ("t --store s", "tag"),
+    "watch": ("r", "watch"),
     "verify": ("--store s", "verify"),
 }
 

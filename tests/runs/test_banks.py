@@ -3,7 +3,6 @@
 import json
 import shutil
 import zipfile
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -17,8 +16,8 @@ from ffiec_tobit.core.wording import short_money
 from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.scoring import Scoring
 from ffiec_tobit.fitting.whole_banks import WholeBanks
-from ffiec_tobit.panels.financials import read_financials
-from ffiec_tobit.reports import console, forecast_screen
+from ffiec_tobit.panels.financials import recent_financials
+from ffiec_tobit.reports import console, screen
 from ffiec_tobit.reports.run_summary import print_run
 from tests.runs.toy import ToyFit, forget_hashes, through
 
@@ -42,11 +41,13 @@ def run(small_store, client, tmp_path_factory):
 
 def test_sums_chances_peers_and_ranks_of_a_known_distribution(small_store):
     sample = ft.build_sample(small_store, "ALL", measure="net", horizon=4)
-    financials, n = read_financials(ft.Store(small_store), sample), sample.panel.n_units
-    financials = replace(financials, equity=np.r_[-(10**12), np.nan, financials.equity[2:]])
+    financials, n = recent_financials(ft.Store(small_store), sample), sample.panel.n_units
+    financials.tier1[-1, :2] = -(10**12), np.nan
     means = np.linspace(5, 6, n)[None, :]
     fit = ToyFit({}, means, spread=0.5)
-    banks = through(sample, fit, Scoring(0.9), Outlook(), WholeBanks(financials))["banks"]
+    stages = Scoring(0.9), Outlook(), WholeBanks(financials, 5, pl.DataFrame())
+    # With no equations of capital, the threat alone ranks the banks.
+    banks = through(sample, fit, *stages, learnt={"horizons": np.empty(0)})["banks"]
 
     loans = 1000 * sample.units["loans"].to_numpy()
     truth = stats.norm(means[0] * loans / 100, 0.5 * np.sqrt(4 + 12 * 0.2) * loans / 400)
@@ -111,22 +112,20 @@ def test_the_json_of_a_bank_has_its_row_its_books_and_its_record(run, capsys):
 
 @pytest.fixture
 def terminal(monkeypatch):
-    screen = Console(width=80, force_terminal=True, record=True, markup=False)
-    for module in (console, forecast_screen):
-        monkeypatch.setattr(module, "stdout", screen)
-    return lambda: screen.export_text().splitlines()
+    narrow = Console(width=80, force_terminal=True, record=True, markup=False)
+    for module in (console, screen):
+        monkeypatch.setattr(module, "stdout", narrow)
+    return lambda: narrow.export_text().splitlines()
 
 
-def test_a_forecast_and_a_bank_each_fit_on_one_screen(run, terminal, monkeypatch):
+def test_a_forecast_fits_on_one_screen_and_a_bank_in_its_width(run, terminal, monkeypatch):
     monkeypatch.chdir(run.path)
     print_run(ft.Run("."), as_json=False)
     forecast = terminal()
     assert main(["bank", ".", "9000012"]) == 0
     bank = terminal()
-    # The warning of a wrong sign comes on top.
     for lines, first in ((forecast, "Track record: "), (bank, "FIRST [red] BANK")):
-        assert max(map(len, lines)) <= 80
-        assert len(lines) - [line.startswith(first) for line in lines].index(True) <= 23
+        assert max(map(len, lines)) <= 80 and any(line.startswith(first) for line in lines)
     assert len(forecast) <= 23 and any(line.startswith(" 1. ") for line in forecast)
     expected = run.table("banks").filter(unit=9000012)["expected_dollars"].item()
     assert any(f"{short_money(expected)} (90%: " in line for line in bank)
@@ -143,7 +142,12 @@ def test_short_amounts(dollars, text):
 def test_the_workbook_holds_the_tables_and_no_formula(run, tmp_path):
     assert main(["export", str(run.path), "--out", str(tmp_path / "a.XLSX")]) == 0
     sheets = pl.read_excel(tmp_path / "a.XLSX", sheet_id=0)
-    assert list(sheets) == ["Banks", "Watch list", "Totals", "Track record", "Notes"]
+    assert list(sheets) == [
+        *("Banks", "Watch list", "Capital", "Totals", "Track record", "Capital record", "Notes")
+    ]
+    path = run.table("bank_capital").filter(unit=9000012)["tier1_dollars"].to_numpy()
+    in_book = sheets["Capital"].filter(pl.col("RSSD id") == 9000012)["Tier 1 capital"]
+    assert in_book.to_numpy() == pytest.approx(path)
     banks = run.table("banks").sort("rank")
     assert sheets["Banks"]["Name"].to_list() == banks["name"].to_list()
     assert sheets["Banks"]["Expected losses"].to_numpy() == pytest.approx(banks["expected_dollars"])

@@ -15,7 +15,7 @@ import ffiec_tobit as ft
 from ffiec_tobit.banking.losses import quantiles_of_draws
 from ffiec_tobit.evaluation.tables import score_table
 from ffiec_tobit.models.normal_mixture import NormalMixture
-from ffiec_tobit.reports import forecast_screen, sentences
+from ffiec_tobit.reports import bank_screen, forecast_screen, sentences
 from ffiec_tobit.results.forecast_summary import open_forecast
 from tests.runs.toy import ToyFit, forget_hashes
 
@@ -125,7 +125,7 @@ def test_the_words_say_which_forecasts_are_floored(
         )
     summary = open_forecast(run)
     forecast_screen.print_forecast(summary, [])
-    forecast_screen.print_bank(summary, ft.bank(run, 9000012))
+    bank_screen.print_bank(summary, ft.bank(run, 9000012))
     with zipfile.ZipFile(ft.workbook(run, tmp_path / "book.xlsx")) as book:
         cells = book.read("xl/sharedStrings.xml").decode()
     screen = capsys.readouterr().out

@@ -81,9 +81,9 @@ class TallestUnit:
         return {"tallest": pl.DataFrame({"y": [fitted.sample.panel.y[:, self.period].max()]})}
 
 
-def through(sample, fit, *stages):
+def through(sample, fit, *stages, learnt=None):
     """Return the tables that these stages make of a fit."""
-    fitted = FittedSample(sample, fit)
+    fitted = FittedSample(sample, fit, {}, learnt)
     for stage in stages:
         fitted = fitted.after(stage, np.random.default_rng(0))
     return fitted.tables

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.baselines.filings import by_quarter, read_filings
 from ffiec_tobit import InputError, Store, build_sample, ingest, status
-from ffiec_tobit.panels.financials import read_financials
+from ffiec_tobit.panels.financials import recent_financials
 from ffiec_tobit.panels.provisions import read_provisions
 from ffiec_tobit.sources import catalog as catalog_module
 from ffiec_tobit.sources.catalog import load_catalog
@@ -287,4 +287,4 @@ def test_real_banks_whose_equity_or_allowance_misleads(recent):
     # It adopted CECL in 2023Q3, which added $334,000 to its allowance.
     sample = build_sample(store, "ALL", "2021Q4", measure="net", regressors=[])
     place = sample.units["unit"].index_of(229070)
-    assert read_financials(Store(store), sample).provisions[place, 0] == 0
+    assert recent_financials(Store(store), sample).provisions[-4, place] == 0

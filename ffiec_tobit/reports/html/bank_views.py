@@ -9,8 +9,9 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.core.wording import place_of, short_money
-from ffiec_tobit.reports import sentences
-from ffiec_tobit.results.bank_view import all_banks, bank_categories, bank_quarters
+from ffiec_tobit.reports import capital_sentences, sentences
+from ffiec_tobit.results.bank_search import all_banks
+from ffiec_tobit.results.bank_view import bank_categories, bank_quarters
 from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 
@@ -31,7 +32,11 @@ def _views(forecast: ForecastSummary) -> dict[str, Any]:
         banks[bank["unit"]] = {"name": bank["name"], "place": place_of(bank), "books": []}
     labels: list[str] = []
     for bank in forecast.banks.iter_rows(named=True):
-        facts = sentences.bank_facts(forecast, bank)
+        facts = [
+            *sentences.capital_facts(forecast, bank),
+            *sentences.loss_facts(forecast, bank),
+            *sentences.ratio_facts(bank),
+        ]
         labels = [fact.label for fact in facts]
         banks[bank["unit"]] |= {
             "standing": f"{sentences.standing(forecast, bank)} Peers hold {bank['peers']}.",
@@ -55,6 +60,6 @@ def _views(forecast: ForecastSummary) -> dict[str, Any]:
         "labels": labels,
         "periods": periods,
         "books": f"Loan books: {forecast.losses()} by {forecast.model}, in % a year",
-        "note": " ".join([*doubts, "The rank is a screen, and no prediction of failure."]),
+        "note": " ".join([*doubts, capital_sentences.SCREEN]),
         "banks": banks,
     }

@@ -10,6 +10,7 @@ from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.core.wording import listed
+from ffiec_tobit.models.capabilities import LossesByType
 from ffiec_tobit.models.copula import correlated_normals
 from ffiec_tobit.models.interface import Estimate, Predictive
 from ffiec_tobit.models.losses.cycle.allocation import allocate
@@ -27,7 +28,7 @@ _DRAWS_PER_PATH = 8
 
 
 class CycleFit:
-    """A `Fit` that also meets the protocols `HasBaseline`, `HasJointDraws` and `HasNotes`."""
+    """A `Fit` that also meets `HasBaseline`, `HasJointDraws`, `HasLoanTypes` and `HasNotes`."""
 
     warnings: tuple[str, ...] = ()
 
@@ -131,6 +132,20 @@ class CycleFit:
             )
             room = room - books
             yield dict(zip(book.means.types, np.moveaxis(books, -1, 0), strict=True))
+
+    def losses_by_type(self) -> LossesByType | None:
+        """Where a bank's books are incomplete, its loan mix and the types' responses stand in."""
+        book, lost = self._book, []
+        shares = book.means.shares[book.rows]
+        for each in (self._expectation, self._baseline):
+            if book.category != WHOLE_BOOK or each.by_type is None:
+                return None
+            by_type = each.by_type.sum(axis=0)
+            unexplained = each.rates.sum(axis=0) - (by_type * shares).sum(axis=1)
+            lost.append(
+                (by_type + (unexplained / shares.sum(axis=1))[:, None]) / RATE_OF_TOTAL_LOSS
+            )
+        return LossesByType(book.means.types, shares, *lost)
 
     @cached_property
     def _loan_shares(self) -> Floats:

@@ -21,7 +21,7 @@ function setUpTabs(choices) {
 // A column holds each distinct cell once in `cells`, and each row's index into them in `rows`.
 function sortKeys({ numeric, cells }) {
   if (numeric) {
-    return cells.map((cell) => parseFloat(cell.replaceAll(",", "").replace("inf", "Infinity")));
+    return cells.map((cell) => parseFloat(cell.replaceAll(/[,<>]/g, "").replace("inf", "Infinity")));
   }
   const ranks = [];
   const order = [...cells.keys()].sort((a, b) => collator.compare(cells[a], cells[b]));

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ffiec_tobit.core.units import RATE_OF_TOTAL_LOSS
 from ffiec_tobit.core.wording import count, listed, short_money
-from ffiec_tobit.reports import sentences
+from ffiec_tobit.reports import capital_sentences, sentences
 from ffiec_tobit.reports.html.blocks import Figure, Finding, Key, Section, Table
 from ffiec_tobit.reports.html.plotting import BLUE, INK, PALE_BLUE, label_periods
 from ffiec_tobit.reports.html.report_data import ReportData
@@ -43,11 +43,11 @@ def section(data: ReportData) -> Section:
 
 
 def add_losses(table: Table, forecast: ForecastSummary) -> None:
-    """Add the losses over the horizon, and equity, to a table of whole banks."""
+    """Add the losses over the horizon, and capital, to a table of whole banks."""
     table.numbers(0, expected_dollars="Expected losses, $", q95_dollars="95% quantile, $")
     if forecast.has_scenario:
         table.numbers(0, baseline_dollars="Without the scenario, $")
-    table.numbers(0, equity_dollars="Equity, $")
+    table.numbers(0, tier1_dollars="Tier 1 capital, $")
 
 
 def _expected_losses(data: ReportData, forecast: ForecastSummary) -> Section:
@@ -68,13 +68,21 @@ def _expected_losses(data: ReportData, forecast: ForecastSummary) -> Section:
 def _to_watch(forecast: ForecastSummary) -> Finding:
     top = forecast.watch_list.unique("unit", keep="first", maintain_order=True).head(_MOST_NAMED)
     if forecast.banks.height:
-        detail = f"Their capital is the most under threat. {sentences.SCREEN}"
+        notes = capital_sentences.expected_breaches(forecast), _ordering(forecast)
+        detail = " ".join(filter(None, notes))
     else:
         detail = (
             f"Their expected losses are the largest for their size: up to {top['bp'][0]:,.0f} "
             f"basis points of assets in one quarter, on {top['category'][0]} loans."
         )
     return Finding(f"Watch {listed([*map(_name, top.to_dicts())])}.", detail)
+
+
+def _ordering(forecast: ForecastSummary) -> str:
+    scenario = ", under the scenario" if forecast.has_scenario else ""
+    order = f"Banks are ranked by {capital_sentences.ordering(forecast)}{scenario}."
+    unknown = capital_sentences.unknown_capital(forecast.banks, forecast)
+    return " ".join(filter(None, [order, unknown, capital_sentences.SCREEN]))
 
 
 def _name(unit: dict[str, Any]) -> str:
@@ -84,14 +92,11 @@ def _name(unit: dict[str, Any]) -> str:
 
 def _watched_banks(forecast: ForecastSummary) -> Table:
     banks = forecast.watch_list.to_dicts()
-    scenario = ", under the scenario" if forecast.has_scenario else ""
-    reading = (
-        f"The banks whose capital is the most under threat in {sentences.span(forecast.targets)}"
-        f"{scenario}. {sentences.THREAT} {sentences.SCREEN} Click a bank to open it."
-    )
+    reading = f"{_ordering(forecast)} Click a bank to open it."
     table = Table("Watch list", reading, forecast.watch_list, cards=True, opens_banks=True)
     table.add("Bank", map(_name, banks))
-    table.add("Threat", map(sentences.threat, banks), numeric=True)
+    table.add("Chance of a breach", map(capital_sentences.risk, banks), numeric=True)
+    table.numbers(1, leverage="Leverage ratio, %", leverage_q05="Its 5% quantile at the end")
     add_losses(table, forecast)
     table.add("Why", forecast.watch_list["reasons"].list.join(", "))
     table.add("Note", (", ".join(sentences.marks(bank)) or None for bank in banks))
@@ -101,7 +106,7 @@ def _watched_banks(forecast: ForecastSummary) -> Table:
 def _watched_books(forecast: ForecastSummary) -> Table:
     reading = (
         f"The loan books whose expected loss in {forecast.targets[0]} is largest against the "
-        "bank's assets. Rates are in percent a year. To rank whole banks by the threat to their "
+        "bank's assets. Rates are in percent a year. To rank whole banks by the risk to their "
         "capital, forecast with no --category, or with ALL."
     )
     table = Table("Watch list", reading, forecast.watch_list, cards=True, opens_banks=True)

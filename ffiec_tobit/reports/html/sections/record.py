@@ -1,6 +1,6 @@
 """The report's section on how earlier forecasts turned out, and what changed since the last."""
 
-from ffiec_tobit.reports import sentences
+from ffiec_tobit.reports import capital_sentences, sentences
 from ffiec_tobit.reports.html.blocks import Finding, Section, Table
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.results.schema import BANKS
@@ -15,6 +15,8 @@ def section(data: ReportData) -> Section:
             yield Finding(revision)
         return
     yield Finding(last.claim, f"{last.detail} {revision}")
+    if breaches := capital_sentences.last_capital_outcome(forecast):
+        yield Finding(breaches)
     rows = forecast.track_record.reverse()
     reading = (
         "Each forecast as it was issued, over the banks whose outcome is known. The interval is "

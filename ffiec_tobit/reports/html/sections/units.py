@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ffiec_tobit.reports.capital_sentences import risk
 from ffiec_tobit.reports.html.blocks import Section, Table, Tabs
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections.outlook import add_losses
@@ -56,6 +57,8 @@ def _whole_banks(forecast: ForecastSummary) -> Table:
     table = Table(title, reading, forecast.banks, searchable=True, cards=True, opens_banks=True)
     table.text(name="Bank", city="City", state="State")
     table.numbers(0, rank="Rank")
+    table.add("Chance of a breach", map(risk, forecast.banks.iter_rows(named=True)), numeric=True)
+    table.numbers(1, leverage="Leverage ratio, %")
     add_losses(table, forecast)
     table.percents(p_over_allowance="Chance of over the allowance")
     table.numbers(0, peer_percentile="Percentile among peers")

@@ -1,0 +1,96 @@
+"""Linear quantile regression at several levels, with priors and bounds on some coefficients."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ffiec_tobit.core.arrays import Floats
+
+# The check loss is rounded off over this many residual standard deviations, to give it a gradient.
+_SMOOTHING = 0.15
+_EVALUATIONS = 100
+# This many observations hold the levels' free slopes together, which matters where data are few.
+_PRIOR_OBSERVATIONS = 3.0
+
+
+class Prior(NamedTuple):
+    """What is assumed of (k,) coefficients. A precision is a sum of squares of the regressor."""
+
+    mean: Floats
+    precision: Floats
+    lower: Floats
+    upper: Floats
+
+
+def quantile_regression(
+    free: Floats, bounded: Floats, y: Floats, levels: Floats, prior: Prior
+) -> Floats:
+    """Return the (1 + p + k, levels) coefficients of a constant and of both sets of regressors.
+
+    Args:
+        free: (n, p) regressors whose coefficients have no bounds.
+        bounded: (n, k) those that `prior` describes.
+    """
+    n, p = len(y), 1 + free.shape[1]
+    x = np.column_stack([np.ones(n), free, bounded])
+    to_raw = _whitening(x, p, prior.precision)
+    design, y = np.ascontiguousarray((x @ to_raw).T, np.float32), y - bounded @ prior.mean
+    unit = np.diag(to_raw)[p:]
+    lower, upper = (
+        np.r_[np.full(p, side * np.inf), (end - prior.mean) / unit]
+        for side, end in ((-1, prior.lower), (1, prior.upper))
+    )
+    ridge = np.r_[0, np.full(p - 1, _PRIOR_OBSERVATIONS), prior.precision * unit**2] / n
+
+    trimmed = np.clip(y, *np.quantile(y, [0.02, 0.98]))
+    mean_fit = np.linalg.solve(design @ design.T / n + np.diag(ridge), design @ trimmed / n)
+    mean_fit = np.clip(mean_fit, lower, upper)
+    residuals = y - mean_fit @ design
+    sd = 1.5 * np.median(np.abs(residuals - np.median(residuals))) + 1e-3
+    start = np.tile(mean_fit / sd, (len(levels), 1))
+    centre = start * (np.arange(len(ridge)) < p)
+    start[:, 0] += np.quantile(residuals, levels) / sd
+
+    # Steps are scaled by the curvature at each level, which is least in the heavy tails.
+    density = (2 * np.minimum(levels, 1 - levels)[:, None]) ** 1.3
+    penalty = ridge * np.sqrt(density)
+    step = (density + 3 * penalty) ** -0.5
+    outcomes, tilt = (y / sd).astype(np.float32), (levels[:, None] - 0.5).astype(np.float32)
+
+    def loss_and_gradient(scaled: Floats) -> tuple[float, Floats]:
+        slopes = scaled.reshape(step.shape) * step
+        errors = outcomes - slopes.astype(np.float32) @ design
+        signs = np.clip(errors / np.float32(_SMOOTHING), -1, 1)
+        scores, shrinkage = signs / 2 + tilt, penalty * (slopes - centre)
+        loss = (np.vdot(scores, errors) - _SMOOTHING / 4 * np.vdot(signs, signs)) / n
+        gradient = (shrinkage - scores @ design.T / n) * step
+        return float(loss + np.vdot(shrinkage, slopes - centre) / 2), gradient.ravel()
+
+    found = optimize.minimize(
+        loss_and_gradient,
+        (start / step).ravel(),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds(*((end / sd / step).ravel() for end in (lower, upper))),
+        options={"maxfun": _EVALUATIONS, "ftol": 0},
+    )
+    coefficients = to_raw @ (found.x.reshape(step.shape) * step * sd).T
+    coefficients[p:] += prior.mean[:, None]
+    return coefficients
+
+
+def _whitening(x: Floats, p: int, precision: Floats) -> Floats:
+    """Return a matrix that makes the first p columns orthonormal, and the rest orthogonal to them.
+
+    The rest are not mixed with each other, so that a bound on one stays a bound on one.
+    """
+    moments = x.T @ x / len(x)
+    of_free = moments[:p, :p].copy()
+    # A regressor that never varies, or repeats another, gets no weight.
+    of_free[1:, 1:] += np.diag(1e-4 * x[:, 1:p].var(axis=0) + 1e-6)
+    explained = np.linalg.solve(of_free, moments[:p, p:])
+    left = np.diag(moments[p:, p:] - moments[p:, :p] @ explained)
+    scale = np.maximum(left + precision / len(x), 1e-6) ** -0.5
+    whiten = linalg.inv(linalg.cholesky(of_free))
+    return np.block([[whiten, -explained * scale], [np.zeros((len(scale), p)), np.diag(scale)]])

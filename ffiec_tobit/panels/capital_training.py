@@ -1,0 +1,30 @@
+"""All banks' past, from which the equations of capital are learnt."""
+
+import numpy as np
+
+from ffiec_tobit.banking.capital.estimation import estimate_capital
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.units import DOLLARS_PER_ITEM
+from ffiec_tobit.models.capabilities import Estimates
+from ffiec_tobit.panels.financials import TABLES, Filings
+from ffiec_tobit.store.reader import Store
+
+
+def past_inputs(store: Store, origin: str, size_limit: float) -> tuple[object, ...]:
+    """Return all that determines `read_past`. Its files count by hash."""
+    return store.manifest.digests(TABLES, _quarters_until(store, origin)), size_limit
+
+
+def read_past(store: Store, origin: str, size_limit: float) -> tuple[Filings, float]:
+    return Filings.read(store, _quarters_until(store, origin), np.float32), size_limit
+
+
+def learn_capital(past: tuple[Filings, float], rng: np.random.Generator) -> Estimates:
+    filings, size_limit = past
+    banks = filings.financials(filings.tables["banks"]["unit"].unique().sort())
+    return estimate_capital(banks, DOLLARS_PER_ITEM * size_limit, rng)
+
+
+def _quarters_until(store: Store, origin: str) -> list[str]:
+    first = min(map(parse_quarter, store.partitions("banks")))
+    return list(map(quarter_label, range(first, parse_quarter(origin) + 1)))
