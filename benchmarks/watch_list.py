@@ -11,12 +11,14 @@ from benchmarks.arguments import data_parser, open_store
 
 
 def read_failures(file):
-    """Return FDIC's list of failed banks, as `cert` and `year`."""
+    """Return FDIC's list of failed banks, as `cert`, `year` and the `quarter`'s number."""
     rows = pl.read_csv(file, encoding="utf8-lossy", infer_schema=False)
     rows = rows.rename(lambda name: "".join(filter(str.isalpha, name.lower())))
     closed = pl.col("closingdate").str.strip_chars()
     dates = (closed.str.to_date(form, strict=False) for form in ("%Y-%m-%d", "%d-%b-%y"))
-    return rows.select(pl.col("cert").cast(pl.Int64), year=pl.coalesce(dates).dt.year())
+    date = pl.coalesce(dates).dt
+    quarter = 4 * date.year() + date.quarter() - 1
+    return rows.select(pl.col("cert").cast(pl.Int64), year=date.year(), quarter=quarter)
 
 
 def area_under_curve(risk, failed):

@@ -1,4 +1,4 @@
-"""Time a stress test of all books, and then a second scenario, through the command line."""
+"""Time a stress test of all books, a second scenario and a what-if, through the command line."""
 
 import os
 import sys
@@ -14,6 +14,7 @@ from benchmarks.cycle_study.markdown import print_table
 
 THIS_CHECKOUT = Path(__file__).parents[2]
 SECONDS_BETWEEN_SAMPLES = 0.1
+COMMAND = sys.executable, "-m", "ffiec_tobit.cli.app"
 
 
 def add_arguments(parser):
@@ -44,7 +45,7 @@ def forecasts(checkout, store, arguments):
         sys.exit(f"{checkout} has no folder ffiec_tobit. Name a checkout of this project.")
 
     def forecast(out, table, *more):
-        command = [sys.executable, "-m", "ffiec_tobit.cli.app", "forecast", "--store", store]
+        command = [*COMMAND, "forecast", "--store", store]
         command += ["--out", out, "--origin", arguments.origin, "--workers", arguments.workers]
         command += ["--scenario", arguments.historic.resolve(), "--scenario", table.resolve()]
         return usage([*command, *more], checkout)
@@ -55,6 +56,11 @@ def forecasts(checkout, store, arguments):
         forecast(Path(scratch, "warm-up"), arguments.scenarios[0], *small)
         for name, table in zip(("First", "Second"), arguments.scenarios, strict=True):
             yield {"scenario": name, **forecast(Path(scratch, "run"), table, "--horizon", 9)}
+        if checkout == THIS_CHECKOUT.resolve():
+            unit = pl.read_parquet(Path(scratch, "run", "banks")).filter(rank=1)["unit"].item()
+            what_if = "--growth", 10, "--payout", 0, "--loans", "CLD=+1000000"
+            command = [*COMMAND, "bank", Path(scratch, "run"), unit, *what_if]
+            yield {"scenario": "One bank's what-if", **usage(command, checkout)}
 
 
 def usage(command, folder):

@@ -33,7 +33,8 @@ def watch(
     from ffiec_tobit.reports.watch_screen import print_watch_list
     from ffiec_tobit.results.forecast_summary import open_forecast
 
-    print_watch_list(open_forecast(run), state, top, as_json=json)
+    banks = ft.watch(run, state, top=None)
+    print_watch_list(open_forecast(run), banks, state, top, as_json=json)
 
 
 def bank(
@@ -67,13 +68,10 @@ def bank(
     from ffiec_tobit.reports.bank_screen import print_bank
     from ffiec_tobit.reports.console import print_frame, print_json
     from ffiec_tobit.results.bank_search import SeveralBanks
-    from ffiec_tobit.results.bank_view import view_of
-    from ffiec_tobit.results.forecast_summary import open_forecast
-    from ffiec_tobit.results.what_if import WhatIf
 
-    asked, forecast = WhatIf.of(growth, payout, loans), open_forecast(run)
+    asked: dict[str, Any] = {"growth": growth, "payout": payout, "loans": loans}
     try:
-        view = view_of(forecast, " ".join(rssd_or_name), peers and ",".join(peers), asked)
+        view = ft.bank(run, " ".join(rssd_or_name), peers=peers and ",".join(peers), **asked)
     except SeveralBanks as several:
         if json:
             print_json({"matches": several.banks})
@@ -81,9 +79,10 @@ def bank(
             print_frame(several.banks.cast({"unit": str}))
         raise
     if json:
-        print_json(view.summary | {k: v for k, v in vars(view).items() if k != "summary"})
+        parts = {k: v for k, v in vars(view).items() if k not in ("summary", "forecast")}
+        print_json(view.summary | parts)
     else:
-        print_bank(forecast, view)
+        print_bank(view)
 
 
 def compare(

@@ -49,7 +49,8 @@ def quantile_regression(
     residuals = y - mean_fit @ design
     sd = 1.5 * np.median(np.abs(residuals - np.median(residuals))) + 1e-3
     start = np.tile(mean_fit / sd, (len(levels), 1))
-    centre = start * (np.arange(len(ridge)) < p)
+    # The mean is held to the prior, and each level to the mean, as the tails have little to go on.
+    centre = start.copy()
     start[:, 0] += np.quantile(residuals, levels) / sd
 
     # Steps are scaled by the curvature at each level, which is least in the heavy tails.

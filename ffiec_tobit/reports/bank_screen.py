@@ -13,7 +13,8 @@ from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 
 
-def print_bank(forecast: ForecastSummary, view: BankView) -> None:
+def print_bank(view: BankView) -> None:
+    forecast = view.forecast
     bank, simulated = view.summary, ", simulated" if forecast.run.info.simulated else ""
     shown = forecast.model, forecast.bank_model
     lines = [(sentence, "bold red") for sentence in cautions(forecast.run, shown)]

@@ -10,18 +10,17 @@ from ffiec_tobit.reports.console import print_json
 from ffiec_tobit.reports.screen import BLANK, WIDTH, Line, print_lines, short_name
 from ffiec_tobit.results.cautions import cautions, coverage
 from ffiec_tobit.results.forecast_summary import ForecastSummary
-from ffiec_tobit.results.watch import first_of, state_code, watched
+from ffiec_tobit.results.watch import first_of, state_code
 from ffiec_tobit.sources.states import STATES
 
 _INDENT = 6
 
 
 def print_watch_list(
-    forecast: ForecastSummary, state: str | None, top: int, *, as_json: bool
+    forecast: ForecastSummary, banks: pl.DataFrame, state: str | None, top: int, *, as_json: bool
 ) -> None:
     """Print the first banks, and then the first of any others whose capital is unknown."""
     code, run = state_code(forecast, state), forecast.run
-    banks = watched(forecast, code)
     first = first_of(banks, top)
     unknown = banks[first.height :].filter(pl.col("p_breach").is_null())
     doubts = cautions(run, [forecast.bank_model])

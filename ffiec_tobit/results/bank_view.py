@@ -42,6 +42,7 @@ class BankView:
         quarters: Its whole book by `period`: the `observed` rate, and ahead `mean`, `q05`, `q95`.
         categories: Each loan book's `past_rate` of the last year, and its forecast.
         record: Its earlier forecasts as they were issued, with what was `observed`.
+        forecast: The forecast that it is part of.
         capital: Its rows of `bank_capital`. It is empty if its capital is unknown.
         bridge: The `dollars` and the ratio's `points` of each `step`, from `today` to the `end`.
         loan_types: Its rows of `bank_loan_types`, and the baseline `at_peer_rates_dollars`.
@@ -54,6 +55,7 @@ class BankView:
     quarters: pl.DataFrame
     categories: pl.DataFrame
     record: pl.DataFrame
+    forecast: ForecastSummary = field(repr=False, compare=False)
     capital: pl.DataFrame = field(default_factory=pl.DataFrame)
     bridge: pl.DataFrame = field(default_factory=pl.DataFrame)
     loan_types: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -100,15 +102,7 @@ def bank(
         True
     """
     asked = WhatIf.of(growth, payout, loans)
-    return view_of(open_forecast(run), rssd_or_name, peers, asked)
-
-
-def view_of(
-    forecast: ForecastSummary,
-    rssd_or_name: int | str,
-    peers: Sequence[int | str] | str | None,
-    asked: WhatIf | None,
-) -> BankView:
+    forecast = open_forecast(run)
     found = find_bank(forecast, rssd_or_name)
     own = pl.col("unit") == found["unit"]
 
@@ -122,7 +116,8 @@ def view_of(
         return issued.collect().join(record, on=shown, how="semi").sort("target", "origin")
 
     record = scored(SCORED_FORECASTS, forecast.track_record, category=BANKS)
-    view = BankView(found, rows(bank_quarters(forecast)), rows(bank_categories(forecast)), record)
+    books = rows(bank_quarters(forecast)), rows(bank_categories(forecast))
+    view = BankView(found, *books, record, forecast)
     if (row := rows(forecast.banks)).height:
         group = _peers(forecast, row.row(0, named=True), peers)
         if peers is not None:

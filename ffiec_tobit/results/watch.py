@@ -9,7 +9,6 @@ from ffiec_tobit.results.forecast_summary import ForecastSummary, open_forecast
 from ffiec_tobit.results.reader import RunLike
 from ffiec_tobit.sources.states import STATES
 
-DEFAULT_TOP = 30
 _COLUMNS = (
     *("rank", "unit", "name", "city", "state", "p_breach"),
     *("leverage", "leverage_q05", "leverage_q50", "leverage_q95", "tier1_dollars", "aoci_dollars"),
@@ -17,7 +16,7 @@ _COLUMNS = (
 )
 
 
-def watch(run: RunLike, state: str | None = None, top: int | None = DEFAULT_TOP) -> pl.DataFrame:
+def watch(run: RunLike, state: str | None = None, top: int | None = 30) -> pl.DataFrame:
     """Return the banks whose leverage ratio is likeliest to fall below the run's minimum.
 
     It is a screen on public data, which sees neither liquidity nor fraud.
@@ -38,13 +37,13 @@ def watch(run: RunLike, state: str | None = None, top: int | None = DEFAULT_TOP)
         [1, 2, 3]
     """
     forecast = open_forecast(run)
-    return first_of(watched(forecast, state_code(forecast, state)), top)
-
-
-def watched(forecast: ForecastSummary, code: str | None) -> pl.DataFrame:
-    """Return all the banks of a state, or of the nation."""
-    banks = forecast.banks.select(_COLUMNS)
-    return banks.filter(state=code) if code else banks
+    if forecast.banks.is_empty():
+        raise NotFoundError(
+            f"The forecast in {forecast.run.path} has no whole banks to watch. Repeat it with no "
+            "--category, or with ALL."
+        )
+    banks, code = forecast.banks.select(_COLUMNS), state_code(forecast, state)
+    return first_of(banks.filter(state=code) if code else banks, top)
 
 
 def first_of(banks: pl.DataFrame, top: int | None) -> pl.DataFrame:
@@ -54,12 +53,7 @@ def first_of(banks: pl.DataFrame, top: int | None) -> pl.DataFrame:
 
 
 def state_code(forecast: ForecastSummary, state: str | None) -> str | None:
-    """Return the postal code of a state that a user has named. The forecast must have banks."""
-    if forecast.banks.is_empty():
-        raise NotFoundError(
-            f"The forecast in {forecast.run.path} has no whole banks to watch. Repeat it with no "
-            "--category, or with ALL."
-        )
+    """Return the postal code of a state that a user has named."""
     if state is None:
         return None
     codes = {each: each for each in (*STATES, *forecast.banks["state"].drop_nulls())}

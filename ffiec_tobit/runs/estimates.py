@@ -65,13 +65,13 @@ class NeededEstimates:
     def require_training(self, task: FitTask, training: Training, origin: str) -> None:
         """Do likewise for what its stages learn. The data are read only if that is missing."""
         task.training = key = self.training_key(training, origin)
-        name, function, data = training.name, f"function/{key}", f"data/{key}"
+        function = f"function/{key}"
         self._look_for(
-            EstimateTask(None, self._seed, name, origin, _TRAINING, key, (data,), function)
+            EstimateTask(None, self._seed, training.name, origin, _TRAINING, key, (), function)
         )
-        if key in self.missing and self._spool is not None and data not in self._spool:
+        if key in self.missing and self._spool is not None and function not in self._spool:
             self._spool.add(function, pack(training.estimate))
-            self._spool.add(data, pack(training.read()))
+            self.missing[key].shared = self._spool.add_in_pieces(key, pack(training.read()))
             return_freed_memory()
 
     def _look_for(self, task: EstimateTask) -> None:

@@ -6,6 +6,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 _HEADER = 8
+# Dask warns of a task whose arguments have over ten megabytes.
+_LARGEST_PIECE = 8_000_000
 
 
 def pack(value: object, *, compress: bool = True) -> bytes:
@@ -35,6 +37,13 @@ class Spool:
     def add(self, key: str, packed: bytes) -> None:
         offset = self._file.seek(0, 2)
         self._places[key] = offset, self._file.write(packed)
+
+    def add_in_pieces(self, key: str, packed: bytes) -> tuple[str, ...]:
+        """Return the keys of pieces that, joined in order, are the packed data."""
+        starts = {f"{key}/{at}": at for at in range(0, len(packed), _LARGEST_PIECE)}
+        for name, at in starts.items():
+            self.add(name, packed[at : at + _LARGEST_PIECE])
+        return tuple(starts)
 
     def packed(self, key: str) -> bytes:
         offset, length = self._places[key]

@@ -165,7 +165,7 @@ class EstimateTask:
     def _estimate(self, data: bytes, pieces: Mapping[str, bytes]) -> Estimates:
         rng = generator(self.seed, self.name, self.origin, *map(str, self.part))
         if self.model is None:
-            return unpack(data)(*map(unpack, pieces.values()), rng)
+            return unpack(data)(unpack(b"".join(pieces.values())), rng)
         part, history = self.part, unpack_history(data, pieces, parse_quarter(self.origin))
         history = replace(
             history,

@@ -59,7 +59,9 @@ def test_it_learns_whether_weak_banks_find_new_capital(unaided):
 def test_a_short_past_is_extended_and_none_gives_no_projection():
     inputs, came = learnt(rescue=0, n_past=6)
     assert inputs.common["horizons"].tolist() == [1, 4]
-    assert np.median(last_quarter(inputs, "leverage_q50") - came.leverage[-1]) == pytest.approx(0, abs=0.5)
+    assert np.median(last_quarter(inputs, "leverage_q50") - came.leverage[-1]) == pytest.approx(
+        0, abs=0.5
+    )
     assert not len(learnt(rescue=0, n_past=1)[0].units)
 
 

@@ -125,7 +125,7 @@ def test_the_words_say_which_forecasts_are_floored(
         )
     summary = open_forecast(run)
     forecast_screen.print_forecast(summary, [])
-    bank_screen.print_bank(summary, ft.bank(run, 9000012))
+    bank_screen.print_bank(ft.bank(run, 9000012))
     with zipfile.ZipFile(ft.workbook(run, tmp_path / "book.xlsx")) as book:
         cells = book.read("xl/sharedStrings.xml").decode()
     screen = capsys.readouterr().out

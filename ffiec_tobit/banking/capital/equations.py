@@ -25,7 +25,7 @@ _KNOTS = {
     "capital": (-np.inf, 2, 4.5, 7, 9, 12, np.inf),
     INDUSTRY: (-4, 6),
 }
-# Banks fight hardest around the legal minimums, so a point of the ratio counts double there. It
+# Banks fight hardest around the legal minimums, so a point of the ratio counts treble there. It
 # counts half where capital is ample.
 _DEFENDED, _AMPLE = (3.0, 6.0), 11.0
 
@@ -107,11 +107,12 @@ def income_variables(opening: Opening, income: Floats) -> dict[str, list[Floats]
 
 def stretched(leverage: Floats) -> Floats:
     """Return the ratio on the scale of its equation."""
-    return (leverage + np.minimum(leverage, _AMPLE)) / 2 + np.clip(leverage, *_DEFENDED)
+    return (leverage + np.minimum(leverage, _AMPLE)) / 2 + 2 * np.clip(leverage, *_DEFENDED)
 
 
 def unstretched(values: Floats) -> Floats:
-    return values - np.clip(values / 2, *_DEFENDED) + np.maximum(values - _AMPLE - _DEFENDED[1], 0)
+    beyond_ample = np.maximum(values - _AMPLE - 2 * _DEFENDED[1], 0)
+    return values - 2 * np.clip(values / 3, *_DEFENDED) + beyond_ample
 
 
 def industry_loss_rates(banks: Financials, is_counted: Bools | bool) -> Floats:

@@ -25,12 +25,12 @@ from ffiec_tobit.numerics.quantile_regression import Prior, quantile_regression
 _HORIZONS = 1, 4, 8, 13
 _MOST_OBSERVATIONS, _LEAST_OBSERVATIONS, _N_DONORS = 40_000, 30, 1024
 _RECENCY_DISCOUNT = 0.99
-# A bank that stops filing below this ratio has most likely failed. Leaving it out would teach that
+# Below this ratio the law requires that a bank be closed. Leaving it out then would teach that
 # every weak bank finds new capital, so it stays as it last was.
-_WEAK_RATIO = 3.0
+_WEAK_RATIO = 2.0
 # A prior counts as much as observations whose regressor has this sum of squares. All banks share
 # the industry's losses, so more banks say no more about that slope, and its prior grows with them.
-_PRIOR_PRECISION, _INDUSTRY_PRECISION_PER_OBSERVATION = 30.0, 0.03**2
+_PRIOR_PRECISION, _INDUSTRY_PRECISION_PER_OBSERVATION = 30.0, 0.05**2
 
 
 def estimate_capital(
