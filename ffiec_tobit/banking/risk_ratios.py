@@ -59,7 +59,7 @@ RISK_RATIOS = {
 def watch_reasons(
     ratios: Mapping[str, Floats], percentiles: Mapping[str, Floats], medians: Mapping[str, Floats]
 ) -> list[list[str]]:
-    """Return each bank's notable ratios in words, the worst first, or else its one worst ratio.
+    """Return each bank's notable ratios in words, the worst first, or else its leverage ratio.
 
     Args:
         ratios: The (N,) values of each of `RISK_RATIOS`.
@@ -78,10 +78,9 @@ def watch_reasons(
         own, peers = (kinds[at].form.format(each[bank, at]) for each in (values, typical))
         return f"{kinds[at].phrase.format(own)} (peers {peers})"
 
-    reasons = []
+    reasons, leverage = [], list(phrased).index("leverage")
     for bank, order in enumerate(np.argsort(-concerns, axis=1, kind="stable").tolist()):
-        worst = [at for at in order[:1] if np.isfinite(concerns[bank, at])]
-        reasons.append(
-            [words(bank, at) for at in [k for k in order if is_notable[bank, k]] or worst]
-        )
+        notable = [at for at in order if is_notable[bank, at]]
+        is_known = np.isfinite(concerns[bank, leverage])
+        reasons.append([words(bank, at) for at in notable or ([leverage] if is_known else [])])
     return reasons

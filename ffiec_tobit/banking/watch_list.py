@@ -7,6 +7,8 @@ from ffiec_tobit.core.arrays import Floats, Ints
 
 WATCH_LIST_LENGTH = 15
 _LOSS_ON_FORECLOSED = 0.5
+# Book equity below this share of assets may well be due to unrealised losses on bonds.
+_LEAST_CAPITAL = 0.04
 
 
 def threat_to_capital(now: Financials, bad_losses: Floats, earnings: Floats) -> Floats:
@@ -15,7 +17,9 @@ def threat_to_capital(now: Financials, bad_losses: Floats, earnings: Floats) -> 
     The share is (bad losses + half of foreclosed property - earnings) / (capital + allowance). It
     is infinite for a bank that has nothing left. Unknown earnings or property add nothing.
     """
-    capital = now.tier1 + now.allowance
+    may_be_bonds = np.isnan(now.leverage) & np.isnan(now.aoci)
+    least = np.where(may_be_bonds, _LEAST_CAPITAL * now.assets, -np.inf)
+    capital = np.maximum(now.tier1, least) + now.allowance
     drain = bad_losses + _LOSS_ON_FORECLOSED * np.nan_to_num(now.foreclosed)
     return np.where(capital <= 0, np.inf, ratio(drain - np.nan_to_num(earnings), capital))
 

@@ -55,7 +55,8 @@ class Filings(NamedTuple):
         places = pl.int_range(len(self.quarters), eager=True)
         for rows in self.tables.values():
             filed |= to_arrays(rows.lazy(), self.dtype, quarter=places, unit=units)
-        filed["tier1"] = _with_gaps_filled(filed["tier1"], filed.pop("tangible_equity"))
+        tangible_equity = filed["equity"] - np.nan_to_num(filed.pop("deductions"))
+        filed["tier1"] = _with_gaps_filled(filed["tier1"], tangible_equity)
         filed["provisions"] = provisions_of(filed)
         unexplained = filed["ppnr"] - filed["provisions"] - filed["net_income"]
         paid_out = filed["net_income"] - changes(filed["tier1"])
@@ -80,7 +81,7 @@ def _capital() -> list[pl.Expr]:
     denominator = pl.when(tier1 * ratio > 0).then(100 * tier1 / ratio).otherwise(assets)
     return [
         *(tier1, ratio.alias("leverage"), denominator.alias("leverage_assets")),
-        (pl.col("equity") - pl.sum_horizontal("aoci", "intangibles")).alias("tangible_equity"),
+        pl.sum_horizontal("aoci", "intangibles").alias("deductions"),
         pl.col("ppnr") + pl.col("goodwill_impairment").fill_null(0),
     ]
 

@@ -118,8 +118,8 @@ def reliance_on_new_capital(view: BankView) -> str:
     if points < _MUCH_NEW_CAPITAL:
         return ""
     return (
-        f"That counts on {short_money(dollars)} of new capital, the mean of what banks in its "
-        "condition have raised. A few raise much, and most nothing."
+        f"That counts on {short_money(dollars)} of new capital, as banks in its condition have "
+        f"raised. With none, the chance of a breach is {chance(view.summary['p_breach_unaided'])}."
     )
 
 

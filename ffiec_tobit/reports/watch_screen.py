@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.core.wording import count
+from ffiec_tobit.core.wording import chance, count
 from ffiec_tobit.reports import capital_sentences, sentences
 from ffiec_tobit.reports.console import print_json
 from ffiec_tobit.reports.screen import BLANK, WIDTH, Line, print_lines, short_name
@@ -68,9 +68,8 @@ def _entry(bank: dict[str, Any]) -> list[Line]:
     name = f"{bank['rank']:>{_INDENT - 2}}. {short_name(bank, WIDTH - 24 - len(ending))}"
     details = list(bank["reasons"])
     if bank["p_breach"] is not None:
-        details.insert(
-            0, f"{bank['leverage']:.1f}% now, then {capital_sentences.leverage_ahead(bank)}"
-        )
+        ahead = f"{bank['leverage']:.1f}% now, then {capital_sentences.leverage_ahead(bank)}"
+        details.insert(0, f"{ahead}; with no new capital {chance(bank['p_breach_unaided'])}")
     rows = details[:1]
     for at, detail in enumerate(details[1:]):
         if at and len(rows[-1]) + len(detail) + 2 <= WIDTH - _INDENT:

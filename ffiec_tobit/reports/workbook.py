@@ -29,6 +29,7 @@ _COLUMNS = {
     "model": ("Model", ""),
     "n_banks": ("Banks", "#,##0"),
     "p_breach": ("Chance of a breach", _SHARE),
+    "p_breach_unaided": ("Chance with no new capital", _SHARE),
     "leverage": ("Leverage ratio, %", _RATIO),
     "leverage_q05": ("Ratio ahead, 5% quantile", _RATIO),
     "leverage_q50": ("Ratio ahead, median", _RATIO),

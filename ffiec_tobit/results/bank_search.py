@@ -53,13 +53,14 @@ def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, A
     candidates = held.to_dicts(), left_out.to_dicts()
     for fits in tests if wanted else ():
         found, others = (list(filter(fits, rows)) for rows in candidates)
-        if len(found or others) > 1:
-            several = pl.DataFrame(found or others, held.schema)
-            raise SeveralBanks(asked, several.sort(_PLACE[::-1]))
+        if len(found) > 1:
+            raise SeveralBanks(asked, pl.DataFrame(found, held.schema).sort(_PLACE[::-1]))
         if found:
             return found[0]
         if others:
-            raise NotFoundError(_why_left_out(forecast, others[0]))
+            least = min(others, key=lambda bank: bank["mean_asset_dollars"] or math.inf)
+            more = f" {len(others)} banks that it leaves out fit {asked!r}." if others[1:] else ""
+            raise NotFoundError(_why_left_out(forecast, least) + more)
     raise NotFoundError(
         f"The forecast in {forecast.run.path} has no bank {asked!r}. It covers those within its "
         f"--size-limit that filed for {forecast.origin}. Try fewer words, or the RSSD id."
@@ -68,10 +69,7 @@ def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, A
 
 def _why_left_out(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
     size, limit = bank["mean_asset_dollars"], DOLLARS_PER_ITEM * forecast.settings.size_limit
-    opening = (
-        f"The forecast in {forecast.run.path} leaves out {bank['name']}, {place_of(bank)} "
-        f"(RSSD {bank['unit']})"
-    )
+    opening = f"The forecast in {forecast.run.path} leaves out {bank['name']} (RSSD {bank['unit']})"
     if size is None or size <= limit:
         lacking = "assets" if size is None else "loans"
         return f"{opening}, which reported no {lacking} for {forecast.origin}."

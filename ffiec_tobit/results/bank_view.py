@@ -47,8 +47,8 @@ class BankView:
         bridge: The `dollars` and the ratio's `points` of each `step`, from `today` to the `end`.
         loan_types: Its rows of `bank_loan_types`, and the baseline `at_peer_rates_dollars`.
         capital_record: Its rows of `scored_capital`.
-        what_if: What `capital`, `bridge`, and `p_breach` and the quantiles in `summary` assume.
-        without_what_if: Those four figures of `summary` as the run has them.
+        what_if: What `capital`, `bridge`, and the chances and quantiles in `summary` assume.
+        without_what_if: Those figures of `summary` as the run has them.
     """
 
     summary: dict[str, Any]
@@ -212,6 +212,7 @@ def _bridge(summary: dict[str, Any], capital: pl.DataFrame) -> pl.DataFrame:
     per_dollar = today / opening if today and opening else 100 / summary["asset_dollars"]
     rows = [("today", opening, today)]
     rows += [(step, dollars, dollars * per_dollar) for step, dollars in flows.items()]
-    end = 100 * tier1 / assets
+    # Growth dilutes capital, but not a deficit.
+    end = 100 * tier1 / assets if tier1 > 0 else tier1 * per_dollar
     rows += [("growth", None, end - sum(points for *_, points in rows)), ("end", tier1, end)]
     return pl.DataFrame(rows, ["step", "dollars", "points"], orient="row")

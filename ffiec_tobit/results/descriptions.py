@@ -165,6 +165,7 @@ _TOTALS: _Columns = {
 _RISK: _Columns = {
     **_quantiles("leverage_{}", "the leverage ratio at the horizon; 0 if none is left", _PERCENT),
     "p_breach": ("Probability of a ratio under the minimum in any quarter up to the horizon", _P),
+    "p_breach_unaided": ("p_breach if the bank grows as much but finds no new capital", _P),
 }
 
 _CAPITAL: _Columns = {

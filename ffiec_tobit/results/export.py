@@ -5,6 +5,7 @@ import polars as pl
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.quarters import LABEL_PATTERN, first_day, parse_quarter
 from ffiec_tobit.results.reader import Run, require_finished
+from ffiec_tobit.results.schema import CAPITAL_INPUTS
 from ffiec_tobit.storage.parquet_metadata import DescribedRows
 
 _STATSFORECAST = "statsforecast"
@@ -16,6 +17,8 @@ def run_rows(run: Run, table: str, layout: str) -> DescribedRows:
     from ffiec_tobit.results.descriptions import table_metadata  # It loads SciPy.
 
     require_finished(run)
+    if table == CAPITAL_INPUTS:
+        raise InputError(f"{table} holds draws for what-ifs, and no results. Export bank_capital.")
     if layout == _STATSFORECAST:
         rows = _as_statsforecast(run.table(table), one_panel=run.info.command == "fit").lazy()
     else:

@@ -10,7 +10,7 @@ from ffiec_tobit.results.reader import RunLike
 from ffiec_tobit.sources.states import STATES
 
 _COLUMNS = (
-    *("rank", "unit", "name", "city", "state", "p_breach"),
+    *("rank", "unit", "name", "city", "state", "p_breach", "p_breach_unaided"),
     *("leverage", "leverage_q05", "leverage_q50", "leverage_q95", "tier1_dollars", "aoci_dollars"),
     *("asset_dollars", "expected_dollars", "threat", "reasons", "merged", "is_new"),
 )

@@ -45,6 +45,11 @@ def test_the_example_worked_by_hand(accounts):
     assert summary["p_breach"] == pytest.approx([0, 0.5, 0.5])
 
 
+def test_a_bank_that_its_new_shares_keep_above_the_minimum_breaches_unaided(accounts):
+    rescued = replace(accounts, other_capital=draws([0, 0, 0], [0, 6, 6])).summary(5, np.ones(1))
+    assert (rescued["p_breach"][-1], rescued["p_breach_unaided"][-1]) == (0, 0.5)
+
+
 def test_a_bank_that_pays_no_tax_keeps_its_whole_profit(accounts):
     assert replace(accounts, tax_rate=np.zeros((1, 1))).tier1[-1, 0] == pytest.approx([75, 58])
 

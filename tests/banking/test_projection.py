@@ -96,6 +96,12 @@ def test_more_losses_or_a_higher_payout_never_raise_capital(unaided, seed):
         assert poorer.tier1.mean() < better.tier1.mean()
 
 
+def test_a_bank_that_pays_no_dividend_starts_none_while_it_loses(unaided):
+    inputs = unaided[0]
+    opening = inputs.opening._replace(ppnr=np.full(N_BANKS, -1.0), dividends=np.zeros(N_BANKS))
+    assert not replace(inputs, opening=opening).accounts(slice(50)).dividends.any()
+
+
 def test_a_bank_s_kept_inputs_give_the_same_accounts_and_its_expected_losses(unaided):
     inputs = unaided[0]
     again = CapitalInputs.from_frame(inputs.to_frame()[[0, 8]]).accounts(slice(None))

@@ -28,6 +28,15 @@ def test_it_agrees_with_the_linear_program_and_keeps_to_its_bounds():
     assert found[-1] == pytest.approx(0, abs=1e-9)
 
 
+def test_regressors_that_nearly_repeat_each_other_take_no_huge_weights():
+    rng = np.random.default_rng(0)
+    x, is_odd = rng.normal(size=2000), np.arange(2000) < 200
+    free, y = np.c_[x, x + 0.005 * is_odd], x + is_odd + rng.normal(size=2000)
+    prior = Prior(np.zeros(1), np.ones(1), np.zeros(1), np.ones(1))
+    found = quantile_regression(free, np.zeros((2000, 1)), y, np.array([0.05, 0.5]), prior)
+    assert np.abs(found[1:3]).max() < 2
+
+
 def test_a_regressor_that_never_varies_keeps_its_prior():
     y, flat = np.random.default_rng(0).normal(3, 1, 500), np.zeros((500, 1))
     prior = Prior(np.array([0.7]), np.ones(1), np.zeros(1), np.ones(1))

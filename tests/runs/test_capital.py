@@ -17,7 +17,7 @@ from ffiec_tobit.results.capital_record import capital_record
 from tests.runs.toy import forget_hashes
 
 MINIMUM, BANK = 8, 9000012
-RISK = ["leverage_q05", "leverage_q50", "leverage_q95", "p_breach"]
+RISK = ["leverage_q05", "leverage_q50", "leverage_q95", "p_breach", "p_breach_unaided"]
 ASKED = {"categories": "ALL", "minimum_leverage": MINIMUM}
 
 

@@ -12,7 +12,7 @@ from ffiec_tobit.banking.losses import quantiles_of_draws
 from ffiec_tobit.core.arrays import Floats
 
 LEVERAGE_QUANTILES = {"leverage_q05": 0.05, "leverage_q50": 0.5, "leverage_q95": 0.95}
-RISK_COLUMNS = (*LEVERAGE_QUANTILES, "p_breach")
+RISK_COLUMNS = (*LEVERAGE_QUANTILES, "p_breach", "p_breach_unaided")
 _FLOWS = {
     "ppnr_dollars": "ppnr",
     "provision_dollars": "provisions",
@@ -74,7 +74,7 @@ class Accounts:
     @cached_property
     def leverage(self) -> Floats:
         """The ratio in percent. It is 0 once capital is exhausted."""
-        return 100 * np.maximum(self.tier1, 0) / self.assets
+        return np.clip(100 * self.tier1 / self.assets, 0, 100)
 
     def summary(self, minimum: float, dollars_per_unit: Floats) -> dict[str, Floats]:
         """Return the (quarters, N) columns of `bank_capital`, with each quarter's own flows."""
@@ -84,10 +84,12 @@ class Accounts:
 
         levels = list(LEVERAGE_QUANTILES.values())
         quantiles = quantiles_of_draws(np.moveaxis(self.leverage, -1, 0), levels)
-        has_breached = highest_so_far(self.leverage < minimum)
+        unaided = self.tier1 - np.maximum(self.other_capital, 0) < minimum / 100 * self.assets
+        is_under = self.leverage < minimum
         return {
             **dict(zip(LEVERAGE_QUANTILES, quantiles, strict=True)),
-            "p_breach": has_breached.mean(axis=-1),
+            "p_breach": highest_so_far(is_under).mean(axis=-1),
+            "p_breach_unaided": highest_so_far(is_under | unaided).mean(axis=-1),
             **{name: np.diff(mean(each), axis=0, prepend=0) for name, each in _FLOWS.items()},
             **{name: mean(each) for name, each in _BALANCES.items()},
         }

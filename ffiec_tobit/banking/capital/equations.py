@@ -21,8 +21,8 @@ _KNOTS = {
     "excess_losses": (-np.inf, 0.5, 2, 5, np.inf),
     "past_year": (0, 1, 4, np.inf),
     "next_year": (0, 1, 4, np.inf),
-    "income": (-np.inf, -5, -2, 0, 1.5, 4, np.inf),
-    "capital": (-np.inf, 2, 4.5, 7, 9, 12, np.inf),
+    "income": (-np.inf, -5, -2, 0, 1.5, 4, 12),
+    "capital": (-np.inf, 2, 4.5, 7, 9, 12, 40),
     INDUSTRY: (-4, 6),
 }
 # Banks fight hardest around the legal minimums, so a point of the ratio counts treble there. It
@@ -53,7 +53,7 @@ EQUATIONS = {
         INDUSTRY: Response(-2, 0),
     },
     "growth": {"income": Response(0, 10, 1), "capital": Response(0, 10), INDUSTRY: Response(-9, 0)},
-    "dividends": {"income": Response(0, 1, (0, 0, 0, 0.3, 0.3, 0.3)), "capital": Response(0, 1)},
+    "dividends": {"income": Response(0, 9, (0, 0, 0, 1, 1, 0)), "capital": Response(0, 9)},
 }
 """By outcome, its responses. Those on `income` and `capital` need the first two outcomes."""
 
@@ -103,6 +103,11 @@ def income_variables(opening: Opening, income: Floats) -> dict[str, list[Floats]
         "income": _changes("income", income),
         "capital": _changes("capital", opening.tier1 + income, opening.tier1),
     }
+
+
+def dividend_unit(opening: Opening) -> Floats:
+    """Return the unit of the dividends' equation, so that a bank that pays little moves little."""
+    return opening.dividends + 0.05
 
 
 def stretched(leverage: Floats) -> Floats:

@@ -120,12 +120,13 @@ class _Outcomes:
         opening, at = self._opening, horizon - 1
         variables = equations.loss_variables(opening, self._losses, self._industry[at], horizon)
         variables |= equations.income_variables(opening, self._income[at])
+        unusual_dividends = self._dividends[at] - horizon * opening.dividends
         outcomes = {
             "ppnr": self._ppnr[at] - horizon * opening.ppnr,
             "allowance": self._built[at],
             "leverage": np.subtract(*map(equations.stretched, (self._leverage[at], opening.tier1))),
             "growth": self._growth[at],
-            "dividends": self._dividends[at] - horizon * opening.dividends,
+            "dividends": unusual_dividends / equations.dividend_unit(opening),
         }
         for name, y in outcomes.items():
             yield name, np.column_stack(equations.regressors(name, variables)), y.clip(-100, 100)

@@ -44,7 +44,9 @@ def opening_of(banks: Financials) -> Opening:
     nonperforming = np.clip(nonperforming, 0, 30)
     exposure = loans / 100 * (2 + np.nan_to_num(nonperforming, nan=1).clip(max=10)) / 3
     ppnr, losses = usual_ppnr(banks), known_mean(yearly_rate(banks.net_charge_offs, banks)[-4:])
-    dividends = known_mean(np.clip(yearly_rate(banks.dividends, banks)[-8:], 0, 6))
+    # A special dividend, beyond what the bank earns, is not paid again.
+    paid = known_mean(yearly_rate(banks.dividends, banks)[-4:])
+    dividends = np.clip(paid, 0, np.fmax(ppnr, 0) + 1)
     priced = np.nan_to_num(np.minimum(losses, ppnr - _ORDINARY_PPNR)).clip(0)
     features = [
         *_of_earnings(banks, ppnr),
@@ -54,9 +56,11 @@ def opening_of(banks: Financials) -> Opening:
         *_of_capital(banks),
         np.clip(losses - priced, -1, 15),
         np.clip(allowance, 0, 8),
-        np.clip(loans, 0, 100) / 100,
-        dividends,
-        rate := tax_rate(banks),
+        np.clip(loans, 0, 100) / 25,
+        *ramps(3 * dividends, (0, 1)),
+        np.minimum(dividends, 6),
+        known_mean(np.clip(yearly_rate(banks.dividends, banks)[-12:], 0, 6)),
+        5 * (rate := tax_rate(banks)),
     ]
     flows = ppnr / 4, dividends / 4, priced / 4
     return Opening(
@@ -83,9 +87,10 @@ def _of_growth(banks: Financials, capital: Floats) -> list[Floats]:
     """Growth by merger is left out. The more `capital` there is, the more growth dilutes it."""
     size = np.log(np.where(banks.leverage_assets > 0, banks.leverage_assets, np.nan))
     growth = np.where(banks.merged[1:] == 1, np.nan, np.diff(size, axis=0))
-    paces = [np.clip(4 * known_mean(growth[-n:]), -0.3, 0.8) for n in (4, 12)]
+    recent, lasting = (np.clip(4 * known_mean(growth[-n:]), -0.3, 0.8) for n in (4, 12))
+    paces = 5 * recent, 5 * (lasting - recent)
     swings = np.minimum(known_mean(np.abs(growth[-8:] - known_mean(growth[-8:]))), 0.12)
-    diluting = *paces, np.clip(growth[-1], -0.2, 0.2), 10 * swings
+    diluting = *paces, 10 * np.clip(growth[-1], -0.2, 0.2), 20 * swings
     return [np.clip(size[-1] - 19, -3, 3), *paces, *(capital * each for each in diluting)]
 
 

@@ -80,7 +80,10 @@ class CapitalModel:
         size = np.exp(np.clip(outcome("growth"), -_LARGEST_GROWTH, _LARGEST_GROWTH) / 100)
         # Shrinking does nothing to fill a hole.
         tier1 = np.where(leverage > 0, np.minimum(leverage, 100) * size, leverage)
-        paid = horizon * opening.dividends + outcome("dividends")
+        usual = horizon * opening.dividends
+        paid = usual + equations.dividend_unit(opening) * outcome("dividends")
+        # Only a profit can pay for a higher dividend.
+        paid = np.minimum(paid, usual + np.maximum(income, 0))
         retained = tier1 - opening.tier1 - income
         return ppnr, lost, opening.allowance + built, paid, retained, 100 * size
 
