@@ -1,6 +1,7 @@
 """All banks' past, from which the equations of capital are learnt."""
 
 import numpy as np
+import polars as pl
 
 from ffiec_tobit.banking.capital.estimation import estimate_capital
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
@@ -21,7 +22,7 @@ def read_past(store: Store, origin: str, size_limit: float) -> tuple[Filings, fl
 
 def learn_capital(past: tuple[Filings, float], rng: np.random.Generator) -> Estimates:
     filings, size_limit = past
-    banks = filings.financials(filings.tables["banks"]["unit"].unique().sort())
+    banks = filings.financials(pl.Series(np.unique(filings.tables["banks"]["unit"])))
     return estimate_capital(banks, DOLLARS_PER_ITEM * size_limit, rng)
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ffiec_tobit.banking.financials import QUARTERS_SEEN, Financials, changes
 from ffiec_tobit.core.arrays import Floats
@@ -21,13 +22,14 @@ _OF_WHOLE_BOOK = (
     *("loans", "equity", "allowance", "noncurrent", "foreclosed", "net_income"),
     *("net_charge_offs", "construction_loans", "commercial_property_loans"),
 )
+_QUARTERS_AT_ONCE = 16
 _NOT_IN_DOLLARS = "leverage", "subchapter_s", "merged"
 
 
 class Filings(NamedTuple):
     """The rows that `Financials` are made of. They take far less room than its arrays."""
 
-    tables: dict[str, pl.DataFrame]
+    tables: dict[str, dict[str, NDArray[Any]]]
     quarters: Sequence[str]
     dtype: type
 
@@ -39,22 +41,26 @@ class Filings(NamedTuple):
             "whole_book": [*_OF_WHOLE_BOOK, pl.col("merger").is_not_null().alias("merged")],
             "indicators": ["aoci", "provisions", "taxes", "dividends", "subchapter_s", *_capital()],
         }
+        place = pl.col("quarter").cast(pl.Enum(quarters)).to_physical()
         floats = pl.exclude("unit", "quarter").cast(pl.Series(np.zeros(0, dtype)).dtype)
-        queries = (
-            store.scan(table, quarters)
-            .select(
-                "unit", pl.col("quarter").cast(pl.Enum(quarters)).to_physical(), *columns[table]
-            )
-            .with_columns(floats)
-            for table in TABLES
-        )
-        return Filings(dict(zip(TABLES, pl.collect_all(queries), strict=True)), quarters, dtype)
+        tables = {}
+        for table in TABLES:
+            # Polars keeps the memory that it has used, so it is given a few years at a time.
+            parts = []
+            for at in range(0, len(quarters), _QUARTERS_AT_ONCE):
+                rows = store.scan(table, quarters[at : at + _QUARTERS_AT_ONCE])
+                found = rows.select("unit", place, *columns[table]).with_columns(floats).collect()
+                parts.append({column.name: column.to_numpy().copy() for column in found})
+            tables[table] = {
+                name: np.concatenate([each[name] for each in parts]) for name in parts[0]
+            }
+        return Filings(tables, quarters, dtype)
 
     def financials(self, units: pl.Series) -> Financials:
         filed: dict[str, Floats] = {}
         places = pl.int_range(len(self.quarters), eager=True)
         for rows in self.tables.values():
-            filed |= to_arrays(rows.lazy(), self.dtype, quarter=places, unit=units)
+            filed |= to_arrays(pl.LazyFrame(rows), self.dtype, quarter=places, unit=units)
         tangible_equity = filed["equity"] - np.nan_to_num(filed.pop("deductions"))
         filed["tier1"] = _with_gaps_filled(filed["tier1"], tangible_equity)
         filed["provisions"] = provisions_of(filed)
