@@ -322,9 +322,13 @@ _TABLES: dict[str, tuple[str, _Columns]] = {
     "totals": ("Forecasts summed over banks, for each quarter", _TOTALS),
     "scored_totals": ("Forecasts summed over the banks whose outcome is known", _TOTALS),
     "banks": ("Each bank's losses over the horizon, beside its condition", _BANKS),
-    "capital": ("Each bank's capital and accounts, by quarter", _CAPITAL),
-    "loan_types": ("Each bank's expected losses by loan type, which add up", _LOAN_TYPES),
-    "left_out": (
+    "bank_capital": ("Each bank's capital and accounts, by quarter", _CAPITAL),
+    "bank_capital_inputs": (
+        "What a what-if needs; the row without a unit holds what all banks share",
+        {"figures": "The bank's opening and expected losses", "draws": "Its packed draws"},
+    ),
+    "bank_loan_types": ("Each bank's expected losses by loan type, which add up", _LOAN_TYPES),
+    "bank_left_out": (
         "The banks that are over the size limit, or have no loans",
         {"mean_asset_dollars": ("Mean assets over the window", _DOLLARS)},
     ),

@@ -8,7 +8,7 @@ Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary, as_of, .agenc
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
   models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
   measure, dry_run, notify, scenario, ess, as_of]
-bank: [0 run]
+bank: [0 run, peers, growth, payout, loans]
 build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors,
   notify, measure, history, as_of]
 check_fit: [0 sample, 1 fit, seed]
@@ -19,7 +19,7 @@ ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --perio
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
   --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario, --log-format,
   --ess, --as-of]
-ffiec-tobit bank: [--json, --log-format]
+ffiec-tobit bank: [--json, --log-format, --peers, --growth, --payout, --loans]
 ffiec-tobit compare: [--baseline, --out, --json, --log-format]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
@@ -32,7 +32,7 @@ ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --unc
 ffiec-tobit forecast: [--store, --out, --category, --origin, --horizon, --threshold, --scenario, --periods,
   --size-limit, --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --log-format,
-  --ess, --as-of]
+  --ess, --as-of, --minimum-leverage]
 ffiec-tobit ingest: [--store, --catalog, --replace-series, --all-items, --json, --log-format, --force,
   --dry-run, --tag, --series]
 ffiec-tobit items: [--store, --json, --log-format, --as-of]
@@ -47,16 +47,17 @@ ffiec-tobit rollback: [--store, --tag, --json, --log-format]
 ffiec-tobit run: [--store, --out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess, --category,
   --periods, --horizon, --measure, --size-limit, --regressors, --selection, --start, --scenario, --origin,
-  --threshold, --as-of, --tag]
+  --threshold, --as-of, --tag, --minimum-leverage]
 ffiec-tobit status: [--store, --periods, --json, --log-format, --as-of]
 ffiec-tobit tag: [--store, --json, --log-format]
 ffiec-tobit verify: [--store, --as-of, --repair, --json, --log-format]
+ffiec-tobit watch: [--state, --top, --json, --log-format]
 fit: [0 panel, 1 out, unit, period, y, x, holdout, horizon, censored, scale, models, options, draws,
   burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress, dry_run, notify, ess,
   lower, upper, missing]
 forecast: [0 store, 1 out, categories, origin, horizon, threshold, scenario, periods, size_limit,
   regressors, models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler,
-  progress, measure, dry_run, notify, ess, as_of]
+  progress, measure, dry_run, notify, ess, as_of, minimum_leverage]
 ingest: [0 paths, 1 store, catalog, progress, replace_series, all_items, force, dry_run, tag, series]
 live_view: []
 log: [0 store, as_of]
@@ -86,11 +87,12 @@ report: [0 run, progress]
 rollback: [0 store, 1 version, tag]
 run_pipeline: [0 pipeline, store, out, models, options, draws, burn, chains, seed, level, keep_draws,
   checks, workers, scheduler, progress, dry_run, notify, ess, categories, periods, horizon, measure,
-  size_limit, regressors, selection, starts, scenario, origin, threshold, as_of, tag]
+  size_limit, regressors, selection, starts, scenario, origin, threshold, as_of, tag, minimum_leverage]
 status: [0 store, periods, as_of]
 synthetic.agency_files.write_agency_files: [0 folder, first, last, n_banks, seed]
 tag: [0 store, 1 name, 2 version]
 user_sample: [0 data, unit, period, y, x, holdout, horizon, censored, scale, notify, lower, upper,
   missing]
 verify: [0 store, repair, files, as_of, progress]
+watch: [0 run, 1 state, 2 top]
 workbook: [0 run, 1 path]

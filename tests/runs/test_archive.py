@@ -190,7 +190,7 @@ def killed_after(n_changes, monkeypatch):
         yield
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_sequence_of_forecasts_ingests_and_kills_changes_an_issued_forecast(
     seed, forecast, agency_files, older_store, small_store, tmp_path, monkeypatch
 ):

@@ -13,6 +13,8 @@ import ffiec_tobit as ft
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.wording import chance
 from ffiec_tobit.panels.capital_outcomes import capital_outcomes
+from ffiec_tobit.panels.capital_training import read_past
+from ffiec_tobit.panels.financials import recent_financials
 from ffiec_tobit.results.capital_record import capital_record
 from tests.runs.toy import forget_hashes
 
@@ -211,3 +213,26 @@ def test_unknown_capital_is_listed_as_unknown(run, tmp_path, capsys):
 )
 def test_a_chance_is_never_written_as_none_or_certain(probability, text):
     assert chance(probability) == text
+
+
+def test_a_store_of_the_first_release_has_equity_to_rank_by_but_no_leverage_ratio(tmp_path):
+    shutil.unpack_archive(
+        f"{ft.__path__[0]}/../tests/released/format-2.tar.xz", tmp_path, filter="data"
+    )
+    store = ft.Store(tmp_path / "store")
+    now = recent_financials(store, ft.build_sample(store, "ALL", periods=6, measure="net")).latest
+    assert np.isnan(now.leverage).all() and (now.tier1 == now.equity).all()
+
+
+def test_another_minimum_reuses_the_equations_and_no_later_filing_enters_them(
+    run, small_store, client, tmp_path
+):
+    folder = shutil.copytree(run.path, tmp_path / "run")
+    (file,) = folder.glob("estimates/capital.*")
+    written = file.stat().st_mtime_ns
+    again = ft.forecast(small_store, folder, categories="ALL", scheduler=client)
+    assert file.stat().st_mtime_ns == written
+    assert again.table("banks")["p_breach"].sum() < run.table("banks")["p_breach"].sum()
+    filings, _ = read_past(ft.Store(small_store), "2017Q4", 1e6)
+    last = max(rows["quarter"].max() for rows in filings.tables.values())
+    assert filings.quarters[last:] == ["2017Q4"]

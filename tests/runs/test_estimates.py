@@ -55,10 +55,11 @@ def test_each_part_is_estimated_once_from_its_own_books(forecast, small_store, c
     rates = ft.Store(small_store).scan("rates").filter(category="CC").collect()["rate"]
     assert values.filter(category="CC")["mean"].item() == pytest.approx(rates.mean())
 
-    assert len(run.record["estimates"]) == len(kept(out)) == 5
+    assert len(run.record["estimates"]) == len(kept(out)) == 6
     for name, expected in run.record["estimates"].items():
         assert xxh3_64_hexdigest((out / name).read_bytes()) == expected
-        assert np.load(out / name, allow_pickle=False)["file"].shape == (1000,)
+        arrays = np.load(out / name, allow_pickle=False)
+        assert arrays["horizons"].size if "capital" in name else arrays["file"].shape == (1000,)
     assert not list((out / "issued").rglob("*.npz"))
     assert not ft.Run(out / "issued/2018Q4").record["estimates"]
 

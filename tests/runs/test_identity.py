@@ -16,6 +16,7 @@ from ffiec_tobit.core import source_digest
 from ffiec_tobit.core.shipped import shipped_path
 from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.fitting.checks import Checks
+from ffiec_tobit.fitting.loan_types import LoanTypes
 from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
 from ffiec_tobit.fitting.scoring import Scoring
@@ -120,7 +121,8 @@ def test_new_words_and_io_refit_nothing_and_an_edited_callee_refits_its_family(
 
 @pytest.mark.parametrize("name", MODEL_NAMES)
 def test_a_key_covers_no_code_that_reads_writes_or_reports(name):
-    stages = Scoring(0.9), Outlook(), TotalsByState(), RecentOutcomes(), WholeBanks(None), Checks()
+    of_banks = LoanTypes(), WholeBanks(None, 5, None)
+    stages = Scoring(0.9), Outlook(), TotalsByState(), RecentOutcomes(), *of_banks, Checks()
     modules = filter(source_digest.is_in_package, computing_modules(make_model(name), *stages))
     files = source_digest.files_reached(*map(source_digest.module_path, modules))
     covered = {file.relative_to(source_digest._ROOT / "ffiec_tobit").as_posix() for file in files}

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import ffiec_tobit as ft
-from ffiec_tobit.api.pipeline_checks import tables_of
+from ffiec_tobit.api.pipeline_checks import LATER_TABLES, tables_of
 from ffiec_tobit.api.pipeline_file import load_pipeline
 from ffiec_tobit.cli.app import main
 from tests.store.small_files import every_byte
@@ -196,9 +196,7 @@ def test_every_table_of_a_run_can_be_exported(client, small_store):
     steps["export"] = {"out": "record.csv", "table": "track_record"}
     warnings = []
     run = ft.run_pipeline(written(steps), scheduler=client, notify=warnings.append)
-    assert tables_of(load_pipeline("p.yaml")) - {"track_record", "scored_forecasts"} == set(
-        run.tables
-    )
+    assert tables_of(load_pipeline("p.yaml")) - set(LATER_TABLES) == set(run.tables)
     assert tables_of(load_pipeline("p.yaml")) & set(ft.Store(small_store).catalog.tables) == {
         "banks"
     }

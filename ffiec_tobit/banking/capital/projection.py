@@ -1,6 +1,7 @@
 """Draw banks' accounts from the equations, given the draws of their losses."""
 
 from collections.abc import Mapping
+from itertools import accumulate
 from statistics import NormalDist
 from typing import Any
 
@@ -15,6 +16,7 @@ from ffiec_tobit.core.arrays import Floats
 
 # This is in percent, as a logarithm.
 _LARGEST_GROWTH = 150
+_UNDERCAPITALISED = 4.0
 _normal_quantile = np.vectorize(NormalDist().inv_cdf)
 
 
@@ -52,9 +54,11 @@ class CapitalModel:
         columns = (each.astype(np.float32)[:, None] for each in opening[:-1])
         opening = Opening._make([*columns, features])
         quarters = [self._quarter(opening, losses, at + 1) for at in range(len(losses))]
-        ppnr, lost, allowance, paid, retained, assets = map(np.array, zip(*quarters, strict=True))
-        # A dividend is never taken back.
-        dividends = highest_so_far(np.maximum(paid, 0))
+        by_account = map(np.array, zip(*quarters, strict=True))
+        ppnr, lost, allowance, paid, retained, assets, leverage = by_account
+        # A dividend is never taken back, and none is paid while the law forbids it.
+        declared = np.diff(highest_so_far(np.maximum(paid, 0)), axis=0, prepend=np.float32(0))
+        dividends = np.array(list(accumulate(declared * (leverage >= _UNDERCAPITALISED))))
         return Accounts(
             *(opening.tier1, opening.allowance, opening.tax_rate, ppnr, lost, allowance),
             *(dividends, retained + dividends, assets),
@@ -85,7 +89,7 @@ class CapitalModel:
         # Only a profit can pay for a higher dividend.
         paid = np.minimum(paid, usual + np.maximum(income, 0))
         retained = tier1 - opening.tier1 - income
-        return ppnr, lost, opening.allowance + built, paid, retained, 100 * size
+        return ppnr, lost, opening.allowance + built, paid, retained, 100 * size, leverage
 
     def _by_draw(self, equation: str, horizon: int) -> Floats:
         """Return (regressors, draws) coefficients, interpolated over horizons and levels.

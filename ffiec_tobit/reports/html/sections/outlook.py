@@ -43,11 +43,10 @@ def section(data: ReportData) -> Section:
 
 
 def add_losses(table: Table, forecast: ForecastSummary) -> None:
-    """Add the losses over the horizon, and capital, to a table of whole banks."""
+    """Add the losses over the horizon to a table of whole banks."""
     table.numbers(0, expected_dollars="Expected losses, $", q95_dollars="95% quantile, $")
     if forecast.has_scenario:
         table.numbers(0, baseline_dollars="Without the scenario, $")
-    table.numbers(0, tier1_dollars="Tier 1 capital, $")
 
 
 def _expected_losses(data: ReportData, forecast: ForecastSummary) -> Section:
