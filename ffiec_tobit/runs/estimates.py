@@ -112,6 +112,7 @@ class NeededEstimates:
             folder.keep_estimate(self._names[key], result.content)
         share = result.seconds / self._users[key]
         self._made[key] = pack(result._replace(seconds=share), compress=False)
+        return_freed_memory()  # Its data passed through this process on their way to a worker.
 
     def release(self, task: FitTask, folder: RunFolder) -> None:
         """Let go of the parts that no other fit needs. They stay on disk while there is room."""

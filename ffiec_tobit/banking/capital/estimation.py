@@ -26,7 +26,7 @@ _HORIZONS = 1, 4, 8, 13
 _MOST_OBSERVATIONS, _LEAST_OBSERVATIONS, _N_DONORS = 40_000, 30, 1024
 _RECENCY_DISCOUNT = 0.99
 # Below this ratio the law requires that a bank be closed. Leaving it out then would teach that
-# every weak bank finds new capital, so it stays as it last was.
+# every weak bank finds new capital, so it goes on losing at its pace since the opening.
 _WEAK_RATIO = 2.0
 # A prior counts as much as observations whose regressor has this sum of squares. All banks share
 # the industry's losses, so more banks say no more about that slope, and its prior grows with them.
@@ -111,8 +111,11 @@ class _Outcomes:
         has_left = np.isnan(later.assets) & np.isfinite(rates)
         for step in range(1, len(ahead)):
             stays = has_left[step] & (self._leverage[step - 1] < _WEAK_RATIO)
-            self._losses[step, stays] = 0
-            for series in (self._income, self._leverage, self._growth, self._dividends):
+            pace = np.minimum(self._income[step - 1, stays] / step, 0)
+            self._losses[step, stays] = self._losses[:step, stays].mean(axis=0)
+            for series in (self._income, self._leverage):
+                series[step, stays] = series[step - 1, stays] + pace
+            for series in (self._growth, self._dividends):
                 series[step, stays] = series[step - 1, stays]
 
     def of(self, horizon: int) -> Iterator[tuple[str, Floats, Floats]]:
