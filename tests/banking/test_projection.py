@@ -47,13 +47,16 @@ def test_intervals_and_chances_match_what_came(unaided):
 
 
 def test_it_learns_whether_weak_banks_find_new_capital(unaided):
+    # These banks have other rules for tax and dividends than ours, so the three count together.
+    means = []
     for inputs, came in (unaided, learnt(rescue=0.3)):
-        opening = inputs.opening
-        kept = came.tier1[-1] - (came.net_income - came.dividends).sum(axis=0)
-        raised = 100 * kept / opening.assets - opening.tier1
-        expected, is_weak = inputs.accounts(slice(None)).other_capital[-1], opening.tier1 < 7
-        assert expected[is_weak].mean() == pytest.approx(raised[is_weak].mean(), abs=0.3)
-    assert raised[is_weak].mean() > 0.6
+        opening, accounts = inputs.opening, inputs.accounts(slice(None))
+        beside_profit = came.tier1[-1] - (came.ppnr - came.provisions).sum(axis=0)
+        realised = (100 * beside_profit / opening.assets - opening.tier1)[opening.tier1 < 7]
+        expected = (accounts.other_capital - accounts.dividends - accounts.taxes)[-1]
+        means.append(expected[opening.tier1 < 7].mean())
+        assert means[-1] == pytest.approx(realised.mean(), abs=0.2)
+    assert means[1] > means[0] + 0.6
 
 
 def test_a_short_past_is_extended_and_none_gives_no_projection():
