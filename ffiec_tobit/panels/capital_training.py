@@ -4,28 +4,24 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.banking.capital.estimation import estimate_capital
-from ffiec_tobit.core.quarters import parse_quarter, quarter_label
+from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.units import DOLLARS_PER_ITEM
 from ffiec_tobit.models.capabilities import Estimates
 from ffiec_tobit.panels.financials import TABLES, Filings
+from ffiec_tobit.panels.stored_rows import quarters_until
 from ffiec_tobit.store.reader import Store
 
 
 def past_inputs(store: Store, origin: str, size_limit: float) -> tuple[object, ...]:
     """Return all that determines `read_past`. Its files count by hash."""
-    return store.manifest.digests(TABLES, _quarters_until(store, origin)), size_limit
+    return store.manifest.digests(TABLES, quarters_until(store, parse_quarter(origin))), size_limit
 
 
 def read_past(store: Store, origin: str, size_limit: float) -> tuple[Filings, float]:
-    return Filings.read(store, _quarters_until(store, origin), np.float32), size_limit
+    return Filings.read(store, quarters_until(store, parse_quarter(origin)), np.float32), size_limit
 
 
 def learn_capital(past: tuple[Filings, float], rng: np.random.Generator) -> Estimates:
     filings, size_limit = past
     banks = filings.financials(pl.Series(np.unique(filings.tables["banks"]["unit"])))
     return estimate_capital(banks, DOLLARS_PER_ITEM * size_limit, rng)
-
-
-def _quarters_until(store: Store, origin: str) -> list[str]:
-    first = min(map(parse_quarter, store.partitions("banks")))
-    return list(map(quarter_label, range(first, parse_quarter(origin) + 1)))

@@ -14,7 +14,7 @@ from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.core.units import DOLLARS_PER_ITEM
 from ffiec_tobit.panels.provisions import provisions_of
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.panels.stored_rows import to_arrays
+from ffiec_tobit.panels.stored_rows import QUARTERS_AT_ONCE, to_arrays
 from ffiec_tobit.store.reader import Store
 
 TABLES = "banks", "whole_book", "indicators"
@@ -22,7 +22,6 @@ _OF_WHOLE_BOOK = (
     *("loans", "equity", "allowance", "noncurrent", "foreclosed", "net_income"),
     *("net_charge_offs", "construction_loans", "commercial_property_loans"),
 )
-_QUARTERS_AT_ONCE = 16
 _NOT_IN_DOLLARS = "leverage", "subchapter_s", "merged"
 
 
@@ -45,10 +44,9 @@ class Filings(NamedTuple):
         floats = pl.exclude("unit", "quarter").cast(pl.Series(np.zeros(0, dtype)).dtype)
         tables = {}
         for table in TABLES:
-            # Polars keeps the memory that it has used, so it is given a few years at a time.
             parts = []
-            for at in range(0, len(quarters), _QUARTERS_AT_ONCE):
-                rows = store.scan(table, quarters[at : at + _QUARTERS_AT_ONCE])
+            for at in range(0, len(quarters), QUARTERS_AT_ONCE):
+                rows = store.scan(table, quarters[at : at + QUARTERS_AT_ONCE])
                 found = rows.select("unit", place, *columns[table]).with_columns(floats).collect()
                 parts.append({column.name: column.to_numpy().copy() for column in found})
             tables[table] = {

@@ -27,7 +27,7 @@ from ffiec_tobit.panels.local_conditions import (
 )
 from ffiec_tobit.panels.provisions import read_provisions
 from ffiec_tobit.panels.sample import Sample
-from ffiec_tobit.panels.stored_rows import scan_book, to_arrays
+from ffiec_tobit.panels.stored_rows import QUARTERS_AT_ONCE, quarters_until, scan_book, to_arrays
 from ffiec_tobit.sources.catalog import REMAINDER
 from ffiec_tobit.sources.catalog_entries import DELINQUENT_LOANS
 from ffiec_tobit.sources.regressors import of_economy
@@ -35,7 +35,6 @@ from ffiec_tobit.store.reader import Store
 
 # Quarters of house prices and unemployment before the first filing.
 _CONDITIONS_BEFORE = 120
-_QUARTERS_AT_ONCE = 16
 _TABLES_OF_BANKS = "banks", "whole_book", "rates", "delinquency", "indicators"
 _RATES_AND_LOANS = "rate", "net_rate", "loans"
 _FLOWS = *_RATES_AND_LOANS, "recoveries"
@@ -67,8 +66,8 @@ class HistoryReader:
 
     def __init__(self, store: Store, window: WindowSettings, last: int) -> None:
         self._store, self._window = store, window
-        self._first = min(map(parse_quarter, store.partitions("banks")))
-        self._quarters = [quarter_label(each) for each in range(self._first, last + 1)]
+        self._quarters = quarters_until(store, last)
+        self._first = last + 1 - len(self._quarters)
         earlier = map(quarter_label, range(self._first - _CONDITIONS_BEFORE, self._first))
         self._long_quarters = [*earlier, *self._quarters]
 
@@ -113,9 +112,9 @@ class HistoryReader:
         """Read these books together, a few years at a time, so that the rows take little memory."""
         books: dict[str, dict[str, Floats]] = {}
         n_quarters, ids = len(self._quarters), self._ids.to_numpy()
-        for begin in range(0, n_quarters if categories else 0, _QUARTERS_AT_ONCE):
+        for begin in range(0, n_quarters if categories else 0, QUARTERS_AT_ONCE):
             for table, columns in (("rates", _FLOWS), ("delinquency", DELINQUENT_LOANS)):
-                quarters = self._quarters[begin : begin + _QUARTERS_AT_ONCE]
+                quarters = self._quarters[begin : begin + QUARTERS_AT_ONCE]
                 found = self._rows(table, categories, quarters, columns)
                 for (category,), rows in found.group_by("category"):
                     ago = n_quarters - begin - rows["quarter"].to_numpy().astype(int)

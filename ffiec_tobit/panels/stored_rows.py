@@ -6,9 +6,19 @@ import numpy as np
 import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.quarters import parse_quarter, quarter_label
 from ffiec_tobit.panels.remainder import scan_remainder
 from ffiec_tobit.store.rates import MEASURES
 from ffiec_tobit.store.reader import Store
+
+QUARTERS_AT_ONCE = 16
+"""Polars keeps the memory that it has used, so a long history is read a few years at a time."""
+
+
+def quarters_until(store: Store, last: int) -> list[str]:
+    """Return every quarter from the store's first filings to this one."""
+    first = min(map(parse_quarter, store.partitions("banks")))
+    return [quarter_label(each) for each in range(first, last + 1)]
 
 
 def scan_book(store: Store, table: str, category: str, quarters: Sequence[str]) -> pl.LazyFrame:

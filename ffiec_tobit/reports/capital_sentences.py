@@ -54,7 +54,7 @@ def unknown_capital(banks: pl.DataFrame, forecast: ForecastSummary) -> str:
 
 
 def expected_breaches(forecast: ForecastSummary) -> str:
-    if not forecast.banks.height or not (known := forecast.banks["p_breach"].drop_nulls()).len():
+    if (known := forecast.banks["p_breach"].drop_nulls()).is_empty():
         return ""
     return f"Expect {known.sum():,.0f} of {count(known.len(), 'bank')} to have {breach(forecast)}."
 

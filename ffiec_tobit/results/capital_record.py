@@ -7,6 +7,7 @@ import polars as pl
 from ffiec_tobit.banking.capital.accounts import LEVERAGE_QUANTILES, RISK_COLUMNS
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import Scope
+from ffiec_tobit.results.scoring_issues import baselines_first, with_earlier
 
 CAPITAL_RECORD, SCORED_CAPITAL = "capital_record", "scored_capital"
 _KEYS = ["origin", "model", "target", "horizon", "minimum_leverage", "under_scenario"]
@@ -22,7 +23,7 @@ def scored_capital(
     The forecast is the first that was made without a scenario, or else the first with one.
     """
     table = Scope.WHOLE_BANKS.table("capital")
-    for issue in sorted(issues, key=lambda issue: bool(issue.settings.scenario)):
+    for issue in baselines_first(issues):
         if table not in issue.tables:
             continue
         rows = issue.scan(table).drop_nulls("p_breach").collect()
@@ -30,8 +31,7 @@ def scored_capital(
             continue
         came = leverage(rows["target"].unique().to_list())
         if earlier is not None:
-            before = earlier.select(came.columns).unique().join(came, on="target", how="anti")
-            came = pl.concat([came, before])
+            came = with_earlier(came, earlier)
         minimum = issue.settings.minimum_leverage
         return (
             rows.with_columns(

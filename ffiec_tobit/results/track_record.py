@@ -18,6 +18,7 @@ from ffiec_tobit.results.capital_record import (
 from ffiec_tobit.results.integrity import is_intact
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.schema import BANKS
+from ffiec_tobit.results.scoring_issues import baselines_first, with_earlier
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.sources.catalog import WHOLE_BOOK
 from ffiec_tobit.storage.reading import read_parquet
@@ -51,7 +52,7 @@ def scored_issues(issues: Sequence[Run]) -> dict[Run, list[str]]:
     """
     chosen: dict[Run, list[str]] = {}
     taken: set[str] = set()
-    for issue in sorted(issues, key=lambda issue: bool(issue.settings.scenario)):
+    for issue in baselines_first(issues):
         made = set(issue.all_fits.filter(pl.col("status") != "failed")["category"])
         if new := sorted(made - taken):
             chosen[issue] = new
@@ -102,8 +103,7 @@ def _scored(
         book = WHOLE_BOOK if category == BANKS else str(category)
         came = outcomes.rates(book, str(measure), own["target"].unique().to_list())
         if earlier is not None:
-            before = earlier.filter(category=category, measure=measure).select(came.columns)
-            came = pl.concat([came, before.unique().join(came, on="target", how="anti")])
+            came = with_earlier(came, earlier.filter(category=category, measure=measure))
         known.append(own.join(came, ["unit", "target"], "left", maintain_order="left"))
     observed = pl.when("floored").then(pl.col("observed").clip(0)).otherwise("observed")
     return pl.concat(known).with_columns(covered=observed.is_between(pl.col("q05"), pl.col("q95")))

@@ -1,7 +1,7 @@
 """A bank's capital under its own assumptions, from the draws that a finished run has kept."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -59,7 +59,7 @@ def capital_if(
     if asked.growth is not None:
         accounts = what_if.with_growth(accounts, 100, asked.growth)
     if asked.loans:
-        shares = {name: _loss_share(forecast, types, name) for name in asked.loans}
+        shares = _loss_shares(forecast, types, asked.loans)
         _check_amounts(asked.loans, types, inputs.opening.assets[0])
         added = [(amount / dollars[0], shares[name]) for name, amount in asked.loans.items()]
         accounts = what_if.with_loans(accounts, 100, inputs.loans[0] / dollars[0], added)
@@ -82,8 +82,10 @@ def _inputs(forecast: ForecastSummary, unit: int) -> CapitalInputs:
     return CapitalInputs.from_frame(rows.collect().sort("unit", nulls_last=False))
 
 
-def _loss_share(forecast: ForecastSummary, types: pl.DataFrame, name: str) -> float:
-    """Return what a dollar of such loans loses at this bank or, failing that, at all banks."""
+def _loss_shares(
+    forecast: ForecastSummary, types: pl.DataFrame, needed: Iterable[str]
+) -> dict[str, float]:
+    """Return what a dollar of each type loses at this bank or, failing that, at all banks."""
     shares = {}
     if "totals" in forecast.run.tables and (books := forecast.categories).height:
         shares = dict(
@@ -91,12 +93,12 @@ def _loss_share(forecast: ForecastSummary, types: pl.DataFrame, name: str) -> fl
         )
     if types.height:
         shares |= dict(types.select("loan_type", "loss_share").rows())
-    if name not in shares:
+    if lacking := [name for name in needed if name not in shares]:
         raise InputError(
-            f"The forecast in {forecast.run.path} has no losses of {name!r} loans. Choose from "
-            f"{listed(sorted(shares), 20)}, or repeat the forecast with that --category."
+            f"The forecast in {forecast.run.path} has no losses of {lacking[0]!r} loans. Choose "
+            f"from {listed(sorted(shares), 20)}, or repeat the forecast with that --category."
         )
-    return float(shares[name])
+    return shares
 
 
 def _check_amounts(loans: Mapping[str, float], types: pl.DataFrame, assets: float) -> None:

@@ -62,10 +62,9 @@ class NeededEstimates:
             task.parts[part] = key = basis + digest(part)[_BASIS_LENGTH:]
             self._look_for(EstimateTask(model, self._seed, name, sample.origin, part, key))
 
-    def require_training(self, task: FitTask, training: Training, origin: str) -> None:
+    def require_training(self, task: FitTask, training: Training, origin: str, key: str) -> None:
         """Do likewise for what its stages learn. The data are read only if that is missing."""
-        task.training = key = self.training_key(training, origin)
-        function = f"function/{key}"
+        task.training, function = key, f"function/{key}"
         self._look_for(
             EstimateTask(None, self._seed, training.name, origin, _TRAINING, key, (), function)
         )

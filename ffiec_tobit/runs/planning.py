@@ -108,7 +108,7 @@ def make_plan(
                 if basis:
                     estimates.require(tasks[fit_key], name, basis, sample)
             if training:
-                estimates.require_training(tasks[fit_key], training, sample.origin)
+                estimates.require_training(tasks[fit_key], training, sample.origin, *learnt)
             tasks[fit_key].jobs.append(job)
             if spool is not None and sample_key not in spool:
                 spool.add(sample_key, pack(sample))
