@@ -1,4 +1,5 @@
 from .api.backtest import backtest as backtest
+from .api.bank import bank as bank
 from .api.fit import fit as fit
 from .api.forecast import forecast as forecast
 from .api.pipeline import run_pipeline as run_pipeline
@@ -14,7 +15,6 @@ from .reports.html.page import report as report
 from .reports.result_files import export as export
 from .reports.run_view import live_view as live_view
 from .reports.workbook import workbook as workbook
-from .results.bank_view import bank as bank
 from .results.comparison import compare as compare
 from .results.reader import Run as Run
 from .results.watch import watch as watch

@@ -12,32 +12,39 @@ from typing import Any
 
 import numpy as np
 
-TARGET = Path(__file__).parents[1] / "ffiec_tobit/reports/html/assets/outlines.json.xz"
+TARGET = Path(__file__).parents[1] / "ffiec_tobit/reports/charts/outlines.json.xz"
 # On a map 975 wide, this is less than a pixel of the report's picture.
 STEP = 0.25
 
 
-def rounded(arc: list[list[int]], transform: dict[str, list[float]]) -> list[int]:
-    """Return an arc's first point and moves in steps. Neighbours share arcs, so no gap opens."""
-    points = np.cumsum(arc, axis=0) * transform["scale"] + transform["translate"]
-    first, *moves = np.diff(np.rint(points / STEP).astype(int), axis=0, prepend=0).tolist()
-    return first + [value for move in moves if any(move) for value in move]
-
-
-def rings(geometry: dict[str, Any]) -> list[list[int]]:
+def path_of(geometry: dict[str, Any], arcs: list[np.ndarray]) -> str:
+    """Return an SVG path, in steps. As in TopoJSON, the index ~i means arc i reversed."""
     polygons = [geometry["arcs"]] if geometry["type"] == "Polygon" else geometry["arcs"]
-    return [ring for polygon in polygons for ring in polygon]
+    path = ""
+    for ring in (ring for polygon in polygons for ring in polygon):
+        points = np.concatenate([arcs[i] if i >= 0 else arcs[~i][::-1] for i in ring])
+        moves = [f"{x} {y}" for x, y in np.diff(points, axis=0) if x or y]
+        if moves:
+            path += f"M{points[0, 0]} {points[0, 1]}l{' '.join(moves[:-1] or moves)}z"
+    return path.replace(" -", "-")
 
 
 def main(source: str) -> None:
     topology = json.loads(Path(source).read_bytes())
-    atlas: dict[str, Any] = {
-        "step": STEP,
-        "arcs": [rounded(arc, topology["transform"]) for arc in topology["arcs"]],
+    scale, shift = topology["transform"]["scale"], topology["transform"]["translate"]
+    # Neighbours share arcs, so rounding opens no gap.
+    arcs = [
+        np.rint((np.cumsum(arc, axis=0) * scale + shift) / STEP).astype(int)
+        for arc in topology["arcs"]
+    ]
+    atlas = {
+        kind: {
+            shape["id"]: path_of(shape, arcs)
+            for shape in topology["objects"][kind]["geometries"]
+            if shape.get("arcs")
+        }
+        for kind in ("counties", "states")
     }
-    for kind in ("counties", "states"):
-        shapes = topology["objects"][kind]["geometries"]
-        atlas[kind] = {shape["id"]: rings(shape) for shape in shapes if shape.get("arcs")}
     TARGET.write_bytes(lzma.compress(json.dumps(atlas, separators=(",", ":")).encode(), preset=9))
     print(f"Wrote {len(atlas['counties'])} counties in {TARGET.stat().st_size:,} bytes.")
 

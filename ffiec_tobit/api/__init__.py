@@ -1,1 +1,1 @@
-"""The public functions that start a run."""
+"""The public functions that start a run, and `bank`."""

@@ -62,14 +62,17 @@ def bank(
         list[str] | None,
         Option(metavar="TYPE=+DOLLARS", help="What if it adds such loans, as in CLD=+50000000?"),
     ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write a document for its board.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Show one bank of a forecast: its capital, its losses and its peers."""
     from ffiec_tobit.reports.bank_screen import print_bank
-    from ffiec_tobit.reports.console import print_frame, print_json
+    from ffiec_tobit.reports.console import note, print_frame, print_json
     from ffiec_tobit.results.bank_search import SeveralBanks
 
-    asked: dict[str, Any] = {"growth": growth, "payout": payout, "loans": loans}
+    asked: dict[str, Any] = {"growth": growth, "payout": payout, "loans": loans, "out": out}
     try:
         view = ft.bank(run, " ".join(rssd_or_name), peers=peers and ",".join(peers), **asked)
     except SeveralBanks as several:
@@ -83,6 +86,8 @@ def bank(
         print_json(view.summary | parts)
     else:
         print_bank(view)
+    if out:
+        note(f"Wrote {out}")
 
 
 def compare(

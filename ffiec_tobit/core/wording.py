@@ -45,11 +45,11 @@ def significant(value: float, decimals: int = 0) -> str:
 def short_money(dollars: float) -> str:
     """Write at most three digits, as in `$950`, `$12.3k` or `$1.05B`."""
     rounded = float(f"{abs(dollars):.3g}")
-    size, letter = next(
-        (s, k) for s, k in ((1e9, "B"), (1e6, "M"), (1e3, "k"), (0, "")) if rounded >= s
-    )
-    sign = "-" if dollars <= -0.5 else ""
-    return f"{sign}${rounded / size if size else round(rounded):g}{letter}"
+    sign = "-$" if dollars <= -0.5 else "$"
+    for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if rounded >= size:
+            return f"{sign}{rounded / size:g}{letter}"
+    return f"{sign}{round(rounded)}"
 
 
 def chance(probability: float) -> str:
@@ -67,8 +67,16 @@ def lacking_states(states: Sequence[str]) -> str:
     return f"The data lack the banks of {which}." if states else ""
 
 
+def percentile(place: float) -> str:
+    """Write a percentile as a whole number from 0 to 99."""
+    return str(min(int(place), 99))
+
+
 def place_of(bank: Mapping[str, Any]) -> str:
-    return ", ".join(filter(None, (bank.get("city"), bank.get("state")))) or "place unknown"
+    """Write the head office's city and state, and the state of its deposits if that is another."""
+    state, office = bank.get("state"), bank.get("office_state") or bank.get("state")
+    place = ", ".join(filter(None, (bank.get("city"), office))) or "place unknown"
+    return place if office == state else f"{place}, with most deposits in {state}"
 
 
 def unconverged(fits: pl.DataFrame) -> str:

@@ -25,9 +25,9 @@ def print_bank(view: BankView) -> None:
         return
     lines.append((sentences.standing(forecast, bank | view.without_what_if), ""))
     if effect := capital_sentences.effect_of_what_if(view):
-        lines.append((effect, "bold"))
+        lines.append((f"{effect} {capital_sentences.WHAT_IF}", "bold"))
     losses = _facts([*sentences.loss_facts(forecast, bank), *_nearer(view)])
-    losses.append((capital_sentences.causes_of_losses(forecast, view), ""))
+    losses.append((" ".join(capital_sentences.causes_of_losses(view)), ""))
     blocks = (
         [*_capital(forecast, view), *_facts(sentences.capital_facts(forecast, bank))],
         _bridge(forecast, view),

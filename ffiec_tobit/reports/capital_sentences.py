@@ -1,5 +1,6 @@
 """A bank's capital in words, the same on the console, on the page and in the workbook."""
 
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
@@ -11,6 +12,7 @@ from ffiec_tobit.results.what_if import WhatIf
 
 SHORT_SCREEN = "This is a screen on public data, which sees neither liquidity nor fraud."
 SCREEN = f"{SHORT_SCREEN} It is no prediction of failure."
+WHAT_IF = "The capital below assumes so. All else is the run's."
 THREAT = (
     "The threat is a bad outcome's losses (the 95% quantile) and half of foreclosed property, less "
     "earnings, as a share of capital and the allowance."
@@ -18,6 +20,8 @@ THREAT = (
 _MOST_TYPES_NAMED = 3
 # This is in points of the ratio.
 _MUCH_NEW_CAPITAL = 0.5
+# This is a share of tier 1 capital.
+_MUCH_AOCI = 0.25
 
 
 def breach(forecast: ForecastSummary) -> str:
@@ -90,6 +94,14 @@ def aoci(bank: dict[str, Any]) -> str:
     return f"{short_money(amount)}; with it the ratio would be {counted:z.1f}%"
 
 
+def bond_losses(bank: dict[str, Any]) -> str:
+    """Warn of unrealised losses that are large against the capital that leaves them out."""
+    amount, tier1 = bank["aoci_dollars"], bank["tier1_dollars"]
+    if not (amount and tier1 and bank["leverage"]) or -amount < _MUCH_AOCI * abs(tier1):
+        return ""
+    return f"Its leverage ratio leaves out unrealised losses on bonds. Its AOCI is {aoci(bank)}."
+
+
 def assumed(asked: WhatIf) -> str:
     """Return a what-if as the rest of a sentence that begins with `If it`."""
     clauses = [f"grows by {asked.growth:g}% a year"] if asked.growth is not None else []
@@ -109,7 +121,7 @@ def effect_of_what_if(view: BankView) -> str:
     return (
         f"If it {assumed(view.what_if)}, that chance goes from {chance(before['p_breach'])} to "
         f"{chance(now['p_breach'])}, and its median ratio then from {before['leverage_q50']:.1f}% "
-        f"to {now['leverage_q50']:.1f}%. The capital below assumes so. All else is the run's."
+        f"to {now['leverage_q50']:.1f}%."
     )
 
 
@@ -123,22 +135,22 @@ def reliance_on_new_capital(view: BankView) -> str:
     )
 
 
-def causes_of_losses(forecast: ForecastSummary, view: BankView) -> str:
+def causes_of_losses(view: BankView, title: Callable[[str], str] = str) -> list[str]:
     """Say which loans the losses fall on, and whether the bank or the scenario causes them."""
     bank, types, sentences = view.summary, view.loan_types, []
     own = f"On its own record it would lose {short_money(bank['baseline_dollars'])}"
     if types.height:
         largest = types.filter(pl.col("expected_dollars") > 0).head(_MOST_TYPES_NAMED)
         named = [
-            f"{name} ({short_money(lost)})"
+            f"{title(name)} ({short_money(lost)})"
             for name, lost in largest["loan_type", "expected_dollars"].rows()
         ]
         sentences += [f"Its net losses fall most on {listed(named)}."] if named else []
         at_peers = short_money(float(types["at_peer_rates_dollars"].sum()))
         own += f", where its peers would lose {at_peers} on the same loans"
     sentences.append(f"{own}.")
-    if forecast.has_scenario:
+    if view.forecast.has_scenario:
         change = bank["expected_dollars_change"]
         verb = "takes away" if change < 0 else "adds"
         sentences.append(f"The scenario {verb} {short_money(abs(change))}.")
-    return " ".join(sentences)
+    return sentences

@@ -1,17 +1,18 @@
 """A forecast in words, the same on the console, on the page and in the workbook."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from ffiec_tobit.banking.risk_ratios import RISK_RATIOS
 from ffiec_tobit.banking.watch_list import WATCH_LIST_LENGTH
-from ffiec_tobit.core.wording import chance, count, listed, short_money
+from ffiec_tobit.core.wording import chance, count, listed, percentile, short_money
 from ffiec_tobit.reports import capital_sentences
 from ffiec_tobit.results.cautions import coverage
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.schema import BANKS, Scope
-from ffiec_tobit.sources.catalog import WHOLE_BOOK
+from ffiec_tobit.sources.catalog import WHOLE_BOOK, load_catalog
 
 FLOORED = (
     "A floored forecast counts a quarter's net recovery as zero, and so is too high in calm years. "
@@ -42,8 +43,9 @@ def span(quarters: list[str]) -> str:
     return quarters[0] if len(quarters) == 1 else f"{quarters[0]} to {quarters[-1]}"
 
 
-def headline(forecast: ForecastSummary) -> Statement | None:
+def headline(forecast: ForecastSummary, *, with_coverage: bool = True) -> Statement | None:
     """State all banks' losses over the horizon or, without whole banks, in the next quarter."""
+    left_out = f" {sentence}" if with_coverage and (sentence := coverage(forecast.run)) else ""
     if (totals := forecast.totals(Scope.WHOLE_BANKS)).height:
         last, expected = totals.row(-1, named=True), float(totals["expected_dollars"].sum())
         claim = (
@@ -54,7 +56,7 @@ def headline(forecast: ForecastSummary) -> Statement | None:
             f"That is {expected / last['loan_dollars']:z.2%} of {count(last['n_banks'], 'bank')}' "
             f"loans, by {forecast.bank_model}{_floor(forecast, Scope.WHOLE_BANKS)}."
         )
-        return Statement(claim, detail + _qualifiers(forecast, totals))
+        return Statement(claim, detail + _scenario_adds(forecast, totals) + left_out)
     if (books := forecast.categories).is_empty():
         return None
     if WHOLE_BOOK in books["category"]:  # which holds every other
@@ -71,7 +73,20 @@ def headline(forecast: ForecastSummary) -> Statement | None:
         f"{short_money(float(books['expected_dollars'].sum()))} in {span(forecast.targets)}"
         f"{_floor(forecast, Scope.LOAN_BOOKS)}."
     )
-    return Statement(claim, detail + _qualifiers(forecast, books))
+    return Statement(claim, detail + _scenario_adds(forecast, books) + left_out)
+
+
+def loan_title(code: str, *, short: bool = False) -> str:
+    """Spell out a loan type that the shipped catalog knows, as in `Credit cards (CC)`."""
+    if not (title := _loan_titles().get(code)):
+        return code
+    return title.partition(",")[0] if short else f"{title} ({code})"
+
+
+def loan_noun(code: str) -> str:
+    """Return a loan type's short title, as it stands within a sentence."""
+    title = loan_title(code, short=True)
+    return title if title == code else title[0].lower() + title[1:]
 
 
 def newest_outcome(record: pl.DataFrame, origin: str) -> dict[str, Any]:
@@ -162,9 +177,8 @@ def ratio_facts(bank: dict[str, Any]) -> list[Fact]:
     for name, ratio in RISK_RATIOS.items():
         own, peers, place = (bank[name + end] for end in ("", "_of_peers", "_percentile"))
         value = "unknown" if own is None else ratio.form.format(own)
-        percentile = "" if place is None else str(min(int(place), 99))
         typical = "" if peers is None else ratio.form.format(peers)
-        facts.append(Fact(ratio.label, value, percentile, typical))
+        facts.append(Fact(ratio.label, value, "" if place is None else percentile(place), typical))
     return facts
 
 
@@ -191,16 +205,19 @@ def floor_note(forecast: ForecastSummary) -> str:
     return FLOORED if is_shown else ""
 
 
+@cache
+def _loan_titles() -> dict[str, str]:
+    return load_catalog().titles()
+
+
 def _floor(forecast: ForecastSummary, scope: Scope) -> str:
     return ", if a quarter's net recovery counts as zero" if forecast.is_floored(scope) else ""
 
 
-def _qualifiers(forecast: ForecastSummary, rows: pl.DataFrame) -> str:
-    """Return sentences on what a scenario adds to these rows, and on the banks that they lack."""
-    left_out = f" {sentence}" if (sentence := coverage(forecast.run)) else ""
+def _scenario_adds(forecast: ForecastSummary, rows: pl.DataFrame) -> str:
     if not forecast.has_scenario:
-        return left_out
+        return ""
     change = float(rows["expected_dollars_change"].sum())
     verb = "takes away" if change < 0 else "adds"
     name = f" ({name})" if (name := forecast.settings.scenario_name) else ""
-    return f" The scenario {verb} {short_money(abs(change))}{name}.{left_out}"
+    return f" The scenario {verb} {short_money(abs(change))}{name}."

@@ -22,8 +22,8 @@ from ffiec_tobit.storage.reading import scan_parquet
 from ffiec_tobit.store.layout import SNAPSHOTS, TABLES, current_snapshot
 from ffiec_tobit.store.raw import RAW
 
-_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
-_NUMBER = r"^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$"
+FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+NUMBER = r"^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$"
 
 
 def spreadsheet_safe(rows: pl.LazyFrame) -> pl.LazyFrame:
@@ -144,5 +144,5 @@ def _refuse_stored_file(file: Location) -> None:
 
 
 def _defused(cells: pl.Expr) -> pl.Expr:
-    risky = cells.str.contains(_FORMULA) & ~cells.str.contains(_NUMBER)
+    risky = cells.str.contains(FORMULA) & ~cells.str.contains(NUMBER)
     return pl.when(risky).then(cells.str.replace("^", "'")).otherwise(cells)

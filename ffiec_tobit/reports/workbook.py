@@ -113,6 +113,8 @@ def _sheets(forecast: ForecastSummary) -> dict[str, pl.DataFrame]:
     if (banks := forecast.banks).height:
         # A blank chance would pass for none.
         banks = banks.with_columns(pl.col("p_breach").fill_null(math.nan))
+        # Excel would round up what the page and the console round down.
+        banks = banks.with_columns(pl.col("peer_percentile").floor().clip(0, 99))
         watched = banks.head(watched.height).drop(same_for_all)
         watched = watched.with_columns(pl.col("reasons").list.join("; "))
     return {

@@ -2,6 +2,8 @@
 
 import math
 import re
+import unicodedata
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -11,6 +13,7 @@ from ffiec_tobit.core.units import DOLLARS_PER_ITEM
 from ffiec_tobit.core.wording import listed, place_of, short_money
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.schema import Scope
+from ffiec_tobit.sources.states import STATES, state_name
 
 _PLACE = ("unit", "name", "city", "state")
 
@@ -26,28 +29,37 @@ class SeveralBanks(InputError):
             f"{banks.height:,} banks fit {name!r}: {listed(places)}. Add the city or the state, or "
             "give the RSSD id."
         )
-        self.banks = banks
+        self.banks = banks.select(_PLACE)
 
 
 def all_banks(forecast: ForecastSummary) -> pl.DataFrame:
-    """Return the `unit`, `name`, `city` and `state` of each bank that has some forecast."""
-    parts = [forecast.rows("banks", Scope.WHOLE_BANKS)] if forecast.bank_model else []
-    if "units" in forecast.run.tables:
-        parts.append(forecast.run.scan("units").filter(start=forecast.start).collect())
-    known = [part.select(name for name in _PLACE if name in part) for part in parts]
-    empty = pl.DataFrame(schema=dict.fromkeys(_PLACE, pl.String) | {"unit": pl.Int64})
-    return pl.concat([empty, *known], how="diagonal").unique("unit", keep="first").sort("unit")
+    """Return the `unit`, `name`, `city` and `state` of each bank that has some forecast.
+
+    That state has most of its deposits. The city lies in its head office's `office_state`.
+    """
+    tables = [
+        name for scope in reversed(Scope) if (name := scope.table("units")) in forecast.tables
+    ]
+    schema = dict.fromkeys((*_PLACE, "county"), pl.String) | {"unit": pl.Int64}
+    parts = [forecast.run.scan(name).filter(start=forecast.start) for name in tables]
+    rows = pl.concat([pl.LazyFrame(schema=schema), *parts], how="diagonal_relaxed")
+    codes = {state.fips: code for code, state in STATES.items()}
+    office = pl.col("county").str.head(2).replace_strict(codes, default=None)
+    rows = rows.select(*_PLACE, office_state=pl.coalesce(office, "state"))
+    return rows.unique("unit", keep="first").sort("unit").collect()
 
 
 def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, Any]:
     """Return a row of `all_banks`. A bank that was left out is refused, not taken for another."""
     asked, held = str(rssd_or_name).strip(), all_banks(forecast)
     left_out = forecast.rows("left_out", Scope.WHOLE_BANKS)
-    wanted, is_id = _words(asked), bool(re.fullmatch(r"\d{1,18}", asked))
+    wanted, rssd = _words(asked), re.fullmatch(r"(?i)(?:rssd\W*(?:id\W*)?)?(\d{1,18})", asked)
     tests = (
-        lambda bank: is_id and bank["unit"] == int(asked),
-        lambda bank: _words(bank["name"]) == wanted,
-        lambda bank: set(wanted) <= set(_words(bank["name"], bank["city"], bank["state"])),
+        lambda bank: rssd and bank["unit"] == int(rssd[1]),
+        lambda bank: "".join(_words(bank["name"])) == "".join(wanted),
+        lambda bank: _is_name_and_place(wanted, bank),
+        lambda bank: set(wanted) <= set(_words(bank["name"])),
+        lambda bank: set(wanted) <= {*_words(bank["name"]), *_place_words(bank)},
         lambda bank: "".join(wanted) in "".join(_words(bank["name"])) and not asked.isdigit(),
     )
     candidates = held.to_dicts(), left_out.to_dicts()
@@ -60,26 +72,48 @@ def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, A
         if others:
             least = min(others, key=lambda bank: bank["mean_asset_dollars"] or math.inf)
             more = f" {len(others)} banks that it leaves out fit {asked!r}." if others[1:] else ""
-            raise NotFoundError(_why_left_out(forecast, least) + more)
+            raise NotFoundError(_refusal(forecast, least) + more)
     raise NotFoundError(
         f"The forecast in {forecast.run.path} has no bank {asked!r}. It covers those within its "
         f"--size-limit that filed for {forecast.origin}. Try fewer words, or the RSSD id."
     )
 
 
-def _why_left_out(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
+def why_left_out(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
+    """Return a clause on a row of `bank_left_out`."""
     size, limit = bank["mean_asset_dollars"], DOLLARS_PER_ITEM * forecast.settings.size_limit
-    opening = f"The forecast in {forecast.run.path} leaves out {bank['name']} (RSSD {bank['unit']})"
     if size is None or size <= limit:
-        lacking = "assets" if size is None else "loans"
-        return f"{opening}, which reported no {lacking} for {forecast.origin}."
-    step = 10 ** max(math.floor(math.log10(size / DOLLARS_PER_ITEM)) - 1, 0)
-    enough = step * (int(size / DOLLARS_PER_ITEM / step) + 1)
-    return (
-        f"{opening}: its assets averaged {short_money(size)}, and the limit was "
-        f"{short_money(limit)}. Repeat the forecast with --size-limit {enough} (in $ thousands)."
+        return f"it reported no {'assets' if size is None else 'loans'} for {forecast.origin}"
+    return f"its assets averaged {short_money(size)}, and the limit was {short_money(limit)}"
+
+
+def _refusal(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
+    refusal = (
+        f"The forecast in {forecast.run.path} leaves out {bank['name']} (RSSD {bank['unit']}): "
+        f"{why_left_out(forecast, bank)}."
     )
+    if (
+        size := (bank["mean_asset_dollars"] or 0) / DOLLARS_PER_ITEM
+    ) <= forecast.settings.size_limit:
+        return refusal
+    step = 10 ** max(math.floor(math.log10(size)) - 1, 0)
+    enough = step * (int(size / step) + 1)
+    return f"{refusal} Repeat the forecast with --size-limit {enough} (in $ thousands)."
 
 
-def _words(*texts: str | None) -> list[str]:
-    return re.findall(r"\w+", re.sub("[.']", "", " ".join(filter(None, texts)).casefold()))
+def _is_name_and_place(wanted: list[str], bank: dict[str, Any]) -> bool:
+    name = _words(bank["name"])
+    return wanted[: len(name)] == name and set(wanted[len(name) :]) <= _place_words(bank)
+
+
+def _place_words(bank: dict[str, Any]) -> set[str]:
+    states = [bank["state"], bank.get("office_state")]
+    texts = [bank["city"], *states, *(state_name(code) for code in states if code)]
+    return {word for text in texts for word in _words(text)}
+
+
+@lru_cache(maxsize=2**15)
+def _words(text: str | None) -> list[str]:
+    """Split a text into words, without case, accents or punctuation."""
+    plain = re.sub("[.'\u2019\u0300-\u036f]", "", unicodedata.normalize("NFKD", text or ""))
+    return re.findall(r"\w+", plain.casefold().replace("&", " and "))

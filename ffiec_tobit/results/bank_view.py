@@ -11,12 +11,11 @@ from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.wording import count
 from ffiec_tobit.results.bank_search import find_bank
 from ffiec_tobit.results.capital_record import SCORED_CAPITAL
-from ffiec_tobit.results.forecast_summary import ForecastSummary, open_forecast
+from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.peers import beside_peers
-from ffiec_tobit.results.reader import RunLike
 from ffiec_tobit.results.schema import BANKS, Scope
 from ffiec_tobit.results.track_record import SCORED_FORECASTS
-from ffiec_tobit.results.what_if import Loans, WhatIf, capital_if
+from ffiec_tobit.results.what_if import WhatIf, capital_if
 
 _LABELS = "model", "category", "start"
 _STEPS = {
@@ -29,6 +28,7 @@ _STEPS = {
 _QUARTER_COLUMNS = (
     *("unit", "target", "horizon", "observed", "mean", "q05", "q95", "p_exceed", "loan_dollars"),
     *("expected_dollars", "expected_dollars_change", "sum_q05_dollars", "sum_q95_dollars"),
+    "mean_change",
 )
 
 
@@ -38,7 +38,7 @@ class BankView:
 
     Attributes:
         summary: Its row of `banks`, with its `reasons` and percentiles. A run without that table
-            gives just `unit`, `name`, `city` and `state`.
+            gives just `unit`, `name`, `city`, `state` and its head office's `office_state`.
         quarters: Its whole book by `period`: the `observed` rate, and ahead `mean`, `q05`, `q95`.
         categories: Each loan book's `past_rate` of the last year, and its forecast.
         record: Its earlier forecasts as they were issued, with what was `observed`.
@@ -64,45 +64,12 @@ class BankView:
     without_what_if: dict[str, float] = field(default_factory=dict)
 
 
-def bank(
-    run: RunLike,
+def view_of_bank(
+    forecast: ForecastSummary,
     rssd_or_name: int | str,
-    *,
-    peers: Sequence[int | str] | str | None = None,
-    growth: float | None = None,
-    payout: float | None = None,
-    loans: Loans | None = None,
+    peers: Sequence[int | str] | str | None,
+    asked: WhatIf | None,
 ) -> BankView:
-    """Return one bank's past and forecast losses, the path of its capital, and its peers.
-
-    A what-if refits nothing, and changes only what it names.
-
-    Args:
-        run: A forecast, or its folder.
-        rssd_or_name: Its RSSD id, or words of its name, to which its city or state may be added.
-        peers: The RSSD ids of the banks to compare it with. By default those of its size.
-        growth: What if its assets grow by so many percent a year?
-        payout: What if it pays out this share of its net income? 0 stops the dividend.
-        loans: What if it adds these dollars of loans, such as `{"CLD": 50e6}`?
-
-    Returns:
-        Its `summary` as a dict, and frames, among them `quarters`, `categories`, `record`,
-        `capital`, `bridge` and `loan_types`.
-
-    Raises:
-        InputError: If no bank fits, or several do. It then lists them, as its `banks`.
-
-    Example:
-        >>> import ffiec_tobit as ft
-        >>> run = ft.forecast("store", "banks", categories="ALL", models="linear-pooled")
-        >>> view = ft.bank(run, "simulated bank 12")
-        >>> view.summary["unit"], view.summary["q05_dollars"] < view.summary["q95_dollars"]
-        (9000012, True)
-        >>> ft.bank(run, 9000012, growth=20).summary["leverage_q50"] < view.summary["leverage_q50"]
-        True
-    """
-    asked = WhatIf.of(growth, payout, loans)
-    forecast = open_forecast(run)
     found = find_bank(forecast, rssd_or_name)
     own = pl.col("unit") == found["unit"]
 
@@ -125,7 +92,7 @@ def bank(
             row = beside_peers(row, group).with_columns(peers=pl.lit(chosen))
         view = replace(
             view,
-            summary=row.row(0, named=True),
+            summary=found | row.row(0, named=True),
             loan_types=_loan_types(forecast, found["unit"], group),
             capital_record=scored(SCORED_CAPITAL, forecast.capital_record),
         )

@@ -4,6 +4,7 @@ import polars as pl
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.evaluation.comparison import COLUMNS, KEYS, compare_scores
+from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.results.reader import Run, RunLike, open_run
 
 _BENCHMARK = "tobit"
@@ -63,7 +64,29 @@ def _unconverged(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
     return fits.join(theirs, on=KEYS).group_by(_ROW).agg(counts.cast(pl.Int64))
 
 
-def paired_forecasts(run: Run) -> pl.LazyFrame:
+def against_the_best(run: Run, score: str) -> pl.DataFrame:
+    """Return the models' mean scores in each category and horizon, the best by `score` first.
+
+    The others also have the columns of `compare` against that one. `score` is `lps` or `crps`.
+    """
+    scores, group = comparable_scores(run.scores), ["category", "horizon"]
+    means = rank_models(scores, *group)
+    if score == "crps":
+        means = means.sort(*group, -pl.col("n"), "crps", maintain_order=True, nulls_last=True)
+    forecasts, parts = _paired_forecasts(run), []
+    # One category is read at a time, as those of a whole study may not fit in memory.
+    for (category,), windows in scores.partition_by("category", as_dict=True).items():
+        shared = forecasts.filter(category=category).join(
+            windows.lazy(), ["model", "start", "horizon"], "semi"
+        )
+        rows = shared.select(COLUMNS).collect()
+        bests = means.filter(category=category).unique("horizon", keep="first")
+        for horizon, best in bests["horizon", "model"].rows():
+            parts.append(compare_scores(rows.filter(horizon=horizon), best).drop("n"))
+    return means.join(pl.concat(parts), _ROW, "left", maintain_order="left")
+
+
+def _paired_forecasts(run: Run) -> pl.LazyFrame:
     """Return the forecasts, with a `target` and a `unit` that together name one outcome."""
     forecasts = run.scan("forecasts")
     if run.info.command != "monte_carlo":
@@ -76,7 +99,7 @@ def _with_verdicts(run: Run) -> pl.DataFrame:
     """Return the scored forecasts. `unconverged` is the key of their fit, if it is doubtful."""
     fit = ["model", "category", "start"]
     doubtful = run.fits.filter(status="unconverged").select(*fit, unconverged="key")
-    scored = paired_forecasts(run).select(*COLUMNS, "start").drop_nulls().collect()
+    scored = _paired_forecasts(run).select(*COLUMNS, "start").drop_nulls().collect()
     if run.settings.measure == "net":  # The scores are those of the positive part.
         scored = scored.with_columns(pl.col("observed").clip(0))
     return scored.join(doubtful, on=fit, how="left", maintain_order="left")

@@ -48,13 +48,14 @@ class ForecastSummary:
         settings = self.settings = run.settings
         if not (settings.origin and settings.horizon):
             raise InputError(f"{run.path} holds no forecast of banks. Run `ffiec-tobit forecast`.")
-        self.run, self._tables = run, run.tables
+        self.run, self.tables = run, run.tables
+        self._read: dict[str, pl.DataFrame] = {}
         self.origin, self.start = settings.origin, settings.forecast_start
         self.has_scenario = bool(settings.scenario)
         origin = parse_quarter(self.origin)
         self.targets = [quarter_label(origin + step) for step in range(1, settings.horizon + 1)]
         self.model = lead_model(run)
-        held = run.table(BANKS)["model"].unique().sort() if BANKS in self._tables else ()
+        held = run.table(BANKS)["model"].unique().sort() if BANKS in self.tables else ()
         self.bank_model = next((m for m in (SCENARIO_MODEL, self.model, *held) if m in held), None)
         self.models = {Scope.LOAN_BOOKS: self.model, Scope.WHOLE_BANKS: self.bank_model}
         self.widest_scope = Scope.WHOLE_BANKS if self.bank_model else Scope.LOAN_BOOKS
@@ -62,10 +63,17 @@ class ForecastSummary:
     def rows(self, name: str, scope: Scope = Scope.LOAN_BOOKS) -> pl.DataFrame:
         """Return a table's rows for the scope's model and the forecast's origin."""
         table, model = scope.table(name), self.models[scope]
-        if table not in self._tables or model is None:
+        if table not in self.tables or model is None:
             return pl.DataFrame()
-        rows = self.run.scan(table).filter(model=model, start=self.start)
-        return rows.drop("set_average", "set_pointwise", strict=False).collect()
+        if table not in self._read:
+            rows = self.run.scan(table).filter(model=model, start=self.start)
+            self._read[table] = rows.drop("set_average", "set_pointwise", strict=False).collect()
+        return self._read[table]
+
+    @property
+    def splits_banks(self) -> bool:
+        """Whether the model has split whole banks' net losses by loan type."""
+        return self.rows("loan_types", Scope.WHOLE_BANKS).height > 0
 
     def totals(self, scope: Scope) -> pl.DataFrame:
         """Return the totals over all banks, by category and horizon."""
@@ -144,7 +152,7 @@ class ForecastSummary:
     @cached_property
     def track_record(self) -> pl.DataFrame:
         """For each origin, the rows of `track_record` that its headline rested on."""
-        if TRACK_RECORD not in self._tables:
+        if TRACK_RECORD not in self.tables:
             return pl.DataFrame()
         rows = self.run.table(TRACK_RECORD)
         if "floored" not in rows:
@@ -158,7 +166,7 @@ class ForecastSummary:
     @cached_property
     def capital_record(self) -> pl.DataFrame:
         """For each origin, its rows of `capital_record` by the model that is shown."""
-        if CAPITAL_RECORD not in self._tables:
+        if CAPITAL_RECORD not in self.tables:
             return pl.DataFrame()
         model = pl.col("model")
         shown = model.sort_by(model != SCENARIO_MODEL, model != (self.bank_model or ""), model)

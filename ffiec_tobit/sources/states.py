@@ -1,4 +1,4 @@
-"""The 50 states and DC, which are the places that have regressors."""
+"""The 50 states and DC, which are the places that have regressors, and the territories."""
 
 from typing import NamedTuple
 
@@ -62,3 +62,19 @@ STATES = {
     "WY": UsState("56", "Wyoming"),
 }
 """By postal code, in the order of their FIPS codes."""
+
+TERRITORIES = {
+    "AS": "American Samoa",
+    "FM": "Micronesia",
+    "GU": "Guam",
+    "MH": "Marshall Islands",
+    "MP": "Northern Mariana Islands",
+    "PR": "Puerto Rico",
+    "PW": "Palau",
+    "VI": "Virgin Islands",
+}
+"""The other places whose banks the FDIC insures."""
+
+
+def state_name(code: str) -> str:
+    return STATES[code].name if code in STATES else TERRITORIES.get(code, code)

@@ -1,65 +1,62 @@
-"""The data from which assets/bank.js shows any bank's facts, fan chart and loan books."""
+"""Every bank's view on a forecast's page, and what the search for a bank needs."""
 
-import base64
-import gzip
-import json
-from collections import defaultdict
 from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.core.wording import place_of, short_money
+from ffiec_tobit.core.wording import place_of
 from ffiec_tobit.reports import capital_sentences, sentences
-from ffiec_tobit.results.bank_search import all_banks
-from ffiec_tobit.results.bank_view import bank_categories, bank_quarters
-from ffiec_tobit.results.cautions import cautions
+from ffiec_tobit.reports.html import bank_blocks
+from ffiec_tobit.reports.html.blocks import Block, Row, Text
+from ffiec_tobit.reports.html.loss_blocks import loan_type_table
+from ffiec_tobit.reports.method import limits
+from ffiec_tobit.results.bank_search import all_banks, why_left_out
+from ffiec_tobit.results.bank_view import bank_quarters
+from ffiec_tobit.results.breakdowns import banks_by_loan_type
 from ffiec_tobit.results.forecast_summary import ForecastSummary
+from ffiec_tobit.results.schema import Scope
 
 
-def bank_views(forecast: ForecastSummary) -> str:
-    """Return all banks' views as gzipped JSON in base 64, which is a third of the plain size."""
-    text = json.dumps(_views(forecast), separators=(",", ":"), allow_nan=False)
-    return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
+def bank_views(forecast: ForecastSummary, books: pl.DataFrame) -> list[Block]:
+    """Return the blocks of all banks, given their loan books."""
+    banks = forecast.banks.to_dicts()
+    standings = [sentences.standing(forecast, bank) for bank in banks]
+    warnings = {
+        bank["unit"]: text for bank in banks if (text := capital_sentences.bond_losses(bank))
+    }
+    capital = bank_blocks.capital_path(forecast, forecast.rows("capital", Scope.WHOLE_BANKS))
+    return [
+        Text("", bank_blocks.doubts(forecast), tone="doubt"),
+        Text("", standings, [bank["unit"] for bank in banks]),
+        Text("", list(warnings.values()), list(warnings), "doubt"),
+        Row(capital, bank_blocks.losses_by_quarter(forecast, bank_quarters(forecast))),
+        Row(bank_blocks.capital_table(forecast, banks), bank_blocks.loss_table(forecast, banks)),
+        loan_type_table(forecast, banks_by_loan_type(forecast, books)),
+        Row(bank_blocks.peers(forecast, banks), Text("Limits", limits(forecast))),
+    ]
 
 
-def _views(forecast: ForecastSummary) -> dict[str, Any]:
-    """Return the labels that all banks share, and under `banks` each bank's values by RSSD id.
-
-    To keep the page small, the cells of a table are joined with `|`.
-    """
-    banks: dict[int, dict[str, Any]] = defaultdict(dict)
-    for bank in all_banks(forecast).iter_rows(named=True):
-        banks[bank["unit"]] = {"name": bank["name"], "place": place_of(bank), "books": []}
-    labels: list[str] = []
-    for bank in forecast.banks.iter_rows(named=True):
-        facts = [
-            *sentences.capital_facts(forecast, bank),
-            *sentences.loss_facts(forecast, bank),
-            *sentences.ratio_facts(bank),
-        ]
-        labels = [fact.label for fact in facts]
-        banks[bank["unit"]] |= {
-            "standing": f"{sentences.standing(forecast, bank)} Peers hold {bank['peers']}.",
-            "facts": "|".join(f"{fact.value}|{fact.percentile}" for fact in facts),
-        }
-    periods = []
-    if (quarters := bank_quarters(forecast)).height:
-        periods = quarters["period"].unique().sort().to_list()
-        rates = pl.col("observed", "mean", "q05", "q95").round(2).fill_nan(None)
-        for unit, observed, *ahead in quarters.group_by("unit").agg(rates).rows():
-            banks[unit]["fan"] = [observed, *(part[-len(forecast.targets) :] for part in ahead)]
-    for book in bank_categories(forecast).iter_rows(named=True):
-        past = "" if book["past_rate"] is None else f"{book['past_rate']:z.2f}"
-        loans, lost = short_money(book["loan_dollars"]), short_money(book["expected_dollars"])
-        banks[book["unit"]]["books"].append(
-            f"{book['category']}|{loans}|{past}|{book['mean']:z.2f}|{lost}"
+def directory(forecast: ForecastSummary) -> dict[str, Any]:
+    """Return the banks in the order of their ranks, and those that the forecast leaves out."""
+    banks, notes = all_banks(forecast), {}
+    if forecast.banks.height:
+        risks = forecast.banks["unit", "rank", "p_breach", "threat"]
+        banks = banks.join(risks["unit", "rank"], "unit", "left").sort(
+            "rank", "unit", nulls_last=True
         )
-    doubts = cautions(forecast.run, (forecast.model, forecast.bank_model))
-    doubts += filter(None, [sentences.floor_note(forecast)])
+        notes = {
+            bank[
+                "unit"
+            ]: f"rank {bank['rank']:,}, chance of a breach {capital_sentences.risk(bank)}"
+            for bank in risks.iter_rows(named=True)
+        }
+    left_out = forecast.rows("left_out", Scope.WHOLE_BANKS).to_dicts()
+    left_out = [bank for bank in left_out if bank["unit"] not in banks["unit"]]
+    notes |= {bank["unit"]: why_left_out(forecast, bank) for bank in left_out}
+    rows = banks.to_dicts() + left_out
     return {
-        "labels": labels,
-        "periods": periods,
-        "books": f"Loan books: {forecast.losses()} by {forecast.model}, in % a year",
-        "note": " ".join([*doubts, capital_sentences.SCREEN]),
-        "banks": banks,
+        **{name: [bank[name] for bank in rows] for name in ("unit", "name", "state")},
+        "place": [place_of(bank) for bank in rows],
+        "note": [notes.get(bank["unit"], "") for bank in rows],
+        "held": banks.height,
     }

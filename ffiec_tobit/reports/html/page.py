@@ -1,45 +1,35 @@
-"""The HTML report of a run: its sections in order, its heading, and the writing of its file."""
-
-import base64
-import hashlib
-from importlib.metadata import version
-
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
+"""The HTML report of a run: its sections in order, and the writing of its file."""
 
 from ffiec_tobit.core.errors import ConflictError
 from ffiec_tobit.core.progress import StepCallback
-from ffiec_tobit.core.wording import count, listed
-from ffiec_tobit.reports.html.bank_views import bank_views
+from ffiec_tobit.reports.html import heading
+from ffiec_tobit.reports.html.bank_views import bank_views, directory
 from ffiec_tobit.reports.html.blocks import Finding
-from ffiec_tobit.reports.html.plotting import ASSETS, report_style
+from ffiec_tobit.reports.html.rendering import Renderer
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.html.sections import (
     calibration,
     checks,
     county_map,
+    coverage,
+    economy,
     fits,
-    outlook,
+    losses,
+    method,
     parameters,
     record,
     scores,
     true_effects,
     units,
+    watch_list,
+    winners,
 )
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.reader import RunLike, open_run, require_finished
+from ffiec_tobit.sources.states import STATES, TERRITORIES, state_name
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
-
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(ASSETS),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
@@ -67,7 +57,7 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
         return target
     page = _render(ReportData(run), progress)
     if layout.read_record(run.path) == run.info:
-        write_atomically(target, page.encode(errors="replace"))
+        write_atomically(target, page)
         # Check again, because a run that began during the write has not deleted this stale page.
         if layout.read_record(run.path) == run.info:
             return target
@@ -75,67 +65,50 @@ def report(run: RunLike, *, progress: StepCallback | None = None) -> Location:
     raise ConflictError(f"The run in {run.path} changed while its report was made. Try again.")
 
 
-def _render(data: ReportData, progress: StepCallback | None) -> str:
+def _render(data: ReportData, progress: StepCallback | None) -> bytes:
     contents = (
+        ("economy", "Economy", economy.section),
+        ("total", "Total", losses.total),
+        ("types", "Loan types", losses.loan_types),
+        ("states", "States", losses.states),
+        ("outlook", "Watch list" if data.forecast else "Outlook", watch_list.section),
         ("record", "Track record", record.section),
-        ("outlook", "Outlook", outlook.section),
+        ("winners", "Winners", winners.section),
         ("scores", "Scores", scores.section),
+        ("coverage", "Coverage", coverage.section),
         ("calibration", "Calibration", calibration.section),
-        ("map", "Map", county_map.section),
         ("units", data.nouns.capitalize(), units.section),
+        ("map", "Map", county_map.section),
+        ("method", "Method and limits", method.section),
         ("parameters", "Parameters", parameters.section),
         ("effects", "Random effects", true_effects.section),
         ("checks", "Model checks", checks.section),
         ("fits", "Fits and data", fits.section),
     )
-    sections = []
-    findings = [("outlook", Finding(sentence, tone="doubt")) for sentence in cautions(data.run)]
+    page, sections, views = Renderer(), [], None
+    findings = [("", Finding(sentence, tone="doubt")) for sentence in cautions(data.run)]
     for done, (anchor, title, section) in enumerate(contents, 1):
-        with report_style():
-            parts = list(section(data))
+        parts = list(section(data))
         if blocks := [part for part in parts if part and not isinstance(part, Finding)]:
-            sections.append((anchor, title, blocks))
-        link = anchor if blocks else "outlook"
-        findings += [(link, part) for part in parts if isinstance(part, Finding)]
+            sections.append((anchor, title, page.blocks(blocks)))
+        findings += [(anchor * bool(blocks), each) for each in parts if isinstance(each, Finding)]
         if progress:
             progress(done, len(contents), title)
-    script = "\n".join((ASSETS / name).read_text("utf-8") for name in ("page.js", "bank.js"))
-    return _TEMPLATES.get_template("page.html").render(
-        title=_title(data),
-        facts=_facts(data),
-        info=data.run.info,
-        of_banks=data.of_banks,
-        bank_views=bank_views(data.forecast) if data.forecast else None,
+    if data.of_banks:
+        states = {code: state_name(code) for code in (*STATES, *TERRITORIES)}
+        page.shared |= {"states": states, "lacking": data.settings.states_lacking}
+        page.shared["codes"] = [*states, *data.categories]
+    if data.forecast:
+        page.shared["banks"] = directory(data.forecast)
+        views = page.blocks(bank_views(data.forecast, data.loan_books), by_bank=True)
+    return page.file(
+        "page.html",
+        ["search.js", "tables.js", *["chart.js", "bank.js"] * bool(views), "page.js"],
+        title=heading.title(data),
+        facts=heading.facts(data),
+        figures=list(heading.key_figures(data)),
         findings=findings,
         sections=sections,
-        version=version("ffiec-tobit"),
-        style=Markup((ASSETS / "page.css").read_text("utf-8")),
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        views=views,
+        info=data.run.info,
     )
-
-
-def _title(data: ReportData) -> str:
-    if data.settings.origin:
-        return f"Charge-off forecast from {data.settings.origin}"
-    if data.command == "fit":
-        return f"Forecasts for {listed(data.categories) or 'a panel'}"
-    return "Charge-off backtest" if data.of_banks else "Monte Carlo study"
-
-
-def _facts(data: ReportData) -> list[str]:
-    """Return the phrases under the title, which say what was run and when."""
-    facts = [listed(data.models) or "no fits yet"]
-    if data.command != "fit" and data.categories:
-        facts.append(listed(data.categories, 8))
-    if data.settings.measure == "net":
-        facts.append("net of recoveries")
-    if data.lower:
-        facts.append(f"censored at {data.lower:g}, which is the zero of the scores and checks")
-    if len(starts := data.starts) > 1:
-        facts.append(count(len(starts), data.window_noun))
-        if data.of_banks:
-            facts[-1] += f" with origins from {data.label(starts[0])} to {data.label(starts[-1])}"
-    if started := data.run.info.started:
-        facts.append(f"run on {started[:10]}")
-    return facts

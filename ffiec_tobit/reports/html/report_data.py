@@ -7,13 +7,15 @@ from itertools import cycle
 import polars as pl
 
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label
-from ffiec_tobit.core.wording import plural, unconverged
+from ffiec_tobit.core.wording import count, plural, unconverged
 from ffiec_tobit.evaluation.ranking import rank_models
-from ffiec_tobit.reports.html.blocks import Finding, Key
-from ffiec_tobit.reports.html.plotting import PALETTE
+from ffiec_tobit.reports.charts.description import PALETTE, Axis
+from ffiec_tobit.reports.html.blocks import Finding
+from ffiec_tobit.reports.sentences import loan_title
+from ffiec_tobit.results.bank_view import bank_categories
+from ffiec_tobit.results.comparison import against_the_best
 from ffiec_tobit.results.forecast_summary import ForecastSummary, lead_model
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.sources.catalog import load_catalog
 
 WINDOW = ["category", "start"]
 
@@ -49,16 +51,18 @@ class ReportData:
 
         self.scores = run.scores.filter(pl.col("n") > 0).sort("start")
         self.ranking = rank_models(self.scores)
+        self._contests: dict[str, pl.DataFrame] = {}
         self.lead_model = lead_model(run) or ""
         best_first = dict.fromkeys([*self.ranking["model"], *self.models])
         self.charted_models = list(best_first)[:_MOST_CHARTED_MODELS]
 
         self.noun = "bank" if self.of_banks else "unit"
         self.nouns = plural(self.noun)
-        self.category_noun = {"fit": "panel", "monte_carlo": "design"}.get(self.command, "category")
+        self.category_noun = {"fit": "panel", "monte_carlo": "design"}.get(
+            self.command, "loan type"
+        )
         self.window_noun = "repetition" if self.command == "monte_carlo" else "window"
-        self.window_heading = "Origin" if self.of_banks else "Start"
-        self._loan_types = load_catalog().titles()
+        self.window_heading = "Origin" if self.of_banks else self.window_noun.capitalize()
 
     def label(self, start: str) -> str:
         """Return the name of the window with this start. For banks, that is its origin."""
@@ -66,18 +70,33 @@ class ReportData:
             return start
         return quarter_label(parse_quarter(start) + self.settings.periods)
 
+    def labels(self, rows: pl.DataFrame) -> pl.Series:
+        """Return the name of each row's window."""
+        return pl.Series(map(self.label, rows["start"]), dtype=pl.String)
+
+    def window_axis(self, rows: pl.DataFrame) -> Axis:
+        """Return an axis of these rows' windows. For banks, it also has those in between."""
+        names = sorted(set(self.labels(rows)))
+        if self.of_banks:
+            first, last = parse_quarter(names[0]), parse_quarter(names[-1])
+            names = [*map(quarter_label, range(first, last + 1))]
+        return Axis(self.window_heading, names=names)
+
+    def ahead(self, horizon: int) -> str:
+        return f"{count(horizon, 'quarter' if self.of_banks else 'period')} ahead"
+
     def name_fit(self, fit: Mapping[str, str]) -> str:
         """Return a fit's name, such as `tobit CC from 2018Q2`, or for one panel just `tobit`."""
         if self.command == "fit":
             return fit["model"]
-        window = f"from {self.label(fit['start'])}" if self.of_banks else fit["start"]
-        return f"{fit['model']} {fit['category']} {window}"
+        return f"{fit['model']} {self.name_window(fit)}"
+
+    def name_window(self, window: Mapping[str, str]) -> str:
+        """Return a name such as `CC from 2018Q2`."""
+        return f"{window['category']} {'from ' * self.of_banks}{self.label(window['start'])}"
 
     def title(self, category: str) -> str:
-        """Return a title like `CC: Credit cards`, if the shipped catalog knows the category."""
-        if self.of_banks and category in self._loan_types:
-            return f"{category}: {self._loan_types[category]}"
-        return category
+        return loan_title(category) if self.of_banks else category
 
     def rows(self, table: str, **labels: str) -> pl.DataFrame:
         """Return the rows with these labels, or an empty frame if the run lacks the table."""
@@ -97,6 +116,17 @@ class ReportData:
         unnamed = forecasts.drop("name", "state", strict=False)
         return unnamed.join(known, on=["category", "unit"], how="left", maintain_order="left")
 
+    @cached_property
+    def loan_books(self) -> pl.DataFrame:
+        """Every bank's loan books over a forecast's horizon."""
+        return bank_categories(self.forecast) if self.forecast else pl.DataFrame()
+
+    def contests(self, score: str) -> pl.DataFrame:
+        """Return the mean scores by category and horizon, and how each differs from the best."""
+        if score not in self._contests:
+            self._contests[score] = self.in_order(against_the_best(self.run, score))
+        return self._contests[score]
+
     def qualified(self, finding: Finding, *models: str | None, **labels: str | None) -> Finding:
         """Return the finding, marked as doubtful if a fit of these models did not converge."""
         doubt = unconverged(self.run.all_fits.filter(pl.col("model").is_in(models), **labels))
@@ -115,10 +145,6 @@ class ReportData:
     def in_order(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Sort the rows by category, in the run's order. Each category's rows keep their order."""
         return rows.sort(pl.col("category").cast(pl.Enum(self.categories)), maintain_order=True)
-
-    def model_legend(self, rows: pl.DataFrame) -> list[Key]:
-        """Return a legend of the models that have some of these rows."""
-        return [Key(name, self.model_colours[name]) for name in self.by_model(rows)]
 
 
 def _split(rows: pl.DataFrame, column: str, order: list[str]) -> dict[str, pl.DataFrame]:

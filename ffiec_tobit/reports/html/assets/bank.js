@@ -1,85 +1,126 @@
-// One bank's view. Every text goes in as text.
-const dialog = document.getElementById("bank");
-let views;
+// The search for a bank, and the address of each bank's view.
+const MOST_LISTED = 100;
+const { banks } = shared;
+const [overview, view, form] = ["overview", "bank", "search"].map((id) => document.getElementById(id));
+const [box, list, status] = ["input", "ul", "[role=status]"].map((selector) => form.querySelector(selector));
+const findBanks = searcher(banks.name, [banks.place, banks.unit.map(String)], banks.unit, banks.state);
+const pageTitle = document.title;
+let wayBack = { top: 0 };
 
-function readViews() {
-  const packed = atob(document.getElementById("bank-views").textContent);
-  const bytes = new Blob([Uint8Array.from(packed, (byte) => byte.charCodeAt(0))]);
-  return new Response(bytes.stream().pipeThrough(new DecompressionStream("gzip"))).json();
+const nameOf = (row) => banks.name[row] ?? `RSSD ${banks.unit[row]}`;
+const leftOut = (row) => `${nameOf(row)} of ${banks.place[row]} is left out: ${banks.note[row]}.`;
+
+function showList(isShown) {
+  list.parentElement.hidden = !isShown;
+  box.setAttribute("aria-expanded", isShown);
 }
 
-function fillTable(table, rows) {
-  table.hidden = !rows.length;
-  table.tBodies[0].replaceChildren();
-  for (const cells of rows) {
-    const line = table.tBodies[0].insertRow();
-    cells.forEach((cell) => (line.insertCell().textContent = cell));
-  }
+function select(option) {
+  list.querySelector("[aria-selected]")?.removeAttribute("aria-selected");
+  box.setAttribute("aria-activedescendant", option?.id ?? "");
+  option?.setAttribute("aria-selected", true);
+  option?.scrollIntoView({ block: "nearest" });
 }
 
-function drawFan(svg, [observed, mean, low, high]) {
-  const add = (name, attributes, text = "") => {
-    const shape = document.createElementNS(svg.namespaceURI, name);
-    Object.entries(attributes).forEach(([key, value]) => shape.setAttribute(key, value));
-    shape.textContent = text;
-    svg.append(shape);
-  };
-  const first = observed.length - mean.length;
-  const top = Math.max(...observed, ...mean, ...high, 0.1);
-  const bottom = Math.min(...observed, ...mean, ...low, 0);
-  const half = (top - bottom) / 2;
-  const x = (at) => 48 + (at * 268) / (observed.length - 1);
-  const y = (rate) => 160 - (148 * (rate - bottom)) / (top - bottom);
-  const points = (rates, from) => rates.map((rate, at) => `${x(from + at)},${y(rate)}`);
-  const power = 10 ** Math.floor(Math.log10(half));
-  const step = power * [5, 2, 1].find((multiple) => multiple * power <= half);
-  for (let tick = Math.ceil(bottom / step); tick * step <= top; tick++) {
-    const rate = tick * step;
-    add("line", { x1: 40, x2: 330, y1: y(rate), y2: y(rate), class: "grid" });
-    add("text", { x: 34, y: y(rate) + 4, "text-anchor": "end" }, +rate.toPrecision(3));
-  }
-  views.periods.forEach((period, at) => {
-    const isShown = (observed.length - 1 - at) % Math.ceil(observed.length / 4) === 0;
-    if (isShown) add("text", { x: x(at), y: 180, "text-anchor": "middle" }, period);
+function listBanks() {
+  const query = box.value.trim();
+  const fitting = query ? findBanks(query) : [];
+  const found = fitting.filter((row) => row < banks.held);
+  const state = stateNamed(query);
+  const options = found.slice(0, MOST_LISTED).map((row) => {
+    const details = [banks.place[row], `RSSD ${banks.unit[row]}`, banks.note[row]];
+    return [`#bank=${banks.unit[row]}`, nameOf(row), details.filter(Boolean).join(" · ")];
   });
-  // The band runs a little past its ends, so that one quarter has a width too.
-  const edge = (rates) => [
-    `${x(first - 0.35)},${y(rates[0])}`,
-    ...points(rates, first),
-    `${x(observed.length - 0.65)},${y(rates.at(-1))}`,
-  ];
-  add("polygon", { points: [...edge(high), ...edge(low).reverse()], class: "band" });
-  add("polyline", { points: points(mean, first), class: "expected" });
-  mean.forEach((rate, at) => add("circle", { cx: x(first + at), cy: y(rate), r: 2, class: "expected" }));
-  observed.forEach((rate, at) => {
-    if (rate === null) return;
-    if (at < first - 1 && observed[at + 1] !== null) {
-      add("polyline", { points: points(observed.slice(at, at + 2), at), class: "past" });
+  const total = counted(found.length);
+  const all = [`#search=${encodeURIComponent(query)}`, `Show the ${total} in the table`, ""];
+  if (state && found.length) options.unshift(all);
+  else if (found.length > MOST_LISTED) options.push(all);
+  list.replaceChildren(
+    ...options.map(([href, name, details], at) => {
+      const link = create("a", { href, tabIndex: -1 }, name, " ", create("span", {}, details));
+      return create("li", { id: `found-${at}`, role: "option" }, link);
+    }),
+  );
+  const isLeftOut = !state && fitting[0] >= banks.held;
+  if (state) status.textContent = banksIn(state, found.length);
+  else if (isLeftOut) status.textContent = leftOut(fitting[0]) + (found.length ? ` Also like it: ${total}.` : "");
+  else status.textContent = found.length ? total : "No bank fits. Try fewer words, or the RSSD id.";
+  showList(Boolean(query));
+  // Enter must not open another bank in place of one that is left out.
+  select(isLeftOut ? null : list.firstElementChild);
+}
+
+function showBank(unit) {
+  const row = banks.unit.indexOf(+unit);
+  const isHeld = row >= 0 && row < banks.held;
+  const name = row < 0 ? `RSSD ${unit}` : nameOf(row);
+  const lacking = row < 0 ? "This forecast has no such bank." : leftOut(row);
+  document.title = `${name}: ${pageTitle}`;
+  view.querySelector("h2").textContent = name;
+  view.querySelector(".subtitle").textContent = isHeld ? `${banks.place[row]} · RSSD ${unit}` : lacking;
+  view.querySelector("code span").textContent = unit;
+  view.querySelector(".body").hidden = !isHeld;
+  for (const element of isHeld ? view.querySelectorAll("[data-entry]") : []) {
+    const entry = entryOf(element);
+    // A row of no bank, such as that of the minimum, is every bank's.
+    const rows = [...entry.rows.unit.keys()].filter((at) => (entry.rows.unit[at] ?? +unit) === +unit);
+    chosenRows.set(element, rows);
+    if ((element.closest(".block").hidden = !entry.rows.unit.includes(+unit))) continue;
+    if (entry.paragraphs) element.querySelector("p").textContent = entry.paragraphs[rows[0]];
+    else if (entry.keys) drawChart(element);
+    else fillTable(element, rows);
+  }
+}
+
+function followAddress() {
+  const asked = new URLSearchParams(location.hash.slice(1));
+  const wasOnBank = overview.hidden;
+  if (asked.has("bank") && !wasOnBank) wayBack = { top: scrollY, focus: document.activeElement, from: wayBack.at };
+  view.hidden = !(overview.hidden = asked.has("bank"));
+  showList(false);
+  if (asked.has("bank")) {
+    showBank(asked.get("bank"));
+    view.querySelector("h2").focus({ preventScroll: true });
+    return scrollTo(0, 0);
+  }
+  document.title = pageTitle;
+  if (wasOnBank && [wayBack.from, ""].includes(location.hash)) {
+    if (wayBack.focus !== box) wayBack.focus?.focus({ preventScroll: true });
+    scrollTo(0, wayBack.top);
+  } else if (asked.has("search")) {
+    for (const input of document.querySelectorAll("#units input")) {
+      input.value = asked.get("search");
+      input.dispatchEvent(new Event("input"));
     }
-    add("circle", { cx: x(at), cy: y(rate), r: at < first ? 1.6 : 3, class: "past" });
-  });
+    document.getElementById("units").scrollIntoView();
+    document.querySelector("#units :not([hidden]) > .block input").focus({ preventScroll: true });
+  } else if (wasOnBank) document.getElementById(location.hash.slice(1))?.scrollIntoView();
+  wayBack = { top: 0, at: location.hash };
 }
 
-async function openBank(unit) {
-  views ??= await readViews();
-  const bank = views.banks[unit];
-  const find = (selector) => dialog.querySelector(selector);
-  const facts = bank.facts?.split("|");
-  find("h2").textContent = bank.name;
-  find(".facts").textContent = `${bank.place} · RSSD ${unit}`;
-  find(".standing").textContent = bank.standing ?? "";
-  fillTable(find(".bank-facts"), facts ? views.labels.map((label, at) => [label, ...facts.slice(2 * at, 2 * at + 2)]) : []);
-  fillTable(find(".bank-books"), bank.books.map((book) => book.split("|")));
-  find(".bank-books caption").textContent = views.books;
-  find(".note").textContent = views.note;
-  find(".fan").hidden = !bank.fan;
-  find("svg").replaceChildren();
-  if (bank.fan) drawFan(find("svg"), bank.fan);
-  dialog.showModal();
-}
-
-document.addEventListener("click", (event) => {
-  const unit = event.target.closest("[data-bank]")?.dataset.bank;
-  if (unit) openBank(unit);
-  else if (event.target === dialog) dialog.close();
+box.addEventListener("input", listBanks);
+box.addEventListener("click", listBanks);
+box.addEventListener("keydown", (event) => {
+  const way = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
+  if (!way) return;
+  event.preventDefault();
+  const now = list.querySelector("[aria-selected]");
+  if (list.parentElement.hidden) listBanks();
+  else select(now ? (now[way] ?? now) : list.firstElementChild);
 });
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  if (list.parentElement.hidden) listBanks();
+  list.querySelector("[aria-selected] a")?.click();
+});
+form.addEventListener("focusout", ({ relatedTarget }) => form.contains(relatedTarget) || showList(false));
+document.addEventListener("click", ({ target }) => {
+  // A link to the present address changes no address.
+  if (target.closest("a")?.hash === location.hash && location.hash) followAddress();
+});
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "/" || event.target.matches("input")) return;
+  event.preventDefault();
+  box.select();
+});
+addEventListener("hashchange", followAddress);

@@ -7,14 +7,23 @@ unit's response to the regressors.
 from collections.abc import Iterator
 
 import polars as pl
-from matplotlib.axes import Axes
 
 from ffiec_tobit.core.wording import count, listed
 from ffiec_tobit.evaluation.effect_tables import LOW_RATIO
 from ffiec_tobit.evaluation.predictive_checks import CHECKS
-from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.blocks import Block, Figure, Finding, Key, Section, Table, Tabs
-from ffiec_tobit.reports.html.plotting import BLUE, GREY, INK, LAMBDA, ORANGE, PALE_BLUE, SIGMA
+from ffiec_tobit.reports.charts.description import (
+    BLUE,
+    GREY,
+    INK,
+    LAMBDA,
+    ORANGE,
+    PALE_BLUE,
+    SIGMA,
+    Axis,
+    Chart,
+    Key,
+)
+from ffiec_tobit.reports.html.blocks import Block, Figure, Finding, Section, Table, Tabs
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.sources.regressors import regressor
 
@@ -85,24 +94,23 @@ def _checks(data: ReportData, verdicts: pl.DataFrame, curves: pl.DataFrame) -> F
         f"The dark line shows how a statistic is spread over the {data.nouns} in the data. "
         "If the model fits, it stays mostly inside the band of the panels that the model simulates."
     )
-    legend = [Key("data", INK), Key("90% of simulated panels", PALE_BLUE, "area")]
-    figure = Figure("Posterior predictive checks", reading, legend)
+    figure = Figure("Posterior predictive checks", reading)
     for name, passed, summary in verdicts.drop_nulls("passed")["check", "passed", "summary"].rows():
-        check, tone = CHECKS[name], "good" if passed else "doubt"
-        y_label = f"Share of {data.nouns}" if check.axis == "count" else "Density"
-        with figure.chart(check.title, check.label, y_label, note=summary, tone=tone) as axes:
-            _draw_density(axes, curves.filter(check=name), "o" if check.axis == "count" else "")
-            if check.axis == "log" and data.censored:
-                plotting.use_log(axes, "x")
+        check = CHECKS[name]
+        x = Axis(check.label, "log" if check.axis == "log" and data.censored else "linear")
+        y = Axis(f"Share of {data.nouns}" if check.axis == "count" else "Density", holds=0)
+        chart = figure.chart(check.title, x, y, note=summary, tone="good" if passed else "doubt")
+        _add_densities(chart, curves.filter(check=name), "data", "simulated panels")
     return figure
 
 
-def _draw_density(axes: Axes, curve: pl.DataFrame, marker: str = "") -> None:
-    """Draw the data's density over the mean and 90% band of the model's densities."""
-    axes.fill_between(*curve["x", "q05", "q95"], color=PALE_BLUE, linewidth=0)
-    axes.plot(curve["x"], curve["mean"], color=BLUE, linewidth=1)
-    axes.plot(curve["x"], curve["data"], color=INK, marker=marker)
-    axes.set_ylim(0, 1.06 * curve["data", "q95"].to_numpy().max() or 1)
+def _add_densities(chart: Chart, curve: pl.DataFrame, seen: str, modelled: str) -> None:
+    """Add the data's density over the mean and 90% band of the model's densities."""
+    chart.add(
+        Key("band", f"90% band of the {modelled}", PALE_BLUE), curve, x="x", low="q05", high="q95"
+    )
+    chart.add(Key("line", modelled, BLUE), curve, x="x", y="mean")
+    chart.add(Key("line", seen, INK), curve, x="x", y="data")
 
 
 def _distributions(data: ReportData, effects: pl.DataFrame, curves: pl.DataFrame) -> Figure:
@@ -111,19 +119,15 @@ def _distributions(data: ReportData, effects: pl.DataFrame, curves: pl.DataFrame
         "one the estimated mixture. Means are shrunk, so their spread is narrower, with a spike "
         f"where {data.nouns} have only zeros."
     )
-    lines = [Key("posterior means", INK), Key("estimated mixture", BLUE)]
-    figure = Figure("Random effects", reading, [*lines, Key("its 90% band", PALE_BLUE, "area")])
-    if (curve := curves.filter(check="lambda")).height:
-        with figure.chart(f"Intercepts, {LAMBDA}", LAMBDA, "Density") as axes:
-            _draw_density(axes, curve)
-    if (curve := curves.filter(check="sigma")).height:
-        with figure.chart(f"Shock sizes, {SIGMA}", SIGMA, "Density") as axes:
-            _draw_density(axes, curve)
-            plotting.use_log(axes, "x")
-        with figure.chart(f"Both, for each {data.noun}", LAMBDA, SIGMA) as axes:
-            axes.plot(*effects["lambda", "sigma"], "o", color=INK, ms=3, mew=0, alpha=0.35)
-            axes.set_xlim(plotting.bulk_range(effects["lambda"]))
-            plotting.use_log(axes, "y")
+    figure, density = Figure("Random effects", reading), Axis("Density", holds=0)
+    sizes = Axis(SIGMA, "log")
+    for name, title, x in (("lambda", "Intercepts", Axis(LAMBDA)), ("sigma", "Shock sizes", sizes)):
+        if (curve := curves.filter(check=name)).height:
+            chart = figure.chart(f"{title}, {x.label}", x, density)
+            _add_densities(chart, curve, "posterior means", "estimated mixture")
+    if "sigma" in curves["check"]:
+        chart = figure.chart(f"Both, for each {data.noun}", Axis(LAMBDA, bulk=True), sizes)
+        chart.add(Key("dots", f"one {data.noun}", INK), effects, x="lambda", y="sigma", unit="unit")
     return figure
 
 
@@ -132,22 +136,21 @@ def _moments(moments: pl.DataFrame) -> Tabs:
         "Each dot is one draw of the effect's distribution. The prior should be wider than the "
         "posterior and surround it. If it does not, change the model's tau options."
     )
-    legend = [Key("prior", GREY, "dot"), Key("posterior", BLUE, "dot")]
+    legend = [Key("dots", "prior", GREY), Key("dots", "posterior", BLUE)]
     panes = {}
     for effect, symbol in _EFFECTS.items():
         if effect not in moments["effect"]:
             continue
-        figure = Figure(f"Prior against posterior: {symbol}", reading, legend)
+        figure = Figure(f"Prior against posterior: {symbol}", reading)
         pairs = [("mean", "sd"), ("skewness", "kurtosis")]
         if effect == "lambda":
             pairs.append(("correlation", "sd"))
         for x, y in pairs:
             x_label, y_label = (_MOMENT_LABELS.get(name, name.capitalize()) for name in (x, y))
-            with figure.chart(f"{x.capitalize()} and {y_label.lower()}", x_label, y_label) as axes:
-                for key in legend:
-                    rows = moments.filter(effect=effect, source=key.label)
-                    axes.plot(rows[x], rows[y], "o", color=key.colour, ms=4, alpha=0.55, mew=0)
-                plotting.use_log(axes, "y")
+            title = f"{x.capitalize()} and {y_label.lower()}"
+            chart = figure.chart(title, Axis(x_label), Axis(y_label, "log"))
+            for key in legend:
+                chart.add(key, moments.filter(effect=effect, source=key.label), x=x, y=y)
         panes[symbol] = [figure]
     return Tabs(panes)
 
@@ -158,13 +161,13 @@ def _responses(data: ReportData, responses: pl.DataFrame, effects: pl.DataFrame)
         "whichever direction raises it. Lines and 90% bands are averaged over neighbouring "
         f"{data.nouns}. A band that holds zero leaves even the direction in doubt."
     )
-    legend = [Key("above zero already", INK), Key("from crossing zero", ORANGE)]
-    figure = Figure(f"Each {data.noun}'s response", reading, legend)
+    legend = [Key("line", "above zero already", INK), Key("line", "from crossing zero", ORANGE)]
+    figure = Figure(f"Each {data.noun}'s response", reading)
     order, column = "their response", "direct"
     if effects.height:
         order, column = _RATIO, "lambda_over_sigma"
         responses = responses.join(effects["unit", column], on="unit", maintain_order="left")
-    x_label = f"{data.nouns.capitalize()}, by {order}"
+    x, y = Axis(f"{data.nouns.capitalize()}, by {order}", "share"), Axis("Rise in expected y")
     for rows in responses.partition_by("regressor")[:_MOST_REGRESSORS]:
         placed = rows.with_columns(place=(pl.col(column).rank("ordinal") - 0.5) / pl.len())
         group = (pl.col("place") * _RESPONSE_GROUPS).floor()
@@ -173,12 +176,9 @@ def _responses(data: ReportData, responses: pl.DataFrame, effects: pl.DataFrame)
         total = direct + crossing
         note = f"On average {total:.2g}; {crossing / (total or 1):.1%} is from crossing zero."
         title = _shock_title(data, rows["regressor"][0], rows["change"][0])
-        with figure.chart(title, x_label, "Rise in expected y", note=note) as axes:
-            for term, key in zip(("direct", "crossing"), legend, strict=True):
-                band = means["place", f"{term}_q05", f"{term}_q95"]
-                axes.fill_between(*band, color=key.colour, alpha=0.15, linewidth=0)
-                axes.plot(means["place"], means[term], color=key.colour)
-            plotting.use_percent(axes.xaxis)
+        chart = figure.chart(title, x, y, note=note)
+        for term, key in zip(("direct", "crossing"), legend, strict=True):
+            chart.add(key, means, x="place", y=term, low=f"{term}_q05", high=f"{term}_q95")
     return figure
 
 

@@ -77,8 +77,7 @@ def _doubts(data: ReportData, fits: pl.DataFrame) -> Table:
         "A failed fit has no results. Those of the others are counted everywhere on this page."
     )
     table = Table("Fits in doubt", reading, fits, cards=True)
-    table.text(model="Model")
-    _add_windows(data, table)
+    table.add("Fit", map(data.name_fit, fits.to_dicts()))
     table.text(status="Status", message="Why")
     return table
 
@@ -86,7 +85,7 @@ def _doubts(data: ReportData, fits: pl.DataFrame) -> Table:
 def _selection(data: ReportData, steps: pl.DataFrame) -> Table:
     windows = steps.sort("order").pivot("step", index=WINDOW, values="n")
     reading = f"How many {data.nouns} each step left. Those of the last step were fitted."
-    table = Table("Sample selection", reading, data.in_order(windows.sort("start")), grouped=True)
+    table = Table("Sample selection", reading, data.in_order(windows.sort("start")))
     _add_windows(data, table)
     table.numbers(0, **{step: step[:1].upper() + step[1:] for step in windows.drop(WINDOW).columns})
     return table
@@ -94,15 +93,14 @@ def _selection(data: ReportData, steps: pl.DataFrame) -> Table:
 
 def _skipped(data: ReportData) -> Table:
     windows = pl.DataFrame(data.run.info.skipped)
-    table = Table("Skipped windows", "These were not fitted.", windows, grouped=True)
+    table = Table("Skipped windows", "These were not fitted.", windows, cards=True)
     _add_windows(data, table)
     table.text(reason="Why")
     return table
 
 
 def _add_windows(data: ReportData, table: Table) -> None:
-    table.text(category=data.category_noun.capitalize())
-    table.add(data.window_heading, map(data.label, table.rows["start"]))
+    table.add(data.window_noun.capitalize(), map(data.name_window, table.rows.to_dicts()))
 
 
 def _models(data: ReportData) -> Table:

@@ -26,9 +26,10 @@ def section(data: ReportData) -> Section:
         reading += f" {sentences.FLOORED}"
     table = Table("Expected against realised losses", reading, rows, cards=True)
     table.text(target="Quarter", origin="Forecast from")
-    table.add("Loans", rows["category"].replace(BANKS, "Whole banks"))
-    table.numbers(0, observed_dollars="What came, $", expected_dollars="Expected, $")
-    table.numbers(0, q05_dollars="5% quantile", q95_dollars="95% quantile", n_banks="Banks")
+    table.add("Loans", map(sentences.loan_title, rows["category"].replace(BANKS, "Whole banks")))
+    table.money(observed_dollars="What came", expected_dollars="Expected")
+    table.money(q05_dollars="5% quantile", q95_dollars="95% quantile")
+    table.numbers(0, n_banks="Banks")
     table.percents(bank_coverage="Banks within their own interval")
     table.add("Under a scenario", ("yes" if each else None for each in rows["under_scenario"]))
     if rows["floored"].any():

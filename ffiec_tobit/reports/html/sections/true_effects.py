@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from ffiec_tobit.reports.html.blocks import Figure, Key, Section, Tabs
-from ffiec_tobit.reports.html.plotting import BLUE, INK, LAMBDA, PALE_BLUE, SIGMA
+from ffiec_tobit.reports.charts.description import BLUE, INK, LAMBDA, PALE_BLUE, SIGMA, Axis, Key
+from ffiec_tobit.reports.html.blocks import Figure, Section, Tabs
 from ffiec_tobit.reports.html.report_data import ReportData
 
 _EFFECTS = {
@@ -16,12 +16,6 @@ _READING = (
     "own estimates need not follow it: they are shrunk, and pile up where units have only zeros. "
     "Tall bars are cut off."
 )
-_LEGEND = (
-    Key("true density", INK),
-    Key("estimated density", BLUE),
-    Key("its 90% band", PALE_BLUE, "area"),
-    Key("the units' estimates", _BARS, "area"),
-)
 
 
 def section(data: ReportData) -> Section:
@@ -31,7 +25,7 @@ def section(data: ReportData) -> Section:
 
 def _figure(data: ReportData, densities: pl.DataFrame, effect: str) -> Figure:
     name, symbol = _EFFECTS[effect]
-    figure = Figure(f"True and estimated density of the {name}, {symbol}", _READING, _LEGEND)
+    figure = Figure(f"True and estimated density of the {name}, {symbol}", _READING)
     densities = densities.filter(effect=effect)
     # A spike of estimates is cut off, so that it does not flatten the densities.
     top = 1.5 * max(densities["true"], default=1.0)
@@ -42,10 +36,11 @@ def _figure(data: ReportData, densities: pl.DataFrame, effect: str) -> Figure:
         note = f"The densities share {shared:.0%} of their area"
         if (repetitions := rows["start"].n_unique()) > 1:
             note += f", on average over {repetitions} repetitions. This is {first['start'][0]}"
-        with figure.chart(model, symbol, "Density", note=f"{note}.") as axes:
-            axes.fill_between(first["x"], first["units"], step="mid", color=_BARS, linewidth=0)
-            axes.fill_between(*first["x", "q05", "q95"], color=PALE_BLUE, alpha=0.85, linewidth=0)
-            axes.plot(*first["x", "mean"], color=BLUE, linewidth=1)
-            axes.plot(*first["x", "true"], color=INK, linewidth=1.4)
-            axes.set_ylim(0, top)
+        chart = figure.chart(model, Axis(symbol), Axis("Density", limits=(0, top)), note=f"{note}.")
+        chart.add(Key("columns", "the units' estimates", _BARS), first, x="x", y="units")
+        chart.add(
+            Key("band", "the estimate's 90% band", PALE_BLUE), first, x="x", low="q05", high="q95"
+        )
+        chart.add(Key("line", "estimated density", BLUE), first, x="x", y="mean")
+        chart.add(Key("line", "true density", INK), first, x="x", y="true")
     return figure

@@ -1,12 +1,14 @@
-"""The report's searchable table of every unit's newest forecast."""
+"""The searchable tables of every bank, loan book or unit in the newest forecast."""
 
 import polars as pl
 
-from ffiec_tobit.reports.capital_sentences import risk
-from ffiec_tobit.reports.html.blocks import Section, Table, Tabs
+from ffiec_tobit.core.wording import percentile
+from ffiec_tobit.reports.html.blocks import Section, Table, Tabs, bank_links
+from ffiec_tobit.reports.html.loss_blocks import add_losses
 from ffiec_tobit.reports.html.report_data import ReportData
-from ffiec_tobit.reports.html.sections.outlook import add_losses
-from ffiec_tobit.reports.sentences import FLOORED, span
+from ffiec_tobit.reports.html.sections.watch_list import add_capital_and_losses
+from ffiec_tobit.reports.sentences import FLOORED, loan_title, span
+from ffiec_tobit.results.breakdowns import with_shares
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.schema import Scope
 
@@ -14,69 +16,79 @@ _MOST_ROWS = 50_000
 
 
 def section(data: ReportData) -> Section:
-    forecasts = data.newest_forecasts
-    if "expected_dollars_change" in forecasts:
-        over_all_horizons = pl.col("expected_dollars_change").sum().over("category", "unit")
-        forecasts = forecasts.with_columns(over_all_horizons)
-    forecasts = forecasts.filter(horizon=data.shown_horizon)
+    forecasts = data.newest_forecasts.filter(horizon=data.shown_horizon)
     if forecasts.is_empty() or data.command == "monte_carlo":
         return
-    size = "expected_dollars" if "expected_dollars" in forecasts.columns else "mean"
-    rows = forecasts.sort(-pl.col(size), "unit", "category", nulls_last=True).head(_MOST_ROWS)
-    reading = f"The forecasts of {data.lead_model}. Search by any words, and sort by any heading."
-    if data.of_banks:
-        reading += " Rates are in percent a year."
-    # The first release has no such column, and floored every net forecast.
-    if rows["floored"].any() if "floored" in rows else data.settings.measure == "net":
-        reading += f" They are floored. {FLOORED}"
-    if rows.height < forecasts.height:
-        reading += f" These are the largest {rows.height:,}; the run's forecasts have them all."
-    title = f"Every {'loan book' if data.of_banks else data.noun} in {rows['target'][0]}"
-    books = Table(title, reading, rows, searchable=True, cards=True)
-    books.opens_banks = data.forecast is not None
-    if data.of_banks:
-        books.text(name="Bank", state="State", category="Loans")
-        _add_forecasts(data, books, "Expected rate", 2)
-        books.text(unit="RSSD id")
+    if not (forecast := data.forecast):
+        yield _units(data, forecasts)
+    elif forecast.banks.height:
+        books = _loan_books(data, forecast, forecasts)
+        yield Tabs({"Whole banks": [_whole_banks(forecast)], "Loan books": [books]})
     else:
-        books.text(unit="Unit")
-        _add_forecasts(data, books, "Expected", None)
-    if data.forecast and data.forecast.banks.height:
-        yield Tabs({"Whole banks": [_whole_banks(data.forecast)], "Loan books": [books]})
-    else:
-        yield books
+        yield _loan_books(data, forecast, forecasts)
 
 
 def _whole_banks(forecast: ForecastSummary) -> Table:
-    title = f"Every bank in {span(forecast.targets)}"
-    floored = ", floored" if forecast.is_floored(Scope.WHOLE_BANKS) else ""
-    reading = (
-        f"Net losses by {forecast.bank_model}{floored}. Search by any words, sort by any heading, "
-        "and click a bank to open it."
-    )
-    table = Table(title, reading, forecast.banks, searchable=True, cards=True, opens_banks=True)
+    rows, floored = forecast.banks, ", floored" if forecast.is_floored(Scope.WHOLE_BANKS) else ""
+    reading = f"Net losses by {forecast.bank_model}{floored}. Sort by any heading."
+    table = Table("Every bank", reading, rows, searchable=True, cards=True, links=bank_links(rows))
     table.text(name="Bank", city="City", state="State")
     table.numbers(0, rank="Rank")
-    table.add("Chance of a breach", map(risk, forecast.banks.iter_rows(named=True)), numeric=True)
-    table.numbers(1, leverage="Leverage ratio, %")
-    add_losses(table, forecast)
-    table.percents(p_over_allowance="Chance of over the allowance")
-    table.numbers(0, peer_percentile="Percentile among peers")
+    add_capital_and_losses(table, forecast)
+    table.percents(loss_share="Share of loans")
+    table.formatted(percentile, peer_percentile="Its percentile among peers")
+    table.chances(p_over_allowance="Chance of over the allowance")
     table.text(unit="RSSD id")
     return table
 
 
-def _add_forecasts(data: ReportData, table: Table, expected: str, decimals: int | None) -> None:
-    in_dollars = "p_exceed" in table.rows
-    if in_dollars:
-        table.numbers(0, expected_dollars="Expected dollars")
+def _loan_books(data: ReportData, forecast: ForecastSummary, quarter: pl.DataFrame) -> Table:
+    """Return each book's losses over the horizon, and its chances in one quarter."""
+    keys, target = ["unit", "category"], quarter["target"][0]
+    of_quarter = quarter.select(*keys, "name", "state", "q95", "p_exceed")
+    rows = with_shares(data.loan_books).join(of_quarter, on=keys)
+    title = f"Every loan book in {span(forecast.targets)}"
+    table = _largest(data, title, rows, "expected_dollars")
+    table.reading = f"These are {forecast.losses()}. {table.reading}"
+    table.links = bank_links(table.rows)
+    add_losses(table, forecast)
+    table.numbers(2, q95=f"95% quantile of the rate in {target}")
+    table.chances(p_exceed=f"Chance of over {forecast.settings.threshold:g}% then")
+    table.text(unit="RSSD id")
+    return table
+
+
+def _units(data: ReportData, forecasts: pl.DataFrame) -> Table:
+    title = f"Every {'loan book' if data.of_banks else data.noun} in {forecasts['target'][0]}"
+    table, decimals = _largest(data, title, forecasts, "mean"), 2 if data.of_banks else None
+    expected = "Expected rate" if data.of_banks else "Expected"
     table.numbers(decimals, mean=expected, q50="Median", q95="95% quantile")
     if data.censored:
         least = "no net loss" if data.settings.measure == "net" else "zero"
-        table.percents(p_zero=f"Chance of {data.lower:g}" if data.lower else f"Chance of {least}")
-    if in_dollars:
-        table.percents(p_exceed=f"Chance of over {data.settings.threshold:g}%")
-    if data.settings.scenario:
-        table.numbers(0, expected_dollars_change="Dollars from the scenario, all quarters")
+        table.chances(p_zero=f"Chance of {data.lower:g}" if data.lower else f"Chance of {least}")
     table.numbers(decimals, observed="Observed")
     table.numbers(2, log_score="Log score")
+    if data.of_banks:
+        table.text(unit="RSSD id")
+    return table
+
+
+def _largest(data: ReportData, title: str, rows: pl.DataFrame, size: str) -> Table:
+    """Begin a table of the largest rows, with the columns that name them."""
+    reading = f"The forecasts of {data.lead_model}. Sort by any heading."
+    if data.of_banks:
+        reading += " Rates are in percent a year."
+    # The first release has no such column, and floored every net forecast.
+    every = data.newest_forecasts
+    if every["floored"].any() if "floored" in every else data.settings.measure == "net":
+        reading += f" They are floored. {FLOORED}"
+    if rows.height > _MOST_ROWS:
+        reading += f" These are the largest {_MOST_ROWS:,}; the run's forecasts have them all."
+    rows = rows.sort(-pl.col(size), "unit", "category", nulls_last=True).head(_MOST_ROWS)
+    table = Table(title, reading, rows, searchable=True, cards=True)
+    if data.of_banks:
+        table.text(name="Bank", state="State")
+        table.add("Loan type", map(loan_title, rows["category"].to_list()))
+    else:
+        table.text(unit="Unit")
+    return table

@@ -1,0 +1,1 @@
+"""Charts: their descriptions, and the drawing of them."""
