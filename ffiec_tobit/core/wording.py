@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -44,12 +45,16 @@ def significant(value: float, decimals: int = 0) -> str:
 
 def short_money(dollars: float) -> str:
     """Write at most three digits, as in `$950`, `$12.3k` or `$1.05B`."""
-    rounded = float(f"{abs(dollars):.3g}")
-    sign = "-$" if dollars <= -0.5 else "$"
+    return ("-$" if dollars <= -0.5 else "$") + _short_amount(f"{abs(dollars):.3g}")
+
+
+@cache  # A page writes some 200,000 amounts, but few distinct ones.
+def _short_amount(digits: str) -> str:
+    rounded = float(digits)
     for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
         if rounded >= size:
-            return f"{sign}{rounded / size:g}{letter}"
-    return f"{sign}{round(rounded)}"
+            return f"{rounded / size:g}{letter}"
+    return str(round(rounded))
 
 
 def chance(probability: float) -> str:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import polars as pl
-from scipy import special
+import scipy
 
 from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.errors import InputError
@@ -77,6 +77,7 @@ def _differences(pairs: pl.DataFrame) -> tuple[float, ...]:
         values = (pairs[score] - pairs[f"{score}_baseline"]).to_numpy()
         mean = float(values.mean())
         error = clustered_se(values, period, unit, overlap=pairs["horizon"][0] - 1)
-        p_value = 2 * special.stdtr(n_targets - 1, -abs(mean) / error) if error > 0 else math.nan
+        statistic = -abs(mean) / error if error > 0 else math.nan
+        p_value = 2 * scipy.special.stdtr(n_targets - 1, statistic)
         row += [mean, error, float(p_value)]
     return tuple(row)

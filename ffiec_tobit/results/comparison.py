@@ -64,26 +64,32 @@ def _unconverged(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
     return fits.join(theirs, on=KEYS).group_by(_ROW).agg(counts.cast(pl.Int64))
 
 
-def against_the_best(run: Run, score: str) -> pl.DataFrame:
-    """Return the models' mean scores in each category and horizon, the best by `score` first.
+def against_the_best(run: Run) -> dict[str, pl.DataFrame]:
+    """For `lps` and `crps`, return the mean scores by category and horizon, the best model first.
 
-    The others also have the columns of `compare` against that one. `score` is `lps` or `crps`.
+    The others also have the columns of `compare` against that one.
     """
     scores, group = comparable_scores(run.scores), ["category", "horizon"]
-    means = rank_models(scores, *group)
-    if score == "crps":
-        means = means.sort(*group, -pl.col("n"), "crps", maintain_order=True, nulls_last=True)
+    by_lps = rank_models(scores, *group)
+    by_crps = by_lps.sort(*group, -pl.col("n"), "crps", maintain_order=True, nulls_last=True)
+    ranked = {
+        score: means.with_columns(baseline=pl.first("model").over(group))
+        for score, means in (("lps", by_lps), ("crps", by_crps))
+    }
+    bests = pl.concat(ranked.values()).select(*group, "baseline").unique()
     forecasts, parts = _paired_forecasts(run), []
     # One category is read at a time, as those of a whole study may not fit in memory.
     for (category,), windows in scores.partition_by("category", as_dict=True).items():
-        shared = forecasts.filter(category=category).join(
-            windows.lazy(), ["model", "start", "horizon"], "semi"
-        )
+        fits = windows.lazy().select("model", "start", "horizon")
+        shared = forecasts.filter(category=category).join(fits, fits.collect_schema().names())
         rows = shared.select(COLUMNS).collect()
-        bests = means.filter(category=category).unique("horizon", keep="first")
-        for horizon, best in bests["horizon", "model"].rows():
+        for _, horizon, best in bests.filter(category=category).rows():
             parts.append(compare_scores(rows.filter(horizon=horizon), best).drop("n"))
-    return means.join(pl.concat(parts), _ROW, "left", maintain_order="left")
+    differences, keys = pl.concat(parts), [*_ROW, "baseline"]
+    return {
+        score: means.join(differences, keys, "left", maintain_order="left")
+        for score, means in ranked.items()
+    }
 
 
 def _paired_forecasts(run: Run) -> pl.LazyFrame:

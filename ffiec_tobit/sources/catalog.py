@@ -32,7 +32,7 @@ from ffiec_tobit.sources.catalog_entries import (
     terms,
 )
 from ffiec_tobit.sources.catalog_layout import with_amounts_section
-from ffiec_tobit.storage.documents import read_yaml
+from ffiec_tobit.storage.documents import read_shipped_yaml, read_yaml
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 WHOLE_BOOK = "ALL"
@@ -310,7 +310,7 @@ def _loan_type_column(figure: str) -> StoredColumn:
 @functools.cache
 def _shipped_catalog() -> Catalog:
     path = shipped_path("data_catalog.yaml")
-    sections = _read_sections(path)
+    sections = read_shipped_yaml(path)
     columns = sections["tables"]["indicators"]["columns"]
     for name, column in columns.items():
         columns[name] = column or Amount.model_validate(sections["amounts"][name]).column()

@@ -19,6 +19,11 @@ def parse_json(text: bytes) -> Any:
         raise ValueError(_TOO_DEEP) from None
 
 
+def read_shipped_yaml(path: Location) -> Any:
+    """Read a file of our own with the parser in C, which a user's deep nesting could crash."""
+    return yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
 def read_yaml(path: Location) -> Any:
     """Return the content of a YAML file. Raises `yaml.YAMLError` if it is invalid or too large."""
     with path.open("rb") as file:

@@ -38,24 +38,36 @@ _Points = dict[str, Floats]
 
 @contextmanager
 def chart_style() -> Iterator[None]:
-    """Apply our style in place of the user's own matplotlib settings."""
+    """Apply our style in place of the user's own matplotlib settings. A canvas needs that."""
     ours = Path(__file__).with_name("style.mplstyle")
     with style.context(["default", ours]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         yield
 
 
-def svg(chart: Chart, number: int) -> str:
-    """Return the markup of a chart. Its ids follow from its `number` on the page."""
-    content = io.StringIO()
-    with rc_context({"svg.hashsalt": str(number)}):
-        _figure(chart).savefig(content, format="svg")
-    markup = content.getvalue()
-    markup = _NEEDLESS.sub("", markup[markup.index("<svg") :])
-    return _COORDINATES.sub(lambda found: _EXTRA_DECIMALS.sub("", found[0]), markup)
+class Canvas:
+    """Draws charts in turn on the same axes, as new ones would take half of the time."""
+
+    def __init__(self) -> None:
+        self._figure = Figure()
+        self._axes = self._figure.add_axes((0, 0, 1, 1))
+        self._n_drawn = 0
+
+    def svg(self, chart: Chart) -> str:
+        """Return the markup of a chart, whose ids no other chart of this canvas has."""
+        axes, content = self._axes, io.StringIO()
+        for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts):
+            artist.remove()
+        self._n_drawn += 1
+        with rc_context({"svg.hashsalt": str(self._n_drawn)}):
+            _plot(self._figure, axes, chart)
+            self._figure.savefig(content, format="svg")
+        markup = content.getvalue()
+        markup = _NEEDLESS.sub("", markup[markup.index("<svg") :])
+        return _COORDINATES.sub(lambda found: _EXTRA_DECIMALS.sub("", found[0]), markup)
 
 
-def _figure(chart: Chart) -> Figure:
+def _plot(figure: Figure, axes: Axes, chart: Chart) -> None:
     series = [(key, _numbers(chart, points)) for key, points in chart.series]
     has_rows = bool(chart.y.names)
 
@@ -75,12 +87,14 @@ def _figure(chart: Chart) -> Figure:
     right = x.widest / 2 + 2
     left = max(left, 8 if x.labels[:1] == ["0"] else right)
 
-    figure = Figure((width / 72, height / 72))
+    figure.set_size_inches(width / 72, height / 72)
     across, up = width - left - right, height - _TOP - bottom
-    axes = figure.add_axes((left / width, bottom / height, across / width, up / height))
+    axes.set_position((left / width, bottom / height, across / width, up / height))
     for name, axis, scale, room in (("x", chart.x, x, across), ("y", chart.y, y, up)):
-        axes.set(**{f"{name}scale": "log"} if axis.scale == "log" else {})
         drawn = axes.xaxis if name == "x" else axes.yaxis
+        if (drawn.get_scale() == "log") != (axis.scale == "log"):
+            axes.set(**{f"{name}lim": (1, 2)})  # which suits both scales
+            axes.set(**{f"{name}scale": "log" if axis.scale == "log" else "linear"})
         drawn.set_ticks(scale.ticks, scale.labels)
         drawn.set_ticks([], minor=True)
         axes.set(**{f"{name}lim": scale.limits, f"{name}label": _cut(axis.label, room + 20)})
@@ -94,7 +108,6 @@ def _figure(chart: Chart) -> Figure:
             _draw(axes, key, points, 6.5 if n_dots < 40 else 4.5 if n_dots < _MOST_MARKERS else 3)
     if has_rows:
         _name_rows(axes, chart, across)
-    return figure
 
 
 def _numbers(chart: Chart, points: pl.DataFrame) -> _Points:

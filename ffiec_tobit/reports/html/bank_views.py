@@ -50,8 +50,8 @@ def directory(forecast: ForecastSummary) -> dict[str, Any]:
             ]: f"rank {bank['rank']:,}, chance of a breach {capital_sentences.risk(bank)}"
             for bank in risks.iter_rows(named=True)
         }
-    left_out = forecast.rows("left_out", Scope.WHOLE_BANKS).to_dicts()
-    left_out = [bank for bank in left_out if bank["unit"] not in banks["unit"]]
+    held, others = set(banks["unit"]), forecast.rows("left_out", Scope.WHOLE_BANKS).to_dicts()
+    left_out = [bank for bank in others if bank["unit"] not in held]
     notes |= {bank["unit"]: why_left_out(forecast, bank) for bank in left_out}
     rows = banks.to_dicts() + left_out
     return {

@@ -27,8 +27,8 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-# Banks' figures are so many that their digits decide the size of the file.
-_DIGITS, _DIGITS_OF_BANKS = 14, 7
+# Banks' loan books and quarters are so many that their digits decide the size of the file.
+_DIGITS, _FEWER_DIGITS, _MANY_ROWS = 14, 5, 10_000
 
 
 class Renderer:
@@ -42,6 +42,8 @@ class Renderer:
         self.shared: dict[str, Any] = {"formula": FORMULA, "number": NUMBER}
         self.shared |= {"missing": MISSING, "pageRows": PAGE_ROWS, "chartSize": drawing.SIZE}
         self._entries: list[str] = []
+        with drawing.chart_style():
+            self._canvas = drawing.Canvas()
         self._macros: Any = _TEMPLATES.get_template("blocks.html").make_module({"page": self})
 
     def blocks(self, blocks: Sequence[Block], *, by_bank: bool = False) -> Markup:
@@ -74,7 +76,7 @@ class Renderer:
 
     def picture(self, chart: Chart) -> Markup:
         if not maps.is_map(chart):
-            return Markup(drawing.svg(chart, len(self._entries)))
+            return Markup(self._canvas.svg(chart))
         self.shared["outlines"] = maps.outlines()["counties"] | maps.outlines()["states"]
         return Markup(maps.map_svg(chart))
 
@@ -121,9 +123,8 @@ def _asset(name: str) -> str:
 
 
 def _rounded(rows: pl.DataFrame, of_banks: bool) -> pl.DataFrame:
-    return rows.with_columns(
-        pl.col(pl.Float64).round_sig_figs(_DIGITS_OF_BANKS if of_banks else _DIGITS)
-    )
+    digits = _FEWER_DIGITS if of_banks and rows.height > _MANY_ROWS else _DIGITS
+    return rows.with_columns(pl.col(pl.Float64).round_sig_figs(digits))
 
 
 def _columns(rows: pl.DataFrame) -> str:

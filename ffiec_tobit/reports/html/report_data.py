@@ -51,7 +51,6 @@ class ReportData:
 
         self.scores = run.scores.filter(pl.col("n") > 0).sort("start")
         self.ranking = rank_models(self.scores)
-        self._contests: dict[str, pl.DataFrame] = {}
         self.lead_model = lead_model(run) or ""
         best_first = dict.fromkeys([*self.ranking["model"], *self.models])
         self.charted_models = list(best_first)[:_MOST_CHARTED_MODELS]
@@ -121,11 +120,10 @@ class ReportData:
         """Every bank's loan books over a forecast's horizon."""
         return bank_categories(self.forecast) if self.forecast else pl.DataFrame()
 
-    def contests(self, score: str) -> pl.DataFrame:
-        """Return the mean scores by category and horizon, and how each differs from the best."""
-        if score not in self._contests:
-            self._contests[score] = self.in_order(against_the_best(self.run, score))
-        return self._contests[score]
+    @cached_property
+    def contests(self) -> dict[str, pl.DataFrame]:
+        """By score, each category's and horizon's models, and how they differ from its best."""
+        return {score: self.in_order(rows) for score, rows in against_the_best(self.run).items()}
 
     def qualified(self, finding: Finding, *models: str | None, **labels: str | None) -> Finding:
         """Return the finding, marked as doubtful if a fit of these models did not converge."""

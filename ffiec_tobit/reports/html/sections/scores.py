@@ -18,7 +18,7 @@ _SCORES = {"lps": "Log score", "crps": "CRPS", "rmse": "RMSE"}
 def section(data: ReportData) -> Section:
     if data.ranking.is_empty():
         return
-    horizons = data.contests("lps").sort("horizon", maintain_order=True).partition_by("horizon")
+    horizons = data.contests["lps"].sort("horizon", maintain_order=True).partition_by("horizon")
     yield Tabs({data.ahead(rows["horizon"][0]): [_table(data, rows)] for rows in horizons})
     yield Tabs({_SCORES[key]: [_through_time(data, key), _pairs(data, key)] for key in _SCORES})
 

@@ -34,7 +34,7 @@ def p_value(p: float) -> str:
 def _contests(data: ReportData, score: str) -> list[dict[str, Any]]:
     """Return the best two models of each category and horizon, and how they differ."""
     found = []
-    for (category, horizon), rows in data.contests(score).group_by(
+    for (category, horizon), rows in data.contests[score].group_by(
         "category", "horizon", maintain_order=True
     ):
         if rows.height < 2:
