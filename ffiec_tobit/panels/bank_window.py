@@ -125,4 +125,9 @@ class WindowCutter:
         )
         characteristics = self._store.scan("characteristics", [start]).drop("quarter")
         described = markets.join(characteristics, on="unit", how="full", coalesce=True)
-        return described.select(pl.exclude("city"), "city").collect()
+        offices = pl.concat(
+            self._store.scan(table, [origin]).select("unit", office_state="state").drop_nulls()
+            for table in ("call_reports", "financials")
+        ).unique("unit", keep="first")
+        described = described.select(pl.exclude("city"), "city")
+        return described.join(offices, on="unit", how="left").collect()

@@ -12,8 +12,8 @@ from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.units import DOLLARS_PER_ITEM
 from ffiec_tobit.core.wording import listed, place_of, short_money
 from ffiec_tobit.results.forecast_summary import ForecastSummary
-from ffiec_tobit.results.schema import Scope
-from ffiec_tobit.sources.states import STATES, state_name
+from ffiec_tobit.results.schema import BANKS, Scope
+from ffiec_tobit.sources.states import state_name
 
 _PLACE = ("unit", "name", "city", "state")
 
@@ -37,16 +37,18 @@ def all_banks(forecast: ForecastSummary) -> pl.DataFrame:
 
     That state has most of its deposits. The city lies in its head office's `office_state`.
     """
-    tables = [
-        name for scope in reversed(Scope) if (name := scope.table("units")) in forecast.tables
+    tables = [BANKS, *(scope.table("units") for scope in Scope)]
+    parts = [
+        forecast.run.scan(name).filter(start=forecast.start)
+        for name in tables
+        if name in forecast.tables
     ]
-    schema = dict.fromkeys((*_PLACE, "county"), pl.String) | {"unit": pl.Int64}
-    parts = [forecast.run.scan(name).filter(start=forecast.start) for name in tables]
+    schema = dict.fromkeys((*_PLACE, "office_state"), pl.String) | {"unit": pl.Int64}
     rows = pl.concat([pl.LazyFrame(schema=schema), *parts], how="diagonal_relaxed")
-    codes = {state.fips: code for code, state in STATES.items()}
-    office = pl.col("county").str.head(2).replace_strict(codes, default=None)
-    rows = rows.select(*_PLACE, office_state=pl.coalesce(office, "state"))
-    return rows.unique("unit", keep="first").sort("unit").collect()
+    rows = rows.select(list(schema)).group_by("unit").agg(pl.all().drop_nulls().first())
+    return (
+        rows.with_columns(pl.col("office_state").fill_null(pl.col("state"))).sort("unit").collect()
+    )
 
 
 def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, Any]:

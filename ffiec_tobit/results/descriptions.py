@@ -50,6 +50,7 @@ _SHARED: _Columns = {
     "period": "The row's period",
     "name": "The bank's name",
     "city": "The head office's city",
+    "office_state": "The head office's state",
     "state": "Postal code of the home state",
     "regressor": "The regressor's name",
     "measure": "gross, or net of recoveries",

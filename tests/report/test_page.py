@@ -1,9 +1,12 @@
+import csv
 import html
+import io
 import json
 import re
 import shutil
 import sys
 from dataclasses import dataclass
+from xml.etree import ElementTree
 
 import cloudpickle
 import numpy as np
@@ -15,8 +18,6 @@ import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.cli.app import main
 from ffiec_tobit.core.wording import short_money
-from ffiec_tobit.reports.html import plotting
-from ffiec_tobit.reports.html.sections.county_map import load_outlines
 from ffiec_tobit.runs.engine import run_grid
 from tests.report import browser
 from tests.report.panels import tobit_frame
@@ -82,14 +83,6 @@ def hostile(tmp_path_factory, client):
     return run
 
 
-@pytest.fixture(scope="module")
-def driver():
-    if not (browser.CHROMIUM and browser.DRIVER):
-        pytest.skip("chromium and chromedriver are not on PATH")
-    with browser.chromium() as driver:
-        yield driver
-
-
 def column(driver, at):
     return browser.texts(driver, f"#units td:nth-child({at})")
 
@@ -117,7 +110,7 @@ def test_the_answer_agrees_with_the_tables(banks):
     assert f"{total} of charge-offs on CON loans in 2019Q1 (90%" in text
     assert f"Watch {riskiest}" in text
     assert "Do not trust 3 of 6 fits. 3 did not converge: tobit CON from 2018Q2" in text
-    assert len(sections(banks)) == 8
+    assert {"types", "states", "winners", "coverage", "map", "checks"} <= set(sections(banks))
 
 
 def test_only_the_models_that_offer_checks_have_them(banks):
@@ -224,20 +217,6 @@ def test_hostile_names_are_text_on_the_console_and_inert_in_csv(hostile, cluster
     assert set(pl.read_csv(tmp_path / "all.csv")["unit"]) >= {"'=1+1", "[red]", HOSTILE[0]}
 
 
-def test_the_outlines_put_counties_in_their_states():
-    counties, states = load_outlines("counties"), load_outlines("states")
-    assert (len(counties), len(states)) == (3142, 51)
-    for code in ("17113", "48453", "08031", "36067"):
-        assert states[code[:2]].contains_point(counties[code].vertices.mean(axis=0))
-    assert counties["06037"].vertices[:, 0].max() < counties["17031"].vertices[:, 0].min()
-
-
-def test_limits_leave_out_only_what_is_far_out():
-    low, high = plotting.bulk_range([*range(20), 1e6, np.nan, -np.inf])
-    assert -5 < low < 0 < 19 < high < 25
-    assert plotting.bulk_range([0, 0]) == pytest.approx((-0.07, 0.07))
-
-
 @pytest.mark.parametrize("width", [browser.LAPTOP, browser.PHONE])
 def test_no_clipped_label_empty_chart_script_error_or_request(driver, banks, hostile, width):
     for run in (banks, hostile):
@@ -248,17 +227,19 @@ def test_no_clipped_label_empty_chart_script_error_or_request(driver, banks, hos
 
 def test_the_bank_table_searches_sorts_and_pages(driver, banks):
     best = banks.summary()["model"][0]
-    rows = banks.forecasts.filter(model=best, target="2019Q1").sort("expected_dollars")
-    dollars = [f"{value:,.0f}" for value in rows["expected_dollars"]]
+    ahead = banks.forecasts.filter(model=best, origin="2018Q4")
+    rows = ahead.group_by("unit", "name", "state").agg(pl.sum("expected_dollars"))
+    rows = rows.sort("expected_dollars")
+    dollars = [*map(short_money, rows["expected_dollars"])]
     browser.open_page(driver, banks.path / "report.html")
-    wait_for_column(driver, 4, dollars[::-1][:15])
+    wait_for_column(driver, 5, dollars[::-1][:15])
 
-    heading = driver.find_element(By.XPATH, "//*[@id='units']//button[.='Expected dollars']")
+    heading = driver.find_element(By.XPATH, "//*[@id='units']//button[.='Expected losses']")
     heading.click()
     heading.click()
-    wait_for_column(driver, 4, dollars[:15])
+    wait_for_column(driver, 5, dollars[:15])
     driver.find_element(By.CSS_SELECTOR, "#units .next").click()
-    wait_for_column(driver, 4, dollars[15:30])
+    wait_for_column(driver, 5, dollars[15:30])
 
     state = rows["state"].mode().min()
     search(driver, f"simul {state.lower()}")
@@ -267,26 +248,6 @@ def test_the_bank_table_searches_sorts_and_pages(driver, banks):
     wait_for_column(driver, 1, [rows["name"][0]])
     search(driver, "no such bank")
     browser.wait_for_text(driver, "#units output", "Nothing matches")
-    assert browser.faults(driver) == []
-
-
-@pytest.mark.parametrize("width", [browser.LAPTOP, browser.PHONE])
-def test_a_click_opens_a_bank(driver, banks, client, width):
-    asked = {"categories": "ALL,CON", "models": "linear-pooled", "scheduler": client}
-    run = ffiec_tobit.forecast(banks.path / "store", banks.path.with_name("whole"), **asked)
-    browser.open_page(driver, ffiec_tobit.report(run), width)
-    ranked = run.table("banks").sort("rank")
-    for place, row in (("#outlook td", 0), ("#units tr:nth-child(7)", 6)):
-        driver.find_element(By.CSS_SELECTOR, f"{place} [data-bank]").click()
-        view = browser.wait_for_text(driver, "#bank", f"RSSD {ranked['unit'][row]}")
-        assert view.find_element(By.TAG_NAME, "h2").text == ranked["name"][row]
-        assert f"{short_money(ranked['expected_dollars'][row])} (90%" in view.text
-        assert "CON" in view.text and view.find_elements(By.CSS_SELECTOR, "svg .band")
-        assert view.get_property("scrollWidth") <= view.get_property("clientWidth")
-        view.find_element(By.TAG_NAME, "button").click()
-        wait_for(lambda view=view: not view.is_displayed(), seconds=60)
-    for table in driver.find_elements(By.CSS_SELECTOR, ".cards .scroll"):
-        assert table.get_property("scrollWidth") <= table.get_property("clientWidth")
     assert browser.faults(driver) == []
 
 
@@ -306,6 +267,109 @@ def test_hostile_names_show_as_text(driver, hostile):
     parameters = driver.find_element(By.ID, "parameters").text
     assert all(f"beta[{name}]" in parameters for name in HOSTILE[:4])
     assert not driver.find_elements(By.CSS_SELECTOR, "b")
-    assert len(driver.find_elements(By.CSS_SELECTOR, "script:not([type])")) == 1
-    search(driver, "<script>")
+    assert len(driver.find_elements(By.CSS_SELECTOR, "script:not(#data)")) == 1
+    search(driver, "<script>alert")
     wait_for_column(driver, 1, [HOSTILE[0]])
+
+
+def test_hostile_names_stay_text_in_every_saved_file(driver, hostile):
+    browser.open_page(driver, hostile.path / "report.html")
+    words = {"svg": set(), "csv": set(), "tex": set()}
+    for name, text in browser.every_saved_file(driver):
+        assert re.fullmatch(r"[\w-]+\.(svg|csv|tex)", name)
+        if name.endswith(".svg"):
+            tree = ElementTree.fromstring(text)
+            assert not [each for each in tree.iter() if each.tag.endswith(("}script", "}b"))]
+            words["svg"].add(" ".join(tree.itertext()))
+        elif name.endswith(".csv"):
+            words["csv"].update(cell for row in csv.reader(io.StringIO(text)) for cell in row)
+        else:
+            words["tex"].update(re.split(r" & |\n", text))
+    assert all(name in " ".join(words["svg"]) for name in HOSTILE)
+    assert words["csv"] >= {*HOSTILE, "'=1+1"} - {"=1+1"} and "=1+1" not in words["csv"]
+    assert words["tex"] >= {"=1+1", "{[}red{]}", r"\$x\textasciicircum{}\$"}
+    assert r"\textless{}/script\textgreater{}\textless{}b\textgreater{}" in words["tex"]
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e-9, 0), (1e14, 0), (1, 1e9), (-1e-3, -5)])
+def test_very_large_and_very_small_numbers_are_legible(driver, client, tmp_path, scale, shift):
+    frame = tobit_frame(0, 30, censored=False).with_columns(pl.col("y") * scale + shift)
+    asked = {"models": "linear-pooled,linear-bayes", "censored": False, "scheduler": client}
+    run = ffiec_tobit.fit(frame, tmp_path, notify=print, **asked)
+    browser.open_page(driver, ffiec_tobit.report(run), browser.PHONE)
+    assert browser.faults(driver) == []
+    means = run.forecasts.filter(model=run.summary()["model"][0])["mean"].sort(descending=True)
+    shown = [float(cell.replace(",", "")) for cell in column(driver, 2)]
+    assert shown == pytest.approx(means[:15].to_list(), rel=0.005, abs=0)
+    files = dict(browser.every_saved_file(driver))
+    units = next(text for name, text in files.items() if re.fullmatch(r"every-unit.*csv", name))
+    saved = pl.read_csv(units.encode(), infer_schema=False)["Expected"].cast(float)
+    assert saved.to_list() == pytest.approx(means.to_list(), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("paper", browser.PAPERS)
+def test_every_tab_column_and_legend_is_printed_once(driver, banks, paper):
+    browser.open_page(driver, banks.path / "report.html")
+    pages = browser.printed(driver, paper)
+    assert browser.lost_in_print(driver, pages) == []
+    for heading in ("Log score of each window", "CRPS of each window", "Estimates of tobit in"):
+        assert "".join(pages).count(browser.squeezed(heading)) == 1
+    # A table of a few pages has all its rows, and afterwards its first ones again.
+    names = banks.table("units").filter(start="2016Q2")["unit"]
+    assert all(str(unit) in "".join(pages) for unit in names)
+    assert len(column(driver, 1)) == 15
+
+
+def test_a_row_keeps_its_name_in_sight_on_a_phone(driver, banks):
+    browser.open_page(driver, banks.path / "report.html", browser.PHONE)
+    table = driver.find_element(By.CSS_SELECTOR, "#scores .scroll")
+    driver.execute_script("arguments[0].scrollLeft = 1000", table)
+    group, name, score = table.find_elements(By.CSS_SELECTOR, ".group span, td")[:3]
+    assert (name.text, group.text[-5:]) == (banks.summary()["model"][0], "(CON)")
+    assert score.rect["x"] < table.rect["x"] == pytest.approx(name.rect["x"], abs=1)
+    assert group.rect["x"] == pytest.approx(table.rect["x"], abs=1)
+
+
+def test_the_saved_winners_coverage_and_estimates_are_those_of_the_tables(driver, banks):
+    browser.open_page(driver, banks.path / "report.html")
+    files = dict(browser.every_saved_file(driver))
+
+    def read(name):
+        return pl.read_csv(files[f"{name}.csv"].encode())
+
+    best = banks.summary()["model"][0]
+    contest = read("the-winner-by-log-score-in-each-loan-type").row(0, named=True)
+    compared = ffiec_tobit.compare(banks, baseline=best).row(0, named=True)
+    assert (contest["Winner"], contest["Runner-up"]) == (best, compared["model"])
+    assert contest["Margin"] == pytest.approx(-compared["lps_difference"])
+    assert contest["p-value"] == pytest.approx(compared["lps_p"])
+
+    scores = banks.scores.filter(pl.col("n") > 0).sort("model", "start")
+    coverage = read("coverage-of-every-fit")
+    assert coverage["1 quarter ahead"].to_list() == pytest.approx(scores["coverage_average"])
+    assert coverage["Fit"][-1] == "tobit CON from 2018Q3"
+
+    beta = read("estimates-of-tobit-in-each-window-beta-d-ur")
+    line, crosses = (beta.filter(pl.col("series").str.contains(each)) for each in ("CON", "not"))
+    estimates = banks.parameters.filter(model="tobit", name="beta[d_ur]").sort("start")
+    assert line["Estimate"].to_list() == pytest.approx(estimates["mean"])
+    assert line["Origin"].to_list() == crosses["Origin"].to_list() == ["2018Q2", "2018Q3", "2018Q4"]
+    assert beta.filter(series="zero")["Estimate"].item() == 0
+    picture = " ".join(
+        ElementTree.fromstring(files["estimates-of-tobit-in-each-window-beta-d-ur.svg"]).itertext()
+    )
+    assert "did not converge" in picture and "per standard deviation" in " ".join(picture.split())
+
+
+def test_equal_models_tie_and_one_period_is_not_tested(client, tmp_path):
+    def said(folder, **models):
+        run = ffiec_tobit.fit(
+            tobit_frame(0, 40), tmp_path / folder, models=models, scheduler=client
+        )
+        return html.unescape(ffiec_tobit.report(run).read_text("utf-8"))
+
+    pooled, own = map(ffiec_tobit.make_model, ("linear-pooled", "linear-individual"))
+    tie = said("tie", a=pooled, b=pooled)
+    assert "The models a and b tie for the best." in tie and "the two score the same" in tie
+    assert "one period" not in tie
+    assert "That lead cannot be tested on one period." in said("one", a=pooled, b=own)

@@ -46,6 +46,7 @@ def write_document(view: BankView, file: Location) -> None:
             f"{sentences.span(forecast.targets)}"
         ),
         facts=facts,
+        cautions=bank_blocks.doubts(forecast),
         figures=list(_key_figures(view)),
         findings=[("", finding) for finding in _findings(view)],
         body=page.blocks(_blocks(view)),
@@ -67,8 +68,7 @@ def _key_figures(view: BankView) -> Iterator[KeyFigure]:
 
 
 def _findings(view: BankView) -> Iterator[Finding]:
-    forecast, bank = view.forecast, view.summary
-    yield from (Finding(doubt, tone="doubt") for doubt in bank_blocks.doubts(forecast))
+    bank = view.summary
     if "rank" not in bank:
         yield Finding("This forecast has only its loan books, and neither its capital nor peers.")
         return

@@ -85,8 +85,7 @@ def _render(data: ReportData, progress: StepCallback | None) -> bytes:
         ("checks", "Model checks", checks.section),
         ("fits", "Fits and data", fits.section),
     )
-    page, sections, views = Renderer(), [], None
-    findings = [("", Finding(sentence, tone="doubt")) for sentence in cautions(data.run)]
+    page, sections, findings, views = Renderer(), [], [], None
     for done, (anchor, title, section) in enumerate(contents, 1):
         parts = list(section(data))
         if blocks := [part for part in parts if part and not isinstance(part, Finding)]:
@@ -106,6 +105,7 @@ def _render(data: ReportData, progress: StepCallback | None) -> bytes:
         ["search.js", "tables.js", *["chart.js", "bank.js"] * bool(views), "page.js"],
         title=heading.title(data),
         facts=heading.facts(data),
+        cautions=cautions(data.run),
         figures=list(heading.key_figures(data)),
         findings=findings,
         sections=sections,

@@ -33,7 +33,8 @@ function listBanks() {
   });
   const total = counted(found.length);
   const all = [`#search=${encodeURIComponent(query)}`, `Show the ${total} in the table`, ""];
-  if (state && found.length) options.unshift(all);
+  const inState = found.filter((row) => banks.state[row] === state).length;
+  if (state && inState) options.splice(+(joined(wordsOf(nameOf(found[0]))) === joined(wordsOf(query))), 0, all);
   else if (found.length > MOST_LISTED) options.push(all);
   list.replaceChildren(
     ...options.map(([href, name, details], at) => {
@@ -42,7 +43,7 @@ function listBanks() {
     }),
   );
   const isLeftOut = !state && fitting[0] >= banks.held;
-  if (state) status.textContent = banksIn(state, found.length);
+  if (state) status.textContent = banksIn(state, inState);
   else if (isLeftOut) status.textContent = leftOut(fitting[0]) + (found.length ? ` Also like it: ${total}.` : "");
   else status.textContent = found.length ? total : "No bank fits. Try fewer words, or the RSSD id.";
   showList(Boolean(query));

@@ -45,7 +45,8 @@ function searcher(names, others, units = [], states = []) {
     const id = asked.match(/^(?:rssd(?:id)?)?(\d+)$/)?.[1];
     const state = states.length && stateNamed(query);
     const exact = every.filter((row) => (id && units[row] === +id) || (state && states[row] === state));
-    if (state || exact.length) return exact;
+    if (state) return [...new Set([...every.filter((row) => whole[row] === asked), ...exact])];
+    if (exact.length) return exact;
     // A code such as "ci" or "tx" must be a whole word, and so does not find "Citizens".
     const parts = words.trim().split(" ").map((word) => (codes.has(word) ? ` ${word} ` : ` ${word}`));
     const needed = parts.filter((part) => parts.length < 2 || !/^ (the|rssd)$/.test(part));
