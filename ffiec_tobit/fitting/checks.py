@@ -1,4 +1,4 @@
-"""Model checks, made on the worker while it holds the draws. docs/report.md lists the tables."""
+"""Model checks, made while the worker holds the draws. docs/model-checks.md lists the tables."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ def check_fit(sample: Sample, fit: Fit, *, seed: int = 0) -> dict[str, pl.DataFr
 
     Returns:
         By name, the tables of a run with `checks`, in the units of y. `checks` has a row with the
-        verdict of each check; docs/report.md describes the others.
+        verdict of each check; docs/model-checks.md describes the others.
 
     Example:
         >>> import numpy as np

@@ -89,11 +89,12 @@ def _standing(view: BankView) -> Finding:
         return Finding("Its capital is not projected.", sentences.standing(forecast, bank), "doubt")
     minimum = forecast.settings.minimum_leverage
     detail = [
-        f"At {bank['leverage']:z.1f}%, it is under that already." * (bank["leverage"] < minimum),
+        "" if view.what_if else capital_sentences.reliance_on_new_capital(view),
+        f"At {bank['leverage']:z.1f}%, its ratio is under the minimum already."
+        * (bank["leverage"] < minimum),
         f"It ranks {bank['rank']:,} of {count(forecast.banks.height, 'bank')}, where 1 is the most "
         "at risk.",
         f"Watch: {', '.join(bank['reasons'])}." * (bank["rank"] <= WATCH_LIST_LENGTH),
-        "" if view.what_if else capital_sentences.reliance_on_new_capital(view),
     ]
     claim = f"The chance of {capital_sentences.breach(forecast)} is {chance(bank['p_breach'])}."
     return Finding(claim, " ".join(filter(None, detail)))

@@ -28,7 +28,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 # Banks' loan books and quarters are so many that their digits decide the size of the file.
-_DIGITS, _FEWER_DIGITS, _MANY_ROWS = 14, 5, 10_000
+_DIGITS, _FEWER_DIGITS, _MANY_ROWS = 14, 4, 10_000
 
 
 class Renderer:
@@ -97,11 +97,13 @@ class Renderer:
         values, cells = {}, {}
         for at, column in enumerate(table.columns):
             texts = pl.Series(column.cells, dtype=pl.String)
-            values[str(at)] = texts if column.values is None else column.values
-            if column.values is not None:
-                cells[str(at)] = texts
+            # A bank's view is not sorted, and would be much larger with its values.
+            if column.values is None or by_bank:
+                values[str(at)] = texts
+            else:
+                values[str(at)], cells[str(at)] = column.values, texts
         rows = table.rows.select(name for name in ("unit", "state") if name in table.rows)
-        parts = {"values": _rounded(pl.DataFrame(values), rows.width > 1 or by_bank), "rows": rows}
+        parts = {"values": _rounded(pl.DataFrame(values), rows.width > 1), "rows": rows}
         latex = None
         if table.suits_a_paper and not by_bank:
             latex = latex_table(table.title, headers, numeric, table.cells())

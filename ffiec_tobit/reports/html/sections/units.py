@@ -48,7 +48,7 @@ def _loan_books(data: ReportData, forecast: ForecastSummary, quarter: pl.DataFra
     of_quarter = quarter.select(*keys, "name", "state", "q95", "p_exceed")
     rows = with_shares(data.loan_books).join(of_quarter, on=keys)
     title = f"Every loan book in {span(forecast.targets)}"
-    table = _largest(data, title, rows, "expected_dollars")
+    table = _largest(data, title, rows, "expected_dollars", by_bank=True)
     table.reading = f"These are {forecast.losses()}. {table.reading}"
     table.links = bank_links(table.rows)
     add_losses(table, forecast)
@@ -73,8 +73,10 @@ def _units(data: ReportData, forecasts: pl.DataFrame) -> Table:
     return table
 
 
-def _largest(data: ReportData, title: str, rows: pl.DataFrame, size: str) -> Table:
-    """Begin a table of the largest rows, with the columns that name them."""
+def _largest(
+    data: ReportData, title: str, rows: pl.DataFrame, size: str, by_bank: bool = False
+) -> Table:
+    """Begin a table of the largest rows with their names. `by_bank` keeps a bank's together."""
     reading = f"The forecasts of {data.lead_model}. Sort by any heading."
     if data.of_banks:
         reading += " Rates are in percent a year."
@@ -85,6 +87,8 @@ def _largest(data: ReportData, title: str, rows: pl.DataFrame, size: str) -> Tab
     if rows.height > _MOST_ROWS:
         reading += f" These are the largest {_MOST_ROWS:,}; the run's forecasts have them all."
     rows = rows.sort(-pl.col(size), "unit", "category", nulls_last=True).head(_MOST_ROWS)
+    if by_bank:
+        rows = rows.sort(-pl.max(size).over("unit"), "unit", maintain_order=True)
     table = Table(title, reading, rows, searchable=True, cards=True)
     if data.of_banks:
         table.text(name="Bank", state="State")
