@@ -19,7 +19,7 @@ def print_bank(view: BankView) -> None:
     shown = forecast.model, forecast.bank_model
     lines = [(sentence, "bold red") for sentence in cautions(forecast.run, shown)]
     lines.append((f"{bank['name']}, {place_of(bank)} (RSSD {bank['unit']}{simulated})", "bold"))
-    if "rank" not in bank:
+    if not view.is_whole:
         lines.append(("Forecast with --category ALL for its whole book, capital and peers.", ""))
         print_lines(lines + _loan_books(forecast, view))
         return

@@ -130,7 +130,7 @@ def reliance_on_new_capital(view: BankView) -> str:
     if points < _MUCH_NEW_CAPITAL:
         return ""
     return (
-        f"That counts on {short_money(dollars)} of new capital, as banks in its condition have "
+        f"The forecast counts on {short_money(dollars)} of new capital, as banks like it have "
         f"raised. With none, the chance of a breach is {chance(view.summary['p_breach_unaided'])}."
     )
 
@@ -138,7 +138,7 @@ def reliance_on_new_capital(view: BankView) -> str:
 def causes_of_losses(view: BankView, title: Callable[[str], str] = str) -> list[str]:
     """Say which loans the losses fall on, and whether the bank or the scenario causes them."""
     bank, types, sentences = view.summary, view.loan_types, []
-    own = f"On its own record it would lose {short_money(bank['baseline_dollars'])}"
+    own = f"On its own record its net losses would be {short_money(bank['baseline_dollars'])}"
     if types.height:
         largest = types.filter(pl.col("expected_dollars") > 0).head(_MOST_TYPES_NAMED)
         named = [
@@ -147,7 +147,7 @@ def causes_of_losses(view: BankView, title: Callable[[str], str] = str) -> list[
         ]
         sentences += [f"Its net losses fall most on {listed(named)}."] if named else []
         at_peers = short_money(float(types["at_peer_rates_dollars"].sum()))
-        own += f", where its peers would lose {at_peers} on the same loans"
+        own += f", and at its peers' rates on the same loans {at_peers}"
     sentences.append(f"{own}.")
     if view.forecast.has_scenario:
         change = bank["expected_dollars_change"]

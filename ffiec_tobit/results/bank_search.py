@@ -56,12 +56,13 @@ def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, A
     asked, held = str(rssd_or_name).strip(), all_banks(forecast)
     left_out = forecast.rows("left_out", Scope.WHOLE_BANKS)
     wanted, rssd = _words(asked), re.fullmatch(r"(?i)(?:rssd\W*(?:id\W*)?)?(\d{1,18})", asked)
+    needed = set(wanted) - {"the"} or set(wanted)
     tests = (
         lambda bank: rssd and bank["unit"] == int(rssd[1]),
         lambda bank: "".join(_words(bank["name"])) == "".join(wanted),
         lambda bank: _is_name_and_place(wanted, bank),
-        lambda bank: set(wanted) <= set(_words(bank["name"])),
-        lambda bank: set(wanted) <= {*_words(bank["name"]), *_place_words(bank)},
+        lambda bank: needed <= set(_words(bank["name"])),
+        lambda bank: needed <= {*_words(bank["name"]), *_place_words(bank)},
         lambda bank: "".join(wanted) in "".join(_words(bank["name"])) and not asked.isdigit(),
     )
     candidates = held.to_dicts(), left_out.to_dicts()
@@ -77,7 +78,8 @@ def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, A
             raise NotFoundError(_refusal(forecast, least) + more)
     raise NotFoundError(
         f"The forecast in {forecast.run.path} has no bank {asked!r}. It covers those within its "
-        f"--size-limit that filed for {forecast.origin}. Try fewer words, or the RSSD id."
+        f"--size-limit that had its types of loans in {forecast.origin}. Try fewer words, or the "
+        "RSSD id."
     )
 
 

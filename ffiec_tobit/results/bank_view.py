@@ -49,6 +49,7 @@ class BankView:
         capital_record: Its rows of `scored_capital`.
         what_if: What `capital`, `bridge`, and the chances and quantiles in `summary` assume.
         without_what_if: Those figures of `summary` as the run has them.
+        chosen_peers: The names of its peers, if you chose them.
     """
 
     summary: dict[str, Any]
@@ -62,6 +63,12 @@ class BankView:
     capital_record: pl.DataFrame = field(default_factory=pl.DataFrame)
     what_if: WhatIf | None = None
     without_what_if: dict[str, float] = field(default_factory=dict)
+    chosen_peers: Sequence[str] = ()
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the forecast has the whole bank, and not only its loan books."""
+        return "rank" in self.summary
 
 
 def view_of_bank(
@@ -90,6 +97,8 @@ def view_of_bank(
         if peers is not None:
             chosen = f"{count(group.height, 'bank')} of your choice"
             row = beside_peers(row, group).with_columns(peers=pl.lit(chosen))
+            names = pl.coalesce("name", pl.format("RSSD {}", "unit")).sort()
+            view = replace(view, chosen_peers=group.select(names).to_series().to_list())
         view = replace(
             view,
             summary=found | row.row(0, named=True),

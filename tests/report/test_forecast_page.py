@@ -101,7 +101,9 @@ def test_the_top_says_which_banks_date_scenario_and_totals(page, run, banks):
     top = text_of(page, "#overview header")
     assert "small US banks, 2012Q1 to 2012Q4" in top and "31 December 2011" in top
     assert f"The {banks.height} banks with average assets of up to $1B" in top
-    assert "Slump. By 2012Q3, house prices -5% and unemployment +1.2 points." in top
+    assert (
+        "Slump. At their farthest from 2011Q4: house prices -5%; unemployment +1.2 points." in top
+    )
     assert browser.texts(page, ".key-figures strong")[:2] == [
         short_money(banks[name].sum()) for name in ("expected_dollars", "baseline_dollars")
     ]
@@ -144,6 +146,7 @@ def test_a_search_ignores_case_punctuation_and_accents(page, run, banks):
         f"First State Bank, {state}": 9000008,
         f"first state bank {STATES[state].name}": 9000008,
         "The Bank of Texas": 9000009,
+        "The State Bank of De Kalb": 9000004,
         "RSSD 9000012": 9000012,
         "9000012": 9000012,
     }
@@ -154,8 +157,8 @@ def test_a_search_ignores_case_punctuation_and_accents(page, run, banks):
 
 def test_a_state_gives_its_banks_or_says_that_it_has_none(page, banks):
     state = banks.filter(pl.col("state") != "TX")["state"].mode().min()
-    own = banks.filter(state=state)
-    for links in page.execute_script(FIND_ALL, [state.lower(), STATES[state].name]):
+    own, name = banks.filter(state=state), STATES[state].name
+    for links in page.execute_script(FIND_ALL, [state.lower(), name, f"banks in {name}"]):
         assert links[1:] == [f"#bank={unit}" for unit in own["unit"]]
     page.find_element(By.CSS_SELECTOR, "#search input").send_keys(Keys.ENTER)
     browser.wait_for_text(page, "#units output", f"of {own.height} for")
@@ -228,7 +231,7 @@ def test_the_table_and_a_banks_view_give_the_same_figures(page, run, banks):
         assert f"; {row['Chance of over the allowance']} chance of more" in view
         peers = rows_of(page, "#bank [aria-label='Beside its peers']")["Forecast losses / loans"]
         assert peers["Percentile"] == row["Its percentile among peers"]
-        assert peers["This bank"] == row["Share of loans"]
+        assert peers["This bank"] == row["Net losses / loans"]
     assert "Consumer loans, without credit cards (CON)" in view and "the minimum of 5%" in view
 
 
@@ -248,6 +251,7 @@ def test_a_bank_and_the_page_are_printed_whole_and_once(driver, run, banks, pape
 @pytest.mark.parametrize("paper", browser.PAPERS)
 def test_a_banks_document_prints_on_two_to_four_pages(driver, run, tmp_path, paper, capsys):
     asked = ["--growth", "12", "--payout", "0", "--loans", "CLD=+5000000"]
+    asked += ["--peers", "9000002,9000011"]
     assert main(["bank", str(run.path), "de kalb", *asked, "--out", str(tmp_path / "a.html")]) == 0
     assert "a.html" in capsys.readouterr().err
     browser.open_page(driver, tmp_path / "a.html", browser.PHONE)
@@ -261,10 +265,39 @@ def test_a_banks_document_prints_on_two_to_four_pages(driver, run, tmp_path, pap
         *("the minimum of 5%", "The bridge", f"{view.bridge['points'][-1]:.2f}%"),
         *("Beside its peers", "adds $5M of CLD loans", "Its track record", short_money(came)),
         f"from {chance(view.without_what_if['p_breach'])} to {chance(view.summary['p_breach'])}",
-        *("Method", "Limits"),
+        *("Method", "Limits", "Its peers were chosen: =1+1 and TEXAS."),
     ):
         assert browser.squeezed(words) in "".join(pages), words
     assert str(run.path.parent) not in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_a_document_of_loan_books_gives_the_worst_of_its_own_states_path(
+    driver, run, banks, client, tmp_path
+):
+    shock = {"quarter": ["2012Q1", "2012Q2", "2012Q3"], "d_ur": [2.0, 1.0, -2.5]}
+    asked = {"categories": "CON", "models": "linear-pooled", "scheduler": client, "notify": print}
+    scenario = pl.DataFrame(shock).with_columns(state=pl.lit("TX"))
+    books = ft.forecast(run.path.parent / "store", tmp_path / "run", scenario=scenario, **asked)
+    held = banks.join(books.forecasts, "unit", "semi")
+    for is_texan in (True, False):
+        unit = held.filter((pl.col("state") == "TX") == is_texan)["unit"][0]
+        ft.bank(books, unit, out=tmp_path / "bank.html")
+        browser.open_page(driver, tmp_path / "bank.html")
+        text = text_of(driver, "article")
+        assert "unemployment +3.0 points in Texas." in text and "banks with CON loans" in text
+        assert ("The scenario has no path for" not in text) == is_texan
+        assert "Each loan book by quarter" in text and browser.faults(driver) == []
+
+
+def test_a_saved_file_stands_alone_and_follows_the_filter(page, banks):
+    page.find_element(By.CSS_SELECTOR, "#units input").send_keys("first state bank")
+    browser.wait_for_text(page, "#units output", "1 to 2 of 2")
+    files = dict(browser.every_saved_file(page))
+    source = "A forecast from 2011Q4, under the scenario Slump."
+    table = next(text for name, text in files.items() if name.endswith("every-bank.tex"))
+    assert set(re.findall(r"9000\d{3}", table)) == {"9000007", "9000008"} and source in table
+    picture = " ".join(ElementTree.fromstring(files["states-ranked-in-dollars.svg"]).itertext())
+    assert "Expected net charge-offs in 2012Q1 to 2012Q4." in picture and source in picture
 
 
 def test_a_document_needs_its_suffix_and_replaces_nothing_on_an_error(run, tmp_path):

@@ -10,14 +10,18 @@ import polars as pl
 
 from ffiec_tobit.core.wording import chance, listed, unconverged
 from ffiec_tobit.reports import sentences
+from ffiec_tobit.reports.capital_sentences import THREAT, bond_losses
 from ffiec_tobit.reports.charts.description import BLUE, INK, RED, Axis, Key
 from ffiec_tobit.reports.html.blocks import Block, Figure, Table, Text
-from ffiec_tobit.reports.html.loss_blocks import BAND, CAME, PAST, add_fan
+from ffiec_tobit.reports.html.loss_blocks import BAND, CAME, PAST, RATES, add_fan
+from ffiec_tobit.reports.method import outside_the_scenario
 from ffiec_tobit.reports.sentences import Fact
 from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 
 Banks = Sequence[dict[str, Any]]
+
+_MOST_PEERS_NAMED = 12
 
 
 def doubts(forecast: ForecastSummary) -> list[str]:
@@ -39,7 +43,7 @@ def losses_by_quarter(forecast: ForecastSummary, quarters: pl.DataFrame) -> Figu
     chart = figure.chart("", x, Axis("Net losses, % of loans a year", holds=0))
     past, ahead = (quarters.filter(each) for each in (pl.col("horizon") < 1, pl.col("horizon") > 0))
     chart.add(PAST, past, x="period", y="observed", unit="unit")
-    add_fan(chart, forecast, ahead, ("q05", "mean", "q95", "mean_change"), unit="unit")
+    add_fan(chart, forecast, ahead, RATES, unit="unit")
     chart.add(CAME, ahead, x="period", y="observed", unit="unit")
     return figure
 
@@ -87,20 +91,33 @@ def capital_table(forecast: ForecastSummary, banks: Banks) -> Table:
     return _facts("Capital", reading, banks, facts)
 
 
-def peers(forecast: ForecastSummary, banks: Banks) -> list[Block]:
+def peers(forecast: ForecastSummary, banks: Banks, chosen: Sequence[str] = ()) -> list[Block]:
+    """Compare each bank with those of its size, or with the `chosen` ones."""
     reading = (
         f"The ratios are those of {forecast.origin}, and forecast losses those of "
         f"{sentences.span(forecast.targets)}. The percentile is the share of peers with a lower "
         "value. ROA is the return on assets in a year."
     )
-    groups = [_peer_group(bank["peers"]) for bank in banks]
+    groups = [
+        f"Its peers were chosen: {listed(chosen, _MOST_PEERS_NAMED)}."
+        if chosen
+        else f"Its peers are those in the forecast with assets of {bank['peers']}."
+        for bank in banks
+    ]
     table = _facts("Beside its peers", reading, banks, sentences.ratio_facts)
     return [table, Text("", groups, [bank["unit"] for bank in banks])]
 
 
-def _peer_group(name: str) -> str:
-    is_chosen = name[0].isdigit()
-    return f"Its peers are {'' if is_chosen else 'those in the forecast with assets of '}{name}."
+def standing(forecast: ForecastSummary, bank: dict[str, Any]) -> str:
+    """State a bank's rank and, if that rests on the threat, what the threat is."""
+    term = f" {THREAT}" if bank["p_breach"] is None and bank["threat"] is not None else ""
+    return sentences.standing(forecast, bank) + term
+
+
+def warnings(forecast: ForecastSummary, bank: dict[str, Any]) -> list[str]:
+    """Return what this bank's figures leave out."""
+    unrealised = bond_losses(bank) if "aoci_dollars" in bank else ""
+    return [*filter(None, [outside_the_scenario(forecast, bank["state"]), unrealised])]
 
 
 def _or_unknown(probability: float | None) -> str:

@@ -5,11 +5,11 @@ from typing import Any
 import polars as pl
 
 from ffiec_tobit.core.wording import place_of
-from ffiec_tobit.reports import capital_sentences, sentences
+from ffiec_tobit.reports import method
+from ffiec_tobit.reports.capital_sentences import risk
 from ffiec_tobit.reports.html import bank_blocks
 from ffiec_tobit.reports.html.blocks import Block, Row, Text
 from ffiec_tobit.reports.html.loss_blocks import loan_type_table
-from ffiec_tobit.reports.method import limits
 from ffiec_tobit.results.bank_search import all_banks, why_left_out
 from ffiec_tobit.results.bank_view import bank_quarters
 from ffiec_tobit.results.breakdowns import banks_by_loan_type
@@ -20,9 +20,11 @@ from ffiec_tobit.results.schema import Scope
 def bank_views(forecast: ForecastSummary, books: pl.DataFrame) -> list[Block]:
     """Return the blocks of all banks, given their loan books."""
     banks = forecast.banks.to_dicts()
-    standings = [sentences.standing(forecast, bank) for bank in banks]
+    standings = [bank_blocks.standing(forecast, bank) for bank in banks]
     warnings = {
-        bank["unit"]: text for bank in banks if (text := capital_sentences.bond_losses(bank))
+        bank["unit"]: " ".join(found)
+        for bank in banks or all_banks(forecast).to_dicts()
+        if (found := bank_blocks.warnings(forecast, bank))
     }
     capital = bank_blocks.capital_path(forecast, forecast.rows("capital", Scope.WHOLE_BANKS))
     return [
@@ -32,7 +34,7 @@ def bank_views(forecast: ForecastSummary, books: pl.DataFrame) -> list[Block]:
         Row(capital, bank_blocks.losses_by_quarter(forecast, bank_quarters(forecast))),
         Row(bank_blocks.capital_table(forecast, banks), bank_blocks.loss_table(forecast, banks)),
         loan_type_table(forecast, banks_by_loan_type(forecast, books)),
-        Row(bank_blocks.peers(forecast, banks), Text("Limits", limits(forecast))),
+        Row(bank_blocks.peers(forecast, banks), Text("Limits", method.limits(forecast))),
     ]
 
 
@@ -44,12 +46,8 @@ def directory(forecast: ForecastSummary) -> dict[str, Any]:
         banks = banks.join(risks["unit", "rank"], "unit", "left").sort(
             "rank", "unit", nulls_last=True
         )
-        notes = {
-            bank[
-                "unit"
-            ]: f"rank {bank['rank']:,}, chance of a breach {capital_sentences.risk(bank)}"
-            for bank in risks.iter_rows(named=True)
-        }
+        for bank in risks.iter_rows(named=True):
+            notes[bank["unit"]] = f"rank {bank['rank']:,}, chance of a breach {risk(bank)}"
     held, others = set(banks["unit"]), forecast.rows("left_out", Scope.WHOLE_BANKS).to_dicts()
     left_out = [bank for bank in others if bank["unit"] not in held]
     notes |= {bank["unit"]: why_left_out(forecast, bank) for bank in left_out}
@@ -59,4 +57,5 @@ def directory(forecast: ForecastSummary) -> dict[str, Any]:
         "place": [place_of(bank) for bank in rows],
         "note": [notes.get(bank["unit"], "") for bank in rows],
         "held": banks.height,
+        "covered": method.banks(forecast.run, forecast),
     }

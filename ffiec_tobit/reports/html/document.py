@@ -16,7 +16,6 @@ from ffiec_tobit.reports.html.blocks import Block, Figure, Finding, KeyFigure, R
 from ffiec_tobit.reports.html.rendering import Renderer
 from ffiec_tobit.reports.html.sections.economy import scenario_figure
 from ffiec_tobit.reports.table_files import write_file
-from ffiec_tobit.results.bank_search import all_banks
 from ffiec_tobit.results.bank_view import BankView
 from ffiec_tobit.results.breakdowns import banks_by_loan_type
 from ffiec_tobit.results.cautions import assumptions, shareable
@@ -33,16 +32,18 @@ _STEPS = {
 
 
 def write_document(view: BankView, file: Location) -> None:
-    forecast, bank, page = view.forecast, view.summary, Renderer()
-    facts = {"Scenario": method.scenario(forecast), "Data": method.filings(forecast)}
+    forecast, bank = view.forecast, view.summary
+    page = Renderer(method.source(forecast.run))
+    facts = {"Scenario": method.scenario(forecast, bank["state"]), "Data": method.filings(forecast)}
     if view.what_if:
         facts["What if"] = f"It {capital_sentences.assumed(view.what_if)}."
+    capital = " and capital" if view.capital.height else ""
     content = page.file(
         "document.html",
         [],
         title=bank["name"] or f"RSSD {bank['unit']}",
         subtitle=(
-            f"{place_of(bank)} · RSSD {bank['unit']} · Loan losses and capital in "
+            f"{place_of(bank)} · RSSD {bank['unit']} · Loan losses{capital} in "
             f"{sentences.span(forecast.targets)}"
         ),
         facts=facts,
@@ -57,7 +58,7 @@ def write_document(view: BankView, file: Location) -> None:
 
 def _key_figures(view: BankView) -> Iterator[KeyFigure]:
     forecast, bank = view.forecast, view.summary
-    if "rank" in bank:
+    if view.is_whole:
         yield from loss_blocks.key_figures(forecast, bank)
     if view.capital.height:
         asked, end = ", with the what-if" if view.what_if else "", forecast.targets[-1]
@@ -69,15 +70,16 @@ def _key_figures(view: BankView) -> Iterator[KeyFigure]:
 
 def _findings(view: BankView) -> Iterator[Finding]:
     bank = view.summary
-    if "rank" not in bank:
+    warnings = [Finding(each, tone="doubt") for each in bank_blocks.warnings(view.forecast, bank)]
+    if not view.is_whole:
         yield Finding("This forecast has only its loan books, and neither its capital nor peers.")
+        yield from warnings
         return
     yield _standing(view)
     if effect := capital_sentences.effect_of_what_if(view):
         detail = "The figures of capital assume so, but its losses and its rank do not."
         yield Finding(effect, f"{detail} {capital_sentences.reliance_on_new_capital(view)}")
-    if warning := capital_sentences.bond_losses(bank):
-        yield Finding(warning, tone="doubt")
+    yield from warnings
     claim, *causes = capital_sentences.causes_of_losses(view, sentences.loan_noun)
     yield Finding(claim, " ".join(causes))
 
@@ -86,7 +88,8 @@ def _standing(view: BankView) -> Finding:
     forecast = view.forecast
     bank: dict[str, Any] = view.summary | view.without_what_if
     if bank["p_breach"] is None:
-        return Finding("Its capital is not projected.", sentences.standing(forecast, bank), "doubt")
+        standing = bank_blocks.standing(forecast, bank)
+        return Finding("Its capital is not projected.", standing, "doubt")
     minimum = forecast.settings.minimum_leverage
     detail = [
         "" if view.what_if else capital_sentences.reliance_on_new_capital(view),
@@ -102,23 +105,37 @@ def _standing(view: BankView) -> Finding:
 
 def _blocks(view: BankView) -> list[Block]:
     forecast, run = view.forecast, view.forecast.run
-    banks = [view.summary] if "rank" in view.summary else []
+    banks = [view.summary] if view.is_whole else []
     types = banks_by_loan_type(forecast, view.categories, view.summary["unit"])
     bars = loss_blocks.loan_type_bars(forecast, types, "Where the losses fall")
     bars.charts = [replace(chart, title="") for chart in bars.charts[:1]]
     by_quarter = bank_blocks.losses_by_quarter(forecast, view.quarters)
-    covered = f"It covers {method.banks(run, all_banks(forecast).height)}"
+    peers = bank_blocks.peers(forecast, banks, view.chosen_peers)
+    covered = f"It covers {method.banks(run, forecast)}"
     notes = [covered, *assumptions(run)[:1], *shareable(run, run.settings.warnings)]
     return [
         scenario_figure(forecast, view.summary["state"]),
         Row(bars, [by_quarter, bank_blocks.loss_table(forecast, banks)]),
         loss_blocks.loan_type_table(forecast, types),
+        _loan_books(view),
         Row([_capital_path(view), bank_blocks.capital_table(forecast, banks)], _bridge(view)),
         _capital_by_quarter(view),
-        _track_record(view),
-        Row(bank_blocks.peers(forecast, banks), Text("Method", method.method(forecast))),
+        *[_track_record(view)] * view.is_whole,
+        Row(peers, Text("Method", method.method(forecast))),
         Row(Text("Limits", method.limits(forecast)), Text("Notes on this forecast", notes)),
     ]
+
+
+def _loan_books(view: BankView) -> Figure:
+    """Draw each loan book, if the forecast has no whole bank to draw."""
+    forecast, figure = view.forecast, Figure("Each loan book by quarter", loss_blocks.FAN_READING)
+    y = Axis("Rate, % a year", holds=0)
+    for category in () if view.is_whole else view.categories["category"]:
+        own = {"unit": view.summary["unit"], "category": category}
+        past, ahead = (forecast.rows(name).filter(**own) for name in ("history", "forecasts"))
+        title = sentences.loan_title(category)
+        figure.charts.append(loss_blocks.fan_chart(forecast, title, y, past, ahead))
+    return figure
 
 
 def _capital_path(view: BankView) -> Figure:
@@ -148,20 +165,25 @@ def _bridge(view: BankView) -> Figure:
         label = "ratio" if is_level else "lowers it" if points < 0 else "raises it"
         steps.append((names.get(step, step.capitalize()), label, start, level, text))
     rows = pl.DataFrame(steps, ["y", "label", "low", "x", "text"], orient="row")
+    rows = rows.hstack(view.bridge["dollars", "points"]).with_row_index("order", 1)
+    saved = {name: name for name in rows.columns if name != "label"}
     chart = figure.chart("", Axis("Leverage ratio, %", holds=0), Axis(names=rows["y"].to_list()))
     for label, colour in (("ratio", BLUE), ("raises it", GREEN), ("lowers it", RED)):
-        own = rows.filter(label=label)
-        chart.add(Key("bars", label, colour), own, x="x", y="y", low="low", text="text")
+        chart.add(Key("bars", label, colour), rows.filter(label=label), **saved)
     return figure
 
 
 def _capital_by_quarter(view: BankView) -> Table:
-    reading = "Income and dividends are those expected in the quarter. The chance is that up to it."
+    reading = (
+        "Income and dividends are those expected in that quarter alone. A breach counts in that "
+        "quarter or any before it."
+    )
     table = Table("The path of capital" + ", with the what-if" * bool(view.what_if), reading)
     if view.capital.is_empty():
         return table
     income = pl.col("ppnr_dollars") - pl.col("provision_dollars") - pl.col("tax_dollars")
     stride = -(-view.capital.height // _MOST_QUARTERS)
+    table.reading += f" One quarter in {stride} is shown." * (stride > 1)
     table.rows = view.capital.with_columns(income=income).reverse().gather_every(stride).reverse()
     table.text(target="Quarter")
     ratios = {"leverage_q05": "5% quantile", "leverage_q50": "Median ratio"}
@@ -182,6 +204,7 @@ def _track_record(view: BankView) -> Table | Text:
     dollars = pl.col("loan_dollars") / RATE_OF_TOTAL_LOSS
     rows = view.record.group_by("origin").agg(
         pl.max("target"),
+        pl.first("model"),
         expected=(pl.col("mean") * dollars).sum(),
         came=(pl.col("observed") * dollars).sum(),
         held=pl.format("{} of {}", pl.sum("covered"), pl.len()),
@@ -199,7 +222,7 @@ def _track_record(view: BankView) -> Table | Text:
         rows = rows.join(ratios, ["origin", "target"], "left", maintain_order="left")
     table = Table(title, reading, rows)
     table.add("From", (each + ", under a scenario" * (each in stressed) for each in rows["origin"]))
-    table.text(target="To")
+    table.text(target="To", model="Model")
     table.money(expected="Net losses expected", came="Net losses that came")
     table.add("Quarters within the 90% range", rows["held"], numeric=True)
     if view.capital_record.height:

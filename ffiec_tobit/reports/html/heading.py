@@ -8,7 +8,6 @@ from ffiec_tobit.reports.html import loss_blocks
 from ffiec_tobit.reports.html.blocks import KeyFigure
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.reports.sentences import span
-from ffiec_tobit.results.bank_search import all_banks
 from ffiec_tobit.results.schema import Scope
 
 _SMALL_BANK_DOLLARS = 1e9
@@ -29,7 +28,7 @@ def facts(data: ReportData) -> dict[str, str]:
     if forecast:
         found["Scenario"] = method.scenario(forecast)
     if data.of_banks:
-        banks = method.banks(data.run, all_banks(forecast).height if forecast else None)
+        banks = method.banks(data.run, forecast)
         found["Banks"] = banks[0].upper() + banks[1:]
     if forecast:
         found["Data"] = method.filings(forecast)

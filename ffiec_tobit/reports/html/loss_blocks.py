@@ -17,6 +17,11 @@ BAND = Key("band", "90% range", PALE_BLUE)
 BASELINE = "baseline, with no scenario"
 PAST = Key("line", "past", INK)
 CAME = Key("rings", "what came", INK)
+RATES = "q05", "mean", "q95", "mean_change"
+FAN_READING = (
+    "A later outcome should lie in the band nine times in ten. Where large outcomes are rare, the "
+    "expected value can lie above the band."
+)
 _MOST_BARS = 12
 # This shows on a blue bar, in grey print too.
 _PALE_ORANGE = "#f6b560"
@@ -66,8 +71,8 @@ def loan_type_table(forecast: ForecastSummary, rows: pl.DataFrame) -> Table:
         reading += " So they do not add up to the whole book's net losses."
     if "gross_dollars" in rows:
         reading += (
-            " The last column is gross. It is a separate forecast for each row, so it does not add "
-            "up to the whole, and is now and then below the net one."
+            " The last column is gross. It is a separate forecast for each row that the run has, "
+            "so it does not add up to the whole, and is now and then below the net one."
         )
     table = Table(f"Losses by loan type, {span(forecast.targets)}", reading, rows)
     if rows.height:
@@ -127,6 +132,18 @@ def add_fan(
     if forecast and forecast.has_scenario:
         baseline = pl.col(mean) - pl.col(change)
         chart.add(Key("dashes", BASELINE, ORANGE), ahead, x="period", y=baseline, **more)
+
+
+def fan_chart(
+    forecast: ForecastSummary | None, title: str, y: Axis, past: pl.DataFrame, ahead: pl.DataFrame
+) -> Chart:
+    """Draw one unit's rows of `history` and of `forecasts`."""
+    past, ahead = past.sort("horizon"), ahead.sort("horizon").with_columns(period="target")
+    chart = Chart(title, Axis(names=[*past["period"], *ahead["period"]]), y)
+    chart.add(PAST, past, x="period", y="y")
+    add_fan(chart, forecast, ahead, RATES)
+    chart.add(CAME, ahead, x="period", y="observed")
+    return chart
 
 
 def _share(value: float) -> str:

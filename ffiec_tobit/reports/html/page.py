@@ -24,6 +24,7 @@ from ffiec_tobit.reports.html.sections import (
     watch_list,
     winners,
 )
+from ffiec_tobit.reports.method import source
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.cautions import cautions
 from ffiec_tobit.results.reader import RunLike, open_run, require_finished
@@ -85,7 +86,7 @@ def _render(data: ReportData, progress: StepCallback | None) -> bytes:
         ("checks", "Model checks", checks.section),
         ("fits", "Fits and data", fits.section),
     )
-    page, sections, findings, views = Renderer(), [], [], None
+    page, sections, findings, views = Renderer(source(data.run)), [], [], None
     for done, (anchor, title, section) in enumerate(contents, 1):
         parts = list(section(data))
         if blocks := [part for part in parts if part and not isinstance(part, Finding)]:

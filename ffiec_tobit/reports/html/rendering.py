@@ -14,7 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ffiec_tobit.reports.charts import drawing, maps
-from ffiec_tobit.reports.charts.description import Chart
+from ffiec_tobit.reports.charts.description import Axis, Chart
 from ffiec_tobit.reports.html.blocks import MISSING, PAGE_ROWS, Block, Table, Text
 from ffiec_tobit.reports.latex import latex_table
 from ffiec_tobit.reports.table_files import FORMULA, NUMBER
@@ -38,8 +38,9 @@ class Renderer:
     first line has what all of them share.
     """
 
-    def __init__(self) -> None:
-        self.shared: dict[str, Any] = {"formula": FORMULA, "number": NUMBER}
+    def __init__(self, source: str) -> None:
+        """`source` is what a saved chart or table says of its run."""
+        self.shared: dict[str, Any] = {"formula": FORMULA, "number": NUMBER, "source": source}
         self.shared |= {"missing": MISSING, "pageRows": PAGE_ROWS, "chartSize": drawing.SIZE}
         self._entries: list[str] = []
         with drawing.chart_style():
@@ -86,8 +87,7 @@ class Renderer:
             parts = {"keys": chart.keys, "names": chart.x.names, "label": chart.y.label}
             parts["rows"] = rows.select("unit")
         rows = _rounded(rows.drop("unit") if by_bank else rows, by_bank)
-        headers = {"x": chart.x.label or ("period" if chart.x.names else "x")}
-        headers["y"] = chart.y.label or ("row" if chart.y.names else "y")
+        headers = {"x": _heading(chart.x, "period"), "y": _heading(chart.y, "name")}
         return self.entry(headers=[headers.get(n, n) for n in rows.columns], values=rows, **parts)
 
     def table_entry(self, table: Table, by_bank: bool) -> int:
@@ -106,7 +106,8 @@ class Renderer:
         parts = {"values": _rounded(pl.DataFrame(values), rows.width > 1), "rows": rows}
         latex = None
         if table.suits_a_paper and not by_bank:
-            latex = latex_table(table.title, headers, numeric, table.cells())
+            note = f"{table.reading} {self.shared['source']}"
+            latex = latex_table(table.title, note, headers, numeric, table.cells(), table.grouped)
         return self.entry(
             headers=headers,
             numeric=numeric,
@@ -118,6 +119,12 @@ class Renderer:
 
     def text_entry(self, text: Text) -> int:
         return self.entry(paragraphs=text.paragraphs, rows={"unit": text.units})
+
+
+def _heading(axis: Axis, of_names: str) -> str:
+    """Return what a chart's CSV file calls the values along an axis."""
+    unit = axis.scale if axis.scale in ("share", "dollars") else "value"
+    return axis.label or (of_names if axis.names else unit)
 
 
 def _asset(name: str) -> str:

@@ -10,6 +10,12 @@ let wayBack = { top: 0 };
 const nameOf = (row) => banks.name[row] ?? `RSSD ${banks.unit[row]}`;
 const leftOut = (row) => `${nameOf(row)} of ${banks.place[row]} is left out: ${banks.note[row]}.`;
 
+function noBank(query) {
+  const state = lackingState(query);
+  if (state) return `No bank fits. The data lack the banks that are based in ${shared.states[state]}.`;
+  return `No bank fits. Try fewer words, or the RSSD id. This forecast covers ${banks.covered}`;
+}
+
 function showList(isShown) {
   list.parentElement.hidden = !isShown;
   box.setAttribute("aria-expanded", isShown);
@@ -45,7 +51,7 @@ function listBanks() {
   const isLeftOut = !state && fitting[0] >= banks.held;
   if (state) status.textContent = banksIn(state, inState);
   else if (isLeftOut) status.textContent = leftOut(fitting[0]) + (found.length ? ` Also like it: ${total}.` : "");
-  else status.textContent = found.length ? total : "No bank fits. Try fewer words, or the RSSD id.";
+  else status.textContent = found.length ? total : noBank(query);
   showList(Boolean(query));
   // Enter must not open another bank in place of one that is left out.
   select(isLeftOut ? null : list.firstElementChild);

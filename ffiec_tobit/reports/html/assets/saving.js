@@ -1,6 +1,6 @@
 // Save a chart as SVG, a table as LaTeX, and the data of either as CSV.
 const FONT = "Helvetica, Arial, sans-serif";
-const LINE = 17;
+const [LINE, LEAST_WIDTH] = [17, 440];
 const [formula, number] = [shared.formula, shared.number].map((pattern) => new RegExp(pattern));
 
 // As in the files of `export`, an apostrophe keeps a spreadsheet from running a text.
@@ -23,12 +23,27 @@ function csvOf(element) {
   return `\ufeff${rows.map((fields) => fields.map(csvField).join(",")).join("\n")}\n`;
 }
 
-// A saved chart stands alone, so it takes its title, its legend and its note with it.
+function latexOf(element) {
+  const [opening, rows, closing] = entryOf(element).latex;
+  return opening + rowsOf(element).map((row) => rows[row]).join("") + closing;
+}
+
+// The charts of a block share its legend, which may have keys that this one does not use.
+function legendOf(figure) {
+  const block = figure.closest(".block");
+  const seriesOf = (chart) => rowsOf(chart).map((row) => entryOf(chart).values.series[row]);
+  const [own, all] = [[figure], [...block.querySelectorAll("figure")]].map((charts) => new Set(charts.flatMap(seriesOf)));
+  return [...block.querySelectorAll(".legend li")].filter(({ textContent }) => own.has(textContent) || !all.has(textContent));
+}
+
+// A saved chart stands alone, so it takes its title, its legend and its notes with it.
 function svgOf(figure, title) {
   const chart = figure.querySelector("[role=img] > svg").cloneNode(true);
   const { width, height } = chart.viewBox.baseVal;
-  const across = parseFloat(chart.getAttribute("width"));
   const pen = create("canvas").getContext("2d");
+  const legend = legendOf(figure);
+  const roomFor = (key) => 36 + measure(key.textContent);
+  const across = Math.max(LEAST_WIDTH, parseFloat(chart.getAttribute("width")), ...legend.map(roomFor));
   const parts = [];
   let [x, y] = [0, 0];
 
@@ -47,8 +62,8 @@ function svgOf(figure, title) {
   }
 
   write(title, "bold");
-  for (const key of figure.closest(".block").querySelectorAll(".legend li")) {
-    const room = 36 + measure(key.textContent);
+  for (const key of legend) {
+    const room = roomFor(key);
     if (!x || x + room > across + 12) [x, y] = [0, y + LINE];
     const label = shape("text", { x: 22, y: 10 }, key.textContent);
     parts.push(shape("g", { transform: `translate(${x} ${y - 10})` }, key.querySelector("g").cloneNode(true), label));
@@ -59,7 +74,8 @@ function svgOf(figure, title) {
   parts.push(chart);
   y = place.y + place.height;
   write(figure.querySelector(".note").textContent);
-  if (document.querySelector(".product").textContent.includes("Simulated")) write("Simulated data.");
+  write(figure.closest(".block").querySelector(".reading")?.textContent ?? "");
+  write(shared.source);
   const size = { width: across + 16, height: y + 14, viewBox: `-8 -4 ${across + 16} ${y + 14}` };
   const style = { "font-family": FONT, "font-size": 12, "stroke-linejoin": "round" };
   const paper = shape("rect", { x: -8, y: -4, width: size.width, height: size.height, fill: "white" });
@@ -77,7 +93,7 @@ function save(element, format) {
   const [suffix, type, content] = {
     SVG: () => ["svg", "image/svg+xml", svgOf(element, title)],
     CSV: () => ["csv", "text/csv", csvOf(element)],
-    LaTeX: () => ["tex", "application/x-tex", entryOf(element).latex],
+    LaTeX: () => ["tex", "application/x-tex", latexOf(element)],
   }[format]();
   const stem = wordsIn(title).join("-").slice(0, 100);
   const href = URL.createObjectURL(new Blob([content], { type }));

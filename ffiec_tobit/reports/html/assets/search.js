@@ -14,12 +14,15 @@ const joined = (words) => words.replaceAll(" ", "");
 const codes = new Set((shared.codes ?? []).map((code) => joined(wordsOf(code))));
 
 function stateNamed(query) {
-  const asked = joined(wordsOf(query));
+  const asked = joined(wordsOf(query).replace(/^ banks in | banks $/, ""));
   const isNamed = (pair) => pair.some((text) => joined(wordsOf(text)) === asked);
   return Object.entries(shared.states ?? {}).find(isNamed)?.[0];
 }
 
 const counted = (number) => `${number ? number.toLocaleString("en") : "No"} bank${number === 1 ? "" : "s"}`;
+
+// Returns the state that the data lack, if the query ends with one.
+const lackingState = (query) => shared.lacking.find((code) => [code, shared.states[code]].some((text) => wordsOf(query).endsWith(wordsOf(text))));
 
 // A bank that is based elsewhere can have most of its deposits in a state that the data lack.
 function banksIn(state, number) {

@@ -53,7 +53,7 @@ def _figure(data: ReportData, event: str, banks: pl.DataFrame) -> Figure:
         shade = _SHADES[round(at * (len(_SHADES) - 1) / max(len(breaks), 1))]
         keys.append(Key("counties", f"{100 * low:g} to {100 * high:g}%", shade))
         chart.add(keys[-1], counties.filter(classes == at), x="county", y="chance")
-    figure.keys = [*keys, Key("counties", "no bank", NO_BANK)]
+    figure.keys = [*keys, Key("counties", "no bank in this run", NO_BANK)]
     return figure
 
 

@@ -28,8 +28,9 @@ def scenario_figure(forecast: ForecastSummary, state: str | None = None) -> Figu
             " A state's path follows from how it has moved with the nation's. Its house prices "
             "are FHFA's, which move less than the Federal Reserve's index."
         )
-    name = forecast.settings.scenario_name
-    figure = Figure(f"The scenario: {name}" if name else "The scenario", reading)
+    figure = Figure(
+        ": ".join(filter(None, ["The scenario", forecast.settings.scenario_name])), reading
+    )
     baselines = forecast.rows("conditions", forecast.widest_scope)
     for name, paths in scenario_paths(forecast).items():
         series = regressor(name)

@@ -16,7 +16,7 @@ _VERBS = {
     "ok": "converged, but with a warning",
 }
 _HIDDEN_SETTINGS = {
-    *("starts", "store", "scenario_direction"),
+    *("starts", "store", "scenario", "scenario_by_state", "scenario_direction"),
     *("warnings", "extrapolation", "cautions", "advice"),
 }
 
@@ -116,7 +116,7 @@ def _settings(data: ReportData) -> Table:
     shown = data.settings.model_dump(exclude=_HIDDEN_SETTINGS, exclude_unset=True)
     values = {name: value for name, value in shown.items() if value not in (None, {}, [])}
     values["versions"] = data.run.info.versions
-    table = Table("Settings", "The run's run.json has these, and the hash of each input.")
+    table = Table("Settings", "The run's run.json has these, any scenario, and each input's hash.")
     table.add("Setting", values)
     table.add("Value", map(_plain, values.values()))
     return table

@@ -52,7 +52,10 @@ def loan_types(data: ReportData) -> Section:
         return
     if (types := rows.filter(pl.col("loan_type") != WHOLE_BOOK)).height > 1:
         names = pl.Series(map(sentences.loan_noun, types["loan_type"]))
-        yield _largest("Losses fall most on", types.with_columns(name=names))
+        opening = "Net losses"
+        if not forecast.splits_banks:
+            opening = f"Among this run's {types.height} loan types, {forecast.losses()}"
+        yield _largest(f"{opening} fall most on", types.with_columns(name=names))
     yield Row(loss_blocks.loan_type_bars(forecast, rows, "Loan types, ranked"))
     table = loss_blocks.loan_type_table(forecast, rows)
     if "gross_dollars" in rows and (gross := types["gross_dollars"].drop_nulls()).len() > 1:
@@ -75,7 +78,7 @@ def states(data: ReportData) -> Section:
         f"These are {forecast.losses(scope)}. A bank counts wholly in the state with most of its "
         f"deposits, and a state's name leads to its banks. {coverage(data.run)}"
     )
-    links = [f"#search={quote(name)}" for name in names]
+    links = [f"#search={quote(state_name(code))}" if code else "" for code in rows["state"]]
     title = f"Losses by state, {sentences.span(forecast.targets)}"
     table = Table(title, reading.strip(), rows, searchable=True, links=links)
     table.add("State", names)

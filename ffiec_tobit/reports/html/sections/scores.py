@@ -69,12 +69,13 @@ def _pairs(data: ReportData, score: str) -> Figure:
         "better."
     )
     scores = data.scores.filter(horizon=1).select(*WINDOW, "model", value=score)
-    models = data.by_model(scores)
+    models, less = data.by_model(scores), ""
     if _REFERENCE in models and len(models) > 2 and lead != _REFERENCE:
         # As in the paper, subtracting a reference removes what makes a window hard for all models.
         scores = scores.join(models[_REFERENCE].select(*WINDOW, reference="value"), on=WINDOW)
         models = data.by_model(scores.with_columns(pl.col("value") - pl.col("reference")))
         models.pop(_REFERENCE)
+        less = f", less {_REFERENCE}"
         reading += f" Both scores are less that of {_REFERENCE}."
     figure = Figure(f"{_SCORES[score]}, model against model", reading)
     lead_scores = models.pop(lead, scores.clear()).select(*WINDOW, lead="value")
@@ -85,7 +86,7 @@ def _pairs(data: ReportData, score: str) -> Figure:
         wins = (sign * (pairs["lead"] - pairs["value"]) > 0).sum()
         note = f"{lead} is better in {wins} of {count(pairs.height, data.window_noun)}."
         limits = bulk_range(pairs["value", "lead"])
-        x, y = Axis(model, limits=limits), Axis(lead, limits=limits)
+        x, y = Axis(model + less, limits=limits), Axis(lead + less, limits=limits)
         chart = figure.chart(f"Against {model}", x, y, note=note)
         chart.add(Key("dashes", "", GREY), pl.DataFrame({"end": limits}), x="end", y="end")
         for name, dots in data.by_category(pairs).items():

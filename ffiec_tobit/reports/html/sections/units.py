@@ -35,7 +35,7 @@ def _whole_banks(forecast: ForecastSummary) -> Table:
     table.text(name="Bank", city="City", state="State")
     table.numbers(0, rank="Rank")
     add_capital_and_losses(table, forecast)
-    table.percents(loss_share="Share of loans")
+    table.percents(loss_share="Net losses / loans")
     table.formatted(percentile, peer_percentile="Its percentile among peers")
     table.chances(p_over_allowance="Chance of over the allowance")
     table.text(unit="RSSD id")

@@ -8,7 +8,7 @@ from ffiec_tobit.core.wording import listed
 from ffiec_tobit.reports import capital_sentences, sentences
 from ffiec_tobit.reports.charts.description import Axis
 from ffiec_tobit.reports.html.blocks import Figure, Finding, Section, Table, bank_links
-from ffiec_tobit.reports.html.loss_blocks import CAME, PAST, add_fan
+from ffiec_tobit.reports.html.loss_blocks import FAN_READING, fan_chart
 from ffiec_tobit.reports.html.report_data import ReportData
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 
@@ -60,7 +60,8 @@ def _ordering(forecast: ForecastSummary) -> str:
     scenario = ", under the scenario" if forecast.has_scenario else ""
     order = f"Banks are ranked by {capital_sentences.ordering(forecast)}{scenario}."
     unknown = capital_sentences.unknown_capital(forecast.banks, forecast)
-    return " ".join(filter(None, [order, unknown, capital_sentences.SCREEN]))
+    threat = capital_sentences.THREAT if forecast.watch_list["p_breach"].null_count() else ""
+    return " ".join(filter(None, [order, unknown, threat, capital_sentences.SCREEN]))
 
 
 def _name(unit: dict[str, Any]) -> str:
@@ -97,25 +98,17 @@ def _watched_books(forecast: ForecastSummary) -> Table:
 
 def _fans(data: ReportData, title: str, units: pl.DataFrame) -> Figure:
     """Draw a fan chart for each of the first units."""
-    reading = (
-        "A later outcome should lie in the band nine times in ten. Where large outcomes are rare, "
-        "the expected value can lie above the band."
-    )
-    figure = Figure(title, reading)
+    figure = Figure(title, FAN_READING)
     if (history := data.rows("history", model=data.lead_model, start=data.starts[-1])).is_empty():
         return figure
     floor = 0 if data.censored and not data.lower else None
     y = Axis("Rate, % a year" if data.of_banks else "Outcome", holds=floor)
     for at, unit in enumerate(units.head(_MOST_FANS).iter_rows(named=True)):
         own = {"unit": unit["unit"], "category": unit["category"]}
-        past = history.filter(**own).sort("horizon")
-        ahead = data.newest_forecasts.filter(**own).sort("horizon").with_columns(period="target")
-        chart = figure.chart(_name(unit), Axis(names=[*past["period"], *ahead["period"]]), y)
+        past, ahead = history.filter(**own), data.newest_forecasts.filter(**own)
+        figure.charts.append(chart := fan_chart(data.forecast, _name(unit), y, past, ahead))
         if data.of_banks:
             chart.note = sentences.loan_title(unit["category"])
         if data.forecast:
             chart.link = bank_links(units)[at]
-        chart.add(PAST, past, x="period", y="y")
-        add_fan(chart, data.forecast, ahead, ("q05", "mean", "q95", "mean_change"))
-        chart.add(CAME, ahead, x="period", y="observed")
     return figure

@@ -11,6 +11,7 @@ from ffiec_tobit.reports.html.blocks import Finding, Section, Table, Tabs
 from ffiec_tobit.reports.html.report_data import ReportData
 
 _SIGNIFICANCE_LEVEL = 0.05
+_CLEAR = "is beyond chance"
 _MOST_NAMED = 4
 _SCORES = {"lps": "log score", "crps": "CRPS"}
 
@@ -70,13 +71,13 @@ def _verdict(contest: dict[str, Any], n_targets: int | None) -> str:
         return "cannot be tested on one period"
     if contest["p"] is None:
         return "cannot be tested, as it never varies"
-    return "is beyond chance" if contest["p"] < _SIGNIFICANCE_LEVEL else "may be chance"
+    return _CLEAR if contest["p"] < _SIGNIFICANCE_LEVEL else "may be chance"
 
 
 def _tested(contest: dict[str, Any]) -> str:
     if (p := contest["p"]) is None:
         return contest["verdict"]
-    return f"{contest['verdict']} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})"
+    return f"{contest['verdict']} (p-value {p_value(p)})"
 
 
 def _best(data: ReportData, contests: list[dict[str, Any]]) -> Finding:
@@ -113,7 +114,7 @@ def _by_category(data: ReportData, contests: list[dict[str, Any]]) -> Finding:
         won.setdefault(who, []).append(each["category"])
     wins = "; ".join(f"{who} in {listed(names, len(names))}" for who, names in won.items())
     if len(contests) > _MOST_NAMED:
-        n_clear = sum(each["verdict"] == "is beyond chance" for each in contests)
+        n_clear = sum(each["verdict"] == _CLEAR for each in contests)
         detail = f"The lead is beyond chance in {n_clear} of {len(contests)}."
     else:
         detail = " ".join(
