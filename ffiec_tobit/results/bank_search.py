@@ -59,6 +59,7 @@ def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, A
     needed = set(wanted) - {"the"} or set(wanted)
     tests = (
         lambda bank: rssd and bank["unit"] == int(rssd[1]),
+        lambda bank: _words(bank["name"]) == wanted,
         lambda bank: "".join(_words(bank["name"])) == "".join(wanted),
         lambda bank: _is_name_and_place(wanted, bank),
         lambda bank: needed <= set(_words(bank["name"])),

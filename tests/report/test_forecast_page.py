@@ -29,6 +29,7 @@ NAMES = {
     9000009: "BANK OF TEXAS, THE",
     9000010: "1ST BANK",
     9000011: "TEXAS",
+    9000014: "FIRSTSTATE BANK",
 }
 SLUMP = """quarter,d_ur,dlog_hpi
 2012Q1,0.5,-0.02

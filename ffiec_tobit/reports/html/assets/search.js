@@ -54,9 +54,10 @@ function searcher(names, others, units = [], states = []) {
     const parts = words.trim().split(" ").map((word) => (codes.has(word) ? ` ${word} ` : ` ${word}`));
     const needed = parts.filter((part) => parts.length < 2 || !/^ (the|rssd)$/.test(part));
     const fits = (text) => needed.every((part) => text.includes(part));
-    const ranked = [[], [], [], [], [], []];
+    const ranked = [[], [], [], [], [], [], []];
     for (const row of every) {
       const tests = [
+        () => own[row] === words,
         () => whole[row] === asked,
         () => words.startsWith(own[row]) && fits(all[row]),
         () => whole[row].startsWith(asked),
