@@ -30,6 +30,7 @@ from ffiec_tobit.panels.capital_training import learn_capital, past_inputs, read
 from ffiec_tobit.panels.financials import recent_financials
 from ffiec_tobit.panels.left_out import left_out
 from ffiec_tobit.panels.loan_books import LoanBooks
+from ffiec_tobit.panels.offices import office_states, with_offices
 from ffiec_tobit.panels.sample import Sample, SkippedWindow
 from ffiec_tobit.panels.scenario import read_scenario
 from ffiec_tobit.panels.state_paths import with_state_paths
@@ -78,12 +79,17 @@ def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notif
     books, first, warnings = _choose_window(books, asked)
     origin = first + asked.periods
     windows = [books.admit(category, first, "realtime") for category in books.names]
+    offices = office_states(store, quarter_label(origin))
+    windows = [
+        with_offices(each, offices) if isinstance(each, Sample) else each for each in windows
+    ]
     stages = Outlook(asked.threshold), RecentOutcomes()
     banks = []
     if asked.categories is None or WHOLE_BOOK in books.names:
         try:
-            sample = _whole_banks(books.whole_banks(), first)
-            banks.append(_with_capital(store, sample, stages, asked))
+            sample = with_offices(_whole_banks(books.whole_banks(), first), offices)
+            others = left_out(store, sample).join(offices, "unit", "left", maintain_order="left")
+            banks.append(_with_capital(store, sample, others, stages, asked))
         except StorageError:
             raise
         except InputError as error:
@@ -197,10 +203,14 @@ def _whole_banks(books: LoanBooks, first: int) -> Sample:
 
 
 def _with_capital(
-    store: Store, sample: Sample, stages: tuple[Stage, ...], asked: ForecastSettings
+    store: Store,
+    sample: Sample,
+    others: pl.DataFrame,
+    stages: tuple[Stage, ...],
+    asked: ForecastSettings,
 ) -> ScopedSample:
     financials = recent_financials(store, sample)
-    whole = WholeBanks(financials, asked.minimum_leverage, left_out(store, sample))
+    whole = WholeBanks(financials, asked.minimum_leverage, others)
     past = store, sample.origin, asked.size_limit
     training = Training("capital", past_inputs(*past), partial(read_past, *past), learn_capital)
     return ScopedSample(sample, Scope.WHOLE_BANKS, (*stages, LoanTypes(), whole), training)

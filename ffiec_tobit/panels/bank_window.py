@@ -125,13 +125,4 @@ class WindowCutter:
         )
         characteristics = self._store.scan("characteristics", [start]).drop("quarter")
         described = markets.join(characteristics, on="unit", how="full", coalesce=True)
-        described = described.select(pl.exclude("city"), "city")
-        return described.join(office_states(self._store, origin), on="unit", how="left").collect()
-
-
-def office_states(store: Store, quarter: str) -> pl.LazyFrame:
-    """Return the state of each bank's head office, which need not have most of its deposits."""
-    return pl.concat(
-        store.scan(table, [quarter]).select("unit", office_state="state").drop_nulls()
-        for table in ("call_reports", "financials")
-    ).unique("unit", keep="first")
+        return described.select(pl.exclude("city"), "city").collect()

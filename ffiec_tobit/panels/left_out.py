@@ -3,7 +3,6 @@
 import polars as pl
 
 from ffiec_tobit.core.units import DOLLARS_PER_ITEM
-from ffiec_tobit.panels.bank_window import office_states
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.store.reader import Store
 
@@ -17,7 +16,6 @@ def left_out(store: Store, sample: Sample) -> pl.DataFrame:
         .filter(~pl.col("unit").is_in(sample.units["unit"].implode()))
         .select("unit", "name", "city", "state")
         .join(sizes.select("unit", mean_asset_dollars=DOLLARS_PER_ITEM * pl.col("assets")), "unit")
-        .join(office_states(store, sample.origin), "unit", "left")
         .sort("unit")
         .collect()
     )

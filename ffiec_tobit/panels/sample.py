@@ -20,8 +20,8 @@ class Sample:
         category: The loan category, or a name for the data.
         periods: Labels of the T + 1 + H periods; the first is the window's start.
         units: One row for each row of the panel. `unit` is the id. Banks also have `name`,
-            `state`, `county`, `market_source`, `loans`, `city` and `office_state` at the origin,
-            and their characteristics at the start.
+            `state`, `county`, `market_source`, `loans` and `city` at the origin, and their
+            characteristics at the start. In a forecast they also have `office_state`.
         observed: (N, H) outcomes of the forecast periods, NaN where unknown. As in the panel, a
             net recovery counts as zero, so they can be scored.
         steps: The name of each selection step, and how many units it left.

@@ -2,6 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+import ffiec_tobit as ft
+from ffiec_tobit.core.wording import place_of
 from ffiec_tobit.panels.selection import why_not_qualified
 from ffiec_tobit.panels.windows import build_sample
 from ffiec_tobit.store.reader import Store
@@ -62,3 +64,13 @@ def test_the_quality_report(real_store):
     assert len(report.backtest_starts) == 19
     assert (report.backtest_starts[0], report.backtest_starts[-1]) == ("2011Q3", "2016Q1")
     assert report.empty_items == {}
+
+
+def test_a_forecast_places_a_bank_by_its_head_office(real_store, client, tmp_path):
+    asked = {"categories": "ALL", "models": "linear-pooled", "scheduler": client, "notify": print}
+    run = ft.forecast(real_store, tmp_path, origin="2018Q4", **asked)
+    chase = run.table("bank_left_out").row(by_predicate=pl.col("unit") == 852218, named=True)
+    assert place_of(chase) == "COLUMBUS, OH, with most deposits in NY"
+    moved = run.table("units").filter(pl.col("state") != pl.col("office_state"))
+    assert 0 < moved.height < 0.05 * run.table("units").height
+    assert "with most deposits in" in place_of(ft.bank(run, moved["unit"][0]).summary)

@@ -292,11 +292,12 @@ def test_a_document_of_loan_books_gives_the_worst_of_its_own_states_path(
 
 def test_a_saved_file_stands_alone_and_follows_the_filter(page, banks):
     page.find_element(By.CSS_SELECTOR, "#units input").send_keys("first state bank")
-    browser.wait_for_text(page, "#units output", "1 to 2 of 2")
+    browser.wait_for_text(page, "#units output", "1 to 3 of 3")
     files = dict(browser.every_saved_file(page))
     source = "A forecast from 2011Q4, under the scenario Slump."
     table = next(text for name, text in files.items() if name.endswith("every-bank.tex"))
-    assert set(re.findall(r"9000\d{3}", table)) == {"9000007", "9000008"} and source in table
+    assert set(re.findall(r"9000\d{3}", table)) == {"9000007", "9000008", "9000014"}
+    assert source in table
     picture = " ".join(ElementTree.fromstring(files["states-ranked-in-dollars.svg"]).itertext())
     assert "Expected net charge-offs in 2012Q1 to 2012Q4." in picture and source in picture
 
