@@ -125,4 +125,6 @@ class WindowCutter:
         )
         characteristics = self._store.scan("characteristics", [start]).drop("quarter")
         described = markets.join(characteristics, on="unit", how="full", coalesce=True)
-        return described.select(pl.exclude("city"), "city").collect()
+        # A forecast fills in the offices. Its windows may share a table with a backtest's.
+        office = pl.lit(None, pl.String)
+        return described.select(pl.exclude("city"), "city", office_state=office).collect()

@@ -21,4 +21,4 @@ def office_states(store: Store, quarter: str) -> pl.DataFrame:
 
 
 def with_offices(sample: Sample, offices: pl.DataFrame) -> Sample:
-    return replace(sample, units=sample.units.join(offices, "unit", "left", maintain_order="left"))
+    return replace(sample, units=sample.units.update(offices, on="unit"))

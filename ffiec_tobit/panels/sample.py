@@ -21,7 +21,7 @@ class Sample:
         periods: Labels of the T + 1 + H periods; the first is the window's start.
         units: One row for each row of the panel. `unit` is the id. Banks also have `name`,
             `state`, `county`, `market_source`, `loans` and `city` at the origin, and their
-            characteristics at the start. In a forecast they also have `office_state`.
+            characteristics at the start. Their `office_state` is null except in a forecast.
         observed: (N, H) outcomes of the forecast periods, NaN where unknown. As in the panel, a
             net recovery counts as zero, so they can be scored.
         steps: The name of each selection step, and how many units it left.
