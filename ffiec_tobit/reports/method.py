@@ -7,7 +7,6 @@ from ffiec_tobit.core.units import DOLLARS_PER_ITEM
 from ffiec_tobit.core.wording import count, listed, short_money
 from ffiec_tobit.models.registry import MODEL_DESCRIPTIONS, SCENARIO_MODEL
 from ffiec_tobit.reports.sentences import floor_note
-from ffiec_tobit.results.bank_search import all_banks
 from ffiec_tobit.results.cautions import coverage
 from ffiec_tobit.results.forecast_summary import ForecastSummary
 from ffiec_tobit.results.reader import Run
@@ -41,7 +40,7 @@ def size_limit(run: Run) -> float:
 def banks(run: Run, forecast: ForecastSummary | None) -> str:
     """Say which banks a run covers, beginning in lower case."""
     which = "those with"
-    if forecast and (n_banks := all_banks(forecast).height):
+    if forecast and (n_banks := forecast.all_banks.height):
         which = f"the {count(n_banks, 'bank')} with"
         if forecast.banks.is_empty():
             which += f" {listed(forecast.categories['category'].to_list())} loans, and with"

@@ -12,7 +12,7 @@ from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.units import DOLLARS_PER_ITEM
 from ffiec_tobit.core.wording import listed, place_of, short_money
 from ffiec_tobit.results.forecast_summary import ForecastSummary
-from ffiec_tobit.results.schema import BANKS, Scope
+from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.sources.states import state_name
 
 _PLACE = ("unit", "name", "city", "state")
@@ -32,28 +32,9 @@ class SeveralBanks(InputError):
         self.banks = banks.select(_PLACE)
 
 
-def all_banks(forecast: ForecastSummary) -> pl.DataFrame:
-    """Return the `unit`, `name`, `city` and `state` of each bank that has some forecast.
-
-    That state has most of its deposits. The city lies in its head office's `office_state`.
-    """
-    tables = [BANKS, *(scope.table("units") for scope in Scope)]
-    parts = [
-        forecast.run.scan(name).filter(start=forecast.start)
-        for name in tables
-        if name in forecast.tables
-    ]
-    schema = dict.fromkeys((*_PLACE, "office_state"), pl.String) | {"unit": pl.Int64}
-    rows = pl.concat([pl.LazyFrame(schema=schema), *parts], how="diagonal_relaxed")
-    rows = rows.select(list(schema)).group_by("unit").agg(pl.all().drop_nulls().first())
-    return (
-        rows.with_columns(pl.col("office_state").fill_null(pl.col("state"))).sort("unit").collect()
-    )
-
-
 def find_bank(forecast: ForecastSummary, rssd_or_name: int | str) -> dict[str, Any]:
     """Return a row of `all_banks`. A bank that was left out is refused, not taken for another."""
-    asked, held = str(rssd_or_name).strip(), all_banks(forecast)
+    asked, held = str(rssd_or_name).strip(), forecast.all_banks
     left_out = forecast.rows("left_out", Scope.WHOLE_BANKS)
     wanted, rssd = _words(asked), re.fullmatch(r"(?i)(?:rssd\W*(?:id\W*)?)?(\d{1,18})", asked)
     needed = set(wanted) - {"the"} or set(wanted)

@@ -110,6 +110,23 @@ class ForecastSummary:
         return beside_peers(with_ratios(banks)).with_columns(is_new=is_new).sort("rank")
 
     @cached_property
+    def all_banks(self) -> pl.DataFrame:
+        """The `unit`, `name`, `city` and `state` of each bank that has some forecast.
+
+        That state has most of its deposits. The city lies in its head office's `office_state`.
+        """
+        tables = [BANKS, *(scope.table("units") for scope in Scope)]
+        parts = [
+            self.run.scan(name).filter(start=self.start) for name in tables if name in self.tables
+        ]
+        texts = "name", "city", "state", "office_state"
+        schema = {"unit": pl.Int64, **dict.fromkeys(texts, pl.String)}
+        rows = pl.concat([pl.LazyFrame(schema=schema), *parts], how="diagonal_relaxed")
+        rows = rows.select(list(schema)).group_by("unit").agg(pl.all().drop_nulls().first())
+        office = pl.col("office_state").fill_null(pl.col("state"))
+        return rows.with_columns(office).sort("unit").collect()
+
+    @cached_property
     def watch_list(self) -> pl.DataFrame:
         """The first banks by rank.
 

@@ -10,7 +10,7 @@ from ffiec_tobit.reports.capital_sentences import risk
 from ffiec_tobit.reports.html import bank_blocks
 from ffiec_tobit.reports.html.blocks import Block, Row, Text
 from ffiec_tobit.reports.html.loss_blocks import loan_type_table
-from ffiec_tobit.results.bank_search import all_banks, why_left_out
+from ffiec_tobit.results.bank_search import why_left_out
 from ffiec_tobit.results.bank_view import bank_quarters
 from ffiec_tobit.results.breakdowns import banks_by_loan_type
 from ffiec_tobit.results.forecast_summary import ForecastSummary
@@ -23,7 +23,7 @@ def bank_views(forecast: ForecastSummary, books: pl.DataFrame) -> list[Block]:
     standings = [bank_blocks.standing(forecast, bank) for bank in banks]
     warnings = {
         bank["unit"]: " ".join(found)
-        for bank in banks or all_banks(forecast).to_dicts()
+        for bank in banks or forecast.all_banks.to_dicts()
         if (found := bank_blocks.warnings(forecast, bank))
     }
     capital = bank_blocks.capital_path(forecast, forecast.rows("capital", Scope.WHOLE_BANKS))
@@ -40,7 +40,7 @@ def bank_views(forecast: ForecastSummary, books: pl.DataFrame) -> list[Block]:
 
 def directory(forecast: ForecastSummary) -> dict[str, Any]:
     """Return the banks in the order of their ranks, and those that the forecast leaves out."""
-    banks, notes = all_banks(forecast), {}
+    banks, notes = forecast.all_banks, {}
     if forecast.banks.height:
         risks = forecast.banks["unit", "rank", "p_breach", "threat"]
         banks = banks.join(risks["unit", "rank"], "unit", "left").sort(

@@ -117,20 +117,18 @@ def _blocks(view: BankView) -> list[Block]:
         scenario_figure(forecast, view.summary["state"]),
         Row(bars, [by_quarter, bank_blocks.loss_table(forecast, banks)]),
         loss_blocks.loan_type_table(forecast, types),
-        _loan_books(view),
         Row([_capital_path(view), bank_blocks.capital_table(forecast, banks)], _bridge(view)),
         _capital_by_quarter(view),
-        *[_track_record(view)] * view.is_whole,
+        _track_record(view) if view.is_whole else _loan_books(view),
         Row(peers, Text("Method", method.method(forecast))),
         Row(Text("Limits", method.limits(forecast)), Text("Notes on this forecast", notes)),
     ]
 
 
 def _loan_books(view: BankView) -> Figure:
-    """Draw each loan book, if the forecast has no whole bank to draw."""
     forecast, figure = view.forecast, Figure("Each loan book by quarter", loss_blocks.FAN_READING)
     y = Axis("Rate, % a year", holds=0)
-    for category in () if view.is_whole else view.categories["category"]:
+    for category in view.categories["category"]:
         own = {"unit": view.summary["unit"], "category": category}
         past, ahead = (forecast.rows(name).filter(**own) for name in ("history", "forecasts"))
         title = sentences.loan_title(category)
