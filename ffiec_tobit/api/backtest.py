@@ -17,7 +17,9 @@ from ffiec_tobit.core.settings import (
     RunSettings,
 )
 from ffiec_tobit.fitting.outlook import Outlook
+from ffiec_tobit.fitting.sample_statistics import SampleStatistics
 from ffiec_tobit.fitting.stage import Stage
+from ffiec_tobit.fitting.tail_probabilities import TailProbabilities
 from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.models.registry import SCENARIO_MODEL
 from ffiec_tobit.panels.loan_books import LoanBooks
@@ -31,6 +33,9 @@ from ffiec_tobit.sources.regressors import of_economy
 from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.changed_inputs import inputs_of
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
+
+PAPER_STAGES = (SampleStatistics(), TailProbabilities())
+"""What the paper's tables and figures need of a backtest."""
 
 
 @starts_a_run(BacktestSettings, AsOf)
@@ -95,6 +100,8 @@ def backtest_grid(
         stages = Outlook(), TotalsByState()
         chosen["threshold"] = Outlook.threshold
         chosen["states_lacking"] = books.states_lacking(starts)
+    if windows.selection == "paper":
+        stages += PAPER_STAGES
     return Grid(
         "backtest",
         # By start, so that the quarters of one window serve the next.

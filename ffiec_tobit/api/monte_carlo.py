@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
+from ffiec_tobit.fitting.sample_statistics import SampleStatistics
 from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.identity import generator
@@ -35,7 +36,7 @@ def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed
         size=len(zeros) * repetitions,
         settings={"zeros": list(zeros), "repetitions": repetitions, "units": units},
         simulated=True,
-        stages=(EffectDensities(),),
+        stages=(EffectDensities(), SampleStatistics()),
         default_models=PREDICTORS,
         # As in the paper, the forecaster knows the distribution of y*_0.
         default_options={"tobit-*-re-*.initial": (0.0, 1.0)},

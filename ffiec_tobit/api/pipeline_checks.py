@@ -138,7 +138,9 @@ def tables_of(steps: Pipeline) -> set[str]:
             tables |= set(map(Scope.WHOLE_BANKS.table, (*tables - {"scored_totals"}, *own)))
         tables |= set(LATER_TABLES)
     if steps.monte_carlo:
-        tables.add("effect_densities")
+        tables |= {"effect_densities", "sample_statistics"}
+    if steps.backtest and not steps.forecast and steps.backtest.selection == "paper":
+        tables |= {"sample_statistics", "tail_probabilities"}
     if steps.checks:
         tables |= {
             "checks",
@@ -147,6 +149,7 @@ def tables_of(steps: Pipeline) -> set[str]:
             "effects",
             "effect_moments",
             "effect_groups",
+            "effect_shapes",
         }
     return tables
 

@@ -34,9 +34,11 @@ def moment_table(values: Floats, initial: Floats) -> pl.DataFrame:
     )
 
 
-def group_table(characteristics: pl.DataFrame, ratio: Floats) -> pl.DataFrame:
+def group_table(
+    characteristics: pl.DataFrame, ratio: Floats, cutoff: float = LOW_RATIO
+) -> pl.DataFrame:
     """Compare each characteristic between units whose lambda_i / sigma_i is low, and the rest."""
-    high, rows = pl.col("ratio") > LOW_RATIO, []
+    high, rows = pl.col("ratio") > cutoff, []
     for column in characteristics:
         value = pl.col("value")
         known = pl.DataFrame({"value": column, "ratio": ratio}).filter(value.is_finite())

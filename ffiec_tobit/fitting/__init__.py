@@ -10,6 +10,8 @@ The code of a fit's stages is part of its key, so nothing here reads or writes a
     totals            their sums over banks
     whole_banks       losses over the horizon, handed to `banking`
     recent_outcomes   the quarters that lead up to a forecast
+    sample_statistics, tail_probabilities
+                      what the paper's Table 5 and its maps need of a backtest
     checks            the model checks of a Tobit fit
     effect_densities  a Monte Carlo fit's random effects, beside the true ones
 """

@@ -1,19 +1,23 @@
 """Model checks, made while the worker holds the draws. docs/model-checks.md lists the tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.evaluation.effect_tables import group_table, moment_table
+from ffiec_tobit.evaluation.mixture_shapes import Mixtures, shape_table
 from ffiec_tobit.evaluation.predictive_checks import named_curves, predictive_checks
 from ffiec_tobit.fitting.stage import FittedSample, Tables
 from ffiec_tobit.models.interface import Fit, Model
 from ffiec_tobit.models.tobit import checking
 from ffiec_tobit.models.tobit.fit import TobitFit
 from ffiec_tobit.models.tobit.model import PanelTobit, PooledTobit
+from ffiec_tobit.models.tobit.population import Population
 from ffiec_tobit.panels.sample import Sample
 
 _REPLICATES = 200
@@ -80,7 +84,8 @@ def _effect_tables(
     sample: Sample, fit: TobitFit, rng: np.random.Generator
 ) -> dict[str, pl.DataFrame]:
     own = checking.unit_effects(fit)
-    prior = checking.new_effects(fit, checking.prior_populations(fit, _PRIOR_DRAWS, rng), rng)
+    from_prior = checking.prior_populations(fit, _PRIOR_DRAWS, rng)
+    prior = checking.new_effects(fit, from_prior, rng)
     posterior = checking.new_effects(fit, fit.posterior.populations, rng)
     curves = [named_curves("lambda", own["lambda"], list(posterior[..., 1]), "linear")]
     names = ["y0", "lambda"]
@@ -95,12 +100,60 @@ def _effect_tables(
         for source, effects in (("prior", prior), ("posterior", posterior))
     ]
     characteristics = sample.units.drop("unit").select(pl.col(pl.Float64))
-    return {
+    tables = {
         "check_curves": pl.concat(curves),
-        "effects": sample.units.select("unit").with_columns(**own),
+        "effects": sample.units.select("unit").with_columns(**own, **_long_run_effects(fit)),
         "effect_moments": pl.concat(moments),
         "effect_groups": group_table(characteristics, own["lambda_over_sigma"]),
     }
+    # Under the scaled prior the effects follow no finite mixture of Normals.
+    if fit.spec.correlated and not fit.spec.scaled_prior:
+        tables["effect_shapes"] = pl.concat(
+            shape_table(_mixtures(fit, draws)).select(pl.lit(source).alias("source"), pl.all())
+            for source, draws in (("prior", from_prior), ("posterior", fit.posterior.populations))
+        )
+    return tables
+
+
+def _long_run_effects(fit: TobitFit) -> dict[str, pl.Series]:
+    """Return the posterior means of lambda / (1 - rho) and of ln(sigma / sqrt(1 - rho^2))."""
+    posterior, panel = fit.posterior, fit.panel
+    rho = posterior.theta[:, 0]
+    if np.abs(rho).max() >= 1:
+        means = logs = np.full(panel.n_units, np.nan)
+    else:
+        means = panel.centre + panel.scale * (posterior.intercepts / (1 - rho[:, None])).mean(0)
+        logs = np.log(posterior.sds).mean(axis=0, dtype=float) - np.log1p(-(rho**2)).mean() / 2
+    columns = {"long_run_mean": means, "log_long_run_sd": logs + np.log(panel.scale)}
+    return {name: pl.Series(each, nan_to_null=True) for name, each in columns.items()}
+
+
+def _mixtures(fit: TobitFit, populations: Sequence[Population]) -> Mixtures:
+    """Return each draw's distribution of y*_0 and lambda, given the supplement's regressors."""
+    draws = [each.mixtures[0] for each in populations]
+    coefficients, sds = np.array([d.coefficients for d in draws]), np.array([d.sds for d in draws])
+    x = np.r_[1, _typical_regressors(fit)]
+    initial, intercept = np.einsum("meck,c->emk", coefficients[:, :, : len(x)], x)
+    # lambda loads on y*_0, and both are brought to the units of y.
+    slope, centre, scale = coefficients[:, 1, len(x)], fit.panel.centre, fit.panel.scale
+    means = scale * np.stack([initial, intercept + slope * initial], axis=-1)
+    means += centre * np.array([[[1, 1 - each.theta[0]]] for each in populations])
+    factors = np.zeros((*means.shape, 2))
+    factors[..., 0, 0], factors[..., 1, 0] = sds[:, 0], slope * sds[:, 0]
+    factors[..., 1, 1] = sds[:, 1]
+    covariances = scale**2 * factors @ factors.swapaxes(-1, -2)
+    return Mixtures(np.array([d.log_weights for d in draws]), means, covariances)
+
+
+def _typical_regressors(fit: TobitFit) -> Floats:
+    """Return equal standardised regressors on the ellipse that holds half of a Normal like them."""
+    x = fit.spec.regressors(fit.panel, fit.panel.x[:, : fit.panel.n_periods + 1])
+    varies = np.ptp(x, axis=(0, 1)) > 0
+    if not varies.any():
+        return np.zeros(len(varies))
+    correlations = np.atleast_2d(np.corrcoef(np.concatenate(x)[:, varies], rowvar=False))
+    distance = np.linalg.pinv(correlations).sum()
+    return varies * np.sqrt(special.chdtri(varies.sum(), 0.5) / distance if distance > 1e-9 else 0)
 
 
 def _response_rows(sample: Sample, regressor: str, response: checking.Response) -> pl.DataFrame:

@@ -39,7 +39,7 @@ class Outlook:
         sample, forecasts, panel = fitted.sample, fitted.tables["forecasts"], fitted.sample.panel
         horizons, mean = range(1, panel.horizon + 1), forecasts["mean"].to_numpy()
         p_exceed = np.concatenate(
-            [self._p_exceed(fitted.fit.predictive(h), panel) for h in horizons]
+            [chance_above(self.threshold, fitted.fit.predictive(h), panel) for h in horizons]
         )
         mean_change, p_exceed_change = np.zeros((2, len(mean)))
         # A scenario's first change enters the forecast of the quarter after it.
@@ -47,7 +47,7 @@ class Outlook:
             rows = slice((horizon - 1) * panel.n_units, horizon * panel.n_units)
             baseline = _baseline(fitted, horizon)
             mean_change[rows] = mean[rows] - expected_rates(baseline, sample)
-            p_exceed_change[rows] = p_exceed[rows] - self._p_exceed(baseline, panel)
+            p_exceed_change[rows] = p_exceed[rows] - chance_above(self.threshold, baseline, panel)
         loans, assets = (
             np.tile(DOLLARS_PER_ITEM * panel.items[name][:, -1], panel.horizon)
             for name in ("loans", "assets")
@@ -68,9 +68,10 @@ class Outlook:
             "conditions": _baseline_conditions(fitted),
         }
 
-    def _p_exceed(self, predictive: Predictive, panel: Panel) -> Floats:
-        below = predictive.cdf(np.full(panel.n_units, self.threshold)).astype(float)
-        return np.clip(1 - below, 0.0, 1.0)
+
+def chance_above(threshold: float, predictive: Predictive, panel: Panel) -> Floats:
+    below = predictive.cdf(np.full(panel.n_units, threshold)).astype(float)
+    return np.clip(1 - below, 0.0, 1.0)
 
 
 def _baseline(fitted: FittedSample, horizon: int) -> Predictive:

@@ -267,6 +267,8 @@ _EFFECTS: _Columns = {
     "lambda": ("Posterior mean of the unit's intercept", _Y),
     "sigma": ("Posterior mean of the standard deviation of its shocks", _Y),
     "lambda_over_sigma": "Posterior mean of their ratio",
+    "long_run_mean": ("Posterior mean of lambda / (1 - rho); null if a draw has |rho| >= 1", _Y),
+    "log_long_run_sd": "Posterior mean of ln(sigma / sqrt(1 - rho^2)); null in the same case",
 }
 
 _EFFECT_MOMENTS: _Columns = {
@@ -278,6 +280,27 @@ _EFFECT_MOMENTS: _Columns = {
     "skewness": "Its skewness",
     "kurtosis": "Its kurtosis, which is 3 for a Normal",
     "correlation": "Its correlation with y0",
+}
+
+_EFFECT_SHAPES: _Columns = _EFFECT_MOMENTS | {
+    "mean": ("Mean of the first latent outcome", _Y),
+    "correlation": "Its correlation with lambda",
+    "modes": "Number of modes of their joint density",
+}
+
+_SAMPLE_STATISTICS: _Columns = {
+    "n_units": _FITS["n_units"],
+    "zeros": ("Known outcomes that are zero", _FRACTION),
+    "all_zeros": ("Units whose known outcomes are all zero", _FRACTION),
+    "mean": ("Mean OUTCOME, with a net recovery as zero", _Y),
+    "q75": ("75% quantile of the OUTCOME", _Y),
+    "max": ("The largest OUTCOME", _Y),
+    "outside_rule": "Why the paper would leave out this window of banks, or null",
+}
+
+_TAIL_PROBABILITIES: _Columns = {
+    "threshold": ("The rate that counts as a large loss", _Y),
+    "p_exceed": ("Probability of a rate above threshold", _P),
 }
 
 _EFFECT_GROUPS: _Columns = {
@@ -345,6 +368,9 @@ _TABLES: dict[str, tuple[str, _Columns]] = {
         "Characteristics of units that seldom leave zero, and of the rest",
         _EFFECT_GROUPS,
     ),
+    "effect_shapes": ("The correlated effects' mixture at fixed regressors", _EFFECT_SHAPES),
+    "sample_statistics": ("Each window's outcomes, up to the first target", _SAMPLE_STATISTICS),
+    "tail_probabilities": ("Each bank's chance of a large loss next quarter", _TAIL_PROBABILITIES),
     "responses": ("Each unit's response to each regressor", _RESPONSES),
     "effect_densities": ("True and estimated densities of the random effects", _EFFECT_DENSITIES),
     "panel": ("One window's banks by quarter; after the first target nothing changes", {}),

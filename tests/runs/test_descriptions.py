@@ -34,6 +34,7 @@ def runs(small_store, client, tmp_path_factory):
         out / "backtest",
         categories="CON",
         starts="2016Q1",
+        selection="paper",
         scheduler=client,
         **checked,
     )
@@ -115,6 +116,7 @@ def test_a_table_is_read_whole_though_an_earlier_release_wrote_some_files(runs, 
 def test_other_descriptions_refit_nothing_and_change_no_file(runs, small_store, client, tmp_path):
     def backtest(models):
         window = {"categories": "CON", "starts": "2016Q1", "checks": True, **SHORT}
+        window["selection"] = "paper"
         return ft.backtest(small_store, out, models=models, scheduler=client, **window)
 
     out = shutil.copytree(runs / "backtest", tmp_path / "run")
