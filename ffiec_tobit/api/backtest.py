@@ -1,18 +1,18 @@
 """Backtests: every model on every window of every loan category that a store allows."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from ffiec_tobit.api.scenario_cautions import ignored_regressors
-from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.api.starting import start_unless_done, starts_a_run
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_span, quarter_label
 from ffiec_tobit.core.settings import (
     AsOf,
     BacktestSettings,
-    Controls,
     ForecastSettings,
     RunSettings,
 )
@@ -63,8 +63,9 @@ def backtest(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
         [('2018Q3', '2018Q4')]
     """
     windows, run = BacktestSettings.among(settings), RunSettings.among(settings)
-    grid = backtest_grid(open_store(store, settings), windows, run, Controls.among(settings).notify)
-    return start(grid, out, settings)
+    opened = open_store(store, settings)
+    grid = partial(backtest_grid, opened, windows, run)
+    return start_unless_done(grid, out, settings, store=opened, asked=(windows, run))
 
 
 def backtest_grid(

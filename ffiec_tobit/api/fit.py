@@ -1,13 +1,15 @@
 """Fit models to a user's own panel."""
 
 import math
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from ffiec_tobit.api.scenario_cautions import ignored_regressors
-from ffiec_tobit.api.starting import start, starts_a_run
-from ffiec_tobit.core.settings import Controls, PanelSettings, RunSettings
+from ffiec_tobit.api.starting import start_unless_done, starts_a_run
+from ffiec_tobit.core.progress import Notify
+from ffiec_tobit.core.settings import PanelSettings, RunSettings
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
 from ffiec_tobit.models.registry import require_upper_limit
 from ffiec_tobit.panels.user_panel import PanelLike, read_panel
@@ -15,6 +17,7 @@ from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.grid import Grid
 from ffiec_tobit.runs.limits import check_counts
+from ffiec_tobit.runs.requests import as_input
 from ffiec_tobit.storage.locations import LocationLike, locate
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.tables.parts import part_files
@@ -41,9 +44,14 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
         >>> "beta[d_ur]" in run.parameters["name"]
         True
     """
-    reading = PanelSettings.among(settings)
+    reading, run = PanelSettings.among(settings), RunSettings.among(settings)
+    grid, asked = partial(_grid, panel, reading, run), (as_input(panel), reading, run)
+    return start_unless_done(grid, out, settings, store=None, asked=asked)
+
+
+def _grid(panel: PanelLike, reading: PanelSettings, run: RunSettings, notify: Notify) -> Grid:
     check_counts(len(reading.x or ()), reading.horizon or reading.holdout)
-    models = make_models(RunSettings.among(settings), Grid.default_models)
+    models = make_models(run, Grid.default_models)
     if reading.upper_limit < math.inf:
         for name, model in models.items():
             require_upper_limit(name, model)
@@ -51,7 +59,7 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
     sample = read_panel(panel, reading, doubts.append)
     doubts += ignored_regressors(models, sample.panel.x_names)
     for doubt in doubts:
-        Controls.among(settings).notify(doubt)
+        notify(doubt)
     inputs = {}
     if isinstance(panel, LocationLike):
         place = locate(panel)
@@ -59,7 +67,7 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
         inputs = {name: sha256_of(file) for name, file in files.items()}
     as_read = {"x": list(sample.panel.x_names), "scale": sample.panel.scale}
     as_read |= {"read": sample.summary, "warnings": doubts}
-    grid = Grid(
+    return Grid(
         "fit",
         [sample],
         settings=reading.model_dump() | as_read,
@@ -67,4 +75,3 @@ def fit(panel: PanelLike, out: LocationLike, **settings: Any) -> Run | pl.DataFr
         stages=(RecentOutcomes(),),
         heading=sample.summary,
     )
-    return start(grid, out, settings)

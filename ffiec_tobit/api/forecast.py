@@ -13,11 +13,11 @@ from ffiec_tobit.api.scenario_cautions import (
     ignored_regressors,
     require_drivers,
 )
-from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.api.starting import start_unless_done, starts_a_run
 from ffiec_tobit.core.errors import InputError, NotFoundError, StorageError
 from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.quarters import parse_quarter, quarter_label, spans
-from ffiec_tobit.core.settings import AsOf, Controls, ForecastSettings, RunSettings
+from ffiec_tobit.core.settings import AsOf, ForecastSettings, RunSettings
 from ffiec_tobit.fitting.loan_types import LoanTypes
 from ffiec_tobit.fitting.outlook import Outlook
 from ffiec_tobit.fitting.recent_outcomes import RecentOutcomes
@@ -26,7 +26,6 @@ from ffiec_tobit.fitting.totals import TotalsByState
 from ffiec_tobit.fitting.whole_banks import WholeBanks
 from ffiec_tobit.models.history import PROPERTY_PRICES
 from ffiec_tobit.panels.capital_outcomes import capital_outcomes
-from ffiec_tobit.panels.capital_training import learn_capital, past_inputs, read_past
 from ffiec_tobit.panels.financials import recent_financials
 from ffiec_tobit.panels.left_out import left_out
 from ffiec_tobit.panels.loan_books import LoanBooks
@@ -68,8 +67,9 @@ def forecast(store: StoreLike, out: LocationLike, **settings: Any) -> Run | pl.D
         [('cycle', '2019Q1'), ('cycle', '2019Q2')]
     """
     asked, run = ForecastSettings.among(settings), RunSettings.among(settings)
-    grid = forecast_grid(open_store(store, settings), asked, run, Controls.among(settings).notify)
-    return start(grid, out, settings)
+    opened = open_store(store, settings)
+    grid = partial(forecast_grid, opened, asked, run)
+    return start_unless_done(grid, out, settings, store=opened, asked=(asked, run))
 
 
 def forecast_grid(store: Store, asked: ForecastSettings, run: RunSettings, notify: Notify) -> Grid:
@@ -209,6 +209,9 @@ def _with_capital(
     stages: tuple[Stage, ...],
     asked: ForecastSettings,
 ) -> ScopedSample:
+    # SciPy loads slowly, and a repeat does without it.
+    from ffiec_tobit.panels.capital_training import learn_capital, past_inputs, read_past
+
     financials = recent_financials(store, sample)
     whole = WholeBanks(financials, asked.minimum_leverage, others)
     past = store, sample.origin, asked.size_limit

@@ -23,7 +23,7 @@ from ffiec_tobit.api.pipeline_checks import (
 from ffiec_tobit.api.pipeline_file import load_pipeline
 from ffiec_tobit.api.pipeline_steps import Pipeline
 from ffiec_tobit.api.pipeline_variables import reworded
-from ffiec_tobit.api.starting import start, starts_a_run
+from ffiec_tobit.api.starting import start, start_unless_done, starts_a_run
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.progress import Notify, StepCallback
 from ffiec_tobit.core.progress.run import RunProgress
@@ -40,11 +40,12 @@ from ffiec_tobit.core.settings import (
 )
 from ffiec_tobit.reports.result_files import write_comparison, write_export
 from ffiec_tobit.reports.table_files import write_empty
+from ffiec_tobit.results.layout import REPORT
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import PipelineRecord
+from ffiec_tobit.results.schema import PLAN_SCHEMA
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.planning import PLAN_SCHEMA
 from ffiec_tobit.storage.locations import LocationLike
 from ffiec_tobit.store.checks import ChecksFailed
 from ffiec_tobit.store.fetching import Failure
@@ -98,15 +99,28 @@ def run_pipeline(
         failures = _fill_store(steps, on_step)
         for failure in failures:
             controls.notify(failure.message)
-        record = PipelineRecord(
-            report=steps.report,
-            files=list(map(str, steps.files)),
-            unrefreshed=sorted({failure.source for failure in failures}),
-            expected=steps.expected_files,
-        )
-        finish = partial(_write_files, steps, controls.notify)
-        grid = replace(_grid(steps, controls.notify), pipeline=record, finish=finish)
-        return start(grid, steps.out, settings)
+        return _start(steps, settings, failures)
+
+
+def _start(
+    steps: Pipeline, settings: Mapping[str, Any], failures: tuple[Failure, ...] = ()
+) -> Run | pl.DataFrame:
+    record = PipelineRecord(
+        report=steps.report,
+        files=list(map(str, steps.files)),
+        unrefreshed=sorted({failure.source for failure in failures}),
+        expected=steps.expected_files,
+    )
+    store = _store_of(steps)
+
+    def grid(notify: Notify) -> Grid:
+        finish = partial(_write_files, steps, notify)
+        return replace(_grid(steps, store, notify), pipeline=record, finish=finish)
+
+    # These reach the run only through the store.
+    asked = steps.model_copy(update=dict.fromkeys(("store", "catalog", "ingest"))), record
+    outputs = [*steps.files, *([steps.out / REPORT] if steps.report else [])]
+    return start_unless_done(grid, steps.out, settings, store=store, asked=asked, outputs=outputs)
 
 
 def _plan(
@@ -121,10 +135,10 @@ def _plan(
             source = steps.model_copy(update={"out": Path(scratch), "store": None})
             with reworded({str(source.store_path): str(steps.store_path)}):
                 _fill_store(source, progress)
-                return start(_grid(source, notify), steps.out, settings)
+                return start(_grid(source, _store_of(source), notify), steps.out, settings)
     if steps.ingest:
         _try_ingest(steps, progress, notify)
-    return start(_grid(steps, notify), steps.out, settings)
+    return _start(steps, settings)
 
 
 def _try_ingest(steps: Pipeline, progress: StepCallback, notify: Notify) -> None:
@@ -164,11 +178,15 @@ def _fill_store(steps: Pipeline, progress: StepCallback) -> tuple[Failure, ...]:
     return refresh(store, catalog=steps.catalog, progress=progress, **keywords).failures
 
 
-def _grid(steps: Pipeline, notify: Notify) -> Grid:
+def _store_of(steps: Pipeline) -> Store | None:
+    return None if steps.monte_carlo else Store(steps.store_path, as_of=steps.as_of)
+
+
+def _grid(steps: Pipeline, store: Store | None, notify: Notify) -> Grid:
     if steps.monte_carlo:
         grids = [monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed)]
     else:
-        store = Store(steps.store_path, as_of=steps.as_of)
+        assert store is not None
         grids = [backtest_grid(store, steps.backtest, steps, notify)] if steps.backtest else []
         grids += [forecast_grid(store, steps.forecast, steps, notify)] if steps.forecast else []
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]

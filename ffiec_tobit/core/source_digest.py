@@ -6,9 +6,12 @@ or the modules that only report or cache.
 
 import ast
 import hashlib
+import os
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+
+from ffiec_tobit.core.shipped import shipped_path
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGE = "ffiec_tobit"
@@ -28,6 +31,17 @@ def code_digest(*modules: str, but: tuple[str, ...] = ()) -> str:
     """Return the same for modules by name. Those outside this package are left out."""
     paths = (module_path(name) for name in modules if is_in_package(name))
     return source_digest(*paths, but=but)[:20]
+
+
+@cache
+def package_digest() -> str:
+    """Return a hash of every byte of the package and its catalog. It needs no parsing or import."""
+    hashed = hashlib.sha256(shipped_path("data_catalog.yaml").read_bytes())
+    for parent, folders, files in os.walk(_ROOT / _PACKAGE):
+        folders[:] = sorted(set(folders) - {"__pycache__"})
+        for name in sorted(name for name in files if not name.startswith(".")):
+            hashed.update(name.encode() + Path(parent, name).read_bytes())
+    return hashed.hexdigest()
 
 
 def files_reached(*paths: Path, but: tuple[str, ...] = ()) -> set[Path]:

@@ -3,7 +3,7 @@
 import io
 import zipfile
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import PurePosixPath
@@ -20,6 +20,11 @@ from ffiec_tobit.storage.reading import for_each
 
 def content_hash(content: bytes) -> str:
     return xxh3_64_hexdigest(content)
+
+
+def hashes_of(files: Mapping[str, Location]) -> dict[str, str]:
+    hashes = for_each(lambda file: content_hash(file.read_bytes()), files.values())
+    return dict(zip(files, hashes, strict=True))
 
 
 def is_intact(file: Location, expected: str | None) -> bool:

@@ -21,6 +21,7 @@ from ffiec_tobit.storage.reading import children, for_each
 
 RECORD = "run.json"
 REPORT = "report.html"
+RECEIPT = ".receipt.json"
 DRAWS = "draws"
 ESTIMATES = "estimates"
 SET_ASIDE = "set_aside"

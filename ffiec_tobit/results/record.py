@@ -1,6 +1,7 @@
 """The content of `run.json`. A key that an older release did not write takes its default."""
 
 import json
+from datetime import UTC, datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -12,6 +13,10 @@ FORMAT = "ffiec-tobit run"
 FORMAT_VERSION = 1
 NEW = "new"
 """The reason for a fit that a folder has never held."""
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 class RecordedSettings(BaseModel):

@@ -53,3 +53,10 @@ SAMPLE_TABLES = ("units", "selection")
 """These have a file for each window, which its models share."""
 
 TABLES_OF_WINDOWS = [scope.table(table) for scope in Scope for table in SAMPLE_TABLES]
+
+PLAN_SCHEMA = pl.Schema(
+    dict.fromkeys(("model", "category", "start"), pl.String)
+    | {"n_units": pl.Int64, "estimated_seconds": pl.Float64, "finished": pl.Boolean}
+    | {"key": pl.String, "reason": pl.String, "skipped": pl.String}
+)
+"""The frame of a dry run."""

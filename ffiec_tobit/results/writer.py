@@ -75,6 +75,10 @@ class RunFolder(ExitStack):
             self._drop_report()
         record.files = dict(sorted(item for own in self._hashes.values() for item in own.items()))
         record.estimates = dict(sorted(self._estimates.items()))
+        self.replace_record(record)
+
+    def replace_record(self, record: RunRecord) -> None:
+        """Write `run.json` as it is given."""
         self._write(self.path / layout.RECORD, record.as_json())
 
     def reconcile(self, finished: Collection[FitFiles], missing: Collection[FitFiles]) -> int:
@@ -88,7 +92,7 @@ class RunFolder(ExitStack):
         useless = {stem for fit in missing for stem in inventory.incomplete(fit)}
         # Whenever the process dies from here on, the record's hashes may be out of date.
         record = layout.read_record(self.path).model_copy(update={"status": "running"})
-        self._write(self.path / layout.RECORD, record.as_json())
+        self.replace_record(record)
         if missing:
             self._drop_report()
         kept, n_set_aside = [], 0
@@ -148,7 +152,7 @@ class RunFolder(ExitStack):
         for name in self._hashes.pop(last.stem, {}).keys() - contents.keys():
             (self.path / name).unlink(missing_ok=True)
         write = partial(write_atomically, scratch=self._scratch)
-        for_each(lambda file: write(file, files[file]), others, flushes=True)
+        for_each(lambda file: write(file, files[file]), others, in_threads=True)
         self._write(last, files[last])
         for file, content in files.items():
             self._hashes[file.stem][name_of(file)] = content_hash(content)

@@ -4,7 +4,6 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from datetime import UTC, datetime
 from typing import Any
 
 from ffiec_tobit.cluster.connection import connect, count_workers, existing_scheduler, local_cluster
@@ -17,7 +16,7 @@ from ffiec_tobit.core.settings import Controls, RunSettings
 from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.results.issuing import keep_issued
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.record import NEW, Counts, RecordedSettings, RunRecord
+from ffiec_tobit.results.record import NEW, Counts, RecordedSettings, RunRecord, now
 from ffiec_tobit.results.track_record import score_issued
 from ffiec_tobit.results.versions import keep_versions
 from ffiec_tobit.results.writer import RunFolder, SchemaConflict
@@ -81,6 +80,9 @@ def run_grid(grid: Grid, out: LocationLike, **keywords: Any) -> Run:
     run = Run(folder.path)
     if grid.finish is not None:
         grid.finish(run, progress)
+    has_failures = any(each.statuses["failed"] for each in progress.categories.values())
+    if grid.request is not None and not has_failures:  # A repeat tries a failed fit again.
+        grid.request.keep_receipt(record, grid.heading, plan.once_finished().frame())
     progress.enter("finished")
     return run
 
@@ -166,7 +168,7 @@ def _describe(grid: Grid, settings: RunSettings, plan: Plan) -> RunRecord:
     return RunRecord(
         command=grid.command,
         simulated=grid.simulated,
-        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        started=now(),
         settings=RecordedSettings(**{**grid.settings, **asked, **chosen}),
         models={
             name: {"settings": repr(model), "code": code_digest(*computing_modules(model))}

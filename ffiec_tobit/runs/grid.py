@@ -12,6 +12,7 @@ from ffiec_tobit.results.reader import Run
 from ffiec_tobit.results.record import PipelineRecord
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.results.track_record import Outcomes
+from ffiec_tobit.runs.receipts import Request
 from ffiec_tobit.store.reader import Store
 
 
@@ -46,6 +47,7 @@ class Grid:
         heading: A few words for the progress display to open with.
         pipeline: What to record about the pipeline that made the grid.
         finish: A last step once the tables are complete, such as the report.
+        request: The call that made the grid, which gets a receipt once all is done.
     """
 
     command: str
@@ -65,3 +67,4 @@ class Grid:
     heading: str = ""
     pipeline: PipelineRecord | None = None
     finish: Callable[[Run, RunProgress], object] | None = None
+    request: Request | None = None

@@ -20,7 +20,7 @@ from ffiec_tobit.models.interface import Model
 from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.panels.sample import SkippedWindow
 from ffiec_tobit.results.integrity import Inventory
-from ffiec_tobit.results.schema import Scope
+from ffiec_tobit.results.schema import PLAN_SCHEMA, Scope
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.runs.estimates import NeededEstimates
@@ -33,12 +33,6 @@ from ffiec_tobit.runs.reasons import Reasons
 from ffiec_tobit.runs.spool import Spool, pack
 from ffiec_tobit.runs.tasks import EstimateTask, FitTask, Job
 from ffiec_tobit.storage.locations import Location, LocationLike
-
-PLAN_SCHEMA = pl.Schema(
-    dict.fromkeys(("model", "category", "start"), pl.String)
-    | {"n_units": pl.Int64, "estimated_seconds": pl.Float64, "finished": pl.Boolean}
-    | {"key": pl.String, "reason": pl.String, "skipped": pl.String}
-)
 
 
 @dataclass
@@ -63,6 +57,10 @@ class Plan:
         for category, start, reason in self.skipped:
             rows.append({"category": category, "start": start, "skipped": reason})
         return pl.DataFrame(rows, schema=PLAN_SCHEMA)
+
+    def once_finished(self) -> "Plan":
+        jobs = [replace(job, is_finished=True, reason=None) for job in self.jobs]
+        return replace(self, jobs=jobs, tasks=[])
 
 
 def make_plan(

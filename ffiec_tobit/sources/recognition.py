@@ -28,6 +28,7 @@ Series = tuple[str, Tables]
 """A file's label, and its rows by table."""
 SeriesNames = Callable[[Location], Sequence[str]]
 """Returns the names of the user's series that a file holds. An agency's file has none."""
+UNKNOWN = "no reader knows it"
 AS_SERIES = " as the series "
 """In a manifest, this and the series' name follow the name of a user's file."""
 
@@ -100,7 +101,7 @@ def sort_inputs(
     inputs, catalog = Inputs(), catalog or load_catalog()
     outcomes: dict[Location, set[str] | WrongTableError] = {}
     for path in paths:
-        found = _files_of(path, ignore)
+        found = files_of(path, ignore)
         for file in found:
             if file.resolve() in outcomes:
                 continue
@@ -120,7 +121,13 @@ def sort_inputs(
     return inputs
 
 
-def _files_of(path: Location, ignore: Collection[Location]) -> Sequence[Location]:
+def is_unknown(path: Location, catalog: Catalog) -> bool:
+    """Return whether no reader knows this file, or any file in it."""
+    return _sort_file(path, catalog, Inputs()) == set()
+
+
+def files_of(path: Location, ignore: Collection[Location]) -> Sequence[Location]:
+    """Return the files that a path stands for, in the order in which they are read."""
     if not path.is_dir():
         return [path]
     if isinstance(path, Path):
@@ -169,7 +176,7 @@ def _sort_file(path: Location, catalog: Catalog, inputs: Inputs) -> set[str] | W
             inputs.withdraw(file.label, error)
     # A readme beside known files in an archive is not worth a mention.
     if not known and not near_misses:
-        inputs.skipped.append(SkippedFile(str(path), "no reader knows it"))
+        inputs.skipped.append(SkippedFile(str(path), UNKNOWN))
     return near_misses[0] if near_misses and not known else known
 
 

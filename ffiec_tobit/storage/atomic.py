@@ -65,7 +65,7 @@ def replace_folder(place: Location, contents: Mapping[str, bytes], scratch: Loca
         return
     staged, old = (cast(Path, scratch) / name for name in ("new", "old"))
     staging = {staged / name: content for name, content in contents.items()}
-    for_each(lambda file: write_durably(file, staging[file]), staging, flushes=True)
+    for_each(lambda file: write_durably(file, staging[file]), staging, in_threads=True)
     place.parent.mkdir(parents=True, exist_ok=True)
     if place.exists():
         place.replace(old)

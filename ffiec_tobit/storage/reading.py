@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -18,14 +19,14 @@ _THREADS = 16
 
 
 def for_each(
-    action: Callable[[Any], T], files: Iterable[Location | bytes], *, flushes: bool = False
+    action: Callable[[Any], T], files: Iterable[Location | bytes], *, in_threads: bool = False
 ) -> list[T]:
     """Apply `action` to each file, and return the results in order.
 
-    Threads are used where it mostly waits: in S3, or if it `flushes` the file to a disk.
+    In S3 threads are always used. On a disk they pay if it flushes or hashes large files.
     """
     listed = list(files)
-    if len(listed) < 2 or not (flushes or isinstance(listed[0], S3Path)):
+    if len(listed) < 2 or not (in_threads or isinstance(listed[0], S3Path)):
         return list(map(action, listed))
     with ThreadPoolExecutor(_THREADS) as pool:
         return list(pool.map(action, listed))
@@ -35,6 +36,26 @@ def children(folder: Location, pattern: str = "*") -> list[Location]:
     """Return the files and folders directly in `folder`, sorted by name."""
     found: Iterable[Location] = folder.glob(pattern)
     return sorted(found, key=lambda child: child.name)
+
+
+def files_below(folder: Location, but: tuple[str, ...] = ()) -> dict[str, Location]:
+    """Return the files at any depth, by their names from `folder` on.
+
+    Files and folders whose own names begin with one of `but` are left out.
+    """
+    if isinstance(folder, S3Path):
+        return {
+            name: file
+            for name, file in folder.files().items()
+            if not any(part.startswith(but) for part in name.split("/"))
+        }
+    found: dict[str, Location] = {}
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        folders[:] = (name for name in folders if not name.startswith(but))
+        place = Path(parent)
+        prefix = "".join(f"{part}/" for part in place.relative_to(folder).parts)
+        found |= {prefix + name: place / name for name in names if not name.startswith(but)}
+    return found
 
 
 def sha256_of(file: Location) -> str:

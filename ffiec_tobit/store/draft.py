@@ -113,17 +113,21 @@ class Draft:
             file = fingerprint(content)
         self.tables[table][partition] = Partition(rows=frame.height, **file, **provenance)
 
-    def commit(self, **facts: Any) -> Version | None:
-        """Make the draft the next version and return that, unless nothing is new.
-
-        `facts` are fields of `Version`.
-        """
-        state = Manifest(
+    def state(self) -> Manifest:
+        """Return the tables and the catalog as they are now."""
+        return Manifest(
             all_items=self.all_items,
             own_catalog=self.catalog != load_catalog().with_user_series(self.catalog.user_series),
             catalog_sections=self.catalog_sections,
             tables={table: dict(sorted(of.items())) for table, of in self.tables.items() if of},
         )
+
+    def commit(self, **facts: Any) -> Version | None:
+        """Make the draft the next version and return that, unless nothing is new.
+
+        `facts` are fields of `Version`.
+        """
+        state = self.state()
         if (manifest := self.before.followed_by(state, self.written, **facts)) is None:
             return None
         self._transaction.commit(manifest, {key: self._file(*key) for key in state.partitions()})

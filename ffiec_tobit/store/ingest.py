@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from ffiec_tobit.core.progress import StepCallback
 from ffiec_tobit.core.quarters import quarter_label
 from ffiec_tobit.sources import cdr, chicago_fed, financials, sod, user_series
 from ffiec_tobit.sources.catalog import Catalog, load_catalog
-from ffiec_tobit.sources.recognition import Inputs, SeriesNames, SkippedFile, sort_inputs
+from ffiec_tobit.sources.recognition import Inputs, SeriesNames, SkippedFile, files_of, sort_inputs
 from ffiec_tobit.sources.regressors import USER_TABLE
 from ffiec_tobit.storage.locations import Location, LocationLike, locate, locate_each
 from ffiec_tobit.store import derivation
@@ -27,6 +27,7 @@ from ffiec_tobit.store.key_figures import KeyFigures
 from ffiec_tobit.store.layout import SNAPSHOTS, TABLES
 from ffiec_tobit.store.manifest import WHOLE, Key
 from ffiec_tobit.store.reader import Store, is_store
+from ffiec_tobit.store.receipts import IngestRequest, is_as_left
 from ffiec_tobit.store.regressors import derive_regressors
 from ffiec_tobit.store.releases import Release, store_releases
 from ffiec_tobit.store.state_files import current_state
@@ -167,12 +168,15 @@ def update_store(
     store: Location, paths: Iterable[Location], update: Update, suspect: Iterable[Key] = ()
 ) -> IngestReport:
     """Make a store's next version of these files. The `suspect` partitions are verified first."""
-    catalog = update.catalog
+    paths, suspect = list(paths), list(suspect)
+    request = _request(paths, store, update)
+    if receipt := request.receipt():
+        with _draft_of(store, update) as draft:
+            needs_no_version = update.tag in (None, draft.before.version.tag)
+            if needs_no_version and is_as_left(draft, receipt, suspect):
+                return IngestReport({}, receipt.skipped)
     inputs = find_inputs(paths, store, update)
-    opened = (
-        trial_draft(current_state(store), catalog) if update.dry_run else open_draft(store, catalog)
-    )
-    with opened as draft:
+    with _draft_of(store, update) as draft:
         check_tag(store, update.tag)
         for key in suspect:
             draft.verify(*key)
@@ -191,6 +195,8 @@ def update_store(
         }
         used = [InputFile(name=file.name, sha256=inputs.sha256_of(file)) for file in inputs.used()]
         made = draft.commit(operation=update.operation, tag=update.tag, inputs=used, **results)
+        if not (failed or draft.damaged or update.dry_run):
+            request.keep_receipt(draft, inputs)
     if draft.damaged and not update.dry_run:  # The earlier versions have the same damaged files.
         with suppress(StorageError), open_transaction(store) as transaction:
             restore_from_copies(store, transaction, draft.damaged)
@@ -199,8 +205,25 @@ def update_store(
 
 
 def find_inputs(paths: Iterable[Location], store: Location, update: Update) -> Inputs:
-    own_files = [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
-    return sort_inputs(paths, update.catalog, own_files, update.series_names)
+    return sort_inputs(paths, update.catalog, _own_folders(store), update.series_names)
+
+
+def _own_folders(store: Location) -> list[Location]:
+    return [(store / name).resolve() for name in (TABLES, SNAPSHOTS)]
+
+
+def _request(paths: Iterable[Location], store: Location, update: Update) -> IngestRequest:
+    ignored = _own_folders(store)
+    files = [files_of(path, ignored) for path in paths]
+    series = [list(update.series_names(file)) for found in files for file in found]
+    options = series, update.replace_series, update.all_items
+    return IngestRequest(store, files, update.catalog, *options)
+
+
+def _draft_of(store: Location, update: Update) -> AbstractContextManager[Draft]:
+    if update.dry_run:
+        return trial_draft(current_state(store), update.catalog)
+    return open_draft(store, update.catalog)
 
 
 def add_inputs(

@@ -1,6 +1,7 @@
 """The manifest, which describes one version of a store: its tables, their files and its origin."""
 
 import functools
+import hashlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -144,6 +145,10 @@ class Manifest(pydantic.BaseModel, frozen=True):
 
     def as_json(self) -> bytes:
         return self.model_dump_json(indent=1).encode()
+
+    def state_digest(self) -> str:
+        """Return a hash of the tables and the catalog, which is the same after a rollback."""
+        return hashlib.sha256(self.model_dump_json(include=_STATE).encode()).hexdigest()
 
     @functools.cached_property
     def items(self) -> dict[str, Item]:

@@ -52,8 +52,8 @@ class Store:
         self.path, self._as_of = locate(path), as_of
         versions = Versions(self.path)
         self.version = versions.resolve(as_of)
-        self._files = versions.state(self.version)
-        self.snapshot, self.manifest = self._files.folder, self._files.manifest
+        self.files = versions.state(self.version)
+        self.snapshot, self.manifest = self.files.folder, self.files.manifest
 
     def __repr__(self) -> str:
         as_of = "" if self._as_of is None else f", as_of={self.version}"
@@ -207,12 +207,12 @@ class Store:
         return scan_parquet(self._checked_file(table, partition))
 
     def _scan_partitions(self, table: str, partitions: Sequence[str]) -> pl.LazyFrame:
-        self._files.check_ahead(table, partitions)
+        self.files.check_ahead(table, partitions)
         files = [self._checked_file(table, partition) for partition in partitions]
         return scan_table(files, table, self.catalog)
 
     def _checked_file(self, table: str, partition: str) -> Location | bytes:
-        if file := self._files.source(table, partition):
+        if file := self.files.source(table, partition):
             return file
         # Meanwhile the version may have been pruned or repaired, or have moved to its own folder.
         now = Versions(self.path)
@@ -221,10 +221,10 @@ class Store:
                 f"The store {self.path} has been replaced since it was opened. Run the command "
                 "again."
             )
-        self._files = now.state(now.resolve(self.version))
-        if file := self._files.source(table, partition):
+        self.files = now.state(now.resolve(self.version))
+        if file := self.files.source(table, partition):
             return file
-        raise self._files.damage(table, partition)
+        raise self.files.damage(table, partition)
 
 
 StoreLike = Store | LocationLike

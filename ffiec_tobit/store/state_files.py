@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +13,7 @@ from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import sha256_of
 from ffiec_tobit.storage.s3_path import S3Path
 from ffiec_tobit.store.layout import TABLES, current_snapshot
-from ffiec_tobit.store.manifest import Manifest, read_manifest
+from ffiec_tobit.store.manifest import Key, Manifest, read_manifest
 
 _WORTH_THREADS = 20_000_000  # bytes
 
@@ -30,6 +30,8 @@ class StateFiles:
         self.folder, self.manifest = folder, manifest
         self._list_files = list_files or functools.cache(S3Path.files)
         self._sha256_of = functools.cache(sha256_of)
+        self.verified: set[Key] = set()
+        """The partitions that have been found intact."""
 
     def path(self, table: str, partition: str) -> Location:
         return self.folder / self.manifest.file_name(table, partition)
@@ -38,16 +40,21 @@ class StateFiles:
         """Return the file if it has the recorded checksum. The first call reads all of it."""
         file = self.whole(table, partition)
         if file and self._sha256_of(file) == self.manifest.tables[table][partition].sha256:
+            self.verified.add((table, partition))
             return file
         return None
+
+    def are_intact(self, keys: Iterable[Key]) -> bool:
+        """Return whether all of these partitions have their recorded checksums."""
+        with ThreadPoolExecutor() as pool:
+            return all(pool.map(lambda key: self.intact(*key), keys))
 
     def check_ahead(self, table: str, partitions: Sequence[str]) -> None:
         """Hash many bytes on a disk in several threads, so that `intact` need not wait for each."""
         n_bytes = sum(self.manifest.tables[table][each].size for each in partitions)
         is_snapshot = isinstance(self.folder, Path) and self.folder.name != TABLES
         if is_snapshot and n_bytes > _WORTH_THREADS:
-            with ThreadPoolExecutor() as pool:
-                list(pool.map(functools.partial(self.intact, table), partitions))
+            self.are_intact((table, each) for each in partitions)
 
     def source(self, table: str, partition: str) -> Location | bytes | None:
         """Return an intact file, for a scan that may be collected after the next update.
@@ -60,6 +67,7 @@ class StateFiles:
         with suppress(FileNotFoundError):
             content = self.path(table, partition).read_bytes()
             if hashlib.sha256(content).hexdigest() == self.manifest.tables[table][partition].sha256:
+                self.verified.add((table, partition))
                 return content
         return None
 
