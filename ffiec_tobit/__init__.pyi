@@ -12,6 +12,7 @@ from .panels.user_panel import user_sample as user_sample
 from .panels.windows import build_sample as build_sample
 from .panels.windows import panel_frame as panel_frame
 from .reports.html.page import report as report
+from .reports.paper.writing import exhibits as exhibits
 from .reports.result_files import export as export
 from .reports.run_view import live_view as live_view
 from .reports.workbook import workbook as workbook

@@ -13,3 +13,5 @@ models:
   - tobit-normal-re-homo
   - pooled-tobit
   - pooled-linear
+
+exhibits: true

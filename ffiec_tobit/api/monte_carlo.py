@@ -18,6 +18,8 @@ PREDICTORS = (
     "pooled-tobit",
     "pooled-linear",
 )
+# As in the paper, the forecaster knows the distribution of y*_0.
+STUDY_OPTIONS = {"tobit-*-re-*.initial": (0.0, 1.0)}
 
 
 def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed: int) -> Grid:
@@ -38,6 +40,5 @@ def monte_carlo_grid(*, zeros: Sequence[int], repetitions: int, units: int, seed
         simulated=True,
         stages=(EffectDensities(), SampleStatistics()),
         default_models=PREDICTORS,
-        # As in the paper, the forecaster knows the distribution of y*_0.
-        default_options={"tobit-*-re-*.initial": (0.0, 1.0)},
+        default_options=STUDY_OPTIONS,
     )

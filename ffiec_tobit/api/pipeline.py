@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from ffiec_tobit.api.backtest import backtest_grid
+from ffiec_tobit.api.backtest import PAPER_STAGES, backtest_grid
 from ffiec_tobit.api.forecast import forecast_grid
 from ffiec_tobit.api.monte_carlo import monte_carlo_grid
 from ffiec_tobit.api.pipeline_checks import (
@@ -21,6 +21,7 @@ from ffiec_tobit.api.pipeline_checks import (
     require_same_windows,
 )
 from ffiec_tobit.api.pipeline_file import load_pipeline
+from ffiec_tobit.api.pipeline_models import has_variants, with_variants
 from ffiec_tobit.api.pipeline_steps import Pipeline
 from ffiec_tobit.api.pipeline_variables import reworded
 from ffiec_tobit.api.starting import start, start_unless_done, starts_a_run
@@ -90,10 +91,10 @@ def run_pipeline(
     secrets: dict[str, str] = {}
     steps = load_pipeline(pipeline, secrets, store=store, out=out, **settings)
     controls = Controls.among(settings)
-    settings = dict(controls) | RunSettings.share_of(dict(steps))
     on_step = partial(RunProgress(controls.progress, steps.description.strip()).step, "storing")
     with reworded(secrets):
         check_pipeline(steps)
+        settings = dict(controls) | RunSettings.share_of(dict(with_variants(steps)))
         if controls.dry_run:
             return _plan(steps, settings, on_step, controls.notify)
         failures = _fill_store(steps, on_step)
@@ -107,6 +108,8 @@ def _start(
 ) -> Run | pl.DataFrame:
     record = PipelineRecord(
         report=steps.report,
+        exhibits=steps.exhibits,
+        model_keys=steps.model_dump(include={"variants", "options"}) if has_variants(steps) else {},
         files=list(map(str, steps.files)),
         unrefreshed=sorted({failure.source for failure in failures}),
         expected=steps.expected_files,
@@ -187,8 +190,12 @@ def _grid(steps: Pipeline, store: Store | None, notify: Notify) -> Grid:
         grids = [monte_carlo_grid(**dict(steps.monte_carlo), seed=steps.seed)]
     else:
         assert store is not None
-        grids = [backtest_grid(store, steps.backtest, steps, notify)] if steps.backtest else []
-        grids += [forecast_grid(store, steps.forecast, steps, notify)] if steps.forecast else []
+        run = with_variants(steps)
+        grids = [backtest_grid(store, steps.backtest, run, notify)] if steps.backtest else []
+        grids += [forecast_grid(store, steps.forecast, run, notify)] if steps.forecast else []
+        if steps.exhibits:  # They need these stages under either selection.
+            stages = tuple(dict.fromkeys((*grids[0].stages, *PAPER_STAGES)))
+            grids[0] = replace(grids[0], stages=stages)
     grid = _forecast_with_record(*grids) if len(grids) > 1 else grids[0]
     return replace(grid, simulated=steps.is_simulated, heading=steps.description.strip())
 
@@ -226,6 +233,10 @@ def _write_files(steps: Pipeline, notify: Notify, run: Run, progress: RunProgres
         from ffiec_tobit.reports.html.page import report  # matplotlib loads slowly
 
         report(run, progress=partial(progress.step, "reporting"))
+    if steps.exhibits:
+        from ffiec_tobit.reports.paper.writing import exhibits
+
+        exhibits(run, progress=partial(progress.step, "exhibits"))
     for export in steps.export:
         if reads_store(export, steps):
             # Another writer may have updated the store while the run went on.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ffiec_tobit.api.backtest import default_models
 from ffiec_tobit.api.monte_carlo import PREDICTORS
+from ffiec_tobit.api.pipeline_models import with_variants
 from ffiec_tobit.api.pipeline_steps import Comparison, Export, Pipeline
 from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.quarters import parse_quarter, parse_span
@@ -38,7 +39,7 @@ LATER_TABLES = (TRACK_RECORD, SCORED_FORECASTS, CAPITAL_RECORD, SCORED_CAPITAL)
 def check_pipeline(steps: Pipeline) -> None:
     """Refuse every fault that shows without the data. Nothing is written."""
     windows = steps.forecast or steps.backtest
-    models = make_models(steps, default_models(windows) if windows else PREDICTORS)
+    models = make_models(with_variants(steps), default_models(windows) if windows else PREDICTORS)
     smallest = Panel(y=np.zeros((1, 2)), x=np.zeros((1, 3, 0)))
     for name, model in models.items():
         check_size(name, model, smallest)
@@ -129,6 +130,7 @@ def reads_store(export: Export, steps: Pipeline) -> bool:
 def tables_of(steps: Pipeline) -> set[str]:
     """Return the tables that a pipeline's run can have."""
     tables = {*FIT_TABLES, *SAMPLE_TABLES}
+    is_paper = steps.backtest and steps.backtest.selection == "paper"
     if steps.forecast or (steps.backtest and steps.backtest.horizon > 1):
         tables |= {"totals", "scored_totals", "conditions"}
     if steps.forecast:
@@ -139,7 +141,7 @@ def tables_of(steps: Pipeline) -> set[str]:
         tables |= set(LATER_TABLES)
     if steps.monte_carlo:
         tables |= {"effect_densities", "sample_statistics"}
-    if steps.backtest and not steps.forecast and steps.backtest.selection == "paper":
+    elif steps.exhibits or (is_paper and not steps.forecast):
         tables |= {"sample_statistics", "tail_probabilities"}
     if steps.checks:
         tables |= {

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 import yaml
 from pydantic import ValidationError
@@ -175,8 +175,8 @@ def _line_of(node: yaml.Node, path: Sequence[str | int]) -> int | None:
 
 def _unknown_key(section: Sequence[str], key: str) -> str:
     owner: Any = Pipeline.model_fields[section[0]].annotation if section else Pipeline
-    while get_args(owner):  # The step may be optional, annotated or in a list.
-        owner = get_args(owner)[0]
+    while get_args(owner):  # The step may be optional, annotated or in a list or a mapping.
+        owner = get_args(owner)[get_origin(owner) is dict]
     known = list(owner.model_fields)
     close = get_close_matches(key, known, n=1)
     hint = f"Perhaps you mean {close[0]}" if close else f"The keys there are {', '.join(known)}"

@@ -15,12 +15,13 @@ from ffiec_tobit.core.settings import (
     RunSettings,
     Tag,
 )
+from ffiec_tobit.models.registry import MODEL_NAMES
 from ffiec_tobit.reports.result_files import comparison_target, export_target
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 
 _RUNS = ("backtest", "forecast", "monte_carlo")
 _SECTIONS = ("simulate", "refresh", *_RUNS, "compare")
-_STEPS = ("simulate", "ingest", "refresh", *_RUNS, "report", "export", "compare")
+_STEPS = ("simulate", "ingest", "refresh", *_RUNS, "report", "exhibits", "export", "compare")
 
 
 def _located(given: Any) -> Location:
@@ -110,6 +111,19 @@ class Comparison(SettingGroup):
     runs: UserPaths = Field([])
 
 
+class Variant(SettingGroup):
+    """A model with options of its own."""
+
+    model: str
+    options: dict[str, Any] = Field({})
+
+    @model_validator(mode="after")
+    def _names_a_model(self) -> Self:
+        if self.model not in MODEL_NAMES:
+            raise ValueError(f"there is no model named {self.model!r}")
+        return self
+
+
 class Pipeline(RunSettings, AsOf, Tag):
     """Steps that fill a store, then one run and its files. Other keys are the run's settings."""
 
@@ -123,7 +137,9 @@ class Pipeline(RunSettings, AsOf, Tag):
     backtest: BacktestSettings | None = None
     forecast: ForecastSettings | None = None
     monte_carlo: MonteCarlo | None = None
+    variants: dict[str, Variant] = Field({})
     report: bool = False
+    exhibits: bool = False
     export: Annotated[list[Annotated[Export, _short_for("out")]], BeforeValidator(_as_list)] = (
         Field([])
     )
@@ -149,6 +165,10 @@ class Pipeline(RunSettings, AsOf, Tag):
             raise ValueError("monte_carlo reads no store, so drop the keys for one")
         if not (self.store or self.simulate or self.monte_carlo):
             raise ValueError(f"it names no store, and neither does --store or {STORE_VARIABLE}")
+        if self.exhibits and self.forecast:
+            raise ValueError("exhibits are of a backtest or monte_carlo alone, so drop forecast")
+        if taken := sorted(self.variants.keys() & MODEL_NAMES):
+            raise ValueError(f"{taken[0]} is a model's name, so give the variant another")
         if self.is_simulated and self.as_of is not None:
             raise ValueError("it simulates its data, so drop as_of")
         if self.tag is not None and not (self.ingest or self.refresh):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from ffiec_tobit.api.pipeline_models import with_variants
 from ffiec_tobit.api.pipeline_steps import Pipeline
 from ffiec_tobit.core.errors import InputError, NotFoundError
 from ffiec_tobit.core.keywords import fields_of
@@ -16,7 +17,7 @@ from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import STORE_VARIABLE, AsOf, RunSettings, StepSettings
 from ffiec_tobit.panels.scenario import Scenario
 from ffiec_tobit.results import layout
-from ffiec_tobit.results.record import FORMAT, RunRecord
+from ffiec_tobit.results.record import FORMAT, PipelineRecord, RunRecord
 from ffiec_tobit.results.schema import TABLES_OF_FITS
 from ffiec_tobit.runs.choosing_models import make_models
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
@@ -73,8 +74,8 @@ def recorded_keys(record: RunRecord, place: Location) -> dict[str, Any]:
     # The path may be relative to another working folder.
     is_there = is_store(str(settings.store))
     store = settings.store if is_there else os.environ.get(STORE_VARIABLE) or settings.store
-    has_report = record.pipeline is not None and record.pipeline.report
-    return keys | {"store": store, "report": has_report}
+    own = record.pipeline or PipelineRecord()
+    return keys | own.model_keys | {"store": store, "report": own.report, "exhibits": own.exhibits}
 
 
 def check_out(out: LocationLike | None, place: Location) -> None:
@@ -89,7 +90,7 @@ def check_out(out: LocationLike | None, place: Location) -> None:
 def pinned(steps: Pipeline, record: RunRecord, keywords: Mapping[str, Any]) -> RecordedPipeline:
     """Return the pipeline with the version that the run read, unless a keyword names another."""
     changed = fields_of(RunSettings, StepSettings, AsOf).keys() & keywords.keys() - _NO_CHANGE
-    models = {name: repr(model) for name, model in make_models(steps, ()).items()}
+    models = {name: repr(model) for name, model in make_models(with_variants(steps), ()).items()}
     recorded = {name: each["settings"] for name, each in record.models.items()}
     if not changed and "models" not in keywords and models != recorded:
         raise InputError(

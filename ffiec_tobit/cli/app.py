@@ -74,7 +74,14 @@ for _command in (
     *(fitting.demo, data.ingest, data.refresh, data.status, data.items, data.panel),
     *(history.log, history.tag, history.diff, history.rollback, history.prune, history.verify),
     *(fitting.backtest, fitting.forecast, fitting.fit, fitting.run),
-    *(results.watch, results.bank, results.report, results.compare, results.export),
+    *(
+        results.watch,
+        results.bank,
+        results.report,
+        results.exhibits,
+        results.compare,
+        results.export,
+    ),
 ):
     app.command(cls=_WithChoices)(_reporting(_command))
 

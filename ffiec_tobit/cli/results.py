@@ -23,6 +23,34 @@ def report(run: RunArgument) -> None:
     say(f"The report is {page.absolute()}", "bold")
 
 
+def exhibits(
+    run: RunArgument,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Where to write, if not in RUN/exhibits.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        Option(
+            metavar="QUARTER",
+            help="The baseline windows' first quarter. By default 2007Q2, or else the earliest.",
+        ),
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Write the paper's tables and figures from a finished run."""
+    from ffiec_tobit.reports.console import print_json
+    from ffiec_tobit.reports.paper.listing import FOLDER, print_exhibits
+    from ffiec_tobit.reports.run_view import step_view
+    from ffiec_tobit.storage.locations import locate
+
+    with step_view("exhibits") as step:
+        contents = ft.exhibits(run, out=out, start=start, progress=step)
+    if json:
+        print_json(contents)
+    else:
+        print_exhibits(contents, locate(out) if out else locate(run) / FOLDER)
+
+
 def watch(
     run: RunArgument,
     state: Annotated[str | None, Option(help="One state's postal code or name.")] = None,

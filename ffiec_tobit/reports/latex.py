@@ -24,6 +24,7 @@ _ESCAPES = str.maketrans(
         "\N{EN DASH}": "--",
         "\N{GREEK SMALL LETTER LAMDA}": r"$\lambda$",
         "\N{GREEK SMALL LETTER SIGMA}": r"$\sigma$",
+        "\N{GREEK SMALL LETTER RHO}": r"$\rho$",
     }
 )
 

@@ -9,6 +9,7 @@ import polars as pl
 from ffiec_tobit.core.wording import STEPPED_SCORES, count, unconverged
 from ffiec_tobit.reports.console import duration, frame_table, print_frame, print_json, say, stdout
 from ffiec_tobit.reports.forecast_screen import Line, print_forecast
+from ffiec_tobit.reports.paper.listing import FOLDER, print_exhibits, written_by_pipeline
 from ffiec_tobit.reports.run_view import describe_trouble
 from ffiec_tobit.results.cautions import assumptions, cautions, doubtful_fits
 from ffiec_tobit.results.forecast_summary import ForecastSummary
@@ -37,6 +38,8 @@ def print_run(run: Run, *, as_json: bool) -> None:
         print_forecast(forecast, _closing_lines(run))
     else:
         _print_tables(run)
+        if (exhibits := written_by_pipeline(run)) is not None:
+            print_exhibits(exhibits, run.path / FOLDER)
         for line, style in _closing_lines(run):
             say(line, style)
 
@@ -121,6 +124,7 @@ def _describe_run(run: Run, forecast: ForecastSummary | None) -> dict[str, Any]:
         "troubled": _troubled(run),
         **tables,
         **({"report": page} if (page := _report(run)) else {}),
+        **({} if (exhibits := written_by_pipeline(run)) is None else {"exhibits": exhibits}),
         **({"files": files} if (files := _files(run)) else {}),
     }
 

@@ -29,6 +29,7 @@ _LEVELS: dict[str, Level] = {"ok": "info", "unconverged": "warning", "failed": "
 _BEST = "best log score so far"
 _STEP_TITLES = {"storing": "Store", "planning": "Building panels", "reporting": "Report"}
 _STEP_TITLES |= {"ingest": "Ingest", "refresh": "Refresh", "report": "Report", "verify": "Verify"}
+_STEP_TITLES["exhibits"] = "Tables and figures"
 
 
 @contextmanager

@@ -83,6 +83,9 @@ class PipelineRecord(BaseModel):
     """Whether a pipeline writes a report, its other files, and the sources it could not refresh."""
 
     report: bool = False
+    exhibits: bool = False
+    model_keys: dict[str, Any] = {}
+    """If it fits variants, its `variants` and `options`, which a repeat needs."""
     files: list[str] = []
     unrefreshed: list[str] = []
     expected: dict[str, str] = {}

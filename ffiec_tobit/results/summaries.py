@@ -16,7 +16,7 @@ def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
     if run.settings.origin:  # This forecast has no totals, as every fit failed.
         return {}
     if run.info.command == "monte_carlo":
-        return _of_study(run)
+        return study_tables(run)
     if run.info.command == "fit":
         return {
             "parameters": run.parameters.drop("category", "start"),
@@ -25,7 +25,7 @@ def closing_tables(run: Run) -> dict[str, pl.DataFrame]:
     return {"scores": run.summary()}
 
 
-def _of_study(run: Run) -> dict[str, pl.DataFrame]:
+def study_tables(run: Run) -> dict[str, pl.DataFrame]:
     """Return the paper's Tables 3 and 4, which average each statistic over the repetitions."""
     error = pl.col("observed") - pl.col("mean")
     errors = run.scan("forecasts").group_by(_FIT).agg(bias=error.mean(), sd=error.std(ddof=0))

@@ -59,7 +59,7 @@ def test_flags_narrow_a_shipped_pipeline(command, small_store, monkeypatch):
     monkeypatch.setenv("FFIEC_TOBIT_STORE", str(small_store))
     flags = "--category", "CON", "--start", "2015Q3", "--dry-run", "--json"
     plan = json.loads(command("run", "paper", *flags)[1])["plan"]
-    assert [(fit["category"], fit["start"]) for fit in plan] == [("CON", "2015Q3")] * 10
+    assert [(fit["category"], fit["start"]) for fit in plan] == [("CON", "2015Q3")] * 12
 
 
 def test_a_dry_run_plans_the_very_fits_that_follow_an_ingest(command, agency_files):

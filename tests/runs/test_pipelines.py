@@ -8,6 +8,7 @@ import pytest
 import ffiec_tobit
 from ffiec_tobit.api.monte_carlo import PREDICTORS, monte_carlo_grid
 from ffiec_tobit.api.pipeline_file import load_pipeline, shipped_pipelines
+from ffiec_tobit.api.pipeline_models import with_variants
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.runs.choosing_models import make_models
 
@@ -18,8 +19,8 @@ def test_the_shipped_pipelines_are_valid():
     assert list(shipped_pipelines()) == ["demo", "monte_carlo", "paper", "quarterly"]
     pipelines = {name: load_pipeline(name) for name in shipped_pipelines()}
     for pipeline in pipelines.values():
-        make_models(pipeline, ["tobit"], {})
-    assert len(pipelines["paper"].models) == 10
+        make_models(with_variants(pipeline), ["tobit"], {})
+    assert len(pipelines["paper"].models) == 12
     assert tuple(pipelines["monte_carlo"].models) == PREDICTORS
 
 
@@ -35,6 +36,10 @@ def test_the_shipped_pipelines_are_valid():
         (VALID + "draws: 3\n", "line 5: draws: .*10"),
         (VALID + "models: {tobit: 1}\n", "line 5: models"),
         (VALID + "  selection: realtime\n", "line 5: the key selection comes twice"),
+        (VALID + "forecast:\nexhibits: true\n", "exhibits are of a backtest or monte_carlo alone"),
+        (VALID + "variants: {mine: {model: tobbit}}\n", "line 5: variants.mine: .* named 'tobbit'"),
+        (VALID + "variants: {mine: {modle: tobit}}\n", "mine.modle. Perhaps you mean model"),
+        (VALID + "variants: {hurdle: {model: tobit}}\n", "hurdle is a model's name"),
         (VALID + "monte_carlo:\n", "or else monte_carlo"),
         (VALID + "refresh: false\n", "line 5: refresh"),
         (VALID + "simulate:\n", "store of its own"),
@@ -166,3 +171,13 @@ def test_the_study_averages_each_repetitions_statistics(command, tmp_path):
         "rho_sd": rho.std(ddof=1),
     }
     assert {name: row[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_variant_has_its_models_options_and_then_its_own():
+    asked = ["tobit-adjusted-prior", "pooled-*", "tobit-scaled-prior"]
+    options = {"tobit.tau_phi": 7, "tau_nu": 2}
+    models = with_variants(load_pipeline("paper", models=asked, options=options)).models
+    assert list(models) == [asked[0], "pooled-tobit", "pooled-linear", asked[2]]
+    constants = [(each.tau_phi, each.tau_nu, each.tau_sigma_y) for each in models.values()]
+    assert constants == [(20, 2, 4), (5, 2, 1), (5, 2, 1), (7, 2, 1)]
+    assert (models[asked[0]].scaled_prior, models[asked[2]].scaled_prior) == (False, True)

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import polars as pl
 
 LAMBDA, SIGMA = "\N{GREEK SMALL LETTER LAMDA}", "\N{GREEK SMALL LETTER SIGMA}"
+RHO = "\N{GREEK SMALL LETTER RHO}"
 INK, GREY, BLUE, ORANGE, PALE_BLUE = "#1d2733", "#8a94a0", "#2463a6", "#d9730d", "#c5d9ee"
 GREEN, RED = "#2a9172", "#c0392b"
 PALETTE = (
@@ -15,7 +16,7 @@ PALETTE = (
 )
 
 Tone = Literal["plain", "good", "doubt"]
-_Path = Literal["line", "dashes", "steps", "rule", "band"]
+_Path = Literal["line", "dashes", "steps", "rule", "band", "segments"]
 _Marker = Literal["dots", "rings", "crosses"]
 Kind = _Path | _Marker | Literal["columns", "bars", "thin bars", "counties"]
 
@@ -48,8 +49,8 @@ class Key(NamedTuple):
 class Series(NamedTuple):
     """The `points` have `x` and `y`, or the `low` and `high` ends of a band, or all four.
 
-    Bars run along x, from `low` or else from zero, and may have a `text`. Any other column is for
-    the CSV file alone.
+    Bars run along x, from `low` or else from zero, and may have a `text`. Segments join the points
+    in pairs. Any other column is for the CSV file alone.
     """
 
     key: Key

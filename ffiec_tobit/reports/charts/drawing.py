@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -36,6 +37,17 @@ _EXTRA_DECIMALS = re.compile(r"(?<=\.\d\d)\d+|\s(?=\s)")
 _Points = dict[str, Floats]
 
 
+class Frame(NamedTuple):
+    """A chart's size, and within that the corner and the size of its axes."""
+
+    width: float
+    height: float
+    left: float
+    bottom: float
+    across: float
+    up: float
+
+
 @contextmanager
 def chart_style() -> Iterator[None]:
     """Apply our style in place of the user's own matplotlib settings. A canvas needs that."""
@@ -60,14 +72,17 @@ class Canvas:
             artist.remove()
         self._n_drawn += 1
         with rc_context({"svg.hashsalt": str(self._n_drawn)}):
-            _plot(self._figure, axes, chart)
+            width, height, left, bottom, across, up = plot(axes, chart)
+            self._figure.set_size_inches(width / 72, height / 72)
+            axes.set_position((left / width, bottom / height, across / width, up / height))
             self._figure.savefig(content, format="svg")
         markup = content.getvalue()
         markup = _NEEDLESS.sub("", markup[markup.index("<svg") :])
         return _COORDINATES.sub(lambda found: _EXTRA_DECIMALS.sub("", found[0]), markup)
 
 
-def _plot(figure: Figure, axes: Axes, chart: Chart) -> None:
+def plot(axes: Axes, chart: Chart) -> Frame:
+    """Draw a chart on axes that the caller then places."""
     series = [(key, _numbers(chart, points)) for key, points in chart.series]
     has_rows = bool(chart.y.names)
 
@@ -87,9 +102,7 @@ def _plot(figure: Figure, axes: Axes, chart: Chart) -> None:
     right = x.widest / 2 + 2
     left = max(left, 8 if x.labels[:1] == ["0"] else right)
 
-    figure.set_size_inches(width / 72, height / 72)
     across, up = width - left - right, height - _TOP - bottom
-    axes.set_position((left / width, bottom / height, across / width, up / height))
     for name, axis, scale, room in (("x", chart.x, x, across), ("y", chart.y, y, up)):
         drawn = axes.xaxis if name == "x" else axes.yaxis
         if (drawn.get_scale() == "log") != (axis.scale == "log"):
@@ -108,6 +121,7 @@ def _plot(figure: Figure, axes: Axes, chart: Chart) -> None:
             _draw(axes, key, points, 6.5 if n_dots < 40 else 4.5 if n_dots < _MOST_MARKERS else 3)
     if has_rows:
         _name_rows(axes, chart, across)
+    return Frame(width, height, left, bottom, across, up)
 
 
 def _numbers(chart: Chart, points: pl.DataFrame) -> _Points:
@@ -136,6 +150,9 @@ def _draw(axes: Axes, key: Key, points: _Points, size: float) -> None:
             axes.plot(x, y, color=colour, marker=marker, markersize=3, linewidth=width)
         case "dashes":
             axes.plot(x, y, "--", color=colour, linewidth=1.4, marker="_" * (len(x) == 1))
+        case "segments":
+            x, y = (np.c_[each[::2], each[1::2], each[::2] * np.nan].ravel() for each in (x, y))
+            axes.plot(x, y, color=colour, linewidth=0.9)
         case "steps":
             edges = np.append(x, 2 * x[-1] - x[-2]) - (x[1] - x[0]) / 2
             axes.stairs(y, edges, baseline=None, color=colour, linewidth=1.6)

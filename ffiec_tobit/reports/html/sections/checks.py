@@ -57,7 +57,7 @@ def _pane(data: ReportData, fit: dict[str, str]) -> Iterator[Block]:
         yield _distributions(data, effects, curves)
         yield _moments(data.rows("effect_moments", **fit))
     if (responses := data.rows("responses", **fit)).height:
-        yield _responses(data, responses, effects)
+        yield response_figure(data, responses, effects)
     if effects.height:
         yield _groups(data, data.rows("effect_groups", **fit))
 
@@ -96,12 +96,19 @@ def _checks(data: ReportData, verdicts: pl.DataFrame, curves: pl.DataFrame) -> F
     )
     figure = Figure("Posterior predictive checks", reading)
     for name, passed, summary in verdicts.drop_nulls("passed")["check", "passed", "summary"].rows():
-        check = CHECKS[name]
-        x = Axis(check.label, "log" if check.axis == "log" and data.censored else "linear")
-        y = Axis(f"Share of {data.nouns}" if check.axis == "count" else "Density", holds=0)
-        chart = figure.chart(check.title, x, y, note=summary, tone="good" if passed else "doubt")
-        _add_densities(chart, curves.filter(check=name), "data", "simulated panels")
+        chart = check_chart(data, name, curves)
+        chart.note, chart.tone = summary, "good" if passed else "doubt"
+        figure.charts.append(chart)
     return figure
+
+
+def check_chart(data: ReportData, name: str, curves: pl.DataFrame) -> Chart:
+    check = CHECKS[name]
+    x = Axis(check.label, "log" if check.axis == "log" and data.censored else "linear")
+    y = Axis(f"Share of {data.nouns}" if check.axis == "count" else "Density", holds=0)
+    chart = Chart(check.title, x, y)
+    _add_densities(chart, curves.filter(check=name), "data", "simulated panels")
+    return chart
 
 
 def _add_densities(chart: Chart, curve: pl.DataFrame, seen: str, modelled: str) -> None:
@@ -155,7 +162,7 @@ def _moments(moments: pl.DataFrame) -> Tabs:
     return Tabs(panes)
 
 
-def _responses(data: ReportData, responses: pl.DataFrame, effects: pl.DataFrame) -> Figure:
+def response_figure(data: ReportData, responses: pl.DataFrame, effects: pl.DataFrame) -> Figure:
     reading = (
         "What next period's forecast gains when a regressor moves by one standard deviation, in "
         "whichever direction raises it. Lines and 90% bands are averaged over neighbouring "

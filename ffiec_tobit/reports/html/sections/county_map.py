@@ -1,5 +1,6 @@
 """The report's map of tail probabilities by county, as in Figure A-5 of the paper's supplement."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -22,8 +23,14 @@ def section(data: ReportData) -> Section:
     forecasts = data.newest_forecasts.filter(horizon=data.shown_horizon)
     if "county" not in forecasts.columns:
         return
+    threshold = data.settings.threshold
+    if "p_exceed" not in forecasts.columns:
+        tails = data.rows("tail_probabilities", model=data.lead_model, start=forecasts["start"][0])
+        if tails.height:
+            forecasts = forecasts.join(tails, ["category", "unit"], maintain_order="left")
+            threshold = tails["threshold"][0]
     if "p_exceed" in forecasts.columns:
-        event, chance = f"a rate over {data.settings.threshold:g}% a year", pl.col("p_exceed")
+        event, chance = f"a rate over {threshold:g}% a year", pl.col("p_exceed")
     else:
         event = "a net loss" if data.settings.measure == "net" else "any charge-off"
         chance = 1 - pl.col("p_zero")
@@ -37,24 +44,33 @@ def _figure(data: ReportData, event: str, banks: pl.DataFrame) -> Figure:
         "whose head office is there. Most counties have only one or two."
     )
     figure = Figure(f"Chance of {event} in {banks['target'][0]}", reading)
-    placed = banks.filter(pl.col("county").is_in(list(outlines()["counties"])))
-    if placed.is_empty():
-        return figure
-    note = _CREDIT
-    if unplaced := banks.height - placed.height:
-        note = f"Not shown: {count(unplaced, 'bank')} in no county of this map. {note}"
-    chart = figure.chart(
-        data.title(banks["category"][0]), Axis("County"), Axis("Chance"), note=note
-    )
-    counties = placed.group_by("county").agg(pl.col("chance").mean()).sort("county")
-    breaks = _round_breaks(counties["chance"].to_numpy())
-    classes, keys = np.digitize(counties["chance"], breaks), []
+    add_maps(figure, {data.title(banks["category"][0]): banks})
+    return figure
+
+
+def add_maps(figure: Figure, groups: Mapping[str, pl.DataFrame]) -> None:
+    """Add a map of each group's `chance` by `county`, if it has any. All share their shades."""
+    is_placed = pl.col("county").is_in(list(outlines()["counties"]))
+    means = {
+        title: placed.group_by("county").agg(pl.col("chance").mean()).sort("county")
+        for title, banks in groups.items()
+        if (placed := banks.filter(is_placed)).height
+    }
+    if not means:
+        return
+    breaks, keys = _round_breaks(pl.concat(means.values())["chance"].to_numpy()), []
     for at, (low, high) in enumerate(pairwise([0, *breaks, 1])):
         shade = _SHADES[round(at * (len(_SHADES) - 1) / max(len(breaks), 1))]
         keys.append(Key("counties", f"{100 * low:g} to {100 * high:g}%", shade))
-        chart.add(keys[-1], counties.filter(classes == at), x="county", y="chance")
+    for title, counties in means.items():
+        note = _CREDIT
+        if unplaced := groups[title].remove(is_placed).height:
+            note = f"Not shown: {count(unplaced, 'bank')} in no county of this map. {note}"
+        chart = figure.chart(title, Axis("County"), Axis("Chance"), note=note)
+        classes = np.digitize(counties["chance"], breaks)
+        for at, key in enumerate(keys):
+            chart.add(key, counties.filter(classes == at), x="county", y="chance")
     figure.keys = [*keys, Key("counties", "no bank in this run", NO_BANK)]
-    return figure
 
 
 def _round_breaks(chances: np.ndarray) -> list[float]:

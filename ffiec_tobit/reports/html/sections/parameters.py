@@ -7,7 +7,7 @@ import polars as pl
 
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT
-from ffiec_tobit.reports.charts.description import BLUE, PALETTE, Axis, Key
+from ffiec_tobit.reports.charts.description import BLUE, PALETTE, Axis, Chart, Key
 from ffiec_tobit.reports.html.blocks import Block, Figure, Section, Table, Tabs
 from ffiec_tobit.reports.html.parameter_units import unit_of
 from ffiec_tobit.reports.html.report_data import WINDOW, ReportData
@@ -90,14 +90,23 @@ def _chains(data: ReportData, parameters: pl.DataFrame) -> list[Figure]:
     for name, size in sampled.filter(**fit)["name", "ess_bulk"].head(_MOST_TRACES).rows():
         chains = draws.filter(name=name).partition_by("chain")
         chart = traces.chart(name, Axis("Draw"), Axis(), note=f"Effective size {size:,.0f}.")
-        for number, (chain, colour) in enumerate(zip(chains, cycle(PALETTE)), 1):
-            chart.add(Key("line", f"chain {number}", colour), chain, x="draw", y="value")
-        correlations = np.mean([_autocorrelation(chain["value"]) for chain in chains], axis=0)
-        lags = chains[0].head(len(correlations))
-        chart = correlograms.chart(name, Axis("Sweeps apart"), Axis(holds=0))
-        chart.add(Key("columns", "autocorrelation", BLUE), lags, x="draw", y=correlations)
-        chart.rule(0)
+        add_traces(chart, chains)
+        correlograms.charts.append(correlogram(name, chains))
     return [traces, correlograms]
+
+
+def add_traces(chart: Chart, chains: list[pl.DataFrame]) -> None:
+    for number, (chain, colour) in enumerate(zip(chains, cycle(PALETTE)), 1):
+        chart.add(Key("line", f"chain {number}", colour), chain, x="draw", y="value")
+
+
+def correlogram(title: str, chains: list[pl.DataFrame]) -> Chart:
+    correlations = np.mean([_autocorrelation(chain["value"]) for chain in chains], axis=0)
+    lags = chains[0].head(len(correlations))
+    chart = Chart(title, Axis("Sweeps apart"), Axis(holds=0))
+    chart.add(Key("columns", "autocorrelation", BLUE), lags, x="draw", y=correlations)
+    chart.rule(0)
+    return chart
 
 
 def _autocorrelation(chain: pl.Series) -> Floats:
