@@ -17,11 +17,8 @@ def data_parser(description: str, *, draws: bool = False) -> argparse.ArgumentPa
         "data", type=Path, help="a store, or a folder of agency files: see docs/results/index.md"
     )
     if draws:
-        default = ffiec_tobit.Sampling()
-        kept, dropped = default.planned_draws, default.burn_in
-        # Plain numbers, so that every fit has just this length.
-        parser.add_argument("--draws", type=int, default=kept, help="sweeps to keep")
-        parser.add_argument("--burn", type=int, default=dropped, help="sweeps to drop")
+        parser.add_argument("--draws", type=int, help="sweeps to keep in each chain")
+        parser.add_argument("--burn", type=int, help="sweeps to drop")
     return parser
 
 

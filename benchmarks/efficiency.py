@@ -3,8 +3,8 @@
 import os
 import time
 
+import arviz
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy import stats
 
 from ffiec_tobit import Sampling, make_model
@@ -22,7 +22,7 @@ def use_one_core():
 
 def ess(draws, method="bulk"):
     """Return the effective sample size of each column of one chain."""
-    return np.array([array_stats.ess(column[None], method=method) for column in draws.T])
+    return np.array([arviz.ess(column[None], method=method) for column in draws.T])
 
 
 def print_row(name, seconds, sweeps, theta, means, sds) -> dict[str, float]:

@@ -1,63 +1,71 @@
-"""Convergence of `tobit` on real panels: across seeds, and from dispersed starts."""
+"""Whether fits of `tobit` that are `ok` agree across seeds, on real panels of mostly zeros."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+import tempfile
+from pathlib import Path
 
-import numpy as np
 import polars as pl
 
+import ffiec_tobit
 from benchmarks.arguments import data_parser, open_store
-from ffiec_tobit import Sampling, build_sample, make_model
-from ffiec_tobit.evaluation.tables import parameter_table
+
+WINDOW = ["category", "start"]
 
 
-def fit_one(store, sampling, category, start, selection, seed=0):
-    sample = build_sample(store, category, start, selection=selection)
-    fit = make_model("tobit", sampling).fit(sample.panel, np.random.default_rng(seed))
-    lps = np.nanmean(fit.predictive().log_density(sample.observed[:, 0]))
-    return parameter_table(fit).with_columns(
-        sample=pl.lit(f"{category} {start}"), n=sample.panel.n_units, lps=lps
-    )
-
-
-def fit_all(store, sampling, jobs) -> pl.DataFrame:
-    """Fit each job and return its parameters. A job is a category, start, selection and seed."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return pl.concat(pool.map(lambda job: fit_one(store, sampling, *job), jobs))
-
-
-def extremes(*columns):
-    return [pl.col(columns).min().name.suffix(" min"), pl.col(columns).max().name.suffix(" max")]
-
-
-def seeds(store, sampling):
-    samples = [("CC", "2011Q3", "paper"), ("CC", "2016Q1", "realtime")]
-    jobs = [(*sample, seed) for sample in samples for seed in range(10)]
-    rho = fit_all(store, sampling, jobs).filter(name="rho")
-    return rho.group_by("sample", "n", maintain_order=True).agg(
-        *extremes("mean", "lps", "ess_bulk"), sd_of_lps=pl.std("lps")
-    )
-
-
-def chains(store, sampling):
-    jobs = [(category, "2016Q1", "realtime") for category in ("MF", "CLD", "HLC", "CC")]
-    fits = fit_all(store, replace(sampling, chains=4), jobs)
-    return fits.group_by("sample", "n", maintain_order=True).agg(
-        pl.first("mean", "sd"), pl.max("rhat"), pl.min("ess_bulk")
-    )
+def fit_rho(store, categories, starts, seed):
+    """Return a row for each fit, with its status, and rho's mean and Monte Carlo error."""
+    with tempfile.TemporaryDirectory() as scratch:
+        run = ffiec_tobit.backtest(
+            store,
+            Path(scratch, "run"),
+            categories=categories,
+            starts=starts,
+            models=["tobit"],
+            seed=seed,
+        )
+        return (
+            run.fits.join(run.parameters.filter(name="rho"), on=WINDOW, how="left")
+            .join(run.scores, on=WINDOW, how="left", suffix="_scored")
+            .select(
+                *WINDOW,
+                *("n_units", "status", "sweeps", "seconds_sampling", "mean", "sd", "lps"),
+                error=pl.col("sd") / pl.col("ess_bulk").sqrt(),
+            )
+        )
 
 
 def main():
-    studies = {study.__name__: study for study in (seeds, chains)}
-    parser = data_parser(__doc__, draws=True)
-    parser.add_argument("study", choices=studies)
+    parser = data_parser(__doc__)
+    parser.add_argument("--categories", nargs="+", default=["CLD", "MF", "HLC"])
+    parser.add_argument("--starts", nargs="+", default=["2012Q3", "2014Q2", "2017Q1", "2021Q1"])
+    parser.add_argument("--seeds", type=int, default=4)
     arguments = parser.parse_args()
-    with (
-        open_store(arguments.data) as store,
-        pl.Config(tbl_formatting="MARKDOWN", tbl_cols=-1, tbl_width_chars=200, float_precision=4),
+    with open_store(arguments.data) as store:
+        fits = pl.concat(
+            fit_rho(store, arguments.categories, arguments.starts, seed)
+            for seed in range(arguments.seeds)
+        )
+    ok = fits.filter(status="ok")
+    error = (pl.col("error") ** 2 + pl.col("error_right") ** 2).sqrt()
+    gap = (pl.col("mean") - pl.col("mean_right")) / error
+    gaps = ok.join(ok, on=WINDOW).group_by(WINDOW).agg(largest_gap=gap.max())
+    table = fits.group_by(WINDOW).agg(
+        banks=pl.first("n_units"),
+        ok=pl.col("status").eq("ok").sum(),
+        rho=pl.mean("mean"),
+        sd=pl.mean("sd"),
+        range_of_log_scores=pl.max("lps") - pl.min("lps"),
+        median_sweeps=pl.median("sweeps"),
+        most_sweeps=pl.max("sweeps"),
+        seconds=pl.mean("seconds_sampling"),
+    )
+    with pl.Config(
+        tbl_formatting="MARKDOWN", tbl_cols=-1, tbl_rows=-1, tbl_width_chars=200, float_precision=4
     ):
-        print(studies[arguments.study](store, Sampling(arguments.draws, arguments.burn)))
+        print(table.join(gaps, on=WINDOW, how="left").sort(WINDOW))
+    print(
+        f"{len(ok)} of {len(fits)} fits are ok. Their means of rho differ by at most "
+        f"{gaps['largest_gap'].max():.1f} Monte Carlo errors of the difference."
+    )
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ from importlib.metadata import version
 
 from ffiec_tobit.core.source_digest import code_digest
 
-# llvmlite generates the kernels' machine code, and arviz-stats decides when a chain stops.
-_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "polars", "arviz-stats")
+# llvmlite generates the kernels' machine code.
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "polars")
 
 
 def versions() -> dict[str, str]:
@@ -39,5 +39,5 @@ def _installed_code(modules: tuple[str, ...]) -> str:
 
 def _running_version(library: str) -> str:
     # A process keeps the library that it has loaded, whatever has been installed since.
-    loaded = sys.modules.get(library.replace("-", "_"))
+    loaded = sys.modules.get(library)
     return getattr(loaded, "__version__", None) or version(library)

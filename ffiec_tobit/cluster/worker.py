@@ -4,6 +4,7 @@ Some imports are late: the scheduler loads this module too, and the thread pools
 before Polars and numba start them.
 """
 
+import gc
 import os
 from functools import cache
 
@@ -23,6 +24,7 @@ THREAD_CAPS = {
 def inspect_worker(modules: tuple[str, ...]) -> str:
     """Set this process up for fits, and say which code and libraries it has."""
     _cap_threads()
+    _freeze_objects()
     keep_freed_memory()
     return installation.describe(modules)
 
@@ -50,6 +52,12 @@ def run_task(
 
             task = unpack_task(packed_task)
         return task.run(data, worker.address, shared), tracker.seconds
+
+
+@cache
+def _freeze_objects() -> None:
+    """Spare the collector Dask's modules, which it would walk again and again while ours load."""
+    gc.freeze()
 
 
 @cache

@@ -6,8 +6,10 @@ from ffiec_tobit.core.errors import require_count
 
 LEAST_ESS = 100
 MOST_RHAT = 1.05
+MOST_GAP = 4.0  # between two chains, in Monte Carlo errors
 LEAST_SAMPLING = {"draws": 10, "burn": 0, "chains": 1, "ess": LEAST_ESS}
-_DEFAULT_DRAWS, _MOST_DRAWS = 9_000, 72_000
+DEFAULT_CHAINS = 2
+_DEFAULT_BURN, _DEFAULT_DRAWS, _MOST_DRAWS = 500, 2_500, 72_000
 
 
 @dataclass(frozen=True)
@@ -15,25 +17,25 @@ class Sampling:
     """How long a model's Markov chains run. A sweep draws every unknown once.
 
     Attributes:
-        draws: The sweeps kept from each chain; 10 or more. By default 9,000, and up to 72,000
+        draws: The sweeps kept from each chain; 10 or more. By default 2,500, and up to 72,000
             where the fit has not converged by then.
         burn: The sweeps dropped before those, while the chain settles; 0 or more. By default
-            1,000, or 500 with `ess`: a chain that is slower to settle then runs long anyway.
-        chains: How many chains run, one after another; 1 or more.
+            500: a chain that is slower to settle disagrees with the others, and so runs long.
+        chains: How many chains run, one after another, from starts far apart; 1 or more.
         ess: Stop once every reported parameter has this bulk effective sample size and a good
             R-hat; 100 or more. `draws` is then the cap, by default 72,000.
 
     Example:
         >>> from ffiec_tobit import Sampling
         >>> Sampling(draws=2000, chains=4).burn_in
-        1000
+        500
         >>> Sampling(ess=400).most_draws
         72000
     """
 
     draws: int | None = None
     burn: int | None = None
-    chains: int = 1
+    chains: int = DEFAULT_CHAINS
     ess: int | None = None
 
     def __post_init__(self) -> None:
@@ -44,9 +46,7 @@ class Sampling:
     @property
     def burn_in(self) -> int:
         """The sweeps dropped from each chain, with the default filled in."""
-        if self.burn is not None:
-            return self.burn
-        return 1000 if self.ess is None else 500
+        return _DEFAULT_BURN if self.burn is None else self.burn
 
     @property
     def planned_draws(self) -> int:

@@ -15,7 +15,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, model_
 
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.core.keywords import Flag, SettingGroup
-from ffiec_tobit.core.sampling import LEAST_SAMPLING, Sampling
+from ffiec_tobit.core.sampling import DEFAULT_CHAINS, LEAST_SAMPLING, Sampling
 
 FIRST_QUARTER = "2001Q1"
 """The catalog's item codes hold from here on."""
@@ -270,17 +270,17 @@ class RunSettings(SettingGroup):
     """The models' own options, by NAME for all of them or by MODEL.NAME for those that match."""
 
     draws: int | None = Field(None, ge=LEAST_SAMPLING["draws"])
-    """Draws kept in each chain; with ess, the cap on them. By default 9,000, and up to 72,000 where
+    """Draws kept in each chain; with ess, the cap on them. By default 2,500, and up to 72,000 where
     a fit has not converged by then."""
 
     ess: int | None = Field(None, ge=LEAST_SAMPLING["ess"])
     """Stop each fit once every parameter has this effective sample size and a good R-hat."""
 
     burn: int | None = Field(None, ge=LEAST_SAMPLING["burn"])
-    """Sweeps dropped at the start of each chain. By default 1,000, or 500 with ess."""
+    """Sweeps dropped at the start of each chain. By default 500."""
 
-    chains: int = Field(1, ge=LEAST_SAMPLING["chains"])
-    """Chains in each fit."""
+    chains: int = Field(DEFAULT_CHAINS, ge=LEAST_SAMPLING["chains"])
+    """Chains in each fit. They start far apart, and must agree for the fit to be ok."""
 
     seed: int = Field(0, ge=0)
     """With a fit's model, category and start, it gives that fit's random numbers."""

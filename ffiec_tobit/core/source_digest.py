@@ -6,14 +6,17 @@ or the modules that only report or cache.
 
 import ast
 import hashlib
+import json
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from ffiec_tobit.core.shipped import shipped_path
 
 _ROOT = Path(__file__).parents[2]
+_OWN_STAMP = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _PACKAGE = "ffiec_tobit"
 _COMPUTING_NOTHING = tuple(
     f"{_PACKAGE}.{name}"
@@ -71,8 +74,22 @@ def module_path(name: str) -> Path:
 
 
 @cache
-def _parse(path: Path) -> tuple[str, tuple[str, ...]]:
-    """Return a file's hash, and the names that it imports from this package."""
+def _parse(path: Path) -> tuple[str, list[str]]:
+    """Return a file's hash and imports. They are saved beside its bytecode, as parsing is slow."""
+    source, saved = path.read_bytes(), path.parent / "__pycache__" / f"{path.stem}.digest"
+    stamp = hashlib.sha256(source).hexdigest() + _OWN_STAMP
+    with suppress(OSError, ValueError, KeyError):
+        digest, imported = json.loads(saved.read_bytes())[stamp]
+        return digest, imported
+    parsed = _hash_and_imports(source)
+    with suppress(OSError):
+        saved.parent.mkdir(exist_ok=True)
+        saved.write_text(json.dumps({stamp: parsed}))
+    return parsed
+
+
+def _hash_and_imports(source: bytes) -> tuple[str, list[str]]:
+    """Return the hash of a module's source, and the names that it imports from this package."""
     imported: list[str] = []
 
     # Unlike `ast.dump`, this leaves out empty fields, of which each Python version adds a few.
@@ -92,8 +109,8 @@ def _parse(path: Path) -> tuple[str, tuple[str, ...]]:
         )
         return f"{type(node).__name__}({','.join(fields)})"
 
-    spelt = spell(ast.parse(path.read_bytes()))
-    return hashlib.sha256(spelt.encode()).hexdigest(), tuple(imported)
+    spelt = spell(ast.parse(source))
+    return hashlib.sha256(spelt.encode()).hexdigest(), imported
 
 
 def _is_ignored(node: object) -> bool:

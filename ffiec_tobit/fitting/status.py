@@ -42,12 +42,14 @@ def fit_status(model: Model, fitted: FittedSample) -> dict[str, Any]:
 
     `doubts` is the message without the kinds of note that a forecast states once for all its fits.
     """
-    warning = convergence_warning(fitted.tables["parameters"], fitted.fit.warnings)
+    diagnostics = diagnostics_of(fitted.fit)
+    gaps = {name: chains.gap for name, chains in diagnostics.items()}
+    warning = convergence_warning(fitted.tables["parameters"], fitted.fit.warnings, gaps)
     notes, sweeps = [Note(warning)], None
     if isinstance(model, SampledModel) and (posterior := posterior_draws(fitted.fit)):
         chains, draws = next(iter(posterior.values())).shape
         sweeps = chains * (model.sampling.burn_in + draws)
-        notes.append(Note(unmet_ess_warning(model.sampling, diagnostics_of(fitted.fit))))
+        notes.append(Note(unmet_ess_warning(model.sampling, diagnostics)))
     notes = [note for note in (*notes, *_notes(fitted)) if note.text]
     return {
         "status": "unconverged" if warning else "ok",

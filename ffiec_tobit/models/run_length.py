@@ -10,7 +10,7 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Ints
 from ffiec_tobit.core.progress.fit import fall_back, in_portions, portion
-from ffiec_tobit.core.sampling import LEAST_ESS, MOST_RHAT, Sampling
+from ffiec_tobit.core.sampling import LEAST_ESS, MOST_GAP, MOST_RHAT, Sampling
 from ffiec_tobit.models.interface import Estimate, Fit
 from ffiec_tobit.numerics.convergence import ChainDiagnostics
 
@@ -23,6 +23,8 @@ _PILOT_DRAWS = 1000
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.5
 _MARGIN = 1.1
 _BEST_RHAT = 1.01
+# Chains aim beyond the limits of `ok`, as a rule that stops at a limit favours lucky estimates.
+_DEFAULT_ESS, _AIMED_GAP = 2 * LEAST_ESS, MOST_GAP - 1
 
 
 class SampledFit:
@@ -80,7 +82,8 @@ def unmet_ess_warning(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnos
         return ""
     return (
         f"The cap of {sampling.most_draws:,} draws came before an effective sample size of "
-        f"{sampling.ess:,} with an R-hat under {_most_rhat(sampling):.3g}. Raise --draws."
+        f"{sampling.ess:,} with an R-hat under {_most_rhat(sampling):.3g} and chains that agree. "
+        "Raise --draws."
     )
 
 
@@ -89,7 +92,7 @@ def _most_rhat(sampling: Sampling) -> float:
 
     Four converged chains with the wanted effective sample size meet it about 19 times in 20.
     """
-    return min(max(1 + 8 / (sampling.ess or LEAST_ESS), _BEST_RHAT), MOST_RHAT)
+    return min(max(1 + 8 / (sampling.ess or _DEFAULT_ESS), _BEST_RHAT), MOST_RHAT)
 
 
 def _shortfall(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) -> float:
@@ -99,8 +102,9 @@ def _shortfall(sampling: Sampling, diagnostics: Mapping[str, ChainDiagnostics]) 
     """
     factors = []
     for chains in diagnostics.values():
-        factors.append((sampling.ess or LEAST_ESS) / chains.ess)
+        factors.append((sampling.ess or _DEFAULT_ESS) / chains.ess)
         factors.append((chains.rhat - 1) / (_most_rhat(sampling) - 1))
+        factors.append((chains.gap / _AIMED_GAP) ** 2)
         if sampling.ess is not None:  # Over-relaxed draws find the mean sooner than the spread.
             factors.append(0.5 * sampling.ess / chains.spread_ess)
     return min(float(np.nanmax([0.0, *factors])), sampling.most_draws)

@@ -15,6 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from ffiec_tobit.core.progress.fit import note_compiling, preparing
 from ffiec_tobit.core.source_digest import source_digest
@@ -84,8 +85,10 @@ class _SourceCache(FunctionCache):
         )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import all that it can compile. Compiled code needs only the runtime.
+        rtsys.initialize(context)
         with suppress(RuntimeError):  # LLVM's error for damaged bitcode
-            if (loaded := super().load_overload(signature, context)) is not None:
+            if (loaded := self._load_overload(signature, context)) is not None:
                 return loaded
         note_compiling()
         return None

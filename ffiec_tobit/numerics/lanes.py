@@ -206,16 +206,6 @@ def emit_prefetch(builder: Any, pointer: Any, *, n_bytes: int, locality: int) ->
 
 
 @primitive(LANES)
-def gather(builder: Any, positions: Any, pointer: Any) -> Any:
-    """`gather(positions, array, *index)` loads each lane at its own offset from that element."""
-    offsets, result = builder.fptosi(positions, INT_VECTOR), FLOAT_VECTOR(ir.Undefined)
-    for lane in map(ir.IntType(32), range(WIDTH)):
-        address = builder.gep(pointer, [builder.extract_element(offsets, lane)])
-        result = builder.insert_element(result, builder.load(address), lane)
-    return result
-
-
-@primitive(LANES)
 def splat(builder: Any, value: Any) -> Any:
     """`splat(number)` returns the number in every lane."""
     return value

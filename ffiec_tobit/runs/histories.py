@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from ffiec_tobit.core.source_digest import code_digest
 from ffiec_tobit.models.capabilities import FitsInParts, ReadsHistory
 from ffiec_tobit.models.history import History, Items
 from ffiec_tobit.models.interface import Model
-from ffiec_tobit.panels.history import HistoryReader
 from ffiec_tobit.runs.identity import digest
 from ffiec_tobit.runs.spool import Spool, pack, unpack
+
+if TYPE_CHECKING:  # A worker starts sooner without the store's modules.
+    from ffiec_tobit.panels.history import HistoryReader
 
 HISTORY, ECONOMY = "history", "economy"
 """The keys in the spool of a history whose arrays are pieces, and of one without banks."""
@@ -27,7 +29,7 @@ def reads_history(model: Model) -> bool:
     return is_reader or isinstance(model, FitsInParts)
 
 
-def history_key(reader: HistoryReader, origin: int) -> str:
+def history_key(reader: "HistoryReader", origin: int) -> str:
     """Return a digest of all that the history up to a quarter is made from, without reading it."""
     return digest(reader.inputs(origin), code_digest(type(reader).__module__, but=INPUT_CODE))
 
@@ -36,7 +38,7 @@ class SpooledHistory:
     """It reads the books of these categories, or else all, and spools each array as a piece."""
 
     def __init__(
-        self, reader: HistoryReader, categories: Collection[str] | None, spool: Spool
+        self, reader: "HistoryReader", categories: Collection[str] | None, spool: Spool
     ) -> None:
         def spooled(prefix: str, items: Items) -> dict[str, Any]:
             for name, values in items.items():

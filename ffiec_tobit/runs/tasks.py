@@ -22,7 +22,6 @@ from ffiec_tobit.fitting.stage import FittedSample, Stage, Tables
 from ffiec_tobit.fitting.status import fit_status
 from ffiec_tobit.models.capabilities import Estimates, FitsInParts, Part
 from ffiec_tobit.models.interface import Fit, Model
-from ffiec_tobit.panels.history import with_economy
 from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.descriptions import table_bytes
 from ffiec_tobit.results.draws import netcdf_bytes
@@ -245,6 +244,8 @@ class FitTask:
         if not self.parts:
             fit = self.model.fit(sample.panel, generator(self.seed, *job.labels.values()))
             return sample, fit, time.perf_counter() - began
+        from ffiec_tobit.panels.history import with_economy  # It loads the store's modules.
+
         sample, estimates = with_economy(sample, unpack(pieces[ECONOMY])), {}
         for part, key in self.parts.items():
             estimates[part], seconds = _loaded(pieces[key])

@@ -4,11 +4,13 @@ import dataclasses
 import pickle
 from types import SimpleNamespace
 
+import arviz
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 from ffiec_tobit import InputError, Panel, Sampling, make_model
+from ffiec_tobit.evaluation.diagnostics import convergence_warning
 from ffiec_tobit.evaluation.tables import parameter_table
 from ffiec_tobit.models.run_length import run_until_enough, take_snapshots, unmet_ess_warning
 from ffiec_tobit.numerics.convergence import ChainDiagnostics, bulk_ess, split_rhat
@@ -29,24 +31,52 @@ def stopped(sampling, chain):
 
 
 def test_a_converged_fit_stops_at_the_default_length_and_a_slow_one_goes_on():
-    assert stopped(Sampling(), autoregression(0.5)).shape == (1, 9000)
+    assert stopped(Sampling(), autoregression(0.5)).shape == (1, 2500)
     slow = stopped(Sampling(), autoregression(0.992))
-    assert 9000 < slow.size < 72_000
-    assert bulk_ess(slow) >= 100
-    assert split_rhat(slow) <= 1.05
+    assert 2500 < slow.size < 72_000
+    assert bulk_ess(slow) >= 200
+    assert split_rhat(slow) <= 1.04
     assert stopped(Sampling(), autoregression(1.0)).size == 72_000
 
 
-@pytest.mark.parametrize("draws", [500, 9000])
+def test_chains_that_each_look_converged_do_not_pass_if_they_disagree():
+    chains = np.vstack([autoregression(0.0), autoregression(0.0, seed=1) + 0.3])
+    assert all(stopped(Sampling(), chain[None]).size == 2500 for chain in chains)
+    draws = stopped(Sampling(), chains)
+    assert draws.shape == (Sampling().chains, 72_000)
+    table = parameter_table(SimpleNamespace(parameters={"a": draws[:, :2500]}))
+    assert not convergence_warning(table)  # R-hat and the effective size miss it
+    gap = ChainDiagnostics(draws[:, :2500]).gap
+    assert gap == pytest.approx(0.3 / np.sqrt(2 / 2500), abs=3)
+    assert "the chains differ on a by" in convergence_warning(table, gaps={"a": gap})
+
+
+def test_the_gap_between_chains_that_agree_is_a_standard_normal_distance():
+    pairs = [np.vstack([autoregression(0.8, 2 * k + j, 2500) for j in (0, 1)]) for k in range(200)]
+    gaps = [ChainDiagnostics(pair).gap for pair in pairs]
+    assert stats.kstest(gaps, "halfnorm").pvalue > 0.01
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_diagnostics_match_arviz(seed):
+    rng = np.random.default_rng(seed)
+    persistence, length = rng.choice([-0.8, 0, 0.5, 0.99]), rng.choice([10, 51, 1001])
+    draws = np.vstack([autoregression(persistence, seed + k, length) for k in range(2 + seed % 3)])
+    draws = np.round(draws + rng.normal(0, 0.1, (len(draws), 1)), 1 + seed % 4)  # with some ties
+    assert bulk_ess(draws) == pytest.approx(arviz.ess(draws), rel=0.01)
+    assert split_rhat(draws) == pytest.approx(arviz.rhat(draws), rel=1e-9)
+
+
+@pytest.mark.parametrize("draws", [500, 2500])
 def test_draws_that_are_given_are_neither_more_nor_fewer(draws):
     for sampling in (Sampling(draws), dataclasses.replace(Sampling(), draws=draws)):
         assert stopped(sampling, autoregression(0.999)).size == draws
 
 
 def test_the_default_survives_a_copy_and_has_its_own_key():
-    copy = pickle.loads(pickle.dumps(dataclasses.replace(Sampling(), chains=2)))
-    assert (copy.planned_draws, copy.burn_in, copy.most_draws) == (9000, 1000, 72_000)
-    assert digest(Sampling()) != digest(Sampling(9000))
+    copy = pickle.loads(pickle.dumps(dataclasses.replace(Sampling(), chains=3)))
+    assert (copy.planned_draws, copy.burn_in, copy.most_draws) == (2500, 500, 72_000)
+    assert digest(Sampling()) != digest(Sampling(2500))
     assert (Sampling(ess=400).burn_in, Sampling(burn=1000, ess=400).burn_in) == (500, 1000)
 
 
@@ -64,7 +94,7 @@ def test_the_cap_holds_and_is_named():
 
 def test_a_parameter_without_diagnostics_does_not_hold_a_fit_up():
     for value in (0.0, np.nan):
-        assert stopped(Sampling(), np.full((1, 72_000), value)).size == 9000
+        assert stopped(Sampling(), np.full((1, 72_000), value)).size == 2500
 
 
 def test_the_reported_effective_size_is_not_flattered():

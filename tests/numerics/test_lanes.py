@@ -9,7 +9,6 @@ from ffiec_tobit.numerics.lanes import (
     WIDTH,
     any_lane,
     from_blocks,
-    gather,
     load,
     prefetch,
     store,
@@ -47,10 +46,9 @@ def draw(streams, bounds, out):
 
 
 @kernel
-def combine(a, b, positions, out):
+def combine(a, b, out):
     x, y = load(a), load(b)
     value = where((x > 0) & ~(y >= x) | (y != y), -x / 2 + 1, 3 - abs(y) * x)
-    value += gather(load(positions), a)
     store(value, out)
     return total(x), any_lane(x > 100), any_lane(y != y)
 
@@ -75,10 +73,10 @@ def test_operators_match_numpy():
     rng = np.random.default_rng(0)
     x, y = rng.standard_normal((2, WIDTH), np.float32)
     y[3] = np.nan
-    positions, out = rng.permutation(WIDTH), np.empty(WIDTH, np.float32)
-    result = combine(x, y, positions.astype(np.float32), out)
+    out = np.empty(WIDTH, np.float32)
+    result = combine(x, y, out)
     expected = np.where((x > 0) & ~(y >= x) | np.isnan(y), -x / 2 + 1, 3 - abs(y) * x)
-    np.testing.assert_allclose(out, expected + x[positions], atol=1e-6)
+    np.testing.assert_allclose(out, expected, atol=1e-6)
     assert result == (pytest.approx(x.sum(), abs=1e-5), False, True)
 
 

@@ -12,7 +12,7 @@ from ffiec_tobit.runs.engine import run_grid
 from tests.runs.processes import running_cluster, wait_for
 from tests.runs.toy import Toy, fits_begun, toy_grid
 
-LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "polars", "arviz-stats")
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "polars")
 
 
 def test_a_worker_with_other_libraries_is_refused_whenever_it_joins(tmp_path, control):

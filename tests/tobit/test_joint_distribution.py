@@ -6,20 +6,15 @@ import numpy as np
 import pytest
 
 from ffiec_tobit.models.tobit.gibbs.sweep import run_sweeps
-from ffiec_tobit.models.tobit.specification import TobitSpecification
-from ffiec_tobit.models.tobit.start import Start
 from ffiec_tobit.models.tobit.state import (
     CENSORED,
     MISSING,
-    OBSERVED,
     KeptDraws,
-    MoveSchedule,
-    assemble,
 )
-from ffiec_tobit.numerics.lanes import from_blocks, to_blocks
+from ffiec_tobit.numerics.lanes import from_blocks
 from tests.joint_distribution import Z_LIMIT, largest_z
+from tests.tobit.chains import PRIOR, FixedPrior, new_chain, observe, set_unknowns
 from tests.tobit.generative import (
-    V_STAR,
     EffectMixture,
     World,
     conditional_means,
@@ -28,28 +23,6 @@ from tests.tobit.generative import (
 )
 
 LENGTH, SWEEPS = 5, 12
-# A narrow prior for theta keeps paths from exploding. The other constants differ from one another.
-PRIOR = {
-    "tau_theta": 0.2,
-    "tau_phi": 0.8,
-    "tau_nu": 1.3,
-    "tau_sigma_lambda": 0.6,
-    "tau_sigma_y": 1.5,
-}
-EVERY_MOVE = MoveSchedule(
-    variances_every=2,
-    walk_every=2,
-    walk_steps=200,
-    gibbs_every=4,
-    redraw_every=2,
-    relabel_every=1,
-    rescale_every=2,
-    components_every=2,
-    wide_every=2,
-    least_nonzero=3,
-    least_rho_precision=0.0,
-    always_means=False,
-)
 POOLED = {"pooled": True, "correlated": False, "heteroskedastic": False}
 SPECIFICATIONS = {
     **{
@@ -73,11 +46,6 @@ SPECIFICATIONS = {
 }
 
 
-class FixedPrior(TobitSpecification):
-    def typical_variance(self, y):
-        return self.tau_nu * V_STAR
-
-
 class Experiment:
     def __init__(self, settings, plant=lambda chain: None, seed=0, n_units=10):
         self.n_units = n_units
@@ -85,9 +53,6 @@ class Experiment:
         self.rng = np.random.default_rng(seed)
         self.x = self.rng.standard_normal((self.n_units, LENGTH, 2))
         self.missing = self.rng.random((self.n_units, LENGTH)) < 0.2
-        self.typical = (
-            0 if self.spec.pooled else to_blocks(self.rng.normal(0, 0.5, (self.n_units, 3)))
-        )
 
     def largest_z(self, chains=200, steps=4, prior_draws=1000):
         return largest_z(
@@ -103,26 +68,16 @@ class Experiment:
     def advance(self, world, rng):
         chain = world.chain or self.start(world, rng)
         z = draw_paths(self.spec, world.theta, world.effects, self.x, rng)
-        censored = (z <= 0) & (not self.spec.ignore_censoring)
-        kind = np.where(self.missing, MISSING, np.where(censored, CENSORED, OBSERVED))
-        chain.units.z[0, :, : self.n_units] = z.T
-        chain.data.kind[0, :, : self.n_units] = kind.T
-        chain.data.n_observed[0, : self.n_units] = (kind == OBSERVED).sum(axis=1)
+        observe(chain, self.spec, z, self.missing)
         self.plant(chain)
         nothing = KeptDraws(np.empty((0, 0)), np.empty((0, 0, 0), np.float32), np.empty((0, 0, 0)))
         run_sweeps(chain, np.zeros(SWEEPS), np.empty((SWEEPS, 4)), np.full(SWEEPS, -1), nothing)
         return self.read(chain, world)
 
     def start(self, world, rng):
-        start = Start(world.theta, world.z, world.effects[:, 1], world.effects[:, 2])
-        # With every period missing the units keep their order, and spare lanes their freedom.
-        chain = assemble(self.spec, np.full_like(world.z, np.nan), self.x, start, rng)
-        chain.tuning.typical_regressors[:] = self.typical
-        chain.tuning.steps[:], chain.tuning.curvature_ratio[:] = (1.4, 0.8), (1.2, 1.5)
-        for name, mixture in world.mixtures.items():
-            getattr(chain.mixtures, name).labels[0, : self.n_units] = mixture.labels
-            getattr(chain.mixtures, name).concentration[0] = mixture.alpha
-        return chain._replace(schedule=EVERY_MOVE)
+        chain = new_chain(self.spec, world, self.x, rng)
+        set_unknowns(chain, world)
+        return chain
 
     def read(self, chain, before):
         z, intercept, log_variance = (

@@ -85,8 +85,8 @@ def test_a_sigma_does_not_sink_into_the_rounding_of_its_path():
     y[0] = 5.0  # The model would exclude this unit, so the sampler is called directly.
     spec, x = TobitSpecification(), np.empty((*y.shape, 0))
     rng = np.random.default_rng(0).spawn(1)[0]
-    chain = assemble(spec, y, x, starting_values(spec, y, x, rng, dispersed=False), rng)
-    posterior = TobitSampler([chain], Sampling(2000, 200)).extend(range(2000))
+    chain = assemble(spec, y, x, starting_values(spec, y, x, rng, 0), rng)
+    posterior = TobitSampler([chain], Sampling(2000, 200, chains=1)).extend(range(2000))
     assert np.isfinite(posterior.intercepts).all()
     assert 4e-6 < posterior.sds[:, 0].min() < 1e-4
 

@@ -67,9 +67,8 @@ class _TobitModel(CommonOptions):
         fitted = deterministic.fitted(panel.n_units)
         x = spec.regressors(panel, panel.x[:, : panel.n_periods + 1])[fitted]
         y = deterministic.outcomes(panel, rng)
-        # The first chain starts where the paper's does, and the rest far from it.
         chains = [
-            assemble(spec, y, x, starting_values(spec, y, x, own, dispersed=index > 0), own)
+            assemble(spec, y, x, starting_values(spec, y, x, own, index), own)
             for index, own in enumerate(rng.spawn(self.sampling.chains))
         ]
         sampler = TobitSampler(chains, self.sampling)

@@ -1,6 +1,5 @@
 """A chain's starting values, which follow Appendix B.1 of the paper's supplement."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from ffiec_tobit.models.tobit.specification import TobitSpecification
 from ffiec_tobit.models.variation import unit_means
 
 # How many k-means clusters a mixture of one effect starts with, and a mixture of two.
-_CLUSTERS = {1: 8, 2: 11}
+_CLUSTERS, _K_MEANS_STEPS = {1: 8, 2: 11}, 10
 # A unit is sparse if at most this share of its values is positive.
 _SPARSE_SHARE = 0.2
 _GREAT_MAJORITY = 2 / 3
@@ -29,13 +28,14 @@ class Start(NamedTuple):
 
 
 def starting_values(
-    spec: TobitSpecification, y: Floats, x: Floats, rng: np.random.Generator, *, dispersed: bool
+    spec: TobitSpecification, y: Floats, x: Floats, rng: np.random.Generator, chain: int
 ) -> Start:
-    """Return a chain's starting values.
+    """Return the starting values of a chain, by its number from 0.
 
-    With `dispersed`, theta is moved at random by tens of posterior standard deviations, and the
-    effects move with it. R-hat needs chains that start far apart.
+    The first starts where the paper's does. For the rest, theta is moved by tens of posterior
+    standard deviations, and the effects move with it, as R-hat needs chains that start far apart.
     """
+    dispersed = chain > 0
     z, variance = np.where(np.isfinite(y), y, unit_means(y)[:, None]), spec.typical_variance(y)
     right_side = np.concatenate([z[:, :-1, None], x[:, 1:]], axis=2)
     theta = np.zeros(right_side.shape[2])
@@ -44,7 +44,10 @@ def starting_values(
     else:
         theta[0] = _gmm_rho(z)
     if dispersed:
-        theta[0] = np.clip(theta[0] + rng.uniform(-0.5, 0.5), -0.95, 0.95)
+        # The sides alternate. A low rho goes up first, because a negative one can trap a sparse
+        # panel's chain near zero, in a mode with almost no posterior mass.
+        side = 1 if (chain % 2 == 1) == (theta[0] < 0.5) else -1
+        theta[0] = np.clip(theta[0] + side * rng.uniform(0.25, 0.5), -0.95, 0.95)
         theta[1:] += 0.2 * np.sqrt(variance) * rng.standard_normal(len(theta) - 1)
     residuals = z[:, 1:] - right_side @ theta
     intercept = np.zeros(len(z)) if spec.pooled else residuals.mean(axis=1)
@@ -110,12 +113,25 @@ def cluster(effects: Floats, components: int, rng: np.random.Generator) -> Ints:
     count = min(_CLUSTERS[effects.shape[1]], components, len(distinct))
     if count <= 1:
         return np.zeros(len(effects), int)
-    from scipy.cluster.vq import kmeans2  # it loads slowly, and only a fit needs it
-
-    with warnings.catch_warnings(action="ignore"):  # An empty cluster does no harm.
-        labels = kmeans2(effects, count, minit="++", seed=rng)[1]
+    labels = _k_means(effects, count, rng)
     sizes = np.bincount(labels, minlength=count)
     return np.argsort(np.argsort(-sizes, kind="stable"))[labels]
+
+
+def _k_means(points: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Run k-means++ (Arthur and Vassilvitskii 2007). SciPy's would delay every worker's start."""
+    centres, nearest = np.empty((count, points.shape[1])), np.ones(len(points))
+    for k in range(count):
+        centres[k] = points[rng.choice(len(points), p=nearest / nearest.sum())]
+        distances = ((points - centres[k]) ** 2).sum(axis=1)
+        nearest = np.minimum(nearest, distances) if k else distances
+    for _ in range(_K_MEANS_STEPS):
+        labels = np.argmin((centres**2).sum(axis=1) - 2 * points @ centres.T, axis=1)
+        sizes = np.bincount(labels, minlength=count)
+        for column, values in enumerate(points.T):
+            sums = np.bincount(labels, values, count)
+            np.divide(sums, sizes, out=centres[:, column], where=sizes > 0)
+    return labels
 
 
 def _gmm_rho(z: Floats) -> float:

@@ -80,14 +80,14 @@ def _move_schedule(spec: TobitSpecification, n_observed: Ints) -> MoveSchedule:
     if rare:
         relabel = 1 if 3 * len(counts) < len(n_observed) else 2
     return MoveSchedule(
-        gibbs_every=4 if share_rare > 0.1 else 8,
+        gibbs_every=4 if share_rare > 0.1 else 16,
         redraw_every=1 if rare else 2,
         relabel_every=relabel,
-        components_every=2 if len(n_observed) < _MANY_UNITS else 4,
+        components_every=2 if rare or len(n_observed) < _MANY_UNITS else 4,
         variances_every=2 if flexible and not rare else 1,
         walk_every=4 * relabel,
         walk_steps=min(len(n_observed) // 6, 400) * (1 if rare else 2),
-        wide_every=2 if flexible else 8,
+        wide_every=2 if rare and flexible else 8,
         always_means=rare and flexible,
     )
 
@@ -109,7 +109,6 @@ class EffectMixture(NamedTuple):
     # Workspace.
     counts: Floats  # (K,)
     origins: Ints  # (K,) where each component stood before they were reordered
-    renumbering: Floats  # (K,) the inverse of `origins`, as float32
     gram: Floats  # (K, C, C) in the order that the components had before
     lane_gram: Floats  # (K, C, C, W)
     log_peaks: Floats  # (K,) the maximum of each weighted log density
@@ -134,7 +133,6 @@ def _mixture(
         concentration=np.ones(1),
         counts=np.zeros(components),
         origins=np.zeros(components, np.intp),
-        renumbering=np.zeros(components, np.float32),
         gram=np.zeros((components, n_columns, n_columns)),
         lane_gram=zero_lanes(components, n_columns, n_columns),
         log_peaks=np.zeros(components),

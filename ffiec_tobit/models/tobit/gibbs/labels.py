@@ -14,7 +14,6 @@ from ffiec_tobit.numerics.lanes import (
     Lanes,
     Mask,
     any_lane,
-    gather,
     largest,
     load,
     maximum,
@@ -30,19 +29,26 @@ def update_labels(chain: TobitChain, mixture: EffectMixture, n_skipped: int) -> 
 
     A component's probability is its weight times the density that it gives those effects (30). The
     component then becomes the unit's prior. This must follow `draw_components`. The first
-    `n_skipped` blocks keep their components, and get their priors later in the sweep.
+    `n_skipped` blocks keep their components.
     """
-    if len(mixture.counts) <= 1:
-        for block in range(len(mixture.labels)):
-            assign_priors(mixture, chain.units, block)
-        return
     n_used, log_bound = set_peaks(mixture)
-    for block in range(n_skipped):
-        store(gather(load(mixture.labels, block), mixture.renumbering, 0), mixture.labels, block)
-    for block in range(n_skipped, len(mixture.labels)):
-        load_columns(chain.units, mixture, block)
-        store(_draw_labels(chain.streams, mixture, n_used, log_bound), mixture.labels, block)
+    for block in range(len(mixture.labels)):
+        if len(mixture.counts) > 1 and block < n_skipped:
+            store(_renumbered(mixture, load(mixture.labels, block)), mixture.labels, block)
+        elif len(mixture.counts) > 1:
+            load_columns(chain.units, mixture, block)
+            store(_draw_labels(chain.streams, mixture, n_used, log_bound), mixture.labels, block)
         assign_priors(mixture, chain.units, block)
+
+
+@subroutine
+def _renumbered(mixture: EffectMixture, labels: Lanes) -> Lanes:
+    """Return where the labels' components stand after `draw_components` has reordered them."""
+    renumbered = labels
+    for k in range(len(mixture.counts)):
+        if mixture.origins[k] != k and mixture.counts[k] > 0.0:
+            renumbered = where(labels == mixture.origins[k], k, renumbered)
+    return renumbered
 
 
 @subroutine
@@ -101,11 +107,18 @@ def labels_by_density(streams: Streams, mixture: EffectMixture) -> Lanes:
 @subroutine
 def labels_by_weight(streams: Streams, mixture: EffectMixture, power: float) -> Lanes:
     """Draw labels with probabilities proportional to this power of the weights."""
-    running = 0.0
-    for k in range(len(mixture.counts)):
+    whole = 1.0
+    if power != 1.0:
+        whole = 0.0
+        for k in range(len(mixture.counts)):
+            whole += math.exp(power * mixture.log_weights[k])
+    threshold, labels, running = whole * uniform(streams), splat(0.0), 0.0
+    for k in range(len(mixture.counts) - 1):
         running += math.exp(power * mixture.log_weights[k])
-        store(running, mixture.densities, k)
-    return labels_by_density(streams, mixture)
+        if not any_lane(threshold > running):
+            break
+        labels = where(threshold > running, k + 1, labels)
+    return labels
 
 
 @subroutine

@@ -81,8 +81,6 @@ def _reorder(rng: np.random.Generator, mixture: EffectMixture) -> None:
             counts[k], counts[k + 1] = second, first
             origins[k], origins[k + 1] = origins[k + 1], origins[k]
         later += counts[k + 1]
-    for k in range(len(counts)):
-        mixture.renumbering[origins[k]] = k
 
 
 @subroutine

@@ -51,6 +51,8 @@ _RATIO_STEP, _LOG_VARIANCE_STEP = 0.5, 1.0
 _LARGEST_SAFE_Z = 1e15
 # A component's steps are log-uniform between these shares of the prior's sd, to suit any of them.
 _LEAST_STEP, _GREATEST_STEP = 0.02, 0.7
+# The data hardly say how far below zero z_i0 lies, so this share of steps only stretch its scale.
+_STRETCH_SHARE, _STRETCH_STEP = 0.3, 0.3
 # Labels are proposed by this power of the weights, as units with losses favour small components.
 _WEIGHT_POWER = 0.5
 
@@ -221,27 +223,29 @@ def _propose_component(chain: TobitChain, k: int) -> float:
     """
     mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
     _copy_component(mixture, proposed, k)
-    effect = int(rng.random() * len(mixture.sds))
-    log_ratio = _step_effect(chain, effect, k, rng.random() < 0.4)
+    if len(mixture.sds) == 2 and rng.random() < _STRETCH_SHARE:
+        effect, sd_step, step = 0, _STRETCH_STEP, 0.0
+    else:
+        effect = int(rng.random() * len(mixture.sds))
+        size = _LEAST_STEP * (_GREATEST_STEP / _LEAST_STEP) ** rng.random()
+        sd_step, step = 0.5 * size, 0.0 if rng.random() < 0.4 else size
+    log_ratio = _step_effect(chain, effect, k, sd_step, step)
     if effect < len(mixture.sds) - 1:
         log_ratio += _hold_intercepts(mixture, proposed, k)
     return log_ratio
 
 
 @subroutine
-def _step_effect(chain: TobitChain, effect: int, k: int, only_scale: bool) -> float:
+def _step_effect(chain: TobitChain, effect: int, k: int, sd_step: float, step: float) -> float:
     """Propose a step in one effect's sd and coefficients, and return the prior's log ratio.
 
-    The coefficients' step is autoregressive and preserves their prior, so only the sd's prior
-    counts.
+    The coefficients grow with the sd. Their own `step` is autoregressive and preserves their prior,
+    so only the sd's prior counts.
     """
     mixture, proposed, rng = chain.mixtures.intercept, chain.mixtures.proposed, chain.rng
     row, sd = mixture.regressors.shape[1] + effect, mixture.sds[effect, k]
-    step = _LEAST_STEP * (_GREATEST_STEP / _LEAST_STEP) ** rng.random()
-    log_growth = 0.5 * step * rng.standard_normal()
+    log_growth = sd_step * rng.standard_normal()
     new_sd = proposed.sds[effect, k] = sd * math.exp(log_growth)
-    if only_scale:
-        step = 0.0
     for column in range(row):
         kept = math.sqrt(1.0 - step * step) * mixture.coefficients[effect, column, k] / sd
         fresh = step * rng.standard_normal() / math.sqrt(mixture.prior.gram[column, column])

@@ -76,22 +76,23 @@ def evaluate_target(
             shift = _propose_effects(chain, n_means, share, block)
         log_target = _unit_log_targets(chain, at_proposal, units, shift, block)
         for j in range(len(chain.theta)):
-            _differentiate(chain, units.z, block, j)
+            square, gradient = _differentiate(chain, units.z, block, j)
+            _add(sums, j, j, where(present, square, 0.0))
+            _add(sums, size, j, where(present, gradient, 0.0))
         if not chain.design.heteroskedastic:
             _differentiate_by_sd(chain, units, block)
             # Each observed period's density has a factor 1 / sigma.
             equations, j = where(present, n_observed_equations(chain, block), 0.0), common - 1
             log_target -= equations * work.change[j]
-            _add(sums, j, j, equations)
-            _add(sums, size, j, -equations)
+            _add(sums, j, j, equations + where(present, _dot(work.terms, j, j), 0.0))
+            _add(sums, size, j, where(present, _dot(work.terms, common + 1, j), 0.0) - equations)
         if at_proposal:
             gain += total(where(present, log_target - load(work.log_targets, block), 0.0))
         else:
             store(log_target, work.log_targets, block)
         for column in range(common):
-            for row in range(column, common):
+            for row in range(column + 1, common):
                 _add(sums, row, column, where(present, _dot(work.terms, row, column), 0.0))
-            _add(sums, size, column, where(present, _dot(work.terms, common + 1, column), 0.0))
         if learning_rate > 0.0 and chain.design.has_intercepts:
             _learn_typical_regressors(chain, block, learning_rate)
         if n_means > 0:
@@ -178,19 +179,26 @@ def _unit_log_targets(
 
 
 @inline
-def _differentiate(chain: TobitChain, z: Floats, block: int, j: int) -> None:
-    """Fill row j of `terms` with the weighted derivative of each period's mean by theta[j]."""
-    work, offset = chain.work, load(chain.work.offsets, j)
-    store(-offset * load(work.weight, 0), work.terms, j, 0)
-    carried = splat(0.0)
+def _differentiate(chain: TobitChain, z: Floats, block: int, j: int) -> tuple[Lanes, Lanes]:
+    """Fill row j of `terms` with the weighted derivative of each period's mean by theta[j].
+
+    Return each unit's curvature and gradient in theta[j].
+    """
+    work, offset, scores = chain.work, load(chain.work.offsets, j), n_common(chain) + 1
+    term, carried = -offset * load(work.weight, 0), splat(0.0)
+    store(term, work.terms, j, 0)
+    curvature, gradient = term * term, term * load(work.terms, scores, 0)
     for t in range(1, z.shape[1]):
         if j == 0:
             regressor = lagged(chain, load(z, block, t - 1))
         else:
             regressor = load(chain.data.x, block, t, j - 1)
         derivative = regressor - offset + carried
-        store(derivative * load(work.weight, t), work.terms, j, t)
-        carried = derivative * load(work.carry, t)
+        term, carried = derivative * load(work.weight, t), derivative * load(work.carry, t)
+        store(term, work.terms, j, t)
+        curvature += term * term
+        gradient += term * load(work.terms, scores, t)
+    return curvature, gradient
 
 
 @subroutine

@@ -74,12 +74,12 @@ def _update_units(chain: TobitChain, n_skipped: int, sweep: int) -> None:
     """Run Gibbs steps 1 to 3 for every unit, together with the moves for mostly-zero units."""
     design, squares = chain.design, 0.0
     for block in range(len(chain.units.z)):
-        equation.set_x_beta(chain, chain.theta, block)
         n_observed = load(chain.data.n_observed, block)
-        if block < n_skipped and (sweep + 1) % chain.schedule.redraw_every != 0:
-            labels.assign_priors(chain.mixtures.intercept, chain.units, block)
-            labels.assign_priors(chain.mixtures.variance, chain.units, block)
-        elif any_lane(n_observed == 0.0):
+        is_idle = block < n_skipped and (sweep + 1) % chain.schedule.redraw_every != 0
+        if is_idle and design.heteroskedastic:
+            continue
+        equation.set_x_beta(chain, chain.theta, block)
+        if not is_idle and any_lane(n_observed == 0.0):
             moves.redraw_all_zero_units(chain, block)
         if block >= n_skipped:
             units.draw_latent_path(chain, block)

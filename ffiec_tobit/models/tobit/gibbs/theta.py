@@ -12,6 +12,7 @@ lambda in some components. `newton` chooses those components, and gives the orde
 import math
 
 from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.models.tobit.gibbs.labels import assign_priors
 from ffiec_tobit.models.tobit.gibbs.newton import (
     choose_components,
     evaluate_target,
@@ -34,7 +35,7 @@ def draw_theta(chain: TobitChain, wide: bool, learning_rate: float) -> None:
 
     Each path keeps its non-centred coordinates, and each lambda_i offsets some of the change, so
     both move with theta. A `wide` step moves more of the components' means. A positive
-    `learning_rate` also tunes later steps. The units' priors must be assigned again afterwards.
+    `learning_rate` also tunes later steps.
     """
     work, tuning = chain.work, chain.tuning
     step, curvature_ratio = tuning.steps[int(wide)], tuning.curvature_ratio[int(wide)]
@@ -146,3 +147,6 @@ def _accept(chain: TobitChain, n_means: int) -> None:
         for column in range(n_mean_coefficients(chain)):
             chain.mixtures.intercept.coefficients[-1, column, chain.work.chosen[place]] += change[j]
             j += 1
+    if n_means > 0:
+        for block in range(len(units.z)):
+            assign_priors(chain.mixtures.intercept, units, block)

@@ -58,6 +58,7 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
     weight, mean and variance, so that the whole density changes little.
     """
     mixture, walker, rng = chain.mixtures.variance, chain.work.walker, chain.rng
+    histogram = chain.work.histogram
     j, weights = chain.work.moving[int(rng.random() * n_moving)], walker[_WEIGHT]
     k, share = 0, rng.random()
     while k < len(weights) - 1 and share > weights[k]:
@@ -67,7 +68,7 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
         return binned
     w_j, m_j, v_j = weights[j], walker[_MEAN, j], walker[_VARIANCE, j]
     w_k, m_k, v_k = weights[k], walker[_MEAN, k], walker[_VARIANCE, k]
-    size = _LEAST_STEP * (_GREATEST_STEP / _LEAST_STEP) ** rng.random()
+    size = _LEAST_STEP * math.exp(math.log(_GREATEST_STEP / _LEAST_STEP) * rng.random())
     growth, widening = size * rng.standard_normal(), 0.5 * size * rng.standard_normal()
     w, v = w_j * math.exp(growth), v_j * math.exp(widening)
     m = m_j + 0.5 * size * math.sqrt(math.sqrt(v * v_j)) * rng.standard_normal()
@@ -78,14 +79,19 @@ def _step(chain: TobitChain, n_moving: int, least_weight: float, binned: float) 
         return binned
     # These are the Jacobians of the step and of the offset, and the probability of choosing k.
     log_ratio = growth + widening + math.log(w_k / other_w) - _log_prior(mixture, walker, j, k)
-    _set_component(chain, j, w, m, v)
-    _set_component(chain, k, other_w, other_m, other_v)
+    density_j, density_k = load(histogram, _DENSITIES + j), load(histogram, _DENSITIES + k)
+    _set_component(walker, j, w, m, v)
+    _set_component(walker, k, other_w, other_m, other_v)
+    _set_density(chain, j)
+    _set_density(chain, k)
     proposed = _binned_log_likelihood(chain)
     log_ratio += proposed - binned + _log_prior(mixture, walker, j, k)
     if -log_ratio < rng.standard_exponential():
         return proposed
-    _set_component(chain, j, w_j, m_j, v_j)
-    _set_component(chain, k, w_k, m_k, v_k)
+    _set_component(walker, j, w_j, m_j, v_j)
+    _set_component(walker, k, w_k, m_k, v_k)
+    store(density_j, histogram, _DENSITIES + j)
+    store(density_k, histogram, _DENSITIES + k)
     return binned
 
 
@@ -110,10 +116,8 @@ def _log_prior(mixture: EffectMixture, walker: Floats, j: int, k: int) -> float:
 
 
 @subroutine
-def _set_component(chain: TobitChain, k: int, weight: float, mean: float, variance: float) -> None:
-    walker = chain.work.walker
+def _set_component(walker: Floats, k: int, weight: float, mean: float, variance: float) -> None:
     walker[_WEIGHT, k], walker[_MEAN, k], walker[_VARIANCE, k] = weight, mean, variance
-    _set_density(chain, k)
 
 
 @outline
