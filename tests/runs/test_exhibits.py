@@ -201,6 +201,20 @@ def test_a_plain_backtest_gives_what_it_can_and_no_older_file_stays(
     assert "Choose from 2007Q1" in capsys.readouterr().err
 
 
+class Failing:
+    def fit(self, panel, rng):
+        raise ValueError("It never fits.")
+
+
+def test_a_failed_fit_is_the_reason_and_gives_no_numbers(store, client, tmp_path):
+    window = {"categories": "CC", "starts": "2007Q2", "selection": "paper"}
+    failed = ft.backtest(store, tmp_path, models={"tobit": Failing()}, scheduler=client, **window)
+    contents = ft.exhibits(failed)
+    reasons = dict(contents.filter(pl.col("files").is_null())["exhibit", "lacking"].rows())
+    assert reasons["Table 7 of the 2019 paper, by window"] == "The fit failed for tobit CC 2007Q2."
+    assert reasons["Table A-1 of the 2019 paper"] == "Every fit failed for CC 2007Q2."
+
+
 def test_the_study_writes_its_tables_as_simulated(command, tmp_path):
     study = {"monte_carlo": {"zeros": [45], "repetitions": 2, "units": 60}, "exhibits": True}
     study |= {"out": str(tmp_path / "run"), "models": "tobit-flexible-re-hetero", **SHORT}

@@ -120,8 +120,11 @@ class Evidence:
         wanted = pl.DataFrame(windows, WINDOW, orient="row")
         if (rows := self.data.rows(table)).height:
             rows = wanted.join(rows.unique(WINDOW), WINDOW, maintain_order="left")
-        if rows.height < wanted.height:
-            self.gaps.append(self._no_table(table, count(wanted.height - rows.height, "window")))
+        fitted = set(self._fits.remove(status="failed")[WINDOW].rows())
+        if failed := [" ".join(each) for each in windows if each not in fitted]:
+            self.gaps.append(f"Every fit failed for {listed(failed)}.")
+        if lacking := len(windows) - len(failed) - rows.height:
+            self.gaps.append(self._no_table(table, count(lacking, "window")))
         self.require(rows.height)
         self._described |= set(windows)
         return rows

@@ -130,6 +130,7 @@ def _table_rows(table: Table) -> pl.DataFrame:
 def _figure_rows(figure: Figure) -> pl.DataFrame:
     parts = (
         chart.data.select(
+            pl.lit(figure.title).alias("title"),
             pl.lit(chart.title).alias("chart"),
             pl.lit(chart.x.label).alias("x_axis"),
             pl.lit(chart.y.label).alias("y_axis"),
