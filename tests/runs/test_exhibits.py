@@ -29,7 +29,7 @@ MODELS = ["tobit", HOMO, "pooled-tobit", "tobit-adjusted-prior"]
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     folder = tmp_path_factory.mktemp("crisis")
-    write_agency_files(folder / "files", first="2006Q4", last="2010Q1", n_banks=150)
+    write_agency_files(folder / "files", first="2007Q1", last="2010Q1", n_banks=150)
     ft.ingest(folder / "files", folder / "store")
     return folder / "store"
 
@@ -37,7 +37,7 @@ def store(tmp_path_factory):
 @pytest.fixture(scope="module")
 def run(store, client):
     steps = load_pipeline("paper", store=store).model_dump(include={"variants", "checks"})
-    backtest = {"selection": "paper", "categories": "RRE,CC,CLD", "starts": "2007Q1:2007Q2"}
+    backtest = {"selection": "paper", "categories": "RRE,CC,CLD", "starts": "2007Q2"}
     steps |= {"backtest": backtest, "models": MODELS, "exhibits": True, **SHORT}
     (file := store.parent / "paper.yaml").write_text(json.dumps(steps))
     options = {"tobit.components": 8}
@@ -49,14 +49,13 @@ def saved(run, stem):
     return pl.read_csv(run.path / "exhibits" / f"{stem}.csv")
 
 
-def made(data, stem, start=None):
+def made(data, stem):
     (exhibit,) = (each for each in EXHIBITS[data.command] if each.stem == stem)
-    evidence = Evidence(data, start)
-    return exhibit.make(evidence), evidence
+    return exhibit.make(Evidence(data, None))
 
 
-def scored(run, model, category, start="2007Q2"):
-    return run.forecasts.filter(model=model, category=category, start=start)
+def scored(run, model, category):
+    return run.forecasts.filter(model=model, category=category)
 
 
 def rmse(forecasts):
@@ -82,7 +81,7 @@ def test_each_exhibit_names_its_number_in_its_files_or_says_why_it_has_none(run)
     assert {file.name for file in (run.path / "exhibits").iterdir()} == {*listed, "contents.csv"}
 
 
-def test_table_5_describes_the_windows_of_2007q2_although_there_are_earlier_ones(run, store):
+def test_table_5_describes_the_windows_of_2007q2(run, store):
     rows = saved(run, "2019-paper-table-5").drop("exhibit").rows()
     for category, (window, *figures) in zip(("RRE", "CC"), rows, strict=True):
         sample = ft.build_sample(store, category, "2007Q2", selection="paper")
@@ -91,8 +90,8 @@ def test_table_5_describes_the_windows_of_2007q2_although_there_are_earlier_ones
         shares = np.mean(y == 0), np.mean(y.sum(axis=1) == 0)
         assert figures == pytest.approx([len(y), *shares, y.mean(), np.percentile(y, 75), y.max()])
     every = saved(run, "2019-paper-table-a-1")
-    sample = ft.build_sample(store, "CLD", "2007Q1", selection="paper")
-    assert every.filter(Window="CLD 2007Q1").row(0)[2:9] == tuple(n for _, n in sample.steps)
+    sample = ft.build_sample(store, "CLD", "2007Q2", selection="paper")
+    assert every.filter(Window="CLD 2007Q2").row(0)[2:9] == tuple(n for _, n in sample.steps)
     assert "would leave out CC 2007Q2" in (run.path / "exhibits/2019-paper-table-5.tex").read_text()
 
 
@@ -104,8 +103,8 @@ def test_tables_6_to_9_agree_with_the_banks_forecasts(run):
     )
     assert point.filter(**homo)["CC 2007Q2 RMSE"].item() == pytest.approx(rmse(banks))
     assert density["RRE 2007Q2 LPS"].null_count() == 7  # Models that were not fitted.
-    by_window = saved(run, "2019-paper-table-9-by-window").filter(Window="CLD 2007Q1", **homo)
-    assert by_window["RMSE"].item() == pytest.approx(rmse(scored(run, HOMO, "CLD", "2007Q1")))
+    by_window = saved(run, "2019-paper-table-9-by-window").filter(Window="CLD 2007Q2", **homo)
+    assert by_window["RMSE"].item() == pytest.approx(rmse(scored(run, HOMO, "CLD")))
 
     sets = saved(run, "2019-paper-table-8")
     row = sets.filter(Window="CC 2007Q2", Shocks="Homoskedastic", Target="Pointwise")
@@ -166,13 +165,19 @@ def test_the_supplements_groups_priors_and_map_follow_from_the_runs_tables(run):
 
 def test_without_2007q2_the_earliest_window_is_taken_and_named(run):
     data = ReportData(run)
-    assert made(data, "2019-paper-table-6", "2007Q1")[1].taken[1] == ("CC", "2007Q1")
-    later = pl.col("start").replace("2007Q2", "2007Q3")
-    data.fits = data.fits.with_columns(later).filter(pl.col("category") != "RRE")
-    _, evidence = made(data, "2019-paper-table-7")
-    assert evidence.taken == [("CC", "2007Q1")]
-    assert "no CC 2007Q2, so its earliest window, 2007Q1, is shown" in evidence.note()
-    assert "The models were given tobit.components=8." in evidence.note()
+    fits = data.fits.filter(category="CC")
+
+    def taken(starts, asked=None):
+        data.fits = pl.concat(fits.with_columns(start=pl.lit(start)) for start in starts)
+        evidence = Evidence(data, asked)
+        return evidence.baselines(), evidence.note()
+
+    assert taken(["2007Q1", "2007Q2"])[0] == [("CC", "2007Q2")]
+    assert taken(["2007Q1", "2007Q2"], "2007Q1")[0] == [("CC", "2007Q1")]
+    windows, note = taken(["2012Q1", "2011Q3"])
+    assert windows == [("CC", "2011Q3")]
+    assert "no CC 2007Q2, so its earliest window, 2011Q3, is shown" in note
+    assert "The models were given tobit.components=8." in note
     with pytest.raises(Lacking, match="no window of RRE"):
         made(data, "2023-supplement-figure-a-7")
 
@@ -188,17 +193,17 @@ def test_a_repeat_has_the_variants_and_their_options(run, tmp_path):
 def test_a_plain_backtest_gives_what_it_can_and_no_older_file_stays(
     run, store, client, tmp_path, capsys
 ):
-    window = {"categories": "CC", "starts": "2007Q1", "models": "tobit-flexible-cre-hetero"}
+    window = {"categories": "CC", "starts": "2007Q2", "models": "tobit-flexible-cre-hetero"}
     plain = ft.backtest(store, tmp_path / "run", scheduler=client, **window, **SHORT)
     out = shutil.copytree(run.path / "exhibits", tmp_path / "files")
     assert main(["exhibits", str(plain.path), "--out", str(out)]) == 0
     said = capsys.readouterr().out
-    assert "Table 7 of the 2019 paper (CC 2007Q1): 2019-paper-table-7.tex, .csv" in said
+    assert "Table 7 of the 2019 paper (CC 2007Q2): 2019-paper-table-7.tex, .csv" in said
     assert re.search("Figure 4 of the 2019 paper is not written.* with --checks", said)
     assert not list(out.glob("*figure-4*"))
     assert "the run has selection realtime" in (out / "2019-paper-table-7.tex").read_text()
-    assert main(["exhibits", str(plain.path), "--start", "2007Q2"]) == 2
-    assert "Choose from 2007Q1" in capsys.readouterr().err
+    assert main(["exhibits", str(plain.path), "--start", "2007Q1"]) == 2
+    assert "Choose from 2007Q2" in capsys.readouterr().err
 
 
 class Failing:
