@@ -48,7 +48,7 @@ def print_row(name, seconds, sweeps, theta, means, sds) -> dict[str, float]:
 
 
 def time_fit(name, panel, sampling, **options):
-    """Print a row for one of the package's models. Returns seconds, the row's rates and the fit."""
+    """Print a row for one chain of one of our models. Return seconds, the rates and the fit."""
     make_model(name, Sampling(10, 0), **options).fit(panel, np.random.default_rng(0))
     started = time.perf_counter()
     fit = make_model(name, sampling, **options).fit(panel, np.random.default_rng(0))

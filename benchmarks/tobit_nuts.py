@@ -40,7 +40,9 @@ def main():
     panel = replace(panel, x=x, x_names=tuple(map(str, range(count))))
 
     print(HEADER)
-    _, ours, _ = time_fit("tobit-normal-re-hetero", panel, Sampling(9000), initial=(0, 1))
+    _, ours, _ = time_fit(
+        "tobit-normal-re-hetero", panel, Sampling(9000, 1000, chains=1), initial=(0, 1)
+    )
     theirs = [time_nuts(panel, centred, arguments.nuts_draws) for centred in (True, False)]
     print("\nEffective draws per second, over those of the better NUTS:")
     for quantity, rate in ours.items():

@@ -14,7 +14,7 @@ from ffiec_tobit.evaluation.tables import forecast_table
 from ffiec_tobit.synthetic.panels import monte_carlo_sample
 
 # Fewer sweeps than the default, but as many kept draws of each unit, which set the memory.
-SAMPLING = Sampling(draws=1800, burn=200)
+SAMPLING = Sampling(draws=1800, burn=200, chains=1)
 
 
 def measure(n_units):
