@@ -13,7 +13,7 @@ from ffiec_tobit.models.hierarchical_ar.predictive import whitened_errors
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior, estimate_prior
 from ffiec_tobit.models.hierarchical_ar.regions import NONSTATIONARY, STATIONARY, UNRESTRICTED
 from ffiec_tobit.models.hierarchical_ar.sampler import SERIES_DRAWS, HierarchicalSampler
-from ffiec_tobit.models.hierarchical_ar.state import start_chain
+from ffiec_tobit.models.hierarchical_ar.state import disperse, start_chain
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import run_until_enough
 
@@ -131,6 +131,8 @@ class HierarchicalAR:
             start_chain(y, prior, _REGIONS[self.region], own, backcast=self.backcast)
             for own in rng.spawn(self.sampling.chains)
         ]
+        for chain in chains[1:]:
+            disperse(chain)
         sampler = HierarchicalSampler(chains, self.sampling)
         return run_until_enough(
             self.sampling, lambda segment: HierarchicalFit(panel, sampler.extend(segment))

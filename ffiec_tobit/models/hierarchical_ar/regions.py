@@ -6,13 +6,15 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Bools, Floats, Streams
 from ffiec_tobit.numerics.jit import inline, subroutine
-from ffiec_tobit.numerics.lane_math import exp, log_normal_cdf
-from ffiec_tobit.numerics.lane_random import depth_below, uniform
-from ffiec_tobit.numerics.lanes import Lanes, maximum, minimum, splat, where
+from ffiec_tobit.numerics.lane_math import exp, log, log_normal_cdf
+from ffiec_tobit.numerics.lane_random import depth_below, exponential, uniform
+from ffiec_tobit.numerics.lanes import Lanes, any_lane, maximum, minimum, splat, where
 
 UNRESTRICTED, STATIONARY, NONSTATIONARY = range(3)
 
 _CORNERS = np.array([[-2.0, -1.0], [2.0, -1.0], [0.0, 1.0], [-2.0, -1.0]])
+# Beyond an edge of the triangle, these weights of (phi_1, phi_2) give more than 1.
+EDGES = np.array([[1.0, 1.0], [-1.0, 1.0], [0.0, -1.0]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 _LEAST_PROBABILITY = 1e-290
 
@@ -104,9 +106,25 @@ def stationary_interval(
     If there are none, the lower end is above the upper one.
     """
     low, high = splat(-1e15), splat(1e15)
-    low, high = _cut(low, high, 1.0 - first - second, first_slope + second_slope)
-    low, high = _cut(low, high, 1.0 + first - second, second_slope - first_slope)
-    return _cut(low, high, 1.0 + second, -second_slope)
+    for edge in range(len(EDGES)):
+        a, b = EDGES[edge, 0], EDGES[edge, 1]
+        low, high = _cut(
+            low, high, 1.0 - a * first - b * second, a * first_slope + b * second_slope
+        )
+    return low, high
+
+
+@inline
+def interval_beyond(
+    edge: int, first: Lanes, second: Lanes, first_slope: Lanes, second_slope: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return the range of steps along a line that are beyond this edge, and no earlier one."""
+    low, high = splat(-1e15), splat(1e15)
+    for other in range(edge + 1):
+        a, b, sign = EDGES[other, 0], EDGES[other, 1], -1.0 if other == edge else 1.0
+        slack, slope = 1.0 - a * first - b * second, a * first_slope + b * second_slope
+        low, high = _cut(low, high, sign * slack, sign * slope)
+    return low, high
 
 
 @inline
@@ -118,16 +136,51 @@ def _cut(low: Lanes, high: Lanes, slack: Lanes, slope: Lanes) -> tuple[Lanes, La
 
 
 @inline
-def draw_step(streams: Streams, region: int, z: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    """Draw a step of a standard Normal z, truncated to (low, high) or to the outside of that."""
+def log_line_probability(region: int, low: Lanes, high: Lanes) -> Lanes:
+    """Return the log probability of a standard Normal in (low, high), or outside that."""
     if region == STATIONARY:
-        # Truncate at the end that is nearer the mean, and reject a draw beyond the other end.
-        upwards = 2.0 * z + low + high > 0.0
-        depth = depth_below(streams, where(upwards, -z - low, z + high))
-        return where(depth < high - low, where(upwards, low + depth, high - depth), 0.0)
+        # Mirror the interval if need be, as lower tails keep their digits.
+        near, far = minimum(high, -low), minimum(low, -high)
+        inner = log_normal_cdf(near)
+        share = maximum(1.0 - exp(log_normal_cdf(far) - inner), 1e-30)
+        return where(low < high, inner + log(share), -math.inf)
+    below, above = log_normal_cdf(low), log_normal_cdf(-high)
+    return where(low < high, maximum(below, above) + log(1.0 + exp(-abs(below - above))), 0.0)
+
+
+@subroutine
+def draw_score(streams: Streams, region: int, low: Lanes, high: Lanes) -> Lanes:
+    """Draw a standard Normal, truncated to (low, high) or to the outside of that."""
+    if region == STATIONARY:
+        near = minimum(high, -low)
+        score = near - _depth_within(streams, near, high - low)
+        return where(high < -low, score, -score)
     misses = low > high
-    low, high = where(misses, -z, low), where(misses, -z, high)
-    odds = exp(log_normal_cdf(z + low) - log_normal_cdf(-z - high))
+    low, high = where(misses, 0.0, low), where(misses, 0.0, high)
+    odds = exp(log_normal_cdf(low) - log_normal_cdf(-high))
     upwards = uniform(streams) * (1.0 + odds) < 1.0
-    depth = depth_below(streams, where(upwards, -z - high, z + low))
+    depth = depth_below(streams, where(upwards, -high, low))
     return where(upwards, high + depth, low - depth)
+
+
+@inline
+def _depth_within(streams: Streams, near: Lanes, width: Lanes) -> Lanes:
+    """Draw near - Z for a standard Normal Z in (near - width, near), whose far end is the lower.
+
+    Proposals ignore the far end, or are uniform if the interval is narrow. Either way over a
+    fifth are accepted.
+    """
+    depth, pending, peak = splat(0.0), (width > 0.0) & (near > -1e18), minimum(near, 0.0)
+    narrow = width * maximum(-near, 1.0) < 1.0
+    while any_lane(pending):
+        proposal = depth_below(streams, near)
+        rejected = proposal >= width
+        if any_lane(pending & narrow):
+            flat = width * uniform(streams)
+            rise = near - peak - flat
+            unlikely = exponential(streams) < rise * (peak + 0.5 * rise)
+            proposal = where(narrow, flat, proposal)
+            rejected = (narrow & unlikely) | (~narrow & rejected)
+        depth = where(pending, proposal, depth)
+        pending &= rejected
+    return depth

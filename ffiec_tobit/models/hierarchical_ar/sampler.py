@@ -49,7 +49,7 @@ class HierarchicalSampler:
         self._chains, self._sampling, k = chains, sampling, len(chains[0].theta)
         self._trace = np.empty((len(chains), 0, k + k * k + 1))
         self._snapshots: list[list[Snapshots]] = [[] for _ in chains]
-        self._run_sweeps = specialised(run_sweeps, chains[0], self._trace[0])
+        self._run_sweeps = specialised(run_sweeps, chains[0], self._trace[0], 0)
 
     def extend(self, segment: range) -> HierarchicalPosterior:
         """Run every chain through these draws, and return the posterior so far."""
@@ -73,12 +73,12 @@ class HierarchicalSampler:
 
     def _burn_in(self, index: int) -> None:
         trace = np.empty((self._sampling.burn_in, self._trace.shape[2]))
-        self._run_sweeps(self._chains[index], trace)
+        self._run_sweeps(self._chains[index], trace, len(trace))
 
     def _advance(self, index: int, draws: range) -> Snapshots:
         """Run a chain through these draws, and return a copy of its state after the last."""
         chain = self._chains[index]
-        self._run_sweeps(chain, self._trace[index, draws.start : draws.stop])
+        self._run_sweeps(chain, self._trace[index, draws.start : draws.stop], 0)
         n, p = chain.n_series, len(chain.phi) - 1
         return Snapshots(
             phi=chain.phi[:, :n].copy(),

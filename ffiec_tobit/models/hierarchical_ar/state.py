@@ -10,6 +10,7 @@ import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints, Streams
 from ffiec_tobit.models.hierarchical_ar.prior import HierarchicalPrior
+from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED
 from ffiec_tobit.numerics.lane_random import seed_streams
 from ffiec_tobit.numerics.lanes import WIDTH, zero_lanes
 
@@ -23,6 +24,7 @@ class HierarchicalChain(NamedTuple):
     rng: np.random.Generator
     # The rows that each series covers. Its equations begin after its p initial values.
     n_series: int
+    is_series: Floats  # 1, or 0 in the padding
     first_row: Floats  # of the p initial values
     last_row: Ints
     has_equation: Floats  # (rows, series), 1 or 0
@@ -38,11 +40,14 @@ class HierarchicalChain(NamedTuple):
     theta: Floats
     inverse_delta: Floats
     psi_squared: Floats  # (1,)
+    directions: Floats  # (2, size, size) the steps of the restricted walks, tuned in the burn-in
     # The rest is workspace, and carries nothing from one sweep to the next.
     regressions: Floats  # (blocks, 1 + p, 2 + p, WIDTH) a factor for each series
+    wide_regressions: Floats  # the same with p more regressors, under a restriction
+    held_scores: Floats
     pair_likelihood: Floats  # (blocks, 5, WIDTH) a factor for two of its coefficients
     factor: Floats  # (1 + p, 2 + p, WIDTH)
-    row: Floats  # (2 + p, WIDTH)
+    row: Floats  # (2 + 2 p, WIDTH)
     phi_mean: Floats  # (1 + p,) over the series
     phi_scatter: Floats  # (1 + p, 1 + p) about that mean, plus the prior's
 
@@ -72,6 +77,7 @@ def start_chain(
         seed_streams(rng),
         rng,
         n_series=len(y),
+        is_series=_aligned(np.arange(len(means)) < len(y)),
         first_row=first.astype(np.float32),
         last_row=last,
         has_equation=_aligned(has_equation),
@@ -86,13 +92,31 @@ def start_chain(
         theta=prior.theta_mean.copy(),
         inverse_delta=np.diag(prior.theta_precision),
         psi_squared=np.ones(1),
+        directions=np.tile(np.eye(k * (k + 3) // 2 + p), (2, 1, 1)) / np.sqrt(len(y) * k * k),
         regressions=zero_lanes(blocks, k, k + 1),
+        wide_regressions=zero_lanes(blocks if region != UNRESTRICTED else 1, k + p, k + p + 1),
+        held_scores=_aligned(np.zeros(len(means))),
         pair_likelihood=zero_lanes(blocks, 5),
         factor=zero_lanes(k, k + 1),
-        row=zero_lanes(k + 1),
+        row=zero_lanes(k + p + 1),
         phi_mean=np.zeros(k),
         phi_scatter=np.zeros((k, k)),
     )
+
+
+def disperse(chain: HierarchicalChain) -> None:
+    """Move a new chain's start far from the usual one, so that R-hat can show a chain that sticks.
+
+    theta comes from its prior, at half the spread. The population's standard deviations fall by a
+    factor of up to 10, and the time effects are as large as a typical shock.
+    """
+    rng, k = chain.rng, len(chain.theta)
+    chain.theta[:] += rng.normal(0, 0.5 / np.sqrt(chain.prior.theta_precision))
+    # Farther out, the region's probability could underflow.
+    chain.theta[1:] = chain.theta[1:].clip(-1.5, 1.5)
+    chain.inverse_delta[:] *= 100 ** rng.random(k)
+    chain.alpha[k - 1 :] = rng.standard_normal(len(chain.alpha) - k + 1)
+    chain.tau[:] *= rng.lognormal() * rng.lognormal(size=len(chain.tau))
 
 
 def _aligned(values: Floats) -> Floats:

@@ -9,7 +9,8 @@
     17        initial values and gaps                series.draw_latent
     12        each series' precision tau_i           series.draw_tau
 
-Two moves of our own speed up the unrestricted model, and leave its posterior unchanged. They are
-`common.shift_lag` and `collapsed.draw_collapsed_population`. `factors` holds the least-squares
+Moves of our own speed up the sampler, and leave the posterior unchanged. The unrestricted model has
+`common.shift_lag` and `collapsed.draw_collapsed_population`. A restricted one has
+`restricted.draw_restricted_population`, which rests on `lines`. `factors` holds the least-squares
 algebra. All of this is compiled by numba, and works on WIDTH series at once.
 """

@@ -11,9 +11,7 @@ from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED, log_probabi
 from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.jit import subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, load, splat, total
-from ffiec_tobit.numerics.linalg import add_product, cholesky, cross, inverse, whitener
-
-_WALK_STEPS = 5
+from ffiec_tobit.numerics.linalg import add_product, cross, inverse, whitener
 
 
 @subroutine
@@ -30,16 +28,11 @@ def shift_lag(chain: HierarchicalChain) -> None:
     """
     prior, alpha, theta, p = chain.prior, chain.alpha, chain.theta, len(chain.phi) - 1
     path, tau, has_equation, residuals = chain.path, chain.tau, chain.has_equation, chain.residuals
-    lag, means, level = 1 + int(p * chain.rng.random()), np.zeros(len(alpha)), 0.0
+    lag, swings = 1 + int(p * chain.rng.random()), np.zeros(len(alpha))
+    level = find_lag_means(chain, lag, swings)
     squares = products = splat(0.0)
     for t in range(p, len(alpha)):
-        weights = weighted = splat(0.0)
-        for at in range(0, chain.n_series, WIDTH):
-            weight = load(tau, at) * load(has_equation, t, at)
-            weights, weighted = weights + weight, weighted + weight * load(path, t - lag, at)
-        means[t] = total(weighted) / (total(weights) + FLAT)
-        level += means[t] / (len(alpha) - p)
-        mean = splat(means[t])
+        mean = splat(level + swings[t])
         for at in range(0, chain.n_series, WIDTH):
             x = (load(path, t - lag, at) - mean) * load(has_equation, t, at)
             squares += load(tau, at) * x * x
@@ -48,13 +41,29 @@ def shift_lag(chain: HierarchicalChain) -> None:
     gradient = total(products) + prior.theta_precision[lag] * (prior.theta_mean[lag] - theta[lag])
     gradient -= level * prior.theta_precision[0] * (prior.theta_mean[0] - theta[0])
     for t in range(p, len(alpha)):
-        precision += (means[t] - level) ** 2 / chain.psi_squared[0]
-        gradient += (means[t] - level) * alpha[t] / chain.psi_squared[0]
+        precision += swings[t] ** 2 / chain.psi_squared[0]
+        gradient += swings[t] * alpha[t] / chain.psi_squared[0]
     shift = _draw_normal(gradient, precision, chain.rng)
     theta[lag] += shift
     theta[0] -= shift * level
     for t in range(p, len(alpha)):
-        alpha[t] -= shift * (means[t] - level)
+        alpha[t] -= shift * swings[t]
+
+
+@subroutine
+def find_lag_means(chain: HierarchicalChain, lag: int, swings: Floats) -> float:
+    """Return the level of a lag's weighted means by period. `swings` gets them less that level."""
+    p, level = len(chain.phi) - 1, 0.0
+    for t in range(p, len(swings)):
+        weights = weighted = splat(0.0)
+        for at in range(0, chain.n_series, WIDTH):
+            weight = load(chain.tau, at) * load(chain.has_equation, t, at)
+            weights, weighted = weights + weight, weighted + weight * load(chain.path, t - lag, at)
+        swings[t] = total(weighted) / (total(weights) + FLAT)
+        level += swings[t] / (len(swings) - p)
+    for t in range(p, len(swings)):
+        swings[t] -= level
+    return level
 
 
 @subroutine
@@ -105,13 +114,11 @@ def draw_population(chain: HierarchicalChain) -> None:
     """Draw the population's mean theta and covariance Delta, given every series' coefficients.
 
     Each is drawn given the other. Under a restriction those draws are only proposals (section
-    3.2), and random-walk steps follow them.
+    3.2), which are seldom accepted if there are many series near the region's edge.
     """
     _summarise(chain)
     _propose(chain, _draw_theta(chain), chain.inverse_delta)
     _propose(chain, chain.theta, _draw_inverse_delta(chain))
-    if chain.region != UNRESTRICTED:
-        _walk(chain)
 
 
 @subroutine
@@ -189,53 +196,6 @@ def _propose(chain: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> 
 
 
 @subroutine
-def _walk(chain: HierarchicalChain) -> None:
-    """Draw a restricted population's mean and covariance together, given the series' coefficients.
-
-    These are random-walk Metropolis steps, because with many series the paper's proposals are never
-    accepted. They move the natural parameters Delta^-1 and Delta^-1 (theta - mean). The posterior
-    of those has about the shape that the coefficients' scatter gives it, however much the region
-    cuts off.
-    """
-    k, root, rng = len(chain.theta), whitener(chain.phi_scatter), chain.rng
-    current = _log_target(chain, chain.theta, chain.inverse_delta)
-    for _ in range(_WALK_STEPS):
-        size, noise = 1.2 * rng.random(), np.zeros((k, k))
-        natural, theta, inverse_delta = np.zeros(k), np.zeros(k), np.zeros((k, k))
-        for i in range(k):
-            for j in range(k):
-                noise[i, j] = size * math.sqrt(chain.n_series / 2) * rng.standard_normal()
-        change = cross(root, cross(noise, root))
-        for i in range(k):
-            theta[i] = chain.phi_mean[i]
-            for j in range(k):
-                natural[i] += chain.inverse_delta[i, j] * (chain.theta[j] - chain.phi_mean[j])
-                inverse_delta[i, j] = chain.inverse_delta[i, j] + (change[i, j] + change[j, i])
-        add_product(natural, root, _noise(k, size, rng))
-        add_product(theta, inverse(inverse_delta), natural)
-        proposed = _log_target(chain, theta, inverse_delta)
-        if math.log(rng.random()) < proposed - current:
-            set_population(chain, theta, inverse_delta)
-            current = proposed
-
-
-@subroutine
-def _log_target(chain: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> float:
-    """Return the log posterior of the natural parameters, whose Jacobian is |Delta|.
-
-    It is NaN unless Delta is positive definite.
-    """
-    k, root, scatter = len(theta), cholesky(inverse_delta), _scatter_about(chain, theta)
-    value = -chain.n_series * log_probability(chain.region, theta, inverse(inverse_delta))
-    for i in range(k):
-        value += (chain.n_series + chain.prior.nu - k - 3) * math.log(root[i, i])
-        value -= chain.prior.theta_precision[i] * (theta[i] - chain.prior.theta_mean[i]) ** 2 / 2
-        for j in range(k):
-            value -= inverse_delta[i, j] * scatter[i, j] / 2
-    return value
-
-
-@subroutine
 def set_population(chain: HierarchicalChain, theta: Floats, inverse_delta: Floats) -> None:
     for i in range(len(theta)):
         chain.theta[i] = theta[i]
@@ -254,12 +214,12 @@ def draw_multinormal(gradient: Floats, precision: Floats, rng: Generator) -> Flo
     """Draw from the multivariate Normal with this precision matrix, and this gradient at zero."""
     draw, root = np.zeros(len(gradient)), whitener(precision)
     add_product(draw, cross(root, root), gradient)
-    add_product(draw, root, _noise(len(gradient), 1.0, rng))
+    add_product(draw, root, draw_noise(len(gradient), 1.0, rng))
     return draw
 
 
 @subroutine
-def _noise(k: int, sd: float, rng: Generator) -> Floats:
+def draw_noise(k: int, sd: float, rng: Generator) -> Floats:
     noise = np.zeros(k)
     for i in range(k):
         noise[i] = sd * rng.standard_normal()

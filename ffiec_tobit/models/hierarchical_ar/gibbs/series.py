@@ -3,8 +3,13 @@
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Streams
-from ffiec_tobit.models.hierarchical_ar.gibbs.factors import factor_posterior
-from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED, draw_step, stationary_interval
+from ffiec_tobit.models.hierarchical_ar.gibbs.factors import factor_posterior, normal_factor
+from ffiec_tobit.models.hierarchical_ar.regions import (
+    STATIONARY,
+    UNRESTRICTED,
+    draw_score,
+    stationary_interval,
+)
 from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.jit import inline, subroutine
 from ffiec_tobit.numerics.lane_math import log
@@ -20,7 +25,6 @@ from ffiec_tobit.numerics.lanes import (
     store,
     where,
 )
-from ffiec_tobit.numerics.linalg import cholesky
 
 
 @subroutine
@@ -32,7 +36,8 @@ def draw_phi(chain: HierarchicalChain) -> None:
     truncated Normal steps that stay in the region.
     """
     k, phi, factor, streams = len(chain.phi), chain.phi, chain.factor, chain.streams
-    prior, origin, identity = _prior_factor(chain), np.zeros(k), np.eye(k)
+    prior = normal_factor(chain.theta, chain.inverse_delta)
+    origin, identity = np.zeros(k), np.eye(k)
     for at in range(0, chain.n_series, WIDTH):
         factor_posterior(chain, at // WIDTH, prior, origin, identity)
         for i in range(k - 1, -1, -1):
@@ -47,23 +52,13 @@ def draw_phi(chain: HierarchicalChain) -> None:
                 first_slope = sd if i == 1 else -sd * load(factor, 1, 2)
                 second_slope = splat(0.0) if i == 1 else sd
                 low, high = stationary_interval(first, second, first_slope, second_slope)
-                step = draw_step(streams, chain.region, (load(phi, i, at) - mean) / sd, low, high)
+                z = (load(phi, i, at) - mean) / sd
+                step = draw_score(streams, chain.region, z + low, z + high) - z
+                # Rounding can leave a series in a corner with no room to move.
+                step = where((low < high) | (splat(chain.region) != STATIONARY), step, 0.0)
                 store(first + step * first_slope, phi, 1, at)
                 if i == 2:
                     store(second + step * second_slope, phi, 2, at)
-
-
-@subroutine
-def _prior_factor(chain: HierarchicalChain) -> Floats:
-    """Return the population's distribution, as the factor that `draw_phi` starts from."""
-    k, root = len(chain.theta), cholesky(chain.inverse_delta)
-    factor = np.zeros((k, k + 1))
-    for i in range(k):
-        for j in range(i, k):
-            factor[i, j] = root[j, i] / root[i, i]
-            factor[i, k] += factor[i, j] * chain.theta[j]
-        factor[i, i] = root[i, i] * root[i, i]
-    return factor
 
 
 @subroutine

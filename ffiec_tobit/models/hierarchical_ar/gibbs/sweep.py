@@ -1,7 +1,9 @@
 """One sweep of the Gibbs sampler: the order in which its blocks are drawn."""
 
+import numpy as np
+
 from ffiec_tobit.core.arrays import Floats
-from ffiec_tobit.models.hierarchical_ar.gibbs import collapsed, common, factors, series
+from ffiec_tobit.models.hierarchical_ar.gibbs import collapsed, common, factors, restricted, series
 from ffiec_tobit.models.hierarchical_ar.regions import UNRESTRICTED
 from ffiec_tobit.models.hierarchical_ar.state import HierarchicalChain
 from ffiec_tobit.numerics.by_reference import by_reference
@@ -9,16 +11,21 @@ from ffiec_tobit.numerics.jit import kernel
 
 
 @kernel
-def run_sweeps(state: HierarchicalChain, trace: Floats) -> None:
-    """Draw every block once for each row of `trace`, which gets theta, Delta^-1 and psi^2."""
+def run_sweeps(state: HierarchicalChain, trace: Floats, burn_in: int) -> None:
+    """Draw every block once for each row of `trace`, which gets theta, Delta^-1 and psi^2.
+
+    The first `burn_in` sweeps tune the restricted walk, and so must be dropped.
+    """
     chain, k = by_reference(state), len(state.theta)
     for row in range(len(trace)):
         if chain.region == UNRESTRICTED:
             common.shift_lag(chain)
         common.draw_time_effects(chain)
-        factors.factor_regressions(chain)
         if chain.region == UNRESTRICTED:
+            factors.factor_regressions(chain, np.zeros((0, 0)), chain.regressions)
             collapsed.draw_collapsed_population(chain)
+        else:
+            restricted.draw_restricted_population(chain, row, burn_in)
         series.draw_phi(chain)
         common.draw_population(chain)
         series.update_residuals(chain)
