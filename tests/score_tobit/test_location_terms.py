@@ -41,14 +41,24 @@ def test_the_filter_follows_the_equations():
 
 
 @pytest.mark.parametrize(
-    "terms", [(3, 1), (1, 2), (1, 1, 2), (1, 1, 3, True), (2, 3, 4, True, 3)], ids=str
+    "terms",
+    [
+        (3, 1),
+        (1, 2),
+        (1, 1, 2),
+        (1, 1, 3, True),
+        (2, 3, 4, True, 3),
+        (1, 1, 1, False, 0, "linear"),
+        (2, 1, 3, True, 1, "local-linear"),
+    ],
+    ids=str,
 )
 def test_the_gradient_is_the_numerical_one(terms):
     rng = np.random.default_rng(1)
     model = ScoreTobit(
         distribution="student-t", lower=0, upper=2, scale_components=1, leverage=True
     )
-    names = [*OPTIONS, "first_season"]
+    names = [*OPTIONS, "first_season", "trend"]
     specification = replace(
         model.specification(), x_names=("a", "b"), **dict(zip(names, terms, strict=False))
     )

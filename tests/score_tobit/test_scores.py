@@ -38,8 +38,9 @@ def test_scores_are_derivatives_of_the_censored_likelihood(name, omega):
         assert filtered.scale_scores == pytest.approx(in_scale, rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.parametrize("has_outliers", [False, True])
 @pytest.mark.parametrize("name", SHAPES)
-def test_gradient_of_the_fullest_model(name):
+def test_gradient_of_the_fullest_model(name, has_outliers):
     rng = np.random.default_rng(1)
     model = ScoreTobit(
         distribution=name, lower=LOWER, upper=UPPER, scale_components=2, leverage=True
@@ -53,6 +54,9 @@ def test_gradient_of_the_fullest_model(name):
     theta = np.array([parameter.start for parameter in parameters])
     theta += free * rng.uniform(0.02, 0.1, len(theta))
     theta[[parameter.name.startswith(("phi", "beta")) for parameter in parameters]] += 0.6
+    if has_outliers:  # They reach the limits on the location's score and on the scale's step.
+        x[:, 5::6] *= 4
+        theta[[p.name == "kappa_scale" for p in parameters]] = 0.7
 
     gradients = specification.filter(theta, z, x).gradients
     for position in np.flatnonzero(free):
@@ -90,11 +94,11 @@ def test_two_components_with_leverage_follow_the_papers_recursion():
 @pytest.mark.parametrize("bound", ["lower", "upper"])
 def test_censored_leverage_is_its_conditional_expectation(bound, omega):
     model = ScoreTobit(dynamic_location=False, scale_components=1, leverage=True, **{bound: 0})
-    dynamics = {"phi_scale": 0, "kappa_scale": 0, "leverage_scale": 1}
+    dynamics = {"phi_scale": 0, "kappa_scale": 0, "leverage_scale": 0.1}
     scale = model.filter({"omega": omega, "sigma": 1, **dynamics}, [0, 0]).one_step.scale
     limits = (-12, -omega) if bound == "lower" else (-omega, 12)
     total = integrate.quad(lambda e: -e * abs(e) * stats.norm.pdf(e), *limits)[0]
-    assert np.log(scale[1, 0]) == pytest.approx(total / np.diff(stats.norm.cdf(limits))[0])
+    assert np.log(scale[1, 0]) == pytest.approx(0.1 * total / np.diff(stats.norm.cdf(limits))[0])
 
 
 def test_equal_phi_and_kappa_give_the_autoregression_of_remark_2():

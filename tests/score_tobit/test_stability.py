@@ -5,8 +5,10 @@ import pytest
 from scipy import optimize, stats
 
 from benchmarks.score_tobit_stability import trial
+from benchmarks.score_tobit_table_1 import Process
 from ffiec_tobit import Panel, make_model
 from ffiec_tobit.models.score_tobit.series import ScoreTobit
+from tests.score_tobit.references import SHAPES, static_parameters
 
 
 @pytest.mark.parametrize("dynamic_location", [False, True])
@@ -15,6 +17,40 @@ def test_no_fitted_filter_runs_away_out_of_sample(dynamic_location):
         fit, score, _ = trial(seed, dynamic_location=dynamic_location)
         assert score > 1.5
         assert min(fit.parameters[f"kappa_scale{part}"].value for part in ("", "_2")) >= 0
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_an_outlier_of_any_size_moves_the_filter_by_a_bounded_step(name):
+    model = ScoreTobit(distribution=name, scale_components=1, leverage=True)
+    dynamics = {"phi": 0.5, "kappa": 0.3, "phi_scale": 0.5, "kappa_scale": 0.3}
+    parameters = static_parameters(name, 0.0, 1.0) | dynamics | {"leverage_scale": 0.6}
+    for outlier in (1e-9, 1e3, 1e9):
+        y = np.r_[outlier, np.ones(80)]
+        path, calm = (model.filter(parameters, each).one_step for each in (y, np.ones(81)))
+        assert abs(np.log(path.scale[1, 0])) <= 2
+        error = abs(model.specification().family.to_working(outlier))
+        assert abs(path.location[1, 0]) <= max(0.3 * error, 5)
+        assert path.location[-1] == pytest.approx(calm.location[-1], abs=0.01)
+
+
+@pytest.mark.parametrize(("distribution", "seed"), [("normal", 105), ("student-t", 114)])
+@pytest.mark.parametrize("assumed", ["normal", "logistic"])
+def test_light_tails_do_not_run_away_on_stochastic_volatility(assumed, distribution, seed):
+    """Unchecked, these samples are fitted with a vast sigma, or a kappa outside 0 to 1."""
+    rng, process = np.random.default_rng(seed), Process("state space", distribution, 0.9, True)
+    latent = process.simulate(0, 5000, rng)
+    lower = np.quantile(latent, 0.25)
+    y, model = latent.clip(lower), process.model("score", assumed, lower)
+    filtered = model.filter(model.fit(y[:2500]).parameters, y)
+    errors = (latent - filtered.one_step.location[:, 0])[2500:]
+    assert np.mean(errors**2) < 2 * latent.var()
+    assert filtered.one_step.scale.max() < 3 * abs(latent).max()
+    assert filtered.forecast(200, rng, paths=200).scale.max() < 3 * abs(latent).max()
+
+
+def test_a_censored_score_stays_exact_far_in_the_tail():
+    filtered = ScoreTobit(lower=0, dynamic_location=False).filter({"omega": 1e9, "sigma": 1}, [0])
+    assert filtered.location_scores == pytest.approx([-1e9])
 
 
 def test_a_panel_is_censored_at_its_upper_bound():

@@ -22,6 +22,8 @@ BELOW, INSIDE, ABOVE = -1, 0, 1
 _LOG_SQRT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _TOLERANCE = 1e-14
 _MAX_TERMS = 500
+# Beyond this, rounding swamps density over mass. By l'Hopital's rule that is the density's slope.
+_FARTHEST_LOG_MASS = -1e8
 
 
 class Law(NamedTuple):
@@ -37,18 +39,21 @@ class Law(NamedTuple):
     log_norm: float  # The log of the beta or gamma function in the density.
     log_constant: float  # The log of the density's whole constant factor.
     p_negative: float
+    score_sd: float  # That of an uncensored value's location score, at unit scale.
 
 
 def make_law(kind: int, a: float, b: float) -> Law:
     if kind == NORMAL:
-        return Law(kind, a, b, 0.0, -_LOG_SQRT_TWO_PI, 0.5)
+        return Law(kind, a, b, 0.0, -_LOG_SQRT_TWO_PI, 0.5, 1.0)
     if kind == LOG_GAMMA:
-        return Law(kind, a, b, math.lgamma(a), -math.lgamma(a), float(special.gammainc(a, 1)))
+        p_negative = float(special.gammainc(a, 1))
+        return Law(kind, a, b, math.lgamma(a), -math.lgamma(a), p_negative, math.sqrt(a))
     if kind == EGB2:
-        log_norm = float(special.betaln(a, b))
-        return Law(kind, a, b, log_norm, -log_norm, float(special.betainc(a, b, 0.5)))
+        log_norm, p_negative = float(special.betaln(a, b)), float(special.betainc(a, b, 0.5))
+        return Law(kind, a, b, log_norm, -log_norm, p_negative, math.sqrt(a * b / (a + b + 1)))
     log_norm = float(special.betaln(1 / a, b / a))
-    return Law(kind, a, b, log_norm, math.log(a / 2) - math.log(b) / a - log_norm, 0.5)
+    sd = (b + 1) / b ** (1 / a) * math.exp((special.betaln(2 - 1 / a, (b + 2) / a) - log_norm) / 2)
+    return Law(kind, a, b, log_norm, math.log(a / 2) - math.log(b) / a - log_norm, 0.5, sd)
 
 
 def sample(law: Law, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
@@ -137,6 +142,8 @@ def censored_term(law: Law, e: float, side: int) -> tuple[float, float, float]:
     if side == INSIDE:
         return value, slope, curvature
     log_mass = log_tail(law, e, side == ABOVE)
+    if log_mass < _FARTHEST_LOG_MASS:
+        return log_mass, slope, curvature
     hazard = -side * math.exp(value - log_mass)
     return log_mass, hazard, hazard * (slope - hazard)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.score_tobit.families import RealDistribution
 from ffiec_tobit.models.score_tobit.fit import PATHS, PanelScoreFit
-from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification, Trend
 from ffiec_tobit.models.variation import tie_widths
 
 # The standard deviation of a uniform distribution, in units of its width.
@@ -32,6 +32,7 @@ class PanelScoreTobit:
     score_lags: int = 1
     seasons: int = 1
     dynamic_seasons: bool = False
+    trend: Trend = "none"
     has_upper_limit: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -64,5 +65,6 @@ class PanelScoreTobit:
     def memory_bytes(self, panel: Panel) -> float:
         """Return roughly the size of the likelihood's derivatives and of the simulated paths."""
         terms = panel.x.shape[2] + self.location_lags + self.score_lags + self.seasons
+        terms += 3 * (self.trend != "none")
         paths = PATHS * (panel.horizon + 2) if panel.horizon > 1 else PATHS // 2
         return 8 * panel.n_units * (panel.n_periods * (40 + 3 * terms) + 6 * paths)

@@ -16,7 +16,7 @@ from ffiec_tobit.models.score_tobit import inputs, laws
 from ffiec_tobit.models.score_tobit.inputs import Regressors, Values, regressor_matrix
 from ffiec_tobit.models.score_tobit.optimiser import Optimum
 from ffiec_tobit.models.score_tobit.predictive import CensoredForecast
-from ffiec_tobit.models.score_tobit.specification import ScoreSpecification
+from ffiec_tobit.models.score_tobit.specification import ScoreSpecification, Trend
 
 FilterResult = TypeVar("FilterResult")
 
@@ -165,7 +165,7 @@ class ScoreTobitFit(SeriesFit[Filtered]):
         u, fitted = filtered.scale_scores, 2 * specification.scale_components
         if score == "location":
             u = filtered.location_scores * filtered.one_step.scale[:, 0]
-            fitted = int(specification.dynamic_seasons)
+            fitted = specification.dynamic_seasons + len(specification.trend_kappas)
             if specification.dynamic_location:
                 fitted += specification.location_lags + specification.score_lags
         if not fitted < lags < len(u):
@@ -186,7 +186,8 @@ class ScoreTobit:
     `beta[name]` for each regressor, and for each moving part its persistence `phi` and its
     response to the score `kappa`. Those of the scale end in `_scale` and `_scale_2`, as do the
     `leverage` terms. Further lags add `phi[2]`, `kappa[2]` and so on. Seasons add `season[1]` to
-    the last but one, as the effects sum to zero, and `kappa_season` if they move.
+    the last but one, as the effects sum to zero, and `kappa_season` if they move. A trend adds its
+    `slope` in the first period, and `kappa_level` and `kappa_slope` for the parts of it that move.
 
     Attributes:
         distribution: The error's, such as "normal", "student-t" or "gb2"; all are listed in
@@ -201,6 +202,8 @@ class ScoreTobit:
         seasons: The periods in a year, such as 4, each with its own effect on the location; 1 for
             none. The series starts in season 1.
         dynamic_seasons: Whether those effects move with the score.
+        trend: "none", or a trend in the location: "linear" is a straight line, "random-walk" has a
+            level that moves with the score, and in "local-linear" the slope moves too.
 
     Example:
         >>> from ffiec_tobit.models.score_tobit.series import ScoreTobit
@@ -218,6 +221,7 @@ class ScoreTobit:
     score_lags: int = 1
     seasons: int = 1
     dynamic_seasons: bool = False
+    trend: Trend = "none"
 
     def __post_init__(self) -> None:
         self.specification()

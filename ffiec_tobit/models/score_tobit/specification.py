@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -25,11 +26,14 @@ from ffiec_tobit.models.score_tobit.recursion import (
     FilterOutput,
 )
 
+Trend = Literal["none", "linear", "random-walk", "local-linear"]
+
 # The filter carries each state's derivative in each parameter, so its cost grows as their square.
 _MOST_LAGS, _MOST_SEASONS = 12, 53
 
 _FIXED_AT_ZERO = Parameter("", 0.0, 0.0, 0.0)
 _MOST_PERSISTENT = 0.9999
+_MOST_SIGMA_RATIO = 3.0
 _SCALE_DYNAMICS = (PHI + 1, PHI + 2, KAPPA + 1, KAPPA + 2)
 _NOT_STATIONARY = (
     "The location's phis are not stationary, so distant forecasts may drift away. "
@@ -39,6 +43,8 @@ _NOT_STATIONARY = (
 # Starting (phi, kappa) for the location, and for each scale component.
 _LOCATION_STARTS = ((0.9, 0.1), (0.9, 0.5), (0.5, 0.4), (-0.5, -0.2))
 _SCALE_STARTS = (((0.97, 0.03), (0.7, 0.03)), ((0.97, 0.001), (0.7, 0.001)))
+# Starting kappas of the level and the slope.
+_TREND_STARTS = ((0.03, 0.0005), (0.3, 0.01))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +65,7 @@ class ScoreSpecification:
     score_lags: int
     seasons: int
     dynamic_seasons: bool
+    trend: Trend
     x_names: tuple[str, ...]
     first_season: int = 0
 
@@ -72,6 +79,8 @@ class ScoreSpecification:
                 raise InputError(f"{name} is {value!r}. Use a whole number from 1 to {most}.")
         if self.dynamic_seasons and self.seasons == 1:
             raise InputError("dynamic_seasons needs seasons. Set seasons, to 4 for quarters.")
+        if self.trend not in get_args(Trend):
+            raise InputError(f"trend is {self.trend!r}. Choose from {', '.join(get_args(Trend))}.")
         if not self.bounds[0] < self.bounds[1]:
             raise InputError(
                 f"The bounds {self.lower} and {self.upper} leave no values between them. "
@@ -101,9 +110,15 @@ class ScoreSpecification:
         return int(max(self.location_lags, self.score_lags)) - 1
 
     @property
-    def _sizes(self) -> tuple[int, int]:
-        """The number of states that the extra lags take, and the number that the seasons take."""
-        return self._extra_lags, int(self.seasons) if self.seasons > 1 else 0
+    def _sizes(self) -> recursion.Sizes:
+        seasons = int(self.seasons) if self.seasons > 1 else 0
+        return self._extra_lags, 2 * (self.trend != "none"), seasons
+
+    @property
+    def trend_kappas(self) -> list[int]:
+        """The positions of the kappas of the trend's level and slope, as far as those move."""
+        moving = {"random-walk": 1, "local-linear": 2}.get(self.trend, 0)
+        return [LAGS + 2 * self._extra_lags + part for part in range(moving)]
 
     @property
     def _phis(self) -> list[int]:
@@ -117,7 +132,7 @@ class ScoreSpecification:
     @property
     def _first_effect(self) -> int:
         """The position in the parameter vector at which the seasonal effects begin."""
-        return LAGS + 2 * self._extra_lags + (self.seasons > 1)
+        return LAGS + 2 * self._extra_lags + self._sizes[1] + (self.seasons > 1)
 
     def parameters(self) -> list[Parameter]:
         """Return the parameters, free and fixed, in the order that `recursion` expects."""
@@ -143,22 +158,29 @@ class ScoreSpecification:
             *phis,
             *per_state("kappa", moving),
             *per_state("leverage", leveraged),
-            *self._lags_and_seasons(),
+            *self._extra_parameters(),
             *(Parameter(f"beta[{name}]", 0.0) for name in self.x_names),
         ]
 
-    def _lags_and_seasons(self) -> list[Parameter]:
+    def _extra_parameters(self) -> list[Parameter]:
         """Return the parameters from position LAGS up to the betas."""
         lags = [
             Parameter(f"{name}[{lag}]", 0.0) if lag <= order else _FIXED_AT_ZERO
             for name, order in (("phi", self.location_lags), ("kappa", self.score_lags))
             for lag in range(2, self._extra_lags + 2)
         ]
-        if self.seasons == 1:
-            return lags
-        # Seasonal effects never decay, so a negative kappa would make the filter explosive.
-        gain = Parameter("kappa_season", 0.0, 0.0) if self.dynamic_seasons else _FIXED_AT_ZERO
-        return [*lags, gain, *(Parameter(f"season[{s}]", 0.0) for s in range(1, self.seasons))]
+        moving = {}
+        if self.trend != "none":
+            moving = {"level": self.trend != "linear", "slope": self.trend == "local-linear"}
+        if self.seasons > 1:
+            moving["season"] = self.dynamic_seasons
+        # These states never decay, so a negative kappa would make the filter explosive.
+        kappas = [
+            Parameter(f"kappa_{name}", 0.0, 0.0) if moves else _FIXED_AT_ZERO
+            for name, moves in moving.items()
+        ]
+        effects = [Parameter(f"season[{s}]", 0.0) for s in range(1, self.seasons)]
+        return [*lags, *kappas, *effects, *[Parameter("slope", 0.0)] * (self.trend != "none")]
 
     def law(self, theta: Floats, step_a: float = 0.0, step_b: float = 0.0) -> Law:
         """Return the error's law at theta, with the logs of its shapes raised by these steps."""
@@ -179,6 +201,8 @@ class ScoreSpecification:
             effects = np.vstack([np.eye(free), -np.ones(free)])
             columns = slice(self._first_effect, self._first_effect + free)
             matrix[-self.seasons :, columns] = np.roll(effects, -self.first_season, axis=0)
+        if self.trend != "none":
+            matrix[recursion.N_STATES + self._extra_lags + 1, self._first_effect + free] = 1
         return matrix
 
     def filter(
@@ -219,6 +243,9 @@ class ScoreSpecification:
     ) -> Optimum:
         """Maximise the likelihood. The first `warm_up` periods only update the filter."""
         parameters = _non_negative(self.parameters(), _SCALE_DYNAMICS)
+        if self.trend_kappas:
+            # The check of invertibility below knows nothing of a moving trend.
+            parameters = _non_negative(parameters, self._phis + self._kappas)
         self.require_variation(z[:, warm_up:], parameters)
         least = np.full(len(z), least_scales)
         if least.all():
@@ -239,23 +266,54 @@ class ScoreSpecification:
         theta = np.array([parameter.start for parameter in parameters])
         theta[OMEGA], theta[LOG_SIGMA] = np.nanmean(z), np.log(np.nanstd(z))
         static = _starting_at(theta, parameters, fixed=range(LOG_A, self._first_effect))
-        starts = self._dynamic_starts(find_maximum(likelihood, static))
+        theta = find_maximum(likelihood, static)
+        if self.scale_components and parameters[LOG_SIGMA].is_free:
+            parameters[LOG_SIGMA] = parameters[LOG_SIGMA]._replace(most=self._most_log_sigma(theta))
+        starts = self._dynamic_starts(theta)
         starts.sort(key=lambda start: -np.nan_to_num(likelihood(start)[0], nan=-np.inf))
         theta = starts[0]
         if self._extra_lags or self.dynamic_seasons:
             # From the maximum without them, the further terms can only raise the likelihood.
-            extra = range(LAGS, self._first_effect)
+            extra = [at for at in range(LAGS, self._first_effect) if at not in self.trend_kappas]
             theta = find_maximum(likelihood, _starting_at(theta, parameters, fixed=extra))
         optimum = maximise(likelihood, _starting_at(theta, parameters))
         # A location may well be negatively autocorrelated, so it is bounded only if it must be.
         filtered = self.filter(optimum.theta, z, x, least)
-        if not self._location_is_invertible(optimum.theta, filtered, z):
-            theta = next(start for start in starts if start[KAPPA] > 0)
+        most = self._most_kappa(optimum.theta, z)
+        overshoots = optimum.theta[[KAPPA, *self.trend_kappas]].max() > most
+        recoils = most < math.inf and optimum.theta[self._kappas].sum() < 0
+        if overshoots or recoils or not self._location_is_invertible(optimum.theta, filtered, z):
+            theta = next((start for start in starts if start[KAPPA] > 0), starts[0])
             bounded = _non_negative(parameters, self._phis + self._kappas)
+            for at in (KAPPA, *self.trend_kappas):
+                bounded[at] = bounded[at]._replace(most=min(bounded[at].most, most))
             optimum = maximise(likelihood, _starting_at(theta, bounded))
         if self.is_stable(optimum.theta):
             return optimum
         return optimum._replace(warnings=(*optimum.warnings, _NOT_STATIONARY))
+
+    def _most_log_sigma(self, static: Floats) -> float:
+        """Return the bound on the level to which a dynamic scale returns, given the static fit.
+
+        A light-tailed model can guard against outliers with a sigma far above all data. Its scale
+        then climbs without end through censored or missing periods, which hardly pull it down.
+        """
+        a, b = self.family.a, self.family.b
+        # Larger shapes make the law narrower, and so need a larger sigma for the same spread.
+        narrowest = self.law(static, a.most - static[LOG_A], b.most - static[LOG_B])
+        ratio = narrowest.score_sd / self.law(static).score_sd
+        return float(static[LOG_SIGMA]) + math.log(_MOST_SIGMA_RATIO * ratio)
+
+    def _most_kappa(self, theta: Floats, z: Floats) -> float:
+        """Return the kappa of a full scoring step, if location and scale can feed each other.
+
+        A censored value pushes the location in proportion to the scale. If it pushes too far, or
+        the wrong way, the next error raises the scale, and with that the next push.
+        """
+        censored = (z <= self.bounds[0]) | (z >= self.bounds[1])
+        if self.scale_components and (censored[:, 1:] & censored[:, :-1]).any():
+            return self.law(theta).score_sd ** -2
+        return math.inf
 
     def require_variation(self, z: Floats, parameters: list[Parameter]) -> None:
         """Refuse data whose likelihood has no maximum."""
@@ -290,11 +348,15 @@ class ScoreSpecification:
 
     def _dynamic_starts(self, static: Floats) -> list[Floats]:
         """Return the static estimates, combined with each set of starting phis and kappas."""
-        locations = _LOCATION_STARTS if self.dynamic_location else [(0.0, 0.0)]
+        locations = list(_LOCATION_STARTS) if self.dynamic_location else [(0.0, 0.0)]
         scales = {start[: self.scale_components] for start in _SCALE_STARTS}
+        if self.trend_kappas:
+            locations = [start for start in locations if min(start) >= 0]
+        trends = {start[: len(self.trend_kappas)] for start in _TREND_STARTS}
         starts = []
-        for location, scale in product(locations, sorted(scales)):
+        for location, scale, trend in product(locations, sorted(scales), sorted(trends)):
             theta = static.copy()
+            theta[self.trend_kappas] = trend
             for state, (phi, kappa) in enumerate((location, *scale)):
                 theta[PHI + state], theta[KAPPA + state] = phi, kappa
             starts.append(theta)
