@@ -17,7 +17,7 @@ from ffiec_tobit.panels.scenario import require_second_step
 from ffiec_tobit.reports.result_files import is_workbook
 from ffiec_tobit.results.capital_record import CAPITAL_RECORD, SCORED_CAPITAL
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.schema import BANKS, FIT_TABLES, SAMPLE_TABLES, Scope
+from ffiec_tobit.results.schema import BANKS, DRAW_TABLES, FIT_TABLES, SAMPLE_TABLES, Scope
 from ffiec_tobit.results.track_record import SCORED_FORECASTS, TRACK_RECORD
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.runs.choosing_models import make_models
@@ -143,6 +143,8 @@ def tables_of(steps: Pipeline) -> set[str]:
         tables |= {"effect_densities", "sample_statistics"}
     elif steps.exhibits or (is_paper and not steps.forecast):
         tables |= {"sample_statistics", "tail_probabilities"}
+    if steps.keep_draws:
+        tables |= set(DRAW_TABLES)
     if steps.checks:
         tables |= {
             "checks",

@@ -289,7 +289,7 @@ class RunSettings(SettingGroup):
     """The coverage that set forecasts aim at."""
 
     keep_draws: bool = False
-    """Write each fit's draws as netCDF, for ArviZ."""
+    """Keep each fit's draws: tables to score or forecast again from, and netCDF for ArviZ."""
 
     checks: bool = False
     """Check each Tobit fit against its data, for the report."""

@@ -12,6 +12,7 @@ The code of a fit's stages is part of its key, so nothing here reads or writes a
     recent_outcomes   the quarters that lead up to a forecast
     sample_statistics, tail_probabilities
                       what the paper's Table 5 and its maps need of a backtest
+    kept_draws        thinned draws, from which to score or forecast again
     checks            the model checks of a Tobit fit
     effect_densities  a Monte Carlo fit's random effects, beside the true ones
 """

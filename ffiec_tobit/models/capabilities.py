@@ -143,6 +143,36 @@ class HasNetRecoveries(Protocol):
         """Return (size, N) signed outcomes. A row is joint, as in `Predictive.draws`."""
 
 
+class UnitDraws(NamedTuple):
+    """D draws of the autoregressions of N units' latent outcomes, in the units of y.
+
+    Attributes:
+        common: The (D,) draws of the parameters that all units share, by name.
+        intercepts: (D, N) lambda.
+        sds: (D, N) sigma.
+        rhos: (D, p, N) the coefficients of the lags.
+        lags: (D, p, N) the lags that period T passes on, the latest first.
+    """
+
+    common: Mapping[str, Floats]
+    intercepts: Floats
+    sds: Floats
+    rhos: Floats
+    lags: Floats
+
+
+@runtime_checkable
+class HasUnitDraws(Protocol):
+    """A fit whose forecast is a `NormalMixture` with one row for each draw of its units."""
+
+    @property
+    def n_unit_draws(self) -> int:
+        """How many such draws there are."""
+
+    def unit_draws(self, rows: Ints, rng: np.random.Generator) -> UnitDraws:
+        """Return the draws behind these rows of the mixture."""
+
+
 class LossesByType(NamedTuple):
     """The parts of N whole banks' expected net losses. Each array is (N, types).
 

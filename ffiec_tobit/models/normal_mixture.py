@@ -66,8 +66,12 @@ class NormalMixture:
         return tabulation.quantiles(self.tabulate(), levels)
 
     def draws(self, rng: np.random.Generator, size: int) -> Floats:
-        outcomes = rng.standard_normal((size, self._n_units))
-        for outcome, row in zip(outcomes, rng.integers(len(self.means), size=size), strict=True):
+        errors = rng.standard_normal((size, self._n_units))
+        return self.to_outcomes(errors, rng.integers(len(self.means), size=size), rng)
+
+    def to_outcomes(self, outcomes: Floats, rows: Ints, rng: np.random.Generator) -> Floats:
+        """Turn (size, N) standard Normal errors, in place, into outcomes of these components."""
+        for outcome, row in zip(outcomes, rows, strict=True):
             outcome *= self.scales[row]
             outcome += self.means[row]
         return np.maximum(outcomes, 0.0, out=outcomes) if self.censored else outcomes

@@ -129,7 +129,13 @@ class Panel:
             An array of the same shape, in standard deviations. A constant regressor is only
             centred.
         """
+        centre, spread = self.regressor_moments
+        return (x - centre) / spread
+
+    @property
+    def regressor_moments(self) -> tuple[Floats, Floats]:
+        """The (k,) means and the (k,) standard deviations that `standardise` uses."""
         past = self.x[:, : self.y.shape[1]]
         # Rounding can leave a constant with a tiny standard deviation, but not with a range.
         spread = np.where(np.ptp(past, axis=(0, 1)) > 0, past.std(axis=(0, 1)), 1.0)
-        return (x - past.mean(axis=(0, 1))) / spread
+        return past.mean(axis=(0, 1)), spread

@@ -330,12 +330,42 @@ _EFFECT_DENSITIES: _Columns = {
     "units": "Histogram of the units' estimates, as a density",
 }
 
+_DRAW: _Columns = {"draw": "The draw's number, which is the same in all of a fit's tables of draws"}
+
+_PREDICTIVE_DRAWS: _Columns = _DRAW | {
+    "y": ("A simulated OUTCOME", _Y),
+    "latent_mean": ("Mean of the Normal latent outcome given the draw, if the model has one", _Y),
+    "latent_sd": ("Its standard deviation", _Y),
+}
+
+_UNIT_DRAWS: _Columns = _DRAW | {
+    "lambda": ("The unit's intercept", _Y),
+    "sigma": ("Standard deviation of the unit's own shock", _Y),
+    "rho": "Coefficient of the first lag",
+    "latent": ("The latent outcome at the origin, which is that lag", _Y),
+    "further_rhos": "Coefficients of the second and later lags, or null if there are none",
+    "earlier_latents": ("Those lags, the latest first", _Y),
+}
+
+_PARAMETER_DRAWS: _Columns = _DRAW | {"name": "The parameter's name", "value": "Its value"}
+
+_REGRESSOR_PATHS: _Columns = {
+    "name": "The name of the regressor's beta",
+    "x": "The regressor in the equation of this horizon, in its own units",
+    "centre": "Its mean in the sample",
+    "sd": "Its standard deviation there; beta multiplies (x - centre) / sd",
+}
+
 _TABLES: dict[str, tuple[str, _Columns]] = {
     "fits": ("Each fit's status and time", _FITS),
     "forecasts": ("Each fit's forecast for each unit and horizon", _FORECASTS),
     "scores": ("Each fit's mean scores at each horizon", _SCORES),
     "parameters": ("Each fit's common parameters", _PARAMETERS),
     "traces": ("Evenly spaced draws of each fit's common parameters", _TRACES),
+    "predictive_draws": ("Draws of each unit's outcome at each horizon", _PREDICTIVE_DRAWS),
+    "unit_draws": ("Draws of each unit's equation and of its state at the origin", _UNIT_DRAWS),
+    "parameter_draws": ("The common parameters of the draws in unit_draws", _PARAMETER_DRAWS),
+    "regressor_paths": ("The regressors that the run's forecasts assumed", _REGRESSOR_PATHS),
     "units": ("The units of each window; banks are named and placed as at the origin", _UNITS),
     "selection": ("The steps by which each window's units were selected", _SELECTION),
     "history": (

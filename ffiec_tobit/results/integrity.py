@@ -73,8 +73,7 @@ class Inventory:
 
     def is_finished(self, fit: FitFiles) -> bool:
         """Return whether a fit's files are all here and intact."""
-        draws = [f"{layout.DRAWS}/{fit.stem}.nc"] if fit.keeps_draws else []
-        return not self.incomplete(fit) and self._has(fit.stem, draws)
+        return not self.incomplete(fit) and self._has(fit.stem, fit.draws)
 
     def incomplete(self, fit: FitFiles) -> set[str]:
         """Return the stems of a fit and of its window, if they have failed or have lost a file."""

@@ -10,7 +10,7 @@ from ffiec_tobit.core.errors import DamageError
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import is_intact
 from ffiec_tobit.results.reader import Run
-from ffiec_tobit.results.schema import CAPITAL_INPUTS
+from ffiec_tobit.results.schema import CAPITAL_INPUTS, DRAW_TABLES
 from ffiec_tobit.results.writer import RunFolder
 from ffiec_tobit.storage.atomic import write_atomically
 from ffiec_tobit.storage.locations import Location
@@ -69,7 +69,9 @@ def _parts(run: Location, start: str) -> set[str]:
         for table in layout.table_names(run)
         for file in (run / table).glob("*.parquet")
     ]
-    results = (name for name in names if layout.table_of(name) != CAPITAL_INPUTS)
+    results = (
+        name for name in names if layout.table_of(name) not in (CAPITAL_INPUTS, *DRAW_TABLES)
+    )
     return {name for name in results if f".{start}." in name and name.endswith(".parquet")}
 
 

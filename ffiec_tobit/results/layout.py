@@ -42,7 +42,7 @@ class FitFiles(NamedTuple):
 
     stem: str
     sample_stem: str
-    keeps_draws: bool
+    draws: tuple[str, ...]  # The names of the files that `keep_draws` asks for.
     scope: Scope
 
 

@@ -49,6 +49,9 @@ FIT_TABLES = {
 TABLES_OF_FITS = [scope.table("fits") for scope in Scope]
 """A fit is complete once its row is in one of these."""
 
+DRAW_TABLES = ("predictive_draws", "unit_draws", "parameter_draws", "regressor_paths")
+"""A fit of a loan book has these if it was made with `keep_draws`. They are not archived."""
+
 SAMPLE_TABLES = ("units", "selection")
 """These have a file for each window, which its models share."""
 

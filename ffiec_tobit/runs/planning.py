@@ -13,6 +13,7 @@ from ffiec_tobit.core.memory import return_freed_memory
 from ffiec_tobit.core.progress.run import RunProgress
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.settings import Controls, RunSettings
+from ffiec_tobit.fitting.kept_draws import KeptDraws
 from ffiec_tobit.fitting.scoring import Scoring
 from ffiec_tobit.fitting.stage import Stage
 from ffiec_tobit.models.capabilities import FitsInParts, SampledModel
@@ -89,12 +90,15 @@ def make_plan(
                     basis = estimates.basis(name, model_keys[name], sample.origin, past)
             fit_key = digest(name, model_keys[name], settings.seed, sample_key, past)
             stages = (Scoring(settings.level), *more_stages, *_checks(settings, model, scope))
+            # The key is the same with or without draws, so a fit that has them serves both.
+            drawing = (KeptDraws(),) if scope is Scope.LOAN_BOOKS else ()
             job = Job(
-                *(name, sample.category, sample.start, scope, stages),
+                *(name, sample.category, sample.start, scope),
+                stages=stages + drawing if settings.keep_draws else stages,
                 n_units=sample.panel.n_units,
                 seconds=estimate_seconds(model, sample.panel),
                 sample_key=sample_key,
-                key=digest(fit_key, scope.name, key_of_stages(stages), *learnt),
+                key=digest(fit_key, scope.name, key_of_stages(stages + drawing), *learnt),
                 keep_draws=settings.keep_draws and isinstance(model, SampledModel),
             )
             if held.is_finished(job.files):

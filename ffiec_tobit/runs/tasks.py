@@ -17,6 +17,7 @@ from ffiec_tobit.core.memory import return_freed_memory
 from ffiec_tobit.core.progress.fit import portion
 from ffiec_tobit.core.quarters import parse_quarter
 from ffiec_tobit.core.source_digest import is_in_package
+from ffiec_tobit.fitting.kept_draws import KeptDraws
 from ffiec_tobit.fitting.scoring import posterior_draws
 from ffiec_tobit.fitting.stage import FittedSample, Stage, Tables
 from ffiec_tobit.fitting.status import fit_status
@@ -26,7 +27,7 @@ from ffiec_tobit.panels.sample import Sample, with_history
 from ffiec_tobit.results.descriptions import table_bytes
 from ffiec_tobit.results.draws import netcdf_bytes
 from ffiec_tobit.results.layout import DRAWS, FitFiles, part_stem
-from ffiec_tobit.results.schema import FIT_TABLES, Scope
+from ffiec_tobit.results.schema import DRAW_TABLES, FIT_TABLES, Scope
 from ffiec_tobit.runs.histories import ECONOMY, HISTORY, unpack_history
 from ffiec_tobit.runs.identity import generator
 from ffiec_tobit.runs.spool import unpack
@@ -78,7 +79,10 @@ class Job:
     def files(self) -> FitFiles:
         stem = part_stem(self.key, self.subject, self.start, self.model)
         sample_stem = part_stem(self.sample_key, self.subject, self.start)
-        return FitFiles(stem, sample_stem, self.keep_draws, self.scope)
+        draws = [f"{DRAWS}/{stem}.nc"] if self.keep_draws else []
+        if KeptDraws() in self.stages:
+            draws += [f"{table}/{stem}.parquet" for table in DRAW_TABLES]
+        return FitFiles(stem, sample_stem, tuple(draws), self.scope)
 
     def result(self, fitted: FittedSample, **cells: Any) -> Outcome:
         """Return the outcome of a fit that has passed through the stages, given its status."""

@@ -28,7 +28,10 @@ OF_BANKS, OF_OTHERS = ("backtest", "forecast"), ("fit", "monte_carlo")
 @pytest.fixture(scope="module")
 def runs(small_store, client, tmp_path_factory):
     """A folder with a run of each kind, which together have every table and column."""
-    out, checked = tmp_path_factory.mktemp("described"), SHORT | {"checks": True}
+    out, checked = (
+        tmp_path_factory.mktemp("described"),
+        SHORT | {"checks": True, "keep_draws": True},
+    )
     ft.backtest(
         small_store,
         out / "backtest",

@@ -45,7 +45,16 @@ def test_light_tails_do_not_run_away_on_stochastic_volatility(assumed, distribut
     errors = (latent - filtered.one_step.location[:, 0])[2500:]
     assert np.mean(errors**2) < 2 * latent.var()
     assert filtered.one_step.scale.max() < 3 * abs(latent).max()
-    assert filtered.forecast(200, rng, paths=200).scale.max() < 3 * abs(latent).max()
+
+
+def test_a_scale_with_a_unit_root_does_not_carry_distant_forecasts_away():
+    rng, model = np.random.default_rng(0), ScoreTobit(lower=0, scale_components=1)
+    dynamics = {"phi": 0.9, "kappa": 0.3, "phi_scale": 0.9999, "kappa_scale": 0.2}
+    y = rng.normal(1, 1, 100).clip(0)
+    filtered = model.filter({"omega": 1, "sigma": 1, **dynamics}, y)
+    ahead, most = filtered.forecast(1000, rng, paths=100), 10 * filtered.one_step.scale.max()
+    assert ahead.scale.max() == pytest.approx(most)
+    assert ahead.mean().max() < most
 
 
 def test_a_censored_score_stays_exact_far_in_the_tail():

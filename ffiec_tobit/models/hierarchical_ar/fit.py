@@ -3,9 +3,14 @@
 import numpy as np
 import polars as pl
 
-from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.core.errors import InputError, check_horizon
-from ffiec_tobit.models.hierarchical_ar.predictive import HierarchicalPredictive, forecast_moments
+from ffiec_tobit.models.capabilities import UnitDraws
+from ffiec_tobit.models.hierarchical_ar.predictive import (
+    HierarchicalPredictive,
+    forecast_moments,
+    values_at_origin,
+)
 from ffiec_tobit.models.hierarchical_ar.prior import autoregressions
 from ffiec_tobit.models.hierarchical_ar.regions import STATIONARY, UNRESTRICTED, is_stationary
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
@@ -71,6 +76,30 @@ class HierarchicalFit(SampledFit):
     def precisions(self) -> Floats:
         """The (M, N) draws of tau, one over the variance of a series' idiosyncratic shock."""
         return self.posterior.snapshots.tau.astype(float) / self._prior.spread**2
+
+    @property
+    def n_unit_draws(self) -> int:
+        """M, the number of draws of the series' own parameters."""
+        return len(self.posterior.snapshots.tau)
+
+    def unit_draws(self, rows: Ints, rng: np.random.Generator) -> UnitDraws:
+        """Return what forecasting again needs.
+
+        Args:
+            rows: Which of the M draws.
+            rng: It simulates a series that ends early up to period T.
+
+        Returns:
+            Each series' autoregression and last values, and `psi`.
+        """
+        centre, spread, own = self._prior.centre, self._prior.spread, self.coefficients[rows]
+        return UnitDraws(
+            common={"psi": spread * np.sqrt(self.posterior.snapshots.psi_squared[rows])},
+            intercepts=own[..., 0],
+            sds=self.precisions[rows] ** -0.5,
+            rhos=own[..., 1:].mT,
+            lags=centre + spread * values_at_origin(self.posterior, rows, rng).astype(float),
+        )
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
         """Forecast every series.

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from scipy import special
 
-from ffiec_tobit.core.arrays import Floats
+from ffiec_tobit.core.arrays import Floats, Ints
 from ffiec_tobit.models.hierarchical_ar.sampler import HierarchicalPosterior
 from ffiec_tobit.models.normal_mixture import NormalMixture
 
@@ -31,9 +31,8 @@ class HierarchicalPredictive(NormalMixture):
     gamma_shapes: Floats
     gamma_draws: Floats
 
-    def draws(self, rng: np.random.Generator, size: int) -> Floats:
-        outcomes = rng.standard_normal((size, self.means.shape[1]))
-        for outcome, row in zip(outcomes, rng.integers(len(self.means), size=size), strict=True):
+    def to_outcomes(self, outcomes: Floats, rows: Ints, rng: np.random.Generator) -> Floats:
+        for outcome, row in zip(outcomes, rows, strict=True):
             share = self.common_share[row]
             shock = np.sqrt(1 - share) * outcome + np.sqrt(share) * rng.standard_normal()
             outcome[:] = self.means[row] + self.scales[row] * shock
@@ -90,6 +89,20 @@ def forecast_moments(posterior: HierarchicalPosterior, horizon: int) -> tuple[Fl
         values[..., units] = _advance(values[..., units], phi[:, 1:], phi[:, 0] + effect)
         responses[..., units] = _advance(responses[..., units], phi[:, 1:], 0.0)
     return values[:, 0], own / draws.tau.astype(float), common * draws.psi_squared[:, None]
+
+
+def values_at_origin(
+    posterior: HierarchicalPosterior, rows: Ints, rng: np.random.Generator
+) -> Floats:
+    """Return these draws of each series' last p values at T. One that ends earlier is simulated."""
+    draws, last = posterior.snapshots, posterior.last_period
+    values, phi, tau = draws.recent[rows], draws.phi[rows], draws.tau[rows]
+    for t in range(last.min() + 1, draws.alpha.shape[1]):
+        units = np.flatnonzero(last < t)
+        shocks = draws.alpha[rows, t, None] + rng.normal(0, tau[:, units] ** -0.5)
+        own = phi[..., units]
+        values[..., units] = _advance(values[..., units], own[:, 1:], own[:, 0] + shocks)
+    return values
 
 
 def _advance(recent: Floats, lags: Floats, constant: Floats | float) -> Floats:

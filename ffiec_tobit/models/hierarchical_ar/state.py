@@ -77,7 +77,7 @@ def start_chain(
         seed_streams(rng),
         rng,
         n_series=len(y),
-        is_series=_aligned(np.arange(len(means)) < len(y)),
+        is_series=_aligned(np.where(np.arange(len(means)) < len(y), 1.0, 0.0)),
         first_row=first.astype(np.float32),
         last_row=last,
         has_equation=_aligned(has_equation),

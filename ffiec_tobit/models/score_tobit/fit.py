@@ -27,13 +27,15 @@ class PanelScoreFit:
     warnings: tuple[str, ...]
     states: Floats
     least_scales: Floats  # (N,) the floor of each bank's scale, which is 0 unless it has ties.
+    most_scale: float
     seed: int
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> PanelScorePredictive:
         """Return the exact forecast at horizon 1, and beyond it a mixture over simulated paths."""
         theta, x = self.theta, self.panel.regressors_ahead(horizon, x_future)
+        x, errors = self.panel.standardise(x), self._errors(horizon)
         location, scale = self.specification.paths(
-            theta, self.states, self.panel.standardise(x), self._errors(horizon), self.least_scales
+            theta, self.states, x, errors, self.least_scales, self.most_scale
         )
         kind = CappedPredictive if self.panel.censored_above else PanelScorePredictive
         return kind(self.specification, theta, location[:, -1], scale[:, -1])

@@ -56,10 +56,18 @@ class PanelScoreTobit:
         x = panel.standardise(panel.x[:, : y.shape[1]]).astype(float)
         least_scales = _LEAST_SCALE * tie_widths(panel).max(axis=1)
         theta, _, estimates, warnings = specification.estimate(y, x, least_scales, warm_up=1)
-        states = specification.filter(theta, y, x, least_scales).states
+        trace = specification.filter(theta, y, x, least_scales)
         seed = int(rng.integers(2**63))
         return PanelScoreFit(
-            panel, specification, theta, estimates, warnings, states, least_scales, seed
+            panel,
+            specification,
+            theta,
+            estimates,
+            warnings,
+            trace.states,
+            least_scales,
+            trace.most_scale,
+            seed,
         )
 
     def memory_bytes(self, panel: Panel) -> float:

@@ -35,6 +35,7 @@ SHAPE_STEP = 1e-6
 _STEP_KNEE, _SCORE_KNEE = 1.0, 5.0
 # How far log scale may move from ln sigma, so that no parameters can overflow it.
 _SCALE_REACH = 12.0
+_MOST_GROWTH = 10.0
 
 Sizes = tuple[int, int, int]
 """How many states the extra lags, the trend and the seasons take."""
@@ -49,6 +50,11 @@ class FilterOutput(NamedTuple):
     scores: Floats  # (N, T, 2): derivatives of the term in location and in log scale.
     gradients: Floats  # (N, T, P): derivatives of the term in the parameters.
     states: Floats  # (N, states) for period T + 1.
+
+    @property
+    def most_scale(self) -> float:
+        """The cap on a forecast's scale. With a phi near 1, its mean would grow exponentially."""
+        return _MOST_GROWTH * float(self.scale.max())
 
 
 @inline
@@ -313,10 +319,11 @@ def run_paths(
     theta: Floats,
     sizes: Sizes,
     law: Law,
+    most_scale: float,
 ) -> tuple[Floats, Floats]:
     """Return (N, H, M) locations and scales along M paths of (M, H) errors from each of N states.
 
-    `level` is (N, H): omega + x'beta.
+    `level` is (N, H): omega + x'beta. After the first period, no scale rises above `most_scale`.
     """
     shape = (len(states), errors.shape[1], len(errors))
     locations, scales = np.empty(shape), np.empty(shape)
@@ -329,6 +336,8 @@ def run_paths(
                 location = level[n, h] + _moving_location(state, sizes)
                 log_scale = theta[LOG_SIGMA] + _log_scale_shift(state)
                 scale = math.exp(log_scale + _widening(log_scale, least_scales[n]))
+                if h:
+                    scale = min(scale, max(most_scale, scales[n, 0, m]))
                 locations[n, h, m], scales[n, h, m] = location, scale
                 z = min(max(location + scale * errors[m, h], bounds[0]), bounds[1])
                 e, side = (z - location) / scale, side_of(z, bounds[0], bounds[1])

@@ -73,6 +73,7 @@ class Filtered:
         self.location_scores, self.scale_scores = trace.scores[0].T
         self.log_likelihood = float(trace.terms.sum()) + specification.log_jacobian(z)
         self._specification, self._theta, self._states = specification, theta, trace.states
+        self._most_scale = trace.most_scale
 
     def forecast(
         self,
@@ -100,7 +101,9 @@ class Filtered:
         specification, theta = self._specification, self._theta
         future = regressor_matrix(x, specification, steps)
         errors = laws.sample(specification.law(theta), rng, (paths if steps > 1 else 1, steps))
-        location, scale = specification.paths(theta, self._states, future, errors)
+        location, scale = specification.paths(
+            theta, self._states, future, errors, most_scale=self._most_scale
+        )
         return CensoredForecast(specification, theta, location[0], scale[0])
 
 

@@ -230,12 +230,21 @@ class ScoreSpecification:
         x: Floats,
         errors: Floats,
         least_scales: Floats | float = 0.0,
+        most_scale: float = math.inf,
     ) -> tuple[Floats, Floats]:
         """Return (N, H, M) locations and scales, given (N, H, k) regressors and (M, H) errors."""
         level = theta[OMEGA] + x @ theta[len(theta) - x.shape[2] :]
         errors, least = np.ascontiguousarray(errors), np.full(len(states), least_scales)
         return recursion.run_paths(
-            states, level, errors, least, self.bounds, theta, self._sizes, self.law(theta)
+            states,
+            level,
+            errors,
+            least,
+            self.bounds,
+            theta,
+            self._sizes,
+            self.law(theta),
+            most_scale,
         )
 
     def estimate(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffiec_tobit.core.arrays import Floats, Ints
+from ffiec_tobit.models.capabilities import UnitDraws
 from ffiec_tobit.models.normal_mixture import NormalMixture
 from ffiec_tobit.models.panel import Panel
 from ffiec_tobit.models.run_length import SampledFit
@@ -57,6 +58,31 @@ class TobitFit(SampledFit):
         if self.spec.pooled:
             named["lambda"] += self.panel.centre * (1 - rho)
         return named
+
+    @property
+    def n_unit_draws(self) -> int:
+        return len(self.posterior.theta)
+
+    def unit_draws(self, rows: Ints, rng: np.random.Generator) -> UnitDraws:
+        """Return these draws in the units of y. An excluded unit has a rho of 1."""
+        panel, posterior, lines = self.panel, self.posterior, self.deterministic
+        theta, scale = posterior.theta[rows], panel.scale
+        intercepts, sds, z = (
+            part[rows].astype(float)
+            for part in (posterior.intercepts, posterior.sds, posterior.last_z)
+        )
+        if self.spec.pooled:
+            intercepts += theta[:, -1:]
+        rhos = np.repeat(theta[:, :1], panel.n_units, axis=1)
+        intercepts[:, lines.excluded], rhos[:, lines.excluded] = lines.slopes, 1.0
+        betas = {f"beta[{name}]": scale * theta[:, 1 + j] for j, name in enumerate(panel.x_names)}
+        return UnitDraws(
+            common={"rho": theta[:, 0], **betas},
+            intercepts=scale * intercepts + panel.centre * (1 - rhos),
+            sds=scale * sds,
+            rhos=rhos[:, None],
+            lags=panel.centre + scale * (z.clip(0) if self.spec.observed_lag else z)[:, None],
+        )
 
     def predictive(self, horizon: int = 1, x_future: Floats | None = None) -> NormalMixture:
         """Return a mixture with one Normal for each kept draw, censored if the panel is.
