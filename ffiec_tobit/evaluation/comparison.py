@@ -1,6 +1,7 @@
 """Differences in score between models, on the same units in the same periods."""
 
 import math
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,9 @@ from ffiec_tobit.core.errors import InputError
 
 KEYS = ("category", "horizon", "target", "unit")
 COLUMNS = ("model", *KEYS, "observed", "log_score", "crps")
+Pairs = dict[tuple[Any, ...], pl.DataFrame]
+"""By category, horizon and model, the forecasts that the baseline has scored too."""
+_GROUP, _OUTCOME = ("category", "horizon", "model"), ("target", "unit")
 _SCORES = {"lps": "log_score", "crps": "crps"}
 _SCHEMA = {
     "category": pl.String,
@@ -27,23 +31,40 @@ def compare_scores(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
     Two models are compared on the forecasts that both scored. One target period cannot show the
     size of the common shock, so then the standard errors and p-values are null.
     """
-    scored = forecasts.select(COLUMNS).drop_nulls()
-    pairs = (
-        scored.filter(pl.col("model") != baseline)
-        .join(scored.filter(model=baseline).drop("model"), on=KEYS, suffix="_baseline")
-        .sort("category", "horizon", "model", "target", "unit")
-    )
+    return mean_differences(paired(forecasts.select(COLUMNS), baseline), baseline)
+
+
+def paired(forecasts: pl.DataFrame, baseline: str) -> Pairs:
+    """Put the baseline's columns beside the other models', in the order of targets and units."""
+    groups = forecasts.drop_nulls(COLUMNS).partition_by(*_GROUP, as_dict=True, include_key=False)
+    pairs: Pairs = {}
+    for (category, horizon, model), theirs in groups.items():
+        if model == baseline:
+            theirs = theirs.sort(_OUTCOME).with_columns(cluster=pl.col("unit").rank("dense") - 1)
+            for key in groups.keys() - {(category, horizon, model)}:
+                if key[:2] == (category, horizon):
+                    pairs[key] = _beside(groups[key], theirs)
+    return {key: pairs[key] for key in sorted(pairs) if pairs[key].height}
+
+
+def _beside(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
+    # The models of one run mostly have the same rows in the same order.
+    if ours.select(_OUTCOME).equals(theirs.select(_OUTCOME)):
+        names = {name: f"{name}_baseline" for name in ours.columns if name not in _OUTCOME}
+        pairs = ours.hstack(theirs.drop(_OUTCOME).rename(names))
+    else:
+        pairs = ours.join(theirs, on=_OUTCOME, suffix="_baseline", maintain_order="right")
     if (pairs["observed"] != pairs["observed_baseline"]).any():
         raise InputError(
             "The models were scored on different outcomes for one unit, so their data differs. "
             "Run them again on one store or file."
         )
-    groups = pairs.partition_by("category", "horizon", "model", as_dict=True)
-    return pl.DataFrame(
-        [(*key, baseline, *_differences(group)) for key, group in groups.items()],
-        schema=_SCHEMA,
-        orient="row",
-    ).fill_nan(None)
+    return pairs
+
+
+def mean_differences(pairs: Pairs, baseline: str) -> pl.DataFrame:
+    rows = [(*key, baseline, *_differences(each, key[1])) for key, each in pairs.items()]
+    return pl.DataFrame(rows, schema=_SCHEMA, orient="row").fill_nan(None)
 
 
 def clustered_se(values: Floats, period: Ints, unit: Ints, overlap: int = 0) -> float:
@@ -66,17 +87,17 @@ def clustered_se(values: Floats, period: Ints, unit: Ints, overlap: int = 0) -> 
     return math.sqrt(total) / len(values)
 
 
-def _differences(pairs: pl.DataFrame) -> tuple[float, ...]:
+def _differences(pairs: pl.DataFrame, horizon: int) -> tuple[float, ...]:
     """Return the numbers of forecasts and targets, then each score's difference, se and p-value."""
     period, unit = (
-        pairs[name].rank("dense").cast(pl.Int64).to_numpy() - 1 for name in ("target", "unit")
+        each.cast(pl.Int64).to_numpy() for each in (pairs["target"].rle_id(), pairs["cluster"])
     )
     n_targets = int(period.max()) + 1
     row: list[float] = [pairs.height, n_targets]
     for score in _SCORES.values():
         values = (pairs[score] - pairs[f"{score}_baseline"]).to_numpy()
         mean = float(values.mean())
-        error = clustered_se(values, period, unit, overlap=pairs["horizon"][0] - 1)
+        error = clustered_se(values, period, unit, overlap=horizon - 1)
         statistic = -abs(mean) / error if error > 0 else math.nan
         p_value = 2 * scipy.special.stdtr(n_targets - 1, statistic)
         row += [mean, error, float(p_value)]

@@ -1,5 +1,7 @@
 """The console's view of a store: an update, the quality report and a window's selection."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -7,15 +9,15 @@ import polars as pl
 
 from ffiec_tobit.core.quarters import parse_quarter, spans
 from ffiec_tobit.core.wording import count, first_few, lacking_states
-from ffiec_tobit.panels.sample import Sample
 from ffiec_tobit.reports.console import note, print_frame, print_json, say
-from ffiec_tobit.store.ingest import IngestReport
 from ffiec_tobit.store.manifest import SCHEDULE, partition_spans
-from ffiec_tobit.store.status import SourceCoverage, Status
 from ffiec_tobit.store.version_record import Change
 
-if TYPE_CHECKING:  # it loads the HTTP library, which an ingest does not need
+if TYPE_CHECKING:  # Each command needs only one of these, and they load slowly.
+    from ffiec_tobit.panels.sample import Sample
+    from ffiec_tobit.store.ingest import IngestReport
     from ffiec_tobit.store.refresh import RefreshReport
+    from ffiec_tobit.store.status import SourceCoverage, Status
 
 _WIDEST_SPANS = 60
 
@@ -43,7 +45,7 @@ def print_ingest(report: IngestReport, *, as_json: bool, dry_run: bool) -> None:
         say(f"This is version {report.version} of the store.")
 
 
-def print_refresh(report: "RefreshReport", *, as_json: bool, dry_run: bool) -> None:
+def print_refresh(report: RefreshReport, *, as_json: bool, dry_run: bool) -> None:
     """Print a refresh's downloads and failures, and then its ingest."""
     if as_json:
         files = {"downloaded": report.downloaded, "unchanged": report.unchanged}

@@ -144,5 +144,7 @@ def _refuse_stored_file(file: Location) -> None:
 
 
 def _defused(cells: pl.Expr) -> pl.Expr:
-    risky = cells.str.contains(FORMULA) & ~cells.str.contains(NUMBER)
-    return pl.when(risky).then(cells.str.replace("^", "'")).otherwise(cells)
+    # Few cells are suspect, and the other two patterns pass over nulls quickly.
+    suspect = pl.when(cells.str.contains(FORMULA)).then(cells)
+    is_risky = ~suspect.str.contains(NUMBER)
+    return pl.when(is_risky).then(suspect.str.replace("^", "'")).otherwise(cells)

@@ -1,9 +1,12 @@
 """Compare the models of one run, or of several."""
 
+from collections import Counter
+from itertools import chain
+
 import polars as pl
 
 from ffiec_tobit.core.errors import InputError
-from ffiec_tobit.evaluation.comparison import COLUMNS, KEYS, compare_scores
+from ffiec_tobit.evaluation.comparison import COLUMNS, compare_scores, mean_differences, paired
 from ffiec_tobit.evaluation.ranking import comparable_scores, rank_models
 from ffiec_tobit.results.reader import Run, RunLike, open_run
 
@@ -31,7 +34,7 @@ def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
         >>> ft.compare(run, baseline="linear-pooled").select("model", "baseline").rows()
         [('linear-bayes', 'linear-pooled')]
     """
-    forecasts = _scored_forecasts([open_run(run) for run in runs])
+    forecasts, doubtful = _of_all([open_run(run) for run in runs])
     models = forecasts["model"].unique(maintain_order=True).to_list()
     if len(models) < 2:
         raise InputError(
@@ -45,23 +48,20 @@ def compare(*runs: RunLike, baseline: str | None = None) -> pl.DataFrame:
         raise InputError(
             f"The baseline {baseline!r} has no scored forecasts. Choose from {', '.join(models)}."
         )
-    differences = compare_scores(forecasts, baseline)
-    if differences.is_empty():
+    if not (pairs := paired(forecasts, baseline)):
         raise InputError(
             f"No other model has a scored forecast in common with {baseline}. Run the models on "
             "the same categories and windows."
         )
-    return differences.join(
-        _unconverged(forecasts, baseline), on=_ROW, how="left", maintain_order="left"
-    )
-
-
-def _unconverged(forecasts: pl.DataFrame, baseline: str) -> pl.DataFrame:
-    """For each row of a comparison, count the fits on each side that did not converge."""
-    fits = forecasts.select("model", *KEYS, "unconverged")
-    theirs = fits.filter(model=baseline).select(*KEYS, baseline_unconverged="unconverged")
-    counts = pl.col("unconverged", "baseline_unconverged").drop_nulls().n_unique()
-    return fits.join(theirs, on=KEYS).group_by(_ROW).agg(counts.cast(pl.Int64))
+    counts = [
+        (
+            sum((model, category, start) in doubtful for start in rows["start"].unique()),
+            sum((baseline, category, at) in doubtful for at in rows["start_baseline"].unique()),
+        )
+        for (category, _, model), rows in pairs.items()
+    ]
+    schema = dict.fromkeys(("unconverged", "baseline_unconverged"), pl.Int64)
+    return mean_differences(pairs, baseline).hstack(pl.DataFrame(counts, schema, orient="row"))
 
 
 def against_the_best(run: Run) -> dict[str, pl.DataFrame]:
@@ -101,22 +101,27 @@ def _paired_forecasts(run: Run) -> pl.LazyFrame:
     return forecasts.with_columns(target="start", unit=pl.format("{} {}", "start", "unit"))
 
 
-def _with_verdicts(run: Run) -> pl.DataFrame:
-    """Return the scored forecasts. `unconverged` is the key of their fit, if it is doubtful."""
-    fit = ["model", "category", "start"]
-    doubtful = run.fits.filter(status="unconverged").select(*fit, unconverged="key")
+def _scored_forecasts(run: Run) -> pl.DataFrame:
     scored = _paired_forecasts(run).select(*COLUMNS, "start").drop_nulls().collect()
     if run.settings.measure == "net":  # The scores are those of the positive part.
         scored = scored.with_columns(pl.col("observed").clip(0))
-    return scored.join(doubtful, on=fit, how="left", maintain_order="left")
+    return scored
 
 
-def _scored_forecasts(runs: list[Run]) -> pl.DataFrame:
-    """Return those of all the runs. A model that is in several has its folder in its name."""
+def _of_all(runs: list[Run]) -> tuple[pl.DataFrame, set[tuple[str, ...]]]:
+    """Return the scored forecasts, and the model, category and start of each unconverged fit.
+
+    A model that is in several runs has its folder in its name.
+    """
     if not runs:
         raise InputError("There is no run to compare. Name at least one run folder.")
-    distinct = {run.path.resolve(): run for run in runs}.values()
-    tables = [_with_verdicts(run).with_columns(run=pl.lit(str(run.path))) for run in distinct]
-    is_in_several = pl.col("run").n_unique().over("model") > 1
-    model = pl.when(is_in_several).then(pl.format("{}:{}", "run", "model")).otherwise("model")
-    return pl.concat(tables, how="vertical_relaxed").with_columns(model=model).drop("run")
+    scored = {run: _scored_forecasts(run) for run in {r.path.resolve(): r for r in runs}.values()}
+    models = {run: set(rows["model"].unique()) for run, rows in scored.items()}
+    n_runs, doubtful = Counter(chain(*models.values())), set()
+    for run in scored:
+        fits = run.fits.filter(pl.col("model").is_in(models[run]), status="unconverged")
+        if names := {name: f"{run.path}:{name}" for name in models[run] if n_runs[name] > 1}:
+            renamed = pl.col("model").replace(names)
+            scored[run], fits = scored[run].with_columns(renamed), fits.with_columns(renamed)
+        doubtful.update(fits.select("model", "category", "start").rows())
+    return pl.concat(scored.values(), how="vertical_relaxed"), doubtful

@@ -9,7 +9,7 @@ from ffiec_tobit.core.errors import DamageError, InputError, NotFoundError
 from ffiec_tobit.evaluation.ranking import pool_scores, rank_models
 from ffiec_tobit.results import layout
 from ffiec_tobit.results.integrity import is_intact, name_of
-from ffiec_tobit.results.schema import BANKS, CAPITAL_INPUTS, FIT_TABLES, Scope
+from ffiec_tobit.results.schema import BANKS, CAPITAL_INPUTS, FIT_TABLES, TABLES_OF_FITS, Scope
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
 from ffiec_tobit.storage.reading import children, for_each, read_parquet, scan_parquet
 
@@ -52,6 +52,7 @@ class Run:
         self.info = layout.read_record(self.path)
         self.settings = self.info.settings
         self._intact: set[tuple[Location, str | None]] = set()
+        self._fits: dict[str, tuple[dict[Location, str | None], pl.DataFrame]] = {}
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -87,9 +88,16 @@ class Run:
         Returns:
             The rows of all its fits, in the order of category, start and model.
         """
-        files = self._files(name)
+        hashes = self._files(name)
+        if name in self._fits and self._fits[name][0] == hashes:
+            return self._fits[name][1].clone()
+        files = list(hashes)
         batches = (files[at : at + _FILES_AT_ONCE] for at in range(0, len(files), _FILES_AT_ONCE))
-        return pl.concat(read_parquet(*batch).rechunk() for batch in batches)
+        rows = pl.concat(read_parquet(*batch).rechunk() for batch in batches)
+        # Every summary asks for these again, and they are a few bytes in each of many files.
+        if name in TABLES_OF_FITS and all(hashes[f] for f in files if layout.is_part(f.stem)):
+            self._fits[name] = hashes, rows.clone()
+        return rows
 
     @property
     def forecasts(self) -> pl.DataFrame:
@@ -178,8 +186,8 @@ class Run:
             .select(*groups, "windows", "n", *_MEAN_SCORES)
         )
 
-    def _files(self, table: str) -> list[Location]:
-        """Return a table's files, once they are known to be all there and undamaged."""
+    def _files(self, table: str) -> dict[Location, str | None]:
+        """Return a table's files and their recorded hashes, once all are found undamaged."""
         # A later run may have changed the folder since this object was made.
         record, folder = layout.read_record(self.path), self.path / table
         hashes = record.table_files
@@ -201,8 +209,9 @@ class Run:
                 f"{self.path / min(strays)} is no result of this run, but would count as one. Move "
                 "it out or, if the run was killed, repeat its command."
             )
-        for_each(lambda file: self._require_intact(file, hashes.get(name_of(file))), files)
-        return files
+        found = {file: hashes.get(name_of(file)) for file in files}
+        for_each(lambda file: self._require_intact(file, found[file]), files)
+        return found
 
     def _require_intact(self, file: Location, expected: str | None) -> None:
         if (file, expected) not in self._intact and not is_intact(file, expected):

@@ -19,6 +19,7 @@ from ffiec_tobit.store.objects import ObjectTransaction, object_transaction
 from ffiec_tobit.store.schemas import conform, scan_table, table_metadata, table_schema
 from ffiec_tobit.store.snapshots import SnapshotTransaction, StagedFiles, snapshot_transaction
 from ffiec_tobit.store.state_files import StateFiles
+from ffiec_tobit.store.tallies import TALLIED, tallies
 from ffiec_tobit.store.version_record import Version
 
 Transaction = SnapshotTransaction | ObjectTransaction
@@ -111,6 +112,8 @@ class Draft:
             content = encode(frame, table, metadata or {})
             self.written[table, partition] = self._transaction.put(table, partition, content)
             file = fingerprint(content)
+        if table in TALLIED:
+            file["tally"] = tallies(table, frame.lazy())[partition]
         self.tables[table][partition] = Partition(rows=frame.height, **file, **provenance)
 
     def state(self) -> Manifest:

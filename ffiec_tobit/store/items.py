@@ -18,7 +18,6 @@ from ffiec_tobit.core.quarters import (
 from ffiec_tobit.sources.catalog import YEAR_TO_DATE, Catalog
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.store.manifest import DICTIONARY, SCHEDULE, Manifest
-from ffiec_tobit.store.mergers import DISTORTED
 
 _KEY = ["unit", "quarter"]
 # Where an item's type differs between quarters, the one that comes last here is used.
@@ -182,6 +181,8 @@ def _by_quarter(
     store: ItemSource, rows: pl.LazyFrame, types: dict[str, str], quarters: Sequence[str]
 ) -> pl.LazyFrame:
     """Replace each year-to-date item by the quarter's own amount."""
+    from ffiec_tobit.store.mergers import DISTORTED  # It loads NumPy, which few readers need.
+
     flows = [
         code
         for code, kind in types.items()

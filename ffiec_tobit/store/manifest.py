@@ -55,10 +55,13 @@ class Partition(pydantic.BaseModel, frozen=True):
     """Columns that are null because no file was read for them, and not because nobody filed."""
     outdated_files: tuple[str, ...] = ()
     """Those of FDIC's extracts that were last read before the catalog gained a field."""
+    tally: dict[str, int] | None = None
+    """What `store/tallies.py` has counted in its rows. Earlier releases did not count."""
 
     def provenance(self, unread: Iterable[str]) -> dict[str, Any]:
         """Return where its rows came from, for a rewrite with other columns."""
-        kept = self.model_dump(exclude={"sha256", "size", "rows", "data_digest", "built_from"})
+        of_rows = {"sha256", "size", "rows", "data_digest", "built_from", "tally"}
+        kept = self.model_dump(exclude=of_rows)
         return kept | {"unread": tuple(unread)}
 
 

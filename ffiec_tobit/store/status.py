@@ -29,6 +29,7 @@ from ffiec_tobit.store.manifest import DICTIONARY
 from ffiec_tobit.store.mergers import MERGERS
 from ffiec_tobit.store.rates import MEASURES, RATE_STATUSES
 from ffiec_tobit.store.reader import Store, StoreLike, open_store
+from ffiec_tobit.store.tallies import Tally, tallies
 from ffiec_tobit.store.unread import absent_schedules, files_to_read_again, unread_items
 from ffiec_tobit.store.version_record import Change
 
@@ -134,7 +135,8 @@ def status(store: StoreLike, **settings: Any) -> Status:
     except InputError as error:
         window, obstacle = None, str(error)
     reports = (each for table in store.manifest.tables.values() for each in table.values())
-    rates, books, unread = store.scan("rates"), store.scan("whole_book"), unread_items(store)
+    rates, books = (_total_tally(store, table) for table in ("rates", "whole_book"))
+    unread = unread_items(store)
     return Status(
         store=str(store.path),
         version=store.version,
@@ -153,10 +155,7 @@ def status(store: StoreLike, **settings: Any) -> Status:
             for quarter in sorted(coverage.filed)
             if (shortfall := coverage.shortfall(quarter))
         },
-        rates={
-            name: _counts(rates.filter(category=name), "status", RATE_STATUSES)
-            for name in store.catalog.categories
-        },
+        rates={name: _counts(rates, name, RATE_STATUSES) for name in store.catalog.categories},
         whole_book={
             measure: _counts(books, status, RATE_STATUSES)
             for measure, (_, status) in MEASURES.items()
@@ -188,13 +187,13 @@ def _newest_window(coverage: Coverage, periods: int) -> Window:
 def _source_coverage(store: Store, table: str, **series: str) -> SourceCoverage:
     description = store.catalog.tables[table]
     period, label = _period_of(description.key)
-    rows = (
-        store.scan(table)
-        .filter(True, **series)
-        .drop_nulls(description.value)
-        .with_columns(period=period)
-    )
-    held = set(rows.select("period").unique().collect()["period"])
+    if description.partition == "quarter" and description.value in description.key:
+        entries = store.manifest.tables.get(table, {}).items()
+        held = {parse_quarter(quarter) for quarter, entry in entries if entry.rows}
+    else:
+        rows = store.scan(table).filter(True, **series).drop_nulls(description.value)
+        rows = rows.with_columns(period=period)
+        held = set(rows.select("period").unique().collect()["period"])
     if not held:
         return SourceCoverage()
     behind: set[str] = set()
@@ -219,9 +218,25 @@ def _period_of(key: tuple[str, ...]) -> tuple[pl.Expr, Callable[[int], str]]:
     return pl.col("year"), str
 
 
-def _counts(rows: pl.LazyFrame, column: str, kinds: Sequence[str]) -> dict[str, int]:
-    found = dict(rows.group_by(column).len().collect().rows())
-    return {kind: found.get(kind, 0) for kind in kinds}
+def _tallies(store: Store, table: str) -> dict[str, Tally]:
+    """Return each quarter's tally. The rows are read only where the manifest has none."""
+    entries = store.manifest.tables.get(table, {})
+    found = {
+        quarter: entry.tally
+        for quarter, entry in entries.items()
+        if entry.tally is not None and store.files.whole(table, quarter)
+    }
+    if lacking := entries.keys() - found.keys():
+        found |= tallies(table, store.scan(table, lacking))
+    return found
+
+
+def _total_tally(store: Store, table: str) -> Counter[str]:
+    return sum(map(Counter, _tallies(store, table).values()), Counter())
+
+
+def _counts(found: Counter[str], subject: str, kinds: Sequence[str]) -> dict[str, int]:
+    return {kind: found[f"{subject} {kind}"] for kind in kinds}
 
 
 def _markets(store: Store) -> Markets | None:
@@ -243,14 +258,14 @@ def _markets(store: Store) -> Markets | None:
 def _empty_items(store: Store) -> dict[str, str]:
     """Return the items that no bank reported although an amount needs them, and the quarters."""
     catalog = store.catalog
-    counts = store.scan("call_reports").group_by("quarter").agg(pl.col(list(catalog.items)).count())
-    empty = defaultdict(list)
-    for row in counts.collect().iter_rows(named=True):
-        quarter = parse_quarter(row["quarter"])
-        blank = {code for code in catalog.items if not row[code]}
-        absent = store.manifest.tables["call_reports"][row["quarter"]].absent_schedules
+    empty, never_stored = defaultdict(list), catalog.items.keys() - store.manifest.items.keys()
+    for label, columns in _tallies(store, "call_reports").items():
+        quarter, entry = parse_quarter(label), store.manifest.tables["call_reports"][label]
+        if not columns:
+            continue
+        blank, absent = (catalog.items.keys() & columns) | never_stored, entry.absent_schedules
         read = {code for code, name in catalog.items_in(quarter).items() if name not in absent}
-        read -= set(store.manifest.unread(row["quarter"], catalog))
+        read -= set(store.manifest.unread(label, catalog))
         for code in (blank & read) - _spare_items(catalog, blank):
             empty[code].append(quarter)
     return {code: spans(quarters) for code, quarters in sorted(empty.items())}
