@@ -12,7 +12,7 @@ from pathlib import Path
 
 import ffiec_tobit
 from benchmarks.arguments import call_report_zips, data_parser
-from benchmarks.ingest import measure, show
+from benchmarks.commands.measuring import run_command
 from ffiec_tobit.core.quarters import last_day, parse_quarter
 
 CODES = ["RCON2170", "RIAD4230", "RCOA7204"]
@@ -40,8 +40,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         files, store = Path(scratch, "files"), Path(scratch, "store")
         redate(fullest, files, arguments.quarters)
-        ingest = measure("copies-all-items", files, store)
-        show(f"{arguments.quarters} quarters", ingest)
+        # Quarters that are copies of one another fail the checks of new data.
+        ingest, _ = run_command(["ingest", files, "--store", store, "--all-items", "--force"])
+        print(f"{arguments.quarters} quarters take {ingest.wall:.0f} s and {ingest.peak:.0f} MB")
         size = sum(path.stat().st_size for path in (store / "tables").glob("*/*"))
         print(f"The store takes {size / 1e6:,.0f} MB")
         for label, by_quarter in (("Three items", False), ("Three items by quarter", True)):
@@ -50,7 +51,7 @@ def main() -> None:
             seconds = time.perf_counter() - began
             print(
                 f"{label}: {rows.height:,} rows in "
-                f"{seconds:.2f} s, {seconds / ingest['wall']:.1%} of the ingest"
+                f"{seconds:.2f} s, {seconds / ingest.wall:.1%} of the ingest"
             )
 
 

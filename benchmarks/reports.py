@@ -1,19 +1,13 @@
-"""Time a forecast's page and a bank's document: writing them, and using the page in Chromium."""
+"""Time the use of a forecast's page in Chromium, and give its size and a bank's document's."""
 
 import argparse
-import os
 import shutil
-import statistics
-import subprocess
-import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import ffiec_tobit as ft
 from tests.report import browser
 
-REPEATS = 5
 # Each script gives the milliseconds until the browser has painted its result.
 PAINTED = "requestAnimationFrame(() => setTimeout(() => arguments[1](performance.now() - start)));"
 OPEN = f"""
@@ -39,24 +33,6 @@ location.hash = `bank=${{arguments[0]}}`;
 """
 
 
-def median_seconds(action):
-    def once():
-        start = time.perf_counter()
-        action()
-        return time.perf_counter() - start
-
-    once()
-    return statistics.median(once() for _ in range(REPEATS))
-
-
-def command(checkout, *words):
-    line = [sys.executable, "-m", "ffiec_tobit.cli.app", *map(str, words)]
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
-    return lambda: subprocess.run(
-        line, cwd=checkout, env=environment, capture_output=True, check=True
-    )
-
-
 def in_the_browser(page, banks):
     """Yield the slowest of several tries of each step, in seconds. Each begins on a new page."""
     queries = ["b", "first state bank", "Texas", banks["name"][-1], f"RSSD {banks['unit'][0]}"]
@@ -80,25 +56,14 @@ def main():
     parser.add_argument(
         "run", type=Path, help="a finished forecast of whole banks, which is copied"
     )
-    parser.add_argument("--other", type=Path, help="another checkout, whose page to time too")
-    arguments, ours = parser.parse_args(), Path(__file__).parents[1]
+    arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:
         run, document = (
             shutil.copytree(arguments.run, Path(scratch, "run")),
             Path(scratch, "a.html"),
         )
-        banks, page = ft.watch(run, top=None), run / "report.html"
-        unit = banks["unit"][0]
-        actions = {
-            "report, by the command": command(ours, "report", run),
-            "report, in Python": lambda: ft.report(run),
-            "bank --out, by the command": command(ours, "bank", run, unit, "--out", document),
-            "bank --out, in Python": lambda: ft.bank(run, unit, out=document),
-        }
-        if arguments.other:
-            actions = {"report, by the other": command(arguments.other, "report", run)} | actions
-        for name, action in actions.items():
-            print(f"{name:32}{median_seconds(action):7.2f} s")
+        banks, page = ft.watch(run, top=None), ft.report(run)
+        ft.bank(run, banks["unit"][0], out=document)
         for name, seconds in in_the_browser(page, banks):
             print(f"{name:32}{seconds:7.3f} s")
         sizes = page.stat().st_size / 1e6, document.stat().st_size / 1e6

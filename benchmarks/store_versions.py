@@ -1,4 +1,4 @@
-"""Build 40 quarterly versions of a real store, and time `log`, `diff` and `verify` on them.
+"""Build 40 quarterly versions of a real store, and measure the space that they take.
 
     python -m benchmarks.store_versions DATA [--base FILE ...] [--amend 1] [--store FOLDER]
 
@@ -7,15 +7,8 @@ of unemployment that ends with it. The revisions of those series, and all amendm
 The first version also holds the earlier quarters and the files of `--base`, such as FDIC's history.
 """
 
-import hashlib
-import os
-import shutil
 import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -58,38 +51,10 @@ def write_series(economy: ft.Store, report: Path, folder: Path) -> list[Path]:
     return [folder / "hpi_at_state.csv", folder / "la.data.3.AllStatesS"]
 
 
-def distinct_files(folder: Path) -> list[Path]:
-    paths = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
-    return list({path.stat().st_ino: path for path in paths}.values())
-
-
 def megabytes(folder: Path) -> float:
     """Return the space on the disk, as `du` counts it."""
     counted = subprocess.run(["du", "-sk", folder], capture_output=True, check=True)
     return int(counted.stdout.split()[0]) * 1024 / 1e6
-
-
-def best_seconds(
-    action: Callable[[], object], before: Callable[[], object] = lambda: None
-) -> float:
-    seconds = []
-    for _ in range(5):
-        before()
-        began = time.perf_counter()
-        action()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds)
-
-
-def command(*arguments: object) -> Callable[[], object]:
-    words = [sys.executable, "-m", "ffiec_tobit.cli.app", *map(str, arguments)]
-    return lambda: subprocess.run(words, capture_output=True, check=True)
-
-
-def hash_all(files: list[Path]) -> None:
-    for file in files:
-        with file.open("rb") as stream:
-            hashlib.file_digest(stream, "sha256")
 
 
 def main() -> None:
@@ -119,30 +84,6 @@ def main() -> None:
             f"{len(ft.log(store))} versions take {whole:.0f} MB, which is {whole / last:.2f} times "
             f"the {last:.0f} MB of the last."
         )
-
-        files = distinct_files(store)
-        hashing = best_seconds(lambda: hash_all(files))
-        rows = [("hashlib, one thread", hashing, None)]
-        summing = partial(subprocess.run, ["sha256sum", *files], capture_output=True, check=True)
-        rows.append(("sha256sum", None, best_seconds(summing)))
-        rows.append(("start-up", None, best_seconds(command("--version"))))
-        for name in ("log", "verify"):
-            in_python = best_seconds(lambda name=name: getattr(ft, name)(store))
-            rows.append((name, in_python, best_seconds(command(name, "--store", store))))
-
-        # 2018Q4 has all banks and all schedules.
-        original = next((each for each in zips if each.stem.endswith("12312018")), zips[-1])
-        file, copy = amended(original, scratch, arguments.amend + 1), scratch / "copy"
-
-        def start_again() -> None:
-            shutil.rmtree(copy, ignore_errors=True)
-            subprocess.run(["cp", "-al", store, copy], check=True)
-
-        ingests = (lambda: ft.ingest(file, copy)), command("ingest", file, "--store", copy)
-        rows.append(("ingest, amended", *(best_seconds(each, start_again) for each in ingests)))
-        diffs = (lambda: ft.diff(copy)), command("diff", "--store", copy)
-        rows.append(("diff", *map(best_seconds, diffs)))
-        print(pl.DataFrame(rows, ["seconds", "Python", "command"], orient="row"))
 
 
 if __name__ == "__main__":
