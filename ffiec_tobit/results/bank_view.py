@@ -80,9 +80,6 @@ def view_of_bank(
     found = find_bank(forecast, rssd_or_name)
     own = pl.col("unit") == found["unit"]
 
-    def rows(frame: pl.DataFrame) -> pl.DataFrame:
-        return frame.filter(own) if frame.width else frame
-
     def scored(table: str, record: pl.DataFrame, **only: str) -> pl.DataFrame:
         if table not in forecast.run.tables:
             return pl.DataFrame()
@@ -90,9 +87,9 @@ def view_of_bank(
         return issued.collect().join(record, on=shown, how="semi").sort("target", "origin")
 
     record = scored(SCORED_FORECASTS, forecast.track_record, category=BANKS)
-    books = rows(bank_quarters(forecast)), rows(bank_categories(forecast))
+    books = bank_quarters(forecast, found["unit"]), bank_categories(forecast, found["unit"])
     view = BankView(found, *books, record, forecast)
-    if (row := rows(forecast.banks)).height:
+    if forecast.banks.width and (row := forecast.banks.filter(own)).height:
         group = _peers(forecast, row.row(0, named=True), peers)
         if peers is not None:
             chosen = f"{count(group.height, 'bank')} of your choice"
@@ -117,7 +114,7 @@ def view_of_bank(
                 "Ingest Schedule RC-R or FDIC's financials, and forecast again."
             )
         return view
-    capital = rows(forecast.rows("capital", Scope.WHOLE_BANKS)).drop(_LABELS)
+    capital = forecast.rows("capital", Scope.WHOLE_BANKS, found["unit"]).drop(_LABELS)
     if asked:
         before = {name: view.summary[name] for name in RISK_COLUMNS}
         capital = capital_if(forecast, capital, view.loan_types, asked)
@@ -126,21 +123,22 @@ def view_of_bank(
     return replace(view, capital=capital, bridge=_bridge(view.summary, capital))
 
 
-def bank_quarters(forecast: ForecastSummary) -> pl.DataFrame:
-    """Return every bank's whole book, from the past into the forecast."""
-    if (ahead := forecast.rows("forecasts", Scope.WHOLE_BANKS)).is_empty():
+def bank_quarters(forecast: ForecastSummary, unit: int | None = None) -> pl.DataFrame:
+    """Return one bank's whole book or every bank's, from the past into the forecast."""
+    ahead, past = (forecast.rows(t, Scope.WHOLE_BANKS, unit) for t in ("forecasts", "history"))
+    if not (ahead.width and past.width):
         return ahead
-    past = forecast.rows("history", Scope.WHOLE_BANKS)
     past = past.select("unit", "period", "horizon", observed="y")
     ahead = ahead.select(_QUARTER_COLUMNS).rename({"target": "period"})
     return pl.concat([past, ahead], how="diagonal").sort("unit", "horizon")
 
 
-def bank_categories(forecast: ForecastSummary) -> pl.DataFrame:
-    """Return every bank's loan books, the largest expected loss first."""
-    if (forecasts := forecast.rows("forecasts")).is_empty():
+def bank_categories(forecast: ForecastSummary, unit: int | None = None) -> pl.DataFrame:
+    """Return one bank's loan books or every bank's, the largest expected loss first."""
+    forecasts, history = (forecast.rows(table, unit=unit) for table in ("forecasts", "history"))
+    if not (forecasts.width and history.width):
         return forecasts
-    keys, history = ["unit", "category"], forecast.rows("history")
+    keys = ["unit", "category"]
     dollars = pl.col("expected_dollars", "expected_dollars_change")
     # Lists keep the order of the sums, and with it their last digits, the same in every run.
     past = history.filter(pl.col("horizon") > -4).group_by(keys).agg(past_rate="y")

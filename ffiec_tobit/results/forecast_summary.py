@@ -49,7 +49,7 @@ class ForecastSummary:
         if not (settings.origin and settings.horizon):
             raise InputError(f"{run.path} holds no forecast of banks. Run `ffiec-tobit forecast`.")
         self.run, self.tables = run, run.tables
-        self._read: dict[str, pl.DataFrame] = {}
+        self._read: dict[tuple[str, int | None], pl.DataFrame] = {}
         self.origin, self.start = settings.origin, settings.forecast_start
         self.has_scenario = bool(settings.scenario)
         origin = parse_quarter(self.origin)
@@ -60,15 +60,18 @@ class ForecastSummary:
         self.models = {Scope.LOAN_BOOKS: self.model, Scope.WHOLE_BANKS: self.bank_model}
         self.widest_scope = Scope.WHOLE_BANKS if self.bank_model else Scope.LOAN_BOOKS
 
-    def rows(self, name: str, scope: Scope = Scope.LOAN_BOOKS) -> pl.DataFrame:
-        """Return a table's rows for the scope's model and the forecast's origin."""
+    def rows(
+        self, name: str, scope: Scope = Scope.LOAN_BOOKS, unit: int | None = None
+    ) -> pl.DataFrame:
+        """Return a table's rows for the scope's model and the origin, of one bank or of all."""
         table, model = scope.table(name), self.models[scope]
         if table not in self.tables or model is None:
             return pl.DataFrame()
-        if table not in self._read:
+        if (key := (table, unit)) not in self._read:
             rows = self.run.scan(table).filter(model=model, start=self.start)
-            self._read[table] = rows.drop("set_average", "set_pointwise", strict=False).collect()
-        return self._read[table]
+            rows = rows if unit is None else rows.filter(unit=unit)
+            self._read[key] = rows.drop("set_average", "set_pointwise", strict=False).collect()
+        return self._read[key]
 
     @property
     def splits_banks(self) -> bool:

@@ -22,7 +22,7 @@ from ffiec_tobit.storage.locking import LEASE, LOCK, hold_folder
 from ffiec_tobit.storage.reading import for_each
 
 _SCRATCH = ".writing"
-_IGNORED = {LEASE, LOCK, _SCRATCH, ".DS_Store", ".gitkeep"}
+_IGNORED = {LEASE, LOCK, _SCRATCH, layout.RECEIPT, ".DS_Store", ".gitkeep"}
 
 
 class SchemaConflict(Exception):

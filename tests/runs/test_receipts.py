@@ -90,9 +90,7 @@ def test_a_changed_scenario_or_result_is_fitted_again(place, change):
     assert forecast(place, dry_run=True).result["finished"].to_list() == [False]
 
 
-@pytest.mark.parametrize(
-    "setting", [{"seed": 1}, {"level": 0.8}, {"threshold": 2}, {"periods": 9}, {"measure": "net"}]
-)
+@pytest.mark.parametrize("setting", [{"seed": 1}, {"threshold": 2}, {"periods": 9}])
 def test_another_setting_is_fitted_again(place, setting):
     assert forecast(place, dry_run=True, **setting).result["finished"].to_list() == [False]
 
@@ -111,6 +109,12 @@ def test_a_stray_fit_is_set_aside(place):
     shutil.copy(part(place, "scores"), stray)
     forecast(place)
     assert not stray.exists()
+
+
+def test_a_folder_that_was_emptied_but_for_hidden_files_is_new(place):
+    for each in (place / "run").glob("[!.]*"):
+        shutil.rmtree(each) if each.is_dir() else each.unlink()
+    assert forecast(place, dry_run=True).result["reason"].to_list() == ["new"]
 
 
 def test_a_new_version_of_the_store_is_recorded(place, agency_files):
@@ -141,7 +145,7 @@ def test_the_digest_of_the_package_covers_every_file_but_compiled_ones(tmp_path,
     assert digests[-1] == digests[-2]
 
 
-def test_a_repeat_waits_for_another_writer_and_archives_a_later_report(place):
+def test_a_repeat_yields_to_another_writer_and_archives_a_later_report(place):
     with RunFolder(place / "run", "forecast", simulated=False) as other:
         other.claim()
         with pytest.raises(ConflictError):

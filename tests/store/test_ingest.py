@@ -36,6 +36,18 @@ def simulated(tmp_path_factory):
     return folder / "raw", folder / "store"
 
 
+def test_status_is_the_same_from_the_manifests_tallies_and_from_the_rows(simulated):
+    tallied, untallied = Store(simulated[1]), Store(simulated[1])
+    for entries in untallied.manifest.tables.values():
+        entries |= {name: each.model_copy(update={"tally": None}) for name, each in entries.items()}
+    report = status(tallied)
+    assert "whole_book" not in dict(tallied.files.verified)
+    assert report == status(untallied)
+    assert report.rates["CC"]["valid"] == (
+        tallied.scan("rates").filter(category="CC", status="valid").collect().height
+    )
+
+
 def test_a_second_ingest_writes_nothing(simulated):
     raw, store = simulated
     before = data_files(store), every_byte(store)

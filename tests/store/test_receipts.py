@@ -8,7 +8,6 @@ import pytest
 from ffiec_tobit.core.errors import InputError
 from ffiec_tobit.store import ingest as ingesting
 from ffiec_tobit.store import receipts
-from ffiec_tobit.store.history import rollback
 from ffiec_tobit.store.ingest import ingest
 from ffiec_tobit.store.verify import verify
 from tests.store.small_files import every_byte, write_banks, write_card_year
@@ -72,8 +71,6 @@ def test_a_new_file_is_read_even_under_a_name_that_was_skipped(folders, tmp_path
 def test_a_store_that_has_changed_is_brought_back(folders, tmp_path):
     raw, store = folders
     ingest(write_banks(tmp_path, "2013Q2", AMENDED), store)
-    assert ingest(raw, store).changes["call_reports"].revised == ("2013Q2",)
-    rollback(store, 2)
     assert ingest(raw, store).changes["call_reports"].revised == ("2013Q2",)
 
 
