@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 from benchmarks import commands
@@ -16,13 +17,18 @@ def measure(case: Case, work: Workspace, repeats: int) -> tuple[Usage, Usage, Us
     """Return the trials of the command and of its floor that took the least processor time."""
     for words in case.needs:
         work.prepare(words)
-    trials, floors = [], []
+    trials = []
     for _ in range(repeats):
         case.reset()
         trials.append(run_command(case.words, case.functions))
-        floors.append(run_module("benchmarks.commands.floors", *case.floor))
     work.note(case.words)
-    return *min(trials, key=lambda both: both[0].cpu), min(floors, key=lambda each: each.cpu)
+    return *min(trials, key=lambda both: both[0].cpu), floor_of(tuple(case.floor), repeats)
+
+
+@cache  # Several cases have the same floor.
+def floor_of(words: tuple[object, ...], repeats: int) -> Usage:
+    trials = (run_module("benchmarks.commands.floors", *words) for _ in range(repeats))
+    return min(trials, key=lambda each: each.cpu)
 
 
 def row(case: Case, whole: Usage, call: Usage, floor: Usage) -> str:

@@ -153,6 +153,8 @@ def _of_results(work: Workspace) -> Iterator[Case]:
     yield from _repeats(backtest, "four fits", work.ingest)
     floor, calls = ("mean_differences", past, "linear-pooled"), [f"{_FILES}:compare"]
     yield Case(("compare", past), floor, "four fits", calls, [work.ingest, backtest])
+    words, floor = ("exhibits", past, "--out", work / "exhibits"), ("read_tables", past)
+    yield Case(words, (*floor, "forecasts", "units"), "four fits", needs=[work.ingest, backtest])
 
     forecast = "forecast", *store, "--category", "ALL", "--model", "linear-pooled", "--out", run
     yield from _repeats(forecast, "whole banks", work.ingest)
