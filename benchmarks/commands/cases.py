@@ -211,7 +211,8 @@ def _of_studies(work: Workspace) -> Iterator[Case]:
     yield from _repeats(words, "stress test", work.ingest)
     yield from _readings(work, stress, "stress test", [work.ingest, words])
 
-    words = "run", "paper", *store, "--draws", 20, "--burn", 5, "--out", paper
+    short = "--start", _START, "--draws", 20, "--burn", 5
+    words = "run", "paper", *store, *short, "--out", paper
     yield from _repeats(words, "`paper`", work.ingest)
     floor, calls = ("mean_differences", paper, "tobit"), [f"{_FILES}:compare"]
     yield Case(("compare", paper), floor, "`paper`", calls, [work.ingest, words])

@@ -11,7 +11,6 @@ from ffiec_tobit.core.progress import Notify
 from ffiec_tobit.core.settings import Controls, RunSettings
 from ffiec_tobit.results.reader import Run
 from ffiec_tobit.runs.grid import Grid
-from ffiec_tobit.runs.planning import plan_grid
 from ffiec_tobit.runs.receipts import Request
 from ffiec_tobit.runs.requests import request_key
 from ffiec_tobit.storage.locations import Location, LocationLike, locate
@@ -67,6 +66,8 @@ def start_unless_done(
 def start(grid: Grid, out: LocationLike, settings: Mapping[str, Any]) -> Run | pl.DataFrame:
     """Run a grid, or plan it if this is a dry run."""
     if Controls.among(settings).dry_run:
+        from ffiec_tobit.runs.planning import plan_grid  # numba loads slowly
+
         return plan_grid(grid, out, **settings)
     from ffiec_tobit.runs.engine import run_grid  # Dask loads slowly
 
