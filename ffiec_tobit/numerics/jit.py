@@ -7,7 +7,12 @@ import numba
 from numba.extending import register_jitable
 
 from ffiec_tobit.numerics.kernel_cache import attach_cache
-from ffiec_tobit.numerics.linking import KernelCompiler, OutlinedCompiler, SubroutineCompiler
+from ffiec_tobit.numerics.linking import (
+    KernelCompiler,
+    LanesCompiler,
+    OutlinedCompiler,
+    SubroutineCompiler,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,6 +35,11 @@ def kernel_in_place(function: Function) -> Function:
     return _dispatcher(function, _nrt=False)
 
 
+def kernel_of_lanes(function: Function) -> Function:
+    """Compile a `kernel_in_place` whose loops are short and already work on lanes."""
+    return _dispatcher(function, LanesCompiler, _nrt=False)
+
+
 def specialised(function: Function, *arguments: Any) -> Function:
     """Return the kernel compiled for exactly these arguments' types, which no call then checks.
 
@@ -38,8 +48,8 @@ def specialised(function: Function, *arguments: Any) -> Function:
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
-def _dispatcher(function: Function, **options: Any) -> Function:
-    compile_lazily = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS, **options)
+def _dispatcher(function: Function, compiler: type = KernelCompiler, **options: Any) -> Function:
+    compile_lazily = numba.njit(nogil=True, pipeline_class=compiler, **_OPTIONS, **options)
     dispatcher = compile_lazily(function)
     attach_cache(dispatcher)
     return cast(Function, dispatcher)

@@ -38,11 +38,14 @@ class _KernelLibrary(_Library):
             if function.name.startswith(_PYTHON_WRAPPER):
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
-        super()._optimize_final_module()
+        self._run_passes()
         for function in self._final_module.functions:
             is_copy = function.linkage == binding.Linkage.linkonce_odr
             if is_copy and function.name.startswith(_MANGLED):
                 function.linkage = binding.Linkage.internal
+
+    def _run_passes(self) -> None:
+        super()._optimize_final_module()
 
     def _get_module_for_linking(self) -> Any:
         """Return the module after a round trip through bitcode, like one read from the cache.
@@ -50,6 +53,17 @@ class _KernelLibrary(_Library):
         The round trip reorders lists that the optimiser follows, and so can change the rounding.
         """
         return binding.parse_bitcode(super()._get_module_for_linking().as_bitcode())
+
+
+class _LanesLibrary(_KernelLibrary):
+    """The code of a kernel whose loops are short and already work on lanes."""
+
+    def _run_passes(self) -> None:
+        """Optimise once. Unrolling or vectorising such loops slows both them and the compiler."""
+        options = binding.create_pipeline_tuning_options(speed_level=3)
+        options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _UnfinishedLibrary(_Library):
@@ -87,6 +101,12 @@ class KernelCompiler(Compiler):
         library.enable_object_caching()
         self.state.library = library
         return super().compile_extra(function)
+
+
+class LanesCompiler(KernelCompiler):
+    """The compiler of a kernel that leaves its loops as they are written."""
+
+    library_class = _LanesLibrary
 
 
 class SubroutineCompiler(KernelCompiler):

@@ -3,7 +3,7 @@
 from ffiec_tobit.models.tobit.gibbs import equation, labels, mixtures, moves, theta, units
 from ffiec_tobit.models.tobit.gibbs.variance_walk import walk_variance_mixture
 from ffiec_tobit.numerics.by_reference import by_reference
-from ffiec_tobit.numerics.jit import kernel_in_place, specialised
+from ffiec_tobit.numerics.jit import kernel_of_lanes, specialised
 
 MOVES = (
     *("components", "variance walk", "narrow theta", "wide theta", "mixtures"),
@@ -18,7 +18,7 @@ def repeat(chain, move, times):
     _compiled[0](chain, MOVES.index(move), times)
 
 
-@kernel_in_place
+@kernel_of_lanes
 def _repeat(state, move, times):
     chain = by_reference(state)
     all_mixtures = chain.mixtures.initial, chain.mixtures.intercept, chain.mixtures.variance

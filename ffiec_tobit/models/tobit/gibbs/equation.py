@@ -14,12 +14,13 @@ _UNITS_IN_CACHE = 20_000
 @inline
 def set_x_beta(chain: TobitChain, theta: Floats, block: int) -> None:
     """Put beta' x_it in the workspace, for `conditional_mean`."""
-    x = chain.data.x
-    for t in range(1, x.shape[1]):
-        x_beta = splat(0.0)
-        for regressor in range(x.shape[2]):
-            x_beta += theta[regressor + 1] * load(x, block, t, regressor)
-        store(x_beta, chain.work.x_beta, t)
+    x, x_beta = chain.data.x, chain.work.x_beta
+    # The periods are the inner loop, as a loop over a few regressors costs more than its body.
+    for regressor in range(x.shape[2]):
+        beta = splat(theta[regressor + 1])
+        for t in range(1, x.shape[1]):
+            earlier = load(x_beta, t) if regressor else splat(0.0)
+            store(earlier + beta * load(x, block, t, regressor), x_beta, t)
 
 
 @inline

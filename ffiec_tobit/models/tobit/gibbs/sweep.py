@@ -5,7 +5,7 @@ from ffiec_tobit.models.tobit.gibbs import equation, labels, mixtures, moves, th
 from ffiec_tobit.models.tobit.gibbs.variance_walk import walk_variance_mixture
 from ffiec_tobit.models.tobit.state import KeptDraws, TobitChain
 from ffiec_tobit.numerics.by_reference import by_reference
-from ffiec_tobit.numerics.jit import kernel_in_place, subroutine
+from ffiec_tobit.numerics.jit import kernel_of_lanes, subroutine
 from ffiec_tobit.numerics.lanes import WIDTH, Lanes, any_lane, load, splat, store, total, where
 
 # The acceptance rate of `redraw_all_zero_units` is about the share of units that are all zeros.
@@ -15,7 +15,7 @@ _LEAST_ALL_ZERO_SHARE = 0.3
 _REFLECTION_CYCLE = 4
 
 
-@kernel_in_place
+@kernel_of_lanes
 def run_sweeps(
     state: TobitChain, learning_rates: Floats, trace: Floats, slots: Ints, kept: KeptDraws
 ) -> None:

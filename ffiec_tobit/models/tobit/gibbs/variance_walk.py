@@ -106,13 +106,14 @@ def _log_prior(mixture: EffectMixture, walker: Floats, j: int, k: int) -> float:
     for one in (j, k):
         mean, variance = walker[_MEAN, one], walker[_VARIANCE, one]
         squares = gram[0, 0] * mean * mean - 2.0 * gram[1, 0] * mean + gram[1, 1]
-        log_density -= 0.5 * (power * math.log(variance) + squares / variance)
+        log_density -= 0.5 * squares / variance
     # A weight is a share of the stick that is left, and the last one is what then remains.
     for place in range(last, min(j, k), -1):
         left += walker[_WEIGHT, place]
         if place <= max(j, k):
             sticks *= left if place < last else left ** (1.0 - mixture.concentration[0])
-    return log_density - math.log(sticks)
+    variances = walker[_VARIANCE, j] * walker[_VARIANCE, k]
+    return log_density - 0.5 * power * math.log(variances) - math.log(sticks)
 
 
 @subroutine
