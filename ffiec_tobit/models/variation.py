@@ -1,7 +1,6 @@
 """How a panel's outcomes vary: their means, their typical spread, and their tied values."""
 
 import numpy as np
-import scipy
 
 from ffiec_tobit.core.arrays import Bools, Floats
 from ffiec_tobit.models.panel import Panel
@@ -64,7 +63,8 @@ def tie_widths(panel: Panel) -> Floats:
 def _repeated(y: Floats, share: float) -> Bools:
     """Return whether each value makes up at least this share of the known values in its row."""
     known = np.isfinite(y)
-    values = np.where(known, y, np.inf)
-    first, last = (scipy.stats.rankdata(values, end, axis=1) for end in ("min", "max"))
+    _, levels = np.unique(np.where(known, y, np.inf), return_inverse=True)
+    in_row = levels + y.size * np.arange(len(y))[:, None]
+    _, positions, counts = np.unique(in_row, return_inverse=True, return_counts=True)
     needed = np.maximum(share * known.sum(axis=1, keepdims=True), _LEAST_TIES)
-    return known & (last - first + 1 >= needed)
+    return known & (counts[positions] >= needed)

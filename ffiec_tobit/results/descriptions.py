@@ -14,8 +14,6 @@ from ffiec_tobit.evaluation.sets import SET_FORMS
 from ffiec_tobit.evaluation.tables import SET_KINDS
 from ffiec_tobit.fitting.outlook import RESPONSE_SOURCES
 from ffiec_tobit.results.schema import Scope
-from ffiec_tobit.sources.catalog import load_catalog
-from ffiec_tobit.sources.regressors import BANK_TABLE, regressor
 from ffiec_tobit.storage.parquet_metadata import ColumnDescription, parquet_metadata
 
 _Columns = dict[str, str | tuple[str, str]]
@@ -423,6 +421,10 @@ def table_bytes(table: str, rows: pl.DataFrame, /, *, of_banks: bool, **more: st
 
 def _lagged(name: str) -> tuple[str, str]:
     """Describe a regressor in a window's panel."""
+    # A worker starts sooner without the catalog, and its tables have no such column.
+    from ffiec_tobit.sources.catalog import load_catalog
+    from ffiec_tobit.sources.regressors import BANK_TABLE, regressor
+
     series, catalog = regressor(name), load_catalog()
     if series.kind == "user":
         catalog = catalog.with_user_series([series.level])

@@ -7,17 +7,18 @@ import io
 import re
 from contextlib import suppress
 from itertools import compress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
-from pydantic import ValidationError
 
 from ffiec_tobit.core.errors import DamageError, NewerFormatError, NotFoundError
-from ffiec_tobit.results.record import FORMAT, FORMAT_VERSION, RunRecord
 from ffiec_tobit.results.schema import Scope
 from ffiec_tobit.storage.documents import parse_json
 from ffiec_tobit.storage.locations import Location
 from ffiec_tobit.storage.reading import children, for_each
+
+if TYPE_CHECKING:
+    from ffiec_tobit.results.record import RunRecord
 
 RECORD = "run.json"
 REPORT = "report.html"
@@ -129,8 +130,13 @@ def damage(run: Location, name: str) -> DamageError:
     return DamageError(f"{run / name} is damaged or missing. {advice}")
 
 
-def read_record(folder: Location, name: str = RECORD) -> RunRecord:
+def read_record(folder: Location, name: str = RECORD) -> "RunRecord":
     """Return the content of `run.json`, if this version can read the folder."""
+    # A worker only needs this module's names, and starts sooner without these.
+    from pydantic import ValidationError
+
+    from ffiec_tobit.results.record import FORMAT, FORMAT_VERSION, RunRecord
+
     try:
         text = (folder / name).read_bytes()
     except (FileNotFoundError, NotADirectoryError):

@@ -10,8 +10,6 @@ In each row, the prior of lambda_i takes the place of period 0.
 `prior_share` and `choose_components` depend on nothing that the step changes, so it is reversible.
 """
 
-import numpy as np
-
 from ffiec_tobit.core.arrays import Floats
 from ffiec_tobit.models.tobit.gibbs.equation import (
     conditional_mean,
@@ -352,7 +350,10 @@ def _list_highest(chain: TobitChain, values: Floats, least: float, start: int, s
     Values under `least` do not qualify. Return the first place that is left empty.
     """
     for place in range(start, stop):
-        best = np.argmax(values)
+        best = 0
+        for k in range(len(values)):  # np.argmax would make every worker load SciPy's BLAS.
+            if values[k] > values[best]:
+                best = k
         if not values[best] >= least:
             return place
         chain.work.chosen[place] = best
