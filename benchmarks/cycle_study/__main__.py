@@ -6,11 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.arguments import data_parser, open_store
-from benchmarks.cycle_study import calm, chart, cost, next_quarter, record, severe
+from benchmarks.cycle_study import calm, chart, cost, record, severe
 
 STUDIES = {
     "record": record,
-    "next-quarter": next_quarter,
     "severe": severe,
     "calm": calm,
     "cost": cost,

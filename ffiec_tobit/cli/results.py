@@ -60,10 +60,9 @@ def watch(
     """List the banks whose capital is likeliest to fall below the minimum."""
     from ffiec_tobit.reports.watch_screen import print_watch_list
     from ffiec_tobit.results.forecast_summary import open_forecast
-    from ffiec_tobit.results.watch import banks_by_rank
 
-    forecast = open_forecast(run)
-    print_watch_list(forecast, banks_by_rank(forecast, state), state, top, as_json=json)
+    banks = ft.watch(run, state, top=None)
+    print_watch_list(open_forecast(run), banks, state, top, as_json=json)
 
 
 def bank(

@@ -32,20 +32,22 @@ class _Library(JITCodeLibrary):
 class _KernelLibrary(_Library):
     """A kernel's code, with private copies of the functions that it calls."""
 
+    transforms_loops = True
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             # The wrapper that unpacks the arguments is long, and runs only once in each call.
             if function.name.startswith(_PYTHON_WRAPPER):
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
-        self._run_passes()
+        if self.transforms_loops:
+            super()._optimize_final_module()
+        else:
+            _optimise_without_transforming_loops(self._final_module, self._codegen._tm)
         for function in self._final_module.functions:
             is_copy = function.linkage == binding.Linkage.linkonce_odr
             if is_copy and function.name.startswith(_MANGLED):
                 function.linkage = binding.Linkage.internal
-
-    def _run_passes(self) -> None:
-        super()._optimize_final_module()
 
     def _get_module_for_linking(self) -> Any:
         """Return the module after a round trip through bitcode, like one read from the cache.
@@ -58,12 +60,15 @@ class _KernelLibrary(_Library):
 class _LanesLibrary(_KernelLibrary):
     """The code of a kernel whose loops are short and already work on lanes."""
 
-    def _run_passes(self) -> None:
-        """Optimise once. Unrolling or vectorising such loops slows both them and the compiler."""
-        options = binding.create_pipeline_tuning_options(speed_level=3)
-        options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
-        builder = binding.create_pass_builder(self._codegen._tm, options)
-        builder.getModulePassManager().run(self._final_module, builder)
+    transforms_loops = False
+
+
+def _optimise_without_transforming_loops(module: Any, machine: Any) -> None:
+    """Optimise once. Unrolling or vectorising short loops slows both them and the compiler."""
+    options = binding.create_pipeline_tuning_options(speed_level=3)
+    options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+    builder = binding.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
 
 
 class _UnfinishedLibrary(_Library):

@@ -36,17 +36,14 @@ def watch(run: RunLike, state: str | None = None, top: int | None = 30) -> pl.Da
         >>> ft.watch(run, top=3)["rank"].to_list()
         [1, 2, 3]
     """
-    return first_of(banks_by_rank(open_forecast(run), state), top)
-
-
-def banks_by_rank(forecast: ForecastSummary, state: str | None) -> pl.DataFrame:
+    forecast = open_forecast(run)
     if forecast.banks.is_empty():
         raise NotFoundError(
             f"The forecast in {forecast.run.path} has no whole banks to watch. Repeat it with no "
             "--category, or with ALL."
         )
     banks, code = forecast.banks.select(_COLUMNS), state_code(forecast, state)
-    return banks.filter(state=code) if code else banks
+    return first_of(banks.filter(state=code) if code else banks, top)
 
 
 def first_of(banks: pl.DataFrame, top: int | None) -> pl.DataFrame:

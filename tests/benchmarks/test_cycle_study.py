@@ -10,7 +10,7 @@ from scipy import optimize
 
 import ffiec_tobit as ft
 from benchmarks.baselines import cycle_regression
-from benchmarks.cycle_study import cost, next_quarter, record, severe
+from benchmarks.cycle_study import cost, record, severe
 from benchmarks.cycle_study.__main__ import main
 from benchmarks.cycle_study.origins import SUM, totals
 from ffiec_tobit.synthetic.agency_files import write_agency_files
@@ -77,14 +77,6 @@ def test_kept_rows_are_printed_and_drawn_without_a_store(tmp_path, capsys):
         "| All states | Given | 3 |  |  |  |  | 67 |",
     } <= set(capsys.readouterr().out.splitlines())
     assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_log_scores_are_compared_on_the_banks_that_both_scored():
-    window = {"category": "CI", "start": "2016Q2"}
-    own = {"target": "2019Q1", "unit": [1, 2, 3, 4], "log_score": [-1.0, -2.0, -9.0, None]}
-    other = {"unit": [2, 1, 4, 5], "log_score": [-4.0, -3.0, -9.0, -9.0]}
-    rows = next_quarter.paired(pl.DataFrame(window | own), pl.DataFrame(window | other))
-    assert rows.rows() == [("CI", "2019Q1", 2, -1.5, -3.5)]
 
 
 def test_twice_the_shocks_doubles_changes_in_points_and_in_logs():

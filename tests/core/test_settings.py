@@ -25,6 +25,7 @@ COMMANDS = {
     "compare": ("r", "compare"),
     "demo": ("", "run_pipeline"),
     "diff": ("--store s", "diff"),
+    "exhibits": ("r", "exhibits"),
     "export": ("r --out o.csv", "export"),
     "fit": ("f --out o", "fit"),
     "forecast": ("--store s --out o", "forecast"),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -60,7 +62,8 @@ def test_each_series_posterior_covers_its_coefficients(ragged):
 @pytest.mark.parametrize("horizon", [1, 4])
 def test_forecasts_match_simulating_the_posterior(horizon):
     y, _ = simulate(20, 12, [0.5, 0.2], psi=1.0)
-    result, rng = fit(y, order=2), np.random.default_rng(2)
+    # With one short chain, every draw is kept, and so pairs with its psi.
+    result, rng = fit(y, replace(QUICK, chains=1), order=2), np.random.default_rng(2)
     phi, sd = np.tile(result.coefficients, (40, 1, 1)), np.tile(result.precisions**-0.5, (40, 1))
     psi = np.tile(result.parameters["psi"][0], 40)[:, None]
     before, latest = y[:, -2], y[:, -1]

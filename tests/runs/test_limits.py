@@ -83,7 +83,7 @@ def test_a_very_large_panel_keeps_fewer_draws_of_each_unit(monkeypatch):
     monkeypatch.setattr(specification, "_MOST_UNIT_VALUES", 20 * 250)
     model = make_model("tobit", Sampling(draws=400, burn=0))
     fit = model.fit(toy_sample(20).panel, np.random.default_rng(0))
-    assert (fit.posterior.sds.shape, fit.parameters["rho"].shape) == ((250, 20), (1, 400))
+    assert (fit.posterior.sds.shape, fit.parameters["rho"].shape) == ((250, 20), (2, 400))
 
 
 @pytest.mark.parametrize("name", FAMILIES)

@@ -36,7 +36,7 @@ class HierarchicalFit(SampledFit):
         >>> panel = Panel(rng.normal(size=(8, 6)), np.empty((8, 7, 0)), censored=False)
         >>> fit = HierarchicalAR(sampling=Sampling(draws=50, burn=50)).fit(panel, rng)
         >>> fit.coefficients.shape, fit.correlations().shape, fit.predictive(3).mean().shape
-        ((50, 8, 2), (8, 8), (8,))
+        ((100, 8, 2), (8, 8), (8,))
         >>> fit.pooling_ratios()["quantity"].unique(maintain_order=True).to_list()
         ['intercept', 'rho', 'tau', 'forecast']
     """
