@@ -17,20 +17,20 @@ class Sampling:
     """How long a model's Markov chains run. A sweep draws every unknown once.
 
     Attributes:
-        draws: The sweeps kept from each chain; 10 or more. By default 2,500, and up to 72,000
-            where the fit has not converged by then.
+        draws: The sweeps kept from each chain; 10 or more. By default 2,500, and more where
+            the fit has not converged by then, up to 72,000 over all chains.
         burn: The sweeps dropped before those, while the chain settles; 0 or more. By default
             500: a chain that is slower to settle disagrees with the others, and so runs long.
         chains: How many chains run, one after another, from starts far apart; 1 or more.
         ess: Stop once every reported parameter has this bulk effective sample size and a good
-            R-hat; 100 or more. `draws` is then the cap, by default 72,000.
+            R-hat; 100 or more. `draws` is then the cap, by default as above.
 
     Example:
         >>> from ffiec_tobit import Sampling
         >>> Sampling(draws=2000, chains=4).burn_in
         500
         >>> Sampling(ess=400).most_draws
-        72000
+        36000
     """
 
     draws: int | None = None
@@ -56,4 +56,4 @@ class Sampling:
     @property
     def most_draws(self) -> int:
         """The cap on the sweeps kept from each chain."""
-        return self.draws or _MOST_DRAWS
+        return self.draws or max(_MOST_DRAWS // self.chains, _DEFAULT_DRAWS)

@@ -270,8 +270,8 @@ class RunSettings(SettingGroup):
     """The models' own options, by NAME for all of them or by MODEL.NAME for those that match."""
 
     draws: int | None = Field(None, ge=LEAST_SAMPLING["draws"])
-    """Draws kept in each chain; with ess, the cap on them. By default 2,500, and up to 72,000 where
-    a fit has not converged by then."""
+    """Draws kept in each chain; with ess, the cap on them. By default 2,500, and more where a fit
+    has not converged by then, up to 72,000 over all chains."""
 
     ess: int | None = Field(None, ge=LEAST_SAMPLING["ess"])
     """Stop each fit once every parameter has this effective sample size and a good R-hat."""

@@ -23,6 +23,8 @@ _PILOT_DRAWS = 1000
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.5
 _MARGIN = 1.1
 _BEST_RHAT = 1.01
+# Chains that would need this many times their cap are in different modes, and so stop early.
+_HOPELESS = 8
 # Chains aim beyond the limits of `ok`, as a rule that stops at a limit favours lucky estimates.
 _DEFAULT_ESS, _AIMED_GAP = 2 * LEAST_ESS, MOST_GAP - 1
 
@@ -49,7 +51,7 @@ def _diagnose(fit: Fit) -> dict[str, ChainDiagnostics]:
 
 
 def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> SomeFit:
-    """Run the chains until they converge or reach their cap, and return the fit.
+    """Run the chains until they converge, reach their cap or have no hope, and return the fit.
 
     `extend` runs every chain through a further range of draws, and returns the fit so far.
 
@@ -67,6 +69,8 @@ def run_until_enough(sampling: Sampling, extend: Callable[[range], SomeFit]) -> 
         if shortfall <= 1 and length >= planned:
             break
         planned = math.ceil(length * shortfall)
+        if sampling.ess is None and length >= cap / 4 and planned > _HOPELESS * cap:
+            break
         growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
         segment = range(length, length := min(math.ceil(growth * length), cap))
         done = (sampling.burn_in + segment.start) / (sampling.burn_in + segment.stop)

@@ -12,6 +12,9 @@ import scipy
 
 from ffiec_tobit.core.arrays import Floats
 
+# So a gap under a tenth of a standard deviation stays small, however long the chains run.
+_MOST_ESS_OF_GAP = 2000
+
 
 class ChainDiagnostics:
     """The diagnostics of one parameter's (chains, draws). Each is computed once, when asked for."""
@@ -41,7 +44,7 @@ class ChainDiagnostics:
         if len(self._draws) < 2 or not all(map(_varies, self._draws)):
             return math.nan
         scores = _normal_scores(self._draws)
-        sizes = [_ess(_halves(chain[None])) for chain in scores]
+        sizes = [min(_ess(_halves(chain[None])), _MOST_ESS_OF_GAP) for chain in scores]
         means, variances = scores.mean(axis=1), scores.var(axis=1) / sizes
         return float(np.max((means - means[:, None]) / np.sqrt(variances + variances[:, None])))
 

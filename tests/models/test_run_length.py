@@ -32,23 +32,29 @@ def stopped(sampling, chain):
 
 def test_a_converged_fit_stops_at_the_default_length_and_a_slow_one_goes_on():
     assert stopped(Sampling(), autoregression(0.5)).shape == (1, 2500)
-    slow = stopped(Sampling(), autoregression(0.992))
-    assert 2500 < slow.size < 72_000
+    slow = stopped(Sampling(), autoregression(0.98))
+    assert 2500 < slow.size < 36_000
     assert bulk_ess(slow) >= 200
     assert split_rhat(slow) <= 1.04
-    assert stopped(Sampling(), autoregression(1.0)).size == 72_000
+    assert stopped(Sampling(), autoregression(0.998)).size == 36_000
+    assert 9000 <= stopped(Sampling(), autoregression(1.0)).size < 14_000
 
 
 def test_chains_that_each_look_converged_do_not_pass_if_they_disagree():
     chains = np.vstack([autoregression(0.0), autoregression(0.0, seed=1) + 0.3])
     assert all(stopped(Sampling(), chain[None]).size == 2500 for chain in chains)
     draws = stopped(Sampling(), chains)
-    assert draws.shape == (Sampling().chains, 72_000)
+    assert draws.shape == (Sampling().chains, 36_000)
     table = parameter_table(SimpleNamespace(parameters={"a": draws[:, :2500]}))
     assert not convergence_warning(table)  # R-hat and the effective size miss it
     gap = ChainDiagnostics(draws[:, :2500]).gap
-    assert gap == pytest.approx(0.3 / np.sqrt(2 / 2500), abs=3)
+    assert gap == pytest.approx(0.3 / np.sqrt(2 / 2000), abs=3)
     assert "the chains differ on a by" in convergence_warning(table, gaps={"a": gap})
+
+
+def test_a_gap_too_small_to_matter_does_not_count_in_long_chains():
+    chains = np.vstack([autoregression(0.0), autoregression(0.0, seed=1) + 0.05])
+    assert ChainDiagnostics(chains).gap < 2
 
 
 def test_the_gap_between_chains_that_agree_is_a_standard_normal_distance():
@@ -75,7 +81,7 @@ def test_draws_that_are_given_are_neither_more_nor_fewer(draws):
 
 def test_the_default_survives_a_copy_and_has_its_own_key():
     copy = pickle.loads(pickle.dumps(dataclasses.replace(Sampling(), chains=3)))
-    assert (copy.planned_draws, copy.burn_in, copy.most_draws) == (2500, 500, 72_000)
+    assert (copy.planned_draws, copy.burn_in, copy.most_draws) == (2500, 500, 24_000)
     assert digest(Sampling()) != digest(Sampling(2500))
     assert (Sampling(ess=400).burn_in, Sampling(burn=1000, ess=400).burn_in) == (500, 1000)
 

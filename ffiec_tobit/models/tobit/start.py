@@ -44,10 +44,11 @@ def starting_values(
     else:
         theta[0] = _gmm_rho(z)
     if dispersed:
-        # The sides alternate. A low rho goes up first, because a negative one can trap a sparse
-        # panel's chain near zero, in a mode with almost no posterior mass.
-        side = 1 if (chain % 2 == 1) == (theta[0] < 0.5) else -1
-        theta[0] = np.clip(theta[0] + side * rng.uniform(0.25, 0.5), -0.95, 0.95)
+        # The sides alternate. From a low rho, modes with almost no posterior mass can trap a chain
+        # that starts below zero or near one. So the second chain goes up, but not that far.
+        is_low, step = theta[0] < 0.5, rng.uniform(0.25, 0.5)
+        moved = theta[0] + (step if (chain % 2 == 1) == is_low else -step)
+        theta[0] = np.clip(moved, -0.95, 0.6 if is_low and chain == 1 else 0.95)
         theta[1:] += 0.2 * np.sqrt(variance) * rng.standard_normal(len(theta) - 1)
     residuals = z[:, 1:] - right_side @ theta
     intercept = np.zeros(len(z)) if spec.pooled else residuals.mean(axis=1)
