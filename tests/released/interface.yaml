@@ -1,6 +1,6 @@
 InputError: [.kind]
 Panel: [0 y, 1 x, 2 x_names, items, seasons, censored, upper, scale, .x_names, .censored, .upper,
-  .scale, .n_units, .horizon, steps, .steps, history, .history, .seasons, .x_future]
+  .scale, .n_units, .horizon, steps, .steps, history, .history, .seasons, .x_future, centre, .centre]
 Run: [0 path, .tables, .scan, .table, .forecasts, .scores, .parameters, .fits, .draws_file, .summary,
   .all_fits, .issued, .record, .archive]
 Sampling: [0 draws, 1 burn, 2 chains, .draws, .burn, .chains, ess, .ess]
@@ -8,22 +8,24 @@ Store: [0 path, .catalog, .partitions, .scan, .items, .dictionary, as_of, .agenc
 backtest: [0 store, 1 out, categories, starts, selection, periods, horizon, size_limit, regressors,
   models, options, draws, burn, chains, seed, level, keep_draws, checks, workers, scheduler, progress,
   measure, dry_run, notify, scenario, ess, as_of]
-bank: [0 run, peers, growth, payout, loans]
+bank: [0 run, peers, growth, payout, loans, out]
 build_sample: [0 store, 1 category, 2 start, selection, periods, horizon, size_limit, regressors,
   notify, measure, history, as_of]
 check_fit: [0 sample, 1 fit, seed]
 compare: [baseline]
 diff: [0 store, 1 old, 2 new]
+exhibits: [0 run, out, start, progress]
 export: [0 run, 1 table, layout, out, quarters, banks, as_of]
 ffiec-tobit backtest: [--store, --out, --category, --start, --selection, --periods, --horizon, --size-limit,
   --regressors, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks,
   --workers, --scheduler, --scheduler-file, --dry-run, --json, --measure, --scenario, --log-format,
   --ess, --as-of]
-ffiec-tobit bank: [--json, --log-format, --peers, --growth, --payout, --loans]
+ffiec-tobit bank: [--json, --log-format, --peers, --growth, --payout, --loans, --out]
 ffiec-tobit compare: [--baseline, --out, --json, --log-format]
 ffiec-tobit demo: [--out, --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws,
   --checks, --workers, --scheduler, --scheduler-file, --dry-run, --json, --log-format, --ess]
 ffiec-tobit diff: [--store, --out, --json, --log-format]
+ffiec-tobit exhibits: [--out, --start, --json, --log-format]
 ffiec-tobit export: [--out, --table, --layout, --log-format, --quarter, --bank, --as-of]
 ffiec-tobit fit: [--out, --unit, --period, --y, --x, --holdout, --horizon, --uncensored, --scale,
   --model, --option, --draws, --burn, --chains, --seed, --level, --keep-draws, --checks, --workers,
@@ -76,7 +78,7 @@ models.linear.model.LinearPanel: [0 method, 1 pretest_form, .method, .pretest_fo
 models.score_tobit.series.ScoreTobit: [distribution, lower, upper, dynamic_location, scale_components,
   leverage, .distribution, .lower, .upper, .dynamic_location, .scale_components, .leverage, .fit,
   .filter, .simulate, location_lags, score_lags, seasons, dynamic_seasons, .location_lags, .score_lags,
-  .seasons, .dynamic_seasons]
+  .seasons, .dynamic_seasons, trend, .trend]
 models.score_tobit.state_space.StateSpaceTobit: [distribution, lower, upper, .distribution, .lower,
   .upper, .fit, .filter]
 panel_frame: [0 sample]
