@@ -42,7 +42,7 @@ def example(theta_1, length, psi_squared, rng):
     past = y[:, BURN:-1]
     # As in the paper's study, the prior of tau is flat in its log. The rate must stay positive.
     prior = estimate_prior(past, 1, 1.0)._replace(eta=0.0, delta=1e-12)
-    sampling = Sampling(2000, 500)
+    sampling = Sampling(2000, 500, chains=1)
     chain = start_chain(past, prior, UNRESTRICTED, rng.spawn(1)[0], backcast=True)
     posterior = HierarchicalSampler([chain], sampling).extend(range(sampling.planned_draws))
     panel = Panel(past, np.empty((SERIES, length + 1, 0)), censored=False)

@@ -20,10 +20,6 @@ _SAMPLING = (
     "--chains",
     _LENGTHS[2],
 )
-_WATCH = (
-    "ffiec_tobit.results.forecast_summary:open_forecast",
-    "ffiec_tobit.results.watch:banks_by_rank",
-)
 _FILES = "ffiec_tobit.reports.result_files"
 
 
@@ -167,7 +163,7 @@ def _readings(
     csv, bank = work / "table.csv", ("bank", run, work.bank)
     everything = "read_tables", run, "forecasts", "banks", "bank_quarters", "bank_capital"
     for words, floor, detail, calls in (
-        (("watch", run), ("read_tables", run, "banks"), "", _WATCH),
+        (("watch", run), ("read_tables", run, "banks"), "", ["watch"]),
         (bank, ("read_bank", *bank[1:]), "", ()),
         ((*bank, "--out", work / "bank.html"), ("read_bank", *bank[1:]), ", document", ()),
         (("report", run), everything, "", ()),
