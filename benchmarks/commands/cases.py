@@ -163,7 +163,7 @@ def _readings(
     csv, bank = work / "table.csv", ("bank", run, work.bank)
     everything = "read_tables", run, "forecasts", "banks", "bank_quarters", "bank_capital"
     for words, floor, detail, calls in (
-        (("watch", run), ("read_tables", run, "banks"), "", ["watch"]),
+        (("watch", run), ("read_tables", run, "banks"), "", ()),
         (bank, ("read_bank", *bank[1:]), "", ()),
         ((*bank, "--out", work / "bank.html"), ("read_bank", *bank[1:]), ", document", ()),
         (("report", run), everything, "", ()),
